@@ -1,0 +1,1 @@
+"""Trade-off plans for flexible manufacturing systems."""

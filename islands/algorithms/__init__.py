@@ -1,0 +1,1 @@
+"""The algorithms that an island can run."""

@@ -1,0 +1,59 @@
+"""What an island asks of its algorithm."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from pydantic import BaseModel, ConfigDict
+
+from operators.arrays import Array
+from operators.plans import Plans
+from problems.problem import Problem
+
+if TYPE_CHECKING:
+    from islands.search.epoch import Epoch
+
+#: All that an algorithm remembers. It is saved as it is, so it holds numeric arrays only.
+State = dict[str, Array]
+
+
+class AlgorithmSettings(BaseModel):
+    """The base of an algorithm's settings. Each field is a key of `--set`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Algorithm(ABC):
+    """A search method. The object holds nothing that changes: that is all in the state.
+
+    The methods change the state in place, draw from `epoch.stream` alone, and never read a clock.
+    """
+
+    Settings: ClassVar[type[AlgorithmSettings]] = AlgorithmSettings
+    #: Whether the archive should send it goals (`epoch.guide.weights`) with migrants to suit them.
+    steered: ClassVar[bool] = False
+
+    def __init__(self, problem: Problem, settings: Any) -> None:
+        self.problem = problem
+        self.settings = settings
+
+    @abstractmethod
+    def start(self, epoch: Epoch) -> State:
+        """The first state."""
+
+    @abstractmethod
+    def admit(self, state: State, migrants: Plans, epoch: Epoch) -> None:
+        """Take in scored plans: at least one, and perhaps more than there is room for."""
+
+    @abstractmethod
+    def step(self, state: State, epoch: Epoch) -> None:
+        """Run one generation, which scores at least one plan."""
+
+    def cost(self) -> float:
+        """Nanoseconds per evaluation, from a fixed formula, so that mixed islands keep pace."""
+        return self.problem.score_cost + 500
+
+    def finished(self, state: State) -> bool:
+        """Whether its own stop rule has ended this island's search."""
+        return False

@@ -1,0 +1,1 @@
+"""Islands, the archive, and the loop that takes them through the epochs."""

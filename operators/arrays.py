@@ -1,0 +1,14 @@
+"""Names for the array types. Kernels get C-contiguous, writable arrays of exactly these types."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int32]
+Counts = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Choices = NDArray[np.int16]
+Stream = NDArray[np.uint64]

@@ -1,0 +1,75 @@
+"""Batches of genomes and of scored plans: a row each, in arrays that travel together."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from operators.arrays import Array, Choices, Floats, Indices
+
+
+class Genomes(NamedTuple):
+    """Bounded integer choices and a permutation per row. Either may have no columns."""
+
+    choices: Choices
+    order: Indices
+
+    @property
+    def size(self) -> int:
+        return len(self.choices)
+
+    def take(self, rows: Array | Sequence[int] | slice) -> "Genomes":
+        """These rows: a copy, or for a slice a view."""
+        return Genomes(self.choices[rows], self.order[rows])
+
+    @staticmethod
+    def join(batches: Sequence["Genomes"]) -> "Genomes":
+        return Genomes(*map(np.concatenate, zip(*batches, strict=True)))
+
+
+class Plans(NamedTuple):
+    """Scored genomes. Every objective is minimised, and a violation of 0 means feasible."""
+
+    choices: Choices
+    order: Indices
+    objectives: Floats
+    violation: Floats
+
+    @property
+    def size(self) -> int:
+        return len(self.violation)
+
+    @property
+    def genomes(self) -> Genomes:
+        return Genomes(self.choices, self.order)
+
+    def take(self, rows: Array | Sequence[int] | slice) -> "Plans":
+        """These rows: a copy, or for a slice a view."""
+        return Plans(*(column[rows] for column in self))
+
+    def put(self, rows: Array | Sequence[int] | slice, plans: "Plans") -> None:
+        """Overwrite these rows."""
+        for column, values in zip(self, plans, strict=True):
+            column[rows] = values
+
+    def named(self, prefix: str) -> dict[str, Array]:
+        """The arrays by name, as a saved state holds them."""
+        return {f"{prefix}.{name}": array for name, array in zip(self._fields, self, strict=True)}
+
+    @staticmethod
+    def from_named(arrays: Mapping[str, Array], prefix: str) -> "Plans":
+        return Plans(*(arrays[f"{prefix}.{name}"] for name in Plans._fields))
+
+    @staticmethod
+    def join(batches: Sequence["Plans"]) -> "Plans":
+        return Plans(*map(np.concatenate, zip(*batches, strict=True)))
+
+    @staticmethod
+    def blank(size: int, choices: int, order: int, objectives: int) -> "Plans":
+        """Rows of zeros, with these numbers of columns."""
+        return Plans(
+            np.zeros((size, choices), np.int16),
+            np.zeros((size, order), np.int32),
+            np.zeros((size, objectives)),
+            np.zeros(size),
+        )

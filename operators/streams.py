@@ -1,0 +1,68 @@
+"""Random streams (SplitMix64). A stream is an array that is passed in, so it can be saved."""
+
+import numpy as np
+
+from operators.arrays import Array, Floats, Stream
+from operators.jit import inline, kernel, lean
+
+
+def new_stream(*labels: int) -> Stream:
+    """The stream that belongs to these labels, such as a seed and an island's number."""
+    return np.random.SeedSequence([len(labels), *labels]).generate_state(1, np.uint64)
+
+
+@lean
+def bits(stream: Stream) -> np.uint64:
+    """64 random bits."""
+    stream[0] += np.uint64(0x9E3779B97F4A7C15)
+    mixed = stream[0]
+    mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return mixed ^ (mixed >> np.uint64(31))
+
+
+@lean
+def below(stream: Stream, count: int) -> int:
+    """A whole number from 0 to count - 1, for a count under 2**32."""
+    return int(np.int64(((bits(stream) >> np.uint64(32)) * np.uint64(count)) >> np.uint64(32)))
+
+
+@lean
+def uniform(stream: Stream) -> float:
+    """A number in [0, 1)."""
+    return float(np.int64(bits(stream) >> np.uint64(11))) * 2.0**-53
+
+
+@inline
+def logarithm(value: float) -> float:
+    """The natural logarithm to nine digits. The C library's last bit depends on the processor."""
+    pattern = np.float64(value).view(np.int64)
+    exponent = (pattern - 0x3FE6A09E667F3BCD) >> 52  # leaves a mantissa between 1/√2 and √2
+    mantissa = np.int64(pattern - (exponent << 52)).view(np.float64)
+    ratio = (mantissa - 1.0) / (mantissa + 1.0)
+    square = ratio * ratio
+    series = 2.0 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7 + square * (2 / 9))))
+    return float(exponent * 0.6931471805599453 + ratio * series)
+
+
+@lean
+def exponential(stream: Stream) -> float:
+    """An exponential variate with mean 1."""
+    return -logarithm(1.0 - uniform(stream))
+
+
+@lean
+def shuffle(stream: Stream, values: Array) -> None:
+    """Put a vector in random order, in place."""
+    for last in range(len(values) - 1, 0, -1):
+        other = below(stream, last + 1)
+        values[last], values[other] = values[other], values[last]
+
+
+@kernel
+def uniforms(stream: Stream, count: int) -> Floats:
+    """A vector of numbers in [0, 1)."""
+    values = np.empty(count)
+    for index in range(count):
+        values[index] = uniform(stream)
+    return values

@@ -1,0 +1,1 @@
+"""Shops, and the four questions that can be asked of one."""

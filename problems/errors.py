@@ -1,0 +1,31 @@
+"""The errors that users are meant to read."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class IslandsError(Exception):
+    """Something went wrong, and the message says what. The command exits 1."""
+
+
+class InputError(IslandsError, ValueError):
+    """Bad input or usage. The message names the place and the cause. The command exits 2."""
+
+
+class ImpossibleError(InputError):
+    """The shop is well formed, but plainly has no feasible plan."""
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """' Did you mean "M8"?', or nothing when no known name is close."""
+    by_fold = {other.casefold(): other for other in known}
+    close = difflib.get_close_matches(name.casefold(), by_fold, n=1, cutoff=0.5)
+    return f' Did you mean "{by_fold[close[0]]}"?' if close else ""
+
+
+def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
+    """The error for a name that is not one of a short list."""
+    names = list(known)
+    return InputError(
+        f'unknown {what} "{name}".{suggestion(name, names)} Choose from: {", ".join(names)}.'
+    )

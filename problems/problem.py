@@ -1,0 +1,131 @@
+"""What algorithms know of a problem: a space of genomes, and how to score a batch of them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from operators.arrays import Array, Choices, Floats, Indices, Stream
+from operators.plans import Genomes, Plans
+
+
+@dataclass(frozen=True)
+class Objective:
+    """Something to minimise or maximise."""
+
+    name: str
+    sense: Literal["min", "max"] = "min"
+
+    @property
+    def sign(self) -> float:
+        """The factor between the natural value and the minimised one."""
+        return -1.0 if self.sense == "max" else 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """The genomes of a problem, and what an algorithm may know of their structure.
+
+    sizes: choice i takes the values 0 to sizes[i] - 1.
+    order_length: the length of the permutation. Every permutation decodes to a valid order.
+    groups: the group of each choice (its part), numbered from 0 without gaps.
+    segments: where each run of like choices (machines, flags) starts, then the number of choices.
+    cheapest: each choice's cheapest value (the fastest machine), or -1 where it has none.
+    switches: where groups are optional, the choice of each that is 1 to take it and 0 to leave it.
+    fill: with switches, the decoder `fill(choices, sequence, limit)`. For each row it sets the
+        switches in place: it takes groups in the row's `sequence` until one does not fit or
+        `limit[row]` are taken.
+    """
+
+    sizes: Indices
+    order_length: int = 0
+    groups: Indices | None = None
+    segments: Indices | None = None
+    cheapest: Choices | None = None
+    switches: Indices | None = None
+    fill: Callable[[Choices, Indices, Indices], None] | None = None
+
+
+class Scores(NamedTuple):
+    """A row per genome: the minimised objectives, and a violation that is 0 if it is feasible."""
+
+    objectives: Floats
+    violation: Floats
+
+
+class Improvement(NamedTuple):
+    """What a local search did. Its genomes are scored in full before anything relies on them."""
+
+    best: Genomes  # a row for each plan that it was given
+    met: Genomes  # other good plans from along the way, for the archive
+    moves: int  # how many moves it scored; each counts as an evaluation
+
+
+class LocalSearch(ABC):
+    """A problem's own knowledge of how to build and improve plans. It keeps no state.
+
+    `weights` has a row per plan and a column per objective. It multiplies the minimised objectives
+    as they are, so any scaling is already in it. Feasibility comes before the weighted sum.
+    """
+
+    #: Nanoseconds per scored move, from a fixed formula. It shares out work and is never measured.
+    move_cost: float
+    #: The moves that one thorough improvement of one plan should get.
+    effort: int
+
+    @abstractmethod
+    def construct(self, weights: Floats, stream: Stream) -> Genomes:
+        """A good starting plan for each row of weights."""
+
+    @abstractmethod
+    def improve(
+        self, plans: Plans, weights: Floats, moves: int, stream: Stream, halt: Indices
+    ) -> Improvement:
+        """Search from each plan, for at most `moves` moves each or until `halt` is raised."""
+
+    def recombine(self, first: Genomes, second: Genomes, stream: Stream) -> Genomes | None:
+        """A child of each pair of rows, or None to leave that to the usual crossovers."""
+        return None
+
+    def distance(self, one: Genomes, others: Genomes) -> Floats:
+        """How far a batch of one genome is from each of the others."""
+        differing = (others.choices != one.choices).sum(1) + (others.order != one.order).sum(1)
+        return np.asarray(differing, np.float64)
+
+
+class Problem(ABC):
+    """A question in index arrays. Building one is quick, and every worker builds its own."""
+
+    space: Space
+    objectives: tuple[Objective, ...]
+    #: Nanoseconds per scored genome, from a fixed formula. It shares out work, like `move_cost`.
+    score_cost: float
+    local_search: LocalSearch | None = None
+
+    @abstractmethod
+    def score(self, genomes: Genomes) -> Scores:
+        """Score a batch in full."""
+
+    def penalised(self, genomes: Genomes) -> Floats | None:
+        """The objectives with the paper's penalties for broken limits, where it has any."""
+        return None
+
+    def columns(self, genomes: Genomes) -> dict[str, Array]:
+        """The list columns of front.arrow for these genomes, each with a row per genome."""
+        halves = {"choices": genomes.choices, "order": genomes.order}
+        return {name: half for name, half in halves.items() if half.shape[1]}
+
+    def bounds(self) -> Mapping[str, float]:
+        """By objective, a value (with its natural sign) that no feasible plan can beat."""
+        return {}
+
+    def paper_scales(self) -> Floats | None:
+        """What the paper divides each objective by before it weighs them, where it does."""
+        return None
+
+    def no_plans(self) -> Plans:
+        """An empty batch of this problem's shape."""
+        space = self.space
+        return Plans.blank(0, len(space.sizes), space.order_length, len(self.objectives))

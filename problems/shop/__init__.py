@@ -1,0 +1,1 @@
+"""The shop tables: their readers, checks and writers."""
