@@ -1,0 +1,86 @@
+"""What the plain checkers of all kinds share: plain Python, with no code from the kernels."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+from problems.kind import Breach, Plan
+from problems.shop.model import CAPACITY_TOLERANCE, Shop
+
+
+def figure(value: float) -> str:
+    """A number as a message shows it."""
+    return f"{value:.10g}"
+
+
+def operation_label(shop: Shop, operation: int) -> str:
+    """'operation "20" of part "P1"'."""
+    part = shop.parts.names[shop.operations.part[operation]]
+    return f'operation "{shop.operations.names[operation]}" of part "{part}"'
+
+
+def operations_of(shop: Shop, part: int) -> range:
+    return range(shop.parts.first_operation[part], shop.parts.first_operation[part + 1])
+
+
+def rows_of(shop: Shop, operation: int) -> range:
+    """An operation's rows of `shop.alternatives`."""
+    first = shop.operations.first_alternative
+    return range(first[operation], first[operation + 1])
+
+
+def chosen_rows(shop: Shop, plan: Plan) -> list[int | None]:
+    """Each operation's row of `shop.alternatives`; None if it has no machine that can do it."""
+    machines = shop.alternatives.machine.tolist()
+    return [
+        next((row for row in rows_of(shop, operation) if machines[row] == machine), None)
+        for operation, machine in enumerate(plan.machine.tolist())
+    ]
+
+
+def duration(shop: Shop, row: int | None) -> float:
+    """Quantity × time of a row of `shop.alternatives`, and 0 for None."""
+    if row is None:
+        return 0.0
+    part = shop.operations.part[shop.alternatives.operation[row]]
+    return float(shop.parts.quantity[part] * shop.alternatives.time[row])
+
+
+def loads(shop: Shop, rows: Iterable[int | None]) -> list[float]:
+    """Each machine's sum of durations."""
+    work: list[list[float]] = [[] for _ in shop.machines.names]
+    for row in rows:
+        if row is not None:
+            work[shop.alternatives.machine[row]].append(duration(shop, row))
+    return [math.fsum(durations) for durations in work]
+
+
+def machine_breach(shop: Shop, operation: int, machine: int) -> Breach:
+    """An operation that must be made has no machine, or one that cannot do it."""
+    where = operation_label(shop, operation)
+    if 0 <= machine < len(shop.machines.names):
+        message = f'machine "{shop.machines.names[machine]}" cannot do {where}'
+    else:
+        message = f"{where} has no machine"
+    return Breach("machine", where, 1.0, 1.0, message)
+
+
+def transport_breach(shop: Shop, operation: int, source: int, target: int) -> Breach:
+    """There is no way from machine `source` to `target`, where this operation is done."""
+    where, names = operation_label(shop, operation), shop.machines.names
+    message = f'there is no way from machine "{names[source]}" to "{names[target]}" for {where}'
+    return Breach("transport", where, 1.0, 1.0, message)
+
+
+def capacity_breaches(shop: Shop, machine_loads: Sequence[float]) -> list[Breach]:
+    """The machines that are overloaded. One with no capacity has no limit."""
+    breaches = []
+    limits = shop.machines.capacity.tolist()
+    for name, load, capacity in zip(shop.machines.names, machine_loads, limits, strict=True):
+        excess = load - capacity
+        if excess > capacity * CAPACITY_TOLERANCE:
+            message = (
+                f'machine "{name}" has a load of {figure(load)}, {figure(excess)} above its '
+                f"capacity of {figure(capacity)}"
+            )
+            breaches.append(Breach("capacity", name, excess, excess / capacity, message))
+    return breaches

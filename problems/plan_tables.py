@@ -1,0 +1,60 @@
+"""The tables that describe a plan of any kind. A kind adds its own columns and tables."""
+
+import numpy as np
+import pandas as pd
+
+from operators.arrays import Array
+from problems.alternatives import alternatives_of
+from problems.kind import Plan
+from problems.shop.model import Shop
+
+
+def chosen_values(shop: Shop, plan: Plan, values: Array) -> Array:
+    """From a value per alternative, that of each operation; NaN where it is not made."""
+    chosen = alternatives_of(shop, plan.machine)
+    return np.where(chosen < 0, np.nan, values[chosen])
+
+
+def routing_table(shop: Shop, plan: Plan) -> pd.DataFrame:
+    """part, operation, machine, quantity, time, duration: a row per operation, in shop order.
+
+    An operation that is not made has no machine, time or duration.
+    """
+    names = shop.machines.names
+    return pd.DataFrame(
+        {
+            "part": [shop.parts.names[part] for part in shop.operations.part],
+            "operation": list(shop.operations.names),
+            "machine": [names[machine] if machine >= 0 else None for machine in plan.machine],
+            "quantity": shop.parts.quantity[shop.operations.part],
+            "time": chosen_values(shop, plan, shop.alternatives.time),
+            "duration": chosen_values(shop, plan, shop.durations()),
+        }
+    )
+
+
+def machines_table(shop: Shop, plan: Plan) -> pd.DataFrame:
+    """machine, load, capacity, utilisation (load / capacity), operations: a row per machine."""
+    chosen = alternatives_of(shop, plan.machine)
+    chosen = chosen[chosen >= 0]
+    machine, count = shop.alternatives.machine[chosen], len(shop.machines.names)
+    load = np.bincount(machine, shop.durations()[chosen], count).astype(np.float64)
+    return pd.DataFrame(
+        {
+            "machine": list(shop.machines.names),
+            "load": load,
+            "capacity": shop.machines.capacity,
+            "utilisation": load / shop.machines.capacity,
+            "operations": np.bincount(machine, minlength=count),
+        }
+    )
+
+
+def work_table(plan: Plan, routing: pd.DataFrame) -> pd.DataFrame:
+    """Each machine's work list: the made rows of `routing` by machine, then in order of work."""
+    rows = np.arange(len(plan.machine)) if plan.order is None else np.asarray(plan.order)
+    if plan.start is not None:
+        rows = rows[np.argsort(plan.start[rows], kind="stable")]
+    rows = rows[np.argsort(plan.machine[rows], kind="stable")]
+    work = routing.iloc[rows[plan.machine[rows] >= 0]].reset_index(drop=True)
+    return work[["machine", *(column for column in work.columns if column != "machine")]]
