@@ -1,0 +1,1 @@
+"""From a front to a decision: picking a plan, and comparing runs."""

@@ -1,0 +1,92 @@
+"""What a user wants of a plan: limits such as `A<=300`, and weights such as `A=3,B=1`."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from operators.arrays import Flags, Floats
+from problems.errors import InputError, unknown
+
+#: A value this close to a limit, as a share of it, is on it: 0.1 + 0.2 meets `<=0.3`.
+TOLERANCE = 1e-9
+
+_LIMIT = re.compile(r"([^<>=≤≥!]+)(<=|>=|==|<|>|=|≤|≥)([^<>=≤≥]+)")
+_SPELLINGS = {"≤": "<=", "≥": ">=", "==": "="}
+
+
+class Limit(NamedTuple):
+    """A bound on one objective, with its natural sign."""
+
+    objective: str
+    relation: str  # <=, <, >=, > or =
+    value: float
+
+    def __str__(self) -> str:
+        return f"{self.objective}{self.relation}{self.value:.12g}"
+
+    def met_by(self, values: Floats) -> Flags:
+        """Which of these values of the objective are within the limit."""
+        on_it = np.abs(values - self.value) <= TOLERANCE * abs(self.value)
+        if self.relation == "=":
+            return on_it
+        inside = values < self.value if self.relation[0] == "<" else values > self.value
+        return inside | on_it if self.relation.endswith("=") else inside & ~on_it
+
+
+def parse_limits(texts: str | Iterable[str] | None, objectives: Sequence[str]) -> list[Limit]:
+    """The limits in one text or several. A text may list limits with commas between them."""
+    texts = [texts] if isinstance(texts, str) else list(texts or ())
+    return [_limit(piece, text, objectives) for text in texts for piece in str(text).split(",")]
+
+
+def parse_weights(weights: str | Mapping[str, float], objectives: Sequence[str]) -> Floats:
+    """A weight for each objective, in their order. One that is not named weighs nothing."""
+    pairs = _pairs(weights) if isinstance(weights, str) else weights.items()
+    given: dict[str, float] = {}
+    for name, weight in pairs:
+        if name not in objectives:
+            raise unknown("objective in the weights:", str(name), objectives)
+        if name in given:
+            raise InputError(f'the weights name "{name}" twice.')
+        given[name] = _number(weight, f'the weight of "{name}"')
+        if given[name] < 0:
+            raise InputError(
+                f'the weight of "{name}" is below 0. A weight says how much an objective '
+                "matters, whether it is minimised or maximised."
+            )
+    if not any(given.values()):
+        raise InputError("at least one weight must be above 0.")
+    return np.array([given.get(name, 0.0) for name in objectives])
+
+
+def _limit(piece: str, text: str, objectives: Sequence[str]) -> Limit:
+    match = _LIMIT.fullmatch(piece.strip())
+    if match is None:
+        raise InputError(
+            f'cannot read the limit "{text}". Write an objective, one of <= < >= > =, and a '
+            f"number without commas, in quotes on the command line: '{objectives[0]}<=300.5'."
+        )
+    name, relation, value = (group.strip() for group in match.groups())
+    if name not in objectives:
+        raise unknown(f'objective in the limit "{text}":', name, objectives)
+    return Limit(name, _SPELLINGS.get(relation, relation), _number(value, f'the limit "{text}"'))
+
+
+def _pairs(text: str) -> list[tuple[str, str]]:
+    pieces = [piece.partition("=") for piece in text.split(",") if piece.strip()]
+    if not all(equals for _, equals, _ in pieces):
+        raise InputError(f'cannot read the weights "{text}". Write them as A=3,B=0.5.')
+    return [(name.strip(), weight.strip()) for name, _, weight in pieces]
+
+
+def _number(value: str | float, place: str) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f'{place}: "{value}" is not a number.')
+    return number
