@@ -64,7 +64,9 @@ def _fingerprint(name: str) -> str:
     for value in list(vars(module).values()):
         if isinstance(value, Dispatcher) or (isinstance(value, type) and issubclass(value, tuple)):
             used.add(value.__module__)
-        elif isinstance(value, ModuleType) and value.__name__.startswith(("operators.", "problems.")):
+        elif isinstance(value, ModuleType) and value.__name__.startswith(
+            ("operators.", "problems.")
+        ):
             used.add(value.__name__)
     digest = hashlib.sha256(Path(module.__file__ or "").read_bytes())
     for other in sorted(used - {name}):
