@@ -1,0 +1,17 @@
+"""The shops that come with the package, read as `example:NAME`."""
+
+from pathlib import Path
+
+from problems.errors import unknown
+
+FOLDER = Path(__file__).parent
+
+
+def example_names() -> list[str]:
+    return sorted(path.stem for path in FOLDER.glob("*.json"))
+
+
+def example_path(name: str) -> Path:
+    if name not in example_names():
+        raise unknown("example", name, example_names())
+    return FOLDER / f"{name}.json"

@@ -1,0 +1,124 @@
+"""One raw cell as a name, a list of names, a number or a flag."""
+
+import datetime
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Container, Mapping
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+from problems.shop import limits
+from problems.shop.faults import quoted
+from problems.shop.numerals import readings
+
+SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|(REF|VALUE|DIV/0|NULL|NUM|SPILL|BEZUG|WERT)!|NAME\?)")
+UNSEEN = re.compile("^[\\s\ufeff\u200b\u200e\u200f]+|(?<!\\s)[\\s\ufeff\u200b\u200e\u200f]+$")
+CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+#: A spreadsheet would run such a CSV cell as a formula, so it is written with ' in front.
+FORMULA = re.compile(r"'*[=+\-@\t\r]")
+LISTED = re.compile(r'"((?:[^"]|"")*)"|([^,;\n\s][^,;\n]*)')
+YES = {"true", "yes", "y", "1", "1.0", "x", "on", "wahr", "ja", "vrai", "oui", "verdadero", "sí"}
+NO = {"false", "no", "n", "0", "0.0", "-", "off", "falsch", "nein", "faux", "non", "falso"}
+
+
+class BadCell(Exception):
+    """Why a cell cannot be read, worded to follow the name of its column."""
+
+
+class Unreadable(str):
+    """Stands for a cell that has no value although it is not empty, and says what it holds."""
+
+
+def is_blank(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return not cell.strip()
+    return cell is None or (isinstance(cell, float) and math.isnan(cell))
+
+
+def as_name(cell: Any) -> str:
+    """The name in a cell, or "" if it is empty."""
+    if is_blank(cell):
+        return ""
+    _refuse_unreadable(cell)
+    if isinstance(cell, str):
+        return _clean_name(cell)
+    if isinstance(cell, bool):
+        return str(cell).upper()
+    if isinstance(cell, Real | Decimal):
+        number: Any = cell
+        if not abs(number) < 1e40:
+            raise BadCell("is too large a number to be a name.")
+        return str(int(number)) if number == int(number) else repr(float(number))
+    if isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
+        raise BadCell(f"{quoted(cell)} is a date or time. Format the cell as text and retype it.")
+    raise BadCell(f"must be a name, not {quoted(cell)}.")
+
+
+def _clean_name(text: str) -> str:
+    if len(text.strip()) > limits.NAME_LENGTH:
+        raise BadCell(f"{quoted(text)} is longer than {limits.NAME_LENGTH} characters.")
+    name = " ".join(text.split())
+    if not name.isascii():
+        name = unicodedata.normalize("NFC", UNSEEN.sub("", name))
+    if CONTROL.search(name):
+        raise BadCell(f"{quoted(name)} has a control character in it.")
+    return name
+
+
+def as_names(cell: Any, known: Container[str]) -> tuple[str, ...]:
+    """The names in a list, or in a text. One with a space in it is known, or is in quotes."""
+    if isinstance(cell, list | tuple | set | frozenset):
+        return tuple(filter(None, map(as_name, cell)))
+    if type(cell) is not str:
+        return tuple(filter(None, [as_name(cell)]))
+    names: list[str] = []
+    for in_quotes, bare in LISTED.findall(cell):
+        if in_quotes or bare.strip() in known:
+            names.append(in_quotes.replace('""', '"') or bare)
+        else:
+            names += bare.split()
+    return tuple(filter(None, map(as_name, names)))
+
+
+def as_flag(cell: Any) -> bool:
+    word = as_name(cell).casefold()
+    if word and word not in YES | NO:
+        raise BadCell(f"must be true or false, not {quoted(cell)}.")
+    return word in YES
+
+
+def as_number(cell: Any, settle: Callable[[str, Mapping[str, float]], float]) -> float:
+    """The number in a cell, or NaN if it is empty. `settle` chooses between two readings."""
+    if is_blank(cell):
+        return math.nan
+    _refuse_unreadable(cell)
+    if isinstance(cell, str):
+        values = readings(cell)
+        if len(set(values.values())) > 1:
+            return settle(cell, values)
+        if values:
+            return next(iter(values.values()))
+        if cell.strip().casefold().lstrip("+-") in ("nan", "inf", "infinity", "∞"):
+            raise BadCell(f"{quoted(cell)} is not a finite number.")
+    elif isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
+        try:
+            return float(cell)
+        except (OverflowError, ValueError):
+            return math.inf
+    elif isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
+        raise BadCell(f"{quoted(cell)} is a date or time. Give a plain number of time units.")
+    raise BadCell(f"{quoted(cell)} is not a number.")
+
+
+def _refuse_unreadable(cell: Any) -> None:
+    if isinstance(cell, Unreadable):
+        raise BadCell(f"holds {cell}.")
+    if isinstance(cell, str) and cell.startswith("#") and SPREADSHEET_ERROR.fullmatch(cell):
+        raise BadCell(f"holds the spreadsheet error {cell}.")
+
+
+def number_text(value: float) -> str:
+    """The shortest text that gives the number back."""
+    return repr(float(value)).removesuffix(".0")

@@ -1,0 +1,54 @@
+"""Tables from DataFrames, and from dicts of columns."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from problems.errors import InputError
+from problems.shop.faults import Faults, Place
+from problems.shop.forms.grids import Grid, check_size, grid_table
+from problems.shop.schema import TABLES, Layout
+from problems.shop.table import Table, recognise
+
+
+def frame_table(content: Any, layout: Layout, place: Place, faults: Faults) -> Table:
+    """Rows count from 1. An index counts as columns if it is named, or heads a matrix's rows."""
+    frame = _frame(content, place)
+    check_size(place, *frame.shape)
+    headers = list(frame.columns)
+    columns = [_cells(frame.iloc[:, at]) for at in range(len(headers))]
+    named = {recognise(header, layout) for header in headers}
+    matrix = layout is TABLES["transport"] and bool(set(frame.index) & set(headers))
+    for level, name in reversed(list(enumerate(frame.index.names))):
+        if matrix or (name is not None and recognise(name, layout) not in named):
+            headers.insert(0, name)
+            columns.insert(0, _cells(frame.index.get_level_values(level).to_series()))
+    grid = Grid(place, [], [], point=True)
+    grid.add(0, headers)
+    for number, row in enumerate(zip(*columns, strict=True), 1):
+        grid.add(number, row)
+    return grid_table(grid, layout, faults)
+
+
+def _frame(content: Any, place: Place) -> pd.DataFrame:
+    if isinstance(content, pd.DataFrame):
+        return content
+    if hasattr(content, "to_pandas"):
+        return pd.DataFrame(content.to_pandas())
+    if not isinstance(content, Mapping):
+        raise InputError(f"{place}: a {type(content).__name__} is not a table.")
+    if content and all(isinstance(trips, Mapping) for trips in content.values()):
+        rows = [(a, b, time) for a, trips in content.items() for b, time in trips.items()]
+        return pd.DataFrame(rows, columns=list(TABLES["transport"]), dtype=object)
+    if len({len(cells) for cells in content.values()}) > 1:
+        raise InputError(f"{place}: the columns differ in length.")
+    return pd.DataFrame({key: pd.Series(list(content[key]), dtype=object) for key in content})
+
+
+def _cells(column: pd.Series) -> list[Any]:
+    return [
+        None if blank else cell.tolist() if isinstance(cell, np.ndarray | np.generic) else cell
+        for cell, blank in zip(column.tolist(), column.isna().tolist(), strict=True)
+    ]

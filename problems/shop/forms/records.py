@@ -1,0 +1,136 @@
+"""Tables from JSON and from Python: lists of records, dicts of columns, DataFrames."""
+
+import json
+from collections.abc import Mapping, Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from problems.errors import InputError
+from problems.shop import limits
+from problems.shop.faults import Faults, Place, quoted
+from problems.shop.forms.naming import name_tables
+from problems.shop.schema import TABLES, Layout
+from problems.shop.settings import settings_table, version_fault
+from problems.shop.table import Table, match_headers
+
+NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
+
+
+def parse_json(text: str, place: Place) -> Any:
+    if _depth(text) > limits.NESTING:
+        raise InputError(f"{place}: the JSON is nested deeper than the limit of {limits.NESTING}.")
+    try:
+        # NaN and Infinity stay text, so that they are refused in their row and not taken as empty.
+        return json.loads(text, object_pairs_hook=_object, parse_constant=str)
+    except json.JSONDecodeError as error:
+        where = f"{place}, line {error.lineno}, column {error.colno}"
+        raise InputError(f"{where}: not valid JSON: {error.msg.removesuffix(' at')}.") from None
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    except ValueError:
+        raise InputError(f"{place}: a number has thousands of digits.") from None
+
+
+def _depth(text: str) -> int:
+    plain = text.encode(errors="replace").replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(plain.translate(None, NOT_STRUCTURE), np.uint8)
+    quotes = marks == ord('"')
+    brackets = marks[~(quotes | np.logical_xor.accumulate(quotes))]
+    opening = (brackets == ord("[")) | (brackets == ord("{"))
+    return int(np.cumsum(opening.astype(np.int8) * 2 - 1, dtype=np.int32).max(initial=0))
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members = dict(pairs)
+    if len(members) < len(pairs):
+        seen = set()
+        for key, _ in pairs:
+            if key in seen:
+                start = ", ".join(f"{quoted(k)}: {quoted(v)}" for k, v in pairs[:3])
+                raise InputError(f"{quoted(key)} is repeated in the object that starts {start}.")
+            seen.add(key)
+    return members
+
+
+def document_tables(document: Any, origin: Place, faults: Faults) -> dict[str, Table]:
+    """The shop tables in a JSON object, or in a dict of tables."""
+    if not isinstance(document, Mapping):
+        raise InputError(f"{origin}: a shop is a JSON object with a member for each table.")
+    check_version(document, origin)
+    labels = {str(key): key for key in document if document[key] is not None}
+    labels.pop("format_version", None)
+    tables = {}
+    for name, label in name_tables(labels, "table", origin, faults).items():
+        content = document[labels[label]]
+        place = Place(origin.file, name, f"table {label}")
+        if name == "settings" and _is_plain_settings(content):
+            tables[name] = settings_table(dict(content), place)
+        else:
+            tables[name] = python_table(content, TABLES[name], place, faults)
+    return tables
+
+
+def check_version(document: Mapping[str, Any], origin: Place) -> None:
+    if "format_version" in document and (cause := version_fault(document["format_version"])):
+        raise InputError(f"{origin}: {cause}" if origin.file else cause)
+
+
+def _is_plain_settings(content: Any) -> bool:
+    if isinstance(content, Mapping):
+        return "setting" not in content
+    return hasattr(content, "to_dict") and not hasattr(content, "columns")  # a pandas Series
+
+
+def python_table(content: Any, layout: Layout, place: Place, faults: Faults) -> Table:
+    """A table from a list of records, a dict of columns, or a DataFrame."""
+    if hasattr(content, "columns") or _is_columns(content) or _is_matrix(content, layout):
+        from problems.shop.forms.frames import frame_table
+
+        return frame_table(content, layout, place, faults)
+    if not isinstance(content, list | tuple):
+        faults.add(place, None, f"must be a list of rows, not {quoted(content)}.")
+        content = []
+    if len(content) > limits.ROWS:
+        raise InputError(f"{place}: {len(content):,} rows are over the limit of {limits.ROWS:,}.")
+    rows, records = [], []
+    for number, record in enumerate(content, 1):
+        if type(record) is not dict and not isinstance(record, Mapping):
+            faults.add(place, number, f"a row must have named columns, not {quoted(record)}.")
+        elif record:
+            rows.append(number)
+            records.append(record)
+    return _records_table(records, rows, layout, place, faults)
+
+
+def _is_columns(content: Any) -> bool:
+    return isinstance(content, Mapping) and all(
+        isinstance(cells, list | tuple | np.ndarray) for cells in content.values()
+    )
+
+
+def _is_matrix(content: Any, layout: Layout) -> bool:
+    return (
+        layout is TABLES["transport"]
+        and isinstance(content, Mapping)
+        and all(isinstance(trips, Mapping) for trips in content.values())
+    )
+
+
+def _records_table(
+    records: Sequence[Mapping[Any, Any]],
+    rows: list[int],
+    layout: Layout,
+    place: Place,
+    faults: Faults,
+) -> Table:
+    keys = list(dict.fromkeys(chain.from_iterable(records)))
+    if len(keys) > limits.COLUMNS:
+        raise InputError(f"{place}: {len(keys):,} columns are over the limit of {limits.COLUMNS}.")
+    positions, extras = match_headers(keys, layout, place, None, faults)
+    columns: dict[str, Sequence[Any]] = {}
+    for name, position in positions.items():
+        key = keys[position]
+        columns[name] = [record.get(key) for record in records]
+    return Table(place, layout, columns, rows, extras=extras, ragged=True)
