@@ -1,0 +1,61 @@
+"""Production with inspection (Chen 2007): also choose the operations to inspect after."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from problems.inspection.checker import check_inspections, has_defect_rates
+from problems.kind import Plan, ShopProblem, Verdict
+from problems.problem import Objective
+from problems.production import Production
+from problems.shop.model import Shop
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Inspection(Production):
+    name = "inspection"
+
+    def objectives(self, shop: Shop) -> tuple[Objective, ...]:
+        names = ["inspection_time", "inspections"]
+        if has_defect_rates(shop):
+            names.append("scrap_time")
+        return (*super().objectives(shop), *map(Objective, names))
+
+    def obstacles(self, shop: Shop) -> list[str]:
+        obstacles = super().obstacles(shop)
+        limit, parts = shop.settings.max_inspections, len(shop.parts.names)
+        if shop.settings.final_inspection and limit is not None and limit < parts:
+            obstacles.append(
+                f"final_inspection takes an inspection for each of the {parts} parts, but "
+                f"max_inspections is {limit}"
+            )
+        return obstacles
+
+    def notes(self, shop: Shop) -> list[str]:
+        if has_defect_rates(shop):
+            return []
+        outcome = "only the final ones" if shop.settings.final_inspection else "none"
+        return [
+            "This shop has no defect rates, so nothing rewards an inspection and the best plans "
+            f"have {outcome}. Add a defect_rate column to operations to weigh inspections against "
+            "scrap_time."
+        ]
+
+    def problem(self, shop: Shop, objectives: tuple[Objective, ...]) -> ShopProblem:
+        from problems.inspection.problem import InspectionProblem
+
+        return InspectionProblem(shop, objectives)
+
+    def check(self, shop: Shop, plan: Plan) -> Verdict:
+        routes, flags = super().check(shop, plan), check_inspections(shop, plan)
+        return Verdict(routes.values | flags.values, routes.breaches + flags.breaches)
+
+    def tables(self, shop: Shop, plan: Plan) -> dict[str, pd.DataFrame]:
+        from problems.inspection.tables import inspection_tables
+
+        return inspection_tables(shop, plan)
+
+
+KIND = Inspection()

@@ -1,0 +1,43 @@
+"""Production planning (Chen and Ho 2005): choose a machine for each operation."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from problems.kind import Kind, Plan, ShopProblem, Verdict
+from problems.obstacles import capacity_obstacles
+from problems.problem import Objective
+from problems.production.checker import check_routes
+from problems.production.paths import transport_obstacles
+from problems.shop.model import Shop
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Production(Kind):
+    name = "production"
+    needs: Mapping[str, tuple[str, ...]] = {"machines": ("capacity",)}
+
+    def objectives(self, shop: Shop) -> tuple[Objective, ...]:
+        return tuple(map(Objective, ("flow_time", "unbalance", "peak_workload", "tool_cost")))
+
+    def obstacles(self, shop: Shop) -> list[str]:
+        return capacity_obstacles(shop) + transport_obstacles(shop)
+
+    def problem(self, shop: Shop, objectives: tuple[Objective, ...]) -> ShopProblem:
+        from problems.production.problem import ProductionProblem
+
+        return ProductionProblem(shop, objectives)
+
+    def check(self, shop: Shop, plan: Plan) -> Verdict:
+        return check_routes(shop, plan)
+
+    def tables(self, shop: Shop, plan: Plan) -> dict[str, pd.DataFrame]:
+        from problems.production.tables import production_tables
+
+        return production_tables(shop, plan)
+
+
+KIND = Production()
