@@ -1,0 +1,139 @@
+"""Put a question to CP-SAT."""
+
+import importlib
+import math
+import os
+import time
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from problems.errors import IslandsError
+from problems.exact.cpsat import cp_model, weighted_sum
+from problems.exact.formulation import Formulation, Term
+from problems.exact.whole_numbers import LARGEST, CannotModelError
+from problems.kind import Plan
+from problems.shop.model import Shop
+
+
+class Window(NamedTuple):
+    """The values, with their natural sign and both ends included, that an objective may take."""
+
+    objective: str
+    low: float = -math.inf
+    high: float = math.inf
+
+
+class Outcome(NamedTuple):
+    plan: Plan | None
+    bound: float | None  # no plan within the windows has a lower sum
+    proven: bool  # that the plan is the best, or that there is none
+    interrupted: bool
+
+
+def minimise(
+    shop: Shop,
+    factors: Mapping[str, float],
+    windows: Sequence[Window] = (),
+    *,
+    seconds: float,
+    start: Plan | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+) -> Outcome:
+    """Minimise the sum of factor × objective. The time includes building the model."""
+    deadline = time.monotonic() + seconds
+    formulation: Formulation = importlib.import_module(f"problems.{shop.kind}.exact").FORMULATION(
+        shop
+    )
+    model = formulation.model
+    names = dict.fromkeys([*factors, *(window.objective for window in windows)])
+    terms = {name: formulation.term(name) for name in names}
+    for window in windows:
+        _confine(model, terms[window.objective], window)
+    unit = _set_objective(model, [(terms[name], factor) for name, factor in factors.items()])
+    if fault := model.validate():
+        what = f"this shop, whose numbers are too large ({fault.partition(':')[0]})"
+        raise CannotModelError(what, "Give them in a larger unit and with fewer decimals")
+    if start is not None:
+        formulation.hint(start)
+        if _complete_hint(model, (deadline - time.monotonic()) / 4):
+            return Outcome(None, None, proven=False, interrupted=True)
+    solver = _solver(deadline - time.monotonic())
+    # Fewer than eight workers leave out strategies that the proofs need, also on two cores.
+    solver.parameters.num_workers = workers or max(8, os.cpu_count() or 1)
+    solver.parameters.random_seed = seed % 2**31
+    formulation.tune(solver.parameters)
+    status, interrupted = _run(solver, model)
+    if status == cp_model.MODEL_INVALID:
+        raise IslandsError(f"CP-SAT refused the model: {solver.solution_info()}")
+    found = status in (cp_model.OPTIMAL, cp_model.FEASIBLE)
+    return Outcome(
+        plan=formulation.plan(solver.value) if found else None,
+        # Without a plan, CP-SAT's bound may be a 0 that stands for "none yet".
+        bound=solver.best_objective_bound * unit if found else None,
+        proven=status in (cp_model.OPTIMAL, cp_model.INFEASIBLE),
+        interrupted=interrupted,
+    )
+
+
+def _confine(model: Any, term: Term, window: Window) -> None:
+    def steps(value: float) -> Fraction:
+        bounded = Fraction(min(max(value, -2.0 * LARGEST), 2.0 * LARGEST)) * term.scale
+        return min(max(bounded, Fraction(-2 * LARGEST)), Fraction(2 * LARGEST))
+
+    model.add(term.expression >= math.ceil(steps(window.low)))
+    model.add(term.expression <= math.floor(steps(window.high)))
+
+
+def _set_objective(model: Any, terms: list[tuple[Term, float]]) -> float:
+    """Returns what one unit of the solver's objective is worth."""
+    factors = [factor / term.scale for term, factor in terms]
+    unit = min(map(abs, factors))
+    if len(terms) == 1:
+        model.minimize(terms[0][0].expression * (1 if factors[0] > 0 else -1))
+    else:
+        expressions = [term.expression for term, _ in terms]
+        model.minimize(weighted_sum(expressions, [factor / unit for factor in factors]))
+    return unit
+
+
+def _complete_hint(model: Any, seconds: float) -> bool:
+    """CP-SAT takes a hint as its first solution only if it is whole. Says if it was interrupted."""
+    solver = _solver(seconds)
+    solver.parameters.fix_variables_to_their_hinted_value = True
+    solver.parameters.num_workers = 1
+    status, interrupted = _run(solver, model)
+    if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        model.clear_hints()
+        for index, value in enumerate(solver.response_proto.solution):
+            model.add_hint(model.get_int_var_from_proto_index(index), value)
+    return interrupted
+
+
+def _solver(seconds: float) -> Any:
+    solver = cp_model.CpSolver()
+    solver.parameters.max_time_in_seconds = max(seconds, 0.0)
+    solver.parameters.absolute_gap_limit = 0.0
+    # CP-SAT's own handler is not put back afterwards: the next Ctrl-C would kill a notebook.
+    solver.parameters.catch_sigint_signal = False
+    return solver
+
+
+def _run(solver: Any, model: Any) -> tuple[Any, bool]:
+    """Solve in a thread, so that Ctrl-C reaches Python and the best plan so far is kept."""
+    interrupted = False
+    with ThreadPoolExecutor(1) as pool:
+        solving = pool.submit(solver.solve, model)
+        while not solving.done():
+            try:
+                if interrupted:
+                    solver.stop_search()
+                wait([solving], timeout=0.1)
+            except KeyboardInterrupt:
+                interrupted = True
+            except BaseException:
+                solver.stop_search()
+                raise
+    return solving.result(), interrupted

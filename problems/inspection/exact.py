@@ -1,0 +1,100 @@
+"""The inspection model for CP-SAT."""
+
+from itertools import accumulate
+
+import numpy as np
+
+from problems.exact.cpsat import Expression, weighted_sum
+from problems.exact.formulation import Reader, Term
+from problems.exact.whole_numbers import ensure_room, scale_for, whole
+from problems.inspection.checker import flags_of
+from problems.kind import Plan
+from problems.plain import operations_of, rows_of
+from problems.production.exact import ProductionFormulation
+from problems.shop.model import Shop
+
+
+class InspectionFormulation(ProductionFormulation):
+    def __init__(self, shop: Shop) -> None:
+        super().__init__(shop)
+        self._flags = [self.model.new_bool_var("") for _ in shop.operations.names]
+        self._parts = [operations_of(shop, part) for part in range(len(shop.parts.names))]
+        if shop.settings.max_inspections is not None:
+            self.model.add(sum(self._flags) <= min(shop.settings.max_inspections, len(self._flags)))
+        if shop.settings.final_inspection:
+            self.model.add_bool_and([self._flags[operations[-1]] for operations in self._parts])
+
+    def term(self, objective: str) -> Term:
+        if objective == "inspections":
+            return Term(sum(self._flags))
+        if objective == "inspection_time":
+            return self._inspection_time()
+        return self._scrap_time() if objective == "scrap_time" else super().term(objective)
+
+    def plan(self, read: Reader) -> Plan:
+        inspect = np.array([read(flag) for flag in self._flags], bool)
+        return super().plan(read)._replace(inspect=inspect)
+
+    def hint(self, plan: Plan) -> None:
+        super().hint(plan)
+        for flag, value in zip(self._flags, flags_of(plan), strict=True):
+            self.model.add_hint(flag, value)
+
+    def _duration(self, operation: int) -> Expression:
+        rows = rows_of(self.shop, operation)
+        span = slice(rows.start, rows.stop)
+        return weighted_sum(self.assignment.chosen[span], self.assignment.durations[span])
+
+    def _longest(self, operation: int) -> int:
+        return max(self.assignment.durations[row] for row in rows_of(self.shop, operation))
+
+    def _inspection_time(self) -> Term:
+        model, ratio = self.model, self.shop.settings.inspection_ratio
+        inspected = []
+        for operations in self._parts:
+            for operation in operations:
+                covered = model.new_bool_var("")
+                model.add_max_equality(covered, self._flags[operation : operations.stop])
+                work = model.new_int_var(0, self._longest(operation), "")
+                model.add(work == self._duration(operation)).only_enforce_if(covered)
+                model.add(work == 0).only_enforce_if(~covered)
+                inspected.append(work)
+        scale = scale_for(ratio, "inspection_ratio")
+        return Term(sum(inspected) * whole([ratio], scale)[0], scale * self.assignment.scale)
+
+    def _scrap_time(self) -> Term:
+        model, shop = self.model, self.shop
+        rate_scale = scale_for(shop.alternatives.defect_rate, "defect rates")
+        rates = whole(shop.alternatives.defect_rate, rate_scale)
+        finer = scale_for(shop.settings.escape_factor, "escape_factor")
+        escape = whole([shop.settings.escape_factor], finer)[0]
+        scraps = []
+        for operations in self._parts:
+            greatest = max(escape, finer) * sum(map(self._longest, operations))
+            ensure_room(greatest * max(1, *rates) * len(self._flags), "scrap_time")
+            for operation, lost in self._work_lost(operations, finer, escape, greatest).items():
+                rows = rows_of(shop, operation)
+                own = rates[rows.start : rows.stop]
+                scrap = model.new_int_var(0, greatest * max(own), "")
+                model.add(scrap >= min(own) * lost)
+                for row, rate in zip(rows, own, strict=True):
+                    model.add(scrap == rate * lost).only_enforce_if(self.assignment.chosen[row])
+                scraps.append(scrap)
+        return Term(sum(scraps), self.assignment.scale * finer * rate_scale)
+
+    def _work_lost(
+        self, operations: range, finer: int, escape: int, greatest: int
+    ) -> dict[int, Expression]:
+        """By operation of one part, the work that a defect there wastes, in `finer` steps."""
+        done = list(accumulate(map(self._duration, operations)))
+        lost, later = {}, escape * done[-1]
+        for operation, work in zip(reversed(operations), reversed(done), strict=True):
+            own = self.model.new_int_var(0, greatest, "")
+            self.model.add(own >= min(finer, escape) * work)
+            self.model.add(own == finer * work).only_enforce_if(self._flags[operation])
+            self.model.add(own == later).only_enforce_if(~self._flags[operation])
+            lost[operation] = later = own
+        return lost
+
+
+FORMULATION = InspectionFormulation

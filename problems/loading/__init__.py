@@ -1,0 +1,69 @@
+"""Loading: which part types go into the next batch, and on which machines.
+
+The model is that of Mahmudy, Marian and Luong.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from types import MappingProxyType
+from typing import TYPE_CHECKING
+
+from problems.errors import InputError
+from problems.kind import Kind, Plan, ShopProblem, Verdict
+from problems.loading.checker import check
+from problems.loading.misfits import misfits
+from problems.problem import Objective
+from problems.shop.model import Shop
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ALWAYS = (
+    Objective("throughput", "max"),
+    Objective("unbalance"),
+    Objective("part_types", "max"),
+    Objective("load_deviation"),
+    Objective("max_workload"),
+)
+
+
+class Loading(Kind):
+    name = "loading"
+    needs = MappingProxyType({"machines": ("capacity", "tool_slots"), "tools": ()})
+
+    def objectives(self, shop: Shop) -> tuple[Objective, ...]:
+        return _ALWAYS if shop.settings.allow_overload else (*_ALWAYS, Objective("idle_time"))
+
+    def default_objectives(self, shop: Shop) -> tuple[Objective, ...]:
+        return _ALWAYS[:2]
+
+    def choose_objectives(self, shop: Shop, names: Sequence[str] | None) -> tuple[Objective, ...]:
+        if names and "idle_time" in names and shop.settings.allow_overload:
+            raise InputError(
+                'the objective "idle_time" needs the setting allow_overload=false, or overload '
+                'would count as less than no idle time. Set it, or choose "unbalance".'
+            )
+        return super().choose_objectives(shop, names)
+
+    def notes(self, shop: Shop) -> list[str]:
+        return [
+            f'part "{shop.parts.names[part]}" can never fit into a batch: {reason}'
+            for part, reason in misfits(shop).items()
+        ]
+
+    def problem(self, shop: Shop, objectives: tuple[Objective, ...]) -> ShopProblem:
+        from problems.loading.problem import LoadingProblem
+
+        return LoadingProblem(shop, objectives)
+
+    def check(self, shop: Shop, plan: Plan) -> Verdict:
+        return check(shop, plan)
+
+    def tables(self, shop: Shop, plan: Plan) -> dict[str, pd.DataFrame]:
+        from problems.loading.tables import tables
+
+        return tables(shop, plan)
+
+
+KIND = Loading()

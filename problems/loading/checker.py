@@ -1,0 +1,98 @@
+"""The plain checker of loading plans."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from problems.kind import Breach, Plan, Verdict
+from problems.plain import (
+    capacity_breaches,
+    chosen_rows,
+    figure,
+    loads,
+    machine_breach,
+    operations_of,
+)
+from problems.shop.model import CAPACITY_TOLERANCE, Shop
+
+
+def check(shop: Shop, plan: Plan) -> Verdict:
+    """A part counts once all its operations have a machine; one that is half made is a breach."""
+    rows = chosen_rows(shop, plan)
+    unfinished = [
+        machine_breach(shop, operation, int(plan.machine[operation]))
+        for part in range(len(shop.parts.names))
+        if any(plan.machine[operation] >= 0 for operation in operations_of(shop, part))
+        for operation in operations_of(shop, part)
+        if rows[operation] is None
+    ]
+    values = _values(shop, made_parts(shop, rows), loads(shop, rows))
+    return Verdict(values, (*unfinished, *limit_breaches(shop, rows)))
+
+
+def made_parts(shop: Shop, rows: Sequence[int | None]) -> list[int]:
+    return [
+        part
+        for part in range(len(shop.parts.names))
+        if all(rows[operation] is not None for operation in operations_of(shop, part))
+    ]
+
+
+def tools_of(shop: Shop, row: int) -> list[int]:
+    """The tools that a row of `shop.alternatives` needs."""
+    first = shop.alternatives.first_tool
+    return list(shop.alternatives.tool[first[row] : first[row + 1]].tolist())
+
+
+def magazines(shop: Shop, rows: Iterable[int | None]) -> list[list[int]]:
+    """The tools that each machine holds, in shop order."""
+    held: list[set[int]] = [set() for _ in shop.machines.names]
+    for row in rows:
+        if row is not None:
+            held[shop.alternatives.machine[row]].update(tools_of(shop, row))
+    return [sorted(tools) for tools in held]
+
+
+def slots_used(shop: Shop, tools: Iterable[int]) -> float:
+    return math.fsum(shop.tools.slots[tool] for tool in tools)
+
+
+def limit_breaches(shop: Shop, rows: Sequence[int | None]) -> list[Breach]:
+    """The magazines, tools and capacities that do not suffice for these alternatives."""
+    held = magazines(shop, rows)
+    breaches = []
+    for name, tools, limit in zip(shop.machines.names, held, shop.machines.tool_slots, strict=True):
+        used = slots_used(shop, tools)
+        text = f'machine "{name}" needs {figure(used)} tool slots and has {figure(limit)}'
+        breaches += _breach("tool_slots", name, used, float(limit), text)
+    for tool, holders in sorted(Counter(tool for tools in held for tool in tools).items()):
+        name, limit = shop.tools.names[tool], shop.tools.copies[tool]
+        text = (
+            f'tool "{name}" has copies for {figure(limit)} of the {holders} machines that need it'
+        )
+        breaches += _breach("copies", name, holders, float(limit), text)
+    if not shop.settings.allow_overload:
+        breaches += capacity_breaches(shop, loads(shop, rows))
+    return breaches
+
+
+def _breach(name: str, where: str, amount: float, limit: float, message: str) -> list[Breach]:
+    excess = amount - limit
+    if excess <= limit * CAPACITY_TOLERANCE:
+        return []
+    return [Breach(name, where, excess, excess / (limit or 1), message)]
+
+
+def _values(shop: Shop, parts: list[int], load: list[float]) -> dict[str, float]:
+    spare = [limit - own for limit, own in zip(shop.machines.capacity.tolist(), load, strict=True)]
+    mean = math.fsum(load) / len(load)
+    values = {
+        "throughput": math.fsum(shop.parts.quantity[p] * shop.parts.value[p] for p in parts),
+        "unbalance": math.fsum(map(abs, spare)),
+        "part_types": float(len(parts)),
+        "load_deviation": math.fsum(abs(own - mean) for own in load),
+        "max_workload": max(load),
+    }
+    if not shop.settings.allow_overload:
+        values["idle_time"] = math.fsum(spare)
+    return values

@@ -1,0 +1,93 @@
+"""The loading model for CP-SAT."""
+
+import math
+
+from problems.exact.assignment import Assignment
+from problems.exact.cpsat import Expression, weighted_sum
+from problems.exact.formulation import Formulation, Reader, Term
+from problems.exact.whole_numbers import at_most, ensure_room, scale_for, whole
+from problems.kind import Plan
+from problems.loading.checker import tools_of
+from problems.plain import operations_of
+from problems.shop.model import Shop
+
+
+class LoadingFormulation(Formulation):
+    def __init__(self, shop: Shop) -> None:
+        super().__init__(shop)
+        self._made = [self.model.new_bool_var("") for _ in shop.parts.names]
+        self._assignment = Assignment(self, [self._made[part] for part in shop.operations.part])
+        if not shop.settings.allow_overload:
+            self._assignment.keep_capacities()
+        self._keep_tool_limits(self._mounted())
+
+    def term(self, objective: str) -> Term:
+        parts, assignment = self.shop.parts, self._assignment
+        if objective == "throughput":
+            worth = parts.quantity * parts.value
+            scale = scale_for(worth, "parts' worth (quantity × value)")
+            return Term(weighted_sum(self._made, whole(worth, scale)), scale)
+        if objective == "part_types":
+            return Term(sum(self._made))
+        if objective == "max_workload":
+            return assignment.max_workload()
+        if objective == "load_deviation":
+            count, total = len(assignment.loads), sum(assignment.loads)
+            gaps = [count * load - total for load in assignment.loads]
+            return Term(self._sizes(gaps, count * sum(assignment.most)), count * assignment.scale)
+        return self._spare_time(signed=objective == "idle_time")
+
+    def plan(self, read: Reader) -> Plan:
+        return Plan(self._assignment.machines(read))
+
+    def hint(self, plan: Plan) -> None:
+        self._assignment.hint(plan.machine)
+        for part, made in enumerate(self._made):
+            self.model.add_hint(made, bool(plan.machine[operations_of(self.shop, part)[0]] >= 0))
+
+    def _mounted(self) -> dict[tuple[int, int], Expression]:
+        """By machine and tool, whether the one holds the other."""
+        users: dict[tuple[int, int], list[Expression]] = {}
+        for row, machine in enumerate(self.shop.alternatives.machine.tolist()):
+            for tool in tools_of(self.shop, row):
+                users.setdefault((machine, tool), []).append(self._assignment.chosen[row])
+        mounted = {place: self.model.new_bool_var("") for place in users}
+        for place, chosen in users.items():
+            for user in chosen:
+                self.model.add_implication(user, mounted[place])
+        return mounted
+
+    def _keep_tool_limits(self, mounted: dict[tuple[int, int], Expression]) -> None:
+        tools, machines = self.shop.tools, self.shop.machines
+        scale = scale_for(tools.slots, "tools' slots")
+        slots = whole(tools.slots, scale)
+        used: list[list[Expression]] = [[] for _ in machines.names]
+        holders: list[list[Expression]] = [[] for _ in tools.names]
+        for (machine, tool), holds in mounted.items():
+            used[machine].append(slots[tool] * holds)
+            holders[tool].append(holds)
+        for amounts, limit in zip(used, machines.tool_slots.tolist(), strict=True):
+            self.model.add(sum(amounts) <= at_most(limit, scale))
+        for amounts, limit in zip(holders, tools.copies.tolist(), strict=True):
+            self.model.add(sum(amounts) <= at_most(limit, 1))
+
+    def _spare_time(self, signed: bool) -> Term:
+        assignment, capacity = self._assignment, self.shop.machines.capacity
+        scale = math.lcm(assignment.scale, scale_for(capacity, "capacities"))
+        finer = scale // assignment.scale
+        limits = whole(capacity, scale)
+        spare = [limit - finer * load for limit, load in zip(limits, assignment.loads, strict=True)]
+        if signed or not self.shop.settings.allow_overload:
+            return Term(sum(spare), scale)
+        return Term(self._sizes(spare, max(*limits, finer * max(assignment.most))), scale)
+
+    def _sizes(self, amounts: list[Expression], greatest: int) -> Expression:
+        """The sum of the absolute values."""
+        ensure_room(greatest * len(amounts), "the loads")
+        sizes = [self.model.new_int_var(0, greatest, "") for _ in amounts]
+        for size, amount in zip(sizes, amounts, strict=True):
+            self.model.add_abs_equality(size, amount)
+        return sum(sizes)
+
+
+FORMULATION = LoadingFormulation

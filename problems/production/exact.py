@@ -1,0 +1,137 @@
+"""The production model for CP-SAT."""
+
+import math
+from fractions import Fraction
+from itertools import pairwise
+
+from problems.exact.assignment import Assignment
+from problems.exact.cpsat import Expression, weighted_sum
+from problems.exact.formulation import Formulation, Reader, Term
+from problems.exact.whole_numbers import (
+    LARGEST,
+    CannotModelError,
+    ensure_room,
+    scale_for,
+    whole,
+)
+from problems.kind import Plan
+from problems.plain import operations_of, rows_of
+from problems.production.paths import carriers
+from problems.shop.model import Shop
+
+#: Ratios with no common step are rounded up to one in this many, which is below rounding noise.
+_RATIO_STEPS = 10**10
+
+
+class ProductionFormulation(Formulation):
+    def __init__(self, shop: Shop) -> None:
+        super().__init__(shop)
+        self.assignment = Assignment(self)
+        self.assignment.keep_capacities()
+        self._trips = shop.trips()
+        chosen = self.assignment.chosen
+        for _, before, after in self._legs():
+            for row in before:
+                ways = [chosen[other] for other in after if math.isfinite(self._trip(row, other))]
+                if len(ways) < len(after):
+                    self.model.add_bool_or([~chosen[row], *ways])
+
+    def term(self, objective: str) -> Term:
+        if objective == "tool_cost":
+            return self.assignment.total(self.shop.alternatives.tool_cost, "tool costs")
+        terms = {
+            "flow_time": self._flow_time,
+            "peak_workload": self._peak_workload,
+            "unbalance": self._unbalance,
+        }
+        return terms[objective]()
+
+    def plan(self, read: Reader) -> Plan:
+        return Plan(self.assignment.machines(read))
+
+    def hint(self, plan: Plan) -> None:
+        self.assignment.hint(plan.machine)
+
+    def _legs(self) -> list[tuple[int, range, range]]:
+        """For each two consecutive operations: their part, and the alternatives of each."""
+        return [
+            (part, rows_of(self.shop, before), rows_of(self.shop, after))
+            for part in range(len(self.shop.parts.names))
+            for before, after in pairwise(operations_of(self.shop, part))
+        ]
+
+    def _trip(self, row: int, other: int) -> float:
+        machine = self.shop.alternatives.machine
+        return float(self._trips[machine[row], machine[other]])
+
+    def _flow_time(self) -> Term:
+        """A part is a unit of flow through its alternatives, which gives a tight relaxation."""
+        chosen, shop = self.assignment.chosen, self.shop
+        scale = math.lcm(self.assignment.scale, scale_for(self._trips, "transport times"))
+        taken, times = list(chosen), shop.durations().tolist()
+        lots = carriers(shop)
+        for part, before, after in self._legs() if self._trips.any() else ():
+            ways = {
+                (row, other): self.model.new_bool_var("")
+                for row in before
+                for other in after
+                if math.isfinite(self._trip(row, other))
+            }
+            for row in (*before, *after):
+                through = [way for ends, way in ways.items() if row in ends]
+                self.model.add_exactly_one([~chosen[row], *through])
+            taken += ways.values()
+            times += [lots[part] * self._trip(*ends) for ends in ways]
+        ensure_room(math.fsum(times) * scale, "flow_time")
+        return Term(weighted_sum(taken, whole(times, scale)), scale)
+
+    def _full_loads(self) -> list[Fraction]:
+        """Each capacity in the steps of the loads."""
+        capacity = self.shop.machines.capacity
+        scale = scale_for(capacity, "capacities")
+        return [Fraction(limit * self.assignment.scale, scale) for limit in whole(capacity, scale)]
+
+    def _ratios(self, steps: int) -> list[Expression]:
+        """Each machine's load / capacity, in steps of 1 / steps, rounded up."""
+        ratios = []
+        for load, full in zip(self.assignment.loads, self._full_loads(), strict=True):
+            factor = steps / full
+            if factor.denominator == 1:
+                ratios.append(load * factor.numerator)
+                continue
+            ensure_room(4 * steps * factor.denominator, "peak_workload")
+            ratio = self.model.new_int_var(0, 2 * steps, "")
+            rest = ratio * factor.denominator - load * factor.numerator
+            self.model.add_linear_constraint(rest, 0, factor.denominator - 1)
+            ratios.append(ratio)
+        return ratios
+
+    def _common_steps(self) -> int:
+        return math.lcm(*(full.numerator for full in self._full_loads()))
+
+    def _peak_workload(self) -> Term:
+        steps = min(self._common_steps(), _RATIO_STEPS)
+        peak = self.model.new_int_var(0, 2 * steps, "")
+        self.model.add_max_equality(peak, self._ratios(steps))
+        return Term(peak, steps)
+
+    def _unbalance(self) -> Term:
+        steps, count = self._common_steps(), len(self.shop.machines.names)
+        greatest = count * steps
+        if count * greatest**2 > LARGEST:
+            raise CannotModelError(
+                '"unbalance" on this shop: it squares each load / capacity, and these capacities '
+                "have no small common multiple",
+                'Give the capacities as rounder numbers, choose "peak_workload"',
+            )
+        ratios = self._ratios(steps)
+        total = sum(ratios)
+        squares = [self.model.new_int_var(0, greatest**2, "") for _ in ratios]
+        for square, ratio in zip(squares, ratios, strict=True):
+            gap = self.model.new_int_var(-greatest, greatest, "")
+            self.model.add(gap == count * ratio - total)
+            self.model.add_multiplication_equality(square, [gap, gap])
+        return Term(sum(squares), greatest**2)
+
+
+FORMULATION = ProductionFormulation
