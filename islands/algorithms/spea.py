@@ -1,0 +1,42 @@
+"""SPEA: Zitzler and Thiele (1999), as Chen and Ho (2005) set it up for their baseline."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from islands.algorithms.emoga import ELITE, ParetoGenetic, ParetoSettings
+from islands.algorithms.genetic import POPULATION, Size
+from islands.algorithms.protocol import State
+from islands.search.epoch import Epoch
+from operators.elite import survivors
+from operators.pools import gather
+from operators.selection import select_parents
+from operators.strength import representatives, strength_fitness
+from problems.problem import Problem
+
+
+class SpeaSettings(ParetoSettings):
+    elite: Size | None = Field(
+        None, description="The most plans in the external set: a quarter of the population."
+    )
+
+
+class Spea(ParetoGenetic):
+    """A genetic algorithm with strength fitness and an external set that clustering keeps small."""
+
+    Settings = SpeaSettings
+
+    def __init__(self, problem: Problem, settings: Any) -> None:
+        super().__init__(problem, settings)
+        self.elite_limit: int = settings.elite or max(self.size // 4, 1)
+
+    def step(self, state: State, epoch: Epoch) -> None:
+        population, external = POPULATION.read(state), ELITE.read(state)
+        rows = survivors(external, population, np.arange(population.size), self.tolerance)
+        external = gather(external, population, rows)
+        if external.size > self.elite_limit:
+            external = external.take(representatives(external.objectives, self.elite_limit))
+        ELITE.write(state, external)
+        fitness = strength_fitness(population, external, self.tolerance)
+        self.breed(state, select_parents(population, external, fitness, 0, epoch.stream), epoch)
