@@ -46,7 +46,7 @@ def _window(costs: Floats, shares: Floats, feasible: bool) -> None:
 
 @kernel
 def wheel_shares(costs: Floats, ceiling: float) -> Floats:
-    """Each row's fitness: the ceiling less its cost, or with a NaN ceiling its place in the pool."""
+    """Each row's fitness: the ceiling less its cost, or if that is NaN its place in the pool."""
     shares = np.zeros(len(costs))
     for tier in range(2):
         _window(costs, shares, tier == 0)
