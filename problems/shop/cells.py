@@ -16,8 +16,6 @@ from problems.shop.numerals import readings
 SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|(REF|VALUE|DIV/0|NULL|NUM|SPILL|BEZUG|WERT)!|NAME\?)")
 UNSEEN = re.compile("^[\\s\ufeff\u200b\u200e\u200f]+|(?<!\\s)[\\s\ufeff\u200b\u200e\u200f]+$")
 CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
-#: A spreadsheet would run such a CSV cell as a formula, so it is written with ' in front.
-FORMULA = re.compile(r"'*[=+\-@\t\r]")
 LISTED = re.compile(r'"((?:[^"]|"")*)"|([^,;\n\s][^,;\n]*)')
 YES = {"true", "yes", "y", "1", "1.0", "x", "on", "wahr", "ja", "vrai", "oui", "verdadero", "sí"}
 NO = {"false", "no", "n", "0", "0.0", "-", "off", "falsch", "nein", "faux", "non", "falso"}

@@ -27,7 +27,7 @@ RULES: dict[str, tuple[Callable[[Floats], Flags], str]] = {
 
 
 class Columns:
-    """Reads a table. `others` are the tables that came with it, and `mark` is a stated decimal mark."""
+    """Reads a table. `others` came with it, and `mark` is the decimal mark if one is stated."""
 
     def __init__(
         self, table: Table, faults: Faults, others: Collection[Table] = (), mark: str | None = None
@@ -130,8 +130,8 @@ class Columns:
         return rows[~repeats]
 
     def repeated(self, position: int, earlier: int, what: str) -> None:
-        row = self.table.rows[earlier]
-        self.fault(position, f"{what} is repeated from row {row}. Keep one of the two.")
+        row = f"{self.table.place.unit} {self.table.rows[earlier]}"
+        self.fault(position, f"{what} is repeated from {row}. Keep one of the two.")
 
     def settle(self, text: str, values: Mapping[str, float]) -> float:
         """Choose between two readings of a text such as 1,234, if the other numbers tell how."""

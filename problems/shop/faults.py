@@ -23,6 +23,7 @@ class Place(NamedTuple):
     file: str = ""
     table: str = ""
     within: str = ""  # such as "sheet Operations"; empty where the file is the table
+    unit: str = "row"  # what the file counts in
 
     def __str__(self) -> str:
         return printable(", ".join(word for word in (self.file, self.within) if word))
@@ -34,7 +35,7 @@ class Fault(NamedTuple):
     cause: str
 
     def __str__(self) -> str:
-        row = "" if self.row is None else f"row {self.row}"
+        row = "" if self.row is None else f"{self.place.unit} {self.row}"
         where = ", ".join(word for word in (str(self.place), row) if word)
         return f"{where}: {self.cause}" if where else self.cause
 

@@ -12,3 +12,5 @@ OPERATIONS = 200_000
 NAME_LENGTH = 200
 #: Whole numbers up to here are exact, and no sum of their products overflows.
 NUMBER = 1e15
+#: How many filled rows may stand above a header.
+TITLE_ROWS = 30

@@ -52,7 +52,8 @@ def read_precedence(columns: Columns, names: Names) -> Precedence:
             columns.fault(
                 max(cycle),
                 f"the precedence of part {quoted(part_names[cycle[0]])} has a cycle: "
-                f"{_abridged(steps, ' before ')}. Remove one of rows {_abridged(numbers, ', ')}.",
+                f"{_abridged(steps, ' before ')}. "
+                f"Remove one of {columns.table.place.unit}s {_abridged(numbers, ', ')}.",
             )
     return Precedence(before[rows], after[rows])
 

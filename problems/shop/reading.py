@@ -5,22 +5,32 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from problems.errors import InputError
-from problems.examples import example_path
+from problems.errors import InputError, suggestion
+from problems.examples import example_names, example_path
 from problems.shop.building import build_shop
-from problems.shop.faults import Faults, Place
+from problems.shop.cells import BadCell, as_name
+from problems.shop.faults import Faults, Place, printable
+from problems.shop.forms import delimited, workbooks
+from problems.shop.forms.job_shops import is_job_shop, job_shop_tables
 from problems.shop.forms.records import document_tables, parse_json
 from problems.shop.forms.text import decode, read_bytes
 from problems.shop.model import Shop
+from problems.shop.table import Table
 from problems.shop.writing import shop_document
 
 ShopSource = Shop | str | os.PathLike[str] | Mapping[str, Any]
+FORMS = "a workbook, a folder of CSV files, a JSON file, an .fjs file or a precedence graph"
 
 
 def read_shop(
     source: ShopSource, *, kind: str | None = None, settings: Mapping[str, Any] | None = None
 ) -> Shop:
-    """Read and check a shop."""
+    """Read and check a shop.
+
+    `source` is a path, "example:NAME", a dict of tables (DataFrames or lists of dicts) or a Shop.
+    `kind` and `settings` override its settings table. All faults are raised as one `ShopError`,
+    and doubts are issued as `ShopWarning`s.
+    """
     overrides = {**(settings or {}), **({"kind": kind} if kind else {})}
     if isinstance(source, Shop):
         if all(getattr(source.settings, key, ...) == value for key, value in overrides.items()):
@@ -31,9 +41,66 @@ def read_shop(
         tables = document_tables(source, Place(), faults)
         return build_shop(tables, overrides, Place(), "shop", faults)
     if not isinstance(source, str | os.PathLike):
-        raise InputError("a shop is a path, example:NAME or a dict of tables.")
-    text = os.fspath(source)
-    path = example_path(text[8:]) if text.startswith("example:") else Path(text)
-    origin = Place(text)
-    tables = document_tables(parse_json(decode(read_bytes(path), origin), origin), origin, faults)
-    return build_shop(tables, overrides, origin, path.stem, faults)
+        raise InputError(
+            "a shop is a path, example:NAME or a dict of tables by name, "
+            f"not a {type(source).__name__}."
+        )
+    label = os.fspath(source)
+    path = _locate(label)
+    if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises for a name that is too long)
+        tables, name = _folder_tables(path, faults), path.resolve().name
+    else:
+        tables, name = _file_tables(path, label, faults), path.stem
+    return build_shop(tables, overrides, Place(label), _shop_name(name), faults)
+
+
+def _locate(label: str) -> Path:
+    if label.startswith("example:"):
+        return example_path(label.removeprefix("example:"))
+    path = Path(os.path.expanduser(label))  # noqa: PTH111 (Path's raises for an unknown user)
+    if label and os.path.lexists(path):
+        return path
+    if label in example_names():
+        hint = f' Did you mean "example:{label}"?'
+    else:
+        try:
+            hint = suggestion(path.name, (other.name for other in path.parent.iterdir()))
+        except (OSError, ValueError):
+            hint = ""
+    raise InputError(printable(f'there is no file or folder "{label}".{hint}'))
+
+
+def _shop_name(stem: str) -> str:
+    try:
+        return as_name(stem) or "shop"
+    except BadCell:
+        return "shop"
+
+
+def _folder_tables(folder: Path, faults: Faults) -> dict[str, Table]:
+    if tables := delimited.folder_tables(folder, faults):
+        return tables
+    if (saved := folder / "shop.json").is_file():
+        return _file_tables(saved, str(saved), faults)
+    raise InputError(
+        f"{Place(str(folder))}: the folder has no machines.csv, parts.csv or operations.csv."
+    )
+
+
+def _file_tables(path: Path, label: str, faults: Faults) -> dict[str, Table]:
+    """The content decides the form, since files are often misnamed."""
+    data, origin, suffix = read_bytes(path), Place(label), path.suffix.lower()
+    if data.startswith(workbooks.SIGNATURES):
+        return workbooks.workbook_tables(data, label, faults)
+    if suffix in workbooks.SUFFIXES:
+        raise InputError(f"{origin}: not a workbook, despite its name. Save it again as .xlsx.")
+    text = decode(data, origin)
+    if not text.strip():
+        raise InputError(f"{origin}: the file is empty.")
+    if suffix == ".json" or text.lstrip().startswith(("{", "[")):
+        return document_tables(parse_json(text, origin), origin, faults)
+    if suffix == ".fjs" or is_job_shop(text):
+        return job_shop_tables(text, label, faults)
+    if suffix in (".csv", ".tsv"):
+        raise InputError(f"{origin}: a CSV file is one table. Give the folder that has them all.")
+    raise InputError(f"{origin}: not a shop. A shop is {FORMS}.")

@@ -7,6 +7,8 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from problems.errors import InputError
+from problems.shop import limits
 from problems.shop.faults import Faults, Place, quoted, warn
 from problems.shop.schema import Layout
 
@@ -28,6 +30,17 @@ class Table:
     ragged: bool = False
     #: The headers that are not in the layout.
     extras: list[str] = field(default_factory=list)
+
+
+def check_size(place: Place, rows: int, columns: int) -> None:
+    for count, limit, what in (
+        (rows, limits.ROWS + limits.TITLE_ROWS, "rows"),
+        (columns, limits.COLUMNS, "columns"),
+        (rows * columns, limits.CELLS, "cells"),
+    ):
+        if count > limit:
+            stated = limits.ROWS if what == "rows" else limit
+            raise InputError(f"{place}: it spans more than the limit of {stated:,} {what}.")
 
 
 def folded(label: object) -> str:

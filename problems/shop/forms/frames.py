@@ -8,9 +8,9 @@ import pandas as pd
 
 from problems.errors import InputError
 from problems.shop.faults import Faults, Place
-from problems.shop.forms.grids import Grid, check_size, grid_table
+from problems.shop.forms.grids import Grid, grid_table
 from problems.shop.schema import TABLES, Layout
-from problems.shop.table import Table, recognise
+from problems.shop.table import Table, check_size, recognise
 
 
 def frame_table(content: Any, layout: Layout, place: Place, faults: Faults) -> Table:

@@ -5,17 +5,15 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from problems.errors import InputError
 from problems.shop import limits
 from problems.shop.cells import is_blank
 from problems.shop.faults import Faults, Place, quoted
+from problems.shop.limits import TITLE_ROWS
 from problems.shop.schema import TABLES, Layout
 from problems.shop.settings import KNOWN
 from problems.shop.table import Table, match_headers, recognise
 
 Row = Sequence[Any]
-#: How many filled rows may stand above the header.
-TITLE_ROWS = 30
 NO_TRIP = ("-", "–", "—", "x", "X")
 
 
@@ -34,17 +32,6 @@ class Grid:
         if not all(map(is_blank, row)):
             self.rows.append(row)
             self.numbers.append(number)
-
-
-def check_size(place: Place, rows: int, columns: int) -> None:
-    for count, limit, what in (
-        (rows, limits.ROWS + TITLE_ROWS, "rows"),
-        (columns, limits.COLUMNS, "columns"),
-        (rows * columns, limits.CELLS, "cells"),
-    ):
-        if count > limit:
-            stated = limits.ROWS if what == "rows" else limit
-            raise InputError(f"{place}: it spans more than the limit of {stated:,} {what}.")
 
 
 def known_headers(row: Row, layout: Layout) -> int:

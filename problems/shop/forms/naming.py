@@ -1,7 +1,7 @@
 """Which sheet, file or member holds which table."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from problems.shop.faults import Faults, Place, quoted, warn
 from problems.shop.schema import TABLES
@@ -11,13 +11,17 @@ from problems.shop.table import folded, recognise, resembled
 PREFIX = re.compile(r"^(\d+[\s._)-]*|.* - )")
 
 
+def table_named(label: str, known: Collection[str]) -> str | None:
+    return recognise(label, known) or recognise(PREFIX.sub("", label[:200]), known)
+
+
 def name_tables(labels: Iterable[str], what: str, origin: Place, faults: Faults) -> dict[str, str]:
     """The label of each table that is there. `what` is the word for a label: sheet, file, table."""
     candidates: dict[str, list[str]] = {}
     extras = []
     for label in labels:
         stem = label.rpartition(".")[0] if what == "file" else label
-        if name := recognise(stem, TABLES) or recognise(PREFIX.sub("", stem[:200]), TABLES):
+        if name := table_named(stem, TABLES):
             candidates.setdefault(name, []).append(label)
         else:
             extras.append((label, stem))

@@ -1,0 +1,238 @@
+"""Random shops like the papers' test beds, in any size."""
+
+import math
+import random
+from collections.abc import Sequence
+from typing import Any
+
+from problems.errors import InputError, unknown
+from problems.kinds import KINDS
+from problems.shop import limits
+from problems.shop.model import Shop
+from problems.shop.reading import read_shop
+
+Rows = list[dict[str, Any]]
+#: By kind, the least and the most of: operations in a part, quantity, time per unit.
+SPANS = {
+    "production": ((3, 7), (20, 60), (1, 9)),
+    "inspection": ((3, 7), (20, 60), (1, 9)),
+    "loading": ((2, 4), (40, 60), (20, 40)),
+    "scheduling": ((4, 5), (30, 70), (3, 12)),
+}
+#: Up to this many operations every pair has a setup; beyond it, each operation has a few.
+ALL_SETUPS = 150
+
+
+class Dice:
+    """Draws that rest on `random()` alone, which Python keeps the same from release to release."""
+
+    def __init__(self, seed: int) -> None:
+        self._draw = random.Random(seed).random
+
+    def between(self, least: int, most: int) -> int:
+        return least + int(self._draw() * (most - least + 1))
+
+    def some(self, count: int, among: int) -> list[int]:
+        """Distinct numbers below `among`, in ascending order."""
+        chosen: set[int] = set()
+        for top in range(among - min(count, among), among):
+            pick = self.between(0, top)
+            chosen.add(top if pick in chosen else pick)
+        return sorted(chosen)
+
+
+def random_shop(
+    kind: str,
+    *,
+    machines: int = 5,
+    parts: int | None = None,
+    operations: int | None = None,
+    alternatives: int | None = None,
+    tight: bool = False,
+    defects: bool = True,
+    seed: int = 1,
+) -> Shop:
+    """A random shop that has a feasible plan. The same arguments give the same shop.
+
+    `operations` is the total over all parts, and `alternatives` the most machines that can do one.
+    `tight` leaves little spare capacity. `defects` gives an inspection shop its defect rates.
+    """
+    if kind not in KINDS:
+        raise unknown("kind", kind, KINDS)
+    _check_sizes(machines, parts, operations, alternatives, seed)
+    dice = Dice(seed)
+    lengths = _route_lengths(dice, SPANS[kind][0], parts, operations)
+    flexibility = _flexibility(kind, machines, alternatives, tight)
+    if sum(lengths) > limits.OPERATIONS or sum(lengths) * sum(flexibility) > 2 * limits.ROWS:
+        raise InputError(
+            f"that shop would pass the limit of {limits.OPERATIONS:,} operations or "
+            f"{limits.ROWS:,} rows. Ask for fewer parts, operations or alternatives."
+        )
+    name = f"{kind}-m{machines}o{sum(lengths)}{'-tight' * tight}-seed{seed}"
+    shop: dict[str, Any] = {
+        "settings": {"kind": kind, "name": name},
+        "machines": [{"machine": f"M{number + 1}"} for number in range(machines)],
+        "parts": [
+            {"part": f"P{number + 1}", "quantity": dice.between(*SPANS[kind][1])}
+            for number in range(len(lengths))
+        ],
+    }
+    steps = _steps(dice, lengths, machines, flexibility, SPANS[kind][2])
+    shop["operations"] = [row for rows in steps for row in rows]
+    if kind == "loading":
+        _add_tools(dice, shop, tight)
+    elif kind == "scheduling":
+        _add_plants(dice, shop)
+        shop["precedence"], shop["setups"] = _precedence(dice, lengths), _setups(dice, steps)
+    else:
+        _add_costs(dice, shop)
+    if kind == "inspection":
+        shop["settings"]["max_inspections"] = math.ceil(len(steps) / 2)
+        for row in shop["operations"] if defects else ():
+            row["defect_rate"] = dice.between(1, 30) / 1000
+    if tight or kind != "scheduling":
+        capacity = _capacity(shop, steps, tight)
+        shop["machines"] = [row | {"capacity": capacity} for row in shop["machines"]]
+    return read_shop({table: rows for table, rows in shop.items() if rows})
+
+
+def _check_sizes(
+    machines: int, parts: int | None, operations: int | None, alternatives: int | None, seed: int
+) -> None:
+    for name, value, least, most in (
+        ("machines", machines, 1, 1000),  # They have a million trips between them.
+        ("parts", parts, 1, limits.OPERATIONS),
+        ("operations", operations, 1, limits.OPERATIONS),
+        ("alternatives", alternatives, 1, limits.MACHINES),
+        ("seed", seed, 0, 2**64 - 1),
+    ):
+        if value is not None and not (isinstance(value, int) and least <= value <= most):
+            raise InputError(f"{name} must be a whole number from {least} to {most:,}: {value}.")
+    if parts and operations and operations < parts:
+        raise InputError(f"{parts} parts need at least {parts} operations, not {operations}.")
+
+
+def _route_lengths(
+    dice: Dice, span: tuple[int, int], parts: int | None, operations: int | None
+) -> list[int]:
+    if operations is None:
+        return [dice.between(*span) for _ in range(parts or 10)]
+    count = parts or max(1, round(2 * operations / sum(span)))
+    lengths = [min(span[0], operations // count)] * count
+    for _ in range(operations - sum(lengths)):
+        lengths[dice.between(0, count - 1)] += 1
+    return lengths
+
+
+def _flexibility(kind: str, machines: int, most: int | None, tight: bool) -> tuple[int, int]:
+    """The least and the most machines that can do one operation."""
+    usual = (3, 6) if tight or machines > 10 else (machines, machines)
+    least, usual_most = {"loading": (1, 3), "scheduling": (2, 4)}.get(kind, usual)
+    most = min(most or usual_most, machines)
+    return min(least, most), most
+
+
+def _steps(
+    dice: Dice, lengths: Sequence[int], machines: int, able: tuple[int, int], time: tuple[int, int]
+) -> list[Rows]:
+    return [
+        [
+            {
+                "part": f"P{part + 1}",
+                "operation": str(step + 1),
+                "machine": f"M{machine + 1}",
+                "time": dice.between(*time),
+            }
+            for machine in dice.some(dice.between(*able), machines)
+        ]
+        for part, length in enumerate(lengths)
+        for step in range(length)
+    ]
+
+
+def _add_costs(dice: Dice, shop: dict[str, Any]) -> None:
+    for row in shop["operations"]:
+        row["tool_cost"] = dice.between(1, 9)
+    names = [row["machine"] for row in shop["machines"]]
+    shop["transport"] = [
+        {"from": start, "to": end, "time": dice.between(*((3, 5) if start == end else (7, 18)))}
+        for start in names
+        for end in names
+    ]
+
+
+def _add_tools(dice: Dice, shop: dict[str, Any], tight: bool) -> None:
+    machines = len(shop["machines"])
+    shop["settings"]["allow_overload"] = not tight
+    shop["tools"] = [
+        {
+            "tool": f"T{number + 1}",
+            "copies": dice.between(2, max(2, min(4, machines - 1))),
+            "slots": dice.between(3, 7),
+        }
+        for number in range(5 * machines)
+    ]
+    for row in shop["machines"]:
+        row["tool_slots"] = dice.between(40, 60)
+    for row in shop["parts"]:
+        row["value"] = dice.between(5, 10)
+    for row in shop["operations"]:
+        row["tools"] = [f"T{tool + 1}" for tool in dice.some(dice.between(2, 5), 5 * machines)]
+
+
+def _add_plants(dice: Dice, shop: dict[str, Any]) -> None:
+    machines = shop["machines"]
+    for number, row in enumerate(machines):
+        row["plant"] = f"Plant {1 + 2 * number // len(machines)}"
+    for row in shop["parts"]:
+        row["transfer_batch"] = 10
+    shop["settings"]["interplant_time"] = 50
+    shop["transport"] = [
+        {"from": start["machine"], "to": end["machine"], "time": dice.between(5, 7)}
+        for start in machines
+        for end in machines
+        if start is not end and start["plant"] == end["plant"]
+    ]
+
+
+def _precedence(dice: Dice, lengths: Sequence[int]) -> Rows:
+    return [
+        {"part": f"P{part + 1}", "before": dice.between(max(1, step - 2), step - 1), "after": step}
+        for part, length in enumerate(lengths)
+        for step in range(2, length + 1)
+    ]
+
+
+def _setups(dice: Dice, steps: list[Rows]) -> Rows:
+    rows = []
+    for before, (first, *_) in enumerate(steps):
+        for after in dice.some(len(steps) if len(steps) <= ALL_SETUPS else 4, len(steps)):
+            if after != before:
+                second = steps[after][0]
+                rows.append(
+                    {
+                        "from_part": first["part"],
+                        "from_operation": first["operation"],
+                        "to_part": second["part"],
+                        "to_operation": second["operation"],
+                        "time": dice.between(0, 49),
+                    }
+                )
+    return rows
+
+
+def _capacity(shop: dict[str, Any], steps: list[Rows], tight: bool) -> int:
+    """One capacity for all machines, never below what a greedy plan needs if all must be made."""
+    quantity = {row["part"]: row["quantity"] for row in shop["parts"]}
+    durations = [{r["machine"]: r["time"] * quantity[r["part"]] for r in rows} for rows in steps]
+    machines = len(shop["machines"])
+    least = sum(min(options.values()) for options in durations) / machines
+    if shop["settings"]["kind"] == "loading":
+        return max(4000, 100 * math.ceil(0.4 * least / 100))
+    usual = sum(sum(options.values()) / len(options) for options in durations) / machines
+    loads = {row["machine"]: 0 for row in shop["machines"]}
+    for options in durations:
+        machine = min(options, key=lambda name: loads[name] + 3 * options[name])
+        loads[machine] += options[machine]
+    wanted = min(1.7 * least, 0.9 * usual) if tight else 1.5 * usual
+    return 10 * math.ceil(max(wanted, *loads.values()) / 10)
