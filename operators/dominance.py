@@ -4,14 +4,21 @@ Of two plans the less violating one dominates, and at equal violation the object
 A violation up to `tolerance` counts as none, which is how penalised objectives take over.
 """
 
+from typing import Any
+
 import numpy as np
+from numba import types
+from numba.extending import intrinsic
 
 from operators.arrays import Counts, Floats
 from operators.jit import inline, kernel
+from operators.lanes import LANES, at_least, at_most
 from operators.plans import Plans
 
-#: How one plan stands to another. The two bits say that it is better and worse somewhere.
-EQUAL, BETTER, WORSE, APART = 0, 1, 2, 3
+
+@intrinsic
+def count_bits(_typing: Any, _bits: Any) -> Any:
+    return types.int64(types.int64), lambda _, builder, __, arguments: builder.ctpop(arguments[0])
 
 
 @inline
@@ -20,56 +27,60 @@ def excess(violation: float, tolerance: float) -> float:
     return violation if violation > tolerance else 0.0
 
 
-@inline
-def verdict(value: float, other: float) -> int:
-    return (BETTER if value < other else EQUAL) | (WORSE if value > other else EQUAL)
+@kernel
+def new_table(room: int, objectives: int) -> Floats:
+    """Room for plans in blocks of lanes, where one plan is compared with a block at once.
 
-
-@inline
-def put_column(table: Floats, place: int, plans: Plans, row: int, tolerance: float) -> None:
-    """Write a plan into a table that has a row per objective and a last one for the violation.
-
-    In that layout one plan is compared with many by vector instructions.
+    A block has a row per objective, then the violation. An empty lane's violation is NaN.
     """
-    width = plans.objectives.shape[1]
-    for objective in range(width):
-        table[objective, place] = plans.objectives[row, objective]
-    table[width, place] = excess(plans.violation[row], tolerance)
+    table = np.zeros((room // LANES + 1, objectives + 1, LANES))
+    for block in range(len(table)):
+        for lane in range(LANES):
+            table[block, objectives, lane] = np.nan
+    return table
 
 
 @inline
-def compare(table: Floats, place: int, count: int, verdicts: Counts) -> None:
-    """How the plan at `place` stands to each of the table's first `count`."""
-    width = len(table) - 1
-    value = table[0, place]
-    for other in range(count):
-        verdicts[other] = verdict(value, table[0, other])
-    for objective in range(1, width):
-        value = table[objective, place]
-        for other in range(count):
-            verdicts[other] |= verdict(value, table[objective, other])
-    value = table[width, place]
-    for other in range(count):
-        by_violation = verdict(value, table[width, other])
-        verdicts[other] = by_violation if by_violation != EQUAL else verdicts[other]
+def enter(table: Floats, place: int, plans: Plans, row: int, tolerance: float) -> None:
+    """Write a plan into the table."""
+    block, lane, width = place // LANES, place % LANES, plans.objectives.shape[1]
+    for objective in range(width):
+        table[block, objective, lane] = plans.objectives[row, objective]
+    table[block, width, lane] = excess(plans.violation[row], tolerance)
+
+
+@inline
+def standing(
+    table: Floats, block: int, plans: Plans, row: int, tolerance: float
+) -> tuple[int, int]:
+    """Bits for the block's plans that dominate or equal this one, and those that it so covers."""
+    width = plans.objectives.shape[1]
+    nowhere_worse = nowhere_better = -1
+    for objective in range(width):
+        value = plans.objectives[row, objective]
+        nowhere_worse &= at_most(table, block, objective, value)
+        nowhere_better &= at_least(table, block, objective, value)
+    violation = excess(plans.violation[row], tolerance)
+    no_more = at_most(table, block, width, violation)
+    no_less = at_least(table, block, width, violation)
+    return no_more & (nowhere_worse | ~no_less), no_less & (nowhere_better | ~no_more)
 
 
 @kernel
 def gpsiff(plans: Plans, tolerance: float) -> tuple[Counts, Counts]:
     """Each plan's fitness (dominated - dominating + their number), and the non-dominated rows."""
-    size = len(plans.violation)
-    table = np.empty((plans.objectives.shape[1] + 1, size))
+    size, width = plans.objectives.shape
+    table = new_table(size, width)
     for row in range(size):
-        put_column(table, row, plans, row, tolerance)
-    verdicts, fitness = np.empty(size, np.int64), np.empty(size, np.int64)
-    leaders, count = np.empty(size, np.int64), 0
+        enter(table, row, plans, row, tolerance)
+    fitness, leaders, count = np.empty(size, np.int64), np.empty(size, np.int64), 0
     for row in range(size):
-        compare(table, row, size, verdicts)
-        dominated = dominating = 0
-        for other in range(size):
-            dominated += verdicts[other] == BETTER
-            dominating += verdicts[other] == WORSE
-        fitness[row] = dominated - dominating + size
+        balance = dominating = 0
+        for block in range(len(table)):
+            covering, covered = standing(table, block, plans, row, tolerance)
+            balance += count_bits(covered) - count_bits(covering)  # equals cancel out
+            dominating |= covering & ~covered
+        fitness[row] = balance + size
         leaders[count] = row
         count += dominating == 0
     return fitness, leaders[:count]

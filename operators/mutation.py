@@ -3,9 +3,10 @@
 import numpy as np
 
 from operators.arrays import Indices, Stream
-from operators.jit import inline, kernel, lean
+from operators.draws import sites
+from operators.jit import kernel
 from operators.plans import Genomes
-from operators.streams import below, exponential, logarithm
+from operators.streams import below
 
 
 @kernel
@@ -23,34 +24,17 @@ def random_genomes(count: int, sizes: Indices, order_length: int, stream: Stream
     return Genomes(choices, order)
 
 
-@inline
-def mean_gap(rate: float) -> float:
-    """The scale of the gaps between genes that each mutate with this probability."""
-    if rate >= 1.0:
-        return 0.0
-    return 1.0 / max(-logarithm(1.0 - rate), 1e-300)
-
-
-@inline
-def gap(scale: float, stream: Stream) -> int:
-    """How many genes are passed over before the next mutation: one draw, not one for each."""
-    return int(min(exponential(stream) * scale, 2.0**60))
-
-
-@lean
+@kernel
 def mutate(genomes: Genomes, sizes: Indices, rate: float, stream: Stream) -> None:
     """With this probability each, redraw a choice and swap a place of the order with another."""
     choices, order = genomes
-    width, length = choices.shape[1], order.shape[1]
-    scale = mean_gap(rate)
-    gene = gap(scale, stream)
-    for row in range(len(choices)):
-        while gene < width:
-            choices[row, gene] = below(stream, int(np.int64(sizes[gene])))
-            gene += 1 + gap(scale, stream)
-        gene -= width
-        while gene < length:
-            other = below(stream, length)
-            order[row, gene], order[row, other] = order[row, other], order[row, gene]
-            gene += 1 + gap(scale, stream)
-        gene -= length
+    width, length = np.uint64(choices.shape[1]), np.uint64(order.shape[1])
+    hits, draws = sites(choices.size, rate, stream)
+    for index in range(len(hits)):
+        row, gene = np.uint64(hits[index]) // width, np.uint64(hits[index]) % width
+        choices[row, gene] = int(draws[index] * sizes[gene])
+    hits, draws = sites(order.size, rate, stream)
+    for index in range(len(hits)):
+        row, place = np.uint64(hits[index]) // length, np.uint64(hits[index]) % length
+        other = int(draws[index] * order.shape[1])
+        order[row, place], order[row, other] = order[row, other], order[row, place]

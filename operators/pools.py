@@ -19,6 +19,13 @@ def copy_genome(source: Plans, row: int, target: Genomes, place: int) -> None:
     copy_row(source.order, row, target.order, place)
 
 
+@inline
+def copy_plan(source: Plans, row: int, target: Plans, place: int) -> None:
+    copy_genome(source, row, Genomes(target.choices, target.order), place)
+    copy_row(source.objectives, row, target.objectives, place)
+    target.violation[place] = source.violation[row]
+
+
 @kernel
 def genomes_like(plans: Plans, count: int) -> Genomes:
     """Room for `count` genomes of the same shape."""
@@ -31,13 +38,12 @@ def genomes_like(plans: Plans, count: int) -> Genomes:
 @kernel
 def gather(first: Plans, second: Plans, rows: Counts) -> Plans:
     """These rows of the pool."""
-    genomes = genomes_like(first, len(rows))
-    objectives, violation = np.empty((len(rows), first.objectives.shape[1])), np.empty(len(rows))
-    split = len(first.violation)
+    choices, order = genomes_like(first, len(rows))
+    objectives = np.empty((len(rows), first.objectives.shape[1]))
+    plans, split = Plans(choices, order, objectives, np.empty(len(rows))), len(first.violation)
     for place in range(len(rows)):
-        source = first if rows[place] < split else second
-        row = rows[place] if rows[place] < split else rows[place] - split
-        copy_genome(source, row, genomes, place)
-        copy_row(source.objectives, row, objectives, place)
-        violation[place] = source.violation[row]
-    return Plans(genomes.choices, genomes.order, objectives, violation)
+        if rows[place] < split:
+            copy_plan(first, rows[place], plans, place)
+        else:
+            copy_plan(second, rows[place] - split, plans, place)
+    return plans

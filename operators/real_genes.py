@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from operators.arrays import Choices, Counts, Floats, Indices, Stream
+from operators.draws import fill_uniform
 from operators.jit import inline, kernel
-from operators.streams import below, uniform
+from operators.streams import below
 
 
 class BitFields(NamedTuple):
@@ -105,16 +106,18 @@ def reproduce(reals: Floats, upper: Floats, brood: Brood, stream: Stream) -> tup
         second = below(stream, len(reals)) if row < brood.crossed else first
         parents[row, 0], parents[row, 1] = first, second
         child, one, other = children[row], reals[first], reals[second]
+        if row < brood.crossed or not brood.exchange:
+            fill_uniform(child, stream)
         if row < brood.crossed:
             reach = 0.25 if brood.extended else 0.0
             for gene in range(width):
-                share = uniform(stream) * (1.0 + 2.0 * reach) - reach
+                share = child[gene] * (1.0 + 2.0 * reach) - reach
                 child[gene] = one[gene] + share * (other[gene] - one[gene])
         elif brood.exchange:
             _exchange(one, child, upper, stream)
         else:
             for gene in range(width):
-                step = 0.2 * uniform(stream) - 0.1
+                step = 0.2 * child[gene] - 0.1
                 child[gene] = one[gene] + (step * one[gene] if brood.relative else step)
         for gene in range(width):
             child[gene] = min(max(child[gene], 0.0), upper[gene])

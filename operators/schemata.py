@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operators.arrays import Array, Counts, Flags, Indices, Stream
-from operators.dominance import BETTER, EQUAL, WORSE, excess, verdict
+from operators.arrays import Array, Choices, Counts, Flags, Indices, Stream
+from operators.dominance import excess
+from operators.draws import sites
+from operators.elite import update_elite
 from operators.jit import inline, kernel
-from operators.mutation import gap, mean_gap
-from operators.plans import Genomes, Plans
-from operators.pools import copy_genome, copy_row, genomes_like
+from operators.plans import Plans
+from operators.pools import copy_genome, copy_plan, genomes_like
 from operators.streams import below
 
 
@@ -83,48 +84,71 @@ def _swap_with_free(order: Indices, place: int, free: Flags, stream: Stream) -> 
 
 
 @kernel
-def perturb(
-    plans: Plans, schemata: Schemata, species: Counts, sizes: Indices, rate: float, stream: Stream
-) -> Genomes:
-    """Step 5: a copy of each species' pioneer, mutated on its free genes alone."""
-    trials = genomes_like(plans, len(species))
-    scale = mean_gap(rate)
-    for row in range(len(species)):
-        own = species[row]
-        copy_genome(plans, schemata.pioneers[own], trials, row)
-        gene = gap(scale, stream)
-        while gene < len(sizes):
-            if schemata.free_choices[own, gene]:
-                trials.choices[row, gene] = below(stream, int(np.int64(sizes[gene])))
-            gene += 1 + gap(scale, stream)
-        gene -= len(sizes)
-        while gene < plans.order.shape[1]:
-            if schemata.free_places[own, gene]:
-                _swap_with_free(trials.order[row], gene, schemata.free_places[own], stream)
-            gene += 1 + gap(scale, stream)
-    return trials
+def schemata_trials(
+    plans: Plans, sizes: Indices, tries: int, rate: float, tolerance: float, stream: Stream
+) -> tuple[Counts, Choices, Indices]:
+    """Steps 1 to 5: the pioneers, and copies of them that are mutated on their free genes alone.
+
+    There is a row for each pioneer's first try, then for each one's second, and so on.
+    """
+    pioneers, free_choices, free_places = find_schemata(plans, tolerance)
+    count, width = tries * len(pioneers), len(sizes)
+    trials = genomes_like(plans, count)
+    for row in range(count):
+        copy_genome(plans, pioneers[row % len(pioneers)], trials, row)
+    genes = width + plans.order.shape[1]
+    hits, draws = sites(count * genes, rate, stream)
+    for index in range(len(hits)):
+        row, gene = hits[index] // genes, hits[index] % genes
+        species = row % len(pioneers)
+        if gene < width:
+            if free_choices[species, gene]:
+                trials.choices[row, gene] = int(draws[index] * sizes[gene])
+        elif free_places[species, gene - width]:
+            _swap_with_free(trials.order[row], gene - width, free_places[species], stream)
+    return pioneers, trials.choices, trials.order
+
+
+@inline
+def _covers(plans: Plans, row: int, others: Plans, other: int, tolerance: float) -> bool:
+    ours = excess(plans.violation[row], tolerance)
+    theirs = excess(others.violation[other], tolerance)
+    nowhere_worse = ours == theirs
+    for objective in range(plans.objectives.shape[1]):
+        nowhere_worse &= plans.objectives[row, objective] <= others.objectives[other, objective]
+    return bool(ours < theirs or nowhere_worse)
 
 
 @kernel
 def settle(
-    plans: Plans, pioneers: Counts, species: Counts, trials: Plans, tolerance: float
-) -> Counts:
-    """Step 7: a trial replaces a pioneer that it dominates. Return the species to try again."""
-    beaten, count = np.empty(len(species), np.int64), 0
-    for row in range(len(species)):
-        pioneer = pioneers[species[row]]
-        outcome = verdict(
-            excess(trials.violation[row], tolerance), excess(plans.violation[pioneer], tolerance)
-        )
-        if outcome == EQUAL:
-            for column in range(plans.objectives.shape[1]):
-                outcome |= verdict(
-                    trials.objectives[row, column], plans.objectives[pioneer, column]
-                )
-        if outcome == BETTER:
-            copy_genome(trials, row, Genomes(plans.choices, plans.order), pioneer)
-            copy_row(trials.objectives, row, plans.objectives, pioneer)
-            plans.violation[pioneer] = trials.violation[row]
-        beaten[count] = species[row]
-        count += outcome == WORSE
-    return beaten[:count]
+    plans: Plans,
+    pioneers: Counts,
+    trials: Plans,
+    rows: Counts,
+    elite: Plans,
+    members: int,
+    tolerance: float,
+    stream: Stream,
+) -> tuple[int, int]:
+    """Step 7, for the trials that came from these `rows` of `schemata_trials`.
+
+    A trial replaces a pioneer that it dominates, and goes to the elite unless its pioneer dominates
+    it. The rows of the next tries are written to the front of `rows`. Return how many those are,
+    and the elite's number of members.
+    """
+    kept, count, again = np.empty(len(rows), np.int64), 0, 0
+    for trial in range(len(rows)):
+        pioneer = pioneers[rows[trial] % len(pioneers)]
+        wins = _covers(trials, trial, plans, pioneer, tolerance)
+        loses = _covers(plans, pioneer, trials, trial, tolerance)
+        if loses and not wins:
+            rows[again] = rows[trial] + len(pioneers)
+            again += 1
+            continue
+        if wins and not loses:
+            copy_plan(trials, trial, plans, pioneer)
+        kept[count] = trial
+        count += 1
+    if count:
+        members = update_elite(elite, members, trials, kept[:count], tolerance, stream)
+    return again, members

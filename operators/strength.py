@@ -3,8 +3,9 @@
 import numpy as np
 
 from operators.arrays import Counts, Floats
-from operators.dominance import WORSE, compare, put_column
+from operators.dominance import count_bits, enter, new_table, standing
 from operators.jit import inline, kernel
+from operators.lanes import LANES
 from operators.plans import Plans
 
 
@@ -15,20 +16,19 @@ def strength_fitness(population: Plans, external: Plans, tolerance: float) -> Co
     It is the paper's times -(population size + 1): a whole number, and more is better.
     """
     size, members = len(population.violation), len(external.violation)
-    table = np.empty((population.objectives.shape[1] + 1, size + 1))
-    fitness, verdicts = np.empty(size + members, np.int64), np.empty(size, np.int64)
+    table = new_table(size, population.objectives.shape[1])
+    fitness, covered = np.empty(size + members, np.int64), np.empty(len(table), np.int64)
     for row in range(size):
-        put_column(table, row, population, row, tolerance)
+        enter(table, row, population, row, tolerance)
         fitness[row] = -(size + 1)
     for member in range(members):
-        put_column(table, size, external, member, tolerance)
-        compare(table, size, size, verdicts)
-        covered = 0
+        strength = 0
+        for block in range(len(table)):
+            covered[block] = standing(table, block, external, member, tolerance)[1]
+            strength += count_bits(covered[block])
         for row in range(size):
-            covered += verdicts[row] & WORSE == 0
-        for row in range(size):
-            fitness[row] -= covered if verdicts[row] & WORSE == 0 else 0
-        fitness[size + member] = -covered
+            fitness[row] -= strength * (covered[row // LANES] >> (row % LANES) & 1)
+        fitness[size + member] = -strength
     return fitness
 
 

@@ -40,10 +40,7 @@ class ParetoGenetic(Genetic):
         self.mutation_rate: float = settings.mutation_rate
 
     def start(self, epoch: Epoch) -> State:
-        state: State = {}
-        POPULATION.write(state, self.evaluate(self.random(self.size, epoch), epoch))
-        ELITE.write(state, self.problem.no_plans())
-        return state
+        return self.evaluate(self.random(self.size, epoch), epoch).named("population")
 
     def breed(self, state: State, parents: Genomes, epoch: Epoch) -> None:
         """Turn the parents into the next population."""
@@ -74,17 +71,20 @@ class Emoga(ParetoGenetic):
         self.elite_limit: int = settings.elite or self.size
         self.from_elite = round(self.size * settings.elite_share)
 
+    def start(self, epoch: Epoch) -> State:
+        shape = len(self.sizes), self.problem.space.order_length, len(self.problem.objectives)
+        elite = Plans.blank(self.elite_limit, *shape)
+        return super().start(epoch) | elite.named("elite") | {"members": np.zeros(1, np.int64)}
+
     def step(self, state: State, epoch: Epoch) -> None:
-        population = POPULATION.read(state)
+        population, elite, stream = POPULATION.read(state), ELITE.read(state), epoch.stream
         fitness, leaders = gpsiff(population, self.tolerance)
-        elite = self.update_elite(state, population, leaders, epoch)
-        parents = select_parents(population, elite, fitness, self.from_elite, epoch.stream)
+        members = self.search_locally(population, elite, state["members"].item(), epoch)
+        members = update_elite(elite, members, population, leaders, self.tolerance, stream)
+        state["members"][0] = members
+        parents = select_parents(population, fitness, elite, members, self.from_elite, stream)
         self.breed(state, parents, epoch)
 
-    def update_elite(self, state: State, plans: Plans, rows: Counts, epoch: Epoch) -> Plans:
-        """Offer these rows to the elite set, and return it."""
-        elite = update_elite(
-            ELITE.read(state), plans, rows, self.elite_limit, self.tolerance, epoch.stream
-        )
-        ELITE.write(state, elite)
-        return elite
+    def search_locally(self, population: Plans, elite: Plans, members: int, epoch: Epoch) -> int:
+        """The step that MOMA adds. It returns the number of members that the elite then has."""
+        return members

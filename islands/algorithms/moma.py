@@ -6,13 +6,10 @@ import numpy as np
 from pydantic import Field
 
 from islands.algorithms.emoga import Emoga, EmogaSettings
-from islands.algorithms.genetic import POPULATION, Size
-from islands.algorithms.protocol import State
+from islands.algorithms.genetic import Size
 from islands.search.epoch import Epoch
-from operators.dominance import gpsiff
-from operators.plans import Plans
-from operators.schemata import find_schemata, perturb, settle
-from operators.selection import select_parents
+from operators.plans import Genomes, Plans
+from operators.schemata import schemata_trials, settle
 from problems.problem import Problem
 
 
@@ -42,25 +39,19 @@ class Moma(Moga):
 
     Settings = MomaSettings
 
-    def step(self, state: State, epoch: Epoch) -> None:
-        population = POPULATION.read(state)
-        fitness, leaders = gpsiff(population, self.tolerance)
-        self.search_locally(state, population, epoch)
-        elite = self.update_elite(state, population, leaders, epoch)
-        parents = select_parents(population, elite, fitness, self.from_elite, epoch.stream)
-        self.breed(state, parents, epoch)
-
-    def search_locally(self, state: State, population: Plans, epoch: Epoch) -> None:
+    def search_locally(self, population: Plans, elite: Plans, members: int, epoch: Epoch) -> int:
         """Try from every pioneer until a trial is not dominated by it, or the tries are spent."""
-        schemata = find_schemata(population, self.tolerance)
-        species = np.arange(len(schemata.pioneers))
+        tolerance, stream = self.tolerance, epoch.stream
+        pioneers, choices, order = schemata_trials(
+            population, self.sizes, self.settings.tries, self.mutation_rate, tolerance, stream
+        )
+        rows = np.arange(len(pioneers))
         for _ in range(self.settings.tries):
-            genomes = perturb(
-                population, schemata, species, self.sizes, self.mutation_rate, epoch.stream
+            trials = self.evaluate(Genomes(choices.take(rows, 0), order.take(rows, 0)), epoch)
+            again, members = settle(
+                population, pioneers, trials, rows, elite, members, tolerance, stream
             )
-            trials = self.evaluate(genomes, epoch)
-            species = settle(population, schemata.pioneers, species, trials, self.tolerance)
-            if len(species) < trials.size:
-                self.update_elite(state, trials, np.arange(trials.size), epoch)
-            if not len(species):
+            if not again:
                 break
+            rows = rows[:again]
+        return members

@@ -31,12 +31,17 @@ class Spea(ParetoGenetic):
         super().__init__(problem, settings)
         self.elite_limit: int = settings.elite or max(self.size // 4, 1)
 
+    def start(self, epoch: Epoch) -> State:
+        return super().start(epoch) | self.problem.no_plans().named("elite")
+
     def step(self, state: State, epoch: Epoch) -> None:
         population, external = POPULATION.read(state), ELITE.read(state)
-        rows = survivors(external, population, np.arange(population.size), self.tolerance)
+        everyone = np.arange(population.size)
+        rows = survivors(external, external.size, population, everyone, self.tolerance)
         external = gather(external, population, rows)
         if external.size > self.elite_limit:
             external = external.take(representatives(external.objectives, self.elite_limit))
         ELITE.write(state, external)
         fitness = strength_fitness(population, external, self.tolerance)
-        self.breed(state, select_parents(population, external, fitness, 0, epoch.stream), epoch)
+        parents = select_parents(population, fitness, external, 0, 0, epoch.stream)
+        self.breed(state, parents, epoch)
