@@ -1,0 +1,92 @@
+"""The classes that users write against."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from operators.arrays import Array, Counts, Flags, Floats
+from problems.shop.model import Shop
+
+
+class CustomProblem(ABC):
+    """A problem over a vector of choices and a permutation, either of which may be empty.
+
+    Set the attributes on the class or in `__init__`, and write `score`.
+    """
+
+    #: Each objective's name, with "min" or "max".
+    objectives: Mapping[str, Literal["min", "max"]]
+    #: Choice i takes the values 0 to sizes[i] - 1.
+    sizes: Sequence[int] | Array = ()
+    #: The permutation holds the numbers 0 to order_length - 1.
+    order_length: int = 0
+
+    @abstractmethod
+    def score(self, choices: Counts, order: Counts) -> Mapping[str, ArrayLike]:
+        """Score a batch of plans, one in each row of both arrays, which are read-only.
+
+        Return a value per plan under each objective's name. Where there are constraints, add
+        "violation": above 0 for a plan that breaks them, and greater the worse it does.
+        """
+
+
+class PlanBatch:
+    """Plans for one shop, a row each. Operations and machines are in shop order."""
+
+    def __init__(self, shop: Shop, columns: Mapping[str, Array]) -> None:
+        self.shop = shop
+        #: Each operation's machine, as a place in `shop.machines.names`; -1 where it is not made.
+        self.machine: Counts = read_only(columns["machine"].astype(np.int64))
+        #: For inspection: whether each operation is inspected.
+        self.inspect: Flags | None = read_only(columns["inspect"]) if "inspect" in columns else None
+        #: For scheduling: each operation's start.
+        self.start: Floats | None = read_only(columns["start"]) if "start" in columns else None
+
+    def __len__(self) -> int:
+        return len(self.machine)
+
+    @cached_property
+    def duration(self) -> Floats:
+        """Each operation's quantity × time on its machine; 0 where it is not made."""
+        offered, operations = self.shop.alternatives, self.machine.shape[1]
+        table = np.zeros((operations, len(self.shop.machines.names) + 1))
+        table[offered.operation, offered.machine] = self.shop.durations()
+        return read_only(table[np.arange(operations), self.machine])
+
+    @cached_property
+    def load(self) -> Floats:
+        """Each machine's sum of durations."""
+        width = len(self.shop.machines.names) + 1
+        cells = self.machine + 1 + width * np.arange(len(self))[:, None]
+        load = np.bincount(cells.ravel(), self.duration.ravel(), width * len(self))
+        return read_only(load.reshape(len(self), width)[:, 1:])
+
+
+@dataclass(frozen=True)
+class ExtraObjective:
+    """An objective beside a shop's own. `function` gives its value for each plan of a batch."""
+
+    name: str
+    function: Callable[[PlanBatch], ArrayLike]
+    sense: Literal["min", "max"] = "min"
+
+
+@dataclass(frozen=True)
+class ExtraConstraint:
+    """A limit beside a shop's own: for a feasible plan, `function` gives `at_most` or less."""
+
+    name: str
+    function: Callable[[PlanBatch], ArrayLike]
+    at_most: float = 0.0
+
+
+def read_only(array: Array) -> Array:
+    """A view that cannot be written to."""
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,162 @@
+"""A shop's problem with users' own objectives and constraints beside the built-in ones."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
+
+import numpy as np
+
+from operators.arrays import Array, Floats
+from operators.plans import Genomes
+from problems.custom.api import ExtraConstraint, ExtraObjective, PlanBatch
+from problems.custom.batch_search import BatchSearch
+from problems.custom.guard import (
+    call,
+    choose_objectives,
+    finite,
+    objective_of,
+    vector,
+    violation_of,
+)
+from problems.custom.importing import import_named
+from problems.custom.joint_search import JointSearch
+from problems.errors import InputError
+from problems.kind import Breach, Kind, Plan, ShopProblem
+from problems.plain import figure
+from problems.problem import Objective, Scores
+from problems.shop.model import CAPACITY_TOLERANCE, Shop
+
+Extra = ExtraObjective | ExtraConstraint
+
+
+def find_extras(extras: object) -> list[Extra]:
+    """The extras in an object, a reference, or lists of those."""
+    if isinstance(extras, str):
+        found = import_named(extras)
+        if not isinstance(found, Extra | list | tuple):
+            raise _not_an_extra(extras, found)
+        return find_extras(found)
+    if isinstance(extras, list | tuple):
+        return [extra for each in extras for extra in find_extras(each)]
+    if not isinstance(extras, Extra):
+        raise _not_an_extra("an extra", extras)
+    return [extras]
+
+
+def describe(extra: Extra) -> str:
+    """'energy' or 'power<=300'."""
+    if isinstance(extra, ExtraConstraint):
+        return f"{extra.name}<={figure(extra.at_most)}"
+    return extra.name
+
+
+def _not_an_extra(who: str, found: object) -> InputError:
+    return InputError(
+        f"{who} is a {type(found).__name__}, but must be an islands.ExtraObjective(name, "
+        "function), an islands.ExtraConstraint(name, function, at_most), or a list of those."
+    )
+
+
+class ExtendedProblem(ShopProblem):
+    """With no objectives named, the extra ones follow the kind's defaults."""
+
+    def __init__(self, kind: Kind, shop: Shop, names: Sequence[str] | None, extras: object) -> None:
+        found = find_extras(extras)
+        _check(found, kind.objectives(shop))
+        self._functions = {each.name: each for each in found if isinstance(each, ExtraObjective)}
+        self._constraints = [each for each in found if isinstance(each, ExtraConstraint)]
+        added = tuple(
+            objective_of("an extra", each.name, each.sense) for each in self._functions.values()
+        )
+        named = choose_objectives(kind.objectives(shop) + added, names, f"this {kind.name} shop")
+        self.shop = shop
+        self.objectives = named or kind.default_objectives(shop) + added
+        built_in = tuple(each for each in self.objectives if each not in added)
+        self._built_in = [self.objectives.index(each) for each in built_in]
+        self._base = kind.problem(shop, built_in or kind.default_objectives(shop)[:1])
+        self.space = self._base.space
+        self.score_cost = self._base.score_cost + 500 + 15 * len(shop.operations.names)
+        self.local_search = (
+            BatchSearch(self)
+            if self._base.local_search is None
+            else JointSearch(self, self._base, self._built_in)
+        )
+
+    def score(self, genomes: Genomes) -> Scores:
+        return self._extend(genomes, *self._base.score(genomes))
+
+    def penalised(self, genomes: Genomes) -> Floats | None:
+        own = None if self._constraints else self._base.penalised(genomes)
+        if own is None:
+            return None
+        return self._extend(genomes, own, self._base.score(genomes).violation).objectives
+
+    def breaches(self, plan: Plan) -> list[Breach]:
+        """The extra constraints that a plan breaks, of which the kind's checker knows nothing."""
+        lists = {name: row[None] for name, row in plan._asdict().items() if row is not None}
+        breaches = []
+        for constraint in self._constraints:
+            amounts = _values(constraint, PlanBatch(self.shop, lists))
+            share, limit = float(_shares(constraint, amounts)[0]), constraint.at_most
+            if share:
+                text = (f'"{constraint.name}" is {figure(amounts[0])}, '
+ f"above its limit of {figure(limit)}")
+                breaches.append(
+                    Breach(constraint.name, "the plan", amounts[0] - limit, share, text)
+                )
+        return breaches
+
+    def columns(self, genomes: Genomes) -> dict[str, Array]:
+        return self._base.columns(genomes)
+
+    def encode(self, plan: Plan) -> Genomes:
+        return self._base.encode(plan)
+
+    def bounds(self) -> Mapping[str, float]:
+        return self._base.bounds() if self._built_in else {}
+
+    def paper_scales(self) -> Floats | None:
+        return self._base.paper_scales() if len(self._built_in) == len(self.objectives) else None
+
+    def _extend(self, genomes: Genomes, own: Floats, violation: Floats) -> Scores:
+        objectives = np.empty((genomes.size, len(self.objectives)))
+        objectives[:, self._built_in] = own[:, : len(self._built_in)]
+        if not genomes.size:
+            return Scores(objectives, violation)
+        batch = PlanBatch(self.shop, self.columns(genomes))
+        for constraint in self._constraints:
+            violation = violation + _shares(constraint, _values(constraint, batch))
+        for column, objective in enumerate(self.objectives):
+            if extra := self._functions.get(objective.name):
+                values = finite(_who(extra), _values(extra, batch), violation == 0)
+                objectives[:, column] = objective.sign * values
+        return Scores(objectives, violation)
+
+
+def _check(extras: Iterable[Extra], built_in: Iterable[Objective]) -> None:
+    taken = {objective.name for objective in built_in}
+    for extra in extras:
+        if not isinstance(extra.name, str) or not callable(extra.function):
+            raise InputError(f"an {type(extra).__name__} takes a name first, and then a function.")
+        if extra.name in taken:
+            raise InputError(f"{_who(extra)}: another objective or extra has that name.")
+        taken.add(extra.name)
+        limit = extra.at_most if isinstance(extra, ExtraConstraint) else 0.0
+        if not isinstance(limit, Real) or not math.isfinite(limit):
+            raise InputError(f"{_who(extra)}: at_most must be a finite number, not {limit!r}.")
+
+
+def _who(extra: Extra) -> str:
+    role = "objective" if isinstance(extra, ExtraObjective) else "constraint"
+    return f'the extra {role} "{extra.name}"'
+
+
+def _values(extra: Extra, batch: PlanBatch) -> Floats:
+    return vector(_who(extra), call(_who(extra), extra.function, batch), len(batch))
+
+
+def _shares(constraint: ExtraConstraint, amounts: Floats) -> Floats:
+    """The excess as a share of the limit, like that of a built-in limit."""
+    limit = constraint.at_most
+    shares = violation_of(_who(constraint), (amounts - limit) / (abs(limit) or 1.0))
+    return np.where(shares > (CAPACITY_TOLERANCE if limit else 0.0), shares, 0.0)

@@ -1,0 +1,105 @@
+"""Calling users' code, and checking what it gives back."""
+
+import re
+import traceback
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from operators.arrays import Flags, Floats
+from problems.errors import InputError, IslandsError, unknown
+from problems.problem import Objective
+
+Result = TypeVar("Result")
+
+#: Columns of front.arrow, and the key of constraints in what `score` returns.
+_TAKEN = "plan island algorithm epoch choices order machine inspect start violation".split()  # noqa: SIM905
+#: Stands in for an infinite violation, which the islands keep for plans that were never scored.
+WORST_VIOLATION = 1e100
+
+
+class UserCodeError(IslandsError):
+    """A user's own code failed or gave back something unusable. The message has its traceback."""
+
+
+def call(who: str, function: Callable[..., Result], *arguments: Any) -> Result:
+    """Run users' code. The traceback goes into the message, which reaches them from any worker."""
+    try:
+        return function(*arguments)
+    except (Exception, SystemExit) as error:
+        report = traceback.TracebackException.from_exception(error)
+        report.stack[:] = [frame for frame in report.stack if not _is_ours(frame.filename)]
+        text = "".join(report.format()).rstrip()
+        if "read-only" in str(error):
+            text += "\nThe arrays that your code is given are read-only. Work on a .copy()."
+        raise UserCodeError(f"{who} failed:\n{text}") from error
+
+
+def _is_ours(filename: str) -> bool:
+    return Path(filename).parent == Path(__file__).parent or "importlib" in filename
+
+
+def vector(what: str, values: Any, rows: int) -> Floats:
+    """A copy of a real number per plan."""
+    try:
+        array = np.asarray(values)
+    except (TypeError, ValueError):
+        array = np.asarray(None)
+    if array.dtype.kind not in "biuf":
+        found = "None" if values is None else f"a {type(values).__name__} of dtype {array.dtype}"
+        raise UserCodeError(f"{what} must be real numbers, one for each plan, but is {found}.")
+    if array.shape != (rows,):
+        raise UserCodeError(
+            f"{what} has the shape {array.shape}, but must have ({rows},): a value for each of "
+            "the plans in the batch. Each row is a plan, so sums go along axis=1."
+        )
+    numbers = array.astype(np.float64)
+    if isinstance(values, np.ma.MaskedArray):
+        numbers[np.ma.getmaskarray(values)] = np.nan
+    return numbers
+
+
+def finite(what: str, values: Floats, feasible: Flags) -> Floats:
+    """An objective need not be defined for an infeasible plan: there it counts as 0."""
+    undefined = ~np.isfinite(values)
+    if (undefined & feasible).any():
+        raise UserCodeError(
+            f"{what} is {values[undefined & feasible][0]} for a feasible plan. Give a finite "
+            "number, or rule the plan out with a constraint."
+        )
+    return np.where(undefined, 0.0, values)
+
+
+def violation_of(what: str, excess: Floats) -> Floats:
+    if np.isnan(excess).any():
+        raise UserCodeError(f"{what} is nan for a plan. Give a number for every plan.")
+    return np.clip(excess, 0.0, WORST_VIOLATION)
+
+
+def objective_of(who: str, name: object, sense: object) -> Objective:
+    if not isinstance(name, str) or not re.fullmatch(r"[^\W\d]\w*", name):
+        raise InputError(
+            f"{who}: {name!r} cannot name an objective. Use letters, digits and underscores, "
+            "and start with a letter."
+        )
+    if name in _TAKEN:
+        raise InputError(f'{who}: the name "{name}" is kept for another use. Rename the objective.')
+    if sense == "min":
+        return Objective(name, "min")
+    if sense == "max":
+        return Objective(name, "max")
+    raise InputError(f'{who}: the sense of "{name}" must be "min" or "max", not {sense!r}.')
+
+
+def choose_objectives(
+    offered: Sequence[Objective], names: Sequence[str] | None, owner: str
+) -> tuple[Objective, ...]:
+    by_name = {objective.name: objective for objective in offered}
+    for name in (names := list(names or ())):
+        if name not in by_name:
+            raise unknown(f"objective for {owner}:", name, by_name)
+        if names.count(name) > 1:
+            raise InputError(f'the objective "{name}" is named twice.')
+    return tuple(by_name[name] for name in names)

@@ -1,0 +1,105 @@
+"""Finding users' code by `module:name` or `file.py:name`. Only what the user names is imported."""
+
+import importlib
+import importlib.util
+import os
+import re
+import sys
+import zlib
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from problems.custom.guard import call
+from problems.errors import InputError, suggestion
+
+_DOTTED = r"[^\W\d]\w*(?:\.[^\W\d]\w*)*"
+_REFERENCE = re.compile(rf"(.+\.py|{_DOTTED}):({_DOTTED})")
+
+
+def is_reference(text: object) -> bool:
+    """Whether this names code, and not a bundled example or a shop's file."""
+    if not isinstance(text, str) or text.startswith("example:") or os.path.lexists(text):
+        return False
+    return _REFERENCE.fullmatch(text) is not None
+
+
+def import_named(reference: str) -> Any:
+    """Import what a reference names."""
+    match = _REFERENCE.fullmatch(reference)
+    if match is None:
+        raise InputError(f'"{reference}" does not name code. Write module:name or file.py:name.')
+    source, path = match.groups()
+    found: Any = _from_file(Path(source)) if source.endswith(".py") else _from_name(source)
+    for name in path.split("."):
+        if not hasattr(found, name):
+            hint = suggestion(name, (other for other in dir(found) if other[0] != "_"))
+            raise InputError(f'{reference}: there is no "{name}" in {source}.{hint}')
+        found = getattr(found, name)
+    return found
+
+
+def label(code: object) -> str:
+    """What a run's record calls a class, a function, or an object of that class."""
+    named: Any = code if hasattr(code, "__qualname__") else type(code)
+    return f"{named.__module__}:{named.__qualname__}"
+
+
+def _from_name(name: str) -> ModuleType:
+    local = Path(*name.split(".")).with_suffix(".py")
+    if "." not in name and local.is_file():
+        return _from_file(local)
+    _search_last(Path.cwd())
+    steps = name.split(".")
+    for depth in range(1, len(steps) + 1):
+        if not _importable(".".join(steps[:depth])):
+            hint = suggestion(name, (file.stem for file in Path().glob("*.py")))
+            raise InputError(
+                f'there is no module "{name}", in the working folder or installed.{hint}'
+            )
+        module = call(f'importing "{name}"', importlib.import_module, ".".join(steps[:depth]))
+    return module
+
+
+def _importable(name: str) -> bool:
+    try:
+        return name in sys.modules or importlib.util.find_spec(name) is not None
+    except ModuleNotFoundError:  # the parent is not a package
+        return False
+
+
+def _from_file(path: Path) -> ModuleType:
+    if not os.path.isfile(file := os.path.expanduser(path)):  # noqa: PTH111, PTH113 (never raise)
+        raise InputError(f'there is no file "{path}".')
+    path = Path(file).resolve()
+    _search_last(path.parent)
+    name = path.stem
+    if not name.isidentifier() or _origin(name) != path:
+        # Another module has this name, as our own `problems` does. It keeps it.
+        name = f"{re.sub(r'[^A-Za-z0-9]', '_', name)}_{zlib.crc32(os.fsencode(path)):08x}"
+    if name not in sys.modules:
+        spec = importlib.util.spec_from_file_location(name, path)
+        assert spec is not None and spec.loader is not None
+        sys.modules[name] = module = importlib.util.module_from_spec(spec)
+        try:
+            call(f'importing "{path.name}"', spec.loader.exec_module, module)
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]
+
+
+def _origin(name: str) -> Path | None:
+    """The file that `import name` gives."""
+    if name in sys.modules:
+        file = getattr(sys.modules[name], "__file__", None)
+    else:
+        file = getattr(importlib.util.find_spec(name), "origin", None)
+    return Path(file).resolve() if file else None
+
+
+def _search_last(folder: Path) -> None:
+    """At the end of the path, a user's files can shadow nothing that is installed."""
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))
+    importlib.invalidate_caches()
