@@ -5,6 +5,7 @@ import numpy as np
 from operators.arrays import Array, Choices
 from operators.plans import Genomes
 from problems.inspection.scoring import rules_of, score_flags
+from problems.inspection.search import InspectionSearch
 from problems.kind import Plan
 from problems.problem import Objective, Scores, Space
 from problems.production.problem import ProductionProblem
@@ -28,6 +29,7 @@ class InspectionProblem(ProductionProblem):
             cheapest=np.append(np.asarray(machines.cheapest), self._required),
         )
         self.score_cost += 1.5 * count
+        self.local_search = InspectionSearch(self.routes, self.rules, self.space, self.wanted)
 
     def _scores(self, choices: Choices, routes: Routes, surcharge: float) -> Scores:
         scores = super()._scores(choices, routes, surcharge)

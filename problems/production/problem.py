@@ -12,6 +12,7 @@ from problems.problem import Objective, Scores, Space
 from problems.production.paths import production_bounds
 from problems.production.routes import Routes, routes_of
 from problems.production.scoring import score_routes
+from problems.production.search import RouteSearch
 from problems.shop.model import Shop
 
 #: The time that the papers give a trip with no way.
@@ -39,6 +40,7 @@ class ProductionProblem(ShopProblem):
         self._steep = self.routes._replace(
             trip=self.routes.trip + _BARRED_TRIP * self.routes.barred
         )
+        self.local_search = RouteSearch(self.routes, self.space, self.wanted, len(self.scored))
 
     def score(self, genomes: Genomes) -> Scores:
         return self._wanted_scores(genomes, self.routes, 0.0)

@@ -37,7 +37,8 @@ def score_routes(
             load[target] += routes.duration[chosen]
             tool_cost += routes.tool_cost[chosen]
             transport += routes.carriers[operation] * routes.trip[source, target]
-            missing += routes.fed[operation] * routes.barred[source, target]
+            if routes.any_barred:
+                missing += routes.fed[operation] * routes.barred[source, target]
             source = target
         values[row, FLOW_TIME] = transport
         values[row, TOOL_COST] = tool_cost

@@ -1,0 +1,140 @@
+"""The moves of the local search: the detours from a plan that cost least at the machines' prices.
+
+A detour gives some consecutive operations of a part other machines: one operation (a reassignment),
+or as many as the whole part (a new route). Detours that do not touch add up exactly.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from operators.arrays import Array, Choices, Floats, Indices, Stream
+from operators.jit import inline, lean
+from operators.streams import bits
+from problems.production.pricing import BARRED, Market, leg
+from problems.production.routes import Routes
+
+NEVER = 2**31 - 1
+
+
+class Detours(NamedTuple):
+    """An entry per detour. What the search scans in every step is float32, to fill vector units."""
+
+    base: Choices  # the plan that they leave
+    last: Indices  # its last alternative; `Market.previous` leads back from there
+    begin: Indices  # its first operation
+    end: Indices  # the operation after its last
+    change: Floats  # [detour, 0..2]: of flow time, tool cost and the extra cost
+    shift: Array  # [machine, detour]: the change of the machine's ratio
+    rank: Indices  # two per alternative: how dear it is alone, and at the end of a longer detour
+
+
+def new_detours(routes: Routes, count: int) -> Detours:
+    return Detours(
+        np.zeros(len(routes.fed), np.int16),
+        *np.zeros((3, count), np.int32),
+        np.zeros((count, 3)),
+        np.zeros((len(routes.capacity), count), np.float32),
+        np.zeros(2 * len(routes.machine), np.int32),
+    )
+
+
+@inline
+def ordinal(value: float) -> int:
+    """A 32-bit integer that sorts as the number does. Integer minima vectorise; float ones don't."""
+    pattern = np.float32(value).view(np.int32)
+    return np.int32(pattern ^ ((pattern >> np.int32(31)) & np.int32(NEVER)))  # type: ignore[return-value]
+
+
+@lean
+def rank_detours(
+    routes: Routes, market: Market, genome: Choices, rank: Indices, noise: float, stream: Stream
+) -> None:
+    """Rank the detours by their cost at the prices, plus up to `noise`. Routes must be pinned."""
+    first, reached = routes.first_alternative, market.reached
+    source = 0
+    for operation in range(len(routes.fed)):
+        taken = first[operation] + genome[operation]
+        goes_on = operation + 1 < len(routes.fed) and routes.fed[operation + 1] != 0
+        target = first[operation + 1] + genome[operation + 1] if goes_on else 0
+        now = reached[taken] + (
+            leg(routes, market, operation + 1, taken, target) if goes_on else 0.0
+        )
+        for step in range(first[operation], first[operation + 1]):
+            each = np.uint32(step)
+            rest = leg(routes, market, operation + 1, each, target) if goes_on else 0.0
+            rest += noise * 2.0**-24 * np.int64(bits(stream) >> np.uint64(40)) - now
+            alone, longer = market.cost[each] + rest, BARRED
+            if routes.fed[operation]:
+                alone += reached[source] + leg(routes, market, operation, source, each)
+                longer = BARRED if market.previous[each] == source else reached[each] + rest
+            rank[2 * each], rank[2 * each + 1] = ordinal(alone), ordinal(longer)
+        rank[2 * taken] = rank[2 * taken + 1] = NEVER
+        source = taken
+
+
+@lean
+def _cutoff(rank: Indices, count: int) -> int:
+    """A rank that at most `count` detours are below, and none with a barred trip."""
+    low, high = -NEVER, np.int64(ordinal(BARRED / 4)) + 1
+    while high - low > 1:
+        middle, below = np.int32((low + high) >> 1), np.int32(0)
+        for each in range(len(rank)):
+            below = np.int32(below + np.int32(rank[each] < middle))
+        if below > count:
+            high = middle
+        else:
+            low = middle
+            if below > count - count // 16:
+                break
+    return low
+
+
+@lean
+def list_detours(routes: Routes, market: Market, genome: Choices, detours: Detours) -> int:
+    """Fill the table with the best-ranked detours, and say how many there are."""
+    cutoff, count = _cutoff(detours.rank, len(detours.last)), 0
+    for machine in range(len(detours.shift)):
+        for column in range(len(detours.last)):
+            detours.shift[machine, column] = 0.0
+    operation = 0
+    for each in range(len(detours.rank)):
+        if detours.rank[each] < cutoff:
+            while routes.first_alternative[operation + 1] <= each // 2:
+                operation += 1
+            detours.last[count], detours.end[count] = each // 2, operation + 1
+            _describe(routes, market, genome, detours, count, each % 2 == 0)
+            count += 1
+    return count
+
+
+@inline
+def _describe(
+    routes: Routes, market: Market, genome: Choices, detours: Detours, column: int, alone: bool
+) -> None:
+    """Walk back along a detour and the route that it replaces, and sum their differences."""
+    first, machine = routes.first_alternative, routes.machine
+    new, operation = np.int64(detours.last[column]), detours.end[column] - 1
+    old = first[operation] + genome[operation]
+    flow_time = tool_cost = extra = 0.0
+    if operation + 1 < len(routes.fed):
+        target = machine[first[operation + 1] + genome[operation + 1]]
+        trips = routes.trip[machine[new], target] - routes.trip[machine[old], target]
+        flow_time = routes.carriers[operation + 1] * trips
+    while new != old:
+        detours.begin[column] = operation
+        flow_time += routes.duration[new] - routes.duration[old]
+        tool_cost += routes.tool_cost[new] - routes.tool_cost[old]
+        extra += market.extra[new] - market.extra[old]
+        detours.shift[machine[new], column] += routes.share[new]
+        detours.shift[machine[old], column] -= routes.share[old]
+        if not routes.fed[operation]:
+            break
+        old_source = first[operation - 1] + genome[operation - 1]
+        new_source = old_source if alone else market.previous[new]
+        trips = routes.trip[machine[new_source], machine[new]]
+        trips -= routes.trip[machine[old_source], machine[old]]
+        flow_time += routes.carriers[operation] * trips
+        new, old, operation = new_source, old_source, operation - 1
+    change = detours.change[column]
+    change[0], change[1], change[2] = flow_time, tool_cost, extra
