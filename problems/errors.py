@@ -16,6 +16,10 @@ class ImpossibleError(InputError):
     """The shop is well formed, but plainly has no feasible plan."""
 
 
+class NoPlanError(IslandsError):
+    """There is no feasible plan to give. The command exits 3."""
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """' Did you mean "M8"?', or nothing when no known name is close."""
     by_fold = {other.casefold(): other for other in known}

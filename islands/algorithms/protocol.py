@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict
@@ -57,3 +58,13 @@ class Algorithm(ABC):
     def finished(self, state: State) -> bool:
         """Whether its own stop rule has ended this island's search."""
         return False
+
+    def rehearse(self, new_epoch: Callable[[], Epoch]) -> None:
+        """Call every kernel that a run could call. Each new epoch has a tiny budget and is halted."""
+        first = new_epoch()
+        state = self.start(first)
+        plans = first.found.plans() if first.found.size else first.found.closest
+        if plans.size:
+            self.admit(state, plans, new_epoch())
+        for _ in range(2):
+            self.step(state, new_epoch())

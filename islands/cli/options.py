@@ -1,0 +1,64 @@
+"""The arguments and options that several commands share."""
+
+from typing import Annotated
+
+import typer
+
+from problems.errors import InputError
+
+ShopArgument = Annotated[
+    str,
+    typer.Argument(
+        metavar="SHOP",
+        help="A workbook, a JSON or .fjs file, a folder of CSV files, or example:NAME.",
+    ),
+]
+RunArgument = Annotated[str, typer.Argument(metavar="RUN", help="A run's folder or URI.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Kind = Annotated[
+    str | None,
+    typer.Option(
+        "--kind",
+        metavar="KIND",
+        help="Ask another question: production, inspection, loading or scheduling.",
+    ),
+]
+Time = Annotated[
+    str | None,
+    typer.Option("--time", metavar="TIME", help="Seconds of search, or like 90s, 5m, 8h."),
+]
+Evaluations = Annotated[
+    str | None,
+    typer.Option(
+        "--evaluations",
+        metavar="N",
+        help="Plans to score over all islands. With this budget, a seed fixes the front.",
+    ),
+]
+Sets = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a setting. Repeat it for more."),
+]
+Engine = Annotated[
+    str,
+    typer.Option("--engine", metavar="ray|threads", help="Threads start at once, on this machine."),
+]
+Address = Annotated[
+    str | None,
+    typer.Option("--address", metavar="ADDRESS", help="Join the Ray cluster at this address."),
+]
+Extras = Annotated[
+    list[str] | None,
+    typer.Option("--extra", metavar="MODULE:NAME", help="Add your own objective or constraint."),
+]
+
+
+def settings_from(sets: list[str] | None) -> dict[str, str]:
+    """The values of `--set`, by key."""
+    settings = {}
+    for text in sets or ():
+        key, equals, value = text.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f'--set "{text}" should be KEY=VALUE, such as population=100.')
+        settings[key.strip()] = value.strip()
+    return settings

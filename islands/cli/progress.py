@@ -1,0 +1,45 @@
+"""Live progress on standard error: one line that updates, or plain lines without a terminal."""
+
+from __future__ import annotations
+
+import contextlib
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING
+
+from islands.cli import terminal
+
+if TYPE_CHECKING:
+    from islands.search.archive import Progress
+
+
+def progress_line(seconds: float, evaluations: int, plans: int, best: Mapping[str, float]) -> str:
+    rate = evaluations / seconds if seconds else 0.0
+    bests = "  ".join(f"{name} {terminal.figure(value)}" for name, value in best.items())
+    front = f"front {plans:,}  best: {bests}" if plans else "no feasible plan yet"
+    return f"{seconds:6.1f} s  {rate:,.0f} evaluations/s  {front}"
+
+
+def _line(progress: Progress) -> str:
+    return progress_line(progress.seconds, progress.evaluations, progress.plans, progress.best)
+
+
+@contextlib.contextmanager
+def showing_progress() -> Iterator[Callable[[Progress], None]]:
+    console = terminal.console(stderr=True)
+    if console.is_interactive:
+        from rich.text import Text
+
+        with console.status("Starting", refresh_per_second=5) as status:
+            yield lambda progress: status.update(Text(terminal.visible(_line(progress))))
+        return
+    began, due = time.monotonic(), 0.0
+
+    def show(progress: Progress) -> None:
+        nonlocal due
+        if (now := time.monotonic()) >= due:
+            due = now + min(max((now - began) / 10, 1.0), 60.0)  # a long run's log stays short
+            with contextlib.suppress(OSError):  # a closed log is no reason to end a run
+                terminal.note(_line(progress))
+
+    yield show

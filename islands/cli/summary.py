@@ -1,0 +1,162 @@
+"""The summary that `solve`, `resume` and `status` print."""
+
+from collections.abc import Callable
+from typing import Any
+
+import typer
+
+from islands.cli import terminal
+from islands.cli.progress import showing_progress
+from islands.cli.terminal import command_line, figure, say
+from islands.run import Interrupted, Run
+from islands.store.records import CLOSEST
+from islands.summary import summarise
+
+Summary = dict[str, Any]
+MOST_ROWS = 16  # of islands or of broken limits
+
+
+def search_and_summarise(search: Callable[[Any], Run], as_json: bool) -> None:
+    """Run a search that takes a progress callback, and exit with the status that it earns."""
+    try:
+        with showing_progress() as show:
+            run = search(show)
+    except Interrupted as interruption:
+        show_summary(interruption.run, as_json)
+        if as_json:
+            terminal.note(
+                f"Interrupted. To go on: {command_line('resume', interruption.run.folder)}"
+            )
+        raise typer.Exit(130) from None
+    show_summary(run, as_json)
+    if run.status == "infeasible":
+        raise typer.Exit(3)
+
+
+def show_summary(run: Run, as_json: bool) -> None:
+    summary = summarise(run)
+    if as_json:
+        terminal.print_json(summary)
+        return
+    _headline(summary)
+    for section in (_plans, _today, _broken_limits, _islands, _notes, _next_steps):
+        section(summary)
+
+
+def _headline(summary: Summary) -> None:
+    state = summary["status"]
+    if state == "running" and not summary["live"]:
+        state = "stopped without notice, and can be resumed"
+    elif state in ("finished", "infeasible", "failed"):
+        state = f"{'failed' if state == 'failed' else 'finished'}: {summary['reason']}"
+    plans = summary["plans"]
+    front = {0: "no feasible plan", 1: "1 plan"}.get(plans, f"{plans:,} trade-off plans")
+    say(f"{summary['name']} ({summary['kind'] or 'own problem'}): {front}", "bold")
+    say(
+        f"{summary['evaluations']:,} evaluations in {summary['search_seconds']:.1f} s, "
+        f"seed {summary['seed']}. Run {summary['run']} {'is ' * (state == summary['status'])}"
+        f"{state.rstrip('.')}."
+    )
+
+
+def _plans(summary: Summary) -> None:
+    if not summary["plans"]:
+        return
+    senses = {objective["name"]: objective["sense"] for objective in summary["objectives"]}
+    chosen = {"best": summary["balanced"]}
+    if summary["plans"] > 1:
+        chosen = {f"best {name}": plan for name, plan in summary["best"].items()}
+        chosen["balanced"] = summary["balanced"]
+    rows = [[label, plan["plan"], *map(plan.get, senses)] for label, plan in chosen.items()]
+    known = {name: each for name, each in summary["bounds"].items() if each["gap"] is not None}
+    if known:
+        bounds = [known.get(name, {}) for name in senses]
+        rows.append(["bound", None, *(each.get("bound") for each in bounds)])
+        rows.append(["gap of the best", None, *(_gap(each.get("gap")) for each in bounds)])
+    headers = [name if sense == "min" else f"{name} (max)" for name, sense in senses.items()]
+    say()
+    terminal.table(["", "plan", *headers], rows)
+    if summary["epsilon"]:
+        cells = ", ".join(f"{name} {figure(cell)}" for name, cell in summary["epsilon"].items())
+        say(f"The front was thinned. Each dropped plan has a kept one within ε: {cells}.")
+
+
+def _gap(gap: float | None) -> str | None:
+    if gap is None:
+        return None
+    return "optimal" if gap == 0 else f"{max(100 * gap, 0.01):.2f} %"
+
+
+def _today(summary: Summary) -> None:
+    today = summary["started_from"]
+    if today is None or not summary["plans"]:
+        return
+    rows = []
+    for objective in summary["objectives"]:
+        name = objective["name"]
+        if (before := today["values"].get(name)) is not None:
+            sign = -1 if objective["sense"] == "max" else 1
+            after = [summary["balanced"][name], summary["best"][name][name]]
+            gains = [f"{sign * (before - v) / abs(before):+.1%}" if before else None for v in after]
+            rows.append([name, before, after[0], gains[0], after[1], gains[1]])
+    say()
+    say("Gain over today's plan" + (", mended to fit this shop:" if today["mended"] else ":"))
+    terminal.table(["", "today", "balanced", "gain", "best", "gain"], rows)
+    if today["breaches"]:
+        say(f"Today's plan is not feasible: {'; '.join(today['breaches'][:3])}.")
+
+
+def _broken_limits(summary: Summary) -> None:
+    closest = summary["least_violating"]
+    if closest is None:
+        return
+    say()
+    say(f"The least violating plan (violation {figure(closest['violation'])}) is in {CLOSEST}.")
+    for breach in closest["breaches"][:MOST_ROWS]:
+        say(f"  {breach['limit']}: {breach['message']}")
+    if len(closest["breaches"]) > MOST_ROWS:
+        say(f"  and {len(closest['breaches']) - MOST_ROWS} more, which --json lists")
+
+
+def _islands(summary: Summary) -> None:
+    contributions = summary["contributions"]
+    if not contributions:
+        return
+    groups: dict[tuple[Any, str], list[int]] = {}
+    for each in contributions:
+        island = each["island"] if len(contributions) <= MOST_ROWS else "all"
+        totals = groups.setdefault((island, each["algorithm"]), [0, 0, 0])
+        for position, name in enumerate(("evaluations", "accepted", "on_front")):
+            totals[position] += each[name]
+    say()
+    terminal.table(
+        ["island", "algorithm", "evaluations", "plans accepted", "on the front"],
+        [[*group, *totals] for group, totals in groups.items()],
+    )
+
+
+def _notes(summary: Summary) -> None:
+    for note in summary["notes"]:
+        say()
+        say(f"Note: {note}")
+
+
+def _next_steps(summary: Summary) -> None:
+    run = summary["run"]
+    run = f"./{run}" if run.startswith("-") else run
+    steps = {}
+    if summary["plans"]:
+        plan = summary["balanced"]["plan"]
+        steps["explore the plans"] = command_line("report", run)
+        steps["choose one"] = command_line("pick", run)
+        steps["save the balanced one"] = command_line("export", run, "plan.xlsx", "--plan", plan)
+    if summary["live"]:
+        steps["follow it"] = command_line("status", run, "--follow")
+    elif summary["status"] in ("finished", "infeasible"):
+        steps["search longer"] = command_line("resume", run, "--time", "1m")
+    else:
+        steps["go on"] = command_line("resume", run)
+    say()
+    say("Next:")
+    for purpose, line in steps.items():
+        say(f"  {line}  # {purpose}")

@@ -1,0 +1,100 @@
+"""What commands print. Results go to standard output, and all else to standard error.
+
+Text is printed as it is: never as markup, and with control characters made visible.
+"""
+
+from __future__ import annotations
+
+import functools
+import json
+import math
+import re
+import shlex
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+UNWRAPPED = 1000  # columns, where no terminal sets a width
+
+
+@functools.cache
+def console(stderr: bool = False) -> Console:
+    from rich.console import Console
+
+    made = Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    if not made.is_terminal:
+        made.width = UNWRAPPED
+    return made
+
+
+def visible(text: str) -> str:
+    """The text with control characters other than line ends written out."""
+    hidden = r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]"
+    return re.sub(hidden, lambda found: ascii(found[0])[1:-1], text)
+
+
+def say(text: str = "", style: str | None = None) -> None:
+    console().print(visible(text), style=style)
+
+
+def note(text: str) -> None:
+    console(stderr=True).print(visible(text))
+
+
+def error(text: str) -> None:
+    console(stderr=True).print(f"Error: {visible(text)}", style="red")
+
+
+def figure(value: float) -> str:
+    """A number to six digits, without an exponent unless it is tiny or huge."""
+    if not math.isfinite(value) or not 1e5 <= abs(value) < 1e15:
+        return f"{value + 0.0:.6g}"
+    return f"{value:.0f}"
+
+
+def command_line(*words: object) -> str:
+    """An `islands` command that can be pasted into a shell."""
+    return shlex.join(["islands", *map(str, words)])
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Numbers are set to the right, and None is blank. No figure is ever cut to fit."""
+    from rich import box
+    from rich.table import Table
+
+    rows = [list(row) for row in rows]
+    drawn = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for position, header in enumerate(headers):
+        is_text = any(isinstance(row[position], str) for row in rows) and position == 0
+        is_text = is_text or all(isinstance(row[position], str | None) for row in rows)
+        drawn.add_column(visible(header), justify="left" if is_text else "right")
+    for row in rows:
+        drawn.add_row(*map(_cell, row))
+    out = console()
+    drawn.width = out.measure(drawn, options=out.options.update_width(UNWRAPPED)).maximum
+    out.print(drawn, crop=False)
+
+
+def print_json(result: Any) -> None:
+    """Strict JSON: NumPy's values become plain ones, and what is not finite becomes null."""
+    print(json.dumps(_plain(result), indent=1, allow_nan=False))
+
+
+def _cell(value: Any) -> str:
+    if value is None:
+        return ""
+    return figure(value) if isinstance(value, float) else visible(str(value))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist())
+    return value if isinstance(value, str | int | None) else str(value)

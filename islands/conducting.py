@@ -1,0 +1,87 @@
+"""Takes a prepared run folder through its search: engine, compiling, signals and the outcome."""
+
+import contextlib
+import logging
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
+from functools import partial
+
+from numba.core import event
+
+from islands.engines import session
+from islands.engines.threads import ThreadWorker
+from islands.interruption import Interruption
+from islands.run import Interrupted, Run
+from islands.search.archive import Progress
+from islands.search.coordinator import Coordinator
+from islands.search.recipe import Recipe
+from islands.search.rehearsal import CompileNotice, compile_kernels
+from islands.search.watch import StopRequestedError
+from islands.store.folder import Folder
+from islands.store.lock import WritingRight
+from islands.store.records import Status, read_info, write_info
+from problems.errors import IslandsError
+from problems.problem import Problem
+
+log = logging.getLogger("islands")
+
+ProgressCallback = Callable[[Progress], object]
+StopRule = Callable[[Progress], bool]
+
+
+@dataclass(frozen=True)
+class Conduct:
+    """How a search is run and watched. None of it but the stop rule changes the result."""
+
+    engine: str
+    address: str | None
+    progress: ProgressCallback | None
+    stop: StopRule | None
+
+    def search(self, recipe: Recipe, problem: Problem, folder: Folder, right: WritingRight) -> None:
+        interruption = Interruption()
+        with interruption.handling_signals():
+            try:
+                self._search(recipe, problem, right, interruption)
+            except (KeyboardInterrupt, StopRequestedError):
+                _mark(folder, right, "interrupted", "it was interrupted")
+                raise Interrupted(Run(folder)) from None
+            except Exception as error:
+                _mark(folder, right, "failed", str(error) or type(error).__name__)
+                raise
+
+    def _search(
+        self, recipe: Recipe, problem: Problem, right: WritingRight, interruption: Interruption
+    ) -> None:
+        costs = [recipe.algorithm(island, problem).cost() for island in range(recipe.islands)]
+        with event.install_listener("numba:compile", CompileNotice()):
+            # Compiling overlaps with Ray's start, and Ctrl-C need not wait for it.
+            compiler = ThreadWorker("compiler", partial(compile_kernels, recipe, problem))
+            with contextlib.closing(compiler), session(self.engine, self.address) as engine:
+                log.debug("The engine is ready.")
+                _await(compiler.built)
+                interruption.deferred = True
+                Coordinator(recipe, right, engine, costs, interruption.requested).run(self._observe)
+
+    def _observe(self, progress: Progress) -> str | None:
+        if self.progress is not None:
+            self.progress(progress)
+        return "the stop rule ended it" if self.stop is not None and self.stop(progress) else None
+
+
+def _await(future: "Future[object]") -> None:
+    while not future.done():
+        with contextlib.suppress(TimeoutError):  # a signal for another thread ends no wait
+            future.exception(timeout=0.1)
+    future.result()
+
+
+def _mark(folder: Folder, right: WritingRight, status: Status, reason: str) -> None:
+    """Record how the run ended, also where the archive could not. A full disk prevents even this."""
+    with contextlib.suppress(IslandsError):
+        right.confirm(folder)
+        info = read_info(folder)
+        if info.status in ("running", status):
+            info.status, info.reason = status, reason
+            write_info(folder, info)

@@ -1,0 +1,39 @@
+"""The engines that run islands: Ray actors, or threads."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Iterator
+
+from islands.engines.protocol import Engine
+from problems.errors import InputError, unknown
+
+ENGINES = ("ray", "threads")
+
+
+def check_engine(engine: str, address: str | None) -> None:
+    if engine not in ENGINES:
+        raise unknown("engine", engine, ENGINES)
+    if engine == "threads" and address is not None:
+        raise InputError("an address names a Ray cluster, so it cannot go with the threads engine.")
+
+
+def joins_cluster(engine: str, address: str | None) -> bool:
+    """Whether a session would use a Ray that is already running, rather than start anything."""
+    started = "ray" in sys.modules and sys.modules["ray"].is_initialized()
+    return engine == "ray" and bool(address or os.environ.get("RAY_ADDRESS") or started)
+
+
+@contextlib.contextmanager
+def session(engine: str = "ray", address: str | None = None) -> Iterator[Engine]:
+    """A running engine. Runs inside a Ray session, from any thread, share its Ray."""
+    check_engine(engine, address)
+    if engine == "threads":
+        from islands.engines.threads import ThreadEngine
+
+        yield ThreadEngine()
+    else:
+        from islands.engines.ray_engine import ray_engine
+
+        with ray_engine(address) as running:
+            yield running

@@ -1,0 +1,59 @@
+"""The engine without start-up cost: a thread for each worker. Kernels release the GIL."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from queue import SimpleQueue
+from typing import Any
+
+from islands.engines.cores import usable_cores
+from islands.engines.protocol import Role
+
+
+class ThreadEngine:
+    name = "threads"
+
+    @property
+    def cores(self) -> int:
+        return usable_cores()
+
+    def launch(self, role: Role, build: Callable[[], object]) -> "ThreadWorker":
+        return ThreadWorker(role, build)
+
+
+class ThreadWorker:
+    """Its thread is a daemon, unlike an executor's, so one that hangs cannot keep Python alive."""
+
+    def __init__(self, name: str, build: Callable[[], object]) -> None:
+        self._hosted: Any = None
+        self._stopped = False
+        self._calls: SimpleQueue[tuple[Future[Any], Callable[[], Any]]] = SimpleQueue()
+        self.placed: Future[Any] = Future()
+        self.placed.set_result(None)
+        self.built = self._queue(lambda: setattr(self, "_hosted", build()))
+        threading.Thread(target=self._serve, name=name, daemon=True).start()
+
+    def call(self, method: str, *arguments: Any) -> Future[Any]:
+        return self._queue(lambda: getattr(self._hosted, method)(*arguments))
+
+    def close(self) -> None:
+        self._stopped = True
+        if hasattr(self._hosted, "close"):
+            self._hosted.close()
+        self._queue(lambda: None)  # wakes the thread
+
+    def _queue(self, work: Callable[[], Any]) -> Future[Any]:
+        future: Future[Any] = Future()
+        self._calls.put((future, work))
+        return future
+
+    def _serve(self) -> None:
+        while True:
+            future, work = self._calls.get()
+            if self._stopped:
+                self._hosted = None
+                return
+            try:
+                future.set_result(work())
+            except Exception as error:
+                future.set_exception(error)

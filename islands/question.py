@@ -1,0 +1,67 @@
+"""What is to be solved, in a form that can travel to a worker and be built there."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from problems.errors import ImpossibleError
+from problems.kinds import kind_named
+from problems.problem import Objective, Problem
+from problems.shop.model import Shop
+
+
+class Question(Protocol):
+    """Ray pickles it for the workers. A run folder keeps only the shop and the names."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def shop(self) -> Shop | None: ...
+
+    @property
+    def objectives(self) -> tuple[Objective, ...]: ...
+
+    @property
+    def own_code(self) -> str | None:
+        """The name of the user's code behind it, if any. Nothing is imported by this name."""
+
+    def problem(self) -> Problem: ...
+
+
+@dataclass(frozen=True)
+class ShopQuestion:
+    """A shop, asked the question of its kind."""
+
+    shop: Shop
+    objectives: tuple[Objective, ...]
+    own_code: None = None
+
+    @property
+    def name(self) -> str:
+        return self.shop.name
+
+    def problem(self) -> Problem:
+        return kind_named(self.shop.kind).problem(self.shop, self.objectives)
+
+
+def question_of(
+    source: Any,
+    *,
+    kind: str | None = None,
+    objectives: Sequence[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    extras: Sequence[Any] = (),
+) -> Question:
+    """Read what `solve` was given. `settings` overrides rows of the shop's settings table."""
+    from problems.shop.reading import read_shop
+
+    shop = read_shop(source, kind=kind, settings=settings)
+    return ShopQuestion(shop, kind_named(shop.kind).choose_objectives(shop, objectives))
+
+
+def refuse_impossible(question: Question) -> None:
+    """Say before any search why no plan can be feasible, where that is plain."""
+    shop = question.shop
+    if shop is not None and (obstacles := kind_named(shop.kind).obstacles(shop)):
+        raise ImpossibleError("\n".join(["no plan can be feasible:", *obstacles]))

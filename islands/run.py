@@ -1,0 +1,206 @@
+"""A run, as it is read from its folder. Reading never runs code and needs no compiler."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from islands.store.folder import Folder
+from islands.store.lock import has_writer
+from islands.store.records import BOUNDS, CLOSEST, FRONT, HISTORY, SHOP, RunInfo, read_info
+from islands.store.snapshots import read_snapshots
+from islands.store.tables import history_table, plans_table, read_table
+from problems.errors import InputError, IslandsError
+from problems.kind import Plan, Verdict
+from problems.kinds import kind_named
+from problems.problem import Objective
+
+if TYPE_CHECKING:
+    from problems.shop.model import Shop
+
+
+class Run:
+    """A run folder. Each part is read when first asked for; `load` again to see a live run move."""
+
+    def __init__(self, folder: Folder) -> None:
+        self.folder = folder
+        self.info: RunInfo = read_info(folder)
+
+    def __repr__(self) -> str:
+        return f"<Run {str(self.folder)!r}: {self.status}, {self.info.plans} plans>"
+
+    @property
+    def path(self) -> Path | str:
+        """The folder, or its URI."""
+        return self.folder.local or self.folder.location
+
+    @property
+    def status(self) -> str:
+        """running, finished, interrupted, infeasible or failed."""
+        return self.info.status
+
+    @property
+    def live(self) -> bool:
+        """Whether a command is writing it now. One that was killed is `running`, but not live."""
+        return has_writer(self.folder)
+
+    @property
+    def objectives(self) -> tuple[Objective, ...]:
+        return tuple(self.info.objectives)
+
+    @cached_property
+    def shop(self) -> Shop | None:
+        """The shop as it was understood, or None for your own problem."""
+        from problems.shop.reading import read_shop
+
+        if self.info.kind is None:
+            return None
+        try:
+            return read_shop(json.loads(self.folder.read(SHOP)))
+        except (FileNotFoundError, ValueError) as error:
+            raise InputError(f"{self.folder}/{SHOP} is missing or damaged: {error}") from None
+
+    @cached_property
+    def front(self) -> pd.DataFrame:
+        """A row per feasible, non-dominated plan: its id, objectives, origin and lists."""
+        blank = np.zeros((0, len(self.objectives)))
+        return self._frame(
+            FRONT, plans_table(self.objectives, blank, np.zeros((0, 3), int), [], {})
+        )
+
+    @cached_property
+    def history(self) -> pd.DataFrame:
+        """A row per island and epoch. In a long run, an old row stands for several `epochs`."""
+        return self._frame(HISTORY, history_table(None, []))
+
+    @cached_property
+    def least_violating(self) -> pd.Series | None:
+        """While no feasible plan is found, the nearest to one: objectives, lists and violation."""
+        try:
+            frame: pd.DataFrame = read_table(self.folder, CLOSEST).to_pandas()
+        except FileNotFoundError:
+            return None
+        return frame.iloc[0]
+
+    def snapshots(self) -> pd.DataFrame:
+        """The front over time: its plans at each `epoch`, with `evaluations`, `search_seconds`."""
+        frames = [
+            table.to_pandas().assign(**stamp).astype({"epoch": int, "evaluations": int})
+            for stamp, table in read_snapshots(self.folder)
+        ]
+        names = [objective.name for objective in self.objectives]
+        columns = ["epoch", "evaluations", "search_seconds", "plan", *names, "island", "algorithm"]
+        if not frames:
+            return pd.DataFrame(columns=columns)
+        return pd.concat(frames, ignore_index=True)[columns]
+
+    @property
+    def bounds(self) -> dict[str, float]:
+        """By objective, the best value that any plan could have, where one is known."""
+        bounds, recorded = dict(self.info.bounds), self._recorded_bounds()
+        for objective in self.objectives:
+            known = [bounds.get(objective.name), recorded.get(objective.name, {}).get("bound")]
+            if values := [objective.sign * bound for bound in known if bound is not None]:
+                bounds[objective.name] = objective.sign * max(values)
+        return bounds
+
+    def record_bound(self, objective: str, bound: float, proven: bool) -> None:
+        """Keep a bound from exact solving with the run, unless it already has a tighter one."""
+        recorded = self._recorded_bounds()
+        sign = next((each.sign for each in self.objectives if each.name == objective), None)
+        before = recorded.get(objective)
+        if sign is None or before is None or sign * bound >= sign * before["bound"]:
+            recorded[objective] = {"bound": bound, "proven": proven}
+            self.folder.write(BOUNDS, json.dumps(recorded, indent=1).encode())
+
+    def plan(self, plan: int | None = None) -> pd.DataFrame:
+        """A row per operation of the plan with this id, or of the balanced plan."""
+        return next(iter(self.tables(plan).values()))
+
+    def tables(self, plan: int | None = None) -> dict[str, pd.DataFrame]:
+        """All tables of a plan in your own names, such as `routing` and `machines`."""
+        if self.shop is None:
+            row = self._row(plan)
+            halves = {"choices": "choice", "order": "item"}
+            return {
+                half: pd.DataFrame({"position": range(len(row[half])), column: row[half]})
+                for half, column in halves.items()
+                if half in row
+            }
+        return kind_named(self.shop.kind).tables(self.shop, self.shop_plan(plan))
+
+    def shop_plan(self, plan: int | None = None) -> Plan:
+        """A plan's lists, which the plain checker has confirmed."""
+        row = self._row(plan)
+        self.rescore(row)
+        return plan_in(row)
+
+    def rescore(self, row: pd.Series) -> Verdict | None:
+        """Hold a row of the front against the plain checker, which a shop has."""
+        if self.shop is None:
+            return None
+        verdict = kind_named(self.shop.kind).check(self.shop, plan_in(row))
+        faults = [] if "violation" in row else [breach.message for breach in verdict.breaches]
+        for name in (each.name for each in self.objectives if each.name in verdict.values):
+            stored, checked = row[name], verdict.values[name]
+            if "violation" not in row and not math.isclose(
+                stored, checked, rel_tol=1e-7, abs_tol=1e-7
+            ):
+                faults.append(f"{name} is {checked}, not {stored}")
+        if faults:
+            raise IslandsError(f"plan {row['plan']} of {self.folder} fails its check: {faults[0]}.")
+        return verdict
+
+    def _row(self, plan: int | None) -> pd.Series:
+        from islands.analysis.picking import balanced
+
+        if plan is None:
+            return self.front.iloc[balanced(self.front, self.objectives)]
+        rows = np.flatnonzero(self.front["plan"] == plan)
+        if not len(rows):
+            raise InputError(f"{self.folder} has no plan {plan}. islands pick shows plans' ids.")
+        return self.front.iloc[int(rows[0])]
+
+    def _frame(self, name: str, blank: Any) -> pd.DataFrame:
+        try:
+            table = read_table(self.folder, name)
+        except FileNotFoundError:
+            if self.info.epochs:
+                raise InputError(f"{self.folder}/{name} is missing.") from None
+            table = blank
+        frame: pd.DataFrame = table.to_pandas()
+        return frame
+
+    def _recorded_bounds(self) -> dict[str, Any]:
+        try:
+            return dict(json.loads(self.folder.read(BOUNDS)))
+        except FileNotFoundError:
+            return {}
+        except ValueError:
+            raise InputError(f"{self.folder}/{BOUNDS} is damaged. Remove it.") from None
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C or SIGTERM has ended the search. `run` holds what was saved, and can be resumed."""
+
+    def __init__(self, run: Run) -> None:
+        super().__init__(f"interrupted, and saved in {run.folder}")
+        self.run = run
+
+
+def plan_in(row: pd.Series) -> Plan:
+    """The lists of a row of the front."""
+    types = {"machine": np.int32, "inspect": np.bool_, "start": np.float64, "order": np.int32}
+    return Plan(**{name: np.array(row[name], kind) for name, kind in types.items() if name in row})
+
+
+def load(run: Run | str | os.PathLike[str]) -> Run:
+    """Open a finished or running run, from its folder or URI."""
+    return Run(run.folder if isinstance(run, Run) else Folder(run))

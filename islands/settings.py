@@ -1,0 +1,109 @@
+"""The keys of `--set`: who each belongs to, and whether its value is allowed."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from problems.errors import InputError, unknown
+from problems.shop.model import Settings as ShopSettings
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class _Group(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class MigrationSettings(_Group):
+    source: Literal["global", "ring", "none"] = "global"
+    interval: int | None = Field(None, ge=1)  # an island's evaluations between migrations
+    count: int = Field(10, ge=0, le=10_000)
+
+
+class ArchiveSettings(_Group):
+    size: int | Literal["unlimited"] | None = None  # None: 50,000 plans or about 200 MB
+
+    @field_validator("size", mode="plain")
+    @classmethod
+    def _whole_or_unlimited(cls, size: Any) -> Any:
+        if size is None or size == "unlimited":
+            return size
+        if not str(size).isdecimal() or int(size) < 10:
+            raise ValueError('it should be a whole number from 10 up, or "unlimited"')
+        return int(size)
+
+
+class CheckpointSettings(_Group):
+    interval: float = Field(5.0, ge=0)  # seconds; 0 saves at every epoch, whatever that costs
+
+
+class RecoverySettings(_Group):
+    timeout: float | None = Field(None, gt=0)  # seconds of silence after which a worker has hung
+    attempts: int = Field(5, ge=1)  # failures in a row that end the run
+
+
+class RunSettings(_Group):
+    """The settings of a run as a whole. Their keys are written `group.name`."""
+
+    migration: MigrationSettings = MigrationSettings()
+    archive: ArchiveSettings = ArchiveSettings()
+    checkpoint: CheckpointSettings = CheckpointSettings()
+    recovery: RecoverySettings = RecoverySettings()
+
+
+RUN_GROUPS: dict[str, type[BaseModel]] = {group: type(value) for group, value in RunSettings()}
+SHOP_KEYS = tuple(key for key in ShopSettings.model_fields if key not in ("kind", "note"))
+
+
+def split_off_shop(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The settings that override the shop's table, and the rest."""
+    return (
+        {key: value for key, value in given.items() if key in SHOP_KEYS},
+        {key: value for key, value in given.items() if key not in SHOP_KEYS},
+    )
+
+
+def resolve(given: Mapping[str, Any], algorithms: Mapping[str, type[BaseModel]]) -> dict[str, Any]:
+    """Every setting of the run and of these algorithms, checked, as `group.name`: JSON value.
+
+    A bare key goes to each algorithm that has it, unless that algorithm's own key is given too.
+    """
+    groups = {**RUN_GROUPS, **algorithms}
+    known = [f"{group}.{name}" for group, model in groups.items() for name in model.model_fields]
+    bare = {name: None for model in algorithms.values() for name in model.model_fields}
+    for key in given:
+        if key not in known and key not in bare:
+            run_keys = [name for name in known if name.partition(".")[0] in RUN_GROUPS]
+            listed = known if "." in key else [*bare, *run_keys, *SHOP_KEYS]
+            raise unknown("setting", str(key), listed)
+    resolved = {}
+    for group, model in groups.items():
+        shared = {} if group in RUN_GROUPS else {key: given[key] for key in bare if key in given}
+        values = {f"{group}.{key}": shared[key] for key in shared if key in model.model_fields}
+        checked = settings_of(group, model, {**values, **given})
+        for name, value in checked.model_dump(mode="json", warnings=False).items():
+            resolved[f"{group}.{name}"] = value
+    return resolved
+
+
+def settings_of(group: str, model: type[Model], settings: Mapping[str, Any]) -> Model:
+    """One group's part of the settings."""
+    prefix = f"{group}."
+    values = {
+        key.removeprefix(prefix): value for key, value in settings.items() if key.startswith(prefix)
+    }
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        name = str(fault["loc"][0]) if fault["loc"] else ""
+        place = f"setting {prefix}{name}={values[name]}" if name in values else f"{group} settings"
+        cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        raise InputError(f"{place}: {cause.rstrip('.')}.") from None
+
+
+def run_settings(settings: Mapping[str, Any]) -> RunSettings:
+    return RunSettings.model_validate(
+        {group: settings_of(group, model, settings) for group, model in RUN_GROUPS.items()}
+    )

@@ -1,0 +1,79 @@
+"""The Arrow files of a run folder."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from islands.store.folder import Folder
+from islands.store.history import COLUMNS, History
+from operators.arrays import Array, Counts, Floats
+from problems.errors import InputError
+from problems.problem import Objective
+
+START = "start"  # the `algorithm` of a plan that the user gave; its island is -1
+
+
+def write_table(folder: Folder, name: str, table: pa.Table) -> None:
+    def fill(sink: object) -> None:
+        with pa.ipc.new_file(sink, table.schema) as writer:
+            writer.write_table(table)
+
+    folder.write(name, fill)
+
+
+def read_table(folder: Folder, name: str) -> pa.Table:
+    try:
+        table = pa.ipc.open_file(pa.py_buffer(folder.read(name))).read_all()
+        table.validate(full=True)
+    except FileNotFoundError:
+        raise
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"{folder}/{name} is damaged: {error}") from None
+    return table
+
+
+def plans_table(
+    objectives: Sequence[Objective],
+    values: Floats,
+    tags: Counts,
+    algorithms: Sequence[str],
+    lists: Mapping[str, Array],
+) -> pa.Table:
+    """A row per plan: its id, objectives in their natural sign, origin, and list columns."""
+    return pa.table(
+        {
+            "plan": _numbers(tags[:, 0]),
+            **{o.name: _numbers(o.sign * values[:, i] + 0.0) for i, o in enumerate(objectives)},
+            "island": _numbers(tags[:, 1].astype(np.int32)),
+            "algorithm": _texts([*algorithms, START], tags[:, 1]),
+            "epoch": _numbers(tags[:, 2]),
+            **{name: _lists(rows) for name, rows in lists.items()},
+        }
+    )
+
+
+def history_table(rows: Floats | None, algorithms: Sequence[str]) -> pa.Table:
+    rows = History(rows).rows()
+    columns = {
+        name: _numbers(values if name.endswith("seconds") else values.astype(np.int64))
+        for name, values in zip(COLUMNS, rows.T, strict=True)
+    }
+    names = _texts(algorithms, rows[:, 0].astype(np.int64))
+    return pa.table({"island": columns.pop("island"), "algorithm": names, **columns})
+
+
+def _numbers(values: Array) -> pa.Array:
+    return pa.array(np.ascontiguousarray(values))
+
+
+def _texts(names: Sequence[str], positions: Counts) -> pa.Array:
+    return pa.array(np.array(names, object)[positions], pa.string())
+
+
+def _lists(rows: Array) -> pa.Array:
+    count, length = rows.shape
+    if rows.size >= 2**31:
+        return pa.LargeListArray.from_arrays(np.arange(count + 1) * length, _numbers(rows.ravel()))
+    offsets = np.arange(count + 1, dtype=np.int32) * length
+    return pa.ListArray.from_arrays(offsets, _numbers(rows.ravel()))
