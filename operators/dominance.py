@@ -1,4 +1,4 @@
-"""Pareto dominance with feasibility first, and the GPSIFF fitness of Chen and Ho (2005).
+"""Pareto dominance with feasibility first.
 
 Of two plans the less violating one dominates, and at equal violation the objectives decide.
 A violation up to `tolerance` counts as none, which is how penalised objectives take over.
@@ -10,7 +10,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from operators.arrays import Counts, Floats
+from operators.arrays import Floats
 from operators.jit import inline, kernel
 from operators.lanes import LANES, at_least, at_most
 from operators.plans import Plans
@@ -64,23 +64,3 @@ def standing(
     no_more = at_most(table, block, width, violation)
     no_less = at_least(table, block, width, violation)
     return no_more & (nowhere_worse | ~no_less), no_less & (nowhere_better | ~no_more)
-
-
-@kernel
-def gpsiff(plans: Plans, tolerance: float) -> tuple[Counts, Counts]:
-    """Each plan's fitness (dominated - dominating + their number), and the non-dominated rows."""
-    size, width = plans.objectives.shape
-    table = new_table(size, width)
-    for row in range(size):
-        enter(table, row, plans, row, tolerance)
-    fitness, leaders, count = np.empty(size, np.int64), np.empty(size, np.int64), 0
-    for row in range(size):
-        balance = dominating = 0
-        for block in range(len(table)):
-            covering, covered = standing(table, block, plans, row, tolerance)
-            balance += count_bits(covered) - count_bits(covering)  # equals cancel out
-            dominating |= covering & ~covered
-        fitness[row] = balance + size
-        leaders[count] = row
-        count += dominating == 0
-    return fitness, leaders[:count]

@@ -7,6 +7,7 @@ import numpy as np
 from operators.arrays import Choices, Counts, Floats, Indices, Stream
 from operators.draws import fill_uniform
 from operators.jit import inline, kernel
+from operators.sorting import SCRATCH, sort_keys
 from operators.streams import below
 
 
@@ -35,14 +36,16 @@ def unpack(reals: Floats, fields: BitFields) -> Choices:
     width = len(fields.gene)
     choices = np.empty((len(reals), width), np.int16)
     # A division is slow. For numbers under 2**16 this product gives the same quotient.
-    inverse = np.empty(width, np.int64)
+    inverse, one_each = np.empty(width, np.int64), True
     for choice in range(width):
+        one_each &= fields.gene[choice] == choice
         inverse[choice] = (1 << 32) // fields.size[choice] + 1
-    whole, spread = np.empty(reals.shape[1], np.int64), np.empty(width, np.int64)
+    whole = np.empty(reals.shape[1], np.int64)
+    spread = whole if one_each else np.empty(width, np.int64)
     for row in range(len(reals)):
         for gene in range(len(whole)):
             whole[gene] = np.int64(np.rint(reals[row, gene]))
-        for choice in range(width):
+        for choice in range(0 if one_each else width):
             spread[choice] = whole[np.uint32(fields.gene[choice])]
         for choice in range(width):
             value = (spread[choice] >> fields.shift[choice]) & fields.mask[choice]
@@ -55,45 +58,12 @@ def ascending(reals: Floats, genes: Indices) -> Indices:
     """For each chromosome, the order that sorts these genes; the earlier first among equals."""
     length = len(genes)
     order = np.empty((len(reals), length), np.int32)
-    keys = np.empty(length)
-    bucket, starts = np.empty(length, np.int64), np.empty(2 * length + 2, np.int64)
+    keys, scratch = np.empty(length), np.empty(SCRATCH * length + 1, np.int32)
     for row in range(len(reals)):
         for item in range(length):
             keys[item] = reals[row, np.uint32(genes[item])]
-        _deal(keys, order[row], bucket, starts)
-        _insertion_sort(keys, order[row])
+        sort_keys(keys, order[row], scratch)
     return order
-
-
-@inline
-def _deal(keys: Floats, order: Indices, bucket: Counts, starts: Counts) -> None:
-    """Sort nearly, by dealing the keys into twice as many buckets."""
-    low, high = np.inf, -np.inf
-    for key in keys:
-        low, high = min(low, key), max(high, key)
-    scale = 2 * len(keys) / max(high - low, 1e-300)
-    for index in range(len(starts)):
-        starts[index] = 0
-    for item in range(len(keys)):
-        bucket[item] = np.int64((keys[item] - low) * scale)
-        starts[np.uint64(bucket[item])] += 1
-    total = 0
-    for index in range(len(starts)):
-        starts[index], total = total, total + starts[index]
-    for item in range(len(keys)):
-        own = np.uint64(bucket[item])
-        order[np.uint64(starts[own])] = item
-        starts[own] += 1
-
-
-@inline
-def _insertion_sort(keys: Floats, order: Indices) -> None:
-    for last in range(1, len(keys)):
-        item, place = order[last], last
-        while place > 0 and keys[np.uint32(order[place - 1])] > keys[np.uint32(item)]:
-            order[place] = order[place - 1]
-            place -= 1
-        order[place] = item
 
 
 @kernel

@@ -10,8 +10,8 @@ from islands.algorithms.protocol import State
 from islands.search.epoch import Epoch
 from operators.arrays import Counts
 from operators.crossover import cross
-from operators.dominance import gpsiff
 from operators.elite import update_elite
+from operators.gpsiff import gpsiff
 from operators.mutation import mutate
 from operators.plans import Genomes, Plans
 from operators.selection import select_parents

@@ -1,5 +1,6 @@
 """SPEA: Zitzler and Thiele (1999), as Chen and Ho (2005) set it up for their baseline."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -45,3 +46,7 @@ class Spea(ParetoGenetic):
         fitness = strength_fitness(population, external, self.tolerance)
         parents = select_parents(population, fitness, external, 0, 0, epoch.stream)
         self.breed(state, parents, epoch)
+
+    def rehearse(self, new_epoch: Callable[[], Epoch]) -> None:
+        super().rehearse(new_epoch)
+        representatives(np.eye(2), 1)  # a short run may never fill the external set

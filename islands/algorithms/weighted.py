@@ -11,7 +11,7 @@ from islands.analysis.conditions import parse_weights
 from islands.search.epoch import Epoch
 from operators.arrays import Counts, Floats
 from operators.plans import Plans
-from operators.streams import exponential
+from operators.streams import uniforms
 from operators.weighted_selection import weighted_costs
 from problems.errors import InputError
 from problems.problem import Problem
@@ -64,9 +64,9 @@ class Weighted(Genetic):
 
     def _own_weights(self, epoch: Epoch) -> Floats:
         """Equal on the first island, and elsewhere drawn evenly from all proportions."""
-        return np.array(
-            [exponential(epoch.stream) if epoch.island else 1.0 for _ in self.problem.objectives]
-        )
+        count = len(self.problem.objectives)
+        cuts = np.sort(uniforms(epoch.stream, count - 1))
+        return np.diff(cuts, prepend=0.0, append=1.0) if epoch.island else np.ones(count)
 
     def costs(self, state: State, plans: Plans) -> Floats:
         return weighted_costs(plans.objectives, plans.violation, state["weights"], self.tolerance)
