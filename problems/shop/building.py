@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from operators.arrays import Indices
 from problems.kind import Kind
 from problems.kinds import kind_named
 from problems.shop import limits
@@ -16,7 +17,9 @@ from problems.shop.model import Machines, Parts, Settings, Shop, Tools
 from problems.shop.routes import Index, Names, firsts, read_routes
 from problems.shop.schema import REQUIRED_TABLES, TABLES
 from problems.shop.settings import read_settings
-from problems.shop.table import Table
+from problems.shop.table import Table, folded
+
+SUMS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "totale", "totaal")
 
 
 def build_shop(
@@ -99,6 +102,7 @@ def _assemble(settings: Settings, columns: Mapping[str, Columns]) -> Shop:
                 parts.fault(row, f"part {quoted(part)} has no row in operations.")
     else:
         names.operations = None
+    _check_sum_row(machines, names, alternatives.machine)
     quantity, batch = parts.numbers("quantity"), parts.numbers("transfer_batch")
     unlisted = np.full(len(names.tools or ()), np.nan)
     return Shop(
@@ -128,6 +132,14 @@ def _assemble(settings: Settings, columns: Mapping[str, Columns]) -> Shop:
         read_precedence(columns["precedence"], names),
         read_setups(columns["setups"], names),
     )
+
+
+def _check_sum_row(machines: Columns, names: Names, used: Indices) -> None:
+    """A sheet's closing row of sums would otherwise pass for one more, idle, machine."""
+    *_, last = names.machines or [""]
+    idle = len(used) and used.max() < len(names.machines or ()) - 1
+    if machines.table.dittos and idle and folded(last) in SUMS:
+        machines.fault(-1, f"{quoted(last)} looks like a sum and not a machine. Remove the row.")
 
 
 def _first_rows(columns: Columns, column: str) -> dict[str, int]:

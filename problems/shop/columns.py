@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, TypeVar, get_args
 
 import numpy as np
@@ -79,7 +80,7 @@ class Columns:
                 names[position] = names[position - 1]
             if not names[position] and self.table.layout[column].required:
                 self._missing(column, position)
-        if names != given and any(a and a == b for a, b in zip(given, given[1:], strict=False)):
+        if names != given and any(a and a == b for a, b in pairwise(given)):
             first = next(n for n, name in enumerate(given) if name != names[n])
             self.warn(first, f"{column} is empty, and is read as {quoted(names[first])} above it.")
         return names

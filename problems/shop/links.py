@@ -1,6 +1,7 @@
 """The tables that link two things: transport, precedence and setups."""
 
 from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 
 import numpy as np
 
@@ -70,7 +71,9 @@ def _cycle(rows: Array, before: Indices, after: Indices) -> list[int]:
         sorter.prepare()
     except CycleError as error:
         around = error.args[1]
-        return [arcs[arc] for arc in zip(around, around[1:], strict=False)]
+        cycle = [arcs[arc] for arc in pairwise(around)]
+        first = cycle.index(min(cycle))
+        return cycle[first:] + cycle[:first]
     return []
 
 

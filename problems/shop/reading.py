@@ -13,7 +13,7 @@ from problems.shop.faults import Faults, Place, printable
 from problems.shop.forms import delimited, workbooks
 from problems.shop.forms.job_shops import is_job_shop, job_shop_tables
 from problems.shop.forms.records import document_tables, parse_json
-from problems.shop.forms.text import decode, read_bytes
+from problems.shop.forms.text import decode, read_bytes, user_path
 from problems.shop.model import Shop
 from problems.shop.table import Table
 from problems.shop.writing import shop_document
@@ -47,7 +47,7 @@ def read_shop(
         )
     label = os.fspath(source)
     path = _locate(label)
-    if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises for a name that is too long)
+    if path.is_dir():
         tables, name = _folder_tables(path, faults), path.resolve().name
     else:
         tables, name = _file_tables(path, label, faults), path.stem
@@ -57,15 +57,15 @@ def read_shop(
 def _locate(label: str) -> Path:
     if label.startswith("example:"):
         return example_path(label.removeprefix("example:"))
-    path = Path(os.path.expanduser(label))  # noqa: PTH111 (Path's raises for an unknown user)
-    if label and os.path.lexists(path):
+    path = user_path(label)
+    if path.exists():
         return path
     if label in example_names():
         hint = f' Did you mean "example:{label}"?'
     else:
         try:
             hint = suggestion(path.name, (other.name for other in path.parent.iterdir()))
-        except (OSError, ValueError):
+        except OSError:
             hint = ""
     raise InputError(printable(f'there is no file or folder "{label}".{hint}'))
 

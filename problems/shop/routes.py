@@ -128,7 +128,8 @@ def _warn_of_twins(columns: Columns, rows: Index, numbers: Mapping[str, Decimal]
 def _tool_sets(columns: Columns, names: Names) -> list[tuple[int, ...]]:
     if not columns.has("tools"):
         return [()] * columns.size
-    listed = columns.convert("tools", lambda cell: as_names(cell, names.tools or ()), ())
+    none: tuple[str, ...] = ()
+    listed = columns.convert("tools", lambda cell: as_names(cell, names.tools or ()), none)
     if names.tools is None:
         used = sorted({tool for tools in listed for tool in tools})
         names.tools = {tool: position for position, tool in enumerate(used)}

@@ -8,7 +8,7 @@ leaves the rest to charset-normalizer.
 import re
 from itertools import islice
 
-WORD = re.compile(rb"[\x41-\x7e\x80-\xff]+")
+WORD = re.compile(rb"[\x40-\x7e\x80-\xff]+")
 SIGNS = "°µ€§±×–—‘’“”„«»…·®™Øø№\xa0"
 WESTERN = ("äöüßé", "àâçéèêëîïôœùûü", "áéíñóúüºª", "áàâãçéêíóôõúºª", "àèéìòù", "åäöé", "æøåé")
 LATIN = {
@@ -19,9 +19,20 @@ LATIN = {
     "cp850": WESTERN,
     "mac_roman": WESTERN,
 }
-#: The most frequent letters, which make up well over half of any text in the script.
-OTHER_SCRIPTS = {"cp1251": "оеаинтсрвлк", "cp1253": "αοιετσνηρπκςάέόίή"}
-CANDIDATES = ["cp932", "gb18030", "cp949", "cp950", "cp1251", "cp1253", "cp1255", "cp1256", "cp874"]
+#: A word of the script, and its most frequent letters, which make up half of most texts.
+ALPHABETS = {
+    "cp1251": ("[А-ЯЁЄІЇҐ]*[а-яёєіїґ]*", "оеаинтсрвлк"),
+    "cp1253": ("[Ά-Ϋ]+|.{1,3}|(?=.*[Ά-Ώά-ίό-ώ])[Ά-Ϋ]*[ά-ρσ-ώ]*ς?", "αοιετσνηρπκςάέόίή"),
+    "cp1255": ("[אבגדהוזחטיכלמנסעפצקרשת]*[ךםןףץ]?", "יוהלמארתבש"),
+}
+#: The byte pairs of everyday characters. Korean's lie within Chinese's, so it needs more of them.
+EVERYDAY_PAIRS = {
+    "cp932": (rb"[\x81-\x83\x88-\x98][\x40-\xfc]", 2),
+    "cp949": (rb"[\xb0-\xc8][\xa1-\xfe]", 6),
+    "gb18030": (rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]", 2),
+    "cp950": (rb"[\xa1-\xc6][\x40-\xfe]", 2),
+}
+CANDIDATES = [*EVERYDAY_PAIRS, *ALPHABETS, "cp1256", "cp874"]
 
 
 def foreign_words(data: bytes) -> list[bytes]:
@@ -37,14 +48,16 @@ def guess_code_page(data: bytes) -> str:
     for page, alphabets in LATIN.items():
         if _spells_latin(sample.decode(page, errors="replace"), alphabets):
             return page
-    shares = {
-        page: _share(sample.decode(page, errors="replace"), letters)
-        for page, letters in OTHER_SCRIPTS.items()
-    }
-    if max(shares.values()) > 0.55:
+    shares = {page: _share(words, page) for page in ALPHABETS}
+    if max(shares.values()) >= 0.4:
         return max(shares, key=shares.__getitem__)
-    if _is_mostly_latin(sample.decode("cp1252", errors="replace")):
-        return "cp1252"
+    for page in ("cp1252", "cp1250"):
+        if _is_mostly_latin(sample.decode(page, errors="replace")):
+            return page
+    for page, (pair, least) in EVERYDAY_PAIRS.items():
+        rest, count = re.subn(pair, b"", sample)
+        if rest.isascii() and count >= least:
+            return page
 
     from charset_normalizer import from_bytes
 
@@ -57,6 +70,8 @@ def _spells_latin(text: str, alphabets: tuple[str, ...]) -> bool:
         return False
     if re.search(r"[A-Za-z][–—“”„…·®™°§±×€][a-z]", text):
         return False
+    if text.strip(SIGNS + " ") and not re.search("[A-Za-z]", text) and len(text) > 2:
+        return False
     letters = {char for char in text if not char.isascii()} - set(SIGNS.replace("ø", ""))
     return any(letters <= set(alphabet + alphabet.upper()) for alphabet in alphabets)
 
@@ -66,9 +81,11 @@ def _is_mostly_latin(text: str) -> bool:
     return 2 * len(foreign) < len(text) and all(c.isalpha() or c in SIGNS for c in foreign)
 
 
-def _share(text: str, letters: str) -> float:
-    """How much of the text is these letters. Capitals inside words rule a code page out."""
-    if any(a.islower() and b.isupper() for a, b in zip(text, text[1:], strict=False)):
+def _share(words: list[bytes], page: str) -> float:
+    """How much of the words is the script's most frequent letters; 0 if they are not its words."""
+    shape, frequent = ALPHABETS[page]
+    texts = [word.decode(page, errors="replace").strip(SIGNS + "_") for word in words]
+    if 10 * sum(not re.fullmatch(shape, text) for text in texts) > len(texts):
         return 0.0
-    foreign = [char for char in text.lower() if not char.isascii()]
-    return sum(char in letters for char in foreign) / max(len(foreign), 1)
+    letters = "".join(texts).lower()
+    return sum(letter in frequent for letter in letters) / max(len(letters), 1)

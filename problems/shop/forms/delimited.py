@@ -39,7 +39,7 @@ def folder_tables(folder: Path, faults: Faults) -> dict[str, Table]:
     contents = {name: read_bytes(folder / file) for name, file in files.items()}
     # One guess for the whole folder, so that a name reads the same in every file.
     legacy = [data for data in contents.values() if is_legacy(data)]
-    code_page = guess_code_page(b"\n".join(sorted(legacy, key=len))) if legacy else None
+    code_page = guess_code_page(b"\n".join(legacy)) if legacy else None
     tables = {}
     for name, data in contents.items():
         place = Place(str(folder / files[name]), name)

@@ -17,7 +17,7 @@ def frame_table(content: Any, layout: Layout, place: Place, faults: Faults) -> T
     """Rows count from 1. An index counts as columns if it is named, or heads a matrix's rows."""
     frame = _frame(content, place)
     check_size(place, *frame.shape)
-    headers = list(frame.columns)
+    headers: list[Any] = list(frame.columns)
     columns = [_cells(frame.iloc[:, at]) for at in range(len(headers))]
     named = {recognise(header, layout) for header in headers}
     matrix = layout is TABLES["transport"] and bool(set(frame.index) & set(headers))

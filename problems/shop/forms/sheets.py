@@ -134,6 +134,8 @@ def main() -> None:
         answer = f"{Place(file)}: the workbook has a password. Save a copy without one."
     except Exception as error:  # Damage shows as any of a dozen errors of four parsers.
         answer = f"{Place(file)}: not a readable workbook ({printable(str(error)[:200])})."
+        if "limit exceeded" in str(error):
+            sys.exit(1)  # The caller has the words for a sheet that spans too much.
     pickle.dump(answer, sys.stdout.buffer)
 
 

@@ -1,0 +1,69 @@
+"""Score a plan that was exported, edited or made by a planner."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from problems.errors import InputError
+from problems.kind import Breach, Plan
+from problems.kinds import kind_named
+from problems.shop.faults import quoted
+from problems.shop.matching import read_plans
+from problems.shop.model import Shop
+from problems.shop.reading import ShopSource, read_shop
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A plan's value in every objective of its shop, and each limit that it breaks."""
+
+    values: dict[str, float]
+    breaches: tuple[Breach, ...]
+    violation: float
+    shop: Shop
+    plan: Plan = field(repr=False, compare=False)
+
+    @property
+    def feasible(self) -> bool:
+        return not self.breaches
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The plan in the user's names: its routing, the machines' loads, and so on."""
+        return kind_named(self.shop.kind).tables(self.shop, self.plan)
+
+
+def evaluate(
+    shop: ShopSource,
+    plan: Any,
+    *,
+    plan_id: int | str | None = None,
+    kind: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Evaluation:
+    """Score a plan with the plain checker.
+
+    `plan` is a file, a DataFrame or a list of records with the columns part, operation and
+    machine, and inspect or start where the kind has them. `plan_id` chooses among several plans
+    in one table, by its `plan` column.
+    """
+    checked = read_shop(shop, kind=kind, settings=settings)
+    chosen = _choose(read_plans(plan, checked, strict=True), plan_id)
+    verdict = kind_named(checked.kind).check(checked, chosen)
+    return Evaluation(verdict.values, verdict.breaches, verdict.violation, checked, chosen)
+
+
+def _choose(plans: Mapping[str, Plan], plan_id: int | str | None) -> Plan:
+    if plan_id is None and len(plans) == 1:
+        return next(iter(plans.values()))
+    if plan_id is not None and str(plan_id) in plans:
+        return plans[str(plan_id)]
+    if list(plans) == [""]:
+        raise InputError("the table holds one plan, with no id. Leave out --plan.")
+    listed = ", ".join(map(quoted, list(plans)[:5])) + ", ..." * (len(plans) > 5)
+    cause = f"holds {len(plans)} plans" if plan_id is None else f"has no plan {quoted(plan_id)}"
+    raise InputError(f"the table {cause}. Choose one with --plan: {listed}.")

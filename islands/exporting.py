@@ -1,0 +1,178 @@
+"""Write a run's front, or one of its plans, as CSV, Parquet, JSON or a workbook."""
+
+import io
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from islands.analysis.picking import balanced
+from islands.run import Run, load, plan_in
+from problems.errors import InputError, NoPlanError, unknown
+from problems.shop import limits
+from problems.shop.faults import Place, quoted
+from problems.shop.forms.text import user_path
+from problems.shop.output.delimited import csv_bytes
+from problems.shop.output.files import is_folder, write_files
+from problems.shop.routings import ROUTING
+from problems.shop.schema import FORMAT_VERSION
+from problems.shop.writing import Cells, document_to_json, plain, records
+
+SUFFIXES = (".csv", ".parquet", ".json", ".xlsx")
+ORIGIN = ("island", "algorithm", "epoch")
+NAMES = ("part", "operation", "machine", "tool", "tools")
+Frames = dict[str, pd.DataFrame]
+
+
+def export(
+    run: Run | str | os.PathLike[str],
+    file: str | os.PathLike[str],
+    *,
+    plan: int | str | None = None,
+    table: str | None = None,
+    routings: bool = False,
+    overwrite: bool = False,
+) -> list[Path]:
+    """Write the front, or the plan with this id (or "balanced"). Returns the files written.
+
+    The extension chooses the form, and a name with none is a folder of CSV files. A CSV or Parquet
+    file holds the first table, and the others go beside it as NAME-TABLE.csv. `table` writes only
+    that one. `routings` adds the routing of every plan to a front.
+    """
+    path, folder = user_path(file), is_folder(file)
+    if not folder and path.suffix.lower() not in SUFFIXES:
+        forms = ", ".join(SUFFIXES)
+        raise InputError(f"{Place(str(path))}: export writes {forms}, or a folder of CSV files.")
+    if routings and plan is not None:
+        raise InputError("--routings is for the whole front. Leave it out, or leave out --plan.")
+    run = run if isinstance(run, Run) else load(run)
+    if not len(run.front):
+        raise NoPlanError("the run has no feasible plan to export.")
+    about, frames = _front(run, routings) if plan is None else _plan(run, plan)
+    if table is not None:
+        if table not in frames:
+            raise unknown("table", table, frames)
+        frames = {table: frames[table]}
+    if folder:
+        contents = {path / f"{name}.csv": _flat(frame, ".csv") for name, frame in frames.items()}
+    else:
+        contents = _contents(path, about, frames)
+    return write_files(contents, overwrite)
+
+
+def _about(run: Run) -> dict[str, Any]:
+    return {} if run.shop is None else {"shop": run.shop.name, "kind": run.shop.kind}
+
+
+def _front(run: Run, routings: bool) -> tuple[dict[str, Any], Frames]:
+    names = [objective.name for objective in run.objectives]
+    # Without a shop there are no names for a plan's choices, so the genome itself goes along.
+    columns = list(run.front) if run.shop is None else ["plan", *names, *ORIGIN]
+    frames = {"front": run.front[columns]}
+    if routings:
+        frames["routing"] = _routings(run)
+    senses = [{"name": objective.name, "sense": objective.sense} for objective in run.objectives]
+    return _about(run) | {"objectives": senses}, frames
+
+
+def _routings(run: Run) -> pd.DataFrame:
+    """plan, part, operation, machine, and what else a plan of this kind decides."""
+    shop, ids = run.shop, run.front["plan"].tolist()
+    if shop is None:
+        raise InputError("a run of your own problem has no routings. Its front has the genomes.")
+    count = len(shop.operations.names)
+    if len(ids) * count > limits.ROWS:
+        raise InputError(
+            f"{len(ids):,} plans of {count:,} operations are over the limit of {limits.ROWS:,} "
+            "rows. Export single plans with --plan, or read front.arrow."
+        )
+    plans = [plan_in(row) for _, row in run.front.iterrows()]
+    machines = np.array([*shop.machines.names, None], object)
+    columns: dict[str, Any] = {
+        "plan": np.repeat(ids, count),
+        "part": [shop.parts.names[part] for part in shop.operations.part] * len(ids),
+        "operation": list(shop.operations.names) * len(ids),
+        "machine": machines[np.concatenate([plan.machine for plan in plans])],
+    }
+    for name in ("inspect", "start", "order"):
+        lists = [getattr(plan, name) for plan in plans]
+        if lists[0] is not None:
+            ranked = [np.argsort(order) + 1 for order in lists] if name == "order" else lists
+            columns[name] = np.concatenate(ranked)
+    return pd.DataFrame(columns)
+
+
+def _plan(run: Run, plan: int | str) -> tuple[dict[str, Any], Frames]:
+    front = run.front
+    if plan == "balanced":
+        plan = front["plan"].iloc[balanced(front, run.objectives)]
+    try:
+        plan_id = int(plan)
+    except ValueError:
+        raise InputError(f'a plan is a number or "balanced", not {quoted(plan)}.') from None
+    frames = dict(run.tables(plan_id))
+    row = front[front["plan"] == plan_id].iloc[0]
+    values = {objective.name: plain(float(row[objective.name])) for objective in run.objectives}
+    return _about(run) | {"plan": plan_id, "objectives": values}, frames
+
+
+def _contents(path: Path, about: Mapping[str, Any], frames: Frames) -> dict[Path, bytes]:
+    suffix = path.suffix.lower()
+    if suffix == ".xlsx":
+        return {path: _workbook(about, frames)}
+    if suffix == ".json":
+        tables = {name: _records(_cells(frame)) for name, frame in frames.items()}
+        document = {"format_version": FORMAT_VERSION, **about, **tables}
+        return {path: document_to_json(document).encode()}
+    return {
+        path.with_stem(f"{path.stem}-{name}") if position else path: _flat(frame, suffix)
+        for position, (name, frame) in enumerate(frames.items())
+    }
+
+
+def _records(cells: Cells) -> list[dict[str, Any]]:
+    """Every record has every column, so that "not made" is a null and not a gap."""
+    return [dict.fromkeys(cells) | record for record in records(cells)]
+
+
+def _flat(frame: pd.DataFrame, suffix: str) -> bytes:
+    if suffix == ".csv":
+        return csv_bytes(_cells(frame, flat=True))
+    content = io.BytesIO()
+    frame.to_parquet(content, index=False)
+    return content.getvalue()
+
+
+def _workbook(about: Mapping[str, Any], frames: Frames) -> bytes:
+    from problems.shop.output.workbook import Sheet, workbook_bytes
+
+    notes = {name: column.note for name, column in ROUTING.items() if column.note}
+    sheets = {
+        name: Sheet(
+            _cells(frame, flat=True), notes if name == "routing" else {}, NAMES, ["utilisation"]
+        )
+        for name, frame in frames.items()
+    }
+    if "plan" in about and len(frames) > 1:
+        facts = [*((key, about[key]) for key in about if key != "objectives")]
+        facts += about["objectives"].items()
+        if "routing" in frames:
+            facts.append(("note", "To change the plan, edit routing. Only that is read back."))
+        items, values = map(list, zip(*facts, strict=True))
+        sheets["summary"] = Sheet({"item": items, "value": values})
+    return workbook_bytes(sheets)
+
+
+def _cells(frame: pd.DataFrame, flat: bool = False) -> Cells:
+    """Plain Python values. With `flat`, a list becomes a text with spaces between its entries."""
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, np.ndarray | list):
+            entries = [plain(entry) for entry in np.asarray(value).tolist()]
+            return " ".join(map(str, entries)) if flat else entries
+        return None if value is pd.NA else plain(value)
+
+    return {str(name): [cell(value) for value in frame[name].tolist()] for name in frame}

@@ -1,0 +1,221 @@
+"""A shop as people really save it reads as the clean one does."""
+
+import datetime
+import json
+import zipfile
+
+import pandas as pd
+import pytest
+
+from problems.errors import InputError
+from problems.shop.faults import ShopWarning
+from problems.shop.reading import read_shop
+from tests.shop.samples import (
+    faults_of,
+    grids,
+    records,
+    understood,
+    write_folder,
+    write_ods,
+    write_xlsx,
+)
+
+pytestmark = pytest.mark.filterwarnings("error::problems.shop.faults.ShopWarning")
+CLEAN = understood(records())
+MATRIX = [
+    ["from \\ to", "Fräse", "007", "NA"],
+    ["Fräse", "", 4, 1.5],
+    ["007", 6, "-", 2],
+    ["NA", "", "", ""],
+]
+
+
+def test_the_sample_is_understood():
+    shop = read_shop(records())
+    assert shop.machines.names == ("Fräse", "007", "NA")
+    assert shop.operations.names == ("10", "20", "5", "10")
+    assert shop.durations().tolist() == [25, 30, 10, 80, 0]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize(("separator", "mark"), [",.", ",,", ";,", ";.", "\t,", "|."])
+def test_separators_marks_and_unicode(tmp_path, encoding, separator, mark):
+    assert understood(write_folder(tmp_path, grids(), separator, encoding, mark)) == CLEAN
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("cp1252", ["Fräse", "Größe Ø8"]),
+        ("cp1252", ["Café Müller", "Señor Åse"]),
+        ("cp1250", ["Łódź", "Koło zębate"]),
+        ("cp1250", ["Frézka", "Hřídel"]),
+        ("cp1251", ["Фреза", "Корпус"]),
+        ("cp1253", ["Τόρνος", "Φρέζα"]),
+        ("cp1254", ["Dişli", "Gövde"]),
+        ("cp932", ["旋盤", "フライス盤"]),
+        ("gb18030", ["车床", "加工中心"]),
+        ("cp850", ["Fräse", "Mühle"]),
+    ],
+)
+def test_a_code_page_is_guessed_aloud(tmp_path, page, names):
+    tables = grids()
+    swap = dict(zip(["Fräse", "Gehäuse"], names, strict=True))
+    tables = {key: [[swap.get(c, c) for c in row] for row in rows] for key, rows in tables.items()}
+    with pytest.warns(ShopWarning, match=f"read as {page}"):
+        assert understood(write_folder(tmp_path, tables, ";", page)) == understood(records(tables))
+
+
+def untidy(tables):
+    """Titles, gaps, other spellings, extra columns, shuffled rows, and parts named only once."""
+    header, *rows = tables["operations"]
+    header = [" Part", "OPERATION", "Machine ", "Time", "Tool-Cost"]
+    rows = [rows[4], ["", *rows[3][1:]], rows[2], ["", *rows[1][1:]], ["", "", *rows[0][2:]]]
+    tables |= {"operations": [header, *rows], "transport": MATRIX}
+    result = {"Read me": [["Ask the foreman"]]}
+    for name, (header, *rows) in tables.items():
+        if name != "transport":
+            header, rows = [*header, "", "remark"], [[*row, "", "ok"] for row in rows]
+        body = [["", *row] for row in (header, rows[0], [], *rows[1:])]
+        result[name.title()] = [[name.title()], [], ["Printed on", "Monday"], *body, ["", ""]]
+    return result
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda folder, tables: write_folder(folder, tables, ";", mark=","),
+        lambda folder, tables: write_folder(folder, tables),
+        lambda folder, tables: write_xlsx(folder / "shop.xlsx", tables),
+        lambda folder, tables: write_ods(folder / "shop.ods", tables),
+    ],
+)
+def test_an_untidy_shop(tmp_path, write):
+    assert understood(write(tmp_path, untidy(grids()))) == CLEAN
+
+
+def test_merged_cells(tmp_path):
+    tables = grids()
+    for row in (1, 2, 3):
+        tables["operations"][row][0] = ""
+    tables["operations"][1][1] = tables["operations"][2][1] = ""
+
+    def merge(book):
+        sheet = book.get_worksheet_by_name("operations")
+        sheet.merge_range("A2:A4", "Gehäuse")
+        sheet.merge_range("B2:B3", 10)
+
+    assert understood(write_xlsx(tmp_path / "shop.xlsx", tables, merge)) == CLEAN
+
+
+def test_dataframes_with_indexes_and_a_matrix():
+    frames = {name: pd.DataFrame(rows) for name, rows in records().items()}
+    frames["operations"] = frames["operations"].astype({"operation": float})
+    frames["machines"] = frames["machines"].set_index("machine").convert_dtypes()
+    frames["transport"] = frames["transport"].pivot(index="from", columns="to", values="time")
+    frames["settings"] = {"Kind": "Production", "name": "Werk"}
+    assert understood(frames) == CLEAN
+
+
+def test_columns_and_nested_trips_in_json(tmp_path):
+    document = records()
+    document["parts"] = {"part": ["Gehäuse", 7], "quantity": ["10", 20.0]}
+    document["transport"] = {"Fräse": {"007": 4, "NA": 1.5}, "007": {"Fräse": 6, "NA": 2}}
+    (tmp_path / "shop").write_text(json.dumps(document), "utf-16")
+    assert understood(tmp_path / "shop") == CLEAN
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "kind,production\nname,Werk\n",
+        "key;value\nkind;production\nname;Werk",
+        "name,value\nkind,production\nname,Werk",
+        "kind,name\nproduction,Werk\n",
+        "sep=;\r\nSetting;Value\r\nKIND;production\r\nName;Werk\r\nmax inspections;\r\n",
+    ],
+)
+def test_layouts_of_settings(tmp_path, text):
+    (write_folder(tmp_path, grids()) / "settings.csv").write_text(text)
+    assert understood(tmp_path) == CLEAN
+
+
+def test_stray_files_and_text_guards(tmp_path):
+    write_folder(tmp_path, grids())
+    (tmp_path / "._machines.csv").write_bytes(b"\0\5\x16\7")
+    (tmp_path / "machines.csv").unlink()
+    text = 'machine,capacity\nFra\u0308se\xa0,"1 200" \n="007","2,500.5"\nNA,9e2\n'
+    (tmp_path / "Plant A - Machines.CSV").write_text(text, "utf-8")
+    assert understood(tmp_path) == CLEAN
+
+
+def test_a_name_stored_as_a_fraction_is_found(tmp_path):
+    tables = grids()
+    tables["operations"][4][0] = tables["operations"][5][0] = "7.0"
+    assert understood(write_folder(tmp_path, tables)) == CLEAN
+
+
+def test_a_lone_gap_among_repeated_parts_is_pointed_out(tmp_path):
+    tables = grids()
+    tables["operations"][3][0] = ""
+    with pytest.warns(ShopWarning, match='row 4: part is empty, and is read as "Gehäuse"'):
+        assert understood(write_folder(tmp_path, tables)) == CLEAN
+
+
+def test_spreadsheet_errors_and_dates_are_not_empty_cells(tmp_path):
+    def spoil(book):
+        sheet = book.get_worksheet_by_name("operations")
+        sheet.write_formula("E2", "=1/0", None, "#DIV/0!")
+        sheet.write_formula("E3", "=1+1", None, 2)
+        sheet.write_formula("E4", "=1+1", None, "")
+        sheet.write_datetime("D5", datetime.date(2024, 5, 1), book.add_format({"num_format": 14}))
+
+    faults = faults_of(write_xlsx(tmp_path / "shop.xlsx", grids(), spoil))
+    assert [fault.split("sheet operations, ")[1][:46] for fault in faults] == [
+        "row 2: tool_cost holds the spreadsheet error #",
+        "row 4: tool_cost holds a formula that was neve",
+        'row 5: time "2024-05-01" is a date or time. Gi',
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("machine,capacity\nFräse,1200,5\n", "row 2: the row has 3 cells, but the header has 2"),
+        ('machine,capacity,remark\nFräse,1,"new\n007,2,\n', "row 2: a quote"),
+        ("Fräse,1200\n007,2500\n", "row 1: no header was found"),
+        ("machine,capacity,Capacity\nFräse,1,2\n", "both give capacity"),
+        ("machine,capacity\nFräse,1\n007,1\nNA,1\nTotal,3\n", 'row 5: "Total" looks like a sum'),
+    ],
+)
+def test_a_broken_csv_file_is_not_misread(tmp_path, text, cause):
+    (write_folder(tmp_path, grids()) / "machines.csv").write_text(text, "utf-8")
+    with pytest.raises(InputError, match=cause):
+        read_shop(tmp_path)
+
+
+def test_a_far_off_cell_is_refused(tmp_path):
+    def stray(book):
+        book.get_worksheet_by_name("parts").write("XFD1048576", "x")
+
+    with pytest.raises(InputError, match="limit of 20,000,000 cells"):
+        read_shop(write_xlsx(tmp_path / "shop.xlsx", grids(), stray))
+
+
+def test_rows_repeated_without_end_are_refused(tmp_path):
+    cells = '<table:table-cell table:number-columns-repeated="16000" office:value-type="float"'
+    rows = f'<table:table-row table:number-rows-repeated="1000000">{cells} office:value="1"/>'
+    with pytest.raises(InputError, match=r"shop\.ods"):
+        read_shop(write_ods(tmp_path / "shop.ods", grids(), rows + "</table:table-row>"))
+
+
+def test_the_unpacked_size_is_limited(tmp_path):
+    path = write_xlsx(tmp_path / "shop.xlsx", grids())
+    with (
+        zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        archive.open("xl/padding", "w") as member,
+    ):
+        for _ in range(51):
+            member.write(bytes(10_000_000))
+    with pytest.raises(InputError, match="unpacked, it is larger than the limit of 500 MB"):
+        read_shop(path)
