@@ -28,7 +28,7 @@ def lower_bounds(shop: Shop) -> dict[str, float]:
     crews = _crews(shop, usable)
     shortest, idle = _least(shop, work), np.zeros_like(head)
     load = max(
-        _priced_load(shop, work),
+        machine_prices(shop, work)[0],
         *(_crew_time(size, shortest[tied], idle[tied], idle[tied]) for size, tied in crews),
         float(shortest.max()),
     )
@@ -118,7 +118,7 @@ def _crews(shop: Shop, usable: Flags) -> list[tuple[int, Flags]]:
     able[shop.alternatives.operation[usable], shop.alternatives.machine[usable]] = True
     sets = np.unique(able, axis=0)
     sets = sets[np.argsort(sets.sum(1), kind="stable")[:MACHINE_SETS]]
-    return [(int(crew.sum()), ~able[:, ~crew].any(1)) for crew in (*sets, able.any(0))]
+    return [(int(crew.sum()), able[:, ~crew].sum(1) == 0) for crew in (*sets, able.any(0))]
 
 
 def _crew_time(size: int, work: Floats, head: Floats, tail: Floats) -> float:
@@ -153,23 +153,28 @@ def _set_up_time(size: int, work: Floats, busy: Floats) -> float:
     return float(busy.sum() - np.sort(busy - work)[-size:].sum()) / size
 
 
-def _priced_load(shop: Shop, work: Floats) -> float:
-    """At any prices for the machines, the greatest load is at least the cheapest mean load."""
+def machine_prices(shop: Shop, work: Floats) -> tuple[float, Floats]:
+    """A bound on the greatest load, and the price of each machine's time that proves it.
+
+    At any prices, the greatest load is at least the mean of the loads, weighted by price, that
+    results when each operation takes its cheapest machine. Busy machines are made dearer in turn.
+    """
     machine, operation = shop.alternatives.machine, shop.alternatives.operation
     price = np.ones(len(shop.machines.names))
-    best = 0.0
+    best, proof = 0.0, price
     for turn in range(PRICE_ROUNDS):
         cost = work * price[machine]
         cheapest = _least(shop, cost)
-        best = max(best, float(cheapest.sum() / price.sum()))
+        if (mean := float(cheapest.sum() / price.sum())) > best:
+            best, proof = mean, price
         taken = np.flatnonzero(cost == cheapest[operation])
         ties = np.bincount(operation[taken])[operation[taken]]
         load = np.bincount(machine[taken], work[taken] / ties, len(price))
         if load.max() <= best:
             break
-        price *= 1 + (load / load.max() - 1) * 5 / (10 + turn)
+        price = price * (1 + (load / load.max() - 1) * 5 / (10 + turn))
         price /= price.max()
-    return best
+    return best, proof
 
 
 def _round_up(bound: float, times: Floats) -> float:

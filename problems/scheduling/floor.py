@@ -23,6 +23,10 @@ SMALL_TABLE = 2**18
 CELLS_PER_ROW = 16
 
 
+#: Makes an index of the one type that all kernels take.
+unsigned: Any = np.uint32
+
+
 def record(**fields: str) -> np.dtype[Any]:
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
 
@@ -44,8 +48,8 @@ class Floor(NamedTuple):
     setup_cells: Counts  # empty if `setups` is the whole table, else the cell of each
     due: Floats  # infinite where there is none
     capacity: Floats  # likewise
-    lot: bool
     attached: bool
+    branched: bool  # whether some part flows other than along one line
     lagged: bool  # whether any feed is other than "start when the feeder has ended"
 
 
@@ -64,6 +68,8 @@ def floor_of(shop: Shop) -> Floor:
     alternatives["machine"][:-1] = shop.alternatives.machine
     setups, cells = _setup_table(shop, alternatives)
     overlapping = (alternatives["batch"] < alternatives["duration"]).any()
+    chains = len(np.unique(before)) == len(np.unique(after)) == len(before)
+    chains &= len(before) == count - len(shop.parts.names)
     return Floor(
         operations,
         alternatives,
@@ -74,8 +80,8 @@ def floor_of(shop: Shop) -> Floor:
         cells,
         np.where(np.isnan(shop.parts.due), np.inf, shop.parts.due),
         np.where(np.isnan(shop.machines.capacity), np.inf, shop.machines.capacity),
-        shop.settings.flow == "lot",
         shop.settings.setup_mode == "attached",
+        shop.settings.flow == "parallel" and not chains,
         bool(overlapping or routes.trips(shop).any()),
     )
 

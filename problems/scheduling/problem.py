@@ -13,6 +13,7 @@ from problems.scheduling.bounds import lower_bounds
 from problems.scheduling.floor import OBJECTIVES, floor_of
 from problems.scheduling.routes import ready_order
 from problems.scheduling.scoring import schedule
+from problems.scheduling.search import ScheduleSearch
 from problems.shop.model import Shop
 
 
@@ -31,6 +32,7 @@ class SchedulingProblem(ShopProblem):
         self.score_cost = 40.0 + 12.0 * count
         self._floor = floor_of(shop)
         self._scored = np.array([OBJECTIVES.index(objective.name) for objective in objectives])
+        self.local_search = ScheduleSearch(shop, self._floor, self._scored)
         self._bounds: dict[str, float] | None = None
 
     def score(self, genomes: Genomes) -> Scores:
@@ -39,7 +41,10 @@ class SchedulingProblem(ShopProblem):
 
     def columns(self, genomes: Genomes) -> dict[str, Array]:
         _, _, start, order = self._schedule(genomes, keep=True)
-        columns = {"machine": machines_of(self.shop, genomes.choices), "start": start}
+        columns: dict[str, Array] = {
+            "machine": machines_of(self.shop, genomes.choices),
+            "start": start,
+        }
         instant = not self.shop.alternatives.time.all()
         return {**columns, "order": order} if instant else columns
 
@@ -62,8 +67,8 @@ class SchedulingProblem(ShopProblem):
         return {name: value for name, value in self._bounds.items() if name in asked}
 
     def _schedule(self, genomes: Genomes, *, keep: bool) -> tuple[Floats, Floats, Floats, Indices]:
-        choices = np.require(genomes.choices, np.int16, "CW")
-        return schedule(self._floor, choices, np.require(genomes.order, np.int32, "CW"), keep)
+        choices = np.require(genomes.choices, np.int16, ("C", "W"))
+        return schedule(self._floor, choices, np.require(genomes.order, np.int32, ("C", "W")), keep)
 
     def _filled(self, start: Floats, order: Array) -> Floats:
         """An operation with no start goes just before its successors, or else last."""

@@ -27,6 +27,20 @@ def predecessors(shop: Shop) -> list[list[int]]:
     return found
 
 
+def ancestors(shop: Shop, operations: range) -> dict[int, set[int]]:
+    """For each of one part's operations, all those that `precedence` puts before it."""
+    before, after = shop.precedence
+    rows = slice(*np.searchsorted(before, (operations.start, operations.stop)))
+    earlier: dict[int, set[int]] = {operation: set() for operation in operations}
+    for one, other in zip(before[rows].tolist(), after[rows].tolist(), strict=True):
+        earlier[other].add(one)
+    for middle in operations:
+        for found in earlier.values():
+            if middle in found:
+                found |= earlier[middle]
+    return earlier
+
+
 def ready_order(shop: Shop, wish: list[int] | None = None) -> list[int]:
     """An order that keeps the arcs, always taking the ready operation that is first in `wish`."""
     count = len(shop.operations.names)

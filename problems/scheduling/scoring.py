@@ -14,6 +14,7 @@ from problems.scheduling.floor import (
     record,
     setup_time,
     supply_lags,
+    unsigned,
 )
 
 PLACED = record(start="f8", alternative="u4", waiting="i4", place="i4")
@@ -53,7 +54,7 @@ def _order_of_work(floor: Floor, wish: Indices, placed: Array, heap: Indices, or
         placed[operation].place = -1
     done = 0
     for place in range(len(wish)):
-        turn = np.uint32(wish[place])
+        turn = unsigned(wish[place])
         placed[turn].place = place
         size = 0
         while placed[turn].waiting == 0:
@@ -68,7 +69,7 @@ def _order_of_work(floor: Floor, wish: Indices, placed: Array, heap: Indices, or
             if size == 0:
                 break
             size -= 1
-            turn = np.uint32(wish[_pop(heap, size)])
+            turn = unsigned(wish[_pop(heap, size)])
 
 
 @inline
@@ -99,31 +100,53 @@ def _place_all(
     floor: Floor, choices: Choices, order: Indices, placed: Array, stations: Array, lots: Array
 ) -> int:
     """Start each operation, and count the trips that have no way."""
-    none, barred = len(order), 0
+    clear(floor, stations, lots)
+    barred = 0
+    for place in range(len(order)):
+        turn = unsigned(order[place])
+        chosen = unsigned(floor.operations[turn].first_alternative + choices[turn])
+        start, _, trips = earliest(floor, turn, chosen, placed, stations, lots)
+        occupy(floor, turn, chosen, start, placed, stations, lots)
+        barred += trips
+    return barred
+
+
+@inline
+def clear(floor: Floor, stations: Array, lots: Array) -> None:
     for machine in range(len(stations)):
         stations[machine].free = stations[machine].load = 0.0
         stations[machine].last = len(floor.alternatives) - 1
     for part in range(len(lots)):
-        lots[part].finish, lots[part].last = 0.0, none
-    for place in range(len(order)):
-        turn = np.uint32(order[place])
-        operation = floor.operations[turn]
-        chosen = np.uint32(operation.first_alternative + choices[turn])
-        duration = floor.alternatives[chosen].duration
-        station, lot = stations[floor.alternatives[chosen].machine], lots[operation.part]
-        setup = setup_time(floor, station.last, chosen)
-        start = station.free + setup
-        feeders = floor.operations[turn + 1].first_before - operation.first_before
-        for arc in range(np.int64(lot.last != none) if floor.lot else np.int64(feeders)):
-            feeder = placed[lot.last if floor.lot else floor.before[operation.first_before + arc]]
-            arrival, fed, toll = supply_lags(floor, feeder.alternative, chosen)
-            start = max(start, feeder.start + max(arrival + setup * floor.attached, fed))
-            barred += toll > 0
-        placed[turn].start, placed[turn].alternative = start, chosen
-        station.free, station.last = start + duration, chosen
-        station.load += duration
-        lot.finish, lot.last = max(lot.finish, start + duration), turn
-    return barred
+        lots[part].finish, lots[part].last = 0.0, len(floor.operations) - 1
+
+
+@inline
+def earliest(
+    floor: Floor, turn: int, chosen: int, placed: Array, stations: Array, lots: Array
+) -> tuple[float, float, int]:
+    """If an operation came next on this alternative: its start, setup and trips with no way."""
+    operation, station = floor.operations[turn], stations[floor.alternatives[chosen].machine]
+    last = lots[operation.part].last
+    setup = setup_time(floor, station.last, chosen)
+    start, barred = station.free + setup, 0
+    feeders = floor.operations[turn + 1].first_before - operation.first_before
+    for arc in range(np.int64(feeders) if floor.branched else np.int64(last < len(placed))):
+        feeder = placed[floor.before[operation.first_before + arc] if floor.branched else last]
+        arrival, fed, toll = supply_lags(floor, feeder.alternative, chosen)
+        start = max(start, feeder.start + max(arrival + setup * floor.attached, fed))
+        barred += toll > 0
+    return start, setup, barred
+
+
+@inline
+def occupy(
+    floor: Floor, turn: int, chosen: int, start: float, placed: Array, stations: Array, lots: Array
+) -> None:
+    alternative, lot = floor.alternatives[chosen], lots[floor.operations[turn].part]
+    station, end = stations[alternative.machine], start + alternative.duration
+    placed[turn].start, placed[turn].alternative = start, chosen
+    station.free, station.last, station.load = end, chosen, station.load + alternative.duration
+    lot.finish, lot.last = max(lot.finish, end), turn
 
 
 @inline

@@ -1,0 +1,247 @@
+"""The whole scheduling model for CP-SAT.
+
+Where it matters which operation comes just before another, because of a setup on a machine or a
+trip in a lot's free route, a circuit chooses the neighbours. Elsewhere intervals suffice.
+"""
+
+import math
+from itertools import permutations, product
+
+import numpy as np
+
+from problems import plain
+from problems.exact.assignment import Assignment
+from problems.exact.cpsat import Expression, weighted_sum
+from problems.exact.formulation import Formulation, Reader, Term
+from problems.exact.whole_numbers import CannotModelError, ensure_room, scale_for, whole
+from problems.kind import Plan
+from problems.scheduling import routes
+from problems.scheduling.bounds import lower_bounds
+from problems.scheduling.checker import Walk, check_schedule
+from problems.shop.model import Shop
+
+#: Past this many pairs of possible neighbours, building the model alone takes minutes.
+MOST_NEIGHBOURS = 1_000_000
+
+
+class SchedulingFormulation(Formulation):
+    def __init__(self, shop: Shop) -> None:
+        super().__init__(shop)
+        trips, batches = routes.trips(shop), routes.batch_times(shop)
+        times = np.concatenate([shop.durations(), batches, trips.ravel(), shop.setups.time])
+        self._scale = scale = scale_for(times, "durations, batch times, trips and setups")
+        self._work = Assignment(self, scale=scale)
+        self._work.keep_capacities()
+        self._batches = whole(batches, scale)
+        self._trips, self._apart = trips, routes.between_plants(shop)
+        self._operations = range(len(shop.operations.names))
+        delay = trips[np.isfinite(trips)].max(initial=0) + shop.setups.time.max(initial=0)
+        longest = np.maximum.reduceat(shop.durations(), shop.operations.first_alternative[:-1])
+        self._horizon = math.ceil((longest + delay).sum() * scale)
+        ensure_room(self._horizon * len(longest) * 4, "the length of this schedule")
+        self._asked: list[str] = []
+        self._add_times()
+        self._busy = self._add_queues()
+        self._add_routes()
+
+    def term(self, objective: str) -> Term:
+        self._asked.append(objective)
+        if objective == "total_workload":
+            return self._work.total(self.shop.durations(), "durations")
+        if objective == "max_workload":
+            return self._work.max_workload()
+        if objective == "tardiness":
+            return self._tardiness()
+        bound = lower_bounds(self.shop).get("makespan", 0.0) * self._scale
+        least = min(math.ceil(bound * (1 - 1e-9)), self._horizon)
+        makespan = self.model.new_int_var(least, self._horizon, "")
+        self.model.add_max_equality(makespan, self._end)
+        for busy in self._busy:
+            self.model.add(busy <= makespan)
+        return Term(makespan, self._scale)
+
+    def plan(self, read: Reader) -> Plan:
+        start = np.array([read(start) for start in self._start]) / self._scale
+        ranks = [read(rank) for rank in self._ranks] or np.argsort(routes.ready_order(self.shop))
+        given = Plan(self._work.machines(read), start=start, order=np.argsort(ranks, kind="stable"))
+        given = given._replace(order=np.array(Walk(self.shop, given).order, np.int32))
+        # The solver leaves idle time wherever that is free. Only a limit from below can need it.
+        jobs = Walk(self.shop, given._replace(start=None)).jobs
+        early = given._replace(start=np.array([job.start for job in jobs]))
+        was, now = (check_schedule(self.shop, plan).values for plan in (given, early))
+        return early if all(math.isclose(was[name], now[name]) for name in self._asked) else given
+
+    def hint(self, plan: Plan) -> None:
+        walk = Walk(self.shop, plan)
+        self._work.hint(plan.machine)
+        for start, job in zip(self._start, walk.jobs, strict=True):
+            self.model.add_hint(start, round(job.start * self._scale))
+
+    def _add_times(self) -> None:
+        model, work = self.model, self._work
+        self._start = [model.new_int_var(0, self._horizon, "") for _ in self._operations]
+        self._end = [model.new_int_var(0, self._horizon, "") for _ in self._operations]
+        self._spans = []
+        for operation in self._operations:
+            rows = plain.rows_of(self.shop, operation)
+            durations = [work.durations[row] for row in rows]
+            length = model.new_int_var(min(durations), max(durations), "")
+            model.add(length == weighted_sum([work.chosen[row] for row in rows], durations))
+            span = model.new_interval_var(self._start[operation], length, self._end[operation], "")
+            self._spans.append(span)
+        # Operations that take no time could otherwise be in one order here and another there.
+        instant = self._operations if 0 in work.durations else ()
+        self._ranks = [model.new_int_var(0, len(instant), "") for _ in instant]
+
+    def _add_queues(self) -> list[Expression]:
+        """One operation at a time on each machine. Returns each one's time at work or in setup."""
+        shop, model, work = self.shop, self.model, self._work
+        keys = zip(*(column.tolist() for column in shop.setups[:3]), strict=True)
+        given = dict(zip(keys, whole(shop.setups.time, self._scale), strict=True))
+        self._changes: list[list[tuple[Expression, int]]] = [[] for _ in self._operations]
+        busy = list(work.loads)
+        for machine, rows in enumerate(self._queues()):
+            taken = {int(shop.alternatives.operation[row]): row for row in rows}
+            model.add_no_overlap(
+                model.new_optional_fixed_size_interval_var(
+                    self._start[operation], work.durations[row], work.chosen[row], ""
+                )
+                for operation, row in taken.items()
+            )
+            if not self._has_setups(machine, rows):
+                continue
+            chosen = {operation: work.chosen[row] for operation, row in taken.items()}
+            paid = []
+            for (one, other), follows in self._circuit(
+                chosen, list(permutations(taken, 2))
+            ).items():
+                setup = given.get((one, other, machine), given.get((one, other, -1), 0))
+                lag = work.durations[taken[one]] + setup
+                model.add(self._start[other] >= self._start[one] + lag).only_enforce_if(follows)
+                if setup:
+                    self._changes[other].append((follows, setup))
+                    paid.append((follows, setup))
+            busy[machine] += _sum_of(paid)
+        return busy
+
+    def _queues(self) -> list[list[int]]:
+        """Each machine's rows of `shop.alternatives`."""
+        offered = self.shop.alternatives.machine
+        queues = [np.flatnonzero(offered == m).tolist() for m in range(len(self._trips))]
+        pairs = sum(len(rows) ** 2 for m, rows in enumerate(queues) if self._has_setups(m, rows))
+        if pairs > MOST_NEIGHBOURS:
+            raise CannotModelError(
+                f"setups between {pairs:,} possible pairs of neighbours on the machines",
+                "Schedule fewer parts at a time",
+            )
+        return queues
+
+    def _has_setups(self, machine: int, rows: list[int]) -> bool:
+        setups, here = self.shop.setups, self.shop.alternatives.operation[rows]
+        applies = np.isin(setups.machine, (machine, -1)) & (setups.time > 0)
+        return bool((applies & np.isin(setups.before, here) & np.isin(setups.after, here)).any())
+
+    def _circuit(
+        self, present: dict[int, Expression], pairs: list[tuple[int, int]]
+    ) -> dict[tuple[int, int], Expression]:
+        """Line up the operations that are present. Returns, by pair, whether they are neighbours."""
+        model = self.model
+        follows = {pair: model.new_bool_var("") for pair in pairs}
+        node = {operation: number for number, operation in enumerate(present, 1)}
+        arcs = [(node[one], node[other], literal) for (one, other), literal in follows.items()]
+        empty = model.new_bool_var("")
+        for operation, number in node.items():
+            arcs += [(0, number, model.new_bool_var("")), (number, 0, model.new_bool_var(""))]
+            arcs.append((number, number, ~present[operation]))
+            model.add_implication(present[operation], ~empty)
+        model.add_circuit([*arcs, (0, 0, empty)])
+        for (one, other), literal in follows.items() if self._ranks else ():
+            model.add(self._ranks[one] < self._ranks[other]).only_enforce_if(literal)
+        return follows
+
+    def _add_routes(self) -> None:
+        shop, model = self.shop, self.model
+        self._attached: list[Expression] = [0] * len(self._operations)
+        for operation, changes in enumerate(self._changes):
+            if changes and shop.settings.setup_mode == "attached":
+                setup = self._attached[operation] = model.new_int_var(0, self._horizon, "")
+                model.add(setup == _sum_of(changes))
+        for before, after in np.column_stack(routes.arcs(shop)).tolist():
+            rows = plain.rows_of(shop, before)
+            batch = min(self._batches[row] for row in rows)
+            model.add(self._start[after] >= self._start[before] + batch)
+            model.add(self._end[after] >= self._end[before])
+            if self._ranks:
+                model.add(self._ranks[before] < self._ranks[after])
+        for fed, feeders in enumerate(routes.feeds(shop)):
+            for feeder in feeders:
+                self._feed(feeder, fed, [])
+        for part in np.flatnonzero(routes.free_parts(shop)).tolist():
+            self._add_free_route(plain.operations_of(shop, part))
+
+    def _add_free_route(self, operations: range) -> None:
+        earlier = routes.ancestors(self.shop, operations)
+        pairs = [
+            (one, other)
+            for one, other in permutations(operations, 2)
+            if other not in earlier[one] and not any(one in earlier[mid] for mid in earlier[other])
+        ]
+        always = self.model.new_constant(1)
+        for pair, follows in self._circuit(dict.fromkeys(operations, always), pairs).items():
+            self._feed(*pair, [follows])
+        rows = [row for operation in operations for row in plain.rows_of(self.shop, operation)]
+        if all(self._batches[row] == self._work.durations[row] for row in rows):
+            self.model.add_no_overlap([self._spans[operation] for operation in operations])
+
+    def _feed(self, feeder: int, fed: int, condition: list[Expression]) -> None:
+        """Arrival and never starving, on each two machines that the operations can take."""
+        model, chosen = self.model, self._work.chosen
+        gap, setup = self._start[fed] - self._start[feeder], self._attached[fed]
+        sources, targets = (plain.rows_of(self.shop, operation) for operation in (feeder, fed))
+        lags = {pair: self._lags(*pair) for pair in product(sources, targets)}
+        durations = self._work.durations
+        if all(lag == (durations[source],) * 2 for (source, _), lag in lags.items()):
+            model.add(self._start[fed] >= self._end[feeder] + setup).only_enforce_if(condition)
+            return
+        for source in sources:
+            # What holds for every target lets the solver reason before it has chosen one.
+            least = min((lags[source, t] or (self._horizon,))[0] for t in targets)
+            model.add(gap >= least + setup).only_enforce_if([*condition, chosen[source]])
+            for target in targets:
+                both, lag = [*condition, chosen[source], chosen[target]], lags[source, target]
+                if lag is None:
+                    model.add_bool_or([~literal for literal in both])
+                    continue
+                if lag[0] > least:
+                    model.add(gap >= lag[0] + setup).only_enforce_if(both)
+                if lag[1] > lag[0]:
+                    model.add(gap >= lag[1]).only_enforce_if(both)
+
+    def _lags(self, source: int, target: int) -> tuple[int, int] | None:
+        """From the feeder's start to arrival and to never starving, or None if there is no way."""
+        way = tuple(self.shop.alternatives.machine[[source, target]])
+        if math.isinf(self._trips[way]):
+            return None
+        trip, durations = round(self._trips[way] * self._scale), self._work.durations
+        if self._apart[way]:
+            return durations[source] + trip, durations[source] + trip
+        steady = durations[source] + trip + self._batches[target] - durations[target]
+        return self._batches[source] + trip, steady
+
+    def _tardiness(self) -> Term:
+        due = self.shop.parts.due
+        scale = math.lcm(self._scale, scale_for(due, "due times"))
+        finer, late = scale // self._scale, []
+        for part in np.flatnonzero(~np.isnan(due)).tolist():
+            (limit,) = whole(due[[part]], scale)
+            ends = [self._end[operation] for operation in plain.operations_of(self.shop, part)]
+            late.append(self.model.new_int_var(0, max(self._horizon * finer - limit, 0), ""))
+            self.model.add_max_equality(late[-1], [0, *(end * finer - limit for end in ends)])
+        return Term(sum(late), scale)
+
+
+def _sum_of(terms: list[tuple[Expression, int]]) -> Expression:
+    return weighted_sum([literal for literal, _ in terms], [time for _, time in terms])
+
+
+FORMULATION = SchedulingFormulation
