@@ -1,10 +1,12 @@
 """A budget as users write it."""
 
+import contextlib
 import math
 import numbers
 import re
 from dataclasses import dataclass
 from datetime import timedelta
+from decimal import Decimal
 
 from islands.search.stagnation import LONGEST
 from islands.store.records import Ledger, Leg
@@ -70,13 +72,8 @@ def seconds_of(time: Time) -> float:
 
 def whole(name: str, value: object, least: int, most: int) -> int:
     """A whole number in a range. Text such as "1e6" or "2_000" counts."""
-    number: object = value
-    if isinstance(value, str):
-        try:
-            number = int(value) if value.strip().isdecimal() else float(value)
-        except ValueError:
-            number = None
-    if isinstance(number, numbers.Real) and not isinstance(number, bool):
-        if least <= float(number) <= most and float(number).is_integer():
-            return math.trunc(number)
+    with contextlib.suppress(ArithmeticError):
+        number = Decimal(str(value))
+        if least <= number <= most and number == int(number):
+            return int(number)
     raise InputError(f'{name} should be a whole number from {least} to {most:,}, not "{value}".')

@@ -78,7 +78,7 @@ def _await(future: "Future[object]") -> None:
 
 
 def _mark(folder: Folder, right: WritingRight, status: Status, reason: str) -> None:
-    """Record how the run ended, also where the archive could not. A full disk prevents even this."""
+    """Record how the run ended, also if the archive could not. A full disk prevents even this."""
     with contextlib.suppress(IslandsError):
         right.confirm(folder)
         info = read_info(folder)

@@ -67,7 +67,8 @@ def starting_genomes(source: Any, problem: Problem) -> tuple[Genomes, dict[str, 
     mended = verdict is None or bool(verdict.breaches)
     if verdict is None or mended:
         [kept] = problem.decode(genomes.take([0]))
-        mended = verdict is None or not all(map(np.array_equal, kept[:3], today[:3]))
+        pairs = zip(kept[:3], today[:3], strict=True)
+        mended = verdict is None or any(np.any(ours != theirs) for ours, theirs in pairs)
         verdict = kind.check(shop, kept)
     return genomes, {
         "values": {name: value for name, value in verdict.values.items() if math.isfinite(value)},

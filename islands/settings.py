@@ -17,8 +17,8 @@ class _Group(BaseModel):
 
 class MigrationSettings(_Group):
     source: Literal["global", "ring", "none"] = "global"
-    interval: int | None = Field(None, ge=1)  # an island's evaluations between migrations
-    count: int = Field(10, ge=0, le=10_000)
+    interval: int | None = Field(default=None, ge=1)  # an island's evaluations between migrations
+    count: int = Field(default=10, ge=0, le=10_000)
 
 
 class ArchiveSettings(_Group):
@@ -35,12 +35,16 @@ class ArchiveSettings(_Group):
 
 
 class CheckpointSettings(_Group):
-    interval: float = Field(5.0, ge=0)  # seconds; 0 saves at every epoch, whatever that costs
+    interval: float = Field(
+        default=5.0, ge=0
+    )  # seconds; 0 saves at every epoch, whatever that costs
 
 
 class RecoverySettings(_Group):
-    timeout: float | None = Field(None, gt=0)  # seconds of silence after which a worker has hung
-    attempts: int = Field(5, ge=1)  # failures in a row that end the run
+    timeout: float | None = Field(
+        default=None, gt=0
+    )  # seconds of silence after which a worker has hung
+    attempts: int = Field(default=5, ge=1)  # failures in a row that end the run
 
 
 class RunSettings(_Group):

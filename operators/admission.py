@@ -1,8 +1,8 @@
 """The rule by which plans enter a Pareto set.
 
 Objectives are compared by keys: rounded, so that noise makes no second point, and in a thinned set
-moved down to the corner of their grid cell. A cell's size is a power of two, so a coarser grid nests
-the finer one, and a plan dropped at any time stays within one cell of a kept plan.
+moved down to the corner of their grid cell. A cell's size is a power of two, so a coarser grid
+nests the finer one, and a plan dropped at any time stays within one cell of a kept plan.
 """
 
 from typing import NamedTuple

@@ -28,4 +28,4 @@ def _read(_typing: Any, flag: Any) -> Any:
 @lean
 def halted(halt: Indices) -> bool:
     """Whether the flag is raised."""
-    return bool(_read(halt) != 0)  # type: ignore[call-arg]
+    return bool(_read(halt) != 0)

@@ -73,7 +73,7 @@ class ParetoSet:
         return self._shelf.plans.objectives[champions[axes], axes]
 
     def thin(self, limit: int) -> None:
-        """Coarsen the grid until at most `limit` plans are left, each objective's best among them."""
+        """Coarsen the grid until at most `limit` plans are left. Each objective's best stays."""
         while self.size > limit:
             cells = self._coarser_cells()
             if np.array_equal(cells, self.cells):

@@ -8,7 +8,8 @@ from operators.jit import inline, kernel, lean
 
 def new_stream(*labels: int) -> Stream:
     """The stream that belongs to these labels, such as a seed and an island's number."""
-    return np.random.SeedSequence([len(labels), *labels]).generate_state(1, np.uint64)
+    sequence = np.random.SeedSequence([len(labels), *labels])
+    return np.asarray(sequence.generate_state(1, np.uint64), np.uint64)
 
 
 @lean

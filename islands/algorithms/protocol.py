@@ -60,7 +60,7 @@ class Algorithm(ABC):
         return False
 
     def rehearse(self, new_epoch: Callable[[], Epoch]) -> None:
-        """Call every kernel that a run could call. Each new epoch has a tiny budget and is halted."""
+        """Call every kernel that a run could. Each new epoch has a tiny budget and is halted."""
         first = new_epoch()
         state = self.start(first)
         plans = first.found.plans() if first.found.size else first.found.closest

@@ -7,6 +7,7 @@ import secrets
 import shutil
 import tempfile
 from collections.abc import Iterator
+from typing import Any
 from unittest import mock
 
 import psutil
@@ -62,23 +63,24 @@ def own_handlers_kept() -> contextlib.AbstractContextManager[object]:
 
 @contextlib.contextmanager
 def _private_settings() -> Iterator[None]:
-    """In force only while Ray starts: its processes inherit them, and the program's stay its own."""
+    """In force only while Ray starts: its processes inherit them, and ours is left as it was."""
     from ray._private import ray_constants
     from ray._private.node import Node
 
+    skipped: dict[str, Any] = dict.fromkeys(NEEDLESS, lambda *_, **__: None)
     with (
         mock.patch.dict(os.environ, ENVIRONMENT, RAY_AUTH_TOKEN=secrets.token_hex(32)),
         mock.patch.multiple(
             ray_constants, ENABLE_RAY_CLUSTER=False, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False
         ),
-        mock.patch.multiple(Node, **dict.fromkeys(NEEDLESS, lambda *_, **__: None)),
+        mock.patch.multiple(Node, **skipped),
     ):
         _forget_token()
         yield
 
 
 def _forget_token() -> None:
-    from ray._raylet import AuthenticationTokenLoader
+    from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
     AuthenticationTokenLoader.instance().reset_cache()
 

@@ -61,6 +61,7 @@ class Archive:
         self._problem = recipe.question.problem()
         self._recorder = Recorder(right, self._problem, recipe.run.checkpoint.interval)
         self._limit = self._size_limit()
+        self._merged: Merged
         rehearse_archive(recipe, self._problem)
 
     def open(self) -> Opening:

@@ -14,6 +14,7 @@ from islands.search.epoch import Epoch
 from islands.search.recipe import Recipe
 from islands.search.steering import Steering
 from operators.halt import new_halt
+from operators.kernel_cache import KERNEL_PACKAGES
 from operators.pareto_set import ParetoSet
 from operators.plans import Plans
 from operators.streams import new_stream, uniforms
@@ -54,7 +55,7 @@ class CompileNotice(event.Listener):
 
     def on_start(self, compiling: Any) -> None:
         module = compiling.data["dispatcher"].py_func.__module__ or ""
-        if not self._said and module.startswith(("operators.", "problems.")):
+        if not self._said and module.startswith(KERNEL_PACKAGES):
             self._said = True
             log.warning("Compiling the search for this machine. This happens once.")
 

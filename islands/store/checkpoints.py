@@ -20,7 +20,7 @@ class Checkpoint(NamedTuple):
 
 def read_checkpoint(folder: Folder, info: RunInfo) -> tuple[Checkpoint, list[str]]:
     """The newest sound checkpoint, and a warning for each damaged one, which `info` forgets."""
-    warnings = []
+    warnings: list[str] = []
     for number in list(info.checkpoints):
         try:
             with np.load(BytesIO(folder.read(_name(number))), allow_pickle=False) as stored:

@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: example test setup
+
+# Set up, then solve a bundled shop.
+example: .venv/.product
+	$(BIN)/islands solve example:m5o100 --time 5
+
+# Set up, then lint, check the types and run the tests.
+test: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -q -n 2 --dist loadscope
+
+setup: .venv/.tests
+
+# Without byte-code files, every start of Ray takes seconds longer.
+unexport PYTHONDONTWRITEBYTECODE
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.product: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+.venv/.tests: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable '.[test]'
+	@touch $@ .venv/.product

@@ -1,0 +1,44 @@
+import json
+import subprocess
+import sys
+
+from tests.commands import islands
+from tests.search.test_solving import crowded_shop
+
+QUICK = ["--algorithm", "emoga", "--evaluations", "2e3", "--engine", "threads", "--seed", 1]
+
+
+def test_the_summary_gives_the_bests_a_balanced_plan_and_what_to_run_next(tmp_path):
+    name = "name=[bold]x\x1b[2J"
+    done = islands("solve", "example:m3o10", *QUICK, "--out", "my run", "--set", name, cwd=tmp_path)
+    assert done.returncode == 0 and "evaluations/s" in done.stderr
+    for words in ("[bold]x", "best tool_cost", "balanced", "emoga", "islands report 'my run'"):
+        assert words in done.stdout
+    assert "\x1b" not in done.stdout
+    summary = json.loads(islands("status", "my run", "--json", cwd=tmp_path).stdout)
+    assert sum(island["on_front"] for island in summary["contributions"]) == summary["plans"]
+    assert summary["bounds"]["flow_time"]["bound"] == 1041
+
+
+def test_no_feasible_plan_exits_3_and_names_the_broken_limit(tmp_path):
+    (tmp_path / "shop.json").write_text(json.dumps(crowded_shop()))
+    done = islands("solve", "shop.json", *QUICK, cwd=tmp_path)
+    assert done.returncode == 3
+    assert "least_violating.arrow" in done.stdout and "capacity: machine" in done.stdout
+
+
+def test_a_bad_shop_exits_2_with_table_row_and_cause(tmp_path):
+    shop = crowded_shop()
+    shop["operations"][2]["machine"] = "C"
+    (tmp_path / "shop.json").write_text(json.dumps(shop))
+    done = islands("solve", "shop.json", cwd=tmp_path)
+    assert done.returncode == 2 and "Traceback" not in done.stderr
+    assert 'operations, row 3: machine "C" is not in machines' in done.stderr
+
+
+def test_help_loads_nothing_heavy():
+    code = (
+        "import sys, islands.cli.app as app; app.build_app();"
+        "print({'numpy', 'numba', 'pandas', 'pyarrow', 'pydantic', 'ray'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -1,0 +1,20 @@
+import pyarrow as pa
+
+import islands
+
+
+def front_of(run):
+    """front.arrow whole, for comparing bit for bit."""
+    return pa.ipc.open_file(str(islands.load(run).path / "front.arrow")).read_all().to_pydict()
+
+
+def interrupt_after(epochs):
+    """A progress callback that acts as Ctrl-C once it has seen this many epochs."""
+    seen = []
+
+    def progress(state):
+        seen.append(state)
+        if len(seen) == epochs:
+            raise KeyboardInterrupt
+
+    return progress

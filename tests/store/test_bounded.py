@@ -1,0 +1,32 @@
+"""What a run keeps stays small however long it goes on."""
+
+import numpy as np
+import pyarrow as pa
+
+from islands.store.folder import Folder
+from islands.store.history import MOST_ROWS, History
+from islands.store.records import Ledger, Leg
+from islands.store.snapshots import MOST, add_snapshot, read_snapshots
+
+
+def test_old_history_is_merged_and_its_sums_stay_true():
+    history = History()
+    for epoch in range(30_000):
+        history.add(epoch, epoch / 4, [(100, 0.25, 7, 2, 1), (300, 0.25, 9, 0, 1)])
+    rows = history.rows()
+    assert len(rows) <= MOST_ROWS
+    assert rows[rows[:, 0] == 1, 3:].sum(0).tolist() == [3e4, 9e6, 7500, 27e4, 0, 3e4]
+    assert (rows[-1000:, 3] == 1).all() and (np.diff(rows[:, 1]) >= 0).all()
+
+
+def test_snapshots_thin_out_with_age_and_keep_both_ends(tmp_path):
+    folder = Folder(tmp_path)
+    ledger = Ledger(
+        evaluations=[0], algorithms=["emoga"], islands=1, leg=Leg(evaluations_before=[0])
+    )
+    for epoch in range(1, 301):
+        ledger.epoch, ledger.search_seconds = epoch, float(epoch)
+        add_snapshot(folder, ledger, pa.table({"plan": [epoch]}))
+    times = [stamp["search_seconds"] for stamp, _ in read_snapshots(folder)]
+    assert len(times) == MOST and (times[0], times[-2], times[-1]) == (1, 299, 300)
+    assert np.diff(times).max() > 10
