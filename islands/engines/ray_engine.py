@@ -1,44 +1,56 @@
-"""The engine that hosts each island, and the archive, in a Ray actor."""
+"""One Ray for all the runs of a process: the first to come starts it, and the last ends it."""
 
 import contextlib
-import logging
-import os
-from collections.abc import Callable, Iterator
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
-import ray
-from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
-
-from islands.engines.local_ray import local_ray, own_handlers_kept
-from islands.engines.protocol import Role
-from islands.engines.ray_worker import RayWorker
+from islands.engines.ray_joining import connected, refuse_another
+from islands.engines.ray_placing import RayEngine
 
 
-class RayEngine:
-    name = "ray"
+class _Session:
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._stack = contextlib.ExitStack()
+        self._engine: RayEngine
 
-    @property
-    def cores(self) -> int:
-        return max(int(ray.available_resources().get("CPU", 0)), 1)
+    def enter(self, address: str | None) -> RayEngine:
+        with self._lock:
+            if self._users:
+                refuse_another(address)
+            else:
+                self._open(address)
+            self._users += 1
+            return self._engine
 
-    def launch(self, role: Role, build: Callable[[], object]) -> RayWorker:
-        here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=False)
-        strategy = here if role == "archive" else "SPREAD"
-        return RayWorker(role, build, {"num_cpus": 0, "scheduling_strategy": strategy})
+    def leave(self) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._stack.close()
+
+    def _open(self, address: str | None) -> None:
+        with contextlib.ExitStack() as stack:
+            if threading.current_thread() is threading.main_thread():
+                private = stack.enter_context(connected(address))
+            else:
+                # On Linux, Ray's processes die with the thread that started them.
+                starter = stack.enter_context(ThreadPoolExecutor(1, "ray"))
+                private = starter.submit(stack.enter_context, connected(address)).result()
+            self._engine = stack.enter_context(contextlib.closing(RayEngine(private)))
+            self._stack = stack.pop_all()
+
+
+_session = _Session()
 
 
 @contextlib.contextmanager
 def ray_engine(address: str | None) -> Iterator[RayEngine]:
     """On the Ray that this program already uses, the cluster at an address, or a private one."""
-    address = address or os.environ.get("RAY_ADDRESS")
-    if ray.is_initialized():
-        yield RayEngine()
-    elif address is None:
-        with local_ray():
-            yield RayEngine()
-    else:
-        with own_handlers_kept():
-            ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
-        try:
-            yield RayEngine()
-        finally:
-            ray.shutdown()
+    engine = _session.enter(address)
+    try:
+        yield engine
+    finally:
+        _session.leave()
