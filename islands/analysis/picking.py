@@ -1,30 +1,72 @@
-"""Choosing among the plans of a front. Rows are named by their position, not by their plan id.
+"""Choosing among the plans of a front.
 
 A plan's *shortfall* in an objective is 0 at the front's best value and 1 at its worst, so that
-objectives of any unit and sense can be weighed against each other.
+objectives of any unit and sense can be weighed against each other. The functions that take a
+front name a plan by the position of its row, not by its id.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import os
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from islands.analysis.conditions import TOLERANCE, Limit
+from islands.analysis.conditions import TOLERANCE, Limit, parse_limits, parse_weights
 from operators.arrays import Array, Flags, Floats
-from problems.errors import InputError, IslandsError
+from problems.errors import InputError, NoPlanError
 from problems.problem import Objective
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from islands.run import Run
+
 #: Plans whose shortfalls are all closer than this are the same plan to someone who must choose.
 ALIKE = 0.02
 
 
-class NoPlanError(IslandsError):
-    """The front is empty. The command exits 3."""
+def pick(
+    run: Run | str | os.PathLike[str],
+    *,
+    weights: str | Mapping[str, float] | None = None,
+    where: str | Iterable[str] | None = None,
+    shortlist: int = 1,
+) -> pd.DataFrame:
+    """Choose a plan: by default the balanced one, whose greatest shortfall is least.
+
+    Args:
+        run: A run, or its folder.
+        weights: Such as {"flow_time": 3, "tool_cost": 1}. The least weighted shortfall wins.
+        where: Limits such as "flow_time<=300", all of which a plan must meet.
+        shortlist: How many plans to give at most: the chosen one, then others that really differ.
+
+    Returns:
+        Rows of the run's front, the chosen plan first.
+
+    Raises:
+        InputError: No plan meets the limits. The message says which one is in the way.
+        NoPlanError: The run has no feasible plan.
+    """
+    from islands.budget import whole
+    from islands.run import Run, load
+
+    run = run if isinstance(run, Run) else load(run)
+    front, objectives = run.front, run.objectives
+    names = [objective.name for objective in objectives]
+    count, limits = whole("shortlist", shortlist, 1, 1000), parse_limits(where, names)
+    weighing = None if weights is None else parse_weights(weights, names)
+    short = shortfalls(front, objectives)
+    among = within(front, limits)
+    if weighing is None:
+        first = balanced(front, objectives, among)
+    else:
+        first = weighted(front, objectives, weighing, among)
+    chosen = front.iloc[spread_out(short, first, count, among)]
+    for _, row in chosen.iterrows():
+        run.rescore(row)
+    return chosen
 
 
 def minimised(front: pd.DataFrame, objectives: Sequence[Objective]) -> Floats:
