@@ -1,0 +1,109 @@
+"""The report of a campaign."""
+
+import html
+from typing import Any
+
+import pandas as pd
+
+from islands.campaigns import statistics
+from islands.reporting.page import label, render
+
+SIGNIFICANCE = 0.05
+SHOWN_FAILURES = 20
+
+
+def campaign_page(name: str, table: pd.DataFrame, coverage: pd.DataFrame) -> str:
+    summary, tests = statistics.summary(table), statistics.rank_tests(table)
+    algorithms = list(table["algorithm"].unique())
+    shops = [
+        _shop(runs, summary[summary["shop"] == shop], tests[tests["shop"] == shop], coverage)
+        for shop, runs in table.groupby("shop", sort=False)
+    ]
+    ranks, p = statistics.ranking(table)
+    failures = table[table["status"] == "failed"]
+    return render(
+        "campaign.html",
+        ["campaign.css"],
+        {"figures": [shop["chart"] for shop in shops]},
+        title=name,
+        shops=shops,
+        algorithms=algorithms,
+        seeds=table["seed"].nunique(),
+        runs=len(table),
+        waiting=int((table["status"] == "waiting").sum()),
+        failed=len(failures),
+        failures=failures.head(SHOWN_FAILURES).to_dict("records"),
+        overall=[_overall(each, ranks.get(each), summary, shops) for each in ranks.index],
+        overall_p=p,
+        significance=SIGNIFICANCE,
+    )
+
+
+def _shop(
+    runs: pd.DataFrame, summary: pd.DataFrame, tests: pd.DataFrame, coverage: pd.DataFrame
+) -> dict[str, Any]:
+    first = runs.iloc[0]
+    duels: dict[tuple[str, str], tuple[float, float]] = {}
+    for one, other, superiority, p in tests.drop(columns="shop").to_numpy():
+        duels |= {(one, other): (superiority, p), (other, one): (1 - superiority, p)}
+    covers = coverage[coverage["shop"] == first["shop"]].groupby(["first", "second"])["coverage"]
+    return {
+        "name": first["shop"],
+        "measure": label(first["measure"]),
+        "sense": first["sense"],
+        "optimum": first["optimum"] if pd.notna(first["optimum"]) else None,
+        "rows": summary.to_dict("records"),
+        "has_hits": summary["hits"].notna().any(),
+        "leading": summary["mean"].agg(first["sense"]),
+        "duels": duels,
+        "coverage": covers.mean().to_dict(),
+        "chart": _box_plot(runs),
+    }
+
+
+def _overall(
+    algorithm: str, rank: float | None, summary: pd.DataFrame, shops: list[dict[str, Any]]
+) -> dict[str, Any]:
+    own = summary[summary["algorithm"] == algorithm]
+    known = own[own["hits"].notna()]
+    decided = [
+        superiority
+        for shop in shops
+        for (one, _), (superiority, p) in shop["duels"].items()
+        if one == algorithm and p < SIGNIFICANCE
+    ]
+    return {
+        "algorithm": algorithm,
+        "rank": rank,
+        "wins": sum(superiority > 0.5 for superiority in decided),
+        "losses": sum(superiority < 0.5 for superiority in decided),
+        "hits": int(known["hits"].sum()),
+        "tries": int(known["runs"].sum()),
+        "gap": known["gap"].mean(),
+    }
+
+
+def _box_plot(runs: pd.DataFrame) -> dict[str, Any]:
+    """A box per algorithm, lying down so that long names fit, with a dot for every run."""
+    groups = list(runs.groupby("algorithm", sort=False)["score"])
+    look = {"type": "box", "orientation": "h", "boxpoints": "all", "jitter": 0.6, "pointpos": 0}
+    look |= {"marker": {"size": 4, "opacity": 0.6}, "line": {"width": 1.5}, "hoverinfo": "x"}
+    look |= {"fillcolor": "#e2eff7", "width": 0.6}
+    traces = [look | {"x": scores.dropna(), "y0": line} for line, (_, scores) in enumerate(groups)]
+    first = runs.iloc[0]
+    better = "more" if first["sense"] == "max" else "less"
+    layout: dict[str, Any] = {
+        "height": 70 + 44 * len(groups),
+        "xaxis": {"title": {"text": f"{label(first['measure'])} ({better} is better)"}},
+        "yaxis": {
+            "tickvals": list(range(len(groups))),
+            "ticktext": [f"{html.escape(str(name), quote=False)} " for name, _ in groups],
+            "range": [len(groups) - 0.5, -0.5],
+            "showgrid": False,
+        },
+    }
+    if pd.notna(first["optimum"]):
+        line = {"type": "line", "yref": "paper", "y0": 0, "y1": 1}
+        line |= {"x0": first["optimum"], "x1": first["optimum"]}
+        layout["shapes"] = [line | {"line": {"dash": "dash", "width": 1.5, "color": "#d55e00"}}]
+    return {"traces": traces, "layout": layout}

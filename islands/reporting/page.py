@@ -1,0 +1,94 @@
+"""Put a template, its styles, its scripts and its data together as one page."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+from markupsafe import Markup
+
+from islands.store.folder import Folder
+
+REPORT = "report.html"
+
+
+def render(template: str, assets: Sequence[str], data: Mapping[str, Any], **context: Any) -> str:
+    """The page. `assets` are files of static/, and its scripts find `data` under that name."""
+    from plotly.offline import get_plotlyjs
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"figure": figure, "percent": percent, "label": label}
+    environment.globals["counted"] = counted
+    assets = ["page.css", "elements.js", "charts.js", *assets]
+    return environment.get_template(template).render(
+        styles=_joined(assets, ".css"),
+        scripts=_joined(assets, ".js"),
+        plotly=Markup(get_plotlyjs()),
+        data=Markup(as_json(data)),
+        **context,
+    )
+
+
+def save_page(page: str, folder: Folder, name: str = REPORT) -> Path | str:
+    """Write a page all at once, and give its path or URI."""
+    folder.write(name, page.encode(errors="replace"))
+    return str(folder.child(name)) if folder.local is None else folder.local / name
+
+
+def as_json(data: Any) -> str:
+    """JSON without a "<", so that no name can end the script element that holds it."""
+    return json.dumps(_plain(data), separators=(",", ":"), allow_nan=False).replace("<", r"\u003c")
+
+
+def figure(value: float | None) -> str:
+    """A number for people: at least four significant digits, and a dash where there is none."""
+    if value is None or not math.isfinite(value):
+        return "–"
+    value = round(float(value), 12) + 0.0
+    if abs(value) >= 100:
+        return f"{value:,.2f}".rstrip("0").removesuffix(".")
+    return np.format_float_positional(value, precision=4, fractional=False, trim="-")
+
+
+def percent(share: float | None, decimals: int = 1) -> str:
+    if share is None or not math.isfinite(share):
+        return "–"
+    if 0 < 100 * share < 10**-decimals / 2:
+        return f"<\u202f{10**-decimals}\u202f%"
+    return f"{100 * share + 0.0:,.{decimals}f}\u202f%"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def label(name: str) -> str:
+    """An objective's name in running text."""
+    return name.replace("_", " ")
+
+
+def _joined(assets: Sequence[str], suffix: str) -> Markup:
+    folder = resources.files(__package__) / "static"
+    names = [name for name in assets if name.endswith(suffix)]
+    return Markup("\n".join((folder / name).read_text("utf-8") for name in names))
+
+
+def _plain(value: Any) -> Any:
+    """What JSON can hold: lists for arrays, and null for a number that is not finite."""
+    if isinstance(value, Mapping):
+        return {key: _plain(member) for key, member in value.items()}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(member) for member in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,75 @@
+"""How the search went: its convergence, and what each island and algorithm contributed."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from islands.analysis.indicators import Yardstick
+from islands.analysis.picking import minimised
+from islands.reporting.page import label
+from islands.run import Run
+
+MOMENTS = 30
+WORK_PER_MOMENT = 10_000_000
+COUNTS = ["evaluations", "seconds", "offered", "accepted", "migrants"]
+
+
+def convergence(run: Run) -> list[dict[str, Any]]:
+    """Charts over search time: the front's hypervolume, and the best value of each objective."""
+    seconds, fronts = _moments(run)
+    charts = []
+    if len(run.objectives) > 1:
+        values = [minimised(front, run.objectives) for front in fronts]
+        yardstick = Yardstick(values[-1:], WORK_PER_MOMENT)
+        volumes = np.array([yardstick.hypervolume(yardstick.scaled(each)) for each in values])
+        title = "hypervolume, as a share of the latest"
+        chart = _steps(title, seconds, volumes / (volumes[-1] or 1.0))
+        chart["layout"]["yaxis"] = {
+            "rangemode": "tozero",
+            "tickformat": ".0%",
+            "hoverformat": ".1%",
+        }
+        charts.append(chart)
+    bounds = run.bounds
+    for objective in run.objectives:
+        best = [front[objective.name].agg(objective.sense) for front in fronts]
+        chart = _steps(f"best {label(objective.name)}", seconds, best)
+        if objective.name in bounds:
+            _add_bound(chart, seconds[-1], bounds[objective.name])
+        charts.append(chart)
+    return charts
+
+
+def contributions(run: Run, by: list[str]) -> list[dict[Any, Any]]:
+    """The work of each island or algorithm, and how many plans of the front came from it."""
+    work = run.history.groupby(by, observed=True)[COUNTS].sum()
+    plans = run.front.groupby(by, observed=True).size().rename("plans")
+    table = work.join(plans, how="outer").fillna(0)
+    return (
+        table.assign(share=table["plans"] / max(len(run.front), 1)).reset_index().to_dict("records")
+    )
+
+
+def _moments(run: Run) -> tuple[list[float], list[pd.DataFrame]]:
+    """Some of the snapshots, then the front as it is now, and when each was."""
+    snapshots = run.snapshots()
+    earlier = [front for _, front in snapshots.groupby("epoch")] if len(snapshots) else []
+    if len(earlier) > MOMENTS:
+        earlier = [earlier[int(at)] for at in np.linspace(0, len(earlier) - 1, MOMENTS)]
+    seconds = [float(front["search_seconds"].iloc[0]) for front in earlier]
+    return [*seconds, max([run.info.search_seconds, *seconds])], [*earlier, run.front]
+
+
+def _steps(title: str, seconds: list[float], values: Any) -> dict[str, Any]:
+    # Steps, since nothing is known of the front between two snapshots but that it was no worse.
+    trace = {"x": seconds, "y": values, "mode": "lines+markers", "line": {"shape": "hv"}}
+    trace |= {"marker": {"size": 4}, "hoverinfo": "x+y"}
+    axis = {"title": {"text": "seconds of search"}, "rangemode": "tozero", "hoverformat": ".3~f"}
+    return {"title": title, "traces": [trace], "layout": {"height": 190, "xaxis": axis}}
+
+
+def _add_bound(chart: dict[str, Any], seconds: float, bound: float) -> None:
+    line = {"dash": "dash", "width": 1.5, "color": "#566573"}
+    trace = {"x": [0, seconds], "y": [bound, bound], "name": "bound", "mode": "lines", "line": line}
+    chart["traces"].append(trace)

@@ -1,0 +1,39 @@
+// The chosen plan as a CSV file, in the columns that `islands evaluate` reads.
+
+function planRows(shop, lists) {
+  if (!shop) {
+    const names = Object.keys(lists);
+    const positions = range(0, Math.max(0, ...names.map((name) => lists[name].length)));
+    const row = (position) => [position, ...names.map((name) => lists[name][position] ?? "")];
+    return [["position", ...names], ...positions.map(row)];
+  }
+  const places = [];
+  lists.order?.forEach((operation, place) => (places[operation] = place + 1));
+  const columns = Object.entries({
+    part: (step) => shop.parts.names[step.part],
+    operation: (step) => step.name,
+    machine: (step) => shop.machines.names[step.machine] ?? "",
+    duration: (step) => (step.machine < 0 ? "" : step.duration),
+    inspect: lists.inspect && ((step) => step.inspect),
+    setup: lists.setup && ((step) => step.setup),
+    start: lists.start && ((step) => step.start),
+    end: lists.start && ((step) => step.start + step.duration),
+    order: lists.order && ((step) => places[step.index]),
+  }).filter(([, value]) => value);
+  const rows = routingOf(shop, lists).map((step) => columns.map(([, value]) => value(step)));
+  return [columns.map(([name]) => name), ...rows];
+}
+
+function csvCell(value) {
+  if (typeof value !== "string") return String(value);
+  // A spreadsheet would run a name that begins like a formula.
+  const text = /^'*[=+\-@\t\r]/.test(value) ? `'${value}` : value;
+  return /[",;\t\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+}
+
+function download(name, rows) {
+  const lines = rows.map((row) => `${row.map(csvCell).join(",")}\r\n`);
+  const href = URL.createObjectURL(new Blob(["\ufeff", ...lines], { type: "text/csv" }));
+  html("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}

@@ -1,0 +1,42 @@
+// Users' names reach the page only through these functions, which treat them as text.
+
+const data = JSON.parse(document.getElementById("data").textContent);
+const byId = (id) => document.getElementById(id);
+
+function fill(node, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (typeof value === "function") node.addEventListener(name, value);
+    else if (value !== undefined) node.setAttribute(name, value);
+  }
+  node.append(...children.flat().filter((child) => child !== null));
+  return node;
+}
+
+const html = (tag, attributes = {}, ...children) =>
+  fill(document.createElement(tag), attributes, children);
+
+const svg = (tag, attributes = {}, ...children) =>
+  fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+
+/** Text for Plotly, which reads tags in labels. */
+const plain = (text) =>
+  String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+
+const shorten = (text, length) => (text.length > length ? `${text.slice(0, length - 1)}…` : text);
+
+const LARGE = new Intl.NumberFormat("en-US", { maximumFractionDigits: 2 });
+const SMALL = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 4 });
+const figure = (value) =>
+  (Math.abs(value) >= 100 ? LARGE : SMALL).format(Math.round(value * 1e12) / 1e12 + 0);
+const percent = (share) => `${Math.round(100 * share)}\u202f%`;
+const counted = (count, noun) => `${figure(count)} ${noun}${count === 1 ? "" : "s"}`;
+const range = (start, end) => Array.from({ length: end - start }, (_, step) => start + step);
+const sum = (values) => values.reduce((total, value) => total + value, 0);
+
+// Printing scales the page as it is laid out on the screen, so that no chart has to be redrawn.
+const PAPER_WIDTH = 1030;
+new ResizeObserver(([{ target }]) => {
+  if (matchMedia("print").matches) return;
+  target.style.setProperty("--screen-width", `${target.offsetWidth}px`);
+  target.style.setProperty("--paper-zoom", Math.min(1, PAPER_WIDTH / target.offsetWidth));
+}).observe(document.querySelector("main"));

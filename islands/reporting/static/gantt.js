@@ -1,0 +1,51 @@
+// The schedule: a line per machine, with its setups and the share of the makespan that it works.
+
+function showGantt(node, shop, routing) {
+  const makespan = routing.reduce((end, step) => Math.max(end, step.start + step.duration), 0);
+  const work = workOf(shop, routing);
+  const partName = (step) => plain(shop.parts.names[step.part]);
+  const title = (step) => `${partName(step)}, operation ${plain(step.name)}`;
+  const bars = (steps, start, length, label) => ({
+    type: "bar",
+    orientation: "h",
+    width: 0.72,
+    y: steps.map((step) => step.machine),
+    base: steps.map(start),
+    x: steps.map(length),
+    hovertext: steps.map(
+      (step) => `${label(step)}<br>${figure(start(step))} to ${figure(start(step) + length(step))}`,
+    ),
+    hoverinfo: "text",
+  });
+  const operations = {
+    ...bars(routing, (step) => step.start, (step) => step.duration, title),
+    showlegend: false,
+    text: routing.map((step) => `${partName(step)}·${plain(step.name)}`),
+    textposition: "inside",
+    insidetextanchor: "middle",
+    textangle: 0,
+    textfont: { color: colour("ink"), size: 11 },
+    marker: { color: routing.map((step) => fillOf(step.part)), line: { color: "white", width: 1 } },
+  };
+  const changes = routing.filter((step) => step.setup > 0);
+  const setups = {
+    ...bars(changes, (step) => step.start - step.setup, (step) => step.setup, (step) => `Setup for ${title(step)}`),
+    name: "setup",
+    marker: { color: "white", pattern: { shape: "/", size: 5, fgcolor: colour("muted"), solidity: 0.4 } },
+  };
+  const end = { type: "line", x0: makespan, x1: makespan, y0: 0, y1: 1, yref: "paper" };
+  const label = (machine, name) => {
+    const plant = shop.machines.plant[machine];
+    const busy = percent(loadOf(work[machine]) / (makespan || 1));
+    return `${name}${plant ? ` (${shorten(plant, 12)})` : ""} · ${busy}`;
+  };
+  return draw(node, [operations, setups], {
+    height: chartHeight(shop, 34),
+    barmode: "overlay",
+    showlegend: changes.length > 0,
+    uniformtext: { mode: "hide", minsize: 9 },
+    shapes: [{ ...end, line: { color: colour("ink"), width: 1, dash: "dot" } }],
+    xaxis: { title: { text: `time; all is done at ${figure(makespan)}` }, range: [0, makespan * 1.01 || 1] },
+    yaxis: machineAxis(shop, label),
+  });
+}

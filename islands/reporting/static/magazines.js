@@ -1,0 +1,39 @@
+// The tools in each machine's magazine against its slots.
+
+function showMagazines(node, shop, routing) {
+  const held = workOf(shop, routing).flatMap((work, machine) => {
+    const tools = [...new Set(work.flatMap((step) => step.tools))].sort((a, b) => a - b);
+    const slots = tools.map((tool) => shop.tools.slots[tool]);
+    return tools.map((tool, place) => ({
+      machine,
+      tool,
+      name: plain(shop.tools.names[tool]),
+      slots: slots[place],
+      first: sum(slots.slice(0, place)),
+    }));
+  });
+  const bars = {
+    type: "bar",
+    orientation: "h",
+    name: "tool",
+    width: 0.66,
+    y: held.map(({ machine }) => machine),
+    x: held.map(({ slots }) => slots),
+    base: held.map(({ first }) => first),
+    text: held.map(({ name }) => name),
+    textposition: "inside",
+    insidetextanchor: "middle",
+    textangle: 0,
+    hovertext: held.map(({ name, slots }) => `${name}: ${counted(slots, "slot")}`),
+    hoverinfo: "text",
+    marker: { color: colour("tint"), line: { color: colour("plans"), width: 1 } },
+  };
+  return draw(node, [bars, limitMarks("size of the magazine", shop.machines.tool_slots)], {
+    height: chartHeight(shop, 30),
+    barmode: "overlay",
+    showlegend: true,
+    uniformtext: { mode: "hide", minsize: 9 },
+    xaxis: { title: { text: "slots" }, rangemode: "tozero", fixedrange: true },
+    yaxis: machineAxis(shop),
+  });
+}

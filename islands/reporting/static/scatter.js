@@ -1,0 +1,80 @@
+// Two objectives against each other. A click chooses a plan, and a dragged box sets limits.
+
+const DOTS = { within: 900, outside: 400 };
+
+function addScatter(front) {
+  const node = byId("scatter");
+  const menus = [byId("across"), byId("up")];
+  const axes = () => menus.map((menu) => front.objectives[menu.value]);
+  const varying = range(0, front.objectives.length).sort(
+    (a, b) => !front.objectives[a].span - !front.objectives[b].span,
+  );
+  let pending = null;
+  let listening = false;
+
+  function dots(rows, marker, hoverinfo) {
+    const [x, y] = axes().map(({ values }) => rows.map((row) => values[row]));
+    const lines = (row) => [`Plan ${front.ids[row]}`, ...front.describe(row)].map(plain);
+    const hovertext = rows.map((row) => lines(row).join("<br>"));
+    return { type: "scatter", mode: "markers", x, y, customdata: rows, hovertext, hoverinfo, marker };
+  }
+
+  async function show() {
+    const outside = front.rows.slice(0, DOTS.outside).filter((row) => !front.meets(row));
+    const within = [...new Set([...front.within.slice(0, DOTS.within), ...edge(front, axes())])];
+    const few = within.length < 100;
+    const ring = { color: "white", width: 1.5 };
+    const traces = [
+      dots(outside, { color: colour("faint"), size: 5 }, "skip"),
+      dots(within, { color: colour("plans"), size: few ? 9 : 5, opacity: few ? 0.9 : 0.5 }, "text"),
+      dots([front.chosen], { color: colour("chosen"), size: 15, symbol: "diamond", line: ring }, "text"),
+    ];
+    const [xaxis, yaxis] = axes().map(wholeAxis);
+    await draw(node, traces, { height: 372, xaxis, yaxis, dragmode: "select", selections: [] });
+    if (listening) return;
+    listening = true;
+    node.on("plotly_click", ({ points }) => front.choose(points[0].customdata));
+    node.on("plotly_selected", (selection) => selection?.range && limitTo(selection.range));
+  }
+
+  function limitTo({ x, y }) {
+    const rounded = (ends) => ends.map((end) => Number(end.toPrecision(5))).sort((a, b) => a - b);
+    front.limit([axes()[0], ...rounded(x)], [axes()[1], ...rounded(y)]);
+    front.settle();
+  }
+
+  // Redrawing at every step of a drag along an axis would make the drag lag.
+  function showSoon() {
+    clearTimeout(pending);
+    pending = setTimeout(show, 60);
+  }
+
+  menus.forEach((menu, position) => {
+    menu.append(...front.objectives.map(({ label }, value) => html("option", { value }, label)));
+    menu.value = varying[position];
+    menu.addEventListener("change", show);
+  });
+  front.on("limits", showSoon);
+  front.on("choice", showSoon);
+}
+
+/** An axis over the whole front, so that limits do not rescale the picture. */
+function wholeAxis({ label, sense, best, worst, span }) {
+  const margin = span / 25 || 1;
+  return {
+    title: { text: `${plain(label)} (${sense === "max" ? "more" : "less"} is better)` },
+    range: [Math.min(best, worst) - margin, Math.max(best, worst) + margin],
+  };
+}
+
+/** The plans that none beats in both of two objectives. A sample alone would miss this edge. */
+function edge(front, [across, up]) {
+  const STRIPS = 250;
+  const lowest = new Array(STRIPS + 1);
+  for (const row of front.within) {
+    const strip = Math.round(across.shortfall[row] * STRIPS);
+    if (!(up.shortfall[lowest[strip]] <= up.shortfall[row])) lowest[strip] = row;
+  }
+  let record = Infinity;
+  return lowest.filter((row) => up.shortfall[row] < record && ((record = up.shortfall[row]), true));
+}

@@ -1,0 +1,73 @@
+// The plans within the limits, a page at a time. A heading sorts, and a row chooses.
+
+const PAGE = 11;
+
+function addTable(front) {
+  const numeric = (label, values, sign = 1) => ({
+    label,
+    order: (a, b) => sign * (values[a] - values[b]) || front.byBalance(a, b),
+    text: (row) => figure(values[row]),
+    sign,
+  });
+  const columns = [
+    { ...numeric("plan", front.ids), text: (row) => String(front.ids[row]) },
+    ...front.objectives.map(({ label, values, sense }) => numeric(label, values, sense === "max" ? -1 : 1)),
+    { ...numeric("worst shortfall", front.worstShortfall), text: (row) => percent(front.worstShortfall[row]) },
+  ];
+  let column = columns.at(-1);
+  let reversed = false;
+  let sorted = front.rows.toSorted(column.order);
+  let rows = sorted;
+  let page = 0;
+
+  function sortBy(next) {
+    reversed = next === column && !reversed;
+    column = next;
+    sorted = front.rows.toSorted(reversed ? (a, b) => column.order(b, a) : column.order);
+    restart();
+    byId("plans").querySelector("[aria-sort] button").focus();
+  }
+
+  function restart() {
+    rows = sorted.filter(front.meets);
+    turnTo(0);
+  }
+
+  function heading(each) {
+    const direction = reversed === each.sign < 0 ? "ascending" : "descending";
+    const button = html("button", { click: () => sortBy(each) }, each.label);
+    return html("th", { "aria-sort": each === column ? direction : undefined }, button);
+  }
+
+  function line(row) {
+    const click = () => {
+      front.choose(row);
+      byId("plans").querySelector(".chosen").focus({ preventScroll: true });
+    };
+    const keydown = (event) => event.key === "Enter" && click();
+    const attributes = { class: row === front.chosen ? "chosen" : "", tabindex: 0, click, keydown };
+    return html("tr", attributes, columns.map(({ text }) => html("td", {}, text(row))));
+  }
+
+  function turnTo(next) {
+    page = next;
+    const [first, end] = [page * PAGE, Math.min(rows.length, (page + 1) * PAGE)];
+    byId("plans").replaceChildren(
+      html("thead", {}, html("tr", {}, columns.map(heading))),
+      html("tbody", {}, rows.slice(first, end).map(line)),
+    );
+    byId("page").textContent = end
+      ? `${figure(first + 1)}–${figure(end)} of ${figure(rows.length)}`
+      : "No plan is within the limits";
+    byId("previous").disabled = page === 0;
+    byId("next").disabled = end === rows.length;
+  }
+
+  byId("previous").addEventListener("click", () => turnTo(page - 1));
+  byId("next").addEventListener("click", () => turnTo(page + 1));
+  front.on("limits", restart);
+  front.on("choice", () => {
+    const position = rows.indexOf(front.chosen);
+    turnTo(position < 0 ? page : Math.floor(position / PAGE));
+  });
+}
