@@ -78,7 +78,8 @@ def anneal(
             continue
         low = len(graph.order)
         for undone in range(made, 0, -1):
-            low = min(low, move(floor, graph, *(second if undone == 2 else first))[0])
+            place = second if undone == 2 else first
+            low = min(low, move(floor, graph, *place)[0])
         time_heads(floor, graph, low)
     return moves
 
