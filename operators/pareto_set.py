@@ -7,7 +7,8 @@ import numpy as np
 
 from operators.admission import CHAMPIONS, ROWS, SERIAL, Shelf, admit, count_crowded, index_rows
 from operators.arrays import Array, Counts, Floats
-from operators.nd_tree import new_tree
+from operators.lanes import LANES
+from operators.nd_tree import LEAF, USED, Tree, new_tree
 from operators.plans import Plans
 
 FIRST_ROOM = 512
@@ -52,7 +53,7 @@ class ParetoSet:
                 self.closest = plans.take([closest])
             if row == plans.size:
                 return self.accepted - before
-            self._refill(self.plans(), self.tags(), self.accepted, self.cells)
+            self._make_room()
 
     def plans(self, positions: Array | None = None) -> Plans:
         """A copy of the plans, or of those at these positions."""
@@ -109,24 +110,31 @@ class ParetoSet:
         return np.flatnonzero(kept)
 
     def _refill(self, plans: Plans, tags: Counts, serial: int, cells: Floats) -> None:
-        """Start again from these plans, with room to grow."""
-        count, objectives = plans.objectives.shape
-        room = max(FIRST_ROOM, count + min(3 * count, max(count // 2, 4096)))
-        shelf = Shelf(
-            Plans.blank(room, plans.choices.shape[1], plans.order.shape[1], objectives),
-            np.zeros((room, 3), np.int64),
-            np.zeros(room, np.bool_),
-            np.array([count, serial, cells.any(), *[-1] * objectives], np.int64),
-            np.array(cells, np.float64),
-            np.zeros(objectives),
-        )
-        shelf.plans.put(slice(count), plans)
-        shelf.tags[:count] = tags
-        self._shelf, self._tree = shelf, new_tree(room, objectives)
+        self._shelf = _roomy_shelf(plans, tags, serial, cells)
+        self._index()
+
+    def _make_room(self) -> None:
+        """Close the gaps that dropped plans have left. A tree that is still dense is kept."""
+        old, rows = self._shelf, self._rows()
+        shelf = self._shelf = _roomy_shelf(self.plans(), self.tags(), self.accepted, old.cells)
+        tree = new_tree(len(shelf.held), len(old.cells))
+        if 3 * self._tree.work[USED] > 2 * len(tree.links):
+            self._index()
+            return
+        moved = np.full(len(old.held) + 1, -1)  # the last entry keeps -1 as it is
+        moved[rows] = np.arange(len(rows))
+        shelf.held[: len(rows)] = old.held[rows]
+        shelf.tally[CHAMPIONS:] = moved[old.tally[CHAMPIONS:]]
+        self._tree = _copied(self._tree, tree, moved)
+
+    def _index(self) -> None:
+        shelf = self._shelf
+        room = len(shelf.held)
+        self._tree = new_tree(room, len(shelf.cells))
         while not index_rows(self._tree, shelf):
             room *= 2
             shelf.tally[CHAMPIONS:] = -1
-            self._tree = new_tree(room, objectives)
+            self._tree = new_tree(room, len(shelf.cells))
 
     def _coarser_cells(self) -> Floats:
         """Double the finest cell, as a share of its objective's range, until that tells."""
@@ -141,3 +149,29 @@ class ParetoSet:
             if count_crowded(self._tree, self._shelf, sample, cells) >= CROWDED * len(sample):
                 break
         return cells
+
+
+def _roomy_shelf(plans: Plans, tags: Counts, serial: int, cells: Floats) -> Shelf:
+    count, objectives = plans.objectives.shape
+    room = max(FIRST_ROOM, count + min(3 * count, max(count // 2, 4096)))
+    shelf = Shelf(
+        Plans.blank(room, plans.choices.shape[1], plans.order.shape[1], objectives),
+        np.zeros((room, 3), np.int64),
+        np.zeros(room, np.bool_),
+        np.array([count, serial, cells.any(), *[-1] * objectives], np.int64),
+        np.array(cells, np.float64),
+        np.zeros(objectives),
+    )
+    shelf.plans.put(slice(count), plans)
+    shelf.tags[:count] = tags
+    return shelf
+
+
+def _copied(source: Tree, target: Tree, moved: Counts) -> Tree:
+    """The source's nodes in the target's arrays, with the rows in its leaves renumbered."""
+    used = source.work[USED]
+    for theirs, ours in zip(source[:3], target[:3], strict=True):
+        ours[:used] = theirs[:used]
+    leaves = np.flatnonzero(target.links[:used, LEAF])
+    target.links[leaves, :LANES] = moved[target.links[leaves, :LANES]]
+    return target._replace(work=source.work, span=source.span)

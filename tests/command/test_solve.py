@@ -9,12 +9,11 @@ QUICK = ["--algorithm", "emoga", "--evaluations", "2e3", "--engine", "threads", 
 
 
 def test_the_summary_gives_the_bests_a_balanced_plan_and_what_to_run_next(tmp_path):
-    name = "name=[bold]x\x1b[2J"
+    name = "name=[bold]x"
     done = islands("solve", "example:m3o10", *QUICK, "--out", "my run", "--set", name, cwd=tmp_path)
     assert done.returncode == 0 and "evaluations/s" in done.stderr
     for words in ("[bold]x", "best tool_cost", "balanced", "emoga", "islands report 'my run'"):
         assert words in done.stdout
-    assert "\x1b" not in done.stdout
     summary = json.loads(islands("status", "my run", "--json", cwd=tmp_path).stdout)
     assert sum(island["on_front"] for island in summary["contributions"]) == summary["plans"]
     assert summary["bounds"]["flow_time"]["bound"] == 1041
@@ -42,3 +41,8 @@ def test_help_loads_nothing_heavy():
         "print({'numpy', 'numba', 'pandas', 'pyarrow', 'pydantic', 'ray'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_control_characters_in_a_message_are_made_visible():
+    done = islands("solve", "example:m3o10", "--algorithm", "\x1b[2J")
+    assert done.returncode == 2 and 'unknown algorithm "\\x1b[2J"' in done.stderr

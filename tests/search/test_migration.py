@@ -10,7 +10,7 @@ from operators.plans import Plans
 
 
 def deliveries(source, found, epoch=0):
-    """Island i finds the points found[i] in epoch 0. Returns the first objective of each migrant."""
+    """Island i finds the points found[i] in epoch 0. Gives each migrant's first objective."""
     names = ["flow_time", "tool_cost"][: len(found[0][0])]
     question = question_of("example:m3o10", objectives=names)
     problem, islands = question.problem(), len(found)

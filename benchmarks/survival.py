@@ -1,0 +1,160 @@
+"""Kills runs at random moments and compares their fronts, and soaks one run for a long time.
+
+python -m benchmarks.survival --data FOLDER [--parts kills,soak] [--kills 50] [--minutes 20]
+"""
+
+import argparse
+import contextlib
+import random
+import signal
+import statistics
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+
+import psutil
+
+import islands
+from tests.commands import Started, info_of
+from tests.fronts import front_of
+
+#: A shop of each kind, and budgets of a few seconds.
+RUNS = (
+    ("m5o100", "auto", 150_000_000),
+    ("m4o20-defects", "emoga,moma,rcga", 5_000_000),
+    ("p16m4", "auto", 100_000_000),
+    ("aps-k5o21", "auto", 100_000_000),
+)
+BLOWS = ("island", "archive", "SIGKILL", "SIGINT", "SIGTERM")
+BLOWS_A_RUN = 5
+
+
+def kills(count: int, seed: int) -> None:
+    draw, dealt = random.Random(seed), Counter[str]()
+    runs = differing = lingering = 0
+    exits: list[float] = []
+    while dealt.total() < count:
+        shop, algorithm, evaluations = RUNS[runs % len(RUNS)]
+        runs += 1
+        with tempfile.TemporaryDirectory() as folder:
+            calm = islands.solve(
+                f"example:{shop}",
+                algorithm=algorithm,
+                islands=3,
+                evaluations=evaluations,
+                seed=runs,
+                engine="threads",
+                out=Path(folder, "calm"),
+            )
+            words = ["solve", f"example:{shop}", "--algorithm", algorithm, "--islands", 3]
+            words += ["--evaluations", evaluations, "--seed", runs, "--out", "run"]
+            words += ["--set", "checkpoint.interval=0"]  # so that many blows land in a write
+            blows = [BLOWS[(dealt.total() + n) % len(BLOWS)] for n in range(BLOWS_A_RUN)]
+            blows = draw.sample(blows, min(len(blows), count - dealt.total()))
+            span = calm.info.search_seconds / (BLOWS_A_RUN + 1)
+            lingering += _battered(words, Path(folder), blows, span, draw, dealt, exits)
+            same = front_of(Path(folder, "run")) == front_of(calm)
+            differing += not same
+            print(f"{shop}, {algorithm}: {'same' if same else 'DIFFERENT'} after {dealt.total()}")
+    print(f"| blows | {dealt.total()}: {dict(dealt)} |")
+    print(f"| runs whose front differs | {differing} of {runs} |")
+    print(f"| processes alive 5 s after their command | {lingering} |")
+    print(f"| longest exit after SIGINT or SIGTERM | {max(exits, default=0):.1f} s |")
+
+
+def _battered(words, folder, blows, span, draw, dealt, exits) -> int:
+    """Take a run to its end through these blows. Returns how many processes lingered."""
+    lingering = 0
+    while info_of(folder / "run").get("status") != "finished":
+        with Started(*words, cwd=folder) as command:
+            while blows and _search_moves(command, folder / "run"):
+                time.sleep(draw.uniform(0, span))
+                if info_of(folder / "run")["status"] != "running":
+                    break
+                blow = blows.pop()
+                dealt[blow] += 1
+                if blow in ("island", "archive"):
+                    draw.choice(command.actors(blow.title())).kill()
+                    command.until(lambda c=command, n=command.stderr: "Recov" in c.stderr[len(n) :])
+                    continue
+                command.family()
+                began = time.monotonic()
+                command.process.send_signal(signal.Signals[blow])
+                command.wait()
+                if blow != "SIGKILL":
+                    exits.append(time.monotonic() - began)
+            if command.wait() not in (0, 130, -signal.SIGKILL):
+                raise SystemExit(command.stderr)
+            lingering += len(psutil.wait_procs(command.survivors(), 5)[1] and command.survivors())
+        words = ["resume", "run"]
+    return lingering
+
+
+def _search_moves(command: Started, run: Path) -> bool:
+    """Wait for the next saved epoch. False if the command ends first."""
+    epochs = info_of(run).get("epochs", 0)
+    while command.process.poll() is None:
+        if info_of(run).get("epochs", 0) > epochs:
+            return True
+        time.sleep(0.01)
+    return False
+
+
+def soak(data: Path, minutes: float) -> None:
+    shop = data / "instances/production/m20o1000-tight.json"
+    with tempfile.TemporaryDirectory() as folder:
+        run, samples = Path(folder, "run"), []
+        words = ["solve", shop, "--time", 60 * minutes, "--seed", 1, "--out", run]
+        with Started(*words, cwd=folder) as command:
+            while command.process.poll() is None:
+                info = info_of(run)
+                if info.get("status") == "running" and info["epochs"]:
+                    samples.append((time.monotonic(), bool(info["epsilon"]), _memory(command)))
+                time.sleep(2)
+        ended = islands.load(run)
+        info, history = ended.info, ended.history
+        disk = sum(path.stat().st_size for path in run.rglob("*") if path.is_file())
+    began = samples[0][0]
+    full = next((moment - began for moment, thinned, _ in samples if thinned), None)
+    print(f"| the archive is first thinned by | {'never' if full is None else f'{full:.0f} s'} |")
+    first = full or 0.0
+    width = (info.search_seconds - first) / 4
+    memories, rates = [], []
+    for low in (first + quarter * width for quarter in range(4)):
+        inside = [used for moment, _, used in samples if low <= moment - began < low + width]
+        rows = history[history["search_seconds"].between(low, low + width)]
+        memories.append(statistics.median(inside) / 1e6)
+        rates.append(rows["evaluations"].sum() / width / 1e6)
+    for name, values in (("memory, MB", memories), ("million evaluations a second", rates)):
+        drift = max(abs(value / statistics.mean(values) - 1) for value in values)
+        quarters = ", ".join(f"{value:.4g}" for value in values)
+        print(f"| {name}, by quarter from then on | {quarters}: within {drift:.1%} of the mean |")
+    print(f"| checkpoints and snapshots | {info.saving_seconds / info.search_seconds:.1%} |")
+    print(f"| plans, and the folder's size | {info.plans}, {disk / 1e6:.0f} MB |")
+
+
+def _memory(command: Started) -> int:
+    used = 0
+    for process in [psutil.Process(command.process.pid), *command.family()]:
+        with contextlib.suppress(psutil.Error):
+            used += process.memory_info().rss
+    return used
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, required=True)
+    parser.add_argument("--parts", default="kills,soak")
+    parser.add_argument("--kills", type=int, default=50)
+    parser.add_argument("--minutes", type=float, default=20)
+    parser.add_argument("--seed", type=int, default=1)
+    arguments = parser.parse_args()
+    if "kills" in arguments.parts:
+        kills(arguments.kills, arguments.seed)
+    if "soak" in arguments.parts:
+        soak(arguments.data.resolve(), arguments.minutes)
+
+
+if __name__ == "__main__":
+    main()
