@@ -4,7 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from problems.errors import ImpossibleError
+from problems.custom.api import CustomProblem
+from problems.custom.importing import is_reference
+from problems.errors import ImpossibleError, InputError
 from problems.kinds import kind_named
 from problems.problem import Objective, Problem
 from problems.shop.model import Shop
@@ -56,7 +58,18 @@ def question_of(
     """Read what `solve` was given. `settings` overrides rows of the shop's settings table."""
     from problems.shop.reading import read_shop
 
+    if callable(source) or isinstance(source, CustomProblem) or is_reference(source):
+        from problems.custom.questions import OwnQuestion
+
+        given = {"a kind": kind, "extras": extras} | {f'"{key}"': True for key in settings or {}}
+        if unfit := [name for name, value in given.items() if value]:
+            raise InputError(f"only a shop takes {unfit[0]}, and this is a problem of your own.")
+        return OwnQuestion(source, objectives)
     shop = read_shop(source, kind=kind, settings=settings)
+    if extras:
+        from problems.custom.questions import ExtendedQuestion
+
+        return ExtendedQuestion(shop, objectives, extras)
     return ShopQuestion(shop, kind_named(shop.kind).choose_objectives(shop, objectives))
 
 

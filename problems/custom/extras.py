@@ -99,8 +99,10 @@ class ExtendedProblem(ShopProblem):
             amounts = _values(constraint, PlanBatch(self.shop, lists))
             share, limit = float(_shares(constraint, amounts)[0]), constraint.at_most
             if share:
-                text = (f'"{constraint.name}" is {figure(amounts[0])}, '
- f"above its limit of {figure(limit)}")
+                text = (
+                    f'"{constraint.name}" is {figure(amounts[0])}, '
+                    f"above its limit of {figure(limit)}"
+                )
                 breaches.append(
                     Breach(constraint.name, "the plan", amounts[0] - limit, share, text)
                 )

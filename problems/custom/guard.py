@@ -14,8 +14,11 @@ from problems.problem import Objective
 
 Result = TypeVar("Result")
 
-#: Columns of front.arrow, and the key of constraints in what `score` returns.
-_TAKEN = "plan island algorithm epoch choices order machine inspect start violation".split()  # noqa: SIM905
+#: The other columns of a run's tables.
+_TAKEN = (
+    *("plan", "island", "algorithm", "epoch", "evaluations", "search_seconds", "violation"),
+    *("choices", "order", "machine", "inspect", "start"),
+)
 #: Stands in for an infinite violation, which the islands keep for plans that were never scored.
 WORST_VIOLATION = 1e100
 

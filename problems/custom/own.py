@@ -69,7 +69,7 @@ class OwnProblem(Problem):
             raise UserCodeError(
                 f"{who} returned {'None' if result is None else f'a {type(result).__name__}'}. "
                 "It must return a dict with a value per plan for each objective: "
- f'{{"{names[0]}": ...}}.'
+                f'{{"{names[0]}": ...}}.'
             )
         for name in result:
             if name not in names and name != "violation":

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from problems.custom.extras import ExtendedProblem, describe, find_extras
-from problems.custom.importing import label
 from problems.custom.own import OwnProblem, custom_problem
 from problems.custom.packing import Packed
 from problems.kinds import kind_named
@@ -19,8 +18,13 @@ class OwnQuestion:
     def __init__(self, source: Any, objectives: Sequence[str] | None = None) -> None:
         custom = custom_problem(source)
         self.name = type(custom).__name__
-        self.own_code = source if isinstance(source, str) else label(custom)
-        self.objectives = OwnProblem(custom, objectives).objectives
+        problem = OwnProblem(custom, objectives)
+        self.objectives, sizes = problem.objectives, problem.space.sizes
+        #: The same however the problem was given, and not for genomes of another shape.
+        self.own_code = (
+            f"{self.name}: {len(sizes)} choices among {sizes.sum()} values, "
+            f"an order of {problem.space.order_length}"
+        )
         self._custom = Packed(custom)
 
     def problem(self) -> OwnProblem:

@@ -12,6 +12,7 @@ from problems.kind import Plan, ShopProblem
 from problems.loading import scoring
 from problems.loading.arrays import NAMES, floor_of
 from problems.loading.bounds import bounds
+from problems.loading.search import LoadingSearch
 from problems.problem import Objective, Scores, Space
 from problems.shop.model import Shop
 
@@ -33,6 +34,7 @@ class LoadingProblem(ShopProblem):
             switches=operations + parts,
             fill=partial(scoring.fill, floor),
         )
+        self.local_search = LoadingSearch(floor, self._wanted)
         words = floor.tool_bits.shape[1]
         self.score_cost = 60 + operations * (2 + words) + 25 * len(floor.capacity) * words
 
