@@ -10,7 +10,7 @@ from problems.kind import Kind
 from problems.kinds import kind_named
 from problems.shop import limits
 from problems.shop.cells import is_blank
-from problems.shop.columns import Columns
+from problems.shop.columns import Columns, as_typed
 from problems.shop.faults import Faults, Place, quoted, warn
 from problems.shop.links import read_precedence, read_setups, read_transport
 from problems.shop.model import Machines, Parts, Settings, Shop, Tools
@@ -45,6 +45,8 @@ def build_shop(
     shop = _assemble(Settings.model_validate({"kind": "", "name": name} | settings), columns)
     faults.raise_any()
     _freeze(shop)
+    if kind and "tools" in kind.needs and not len(shop.alternatives.tool):
+        warn(tables["operations"].place, None, 'no row has "tools", so no magazine limits a plan.')
     for cause in kind_named(shop.kind).faults(shop):
         faults.add(origin, None, cause)
     faults.raise_any()
@@ -144,7 +146,7 @@ def _check_sum_row(machines: Columns, names: Names, used: Indices) -> None:
 
 def _first_rows(columns: Columns, column: str) -> dict[str, int]:
     rows: dict[str, int] = {}
-    for position, name in enumerate(columns.names(column)):
+    for position, name in enumerate(as_typed(columns.names(column))):
         if name and rows.setdefault(name, position) != position:
             columns.repeated(position, rows[name], f"{column} {quoted(name)}")
     return rows

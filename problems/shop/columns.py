@@ -197,6 +197,17 @@ def find(index: Mapping[str, int], name: str) -> int:
     return index.get(stored[1] if stored else f"{name}.0", -1)
 
 
+def as_typed(names: list[str]) -> list[str]:
+    """Names without the .0 that an export gave every one of them."""
+    stored = {name: STORED_WHOLE.fullmatch(name) for name in set(names) if name}
+    typed = {name: match[1] for name, match in stored.items() if match}
+    return (
+        [typed.get(name, name) for name in names]
+        if len(set(typed.values())) == len(stored)
+        else names
+    )
+
+
 def _number_columns(tables: Iterable[Table]) -> Iterable[Sequence[Any]]:
     for table in tables:
         for name, cells in table.columns.items():

@@ -1,5 +1,6 @@
 """What is wrong with a user's tables, gathered so that all of it can be said at once."""
 
+import unicodedata
 import warnings
 from collections.abc import Collection
 from itertools import islice
@@ -68,7 +69,9 @@ class Faults:
         if self._comparisons > COMPARISONS:
             return ""
         self._comparisons += len(known)
-        return printable(suggestion(name[:80], islice(known, COMPARISONS)))
+        return printable(
+            suggestion(unicodedata.normalize("NFKC", name[:80]), islice(known, COMPARISONS))
+        )
 
     def raise_any(self) -> None:
         if not self.total:

@@ -10,7 +10,7 @@ import numpy as np
 from operators.arrays import Array, Indices
 from problems.shop import limits
 from problems.shop.cells import as_names
-from problems.shop.columns import Columns, find
+from problems.shop.columns import Columns, as_typed, find
 from problems.shop.faults import quoted
 from problems.shop.model import Alternatives, Operations
 
@@ -53,7 +53,7 @@ def firsts(owners: Array, count: int) -> Indices:
 def read_routes(columns: Columns, names: Names) -> tuple[Operations, Alternatives]:
     """Read the table, and enter its operations in `names`, and its tools if no table lists them."""
     part_names = columns.names("part", ditto=True)
-    steps = columns.names("operation", ditto=True, under="part")
+    steps = as_typed(columns.names("operation", ditto=True, under="part"))
     machine_names = columns.names("machine")
     part = columns.lookup("part", part_names, names.parts, "parts")
     machine = columns.lookup("machine", machine_names, names.machines, "machines")

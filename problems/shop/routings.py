@@ -9,7 +9,8 @@ from problems.errors import InputError
 from problems.shop import limits
 from problems.shop.faults import Faults, Place
 from problems.shop.forms import delimited, workbooks
-from problems.shop.forms.grids import Grid, find_header, grid_table
+from problems.shop.forms.grid import Grid
+from problems.shop.forms.headers import find_header, grid_table
 from problems.shop.forms.naming import table_named
 from problems.shop.forms.records import check_version, parse_json, python_table
 from problems.shop.forms.text import decode, read_bytes, user_path

@@ -39,7 +39,7 @@ def read_settings(
     tables: Mapping[str, Table], overrides: Mapping[str, Any], origin: Place, faults: Faults
 ) -> tuple[dict[str, Any], str | None]:
     """The settings that are given and valid, and the decimal mark if one is stated."""
-    sources = [tables["settings"]] if "settings" in tables else []
+    sources = [tables["settings"]] if "settings" in tables and tables["settings"].rows else []
     sources.append(settings_table(overrides, Place(within="the given settings")))
     given: dict[str, tuple[Columns, int]] = {}
     for table in sources:
@@ -58,7 +58,7 @@ def read_settings(
             faults.add(columns.table.place, row, str(bad) if name in READING else f"{name} {bad}")
     if "kind" not in values:
         cause = f'the setting "kind" is missing. Set it to one of: {", ".join(KINDS)}.'
-        faults.add(sources[0].place if len(sources) > 1 else origin, None, cause)
+        faults.add(tables["settings"].place if "settings" in tables else origin, None, cause)
     valid = {k: value for k, value in values.items() if value is not None and k not in READING}
     return valid, values.get("decimal_mark")
 

@@ -155,6 +155,56 @@ def test_a_name_stored_as_a_fraction_is_found(tmp_path):
     assert understood(write_folder(tmp_path, tables)) == CLEAN
 
 
+def test_names_that_all_became_fractions(tmp_path):
+    tables = grids()
+    for row in tables["operations"][1:]:
+        row[1] = float(row[1])
+    assert understood(write_folder(tmp_path, tables, ";", mark=",")) == CLEAN
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "FROM,FRÄSE,007,na,Remarks\nFräse,,4,1.5,slow\n007,6,,2,\nNA,,,,\n",
+        "Trips\nNA,007,Fräse,\n1.5,4,,Fräse\n2,,6,007\n",
+        "Fräse,007,NA\nFräse,,4,1.5\n007,6,x,2\nNA,,,\n",
+        "to \\ from;Fräse;007\nFräse;;6\n007;4;\nNA;1,5;2\n",
+        "Minutes,,,\n,,to,\nfrom,Fräse,007,NA\nFräse,,4,1.5\n007,6,,2\n",
+    ],
+)
+def test_layouts_of_a_matrix(tmp_path, text):
+    (write_folder(tmp_path, grids()) / "transport.csv").write_text(text, "utf-8")
+    assert understood(tmp_path) == CLEAN
+
+
+def test_a_matrix_of_numbered_machines():
+    document = records()
+    document["machines"] = [{"machine": name, "capacity": 9} for name in (1, 2)]
+    document["operations"] = [
+        {"part": part, "operation": 1, "machine": 1, "time": 1} for part in ("7", "Gehäuse")
+    ]
+    document["transport"] = pd.DataFrame([[2, 1], [3, 2]], index=[1, 2], columns=[1, 2])
+    assert read_shop(document).trips().tolist() == [[2, 1], [3, 2]]
+
+
+def test_a_matrix_without_its_heads_is_refused(tmp_path):
+    (write_folder(tmp_path, grids()) / "transport.csv").write_text("from,007,NA\n,5,1\n,2,7\n")
+    assert faults_of(tmp_path)[0].endswith("row 1: the header must name: from, to, time.")
+
+
+def test_an_error_in_an_ods_file_is_no_empty_cell(tmp_path):
+    tables = grids()
+    tables["operations"][1][4] = 99
+    with zipfile.ZipFile(write_ods(tmp_path / "good.ods", tables)) as good:
+        files = {name: good.read(name) for name in good.namelist()}
+    error = b'"string" office:string-value="" calcext:value-type="error"'
+    with zipfile.ZipFile(tmp_path / "shop.ods", "w") as spoilt:
+        for name, content in files.items():
+            spoilt.writestr(name, content.replace(b'"float" office:value="99"', error))
+    (fault,) = faults_of(tmp_path / "shop.ods")
+    assert "row 2: tool_cost holds the spreadsheet error" in fault
+
+
 def test_a_lone_gap_among_repeated_parts_is_pointed_out(tmp_path):
     tables = grids()
     tables["operations"][3][0] = ""

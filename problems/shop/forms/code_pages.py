@@ -28,7 +28,7 @@ ALPHABETS = {
 #: The byte pairs of everyday characters. Korean's lie within Chinese's, so it needs more of them.
 EVERYDAY_PAIRS = {
     "cp932": (rb"[\x81-\x83\x88-\x98][\x40-\xfc]", 2),
-    "cp949": (rb"[\xb0-\xc8][\xa1-\xfe]", 6),
+    "cp949": (rb"[\xb0-\xc8][\xa1-\xfe]", 4),
     "gb18030": (rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]", 2),
     "cp950": (rb"[\xa1-\xc6][\x40-\xfe]", 2),
 }

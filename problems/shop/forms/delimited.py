@@ -11,7 +11,8 @@ from problems.errors import InputError
 from problems.shop import limits
 from problems.shop.faults import Faults, Place, printable
 from problems.shop.forms.code_pages import guess_code_page
-from problems.shop.forms.grids import Grid, find_header, grid_table
+from problems.shop.forms.grid import Grid
+from problems.shop.forms.headers import find_header, grid_table
 from problems.shop.forms.naming import name_tables
 from problems.shop.forms.text import decode, is_legacy, read_bytes
 from problems.shop.schema import TABLES, Layout

@@ -8,7 +8,8 @@ import pandas as pd
 
 from problems.errors import InputError
 from problems.shop.faults import Faults, Place
-from problems.shop.forms.grids import Grid, grid_table
+from problems.shop.forms.grid import Grid
+from problems.shop.forms.headers import grid_table
 from problems.shop.schema import TABLES, Layout
 from problems.shop.table import Table, check_size, recognise
 

@@ -21,6 +21,8 @@ NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 def parse_json(text: str, place: Place) -> Any:
     if _depth(text) > limits.NESTING:
         raise InputError(f"{place}: the JSON is nested deeper than the limit of {limits.NESTING}.")
+    if text.count(",") + 3 * (text.count("[") + text.count("{")) > limits.CELLS:
+        raise InputError(f"{place}: it has more than the limit of {limits.CELLS:,} values.")
     try:
         # NaN and Infinity stay text, so that they are refused in their row and not taken as empty.
         return json.loads(text, object_pairs_hook=_object, parse_constant=str)

@@ -24,11 +24,12 @@ ERROR = re.compile(rb"""t=["']e["']""")
 FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 VALUE = re.compile(rb"<(?:\w+:)?v(?: [^<>]*)?>([^<]+)<")
 ADDRESS = re.compile(rb"""\br=["']([A-Z]{1,3})(\d+)["']""")
+ODS_ERROR = re.compile(rb'office:value-type="\w+"[^<>]{0,200} calcext:value-type="error"')
 
 
 def read(data: bytes, file: str, wanted: list[str]) -> dict[str, tuple[list, list]]:
     archive = _checked_archive(data, file) if data.startswith(b"PK") else None
-    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    book = CalamineWorkbook.from_filelike(_with_errors_spelt(archive) or io.BytesIO(data))
     labels = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     sheets: dict[str, tuple[list, list]] = {label: ([], []) for label in labels}
     for label in [label for label in labels if table_named(label, wanted)] or labels[:10]:
@@ -62,6 +63,22 @@ def _checked_archive(data: bytes, file: str) -> zipfile.ZipFile:
     return archive
 
 
+def _with_errors_spelt(archive: zipfile.ZipFile | None) -> io.BytesIO | None:
+    """An .ods file gives an error cell an empty value or 0. This copy gives it an error's text."""
+    if archive is None or "content.xml" not in archive.namelist():
+        return None
+    spelt = b'office:value-type="string" office:string-value="#VALUE!"'
+    content, errors = ODS_ERROR.subn(spelt, archive.read("content.xml"))
+    if not errors:
+        return None
+    copy = io.BytesIO()
+    with zipfile.ZipFile(copy, "w") as mended:
+        for name in archive.namelist():
+            mended.writestr(name, content if name == "content.xml" else archive.read(name))
+    copy.seek(0)
+    return copy
+
+
 def _spread_merged(rows: list[list[Any]], merged: list[Any], top: int, left: int) -> None:
     """Give a merged cell's value to each row that it spans. A header or title stays one cell."""
     room = limits.CELLS
@@ -82,7 +99,7 @@ def _spread_merged(rows: list[list[Any]], merged: list[Any], top: int, left: int
 def _unreadable(archive: zipfile.ZipFile | None, label: str) -> Iterator[tuple[Any, str]]:
     """The errors and uncalculated formulas of an .xlsx sheet, which the parser gives as empty."""
     xml = _sheet_xml(archive, label) if archive else b""
-    if not (ERROR.search(xml) or FORMULA.search(xml)):
+    if not any(sign in xml for sign in (b't="e"', b"t='e'", b"<f>", b"<f ", b":f>", b":f ")):
         return
     for attributes, content in (cell.groups() for cell in CELL.finditer(xml)):
         value = VALUE.search(content)

@@ -6,20 +6,26 @@ one far-off cell asks for more memory than there is. So it runs in a process of 
 
 import os
 import pickle
+import re
 import subprocess
 import sys
 from collections.abc import Collection
 
 from problems.errors import InputError
 from problems.shop import limits
-from problems.shop.faults import Faults, Place
-from problems.shop.forms.grids import Grid, grid_table
+from problems.shop.faults import Faults, Place, warn
+from problems.shop.forms.grid import Grid
+from problems.shop.forms.headers import grid_table
 from problems.shop.forms.naming import name_tables
 from problems.shop.schema import TABLES
 from problems.shop.table import Table
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+#: In an .xls file: the record of an error cell, or of a formula whose result is an error.
+XLS_ERROR = re.compile(
+    rb"\x05\x02\x08\x00.{7}\x01|\x06\x00.{8}\x02\x00[\x00-\x2b]\x00{3}\xff\xff", re.DOTALL
+)
 
 
 def workbook_tables(data: bytes, file: str, faults: Faults) -> dict[str, Table]:
@@ -48,4 +54,7 @@ def read_sheets(data: bytes, file: str, wanted: Collection[str]) -> dict[str, tu
     answer = pickle.loads(done.stdout)
     if isinstance(answer, str):
         raise InputError(answer)
+    if data.startswith(SIGNATURES[1]) and XLS_ERROR.search(data):
+        cause = "cells with errors such as #N/A are read as empty. To find them, save it as .xlsx."
+        warn(Place(file), None, cause)
     return dict(answer)

@@ -1,37 +1,16 @@
-"""From a grid of cells, as a sheet or a CSV file holds it, to a table."""
+"""Find the header in a grid of cells, and the table under it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import islice
-from typing import Any
 
-from problems.shop import limits
 from problems.shop.cells import is_blank
-from problems.shop.faults import Faults, Place, quoted
+from problems.shop.faults import Faults
+from problems.shop.forms.grid import Grid, Row, filled_cells
+from problems.shop.forms.matrix import matrix_table
 from problems.shop.limits import TITLE_ROWS
 from problems.shop.schema import TABLES, Layout
 from problems.shop.settings import KNOWN
 from problems.shop.table import Table, match_headers, recognise
-
-Row = Sequence[Any]
-NO_TRIP = ("-", "–", "—", "x", "X")
-
-
-@dataclass
-class Grid:
-    """Rows that are not empty, and the number that the user sees beside each."""
-
-    place: Place
-    rows: list[Row]
-    numbers: list[int]
-    point: bool = False  # as in `Table`
-    #: Whether cells past the end of the header show that a row was split in the wrong place.
-    delimited: bool = False
-
-    def add(self, number: int, row: Row) -> None:
-        if not all(map(is_blank, row)):
-            self.rows.append(row)
-            self.numbers.append(number)
 
 
 def known_headers(row: Row, layout: Layout) -> int:
@@ -54,7 +33,7 @@ def find_header(rows: Sequence[Row], layout: Layout) -> tuple[int, int]:
 def grid_table(grid: Grid, layout: Layout, faults: Faults) -> Table:
     """The table under the grid's header. Titles, empty rows and other columns are left out."""
     position, score = find_header(grid.rows, layout)
-    if layout is TABLES["transport"] and score < 3 and (matrix := _matrix_table(grid, faults)):
+    if layout is TABLES["transport"] and score < 2 and (matrix := matrix_table(grid, faults)):
         return matrix
     if layout is TABLES["settings"] and score < 2 and (bare := _bare_settings(grid)):
         return bare
@@ -67,6 +46,9 @@ def grid_table(grid: Grid, layout: Layout, faults: Faults) -> Table:
     header = ["" if is_blank(cell) else cell for cell in grid.rows[position]]
     positions, extras = match_headers(header, layout, grid.place, grid.numbers[position], faults)
     rows, numbers = _body(grid, position, list(positions.values()), faults)
+    if not rows and score < sum(column.required for column in layout.values()):
+        wanted = ", ".join(name for name, column in layout.items() if column.required)
+        faults.add(grid.place, grid.numbers[position], f"the header must name: {wanted}.")
     columns = {name: _column(rows, at) for name, at in positions.items()}
     return Table(grid.place, layout, columns, numbers, True, grid.point, extras=extras)
 
@@ -96,56 +78,10 @@ def _body(grid: Grid, top: int, used: list[int], faults: Faults) -> tuple[list[R
     return rows, numbers
 
 
-def _filled(row: Row) -> list[int]:
-    return [at for at, cell in enumerate(row) if not is_blank(cell)]
-
-
-def _matrix_table(grid: Grid, faults: Faults) -> Table | None:
-    """Trips from a matrix: the machines of a row's head and a column's head, from and to."""
-    top = _matrix_header(grid.rows)
-    if top is None:
-        return None
-    header, body = grid.rows[top], grid.rows[top + 1 :]
-    side = min(_filled(row)[0] for row in body)
-    if grid.delimited and len(header) + 1 == max(map(len, body)) and not is_blank(header[side]):
-        header = [None, *header]  # R leaves the corner out.
-    starts, ends, times, numbers = [], [], [], []
-    for number, row in zip(grid.numbers[top + 1 :], body, strict=True):
-        for at in _filled(row):
-            if at >= len(header) or (at > side and is_blank(header[at])):
-                faults.add(grid.place, number, f"{quoted(row[at])} has no machine above it.")
-            elif at > side and str(row[at]).strip() not in NO_TRIP:
-                starts.append(row[side])
-                ends.append(header[at])
-                times.append(row[at])
-                numbers.append(number)
-    corner = str(header[side]).strip().casefold()
-    if corner.startswith("to") and corner.endswith("from") and "\\" in corner:
-        starts, ends = ends, starts
-    columns: dict[str, Row] = {"from": starts, "to": ends, "time": times}
-    return Table(grid.place, TABLES["transport"], columns, numbers, False, grid.point)
-
-
-def _matrix_header(rows: Sequence[Row]) -> int | None:
-    """The first row that names machines which also head the rows below it."""
-    heads = [_label(row[_filled(row)[0]]) for row in rows[: limits.MACHINES + TITLE_ROWS]]
-    for top, row in enumerate(rows[:TITLE_ROWS]):
-        if known_headers(row, TABLES["transport"]) > 1:
-            return None
-        named, below = {_label(row[at]) for at in _filled(row)}, set(heads[top + 1 :])
-        if below and 2 * len(named & below) >= max(min(len(named) - 1, len(below)), 1):
-            return top
-    return None
-
-
-def _label(cell: Any) -> str:
-    return str(cell).strip().removesuffix(".0")
-
-
 def _bare_settings(grid: Grid) -> Table | None:
     """Settings without the usual header: a name and a value in each row, or names over values."""
     for top, row in enumerate(grid.rows[:TITLE_ROWS]):
-        filled = _filled(row)
+        filled = filled_cells(row)
         if not recognise(row[filled[0]], KNOWN):
             continue
         across = len(filled) > 1 and recognise(row[filled[1]], KNOWN)

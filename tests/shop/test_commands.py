@@ -1,0 +1,64 @@
+"""The commands, as a planner types them."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+from tests.shop.samples import grids, write_folder
+
+
+@pytest.fixture
+def islands(tmp_path):
+    def run(*words, status=0):
+        command = [sys.executable, "-m", "islands", *words]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8")
+        assert done.returncode == status, done.stderr
+        assert "Traceback" not in done.stderr
+        return json.loads(done.stdout) if "--json" in words else done.stdout + done.stderr
+
+    return run
+
+
+def test_from_a_template_to_a_scored_plan(islands):
+    islands("new", "production", "shop.xlsx")
+    assert "exists already" in islands("new", "loading", "shop.xlsx", status=2)
+    assert "shop/parts.csv" in islands("convert", "shop.xlsx", "shop", "--json")["files"]
+    search = ("--algorithm", "emoga", "--engine", "threads", "--evaluations", "2000")
+    islands("solve", "shop", *search, "--out", "run")
+    islands("export", "run", "plan.xlsx", "--plan", "balanced")
+    assert "Feasible" in islands("evaluate", "shop.xlsx", "plan.xlsx")
+
+
+def test_a_random_shop(islands):
+    islands("new", "scheduling", "shop.json", "--machines", "7", "--operations", "40")
+    seen = islands("check", "shop.json", "--json")
+    assert (seen["ok"], seen["machines"], seen["operations"]) == (True, 7, 40)
+
+
+def test_check_lists_every_fault(islands, tmp_path):
+    tables = grids()
+    tables["operations"] += [["7", step, "[red]M9", 1, 1] for step in range(100, 130)]
+    write_folder(tmp_path / "shop", tables)
+    assert islands("check", "shop", status=2).count('"[red]M9" is not in machines') == 30
+    fault = islands("check", "shop", "--json", status=2)["faults"][0]
+    assert (fault["file"], fault["table"], fault["row"]) == ("shop/operations.csv", "operations", 7)
+
+
+def test_check_shows_links_and_obstacles(islands, tmp_path):
+    tables = grids()
+    tables["machines"][2][1] = 50
+    del tables["transport"][-1]
+    write_folder(tmp_path / "shop", tables)
+    text = islands("check", "shop", status=2)
+    assert "one-way links: Fräse to NA\n  missing links: 007 and NA" in text
+    assert "007 is 160% full" in text
+    assert "no plan can be feasible" in text
+
+
+def test_evaluate_names_broken_limits(islands, tmp_path):
+    (tmp_path / "plan.csv").write_text("part,operation,machine\nP1,1,M1\n")
+    result = islands("evaluate", "example:m3o10", "plan.csv", "--json")
+    assert not result["feasible"]
+    assert [breach["limit"] for breach in result["breaches"]] == ["machine"] * 9
