@@ -145,8 +145,11 @@ def _begin_leg(
 
 def _refuse_another(run: Run, question: Question) -> None:
     shops = [None if shop is None else shop_to_json(shop) for shop in (run.shop, question.shop)]
-    if shops[0] != shops[1] or (run.info.own_code is None) != (question.own_code is None):
+    if shops[0] != shops[1]:
         raise InputError(f"{run.folder} holds a run of another shop or problem.")
+    if run.info.own_code != question.own_code:
+        recorded, given = (code or "none" for code in (run.info.own_code, question.own_code))
+        raise InputError(f"{run.folder} was solved with other code: ({recorded}), not ({given}).")
     if question.objectives != run.objectives:
         names = ", ".join(objective.name for objective in run.objectives)
         raise InputError(f"{run.folder} holds a run with other objectives: {names}.")

@@ -2,9 +2,10 @@
 
 import importlib
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 from islands.algorithms.protocol import Algorithm
+from problems.custom.packing import Packed
 from problems.errors import InputError, unknown
 from problems.problem import Problem
 
@@ -24,13 +25,13 @@ ALGORITHMS = {
 }
 
 #: A user's own algorithms, by the names under which a run records them.
-OwnAlgorithms = Mapping[str, type[Algorithm]]
+OwnAlgorithms = Mapping[str, Packed]
 
 
 def algorithm_named(name: str, own: OwnAlgorithms) -> type[Algorithm]:
     """A built-in algorithm or one of `own`. A name never causes a user's code to be imported."""
     if name in own:
-        return own[name]
+        return cast(type[Algorithm], own[name].code)
     if name not in ALGORITHMS:
         raise unknown("algorithm", name, [AUTO, *ALGORITHMS])
     module, attribute = ALGORITHMS[name].split(".")
@@ -38,7 +39,7 @@ def algorithm_named(name: str, own: OwnAlgorithms) -> type[Algorithm]:
     return found
 
 
-def read_choice(choice: Any) -> tuple[list[str], dict[str, type[Algorithm]]]:
+def read_choice(choice: Any) -> tuple[list[str], OwnAlgorithms]:
     """The names in "emoga,moma", a class, "module:name" or a list of such, and the own classes."""
     entries = choice.split(",") if isinstance(choice, str) else choice
     names, own = [], {}
@@ -49,15 +50,15 @@ def read_choice(choice: Any) -> tuple[list[str], dict[str, type[Algorithm]]]:
                 raise unknown("algorithm", entry.strip(), [AUTO, *ALGORITHMS])
             continue
         if isinstance(entry, str):
-            from problems.custom.loading import find
+            from problems.custom.importing import import_named
 
-            entry = find(entry.strip())
+            entry = import_named(entry.strip())
         if not (isinstance(entry, type) and issubclass(entry, Algorithm)):
             raise InputError(f"an algorithm is a name or a subclass of Algorithm, not {entry!r}.")
         if entry.__name__ in (AUTO, *ALGORITHMS):
             raise InputError(f'"{entry.__name__}" is the name of a built-in algorithm.')
         names.append(entry.__name__)
-        own[entry.__name__] = entry
+        own[entry.__name__] = Packed(entry)
     if not names:
         raise InputError("no algorithm was named.")
     return names, own

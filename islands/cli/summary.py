@@ -5,6 +5,7 @@ from typing import Any
 
 import typer
 
+from islands.algorithms.catalog import ALGORITHMS
 from islands.cli import terminal
 from islands.cli.progress import showing_progress
 from islands.cli.terminal import command_line, figure, say
@@ -116,6 +117,9 @@ def _broken_limits(summary: Summary) -> None:
         say(f"  {breach['limit']}: {breach['message']}")
     if len(closest["breaches"]) > MOST_ROWS:
         say(f"  and {len(closest['breaches']) - MOST_ROWS} more, which --json lists")
+    rest = closest["violation"] - sum(breach["share"] for breach in closest["breaches"])
+    if summary["own_code"] is not None and rest > 1e-9:
+        say(f"  {figure(rest)} of the violation comes from your own code ({summary['own_code']})")
 
 
 def _islands(summary: Summary) -> None:
@@ -141,6 +145,16 @@ def _notes(summary: Summary) -> None:
         say(f"Note: {note}")
 
 
+def _own_code(summary: Summary) -> list[str]:
+    """The options by which a resume must name the user's code again."""
+    flags = []
+    if summary["own_code"] is not None:
+        flags.append("--extra" if summary["kind"] else "--problem")
+    if not set(summary["algorithms"]) <= set(ALGORITHMS):
+        flags.append("--algorithm")
+    return [word for flag in flags for word in (flag, "MODULE:NAME")]
+
+
 def _next_steps(summary: Summary) -> None:
     run = summary["run"]
     run = f"./{run}" if run.startswith("-") else run
@@ -153,9 +167,9 @@ def _next_steps(summary: Summary) -> None:
     if summary["live"]:
         steps["follow it"] = command_line("status", run, "--follow")
     elif summary["status"] in ("finished", "infeasible"):
-        steps["search longer"] = command_line("resume", run, "--time", "1m")
+        steps["search longer"] = command_line("resume", run, "--time", "1m", *_own_code(summary))
     else:
-        steps["go on"] = command_line("resume", run)
+        steps["go on"] = command_line("resume", run, *_own_code(summary))
     say()
     say("Next:")
     for purpose, line in steps.items():

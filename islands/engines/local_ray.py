@@ -4,7 +4,8 @@ import contextlib
 import logging
 import os
 import secrets
-import shutil
+import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
 from typing import Any
@@ -12,15 +13,19 @@ from unittest import mock
 
 import psutil
 
+from islands.engines import sweeper
 from islands.engines.cores import usable_cores
 
 ENVIRONMENT = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # otherwise it listens on the network's address
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # under `uv run` it would copy the working folder
+    "no_grpc_proxy": "127.0.0.1,localhost",
     "RAY_worker_niceness": "0",
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
 }
+#: Nothing reads the metrics, whose exporter would call a user's proxy; task events only pile up.
+SYSTEM = {"enable_metrics_collection": False, "task_events_report_interval_ms": 0}
 #: Processes that a private Ray can do without. The first would ask cloud metadata addresses where
 #: it is, even with the dashboard and usage statistics off, and no setting prevents that.
 NEEDLESS = ("start_api_server", "start_monitor", "start_log_monitor")
@@ -32,28 +37,43 @@ LONGEST_SCRATCH = 36  # characters; Ray's sockets go inside, and their paths hav
 def local_ray() -> Iterator[None]:
     import ray
 
+    with _scratch_folder() as scratch:
+        try:
+            with _private_settings(), own_handlers_kept():
+                ray.init(
+                    address="local",
+                    num_cpus=usable_cores(),
+                    num_gpus=0,
+                    object_store_memory=min(OBJECT_STORE_BYTES, psutil.virtual_memory().total // 8),
+                    include_dashboard=False,
+                    log_to_driver=False,
+                    logging_level=logging.ERROR,
+                    _temp_dir=scratch,
+                    _system_config=dict(SYSTEM),
+                )
+            yield
+        finally:
+            ray.shutdown()
+            _forget_token()
+
+
+@contextlib.contextmanager
+def _scratch_folder() -> Iterator[str]:
+    """A folder for Ray, which goes with all of Ray's processes however this process ends."""
     short = len(tempfile.gettempdir()) + len("/ray-12345678") <= LONGEST_SCRATCH
-    scratch = tempfile.mkdtemp(prefix="ray-", dir=None if short else "/tmp")
-    try:
-        with _private_settings(), own_handlers_kept():
-            ray.init(
-                address="local",
-                num_cpus=usable_cores(),
-                num_gpus=0,
-                object_store_memory=min(OBJECT_STORE_BYTES, psutil.virtual_memory().total // 8),
-                include_dashboard=False,
-                log_to_driver=False,
-                logging_level=logging.ERROR,
-                _temp_dir=scratch,
-            )
-        yield
-    finally:
-        children = psutil.Process().children()
-        family = _with_descendants([child for child in children if _is_in(child, scratch)])
-        ray.shutdown()
-        _end(family)
-        _forget_token()
-        shutil.rmtree(scratch, ignore_errors=True)
+    scratch = os.path.realpath(tempfile.mkdtemp(prefix="ray-", dir=None if short else "/tmp"))
+    with subprocess.Popen(
+        [sys.executable, "-P", sweeper.__file__, scratch],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,  # out of reach of a signal to the command's group
+    ) as watching:
+        try:
+            yield scratch
+        finally:
+            sweeper.sweep(scratch)
+            watching.kill()
 
 
 def own_handlers_kept() -> contextlib.AbstractContextManager[object]:
@@ -83,26 +103,3 @@ def _forget_token() -> None:
     from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
     AuthenticationTokenLoader.instance().reset_cache()
-
-
-def _is_in(process: psutil.Process, scratch: str) -> bool:
-    """Whether a child of this process belongs to this Ray."""
-    try:
-        return any(scratch in word for word in process.cmdline())
-    except psutil.Error:
-        return False
-
-
-def _with_descendants(processes: list[psutil.Process]) -> list[psutil.Process]:
-    family = list(processes)
-    for process in processes:
-        with contextlib.suppress(psutil.Error):
-            family += process.children(recursive=True)
-    return family
-
-
-def _end(processes: list[psutil.Process]) -> None:
-    """Workers outlive Ray's shutdown by a moment, and a hung one for ever."""
-    for process in processes:
-        with contextlib.suppress(psutil.Error):
-            process.kill()

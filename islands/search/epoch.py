@@ -6,8 +6,10 @@ import numpy as np
 
 from operators.arrays import Floats, Indices, Stream
 from operators.halt import new_halt
+from operators.mutation import random_genomes
 from operators.pareto_set import ParetoSet
 from operators.plans import Genomes, Plans
+from operators.streams import bits
 from problems.problem import Problem
 
 UNLIMITED = 2**62
@@ -54,6 +56,14 @@ class Epoch:
     def remaining(self) -> int:
         """The evaluations that this island has left in the whole run."""
         return max(self._allowance - self.evaluations, 0)
+
+    def rng(self) -> np.random.Generator:
+        """A NumPy generator seeded from the stream, for an algorithm in plain NumPy."""
+        return np.random.default_rng(int(bits(self.stream)))
+
+    def random_genomes(self, count: int) -> Genomes:
+        space = self.problem.space
+        return random_genomes(count, space.sizes, space.order_length, self.stream)
 
     def score(self, genomes: Genomes) -> Plans:
         """Score a batch, count it, and keep its non-dominated plans for the archive.
