@@ -5,7 +5,18 @@ import numpy as np
 from operators.arrays import Floats, Stream
 from operators.streams import uniforms
 
-G = dict(octaves=4.0, wide=0.15, corner=0.04, jitter=1.0, goals=64, gain=0.0, rays=0.0, regions=1)
+G = dict(
+    octaves=5.0,
+    wide=0.25,
+    corner=0.12,
+    jitter=1.0,
+    rays=0.8,
+    fo=2.0,
+    co=10.0,
+    cj=0.5,
+    young=0.5,
+    flat=1e-3,
+)
 #: The weight that only settles ties.
 SLIGHT = 1e-7
 

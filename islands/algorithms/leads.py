@@ -22,8 +22,10 @@ def spans_of(plans: Plans) -> Floats:
 
 
 def with_recent(leads: Plans, plans: Plans) -> Plans:
-    """The latest plans, and the best so far for each objective."""
+    """The latest plans that differ, and the best so far for each objective."""
     both = Plans.join([plans, leads])
+    firsts = {values.tobytes(): row for row, values in reversed(list(enumerate(both.objectives)))}
+    both = both.take(sorted(firsts.values()))
     if both.size <= ALONG_FRONT:
         return both
     ends = corners(both.objectives.shape[1]) / spans_of(both)

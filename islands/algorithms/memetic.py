@@ -30,7 +30,7 @@ _UNSEEN, _UNBUILT, _STEPS, _USED, _MATCHED = range(5)
 _STEP, _LONGEST_SEARCH = 5e6, 2e7
 #: With fewer evaluations left than this, a local search could not get going.
 _FEWEST_MOVES = 5000
-M = dict(ramp=100, most=8)
+M = dict(ramp=100, grow=8)
 
 
 class MemeticSettings(AlgorithmSettings):
@@ -139,7 +139,7 @@ class Memetic(Algorithm):
         """Run a few local searches. They lengthen as the front fills and quality comes to count."""
         growth = min(
             1 + state["tally"][_STEPS] / M["ramp"],
-            M["most"],
+            M["grow"],
             max(_LONGEST_SEARCH / _duration(search), 1),
         )
         state["tally"][_STEPS] += 1

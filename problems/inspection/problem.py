@@ -29,7 +29,9 @@ class InspectionProblem(ProductionProblem):
             cheapest=np.append(np.asarray(machines.cheapest), self._required),
         )
         self.score_cost += 1.5 * count
-        self.local_search = InspectionSearch(self.routes, self.rules, self.space, self.wanted)
+        self.local_search = InspectionSearch(
+            self.routes, self.rules, self.space, self.wanted, self.score
+        )
 
     def _scores(self, choices: Choices, routes: Routes, surcharge: float) -> Scores:
         scores = super()._scores(choices, routes, surcharge)

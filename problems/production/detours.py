@@ -11,10 +11,12 @@ import numpy as np
 from operators.arrays import Array, Choices, Floats, Indices, Stream
 from operators.jit import inline, lean
 from operators.streams import bits
-from problems.production.pricing import BARRED, Market, leg
+from problems.production.pricing import Market, trip_weight
 from problems.production.routes import Routes
 
 NEVER = 2**31 - 1
+#: A detour that costs this much has a trip with no way.
+_BARRED = 1e30
 
 
 class Detours(NamedTuple):
@@ -24,6 +26,7 @@ class Detours(NamedTuple):
     last: Indices  # its last alternative; `Market.previous` leads back from there
     begin: Indices  # its first operation
     end: Indices  # the operation after its last
+    dearness: Indices  # its rank, which is below 0 if it pays at the prices
     change: Floats  # [detour, 0..2]: of flow time, tool cost and the extra cost
     shift: Array  # [machine, detour]: the change of the machine's ratio
     rank: Indices  # two per alternative: how dear it is alone, and at the end of a longer detour
@@ -32,7 +35,7 @@ class Detours(NamedTuple):
 def new_detours(routes: Routes, count: int) -> Detours:
     return Detours(
         np.zeros(len(routes.fed), np.int16),
-        *np.zeros((3, count), np.int32),
+        *np.zeros((4, count), np.int32),
         np.zeros((count, 3)),
         np.zeros((len(routes.capacity), count), np.float32),
         np.zeros(2 * len(routes.machine), np.int32),
@@ -41,7 +44,7 @@ def new_detours(routes: Routes, count: int) -> Detours:
 
 @inline
 def ordinal(value: float) -> int:
-    """A 32-bit integer that sorts as the number does. Integer minima vectorise; float ones don't."""
+    """A 32-bit integer that sorts as the number does. Only integers' minima vectorise."""
     pattern = np.float32(value).view(np.int32)
     return np.int32(pattern ^ ((pattern >> np.int32(31)) & np.int32(NEVER)))  # type: ignore[return-value]
 
@@ -51,32 +54,33 @@ def rank_detours(
     routes: Routes, market: Market, genome: Choices, rank: Indices, noise: float, stream: Stream
 ) -> None:
     """Rank the detours by their cost at the prices, plus up to `noise`. Routes must be pinned."""
-    first, reached = routes.first_alternative, market.reached
-    source = 0
-    for operation in range(len(routes.fed)):
-        taken = first[operation] + genome[operation]
-        goes_on = operation + 1 < len(routes.fed) and routes.fed[operation + 1] != 0
-        target = first[operation + 1] + genome[operation + 1] if goes_on else 0
-        now = reached[taken] + (
-            leg(routes, market, operation + 1, taken, target) if goes_on else 0.0
-        )
-        for step in range(first[operation], first[operation + 1]):
-            each = np.uint32(step)
-            rest = leg(routes, market, operation + 1, each, target) if goes_on else 0.0
-            rest += noise * 2.0**-24 * np.int64(bits(stream) >> np.uint64(40)) - now
-            alone, longer = market.cost[each] + rest, BARRED
-            if routes.fed[operation]:
-                alone += reached[source] + leg(routes, market, operation, source, each)
-                longer = BARRED if market.previous[each] == source else reached[each] + rest
-            rank[2 * each], rank[2 * each + 1] = ordinal(alone), ordinal(longer)
+    first, machine, reached = routes.first_alternative, routes.machine, market.reached
+    last, source, draw = len(routes.fed) - 1, first[0], bits(stream)
+    for operation in range(last + 1):
+        ahead = min(operation + 1, last)
+        taken = first[operation] + np.uint16(genome[operation])
+        target = machine[first[ahead] + np.uint16(genome[ahead])]
+        inward = trip_weight(routes, market, operation)
+        outward = trip_weight(routes, market, ahead) * (ahead - operation)
+        start, way = reached[source] * routes.fed[operation], market.way[machine[source]]
+        now = reached[taken] + outward * market.way[machine[taken], target]
+        opens = routes.fed[operation] == 0
+        for each in range(first[operation], first[operation + 1]):
+            draw = draw * np.uint64(6364136223846793005) + np.uint64(1)
+            rest = outward * market.way[machine[each], target] - now
+            rest += noise * 2.0**-24 * np.int64(draw >> np.uint64(40))
+            alone = start + inward * way[machine[each]] + market.cost[each]
+            is_alone = opens | (market.previous[each] == source)
+            rank[2 * each] = ordinal(alone + rest)
+            rank[2 * each + 1] = max(ordinal(reached[each] + rest), NEVER if is_alone else -NEVER)
         rank[2 * taken] = rank[2 * taken + 1] = NEVER
-        source = taken
+        source = np.uint32(taken)
 
 
 @lean
 def _cutoff(rank: Indices, count: int) -> int:
     """A rank that at most `count` detours are below, and none with a barred trip."""
-    low, high = -NEVER, np.int64(ordinal(BARRED / 4)) + 1
+    low, high = -NEVER, np.int64(ordinal(_BARRED))
     while high - low > 1:
         middle, below = np.int32((low + high) >> 1), np.int32(0)
         for each in range(len(rank)):
@@ -103,6 +107,7 @@ def list_detours(routes: Routes, market: Market, genome: Choices, detours: Detou
             while routes.first_alternative[operation + 1] <= each // 2:
                 operation += 1
             detours.last[count], detours.end[count] = each // 2, operation + 1
+            detours.dearness[count] = detours.rank[each]
             _describe(routes, market, genome, detours, count, each % 2 == 0)
             count += 1
     return count
@@ -138,3 +143,19 @@ def _describe(
         new, old, operation = new_source, old_source, operation - 1
     change = detours.change[column]
     change[0], change[1], change[2] = flow_time, tool_cost, extra
+
+
+@inline
+def add_paying(detours: Detours, count: int, ratio: Floats) -> None:
+    """Add the detours that pay to these ratios, which brings them near the cheapest routes'."""
+    held = -1
+    for column in range(count + 1):
+        if column < count and detours.dearness[column] >= 0:
+            continue
+        if column < count and held >= 0 and detours.begin[column] < detours.end[held]:
+            held = column if detours.dearness[column] < detours.dearness[held] else held
+            continue
+        if held >= 0:
+            for machine in range(len(ratio)):
+                ratio[machine] += detours.shift[machine, held]
+        held = column

@@ -13,10 +13,10 @@ from operators.jit import inline, lean
 from problems.production.routes import Routes
 from problems.production.scoring import FLOW_TIME, PEAK_WORKLOAD, TOOL_COST, UNBALANCE
 
-#: What a trip with no way costs. Goals are scaled so that a whole plan costs far less.
-BARRED = 1e9
-#: In `Market.ascent`: a price that changes routes, the step as a share of it, and the last bound.
-UNIT, PACE, BOUND = range(3)
+#: The time of a trip with no way, and the least weight of a trip: together they still deter.
+_BARRED, _LIGHTEST = 1e150, 1e-100
+#: In `Market.ascent`: a price that changes routes, and the step of the prices as a share of it.
+UNIT, PACE = range(2)
 _FIRST_PACE = 0.15
 
 
@@ -24,12 +24,12 @@ class Market(NamedTuple):
     """A goal, the prices that serve it, and the cheapest routes at those prices."""
 
     goal: Floats  # the weights of the four objectives, scaled so that prices are about 1
-    ascent: Floats  # how the prices are moving: see UNIT, PACE and BOUND
+    ascent: Floats
     extra: Floats  # by alternative: a further cost, already weighted
     spread_price: Floats  # by machine: for unbalance; they sum to 0
     peak_price: Floats  # by machine: for the peak and the capacity; none is negative
     ratio: Floats  # by machine: the load / capacity of the plan in hand
-    detour: Floats  # by machine: the most that a trip from it exceeds the shortest of all trips
+    way: Floats  # from machine to machine: the trip's time, immense where there is no way
     cost: Floats  # by alternative, at the prices
     reached: Floats  # by alternative: the cost of the cheapest route that ends on it
     previous: Indices  # by alternative: the one before it on that route
@@ -37,26 +37,33 @@ class Market(NamedTuple):
 
 def new_market(routes: Routes) -> Market:
     machines, alternatives = len(routes.capacity), len(routes.machine)
-    longest = np.where(routes.barred.any(axis=1), np.inf, routes.trip.max(axis=1))
     return Market(
-        np.zeros(4),
-        np.zeros(3),
-        np.zeros(alternatives),
-        *np.zeros((3, machines)),
-        longest - routes.trip.min(),
-        *np.zeros((2, alternatives)),
-        np.zeros(alternatives, np.int32),
+        goal=np.zeros(4),
+        ascent=np.zeros(2),
+        extra=np.zeros(alternatives),
+        spread_price=np.zeros(machines),
+        peak_price=np.zeros(machines),
+        ratio=np.zeros(machines),
+        way=routes.trip + _BARRED * routes.barred,
+        cost=np.zeros(alternatives),
+        reached=np.zeros(alternatives),
+        previous=np.zeros(alternatives, np.int32),
     )
 
 
+def open_market(market: Market, goal: Floats, unit: float) -> None:
+    """Set a goal, and prices that treat all machines alike."""
+    market.goal[:] = goal
+    market.ascent[:] = unit, _FIRST_PACE
+    market.spread_price[:] = 0.0
+    market.peak_price[:] = goal[PEAK_WORKLOAD] / len(market.ratio)
+
+
 @inline
-def leg(routes: Routes, market: Market, operation: int, source: int, target: int) -> float:
-    """The cost of the trip to an operation, from one alternative to another."""
-    start, end = routes.machine[np.uint32(source)], routes.machine[np.uint32(target)]
-    cost = market.goal[FLOW_TIME] * routes.carriers[operation] * routes.trip[start, end]
-    if routes.any_barred:
-        cost += BARRED * routes.barred[start, end]
-    return float(cost)
+def trip_weight(routes: Routes, market: Market, operation: int) -> float:
+    """What a unit of time costs on the trip to this operation; 0 where a part begins."""
+    weight = max(market.goal[FLOW_TIME] * routes.carriers[operation], _LIGHTEST)
+    return float(weight * routes.fed[operation])
 
 
 @lean
@@ -65,60 +72,55 @@ def find_routes(routes: Routes, market: Market, genome: Choices, pinned: bool) -
 
     If `pinned`, the route to an alternative that the genome takes is the genome's own.
     """
-    goal, first = market.goal, routes.first_alternative
-    for each in range(len(routes.machine)):
-        machine = routes.machine[each]
-        price = market.spread_price[machine] + market.peak_price[machine]
-        market.reached[each] = market.cost[each] = (
-            goal[FLOW_TIME] * routes.duration[each]
-            + goal[TOOL_COST] * routes.tool_cost[each]
-            + price * routes.share[each]
-            + market.extra[each]
-        )
+    first, machine, reached = routes.first_alternative, routes.machine, market.reached
+    per_time, per_tool = market.goal[FLOW_TIME], market.goal[TOOL_COST]
+    for each in range(len(machine)):
+        price = market.spread_price[machine[each]] + market.peak_price[machine[each]]
+        cost = per_time * routes.duration[each] + per_tool * routes.tool_cost[each]
+        reached[each] = market.cost[each] = cost + price * routes.share[each] + market.extra[each]
     for operation in range(len(routes.fed)):
         if routes.fed[operation]:
-            _extend(routes, market, operation)
+            weight = trip_weight(routes, market, operation)
+            _extend(routes, market, operation, weight)
             if pinned:
-                source = first[operation - 1] + genome[operation - 1]
-                target = first[operation] + genome[operation]
-                arrival = market.reached[source] + leg(routes, market, operation, source, target)
-                market.reached[target] = arrival + market.cost[target]
+                source = first[operation - 1] + np.uint16(genome[operation - 1])
+                target = first[operation] + np.uint16(genome[operation])
+                trip = weight * market.way[machine[source], machine[target]]
+                reached[target] = reached[source] + trip + market.cost[target]
 
 
 @inline
-def _extend(routes: Routes, market: Market, operation: int) -> None:
-    first, reached = routes.first_alternative, market.reached
-    begin, end = first[operation], first[operation + 1]
-    best = _cheapest(reached, first[operation - 1], begin)
-    for step in range(begin, end):
-        target = np.uint32(step)
-        reached[target] = reached[best] + leg(routes, market, operation, best, target)
+def _extend(routes: Routes, market: Market, operation: int, weight: float) -> None:
+    """From the cheapest routes to the operation before, find those to this one."""
+    first, machine, reached = routes.first_alternative, routes.machine, market.reached
+    earliest, begin, end = first[operation - 1], first[operation], first[operation + 1]
+    best = np.uint32(_cheapest(reached, earliest, begin))
+    start, way, dearest = reached[best], market.way[machine[best]], -np.inf
+    for target in range(begin, end):
+        reached[target] = arrival = start + weight * way[machine[target]]
         market.previous[target] = best
-    # No short trip makes up for a start that is dearer than this.
-    weight = market.goal[FLOW_TIME] * routes.carriers[operation]
-    hopeless = reached[best] + weight * market.detour[routes.machine[best]]
-    for source in range(first[operation - 1], begin):
-        start = reached[np.uint32(source)]
-        if source == best or start >= hopeless:
-            continue
-        for step in range(begin, end):
-            target = np.uint32(step)
-            arrival = start + leg(routes, market, operation, source, target)
-            gain = np.int32(arrival < reached[target])
-            market.previous[target] += gain * (source - market.previous[target])
-            reached[target] = min(arrival, reached[target])
-    for step in range(begin, end):
-        reached[np.uint32(step)] += market.cost[np.uint32(step)]
+        dearest = arrival if arrival > dearest else dearest
+    for source in range(earliest, begin):
+        start, way = reached[source], market.way[machine[source]]
+        if (source != best) & (start < dearest):
+            for target in range(begin, end):
+                arrival, held = start + weight * way[machine[target]], reached[target]
+                # Arithmetic in place of a branch that no processor could predict.
+                before = market.previous[target]
+                market.previous[target] = before + (arrival < held) * (np.int64(source) - before)
+                reached[target] = arrival if arrival < held else held
+    for target in range(begin, end):
+        reached[target] += market.cost[target]
 
 
 @inline
 def _cheapest(values: Floats, begin: int, end: int) -> int:
-    best, least = np.int64(begin), values[begin]
-    for each in range(begin + 1, end):
-        value = values[np.uint32(each)]
+    best, least = begin, np.inf
+    for each in range(begin, end):
+        value = values[each]
         best = each if value < least else best
-        least = min(least, value)
-    return int(best)
+        least = value if value < least else least
+    return int(np.int64(best))
 
 
 @lean
@@ -138,31 +140,26 @@ def take_routes(routes: Routes, market: Market, genome: Choices) -> float:
     return cost
 
 
-def open_market(market: Market, goal: Floats, unit: float) -> None:
-    """Set a goal, and prices that treat all machines alike."""
-    market.goal[:] = goal
-    market.ascent[:] = unit, _FIRST_PACE, -np.inf
-    market.spread_price[:] = 0.0
-    market.peak_price[:] = goal[PEAK_WORKLOAD] / len(market.ratio)
+@inline
+def lower_bound(market: Market, cost: float) -> float:
+    """What the prices prove of the goal's best value, if the cheapest routes have this cost."""
+    bound, weight = cost + market.goal[PEAK_WORKLOAD], market.goal[UNBALANCE]
+    for machine in range(len(market.ratio)):
+        spread = market.spread_price[machine]
+        bound -= market.peak_price[machine] + (spread * spread / (4 * weight) if weight else 0.0)
+    return float(bound)
 
 
 @lean
-def adjust_prices(market: Market, cost: float, brake: float) -> None:
-    """One proximal step of dual ascent, from the ratios and the cost of the cheapest routes.
-
-    The steps lengthen while the lower bound that the prices prove rises, and else `brake`.
-    """
-    ratio, peak_price, ascent = market.ratio, market.peak_price, market.ascent
-    stiffness, bound = 2.0 * market.goal[UNBALANCE], cost + market.goal[PEAK_WORKLOAD]
+def adjust_prices(market: Market) -> None:
+    """One proximal step of dual ascent, from the ratios of the cheapest routes."""
+    ratio, peak_price = market.ratio, market.peak_price
     mean = level = 0.0
     for machine in range(len(ratio)):
         mean += ratio[machine] / len(ratio)
         level += peak_price[machine] / len(ratio)
-        spread = market.spread_price[machine]
-        bound -= peak_price[machine] + (spread * spread / (2.0 * stiffness) if stiffness else 0.0)
-    ascent[PACE] = min(ascent[PACE] * (1.25 if bound > ascent[BOUND] else brake), 1.0)
-    ascent[BOUND] = bound
-    step = ascent[PACE] * (ascent[UNIT] + level) / max(mean, 1e-12)
+    step = market.ascent[PACE] * (market.ascent[UNIT] + level) / max(mean, 1e-12)
+    stiffness = 2.0 * market.goal[UNBALANCE]
     # The peak prices sum to the peak's weight, or to more where capacity is short.
     lift = max(_lift(market, step), -step)
     for machine in range(len(ratio)):

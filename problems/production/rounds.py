@@ -7,9 +7,16 @@ import numpy as np
 from operators.arrays import Floats, Indices, Stream
 from operators.halt import halted
 from operators.jit import lean
-from problems.production.detours import Detours, list_detours, rank_detours
+from problems.production.detours import Detours, add_paying, list_detours, rank_detours
 from problems.production.harvest import OVERLOAD, Harvest, copy, reap
-from problems.production.pricing import PACE, Market, adjust_prices, find_routes, take_routes
+from problems.production.pricing import (
+    PACE,
+    Market,
+    adjust_prices,
+    find_routes,
+    lower_bound,
+    take_routes,
+)
 from problems.production.routes import Routes
 from problems.production.tabu import Walk, search_detours, stand_on
 
@@ -18,7 +25,7 @@ class Course(NamedTuple):
     """How a search spends its moves."""
 
     rounds: int
-    anchored: int  # the first rounds keep to the goal; in the others it drifts along the front
+    anchored: int  # the rounds that keep to the goal; then, once a plan is feasible, it drifts
     steps: int  # of tabu search in a round
     noise: float  # on the cost of detours, so that no two rounds list the same
     drift: Floats  # the factor on each weight in a round
@@ -29,9 +36,12 @@ def settle_prices(
     routes: Routes, market: Market, walk: Walk, best: Harvest, passes: int, halt: Indices
 ) -> int:
     """Adjust the prices, and keep the best plan that they lead to. Returns the moves scored."""
+    bound = -np.inf
     for done in range(1, passes + 1):
         find_routes(routes, market, walk.genome, np.bool_(False))
-        adjust_prices(market, take_routes(routes, market, walk.genome), walk.tune[9])
+        before, bound = bound, lower_bound(market, take_routes(routes, market, walk.genome))
+        market.ascent[PACE] = min(market.ascent[PACE] * (1.25 if bound > before else 0.45), 1.0)
+        adjust_prices(market)
         stand_on(routes, market, walk, walk.genome)
         reap(best, walk.genome, walk.values, market.goal)
         if halted(halt):
@@ -56,26 +66,25 @@ def run_rounds(
     copy(best.genomes[0], base)
     for machine in range(len(walk.fine)):
         walk.fine[machine] = 1.0 + market.peak_price[machine]
-    pace = market.ascent[PACE]
     for turn in range(course.rounds):
-        if turn >= course.anchored:
+        drifting = turn >= course.anchored and not best.values[0, OVERLOAD]
+        if drifting:
             for column in range(len(market.goal)):
                 market.goal[column] *= course.drift[column]
-        find_routes(routes, market, base, np.bool_(False))
-        # A drifting goal moves the bound by itself, so the pace stays as it was settled.
-        market.ascent[PACE] = pace * walk.tune[10]
-        adjust_prices(market, take_routes(routes, market, walk.genome), 1.25)
         find_routes(routes, market, base, np.bool_(True))
         rank_detours(routes, market, base, detours.rank, course.noise, stream)
         count = list_detours(routes, market, base, detours)
         stand_on(routes, market, walk, base)
+        add_paying(detours, count, market.ratio)
+        adjust_prices(market)
+        stand_on(routes, market, walk, base)
         rows = slice(turn * share, (turn + 1) * share)
         harvest = Harvest(met.genomes[rows], met.values[rows])
-        search_detours(routes, market, detours, count, base, walk, course.steps, harvest, stream)
-        moves += 2 * len(routes.machine) + course.steps * count
+        search_detours(routes, market, detours, count, walk, course.steps, harvest, stream)
+        moves += len(routes.machine) + course.steps * count
         if harvest.values[0, OVERLOAD] < np.inf:
             copy(harvest.genomes[0], base)
-            if turn < course.anchored:
+            if not drifting:
                 reap(best, base, harvest.values[0], market.goal)
         if halted(halt):
             break

@@ -9,7 +9,7 @@ from operators.halt import new_halt
 from operators.plans import Genomes, Plans
 from operators.streams import uniforms
 from problems.problem import Improvement, LocalSearch, Space
-from problems.production.detours import new_detours
+from problems.production.detours import Detours, new_detours
 from problems.production.harvest import OVERLOAD, Harvest, new_harvest, reap
 from problems.production.pricing import Market, new_market, open_market
 from problems.production.rounds import Course, run_rounds, settle_prices
@@ -18,37 +18,26 @@ from problems.production.scoring import FLOW_TIME, PEAK_WORKLOAD, TOOL_COST, UNB
 from problems.production.tabu import COLUMNS, Walk, new_walk, stand_on
 
 T = dict(
-    ten0=3,
-    ten=8,
-    alpha=0.3,
-    apeak=0.5,
-    fall=0.9,
-    rise=1.2,
-    floor=0.1,
-    soft=1.0,
-    x=0,
-    brake=0.5,
-    track=1.0,
     noise=0.02,
-    drift=1.0,
+    drift=2.5,
     passes=12,
     L=1.0,
-    keep=3,
-    rounds=24,
+    keep=6,
+    rounds=16,
     anchored=2,
-    steps=60,
-    u=0.3,
-    blur=2,
-    every=1,
+    steps=40,
+    blur=2.0,
+    most=400,
 )
-#: The most steps of tabu search in a round.
-_MOST_STEPS = 400
+#: A random cost of this size settles ties, and is too light to decide anything else.
+_DUST = 1e-11
 
 
 class Bench(NamedTuple):
-    """What the search for one plan works on."""
+    """What the searches of one call work on, one after another."""
 
     market: Market
+    detours: Detours
     walk: Walk
     best: Harvest  # of one row
     stream: Stream
@@ -58,33 +47,41 @@ class Bench(NamedTuple):
 class RouteSearch(LocalSearch):
     """Prices give a plan near the best for a goal, and tabu search over detours finishes it."""
 
+    #: How often a new plan is built, each time with the further costs of the one before.
+    drafts = 1
+
     def __init__(self, routes: Routes, space: Space, wanted: Indices, scored: int) -> None:
         self.routes, self.operations = routes, len(routes.fed)
         self._wanted, self._scored, self._groups = wanted, scored, np.asarray(space.groups)
         self._first = routes.first_alternative[:-1].astype(np.int64)
-        machines, self._pass = len(routes.capacity), len(routes.machine)
-        #: What one operation adds to a machine's ratio.
+        self._sizes = np.diff(routes.first_alternative)
+        #: The moves that one pass over all alternatives scores.
+        self._pass = len(routes.machine)
+        #: About what one operation adds to a machine's ratio.
         self._grain = float(routes.share.mean() - self._spread(routes.share) / 2) or 1.0
-        self._flow_spread = (
-            self._spread(routes.duration) + routes.carriers.mean() * routes.trip.std()
-        )
-        self._tool_spread = self._spread(routes.tool_cost)
+        trips = routes.carriers.mean() * routes.trip.std()
+        self._spreads = self._spread(routes.duration) + trips, self._spread(routes.tool_cost)
+        machines = len(routes.capacity)
         width = min(T["L"] * (32 + 6 * machines + self.operations // 8), 2 * self._pass, COLUMNS)
-        self._width = int(-(-width // 64) * 64)
-        pricing, packing = (
-            (T["passes"] + 2 * T["rounds"]) * self._pass,
-            T["rounds"] * T["steps"] * self._width,
-        )
+        self._width = int(-(-width // 64) * 64)  # whole vectors
+        pricing = (T["passes"] + T["rounds"]) * self._pass
+        packing = T["rounds"] * T["steps"] * self._width
         self.effort = pricing + packing
-        self.move_cost = (8 * pricing + (2 + 0.25 * machines) * packing + 1e5) / self.effort
+        self.move_cost = (12 * pricing + (2 + 0.1 * machines) * packing + 2e5) / self.effort
 
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
-        """The best plan in which every part takes its cheapest route at some prices."""
-        choices, halt = np.zeros((len(weights), len(self._groups)), np.int16), new_halt()
+        """Each part on its cheapest route at prices that suit the goal, repaired if overloaded."""
+        choices = np.zeros((len(weights), len(self._groups)), np.int16)
+        bench = self._bench(stream, new_halt())
         for genome, goal in zip(choices, self._goals(weights), strict=True):
-            bench = self._bench(stream, halt)
-            self._settle(bench, genome, goal, T["passes"])
-            genome[:] = self._complete(bench.best.genomes, goal, 0.0, stream)[0]
+            for _ in range(self.drafts):
+                self._open(bench, genome, goal)
+                self._settle(bench, T["passes"])
+                genome[: self.operations] = bench.best.genomes[0]
+            for _ in range(3):
+                if bench.best.values[0, OVERLOAD]:
+                    self._pack(bench, self.effort // 6, drifts=False)
+            genome[:] = self._complete(bench.best.genomes, goal, stream)[0]
         return _genomes(choices)
 
     def improve(
@@ -93,14 +90,19 @@ class RouteSearch(LocalSearch):
         best, met, spent = plans.choices.copy(), [plans.choices[:0]], 0
         passes = min(T["passes"], moves // (2 * self._pass))
         if not passes:
-            return Improvement(plans.genomes, _genomes(met[0]), 0)
+            return Improvement(_genomes(best), _genomes(met[0]), 0)
+        bench = self._bench(stream, halt)
         for genome, goal in zip(best, self._goals(weights), strict=True):
-            bench = self._bench(stream, halt)
-            priced = self._settle(bench, genome, goal, passes, keep=True)
-            found, packed = self._pack(bench, goal, moves - priced)
-            genome[:] = self._complete(bench.best.genomes, goal, 0.0, stream)[0]
-            met.append(self._complete(found, goal, 1.0, stream))
+            self._open(bench, genome, goal)
+            if stand_on(self.routes, bench.market, bench.walk, genome):
+                reap(bench.best, bench.walk.genome, bench.walk.values, bench.market.goal)
+            priced = self._settle(bench, passes)
+            found, packed = self._pack(bench, moves - priced, drifts=np.count_nonzero(goal) > 1)
+            genome[:] = self._complete(bench.best.genomes, goal, stream)[0]
+            met.append(self._complete(found, goal, stream, varied=True))
             spent += priced + packed
+            if halt[0]:
+                break
         return Improvement(_genomes(best), _genomes(np.concatenate(met)), spent)
 
     def recombine(self, first: Genomes, second: Genomes, stream: Stream) -> Genomes:
@@ -109,55 +111,53 @@ class RouteSearch(LocalSearch):
         heads = uniforms(stream, first.size * parts).reshape(first.size, parts) < 0.5
         return _genomes(np.where(heads.take(self._groups, axis=1), first.choices, second.choices))
 
-    def _extra(self, genome: Choices, goal: Floats) -> Floats:
+    def _charges(self, genome: Choices, goal: Floats) -> Floats | None:
         """By alternative, what the goal's further objectives charge for it near this plan."""
-        return np.zeros(self._pass)
+        return None
 
-    def _complete(self, machines: Choices, goal: Floats, blur: float, stream: Stream) -> Choices:
-        """Whole genomes for these choices of machines, and a goal that is blurred this much."""
+    def _complete(
+        self, machines: Choices, goal: Floats, stream: Stream, varied: bool = False
+    ) -> Choices:
+        """Whole genomes for these choices of machines: for the goal, or for some around it."""
         return machines
 
-    def _settle(
-        self, bench: Bench, genome: Choices, goal: Floats, passes: int, keep: bool = False
-    ) -> int:
-        """Price the machines for a goal. With `keep`, the genome is the plan to beat."""
-        market, walk, machines = bench.market, bench.walk, len(self.routes.capacity)
-        extra = self._extra(genome, goal)
-        linear = goal[FLOW_TIME] * self._flow_spread + goal[TOOL_COST] * self._tool_spread
-        unit = (linear + self._spread(extra)) / self._grain + goal[PEAK_WORKLOAD] / machines
-        scale = unit + T["u"] * goal[UNBALANCE] * self._grain or 1.0
-        open_market(market, goal[:4] / scale, unit / scale)
-        # The dust settles ties at random, and is too light to decide anything else.
-        dust = 1e-11 * self._grain * uniforms(bench.stream, self._pass)
-        market.extra[:] = extra / scale + dust
-        if keep and stand_on(self.routes, market, walk, genome):
-            reap(bench.best, walk.genome, walk.values, market.goal)
-        return settle_prices(self.routes, market, walk, bench.best, passes, bench.halt)
+    def _open(self, bench: Bench, genome: Choices, goal: Floats) -> None:
+        """Make the bench ready for a goal, which is scaled so that prices are about 1."""
+        charges = self._charges(genome, goal)
+        linear = goal[FLOW_TIME] * self._spreads[0] + goal[TOOL_COST] * self._spreads[1]
+        linear += 0.0 if charges is None else self._spread(charges)
+        unit = linear / self._grain + goal[PEAK_WORKLOAD] / len(self.routes.capacity)
+        scale = unit + 0.3 * goal[UNBALANCE] * self._grain or 1.0
+        open_market(bench.market, goal[:4] / scale, max(unit / scale, _DUST))
+        dust = _DUST * self._grain * uniforms(bench.stream, self._pass)
+        bench.market.extra[:] = dust if charges is None else dust + charges / scale
+        bench.best.values[:] = np.inf
 
-    def _pack(self, bench: Bench, goal: Floats, moves: int) -> tuple[Choices, int]:
+    def _settle(self, bench: Bench, passes: int) -> int:
+        return settle_prices(self.routes, bench.market, bench.walk, bench.best, passes, bench.halt)
+
+    def _pack(self, bench: Bench, moves: int, drifts: bool) -> tuple[Choices, int]:
         """Spend at most these moves on rounds. Returns the feasible plans met, and the moves."""
-        listing = 2 * self._pass
-        rounds = min(T["rounds"], moves // (listing + 20 * self._width))
-        rounds = max(rounds, moves // (listing + _MOST_STEPS * self._width))
+        rounds = min(T["rounds"], moves // (self._pass + 20 * self._width))
+        rounds = max(rounds, moves // (self._pass + T["most"] * self._width))
         if not rounds:
             return bench.best.genomes[:0], 0
-        alone = np.count_nonzero(goal) <= 1 or bench.best.values[0, OVERLOAD] > 99
         course = Course(
             rounds=rounds,
-            anchored=rounds if alone else max(T["anchored"], rounds // 12),
-            steps=(moves // rounds - listing) // self._width,
+            anchored=max(T["anchored"], rounds // 8) if drifts else rounds,
+            steps=(moves // rounds - self._pass) // self._width,
             noise=T["noise"] * self._grain,
             drift=1 + T["drift"] / max(rounds, 8) * (2 * uniforms(bench.stream, 4) - 1),
         )
         met = new_harvest(rounds * T["keep"], self.operations)
-        market, walk, best, stream, halt = bench
-        detours = new_detours(self.routes, self._width)
+        market, detours, walk, best, stream, halt = bench
         spent = run_rounds(self.routes, market, detours, walk, best, met, course, stream, halt)
         return met.genomes[met.values[:, OVERLOAD] == 0], spent
 
     def _bench(self, stream: Stream, halt: Indices) -> Bench:
-        walk = new_walk(self.routes, self._width, np.array(list(T.values()), float))
-        return Bench(new_market(self.routes), walk, new_harvest(1, self.operations), stream, halt)
+        routes, width = self.routes, self._width
+        parts = new_market(routes), new_detours(routes, width), new_walk(routes, width)
+        return Bench(*parts, new_harvest(1, self.operations), stream, halt)
 
     def _goals(self, weights: Floats) -> Floats:
         """The weights, with a column for everything that the kernels score."""
@@ -167,8 +167,7 @@ class RouteSearch(LocalSearch):
 
     def _spread(self, costs: Floats) -> float:
         """How much dearer than its cheapest an operation's alternatives are on average."""
-        counts = np.diff(self.routes.first_alternative)
-        means = np.add.reduceat(costs, self._first) / counts
+        means = np.add.reduceat(costs, self._first) / self._sizes
         return max(float((means - np.minimum.reduceat(costs, self._first)).mean()), 0.0)
 
 

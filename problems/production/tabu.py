@@ -20,6 +20,8 @@ from problems.shop.model import CAPACITY_TOLERANCE
 
 #: The low bits of a key, which hold its detour's number.
 COLUMNS = 1023
+#: The peak alone is too rugged a guide, so a step sees part of it, and part of its prices.
+_PEAK_SEEN, _PRICE_SEEN = 0.5, 0.7
 _ZERO, _ONE = np.float32(0.0), np.float32(1.0)
 
 
@@ -35,17 +37,15 @@ class Walk(NamedTuple):
     bend: Array  # by detour: the second-order change of the weighted unbalance
     score: Array  # by detour, scratch space
     peak: Array  # likewise
-    tune: Floats
 
 
-def new_walk(routes: Routes, count: int, tune) -> Walk:
+def new_walk(routes: Routes, count: int) -> Walk:
     return Walk(
         np.zeros(len(routes.fed), np.int16),
         np.zeros(WORTH + 1),
         np.zeros(len(routes.capacity)),
         *np.zeros((2, count), np.int32),
         *np.zeros((4, count), np.float32),
-        tune,
     )
 
 
@@ -100,14 +100,12 @@ def search_detours(
     market: Market,
     detours: Detours,
     count: int,
-    base: Choices,
     walk: Walk,
     steps: int,
     harvest: Harvest,
     stream: Stream,
 ) -> None:
-    """Walk from `base`, whose `count` detours are listed, and reap the plans along the way."""
-    tune = walk.tune
+    """Walk from the plan whose `count` detours are listed, and reap the plans along the way."""
     _prepare(market, detours, count, walk)
     mean = weigh(market, walk.values)
     for step in range(steps):
@@ -115,10 +113,8 @@ def search_detours(
         column = _best_allowed(walk, step)
         if column < 0:
             continue
-        _flip(routes, market, detours, column, base, walk)
-        walk.free_at[column] = (
-            step + int(tune[0]) + below(stream, min(int(tune[1]), count // 2 + 1))
-        )
+        _flip(routes, market, detours, column, walk)
+        walk.free_at[column] = step + 3 + below(stream, min(6 + count // 32, count // 2 + 1))
         mean = weigh(market, walk.values)
         reap(harvest, walk.genome, walk.values, market.goal)
         _adjust_fines(market, walk)
@@ -139,28 +135,28 @@ def _prepare(market: Market, detours: Detours, count: int, walk: Walk) -> None:
             walk.bend[column] += shift[machine, column] * shift[machine, column]
     for column in range(len(total)):
         spread = walk.bend[column] - total[column] * total[column] / len(shift)
-        walk.bend[column] = goal[UNBALANCE] * spread * walk.tune[7]
+        walk.bend[column] = goal[UNBALANCE] * spread
 
 
 @inline
 def _score_all(market: Market, detours: Detours, walk: Walk, mean: float) -> None:
     """Score every detour by the change that it makes to the weighted sum and the fines."""
-    score, peak, goal, tune = walk.score, walk.peak, market.goal, walk.tune
+    score, peak, goal = walk.score, walk.peak, market.goal
     for column in range(len(score)):
         score[column] = walk.linear[column] + walk.bend[column]
         peak[column] = _ZERO
     for machine in range(len(market.ratio)):
         shift, ratio = detours.shift[machine], np.float32(market.ratio[machine])
         spread = 2.0 * goal[UNBALANCE] * (market.ratio[machine] - mean)
-        spread = tune[7] * spread + (1 - tune[7]) * market.spread_price[machine]
-        slope = np.float32(spread + (1.0 - tune[2]) * market.peak_price[machine])
+        slope = np.float32(spread + _PRICE_SEEN * market.peak_price[machine])
         fine, over = np.float32(walk.fine[machine]), max(ratio, _ONE)
         for column in range(len(score)):
-            moved = ratio + shift[column]
-            peak[column] = moved if moved > peak[column] else peak[column]
+            moved, highest = ratio + shift[column], peak[column]
+            peak[column] = moved if moved > highest else highest
             excess = (moved if moved > _ONE else _ONE) - over
             score[column] += slope * shift[column] + fine * excess
-    weight, now = np.float32(tune[3] * goal[PEAK_WORKLOAD]), np.float32(walk.values[PEAK_WORKLOAD])
+    weight = np.float32(_PEAK_SEEN * goal[PEAK_WORKLOAD])
+    now = np.float32(walk.values[PEAK_WORKLOAD])
     for column in range(len(score)):
         score[column] += weight * (peak[column] - now)
 
@@ -168,20 +164,20 @@ def _score_all(market: Market, detours: Detours, walk: Walk, mean: float) -> Non
 @inline
 def _best_allowed(walk: Walk, step: int) -> int:
     """The detour with the least score that is neither tabu nor in the way of another, or -1."""
-    least, now = np.int32(NEVER), np.int32(step)
+    least = np.int32(NEVER)
     for column in range(len(walk.score)):
         key = np.int32((ordinal(walk.score[column]) & ~COLUMNS) | column)
-        allowed = (walk.free_at[column] <= now) & (walk.clashes[column] == 0)
-        least = min(least, key if allowed else np.int32(NEVER))
+        # Bits in place of a branch, so that the loop vectorises: the greatest integer or the least.
+        barred = np.int32((step - walk.free_at[column]) | -walk.clashes[column]) >> 31
+        least = min(least, max(key, np.int32(barred ^ ~NEVER)))
     return -1 if least == NEVER else int(least & COLUMNS)
 
 
 @inline
-def _flip(
-    routes: Routes, market: Market, detours: Detours, column: int, base: Choices, walk: Walk
-) -> None:
+def _flip(routes: Routes, market: Market, detours: Detours, column: int, walk: Walk) -> None:
     """Take a detour, or undo it if it is in force. Its column then describes the way back."""
     begin, end, first = detours.begin[column], detours.end[column], routes.first_alternative
+    base = detours.base
     taking = walk.genome[begin] == base[begin]
     along = np.int64(detours.last[column])
     for operation in range(end - 1, begin - 1, -1):
@@ -210,9 +206,8 @@ def _flip(
 @inline
 def _adjust_fines(market: Market, walk: Walk) -> None:
     """Fines rise while their machines are overloaded and fall once all fit, to keep to the edge."""
-    tune = walk.tune
     for machine in range(len(walk.fine)):
         if not walk.values[OVERLOAD]:
-            walk.fine[machine] = max(walk.fine[machine] * tune[4], tune[6])
+            walk.fine[machine] = max(walk.fine[machine] * 0.9, 0.1)
         elif market.ratio[machine] > 1.0:
-            walk.fine[machine] = min(walk.fine[machine] * tune[5], 1e9)
+            walk.fine[machine] = min(walk.fine[machine] * 1.2, 1e9)
