@@ -120,6 +120,12 @@ class Run:
             recorded[objective] = {"bound": bound, "proven": proven}
             self.folder.write(BOUNDS, json.dumps(recorded, indent=1).encode())
 
+    def summary(self) -> dict[str, Any]:
+        """What `islands status --json` prints: the best plans, gaps and each island's share."""
+        from islands.summary import summarise
+
+        return summarise(self)
+
     def plan(self, plan: int | None = None) -> pd.DataFrame:
         """A row per operation of the plan with this id, or of the balanced plan."""
         return next(iter(self.tables(plan).values()))

@@ -66,7 +66,7 @@ def run_command() -> None:
     try:
         build_app()(prog_name="islands")
     except IslandsError as error:
-        terminal.error("\n".join([str(error), *_own_notes(error)]))
+        terminal.error(str(error))
         _leave(3 if isinstance(error, NoPlanError) else 2 if isinstance(error, InputError) else 1)
     except SystemExit as done:
         if done.code == 130:
@@ -75,10 +75,6 @@ def run_command() -> None:
     except Exception:
         traceback.print_exc()
         _leave(1)
-
-
-def _own_notes(error: IslandsError) -> list[str]:
-    return [note for note in getattr(error, "__notes__", ()) if "Traceback" not in note]
 
 
 def _leave(status: int) -> NoReturn:

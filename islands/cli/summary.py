@@ -11,7 +11,6 @@ from islands.cli.progress import showing_progress
 from islands.cli.terminal import command_line, figure, say
 from islands.run import Interrupted, Run
 from islands.store.records import CLOSEST
-from islands.summary import summarise
 
 Summary = dict[str, Any]
 MOST_ROWS = 16  # of islands or of broken limits
@@ -35,7 +34,7 @@ def search_and_summarise(search: Callable[[Any], Run], as_json: bool) -> None:
 
 
 def show_summary(run: Run, as_json: bool) -> None:
-    summary = summarise(run)
+    summary = run.summary()
     if as_json:
         terminal.print_json(summary)
         return

@@ -15,7 +15,11 @@ import psutil
 
 from islands.engines import sweeper
 from islands.engines.cores import usable_cores
+from problems.errors import IslandsError
 
+log = logging.getLogger("islands")
+
+ATTEMPTS = 2
 ENVIRONMENT = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # otherwise it listens on the network's address
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -35,6 +39,22 @@ LONGEST_SCRATCH = 36  # characters; Ray's sockets go inside, and their paths hav
 
 @contextlib.contextmanager
 def local_ray() -> Iterator[None]:
+    with contextlib.ExitStack() as stack:
+        for attempt in range(1, ATTEMPTS + 1):
+            try:
+                stack.enter_context(_started())
+                break
+            except Exception as error:  # Ray raises the bare class when its start times out
+                if attempt == ATTEMPTS:
+                    raise IslandsError(
+                        f"Ray did not start: {error} --engine threads runs without it."
+                    ) from error
+                log.warning("Ray did not start, as can happen on a busy machine. Trying again.")
+        yield
+
+
+@contextlib.contextmanager
+def _started() -> Iterator[None]:
     import ray
 
     with _scratch_folder() as scratch:
@@ -94,6 +114,8 @@ def _private_settings() -> Iterator[None]:
             ray_constants, ENABLE_RAY_CLUSTER=False, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False
         ),
         mock.patch.multiple(Node, **skipped),
+        # The node's agent then runs as in a minimal install, and serves and samples nothing.
+        mock.patch("ray._private.utils.get_dashboard_dependency_error", return_value=ImportError()),
     ):
         _forget_token()
         yield

@@ -1,0 +1,27 @@
+"""Run folders of format 1, which every later version must open and resume. Never remake them."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+import islands
+
+FIXTURES = Path(__file__).with_name("fixtures") / "format-1"
+
+
+@pytest.mark.parametrize("kind", ["production", "inspection", "loading", "scheduling"])
+def test_an_interrupted_run_opens_whole_and_resumes(kind, tmp_path):
+    run = islands.load(shutil.copytree(FIXTURES / kind, tmp_path / kind))
+    assert (run.status, run.shop.kind, run.info.format_version) == ("interrupted", kind, 1)
+    assert len(run.front) == run.info.plans > 0 and len(run.snapshots()) and len(run.plan())
+    assert run.history["evaluations"].sum() == run.info.evaluations
+    for _, row in run.front.iterrows():
+        assert run.rescore(row).violation == 0
+
+    resumed = islands.resume(run)
+    assert resumed.status == "finished"
+    assert resumed.info.evaluations == run.info.budget["evaluations"] > run.info.evaluations
+    for objective in run.objectives:
+        name, sign = objective.name, objective.sign
+        assert sign * resumed.info.best[name] <= sign * run.info.best[name]

@@ -1,0 +1,62 @@
+"""The public surface. A line of interface.txt may gain a part, but never lose or change one."""
+
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import typer
+
+import islands
+from islands.cli.app import build_app
+
+
+def signature(function):
+    whole = inspect.signature(function)
+    bare = [each.replace(annotation=each.empty) for each in whole.parameters.values()]
+    return str(whole.replace(parameters=bare, return_annotation=whole.empty))
+
+
+def surface():
+    for name in islands.__all__:
+        public = getattr(islands, name)
+        assert public.__doc__, name
+        if inspect.isfunction(public):
+            yield f"{name}{signature(public)}"
+            continue
+        yield f"class {name}"
+        for member in sorted({*vars(public), *inspect.get_annotations(public)} - {"model_config"}):
+            value = vars(public).get(member)
+            if not member.startswith("_"):
+                yield f"  {member}{signature(value) if inspect.isfunction(value) else ''}"
+    for name, command in typer.main.get_command(build_app()).commands.items():
+        yield " ".join(["islands", name, *(word for each in command.params for word in each.opts)])
+
+
+def test_the_public_names_signatures_and_flags_are_pinned():
+    assert list(surface()) == Path(__file__).with_name("interface.txt").read_text().splitlines()
+
+
+def test_importing_loads_nothing_heavy_and_using_changes_no_global_state():
+    code = """
+import logging, os, signal, sys
+
+def state():
+    handlers = [signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)]
+    return dict(os.environ), list(sys.path), list(logging.root.handlers), handlers, sys.excepthook
+
+before = state()
+import islands
+assert not {"numpy", "numba", "pandas", "ray"} & set(sys.modules)
+[getattr(islands, name) for name in islands.__all__]
+assert state() == before and "ray" not in sys.modules
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+def test_a_script_beside_its_own_problems_py_is_told_what_is_wrong(tmp_path):
+    (tmp_path / "problems.py").write_text("")
+    (tmp_path / "study.py").write_text("import islands")
+    done = subprocess.run([sys.executable, tmp_path / "study.py"], capture_output=True, text=True)
+    assert f"{tmp_path / 'problems.py'} hides the package `problems`" in done.stderr
