@@ -10,11 +10,15 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from problems.errors import IslandsError
-from problems.exact.cpsat import cp_model, weighted_sum
+from problems.exact.cpsat import cp_model
 from problems.exact.formulation import Formulation, Term
+from problems.exact.objective import set_objective
 from problems.exact.whole_numbers import LARGEST, CannotModelError
 from problems.kind import Plan
 from problems.shop.model import Shop
+
+#: A plan is proven best if rounded weights could hide no more than this share of its value.
+_NOISE = 2e-8
 
 
 class Window(NamedTuple):
@@ -52,7 +56,7 @@ def minimise(
     terms = {name: formulation.term(name) for name in names}
     for window in windows:
         _confine(model, terms[window.objective], window)
-    unit = _set_objective(model, [(terms[name], factor) for name, factor in factors.items()])
+    unit, error = set_objective(model, [terms[name] for name in factors], list(factors.values()))
     if fault := model.validate():
         what = f"this shop, whose numbers are too large ({fault.partition(':')[0]})"
         raise CannotModelError(what, "Give them in a larger unit and with fewer decimals")
@@ -68,13 +72,13 @@ def minimise(
     status, interrupted = _run(solver, model)
     if status == cp_model.MODEL_INVALID:
         raise IslandsError(f"CP-SAT refused the model: {solver.solution_info()}")
-    found = status in (cp_model.OPTIMAL, cp_model.FEASIBLE)
-    return Outcome(
-        plan=formulation.plan(solver.value) if found else None,
+    if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         # Without a plan, CP-SAT's bound may be a 0 that stands for "none yet".
-        bound=solver.best_objective_bound * unit if found else None,
-        proven=status in (cp_model.OPTIMAL, cp_model.INFEASIBLE),
-        interrupted=interrupted,
+        return Outcome(None, None, status == cp_model.INFEASIBLE, interrupted)
+    bound = solver.best_objective_bound * unit
+    proven = status == cp_model.OPTIMAL and error <= _NOISE * max(abs(bound), unit)
+    return Outcome(
+        formulation.plan(solver.value), bound if proven else bound - error, proven, interrupted
     )
 
 
@@ -85,18 +89,6 @@ def _confine(model: Any, term: Term, window: Window) -> None:
 
     model.add(term.expression >= math.ceil(steps(window.low)))
     model.add(term.expression <= math.floor(steps(window.high)))
-
-
-def _set_objective(model: Any, terms: list[tuple[Term, float]]) -> float:
-    """Returns what one unit of the solver's objective is worth."""
-    factors = [factor / term.scale for term, factor in terms]
-    unit = min(map(abs, factors))
-    if len(terms) == 1:
-        model.minimize(terms[0][0].expression * (1 if factors[0] > 0 else -1))
-    else:
-        expressions = [term.expression for term, _ in terms]
-        model.minimize(weighted_sum(expressions, [factor / unit for factor in factors]))
-    return unit
 
 
 def _complete_hint(model: Any, seconds: float) -> bool:

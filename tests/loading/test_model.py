@@ -5,7 +5,7 @@ from operators.plans import Genomes
 from problems.errors import InputError
 from problems.kind import Plan
 from problems.loading import KIND
-from problems.loading.misfits import lone_route, misfits
+from problems.loading.misfits import misfits
 from problems.shop.reading import read_shop
 from tests.loading.shops import all_plans, problem_of, random_plans, random_shop
 
@@ -122,7 +122,6 @@ def test_bounds_and_misfits_hold_against_every_plan(seed):
         assert objective.sign * bounds[objective.name] <= best + 1e-9
     ever_made = feasible.choices[:, problem.space.switches].any(axis=0)
     assert list(misfits(shop)) == np.flatnonzero(~ever_made).tolist()
-    assert [lone_route(shop, part) is not None for part in range(4)] == ever_made.tolist()
 
 
 def test_notes_name_the_parts_that_can_never_fit():

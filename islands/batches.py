@@ -1,0 +1,148 @@
+"""Loading, batch after batch, until every part type is placed."""
+
+import logging
+import os
+import warnings
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from islands.analysis.conditions import parse_weights
+from islands.analysis.picking import minimised
+from islands.batch_records import Batch, Batches, earlier_batches
+from islands.engines import check_engine, session
+from islands.founding import folder_named_after
+from islands.question import question_of
+from islands.run import Run
+from islands.settings import split_off_shop
+from islands.solving import solve
+from islands.store.folder import Folder
+from problems.errors import InputError
+from problems.loading import KIND
+from problems.loading.misfits import misfits
+from problems.shop.faults import ShopWarning
+from problems.shop.model import Shop
+from problems.shop.reading import read_shop
+from problems.shop.writing import shop_document
+
+log = logging.getLogger("islands")
+
+#: The paper weighs what a batch yields three times as much as its balance.
+_YIELD = {"throughput": 3.0, "part_types": 3.0}
+
+
+def plan_batches(
+    shop: Any,
+    *,
+    weights: str | Mapping[str, float] | None = None,
+    kind: str | None = None,
+    objectives: str | Sequence[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    engine: str = "ray",
+    address: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    continue_: bool = False,
+    start_from: Any = None,
+    **options: Any,
+) -> Batches:
+    """Solve a loading shop, take one plan as a batch, and go on with the parts that are left.
+
+    Each batch is a run in a subfolder of `out`, and gets the whole budget. Its plan is the one
+    with the best fitness under `weights`: by default 3 for throughput and part_types, and 1 for
+    the shop's other objectives. With `continue_`, finished batches stay as they are. `start_from`
+    serves the first batch. All else is as in `solve`.
+    """
+    check_engine(engine, address)
+    of_shop, of_search = split_off_shop(settings or {})
+    if isinstance(objectives, str):
+        objectives = [name.strip() for name in objectives.split(",")]
+    extras = options.get("extras", ())
+    question = question_of(shop, kind=kind, objectives=objectives, settings=of_shop, extras=extras)
+    shop, names = question.shop, [objective.name for objective in question.objectives]
+    if shop is None or shop.kind != KIND.name:
+        raise InputError("batches are for loading shops. Ask that question with --kind loading.")
+    if continue_ and out is None:
+        raise InputError("to continue, name the batches' folder with --out.")
+    weighed = _weights(shop, names, weights)
+    folder = Folder(out) if out is not None else None
+    done = [] if folder is None else earlier_batches(folder, shop, continue_)
+    never = {shop.parts.names[part]: reason for part, reason in misfits(shop).items()}
+    options |= {"settings": of_search, "engine": engine, "address": address, "continue_": continue_}
+    folder = folder or folder_named_after(f"{shop.name}-batches")
+    batches = Batches(folder, shop, done, never)
+    try:
+        with session(engine, address):
+            while batches.left:
+                batches.save()
+                start = None if batches.batches else start_from
+                batch = _next_batch(batches, names, weighed, options | {"start_from": start})
+                if batch is None:
+                    break
+                batches.batches.append(batch)
+    except KeyboardInterrupt:
+        log.warning("Interrupted. To go on, add --continue and --out with the folder %s.", folder)
+        raise
+    finally:
+        batches.save()
+    return batches
+
+
+def _weights(
+    shop: Shop, names: list[str], weights: str | Mapping[str, float] | None
+) -> dict[str, float]:
+    own = [each.name for each in KIND.objectives(shop) if each.name in names]
+    if weights is None:
+        return {name: _YIELD.get(name, 1.0) for name in own}
+    return dict(zip(own, parse_weights(weights, own).tolist(), strict=True))
+
+
+def _next_batch(
+    batches: Batches, names: list[str], weights: dict[str, float], options: dict[str, Any]
+) -> Batch | None:
+    number = len(batches.batches) + 1
+    shop = _with_parts(batches.shop, batches.left, f"{batches.shop.name[:150]} batch {number}")
+    if "part_types" not in names and not ("throughput" in names and shop.parts.value.any()):
+        # Nothing else rewards making a part, so the best batch could be an empty one.
+        names, weights = [*names, "part_types"], weights | {"part_types": _YIELD["part_types"]}
+    folder = f"batch-{number:03}"
+    run = solve(shop, objectives=names, out=batches.folder.child(folder).address, **options)
+    plan = _fittest(run, shop, weights)
+    if plan is None:
+        return None
+    made = run.plan(plan).dropna(subset="machine")
+    row = run.front[run.front["plan"] == plan].iloc[0]
+    return Batch(
+        run=folder,
+        plan=plan,
+        objectives={name: float(row[name]) for name in names},
+        routing=list(zip(made["part"], made["operation"], made["machine"], strict=True)),
+    )
+
+
+def _fittest(run: Run, shop: Shop, weights: dict[str, float]) -> int | None:
+    """The id of the plan with the best fitness, of those that make something."""
+    front = run.front
+    making = [] if front.empty else [machine.max() >= 0 for machine in front["machine"]]
+    if not any(making):
+        return None
+    objectives = tuple(each for each in run.objectives if each.name in weights)
+    factors = np.array([weights[each.name] for each in objectives])
+    scales = KIND.problem(shop, objectives).paper_scales()
+    costs = (minimised(front, objectives) * factors / scales).sum(axis=1)
+    return int(front["plan"].iloc[np.where(making, costs, np.inf).argmin()])
+
+
+def _with_parts(shop: Shop, parts: Collection[str], name: str) -> Shop:
+    document, kept = shop_document(shop), set(parts)
+    for table in ("parts", "operations", "precedence", "setups"):
+        if table in document:
+            document[table] = [
+                row
+                for row in document[table]
+                if all(row[key] in kept for key in ("part", "from_part", "to_part") if key in row)
+            ]
+    with warnings.catch_warnings():
+        # Doubts about the shop were raised when it was read. A machine may now well be unused.
+        warnings.simplefilter("ignore", ShopWarning)
+        return read_shop(document, settings={"name": name})

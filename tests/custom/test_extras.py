@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+
+import islands
+from islands.question import question_of
+from operators.mutation import random_genomes
+from operators.streams import new_stream
+from problems.kinds import kind_named
+from tests.loading.shops import all_plans
+
+QUICK = {"engine": "threads", "islands": 1, "seed": 1}
+SHOPS = ["m3o10", "m3o10-inspection", "loading-8-parts", "aps-10-operations"]
+ENERGY = islands.ExtraObjective("energy", lambda plans: plans.load[:, :3] @ [3.0, 1.0, 2.0])
+SPARE_M1 = islands.ExtraConstraint("on_m1", lambda plans: (plans.machine == 0).sum(1), at_most=2)
+
+
+@pytest.mark.parametrize("name", SHOPS)
+def test_extras_see_the_plans_that_the_tables_show(name):
+    seen = []
+    spy = islands.ExtraObjective(
+        "spied", lambda plans: seen.append(plans) or plans.load[:, 0], "max"
+    )
+    problem = question_of(f"example:{name}", extras=[spy]).problem()
+    genomes = random_genomes(3, problem.space.sizes, problem.space.order_length, new_stream(1))
+    scores, shop = problem.score(genomes), problem.shop
+    kind, [batch] = kind_named(shop.kind), seen
+    assert problem.objectives[:-1] == kind.default_objectives(shop)
+    assert scores.objectives[:, -1].tolist() == (-batch.load[:, 0]).tolist()
+    for row, plan in enumerate(problem.decode(genomes)):
+        tables = kind.tables(shop, plan)
+        assert batch.load[row] == pytest.approx(tables["machines"].load)
+        assert batch.duration[row] == pytest.approx(tables["routing"].duration.fillna(0))
+        for field in ("inspect", "start"):
+            given = getattr(batch, field)
+            assert np.array_equal(None if given is None else given[row], getattr(plan, field))
+
+
+@pytest.mark.parametrize("name", SHOPS)
+@pytest.mark.parametrize("objectives", [None, "energy"])
+def test_the_front_keeps_the_constraint_and_has_the_objective(name, objectives, tmp_path):
+    extras = {"extras": [ENERGY, SPARE_M1], "objectives": objectives}
+    run = islands.solve(f"example:{name}", evaluations=30_000, out=tmp_path, **extras, **QUICK)
+    for plan, energy in zip(run.front.plan[:3], run.front.energy, strict=False):
+        machines = run.tables(plan)["machines"]
+        assert energy == pytest.approx(machines.load[:3] @ [3, 1, 2])
+        assert machines.operations[0] <= 2
+    assert len(run.front)
+
+
+def test_auto_finds_the_least_of_each_objective(tmp_path):
+    extras = {"extras": [ENERGY, SPARE_M1], "objectives": ["energy", "flow_time"]}
+    plans = all_plans(question_of("example:m3o10", **extras).problem())
+    run = islands.solve("example:m3o10", evaluations=50_000, out=tmp_path, **extras, **QUICK)
+    least = plans.objectives[plans.violation == 0].min(axis=0)
+    assert run.front[["energy", "flow_time"]].min().tolist() == least.tolist()
+
+
+def test_a_broken_constraint_is_named_with_its_amount():
+    problem = question_of("example:m3o10", extras=[SPARE_M1]).problem()
+    genomes = all_plans(problem).genomes.take([0])
+    [plan] = problem.decode(genomes)
+    [breach], count = problem.breaches(plan), (plan.machine == 0).sum()
+    assert breach.message == f'"on_m1" is {count}, above its limit of 2'
+    own = kind_named("production").check(problem.shop, plan).violation
+    assert problem.score(genomes).violation[0] == pytest.approx(own + (count - 2) / 2)
+
+
+def test_resuming_needs_all_the_extras_again(tmp_path):
+    extras = [ENERGY, SPARE_M1]
+    run = islands.solve("example:m3o10", extras=extras, evaluations=500, out=tmp_path, **QUICK)
+    with pytest.raises(islands.InputError, match="on_m1<=2"):
+        islands.resume(run, evaluations=500, extras=[ENERGY])
+    assert islands.resume(run, evaluations=500, extras=extras[::-1]).info.evaluations > 500
+
+
+@pytest.mark.parametrize(
+    ("extra", "error", "message"),
+    [
+        (len, islands.InputError, "must be an islands.ExtraObjective"),
+        (islands.ExtraObjective("flow_time", len), islands.InputError, "has that name"),
+        (islands.ExtraObjective(len, "energy"), islands.InputError, "a name first"),
+        (islands.ExtraConstraint("c", len, "3"), islands.InputError, "at_most must be a finite"),
+        (islands.ExtraObjective("e", len), islands.UserCodeError, 'objective "e" has the shape'),
+        (
+            islands.ExtraConstraint("c", lambda plans: plans.load.fill(0)),
+            islands.UserCodeError,
+            r'(?s)constraint "c" failed.*test_extras.py.*read-only',
+        ),
+    ],
+)
+def test_extras_are_checked(extra, error, message, tmp_path):
+    with pytest.raises(error, match=message):
+        islands.solve("example:m3o10", extras=[extra], evaluations=500, out=tmp_path, **QUICK)
