@@ -16,7 +16,7 @@ from problems.shop import limits
 from problems.shop.faults import Place, quoted
 from problems.shop.forms.text import user_path
 from problems.shop.output.delimited import csv_bytes
-from problems.shop.output.files import is_folder, write_files
+from problems.shop.output.files import check_free, is_folder, write_files
 from problems.shop.routings import ROUTING
 from problems.shop.schema import FORMAT_VERSION
 from problems.shop.writing import Cells, document_to_json, plain, records
@@ -42,10 +42,7 @@ def export(
     file holds the first table, and the others go beside it as NAME-TABLE.csv. `table` writes only
     that one. `routings` adds the routing of every plan to a front.
     """
-    path, folder = user_path(file), is_folder(file)
-    if not folder and path.suffix.lower() not in SUFFIXES:
-        forms = ", ".join(SUFFIXES)
-        raise InputError(f"{Place(str(path))}: export writes {forms}, or a folder of CSV files.")
+    check_destination(file, overwrite)
     if routings and plan is not None:
         raise InputError("--routings is for the whole front. Leave it out, or leave out --plan.")
     run = run if isinstance(run, Run) else load(run)
@@ -56,7 +53,27 @@ def export(
         if table not in frames:
             raise unknown("table", table, frames)
         frames = {table: frames[table]}
-    if folder:
+    return write_tables(file, about, frames, overwrite)
+
+
+def check_destination(file: str | os.PathLike[str], overwrite: bool) -> None:
+    """Refuse a name that `write_tables` would refuse, before the work of making the tables."""
+    path = user_path(file)
+    if is_folder(file):
+        return
+    if path.suffix.lower() not in SUFFIXES:
+        forms = ", ".join(SUFFIXES)
+        raise InputError(f"{Place(str(path))}: export writes {forms}, or a folder of CSV files.")
+    check_free(path, overwrite)
+
+
+def write_tables(
+    file: str | os.PathLike[str], about: Mapping[str, Any], frames: Frames, overwrite: bool
+) -> list[Path]:
+    """Write the tables in the form that the name asks for. `about` heads JSON and workbooks."""
+    check_destination(file, overwrite)
+    path = user_path(file)
+    if is_folder(file):
         contents = {path / f"{name}.csv": _flat(frame, ".csv") for name, frame in frames.items()}
     else:
         contents = _contents(path, about, frames)

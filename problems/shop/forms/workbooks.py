@@ -54,7 +54,8 @@ def read_sheets(data: bytes, file: str, wanted: Collection[str]) -> dict[str, tu
     answer = pickle.loads(done.stdout)
     if isinstance(answer, str):
         raise InputError(answer)
-    if data.startswith(SIGNATURES[1]) and XLS_ERROR.search(data):
-        cause = "cells with errors such as #N/A are read as empty. To find them, save it as .xlsx."
+    binary = b"xl/workbook.bin" in data
+    if binary or (data.startswith(SIGNATURES[1]) and XLS_ERROR.search(data)):
+        cause = "any cell with an error such as #N/A is read as empty. To find it, save as .xlsx."
         warn(Place(file), None, cause)
     return dict(answer)

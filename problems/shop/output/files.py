@@ -16,18 +16,22 @@ def is_folder(file: str | os.PathLike[str]) -> bool:
     return os.fspath(file).endswith(("/", os.sep)) or path.is_dir() or not path.suffix
 
 
+def check_free(path: Path, overwrite: bool) -> None:
+    if path.is_dir():
+        raise InputError(f"{Place(str(path))} is a folder. Choose another name.")
+    if path.exists() and (not path.is_file() or (path.stat().st_size and not overwrite)):
+        raise InputError(
+            f"{Place(str(path))} exists already. Choose another name, or replace it with "
+            "--force (overwrite=True in Python)."
+        )
+
+
 def write_files(contents: Mapping[Path, bytes | None], overwrite: bool) -> list[Path]:
     """Write each file, or remove it where its content is None. Nothing changes on a refusal."""
     drafts: dict[Path, Path] = {}
     try:
         for path in contents:
-            if path.is_dir():
-                raise InputError(f"{Place(str(path))} is a folder. Choose another name.")
-            if path.exists() and (not path.is_file() or (path.stat().st_size and not overwrite)):
-                raise InputError(
-                    f"{Place(str(path))} exists already. Choose another name, or replace it with "
-                    "--force (overwrite=True in Python)."
-                )
+            check_free(path, overwrite)
         for path, content in contents.items():
             if content is not None:
                 path.parent.mkdir(parents=True, exist_ok=True)
