@@ -1,16 +1,37 @@
 """Copying rows out of two batches that count as one pool: the first's rows, then the second's."""
 
-import numpy as np
+from typing import Any
 
-from operators.arrays import Array, Counts
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from operators.arrays import Counts
 from operators.jit import inline, kernel
 from operators.plans import Genomes, Plans
 
 
-@inline
-def copy_row(source: Array, row: int, target: Array, place: int) -> None:
-    for column in range(source.shape[1]):
-        target[place, column] = source[row, column]
+@intrinsic
+def copy_row(_typing: Any, source: Any, row: Any, target: Any, place: Any) -> Any:
+    """target[place] = source[row]. As a loop, each use would be vectorised and compiled anew."""
+    if source.dtype != target.dtype or {source.layout, target.layout} != {"C"}:
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        arrays = [
+            context.make_array(kind)(context, builder, value)
+            for kind, value in zip((source, target), arguments[::2], strict=True)
+        ]
+        width = builder.extract_value(arrays[0].shape, 1)
+        origin, destination = (
+            builder.gep(array.data, [builder.mul(index, width)])
+            for array, index in zip(arrays, arguments[1::2], strict=True)
+        )
+        cgutils.raw_memmove(builder, destination, origin, width, arrays[0].itemsize)
+        return context.get_dummy_value()
+
+    return types.none(source, types.intp, target, types.intp), generate
 
 
 @inline

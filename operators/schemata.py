@@ -126,15 +126,14 @@ def settle(
     trials: Plans,
     rows: Counts,
     elite: Plans,
-    members: int,
+    members: Counts,
     tolerance: float,
     stream: Stream,
-) -> tuple[int, int]:
+) -> int:
     """Step 7, for the trials that came from these `rows` of `schemata_trials`.
 
     A trial replaces a pioneer that it dominates, and goes to the elite unless its pioneer dominates
-    it. The rows of the next tries are written to the front of `rows`. Return how many those are,
-    and the elite's number of members.
+    it. The rows of the next tries are written to the front of `rows`. Return how many those are.
     """
     kept, count, again = np.empty(len(rows), np.int64), 0, 0
     for trial in range(len(rows)):
@@ -150,5 +149,5 @@ def settle(
         kept[count] = trial
         count += 1
     if count:
-        members = update_elite(elite, members, trials, kept[:count], tolerance, stream)
-    return again, members
+        members[0] = update_elite(elite, members[0], trials, kept[:count], tolerance, stream)
+    return again

@@ -8,13 +8,10 @@ from pydantic import Field
 from islands.algorithms.genetic import POPULATION, Genetic, GeneticSettings, Share, Size, Slot
 from islands.algorithms.protocol import State
 from islands.search.epoch import Epoch
-from operators.arrays import Counts
-from operators.crossover import cross
-from operators.elite import update_elite
+from operators.arrays import Counts, Indices
+from operators.generation import Breeding, next_generation
 from operators.gpsiff import gpsiff
-from operators.mutation import mutate
-from operators.plans import Genomes, Plans
-from operators.selection import select_parents
+from operators.plans import Plans
 from problems.problem import Problem
 
 ELITE = Slot("elite")
@@ -36,17 +33,13 @@ class ParetoGenetic(Genetic):
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)
         self.size: int = settings.population or (100 if self.genes <= SMALL_SHOP else 200)
-        self.segments = np.array([0, len(self.sizes)], np.int32)
-        self.mutation_rate: float = settings.mutation_rate
 
     def start(self, epoch: Epoch) -> State:
         return self.evaluate(self.random(self.size, epoch), epoch).named("population")
 
-    def breed(self, state: State, parents: Genomes, epoch: Epoch) -> None:
-        """Turn the parents into the next population."""
-        cross(parents, self.segments, self.settings.crossover_rate, epoch.stream)
-        mutate(parents, self.sizes, self.mutation_rate, epoch.stream)
-        POPULATION.write(state, self.evaluate(parents, epoch))
+    def segments(self) -> Indices:
+        """The edges of the runs of choices that each get a cut in crossover."""
+        return np.array([0, len(self.sizes)], np.int32)
 
     def ranking(self, state: State, plans: Plans) -> Counts:
         fitness, leaders = gpsiff(plans, self.tolerance)
@@ -69,7 +62,14 @@ class Emoga(ParetoGenetic):
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)
         self.elite_limit: int = settings.elite or self.size
-        self.from_elite = round(self.size * settings.elite_share)
+        self.breeding = Breeding(
+            self.sizes,
+            self.segments(),
+            round(self.size * settings.elite_share),
+            settings.crossover_rate,
+            float(settings.mutation_rate),
+            self.tolerance,
+        )
 
     def start(self, epoch: Epoch) -> State:
         shape = len(self.sizes), self.problem.space.order_length, len(self.problem.objectives)
@@ -77,14 +77,6 @@ class Emoga(ParetoGenetic):
         return super().start(epoch) | elite.named("elite") | {"members": np.zeros(1, np.int64)}
 
     def step(self, state: State, epoch: Epoch) -> None:
-        population, elite, stream = POPULATION.read(state), ELITE.read(state), epoch.stream
-        fitness, leaders = gpsiff(population, self.tolerance)
-        members = self.search_locally(population, elite, state["members"].item(), epoch)
-        members = update_elite(elite, members, population, leaders, self.tolerance, stream)
-        state["members"][0] = members
-        parents = select_parents(population, fitness, elite, members, self.from_elite, stream)
-        self.breed(state, parents, epoch)
-
-    def search_locally(self, population: Plans, elite: Plans, members: int, epoch: Epoch) -> int:
-        """The step that MOMA adds. It returns the number of members that the elite then has."""
-        return members
+        population, elite = POPULATION.read(state), ELITE.read(state)
+        children = next_generation(population, elite, state["members"], self.breeding, epoch.stream)
+        POPULATION.write(state, self.evaluate(children, epoch))

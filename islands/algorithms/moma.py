@@ -1,16 +1,15 @@
 """MOMA and its baseline MOGA: Chen (2007), section 3."""
 
-from typing import Any
-
 import numpy as np
 from pydantic import Field
 
-from islands.algorithms.emoga import Emoga, EmogaSettings
-from islands.algorithms.genetic import Size
+from islands.algorithms.emoga import ELITE, Emoga, EmogaSettings
+from islands.algorithms.genetic import POPULATION, Size
+from islands.algorithms.protocol import State
 from islands.search.epoch import Epoch
-from operators.plans import Genomes, Plans
+from operators.arrays import Indices
+from operators.plans import Genomes
 from operators.schemata import schemata_trials, settle
-from problems.problem import Problem
 
 
 class MogaSettings(EmogaSettings):
@@ -22,10 +21,9 @@ class Moga(Emoga):
 
     Settings = MogaSettings
 
-    def __init__(self, problem: Problem, settings: Any) -> None:
-        super().__init__(problem, settings)
-        if problem.space.segments is not None:
-            self.segments = np.array(problem.space.segments, np.int32)
+    def segments(self) -> Indices:
+        segments = self.problem.space.segments
+        return super().segments() if segments is None else np.array(segments, np.int32)
 
 
 class MomaSettings(MogaSettings):
@@ -39,19 +37,21 @@ class Moma(Moga):
 
     Settings = MomaSettings
 
-    def search_locally(self, population: Plans, elite: Plans, members: int, epoch: Epoch) -> int:
+    def step(self, state: State, epoch: Epoch) -> None:
+        self.search_locally(state, epoch)
+        super().step(state, epoch)
+
+    def search_locally(self, state: State, epoch: Epoch) -> None:
         """Try from every pioneer until a trial is not dominated by it, or the tries are spent."""
-        tolerance, stream = self.tolerance, epoch.stream
+        population, elite, members = POPULATION.read(state), ELITE.read(state), state["members"]
+        tries, tolerance, stream = self.settings.tries, self.tolerance, epoch.stream
         pioneers, choices, order = schemata_trials(
-            population, self.sizes, self.settings.tries, self.mutation_rate, tolerance, stream
+            population, self.sizes, tries, self.breeding.mutation_rate, tolerance, stream
         )
         rows = np.arange(len(pioneers))
-        for _ in range(self.settings.tries):
+        for _ in range(tries):
             trials = self.evaluate(Genomes(choices.take(rows, 0), order.take(rows, 0)), epoch)
-            again, members = settle(
-                population, pioneers, trials, rows, elite, members, tolerance, stream
-            )
+            again = settle(population, pioneers, trials, rows, elite, members, tolerance, stream)
             if not again:
                 break
             rows = rows[:again]
-        return members

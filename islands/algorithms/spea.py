@@ -10,7 +10,9 @@ from islands.algorithms.emoga import ELITE, ParetoGenetic, ParetoSettings
 from islands.algorithms.genetic import POPULATION, Size
 from islands.algorithms.protocol import State
 from islands.search.epoch import Epoch
+from operators.crossover import cross
 from operators.elite import survivors
+from operators.mutation import mutate
 from operators.pools import gather
 from operators.selection import select_parents
 from operators.strength import representatives, strength_fitness
@@ -45,7 +47,9 @@ class Spea(ParetoGenetic):
         ELITE.write(state, external)
         fitness = strength_fitness(population, external, self.tolerance)
         parents = select_parents(population, fitness, external, 0, 0, epoch.stream)
-        self.breed(state, parents, epoch)
+        cross(parents, self.segments(), self.settings.crossover_rate, epoch.stream)
+        mutate(parents, self.sizes, self.settings.mutation_rate, epoch.stream)
+        POPULATION.write(state, self.evaluate(parents, epoch))
 
     def rehearse(self, new_epoch: Callable[[], Epoch]) -> None:
         super().rehearse(new_epoch)
