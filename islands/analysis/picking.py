@@ -95,7 +95,7 @@ def balanced(
     front: pd.DataFrame, objectives: Sequence[Objective], among: Flags | None = None
 ) -> int:
     """The plan whose greatest shortfall is least, of all or of those marked in `among`."""
-    return _first(_balance(shortfalls(front, objectives)), among)
+    return _first(_balance(front, objectives), among)
 
 
 def weighted(
@@ -105,14 +105,14 @@ def weighted(
     among: Flags | None = None,
 ) -> int:
     """The plan with the least weighted sum of shortfalls. The most balanced one wins a tie."""
-    short = shortfalls(front, objectives)
-    return _first([(short * (weights / weights.max())).sum(axis=1), *_balance(short)], among)
+    total = (shortfalls(front, objectives) * (weights / weights.max())).sum(axis=1)
+    return _first([total, *_balance(front, objectives)], among)
 
 
 def best_of_each(front: pd.DataFrame, objectives: Sequence[Objective]) -> dict[str, int]:
     """By objective, the plan that is best in it. The most balanced one wins a tie."""
     short = shortfalls(front, objectives)
-    balance = _balance(short)
+    balance = _balance(front, objectives)
     return {
         objective.name: _first([short[:, column], *balance], None)
         for column, objective in enumerate(objectives)
@@ -157,8 +157,15 @@ def _excluded(limit: Limit, values: Floats, earlier: Sequence[Limit]) -> InputEr
     )
 
 
-def _balance(short: Floats) -> list[Array]:
-    return [short.max(axis=1), short.sum(axis=1)]
+def _balance(front: pd.DataFrame, objectives: Sequence[Objective]) -> list[Array]:
+    """The greatest shortfall, then their sum, then the loss beside the objectives' own sizes.
+
+    The last decides between two plans, each of which is the worst in something.
+    """
+    short, values = shortfalls(front, objectives), minimised(front, objectives)
+    size = np.abs(values).max(axis=0)
+    relative = short * np.ptp(values, axis=0) / np.where(size > 0, size, 1.0)
+    return [short.max(axis=1), short.sum(axis=1), relative.sum(axis=1)]
 
 
 def _first(keys: Sequence[Array], among: Flags | None) -> int:

@@ -79,7 +79,7 @@ class Lanes:
             self._workers.append(worker := self._launch())
         trial = self._waiting.popleft()
         names, own = read_choice(trial.options["algorithm"])
-        algorithm = Packed([own.get(name, name) for name in names])
+        algorithm = Packed([own[name].code if name in own else name for name in names])
         arguments = {**trial.options, "shop": trial.case.question.shop, "seed": trial.seed}
         self._busy[worker.call("run", trial.folder, arguments, algorithm)] = worker, trial
 

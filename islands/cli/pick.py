@@ -52,10 +52,10 @@ def pick(
     if as_json:
         terminal.print_json(result)
     else:
-        _show(result, shortlist)
+        _show(result, shortlist, loaded.folder.public)
 
 
-def _show(result: dict[str, Any], wanted: int) -> None:
+def _show(result: dict[str, Any], wanted: int, run: str) -> None:
     plans, within = result["plans"], result["within_limits"]
     pool = f"{plans:,} plans"
     if within < plans:
@@ -70,20 +70,19 @@ def _show(result: dict[str, Any], wanted: int) -> None:
         _several(result, wanted)
     if result["status"] == "running":
         terminal.note("The run has not ended, and a better plan may yet replace this one.")
-    run = f"./{result['run']}" if result["run"].startswith("-") else result["run"]
+    run = f"./{run}" if run.startswith("-") else run
     terminal.say()
     save = terminal.command_line("export", run, "plan.xlsx", "--plan", result["plan"])
     terminal.say(f"To save it: {save}")
 
 
 def _one(result: dict[str, Any]) -> None:
+    best, shortfalls = result["best"], result["shortfalls"]
     rows = [
-        [name, value, best, abs(value - best), f"{100 * result['shortfalls'][name]:.0f} %"]
-        for (name, value), best in zip(
-            result["values"].items(), result["best"].values(), strict=True
-        )
+        [name, value, best[name], abs(value - best[name]), round(100 * shortfalls[name])]
+        for name, value in result["values"].items()
     ]
-    terminal.table(["objective", "this plan", "best", "gives up", "shortfall"], rows)
+    terminal.table(["objective", "this plan", "best", "gives up", "shortfall, %"], rows)
     terminal.say("A shortfall is 0 % at the front's best value and 100 % at its worst.")
 
 

@@ -33,7 +33,7 @@ def campaign_page(name: str, table: pd.DataFrame, coverage: pd.DataFrame) -> str
         waiting=int((table["status"] == "waiting").sum()),
         failed=len(failures),
         failures=failures.head(SHOWN_FAILURES).to_dict("records"),
-        overall=[_overall(each, ranks.get(each), summary, shops) for each in ranks.index],
+        overall=[_overall(each, ranks[each], summary, shops) for each in ranks.index],
         overall_p=p,
         significance=SIGNIFICANCE,
     )
@@ -62,7 +62,7 @@ def _shop(
 
 
 def _overall(
-    algorithm: str, rank: float | None, summary: pd.DataFrame, shops: list[dict[str, Any]]
+    algorithm: str, rank: float, summary: pd.DataFrame, shops: list[dict[str, Any]]
 ) -> dict[str, Any]:
     own = summary[summary["algorithm"] == algorithm]
     known = own[own["hits"].notna()]
@@ -87,7 +87,7 @@ def _box_plot(runs: pd.DataFrame) -> dict[str, Any]:
     """A box per algorithm, lying down so that long names fit, with a dot for every run."""
     groups = list(runs.groupby("algorithm", sort=False)["score"])
     look = {"type": "box", "orientation": "h", "boxpoints": "all", "jitter": 0.6, "pointpos": 0}
-    look |= {"marker": {"size": 4, "opacity": 0.6}, "line": {"width": 1.5}, "hoverinfo": "x"}
+    look |= {"marker": {"size": 6, "opacity": 0.6}, "line": {"width": 1.5}, "hoverinfo": "x"}
     look |= {"fillcolor": "#e2eff7", "width": 0.6}
     traces = [look | {"x": scores.dropna(), "y0": line} for line, (_, scores) in enumerate(groups)]
     first = runs.iloc[0]
@@ -102,6 +102,11 @@ def _box_plot(runs: pd.DataFrame) -> dict[str, Any]:
             "showgrid": False,
         },
     }
+    shown = pd.concat([runs["score"], runs["optimum"]]).dropna()
+    if len(shown):
+        # A least width, so that a difference in the seventh digit does not fill the chart.
+        margin = max((shown.max() - shown.min()) / 20, shown.abs().max() / 1000) or 1.0
+        layout["xaxis"]["range"] = [shown.min() - margin, shown.max() + margin]
     if pd.notna(first["optimum"]):
         line = {"type": "line", "yref": "paper", "y0": 0, "y1": 1}
         line |= {"x0": first["optimum"], "x1": first["optimum"]}

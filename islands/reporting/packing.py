@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from islands.analysis import picking
-from islands.reporting.page import as_json, label
+from islands.reporting.page import as_json, decimals_for, label
 from islands.run import Run
 from operators.arrays import Array
 from problems.problem import Objective
@@ -76,6 +76,7 @@ def _objective(objective: Objective, front: pd.DataFrame, plans: pd.DataFrame) -
         "best": objective.sign * best.item(),
         "worst": objective.sign * worst.item(),
         "span": picking.spans(best, worst).item(),
+        "decimals": decimals_for(values),
         "values": _numbers(plans[objective.name].to_numpy("<f8")),
     }
 

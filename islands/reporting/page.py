@@ -12,6 +12,7 @@ import numpy as np
 from markupsafe import Markup
 
 from islands.store.folder import Folder
+from operators.arrays import Floats
 
 REPORT = "report.html"
 
@@ -27,7 +28,13 @@ def render(template: str, assets: Sequence[str], data: Mapping[str, Any], **cont
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"figure": figure, "percent": percent, "label": label}
+    environment.filters |= {
+        "figure": figure,
+        "fixed": fixed,
+        "per_row": per_row,
+        "percent": percent,
+        "label": label,
+    }
     environment.globals["counted"] = counted
     assets = ["page.css", "elements.js", "charts.js", *assets]
     return environment.get_template(template).render(
@@ -50,14 +57,29 @@ def as_json(data: Any) -> str:
     return json.dumps(_plain(data), separators=(",", ":"), allow_nan=False).replace("<", r"\u003c")
 
 
-def figure(value: float | None) -> str:
-    """A number for people: at least four significant digits, and a dash where there is none."""
+def figure(value: float | None, digits: int = 4) -> str:
+    """A number for people: at least so many significant digits, and a dash where there is none."""
     if value is None or not math.isfinite(value):
         return "–"
     value = round(float(value), 12) + 0.0
     if abs(value) >= 100:
         return f"{value:,.2f}".rstrip("0").removesuffix(".")
-    return np.format_float_positional(value, precision=4, fractional=False, trim="-")
+    return np.format_float_positional(value, precision=digits, fractional=False, trim="-")
+
+
+def decimals_for(values: Floats) -> int:
+    """As many decimals as tell these values apart, and no more than they have."""
+    scale = np.ptp(values) or np.abs(values).max() / 100 or 1.0
+    most = int(np.clip(3 - math.floor(math.log10(scale)), 0, 12))
+    exact = (n for n in range(most) if np.allclose(values.round(n), values, 1e-12, 0))
+    return next(exact, most)
+
+
+def fixed(value: float, decimals: int) -> str:
+    """A value of an objective. One too small to show is not passed off as 0."""
+    if 1e-12 < value < 10**-decimals / 2:
+        return f"<\u202f{10**-decimals:.{decimals}f}"
+    return f"{round(value, decimals) + 0.0:,.{decimals}f}"
 
 
 def percent(share: float | None, decimals: int = 1) -> str:
@@ -66,6 +88,11 @@ def percent(share: float | None, decimals: int = 1) -> str:
     if 0 < 100 * share < 10**-decimals / 2:
         return f"<\u202f{10**-decimals}\u202f%"
     return f"{100 * share + 0.0:,.{decimals}f}\u202f%"
+
+
+def per_row(count: int, most: int) -> int:
+    """How many tiles to put in a row, so that the last row is not left nearly empty."""
+    return math.ceil(count / math.ceil(count / most))
 
 
 def counted(count: int, noun: str) -> str:

@@ -12,9 +12,10 @@ from islands.analysis import picking
 from islands.analysis.conditions import TOLERANCE
 from islands.reporting import search
 from islands.reporting.packing import in_order_of_interest, pack_plans
-from islands.reporting.page import REPORT, counted, render, save_page
+from islands.reporting.page import REPORT, counted, decimals_for, render, save_page
 from islands.run import Run, load
-from islands.store.folder import Folder, is_uri
+from islands.store.folder import Folder
+from islands.store.locations import is_uri
 from islands.summary import summarise
 from problems.errors import InputError
 from problems.shop.model import Shop
@@ -43,16 +44,18 @@ def run_page(run: Run) -> str:
     context: dict[str, Any] = {"cards": []}
     if len(run.front):
         plans = in_order_of_interest(run)
-        data |= pack_plans(run, plans) | {"figures": search.convergence(run)}
+        charts, settled = search.convergence(run)
+        data |= pack_plans(run, plans) | {"figures": charts}
         context = {
             "cards": _cards(run, plans, summary),
             "recommended": summary["balanced"]["plan"],
             "listed": len(plans),
             "detailed": min(len(plans), len(data["blocks"]) * data["blockSize"]),
             "views": _views(run),
+            "settled": settled,
         }
     closest = summary["least_violating"] or {"breaches": []}
-    folder = str(run.folder)
+    folder = run.folder.public
     return render(
         "run.html",
         ASSETS,
@@ -101,6 +104,7 @@ def _cards(run: Run, plans: pd.DataFrame, summary: dict[str, Any]) -> list[dict[
     """For each objective: the recommended plan beside the best and worst, and the bound."""
     short = picking.shortfalls(run.front, run.objectives)
     row = run.front.index.get_loc(plans.index[0])
+    today = (run.info.started_from or {}).get("values", {})
     cards = []
     for objective, shortfalls in zip(run.objectives, short.T, strict=True):
         name = objective.name
@@ -114,6 +118,8 @@ def _cards(run: Run, plans: pd.DataFrame, summary: dict[str, Any]) -> list[dict[
                 "best": best,
                 "best_plan": summary["best"][name]["plan"],
                 "worst": run.front[name].iloc[shortfalls.argmax()],
+                "decimals": decimals_for(run.front[name].to_numpy()),
+                "today": today.get(name),
                 "varies": shortfalls.any(),
                 "shortfall": shortfalls[row],
                 "loss": abs(value - best),

@@ -12,33 +12,29 @@ from islands.run import Run
 
 MOMENTS = 30
 WORK_PER_MOMENT = 10_000_000
+#: A change of less than this share of an objective's range on the front is worth no chart.
+UNSEEN = 1e-4
 COUNTS = ["evaluations", "seconds", "offered", "accepted", "migrants"]
 
 
-def convergence(run: Run) -> list[dict[str, Any]]:
-    """Charts over search time: the front's hypervolume, and the best value of each objective."""
+def convergence(run: Run) -> tuple[list[dict[str, Any]], list[str]]:
+    """Charts over search time: the front's hypervolume, and the best value of each objective.
+
+    Also the objectives that get no chart, since their best value was there from the start.
+    """
     seconds, fronts = _moments(run)
-    charts = []
-    if len(run.objectives) > 1:
-        values = [minimised(front, run.objectives) for front in fronts]
-        yardstick = Yardstick(values[-1:], WORK_PER_MOMENT)
-        volumes = np.array([yardstick.hypervolume(yardstick.scaled(each)) for each in values])
-        title = "hypervolume, as a share of the latest"
-        chart = _steps(title, seconds, volumes / (volumes[-1] or 1.0))
-        chart["layout"]["yaxis"] = {
-            "rangemode": "tozero",
-            "tickformat": ".0%",
-            "hoverformat": ".1%",
-        }
-        charts.append(chart)
-    bounds = run.bounds
+    several, bounds = len(run.objectives) > 1, run.bounds
+    charts, settled = [_hypervolume(run, seconds, fronts)] if several else [], []
     for objective in run.objectives:
-        best = [front[objective.name].agg(objective.sense) for front in fronts]
-        chart = _steps(f"best {label(objective.name)}", seconds, best)
-        if objective.name in bounds:
-            _add_bound(chart, seconds[-1], bounds[objective.name])
-        charts.append(chart)
-    return charts
+        name = objective.name
+        best = [front[name].agg(objective.sense) for front in fronts]
+        if several and np.ptp(best) <= UNSEEN * np.ptp(run.front[name].to_numpy()):
+            settled.append(label(name))
+            continue
+        charts.append(_steps(f"best {label(name)}", seconds, best))
+        if name in bounds:
+            _add_bound(charts[-1], seconds[-1], bounds[name])
+    return charts, settled
 
 
 def contributions(run: Run, by: list[str]) -> list[dict[Any, Any]]:
@@ -59,6 +55,15 @@ def _moments(run: Run) -> tuple[list[float], list[pd.DataFrame]]:
         earlier = [earlier[int(at)] for at in np.linspace(0, len(earlier) - 1, MOMENTS)]
     seconds = [float(front["search_seconds"].iloc[0]) for front in earlier]
     return [*seconds, max([run.info.search_seconds, *seconds])], [*earlier, run.front]
+
+
+def _hypervolume(run: Run, seconds: list[float], fronts: list[pd.DataFrame]) -> dict[str, Any]:
+    values = [minimised(front, run.objectives) for front in fronts]
+    yardstick = Yardstick(values[-1:], WORK_PER_MOMENT)
+    volumes = np.array([yardstick.hypervolume(yardstick.scaled(each)) for each in values])
+    chart = _steps("hypervolume", seconds, volumes / (volumes[-1] or 1.0))
+    chart["layout"]["yaxis"] = {"range": [0, 1.05], "tickformat": ".0%", "hoverformat": ".1%"}
+    return chart
 
 
 def _steps(title: str, seconds: list[float], values: Any) -> dict[str, Any]:

@@ -25,6 +25,12 @@ def test_the_balanced_plan_has_the_least_worst_shortfall():
     assert picking.balanced(FRONT[:1], OBJECTIVES) == 0
 
 
+def test_of_two_plans_the_one_that_loses_the_smaller_share_is_balanced():
+    # The first costs 50 % more, to make 1 % more.
+    front = pd.DataFrame({"cost": [150, 100], "output": [101, 100], "fixed": 0})
+    assert picking.balanced(front, OBJECTIVES) == 1
+
+
 def test_rounding_noise_in_a_constant_objective_decides_nothing():
     noisy = FRONT.assign(fixed=[0.3, 0.3, 0.1 + 0.2, 0.3, 0.3])
     assert picking.balanced(noisy, OBJECTIVES) == 2

@@ -5,7 +5,7 @@ const colour = (name) => style.getPropertyValue(`--${name}`).trim();
 
 // Paul Tol's "light" scheme, which stays distinct with colour blindness and carries black labels.
 const FILLS = [
-  "#77AADD", "#EE8866", "#EEDD88", "#FFAABB", "#99DDFF", "#44BB99", "#BBCC33", "#AAAA00",
+  "#77AADD", "#EE8866", "#EEDD88", "#44BB99", "#FFAABB", "#BBCC33", "#99DDFF", "#AAAA00",
 ];
 const fillOf = (index) => FILLS[index % FILLS.length];
 
@@ -16,6 +16,7 @@ const AXIS = {
   gridcolor: colour("grid"),
   linecolor: colour("rule"),
   zeroline: false,
+  ticklabelstandoff: 4,
   title: { standoff: 8 },
 };
 

@@ -28,6 +28,15 @@ const LARGE = new Intl.NumberFormat("en-US", { maximumFractionDigits: 2 });
 const SMALL = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 4 });
 const figure = (value) =>
   (Math.abs(value) >= 100 ? LARGE : SMALL).format(Math.round(value * 1e12) / 1e12 + 0);
+
+/** Writes an objective's values with so many decimals. A tiny one is not passed off as 0. */
+function fixedFormat(decimals) {
+  const digits = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
+  const { format } = new Intl.NumberFormat("en-US", { ...digits, signDisplay: "negative" });
+  const least = 10 ** -decimals;
+  return (value) => (value > 1e-12 && value < least / 2 ? `<\u202f${format(least)}` : format(value));
+}
+
 const percent = (share) => `${Math.round(100 * share)}\u202f%`;
 const counted = (count, noun) => `${figure(count)} ${noun}${count === 1 ? "" : "s"}`;
 const range = (start, end) => Array.from({ length: end - start }, (_, step) => start + step);

@@ -18,8 +18,10 @@ class Front {
     this.rows = range(0, this.ids.length);
     this.objectives = objectives.map((objective) => {
       const values = numbersOf(objective.values);
-      const shortfall = values.map((value) => Math.abs(value - objective.best) / (objective.span || Infinity));
-      return { ...objective, values, shortfall, low: -Infinity, high: Infinity };
+      const { best, span } = objective;
+      const shortfall = values.map((value) => (span ? Math.abs(value - best) / span : 0));
+      const format = fixedFormat(objective.decimals);
+      return { ...objective, values, shortfall, format, low: -Infinity, high: Infinity };
     });
     this.worstShortfall = new Float64Array(this.rows.length);
     this.totalShortfall = new Float64Array(this.rows.length);
@@ -68,5 +70,5 @@ class Front {
     for (const listener of this.listeners.choice) listener();
   }
 
-  describe = (row) => this.objectives.map(({ label, values }) => `${label} ${figure(values[row])}`);
+  describe = (row) => this.objectives.map(({ label, values, format }) => `${label} ${format(values[row])}`);
 }

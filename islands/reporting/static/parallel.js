@@ -40,15 +40,16 @@ class Parallel {
   axis(column) {
     const objective = this.front.objectives[column];
     const x = this.x(column);
-    const { best, worst, span, label } = objective;
+    const { best, worst, span, label, format } = objective;
     const room = PLOT.width / this.front.objectives.length;
+    const tick = (value) => value.toLocaleString("en-US", { maximumSignificantDigits: 12 });
     const ticks = roundValues(best, worst, span).map((value) =>
-      svg("text", { class: "tick", x: x + 12, y: this.y(objective, value) + 4 }, figure(value)),
+      svg("text", { class: "tick", x: x + 12, y: this.y(objective, value) + 4 }, tick(value)),
     );
     return svg("g", {},
       svg("text", { class: "name", x, y: 16 }, shorten(label, Math.floor(room / 7))),
-      svg("text", { class: "end", x, y: PLOT.top - 10 }, `${span ? "best" : "always"} ${figure(best)}`),
-      span ? svg("text", { class: "end", x, y: PLOT.bottom + 18 }, `worst ${figure(worst)}`) : null,
+      svg("text", { class: "end", x, y: PLOT.top - 10 }, `${span ? "best" : "always"} ${format(best)}`),
+      span ? svg("text", { class: "end", x, y: PLOT.bottom + 18 }, `worst ${format(worst)}`) : null,
       svg("line", { class: "axis", x1: x, x2: x, y1: PLOT.top, y2: PLOT.bottom }),
       ticks,
       this.brushes[column],

@@ -29,6 +29,6 @@ function finish(shop, part, steps) {
   const end = Math.max(...steps.map((step) => step.start + step.duration));
   const due = shop.parts.due[part];
   const late = due !== null && end - due > data.tolerance * end;
-  const verdict = late ? `, ${figure(end - due)} late` : due === null ? "" : `, due ${figure(due)}`;
+  const verdict = late ? ` · ${figure(end - due)} late` : due === null ? "" : ` · due ${figure(due)}`;
   return html("small", { class: late ? "finish late" : "finish" }, `done ${figure(end)}${verdict}`);
 }

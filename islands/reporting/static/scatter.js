@@ -6,9 +6,7 @@ function addScatter(front) {
   const node = byId("scatter");
   const menus = [byId("across"), byId("up")];
   const axes = () => menus.map((menu) => front.objectives[menu.value]);
-  const varying = range(0, front.objectives.length).sort(
-    (a, b) => !front.objectives[a].span - !front.objectives[b].span,
-  );
+  const opening = sharpestConflict(front);
   let pending = null;
   let listening = false;
 
@@ -51,11 +49,23 @@ function addScatter(front) {
 
   menus.forEach((menu, position) => {
     menu.append(...front.objectives.map(({ label }, value) => html("option", { value }, label)));
-    menu.value = varying[position];
+    menu.value = opening[position];
     menu.addEventListener("change", show);
   });
   front.on("limits", showSoon);
   front.on("choice", showSoon);
+}
+
+/** The positions of the two objectives that pull hardest against each other. */
+function sharpestConflict(front) {
+  const sample = front.rows.slice(0, DOTS.within);
+  const centred = front.objectives.map(({ shortfall }) => {
+    const mean = sum(sample.map((row) => shortfall[row])) / sample.length;
+    return sample.map((row) => shortfall[row] - mean);
+  });
+  const covariance = ([one, other]) => sum(centred[one].map((value, at) => value * centred[other][at]));
+  const pairs = centred.flatMap((_, one) => range(one + 1, centred.length).map((other) => [one, other]));
+  return pairs.reduce((best, pair) => (covariance(pair) < covariance(best) ? pair : best));
 }
 
 /** An axis over the whole front, so that limits do not rescale the picture. */
@@ -75,6 +85,9 @@ function edge(front, [across, up]) {
     const strip = Math.round(across.shortfall[row] * STRIPS);
     if (!(up.shortfall[lowest[strip]] <= up.shortfall[row])) lowest[strip] = row;
   }
-  let record = Infinity;
-  return lowest.filter((row) => up.shortfall[row] < record && ((record = up.shortfall[row]), true));
+  const rows = [];
+  lowest.forEach((row) => {
+    if (!rows.length || up.shortfall[row] < up.shortfall[rows.at(-1)]) rows.push(row);
+  });
+  return rows;
 }

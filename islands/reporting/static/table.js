@@ -3,17 +3,16 @@
 const PAGE = 11;
 
 function addTable(front) {
-  const numeric = (label, values, sign = 1) => ({
-    label,
-    order: (a, b) => sign * (values[a] - values[b]) || front.byBalance(a, b),
-    text: (row) => figure(values[row]),
-    sign,
-  });
+  const columnOf = ({ label, values, format, sense }) => {
+    const sign = sense === "max" ? -1 : 1;
+    const order = (a, b) => sign * (values[a] - values[b]) || front.byBalance(a, b);
+    return { label, sign, order, text: (row) => format(values[row]) };
+  };
   const columns = [
-    { ...numeric("plan", front.ids), text: (row) => String(front.ids[row]) },
-    ...front.objectives.map(({ label, values, sense }) => numeric(label, values, sense === "max" ? -1 : 1)),
-    { ...numeric("worst shortfall", front.worstShortfall), text: (row) => percent(front.worstShortfall[row]) },
-  ];
+    { label: "plan", values: front.ids, format: String },
+    ...front.objectives,
+    { label: "worst shortfall", values: front.worstShortfall, format: percent },
+  ].map(columnOf);
   let column = columns.at(-1);
   let reversed = false;
   let sorted = front.rows.toSorted(column.order);
@@ -34,7 +33,7 @@ function addTable(front) {
   }
 
   function heading(each) {
-    const direction = reversed === each.sign < 0 ? "ascending" : "descending";
+    const direction = each.sign * (reversed ? -1 : 1) > 0 ? "ascending" : "descending";
     const button = html("button", { click: () => sortBy(each) }, each.label);
     return html("th", { "aria-sort": each === column ? direction : undefined }, button);
   }

@@ -1,0 +1,119 @@
+"""The size and speed of a report with 50,000 plans, and of comparing two such runs.
+
+The peer is a page that holds Plotly and draws one point, which is the least that a report costs.
+The plans are random ones, which compress worse than those of a real front.
+"""
+
+import argparse
+import contextlib
+import shutil
+import statistics
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from playwright.sync_api import sync_playwright
+from plotly.offline import get_plotlyjs
+
+from islands import load, solve
+from islands.analysis.comparing import compare
+from islands.reporting.run_page import report
+from islands.store.records import FRONT
+from islands.store.tables import plans_table, write_table
+from operators.plans import Genomes
+from problems.kinds import kind_named
+from problems.shop.generating import random_shop
+
+SHOPS = {
+    "production-200": ("production", 10, 200),
+    "inspection-200": ("inspection", 10, 200),
+    "production-1000": ("production", 20, 1000),
+}
+#: No WebGL, and none of Chromium's own calls home.
+FLAGS = ["--disable-gpu", "--disable-3d-apis", "--disable-quic", "--no-first-run", "--disable-sync"]
+FLAGS += ["--disable-background-networking", "--disable-component-update"]
+DRAWN = "#plan[data-plan]", "#scatter .point", "#convergence .main-svg"
+
+
+def chromium_path():
+    names = ("chromium", "chromium-browser", "google-chrome")
+    return next(filter(None, map(shutil.which, names)), None)
+
+
+@contextlib.contextmanager
+def chromium():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium_path(), args=FLAGS)
+
+
+def large_run(out, kind, machines, operations, plans=50_000, seed=1):
+    """A short real run, whose front is then replaced by so many random feasible plans."""
+    shop = random_shop(kind, machines=machines, operations=operations)
+    options = {"algorithm": "emoga", "islands": 1, "evaluations": 400, "engine": "threads"}
+    run = solve(shop, **options, seed=seed, out=out)
+    problem = kind_named(kind).problem(shop, run.objectives)
+    random, sizes, batches = np.random.default_rng(seed), problem.space.sizes, []
+    while sum(batch.size for batch in batches) < plans:
+        choices = random.integers(0, sizes, (10_000, len(sizes)), np.int16)
+        choices[:, operations:] &= random.random((10_000, len(sizes) - operations)) < 0.2
+        genomes = Genomes(choices, np.zeros((len(choices), 0), np.int32))
+        batches.append(genomes.take(problem.score(genomes).violation == 0))
+        assert batches[0].size, "random plans of this shop are never feasible"
+    genomes = Genomes.join(batches).take(slice(plans))
+    tags = np.arange(plans)[:, None] * [1, 0, 0]
+    values, lists = problem.score(genomes).objectives, problem.columns(genomes)
+    write_table(run.folder, FRONT, plans_table(run.objectives, values, tags, ["emoga"], lists))
+    return load(run)
+
+
+def timed(work):
+    began = time.perf_counter()
+    result = work()
+    return time.perf_counter() - began, result
+
+
+def opening_seconds(browser, path, selectors, repeats):
+    """The median time from asking for the page until all these elements are drawn."""
+
+    def once():
+        with contextlib.closing(browser.new_page()) as page:
+            began = time.perf_counter()
+            page.goto(path.as_uri())
+            page.wait_for_function(
+                "all => all.every(s => document.querySelector(s))", arg=selectors
+            )
+            return time.perf_counter() - began
+
+    return statistics.median(once() for _ in range(repeats))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", help="not needed: the shops are generated")
+    parser.add_argument("--shops", nargs="+", choices=SHOPS, default=list(SHOPS))
+    parser.add_argument("--seeds", type=int, default=3, help="openings of each report")
+    parser.add_argument("--peer-seeds", type=int, default=3, help="openings of the peer")
+    arguments = parser.parse_args()
+    print("| shop | objectives | MB | writing, s | opening, s | × Plotly alone | compare, s |")
+    print("|---|---|---|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as scratch, chromium() as browser:
+        peer = Path(scratch, "peer.html")
+        plot = "Plotly.newPlot('chart', [{x: [0], y: [0]}])"
+        body = f"<div id=chart></div><script>{get_plotlyjs()}</script><script>{plot}</script>"
+        peer.write_text(f"<!doctype html><meta charset=utf-8>{body}", "utf-8")
+        floor = opening_seconds(browser, peer, [".point"], arguments.peer_seeds)
+        for name in arguments.shops:
+            runs = [large_run(f"{scratch}/{name}-{n}", *SHOPS[name], seed=n) for n in (1, 2)]
+            writing, path = timed(lambda runs=runs: report(runs[0]))
+            opening = opening_seconds(browser, path, list(DRAWN), arguments.seeds)
+            comparing, _ = timed(lambda runs=runs: compare(*runs))
+            print(
+                f"| {name} | {len(runs[0].objectives)} | {path.stat().st_size / 1e6:.1f} "
+                f"| {writing:.1f} | {opening:.2f} | {opening / floor:.1f} | {comparing:.1f} |",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()

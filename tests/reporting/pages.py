@@ -1,0 +1,44 @@
+"""Small runs, and what a reader does on their pages."""
+
+from islands import solve
+
+
+def small_run(shop, out, **options):
+    usual = {"algorithm": "emoga", "islands": 2, "evaluations": 4000, "seed": 1}
+    return solve(shop, engine="threads", out=out, **usual | options)
+
+
+def chosen(page):
+    """The id of the chosen plan, once it is drawn."""
+    page.wait_for_function(
+        "() => byId('plan').dataset.plan === byId('plan-title').textContent.match(/\\d+/)[0]"
+    )
+    return int(page.get_attribute("#plan", "data-plan"))
+
+
+def wait_for_plan(page, plan):
+    page.wait_for_selector(f'#plan[data-plan="{plan}"]')
+
+
+def listed(page):
+    return [int(text) for text in page.locator("#plans td:first-child").all_inner_texts()]
+
+
+def traces(page, chart):
+    """What a chart was given to draw."""
+    return page.evaluate("chart => byId(chart).data", chart)
+
+
+def downloaded(page, folder):
+    with page.expect_download() as download:
+        page.click("#download")
+    path = folder / download.value.suggested_filename
+    download.value.save_as(path)
+    return path
+
+
+def drag(page, start, end):
+    page.mouse.move(*start)
+    page.mouse.down()
+    page.mouse.move(*end, steps=3)
+    page.mouse.up()

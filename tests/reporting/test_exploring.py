@@ -1,0 +1,132 @@
+"""The three linked views, used with a mouse."""
+
+import re
+
+import pytest
+
+from islands.analysis.picking import best_of_each, pick, shortfalls
+from islands.reporting.run_page import report
+from tests.reporting.pages import drag, listed, small_run, traces, wait_for_plan
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    run = small_run("example:m3o10", tmp_path_factory.mktemp("explore") / "run")
+    report(run)
+    return run
+
+
+@pytest.fixture
+def page(visit, run):
+    page = visit(run.path / "report.html")
+    page.wait_for_selector("#scatter .point")
+    return page
+
+
+def within(page):
+    return int(re.match(r"\d+", page.inner_text("#count"))[0])
+
+
+def best_plan(run, name):
+    return run.front["plan"].iloc[best_of_each(run.front, run.objectives)[name]]
+
+
+def axis(page, position):
+    """An axis's x, and the heights of its best and worst ends."""
+    box = page.locator("#axes line.axis").nth(position).bounding_box()
+    return box["x"] + box["width"] / 2, box["y"], box["y"] + box["height"]
+
+
+def test_it_opens_on_the_balanced_plan_and_links_to_the_best_of_each(page, run):
+    balanced = pick(run).iloc[0]
+    wait_for_plan(page, balanced["plan"])
+    assert listed(page)[0] == balanced["plan"]
+    loss = balanced["flow_time"] - run.front["flow_time"].min()
+    assert f"{loss:,.0f} above the best" in page.locator(".card").first.inner_text()
+    page.locator(".card .link").last.click()
+    wait_for_plan(page, best_plan(run, "tool_cost"))
+    page.click("#recommend")
+    wait_for_plan(page, balanced["plan"])
+
+
+def test_a_brush_limits_every_view_and_picks_as_the_command_would(page, run):
+    x, best, worst = axis(page, 0)
+    drag(page, (x, best + 0.12 * (worst - best)), (x, best - 8))
+    limit = float(page.get_by_label("flow time at most").input_value())
+    low, high = run.front["flow_time"].agg(["min", "max"])
+    assert (limit - low) / (high - low) == pytest.approx(0.12, abs=0.01)
+    inside = set(run.front.query("flow_time <= @limit")["plan"])
+    assert pick(run)["plan"].item() not in inside
+    wait_for_plan(page, pick(run, where=f"flow_time<={limit}")["plan"].item())
+    assert within(page) == len(inside) and set(listed(page)) <= inside
+    page.wait_for_function("n => byId('scatter').data[1].x.length === n", arg=len(inside))
+    page.mouse.click(x, worst - 5)
+    assert within(page) == len(run.front)
+
+
+def test_a_typed_limit_that_excludes_everything_says_so(page, run):
+    page.get_by_label("tool cost at most").fill("1")
+    page.keyboard.press("Enter")
+    assert (within(page), page.inner_text("#page")) == (0, "No plan is within the limits")
+    page.click("#clear")
+    assert within(page) == len(run.front)
+
+
+def test_a_heading_sorts_and_a_row_chooses(page, run):
+    by_unbalance = run.front.sort_values("unbalance").set_index("plan")["unbalance"]
+    for expected in (by_unbalance, by_unbalance[::-1]):
+        page.locator("#plans th button", has_text="unbalance").click()
+        assert by_unbalance[listed(page)].tolist() == pytest.approx(expected[:11].tolist())
+    page.click("#next")
+    plan = listed(page)[3]
+    page.locator("#plans tbody tr").nth(3).click()
+    wait_for_plan(page, plan)
+    assert page.inner_text("#plans .chosen td") == str(plan)
+
+
+def test_a_line_chooses(page, run):
+    # Halfway between the first two axes, the lowest line is the one with most shortfall in both.
+    heights = shortfalls(run.front, run.objectives)[:, :2].mean(axis=1)
+    (left, best, worst), (right, _, _) = axis(page, 0), axis(page, 1)
+    page.mouse.click((left + right) / 2, best + heights.max() * (worst - best) + 2)
+    wait_for_plan(page, run.front["plan"].iloc[heights.argmax()])
+
+
+def test_a_dot_chooses_and_a_box_limits(page, run):
+    page.select_option("#across", label="flow time")
+    page.select_option("#up", label="unbalance")
+    dots = traces(page, "scatter")[1]
+    highest = dots["y"].index(max(dots["y"]))
+    box = (
+        page.locator("#scatter .trace:has(.point)")
+        .first.locator(".point")
+        .nth(highest)
+        .bounding_box()
+    )
+    x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    page.mouse.move(x, y)
+    page.wait_for_selector("#scatter .hovertext")
+    page.mouse.click(x, y)
+    wait_for_plan(page, run.front["plan"].iloc[run.front["unbalance"].argmax()])
+
+    page.wait_for_function("y => byId('scatter').data[2].y[0] === y", arg=max(dots["y"]))
+    area = page.locator("#scatter .nsewdrag").bounding_box()
+    left, bottom = area["x"] + 2, area["y"] + area["height"] - 2
+    drag(page, (left + area["width"] / 2, bottom - area["height"] / 2), (left, bottom))
+    page.wait_for_selector("#clear")
+    limits = [page.get_by_label(f"{n} at most").input_value() for n in ("flow time", "unbalance")]
+    assert within(page) == len(
+        run.front.query("flow_time <= {} and unbalance <= {}".format(*limits))
+    )
+
+
+def test_it_fits_the_screen_and_the_paper(page):
+    for width in (700, 1024, 1920):
+        page.set_viewport_size({"width": width, "height": 800})
+        page.wait_for_function("() => document.documentElement.scrollWidth <= innerWidth")
+    inked = "byId('lines').getContext('2d').getImageData(0, 0, 999, 300).data.some(v => v > 0)"
+    assert page.evaluate(inked)
+    page.wait_for_function("() => document.querySelector('main').style.cssText.includes('1240')")
+    page.emulate_media(media="print")
+    assert page.locator("main").bounding_box()["width"] == pytest.approx(1030, abs=1)
+    assert page.is_visible("#loads .main-svg >> nth=0") and not page.is_visible("#download")

@@ -1,0 +1,119 @@
+"""The page works a plan's loads, magazines and bars out by itself. They must match its tables."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks.report import large_run
+from islands.evaluating import evaluate
+from islands.reporting.run_page import report
+from problems.shop.reading import read_shop
+from problems.shop.writing import shop_document
+from tests.reporting.pages import chosen, downloaded, small_run, traces, wait_for_plan
+
+HOSTILE = [
+    '=</script><img src="x" onerror="alert(1)">',
+    '<b>%{x}</b> &amp; 名, "a"',
+    "<!--<script>",
+]
+NAME_COLUMNS = ("machine", "part", "from", "to", "from_part", "to_part")
+
+
+def hostile(example):
+    """An example whose first machines and parts have names that look like markup or formulas."""
+    document = shop_document(read_shop(f"example:{example}"))
+    firsts = [[row[what] for row in document[f"{what}s"][:3]] for what in ("machine", "part")]
+    for table in (rows for rows in document.values() if isinstance(rows, list)):
+        for row in table:
+            for column in NAME_COLUMNS:
+                names = firsts["part" in column]
+                if row.get(column) in names:
+                    row[column] = HOSTILE[names.index(row[column])]
+    document["settings"]["name"] = HOSTILE[0]
+    return document
+
+
+def check_loads(page, tables):
+    within, above, capacity = traces(page, "loads")
+    loads = dict(zip(within["y"] + above["y"], within["x"] + above["x"], strict=True))
+    machines = tables["machines"]
+    assert [loads[row] for row in machines.index] == pytest.approx(machines["load"].tolist())
+    assert capacity["x"] == machines["capacity"].tolist()
+    assert above["y"] == machines.index[machines["utilisation"] > 1].tolist()
+
+
+def check_routing(page, tables):
+    made = tables["routing"].dropna(subset="machine")
+    stops = sorted(page.locator("#routing .stop").all_text_contents())
+    assert stops == sorted(made["operation"] + made["machine"])
+    assert page.locator("#routing .inspection").count() == len(tables.get("inspections", ()))
+
+
+def check_magazines(page, tables):
+    bars = traces(page, "magazines")[0]
+    assert bars["x"] == tables["magazines"]["slots"].tolist()
+    assert bars["text"] == tables["magazines"]["tool"].tolist()
+    ends = pd.Series(np.add(bars["base"], bars["x"])).groupby(bars["y"]).max()
+    assert ends.tolist() == tables["machines"]["slots_used"][ends.index].tolist()
+
+
+def check_gantt(page, tables):
+    (work, setups), routing = traces(page, "gantt"), tables["routing"]
+    assert work["base"] == routing["start"].tolist()
+    assert np.add(work["base"], work["x"]) == pytest.approx(routing["end"].to_numpy())
+    assert tables["machines"]["machine"][work["y"]].tolist() == routing["machine"].tolist()
+    changes = routing[routing["setup"] > 0]
+    assert len(changes) and setups["base"] == changes["setup_start"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("example", "objectives", "checks"),
+    [
+        ("m3o10", None, []),
+        ("m4o20-defects", None, []),
+        ("p16m4", None, [check_magazines]),
+        ("aps-17-operations", "makespan,total_workload", [check_gantt]),
+    ],
+)
+def test_a_plan_is_drawn_and_downloaded_as_it_is(visit, tmp_path, example, objectives, checks):
+    run = small_run(hostile(example), tmp_path / "run", objectives=objectives)
+    page = visit(report(run))
+    page.locator(".card .link").last.click()
+    wait_for_plan(page, page.locator(".card .link").last.get_attribute("data-choose"))
+    plan = chosen(page)
+    for check in (check_loads, check_routing, *checks):
+        check(page, run.tables(plan))
+
+    file = downloaded(page, tmp_path)
+    values = evaluate(run.shop, file).values
+    for objective in run.objectives:
+        expected = run.front.set_index("plan")[objective.name][plan]
+        assert values[objective.name] == pytest.approx(expected)
+    cells = pd.read_csv(file, dtype=str).fillna("").to_numpy().ravel()
+    assert f"'{HOSTILE[0]}" in cells and not any(cell.startswith("=") for cell in cells)
+
+    assert page.inner_text("h1") == page.title() == HOSTILE[0]
+    labels = page.locator("#loads .ytick").all_text_contents()
+    assert [label.strip() for label in labels[1:3]] == HOSTILE[1:]
+    assert page.locator("main img, main script").count() == 0
+
+
+def test_fifty_thousand_plans_fit_and_the_page_says_what_it_left_out(visit, tmp_path):
+    run = large_run(tmp_path / "run", "inspection", 10, 200)
+    path = report(run)
+    assert path.stat().st_size < 15_000_000
+    page = visit(path)
+    assert page.inner_text("#count").startswith("50,000 plans")
+    held = page.evaluate("data.blocks.length * data.blockSize")
+    assert f"holds the details of {held:,}" in page.inner_text("#left-out")
+
+    ids = page.evaluate("Array.from(numbersOf(data.ids))")
+    assert sorted(ids) == run.front["plan"].tolist()
+    link = page.locator(".card .link").first
+    for plan in ids[held - 1 : held + 1]:
+        link.evaluate("(link, plan) => { link.dataset.choose = plan; link.click(); }", plan)
+        wait_for_plan(page, plan)
+        if plan == ids[held - 1]:
+            check_loads(page, run.tables(plan))
+    assert f"--plan {ids[held]}" in page.inner_text("#plan-missing")
+    assert not page.is_visible("#loads") and page.is_disabled("#download")
