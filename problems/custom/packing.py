@@ -34,7 +34,7 @@ class Packed:
 def _pack(code: object) -> bytes:
     """Modules that are not installed go along by value, so a worker needs no copy of the files."""
     registered = cloudpickle.list_registry_pickle_by_value()
-    own = [module for module in _uninstalled() if module.__name__ not in registered]
+    own = [module for module in uninstalled_modules() if module.__name__ not in registered]
     for module in own:
         cloudpickle.register_pickle_by_value(module)
     try:
@@ -53,7 +53,7 @@ def _unpack(packed: bytes) -> Packed:
     return Packed(call("loading your code on a worker", pickle.loads, packed))
 
 
-def _uninstalled() -> list[ModuleType]:
+def uninstalled_modules() -> list[ModuleType]:
     """Pure Python modules from outside the interpreter's own folders."""
     folders = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")]
     outside, compiled = [], set(_OURS)
