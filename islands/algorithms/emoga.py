@@ -37,6 +37,11 @@ class ParetoGenetic(Genetic):
     def start(self, epoch: Epoch) -> State:
         return self.evaluate(self.random(self.size, epoch), epoch).named("population")
 
+    def cost(self) -> float:
+        space, objectives = self.problem.space, len(self.problem.objectives)
+        varying = 0.4 * len(self.sizes) + 4 * space.order_length
+        return self.problem.score_cost + 45_000 / self.size + varying + 22 * objectives**2
+
     def segments(self) -> Indices:
         """The edges of the runs of choices that each get a cut in crossover."""
         return np.array([0, len(self.sizes)], np.int32)

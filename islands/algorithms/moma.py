@@ -37,6 +37,9 @@ class Moma(Moga):
 
     Settings = MomaSettings
 
+    def cost(self) -> float:
+        return super().cost() + 25_000 * min(self.settings.tries, 4) / self.size + 0.3 * self.genes
+
     def step(self, state: State, epoch: Epoch) -> None:
         self.search_locally(state, epoch)
         super().step(state, epoch)

@@ -50,6 +50,10 @@ class Multistage(Weighted):
         """The value of each choice that is not searched, and -1 for the others."""
         return np.full(len(self.sizes), -1, np.int16)
 
+    def cost(self) -> float:
+        varying = 0.2 * len(self.sizes) + 2 * self.problem.space.order_length
+        return self.problem.score_cost + varying + 100 + 30_000 / self.settings.population
+
     def start(self, epoch: Epoch) -> State:
         genomes = self.with_fixed(self.random(self.settings.population, epoch))
         population = self.evaluate(genomes, epoch)

@@ -54,6 +54,12 @@ class Rcga(Weighted):
         self.crossed = max(round(self.size * settings.crossover_rate), 1 - self.mutated)
         self._unlimited = np.full(2 * self.size, self.coding.parts, np.int32)
 
+    def cost(self) -> float:
+        space, scoring = self.problem.space, self.problem.score_cost
+        filling = 0 if space.fill is None else scoring + 10 * self.coding.parts
+        coding = 1.5 * len(self.coding.upper) + 0.7 * len(self.sizes) + 9 * space.order_length
+        return scoring + filling + coding + 80 + 70_000 / (self.crossed + self.mutated)
+
     def start(self, epoch: Epoch) -> State:
         upper = self.coding.upper
         reals = uniforms(epoch.stream, self.size * len(upper)).reshape(self.size, len(upper))

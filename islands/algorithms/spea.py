@@ -37,6 +37,10 @@ class Spea(ParetoGenetic):
     def start(self, epoch: Epoch) -> State:
         return super().start(epoch) | self.problem.no_plans().named("elite")
 
+    def cost(self) -> float:
+        clustering = 0.5 * (len(self.problem.objectives) - 1) * self.size
+        return super().cost() + 100 + clustering
+
     def step(self, state: State, epoch: Epoch) -> None:
         population, external = POPULATION.read(state), ELITE.read(state)
         everyone = np.arange(population.size)

@@ -53,6 +53,7 @@ class Weighted(Genetic):
     def weigh(self, first: Plans, epoch: Epoch) -> State:
         """The island's weights, and the cost at which the paper's fitness is 0, or else NaN."""
         weights = self._given if self._given is not None else self._own_weights(epoch)
+        weights = weights / weights.max()
         scales, ceiling = self.problem.paper_scales(), np.nan
         if scales is None:
             scales = _ranges(first)

@@ -1,0 +1,81 @@
+"""What a run costs before and beside its search, each measured in a process of its own."""
+
+import contextlib
+import logging
+import multiprocessing
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any, NamedTuple
+from unittest import mock
+
+import psutil
+
+
+class Start(NamedTuple):
+    compiling: float  # seconds spent in the compiler
+    notices: int  # how often the run said that it compiles
+    ready_to_search: float  # seconds from the engine being ready
+    island_bytes: int  # the largest resident size of an island's process
+    files_written: int  # to the cache of kernels
+
+
+def help_seconds(repeats: int = 5) -> float:
+    command = shutil.which("islands", path=Path(sys.executable).parent) or "islands"
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        subprocess.run([command, "--help"], check=True, capture_output=True)
+        times.append(time.perf_counter() - began)
+    return statistics.median(times)
+
+
+def fresh_run(shop: Path, cache: Path, **options: Any) -> Start:
+    """Solve in a new process, with this folder as the cache of kernels."""
+    before = _stamps(cache)
+    with (
+        mock.patch.dict(os.environ, NUMBA_CACHE_DIR=str(cache)),
+        ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process,
+    ):
+        measured = process.submit(_watched_run, shop, options).result()
+    return Start(*measured, files_written=len(_stamps(cache) - before))
+
+
+def _stamps(cache: Path) -> set[tuple[Path, int]]:
+    return {(path, path.stat().st_mtime_ns) for path in cache.rglob("*.nbc")}
+
+
+def _watched_run(shop: Path, options: dict[str, Any]) -> tuple[float, int, float, int]:
+    from numba.core import event
+
+    import islands
+
+    records: list[logging.LogRecord] = []
+    log = logging.getLogger("islands")
+    log.setLevel(logging.DEBUG)
+    log.addFilter(records.append)  # its None keeps them off the terminal
+    sizes, compiler = [0], event.TimingListener()
+    with tempfile.TemporaryDirectory() as out, event.install_listener("numba:compile", compiler):
+        islands.solve(shop, out=out, progress=lambda _: sizes.extend(_island_sizes()), **options)
+    said = {record.getMessage(): record.created for record in records}
+    return (
+        compiler.duration if compiler.done else 0.0,
+        sum(record.getMessage().startswith("Compiling") for record in records),
+        said["The search starts."] - said["The engine is ready."],
+        max(sizes),
+    )
+
+
+def _island_sizes() -> list[int]:
+    sizes = []
+    for child in psutil.Process().children(recursive=True):
+        with contextlib.suppress(psutil.Error):
+            if " ".join(child.cmdline()).startswith("ray::Island"):
+                sizes.append(child.memory_info().rss)
+    return sizes
