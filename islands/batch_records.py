@@ -48,7 +48,7 @@ class Batches:
     @property
     def path(self) -> Path | str:
         """The folder, or its URI."""
-        return self.folder.local or self.folder.location
+        return self.folder.local or self.folder.public
 
     @property
     def left(self) -> list[str]:

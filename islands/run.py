@@ -38,8 +38,8 @@ class Run:
 
     @property
     def path(self) -> Path | str:
-        """The folder, or its URI."""
-        return self.folder.local or self.folder.location
+        """The folder, or its URI without any keys."""
+        return self.folder.local or self.folder.public
 
     @property
     def status(self) -> str:

@@ -12,7 +12,7 @@ def summarise(run: Run) -> dict[str, Any]:
     info, shop = run.info, run.shop
     hidden = {"checkpoints", "settings", "versions", "best", "bounds"}
     return {
-        "run": str(run.folder),
+        "run": run.folder.public,
         **info.model_dump(mode="json", exclude=hidden),
         "live": info.status == "running" and run.live,
         "plans": len(run.front),

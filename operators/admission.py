@@ -40,7 +40,7 @@ def rounded(value: float) -> float:
 
 
 @lean
-def _set_key(key: Floats, objectives: Floats, row: int, cells: Floats) -> float:
+def set_key(key: Floats, objectives: Floats, row: int, cells: Floats) -> float:
     """Fill in the key, and return how far the plan is from its cell's corner."""
     offset = 0.0
     for axis in range(len(key)):
@@ -53,7 +53,7 @@ def _set_key(key: Floats, objectives: Floats, row: int, cells: Floats) -> float:
 
 
 @lean
-def _wins_cell(shelf: Shelf, rival: int, offset: float) -> bool:
+def wins_cell(shelf: Shelf, rival: int, offset: float) -> bool:
     """Whether the key is in the cell of the row that covers it, and nearer to the corner."""
     rival_offset = 0.0
     for axis in range(len(shelf.key)):
@@ -83,9 +83,9 @@ def _beats_champion(shelf: Shelf, objectives: Floats, row: int, axis: int) -> bo
 @lean
 def _place(tree: Tree, shelf: Shelf, objectives: Floats, row: int, target: int) -> bool:
     """Whether the plan in `row` is to be kept; if so it is entered as row `target`."""
-    offset = _set_key(shelf.key, objectives, row, shelf.cells)
+    offset = set_key(shelf.key, objectives, row, shelf.cells)
     rival = find_cover(tree, shelf.key, int64(-1))
-    kept = shelf.held[target] = rival < 0 or _wins_cell(shelf, rival, offset)
+    kept = shelf.held[target] = rival < 0 or wins_cell(shelf, rival, offset)
     if kept:
         remove_covered(tree, shelf.key, shelf.held)
         insert(tree, shelf.key, target)
@@ -150,7 +150,7 @@ def count_crowded(tree: Tree, shelf: Shelf, rows: Counts, cells: Floats) -> int:
     """How many of these rows another would cover on a coarser grid."""
     crowded = 0
     for row in rows:
-        _set_key(shelf.key, shelf.plans.objectives, row, cells)
+        set_key(shelf.key, shelf.plans.objectives, row, cells)
         for axis in range(len(cells)):
             shelf.key[axis] += cells[axis] * (1 - 2.0**-20)
         crowded += find_cover(tree, shelf.key, row) >= 0

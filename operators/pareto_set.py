@@ -10,6 +10,7 @@ from operators.arrays import Array, Counts, Floats
 from operators.lanes import LANES
 from operators.nd_tree import LEAF, USED, Tree, new_tree
 from operators.plans import Plans
+from operators.sifting import drop_known
 
 FIRST_ROOM = 512
 SAMPLE = 200  # plans by which the effect of a coarser grid is judged
@@ -80,6 +81,10 @@ class ParetoSet:
             if np.array_equal(cells, self.cells):
                 return
             self._refill(self.plans(), self.tags(), self.accepted, cells)
+
+    def drop_known(self, known: Floats) -> None:
+        """Drop the plans that a set of these points would refuse. Each objective's best stays."""
+        drop_known(self._tree, self._shelf, known)
 
     def saved(self, prefix: str) -> dict[str, Array]:
         """Arrays from which `restored` makes a set that behaves the same from here on."""

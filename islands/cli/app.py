@@ -48,7 +48,10 @@ def build_app() -> typer.Typer:
             if importlib.util.find_spec(f"islands.cli.{name}") is None:
                 continue
             command = getattr(importlib.import_module(f"islands.cli.{name}"), name)
-            app.command(name, rich_help_panel=panel)(command)
+            if isinstance(command, typer.Typer):
+                app.add_typer(command, name=name, rich_help_panel=panel)
+            else:
+                app.command(name, rich_help_panel=panel)(command)
     return app
 
 

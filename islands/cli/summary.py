@@ -25,7 +25,7 @@ def search_and_summarise(search: Callable[[Any], Run], as_json: bool) -> None:
         show_summary(interruption.run, as_json)
         if as_json:
             terminal.note(
-                f"Interrupted. To go on: {command_line('resume', interruption.run.folder)}"
+                f"Interrupted. To go on: {command_line('resume', interruption.run.folder.public)}"
             )
         raise typer.Exit(130) from None
     show_summary(run, as_json)

@@ -18,6 +18,9 @@ class Worker(Protocol):
     def call(self, method: str, *arguments: Any) -> Future[Any]:
         """Queue a call of a method of the object."""
 
+    def successor(self) -> "Worker | None":
+        """Another worker like it, already built, if this one shares a core and one came free."""
+
     def close(self) -> None:
         """End it, whatever it is doing. Closing it again is harmless."""
 

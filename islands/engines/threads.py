@@ -36,6 +36,9 @@ class ThreadWorker:
     def call(self, method: str, *arguments: Any) -> Future[Any]:
         return self._queue(lambda: getattr(self._hosted, method)(*arguments))
 
+    def successor(self) -> None:
+        return None
+
     def close(self) -> None:
         self._stopped = True
         if hasattr(self._hosted, "close"):

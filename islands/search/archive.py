@@ -12,17 +12,18 @@ from islands.search.island import Delivery, Haul, IslandState
 from islands.search.migration import Migration
 from islands.search.recipe import Recipe
 from islands.search.rehearsal import rehearse_archive
+from islands.search.sieve import Sieve, size_limit
 from islands.search.stagnation import Stagnation
 from islands.store.checkpoints import Checkpoint
 from islands.store.history import History
 from islands.store.lock import WritingRight
 from islands.store.recorder import Recorder
 from islands.store.records import Ledger, Status
+from operators.arrays import Floats
 from operators.plans import Plans
 
 #: An epoch takes its migrants from the archive as it was this many epochs before.
 LAG = 2
-MOST_PLANS, MOST_BYTES = 50_000, 200e6
 
 
 @dataclass(frozen=True)
@@ -42,12 +43,14 @@ class Opening(NamedTuple):
     ledger: Ledger
     states: list[IslandState]
     deliveries: list[list[Delivery]]  # for the next LAG epochs
+    known: list[Floats]  # likewise, for the islands' sieves
     progress: Progress
     warnings: list[str]
 
 
 class Merged(NamedTuple):
     deliveries: list[Delivery]  # for the epoch LAG after the merged one
+    known: Floats
     progress: Progress
     reason: str | None  # why the run ends here
     save_due: bool
@@ -60,7 +63,8 @@ class Archive:
         self._recipe = recipe
         self._problem = recipe.question.problem()
         self._recorder = Recorder(right, self._problem, recipe.run.checkpoint.interval)
-        self._limit = self._size_limit()
+        self._limit = size_limit(recipe, self._problem)
+        self._sieve = Sieve(recipe, self._problem)
         self._merged: Merged
         rehearse_archive(recipe, self._problem)
 
@@ -77,6 +81,7 @@ class Archive:
             [saved.delivery_in(arrays, ahead, island) or nothing for island in range(islands)]
             for ahead in range(LAG)
         ]
+        self._known = [arrays.get(f"known{ahead}", self._sieve.blank) for ahead in range(LAG)]
         if (starts := saved.starts_in(arrays)) is not None:
             plans = Plans(*starts, *problem.score(starts))
             self._front.offer(plans, island=-1)
@@ -85,7 +90,7 @@ class Archive:
             [o.sign * self._recorder.bounds.get(o.name, np.nan) for o in problem.objectives]
         )
         states = [saved.state_in(arrays, ledger, island) for island in range(islands)]
-        return Opening(ledger, states, list(self._pending), self._progress(), warnings)
+        return Opening(ledger, states, list(self._pending), self._known, self._progress(), warnings)
 
     def merge(self, epoch: int, hauls: Sequence[Haul]) -> Merged:
         """Take in an epoch's hauls in island order. Sent again, they change nothing."""
@@ -105,10 +110,12 @@ class Archive:
         self._history.add(epoch, ledger.search_seconds, rows)
         deliveries = self._migration.deliveries(front, hauls, epoch)
         self._pending = [*self._pending[1:], deliveries]
+        known = self._sieve.known(front)
+        self._known = [*self._known[1:], known]
         ledger.epoch += 1
         self._recorder.snapshot_if_due(ledger, front)
         due = self._recorder.save_due(ledger)
-        self._merged = Merged(deliveries, self._progress(), self._reason(hauls), due)
+        self._merged = Merged(deliveries, known, self._progress(), self._reason(hauls), due)
         return self._merged
 
     def save(
@@ -121,6 +128,7 @@ class Archive:
             **saved.prefixed("steering", self._migration.steering.saved()),
             **saved.state_arrays(states),
             **saved.delivery_arrays(self._pending),
+            **{f"known{ahead}": known for ahead, known in enumerate(self._known) if len(known)},
             "history": self._history.rows(),
         }
         if status == "finished" and not self._front.size:
@@ -150,10 +158,3 @@ class Archive:
             plans=self._front.size,
             best={objective.name: objective.sign * value + 0.0 for objective, value in best},
         )
-
-    def _size_limit(self) -> int | None:
-        size = self._recipe.run.archive.size
-        if size is not None:
-            return None if size == "unlimited" else size
-        row = sum(array.itemsize * array.shape[1] for array in self._problem.no_plans()[:3])
-        return max(min(MOST_PLANS, int(MOST_BYTES / row)), 100)

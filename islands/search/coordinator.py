@@ -9,13 +9,14 @@ from typing import Any
 
 from islands.engines.protocol import Engine, LostError
 from islands.search.archive import LAG, Archive, Merged, Opening, Progress
-from islands.search.island import Brief, Delivery, IslandState
+from islands.search.island import Brief, Delivery, Haul, IslandState
 from islands.search.pace import Pace
 from islands.search.recipe import Recipe
 from islands.search.seat import Seat
 from islands.search.watch import StopRequestedError, Watch
 from islands.store.lock import WritingRight
 from islands.store.records import Status
+from operators.arrays import Floats
 
 log = logging.getLogger("islands")
 
@@ -86,30 +87,39 @@ class Coordinator:
         pace = Pace(opening.ledger.leg, self._costs, self._recipe.run.migration.interval)
         zero = time.monotonic() - opening.ledger.search_seconds
 
-        def send(epoch: int, deliveries: Sequence[Delivery]) -> None:
+        def send(epoch: int, deliveries: Sequence[Delivery], known: Floats) -> None:
             quotas = pace.quotas(epoch, time.monotonic() - zero)
             for seat, delivery, quota in zip(self._seats, deliveries, quotas, strict=True):
-                seat.send(Brief(epoch, delivery, quota))
+                seat.send(Brief(epoch, delivery, quota), known)
 
         for seat, state in zip(self._seats, opening.states, strict=True):
             seat.begin(state, zero)
         epoch = opening.ledger.epoch
         for ahead, deliveries in enumerate(opening.deliveries):
-            send(epoch + ahead, deliveries)
+            send(epoch + ahead, deliveries, opening.known[ahead])
         log.debug("The search starts.")
         while True:
-            hauls = [seat.collect() for seat in self._seats]
+            hauls = self._collect()
             self._reached = epoch, [seat.state for seat in self._seats]
             merged: Merged = self._ask("merge", epoch, hauls)
             if reason := observe(merged.progress) or merged.reason:
                 return reason
             if self._watch.stop.is_set():
                 raise StopRequestedError
-            send(epoch + LAG, merged.deliveries)
+            send(epoch + LAG, merged.deliveries, merged.known)
             if merged.save_due:
                 self._ask("save", *self._reached, "running", None)
                 self._archive_failures = 0
             epoch += 1
+
+    def _collect(self) -> list[Haul]:
+        """The islands of a lost node are all rebuilt at once, not one after another."""
+        hauls: dict[Seat, Haul] = {}
+        while waiting := [seat for seat in self._seats if seat not in hauls]:
+            for seat in waiting:
+                if (haul := seat.collect()) is not None:
+                    hauls[seat] = haul
+        return [hauls[seat] for seat in self._seats]
 
     def _finish(self, status: Status, reason: str) -> None:
         self._close_seats()  # leaves the cores to the archive

@@ -10,6 +10,8 @@ from islands.algorithms.protocol import State
 from islands.search.epoch import UNLIMITED, Epoch, Guide
 from islands.search.recipe import Recipe
 from islands.search.rehearsal import rehearse_algorithm
+from islands.search.sieve import Sieve
+from operators.arrays import Floats
 from operators.halt import new_halt
 from operators.plans import Plans
 from operators.streams import new_stream
@@ -68,6 +70,8 @@ class Island:
         self._problem = recipe.question.problem()
         self._algorithm = recipe.algorithm(index, self._problem)
         rehearse_algorithm(self._algorithm)
+        self._sieve = Sieve(recipe, self._problem)
+        self._sieve.rehearse()
         self._state = IslandState()
         self._halt = new_halt()
         self._zero = time.monotonic()
@@ -79,7 +83,8 @@ class Island:
     def set_state(self, state: IslandState) -> None:
         self._state = state
 
-    def run_epoch(self, brief: Brief) -> tuple[IslandState, Haul]:
+    def run_epoch(self, brief: Brief, known: Floats | None = None) -> tuple[IslandState, Haul]:
+        """`known` is for the sieve. It is the same for all islands, and so travels apart."""
         quota, before, began = brief.quota, self._state, self._clock()
         epoch = Epoch(
             self._problem,
@@ -100,7 +105,7 @@ class Island:
         finally:
             alarm.cancel()
         self._state = IslandState(before.evaluations + epoch.evaluations, memory)
-        found, clock = epoch.found.plans(), self._clock()
+        found, clock = self._sieve.haul(epoch.found, known), self._clock()
         return self._state, Haul(
             found=found,
             closest=self._problem.no_plans() if found.size else epoch.found.closest,

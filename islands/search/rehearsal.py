@@ -12,6 +12,7 @@ from numba.core import event
 from islands.algorithms.protocol import Algorithm
 from islands.search.epoch import Epoch
 from islands.search.recipe import Recipe
+from islands.search.sieve import Sieve
 from islands.search.steering import Steering
 from operators.halt import new_halt
 from operators.kernel_cache import KERNEL_PACKAGES
@@ -45,6 +46,7 @@ def rehearse_archive(recipe: Recipe, problem: Problem) -> None:
     if any(recipe.algorithm_class(island).steered for island in range(recipe.islands)):
         Steering(problem, {}).direct(front, [plans], [0], 2, stream)
     front.thin(10)
+    Sieve(recipe, problem).rehearse()
     problem.columns(plans.take([0]).genomes)
 
 
