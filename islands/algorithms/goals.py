@@ -5,20 +5,12 @@ import numpy as np
 from operators.arrays import Floats, Stream
 from operators.streams import uniforms
 
-G = dict(
-    octaves=5.0,
-    wide=0.25,
-    corner=0.12,
-    jitter=1.0,
-    rays=0.8,
-    fo=2.0,
-    co=10.0,
-    cj=0.5,
-    young=0.5,
-    flat=1e-3,
-)
+#: Random weights differ by up to this many doublings from their mean, and wide ones by thrice that.
+_OCTAVES = 5.0
+#: The shares of random goals that are wide, and that are ends of the front.
+_WIDE, _ENDS = 0.25, 0.12
 #: The weight that only settles ties.
-SLIGHT = 1e-7
+_SLIGHT = 1e-7
 
 
 def spans(ideal: Floats, nadir: Floats) -> Floats:
@@ -29,7 +21,7 @@ def spans(ideal: Floats, nadir: Floats) -> Floats:
 
 def corners(objectives: int) -> Floats:
     """A goal for each end of the front."""
-    return np.maximum(np.eye(objectives), SLIGHT)
+    return np.maximum(np.eye(objectives), _SLIGHT)
 
 
 def scatter(goals: Floats, octaves: float | Floats, stream: Stream) -> Floats:
@@ -44,8 +36,8 @@ def scatter(goals: Floats, octaves: float | Floats, stream: Stream) -> Floats:
 def random_goals(count: int, objectives: int, stream: Stream) -> Floats:
     """Goals over scaled objectives: most near the knee, some far out, a few at the ends."""
     sort, end = uniforms(stream, 2 * count).reshape(2, count, 1)
-    octaves = np.where(sort < G["wide"], 3, 1) * G["octaves"]
+    octaves = np.where(sort < _WIDE, 3, 1) * _OCTAVES
     goals = scatter(np.ones((count, objectives)), octaves, stream)
     ends = corners(objectives)[(end[:, 0] * objectives).astype(np.int64)]
-    goals = np.where(sort > 1 - G["corner"], ends, goals)
+    goals = np.where(sort > 1 - _ENDS, ends, goals)
     return np.asarray(goals / goals.max(axis=1, keepdims=True))

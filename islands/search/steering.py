@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from islands.algorithms.goals import G, random_goals, scatter, spans
+from islands.algorithms.goals import random_goals, scatter, spans
 from operators.arrays import Array, Counts, Floats, Stream
 from operators.pareto_set import ParetoSet
 from operators.plans import Plans
@@ -25,6 +25,10 @@ _PLANS, _RAYS, _FACES = 768, 192, 256
 _PAIRS = 2**18
 #: The reference point, where each objective runs from 0 to 1 along the front.
 _REFERENCE = 1.1
+#: Faces are tried within so many doublings: of the last aimed goals, and of equal weights.
+_NEAR, _FAR = 3.0, 10.0
+#: The share of the goals that is aimed, and the volume that any ray is taken to miss.
+_AIMED, _LEAST_GAP = 0.85, 1e-3
 
 
 class Steering:
@@ -47,7 +51,7 @@ class Steering:
         count: int,
         stream: Stream,
     ) -> list[tuple[Plans, Floats]]:
-        """Migrants and goals for each of `islands`. Migrant i suits goal i, and there are more goals.
+        """Migrants and goals for each of `islands`. The first goals have a migrant each.
 
         The front holds at least one plan. `count` is the setting `migration.count`.
         """
@@ -83,16 +87,16 @@ class Steering:
         """Most are aimed at gaps. The others are random, and find what lies beyond the front."""
         known = self._aimed[np.arange(_FACES // 2) % len(self._aimed)]
         faces = np.concatenate(
-            [scatter(known, G["fo"], stream), scatter(np.ones_like(known), G["co"], stream)]
+            [scatter(known, _NEAR, stream), scatter(np.ones_like(known), _FAR, stream)]
         )
         faces /= faces.max(axis=1, keepdims=True)
         face, promise = _gaps(_REFERENCE - judged, faces, stream)
         marks = np.cumsum(promise)
         aimed = faces[face[np.searchsorted(marks, uniforms(stream, count) * marks[-1])]]
         self._aimed = aimed[: _FACES // 2]
-        is_aimed = uniforms(stream, count)[:, None] < G["rays"]
+        is_aimed = uniforms(stream, count)[:, None] < _AIMED
         return np.where(
-            is_aimed, scatter(aimed, G["cj"], stream), random_goals(count, len(judged), stream)
+            is_aimed, scatter(aimed, 0.5, stream), random_goals(count, len(judged), stream)
         )
 
 
@@ -109,8 +113,8 @@ def _gaps(margins: Floats, faces: Floats, stream: Stream) -> tuple[Counts, Float
     for _ in margins:
         volumes *= hull.min(axis=0), reach.max(axis=1)
     # Plans are in their order of arrival: where they are young, the front still improves.
-    youth = G["young"] + reach.argmax(axis=1) / margins.shape[1]
-    return hull.argmin(axis=0), (np.maximum(volumes[0] - volumes[1], 0) + G["flat"]) * youth
+    youth = 0.5 + reach.argmax(axis=1) / margins.shape[1]
+    return hull.argmin(axis=0), (np.maximum(volumes[0] - volumes[1], 0) + _LEAST_GAP) * youth
 
 
 def _rays(objectives: int, stream: Stream) -> Floats:

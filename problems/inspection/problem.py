@@ -28,7 +28,7 @@ class InspectionProblem(ProductionProblem):
             segments=np.array([0, count, 2 * count], np.int32),
             cheapest=np.append(np.asarray(machines.cheapest), self._required),
         )
-        self.score_cost += 1.5 * count
+        self.score_cost += 2.0 * count
         self.local_search = InspectionSearch(
             self.routes, self.rules, self.space, self.wanted, self.score
         )

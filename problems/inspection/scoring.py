@@ -40,20 +40,21 @@ def score_part(
     routes: Routes, rules: Rules, genome: Choices, part: int
 ) -> tuple[float, float, float]:
     """A part's inspection time, number of inspections and scrap time."""
-    operations = np.uint32(len(routes.fed))
-    work = inspected = count = scrap = unseen = 0.0
-    for step in range(routes.first_operation[part], routes.first_operation[part + 1]):
-        operation = np.uint32(step)
+    flags = genome[len(routes.fed) :]
+    work = inspected = scrap = unseen = 0.0
+    count = 0
+    for operation in range(routes.first_operation[part], routes.first_operation[part + 1]):
         chosen = routes.first_alternative[operation] + np.uint16(genome[operation])
         work += routes.duration[chosen]
         unseen += rules.defect_rate[chosen]
         # Arithmetic in place of a branch, which random flags would send the wrong way.
-        flag = float(genome[operations + operation])
-        scrap += flag * unseen * work
+        flag = float(flags[operation])
+        seen = flag * work
+        scrap += unseen * seen
         unseen *= 1.0 - flag
-        inspected = max(inspected, flag * work)
-        count += flag
-    return rules.ratio * inspected, count, scrap + unseen * rules.escape_factor * work
+        inspected = seen if seen > inspected else inspected
+        count += flags[operation]
+    return rules.ratio * inspected, float(count), scrap + unseen * rules.escape_factor * work
 
 
 @lean

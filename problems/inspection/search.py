@@ -11,7 +11,7 @@ from problems.inspection.flags import machine_charges, place_flags
 from problems.inspection.scoring import INSPECTION_TIME, SCRAP_TIME, Rules
 from problems.problem import Improvement, Scores, Space
 from problems.production.routes import Routes
-from problems.production.search import RouteSearch, T
+from problems.production.search import RouteSearch
 
 
 class InspectionSearch(RouteSearch):
@@ -27,7 +27,9 @@ class InspectionSearch(RouteSearch):
     ) -> None:
         super().__init__(routes, space, wanted, SCRAP_TIME + 1)
         self._rules, self._score = rules, score
-        self.move_cost += 1500 * self.operations / self.effort
+        # With many objectives few plans dominate others, and near twins only burden the archive.
+        self.crop = max(self.crop // (len(wanted) - 2), 1) if len(wanted) > 4 else self.crop
+        self.move_cost += (1e5 + 400 * self.crop * self.operations) / self.effort
 
     def improve(
         self, plans: Plans, weights: Floats, moves: int, stream: Stream, halt: Indices
@@ -49,7 +51,8 @@ class InspectionSearch(RouteSearch):
     ) -> Choices:
         weights = np.tile(goal[INSPECTION_TIME:], (len(machines), 1))
         if varied:
-            factors = 1 + T["blur"] * uniforms(stream, weights.size).reshape(weights.shape)
+            # Flags are cheap to place, so each plan gets those of other weights.
+            factors = 1 + 2 * uniforms(stream, weights.size).reshape(weights.shape)
             weights *= factors * factors
         return self._flagged(machines, weights)
 

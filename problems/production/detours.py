@@ -8,15 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operators.arrays import Array, Choices, Floats, Indices, Stream
+from operators.arrays import Array, Choices, Floats, Indices
 from operators.jit import inline, lean
-from operators.streams import bits
-from problems.production.pricing import Market, trip_weight
+from problems.production.pricing import BARRED, Market, trip_weight
 from problems.production.routes import Routes
 
 NEVER = 2**31 - 1
-#: A detour that costs this much has a trip with no way.
-_BARRED = 1e30
 
 
 class Detours(NamedTuple):
@@ -50,12 +47,11 @@ def ordinal(value: float) -> int:
 
 
 @lean
-def rank_detours(
-    routes: Routes, market: Market, genome: Choices, rank: Indices, noise: float, stream: Stream
-) -> None:
-    """Rank the detours by their cost at the prices, plus up to `noise`. Routes must be pinned."""
+def rank_detours(routes: Routes, market: Market, detours: Detours) -> None:
+    """Rank the detours by their cost at the prices. The routes must be pinned to the base."""
+    genome, rank = detours.base, detours.rank
     first, machine, reached = routes.first_alternative, routes.machine, market.reached
-    last, source, draw = len(routes.fed) - 1, first[0], bits(stream)
+    last, source = len(routes.fed) - 1, first[0]
     for operation in range(last + 1):
         ahead = min(operation + 1, last)
         taken = first[operation] + np.uint16(genome[operation])
@@ -66,9 +62,7 @@ def rank_detours(
         now = reached[taken] + outward * market.way[machine[taken], target]
         opens = routes.fed[operation] == 0
         for each in range(first[operation], first[operation + 1]):
-            draw = draw * np.uint64(6364136223846793005) + np.uint64(1)
             rest = outward * market.way[machine[each], target] - now
-            rest += noise * 2.0**-24 * np.int64(draw >> np.uint64(40))
             alone = start + inward * way[machine[each]] + market.cost[each]
             is_alone = opens | (market.previous[each] == source)
             rank[2 * each] = ordinal(alone + rest)
@@ -80,7 +74,7 @@ def rank_detours(
 @lean
 def _cutoff(rank: Indices, count: int) -> int:
     """A rank that at most `count` detours are below, and none with a barred trip."""
-    low, high = -NEVER, np.int64(ordinal(_BARRED))
+    low, high = -NEVER, np.int64(ordinal(BARRED))
     while high - low > 1:
         middle, below = np.int32((low + high) >> 1), np.int32(0)
         for each in range(len(rank)):
@@ -95,7 +89,7 @@ def _cutoff(rank: Indices, count: int) -> int:
 
 
 @lean
-def list_detours(routes: Routes, market: Market, genome: Choices, detours: Detours) -> int:
+def list_detours(routes: Routes, market: Market, detours: Detours) -> int:
     """Fill the table with the best-ranked detours, and say how many there are."""
     cutoff, count = _cutoff(detours.rank, len(detours.last)), 0
     for machine in range(len(detours.shift)):
@@ -108,17 +102,15 @@ def list_detours(routes: Routes, market: Market, genome: Choices, detours: Detou
                 operation += 1
             detours.last[count], detours.end[count] = each // 2, operation + 1
             detours.dearness[count] = detours.rank[each]
-            _describe(routes, market, genome, detours, count, each % 2 == 0)
+            _describe(routes, market, detours, count, each % 2 == 0)
             count += 1
     return count
 
 
 @inline
-def _describe(
-    routes: Routes, market: Market, genome: Choices, detours: Detours, column: int, alone: bool
-) -> None:
+def _describe(routes: Routes, market: Market, detours: Detours, column: int, alone: bool) -> None:
     """Walk back along a detour and the route that it replaces, and sum their differences."""
-    first, machine = routes.first_alternative, routes.machine
+    first, machine, genome = routes.first_alternative, routes.machine, detours.base
     new, operation = np.int64(detours.last[column]), detours.end[column] - 1
     old = first[operation] + genome[operation]
     flow_time = tool_cost = extra = 0.0

@@ -8,13 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operators.arrays import Choices, Floats, Indices
+from operators.arrays import Choices, Floats, Indices, Stream
 from operators.jit import inline, lean
+from operators.streams import bits
 from problems.production.routes import Routes
 from problems.production.scoring import FLOW_TIME, PEAK_WORKLOAD, TOOL_COST, UNBALANCE
 
 #: The time of a trip with no way, and the least weight of a trip: together they still deter.
-_BARRED, _LIGHTEST = 1e150, 1e-100
+_NO_WAY, _LIGHTEST = 1e150, 1e-100
+#: A move that costs more than this has such a trip.
+BARRED = 1e30
 #: In `Market.ascent`: a price that changes routes, and the step of the prices as a share of it.
 UNIT, PACE = range(2)
 _FIRST_PACE = 0.15
@@ -44,7 +47,7 @@ def new_market(routes: Routes) -> Market:
         spread_price=np.zeros(machines),
         peak_price=np.zeros(machines),
         ratio=np.zeros(machines),
-        way=routes.trip + _BARRED * routes.barred,
+        way=routes.trip + _NO_WAY * routes.barred,
         cost=np.zeros(alternatives),
         reached=np.zeros(alternatives),
         previous=np.zeros(alternatives, np.int32),
@@ -67,17 +70,22 @@ def trip_weight(routes: Routes, market: Market, operation: int) -> float:
 
 
 @lean
-def find_routes(routes: Routes, market: Market, genome: Choices, pinned: bool) -> None:
-    """Price every alternative, and find the cheapest route to it.
+def find_routes(
+    routes: Routes, market: Market, genome: Choices, pinned: bool, noise: float, stream: Stream
+) -> None:
+    """Price every alternative, add up to `noise`, and find the cheapest route to it.
 
     If `pinned`, the route to an alternative that the genome takes is the genome's own.
     """
     first, machine, reached = routes.first_alternative, routes.machine, market.reached
     per_time, per_tool = market.goal[FLOW_TIME], market.goal[TOOL_COST]
+    draw, noise = bits(stream), noise * 2.0**-24
     for each in range(len(machine)):
+        draw = draw * np.uint64(6364136223846793005) + np.uint64(1)
         price = market.spread_price[machine[each]] + market.peak_price[machine[each]]
         cost = per_time * routes.duration[each] + per_tool * routes.tool_cost[each]
-        reached[each] = market.cost[each] = cost + price * routes.share[each] + market.extra[each]
+        cost += market.extra[each] + noise * np.int64(draw >> np.uint64(40))
+        reached[each] = market.cost[each] = cost + price * routes.share[each]
     for operation in range(len(routes.fed)):
         if routes.fed[operation]:
             weight = trip_weight(routes, market, operation)

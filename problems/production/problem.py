@@ -34,7 +34,7 @@ class ProductionProblem(ShopProblem):
             segments=np.array([0, self.operations], np.int32),
             cheapest=fastest_choices(shop),
         )
-        self.score_cost = 10 + 1.0 * self.operations + 3.0 * len(shop.machines.names)
+        self.score_cost = 10 + 2.0 * self.operations + 3.0 * len(shop.machines.names)
         self.wanted = np.array([self.scored.index(each.name) for each in objectives], np.int32)
         self._all_wanted = self.wanted.tolist() == list(range(len(self.scored)))
         self._steep = self.routes._replace(

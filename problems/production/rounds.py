@@ -6,9 +6,9 @@ import numpy as np
 
 from operators.arrays import Floats, Indices, Stream
 from operators.halt import halted
-from operators.jit import lean
+from operators.jit import inline, lean
 from problems.production.detours import Detours, add_paying, list_detours, rank_detours
-from problems.production.harvest import OVERLOAD, Harvest, copy, reap
+from problems.production.harvest import OVERLOAD, WORTH, Harvest, copy, reap
 from problems.production.pricing import (
     PACE,
     Market,
@@ -27,18 +27,25 @@ class Course(NamedTuple):
     rounds: int
     anchored: int  # the rounds that keep to the goal; then, once a plan is feasible, it drifts
     steps: int  # of tabu search in a round
-    noise: float  # on the cost of detours, so that no two rounds list the same
+    noise: float  # on the costs, so that no two rounds list the same
     drift: Floats  # the factor on each weight in a round
 
 
 @lean
 def settle_prices(
-    routes: Routes, market: Market, walk: Walk, best: Harvest, passes: int, halt: Indices
+    routes: Routes,
+    market: Market,
+    walk: Walk,
+    best: Harvest,
+    passes: int,
+    dust: float,
+    stream: Stream,
+    halt: Indices,
 ) -> int:
     """Adjust the prices, and keep the best plan that they lead to. Returns the moves scored."""
     bound = -np.inf
     for done in range(1, passes + 1):
-        find_routes(routes, market, walk.genome, np.bool_(False))
+        find_routes(routes, market, walk.genome, np.bool_(False), dust, stream)
         before, bound = bound, lower_bound(market, take_routes(routes, market, walk.genome))
         market.ascent[PACE] = min(market.ascent[PACE] * (1.25 if bound > before else 0.45), 1.0)
         adjust_prices(market)
@@ -63,6 +70,7 @@ def run_rounds(
 ) -> int:
     """Search on from the best plan, and fill a share of `met` in each round. Returns the moves."""
     base, share, moves = detours.base, len(met.values) // course.rounds, 0
+    stalls = 0
     copy(best.genomes[0], base)
     for machine in range(len(walk.fine)):
         walk.fine[machine] = 1.0 + market.peak_price[machine]
@@ -71,21 +79,33 @@ def run_rounds(
         if drifting:
             for column in range(len(market.goal)):
                 market.goal[column] *= course.drift[column]
-        find_routes(routes, market, base, np.bool_(True))
-        rank_detours(routes, market, base, detours.rank, course.noise, stream)
-        count = list_detours(routes, market, base, detours)
-        stand_on(routes, market, walk, base)
-        add_paying(detours, count, market.ratio)
-        adjust_prices(market)
-        stand_on(routes, market, walk, base)
+        count = _list_moves(routes, market, detours, walk, course.noise * 2**stalls, stream)
+        before = walk.values[OVERLOAD], walk.values[WORTH] - 1e-12 * abs(walk.values[WORTH])
         rows = slice(turn * share, (turn + 1) * share)
         harvest = Harvest(met.genomes[rows], met.values[rows])
         search_detours(routes, market, detours, count, walk, course.steps, harvest, stream)
         moves += len(routes.machine) + course.steps * count
-        if harvest.values[0, OVERLOAD] < np.inf:
-            copy(harvest.genomes[0], base)
-            if not drifting:
-                reap(best, base, harvest.values[0], market.goal)
+        if not drifting:
+            reap(best, harvest.genomes[0], harvest.values[0], market.goal)
+        # With no gain, the next round goes on from where this one ended, with more noise.
+        gained = (harvest.values[0, OVERLOAD], harvest.values[0, WORTH]) < before
+        copy(harvest.genomes[0] if gained else walk.genome, base)
+        stalls = 0 if gained or stalls == 7 else stalls + 1
         if halted(halt):
             break
     return moves
+
+
+@inline
+def _list_moves(
+    routes: Routes, market: Market, detours: Detours, walk: Walk, noise: float, stream: Stream
+) -> int:
+    """List the base's detours, let the prices follow them, and put the walk on the base."""
+    find_routes(routes, market, detours.base, np.bool_(True), noise, stream)
+    rank_detours(routes, market, detours)
+    count = list_detours(routes, market, detours)
+    stand_on(routes, market, walk, detours.base)
+    add_paying(detours, count, market.ratio)
+    adjust_prices(market)
+    stand_on(routes, market, walk, detours.base)
+    return count

@@ -30,10 +30,10 @@ def score_routes(
         for machine in range(len(load)):
             load[machine] = 0.0
         transport = tool_cost = missing = 0.0
-        source = np.uint32(0)
+        source = np.uint64(0)
         for operation in range(len(routes.fed)):
             chosen = routes.first_alternative[operation] + np.uint16(choices[row, operation])
-            target = routes.machine[chosen]
+            target = np.uint64(routes.machine[chosen])
             load[target] += routes.duration[chosen]
             tool_cost += routes.tool_cost[chosen]
             transport += routes.carriers[operation] * routes.trip[source, target]

@@ -1,5 +1,6 @@
 """Starting plans and the local search for production."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,26 +12,21 @@ from operators.streams import uniforms
 from problems.problem import Improvement, LocalSearch, Space
 from problems.production.detours import Detours, new_detours
 from problems.production.harvest import OVERLOAD, Harvest, new_harvest, reap
-from problems.production.pricing import Market, new_market, open_market
+from problems.production.pricing import UNIT, Market, new_market, open_market
 from problems.production.rounds import Course, run_rounds, settle_prices
 from problems.production.routes import Routes
 from problems.production.scoring import FLOW_TIME, PEAK_WORKLOAD, TOOL_COST, UNBALANCE
+from problems.production.swaps import try_swaps
 from problems.production.tabu import COLUMNS, Walk, new_walk, stand_on
 
-T = dict(
-    noise=0.02,
-    drift=2.5,
-    passes=12,
-    L=1.0,
-    keep=6,
-    rounds=16,
-    anchored=2,
-    steps=40,
-    blur=2.0,
-    most=400,
-)
-#: A random cost of this size settles ties, and is too light to decide anything else.
-_DUST = 1e-11
+#: The usual search: passes that settle the prices, then rounds of so many steps of tabu search.
+_PASSES, _ROUNDS, _STEPS = 10, 16, 40
+#: Outside these numbers of steps, fewer or more moves change the number of rounds instead.
+_FEWEST_STEPS, _MOST_STEPS = 20, 400
+#: The most that the natural logarithm of a weight drifts in one search.
+_DRIFT = 3.0
+#: Random costs, as shares of one operation's: to vary the detours, and only to settle ties.
+_NOISE, _DUST = 0.02, 1e-11
 
 
 class Bench(NamedTuple):
@@ -61,13 +57,14 @@ class RouteSearch(LocalSearch):
         self._grain = float(routes.share.mean() - self._spread(routes.share) / 2) or 1.0
         trips = routes.carriers.mean() * routes.trip.std()
         self._spreads = self._spread(routes.duration) + trips, self._spread(routes.tool_cost)
+        #: The plans kept from a round. In a large shop, those of one round hardly differ.
+        self.crop = min(max(round(110 / math.sqrt(self.operations)), 3), 32)
         machines = len(routes.capacity)
-        width = min(T["L"] * (32 + 6 * machines + self.operations // 8), 2 * self._pass, COLUMNS)
-        self._width = int(-(-width // 64) * 64)  # whole vectors
-        pricing = (T["passes"] + T["rounds"]) * self._pass
-        packing = T["rounds"] * T["steps"] * self._width
+        width = min(32 + 6 * machines + self.operations // 8, 2 * self._pass, COLUMNS)
+        self._width = -(-width // 64) * 64  # whole vectors
+        pricing, packing = (_PASSES + _ROUNDS) * self._pass, _ROUNDS * _STEPS * self._width
         self.effort = pricing + packing
-        self.move_cost = (12 * pricing + (2 + 0.1 * machines) * packing + 2e5) / self.effort
+        self.move_cost = (12 * pricing + (2.5 + 0.1 * machines) * packing + 3e5) / self.effort
 
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
         """Each part on its cheapest route at prices that suit the goal, repaired if overloaded."""
@@ -76,9 +73,9 @@ class RouteSearch(LocalSearch):
         for genome, goal in zip(choices, self._goals(weights), strict=True):
             for _ in range(self.drafts):
                 self._open(bench, genome, goal)
-                self._settle(bench, T["passes"])
+                self._settle(bench, _PASSES)
                 genome[: self.operations] = bench.best.genomes[0]
-            for _ in range(3):
+            for _ in range(4):
                 if bench.best.values[0, OVERLOAD]:
                     self._pack(bench, self.effort // 6, drifts=False)
             genome[:] = self._complete(bench.best.genomes, goal, stream)[0]
@@ -88,19 +85,19 @@ class RouteSearch(LocalSearch):
         self, plans: Plans, weights: Floats, moves: int, stream: Stream, halt: Indices
     ) -> Improvement:
         best, met, spent = plans.choices.copy(), [plans.choices[:0]], 0
-        passes = min(T["passes"], moves // (2 * self._pass))
+        passes = min(_PASSES, moves // (2 * self._pass))
         if not passes:
             return Improvement(_genomes(best), _genomes(met[0]), 0)
         bench = self._bench(stream, halt)
         for genome, goal in zip(best, self._goals(weights), strict=True):
             self._open(bench, genome, goal)
-            if stand_on(self.routes, bench.market, bench.walk, genome):
-                reap(bench.best, bench.walk.genome, bench.walk.values, bench.market.goal)
-            priced = self._settle(bench, passes)
-            found, packed = self._pack(bench, moves - priced, drifts=np.count_nonzero(goal) > 1)
+            self._offer(bench, genome)
+            used = self._settle(bench, passes)
+            used += self._swap(bench, moves - used)
+            found, packed = self._pack(bench, moves - used, drifts=np.count_nonzero(goal) > 1)
             genome[:] = self._complete(bench.best.genomes, goal, stream)[0]
             met.append(self._complete(found, goal, stream, varied=True))
-            spent += priced + packed
+            spent += used + packed
             if halt[0]:
                 break
         return Improvement(_genomes(best), _genomes(np.concatenate(met)), spent)
@@ -129,27 +126,43 @@ class RouteSearch(LocalSearch):
         unit = linear / self._grain + goal[PEAK_WORKLOAD] / len(self.routes.capacity)
         scale = unit + 0.3 * goal[UNBALANCE] * self._grain or 1.0
         open_market(bench.market, goal[:4] / scale, max(unit / scale, _DUST))
-        dust = _DUST * self._grain * uniforms(bench.stream, self._pass)
-        bench.market.extra[:] = dust if charges is None else dust + charges / scale
+        if charges is not None:
+            bench.market.extra[:] = charges / scale
         bench.best.values[:] = np.inf
 
+    def _offer(self, bench: Bench, genome: Choices) -> None:
+        """Make this plan the best, if it is and has a way for every trip."""
+        if stand_on(self.routes, bench.market, bench.walk, genome):
+            reap(bench.best, bench.walk.genome, bench.walk.values, bench.market.goal)
+
     def _settle(self, bench: Bench, passes: int) -> int:
-        return settle_prices(self.routes, bench.market, bench.walk, bench.best, passes, bench.halt)
+        market, _, walk, best, stream, halt = bench
+        dust = _DUST * self._grain
+        return settle_prices(self.routes, market, walk, best, passes, dust, stream, halt)
+
+    def _swap(self, bench: Bench, moves: int) -> int:
+        """Swaps pay where unbalance outweighs all else, so their share of the moves follows it."""
+        weight = max(1.0 - bench.market.ascent[UNIT], 0.0)
+        tries = int(moves * weight * weight / 5)
+        stand_on(self.routes, bench.market, bench.walk, bench.best.genomes[0])
+        tries = try_swaps(self.routes, bench.market, bench.walk, tries, bench.stream, bench.halt)
+        self._offer(bench, bench.walk.genome)
+        return tries
 
     def _pack(self, bench: Bench, moves: int, drifts: bool) -> tuple[Choices, int]:
         """Spend at most these moves on rounds. Returns the feasible plans met, and the moves."""
-        rounds = min(T["rounds"], moves // (self._pass + 20 * self._width))
-        rounds = max(rounds, moves // (self._pass + T["most"] * self._width))
+        rounds = min(_ROUNDS, moves // (self._pass + _FEWEST_STEPS * self._width))
+        rounds = max(rounds, moves // (self._pass + _MOST_STEPS * self._width))
         if not rounds:
             return bench.best.genomes[:0], 0
         course = Course(
             rounds=rounds,
-            anchored=max(T["anchored"], rounds // 8) if drifts else rounds,
+            anchored=max(rounds // 8, 2) if drifts else rounds,
             steps=(moves // rounds - self._pass) // self._width,
-            noise=T["noise"] * self._grain,
-            drift=1 + T["drift"] / max(rounds, 8) * (2 * uniforms(bench.stream, 4) - 1),
+            noise=_NOISE * self._grain,
+            drift=1 + _DRIFT / max(rounds, 8) * (2 * uniforms(bench.stream, 4) - 1),
         )
-        met = new_harvest(rounds * T["keep"], self.operations)
+        met = new_harvest(rounds * (self.crop if drifts else 1), self.operations)
         market, detours, walk, best, stream, halt = bench
         spent = run_rounds(self.routes, market, detours, walk, best, met, course, stream, halt)
         return met.genomes[met.values[:, OVERLOAD] == 0], spent

@@ -1,0 +1,76 @@
+"""Small random shops for production and inspection, and all the plans of one."""
+
+import itertools
+import warnings
+
+import numpy as np
+
+from operators.mutation import random_genomes
+from operators.plans import Genomes, Plans
+from operators.streams import new_stream
+from problems.kinds import kind_named
+from problems.shop.reading import read_shop
+
+
+def odd_shop(seed, kind="production", *, parts=None, steps=4, **settings):
+    """Some have one machine or one operation, zero times, fractions, or missing links."""
+    rng = np.random.default_rng(seed)
+
+    def draw(low, high):
+        return int(rng.integers(low, high + 1))
+
+    machines, parts = draw(1, 4), parts or draw(1, 3)
+    unit, linked = float(rng.choice([1, 0.1, 0.37])), rng.choice([1, 1, 0.7])
+    operations = [
+        {
+            "part": f"P{part}",
+            "operation": str(step),
+            "machine": f"M{machine}",
+            "time": draw(0, 6) * unit,
+            "tool_cost": draw(0, 4) * unit,
+            "defect_rate": draw(0, 5) / 50,
+        }
+        for part in range(parts)
+        for step in range(draw(1, steps))
+        for machine in rng.choice(machines, draw(min(2, machines), machines), replace=False)
+    ]
+    room = 20 * unit * len({(row["part"], row["operation"]) for row in operations}) / machines
+    tables = {
+        "settings": {"kind": kind, "agv_capacity": float(rng.choice([10, 0.3, 2])), **settings},
+        "machines": [
+            {"machine": f"M{machine}", "capacity": room * draw(4, 14) / 10}
+            for machine in range(machines)
+        ],
+        "parts": [{"part": f"P{part}", "quantity": draw(5, 21) * 0.3} for part in range(parts)],
+        "operations": operations,
+        "transport": [
+            {"from": f"M{source}", "to": f"M{target}", "time": draw(0, 5) * unit}
+            for source, target in itertools.product(range(machines), repeat=2)
+            if seed % 5 and rng.random() < linked
+        ],
+    }
+    return quietly(tables)
+
+
+def quietly(tables):
+    with warnings.catch_warnings(action="ignore"):
+        return read_shop(tables)
+
+
+def problem_of(shop, *objectives):
+    kind = kind_named(shop.kind)
+    return kind.problem(shop, kind.choose_objectives(shop, objectives))
+
+
+def scored(problem, choices):
+    genomes = Genomes(np.array(choices, np.int16), np.zeros((len(choices), 0), np.int32))
+    return Plans(*genomes, *problem.score(genomes))
+
+
+def random_plans(problem, count, seed):
+    return scored(problem, random_genomes(count, problem.space.sizes, 0, new_stream(seed)).choices)
+
+
+def all_plans(problem):
+    sizes = problem.space.sizes
+    return scored(problem, np.indices(sizes).reshape(len(sizes), -1).T.copy())
