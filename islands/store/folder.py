@@ -1,14 +1,15 @@
 """A folder on a disk or in an object store, in which a reader never sees half a file."""
 
 import contextlib
+import functools
 import os
-import re
 import secrets
 from collections.abc import Callable, Iterator
 from io import BytesIO
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
+from islands.store.locations import encoded, is_uri, joined, public, shown
 from problems.errors import InputError, IslandsError
 
 Content = bytes | Callable[[IO[bytes]], object]
@@ -26,22 +27,20 @@ class Folder:
         self.location = os.fspath(location)
         self.local: Path | None = None
         if is_uri(self.location):
-            from pyarrow import ArrowException, fs
-
-            try:
-                self._store, self._root = fs.FileSystem.from_uri(self.location)
-            except (ArrowException, OSError) as error:
-                raise InputError(f"{self}: this location cannot be used: {error}") from None
-            if isinstance(self._store, fs.LocalFileSystem):
+            self._store, self._root = _opened(self.location)
+            if self._store.type_name == "local":
                 self.local = Path(self._root)
         else:
             self.local = Path(self.location).expanduser().absolute()
 
     def __str__(self) -> str:
         """The location without the keys and options that a URI may carry."""
-        if not is_uri(self.location):
-            return self.location
-        return re.sub(r"(?<=://)[^/]*@", "", self.location.partition("?")[0])
+        return shown(self.location)
+
+    @property
+    def public(self) -> str:
+        """The location for a command that is shown: it leads to the same store, without keys."""
+        return public(self.location)
 
     @property
     def address(self) -> str:
@@ -49,10 +48,7 @@ class Folder:
         return self.location if self.local is None else str(self.local)
 
     def child(self, name: str) -> "Folder":
-        base, mark, options = (
-            self.location.partition("?") if is_uri(self.location) else (self.location, "", "")
-        )
-        return Folder(f"{base.rstrip('/')}/{name}{mark}{options}")
+        return Folder(joined(self.location, name))
 
     def names(self, inside: str = "") -> list[str]:
         """What a subfolder holds, sorted; nothing if it does not exist."""
@@ -69,8 +65,12 @@ class Folder:
         with self._explained("read", name, missing=True):
             if self.local is not None:
                 return (self.local / name).read_bytes()
-            with self._store.open_input_stream(self._remote(name), compression=None) as source:
-                return bytes(source.read())
+            while True:
+                with self._store.open_input_file(self._remote(name)) as source:
+                    content = bytes(source.read())
+                # The size is asked for before the bytes. A longer file written between is cut off.
+                if self._store.get_file_info(self._remote(name)).size == len(content):
+                    return content
 
     def write(self, name: str, content: Content) -> None:
         """Replace a file all at once with these bytes, or with what this function writes."""
@@ -101,12 +101,24 @@ class Folder:
         except OSError as error:
             if missing and isinstance(error, FileNotFoundError | NotADirectoryError):
                 raise FileNotFoundError(f"{self}/{name}") from None
-            cause = os.strerror(error.errno) if error.errno else str(error)
-            raise StorageError(f"cannot {action} {self}/{name}: {cause}.") from None
+            cause = os.strerror(error.errno) if error.errno else str(error).rstrip(".")
+            raise StorageError(
+                f"cannot {action} {f'{self}/{name}'.rstrip('/')}: {cause}."
+            ) from None
 
 
-def is_uri(location: str) -> bool:
-    return re.match(r"[a-zA-Z][a-zA-Z0-9+.-]+://", location) is not None
+@functools.lru_cache(maxsize=16)
+def _opened(uri: str) -> tuple[Any, str]:
+    """The file system behind a URI, and the path within it."""
+    from pyarrow import ArrowException, fs
+
+    strict = encoded(uri)
+    try:
+        store, root = fs.FileSystem.from_uri(strict)
+    except (ArrowException, OSError, ValueError, ImportError) as error:
+        cause = str(error).replace(strict, shown(uri))
+        raise InputError(f"{shown(uri)}: this location cannot be used: {cause}") from None
+    return store, root
 
 
 def _replace(path: Path, fill: Callable[[IO[bytes]], object]) -> None:

@@ -7,6 +7,7 @@ the folder, and the archive looks for it before it writes: it may outlive a kill
 
 import contextlib
 import json
+import logging
 import secrets
 import socket
 import threading
@@ -19,8 +20,12 @@ import filelock
 from islands.store.folder import Folder, StorageError
 from problems.errors import InputError, IslandsError
 
+log = logging.getLogger("islands")
+
 LOCK, LEASE = ".lock", ".lease"
 LEASE_SECONDS = 20.0
+RENEWALS = 5  # in the time of one lease
+CLOCK_ERROR = 300.0  # seconds by which another machine's clock may be behind
 SETTLING_SECONDS = 0.3  # for a rival's lease, written at the same moment, to show
 
 
@@ -75,14 +80,7 @@ def _locked(folder: Folder, right: WritingRight) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _leased(folder: Folder, right: WritingRight) -> Iterator[None]:
-    seen = _lease(folder)
-    # Watching for a renewal tells a live writer from a dead one whatever their clocks say.
-    give_up = time.monotonic() + min(seen.get("expires", 0) - time.time(), LEASE_SECONDS)
-    while seen and time.monotonic() < give_up:
-        time.sleep(0.5)
-        if (latest := _lease(folder)) and latest != seen:
-            raise _busy(folder)
-        seen = latest
+    _outwait_holder(folder)
     _renew(folder, right)
     time.sleep(SETTLING_SECONDS)
     if _lease(folder).get("token") != right.token:
@@ -90,7 +88,7 @@ def _leased(folder: Folder, right: WritingRight) -> Iterator[None]:
     done = threading.Event()
 
     def keep() -> None:
-        while not done.wait(LEASE_SECONDS / 5):
+        while not done.wait(LEASE_SECONDS / RENEWALS):
             with contextlib.suppress(IslandsError):  # the archive reports what matters
                 right.confirm(folder)
                 _renew(folder, right)
@@ -103,6 +101,22 @@ def _leased(folder: Folder, right: WritingRight) -> Iterator[None]:
         done.set()
         keeper.join()
         _release(folder, right)
+
+
+def _outwait_holder(folder: Folder) -> None:
+    """Watching for a renewal tells a live writer from a dead one, whatever their clocks say."""
+    seen = _lease(folder)
+    left = seen.get("expires", 0) - time.time()
+    if left < -CLOCK_ERROR:
+        return
+    patience = min(max(left, 2 * LEASE_SECONDS / RENEWALS), LEASE_SECONDS)
+    log.warning("Waiting up to %.0f s to see whether a command still writes %s.", patience, folder)
+    give_up = time.monotonic() + patience
+    while seen and time.monotonic() < give_up:
+        time.sleep(0.25)
+        if (latest := _lease(folder)) and latest != seen:
+            raise _busy(folder)
+        seen = latest
 
 
 def _renew(folder: Folder, right: WritingRight) -> None:
@@ -122,7 +136,8 @@ def _lease(folder: Folder) -> dict[str, Any]:
         lease = json.loads(folder.read(LEASE))
     except (FileNotFoundError, ValueError):
         return {}
-    return lease if isinstance(lease, dict) else {}
+    is_sound = isinstance(lease, dict) and isinstance(lease.get("expires"), int | float)
+    return lease if is_sound else {}
 
 
 def _busy(folder: Folder) -> InputError:

@@ -1,0 +1,169 @@
+"""Run folders on S3, against moto's server on loopback."""
+
+import json
+import logging
+import secrets
+import threading
+import time
+
+import pandas as pd
+import pytest
+
+import islands
+from islands.store import lock
+from islands.store.folder import Folder, StorageError
+from islands.store.locations import public, shown
+from tests import commands
+
+KEY, SECRET = "AKIAEXAMPLE", "se/cr+et"  # a slash, as real ones have
+SEARCH = {"algorithm": "emoga", "islands": 2, "seed": 4, "engine": "threads"}
+
+
+@pytest.fixture(scope="module")
+def store():
+    """Gives the URI of a path. Endpoint, region and keys are in it: the client asks nobody else."""
+    from moto.server import ThreadedMotoServer
+
+    logging.getLogger("werkzeug").setLevel(logging.ERROR)
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+        server.start()
+        endpoint = "{}:{}".format(*server.get_host_and_port())
+        options = f"region=us-east-1&scheme=http&endpoint_override={endpoint}"
+
+        def uri(path):
+            return f"s3://{KEY}:{SECRET}@{path}?{options}"
+
+        Folder(uri("runs") + "&allow_bucket_creation=true")._store.create_dir("runs")
+        yield uri
+        server.stop()
+
+
+@pytest.fixture
+def uri(store):
+    return store(f"runs/week {secrets.token_hex(3)} é")
+
+
+@pytest.fixture
+def short_leases(monkeypatch):
+    monkeypatch.setattr(lock, "LEASE_SECONDS", 1.0)
+
+
+def test_a_run_is_solved_extended_and_read_as_on_a_disk(uri, tmp_path):
+    runs = []
+    for out in (uri, tmp_path / "run"):
+        islands.solve("example:m4o20", evaluations=6000, out=out, **SEARCH)
+        runs.append(islands.resume(out, evaluations=3000))
+    remote, local = islands.load(uri), runs[1]
+
+    pd.testing.assert_frame_equal(remote.front, local.front)
+    pd.testing.assert_frame_equal(remote.plan(), local.plan())
+    assert remote.info.evaluations == 9000 and not remote.live and len(remote.snapshots())
+    assert len(remote.folder.names("checkpoints")) == 2
+    islands.report(remote, out=tmp_path / "report.html")
+    status = commands.islands("status", uri)
+    assert "endpoint_override" in status.stdout, "the next commands must lead to the same store"
+    texts = [status.stdout, status.stderr, repr(remote), str(remote.path)]
+    texts += [remote.folder.read("run.json").decode(), (tmp_path / "report.html").read_text()]
+    assert not any(KEY in text or SECRET in text for text in texts)
+
+
+def test_a_killed_writer_is_outwaited_and_its_run_ends_the_same(uri, tmp_path, short_leases):
+    options = {**SEARCH, "evaluations": 40_000}
+    words = [f"--{name}={value}" for name, value in options.items()]
+    words += ["--set=checkpoint.interval=0", "--out", uri]
+    with commands.Started("solve", "example:m4o20", *words, cwd=tmp_path) as command:
+        command.until(lambda: "run.json" in Folder(uri).names() and islands.load(uri).info.epochs)
+    killed = islands.load(uri)
+    assert killed.status == "running" and killed.live and killed.info.evaluations < 40_000
+
+    resumed = islands.resume(uri)
+
+    local = islands.solve("example:m4o20", out=tmp_path / "run", **options)
+    pd.testing.assert_frame_equal(resumed.front, local.front)
+
+
+@pytest.mark.parametrize("clock_behind", [0, 100])
+def test_a_live_writer_keeps_a_second_out_even_if_its_clock_is_behind(
+    uri, monkeypatch, clock_behind
+):
+    def renew(folder, right):
+        expires = time.time() + 20 - clock_behind
+        lease = {"token": right.token, "host": "elsewhere", "expires": expires}
+        folder.write(lock.LEASE, json.dumps(lease).encode())
+
+    monkeypatch.setattr(lock, "_renew", renew)
+    monkeypatch.setattr(lock, "LEASE_SECONDS", 5.0)
+    with (
+        lock.writing(Folder(uri)),
+        pytest.raises(islands.InputError, match="another command, on elsewhere, is writing"),
+        lock.writing(Folder(uri)),
+    ):
+        pass
+    assert not lock.has_writer(Folder(uri))
+
+
+def test_a_writer_whose_lease_was_taken_writes_no_more(uri):
+    def take_over(progress):
+        Folder(uri).write(lock.LEASE, json.dumps({"token": "rival", "expires": 0}).encode())
+
+    with pytest.raises(islands.IslandsError, match="another command has taken over"):
+        islands.solve("example:m4o20", evaluations=6000, out=uri, progress=take_over, **SEARCH)
+    assert islands.load(uri).info.evaluations == 0
+    assert json.loads(Folder(uri).read(lock.LEASE))["token"] == "rival"
+
+
+def test_a_file_that_grows_while_it_is_read_is_not_cut_off(uri):
+    folder, writer = Folder(uri), Folder(uri)
+    folder.write("run.json", b"short")
+    store, once = folder._store, threading.Lock()
+
+    class Overtaken:
+        get_file_info = store.get_file_info
+
+        def open_input_file(self, path):
+            opened = store.open_input_file(path)
+            if once.acquire(blocking=False):
+                writer.write("run.json", b"a good deal longer")
+            return opened
+
+    folder._store = Overtaken()
+    assert folder.read("run.json") == b"a good deal longer"
+
+
+def test_a_failed_write_leaves_the_old_file(uri):
+    def fail(sink):
+        sink.write(b"half")
+        raise OSError("broken")
+
+    Folder(uri).write("file", b"whole")
+    with pytest.raises(StorageError, match="broken"):
+        Folder(uri).write("file", fail)
+    assert Folder(uri).read("file") == b"whole"
+
+
+@pytest.mark.parametrize(
+    ("path", "more", "message"),
+    [("no-bucket/run", "", "NO_SUCH_BUCKET"), ("runs/a", "&colour=red", "colour"), ("", "", "s3:")],
+)
+def test_a_store_that_cannot_be_used_is_named_without_its_keys(store, path, more, message):
+    with pytest.raises(islands.IslandsError, match=message) as raised:
+        islands.solve("example:m3o10", out=store(path) + more, evaluations=100, **SEARCH)
+    assert KEY not in str(raised.value) and "cr%2Bet" not in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("given", "for_commands"),
+    [
+        ("s3://id:a/b?c@bucket/run?region=x", "s3://bucket/run?region=x"),
+        ("s3://id:a@b@bucket/run@2", "s3://bucket/run@2"),
+        ("s3://bucket/at 12:00@home", "s3://bucket/at 12:00@home"),
+        ("abfs://account:key@host/box/run?sv=1&sig=secret", "abfs://host/box/run"),
+        ("hdfs://host:8020/a@b", "hdfs://host:8020/a@b"),
+    ],
+)
+def test_keys_are_never_shown(given, for_commands):
+    assert public(given) == for_commands
+    assert shown(given) == for_commands.partition("?")[0]
+    assert public("what?@is:this") == shown("what?@is:this") == "what?@is:this"
