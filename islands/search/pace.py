@@ -12,6 +12,8 @@ from islands.store.records import Leg
 LENGTHS = tuple(accumulate(range(15), lambda length, _: length * 1.2, initial=0.02))
 FEWEST_EPOCHS = 16  # into which any budget is cut
 ISLANDS_PER_STRETCH = 16  # past this many islands, epochs lengthen so that the archive keeps up
+SECONDS_PER_ISLAND = 0.008  # and none is shorter than it takes to merge, unless the budget is tiny
+FEWEST_LONG_EPOCHS = 4
 
 
 class Pace:
@@ -21,7 +23,9 @@ class Pace:
         self._leg = leg
         self._interval = interval
         self._speeds = [1e9 / cost for cost in costs]
-        self._stretch = max(1.0, len(costs) / ISLANDS_PER_STRETCH)
+        stretch = max(1.0, len(costs) / ISLANDS_PER_STRETCH)
+        self._shortest = max(len(costs) - ISLANDS_PER_STRETCH, 0) * SECONDS_PER_ISLAND
+        self._lengths = [max(length * stretch, self._shortest) for length in LENGTHS]
         self._slice_end = 0.0
 
     def quotas(self, epoch: int, clock: float) -> list[Quota]:
@@ -33,10 +37,11 @@ class Pace:
             until = self._shares(done * self._interval * len(self._speeds))
         elif leg.evaluations is not None:
             work = (self._elapsed(epoch + 1) - self._elapsed(leg.first_epoch)) * sum(self._speeds)
-            until = self._shares(math.ceil(min(work, done * leg.evaluations / FEWEST_EPOCHS)))
+            longest = self._longest(leg.evaluations, sum(self._speeds))
+            until = self._shares(math.ceil(min(work, done * longest)))
         else:
             length = self._elapsed(epoch + 1) - self._elapsed(epoch)
-            length = min(length, (leg.seconds or math.inf) / FEWEST_EPOCHS)
+            length = min(length, self._longest(leg.seconds or math.inf, 1.0))
             slice_end = self._slice_end = max(self._slice_end, clock) + length
         return [
             Quota(target, slice_end, allowed, leg.last_second)
@@ -45,7 +50,12 @@ class Pace:
 
     def _elapsed(self, epochs: int) -> float:
         """The nominal seconds of the run's first epochs."""
-        return (sum(LENGTHS[:epochs]) + max(epochs - len(LENGTHS), 0) * LENGTHS[-1]) * self._stretch
+        return sum(self._lengths[:epochs]) + max(epochs - len(LENGTHS), 0) * self._lengths[-1]
+
+    def _longest(self, budget: float, per_second: float) -> float:
+        """The most that one epoch may take of a budget."""
+        mergeable = min(self._shortest * per_second, budget / FEWEST_LONG_EPOCHS)
+        return max(budget / FEWEST_EPOCHS, mergeable)
 
     def _shares(self, evaluations: int) -> list[int]:
         """Each island's total once the leg has spent this much. The shares add up exactly."""
