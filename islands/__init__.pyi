@@ -9,6 +9,8 @@ from islands.batches import plan_batches as plan_batches
 from islands.campaigns.running import Campaign as Campaign
 from islands.campaigns.running import CampaignProgress as CampaignProgress
 from islands.campaigns.running import campaign as campaign
+from islands.cluster.submitting import Submission as Submission
+from islands.cluster.submitting import submit as submit
 from islands.evaluating import Evaluation as Evaluation
 from islands.evaluating import evaluate as evaluate
 from islands.exact_solving import ExactResult as ExactResult

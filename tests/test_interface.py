@@ -30,7 +30,9 @@ def surface():
             if not member.startswith("_"):
                 yield f"  {member}{signature(value) if inspect.isfunction(value) else ''}"
     for name, command in typer.main.get_command(build_app()).commands.items():
-        yield " ".join(["islands", name, *(word for each in command.params for word in each.opts)])
+        for inner, each in [("", command), *getattr(command, "commands", {}).items()]:
+            flags = [word for parameter in each.params for word in parameter.opts]
+            yield " ".join(filter(None, ["islands", name, inner, *flags]))
 
 
 def test_the_public_names_signatures_and_flags_are_pinned():

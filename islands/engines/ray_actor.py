@@ -5,11 +5,13 @@ import functools
 import os
 import pickle
 import sys
+import weakref
 from collections import Counter
 from concurrent.futures import Future
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
 import ray
 from ray import cloudpickle
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
@@ -23,6 +25,7 @@ Title = Literal["Island", "Archive", "Islands"]
 #: In a submitted job, the subfolder of Ray's working folder that holds the user's files.
 WORK_FOLDER = "ISLANDS_WORK_FOLDER"
 BUILD, LEAVE = "<build>", "<leave>"
+LARGE = 20_000  # bytes
 
 
 class Code(NamedTuple):
@@ -31,6 +34,24 @@ class Code(NamedTuple):
     root: str | None
     digest: str | None = None
     parcel: Any = None
+
+
+class Broadcasts:
+    """An array that goes to many islands is stored once, and so crosses once to each node."""
+
+    def __init__(self) -> None:
+        self._stored: dict[int, Any] = {}
+
+    def reference(self, argument: Any) -> Any:
+        if not isinstance(argument, np.ndarray) or argument.nbytes < LARGE:
+            return argument
+        if (key := id(argument)) not in self._stored:
+            self._stored[key] = ray.put(argument)
+            weakref.finalize(argument, self._stored.pop, key, None).atexit = False
+        return self._stored[key]
+
+
+_broadcasts = Broadcasts()
 
 
 class Actor:
@@ -49,7 +70,8 @@ class Actor:
 
     def call(self, guest: int, turn: int, method: str, *arguments: Any) -> Future[Any]:
         """A guest's calls run in the order of their turns, which count from 0."""
-        return self._future(self._handle.call.remote(guest, turn, method, *arguments))
+        sent = map(_broadcasts.reference, arguments)
+        return self._future(self._handle.call.remote(guest, turn, method, *sent))
 
     def kill(self) -> None:
         self.lost = True
@@ -133,7 +155,7 @@ def _own_error(error: BaseException) -> BaseException:
         if not isinstance(cause, Exception):
             return LostError("it was told to exit")
         if isinstance(cause, ModuleNotFoundError):
-            return IslandsError(
+            cause = IslandsError(
                 f'the node {error.ip} lacks the module "{cause.name}". Install it on every node, '
                 "or give its package to islands submit with --pip."
             )

@@ -1,9 +1,11 @@
 """An island or an archive while it stays in an actor, and the core that an island claims."""
 
 import itertools
+import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
+from functools import partial
 from typing import Any
 
 from ray.util import placement_group, placement_group_table, remove_placement_group
@@ -41,42 +43,53 @@ class Claim:
 
 
 class Guest:
-    """A Worker. It has no actor while no node has a CPU, and takes calls once it is built."""
+    """A Worker. While no node has a CPU it has no actor, and holds its calls."""
 
-    def __init__(self, builder: Any, on_close: Callable[["Guest"], None]) -> None:
+    def __init__(self, builder: bytes, on_close: Callable[["Guest"], None]) -> None:
         self.builder = builder
-        self.placed: Future[Any] = Future()
-        self.built: Future[Any] = Future()
         self.actor: Actor | None = None
         self.claim: Claim | None = None
         self.heir: Guest | None = None  # being built where the claim was granted
-        self.last_call = self.built
+        self.can_move = False  # whether its user would take a successor
+        self.placed: Future[Any] = Future()
         self._on_close = on_close
         self._number = next(_numbers)
         self._turns = itertools.count()
+        self._held: list[tuple[Future[Any], tuple[Any, ...]]] = []
+        self._lock = threading.Lock()
+        self.built = self.last_call = self.call(BUILD, builder)
 
     def move_in(self, actor: Actor) -> None:
-        self.actor = actor
         actor.started.add_done_callback(lambda _: self.placed.set_result(None))
-        self.call(BUILD, self.builder).add_done_callback(self._note_built)
+        with self._lock:
+            self.actor = actor
+            for future, call in self._held:
+                actor.call(*call).add_done_callback(partial(_pass_on, future))
+            self._held.clear()
 
     def call(self, method: str, *arguments: Any) -> Future[Any]:
-        assert self.actor is not None, "a worker takes calls once it is built"
-        self.last_call = self.actor.call(self._number, next(self._turns), method, *arguments)
-        return self.last_call
+        with self._lock:
+            call: tuple[Any, ...] = (self._number, next(self._turns), method, *arguments)
+            if self.actor is None:
+                self.last_call = Future()
+                self._held.append((self.last_call, call))
+            else:
+                self.last_call = self.actor.call(*call)
+            return self.last_call
 
     def successor(self) -> "Guest | None":
-        heir = self.heir
+        self.can_move, heir = True, self.heir
         if heir is None or not heir.built.done() or heir.built.exception() is not None:
             return None
-        self.heir, self.claim, heir.claim = None, None, self.claim
+        self.claim, heir.claim, self.heir = None, self.claim, None
         return heir
 
     def close(self) -> None:
         self._on_close(self)
 
-    def _note_built(self, call: Future[Any]) -> None:
-        if (error := call.exception()) is None:
-            self.built.set_result(None)
-        else:
-            self.built.set_exception(error)
+
+def _pass_on(future: Future[Any], done: Future[Any]) -> None:
+    if (error := done.exception()) is None:
+        future.set_result(done.result())
+    else:
+        future.set_exception(error)

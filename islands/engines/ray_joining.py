@@ -31,14 +31,16 @@ def connected(address: str | None) -> Iterator[bool]:
         return
     named = address or os.environ.get("RAY_ADDRESS")
     if not named or named == "local":
-        with local_ray():
+        with contextlib.ExitStack() as stack:
+            with _cluster_notices_dropped():
+                stack.enter_context(local_ray())
             yield True
         return
     head = _checked_head(named, "" if address else " (from RAY_ADDRESS)")
     try:
         # Ray would show our command line to all the cluster's users, and a URI in it may hold keys.
         unnamed = mock.patch("ray._private.utils.get_entrypoint_name", return_value="islands")
-        with own_handlers_kept(), unnamed:
+        with own_handlers_kept(), _cluster_notices_dropped(), unnamed:
             ray.init(address=head, log_to_driver=False, logging_level=logging.ERROR)
         yield False
     finally:
@@ -74,6 +76,11 @@ def require_token(cluster: str) -> None:
 
 def refused_token(cluster: str) -> InputError:
     return InputError(f"the cluster at {cluster} refused the token. {TOKEN_ADVICE}")
+
+
+def _cluster_notices_dropped() -> contextlib.AbstractContextManager[object]:
+    """Ray would print a paragraph on standard output for each lost worker. The search says it."""
+    return mock.patch("ray._private.worker.listen_error_messages", lambda *_: None)
 
 
 def _checked_head(address: str, origin: str) -> str:
@@ -131,7 +138,7 @@ def _place(address: str) -> tuple[str, int]:
 
 def _enquire(head: str, shown: str) -> tuple[dict[str, Any] | None, set[str]]:
     """The cluster's versions and live nodes. Ray's own client would retry for minutes."""
-    import grpc
+    import grpc  # type: ignore[import-untyped]
     from ray._private.grpc_utils import init_grpc_channel
     from ray.core.generated import gcs_service_pb2 as requests
     from ray.core.generated import gcs_service_pb2_grpc as services

@@ -23,7 +23,7 @@ PARTING = 0.3  # seconds in which a closed worker may finish its calls and keep 
 
 
 class RayEngine:
-    """Runs on any thread share it. On a private Ray nobody else wants a core, so none is claimed."""
+    """Runs on any thread share it. On a private Ray, with no rivals, no core is claimed."""
 
     name = "ray"
 
@@ -86,7 +86,7 @@ class RayEngine:
             node = granted if granted in nodes else roomiest(nodes, self._nodes.islands)
             if node is not None:
                 self._place(guest, node)
-        elif guest.claim.age > SETTLED:
+        elif guest.can_move and guest.claim.age > SETTLED:
             granted = guest.claim.granted_on()
             if granted not in (None, guest.actor.node) and granted in self._nodes.usable():
                 guest.heir = heir = Guest(guest.builder, self._dismiss)

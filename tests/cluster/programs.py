@@ -1,0 +1,100 @@
+"""A user's program, which test_joining.py runs on a head with two workers of one CPU each."""
+
+import os
+import sys
+import time
+from unittest import mock
+
+import ray
+
+import islands
+from islands.engines import session
+
+ADDRESS, BARE_WORKER = sys.argv[1:]
+
+
+class Probe:
+    def __init__(self):
+        self.heard = []
+
+    def where(self):
+        import problems.errors  # noqa: F401 (even where the package is not installed)
+
+        return ray.util.get_node_ip_address(), os.getpid()
+
+    def hear(self, word):
+        self.heard.append(word)
+        return list(self.heard)
+
+
+def until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+
+
+def free_cores():
+    return ray.available_resources().get("CPU", 0)
+
+
+def places(workers):
+    return [worker.call("where").result(300) for worker in workers]
+
+
+def refusal(address):
+    try:
+        with session("ray", address):
+            return "joined"
+    except islands.IslandsError as error:
+        return str(error)
+
+
+def check_refusals():
+    assert "is not a Ray head" in refusal(ADDRESS.replace("6379", "8265"))
+    with mock.patch("ray.__version__", "2.99.0"):
+        assert "this is Ray 2.99.0 on Python" in refusal(ADDRESS)
+
+
+def check_spreading_and_reuse(engine):
+    assert engine.cores == 2
+    workers = [engine.launch("island", Probe) for _ in range(2)]
+    first = places(workers)
+    assert len({host for host, _ in first} - {ray.util.get_node_ip_address()}) == 2
+    until(lambda: free_cores() == 0)
+    for worker in workers:
+        worker.close()
+    until(lambda: free_cores() == 2)
+    workers = [engine.launch("island", Probe) for _ in range(2)]
+    assert sorted(places(workers)) == sorted(first)
+
+
+def check_sharing(engine):
+    with mock.patch("islands.engines.ray_pool.FEWEST_SINGLES", 1):
+        workers = [engine.launch("island", Probe) for _ in range(10)]
+    calls = [[worker.call("hear", word) for word in range(20)] for worker in workers]
+    assert all(each[-1].result(300) == list(range(20)) for each in calls)
+    assert len(set(places(workers))) == 2  # one further process on each node
+
+
+def check_beside_other_work():
+    taken = ray.util.placement_group([{"CPU": 1, f"node:{BARE_WORKER}": 0.01}])
+    ray.get(taken.ready())
+    until(lambda: free_cores() == 1)
+    run = islands.solve("example:m3o10", algorithm="emoga", evaluations=2000, address=ADDRESS)
+    assert (run.status, run.info.islands) == ("finished", 1)
+    until(lambda: free_cores() == 1)
+
+
+check_refusals()
+with session("ray", ADDRESS) as joined:
+    check_spreading_and_reuse(joined)
+    check_sharing(joined)
+assert not ray.is_initialized()
+
+ray.init(ADDRESS)
+until(lambda: free_cores() == 2)
+check_beside_other_work()
+assert ray.is_initialized()
+assert "already uses the Ray at" in refusal("127.0.0.1:1")
+print("all is well")

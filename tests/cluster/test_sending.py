@@ -1,0 +1,162 @@
+"""What is sent with a job and what comes back. A stand-in for Ray's Jobs API runs the real scripts.
+
+These tests need no cluster, so they also cover what is slow or rare on one.
+"""
+
+import io
+import json
+import shutil
+import sys
+import zipfile
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import islands
+from islands.engines import shipping
+from tests.cluster.jobs_api import JobsServer
+
+SEARCH = {"algorithm": "emoga", "islands": 1, "seed": 1, "evaluations": 1000}
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch, token):
+    token("secret")
+    (home := tmp_path / "home").mkdir()
+    monkeypatch.chdir(home)
+    with JobsServer(tmp_path / "head") as running:
+        monkeypatch.setenv("RAY_API_SERVER_ADDRESS", running.address)
+        yield running
+
+
+def sent(server):
+    """The last job's files."""
+    return zipfile.ZipFile(io.BytesIO(server.packages[server.last["runtime_env"]["working_dir"]]))
+
+
+def test_another_version_of_the_package_travels_and_the_run_comes_back(
+    server, tmp_path, monkeypatch
+):
+    before = islands.solve("example:m3o10", out="my run", engine="threads", **SEARCH)
+    for package in shipping.PACKAGES:
+        sources = shutil.ignore_patterns("__pycache__")
+        shutil.copytree(shipping.own_root() / package, tmp_path / "new" / package, ignore=sources)
+    with (tmp_path / "new" / "islands" / "__init__.py").open("a") as file:
+        file.write("print('a newer version', file=__import__('sys').stderr)\n")
+    monkeypatch.setattr(shipping, "own_root", lambda: tmp_path / "new")
+    server.runs_scripts = True
+
+    job = islands.submit("resume", before)  # which has ended, so nothing needs compiling
+    job.wait()
+    shutil.rmtree("my run")
+
+    pd.testing.assert_frame_equal(
+        islands.load(job.fetch()).front, islands.load(job.fetch("b")).front
+    )
+    assert islands.load("my run").info == before.info
+    assert job.state == "succeeded" and "a newer version" in server.log(job.name)
+    Path("notes").mkdir()
+    Path("notes", "a.txt").touch()
+    with pytest.raises(islands.InputError, match="holds something else"):
+        job.fetch("notes")
+    islands.resume("my run", evaluations=500)
+    with pytest.raises(islands.InputError, match="a later state of this one"):
+        job.fetch()
+
+
+def test_what_the_cluster_lacks_is_asked_of_ray(server, monkeypatch):
+    monkeypatch.setattr(shipping, "requirements", lambda: ["numpy>=1", "no-such-thing>=2"])
+    server.runs_scripts = True
+    with pytest.raises(islands.InputError, match="still lacks no-such-thing>=2"):
+        islands.submit("solve", "example:m3o10", pip=["mine"])
+    asked = [job["runtime_env"]["pip"]["packages"] for job in server.jobs.values()]
+    assert asked == [["mine"], ["mine", "no-such-thing>=2"]]
+
+
+def test_the_users_files_travel_and_no_text_or_key_is_in_what_ray_shows(server, tmp_path):
+    (tmp_path / "code" / "study").mkdir(parents=True)
+    (tmp_path / "code" / "study" / "__init__.py").write_text("RATE = 2")
+    (tmp_path / "code" / "study" / "rates.csv").write_text("1,2")
+    (tmp_path / "code" / "costs.py").write_text(
+        "import islands, study\n"
+        "cost = islands.ExtraObjective('cost', lambda plans: study.RATE * plans.machine[:, 0])"
+    )
+    Path("table.txt").write_text("3")
+    islands.solve("example:m3o10", out="last week", engine="threads", **SEARCH)
+    out = "s3://KEY:hush/hush@bucket/`id` $HOME?region=us-east-1&endpoint_override=127.0.0.1:9"
+
+    try:
+        islands.submit(
+            "solve",
+            islands.read_shop("example:m3o10"),
+            extras=[f"{tmp_path}/code/costs.py:cost"],
+            start_from=Path("last week"),
+            settings={"population": 20},
+            files=["table.txt"],
+            out=out,
+        )
+    finally:
+        for module in ("costs", "study"):
+            sys.modules.pop(module, None)
+
+    assert "hush" not in json.dumps(server.last) and "id`" not in server.last["entrypoint"]
+    order, names = json.loads(sent(server).read("order.json")), set(sent(server).namelist())
+    [extra] = [word for word in order["options"] if word.startswith("--extra=")]
+    code = Path("work", extra.removeprefix("--extra=")).parent
+    assert {f"{code}/costs.py", f"{code}/study/rates.csv", f"work/{order['target']}"} <= names
+    assert {"work/table.txt", "work/last week/front.arrow"} <= names
+    assert not any("checkpoints/" in name for name in names)
+    assert {"--set=population=20", "--start-from=last week"} <= set(order["options"])
+    assert order["uri"] == out
+
+
+def test_a_second_job_for_a_folder_is_refused_while_the_first_runs(server):
+    first = islands.submit("solve", "example:m3o10", out="run")
+    with pytest.raises(islands.InputError, match=f"{first.name} is still working"):
+        islands.submit("solve", "example:m3o10", out="./run/", continue_=True)
+    assert islands.submit("solve", "example:m3o10", out="other").name != first.name
+
+
+@pytest.mark.parametrize(
+    ("target", "options", "message"),
+    [
+        ("missing.xlsx", {}, "missing.xlsx"),
+        ("example:m3o10", {"time": "soon"}, "should be seconds"),
+        ("example:m3o10", {"sed": 1}, 'Did you mean "seed"'),
+        ("example:m3o10", {"continue_": True}, "name its folder"),
+        ("example:m3o10", {"start_from": "gone.csv"}, "no file or folder"),
+        ("example:m3o10", {"algorithm": islands.Algorithm}, '"module:name"'),
+        ("example:m3o10", {"out": ".."}, "is not empty"),
+        ("example:m3o10", {"address": "ray://127.0.0.1:10001"}, "cannot be sent to"),
+    ],
+)
+def test_a_fault_that_shows_at_home_sends_nothing(server, target, options, message):
+    with pytest.raises(islands.InputError, match=message):
+        islands.submit("solve", target, **options)
+    assert not server.jobs and not list(Path().iterdir())
+
+
+@pytest.mark.parametrize(
+    ("version", "message"),
+    [({"ray_version": "2.9.0"}, r"runs Ray 2.9.0, and fms-islands needs"), ([], "is not Ray")],
+)
+def test_another_ray_or_another_server_is_refused(server, version, message):
+    server.version = version
+    with pytest.raises(islands.IslandsError, match=message):
+        islands.submit("solve", "example:m3o10")
+
+
+def test_an_old_python_on_the_cluster_is_named(server):
+    server.first_words = {"python": "3.9.2"}
+    with pytest.raises(islands.InputError, match=r"runs Python 3\.9\.2, .* needs 3\.11"):
+        islands.submit("solve", "example:m3o10")
+
+
+def test_a_missing_token_and_a_silent_address_are_named(server, token):
+    server.close()
+    with pytest.raises(islands.IslandsError, match="no Ray cluster answers at http://127"):
+        islands.submit("solve", "example:m3o10")
+    token(None)
+    with pytest.raises(islands.InputError, match="there is no token"):
+        islands.submit("solve", "example:m3o10")
