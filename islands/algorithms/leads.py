@@ -24,7 +24,8 @@ def spans_of(plans: Plans) -> Floats:
 def with_recent(leads: Plans, plans: Plans) -> Plans:
     """The latest plans that differ, and the best so far for each objective."""
     both = Plans.join([plans, leads])
-    firsts = {values.tobytes(): row for row, values in reversed(list(enumerate(both.objectives)))}
+    scores = np.column_stack([both.objectives, both.violation])
+    firsts = {scores[row].tobytes(): row for row in reversed(range(both.size))}
     both = both.take(sorted(firsts.values()))
     if both.size <= ALONG_FRONT:
         return both
