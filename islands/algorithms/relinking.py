@@ -25,7 +25,7 @@ from problems.problem import Problem
 STEP_NANOSECONDS = 6e7
 FRONT_ROOM = 100
 LARGEST_POPULATION = 30
-R = dict(radius=0.05, barren=5, polish=0.5, corner=0.3)
+R = dict(radius=0.05, barren=5, polish=0.5, corner=0.3, short=1)
 
 
 class RelinkingSettings(AlgorithmSettings):
@@ -61,6 +61,7 @@ class Relinking(Algorithm):
             "goal": np.ones(self._objectives),
             "room": np.array([self.settings.population]),
             "failures": np.zeros(1, np.int64),  # of the child's local searches
+            "gains": np.zeros(1, np.int64),  # those that improved it
             "barren": np.zeros(1, np.int64),  # children since one was better than every member
         }
         # A plan for each objective gives the goals their scales.
@@ -84,12 +85,15 @@ class Relinking(Algorithm):
         if not len(state["child.violation"]):
             self._conceive(state, epoch)
         child, goal = Plans.from_named(state, "child"), state["goal"]
-        improved = epoch.improve(child, goal[None].copy(), self._moves)
+        improved = epoch.improve(child, goal[None].copy(), int(self._moves*(R["short"] if state.get("pol",[0])[0] else 1)))
         self._extend_front(state, epoch.found.plans())
-        state["failures"][0] = 0 if _beats(improved, child, goal) else state["failures"][0] + 1
+        gained = _beats(improved, child, goal)
+        state["gains"] += gained
+        state["failures"][0] = 0 if gained else state["failures"][0] + 1
         if not _beats(child, improved, goal):
             state.update(improved.named("child"))
-        if state["failures"][0] >= self.settings.patience:
+        # A long descent means a large problem, where one fruitless search says little.
+        if (R["short"]<1 and state.get("pol",[0])[0]) or state["failures"][0] >= self.settings.patience + state["gains"][0] // 3:
             self._place(state, Plans.from_named(state, "child"))
             self._begin(state, self.problem.no_plans())
 
@@ -102,19 +106,23 @@ class Relinking(Algorithm):
 
     def _begin(self, state: State, child: Plans) -> None:
         state.update(child.named("child"))
-        state["failures"][0] = 0
+        state["failures"][0] = state["gains"][0] = 0
 
     def _conceive(self, state: State, epoch: Epoch) -> None:
         """Set a goal, and make the plan from which to reach for it."""
         members, front = (Plans.from_named(state, name) for name in ("members", "front"))
         goal = state["goal"] = self._scaled(state, self._any_goal(epoch), epoch)
         stream = epoch.stream
+        state["pol"]=np.zeros(1)
         if front.size and uniform(stream) < R["polish"]:
+            state["pol"][0]=1
             # A weighted sum passes over the front's hollows, so some starts are taken at random.
             row = _ranking(front, goal)[0] if below(stream, 3) else below(stream, front.size)
             self._begin(state, front.take([row]))
             return
-        if members.size < state["room"][0]:
+        # Where fresh starts keep ending in the same few places, the population never fills.
+        room, filling = state["room"][0], state["barren"][0] < state["room"][0] or below(stream, 2)
+        if members.size < 2 or (members.size < room and filling):
             genome = self._search.construct(goal[None].copy(), stream)
         else:
             first = below(stream, members.size)

@@ -1,87 +1,122 @@
-"""Annealing, for sums of objectives that no single critical path explains. Moves are timed exactly."""
+"""Annealing, for the trades between objectives that no critical path shows. Moves are timed exactly."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from operators.arrays import Floats, Indices, Stream
+from operators.arrays import Indices, Stream
 from operators.halt import halted
 from operators.jit import inline, lean
 from operators.streams import below, exponential, uniform
-from problems.scheduling.floor import MAKESPAN, TARDINESS, TOTAL_WORKLOAD, Floor, unsigned
-from problems.scheduling.graph import Graph, move
+from problems.scheduling.floor import (
+    MAKESPAN,
+    MAX_WORKLOAD,
+    TARDINESS,
+    TOTAL_WORKLOAD,
+    Floor,
+    must_precede,
+    signed,
+    unsigned,
+)
+from problems.scheduling.graph import Graph, Place, move
 from problems.scheduling.logbook import Logbook, appraise, note
 from problems.scheduling.moves import Scan
-from problems.scheduling.timing import critical_path, may_cycle, must_precede, time_heads
+from problems.scheduling.timing import critical_path, may_cycle, time_heads
 
-#: An operation, its alternative, and what it follows on that machine and in its part's route.
-Place = tuple[int, int, int, int]
+#: The shares of moves that take a critical operation, and that push another off the new machine.
+CRITICAL, EXCHANGES = 0.5, 0.25
+
+
+class Cooling(NamedTuple):
+    heat: float  # the temperature at first; it falls to a tenth of that
+    fine: float  # the least cost of a unit of violation
 
 
 @lean
 def anneal(
-    floor: Floor, graph: Graph, scan: Scan, book: Logbook, moves: int, halt: Indices, knobs: Floats
+    floor: Floor,
+    graph: Graph,
+    scan: Scan,
+    book: Logbook,
+    cooling: Cooling,
+    moves: int,
+    halt: Indices,
 ) -> int:
-    """Cool a loaded graph from the temperature `heat`, and return the number of moves scored."""
-    stream, heat = scan.stream, knobs[0]
-    time_heads(floor, graph, 0)
-    cost, violation = appraise(floor, graph, book)
-    note(floor, graph, book, cost, violation)
-    length, stale, fine = 0, True, knobs[1]
+    """Search from a loaded graph, and return the number of moves scored."""
+    stream, length, fine = scan.stream, signed(0), cooling.fine
+    cost = violation = np.inf
+    blank = _place_of(graph, unsigned(len(graph.order)))
+    made, extra, allowed = (blank, blank), 0.0, np.inf
+    for index in range(len(graph.order)):
+        graph.nodes[index].tail = -np.inf  # tails are not kept here, and these rule out no path
+    time_heads(floor, graph, signed(0))
     for turn in range(moves):
-        if turn % 64 == 0 and halted(halt):
+        if turn % 64 == 1 and halted(halt):
             return turn
-        if stale:
-            length = critical_path(
-                floor, graph, _culprit(floor, graph, book, stream), scan.path, stream
+        if turn > 0:
+            allowed = cooling.heat * (1.0 - 0.9 * turn / moves) * exponential(stream)
+            made, extra = _try(
+                floor, graph, scan, book, length, allowed if violation == 0 else np.inf
             )
-        critical = length > 0 and uniform(stream) < knobs[2]
-        moved = (
-            scan.path[below(stream, length)]
-            if critical
-            else unsigned(below(stream, len(graph.order)))
-        )
-        allowed = heat * (1.0 - 0.9 * turn / moves) * exponential(stream)
-        exchange = uniform(stream) < knobs[3]
-        chosen = _any_alternative(floor, graph, moved, stream, knobs[4])
-        extra = scan.burden[chosen] - scan.burden[graph.nodes[moved].alternative]
-        longer = floor.alternatives[chosen].duration - graph.nodes[moved].duration
-        stale = False
-        if (
-            not (critical or exchange or violation > 0)
-            and extra + longer * book.weights[TOTAL_WORKLOAD]
-            > allowed + book.weights[2] * graph.nodes[moved].duration
-        ):
-            continue
-        made, first, second = 0, _place_of(graph, moved), _place_of(graph, moved)
-        while made < 2:
-            place = _somewhere(floor, graph, moved, chosen, stream)
-            if place[0] != moved:
-                break
-            second = _place_of(graph, moved)
-            extra += (scan.burden[chosen] - scan.burden[second[1]]) * made
-            time_heads(floor, graph, move(floor, graph, *place)[0])
-            made += 1
-            if not exchange or chosen == first[1] or made == 2:
-                break
-            moved = graph.nodes[moved].next if below(stream, 2) else graph.nodes[moved].previous
-            if moved >= len(graph.order):
-                break
-            chosen = _alternative_on(
-                floor, graph, moved, floor.alternatives[first[1]].machine, stream
-            )
-        if made == 0:
-            continue
+            if made[0][0] == blank[0]:
+                continue
         new_cost, new_violation = appraise(floor, graph, book)
         note(floor, graph, book, new_cost, new_violation)
-        if new_cost - cost + extra + fine * (new_violation - violation) <= allowed:
-            cost, violation, stale = new_cost, new_violation, True
-            fine = min(fine * 1.05, 1e6 * knobs[1]) if violation > 0 else max(fine / 1.05, knobs[1])
+        if new_cost - cost + extra + fine * (new_violation - violation) > allowed:
+            _undo(floor, graph, made)
             continue
-        low = len(graph.order)
-        for undone in range(made, 0, -1):
-            place = second if undone == 2 else first
-            low = min(low, move(floor, graph, *place)[0])
-        time_heads(floor, graph, low)
+        cost, violation = new_cost, new_violation
+        fine = min(fine * 1.05, 1e6 * cooling.fine) if violation else max(fine / 1.05, cooling.fine)
+        length = critical_path(
+            floor, graph, _culprit(floor, graph, book, stream), scan.path, stream
+        )
     return moves
+
+
+@inline
+def _try(
+    floor: Floor, graph: Graph, scan: Scan, book: Logbook, length: int, allowed: float
+) -> tuple[tuple[Place, Place], float]:
+    """Move one or two operations. Returns where they were (blank if unmoved), and the burden added."""
+    nodes, stream, count = graph.nodes, scan.stream, len(graph.order)
+    first = second = _place_of(graph, unsigned(count))
+    critical, exchange = length > 0 and uniform(stream) < CRITICAL, uniform(stream) < EXCHANGES
+    moved = scan.path[below(stream, length)] if critical else unsigned(below(stream, count))
+    chosen = (
+        _any_alternative(floor, moved, stream) if below(stream, 3) else nodes[moved].alternative
+    )
+    extra = scan.burden[chosen] - scan.burden[nodes[moved].alternative]
+    longer = floor.alternatives[chosen].duration - nodes[moved].duration
+    relief = book.weights[MAX_WORKLOAD] * nodes[moved].duration
+    if (
+        not (critical or exchange)
+        and extra + longer * book.weights[TOTAL_WORKLOAD] > allowed + relief
+    ):
+        return (first, second), 0.0  # off the path it could hardly earn that back
+    extra = 0.0
+    while moved < count:
+        place, was = _somewhere(floor, graph, moved, chosen, stream), _place_of(graph, moved)
+        if place[0] != moved:
+            break
+        extra += scan.burden[chosen] - scan.burden[was[1]]
+        time_heads(floor, graph, move(floor, graph, place)[0])
+        if first[0] < count:
+            return (first, was), extra
+        first = was
+        moved = nodes[moved].next if below(stream, 2) else nodes[moved].previous
+        if not exchange or chosen == was[1] or moved >= count:
+            break
+        chosen = _alternative_on(floor, moved, floor.alternatives[was[1]].machine, stream)
+    return (first, second), extra
+
+
+@inline
+def _undo(floor: Floor, graph: Graph, made: tuple[Place, Place]) -> None:
+    low = len(graph.order)
+    for place in (made[1], made[0]):
+        if place[0] < len(graph.order):
+            low = min(low, move(floor, graph, place)[0])
+    time_heads(floor, graph, low)
 
 
 @inline
@@ -110,25 +145,21 @@ def _culprit(floor: Floor, graph: Graph, book: Logbook, stream: Stream) -> int:
 
 
 @inline
-def _any_alternative(floor: Floor, graph: Graph, moved: int, stream: Stream, stay: float) -> int:
-    first, end = (
-        floor.operations[moved].first_alternative,
-        floor.operations[moved + 1].first_alternative,
-    )
-    if uniform(stream) < stay:
-        return graph.nodes[moved].alternative
-    return unsigned(first + below(stream, np.int64(end - first)))
+def _any_alternative(floor: Floor, moved: int, stream: Stream) -> int:
+    first = signed(floor.operations[moved].first_alternative)
+    return unsigned(first + below(stream, floor.operations[moved + 1].first_alternative - first))
 
 
 @inline
-def _alternative_on(floor: Floor, graph: Graph, moved: int, machine: int, stream: Stream) -> int:
+def _alternative_on(floor: Floor, moved: int, machine: int, stream: Stream) -> int:
     """An operation's alternative on this machine, or failing that any."""
+    operations = floor.operations
     for index in range(
-        floor.operations[moved].first_alternative, floor.operations[moved + 1].first_alternative
+        operations[moved].first_alternative, operations[moved + 1].first_alternative
     ):
         if floor.alternatives[index].machine == machine:
             return unsigned(index)
-    return _any_alternative(floor, graph, moved, stream, 0.0)
+    return _any_alternative(floor, moved, stream)
 
 
 @inline
@@ -156,7 +187,7 @@ def _somewhere(floor: Floor, graph: Graph, moved: int, chosen: int, stream: Stre
     left = node.previous if left == moved else left
     right = node.next if nodes[left].next == moved else nodes[left].next
     if (left == node.previous and feeder == node.feeder) or may_cycle(
-        floor, graph, moved, (left, right), (feeder, follower), False
+        floor, graph, moved, (left, right), (feeder, follower)
     ):
         return unsigned(count), chosen, left, feeder
     return moved, chosen, left, feeder

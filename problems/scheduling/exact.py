@@ -63,7 +63,8 @@ class SchedulingFormulation(Formulation):
     def plan(self, read: Reader) -> Plan:
         start = np.array([read(start) for start in self._start]) / self._scale
         ranks = [read(rank) for rank in self._ranks] or np.argsort(routes.ready_order(self.shop))
-        given = Plan(self._work.machines(read), start=start, order=np.argsort(ranks, kind="stable"))
+        order = np.argsort(ranks, kind="stable").astype(np.int32)
+        given = Plan(self._work.machines(read), start=start, order=order)
         given = given._replace(order=np.array(Walk(self.shop, given).order, np.int32))
         # The solver leaves idle time wherever that is free. Only a limit from below can need it.
         jobs = Walk(self.shop, given._replace(start=None)).jobs

@@ -23,15 +23,19 @@ SMALL_TABLE = 2**18
 CELLS_PER_ROW = 16
 
 
-#: Makes an index of the one type that all kernels take.
+#: A kernel is compiled again for each new type of argument, a literal included. These fix the type.
 unsigned: Any = np.uint32
+signed: Any = np.int64
 
 
 def record(**fields: str) -> np.dtype[Any]:
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
 
 
-OPERATION = record(first_alternative="u4", first_before="u4", first_after="u4", part="u4", free="?")
+#: `ranked` lists the operations in an order that keeps the arcs. A `free` one can change its turn.
+OPERATION = record(
+    first_alternative="u4", first_before="u4", first_after="u4", part="u4", ranked="u4", free="?"
+)
 #: The setup from one alternative to another on its machine is in cell row + column.
 ALTERNATIVE = record(duration="f8", batch="f8", row="u8", column="u4", machine="u4")
 #: A barred trip takes no time. The search adds its toll, which is longer than any schedule.
@@ -50,6 +54,7 @@ class Floor(NamedTuple):
     capacity: Floats  # likewise
     attached: bool
     branched: bool  # whether some part flows other than along one line
+    limited: bool  # whether any machine has a capacity
     lagged: bool  # whether any feed is other than "start when the feeder has ended"
 
 
@@ -61,6 +66,7 @@ def floor_of(shop: Shop) -> Floor:
     operations["first_before"][1:] = np.cumsum(np.bincount(after, minlength=count))
     operations["first_after"][1:] = np.cumsum(np.bincount(before, minlength=count))
     operations["part"][:-1] = shop.operations.part
+    operations["ranked"][:-1] = routes.ready_order(shop)
     operations["free"][:-1] = routes.free_parts(shop)[shop.operations.part]
     alternatives = np.zeros(len(shop.alternatives.machine) + 1, ALTERNATIVE)
     alternatives["duration"][:-1] = shop.durations()
@@ -82,6 +88,7 @@ def floor_of(shop: Shop) -> Floor:
         np.where(np.isnan(shop.machines.capacity), np.inf, shop.machines.capacity),
         shop.settings.setup_mode == "attached",
         shop.settings.flow == "parallel" and not chains,
+        bool(np.isfinite(shop.machines.capacity).any()),
         bool(overlapping or routes.trips(shop).any()),
     )
 
@@ -148,7 +155,7 @@ def supply_lags(floor: Floor, feeder: int, fed: int) -> tuple[float, float, floa
         return source.duration, source.duration, 0.0
     trip = floor.trips[source.machine, target.machine]
     whole = source.duration + trip.time
-    arrival = whole if trip.whole_lot else source.batch + trip.time
+    arrival = max(source.batch, source.duration * trip.whole_lot) + trip.time
     return arrival, whole - (target.duration - target.batch), trip.toll
 
 
@@ -157,3 +164,14 @@ def overload(floor: Floor, machine: int, load: float) -> float:
     """A load's excess as a share of the machine's capacity."""
     capacity = floor.capacity[machine]
     return (load - capacity) / capacity if load - capacity > capacity * CAPACITY_TOLERANCE else 0.0
+
+
+@inline
+def must_precede(floor: Floor, earlier: int, later: int) -> bool:
+    """Whether an arc joins two operations."""
+    for arc in range(
+        floor.operations[earlier].first_after, floor.operations[earlier + 1].first_after
+    ):
+        if floor.after[arc] == later:
+            return True
+    return False

@@ -15,7 +15,7 @@ import numpy as np
 
 from operators.arrays import Array, Choices, Indices
 from operators.jit import inline, lean
-from problems.scheduling.floor import Floor, record, setup_time, supply_lags, unsigned
+from problems.scheduling.floor import Floor, record, setup_time, supply_lags, signed, unsigned
 
 NODE = record(
     head="f8",
@@ -40,6 +40,8 @@ DISPLACED = 2**32 - 1
 
 #: A record of NODE.
 Node = Any
+#: An operation, its alternative, and what it follows on that machine and in its part's route.
+Place = tuple[int, int, int, int]
 
 
 class Graph(NamedTuple):
@@ -62,7 +64,7 @@ def load(floor: Floor, graph: Graph, choices: Choices, order: Indices) -> None:
     for index in range(len(nodes)):
         node = nodes[index]
         node.previous = node.next = node.feeder = node.follower = index
-        node.alternative = len(floor.alternatives) - 1
+        node.alternative, node.tail = len(floor.alternatives) - 1, 0.0
     for machine in range(len(graph.queues)):
         graph.queues[machine].load, graph.queues[machine].cursor = 0.0, count + machine
     for rank in range(count):
@@ -77,13 +79,9 @@ def load(floor: Floor, graph: Graph, choices: Choices, order: Indices) -> None:
 
 
 @inline
-def move(
-    floor: Floor, graph: Graph, moved: int, alternative: int, previous: int, feeder: int
-) -> tuple[int, int]:
-    """Put an operation after `previous` on a machine, and after `feeder` in its part's route.
-
-    Returns the first rank whose head, and the last whose tail, may have changed.
-    """
+def move(floor: Floor, graph: Graph, place: Place) -> tuple[int, int]:
+    """Returns the first rank whose head, and the last whose tail, may have changed."""
+    moved, alternative, previous, feeder = place
     nodes, spare = graph.nodes, graph.spare
     node = nodes[moved]
     left_next, left_feeder, left_follower = node.next, node.feeder, node.follower
@@ -95,7 +93,7 @@ def move(
         if touched < len(spare):
             _set_lags(floor, graph, touched)
     low, high = _restore_order(floor, graph, moved)
-    return low, max(high, np.int64(max(nodes[left_next].rank, nodes[node.next].rank)))
+    return low, max(high, signed(max(nodes[left_next].rank, nodes[node.next].rank)))
 
 
 @inline
@@ -160,11 +158,11 @@ def _restore_order(floor: Floor, graph: Graph, moved: int) -> tuple[int, int]:
     """Between a moved node's neighbours, shift all that now follows it to just behind it."""
     nodes, order, operations = graph.nodes, graph.order, floor.operations
     node = nodes[moved]
-    low = np.int64(node.rank)
+    low = signed(node.rank)
     for successor in (node.next, node.follower):
         if successor < len(order):
-            low = min(low, np.int64(nodes[successor].rank))
-    high = np.int64(max(node.rank, nodes[node.previous].rank, nodes[node.feeder].rank))
+            low = min(low, signed(nodes[successor].rank))
+    high = signed(max(node.rank, nodes[node.previous].rank, nodes[node.feeder].rank))
     node.rank = DISPLACED
     graph.spare[0] = moved
     kept, displaced = low, 1
@@ -187,4 +185,4 @@ def _restore_order(floor: Floor, graph: Graph, moved: int) -> tuple[int, int]:
     for index in range(displaced):
         order[kept + index] = graph.spare[index]
         nodes[graph.spare[index]].rank = kept + index
-    return low, high  # type: ignore[return-value]
+    return low, high

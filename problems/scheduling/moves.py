@@ -12,7 +12,7 @@ from operators.arrays import Array, Counts, Floats, Stream
 from operators.jit import inline
 from operators.streams import below
 from problems.scheduling.floor import Floor, record, setup_time, unsigned
-from problems.scheduling.graph import Graph, Node, part_lag
+from problems.scheduling.graph import Graph, Node, Place, part_lag
 from problems.scheduling.timing import may_cycle
 
 #: The best move so far, and what moves are held against. `goal` is the estimate that lifts a ban.
@@ -47,6 +47,7 @@ class Scan(NamedTuple):
     path: Array
     pair_bans: Counts  # the turn until which one operation may not be put before another
     machine_bans: Counts  # the turn until which an alternative may not be taken
+    deadlines: Floats  # each part's, then the makespan's
     burden: Floats  # what each alternative adds to a move's score
     stream: Stream
 
@@ -55,7 +56,15 @@ def new_scan(floor: Floor, burden: Floats, stream: Stream) -> Scan:
     count = len(floor.operations)
     bans = np.zeros(PAIR_BANS, np.int64), np.zeros(len(floor.alternatives), np.int64)
     stops = np.zeros(np.bincount(floor.operations["part"]).max(), STOP)
-    return Scan(np.zeros(1, PICK), stops, np.zeros(count, np.uint32), *bans, burden, stream)
+    return Scan(
+        np.zeros(1, PICK),
+        stops,
+        np.zeros(count, np.uint32),
+        *bans,
+        np.zeros(len(floor.due) + 1),
+        burden,
+        stream,
+    )
 
 
 @inline
@@ -64,7 +73,7 @@ def pair(earlier: int, later: int) -> int:
 
 
 @inline
-def _offer(scan: Scan, estimate: float, extra: float, banned: int, move: tuple[int, ...]) -> None:
+def _offer(scan: Scan, estimate: float, extra: float, banned: int, move: Place) -> None:
     pick = scan.pick[0]
     score = estimate + extra
     if banned > pick.turn and estimate + max(extra, 0.0) >= pick.goal:
@@ -113,65 +122,64 @@ def own_supply(graph: Graph, node: Node) -> Supply:
 
 
 @inline
-def delays(floor: Floor, graph: Graph, scan: Scan, moved: int, least: int) -> None:
-    """Offer to put an operation later on its machine, by at least so many places."""
-    nodes, pick = graph.nodes, scan.pick[0]
-    node = nodes[moved]
+def _limit(scan: Scan, banned: int, extra: float) -> float:
+    """The estimate past which a move cannot be picked."""
+    pick = scan.pick[0]
+    if banned > pick.turn and pick.score < BANNED:
+        return min(pick.score - extra, pick.goal)
+    return pick.score - extra
+
+
+@inline
+def delays(floor: Floor, graph: Graph, scan: Scan, moved: int, nearest: int) -> None:
+    """Offer to put an operation later on its machine, after `nearest` or further on."""
+    nodes, node = graph.nodes, graph.nodes[moved]
     supply, blank = own_supply(graph, node), unsigned(len(graph.order))
     last, passed = nodes[node.previous], node.next
     free, through, banned = last.head + last.duration, 0.0, 0
     while passed < blank:
         other = nodes[passed]
         start = queued_start(floor, graph, other, last.alternative, free)
+        last, free = other, start + other.duration
         through = max(through, start + other.onward_lag + nodes[other.follower].tail)
-        route = node.feeder, node.follower
-        if through > pick.score or may_cycle(floor, graph, moved, (passed, blank), route, True):
-            return
-        last, free, least = other, start + other.duration, least - 1
         banned = max(banned, scan.pair_bans[pair(passed, moved)])
-        pick.scored += 1
-        if least <= 0:
+        scan.pick[0].scored += 1
+        if max(through, free + supply[2]) > _limit(scan, banned, 0.0):
+            return
+        if other.rank >= nodes[nearest].rank:
+            if may_cycle(floor, graph, moved, (passed, blank), (node.feeder, node.follower)):
+                return
             right = other.next, nodes[other.next].tail
             path = _path_through(floor, graph, node.alternative, supply, (passed, free), right)
-            _offer(
-                scan,
-                max(path, through),
-                0.0,
-                banned,
-                (moved, node.alternative, passed, node.feeder),
-            )
+            place = moved, node.alternative, passed, node.feeder
+            _offer(scan, max(path, through), 0.0, banned, place)
         passed = other.next
 
 
 @inline
-def advances(floor: Floor, graph: Graph, scan: Scan, moved: int, least: int) -> None:
-    """Offer to put an operation earlier on its machine, by at least so many places."""
-    nodes, pick = graph.nodes, scan.pick[0]
-    node = nodes[moved]
+def advances(floor: Floor, graph: Graph, scan: Scan, moved: int, nearest: int) -> None:
+    """Offer to put an operation earlier on its machine, before `nearest` or further back."""
+    nodes, node = graph.nodes, graph.nodes[moved]
     supply, blank = own_supply(graph, node), unsigned(len(graph.order))
     last, passed = nodes[node.next], node.previous
     tail, through, banned = last.tail, 0.0, 0
+    soonest_end = max(supply[0], supply[1]) + node.duration
     while passed < blank:
         other = nodes[passed]
         setup = setup_time(floor, other.alternative, last.alternative)
         through = max(through, nodes[last.feeder].head + part_lag(floor, last, setup) + tail)
-        route = node.feeder, node.follower
-        if through > pick.score or may_cycle(floor, graph, moved, (blank, passed), route, True):
-            return
         tail = max(other.duration + setup + tail, other.onward_lag + nodes[other.follower].tail)
-        last, least = other, least - 1
-        banned = max(banned, scan.pair_bans[pair(moved, passed)])
-        pick.scored += 1
-        if least <= 0:
+        last, banned = other, max(banned, scan.pair_bans[pair(moved, passed)])
+        scan.pick[0].scored += 1
+        if max(through, soonest_end + tail) > _limit(scan, banned, 0.0):
+            return
+        if other.rank <= nodes[nearest].rank:
+            if may_cycle(floor, graph, moved, (blank, passed), (node.feeder, node.follower)):
+                return
             left = other.previous, nodes[other.previous].head + nodes[other.previous].duration
             path = _path_through(floor, graph, node.alternative, supply, left, (passed, tail))
-            _offer(
-                scan,
-                max(path, through),
-                0.0,
-                banned,
-                (moved, node.alternative, left[0], node.feeder),
-            )
+            place = moved, node.alternative, other.previous, node.feeder
+            _offer(scan, max(path, through), 0.0, banned, place)
         passed = other.previous
 
 
@@ -190,9 +198,7 @@ def insertions(
     nodes, pick, count = graph.nodes, scan.pick[0], len(graph.order)
     alternative = floor.alternatives[chosen]
     banned = max(stop.banned, scan.machine_bans[chosen])
-    limit = pick.score - extra
-    if banned > pick.turn and pick.score < BANNED:
-        limit = min(limit, pick.goal)
+    limit = _limit(scan, banned, extra)
     ready = max(supply[0], supply[1])
     pick.scored += 1
     if max(ready + supply[2], stop.through) > limit:
@@ -209,7 +215,7 @@ def insertions(
         pick.scored += 1
         path = _path_through(floor, graph, chosen, supply, (left, free), (right, nodes[right].tail))
         estimate, route = max(path, stop.through), (stop.feeder, stop.follower)
-        if estimate <= limit and not may_cycle(floor, graph, moved, (left, right), route, True):
+        if estimate <= limit and not may_cycle(floor, graph, moved, (left, right), route):
             _offer(scan, estimate, extra, banned, (moved, chosen, left, stop.feeder))
             limit = min(limit, pick.score - extra)
         if right >= count:

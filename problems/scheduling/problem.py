@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from operators.arrays import Array, Floats, Indices
+from operators.arrays import Array, Floats
 from operators.plans import Genomes
 from problems.alternatives import choice_sizes, choices_of, fastest_choices, machines_of
 from problems.kind import Plan, ShopProblem
@@ -36,11 +36,11 @@ class SchedulingProblem(ShopProblem):
         self._bounds: dict[str, float] | None = None
 
     def score(self, genomes: Genomes) -> Scores:
-        values, violation, _, _ = self._schedule(genomes, keep=False)
+        values, violation, _, _ = schedule(self._floor, genomes, keep=False)
         return Scores(values.take(self._scored, axis=1), violation)
 
     def columns(self, genomes: Genomes) -> dict[str, Array]:
-        _, _, start, order = self._schedule(genomes, keep=True)
+        _, _, start, order = schedule(self._floor, genomes, keep=True)
         columns: dict[str, Array] = {
             "machine": machines_of(self.shop, genomes.choices),
             "start": start,
@@ -65,10 +65,6 @@ class SchedulingProblem(ShopProblem):
             self._bounds = lower_bounds(self.shop)
         asked = {objective.name for objective in self.objectives}
         return {name: value for name, value in self._bounds.items() if name in asked}
-
-    def _schedule(self, genomes: Genomes, *, keep: bool) -> tuple[Floats, Floats, Floats, Indices]:
-        choices = np.require(genomes.choices, np.int16, ("C", "W"))
-        return schedule(self._floor, choices, np.require(genomes.order, np.int32, ("C", "W")), keep)
 
     def _filled(self, start: Floats, order: Array) -> Floats:
         """An operation with no start goes just before its successors, or else last."""

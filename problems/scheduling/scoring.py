@@ -4,38 +4,57 @@ import numpy as np
 
 from operators.arrays import Array, Choices, Floats, Indices
 from operators.jit import inline, kernel
+from operators.plans import Genomes
 from problems.scheduling.floor import (
     MAKESPAN,
     MAX_WORKLOAD,
     TARDINESS,
     TOTAL_WORKLOAD,
     Floor,
+    must_precede,
     overload,
     record,
     setup_time,
     supply_lags,
+    signed,
     unsigned,
 )
 
-PLACED = record(start="f8", alternative="u4", waiting="i4", place="i4")
+#: By operation, its place in the genome and its turn; by turn, where its members are in the order.
+TURN = record(place="u4", turn="u4", members="u4", first="u4", end="u4")
+PLACED = record(start="f8", alternative="u4", waiting="i4")
 STATION = record(free="f8", load="f8", last="u4")
 LOT = record(finish="f8", last="u4")
 
 
-@kernel
 def schedule(
-    floor: Floor, choices: Choices, orders: Indices, keep: bool
+    floor: Floor, genomes: Genomes, *, keep: bool
 ) -> tuple[Floats, Floats, Floats, Indices]:
     """All four objectives and the violation; if `keep`, the starts and the order of work too."""
+    choices = np.require(genomes.choices, np.int16, ("C", "W"))
+    return _schedule(floor, choices, np.require(genomes.order, np.int32, ("C", "W")), keep)
+
+
+def in_order_of_start(floor: Floor, genomes: Genomes) -> Genomes:
+    """The same schedules, each with its operations listed as they start."""
+    _, _, start, work = schedule(floor, genomes, keep=True)
+    by_start = np.argsort(np.take_along_axis(start, work, 1), axis=1, kind="stable")
+    return Genomes(genomes.choices.copy(), np.take_along_axis(work, by_start, 1))
+
+
+@kernel
+def _schedule(
+    floor: Floor, choices: Choices, orders: Indices, keep: bool
+) -> tuple[Floats, Floats, Floats, Indices]:
     rows, count = orders.shape
     values, violation = np.empty((rows, 4)), np.empty(rows)
     starts = np.empty((rows if keep else 0, count))
     work = np.empty((rows if keep else 1, count), np.int32)
-    placed, heap = np.empty(count, PLACED), np.empty(count, np.int32)
+    placed, turns = np.empty(count, PLACED), np.empty(count, TURN)
     stations, lots = np.empty(len(floor.capacity), STATION), np.empty(len(floor.due), LOT)
     for row in range(rows):
         order = work[row if keep else 0]
-        _order_of_work(floor, orders[row], placed, heap, order)
+        _order_of_work(floor, orders[row], turns, order)
         barred = _place_all(floor, choices[row], order, placed, stations, lots)
         violation[row] = barred + _add_up(floor, stations, lots, values[row])
         if keep:
@@ -45,54 +64,48 @@ def schedule(
 
 
 @inline
-def _order_of_work(floor: Floor, wish: Indices, placed: Array, heap: Indices, order: Array) -> None:
-    """Always take the ready operation that is first in `wish`. Those passed over wait in a heap."""
-    operations = floor.operations
-    for operation in range(len(wish)):
-        first, end = operations[operation].first_before, operations[operation + 1].first_before
-        placed[operation].waiting = end - first
-        placed[operation].place = -1
-    done = 0
-    for place in range(len(wish)):
-        turn = unsigned(wish[place])
-        placed[turn].place = place
-        size = 0
-        while placed[turn].waiting == 0:
-            order[done] = turn
-            done += 1
-            for arc in range(operations[turn].first_after, operations[turn + 1].first_after):
-                successor = placed[floor.after[arc]]
-                successor.waiting -= 1
-                if successor.place >= 0 and successor.waiting == 0:
-                    _push(heap, size, successor.place)
-                    size += 1
-            if size == 0:
-                break
-            size -= 1
-            turn = unsigned(wish[_pop(heap, size)])
+def _order_of_work(floor: Floor, wish: Indices, turns: Array, order: Indices) -> None:
+    """Always take the ready operation that is first in `wish`.
+
+    An operation gets its turn with the last of itself and its ancestors in `wish`. Sorting by that
+    is free of the unforeseeable branches that a queue of ready operations would have.
+    """
+    operations, count = floor.operations, len(wish)
+    for place in range(count):
+        turns[unsigned(wish[place])].place = place
+        turns[place].members = 0
+    for rank in range(count):
+        operation = operations[rank].ranked
+        turn = turns[operation].place
+        for arc in range(
+            operations[operation].first_before, operations[operation + 1].first_before
+        ):
+            turn = max(turn, turns[floor.before[arc]].turn)
+        turns[operation].turn = turn
+        turns[turn].members += 1
+    end = 0
+    for place in range(count):
+        turns[place].first = turns[place].end = end
+        end += turns[place].members
+    for rank in range(count):
+        operation = operations[rank].ranked
+        group = turns[turns[operation].turn]
+        order[group.end] = operation
+        if (floor.branched or operations[operation].free) and group.end > group.first + 1:
+            _move_up(floor, turns, order, signed(group.end))
+        group.end += 1
 
 
 @inline
-def _push(heap: Indices, hole: int, value: int) -> None:
-    while hole > 0 and heap[(hole - 1) >> 1] > value:
-        heap[hole] = heap[(hole - 1) >> 1]
-        hole = (hole - 1) >> 1
-    heap[hole] = value
-
-
-@inline
-def _pop(heap: Indices, left: int) -> int:
-    least, value, hole = heap[0], heap[left], 0
-    while 2 * hole + 1 < left:
-        child = 2 * hole + 1
-        if child + 1 < left and heap[child + 1] < heap[child]:
-            child += 1
-        if value <= heap[child]:
-            break
-        heap[hole] = heap[child]
-        hole = child
-    heap[hole] = value
-    return least
+def _move_up(floor: Floor, turns: Array, order: Indices, last: int) -> None:
+    """Among those that share a turn, put the newest before the first that it may and would pass."""
+    operation, target, index = unsigned(order[last]), last, last - 1
+    while not must_precede(floor, unsigned(order[index]), operation):
+        target = index if turns[order[index]].place > turns[operation].place else target
+        index -= 1
+    for index in range(last, target, -1):
+        order[index] = order[index - 1]
+    order[target] = operation
 
 
 @inline
@@ -130,7 +143,7 @@ def earliest(
     setup = setup_time(floor, station.last, chosen)
     start, barred = station.free + setup, 0
     feeders = floor.operations[turn + 1].first_before - operation.first_before
-    for arc in range(np.int64(feeders) if floor.branched else np.int64(last < len(placed))):
+    for arc in range(signed(feeders) if floor.branched else signed(last < len(placed))):
         feeder = placed[floor.before[operation.first_before + arc] if floor.branched else last]
         arrival, fed, toll = supply_lags(floor, feeder.alternative, chosen)
         start = max(start, feeder.start + max(arrival + setup * floor.attached, fed))

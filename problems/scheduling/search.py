@@ -1,4 +1,7 @@
-"""The scheduling problem's local search: dispatching, tabu search, annealing and relinking."""
+"""The scheduling problem's local search: dispatching, tabu search, annealing and relinking.
+
+No one setting of a search suits all shops, so each search draws its own from a wide range.
+"""
 
 from functools import cached_property
 
@@ -6,203 +9,179 @@ import numpy as np
 
 from operators.arrays import Floats, Indices, Stream
 from operators.plans import Genomes, Plans
-from operators.streams import uniforms
+from operators.streams import below, uniform, uniforms
+from problems.alternatives import machines_of
 from problems.problem import Improvement, LocalSearch
-from problems.scheduling.annealing import anneal
+from problems.scheduling.annealing import Cooling, anneal
 from problems.scheduling.bounds import machine_prices, margins
-from problems.scheduling.dispatch import BROKEN, dispatch
+from problems.scheduling.dispatch import BROKEN, RIVALS, dispatch
 from problems.scheduling.floor import MAKESPAN, MAX_WORKLOAD, TARDINESS, TOTAL_WORKLOAD, Floor
-from problems.scheduling.graph import load, new_graph
+from problems.scheduling.graph import Graph, load, new_graph
 from problems.scheduling.logbook import Logbook, new_logbook
 from problems.scheduling.moves import new_scan
-from problems.scheduling.scoring import schedule
-from problems.scheduling.tabu import tabu_search
+from problems.scheduling.paths import between, differences, P
+from problems.scheduling.scoring import in_order_of_start, schedule
+from problems.scheduling.tabu import Temper, tabu_search
 from problems.shop.model import Shop
 
-K = dict(
-    t0=6,
-    t1=0.0,
-    m0=3,
-    m1=0.15,
-    others=0,
-    gap=1,
+K = P
+K.update(
+    t0=5,
+    tspan=7,
+    m1=0.125,
     guide=0.125,
-    span=7,
-    priced=1,
-    cross=0,
-    heat=0.1,
-    crit=0.6,
-    exch=0.2,
-    stay=0.3,
-    sguide=0.0,
-    share=-1,
+    span=6,
+    heat=0.03,
+    hspan=4,
+    sguide=0.25,
+    share=0.75,
     ms=40,
+    eta=0.25,
 )
 
 
 class ScheduleSearch(LocalSearch):
     def __init__(self, shop: Shop, floor: Floor, scored: Indices) -> None:
+        """`scored` says which of the floor's four objectives the problem has, in its order."""
         self._shop, self._floor, self._scored = shop, floor, scored
         self._asked = np.bincount(scored, minlength=4).astype(np.float64)
-        self._durations = np.array(floor.alternatives["duration"])
-        count, machines = len(shop.operations.names), len(shop.machines.names)
-        self._tabu_cost = 30.0 + 2.0 * machines * count / len(self._durations)
-        self._annealing_cost = 120.0 + 1.5 * count
-        self._makespan_only = scored.tolist() == [MAKESPAN]
-        self.move_cost = self._tabu_cost * (1 if self._makespan_only else 3)
-        self.effort = int(min(K["ms"] * 1e6, 4e3 * count**2 + 1e5) / self.move_cost)
+        self._durations = shop.durations()
+        shortest = np.minimum.reduceat(self._durations, shop.operations.first_alternative[:-1])
+        self._typical = float(shortest.mean()) or 1.0
+        count = len(shortest)
+        self._tabu_cost = 32.0 + 6 * floor.lagged + 20 * floor.branched
+        self._annealing_cost = 200.0 + 2.5 * count
+        self._timed = bool(self._asked[MAKESPAN] or self._asked[TARDINESS])
+        self._anneals = scored.tolist() != [MAKESPAN]
+        self.move_cost = self._tabu_cost * (1.5 if self._anneals else 1.0)
+        if not self._timed:
+            self.move_cost = self._annealing_cost
+        self.effort = int(min(K["ms"] * 1e6, 4e3 * count**2 + 5e5) / self.move_cost)
+        # The larger the shop, the more its first plan counts, and the dearer each rule is to try.
+        dispatching = 10.0 * len(self._durations) * min(len(shop.parts.names), RIVALS)
+        self._tries = int(max(min(count / 20, 16, 3e7 / dispatching), 1))
+
+    def construct(self, weights: Floats, stream: Stream) -> Genomes:
+        plans = []
+        for shares in map(self._shares, weights):
+            tried = Genomes.join([self._dispatched(shares, stream) for _ in range(self._tries)])
+            values, violation, _, _ = schedule(self._floor, tried, keep=False)
+            plans.append(tried.take(np.lexsort(((values * shares).sum(1), violation))[:1]))
+        return in_order_of_start(self._floor, Genomes.join(plans))
+
+    def improve(
+        self, plans: Plans, weights: Floats, moves: int, stream: Stream, halt: Indices
+    ) -> Improvement:
+        starts, graph = in_order_of_start(self._floor, plans.genomes), new_graph(self._floor)
+        best, met, scored = [starts.take(slice(0))], [starts.take(slice(0))], 0
+        for row in range(plans.size):
+            book = new_logbook(self._floor, self._shares(weights[row]), self._asked)
+            book.choices[0], book.order[0] = starts.choices[row], starts.order[row]
+            scored += self._search(graph, book, moves, stream, halt)
+            kept = Genomes(book.choices, book.order).take(slice(1 + book.tally[0].kept))
+            kept = in_order_of_start(self._floor, kept)
+            best.append(kept.take(slice(1)))
+            met.append(kept.take(slice(1, None)))
+        return Improvement(Genomes.join(best), Genomes.join(met), scored)
+
+    def recombine(self, first: Genomes, second: Genomes, stream: Stream) -> Genomes:
+        first, second = (in_order_of_start(self._floor, parents) for parents in (first, second))
+        return between(first, second, self._shop.operations.part, stream)
+
+    def distance(self, one: Genomes, others: Genomes) -> Floats:
+        both = in_order_of_start(self._floor, Genomes.join([one, others]))
+        machine, order = machines_of(self._shop, both.choices), both.order
+        rows = range(1, both.size)
+        return np.array([differences((machine[0], machine[r]), (order[0], order[r])) for r in rows])
 
     @cached_property
     def _work(self) -> Floats:
-        """Each alternative's duration at the price of its machine's time; the mean price is 1."""
-        price = (
-            machine_prices(self._shop, self._durations[:-1])[1]
-            if K["priced"]
-            else np.ones(len(self._floor.capacity))
-        )
-        return self._durations * (price / price.mean())[self._floor.alternatives["machine"]]
+        """Each alternative's duration at the price of its machine's time; the mean price is 1.
+
+        Among moves that leave the makespan as it is, those that save such work make room later.
+        """
+        _, price = machine_prices(self._shop, self._durations)
+        return self._durations * (price / price.mean())[self._shop.alternatives.machine]
 
     @cached_property
     def _tails(self) -> Floats:
         return margins(self._shop, backwards=True)
 
-    @cached_property
-    def _shortest(self) -> Floats:
-        return np.minimum.reduceat(
-            self._durations[:-1], self._shop.operations.first_alternative[:-1]
-        )
-
-    def _spread(self, weights: Floats) -> Floats:
+    def _shares(self, weights: Floats) -> Floats:
+        """A weight for each of the floor's objectives, with a sum of 1."""
         full = np.zeros(4)
         full[self._scored] = np.maximum(weights, 0.0)
         return full / full.sum() if full.any() else self._asked / self._asked.sum()
 
-    def construct(self, weights: Floats, stream: Stream) -> Genomes:
-        return Genomes.join([self._dispatched(self._spread(row), stream) for row in weights])
-
     def _dispatched(self, weights: Floats, stream: Stream) -> Genomes:
-        shop, floor = self._shop, self._floor
-        part, first = shop.operations.part, shop.operations.first_alternative[:-1]
-        thrift, haste = uniforms(stream, 2)
-        timely = weights[MAKESPAN] + weights[TARDINESS] + 1e-6
-        burden = (1 + 5 * thrift + weights[MAX_WORKLOAD] / timely) * self._work[:-1]
-        burden += weights[TOTAL_WORKLOAD] / timely * 4 * self._durations[:-1]
+        shop, timely = self._shop, weights[MAKESPAN] + weights[TARDINESS] + 1e-6
+        thrift, haste = 1 + 5 * uniform(stream), _doubled(0.06, 5, stream)
+        burden = (thrift + weights[MAX_WORKLOAD] / timely) * self._work
         burden *= 1 + 0.1 * uniforms(stream, len(burden))
-        burden += BROKEN * np.isinf(self._tails)
-        left = np.minimum.reduceat(np.fmin(self._tails + self._durations[:-1], BROKEN), first)
-        urgency = (
-            left * (0.1 + 0.4 * haste) + self._shortest.mean() * uniforms(stream, len(left)) * 0.5
+        burden += 4 * weights[TOTAL_WORKLOAD] / timely * self._durations
+        burden += BROKEN * np.isinf(self._tails)  # from there, no way leads on
+        left = np.minimum.reduceat(
+            self._tails + self._durations, shop.operations.first_alternative[:-1]
         )
+        left[np.isinf(left)] = 0.0
+        urgency = left
         if weights[TARDINESS] > 0:
-            due = np.fmin(floor.due, np.nanmax(shop.parts.due) + left.max())
-            urgency -= due[part] * (0.1 + 0.4 * haste) * weights[TARDINESS] / timely
-        choices, order = dispatch(floor, burden, urgency, stream)
-        return self._in_time_order(Genomes(choices[None], order[None]))
-
-    def improve(
-        self, plans: Plans, weights: Floats, moves: int, stream: Stream, halt: Indices
-    ) -> Improvement:
-        best, met, scored = [plans.genomes.take(slice(0))], [plans.genomes.take(slice(0))], 0
-        for row in range(plans.size):
-            book = new_logbook(self._floor, self._spread(weights[row]), self._asked)
-            start = self._in_time_order(plans.genomes.take([row]))
-            book.choices[0], book.order[0] = start.choices[0], start.order[0]
-            scored += self._search(book, bool(plans.violation[row] > 0), moves, stream, halt)
-            kept = self._in_time_order(
-                Genomes(book.choices, book.order).take(slice(1 + book.tally[0].kept))
-            )
-            best.append(kept.take(slice(1)))
-            met.append(kept.take(slice(1, None)))
-        return Improvement(Genomes.join(best), Genomes.join(met), scored)
+            # The modified due time: a part that is late anyway goes by how soon it can be done.
+            due = np.fmin(shop.parts.due, np.nanmax(shop.parts.due) + left.max())
+            slack = due[shop.operations.part] - 1.5 * uniform(stream) * left
+            deadline = np.maximum(slack, 1.5 * uniform(stream) * left)
+            urgency = (weights[MAKESPAN] * left - weights[TARDINESS] * deadline) / timely
+        urgency = haste * urgency + 0.5 * self._typical * uniforms(stream, len(left))
+        choices, order = dispatch(self._floor, burden, urgency, stream)
+        return Genomes(choices[None], order[None])
 
     def _search(
-        self, book: Logbook, broken: bool, moves: int, stream: Stream, halt: Indices
+        self, graph: Graph, book: Logbook, moves: int, stream: Stream, halt: Indices
     ) -> int:
-        floor, weights, graph = self._floor, book.weights, new_graph(self._floor)
-        if self._makespan_only:
-            share = 1.0
-        else:
-            share = weights[MAKESPAN] if K["share"] < 0 else K["share"]
-            share = share if not weights[TARDINESS] else share**4
-        if K["share"] == 0:
-            share = 0
+        """Share the time between the two searches, by the weight on what paths decide."""
+        timely = book.weights[MAKESPAN] + book.weights[TARDINESS]
+        share = K["share"] * timely if self._anneals else 1.0
         nanoseconds, scored = moves * self.move_cost, 0
-        if share > 0:
-            guide = K["guide"] * 2.0 ** int(uniforms(stream, 1)[0] * K["span"])
-            burden = (
-                guide * self._work + weights[TOTAL_WORKLOAD] / weights[MAKESPAN] * self._durations
-            )
-            load(floor, graph, book.choices[0], book.order[0])
-            allowed = min(moves, int(share * nanoseconds / self._tabu_cost) + 1)
-            knobs = np.array([K[k] for k in ("t0", "t1", "m0", "m1", "others", "gap")], float)
-            scored = tabu_search(
-                floor, graph, new_scan(floor, burden, stream), book, allowed, halt, knobs
-            )
-        if share < 1:
-            load(floor, graph, book.choices[0], book.order[0])
-            allowed = min(moves - scored, int((1 - share) * nanoseconds / self._annealing_cost) + 1)
-            timely = weights[MAKESPAN] + weights[TARDINESS]
-            heat = K["heat"] * self._shortest.mean()
-            knobs = np.array(
-                [
-                    heat,
-                    self._shortest.sum() / len(floor.capacity) + 1e-9,
-                    K["crit"],
-                    K["exch"],
-                    K["stay"],
-                ]
-            )
-            scan = new_scan(floor, K["sguide"] * timely * self._work, stream)
-            scored += anneal(floor, graph, scan, book, allowed, halt, knobs)
+        if self._timed:
+            allowed = min(int(share * nanoseconds / self._tabu_cost), moves)
+            scored = self._tabu(graph, book, allowed, stream, halt)
+        if self._anneals:
+            allowed = min(int((1 - share) * nanoseconds / self._annealing_cost) + 2, moves - scored)
+            scored += self._anneal(graph, book, allowed, stream, halt)
         return scored
 
-    def recombine(self, first: Genomes, second: Genomes, stream: Stream) -> Genomes:
-        first, second = self._in_time_order(first), self._in_time_order(second)
-        count = first.order.shape[1]
-        choices, order = first.choices.copy(), first.order.copy()
-        part = self._shop.operations.part
-        for row in range(first.size):
-            one, other = (
-                np.argsort(first.order[row], kind="stable"),
-                np.argsort(second.order[row], kind="stable"),
-            )
-            way, mode = uniforms(stream, 2)
-            way = 0.3 + 0.4 * way
-            mode = (
-                K["cross"]
-                if K["cross"] < 3
-                else int(mode * 3)
-                if K["cross"] == 3
-                else int(mode * 2)
-            )
-            if mode == 0:
-                taken = uniforms(stream, count) < way
-                key = one * (1 - way) + other * way
-            elif mode == 1:
-                taken = one >= way * count
-                key = np.where(taken, count + other, one)
-            else:
-                taken = (uniforms(stream, part[-1] + 1) < way)[part]
-                key = np.where(taken, other, one)
-            choices[row, taken] = second.choices[row, taken]
-            order[row] = np.argsort(key, kind="stable")
-        return Genomes(choices, order)
-
-    def distance(self, one: Genomes, others: Genomes) -> Floats:
-        first = self._shop.operations.first_alternative[:-1]
-        machine = self._shop.alternatives.machine[first + one.choices[0]]
-        distances = np.zeros(others.size)
-        for row in range(others.size):
-            same = one.choices[0] == others.choices[row]
-            queues = [order[same[order]] for order in (one.order[0], others.order[row])]
-            ours, theirs = (queue[np.argsort(machine[queue], kind="stable")] for queue in queues)
-            distances[row] = (~same).sum() + (ours != theirs).sum() / 2
-        return distances
-
-    def _in_time_order(self, genomes: Genomes) -> Genomes:
-        choices = np.require(genomes.choices, np.int16, ("C", "W"))
-        _, _, start, work = schedule(
-            self._floor, choices, np.require(genomes.order, np.int32, ("C", "W")), True
+    def _tabu(self, graph: Graph, book: Logbook, moves: int, stream: Stream, halt: Indices) -> int:
+        weights = book.weights
+        timely = max(weights[MAKESPAN] + weights[TARDINESS], 1e-9)
+        burden = _doubled(K["guide"], K["span"], stream) * self._work
+        burden += weights[TOTAL_WORKLOAD] / timely * self._durations
+        temper = Temper(
+            order_ban=int(K["t0"]) + below(stream, int(K["tspan"])),
+            machine_ban=_doubled(K["m1"], 3, stream),
+            deadline_step=_doubled(K["eta"], 3, stream) * self._typical,
+            peak_weight=weights[MAX_WORKLOAD] / timely,
         )
-        by_start = np.argsort(np.take_along_axis(start, work, 1), axis=1, kind="stable")
-        return Genomes(choices, np.take_along_axis(work, by_start, 1))
+        load(self._floor, graph, book.choices[0], book.order[0])
+        scan = new_scan(self._floor, burden, stream)
+        return tabu_search(self._floor, graph, scan, book, temper, moves, halt)
+
+    def _anneal(
+        self, graph: Graph, book: Logbook, moves: int, stream: Stream, halt: Indices
+    ) -> int:
+        weights, machines = book.weights, len(graph.queues)
+        thrift = (
+            0.1 * weights[MAKESPAN] + 0.4 * weights[TARDINESS] + weights[MAX_WORKLOAD] / machines
+        )
+        burden = _doubled(K["sguide"], 4, stream) * thrift * self._work
+        heat = (
+            _doubled(K["heat"], K["hspan"], stream) * (1 + 2 * weights[TARDINESS]) * self._typical
+        )
+        cooling = Cooling(heat, fine=self._typical * len(graph.order) / machines)
+        load(self._floor, graph, book.choices[0], book.order[0])
+        scan = new_scan(self._floor, burden, stream)
+        return anneal(self._floor, graph, scan, book, cooling, moves, halt)
+
+
+def _doubled(least: float, choices: int, stream: Stream) -> float:
+    """One of `least`, twice that, four times that, and so on."""
+    return least * (1 << below(stream, int(choices)))

@@ -1,10 +1,10 @@
 """The places in its part's route that an operation may take, and how it is supplied there."""
 
 from operators.jit import inline
-from problems.scheduling.floor import Floor, unsigned
+from problems.scheduling.floor import Floor, must_precede, unsigned
 from problems.scheduling.graph import Graph, feed_lags
-from problems.scheduling.moves import Scan, Stop, Supply, own_supply, pair
-from problems.scheduling.timing import branch_onward, branch_supply, feed_lag, must_precede
+from problems.scheduling.moves import Scan, Stop, Supply, own_supply, pair, queued_start
+from problems.scheduling.timing import branch_onward, branch_supply, feed_lag
 
 
 @inline
@@ -12,7 +12,10 @@ def list_stops(floor: Floor, graph: Graph, scan: Scan, moved: int, reorder: bool
     """Fill in `scan.stops`, the present place first, and return their number."""
     nodes, stop = graph.nodes, scan.stops[0]
     node = nodes[moved]
-    stop.feeder, stop.follower, stop.through, stop.banned = node.feeder, node.follower, 0.0, 0
+    left, right = nodes[node.previous], nodes[node.next]
+    closed = queued_start(floor, graph, right, left.alternative, left.head + left.duration)
+    stop.feeder, stop.follower, stop.banned = node.feeder, node.follower, 0
+    stop.through = closed + right.tail  # across the gap that it leaves on its machine
     stop.head, stop.tail = nodes[node.feeder].head, nodes[node.follower].tail
     if not (reorder and floor.operations[moved].free):
         return 1
@@ -47,10 +50,10 @@ def _earlier_stops(floor: Floor, graph: Graph, scan: Scan, moved: int, stops: in
         stop, passed = scan.stops[stops], nodes[last.feeder]
         queued = nodes[nodes[moved].next if passed.next == moved else passed.next]
         stop.tail = passed.duration + queued.setup + queued.tail
+        fed, lag = nodes[last.follower], passed.duration
         if last.follower < count:
-            fed = nodes[last.follower]
             lag = feed_lag(floor, passed.alternative, fed.alternative, fed.setup)
-            stop.tail = max(stop.tail, lag + last.tail)
+        stop.tail = max(stop.tail, lag + last.tail)
         stop.feeder, stop.follower = passed.feeder, last.feeder
         stop.head = nodes[passed.feeder].head
         free = nodes[passed.previous].head + passed.machine_lag
@@ -75,5 +78,5 @@ def supply_at(floor: Floor, graph: Graph, moved: int, chosen: int, stop: Stop) -
         arrival, steady = feed_lags(floor, nodes[stop.feeder].alternative, chosen)
     if stop.follower < count:
         fed = nodes[stop.follower]
-        onward = feed_lag(floor, chosen, fed.alternative, fed.setup) + stop.tail
-    return stop.head + arrival, stop.head + steady, onward
+        onward = feed_lag(floor, chosen, fed.alternative, fed.setup)
+    return stop.head + arrival, stop.head + steady, stop.tail + onward

@@ -32,7 +32,8 @@ def time_tails(floor: Floor, graph: Graph, high: int) -> None:
         turn = order[unsigned(rank)]
         node = nodes[turn]
         if floor.branched:
-            node.onward_lag = branch_onward(floor, graph, turn, node.alternative)
+            closing = nodes[node.follower].tail
+            node.onward_lag = branch_onward(floor, graph, turn, node.alternative) - closing
         queued = nodes[node.next].tail + nodes[node.next].machine_lag
         onward = nodes[node.follower].tail + node.onward_lag
         node.tail = queued if queued > onward else onward
@@ -52,7 +53,8 @@ def branch_supply(floor: Floor, graph: Graph, fed: int, alternative: int) -> tup
 @inline
 def branch_onward(floor: Floor, graph: Graph, feeder: int, alternative: int) -> float:
     """In a branched shop: the longest tail by way of the operations that this one feeds."""
-    onward, operations = floor.alternatives[alternative].duration, floor.operations
+    operations, closing = floor.operations, graph.nodes[graph.nodes[feeder].follower].tail
+    onward = floor.alternatives[alternative].duration + closing
     for arc in range(operations[feeder].first_after, operations[feeder + 1].first_after):
         fed = graph.nodes[floor.after[unsigned(arc)]]
         onward = max(onward, feed_lag(floor, alternative, fed.alternative, fed.setup) + fed.tail)
@@ -67,17 +69,15 @@ def feed_lag(floor: Floor, feeder: int, fed: int, setup: float) -> float:
 
 
 @inline
-def last_operation(graph: Graph, stream: Stream) -> tuple[int, float]:
-    """One of the operations that end last, and that end."""
-    last, makespan, ties = unsigned(0), -1.0, 0
+def last_operation(graph: Graph, makespan: float, stream: Stream) -> int:
+    """One of the operations that end at the makespan."""
+    last, ties = unsigned(0), 0
     for machine in range(len(graph.queues)):
         final = graph.nodes[len(graph.order) + machine].previous
-        end = graph.nodes[final].head + graph.nodes[final].duration
-        if end >= makespan and final < len(graph.order):
-            ties = ties + 1 if end == makespan else 1
-            if ties == 1 or below(stream, ties) == 0:
-                last, makespan = final, end
-    return last, makespan
+        if graph.nodes[final].head + graph.nodes[final].duration == makespan:
+            ties += 1
+            last = final if below(stream, ties) == 0 else last
+    return last
 
 
 @inline
@@ -106,15 +106,15 @@ def critical_path(floor: Floor, graph: Graph, last: int, path: Array, stream: St
 
 
 @inline
-def may_lead_to(floor: Floor, graph: Graph, source: int, target: int, tails: bool) -> bool:
-    """False if there is surely no path from one node to another. `tails` says they are timed."""
+def may_lead_to(floor: Floor, graph: Graph, source: int, target: int) -> bool:
+    """False if there is surely no path from one node to another."""
     if max(source, target) >= len(graph.order):
         return False
     one, other = graph.nodes[source], graph.nodes[target]
     if one.rank >= other.rank:
         return source == target
     lag = floor.alternatives[one.alternative].batch
-    return one.head + lag <= other.head and (not tails or other.tail + lag <= one.tail)
+    return one.head + lag <= other.head and other.tail + lag <= one.tail
 
 
 @inline
@@ -124,28 +124,16 @@ def may_cycle(
     moved: int,
     queue: tuple[int, int],
     route: tuple[int, int],
-    tails: bool,
 ) -> bool:
     """False if an operation can surely go between these two in a queue, and these in its route."""
     operation, following = floor.operations[moved], floor.operations[moved + 1]
     branched = floor.branched
     for arc in range(np.int64(following.first_after - operation.first_after) if branched else 1):
         follower = floor.after[operation.first_after + arc] if branched else route[1]
-        if may_lead_to(floor, graph, follower, queue[0], tails):
+        if may_lead_to(floor, graph, follower, queue[0]):
             return True
     for arc in range(np.int64(following.first_before - operation.first_before) if branched else 1):
         feeder = floor.before[operation.first_before + arc] if branched else route[0]
-        if may_lead_to(floor, graph, queue[1], feeder, tails):
-            return True
-    return False
-
-
-@inline
-def must_precede(floor: Floor, earlier: int, later: int) -> bool:
-    """Whether an arc joins two operations. Between neighbours in a route, nothing else can."""
-    for arc in range(
-        floor.operations[earlier].first_after, floor.operations[earlier + 1].first_after
-    ):
-        if floor.after[arc] == later:
+        if may_lead_to(floor, graph, queue[1], feeder):
             return True
     return False
