@@ -1,22 +1,19 @@
 """Takes a prepared run folder through its search: engine, compiling, signals and the outcome."""
 
-import contextlib
 import logging
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import closing, suppress
 from dataclasses import dataclass
-from functools import partial
-
-from numba.core import event
 
 from islands.engines import session
 from islands.engines.threads import ThreadWorker
 from islands.interruption import Interruption
 from islands.run import Interrupted, Run
 from islands.search.archive import Progress
+from islands.search.compiling import Compiler
 from islands.search.coordinator import Coordinator
 from islands.search.recipe import Recipe
-from islands.search.rehearsal import CompileNotice, compile_kernels
 from islands.search.watch import StopRequestedError
 from islands.store.folder import Folder
 from islands.store.lock import WritingRight
@@ -55,14 +52,14 @@ class Conduct:
         self, recipe: Recipe, problem: Problem, right: WritingRight, interruption: Interruption
     ) -> None:
         costs = [recipe.algorithm(island, problem).cost() for island in range(recipe.islands)]
-        with event.install_listener("numba:compile", CompileNotice()):
-            # Compiling overlaps with Ray's start, and Ctrl-C need not wait for it.
-            compiler = ThreadWorker("compiler", partial(compile_kernels, recipe, problem))
-            with contextlib.closing(compiler), session(self.engine, self.address) as engine:
-                log.debug("The engine is ready.")
-                _await(compiler.built)
-                interruption.deferred = True
-                Coordinator(recipe, right, engine, costs, interruption.requested).run(self._observe)
+        compiler = Compiler(recipe, problem)
+        # Compiling overlaps with Ray's start, and Ctrl-C need not wait for it.
+        thread = ThreadWorker("compiler", compiler.run)
+        with closing(compiler), closing(thread), session(self.engine, self.address) as engine:
+            log.debug("The engine is ready.")
+            _await(thread.built)
+            interruption.deferred = True
+            Coordinator(recipe, right, engine, costs, interruption.requested).run(self._observe)
 
     def _observe(self, progress: Progress) -> str | None:
         if self.progress is not None:
@@ -72,14 +69,14 @@ class Conduct:
 
 def _await(future: "Future[object]") -> None:
     while not future.done():
-        with contextlib.suppress(TimeoutError):  # a signal for another thread ends no wait
+        with suppress(TimeoutError):  # a signal for another thread ends no wait
             future.exception(timeout=0.1)
     future.result()
 
 
 def _mark(folder: Folder, right: WritingRight, status: Status, reason: str) -> None:
     """Record how the run ended, also if the archive could not. A full disk prevents even this."""
-    with contextlib.suppress(IslandsError):
+    with suppress(IslandsError):
         right.confirm(folder)
         info = read_info(folder)
         if info.status in ("running", status):

@@ -12,6 +12,7 @@ from numba import int64
 
 from operators.arrays import Counts, Flags, Floats
 from operators.jit import inline, lean
+from operators.lanes import LANES, at_most
 from operators.nd_tree import Tree, find_cover, has_room, insert, remove_covered
 from operators.plans import Plans
 
@@ -28,6 +29,7 @@ class Shelf(NamedTuple):
     tally: Counts  # rows in use, next serial, whether there is a grid, each objective's best row
     cells: Floats  # 0 where the objective is exact
     key: Floats  # scratch
+    sentries: Floats  # block, objective, lane: plans that have lately turned others away
 
 
 @inline
@@ -80,12 +82,33 @@ def _beats_champion(shelf: Shelf, objectives: Floats, row: int, axis: int) -> bo
     return False
 
 
+@inline
+def _turned_away(sentries: Floats, objectives: Floats, row: int) -> bool:
+    """Whether a sentry covers the plan. A few plans cover most of what a generation offers."""
+    for block in range(len(sentries)):
+        lanes = -1
+        for axis in range(objectives.shape[1]):
+            lanes &= at_most(sentries, block, axis, objectives[row, axis])
+        if lanes:
+            return True
+    return False
+
+
+@inline
+def _post_sentry(shelf: Shelf, rival: int, turn: int) -> None:
+    block, lane = turn // LANES % len(shelf.sentries), turn % LANES
+    for axis in range(len(shelf.key)):
+        shelf.sentries[block, axis, lane] = shelf.plans.objectives[rival, axis]
+
+
 @lean
 def _place(tree: Tree, shelf: Shelf, objectives: Floats, row: int, target: int) -> bool:
     """Whether the plan in `row` is to be kept; if so it is entered as row `target`."""
     offset = set_key(shelf.key, objectives, row, shelf.cells)
     rival = find_cover(tree, shelf.key, int64(-1))
     kept = shelf.held[target] = rival < 0 or wins_cell(shelf, rival, offset)
+    if not kept and not shelf.tally[THINNED]:
+        _post_sentry(shelf, rival, row + 7 * target)
     if kept:
         remove_covered(tree, shelf.key, shelf.held)
         insert(tree, shelf.key, target)
@@ -121,6 +144,8 @@ def admit(
         elif plans.violation[row] > 0:
             if plans.violation[row] < least:
                 closest, least = row, plans.violation[row]
+        elif _turned_away(shelf.sentries, plans.objectives, row):
+            continue
         elif _place(tree, shelf, plans.objectives, row, target):
             for column in range(plans.choices.shape[1]):
                 shelf.plans.choices[target, column] = plans.choices[row, column]

@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 from operators.kernel_cache import KernelCache
+from operators.kernel_parts import link_only_from_kernels
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -37,6 +38,7 @@ def inline(function: Function) -> Function:
 def _compiled(function: Function, **flags: bool) -> Function:
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     dispatcher: Any = numba.njit(**options, **flags)(function)
+    link_only_from_kernels(dispatcher, options | flags)
     with contextlib.suppress(RuntimeError):  # no folder is writable: compile in each process
         dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)

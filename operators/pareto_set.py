@@ -136,7 +136,7 @@ class ParetoSet:
         shelf = self._shelf
         room = len(shelf.held)
         self._tree = new_tree(room, len(shelf.cells))
-        while not index_rows(self._tree, shelf):
+        while shelf.tally[ROWS] and not index_rows(self._tree, shelf):
             room *= 2
             shelf.tally[CHAMPIONS:] = -1
             self._tree = new_tree(room, len(shelf.cells))
@@ -166,6 +166,7 @@ def _roomy_shelf(plans: Plans, tags: Counts, serial: int, cells: Floats) -> Shel
         np.array([count, serial, cells.any(), *[-1] * objectives], np.int64),
         np.array(cells, np.float64),
         np.zeros(objectives),
+        np.full((4, objectives, LANES), np.inf),
     )
     shelf.plans.put(slice(count), plans)
     shelf.tags[:count] = tags

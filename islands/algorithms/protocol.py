@@ -34,6 +34,8 @@ class Algorithm(ABC):
     Settings: ClassVar[type[AlgorithmSettings]] = AlgorithmSettings
     #: Whether the archive should send it goals (`epoch.guide.weights`) with migrants to suit them.
     steered: ClassVar[bool] = False
+    #: Whether it calls the problem's local search.
+    searches_locally: ClassVar[bool] = False
 
     def __init__(self, problem: Problem, settings: Any) -> None:
         self.problem = problem

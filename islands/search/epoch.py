@@ -71,6 +71,8 @@ class Epoch:
         A row past the run's budget, or with a score that is not finite, comes back with
         objectives of 0 and an infinite violation.
         """
+        if not (genomes.choices.flags.c_contiguous and genomes.order.flags.c_contiguous):
+            genomes = Genomes(*map(np.ascontiguousarray, genomes))  # or kernels would compile anew
         count = min(genomes.size, self.remaining)
         if count == genomes.size and count:
             plans = Plans(*genomes, *self.problem.score(genomes))
@@ -81,7 +83,7 @@ class Epoch:
                 scores = self.problem.score(genomes.take(slice(count)))
                 plans.objectives[:count], plans.violation[:count] = scores
         self.evaluations += count
-        self.found.offer(plans)
+        self._keep(plans)
         return plans
 
     def improve(self, plans: Plans, weights: Floats, moves: int) -> Plans:
@@ -97,3 +99,6 @@ class Epoch:
         if improvement.met.size:
             self.score(improvement.met)
         return best
+
+    def _keep(self, plans: Plans) -> None:
+        self.found.offer(plans)

@@ -3,69 +3,69 @@
 The command does so first, while Ray starts. The workers then find every kernel in the cache.
 """
 
-import logging
-from typing import Any
 
 import numpy as np
-from numba.core import event
 
 from islands.algorithms.protocol import Algorithm
 from islands.search.epoch import Epoch
 from islands.search.recipe import Recipe
 from islands.search.sieve import Sieve
 from islands.search.steering import Steering
+from operators.arrays import Indices
 from operators.halt import new_halt
-from operators.kernel_cache import KERNEL_PACKAGES
 from operators.pareto_set import ParetoSet
 from operators.plans import Plans
-from operators.streams import new_stream, uniforms
+from operators.streams import new_stream
 from problems.problem import Problem
 
-log = logging.getLogger("islands")
+
+def rehearse_problem(problem: Problem, with_local_search: bool) -> None:
+    genomes = _made_up_plans(problem, 1).genomes
+    problem.score(genomes)
+    problem.columns(genomes)
+    if with_local_search and (search := problem.local_search) is not None:
+        weights, stream = np.ones((1, len(problem.objectives))), new_stream(0)
+        built = search.construct(weights, stream)
+        plans = Plans(*built, *problem.score(built))
+        search.improve(plans, weights, search.effort, stream, _raised_halt())
+        search.recombine(built, built, stream)
 
 
 def rehearse_algorithm(algorithm: Algorithm) -> None:
-    halt = new_halt()
-    halt[0] = 1
     allowance = int(np.clip(5e6 / algorithm.problem.score_cost, 8, 2000))
+    rehearse_front(algorithm.problem)
     algorithm.rehearse(
-        lambda: Epoch(algorithm.problem, new_stream(0), allowance=allowance, halt=halt)
+        lambda: Epoch(algorithm.problem, new_stream(0), allowance=allowance, halt=_raised_halt())
     )
+
+
+def rehearse_front(problem: Problem) -> ParetoSet:
+    front = ParetoSet(problem.no_plans())
+    front.offer(_made_up_plans(problem, 16))
+    front.thin(10)
+    return ParetoSet.restored(front.saved("front"), "front")
 
 
 def rehearse_archive(recipe: Recipe, problem: Problem) -> None:
     """Take a made-up front through all that the archive does with one."""
-    space, stream = problem.space, new_stream(0)
-    objectives = len(problem.objectives)
-    plans = Plans.blank(16, len(space.sizes), space.order_length, objectives)
-    plans.order[:] = np.arange(space.order_length)
-    plans.objectives[:] = uniforms(stream, plans.objectives.size).reshape(-1, objectives)
-    plans.objectives[:, -1] = -plans.objectives[:, 0]
-    front = ParetoSet(problem.no_plans())
-    front.offer(plans)
+    front = rehearse_front(problem)
     if any(recipe.algorithm_class(island).steered for island in range(recipe.islands)):
-        Steering(problem, {}).direct(front, [plans], [0], 2, stream)
-    front.thin(10)
+        Steering(problem, {}).direct(front, [front.plans()], [0], 2, new_stream(0))
     Sieve(recipe, problem).rehearse()
-    problem.columns(plans.take([0]).genomes)
+    problem.columns(_made_up_plans(problem, 1).genomes)
 
 
-class CompileNotice(event.Listener):
-    """Says once that kernels are being compiled. Loading one from the cache is no such event."""
-
-    _said = False
-
-    def on_start(self, compiling: Any) -> None:
-        module = compiling.data["dispatcher"].py_func.__module__ or ""
-        if not self._said and module.startswith(KERNEL_PACKAGES):
-            self._said = True
-            log.warning("Compiling the search for this machine. This happens once.")
-
-    def on_end(self, compiling: Any) -> None:
-        pass
+def _made_up_plans(problem: Problem, count: int) -> Plans:
+    """With two objectives or more, none of them dominates another."""
+    space = problem.space
+    plans = Plans.blank(count, len(space.sizes), space.order_length, len(problem.objectives))
+    plans.order[:] = np.arange(space.order_length)
+    plans.objectives[:] = np.arange(count)[:, None]
+    plans.objectives[:, -1] *= -1
+    return plans
 
 
-def compile_kernels(recipe: Recipe, problem: Problem) -> None:
-    for name in dict.fromkeys(recipe.algorithms[: recipe.islands]):
-        rehearse_algorithm(recipe.algorithm(recipe.algorithms.index(name), problem))
-    rehearse_archive(recipe, problem)
+def _raised_halt() -> Indices:
+    halt = new_halt()
+    halt[0] = 1
+    return halt
