@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
-from numba.core import event
 
 from islands.campaigns import statistics
 from islands.campaigns.dispatching import dispatch
@@ -19,7 +18,7 @@ from islands.engines import check_engine, session
 from islands.interruption import Interruption
 from islands.reporting.campaign_page import campaign_page
 from islands.reporting.page import save_page
-from islands.search.rehearsal import CompileNotice, compile_kernels
+from islands.search.compiling import Compiler
 from islands.store.folder import Folder
 from islands.store.lock import WritingRight, writing
 from islands.store.records import FORMAT_VERSION, versions
@@ -131,10 +130,11 @@ def _run(
 def _compile(trials: list[Trial]) -> None:
     """Compile once, here, what each worker would otherwise compile beside runs that are timed."""
     kinds = {(t.case.question.shop.kind, t.recipe.algorithms): t for t in trials}
-    with event.install_listener("numba:compile", CompileNotice()):
-        for trial in kinds.values():
-            with contextlib.suppress(Exception):  # its runs will fail and say why; others go on
-                compile_kernels(trial.recipe, trial.case.problem)
+    for trial in kinds.values():
+        compiler = Compiler(trial.recipe, trial.case.problem)
+        # After an error its runs will fail and say why, and the others go on.
+        with contextlib.closing(compiler), contextlib.suppress(Exception):
+            compiler.run()
 
 
 def _refuse_foreign(folder: Folder) -> list[str]:
