@@ -7,7 +7,6 @@ The plans are random ones, which compress worse than those of a real front.
 import argparse
 import contextlib
 import shutil
-import statistics
 import tempfile
 import time
 from pathlib import Path
@@ -33,7 +32,8 @@ SHOPS = {
 #: No WebGL, and none of Chromium's own calls home.
 FLAGS = ["--disable-gpu", "--disable-3d-apis", "--disable-quic", "--no-first-run", "--disable-sync"]
 FLAGS += ["--disable-background-networking", "--disable-component-update"]
-DRAWN = "#plan[data-plan]", "#scatter .point", "#convergence .main-svg"
+#: The page is open once its linked views and its plan are drawn. The charts at its foot follow.
+OPEN, COMPLETE = ["#plan[data-plan]", "#scatter .point"], ["body[data-drawn]"]
 
 
 def chromium_path():
@@ -73,19 +73,21 @@ def timed(work):
     return time.perf_counter() - began, result
 
 
-def opening_seconds(browser, path, selectors, repeats):
-    """The median time from asking for the page until all these elements are drawn."""
+def opening_seconds(browser, path, stages, repeats):
+    """The median times from asking for the page until all elements of each stage are there."""
 
     def once():
         with contextlib.closing(browser.new_page()) as page:
+            page.wait_for_timeout(1500)  # a new window's own start-up is no part of the page's
             began = time.perf_counter()
             page.goto(path.as_uri())
-            page.wait_for_function(
-                "all => all.every(s => document.querySelector(s))", arg=selectors
-            )
-            return time.perf_counter() - began
+            for stage in stages:
+                page.wait_for_function(
+                    "all => all.every(s => document.querySelector(s))", arg=stage
+                )
+                yield time.perf_counter() - began
 
-    return statistics.median(once() for _ in range(repeats))
+    return np.median([list(once()) for _ in range(repeats)], axis=0)
 
 
 def main():
@@ -95,22 +97,23 @@ def main():
     parser.add_argument("--seeds", type=int, default=3, help="openings of each report")
     parser.add_argument("--peer-seeds", type=int, default=3, help="openings of the peer")
     arguments = parser.parse_args()
-    print("| shop | objectives | MB | writing, s | opening, s | × Plotly alone | compare, s |")
-    print("|---|---|---|---|---|---|---|")
+    print("| shop | objectives | MB | write, s | open, s | × peer | all charts, s | compare, s |")
+    print("|---|---|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch, chromium() as browser:
         peer = Path(scratch, "peer.html")
         plot = "Plotly.newPlot('chart', [{x: [0], y: [0]}])"
         body = f"<div id=chart></div><script>{get_plotlyjs()}</script><script>{plot}</script>"
         peer.write_text(f"<!doctype html><meta charset=utf-8>{body}", "utf-8")
-        floor = opening_seconds(browser, peer, [".point"], arguments.peer_seeds)
+        (floor,) = opening_seconds(browser, peer, [[".point"]], arguments.peer_seeds)
         for name in arguments.shops:
             runs = [large_run(f"{scratch}/{name}-{n}", *SHOPS[name], seed=n) for n in (1, 2)]
             writing, path = timed(lambda runs=runs: report(runs[0]))
-            opening = opening_seconds(browser, path, list(DRAWN), arguments.seeds)
+            opening, complete = opening_seconds(browser, path, [OPEN, COMPLETE], arguments.seeds)
             comparing, _ = timed(lambda runs=runs: compare(*runs))
             print(
                 f"| {name} | {len(runs[0].objectives)} | {path.stat().st_size / 1e6:.1f} "
-                f"| {writing:.1f} | {opening:.2f} | {opening / floor:.1f} | {comparing:.1f} |",
+                f"| {writing:.1f} | {opening:.2f} | {opening / floor:.1f} | {complete:.2f} "
+                f"| {comparing:.1f} |",
                 flush=True,
             )
 

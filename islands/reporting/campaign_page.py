@@ -23,7 +23,7 @@ def campaign_page(name: str, table: pd.DataFrame, coverage: pd.DataFrame) -> str
     failures = table[table["status"] == "failed"]
     return render(
         "campaign.html",
-        ["campaign.css"],
+        ["campaign.css", "campaign.js"],
         {"figures": [shop["chart"] for shop in shops]},
         title=name,
         shops=shops,
@@ -90,6 +90,7 @@ def _box_plot(runs: pd.DataFrame) -> dict[str, Any]:
     look |= {"marker": {"size": 6, "opacity": 0.6}, "line": {"width": 1.5}, "hoverinfo": "x"}
     look |= {"fillcolor": "#e2eff7", "width": 0.6}
     traces = [look | {"x": scores.dropna(), "y0": line} for line, (_, scores) in enumerate(groups)]
+    names = [str(name) for name, _ in groups]
     first = runs.iloc[0]
     better = "more" if first["sense"] == "max" else "less"
     layout: dict[str, Any] = {
@@ -97,7 +98,7 @@ def _box_plot(runs: pd.DataFrame) -> dict[str, Any]:
         "xaxis": {"title": {"text": f"{label(first['measure'])} ({better} is better)"}},
         "yaxis": {
             "tickvals": list(range(len(groups))),
-            "ticktext": [f"{html.escape(str(name), quote=False)} " for name, _ in groups],
+            "ticktext": [html.escape(name, quote=False) for name in names],
             "range": [len(groups) - 0.5, -0.5],
             "showgrid": False,
         },
@@ -111,4 +112,4 @@ def _box_plot(runs: pd.DataFrame) -> dict[str, Any]:
         line = {"type": "line", "yref": "paper", "y0": 0, "y1": 1}
         line |= {"x0": first["optimum"], "x1": first["optimum"]}
         layout["shapes"] = [line | {"line": {"dash": "dash", "width": 1.5, "color": "#d55e00"}}]
-    return {"traces": traces, "layout": layout}
+    return {"traces": traces, "layout": layout, "labels": names}

@@ -7,7 +7,7 @@ import pandas as pd
 
 from islands.analysis.indicators import Yardstick
 from islands.analysis.picking import minimised
-from islands.reporting.page import label
+from islands.reporting.page import figure, label
 from islands.run import Run
 
 MOMENTS = 30
@@ -71,7 +71,13 @@ def _steps(title: str, seconds: list[float], values: Any) -> dict[str, Any]:
     trace = {"x": seconds, "y": values, "mode": "lines+markers", "line": {"shape": "hv"}}
     trace |= {"marker": {"size": 4}, "hoverinfo": "x+y"}
     axis = {"title": {"text": "seconds of search"}, "rangemode": "tozero", "hoverformat": ".3~f"}
-    return {"title": title, "traces": [trace], "layout": {"height": 190, "xaxis": axis}}
+    labels = [f"{figure(end)}.0" for end in (min(values), max(values), 100)]
+    return {
+        "title": title,
+        "traces": [trace],
+        "layout": {"height": 190, "xaxis": axis},
+        "labels": labels,
+    }
 
 
 def _add_bound(chart: dict[str, Any], seconds: float, bound: float) -> None:

@@ -96,6 +96,7 @@ def test_failed_runs_stop_no_others_and_are_tried_again(tmp_path):
     text = 'shops = ["example:m3o10"]\nalgorithms = ["frail:Frail", "emoga"]\nseeds = 2\n'
     (tmp_path / "c.toml").write_text(text + "evaluations = 2000")
     done = islands("campaign", "c.toml", "--engine", "threads", "--json", cwd=tmp_path)
+    assert done.stdout, done.stderr
     result = json.loads(done.stdout)
     assert (done.returncode, result["runs"]) == (1, {"failed": 2, "finished": 2})
     assert "the spindle broke" in result["failures"][0]["error"]

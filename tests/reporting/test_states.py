@@ -40,6 +40,9 @@ def test_one_plan_needs_no_trade_offs_and_shows_its_gap_and_gain(visit, tmp_path
     first = small_run("example:aps-10-operations", tmp_path / "first", evaluations=20)
     run = small_run("example:aps-10-operations", tmp_path / "run", start_from=first.plan())
     page = visit(report(run))
+    page.wait_for_selector("body[data-drawn]")
+    best = page.evaluate("document.querySelector('[data-figure]').data[0].y")
+    assert best == sorted(best, reverse=True) and best[-1] == run.front["makespan"].item()
     assert chosen(page) == run.front["plan"].item() and not page.is_visible("#explore")
     before, makespan, bound = (
         *(r.front["makespan"].item() for r in (first, run)),

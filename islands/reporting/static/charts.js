@@ -10,7 +10,6 @@ const FILLS = [
 const fillOf = (index) => FILLS[index % FILLS.length];
 
 const AXIS = {
-  automargin: true,
   exponentformat: "none",
   separatethousands: true,
   gridcolor: colour("grid"),
@@ -22,7 +21,7 @@ const AXIS = {
 
 const LOOK = {
   font: { family: style.fontFamily, size: 12, color: colour("ink") },
-  margin: { l: 8, r: 16, t: 8, b: 8 },
+  margin: { r: 20, t: 8, b: 48, autoexpand: false },
   colorway: [colour("plans")],
   hovermode: "closest",
   showlegend: false,
@@ -31,14 +30,28 @@ const LOOK = {
   yaxis: AXIS,
 };
 
-function draw(node, traces, layout) {
+// Plotly takes a second to load, so it comes last, after all that can be shown without it.
+const plotlyLoaded = new Promise((resolve) => addEventListener("DOMContentLoaded", resolve));
+
+const ruler = html("canvas").getContext("2d");
+ruler.font = `12px ${style.fontFamily}`;
+
+/** `labels` are the longest texts beside the upright axis. Plotly would draw twice to fit them. */
+async function draw(node, traces, layout, labels) {
+  const widest = labels.reduce((most, text) => Math.max(most, ruler.measureText(text).width), 0);
+  const margin = { l: widest + (layout.yaxis?.title ? 46 : 20), t: layout.showlegend ? 32 : 8 };
   node.style.height = `${layout.height}px`;
   const config = { displayModeBar: false, responsive: true, showTips: false };
-  return Plotly.react(node, traces, { template: { layout: LOOK }, ...layout }, config);
+  await plotlyLoaded;
+  return Plotly.react(node, traces, { template: { layout: LOOK }, margin, ...layout }, config);
 }
 
-for (const node of document.querySelectorAll("[data-figure]")) {
-  const { traces, layout } = data.figures[node.dataset.figure];
-  // Charts far down the page wait, so that it opens quickly.
-  setTimeout(() => draw(node, traces, layout));
+/** Draw the charts that came ready-made, one to a task, so that the page answers in between. */
+async function drawFigures() {
+  for (const node of document.querySelectorAll("[data-figure]")) {
+    const { traces, layout, labels } = data.figures[node.dataset.figure];
+    await new Promise((resolve) => setTimeout(resolve));
+    await draw(node, traces, layout, labels);
+  }
+  document.body.dataset.drawn = "";
 }

@@ -17,10 +17,12 @@ function showGantt(node, shop, routing) {
     ),
     hoverinfo: "text",
   });
+  // Fitting a label is slow, and a narrow bar has no room for one anyway.
+  const wide = (step) => routing.length < 300 || step.duration > makespan / 50;
   const operations = {
     ...bars(routing, (step) => step.start, (step) => step.duration, title),
     showlegend: false,
-    text: routing.map((step) => `${partName(step)}·${plain(step.name)}`),
+    text: routing.map((step) => (wide(step) ? `${partName(step)}·${plain(step.name)}` : "")),
     textposition: "inside",
     insidetextanchor: "middle",
     textangle: 0,
@@ -34,18 +36,17 @@ function showGantt(node, shop, routing) {
     marker: { color: "white", pattern: { shape: "/", size: 5, fgcolor: colour("muted"), solidity: 0.4 } },
   };
   const end = { type: "line", x0: makespan, x1: makespan, y0: 0, y1: 1, yref: "paper" };
-  const label = (machine, name) => {
+  const labelOf = (machine, name) => {
     const plant = shop.machines.plant[machine];
     const busy = percent(loadOf(work[machine]) / (makespan || 1));
     return `${name}${plant ? ` (${shorten(plant, 12)})` : ""} · ${busy}`;
   };
-  return draw(node, [operations, setups], {
-    height: chartHeight(shop, 34),
-    barmode: "overlay",
+  return drawByMachine(node, shop, [operations, setups], {
+    line: 34,
+    labelOf,
     showlegend: changes.length > 0,
     uniformtext: { mode: "hide", minsize: 9 },
     shapes: [{ ...end, line: { color: colour("ink"), width: 1, dash: "dot" } }],
     xaxis: { title: { text: `time; all is done at ${figure(makespan)}` }, range: [0, makespan * 1.01 || 1] },
-    yaxis: machineAxis(shop, label),
   });
 }

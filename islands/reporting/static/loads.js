@@ -26,11 +26,7 @@ function showLoads(node, shop, routing) {
     bars("load above capacity", machines.filter(over), { color: colour("chosen") }),
     limitMarks("capacity", capacity),
   ];
-  return draw(node, traces, {
-    height: chartHeight(shop, 30),
-    barmode: "overlay",
-    showlegend: true,
+  return drawByMachine(node, shop, traces, {
     xaxis: { title: { text: "time" }, rangemode: "tozero", fixedrange: true },
-    yaxis: machineAxis(shop),
   });
 }

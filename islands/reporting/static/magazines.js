@@ -28,12 +28,8 @@ function showMagazines(node, shop, routing) {
     hoverinfo: "text",
     marker: { color: colour("tint"), line: { color: colour("plans"), width: 1 } },
   };
-  return draw(node, [bars, limitMarks("size of the magazine", shop.machines.tool_slots)], {
-    height: chartHeight(shop, 30),
-    barmode: "overlay",
-    showlegend: true,
+  return drawByMachine(node, shop, [bars, limitMarks("size of the magazine", shop.machines.tool_slots)], {
     uniformtext: { mode: "hide", minsize: 9 },
     xaxis: { title: { text: "slots" }, rangemode: "tozero", fixedrange: true },
-    yaxis: machineAxis(shop),
   });
 }

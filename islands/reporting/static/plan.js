@@ -46,19 +46,19 @@ function grouped(routing, key, count) {
 const workOf = (shop, routing) => grouped(routing, "machine", shop.machines.names.length);
 const loadOf = (work) => sum(work.map((step) => step.duration));
 
-/** A chart's upright axis with a line for each machine, the first on top. */
-function machineAxis(shop, labelOf = (_, name) => name) {
-  const names = shop.machines.names;
-  return {
-    tickvals: range(0, names.length),
-    ticktext: names.map((name, machine) => `${plain(labelOf(machine, shorten(name, 24)))} `),
-    range: [names.length - 0.5, -0.5],
+/** Draw bars with a line of this height for each machine, the first on top. */
+function drawByMachine(node, shop, traces, { line = 30, labelOf = (_, name) => name, ...layout }) {
+  const labels = shop.machines.names.map((name, machine) => labelOf(machine, shorten(name, 24)));
+  const yaxis = {
+    tickvals: range(0, labels.length),
+    ticktext: labels.map(plain),
+    range: [labels.length - 0.5, -0.5],
     showgrid: false,
     fixedrange: true,
   };
+  const height = 84 + line * labels.length;
+  return draw(node, traces, { height, barmode: "overlay", showlegend: true, yaxis, ...layout }, labels);
 }
-
-const chartHeight = (shop, line) => 84 + line * shop.machines.names.length;
 
 /** A mark across each machine's bar at its limit. */
 function limitMarks(name, limits) {

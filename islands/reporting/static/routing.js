@@ -14,6 +14,9 @@ function showRouting(node, shop, routing) {
   });
   const left = parts.filter((part) => !made(part)).map((part) => names[part]);
   node.replaceChildren(html("div", { class: "routes" }, lines));
+  if (node.classList.toggle("long", lines.length > 50)) {
+    node.prepend(html("p", { class: "hint on-screen" }, `Scroll for all ${counted(lines.length, "part")}.`));
+  }
   if (left.length) node.append(html("p", { class: "hint" }, `Not in this batch: ${left.join(", ")}`));
 }
 

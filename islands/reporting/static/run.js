@@ -35,7 +35,7 @@ function showLists(node, lists) {
   node.replaceChildren(...Object.entries(lists).map(list));
 }
 
-function start() {
+async function start() {
   const front = new Front(data);
   if (byId("explore")) {
     new Parallel(front);
@@ -43,7 +43,8 @@ function start() {
     addScatter(front);
     addTable(front);
   }
-  front.on("choice", () => showPlan(front));
+  let shown = null;
+  front.on("choice", () => (shown = showPlan(front)));
   for (const link of document.querySelectorAll("[data-choose]")) {
     link.addEventListener("click", () => {
       front.choose(front.ids.indexOf(Number(link.dataset.choose)));
@@ -52,6 +53,8 @@ function start() {
   }
   front.limit();
   front.choose(0);
+  await shown;
+  drawFigures();
 }
 
 if (data.objectives) start();

@@ -13,7 +13,7 @@ function addScatter(front) {
   function dots(rows, marker, hoverinfo) {
     const [x, y] = axes().map(({ values }) => rows.map((row) => values[row]));
     const lines = (row) => [`Plan ${front.ids[row]}`, ...front.describe(row)].map(plain);
-    const hovertext = rows.map((row) => lines(row).join("<br>"));
+    const hovertext = hoverinfo === "skip" ? undefined : rows.map((row) => lines(row).join("<br>"));
     return { type: "scatter", mode: "markers", x, y, customdata: rows, hovertext, hoverinfo, marker };
   }
 
@@ -28,7 +28,9 @@ function addScatter(front) {
       dots([front.chosen], { color: colour("chosen"), size: 15, symbol: "diamond", line: ring }, "text"),
     ];
     const [xaxis, yaxis] = axes().map(wholeAxis);
-    await draw(node, traces, { height: 372, xaxis, yaxis, dragmode: "select", selections: [] });
+    const { best, worst, format } = axes()[1];
+    const layout = { height: 372, xaxis, yaxis, dragmode: "select", selections: [] };
+    await draw(node, traces, layout, [best, worst].map((end) => `${format(end)}0`));
     if (listening) return;
     listening = true;
     node.on("plotly_click", ({ points }) => front.choose(points[0].customdata));
@@ -44,7 +46,7 @@ function addScatter(front) {
   // Redrawing at every step of a drag along an axis would make the drag lag.
   function showSoon() {
     clearTimeout(pending);
-    pending = setTimeout(show, 60);
+    pending = setTimeout(show, listening ? 60 : 0);
   }
 
   menus.forEach((menu, position) => {
