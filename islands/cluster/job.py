@@ -61,7 +61,7 @@ def _described(details: Any) -> dict[str, Any]:
         "state": details.status.value.lower(),
         "ended": ended,
         "exit_status": 130 if details.status == "STOPPED" else details.driver_exit_code,
-        "seconds": (details.end_time or 1000 * time.time()) / 1000 - details.start_time / 1000,
+        "seconds": round(((details.end_time or 1000 * time.time()) - details.start_time) / 1000),
         "out": metadata.get(OUT),
         # After a failure of the command itself, Ray's message only repeats the log.
         "message": details.message if ended and details.driver_exit_code is None else None,

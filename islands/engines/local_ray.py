@@ -96,9 +96,14 @@ def _scratch_folder() -> Iterator[str]:
             watching.kill()
 
 
-def own_handlers_kept() -> contextlib.AbstractContextManager[object]:
+@contextlib.contextmanager
+def own_handlers_kept() -> Iterator[None]:
     """Keeps `ray.init` from taking over SIGTERM, which must save the run."""
-    return mock.patch("ray._private.utils.set_sigterm_handler")
+    with (
+        mock.patch("ray._private.utils.set_sigterm_handler"),
+        mock.patch("ray._private.ray_constants.RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True),
+    ):
+        yield
 
 
 @contextlib.contextmanager

@@ -4,6 +4,7 @@ import asyncio
 import functools
 import os
 import pickle
+import re
 import sys
 import weakref
 from collections import Counter
@@ -84,8 +85,10 @@ class Actor:
             error = done.exception()
             if error is None:
                 future.set_result(done.result())
-            else:
+                return
+            try:
                 error = _own_error(error)
+            finally:  # a future that stayed open would hang the run
                 self.lost |= isinstance(error, LostError)
                 future.set_exception(error)
 
@@ -156,10 +159,11 @@ def _own_error(error: BaseException) -> BaseException:
             return LostError("it was told to exit")
         if isinstance(cause, ModuleNotFoundError):
             cause = IslandsError(
-                f'the node {error.ip} lacks the module "{cause.name}". Install it on every node, '
+                f'a node lacks the module "{cause.name}". Install it on every node, '
                 "or give its package to islands submit with --pip."
             )
-        cause.add_note(f"In the worker:\n{error.traceback_str}")
+        uncoloured = re.sub(r"\x1b\[\d+m", "", str(error))
+        cause.add_note(f"In the worker:\n{uncoloured}")
         return cause
     if isinstance(error, ray.exceptions.OutOfMemoryError):
         return LostError("its machine ran out of memory")

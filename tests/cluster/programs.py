@@ -22,6 +22,9 @@ class Probe:
 
         return ray.util.get_node_ip_address(), os.getpid()
 
+    def use(self, module):
+        return 1 / len(__import__(module).__name__ * 0)
+
     def hear(self, word):
         self.heard.append(word)
         return list(self.heard)
@@ -67,6 +70,7 @@ def check_spreading_and_reuse(engine):
     until(lambda: free_cores() == 2)
     workers = [engine.launch("island", Probe) for _ in range(2)]
     assert sorted(places(workers)) == sorted(first)
+    check_errors(workers[0])
 
 
 def check_sharing(engine):
@@ -75,6 +79,14 @@ def check_sharing(engine):
     calls = [[worker.call("hear", word) for word in range(20)] for worker in workers]
     assert all(each[-1].result(300) == list(range(20)) for each in calls)
     assert len(set(places(workers))) == 2  # one further process on each node
+    check_errors(workers[0])
+
+
+def check_errors(worker):
+    error = worker.call("use", "os").exception(300)
+    assert type(error) is ZeroDivisionError and "in use" in error.__notes__[0]
+    assert 'lacks the module "absent"' in str(worker.call("use", "absent").exception(300))
+    assert worker.call("hear", "still here").result(300)[-1] == "still here"
 
 
 def check_beside_other_work():

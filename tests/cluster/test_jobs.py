@@ -72,7 +72,7 @@ def test_a_job_outlives_its_nodes_and_brings_home_the_local_front(cluster, tmp_p
     assert (stopped["state"], saved["status"]) == ("stopped", "interrupted")
     assert 0 < saved["evaluations"] < 80_000
     log = next(cluster.head.disk.glob(f"ray/session_2*/logs/job-driver-{job}.log")).read_text()
-    assert "Recovering: island" in log and not (tmp_path / ODD).exists()
+    assert "Recovering: island" in log and "SIGTERM" not in log and not (tmp_path / ODD).exists()
 
     (first.disk / "brake").unlink()
     summary = succeeded(cluster.outside(*words, "--continue", cwd=tmp_path))
