@@ -105,8 +105,8 @@ def start(bench: Bench) -> Iterator[Row]:
     for algorithm in ("emoga", "auto"):
         with tempfile.TemporaryDirectory() as cache:
             first = fresh_run(shop, Path(cache), algorithm=algorithm, time=0.2)
-            detail = f"notices: {first.notices}"
-            yield Row(f"{algorithm}: first compile, s", first.compiling, most=20, detail=detail)
+            yield Row(f"{algorithm}: first compile, s", first.compiling, most=20)
+            yield Row(f"{algorithm}: notices of compiling", first.notices, most=1)
             later = fresh_run(shop, Path(cache), algorithm=algorithm, time=bench.seconds)
         yield Row(f"{algorithm}: kernels compiled again", later.files_written, most=0)
         yield Row(f"{algorithm}: Ray ready to search, s", later.ready_to_search, most=2)

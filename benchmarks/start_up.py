@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import multiprocessing
 import os
 import shutil
@@ -19,7 +20,7 @@ import psutil
 
 
 class Start(NamedTuple):
-    compiling: float  # seconds spent in the compiler
+    compiling: float  # seconds from the notice of compiling to the search; NaN with no notice
     notices: int  # how often the run said that it compiles
     ready_to_search: float  # seconds from the engine being ready
     island_bytes: int  # the largest resident size of an island's process
@@ -52,21 +53,20 @@ def _stamps(cache: Path) -> set[tuple[Path, int]]:
 
 
 def _watched_run(shop: Path, options: dict[str, Any]) -> tuple[float, int, float, int]:
-    from numba.core import event
-
     import islands
 
     records: list[logging.LogRecord] = []
     log = logging.getLogger("islands")
     log.setLevel(logging.DEBUG)
     log.addFilter(records.append)  # its None keeps them off the terminal
-    sizes, compiler = [0], event.TimingListener()
-    with tempfile.TemporaryDirectory() as out, event.install_listener("numba:compile", compiler):
+    sizes = [0]
+    with tempfile.TemporaryDirectory() as out:
         islands.solve(shop, out=out, progress=lambda _: sizes.extend(_island_sizes()), **options)
     said = {record.getMessage(): record.created for record in records}
+    notices = [record.created for record in records if record.getMessage().startswith("Compiling")]
     return (
-        compiler.duration if compiler.done else 0.0,
-        sum(record.getMessage().startswith("Compiling") for record in records),
+        said["The search starts."] - notices[0] if notices else math.nan,
+        len(notices),
         said["The search starts."] - said["The engine is ready."],
         max(sizes),
     )

@@ -1,6 +1,7 @@
 """Crossovers of choices and of permutations. Two neighbouring rows become their two children."""
 
 import numpy as np
+from numba import int64
 
 from operators.arrays import Choices, Indices, Stream
 from operators.jit import inline, kernel
@@ -64,8 +65,8 @@ def cross(genomes: Genomes, segments: Indices, rate: float, stream: Stream) -> N
         if uniform(stream) >= rate:
             continue
         for segment in range(len(segments) - 1):
-            start, stop = np.int64(segments[segment]), np.int64(segments[segment + 1])
-            exchange_heads(genomes.choices, row, start, cut_between(start, stop, stream))  # type: ignore[arg-type]
+            start, stop = int64(segments[segment]), int64(segments[segment + 1])
+            exchange_heads(genomes.choices, row, start, cut_between(start, stop, stream))
         if length > 1:
             one, other = below(stream, length), below(stream, length)
             order_crossover(genomes.order, row, min(one, other), max(one, other) + 1, scratch)

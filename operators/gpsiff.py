@@ -68,8 +68,8 @@ def _narrow(
 
 
 @kernel
-def gpsiff(plans: Plans, tolerance: float) -> tuple[Counts, Counts]:
-    """Each plan's fitness (dominated - dominating + their number), and the non-dominated rows."""
+def _ranks_of(plans: Plans, tolerance: float) -> _Ranks:
+    """Rank by each objective, and by the violation too if any plan has one that counts."""
     size, width = plans.objectives.shape
     axes = width
     for row in range(size):
@@ -80,14 +80,22 @@ def gpsiff(plans: Plans, tolerance: float) -> tuple[Counts, Counts]:
     for axis in range(axes):
         for row in range(size):
             key = excess(plans.violation[row], tolerance)
-            keys[row] = plans.objectives[row, axis] if axis < width else min(key, 1e308)
+            keys[row] = plans.objectives[row, axis] if axis < width else key
         _rank(keys, ranks, axis, scratch)
+    return ranks
+
+
+@kernel
+def gpsiff(plans: Plans, tolerance: float) -> tuple[Counts, Counts]:
+    """Each plan's fitness (dominated - dominating + their number), and the non-dominated rows."""
+    size, width = plans.objectives.shape
+    ranks = _ranks_of(plans, tolerance)
     fitness, dominators = np.zeros(size, np.int64), np.zeros(size, np.int64)
     prefixes, sets = np.zeros(WORDS * (size + 1), np.int64), np.empty(2 * WORDS * size, np.int64)
     for first in range(0, size, CHUNK):
         for index in range(len(sets)):
             sets[index] = -1
-        for axis in range(axes):
+        for axis in range(len(ranks.order)):
             _narrow(ranks, axis, first, prefixes, sets, axis == width)
         for row in range(size):
             for word in range(WORDS):

@@ -6,6 +6,7 @@ A genome's order is the inverse of the priority vector: the operation of priorit
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from operators.arrays import Counts, Floats, Indices, Stream
 from operators.crossover import cut_between, exchange_heads, rearrange
@@ -39,7 +40,7 @@ def mapped_crossover(order: Indices, mate: Indices, cut: int, scratch: Indices) 
 def _add_pair(
     plans: Plans, children: Genomes, count: int, pair: Counts, scratch: Indices, stream: Stream
 ) -> None:
-    cut = cut_between(np.int64(0), plans.order.shape[1], stream)  # type: ignore[arg-type]
+    cut = cut_between(int64(0), plans.order.shape[1], stream)
     for side in range(2):
         copy_genome(plans, pair[side], children, count + side)
         mapped_crossover(children.order[count + side], plans.order[pair[1 - side]], cut, scratch)
@@ -58,7 +59,7 @@ def _add_neighbours(
 ) -> int:
     """Add a copy for each other value of one random gene, and say how many those are."""
     gene = variation.open_genes[below(stream, len(variation.open_genes))]
-    size = int(np.int64(variation.sizes[gene]))
+    size = int64(variation.sizes[gene])
     added, offset = min(size - 1, variation.neighbours), below(stream, size - 1)
     for index in range(added):
         copy_genome(plans, row, children, count + index)
@@ -74,14 +75,14 @@ def offspring(plans: Plans, variation: Variation, stream: Stream) -> tuple[Genom
     room = size * (2 + variation.neighbours) + 1
     children, family = genomes_like(plans, room), np.empty(room, np.int64)
     scratch, pair = np.empty((2, length + 1), np.int32), np.empty(2, np.int64)
-    count = np.int64(0)
+    count = int64(0)
     for row in range(0, size - 1, 2):
         if uniform(stream) < variation.crossover_rate:
             pair[0], pair[1] = row, row + 1
             _add_pair(plans, children, count, pair, scratch, stream)
             if variation.cross_choices:
-                cut = cut_between(np.int64(0), len(variation.sizes), stream)
-                exchange_heads(children.choices, count, np.int64(0), cut)
+                cut = cut_between(int64(0), len(variation.sizes), stream)
+                exchange_heads(children.choices, count, int64(0), cut)
             count += 2
     for row in range(size):
         if length > 1 and uniform(stream) < variation.mutation_rate:

@@ -11,7 +11,7 @@ SCRATCH = 3
 
 @lean
 def sort_keys(keys: Floats, order: Indices, scratch: Indices) -> None:
-    """Fill in the order that sorts finite keys; the earlier first among equals."""
+    """Fill in the order that sorts the keys; the earlier first among equals."""
     _deal(keys, order, scratch[: len(keys)], scratch[len(keys) :])
     for last in range(1, len(keys)):
         item, place = order[last], np.uint64(last)
@@ -28,11 +28,13 @@ def _deal(keys: Floats, order: Indices, bucket: Indices, starts: Indices) -> Non
     low, high = np.inf, -np.inf
     for key in keys:
         low, high = min(low, key), max(high, key)
-    scale = (len(starts) - 1) / max(high - low, 1e-290)
+    top = len(starts) - 1.0
+    scale = top / max(high - low, 1e-290)
     for index in range(len(starts)):
         starts[index] = 0
     for item in range(len(keys)):
-        bucket[item] = np.int32((keys[item] - low) * scale)
+        spot = (keys[item] - low) * scale
+        bucket[item] = np.int32(spot if spot < top else top)  # also keeps a NaN within bounds
     for item in range(len(keys)):
         starts[np.uint32(bucket[item])] += 1
     total = 0

@@ -1,12 +1,12 @@
 """EMOGA: Chen and Ho (2005), section 3."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from islands.algorithms.genetic import POPULATION, Genetic, GeneticSettings, Share, Size, Slot
-from islands.algorithms.protocol import State
+from islands.algorithms.protocol import AlgorithmSettings, State
 from islands.search.epoch import Epoch
 from operators.arrays import Counts, Indices
 from operators.generation import Breeding, next_generation
@@ -35,7 +35,7 @@ class ParetoGenetic(Genetic):
         self.size: int = settings.population or (100 if self.genes <= SMALL_SHOP else 200)
 
     def start(self, epoch: Epoch) -> State:
-        return self.evaluate(self.random(self.size, epoch), epoch).named("population")
+        return self.evaluate(epoch.random_genomes(self.size), epoch).named("population")
 
     def cost(self) -> float:
         space, objectives = self.problem.space, len(self.problem.objectives)
@@ -62,7 +62,7 @@ class EmogaSettings(ParetoSettings):
 class Emoga(ParetoGenetic):
     """A genetic algorithm with GPSIFF fitness and an elite set of non-dominated plans."""
 
-    Settings = EmogaSettings
+    Settings: ClassVar[type[AlgorithmSettings]] = EmogaSettings
 
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)

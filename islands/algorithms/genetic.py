@@ -11,7 +11,6 @@ from pydantic import Field
 from islands.algorithms.protocol import Algorithm, AlgorithmSettings, State
 from islands.search.epoch import Epoch
 from operators.arrays import Counts
-from operators.mutation import random_genomes
 from operators.plans import Genomes, Plans
 from problems.errors import InputError
 from problems.problem import Problem
@@ -76,9 +75,6 @@ class Genetic(Algorithm):
         worst = self.ranking(state, self.population(state))[::-1]
         best = self.ranking(state, self.penalise(migrants))[: max(len(worst) // 2, 1)]
         self.put(state, worst[: len(best)], migrants.take(best), epoch)
-
-    def random(self, count: int, epoch: Epoch) -> Genomes:
-        return random_genomes(count, self.sizes, self.problem.space.order_length, epoch.stream)
 
     def evaluate(self, genomes: Genomes, epoch: Epoch) -> Plans:
         return self.penalise(epoch.score(genomes))

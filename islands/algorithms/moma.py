@@ -1,11 +1,13 @@
 """MOMA and its baseline MOGA: Chen (2007), section 3."""
 
+from typing import ClassVar
+
 import numpy as np
 from pydantic import Field
 
 from islands.algorithms.emoga import ELITE, Emoga, EmogaSettings
 from islands.algorithms.genetic import POPULATION, Size
-from islands.algorithms.protocol import State
+from islands.algorithms.protocol import AlgorithmSettings, State
 from islands.search.epoch import Epoch
 from operators.arrays import Indices
 from operators.plans import Genomes
@@ -19,7 +21,7 @@ class MogaSettings(EmogaSettings):
 class Moga(Emoga):
     """EMOGA with a cut in each segment of the genome: among the machines, and among the flags."""
 
-    Settings = MogaSettings
+    Settings: ClassVar[type[AlgorithmSettings]] = MogaSettings
 
     def segments(self) -> Indices:
         segments = self.problem.space.segments

@@ -55,7 +55,7 @@ class Multistage(Weighted):
         return self.problem.score_cost + varying + 100 + 30_000 / self.settings.population
 
     def start(self, epoch: Epoch) -> State:
-        genomes = self.with_fixed(self.random(self.settings.population, epoch))
+        genomes = self.with_fixed(epoch.random_genomes(self.settings.population))
         population = self.evaluate(genomes, epoch)
         state = self.weigh(population, epoch)
         POPULATION.write(state, population)

@@ -33,7 +33,7 @@ def _in_order(
         given = given.replace(":", "=")
     if isinstance(given, dict) or (isinstance(given, str) and "=" in given):
         return parse_weights(given, names)
-    values = given.split(",") if isinstance(given, str) else np.atleast_1d(given).tolist()
+    values: Any = given.split(",") if isinstance(given, str) else np.atleast_1d(given).tolist()
     if len(values) != len(names):
         raise InputError(
             f"weights: {len(values)} given for {len(names)} objectives. Give one for each of "

@@ -6,7 +6,6 @@ import pytest
 from islands.algorithms.catalog import algorithm_named
 from islands.question import question_of
 from islands.search.epoch import Epoch
-from operators.mutation import random_genomes
 from operators.plans import Plans
 from operators.streams import new_stream
 from problems.errors import InputError
@@ -84,7 +83,7 @@ def test_it_runs_on_every_space(name, space, population):
     algorithm, state, epoch = started(name, problem, population=population)
     for count in (1, 30):
         advance(algorithm, state, epoch, 5)
-        algorithm.admit(state, epoch.score(algorithm.random(count, epoch)), epoch)
+        algorithm.admit(state, epoch.score(epoch.random_genomes(count)), epoch)
     assert algorithm.population(state).size == population
     assert_truly_scored(algorithm.population(state), problem)
     assert all(array.dtype.kind in "biuf" for array in state.values())
@@ -110,7 +109,7 @@ def test_it_beats_random_search(name, space):
     algorithm, state, epoch = started(name, space, population=50)
     while epoch.evaluations < 10_000:
         algorithm.step(state, epoch)
-    blind = space.score(algorithm.random(10_000, epoch)).objectives.min()
+    blind = space.score(epoch.random_genomes(10_000)).objectives.min()
     assert epoch.found.best()[0] <= 0.6 * blind
 
 
@@ -152,7 +151,7 @@ def test_migrants_enter_unchanged(name, shop):
 def test_rcga_scores_what_is_left_of_a_migrant_whose_parts_do_not_fit():
     problem = example("p16m4")
     algorithm, state, epoch = started("rcga", problem)
-    genomes = algorithm.random(5, epoch)
+    genomes = epoch.random_genomes(5)
     genomes.choices[:, problem.space.switches] = 1
     migrants = epoch.score(genomes)
     before = rows_of(migrants)
@@ -166,7 +165,7 @@ def test_rcga_scores_what_is_left_of_a_migrant_whose_parts_do_not_fit():
 def test_spt_keeps_the_fastest_machines_and_takes_a_migrants_order():
     problem = example("aps-17-operations")
     algorithm, state, epoch = started("multistage-spt", problem)
-    migrant = epoch.score(random_genomes(1, algorithm.sizes, 17, epoch.stream))
+    migrant = epoch.score(epoch.random_genomes(1))
     algorithm.admit(state, migrant, epoch)
     assert migrant.order[0].tolist() in algorithm.population(state).order.tolist()
     advance(algorithm, state, epoch, 10)
