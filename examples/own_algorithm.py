@@ -47,4 +47,4 @@ class Climbers(islands.Algorithm):
 
 if __name__ == "__main__":
     run = islands.solve("example:m4o20", algorithm=Climbers, evaluations=200_000, seed=1)
-    print(run.front)
+    print(run.front[["plan", "flow_time", "tool_cost"]])

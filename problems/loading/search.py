@@ -4,16 +4,22 @@ import numpy as np
 
 from operators.arrays import Choices, Floats, Indices, Stream
 from operators.plans import Genomes, Plans
-from operators.streams import uniform, uniforms
+from operators.streams import below, uniform, uniforms
 from problems.loading.annealing import anneal, settle
 from problems.loading.arrays import NAMES, PART_TYPES, THROUGHPUT, Floor
 from problems.loading.draft import Draft, empty_draft
 from problems.loading.finds import BEST, no_finds, others
 from problems.problem import Improvement, LocalSearch
 
-#: The heat at the start, as a share of what a part is worth; each search draws its own.
-_COOLEST, _HOTTEST = 0.1, 0.32
-_COOLING = 0.8
+#: Each search draws its first heat, as a share of what a part is worth, between two values, and
+#: loses a share of it. A small shop gains by roaming hot; a large one needs the moves to settle.
+_SMALL, _LARGE = np.array([0.25, 0.45, 0.65]), np.array([0.08, 0.36, 0.88])
+#: When a plan is built, the heat only blurs the choice of machines.
+_BUILDING_HEAT = 0.1
+#: One search in so many runs cold, to even out the loads of the plan that it was given.
+_POLISHING = 6
+#: Up to this many operations a shop is small.
+_FEW_OPERATIONS = 90
 
 
 class LoadingSearch(LocalSearch):
@@ -25,8 +31,11 @@ class LoadingSearch(LocalSearch):
             len(NAMES), floor.duration.mean() * len(floor.part) / len(floor.worth) / 2
         )
         self._sizes[THROUGHPUT], self._sizes[PART_TYPES] = floor.worth.mean(), 1
-        self.move_cost = 300 + 8 * len(floor.capacity) + 15 * len(floor.tool) / len(floor.worth) / 4
-        self.effort = 500 * len(floor.part)
+        self.move_cost = 300 + 8 * len(floor.capacity) + 4 * len(floor.tool) / len(floor.worth)
+        self.effort = 150 * len(floor.part)
+        smallness = min(_FEW_OPERATIONS / len(floor.part), 1.0)
+        schedule = _LARGE + (_SMALL - _LARGE) * smallness * smallness
+        self._coolest, self._hottest, self._cooling = schedule.tolist()
 
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
         """Take the parts by falling worth per tool, blurred so that no two starts are alike."""
@@ -34,7 +43,7 @@ class LoadingSearch(LocalSearch):
         fewest = np.minimum.reduceat(np.diff(floor.first_tool), floor.first_alternative[:-1])
         bulk = np.bincount(floor.part, fewest + 1, len(floor.worth))
         for row in weights:
-            draft = self._draft(row, _COOLEST)
+            draft = self._draft(row, _BUILDING_HEAT)
             gain = draft.state["weights"][0, THROUGHPUT] * floor.worth + draft.state["heat"]
             merit = gain / bulk * (1 + uniforms(stream, len(bulk)) / 2)
             settle(draft, np.argsort(-merit, kind="stable").astype(np.int32), False, stream)
@@ -47,14 +56,15 @@ class LoadingSearch(LocalSearch):
         best, met, spent = [], [], 0
         operations = len(self._floor.part)
         for genome, row in zip(plans.choices, weights, strict=True):
-            draft = self._draft(row, _COOLEST + (_HOTTEST - _COOLEST) * uniform(stream))
+            heat = self._coolest + (self._hottest - self._coolest) * uniform(stream)
+            draft = self._draft(row, heat if below(stream, _POLISHING) else heat / 8)
             draft.genome[:operations] = genome[:operations]
             made = np.flatnonzero(genome[operations:]).astype(np.int32)
             settle(
                 draft, made[np.argsort(uniforms(stream, len(made)), kind="stable")], True, stream
             )
             finds = no_finds(self._wanted, len(genome))
-            spent += anneal(draft, finds, moves, _COOLING, stream, halt)
+            spent += anneal(draft, finds, moves, self._cooling, stream, halt)
             best.append(finds.genomes[BEST][None])
             met.append(others(finds))
         return Improvement(self._genomes(best), self._genomes(met), spent)
@@ -79,5 +89,5 @@ class LoadingSearch(LocalSearch):
         return draft
 
     def _genomes(self, batches: list[Choices]) -> Genomes:
-        choices = np.concatenate([self._empty.genome[None][:0], *batches])
+        choices = np.ascontiguousarray(np.concatenate([self._empty.genome[None][:0], *batches]))
         return Genomes(choices, np.zeros((len(choices), 0), np.int32))
