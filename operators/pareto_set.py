@@ -98,7 +98,9 @@ class ParetoSet:
 
     @classmethod
     def restored(cls, arrays: Mapping[str, Array], prefix: str) -> "ParetoSet":
-        restored = cls(Plans.from_named(arrays, f"{prefix}.closest"))
+        closest = Plans.from_named(arrays, f"{prefix}.closest")
+        restored = cls(closest.take(slice(0)))
+        restored.closest = closest
         restored._refill(
             Plans.from_named(arrays, prefix),
             arrays[f"{prefix}.tags"],

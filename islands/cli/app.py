@@ -1,7 +1,6 @@
 """The list of commands, and how an error becomes a message and an exit status."""
 
 import importlib
-import importlib.util
 import logging
 import os
 import sys
@@ -45,8 +44,6 @@ def build_app() -> typer.Typer:
     app.callback()(_root)
     for panel, names in COMMANDS.items():
         for name in names:
-            if importlib.util.find_spec(f"islands.cli.{name}") is None:
-                continue
             command = getattr(importlib.import_module(f"islands.cli.{name}"), name)
             if isinstance(command, typer.Typer):
                 app.add_typer(command, name=name, rich_help_panel=panel)

@@ -3,7 +3,6 @@
 The command does so first, while Ray starts. The workers then find every kernel in the cache.
 """
 
-
 import numpy as np
 
 from islands.algorithms.protocol import Algorithm

@@ -89,6 +89,7 @@ def test_thinning_keeps_the_bests_and_a_plan_within_epsilon_of_each_one_dropped(
 
 def test_a_restored_set_goes_on_as_the_original_does():
     plans = plans_of(near_a_sphere(2, 8000, 4))
+    plans.violation[::97] = np.linspace(2, 1, 83)
     straight, restored = ParetoSet(plans.take(slice(0))), ParetoSet(plans.take(slice(0)))
     for first in range(0, 8000, 400):
         restored = ParetoSet.restored(restored.saved("front"), "front")
