@@ -21,6 +21,7 @@ from islands.cluster.api import JobsApi, UnreachableError
 from islands.cluster.bundle import COURIER, courier_bundle
 from islands.cluster.entry import NEWS, RESULT
 from islands.cluster.merging import continues, merge
+from islands.store.checkpoints import CHECKPOINTS
 from islands.store.folder import Folder
 from islands.store.locations import is_uri, public
 from islands.store.lock import writing
@@ -188,11 +189,16 @@ def _bring_in(source: Path, folder: Folder) -> None:
     advice = "Fetch into another folder, with --out."
     with writing(folder):
         theirs, ours = Folder(source).names(), [name for name in folder.names() if name[0] != "."]
-        records = {name for name in theirs if name.endswith(".json")} - {
-            BOUNDS
-        }  # they say what it is
-        if ours and not (records <= set(ours) and (INFO in ours) == (INFO in theirs)):
+        if ours and not _is_alike(set(ours), set(theirs)):
             raise InputError(f"{folder} holds something else. {advice}")
         if INFO in ours and not continues(read_info(Folder(source)), read_info(folder)):
             raise InputError(f"{folder} holds another run, or a later state of this one. {advice}")
         merge(source, folder.local)
+
+
+def _is_alike(ours: set[str], theirs: set[str]) -> bool:
+    """Whether both folders are runs, campaigns or series, as their JSON files tell."""
+    if CHECKPOINTS in ours and ours <= theirs:
+        return True  # also if an earlier fetch was cut short
+    records = {name for name in theirs if name.endswith(".json")} - {BOUNDS}
+    return records <= ours and (INFO in ours) == (INFO in theirs)

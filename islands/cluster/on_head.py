@@ -21,7 +21,8 @@ def carry_out(order: dict[str, Any]) -> None:
     os.chdir(WORK)
     sys.path += [str(Path(folder).resolve()) for folder in order["paths"]]
     ending = ["--", out] if order["command"] == "resume" else ["--out", out, "--", order["target"]]
-    sys.argv = ["islands", order["command"], *order["options"], *ending]
+    # Left to itself, `resume` would keep the threads engine of a run that began at home.
+    sys.argv = ["islands", order["command"], "--engine=ray", *order["options"], *ending]
     sys.stdout = _Marked(sys.stdout)
     runpy.run_module("islands", run_name="__main__")
 
