@@ -6,6 +6,7 @@ worst. With several objectives each child has a goal of its own, and the island'
 as a stock of parents.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,12 @@ from problems.problem import Problem
 STEP_NANOSECONDS = 6e7
 FRONT_ROOM = 100
 LARGEST_POPULATION = 30
-R = dict(radius=0.05, barren=5, polish=0.5, corner=0.3, short=1)
+#: Two plans are near each other if they differ in at most this share of their genes.
+NEAR = 0.05
+#: An island stagnates after so many children for each member with no new best.
+BARREN = 5
+#: With several objectives, the shares of children that start on the front, and aim at one end.
+FROM_FRONT, AT_AN_END = 0.6, 0.3
 
 
 class RelinkingSettings(AlgorithmSettings):
@@ -60,8 +66,8 @@ class Relinking(Algorithm):
             **nothing.named("front"),
             "goal": np.ones(self._objectives),
             "room": np.array([self.settings.population]),
-            "failures": np.zeros(1, np.int64),  # of the child's local searches
-            "gains": np.zeros(1, np.int64),  # those that improved it
+            "failures": np.zeros(1, np.int64),  # the child's fruitless searches in a row
+            "gains": np.zeros(1, np.int64),  # of its local searches, those that improved it
             "barren": np.zeros(1, np.int64),  # children since one was better than every member
         }
         # A plan for each objective gives the goals their scales.
@@ -85,7 +91,7 @@ class Relinking(Algorithm):
         if not len(state["child.violation"]):
             self._conceive(state, epoch)
         child, goal = Plans.from_named(state, "child"), state["goal"]
-        improved = epoch.improve(child, goal[None].copy(), int(self._moves*(R["short"] if state.get("pol",[0])[0] else 1)))
+        improved = epoch.improve(child, goal[None].copy(), self._moves)
         self._extend_front(state, epoch.found.plans())
         gained = _beats(improved, child, goal)
         state["gains"] += gained
@@ -93,11 +99,11 @@ class Relinking(Algorithm):
         if not _beats(child, improved, goal):
             state.update(improved.named("child"))
         # A long descent means a large problem, where one fruitless search says little.
-        if (R["short"]<1 and state.get("pol",[0])[0]) or state["failures"][0] >= self.settings.patience + state["gains"][0] // 3:
+        if state["failures"][0] >= self.settings.patience + state["gains"][0] // 3:
             self._place(state, Plans.from_named(state, "child"))
             self._begin(state, self.problem.no_plans())
 
-    def rehearse(self, new_epoch: Any) -> None:
+    def rehearse(self, new_epoch: Callable[[], Epoch]) -> None:
         super().rehearse(new_epoch)
         epoch = new_epoch()
         parents = self._search.construct(np.ones((2, self._objectives)), epoch.stream)
@@ -113,9 +119,7 @@ class Relinking(Algorithm):
         members, front = (Plans.from_named(state, name) for name in ("members", "front"))
         goal = state["goal"] = self._scaled(state, self._any_goal(epoch), epoch)
         stream = epoch.stream
-        state["pol"]=np.zeros(1)
-        if front.size and uniform(stream) < R["polish"]:
-            state["pol"][0]=1
+        if front.size and uniform(stream) < FROM_FRONT:
             # A weighted sum passes over the front's hollows, so some starts are taken at random.
             row = _ranking(front, goal)[0] if below(stream, 3) else below(stream, front.size)
             self._begin(state, front.take([row]))
@@ -148,13 +152,13 @@ class Relinking(Algorithm):
         ranking = _ranking(members, goal)
         record = not members.size or _beats(plan, members.take(ranking[:1]), goal)
         state["barren"][0] = 0 if record else state["barren"][0] + 1
-        near = self._search.distance(plan.genomes, members.genomes) <= R["radius"] * self._genes
+        near = self._search.distance(plan.genomes, members.genomes) <= NEAR * self._genes
         rivals = ranking[near[ranking]]
         if not (len(rivals) and _beats(members.take(rivals[:1]), plan, goal)):
             members = Plans.join([plan, members.take(~near)])
             ranking = _ranking(members, goal)
         room = int(state["room"][0])
-        if state["barren"][0] > R["barren"] * room:
+        if state["barren"][0] > BARREN * room:
             ranking = ranking[: room // 2]
             state["room"][0], state["barren"][0] = max(min(room + 2, LARGEST_POPULATION), room), 0
         state.update(members.take(ranking[:room]).named("members"))
@@ -162,7 +166,7 @@ class Relinking(Algorithm):
     def _any_goal(self, epoch: Epoch) -> Floats:
         if self._objectives == 1:
             return np.ones(1)
-        if uniform(epoch.stream) < R["corner"]:
+        if uniform(epoch.stream) < AT_AN_END:
             return np.eye(self._objectives)[below(epoch.stream, self._objectives)]
         return np.array([exponential(epoch.stream) for _ in range(self._objectives)])
 

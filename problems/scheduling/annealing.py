@@ -1,4 +1,4 @@
-"""Annealing, for the trades between objectives that no critical path shows. Moves are timed exactly."""
+"""Annealing with exactly timed moves, for trades between objectives that no path shows."""
 
 from typing import NamedTuple
 
@@ -77,7 +77,7 @@ def anneal(
 def _try(
     floor: Floor, graph: Graph, scan: Scan, book: Logbook, length: int, allowed: float
 ) -> tuple[tuple[Place, Place], float]:
-    """Move one or two operations. Returns where they were (blank if unmoved), and the burden added."""
+    """Move one or two operations. Returns where they were, or blanks, and the burden added."""
     nodes, stream, count = graph.nodes, scan.stream, len(graph.order)
     first = second = _place_of(graph, unsigned(count))
     critical, exchange = length > 0 and uniform(stream) < CRITICAL, uniform(stream) < EXCHANGES

@@ -145,7 +145,7 @@ class SchedulingFormulation(Formulation):
     def _circuit(
         self, present: dict[int, Expression], pairs: list[tuple[int, int]]
     ) -> dict[tuple[int, int], Expression]:
-        """Line up the operations that are present. Returns, by pair, whether they are neighbours."""
+        """Line up the operations that are present. Returns which pairs are neighbours."""
         model = self.model
         follows = {pair: model.new_bool_var("") for pair in pairs}
         node = {operation: number for number, operation in enumerate(present, 1)}

@@ -15,7 +15,7 @@ import numpy as np
 
 from operators.arrays import Array, Choices, Indices
 from operators.jit import inline, lean
-from problems.scheduling.floor import Floor, record, setup_time, supply_lags, signed, unsigned
+from problems.scheduling.floor import Floor, record, setup_time, signed, supply_lags, unsigned
 
 NODE = record(
     head="f8",
@@ -138,7 +138,7 @@ def _set_lags(floor: Floor, graph: Graph, operation: int) -> None:
 
 @inline
 def feed_lags(floor: Floor, feeder: int, fed: int) -> tuple[float, float]:
-    """The lags to arrival and to never starving. A barred trip is so long that a search shuns it."""
+    """The lags to arrival and to never starving. A barred trip is too long to keep."""
     arrival, steady, toll = supply_lags(floor, feeder, fed)
     return arrival + toll, steady + toll
 

@@ -6,8 +6,6 @@ from operators.arrays import Array, Indices, Stream
 from operators.plans import Genomes
 from operators.streams import below, uniform, uniforms
 
-P = dict(cross=3)
-
 
 def between(first: Genomes, second: Genomes, part: Indices, stream: Stream) -> Genomes:
     """A schedule partway from each row of `first` to that of `second`, both in order of start.
@@ -22,7 +20,6 @@ def between(first: Genomes, second: Genomes, part: Indices, stream: Stream) -> G
             np.argsort(genomes.order[row], kind="stable") for genomes in (first, second)
         )
         way, path = 0.3 + 0.4 * uniform(stream), below(stream, 3)
-        path = P["cross"] if P["cross"] < 3 else path
         if path == 0:
             taken, place = uniforms(stream, count) < way, ours * (1 - way) + theirs * way
         elif path == 1:

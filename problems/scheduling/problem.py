@@ -29,7 +29,7 @@ class SchedulingProblem(ShopProblem):
             segments=np.array([0, count], np.int32),
             cheapest=fastest_choices(shop),
         )
-        self.score_cost = 40.0 + 12.0 * count
+        self.score_cost = 40.0 + 16.0 * count
         self._floor = floor_of(shop)
         self._scored = np.array([OBJECTIVES.index(objective.name) for objective in objectives])
         self.local_search = ScheduleSearch(shop, self._floor, self._scored)

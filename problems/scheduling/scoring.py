@@ -15,8 +15,8 @@ from problems.scheduling.floor import (
     overload,
     record,
     setup_time,
-    supply_lags,
     signed,
+    supply_lags,
     unsigned,
 )
 

@@ -19,25 +19,13 @@ from problems.scheduling.floor import MAKESPAN, MAX_WORKLOAD, TARDINESS, TOTAL_W
 from problems.scheduling.graph import Graph, load, new_graph
 from problems.scheduling.logbook import Logbook, new_logbook
 from problems.scheduling.moves import new_scan
-from problems.scheduling.paths import between, differences, P
+from problems.scheduling.paths import between, differences
 from problems.scheduling.scoring import in_order_of_start, schedule
 from problems.scheduling.tabu import Temper, tabu_search
 from problems.shop.model import Shop
 
-K = P
-K.update(
-    t0=5,
-    tspan=7,
-    m1=0.125,
-    guide=0.125,
-    span=6,
-    heat=0.03,
-    hspan=4,
-    sguide=0.25,
-    share=0.75,
-    ms=40,
-    eta=0.25,
-)
+#: One search takes at most this long, so that an island soon sees its clock and its migrants.
+LONGEST_SEARCH = 4e7
 
 
 class ScheduleSearch(LocalSearch):
@@ -56,7 +44,7 @@ class ScheduleSearch(LocalSearch):
         self.move_cost = self._tabu_cost * (1.5 if self._anneals else 1.0)
         if not self._timed:
             self.move_cost = self._annealing_cost
-        self.effort = int(min(K["ms"] * 1e6, 4e3 * count**2 + 5e5) / self.move_cost)
+        self.effort = int(min(LONGEST_SEARCH, 1.5e3 * count**2 + 1e6) / self.move_cost)
         # The larger the shop, the more its first plan counts, and the dearer each rule is to try.
         dispatching = 10.0 * len(self._durations) * min(len(shop.parts.names), RIVALS)
         self._tries = int(max(min(count / 20, 16, 3e7 / dispatching), 1))
@@ -140,7 +128,7 @@ class ScheduleSearch(LocalSearch):
     ) -> int:
         """Share the time between the two searches, by the weight on what paths decide."""
         timely = book.weights[MAKESPAN] + book.weights[TARDINESS]
-        share = K["share"] * timely if self._anneals else 1.0
+        share = (0.45 + 0.45 * uniform(stream)) * timely if self._anneals else 1.0
         nanoseconds, scored = moves * self.move_cost, 0
         if self._timed:
             allowed = min(int(share * nanoseconds / self._tabu_cost), moves)
@@ -153,12 +141,12 @@ class ScheduleSearch(LocalSearch):
     def _tabu(self, graph: Graph, book: Logbook, moves: int, stream: Stream, halt: Indices) -> int:
         weights = book.weights
         timely = max(weights[MAKESPAN] + weights[TARDINESS], 1e-9)
-        burden = _doubled(K["guide"], K["span"], stream) * self._work
+        burden = _doubled(0.125, 6, stream) * self._work
         burden += weights[TOTAL_WORKLOAD] / timely * self._durations
         temper = Temper(
-            order_ban=int(K["t0"]) + below(stream, int(K["tspan"])),
-            machine_ban=_doubled(K["m1"], 3, stream),
-            deadline_step=_doubled(K["eta"], 3, stream) * self._typical,
+            order_ban=5 + below(stream, 8),
+            machine_ban=_doubled(0.125, 3, stream),
+            deadline_step=_doubled(0.25, 3, stream) * self._typical,
             peak_weight=weights[MAX_WORKLOAD] / timely,
         )
         load(self._floor, graph, book.choices[0], book.order[0])
@@ -172,10 +160,8 @@ class ScheduleSearch(LocalSearch):
         thrift = (
             0.1 * weights[MAKESPAN] + 0.4 * weights[TARDINESS] + weights[MAX_WORKLOAD] / machines
         )
-        burden = _doubled(K["sguide"], 4, stream) * thrift * self._work
-        heat = (
-            _doubled(K["heat"], K["hspan"], stream) * (1 + 2 * weights[TARDINESS]) * self._typical
-        )
+        burden = _doubled(0.25, 4, stream) * thrift * self._work
+        heat = _doubled(0.03, 4, stream) * (1 + 2 * weights[TARDINESS]) * self._typical
         cooling = Cooling(heat, fine=self._typical * len(graph.order) / machines)
         load(self._floor, graph, book.choices[0], book.order[0])
         scan = new_scan(self._floor, burden, stream)
@@ -184,4 +170,4 @@ class ScheduleSearch(LocalSearch):
 
 def _doubled(least: float, choices: int, stream: Stream) -> float:
     """One of `least`, twice that, four times that, and so on."""
-    return least * (1 << below(stream, int(choices)))
+    return least * (1 << below(stream, choices))

@@ -16,7 +16,6 @@ from problems.scheduling.moves import Scan, advances, delays, insertions, own_su
 from problems.scheduling.stops import list_stops, supply_at
 from problems.scheduling.timing import critical_path, last_operation, time_heads, time_tails
 
-
 #: The search ends after so many turns in a row without any move.
 IDLE_TURNS = 20
 

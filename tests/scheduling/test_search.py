@@ -84,6 +84,16 @@ def test_no_plan_gets_worse_and_the_budget_holds(seed):
     assert not problem.score(result.met).violation.any()
 
 
+def test_a_starting_plan_avoids_dead_ends_and_full_machines():
+    # M1 is fastest at first, but leads nowhere. M3 is fastest after that, but has room for one.
+    machines = [{"machine": f"M{n}", "capacity": 1 if n == 3 else None} for n in range(1, 5)]
+    transport = [{"from": "M2", "to": to, "time": 1} for to in ("M3", "M4")]
+    shop = job_shop(*[[{1: 1, 2: 9}, {3: 1, 4: 50}]] * 3, machines=machines, transport=transport)
+    problem = problem_of(shop, "makespan")
+    starts = problem.local_search.construct(np.ones((5, 1)), new_stream(1))
+    assert not problem.score(starts).violation.any()
+
+
 def test_a_raised_flag_ends_the_search():
     problem = problem_of(read_shop("example:aps-k5o21"))
     halt = new_halt() + 1

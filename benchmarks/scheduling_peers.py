@@ -1,0 +1,91 @@
+"""What schedules are held against: CP-SAT through PyJobShop, and fronts from exact solving."""
+
+import math
+
+import numpy as np
+
+from islands.exact_solving import solve_exactly
+from problems.kind import Plan
+from problems.scheduling import KIND
+from problems.scheduling.floor import floor_of
+from problems.scheduling.routes import arcs, free_parts
+from problems.shop.model import Shop
+
+THREE_OBJECTIVES = ("makespan", "total_workload", "max_workload")
+
+
+def cp_sat(shop: Shop, seconds: float, seed: int) -> float:
+    """The better makespan of 2 and 8 workers; infinite if neither finds a schedule."""
+    solve = _through_pyjobshop if _is_plain(shop) else _through_own_model
+    best = math.inf
+    for workers in (8, 2):
+        makespan, proven = solve(shop, seconds, seed, workers)
+        best = min(best, makespan)
+        if proven:
+            break
+    return best
+
+
+def _is_plain(shop: Shop) -> bool:
+    """PyJobShop has no trips that depend on both machines, and no setups that wait for the work."""
+    floor = floor_of(shop)
+    return not (floor.lagged or floor.limited or shop.setups.time.any() or free_parts(shop).any())
+
+
+def _through_pyjobshop(shop: Shop, seconds: float, seed: int, workers: int) -> tuple[float, bool]:
+    from pyjobshop import Model, SolveStatus
+
+    model = Model()
+    machines = [model.add_machine() for _ in shop.machines.names]
+    jobs = [model.add_job() for _ in shop.parts.names]
+    tasks = [model.add_task(jobs[part]) for part in shop.operations.part]
+    offered = shop.alternatives
+    for task, machine, time in zip(
+        offered.operation, offered.machine, shop.durations(), strict=True
+    ):
+        model.add_mode(tasks[task], machines[machine], int(time))
+    for before, after in zip(*arcs(shop), strict=True):
+        model.add_end_before_start(tasks[before], tasks[after])
+    result = model.solve(time_limit=seconds, display=False, num_workers=workers, random_seed=seed)
+    if result.status not in (SolveStatus.OPTIMAL, SolveStatus.FEASIBLE):
+        return math.inf, False
+    machine = np.array([task.resources[0] for task in result.best.tasks], np.int32)
+    start = np.array([task.start for task in result.best.tasks], float)
+    return checked_makespan(shop, Plan(machine, start=start)), result.status == SolveStatus.OPTIMAL
+
+
+def _through_own_model(shop: Shop, seconds: float, seed: int, workers: int) -> tuple[float, bool]:
+    result = solve_exactly(shop, objective="makespan", time=seconds, seed=seed, workers=workers)
+    return math.inf if result.value is None else result.value, result.proven
+
+
+def checked_makespan(shop: Shop, plan: Plan) -> float:
+    verdict = KIND.check(shop, plan)
+    if verdict.breaches:
+        raise RuntimeError(f"{shop.name}: {verdict.breaches[0].message}")
+    return verdict.values["makespan"]
+
+
+def exact_front(shop: Shop, seconds: float) -> set[tuple[float, ...]]:
+    """All best trades of the three objectives, for whole times and values under 1,000.
+
+    Under each limit on the greatest load, the limit on the makespan comes down step by step.
+    """
+    weights = {"total_workload": 1e6, "makespan": 1e3, "max_workload": 1.0}
+    front: set[tuple[float, ...]] = set()
+    load = 999.0
+    while True:
+        found: list[tuple[float, ...]] = []
+        while True:
+            makespan = found[-1][0] - 1 if found else 999
+            where = [f"makespan<={makespan}", f"max_workload<={load}"]
+            result = solve_exactly(shop, weights=weights, where=where, time=seconds)
+            if not result.proven:
+                raise RuntimeError(f"{shop.name}: no proof in {seconds} s for {where}.")
+            if result.shop_plan is None:
+                break
+            found.append(tuple(result.values[name] for name in THREE_OBJECTIVES))
+        if not found:
+            return front
+        front.update(found)
+        load = max(point[2] for point in found) - 1
