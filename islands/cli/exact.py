@@ -44,7 +44,8 @@ def exact(
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The solver's seed.")] = 0,
     workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Threads: one for each core, and at least 8.")
+        int | None,
+        typer.Option(metavar="N", help="Threads: by default, at least one for each core."),
     ] = None,
     out: Annotated[
         str | None, typer.Option(metavar="FILE", help="Save the plan, as export does.")

@@ -1,12 +1,14 @@
 """Sending users' code to workers. The bytes travel in memory, and never enter a run folder."""
 
+import io
+import marshal
 import pickle
 import site
 import sys
 import sysconfig
 from functools import cached_property
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -31,6 +33,14 @@ class Packed:
         return _unpack, (self._bytes,)
 
 
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, thing: Any) -> Any:
+        # Left to itself, cloudpickle drops the name of the file, which a traceback needs.
+        if isinstance(thing, CodeType):
+            return marshal.loads, (marshal.dumps(thing),)
+        return super().reducer_override(thing)
+
+
 def _pack(code: object) -> bytes:
     """Modules that are not installed go along by value, so a worker needs no copy of the files."""
     registered = cloudpickle.list_registry_pickle_by_value()
@@ -38,7 +48,9 @@ def _pack(code: object) -> bytes:
     for module in own:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return bytes(cloudpickle.dumps(code))
+        packed = io.BytesIO()
+        _Pickler(packed).dump(code)
+        return packed.getvalue()
     except (pickle.PicklingError, TypeError, AttributeError, ValueError) as error:
         raise InputError(
             f"your code cannot be sent to the workers: {error}. Open files, connections and "

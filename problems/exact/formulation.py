@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from problems.exact.cpsat import Expression, cp_model
 from problems.kind import Plan
@@ -22,8 +22,13 @@ class Term(NamedTuple):
 class Formulation(ABC):
     """The constructor adds to `model` the variables and constraints of a feasible plan."""
 
+    #: Fewer than eight workers leave out strategies that most proofs need, also on two cores.
+    least_workers = 8
+
     def __init__(self, shop: Shop) -> None:
         self.shop = shop
+        #: A plan that came up while the terms were added, to start from if there is no other.
+        self.guess: Plan | None = None
         self.model = cp_model.CpModel()
 
     @abstractmethod
@@ -40,7 +45,7 @@ class Formulation(ABC):
 
     @abstractmethod
     def hint(self, plan: Plan) -> None:
-        """Hint the variables that settle a feasible plan. The rest are worked out from those."""
+        """Hint the variables that settle a plan. The rest are worked out from those."""
 
-    def tune(self, parameters: object) -> None:  # noqa: B027
+    def tune(self, parameters: Any) -> None:  # noqa: B027
         """Change the solver's parameters, where this model is known to need it."""

@@ -60,13 +60,14 @@ def minimise(
     if fault := model.validate():
         what = f"this shop, whose numbers are too large ({fault.partition(':')[0]})"
         raise CannotModelError(what, "Give them in a larger unit and with fewer decimals")
+    start = formulation.guess if start is None else start
+    first = Outcome(None, None, proven=False, interrupted=False)
     if start is not None:
-        formulation.hint(start)
-        if _complete_hint(model, (deadline - time.monotonic()) / 4):
-            return Outcome(None, None, proven=False, interrupted=True)
+        first = _start_from(formulation, start, (deadline - time.monotonic()) / 4)
+    if first.interrupted:
+        return first
     solver = _solver(deadline - time.monotonic())
-    # Fewer than eight workers leave out strategies that the proofs need, also on two cores.
-    solver.parameters.num_workers = workers or max(8, os.cpu_count() or 1)
+    solver.parameters.num_workers = workers or max(formulation.least_workers, os.cpu_count() or 1)
     solver.parameters.random_seed = seed % 2**31
     formulation.tune(solver.parameters)
     status, interrupted = _run(solver, model)
@@ -74,7 +75,7 @@ def minimise(
         raise IslandsError(f"CP-SAT refused the model: {solver.solution_info()}")
     if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         # Without a plan, CP-SAT's bound may be a 0 that stands for "none yet".
-        return Outcome(None, None, status == cp_model.INFEASIBLE, interrupted)
+        return Outcome(first.plan, None, status == cp_model.INFEASIBLE, interrupted)
     bound = solver.best_objective_bound * unit
     proven = status == cp_model.OPTIMAL and error <= _NOISE * max(abs(bound), unit)
     return Outcome(
@@ -91,17 +92,19 @@ def _confine(model: Any, term: Term, window: Window) -> None:
     model.add(term.expression <= math.floor(steps(window.high)))
 
 
-def _complete_hint(model: Any, seconds: float) -> bool:
-    """CP-SAT takes a hint as its first solution only if it is whole. Says if it was interrupted."""
-    solver = _solver(seconds)
+def _start_from(formulation: Formulation, plan: Plan, seconds: float) -> Outcome:
+    """Hint every variable, since only then does CP-SAT take a hint as its first solution."""
+    formulation.hint(plan)
+    model, solver = formulation.model, _solver(seconds)
     solver.parameters.fix_variables_to_their_hinted_value = True
     solver.parameters.num_workers = 1
     status, interrupted = _run(solver, model)
-    if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
-        model.clear_hints()
-        for index, value in enumerate(solver.response_proto.solution):
-            model.add_hint(model.get_int_var_from_proto_index(index), value)
-    return interrupted
+    if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        return Outcome(None, None, False, interrupted)
+    model.clear_hints()
+    for index, value in enumerate(solver.response_proto.solution):
+        model.add_hint(model.get_int_var_from_proto_index(index), value)
+    return Outcome(formulation.plan(solver.value), None, False, interrupted)
 
 
 def _solver(seconds: float) -> Any:

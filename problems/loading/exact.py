@@ -1,6 +1,7 @@
 """The loading model for CP-SAT."""
 
 import math
+from typing import Any
 
 from problems.exact.assignment import Assignment
 from problems.exact.cpsat import Expression, weighted_sum
@@ -13,6 +14,8 @@ from problems.shop.model import Shop
 
 
 class LoadingFormulation(Formulation):
+    least_workers = 3
+
     def __init__(self, shop: Shop) -> None:
         super().__init__(shop)
         self._made = [self.model.new_bool_var("") for _ in shop.parts.names]
@@ -44,6 +47,14 @@ class LoadingFormulation(Formulation):
         self._assignment.hint(plan.machine)
         for part, made in enumerate(self._made):
             self.model.add_hint(made, bool(plan.machine[operations_of(self.shop, part)[0]] >= 0))
+
+    def tune(self, parameters: Any) -> None:
+        # Shared tools make the linear relaxation weak: proofs come many times sooner without it.
+        if parameters.num_workers == 1:
+            parameters.linearization_level = 0
+        parameters.subsolvers.extend(
+            ["no_lp", "default_lp", "quick_restart_no_lp", "core", "quick_restart", "max_lp"]
+        )
 
     def _mounted(self) -> dict[tuple[int, int], Expression]:
         """By machine and tool, whether the one holds the other."""

@@ -3,6 +3,7 @@
 import math
 from fractions import Fraction
 from itertools import pairwise
+from typing import Any
 
 from problems.exact.assignment import Assignment
 from problems.exact.cpsat import Expression, weighted_sum
@@ -64,26 +65,64 @@ class ProductionFormulation(Formulation):
         machine = self.shop.alternatives.machine
         return float(self._trips[machine[row], machine[other]])
 
+    def tune(self, parameters: Any) -> None:
+        # Probing every pair of machines takes far longer than the search that follows.
+        parameters.cp_model_probing_level = 0
+        parameters.max_presolve_iterations = 1
+
     def _flow_time(self) -> Term:
-        """A part is a unit of flow through its alternatives, which gives a tight relaxation."""
-        chosen, shop = self.assignment.chosen, self.shop
+        """A part is a unit of flow through its alternatives, and pays for its detours.
+
+        Counting only what a trip adds to the shortest route lets the solver start from that bound.
+        """
+        shop, chosen = self.shop, self.assignment.chosen
+        if not self._trips.any():
+            return self.assignment.total(shop.durations(), "durations")
         scale = math.lcm(self.assignment.scale, scale_for(self._trips, "transport times"))
-        taken, times = list(chosen), shop.durations().tolist()
         lots = carriers(shop)
-        for part, before, after in self._legs() if self._trips.any() else ():
-            ways = {
-                (row, other): self.model.new_bool_var("")
-                for row in before
-                for other in after
-                if math.isfinite(self._trip(row, other))
-            }
-            for row in (*before, *after):
-                through = [way for ends, way in ways.items() if row in ends]
-                self.model.add_exactly_one([~chosen[row], *through])
-            taken += ways.values()
-            times += [lots[part] * self._trip(*ends) for ends in ways]
-        ensure_room(math.fsum(times) * scale, "flow_time")
-        return Term(weighted_sum(taken, whole(times, scale)), scale)
+        ahead = whole(
+            shop.durations(), scale
+        )  # the least time from an alternative to its part's end
+        taken, detours, following = [], [], {}
+        for part, before, after in reversed(self._legs()):
+            ways = self._ways(before, after)
+            trips = whole([lots[part] * self._trip(*ends) for ends in ways], scale)
+            onward = {ends: trip + ahead[ends[1]] for ends, trip in zip(ways, trips, strict=True)}
+            for row in before:
+                options = {ends: time for ends, time in onward.items() if ends[0] == row}
+                least = min(options.values(), default=0)
+                ahead[row] += least
+                following[row] = min(options, key=options.__getitem__, default=(row, after[0]))[1]
+                taken += [ways[ends] for ends in options]
+                detours += [time - least for time in options.values()]
+        for operation in shop.parts.first_operation[:-1].tolist():
+            taken += [chosen[row] for row in rows_of(shop, operation)]
+            detours += [ahead[row] for row in rows_of(shop, operation)]
+        ensure_room(sum(detours), "flow_time")
+        self.guess = self._shortest_routes(ahead, following)
+        return Term(weighted_sum(taken, detours), scale)
+
+    def _shortest_routes(self, ahead: list[int], following: dict[int, int]) -> Plan:
+        """The plan of least flow time, if the capacities happen to allow it."""
+        rows = []
+        for operation in self.shop.parts.first_operation[:-1].tolist():
+            rows.append(min(rows_of(self.shop, operation), key=ahead.__getitem__))
+            while rows[-1] in following:
+                rows.append(following[rows[-1]])
+        return Plan(self.shop.alternatives.machine[rows])
+
+    def _ways(self, before: range, after: range) -> dict[tuple[int, int], Expression]:
+        """For each possible trip between two operations' alternatives, whether it is made."""
+        ways = {
+            (row, other): self.model.new_bool_var("")
+            for row in before
+            for other in after
+            if math.isfinite(self._trip(row, other))
+        }
+        for row in (*before, *after):
+            through = [way for ends, way in ways.items() if row in ends]
+            self.model.add_exactly_one([~self.assignment.chosen[row], *through])
+        return ways
 
     def _full_loads(self) -> list[Fraction]:
         """Each capacity in the steps of the loads."""

@@ -69,6 +69,7 @@ def test_code_travels_without_its_files(tmp_path):
     (tmp_path / "tariff.py").write_text("def price(): return 42")
     (tmp_path / "bill.py").write_text("import tariff\ndef total(): return tariff.price()")
     packed = pickle.dumps(Packed(import_named("bill:total")))
-    script = "import pickle, sys; print(pickle.load(sys.stdin.buffer).code())"
+    script = "import pickle, sys; total = pickle.load(sys.stdin.buffer).code"
+    script += "; print(total(), total.__code__.co_filename)"
     done = subprocess.run([sys.executable, "-I", "-c", script], input=packed, capture_output=True)
-    assert done.stdout.strip() == b"42", done.stderr
+    assert done.stdout.decode().strip() == f"42 {tmp_path / 'bill.py'}", done.stderr
