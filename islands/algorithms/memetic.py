@@ -34,7 +34,7 @@ class Memetic(Algorithm):
     Where the problem has no local search, this is the genetic algorithm with rates to suit it.
     """
 
-    steered = True
+    steered = searches_locally = True
     Base: ClassVar[type[Genetic]]
 
     def __init__(self, problem: Problem, settings: Any) -> None:

@@ -80,8 +80,8 @@ class Prospector:
         tally[_STEPS] += 4 if epoch.guide.cells.any() else 1  # a full archive needs no more plans
         moves = max(int(self.search.effort * self._settings.effort * growth), 1)
         moves = min(moves, epoch.remaining // 2)
-        count = min(_STEP / (moves * self.search.move_cost), epoch.remaining / (2 * moves), 16)
-        goals = self._goals(state, max(int(count), 1), epoch)
+        room = min(_STEP / (moves * self.search.move_cost), epoch.remaining / (2 * moves), 16)
+        goals = self._goals(state, max(int(room), 1), epoch)
         starts = epoch.score(self._starts(state, population, goals, epoch.stream))
         return self._keep(state, epoch.improve(starts, goals, moves))
 

@@ -41,6 +41,13 @@ def place_flags(routes: Routes, rules: Rules, choices: Choices, weights: Floats)
 
 
 @inline
+def _bounds(routes: Routes, part: int) -> tuple[int, int]:
+    """A part's first operation and the one after its last, signed so that they can count down."""
+    first = routes.first_operation
+    return int(np.int64(first[part])), int(np.int64(first[part + 1]))
+
+
+@inline
 def _most_scrap(routes: Routes, rules: Rules, genome: Choices) -> float:
     """More than the scrap time of any one part."""
     work = rates = most = 0.0
@@ -66,10 +73,7 @@ def _place(
     """Give each part its best flags while they add at most `spare`. Returns how many are set."""
     total = 0
     for part in range(len(routes.first_operation) - 1):
-        begin, end = (
-            np.int64(routes.first_operation[part]),
-            np.int64(routes.first_operation[part + 1]),
-        )
+        begin, end = _bounds(routes, part)
         flags = genome[len(routes.fed) + begin : len(routes.fed) + end]
         for step in range(end - begin):
             chosen = routes.first_alternative[begin + step] + genome[begin + step]
@@ -125,10 +129,7 @@ def machine_charges(routes: Routes, rules: Rules, genome: Choices, goal: Floats)
         earlier = work[operation - 1] if routes.fed[operation] else 0.0
         work[operation] = earlier + routes.duration[first[operation] + genome[operation]]
     for part in range(len(routes.first_operation) - 1):
-        begin, end = (
-            np.int64(routes.first_operation[part]),
-            np.int64(routes.first_operation[part + 1]),
-        )
+        begin, end = _bounds(routes, part)
         # At stake: the defect rates, each times its factor, that would waste this operation's work.
         stake, factor, covered, stop = 0.0, rules.escape_factor, 0.0, end - 1
         for operation in range(end - 1, begin - 1, -1):

@@ -30,9 +30,13 @@ class Detours(NamedTuple):
 
 
 def new_detours(routes: Routes, count: int) -> Detours:
+    last, begin, end, dearness = np.zeros((4, count), np.int32)
     return Detours(
         np.zeros(len(routes.fed), np.int16),
-        *np.zeros((4, count), np.int32),
+        last,
+        begin,
+        end,
+        dearness,
         np.zeros((count, 3)),
         np.zeros((len(routes.capacity), count), np.float32),
         np.zeros(2 * len(routes.machine), np.int32),
@@ -74,15 +78,15 @@ def rank_detours(routes: Routes, market: Market, detours: Detours) -> None:
 @lean
 def _cutoff(rank: Indices, count: int) -> int:
     """A rank that at most `count` detours are below, and none with a barred trip."""
-    low, high = -NEVER, np.int64(ordinal(BARRED))
+    low, high = -NEVER, int(np.int64(ordinal(BARRED)))
     while high - low > 1:
         middle, below = np.int32((low + high) >> 1), np.int32(0)
         for each in range(len(rank)):
             below = np.int32(below + np.int32(rank[each] < middle))
         if below > count:
-            high = middle
+            high = int(middle)
         else:
-            low = middle
+            low = int(middle)
             if below > count - count // 16:
                 break
     return low
@@ -91,7 +95,8 @@ def _cutoff(rank: Indices, count: int) -> int:
 @lean
 def list_detours(routes: Routes, market: Market, detours: Detours) -> int:
     """Fill the table with the best-ranked detours, and say how many there are."""
-    cutoff, count = _cutoff(detours.rank, len(detours.last)), 0
+    cutoff = _cutoff(detours.rank, len(detours.last))
+    count = int(np.int64(0))  # a plain 0 would have Numba compile `_describe` twice
     for machine in range(len(detours.shift)):
         for column in range(len(detours.last)):
             detours.shift[machine, column] = 0.0

@@ -21,6 +21,8 @@ BARRED = 1e30
 #: In `Market.ascent`: a price that changes routes, and the step of the prices as a share of it.
 UNIT, PACE = range(2)
 _FIRST_PACE = 0.15
+#: By how much of themselves all peak prices rise, per unit of overload on every machine.
+_INFLATION = 10.0
 
 
 class Market(NamedTuple):
@@ -71,7 +73,12 @@ def trip_weight(routes: Routes, market: Market, operation: int) -> float:
 
 @lean
 def find_routes(
-    routes: Routes, market: Market, genome: Choices, pinned: bool, noise: float, stream: Stream
+    routes: Routes,
+    market: Market,
+    genome: Choices,
+    pinned: bool | np.bool_,
+    noise: float,
+    stream: Stream,
 ) -> None:
     """Price every alternative, add up to `noise`, and find the cheapest route to it.
 
@@ -174,6 +181,26 @@ def adjust_prices(market: Market) -> None:
         spread = market.spread_price[machine] + step * (ratio[machine] - mean)
         market.spread_price[machine] = spread * stiffness / (stiffness + step) if stiffness else 0.0
         peak_price[machine] = max(peak_price[machine] + step * ratio[machine] + lift, 0.0)
+    _inflate(market)
+
+
+@inline
+def _inflate(market: Market) -> None:
+    """Scale the peak prices together, while the machines that have one are too full on the whole.
+
+    Where nearly all are full, only shorter durations make room, and those take far higher prices.
+    """
+    total = excess = priced = 0.0
+    for machine in range(len(market.ratio)):
+        price = market.peak_price[machine]
+        total += price
+        excess += price * (market.ratio[machine] - 1.0)
+        priced += (price > 0.0) / len(market.ratio)
+    if total > 0.0:
+        factor = min(max(1.0 + _INFLATION * priced * priced * excess / total, 0.7), 2.0)
+        factor = min(max(factor * total, market.goal[PEAK_WORKLOAD]), 1e6) / total
+        for machine in range(len(market.ratio)):
+            market.peak_price[machine] *= factor
 
 
 @inline

@@ -43,6 +43,7 @@ def settle_prices(
     halt: Indices,
 ) -> int:
     """Adjust the prices, and keep the best plan that they lead to. Returns the moves scored."""
+    # A plain False or True would have Numba compile `find_routes` once for each.
     bound = -np.inf
     for done in range(1, passes + 1):
         find_routes(routes, market, walk.genome, np.bool_(False), dust, stream)

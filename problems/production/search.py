@@ -62,7 +62,8 @@ class RouteSearch(LocalSearch):
         machines = len(routes.capacity)
         width = min(32 + 6 * machines + self.operations // 8, 2 * self._pass, COLUMNS)
         self._width = -(-width // 64) * 64  # whole vectors
-        pricing, packing = (_PASSES + _ROUNDS) * self._pass, _ROUNDS * _STEPS * self._width
+        steps = max(_STEPS, self.operations // 100)
+        pricing, packing = (_PASSES + _ROUNDS) * self._pass, _ROUNDS * steps * self._width
         self.effort = pricing + packing
         self.move_cost = (12 * pricing + (2.5 + 0.1 * machines) * packing + 3e5) / self.effort
 
@@ -75,9 +76,7 @@ class RouteSearch(LocalSearch):
                 self._open(bench, genome, goal)
                 self._settle(bench, _PASSES)
                 genome[: self.operations] = bench.best.genomes[0]
-            for _ in range(4):
-                if bench.best.values[0, OVERLOAD]:
-                    self._pack(bench, self.effort // 6, drifts=False)
+            self._repair(bench, genome)
             genome[:] = self._complete(bench.best.genomes, goal, stream)[0]
         return _genomes(choices)
 
@@ -94,7 +93,8 @@ class RouteSearch(LocalSearch):
             self._offer(bench, genome)
             used = self._settle(bench, passes)
             used += self._swap(bench, moves - used)
-            found, packed = self._pack(bench, moves - used, drifts=np.count_nonzero(goal) > 1)
+            drifts = int(np.count_nonzero(goal)) > 1
+            found, packed = self._pack(bench, moves - used, drifts)
             genome[:] = self._complete(bench.best.genomes, goal, stream)[0]
             met.append(self._complete(found, goal, stream, varied=True))
             spent += used + packed
@@ -139,6 +139,18 @@ class RouteSearch(LocalSearch):
         market, _, walk, best, stream, halt = bench
         dust = _DUST * self._grain
         return settle_prices(self.routes, market, walk, best, passes, dust, stream, halt)
+
+    def _repair(self, bench: Bench, genome: Choices) -> None:
+        """Search while the best plan is overloaded: for its goal, and then for the least peak."""
+        for attempt in range(4):
+            if not bench.best.values[0, OVERLOAD]:
+                return
+            if attempt == 2:
+                genome[: self.operations] = bench.best.genomes[0]
+                self._open(bench, genome, np.eye(self._scored)[PEAK_WORKLOAD])
+                self._offer(bench, genome)
+                self._settle(bench, 2 * _PASSES)
+            self._pack(bench, self.effort // 3, drifts=False)
 
     def _swap(self, bench: Bench, moves: int) -> int:
         """Swaps pay where unbalance outweighs all else, so their share of the moves follows it."""

@@ -57,7 +57,7 @@ def _on(routes: Routes, operation: int, machine: int) -> int:
     """The operation's alternative on this machine, or -1."""
     found = -1
     for each in range(routes.first_alternative[operation], routes.first_alternative[operation + 1]):
-        found = np.int64(each) if routes.machine[each] == machine else found
+        found = int(np.int64(each)) if routes.machine[each] == machine else found
     return found
 
 

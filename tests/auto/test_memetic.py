@@ -140,11 +140,12 @@ def test_the_mix_follows_the_shape_of_the_problem():
 
 REHEARSAL = """
 import gc
+from numba.core.dispatcher import Dispatcher
 from islands.search.rehearsal import rehearse_algorithm
 from tests.auto.test_memetic import *
 
 def loaded():
-    kernels = [each for each in gc.get_objects() if type(each).__name__ == "CPUDispatcher"]
+    kernels = [each for each in gc.get_objects() if issubclass(type(each), Dispatcher)]
     return {(each.__name__, signature) for each in kernels for signature in each.signatures}
 
 for example, objectives in (("m5o100", ()), ("m4o20-defects", ["scrap_time"]), ("p16m4", ())):

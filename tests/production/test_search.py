@@ -20,6 +20,7 @@ from problems.production.swaps import try_swaps
 from problems.production.tabu import new_walk, search_detours, stand_on
 from problems.shop.generating import random_shop
 from problems.shop.reading import read_shop
+from problems.shop.writing import shop_document
 from tests.production.shops import all_plans, odd_shop, problem_of, random_plans, scored
 
 #: Shops in which every part has a route.
@@ -159,6 +160,15 @@ def test_starts_are_feasible_in_tight_shops_where_random_plans_never_are(seed):
     weights = np.vstack([np.eye(4), [1e-4, 1, 1, 1e-3]])
     assert random_plans(problem, 1000, seed).violation.all()
     assert not problem.score(problem.local_search.construct(weights, new_stream(1))).violation.any()
+
+
+def test_starts_are_feasible_with_a_thirtieth_of_capacity_to_spare():
+    document = shop_document(read_shop("example:m5o100"))
+    for machine in document["machines"]:
+        machine["capacity"] *= 0.2919 * 31 / 30  # 0.2919 is the least peak that is known
+    problem = problem_of(read_shop(document), "tool_cost")
+    starts = problem.local_search.construct(np.ones((10, 1)), new_stream(1))
+    assert not problem.score(starts).violation.any()
 
 
 def test_it_keeps_to_its_moves_and_never_makes_a_plan_worse():
