@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --editable
 
 .PHONY: example test setup
 
@@ -19,14 +20,15 @@ setup: .venv/.tests
 # Without byte-code files, every start of Ray takes seconds longer.
 unexport PYTHONDONTWRITEBYTECODE
 
-$(BIN)/python:
+$(BIN)/uv:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet uv
 
-.venv/.product: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable .
+.venv/.product: pyproject.toml | $(BIN)/uv
+	$(INSTALL) .
 	@touch $@
 
-.venv/.tests: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable '.[test]'
+.venv/.tests: pyproject.toml | $(BIN)/uv
+	$(INSTALL) '.[test]'
 	@touch $@ .venv/.product
