@@ -118,13 +118,14 @@ def plants(bench: Bench) -> Iterator[Row]:
 def fronts(bench: Bench) -> Iterator[Row]:
     for file in sorted((bench.data / "public" / "kacem").glob("*.fjs")):
         shop, found = read_shop(file), []
-        exact = exact_front(shop, 600)
+        exact, unproven = exact_front(shop, 60 * bench.pace)
         for seed in range(1, bench.seeds + 1):
             with bench.run(shop, 5, seed, objectives=THREE_OBJECTIVES) as run:
                 found.append(set(map(tuple, run.front[list(THREE_OBJECTIVES)].to_numpy().tolist())))
         ours = f"{listed([len(front & exact) for front in found])} exact points"
         met = all(front == exact for front in found)
-        yield Row(file.stem, 5, ours, f"{len(exact)} points", "the exact front", met)
+        peer = "; no proof for ".join([f"{len(exact)} points", *unproven])
+        yield Row(file.stem, 5, ours, peer, "the exact front", met)
 
 
 def large(bench: Bench) -> Iterator[Row]:

@@ -66,14 +66,15 @@ def checked_makespan(shop: Shop, plan: Plan) -> float:
     return verdict.values["makespan"]
 
 
-def exact_front(shop: Shop, seconds: float) -> set[tuple[float, ...]]:
+def exact_front(shop: Shop, seconds: float) -> tuple[set[tuple[float, ...]], list[str]]:
     """All best trades of the three objectives, for whole times and values under 1,000.
 
-    Under each limit on the greatest load, the limit on the makespan comes down step by step.
+    Under each limit on the greatest load, the limit on the makespan comes down step by step. Also
+    returns the limits under which the time ran out before a proof.
     """
     weights = {"total_workload": 1e6, "makespan": 1e3, "max_workload": 1.0}
     front: set[tuple[float, ...]] = set()
-    load = 999.0
+    load, unproven = 999.0, []
     while True:
         found: list[tuple[float, ...]] = []
         while True:
@@ -81,11 +82,11 @@ def exact_front(shop: Shop, seconds: float) -> set[tuple[float, ...]]:
             where = [f"makespan<={makespan}", f"max_workload<={load}"]
             result = solve_exactly(shop, weights=weights, where=where, time=seconds)
             if not result.proven:
-                raise RuntimeError(f"{shop.name}: no proof in {seconds} s for {where}.")
+                unproven.append(" and ".join(where))
             if result.shop_plan is None:
                 break
             found.append(tuple(result.values[name] for name in THREE_OBJECTIVES))
         if not found:
-            return front
+            return front, unproven
         front.update(found)
         load = max(point[2] for point in found) - 1
