@@ -8,6 +8,7 @@ from typing import NamedTuple
 import ray
 
 STALE = 1.0  # seconds; also how long Ray's figures may lag behind a reservation
+SUSPECT = 60.0  # seconds that Ray may take to notice that a node has died
 
 
 class Node(NamedTuple):
@@ -23,6 +24,7 @@ class Nodes:
         self._left: deque[tuple[float, str]] = deque()  # when an island lately left which node
         self._known: dict[str, Node] = {}
         self._looked = -STALE
+        self._losses: dict[str, float] = {}  # when each node last lost an island's process
 
     def arrive(self, node: str) -> None:
         self.islands[node] += 1
@@ -31,7 +33,13 @@ class Nodes:
         self.islands[node] -= 1
         self._left.append((time.monotonic(), node))
         if lost:
-            self._looked = -STALE  # perhaps with its node
+            self._losses[node], self._looked = time.monotonic(), -STALE
+
+    def choose(self) -> str | None:
+        """A node that has just lost a process may be dead. If not, a claim will lead back to it."""
+        usable, since = self.usable(), time.monotonic() - SUSPECT
+        sound = {name: usable[name] for name in usable if self._losses.get(name, since) <= since}
+        return _roomiest(sound or usable, self.islands)
 
     def usable(self) -> dict[str, Node]:
         if time.monotonic() - self._looked > STALE:
@@ -60,7 +68,7 @@ def free_cores(node: Node, islands: int) -> int:
     return max(int(node.cores - node.taken - islands + 1e-6), 0)
 
 
-def roomiest(nodes: dict[str, Node], islands: Counter[str]) -> str | None:
+def _roomiest(nodes: dict[str, Node], islands: Counter[str]) -> str | None:
     """The emptiest node with a free core, or else the one where sharing would hurt least."""
 
     def crowding(name: str) -> tuple[bool, float, float]:

@@ -11,7 +11,7 @@ from ray import cloudpickle
 from islands.engines.protocol import Role
 from islands.engines.ray_actor import LEAVE, Actor
 from islands.engines.ray_guest import Claim, Guest
-from islands.engines.ray_nodes import Nodes, roomiest
+from islands.engines.ray_nodes import Nodes
 from islands.engines.ray_pool import Pool
 from problems.errors import InputError
 
@@ -48,7 +48,7 @@ class RayEngine:
             if role == "archive":
                 guest.move_in(self._pool.for_archive())
                 return guest
-            node = roomiest(self._nodes.usable(), self._nodes.islands)
+            node = self._nodes.choose()
             guest.claim = None if self._private else Claim(node)
             if node is not None:
                 self._place(guest, node)
@@ -83,7 +83,7 @@ class RayEngine:
             return
         if guest.actor is None:
             nodes, granted = self._nodes.usable(), guest.claim.granted_on()
-            node = granted if granted in nodes else roomiest(nodes, self._nodes.islands)
+            node = granted if granted in nodes else self._nodes.choose()
             if node is not None:
                 self._place(guest, node)
         elif guest.can_move and guest.claim.age > SETTLED:

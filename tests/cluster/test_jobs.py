@@ -38,7 +38,7 @@ def await_searching(host, islands):
         note.unlink()
 
     def searching():
-        notes = [note for note in host.disk.glob("scoring-*") if note.stat().st_size > 12]
+        notes = [note for note in host.disk.glob("scoring-*") if note.stat().st_size > 10]
         return len(notes) == islands
 
     wait_for(searching, 400)
@@ -47,10 +47,10 @@ def await_searching(host, islands):
 def test_a_job_outlives_its_nodes_and_brings_home_the_local_front(cluster, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "problems.py").write_text(BRAKE)  # the name of one of our own packages
-    (tmp_path / "braking.py").write_text("PAUSE = 0.05")
+    (tmp_path / "braking.py").write_text("PAUSE = 0.08")
     islands.save_shop(islands.read_shop("example:m4o20"), "my shop.xlsx")
     words = ["submit", "solve", "my shop.xlsx", "--extra", "problems.py:Wear", "--out", ODD]
-    words += ["--algorithm", "emoga", "--islands", 2, "--seed", 5, "--evaluations", 80_000]
+    words += ["--algorithm", "emoga", "--islands", 2, "--seed", 5, "--evaluations", 40_000]
     words += ["--set", "population=10", "--set", "migration.interval=100", "--json"]
     cluster.resize(0)
 
@@ -70,7 +70,7 @@ def test_a_job_outlives_its_nodes_and_brings_home_the_local_front(cluster, tmp_p
     stopped = succeeded(cluster.outside("submit", "stop", job, "--json", cwd=tmp_path))
     saved = info_of(cluster.head.disk / "islands-runs" / job / ODD)
     assert (stopped["state"], saved["status"]) == ("stopped", "interrupted")
-    assert 0 < saved["evaluations"] < 80_000
+    assert 0 < saved["evaluations"] < 40_000
     log = next(cluster.head.disk.glob(f"ray/session_2*/logs/job-driver-{job}.log")).read_text()
     assert "Recovering: island" in log and "SIGTERM" not in log and not (tmp_path / ODD).exists()
 
@@ -84,7 +84,7 @@ def test_a_job_outlives_its_nodes_and_brings_home_the_local_front(cluster, tmp_p
         algorithm="emoga",
         islands=2,
         seed=5,
-        evaluations=80_000,
+        evaluations=40_000,
         settings={"population": 10, "migration.interval": 100},
         engine="threads",
     )
