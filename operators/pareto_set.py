@@ -23,6 +23,9 @@ class ParetoSet:
     `empty` gives the shape of the plans. With `cells`, the set starts on that grid of ε-dominance.
     """
 
+    _shelf: Shelf
+    _tree: Tree
+
     def __init__(self, empty: Plans, *, cells: Floats | None = None) -> None:
         #: The least violating plan offered so far: a batch of one, or of none.
         self.closest = empty
@@ -178,8 +181,8 @@ def _roomy_shelf(plans: Plans, tags: Counts, serial: int, cells: Floats) -> Shel
 def _copied(source: Tree, target: Tree, moved: Counts) -> Tree:
     """The source's nodes in the target's arrays, with the rows in its leaves renumbered."""
     used = source.work[USED]
-    for theirs, ours in zip(source[:3], target[:3], strict=True):
-        ours[:used] = theirs[:used]
+    target.ideal[:used], target.nadir[:used] = source.ideal[:used], source.nadir[:used]
+    target.links[:used] = source.links[:used]
     leaves = np.flatnonzero(target.links[:used, LEAF])
     target.links[leaves, :LANES] = moved[target.links[leaves, :LANES]]
     return target._replace(work=source.work, span=source.span)

@@ -45,16 +45,15 @@ class Plans(NamedTuple):
 
     def take(self, rows: Array | Sequence[int] | slice) -> "Plans":
         """These rows: a copy, or for a slice a view."""
-        return Plans(*(column[rows] for column in self))
+        return Plans(*self.genomes.take(rows), self.objectives[rows], self.violation[rows])
 
     def put(self, rows: Array | Sequence[int] | slice, plans: "Plans") -> None:
         """Overwrite these rows."""
-        for column, values in zip(self, plans, strict=True):
-            column[rows] = values
+        self.choices[rows], self.order[rows], self.objectives[rows], self.violation[rows] = plans
 
     def named(self, prefix: str) -> dict[str, Array]:
         """The arrays by name, as a saved state holds them."""
-        return {f"{prefix}.{name}": array for name, array in zip(self._fields, self, strict=True)}
+        return {f"{prefix}.{name}": array for name, array in self._asdict().items()}
 
     @staticmethod
     def from_named(arrays: Mapping[str, Array], prefix: str) -> "Plans":

@@ -114,8 +114,7 @@ class Problem(ABC):
 
     def columns(self, genomes: Genomes) -> dict[str, Array]:
         """The list columns of front.arrow for these genomes, each with a row per genome."""
-        halves = {"choices": genomes.choices, "order": genomes.order}
-        return {name: half for name, half in halves.items() if half.shape[1]}
+        return {name: half for name, half in genomes._asdict().items() if half.shape[1]}
 
     def bounds(self) -> Mapping[str, float]:
         """By objective, a value (with its natural sign) that no feasible plan can beat."""
