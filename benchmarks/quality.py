@@ -139,6 +139,7 @@ def loading(bench: Bench) -> Iterator[Row]:
 
 
 def scale(bench: Bench) -> Iterator[Row]:
+    measure_growth(20, 1000, SHORT)  # compiles what is not cached
     small, large = measure_growth(20, 1000, LONG), measure_growth(50, 10_000, 2 * LONG)
     job, name = large.rows / small.rows, "50 machines, 10,000 operations"
     detail = f"{large.plans:,} plans after {2 * LONG} s"

@@ -5,6 +5,9 @@ import numpy as np
 from operators.arrays import Array, Choices, Indices
 from problems.shop.model import Shop
 
+#: How many choices are looked up at once: the indices of a whole front could take a gigabyte.
+_CELLS = 2**16
+
 
 def choice_sizes(shop: Shop) -> Indices:
     """How many alternatives each operation has."""
@@ -20,8 +23,13 @@ def fastest_choices(shop: Shop) -> Choices:
 
 def machines_of(shop: Shop, choices: Array) -> Indices:
     """The machine of each choice. The last axis has an entry per operation."""
-    chosen = shop.operations.first_alternative[:-1] + choices
-    return np.asarray(shop.alternatives.machine[chosen], np.int32)
+    first = shop.operations.first_alternative[:-1].astype(np.intp)
+    machines = np.empty(choices.shape, np.int32)
+    given, wanted = choices.reshape(-1, len(first)), machines.reshape(-1, len(first))
+    rows = _CELLS // len(first) + 1
+    for row in range(0, len(given), rows):
+        wanted[row : row + rows] = shop.alternatives.machine[first + given[row : row + rows]]
+    return machines
 
 
 def alternatives_of(shop: Shop, machine: Array) -> Indices:

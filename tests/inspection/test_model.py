@@ -5,7 +5,12 @@ from problems.inspection import KIND
 from problems.kind import Plan
 from problems.shop.reading import read_shop
 from problems.shop.writing import shop_document
-from tests.production.shops import all_plans, odd_shop, problem_of, random_plans
+from tests.production.shops import (
+    all_plans,
+    assert_kernel_agrees_with_checker,
+    odd_shop,
+    problem_of,
+)
 
 WORKED = Plan(
     np.array([1, 1, 1, 3, 1, 2, 2, 2, 3, 3]) - 1, np.array([0, 1, 0, 0, 1, 0, 0, 1, 0, 1], bool)
@@ -45,15 +50,7 @@ def test_without_defect_rates_there_is_no_scrap_time_and_the_user_is_told():
 
 @pytest.mark.parametrize("seed", range(60))
 def test_the_kernel_agrees_with_the_checker(seed):
-    shop = ruled_shop(seed)
-    problem = problem_of(shop)
-    plans = random_plans(problem, 12, seed)
-    for row, plan in enumerate(problem.decode(plans.genomes)):
-        verdict = KIND.check(shop, plan)
-        assert plans.objectives[row] == pytest.approx(list(verdict.values.values()))
-        assert plans.violation[row] == pytest.approx(verdict.violation)
-        assert (plans.violation[row] == 0) == (not verdict.breaches)
-        assert (problem.encode(plan).choices == plans.choices[row]).all()
+    assert_kernel_agrees_with_checker(ruled_shop(seed), seed)
 
 
 @pytest.mark.parametrize("seed", range(30))

@@ -4,6 +4,7 @@ import itertools
 import warnings
 
 import numpy as np
+import pytest
 
 from operators.mutation import random_genomes
 from operators.plans import Genomes, Plans
@@ -74,3 +75,15 @@ def random_plans(problem, count, seed):
 def all_plans(problem):
     sizes = problem.space.sizes
     return scored(problem, np.indices(sizes).reshape(len(sizes), -1).T.copy())
+
+
+def assert_kernel_agrees_with_checker(shop, seed):
+    problem = problem_of(shop)
+    plans = random_plans(problem, 12, seed)
+    for row, plan in enumerate(problem.decode(plans.genomes)):
+        verdict = kind_named(shop.kind).check(shop, plan)
+        values = [verdict.values[objective.name] for objective in problem.objectives]
+        assert plans.objectives[row] == pytest.approx(values)
+        assert plans.violation[row] == pytest.approx(verdict.violation)
+        assert (plans.violation[row] == 0) == (not verdict.breaches)
+        assert (problem.encode(plan).choices == plans.choices[row]).all()

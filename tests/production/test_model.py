@@ -11,7 +11,15 @@ from problems.kind import Plan
 from problems.production import KIND
 from problems.shop.reading import read_shop
 from tests.outside import outside
-from tests.production.shops import all_plans, odd_shop, problem_of, quietly, random_plans, scored
+from tests.production.shops import (
+    all_plans,
+    assert_kernel_agrees_with_checker,
+    odd_shop,
+    problem_of,
+    quietly,
+    random_plans,
+    scored,
+)
 
 WORKED = Plan(np.array([1, 1, 1, 3, 1, 2, 2, 2, 3, 3]) - 1)
 NAMES = ("flow_time", "unbalance", "peak_workload", "tool_cost")
@@ -60,15 +68,7 @@ def test_the_78_points_are_the_known_ones():
 
 @pytest.mark.parametrize("seed", range(60))
 def test_the_kernel_agrees_with_the_checker(seed):
-    shop = odd_shop(seed)
-    problem = problem_of(shop)
-    plans = random_plans(problem, 12, seed)
-    for row, plan in enumerate(problem.decode(plans.genomes)):
-        verdict = KIND.check(shop, plan)
-        assert plans.objectives[row] == pytest.approx([verdict.values[name] for name in NAMES])
-        assert plans.violation[row] == pytest.approx(verdict.violation)
-        assert (plans.violation[row] == 0) == (not verdict.breaches)
-        assert (problem.encode(plan).choices == plans.choices[row]).all()
+    assert_kernel_agrees_with_checker(odd_shop(seed), seed)
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -85,6 +85,13 @@ def test_bounds_and_obstacles_are_true(seed):
 def test_the_bounds_of_a_roomy_shop_are_its_least_flow_time_and_tool_cost():
     bounds = problem_of(read_shop("example:m5o100")).bounds()
     assert (bounds["flow_time"], bounds["tool_cost"]) == (13088, 203)
+
+
+def test_a_large_batch_is_decoded_like_its_rows():
+    problem = problem_of(read_shop("example:m5o100"))
+    genomes = random_plans(problem, 1500, 1).genomes
+    # Every machine can do every operation there, so a choice is its machine.
+    assert (problem.columns(genomes)["machine"] == genomes.choices).all()
 
 
 def test_any_objectives_in_any_order():
