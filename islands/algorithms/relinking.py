@@ -45,6 +45,7 @@ class RelinkingSettings(AlgorithmSettings):
 
 class Relinking(Algorithm):
     Settings = RelinkingSettings
+    searches_locally = True
 
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)
