@@ -13,7 +13,7 @@ test: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -q -n 2 --dist loadscope --durations 10
+	$(BIN)/pytest -q -n 2 --dist loadscope --no-loadscope-reorder --durations 10
 
 setup: .venv/.tests
 

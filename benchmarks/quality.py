@@ -10,6 +10,7 @@ import multiprocessing
 import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from itertools import product
 from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
@@ -30,7 +31,7 @@ from operators.arrays import Floats
 FRONTS = {"m5o100": 1.0, "m10o200": 1.0, "m10o200-tight": 1.0, "m20o1000-tight": 0.97}
 INSPECTION = ("m5o100-inspection-defects", "m10o200-inspection-defects")
 ABLATION = ("m10o200", "m10o200-tight", "m20o1000-tight")
-SHORT, LONG, LOADING = 1, 10, 5  # seconds
+SHORT, LONG = 1, 10  # seconds
 
 
 class Bench(NamedTuple):
@@ -38,6 +39,7 @@ class Bench(NamedTuple):
     seeds: int
     peer_seeds: int
     peer_seconds: float
+    loading_seconds: float
     evaluations: int
     shops: str
 
@@ -56,15 +58,18 @@ class Bench(NamedTuple):
             fronts.append(np.column_stack(columns))
         return fronts
 
-    def peer_fronts(self, shop: str) -> dict[str, list[Floats]]:
-        path, seeds = self.data / "instances" / shop, range(1, self.peer_seeds + 1)
+    def peer_fronts(self, shops: list[str]) -> dict[str, dict[str, list[Floats]]]:
+        """By shop and peer, the front of each seed."""
+        runs: dict[str, dict[str, list[Any]]] = {shop: {} for shop in shops}
         with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-            runs = {
-                peer: [pool.submit(_peer_front, peer, path, self.peer_seconds, s) for s in seeds]
-                for peer in PEERS
-                if seeds
-            }
-            return {peer: [run.result() for run in its] for peer, its in runs.items()}
+            for shop, peer, seed in product(shops, PEERS, range(1, self.peer_seeds + 1)):
+                path = self.data / "instances" / shop
+                run = pool.submit(_peer_front, peer, path, self.peer_seconds, seed)
+                runs[shop].setdefault(peer, []).append(run)
+        return {
+            shop: {peer: [run.result() for run in its] for peer, its in peers.items()}
+            for shop, peers in runs.items()
+        }
 
 
 def _peer_front(peer: str, shop: Path, seconds: float, seed: int) -> Floats:
@@ -77,8 +82,8 @@ def median_shares(groups: dict[str, list[Floats]], known: dict[str, Any]) -> dic
     return {name: median(next(measured) for _ in fronts) for name, fronts in groups.items()}
 
 
-def against_peers(bench: Bench, shop: str) -> Row:
-    groups = {"auto": bench.fronts(shop, time=SHORT), **bench.peer_fronts(shop)}
+def against_peers(bench: Bench, shop: str, peers: dict[str, list[Floats]]) -> Row:
+    groups = {"auto": bench.fronts(shop, time=SHORT), **peers}
     found = median_shares(groups, reference(bench.data, shop))
     detail = ", ".join(f"{name} {share:.3f}" for name, share in found.items())
     lead = found.pop("auto") - max(found.values(), default=np.nan)
@@ -96,9 +101,9 @@ def exact(bench: Bench) -> Iterator[Row]:
 
 
 def fronts(bench: Bench) -> Iterator[Row]:
-    for shop in bench.among("production", FRONTS):
+    for shop, peers in bench.peer_fronts(bench.among("production", FRONTS)).items():
         name, known = Path(shop).stem, reference(bench.data, shop)
-        yield against_peers(bench, shop)
+        yield against_peers(bench, shop, peers)
         found = bench.fronts(shop, time=LONG)
         volumes = shares(found, known)
         detail = f"{median(volumes):.4f}; from {min(volumes):.4f} to {max(volumes):.4f}"
@@ -116,8 +121,8 @@ def fronts(bench: Bench) -> Iterator[Row]:
 
 
 def inspection(bench: Bench) -> Iterator[Row]:
-    for shop in bench.among("inspection", INSPECTION):
-        yield against_peers(bench, shop)
+    for shop, peers in bench.peer_fronts(bench.among("inspection", INSPECTION)).items():
+        yield against_peers(bench, shop, peers)
 
 
 def loading(bench: Bench) -> Iterator[Row]:
@@ -130,11 +135,11 @@ def loading(bench: Bench) -> Iterator[Row]:
         assert scales is not None
         hits[Path(shop).stem] = [
             bool((((front - optimum) * [3, 1] / scales).sum(axis=1) <= 1e-9).any())
-            for front in bench.fronts(shop, time=LOADING)
+            for front in bench.fronts(shop, time=bench.loading_seconds)
         ]
     if hits:
         missed = [f"{name} {sum(its)}/{len(its)}" for name, its in hits.items() if not all(its)]
-        measure = f"loading: % of {LOADING} s runs with the optimum of the 3:1 fitness"
+        measure = f"loading: % of {bench.loading_seconds:g} s runs with the 3:1 optimum"
         yield Row(measure, 100 * np.mean([*hits.values()]), 95, detail=", ".join(missed))
 
 
@@ -184,6 +189,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--peer-seeds", type=int, default=1)
     parser.add_argument("--peer-seconds", type=float, default=60)
+    parser.add_argument("--loading-seconds", type=float, default=5)
     parser.add_argument("--evaluations", type=int, default=200_000_000, help="of an ablation run")
     given = parser.parse_args()
     if unknown := [part for part in given.parts.split(",") if part not in PARTS]:

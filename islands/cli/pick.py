@@ -70,7 +70,6 @@ def _show(result: dict[str, Any], wanted: int, run: str) -> None:
         _several(result, wanted)
     if result["status"] == "running":
         terminal.note("The run has not ended, and a better plan may yet replace this one.")
-    run = f"./{run}" if run.startswith("-") else run
     terminal.say()
     save = terminal.command_line("export", run, "plan.xlsx", "--plan", result["plan"])
     terminal.say(f"To save it: {save}")

@@ -156,7 +156,6 @@ def _own_code(summary: Summary) -> list[str]:
 
 def _next_steps(summary: Summary) -> None:
     run = summary["run"]
-    run = f"./{run}" if run.startswith("-") else run
     steps = {}
     if summary["plans"]:
         plan = summary["balanced"]["plan"]

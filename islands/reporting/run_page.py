@@ -65,7 +65,7 @@ def run_page(run: Run) -> str:
         info=run.info,
         status="interrupted" if run.status == "running" and not summary["live"] else run.status,
         facts=_facts(run.shop),
-        folder=shlex.quote(f"./{folder}" if folder.startswith("-") else folder),
+        folder=shlex.quote(folder),
         plans=len(run.front),
         notes=summary["notes"],
         breaches=[breach["message"] for breach in closest["breaches"]],

@@ -40,7 +40,7 @@ class Folder:
     @property
     def public(self) -> str:
         """The location for a command that is shown: it leads to the same store, without keys."""
-        return public(self.location)
+        return f"./{self.location}" if self.location.startswith("-") else public(self.location)
 
     @property
     def address(self) -> str:

@@ -1,6 +1,7 @@
 """Keeps a run folder up to date while spending little of the run's time on it."""
 
 import time
+from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +12,7 @@ from islands.store.lock import WritingRight
 from islands.store.records import CLOSEST, FRONT, HISTORY, Ledger, Status, read_info
 from islands.store.snapshots import add_snapshot, drop_unlisted
 from islands.store.tables import history_table, plans_table, write_table
+from operators.arrays import Counts
 from operators.pareto_set import ParetoSet
 from operators.plans import Plans
 from problems.problem import Problem
@@ -18,6 +20,7 @@ from problems.problem import Problem
 #: The search runs at least this many times as long as a save, or a snapshot, before the next.
 SAVE_PAUSE, SNAPSHOT_PAUSE = 60, 150
 LONGEST_SNAPSHOT_GAP = 60.0  # seconds
+GENES_A_PIECE = 2**20
 
 
 class Recorder:
@@ -63,7 +66,8 @@ class Recorder:
         if status != "running":
             self._snapshot(ledger, front)
         plans = Plans.from_named(checkpoint.arrays, "front")
-        write_table(folder, FRONT, self._table(plans, front.tags(), ledger))
+        pieces = self._pieces(plans, front.tags(), ledger)
+        write_table(folder, FRONT, next(pieces), pieces)
         write_table(folder, HISTORY, history_table(checkpoint.arrays["history"], ledger.algorithms))
         self._save_closest(front, ledger)
         info.status, info.reason, info.plans = status, reason, plans.size
@@ -96,7 +100,13 @@ class Recorder:
             self._folder, CLOSEST, table.append_column("violation", [front.closest.violation])
         )
 
-    def _table(self, plans: Plans, tags: np.ndarray, ledger: Ledger) -> pa.Table:
+    def _pieces(self, plans: Plans, tags: Counts, ledger: Ledger) -> Iterator[pa.Table]:
+        rows = GENES_A_PIECE // max(plans.choices.shape[1] + plans.order.shape[1], 1) + 1
+        for first in range(0, max(plans.size, 1), rows):
+            piece = slice(first, first + rows)
+            yield self._table(plans.take(piece), tags[piece], ledger)
+
+    def _table(self, plans: Plans, tags: Counts, ledger: Ledger) -> pa.Table:
         lists = self._problem.columns(plans.genomes)
         objectives = self._problem.objectives
         return plans_table(objectives, plans.objectives, tags, ledger.algorithms, lists)

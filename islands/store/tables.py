@@ -1,6 +1,7 @@
 """The Arrow files of a run folder."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
@@ -14,10 +15,13 @@ from problems.problem import Objective
 START = "start"  # the `algorithm` of a plan that the user gave; its island is -1
 
 
-def write_table(folder: Folder, name: str, table: pa.Table) -> None:
+def write_table(folder: Folder, name: str, table: pa.Table, more: Iterable[pa.Table] = ()) -> None:
+    """`more` gives further rows, a piece at a time, so that a large file needs little memory."""
+
     def fill(sink: object) -> None:
         with pa.ipc.new_file(sink, table.schema) as writer:
-            writer.write_table(table)
+            for piece in chain([table], more):
+                writer.write_table(piece)
 
     folder.write(name, fill)
 
@@ -48,7 +52,7 @@ def plans_table(
             "island": _numbers(tags[:, 1].astype(np.int32)),
             "algorithm": _texts([*algorithms, START], tags[:, 1]),
             "epoch": _numbers(tags[:, 2]),
-            **{name: _lists(rows) for name, rows in lists.items()},
+            **{name: _lists(name, rows) for name, rows in lists.items()},
         }
     )
 
@@ -71,9 +75,8 @@ def _texts(names: Sequence[str], positions: Counts) -> pa.Array:
     return pa.array(np.array(names, object)[positions], pa.string())
 
 
-def _lists(rows: Array) -> pa.Array:
+def _lists(name: str, rows: Array) -> pa.Array:
+    rows = rows.astype(np.int16) if name == "machine" else rows  # it is most of a large file
     count, length = rows.shape
-    if rows.size >= 2**31:
-        return pa.LargeListArray.from_arrays(np.arange(count + 1) * length, _numbers(rows.ravel()))
     offsets = np.arange(count + 1, dtype=np.int32) * length
     return pa.ListArray.from_arrays(offsets, _numbers(rows.ravel()))

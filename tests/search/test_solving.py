@@ -8,6 +8,7 @@ import pytest
 import islands
 from problems.shop.reading import read_shop
 from problems.shop.writing import shop_document
+from tests.fronts import front_of
 
 OBJECTIVES = ["flow_time", "unbalance", "peak_workload", "tool_cost"]
 
@@ -51,6 +52,12 @@ def test_every_plan_is_feasible_undominated_and_confirmed_by_the_checker(solve, 
     values = np.column_stack([o.sign * run.front[o.name] for o in run.objectives])
     assert all((values <= point).all(1).sum() == 1 for point in values)
     assert len(run.plan()) == len(run.shop.operations.names)
+
+
+def test_a_front_that_is_written_in_pieces_reads_the_same(solve, monkeypatch):
+    whole = front_of(solve())
+    monkeypatch.setattr("islands.store.recorder.GENES_A_PIECE", 130)
+    assert front_of(solve()) == whole and len(whole["plan"]) > 20
 
 
 def test_a_plan_that_the_checker_disputes_is_not_reported(solve):
