@@ -28,8 +28,15 @@ ENVIRONMENT = {
     "RAY_worker_niceness": "0",
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
 }
-#: Nothing reads the metrics, whose exporter would call a user's proxy; task events only pile up.
-SYSTEM = {"enable_metrics_collection": False, "task_events_report_interval_ms": 0}
+SYSTEM = {
+    "enable_metrics_collection": False,  # their exporter would call a user's proxy
+    "task_events_report_interval_ms": 0,  # they would only pile up
+    # Ray's own work takes its time from the islands.
+    "memory_monitor_refresh_ms": 0,
+    "max_direct_call_object_size": 2**21,
+    # The first workers wait while Ray starts, and can do their slowest imports meanwhile.
+    "preload_python_modules": ["numba", "numba.np.arraymath", "pydantic.main"],
+}
 #: Processes that a private Ray can do without. The first would ask cloud metadata addresses where
 #: it is, even with the dashboard and usage statistics off, and no setting prevents that.
 NEEDLESS = ("start_api_server", "start_monitor", "start_log_monitor")

@@ -32,7 +32,6 @@ class Recorder:
         self._next_save = self._next_snapshot = 0.0
         self._info = read_info(self._folder)
         self.bounds = self._info.bounds
-        pa.array([0])  # the first array makes PyArrow import pandas: not on the run's clock
 
     def open(self) -> tuple[Checkpoint, list[str]]:
         """The checkpoint to go on from. What a killed writer left behind is cleared away."""

@@ -67,16 +67,25 @@ def history_table(rows: Floats | None, algorithms: Sequence[str]) -> pa.Table:
     return pa.table({"island": columns.pop("island"), "algorithm": names, **columns})
 
 
+# The arrays are built from their buffers: `pa.array` would import pandas, and delay the search.
 def _numbers(values: Array) -> pa.Array:
-    return pa.array(np.ascontiguousarray(values))
+    is_flag = values.dtype == np.bool_
+    data = np.packbits(values, bitorder="little") if is_flag else np.ascontiguousarray(values)
+    buffers = [None, pa.py_buffer(data)]
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), buffers)
 
 
 def _texts(names: Sequence[str], positions: Counts) -> pa.Array:
-    return pa.array(np.array(names, object)[positions], pa.string())
+    encoded = [name.encode() for name in names]
+    offsets = np.zeros(len(positions) + 1, np.int32)
+    offsets[1:] = np.array([*map(len, encoded)], np.int32)[positions].cumsum()
+    text = b"".join(np.array(encoded, object)[positions].tolist())
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(text)]
+    return pa.Array.from_buffers(pa.string(), len(positions), buffers)
 
 
 def _lists(name: str, rows: Array) -> pa.Array:
     rows = rows.astype(np.int16) if name == "machine" else rows  # it is most of a large file
     count, length = rows.shape
     offsets = np.arange(count + 1, dtype=np.int32) * length
-    return pa.ListArray.from_arrays(offsets, _numbers(rows.ravel()))
+    return pa.ListArray.from_arrays(_numbers(offsets), _numbers(rows.ravel()))

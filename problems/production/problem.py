@@ -11,7 +11,7 @@ from problems.kind import Plan, ShopProblem
 from problems.problem import Objective, Scores, Space
 from problems.production.paths import production_bounds
 from problems.production.routes import Routes, routes_of
-from problems.production.scoring import score_routes
+from problems.production.scoring import offers_of, score_routes
 from problems.production.search import RouteSearch
 from problems.shop.model import Shop
 
@@ -27,6 +27,7 @@ class ProductionProblem(ShopProblem):
         self.shop = shop
         self.objectives = objectives
         self.routes = routes_of(shop)
+        self._offers = offers_of(self.routes)
         self.operations = len(shop.operations.names)
         self.space = Space(
             sizes=choice_sizes(shop),
@@ -54,7 +55,9 @@ class ProductionProblem(ShopProblem):
 
     def _scores(self, choices: Choices, routes: Routes, surcharge: float) -> Scores:
         scores = Scores(np.empty((len(choices), len(self.scored))), np.empty(len(choices)))
-        score_routes(routes, choices, surcharge, *scores, np.empty(len(routes.capacity)))
+        score_routes(
+            routes, self._offers, choices, surcharge, *scores, np.empty(len(routes.capacity))
+        )
         return scores
 
     def columns(self, genomes: Genomes) -> dict[str, Array]:

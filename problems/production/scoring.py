@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from operators.arrays import Choices, Floats
+from operators.arrays import Array, Choices, Floats
 from operators.jit import inline, lean
 from problems.production.routes import Routes
 from problems.shop.model import CAPACITY_TOLERANCE
@@ -13,9 +13,19 @@ FLOW_TIME, UNBALANCE, PEAK_WORKLOAD, TOOL_COST = range(4)
 _LEVEL = 1e-26
 
 
+def offers_of(routes: Routes) -> Array:
+    """What scoring needs of each alternative, side by side, so that one look-up finds it all."""
+    fields = [("duration", "f8"), ("tool_cost", "f8"), ("machine", "u4")]
+    offers = np.zeros(len(routes.machine), np.dtype(fields, align=True))
+    for name, _ in fields:
+        offers[name] = getattr(routes, name)
+    return offers
+
+
 @lean
 def score_routes(
     routes: Routes,
+    offers: Array,
     choices: Choices,
     surcharge: float,
     values: Floats,
@@ -32,10 +42,10 @@ def score_routes(
         transport = tool_cost = missing = 0.0
         source = np.uint64(0)
         for operation in range(len(routes.fed)):
-            chosen = routes.first_alternative[operation] + np.uint16(choices[row, operation])
-            target = np.uint64(routes.machine[chosen])
-            load[target] += routes.duration[chosen]
-            tool_cost += routes.tool_cost[chosen]
+            offer = offers[routes.first_alternative[operation] + np.uint16(choices[row, operation])]
+            target = np.uint64(offer.machine)
+            load[target] += offer.duration
+            tool_cost += offer.tool_cost
             transport += routes.carriers[operation] * routes.trip[source, target]
             if routes.any_barred:
                 missing += routes.fed[operation] * routes.barred[source, target]
