@@ -135,3 +135,15 @@ def test_a_damaged_record_is_named(tmp_path, text):
     (tmp_path / "run.json").write_text(text)
     with pytest.raises(islands.InputError, match=r"run\.json is damaged"):
         islands.load(tmp_path)
+
+
+def test_a_run_interrupted_before_its_first_epoch_can_be_shown_and_resumed(solve, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(islands.Interrupted) as stopped:
+        patch.setattr("islands.conducting.session", interrupt)
+        solve()
+    run = stopped.value.run
+    assert (run.status, run.summary()["plans"], len(run.history)) == ("interrupted", 0, 0)
+    assert front_of(islands.resume(run)) == front_of(solve())
