@@ -50,7 +50,8 @@ def _headline(summary: Summary) -> None:
     elif state in ("finished", "infeasible", "failed"):
         state = f"{'failed' if state == 'failed' else 'finished'}: {summary['reason']}"
     plans = summary["plans"]
-    front = {0: "no feasible plan", 1: "1 plan"}.get(plans, f"{plans:,} trade-off plans")
+    none = "no feasible plan" if summary["status"] == "infeasible" else "no feasible plan yet"
+    front = {0: none, 1: "1 plan"}.get(plans, f"{plans:,} trade-off plans")
     say(f"{summary['name']} ({summary['kind'] or 'own problem'}): {front}", "bold")
     say(
         f"{summary['evaluations']:,} evaluations in {summary['search_seconds']:.1f} s, "
@@ -72,7 +73,7 @@ def _plans(summary: Summary) -> None:
     if known:
         bounds = [known.get(name, {}) for name in senses]
         rows.append(["bound", None, *(each.get("bound") for each in bounds)])
-        rows.append(["gap of the best", None, *(_gap(each.get("gap")) for each in bounds)])
+        rows.append(["gap, at most", None, *(_gap(each.get("gap")) for each in bounds)])
     headers = [name if sense == "min" else f"{name} (max)" for name, sense in senses.items()]
     say()
     terminal.table(["", "plan", *headers], rows)
