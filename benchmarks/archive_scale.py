@@ -65,7 +65,9 @@ def measure(shop, traces, count, engine):
         scratch, marks = Path(name), []
         replay = Replay(engine, scratch, traces)
         with (
-            mock.patch("islands.conducting.session", lambda *_: contextlib.nullcontext(replay)),
+            mock.patch(
+                "islands.solving.conducting.session", lambda *_: contextlib.nullcontext(replay)
+            ),
             mock.patch("islands.search.coordinator.log") as log,
         ):
             log.debug = lambda *_: marks.append(time.process_time())  # "The search starts."

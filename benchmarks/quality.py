@@ -24,7 +24,7 @@ from benchmarks.hypervolume import reference, shares
 from benchmarks.peers import PEERS, run_peer
 from benchmarks.speed import Row
 from islands.engines import session
-from islands.question import question_of
+from islands.inputs.question import question_of
 from operators.arrays import Floats
 
 #: By shop, the share of the reference hypervolume that the long runs must reach.

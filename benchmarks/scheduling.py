@@ -20,8 +20,9 @@ from typing import Any, NamedTuple
 import islands
 from benchmarks.scheduling_peers import THREE_OBJECTIVES, checked_makespan, cp_sat, exact_front
 from islands.engines import session
-from islands.exact_solving import solve_exactly
-from islands.run import Run
+from islands.runs.rescoring import plan_in
+from islands.runs.run import Run
+from islands.solving.exact import solve_exactly
 from problems.shop.generating import random_shop
 from problems.shop.model import Shop
 from problems.shop.reading import read_shop
@@ -59,7 +60,7 @@ class Bench(NamedTuple):
         found = []
         for seed in range(1, self.seeds + 1):
             with self.run(shop, seconds, seed, stop=_on_reaching(best), **options) as run:
-                found.append(checked_makespan(shop, run.shop_plan(run.front["plan"].iloc[0])))
+                found.append(checked_makespan(shop, plan_in(run.front.iloc[0])))
         return found
 
     def peer(self, shop: Shop, seconds: float) -> list[float]:

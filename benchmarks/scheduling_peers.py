@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from islands.exact_solving import solve_exactly
+from islands.solving.exact import solve_exactly
 from problems.kind import Plan
 from problems.scheduling import KIND
 from problems.scheduling.floor import floor_of
@@ -83,7 +83,7 @@ def exact_front(shop: Shop, seconds: float) -> tuple[set[tuple[float, ...]], lis
             result = solve_exactly(shop, weights=weights, where=where, time=seconds)
             if not result.proven:
                 unproven.append(" and ".join(where))
-            if result.shop_plan is None:
+            if result.value is None:
                 break
             found.append(tuple(result.values[name] for name in THREE_OBJECTIVES))
         if not found:

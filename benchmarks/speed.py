@@ -16,7 +16,7 @@ import islands
 from benchmarks.peers import POPULATION, run_peer
 from benchmarks.start_up import fresh_run, help_seconds
 from islands.engines import session
-from islands.question import question_of
+from islands.inputs.question import question_of
 
 HEADLINE = "production/m10o200"
 KINDS = (

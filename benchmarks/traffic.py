@@ -15,7 +15,7 @@ from unittest import mock
 import numpy as np
 
 import islands
-from islands.budget import Budget
+from islands.inputs.budget import Budget
 from islands.search.island import Haul, Island, IslandState
 from islands.search.pace import Pace
 from islands.search.sieve import Sieve

@@ -20,6 +20,10 @@ class NoPlanError(IslandsError):
     """There is no feasible plan to give. The command exits 3."""
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """' Did you mean "M8"?', or nothing when no known name is close."""
     by_fold = {other.casefold(): other for other in known}

@@ -5,6 +5,10 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 KINDS = tuple(f"problems.{kind}" for kind in ("production", "inspection", "loading", "scheduling"))
+LAYERS = [
+    *("store", "inputs", "engines", "algorithms", "search", "runs", "analysis", "reporting"),
+    *("solving", "campaigns", "cluster", "cli"),
+]
 
 
 def importers(folder, *names):
@@ -33,7 +37,7 @@ def test_imports_run_one_way():
 def test_only_the_ray_engine_and_job_submission_import_ray():
     assert not importers("operators", "ray") | importers("problems", "ray")
     folders = {Path(path).parent.name for path in importers("islands", "ray")}
-    assert "engines" in folders and folders <= {"engines", "cluster"}
+    assert folders == {"on_ray", "cluster"}
 
 
 def test_no_algorithm_engine_or_store_knows_a_kind():
@@ -41,6 +45,7 @@ def test_no_algorithm_engine_or_store_knows_a_kind():
         assert not importers(f"islands/{folder}", *KINDS, "problems.kinds")
 
 
-def test_the_library_does_not_lean_on_the_command():
-    outside = {path for path in importers("islands", "islands.cli") if "/cli/" not in path}
-    assert outside == {"islands/__main__.py"}
+def test_each_folder_of_islands_imports_only_those_before_it():
+    assert {path.parent.name for path in ROOT.glob("islands/*/__init__.py")} == set(LAYERS)
+    for place, layer in enumerate(LAYERS, 1):
+        assert not importers(f"islands/{layer}", *(f"islands.{later}" for later in LAYERS[place:]))

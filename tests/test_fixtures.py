@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import islands
+from islands.runs.rescoring import rescore
 
 FIXTURES = Path(__file__).with_name("fixtures") / "format-1"
 
@@ -17,7 +18,7 @@ def test_an_interrupted_run_opens_whole_and_resumes(kind, tmp_path):
     assert len(run.front) == run.info.plans > 0 and len(run.snapshots()) and len(run.plan())
     assert run.history["evaluations"].sum() == run.info.evaluations
     for _, row in run.front.iterrows():
-        assert run.rescore(row).violation == 0
+        assert rescore(run, row).violation == 0
 
     resumed = islands.resume(run)
     assert resumed.status == "finished"

@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
+from islands.algorithms.epoch import Epoch
 from islands.algorithms.genetic import POPULATION, Genetic, GeneticSettings, Share, Size, Slot
 from islands.algorithms.protocol import AlgorithmSettings, State
-from islands.search.epoch import Epoch
 from operators.arrays import Counts, Indices
 from operators.generation import Breeding, next_generation
 from operators.gpsiff import gpsiff

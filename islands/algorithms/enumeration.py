@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from islands.search.epoch import Epoch
+from islands.algorithms.epoch import Epoch
 from operators.plans import Genomes
 from problems.problem import Problem
 

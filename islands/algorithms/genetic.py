@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from islands.algorithms.epoch import Epoch
 from islands.algorithms.protocol import Algorithm, AlgorithmSettings, State
-from islands.search.epoch import Epoch
 from operators.arrays import Counts
 from operators.plans import Genomes, Plans
 from problems.errors import InputError

@@ -8,12 +8,12 @@ from pydantic import Field
 
 from islands.algorithms.emoga import Emoga, EmogaSettings
 from islands.algorithms.enumeration import Enumeration
+from islands.algorithms.epoch import Epoch
 from islands.algorithms.genetic import Genetic, Share, Size
 from islands.algorithms.moma import Moma, MomaSettings
 from islands.algorithms.prospector import Prospector, ProspectorSettings
 from islands.algorithms.protocol import Algorithm, State
 from islands.algorithms.rcga import Rcga, RcgaSettings
-from islands.search.epoch import Epoch
 from operators.plans import Plans
 from problems.problem import Problem
 

@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from islands.algorithms.emoga import ELITE, Emoga, EmogaSettings
+from islands.algorithms.epoch import Epoch
 from islands.algorithms.genetic import POPULATION, Size
 from islands.algorithms.protocol import AlgorithmSettings, State
-from islands.search.epoch import Epoch
 from operators.arrays import Indices
 from operators.plans import Genomes
 from operators.schemata import schemata_trials, settle

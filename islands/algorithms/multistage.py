@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from islands.algorithms.epoch import Epoch
 from islands.algorithms.genetic import POPULATION, Share, Size
 from islands.algorithms.protocol import State
 from islands.algorithms.weighted import Weighted, WeightedSettings
-from islands.search.epoch import Epoch
 from operators.arrays import Choices
 from operators.plans import Genomes, Plans
 from operators.pools import gather

@@ -3,11 +3,11 @@
 import numpy as np
 from pydantic import Field
 
+from islands.algorithms.epoch import Epoch
 from islands.algorithms.genetic import Share, Slot
 from islands.algorithms.goals import corners, random_goals, scatter, spans
 from islands.algorithms.leads import FOR_ONE_GOAL, spans_of, with_recent, with_rivals
 from islands.algorithms.protocol import AlgorithmSettings, State
-from islands.search.epoch import Epoch
 from operators.arrays import Floats, Stream
 from operators.crossover import cross
 from operators.plans import Genomes, Plans

@@ -1,19 +1,15 @@
 """What an island asks of its algorithm."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict
 
+from islands.algorithms.epoch import Epoch
 from operators.arrays import Array
 from operators.plans import Plans
 from problems.problem import Problem
-
-if TYPE_CHECKING:
-    from islands.search.epoch import Epoch
 
 #: All that an algorithm remembers. It is saved as it is, so it holds numeric arrays only.
 State = dict[str, Array]

@@ -5,11 +5,11 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
+from islands.algorithms.epoch import Epoch
 from islands.algorithms.genetic import Share, Size
 from islands.algorithms.protocol import State
 from islands.algorithms.real_coding import RealCoding
 from islands.algorithms.weighted import Weighted, WeightedSettings
-from islands.search.epoch import Epoch
 from operators.arrays import Counts, Floats, Indices
 from operators.plans import Plans
 from operators.real_genes import Brood, reproduce

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from islands.algorithms.epoch import Epoch
 from islands.algorithms.protocol import Algorithm, AlgorithmSettings, State
-from islands.search.epoch import Epoch
 from operators.arrays import Array, Floats
 from operators.crossover import cross
 from operators.mutation import mutate

@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import Field
 
 from islands.algorithms.emoga import ELITE, ParetoGenetic, ParetoSettings
+from islands.algorithms.epoch import Epoch
 from islands.algorithms.genetic import POPULATION, Size
 from islands.algorithms.protocol import State
-from islands.search.epoch import Epoch
 from operators.crossover import cross
 from operators.elite import survivors
 from operators.mutation import mutate

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from islands.algorithms.epoch import Epoch
 from islands.algorithms.genetic import Genetic, GeneticSettings
 from islands.algorithms.protocol import State
-from islands.analysis.conditions import parse_weights
-from islands.search.epoch import Epoch
+from islands.inputs.conditions import parse_weights
 from operators.arrays import Counts, Floats
 from operators.plans import Plans
 from operators.streams import uniforms

@@ -1,1 +1,1 @@
-"""From a front to a decision: picking a plan, and comparing runs."""
+"""From a front to a decision: picking, comparing, exporting and evaluating."""

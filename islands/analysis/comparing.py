@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from islands.analysis.indicators import WORK, Yardstick, coverages
-from islands.analysis.picking import minimised
-from islands.run import Run, load
+from islands.runs.choosing import minimised
+from islands.runs.run import Run, as_run
 from operators.arrays import Floats
 from problems.errors import InputError, NoPlanError
 from problems.problem import Objective
@@ -37,7 +37,7 @@ def compare(*runs: Run | str | os.PathLike[str]) -> Comparison:
     """Compare two or more runs, or their folders. They must share the shop and the objectives."""
     if len(runs) < 2:
         raise InputError("name at least two runs to compare.")
-    loaded = [run if isinstance(run, Run) else load(run) for run in runs]
+    loaded = [as_run(run) for run in runs]
     for later in loaded[1:]:
         _refuse_another_question(loaded[0], later)
     objectives = loaded[0].objectives

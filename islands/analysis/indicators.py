@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import moocore
 import numpy as np
 
-from islands.analysis.picking import spans
+from islands.runs.choosing import spans
 from operators.arrays import Floats
 
 #: The hypervolume's reference point lies this far from the ideal, where the nadir lies at 1.

@@ -8,10 +8,10 @@ from typing import Any
 
 from pydantic import ValidationError, validate_call
 
-from islands.analysis.conditions import parse_weights
 from islands.campaigns.file import CampaignFile, ShopEntry
-from islands.question import ShopQuestion, refuse_impossible
-from islands.settings import split_off_shop
+from islands.inputs.conditions import parse_weights
+from islands.inputs.question import ShopQuestion, refuse_impossible
+from islands.inputs.settings import split_off_shop
 from operators.arrays import Floats
 from problems.errors import InputError, unknown
 from problems.kinds import kind_named
@@ -32,17 +32,6 @@ class Case:
     weights: Floats | None
     #: By objective, or for the fitness, the best value that there is.
     optimum: Mapping[str, float]
-
-    def fitness(self, values: Floats) -> Floats:
-        """The loading paper's fitness of each row of minimised objectives. More is better.
-
-        A maximised objective counts as its share of the paper's scale, and a minimised one as 1
-        less that share.
-        """
-        scales = self.problem.paper_scales()
-        assert scales is not None and self.weights is not None
-        minimised = [objective.sense == "min" for objective in self.question.objectives]
-        return ((minimised - values / scales) * self.weights).sum(axis=1)
 
 
 def case_of(file: CampaignFile, entry: ShopEntry, folder: Path) -> Case:

@@ -9,13 +9,12 @@ import pandas as pd
 
 from islands.analysis.comparing import measure
 from islands.analysis.indicators import WORK, coverages
-from islands.analysis.picking import minimised
 from islands.campaigns.cases import FITNESS, Case
-from islands.campaigns.statistics import COMPLETE
 from islands.campaigns.trials import Trial
-from islands.run import Run
+from islands.runs.choosing import minimised, paper_fitness
+from islands.runs.run import Run
 from islands.store.folder import Folder
-from islands.store.records import INFO
+from islands.store.records import COMPLETE, INFO
 from operators.arrays import Floats
 from problems.errors import IslandsError
 from problems.problem import Objective
@@ -122,7 +121,7 @@ def _score(case: Case, row: Row, front: Floats | None) -> Row:
             o.name: o.sign * v + 0.0 for o, v in zip(objectives, front.min(axis=0), strict=True)
         }
         if case.weights is not None:
-            best[FITNESS] = case.fitness(front).max()
+            best[FITNESS] = paper_fitness(front, case.problem, case.weights).max()
     scored |= {"score": best.get(goal.name, row.get(goal.name))}
     scored |= {f"best_{name}": value for name, value in best.items()}
     if case.optimum:

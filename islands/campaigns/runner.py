@@ -5,8 +5,8 @@ import threading
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from islands.run import Interrupted
-from islands.solving import solve
+from islands.runs.run import Interrupted
+from islands.solving.solving import solve
 from islands.store.folder import Folder
 from islands.store.lock import WritingRight
 from problems.custom.packing import Packed

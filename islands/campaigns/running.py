@@ -12,13 +12,13 @@ import pandas as pd
 from islands.campaigns import statistics
 from islands.campaigns.dispatching import dispatch
 from islands.campaigns.file import read_campaign
+from islands.campaigns.page import campaign_page
 from islands.campaigns.results import gather, is_complete
 from islands.campaigns.trials import Trial, plan_trials
 from islands.engines import check_engine, session
-from islands.interruption import Interruption
-from islands.reporting.campaign_page import campaign_page
 from islands.reporting.page import save_page
 from islands.search.compiling import Compiler
+from islands.solving.interruption import Interruption
 from islands.store.folder import Folder
 from islands.store.lock import WritingRight, writing
 from islands.store.records import FORMAT_VERSION, versions

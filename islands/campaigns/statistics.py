@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from islands.store.records import COMPLETE
 from operators.arrays import Floats
 
-COMPLETE = ("finished", "infeasible")
 AVERAGED = ("gap", "plans", "evaluations", "search_seconds")
 TEST_COLUMNS = ["shop", "first", "second", "superiority", "p"]
 

@@ -5,20 +5,19 @@ import hashlib
 import itertools
 import json
 import math
-import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from islands.algorithms.catalog import algorithm_named, deal, read_choice
-from islands.budget import Budget, whole
+from islands.algorithms.catalog import deal, read_choice
 from islands.campaigns.cases import Case, case_of
 from islands.campaigns.file import MOST_RUNS, AlgorithmEntry, CampaignFile, Options, ShopEntry
-from islands.resuming import MOST_ISLANDS
+from islands.inputs.budget import MOST_ISLANDS, Budget, whole
+from islands.inputs.settings import split_off_shop
 from islands.search.recipe import Recipe
-from islands.settings import resolve, split_off_shop
+from islands.store.locations import slug
 from problems.errors import InputError
 from problems.shop.writing import shop_to_json
 
@@ -57,7 +56,7 @@ def plan_trials(file: CampaignFile, path: Path) -> list[Trial]:
             # Whatever changes a result changes the folder, so no stale run is ever taken up.
             identity = json.dumps([case.name, text, name, options], sort_keys=True)
             digest = hashlib.sha256(identity.encode())
-            folder = f"runs/{_slug(case.name)}/{_slug(name)}-{digest.hexdigest()[:10]}"
+            folder = f"runs/{slug(case.name, 60)}/{slug(name, 60)}-{digest.hexdigest()[:10]}"
             trials += [
                 Trial(case, name, n, options, recipe, f"{folder}/seed-{n}") for n in file.seeds
             ]
@@ -97,7 +96,7 @@ def _arguments(
         settings = {key: shared[key] for key in shared if key not in others} | entry.settings
         with _at(place):
             budget = _budget([entry, shop, file])
-            checked = _with_settings(recipe, settings, case)
+            checked = recipe.with_settings(settings, case.problem)
         options = {
             "algorithm": entry.algorithm,
             "objectives": [objective.name for objective in case.question.objectives],
@@ -115,22 +114,11 @@ def _recipe(case: Case, entry: AlgorithmEntry, islands: int | None) -> Recipe:
     return Recipe(case.question, tuple(deal(names, case.problem, islands)), islands, {}, 0, own)
 
 
-def _models(recipe: Recipe) -> dict[str, Any]:
-    names = recipe.algorithms
-    return {name: algorithm_named(name, recipe.own_algorithms).Settings for name in names}
-
-
 def _keys(recipe: Recipe) -> set[str]:
     """The settings that a recipe's algorithms have, bare and with the algorithm's name."""
-    pairs = [(name, key) for name, model in _models(recipe).items() for key in model.model_fields]
+    models = recipe.setting_models()
+    pairs = [(name, key) for name, model in models.items() for key in model.model_fields]
     return {key for _, key in pairs} | {f"{name}.{key}" for name, key in pairs}
-
-
-def _with_settings(recipe: Recipe, settings: Mapping[str, Any], case: Case) -> Recipe:
-    recipe = replace(recipe, settings=resolve(settings, _models(recipe)))
-    for name in dict.fromkeys(recipe.algorithms):
-        recipe.algorithm(recipe.algorithms.index(name), case.problem)
-    return recipe
 
 
 def _budget(levels: Sequence[Options]) -> Budget:
@@ -143,10 +131,6 @@ def _refuse_twins(what: str, names: Sequence[str]) -> None:
     name, times = Counter(names).most_common(1)[0]
     if times > 1:
         raise InputError(f'two {what} are called "{name}". Give each a name of its own.')
-
-
-def _slug(name: str) -> str:
-    return re.sub(r"[^A-Za-z0-9_.+-]+", "-", name).strip("-.")[:60] or "unnamed"
 
 
 @contextlib.contextmanager

@@ -4,11 +4,11 @@ from typing import Any
 
 import typer
 
-from islands.batch_records import ROUTING, Batches
-from islands.batches import plan_batches
 from islands.cli import terminal
 from islands.cli.progress import showing_progress
 from islands.cli.terminal import command_line, say
+from islands.solving.batch_records import ROUTING, Batches
+from islands.solving.batches import plan_batches
 
 
 def solve_batches(shop: str, options: dict[str, Any], as_json: bool) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import typer
 
 from islands.cli import options, terminal
-from problems.errors import InputError
+from problems.errors import InputError, counted
 
 SHOWN = 12
 
@@ -74,8 +74,8 @@ def _complaints(found: dict[str, Any], seen: dict[str, Any]) -> Iterator[str]:
 def _understood(seen: dict[str, Any]) -> Iterator[str]:
     yield f"{seen['name']}: {seen['kind']}"
     nouns = ("machines", "plants", "parts", "operations", "alternatives", "tools", "setups")
-    sizes = [_counted(seen[noun], noun[:-1]) for noun in nouns if seen[noun]]
-    sizes += [_counted(seen["precedence"], "precedence rule")] if seen["precedence"] else []
+    sizes = [counted(seen[noun], noun[:-1]) for noun in nouns if seen[noun]]
+    sizes += [counted(seen["precedence"], "precedence rule")] if seen["precedence"] else []
     yield f"Size: {', '.join(sizes)}"
     settings = {k: v for k, v in seen["settings"].items() if k not in ("kind", "name", "note")}
     if settings:
@@ -96,7 +96,7 @@ def _transport(links: dict[str, Any] | None, plants: int) -> Iterator[str]:
         yield f"Transport: no table, so every trip{' within a plant' * (plants > 1)} takes 0"
         return
     complete = not links["one_way"] and not links["missing"]
-    yield f"Transport: {_counted(links['trips'], 'trip')}" + complete * ", all linked both ways"
+    yield f"Transport: {counted(links['trips'], 'trip')}" + complete * ", all linked both ways"
     for key, label, word in (("one_way", "one-way", " to "), ("missing", "missing", " and ")):
         if pairs := [word.join(pair) for pair in links[key]]:
             yield f"  {label} links: {_some(pairs, links[f'{key}_count'])}"
@@ -114,10 +114,6 @@ def _capacity(capacity: dict[str, Any]) -> Iterator[str]:
         )
     if fullest := capacity["fullest"]:
         yield f"  {fullest['machine']} is {fullest['share']:.0%} full with work that only it can do"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _some(entries: list[str], count: int) -> str:

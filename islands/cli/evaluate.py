@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from islands.cli import options, terminal
+from problems.errors import counted
 
 
 def evaluate(
@@ -24,7 +25,7 @@ def evaluate(
     as_json: options.Json = False,
 ) -> None:
     """Score a plan, and list each limit that it breaks."""
-    from islands import evaluating
+    from islands.analysis import evaluating
 
     settings = options.settings_from(sets)
     result = evaluating.evaluate(shop, plan, plan_id=plan_id, kind=kind, settings=settings)
@@ -41,7 +42,7 @@ def evaluate(
     terminal.table(["objective", "value"], result.values.items())
     count = len(result.breaches)
     if count:
-        terminal.say(f"\nNot feasible. The plan breaks {count} limit{'s' * (count > 1)}:", "red")
+        terminal.say(f"\nNot feasible. The plan breaks {counted(count, 'limit')}:", "red")
         terminal.say("\n".join(f"- {breach.message}" for breach in result.breaches))
     else:
         terminal.say("\nFeasible: the plan keeps every limit.", "green")

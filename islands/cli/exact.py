@@ -10,7 +10,7 @@ from islands.cli import options, terminal
 from islands.cli.terminal import figure, say
 
 if TYPE_CHECKING:
-    from islands.exact_solving import ExactResult
+    from islands.solving.exact import ExactResult
 
 
 def exact(
@@ -50,12 +50,12 @@ def exact(
     out: Annotated[
         str | None, typer.Option(metavar="FILE", help="Save the plan, as export does.")
     ] = None,
-    overwrite: Annotated[bool, typer.Option("--force", help="Replace FILE if it exists.")] = False,
+    overwrite: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """Find the best plan for one objective or a weighted sum, with a bound or a proof."""
-    from islands.exact_solving import ExactInterrupted, solve_exactly
-    from islands.exporting import check_destination, write_tables
+    from islands.analysis.exporting import check_destination, write_tables
+    from islands.solving.exact import ExactInterrupted, solve_exactly
 
     if out is not None:
         check_destination(out, overwrite)
@@ -72,14 +72,14 @@ def exact(
             seed=seed,
             workers=workers,
         )
-        status = 0 if result.shop_plan is not None else 3
+        status = 0 if result.value is not None else 3
     except ExactInterrupted as interruption:
         result, status = interruption.result, 130
     if as_json:
         _print_json(result)
     else:
         _print(result, saved=out is not None)
-    if out is not None and result.shop_plan is not None:
+    if out is not None and result.value is not None:
         about = {"shop": result.shop.name, "kind": result.shop.kind, "plan": result.status}
         files = write_tables(out, about | {"objectives": result.values}, result.tables(), overwrite)
         terminal.note(f"Wrote {', '.join(map(str, files))}.")
@@ -87,7 +87,7 @@ def exact(
 
 
 def _print_json(result: ExactResult) -> None:
-    plan = None if result.shop_plan is None else result.plan().to_dict("records")
+    plan = None if result.value is None else result.plan().to_dict("records")
     facts = ("question", "status", "proven", "value", "bound", "gap", "seconds")
     terminal.print_json(
         {

@@ -4,8 +4,7 @@ from typing import Annotated
 
 import typer
 
-from islands.cli import options
-from islands.cli.convert import Force, show_written
+from islands.cli import options, terminal
 
 
 def export(
@@ -25,11 +24,11 @@ def export(
     routings: Annotated[
         bool, typer.Option("--routings", help="With the front, write every plan's routing.")
     ] = False,
-    force: Force = False,
+    force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """Write the front, or one plan, in your own names."""
-    from islands import exporting
+    from islands.analysis import exporting
 
     files = exporting.export(run, file, plan=plan, table=table, routings=routings, overwrite=force)
-    show_written(files, as_json)
+    terminal.show_written(files, as_json)

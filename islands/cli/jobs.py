@@ -96,7 +96,7 @@ def show_fetched(job: Job, out: str | None, as_json: bool) -> None:
 
 def _show_run(folder: Folder, as_json: bool) -> None:
     from islands.cli.summary import show_summary
-    from islands.run import Run
+    from islands.runs.run import Run
 
     show_summary(Run(folder), as_json)
 

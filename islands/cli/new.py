@@ -5,14 +5,13 @@ from typing import Annotated
 import typer
 
 from islands.cli import options, terminal
-from islands.cli.convert import Force, ShopFile, show_written
 
 
 def new(
     kind: Annotated[
         str, typer.Argument(metavar="KIND", help="production, inspection, loading or scheduling.")
     ],
-    file: ShopFile,
+    file: options.ShopFile,
     machines: Annotated[int | None, typer.Option(metavar="N", help="Machines (5).")] = None,
     parts: Annotated[int | None, typer.Option(metavar="N", help="Part types (10).")] = None,
     operations: Annotated[
@@ -25,7 +24,7 @@ def new(
     seed: Annotated[
         int | None, typer.Option(metavar="N", help="The same seed gives the same shop (1).")
     ] = None,
-    force: Force = False,
+    force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """Write a small starter shop to fill in. With a size or a seed, write a random shop."""
@@ -46,7 +45,7 @@ def new(
             tight=tight,
             seed=1 if seed is None else seed,
         )
-    show_written(save_shop(shop, file, overwrite=force, template=starter), as_json)
+    terminal.show_written(save_shop(shop, file, overwrite=force, template=starter), as_json)
     if not as_json:
         advice = "Put in your own rows, then: " if starter else "Next: "
         terminal.say(advice + terminal.command_line("check" if starter else "solve", file))

@@ -13,6 +13,13 @@ ShopArgument = Annotated[
         help="A workbook, a JSON or .fjs file, a folder of CSV files, or example:NAME.",
     ),
 ]
+ShopFile = Annotated[
+    str,
+    typer.Argument(
+        metavar="FILE", help="NAME.xlsx, NAME.json, or a name with no extension for CSV files."
+    ),
+]
+Force = Annotated[bool, typer.Option("--force", help="Replace files that exist.")]
 RunArgument = Annotated[str, typer.Argument(metavar="RUN", help="A run's folder or URI.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Kind = Annotated[

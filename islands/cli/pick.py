@@ -24,13 +24,14 @@ def pick(
 ) -> None:
     """Choose a plan: the balanced one, or by weights, within limits."""
     from islands.analysis import picking
-    from islands.analysis.conditions import parse_limits
-    from islands.run import load
+    from islands.inputs.conditions import parse_limits
+    from islands.runs import choosing
+    from islands.runs.run import load
 
     loaded = load(run)
     chosen = picking.pick(loaded, weights=weights, where=where, shortlist=shortlist)
     front, names = loaded.front, [objective.name for objective in loaded.objectives]
-    short = picking.shortfalls(front, loaded.objectives)
+    short = choosing.shortfalls(front, loaded.objectives)
     plans = [
         {
             "plan": front["plan"].iloc[row],
@@ -45,7 +46,7 @@ def pick(
         **plans[0],
         "rule": "balanced" if weights is None else "weights",
         "plans": len(front),
-        "within_limits": int(picking.within(front, parse_limits(where, names)).sum()),
+        "within_limits": int(choosing.within(front, parse_limits(where, names)).sum()),
         "best": {each.name: front[each.name].agg(each.sense) for each in loaded.objectives},
         "shortlist": plans,
     }

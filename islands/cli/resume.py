@@ -29,8 +29,8 @@ def resume(
 
     A budget is what to spend from now on. With none, the run spends what it had left.
     """
-    from islands import resuming
     from islands.cli.summary import search_and_summarise
+    from islands.solving import resuming
 
     keywords: dict[str, Any] = {
         "time": time,

@@ -72,7 +72,7 @@ def solve(
 
         solve_batches(shop, keywords, as_json)
         return
-    from islands import solving
     from islands.cli.summary import search_and_summarise
+    from islands.solving import solving
 
     search_and_summarise(lambda shown: solving.solve(shop, progress=shown, **keywords), as_json)

@@ -18,7 +18,7 @@ def status(
     """Show how a live or ended run stands."""
     from islands.cli.progress import progress_line
     from islands.cli.summary import show_summary
-    from islands.run import load
+    from islands.runs.run import load
 
     current, shown = load(run), None
     while follow and current.live:

@@ -9,8 +9,8 @@ from islands.algorithms.catalog import ALGORITHMS
 from islands.cli import terminal
 from islands.cli.progress import showing_progress
 from islands.cli.terminal import command_line, figure, say
-from islands.run import Interrupted, Run
-from islands.store.records import CLOSEST
+from islands.runs.run import Interrupted, Run
+from islands.store.records import CLOSEST, COMPLETE
 
 Summary = dict[str, Any]
 MOST_ROWS = 16  # of islands or of broken limits
@@ -165,7 +165,7 @@ def _next_steps(summary: Summary) -> None:
         steps["save the balanced one"] = command_line("export", run, "plan.xlsx", "--plan", plan)
     if summary["live"]:
         steps["follow it"] = command_line("status", run, "--follow")
-    elif summary["status"] in ("finished", "infeasible"):
+    elif summary["status"] in COMPLETE:
         steps["search longer"] = command_line("resume", run, "--time", "1m", *_own_code(summary))
     else:
         steps["go on"] = command_line("resume", run, *_own_code(summary))

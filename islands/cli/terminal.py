@@ -13,6 +13,8 @@ import shlex
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
+from islands.analysis.json_values import json_value
+
 if TYPE_CHECKING:
     from rich.console import Console
 
@@ -79,22 +81,17 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
 
 def print_json(result: Any) -> None:
     """Strict JSON: NumPy's values become plain ones, and what is not finite becomes null."""
-    print(json.dumps(_plain(result), indent=1, allow_nan=False))
+    print(json.dumps(json_value(result), indent=1, allow_nan=False))
+
+
+def show_written(files: Sequence[object], as_json: bool) -> None:
+    if as_json:
+        print_json({"files": list(files)})
+    else:
+        say(f"Wrote {', '.join(map(str, files))}")
 
 
 def _cell(value: Any) -> str:
     if value is None:
         return ""
     return figure(value) if isinstance(value, float) else visible(str(value))
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {str(key): _plain(entry) for key, entry in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(entry) for entry in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if hasattr(value, "tolist"):
-        return _plain(value.tolist())
-    return value if isinstance(value, str | int | None) else str(value)

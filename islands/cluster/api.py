@@ -17,7 +17,7 @@ from ray.exceptions import AuthenticationError
 from ray.job_submission import JobDetails, JobSubmissionClient
 
 from islands.engines import shipping
-from islands.engines.ray_joining import PATIENCE, refused_token, require_token
+from islands.engines.on_ray.joining import PATIENCE, refused_token, require_token
 from islands.engines.threads import ThreadWorker
 from islands.store.locations import shown
 from problems.errors import InputError, IslandsError

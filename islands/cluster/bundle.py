@@ -7,6 +7,8 @@ import zipfile
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+import tomli_w
+
 from islands.campaigns.file import read_campaign
 from islands.cluster import courier, entry
 from islands.cluster.on_head import EARLIER, WORK
@@ -84,7 +86,7 @@ class Bundle:
                 written["shop"] = "../" * name.count("/") + self.file(file)
         for written in document.get("algorithms", ()):
             written["algorithm"] = self.algorithms(written["algorithm"])
-        self._files[name] = "\n".join(_toml_pairs(document)).encode()
+        self._files[name] = tomli_w.dumps(document).encode()
         return name
 
     def zipped(self, order: dict[str, Any], earlier: Path | None) -> bytes:
@@ -132,15 +134,3 @@ def _zipped(files: dict[str, Path | bytes], earlier: Path | None) -> bytes:
 def _absolute(path: Path) -> Path:
     """A link keeps its own name, which may be the shop's."""
     return Path(os.path.normpath(path.parent.resolve() / path.name))
-
-
-def _toml_pairs(table: dict[str, Any]) -> list[str]:
-    return [f"{_toml(key)} = {_toml(value)}" for key, value in table.items()]
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return f"{{{', '.join(_toml_pairs(value))}}}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_toml, value))}]"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -9,7 +9,7 @@ from pathlib import Path
 from islands.cluster.courier import files_in
 from islands.store.checkpoints import CHECKPOINTS
 from islands.store.folder import Folder
-from islands.store.records import CLOSEST, INFO, RunInfo, read_info
+from islands.store.records import CLOSEST, COMPLETE, INFO, RunInfo, read_info
 from islands.store.snapshots import SNAPSHOTS
 
 
@@ -36,11 +36,7 @@ def continues(later: RunInfo, earlier: RunInfo) -> bool:
 
 def _merge_inner(source: Path, target: Path, link: bool) -> None:
     """A campaign's run may have been begun in both places. One that has ended wins."""
-    ended = [
-        _info(run).status in ("finished", "infeasible")
-        for run in (source, target)
-        if (run / INFO).is_file()
-    ]
+    ended = [_info(run).status in COMPLETE for run in (source, target) if (run / INFO).is_file()]
     if ended == [True, False]:
         _replace_run(source, target, link)
     else:

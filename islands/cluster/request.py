@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any, Self
 
-from islands.run import Run
+from islands.runs.run import Run
 from problems.errors import InputError, unknown
 
 SEARCH = ("time", "evaluations", "islands", "algorithm", "extras", "as_json")

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from islands.algorithms.catalog import read_choice
-from islands.budget import Budget
 from islands.campaigns.file import read_campaign
 from islands.campaigns.trials import plan_trials
 from islands.cluster.api import JobsApi
@@ -18,10 +17,11 @@ from islands.cluster.job import COMMAND, OUT, Job, jobs_on, series_of
 from islands.cluster.on_head import WORK
 from islands.cluster.request import Request
 from islands.engines import shipping
-from islands.engines.ray_actor import WORK_FOLDER
-from islands.founding import folder_named_after, refuse_occupied
-from islands.question import question_of, refuse_impossible
-from islands.settings import split_off_shop
+from islands.engines.on_ray.actor import WORK_FOLDER
+from islands.inputs.budget import Budget
+from islands.inputs.question import question_of, refuse_impossible
+from islands.inputs.settings import split_off_shop
+from islands.solving.founding import folder_named_after, refuse_occupied
 from islands.store.folder import Folder
 from islands.store.locations import is_uri, public
 from problems.errors import InputError
@@ -94,11 +94,10 @@ def _out(request: Request, given: str | None) -> str:
         plan_trials(read_campaign(path), path)
         return given or f"{path.stem}-results"
     read_choice(options.get("--algorithm", "auto"))
-    objectives = options.get("--objectives")
     question = question_of(
         request.target,
         kind=options.get("--kind"),
-        objectives=objectives and [name.strip() for name in objectives.split(",")],
+        objectives=options.get("--objectives"),
         settings=split_off_shop(request.settings)[0],
         extras=options.get("--extra", ()),
     )

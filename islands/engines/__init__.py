@@ -33,7 +33,7 @@ def session(engine: str = "ray", address: str | None = None) -> Iterator[Engine]
 
         yield ThreadEngine()
     else:
-        from islands.engines.ray_engine import ray_engine
+        from islands.engines.on_ray.session import ray_engine
 
         with ray_engine(address) as running:
             yield running

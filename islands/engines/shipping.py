@@ -79,7 +79,7 @@ def find_or_unpack(wanted: str, parcel: Any) -> Path:
     """A folder with this version: an installed one, whose kernels may be compiled, or a copy."""
     for entry in sys.path:
         root = Path(entry)
-        if (root / "islands" / "solving.py").is_file() and digest(root) == wanted:
+        if (root / "islands" / "interface.py").is_file() and digest(root) == wanted:
             return root.resolve()
     cache = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / DISTRIBUTION
     try:

@@ -1,1 +1,1 @@
-"""Reports of runs and of campaigns: one HTML file each, which needs no network."""
+"""Pages that are one HTML file and need no network, and the report of a run."""

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from islands.analysis import picking
 from islands.reporting.page import as_json, decimals_for, label
-from islands.run import Run
+from islands.runs import choosing
+from islands.runs.run import Run
 from operators.arrays import Array
 from problems.problem import Objective
 from problems.shop.model import Shop
@@ -34,9 +34,9 @@ OPERATIONS_WITH_SETUPS = 100_000
 def in_order_of_interest(run: Run) -> pd.DataFrame:
     """As much of the front as the page has room for."""
     front, objectives = run.front, run.objectives
-    first = picking.balanced(front, objectives)
-    leading = [first, *picking.best_of_each(front, objectives).values()]
-    leading += picking.spread_out(picking.shortfalls(front, objectives), first, SPREAD)
+    first = choosing.balanced(front, objectives)
+    leading = [first, *choosing.best_of_each(front, objectives).values()]
+    leading += choosing.spread_out(choosing.shortfalls(front, objectives), first, SPREAD)
     rows = pd.unique(np.concatenate([leading, np.random.default_rng(0).permutation(len(front))]))
     characters_per_plan = (8 * len(objectives) + 8) * 4 / 3
     return front.iloc[rows[: int(ROOM_FOR_OBJECTIVES / characters_per_plan)]]
@@ -67,7 +67,7 @@ def pack_plans(run: Run, plans: pd.DataFrame) -> dict[str, Any]:
 
 
 def _objective(objective: Objective, front: pd.DataFrame, plans: pd.DataFrame) -> dict[str, Any]:
-    values = picking.minimised(front, [objective])
+    values = choosing.minimised(front, [objective])
     best, worst = values.min(axis=0), values.max(axis=0)
     return {
         "name": objective.name,
@@ -75,7 +75,7 @@ def _objective(objective: Objective, front: pd.DataFrame, plans: pd.DataFrame) -
         "sense": objective.sense,
         "best": objective.sign * best.item(),
         "worst": objective.sign * worst.item(),
-        "span": picking.spans(best, worst).item(),
+        "span": choosing.spans(best, worst).item(),
         "decimals": decimals_for(values),
         "values": _numbers(plans[objective.name].to_numpy("<f8")),
     }

@@ -11,8 +11,10 @@ import jinja2
 import numpy as np
 from markupsafe import Markup
 
+from islands.analysis.json_values import json_value
 from islands.store.folder import Folder
 from operators.arrays import Floats
+from problems.errors import counted
 
 REPORT = "report.html"
 
@@ -54,7 +56,9 @@ def save_page(page: str, folder: Folder, name: str = REPORT) -> Path | str:
 
 def as_json(data: Any) -> str:
     """JSON without a "<", so that no name can end the script element that holds it."""
-    return json.dumps(_plain(data), separators=(",", ":"), allow_nan=False).replace("<", r"\u003c")
+    return json.dumps(json_value(data), separators=(",", ":"), allow_nan=False).replace(
+        "<", r"\u003c"
+    )
 
 
 def figure(value: float | None, digits: int = 4) -> str:
@@ -95,10 +99,6 @@ def per_row(count: int, most: int) -> int:
     return math.ceil(count / math.ceil(count / most))
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def label(name: str) -> str:
     """An objective's name in running text."""
     return name.replace("_", " ")
@@ -108,14 +108,3 @@ def _joined(assets: Sequence[str], suffix: str) -> Markup:
     folder = resources.files(__package__) / "static"
     names = [name for name in assets if name.endswith(suffix)]
     return Markup("\n".join((folder / name).read_text("utf-8") for name in names))
-
-
-def _plain(value: Any) -> Any:
-    """What JSON can hold: lists for arrays, and null for a number that is not finite."""
-    if isinstance(value, Mapping):
-        return {key: _plain(member) for key, member in value.items()}
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, list | tuple):
-        return [_plain(member) for member in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -8,16 +8,16 @@ from typing import Any
 
 import pandas as pd
 
-from islands.analysis import picking
-from islands.analysis.conditions import TOLERANCE
+from islands.inputs.conditions import TOLERANCE
 from islands.reporting import search
 from islands.reporting.packing import in_order_of_interest, pack_plans
-from islands.reporting.page import REPORT, counted, decimals_for, render, save_page
-from islands.run import Run, load
+from islands.reporting.page import REPORT, decimals_for, render, save_page
+from islands.runs import choosing
+from islands.runs.run import Run, as_run
+from islands.runs.summary import summarise
 from islands.store.folder import Folder
 from islands.store.locations import is_uri
-from islands.summary import summarise
-from problems.errors import InputError
+from problems.errors import InputError, counted
 from problems.shop.model import Shop
 
 ASSETS = (
@@ -33,7 +33,7 @@ def report(
 
     `out` is a file or URI. By default it is report.html in the run's folder.
     """
-    run = run if isinstance(run, Run) else load(run)
+    run = as_run(run)
     folder, name = _place(run, out)
     return save_page(run_page(run), folder, name)
 
@@ -102,7 +102,7 @@ def _facts(shop: Shop | None) -> str:
 
 def _cards(run: Run, plans: pd.DataFrame, summary: dict[str, Any]) -> list[dict[str, Any]]:
     """For each objective: the recommended plan beside the best and worst, and the bound."""
-    short = picking.shortfalls(run.front, run.objectives)
+    short = choosing.shortfalls(run.front, run.objectives)
     row = run.front.index.get_loc(plans.index[0])
     today = (run.info.started_from or {}).get("values", {})
     cards = []

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from islands.analysis.indicators import Yardstick
-from islands.analysis.picking import minimised
 from islands.reporting.page import figure, label
-from islands.run import Run
+from islands.runs.choosing import minimised
+from islands.runs.run import Run
 
 MOMENTS = 30
 WORK_PER_MOMENT = 10_000_000

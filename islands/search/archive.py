@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from islands.algorithms.epoch import Guide
 from islands.search import saved
-from islands.search.epoch import Guide
 from islands.search.island import Delivery, Haul, IslandState
 from islands.search.migration import Migration
 from islands.search.recipe import Recipe

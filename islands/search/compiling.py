@@ -19,8 +19,8 @@ import numpy as np
 from numba.core import event
 
 from islands.algorithms.catalog import ALGORITHMS, algorithm_named
+from islands.algorithms.epoch import Epoch
 from islands.engines.cores import usable_cores
-from islands.search.epoch import Epoch
 from islands.search.recipe import Recipe
 from islands.search.rehearsal import (
     rehearse_algorithm,

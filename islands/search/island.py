@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from islands.algorithms.epoch import UNLIMITED, Epoch, Guide
 from islands.algorithms.protocol import State
-from islands.search.epoch import UNLIMITED, Epoch, Guide
 from islands.search.recipe import Recipe
 from islands.search.rehearsal import rehearse_algorithm
 from islands.search.sieve import Sieve

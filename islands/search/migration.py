@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from islands.search.epoch import Guide
+from islands.algorithms.epoch import Guide
 from islands.search.island import MIGRATION_STREAM, Delivery, Haul
 from islands.search.recipe import Recipe
 from islands.search.steering import Steering

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
-from islands.search.epoch import UNLIMITED
+from islands.algorithms.epoch import UNLIMITED
 from islands.search.island import Quota
 from islands.store.records import Leg
 

@@ -5,8 +5,8 @@ The command does so first, while Ray starts. The workers then find every kernel 
 
 import numpy as np
 
+from islands.algorithms.epoch import Epoch
 from islands.algorithms.protocol import Algorithm
-from islands.search.epoch import Epoch
 from islands.search.recipe import Recipe
 from islands.search.sieve import Sieve
 from islands.search.steering import Steering

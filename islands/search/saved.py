@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from islands.search.epoch import Guide
+from islands.algorithms.epoch import Guide
 from islands.search.island import Delivery, IslandState
 from islands.store.records import Ledger
 from operators.arrays import Array

@@ -6,7 +6,6 @@ from operators.arrays import Floats
 from operators.pareto_set import ParetoSet
 from operators.streams import new_stream, uniforms
 
-LONGEST = 60.0  # seconds that a run without a budget may take
 PATIENCE = 4.0  # seconds without gain, or as long as it took to reach the last gain if that is more
 GAIN = 5e-4  # of the objectives' ranges, on average over the directions
 DIRECTIONS = 48

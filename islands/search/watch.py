@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from islands.engines.protocol import Engine, LostError, Role, Worker
-from islands.settings import RecoverySettings
+from islands.inputs.settings import RecoverySettings
 from problems.errors import IslandsError
 
 log = logging.getLogger("islands")

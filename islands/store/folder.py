@@ -43,6 +43,11 @@ class Folder:
         return f"./{self.location}" if self.location.startswith("-") else public(self.location)
 
     @property
+    def place(self) -> Path | str:
+        """For programs: its path, or its URI without keys."""
+        return self.local or self.public
+
+    @property
     def address(self) -> str:
         """A location that means the same from any working folder."""
         return self.location if self.local is None else str(self.local)

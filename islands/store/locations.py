@@ -17,6 +17,11 @@ def is_uri(location: str) -> bool:
     return re.match(r"[a-zA-Z][a-zA-Z0-9+.-]+://", location) is not None
 
 
+def slug(name: str, most: int) -> str:
+    """A user's name as a part of a folder's."""
+    return re.sub(r"[^\w.+-]+", "-", name).strip("-.")[:most] or "unnamed"
+
+
 def shown(location: str) -> str:
     """For messages: without a URI's keys and options."""
     return public(location).partition("?")[0] if is_uri(location) else location

@@ -9,7 +9,7 @@ import pyarrow as pa
 from islands.store.checkpoints import Checkpoint, commit, read_checkpoint
 from islands.store.folder import UNFINISHED, Folder
 from islands.store.lock import WritingRight
-from islands.store.records import CLOSEST, FRONT, HISTORY, Ledger, Status, read_info
+from islands.store.records import CLOSEST, COMPLETE, FRONT, HISTORY, Ledger, Status, read_info
 from islands.store.snapshots import add_snapshot, drop_unlisted
 from islands.store.tables import history_table, plans_table, write_table
 from operators.arrays import Counts
@@ -61,7 +61,7 @@ class Recorder:
     ) -> None:
         began, folder, info, ledger = time.monotonic(), self._folder, self._info, checkpoint.ledger
         self._right.confirm(folder)
-        ledger.ended = status in ("finished", "infeasible")
+        ledger.ended = status in COMPLETE
         if status != "running":
             self._snapshot(ledger, front)
         plans = Plans.from_named(checkpoint.arrays, "front")

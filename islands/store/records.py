@@ -18,6 +18,7 @@ INFO, SHOP, FRONT, HISTORY = "run.json", "shop.json", "front.arrow", "history.ar
 CLOSEST, BOUNDS = "least_violating.arrow", "bounds.json"
 
 Status = Literal["running", "finished", "interrupted", "infeasible", "failed"]
+COMPLETE = ("finished", "infeasible")
 
 
 class Leg(BaseModel):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from islands.algorithms.catalog import algorithm_named
-from islands.question import question_of
-from islands.search.epoch import Epoch
+from islands.algorithms.epoch import Epoch
+from islands.inputs.question import question_of
 from operators.plans import Plans
 from operators.streams import new_stream
 from problems.errors import InputError

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from islands.algorithms.epoch import Epoch
 from islands.algorithms.relinking import Relinking, RelinkingSettings
-from islands.search.epoch import Epoch
 from operators.plans import Plans
 from operators.streams import new_stream
 from problems.errors import InputError

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import islands
+from islands.algorithms.epoch import Epoch
 from islands.algorithms.real_coding import RealCoding
-from islands.search.epoch import Epoch
 from operators.plans import Genomes
 from operators.streams import new_stream
 from problems.errors import InputError

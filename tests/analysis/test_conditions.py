@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from islands.analysis.conditions import Limit, parse_limits, parse_weights
+from islands.inputs.conditions import Limit, parse_limits, parse_weights
 from problems.errors import InputError
 
 NAMES = ["flow_time", "tool_cost"]

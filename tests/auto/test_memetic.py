@@ -10,9 +10,9 @@ import islands
 from islands.algorithms.auto import mix
 from islands.algorithms.catalog import algorithm_named
 from islands.algorithms.enumeration import Enumeration
+from islands.algorithms.epoch import Epoch
 from islands.algorithms.leads import ALONG_FRONT, FOR_ONE_GOAL, with_recent
 from islands.algorithms.prospector import LEADS
-from islands.search.epoch import Epoch
 from operators.plans import Plans
 from operators.streams import new_stream
 from problems.shop.generating import random_shop

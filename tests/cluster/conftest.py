@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from islands.engines.local_ray import _forget_token
+from islands.engines.on_ray.private import _forget_token
 from tests.cluster import hosts
 
 

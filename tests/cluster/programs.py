@@ -74,7 +74,7 @@ def check_spreading_and_reuse(engine):
 
 
 def check_sharing(engine):
-    with mock.patch("islands.engines.ray_pool.FEWEST_SINGLES", 1):
+    with mock.patch("islands.engines.on_ray.pool.FEWEST_SINGLES", 1):
         workers = [engine.launch("island", Probe) for _ in range(10)]
     calls = [[worker.call("hear", word) for word in range(20)] for worker in workers]
     assert all(each[-1].result(300) == list(range(20)) for each in calls)

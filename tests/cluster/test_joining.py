@@ -21,7 +21,7 @@ def test_islands_spread_claim_cores_share_and_leave_the_cluster_as_it_was(cluste
     )
     done = cluster.head.run(sys.executable, "program.py", GCS, bare.address)
     assert "all is well" in done.stdout, done.stderr
-    assert len(list(bare.disk.glob("cache/fms-islands/*/islands/solving.py"))) == 1
+    assert len(list(bare.disk.glob("cache/fms-islands/*/islands/interface.py"))) == 1
     cluster.kill(bare)
 
 

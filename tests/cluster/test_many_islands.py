@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import islands
-from islands.budget import Budget
-from islands.question import question_of
+from islands.inputs.budget import Budget
+from islands.inputs.question import question_of
 from islands.search.pace import Pace
 from islands.search.recipe import Recipe
 from islands.search.sieve import EPOCH_PLANS, Sieve

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import islands
-from islands.question import question_of
+from islands.inputs.question import question_of
 from operators.mutation import random_genomes
 from operators.streams import new_stream
 from problems.kinds import kind_named

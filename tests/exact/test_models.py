@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from islands.exact_solving import solve_exactly
+from islands.solving.exact import solve_exactly
 from problems.errors import InputError
 from problems.exact.whole_numbers import scale_for
 from problems.kinds import kind_named

@@ -4,8 +4,9 @@ import re
 
 import pytest
 
-from islands.analysis.picking import best_of_each, pick, shortfalls
+from islands.analysis.picking import pick
 from islands.reporting.run_page import report
+from islands.runs.choosing import best_of_each, shortfalls
 from tests.reporting.pages import drag, listed, small_run, traces, wait_for_plan
 
 

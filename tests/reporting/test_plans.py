@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.report import large_run
-from islands.evaluating import evaluate
+from islands.analysis.evaluating import evaluate
 from islands.reporting.run_page import report
 from problems.shop.reading import read_shop
 from problems.shop.writing import shop_document

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from islands.search.epoch import Epoch
+from islands.algorithms.epoch import Epoch
 from operators.halt import new_halt
 from operators.plans import Genomes, Plans
 from operators.streams import new_stream

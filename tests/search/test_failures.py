@@ -7,7 +7,7 @@ import pytest
 
 import islands
 from islands.algorithms.emoga import Emoga
-from islands.question import question_of
+from islands.inputs.question import question_of
 from islands.search.archive import Archive
 from islands.search.island import Brief, Island, Quota
 from islands.search.recipe import Recipe

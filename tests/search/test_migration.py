@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from islands.question import question_of
+from islands.inputs.question import question_of
 from islands.search.island import Haul
 from islands.search.migration import Migration
 from islands.search.recipe import Recipe

@@ -142,7 +142,7 @@ def test_a_run_interrupted_before_its_first_epoch_can_be_shown_and_resumed(solve
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(islands.Interrupted) as stopped:
-        patch.setattr("islands.conducting.session", interrupt)
+        patch.setattr("islands.solving.conducting.session", interrupt)
         solve()
     run = stopped.value.run
     assert (run.status, run.summary()["plans"], len(run.history)) == ("interrupted", 0, 0)

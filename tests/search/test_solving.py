@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import islands
+from islands.runs.rescoring import rescore
 from problems.shop.reading import read_shop
 from problems.shop.writing import shop_document
 from tests.fronts import front_of
@@ -48,7 +49,7 @@ def test_the_run_folder_keeps_the_contract(solve):
 def test_every_plan_is_feasible_undominated_and_confirmed_by_the_checker(solve, shop):
     run = solve(f"example:{shop}", algorithm="emoga,moma,rcga", islands=3, evaluations=6000)
     for _, row in run.front.iterrows():
-        assert run.rescore(row).violation == 0
+        assert rescore(run, row).violation == 0
     values = np.column_stack([o.sign * run.front[o.name] for o in run.objectives])
     assert all((values <= point).all(1).sum() == 1 for point in values)
     assert len(run.plan()) == len(run.shop.operations.names)
@@ -103,7 +104,7 @@ def test_with_no_feasible_plan_the_least_violating_one_is_kept_apart(solve):
     run = solve(crowded_shop(), evaluations=2000)
     assert run.status == "infeasible" and run.front.empty
     assert run.least_violating["violation"] == pytest.approx(0.2)
-    assert [breach.amount for breach in run.rescore(run.least_violating).breaches] == [2]
+    assert [breach.amount for breach in rescore(run, run.least_violating).breaches] == [2]
 
 
 def test_what_is_plainly_impossible_is_said_before_any_search(solve, tmp_path):

@@ -8,9 +8,9 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 import islands
-from islands.evaluating import evaluate
-from islands.exporting import export
-from islands.starting import starting_plans
+from islands.analysis.evaluating import evaluate
+from islands.analysis.exporting import export
+from islands.solving.starting import starting_plans
 from problems.errors import InputError
 from problems.kinds import KINDS
 from problems.shop.faults import ShopWarning

@@ -10,7 +10,7 @@ from typing import Any
 
 from ray.util import placement_group, placement_group_table, remove_placement_group
 
-from islands.engines.ray_actor import BUILD, Actor
+from islands.engines.on_ray.actor import BUILD, Actor
 
 _numbers = itertools.count()
 

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import pandas as pd
 from pydantic import BaseModel, ValidationError
 
-from islands.run import Run
+from islands.runs.run import Run
 from islands.store.folder import UNFINISHED, Folder
 from islands.store.records import SHOP
 from problems.errors import InputError
@@ -48,7 +48,7 @@ class Batches:
     @property
     def path(self) -> Path | str:
         """The folder, or its URI."""
-        return self.folder.local or self.folder.public
+        return self.folder.place
 
     @property
     def left(self) -> list[str]:
@@ -74,12 +74,13 @@ class Batches:
         rows = [(n, *step) for n, batch in enumerate(self.batches, 1) for step in batch.routing]
         return pd.DataFrame(rows, columns=["batch", "part", "operation", "machine"])
 
-    def save(self) -> None:
-        summary = _Summary(batches=self.batches, never_fit=self.never_fit, left=self.left)
-        cells: dict[Any, list[Any]] = self.routing().to_dict("list")
-        self.folder.write(SUMMARY, summary.model_dump_json(indent=1).encode())
-        self.folder.write(SHOP, shop_to_json(self.shop).encode())
-        self.folder.write(ROUTING, csv_bytes(cells))
+
+def save_batches(series: Batches) -> None:
+    summary = _Summary(batches=series.batches, never_fit=series.never_fit, left=series.left)
+    cells: dict[Any, list[Any]] = series.routing().to_dict("list")
+    series.folder.write(SUMMARY, summary.model_dump_json(indent=1).encode())
+    series.folder.write(SHOP, shop_to_json(series.shop).encode())
+    series.folder.write(ROUTING, csv_bytes(cells))
 
 
 def earlier_batches(folder: Folder, shop: Shop, continue_: bool) -> list[Batch]:

@@ -1,11 +1,16 @@
 """What there is to say about a run, as plain data. Each plan in it has been rescored."""
 
-from dataclasses import asdict
-from typing import Any
+from __future__ import annotations
 
-from islands.analysis.picking import balanced, best_of_each
-from islands.run import Run
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from islands.runs.choosing import balanced, best_of_each
+from islands.runs.rescoring import rescore
 from problems.kinds import kind_named
+
+if TYPE_CHECKING:
+    from islands.runs.run import Run
 
 
 def summarise(run: Run) -> dict[str, Any]:
@@ -31,7 +36,7 @@ def _chosen_plans(run: Run) -> dict[str, Any]:
 
     def described(position: int) -> dict[str, Any]:
         row = front.iloc[position]
-        run.rescore(row)
+        rescore(run, row)
         return {"plan": int(row["plan"]), **{o.name: float(row[o.name]) for o in objectives}}
 
     bests, middle = best_of_each(front, objectives), balanced(front, objectives)
@@ -71,7 +76,7 @@ def _least_violating(run: Run) -> dict[str, Any] | None:
     row = run.least_violating
     if row is None or len(run.front):
         return None
-    verdict = run.rescore(row)
+    verdict = rescore(run, row)
     return {
         "violation": float(row["violation"]),
         **{objective.name: float(row[objective.name]) for objective in run.objectives},

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from islands.algorithms.catalog import ALGORITHMS, OwnAlgorithms, deal, read_choice
-from islands.budget import Budget, Time, whole
-from islands.conducting import Conduct, ProgressCallback, StopRule
 from islands.engines import check_engine
-from islands.question import Question, question_of
-from islands.run import Run, load
+from islands.inputs.budget import MOST_ISLANDS, Budget, Time, whole
+from islands.inputs.question import Question, question_of
+from islands.runs.run import Run, load
 from islands.search.recipe import Recipe
+from islands.solving.conducting import Conduct, ProgressCallback, StopRule
 from islands.store.checkpoints import commit, read_checkpoint
 from islands.store.lock import writing
 from islands.store.records import Ledger, read_info, write_info
@@ -20,8 +20,6 @@ from problems.problem import Problem
 from problems.shop.writing import shop_to_json
 
 log = logging.getLogger("islands")
-
-MOST_ISLANDS = 4096
 
 
 def resume(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 import os
 from functools import cached_property
 from pathlib import Path
@@ -12,13 +11,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from islands.runs.choosing import balanced
+from islands.runs.rescoring import plan_in, rescore
+from islands.runs.summary import summarise
+from islands.store.bounds import recorded_bounds
 from islands.store.folder import Folder
+from islands.store.locations import is_uri
 from islands.store.lock import has_writer
-from islands.store.records import BOUNDS, CLOSEST, FRONT, HISTORY, SHOP, RunInfo, read_info
+from islands.store.records import CLOSEST, FRONT, HISTORY, INFO, SHOP, RunInfo, read_info
 from islands.store.snapshots import read_snapshots
 from islands.store.tables import history_table, plans_table, read_table
-from problems.errors import InputError, IslandsError
-from problems.kind import Plan, Verdict
+from problems.errors import InputError
 from problems.kinds import kind_named
 from problems.problem import Objective
 
@@ -39,7 +42,7 @@ class Run:
     @property
     def path(self) -> Path | str:
         """The folder, or its URI without any keys."""
-        return self.folder.local or self.folder.public
+        return self.folder.place
 
     @property
     def status(self) -> str:
@@ -104,26 +107,15 @@ class Run:
     @property
     def bounds(self) -> dict[str, float]:
         """By objective, the best value that any plan could have, where one is known."""
-        bounds, recorded = dict(self.info.bounds), self._recorded_bounds()
+        bounds, recorded = dict(self.info.bounds), recorded_bounds(self.folder)
         for objective in self.objectives:
             known = [bounds.get(objective.name), recorded.get(objective.name, {}).get("bound")]
             if values := [objective.sign * bound for bound in known if bound is not None]:
                 bounds[objective.name] = objective.sign * max(values)
         return bounds
 
-    def record_bound(self, objective: str, bound: float, proven: bool) -> None:
-        """Keep a bound from exact solving with the run, unless it already has a tighter one."""
-        recorded = self._recorded_bounds()
-        sign = next((each.sign for each in self.objectives if each.name == objective), None)
-        before = recorded.get(objective)
-        if sign is None or before is None or sign * bound >= sign * before["bound"]:
-            recorded[objective] = {"bound": bound, "proven": proven}
-            self.folder.write(BOUNDS, json.dumps(recorded, indent=1).encode())
-
     def summary(self) -> dict[str, Any]:
         """What `islands status --json` prints: the best plans, gaps and each island's share."""
-        from islands.summary import summarise
-
         return summarise(self)
 
     def plan(self, plan: int | None = None) -> pd.DataFrame:
@@ -132,41 +124,18 @@ class Run:
 
     def tables(self, plan: int | None = None) -> dict[str, pd.DataFrame]:
         """All tables of a plan in your own names, such as `routing` and `machines`."""
+        row = self._row(plan)
         if self.shop is None:
-            row = self._row(plan)
             halves = {"choices": "choice", "order": "item"}
             return {
                 half: pd.DataFrame({"position": range(len(row[half])), column: row[half]})
                 for half, column in halves.items()
                 if half in row
             }
-        return kind_named(self.shop.kind).tables(self.shop, self.shop_plan(plan))
-
-    def shop_plan(self, plan: int | None = None) -> Plan:
-        """A plan's lists, which the plain checker has confirmed."""
-        row = self._row(plan)
-        self.rescore(row)
-        return plan_in(row)
-
-    def rescore(self, row: pd.Series) -> Verdict | None:
-        """Hold a row of the front against the plain checker, which a shop has."""
-        if self.shop is None:
-            return None
-        verdict = kind_named(self.shop.kind).check(self.shop, plan_in(row))
-        faults = [] if "violation" in row else [breach.message for breach in verdict.breaches]
-        for name in (each.name for each in self.objectives if each.name in verdict.values):
-            stored, checked = row[name], verdict.values[name]
-            if "violation" not in row and not math.isclose(
-                stored, checked, rel_tol=1e-7, abs_tol=1e-7
-            ):
-                faults.append(f"{name} is {checked}, not {stored}")
-        if faults:
-            raise IslandsError(f"plan {row['plan']} of {self.folder} fails its check: {faults[0]}.")
-        return verdict
+        rescore(self, row)
+        return kind_named(self.shop.kind).tables(self.shop, plan_in(row))
 
     def _row(self, plan: int | None) -> pd.Series:
-        from islands.analysis.picking import balanced
-
         if plan is None:
             return self.front.iloc[balanced(self.front, self.objectives)]
         rows = np.flatnonzero(self.front["plan"] == plan)
@@ -184,14 +153,6 @@ class Run:
         frame: pd.DataFrame = table.to_pandas()
         return frame
 
-    def _recorded_bounds(self) -> dict[str, Any]:
-        try:
-            return dict(json.loads(self.folder.read(BOUNDS)))
-        except FileNotFoundError:
-            return {}
-        except ValueError:
-            raise InputError(f"{self.folder}/{BOUNDS} is damaged. Remove it.") from None
-
 
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C or SIGTERM has ended the search. `run` holds what was saved, and can be resumed."""
@@ -201,12 +162,19 @@ class Interrupted(KeyboardInterrupt):
         self.run = run
 
 
-def plan_in(row: pd.Series) -> Plan:
-    """The lists of a row of the front."""
-    types = {"machine": np.int32, "inspect": np.bool_, "start": np.float64, "order": np.int32}
-    return Plan(**{name: np.array(row[name], kind) for name, kind in types.items() if name in row})
-
-
 def load(run: Run | str | os.PathLike[str]) -> Run:
     """Open a finished or running run, from its folder or URI."""
     return Run(run.folder if isinstance(run, Run) else Folder(run))
+
+
+def as_run(run: Run | str | os.PathLike[str]) -> Run:
+    """Unlike `load`, it keeps what a Run has read already."""
+    return run if isinstance(run, Run) else load(run)
+
+
+def run_in(source: object) -> Run | None:
+    """The run that a source is or names, where it could also be a shop or a plan."""
+    if isinstance(source, str | os.PathLike):
+        path = os.path.expanduser(source)  # noqa: PTH111 (unlike Path's, these never raise)
+        return load(source) if is_uri(path) or os.path.isfile(f"{path}/{INFO}") else None  # noqa: PTH113
+    return source if isinstance(source, Run) else None

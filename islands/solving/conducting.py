@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 from islands.engines import session
 from islands.engines.threads import ThreadWorker
-from islands.interruption import Interruption
-from islands.run import Interrupted, Run
+from islands.runs.run import Interrupted, Run
 from islands.search.archive import Progress
 from islands.search.compiling import Compiler
 from islands.search.coordinator import Coordinator
 from islands.search.recipe import Recipe
 from islands.search.watch import StopRequestedError
+from islands.solving.interruption import Interruption
 from islands.store.folder import Folder
 from islands.store.lock import WritingRight
 from islands.store.records import Status, read_info, write_info

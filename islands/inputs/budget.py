@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from datetime import timedelta
 from decimal import Decimal
 
-from islands.search.stagnation import LONGEST
 from islands.store.records import Ledger, Leg
 from problems.errors import InputError
 
 Time = float | str | timedelta
 UNITS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
-MOST_EVALUATIONS = 10**18
+MOST_EVALUATIONS, MOST_ISLANDS = 10**18, 4096
+LONGEST = 60.0  # seconds that a run without a budget may take
 
 
 @dataclass(frozen=True)

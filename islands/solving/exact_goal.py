@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from islands.analysis.conditions import TOLERANCE, Limit, parse_limits, parse_weights
+from islands.inputs.conditions import TOLERANCE, Limit, parse_limits, parse_weights
 from problems.errors import InputError
 from problems.kinds import kind_named
 from problems.problem import Objective

@@ -13,8 +13,8 @@ from unittest import mock
 
 import psutil
 
-from islands.engines import sweeper
 from islands.engines.cores import usable_cores
+from islands.engines.on_ray import sweeper
 from problems.errors import IslandsError
 
 log = logging.getLogger("islands")

@@ -8,11 +8,11 @@ from concurrent.futures import wait
 
 from ray import cloudpickle
 
+from islands.engines.on_ray.actor import LEAVE, Actor
+from islands.engines.on_ray.guest import Claim, Guest
+from islands.engines.on_ray.nodes import Nodes
+from islands.engines.on_ray.pool import Pool
 from islands.engines.protocol import Role
-from islands.engines.ray_actor import LEAVE, Actor
-from islands.engines.ray_guest import Claim, Guest
-from islands.engines.ray_nodes import Nodes
-from islands.engines.ray_pool import Pool
 from problems.errors import InputError
 
 log = logging.getLogger("islands")

@@ -35,15 +35,11 @@ class ArchiveSettings(_Group):
 
 
 class CheckpointSettings(_Group):
-    interval: float = Field(
-        default=5.0, ge=0
-    )  # seconds; 0 saves at every epoch, whatever that costs
+    interval: float = Field(default=5.0, ge=0)  # seconds; 0 saves at every epoch
 
 
 class RecoverySettings(_Group):
-    timeout: float | None = Field(
-        default=None, gt=0
-    )  # seconds of silence after which a worker has hung
+    timeout: float | None = Field(default=None, gt=0)  # seconds of silence that mean a hang
     attempts: int = Field(default=5, ge=1)  # failures in a row that end the run
 
 

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from islands.analysis.conditions import parse_weights
-from islands.analysis.picking import minimised
-from islands.batch_records import Batch, Batches, earlier_batches
 from islands.engines import check_engine, session
-from islands.founding import folder_named_after
-from islands.question import question_of
-from islands.run import Run
-from islands.settings import split_off_shop
-from islands.solving import solve
+from islands.inputs.conditions import parse_weights
+from islands.inputs.question import question_of
+from islands.inputs.settings import split_off_shop
+from islands.runs.choosing import minimised, paper_fitness
+from islands.runs.run import Run
+from islands.solving.batch_records import Batch, Batches, earlier_batches, save_batches
+from islands.solving.founding import folder_named_after
+from islands.solving.solving import solve
 from islands.store.folder import Folder
 from problems.errors import InputError
 from problems.loading import KIND
@@ -55,8 +55,6 @@ def plan_batches(
     """
     check_engine(engine, address)
     of_shop, of_search = split_off_shop(settings or {})
-    if isinstance(objectives, str):
-        objectives = [name.strip() for name in objectives.split(",")]
     extras = options.get("extras", ())
     question = question_of(shop, kind=kind, objectives=objectives, settings=of_shop, extras=extras)
     shop, names = question.shop, [objective.name for objective in question.objectives]
@@ -74,7 +72,7 @@ def plan_batches(
     try:
         with session(engine, address):
             while batches.left:
-                batches.save()
+                save_batches(batches)
                 start = None if batches.batches else start_from
                 batch = _next_batch(batches, names, weighed, options | {"start_from": start})
                 if batch is None:
@@ -84,7 +82,7 @@ def plan_batches(
         log.warning("Interrupted. To go on, add --continue and --out with the folder %s.", folder)
         raise
     finally:
-        batches.save()
+        save_batches(batches)
     return batches
 
 
@@ -128,9 +126,8 @@ def _fittest(run: Run, shop: Shop, weights: dict[str, float]) -> int | None:
         return None
     objectives = tuple(each for each in run.objectives if each.name in weights)
     factors = np.array([weights[each.name] for each in objectives])
-    scales = KIND.problem(shop, objectives).paper_scales()
-    costs = (minimised(front, objectives) * factors / scales).sum(axis=1)
-    return int(front["plan"].iloc[np.where(making, costs, np.inf).argmin()])
+    fitness = paper_fitness(minimised(front, objectives), KIND.problem(shop, objectives), factors)
+    return int(front["plan"].iloc[np.where(making, fitness, -np.inf).argmax()])
 
 
 def _with_parts(shop: Shop, parts: Collection[str], name: str) -> Shop:

@@ -11,7 +11,7 @@ from unittest import mock
 
 import ray
 
-from islands.engines.local_ray import local_ray, own_handlers_kept
+from islands.engines.on_ray.private import local_ray, own_handlers_kept
 from problems.errors import InputError, IslandsError
 
 PATIENCE = 5.0  # seconds for an answer

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from islands.analysis.picking import balanced
-from islands.run import Run, load, plan_in
+from islands.runs.choosing import balanced
+from islands.runs.rescoring import plan_in
+from islands.runs.run import Run, as_run
 from problems.errors import InputError, NoPlanError, unknown
 from problems.shop import limits
 from problems.shop.faults import Place, quoted
@@ -45,7 +46,7 @@ def export(
     check_destination(file, overwrite)
     if routings and plan is not None:
         raise InputError("--routings is for the whole front. Leave it out, or leave out --plan.")
-    run = run if isinstance(run, Run) else load(run)
+    run = as_run(run)
     if not len(run.front):
         raise NoPlanError("the run has no feasible plan to export.")
     about, frames = _front(run, routings) if plan is None else _plan(run, plan)

@@ -2,21 +2,20 @@
 
 import logging
 import math
-import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from time import monotonic
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from islands.budget import Time, seconds_of, whole
-from islands.exact_goal import Goal, closed_range, goal_of
-from islands.run import Run, load, plan_in
-from islands.starting import starting_plans
-from islands.store.folder import is_uri
-from islands.store.records import INFO
+from islands.inputs.budget import Time, seconds_of, whole
+from islands.runs.rescoring import plan_in
+from islands.runs.run import Run, run_in
+from islands.solving.exact_goal import Goal, closed_range, goal_of
+from islands.solving.starting import starting_plans
+from islands.store.bounds import record_bound
 from problems.errors import InputError, IslandsError, NoPlanError
 from problems.kind import Plan
 from problems.kinds import kind_named
@@ -42,7 +41,7 @@ class ExactResult:
     bound: float | None  # no plan within the limits is better than this
     values: dict[str, float]  # every objective of the plan, from the plain checker
     seconds: float
-    shop_plan: Plan | None
+    _plan: Plan | None = field(repr=False)
 
     @property
     def proven(self) -> bool:
@@ -63,9 +62,9 @@ class ExactResult:
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """All tables of the plan in your own names, such as `routing` and `machines`."""
-        if self.shop_plan is None:
+        if self._plan is None:
             raise NoPlanError(f"there is no plan: the status is {self.status}.")
-        return kind_named(self.shop.kind).tables(self.shop, self.shop_plan)
+        return kind_named(self.shop.kind).tables(self.shop, self._plan)
 
 
 class ExactInterrupted(KeyboardInterrupt):
@@ -111,12 +110,12 @@ def solve_exactly(
     began, seconds = monotonic(), seconds_of(time)
     seed = whole("seed", seed, 0, 2**64 - 1)
     workers = None if workers is None else whole("workers", workers, 1, 1024)
-    if given := _run_in(shop):
+    if given := run_in(shop):
         if given.shop is None:
             raise InputError("exact solving needs a shop, and that run is of your own problem.")
         shop, start_from = given.shop, given if start_from is None else start_from
     shop = read_shop(shop, kind=kind, settings=settings)
-    run = _run_in(start_from)
+    run = run_in(start_from)
     twin = run if run and run.shop and shop_to_json(run.shop) == shop_to_json(shop) else None
     if run and not twin:
         log.warning("%s is a run of another shop, so no bound is recorded with it.", run.folder)
@@ -137,17 +136,10 @@ def solve_exactly(
     result = _checked(shop, goal, outcome, start, monotonic() - began)
     if twin and result.bound is not None:
         # Only the label of a plain objective is its name, so no other bound is taken for its own.
-        twin.record_bound(goal.label, result.bound, result.proven)
+        record_bound(twin.folder, goal.label, goal.objective.sign, result.bound, result.proven)
     if outcome.interrupted:
         raise ExactInterrupted(result)
     return result
-
-
-def _run_in(source: Any) -> Run | None:
-    if isinstance(source, str | os.PathLike):
-        path = os.path.expanduser(source)  # noqa: PTH111 (unlike Path's, these never raise)
-        return load(source) if is_uri(path) or os.path.isfile(f"{path}/{INFO}") else None  # noqa: PTH113
-    return source if isinstance(source, Run) else None
 
 
 def _best_start(shop: Shop, goal: Goal, source: Any, twin: Run | None) -> Plan | None:
@@ -206,5 +198,5 @@ def _checked(
         bound=None if bound is None else goal.value(min(bound, cost)),
         values=verdict.values,
         seconds=seconds,
-        shop_plan=plan,
+        _plan=plan,
     )

@@ -5,8 +5,8 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
-from islands.engines.ray_joining import connected, refuse_another
-from islands.engines.ray_placing import RayEngine
+from islands.engines.on_ray.joining import connected, refuse_another
+from islands.engines.on_ray.placing import RayEngine
 
 
 class _Session:

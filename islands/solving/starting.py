@@ -1,17 +1,20 @@
 """Plans to start a search from: today's plan, or an earlier run's, fitted to the shop as it is."""
 
-import os
+import math
 from typing import Any
 
 import numpy as np
 
-from islands.analysis.picking import balanced, best_of_each, shortfalls, spread_out
-from islands.run import Run, load, plan_in
+from islands.runs.choosing import balanced, best_of_each, shortfalls, spread_out
+from islands.runs.rescoring import plan_in, rescore
+from islands.runs.run import Run, run_in
+from operators.plans import Genomes
 from problems.alternatives import alternatives_of
 from problems.errors import InputError
-from problems.kind import Plan
+from problems.kind import Plan, ShopProblem
+from problems.kinds import kind_named
+from problems.problem import Problem
 from problems.shop.faults import Place
-from problems.shop.forms.text import user_path
 from problems.shop.matching import Rows, find_machines, find_operations, note_changes, read_plans
 from problems.shop.model import Shop
 
@@ -24,19 +27,34 @@ def starting_plans(source: Any, shop: Shop) -> list[Plan]:
     An operation that is new has machine -1 and start NaN. One whose machine is gone, or can no
     longer do it, has machine -1 and keeps its start. A run gives a spread, the balanced plan first.
     """
-    if _names_run(source):
-        source = load(source)
-    if isinstance(source, Run):
-        plans = _run_plans(source, shop)
+    if run := run_in(source):
+        plans = _run_plans(run, shop)
     else:
         plans = list(read_plans(source, shop, strict=False).values())[:MOST_PLANS]
     return [_possible(plan, shop) for plan in plans]
 
 
-def _names_run(source: Any) -> bool:
-    if not isinstance(source, str | os.PathLike):
-        return False
-    return "://" in os.fspath(source) or (user_path(source) / "run.json").is_file()
+def starting_genomes(source: Any, problem: Problem) -> tuple[Genomes, dict[str, Any]]:
+    """The genomes of `--start-from`, and how its first plan fares in the shop as it is now."""
+    if not isinstance(problem, ShopProblem):
+        raise InputError("only a shop can start from a plan or an earlier run.")
+    shop, kind = problem.shop, kind_named(problem.shop.kind)
+    plans = starting_plans(source, shop)
+    genomes = Genomes.join([problem.encode(plan) for plan in plans])
+    today = plans[0]
+    is_whole = today.start is None or not np.isnan(today.start).any()
+    verdict = kind.check(shop, today) if is_whole else None
+    mended = verdict is None or bool(verdict.breaches)
+    if verdict is None or mended:
+        [kept] = problem.decode(genomes.take([0]))
+        pairs = zip(kept[:3], today[:3], strict=True)
+        mended = verdict is None or any(np.any(ours != theirs) for ours, theirs in pairs)
+        verdict = kind.check(shop, kept)
+    return genomes, {
+        "values": {name: value for name, value in verdict.values.items() if math.isfinite(value)},
+        "breaches": [breach.message for breach in verdict.breaches],
+        "mended": mended,
+    }
 
 
 def _possible(plan: Plan, shop: Shop) -> Plan:
@@ -51,7 +69,7 @@ def _run_plans(run: Run, shop: Shop) -> list[Plan]:
     if not len(run.front):
         raise InputError(f"{place}: that run has no plan to start from.")
     rows = [run.front.iloc[row] for row in _spread(run)]
-    run.rescore(rows[0])  # A front that does not belong to its shop shows in any one plan.
+    rescore(run, rows[0])  # A front that does not belong to its shop shows in any one plan.
     plans = [plan_in(row) for row in rows]
     parts = [old.parts.names[part] for part in old.operations.part]
     operation = find_operations(shop, parts, old.operations.names)

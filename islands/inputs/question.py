@@ -51,13 +51,15 @@ def question_of(
     source: Any,
     *,
     kind: str | None = None,
-    objectives: Sequence[str] | None = None,
+    objectives: str | Sequence[str] | None = None,
     settings: Mapping[str, Any] | None = None,
     extras: Sequence[Any] = (),
 ) -> Question:
     """Read what `solve` was given. `settings` overrides rows of the shop's settings table."""
     from problems.shop.reading import read_shop
 
+    if isinstance(objectives, str):
+        objectives = [name.strip() for name in objectives.split(",")]
     if callable(source) or isinstance(source, CustomProblem) or is_reference(source):
         from problems.custom.questions import OwnQuestion
 

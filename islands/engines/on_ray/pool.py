@@ -5,7 +5,7 @@ from functools import cached_property
 import ray
 
 from islands.engines import shipping
-from islands.engines.ray_actor import Actor, Code, Title
+from islands.engines.on_ray.actor import Actor, Code, Title
 
 #: A node gives this many islands a process each even with fewer cores. Further ones share
 #: processes, or a node that inherits the islands of lost ones would run out of memory.

@@ -6,18 +6,19 @@ import secrets
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from islands.algorithms.catalog import OwnAlgorithms, algorithm_named, deal, read_choice
-from islands.budget import Budget, Time, whole
-from islands.conducting import Conduct, ProgressCallback, StopRule
+from islands.algorithms.catalog import deal, read_choice
 from islands.engines import check_engine, joins_cluster, session
 from islands.engines.cores import usable_cores
-from islands.founding import folder_named_after, refuse_occupied, starting_genomes
-from islands.question import Question, question_of, refuse_impossible
-from islands.resuming import MOST_ISLANDS, continue_run
-from islands.run import Run
+from islands.inputs.budget import MOST_ISLANDS, Budget, Time, whole
+from islands.inputs.question import question_of, refuse_impossible
+from islands.inputs.settings import split_off_shop
+from islands.runs.run import Run
 from islands.search.recipe import Recipe
 from islands.search.saved import start_arrays
-from islands.settings import resolve, split_off_shop
+from islands.solving.conducting import Conduct, ProgressCallback, StopRule
+from islands.solving.founding import folder_named_after, refuse_occupied
+from islands.solving.resuming import continue_run
+from islands.solving.starting import starting_genomes
 from islands.store.checkpoints import Checkpoint, commit
 from islands.store.folder import Folder
 from islands.store.lock import writing
@@ -78,8 +79,6 @@ def solve(
     islands = None if islands is None else whole("islands", islands, 1, MOST_ISLANDS)
     seed = None if seed is None else whole("seed", seed, 0, 2**64 - 1)
     names, own = read_choice(algorithm)
-    if isinstance(objectives, str):
-        objectives = [name.strip() for name in objectives.split(",")]
     of_shop, of_search = split_off_shop(settings or {})
     question = question_of(shop, kind=kind, objectives=objectives, settings=of_shop, extras=extras)
     refuse_impossible(question)
@@ -99,7 +98,9 @@ def solve(
         if joins_cluster(engine, address):
             cores = stack.enter_context(session(engine, address)).cores
         count = islands or min(max(cores, len(names)), MOST_ISLANDS)
-        recipe = _recipe(question, problem, deal(names, problem, count), own, of_search, seed)
+        seed = secrets.randbelow(10**6) if seed is None else seed
+        recipe = Recipe(question, tuple(deal(names, problem, count)), count, {}, seed, own)
+        recipe = recipe.with_settings(of_search, problem)
         info = _first_info(recipe, problem, names, engine)
         info.started_from = today
         ledger = Ledger(
@@ -116,24 +117,6 @@ def solve(
         commit(folder, info, Checkpoint(ledger, start_arrays(starts)))
         conduct.search(recipe, problem, folder, right)
     return Run(folder)
-
-
-def _recipe(
-    question: Question,
-    problem: Problem,
-    algorithms: list[str],
-    own: OwnAlgorithms,
-    settings: Mapping[str, Any],
-    seed: int | None,
-) -> Recipe:
-    models = {name: algorithm_named(name, own).Settings for name in algorithms}
-    seed = secrets.randbelow(10**6) if seed is None else seed
-    recipe = Recipe(
-        question, tuple(algorithms), len(algorithms), resolve(settings, models), seed, own
-    )
-    for name in models:  # an algorithm refuses settings that do not suit the problem
-        recipe.algorithm(algorithms.index(name), problem)
-    return recipe
 
 
 def _first_info(recipe: Recipe, problem: Problem, names: list[str], engine: str) -> RunInfo:

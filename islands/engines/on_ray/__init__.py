@@ -1,0 +1,1 @@
+"""The Ray engine: finding or starting a Ray, and placing islands in its actors."""

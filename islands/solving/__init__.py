@@ -1,0 +1,1 @@
+"""What makes plans: solve, resume, batch after batch, and exact solving."""
