@@ -10,8 +10,8 @@ from problems.errors import InputError
 from problems.kind import Breach, Plan
 from problems.kinds import kind_named
 from problems.shop.faults import quoted
-from problems.shop.matching import read_plans
 from problems.shop.model import Shop
+from problems.shop.plans.matching import read_plans
 from problems.shop.reading import ShopSource, read_shop
 
 if TYPE_CHECKING:

@@ -15,10 +15,10 @@ from islands.runs.run import Run, as_run
 from problems.errors import InputError, NoPlanError, unknown
 from problems.shop import limits
 from problems.shop.faults import Place, quoted
-from problems.shop.forms.text import user_path
 from problems.shop.output.delimited import csv_bytes
 from problems.shop.output.files import check_free, is_folder, write_files
-from problems.shop.routings import ROUTING
+from problems.shop.paths import user_path
+from problems.shop.plans.routings import ROUTING
 from problems.shop.schema import FORMAT_VERSION
 from problems.shop.writing import Cells, document_to_json, plain, records
 

@@ -19,7 +19,7 @@ from islands.store.snapshots import SNAPSHOTS
 from problems.custom.importing import import_named, is_reference
 from problems.custom.packing import uninstalled_modules
 from problems.errors import InputError
-from problems.shop.forms.text import user_path
+from problems.shop.paths import user_path
 
 ENTRY, COURIER = "islands_job.py", "islands_courier.py"
 LEFT_BEHIND = ("__pycache__", CHECKPOINTS, SNAPSHOTS)

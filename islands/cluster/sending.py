@@ -25,7 +25,7 @@ from islands.solving.founding import folder_named_after, refuse_occupied
 from islands.store.folder import Folder
 from islands.store.locations import is_uri, public
 from problems.errors import InputError
-from problems.shop.forms.text import user_path
+from problems.shop.paths import user_path
 
 log = logging.getLogger("islands")
 

@@ -15,8 +15,14 @@ from problems.kind import Plan, ShopProblem
 from problems.kinds import kind_named
 from problems.problem import Problem
 from problems.shop.faults import Place
-from problems.shop.matching import Rows, find_machines, find_operations, note_changes, read_plans
 from problems.shop.model import Shop
+from problems.shop.plans.matching import (
+    Rows,
+    find_machines,
+    find_operations,
+    note_changes,
+    read_plans,
+)
 
 MOST_PLANS = 100
 

@@ -7,15 +7,16 @@ from typing import Any
 
 from problems.errors import InputError, suggestion
 from problems.examples import example_names, example_path
-from problems.shop.building import build_shop
-from problems.shop.cells import BadCell, as_name
+from problems.shop.checks.building import build_shop
 from problems.shop.faults import Faults, Place, printable
 from problems.shop.forms import delimited, workbooks
 from problems.shop.forms.job_shops import is_job_shop, job_shop_tables
 from problems.shop.forms.records import document_tables, parse_json
-from problems.shop.forms.text import decode, read_bytes, user_path
+from problems.shop.forms.text import decode, read_bytes
 from problems.shop.model import Shop
-from problems.shop.table import Table
+from problems.shop.paths import user_path
+from problems.shop.raw.cells import BadCell, as_name
+from problems.shop.raw.table import Table
 from problems.shop.writing import shop_document
 
 ShopSource = Shop | str | os.PathLike[str] | Mapping[str, Any]

@@ -8,10 +8,10 @@ from problems.errors import InputError
 from problems.shop.faults import Place
 from problems.shop.forms.delimited import csv_files
 from problems.shop.forms.naming import table_named
-from problems.shop.forms.text import user_path
 from problems.shop.model import Settings, Shop
 from problems.shop.output.delimited import csv_bytes
 from problems.shop.output.files import is_folder, write_files
+from problems.shop.paths import user_path
 from problems.shop.schema import SETTING_NOTES, TABLES
 from problems.shop.writing import Cells, plain, shop_settings, shop_tables, shop_to_json
 

@@ -1,7 +1,9 @@
 """The tables of a shop and their columns: what each holds, and what it means to a planner."""
 
 from collections.abc import Mapping
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
+
+from problems.shop.faults import quoted
 
 FORMAT_VERSION = 1
 
@@ -91,3 +93,20 @@ SETTING_NOTES = {
     "setup_mode": "attached: a setup waits for the part. detached: it may be done ahead.",
     "interplant_time": "The time for a trip between plants that transport does not list.",
 }
+#: These settings say how to read the files, and are no part of the shop.
+READING_SETTINGS = ("decimal_mark", "format_version")
+KNOWN_SETTINGS = (*SETTING_NOTES, *READING_SETTINGS)
+
+
+def required(layout: Layout) -> list[str]:
+    return [name for name, column in layout.items() if column.required]
+
+
+def version_fault(version: Any) -> str | None:
+    """Why a file of this `format_version` cannot be read, if it cannot."""
+    if str(version) in (str(FORMAT_VERSION), f"{FORMAT_VERSION}.0"):
+        return None
+    return (
+        f"format_version is {quoted(version)}, but this release reads version {FORMAT_VERSION}. "
+        "If the file is from a newer release, upgrade fms-islands."
+    )

@@ -8,8 +8,8 @@ import random
 import pytest
 
 from problems.errors import InputError
-from problems.shop.matching import read_plans
 from problems.shop.overview import overview
+from problems.shop.plans.matching import read_plans
 from problems.shop.reading import read_shop
 from problems.shop.starters import starter_shop
 from problems.shop.writing import shop_document, shop_to_json

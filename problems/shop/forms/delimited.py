@@ -15,8 +15,8 @@ from problems.shop.forms.grid import Grid
 from problems.shop.forms.headers import find_header, grid_table
 from problems.shop.forms.naming import name_tables
 from problems.shop.forms.text import decode, is_legacy, read_bytes
-from problems.shop.schema import TABLES, Layout
-from problems.shop.table import Table, check_size
+from problems.shop.raw.table import Table, check_size
+from problems.shop.schema import TABLES, Layout, required
 
 SUFFIXES = (".csv", ".tsv", ".tab", ".txt")
 SEPARATORS = ",;\t|"
@@ -96,7 +96,7 @@ def _fit(text: str, separator: str, layout: Layout) -> tuple[int, int, int]:
         return 0, 0, 0
     top, score = find_header(rows, layout)
     widths = Counter(len(row) for row in rows[top:] if len(row) > 1)
-    if score and len(rows[top]) == 1 and sum(column.required for column in layout.values()) == 1:
+    if score and len(rows[top]) == 1 and len(required(layout)) == 1:
         return score, -widths.total(), 0  # A table of one column is best not split at all.
     width, count = widths.most_common(1)[0] if widths else (0, 0)
     return score if widths else 0, count, width

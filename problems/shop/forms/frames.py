@@ -10,8 +10,8 @@ from problems.errors import InputError
 from problems.shop.faults import Faults, Place
 from problems.shop.forms.grid import Grid
 from problems.shop.forms.headers import grid_table
+from problems.shop.raw.table import Table, check_size, recognise
 from problems.shop.schema import TABLES, Layout
-from problems.shop.table import Table, check_size, recognise
 
 
 def frame_table(content: Any, layout: Layout, place: Place, faults: Faults) -> Table:

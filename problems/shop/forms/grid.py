@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from problems.shop.cells import is_blank
 from problems.shop.faults import Place
+from problems.shop.raw.cells import is_blank
 
 Row = Sequence[Any]
 
@@ -25,6 +25,10 @@ class Grid:
         if not all(map(is_blank, row)):
             self.rows.append(row)
             self.numbers.append(number)
+
+
+def cell_at(row: Row, at: int) -> Any:
+    return row[at] if at < len(row) else None
 
 
 def filled_cells(row: Row) -> list[int]:

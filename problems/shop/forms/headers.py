@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 from itertools import islice
 
-from problems.shop.cells import is_blank
 from problems.shop.faults import Faults
-from problems.shop.forms.grid import Grid, Row, filled_cells
+from problems.shop.forms.grid import Grid, Row, cell_at, filled_cells
 from problems.shop.forms.matrix import matrix_table
 from problems.shop.limits import TITLE_ROWS
-from problems.shop.schema import TABLES, Layout
-from problems.shop.settings import KNOWN
-from problems.shop.table import Table, match_headers, recognise
+from problems.shop.raw.cells import is_blank
+from problems.shop.raw.table import Table, match_headers, recognise
+from problems.shop.schema import KNOWN_SETTINGS, TABLES, Layout, required
 
 
 def known_headers(row: Row, layout: Layout) -> int:
@@ -37,24 +36,23 @@ def grid_table(grid: Grid, layout: Layout, faults: Faults) -> Table:
         return matrix
     if layout is TABLES["settings"] and score < 2 and (bare := _bare_settings(grid)):
         return bare
+    wanted = ", ".join(required(layout))
     if not score:
         if grid.rows:
-            wanted = ", ".join(name for name, column in layout.items() if column.required)
             cause = f"no header was found. Put a row above the data that names: {wanted}."
             faults.add(grid.place, grid.numbers[0], cause)
         return Table(grid.place, layout, {}, [])
     header = ["" if is_blank(cell) else cell for cell in grid.rows[position]]
     positions, extras = match_headers(header, layout, grid.place, grid.numbers[position], faults)
     rows, numbers = _body(grid, position, list(positions.values()), faults)
-    if not rows and score < sum(column.required for column in layout.values()):
-        wanted = ", ".join(name for name, column in layout.items() if column.required)
+    if not rows and score < len(required(layout)):
         faults.add(grid.place, grid.numbers[position], f"the header must name: {wanted}.")
     columns = {name: _column(rows, at) for name, at in positions.items()}
     return Table(grid.place, layout, columns, numbers, True, grid.point, extras=extras)
 
 
 def _column(rows: Sequence[Row], at: int) -> Row:
-    return [row[at] if at < len(row) else None for row in rows]
+    return [cell_at(row, at) for row in rows]
 
 
 def _body(grid: Grid, top: int, used: list[int], faults: Faults) -> tuple[list[Row], list[int]]:
@@ -82,12 +80,12 @@ def _bare_settings(grid: Grid) -> Table | None:
     """Settings without the usual header: a name and a value in each row, or names over values."""
     for top, row in enumerate(grid.rows[:TITLE_ROWS]):
         filled = filled_cells(row)
-        if not recognise(row[filled[0]], KNOWN):
+        if not recognise(row[filled[0]], KNOWN_SETTINGS):
             continue
-        across = len(filled) > 1 and recognise(row[filled[1]], KNOWN)
+        across = len(filled) > 1 and recognise(row[filled[1]], KNOWN_SETTINGS)
         if len(grid.rows) == top + 2 and (across or len(row) == len(grid.rows[-1]) == 1):
             names = [row[at] for at in filled]
-            values = [_column(grid.rows[-1:], at)[0] for at in filled]
+            values = [cell_at(grid.rows[-1], at) for at in filled]
             columns: dict[str, Row] = {"setting": names, "value": values}
             numbers = [grid.numbers[-1]] * len(filled)
         elif len(filled) > 1 and recognise(row[filled[1]], ["value"]):

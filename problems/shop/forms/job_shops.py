@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 from problems.errors import InputError
 from problems.shop import limits
 from problems.shop.faults import Faults, Place, quoted
+from problems.shop.raw.table import Table, check_size, settings_table
 from problems.shop.schema import TABLES
-from problems.shop.settings import settings_table
-from problems.shop.table import Table, check_size
 
 WHOLE = re.compile(r"[0-9]{1,15}(\.0*)?")
 HEADER = re.compile(r"[0-9]+(\.0*)?\s+[0-9]")

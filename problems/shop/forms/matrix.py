@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from problems.shop import limits
-from problems.shop.cells import is_blank
 from problems.shop.faults import Faults, quoted
-from problems.shop.forms.grid import Grid, Row, filled_cells
-from problems.shop.numerals import readings
+from problems.shop.forms.grid import Grid, Row, cell_at, filled_cells
+from problems.shop.raw.cells import is_blank
+from problems.shop.raw.numerals import readings
+from problems.shop.raw.table import Table, check_size
 from problems.shop.schema import TABLES
-from problems.shop.table import Table, check_size
 
 NO_TRIP = ("-", "–", "—", "x", "X")
 #: A corner that says that the rows are where the trips end.
@@ -31,12 +31,12 @@ def matrix_table(grid: Grid, faults: Faults) -> Table | None:
     for number, row in zip(grid.numbers[top + 1 :], body, strict=True):
         for at in filled_cells(row):
             if at in targets and str(row[at]).strip() not in NO_TRIP:
-                trips.append((number, _cell(row, side), targets[at], row[at]))
-            elif at != side and is_blank(_cell(header, at)):
+                trips.append((number, cell_at(row, side), targets[at], row[at]))
+            elif at != side and is_blank(cell_at(header, at)):
                 faults.add(grid.place, number, f"{quoted(row[at])} has no machine above it.")
         check_size(grid.place, len(trips), 1)
     numbers, starts, ends, times = zip(*trips, strict=True) if trips else [()] * 4
-    if TURNED.fullmatch(str(_cell(header, side))):
+    if TURNED.fullmatch(str(cell_at(header, side))):
         starts, ends = ends, starts
     columns: dict[str, Row] = {"from": starts, "to": ends, "time": times}
     return Table(grid.place, TABLES["transport"], columns, numbers, False, grid.point)
@@ -48,7 +48,7 @@ def _find_matrix(rows: Sequence[Row]) -> tuple[int, int] | None:
         body = rows[top + 1 : top + 1 + limits.MACHINES]
         named = {_key(header[at]) for at in filled_cells(header)}
         for side in (filled_cells(body[0])[0], filled_cells(body[0])[-1]):
-            heads = {_key(row[side]) for row in body if not is_blank(_cell(row, side))}
+            heads = {_key(row[side]) for row in body if not is_blank(cell_at(row, side))}
             if 2 * len(named & heads) >= max(min(len(named) - 1, len(heads)), len(heads) / 4, 1):
                 return top, side
     return None
@@ -56,19 +56,15 @@ def _find_matrix(rows: Sequence[Row]) -> tuple[int, int] | None:
 
 def _targets(header: Row, body: Sequence[Row], side: int) -> dict[int, Any]:
     """By column, its machine as the rows spell it. A column of remarks has none."""
-    heads = [row[side] for row in body if not is_blank(_cell(row, side))]
+    heads = [row[side] for row in body if not is_blank(cell_at(row, side))]
     exact, spelling = set(map(str, heads)), {_key(head): head for head in heads}
     targets = {}
     for at in (at for at in filled_cells(header) if at != side):
         if _key(header[at]) in spelling:
             targets[at] = header[at] if str(header[at]) in exact else spelling[_key(header[at])]
-        elif any(readings(str(_cell(row, at))) for row in body):
+        elif any(readings(str(cell_at(row, at))) for row in body):
             targets[at] = header[at]
     return targets
-
-
-def _cell(row: Row, at: int) -> Any:
-    return row[at] if at < len(row) else None
 
 
 def _key(cell: Any) -> str:

@@ -4,8 +4,8 @@ import re
 from collections.abc import Collection, Iterable
 
 from problems.shop.faults import Faults, Place, quoted, warn
+from problems.shop.raw.table import folded, recognise, resembled
 from problems.shop.schema import TABLES
-from problems.shop.table import folded, recognise, resembled
 
 # "2 machines", "02_machines", and "Plant A - machines" as spreadsheets name an exported sheet.
 PREFIX = re.compile(r"^(\d+[\s._)-]*|.* - )")

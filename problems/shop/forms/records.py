@@ -11,9 +11,8 @@ from problems.errors import InputError
 from problems.shop import limits
 from problems.shop.faults import Faults, Place, quoted
 from problems.shop.forms.naming import name_tables
-from problems.shop.schema import TABLES, Layout
-from problems.shop.settings import settings_table, version_fault
-from problems.shop.table import Table, match_headers
+from problems.shop.raw.table import Table, match_headers, settings_table
+from problems.shop.schema import TABLES, Layout, version_fault
 
 NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 

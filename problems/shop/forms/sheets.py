@@ -14,10 +14,10 @@ from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum
 
 from problems.errors import InputError
 from problems.shop import limits
-from problems.shop.cells import Unreadable
 from problems.shop.faults import Place, printable
 from problems.shop.forms.naming import table_named
-from problems.shop.table import check_size
+from problems.shop.raw.cells import Unreadable
+from problems.shop.raw.table import check_size
 
 CELL = re.compile(rb"<(?:\w+:)?c ([^<>]*[^/<>])>(.{0,10000}?)</(?:\w+:)?c>", re.DOTALL)
 ERROR = re.compile(rb"""t=["']e["']""")

@@ -1,8 +1,6 @@
 """The one place where files are opened and their bytes become text."""
 
 import codecs
-import contextlib
-import os
 import stat
 from pathlib import Path
 
@@ -18,21 +16,6 @@ BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-
-
-def user_path(file: str | os.PathLike[str]) -> Path:
-    """The path that a user names, with ~ for their home. It can be asked what it is."""
-    text = os.fspath(file)
-    if not text or "://" in text:
-        raise InputError(f"{quoted(text)} is not the name of a local file or folder.")
-    try:
-        path = Path(text).expanduser() if text.startswith(("~/", "~\\")) else Path(text)
-        with contextlib.suppress(FileNotFoundError, NotADirectoryError):
-            path.stat()
-    except (OSError, ValueError, RuntimeError) as error:
-        cause = getattr(error, "strerror", "not a possible name")
-        raise InputError(f"{quoted(text)} cannot be opened: {cause}.") from None
-    return path
 
 
 def read_bytes(path: Path) -> bytes:

@@ -17,8 +17,8 @@ from problems.shop.faults import Faults, Place, warn
 from problems.shop.forms.grid import Grid
 from problems.shop.forms.headers import grid_table
 from problems.shop.forms.naming import name_tables
+from problems.shop.raw.table import Table
 from problems.shop.schema import TABLES
-from problems.shop.table import Table
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")

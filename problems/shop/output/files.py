@@ -7,7 +7,7 @@ from pathlib import Path
 
 from problems.errors import InputError
 from problems.shop.faults import Place
-from problems.shop.forms.text import user_path
+from problems.shop.paths import user_path
 
 
 def is_folder(file: str | os.PathLike[str]) -> bool:

@@ -3,14 +3,14 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from problems.errors import InputError
 from problems.shop import limits
 from problems.shop.faults import Faults, Place, quoted, warn
-from problems.shop.schema import Layout
+from problems.shop.schema import TABLES, Layout
 
 UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$")
 SHORTHANDS = {"qty": "quantity", "op": "operation", "batch": "transfer_batch", "deadline": "due"}
@@ -30,6 +30,11 @@ class Table:
     ragged: bool = False
     #: The headers that are not in the layout.
     extras: list[str] = field(default_factory=list)
+
+
+def settings_table(values: Mapping[Any, Any], place: Place) -> Table:
+    columns = {"setting": list(values), "value": list(values.values())}
+    return Table(place, TABLES["settings"], dict(columns), range(1, len(values) + 1))
 
 
 def check_size(place: Place, rows: int, columns: int) -> None:

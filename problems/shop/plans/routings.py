@@ -13,9 +13,10 @@ from problems.shop.forms.grid import Grid
 from problems.shop.forms.headers import find_header, grid_table
 from problems.shop.forms.naming import table_named
 from problems.shop.forms.records import check_version, parse_json, python_table
-from problems.shop.forms.text import decode, read_bytes, user_path
+from problems.shop.forms.text import decode, read_bytes
+from problems.shop.paths import user_path
+from problems.shop.raw.table import Table, check_size
 from problems.shop.schema import Column, Layout
-from problems.shop.table import Table, check_size
 
 ROUTING: Layout = {
     "part": Column("name"),

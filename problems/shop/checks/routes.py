@@ -9,10 +9,10 @@ import numpy as np
 
 from operators.arrays import Array, Indices
 from problems.shop import limits
-from problems.shop.cells import as_names
-from problems.shop.columns import Columns, as_typed, find
+from problems.shop.checks.columns import Columns, as_typed, find
 from problems.shop.faults import quoted
 from problems.shop.model import Alternatives, Operations
+from problems.shop.raw.cells import as_names
 
 Index = Mapping[str, int]
 NUMBERED = re.compile(r"[+-]?\d+([.,]\d+)?")

@@ -9,15 +9,15 @@ from operators.arrays import Indices
 from problems.kind import Kind
 from problems.kinds import kind_named
 from problems.shop import limits
-from problems.shop.cells import is_blank
-from problems.shop.columns import Columns, as_typed
+from problems.shop.checks.columns import Columns, as_typed
+from problems.shop.checks.links import read_precedence, read_setups, read_transport
+from problems.shop.checks.routes import Index, Names, firsts, read_routes
+from problems.shop.checks.settings import read_settings
 from problems.shop.faults import Faults, Place, quoted, warn
-from problems.shop.links import read_precedence, read_setups, read_transport
 from problems.shop.model import Machines, Parts, Settings, Shop, Tools
-from problems.shop.routes import Index, Names, firsts, read_routes
-from problems.shop.schema import REQUIRED_TABLES, TABLES
-from problems.shop.settings import read_settings
-from problems.shop.table import Table, folded
+from problems.shop.raw.cells import is_blank
+from problems.shop.raw.table import Table, folded
+from problems.shop.schema import REQUIRED_TABLES, TABLES, required
 
 SUMS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "totale", "totaal")
 
@@ -63,7 +63,7 @@ def _check_presence(
     for key in dict.fromkeys([*REQUIRED_TABLES, *(kind.needs if kind else ())]):
         why = f" A {kind.name} shop needs it." if kind and key not in REQUIRED_TABLES else ""
         if key not in tables:
-            wanted = ", ".join(name for name, column in TABLES[key].items() if column.required)
+            wanted = ", ".join(required(TABLES[key]))
             cause = f'the table "{key}" is missing.{why} Add it, with the columns: {wanted}.'
             faults.add(origin._replace(table=key), None, cause)
         elif not tables[key].rows and not faults.mentions(tables[key].place):

@@ -7,32 +7,14 @@ from pydantic import ValidationError
 
 from problems.kinds import KINDS
 from problems.shop import limits
-from problems.shop.cells import BadCell, as_flag, as_name, as_number, is_blank
-from problems.shop.columns import Columns
+from problems.shop.checks.columns import Columns
 from problems.shop.faults import Faults, Place, quoted
 from problems.shop.model import Settings
-from problems.shop.schema import FORMAT_VERSION, TABLES
-from problems.shop.table import Table, recognise
+from problems.shop.raw.cells import BadCell, as_flag, as_name, as_number, is_blank
+from problems.shop.raw.table import Table, recognise, settings_table
+from problems.shop.schema import KNOWN_SETTINGS, READING_SETTINGS, version_fault
 
-#: These say how to read the files, and are no part of the shop.
-READING = ("decimal_mark", "format_version")
-KNOWN = (*Settings.model_fields, *READING)
 MARKS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
-
-
-def settings_table(values: Mapping[Any, Any], place: Place) -> Table:
-    columns = {"setting": list(values), "value": list(values.values())}
-    return Table(place, TABLES["settings"], dict(columns), range(1, len(values) + 1))
-
-
-def version_fault(version: Any) -> str | None:
-    """Why a file of this `format_version` cannot be read, if it cannot."""
-    if str(version) in (str(FORMAT_VERSION), f"{FORMAT_VERSION}.0"):
-        return None
-    return (
-        f"format_version is {quoted(version)}, but this release reads version {FORMAT_VERSION}. "
-        "If the file is from a newer release, upgrade fms-islands."
-    )
 
 
 def read_settings(
@@ -45,7 +27,7 @@ def read_settings(
     for table in sources:
         given |= _named_rows(Columns(table, faults, tables.values()))
     values: dict[str, Any] = {}
-    for name in sorted(given, key=lambda name: name not in READING):
+    for name in sorted(given, key=lambda name: name not in READING_SETTINGS):
         columns, position = given[name]
         columns.mark = values.get("decimal_mark")
         cell = columns.table.columns["value"][position]
@@ -55,30 +37,34 @@ def read_settings(
         except BadCell as bad:
             values[name] = None
             row = None if columns.table is sources[-1] else columns.table.rows[position]
-            faults.add(columns.table.place, row, str(bad) if name in READING else f"{name} {bad}")
+            faults.add(
+                columns.table.place, row, str(bad) if name in READING_SETTINGS else f"{name} {bad}"
+            )
     if "kind" not in values:
         cause = f'the setting "kind" is missing. Set it to one of: {", ".join(KINDS)}.'
         faults.add(tables["settings"].place if "settings" in tables else origin, None, cause)
-    valid = {k: value for k, value in values.items() if value is not None and k not in READING}
+    valid = {
+        k: value for k, value in values.items() if value is not None and k not in READING_SETTINGS
+    }
     return valid, values.get("decimal_mark")
 
 
 def _named_rows(columns: Columns) -> dict[str, tuple[Columns, int]]:
     rows: dict[str, tuple[Columns, int]] = {}
     for position, label in enumerate(columns.names("setting") if columns.has("value") else []):
-        name = recognise(label, KNOWN)
+        name = recognise(label, KNOWN_SETTINGS)
         if name in rows:
             columns.repeated(position, rows[name][1], f'the setting "{name}"')
         elif name:
             rows[name] = columns, position
         elif label:
-            hint = columns.faults.suggest(label, KNOWN)
+            hint = columns.faults.suggest(label, KNOWN_SETTINGS)
             columns.fault(position, f"unknown setting {quoted(label)}.{hint}")
     return rows
 
 
 def _value(name: str, cell: Any, columns: Columns) -> Any:
-    if name in READING:
+    if name in READING_SETTINGS:
         return _reading_value(name, cell)
     if name == "note" and isinstance(cell, str):
         return cell.strip().replace("\r\n", "\n").encode(errors="replace").decode()

@@ -10,13 +10,13 @@ from operators.arrays import Array, Flags, Floats, Indices
 from problems.errors import InputError
 from problems.kind import Plan
 from problems.kinds import kind_named
-from problems.shop.cells import as_flag, as_name
-from problems.shop.columns import Columns, find
+from problems.shop.checks.columns import Columns, find
+from problems.shop.checks.routes import Names
 from problems.shop.faults import Faults, Place, quoted, warn
 from problems.shop.model import Shop
-from problems.shop.routes import Names
-from problems.shop.routings import routing_table
-from problems.shop.table import Table
+from problems.shop.plans.routings import routing_table
+from problems.shop.raw.cells import as_flag, as_name
+from problems.shop.raw.table import Table
 
 
 class Rows(NamedTuple):

@@ -11,7 +11,7 @@ from typing import Any
 
 from problems.shop import limits
 from problems.shop.faults import quoted
-from problems.shop.numerals import readings
+from problems.shop.raw.numerals import readings
 
 SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|(REF|VALUE|DIV/0|NULL|NUM|SPILL|BEZUG|WERT)!|NAME\?)")
 UNSEEN = re.compile("^[\\s\ufeff\u200b\u200e\u200f]+|(?<!\\s)[\\s\ufeff\u200b\u200e\u200f]+$")

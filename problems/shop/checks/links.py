@@ -6,11 +6,11 @@ from itertools import pairwise
 import numpy as np
 
 from operators.arrays import Array, Indices
-from problems.shop.cells import is_blank
-from problems.shop.columns import Columns
+from problems.shop.checks.columns import Columns
+from problems.shop.checks.routes import Names
 from problems.shop.faults import quoted
 from problems.shop.model import Precedence, Setups, Transport
-from problems.shop.routes import Names
+from problems.shop.raw.cells import is_blank
 
 EVERY_MACHINE = ("any", "all", "*")
 

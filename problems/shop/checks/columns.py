@@ -11,11 +11,11 @@ import numpy as np
 
 from operators.arrays import Array, Flags, Floats, Indices
 from problems.shop import limits
-from problems.shop.cells import BadCell, as_name, as_number, is_blank, number_text
 from problems.shop.faults import Faults, quoted, warn
-from problems.shop.numerals import marks_shown
+from problems.shop.raw.cells import BadCell, as_name, as_number, is_blank, number_text
+from problems.shop.raw.numerals import marks_shown
+from problems.shop.raw.table import Table, check_headers
 from problems.shop.schema import Number
-from problems.shop.table import Table, check_headers
 
 Value = TypeVar("Value")
 STORED_WHOLE = re.compile(r"(0|[1-9]\d*)[.,]0+")

@@ -1,0 +1,1 @@
+"""A table and its cells as a user gave them, before any check."""
