@@ -1,8 +1,10 @@
 """A real Ray cluster on one machine: each host has its own network, processes and disk.
 
-The head has no CPUs, and a link to each worker. No host has a route to anywhere else.
+The head has no CPUs. Every two hosts are linked, since Ray fetches an object from any node that has
+it. No host has a route to anywhere else.
 """
 
+import itertools
 import json
 import os
 import secrets
@@ -52,6 +54,13 @@ class Host:
 
     def ip(self, words):
         subprocess.run(["nsenter", f"-t{self.pid}", "--net", "ip", *words.split()], check=True)
+
+    def link(self, other):
+        """Each end of the wire is named after the host that it leads to."""
+        self.ip(f"link add to{other.address} type veth peer to{self.address} netns {other.pid}")
+        for near, far in ((self, other), (other, self)):
+            near.ip(f"link set to{far.address} up")
+            near.ip(f"route add {far.address} dev to{far.address} src {near.address}")
 
     def start(self, *words, env=None, **streams):
         inside = ["nsenter", f"-t{self.pid}", "--net", "--mount", "--pid", f"--wd={self.disk}"]
@@ -111,22 +120,18 @@ class Cluster:
             "RAY_worker_niceness": "0",
             "AWS_EC2_METADATA_DISABLED": "true",
         }
-        self.workers, self._links = [], 0
+        self.workers, self._numbers = [], itertools.count(2)
         self.head = Host(HEAD, self._hidden, self.environment)
         system = f"--system-config={json.dumps(SYSTEM)}"
         self.head.start_ray("--head", "--num-cpus", 0, "--dashboard-host", HEAD, system)
 
     def add_worker(self, has_package=True):
         """A host with one CPU. It joins in the background."""
-        self._links += 1
-        link, address = f"wire{self._links}", f"10.77.0.{1 + self._links}"
         bare = [] if has_package else [own_root() / package for package in PACKAGES]
-        worker = Host(address, [*self._hidden, *bare], self.environment)
+        worker = Host(f"10.77.0.{next(self._numbers)}", [*self._hidden, *bare], self.environment)
+        for other in [self.head, *self.workers]:
+            worker.link(other)
         self.workers.append(worker)
-        self.head.ip(f"link add {link} type veth peer name {link} netns {worker.pid}")
-        for host, other in ((self.head, worker), (worker, self.head)):
-            host.ip(f"link set {link} up")
-            host.ip(f"route add {other.address} dev {link} src {host.address}")
         worker.start_ray("--address", GCS, "--num-cpus", 1)
         return worker
 

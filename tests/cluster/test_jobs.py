@@ -41,7 +41,8 @@ def await_searching(host, islands):
         notes = [note for note in host.disk.glob("scoring-*") if note.stat().st_size > 10]
         return len(notes) == islands
 
-    wait_for(searching, 400)
+    host.await_ray()
+    wait_for(searching)
 
 
 def test_a_job_outlives_its_nodes_and_brings_home_the_local_front(cluster, tmp_path, monkeypatch):
