@@ -3,6 +3,7 @@
 import os
 import sys
 import time
+from pathlib import Path
 from unittest import mock
 
 import ray
@@ -89,10 +90,32 @@ def check_errors(worker):
     assert worker.call("hear", "still here").result(300)[-1] == "still here"
 
 
-def check_beside_other_work():
+def occupy_bare_worker():
     taken = ray.util.placement_group([{"CPU": 1, f"node:{BARE_WORKER}": 0.01}])
     ray.get(taken.ready())
     until(lambda: free_cores() == 1)
+    return taken
+
+
+def fussy_probe():
+    """The first that is built on the bare worker dies."""
+    if ray.util.get_node_ip_address() == BARE_WORKER and not (Path.home() / "tried").exists():
+        (Path.home() / "tried").touch()
+        os._exit(1)
+    return Probe()
+
+
+def check_moving_to_a_core_that_comes_free(taken):
+    with session("ray", ADDRESS) as engine:
+        workers = [engine.launch("island", fussy_probe) for _ in range(2)]
+        assert BARE_WORKER not in dict(places(workers))
+        ray.util.remove_placement_group(taken)
+        heirs = []
+        until(lambda: heirs.extend(filter(None, (each.successor() for each in workers))) or heirs)
+        assert [host for host, _ in places(heirs)] == [BARE_WORKER]
+
+
+def check_beside_other_work():
     run = islands.solve("example:m3o10", algorithm="emoga", evaluations=2000, address=ADDRESS)
     assert (run.status, run.info.islands) == ("finished", 1)
     until(lambda: free_cores() == 1)
@@ -106,7 +129,9 @@ assert not ray.is_initialized()
 
 ray.init(ADDRESS)
 until(lambda: free_cores() == 2)
+occupied = occupy_bare_worker()
 check_beside_other_work()
+check_moving_to_a_core_that_comes_free(occupied)
 assert ray.is_initialized()
 assert "already uses the Ray at" in refusal("127.0.0.1:1")
 print("all is well")

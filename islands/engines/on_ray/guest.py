@@ -12,6 +12,8 @@ from ray.util import placement_group, placement_group_table, remove_placement_gr
 
 from islands.engines.on_ray.actor import BUILD, Actor
 
+SETTLED = 3.0  # seconds; the islands of a shorter run would gain nothing by moving
+
 _numbers = itertools.count()
 
 
@@ -24,18 +26,24 @@ class Claim:
 
     def __init__(self, node: str | None) -> None:
         self._group = placement_group([{"CPU": 1}], "STRICT_PACK", _soft_target_node_id=node)
-        self._made = time.monotonic()
+        self._pause, self._since = SETTLED, time.monotonic()
         self._node: str | None = None
 
     @property
-    def age(self) -> float:
-        return time.monotonic() - self._made
+    def is_ripe(self) -> bool:
+        """Whether it is time to move the island to where the claim was granted."""
+        return time.monotonic() - self._since > self._pause
 
-    def granted_on(self) -> str | None:
-        if self._node is None:
+    def postpone(self) -> None:
+        """A move has failed. Each further try waits twice as long."""
+        self._pause, self._since = 2 * self._pause, time.monotonic()
+
+    def granted_on(self, home: str | None) -> str | None:
+        """Ray grants it anew when its node dies, so only one at the island's `home` is final."""
+        if self._node is None or self._node != home:
             record = placement_group_table(self._group)
-            if record.get("state") == "CREATED":
-                self._node = record["bundles_to_node_id"][0]
+            granted = record.get("state") == "CREATED"
+            self._node = record["bundles_to_node_id"][0] if granted else None
         return self._node
 
     def withdraw(self) -> None:

@@ -18,7 +18,6 @@ from problems.errors import InputError
 log = logging.getLogger("islands")
 
 ROUND = 1.0  # seconds between looks for a node, or a core, for the islands that have none
-SETTLED = 3.0  # seconds; the islands of a shorter run would gain nothing by moving
 PARTING = 0.3  # seconds in which a closed worker may finish its calls and keep its process
 
 
@@ -79,15 +78,20 @@ class RayEngine:
 
     def _improve(self, guest: Guest) -> None:
         """Place an island that waits, and build an heir for one whose core is elsewhere."""
-        if guest not in self._guests or guest.claim is None or guest.heir is not None:
+        if guest not in self._guests or guest.claim is None:
             return
-        if guest.actor is None:
-            nodes, granted = self._nodes.usable(), guest.claim.granted_on()
+        if (heir := guest.heir) is not None:
+            if heir.built.done() and heir.built.exception() is not None:
+                self._dismiss(heir)
+                guest.heir = None
+                guest.claim.postpone()
+        elif guest.actor is None:
+            nodes, granted = self._nodes.usable(), guest.claim.granted_on(None)
             node = granted if granted in nodes else self._nodes.choose()
             if node is not None:
                 self._place(guest, node)
-        elif guest.can_move and guest.claim.age > SETTLED:
-            granted = guest.claim.granted_on()
+        elif guest.can_move and guest.claim.is_ripe:
+            granted = guest.claim.granted_on(guest.actor.node)
             if granted not in (None, guest.actor.node) and granted in self._nodes.usable():
                 guest.heir = heir = Guest(guest.builder, self._dismiss)
                 self._guests[heir] = "island"
