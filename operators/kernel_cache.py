@@ -16,6 +16,7 @@ from typing import Any
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.dispatcher import Dispatcher
+from numba.core.runtime import rtsys
 
 KERNEL_PACKAGES = ("operators.", "problems.")
 
@@ -27,6 +28,12 @@ class KernelCache(FunctionCache):
         self._stamp = self._impl.locator.get_source_stamp()
         self._cache_file = _Files(self._cache_path, self._impl.filename_base, self._stamp)
         _source(self._module)  # as it is now, should it be edited before it is compiled
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Numba would first import all that it can compile, SciPy too, which takes a second."""
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
     def _index_key(self, sig: Any, codegen: Any) -> str:
         key = (str(sig), codegen.magic_tuple(), numba.__version__, self._stamp)

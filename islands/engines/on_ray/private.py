@@ -35,7 +35,7 @@ SYSTEM = {
     "memory_monitor_refresh_ms": 0,
     "max_direct_call_object_size": 2**21,
     # The first workers wait while Ray starts, and can do their slowest imports meanwhile.
-    "preload_python_modules": ["numba", "numba.np.arraymath", "pydantic.main"],
+    "preload_python_modules": ["numba", "pydantic.main"],
 }
 #: Processes that a private Ray can do without. The first would ask cloud metadata addresses where
 #: it is, even with the dashboard and usage statistics off, and no setting prevents that.
