@@ -14,7 +14,7 @@ from pydantic import Field
 
 from islands.algorithms.epoch import Epoch
 from islands.algorithms.protocol import Algorithm, AlgorithmSettings, State
-from operators.arrays import Array, Floats
+from operators.arrays import Array, Floats, Stream
 from operators.crossover import cross
 from operators.mutation import mutate
 from operators.pareto_set import ParetoSet
@@ -127,7 +127,7 @@ class Relinking(Algorithm):
             return
         # Where fresh starts keep ending in the same few places, the population never fills.
         room, filling = state["room"][0], state["barren"][0] < state["room"][0] or below(stream, 2)
-        if members.size < 2 or (members.size < room and filling):
+        if members.size < 2 or (members.size < room and filling) or _stranded(members, stream):
             genome = self._search.construct(goal[None].copy(), stream)
         else:
             first = below(stream, members.size)
@@ -188,6 +188,11 @@ class Relinking(Algorithm):
             front.offer(Plans.join([Plans.from_named(state, "front"), plans]))
             front.thin(FRONT_ROOM)
             state.update(front.plans().named("front"))
+
+
+def _stranded(members: Plans, stream: Stream) -> bool:
+    """While no member is feasible, half the children are built anew."""
+    return bool(members.violation.all() and below(stream, 2))
 
 
 def _ranking(plans: Plans, goal: Floats) -> Array:

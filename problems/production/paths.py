@@ -3,9 +3,13 @@
 import numpy as np
 
 from operators.arrays import Floats
+from problems.machine_prices import machine_prices
 from problems.obstacles import room
 from problems.plain import operation_label, operations_of
 from problems.shop.model import Shop
+
+#: The most alternatives that are priced for a bound, over all rounds, lest it delay the search.
+_PRICED_ROWS = 10**6
 
 
 def carriers(shop: Shop) -> Floats:
@@ -18,21 +22,33 @@ def production_bounds(shop: Shop) -> dict[str, float]:
     """By objective, a value that no feasible plan can beat."""
     offered, durations = shop.alternatives, shop.durations()
     too_long = np.where(durations > room(shop)[offered.machine], np.inf, 0.0)
-    first, capacity = shop.operations.first_alternative[:-1], shop.machines.capacity
     last = shop.parts.first_operation[1:] - 1
     flow_time = _cheapest(shop, durations + too_long, carriers(shop))
     tool_cost = _cheapest(shop, offered.tool_cost + too_long, np.zeros(len(last)))
-    spread = (
-        np.minimum.reduceat(durations, first).sum() / capacity[np.unique(offered.machine)].sum()
-    )
-    longest = np.minimum.reduceat(durations / capacity[offered.machine], first).max()
     bounds = {
         "flow_time": flow_time[last].sum(),
         "unbalance": 0.0,
-        "peak_workload": max(spread, longest),
+        "peak_workload": _least_peak(shop, durations + too_long),
         "tool_cost": tool_cost[last].sum(),
     }
     return {name: float(bound) for name, bound in bounds.items() if np.isfinite(bound)}
+
+
+def _least_peak(shop: Shop, durations: Floats) -> float:
+    """The most of: one operation, the work that one machine alone can do, and all at its prices."""
+    offered, capacity = shop.alternatives, shop.machines.capacity
+    first, share = shop.operations.first_alternative[:-1], durations / capacity[offered.machine]
+    longest = float(np.minimum.reduceat(share, first).max())
+    if not 0 < longest < np.inf:
+        return longest
+    usable = np.isfinite(share)
+    only = usable & (np.bincount(offered.operation, usable)[offered.operation] == 1)
+    tied = np.bincount(offered.machine[only], durations[only], len(capacity)) / capacity
+    spread = (
+        np.minimum.reduceat(durations, first).sum() / capacity[np.unique(offered.machine)].sum()
+    )
+    priced, _ = machine_prices(shop, share, min(_PRICED_ROWS // len(share) + 1, 300))
+    return float(max(longest, tied.max(), spread, priced * (1 - 1e-12)))
 
 
 def transport_obstacles(shop: Shop) -> list[str]:

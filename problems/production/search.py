@@ -23,6 +23,10 @@ from problems.production.tabu import COLUMNS, Walk, new_walk, stand_on
 _PASSES, _ROUNDS, _STEPS = 10, 16, 40
 #: Outside these numbers of steps, fewer or more moves change the number of rounds instead.
 _FEWEST_STEPS, _MOST_STEPS = 20, 400
+#: The efforts of the attempts to repair a new plan, and how many of them keep to its goal.
+_REPAIRS, _FOR_GOAL = (1 / 3, 1 / 3, 1 / 3, 1, 2), 2
+#: With next to no room, only prices that have fully settled lead to a plan that fits.
+_FINE_PASSES = 60
 #: The most that the natural logarithm of a weight drifts in one search.
 _DRIFT = 3.0
 #: Random costs, as shares of one operation's: to vary the detours, and only to settle ties.
@@ -142,15 +146,15 @@ class RouteSearch(LocalSearch):
 
     def _repair(self, bench: Bench, genome: Choices) -> None:
         """Search while the best plan is overloaded: for its goal, and then for the least peak."""
-        for attempt in range(4):
+        for attempt, effort in enumerate(_REPAIRS):
             if not bench.best.values[0, OVERLOAD]:
                 return
-            if attempt == 2:
+            if attempt == _FOR_GOAL:
                 genome[: self.operations] = bench.best.genomes[0]
                 self._open(bench, genome, np.eye(self._scored)[PEAK_WORKLOAD])
                 self._offer(bench, genome)
-                self._settle(bench, 2 * _PASSES)
-            self._pack(bench, self.effort // 3, drifts=False)
+                self._settle(bench, _FINE_PASSES)
+            self._pack(bench, int(effort * self.effort), drifts=False)
 
     def _swap(self, bench: Bench, moves: int) -> int:
         """Swaps pay where unbalance outweighs all else, so their share of the moves follows it."""

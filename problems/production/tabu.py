@@ -205,9 +205,12 @@ def _flip(routes: Routes, market: Market, detours: Detours, column: int, walk: W
 
 @inline
 def _adjust_fines(market: Market, walk: Walk) -> None:
-    """Fines rise while their machines are overloaded and fall once all fit, to keep to the edge."""
+    """A fine rises while its machine is overloaded, and else falls, to keep the walk to the edge.
+
+    While some are overloaded the others' fines fall fast. Otherwise all would soon dwarf the
+    prices, and the walk would waste the room that it needs.
+    """
     for machine in range(len(walk.fine)):
-        if not walk.values[OVERLOAD]:
-            walk.fine[machine] = max(walk.fine[machine] * 0.9, 0.1)
-        elif market.ratio[machine] > 1.0:
-            walk.fine[machine] = min(walk.fine[machine] * 1.2, 1e9)
+        factor = 1.2 if market.ratio[machine] > 1.0 else 0.8
+        factor = factor if walk.values[OVERLOAD] else 0.9
+        walk.fine[machine] = min(max(walk.fine[machine] * factor, 0.1), 1e9)

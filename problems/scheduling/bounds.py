@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from operators.arrays import Array, Flags, Floats
+from problems.machine_prices import machine_prices
 from problems.plain import operation_label
 from problems.scheduling import routes
 from problems.shop.model import Shop
@@ -12,7 +13,6 @@ from problems.shop.model import Shop
 #: How many sets of machines, and how many cut-offs in time for each, are tried.
 MACHINE_SETS = 64
 CUT_OFFS = 12
-PRICE_ROUNDS = 300
 
 
 def lower_bounds(shop: Shop) -> dict[str, float]:
@@ -151,30 +151,6 @@ def _least_setups(shop: Shop) -> Floats:
 def _set_up_time(size: int, work: Floats, busy: Floats) -> float:
     """The mean time of machines that are set up for all their operations but the first."""
     return float(busy.sum() - np.sort(busy - work)[-size:].sum()) / size
-
-
-def machine_prices(shop: Shop, work: Floats) -> tuple[float, Floats]:
-    """A bound on the greatest load, and the price of each machine's time that proves it.
-
-    At any prices, the greatest load is at least the mean of the loads, weighted by price, that
-    results when each operation takes its cheapest machine. Busy machines are made dearer in turn.
-    """
-    machine, operation = shop.alternatives.machine, shop.alternatives.operation
-    price = np.ones(len(shop.machines.names))
-    best, proof = 0.0, price
-    for turn in range(PRICE_ROUNDS):
-        cost = work * price[machine]
-        cheapest = _least(shop, cost)
-        if (mean := float(cheapest.sum() / price.sum())) > best:
-            best, proof = mean, price
-        taken = np.flatnonzero(cost == cheapest[operation])
-        ties = np.bincount(operation[taken])[operation[taken]]
-        load = np.bincount(machine[taken], work[taken] / ties, len(price))
-        if load.max() <= best:
-            break
-        price = price * (1 + (load / load.max() - 1) * 5 / (10 + turn))
-        price /= price.max()
-    return best, proof
 
 
 def _round_up(bound: float, times: Floats) -> float:

@@ -7,18 +7,20 @@ from functools import cached_property
 
 import numpy as np
 
-from operators.arrays import Floats, Indices, Stream
+from operators.arrays import Array, Floats, Indices, Stream
 from operators.plans import Genomes, Plans
 from operators.streams import below, uniform, uniforms
 from problems.alternatives import machines_of
+from problems.machine_prices import machine_prices
 from problems.problem import Improvement, LocalSearch
 from problems.scheduling.annealing import Cooling, anneal
-from problems.scheduling.bounds import machine_prices, margins
+from problems.scheduling.bounds import margins
 from problems.scheduling.dispatch import BROKEN, RIVALS, dispatch
+from problems.scheduling.fitting import Fitter
 from problems.scheduling.floor import MAKESPAN, MAX_WORKLOAD, TARDINESS, TOTAL_WORKLOAD, Floor
 from problems.scheduling.graph import Graph, load, new_graph
 from problems.scheduling.logbook import Logbook, new_logbook
-from problems.scheduling.moves import new_scan
+from problems.scheduling.moves import Scan, new_scan
 from problems.scheduling.paths import between, differences
 from problems.scheduling.scoring import in_order_of_start, schedule
 from problems.scheduling.tabu import Temper, tabu_search
@@ -26,6 +28,10 @@ from problems.shop.model import Shop
 
 #: One search takes at most this long, so that an island soon sees its clock and its migrants.
 LONGEST_SEARCH = 4e7
+#: From this fullness on, starting plans get help to fit into the capacities.
+NEARLY_FULL = 0.9
+#: From this one on, a search that changes machines seldom fits again, so half only reorder.
+BRIMFUL = 0.98
 
 
 class ScheduleSearch(LocalSearch):
@@ -52,7 +58,12 @@ class ScheduleSearch(LocalSearch):
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
         plans = []
         for shares in map(self._shares, weights):
-            tried = Genomes.join([self._dispatched(shares, stream) for _ in range(self._tries)])
+            drafts = [self._dispatched(shares, 0.0, stream) for _ in range(self._tries)]
+            if self._fitter:
+                drafts.append(
+                    self._dispatched(shares, self._pins(self._fitter.fit(stream)), stream)
+                )
+            tried = Genomes.join(drafts)
             values, violation, _, _ = schedule(self._floor, tried, keep=False)
             plans.append(tried.take(np.lexsort(((values * shares).sum(1), violation))[:1]))
         return in_order_of_start(self._floor, Genomes.join(plans))
@@ -95,19 +106,33 @@ class ScheduleSearch(LocalSearch):
     def _tails(self) -> Floats:
         return margins(self._shop, backwards=True)
 
+    @cached_property
+    def _fitter(self) -> Fitter | None:
+        """Only a shop that is nearly full has one."""
+        if not self._floor.limited:
+            return None
+        fitter = Fitter(self._shop, self._floor.capacity, np.isinf(self._tails))
+        return fitter if fitter.fullness >= NEARLY_FULL else None
+
+    def _pins(self, taken: Array) -> Floats:
+        """Burdens that keep the operations on these alternatives, unless a trip has no way."""
+        pins = np.full(len(self._durations), BROKEN / 2)
+        pins[taken] = 0.0
+        return pins
+
     def _shares(self, weights: Floats) -> Floats:
         """A weight for each of the floor's objectives, with a sum of 1."""
         full = np.zeros(4)
         full[self._scored] = np.maximum(weights, 0.0)
         return full / full.sum() if full.any() else self._asked / self._asked.sum()
 
-    def _dispatched(self, weights: Floats, stream: Stream) -> Genomes:
+    def _dispatched(self, weights: Floats, pins: Floats | float, stream: Stream) -> Genomes:
         shop, timely = self._shop, weights[MAKESPAN] + weights[TARDINESS] + 1e-6
         thrift, haste = 1 + 5 * uniform(stream), _doubled(0.06, 5, stream)
         burden = (thrift + weights[MAX_WORKLOAD] / timely) * self._work
         burden *= 1 + 0.1 * uniforms(stream, len(burden))
         burden += 4 * weights[TOTAL_WORKLOAD] / timely * self._durations
-        burden += BROKEN * np.isinf(self._tails)  # from there, no way leads on
+        burden += pins + BROKEN * np.isinf(self._tails)  # from there, no way leads on
         left = np.minimum.reduceat(
             self._tails + self._durations, shop.operations.first_alternative[:-1]
         )
@@ -149,8 +174,7 @@ class ScheduleSearch(LocalSearch):
             deadline_step=_doubled(0.25, 3, stream) * self._typical,
             peak_weight=weights[MAX_WORKLOAD] / timely,
         )
-        load(self._floor, graph, book.choices[0], book.order[0])
-        scan = new_scan(self._floor, burden, stream)
+        scan = self._begin(graph, book, burden, stream)
         return tabu_search(self._floor, graph, scan, book, temper, moves, halt)
 
     def _anneal(
@@ -163,9 +187,16 @@ class ScheduleSearch(LocalSearch):
         burden = _doubled(0.25, 4, stream) * thrift * self._work
         heat = _doubled(0.03, 4, stream) * (1 + 2 * weights[TARDINESS]) * self._typical
         cooling = Cooling(heat, fine=self._typical * len(graph.order) / machines)
-        load(self._floor, graph, book.choices[0], book.order[0])
-        scan = new_scan(self._floor, burden, stream)
+        scan = self._begin(graph, book, burden, stream)
         return anneal(self._floor, graph, scan, book, cooling, moves, halt)
+
+    def _begin(self, graph: Graph, book: Logbook, burden: Floats, stream: Stream) -> Scan:
+        """Load the best schedule so far, for a search with these burdens."""
+        load(self._floor, graph, book.choices[0], book.order[0])
+        if self._fitter and self._fitter.fullness > BRIMFUL and below(stream, 2):
+            taken = self._shop.operations.first_alternative[:-1] + book.choices[0]
+            burden = burden + self._pins(taken)
+        return new_scan(self._floor, burden, stream)
 
 
 def _doubled(least: float, choices: int, stream: Stream) -> float:

@@ -10,7 +10,9 @@ from operators.mutation import random_genomes
 from operators.plans import Genomes, Plans
 from operators.streams import new_stream
 from problems.kinds import kind_named
+from problems.shop.generating import random_shop
 from problems.shop.reading import read_shop
+from problems.shop.writing import shop_document
 
 
 def odd_shop(seed, kind="production", *, parts=None, steps=4, **settings):
@@ -51,6 +53,22 @@ def odd_shop(seed, kind="production", *, parts=None, steps=4, **settings):
         ],
     }
     return quietly(tables)
+
+
+def nearly_full_shop(kind, machines, operations, spare, seed=1):
+    """Each capacity is this share above the load of a plan that wastes next to no time."""
+    rng = np.random.default_rng(seed)
+    shop = random_shop(kind, machines=machines, operations=operations, seed=seed)
+    machine, durations = shop.alternatives.machine, shop.durations()
+    costs = durations * np.exp(0.2 * rng.normal(size=machines))[machine]
+    costs *= 1 + 0.1 * rng.random(len(costs))
+    rows = np.lexsort((costs, shop.alternatives.operation))[shop.operations.first_alternative[:-1]]
+    document = shop_document(shop)
+    for row, load in zip(
+        document["machines"], np.bincount(machine[rows], durations[rows]), strict=True
+    ):
+        row["capacity"] = float(load * (1 + spare))
+    return read_shop(document)
 
 
 def quietly(tables):

@@ -87,6 +87,26 @@ def test_the_bounds_of_a_roomy_shop_are_its_least_flow_time_and_tool_cost():
     assert (bounds["flow_time"], bounds["tool_cost"]) == (13088, 203)
 
 
+def test_the_bound_on_the_peak_counts_work_that_only_one_machine_can_do():
+    # M1 alone can do three operations of 20, which fill it to 0.6. All else fits beside that.
+    able = {"A": ["M1"], "B": ["M1"], "C": ["M1"], "D": ["M1", "M2", "M3"], "E": ["M2", "M3"]}
+    tables = {
+        "settings": {"kind": "production"},
+        "machines": [{"machine": name, "capacity": 100} for name in ("M1", "M2", "M3")],
+        "parts": [{"part": part, "quantity": 1} for part in able],
+        "operations": [
+            {"part": part, "operation": "1", "machine": machine, "time": 20}
+            for part, machines in able.items()
+            for machine in machines
+        ],
+    }
+    assert problem_of(read_shop(tables)).bounds()["peak_workload"] == 0.6
+
+
+def test_the_bound_on_the_peak_is_close_to_the_least_that_is_known():
+    assert 0.29 < problem_of(read_shop("example:m5o100")).bounds()["peak_workload"] < 0.2919
+
+
 def test_a_large_batch_is_decoded_like_its_rows():
     problem = problem_of(read_shop("example:m5o100"))
     genomes = random_plans(problem, 1500, 1).genomes

@@ -21,7 +21,14 @@ from problems.production.tabu import new_walk, search_detours, stand_on
 from problems.shop.generating import random_shop
 from problems.shop.reading import read_shop
 from problems.shop.writing import shop_document
-from tests.production.shops import all_plans, odd_shop, problem_of, random_plans, scored
+from tests.production.shops import (
+    all_plans,
+    nearly_full_shop,
+    odd_shop,
+    problem_of,
+    random_plans,
+    scored,
+)
 
 #: Shops in which every part has a route.
 SEEDS = [seed for seed in range(40) if not KIND.obstacles(odd_shop(seed, parts=3, steps=3))]
@@ -169,6 +176,13 @@ def test_starts_are_feasible_with_a_thirtieth_of_capacity_to_spare():
     problem = problem_of(read_shop(document), "tool_cost")
     starts = problem.local_search.construct(np.ones((10, 1)), new_stream(1))
     assert not problem.score(starts).violation.any()
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_large_shop_with_a_fifth_of_a_percent_to_spare_has_a_feasible_start(seed):
+    problem = problem_of(nearly_full_shop("production", 20, 1000, 0.002, seed))
+    starts = problem.local_search.construct(np.eye(4), new_stream(seed))
+    assert not problem.score(starts).violation.all()
 
 
 def test_it_keeps_to_its_moves_and_never_makes_a_plan_worse():
