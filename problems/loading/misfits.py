@@ -1,77 +1,125 @@
 """Part types that do not fit even into a batch of their own."""
 
-from collections import Counter
-from itertools import pairwise
+from dataclasses import replace
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from problems.loading.checker import limit_breaches
 from problems.obstacles import room
 from problems.plain import operation_label, operations_of, rows_of
-from problems.shop.model import Shop
+from problems.shop.model import Machines, Shop
 
-#: Routing one part is itself a hard problem. After this many tries it is taken to fit.
+#: Routing one part is itself a hard problem. After this many tries, and one more for each of its
+#: alternatives, it is taken to fit.
 _TRIES = 500
 
 
 def misfits(shop: Shop) -> dict[int, str]:
     """The parts that provably can never fit, each with the reason."""
-    limits = _Limits(shop)
-    reasons = {part: _reason(shop, limits, part) for part in range(len(shop.parts.names))}
+    route = _Route(shop)
+    reasons = {part: _reason(shop, route, part) for part in range(len(shop.parts.names))}
     return {part: reason for part, reason in reasons.items() if reason}
 
 
-class _Limits:
-    """Judges a few alternatives in a time that does not grow with the shop."""
+class _Route:
+    """Alternatives that keep every limit together. A step's time does not grow with the shop."""
 
     def __init__(self, shop: Shop) -> None:
         offered, tools = shop.alternatives, shop.alternatives.tool.tolist()
         self._tools = [tools[first:stop] for first, stop in pairwise(offered.first_tool.tolist())]
         self._machine, self._duration = offered.machine.tolist(), shop.durations().tolist()
-        self._slots, self._copies = shop.tools.slots.tolist(), shop.tools.copies.tolist()
-        self._magazine = shop.machines.tool_slots.tolist()
+        self._slots, self._spare_copies = shop.tools.slots.tolist(), shop.tools.copies.tolist()
+        self._spare_slots = shop.machines.tool_slots.tolist()
         self._room = np.where(shop.settings.allow_overload, np.inf, room(shop)).tolist()
+        self._load = [0.0] * len(self._room)
+        self._held: list[set[int]] = [set() for _ in self._room]
+        #: For each step: its machine, the load and spare slots there before, and its new tools.
+        self._steps: list[tuple[int, float, float, list[int]]] = []
 
-    def admit(self, rows: list[int]) -> bool:
-        load: dict[int, float] = {}
-        held: dict[int, set[int]] = {}
-        for row in rows:
-            machine = self._machine[row]
-            load[machine] = load.get(machine, 0.0) + self._duration[row]
-            held.setdefault(machine, set()).update(self._tools[row])
-        holders = Counter(tool for tools in held.values() for tool in tools)
-        return all(count <= self._copies[tool] for tool, count in holders.items()) and all(
-            load[machine] <= self._room[machine]
-            and sum(self._slots[tool] for tool in tools) <= self._magazine[machine]
-            for machine, tools in held.items()
-        )
+    def extend(self, row: int) -> bool:
+        """Add an alternative, unless that would break a limit."""
+        machine = self._machine[row]
+        load, spare, held = self._load[machine], self._spare_slots[machine], self._held[machine]
+        new = [tool for tool in self._tools[row] if tool not in held]
+        left = spare
+        for tool in new:
+            if self._spare_copies[tool] < 1:
+                return False
+            left -= self._slots[tool]
+        if left < 0 or load + self._duration[row] > self._room[machine]:
+            return False
+        self._steps.append((machine, load, spare, new))
+        self._load[machine], self._spare_slots[machine] = load + self._duration[row], left
+        held.update(new)
+        for tool in new:
+            self._spare_copies[tool] -= 1
+        return True
+
+    def keep(self, length: int) -> None:
+        """Take back all but the first steps."""
+        while len(self._steps) > length:
+            machine, load, spare, new = self._steps.pop()
+            self._load[machine], self._spare_slots[machine] = load, spare
+            self._held[machine].difference_update(new)
+            for tool in new:
+                self._spare_copies[tool] += 1
+
+    def admits_alone(self, row: int) -> bool:
+        self.keep(0)
+        return self.extend(row)
 
 
-def _reason(shop: Shop, limits: _Limits, part: int) -> str:
-    operations = operations_of(shop, part)
+def _reason(shop: Shop, route: _Route, part: int) -> str:
+    operations, usable = operations_of(shop, part), []
     options = [rows_of(shop, operation) for operation in operations]
-    if limits.admit([rows[place % len(rows)] for place, rows in enumerate(options)]):
+    route.keep(0)
+    if all(route.extend(rows[place % len(rows)]) for place, rows in enumerate(options)):
         return ""
-    usable = [[row for row in rows if limits.admit([row])] for rows in options]
-    if not all(usable):
-        operation = operations[usable.index([])]
-        causes = (limit_breaches(shop, [row])[0].message for row in rows_of(shop, operation)[:3])
-        return f"for {operation_label(shop, operation)} alone, {'; '.join(dict.fromkeys(causes))}"
-    if _may_have_route(limits, sorted(usable, key=len)):
+    for operation, rows in zip(operations, options, strict=True):
+        usable.append([row for row in rows if route.admits_alone(row)])
+        if not usable[-1]:
+            causes = "; ".join(dict.fromkeys(_cause(shop, [row]) for row in rows[:3]))
+            return f"for {operation_label(shop, operation)} alone, {causes}"
+    if _may_have_route(route, sorted(usable, key=len)):
         return ""
-    example = limit_breaches(shop, [rows[0] for rows in usable])[0].message
+    example = _cause(shop, [rows[0] for rows in usable])
     return f"every choice of machines for its operations breaks a limit; in one of them, {example}"
 
 
-def _may_have_route(limits: _Limits, options: list[list[int]]) -> bool:
+def _may_have_route(route: _Route, options: list[list[int]]) -> bool:
     """Depth first. False only if every route was tried."""
-    routes: list[list[int]] = [[]]
-    for _ in range(_TRIES + len(options)):
-        if not routes:
-            break
-        route = routes.pop()
-        if limits.admit(route):
-            if len(route) == len(options):
+    untried = [options[0][::-1]]
+    for _ in range(_TRIES + sum(map(len, options))):
+        route.keep(len(untried) - 1)
+        if route.extend(untried[-1].pop()):
+            if len(untried) == len(options):
                 return True
-            routes += [[*route, row] for row in reversed(options[len(route)])]
-    return bool(routes)
+            untried.append(options[len(untried)][::-1])
+        while not untried[-1]:
+            untried.pop()
+            if not untried:
+                return False
+    return True
+
+
+def _cause(shop: Shop, rows: list[int]) -> str:
+    """The checker's words for a limit that these alternatives break.
+
+    It goes through every machine of a shop, so it is shown one that has only theirs.
+    """
+    offered, machines = shop.alternatives, shop.machines
+    used = sorted({int(offered.machine[row]) for row in rows})
+    places = {machine: place for place, machine in enumerate(used)}
+    tools = [offered.tool[offered.first_tool[row] : offered.first_tool[row + 1]] for row in rows]
+    few = offered._replace(
+        operation=offered.operation[rows],
+        machine=np.array([places[offered.machine[row]] for row in rows], np.int32),
+        time=offered.time[rows],
+        first_tool=np.array([0, *accumulate(map(len, tools))], np.int32),
+        tool=np.concatenate(tools),
+    )
+    names = tuple(machines.names[machine] for machine in used)
+    theirs = Machines(names, machines.capacity[used], machines.tool_slots[used], ("",) * len(used))
+    breaches = limit_breaches(replace(shop, machines=theirs, alternatives=few), range(len(rows)))
+    return breaches[0].message if breaches else "a limit is passed by a hair"
