@@ -1,1 +1,1 @@
-"""Shops, and the four questions that can be asked of one."""
+"""Shops, and the questions that can be asked of one."""

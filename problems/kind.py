@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from operators.arrays import Flags, Floats, Indices
 from operators.plans import Genomes
-from problems.errors import InputError, unknown
-from problems.problem import Objective, Problem
+from problems.problem import Objective, Problem, objectives_named
 from problems.shop.model import Shop
 
 if TYPE_CHECKING:
@@ -113,12 +112,5 @@ class Kind(ABC):
 
     def choose_objectives(self, shop: Shop, names: Sequence[str] | None) -> tuple[Objective, ...]:
         """The objectives with these names, or the default ones."""
-        if not names:
-            return self.default_objectives(shop)
-        offered = {objective.name: objective for objective in self.objectives(shop)}
-        for position, name in enumerate(names):
-            if name not in offered:
-                raise unknown(f"objective for this {self.name} shop:", name, offered)
-            if name in names[:position]:
-                raise InputError(f'the objective "{name}" is named twice.')
-        return tuple(offered[name] for name in names)
+        named = objectives_named(self.objectives(shop), names, f"this {self.name} shop")
+        return named or self.default_objectives(shop)

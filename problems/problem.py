@@ -1,7 +1,7 @@
 """What algorithms know of a problem: a space of genomes, and how to score a batch of them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from operators.arrays import Array, Choices, Floats, Indices, Stream
 from operators.plans import Genomes, Plans
+from problems.errors import InputError, unknown
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,19 @@ class Objective:
     def sign(self) -> float:
         """The factor between the natural value and the minimised one."""
         return -1.0 if self.sense == "max" else 1.0
+
+
+def objectives_named(
+    offered: Sequence[Objective], names: Sequence[str] | None, owner: str
+) -> tuple[Objective, ...]:
+    """The objectives with these names, in their order. `owner` is what offers them."""
+    by_name = {objective.name: objective for objective in offered}
+    for name in (names := list(names or ())):
+        if name not in by_name:
+            raise unknown(f"objective for {owner}:", name, by_name)
+        if names.count(name) > 1:
+            raise InputError(f'the objective "{name}" is named twice.')
+    return tuple(by_name[name] for name in names)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +98,9 @@ class LocalSearch(ABC):
         self, plans: Plans, weights: Floats, moves: int, stream: Stream, halt: Indices
     ) -> Improvement:
         """Search from each plan, for at most `moves` moves each or until `halt` is raised."""
+
+    def rehearse(self) -> None:  # noqa: B027 (most need nothing here)
+        """Call the kernels that a halted `improve` does not reach."""
 
     def recombine(self, first: Genomes, second: Genomes, stream: Stream) -> Genomes | None:
         """A child of each pair of rows, or None to leave that to the usual crossovers."""

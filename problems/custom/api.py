@@ -12,6 +12,9 @@ from numpy.typing import ArrayLike
 from operators.arrays import Array, Counts, Flags, Floats
 from problems.shop.model import Shop
 
+#: A table of operations by machines is quicker than a search, until it takes long to lay out.
+_TABLE_CELLS = 2**20
+
 
 class CustomProblem(ABC):
     """A problem over a vector of choices and a permutation, either of which may be empty.
@@ -54,9 +57,15 @@ class PlanBatch:
     def duration(self) -> Floats:
         """Each operation's quantity × time on its machine; 0 where it is not made."""
         offered, operations = self.shop.alternatives, self.machine.shape[1]
-        table = np.zeros((operations, len(self.shop.machines.names) + 1))
-        table[offered.operation, offered.machine] = self.shop.durations()
-        return read_only(table[np.arange(operations), self.machine])
+        width = len(self.shop.machines.names) + 1
+        known = offered.operation.astype(np.int64) * width + offered.machine + 1
+        wanted = np.arange(operations) * width + self.machine + 1
+        if operations * width > _TABLE_CELLS:
+            found = self.shop.durations()[np.searchsorted(known, wanted)]
+            return read_only(np.where(self.machine < 0, 0.0, found))
+        table = np.zeros(operations * width)
+        table[known] = self.shop.durations()
+        return read_only(table[wanted])
 
     @cached_property
     def load(self) -> Floats:

@@ -11,7 +11,7 @@ from operators.halt import halted
 from operators.mutation import random_genomes
 from operators.pareto_set import ParetoSet
 from operators.plans import Genomes, Plans
-from operators.streams import below
+from operators.streams import below, new_stream
 from problems.custom.neighbours import nudge, stack_up
 from problems.problem import Improvement, LocalSearch, Problem
 
@@ -44,6 +44,12 @@ class BatchSearch(LocalSearch):
             met.append(found.take(ranking(found, weights[row])[: 4 + moves // 20]))
             spent += moves - walk.left
         return Improvement(best.genomes, Plans.join(met).genomes, spent)
+
+    def rehearse(self) -> None:
+        stream = new_stream(0)
+        plan = self.construct(np.ones((1, 1)), stream)
+        nudge(plan, self.problem.space.sizes, self._free, stream)
+        stack_up(plan, plan, np.array([below(stream, 1)]), plan.take([0]))
 
     def _descend(self, walk: "_Walk", stream: Stream, halt: Indices) -> None:
         plan, stalled = walk.best, 0

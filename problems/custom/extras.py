@@ -10,20 +10,13 @@ from operators.arrays import Array, Floats
 from operators.plans import Genomes
 from problems.custom.api import ExtraConstraint, ExtraObjective, PlanBatch
 from problems.custom.batch_search import BatchSearch
-from problems.custom.guard import (
-    call,
-    choose_objectives,
-    finite,
-    objective_of,
-    vector,
-    violation_of,
-)
+from problems.custom.guard import call, finite, objective_of, vector, violation_of
 from problems.custom.importing import import_named
 from problems.custom.joint_search import JointSearch
 from problems.errors import InputError
 from problems.kind import Breach, Kind, Plan, ShopProblem
 from problems.plain import figure
-from problems.problem import Objective, Scores
+from problems.problem import Objective, Scores, objectives_named
 from problems.shop.model import CAPACITY_TOLERANCE, Shop
 
 Extra = ExtraObjective | ExtraConstraint
@@ -68,7 +61,7 @@ class ExtendedProblem(ShopProblem):
         added = tuple(
             objective_of("an extra", each.name, each.sense) for each in self._functions.values()
         )
-        named = choose_objectives(kind.objectives(shop) + added, names, f"this {kind.name} shop")
+        named = objectives_named(kind.objectives(shop) + added, names, f"this {kind.name} shop")
         self.shop = shop
         self.objectives = named or kind.default_objectives(shop) + added
         built_in = tuple(each for each in self.objectives if each not in added)

@@ -2,14 +2,14 @@
 
 import re
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
 from operators.arrays import Flags, Floats
-from problems.errors import InputError, IslandsError, unknown
+from problems.errors import InputError, IslandsError
 from problems.problem import Objective
 
 Result = TypeVar("Result")
@@ -94,15 +94,3 @@ def objective_of(who: str, name: object, sense: object) -> Objective:
     if sense == "max":
         return Objective(name, "max")
     raise InputError(f'{who}: the sense of "{name}" must be "min" or "max", not {sense!r}.')
-
-
-def choose_objectives(
-    offered: Sequence[Objective], names: Sequence[str] | None, owner: str
-) -> tuple[Objective, ...]:
-    by_name = {objective.name: objective for objective in offered}
-    for name in (names := list(names or ())):
-        if name not in by_name:
-            raise unknown(f"objective for {owner}:", name, by_name)
-        if names.count(name) > 1:
-            raise InputError(f'the objective "{name}" is named twice.')
-    return tuple(by_name[name] for name in names)

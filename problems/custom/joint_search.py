@@ -42,6 +42,9 @@ class JointSearch(LocalSearch):
         nothing = self._problem.no_plans().genomes
         return Improvement(Genomes.join([nothing, *best]), Genomes.join([nothing, *met]), spent)
 
+    def rehearse(self) -> None:
+        self._general.rehearse()
+
     def recombine(self, first: Genomes, second: Genomes, stream: Stream) -> Genomes | None:
         return self._own.recombine(first, second, stream)
 

@@ -7,18 +7,10 @@ import numpy as np
 from operators.plans import Genomes
 from problems.custom.api import CustomProblem, read_only
 from problems.custom.batch_search import BatchSearch
-from problems.custom.guard import (
-    UserCodeError,
-    call,
-    choose_objectives,
-    finite,
-    objective_of,
-    vector,
-    violation_of,
-)
+from problems.custom.guard import UserCodeError, call, finite, objective_of, vector, violation_of
 from problems.custom.importing import import_named, label
 from problems.errors import InputError, suggestion
-from problems.problem import Objective, Problem, Scores, Space
+from problems.problem import Objective, Problem, Scores, Space, objectives_named
 
 _MOST_VALUES = np.iinfo(np.int16).max
 
@@ -42,7 +34,7 @@ class OwnProblem(Problem):
         self.custom = custom_problem(source)
         self._who = type(self.custom).__name__
         self._offered = _offered(self._who, getattr(self.custom, "objectives", None))
-        self.objectives = choose_objectives(self._offered, objectives, self._who) or self._offered
+        self.objectives = objectives_named(self._offered, objectives, self._who) or self._offered
         self.space = _space(self._who, self.custom.sizes, self.custom.order_length)
         self.score_cost = 500 + 10 * (len(self.space.sizes) + self.space.order_length)
         self.local_search = BatchSearch(self)

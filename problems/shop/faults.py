@@ -6,7 +6,7 @@ from collections.abc import Collection
 from itertools import islice
 from typing import NamedTuple
 
-from problems.errors import InputError, suggestion
+from problems.errors import InputError, counted, suggestion
 
 KEPT = 1000
 SHOWN = 20
@@ -80,7 +80,7 @@ class Faults:
         faults = sorted(self.kept, key=lambda fault: (rank[fault.place], fault.row or 0))
         lines = [str(fault) for fault in faults[:SHOWN]]
         if self.total > SHOWN:
-            lines.append(f"... and {self.total - SHOWN} more faults.")
+            lines.append(f"... and {counted(self.total - SHOWN, 'more fault')}.")
         error = ShopError("\n".join(lines))
         error.faults, error.total = tuple(faults), self.total
         raise error

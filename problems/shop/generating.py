@@ -9,6 +9,7 @@ from problems.errors import InputError, unknown
 from problems.kinds import KINDS
 from problems.shop import limits
 from problems.shop.model import Shop
+from problems.shop.raw.cells import python_cells
 from problems.shop.reading import read_shop
 
 Rows = list[dict[str, Any]]
@@ -59,6 +60,9 @@ def random_shop(
     """
     if kind not in KINDS:
         raise unknown("kind", kind, KINDS)
+    machines, parts, operations, alternatives, seed = python_cells(
+        [machines, parts, operations, alternatives, seed]
+    )
     _check_sizes(machines, parts, operations, alternatives, seed)
     dice = Dice(seed)
     lengths = _route_lengths(dice, SPANS[kind][0], parts, operations)
@@ -107,7 +111,7 @@ def _check_sizes(
         ("seed", seed, 0, 2**64 - 1),
     ):
         if value is not None and not (isinstance(value, int) and least <= value <= most):
-            raise InputError(f"{name} must be a whole number from {least} to {most:,}: {value}.")
+            raise InputError(f"{name} must be a whole number from {least} to {most:,}: {value!r}.")
     if parts and operations and operations < parts:
         raise InputError(f"{parts} parts need at least {parts} operations, not {operations}.")
 

@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from operators.arrays import Floats, Indices
+from problems.errors import counted
 
 #: A load may pass its capacity by this share of it, which is rounding noise.
 CAPACITY_TOLERANCE = 1e-9
@@ -102,7 +103,10 @@ class Setups(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Shop:
-    """A shop whose tables have been read and checked. Its arrays are read-only."""
+    """A shop whose tables have been read and checked. Its arrays are read-only.
+
+    It comes from `read_shop`, `random_shop` or a run, and is not built by hand.
+    """
 
     settings: Settings
     machines: Machines
@@ -123,10 +127,13 @@ class Shop:
         return self.settings.kind
 
     def __repr__(self) -> str:
-        return (
-            f"<Shop {self.name!r}: {self.kind}, {len(self.machines.names)} machines, "
-            f"{len(self.parts.names)} parts, {len(self.operations.names)} operations>"
-        )
+        tables = {
+            "machine": self.machines.names,
+            "part": self.parts.names,
+            "operation": self.operations.names,
+        }
+        sizes = ", ".join(counted(len(names), noun) for noun, names in tables.items())
+        return f"<Shop {self.name!r}: {self.kind}, {sizes}>"
 
     def durations(self) -> Floats:
         """Quantity × time of each alternative."""

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -91,3 +93,17 @@ def test_resuming_needs_all_the_extras_again(tmp_path):
 def test_extras_are_checked(extra, error, message, tmp_path):
     with pytest.raises(error, match=message):
         islands.solve("example:m3o10", extras=[extra], evaluations=500, out=tmp_path, **QUICK)
+
+
+@pytest.mark.parametrize("machines", [5, 1000])
+def test_durations_take_memory_in_step_with_the_batch(machines):
+    shop = islands.random_shop("loading", machines=machines, operations=3000)
+    offered, first = shop.alternatives, shop.operations.first_alternative
+    rows = np.array([first[:-1], first[1:] - 1])
+    made = np.random.default_rng(1).random(rows.shape) < 0.8
+    batch = islands.PlanBatch(shop, {"machine": np.where(made, offered.machine[rows], -1)})
+    tracemalloc.start()
+    durations, peak = batch.duration, tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert np.array_equal(durations, shop.durations()[rows] * made)
+    assert peak < 1_000_000  # 3,000 operations by 1,000 machines would take 24 MB.

@@ -2,15 +2,24 @@
 
 import csv
 import io
+import struct
 import zipfile
 from xml.sax.saxutils import escape, quoteattr
 
 import pytest
 import xlsxwriter
+import xlwt
 
 from problems.shop.faults import ShopError
 from problems.shop.reading import read_shop
 from problems.shop.writing import shop_document
+
+MATRIX = [
+    ["from \\ to", "Fräse", "007", "NA"],
+    ["Fräse", "", 4, 1.5],
+    ["007", 6, "-", 2],
+    ["NA", "", "", ""],
+]
 
 
 def grids():
@@ -35,6 +44,21 @@ def grids():
             ["007", "NA", 2],
         ],
     }
+
+
+def untidy(tables):
+    """Titles, gaps, other spellings, extra columns, shuffled rows, and parts named only once."""
+    header, *rows = tables["operations"]
+    header = [" Part", "OPERATION", "Machine ", "Time", "Tool-Cost"]
+    rows = [rows[4], ["", *rows[3][1:]], rows[2], ["", *rows[1][1:]], ["", "", *rows[0][2:]]]
+    tables |= {"operations": [header, *rows], "transport": MATRIX}
+    result = {"Read me": [["Ask the foreman"]]}
+    for name, (header, *rows) in tables.items():
+        if name != "transport":
+            header, rows = [*header, "", "remark"], [[*row, "", "ok"] for row in rows]
+        body = [["", *row] for row in (header, rows[0], [], *rows[1:])]
+        result[name.title()] = [[name.title()], [], ["Printed on", "Monday"], *body, ["", ""]]
+    return result
 
 
 def records(tables=None):
@@ -74,6 +98,69 @@ def write_xlsx(path, tables, finish=lambda book: None):
             for number, row in enumerate(rows):
                 sheet.write_row(number, 0, row)
         finish(book)
+    return path
+
+
+def write_xlsm(path, tables):
+    macros = io.BytesIO(b"\xd0\xcf\x11\xe0 macros, which no reader should look at")
+    return write_xlsx(path, tables, lambda book: book.add_vba_project(macros, is_stream=True))
+
+
+def write_xls(path, tables, finish=lambda book: None):
+    book = xlwt.Workbook()
+    for name, rows in tables.items():
+        sheet = book.add_sheet(name, cell_overwrite_ok=True)
+        for number, row in enumerate(rows):
+            for at, cell in enumerate(row):
+                if cell != "":
+                    sheet.write(number, at, cell)
+    finish(book)
+    book.save(path)
+    return path
+
+
+def write_xlsb(path, tables):
+    """The least that the binary format needs. The numbers are its types of record."""
+
+    def record(kind, body=b""):
+        assert len(body) < 128
+        return (
+            bytes([kind] if kind < 128 else [kind % 128 + 128, kind // 128])
+            + bytes([len(body)])
+            + body
+        )
+
+    def text(value):
+        return struct.pack("<I", len(value)) + value.encode("utf-16-le")
+
+    def cell(at, value):
+        place = struct.pack("<II", at, 0)
+        if isinstance(value, str):
+            return record(6, place + text(value))
+        return record(5, place + struct.pack("<d", value))
+
+    def sheet(rows):
+        span = struct.pack("<4I", 0, len(rows) - 1, 0, max(map(len, rows)) - 1)
+        cells = b"".join(
+            record(0, struct.pack("<I21x", number)) + b"".join(map(cell, range(len(row)), row))
+            for number, row in enumerate(rows)
+        )
+        return record(129) + record(148, span) + record(145) + cells + record(146) + record(130)
+
+    listed = links = b""
+    with zipfile.ZipFile(path, "w") as archive:
+        for number, (name, rows) in enumerate(tables.items(), 1):
+            archive.writestr(f"xl/worksheets/sheet{number}.bin", sheet(rows))
+            listed += record(156, struct.pack("<II", 0, number) + text(f"r{number}") + text(name))
+            links += (
+                f'<Relationship Id="r{number}" Target="worksheets/sheet{number}.bin"/>'.encode()
+            )
+        archive.writestr(
+            "xl/workbook.bin", record(131) + record(143) + listed + record(144) + record(132)
+        )
+        archive.writestr(
+            "xl/_rels/workbook.bin.rels", b"<Relationships>" + links + b"</Relationships>"
+        )
     return path
 
 

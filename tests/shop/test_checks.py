@@ -228,7 +228,7 @@ def test_a_flood_of_faults_is_counted_and_harmless():
         read_shop(document)
     error = pickle.loads(pickle.dumps(caught.value))
     assert (error.total, len(error.faults)) == (3000, 1000)
-    assert str(error).endswith("... and 2980 more faults.")
+    assert str(error).endswith("... and 2,980 more faults.")
     assert "\x1b" not in str(error)
 
 

@@ -3,7 +3,9 @@
 import datetime
 import json
 import zipfile
+from decimal import Decimal
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -15,6 +17,7 @@ from tests.shop.samples import (
     grids,
     records,
     understood,
+    untidy,
     write_folder,
     write_ods,
     write_xlsx,
@@ -22,12 +25,6 @@ from tests.shop.samples import (
 
 pytestmark = pytest.mark.filterwarnings("error::problems.shop.faults.ShopWarning")
 CLEAN = understood(records())
-MATRIX = [
-    ["from \\ to", "Fräse", "007", "NA"],
-    ["Fräse", "", 4, 1.5],
-    ["007", 6, "-", 2],
-    ["NA", "", "", ""],
-]
 
 
 def test_the_sample_is_understood():
@@ -64,21 +61,6 @@ def test_a_code_page_is_guessed_aloud(tmp_path, page, names):
     tables = {key: [[swap.get(c, c) for c in row] for row in rows] for key, rows in tables.items()}
     with pytest.warns(ShopWarning, match=f"read as {page}"):
         assert understood(write_folder(tmp_path, tables, ";", page)) == understood(records(tables))
-
-
-def untidy(tables):
-    """Titles, gaps, other spellings, extra columns, shuffled rows, and parts named only once."""
-    header, *rows = tables["operations"]
-    header = [" Part", "OPERATION", "Machine ", "Time", "Tool-Cost"]
-    rows = [rows[4], ["", *rows[3][1:]], rows[2], ["", *rows[1][1:]], ["", "", *rows[0][2:]]]
-    tables |= {"operations": [header, *rows], "transport": MATRIX}
-    result = {"Read me": [["Ask the foreman"]]}
-    for name, (header, *rows) in tables.items():
-        if name != "transport":
-            header, rows = [*header, "", "remark"], [[*row, "", "ok"] for row in rows]
-        body = [["", *row] for row in (header, rows[0], [], *rows[1:])]
-        result[name.title()] = [[name.title()], [], ["Printed on", "Monday"], *body, ["", ""]]
-    return result
 
 
 @pytest.mark.parametrize(
@@ -269,3 +251,51 @@ def test_the_unpacked_size_is_limited(tmp_path):
             member.write(bytes(10_000_000))
     with pytest.raises(InputError, match="unpacked, it is larger than the limit of 500 MB"):
         read_shop(path)
+
+
+def test_values_of_numpy_and_pandas_in_records_and_settings():
+    tables = records()
+    for row, tools in zip(
+        tables["operations"], (np.array(["A", "B"]), np.str_("A, B"), pd.NA), strict=False
+    ):
+        row |= {"tools": tools, "time": np.float32(row["time"]), "defect_rate": pd.NaT}
+    tables["machines"][0] |= {"plant": Decimal("nan"), "tool_slots": np.float32("nan")}
+    shop = read_shop(tables, settings={"two_way_transport": np.True_})
+    assert shop.settings.two_way_transport and shop.machines.plant == ("", "", "")
+    assert shop.tools.names == ("A", "B") and shop.alternatives.tool.tolist() == [0, 1, 0, 1]
+    assert shop.durations().tolist() == [25, 30, 10, 80, 0]
+
+
+def test_numpy_times_are_not_read_as_nanoseconds():
+    due = np.array([300_000_000_000, "NaT"], "timedelta64[ns]")
+    (fault,) = faults_of(
+        records() | {"parts": {"part": ["Gehäuse", 7], "quantity": [1, 2], "due": due}}
+    )
+    assert "row 1: due holds a date or time" in fault
+
+
+def test_columns_that_are_series_or_ranges():
+    parts = {"part": pd.Series(["Gehäuse", "7"]), "quantity": range(10, 30, 10)}
+    assert understood(records() | {"parts": parts}) == CLEAN
+    with pytest.raises(InputError, match="indexes differ"):
+        read_shop(records() | {"parts": parts | {"quantity": pd.Series([20, 10], [1, 0])}})
+
+
+@pytest.mark.parametrize("table", ["precedence", "setups", "transport"])
+def test_an_empty_file_is_pointed_out(tmp_path, table):
+    (write_folder(tmp_path, grids()) / f"{table}.csv").write_bytes(b"")
+    with pytest.warns(ShopWarning, match=rf"{table}\.csv: the (file is empty|table lists no)"):
+        read_shop(tmp_path)
+
+
+def test_a_row_of_sums_is_no_tool(tmp_path):
+    tables = grids() | {"tools": [["tool", "copies", "slots"], ["A", 1, 2], ["Total", 1, 2]]}
+    header, *rows = tables["operations"]
+    tables["operations"] = [[*header, "tools"], *([*row, "A"] for row in rows)]
+    (fault,) = faults_of(write_folder(tmp_path, tables))
+    assert 'row 3: "Total" looks like a sum and not a tool' in fault
+
+
+def test_a_setting_like_no_other_gets_the_list():
+    (fault,) = faults_of(records(), settings={"remarks": "none"})
+    assert 'unknown setting "remarks". Choose from: kind, name, note,' in fault

@@ -60,8 +60,8 @@ def test_a_graph_without_arcs(tmp_path):
     [
         ("2 3\n1 1 1 5\n\n1 1 1 7 1\n", 'line 4: "1" is left over'),
         ("1 3\n2 1 1 5 1 2\n", "line 2: the line ends before a time of operation 2"),
-        ("2 3\n1 1 1 5\n", "line 2: the file ends here, 1 lines short"),
-        ("1 3\n1 1 1 5\n1 1 1 5\n", "line 3: the header announces 1 jobs"),
+        ("2 3\n1 1 1 5\n", "line 2: the file ends here, 1 line short"),
+        ("1 3\n1 1 1 5\n1 1 1 5\n", "line 3: the header announces 1 job,"),
         ("1 3\n1 2 0 5 3 5\n", "line 2: machine 3 is not among the 3 of the header, 0 to 2"),
         ("1 3\n1 2 1 5 1 6\n", "line 2: .* is repeated from line 2"),
         ("1 3\n1 1 1 -5\n", "line 2: time must not be negative"),

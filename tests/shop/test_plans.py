@@ -65,7 +65,9 @@ def test_a_front_with_its_routings(runs, tmp_path, kind):
     files = export(run, tmp_path / "front.csv", routings=True)
     assert [file.name for file in files] == ["front.csv", "front-routing.csv"]
     front = pd.read_csv(files[0])
-    pd.testing.assert_frame_equal(front, run.front[front.columns], check_dtype=False)
+    pd.testing.assert_frame_equal(
+        front, run.front[front.columns].reset_index(drop=True), check_dtype=False
+    )
     result = evaluate(run.shop, files[1], plan_id=front["plan"].iloc[-1])
     expected = values_of(run, -1)
     assert {key: result.values[key] for key in expected} == pytest.approx(expected)

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from python_calamine import CalamineWorkbook
 
@@ -131,3 +132,8 @@ def test_overview():
     assert seen["capacity"]["least_share"] == 115 / 4600.5
     assert seen["capacity"]["fullest"] == {"machine": "007", "share": 80 / 2500.5}
     assert overview(read_shop("example:aps-17-operations"))["transport"]["missing_count"] == 0
+
+
+def test_a_random_shop_takes_numpy_numbers():
+    shop = random_shop("production", machines=np.int32(3), seed=np.arange(5)[4])
+    assert shop_to_json(shop) == shop_to_json(random_shop("production", machines=3, seed=4))

@@ -104,7 +104,8 @@ def _assemble(settings: Settings, columns: Mapping[str, Columns]) -> Shop:
                 parts.fault(row, f"part {quoted(part)} has no row in operations.")
     else:
         names.operations = None
-    _check_sum_row(machines, names, alternatives.machine)
+    _check_sum_row(machines, "machine", names.machines, alternatives.machine)
+    _check_sum_row(tools, "tool", names.tools, alternatives.tool)
     quantity, batch = parts.numbers("quantity"), parts.numbers("transfer_batch")
     unlisted = np.full(len(names.tools or ()), np.nan)
     return Shop(
@@ -136,12 +137,12 @@ def _assemble(settings: Settings, columns: Mapping[str, Columns]) -> Shop:
     )
 
 
-def _check_sum_row(machines: Columns, names: Names, used: Indices) -> None:
-    """A sheet's closing row of sums would otherwise pass for one more, idle, machine."""
-    *_, last = names.machines or [""]
-    idle = len(used) and used.max() < len(names.machines or ()) - 1
-    if machines.table.dittos and idle and folded(last) in SUMS:
-        machines.fault(-1, f"{quoted(last)} looks like a sum and not a machine. Remove the row.")
+def _check_sum_row(columns: Columns, noun: str, names: Index | None, used: Indices) -> None:
+    """A sheet's closing row of sums would otherwise pass for one more, idle, machine or tool."""
+    *_, last = names or [""]
+    idle = len(used) and used.max() < len(names or ()) - 1
+    if columns.table.dittos and idle and folded(last) in SUMS:
+        columns.fault(-1, f"{quoted(last)} looks like a sum and not a {noun}. Remove the row.")
 
 
 def _first_rows(columns: Columns, column: str) -> dict[str, int]:

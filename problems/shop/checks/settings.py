@@ -11,7 +11,7 @@ from problems.shop.checks.columns import Columns
 from problems.shop.faults import Faults, Place, quoted
 from problems.shop.model import Settings
 from problems.shop.raw.cells import BadCell, as_flag, as_name, as_number, is_blank
-from problems.shop.raw.table import Table, recognise, settings_table
+from problems.shop.raw.table import Table, recognise, resembled, settings_table
 from problems.shop.schema import KNOWN_SETTINGS, READING_SETTINGS, version_fault
 
 MARKS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
@@ -58,8 +58,13 @@ def _named_rows(columns: Columns) -> dict[str, tuple[Columns, int]]:
         elif name:
             rows[name] = columns, position
         elif label:
-            hint = columns.faults.suggest(label, KNOWN_SETTINGS)
-            columns.fault(position, f"unknown setting {quoted(label)}.{hint}")
+            meant = resembled(label, KNOWN_SETTINGS)
+            hint = (
+                f'Did you mean "{meant}"?'
+                if meant
+                else f"Choose from: {', '.join(KNOWN_SETTINGS)}."
+            )
+            columns.fault(position, f"unknown setting {quoted(label)}. {hint}")
     return rows
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from problems.errors import InputError
 from problems.shop import limits
-from problems.shop.faults import Faults, Place, printable
+from problems.shop.faults import Faults, Place, printable, warn
 from problems.shop.forms.code_pages import guess_code_page
 from problems.shop.forms.grid import Grid
 from problems.shop.forms.headers import find_header, grid_table
@@ -45,6 +45,8 @@ def folder_tables(folder: Path, faults: Faults) -> dict[str, Table]:
     for name, data in contents.items():
         place = Place(str(folder / files[name]), name)
         grid = csv_grid(decode(data, place, code_page), TABLES[name], place)
+        if not grid.rows and name in ("precedence", "setups"):  # The checks speak for the others.
+            warn(place, None, f"the file is empty, so the shop has no {name}.")
         tables[name] = grid_table(grid, TABLES[name], faults)
     return tables
 

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from problems.errors import InputError
 from problems.shop.faults import Faults, Place
 from problems.shop.forms.grid import Grid
 from problems.shop.forms.headers import grid_table
+from problems.shop.raw.cells import python_cells
 from problems.shop.raw.table import Table, check_size, recognise
 from problems.shop.schema import TABLES, Layout
 
@@ -19,13 +19,13 @@ def frame_table(content: Any, layout: Layout, place: Place, faults: Faults) -> T
     frame = _frame(content, place)
     check_size(place, *frame.shape)
     headers: list[Any] = list(frame.columns)
-    columns = [_cells(frame.iloc[:, at]) for at in range(len(headers))]
+    columns = [python_cells(frame.iloc[:, at].tolist()) for at in range(len(headers))]
     named = {recognise(header, layout) for header in headers}
     matrix = layout is TABLES["transport"] and bool(set(frame.index) & set(headers))
     for level, name in reversed(list(enumerate(frame.index.names))):
         if matrix or (name is not None and recognise(name, layout) not in named):
             headers.insert(0, name)
-            columns.insert(0, _cells(frame.index.get_level_values(level).to_series()))
+            columns.insert(0, python_cells(frame.index.get_level_values(level).tolist()))
     grid = Grid(place, [], [], point=True)
     grid.add(0, headers)
     for number, row in enumerate(zip(*columns, strict=True), 1):
@@ -43,13 +43,9 @@ def _frame(content: Any, place: Place) -> pd.DataFrame:
     if content and all(isinstance(trips, Mapping) for trips in content.values()):
         rows = [(a, b, time) for a, trips in content.items() for b, time in trips.items()]
         return pd.DataFrame(rows, columns=list(TABLES["transport"]), dtype=object)
+    series = [cells for cells in content.values() if isinstance(cells, pd.Series)]
+    if not all(cells.index.equals(series[0].index) for cells in series):
+        raise InputError(f"{place}: the columns' indexes differ. Join them in a DataFrame first.")
     if len({len(cells) for cells in content.values()}) > 1:
         raise InputError(f"{place}: the columns differ in length.")
     return pd.DataFrame({key: pd.Series(list(content[key]), dtype=object) for key in content})
-
-
-def _cells(column: pd.Series) -> list[Any]:
-    return [
-        None if blank else cell.tolist() if isinstance(cell, np.ndarray | np.generic) else cell
-        for cell, blank in zip(column.tolist(), column.isna().tolist(), strict=True)
-    ]

@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from problems.errors import InputError
+from problems.errors import InputError, counted
 from problems.shop import limits
-from problems.shop.faults import Faults, Place, quoted
+from problems.shop.faults import Fault, Faults, Place, quoted
 from problems.shop.raw.table import Table, check_size, settings_table
 from problems.shop.schema import TABLES
 
@@ -22,6 +22,12 @@ class Step(NamedTuple):
     alternatives: list[tuple[int, str]]
 
 
+class LineError(InputError):
+    """Damage in one line. It keeps its cause, so that a file's can be listed together."""
+
+    cause: str
+
+
 class Line:
     """The words of one line, taken from the left."""
 
@@ -30,8 +36,10 @@ class Line:
         self.words = text.split()
         self.taken = 0
 
-    def error(self, cause: str) -> InputError:
-        return InputError(f"{self.place}, line {self.number}: {cause}")
+    def error(self, cause: str) -> LineError:
+        error = LineError(str(Fault(self.place, self.number, cause)))
+        error.cause = cause
+        return error
 
     def word(self, what: str) -> str:
         if self.taken == len(self.words):
@@ -90,7 +98,8 @@ def _check_length(header: Line, body: list[Line], expected: int, what: str) -> N
     if len(body) > expected:
         raise body[expected].error(f"the header announces {what}, and this line is one more.")
     if len(body) < expected:
-        cause = f"the file ends here, {expected - len(body)} lines short of the {what} announced."
+        lacking = counted(expected - len(body), "line")
+        cause = f"the file ends here, {lacking} short of the {what} announced."
         raise (body or [header])[-1].error(cause)
 
 
@@ -102,11 +111,11 @@ def _fjs_tables(header: Line, body: list[Line], faults: Faults) -> dict[str, Tab
         try:
             length = line.whole("the number of operations", 1, limits.OPERATIONS)
             jobs.append([line.step(f"operation {rank + 1}") for rank in range(length)])
-            line.end(f"the job's {length} operations")
-        except InputError as error:
-            faults.add(line.place, line.number, str(error).partition(f"line {line.number}: ")[2])
+            line.end(f"the job's {counted(length, 'operation')}")
+        except LineError as error:
+            faults.add(line.place, line.number, error.cause)
     faults.raise_any()
-    _check_length(header, body, count, f"{count} jobs")
+    _check_length(header, body, count, counted(count, "job"))
     from_zero = any(number == 0 for job in jobs for step in job for number, _ in step.alternatives)
     return _tables(header, jobs, range(1 - from_zero, machines + 1 - from_zero), "lot")
 
@@ -124,7 +133,8 @@ def _graph_tables(header: Line, body: list[Line]) -> dict[str, Table]:
     for number, line in enumerate(body[arc_count : arc_count + count]):
         steps.append(line.step(f"operation {number}"))
         line.end(f"operation {number}")
-    _check_length(header, body, arc_count + count, f"{arc_count} arcs and {count} operations")
+    announced = f"{counted(arc_count, 'arc')} and {counted(count, 'operation')}"
+    _check_length(header, body, arc_count + count, announced)
     groups = _components(count, list(arcs))
     names = {
         operation: (f"J{job}", str(rank))

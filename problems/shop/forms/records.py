@@ -11,6 +11,7 @@ from problems.errors import InputError
 from problems.shop import limits
 from problems.shop.faults import Faults, Place, quoted
 from problems.shop.forms.naming import name_tables
+from problems.shop.raw.cells import python_cells
 from problems.shop.raw.table import Table, match_headers, settings_table
 from problems.shop.schema import TABLES, Layout, version_fault
 
@@ -107,7 +108,8 @@ def python_table(content: Any, layout: Layout, place: Place, faults: Faults) -> 
 
 def _is_columns(content: Any) -> bool:
     return isinstance(content, Mapping) and all(
-        isinstance(cells, list | tuple | np.ndarray) for cells in content.values()
+        isinstance(cells, list | tuple | range) or getattr(cells, "ndim", 0)
+        for cells in content.values()
     )
 
 
@@ -133,5 +135,5 @@ def _records_table(
     columns: dict[str, Sequence[Any]] = {}
     for name, position in positions.items():
         key = keys[position]
-        columns[name] = [record.get(key) for record in records]
+        columns[name] = python_cells([record.get(key) for record in records])
     return Table(place, layout, columns, rows, extras=extras, ragged=True)

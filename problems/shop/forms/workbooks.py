@@ -22,9 +22,9 @@ from problems.shop.schema import TABLES
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
-#: In an .xls file: the record of an error cell, or of a formula whose result is an error.
+#: In an .xls file: the record of an error cell, or of a formula whose result is an error or empty.
 XLS_ERROR = re.compile(
-    rb"\x05\x02\x08\x00.{7}\x01|\x06\x00.{8}\x02\x00[\x00-\x2b]\x00{3}\xff\xff", re.DOTALL
+    rb"\x05\x02\x08\x00.{7}\x01|\x06\x00.{8}[\x02\x03]\x00[\x00-\x2b]\x00{3}\xff\xff", re.DOTALL
 )
 
 
@@ -56,6 +56,9 @@ def read_sheets(data: bytes, file: str, wanted: Collection[str]) -> dict[str, tu
         raise InputError(answer)
     binary = b"xl/workbook.bin" in data
     if binary or (data.startswith(SIGNATURES[1]) and XLS_ERROR.search(data)):
-        cause = "any cell with an error such as #N/A is read as empty. To find it, save as .xlsx."
+        cause = (
+            "any cell with an error such as #N/A is read as empty, as is a formula that was never "
+            "calculated. To find them, save as .xlsx."
+        )
         warn(Place(file), None, cause)
     return dict(answer)

@@ -4,8 +4,9 @@ import datetime
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from decimal import Decimal
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
@@ -17,6 +18,7 @@ SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|(REF|VALUE|DIV/0|NULL|NUM|SPILL|BEZUG|
 UNSEEN = re.compile("^[\\s\ufeff\u200b\u200e\u200f]+|(?<!\\s)[\\s\ufeff\u200b\u200e\u200f]+$")
 CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 LISTED = re.compile(r'"((?:[^"]|"")*)"|([^,;\n\s][^,;\n]*)')
+BUILT_IN = {str, int, float, bool, list, type(None)}
 YES = {"true", "yes", "y", "1", "1.0", "x", "on", "wahr", "ja", "vrai", "oui", "verdadero", "sí"}
 NO = {"false", "no", "n", "0", "0.0", "-", "off", "falsch", "nein", "faux", "non", "falso"}
 
@@ -27,6 +29,20 @@ class BadCell(Exception):
 
 class Unreadable(str):
     """Stands for a cell that has no value although it is not empty, and says what it holds."""
+
+
+def python_cells(cells: Iterable[Any]) -> list[Any]:
+    """The cells with Python's own values in place of those of NumPy and pandas."""
+    return [cell if type(cell) in BUILT_IN else _python_value(cell) for cell in cells]
+
+
+def _python_value(cell: Any) -> Any:
+    kind = type(cell).__name__  # By name, so that neither library is loaded for this.
+    if kind in ("NAType", "NaTType") or (isinstance(cell, Decimal) and cell.is_nan()):
+        return None
+    if kind in ("datetime64", "timedelta64"):  # These would turn into a count of nanoseconds.
+        return None if str(cell) == "NaT" else Unreadable("a date or time. Give a plain number")
+    return cell.tolist() if hasattr(cell, "tolist") else cell
 
 
 def is_blank(cell: Any) -> bool:
@@ -54,6 +70,7 @@ def as_name(cell: Any) -> str:
     raise BadCell(f"must be a name, not {quoted(cell)}.")
 
 
+@lru_cache(8192)  # The same few tools recur in many lists.
 def _clean_name(text: str) -> str:
     if len(text.strip()) > limits.NAME_LENGTH:
         raise BadCell(f"{quoted(text)} is longer than {limits.NAME_LENGTH} characters.")

@@ -10,6 +10,7 @@ from typing import Any
 from problems.errors import InputError
 from problems.shop import limits
 from problems.shop.faults import Faults, Place, quoted, warn
+from problems.shop.raw.cells import python_cells
 from problems.shop.schema import TABLES, Layout
 
 UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$")
@@ -33,7 +34,7 @@ class Table:
 
 
 def settings_table(values: Mapping[Any, Any], place: Place) -> Table:
-    columns = {"setting": list(values), "value": list(values.values())}
+    columns = {"setting": list(values), "value": python_cells(values.values())}
     return Table(place, TABLES["settings"], dict(columns), range(1, len(values) + 1))
 
 
