@@ -15,6 +15,7 @@ from operators.jit import inline, lean
 from operators.lanes import LANES, at_most
 from operators.nd_tree import Tree, find_cover, has_room, insert, remove_covered
 from operators.plans import Plans
+from operators.pools import copy_plan
 
 LARGEST = 1e300  # rounding would overflow past it
 ROWS, SERIAL, THINNED, CHAMPIONS = 0, 1, 2, 3  # entries of `tally`
@@ -120,6 +121,30 @@ def _place(tree: Tree, shelf: Shelf, objectives: Floats, row: int, target: int) 
     return kept
 
 
+@inline
+def _is_finite(plans: Plans, row: int) -> bool:
+    finite = abs(plans.violation[row]) < LARGEST
+    for axis in range(plans.objectives.shape[1]):
+        finite &= abs(plans.objectives[row, axis]) < LARGEST
+    return bool(finite)
+
+
+@inline
+def _void(plans: Plans, row: int) -> None:
+    plans.violation[row] = np.inf
+    for axis in range(plans.objectives.shape[1]):
+        plans.objectives[row, axis] = 0.0
+
+
+@inline
+def _shelve(shelf: Shelf, plans: Plans, row: int, island: int, epoch: int) -> None:
+    target, tags = shelf.tally[ROWS], shelf.tags
+    copy_plan(plans, row, shelf.plans, target)
+    tags[target, 0], tags[target, 1], tags[target, 2] = shelf.tally[SERIAL], island, epoch
+    shelf.tally[SERIAL] += 1
+    shelf.tally[ROWS] += 1
+
+
 @lean
 def admit(
     tree: Tree, shelf: Shelf, plans: Plans, first: int, island: int, epoch: int
@@ -134,29 +159,15 @@ def admit(
         target = shelf.tally[ROWS]
         if target == len(shelf.held) or not has_room(tree):
             return row, closest
-        finite = abs(plans.violation[row]) < LARGEST
-        for axis in range(len(shelf.key)):
-            finite &= abs(plans.objectives[row, axis]) < LARGEST
-        if not finite:
-            plans.violation[row] = np.inf
-            for axis in range(len(shelf.key)):
-                plans.objectives[row, axis] = 0.0
+        if not _is_finite(plans, row):
+            _void(plans, row)
         elif plans.violation[row] > 0:
             if plans.violation[row] < least:
                 closest, least = row, plans.violation[row]
         elif _turned_away(shelf.sentries, plans.objectives, row):
             continue
         elif _place(tree, shelf, plans.objectives, row, target):
-            for column in range(plans.choices.shape[1]):
-                shelf.plans.choices[target, column] = plans.choices[row, column]
-            for column in range(plans.order.shape[1]):
-                shelf.plans.order[target, column] = plans.order[row, column]
-            for axis in range(len(shelf.key)):
-                shelf.plans.objectives[target, axis] = plans.objectives[row, axis]
-            tags = shelf.tags
-            tags[target, 0], tags[target, 1], tags[target, 2] = shelf.tally[SERIAL], island, epoch
-            shelf.tally[SERIAL] += 1
-            shelf.tally[ROWS] += 1
+            _shelve(shelf, plans, row, island, epoch)
     return len(plans.violation), closest
 
 

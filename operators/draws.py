@@ -3,19 +3,17 @@
 import numpy as np
 
 from operators.arrays import Counts, Floats, Stream
-from operators.jit import kernel, lean
+from operators.jit import inline, kernel
 from operators.streams import bits, logarithm
 
 
-@lean
-def fill_uniform(values: Floats, stream: Stream) -> None:
-    """Numbers in [0, 1): a counter that starts at one draw, through MurmurHash3's finaliser."""
-    counter = bits(stream)
-    for index in range(len(values)):
-        counter += np.uint64(0x9E3779B97F4A7C15)
-        mixed = (counter ^ (counter >> np.uint64(33))) * np.uint64(0xFF51AFD7ED558CCD)
-        mixed = (mixed ^ (mixed >> np.uint64(33))) * np.uint64(0xC4CEB9FE1A85EC53)
-        values[index] = float(np.int64(mixed >> np.uint64(11))) * 2.0**-53
+@inline
+def uniform_at(origin: np.uint64, index: int) -> float:
+    """Number `index` of a series in [0, 1): a counter through MurmurHash3's finaliser."""
+    counter = origin + np.uint64(index + 1) * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (counter ^ (counter >> np.uint64(33))) * np.uint64(0xFF51AFD7ED558CCD)
+    mixed = (mixed ^ (mixed >> np.uint64(33))) * np.uint64(0xC4CEB9FE1A85EC53)
+    return float(np.int64(mixed >> np.uint64(11))) * 2.0**-53
 
 
 @kernel
@@ -26,11 +24,11 @@ def sites(total: int, rate: float, stream: Stream) -> tuple[Counts, Floats]:
     """
     expected = total * rate
     room = min(int(expected + 6.0 * np.sqrt(expected)) + 12, total)  # too few once in 10**9
-    draws, hits = np.empty(2 * room), np.empty(room, np.int64)
-    fill_uniform(draws, stream)
+    draws, hits, origin = np.empty(room), np.empty(room, np.int64), bits(stream)
     scale = 1.0 / max(-logarithm(1.0 - rate), 1e-300) if rate < 1.0 else 0.0
     for index in range(room):
-        hits[index] = np.int64(min(-logarithm(1.0 - draws[index]) * scale, 2.0**40))
+        hits[index] = np.int64(min(-logarithm(1.0 - uniform_at(origin, index)) * scale, 2.0**40))
+        draws[index] = uniform_at(origin, room + index)
     count, site = 0, -1
     while count < room and rate > 0:
         site += 1 + hits[count]
@@ -38,4 +36,11 @@ def sites(total: int, rate: float, stream: Stream) -> tuple[Counts, Floats]:
             break
         hits[count] = site
         count += 1
-    return hits[:count], draws[room:]
+    return hits[:count], draws
+
+
+@inline
+def row_and_column(site: int, width: int) -> tuple[np.uint64, np.uint64]:
+    """divmod for a site below 2**48, by a product, which is several times as quick."""
+    row = np.int64((site + 0.5) * (1.0 / width))
+    return np.uint64(row), np.uint64(site - row * width)

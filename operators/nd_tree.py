@@ -5,21 +5,21 @@ could hold an answer. Full nodes split upwards as in a B-tree, which keeps it ba
 front moves. No answer depends on the tree's shape, so it can be rebuilt from its points.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import int64
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from operators import lanes
 from operators.arrays import Flags, Floats, Indices
 from operators.jit import inline, lean
-from operators.lanes import LANES, at_least, at_most
+from operators.lanes import ALL_LANES, LANES, at_least, at_most
 
 # Columns of `links` after the children, and the first entries of `work`, before its stack.
 PARENT, SLOT, LEAF = LANES, LANES + 1, LANES + 2
 ROOT, USED, STACK = 0, 1, 2
 MAX_DEPTH = 32
-ALL_LANES = (1 << LANES) - 1
 
 
 class Tree(NamedTuple):
@@ -98,7 +98,7 @@ def remove_covered(tree: Tree, point: Floats, held: Flags) -> None:
                 work[top] = tree.links[node, slot]
         if shrinks:
             _refit_ancestors(tree, node)
-    if _count(tree, int64(work[ROOT])) == 0:
+    if _vacant(tree, int64(work[ROOT])) == ALL_LANES:
         tree.links[work[ROOT], LEAF] = 1
 
 
@@ -115,11 +115,11 @@ def insert(tree: Tree, point: Floats, row: int) -> None:
             tree.ideal[node, axis, slot] = min(tree.ideal[node, axis, slot], point[axis])
             tree.nadir[node, axis, slot] = max(tree.nadir[node, axis, slot], point[axis])
         node = tree.links[node, slot]
-    slot = _free_slot(tree, node)
+    slot = trailing_zeros(_vacant(tree, node))
     tree.links[node, slot] = row
     for axis in range(len(point)):
         tree.ideal[node, axis, slot] = tree.nadir[node, axis, slot] = point[axis]
-    while _count(tree, node) == LANES:
+    while not _vacant(tree, node):
         node = _split(tree, node)
 
 
@@ -132,33 +132,27 @@ def _clear(tree: Tree, node: int, slot: int) -> None:
 
 
 @inline
-def _count(tree: Tree, node: int) -> int:
-    count = 0
-    for slot in range(LANES):
-        count += tree.links[node, slot] >= 0
-    return count
+def _vacant(tree: Tree, node: int) -> int:
+    """A bit for each empty slot."""
+    return int(at_least(tree.ideal, node, 0, np.inf))
 
 
 @inline
-def _free_slot(tree: Tree, node: int) -> int:
-    return int(trailing_zeros(at_least(tree.ideal, node, 0, np.inf)))
+def _extent(tree: Tree, axis: int) -> float:
+    return float(tree.span[1, axis] - tree.span[0, axis] + 1e-300)
 
 
-@lean
+@inline
 def _nearest_slot(tree: Tree, node: int, point: Floats) -> int:
     """The child whose box grows least, and among equals the smaller one."""
-    best, least = 0, np.inf
-    for slot in range(LANES):
-        if tree.links[node, slot] >= 0:
-            cost = 0.0
-            for axis in range(len(point)):
-                low, high = tree.ideal[node, axis, slot], tree.nadir[node, axis, slot]
-                growth = max(low - point[axis], 0.0) + max(point[axis] - high, 0.0)
-                extent = tree.span[1, axis] - tree.span[0, axis] + 1e-300
-                cost += (growth + 0.05 * (high - low)) / extent
-            if cost < least:
-                best, least = slot, cost
-    return best
+    costs = lanes.plus(0.0, 0.0)
+    for axis in range(len(point)):
+        low, high = lanes.lanes_of(tree.ideal, node, axis), lanes.lanes_of(tree.nadir, node, axis)
+        grown = lanes.minus(lanes.greater(high, point[axis]), lanes.lesser(low, point[axis]))
+        cost = lanes.minus(grown, lanes.times(lanes.minus(high, low), 0.95))
+        costs = lanes.plus(costs, lanes.times(cost, 1.0 / _extent(tree, axis)))
+    taken = ALL_LANES & ~_vacant(tree, node)
+    return int(trailing_zeros((taken & lanes.holding(costs, lanes.least(costs))) or taken))
 
 
 @lean
@@ -167,12 +161,9 @@ def _refit_ancestors(tree: Tree, node: int) -> None:
     while tree.links[node, PARENT] >= 0:
         parent, slot = tree.links[node, PARENT], tree.links[node, SLOT]
         for axis in range(tree.span.shape[1]):
-            low, high = np.inf, -np.inf
-            for lane in range(LANES):
-                low = min(low, tree.ideal[node, axis, lane])
-                high = max(high, tree.nadir[node, axis, lane])
-            tree.ideal[parent, axis, slot], tree.nadir[parent, axis, slot] = low, high
-        if _count(tree, node) == 0:
+            tree.ideal[parent, axis, slot] = lanes.least(lanes.lanes_of(tree.ideal, node, axis))
+            tree.nadir[parent, axis, slot] = lanes.greatest(lanes.lanes_of(tree.nadir, node, axis))
+        if _vacant(tree, node) == ALL_LANES:
             tree.links[parent, slot] = -1
         node = parent
 
@@ -194,26 +185,33 @@ def _adopt(tree: Tree, parent: int, slot: int, child: int) -> None:
         tree.links[child, PARENT], tree.links[child, SLOT] = parent, slot
 
 
+@inline
+def _middles(tree: Tree, node: int, axis: int) -> Any:
+    """Twice the middle of each slot's box."""
+    return lanes.plus(
+        lanes.lanes_of(tree.ideal, node, axis), lanes.lanes_of(tree.nadir, node, axis)
+    )
+
+
+@inline
+def _widest_axis(tree: Tree, node: int) -> int:
+    widest, width = 0, -1.0
+    for axis in range(tree.span.shape[1]):
+        middles = _middles(tree, node, axis)
+        share = (lanes.greatest(middles) - lanes.least(middles)) / _extent(tree, axis)
+        if share > width:
+            widest, width = axis, share
+    return widest
+
+
 @lean
 def _split(tree: Tree, node: int) -> int:
     """Move the upper half of a full node, along its widest axis, to a sibling. Give the parent."""
-    widest, width = 0, -1.0
-    for axis in range(tree.span.shape[1]):
-        low, high = np.inf, -np.inf
-        for slot in range(LANES):
-            middle = tree.ideal[node, axis, slot] + tree.nadir[node, axis, slot]
-            low, high = min(low, middle), max(high, middle)
-        share = (high - low) / (tree.span[1, axis] - tree.span[0, axis] + 1e-300)
-        if share > width:
-            widest, width = axis, share
-    sibling = _new_node(tree)
+    widest, sibling = _widest_axis(tree, node), _new_node(tree)
     tree.links[sibling, LEAF] = tree.links[node, LEAF]
     for target in range(LANES // 2):
-        top, highest = 0, -np.inf
-        for slot in range(LANES):
-            middle = tree.ideal[node, widest, slot] + tree.nadir[node, widest, slot]
-            if middle > highest:  # an empty slot's middle is NaN
-                top, highest = slot, middle
+        middles = lanes.greater(_middles(tree, node, widest), -np.inf)  # an empty slot's is NaN
+        top = trailing_zeros(lanes.holding(middles, lanes.greatest(middles)))
         _adopt(tree, sibling, target, int64(tree.links[node, top]))
         for axis in range(tree.span.shape[1]):
             tree.ideal[sibling, axis, target] = tree.ideal[node, axis, top]
@@ -224,6 +222,6 @@ def _split(tree: Tree, node: int) -> int:
         tree.work[ROOT] = parent = _new_node(tree)
         _adopt(tree, parent, int64(0), node)
     _refit_ancestors(tree, node)
-    _adopt(tree, parent, _free_slot(tree, parent), sibling)
+    _adopt(tree, parent, trailing_zeros(_vacant(tree, parent)), sibling)
     _refit_ancestors(tree, sibling)
     return int(parent)

@@ -7,6 +7,7 @@ import numpy as np
 
 from operators.admission import CHAMPIONS, ROWS, SERIAL, Shelf, admit, count_crowded, index_rows
 from operators.arrays import Array, Counts, Floats
+from operators.direct import direct
 from operators.lanes import LANES
 from operators.nd_tree import LEAF, USED, Tree, new_tree
 from operators.plans import Plans
@@ -15,6 +16,9 @@ from operators.sifting import drop_known
 FIRST_ROOM = 512
 SAMPLE = 200  # plans by which the effect of a coarser grid is judged
 CROWDED = 0.2  # the share of them that a thinning should touch
+SENTRY_BLOCKS = 8
+
+_admit = direct(admit, trusted=2)
 
 
 class ParetoSet:
@@ -40,7 +44,7 @@ class ParetoSet:
     @property
     def accepted(self) -> int:
         """How many plans have ever entered."""
-        return int(self._shelf.tally[SERIAL])
+        return self._shelf.tally.item(SERIAL)
 
     @property
     def size(self) -> int:
@@ -48,14 +52,14 @@ class ParetoSet:
 
     def offer(self, plans: Plans, island: int = 0, epoch: int = 0) -> int:
         """Keep those that belong, tagged with their origin, and say how many entered."""
-        before, row = self.accepted, 0
+        before, row, count = self.accepted, 0, len(plans.violation)
         while True:
-            row, closest = admit(self._tree, self._shelf, plans, row, island, epoch)
+            row, closest = _admit(self._tree, self._shelf, plans, row, island, epoch)
             if closest >= 0 and (
                 not self.closest.size or plans.violation[closest] < self.closest.violation[0]
             ):
                 self.closest = plans.take([closest])
-            if row == plans.size:
+            if row == count:
                 return self.accepted - before
             self._make_room()
 
@@ -171,7 +175,7 @@ def _roomy_shelf(plans: Plans, tags: Counts, serial: int, cells: Floats) -> Shel
         np.array([count, serial, cells.any(), *[-1] * objectives], np.int64),
         np.array(cells, np.float64),
         np.zeros(objectives),
-        np.full((4, objectives, LANES), np.inf),
+        np.full((SENTRY_BLOCKS, objectives, LANES), np.inf),
     )
     shelf.plans.put(slice(count), plans)
     shelf.tags[:count] = tags

@@ -7,8 +7,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from operators.arrays import Counts
-from operators.jit import inline, kernel
+from operators.arrays import Counts, Floats
+from operators.jit import inline, kernel, lean
 from operators.plans import Genomes, Plans
 
 
@@ -68,3 +68,10 @@ def gather(first: Plans, second: Plans, rows: Counts) -> Plans:
         else:
             copy_plan(second, rows[place] - split, plans, place)
     return plans
+
+
+@lean
+def put_rows(source: Floats, rows: Counts, target: Floats, places: Counts) -> None:
+    """target[places] = source[rows], without NumPy's copy in between."""
+    for index in range(len(rows)):
+        copy_row(source, rows[index], target, places[index])

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from operators.arrays import Choices, Counts, Floats, Indices, Stream
-from operators.draws import fill_uniform
+from operators.draws import uniform_at
 from operators.jit import inline, kernel
 from operators.sorting import SCRATCH, sort_keys
-from operators.streams import below
+from operators.streams import below, bits
 
 
 class BitFields(NamedTuple):
@@ -76,22 +76,38 @@ def reproduce(reals: Floats, upper: Floats, brood: Brood, stream: Stream) -> tup
         second = below(stream, len(reals)) if row < brood.crossed else first
         parents[row, 0], parents[row, 1] = first, second
         child, one, other = children[row], reals[first], reals[second]
-        if row < brood.crossed or not brood.exchange:
-            fill_uniform(child, stream)
         if row < brood.crossed:
-            reach = 0.25 if brood.extended else 0.0
-            for gene in range(width):
-                share = child[gene] * (1.0 + 2.0 * reach) - reach
-                child[gene] = one[gene] + share * (other[gene] - one[gene])
+            _blend(one, other, child, upper, 0.25 if brood.extended else 0.0, stream)
         elif brood.exchange:
             _exchange(one, child, upper, stream)
         else:
-            for gene in range(width):
-                step = 0.2 * child[gene] - 0.1
-                child[gene] = one[gene] + (step * one[gene] if brood.relative else step)
-        for gene in range(width):
-            child[gene] = min(max(child[gene], 0.0), upper[gene])
+            _shift(one, child, upper, brood.relative, stream)
     return children, parents
+
+
+@inline
+def _within(gene: float, upper: float) -> float:
+    return min(max(gene, 0.0), upper)
+
+
+@inline
+def _blend(
+    one: Floats, other: Floats, child: Floats, upper: Floats, reach: float, stream: Stream
+) -> None:
+    """Each gene lies between the parents', or beyond by up to this share of their distance."""
+    origin = bits(stream)
+    for gene in range(len(child)):
+        share = uniform_at(origin, gene) * (1.0 + 2.0 * reach) - reach
+        child[gene] = _within(one[gene] + share * (other[gene] - one[gene]), upper[gene])
+
+
+@inline
+def _shift(parent: Floats, child: Floats, upper: Floats, relative: bool, stream: Stream) -> None:
+    """Each gene moves by up to a tenth: of itself, or else of 1."""
+    origin = bits(stream)
+    for gene in range(len(child)):
+        step = (0.2 * uniform_at(origin, gene) - 0.1) * (parent[gene] if relative else 1.0)
+        child[gene] = _within(parent[gene] + step, upper[gene])
 
 
 @inline
@@ -102,5 +118,5 @@ def _exchange(parent: Floats, child: Floats, upper: Floats, stream: Stream) -> N
     if len(parent) > 1:
         one, other = below(stream, len(parent)), below(stream, len(parent) - 1)
         other += other >= one
-        child[one] = parent[other] * (upper[one] / upper[other])
-        child[other] = parent[one] * (upper[other] / upper[one])
+        child[one] = _within(parent[other] * (upper[one] / upper[other]), upper[one])
+        child[other] = _within(parent[one] * (upper[other] / upper[one]), upper[other])

@@ -9,6 +9,7 @@ from islands.algorithms.epoch import Epoch
 from islands.algorithms.genetic import POPULATION, Genetic, GeneticSettings, Share, Size, Slot
 from islands.algorithms.protocol import AlgorithmSettings, State
 from operators.arrays import Counts, Indices
+from operators.direct import direct
 from operators.generation import Breeding, next_generation
 from operators.gpsiff import gpsiff
 from operators.plans import Plans
@@ -17,6 +18,8 @@ from problems.problem import Problem
 ELITE = Slot("elite")
 #: The paper halves its population on the shops that have at most this many genes.
 SMALL_SHOP = 20
+
+_next_generation = direct(next_generation, trusted=5)
 
 
 class ParetoSettings(GeneticSettings):
@@ -71,7 +74,7 @@ class Emoga(ParetoGenetic):
             self.sizes,
             self.segments(),
             round(self.size * settings.elite_share),
-            settings.crossover_rate,
+            float(settings.crossover_rate),
             float(settings.mutation_rate),
             self.tolerance,
         )
@@ -83,5 +86,7 @@ class Emoga(ParetoGenetic):
 
     def step(self, state: State, epoch: Epoch) -> None:
         population, elite = POPULATION.read(state), ELITE.read(state)
-        children = next_generation(population, elite, state["members"], self.breeding, epoch.stream)
+        children = _next_generation(
+            population, elite, state["members"], self.breeding, epoch.stream
+        )
         POPULATION.write(state, self.evaluate(children, epoch))

@@ -14,6 +14,9 @@ from problems.problem import Problem
 
 UNLIMITED = 2**62
 
+#: Kernels that are called directly rely on the type and layout of the plans that come from here.
+_plain = np.ascontiguousarray
+
 
 class Guide(NamedTuple):
     """What the archive tells an island about the front. All objectives are minimised."""
@@ -71,17 +74,16 @@ class Epoch:
         A row past the run's budget, or with a score that is not finite, comes back with
         objectives of 0 and an infinite violation.
         """
-        if not (genomes.choices.flags.c_contiguous and genomes.order.flags.c_contiguous):
-            genomes = Genomes(*map(np.ascontiguousarray, genomes))  # or kernels would compile anew
-        count = min(genomes.size, self.remaining)
-        if count == genomes.size and count:
-            plans = Plans(*genomes, *self.problem.score(genomes))
+        choices, order = _plain(genomes.choices, np.int16), _plain(genomes.order, np.int32)
+        if choices is not genomes.choices or order is not genomes.order:
+            genomes = Genomes(choices, order)
+        count = len(choices)
+        if 0 < count <= self._allowance - self.evaluations:
+            objectives, violation = self.problem.score(genomes)
+            plans = Plans(choices, order, _plain(objectives, float), _plain(violation, float))
         else:
-            shape = (genomes.size, len(self.problem.objectives))
-            plans = Plans(*genomes, np.zeros(shape), np.full(genomes.size, np.inf))
-            if count:
-                scores = self.problem.score(genomes.take(slice(count)))
-                plans.objectives[:count], plans.violation[:count] = scores
+            count = min(count, self.remaining)
+            plans = self._score_first(count, genomes)
         self.evaluations += count
         self._keep(plans)
         return plans
@@ -99,6 +101,14 @@ class Epoch:
         if improvement.met.size:
             self.score(improvement.met)
         return best
+
+    def _score_first(self, count: int, genomes: Genomes) -> Plans:
+        shape = (genomes.size, len(self.problem.objectives))
+        plans = Plans(*genomes, np.zeros(shape), np.full(genomes.size, np.inf))
+        if count:
+            scores = self.problem.score(genomes.take(slice(count)))
+            plans.objectives[:count], plans.violation[:count] = scores
+        return plans
 
     def _keep(self, plans: Plans) -> None:
         self.found.offer(plans)

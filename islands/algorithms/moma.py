@@ -10,8 +10,12 @@ from islands.algorithms.epoch import Epoch
 from islands.algorithms.genetic import POPULATION, Size
 from islands.algorithms.protocol import AlgorithmSettings, State
 from operators.arrays import Indices
+from operators.direct import direct
 from operators.plans import Genomes
 from operators.schemata import schemata_trials, settle
+
+_schemata_trials = direct(schemata_trials, trusted=6)
+_settle = direct(settle, trusted=8)
 
 
 class MogaSettings(EmogaSettings):
@@ -50,13 +54,13 @@ class Moma(Moga):
         """Try from every pioneer until a trial is not dominated by it, or the tries are spent."""
         population, elite, members = POPULATION.read(state), ELITE.read(state), state["members"]
         tries, tolerance, stream = self.settings.tries, self.tolerance, epoch.stream
-        pioneers, choices, order = schemata_trials(
+        pioneers, choices, order = _schemata_trials(
             population, self.sizes, tries, self.breeding.mutation_rate, tolerance, stream
         )
         rows = np.arange(len(pioneers))
         for _ in range(tries):
             trials = self.evaluate(Genomes(choices.take(rows, 0), order.take(rows, 0)), epoch)
-            again = settle(population, pioneers, trials, rows, elite, members, tolerance, stream)
+            again = _settle(population, pioneers, trials, rows, elite, members, tolerance, stream)
             if not again:
                 break
             rows = rows[:again]

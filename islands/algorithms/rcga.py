@@ -12,6 +12,7 @@ from islands.algorithms.real_coding import RealCoding
 from islands.algorithms.weighted import Weighted, WeightedSettings
 from operators.arrays import Counts, Floats, Indices
 from operators.plans import Plans
+from operators.pools import put_rows
 from operators.real_genes import Brood, reproduce
 from operators.streams import uniforms
 from operators.weighted_selection import duels, replacements, roulette
@@ -76,10 +77,7 @@ class Rcga(Weighted):
         plans = self.evaluate(self.coding.decode(reals, limit), epoch)
         offspring = self._members(state, reals, limit, plans)
         if self.settings.selection == "replacement":
-            places, children = replacements(state["costs"], offspring["costs"], parents)
-            if len(places):
-                for name, column in offspring.items():
-                    state[name][places] = column.take(children, axis=0)
+            _replace_parents(state, offspring, parents)
         else:
             pool = {name: np.concatenate([state[name], offspring[name]]) for name in offspring}
             rows = self._survivors(state, pool["costs"], epoch)
@@ -140,3 +138,12 @@ class Rcga(Weighted):
         least = costs[costs.argmin()]
         if least < state["best"][0]:
             state["best"][0], state["stall"][0] = least, 0
+
+
+def _replace_parents(state: State, offspring: State, parents: Counts) -> None:
+    places, children = replacements(state["costs"], offspring["costs"], parents)
+    if len(places):
+        for name in ("reals", "objectives"):
+            put_rows(offspring[name], children, state[name], places)
+        for name in ("limit", "violation"):
+            state[name][places] = offspring[name].take(children)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from operators.crossover import cross
-from operators.draws import fill_uniform, sites
+from operators.draws import sites
 from operators.elite import update_elite
 from operators.generation import Breeding, next_generation
 from operators.gpsiff import gpsiff
@@ -33,9 +33,8 @@ def pairs_in(array):
 
 
 def test_uniform_numbers_are_even_and_unrelated():
-    values, stream = np.empty((2, 50_000)), new_stream(1)
-    for row in values:
-        fill_uniform(row, stream)
+    stream = new_stream(1)
+    values = np.array([sites(50_000, 1.0, stream)[1] for _ in range(2)])
     assert 0 <= values.min() < values.max() < 1
     cells = np.histogram2d(values[0, ::2], values[0, 1::2], 5)[0]
     assert cells == pytest.approx(np.full((5, 5), 1000), abs=130)
