@@ -4,7 +4,7 @@ import numpy as np
 
 from operators.arrays import Array, Choices
 from operators.plans import Genomes
-from problems.inspection.scoring import rules_of, score_flags
+from problems.inspection.scoring import rules_of, score_inspections
 from problems.inspection.search import InspectionSearch
 from problems.kind import Plan
 from problems.problem import Objective, Scores, Space
@@ -34,8 +34,9 @@ class InspectionProblem(ProductionProblem):
         )
 
     def _scores(self, choices: Choices, routes: Routes, surcharge: float) -> Scores:
-        scores = super()._scores(choices, routes, surcharge)
-        score_flags(routes, self.rules, choices, surcharge, *scores)
+        scores = Scores(np.empty((len(choices), len(self.scored))), np.empty(len(choices)))
+        load = np.empty(len(routes.capacity))
+        score_inspections(routes, self._offers, self.rules, choices, surcharge, *scores, load)
         return scores
 
     def columns(self, genomes: Genomes) -> dict[str, Array]:

@@ -1,15 +1,17 @@
-"""Score the inspections of batches of plans in full."""
+"""Score batches of plans in full: routings and inspections in one pass."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from operators.arrays import Choices, Floats
+from operators.arrays import Array, Choices, Flags, Floats
+from operators.direct import direct
 from operators.jit import inline, lean
 from problems.production.routes import Routes
+from problems.production.scoring import Tour, add_up, alternative, set_out, visit
 from problems.shop.model import Shop
 
-#: The columns that `score_flags` fills.
+#: The columns that follow those of production.
 INSPECTION_TIME, INSPECTIONS, SCRAP_TIME = range(4, 7)
 
 
@@ -17,6 +19,7 @@ class Rules(NamedTuple):
     """What a shop says about inspection."""
 
     defect_rate: Floats  # by alternative
+    last: Flags  # by operation: whether it ends its part
     ratio: float
     escape_factor: float
     limit: float  # no more than the number of operations
@@ -28,6 +31,7 @@ def rules_of(shop: Shop) -> Rules:
     limit = operations if settings.max_inspections is None else settings.max_inspections
     return Rules(
         np.nan_to_num(shop.alternatives.defect_rate),
+        np.diff(shop.operations.part, append=-1) != 0,
         float(settings.inspection_ratio),
         float(settings.escape_factor),
         float(min(limit, operations)),
@@ -35,55 +39,68 @@ def rules_of(shop: Shop) -> Rules:
     )
 
 
+class _Part(NamedTuple):
+    """What a part's operations add up to so far."""
+
+    work: float
+    inspected: float  # the work up to its last inspection
+    unseen: float  # the defect rates since then
+    scrap: float
+
+
 @inline
-def score_part(
-    routes: Routes, rules: Rules, genome: Choices, part: int
-) -> tuple[float, float, float]:
-    """A part's inspection time, number of inspections and scrap time."""
-    flags = genome[len(routes.fed) :]
-    work = inspected = scrap = unseen = 0.0
-    count = 0
-    for operation in range(routes.first_operation[part], routes.first_operation[part + 1]):
-        chosen = routes.first_alternative[operation] + np.uint16(genome[operation])
-        work += routes.duration[chosen]
-        unseen += rules.defect_rate[chosen]
-        # Arithmetic in place of a branch, which random flags would send the wrong way.
-        flag = float(flags[operation])
-        seen = flag * work
-        scrap += unseen * seen
-        unseen *= 1.0 - flag
-        inspected = seen if seen > inspected else inspected
-        count += flags[operation]
-    return rules.ratio * inspected, float(count), scrap + unseen * rules.escape_factor * work
+def _inspect(part: _Part, duration: float, defect_rate: float, flag: float) -> _Part:
+    """One more operation, by arithmetic: random flags would send a branch the wrong way."""
+    work, unseen = part.work + duration, part.unseen + defect_rate
+    seen = flag * work
+    inspected = seen if seen > part.inspected else part.inspected
+    return _Part(work, inspected, unseen * (1.0 - flag), part.scrap + unseen * seen)
+
+
+@inline
+def _walk(
+    routes: Routes, offers: Array, rules: Rules, genome: Choices, load: Floats, values: Floats
+) -> tuple[Tour, float]:
+    """Fill the last three values. Gives the tour, and how many parts end with no inspection."""
+    tour, part, flags = set_out(load), _Part(0.0, 0.0, 0.0, 0.0), genome[len(routes.fed) :]
+    time = count = scrap = unfinished = 0.0
+    for operation in range(len(routes.fed)):
+        chosen, flag = alternative(routes, genome, operation), float(flags[operation])
+        part = _inspect(part, offers[chosen].duration, rules.defect_rate[chosen], flag)
+        tour = visit(routes, tour, operation, offers[chosen], load)
+        count += flag
+        if rules.last[operation]:
+            time += rules.ratio * part.inspected
+            scrap += part.scrap + part.unseen * rules.escape_factor * part.work
+            unfinished += 1.0 - flag
+            part = _Part(0.0, 0.0, 0.0, 0.0)
+    values[INSPECTION_TIME], values[INSPECTIONS], values[SCRAP_TIME] = time, count, scrap
+    return tour, unfinished
 
 
 @lean
-def score_flags(
+def _score_inspections(
     routes: Routes,
+    offers: Array,
     rules: Rules,
     choices: Choices,
     surcharge: float,
     values: Floats,
     violation: Floats,
+    load: Floats,
 ) -> None:
-    """Fill each row's last three values, and add to its violation.
+    """As `score_routes`, with three more values.
 
     A count above the limit is `surcharge` × the limit higher than it is.
     """
-    operations = len(routes.fed)
     for row in range(len(choices)):
-        genome = choices[row]
-        time = count = scrap = 0.0
-        for part in range(len(routes.first_operation) - 1):
-            its_time, its_count, its_scrap = score_part(routes, rules, genome, part)
-            time += its_time
-            count += its_count
-            scrap += its_scrap
-            if rules.final:
-                violation[row] += 1 - genome[operations + routes.first_operation[part + 1] - 1]
-        if count > rules.limit:
-            violation[row] += (count - rules.limit) / max(rules.limit, 1.0)
-            count += surcharge * rules.limit
-        values[row, INSPECTION_TIME] = time
-        values[row, INSPECTIONS] = count
-        values[row, SCRAP_TIME] = scrap
+        tour, unfinished = _walk(routes, offers, rules, choices[row], load, values[row])
+        violation[row] = add_up(tour, load, routes.capacity, surcharge, values[row])
+        if rules.final:
+            violation[row] += unfinished
+        if values[row, INSPECTIONS] > rules.limit:
+            violation[row] += (values[row, INSPECTIONS] - rules.limit) / max(rules.limit, 1.0)
+            values[row, INSPECTIONS] += surcharge * rules.limit
+
+
+score_inspections = direct(_score_inspections, trusted=3)

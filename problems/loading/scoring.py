@@ -7,6 +7,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from operators.arrays import Array, Choices, Floats, Indices
+from operators.direct import direct
 from operators.jit import inline, kernel
 from problems.loading.arrays import (
     IDLE_TIME,
@@ -24,7 +25,7 @@ OBJECTIVES = len(NAMES)
 
 
 @kernel
-def score(floor: Floor, choices: Choices, wanted: Indices) -> tuple[Floats, Floats]:
+def _score(floor: Floor, choices: Choices, wanted: Indices) -> tuple[Floats, Floats]:
     """The wanted objectives, minimised, and the violation of each row."""
     objectives = np.empty((len(choices), len(wanted)))
     violation = np.empty(len(choices))
@@ -48,7 +49,7 @@ def score(floor: Floor, choices: Choices, wanted: Indices) -> tuple[Floats, Floa
 
 
 @kernel
-def fill(floor: Floor, choices: Choices, sequence: Indices, limit: Indices) -> None:
+def _fill(floor: Floor, choices: Choices, sequence: Indices, limit: Indices) -> None:
     """Switch parts on in each row's sequence, until one does not fit or its limit is reached."""
     switches = len(floor.part)
     load = np.empty(len(floor.capacity))
@@ -72,6 +73,10 @@ def fill(floor: Floor, choices: Choices, sequence: Indices, limit: Indices) -> N
             if not fits:
                 break
             choices[row, switches + part] = 1
+
+
+score = direct(_score, trusted=1)
+fill = direct(_fill, trusted=1)
 
 
 @inline

@@ -3,6 +3,7 @@
 import numpy as np
 
 from operators.arrays import Array, Choices, Floats, Indices
+from operators.direct import direct
 from operators.jit import inline, kernel
 from operators.plans import Genomes
 from problems.scheduling.floor import (
@@ -22,17 +23,30 @@ from problems.scheduling.floor import (
 
 #: By operation, its place in the genome and its turn; by turn, where its members are in the order.
 TURN = record(place="u4", turn="u4", members="u4", first="u4", end="u4")
+ARC = record(source="u4", target="u4")
 PLACED = record(start="f8", alternative="u4", waiting="i4")
 STATION = record(free="f8", load="f8", last="u4")
-LOT = record(finish="f8", last="u4")
+#: The start and the alternative are those of the part's last operation so far.
+LOT = record(finish="f8", start="f8", alternative="u4")
 
 
 def schedule(
     floor: Floor, genomes: Genomes, *, keep: bool
 ) -> tuple[Floats, Floats, Floats, Indices]:
     """All four objectives and the violation; if `keep`, the starts and the order of work too."""
-    choices = np.require(genomes.choices, np.int16, ("C", "W"))
-    return _schedule(floor, choices, np.require(genomes.order, np.int32, ("C", "W")), keep)
+    rows, count = genomes.order.shape
+    values, violation = np.empty((rows, 4)), np.empty(rows)
+    starts = np.empty((rows if keep else 0, count))
+    work = np.empty((rows if keep else 1, count), np.int32)
+    choices, order = _plain(genomes.choices, np.int16), _plain(genomes.order, np.int32)
+    _schedule(floor, choices, order, values, violation, starts, work)
+    return values, violation, starts, work
+
+
+def _plain(genes: Array, kind: type) -> Array:
+    """As `np.require` with "C" and "W", which takes longer than scoring a plan."""
+    genes = np.ascontiguousarray(genes, kind)
+    return genes if genes.flags.writeable else genes.copy()
 
 
 def in_order_of_start(floor: Floor, genomes: Genomes) -> Genomes:
@@ -43,57 +57,79 @@ def in_order_of_start(floor: Floor, genomes: Genomes) -> Genomes:
 
 
 @kernel
-def _schedule(
-    floor: Floor, choices: Choices, orders: Indices, keep: bool
-) -> tuple[Floats, Floats, Floats, Indices]:
-    rows, count = orders.shape
-    values, violation = np.empty((rows, 4)), np.empty(rows)
-    starts = np.empty((rows if keep else 0, count))
-    work = np.empty((rows if keep else 1, count), np.int32)
+def _schedule_all(
+    floor: Floor,
+    choices: Choices,
+    orders: Indices,
+    values: Floats,
+    violation: Floats,
+    starts: Floats,
+    work: Indices,
+) -> None:
+    (rows, count), keep = orders.shape, len(starts) > 0
     placed, turns = np.empty(count, PLACED), np.empty(count, TURN)
     stations, lots = np.empty(len(floor.capacity), STATION), np.empty(len(floor.due), LOT)
+    arcs = np.empty(len(floor.before), ARC)
+    _list_arcs(floor, arcs)
     for row in range(rows):
         order = work[row if keep else 0]
-        _order_of_work(floor, orders[row], turns, order)
-        barred = _place_all(floor, choices[row], order, placed, stations, lots)
+        _deal_turns(arcs, orders[row], turns)
+        _order_of_work(floor, turns, order)
+        if floor.branched or len(floor.setup_cells):
+            barred = _place_all(floor, choices[row], order, placed, stations, lots)
+        else:  # the same, compiled without those two cases
+            barred = _place_all(floor, choices[row], order, placed, stations, lots)
         violation[row] = barred + _add_up(floor, stations, lots, values[row])
         if keep:
             for operation in range(count):
                 starts[row, operation] = placed[operation].start
-    return values, violation, starts, work
+
+
+_schedule = direct(_schedule_all, trusted=1)
 
 
 @inline
-def _order_of_work(floor: Floor, wish: Indices, turns: Array, order: Indices) -> None:
-    """Always take the ready operation that is first in `wish`.
+def _list_arcs(floor: Floor, arcs: Array) -> None:
+    """Each arc comes after all those that lead to its source."""
+    operations, count = floor.operations, 0
+    for rank in range(len(operations) - 1):
+        target = operations[rank].ranked
+        for arc in range(operations[target].first_before, operations[target + 1].first_before):
+            arcs[count].source, arcs[count].target = floor.before[arc], target
+            count += 1
 
-    An operation gets its turn with the last of itself and its ancestors in `wish`. Sorting by that
-    is free of the unforeseeable branches that a queue of ready operations would have.
-    """
-    operations, count = floor.operations, len(wish)
-    for place in range(count):
-        turns[unsigned(wish[place])].place = place
+
+@inline
+def _deal_turns(arcs: Array, wish: Indices, turns: Array) -> None:
+    """An operation gets its turn with the last of itself and its ancestors in `wish`."""
+    for place in range(len(wish)):
+        own = turns[unsigned(wish[place])]
+        own.place = own.turn = place
         turns[place].members = 0
-    for rank in range(count):
-        operation = operations[rank].ranked
-        turn = turns[operation].place
-        for arc in range(
-            operations[operation].first_before, operations[operation + 1].first_before
-        ):
-            turn = max(turn, turns[floor.before[arc]].turn)
-        turns[operation].turn = turn
-        turns[turn].members += 1
+    for index in range(len(arcs)):
+        own = turns[arcs[index].target]
+        own.turn = max(own.turn, turns[arcs[index].source].turn)
+    for operation in range(len(wish)):
+        turns[turns[operation].turn].members += 1
     end = 0
-    for place in range(count):
+    for place in range(len(wish)):
         turns[place].first = turns[place].end = end
         end += turns[place].members
-    for rank in range(count):
-        operation = operations[rank].ranked
+
+
+@inline
+def _order_of_work(floor: Floor, turns: Array, order: Indices) -> None:
+    """Always take the ready operation that is wished for first.
+
+    Sorting by turns is free of the unforeseeable branches that a queue of ready operations has.
+    """
+    for rank in range(len(order)):
+        operation = floor.operations[rank].ranked
         group = turns[turns[operation].turn]
-        order[group.end] = operation
-        if (floor.branched or operations[operation].free) and group.end > group.first + 1:
-            _move_up(floor, turns, order, signed(group.end))
-        group.end += 1
+        end = group.end
+        order[end], group.end = operation, end + 1
+        if (end > group.first + 1) & (floor.branched | floor.operations[operation].free):
+            _move_up(floor, turns, order, signed(end))
 
 
 @inline
@@ -130,7 +166,8 @@ def clear(floor: Floor, stations: Array, lots: Array) -> None:
         stations[machine].free = stations[machine].load = 0.0
         stations[machine].last = len(floor.alternatives) - 1
     for part in range(len(lots)):
-        lots[part].finish, lots[part].last = 0.0, len(floor.operations) - 1
+        lots[part].finish, lots[part].start = 0.0, -np.inf
+        lots[part].alternative = len(floor.alternatives) - 1
 
 
 @inline
@@ -139,16 +176,26 @@ def earliest(
 ) -> tuple[float, float, int]:
     """If an operation came next on this alternative: its start, setup and trips with no way."""
     operation, station = floor.operations[turn], stations[floor.alternatives[chosen].machine]
-    last = lots[operation.part].last
     setup = setup_time(floor, station.last, chosen)
     start, barred = station.free + setup, 0
-    feeders = floor.operations[turn + 1].first_before - operation.first_before
-    for arc in range(signed(feeders) if floor.branched else signed(last < len(placed))):
-        feeder = placed[floor.before[operation.first_before + arc] if floor.branched else last]
-        arrival, fed, toll = supply_lags(floor, feeder.alternative, chosen)
-        start = max(start, feeder.start + max(arrival + setup * floor.attached, fed))
-        barred += toll > 0
-    return start, setup, barred
+    if floor.branched:
+        for arc in range(operation.first_before, floor.operations[turn + 1].first_before):
+            feeder = placed[floor.before[arc]]
+            supplied, cut_off = _supplied(floor, feeder.start, feeder.alternative, chosen, setup)
+            start, barred = max(start, supplied), barred + cut_off
+        return start, setup, barred
+    lot = lots[operation.part]
+    supplied, cut_off = _supplied(floor, lot.start, lot.alternative, chosen, setup)
+    return max(start, supplied), setup, signed(cut_off & (lot.start >= 0))
+
+
+@inline
+def _supplied(
+    floor: Floor, start: float, feeder: int, chosen: int, setup: float
+) -> tuple[float, bool]:
+    """The earliest start that a feeder with this start allows, and whether its trip has no way."""
+    arrival, fed, toll = supply_lags(floor, feeder, chosen)
+    return start + max(arrival + setup if floor.attached else arrival, fed), toll > 0
 
 
 @inline
@@ -159,7 +206,7 @@ def occupy(
     station, end = stations[alternative.machine], start + alternative.duration
     placed[turn].start, placed[turn].alternative = start, chosen
     station.free, station.last, station.load = end, chosen, station.load + alternative.duration
-    lot.finish, lot.last = max(lot.finish, end), turn
+    lot.finish, lot.start, lot.alternative = max(lot.finish, end), start, chosen
 
 
 @inline
