@@ -55,12 +55,12 @@ class Bench(NamedTuple):
     def rates(self, shop: str, *variants: dict[str, Any]) -> list[float]:
         """The median rate of each variant. They take turns, so that drift touches all alike."""
         runs = [
-            [self._rate(shop, seed, options) for options in variants]
+            [self.rate(shop, seed, options) for options in variants]
             for seed in range(1, self.seeds + 1)
         ]
         return [statistics.median(column) for column in zip(*runs, strict=True)]
 
-    def _rate(self, shop: str, seed: int, options: dict[str, Any]) -> float:
+    def rate(self, shop: str, seed: int, options: dict[str, Any]) -> float:
         with tempfile.TemporaryDirectory() as out:
             run = islands.solve(self.shop(shop), time=self.seconds, seed=seed, out=out, **options)
         return run.info.evaluations / run.info.search_seconds
@@ -116,11 +116,18 @@ def start(bench: Bench) -> Iterator[Row]:
 
 
 def kinds(bench: Bench) -> Iterator[Row]:
+    """The peer takes its turn with each seed, since a machine's speed drifts within seconds."""
     names = ("emoga", "moma", "rcga")
     variants = [{"algorithm": name, "engine": "threads", "islands": 1} for name in names]
     for shop in KINDS:
-        base = bench.peer_rate(shop, "pymoo-nsga2")
-        for name, rate in zip(names, bench.rates(shop, *variants), strict=True):
+        problem = question_of(bench.shop(shop)).problem()
+        rounds = [
+            [run_peer("pymoo-nsga2", problem, bench.seconds, seed).rate]
+            + [bench.rate(shop, seed, options) for options in variants]
+            for seed in range(1, bench.seeds + 1)
+        ]
+        base, *rates = map(statistics.median, zip(*rounds, strict=True))
+        for name, rate in zip(names, rates, strict=True):
             yield ratio(f"{Path(shop).name}: {name} / pymoo-nsga2", rate, base, 40)
 
 
@@ -133,9 +140,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="the folder that holds instances/")
     parser.add_argument("--parts", default=",".join(PARTS), help="default: %(default)s")
-    parser.add_argument("--seconds", type=float, default=2, help="of a run; a peer has twice that")
+    parser.add_argument("--seconds", type=float, default=2, help="of one of our runs")
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--peer-seeds", type=int, default=1)
+    parser.add_argument("--peer-seeds", type=int, default=1, help="in the part peers")
     given = parser.parse_args()
     if unknown := [part for part in given.parts.split(",") if part not in PARTS]:
         parser.error(f"unknown part {unknown[0]}. Choose from: {', '.join(PARTS)}.")
