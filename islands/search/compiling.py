@@ -38,7 +38,7 @@ log = logging.getLogger("islands")
 
 @functools.cache
 def _say_so() -> None:
-    log.warning("Compiling the search for this machine. This happens once.")
+    log.warning("Compiling the search, once for this kind of shop. It can take half a minute.")
 
 
 class Compiler(event.Listener):

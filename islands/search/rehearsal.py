@@ -14,7 +14,7 @@ from operators.arrays import Indices
 from operators.halt import new_halt
 from operators.pareto_set import ParetoSet
 from operators.plans import Plans
-from operators.streams import new_stream
+from operators.streams import new_stream, uniforms
 from problems.problem import Problem
 
 
@@ -33,12 +33,15 @@ def rehearse_problem(problem: Problem, with_local_search: bool) -> None:
 def rehearse_algorithm(algorithm: Algorithm) -> None:
     allowance = int(np.clip(5e6 / algorithm.problem.score_cost, 8, 2000))
     rehearse_front(algorithm.problem)
+    if algorithm.searches_locally and (search := algorithm.problem.local_search) is not None:
+        search.rehearse()
     algorithm.rehearse(
         lambda: Epoch(algorithm.problem, new_stream(0), allowance=allowance, halt=_raised_halt())
     )
 
 
 def rehearse_front(problem: Problem) -> ParetoSet:
+    uniforms(new_stream(0), 1)
     front = ParetoSet(problem.no_plans())
     front.offer(_made_up_plans(problem, 16))
     front.thin(10)

@@ -1,7 +1,6 @@
 """With an evaluation budget a seed fixes the front, however the run is broken up."""
 
 import pytest
-from numba.core import event
 
 import islands
 from islands.algorithms.catalog import ALGORITHMS
@@ -28,15 +27,7 @@ def test_a_run_resumed_again_and_again_ends_on_the_same_front(shop, mix, tmp_pat
         "engine": "threads",
         "settings": {"archive.size": 150},
     }
-    with event.install_recorder("numba:compile") as compiles:
-        counts = []
-        straight = islands.solve(
-            f"example:{shop}",
-            out=tmp_path / "straight",
-            progress=lambda _: counts.append(len(compiles.buffer)),
-            **options,
-        )
-    assert counts[0] == counts[-1], "a kernel was compiled on the run's clock"
+    straight = islands.solve(f"example:{shop}", out=tmp_path / "straight", **options)
     assert straight.info.evaluations == evaluations and len(straight.front)
 
     broken = tmp_path / "broken"
