@@ -63,8 +63,8 @@ def seconds_of(time: Time) -> float:
         seconds = time.total_seconds()
     elif isinstance(time, numbers.Real) and not isinstance(time, bool):
         seconds = float(time)
-    elif match := re.fullmatch(r"(\d+\.?\d*|\.\d+) *([a-z]*)", str(time).strip().lower()):
-        seconds = float(match[1]) * UNITS.get(match[2], math.nan)
+    elif match := re.fullmatch(r"(\d+\.?\d*|\.\d+|\d+,\d\d?) *([a-z]*)", str(time).strip().lower()):
+        seconds = float(match[1].replace(",", ".")) * UNITS.get(match[2], math.nan)
     if not 0 < seconds < math.inf:
         raise InputError(f'time "{time}" should be seconds above 0, or like 90s, 5m, 8h or 2d.')
     return seconds

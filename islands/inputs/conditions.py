@@ -14,6 +14,8 @@ from problems.errors import InputError, unknown
 TOLERANCE = 1e-9
 
 _LIMIT = re.compile(r"([^<>=≤≥!]+)(<=|>=|==|<|>|=|≤|≥)([^<>=≤≥]+)")
+#: A comma between digits is a decimal mark. Any other separates limits or weights.
+_COMMA = re.compile(r"(?<!\d),|,(?!\d)")
 _SPELLINGS = {"≤": "<=", "≥": ">=", "==": "="}
 
 
@@ -39,7 +41,7 @@ class Limit(NamedTuple):
 def parse_limits(texts: str | Iterable[str] | None, objectives: Sequence[str]) -> list[Limit]:
     """The limits in one text or several. A text may list limits with commas between them."""
     texts = [texts] if isinstance(texts, str) else list(texts or ())
-    return [_limit(piece, text, objectives) for text in texts for piece in str(text).split(",")]
+    return [_limit(piece, text, objectives) for text in texts for piece in _COMMA.split(str(text))]
 
 
 def parse_weights(weights: str | Mapping[str, float], objectives: Sequence[str]) -> Floats:
@@ -67,7 +69,7 @@ def _limit(piece: str, text: str, objectives: Sequence[str]) -> Limit:
     if match is None:
         raise InputError(
             f'cannot read the limit "{text}". Write an objective, one of <= < >= > =, and a '
-            f"number without commas, in quotes on the command line: '{objectives[0]}<=300.5'."
+            f"number, in quotes on the command line: '{objectives[0]}<=300.5'."
         )
     name, relation, value = (group.strip() for group in match.groups())
     if name not in objectives:
@@ -76,16 +78,19 @@ def _limit(piece: str, text: str, objectives: Sequence[str]) -> Limit:
 
 
 def _pairs(text: str) -> list[tuple[str, str]]:
-    pieces = [piece.partition("=") for piece in text.split(",") if piece.strip()]
+    pieces = [piece.partition("=") for piece in _COMMA.split(text) if piece.strip()]
     if not all(equals for _, equals, _ in pieces):
         raise InputError(f'cannot read the weights "{text}". Write them as A=3,B=0.5.')
     return [(name.strip(), weight.strip()) for name, _, weight in pieces]
 
 
 def _number(value: str | float, place: str) -> float:
+    text = str(value)
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+ *%?", text):
+        raise InputError(f'{place}: "{value}" could be thousands. Write it without commas.')
     try:
-        number = float(value)
-    except (TypeError, ValueError):
+        number = float(text.removesuffix("%").replace(",", ".")) / (100 if "%" in text else 1)
+    except ValueError:
         number = math.nan
     if not math.isfinite(number):
         raise InputError(f'{place}: "{value}" is not a number.')

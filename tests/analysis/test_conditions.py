@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from islands.inputs.budget import seconds_of
 from islands.inputs.conditions import Limit, parse_limits, parse_weights
 from problems.errors import InputError
 
@@ -12,6 +13,13 @@ def test_limits_come_alone_in_lists_or_with_commas():
     assert parse_limits(["flow_time<=300", " tool_cost > -1.5e3 "], NAMES) == expected
     assert parse_limits("flow_time ≤ 300, tool_cost>-1500", NAMES) == expected
     assert parse_limits(None, NAMES) == []
+
+
+def test_numbers_may_have_a_decimal_comma_or_be_percentages():
+    limits = parse_limits("flow_time<=0,8,tool_cost<=80 %,tool_cost>0,125", NAMES)
+    assert [limit.value for limit in limits] == [0.8, 0.8, 0.125]
+    assert parse_weights("flow_time=1,5,tool_cost=2", NAMES).tolist() == [1.5, 2]
+    assert seconds_of("1,5m") == 90
 
 
 @pytest.mark.parametrize(
