@@ -7,6 +7,7 @@ INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --editable
 # Set up, then solve a bundled shop.
 example: .venv/.product
 	$(BIN)/islands solve example:m5o100 --time 5
+	@echo; echo "To use the command islands in this shell: . $(BIN)/activate"
 
 # Set up, then lint, check the types and run the tests.
 test: setup

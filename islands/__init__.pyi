@@ -34,9 +34,12 @@ from problems.custom.guard import UserCodeError as UserCodeError
 from problems.errors import InputError as InputError
 from problems.errors import IslandsError as IslandsError
 from problems.errors import NoPlanError as NoPlanError
+from problems.problem import Objective as Objective
 from problems.shop.faults import ShopError as ShopError
 from problems.shop.faults import ShopWarning as ShopWarning
 from problems.shop.generating import random_shop as random_shop
 from problems.shop.model import Shop as Shop
 from problems.shop.reading import read_shop as read_shop
 from problems.shop.saving import save_shop as save_shop
+
+__version__: str

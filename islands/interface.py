@@ -16,6 +16,8 @@ HOMES = {
 
 
 def find(name: str) -> object:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("fms-islands")
     if name not in HOMES:
         raise AttributeError(f"module 'islands' has no attribute {name!r}")
     return getattr(importlib.import_module(HOMES[name]), name)

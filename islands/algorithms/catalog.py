@@ -26,6 +26,7 @@ ALGORITHMS = {
 
 #: A user's own algorithms, by the names under which a run records them.
 OwnAlgorithms = Mapping[str, Packed]
+AlgorithmChoice = str | type[Algorithm] | Sequence[str | type[Algorithm]]
 
 
 def algorithm_named(name: str, own: OwnAlgorithms) -> type[Algorithm]:

@@ -1,7 +1,7 @@
 """`compare`: several runs of one question, side by side."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -17,13 +17,15 @@ from problems.errors import InputError, NoPlanError
 from problems.problem import Objective
 from problems.shop.writing import shop_document
 
+Source = Run | str | os.PathLike[str]
+
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
     """Runs measured on one scale, from the ideal to the nadir of their non-dominated union."""
 
-    #: A row per run: plans, evaluations, search_seconds, hypervolume, hypervolume_share (of the
-    #: union's), igd_plus and epsilon.
+    #: A row per run: algorithm, plans, seed, evaluations, search_seconds, hypervolume,
+    #: hypervolume_share (of the union's), igd_plus and epsilon.
     table: pd.DataFrame
     #: The share of the column's front that the row's front dominates or equals.
     coverage: pd.DataFrame
@@ -33,11 +35,15 @@ class Comparison:
     estimated: tuple[str, ...]
 
 
-def compare(*runs: Run | str | os.PathLike[str]) -> Comparison:
-    """Compare two or more runs, or their folders. They must share the shop and the objectives."""
-    if len(runs) < 2:
+def compare(*runs: Source | Sequence[Source] | Mapping[str, Source]) -> Comparison:
+    """Compare two or more runs, or their folders. They must share the shop and the objectives.
+
+    They may also come in a list, or in a dict whose keys then name them.
+    """
+    named = [pair for given in runs for pair in _named(given)]
+    if len(named) < 2:
         raise InputError("name at least two runs to compare.")
-    loaded = [as_run(run) for run in runs]
+    loaded = [run for _, run in named]
     for later in loaded[1:]:
         _refuse_another_question(loaded[0], later)
     objectives = loaded[0].objectives
@@ -49,10 +55,11 @@ def compare(*runs: Run | str | os.PathLike[str]) -> Comparison:
     for one, other in combinations(range(len(loaded)), 2):
         pair = coverages(yardstick.fronts[one], yardstick.fronts[other])
         covered[one, other], covered[other, one] = pair
-    names = pd.Index([str(run.folder) for run in loaded], name="run")
+    names = pd.Index([name for name, _ in named], name="run")
     work = pd.DataFrame(
-        [(len(run.front), run.info.evaluations, run.info.search_seconds) for run in loaded],
-        columns=["plans", "evaluations", "search_seconds"],
+        {"algorithm": ",".join(run.info.algorithm), "plans": len(run.front)}
+        | run.info.model_dump(include={"seed", "evaluations", "search_seconds"})
+        for run in loaded
     )
     exact = {"hypervolume": yardstick.exact_hypervolume, "igd_plus": yardstick.exact_igd_plus}
     return Comparison(
@@ -76,6 +83,13 @@ def measure(fronts: Sequence[Floats], work: int = WORK) -> tuple[Yardstick, pd.D
             "epsilon": [yardstick.epsilon(front) for front in yardstick.fronts],
         }
     )
+
+
+def _named(given: Source | Sequence[Source] | Mapping[str, Source]) -> list[tuple[str, Run]]:
+    if isinstance(given, Mapping):
+        return [(name, as_run(run)) for name, run in given.items()]
+    listed = [given] if isinstance(given, Run | str | os.PathLike) else given
+    return [(str(run.folder), run) for run in map(as_run, listed)]
 
 
 def _natural(values: Floats, objectives: Sequence[Objective]) -> dict[str, float]:

@@ -4,17 +4,17 @@ import io
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 
-from islands.runs.choosing import balanced
 from islands.runs.rescoring import plan_in
-from islands.runs.run import Run, as_run
+from islands.runs.run import PlanChoice, Run, as_run, row_of
 from problems.errors import InputError, NoPlanError, unknown
 from problems.shop import limits
-from problems.shop.faults import Place, quoted
+from problems.shop.faults import Place
+from problems.shop.model import Shop
 from problems.shop.output.delimited import csv_bytes
 from problems.shop.output.files import check_free, is_folder, write_files
 from problems.shop.paths import user_path
@@ -28,16 +28,32 @@ NAMES = ("part", "operation", "machine", "tool", "tools")
 Frames = dict[str, pd.DataFrame]
 
 
+@runtime_checkable
+class OnePlan(Protocol):
+    """What `solve_exactly` and `evaluate` return."""
+
+    @property
+    def shop(self) -> Shop: ...
+
+    @property
+    def values(self) -> dict[str, float]: ...
+
+    def tables(self) -> Frames: ...
+
+
 def export(
-    run: Run | str | os.PathLike[str],
+    run: Run | OnePlan | str | os.PathLike[str],
     file: str | os.PathLike[str],
     *,
-    plan: int | str | None = None,
+    plan: PlanChoice | None = None,
     table: str | None = None,
     routings: bool = False,
     overwrite: bool = False,
 ) -> list[Path]:
-    """Write the front, or the plan with this id (or "balanced"). Returns the files written.
+    """Write the front, or one plan of it. Returns the files written.
+
+    `plan` is an id, a row of the front or "balanced". The result of `solve_exactly` or `evaluate`
+    may take the place of a run.
 
     The extension chooses the form, and a name with none is a folder of CSV files. A CSV or Parquet
     file holds the first table, and the others go beside it as NAME-TABLE.csv. `table` writes only
@@ -46,19 +62,21 @@ def export(
     check_destination(file, overwrite)
     if routings and plan is not None:
         raise InputError("--routings is for the whole front. Leave it out, or leave out --plan.")
-    run = as_run(run)
-    if not len(run.front):
+    if isinstance(run, OnePlan):
+        about, frames = _about(run.shop) | {"plan": None, "objectives": run.values}, run.tables()
+    elif not len((run := as_run(run)).front):
         raise NoPlanError("the run has no feasible plan to export.")
-    about, frames = _front(run, routings) if plan is None else _plan(run, plan)
+    else:
+        about, frames = _front(run, routings) if plan is None else _plan(run, plan)
     if table is not None:
         if table not in frames:
             raise unknown("table", table, frames)
         frames = {table: frames[table]}
-    return write_tables(file, about, frames, overwrite)
+    return _write(file, about, frames, overwrite)
 
 
 def check_destination(file: str | os.PathLike[str], overwrite: bool) -> None:
-    """Refuse a name that `write_tables` would refuse, before the work of making the tables."""
+    """Refuse a name that `export` would refuse, before the work of making the tables."""
     path = user_path(file)
     if is_folder(file):
         return
@@ -68,11 +86,10 @@ def check_destination(file: str | os.PathLike[str], overwrite: bool) -> None:
     check_free(path, overwrite)
 
 
-def write_tables(
+def _write(
     file: str | os.PathLike[str], about: Mapping[str, Any], frames: Frames, overwrite: bool
 ) -> list[Path]:
     """Write the tables in the form that the name asks for. `about` heads JSON and workbooks."""
-    check_destination(file, overwrite)
     path = user_path(file)
     if is_folder(file):
         contents = {path / f"{name}.csv": _flat(frame, ".csv") for name, frame in frames.items()}
@@ -81,8 +98,8 @@ def write_tables(
     return write_files(contents, overwrite)
 
 
-def _about(run: Run) -> dict[str, Any]:
-    return {} if run.shop is None else {"shop": run.shop.name, "kind": run.shop.kind}
+def _about(shop: Shop | None) -> dict[str, Any]:
+    return {} if shop is None else {"shop": shop.name, "kind": shop.kind}
 
 
 def _front(run: Run, routings: bool) -> tuple[dict[str, Any], Frames]:
@@ -93,7 +110,7 @@ def _front(run: Run, routings: bool) -> tuple[dict[str, Any], Frames]:
     if routings:
         frames["routing"] = _routings(run)
     senses = [{"name": objective.name, "sense": objective.sense} for objective in run.objectives]
-    return _about(run) | {"objectives": senses}, frames
+    return _about(run.shop) | {"objectives": senses}, frames
 
 
 def _routings(run: Run) -> pd.DataFrame:
@@ -123,18 +140,10 @@ def _routings(run: Run) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _plan(run: Run, plan: int | str) -> tuple[dict[str, Any], Frames]:
-    front = run.front
-    if plan == "balanced":
-        plan = front["plan"].iloc[balanced(front, run.objectives)]
-    try:
-        plan_id = int(plan)
-    except ValueError:
-        raise InputError(f'a plan is a number or "balanced", not {quoted(plan)}.') from None
-    frames = dict(run.tables(plan_id))
-    row = front[front["plan"] == plan_id].iloc[0]
+def _plan(run: Run, plan: PlanChoice) -> tuple[dict[str, Any], Frames]:
+    row = row_of(run, plan)
     values = {objective.name: plain(float(row[objective.name])) for objective in run.objectives}
-    return _about(run) | {"plan": plan_id, "objectives": values}, frames
+    return _about(run.shop) | {"plan": int(row["plan"]), "objectives": values}, run.tables(row)
 
 
 def _contents(path: Path, about: Mapping[str, Any], frames: Frames) -> dict[Path, bytes]:
@@ -175,7 +184,9 @@ def _workbook(about: Mapping[str, Any], frames: Frames) -> bytes:
         for name, frame in frames.items()
     }
     if "plan" in about and len(frames) > 1:
-        facts = [*((key, about[key]) for key in about if key != "objectives")]
+        facts = [
+            *((key, about[key]) for key in ("shop", "kind", "plan") if about.get(key) is not None)
+        ]
         facts += about["objectives"].items()
         if "routing" in frames:
             facts.append(("note", "To change the plan, edit routing. Only that is read back."))

@@ -3,6 +3,7 @@
 import os
 import tomllib
 from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -109,21 +110,17 @@ class CampaignFile(Question):
 def read_campaign(path: str | os.PathLike[str]) -> CampaignFile:
     place = Place(os.fspath(path))
     try:
-        return CampaignFile.model_validate(tomllib.loads(decode(read_bytes(Path(path)), place)))
+        return campaign_of(tomllib.loads(decode(read_bytes(Path(path)), place)), place)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{place}: this is not TOML: {error}") from None
+
+
+def campaign_of(document: Mapping[str, Any], place: Place) -> CampaignFile:
+    try:
+        return CampaignFile.model_validate(dict(document))
     except ValidationError as error:
         faults = dict.fromkeys(f"{place}: {_fault(fault)}" for fault in error.errors())
         raise InputError("\n".join(faults)) from None
-
-
-def referenced_files(path: str | os.PathLike[str]) -> list[Path]:
-    """The shop files and folders that a campaign file names, each once.
-
-    A relative name is joined to the campaign file's folder, and not resolved.
-    """
-    files = (entry.file(Path(path).parent) for entry in read_campaign(path).shops)
-    return list(dict.fromkeys(file for file in files if file is not None))
 
 
 def _fault(fault: Any) -> str:

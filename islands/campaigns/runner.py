@@ -5,6 +5,7 @@ import threading
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from islands.engines import EngineName
 from islands.runs.run import Interrupted
 from islands.solving.solving import solve
 from islands.store.folder import Folder
@@ -20,7 +21,7 @@ class Outcome(NamedTuple):
 
 
 class Runner:
-    def __init__(self, right: WritingRight, engine: str) -> None:
+    def __init__(self, right: WritingRight, engine: EngineName) -> None:
         self._engine = engine
         self._closed = threading.Event()
         self._folder = _reachable(right)

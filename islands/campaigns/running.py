@@ -3,19 +3,20 @@
 import contextlib
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from islands.campaigns import statistics
 from islands.campaigns.dispatching import dispatch
-from islands.campaigns.file import read_campaign
+from islands.campaigns.file import campaign_of, read_campaign
 from islands.campaigns.page import campaign_page
 from islands.campaigns.results import gather, is_complete
 from islands.campaigns.trials import Trial, plan_trials
-from islands.engines import check_engine, session
+from islands.engines import EngineName, check_engine, session
 from islands.reporting.page import save_page
 from islands.search.compiling import Compiler
 from islands.solving.interruption import Interruption
@@ -23,6 +24,7 @@ from islands.store.folder import Folder
 from islands.store.lock import WritingRight, writing
 from islands.store.records import FORMAT_VERSION, versions
 from problems.errors import InputError
+from problems.shop.faults import Place
 
 MARK, TABLE, COVERAGE = "campaign.json", "results.parquet", "coverage.parquet"
 
@@ -58,10 +60,10 @@ class Campaign:
 
 
 def campaign(
-    file: str | os.PathLike[str],
+    file: str | os.PathLike[str] | Mapping[str, Any],
     *,
     out: str | os.PathLike[str] | None = None,
-    engine: str = "ray",
+    engine: EngineName = "ray",
     address: str | None = None,
     results_only: bool = False,
     progress: Callable[[CampaignProgress], object] | None = None,
@@ -69,7 +71,7 @@ def campaign(
     """Run a campaign file's shops × algorithms × seeds. Called again, it does what is left.
 
     Args:
-        file: The campaign's TOML file.
+        file: The campaign's TOML file, or a dict of what it would hold.
         out: A folder or URI. By default NAME-results in the working folder, for NAME.toml.
         engine: "ray", or "threads", which starts at once.
         address: A Ray cluster to join.
@@ -79,8 +81,10 @@ def campaign(
     A run that fails stops no other: its row has the status "failed" and the error.
     """
     check_engine(engine, address)
-    path = Path(file).expanduser()
-    described = read_campaign(path)
+    if isinstance(file, Mapping):
+        path, described = Path("campaign"), campaign_of(file, Place("campaign"))
+    else:
+        described = read_campaign(path := Path(file).expanduser())
     trials = plan_trials(described, path)
     folder = Folder(f"{path.stem}-results" if out is None else out)
     names = _refuse_foreign(folder)
@@ -96,7 +100,7 @@ def campaign(
     for name, frame in ((TABLE, table), (COVERAGE, coverage)):
         folder.write(name, frame.to_parquet(index=False))
     report = save_page(campaign_page(described.name or path.stem, table, coverage), folder)
-    return Campaign(folder.local or str(folder), report, table, coverage)
+    return Campaign(folder.place, report, table, coverage)
 
 
 def _run(

@@ -10,6 +10,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
+import islands
 from islands.cli import terminal
 from problems.errors import InputError, IslandsError, NoPlanError
 
@@ -22,9 +23,7 @@ COMMANDS = {
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib import metadata
-
-        print(metadata.version("fms-islands"))
+        print(islands.__version__)
         raise typer.Exit
 
 

@@ -6,11 +6,12 @@ import contextlib
 import math
 import time
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
 from islands.cli import options, terminal
+from islands.cli.progress import status_line
 
 if TYPE_CHECKING:
     from islands.campaigns.running import Campaign, CampaignProgress
@@ -39,7 +40,7 @@ def campaign(
             result = running.campaign(
                 file,
                 out=out,
-                engine=engine,
+                engine=cast(Any, engine),  # it is checked there
                 address=address,
                 results_only=results_only,
                 progress=show,
@@ -58,30 +59,19 @@ def campaign(
 
 @contextlib.contextmanager
 def _showing_progress() -> Iterator[Callable[[CampaignProgress], None]]:
-    """One line that updates; without a terminal, a plain line now and then."""
-    console = terminal.console(stderr=True)
     marks: list[tuple[float, int]] = []
-    due = 0.0
 
     def show(progress: CampaignProgress) -> None:
-        nonlocal due
         now = time.monotonic()
         if len(marks) < 2:  # the pace counts from the first run's end, when workers have started
             marks.append((now, progress.done))
         began, before = marks[-1]
-        line = _line(progress, progress.done - before, now - began)
-        with contextlib.suppress(OSError):  # a closed log is no reason to end a campaign
-            if progress.failure and progress.failed <= SHOWN_FAILURES:
+        if progress.failure and progress.failed <= SHOWN_FAILURES:
+            with contextlib.suppress(OSError):  # a closed log is no reason to end a campaign
                 terminal.note(f"Failed: {progress.failure}")
-            if status is not None:
-                status.update(line)
-            elif now >= due or progress.done == progress.runs:
-                due = now + min(max((now - began) / 10, 2.0), 60.0)
-                terminal.note(line)
+        update(_line(progress, progress.done - before, now - began))
 
-    with (
-        console.status("Starting") if console.is_interactive else contextlib.nullcontext() as status
-    ):
+    with status_line() as update:
         yield show
 
 

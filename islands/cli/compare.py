@@ -38,9 +38,9 @@ def compare(
         return
     names = [f"{number}  {row['run']}" for number, row in enumerate(rows, 1)]
     terminal.table(
-        ["run", *HEADERS.values()],
+        ["run", "algorithm", *HEADERS.values()],
         [
-            [name, *(_cell(row[key]) for key in HEADERS)]
+            [name, row["algorithm"], *(_cell(row[key]) for key in HEADERS)]
             for name, row in zip(names, rows, strict=True)
         ],
     )

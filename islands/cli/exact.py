@@ -54,7 +54,7 @@ def exact(
     as_json: options.Json = False,
 ) -> None:
     """Find the best plan for one objective or a weighted sum, with a bound or a proof."""
-    from islands.analysis.exporting import check_destination, write_tables
+    from islands.analysis.exporting import check_destination, export
     from islands.solving.exact import ExactInterrupted, solve_exactly
 
     if out is not None:
@@ -80,8 +80,7 @@ def exact(
     else:
         _print(result, saved=out is not None)
     if out is not None and result.value is not None:
-        about = {"shop": result.shop.name, "kind": result.shop.kind, "plan": result.status}
-        files = write_tables(out, about | {"objectives": result.values}, result.tables(), overwrite)
+        files = export(result, out, overwrite=overwrite)
         terminal.note(f"Wrote {', '.join(map(str, files))}.")
     raise typer.Exit(status)
 

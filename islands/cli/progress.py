@@ -20,26 +20,28 @@ def progress_line(seconds: float, evaluations: int, plans: int, best: Mapping[st
     return f"{seconds:6.1f} s  {rate:,.0f} evaluations/s  {front}"
 
 
-def _line(progress: Progress) -> str:
-    return progress_line(progress.seconds, progress.evaluations, progress.plans, progress.best)
-
-
 @contextlib.contextmanager
-def showing_progress() -> Iterator[Callable[[Progress], None]]:
+def status_line() -> Iterator[Callable[[str], None]]:
     console = terminal.console(stderr=True)
     if console.is_interactive:
         from rich.text import Text
 
         with console.status("Starting", refresh_per_second=5) as status:
-            yield lambda progress: status.update(Text(terminal.visible(_line(progress))))
+            yield lambda line: status.update(Text(terminal.visible(line)))
         return
     began, due = time.monotonic(), 0.0
 
-    def show(progress: Progress) -> None:
+    def show(line: str) -> None:
         nonlocal due
         if (now := time.monotonic()) >= due:
             due = now + min(max((now - began) / 10, 1.0), 60.0)  # a long run's log stays short
             with contextlib.suppress(OSError):  # a closed log is no reason to end a run
-                terminal.note(_line(progress))
+                terminal.note(line)
 
     yield show
+
+
+@contextlib.contextmanager
+def showing_progress() -> Iterator[Callable[[Progress], None]]:
+    with status_line() as show:
+        yield lambda now: show(progress_line(now.seconds, now.evaluations, now.plans, now.best))

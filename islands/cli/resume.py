@@ -28,6 +28,7 @@ def resume(
     """Go on with an interrupted run, or extend a finished one.
 
     A budget is what to spend from now on. With none, the run spends what it had left.
+    A run keeps its own copy of the shop: after a change to the shop, use solve --start-from.
     """
     from islands.cli.summary import search_and_summarise
     from islands.solving import resuming

@@ -11,6 +11,7 @@ from islands.cli.progress import showing_progress
 from islands.cli.terminal import command_line, figure, say
 from islands.runs.run import Interrupted, Run
 from islands.store.records import CLOSEST, COMPLETE
+from problems.errors import counted
 
 Summary = dict[str, Any]
 MOST_ROWS = 16  # of islands or of broken limits
@@ -50,7 +51,8 @@ def _headline(summary: Summary) -> None:
     elif state in ("finished", "infeasible", "failed"):
         state = f"{'failed' if state == 'failed' else 'finished'}: {summary['reason']}"
     plans = summary["plans"]
-    none = "no feasible plan" if summary["status"] == "infeasible" else "no feasible plan yet"
+    none = "no feasible plan yet" if summary["evaluations"] else "not searched yet"
+    none = "no feasible plan" if summary["status"] == "infeasible" else none
     front = {0: none, 1: "1 plan"}.get(plans, f"{plans:,} trade-off plans")
     say(f"{summary['name']} ({summary['kind'] or 'own problem'}): {front}", "bold")
     say(
@@ -105,6 +107,12 @@ def _today(summary: Summary) -> None:
     terminal.table(["", "today", "balanced", "gain", "best", "gain"], rows)
     if today["breaches"]:
         say(f"Today's plan is not feasible: {'; '.join(today['breaches'][:3])}.")
+    moves = today["moves"]
+    say(f"\nThe balanced plan changes the machine of {counted(len(moves), 'operation')}.")
+    if moves:
+        terminal.table(list(moves[0]), [move.values() for move in moves[:MOST_ROWS]])
+    if len(moves) > MOST_ROWS:
+        say(f"And {len(moves) - MOST_ROWS:,} more, which --json lists.")
 
 
 def _broken_limits(summary: Summary) -> None:
@@ -135,7 +143,7 @@ def _islands(summary: Summary) -> None:
     say()
     terminal.table(
         ["island", "algorithm", "evaluations", "plans accepted", "on the front"],
-        [[*group, *totals] for group, totals in groups.items()],
+        [[None if at == -1 else at, name, *totals] for (at, name), totals in groups.items()],
     )
 
 

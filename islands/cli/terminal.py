@@ -61,18 +61,18 @@ def command_line(*words: object) -> str:
     return shlex.join(["islands", *map(str, words)])
 
 
-def table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def table(headers: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
     """Numbers are set to the right, and None is blank. No figure is ever cut to fit."""
     from rich import box
     from rich.table import Table
 
-    rows = [list(row) for row in rows]
+    cells = [list(row) for row in rows]
     drawn = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for position, header in enumerate(headers):
-        is_text = any(isinstance(row[position], str) for row in rows) and position == 0
-        is_text = is_text or all(isinstance(row[position], str | None) for row in rows)
+        is_text = any(isinstance(row[position], str) for row in cells) and position == 0
+        is_text = is_text or all(isinstance(row[position], str | None) for row in cells)
         drawn.add_column(visible(header), justify="left" if is_text else "right")
-    for row in rows:
+    for row in cells:
         drawn.add_row(*map(_cell, row))
     out = console()
     drawn.width = out.measure(drawn, options=out.options.update_width(UNWRAPPED)).maximum

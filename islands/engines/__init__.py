@@ -4,11 +4,13 @@ import contextlib
 import os
 import sys
 from collections.abc import Iterator
+from typing import Literal, get_args
 
 from islands.engines.protocol import Engine
 from problems.errors import InputError, unknown
 
-ENGINES = ("ray", "threads")
+EngineName = Literal["ray", "threads"]
+ENGINES = get_args(EngineName)
 
 
 def check_engine(engine: str, address: str | None) -> None:

@@ -1,15 +1,19 @@
 """What is to be solved, in a form that can travel to a worker and be built there."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from problems.custom.api import CustomProblem
+from problems.custom.api import CustomProblem, ExtraConstraint, ExtraObjective
 from problems.custom.importing import is_reference
 from problems.errors import ImpossibleError, InputError
 from problems.kinds import kind_named
 from problems.problem import Objective, Problem
 from problems.shop.model import Shop
+
+#: Text names code as "module:name".
+OwnProblem = CustomProblem | Callable[[], CustomProblem] | str
+Extras = Sequence[ExtraObjective | ExtraConstraint | str]
 
 
 class Question(Protocol):

@@ -53,7 +53,12 @@ class RunSettings(_Group):
 
 
 RUN_GROUPS: dict[str, type[BaseModel]] = {group: type(value) for group, value in RunSettings()}
-SHOP_KEYS = (*(key for key in ShopSettings.model_fields if key != "kind"), "decimal_mark")
+SHOP_KEYS = (
+    *(key for key in ShopSettings.model_fields if key != "kind"),
+    "decimal_mark",
+    "down",
+    "without",
+)
 
 
 def split_off_shop(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
+from decimal import ROUND_HALF_UP, Decimal, localcontext
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -83,7 +84,8 @@ def fixed(value: float, decimals: int) -> str:
     """A value of an objective. One too small to show is not passed off as 0."""
     if 1e-12 < value < 10**-decimals / 2:
         return f"<\u202f{10**-decimals:.{decimals}f}"
-    return f"{round(value, decimals) + 0.0:,.{decimals}f}"
+    with localcontext(rounding=ROUND_HALF_UP):  # as the page's scripts round
+        return f"{Decimal(repr(float(value))):z,.{decimals}f}"
 
 
 def percent(share: float | None, decimals: int = 1) -> str:

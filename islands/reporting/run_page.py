@@ -9,12 +9,12 @@ from typing import Any
 import pandas as pd
 
 from islands.inputs.conditions import TOLERANCE
-from islands.reporting import search
+from islands.reporting.convergence import convergence
 from islands.reporting.packing import in_order_of_interest, pack_plans
 from islands.reporting.page import REPORT, decimals_for, render, save_page
 from islands.runs import choosing
 from islands.runs.run import Run, as_run
-from islands.runs.summary import summarise
+from islands.runs.summary import contributions, summarise
 from islands.store.folder import Folder
 from islands.store.locations import is_uri
 from problems.errors import InputError, counted
@@ -44,7 +44,7 @@ def run_page(run: Run) -> str:
     context: dict[str, Any] = {"cards": []}
     if len(run.front):
         plans = in_order_of_interest(run)
-        charts, settled = search.convergence(run)
+        charts, settled = convergence(run)
         data |= pack_plans(run, plans) | {"figures": charts}
         context = {
             "cards": _cards(run, plans, summary),
@@ -70,8 +70,8 @@ def run_page(run: Run) -> str:
         notes=summary["notes"],
         breaches=[breach["message"] for breach in closest["breaches"]],
         charts=data["figures"],
-        by_island=search.contributions(run, ["island", "algorithm"]),
-        by_algorithm=search.contributions(run, ["algorithm"]),
+        by_island=summary["contributions"],
+        by_algorithm=contributions(run, ["algorithm"]),
     )
 
 

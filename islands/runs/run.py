@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import os
+import re
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,12 +23,16 @@ from islands.store.lock import has_writer
 from islands.store.records import CLOSEST, FRONT, HISTORY, INFO, SHOP, RunInfo, read_info
 from islands.store.snapshots import read_snapshots
 from islands.store.tables import history_table, plans_table, read_table
-from problems.errors import InputError
+from problems.errors import InputError, IslandsError
 from problems.kinds import kind_named
 from problems.problem import Objective
+from problems.shop.faults import quoted
 
 if TYPE_CHECKING:
     from problems.shop.model import Shop
+
+#: An id, "balanced", or a row of the front, as `pick` gives it.
+PlanChoice = int | np.integer | str | pd.Series | pd.DataFrame
 
 
 class Run:
@@ -72,11 +78,15 @@ class Run:
 
     @cached_property
     def front(self) -> pd.DataFrame:
-        """A row per feasible, non-dominated plan: its id, objectives, origin and lists."""
+        """A row per feasible, non-dominated plan: its id, objectives, origin and lists.
+
+        The id is the row's label too, so that `run.plan(run.front["makespan"].idxmin())` works.
+        """
         blank = np.zeros((0, len(self.objectives)))
-        return self._frame(
+        front = self._frame(
             FRONT, plans_table(self.objectives, blank, np.zeros((0, 3), int), [], {})
         )
+        return front.set_axis(front["plan"].to_numpy())
 
     @cached_property
     def history(self) -> pd.DataFrame:
@@ -118,13 +128,13 @@ class Run:
         """What `islands status --json` prints: the best plans, gaps and each island's share."""
         return summarise(self)
 
-    def plan(self, plan: int | None = None) -> pd.DataFrame:
-        """A row per operation of the plan with this id, or of the balanced plan."""
+    def plan(self, plan: PlanChoice = "balanced") -> pd.DataFrame:
+        """A row per operation of a plan: its id, its row of the front, or "balanced"."""
         return next(iter(self.tables(plan).values()))
 
-    def tables(self, plan: int | None = None) -> dict[str, pd.DataFrame]:
+    def tables(self, plan: PlanChoice = "balanced") -> dict[str, pd.DataFrame]:
         """All tables of a plan in your own names, such as `routing` and `machines`."""
-        row = self._row(plan)
+        row = row_of(self, plan)
         if self.shop is None:
             halves = {"choices": "choice", "order": "item"}
             return {
@@ -135,14 +145,6 @@ class Run:
         rescore(self, row)
         return kind_named(self.shop.kind).tables(self.shop, plan_in(row))
 
-    def _row(self, plan: int | None) -> pd.Series:
-        if plan is None:
-            return self.front.iloc[balanced(self.front, self.objectives)]
-        rows = np.flatnonzero(self.front["plan"] == plan)
-        if not len(rows):
-            raise InputError(f"{self.folder} has no plan {plan}. islands pick shows plans' ids.")
-        return self.front.iloc[int(rows[0])]
-
     def _frame(self, name: str, blank: Any) -> pd.DataFrame:
         try:
             table = read_table(self.folder, name)
@@ -152,6 +154,28 @@ class Run:
             table = blank
         frame: pd.DataFrame = table.to_pandas()
         return frame
+
+
+def row_of(run: Run, plan: PlanChoice) -> pd.Series:
+    if isinstance(plan, pd.DataFrame | pd.Series):
+        ids = np.ravel(plan.get("plan", plan))
+        if len(ids) != 1:
+            raise InputError(f"give one plan, not {len(ids):,}: its id, or its row of the front.")
+        plan = ids[0]
+    if plan == "balanced":
+        return run.front.iloc[balanced(run.front, run.objectives)]
+    if not (match := re.fullmatch(r"(\d{1,99})(\.0)?", str(plan))):
+        raise InputError(f'a plan is a number or "balanced", not {quoted(plan)}.')
+    if not len(rows := np.flatnonzero(run.front["plan"] == int(match[1]))):
+        raise InputError(f"{run.folder} has no plan {plan}. islands pick shows plans' ids.")
+    return run.front.iloc[int(rows[0])]
+
+
+def pin(run: Run) -> None:
+    """Read now what it would read later, so that it stays as it is while its folder goes on."""
+    for part in ("front", "history", "least_violating"):
+        with contextlib.suppress(IslandsError):  # a resume writes a damaged file anew
+            getattr(run, part)
 
 
 class Interrupted(KeyboardInterrupt):

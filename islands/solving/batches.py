@@ -8,13 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from islands.engines import check_engine, session
+from islands.algorithms.catalog import AlgorithmChoice
+from islands.engines import EngineName, check_engine, session
+from islands.inputs.budget import Time
 from islands.inputs.conditions import parse_weights
-from islands.inputs.question import question_of
+from islands.inputs.question import Extras, question_of
 from islands.inputs.settings import split_off_shop
 from islands.runs.choosing import minimised, paper_fitness
-from islands.runs.run import Run
+from islands.runs.run import Run, row_of
 from islands.solving.batch_records import Batch, Batches, earlier_batches, save_batches
+from islands.solving.conducting import ProgressCallback, StopRule
 from islands.solving.founding import folder_named_after
 from islands.solving.solving import solve
 from islands.store.folder import Folder
@@ -23,7 +26,7 @@ from problems.loading import KIND
 from problems.loading.misfits import misfits
 from problems.shop.faults import ShopWarning
 from problems.shop.model import Shop
-from problems.shop.reading import read_shop
+from problems.shop.reading import ShopSource, read_shop
 from problems.shop.writing import shop_document
 
 log = logging.getLogger("islands")
@@ -33,18 +36,25 @@ _YIELD = {"throughput": 3.0, "part_types": 3.0}
 
 
 def plan_batches(
-    shop: Any,
+    shop: ShopSource,
     *,
     weights: str | Mapping[str, float] | None = None,
     kind: str | None = None,
+    algorithm: AlgorithmChoice = "auto",
+    islands: int | None = None,
     objectives: str | Sequence[str] | None = None,
+    time: Time | None = None,
+    evaluations: float | None = None,
+    seed: int | None = None,
     settings: Mapping[str, Any] | None = None,
-    engine: str = "ray",
+    engine: EngineName = "ray",
     address: str | None = None,
     out: str | os.PathLike[str] | None = None,
     continue_: bool = False,
     start_from: Any = None,
-    **options: Any,
+    extras: Extras = (),
+    progress: ProgressCallback | None = None,
+    stop: StopRule | None = None,
 ) -> Batches:
     """Solve a loading shop, take one plan as a batch, and go on with the parts that are left.
 
@@ -55,18 +65,20 @@ def plan_batches(
     """
     check_engine(engine, address)
     of_shop, of_search = split_off_shop(settings or {})
-    extras = options.get("extras", ())
     question = question_of(shop, kind=kind, objectives=objectives, settings=of_shop, extras=extras)
-    shop, names = question.shop, [objective.name for objective in question.objectives]
-    if shop is None or shop.kind != KIND.name:
+    if question.shop is None or question.shop.kind != KIND.name:
         raise InputError("batches are for loading shops. Ask that question with --kind loading.")
     if continue_ and out is None:
         raise InputError("to continue, name the batches' folder with --out.")
+    shop, names = question.shop, [objective.name for objective in question.objectives]
     weighed = _weights(shop, names, weights)
     folder = Folder(out) if out is not None else None
     done = [] if folder is None else earlier_batches(folder, shop, continue_)
     never = {shop.parts.names[part]: reason for part, reason in misfits(shop).items()}
-    options |= {"settings": of_search, "engine": engine, "address": address, "continue_": continue_}
+    options: dict[str, Any] = {"algorithm": algorithm, "islands": islands, "seed": seed}
+    options |= {"time": time, "evaluations": evaluations, "settings": of_search, "extras": extras}
+    options |= {"engine": engine, "address": address, "continue_": continue_}
+    options |= {"progress": progress, "stop": stop}
     folder = folder or folder_named_after(f"{shop.name}-batches")
     batches = Batches(folder, shop, done, never)
     try:
@@ -109,7 +121,7 @@ def _next_batch(
     if plan is None:
         return None
     made = run.plan(plan).dropna(subset="machine")
-    row = run.front[run.front["plan"] == plan].iloc[0]
+    row = row_of(run, plan)
     return Batch(
         run=folder,
         plan=plan,

@@ -21,7 +21,7 @@ from problems.kind import Plan
 from problems.kinds import kind_named
 from problems.problem import Objective
 from problems.shop.model import Shop
-from problems.shop.reading import read_shop
+from problems.shop.reading import ShopSource, read_shop
 from problems.shop.writing import shop_to_json
 
 log = logging.getLogger("islands")
@@ -76,7 +76,7 @@ class ExactInterrupted(KeyboardInterrupt):
 
 
 def solve_exactly(
-    shop: Any,
+    shop: ShopSource | Run,
     *,
     objective: str | None = None,
     weights: str | Mapping[str, float] | None = None,
@@ -110,11 +110,12 @@ def solve_exactly(
     began, seconds = monotonic(), seconds_of(time)
     seed = whole("seed", seed, 0, 2**64 - 1)
     workers = None if workers is None else whole("workers", workers, 1, 1024)
+    source: Any = shop
     if given := run_in(shop):
         if given.shop is None:
             raise InputError("exact solving needs a shop, and that run is of your own problem.")
-        shop, start_from = given.shop, given if start_from is None else start_from
-    shop = read_shop(shop, kind=kind, settings=settings)
+        source, start_from = given.shop, given if start_from is None else start_from
+    shop = read_shop(source, kind=kind, settings=settings)
     run = run_in(start_from)
     twin = run if run and run.shop and shop_to_json(run.shop) == shop_to_json(shop) else None
     if run and not twin:
@@ -136,7 +137,10 @@ def solve_exactly(
     result = _checked(shop, goal, outcome, start, monotonic() - began)
     if twin and result.bound is not None:
         # Only the label of a plain objective is its name, so no other bound is taken for its own.
-        record_bound(twin.folder, goal.label, goal.objective.sign, result.bound, result.proven)
+        try:
+            record_bound(twin.folder, goal.label, goal.objective.sign, result.bound, result.proven)
+        except IslandsError as error:
+            log.warning("The bound is not recorded with the run: %s", error)
     if outcome.interrupted:
         raise ExactInterrupted(result)
     return result

@@ -2,10 +2,12 @@
 
 import contextlib
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator
 from types import FrameType
+from typing import Any
 
 GRACE = 5.0  # seconds in which a repeated signal does not cut the saving short
 
@@ -17,6 +19,8 @@ class Interruption:
         self.requested = threading.Event()
         self.deferred = False
         self._first: float | None = None
+        self._again = threading.Timer(0.05, signal.raise_signal, [signal.SIGINT])
+        self._hook = sys.unraisablehook
 
     @contextlib.contextmanager
     def handling_signals(self) -> Iterator[None]:
@@ -26,11 +30,24 @@ class Interruption:
         if threading.current_thread() is not threading.main_thread():
             signals = []
         before = {number: signal.signal(number, self._handle) for number in signals}
+        if signals:
+            sys.unraisablehook = self._handle_unraisable
         try:
             yield
         finally:
+            self._again.cancel()
+            if signals:
+                sys.unraisablehook = self._hook
             for number, handler in before.items():
                 signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+    def _handle_unraisable(self, unraisable: Any) -> None:
+        """Python drops what is raised in a finaliser or around a fork, so signal once more."""
+        if not isinstance(unraisable.exc_value, KeyboardInterrupt):
+            self._hook(unraisable)
+        elif self._again.ident is None:
+            self._first = None
+            self._again.start()
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
         if self._first is None:

@@ -2,14 +2,12 @@
 
 import logging
 import os
-from collections.abc import Sequence
-from typing import Any
 
-from islands.algorithms.catalog import ALGORITHMS, OwnAlgorithms, deal, read_choice
-from islands.engines import check_engine
+from islands.algorithms.catalog import ALGORITHMS, AlgorithmChoice, OwnAlgorithms, deal, read_choice
+from islands.engines import EngineName, check_engine
 from islands.inputs.budget import MOST_ISLANDS, Budget, Time, whole
-from islands.inputs.question import Question, question_of
-from islands.runs.run import Run, load
+from islands.inputs.question import Extras, OwnProblem, Question, question_of
+from islands.runs.run import Run, load, pin
 from islands.search.recipe import Recipe
 from islands.solving.conducting import Conduct, ProgressCallback, StopRule
 from islands.store.checkpoints import commit, read_checkpoint
@@ -26,13 +24,13 @@ def resume(
     run: Run | str | os.PathLike[str],
     *,
     time: Time | None = None,
-    evaluations: int | None = None,
+    evaluations: float | None = None,
     islands: int | None = None,
-    engine: str | None = None,
+    engine: EngineName | None = None,
     address: str | None = None,
-    problem: Any = None,
-    extras: Sequence[Any] = (),
-    algorithm: Any = None,
+    problem: OwnProblem | None = None,
+    extras: Extras = (),
+    algorithm: AlgorithmChoice | None = None,
     progress: ProgressCallback | None = None,
     stop: StopRule | None = None,
 ) -> Run:
@@ -40,16 +38,19 @@ def resume(
 
     A budget is what to spend from now on; with none, the run spends what it had left. The engine
     and the number of islands stay unless they are given. A run folder holds no code, so your own
-    `problem`, `extras` or `algorithm` must be given again. The rest is as in `solve`.
+    `problem`, `extras` or `algorithm` must be given again. The rest is as in `solve`. A Run
+    that is given keeps its front; the one that is returned has the new front.
     """
+    if isinstance(run, Run):
+        pin(run)
     run = load(run)
     info = run.info
-    engine = engine or ("ray" if address else info.engine)
+    engine = engine or ("threads" if info.engine == "threads" and not address else "ray")
     check_engine(engine, address)
     budget = Budget.of(time, evaluations)
     islands = None if islands is None else whole("islands", islands, 1, MOST_ISLANDS)
     if info.own_code is not None and problem is None and not extras:
-        flag = "--problem" if info.kind is None else "--extra"
+        flag = "--problem (problem=)" if info.kind is None else "--extra (extras=)"
         raise InputError(
             f"{run.folder} was solved with your own code ({info.own_code}), which a run folder "
             f"never loads by itself. Name it again with {flag}."
@@ -112,7 +113,7 @@ def _go_on(
         if missing := sorted(set(ledger.algorithms) - {*ALGORITHMS, *own}):
             raise InputError(
                 f'{folder} was solved with your own algorithm "{missing[0]}", which a run folder '
-                "never loads by itself. Name it again with --algorithm."
+                "never loads by itself. Name it again with --algorithm (algorithm=)."
             )
         problem = question.problem()
         info.status, info.reason, info.engine = "running", None, conduct.engine

@@ -6,11 +6,11 @@ import secrets
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from islands.algorithms.catalog import deal, read_choice
-from islands.engines import check_engine, joins_cluster, session
+from islands.algorithms.catalog import AlgorithmChoice, deal, read_choice
+from islands.engines import EngineName, check_engine, joins_cluster, session
 from islands.engines.cores import usable_cores
 from islands.inputs.budget import MOST_ISLANDS, Budget, Time, whole
-from islands.inputs.question import question_of, refuse_impossible
+from islands.inputs.question import Extras, OwnProblem, question_of, refuse_impossible
 from islands.inputs.settings import split_off_shop
 from islands.runs.run import Run
 from islands.search.recipe import Recipe
@@ -25,26 +25,27 @@ from islands.store.lock import writing
 from islands.store.records import INFO, SHOP, Ledger, RunInfo
 from problems.errors import InputError
 from problems.problem import Problem
+from problems.shop.reading import ShopSource
 from problems.shop.writing import shop_to_json
 
 
 def solve(
-    shop: Any,
+    shop: ShopSource | OwnProblem,
     *,
     kind: str | None = None,
-    algorithm: Any = "auto",
+    algorithm: AlgorithmChoice = "auto",
     islands: int | None = None,
     objectives: str | Sequence[str] | None = None,
     time: Time | None = None,
-    evaluations: int | None = None,
+    evaluations: float | None = None,
     seed: int | None = None,
     settings: Mapping[str, Any] | None = None,
-    engine: str = "ray",
+    engine: EngineName = "ray",
     address: str | None = None,
     out: str | os.PathLike[str] | None = None,
     continue_: bool = False,
     start_from: Any = None,
-    extras: Sequence[Any] = (),
+    extras: Extras = (),
     progress: ProgressCallback | None = None,
     stop: StopRule | None = None,
 ) -> Run:

@@ -60,6 +60,7 @@ def starting_genomes(source: Any, problem: Problem) -> tuple[Genomes, dict[str, 
         "values": {name: value for name, value in verdict.values.items() if math.isfinite(value)},
         "breaches": [breach.message for breach in verdict.breaches],
         "mended": mended,
+        "machine": today.machine.tolist(),
     }
 
 

@@ -55,6 +55,13 @@ def test_compare_prefers_the_longer_run(runs):
     assert "[b]short" in islands("compare", *(run.path for run in runs)).stdout
 
 
+def test_compare_takes_a_list_or_names(runs):
+    named = compare({"long": runs[0], "short": runs[1].path}).table
+    assert named.index.tolist() == ["long", "short"]
+    assert named.to_numpy().tolist() == compare(list(runs)).table.to_numpy().tolist()
+    assert named["algorithm"].tolist() == [",".join(run.info.algorithm) for run in runs]
+
+
 def test_the_order_of_objectives_and_the_shops_name_do_not_matter(tmp_path):
     names = ["throughput", "unbalance"]
     one = small_run("example:loading-8-parts", tmp_path / "a", objectives=names)

@@ -1,7 +1,7 @@
 import pytest
 
 from islands import InputError
-from islands.campaigns.file import read_campaign, referenced_files
+from islands.campaigns.file import read_campaign
 from islands.campaigns.trials import plan_trials
 
 SHOP = 'shops = ["example:m3o10"]\n'
@@ -40,8 +40,9 @@ def test_the_more_particular_level_wins_and_settings_go_where_they_belong(tmp_pa
 
 def test_shop_files_are_named_from_the_campaign_file(tmp_path):
     path = tmp_path / "c.toml"
-    path.write_text('shops = ["a/s.xlsx", "example:m3o10", {shop = "a/s.xlsx"}, {generate = {}}]')
-    assert referenced_files(path) == [tmp_path / "a/s.xlsx"]
+    path.write_text('shops = ["a/s.xlsx", "example:m3o10", {generate = {}}]')
+    files = [entry.file(tmp_path) for entry in read_campaign(path).shops]
+    assert files == [tmp_path / "a/s.xlsx", None, None]
 
 
 @pytest.mark.parametrize(

@@ -49,6 +49,14 @@ def stamps(folder):
     return {path: path.stat().st_mtime_ns for path in folder.glob("out/runs/*/*/*/run.json")}
 
 
+def test_a_campaign_can_be_a_dict(tmp_path):
+    described = {"seeds": 2, "evaluations": 200, "shops": ["example:m3o10"], "algorithms": ["spea"]}
+    table = campaign(described, out=tmp_path, engine="threads").table
+    assert table["status"].tolist() == ["finished"] * 2
+    with pytest.raises(InputError, match='campaign: unknown key "seed"'):
+        campaign(described | {"seed": 1}, out=tmp_path)
+
+
 def test_a_campaign_gives_the_runs_that_solve_gives_and_scores_them(tmp_path):
     seen = []
     result = run(tmp_path, FILE, progress=seen.append)

@@ -42,6 +42,20 @@ def test_a_bound_under_limits_or_of_another_shop_is_not_the_runs_bound(run, capl
     assert islands.load(run.path).bounds == before
 
 
+def test_a_run_that_cannot_take_the_bound_does_not_cost_the_result(run, caplog, monkeypatch):
+    def refuse(*_):
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr("islands.store.folder._replace", refuse)
+    assert islands.solve_exactly(run).proven and "not recorded with the run" in caplog.text
+
+
+def test_a_result_is_exported_like_a_plan_of_a_run(tmp_path):
+    result = islands.solve_exactly(SHOP)
+    [file] = islands.export(result, tmp_path / "plan.xlsx")
+    assert islands.evaluate(SHOP, file).values == result.values
+
+
 def test_with_no_time_it_keeps_the_best_plan_of_the_run(run):
     result = islands.solve_exactly("example:p16m4", start_from=run, time=1e-6)
     assert (result.status, result.value) == ("feasible", run.front.throughput.max())

@@ -6,6 +6,7 @@ import pytest
 
 from benchmarks.report import large_run
 from islands.analysis.evaluating import evaluate
+from islands.reporting.page import fixed
 from islands.reporting.run_page import report
 from problems.shop.reading import read_shop
 from problems.shop.writing import shop_document
@@ -58,7 +59,7 @@ def check_magazines(page, tables):
 
 
 def check_gantt(page, tables):
-    (work, setups), routing = traces(page, "gantt"), tables["routing"]
+    (work, setups, _), routing = traces(page, "gantt"), tables["routing"]
     assert work["base"] == routing["start"].tolist()
     assert np.add(work["base"], work["x"]) == pytest.approx(routing["end"].to_numpy())
     assert tables["machines"]["machine"][work["y"]].tolist() == routing["machine"].tolist()
@@ -96,6 +97,21 @@ def test_a_plan_is_drawn_and_downloaded_as_it_is(visit, tmp_path, example, objec
     labels = page.locator("#loads .ytick").all_text_contents()
     assert [label.strip() for label in labels[1:3]] == HOSTILE[1:]
     assert page.locator("main img, main script").count() == 0
+
+
+def test_the_gantt_chart_marks_the_parts_that_are_late(visit, tmp_path):
+    document = shop_document(read_shop("example:aps-17-operations"))
+    document["parts"][0]["due"], document["parts"][1]["due"] = 1, 10**6
+    run = small_run(document, tmp_path / "run", objectives="makespan")
+    routing = run.plan()
+    end = routing["end"][routing["part"] == document["parts"][0]["part"]].max()
+    assert traces(visit(report(run)), "gantt")[2]["x"] == [end]
+
+
+def test_the_page_and_its_scripts_round_alike(visit, tmp_path):
+    page = visit(report(small_run("example:m3o10", tmp_path / "run")))
+    for value, decimals in [(2140.5, 0), (0.91625, 4), (-1e-9, 2), (-2.5, 0)]:
+        assert page.evaluate(f"fixedFormat({decimals})({value})") == fixed(value, decimals)
 
 
 def test_fifty_thousand_plans_fit_and_the_page_says_what_it_left_out(visit, tmp_path):

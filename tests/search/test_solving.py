@@ -7,8 +7,10 @@ import pytest
 
 import islands
 from islands.runs.rescoring import rescore
+from islands.solving.interruption import Interruption
 from problems.shop.reading import read_shop
 from problems.shop.writing import shop_document
+from tests.commands import wait_for
 from tests.fronts import front_of
 
 OBJECTIVES = ["flow_time", "unbalance", "peak_workload", "tool_cost"]
@@ -63,9 +65,9 @@ def test_a_front_that_is_written_in_pieces_reads_the_same(solve, monkeypatch):
 
 def test_a_plan_that_the_checker_disputes_is_not_reported(solve):
     run = solve()
-    run.front.loc[0, "flow_time"] += 1
+    run.front.loc[run.front.index[0], "flow_time"] += 1
     with pytest.raises(islands.IslandsError, match="fails its check: flow_time is"):
-        run.plan(run.front.loc[0, "plan"])
+        run.plan(run.front.index[0])
 
 
 def test_the_folder_is_written_while_the_run_goes_on(solve, tmp_path):
@@ -147,6 +149,60 @@ def test_a_run_starts_from_an_earlier_one_and_knows_todays_plan(solve):
     run = solve(start_from=earlier.path, evaluations=1)
     assert "start" in set(run.front["algorithm"]) and not run.info.started_from["mended"]
     assert run.info.started_from["values"]["flow_time"] in set(earlier.front["flow_time"])
+
+
+def test_the_summary_lists_what_the_balanced_plan_changes_in_todays(solve):
+    earlier = solve()
+    today = earlier.plan(earlier.front.set_index("plan")["tool_cost"].idxmax())
+    run = solve(start_from=today)
+    changed = run.plan().assign(before=today["machine"]).query("machine != before")
+    moves = [list(move.values()) for move in run.summary()["started_from"]["moves"]]
+    assert moves and moves == changed[["part", "operation", "before", "machine"]].values.tolist()
+
+
+@pytest.mark.parametrize("allowed", [True, False])
+def test_the_summary_says_when_the_balanced_plan_overloads_a_machine(tmp_path, allowed):
+    shop = {
+        "machines": [{"machine": "lathe", "capacity": 10, "tool_slots": 1}],
+        "parts": [{"part": "shaft", "quantity": 3}],
+        "tools": [{"tool": "T", "copies": 1, "slots": 1}],
+        "operations": [
+            {"part": "shaft", "operation": 1, "machine": "lathe", "time": 4, "tools": "T"}
+        ],
+    }
+    options = {"kind": "loading", "settings": {"allow_overload": allowed}, "out": tmp_path}
+    run = islands.solve(shop, algorithm="emoga", evaluations=500, engine="threads", **options)
+    assert ('machine "lathe" to 120.0%' in "".join(run.summary()["notes"])) == allowed
+
+
+def test_ctrl_c_that_python_drops_in_a_finaliser_comes_again(capsys):
+    class Struck:
+        def __del__(self):
+            signal.raise_signal(signal.SIGINT)
+
+    with pytest.raises(KeyboardInterrupt), Interruption().handling_signals():
+        Struck()
+        wait_for(lambda: False, 20)
+    assert not capsys.readouterr().err
+
+
+def test_a_plan_is_named_by_its_label_its_row_or_a_pick(solve):
+    run = solve()
+    label = run.front["tool_cost"].idxmin()
+    assert run.front.loc[label, "plan"] == label
+    picked = islands.pick(run, weights={"tool_cost": 1})
+    for way in (picked, picked.iloc[0], picked["plan"], str(picked.index[0])):
+        assert run.plan(way).equals(run.plan(picked.index[0]))
+    assert run.plan("balanced").equals(run.plan(islands.pick(run)))
+    with pytest.raises(islands.InputError, match="give one plan, not 2"):
+        run.plan(run.front.head(2))
+
+
+def test_a_run_that_is_resumed_keeps_its_own_front(solve):
+    run = solve(evaluations=500)
+    later = islands.resume(run, evaluations=20_000)
+    assert run.info.plans == len(run.front) != len(later.front)
+    assert run.history["evaluations"].sum() == 500
 
 
 def test_signal_handlers_are_given_back(solve):

@@ -1,4 +1,4 @@
-// The schedule: a line per machine, with its setups and the share of the makespan that it works.
+// The schedule: a line per machine, with its setups, late parts, and the share of the makespan that it works.
 
 function showGantt(node, shop, routing) {
   const makespan = routing.reduce((end, step) => Math.max(end, step.start + step.duration), 0);
@@ -35,16 +35,31 @@ function showGantt(node, shop, routing) {
     name: "setup",
     marker: { color: "white", pattern: { shape: "/", size: 5, fgcolor: colour("muted"), solidity: 0.4 } },
   };
+  const endOf = (step) => step.start + step.duration;
+  const dueOf = (step) => shop.parts.due[step.part] ?? Infinity;
+  const overdue = grouped(routing, "part", shop.parts.names.length)
+    .map((steps) => steps.reduce((last, step) => (endOf(step) >= endOf(last) ? step : last)))
+    .filter((step) => endOf(step) > dueOf(step) * (1 + data.tolerance));
+  const late = {
+    type: "scatter",
+    mode: "markers",
+    name: "a part is finished late",
+    x: overdue.map(endOf),
+    y: overdue.map((step) => step.machine),
+    hovertext: overdue.map((step) => `${partName(step)}: due ${figure(dueOf(step))}, finished ${figure(endOf(step))}`),
+    hoverinfo: "text",
+    marker: { symbol: "diamond", size: 10, color: colour("chosen"), line: { color: "white", width: 1 } },
+  };
   const end = { type: "line", x0: makespan, x1: makespan, y0: 0, y1: 1, yref: "paper" };
   const labelOf = (machine, name) => {
     const plant = shop.machines.plant[machine];
     const busy = percent(loadOf(work[machine]) / (makespan || 1));
     return `${name}${plant ? ` (${shorten(plant, 12)})` : ""} · ${busy}`;
   };
-  return drawByMachine(node, shop, [operations, setups], {
+  return drawByMachine(node, shop, [operations, setups, late], {
     line: 34,
     labelOf,
-    showlegend: changes.length > 0,
+    showlegend: changes.length + overdue.length > 0,
     uniformtext: { mode: "hide", minsize: 9 },
     shapes: [{ ...end, line: { color: colour("ink"), width: 1, dash: "dot" } }],
     xaxis: { title: { text: `time; all is done at ${figure(makespan)}` }, range: [0, makespan * 1.01 || 1] },

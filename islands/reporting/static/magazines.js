@@ -7,11 +7,14 @@ function showMagazines(node, shop, routing) {
     return tools.map((tool, place) => ({
       machine,
       tool,
-      name: plain(shop.tools.names[tool]),
+      name: shop.tools.names[tool],
       slots: slots[place],
       first: sum(slots.slice(0, place)),
     }));
   });
+  // Plotly hides a label that does not fit, and some 70 characters fit across the chart.
+  const widest = Math.max(...shop.machines.tool_slots);
+  const label = ({ name, slots }) => shorten(name, Math.max(3, Math.floor((70 * slots) / widest)));
   const bars = {
     type: "bar",
     orientation: "h",
@@ -20,11 +23,11 @@ function showMagazines(node, shop, routing) {
     y: held.map(({ machine }) => machine),
     x: held.map(({ slots }) => slots),
     base: held.map(({ first }) => first),
-    text: held.map(({ name }) => name),
+    text: held.map((each) => plain(label(each))),
     textposition: "inside",
     insidetextanchor: "middle",
     textangle: 0,
-    hovertext: held.map(({ name, slots }) => `${name}: ${counted(slots, "slot")}`),
+    hovertext: held.map(({ name, slots }) => `${plain(name)}: ${counted(slots, "slot")}`),
     hoverinfo: "text",
     marker: { color: colour("tint"), line: { color: colour("plans"), width: 1 } },
   };

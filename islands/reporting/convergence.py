@@ -1,4 +1,4 @@
-"""How the search went: its convergence, and what each island and algorithm contributed."""
+"""How the search went: charts of its convergence."""
 
 from typing import Any
 
@@ -14,7 +14,6 @@ MOMENTS = 30
 WORK_PER_MOMENT = 10_000_000
 #: A change of less than this share of an objective's range on the front is worth no chart.
 UNSEEN = 1e-4
-COUNTS = ["evaluations", "seconds", "offered", "accepted", "migrants"]
 
 
 def convergence(run: Run) -> tuple[list[dict[str, Any]], list[str]]:
@@ -35,16 +34,6 @@ def convergence(run: Run) -> tuple[list[dict[str, Any]], list[str]]:
         if name in bounds:
             _add_bound(charts[-1], seconds[-1], bounds[name])
     return charts, settled
-
-
-def contributions(run: Run, by: list[str]) -> list[dict[Any, Any]]:
-    """The work of each island or algorithm, and how many plans of the front came from it."""
-    work = run.history.groupby(by, observed=True)[COUNTS].sum()
-    plans = run.front.groupby(by, observed=True).size().rename("plans")
-    table = work.join(plans, how="outer").fillna(0)
-    return (
-        table.assign(share=table["plans"] / max(len(run.front), 1)).reset_index().to_dict("records")
-    )
 
 
 def _moments(run: Run) -> tuple[list[float], list[pd.DataFrame]]:
