@@ -78,17 +78,23 @@ def _battered(words, folder, blows, span, draw, dealt, exits) -> int:
                     draw.choice(command.actors(blow.title())).kill()
                     command.until(lambda c=command, n=command.stderr: "Recov" in c.stderr[len(n) :])
                     continue
-                command.family()
-                began = time.monotonic()
-                command.process.send_signal(signal.Signals[blow])
-                command.wait()
+                seconds = _end(command, signal.Signals[blow])
                 if blow != "SIGKILL":
-                    exits.append(time.monotonic() - began)
+                    exits.append(seconds)
             if command.wait() not in (0, 130, -signal.SIGKILL):
                 raise SystemExit(command.stderr)
             lingering += len(psutil.wait_procs(command.survivors(), 5)[1] and command.survivors())
         words = ["resume", "run"]
     return lingering
+
+
+def _end(command: Started, number: signal.Signals) -> float:
+    """The seconds from this signal to the command's exit."""
+    command.family()
+    began = time.monotonic()
+    command.process.send_signal(number)
+    command.wait()
+    return time.monotonic() - began
 
 
 def _search_moves(command: Started, run: Path) -> bool:
@@ -105,13 +111,16 @@ def soak(data: Path, minutes: float) -> None:
     shop = data / "instances/production/m20o1000-tight.json"
     with tempfile.TemporaryDirectory() as folder:
         run, samples = Path(folder, "run"), []
-        words = ["solve", shop, "--time", 60 * minutes, "--seed", 1, "--out", run]
+        words = ["solve", shop, "--time", "9d", "--seed", 1, "--out", run]
         with Started(*words, cwd=folder) as command:
-            while command.process.poll() is None:
+            while not samples or samples[-1][0] - samples[0][0] < 60 * minutes:
+                if command.process.poll() is not None:
+                    raise SystemExit(command.stderr)
                 info = info_of(run)
                 if info.get("status") == "running" and info["epochs"]:
                     samples.append((time.monotonic(), bool(info["epsilon"]), _memory(command)))
                 time.sleep(2)
+            exit_seconds = _end(command, signal.SIGINT)
         ended = islands.load(run)
         info, history = ended.info, ended.history
         disk = sum(path.stat().st_size for path in run.rglob("*") if path.is_file())
@@ -132,6 +141,7 @@ def soak(data: Path, minutes: float) -> None:
         print(f"| {name}, by quarter from then on | {quarters}: within {drift:.1%} of the mean |")
     print(f"| checkpoints and snapshots | {info.saving_seconds / info.search_seconds:.1%} |")
     print(f"| plans, and the folder's size | {info.plans}, {disk / 1e6:.0f} MB |")
+    print(f"| the exit after Ctrl-C at the end | {exit_seconds:.1f} s, {info.status} |")
 
 
 def _memory(command: Started) -> int:
