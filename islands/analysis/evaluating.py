@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 from problems.errors import InputError
 from problems.kind import Breach, Plan
 from problems.kinds import kind_named
-from problems.shop.faults import quoted
+from problems.shop.faults import Faults, quoted
 from problems.shop.model import Shop
 from problems.shop.plans.matching import read_plans
+from problems.shop.plans.routings import routing_table
 from problems.shop.reading import ShopSource, read_shop
 
 if TYPE_CHECKING:
@@ -51,10 +52,24 @@ def evaluate(
     machine, and inspect or start where the kind has them. `plan_id` chooses among several plans
     in one table, by its `plan` column.
     """
-    checked = read_shop(shop, kind=kind, settings=settings)
+    try:
+        checked = read_shop(shop, kind=kind, settings=settings)
+    except InputError:
+        if _are_swapped(shop, plan, kind):
+            raise InputError("the shop and the plan are swapped. Give the shop first.") from None
+        raise
     chosen = _choose(read_plans(plan, checked, strict=True), plan_id)
     verdict = kind_named(checked.kind).check(checked, chosen)
     return Evaluation(verdict.values, verdict.breaches, verdict.violation, checked, chosen)
+
+
+def _are_swapped(shop: Any, plan: Any, kind: str | None) -> bool:
+    try:
+        read_shop(plan, kind=kind)
+        routing_table(shop, Faults())
+    except InputError:
+        return False
+    return True
 
 
 def _choose(plans: Mapping[str, Plan], plan_id: int | str | None) -> Plan:

@@ -19,23 +19,28 @@ def check(
     as_json: options.Json = False,
 ) -> None:
     """List all the faults of a shop, or show how it was understood."""
-    from problems.shop.faults import ShopWarning
+    from problems.shop.faults import Faults, ShopWarning
     from problems.shop.overview import overview
-    from problems.shop.reading import read_shop
+    from problems.shop.reading import read_noting
 
+    noted = Faults()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ShopWarning)
         try:
-            seen = overview(read_shop(shop, kind=kind, settings=options.settings_from(sets)))
+            seen = overview(read_noting(shop, kind, options.settings_from(sets), noted))
             found = {"faults": [], "fault_count": 0}
         except InputError as error:
             seen, found = {}, _faults(error)
     doubts = [str(warning.message) for warning in caught]
     ok = bool(seen) and not seen["obstacles"]
     if as_json:
-        terminal.print_json({"ok": ok, **found, "warnings": doubts, **seen})
+        terminal.print_json(
+            {"ok": ok, **found, "warnings": doubts, "ignored": noted.ignored, **seen}
+        )
     elif seen:
         terminal.say("\n".join(_understood(seen)))
+    if noted.ignored and not as_json:
+        terminal.say(f"Ignored: {_some(noted.ignored, len(noted.ignored))}")
     for doubt in doubts:
         terminal.note(f"Warning: {doubt}")
     if not ok:
@@ -88,7 +93,10 @@ def _understood(seen: dict[str, Any]) -> Iterator[str]:
     yield from _capacity(seen["capacity"])
     if idle := seen["idle_machines"]:
         yield f"Machines that no operation can use: {_some(idle, len(idle))}"
-    yield from (f"Note: {note}" for note in (seen["settings"].get("note"), *seen["notes"]) if note)
+    notes = [note for note in (seen["settings"].get("note"), *seen["notes"]) if note]
+    yield from (f"Note: {note}" for note in notes[:SHOWN])
+    if notes[SHOWN:]:
+        yield f"... and {counted(len(notes) - SHOWN, 'more note')}, which --json lists."
 
 
 def _transport(links: dict[str, Any] | None, plants: int) -> Iterator[str]:
@@ -100,6 +108,8 @@ def _transport(links: dict[str, Any] | None, plants: int) -> Iterator[str]:
     for key, label, word in (("one_way", "one-way", " to "), ("missing", "missing", " and ")):
         if pairs := [word.join(pair) for pair in links[key]]:
             yield f"  {label} links: {_some(pairs, links[f'{key}_count'])}"
+    if links["one_way"]:
+        yield "  If a trip also serves the way back, set two_way_transport to true."
 
 
 def _capacity(capacity: dict[str, Any]) -> Iterator[str]:

@@ -30,7 +30,7 @@ def new(
     """Write a small starter shop to fill in. With a size or a seed, write a random shop."""
     from problems.shop.generating import random_shop
     from problems.shop.saving import save_shop
-    from problems.shop.starters import starter_shop
+    from problems.shop.starters import starter_advice, starter_shop
 
     starter = not tight and {machines, parts, operations, alternatives, seed} == {None}
     if starter:
@@ -47,5 +47,5 @@ def new(
         )
     terminal.show_written(save_shop(shop, file, overwrite=force, template=starter), as_json)
     if not as_json:
-        advice = "Put in your own rows, then: " if starter else "Next: "
+        advice = f"{starter_advice(kind)}\nThen: " if starter else "Next: "
         terminal.say(advice + terminal.command_line("check" if starter else "solve", file))

@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeVar
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from problems.errors import InputError, unknown
-from problems.shop.model import Settings as ShopSettings
+from problems.shop.schema import KNOWN_SETTINGS
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -53,12 +53,7 @@ class RunSettings(_Group):
 
 
 RUN_GROUPS: dict[str, type[BaseModel]] = {group: type(value) for group, value in RunSettings()}
-SHOP_KEYS = (
-    *(key for key in ShopSettings.model_fields if key != "kind"),
-    "decimal_mark",
-    "down",
-    "without",
-)
+SHOP_KEYS = tuple(key for key in KNOWN_SETTINGS if key not in ("kind", "format_version"))
 
 
 def split_off_shop(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -87,11 +87,15 @@ class ExtraObjective:
 
 @dataclass(frozen=True)
 class ExtraConstraint:
-    """A limit beside a shop's own: for a feasible plan, `function` gives `at_most` or less."""
+    """A limit beside a shop's own, on the amount that `function` gives for each plan of a batch.
+
+    A feasible plan's amount is from `at_least` to `at_most`. With neither, it is 0 or less.
+    """
 
     name: str
     function: Callable[[PlanBatch], ArrayLike]
-    at_most: float = 0.0
+    at_most: float | None = None
+    at_least: float | None = None
 
 
 def read_only(array: Array) -> Array:

@@ -10,7 +10,7 @@ from operators.arrays import Array, Floats
 from operators.plans import Genomes
 from problems.custom.api import ExtraConstraint, ExtraObjective, PlanBatch
 from problems.custom.batch_search import BatchSearch
-from problems.custom.guard import call, finite, objective_of, vector, violation_of
+from problems.custom.guard import UserCodeError, call, finite, objective_of, vector, violation_of
 from problems.custom.importing import import_named
 from problems.custom.joint_search import JointSearch
 from problems.errors import InputError
@@ -39,8 +39,16 @@ def find_extras(extras: object) -> list[Extra]:
 def describe(extra: Extra) -> str:
     """'energy' or 'power<=300'."""
     if isinstance(extra, ExtraConstraint):
-        return f"{extra.name}<={figure(extra.at_most)}"
+        return extra.name + "".join(
+            f"{'<=' if sign > 0 else '>='}{figure(limit)}" for sign, limit in _limits(extra)
+        )
     return extra.name
+
+
+def _limits(constraint: ExtraConstraint) -> list[tuple[int, float]]:
+    """Each limit, with 1 if it is an upper one and -1 if a lower one."""
+    both = ((-1, constraint.at_least), (1, constraint.at_most))
+    return [(sign, limit) for sign, limit in both if limit is not None] or [(1, 0.0)]
 
 
 def _not_an_extra(who: str, found: object) -> InputError:
@@ -90,15 +98,12 @@ class ExtendedProblem(ShopProblem):
         breaches = []
         for constraint in self._constraints:
             amounts = _values(constraint, PlanBatch(self.shop, lists))
-            share, limit = float(_shares(constraint, amounts)[0]), constraint.at_most
-            if share:
-                text = (
-                    f'"{constraint.name}" is {figure(amounts[0])}, '
-                    f"above its limit of {figure(limit)}"
-                )
-                breaches.append(
-                    Breach(constraint.name, "the plan", amounts[0] - limit, share, text)
-                )
+            name, amount = constraint.name, float(amounts[0])
+            for sign, limit in _limits(constraint):
+                if share := float(_shares(constraint, amounts, sign, limit)[0]):
+                    side = "above" if sign > 0 else "below"
+                    text = f'"{name}" is {figure(amount)}, {side} its limit of {figure(limit)}'
+                    breaches.append(Breach(name, "the plan", abs(amount - limit), share, text))
         return breaches
 
     def columns(self, genomes: Genomes) -> dict[str, Array]:
@@ -120,7 +125,9 @@ class ExtendedProblem(ShopProblem):
             return Scores(objectives, violation)
         batch = PlanBatch(self.shop, self.columns(genomes))
         for constraint in self._constraints:
-            violation = violation + _shares(constraint, _values(constraint, batch))
+            amounts = _values(constraint, batch)
+            for sign, limit in _limits(constraint):
+                violation = violation + _shares(constraint, amounts, sign, limit)
         for column, objective in enumerate(self.objectives):
             if extra := self._functions.get(objective.name):
                 values = finite(_who(extra), _values(extra, batch), violation == 0)
@@ -136,9 +143,18 @@ def _check(extras: Iterable[Extra], built_in: Iterable[Objective]) -> None:
         if extra.name in taken:
             raise InputError(f"{_who(extra)}: another objective or extra has that name.")
         taken.add(extra.name)
-        limit = extra.at_most if isinstance(extra, ExtraConstraint) else 0.0
+        if isinstance(extra, ExtraConstraint):
+            _check_limits(extra)
+
+
+def _check_limits(constraint: ExtraConstraint) -> None:
+    limits = _limits(constraint)
+    for sign, limit in limits:
         if not isinstance(limit, Real) or not math.isfinite(limit):
-            raise InputError(f"{_who(extra)}: at_most must be a finite number, not {limit!r}.")
+            name = "at_most" if sign > 0 else "at_least"
+            raise InputError(f"{_who(constraint)}: {name} must be a finite number, not {limit!r}.")
+    if limits[0][1] > limits[-1][1]:
+        raise InputError(f"{_who(constraint)}: at_least is above at_most, so no plan can keep it.")
 
 
 def _who(extra: Extra) -> str:
@@ -147,11 +163,17 @@ def _who(extra: Extra) -> str:
 
 
 def _values(extra: Extra, batch: PlanBatch) -> Floats:
-    return vector(_who(extra), call(_who(extra), extra.function, batch), len(batch))
+    given = call(_who(extra), extra.function, batch)
+    values = vector(_who(extra), given, len(batch))
+    if isinstance(extra, ExtraConstraint) and np.asarray(given).dtype == bool:
+        raise UserCodeError(
+            f"{_who(extra)} gave true and false, which could mean kept or broken. Return the "
+            "amount itself, and give its limit as at_most or at_least."
+        )
+    return values
 
 
-def _shares(constraint: ExtraConstraint, amounts: Floats) -> Floats:
+def _shares(constraint: ExtraConstraint, amounts: Floats, sign: int, limit: float) -> Floats:
     """The excess as a share of the limit, like that of a built-in limit."""
-    limit = constraint.at_most
-    shares = violation_of(_who(constraint), (amounts - limit) / (abs(limit) or 1.0))
+    shares = violation_of(_who(constraint), sign * (amounts - limit) / (abs(limit) or 1.0))
     return np.where(shares > (CAPACITY_TOLERANCE if limit else 0.0), shares, 0.0)

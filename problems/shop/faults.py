@@ -14,6 +14,10 @@ SHOWN = 20
 COMPARISONS = 100_000
 
 
+#: What the user sees beside a row: its number, or a DataFrame's label. None is for no one row.
+RowLabel = int | str | None
+
+
 class ShopWarning(UserWarning):
     """A file was read, but perhaps not as its author meant it."""
 
@@ -32,7 +36,7 @@ class Place(NamedTuple):
 
 class Fault(NamedTuple):
     place: Place
-    row: int | None
+    row: RowLabel
     cause: str
 
     def __str__(self) -> str:
@@ -49,14 +53,15 @@ class ShopError(InputError):
 
 
 class Faults:
-    """The faults found so far."""
+    """The faults found so far, and the columns, sheets and files that were passed over."""
 
     def __init__(self) -> None:
         self.kept: list[Fault] = []
         self.total = 0
+        self.ignored: list[str] = []
         self._comparisons = 0
 
-    def add(self, place: Place, row: int | None, cause: str) -> None:
+    def add(self, place: Place, row: RowLabel, cause: str) -> None:
         self.total += 1
         if len(self.kept) < KEPT:
             self.kept.append(Fault(place, row, cause))
@@ -77,7 +82,9 @@ class Faults:
         if not self.total:
             return
         rank = {place: n for n, place in enumerate(dict.fromkeys(f.place for f in self.kept))}
-        faults = sorted(self.kept, key=lambda fault: (rank[fault.place], fault.row or 0))
+        faults = sorted(
+            self.kept, key=lambda f: (rank[f.place], f.row if isinstance(f.row, int) else -1)
+        )
         lines = [str(fault) for fault in faults[:SHOWN]]
         if self.total > SHOWN:
             lines.append(f"... and {counted(self.total - SHOWN, 'more fault')}.")
@@ -86,7 +93,7 @@ class Faults:
         raise error
 
 
-def warn(place: Place, row: int | None, cause: str) -> None:
+def warn(place: Place, row: RowLabel, cause: str) -> None:
     warnings.warn(str(Fault(place, row, cause)), ShopWarning, stacklevel=2)
 
 

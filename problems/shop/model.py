@@ -5,13 +5,16 @@ its owners: those of owner i are at first[i] up to first[i + 1].
 """
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from operators.arrays import Floats, Indices
 from problems.errors import counted
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 #: A load may pass its capacity by this share of it, which is rounding noise.
 CAPACITY_TOLERANCE = 1e-9
@@ -134,6 +137,12 @@ class Shop:
         }
         sizes = ", ".join(counted(len(names), noun) for noun, names in tables.items())
         return f"<Shop {self.name!r}: {self.kind}, {sizes}>"
+
+    def tables(self) -> "dict[str, pd.DataFrame]":
+        """The tables in the user's names, to look at, or to edit and give to `read_shop`."""
+        from problems.shop.writing import shop_frames
+
+        return shop_frames(self)
 
     def durations(self) -> Floats:
         """Quantity × time of each alternative."""

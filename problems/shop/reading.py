@@ -15,7 +15,7 @@ from problems.shop.forms.records import document_tables, parse_json
 from problems.shop.forms.text import decode, read_bytes
 from problems.shop.model import Shop
 from problems.shop.paths import user_path
-from problems.shop.raw.cells import BadCell, as_name
+from problems.shop.raw.cells import BUILT_IN, BadCell, as_name
 from problems.shop.raw.table import Table
 from problems.shop.writing import shop_document
 
@@ -32,12 +32,21 @@ def read_shop(
     `kind` and `settings` override its settings table. All faults are raised as one `ShopError`,
     and doubts are issued as `ShopWarning`s.
     """
+    return read_noting(source, kind, settings, Faults())
+
+
+def read_noting(
+    source: ShopSource, kind: str | None, settings: Mapping[str, Any] | None, faults: Faults
+) -> Shop:
+    """`read_shop`, which leaves in `faults` what it passed over."""
     overrides = {**(settings or {}), **({"kind": kind} if kind else {})}
     if isinstance(source, Shop):
-        if all(getattr(source.settings, key, ...) == value for key, value in overrides.items()):
+        if all(
+            type(value) in BUILT_IN and getattr(source.settings, key, ...) == value
+            for key, value in overrides.items()
+        ):
             return source
         source = shop_document(source)
-    faults = Faults()
     if isinstance(source, Mapping):
         tables = document_tables(source, Place(), faults)
         return build_shop(tables, overrides, Place(), "shop", faults)

@@ -13,7 +13,14 @@ from problems.shop.output.delimited import csv_bytes
 from problems.shop.output.files import is_folder, write_files
 from problems.shop.paths import user_path
 from problems.shop.schema import SETTING_NOTES, TABLES
-from problems.shop.writing import Cells, plain, shop_settings, shop_tables, shop_to_json
+from problems.shop.writing import (
+    Cells,
+    document_to_json,
+    plain,
+    shop_document,
+    shop_settings,
+    shop_tables,
+)
 
 
 def save_shop(
@@ -33,7 +40,10 @@ def save_shop(
         for name, cells in _sheets(shop, template).items():
             contents[path / f"{name}.csv"] = csv_bytes(cells)
     elif path.suffix.lower() == ".json":
-        contents = {path: shop_to_json(shop).encode()}
+        document = shop_document(shop)
+        if template and not _own_name(shop):
+            del document["settings"]["name"]
+        contents = {path: document_to_json(document).encode()}
     elif path.suffix.lower() == ".xlsx":
         contents = {path: _workbook(shop, template)}
     else:
@@ -48,7 +58,8 @@ def _sheets(shop: Shop, template: bool) -> dict[str, Cells]:
     """The tables with one value to a cell."""
     settings = shop_settings(shop)
     if template:
-        settings = {name: plain(getattr(shop.settings, name)) for name in Settings.model_fields}
+        every = {name: plain(getattr(shop.settings, name, None)) for name in SETTING_NOTES}
+        settings = every | {"name": _own_name(shop)}
     tables = {
         "settings": {
             "setting": list(settings),
@@ -66,6 +77,11 @@ def _sheets(shop: Shop, template: bool) -> dict[str, Cells]:
         empty = [None] * len(next(iter(cells.values())))
         tables[name] = {column: list(empty) for column in TABLES[name]} | cells
     return tables
+
+
+def _own_name(shop: Shop) -> str | None:
+    """A template that has none goes by the name of its file, whatever that becomes."""
+    return None if shop.name == Settings.model_fields["name"].default else shop.name
 
 
 def _listed(name: str) -> str:

@@ -11,9 +11,12 @@ Number = Literal["number", "amount", "positive", "count", "share"]
 
 
 class Column(NamedTuple):
-    """A `number` has either sign, an `amount` is 0 or more, and a `share` is from 0 to 1."""
+    """A `number` has either sign, an `amount` is 0 or more, and a `share` is from 0 to 1.
 
-    holds: Literal["name", "names", "flag", "anything"] | Number
+    A `copy` repeats what another table says, so it is never missed.
+    """
+
+    holds: Literal["name", "names", "flag", "copy", "anything"] | Number
     note: str = ""
     required: bool = True
 
@@ -92,7 +95,11 @@ SETTING_NOTES = {
     "flow": "lot: a part's operations follow one another. parallel: branches may overlap.",
     "setup_mode": "attached: a setup waits for the part. detached: it may be done ahead.",
     "interplant_time": "The time for a trip between plants that transport does not list.",
+    "down": "Machines to leave out for now, with commas between. Their rows can stay.",
+    "without": "Parts to leave out for now, with commas between. Their rows can stay.",
 }
+#: By table, the setting that leaves out some of its rows, and all that refers to them.
+OMISSIONS = {"machines": "down", "parts": "without"}
 #: These settings say how to read the files, and are no part of the shop.
 READING_SETTINGS = ("decimal_mark", "format_version")
 KNOWN_SETTINGS = (*SETTING_NOTES, *READING_SETTINGS)

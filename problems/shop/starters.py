@@ -1,4 +1,4 @@
-"""A small shop of each kind that explains itself, for a planner to overwrite with their own."""
+"""A small shop of each kind, for a planner to overwrite with their own."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -51,17 +51,21 @@ QUESTIONS = {
 }
 ADVICE = (
     "Replace the rows with your own. A row of operations says that this machine can do this "
-    "operation, in this time per unit. Use one unit of time throughout."
+    "operation, in this time per unit. Use one unit of time throughout, and empty the "
+    "tables that you do not need."
 )
+
+
+def starter_advice(kind: str) -> str:
+    return f"{QUESTIONS[kind][0]}\n{ADVICE}"
 
 
 def starter_shop(kind: str) -> Shop:
     if kind not in QUESTIONS:
         raise unknown("kind", kind, QUESTIONS)
-    question, optional = QUESTIONS[kind]
-    used = (*OPERATION_COLUMNS[:4], *optional)
+    used = (*OPERATION_COLUMNS[:4], *QUESTIONS[kind][1])
     shop: dict[str, Any] = {
-        "settings": {"kind": kind, "name": f"{kind}-starter", "note": f"{question} {ADVICE}"},
+        "settings": {"kind": kind},
         "machines": [{"machine": name, "capacity": 600} for name in MACHINES],
         "parts": _rows(("part", "quantity"), PARTS),
         "operations": [

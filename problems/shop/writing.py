@@ -63,6 +63,16 @@ def shop_tables(shop: Shop) -> dict[str, Cells]:
     }
 
 
+def shop_frames(shop: Shop) -> dict[str, Any]:
+    """Every table as a DataFrame."""
+    import pandas as pd
+
+    settings = shop_settings(shop)
+    rows = {"setting": list(settings), "value": list(settings.values())}
+    tables = {"settings": rows, **shop_tables(shop)}
+    return {name: pd.DataFrame(cells) for name, cells in tables.items()}
+
+
 def shop_document(shop: Shop) -> dict[str, Any]:
     """The shop as the JSON form holds it."""
     tables = {name: records(cells) for name, cells in shop_tables(shop).items()}

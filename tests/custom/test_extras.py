@@ -107,3 +107,24 @@ def test_durations_take_memory_in_step_with_the_batch(machines):
     tracemalloc.stop()
     assert np.array_equal(durations, shop.durations()[rows] * made)
     assert peak < 1_000_000  # 3,000 operations by 1,000 machines would take 24 MB.
+
+
+def test_a_constraint_keeps_an_amount_between_its_limits():
+    between = islands.ExtraConstraint("on_m1", SPARE_M1.function, at_least=4, at_most=5)
+    question = question_of("example:m3o10", extras=[between])
+    problem, plain = question.problem(), question_of("example:m3o10").problem()
+    genomes = random_genomes(50, problem.space.sizes, 0, new_stream(1))
+    counts = (problem.columns(genomes)["machine"] == 0).sum(1)
+    added = problem.score(genomes).violation - plain.score(genomes).violation
+    assert added == pytest.approx(np.maximum((4 - counts) / 4, (counts - 5) / 5).clip(0))
+    (breach,) = problem.breaches(problem.decode(genomes)[counts.argmin()])
+    assert breach.message == f'"on_m1" is {counts.min()}, below its limit of 4'
+    assert question.own_code == "on_m1>=4<=5"
+    with pytest.raises(islands.InputError, match="at_least is above at_most"):
+        question_of("example:m3o10", extras=[islands.ExtraConstraint("c", len, 1, 2)])
+
+
+def test_a_constraint_that_says_true_or_false_is_refused():
+    kept = islands.ExtraConstraint("c", lambda plans: (plans.machine == 0).sum(1) <= 4)
+    with pytest.raises(islands.UserCodeError, match="Return the amount itself"):
+        islands.solve("example:m3o10", extras=[kept], evaluations=100, **QUICK)

@@ -53,7 +53,7 @@ def test_check_shows_links_and_obstacles(islands, tmp_path):
     write_folder(tmp_path / "shop", tables)
     text = islands("check", "shop", status=2)
     assert "one-way links: Fräse to NA\n  missing links: 007 and NA" in text
-    assert "007 is 160% full" in text
+    assert "007 is 160% full" in text and "two_way_transport" in text
     assert "no plan can be feasible" in text
 
 
@@ -62,3 +62,12 @@ def test_evaluate_names_broken_limits(islands, tmp_path):
     result = islands("evaluate", "example:m3o10", "plan.csv", "--json")
     assert not result["feasible"]
     assert [breach["limit"] for breach in result["breaches"]] == ["machine"] * 9
+
+
+def test_check_lists_what_it_ignored(islands, tmp_path):
+    tables = grids()
+    tables["operations"][0][4] = "Coût outil"
+    tables["Trajets"] = tables.pop("transport")
+    write_folder(tmp_path / "shop", tables)
+    text = islands("check", "shop")
+    assert 'Ignored: the file "Trajets.csv"; the column "Coût outil" of operations' in text

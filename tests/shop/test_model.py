@@ -35,7 +35,7 @@ def test_a_shop_shows_as_one_line():
 
 
 def test_the_readers_know_every_setting():
-    assert list(SETTING_NOTES) == list(Settings.model_fields)
+    assert list(SETTING_NOTES) == [*Settings.model_fields, "down", "without"]
 
 
 def test_each_stage_imports_only_those_before_it():

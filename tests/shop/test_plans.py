@@ -116,7 +116,8 @@ def test_a_planners_own_sheet(tmp_path):
     write_folder(tmp_path, {"week": rows}, ";", "utf-16")
     write_xlsx(tmp_path / "week.xlsx", {"Notes": [["none"]], "Week 12": rows})
     for name in ("week.csv", "week.xlsx"):
-        values = evaluate("example:m3o10-inspection", tmp_path / name).values
+        with pytest.warns(ShopWarning, match='"start" is ignored'):
+            values = evaluate("example:m3o10-inspection", tmp_path / name).values
         assert list(values.values()) == pytest.approx([1409, 0.154706, 0.708, 31, 38.1, 4], 1e-5)
 
 
@@ -147,8 +148,8 @@ def test_faults_in_a_plan():
     with pytest.raises(InputError) as caught:
         evaluate("example:m3o10", plan)
     assert str(caught.value).splitlines() == [
-        'the plan, row 2: operation "1" of part "P1" is repeated from row 1. Keep one of the two.',
-        'the plan, row 10: machine "M33" is not in the shop. Did you mean "M3"?',
+        'the plan, row 1: operation "1" of part "P1" is repeated from row 0. Keep one of the two.',
+        'the plan, row 9: machine "M33" is not in the shop. Did you mean "M3"?',
     ]
 
 

@@ -11,13 +11,14 @@ from problems.kinds import kind_named
 from problems.shop import limits
 from problems.shop.checks.columns import Columns, as_typed
 from problems.shop.checks.links import read_precedence, read_setups, read_transport
+from problems.shop.checks.omitting import remaining_tables
 from problems.shop.checks.routes import Index, Names, firsts, read_routes
 from problems.shop.checks.settings import read_settings
 from problems.shop.faults import Faults, Place, quoted, warn
 from problems.shop.model import Machines, Parts, Settings, Shop, Tools
 from problems.shop.raw.cells import is_blank
 from problems.shop.raw.table import Table, folded
-from problems.shop.schema import REQUIRED_TABLES, TABLES, required
+from problems.shop.schema import OMISSIONS, REQUIRED_TABLES, TABLES, required
 
 SUMS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "totale", "totaal")
 
@@ -32,18 +33,17 @@ def build_shop(
     """The shop in these tables, called `name` unless they name it. Raises all faults at once."""
     settings, mark = read_settings(tables, overrides, origin, faults)
     kind = kind_named(settings["kind"]) if "kind" in settings else None
-    filled = {key: table for key, table in tables.items() if table.rows and key != "settings"}
+    down, without = (settings.pop(name, ()) for name in OMISSIONS.values())
     _check_presence(tables, kind, origin, faults)
-    columns = {
-        key: Columns(filled.get(key) or _empty(key), faults, filled.values(), mark)
-        for key in TABLES
-        if key != "settings"
-    }
+    columns = _columns(tables, faults, mark)
     for key, needed in kind.needs.items() if kind else ():
-        if key in filled:
+        if columns[key].size:
             _check_needs(columns[key], needed, settings["kind"])
     shop = _assemble(Settings.model_validate({"kind": "", "name": name} | settings), columns)
     faults.raise_any()
+    if down or without:
+        left = remaining_tables(shop, down, without, origin, faults)
+        shop = _assemble(shop.settings, _columns(left, faults, None))
     _freeze(shop)
     if kind and "tools" in kind.needs and not len(shop.alternatives.tool):
         warn(tables["operations"].place, None, 'no row has "tools", so no magazine limits a plan.')
@@ -51,6 +51,15 @@ def build_shop(
         faults.add(origin, None, cause)
     faults.raise_any()
     return shop
+
+
+def _columns(tables: Mapping[str, Table], faults: Faults, mark: str | None) -> dict[str, Columns]:
+    filled = {key: table for key, table in tables.items() if table.rows and key != "settings"}
+    return {
+        key: Columns(filled.get(key) or _empty(key), faults, filled.values(), mark)
+        for key in TABLES
+        if key != "settings"
+    }
 
 
 def _empty(key: str) -> Table:
@@ -101,7 +110,8 @@ def _assemble(settings: Settings, columns: Mapping[str, Columns]) -> Shop:
     if columns["operations"].size:
         for (part, row), steps in zip(part_rows.items(), names.operations or (), strict=False):
             if not steps:
-                parts.fault(row, f"part {quoted(part)} has no row in operations.")
+                hint = " If it is a sum, remove the row." * (folded(part) in SUMS)
+                parts.fault(row, f"part {quoted(part)} has no row in operations.{hint}")
     else:
         names.operations = None
     _check_sum_row(machines, "machine", names.machines, alternatives.machine)

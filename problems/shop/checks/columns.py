@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
@@ -15,7 +16,7 @@ from problems.shop.faults import Faults, quoted, warn
 from problems.shop.raw.cells import BadCell, as_name, as_number, is_blank, number_text
 from problems.shop.raw.numerals import marks_shown
 from problems.shop.raw.table import Table, check_headers
-from problems.shop.schema import Number
+from problems.shop.schema import OMISSIONS, Number
 
 Value = TypeVar("Value")
 STORED_WHOLE = re.compile(r"(0|[1-9]\d*)[.,]0+")
@@ -99,6 +100,9 @@ class Columns:
         self._refuse(column, values, huge, f"must be within {limits.NUMBER:g}")
         tiny = (values > 0) & (values < 1 / limits.NUMBER) & (rule.holds == "positive")
         self._refuse(column, values, tiny, f"must be at least {1 / limits.NUMBER:g}")
+        if column in ("capacity", "quantity"):
+            advice = _how_to_omit("machines" if column == "capacity" else "parts")
+            self._refuse(column, values, values == 0, "must be above 0", advice)
         if rule.holds in RULES:
             breaks, wording = RULES[rule.holds]
             self._refuse(column, values, breaks(values), wording)
@@ -110,14 +114,20 @@ class Columns:
         """Each name's position in its `home` table, or -1. No index means that table is unread."""
         if index is None:
             return np.full(self.size, -1, np.int32)
-        found = {name: find(index, name) for name in set(names)}
+        uses = Counter(names)
+        found = {name: find(index, name) for name in uses}
         positions = np.array([found[name] for name in names], np.int32)
         hints: dict[str, str] = {}
         for position in np.flatnonzero(positions < 0).tolist():
             if name := names[position]:
+                advice = ""
                 if name not in hints:
                     hints[name] = self.faults.suggest(name, index)
-                self.fault(position, f"{column} {quoted(name)} is not in {home}.{hints[name]}")
+                    # A name in several rows is less likely mistyped than deleted from its table.
+                    advice = _how_to_omit(home) if home in OMISSIONS and uses[name] > 1 else ""
+                self.fault(
+                    position, f"{column} {quoted(name)} is not in {home}.{hints[name]}{advice}"
+                )
         return positions
 
     def distinct(self, keys: Sequence[Array], valid: Flags, name: Callable[[int], str]) -> Array:
@@ -183,9 +193,13 @@ class Columns:
         if empty:
             self.fault(position, f"{column} is missing.")
 
-    def _refuse(self, column: str, values: Floats, wrong: Flags, wording: str) -> None:
+    def _refuse(
+        self, column: str, values: Floats, wrong: Flags, wording: str, advice: str = ""
+    ) -> None:
         for position in np.flatnonzero(wrong).tolist():
-            self.fault(position, f"{column} {wording}, but is {number_text(values[position])}.")
+            self.fault(
+                position, f"{column} {wording}, but is {number_text(values[position])}.{advice}"
+            )
         values[wrong] = math.nan
 
 
@@ -206,6 +220,11 @@ def as_typed(names: list[str]) -> list[str]:
         if len(set(typed.values())) == len(stored)
         else names
     )
+
+
+def _how_to_omit(table: str) -> str:
+    setting = OMISSIONS[table]
+    return f' To plan without a {table[:-1]}, keep its row and name it in the setting "{setting}".'
 
 
 def _number_columns(tables: Iterable[Table]) -> Iterable[Sequence[Any]]:

@@ -5,12 +5,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from operators.arrays import Array, Indices
+from operators.arrays import Array, Flags, Indices
 from problems.shop.checks.columns import Columns
 from problems.shop.checks.routes import Names
 from problems.shop.faults import quoted
 from problems.shop.model import Precedence, Setups, Transport
 from problems.shop.raw.cells import is_blank
+from problems.shop.schema import required
 
 EVERY_MACHINE = ("any", "all", "*")
 
@@ -21,6 +22,7 @@ def read_transport(columns: Columns, names: Names) -> Transport | None:
     starts, ends = columns.names("from", ditto=True), columns.names("to")
     source = columns.lookup("from machine", starts, names.machines, "machines")
     target = columns.lookup("to machine", ends, names.machines, "machines")
+    _check_leftovers(columns, (source >= 0) & (target >= 0), names)
     time = columns.numbers("time", blanks=True)
     empty = [n for n, cell in enumerate(columns.table.columns.get("time", ())) if is_blank(cell)]
     if len(empty) == columns.size:
@@ -35,12 +37,31 @@ def read_transport(columns: Columns, names: Names) -> Transport | None:
     return Transport(source[rows], target[rows], time[rows])
 
 
+def _check_leftovers(columns: Columns, fitting: Flags, names: Names) -> None:
+    """Add advice to the faults of a table that seems to be left from a template."""
+    place, faults = columns.table.place, columns.faults
+    if (
+        columns.size > 1
+        and not fitting.any()
+        and names.machines
+        and names.operations
+        and all(map(columns.has, required(columns.table.layout)))
+    ):
+        faults.add(
+            place,
+            None,
+            "no row fits this shop. If the rows are left from a template, "
+            "remove them: the table may be empty.",
+        )
+
+
 def read_precedence(columns: Columns, names: Names) -> Precedence:
     part_names = columns.names("part", ditto=True)
     earlier, later = columns.names("before", ditto=True, under="part"), columns.names("after")
     part = columns.lookup("part", part_names, names.parts, "parts")
     before = names.operations_in(columns, "before", earlier, part)
     after = names.operations_in(columns, "after", later, part)
+    _check_leftovers(columns, part >= 0, names)
     rows = columns.distinct(
         (before, after),
         (before >= 0) & (after >= 0),
@@ -89,6 +110,7 @@ def read_setups(columns: Columns, names: Names) -> Setups:
         part = columns.lookup(f"{side}_part", part_names, names.parts, "parts")
         ends.append(names.operations_in(columns, f"{side}_operation", steps, part))
     before, after = ends
+    _check_leftovers(columns, (before >= 0) & (after >= 0), names)
     machine_names = [
         "" if name.casefold() in EVERY_MACHINE and name not in (names.machines or ()) else name
         for name in columns.names("machine")

@@ -135,8 +135,18 @@ def _tool_sets(columns: Columns, names: Names) -> list[tuple[int, ...]]:
         names.tools = {tool: position for position, tool in enumerate(used)}
     index = names.tools
     sets = {tools: tuple(sorted({find(index, tool) for tool in tools})) for tools in set(listed)}
+    divisible = [name for name in index if re.search("[,;]", name)][:100]
     for position, tools in enumerate(listed):
         if -1 in sets[tools][:1]:
+            cell = str(columns.table.columns["tools"][position])
+            if torn := next(
+                (name for name in divisible if name in cell and name not in tools), None
+            ):
+                columns.fault(
+                    position,
+                    f"put double quotes around {quoted(torn)} in tools, or it is split.",
+                )
+                continue
             for tool in (tool for tool in tools if find(index, tool) < 0):
                 hint = columns.faults.suggest(tool, index)
                 columns.fault(position, f"tool {quoted(tool)} is not in tools.{hint}")

@@ -10,9 +10,9 @@ from problems.shop import limits
 from problems.shop.checks.columns import Columns
 from problems.shop.faults import Faults, Place, quoted
 from problems.shop.model import Settings
-from problems.shop.raw.cells import BadCell, as_flag, as_name, as_number, is_blank
+from problems.shop.raw.cells import BadCell, as_flag, as_name, as_names, as_number, is_blank
 from problems.shop.raw.table import Table, recognise, resembled, settings_table
-from problems.shop.schema import KNOWN_SETTINGS, READING_SETTINGS, version_fault
+from problems.shop.schema import KNOWN_SETTINGS, OMISSIONS, READING_SETTINGS, version_fault
 
 MARKS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
 
@@ -71,6 +71,8 @@ def _named_rows(columns: Columns) -> dict[str, tuple[Columns, int]]:
 def _value(name: str, cell: Any, columns: Columns) -> Any:
     if name in READING_SETTINGS:
         return _reading_value(name, cell)
+    if name in OMISSIONS.values():
+        return as_names(cell, None)
     if name == "note" and isinstance(cell, str):
         return cell.strip().replace("\r\n", "\n").encode(errors="replace").decode()
     if name in ("name", "note"):

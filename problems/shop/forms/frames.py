@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from problems.errors import InputError
-from problems.shop.faults import Faults, Place
+from problems.shop.faults import Faults, Place, quoted
 from problems.shop.forms.grid import Grid
 from problems.shop.forms.headers import grid_table
 from problems.shop.raw.cells import python_cells
@@ -15,7 +15,7 @@ from problems.shop.schema import TABLES, Layout
 
 
 def frame_table(content: Any, layout: Layout, place: Place, faults: Faults) -> Table:
-    """Rows count from 1. An index counts as columns if it is named, or heads a matrix's rows."""
+    """A row goes by its label. An index counts as columns if it is named, or heads a matrix."""
     frame = _frame(content, place)
     check_size(place, *frame.shape)
     headers: list[Any] = list(frame.columns)
@@ -27,9 +27,10 @@ def frame_table(content: Any, layout: Layout, place: Place, faults: Faults) -> T
             headers.insert(0, name)
             columns.insert(0, python_cells(frame.index.get_level_values(level).tolist()))
     grid = Grid(place, [], [], point=True)
-    grid.add(0, headers)
-    for number, row in enumerate(zip(*columns, strict=True), 1):
-        grid.add(number, row)
+    grid.add(None, headers)
+    labels = range(1, len(frame) + 1) if isinstance(content, Mapping) else frame.index.tolist()
+    for label, row in zip(labels, zip(*columns, strict=True), strict=False):
+        grid.add(label if type(label) is int else quoted(label), row)
     return grid_table(grid, layout, faults)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from problems.shop.faults import Place
+from problems.shop.faults import Place, RowLabel
 from problems.shop.raw.cells import is_blank
 
 Row = Sequence[Any]
@@ -16,12 +16,12 @@ class Grid:
 
     place: Place
     rows: list[Row]
-    numbers: list[int]
+    numbers: list[RowLabel]
     point: bool = False  # as in `Table`
     #: Whether cells past the end of the header show that a row was split in the wrong place.
     delimited: bool = False
 
-    def add(self, number: int, row: Row) -> None:
+    def add(self, number: RowLabel, row: Row) -> None:
         if not all(map(is_blank, row)):
             self.rows.append(row)
             self.numbers.append(number)

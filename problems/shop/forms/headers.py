@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import islice
 
-from problems.shop.faults import Faults
+from problems.shop.faults import Faults, RowLabel
 from problems.shop.forms.grid import Grid, Row, cell_at, filled_cells
 from problems.shop.forms.matrix import matrix_table
 from problems.shop.limits import TITLE_ROWS
@@ -55,7 +55,9 @@ def _column(rows: Sequence[Row], at: int) -> Row:
     return [cell_at(row, at) for row in rows]
 
 
-def _body(grid: Grid, top: int, used: list[int], faults: Faults) -> tuple[list[Row], list[int]]:
+def _body(
+    grid: Grid, top: int, used: list[int], faults: Faults
+) -> tuple[list[Row], list[RowLabel]]:
     """The rows below the header that fill a known column, without repeats of the header."""
     header = grid.rows[top]
     width = len(header)

@@ -34,6 +34,7 @@ def name_tables(labels: Iterable[str], what: str, origin: Place, faults: Faults)
             faults.add(origin, None, f"the {what}s {both} both give {name}. Remove one.")
         for label in (label for label in rivals if label not in plain):
             warn(origin, None, f"the {what} {quoted(label)} is ignored for {quoted(plain[0])}.")
+    faults.ignored += [f"the {what} {quoted(label)}" for label, _ in extras]
     absent = [name for name in TABLES if name not in tables]
     for label, stem in extras[:100]:
         if meant := resembled(stem, absent):

@@ -9,14 +9,13 @@ import numpy as np
 from operators.arrays import Array, Flags, Floats, Indices
 from problems.errors import InputError
 from problems.kind import Plan
-from problems.kinds import kind_named
 from problems.shop.checks.columns import Columns, find
 from problems.shop.checks.routes import Names
 from problems.shop.faults import Faults, Place, quoted, warn
 from problems.shop.model import Shop
 from problems.shop.plans.routings import routing_table
+from problems.shop.plans.unread import drop_foreign, warn_of_edited_copies
 from problems.shop.raw.cells import as_flag, as_name
-from problems.shop.raw.table import Table
 
 
 class Rows(NamedTuple):
@@ -87,7 +86,7 @@ def read_plans(source: Any, shop: Shop, strict: bool) -> dict[str, Plan]:
     A name that the shop lacks is a fault if `strict`, and is passed over with a warning if not.
     """
     faults = Faults()
-    columns = Columns(_relevant(routing_table(source, faults), shop), faults)
+    columns = Columns(drop_foreign(routing_table(source, faults), shop, strict), faults)
     parts = columns.names("part", ditto=True)
     steps = columns.names("operation")
     machines = columns.convert("machine", as_name, "")
@@ -117,21 +116,12 @@ def read_plans(source: Any, shop: Shop, strict: bool) -> dict[str, Plan]:
         lambda row: f"operation {quoted(steps[row])} of part {quoted(parts[row])}",
     )
     faults.raise_any()
-    if not strict:
+    if strict:
+        warn_of_edited_copies(columns, shop, operation)
+    else:
         gone = [name for name, found in zip(machines, machine, strict=True) if name and found < 0]
         note_changes(columns.table.place, operation, parts, steps, gone)
     return {name: rows.only(np.array(at, np.int64)).plan(shop) for name, at in groups.items()}
-
-
-def _relevant(table: Table, shop: Shop) -> Table:
-    """Drop the columns that this kind's plans do not have, such as a production plan's dates."""
-    optional = [name for name in Plan._fields[1:] if name in table.columns]
-    if optional:
-        first = shop.alternatives.machine[shop.operations.first_alternative[:-1]]
-        own = kind_named(shop.kind).tables(shop, Plan(first))["routing"].columns
-        for name in (name for name in optional if name not in own):
-            del table.columns[name]
-    return table
 
 
 def _groups(labels: Sequence[str]) -> dict[str, list[int]]:

@@ -27,6 +27,12 @@ ROUTING: Layout = {
     "order": Column("number", "The place in the order of work, for equal starts.", False),
     "plan": Column("name", "The plan that the row belongs to.", False),
 }
+#: With what an export copies from the shop. An edit there changes nothing, and gets a warning.
+WITH_COPIES: Layout = {
+    **ROUTING,
+    "quantity": Column("copy", "", False),
+    "time": Column("copy", "", False),
+}
 #: What the table may be called among others, the likeliest first.
 LABELS = ("routing", "routings", "plan", "schedule", "timetable", "work")
 NO_ROUTING = (
@@ -60,7 +66,7 @@ def _python_table(content: Any, place: Place, faults: Faults) -> Table:
             content, place = content[key], place._replace(within=f"table {key}")
     if isinstance(content, Mapping) and "format_version" in content:
         raise InputError(f"{place}: {NO_ROUTING}")
-    return python_table(content, ROUTING, place, faults)
+    return python_table(content, WITH_COPIES, place, faults)
 
 
 def _file_table(path: Path, faults: Faults) -> Table:
@@ -71,13 +77,13 @@ def _file_table(path: Path, faults: Faults) -> Table:
         path /= name
     data, place = read_bytes(path), Place(str(path), "routing")
     if data.startswith(workbooks.SIGNATURES):
-        return grid_table(_sheet(data, place), ROUTING, faults)
+        return grid_table(_sheet(data, place), WITH_COPIES, faults)
     if data.startswith(b"PAR1"):
-        return python_table(_parquet(data, place), ROUTING, place, faults)
+        return python_table(_parquet(data, place), WITH_COPIES, place, faults)
     text = decode(data, place)
     if path.suffix.lower() == ".json" or (not path.suffix and text.lstrip()[:1] in ("{", "[")):
         return _python_table(parse_json(text, place), place, faults)
-    return grid_table(delimited.csv_grid(text, ROUTING, place), ROUTING, faults)
+    return grid_table(delimited.csv_grid(text, ROUTING, place), WITH_COPIES, faults)
 
 
 def _sheet(data: bytes, place: Place) -> Grid:

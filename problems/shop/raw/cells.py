@@ -82,15 +82,15 @@ def _clean_name(text: str) -> str:
     return name
 
 
-def as_names(cell: Any, known: Container[str]) -> tuple[str, ...]:
-    """The names in a list, or in a text. One with a space in it is known, or is in quotes."""
+def as_names(cell: Any, known: Container[str] | None) -> tuple[str, ...]:
+    """The names in a list, or in a text. With `known`, a space also ends any other name."""
     if isinstance(cell, list | tuple | set | frozenset):
         return tuple(filter(None, map(as_name, cell)))
     if type(cell) is not str:
         return tuple(filter(None, [as_name(cell)]))
     names: list[str] = []
     for in_quotes, bare in LISTED.findall(cell):
-        if in_quotes or bare.strip() in known:
+        if in_quotes or known is None or bare.strip() in known:
             names.append(in_quotes.replace('""', '"') or bare)
         else:
             names += bare.split()

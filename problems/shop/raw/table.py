@@ -9,7 +9,7 @@ from typing import Any
 
 from problems.errors import InputError
 from problems.shop import limits
-from problems.shop.faults import Faults, Place, quoted, warn
+from problems.shop.faults import Faults, Place, RowLabel, quoted, warn
 from problems.shop.raw.cells import python_cells
 from problems.shop.schema import TABLES, Layout
 
@@ -22,7 +22,7 @@ class Table:
     place: Place
     layout: Layout
     columns: dict[str, Sequence[Any]]
-    rows: Sequence[int]  # the number that the user sees beside each row
+    rows: Sequence[RowLabel]
     #: Whether an empty cell may mean "as above", as it does in a sheet.
     dittos: bool = False
     #: Whether the form implies a decimal point, so that 1.234 is no thousand.
@@ -78,7 +78,7 @@ def resembled(label: str, known: Collection[str]) -> str | None:
 
 
 def match_headers(
-    headers: Sequence[object], layout: Layout, place: Place, row: int | None, faults: Faults
+    headers: Sequence[object], layout: Layout, place: Place, row: RowLabel, faults: Faults
 ) -> tuple[dict[str, int], list[str]]:
     """The position of each known column, and the headers that are left."""
     spelt = {folded(name) for name in layout}
@@ -101,7 +101,14 @@ def match_headers(
 
 def check_headers(table: Table, faults: Faults) -> None:
     """Report the required columns that are absent, and warn of those that look misspelt."""
-    absent = [name for name in table.layout if name not in table.columns]
+    of = f" of {table.place.table}" if table.place.table else ""
+    own = ["meaning"] if table.layout is TABLES["settings"] else []  # Our workbooks have this one.
+    faults.ignored += [f"the column {quoted(name)}{of}" for name in table.extras if name not in own]
+    absent = [
+        name
+        for name, column in table.layout.items()
+        if name not in table.columns and column.holds != "copy"
+    ]
     meant = {resembled(extra, absent): extra for extra in reversed(table.extras[:100])}
     for name in absent:
         if table.layout[name].required:
