@@ -26,10 +26,9 @@ class LoadingSearch(LocalSearch):
     def __init__(self, floor: Floor, wanted: Indices) -> None:
         self._floor, self._wanted = floor, wanted
         self._empty = empty_draft(floor)
-        # What one part means to each objective. Its work counts half: it helps or hurts by turns.
-        self._sizes = np.full(
-            len(NAMES), floor.duration.mean() * len(floor.part) / len(floor.worth) / 2
-        )
+        # What one part means to each objective: its work, unless it is its worth or its count.
+        work = floor.duration.mean() * len(floor.part) / len(floor.worth)
+        self._sizes = np.full(len(NAMES), work)
         self._sizes[THROUGHPUT], self._sizes[PART_TYPES] = floor.worth.mean(), 1
         self.move_cost = 300 + 8 * len(floor.capacity) + 4 * len(floor.tool) / len(floor.worth)
         self.effort = 150 * len(floor.part)

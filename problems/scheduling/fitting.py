@@ -59,6 +59,7 @@ class Fitter:
         rows = np.append(cheapest[movable], others)
         held = np.full(len(cheapest), -1, np.int64)
         held[movable] = np.arange(len(movable))
+        ratio = np.bincount(machine[cheapest], self._share[cheapest], len(self._price))
         packing = Packing(
             operation[rows].astype(np.int64),
             machine[rows].astype(np.int64),
@@ -66,7 +67,7 @@ class Fitter:
             cost[rows],
             held,
             np.zeros_like(held),
-            np.bincount(machine[cheapest], self._share[cheapest], len(self._price)),
+            ratio.astype(np.float64),
             np.ones(len(self._price)),
         )
         relieve(packing, stream)

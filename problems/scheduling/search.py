@@ -151,9 +151,13 @@ class ScheduleSearch(LocalSearch):
     def _search(
         self, graph: Graph, book: Logbook, moves: int, stream: Stream, halt: Indices
     ) -> int:
-        """Share the time between the two searches, by the weight on what paths decide."""
+        """Share the time between the two searches, by the weight on what paths decide.
+
+        One path says less about a sum over many late parts, so tardiness leaves more to annealing.
+        """
         timely = book.weights[MAKESPAN] + book.weights[TARDINESS]
         share = (0.45 + 0.45 * uniform(stream)) * timely if self._anneals else 1.0
+        share -= 0.35 * book.weights[TARDINESS]
         nanoseconds, scored = moves * self.move_cost, 0
         if self._timed:
             allowed = min(int(share * nanoseconds / self._tabu_cost), moves)
@@ -185,7 +189,9 @@ class ScheduleSearch(LocalSearch):
             0.1 * weights[MAKESPAN] + 0.4 * weights[TARDINESS] + weights[MAX_WORKLOAD] / machines
         )
         burden = _doubled(0.25, 4, stream) * thrift * self._work
-        heat = _doubled(0.03, 4, stream) * (1 + 2 * weights[TARDINESS]) * self._typical
+        heat = _doubled(0.03, 4, stream) * self._typical
+        if weights[TARDINESS] > 0:  # one move may delay many late parts
+            heat *= 1 + _doubled(2, 4, stream) * weights[TARDINESS]
         cooling = Cooling(heat, fine=self._typical * len(graph.order) / machines)
         scan = self._begin(graph, book, burden, stream)
         return anneal(self._floor, graph, scan, book, cooling, moves, halt)
