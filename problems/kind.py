@@ -53,6 +53,7 @@ class ShopProblem(Problem):
     """A problem whose genomes are plans for a shop."""
 
     shop: Shop
+    compiled = True
 
     @abstractmethod
     def encode(self, plan: Plan) -> Genomes:

@@ -120,6 +120,8 @@ class Problem(ABC):
     #: Nanoseconds per scored genome, from a fixed formula. It shares out work, like `move_cost`.
     score_cost: float
     local_search: LocalSearch | None = None
+    #: Whether kernels alone score it, so that nobody minds a plan that is scored and never used.
+    compiled: bool = False
 
     @abstractmethod
     def score(self, genomes: Genomes) -> Scores:

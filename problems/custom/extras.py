@@ -61,6 +61,8 @@ def _not_an_extra(who: str, found: object) -> InputError:
 class ExtendedProblem(ShopProblem):
     """With no objectives named, the extra ones follow the kind's defaults."""
 
+    compiled = False
+
     def __init__(self, kind: Kind, shop: Shop, names: Sequence[str] | None, extras: object) -> None:
         found = find_extras(extras)
         _check(found, kind.objectives(shop))
