@@ -37,10 +37,3 @@ def sites(total: int, rate: float, stream: Stream) -> tuple[Counts, Floats]:
         hits[count] = site
         count += 1
     return hits[:count], draws
-
-
-@inline
-def row_and_column(site: int, width: int) -> tuple[np.uint64, np.uint64]:
-    """divmod for a site below 2**48, by a product, which is several times as quick."""
-    row = np.int64((site + 0.5) * (1.0 / width))
-    return np.uint64(row), np.uint64(site - row * width)

@@ -83,16 +83,6 @@ def _comparison(operator: str) -> Any:
     return intrinsic(compare)
 
 
-def _relation(operator: str) -> Any:
-    def compare(_typing: Any, lanes: Any, other: Any) -> Any:
-        def generate(_context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-            return _bits(builder, operator, *arguments)
-
-        return types.int64(_lanes, _operand(other)), generate
-
-    return intrinsic(compare)
-
-
 def _lane_by_lane(operation: _Operation) -> Any:
     def combine(_typing: Any, one: Any, other: Any) -> Any:
         def generate(_context: Any, builder: Any, _: Any, arguments: Any) -> Any:
@@ -123,14 +113,20 @@ def lanes_of(_typing: Any, table: Any, block: Any, row: Any) -> Any:
     return _lanes(table, types.intp, types.intp), generate
 
 
+@intrinsic
+def holding(_typing: Any, lanes: Any, value: Any) -> Any:
+    """A bit for each lane that holds this value."""
+
+    def generate(_context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return _bits(builder, "==", *arguments)
+
+    return types.int64(_lanes, types.float64), generate
+
+
 #: at_most(table, block, row, value) has bit i set where table[block, row, i] <= value.
 at_most = _comparison("<=")
 #: at_least(table, block, row, value) has bit i set where table[block, row, i] >= value.
 at_least = _comparison(">=")
-
-# These give a bit for each lane that equals, or is below, a number or another's lane.
-holding = _relation("==")
-below = _relation("<")
 
 # These make lanes from two arguments, each lanes or a number.
 plus = _lane_by_lane(ir.IRBuilder.fadd)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from operators.arrays import Indices, Stream
-from operators.draws import row_and_column, sites
+from operators.draws import sites
 from operators.jit import kernel
 from operators.plans import Genomes
 from operators.streams import below
@@ -28,12 +28,13 @@ def random_genomes(count: int, sizes: Indices, order_length: int, stream: Stream
 def mutate(genomes: Genomes, sizes: Indices, rate: float, stream: Stream) -> None:
     """With this probability each, redraw a choice and swap a place of the order with another."""
     choices, order = genomes
+    width, length = np.uint64(choices.shape[1]), np.uint64(order.shape[1])
     hits, draws = sites(choices.size, rate, stream)
     for index in range(len(hits)):
-        row, gene = row_and_column(hits[index], choices.shape[1])
+        row, gene = np.uint64(hits[index]) // width, np.uint64(hits[index]) % width
         choices[row, gene] = int(draws[index] * sizes[gene])
     hits, draws = sites(order.size, rate, stream)
     for index in range(len(hits)):
-        row, place = row_and_column(hits[index], order.shape[1])
+        row, place = np.uint64(hits[index]) // length, np.uint64(hits[index]) % length
         other = int(draws[index] * order.shape[1])
         order[row, place], order[row, other] = order[row, other], order[row, place]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -124,13 +125,13 @@ class ParetoSet:
         return np.flatnonzero(kept)
 
     def _refill(self, plans: Plans, tags: Counts, serial: int, cells: Floats) -> None:
-        self._shelf = _roomy_shelf(plans, tags, serial, cells)
+        self._shelf = _roomy_shelf(plans, tags, np.arange(plans.size), serial, cells)
         self._index()
 
     def _make_room(self) -> None:
         """Close the gaps that dropped plans have left. A tree that is still dense is kept."""
         old, rows = self._shelf, self._rows()
-        shelf = self._shelf = _roomy_shelf(self.plans(), self.tags(), self.accepted, old.cells)
+        shelf = self._shelf = _roomy_shelf(old.plans, old.tags, rows, self.accepted, old.cells)
         tree = new_tree(len(shelf.held), len(old.cells))
         if 3 * self._tree.work[USED] > 2 * len(tree.links):
             self._index()
@@ -165,8 +166,9 @@ class ParetoSet:
         return cells
 
 
-def _roomy_shelf(plans: Plans, tags: Counts, serial: int, cells: Floats) -> Shelf:
-    count, objectives = plans.objectives.shape
+def _roomy_shelf(plans: Plans, tags: Counts, rows: Counts, serial: int, cells: Floats) -> Shelf:
+    """A shelf that holds these rows of the plans and their tags."""
+    count, objectives = len(rows), plans.objectives.shape[1]
     room = max(FIRST_ROOM, count + min(3 * count, max(count // 2, 4096)))
     shelf = Shelf(
         Plans.blank(room, plans.choices.shape[1], plans.order.shape[1], objectives),
@@ -177,8 +179,9 @@ def _roomy_shelf(plans: Plans, tags: Counts, serial: int, cells: Floats) -> Shel
         np.zeros(objectives),
         np.full((SENTRY_BLOCKS, objectives, LANES), np.inf),
     )
-    shelf.plans.put(slice(count), plans)
-    shelf.tags[:count] = tags
+    pairs: list[tuple[Any, Any]] = [*zip(plans, shelf.plans, strict=True), (tags, shelf.tags)]
+    for source, target in pairs:
+        source.take(rows, axis=0, out=target[:count], mode="clip")  # "raise" would copy twice
     return shelf
 
 

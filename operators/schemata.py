@@ -1,17 +1,14 @@
 """The steps of the schemata-guided local search of Chen (2007)."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
-from operators import lanes
-from operators.arrays import Array, Choices, Counts, Flags, Floats, Indices, Stream
-from operators.dominance import enter, excess, new_table
+from operators.arrays import Array, Choices, Counts, Flags, Indices, Stream
+from operators.dominance import excess
 from operators.draws import sites
 from operators.elite import update_elite
 from operators.jit import inline, kernel
-from operators.lanes import LANES
 from operators.plans import Plans
 from operators.pools import copy_genome, copy_plan, genomes_like
 from operators.streams import below
@@ -25,57 +22,32 @@ class Schemata(NamedTuple):
     free_places: Flags
 
 
+class Tries(NamedTuple):
+    """A local search under way."""
+
+    pioneers: Counts
+    trials: Plans  # as `schemata_trials` lists them
+    due: Counts  # the rows of the next round; `settle` writes those of the one after to its front
+
+
 @inline
-def _pioneer(values: Floats, violation: Floats, tolerance: float) -> int:
+def _pioneer(plans: Plans, objective: int, tolerance: float) -> int:
     best, least, lowest = 0, np.inf, np.inf
-    for row in range(len(values)):
-        broken = excess(violation[row], tolerance)
-        if broken < least or (broken == least and values[row] < lowest):
-            best, least, lowest = row, broken, values[row]
+    for row in range(len(plans.violation)):
+        violation, value = excess(plans.violation[row], tolerance), plans.objectives[row, objective]
+        if violation < least or (violation == least and value < lowest):
+            best, least, lowest = row, violation, value
     return best
 
 
 @inline
-def _inverse_range(values: Floats, violation: Floats) -> float:
+def _inverse_range(plans: Plans, objective: int) -> float:
     low, high = np.inf, -np.inf
-    for row in range(len(values)):
-        if violation[row] < np.inf:
-            low, high = min(low, values[row]), max(high, values[row])
+    for row in range(len(plans.violation)):
+        if plans.violation[row] < np.inf:
+            value = plans.objectives[row, objective]
+            low, high = min(low, value), max(high, value)
     return 1.0 / (high - low) if high > low else 0.0
-
-
-@inline
-def _distances(table: Floats, block: int, plans: Plans, pioneer: int, scales: Floats) -> Any:
-    """The squared distances from a block's plans to the pioneer."""
-    total = lanes.plus(0.0, 0.0)
-    for objective in range(len(scales)):
-        values = lanes.lanes_of(table, block, objective)
-        step = lanes.times(
-            lanes.minus(values, plans.objectives[pioneer, objective]), scales[objective]
-        )
-        total = lanes.plus(total, lanes.times(step, step))
-    return total
-
-
-@kernel
-def _nearest_pioneers(plans: Plans, pioneers: Counts, scales: Floats) -> Counts:
-    """For each plan, the first of the pioneers that are nearest to it."""
-    size = len(plans.violation)
-    table = new_table(size, len(scales))
-    nearest = np.empty(len(table) * LANES, np.int64)
-    for row in range(size):
-        enter(table, row, plans, row, 0.0)
-        nearest[row] = pioneers[0]
-    for block in range(len(table)):
-        shortest = lanes.plus(np.inf, 0.0)
-        for pioneer in pioneers:
-            distances = _distances(table, block, plans, pioneer, scales)
-            nearer = lanes.below(distances, shortest)
-            shortest = lanes.lesser(distances, shortest)
-            while nearer:
-                nearest[block * LANES + trailing_zeros(nearer)] = pioneer
-                nearer &= nearer - 1
-    return nearest
 
 
 @inline
@@ -90,16 +62,24 @@ def find_schemata(plans: Plans, tolerance: float) -> Schemata:
     size, width = plans.objectives.shape
     pioneers, scales = np.empty(width, np.int64), np.empty(width)
     for objective in range(width):
-        pioneers[objective] = _pioneer(plans.objectives[:, objective], plans.violation, tolerance)
-        scales[objective] = _inverse_range(plans.objectives[:, objective], plans.violation)
-    nearest = _nearest_pioneers(plans, pioneers, scales)
+        pioneers[objective] = _pioneer(plans, objective, tolerance)
+        scales[objective] = _inverse_range(plans, objective)
     free_choices = np.zeros((width, plans.choices.shape[1]), np.bool_)
     free_places = np.zeros((width, plans.order.shape[1]), np.bool_)
-    for species in range(width):  # a plan that is best in several objectives has one species
-        for row in range(size):
-            if nearest[row] == pioneers[species]:
-                _mark_differences(plans.choices, row, nearest[row], free_choices, species)
-                _mark_differences(plans.order, row, nearest[row], free_places, species)
+    for row in range(size):
+        nearest, shortest = pioneers[0], np.inf
+        for pioneer in pioneers:
+            distance = 0.0
+            for objective in range(width):
+                step = plans.objectives[row, objective] - plans.objectives[pioneer, objective]
+                step *= scales[objective]
+                distance += step * step
+            nearest = pioneer if distance < shortest else nearest
+            shortest = min(distance, shortest)
+        for species in range(width):  # a plan that is best in several objectives has one species
+            if pioneers[species] == nearest:
+                _mark_differences(plans.choices, row, nearest, free_choices, species)
+                _mark_differences(plans.order, row, nearest, free_places, species)
     return Schemata(pioneers, free_choices, free_places)
 
 
@@ -147,35 +127,50 @@ def _covers(plans: Plans, row: int, others: Plans, other: int, tolerance: float)
     return bool(ours < theirs or nowhere_worse)
 
 
+@inline
+def _compare(
+    plans: Plans, pioneers: Counts, trials: Plans, rows: Counts, kept: Counts, tolerance: float
+) -> int:
+    """One round. Return how many trials are `kept`; the others' next tries go to `rows`."""
+    count = again = 0
+    for row in rows:
+        pioneer = pioneers[row % len(pioneers)]
+        wins = _covers(trials, row, plans, pioneer, tolerance)
+        loses = _covers(plans, pioneer, trials, row, tolerance)
+        if loses and not wins:
+            rows[again] = row + len(pioneers)
+            again += 1
+            continue
+        if wins and not loses:
+            copy_plan(trials, row, plans, pioneer)
+        for spared in range(row + len(pioneers), len(trials.violation), len(pioneers)):
+            trials.violation[spared] = np.inf
+        kept[count] = row
+        count += 1
+    return count
+
+
 @kernel
 def settle(
     plans: Plans,
-    pioneers: Counts,
-    trials: Plans,
-    rows: Counts,
+    tries: Tries,
+    rounds: int,
     elite: Plans,
     members: Counts,
     tolerance: float,
     stream: Stream,
-) -> int:
-    """Step 7, for the trials that came from these `rows` of `schemata_trials`.
+) -> tuple[int, int]:
+    """Step 7 for so many rounds, whose trials have been scored.
 
     A trial replaces a pioneer that it dominates, and goes to the elite unless its pioneer dominates
-    it. The rows of the next tries are written to the front of `rows`. Return how many those are.
+    it. That pioneer's later trials then get an infinite violation. Return how many trials were
+    compared, and how many are due next.
     """
-    kept, count, again = np.empty(len(rows), np.int64), 0, 0
-    for trial in range(len(rows)):
-        pioneer = pioneers[rows[trial] % len(pioneers)]
-        wins = _covers(trials, trial, plans, pioneer, tolerance)
-        loses = _covers(plans, pioneer, trials, trial, tolerance)
-        if loses and not wins:
-            rows[again] = rows[trial] + len(pioneers)
-            again += 1
-            continue
-        if wins and not loses:
-            copy_plan(trials, trial, plans, pioneer)
-        kept[count] = trial
-        count += 1
-    if count:
-        members[0] = update_elite(elite, members[0], trials, kept[:count], tolerance, stream)
-    return again
+    pioneers, trials, rows = tries
+    kept, compared, due = np.empty(len(rows), np.int64), 0, len(rows)
+    for _ in range(rounds):
+        count = _compare(plans, pioneers, trials, rows[:due], kept, tolerance)
+        if count:
+            members[0] = update_elite(elite, members[0], trials, kept[:count], tolerance, stream)
+        compared, due = compared + due, due - count
+    return compared, due

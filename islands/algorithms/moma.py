@@ -1,6 +1,6 @@
 """MOMA and its baseline MOGA: Chen (2007), section 3."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -11,11 +11,15 @@ from islands.algorithms.genetic import POPULATION, Size
 from islands.algorithms.protocol import AlgorithmSettings, State
 from operators.arrays import Indices
 from operators.direct import direct
-from operators.plans import Genomes
-from operators.schemata import schemata_trials, settle
+from operators.plans import Genomes, Plans
+from operators.schemata import Tries, schemata_trials, settle
+from problems.problem import Problem
+
+#: Nanoseconds of scoring that the calls for a local search's rounds take as long as.
+CALLS_COST = 40_000
 
 _schemata_trials = direct(schemata_trials, trusted=6)
-_settle = direct(settle, trusted=8)
+_settle = direct(settle, trusted=7)
 
 
 class MogaSettings(EmogaSettings):
@@ -43,6 +47,13 @@ class Moma(Moga):
 
     Settings = MomaSettings
 
+    def __init__(self, problem: Problem, settings: Any) -> None:
+        super().__init__(problem, settings)
+        cost = settings.tries * len(problem.objectives) * problem.score_cost
+        # One call for all tries is quicker than one for each round. Those that the paper would not
+        # have reached are neither counted nor kept, so the search is the same either way.
+        self._scores_ahead = problem.compiled and not self.tolerance and 0 < cost < CALLS_COST
+
     def cost(self) -> float:
         return super().cost() + 25_000 * min(self.settings.tries, 4) / self.size + 0.3 * self.genes
 
@@ -52,15 +63,22 @@ class Moma(Moga):
 
     def search_locally(self, state: State, epoch: Epoch) -> None:
         """Try from every pioneer until a trial is not dominated by it, or the tries are spent."""
-        population, elite, members = POPULATION.read(state), ELITE.read(state), state["members"]
-        tries, tolerance, stream = self.settings.tries, self.tolerance, epoch.stream
+        population, rate = POPULATION.read(state), self.breeding.mutation_rate
         pioneers, choices, order = _schemata_trials(
-            population, self.sizes, tries, self.breeding.mutation_rate, tolerance, stream
+            population, self.sizes, self.settings.tries, rate, self.tolerance, epoch.stream
         )
-        rows = np.arange(len(pioneers))
-        for _ in range(tries):
-            trials = self.evaluate(Genomes(choices.take(rows, 0), order.take(rows, 0)), epoch)
-            again = _settle(population, pioneers, trials, rows, elite, members, tolerance, stream)
-            if not again:
+        genomes, due = Genomes(choices, order), np.arange(len(pioneers))
+        judges = ELITE.read(state), state["members"], self.tolerance, epoch.stream
+        if self._scores_ahead and epoch.remaining >= len(choices):
+            trials = Plans(choices, order, *self.problem.score(genomes))
+            tries = Tries(pioneers, trials, due)
+            epoch.evaluations += _settle(population, tries, self.settings.tries, *judges)[0]
+            epoch.found.offer(trials)
+            return
+        trials = Plans(*genomes, np.empty((genomes.size, len(due))), np.empty(genomes.size))
+        for _ in range(self.settings.tries):
+            scored = self.evaluate(genomes.take(due), epoch)
+            trials.objectives[due], trials.violation[due] = scored.objectives, scored.violation
+            due = due[: _settle(population, Tries(pioneers, trials, due), 1, *judges)[1]]
+            if not len(due):
                 break
-            rows = rows[:again]

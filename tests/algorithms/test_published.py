@@ -214,6 +214,24 @@ def test_generations_have_the_papers_sizes(name, shop, first, later):
         assert len(state["elite.violation"]) == 50
 
 
+@pytest.mark.parametrize("shop", SHOPS)
+def test_moma_searches_alike_whether_or_not_it_scores_its_tries_ahead(shop):
+    def search(ahead):
+        problem = example(shop)
+        problem.compiled = ahead
+        epoch = Epoch(problem, new_stream(1), allowance=3003)
+        algorithm, state, _ = started("moma", problem, epoch=epoch)
+        assert algorithm._scores_ahead == ahead
+        counts = []
+        while epoch.remaining:
+            algorithm.step(state, epoch)
+            counts.append(epoch.evaluations)
+        arrays = state | epoch.found.saved("found")
+        return counts, {name: array.tolist() for name, array in arrays.items()}
+
+    assert search(True) == search(False)
+
+
 def test_moma_tries_once_to_three_times_for_each_objective():
     algorithm, state, epoch = started("moma", example("m3o10-inspection"))
     advance(algorithm, state, epoch, 50)

@@ -11,7 +11,7 @@ from operators.gpsiff import gpsiff
 from operators.mutation import mutate, random_genomes
 from operators.plans import Genomes, Plans
 from operators.priorities import Variation, keep_best_of_families, offspring
-from operators.schemata import find_schemata, schemata_trials, settle
+from operators.schemata import Tries, find_schemata, schemata_trials, settle
 from operators.selection import select_parents
 from operators.streams import new_stream
 from tests.operators.ranked import points, rows_of, tied_plans
@@ -147,8 +147,9 @@ def test_a_trial_is_tried_again_replaces_its_pioneer_or_only_joins_the_elite():
     plans.objectives[:] = [(0, 5, 5), (5, 0, 5), (5, 5, 0)]
     trials.objectives[:] = [(0, 4, 5), (5, 1, 5), (6, 4, 0)]  # better, worse, neither
     before, rows, members = rows_of(plans), np.arange(3), np.zeros(1, int)
-    again = settle(plans, np.arange(3), trials, rows, elite, members, 0.0, new_stream(1))
-    assert rows[:again].tolist() == [4]
+    tries = Tries(np.arange(3), trials, rows)
+    assert settle(plans, tries, 1, elite, members, 0.0, new_stream(1)) == (3, 1)
+    assert rows[0] == 4
     assert rows_of(plans) == [rows_of(trials)[0], *before[1:]]
     assert rows_of(elite.take(slice(members[0]))) == rows_of(trials.take([0, 2]))
 
