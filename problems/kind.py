@@ -79,6 +79,8 @@ class Kind(ABC):
     name: str
     #: By table, the optional columns that every row must fill. An empty tuple asks for the table.
     needs: Mapping[str, tuple[str, ...]]
+    #: By objective, what it is in a few words, for someone who reads a report.
+    meanings: Mapping[str, str]
 
     @abstractmethod
     def objectives(self, shop: Shop) -> tuple[Objective, ...]:

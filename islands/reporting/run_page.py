@@ -18,6 +18,7 @@ from islands.runs.summary import contributions, summarise
 from islands.store.folder import Folder
 from islands.store.locations import is_uri
 from problems.errors import InputError, counted
+from problems.kinds import kind_named
 from problems.shop.model import Shop
 
 ASSETS = (
@@ -105,6 +106,7 @@ def _cards(run: Run, plans: pd.DataFrame, summary: dict[str, Any]) -> list[dict[
     short = choosing.shortfalls(run.front, run.objectives)
     row = run.front.index.get_loc(plans.index[0])
     today = (run.info.started_from or {}).get("values", {})
+    meanings = {} if run.shop is None else kind_named(run.shop.kind).meanings
     cards = []
     for objective, shortfalls in zip(run.objectives, short.T, strict=True):
         name = objective.name
@@ -113,6 +115,7 @@ def _cards(run: Run, plans: pd.DataFrame, summary: dict[str, Any]) -> list[dict[
         cards.append(
             {
                 "name": name,
+                "meaning": meanings.get(name),
                 "sense": objective.sense,
                 "value": value,
                 "best": best,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from problems.inspection.checker import check_inspections, has_defect_rates
@@ -16,6 +17,12 @@ if TYPE_CHECKING:
 
 class Inspection(Production):
     name = "inspection"
+    meanings: Mapping[str, str] = {
+        **Production.meanings,
+        "inspection_time": "time spent inspecting",
+        "inspections": "how many there are",
+        "scrap_time": "work expected to be lost to defects",
+    }
 
     def objectives(self, shop: Shop) -> tuple[Objective, ...]:
         names = ["inspection_time", "inspections"]

@@ -5,8 +5,7 @@ The model is that of Mahmudy, Marian and Luong.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from types import MappingProxyType
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from problems.errors import InputError
@@ -30,7 +29,15 @@ _ALWAYS = (
 
 class Loading(Kind):
     name = "loading"
-    needs = MappingProxyType({"machines": ("capacity", "tool_slots"), "tools": ()})
+    needs: Mapping[str, tuple[str, ...]] = {"machines": ("capacity", "tool_slots"), "tools": ()}
+    meanings: Mapping[str, str] = {
+        "throughput": "the value of the batch",
+        "unbalance": "idle time and overload, in all",
+        "part_types": "how many are in the batch",
+        "load_deviation": "how far loads lie from their mean",
+        "max_workload": "the largest load",
+        "idle_time": "unused capacity, in all",
+    }
 
     def objectives(self, shop: Shop) -> tuple[Objective, ...]:
         return _ALWAYS if shop.settings.allow_overload else (*_ALWAYS, Objective("idle_time"))

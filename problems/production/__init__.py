@@ -19,6 +19,12 @@ if TYPE_CHECKING:
 class Production(Kind):
     name = "production"
     needs: Mapping[str, tuple[str, ...]] = {"machines": ("capacity",)}
+    meanings: Mapping[str, str] = {
+        "flow_time": "machining and transport time, in all",
+        "unbalance": "how unevenly the machines are filled",
+        "peak_workload": "the fullest machine; 1 is its capacity",
+        "tool_cost": "of the chosen machines, in all",
+    }
 
     def objectives(self, shop: Shop) -> tuple[Objective, ...]:
         return tuple(map(Objective, ("flow_time", "unbalance", "peak_workload", "tool_cost")))

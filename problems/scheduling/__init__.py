@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from types import MappingProxyType
 from typing import TYPE_CHECKING
 
 from problems.kind import Kind, Plan, ShopProblem, Verdict
@@ -20,7 +19,13 @@ if TYPE_CHECKING:
 
 class Scheduling(Kind):
     name = "scheduling"
-    needs: Mapping[str, tuple[str, ...]] = MappingProxyType({})
+    needs: Mapping[str, tuple[str, ...]] = {}
+    meanings: Mapping[str, str] = {
+        "makespan": "when all is done",
+        "tardiness": "how late the parts are, in all",
+        "total_workload": "the machines' loads, in all",
+        "max_workload": "the largest load",
+    }
 
     def objectives(self, shop: Shop) -> tuple[Objective, ...]:
         workloads = (Objective("total_workload"), Objective("max_workload"))

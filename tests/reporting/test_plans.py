@@ -82,6 +82,7 @@ def test_a_plan_is_drawn_and_downloaded_as_it_is(visit, tmp_path, example, objec
     page.locator(".card .link").last.click()
     wait_for_plan(page, page.locator(".card .link").last.get_attribute("data-choose"))
     plan = chosen(page)
+    assert page.locator(".card .meaning").count() == len(run.objectives)
     for check in (check_loads, check_routing, *checks):
         check(page, run.tables(plan))
 

@@ -48,7 +48,7 @@ function showGantt(node, shop, routing) {
     y: overdue.map((step) => step.machine),
     hovertext: overdue.map((step) => `${partName(step)}: due ${figure(dueOf(step))}, finished ${figure(endOf(step))}`),
     hoverinfo: "text",
-    marker: { symbol: "diamond", size: 10, color: colour("chosen"), line: { color: "white", width: 1 } },
+    marker: { symbol: "triangle-left", size: 12, color: colour("ink"), line: { color: "white", width: 1 } },
   };
   const end = { type: "line", x0: makespan, x1: makespan, y0: 0, y1: 1, yref: "paper" };
   const labelOf = (machine, name) => {
