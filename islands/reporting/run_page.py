@@ -17,9 +17,9 @@ from islands.runs.run import Run, as_run
 from islands.runs.summary import contributions, summarise
 from islands.store.folder import Folder
 from islands.store.locations import is_uri
-from problems.errors import InputError, counted
+from problems.errors import InputError
 from problems.kinds import kind_named
-from problems.shop.model import Shop
+from problems.shop.model import Shop, size_in_words
 
 ASSETS = (
     *("run.css", "front.js", "parallel.js", "limits.js", "scatter.js", "table.js", "plan.js"),
@@ -92,13 +92,7 @@ def _place(run: Run, out: str | os.PathLike[str] | None) -> tuple[Folder, str]:
 def _facts(shop: Shop | None) -> str:
     if shop is None:
         return "Your own problem"
-    sizes = {
-        "machine": shop.machines.names,
-        "part": shop.parts.names,
-        "operation": shop.operations.names,
-    }
-    listed = ", ".join(counted(len(names), noun) for noun, names in sizes.items())
-    return f"{shop.kind.capitalize()} · {listed}"
+    return f"{shop.kind.capitalize()} · {size_in_words(shop)}"
 
 
 def _cards(run: Run, plans: pd.DataFrame, summary: dict[str, Any]) -> list[dict[str, Any]]:

@@ -130,13 +130,7 @@ class Shop:
         return self.settings.kind
 
     def __repr__(self) -> str:
-        tables = {
-            "machine": self.machines.names,
-            "part": self.parts.names,
-            "operation": self.operations.names,
-        }
-        sizes = ", ".join(counted(len(names), noun) for noun, names in tables.items())
-        return f"<Shop {self.name!r}: {self.kind}, {sizes}>"
+        return f"<Shop {self.name!r}: {self.kind}, {size_in_words(self)}>"
 
     def tables(self) -> "dict[str, pd.DataFrame]":
         """The tables in the user's names, to look at, or to edit and give to `read_shop`."""
@@ -167,3 +161,9 @@ class Shop:
         unlisted = np.full_like(trips, 0.0 if self.transport is None else np.inf)
         np.fill_diagonal(unlisted, 0.0)
         return np.where(np.isnan(trips), unlisted, trips)
+
+
+def size_in_words(shop: Shop) -> str:
+    tables: dict[str, Machines | Parts | Operations]
+    tables = {"machine": shop.machines, "part": shop.parts, "operation": shop.operations}
+    return ", ".join(counted(len(table.names), noun) for noun, table in tables.items())
