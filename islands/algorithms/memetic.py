@@ -17,6 +17,9 @@ from islands.algorithms.rcga import Rcga, RcgaSettings
 from operators.plans import Plans
 from problems.problem import Problem
 
+#: The nominal nanoseconds of generations that follow local searches with too few moves to begin.
+_AFTER_A_STALL = 1e7
+
 
 class MemeticSettings(ProspectorSettings):
     breeding: float | None = Field(
@@ -79,12 +82,15 @@ class Memetic(Algorithm):
             self.genetic.step(state, epoch)
         else:
             before = epoch.evaluations
-            plans = self.prospector.step(state, self.genetic.population(state), epoch)
+            plans, stalled = self.prospector.step(state, self.genetic.population(state), epoch)
             self.genetic.admit(state, plans, epoch)
             spent = (epoch.evaluations - before) * self.prospector.search.move_cost
-            until = epoch.evaluations + spent * self.breeding / self.genetic.cost()
-            while epoch.evaluations < until and epoch.remaining and not epoch.halt[0]:
-                self.genetic.step(state, epoch)
+            self._breed(state, _AFTER_A_STALL if stalled else spent * self.breeding, epoch)
+
+    def _breed(self, state: State, nanoseconds: float, epoch: Epoch) -> None:
+        until = epoch.evaluations + nanoseconds / self.genetic.cost()
+        while epoch.evaluations < until and epoch.remaining and not epoch.halt[0]:
+            self.genetic.step(state, epoch)
 
     def rehearse(self, new_epoch: Callable[[], Epoch]) -> None:
         self.genetic.rehearse(new_epoch)

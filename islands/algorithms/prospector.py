@@ -69,13 +69,17 @@ class Prospector:
     def has_work(self, state: State, epoch: Epoch) -> bool:
         return bool(state["tally"][_UNBUILT]) or epoch.remaining >= _FEWEST_MOVES
 
-    def step(self, state: State, population: Plans, epoch: Epoch) -> Plans:
-        """Run a few searches. They lengthen as the front fills and quality comes to count."""
+    def step(self, state: State, population: Plans, epoch: Epoch) -> tuple[Plans, bool]:
+        """Run a few searches. They lengthen as the front fills and quality comes to count.
+
+        Returns their plans, and whether they stalled: in a large shop, even one move of a search
+        may take more evaluations than are left.
+        """
         tally = state["tally"]
         if tally[_UNBUILT]:
             count = int(min(tally[_UNBUILT], max(4 * _STEP / self._duration, 1)))
             tally[_UNBUILT] -= count
-            return self._build(state, self._goals(state, count, epoch), epoch)
+            return self._build(state, self._goals(state, count, epoch), epoch), False
         growth = min(1 + tally[_STEPS] / _RAMP, _MOST_GROWTH, max(_LONGEST / self._duration, 1))
         tally[_STEPS] += 4 if epoch.guide.cells.any() else 1  # a full archive needs no more plans
         moves = max(int(self.search.effort * self._settings.effort * growth), 1)
@@ -83,7 +87,9 @@ class Prospector:
         room = min(_STEP / (moves * self.search.move_cost), epoch.remaining / (2 * moves), 16)
         goals = self._goals(state, max(int(room), 1), epoch)
         starts = epoch.score(self._starts(state, population, goals, epoch.stream))
-        return self._keep(state, epoch.improve(starts, goals, moves))
+        rescored = epoch.evaluations + 2 * starts.size
+        plans = self._keep(state, epoch.improve(starts, goals, moves))
+        return plans, epoch.evaluations <= rescored
 
     def rehearse(self, epoch: Epoch) -> None:
         goal = np.ones((1, self._objectives))

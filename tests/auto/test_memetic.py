@@ -81,6 +81,16 @@ def test_any_budget_will_do(evaluations):
     assert searched(problem, "emoga+ls", evaluations)[2].evaluations == evaluations
 
 
+@pytest.mark.parametrize("kind", ["production", "inspection"])
+def test_a_budget_too_small_for_one_move_in_a_large_shop_is_not_spent_a_plan_at_a_time(kind):
+    problem = problem_of(random_shop(kind, machines=20, operations=1000))
+    algorithm, state, _ = searched(problem, "emoga+ls", 100)
+    state["tally"][:] = 0
+    epoch = Epoch(problem, new_stream(1), allowance=12_000)
+    algorithm.step(state, epoch)
+    assert epoch.evaluations > 100
+
+
 def test_auto_beats_the_published_algorithm_at_equal_evaluations(tmp_path):
     names, worst = ["flow_time", "unbalance", "peak_workload", "tool_cost"], [28e3, 0.15, 0.9, 540]
     auto, emoga = (
