@@ -31,12 +31,26 @@ from operators.arrays import Floats
 FRONTS = {"m5o100": 1.0, "m10o200": 1.0, "m10o200-tight": 1.0, "m20o1000-tight": 0.97}
 INSPECTION = ("m5o100-inspection-defects", "m10o200-inspection-defects")
 ABLATION = ("m10o200", "m10o200-tight", "m20o1000-tight")
+#: What `auto` could run on its two islands. The first is what it does run.
+MIXES = ("emoga+ls", "moma+ls", "rcga+ls", "emoga+ls,moma+ls", "emoga+ls,rcga+ls")
+MIX_SHOPS = {
+    "production": ("m10o200", "m20o1000-tight"),
+    "inspection": ("m5o100-inspection-defects",),
+    "loading": ("p26m5",),
+}
+#: Of an inspection shop's seven objectives. The hypervolume of all takes longer than the runs.
+MIX_OBJECTIVES = {"inspection": "flow_time,peak_workload,inspection_time,scrap_time"}
+#: Mixes whose shares of hypervolume differ by less than this are level.
+LEVEL = 0.005
+#: Without local search an evaluation takes about a hundred times as long, so it gets fewer.
+FEWER = 50
 SHORT, LONG = 1, 10  # seconds
 
 
 class Bench(NamedTuple):
     data: Path
     seeds: int
+    variant_seeds: int
     peer_seeds: int
     peer_seconds: float
     loading_seconds: float
@@ -155,29 +169,54 @@ def scale(bench: Bench) -> Iterator[Row]:
         yield Row(f"{name} / 20 and 1,000: {what}", ratio, most=job)
 
 
-def ablation(bench: Bench) -> Iterator[Row]:
-    def run(shop: str, seeds: int | None = None, **options: Any) -> list[Floats]:
-        return bench.fronts(shop, seeds, islands=4, evaluations=bench.evaluations, **options)
-
-    for shop in bench.among("production", ABLATION):
-        groups = {
-            "auto": run(shop),
-            "migration": run(shop, settings={"migration.source": "none"}),
-            "recombination": run(shop, settings={"recombination": 0, "breeding": 0}),
+def mixes(bench: Bench) -> Iterator[Row]:
+    for shop in (file for kind, names in MIX_SHOPS.items() for file in bench.among(kind, names)):
+        asked: dict[str, Any] = {
+            "time": SHORT,
+            "objectives": MIX_OBJECTIVES.get(Path(shop).parent.name),
         }
-        if bench.peer_seeds:  # it scores every plan in full, and takes a hundred times as long
-            genes = len(question_of(bench.data / "instances" / shop).problem().space.sizes)
-            rates = {"mutation_rate": 1 / genes}
-            groups["local search"] = run(shop, bench.peer_seeds, algorithm="emoga", settings=rates)
+        groups = {
+            mix: bench.fronts(shop, bench.variant_seeds, algorithm=mix, **asked) for mix in MIXES
+        }
         found = median_shares(groups, reference(bench.data, shop))
-        whole = found.pop("auto")
-        for part, share in found.items():
-            detail = f"{whole:.4f} with, {share:.4f} without"
-            yield Row(f"{Path(shop).stem}: what {part} adds", whole - share, 0, detail=detail)
+        detail = "; ".join(f"{mix} {share:.4f}" for mix, share in found.items())
+        lead = found.pop(MIXES[0]) - max(found.values())
+        measure = f"{Path(shop).stem}: lead of {MIXES[0]} over the best other mix, in {SHORT} s"
+        yield Row(measure, lead, least=-LEVEL, detail=detail)
+
+
+def ablation(bench: Bench) -> Iterator[Row]:
+    for shop in bench.among("production", ABLATION):
+        genes = len(question_of(bench.data / "instances" / shop).problem().space.sizes)
+        without = {
+            "migration": {"settings": {"migration.source": "none"}},
+            "recombination": {"settings": {"recombination": 0, "breeding": 0}},
+        }
+        yield from _gains(bench, shop, without, bench.variant_seeds, bench.evaluations)
+        if bench.peer_seeds:
+            bare = {
+                "local search": {"algorithm": "emoga", "settings": {"mutation_rate": 1 / genes}}
+            }
+            yield from _gains(bench, shop, bare, bench.peer_seeds, bench.evaluations // FEWER)
+
+
+def _gains(
+    bench: Bench, shop: str, without: dict[str, Any], seeds: int, evaluations: int
+) -> Iterator[Row]:
+    """What each part adds to four islands of `auto`. `without` has the options that take it out."""
+    groups = {
+        part: bench.fronts(shop, seeds, islands=4, evaluations=evaluations, **options)
+        for part, options in {"auto": {}, **without}.items()
+    }
+    found = median_shares(groups, reference(bench.data, shop))
+    whole = found.pop("auto")
+    for part, share in found.items():
+        detail = f"{whole:.4f} with, {share:.4f} without, at {evaluations:,} evaluations"
+        yield Row(f"{Path(shop).stem}: what {part} adds", whole - share, 0, detail=detail)
 
 
 PARTS: dict[str, Callable[[Bench], Iterator[Row]]] = {
-    part.__name__: part for part in (exact, fronts, inspection, loading, scale, ablation)
+    part.__name__: part for part in (exact, fronts, inspection, loading, scale, mixes, ablation)
 }
 
 
@@ -187,6 +226,7 @@ def main() -> None:
     parser.add_argument("--parts", default=",".join(PARTS), help="default: %(default)s")
     parser.add_argument("--shops", default="", help="names such as m5o100,p8m4; default: all")
     parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--variant-seeds", type=int, default=3, help="for mixes and ablation")
     parser.add_argument("--peer-seeds", type=int, default=1)
     parser.add_argument("--peer-seconds", type=float, default=60)
     parser.add_argument("--loading-seconds", type=float, default=5)
