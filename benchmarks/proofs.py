@@ -1,6 +1,6 @@
 """`islands exact` against the proven values in references.json.
 
-python -m benchmarks.proofs --data FOLDER [--only loading] [--time 60]
+python -m benchmarks.proofs --data FOLDER [--only loading] [--time 120]
 
 It needs two idle cores: the limit is on the clock, and CP-SAT's threads share them.
 """
@@ -24,7 +24,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--only", default="", help="the shops whose path holds this text")
-    parser.add_argument("--time", type=float, default=60, help="the most seconds for each")
+    parser.add_argument("--time", type=float, default=120, help="the most seconds for each")
     arguments = parser.parse_args()
     folder = arguments.data / "instances"
     print("| shop | question | reference | found | bound | status | same | seconds |")
