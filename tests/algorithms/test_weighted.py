@@ -118,7 +118,7 @@ def test_weights_are_read_in_every_form(name, weights):
         ("3,x", '"x" is not a number'),
         ("0,0", "above 0"),
         ("3,-1", "below 0"),
-        ("throughput=3,1", "cannot read the weights"),
+        ("throughput=3,unbalance", "cannot read the weights"),
     ],
 )
 def test_bad_weights_are_refused_before_a_run_folder_is_made(weights, message, tmp_path):
