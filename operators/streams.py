@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from operators.arrays import Array, Floats, Stream
+from operators.arrays import Floats, Stream
 from operators.jit import inline, kernel, lean
 
 
@@ -50,14 +50,6 @@ def logarithm(value: float) -> float:
 def exponential(stream: Stream) -> float:
     """An exponential variate with mean 1."""
     return -logarithm(1.0 - uniform(stream))
-
-
-@lean
-def shuffle(stream: Stream, values: Array) -> None:
-    """Put a vector in random order, in place."""
-    for last in range(len(values) - 1, 0, -1):
-        other = below(stream, last + 1)
-        values[last], values[other] = values[other], values[last]
 
 
 @kernel

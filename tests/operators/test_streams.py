@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from operators.streams import below, bits, exponential, new_stream, shuffle, uniform, uniforms
+from operators.streams import below, bits, exponential, new_stream, uniform, uniforms
 
 
 def test_the_stream_is_splitmix64():
@@ -26,12 +26,3 @@ def test_the_draws_follow_from_the_bits():
 
 def test_labels_keep_streams_apart():
     assert len({new_stream(*labels)[0] for labels in [(1,), (1, 0), (0, 1), (1, 0, 0)]}) == 4
-
-
-def test_a_shuffle_reaches_every_order():
-    stream, seen = new_stream(3), set()
-    for _ in range(100):
-        values = np.arange(3, dtype=np.int32)
-        shuffle(stream, values)
-        seen.add(tuple(values))
-    assert len(seen) == 6
