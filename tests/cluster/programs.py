@@ -3,15 +3,15 @@
 import os
 import sys
 import time
-from pathlib import Path
 from unittest import mock
 
 import ray
+from ray.experimental.internal_kv import _internal_kv_put
 
 import islands
 from islands.engines import session
 
-ADDRESS, BARE_WORKER = sys.argv[1:]
+ADDRESS, WORKER, BARE_WORKER = sys.argv[1:]
 
 
 class Probe:
@@ -33,9 +33,10 @@ class Probe:
 
 def until(condition):
     deadline = time.monotonic() + 120
-    while not condition():
+    while not (result := condition()):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.05)
+    return result
 
 
 def free_cores():
@@ -90,29 +91,29 @@ def check_errors(worker):
     assert worker.call("hear", "still here").result(300)[-1] == "still here"
 
 
-def occupy_bare_worker():
-    taken = ray.util.placement_group([{"CPU": 1, f"node:{BARE_WORKER}": 0.01}])
+def occupy(worker):
+    free = free_cores()
+    taken = ray.util.placement_group([{"CPU": 1, f"node:{worker}": 0.01}])
     ray.get(taken.ready())
-    until(lambda: free_cores() == 1)
+    until(lambda: free_cores() == free - 1)
     return taken
 
 
 def fussy_probe():
-    """The first that is built on the bare worker dies."""
-    if ray.util.get_node_ip_address() == BARE_WORKER and not (Path.home() / "tried").exists():
-        (Path.home() / "tried").touch()
+    """The second that is built on the cluster dies."""
+    new = (name for name in "123" if not _internal_kv_put(name, name, overwrite=False))
+    if next(new) == "2":
         os._exit(1)
     return Probe()
 
 
 def check_moving_to_a_core_that_comes_free(taken):
     with session("ray", ADDRESS) as engine:
-        workers = [engine.launch("island", fussy_probe) for _ in range(2)]
-        assert BARE_WORKER not in dict(places(workers))
-        ray.util.remove_placement_group(taken)
-        heirs = []
-        until(lambda: heirs.extend(filter(None, (each.successor() for each in workers))) or heirs)
-        assert [host for host, _ in places(heirs)] == [BARE_WORKER]
+        worker = engine.launch("island", fussy_probe)
+        [(home, _)] = places([worker])
+        [other] = set(taken) - {home}
+        ray.util.remove_placement_group(taken[other])
+        assert places([until(worker.successor)])[0][0] == other
 
 
 def check_beside_other_work():
@@ -129,9 +130,9 @@ assert not ray.is_initialized()
 
 ray.init(ADDRESS)
 until(lambda: free_cores() == 2)
-occupied = occupy_bare_worker()
+occupied = {BARE_WORKER: occupy(BARE_WORKER)}
 check_beside_other_work()
-check_moving_to_a_core_that_comes_free(occupied)
+check_moving_to_a_core_that_comes_free(occupied | {WORKER: occupy(WORKER)})
 assert ray.is_initialized()
 assert "already uses the Ray at" in refusal("127.0.0.1:1")
 print("all is well")

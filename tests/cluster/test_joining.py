@@ -19,7 +19,8 @@ def test_islands_spread_claim_cores_share_and_leave_the_cluster_as_it_was(cluste
     (cluster.head.disk / "program.py").write_text(
         Path(__file__).with_name("programs.py").read_text()
     )
-    done = cluster.head.run(sys.executable, "program.py", GCS, bare.address)
+    addresses = [worker.address for worker in cluster.workers]
+    done = cluster.head.run(sys.executable, "program.py", GCS, *addresses)
     assert "all is well" in done.stdout, done.stderr
     assert len(list(bare.disk.glob("cache/fms-islands/*/islands/interface.py"))) == 1
     cluster.kill(bare)

@@ -60,7 +60,7 @@ def test_an_interrupted_series_goes_on_where_it_was(tmp_path):
 
 
 def test_a_part_that_a_constraint_rules_out_is_left(tmp_path):
-    ban = islands.ExtraConstraint("no_p1", lambda plans: plans.machine[:, 0] >= 0)
+    ban = islands.ExtraConstraint("no_p1", lambda plans: plans.machine[:, 0], at_most=-1)
     batches = islands.plan_batches("example:loading-8-parts", extras=[ban], out=tmp_path, **QUICK)
     assert batches.left == ["P1"]
 
