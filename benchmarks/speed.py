@@ -107,12 +107,19 @@ def start(bench: Bench) -> Iterator[Row]:
             first = fresh_run(shop, Path(cache), algorithm=algorithm, time=0.2)
             yield Row(f"{algorithm}: first compile, s", first.compiling, most=20)
             yield Row(f"{algorithm}: notices of compiling", first.notices, most=1)
-            later = fresh_run(shop, Path(cache), algorithm=algorithm, time=bench.seconds)
-        yield Row(f"{algorithm}: kernels compiled again", later.files_written, most=0)
-        yield Row(f"{algorithm}: Ray ready to search, s", later.ready_to_search, most=2)
-        if not later.island_bytes:
+            later = [
+                fresh_run(shop, Path(cache), algorithm=algorithm, time=bench.seconds)
+                for _ in range(bench.seeds)
+            ]
+        written = sum(run.files_written for run in later)
+        yield Row(f"{algorithm}: kernels compiled again", written, most=0)
+        waits = sorted(run.ready_to_search for run in later)
+        measure = f"{algorithm}: Ray ready to search, s"
+        detail = f"from {waits[0]:.2f} to {waits[-1]:.2f}"
+        yield Row(measure, statistics.median(waits), most=2, detail=detail)
+        if not (memory := max(run.island_bytes for run in later)):
             raise RuntimeError("no island's process was found, so its memory is unknown.")
-        yield Row(f"{algorithm}: an island's memory, MB", later.island_bytes / 1e6, most=400)
+        yield Row(f"{algorithm}: an island's memory, MB", memory / 1e6, most=400)
 
 
 def kinds(bench: Bench) -> Iterator[Row]:

@@ -8,6 +8,7 @@ from concurrent.futures import wait
 
 from ray import cloudpickle
 
+from islands.engines.cores import usable_cores
 from islands.engines.on_ray.actor import LEAVE, Actor
 from islands.engines.on_ray.guest import Claim, Guest
 from islands.engines.on_ray.nodes import Nodes
@@ -37,6 +38,8 @@ class RayEngine:
 
     @property
     def cores(self) -> int:
+        if self._private:
+            return usable_cores()
         with self._lock:
             return max(self._nodes.free_cores(), 1)
 

@@ -69,7 +69,7 @@ def _started() -> Iterator[None]:
             with _private_settings(), own_handlers_kept():
                 ray.init(
                     address="local",
-                    num_cpus=usable_cores(),
+                    num_cpus=usable_cores() + 1,  # so that a process waits for the archive too
                     num_gpus=0,
                     object_store_memory=min(OBJECT_STORE_BYTES, psutil.virtual_memory().total // 8),
                     include_dashboard=False,
