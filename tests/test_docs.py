@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+import islands
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -50,3 +52,8 @@ def test_links_lead_somewhere(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text()
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_the_reference_names_all_that_is_public():
+    reference = (ROOT / "docs/reference.md").read_text()
+    assert [name for name in islands.__all__ if f"`{name}`" not in reference] == []

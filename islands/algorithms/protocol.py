@@ -24,7 +24,8 @@ class AlgorithmSettings(BaseModel):
 class Algorithm(ABC):
     """A search method. The object holds nothing that changes: that is all in the state.
 
-    The methods change the state in place, draw from `epoch.stream` alone, and never read a clock.
+    The methods change the state in place, draw from `epoch.rng()` alone (in kernels, from
+    `epoch.stream`), and never read a clock. A subclass of yours needs `start`, `admit` and `step`.
     """
 
     Settings: ClassVar[type[AlgorithmSettings]] = AlgorithmSettings
