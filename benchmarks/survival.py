@@ -12,6 +12,7 @@ import tempfile
 import time
 from collections import Counter
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
@@ -107,41 +108,60 @@ def _search_moves(command: Started, run: Path) -> bool:
     return False
 
 
+class Sample(NamedTuple):
+    moment: float
+    thinned: bool
+    memory: int
+    speed: float
+
+
 def soak(data: Path, minutes: float) -> None:
     shop = data / "instances/production/m20o1000-tight.json"
     with tempfile.TemporaryDirectory() as folder:
         run, samples = Path(folder, "run"), []
         words = ["solve", shop, "--time", "9d", "--seed", 1, "--out", run]
         with Started(*words, cwd=folder) as command:
-            while not samples or samples[-1][0] - samples[0][0] < 60 * minutes:
+            while not samples or samples[-1].moment - samples[0].moment < 60 * minutes:
                 if command.process.poll() is not None:
                     raise SystemExit(command.stderr)
                 info = info_of(run)
                 if info.get("status") == "running" and info["epochs"]:
-                    samples.append((time.monotonic(), bool(info["epsilon"]), _memory(command)))
+                    thinned = bool(info["epsilon"])
+                    samples.append(Sample(time.monotonic(), thinned, _memory(command), _speed()))
                 time.sleep(2)
             exit_seconds = _end(command, signal.SIGINT)
         ended = islands.load(run)
         info, history = ended.info, ended.history
         disk = sum(path.stat().st_size for path in run.rglob("*") if path.is_file())
-    began = samples[0][0]
-    full = next((moment - began for moment, thinned, _ in samples if thinned), None)
+    began = samples[0].moment
+    full = next((each.moment - began for each in samples if each.thinned), None)
     print(f"| the archive is first thinned by | {'never' if full is None else f'{full:.0f} s'} |")
     first = full or 0.0
     width = (info.search_seconds - first) / 4
-    memories, rates = [], []
+    memories, rates, speeds = [], [], []
     for low in (first + quarter * width for quarter in range(4)):
-        inside = [used for moment, _, used in samples if low <= moment - began < low + width]
+        inside = [each for each in samples if low <= each.moment - began < low + width]
         rows = history[history["search_seconds"].between(low, low + width)]
-        memories.append(statistics.median(inside) / 1e6)
+        memories.append(statistics.median(each.memory for each in inside) / 1e6)
+        speeds.append(statistics.mean(each.speed for each in inside))
         rates.append(rows["evaluations"].sum() / width / 1e6)
-    for name, values in (("memory, MB", memories), ("million evaluations a second", rates)):
+    measures = {"memory, MB": memories, "million evaluations a second": rates}
+    measures["the machine's own speed"] = speeds
+    measures["the rate over that speed"] = [a / b for a, b in zip(rates, speeds, strict=True)]
+    for name, values in measures.items():
         drift = max(abs(value / statistics.mean(values) - 1) for value in values)
         quarters = ", ".join(f"{value:.4g}" for value in values)
         print(f"| {name}, by quarter from then on | {quarters}: within {drift:.1%} of the mean |")
     print(f"| checkpoints and snapshots | {info.saving_seconds / info.search_seconds:.1%} |")
     print(f"| plans, and the folder's size | {info.plans}, {disk / 1e6:.0f} MB |")
     print(f"| the exit after Ctrl-C at the end | {exit_seconds:.1f} s, {info.status} |")
+
+
+def _speed() -> float:
+    """How often a second the machine does a fixed sum. That tells its drift from the run's."""
+    began = time.thread_time()
+    sum(number * number for number in range(100_000))
+    return 1 / (time.thread_time() - began)
 
 
 def _memory(command: Started) -> int:
