@@ -22,7 +22,7 @@ def summarise(run: Run) -> dict[str, Any]:
     info, chosen = run.info, _chosen_plans(run)
     plan = None
     if run.shop is not None and chosen["balanced"] is not None:
-        plan = plan_in(run.front.iloc[balanced(run.front, run.objectives)])
+        plan = plan_in(run.front.loc[chosen["balanced"]["plan"]])
     hidden = {"checkpoints", "settings", "versions", "best", "bounds", "started_from"}
     return {
         "run": run.folder.public,
