@@ -10,7 +10,7 @@ from islands.cli import options, terminal
 from islands.cli.terminal import figure, say
 
 if TYPE_CHECKING:
-    from islands.solving.exact import ExactResult
+    from islands.exact.solve_exactly import ExactResult
 
 
 def exact(
@@ -55,7 +55,7 @@ def exact(
 ) -> None:
     """Find the best plan for one objective or a weighted sum, with a bound or a proof."""
     from islands.analysis.exporting import check_destination, export
-    from islands.solving.exact import ExactInterrupted, solve_exactly
+    from islands.exact.solve_exactly import ExactInterrupted, solve_exactly
 
     if out is not None:
         check_destination(out, overwrite)

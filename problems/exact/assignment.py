@@ -1,4 +1,4 @@
-"""The choice of machines, which the models of all kinds start from."""
+"""The variables that assign operations to machines, which the CP-SAT models of all kinds share."""
 
 import math
 from collections.abc import Sequence
@@ -7,16 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from operators.arrays import Floats, Indices
-from problems.exact.cpsat import Expression, weighted_sum
-from problems.exact.formulation import Formulation, Reader, Term
-from problems.exact.whole_numbers import at_most, scale_for, whole
+from problems.exact.formulation import Expression, Formulation, SolutionReader, Term, weighted_sum
+from problems.exact.scaling import scale_for, scaled, scaled_limit
 from problems.plain import rows_of
 
 
 class Assignment:
-    """A yes or no for each row of `shop.alternatives`: one per operation that is made.
+    """A Boolean for each row of `shop.alternatives`, exactly one of them true for each operation.
 
-    Durations and loads are in steps of 1 / scale, by default the coarsest that suit them.
+    With `made`, an operation has a machine only where its literal there is true.
+    Durations and loads are multiplied by `scale`, by default the least that makes them whole.
     """
 
     def __init__(
@@ -24,7 +24,7 @@ class Assignment:
     ) -> None:
         self._shop, self._model = shop, model = owner.shop, owner.model
         self.scale = scale or scale_for(shop.durations(), "durations (quantity × time)")
-        self.durations = whole(shop.durations(), self.scale)
+        self.durations = scaled(shop.durations(), self.scale)
         self.chosen = [model.new_bool_var("") for _ in self.durations]
         for operation in range(len(shop.operations.names)):
             options = [self.chosen[row] for row in rows_of(shop, operation)]
@@ -33,33 +33,34 @@ class Assignment:
             np.flatnonzero(shop.alternatives.machine == machine).tolist()
             for machine in range(len(shop.machines.names))
         ]
-        #: By machine, the load if it took all that it can do.
+        #: By machine, the load if it did every operation that it can do.
         self.most = [sum(self.durations[row] for row in rows) for rows in self._rows]
 
     @cached_property
     def loads(self) -> list[Expression]:
+        """A variable for each machine's load."""
         loads = [self._model.new_int_var(0, most, "") for most in self.most]
         for load, rows in zip(loads, self._rows, strict=True):
             work = weighted_sum([self.chosen[r] for r in rows], [self.durations[r] for r in rows])
             self._model.add(load == work)
         return loads
 
-    def keep_capacities(self) -> None:
+    def add_capacity_limits(self) -> None:
         for machine, capacity in enumerate(self._shop.machines.capacity.tolist()):
             if not math.isnan(capacity):
-                self._model.add(self.loads[machine] <= at_most(capacity, self.scale))
+                self._model.add(self.loads[machine] <= scaled_limit(capacity, self.scale))
 
     def total(self, values: Floats, what: str) -> Term:
         """The sum of a value per alternative."""
         scale = scale_for(values, what)
-        return Term(weighted_sum(self.chosen, whole(values, scale)), scale)
+        return Term(weighted_sum(self.chosen, scaled(values, scale)), scale)
 
     def max_workload(self) -> Term:
         greatest = self._model.new_int_var(0, max(self.most), "")
         self._model.add_max_equality(greatest, self.loads)
         return Term(greatest, self.scale)
 
-    def machines(self, read: Reader) -> Indices:
+    def machines(self, read: SolutionReader) -> Indices:
         """Each operation's machine in a solution, or -1."""
         offered = self._shop.alternatives
         rows = [row for row, chosen in enumerate(self.chosen) if read(chosen)]

@@ -1,51 +1,70 @@
-"""What a kind writes so that its shops can be solved exactly."""
+"""The CP-SAT model that each kind writes, and the one import of OR-Tools, an optional extra."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from problems.exact.cpsat import Expression, cp_model
+from problems.errors import InputError
 from problems.kind import Plan
 from problems.shop.model import Shop
 
+try:
+    from ortools.sat.python import cp_model
+except ModuleNotFoundError as error:
+    raise InputError(
+        "exact solving needs OR-Tools, which is not installed. Run `pip install ortools`, or "
+        '`pip install ".[exact]"` in a clone of fms-islands.'
+    ) from error
+
+#: A variable, a linear expression of variables, or an integer.
+Expression = Any
 #: Gives the value of an expression in a solution.
-Reader = Callable[[Expression], int]
+SolutionReader = Callable[[Expression], int]
+
+
+def weighted_sum(variables: list[Expression], factors: list[int] | list[float]) -> Expression:
+    return cp_model.LinearExpr.weighted_sum(variables, factors)
 
 
 class Term(NamedTuple):
-    """An objective with its natural sign: `expression / scale`."""
+    """An objective in the model. Its value, with its natural sign, is `expression / scale`."""
 
     expression: Expression
     scale: int = 1
 
 
 class Formulation(ABC):
-    """The constructor adds to `model` the variables and constraints of a feasible plan."""
+    """A shop as a CP-SAT model, whose variables and constraints the constructor adds."""
 
     #: Fewer than eight workers leave out strategies that most proofs need, also on two cores.
     least_workers = 8
 
     def __init__(self, shop: Shop) -> None:
         self.shop = shop
-        #: A plan that came up while the terms were added, to start from if there is no other.
-        self.guess: Plan | None = None
         self.model = cp_model.CpModel()
 
     @abstractmethod
     def term(self, objective: str) -> Term:
-        """Add an objective. It is asked for once at most, and only if the question needs it.
+        """Add an objective to the model. It is called at most once for each one that is needed.
 
         The term equals the plan's value and does not just bound it, since a limit may also be
         from below. Raise `CannotModelError` for an objective that has no exact model.
         """
 
     @abstractmethod
-    def plan(self, read: Reader) -> Plan:
+    def plan(self, read: SolutionReader) -> Plan:
         """The plan of a solution."""
 
     @abstractmethod
     def hint(self, plan: Plan) -> None:
-        """Hint the variables that settle a plan. The rest are worked out from those."""
+        """Hint the decision variables of a plan. The solver derives the other variables."""
+
+    def starting_plan(self, factors: Mapping[str, float]) -> Plan | None:
+        """A quickly built plan with a low sum of factor × objective, for when the user gives none.
+
+        It is called after `term`, and the plan may be infeasible.
+        """
+        return None
 
     def tune(self, parameters: Any) -> None:  # noqa: B027
         """Change the solver's parameters, where this model is known to need it."""

@@ -1,4 +1,4 @@
-"""Put a question to CP-SAT."""
+"""The call of CP-SAT: it builds a kind's model, hints a starting plan and minimises."""
 
 import importlib
 import math
@@ -10,18 +10,16 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from problems.errors import IslandsError
-from problems.exact.cpsat import cp_model
-from problems.exact.formulation import Formulation, Term
-from problems.exact.objective import set_objective
-from problems.exact.whole_numbers import LARGEST, CannotModelError
+from problems.exact.formulation import Formulation, Term, cp_model
+from problems.exact.scaling import LARGEST, CannotModelError, set_objective
 from problems.kind import Plan
 from problems.shop.model import Shop
 
 #: A plan is proven best if rounded weights could hide no more than this share of its value.
-_NOISE = 2e-8
+_PROOF_TOLERANCE = 2e-8
 
 
-class Window(NamedTuple):
+class ObjectiveRange(NamedTuple):
     """The values, with their natural sign and both ends included, that an objective may take."""
 
     objective: str
@@ -30,42 +28,52 @@ class Window(NamedTuple):
 
 
 class Outcome(NamedTuple):
+    """What CP-SAT found, before the plain checker has seen it."""
+
     plan: Plan | None
-    bound: float | None  # no plan within the windows has a lower sum
+    bound: float | None  # no plan within the ranges has a lower sum
     proven: bool  # that the plan is the best, or that there is none
     interrupted: bool
+    start: Plan | None = None  # the plan that was hinted, which may be infeasible
 
 
 def minimise(
     shop: Shop,
     factors: Mapping[str, float],
-    windows: Sequence[Window] = (),
+    ranges: Sequence[ObjectiveRange] = (),
     *,
     seconds: float,
     start: Plan | None = None,
     seed: int = 0,
     workers: int | None = None,
 ) -> Outcome:
-    """Minimise the sum of factor × objective. The time includes building the model."""
+    """Minimise the sum of factor × objective, with each objective within its range.
+
+    With no `start`, the solver starts from the formulation's own starting plan, if it has one.
+    `seconds` includes building the model.
+    """
     deadline = time.monotonic() + seconds
     formulation: Formulation = importlib.import_module(f"problems.{shop.kind}.exact").FORMULATION(
         shop
     )
     model = formulation.model
-    names = dict.fromkeys([*factors, *(window.objective for window in windows)])
+    names = dict.fromkeys([*factors, *(each.objective for each in ranges)])
     terms = {name: formulation.term(name) for name in names}
-    for window in windows:
-        _confine(model, terms[window.objective], window)
+    for each in ranges:
+        _add_range(model, terms[each.objective], each)
     unit, error = set_objective(model, [terms[name] for name in factors], list(factors.values()))
     if fault := model.validate():
         what = f"this shop, whose numbers are too large ({fault.partition(':')[0]})"
         raise CannotModelError(what, "Give them in a larger unit and with fewer decimals")
-    start = formulation.guess if start is None else start
+    if start is None:
+        began = time.monotonic()
+        start = formulation.starting_plan(factors)
+        deadline += time.monotonic() - began  # milliseconds, unless its kernels must be compiled
     first = Outcome(None, None, proven=False, interrupted=False)
     if start is not None:
-        first = _start_from(formulation, start, (deadline - time.monotonic()) / 4)
+        first = _complete_hint(formulation, start, (deadline - time.monotonic()) / 4)
     if first.interrupted:
-        return first
+        return first._replace(start=start)
     solver = _solver(deadline - time.monotonic())
     solver.parameters.num_workers = workers or max(formulation.least_workers, os.cpu_count() or 1)
     solver.parameters.random_seed = seed % 2**31
@@ -75,25 +83,24 @@ def minimise(
         raise IslandsError(f"CP-SAT refused the model: {solver.solution_info()}")
     if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         # Without a plan, CP-SAT's bound may be a 0 that stands for "none yet".
-        return Outcome(first.plan, None, status == cp_model.INFEASIBLE, interrupted)
+        return Outcome(first.plan, None, status == cp_model.INFEASIBLE, interrupted, start)
     bound = solver.best_objective_bound * unit
-    proven = status == cp_model.OPTIMAL and error <= _NOISE * max(abs(bound), unit)
-    return Outcome(
-        formulation.plan(solver.value), bound if proven else bound - error, proven, interrupted
-    )
+    proven = status == cp_model.OPTIMAL and error <= _PROOF_TOLERANCE * max(abs(bound), unit)
+    plan = formulation.plan(solver.value)
+    return Outcome(plan, bound if proven else bound - error, proven, interrupted, start)
 
 
-def _confine(model: Any, term: Term, window: Window) -> None:
+def _add_range(model: Any, term: Term, allowed: ObjectiveRange) -> None:
     def steps(value: float) -> Fraction:
         bounded = Fraction(min(max(value, -2.0 * LARGEST), 2.0 * LARGEST)) * term.scale
         return min(max(bounded, Fraction(-2 * LARGEST)), Fraction(2 * LARGEST))
 
-    model.add(term.expression >= math.ceil(steps(window.low)))
-    model.add(term.expression <= math.floor(steps(window.high)))
+    model.add(term.expression >= math.ceil(steps(allowed.low)))
+    model.add(term.expression <= math.floor(steps(allowed.high)))
 
 
-def _start_from(formulation: Formulation, plan: Plan, seconds: float) -> Outcome:
-    """Hint every variable, since only then does CP-SAT take a hint as its first solution."""
+def _complete_hint(formulation: Formulation, plan: Plan, seconds: float) -> Outcome:
+    """Extend a plan to a hint of every variable: only then is it CP-SAT's first solution."""
     formulation.hint(plan)
     model, solver = formulation.model, _solver(seconds)
     solver.parameters.fix_variables_to_their_hinted_value = True

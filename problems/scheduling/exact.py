@@ -1,21 +1,23 @@
-"""The whole scheduling model for CP-SAT.
+"""The scheduling model for CP-SAT. It shares no timing code with the kernels.
 
 Where it matters which operation comes just before another, because of a setup on a machine or a
-trip in a lot's free route, a circuit chooses the neighbours. Elsewhere intervals suffice.
+trip in a lot's free route, a circuit constraint chooses the sequence. Elsewhere a no-overlap
+constraint on intervals suffices.
 """
 
 import math
+from collections.abc import Mapping
 from itertools import permutations, product
 
 import numpy as np
 
+from operators.streams import new_stream
 from problems import plain
 from problems.exact.assignment import Assignment
-from problems.exact.cpsat import Expression, weighted_sum
-from problems.exact.formulation import Formulation, Reader, Term
-from problems.exact.whole_numbers import CannotModelError, ensure_room, scale_for, whole
+from problems.exact.formulation import Expression, Formulation, SolutionReader, Term, weighted_sum
+from problems.exact.scaling import CannotModelError, check_magnitude, scale_for, scaled
 from problems.kind import Plan
-from problems.scheduling import routes
+from problems.scheduling import KIND, routes
 from problems.scheduling.bounds import lower_bounds
 from problems.scheduling.checker import Walk, check_schedule
 from problems.shop.model import Shop
@@ -25,31 +27,33 @@ MOST_NEIGHBOURS = 1_000_000
 
 
 class SchedulingFormulation(Formulation):
+    """A machine and an interval for each operation. All times are scaled to integers."""
+
     def __init__(self, shop: Shop) -> None:
         super().__init__(shop)
         trips, batches = routes.trips(shop), routes.batch_times(shop)
         times = np.concatenate([shop.durations(), batches, trips.ravel(), shop.setups.time])
         self._scale = scale = scale_for(times, "durations, batch times, trips and setups")
-        self._work = Assignment(self, scale=scale)
-        self._work.keep_capacities()
-        self._batches = whole(batches, scale)
-        self._trips, self._apart = trips, routes.between_plants(shop)
+        self._assignment = Assignment(self, scale=scale)
+        self._assignment.add_capacity_limits()
+        self._batches = scaled(batches, scale)
+        self._trips, self._between_plants = trips, routes.between_plants(shop)
         self._operations = range(len(shop.operations.names))
         delay = trips[np.isfinite(trips)].max(initial=0) + shop.setups.time.max(initial=0)
         longest = np.maximum.reduceat(shop.durations(), shop.operations.first_alternative[:-1])
         self._horizon = math.ceil((longest + delay).sum() * scale)
-        ensure_room(self._horizon * len(longest) * 4, "the length of this schedule")
-        self._asked: list[str] = []
+        check_magnitude(self._horizon * len(longest) * 4, "the length of this schedule")
+        self._objectives: list[str] = []
         self._add_times()
-        self._busy = self._add_queues()
+        self._busy = self._add_machine_sequences()
         self._add_routes()
 
     def term(self, objective: str) -> Term:
-        self._asked.append(objective)
+        self._objectives.append(objective)
         if objective == "total_workload":
-            return self._work.total(self.shop.durations(), "durations")
+            return self._assignment.total(self.shop.durations(), "durations")
         if objective == "max_workload":
-            return self._work.max_workload()
+            return self._assignment.max_workload()
         if objective == "tardiness":
             return self._tardiness()
         bound = lower_bounds(self.shop).get("makespan", 0.0) * self._scale
@@ -60,82 +64,92 @@ class SchedulingFormulation(Formulation):
             self.model.add(busy <= makespan)
         return Term(makespan, self._scale)
 
-    def plan(self, read: Reader) -> Plan:
+    def plan(self, read: SolutionReader) -> Plan:
         start = np.array([read(start) for start in self._start]) / self._scale
         ranks = [read(rank) for rank in self._ranks] or np.argsort(routes.ready_order(self.shop))
         order = np.argsort(ranks, kind="stable").astype(np.int32)
-        given = Plan(self._work.machines(read), start=start, order=order)
+        given = Plan(self._assignment.machines(read), start=start, order=order)
         given = given._replace(order=np.array(Walk(self.shop, given).order, np.int32))
         # The solver leaves idle time wherever that is free. Only a limit from below can need it.
         jobs = Walk(self.shop, given._replace(start=None)).jobs
         early = given._replace(start=np.array([job.start for job in jobs]))
         was, now = (check_schedule(self.shop, plan).values for plan in (given, early))
-        return early if all(math.isclose(was[name], now[name]) for name in self._asked) else given
+        return (
+            early if all(math.isclose(was[name], now[name]) for name in self._objectives) else given
+        )
 
     def hint(self, plan: Plan) -> None:
         walk = Walk(self.shop, plan)
-        self._work.hint(plan.machine)
+        self._assignment.hint(plan.machine)
         for start, job in zip(self._start, walk.jobs, strict=True):
             self.model.add_hint(start, round(job.start * self._scale))
 
+    def starting_plan(self, factors: Mapping[str, float]) -> Plan:
+        """On a large shop, CP-SAT's own first schedules are several times as long."""
+        return dispatched_plan(self.shop, factors)
+
     def _add_times(self) -> None:
-        model, work = self.model, self._work
+        model, assignment = self.model, self._assignment
         self._start = [model.new_int_var(0, self._horizon, "") for _ in self._operations]
         self._end = [model.new_int_var(0, self._horizon, "") for _ in self._operations]
-        self._spans = []
+        self._intervals = []
         for operation in self._operations:
             rows = plain.rows_of(self.shop, operation)
-            durations = [work.durations[row] for row in rows]
+            durations = [assignment.durations[row] for row in rows]
             length = model.new_int_var(min(durations), max(durations), "")
-            model.add(length == weighted_sum([work.chosen[row] for row in rows], durations))
-            span = model.new_interval_var(self._start[operation], length, self._end[operation], "")
-            self._spans.append(span)
+            model.add(length == weighted_sum([assignment.chosen[row] for row in rows], durations))
+            interval = model.new_interval_var(
+                self._start[operation], length, self._end[operation], ""
+            )
+            self._intervals.append(interval)
         # Operations that take no time could otherwise be in one order here and another there.
-        instant = self._operations if 0 in work.durations else ()
+        instant = self._operations if 0 in assignment.durations else ()
         self._ranks = [model.new_int_var(0, len(instant), "") for _ in instant]
 
-    def _add_queues(self) -> list[Expression]:
+    def _add_machine_sequences(self) -> list[Expression]:
         """One operation at a time on each machine. Returns each one's time at work or in setup."""
-        shop, model, work = self.shop, self.model, self._work
+        shop, model, assignment = self.shop, self.model, self._assignment
         keys = zip(*(column.tolist() for column in shop.setups[:3]), strict=True)
-        given = dict(zip(keys, whole(shop.setups.time, self._scale), strict=True))
-        self._changes: list[list[tuple[Expression, int]]] = [[] for _ in self._operations]
-        busy = list(work.loads)
-        for machine, rows in enumerate(self._queues()):
+        given = dict(zip(keys, scaled(shop.setups.time, self._scale), strict=True))
+        self._setups_before: list[list[tuple[Expression, int]]] = [[] for _ in self._operations]
+        busy = list(assignment.loads)
+        for machine, rows in enumerate(self._alternatives_by_machine()):
             taken = {int(shop.alternatives.operation[row]): row for row in rows}
             model.add_no_overlap(
                 model.new_optional_fixed_size_interval_var(
-                    self._start[operation], work.durations[row], work.chosen[row], ""
+                    self._start[operation], assignment.durations[row], assignment.chosen[row], ""
                 )
                 for operation, row in taken.items()
             )
             if not self._has_setups(machine, rows):
                 continue
-            chosen = {operation: work.chosen[row] for operation, row in taken.items()}
-            paid = []
+            chosen = {operation: assignment.chosen[row] for operation, row in taken.items()}
+            machine_setups = []
             for (one, other), follows in self._circuit(
                 chosen, list(permutations(taken, 2))
             ).items():
                 setup = given.get((one, other, machine), given.get((one, other, -1), 0))
-                lag = work.durations[taken[one]] + setup
+                lag = assignment.durations[taken[one]] + setup
                 model.add(self._start[other] >= self._start[one] + lag).only_enforce_if(follows)
                 if setup:
-                    self._changes[other].append((follows, setup))
-                    paid.append((follows, setup))
-            busy[machine] += _sum_of(paid)
+                    self._setups_before[other].append((follows, setup))
+                    machine_setups.append((follows, setup))
+            busy[machine] += _sum_of(machine_setups)
         return busy
 
-    def _queues(self) -> list[list[int]]:
+    def _alternatives_by_machine(self) -> list[list[int]]:
         """Each machine's rows of `shop.alternatives`."""
         offered = self.shop.alternatives.machine
-        queues = [np.flatnonzero(offered == m).tolist() for m in range(len(self._trips))]
-        pairs = sum(len(rows) ** 2 for m, rows in enumerate(queues) if self._has_setups(m, rows))
+        by_machine = [np.flatnonzero(offered == m).tolist() for m in range(len(self._trips))]
+        pairs = sum(
+            len(rows) ** 2 for m, rows in enumerate(by_machine) if self._has_setups(m, rows)
+        )
         if pairs > MOST_NEIGHBOURS:
             raise CannotModelError(
                 f"setups between {pairs:,} possible pairs of neighbours on the machines",
                 "Schedule fewer parts at a time",
             )
-        return queues
+        return by_machine
 
     def _has_setups(self, machine: int, rows: list[int]) -> bool:
         setups, here = self.shop.setups, self.shop.alternatives.operation[rows]
@@ -145,7 +159,9 @@ class SchedulingFormulation(Formulation):
     def _circuit(
         self, present: dict[int, Expression], pairs: list[tuple[int, int]]
     ) -> dict[tuple[int, int], Expression]:
-        """Line up the operations that are present. Returns which pairs are neighbours."""
+        """Sequence the operations that are present. Returns a literal for each of the pairs,
+        which is true where the second directly follows the first.
+        """
         model = self.model
         follows = {pair: model.new_bool_var("") for pair in pairs}
         node = {operation: number for number, operation in enumerate(present, 1)}
@@ -161,12 +177,13 @@ class SchedulingFormulation(Formulation):
         return follows
 
     def _add_routes(self) -> None:
+        """Precedence, transport and transfer batches between the operations of each part."""
         shop, model = self.shop, self.model
         self._attached: list[Expression] = [0] * len(self._operations)
-        for operation, changes in enumerate(self._changes):
-            if changes and shop.settings.setup_mode == "attached":
+        for operation, setups in enumerate(self._setups_before):
+            if setups and shop.settings.setup_mode == "attached":
                 setup = self._attached[operation] = model.new_int_var(0, self._horizon, "")
-                model.add(setup == _sum_of(changes))
+                model.add(setup == _sum_of(setups))
         for before, after in np.column_stack(routes.arcs(shop)).tolist():
             rows = plain.rows_of(shop, before)
             batch = min(self._batches[row] for row in rows)
@@ -176,11 +193,12 @@ class SchedulingFormulation(Formulation):
                 model.add(self._ranks[before] < self._ranks[after])
         for fed, feeders in enumerate(routes.feeds(shop)):
             for feeder in feeders:
-                self._feed(feeder, fed, [])
+                self._add_transfer(feeder, fed, [])
         for part in np.flatnonzero(routes.free_parts(shop)).tolist():
             self._add_free_route(plain.operations_of(shop, part))
 
     def _add_free_route(self, operations: range) -> None:
+        """Let the solver sequence a lot whose precedence allows several orders."""
         earlier = routes.ancestors(self.shop, operations)
         pairs = [
             (one, other)
@@ -189,18 +207,20 @@ class SchedulingFormulation(Formulation):
         ]
         always = self.model.new_constant(1)
         for pair, follows in self._circuit(dict.fromkeys(operations, always), pairs).items():
-            self._feed(*pair, [follows])
+            self._add_transfer(*pair, [follows])
         rows = [row for operation in operations for row in plain.rows_of(self.shop, operation)]
-        if all(self._batches[row] == self._work.durations[row] for row in rows):
-            self.model.add_no_overlap([self._spans[operation] for operation in operations])
+        if all(self._batches[row] == self._assignment.durations[row] for row in rows):
+            self.model.add_no_overlap([self._intervals[operation] for operation in operations])
 
-    def _feed(self, feeder: int, fed: int, condition: list[Expression]) -> None:
-        """Arrival and never starving, on each two machines that the operations can take."""
-        model, chosen = self.model, self._work.chosen
+    def _add_transfer(self, feeder: int, fed: int, condition: list[Expression]) -> None:
+        """Delay an operation until its first transfer batch arrives, and until no later batch
+        would come too late. That holds under `condition`, for each pair of machines.
+        """
+        model, chosen = self.model, self._assignment.chosen
         gap, setup = self._start[fed] - self._start[feeder], self._attached[fed]
         sources, targets = (plain.rows_of(self.shop, operation) for operation in (feeder, fed))
         lags = {pair: self._lags(*pair) for pair in product(sources, targets)}
-        durations = self._work.durations
+        durations = self._assignment.durations
         if all(lag == (durations[source],) * 2 for (source, _), lag in lags.items()):
             model.add(self._start[fed] >= self._end[feeder] + setup).only_enforce_if(condition)
             return
@@ -219,26 +239,36 @@ class SchedulingFormulation(Formulation):
                     model.add(gap >= lag[1]).only_enforce_if(both)
 
     def _lags(self, source: int, target: int) -> tuple[int, int] | None:
-        """From the feeder's start to arrival and to never starving, or None if there is no way."""
+        """The start-to-start lags between two alternatives that the first and the last transfer
+        batch impose, or None if there is no way between the machines.
+        """
         way = tuple(self.shop.alternatives.machine[[source, target]])
         if math.isinf(self._trips[way]):
             return None
-        trip, durations = round(self._trips[way] * self._scale), self._work.durations
-        if self._apart[way]:
+        trip, durations = round(self._trips[way] * self._scale), self._assignment.durations
+        if self._between_plants[way]:
             return durations[source] + trip, durations[source] + trip
-        steady = durations[source] + trip + self._batches[target] - durations[target]
-        return self._batches[source] + trip, steady
+        last_batch = durations[source] + trip + self._batches[target] - durations[target]
+        return self._batches[source] + trip, last_batch
 
     def _tardiness(self) -> Term:
         due = self.shop.parts.due
         scale = math.lcm(self._scale, scale_for(due, "due times"))
         finer, late = scale // self._scale, []
         for part in np.flatnonzero(~np.isnan(due)).tolist():
-            (limit,) = whole(due[[part]], scale)
+            (limit,) = scaled(due[[part]], scale)
             ends = [self._end[operation] for operation in plain.operations_of(self.shop, part)]
             late.append(self.model.new_int_var(0, max(self._horizon * finer - limit, 0), ""))
             self.model.add_max_equality(late[-1], [0, *(end * finer - limit for end in ends)])
         return Term(sum(late), scale)
+
+
+def dispatched_plan(shop: Shop, factors: Mapping[str, float]) -> Plan:
+    """A schedule from the search's dispatching rule, for a low sum of factor × objective."""
+    problem = KIND.problem(shop, KIND.choose_objectives(shop, list(factors)))
+    assert problem.local_search is not None
+    weights = np.array([list(factors.values())], np.float64)
+    return problem.decode(problem.local_search.construct(weights, new_stream(0)))[0]
 
 
 def _sum_of(terms: list[tuple[Expression, int]]) -> Expression:

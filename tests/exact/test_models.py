@@ -1,18 +1,16 @@
 """Each kind's model against every plan of small shops."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
 
-from islands.solving.exact import solve_exactly
+from islands.exact.solve_exactly import solve_exactly
 from problems.errors import InputError
-from problems.exact.whole_numbers import scale_for
+from problems.exact.scaling import scale_for
 from problems.kinds import kind_named
 from problems.shop.reading import read_shop
+from tests.known import known_shop, known_value
 from tests.loading.shops import all_plans, random_shop
-from tests.outside import outside
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -118,13 +116,12 @@ def test_fractions_are_scaled_exactly_or_refused():
 @pytest.mark.parametrize(
     ("name", "question", "key"),
     [
-        ("papers/loading-8-parts", {"weights": "throughput=3,unbalance=1"}, "fitness_3_1"),
-        ("loading/p10m5", {"weights": "throughput=3,unbalance=1"}, "fitness_3_1"),
-        ("production/m4o20", {"objective": "flow_time"}, "least_flow_time"),
-        ("production/m5o100", {"objective": "tool_cost"}, "least_tool_cost"),
+        ("loading-8-parts", {"weights": "throughput=3,unbalance=1"}, "fitness_3_1"),
+        ("p10m5", {"weights": "throughput=3,unbalance=1"}, "fitness_3_1"),
+        ("m4o20", {"objective": "flow_time"}, "least_flow_time"),
+        ("m5o100", {"objective": "tool_cost"}, "least_tool_cost"),
     ],
 )
 def test_it_reproduces_proven_values(name, question, key):
-    known = json.loads(outside("instances/references.json").read_text())[f"{name}.json"][key]
-    result = solve_exactly(outside(f"instances/{name}.json"), **question)
-    assert result.proven and result.value == pytest.approx(known, abs=1e-6)
+    result = solve_exactly(known_shop(name), **question)
+    assert result.proven and result.value == pytest.approx(known_value(name, key), abs=1e-6)

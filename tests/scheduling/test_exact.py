@@ -1,18 +1,19 @@
-import json
-
 import numpy as np
 import pytest
 
+import islands
+from operators.mutation import random_genomes
+from operators.streams import new_stream
+from problems.exact import solver
+from problems.kind import Plan
 from problems.scheduling import KIND
 from problems.shop.reading import read_shop
-from tests.outside import outside
+from tests.known import known_value
 from tests.scheduling.shops import all_genomes, job_shop, problem_of, random_shop
 
-solver = pytest.importorskip("problems.exact.solver", exc_type=ValueError)
 
-
-def proven(shop, objective, windows=(), **options):
-    outcome = solver.minimise(shop, {objective: 1.0}, windows, seconds=300, **options)
+def proven(shop, objective, ranges=(), **options):
+    outcome = solver.minimise(shop, {objective: 1.0}, ranges, seconds=120, **options)
     assert outcome.proven
     if outcome.plan is None:
         return None
@@ -41,17 +42,39 @@ def test_the_papers_shops(name, makespan):
     assert proven(read_shop(f"example:{name}"), "makespan") == makespan
 
 
-def test_a_start_is_taken_up():
-    name = "scheduling/aps-k5o21.json"
-    known = json.loads(outside("instances/references.json").read_text())[name]["makespan"]
-    shop = read_shop(outside(f"instances/{name}"))
+@pytest.mark.slow
+def test_it_proves_the_optimum_from_a_dispatched_start():
+    assert proven(read_shop("example:aps-k5o21"), "makespan") == known_value(
+        "aps-k5o21", "makespan"
+    )
+
+
+def test_a_given_start_is_the_solvers_first_solution():
+    # Either job can go first on the one machine, and both orders are optimal.
+    shop = job_shop([{1: 2}], [{1: 3}])
+    for starts in ([0.0, 2.0], [3.0, 0.0]):
+        start = Plan(np.zeros(2, np.int32), start=np.array(starts))
+        outcome = solver.minimise(shop, {"makespan": 1.0}, seconds=60, start=start, workers=1)
+        assert outcome.plan.start.tolist() == starts
+
+
+def test_with_no_time_a_large_shop_gets_its_dispatched_schedule():
+    shop = islands.random_shop("scheduling", parts=15, operations=64, machines=9)
     problem = problem_of(shop, "makespan")
-    (start,) = problem.decode(problem.local_search.construct(np.ones((1, 1)), np.zeros(1, "u8")))
-    assert proven(shop, "makespan", start=start) == known
+    randoms = problem.score(random_genomes(200, problem.space.sizes, 64, new_stream(1)))
+    result = islands.solve_exactly(shop, time=1e-6)
+    assert result.status == "feasible" and result.value < 0.8 * randoms.objectives.min()
+
+
+def test_a_dispatched_schedule_outside_the_limits_is_not_the_result():
+    shop = job_shop([{1: 2}, {2: 3}], [{1: 4}])
+    assert islands.solve_exactly(shop, where="makespan>=8", time=1e-6).status == "unknown"
+    assert islands.solve_exactly(shop, where="makespan>=8").value == 8
+    assert islands.solve_exactly(shop, where="makespan<=5").status == "infeasible"
 
 
 def test_idle_time_stays_only_where_a_limit_needs_it():
     shop = job_shop([{1: 2}, {2: 3}], [{1: 4}])
-    assert proven(shop, "makespan", [solver.Window("makespan", low=8)]) == 8
+    assert proven(shop, "makespan", [solver.ObjectiveRange("makespan", low=8)]) == 8
     plan = solver.minimise(shop, {"total_workload": 1.0}, seconds=60).plan
     assert plan.start.tolist() in ([0, 2, 2], [4, 6, 0])

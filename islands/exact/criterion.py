@@ -1,4 +1,4 @@
-"""What an exact solve is asked: a goal to make least or greatest, within limits."""
+"""What an exact solve optimises: one objective or a weighted sum, within limits on objectives."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -14,8 +14,12 @@ from problems.shop.model import Shop
 
 
 @dataclass(frozen=True)
-class Goal:
-    """Its value is offset + sign × cost, where the cost is the sum of factor × objective."""
+class Criterion:
+    """A linear function of the objectives, with the limits that a plan must keep.
+
+    The solver minimises the cost, which is the sum of factor × objective. Users see the value,
+    which is offset + sign × cost.
+    """
 
     objective: Objective
     factors: dict[str, float]
@@ -25,6 +29,7 @@ class Goal:
 
     @property
     def label(self) -> str:
+        """The criterion in words, such as "flow_time where tool_cost<=40"."""
         return " ".join([self.formula, *(f"where {limit}" for limit in self.limits)])
 
     def cost(self, values: Mapping[str, float]) -> float:
@@ -37,12 +42,13 @@ class Goal:
         return all(limit.met_by(np.array([values[limit.objective]]))[0] for limit in self.limits)
 
 
-def goal_of(
+def criterion_of(
     shop: Shop,
     objective: str | None,
     weights: str | Mapping[str, float] | None,
     where: str | Iterable[str] | None,
-) -> Goal:
+) -> Criterion:
+    """Check the user's objective, weights and limits against the shop."""
     kind = kind_named(shop.kind)
     offered = kind.objectives(shop)
     names = [each.name for each in offered]
@@ -51,7 +57,7 @@ def goal_of(
         if objective and "," in objective:
             raise InputError("exact solving takes one objective. Weigh several with --weights.")
         only = kind.choose_objectives(shop, [objective] if objective else None)[0]
-        return Goal(only, {only.name: only.sign}, 0.0, limits, only.name)
+        return Criterion(only, {only.name: only.sign}, 0.0, limits, only.name)
     if objective is not None:
         raise InputError("give either an objective or weights, not both.")
     given = dict(zip(offered, parse_weights(weights, names).tolist(), strict=True))
@@ -63,16 +69,18 @@ def goal_of(
         for place, (each, weight) in enumerate(given.items())
     }
     if scales is None:
-        return Goal(Objective("weighted_sum"), factors, 0.0, limits, f"weighted_sum({formula})")
+        return Criterion(
+            Objective("weighted_sum"), factors, 0.0, limits, f"weighted_sum({formula})"
+        )
     # The paper's fitness counts a minimised objective as 1 - value / scale.
     offset = sum(weight for each, weight in given.items() if each.sense == "min")
-    return Goal(Objective("fitness", "max"), factors, offset, limits, f"fitness({formula})")
+    return Criterion(Objective("fitness", "max"), factors, offset, limits, f"fitness({formula})")
 
 
 def closed_range(limit: Limit) -> tuple[float, float]:
     """The least and the greatest value that meet a limit."""
-    noise = TOLERANCE * abs(limit.value)
-    low, high = limit.value - noise, limit.value + noise
+    tolerance = TOLERANCE * abs(limit.value)
+    low, high = limit.value - tolerance, limit.value + tolerance
     return {
         "=": (low, high),
         "<=": (-math.inf, high),

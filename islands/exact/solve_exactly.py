@@ -1,4 +1,4 @@
-"""`solve_exactly`: the best plan for one goal, with a bound or a proof."""
+"""`solve_exactly`: the best plan for one criterion, with a bound or a proof."""
 
 import logging
 import math
@@ -10,10 +10,10 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from islands.exact.criterion import Criterion, closed_range, criterion_of
 from islands.inputs.budget import Time, seconds_of, whole
 from islands.runs.rescoring import plan_in
 from islands.runs.run import Run, run_in
-from islands.solving.exact_goal import Goal, closed_range, goal_of
 from islands.solving.starting import starting_plans
 from islands.store.bounds import record_bound
 from problems.errors import InputError, IslandsError, NoPlanError
@@ -31,7 +31,10 @@ Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
 @dataclass(frozen=True)
 class ExactResult:
-    """`status` is optimal or infeasible when proven; else feasible, or unknown with no plan."""
+    """The best plan that exact solving found, and how far from the optimum it can be.
+
+    `status` is optimal or infeasible when proven; else feasible, or unknown with no plan.
+    """
 
     shop: Shop
     question: str  # such as "flow_time where tool_cost<=40"
@@ -99,13 +102,14 @@ def solve_exactly(
         time: The most to spend, as seconds or text such as "5m".
         kind, settings: Override the shop's settings table.
         start_from: A plan or a run. A run of the same shop gets the bound recorded with it.
+            By default, a scheduling shop starts from a dispatched schedule.
         seed, workers: For CP-SAT. Only one worker gives the same plan every time.
 
     Raises:
         InputError: Also for what cannot be modelled, and if OR-Tools is missing.
         KeyboardInterrupt: On Ctrl-C. Its `result` has the best plan so far.
     """
-    from problems.exact.solver import Window, minimise
+    from problems.exact.solver import ObjectiveRange, minimise
 
     began, seconds = monotonic(), seconds_of(time)
     seed = whole("seed", seed, 0, 2**64 - 1)
@@ -117,28 +121,40 @@ def solve_exactly(
         source, start_from = given.shop, given if start_from is None else start_from
     shop = read_shop(source, kind=kind, settings=settings)
     run = run_in(start_from)
-    twin = run if run and run.shop and shop_to_json(run.shop) == shop_to_json(shop) else None
-    if run and not twin:
+    same_shop_run = (
+        run if run and run.shop and shop_to_json(run.shop) == shop_to_json(shop) else None
+    )
+    if run and not same_shop_run:
         log.warning("%s is a run of another shop, so no bound is recorded with it.", run.folder)
-    if twin and objective is None and weights is None:
+    if same_shop_run and objective is None and weights is None:
         own = kind_named(shop.kind).objectives(shop)
-        objective = next((each.name for each in twin.objectives if each in own), None)
-    goal = goal_of(shop, objective, weights, where)
-    start = None if start_from is None else _best_start(shop, goal, run or start_from, twin)
+        objective = next((each.name for each in same_shop_run.objectives if each in own), None)
+    criterion = criterion_of(shop, objective, weights, where)
+    start = (
+        None
+        if start_from is None
+        else _best_start(shop, criterion, run or start_from, same_shop_run)
+    )
     outcome = minimise(
         shop,
-        goal.factors,
-        [Window(limit.objective, *closed_range(limit)) for limit in goal.limits],
+        criterion.factors,
+        [ObjectiveRange(limit.objective, *closed_range(limit)) for limit in criterion.limits],
         seconds=seconds,
         start=start,
         seed=seed,
         workers=workers,
     )
-    result = _checked(shop, goal, outcome, start, monotonic() - began)
-    if twin and result.bound is not None:
+    result = _checked(shop, criterion, outcome, monotonic() - began)
+    if same_shop_run and result.bound is not None:
         # Only the label of a plain objective is its name, so no other bound is taken for its own.
         try:
-            record_bound(twin.folder, goal.label, goal.objective.sign, result.bound, result.proven)
+            record_bound(
+                same_shop_run.folder,
+                criterion.label,
+                criterion.objective.sign,
+                result.bound,
+                result.proven,
+            )
         except IslandsError as error:
             log.warning("The bound is not recorded with the run: %s", error)
     if outcome.interrupted:
@@ -146,60 +162,78 @@ def solve_exactly(
     return result
 
 
-def _best_start(shop: Shop, goal: Goal, source: Any, twin: Run | None) -> Plan | None:
+def _best_start(
+    shop: Shop, criterion: Criterion, source: Any, same_shop_run: Run | None
+) -> Plan | None:
     """The best of the source's plans that is feasible and within the limits."""
     if isinstance(source, Run) and source.front.empty:
         return None
-    needed = {*goal.factors, *(limit.objective for limit in goal.limits)}
-    if twin and needed <= set(twin.front.columns):
-        front = twin.front
-        for limit in goal.limits:
+    needed = {*criterion.factors, *(limit.objective for limit in criterion.limits)}
+    if same_shop_run and needed <= set(same_shop_run.front.columns):
+        front = same_shop_run.front
+        for limit in criterion.limits:
             front = front[limit.met_by(front[limit.objective].to_numpy())]
-        costs = sum(factor * front[name].to_numpy() for name, factor in goal.factors.items())
-        plans = [plan_in(front.iloc[int(np.argmin(costs))])] if len(front) else []
+        sums = sum(factor * front[name].to_numpy() for name, factor in criterion.factors.items())
+        plans = [plan_in(front.iloc[int(np.argmin(sums))])] if len(front) else []
     else:
         plans = starting_plans(source, shop)
-    best, least = None, math.inf
-    for plan in plans:
-        if plan.start is None or not np.isnan(plan.start).any():
-            verdict = kind_named(shop.kind).check(shop, plan)
-            usable = not verdict.breaches and goal.allows(verdict.values)
-            if usable and goal.cost(verdict.values) < least:
-                best, least = plan, goal.cost(verdict.values)
-    if best is None:
+    costs = [_cost(shop, criterion, plan) for plan in plans]
+    if math.isinf(min(costs, default=math.inf)):
         log.warning("No plan to start from is feasible and within the limits. Starting afresh.")
-    return best
+        return None
+    return plans[costs.index(min(costs))]
 
 
-def _checked(
-    shop: Shop, goal: Goal, outcome: Any, start: Plan | None, seconds: float
-) -> ExactResult:
-    """Take every figure from the plain checker, and let it contradict the solver."""
+def _cost(shop: Shop, criterion: Criterion, plan: Plan) -> float:
+    """A plan's cost, or infinity if it is incomplete, infeasible or outside the limits."""
+    if plan.start is not None and np.isnan(plan.start).any():
+        return math.inf
+    verdict = kind_named(shop.kind).check(shop, plan)
+    usable = not verdict.breaches and criterion.allows(verdict.values)
+    return criterion.cost(verdict.values) if usable else math.inf
+
+
+def _checked(shop: Shop, criterion: Criterion, outcome: Any, seconds: float) -> ExactResult:
+    """The better of the solver's plan and its start, with every figure from the plain checker.
+
+    It is an error if the checker contradicts the solver's plan or bound.
+    """
+    start = outcome.start
+    if start is not None and math.isinf(_cost(shop, criterion, start)):
+        start = None
     plans = [plan for plan in (outcome.plan, start) if plan is not None]
     if not plans:
         status: Status = "infeasible" if outcome.proven else "unknown"
-        return ExactResult(shop, goal.label, goal.objective, status, None, None, {}, seconds, None)
+        return ExactResult(
+            shop, criterion.label, criterion.objective, status, None, None, {}, seconds, None
+        )
     verdicts = [kind_named(shop.kind).check(shop, plan) for plan in plans]
     plan, verdict = min(
-        zip(plans, verdicts, strict=True), key=lambda pair: goal.cost(pair[1].values)
+        zip(plans, verdicts, strict=True), key=lambda pair: criterion.cost(pair[1].values)
     )
-    cost, bound = goal.cost(verdict.values), outcome.bound
-    noise = 1e-7 * sum(abs(f) * max(abs(verdict.values[n]), 1e-2) for n, f in goal.factors.items())
+    cost, bound = criterion.cost(verdict.values), outcome.bound
+    tolerance = 1e-7 * sum(
+        abs(f) * max(abs(verdict.values[n]), 1e-2) for n, f in criterion.factors.items()
+    )
     faults = [breach.message for breach in verdicts[0].breaches]
     if outcome.proven and bound is None:
         faults.append("it finds no plan, though the plan to start from is one")
-    elif bound is not None and (bound - cost > noise or (outcome.proven and cost - bound > noise)):
-        faults.append(f"its bound is {goal.value(bound)}, and the plan has {goal.value(cost)}")
+    elif bound is not None and (
+        bound - cost > tolerance or (outcome.proven and cost - bound > tolerance)
+    ):
+        faults.append(
+            f"its bound is {criterion.value(bound)}, and the plan has {criterion.value(cost)}"
+        )
     if faults:
         raise IslandsError(f"the exact model disagrees with the plain checker: {faults[0]}.")
     bound = cost if outcome.proven else bound
     return ExactResult(
         shop=shop,
-        question=goal.label,
-        objective=goal.objective,
+        question=criterion.label,
+        objective=criterion.objective,
         status="optimal" if outcome.proven else "feasible",
-        value=goal.value(cost),
-        bound=None if bound is None else goal.value(min(bound, cost)),
+        value=criterion.value(cost),
+        bound=None if bound is None else criterion.value(min(bound, cost)),
         values=verdict.values,
         seconds=seconds,
         _plan=plan,

@@ -73,7 +73,7 @@ def test_ctrl_c_keeps_the_plan_and_the_handler(monkeypatch):
     solve, handler = solver.cp_model.CpSolver.solve, signal.getsignal(signal.SIGINT)
     monkeypatch.setattr(solver.cp_model.CpSolver, "solve", lambda *of: solve(*of, Interrupter()))
     with pytest.raises(KeyboardInterrupt) as caught:
-        islands.solve_exactly("example:m5o100", weights="flow_time=1,unbalance=1e9", time="1h")
+        islands.solve_exactly("example:m5o100", weights="flow_time=1,unbalance=1e9", time=60)
     assert caught.value.result.status == "feasible"
     assert signal.getsignal(signal.SIGINT) is handler
 
@@ -110,6 +110,7 @@ def test_bad_questions(question, message):
         islands.solve_exactly(SHOP, **question)
 
 
+@pytest.mark.slow
 def test_without_the_extra_it_gives_the_install_command():
     script = """
 import sys
@@ -118,7 +119,7 @@ from islands.cli import main
 main()
 """
     done = subprocess.run(
-        [sys.executable, "-c", script, "exact", SHOP], capture_output=True, text=True
+        [sys.executable, "-c", script, "exact", SHOP], capture_output=True, text=True, timeout=60
     )
     assert done.returncode == 2
     assert "pip install ortools" in done.stderr and 'pip install ".[exact]"' in done.stderr
