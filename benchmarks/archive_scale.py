@@ -1,6 +1,6 @@
 """Does one archive keep up with hundreds of islands? A projection from recorded traffic.
 
-    python -m benchmarks.archive_scale --data FOLDER
+    python -m benchmarks.archive_scale
 
 One real island is recorded for the length of a run. The real driver and archive then take that
 traffic, on Ray, from as many stand-in islands as asked, which answer at once. Their processor time
@@ -20,10 +20,11 @@ import numpy as np
 
 import islands
 from benchmarks import traffic
+from benchmarks.shops import shop_named
 from islands.engines import session
 from islands.search.archive import LAG
 
-SHOPS = ("production/m10o200.json", "production/m20o1000-tight.json")
+SHOPS = ("m10o200", "m20o1000-tight")
 COUNTS = (16, 64, 256, 1024)
 BYTES_PER_SECOND = 10e9 / 8  # the head's network link
 COLUMNS = (
@@ -99,8 +100,7 @@ def measure(shop, traces, count, engine):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--data", type=Path, required=True, help="the folder with instances/")
-    parser.add_argument("--shops", nargs="+", default=SHOPS, help="files under instances/")
+    parser.add_argument("--shops", nargs="+", default=SHOPS, help="names or files")
     parser.add_argument("--islands", nargs="+", type=int, default=COUNTS)
     parser.add_argument("--seconds", type=float, default=60.0, help="the projected run's length")
     parser.add_argument("--seeds", type=int, default=1, help="islands to record")
@@ -108,12 +108,12 @@ def main():
     options = parser.parse_args()
     print(f"| {' | '.join(COLUMNS)} |\n|{'---|' * len(COLUMNS)}", flush=True)
     for name in options.shops:
-        shop = options.data / "instances" / name
+        shop = shop_named(name)
         seeds = range(1, options.seeds + 1)
         traces = [traffic.recording(shop, options.seconds, seed, options.keep) for seed in seeds]
         with session("ray") as engine:
             for count in options.islands:
-                row = [shop.stem, count, *measure(shop, traces, count, engine)]
+                row = [Path(name).stem, count, *measure(shop, traces, count, engine)]
                 print(f"| {' | '.join(map(str, row))} |", flush=True)
 
 

@@ -1,12 +1,16 @@
-"""What schedules are held against: CP-SAT through PyJobShop, and fronts from exact solving."""
+"""The peer for schedules: CP-SAT from a dispatched start, and exact fronts of small shops.
+
+CP-SAT runs on PyJobShop's model where that can state the shop, and else on that of `islands exact`.
+"""
 
 import math
 
 import numpy as np
 
-from islands.solving.exact import solve_exactly
+from islands.exact.solve_exactly import solve_exactly
 from problems.kind import Plan
 from problems.scheduling import KIND
+from problems.scheduling.exact import dispatched_plan
 from problems.scheduling.floor import floor_of
 from problems.scheduling.routes import arcs, free_parts
 from problems.shop.model import Shop
@@ -15,8 +19,8 @@ THREE_OBJECTIVES = ("makespan", "total_workload", "max_workload")
 
 
 def cp_sat(shop: Shop, seconds: float, seed: int) -> float:
-    """The better makespan of 2 and 8 workers; infinite if neither finds a schedule."""
-    solve = _through_pyjobshop if _is_plain(shop) else _through_own_model
+    """The better makespan of 2 and 8 workers, each given the whole time."""
+    solve = _through_pyjobshop if _fits_pyjobshop(shop) else _through_own_model
     best = math.inf
     for workers in (8, 2):
         makespan, proven = solve(shop, seconds, seed, workers)
@@ -26,14 +30,19 @@ def cp_sat(shop: Shop, seconds: float, seed: int) -> float:
     return best
 
 
-def _is_plain(shop: Shop) -> bool:
+def dispatched(shop: Shop) -> Plan:
+    """The schedule from which CP-SAT starts."""
+    return dispatched_plan(shop, {"makespan": 1.0})
+
+
+def _fits_pyjobshop(shop: Shop) -> bool:
     """PyJobShop has no trips that depend on both machines, and no setups that wait for the work."""
     floor = floor_of(shop)
     return not (floor.lagged or floor.limited or shop.setups.time.any() or free_parts(shop).any())
 
 
 def _through_pyjobshop(shop: Shop, seconds: float, seed: int, workers: int) -> tuple[float, bool]:
-    from pyjobshop import Model, SolveStatus
+    from pyjobshop import Model, ScheduledTask, Solution, SolveStatus
 
     model = Model()
     machines = [model.add_machine() for _ in shop.machines.names]
@@ -46,9 +55,22 @@ def _through_pyjobshop(shop: Shop, seconds: float, seed: int, workers: int) -> t
         model.add_mode(tasks[task], machines[machine], int(time))
     for before, after in zip(*arcs(shop), strict=True):
         model.add_end_before_start(tasks[before], tasks[after])
-    result = model.solve(time_limit=seconds, display=False, num_workers=workers, random_seed=seed)
+    plan, durations = dispatched(shop), shop.durations().astype(int).tolist()
+    assert plan.start is not None
+    modes = np.flatnonzero(plan.machine[offered.operation] == offered.machine).tolist()
+    scheduled = [
+        ScheduledTask(mode, [int(offered.machine[mode])], start, start + durations[mode])
+        for mode, start in zip(modes, plan.start.astype(int).tolist(), strict=True)
+    ]
+    result = model.solve(
+        time_limit=seconds,
+        display=False,
+        num_workers=workers,
+        initial_solution=Solution(model.data(), scheduled),
+        random_seed=seed,
+    )
     if result.status not in (SolveStatus.OPTIMAL, SolveStatus.FEASIBLE):
-        return math.inf, False
+        return checked_makespan(shop, plan), False
     machine = np.array([task.resources[0] for task in result.best.tasks], np.int32)
     start = np.array([task.start for task in result.best.tasks], float)
     return checked_makespan(shop, Plan(machine, start=start)), result.status == SolveStatus.OPTIMAL
@@ -60,6 +82,7 @@ def _through_own_model(shop: Shop, seconds: float, seed: int, workers: int) -> t
 
 
 def checked_makespan(shop: Shop, plan: Plan) -> float:
+    """The makespan by the plain checker, which must find the schedule feasible."""
     verdict = KIND.check(shop, plan)
     if verdict.breaches:
         raise RuntimeError(f"{shop.name}: {verdict.breaches[0].message}")
@@ -67,10 +90,11 @@ def checked_makespan(shop: Shop, plan: Plan) -> float:
 
 
 def exact_front(shop: Shop, seconds: float) -> tuple[set[tuple[float, ...]], list[str]]:
-    """All best trades of the three objectives, for whole times and values under 1,000.
+    """The Pareto front of the three objectives by the ε-constraint method.
 
-    Under each limit on the greatest load, the limit on the makespan comes down step by step. Also
-    returns the limits under which the time ran out before a proof.
+    Times must be whole and values under 1,000. Under each limit on the greatest load, the limit on
+    the makespan comes down step by step. Also returns
+    the limits under which the time ran out before a proof.
     """
     weights = {"total_workload": 1e6, "makespan": 1e3, "max_workload": 1.0}
     front: set[tuple[float, ...]] = set()

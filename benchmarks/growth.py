@@ -17,7 +17,7 @@ import islands
 class Growth(NamedTuple):
     rows: int  # of the operations table: the size of the job
     seconds: float  # from the call, with reading and Ray's start, to the first feasible plan
-    searching: float  # the part of that on the search's clock
+    search_seconds: float  # the part of that on the search's clock
     memory: int  # the most bytes that all processes held at once, shared pages counted once
     plans: int
 
@@ -29,26 +29,31 @@ def measure_growth(machines: int, operations: int, seconds: float) -> Growth:
         ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process,
     ):
         islands.save_shop(shop, Path(folder) / "shop.json")
-        measured = process.submit(_watched_run, Path(folder), seconds).result()
+        measured = process.submit(_measured_run, Path(folder), seconds).result()
     return Growth(len(shop.alternatives.machine), *measured)
 
 
-def _watched_run(folder: Path, seconds: float) -> tuple[float, float, int, int]:
+def _measured_run(folder: Path, seconds: float) -> tuple[float, float, int, int]:
     sizes: list[int] = []
     feasible: list[tuple[float, float]] = []
     done, began = threading.Event(), time.perf_counter()
 
-    def watch() -> None:
+    def sample_memory() -> None:
         while not done.wait(0.5):
             sizes.append(_memory())
 
-    def note(progress: islands.Progress) -> None:
+    def record_if_feasible(progress: islands.Progress) -> None:
         if progress.plans:
             feasible.append((time.perf_counter() - began, progress.seconds))
 
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=sample_memory, daemon=True).start()
     run = islands.solve(
-        folder / "shop.json", islands=2, time=seconds, seed=1, out=folder / "run", progress=note
+        folder / "shop.json",
+        islands=2,
+        time=seconds,
+        seed=1,
+        out=folder / "run",
+        progress=record_if_feasible,
     )
     done.set()
     return *min(feasible, default=(float("inf"),) * 2), max(sizes), len(run.front)

@@ -61,7 +61,6 @@ def megabytes(reader: Reader) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, help="not needed: the shops are generated")
     parser.add_argument("--rows", type=int, nargs="+", default=[25_000, 100_000, 400_000])
     parser.add_argument("--parts", nargs="+", choices=FORMS, default=FORMS)
     parser.add_argument("--seeds", type=int, default=1, help="shops per size")

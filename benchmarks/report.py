@@ -92,7 +92,6 @@ def opening_seconds(browser, path, stages, repeats):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", help="not needed: the shops are generated")
     parser.add_argument("--shops", nargs="+", choices=SHOPS, default=list(SHOPS))
     parser.add_argument("--seeds", type=int, default=3, help="openings of each report")
     parser.add_argument("--peer-seeds", type=int, default=3, help="openings of the peer")

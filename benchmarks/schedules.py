@@ -1,177 +1,135 @@
 """Makespans beside the best known values and CP-SAT, exact fronts, and a large shop.
 
-    python -m benchmarks.scheduling --data FOLDER [--parts brandimarte,dauzere,...]
+    python -m benchmarks.schedules --public FOLDER [--parts brandimarte dauzere]
 
-It needs two idle cores. The plain checker confirms every schedule, the peer's too. CP-SAT is the
-better of 2 and 8 workers: through PyJobShop, or on our own model where PyJobShop cannot state the
-shop. `--peer-seeds 0` leaves it out.
+It needs two idle cores, and each side gets both. Neither side's time includes its start-up. CP-SAT
+starts from our dispatched schedule, and counts with the better of 2 and 8 workers.
+`--peer-seeds 0` leaves it out. The plain checker confirms every schedule, the peer's too.
 """
 
-import argparse
-import csv
-import json
 import tempfile
+from argparse import Namespace
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from statistics import fmean
-from typing import Any, NamedTuple
+from typing import Any
 
 import islands
-from benchmarks.scheduling_peers import THREE_OBJECTIVES, checked_makespan, cp_sat, exact_front
+from benchmarks.command import HEADER, Result, parser_with_parts
+from benchmarks.cp_sat import THREE_OBJECTIVES, checked_makespan, cp_sat, dispatched, exact_front
+from benchmarks.shops import PUBLIC, public_shop, shop_named
 from islands.engines import session
 from islands.runs.rescoring import plan_in
-from islands.runs.run import Run
-from islands.solving.exact import solve_exactly
-from problems.shop.generating import random_shop
-from problems.shop.model import Shop
-from problems.shop.reading import read_shop
+from tests.known import known_value
 
 
-class Row(NamedTuple):
-    shop: str
-    seconds: float
-    ours: str
-    peer: str = ""
-    target: str = ""
-    met: bool | None = None
+def our_makespans(
+    options: Namespace, shop: islands.Shop, seconds: float, bound: float = 0, **arguments: Any
+) -> list[float]:
+    """One for each seed. A run ends early at `bound`, which no schedule can beat."""
 
-    def __str__(self) -> str:
-        met = {None: "", True: "yes", False: "NO"}[self.met]
-        cells = self.shop, f"{self.seconds:g}", self.ours, self.peer, self.target, met
-        return f"| {' | '.join(cells)} |"
+    def stop(progress: islands.Progress) -> bool:
+        return progress.best.get("makespan", float("inf")) <= bound
 
-
-class Bench(NamedTuple):
-    data: Path
-    seeds: int
-    peer_seeds: int
-    engine: str
-    pace: float
-
-    @contextmanager
-    def run(self, shop: Shop, seconds: float, seed: int, **options: Any) -> Iterator[Run]:
+    found = []
+    for seed in range(1, options.seeds + 1):
         with tempfile.TemporaryDirectory() as out:
-            time = seconds * self.pace
-            yield islands.solve(shop, time=time, seed=seed, engine=self.engine, out=out, **options)
-
-    def makespans(self, shop: Shop, seconds: float, best: float = 0, **options: Any) -> list[float]:
-        """One for each seed. A run ends early at `best`, which must be a proven optimum."""
-        found = []
-        for seed in range(1, self.seeds + 1):
-            with self.run(shop, seconds, seed, stop=_on_reaching(best), **options) as run:
-                found.append(checked_makespan(shop, plan_in(run.front.iloc[0])))
-        return found
-
-    def peer(self, shop: Shop, seconds: float) -> list[float]:
-        return [cp_sat(shop, seconds * self.pace, seed) for seed in range(self.peer_seeds)]
-
-    def instance(self, name: str) -> Shop:
-        return read_shop(self.data / "instances" / name)
-
-    def proven(self) -> dict[str, float]:
-        known = json.loads((self.data / "instances" / "references.json").read_text())
-        return {name: entry["makespan"] for name, entry in known.items() if "makespan" in entry}
+            run = islands.solve(shop, time=seconds, seed=seed, out=out, stop=stop, **arguments)
+            found.append(checked_makespan(shop, plan_in(run.front.iloc[0])))
+    return found
 
 
-def _on_reaching(makespan: float) -> Callable[[Any], bool]:
-    return lambda progress: progress.best.get("makespan", float("inf")) <= makespan
+def peer_makespans(options: Namespace, shop: islands.Shop, seconds: float) -> list[float]:
+    return [cp_sat(shop, seconds, seed) for seed in range(options.peer_seeds)]
 
 
-def listed(values: list[float]) -> str:
-    return ", ".join(f"{value:g}" for value in values)
+def listed(**makespans: list[float]) -> str:
+    sides = {name: ", ".join(f"{value:g}" for value in its) for name, its in makespans.items()}
+    return "; ".join(f"{name} {values}" for name, values in sides.items() if values)
 
 
-def family(bench: Bench, folder: str, seconds: float, most: float) -> Iterator[Row]:
-    """Each file of a folder, then the mean of their gaps to the best known makespans."""
-    with (bench.data / "public" / "bounds.csv").open() as file:
-        known = [row for row in csv.DictReader(file) if row["file"].startswith(f"{folder}/")]
-    gaps: tuple[list[float], list[float]] = ([], [])
-    for row in known:
-        shop, best = read_shop(bench.data / "public" / row["file"]), float(row["upper"])
-        found = bench.makespans(shop, seconds, float(row["lower"])), bench.peer(shop, seconds)
-        for side, makespans in zip(gaps, found, strict=True):
-            side.extend(100 * (makespan / best - 1) for makespan in makespans)
-        yield Row(Path(row["file"]).stem, seconds, *map(listed, found), f"best known {best:g}")
-    ours, peer = (f"{fmean(side):.2f} %" if side else "" for side in gaps)
-    yield Row(f"**{folder}**", seconds, ours, peer, f"≤ {most} %", fmean(gaps[0]) <= most)
+def family(name: str, seconds: float, target: float, options: Namespace) -> Iterator[Result]:
+    """Each public shop of a family, then the mean of their gaps to the best known makespans."""
+    our_gaps: list[float] = []
+    peer_gaps: list[float] = []
+    for file, (bound, best) in PUBLIC[name].items():
+        shop = public_shop(options.public, file)
+        ours = our_makespans(options, shop, seconds, bound)
+        theirs = peer_makespans(options, shop, seconds)
+        our_gaps += [100 * (makespan / best - 1) for makespan in ours]
+        peer_gaps += [100 * (makespan / best - 1) for makespan in theirs]
+        detail = listed(auto=ours, cp_sat=theirs, best_known=[best])
+        yield Result(f"{file}: makespan in {seconds:g} s", fmean(ours), detail=detail)
+    measure = f"**{name}**: % above the best known in {seconds:g} s"
+    detail = f"CP-SAT {fmean(peer_gaps):.2f} %" if peer_gaps else ""
+    yield Result(measure, fmean(our_gaps), most=target, detail=detail)
 
 
-def small(bench: Bench) -> Iterator[Row]:
-    for name, best in bench.proven().items():
-        shop, seconds = bench.instance(name), 1 if name.startswith("papers/") else 5
-        ours, peer = bench.makespans(shop, seconds, best), bench.peer(shop, seconds)
-        yield Row(shop.name, seconds, listed(ours), listed(peer), f"{best:g}", max(ours) == best)
+def small(options: Namespace) -> Iterator[Result]:
+    for name, seconds in (("aps-10-operations", 1), ("aps-17-operations", 1), ("aps-k5o21", 5)):
+        shop, optimum = shop_named(name), known_value(name, "makespan")
+        ours = our_makespans(options, shop, seconds, optimum)
+        detail = listed(auto=ours, cp_sat=peer_makespans(options, shop, seconds))
+        yield Result(f"{name}: worst makespan in {seconds} s", max(ours), None, optimum, detail)
 
 
-def plants(bench: Bench) -> Iterator[Row]:
-    for name in ("aps-k15o64", "aps-k29o124"):
-        shop = bench.instance(f"scheduling/{name}.json")
-        ours = bench.makespans(shop, 5)
-        others = {"multistage": bench.makespans(shop, 5, algorithm="multistage")}
-        others["CP-SAT in 60 s"] = bench.peer(shop, 60)
-        for peer, theirs in others.items():
-            if theirs:
-                met = fmean(ours) < fmean(theirs)
-                yield Row(name, 5, listed(ours), listed(theirs), f"below {peer}", met)
+def plants(options: Namespace) -> Iterator[Result]:
+    """Shops with plants, setups and transfer batches: our 5 s against CP-SAT's 60 s."""
+    for name in options.shops:
+        shop = shop_named(name)
+        ours = our_makespans(options, shop, 5)
+        others = {
+            "dispatching": [checked_makespan(shop, dispatched(shop))],
+            "multistage": our_makespans(options, shop, 5, algorithm="multistage"),
+            "cp_sat": peer_makespans(options, shop, 60),
+        }
+        target = min(fmean(theirs) for theirs in others.values() if theirs)
+        detail = listed(auto=ours, **others)
+        yield Result(f"{Path(name).stem}: makespan in 5 s", fmean(ours), most=target, detail=detail)
 
 
-def fronts(bench: Bench) -> Iterator[Row]:
-    for file in sorted((bench.data / "public" / "kacem").glob("*.fjs")):
-        shop, found = read_shop(file), []
-        exact, unproven = exact_front(shop, 60 * bench.pace)
-        for seed in range(1, bench.seeds + 1):
-            with bench.run(shop, 5, seed, objectives=THREE_OBJECTIVES) as run:
-                found.append(set(map(tuple, run.front[list(THREE_OBJECTIVES)].to_numpy().tolist())))
-        ours = f"{listed([len(front & exact) for front in found])} exact points"
-        met = all(front == exact for front in found)
-        peer = "; no proof for ".join([f"{len(exact)} points", *unproven])
-        yield Row(file.stem, 5, ours, peer, "the exact front", met)
+def fronts(options: Namespace) -> Iterator[Result]:
+    for name in PUBLIC["kacem"]:
+        shop, hits = public_shop(options.public, name), 0
+        exact, unproven = exact_front(shop, 20)
+        for seed in range(1, options.seeds + 1):
+            with tempfile.TemporaryDirectory() as out:
+                run = islands.solve(shop, time=2, seed=seed, objectives=THREE_OBJECTIVES, out=out)
+                hits += set(run.front[list(THREE_OBJECTIVES)].itertuples(False, None)) == exact
+        detail = "; no proof for ".join([f"{len(exact)} points", *unproven])
+        yield Result(f"{name}: runs of 2 s with the exact front", hits, options.seeds, None, detail)
 
 
-def large(bench: Bench) -> Iterator[Row]:
-    shop = random_shop("scheduling", machines=20, parts=200, operations=2000)
-    soon, later = bench.makespans(shop, 5), bench.makespans(shop, 15)
-    name = f"{len(shop.operations.names):,} operations"
-    yield Row(name, 5, listed(soon))
-    yield Row(name, 15, listed(later), "", "below that in 5 s", fmean(later) < fmean(soon))
+def large(options: Namespace) -> Iterator[Result]:
+    shop = shop_named("k200o2000")
+    short, long = our_makespans(options, shop, 5), our_makespans(options, shop, 15)
+    detail = listed(in_5_s=short, in_15_s=long)
+    yield Result("k200o2000: makespan in 15 s", fmean(long), most=fmean(short), detail=detail)
 
 
-def proofs(bench: Bench) -> Iterator[Row]:
-    for name, best in bench.proven().items():
-        shop = bench.instance(name)
-        result = solve_exactly(shop, time=600 * bench.pace)
-        met = result.proven and result.value == best
-        ours = f"exact: {result.value}, {result.status} in {result.seconds:.1f} s"
-        yield Row(shop.name, 600, ours, "", f"{best:g}, proven", met)
-
-
-PARTS: dict[str, Callable[[Bench], Iterator[Row]]] = {
-    "brandimarte": lambda bench: family(bench, "brandimarte", 10, 0.7),
-    "dauzere": lambda bench: family(bench, "dauzere", 30, 1.2),
-    "kacem": lambda bench: family(bench, "kacem", 10, 0.3),
-    "yfjs": lambda bench: family(bench, "yfjs", 10, 0.3),
-    **{part.__name__: part for part in (small, plants, fronts, large, proofs)},
+PARTS: dict[str, Callable[[Namespace], Iterator[Result]]] = {
+    "brandimarte": partial(family, "brandimarte", 10, 0.7),
+    "dauzere": partial(family, "dauzere", 30, 1.2),
+    "kacem": partial(family, "kacem", 10, 0.3),
+    "yfjs": partial(family, "yfjs", 10, 0.3),
+    **{part.__name__: part for part in (small, plants, fronts, large)},
 }
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, required=True, help="holds instances/ and public/")
-    parser.add_argument("--parts", default=",".join(PARTS), help="default: %(default)s")
+    parser = parser_with_parts(__doc__, PARTS)
+    parser.add_argument("--public", type=Path, help="a folder with the public shops, at any depth")
+    shops = ["k15o64", "k29o124"]
+    parser.add_argument("--shops", nargs="+", default=shops, help="names or files, for plants")
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--peer-seeds", type=int, default=1)
-    parser.add_argument("--engine", choices=("ray", "threads"), default="ray")
-    parser.add_argument("--pace", type=float, default=1, help="multiplies every time limit")
-    given = parser.parse_args()
-    if unknown := [part for part in given.parts.split(",") if part not in PARTS]:
-        parser.error(f"unknown part {unknown[0]}. Choose from: {', '.join(PARTS)}.")
-    bench = Bench(given.data, given.seeds, given.peer_seeds, given.engine, given.pace)
-    print("| shop | seconds | ours | peer | target | met |\n|---|---|---|---|---|---|", flush=True)
-    with session(given.engine):
-        for part in given.parts.split(","):
-            for row in PARTS[part](bench):
-                print(row._replace(seconds=row.seconds * given.pace), flush=True)
+    options = parser.parse_args()
+    print(HEADER, flush=True)
+    with session("ray"):
+        for part in options.parts:
+            for result in PARTS[part](options):
+                print(result, flush=True)
 
 
 if __name__ == "__main__":

@@ -18,10 +18,14 @@ from unittest import mock
 
 import psutil
 
+import islands
+
 
 class Start(NamedTuple):
+    """What one run in a new process cost."""
+
     compiling: float  # seconds from the notice of compiling to the search; NaN with no notice
-    notices: int  # how often the run said that it compiles
+    notices: int  # how often the run logged that it compiles
     ready_to_search: float  # seconds from the engine being ready
     island_bytes: int  # the largest resident size of an island's process
     files_written: int  # to the cache of kernels
@@ -37,14 +41,14 @@ def help_seconds(repeats: int = 5) -> float:
     return statistics.median(times)
 
 
-def fresh_run(shop: Path, cache: Path, **options: Any) -> Start:
+def fresh_run(shop: islands.Shop, cache: Path, **options: Any) -> Start:
     """Solve in a new process, with this folder as the cache of kernels."""
     before = _stamps(cache)
     with (
         mock.patch.dict(os.environ, NUMBA_CACHE_DIR=str(cache)),
         ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process,
     ):
-        measured = process.submit(_watched_run, shop, options).result()
+        measured = process.submit(_measured_run, shop, options).result()
     return Start(*measured, files_written=len(_stamps(cache) - before))
 
 
@@ -52,9 +56,7 @@ def _stamps(cache: Path) -> set[tuple[Path, int]]:
     return {(path, path.stat().st_mtime_ns) for path in cache.rglob("*.nbc")}
 
 
-def _watched_run(shop: Path, options: dict[str, Any]) -> tuple[float, int, float, int]:
-    import islands
-
+def _measured_run(shop: islands.Shop, options: dict[str, Any]) -> tuple[float, int, float, int]:
     records: list[logging.LogRecord] = []
     log = logging.getLogger("islands")
     log.setLevel(logging.DEBUG)
@@ -62,12 +64,12 @@ def _watched_run(shop: Path, options: dict[str, Any]) -> tuple[float, int, float
     sizes = [0]
     with tempfile.TemporaryDirectory() as out:
         islands.solve(shop, out=out, progress=lambda _: sizes.extend(_island_sizes()), **options)
-    said = {record.getMessage(): record.created for record in records}
+    logged = {record.getMessage(): record.created for record in records}
     notices = [record.created for record in records if record.getMessage().startswith("Compiling")]
     return (
-        said["The search starts."] - notices[0] if notices else math.nan,
+        logged["The search starts."] - notices[0] if notices else math.nan,
         len(notices),
-        said["The search starts."] - said["The engine is ready."],
+        logged["The search starts."] - logged["The engine is ready."],
         max(sizes),
     )
 

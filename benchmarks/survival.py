@@ -1,9 +1,8 @@
-"""Kills runs at random moments and compares their fronts, and soaks one run for a long time.
+"""Kills runs at random moments and compares their fronts, and soak-tests one long run.
 
-python -m benchmarks.survival --data FOLDER [--parts kills,soak] [--kills 50] [--minutes 20]
+python -m benchmarks.survival [--parts kills soak] [--kills 50] [--minutes 20]
 """
 
-import argparse
 import contextlib
 import random
 import signal
@@ -17,6 +16,8 @@ from typing import NamedTuple
 import psutil
 
 import islands
+from benchmarks.command import parser_with_parts
+from benchmarks.shops import shop_named
 from tests.commands import Started, info_of
 from tests.fronts import front_of
 
@@ -27,60 +28,62 @@ RUNS = (
     ("p16m4", "auto", 100_000_000),
     ("aps-k5o21", "auto", 100_000_000),
 )
-BLOWS = ("island", "archive", "SIGKILL", "SIGINT", "SIGTERM")
-BLOWS_A_RUN = 5
+FAULTS = ("island", "archive", "SIGKILL", "SIGINT", "SIGTERM")
+FAULTS_A_RUN = 5
 
 
 def kills(count: int, seed: int) -> None:
-    draw, dealt = random.Random(seed), Counter[str]()
+    draw, injected = random.Random(seed), Counter[str]()
     runs = differing = lingering = 0
     exits: list[float] = []
-    while dealt.total() < count:
+    while injected.total() < count:
         shop, algorithm, evaluations = RUNS[runs % len(RUNS)]
         runs += 1
         with tempfile.TemporaryDirectory() as folder:
-            calm = islands.solve(
+            undisturbed = islands.solve(
                 f"example:{shop}",
                 algorithm=algorithm,
                 islands=3,
                 evaluations=evaluations,
                 seed=runs,
                 engine="threads",
-                out=Path(folder, "calm"),
+                out=Path(folder, "undisturbed"),
             )
             words = ["solve", f"example:{shop}", "--algorithm", algorithm, "--islands", 3]
             words += ["--evaluations", evaluations, "--seed", runs, "--out", "run"]
-            words += ["--set", "checkpoint.interval=0"]  # so that many blows land in a write
-            blows = [BLOWS[(dealt.total() + n) % len(BLOWS)] for n in range(BLOWS_A_RUN)]
-            blows = draw.sample(blows, min(len(blows), count - dealt.total()))
-            span = calm.info.search_seconds / (BLOWS_A_RUN + 1)
-            lingering += _battered(words, Path(folder), blows, span, draw, dealt, exits)
-            same = front_of(Path(folder, "run")) == front_of(calm)
+            words += ["--set", "checkpoint.interval=0"]  # so that many faults hit a write
+            faults = [FAULTS[(injected.total() + n) % len(FAULTS)] for n in range(FAULTS_A_RUN)]
+            faults = draw.sample(faults, min(len(faults), count - injected.total()))
+            span = undisturbed.info.search_seconds / (FAULTS_A_RUN + 1)
+            lingering += _run_with_faults(words, Path(folder), faults, span, draw, injected, exits)
+            same = front_of(Path(folder, "run")) == front_of(undisturbed)
             differing += not same
-            print(f"{shop}, {algorithm}: {'same' if same else 'DIFFERENT'} after {dealt.total()}")
-    print(f"| blows | {dealt.total()}: {dict(dealt)} |")
+            print(
+                f"{shop}, {algorithm}: {'same' if same else 'DIFFERENT'} after {injected.total()}"
+            )
+    print(f"| faults | {injected.total()}: {dict(injected)} |")
     print(f"| runs whose front differs | {differing} of {runs} |")
     print(f"| processes alive 5 s after their command | {lingering} |")
     print(f"| longest exit after SIGINT or SIGTERM | {max(exits, default=0):.1f} s |")
 
 
-def _battered(words, folder, blows, span, draw, dealt, exits) -> int:
-    """Take a run to its end through these blows. Returns how many processes lingered."""
+def _run_with_faults(words, folder, faults, span, draw, injected, exits) -> int:
+    """Take a run to its end through these faults. Returns how many processes lingered."""
     lingering = 0
     while info_of(folder / "run").get("status") != "finished":
         with Started(*words, cwd=folder) as command:
-            while blows and _search_moves(command, folder / "run"):
+            while faults and _wait_for_epoch(command, folder / "run"):
                 time.sleep(draw.uniform(0, span))
                 if info_of(folder / "run")["status"] != "running":
                     break
-                blow = blows.pop()
-                dealt[blow] += 1
-                if blow in ("island", "archive"):
-                    draw.choice(command.actors(blow.title())).kill()
+                fault = faults.pop()
+                injected[fault] += 1
+                if fault in ("island", "archive"):
+                    draw.choice(command.actors(fault.title())).kill()
                     command.until(lambda c=command, n=command.stderr: "Recov" in c.stderr[len(n) :])
                     continue
-                seconds = _end(command, signal.Signals[blow])
-                if blow != "SIGKILL":
+                seconds = _end(command, signal.Signals[fault])
+                if fault != "SIGKILL":
                     exits.append(seconds)
             if command.wait() not in (0, 130, -signal.SIGKILL):
                 raise SystemExit(command.stderr)
@@ -98,7 +101,7 @@ def _end(command: Started, number: signal.Signals) -> float:
     return time.monotonic() - began
 
 
-def _search_moves(command: Started, run: Path) -> bool:
+def _wait_for_epoch(command: Started, run: Path) -> bool:
     """Wait for the next saved epoch. False if the command ends first."""
     epochs = info_of(run).get("epochs", 0)
     while command.process.poll() is None:
@@ -115,9 +118,9 @@ class Sample(NamedTuple):
     speed: float
 
 
-def soak(data: Path, minutes: float) -> None:
-    shop = data / "instances/production/m20o1000-tight.json"
+def soak(minutes: float) -> None:
     with tempfile.TemporaryDirectory() as folder:
+        (shop,) = islands.save_shop(shop_named("m20o1000-tight"), Path(folder, "shop.json"))
         run, samples = Path(folder, "run"), []
         words = ["solve", shop, "--time", "9d", "--seed", 1, "--out", run]
         with Started(*words, cwd=folder) as command:
@@ -173,9 +176,7 @@ def _memory(command: Started) -> int:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, required=True)
-    parser.add_argument("--parts", default="kills,soak")
+    parser = parser_with_parts(__doc__, ("kills", "soak"))
     parser.add_argument("--kills", type=int, default=50)
     parser.add_argument("--minutes", type=float, default=20)
     parser.add_argument("--seed", type=int, default=1)
@@ -183,7 +184,7 @@ def main() -> None:
     if "kills" in arguments.parts:
         kills(arguments.kills, arguments.seed)
     if "soak" in arguments.parts:
-        soak(arguments.data.resolve(), arguments.minutes)
+        soak(arguments.minutes)
 
 
 if __name__ == "__main__":

@@ -45,7 +45,7 @@ class Scene(NamedTuple):
 
 
 def recording(shop, seconds, seed, keep=None):
-    file = keep and keep / f"{shop.stem}-{seconds:g}-{seed}.pickle"
+    file = keep and keep / f"{shop.name}-{seconds:g}-{seed}.pickle"
     if file and file.exists():
         return pickle.loads(file.read_bytes())
     slices, states, run_epoch = [], [], Island.run_epoch

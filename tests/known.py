@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 _ROOT = Path(__file__).parents[1]
-_OPTIMA = json.loads(Path(__file__).with_name("known_optima.json").read_text())
+OPTIMA = json.loads(Path(__file__).with_name("known_optima.json").read_text())
 
 
 def known_shop(name):
@@ -15,4 +15,4 @@ def known_shop(name):
 
 def known_value(name, key):
     """A proven optimum: `makespan`, `least_flow_time`, `least_tool_cost` or `fitness_3_1`."""
-    return _OPTIMA[name][key]
+    return OPTIMA[name][key]

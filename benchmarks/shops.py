@@ -1,0 +1,74 @@
+"""The shops of the benchmarks, by name. A clone has or generates all but the public ones."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import islands
+
+PAPER_SHOPS = Path(__file__).parents[1] / "examples" / "papers" / "shops"
+LOADING = [f"p{parts}m{machines}" for parts in (8, 10, 16, 18, 24, 26) for machines in (4, 5)]
+
+#: The arguments of `islands.random_shop`. A name counts machines (m), operations (o) and parts (k).
+GENERATED: dict[str, dict[str, Any]] = {
+    "m10o200": {"kind": "production", "machines": 10, "operations": 200},
+    "m10o200-tight": {"kind": "production", "machines": 10, "operations": 200, "tight": True},
+    "m20o1000-tight": {"kind": "production", "machines": 20, "operations": 1000, "tight": True},
+    "m5o100-defects": {"kind": "inspection", "machines": 5, "operations": 100},
+    "m10o200-defects": {"kind": "inspection", "machines": 10, "operations": 200},
+    "k8o33": {"kind": "scheduling", "parts": 8, "operations": 33, "machines": 9},
+    "k15o64": {"kind": "scheduling", "parts": 15, "operations": 64, "machines": 9},
+    "k29o124": {"kind": "scheduling", "parts": 29, "operations": 124, "machines": 15},
+    "k200o2000": {"kind": "scheduling", "parts": 200, "operations": 2000, "machines": 20},
+}
+GENERATED["m10o200-inspection"] = {**GENERATED["m10o200-defects"], "defects": False}
+
+
+class Makespan(NamedTuple):
+    """What is known of a public shop's least makespan."""
+
+    lower_bound: int
+    best_known: int
+
+
+def _optimal(**makespans: int) -> dict[str, Makespan]:
+    return {name: Makespan(value, value) for name, value in makespans.items()}
+
+
+#: By family and file name. The values are those that ScheduleOpt/benchmarks listed in August 2026,
+#: and for YFJS the optima of Birgin et al.
+PUBLIC = {
+    "brandimarte": {
+        **_optimal(Mk01=40, Mk02=26, Mk03=204, Mk04=60, Mk05=172),
+        **_optimal(Mk06=57, Mk07=139, Mk08=523, Mk09=307),
+        "Mk10": Makespan(189, 193),
+    },
+    "dauzere": {
+        "01a": Makespan(2505, 2505),
+        "05a": Makespan(2195, 2199),
+        "09a": Makespan(2061, 2061),
+        "13a": Makespan(2206, 2236),
+        "18a": Makespan(2057, 2070),
+    },
+    "kacem": _optimal(Kacem1=11, Kacem2=11, Kacem3=7, Kacem4=11),
+    "yfjs": _optimal(YFJS01=773, YFJS03=347, YFJS07=444, YFJS11=526, YFJS15=1239, YFJS19=926),
+}
+
+
+@cache
+def shop_named(name: str) -> islands.Shop:
+    """A generated shop, one of the papers' campaigns, a bundled example, or any shop's file."""
+    if name in GENERATED:
+        return islands.random_shop(**GENERATED[name])
+    for path in (PAPER_SHOPS / f"{name}.json", Path(name)):
+        if path.is_file():
+            return islands.read_shop(path)
+    return islands.read_shop(f"example:{name}")
+
+
+def public_shop(folder: Path | None, name: str) -> islands.Shop:
+    """The public shop whose file has this name, at any depth under the folder."""
+    for path in sorted(folder.rglob("*") if folder else (), key=lambda path: len(path.parts)):
+        if path.name.lower() in (name.lower(), f"{name.lower()}.fjs") and path.is_file():
+            return islands.read_shop(path)
+    raise SystemExit(f"{name} is not under --public. docs/benchmarks.md says where to get it.")
