@@ -1,8 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --editable
+LINT := $(BIN)/ruff check . && $(BIN)/ruff format --check .
+PYTEST := $(BIN)/pytest -q -n 2 --dist loadscope --no-loadscope-reorder
 
-.PHONY: example test setup
+.PHONY: example test quick setup
 
 # Set up, then solve a bundled shop.
 example: .venv/.product
@@ -11,10 +13,14 @@ example: .venv/.product
 
 # Set up, then lint, check the types and run the tests.
 test: setup
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
+	$(LINT)
 	$(BIN)/mypy
-	$(BIN)/pytest -q -n 2 --dist loadscope --no-loadscope-reorder --durations 10
+	$(PYTEST) --durations 10
+
+# Lint, and run the tests that are not marked slow.
+quick: setup
+	$(LINT)
+	$(PYTEST) -m "not slow"
 
 setup: .venv/.tests
 

@@ -1,3 +1,5 @@
+import signal
+
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -10,7 +12,6 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-
-def pytest_collection_modifyitems(items):
-    """The short files of shop/ go last, so that no worker idles while another ends a long one."""
-    items.sort(key=lambda item: item.path.parent.name == "shop")
+# A shell starts a background job with SIGINT ignored. Python then raises no KeyboardInterrupt, in
+# the tests or in the commands that they start, and a search that waits for Ctrl-C never ends.
+signal.signal(signal.SIGINT, signal.default_int_handler)

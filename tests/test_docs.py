@@ -1,6 +1,5 @@
 """Runs each page's `sh` and `python` blocks in order, in an empty folder, and follows its links."""
 
-import os
 import re
 import shutil
 import subprocess
@@ -19,22 +18,37 @@ def blocks(page):
     return re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
+#: Bash runs a block with `islands` as a function that only records its words, so that the quoting
+#: is a real shell's. The commands then run in the page's process, which imports everything once.
+SHELL_BLOCK = r'''
+def _shell(block):
+    import subprocess, sys
+    from islands.cli import main
+
+    recorder = r"""islands() { printf '%s\0' "$@"; echo; }"""
+    done = subprocess.run(["bash", "-ec", f"{recorder}\n{block}"], stdout=subprocess.PIPE, check=True,
+                          text=True)
+    assert done.stdout.count("\n") == ("\n" + block).count("\nislands ")
+    for line in done.stdout.splitlines():
+        sys.argv = ["islands", *line.split("\0")[:-1]]
+        try:
+            main()
+        except SystemExit as exit:
+            assert not exit.code, sys.argv
+'''
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
 def test_the_commands_and_snippets_run(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    steps = [
-        code
-        if language == "python"
-        else f"__import__('subprocess').run({['bash', '-ec', code]}, check=True)"
-        for language, code in blocks(page)
-    ]
+    steps = [code if kind == "python" else f"_shell({code!r})" for kind, code in blocks(page)]
     done = subprocess.run(
-        [sys.executable, "-c", "\n".join(steps)],
+        [sys.executable, "-c", "\n".join([SHELL_BLOCK, *steps])],
         cwd=tmp_path,
-        env={**os.environ, "PATH": path},
         capture_output=True,
         text=True,
+        timeout=200,
     )
     assert done.returncode == 0, done.stderr[-3000:]
 
