@@ -1,1 +1,1 @@
-"""Array kernels that know nothing of shops or Ray."""
+"""Compiled operations on arrays of plans. Nothing here knows of shops or Ray."""

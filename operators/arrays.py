@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int32]
-Counts = NDArray[np.int64]
+Counts = NDArray[np.int64]  # also row numbers, as NumPy's functions return them
 Flags = NDArray[np.bool_]
-Choices = NDArray[np.int16]
-Stream = NDArray[np.uint64]
+Choices = NDArray[np.int16]  # the integer genes of a genome
+Stream = NDArray[np.uint64]  # one element: the state of a random number generator

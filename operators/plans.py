@@ -1,4 +1,4 @@
-"""Batches of genomes and of scored plans: a row each, in arrays that travel together."""
+"""Batches of genomes and of scored plans, as tuples of arrays with one row per plan."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -9,10 +9,10 @@ from operators.arrays import Array, Choices, Floats, Indices
 
 
 class Genomes(NamedTuple):
-    """Bounded integer choices and a permutation per row. Either may have no columns."""
+    """A batch of genomes: bounded integer choices and a permutation. Either may have no columns."""
 
-    choices: Choices
-    order: Indices
+    choices: Choices  # [plan, gene]: from 0 to the gene's size - 1
+    order: Indices  # [plan, position]: the item at that position
 
     @property
     def size(self) -> int:
@@ -24,16 +24,17 @@ class Genomes(NamedTuple):
 
     @staticmethod
     def join(batches: Sequence["Genomes"]) -> "Genomes":
+        """Concatenate the batches."""
         return Genomes(*map(np.concatenate, zip(*batches, strict=True)))
 
 
 class Plans(NamedTuple):
     """Scored genomes. Every objective is minimised, and a violation of 0 means feasible."""
 
-    choices: Choices
-    order: Indices
-    objectives: Floats
-    violation: Floats
+    choices: Choices  # [plan, gene]
+    order: Indices  # [plan, position]
+    objectives: Floats  # [plan, objective]
+    violation: Floats  # [plan]: the total constraint violation
 
     @property
     def size(self) -> int:
@@ -52,15 +53,17 @@ class Plans(NamedTuple):
         self.choices[rows], self.order[rows], self.objectives[rows], self.violation[rows] = plans
 
     def named(self, prefix: str) -> dict[str, Array]:
-        """The arrays by name, as a saved state holds them."""
+        """The arrays under the keys `prefix.choices` and so on, as a checkpoint stores them."""
         return {f"{prefix}.{name}": array for name, array in self._asdict().items()}
 
     @staticmethod
     def from_named(arrays: Mapping[str, Array], prefix: str) -> "Plans":
+        """The inverse of `named`."""
         return Plans(*(arrays[f"{prefix}.{name}"] for name in Plans._fields))
 
     @staticmethod
     def join(batches: Sequence["Plans"]) -> "Plans":
+        """Concatenate the batches."""
         return Plans(*map(np.concatenate, zip(*batches, strict=True)))
 
     @staticmethod

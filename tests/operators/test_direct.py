@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from operators.direct import direct
-from operators.jit import lean
+from operators.jit import noalloc_kernel
+from operators.jit.direct import direct
 
 
-@lean
+@noalloc_kernel
 def weighted(weights, values):
     total = 0.0
     for index in range(len(values)):

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from operators.pareto_set import ParetoSet
+from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Plans
 
 
@@ -23,12 +23,11 @@ def filled(plans):
 
 def plain_front(points):
     """The rows that nothing dominates and no earlier row equals."""
-    kept = []
-    for row, point in enumerate(points):
-        covers = (points <= point).all(1)
-        if not (covers & (points < point).any(1)).any() and not covers[:row].any():
-            kept.append(row)
-    return kept
+    no_worse = np.ones((len(points), len(points)), bool)  # [row, other]: other <= row throughout
+    for values in points.T.copy():
+        no_worse &= values <= values[:, None]
+    earlier = np.tri(len(points), k=-1, dtype=bool)
+    return np.flatnonzero(~(no_worse & (earlier | ~no_worse.T)).any(axis=1)).tolist()
 
 
 def near_a_sphere(seed, count, objectives):
@@ -38,6 +37,7 @@ def near_a_sphere(seed, count, objectives):
     return points * np.linspace(1.2, 1, count)[:, None] * random.uniform(1, 1.02, (count, 1))
 
 
+@pytest.mark.slow
 @given(st.integers(0, 999), st.integers(1, 2500), st.integers(1, 7), st.sampled_from([4, 50, 1e5]))
 def test_it_keeps_what_a_linear_scan_keeps(seed, count, objectives, grid):
     points = np.round(near_a_sphere(seed, count, objectives) * grid) - grid // 2
@@ -46,7 +46,7 @@ def test_it_keeps_what_a_linear_scan_keeps(seed, count, objectives, grid):
     assert (kept.objectives == points[kept.order[:, 0]]).all()
 
 
-def test_a_front_that_arrives_in_order_and_is_then_swept_away():
+def test_a_front_that_arrives_in_order_and_is_then_dominated():
     line = [(step, -step) for step in range(20_000)]
     assert filled(plans_of(line)).size == 20_000
     assert filled(plans_of([*line, (-1, -1e6), (-2, 5)])).size == 2
@@ -73,7 +73,7 @@ def test_a_score_that_is_not_finite_never_enters(bad):
 
 
 @pytest.mark.parametrize("objectives", [2, 4, 7])
-def test_thinning_keeps_the_bests_and_a_plan_within_epsilon_of_each_one_dropped(objectives):
+def test_thinning_keeps_the_extremes_and_a_plan_within_epsilon_of_each_one_dropped(objectives):
     points = near_a_sphere(1, 6000, objectives) * 10.0 ** np.arange(objectives) - 0.5
     plans, front = plans_of(points), ParetoSet(plans_of(points).take(slice(0)))
     for first in range(0, 6000, 500):

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from operators.streams import below, bits, exponential, new_stream, uniform, uniforms
+from operators.streams import exponential, new_stream, random_below, random_bits, uniform, uniforms
 
 
 def test_the_stream_is_splitmix64():
@@ -12,14 +12,14 @@ def test_the_stream_is_splitmix64():
         mixed = state = (state + 0x9E3779B97F4A7C15) % 2**64
         mixed = (mixed ^ mixed >> 30) * 0xBF58476D1CE4E5B9 % 2**64
         mixed = (mixed ^ mixed >> 27) * 0x94D049BB133111EB % 2**64
-        assert bits(stream) == mixed ^ mixed >> 31
+        assert random_bits(stream) == mixed ^ mixed >> 31
 
 
 def test_the_draws_follow_from_the_bits():
     stream, twin = new_stream(1, 2), new_stream(1, 2)
     for _ in range(200):
-        assert below(stream, 37) == (int(bits(twin)) >> 32) * 37 >> 32
-        assert uniform(stream) == (int(bits(twin)) >> 11) / 2**53
+        assert random_below(stream, 37) == (int(random_bits(twin)) >> 32) * 37 >> 32
+        assert uniform(stream) == (int(random_bits(twin)) >> 11) / 2**53
         assert exponential(stream) == pytest.approx(-math.log(1 - uniform(twin)), abs=1e-8)
     assert list(uniforms(stream, 3)) == [uniform(twin) for _ in range(3)]
 

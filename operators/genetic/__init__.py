@@ -1,0 +1,1 @@
+"""Genetic operators: the common ones, and a file for those of each published algorithm."""

@@ -1,0 +1,1 @@
+"""Multi-objective comparison: dominance, sets of non-dominated plans, and scalarisation."""
