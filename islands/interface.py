@@ -1,35 +1,22 @@
-"""Finds the public names, and says so when a user's file hides one of our packages."""
+"""The public names that are defined in `operators` and `problems`.
 
-import importlib
-import re
-from importlib.util import find_spec
-from pathlib import Path
+`__init__.pyi` takes them from here, because lazy_loader finds names only inside this package.
+"""
 
-_HERE = Path(__file__).parent
-#: The module of each public name. The stub is the one list, for type checkers and for us.
-HOMES = {
-    name: home
-    for home, name in re.findall(
-        r"^from (\S+) import \(?\s*(\w+) as", (_HERE / "__init__.pyi").read_text(), re.MULTILINE
-    )
-}
-
-
-def find(name: str) -> object:
-    if name == "__version__":
-        return importlib.import_module("importlib.metadata").version("fms-islands")
-    if name not in HOMES:
-        raise AttributeError(f"module 'islands' has no attribute {name!r}")
-    return getattr(importlib.import_module(HOMES[name]), name)
-
-
-def refuse_shadows() -> None:
-    for package in ("operators", "problems"):
-        found = find_spec(package)
-        if found is None or found.origin is None:
-            continue
-        if not Path(found.origin).with_name("py.typed").exists() or found.parent != package:
-            raise ImportError(
-                f"{found.origin} hides the package `{package}` of fms-islands. Rename it, or "
-                "start Python with -P so that its folder does not come first on the path."
-            )
+from operators.plans import Genomes as Genomes
+from operators.plans import Plans as Plans
+from problems.custom.api import CustomProblem as CustomProblem
+from problems.custom.api import ExtraConstraint as ExtraConstraint
+from problems.custom.api import ExtraObjective as ExtraObjective
+from problems.custom.api import PlanBatch as PlanBatch
+from problems.custom.guard import UserCodeError as UserCodeError
+from problems.errors import InputError as InputError
+from problems.errors import IslandsError as IslandsError
+from problems.errors import NoPlanError as NoPlanError
+from problems.problem import Objective as Objective
+from problems.shop.faults import ShopError as ShopError
+from problems.shop.faults import ShopWarning as ShopWarning
+from problems.shop.generating import random_shop as random_shop
+from problems.shop.model import Shop as Shop
+from problems.shop.reading import read_shop as read_shop
+from problems.shop.saving import save_shop as save_shop
