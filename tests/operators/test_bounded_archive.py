@@ -84,11 +84,6 @@ def offer_sorted_compiled(archive, point, cost, violation):
     return offer_sorted(archive, point, cost, violation, TOLERANCE)
 
 
-@lean
-def clear_compiled(archive):
-    clear(archive)
-
-
 def numbers(genomes):
     assert genomes.choices.tolist() == genomes.order.tolist()
     return genomes.choices[:, 0].tolist()
@@ -99,7 +94,7 @@ def numbers(genomes):
 def test_offer_keeps_the_rows_of_its_plain_twin(capacity, cyclic):
     archive = new_archive(capacity, objectives=3, choices=1, order=1)
     for seed in range(2):
-        clear_compiled(archive)
+        clear(archive)
         plain = PlainArchive(capacity)
         for new in candidates(seed):
             plain.offer(new, cyclic)
@@ -116,7 +111,7 @@ def test_offer_keeps_the_rows_of_its_plain_twin(capacity, cyclic):
 def test_offer_sorted_keeps_the_rows_of_its_plain_twin(capacity, infeasible):
     archive = new_archive(capacity, objectives=3, choices=1, order=1)
     for seed in range(2):
-        clear_compiled(archive)
+        clear(archive)
         plain = PlainArchive(capacity)
         for new in candidates(seed, infeasible):
             plain.offer_sorted(new)
