@@ -1,12 +1,16 @@
-"""From an operation's choice (the place of a machine among its alternatives) to the machine."""
+"""Conversions between a genome's choices, machines, and rows of `shop.alternatives`.
+
+An *alternative* is a machine that can do an operation. An operation's *choice* is the index of the
+chosen one among its own alternatives.
+"""
 
 import numpy as np
 
 from operators.arrays import Array, Choices, Indices
 from problems.shop.model import Shop
 
-#: How many choices are looked up at once: the indices of a whole front could take a gigabyte.
-_CELLS = 2**16
+#: Choices are looked up in chunks, since the indices of a whole front could take a gigabyte.
+_CHUNK = 2**16
 
 
 def choice_sizes(shop: Shop) -> Indices:
@@ -25,19 +29,19 @@ def machines_of(shop: Shop, choices: Array) -> Indices:
     """The machine of each choice. The last axis has an entry per operation."""
     first = shop.operations.first_alternative[:-1].astype(np.intp)
     machines = np.empty(choices.shape, np.int32)
-    given, wanted = choices.reshape(-1, len(first)), machines.reshape(-1, len(first))
-    rows = _CELLS // len(first) + 1
-    for row in range(0, len(given), rows):
-        wanted[row : row + rows] = shop.alternatives.machine[first + given[row : row + rows]]
+    source, target = choices.reshape(-1, len(first)), machines.reshape(-1, len(first))
+    rows = _CHUNK // len(first) + 1
+    for row in range(0, len(source), rows):
+        target[row : row + rows] = shop.alternatives.machine[first + source[row : row + rows]]
     return machines
 
 
 def alternatives_of(shop: Shop, machine: Array) -> Indices:
     """Each operation's row of `shop.alternatives`, or -1 where its machine cannot do it."""
-    offered = shop.alternatives
-    rows = np.flatnonzero(np.asarray(machine)[offered.operation] == offered.machine)
+    alternatives = shop.alternatives
+    rows = np.flatnonzero(np.asarray(machine)[alternatives.operation] == alternatives.machine)
     chosen = np.full(len(shop.operations.names), -1, np.int32)
-    chosen[offered.operation[rows]] = rows
+    chosen[alternatives.operation[rows]] = rows
     return chosen
 
 

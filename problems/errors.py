@@ -1,4 +1,4 @@
-"""The errors that users are meant to read."""
+"""The errors that users are meant to read, and wording that their messages share."""
 
 import difflib
 from collections.abc import Iterable
@@ -21,7 +21,13 @@ class NoPlanError(IslandsError):
 
 
 def counted(count: int, noun: str) -> str:
+    """'1 machine' or '1,200 machines'."""
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def format_number(value: float) -> str:
+    """A number as a message shows it, with up to ten significant digits."""
+    return f"{value:.10g}"
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -1,4 +1,7 @@
-"""A kind is one question that can be asked of a shop."""
+"""The interface of a problem kind, such as production or scheduling, and its plans.
+
+A `Kind` checks shops and plans, and builds the `ShopProblem` that algorithms search.
+"""
 
 from __future__ import annotations
 
@@ -20,15 +23,15 @@ class Plan(NamedTuple):
     """One plan in the shop's terms: an entry per operation in shop order, as in front.arrow."""
 
     machine: Indices  # -1 where the operation is not made
-    inspect: Flags | None = None
-    start: Floats | None = None
-    #: Operations in the order of work. It settles ties in `start` between those that take no time.
+    inspect: Flags | None = None  # whether an inspection follows; inspection only
+    start: Floats | None = None  # the start time; scheduling only
+    #: Operations in the order of work. It breaks ties in `start` between those that take no time.
     order: Indices | None = None
 
 
 @dataclass(frozen=True)
 class Breach:
-    """A limit that a plan breaks."""
+    """A constraint that a plan violates."""
 
     limit: str  # "capacity", "tool_slots", "transport", ...
     where: str  # the machine, tool or operation, in the user's names
@@ -38,14 +41,15 @@ class Breach:
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """What the plain checker finds."""
+class CheckResult:
+    """A plan's objective values and violated constraints, as the plain checker finds them."""
 
     values: dict[str, float]  # every objective that the shop offers, with its natural sign
     breaches: tuple[Breach, ...]
 
     @property
     def violation(self) -> float:
+        """The total constraint violation, which is 0 for a feasible plan."""
         return sum(breach.share for breach in self.breaches)
 
 
@@ -74,7 +78,10 @@ class ShopProblem(Problem):
 
 
 class Kind(ABC):
-    """Importing a kind loads neither Numba nor pandas: its methods import what they need."""
+    """One optimisation model that can be posed on a shop.
+
+    Importing a kind loads neither Numba nor pandas: its methods import what they need.
+    """
 
     name: str
     #: By table, the optional columns that every row must fill. An empty tuple asks for the table.
@@ -87,14 +94,15 @@ class Kind(ABC):
         """Every objective that this shop offers."""
 
     def default_objectives(self, shop: Shop) -> tuple[Objective, ...]:
+        """The objectives of a run that names none."""
         return self.objectives(shop)
 
     def faults(self, shop: Shop) -> list[str]:
-        """What this kind finds wrong in the tables, beyond `needs`."""
+        """Errors in the shop's tables that matter to this kind, beyond those of `needs`."""
         return []
 
     def obstacles(self, shop: Shop) -> list[str]:
-        """Why no plan can be feasible, where that is plain without a search."""
+        """Reasons why the shop has no feasible plan, as far as they show without a search."""
         return []
 
     def notes(self, shop: Shop) -> list[str]:
@@ -106,7 +114,7 @@ class Kind(ABC):
         """The compiled problem, which scores these objectives in this order."""
 
     @abstractmethod
-    def check(self, shop: Shop, plan: Plan) -> Verdict:
+    def check(self, shop: Shop, plan: Plan) -> CheckResult:
         """Score any plan in plain Python that shares no code with the kernels."""
 
     @abstractmethod

@@ -70,28 +70,29 @@ class Scores(NamedTuple):
 
 
 class Improvement(NamedTuple):
-    """What a local search did. Its genomes are scored in full before anything relies on them."""
+    """The result of a local search. Its genomes are scored in full before anything uses them."""
 
-    best: Genomes  # a row for each plan that it was given
-    met: Genomes  # other good plans from along the way, for the archive
+    best: Genomes  # the best plan found from each starting plan
+    visited: Genomes  # other good plans that it passed through, for the archive
     moves: int  # how many moves it scored; each counts as an evaluation
 
 
 class LocalSearch(ABC):
-    """A problem's own knowledge of how to build and improve plans. It keeps no state.
+    """A problem's own construction heuristic and local search. It keeps no state between calls.
 
-    `weights` has a row per plan and a column per objective. It multiplies the minimised objectives
-    as they are, so any scaling is already in it. Feasibility comes before the weighted sum.
+    `weights` has a weight vector per plan, with a column per objective. It multiplies the minimised
+    objectives as they are, so any scaling is already in it. Plans are compared by their constraint
+    violation first, and then by the weighted sum.
     """
 
-    #: Nanoseconds per scored move, from a fixed formula. It shares out work and is never measured.
+    #: Nanoseconds per scored move, from a fixed formula. Islands' quotas follow from it.
     move_cost: float
     #: The moves that one thorough improvement of one plan should get.
     effort: int
 
     @abstractmethod
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
-        """A good starting plan for each row of weights."""
+        """A good starting plan for each weight vector."""
 
     @abstractmethod
     def improve(
@@ -99,41 +100,42 @@ class LocalSearch(ABC):
     ) -> Improvement:
         """Search from each plan, for at most `moves` moves each or until `halt` is raised."""
 
-    def rehearse(self) -> None:  # noqa: B027 (most need nothing here)
-        """Call the kernels that a halted `improve` does not reach."""
+    def warm_up(self) -> None:  # noqa: B027 (most need nothing here)
+        """Compile or load the kernels that a halted `improve` does not reach."""
 
     def recombine(self, first: Genomes, second: Genomes, stream: Stream) -> Genomes | None:
-        """A child of each pair of rows, or None to leave that to the usual crossovers."""
+        """An offspring of each pair of rows, or None to leave that to the usual crossovers."""
         return None
 
     def distance(self, one: Genomes, others: Genomes) -> Floats:
-        """How far a batch of one genome is from each of the others."""
+        """The distance from a batch of one genome to each of the others; by default, Hamming."""
         differing = (others.choices != one.choices).sum(1) + (others.order != one.order).sum(1)
         return np.asarray(differing, np.float64)
 
 
 class Problem(ABC):
-    """A question in index arrays. Building one is quick, and every worker builds its own."""
+    """An optimisation problem over genomes. Building one is quick, so each worker has its own."""
 
     space: Space
     objectives: tuple[Objective, ...]
-    #: Nanoseconds per scored genome, from a fixed formula. It shares out work, like `move_cost`.
+    #: Nanoseconds per scored genome, from a fixed formula. Islands' quotas follow from it.
     score_cost: float
     local_search: LocalSearch | None = None
-    #: Whether kernels alone score it, so that nobody minds a plan that is scored and never used.
+    #: Whether kernels alone score it. Scoring is then cheap and calls no user's code, so a plan
+    #: may be scored and never used.
     compiled: bool = False
 
     @abstractmethod
     def score(self, genomes: Genomes) -> Scores:
-        """Score a batch in full."""
+        """The objectives and constraint violation of each genome, computed from scratch."""
 
     def penalised(self, genomes: Genomes) -> Floats | None:
-        """The objectives with the paper's penalties for broken limits, where it has any."""
+        """The objectives with the paper's penalties for violated constraints, if it has any."""
         return None
 
     def columns(self, genomes: Genomes) -> dict[str, Array]:
         """The list columns of front.arrow for these genomes, each with a row per genome."""
-        return {name: half for name, half in genomes._asdict().items() if half.shape[1]}
+        return {name: genes for name, genes in genomes._asdict().items() if genes.shape[1]}
 
     def bounds(self) -> Mapping[str, float]:
         """By objective, a value (with its natural sign) that no feasible plan can beat."""

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from problems.inspection.checker import check_inspections, has_defect_rates
-from problems.kind import Plan, ShopProblem, Verdict
+from problems.inspection.feasibility import inspection_obstacles
+from problems.kind import CheckResult, Plan, ShopProblem
 from problems.problem import Objective
 from problems.production import Production
 from problems.shop.model import Shop
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
 
 
 class Inspection(Production):
+    """Production's objectives and constraints, and those of the inspections."""
+
     name = "inspection"
     meanings: Mapping[str, str] = {
         **Production.meanings,
@@ -31,14 +34,7 @@ class Inspection(Production):
         return (*super().objectives(shop), *map(Objective, names))
 
     def obstacles(self, shop: Shop) -> list[str]:
-        obstacles = super().obstacles(shop)
-        limit, parts = shop.settings.max_inspections, len(shop.parts.names)
-        if shop.settings.final_inspection and limit is not None and limit < parts:
-            obstacles.append(
-                f"final_inspection takes an inspection for each of the {parts} parts, but "
-                f"max_inspections is {limit}"
-            )
-        return obstacles
+        return super().obstacles(shop) + inspection_obstacles(shop)
 
     def notes(self, shop: Shop) -> list[str]:
         if has_defect_rates(shop):
@@ -55,9 +51,9 @@ class Inspection(Production):
 
         return InspectionProblem(shop, objectives)
 
-    def check(self, shop: Shop, plan: Plan) -> Verdict:
-        routes, flags = super().check(shop, plan), check_inspections(shop, plan)
-        return Verdict(routes.values | flags.values, routes.breaches + flags.breaches)
+    def check(self, shop: Shop, plan: Plan) -> CheckResult:
+        production, own = super().check(shop, plan), check_inspections(shop, plan)
+        return CheckResult(production.values | own.values, production.breaches + own.breaches)
 
     def tables(self, shop: Shop, plan: Plan) -> dict[str, pd.DataFrame]:
         from problems.inspection.tables import inspection_tables

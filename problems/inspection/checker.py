@@ -2,8 +2,8 @@
 
 import math
 
-from problems import plain
-from problems.kind import Breach, Plan, Verdict
+from problems import plain_checks
+from problems.kind import Breach, CheckResult, Plan
 from problems.shop.model import Shop
 
 
@@ -16,17 +16,18 @@ def flags_of(plan: Plan) -> list[bool]:
     return [False] * len(plan.machine) if plan.inspect is None else list(map(bool, plan.inspect))
 
 
-def check_inspections(shop: Shop, plan: Plan) -> Verdict:
-    rows, flags = plain.chosen_rows(shop, plan), flags_of(plan)
+def check_inspections(shop: Shop, plan: Plan) -> CheckResult:
+    """The objectives and breaches that a plan has besides those of production."""
+    rows, flags = plain_checks.chosen_rows(shop, plan), flags_of(plan)
     inspected, scrap = [], []
     for part in range(len(shop.parts.names)):
-        operations = plain.operations_of(shop, part)
-        durations = [plain.duration(shop, rows[operation]) for operation in operations]
-        stops = [step for step, operation in enumerate(operations) if flags[operation]]
-        inspected += durations[: stops[-1] + 1] if stops else []
+        operations = plain_checks.operations_of(shop, part)
+        durations = [plain_checks.duration(shop, rows[operation]) for operation in operations]
+        inspections = [step for step, operation in enumerate(operations) if flags[operation]]
+        inspected += durations[: inspections[-1] + 1] if inspections else []
         for step, operation in enumerate(operations):
             if (row := rows[operation]) is not None:
-                lost = _work_lost(shop, durations, [stop for stop in stops if stop >= step])
+                lost = _work_lost(shop, durations, [at for at in inspections if at >= step])
                 scrap.append(shop.alternatives.defect_rate[row] * lost)
     values = {
         "inspection_time": shop.settings.inspection_ratio * math.fsum(inspected),
@@ -34,12 +35,13 @@ def check_inspections(shop: Shop, plan: Plan) -> Verdict:
     }
     if has_defect_rates(shop):
         values["scrap_time"] = math.fsum(scrap)
-    return Verdict(values, (*_too_many(shop, sum(flags)), *_not_final(shop, flags)))
+    return CheckResult(values, (*_too_many(shop, sum(flags)), *_not_final(shop, flags)))
 
 
-def _work_lost(shop: Shop, durations: list[float], stops_ahead: list[int]) -> float:
-    if stops_ahead:
-        return math.fsum(durations[: stops_ahead[0] + 1])
+def _work_lost(shop: Shop, durations: list[float], inspections_ahead: list[int]) -> float:
+    """The work that a defect wastes, given the places of the inspections that follow it."""
+    if inspections_ahead:
+        return math.fsum(durations[: inspections_ahead[0] + 1])
     return shop.settings.escape_factor * math.fsum(durations)
 
 
@@ -58,5 +60,5 @@ def _not_final(shop: Shop, flags: list[bool]) -> list[Breach]:
     return [
         Breach("final_inspection", name, 1.0, 1.0, f'part "{name}" has no final inspection')
         for part, name in enumerate(shop.parts.names)
-        if not flags[plain.operations_of(shop, part)[-1]]
+        if not flags[plain_checks.operations_of(shop, part)[-1]]
     ]

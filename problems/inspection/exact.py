@@ -9,12 +9,14 @@ from problems.exact.formulation import Reader, Term
 from problems.exact.whole_numbers import ensure_room, scale_for, whole
 from problems.inspection.checker import flags_of
 from problems.kind import Plan
-from problems.plain import operations_of, rows_of
+from problems.plain_checks import operations_of, rows_of
 from problems.production.exact import ProductionFormulation
 from problems.shop.model import Shop
 
 
 class InspectionFormulation(ProductionFormulation):
+    """The production model, with a Boolean for the inspection after each operation."""
+
     def __init__(self, shop: Shop) -> None:
         super().__init__(shop)
         self._flags = [self.model.new_bool_var("") for _ in shop.operations.names]
@@ -49,6 +51,7 @@ class InspectionFormulation(ProductionFormulation):
         return max(self.assignment.durations[row] for row in rows_of(self.shop, operation))
 
     def _inspection_time(self) -> Term:
+        """An operation's duration counts if it or a later one of its part is inspected."""
         model, ratio = self.model, self.shop.settings.inspection_ratio
         inspected = []
         for operations in self._parts:
@@ -63,16 +66,18 @@ class InspectionFormulation(ProductionFormulation):
         return Term(sum(inspected) * whole([ratio], scale)[0], scale * self.assignment.scale)
 
     def _scrap_time(self) -> Term:
+        """Each operation's defect rate, which depends on its machine, times the work lost."""
         model, shop = self.model, self.shop
         rate_scale = scale_for(shop.alternatives.defect_rate, "defect rates")
         rates = whole(shop.alternatives.defect_rate, rate_scale)
-        finer = scale_for(shop.settings.escape_factor, "escape_factor")
-        escape = whole([shop.settings.escape_factor], finer)[0]
+        escape_scale = scale_for(shop.settings.escape_factor, "escape_factor")
+        escape = whole([shop.settings.escape_factor], escape_scale)[0]
         scraps = []
         for operations in self._parts:
-            greatest = max(escape, finer) * sum(map(self._longest, operations))
+            greatest = max(escape, escape_scale) * sum(map(self._longest, operations))
             ensure_room(greatest * max(1, *rates) * len(self._flags), "scrap_time")
-            for operation, lost in self._work_lost(operations, finer, escape, greatest).items():
+            work_lost = self._work_lost(operations, escape_scale, escape, greatest)
+            for operation, lost in work_lost.items():
                 rows = rows_of(shop, operation)
                 own = rates[rows.start : rows.stop]
                 scrap = model.new_int_var(0, greatest * max(own), "")
@@ -80,18 +85,18 @@ class InspectionFormulation(ProductionFormulation):
                 for row, rate in zip(rows, own, strict=True):
                     model.add(scrap == rate * lost).only_enforce_if(self.assignment.chosen[row])
                 scraps.append(scrap)
-        return Term(sum(scraps), self.assignment.scale * finer * rate_scale)
+        return Term(sum(scraps), self.assignment.scale * escape_scale * rate_scale)
 
     def _work_lost(
-        self, operations: range, finer: int, escape: int, greatest: int
+        self, operations: range, escape_scale: int, escape: int, greatest: int
     ) -> dict[int, Expression]:
-        """By operation of one part, the work that a defect there wastes, in `finer` steps."""
+        """By operation of one part, the work that a defect there wastes, times `escape_scale`."""
         done = list(accumulate(map(self._duration, operations)))
         lost, later = {}, escape * done[-1]
         for operation, work in zip(reversed(operations), reversed(done), strict=True):
             own = self.model.new_int_var(0, greatest, "")
-            self.model.add(own >= min(finer, escape) * work)
-            self.model.add(own == finer * work).only_enforce_if(self._flags[operation])
+            self.model.add(own >= min(escape_scale, escape) * work)
+            self.model.add(own == escape_scale * work).only_enforce_if(self._flags[operation])
             self.model.add(own == later).only_enforce_if(~self._flags[operation])
             lost[operation] = later = own
         return lost

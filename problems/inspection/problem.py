@@ -1,27 +1,32 @@
-"""Inspection planning in index arrays: a machine for each operation, then a flag for each."""
+"""The compiled inspection problem."""
 
 import numpy as np
 
 from operators.arrays import Array, Choices
 from operators.plans import Genomes
-from problems.inspection.scoring import rules_of, score_inspections
-from problems.inspection.search import InspectionSearch
+from problems.inspection.bounds import inspection_bounds
+from problems.inspection.data import OBJECTIVES, inspection_data
+from problems.inspection.local_search.search import InspectionSearch
+from problems.inspection.scoring import score_inspections
 from problems.kind import Plan
 from problems.problem import Objective, Scores, Space
+from problems.production.data import ProductionData
 from problems.production.problem import ProductionProblem
-from problems.production.routes import Routes
 from problems.shop.model import Shop
 
 
 class InspectionProblem(ProductionProblem):
-    scored = (*ProductionProblem.scored, "inspection_time", "inspections", "scrap_time")
+    """The genome is a choice of machine for each operation, then an inspection flag for each."""
+
+    scored = OBJECTIVES
 
     def __init__(self, shop: Shop, objectives: tuple[Objective, ...]) -> None:
         super().__init__(shop, objectives)
-        self.rules = rules_of(shop)
+        self.inspection = inspection_data(shop)
         count, machines = self.operations, self.space
+        #: By operation: 1 where the settings demand an inspection.
         self._required = np.zeros(count, np.int16)
-        self._required[shop.parts.first_operation[1:] - 1] = self.rules.final
+        self._required[shop.parts.first_operation[1:] - 1] = self.inspection.final_inspection
         self.space = Space(
             sizes=np.append(machines.sizes, np.full(count, 2, np.int32)),
             groups=np.tile(shop.operations.part, 2).astype(np.int32),
@@ -30,13 +35,13 @@ class InspectionProblem(ProductionProblem):
         )
         self.score_cost += 2.0 * count
         self.local_search = InspectionSearch(
-            self.routes, self.rules, self.space, self.wanted, self.score
+            self.data, self.inspection, self.space, self.wanted, self.score
         )
 
-    def _scores(self, choices: Choices, routes: Routes, surcharge: float) -> Scores:
+    def _scores(self, choices: Choices, data: ProductionData, penalty: float) -> Scores:
         scores = Scores(np.empty((len(choices), len(self.scored))), np.empty(len(choices)))
-        load = np.empty(len(routes.capacity))
-        score_inspections(routes, self._offers, self.rules, choices, surcharge, *scores, load)
+        load = np.empty(len(data.capacity))
+        score_inspections(data, self._records, self.inspection, choices, penalty, *scores, load)
         return scores
 
     def columns(self, genomes: Genomes) -> dict[str, Array]:
@@ -48,15 +53,4 @@ class InspectionProblem(ProductionProblem):
         return machines._replace(choices=np.hstack([machines.choices, flags[None, :]]))
 
     def _bounds(self) -> dict[str, float]:
-        routes, rules = self.routes, self.rules
-        first = self.shop.operations.first_alternative[:-1]
-        shortest = np.minimum.reduceat(routes.duration, first)
-        # A defect costs at least the work up to its own operation.
-        parts = np.split(shortest, self.shop.parts.first_operation[1:-1])
-        work = np.concatenate([np.cumsum(durations) for durations in parts])
-        scrap = (np.minimum.reduceat(rules.defect_rate, first) * work).sum()
-        return super()._bounds() | {
-            "inspection_time": rules.ratio * float(shortest.sum()) if rules.final else 0.0,
-            "inspections": float(self._required.sum()),
-            "scrap_time": float(scrap) * (1.0 if rules.final else min(1.0, rules.escape_factor)),
-        }
+        return super()._bounds() | inspection_bounds(self.shop, self.inspection)

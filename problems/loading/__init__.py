@@ -9,16 +9,17 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from problems.errors import InputError
-from problems.kind import Kind, Plan, ShopProblem, Verdict
-from problems.loading.checker import check
-from problems.loading.misfits import misfits
+from problems.kind import CheckResult, Kind, Plan, ShopProblem
+from problems.loading.checker import check_loading
+from problems.loading.feasibility import parts_that_never_fit
 from problems.problem import Objective
 from problems.shop.model import Shop
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_ALWAYS = (
+#: The objectives of every shop. The first two are the default.
+_OBJECTIVES = (
     Objective("throughput", "max"),
     Objective("unbalance"),
     Objective("part_types", "max"),
@@ -28,6 +29,8 @@ _ALWAYS = (
 
 
 class Loading(Kind):
+    """Part type selection and machine loading, under limits on tool slots and tool copies."""
+
     name = "loading"
     needs: Mapping[str, tuple[str, ...]] = {"machines": ("capacity", "tool_slots"), "tools": ()}
     meanings: Mapping[str, str] = {
@@ -40,10 +43,12 @@ class Loading(Kind):
     }
 
     def objectives(self, shop: Shop) -> tuple[Objective, ...]:
-        return _ALWAYS if shop.settings.allow_overload else (*_ALWAYS, Objective("idle_time"))
+        return (
+            _OBJECTIVES if shop.settings.allow_overload else (*_OBJECTIVES, Objective("idle_time"))
+        )
 
     def default_objectives(self, shop: Shop) -> tuple[Objective, ...]:
-        return _ALWAYS[:2]
+        return _OBJECTIVES[:2]
 
     def choose_objectives(self, shop: Shop, names: Sequence[str] | None) -> tuple[Objective, ...]:
         if names and "idle_time" in names and shop.settings.allow_overload:
@@ -56,7 +61,7 @@ class Loading(Kind):
     def notes(self, shop: Shop) -> list[str]:
         return [
             f'part "{shop.parts.names[part]}" can never fit into a batch: {reason}'
-            for part, reason in misfits(shop).items()
+            for part, reason in parts_that_never_fit(shop).items()
         ]
 
     def problem(self, shop: Shop, objectives: tuple[Objective, ...]) -> ShopProblem:
@@ -64,13 +69,13 @@ class Loading(Kind):
 
         return LoadingProblem(shop, objectives)
 
-    def check(self, shop: Shop, plan: Plan) -> Verdict:
-        return check(shop, plan)
+    def check(self, shop: Shop, plan: Plan) -> CheckResult:
+        return check_loading(shop, plan)
 
     def tables(self, shop: Shop, plan: Plan) -> dict[str, pd.DataFrame]:
-        from problems.loading.tables import tables
+        from problems.loading.tables import loading_tables
 
-        return tables(shop, plan)
+        return loading_tables(shop, plan)
 
 
 KIND = Loading()

@@ -4,11 +4,11 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from problems.kind import Breach, Plan, Verdict
-from problems.plain import (
+from problems.errors import format_number
+from problems.kind import Breach, CheckResult, Plan
+from problems.plain_checks import (
     capacity_breaches,
     chosen_rows,
-    figure,
     loads,
     machine_breach,
     operations_of,
@@ -16,8 +16,11 @@ from problems.plain import (
 from problems.shop.model import CAPACITY_TOLERANCE, Shop
 
 
-def check(shop: Shop, plan: Plan) -> Verdict:
-    """A part counts once all its operations have a machine; one that is half made is a breach."""
+def check_loading(shop: Shop, plan: Plan) -> CheckResult:
+    """A plan's objectives and breaches.
+
+    A part counts once all its operations have a machine. One that is half made is a breach.
+    """
     rows = chosen_rows(shop, plan)
     unfinished = [
         machine_breach(shop, operation, int(plan.machine[operation]))
@@ -27,10 +30,11 @@ def check(shop: Shop, plan: Plan) -> Verdict:
         if rows[operation] is None
     ]
     values = _values(shop, made_parts(shop, rows), loads(shop, rows))
-    return Verdict(values, (*unfinished, *limit_breaches(shop, rows)))
+    return CheckResult(values, (*unfinished, *limit_breaches(shop, rows)))
 
 
 def made_parts(shop: Shop, rows: Sequence[int | None]) -> list[int]:
+    """The parts all of whose operations have an alternative."""
     return [
         part
         for part in range(len(shop.parts.names))
@@ -46,11 +50,11 @@ def tools_of(shop: Shop, row: int) -> list[int]:
 
 def magazines(shop: Shop, rows: Iterable[int | None]) -> list[list[int]]:
     """The tools that each machine holds, in shop order."""
-    held: list[set[int]] = [set() for _ in shop.machines.names]
+    mounted: list[set[int]] = [set() for _ in shop.machines.names]
     for row in rows:
         if row is not None:
-            held[shop.alternatives.machine[row]].update(tools_of(shop, row))
-    return [sorted(tools) for tools in held]
+            mounted[shop.alternatives.machine[row]].update(tools_of(shop, row))
+    return [sorted(tools) for tools in mounted]
 
 
 def slots_used(shop: Shop, tools: Iterable[int]) -> float:
@@ -58,17 +62,21 @@ def slots_used(shop: Shop, tools: Iterable[int]) -> float:
 
 
 def limit_breaches(shop: Shop, rows: Sequence[int | None]) -> list[Breach]:
-    """The magazines, tools and capacities that do not suffice for these alternatives."""
-    held = magazines(shop, rows)
+    """The breaches of tool slots, tool copies and capacities by these alternatives."""
+    mounted, machines = magazines(shop, rows), shop.machines
     breaches = []
-    for name, tools, limit in zip(shop.machines.names, held, shop.machines.tool_slots, strict=True):
+    for name, tools, limit in zip(machines.names, mounted, machines.tool_slots, strict=True):
         used = slots_used(shop, tools)
-        text = f'machine "{name}" needs {figure(used)} tool slots and has {figure(limit)}'
+        text = (
+            f'machine "{name}" needs {format_number(used)} tool slots '
+            f"and has {format_number(limit)}"
+        )
         breaches += _breach("tool_slots", name, used, float(limit), text)
-    for tool, holders in sorted(Counter(tool for tools in held for tool in tools).items()):
+    for tool, holders in sorted(Counter(tool for tools in mounted for tool in tools).items()):
         name, limit = shop.tools.names[tool], shop.tools.copies[tool]
         text = (
-            f'tool "{name}" has copies for {figure(limit)} of the {holders} machines that need it'
+            f'tool "{name}" has copies for {format_number(limit)} '
+            f"of the {holders} machines that need it"
         )
         breaches += _breach("copies", name, holders, float(limit), text)
     if not shop.settings.allow_overload:
@@ -77,6 +85,7 @@ def limit_breaches(shop: Shop, rows: Sequence[int | None]) -> list[Breach]:
 
 
 def _breach(name: str, where: str, amount: float, limit: float, message: str) -> list[Breach]:
+    """A list of one breach if the amount exceeds the limit, and else an empty one."""
     excess = amount - limit
     if excess <= limit * CAPACITY_TOLERANCE:
         return []

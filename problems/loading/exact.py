@@ -9,11 +9,13 @@ from problems.exact.formulation import Formulation, Reader, Term
 from problems.exact.whole_numbers import at_most, ensure_room, scale_for, whole
 from problems.kind import Plan
 from problems.loading.checker import tools_of
-from problems.plain import operations_of
+from problems.plain_checks import operations_of
 from problems.shop.model import Shop
 
 
 class LoadingFormulation(Formulation):
+    """Booleans for the parts in the batch, their alternatives, and the tools on each machine."""
+
     least_workers = 3
 
     def __init__(self, shop: Shop) -> None:
@@ -22,22 +24,25 @@ class LoadingFormulation(Formulation):
         self._assignment = Assignment(self, [self._made[part] for part in shop.operations.part])
         if not shop.settings.allow_overload:
             self._assignment.keep_capacities()
-        self._keep_tool_limits(self._mounted())
+        self._add_tool_limits(self._mounted())
 
     def term(self, objective: str) -> Term:
         parts, assignment = self.shop.parts, self._assignment
         if objective == "throughput":
-            worth = parts.quantity * parts.value
-            scale = scale_for(worth, "parts' worth (quantity × value)")
-            return Term(weighted_sum(self._made, whole(worth, scale)), scale)
+            values = parts.quantity * parts.value
+            scale = scale_for(values, "parts' worth (quantity × value)")
+            return Term(weighted_sum(self._made, whole(values, scale)), scale)
         if objective == "part_types":
             return Term(sum(self._made))
         if objective == "max_workload":
             return assignment.max_workload()
         if objective == "load_deviation":
             count, total = len(assignment.loads), sum(assignment.loads)
-            gaps = [count * load - total for load in assignment.loads]
-            return Term(self._sizes(gaps, count * sum(assignment.most)), count * assignment.scale)
+            deviations = [count * load - total for load in assignment.loads]
+            return Term(
+                self._absolute_sum(deviations, count * sum(assignment.most)),
+                count * assignment.scale,
+            )
         return self._spare_time(signed=objective == "idle_time")
 
     def plan(self, read: Reader) -> Plan:
@@ -57,18 +62,19 @@ class LoadingFormulation(Formulation):
         )
 
     def _mounted(self) -> dict[tuple[int, int], Expression]:
-        """By machine and tool, whether the one holds the other."""
+        """By (machine, tool), a Boolean that is true if a chosen alternative needs it there."""
         users: dict[tuple[int, int], list[Expression]] = {}
         for row, machine in enumerate(self.shop.alternatives.machine.tolist()):
             for tool in tools_of(self.shop, row):
                 users.setdefault((machine, tool), []).append(self._assignment.chosen[row])
-        mounted = {place: self.model.new_bool_var("") for place in users}
-        for place, chosen in users.items():
+        mounted = {pair: self.model.new_bool_var("") for pair in users}
+        for pair, chosen in users.items():
             for user in chosen:
-                self.model.add_implication(user, mounted[place])
+                self.model.add_implication(user, mounted[pair])
         return mounted
 
-    def _keep_tool_limits(self, mounted: dict[tuple[int, int], Expression]) -> None:
+    def _add_tool_limits(self, mounted: dict[tuple[int, int], Expression]) -> None:
+        """Limit the slots used on each machine, and the machines that hold each tool."""
         tools, machines = self.shop.tools, self.shop.machines
         scale = scale_for(tools.slots, "tools' slots")
         slots = whole(tools.slots, scale)
@@ -83,22 +89,25 @@ class LoadingFormulation(Formulation):
             self.model.add(sum(amounts) <= at_most(limit, 1))
 
     def _spare_time(self, signed: bool) -> Term:
+        """The sum of capacity minus load: as it is if `signed`, and else of its absolute values."""
         assignment, capacity = self._assignment, self.shop.machines.capacity
         scale = math.lcm(assignment.scale, scale_for(capacity, "capacities"))
-        finer = scale // assignment.scale
+        factor = scale // assignment.scale
         limits = whole(capacity, scale)
-        spare = [limit - finer * load for limit, load in zip(limits, assignment.loads, strict=True)]
+        spare = [
+            limit - factor * load for limit, load in zip(limits, assignment.loads, strict=True)
+        ]
         if signed or not self.shop.settings.allow_overload:
             return Term(sum(spare), scale)
-        return Term(self._sizes(spare, max(*limits, finer * max(assignment.most))), scale)
+        return Term(self._absolute_sum(spare, max(*limits, factor * max(assignment.most))), scale)
 
-    def _sizes(self, amounts: list[Expression], greatest: int) -> Expression:
+    def _absolute_sum(self, amounts: list[Expression], greatest: int) -> Expression:
         """The sum of the absolute values."""
         ensure_room(greatest * len(amounts), "the loads")
-        sizes = [self.model.new_int_var(0, greatest, "") for _ in amounts]
-        for size, amount in zip(sizes, amounts, strict=True):
-            self.model.add_abs_equality(size, amount)
-        return sum(sizes)
+        magnitudes = [self.model.new_int_var(0, greatest, "") for _ in amounts]
+        for magnitude, amount in zip(magnitudes, amounts, strict=True):
+            self.model.add_abs_equality(magnitude, amount)
+        return sum(magnitudes)
 
 
 FORMULATION = LoadingFormulation

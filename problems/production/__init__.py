@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from problems.kind import Kind, Plan, ShopProblem, Verdict
-from problems.obstacles import capacity_obstacles
+from problems.kind import CheckResult, Kind, Plan, ShopProblem
 from problems.problem import Objective
-from problems.production.checker import check_routes
-from problems.production.paths import transport_obstacles
+from problems.production.checker import check_production
+from problems.production.data import OBJECTIVES
+from problems.production.feasibility import production_obstacles
 from problems.shop.model import Shop
 
 if TYPE_CHECKING:
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 
 class Production(Kind):
+    """Four objectives, under the machines' capacities and the transport network."""
+
     name = "production"
     needs: Mapping[str, tuple[str, ...]] = {"machines": ("capacity",)}
     meanings: Mapping[str, str] = {
@@ -27,18 +29,18 @@ class Production(Kind):
     }
 
     def objectives(self, shop: Shop) -> tuple[Objective, ...]:
-        return tuple(map(Objective, ("flow_time", "unbalance", "peak_workload", "tool_cost")))
+        return tuple(map(Objective, OBJECTIVES))
 
     def obstacles(self, shop: Shop) -> list[str]:
-        return capacity_obstacles(shop) + transport_obstacles(shop)
+        return production_obstacles(shop)
 
     def problem(self, shop: Shop, objectives: tuple[Objective, ...]) -> ShopProblem:
         from problems.production.problem import ProductionProblem
 
         return ProductionProblem(shop, objectives)
 
-    def check(self, shop: Shop, plan: Plan) -> Verdict:
-        return check_routes(shop, plan)
+    def check(self, shop: Shop, plan: Plan) -> CheckResult:
+        return check_production(shop, plan)
 
     def tables(self, shop: Shop, plan: Plan) -> dict[str, pd.DataFrame]:
         from problems.production.tables import production_tables

@@ -16,8 +16,8 @@ from problems.exact.whole_numbers import (
     whole,
 )
 from problems.kind import Plan
-from problems.plain import operations_of, rows_of
-from problems.production.paths import carriers
+from problems.plain_checks import operations_of, rows_of
+from problems.production.data import vehicle_loads
 from problems.shop.model import Shop
 
 #: Ratios with no common step are rounded up to one in this many, which is below rounding noise.
@@ -25,17 +25,20 @@ _RATIO_STEPS = 10**10
 
 
 class ProductionFormulation(Formulation):
+    """A Boolean for each alternative, with constraints for the capacities and the transport."""
+
     def __init__(self, shop: Shop) -> None:
         super().__init__(shop)
         self.assignment = Assignment(self)
         self.assignment.keep_capacities()
         self._trips = shop.trips()
         chosen = self.assignment.chosen
-        for _, before, after in self._legs():
+        # An alternative needs a successor that a trip can reach.
+        for _, before, after in self._consecutive():
             for row in before:
-                ways = [chosen[other] for other in after if math.isfinite(self._trip(row, other))]
-                if len(ways) < len(after):
-                    self.model.add_bool_or([~chosen[row], *ways])
+                arcs = [chosen[other] for other in after if math.isfinite(self._trip(row, other))]
+                if len(arcs) < len(after):
+                    self.model.add_bool_or([~chosen[row], *arcs])
 
     def term(self, objective: str) -> Term:
         if objective == "tool_cost":
@@ -53,7 +56,7 @@ class ProductionFormulation(Formulation):
     def hint(self, plan: Plan) -> None:
         self.assignment.hint(plan.machine)
 
-    def _legs(self) -> list[tuple[int, range, range]]:
+    def _consecutive(self) -> list[tuple[int, range, range]]:
         """For each two consecutive operations: their part, and the alternatives of each."""
         return [
             (part, rows_of(self.shop, before), rows_of(self.shop, after))
@@ -71,61 +74,61 @@ class ProductionFormulation(Formulation):
         parameters.max_presolve_iterations = 1
 
     def _flow_time(self) -> Term:
-        """A part is a unit of flow through its alternatives, and pays for its detours.
+        """Flow time as a network flow: each part is one unit that flows through its alternatives.
 
-        Counting only what a trip adds to the shortest route lets the solver start from that bound.
+        An arc has its reduced cost, which is what it adds to the part's shortest route. The first
+        operations carry the shortest routes' times, so the solver starts from that lower bound.
         """
         shop, chosen = self.shop, self.assignment.chosen
         if not self._trips.any():
             return self.assignment.total(shop.durations(), "durations")
         scale = math.lcm(self.assignment.scale, scale_for(self._trips, "transport times"))
-        lots = carriers(shop)
-        ahead = whole(
-            shop.durations(), scale
-        )  # the least time from an alternative to its part's end
-        taken, detours, following = [], [], {}
-        for part, before, after in reversed(self._legs()):
-            ways = self._ways(before, after)
-            trips = whole([lots[part] * self._trip(*ends) for ends in ways], scale)
-            onward = {ends: trip + ahead[ends[1]] for ends, trip in zip(ways, trips, strict=True)}
+        vehicles = vehicle_loads(shop)
+        # By alternative: the least time from its start to its part's end, filled in backwards.
+        remaining = whole(shop.durations(), scale)
+        literals, reduced_costs, successor = [], [], {}
+        for part, before, after in reversed(self._consecutive()):
+            arcs = self._arcs(before, after)
+            trips = whole([vehicles[part] * self._trip(*ends) for ends in arcs], scale)
+            onward = {arc: trip + remaining[arc[1]] for arc, trip in zip(arcs, trips, strict=True)}
             for row in before:
                 options = {ends: time for ends, time in onward.items() if ends[0] == row}
                 least = min(options.values(), default=0)
-                ahead[row] += least
-                following[row] = min(options, key=options.__getitem__, default=(row, after[0]))[1]
-                taken += [ways[ends] for ends in options]
-                detours += [time - least for time in options.values()]
+                remaining[row] += least
+                successor[row] = min(options, key=options.__getitem__, default=(row, after[0]))[1]
+                literals += [arcs[ends] for ends in options]
+                reduced_costs += [time - least for time in options.values()]
         for operation in shop.parts.first_operation[:-1].tolist():
-            taken += [chosen[row] for row in rows_of(shop, operation)]
-            detours += [ahead[row] for row in rows_of(shop, operation)]
-        ensure_room(sum(detours), "flow_time")
-        self.guess = self._shortest_routes(ahead, following)
-        return Term(weighted_sum(taken, detours), scale)
+            literals += [chosen[row] for row in rows_of(shop, operation)]
+            reduced_costs += [remaining[row] for row in rows_of(shop, operation)]
+        ensure_room(sum(reduced_costs), "flow_time")
+        self.guess = self._shortest_routes(remaining, successor)
+        return Term(weighted_sum(literals, reduced_costs), scale)
 
-    def _shortest_routes(self, ahead: list[int], following: dict[int, int]) -> Plan:
+    def _shortest_routes(self, remaining: list[int], successor: dict[int, int]) -> Plan:
         """The plan of least flow time, if the capacities happen to allow it."""
         rows = []
         for operation in self.shop.parts.first_operation[:-1].tolist():
-            rows.append(min(rows_of(self.shop, operation), key=ahead.__getitem__))
-            while rows[-1] in following:
-                rows.append(following[rows[-1]])
+            rows.append(min(rows_of(self.shop, operation), key=remaining.__getitem__))
+            while rows[-1] in successor:
+                rows.append(successor[rows[-1]])
         return Plan(self.shop.alternatives.machine[rows])
 
-    def _ways(self, before: range, after: range) -> dict[tuple[int, int], Expression]:
-        """For each possible trip between two operations' alternatives, whether it is made."""
-        ways = {
+    def _arcs(self, before: range, after: range) -> dict[tuple[int, int], Expression]:
+        """A Boolean for each possible trip between two operations, with flow conservation."""
+        arcs = {
             (row, other): self.model.new_bool_var("")
             for row in before
             for other in after
             if math.isfinite(self._trip(row, other))
         }
         for row in (*before, *after):
-            through = [way for ends, way in ways.items() if row in ends]
+            through = [arc for ends, arc in arcs.items() if row in ends]
             self.model.add_exactly_one([~self.assignment.chosen[row], *through])
-        return ways
+        return arcs
 
-    def _full_loads(self) -> list[Fraction]:
-        """Each capacity in the steps of the loads."""
+    def _scaled_capacities(self) -> list[Fraction]:
+        """Each capacity in the integer unit of the loads."""
         capacity = self.shop.machines.capacity
         scale = scale_for(capacity, "capacities")
         return [Fraction(limit * self.assignment.scale, scale) for limit in whole(capacity, scale)]
@@ -133,20 +136,21 @@ class ProductionFormulation(Formulation):
     def _ratios(self, steps: int) -> list[Expression]:
         """Each machine's load / capacity, in steps of 1 / steps, rounded up."""
         ratios = []
-        for load, full in zip(self.assignment.loads, self._full_loads(), strict=True):
-            factor = steps / full
+        for load, capacity in zip(self.assignment.loads, self._scaled_capacities(), strict=True):
+            factor = steps / capacity
             if factor.denominator == 1:
                 ratios.append(load * factor.numerator)
                 continue
             ensure_room(4 * steps * factor.denominator, "peak_workload")
             ratio = self.model.new_int_var(0, 2 * steps, "")
-            rest = ratio * factor.denominator - load * factor.numerator
-            self.model.add_linear_constraint(rest, 0, factor.denominator - 1)
+            remainder = ratio * factor.denominator - load * factor.numerator
+            self.model.add_linear_constraint(remainder, 0, factor.denominator - 1)
             ratios.append(ratio)
         return ratios
 
     def _common_steps(self) -> int:
-        return math.lcm(*(full.numerator for full in self._full_loads()))
+        """The least number of steps per capacity in which every ratio is a whole number."""
+        return math.lcm(*(capacity.numerator for capacity in self._scaled_capacities()))
 
     def _peak_workload(self) -> Term:
         steps = min(self._common_steps(), _RATIO_STEPS)
@@ -155,6 +159,7 @@ class ProductionFormulation(Formulation):
         return Term(peak, steps)
 
     def _unbalance(self) -> Term:
+        """The sum of squared deviations, times (machines × steps)² to keep it whole."""
         steps, count = self._common_steps(), len(self.shop.machines.names)
         greatest = count * steps
         if count * greatest**2 > LARGEST:
@@ -167,9 +172,9 @@ class ProductionFormulation(Formulation):
         total = sum(ratios)
         squares = [self.model.new_int_var(0, greatest**2, "") for _ in ratios]
         for square, ratio in zip(squares, ratios, strict=True):
-            gap = self.model.new_int_var(-greatest, greatest, "")
-            self.model.add(gap == count * ratio - total)
-            self.model.add_multiplication_equality(square, [gap, gap])
+            deviation = self.model.new_int_var(-greatest, greatest, "")
+            self.model.add(deviation == count * ratio - total)
+            self.model.add_multiplication_equality(square, [deviation, deviation])
         return Term(sum(squares), greatest**2)
 
 

@@ -1,4 +1,4 @@
-"""Production planning in index arrays: a choice of machine for each operation."""
+"""The compiled production problem."""
 
 from collections.abc import Mapping
 
@@ -9,25 +9,27 @@ from operators.plans import Genomes
 from problems.alternatives import choice_sizes, choices_of, fastest_choices, machines_of
 from problems.kind import Plan, ShopProblem
 from problems.problem import Objective, Scores, Space
-from problems.production.paths import production_bounds
-from problems.production.routes import Routes, routes_of
-from problems.production.scoring import offers_of, score_routes
-from problems.production.search import RouteSearch
+from problems.production.bounds import production_bounds
+from problems.production.data import OBJECTIVES, ProductionData, production_data
+from problems.production.local_search.search import ProductionSearch
+from problems.production.scoring import alternative_records, score_production
 from problems.shop.model import Shop
 
-#: The time that the papers give a trip with no way.
-_BARRED_TRIP = 1e7
+#: The time that the papers give a forbidden trip.
+_FORBIDDEN_TRIP_TIME = 1e7
 
 
 class ProductionProblem(ShopProblem):
+    """The genome is a choice of machine for each operation."""
+
     #: What the kernels score, in the order of their columns.
-    scored: tuple[str, ...] = ("flow_time", "unbalance", "peak_workload", "tool_cost")
+    scored: tuple[str, ...] = OBJECTIVES
 
     def __init__(self, shop: Shop, objectives: tuple[Objective, ...]) -> None:
         self.shop = shop
         self.objectives = objectives
-        self.routes = routes_of(shop)
-        self._offers = offers_of(self.routes)
+        self.data = production_data(shop)
+        self._records = alternative_records(self.data)
         self.operations = len(shop.operations.names)
         self.space = Space(
             sizes=choice_sizes(shop),
@@ -36,27 +38,30 @@ class ProductionProblem(ShopProblem):
             cheapest=fastest_choices(shop),
         )
         self.score_cost = 10 + 2.0 * self.operations + 3.0 * len(shop.machines.names)
+        #: For each of the problem's objectives, its column among those that are scored.
         self.wanted = np.array([self.scored.index(each.name) for each in objectives], np.int32)
         self._all_wanted = self.wanted.tolist() == list(range(len(self.scored)))
-        self._steep = self.routes._replace(
-            trip=self.routes.trip + _BARRED_TRIP * self.routes.barred
+        self._penalised_data = self.data._replace(
+            trip_time=self.data.trip_time + _FORBIDDEN_TRIP_TIME * self.data.forbidden
         )
-        self.local_search = RouteSearch(self.routes, self.space, self.wanted, len(self.scored))
+        self.local_search = ProductionSearch(self.data, self.space, self.wanted, len(self.scored))
 
     def score(self, genomes: Genomes) -> Scores:
-        return self._wanted_scores(genomes, self.routes, 0.0)
+        return self._wanted_scores(genomes, self.data, 0.0)
 
     def penalised(self, genomes: Genomes) -> Floats:
-        return self._wanted_scores(genomes, self._steep, 1.0).objectives
+        return self._wanted_scores(genomes, self._penalised_data, 1.0).objectives
 
-    def _wanted_scores(self, genomes: Genomes, routes: Routes, surcharge: float) -> Scores:
-        values, violation = self._scores(np.ascontiguousarray(genomes.choices), routes, surcharge)
+    def _wanted_scores(self, genomes: Genomes, data: ProductionData, penalty: float) -> Scores:
+        """The scores of the problem's own objectives, in their order."""
+        values, violation = self._scores(np.ascontiguousarray(genomes.choices), data, penalty)
         return Scores(values if self._all_wanted else values.take(self.wanted, axis=1), violation)
 
-    def _scores(self, choices: Choices, routes: Routes, surcharge: float) -> Scores:
+    def _scores(self, choices: Choices, data: ProductionData, penalty: float) -> Scores:
+        """The scores with a column for each name in `scored`."""
         scores = Scores(np.empty((len(choices), len(self.scored))), np.empty(len(choices)))
-        score_routes(
-            routes, self._offers, choices, surcharge, *scores, np.empty(len(routes.capacity))
+        score_production(
+            data, self._records, choices, penalty, *scores, np.empty(len(data.capacity))
         )
         return scores
 
@@ -71,4 +76,5 @@ class ProductionProblem(ShopProblem):
         return {each.name: bounds[each.name] for each in self.objectives if each.name in bounds}
 
     def _bounds(self) -> dict[str, float]:
+        """The bounds of all the kind's objectives, whether or not the problem has them."""
         return production_bounds(self.shop)

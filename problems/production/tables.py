@@ -1,4 +1,4 @@
-"""A production plan in the user's names."""
+"""The tables of a production plan, in the user's names."""
 
 import numpy as np
 import pandas as pd
@@ -6,12 +6,12 @@ import pandas as pd
 from operators.arrays import Array, Floats
 from problems.kind import Plan
 from problems.plan_tables import chosen_values, machines_table, routing_table, work_table
-from problems.production.paths import carriers
+from problems.production.data import vehicle_loads
 from problems.shop.model import Shop
 
 
 def production_tables(shop: Shop, plan: Plan, **columns: Array) -> dict[str, pd.DataFrame]:
-    """`routing` with these further columns, `machines` and `work`."""
+    """The tables `routing`, `machines` and `work`. `columns` are added to `routing`."""
     routing = routing_table(shop, plan).assign(
         transport=_transport(shop, plan),
         tool_cost=chosen_values(shop, plan, shop.alternatives.tool_cost),
@@ -27,4 +27,4 @@ def _transport(shop: Shop, plan: Plan) -> Floats:
     trips = shop.trips()[source, target]
     trips[np.isinf(trips) | (source < 0) | (target < 0)] = np.nan
     trips[shop.parts.first_operation[:-1]] = 0.0
-    return np.asarray(trips * carriers(shop)[shop.operations.part])
+    return np.asarray(trips * vehicle_loads(shop)[shop.operations.part])

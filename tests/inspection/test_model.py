@@ -8,7 +8,7 @@ from problems.shop.writing import shop_document
 from tests.production.shops import (
     all_plans,
     assert_kernel_agrees_with_checker,
-    odd_shop,
+    edge_case_shop,
     problem_of,
 )
 
@@ -24,11 +24,11 @@ def worked_shop(**settings):
     return read_shop(document)
 
 
-def ruled_shop(seed, **sizes):
-    rules = {"final_inspection": seed % 3 == 0, "escape_factor": [10, 0.5, 0][seed % 7 % 3]}
+def constrained_shop(seed, **sizes):
+    settings = {"final_inspection": seed % 3 == 0, "escape_factor": [10, 0.5, 0][seed % 7 % 3]}
     if seed % 2:
-        rules["max_inspections"] = seed % 5
-    return odd_shop(seed, "inspection", **sizes, **rules)
+        settings["max_inspections"] = seed % 5
+    return edge_case_shop(seed, "inspection", **sizes, **settings)
 
 
 def test_the_worked_plan():
@@ -50,12 +50,12 @@ def test_without_defect_rates_there_is_no_scrap_time_and_the_user_is_told():
 
 @pytest.mark.parametrize("seed", range(60))
 def test_the_kernel_agrees_with_the_checker(seed):
-    assert_kernel_agrees_with_checker(ruled_shop(seed), seed)
+    assert_kernel_agrees_with_checker(constrained_shop(seed), seed)
 
 
 @pytest.mark.parametrize("seed", range(30))
 def test_bounds_and_obstacles_are_true(seed):
-    shop = ruled_shop(seed, parts=2, steps=3)
+    shop = constrained_shop(seed, parts=2, steps=3)
     problem = problem_of(shop)
     plans = all_plans(problem)
     feasible = plans.objectives[plans.violation == 0]
@@ -64,7 +64,7 @@ def test_bounds_and_obstacles_are_true(seed):
         assert (feasible.min(axis=0) + 1e-9 >= list(problem.bounds().values())).all()
 
 
-def test_broken_rules_are_named_and_the_count_is_penalised_as_published():
+def test_violated_constraints_are_named_and_the_count_is_penalised_as_published():
     shop = worked_shop(max_inspections=3, final_inspection=True)
     assert [breach.message for breach in KIND.check(shop, WORKED).breaches] == [
         "the number of inspections is 4, 1 above max_inspections of 3",

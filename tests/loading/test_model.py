@@ -5,7 +5,7 @@ from operators.plans import Genomes
 from problems.errors import InputError
 from problems.kind import Plan
 from problems.loading import KIND
-from problems.loading.misfits import misfits
+from problems.loading.feasibility import parts_that_never_fit
 from problems.shop.reading import read_shop
 from tests.loading.shops import all_plans, problem_of, random_plans, random_shop
 
@@ -31,10 +31,10 @@ def test_worked_values(shop):
     # Loads 4200, 3600 and 3700 against 4000 each; their mean is 3833.33.
     expected = [500, 900, 4, 2200 / 3, 4200]
     plan, problem = plan_of(shop, WORKED), problem_of(shop)
-    verdict, scores = KIND.check(shop, plan), problem.score(problem.encode(plan))
-    assert list(verdict.values.values()) == pytest.approx(expected)
+    checked, scores = KIND.check(shop, plan), problem.score(problem.encode(plan))
+    assert list(checked.values.values()) == pytest.approx(expected)
     assert scores.objectives[0] * [-1, 1, -1, 1, 1] == pytest.approx(expected)
-    assert not verdict.breaches and scores.violation[0] == 0
+    assert not checked.breaches and scores.violation[0] == 0
 
 
 def test_the_decoder_stops_at_the_part_that_no_longer_fits(shop):
@@ -64,19 +64,19 @@ def test_tables_of_an_empty_batch(shop):
 
 def test_overload_is_a_breach_only_where_it_is_forbidden(shop):
     strict = read_shop(shop, settings={"allow_overload": False})
-    verdict = KIND.check(strict, plan_of(strict, WORKED))
-    assert [(each.limit, each.where, each.amount) for each in verdict.breaches] == [
+    checked = KIND.check(strict, plan_of(strict, WORKED))
+    assert [(each.limit, each.where, each.amount) for each in checked.breaches] == [
         ("capacity", "M1", 200)
     ]
-    assert verdict.values["idle_time"] == 500
+    assert checked.values["idle_time"] == 500
     with pytest.raises(InputError, match="allow_overload=false"):
         KIND.choose_objectives(shop, ["idle_time"])
 
 
 def test_a_half_made_part_is_a_breach_and_earns_nothing(shop):
-    verdict = KIND.check(shop, plan_of(shop, {3: (3, 3)}))
-    assert [breach.limit for breach in verdict.breaches] == ["machine"]
-    assert verdict.values["throughput"] == 0
+    checked = KIND.check(shop, plan_of(shop, {3: (3, 3)}))
+    assert [breach.limit for breach in checked.breaches] == ["machine"]
+    assert checked.values["throughput"] == 0
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -85,11 +85,11 @@ def test_kernel_agrees_with_checker(seed):
     problem = problem_of(shop)
     plans = random_plans(problem, 25, seed)
     for plan, values, violation in zip(problem.decode(plans.genomes), *plans[2:], strict=True):
-        verdict = KIND.check(shop, plan)
-        expected = [each.sign * verdict.values[each.name] for each in problem.objectives]
+        checked = KIND.check(shop, plan)
+        expected = [each.sign * checked.values[each.name] for each in problem.objectives]
         assert values == pytest.approx(expected, abs=1e-9)
-        assert violation == pytest.approx(verdict.violation, abs=1e-12)
-        assert (violation == 0) == (not verdict.breaches)
+        assert violation == pytest.approx(checked.violation, abs=1e-12)
+        assert (violation == 0) == (not checked.breaches)
         assert problem.score(problem.encode(plan)).objectives[0].tolist() == values.tolist()
 
 
@@ -113,7 +113,7 @@ def test_decoder_agrees_with_adding_parts_by_hand(seed):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_bounds_and_misfits_hold_against_every_plan(seed):
+def test_bounds_and_parts_that_never_fit_hold_against_every_plan(seed):
     shop = random_shop(seed, parts=4, steps=2)
     problem = problem_of(shop)
     plans = all_plans(problem)
@@ -121,7 +121,7 @@ def test_bounds_and_misfits_hold_against_every_plan(seed):
     for objective, best in zip(problem.objectives, feasible.objectives.min(axis=0), strict=True):
         assert objective.sign * bounds[objective.name] <= best + 1e-9
     ever_made = feasible.choices[:, problem.space.switches].any(axis=0)
-    assert list(misfits(shop)) == np.flatnonzero(~ever_made).tolist()
+    assert list(parts_that_never_fit(shop)) == np.flatnonzero(~ever_made).tolist()
 
 
 def test_notes_name_the_parts_that_can_never_fit():

@@ -1,20 +1,18 @@
-import json
-
 import numpy as np
 import pytest
 
 from operators.halt import new_halt
+from operators.pareto.bounded_archive import new_archive
 from operators.pareto_set import ParetoSet
 from operators.plans import Genomes
 from operators.streams import new_stream
 from problems.loading import KIND
-from problems.loading.annealing import anneal
-from problems.loading.arrays import floor_of
-from problems.loading.draft import empty_draft, weigh
-from problems.loading.finds import no_finds
+from problems.loading.data import OBJECTIVES, loading_data
+from problems.loading.local_search.annealing import anneal
+from problems.loading.local_search.solution import empty_solution, evaluate
 from problems.shop.reading import read_shop
+from tests.known import known_shop, known_value
 from tests.loading.shops import all_plans, problem_of, random_plans, random_shop, scored
-from tests.outside import outside
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -27,14 +25,15 @@ def improved(problem, plans, weights, moves, seed=1, halt=None):
 @pytest.mark.parametrize("seed", range(30))
 def test_running_totals_agree_with_scoring_in_full(seed):
     shop = random_shop(seed, parts=9)
-    problem, draft = problem_of(shop), empty_draft(floor_of(shop))
+    problem, solution = problem_of(shop), empty_solution(loading_data(shop))
     count = len(problem.objectives)
-    draft.state["weights"][0, 0], draft.state["heat"], draft.state["penalty"] = 1, 30, 1
-    finds, stream = no_finds(np.arange(count, dtype=np.int32), len(draft.genome)), new_stream(seed)
-    anneal(draft, finds, 500, 0.0, stream, new_halt())
-    _, excess = weigh(draft)
-    plan = scored(problem, Genomes(draft.genome[None], np.zeros((1, 0), np.int32)))
-    assert draft.state["values"][0, :count] == pytest.approx(plan.objectives[0], abs=1e-9)
+    state, best, mask = solution.state, solution.genome.copy(), np.ones(len(OBJECTIVES))
+    state["weights"][0, 0], state["temperature"], state["penalty"] = 1, 30, 1
+    archive = new_archive(48, len(mask), len(best))
+    anneal(solution, best, archive, mask, 500, 0.0, new_stream(seed), new_halt())
+    _, excess = evaluate(solution)
+    plan = scored(problem, Genomes(solution.genome[None], np.zeros((1, 0), np.int32)))
+    assert solution.state["values"][0, :count] == pytest.approx(plan.objectives[0], abs=1e-9)
     assert (excess == 0) == (plan.violation[0] == 0)
 
 
@@ -46,7 +45,7 @@ def test_it_reaches_the_optimum_of_small_shops_from_any_plan(seed):
     result = improved(problem, random_plans(problem, len(weights), seed), weights, 12_000)
     best, every = scored(problem, result.best), all_plans(problem)
     least = (every.objectives[every.violation == 0] @ weights.T).min(axis=0)
-    assert not best.violation.any() and not scored(problem, result.met).violation.any()
+    assert not best.violation.any() and not scored(problem, result.visited).violation.any()
     assert (best.objectives * weights).sum(axis=1) == pytest.approx(least, abs=1e-9)
     assert result.moves == 12_000 * len(weights)
 
@@ -61,14 +60,14 @@ def test_starts_are_feasible_and_are_never_made_worse(seed):
     assert (((best.objectives - starts.objectives) * weights).sum(axis=1) <= 1e-9).all()
 
 
-def test_plans_met_on_the_way_are_non_dominated_and_repeatable():
+def test_visited_plans_are_non_dominated_and_repeatable():
     shop = read_shop("example:p16m4")
     problem = KIND.problem(shop, KIND.default_objectives(shop))
     arguments = (problem, random_plans(problem, 1, 1), np.array([[1, 0.05]]), 20_000)
-    met, front = improved(*arguments).met, ParetoSet(problem.no_plans())
-    front.offer(scored(problem, met))
-    assert front.size == met.size > 1
-    assert improved(*arguments).met.choices.tolist() == met.choices.tolist()
+    visited, front = improved(*arguments).visited, ParetoSet(problem.no_plans())
+    front.offer(scored(problem, visited))
+    assert front.size == visited.size > 1
+    assert improved(*arguments).visited.choices.tolist() == visited.choices.tolist()
 
 
 def test_a_raised_flag_ends_the_search_with_a_feasible_plan():
@@ -80,10 +79,9 @@ def test_a_raised_flag_ends_the_search_with_a_feasible_plan():
 
 @pytest.mark.parametrize("name", ["p8m5", "p18m4", "p26m5"])
 def test_it_finds_the_proven_optimum_of_the_papers_fitness(name):
-    shop = read_shop(outside(f"instances/loading/{name}.json"))
-    known = json.loads(outside("instances/references.json").read_text())[f"loading/{name}.json"]
+    shop = read_shop(known_shop(name))
     problem = KIND.problem(shop, KIND.default_objectives(shop))
     weights = np.tile([3, 1] / problem.paper_scales(), (8, 1))
     best = scored(problem, improved(problem, random_plans(problem, 8, 1), weights, 50_000).best)
     fitness = 1 - (best.objectives * weights).sum(axis=1)
-    assert fitness.max() == pytest.approx(known["fitness_3_1"], abs=1e-6)
+    assert fitness.max() == pytest.approx(known_value(name, "fitness_3_1"), abs=1e-6)

@@ -9,13 +9,13 @@ import pytest
 from operators.mutation import random_genomes
 from operators.plans import Genomes, Plans
 from operators.streams import new_stream
-from problems.kinds import kind_named
+from problems.catalog import kind_named
 from problems.shop.generating import random_shop
 from problems.shop.reading import read_shop
 from problems.shop.writing import shop_document
 
 
-def odd_shop(seed, kind="production", *, parts=None, steps=4, **settings):
+def edge_case_shop(seed, kind="production", *, parts=None, steps=4, **settings):
     """Some have one machine or one operation, zero times, fractions, or missing links."""
     rng = np.random.default_rng(seed)
 
@@ -37,11 +37,11 @@ def odd_shop(seed, kind="production", *, parts=None, steps=4, **settings):
         for step in range(draw(1, steps))
         for machine in rng.choice(machines, draw(min(2, machines), machines), replace=False)
     ]
-    room = 20 * unit * len({(row["part"], row["operation"]) for row in operations}) / machines
+    capacity = 20 * unit * len({(row["part"], row["operation"]) for row in operations}) / machines
     tables = {
         "settings": {"kind": kind, "agv_capacity": float(rng.choice([10, 0.3, 2])), **settings},
         "machines": [
-            {"machine": f"M{machine}", "capacity": room * draw(4, 14) / 10}
+            {"machine": f"M{machine}", "capacity": capacity * draw(4, 14) / 10}
             for machine in range(machines)
         ],
         "parts": [{"part": f"P{part}", "quantity": draw(5, 21) * 0.3} for part in range(parts)],
@@ -52,7 +52,7 @@ def odd_shop(seed, kind="production", *, parts=None, steps=4, **settings):
             if seed % 5 and rng.random() < linked
         ],
     }
-    return quietly(tables)
+    return read_quietly(tables)
 
 
 def nearly_full_shop(kind, machines, operations, spare, seed=1):
@@ -71,7 +71,7 @@ def nearly_full_shop(kind, machines, operations, spare, seed=1):
     return read_shop(document)
 
 
-def quietly(tables):
+def read_quietly(tables):
     with warnings.catch_warnings(action="ignore"):
         return read_shop(tables)
 
@@ -99,9 +99,9 @@ def assert_kernel_agrees_with_checker(shop, seed):
     problem = problem_of(shop)
     plans = random_plans(problem, 12, seed)
     for row, plan in enumerate(problem.decode(plans.genomes)):
-        verdict = kind_named(shop.kind).check(shop, plan)
-        values = [verdict.values[objective.name] for objective in problem.objectives]
+        checked = kind_named(shop.kind).check(shop, plan)
+        values = [checked.values[objective.name] for objective in problem.objectives]
         assert plans.objectives[row] == pytest.approx(values)
-        assert plans.violation[row] == pytest.approx(verdict.violation)
-        assert (plans.violation[row] == 0) == (not verdict.breaches)
+        assert plans.violation[row] == pytest.approx(checked.violation)
+        assert (plans.violation[row] == 0) == (not checked.breaches)
         assert (problem.encode(plan).choices == plans.choices[row]).all()

@@ -1,6 +1,7 @@
 import itertools
 import subprocess
 import sys
+from pathlib import Path
 
 import moocore
 import numpy as np
@@ -10,14 +11,14 @@ import pytest
 from problems.kind import Plan
 from problems.production import KIND
 from problems.shop.reading import read_shop
-from tests.outside import outside
+from tests.known import known_value
 from tests.production.shops import (
     all_plans,
     assert_kernel_agrees_with_checker,
-    odd_shop,
+    edge_case_shop,
     problem_of,
-    quietly,
     random_plans,
+    read_quietly,
     scored,
 )
 
@@ -25,17 +26,19 @@ WORKED = Plan(np.array([1, 1, 1, 3, 1, 2, 2, 2, 3, 3]) - 1)
 NAMES = ("flow_time", "unbalance", "peak_workload", "tool_cost")
 
 
-def line(times, capacities, *, quantity=1, transport=(), **settings):
+def one_part_shop(times, capacities, *, quantity=1, transport=(), **settings):
     """One part, with a {machine: time} for each operation."""
-    return quietly(
+    return read_quietly(
         {
             "settings": {"kind": "production", **settings},
-            "machines": [{"machine": name, "capacity": room} for name, room in capacities.items()],
+            "machines": [
+                {"machine": name, "capacity": capacity} for name, capacity in capacities.items()
+            ],
             "parts": [{"part": "P", "quantity": quantity}],
             "operations": [
                 {"part": "P", "operation": str(step + 1), "machine": machine, "time": time}
-                for step, offers in enumerate(times)
-                for machine, time in offers.items()
+                for step, alternatives in enumerate(times)
+                for machine, time in alternatives.items()
             ],
             "transport": [dict(zip(("from", "to", "time"), row, strict=True)) for row in transport],
         }
@@ -50,41 +53,45 @@ def test_the_worked_plan():
     assert KIND.check(shop, WORKED).values == pytest.approx(dict(zip(NAMES, expected, strict=True)))
 
 
+@pytest.fixture(scope="module")
 def exact_front_of_m3o10():
+    """The number of feasible plans, and the points of the Pareto front, by enumeration."""
     plans = all_plans(problem_of(read_shop("example:m3o10")))
     feasible = plans.objectives[plans.violation == 0].round(9)
     return len(feasible), np.unique(feasible[moocore.is_nondominated(feasible)], axis=0)
 
 
-def test_m3o10_has_41597_feasible_plans_and_78_points():
-    feasible, front = exact_front_of_m3o10()
+def test_m3o10_has_41597_feasible_plans_and_78_points(exact_front_of_m3o10):
+    feasible, front = exact_front_of_m3o10
     assert (feasible, len(front)) == (41_597, 78)
 
 
-def test_the_78_points_are_the_known_ones():
-    known = pd.read_csv(outside("instances/papers/m3o10-front.csv")).to_numpy()
-    assert exact_front_of_m3o10()[1] == pytest.approx(np.unique(known, axis=0))
+def test_the_78_points_are_the_known_ones(exact_front_of_m3o10):
+    known = pd.read_csv(Path(__file__).with_name("m3o10-front.csv")).to_numpy()
+    assert exact_front_of_m3o10[1] == pytest.approx(np.unique(known, axis=0))
 
 
 @pytest.mark.parametrize("seed", range(60))
 def test_the_kernel_agrees_with_the_checker(seed):
-    assert_kernel_agrees_with_checker(odd_shop(seed), seed)
+    assert_kernel_agrees_with_checker(edge_case_shop(seed), seed)
 
 
 @pytest.mark.parametrize("seed", range(40))
 def test_bounds_and_obstacles_are_true(seed):
-    shop = odd_shop(seed, steps=3)
+    shop = edge_case_shop(seed, steps=3)
     problem = problem_of(shop)
     plans = all_plans(problem)
     feasible = plans.objectives[plans.violation == 0]
     assert not (len(feasible) and KIND.obstacles(shop))
     if len(feasible):
-        assert (feasible.min(axis=0) + 1e-9 >= [problem.bounds()[name] for name in NAMES]).all()
+        bounds = problem.bounds()
+        assert (feasible.min(axis=0) + 1e-9 >= [bounds[name] for name in NAMES]).all()
 
 
-def test_the_bounds_of_a_roomy_shop_are_its_least_flow_time_and_tool_cost():
+def test_the_bounds_of_a_shop_with_spare_capacity_are_its_least_flow_time_and_tool_cost():
     bounds = problem_of(read_shop("example:m5o100")).bounds()
-    assert (bounds["flow_time"], bounds["tool_cost"]) == (13088, 203)
+    assert bounds["flow_time"] == known_value("m5o100", "least_flow_time")
+    assert bounds["tool_cost"] == known_value("m5o100", "least_tool_cost")
 
 
 def test_the_bound_on_the_peak_counts_work_that_only_one_machine_can_do():
@@ -126,7 +133,7 @@ def test_any_objectives_in_any_order():
 
 def test_a_load_may_equal_its_capacity_despite_rounding():
     for capacity, feasible in ((0.3, True), (0.2999999, False)):
-        shop = line([{"A": 0.1}, {"A": 0.2}], {"A": capacity})
+        shop = one_part_shop([{"A": 0.1}, {"A": 0.2}], {"A": capacity})
         assert (scored(problem_of(shop), [[0, 0]]).violation[0] == 0) == feasible
         assert (not KIND.check(shop, Plan(np.zeros(2, int))).breaches) == feasible
         assert (not KIND.obstacles(shop)) == feasible
@@ -135,13 +142,15 @@ def test_a_load_may_equal_its_capacity_despite_rounding():
 def test_rounding_adds_no_vehicle():
     # 2.1 / 0.3 is 7 loads, though 7.000000000000001 in floats.
     trips = [("A", "A", 1)]
-    shop = line([{"A": 0}, {"A": 0}], {"A": 1}, quantity=2.1, agv_capacity=0.3, transport=trips)
+    shop = one_part_shop(
+        [{"A": 0}, {"A": 0}], {"A": 1}, quantity=2.1, agv_capacity=0.3, transport=trips
+    )
     assert scored(problem_of(shop), [[0, 0]]).objectives[0, 0] == 7
     assert KIND.check(shop, Plan(np.zeros(2, int))).values["flow_time"] == 7
 
 
 def test_the_papers_penalties_and_the_breaches_by_name():
-    shop = line([{"A": 15}, {"B": 5}], {"A": 10, "B": 10}, transport=[("B", "A", 1)])
+    shop = one_part_shop([{"A": 15}, {"B": 5}], {"A": 10, "B": 10}, transport=[("B", "A", 1)])
     problem = problem_of(shop)
     plans = scored(problem, [[0, 0]])
     assert plans.violation[0] == 1.5  # half of A's capacity, and one trip
@@ -153,7 +162,7 @@ def test_the_papers_penalties_and_the_breaches_by_name():
 
 
 def test_a_partial_plan_is_named_by_the_checker_and_completed_by_encode():
-    shop = line([{"A": 2, "B": 1}, {"B": 5}], {"A": 10, "B": 10})
+    shop = one_part_shop([{"A": 2, "B": 1}, {"B": 5}], {"A": 10, "B": 10})
     plan, problem = Plan(np.array([-1, 0])), problem_of(shop)
     assert [breach.message for breach in KIND.check(shop, plan).breaches] == [
         'operation "1" of part "P" has no machine',
@@ -171,8 +180,8 @@ def test_a_partial_plan_is_named_by_the_checker_and_completed_by_encode():
         ([{"A": 1}, {"B": 1}, {"A": 1}], [("A", "B", 1)], 'for operation "3" of part "P"'),
     ],
 )
-def test_what_is_plainly_impossible_is_said(times, transport, words):
-    (obstacle,) = KIND.obstacles(line(times, {"A": 10, "B": 10}, transport=transport))
+def test_an_obstacle_is_reported(times, transport, words):
+    (obstacle,) = KIND.obstacles(one_part_shop(times, {"A": 10, "B": 10}, transport=transport))
     assert words in obstacle
 
 
@@ -186,6 +195,10 @@ def test_the_tables_add_up_to_the_objectives():
     assert work.groupby("machine")["duration"].sum().tolist() == machines["load"].tolist()
 
 
-def test_the_checkers_load_no_compiler():
-    code = "import sys, problems.inspection; sys.exit('numba' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+@pytest.mark.slow
+def test_importing_a_kind_loads_neither_numba_nor_pandas():
+    code = (
+        "import sys, problems.production, problems.inspection, problems.loading;"
+        "sys.exit('numba' in sys.modules or 'pandas' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", code], timeout=60).returncode == 0

@@ -1,3 +1,4 @@
+import functools
 import itertools
 
 import numpy as np
@@ -7,31 +8,48 @@ from operators.halt import new_halt
 from operators.streams import new_stream
 from problems.kind import Plan
 from problems.production import KIND
-from problems.production.detours import list_detours, new_detours, rank_detours
-from problems.production.harvest import EXTRA, OVERLOAD, WORTH, new_harvest, reap
-from problems.production.pricing import (
-    adjust_prices,
+from problems.production.local_search.moves import new_move_table
+from problems.production.local_search.relaxation import (
     find_routes,
-    new_market,
-    open_market,
+    new_relaxation,
+    reset_relaxation,
     take_routes,
+    update_multipliers,
 )
-from problems.production.swaps import try_swaps
-from problems.production.tabu import new_walk, search_detours, stand_on
+from problems.production.local_search.solution import (
+    EXTRA_COST,
+    OVERLOAD,
+    load_plan,
+    new_plan_archive,
+    new_solution,
+    offer_solution,
+)
+from problems.production.local_search.swaps import try_swaps
+from problems.production.local_search.tabu import (
+    TabuParameters,
+    iterated_tabu_search,
+    new_tabu_state,
+)
 from problems.shop.generating import random_shop
 from problems.shop.reading import read_shop
 from problems.shop.writing import shop_document
 from tests.production.shops import (
     all_plans,
+    edge_case_shop,
     nearly_full_shop,
-    odd_shop,
     problem_of,
     random_plans,
     scored,
 )
 
-#: Shops in which every part has a route.
-SEEDS = [seed for seed in range(40) if not KIND.obstacles(odd_shop(seed, parts=3, steps=3))]
+SHOPS = [edge_case_shop(seed, parts=3, steps=3) for seed in range(40)]
+#: The shops in which every part has a route.
+SEEDS = [seed for seed, shop in enumerate(SHOPS) if not KIND.obstacles(shop)]
+
+
+@functools.cache
+def small_problem(seed):
+    return problem_of(SHOPS[seed])
 
 
 def improved(problem, plans, weights, moves=None, halt=None):
@@ -39,105 +57,121 @@ def improved(problem, plans, weights, moves=None, halt=None):
     return search.improve(plans, weights, moves or search.effort, new_stream(1), halt)
 
 
-def priced(problem, seed):
-    """A market with a random goal and prices, and the genome of its cheapest routes."""
-    rng, market = np.random.default_rng(seed), new_market(problem.routes)
-    open_market(market, rng.random(4) * (rng.random(4) < 0.8), 1.0)
-    market.spread_price[:] = rng.normal(size=len(market.ratio)) * 10
-    market.extra[:] = rng.normal(size=len(market.extra))
-    genome = np.zeros(problem.operations, np.int16)
-    find_routes(problem.routes, market, genome, False, 0.0, new_stream(seed))
-    return market, genome, take_routes(problem.routes, market, genome)
+def relaxed(problem, seed):
+    """A relaxation with random weights and multipliers, its solution, and that one's cost."""
+    data, rng = problem.data, np.random.default_rng(seed)
+    relaxation, solution = new_relaxation(data), new_solution(data)
+    reset_relaxation(relaxation, rng.random(4) * (rng.random(4) < 0.8), 1.0)
+    relaxation.balance_multiplier[:] = rng.normal(size=len(data.capacity)) * 10
+    relaxation.extra_cost[:] = rng.normal(size=len(relaxation.extra_cost))
+    find_routes(data, relaxation, solution.genome, False, 0.0, new_stream(seed))
+    return relaxation, solution, take_routes(data, relaxation, solution)
 
 
-def plain_costs(problem, market, plans):
-    """What plans cost at the prices; infinite with a trip that has no way."""
+def plain_costs(problem, relaxation, plans):
+    """The reduced cost of each plan; infinite with a forbidden trip."""
     shop = problem.shop
     rows = shop.operations.first_alternative[:-1] + plans.choices
     machine = shop.alternatives.machine[rows]
-    prices = (market.spread_price + market.peak_price) / shop.machines.capacity
-    costs = (prices[machine] * shop.durations()[rows] + market.extra[rows]).sum(axis=1)
-    costs += plans.objectives[:, [0, 3]] @ market.goal[[0, 3]]
+    multipliers = (
+        relaxation.balance_multiplier + relaxation.peak_multiplier
+    ) / shop.machines.capacity
+    costs = (multipliers[machine] * shop.durations()[rows] + relaxation.extra_cost[rows]).sum(
+        axis=1
+    )
+    costs += plans.objectives[:, [0, 3]] @ relaxation.weights[[0, 3]]
     same_part = np.diff(shop.operations.part) == 0
-    barred = np.isinf(shop.trips()[machine[:, :-1], machine[:, 1:]]) & same_part
-    return np.where(barred.any(axis=1), np.inf, costs)
+    forbidden = np.isinf(shop.trips()[machine[:, :-1], machine[:, 1:]]) & same_part
+    return np.where(forbidden.any(axis=1), np.inf, costs)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_the_cheapest_routes_are_the_cheapest_of_all_plans(seed):
-    problem = problem_of(odd_shop(seed, parts=3, steps=3))
-    market, genome, cost = priced(problem, seed)
-    assert cost == pytest.approx(plain_costs(problem, market, all_plans(problem)).min())
-    assert cost == pytest.approx(plain_costs(problem, market, scored(problem, [genome]))[0])
+def test_the_shortest_routes_are_the_cheapest_of_all_plans(seed):
+    problem = small_problem(seed)
+    relaxation, (genome, _, _), cost = relaxed(problem, seed)
+    assert cost == pytest.approx(plain_costs(problem, relaxation, all_plans(problem)).min())
+    assert cost == pytest.approx(plain_costs(problem, relaxation, scored(problem, [genome]))[0])
 
 
-def test_prices_rise_on_busy_machines_and_pass_the_peaks_weight_only_when_overloaded():
-    market = new_market(problem_of(read_shop("example:m3o10")).routes)
+def test_multipliers_rise_on_busy_machines_and_pass_the_peaks_weight_only_when_overloaded():
+    relaxation = new_relaxation(problem_of(read_shop("example:m3o10")).data)
     for ratios, overloaded in (([0.2, 0.5, 0.8], False), ([0.9, 1.2, 1.5], True)):
-        open_market(market, np.array([0.0, 1.0, 0.3, 0.0]), 1.0)
-        market.ratio[:] = ratios
-        adjust_prices(market)
-        assert (np.diff(market.peak_price) > 0).all() and (np.diff(market.spread_price) > 0).all()
-        assert market.spread_price.sum() == pytest.approx(0)
-        assert (market.peak_price.sum() > 0.3 + 1e-9) == overloaded
-        assert market.peak_price.sum() > 0.3 - 1e-9
+        reset_relaxation(relaxation, np.array([0.0, 1.0, 0.3, 0.0]), 1.0)
+        update_multipliers(relaxation, np.array(ratios))
+        assert (np.diff(relaxation.peak_multiplier) > 0).all()
+        assert (np.diff(relaxation.balance_multiplier) > 0).all()
+        assert relaxation.balance_multiplier.sum() == pytest.approx(0)
+        assert (relaxation.peak_multiplier.sum() > 0.3 + 1e-9) == overloaded
+        assert relaxation.peak_multiplier.sum() > 0.3 - 1e-9
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_moves_scored_by_their_change_agree_with_scoring_in_full(seed):
-    problem, stream = problem_of(odd_shop(seed, parts=3, steps=3)), new_stream(seed)
-    routes, detours = problem.routes, new_detours(problem.routes, 64)
-    detours.base[:] = priced(problem, seed + 100)[1]
-    market, walk = priced(problem, seed)[0], new_walk(routes, 64)
-    find_routes(routes, market, detours.base, True, 0.01, stream)
-    rank_detours(routes, market, detours)
+    problem, stream = small_problem(seed), new_stream(seed)
+    data, (relaxation, solution, _) = problem.data, relaxed(problem, seed)
+    table, tabu, best = (
+        new_move_table(data, 64),
+        new_tabu_state(data, 64),
+        new_plan_archive(data, 1),
+    )
+    start = relaxed(problem, seed + 100)[1].genome
     for steps in (1, 2, 7, 30):
-        count = list_detours(routes, market, detours)
-        stand_on(routes, market, walk, detours.base)
-        harvest = new_harvest(3, problem.operations)
-        search_detours(routes, market, detours, count, walk, steps, harvest, stream)
-        filled = np.isfinite(harvest.values[:, OVERLOAD])
-        plans = scored(problem, [walk.genome, *harvest.genomes[filled]])
-        values = np.vstack([walk.values, harvest.values[filled]])
-        assert values[:, :EXTRA] == pytest.approx(plans.objectives, abs=1e-9)
-        assert values[:, OVERLOAD] == pytest.approx(plans.violation, abs=1e-9)
+        best.choices[0] = start
+        parameters = TabuParameters(1, steps, noise=0.01, drift_from=1, drift=np.ones(4))
+        archive, visited = new_plan_archive(data, 3), np.zeros((3, problem.operations), np.int16)
+        state = data, relaxation, table, solution, tabu, parameters
+        _, count = iterated_tabu_search(*state, best, archive, visited, stream, new_halt())
+        last = scored(problem, [solution.genome])
+        assert solution.values[:EXTRA_COST] == pytest.approx(last.objectives[0], abs=1e-9)
+        assert solution.values[OVERLOAD] == pytest.approx(last.violation[0], abs=1e-9)
+        filled = np.isfinite(archive.violation)
+        kept = scored(problem, archive.choices[filled])
+        weighted = kept.objectives * relaxation.weights
+        assert archive.objectives[filled, :EXTRA_COST] == pytest.approx(weighted, abs=1e-9)
+        assert archive.violation[filled] == pytest.approx(kept.violation, abs=1e-9)
+        assert visited[:count].tolist() == kept.choices[kept.violation == 0].tolist()
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_swaps_leave_no_swap_that_would_improve_the_plan(seed):
-    problem = problem_of(odd_shop(seed, parts=3, steps=3))
-    (market, genome, _), walk = priced(problem, seed), new_walk(problem.routes, 0)
-    market.extra[:] = 0
-    stand_on(problem.routes, market, walk, genome)
-    try_swaps(problem.routes, market, walk, 2000, new_stream(seed), new_halt())
-    start, end = scored(problem, [genome]), scored(problem, [walk.genome])
-    (plan,), rivals = problem.decode(end.genomes), [start]
+    problem = small_problem(seed)
+    relaxation, solution, _ = relaxed(problem, seed)
+    relaxation.extra_cost[:] = 0
+    start = scored(problem, [solution.genome])
+    load_plan(problem.data, solution, start.choices[0], relaxation.weights, relaxation.extra_cost)
+    try_swaps(problem.data, relaxation, solution, 2000, new_stream(seed), new_halt())
+    end = scored(problem, [solution.genome])
+    (plan,), neighbours = problem.decode(end.genomes), [start]
     for one, other in itertools.combinations(range(problem.operations), 2):
         machine = plan.machine.copy()
         machine[[one, other]] = machine[[other, one]]
-        verdict = KIND.check(problem.shop, Plan(machine))
-        if other > one + 1 and {breach.limit for breach in verdict.breaches} <= {"capacity"}:
-            rivals.append(scored(problem, problem.encode(Plan(machine)).choices))
-    for rival in rivals:
-        assert end.violation[0] <= rival.violation[0] + 1e-9
-        assert rival.violation[0] or (end.objectives - rival.objectives) @ market.goal <= 1e-9
+        checked = KIND.check(problem.shop, Plan(machine))
+        if other > one + 1 and {breach.limit for breach in checked.breaches} <= {"capacity"}:
+            neighbours.append(scored(problem, problem.encode(Plan(machine)).choices))
+    for neighbour in neighbours:
+        assert end.violation[0] <= neighbour.violation[0] + 1e-9
+        assert (
+            neighbour.violation[0]
+            or (end.objectives - neighbour.objectives) @ relaxation.weights <= 1e-9
+        )
 
 
-def test_a_harvest_keeps_the_best_that_do_not_dominate_each_other():
-    harvest, goal = new_harvest(3, 1), np.array([1.0, 0.0, 0.0, 1.0])
-    for name, (flow_time, tool_cost) in enumerate(
-        [(5, 5), (6, 6), (1, 8), (9, 3), (4, 4), (0, 11)]
-    ):
-        values = np.array([flow_time, 0, 0, tool_cost, 0, 0, flow_time + tool_cost], float)
-        reap(harvest, np.array([name], np.int16), values, goal)
-    assert harvest.genomes[:, 0].tolist() == [4, 2, 5]
-    assert harvest.values[:, WORTH].tolist() == [8, 9, 11]
+def test_an_archive_keeps_the_best_plans_that_do_not_dominate_each_other():
+    data, weights = small_problem(0).data, np.array([1.0, 0.0, 0.0, 1.0])
+    archive, solution = new_plan_archive(data, 3), new_solution(data)
+    points = [(5, 5), (6, 6), (1, 8), (9, 3), (4, 4), (0, 11)]
+    for name, (flow_time, tool_cost) in enumerate(points):
+        solution.genome[:] = name
+        solution.values[:] = flow_time, 0, 0, tool_cost, 0, 0, flow_time + tool_cost
+        offer_solution(archive, solution, weights)
+    assert archive.choices[:, 0].tolist() == [4, 2, 5]
+    assert archive.cost.tolist() == [8, 9, 11]
 
 
 def test_it_nearly_always_reaches_the_optimum_of_small_shops_from_any_plan():
     hits = []
     for seed in SEEDS:
-        problem = problem_of(odd_shop(seed, parts=3, steps=3))
+        problem = small_problem(seed)
         every = all_plans(problem)
         feasible = every.objectives[every.violation == 0]
         weights = np.vstack(
@@ -147,13 +181,13 @@ def test_it_nearly_always_reaches_the_optimum_of_small_shops_from_any_plan():
         best = scored(problem, result.best.choices)
         assert best.violation.any() == (not len(feasible))
         if len(feasible):
-            assert not problem.score(result.met).violation.any()
+            assert not problem.score(result.visited).violation.any()
             least = (feasible @ weights.T).min(axis=0)
             hits += list((best.objectives * weights).sum(axis=1) <= least + 1e-7)
     assert len(hits) > 100 and np.mean(hits) >= 0.98
 
 
-def test_starts_have_the_least_flow_time_and_tool_cost_where_there_is_room():
+def test_starts_have_the_least_flow_time_and_tool_cost_where_capacity_is_ample():
     problem = problem_of(read_shop("example:m5o100"))
     starts = problem.score(problem.local_search.construct(np.eye(4), new_stream(1)))
     assert (starts.objectives[0, 0], starts.objectives[3, 3]) == (13088, 203)
@@ -201,9 +235,9 @@ def test_halt_cuts_it_short():
     assert result.moves < 10**5 and result.best.size == 2
 
 
-def test_a_child_takes_whole_parts_from_both_parents():
+def test_an_offspring_takes_whole_parts_from_both_parents():
     problem = problem_of(read_shop("example:m5o100"))
     first, second = (scored(problem, np.full((1, 100), value)).genomes for value in (0, 1))
-    (child,) = problem.local_search.recombine(first, second, new_stream(1)).choices
+    (offspring,) = problem.local_search.recombine(first, second, new_stream(1)).choices
     parts = itertools.pairwise(problem.shop.parts.first_operation)
-    assert {tuple(set(child[begin:end].tolist())) for begin, end in parts} == {(0,), (1,)}
+    assert {tuple(set(offspring[begin:end].tolist())) for begin, end in parts} == {(0,), (1,)}

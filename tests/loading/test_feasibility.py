@@ -1,12 +1,9 @@
-"""Finding the parts that never fit takes work in step with the shop, however it is shaped."""
+"""Finding the parts that never fit takes work linear in the shop's size, whatever its shape."""
 
-import importlib
-
+from problems.loading import feasibility
 from problems.loading.checker import limit_breaches
+from problems.loading.feasibility import parts_that_never_fit
 from problems.shop.reading import read_shop
-
-# By its path, since the package has a function of the same name.
-misfits = importlib.import_module("problems.loading.misfits")
 
 
 def loading_shop(steps, machines, capacity):
@@ -35,20 +32,21 @@ def test_a_reason_is_found_without_going_through_every_machine(monkeypatch):
         shown.append(shop.machines.names)
         return limit_breaches(shop, rows)
 
-    monkeypatch.setattr(misfits, "limit_breaches", spy)
-    assert misfits.misfits(loading_shop(1, 500, 0.25))[0].endswith(
+    monkeypatch.setattr(feasibility, "limit_breaches", spy)
+    assert parts_that_never_fit(loading_shop(1, 500, 0.25))[0].endswith(
         'machine "1" has a load of 1, 0.75 above its capacity of 0.25'
     )
     assert shown == [("0",), ("1",)]
 
 
 def test_a_long_route_that_cannot_fit_is_given_up(monkeypatch):
-    steps, extend = [], misfits._Route.extend
-    monkeypatch.setattr(misfits._Route, "extend", lambda *call: steps.append(1) or extend(*call))
-    assert not misfits.misfits(loading_shop(2000, 10, 199))
+    route = feasibility._PartialRoute
+    steps, extend = [], route.extend
+    monkeypatch.setattr(route, "extend", lambda *call: steps.append(1) or extend(*call))
+    assert not parts_that_never_fit(loading_shop(2000, 10, 199))
     assert 4000 < len(steps) < 12_000  # about twice for each alternative
 
 
 def test_a_short_route_that_cannot_fit_is_proven_so():
-    assert "every choice of machines" in misfits.misfits(loading_shop(5, 2, 2))[0]
-    assert not misfits.misfits(loading_shop(4, 2, 2))
+    assert "every choice of machines" in parts_that_never_fit(loading_shop(5, 2, 2))[0]
+    assert not parts_that_never_fit(loading_shop(4, 2, 2))

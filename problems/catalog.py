@@ -1,4 +1,4 @@
-"""The list of kinds. Each is a folder whose `__init__` has a `KIND`."""
+"""The catalog of problem kinds. Each is a package whose `__init__` has a `KIND`."""
 
 import importlib
 
@@ -14,6 +14,7 @@ KINDS = (
 
 
 def kind_named(name: str) -> Kind:
+    """The kind with this name. Its package is imported on first use."""
     if name not in KINDS:
         raise unknown("kind", name, KINDS)
     kind: Kind = importlib.import_module(f"problems.{name}").KIND

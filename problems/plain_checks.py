@@ -1,24 +1,24 @@
-"""What the plain checkers of all kinds share: plain Python, with no code from the kernels."""
+"""The look-ups and constraint checks that the plain checkers of all kinds share.
+
+They are plain Python and use no code from the kernels, so the two can be tested against each other.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
 
+from problems.errors import format_number
 from problems.kind import Breach, Plan
 from problems.shop.model import CAPACITY_TOLERANCE, Shop
 
 
-def figure(value: float) -> str:
-    """A number as a message shows it."""
-    return f"{value:.10g}"
-
-
 def operation_label(shop: Shop, operation: int) -> str:
-    """'operation "20" of part "P1"'."""
+    """An operation as a message names it: 'operation "20" of part "P1"'."""
     part = shop.parts.names[shop.operations.part[operation]]
     return f'operation "{shop.operations.names[operation]}" of part "{part}"'
 
 
 def operations_of(shop: Shop, part: int) -> range:
+    """A part's operations, in shop order."""
     return range(shop.parts.first_operation[part], shop.parts.first_operation[part + 1])
 
 
@@ -55,7 +55,7 @@ def loads(shop: Shop, rows: Iterable[int | None]) -> list[float]:
 
 
 def machine_breach(shop: Shop, operation: int, machine: int) -> Breach:
-    """An operation that must be made has no machine, or one that cannot do it."""
+    """The breach of an operation that has no machine, or one that cannot do it."""
     where = operation_label(shop, operation)
     if 0 <= machine < len(shop.machines.names):
         message = f'machine "{shop.machines.names[machine]}" cannot do {where}'
@@ -65,22 +65,22 @@ def machine_breach(shop: Shop, operation: int, machine: int) -> Breach:
 
 
 def transport_breach(shop: Shop, operation: int, source: int, target: int) -> Breach:
-    """There is no way from machine `source` to `target`, where this operation is done."""
+    """The breach of an operation on machine `target`, to which no way leads from `source`."""
     where, names = operation_label(shop, operation), shop.machines.names
     message = f'there is no way from machine "{names[source]}" to "{names[target]}" for {where}'
     return Breach("transport", where, 1.0, 1.0, message)
 
 
 def capacity_breaches(shop: Shop, machine_loads: Sequence[float]) -> list[Breach]:
-    """The machines that are overloaded. One with no capacity has no limit."""
+    """A breach for each overloaded machine. One with no capacity has no limit."""
     breaches = []
     limits = shop.machines.capacity.tolist()
     for name, load, capacity in zip(shop.machines.names, machine_loads, limits, strict=True):
         excess = load - capacity
         if excess > capacity * CAPACITY_TOLERANCE:
             message = (
-                f'machine "{name}" has a load of {figure(load)}, {figure(excess)} above its '
-                f"capacity of {figure(capacity)}"
+                f'machine "{name}" has a load of {format_number(load)}, '
+                f"{format_number(excess)} above its capacity of {format_number(capacity)}"
             )
             breaches.append(Breach("capacity", name, excess, excess / capacity, message))
     return breaches

@@ -1,0 +1,1 @@
+"""Inspection's local search: production's, with inspections placed by dynamic programming."""

@@ -1,0 +1,87 @@
+"""Lower bounds on the machines' loads, and the shortages of capacity that they prove.
+
+They hold for shops that must make every part.
+"""
+
+import numpy as np
+
+from operators.arrays import Floats
+from problems.errors import format_number
+from problems.plain_checks import operation_label
+from problems.shop.model import CAPACITY_TOLERANCE, Shop
+
+
+def load_limits(shop: Shop) -> Floats:
+    """The greatest load that each machine may have; infinite where it has no capacity."""
+    capacity = shop.machines.capacity
+    return np.where(np.isnan(capacity), np.inf, capacity * (1 + CAPACITY_TOLERANCE))
+
+
+def max_load_bound(shop: Shop, work: Floats, iterations: int = 300) -> tuple[float, Floats]:
+    """A Lagrangian lower bound on the greatest load, and the machines' multipliers that prove it.
+
+    `work` is the load that each alternative adds, and is infinite for one that cannot be used.
+    With any multipliers, the greatest load is at least the mean of the loads weighted by them. That
+    mean is least when each operation takes the alternative with the least work × multiplier. Each
+    iteration shifts the multipliers towards the machines that this choice loads most.
+    """
+    machine, operation = shop.alternatives.machine, shop.alternatives.operation
+    multipliers = np.ones(len(shop.machines.names))
+    bound, best_multipliers = 0.0, multipliers
+    for iteration in range(iterations):
+        cost = work * multipliers[machine]
+        cheapest = np.minimum.reduceat(cost, shop.operations.first_alternative[:-1])
+        if (mean := float(cheapest.sum() / multipliers.sum())) > bound:
+            bound, best_multipliers = mean, multipliers
+        chosen = np.flatnonzero(cost == cheapest[operation])
+        ties = np.bincount(operation[chosen])[operation[chosen]]
+        load = np.bincount(machine[chosen], work[chosen] / ties, len(multipliers))
+        if load.max() <= bound:
+            break
+        multipliers = multipliers * (1 + (load / load.max() - 1) * 5 / (10 + iteration))
+        multipliers /= multipliers.max()
+    return bound, best_multipliers
+
+
+def capacity_obstacles(shop: Shop) -> list[str]:
+    """Why the capacities cannot suffice, if one of three simple tests shows it.
+
+    An operation may be too long for all its machines. A machine may be overloaded by the operations
+    that fit nowhere else. Or the least total work may exceed the total capacity.
+    """
+    machine, operation = shop.alternatives.machine, shop.alternatives.operation
+    first = shop.operations.first_alternative[:-1]
+    durations = shop.durations()
+    fits = durations <= load_limits(shop)[machine]
+    fitting = np.bincount(operation[fits], minlength=len(first))
+    if not fitting.all():
+        shortest = np.minimum.reduceat(durations, first)
+        return [
+            f"{operation_label(shop, index)} takes at least {format_number(shortest[index])}, "
+            "and is longer than the capacity of every machine that can do it"
+            for index in np.flatnonzero(fitting == 0).tolist()
+        ]
+    forced = fits & (fitting[operation] == 1)
+    loads = np.bincount(machine[forced], durations[forced], len(shop.machines.names))
+    least_work = float(np.minimum.reduceat(np.where(fits, durations, np.inf), first).sum())
+    return _overloaded(shop, loads.astype(np.float64)) or _too_much_work(shop, least_work)
+
+
+def _overloaded(shop: Shop, forced_loads: Floats) -> list[str]:
+    return [
+        f'machine "{shop.machines.names[machine]}" has a capacity of '
+        f"{format_number(shop.machines.capacity[machine])}, but the operations that only it can "
+        f"take come to {format_number(forced_loads[machine])}"
+        for machine in np.flatnonzero(forced_loads > load_limits(shop))
+    ]
+
+
+def _too_much_work(shop: Shop, least_work: float) -> list[str]:
+    used = np.unique(shop.alternatives.machine)
+    if least_work <= load_limits(shop)[used].sum():
+        return []
+    return [
+        f"the work comes to {format_number(least_work)} even on the fastest machines, but the "
+        "machines that can do it have a total capacity of "
+        f"{format_number(shop.machines.capacity[used].sum())}"
+    ]

@@ -1,0 +1,1 @@
+"""Loading's local search: greedy construction and simulated annealing."""

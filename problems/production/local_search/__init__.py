@@ -1,0 +1,1 @@
+"""Production's local search: a Lagrangian heuristic, followed by swaps and tabu search."""
