@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING
 from problems.kind import Kind, Plan, ShopProblem, Verdict
 from problems.obstacles import capacity_obstacles
 from problems.problem import Objective
-from problems.scheduling.bounds import route_obstacles
-from problems.scheduling.checker import check_schedule, has_due_times
-from problems.scheduling.routes import plant_faults
+from problems.scheduling.checker import check_schedule, has_due_dates
+from problems.scheduling.feasibility import plant_faults, route_obstacles
 from problems.shop.model import Shop
 
 if TYPE_CHECKING:
@@ -18,6 +17,8 @@ if TYPE_CHECKING:
 
 
 class Scheduling(Kind):
+    """The flexible job shop, with setups, trips, transfer batches and precedence graphs."""
+
     name = "scheduling"
     needs: Mapping[str, tuple[str, ...]] = {}
     meanings: Mapping[str, str] = {
@@ -33,7 +34,7 @@ class Scheduling(Kind):
         return (makespan, *workloads, *tardiness)
 
     def default_objectives(self, shop: Shop) -> tuple[Objective, ...]:
-        names = ("makespan", "tardiness") if has_due_times(shop) else ("makespan",)
+        names = ("makespan", "tardiness") if has_due_dates(shop) else ("makespan",)
         return tuple(map(Objective, names))
 
     def faults(self, shop: Shop) -> list[str]:

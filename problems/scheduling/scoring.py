@@ -1,4 +1,10 @@
-"""From genomes to schedules: each operation in turn starts as early as it can on its machine."""
+"""The decoder, which turns genomes into semi-active schedules and scores them.
+
+A genome's permutation is a priority list. The decoder repeatedly takes the ready operation that is
+first in the list, and appends it to its machine's sequence at its earliest start.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,138 +12,167 @@ from operators.arrays import Array, Choices, Floats, Indices
 from operators.direct import direct
 from operators.jit import inline, kernel
 from operators.plans import Genomes
-from problems.scheduling.floor import (
+from problems.scheduling.data import (
     MAKESPAN,
     MAX_WORKLOAD,
     TARDINESS,
     TOTAL_WORKLOAD,
-    Floor,
-    must_precede,
-    overload,
+    SchedulingData,
     record,
-    setup_time,
     signed,
-    supply_lags,
     unsigned,
 )
+from problems.scheduling.timing import (
+    earliest_start,
+    end_time,
+    job_ready,
+    machine_ready,
+    transfer_lags,
+)
+from problems.shop.model import CAPACITY_TOLERANCE
 
-#: By operation, its place in the genome and its turn; by turn, where its members are in the order.
-TURN = record(place="u4", turn="u4", members="u4", first="u4", end="u4")
+#: The bucket sort's table. Record i has the fields of operation i and those of bucket i.
+SORT_ENTRY = record(
+    position="u4",  # the operation's position in the priority list
+    bucket="u4",  # the greatest position of the operation and its ancestors
+    size="u4",  # the number of operations in the bucket
+    first="u4",  # the range of the topological order that the bucket has filled so far
+    end="u4",
+)
 ARC = record(source="u4", target="u4")
-PLACED = record(start="f8", alternative="u4", waiting="i4")
-STATION = record(free="f8", load="f8", last="u4")
-#: The start and the alternative are those of the part's last operation so far.
-LOT = record(finish="f8", start="f8", alternative="u4")
+#: `waiting` counts the unscheduled predecessors. Only dispatching uses it.
+OPERATION_STATE = record(start="f8", alternative="u4", waiting="i4")
+#: `free` is the end of the machine's last operation so far, and `last` is its alternative.
+MACHINE_STATE = record(free="f8", load="f8", last="u4")
+#: `start` and `alternative` are those of the part's last operation so far.
+PART_STATE = record(completion="f8", start="f8", alternative="u4")
 
 
-def schedule(
-    floor: Floor, genomes: Genomes, *, keep: bool
+class PartialSchedule(NamedTuple):
+    """A schedule that is being built by appending one operation at a time."""
+
+    operations: Array  # (operations,) of OPERATION_STATE
+    machines: Array  # (machines,) of MACHINE_STATE
+    parts: Array  # (parts,) of PART_STATE
+
+
+def decode(
+    data: SchedulingData, genomes: Genomes, *, keep: bool
 ) -> tuple[Floats, Floats, Floats, Indices]:
-    """All four objectives and the violation; if `keep`, the starts and the order of work too."""
+    """Each genome's four objectives, violation, start times and topological order.
+
+    The last two are filled in only if `keep` is set.
+    """
     rows, count = genomes.order.shape
     values, violation = np.empty((rows, 4)), np.empty(rows)
     starts = np.empty((rows if keep else 0, count))
-    work = np.empty((rows if keep else 1, count), np.int32)
-    choices, order = _plain(genomes.choices, np.int16), _plain(genomes.order, np.int32)
-    _schedule(floor, choices, order, values, violation, starts, work)
-    return values, violation, starts, work
+    orders = np.empty((rows if keep else 1, count), np.int32)
+    choices, priorities = _writable(genomes.choices, np.int16), _writable(genomes.order, np.int32)
+    _decode_direct(data, choices, priorities, values, violation, starts, orders)
+    return values, violation, starts, orders
 
 
-def _plain(genes: Array, kind: type) -> Array:
+def sorted_by_start(data: SchedulingData, genomes: Genomes) -> Genomes:
+    """Genomes of the same schedules, whose permutations list the operations by start time."""
+    _, _, start, order = decode(data, genomes, keep=True)
+    by_start = np.argsort(np.take_along_axis(start, order, 1), axis=1, kind="stable")
+    return Genomes(genomes.choices.copy(), np.take_along_axis(order, by_start, 1))
+
+
+def _writable(genes: Array, dtype: type) -> Array:
     """As `np.require` with "C" and "W", which takes longer than scoring a plan."""
-    genes = np.ascontiguousarray(genes, kind)
+    genes = np.ascontiguousarray(genes, dtype)
     return genes if genes.flags.writeable else genes.copy()
 
 
-def in_order_of_start(floor: Floor, genomes: Genomes) -> Genomes:
-    """The same schedules, each with its operations listed as they start."""
-    _, _, start, work = schedule(floor, genomes, keep=True)
-    by_start = np.argsort(np.take_along_axis(start, work, 1), axis=1, kind="stable")
-    return Genomes(genomes.choices.copy(), np.take_along_axis(work, by_start, 1))
-
-
 @kernel
-def _schedule_all(
-    floor: Floor,
+def _decode_all(
+    data: SchedulingData,
     choices: Choices,
-    orders: Indices,
+    priority_lists: Indices,
     values: Floats,
     violation: Floats,
     starts: Floats,
-    work: Indices,
+    orders: Indices,
 ) -> None:
-    (rows, count), keep = orders.shape, len(starts) > 0
-    placed, turns = np.empty(count, PLACED), np.empty(count, TURN)
-    stations, lots = np.empty(len(floor.capacity), STATION), np.empty(len(floor.due), LOT)
-    arcs = np.empty(len(floor.before), ARC)
-    _list_arcs(floor, arcs)
+    """The kernel of `decode`. It fills in the last four arrays."""
+    (rows, count), keep = priority_lists.shape, len(starts) > 0
+    schedule = PartialSchedule(
+        np.empty(count, OPERATION_STATE),
+        np.empty(len(data.capacity), MACHINE_STATE),
+        np.empty(len(data.due), PART_STATE),
+    )
+    entries, arcs = np.empty(count, SORT_ENTRY), np.empty(len(data.predecessors), ARC)
+    _list_arcs(data, arcs)
     for row in range(rows):
-        order = work[row if keep else 0]
-        _deal_turns(arcs, orders[row], turns)
-        _order_of_work(floor, turns, order)
-        if floor.branched or len(floor.setup_cells):
-            barred = _place_all(floor, choices[row], order, placed, stations, lots)
-        else:  # the same, compiled without those two cases
-            barred = _place_all(floor, choices[row], order, placed, stations, lots)
-        violation[row] = barred + _add_up(floor, stations, lots, values[row])
+        order = orders[row if keep else 0]
+        _assign_buckets(arcs, priority_lists[row], entries)
+        _sort_topologically(data, entries, order)
+        if data.branched or len(data.setup_cells):
+            missing_ways = _append_all(data, schedule, choices[row], order)
+        else:  # the same call, which the compiler then specialises for the common case
+            missing_ways = _append_all(data, schedule, choices[row], order)
+        violation[row] = missing_ways + _evaluate(data, schedule, values[row])
         if keep:
             for operation in range(count):
-                starts[row, operation] = placed[operation].start
+                starts[row, operation] = schedule.operations[operation].start
 
 
-_schedule = direct(_schedule_all, trusted=1)
+_decode_direct = direct(_decode_all, trusted=1)
 
 
 @inline
-def _list_arcs(floor: Floor, arcs: Array) -> None:
-    """Each arc comes after all those that lead to its source."""
-    operations, count = floor.operations, 0
+def _list_arcs(data: SchedulingData, arcs: Array) -> None:
+    """List the precedence arcs so that each comes after all those that lead to its source."""
+    operations, count = data.operations, 0
     for rank in range(len(operations) - 1):
-        target = operations[rank].ranked
-        for arc in range(operations[target].first_before, operations[target + 1].first_before):
-            arcs[count].source, arcs[count].target = floor.before[arc], target
+        target = operations[rank].topological
+        first, end = operations[target].first_predecessor, operations[target + 1].first_predecessor
+        for arc in range(first, end):
+            arcs[count].source, arcs[count].target = data.predecessors[arc], target
             count += 1
 
 
 @inline
-def _deal_turns(arcs: Array, wish: Indices, turns: Array) -> None:
-    """An operation gets its turn with the last of itself and its ancestors in `wish`."""
-    for place in range(len(wish)):
-        own = turns[unsigned(wish[place])]
-        own.place = own.turn = place
-        turns[place].members = 0
+def _assign_buckets(arcs: Array, priority_list: Indices, entries: Array) -> None:
+    """Give each operation its bucket, and each bucket its range of the topological order."""
+    count = len(priority_list)
+    for position in range(count):
+        entry = entries[unsigned(priority_list[position])]
+        entry.position = entry.bucket = position
+        entries[position].size = 0
     for index in range(len(arcs)):
-        own = turns[arcs[index].target]
-        own.turn = max(own.turn, turns[arcs[index].source].turn)
-    for operation in range(len(wish)):
-        turns[turns[operation].turn].members += 1
+        entry = entries[arcs[index].target]
+        entry.bucket = max(entry.bucket, entries[arcs[index].source].bucket)
+    for operation in range(count):
+        entries[entries[operation].bucket].size += 1
     end = 0
-    for place in range(len(wish)):
-        turns[place].first = turns[place].end = end
-        end += turns[place].members
+    for bucket in range(count):
+        entries[bucket].first = entries[bucket].end = end
+        end += entries[bucket].size
 
 
 @inline
-def _order_of_work(floor: Floor, turns: Array, order: Indices) -> None:
-    """Always take the ready operation that is wished for first.
+def _sort_topologically(data: SchedulingData, entries: Array, order: Indices) -> None:
+    """Write the order that always takes the ready operation that is first in the priority list.
 
-    Sorting by turns is free of the unforeseeable branches that a queue of ready operations has.
+    A bucket sort gives it without the unpredictable branches of a heap of ready operations.
     """
     for rank in range(len(order)):
-        operation = floor.operations[rank].ranked
-        group = turns[turns[operation].turn]
-        end = group.end
-        order[end], group.end = operation, end + 1
-        if (end > group.first + 1) & (floor.branched | floor.operations[operation].free):
-            _move_up(floor, turns, order, signed(end))
+        operation = data.operations[rank].topological
+        bucket = entries[entries[operation].bucket]
+        end = bucket.end
+        order[end], bucket.end = operation, end + 1
+        if (end > bucket.first + 1) & (data.branched | data.operations[operation].free):
+            _insert_by_priority(data, entries, order, signed(end))
 
 
 @inline
-def _move_up(floor: Floor, turns: Array, order: Indices, last: int) -> None:
-    """Among those that share a turn, put the newest before the first that it may and would pass."""
+def _insert_by_priority(data: SchedulingData, entries: Array, order: Indices, last: int) -> None:
+    """Move `order[last]` before the first one of lower priority that follows its predecessors."""
     operation, target, index = unsigned(order[last]), last, last - 1
-    while not must_precede(floor, unsigned(order[index]), operation):
-        target = index if turns[order[index]].place > turns[operation].place else target
+    while not must_precede(data, unsigned(order[index]), operation):
+        target = index if entries[order[index]].position > entries[operation].position else target
         index -= 1
     for index in range(last, target, -1):
         order[index] = order[index - 1]
@@ -145,81 +180,102 @@ def _move_up(floor: Floor, turns: Array, order: Indices, last: int) -> None:
 
 
 @inline
-def _place_all(
-    floor: Floor, choices: Choices, order: Indices, placed: Array, stations: Array, lots: Array
+def must_precede(data: SchedulingData, earlier: int, later: int) -> bool:
+    """Whether a precedence arc leads directly from one operation to another."""
+    operations = data.operations
+    for arc in range(operations[earlier].first_successor, operations[earlier + 1].first_successor):
+        if data.successors[arc] == later:
+            return True
+    return False
+
+
+@inline
+def _append_all(
+    data: SchedulingData, schedule: PartialSchedule, choices: Choices, order: Indices
 ) -> int:
-    """Start each operation, and count the trips that have no way."""
-    clear(floor, stations, lots)
-    barred = 0
-    for place in range(len(order)):
-        turn = unsigned(order[place])
-        chosen = unsigned(floor.operations[turn].first_alternative + choices[turn])
-        start, _, trips = earliest(floor, turn, chosen, placed, stations, lots)
-        occupy(floor, turn, chosen, start, placed, stations, lots)
-        barred += trips
-    return barred
+    """Schedule the operations in a topological order. Returns the number of trips with no way."""
+    clear(data, schedule)
+    missing_ways = 0
+    for rank in range(len(order)):
+        operation = unsigned(order[rank])
+        alternative = unsigned(data.operations[operation].first_alternative + choices[operation])
+        start, _, missing = start_if_appended(data, schedule, operation, alternative)
+        append(data, schedule, operation, alternative, start)
+        missing_ways += missing
+    return missing_ways
 
 
 @inline
-def clear(floor: Floor, stations: Array, lots: Array) -> None:
-    for machine in range(len(stations)):
-        stations[machine].free = stations[machine].load = 0.0
-        stations[machine].last = len(floor.alternatives) - 1
-    for part in range(len(lots)):
-        lots[part].finish, lots[part].start = 0.0, -np.inf
-        lots[part].alternative = len(floor.alternatives) - 1
+def clear(data: SchedulingData, schedule: PartialSchedule) -> None:
+    """Empty a schedule. A part starts with a dummy operation at minus infinity."""
+    machines, parts, none = schedule.machines, schedule.parts, len(data.alternatives) - 1
+    for machine in range(len(machines)):
+        machines[machine].free = machines[machine].load = 0.0
+        machines[machine].last = none
+    for part in range(len(parts)):
+        parts[part].completion, parts[part].start, parts[part].alternative = 0.0, -np.inf, none
 
 
 @inline
-def earliest(
-    floor: Floor, turn: int, chosen: int, placed: Array, stations: Array, lots: Array
+def start_if_appended(
+    data: SchedulingData, schedule: PartialSchedule, operation: int, alternative: int
 ) -> tuple[float, float, int]:
-    """If an operation came next on this alternative: its start, setup and trips with no way."""
-    operation, station = floor.operations[turn], stations[floor.alternatives[chosen].machine]
-    setup = setup_time(floor, station.last, chosen)
-    start, barred = station.free + setup, 0
-    if floor.branched:
-        for arc in range(operation.first_before, floor.operations[turn + 1].first_before):
-            feeder = placed[floor.before[arc]]
-            supplied, cut_off = _supplied(floor, feeder.start, feeder.alternative, chosen, setup)
-            start, barred = max(start, supplied), barred + cut_off
-        return start, setup, barred
-    lot = lots[operation.part]
-    supplied, cut_off = _supplied(floor, lot.start, lot.alternative, chosen, setup)
-    return max(start, supplied), setup, signed(cut_off & (lot.start >= 0))
+    """The start, setup time and number of trips with no way if this alternative came next."""
+    own, machine = (
+        data.operations[operation],
+        schedule.machines[data.alternatives[alternative].machine],
+    )
+    if not data.branched:
+        part = schedule.parts[own.part]
+        arrival, steady, penalty = transfer_lags(data, part.alternative, alternative)
+        inflow = part.start, arrival, steady
+        start, setup = earliest_start(data, machine.last, alternative, machine.free, inflow)
+        return start, setup, signed((penalty > 0) & (part.start >= 0))
+    start, setup = machine_ready(data, machine.last, alternative, machine.free)
+    missing_ways = 0
+    for arc in range(own.first_predecessor, data.operations[operation + 1].first_predecessor):
+        predecessor = schedule.operations[data.predecessors[arc]]
+        arrival, steady, penalty = transfer_lags(data, predecessor.alternative, alternative)
+        start = max(start, predecessor.start + job_ready(data, arrival, steady, setup))
+        missing_ways += penalty > 0
+    return start, setup, missing_ways
 
 
 @inline
-def _supplied(
-    floor: Floor, start: float, feeder: int, chosen: int, setup: float
-) -> tuple[float, bool]:
-    """The earliest start that a feeder with this start allows, and whether its trip has no way."""
-    arrival, fed, toll = supply_lags(floor, feeder, chosen)
-    return start + max(arrival + setup if floor.attached else arrival, fed), toll > 0
-
-
-@inline
-def occupy(
-    floor: Floor, turn: int, chosen: int, start: float, placed: Array, stations: Array, lots: Array
+def append(
+    data: SchedulingData, schedule: PartialSchedule, operation: int, alternative: int, start: float
 ) -> None:
-    alternative, lot = floor.alternatives[chosen], lots[floor.operations[turn].part]
-    station, end = stations[alternative.machine], start + alternative.duration
-    placed[turn].start, placed[turn].alternative = start, chosen
-    station.free, station.last, station.load = end, chosen, station.load + alternative.duration
-    lot.finish, lot.start, lot.alternative = max(lot.finish, end), start, chosen
+    """Add an operation to the end of its machine's sequence and of its part's route."""
+    chosen, state = data.alternatives[alternative], schedule.operations[operation]
+    machine, part = (
+        schedule.machines[chosen.machine],
+        schedule.parts[data.operations[operation].part],
+    )
+    end = end_time(data, alternative, start)
+    state.start, state.alternative = start, alternative
+    machine.free, machine.last, machine.load = end, alternative, machine.load + chosen.duration
+    part.completion, part.start, part.alternative = max(part.completion, end), start, alternative
 
 
 @inline
-def _add_up(floor: Floor, stations: Array, lots: Array, values: Floats) -> float:
-    """Fill in the objectives, and return the machines' excess load."""
+def _evaluate(data: SchedulingData, schedule: PartialSchedule, values: Floats) -> float:
+    """Write the four objectives of a complete schedule, and return the sum of its overloads."""
+    machines, parts = schedule.machines, schedule.parts
     makespan = tardiness = total = greatest = excess = 0.0
-    for part in range(len(lots)):
-        makespan = max(makespan, lots[part].finish)
-        tardiness += max(lots[part].finish - floor.due[part], 0.0)
-    for machine in range(len(stations)):
-        total += stations[machine].load
-        greatest = max(greatest, stations[machine].load)
-        excess += overload(floor, machine, stations[machine].load)
+    for part in range(len(parts)):
+        makespan = max(makespan, parts[part].completion)
+        tardiness += max(parts[part].completion - data.due[part], 0.0)
+    for machine in range(len(machines)):
+        total += machines[machine].load
+        greatest = max(greatest, machines[machine].load)
+        excess += overload(data, machine, machines[machine].load)
     values[MAKESPAN], values[TARDINESS] = makespan, tardiness
     values[TOTAL_WORKLOAD], values[MAX_WORKLOAD] = total, greatest
     return excess
+
+
+@inline
+def overload(data: SchedulingData, machine: int, load: float) -> float:
+    """A load's excess as a share of the machine's capacity, or 0 if it fits."""
+    capacity = data.capacity[machine]
+    return (load - capacity) / capacity if load - capacity > capacity * CAPACITY_TOLERANCE else 0.0

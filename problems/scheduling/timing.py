@@ -1,139 +1,137 @@
-"""Heads, tails and critical paths of a schedule's graph."""
+"""The timing rule: when an operation can start, and when it ends. Every kernel takes it from here.
+
+Let operation a feed b (a is b's job predecessor), and let b's machine be free from `free` on:
+
+    arrival  = start(a) + batch_time(a) + trip              b's first transfer batch is there
+    steady   = end(a) + trip + batch_time(b) - duration(b)  from then on b never runs out of work
+    attached:  start(b) = max(max(free, arrival) + setup, steady)
+    detached:  start(b) = max(free + setup, arrival, steady)
+
+Between plants the whole lot moves at once, so that nothing arrives before end(a) + trip.
+
+The rule has two forms, which share `transfer_lags` and `job_ready`:
+
+- `earliest_start` and `end_time` give points in time. The decoder, the dispatching rule and the
+  move estimates use them.
+- `machine_lag`, `job_lags` and `completion_lag` give the least time from one start to the next.
+  These are the arc lengths of the disjunctive graph, from which its heads and tails follow.
+
+Operations are named here by their alternatives, and the dummy alternative stands for "none". The
+order of the sums is part of the rule: with fractional times, another order changes seeded results.
+The plain checker and the exact model state the rule independently, so that they can test it.
+"""
 
 import numpy as np
 
-from operators.arrays import Array, Stream
 from operators.jit import inline
-from operators.streams import below
-from problems.scheduling.floor import Floor, unsigned
-from problems.scheduling.graph import Graph, feed_lags, part_lag
+from problems.scheduling.data import SchedulingData
+
+#: The work from a job predecessor: a point in time (its start), and the lags from there to
+#: `arrival` and to `steady`.
+Inflow = tuple[float, float, float]
 
 
 @inline
-def time_heads(floor: Floor, graph: Graph, low: int) -> None:
-    """Work out the heads from this rank on."""
-    nodes, order = graph.nodes, graph.order
-    for rank in range(low, len(order)):
-        turn = order[unsigned(rank)]
-        node = nodes[turn]
-        if floor.branched:
-            node.arrival_lag, node.fed_lag = branch_supply(floor, graph, turn, node.alternative)
-            node.part_lag = part_lag(floor, node, node.setup)
-        free = nodes[node.previous].head + node.machine_lag
-        supplied = nodes[node.feeder].head + node.part_lag
-        node.head = free if free > supplied else supplied
+def earliest_start(
+    data: SchedulingData, previous: int, alternative: int, free: float, inflow: Inflow
+) -> tuple[float, float]:
+    """The earliest start of an alternative, and its setup time.
+
+    It follows `previous` on its machine, which is free from the time `free` on.
+    """
+    origin, arrival, steady = inflow
+    if not has_setups(data):
+        return max(free, origin + max(arrival, steady)), 0.0
+    ready, setup = machine_ready(data, previous, alternative, free)
+    return max(ready, origin + job_ready(data, arrival, steady, setup)), setup
 
 
 @inline
-def time_tails(floor: Floor, graph: Graph, high: int) -> None:
-    """Work out the tails from this rank back."""
-    nodes, order = graph.nodes, graph.order
-    for rank in range(high, -1, -1):
-        turn = order[unsigned(rank)]
-        node = nodes[turn]
-        if floor.branched:
-            closing = nodes[node.follower].tail
-            node.onward_lag = branch_onward(floor, graph, turn, node.alternative) - closing
-        queued = nodes[node.next].tail + nodes[node.next].machine_lag
-        onward = nodes[node.follower].tail + node.onward_lag
-        node.tail = queued if queued > onward else onward
+def end_time(data: SchedulingData, alternative: int, start: float) -> float:
+    """When an alternative ends, given its start."""
+    return start + data.alternatives[alternative].duration
 
 
 @inline
-def branch_supply(floor: Floor, graph: Graph, fed: int, alternative: int) -> tuple[float, float]:
-    """In a branched shop: when all feeders' work has arrived, and from when it never runs out."""
-    arrival = steady = 0.0
-    for arc in range(floor.operations[fed].first_before, floor.operations[fed + 1].first_before):
-        feeder = graph.nodes[floor.before[unsigned(arc)]]
-        first, last = feed_lags(floor, feeder.alternative, alternative)
-        arrival, steady = max(arrival, feeder.head + first), max(steady, feeder.head + last)
-    return arrival, steady
+def machine_ready(
+    data: SchedulingData, previous: int, alternative: int, free: float
+) -> tuple[float, float]:
+    """The earliest start that the machine allows, and the setup time that this includes."""
+    setup = setup_time(data, previous, alternative)
+    return free + setup, setup
 
 
 @inline
-def branch_onward(floor: Floor, graph: Graph, feeder: int, alternative: int) -> float:
-    """In a branched shop: the longest tail by way of the operations that this one feeds."""
-    operations, closing = floor.operations, graph.nodes[graph.nodes[feeder].follower].tail
-    onward = floor.alternatives[alternative].duration + closing
-    for arc in range(operations[feeder].first_after, operations[feeder + 1].first_after):
-        fed = graph.nodes[floor.after[unsigned(arc)]]
-        onward = max(onward, feed_lag(floor, alternative, fed.alternative, fed.setup) + fed.tail)
-    return onward
+def job_ready(data: SchedulingData, arrival: float, steady: float, setup: float) -> float:
+    """The earliest start that the incoming work allows. An attached setup begins on its arrival.
+
+    Given lags it returns a lag, and given points in time a point in time.
+    """
+    return max(arrival + setup if data.attached else arrival, steady)
 
 
 @inline
-def feed_lag(floor: Floor, feeder: int, fed: int, setup: float) -> float:
-    """The lag between two alternatives, of which the first feeds the second."""
-    arrival, steady = feed_lags(floor, feeder, fed)
-    return max(arrival + setup * floor.attached, steady)
+def transfer_lags(
+    data: SchedulingData, predecessor: int, alternative: int
+) -> tuple[float, float, float]:
+    """The lags from a job predecessor's start to `arrival` and `steady`, and the trip's penalty."""
+    source, target = data.alternatives[predecessor], data.alternatives[alternative]
+    if not data.lagged:
+        return source.duration, source.duration, 0.0
+    trip = data.trips[source.machine, target.machine]
+    arrival = max(source.batch_time, source.duration * trip.whole_lot) + trip.time
+    last_arrival = source.duration + trip.time
+    return arrival, last_arrival - (target.duration - target.batch_time), trip.penalty
 
 
 @inline
-def last_operation(graph: Graph, makespan: float, stream: Stream) -> int:
-    """One of the operations that end at the makespan."""
-    last, ties = unsigned(0), 0
-    for machine in range(len(graph.queues)):
-        final = graph.nodes[len(graph.order) + machine].previous
-        if graph.nodes[final].head + graph.nodes[final].duration == makespan:
-            ties += 1
-            last = final if below(stream, ties) == 0 else last
-    return last
+def machine_lag(duration: float, setup: float) -> float:
+    """The length of a machine arc, from its source's duration and its target's setup."""
+    return duration + setup
 
 
 @inline
-def critical_path(floor: Floor, graph: Graph, last: int, path: Array, stream: Stream) -> int:
-    """Write one chain of operations that holds up `last`, latest first, and return its length."""
-    nodes, operations, length = graph.nodes, floor.operations, 0
-    turn = last
-    while turn < len(graph.order):
-        path[length] = turn
-        length += 1
-        node = nodes[turn]
-        feeder = node.feeder
-        if floor.branched:
-            latest = -np.inf
-            for arc in range(operations[turn].first_before, operations[turn + 1].first_before):
-                other = nodes[floor.before[arc]]
-                ready = other.head + feed_lag(
-                    floor, other.alternative, node.alternative, node.setup
-                )
-                if ready > latest:
-                    feeder, latest = floor.before[arc], ready
-        queued = nodes[node.previous].head + node.machine_lag == node.head
-        supplied = nodes[node.feeder].head + node.part_lag == node.head
-        turn = node.previous if queued and (not supplied or below(stream, 2) == 0) else feeder
-    return length
+def job_lags(
+    data: SchedulingData, predecessor: int, successor: int, setup: float
+) -> tuple[float, float, float]:
+    """The lags to `arrival`, to `steady` and to the start of a job successor with this setup.
+
+    The last is the length of the job arc. A trip with no way adds its penalty to all three, so
+    that a search for a short schedule removes it. With no predecessor the lags count from time 0,
+    and with no successor they lead to the part's completion.
+    """
+    none = len(data.alternatives) - 1
+    if predecessor == none:
+        return 0.0, 0.0, 0.0
+    if successor == none:
+        lag = completion_lag(data, predecessor)
+        return lag, lag, lag
+    arrival, steady, penalty = transfer_lags(data, predecessor, successor)
+    arrival, steady = arrival + penalty, steady + penalty
+    return arrival, steady, job_ready(data, arrival, steady, setup)
 
 
 @inline
-def may_lead_to(floor: Floor, graph: Graph, source: int, target: int) -> bool:
-    """False if there is surely no path from one node to another."""
-    if max(source, target) >= len(graph.order):
-        return False
-    one, other = graph.nodes[source], graph.nodes[target]
-    if one.rank >= other.rank:
-        return source == target
-    lag = floor.alternatives[one.alternative].batch
-    return one.head + lag <= other.head and other.tail + lag <= one.tail
+def completion_lag(data: SchedulingData, alternative: int) -> float:
+    """The time from the start of a part's last operation to the part's completion."""
+    return data.alternatives[alternative].duration
 
 
 @inline
-def may_cycle(
-    floor: Floor,
-    graph: Graph,
-    moved: int,
-    queue: tuple[int, int],
-    route: tuple[int, int],
-) -> bool:
-    """False if an operation can surely go between these two in a queue, and these in its route."""
-    operation, following = floor.operations[moved], floor.operations[moved + 1]
-    branched = floor.branched
-    for arc in range(np.int64(following.first_after - operation.first_after) if branched else 1):
-        follower = floor.after[operation.first_after + arc] if branched else route[1]
-        if may_lead_to(floor, graph, follower, queue[0]):
-            return True
-    for arc in range(np.int64(following.first_before - operation.first_before) if branched else 1):
-        feeder = floor.before[operation.first_before + arc] if branched else route[0]
-        if may_lead_to(floor, graph, queue[1], feeder):
-            return True
-    return False
+def has_setups(data: SchedulingData) -> bool:
+    """Whether any setup takes time."""
+    return len(data.setups) > 1
+
+
+@inline
+def setup_time(data: SchedulingData, previous: int, alternative: int) -> float:
+    """The sequence-dependent setup time of an alternative after `previous` on its machine."""
+    cell = data.alternatives[previous].setup_row + data.alternatives[alternative].setup_column
+    if len(data.setup_cells) == 0:
+        return data.setups[cell]
+    low, span = 0, len(data.setup_cells)  # a binary search of the sparse table
+    while span > 1:
+        half = span >> 1
+        low += half if data.setup_cells[low + half] <= np.int64(cell) else 0
+        span -= half
+    return data.setups[low] if data.setup_cells[low] == np.int64(cell) else 0.0

@@ -1,5 +1,6 @@
 """Small random shops that between them use every part of the scheduling model."""
 
+import functools
 import itertools
 import random
 
@@ -11,42 +12,53 @@ from problems.shop.reading import read_shop
 
 
 def random_shop(seed, *, parts=4, operations=4, machines=4, fractions=True):
-    dice = random.Random(seed)
-    unit = dice.choice([1, 0.1, 0.37]) if fractions else 1
-    least = dice.choice([0, 1, 1])
+    """A shop of at most this size. Reading one is slow and it is frozen, so tests share it."""
+    return _random_shop(seed, parts, operations, machines, fractions)
+
+
+@functools.cache
+def _random_shop(*arguments):
+    return read_shop(random_tables(*arguments))
+
+
+def random_tables(seed, parts, operations, machines, fractions=True):
+    """The tables of `random_shop`, not yet read."""
+    rng = random.Random(seed)
+    unit = rng.choice([1, 0.1, 0.37]) if fractions else 1
+    least = rng.choice([0, 1, 1])
 
     def time(most):
-        return dice.randint(least, most) * unit
+        return rng.randint(least, most) * unit
 
     def perhaps(chance):
-        return dice.random() < chance
+        return rng.random() < chance
 
-    names = [f"M{number}" for number in range(dice.randint(1, machines))]
+    names = [f"M{number}" for number in range(rng.randint(1, machines))]
     steps = {
-        f"P{number}": [str(step) for step in range(1, dice.randint(1, operations) + 1)]
-        for number in range(dice.randint(1, parts))
+        f"P{number}": [str(step) for step in range(1, rng.randint(1, operations) + 1)]
+        for number in range(rng.randint(1, parts))
     }
     plants, limited, batches, due = (perhaps(chance) for chance in (0.4, 0.3, 0.6, 0.5))
     tables = {
         "settings": {
             "kind": "scheduling",
-            "flow": dice.choice(["lot", "parallel"]),
-            "setup_mode": dice.choice(["attached", "detached"]),
+            "flow": rng.choice(["lot", "parallel"]),
+            "setup_mode": rng.choice(["attached", "detached"]),
             **({"interplant_time": time(9)} if plants else {}),
         },
         "machines": [
             {
                 "machine": name,
-                "plant": dice.choice("AB") if plants else None,
-                "capacity": dice.randint(20, 40 * parts) * unit if limited else None,
+                "plant": rng.choice("AB") if plants else None,
+                "capacity": rng.randint(20, 40 * parts) * unit if limited else None,
             }
             for name in names
         ],
         "parts": [
             {
                 "part": part,
-                "quantity": dice.randint(1, 5),
-                "transfer_batch": dice.randint(1, 6) if batches else None,
+                "quantity": rng.randint(1, 5),
+                "transfer_batch": rng.randint(1, 6) if batches else None,
                 "due": time(60) if due and perhaps(0.8) else None,
             }
             for part in steps
@@ -55,10 +67,10 @@ def random_shop(seed, *, parts=4, operations=4, machines=4, fractions=True):
             {"part": part, "operation": step, "machine": name, "time": time(least * 6 + 2)}
             for part in steps
             for step in steps[part]
-            for name in dice.sample(names, dice.randint(1, len(names)))
+            for name in rng.sample(names, rng.randint(1, len(names)))
         ],
     }
-    missing = dice.choice([0, 0, 0.2])
+    missing = rng.choice([0, 0, 0.2])
     everything = [(part, step) for part in steps for step in steps[part]]
     optional = {
         "transport": [
@@ -70,7 +82,7 @@ def random_shop(seed, *, parts=4, operations=4, machines=4, fractions=True):
             {"part": part, "before": before, "after": after}
             for part in steps
             for before, after in itertools.combinations(
-                dice.sample(steps[part], len(steps[part])), 2
+                rng.sample(steps[part], len(steps[part])), 2
             )
             if perhaps(0.4)
         ],
@@ -84,13 +96,11 @@ def random_shop(seed, *, parts=4, operations=4, machines=4, fractions=True):
                 "time": time(12),
             }
             for before, after in itertools.permutations(everything, 2)
-            for machine in (None, dice.choice(names))
+            for machine in (None, rng.choice(names))
             if perhaps(0.2 if machine else 0.7)
         ],
     }
-    return read_shop(
-        tables | {name: rows for name, rows in optional.items() if rows and perhaps(0.6)}
-    )
+    return tables | {name: rows for name, rows in optional.items() if rows and perhaps(0.6)}
 
 
 def job_shop(*jobs, settings=None, **tables):
@@ -120,15 +130,16 @@ def problem_of(shop, *objectives):
 
 
 def random_genomes(problem, count, seed=0):
-    dice = np.random.default_rng(seed)
+    rng = np.random.default_rng(seed)
     sizes = problem.space.sizes
-    order = dice.permuted(np.tile(np.arange(len(sizes), dtype=np.int32), (count, 1)), axis=1)
+    order = rng.permuted(np.tile(np.arange(len(sizes), dtype=np.int32), (count, 1)), axis=1)
     return Genomes(
-        dice.integers(sizes, size=order.shape).astype(np.int16), np.ascontiguousarray(order)
+        rng.integers(sizes, size=order.shape).astype(np.int16), np.ascontiguousarray(order)
     )
 
 
 def all_genomes(problem):
+    """Every choice of machines with every permutation."""
     sizes = problem.space.sizes.tolist()
     choices = np.array(list(itertools.product(*map(range, sizes))), np.int16)
     orders = np.array(list(itertools.permutations(range(len(sizes)))), np.int32)

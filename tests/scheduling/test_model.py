@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from problems.kind import Plan
-from problems.scheduling import KIND, floor
-from problems.scheduling.routes import ready_order
+from problems.scheduling import KIND, data
+from problems.scheduling.data import topological_order
 from problems.shop.reading import read_shop
 from tests.scheduling.shops import all_genomes, job_shop, problem_of, random_genomes, random_shop
 
@@ -51,15 +51,15 @@ def test_detached_setups_shorten_the_papers_schedule():
 
 def test_the_papers_priorities_give_its_order():
     shop = read_shop("example:aps-10-operations")
-    wish = np.argsort(numbers("5 1 7 9 4 6 3 8 2 10")).tolist()
-    assert ready_order(shop, wish) == (numbers(TEN[0]) - 1).tolist()
+    priority_list = np.argsort(numbers("5 1 7 9 4 6 3 8 2 10")).tolist()
+    assert topological_order(shop, priority_list) == (numbers(TEN[0]) - 1).tolist()
 
 
 @pytest.mark.parametrize("seed", range(150))
 def test_kernel_and_checker_agree(seed, monkeypatch):
     if seed % 3 == 0:  # setups by look-up, as in a large shop
-        monkeypatch.setattr(floor, "SMALL_TABLE", 0)
-        monkeypatch.setattr(floor, "CELLS_PER_ROW", 0)
+        monkeypatch.setattr(data, "DENSE_CELLS", 0)
+        monkeypatch.setattr(data, "DENSE_CELLS_PER_SETUP", 0)
     shop = random_shop(seed)
     problem = problem_of(shop)
     genomes = random_genomes(problem, 4, seed)
@@ -127,7 +127,7 @@ def test_each_broken_limit_is_named():
     assert found([0, 4, 6], machine=(0, 0, 0)) == [("machine", 1)]
 
 
-def test_a_fast_operation_must_not_run_dry():
+def test_a_fast_operation_must_not_starve():
     # Ten units at 2 end at 20; the last takes 1 more on M2, so its 10 begin at 11.
     parts = [{"part": "J1", "quantity": 10, "transfer_batch": 1}]
     shop = job_shop([{1: 2}, {2: 1}], parts=parts)
@@ -156,7 +156,7 @@ def test_a_partial_plan_is_completed():
 def test_few_setups_in_a_large_shop_take_little_room():
     setup = {"from_part": "J1", "from_operation": "1", "to_part": "J2", "to_operation": "1"}
     shop = job_shop(*[[{1: 1}]] * 1000, setups=[{**setup, "time": 7}])
-    assert floor.floor_of(shop).setups.size == 2
+    assert data.scheduling_data(shop).setups.size == 2
     problem = problem_of(shop, "makespan")
     assert problem.score(problem.encode(Plan(np.zeros(1000, np.int32)))).objectives[0, 0] == 1007
 

@@ -3,18 +3,33 @@ import pytest
 
 from islands.algorithms.epoch import Epoch
 from operators.halt import new_halt
+from operators.pareto.bounded_archive import members
 from operators.plans import Genomes, Plans
 from operators.streams import new_stream
-from problems.scheduling import KIND
-from problems.scheduling.annealing import Cooling, anneal
-from problems.scheduling.floor import floor_of
-from problems.scheduling.graph import load, new_graph
-from problems.scheduling.logbook import new_logbook
-from problems.scheduling.moves import new_scan
-from problems.scheduling.scoring import in_order_of_start, schedule
-from problems.scheduling.tabu import Temper, tabu_search
+from problems.machine_prices import machine_prices
+from problems.scheduling.data import scheduling_data
+from problems.scheduling.local_search.annealing import AnnealingParameters, anneal
+from problems.scheduling.local_search.graph import load_genome, new_graph
+from problems.scheduling.local_search.moves import new_search_state
+from problems.scheduling.local_search.solution import new_best_solutions, new_evaluation
+from problems.scheduling.local_search.tabu import TabuParameters, tabu_search
+from problems.scheduling.scoring import decode, sorted_by_start
 from problems.shop.reading import read_shop
 from tests.scheduling.shops import all_genomes, job_shop, problem_of, random_genomes, random_shop
+
+
+@pytest.fixture
+def shared_prices(monkeypatch):
+    """Let a test's problems on one shop share machine prices, which take longer than the search."""
+    known = {}
+
+    def prices(shop, work):
+        if work.tobytes() not in known:
+            known[work.tobytes()] = machine_prices(shop, work)
+        return known[work.tobytes()]
+
+    for module in ("search", "construction"):
+        monkeypatch.setattr(f"problems.scheduling.local_search.{module}.machine_prices", prices)
 
 
 def scored(problem, genomes):
@@ -27,44 +42,48 @@ def improved(problem, plans, weights, moves, seed=1):
 
 
 @pytest.mark.parametrize("seed", range(120))
-@pytest.mark.parametrize("search", ["tabu", "deadlines", "annealing"])
-def test_the_graph_stays_true_through_many_moves(search, seed):
-    """What the moves kept up in place equals a schedule worked out afresh."""
+def test_the_graph_equals_the_decoded_schedule_after_many_moves(seed):
     shop = random_shop(seed, parts=6, operations=6)
-    floor = floor_of(shop)
-    floor.trips["toll"] = 0
-    start = in_order_of_start(floor, random_genomes(problem_of(shop), 1, seed))
-    graph, weights = new_graph(floor), np.array([1.0, 0.1, 0.1, search != "tabu"])
-    book = new_logbook(floor, weights, np.ones(4))
-    scan = new_scan(floor, shop.durations() / 10, new_stream(seed))
-    load(floor, graph, start.choices[0], start.order[0])
-    if search == "annealing":
-        anneal(floor, graph, scan, book, Cooling(20.0, 1.0), 2000, new_halt())
-    else:
-        tabu_search(floor, graph, scan, book, Temper(4, 0.2, 1.0, 0.1), 5000, new_halt())
-    nodes = graph.nodes[: len(graph.order)]
-    choices = nodes["alternative"] - shop.operations.first_alternative[:-1]
-    _, _, starts, work = schedule(floor, Genomes(choices[None], graph.order[None]), keep=True)
-    assert work[0].tolist() == graph.order.tolist()
-    assert nodes["head"] == pytest.approx(starts[0])
-    assert nodes["rank"][graph.order].tolist() == list(range(len(nodes)))
-    values = schedule(floor, Genomes(book.choices, book.order).take([0]), keep=False)[0]
-    assert book.values[0] == pytest.approx(values[0], abs=1e-9)
+    data = scheduling_data(shop)
+    data.trips["penalty"] = 0  # the decoder counts a trip with no way, and adds no time for it
+    start = sorted_by_start(data, random_genomes(problem_of(shop), 1, seed))
+    for search, parameters, budget, tardiness_weight in (
+        (tabu_search, TabuParameters(4, 0.2, 1.0, 0.1), 5000, 0.0),
+        (tabu_search, TabuParameters(4, 0.2, 1.0, 0.1), 5000, 1.0),  # with deadlines
+        (anneal, AnnealingParameters(20.0, 1.0), 2000, 1.0),
+    ):
+        graph, weights = new_graph(data), np.array([1.0, 0.1, 0.1, tardiness_weight])
+        evaluation = new_evaluation(data, weights, np.ones(4))
+        best = new_best_solutions(start.choices[0], start.order[0], np.ones(4))
+        state = new_search_state(data, shop.durations() / 10, new_stream(seed))
+        load_genome(data, graph, start.choices[0], start.order[0])
+        search(data, graph, state, evaluation, best, parameters, budget, new_halt())
+        nodes = graph.nodes[: len(graph.order)]
+        choices = nodes["alternative"] - shop.operations.first_alternative[:-1]
+        _, _, starts, order = decode(data, Genomes(choices[None], graph.order[None]), keep=True)
+        assert order[0].tolist() == graph.order.tolist()
+        assert nodes["head"].tolist() == pytest.approx(starts[0].tolist())
+        assert nodes["rank"][graph.order].tolist() == list(range(len(nodes)))
+        values = decode(data, Genomes(best.choices, best.order), keep=False)[0]
+        assert best.incumbent["cost"][0] == pytest.approx(values[0] @ weights, abs=1e-9)
+        archived = decode(data, members(best.archive), keep=False)[0]
+        kept = best.archive.objectives[best.archive.violation == 0]
+        assert np.abs(kept - archived).max(initial=0) <= 1e-9
 
 
 @pytest.mark.parametrize("seed", range(80))
+@pytest.mark.usefixtures("shared_prices")
 def test_it_finds_the_best_of_all_genomes(seed):
     shop = random_shop(seed, parts=2 + seed % 2, operations=3 - seed % 2, machines=3)
-    for objective in KIND.objectives(shop):
+    with_all_objectives = problem_of(shop)
+    everything = with_all_objectives.score(all_genomes(with_all_objectives))
+    optima = everything.objectives[everything.violation == 0].min(0, initial=np.inf)
+    for objective, best in zip(with_all_objectives.objectives, optima, strict=True):
         problem = problem_of(shop, objective.name)
-        everything = problem.score(all_genomes(problem))
         starts = scored(problem, random_genomes(problem, 4, seed))
         found = problem.score(improved(problem, starts, [1], 5000).best)
         assert (found.violation == 0).any() == (everything.violation == 0).any()
-        best, reached = (
-            scores.objectives[scores.violation == 0].min(initial=np.inf)
-            for scores in (everything, found)
-        )
+        reached = found.objectives[found.violation == 0].min(initial=np.inf)
         assert reached == pytest.approx(best)
 
 
@@ -72,8 +91,8 @@ def test_it_finds_the_best_of_all_genomes(seed):
 def test_no_plan_gets_worse_and_the_budget_holds(seed):
     problem = problem_of(random_shop(seed, parts=6, operations=6))
     weights = np.random.default_rng(seed).integers(0, 3, len(problem.objectives))
-    goals = np.tile(weights.astype(float), (3, 1))
-    starts = scored(problem, problem.local_search.construct(goals, new_stream(seed)))
+    vectors = np.tile(weights.astype(float), (3, 1))
+    starts = scored(problem, problem.local_search.construct(vectors, new_stream(seed)))
     moves = [1, 7, 3000][seed % 3]
     result = improved(problem, starts, weights, moves)
     assert 0 < result.moves <= 3 * moves
@@ -94,7 +113,7 @@ def test_a_starting_plan_avoids_dead_ends_and_full_machines():
     assert not problem.score(starts).violation.any()
 
 
-def test_a_raised_flag_ends_the_search():
+def test_a_raised_halt_flag_ends_the_search():
     problem = problem_of(read_shop("example:aps-k5o21"))
     halt = new_halt() + 1
     start = scored(problem, random_genomes(problem, 1))
@@ -102,18 +121,20 @@ def test_a_raised_flag_ends_the_search():
     assert result.moves <= 2
 
 
-def test_one_search_brings_back_a_front():
+def test_one_search_returns_a_front():
     problem = problem_of(read_shop("example:aps-k5o21"), "makespan", "total_workload")
     epoch = Epoch(problem, new_stream(1))
     epoch.improve(epoch.score(random_genomes(problem, 1)), np.array([[1.0, 0.5]]), 200_000)
     assert epoch.found.size >= 4
 
 
-def test_due_times_put_a_short_part_first():
+def test_due_dates_put_a_short_part_first():
     parts = [{"part": "J1", "quantity": 1, "due": 30}, {"part": "J2", "quantity": 1, "due": 5}]
     problem = problem_of(job_shop([{1: 2}, {2: 9}], [{1: 5}], parts=parts), "makespan", "tardiness")
     start = scored(problem, random_genomes(problem, 1))
-    ends = [problem.score(improved(problem, start, goal, 500).best) for goal in ([9, 1], [1, 9])]
+    ends = [
+        problem.score(improved(problem, start, vector, 500).best) for vector in ([9, 1], [1, 9])
+    ]
     assert [end.objectives[0].tolist() for end in ends] == [[11, 2], [16, 0]]
 
 

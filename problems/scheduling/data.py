@@ -1,0 +1,264 @@
+"""A scheduling shop as arrays: its precedence graph, trips and setups, and `SchedulingData`.
+
+This module uses NumPy alone, so that a shop can be checked and bounded without loading Numba.
+
+An *alternative* is an operation on one of its eligible machines. A part is what the job-shop
+literature calls a job, and an operation's *job predecessors* are those that feed it with work.
+"""
+
+import heapq
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from operators.arrays import Array, Counts, Flags, Floats, Indices
+from problems.shop.model import Shop
+
+#: The objectives in the order in which the kernels hold them.
+OBJECTIVES = ("makespan", "total_workload", "max_workload", "tardiness")
+MAKESPAN, TOTAL_WORKLOAD, MAX_WORKLOAD, TARDINESS = range(4)
+
+#: The setup table is dense if it has at most this many cells, or this many for each given setup.
+DENSE_CELLS = 2**18
+DENSE_CELLS_PER_SETUP = 16
+
+#: Numba compiles a function again for each type of argument, literals included. These fix the type.
+unsigned: Any = np.uint32
+signed: Any = np.int64
+
+
+def record(**fields: str) -> np.dtype[Any]:
+    """An aligned record type whose fields can be read as attributes."""
+    return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
+
+
+#: A `first_` field starts a range that ends at the same field of the next record.
+OPERATION = record(
+    first_alternative="u4",
+    first_predecessor="u4",
+    first_successor="u4",
+    part="u4",
+    topological="u4",  # in record i, the i-th operation of a topological order
+    free="?",  # whether its part's operations can be done in more than one order
+)
+ALTERNATIVE = record(
+    duration="f8",
+    batch_time="f8",  # the processing time of one transfer batch
+    setup_row="u8",  # the setup from a to b is in cell a.setup_row + b.setup_column
+    setup_column="u4",
+    machine="u4",
+)
+TRIP = record(
+    time="f8",  # 0 if there is no way
+    penalty="f8",  # if there is no way, a time longer than any schedule; otherwise 0
+    whole_lot="?",  # whether the lot moves at once, as it does between plants
+)
+
+
+class SchedulingData(NamedTuple):
+    """The shop as the kernels read it.
+
+    Records keep what is used together in one cache line. Their indices are unsigned, which spares
+    each look-up a test for negative ones. The last operation and the last alternative are dummies
+    that stand for "none": they take no time and need no setup.
+    """
+
+    operations: Array  # (operations + 1,) of OPERATION
+    alternatives: Array  # (alternatives + 1,) of ALTERNATIVE
+    predecessors: Array  # (arcs,): the sources of the precedence arcs, grouped by target
+    successors: Array  # (arcs,): their targets, grouped by source
+    trips: Array  # (machines, machines) of TRIP
+    setups: Floats  # (cells,): setup times; a single 0 if the shop has none
+    setup_cells: Counts  # empty if `setups` is dense, else the sorted cell numbers of its entries
+    due: Floats  # (parts,): due dates, infinite where there is none
+    capacity: Floats  # (machines,): infinite where there is none
+    attached: bool  # whether a setup must wait for the work to arrive
+    branched: bool  # whether the flow is parallel and some part's operations are not a chain
+    limited: bool  # whether any machine has a capacity
+    lagged: bool  # whether trips or transfer batches put time lags on the precedence arcs
+
+
+def scheduling_data(shop: Shop) -> SchedulingData:
+    """Build the kernels' arrays for a shop."""
+    count = len(shop.operations.names)
+    before, after = precedence_arcs(shop)
+    operations = np.zeros(count + 1, OPERATION)
+    operations["first_alternative"] = shop.operations.first_alternative
+    operations["first_predecessor"][1:] = np.cumsum(np.bincount(after, minlength=count))
+    operations["first_successor"][1:] = np.cumsum(np.bincount(before, minlength=count))
+    operations["part"][:-1] = shop.operations.part
+    operations["topological"][:-1] = topological_order(shop)
+    operations["free"][:-1] = free_parts(shop)[shop.operations.part]
+    alternatives = np.zeros(len(shop.alternatives.machine) + 1, ALTERNATIVE)
+    alternatives["duration"][:-1] = shop.durations()
+    alternatives["batch_time"][:-1] = batch_times(shop)
+    alternatives["machine"][:-1] = shop.alternatives.machine
+    setups, setup_cells = _setup_table(shop, alternatives)
+    overlapping = (alternatives["batch_time"] < alternatives["duration"]).any()
+    chains = len(np.unique(before)) == len(np.unique(after)) == len(before)
+    chains &= len(before) == count - len(shop.parts.names)
+    return SchedulingData(
+        operations=operations,
+        alternatives=alternatives,
+        predecessors=before[np.argsort(after, kind="stable")].astype(np.uint32),
+        successors=after.astype(np.uint32),
+        trips=_trip_table(shop),
+        setups=setups,
+        setup_cells=setup_cells,
+        due=np.where(np.isnan(shop.parts.due), np.inf, shop.parts.due),
+        capacity=np.where(np.isnan(shop.machines.capacity), np.inf, shop.machines.capacity),
+        attached=shop.settings.setup_mode == "attached",
+        branched=shop.settings.flow == "parallel" and not chains,
+        limited=bool(np.isfinite(shop.machines.capacity).any()),
+        lagged=bool(overlapping or trip_times(shop).any()),
+    )
+
+
+def precedence_arcs(shop: Shop) -> tuple[Indices, Indices]:
+    """Sorted pairs (before, after): the given ones, and a chain for each part that has none."""
+    part = shop.operations.part
+    chained = ~np.isin(part[:-1], part[shop.precedence.before]) & (part[:-1] == part[1:])
+    before = np.concatenate([shop.precedence.before, np.flatnonzero(chained)])
+    after = np.concatenate([shop.precedence.after, np.flatnonzero(chained) + 1])
+    order = np.lexsort((after, before))
+    return before[order].astype(np.int32), after[order].astype(np.int32)
+
+
+def predecessors(shop: Shop) -> list[list[int]]:
+    """Each operation's direct predecessors in the precedence graph."""
+    found: list[list[int]] = [[] for _ in shop.operations.names]
+    for before, after in np.column_stack(precedence_arcs(shop)).tolist():
+        found[after].append(before)
+    return found
+
+
+def ancestors(shop: Shop, operations: range) -> dict[int, set[int]]:
+    """The transitive closure of `precedence`: for each of one part's operations, all before it."""
+    before, after = shop.precedence
+    rows = slice(*np.searchsorted(before, (operations.start, operations.stop)))
+    earlier: dict[int, set[int]] = {operation: set() for operation in operations}
+    for one, other in zip(before[rows].tolist(), after[rows].tolist(), strict=True):
+        earlier[other].add(one)
+    for middle in operations:
+        for found in earlier.values():
+            if middle in found:
+                found |= earlier[middle]
+    return earlier
+
+
+def topological_order(shop: Shop, priority_list: list[int] | None = None) -> list[int]:
+    """Order the operations by always taking the ready one that is first in `priority_list`.
+
+    The list is a permutation of the operations, by default the shop order.
+    """
+    count = len(shop.operations.names)
+    priority_list = list(range(count)) if priority_list is None else priority_list
+    position = {operation: index for index, operation in enumerate(priority_list)}
+    waiting = [0] * count
+    successors: list[list[int]] = [[] for _ in range(count)]
+    for before, after in np.column_stack(precedence_arcs(shop)).tolist():
+        waiting[after] += 1
+        successors[before].append(after)
+    ready = [index for index, operation in enumerate(priority_list) if not waiting[operation]]
+    order = []
+    while ready:
+        order.append(priority_list[heapq.heappop(ready)])
+        for after in successors[order[-1]]:
+            waiting[after] -= 1
+            if not waiting[after]:
+                heapq.heappush(ready, position[after])
+    return order
+
+
+def free_parts(shop: Shop) -> Flags:
+    """The parts with sequencing flexibility: their operations can be done in several orders."""
+    free = np.zeros(len(shop.parts.names), np.bool_)
+    if shop.settings.flow == "lot":
+        # A topological order is the only one if an arc joins each two neighbours in it.
+        order, before = topological_order(shop), predecessors(shop)
+        part = shop.operations.part.tolist()
+        for position in range(1, len(order)):
+            earlier, later = order[position - 1], order[position]
+            if part[earlier] == part[later] and earlier not in before[later]:
+                free[part[later]] = True
+    return free
+
+
+def fixed_job_predecessors(shop: Shop) -> list[list[int]]:
+    """For each operation, those that are its job predecessors in every schedule."""
+    if shop.settings.flow == "parallel":
+        return predecessors(shop)
+    order, part, free = topological_order(shop), shop.operations.part.tolist(), free_parts(shop)
+    fixed: list[list[int]] = [[] for _ in order]
+    for position in range(1, len(order)):
+        earlier, later = order[position - 1], order[position]
+        if part[earlier] == part[later] and not free[part[later]]:
+            fixed[later].append(earlier)
+    return fixed
+
+
+def between_plants(shop: Shop) -> Flags:
+    """For each two machines, whether they stand in different plants."""
+    _, plant = np.unique(shop.machines.plant, return_inverse=True)
+    return np.asarray(plant[:, None] != plant)
+
+
+def trip_times(shop: Shop) -> Floats:
+    """The time of a trip from machine to machine, infinite where there is no way."""
+    between = shop.settings.interplant_time
+    unlisted = between_plants(shop) & np.isnan(shop.listed_trips())
+    return np.where(unlisted, np.inf if between is None else between, shop.trips())
+
+
+def batch_times(shop: Shop) -> Floats:
+    """For each alternative, the processing time of one transfer batch."""
+    batch = np.fmin(shop.parts.transfer_batch, shop.parts.quantity)
+    return batch[shop.operations.part[shop.alternatives.operation]] * shop.alternatives.time
+
+
+def least_per_operation(shop: Shop, values: Array) -> Array:
+    """Reduce a value per alternative to the least of each operation."""
+    return np.minimum.reduceat(values, shop.operations.first_alternative[:-1])
+
+
+def _trip_table(shop: Shop) -> Array:
+    times = trip_times(shop)
+    no_way = np.isinf(times)
+    trips = np.zeros(times.shape, TRIP)
+    trips["time"] = np.where(no_way, 0.0, times)
+    longest = shop.durations().max() + trips["time"].max() + shop.setups.time.max(initial=0.0)
+    trips["penalty"] = no_way * np.ceil(longest * len(shop.operations.names) + 1)
+    trips["whole_lot"] = between_plants(shop)
+    return trips
+
+
+def _setup_table(shop: Shop, alternatives: Array) -> tuple[Floats, Counts]:
+    """Return `setups` and `setup_cells`, and fill in each alternative's setup row and column.
+
+    Each machine has a square block of the table. Row 0 and column 0 are the dummy's, and hold 0.
+    """
+    given = shop.setups
+    size = int(np.bincount(shop.alternatives.machine).max()) + 1
+    cells, times = [np.zeros(1, np.int64)], [np.zeros(1)]
+    for machine in range(len(shop.machines.names) if given.time.any() else 0):
+        here = np.flatnonzero(shop.alternatives.machine == machine)
+        column = np.zeros(len(shop.operations.names), np.int64)
+        column[shop.alternatives.operation[here]] = np.arange(1, len(here) + 1)
+        row = np.where(column > 0, size + (column - 1) * (len(here) + 1), 0)
+        size += len(here) * (len(here) + 1)
+        alternatives["setup_row"][here] = row[shop.alternatives.operation[here]]
+        alternatives["setup_column"][here] = np.arange(1, len(here) + 1)
+        for named in (machine, -1):  # a setup for this machine overrides one for any machine
+            rows = (given.machine == named) & (column[given.before] * column[given.after] > 0)
+            cells.append(row[given.before[rows]] + column[given.after[rows]])
+            times.append(given.time[rows])
+    filled, first = np.unique(np.concatenate(cells), return_index=True)
+    listed = np.concatenate(times)[first]
+    if not listed.any():
+        alternatives["setup_row"] = alternatives["setup_column"] = 0
+        return np.zeros(1), np.zeros(0, np.int64)
+    if size > max(DENSE_CELLS, DENSE_CELLS_PER_SETUP * len(filled)):
+        return listed, filled
+    table = np.zeros(size)
+    table[filled] = listed
+    return table, np.zeros(0, np.int64)

@@ -1,0 +1,257 @@
+"""Simulated annealing on the disjunctive graph, for trade-offs that no critical path shows.
+
+A move inserts one operation elsewhere, or exchanges the machines of two. It is made, evaluated
+exactly by the weighted sum of all objectives, and undone if it is not accepted.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from operators.arrays import Floats, Indices, Stream
+from operators.halt import halted
+from operators.jit import inline, lean
+from operators.streams import below, exponential, uniform
+from problems.scheduling.data import (
+    MAKESPAN,
+    MAX_WORKLOAD,
+    TARDINESS,
+    TOTAL_WORKLOAD,
+    SchedulingData,
+    signed,
+    unsigned,
+)
+from problems.scheduling.local_search.graph import Graph, Move, apply_move
+from problems.scheduling.local_search.longest_paths import critical_path, may_cycle, update_heads
+from problems.scheduling.local_search.moves import SearchState
+from problems.scheduling.local_search.solution import (
+    BestSolutions,
+    Evaluation,
+    evaluate,
+    keep_if_good,
+)
+from problems.scheduling.scoring import must_precede
+from problems.scheduling.timing import end_time
+
+#: The share of moves that take an operation from the critical path.
+CRITICAL_SHARE = 0.5
+#: The share of moves that also send a neighbour on the new machine to the old one.
+EXCHANGE_SHARE = 0.25
+
+
+class AnnealingParameters(NamedTuple):
+    """The parameters that each search draws."""
+
+    temperature: float  # at the start; it falls linearly to a tenth of that
+    penalty: float  # the least cost of a unit of violation; it rises while a limit is broken
+
+
+@lean
+def anneal(
+    data: SchedulingData,
+    graph: Graph,
+    state: SearchState,
+    evaluation: Evaluation,
+    best: BestSolutions,
+    parameters: AnnealingParameters,
+    budget: int,
+    halt: Indices,
+) -> int:
+    """Search from the schedule in `graph`. Returns the number of moves scored, at most `budget`."""
+    stream, length, count = state.stream, signed(0), len(graph.order)
+    penalty = least = parameters.penalty
+    cost = violation = np.inf
+    no_move = _move_back(graph, unsigned(count))
+    undo, added_cost, threshold = (no_move, no_move), 0.0, np.inf
+    for index in range(count):
+        graph.nodes[index].tail = -np.inf  # tails are not kept, so `may_cycle` must ignore them
+    update_heads(data, graph, signed(0))
+    for iteration in range(budget):
+        if iteration % 64 == 1 and halted(halt):
+            return iteration
+        if iteration > 0:  # the first iteration evaluates the starting schedule
+            # The Metropolis criterion, with the greatest acceptable rise in cost drawn beforehand.
+            temperature = parameters.temperature * (1.0 - 0.9 * iteration / budget)
+            threshold = temperature * exponential(stream)
+            cutoff = threshold if violation == 0 else np.inf
+            undo, added_cost = _random_move(data, graph, state, evaluation.weights, length, cutoff)
+            if undo[0][0] == count:
+                continue
+        new_cost, new_violation = evaluate(data, graph, evaluation)
+        keep_if_good(data, graph, evaluation, best, new_cost, new_violation)
+        if new_cost - cost + added_cost + penalty * (new_violation - violation) > threshold:
+            _undo(data, graph, undo)
+            continue
+        cost, violation = new_cost, new_violation
+        penalty = min(penalty * 1.05, 1e6 * least) if violation else max(penalty / 1.05, least)
+        last = _random_path_end(data, graph, evaluation, stream)
+        length = critical_path(data, graph, last, state.path, stream)
+    return budget
+
+
+@inline
+def _random_move(
+    data: SchedulingData,
+    graph: Graph,
+    state: SearchState,
+    weights: Floats,
+    length: int,
+    cutoff: float,
+) -> tuple[tuple[Move, Move], float]:
+    """Move up to two operations, given the critical path's length and the acceptable rise in cost.
+
+    Returns the two moves that undo this, and the change in assignment cost. Where no move was
+    made, the undoing move's operation is a dummy.
+    """
+    nodes, stream, count = graph.nodes, state.stream, len(graph.order)
+    first = no_move = _move_back(graph, unsigned(count))
+    critical = length > 0 and uniform(stream) < CRITICAL_SHARE
+    exchange = uniform(stream) < EXCHANGE_SHARE
+    operation = state.path[below(stream, length)] if critical else unsigned(below(stream, count))
+    node, costs = nodes[operation], state.assignment_cost
+    alternative = (
+        _random_alternative(data, operation, stream) if below(stream, 3) else node.alternative
+    )
+    added_work = data.alternatives[alternative].duration - node.duration
+    rise = costs[alternative] - costs[node.alternative] + added_work * weights[TOTAL_WORKLOAD]
+    if not (critical or exchange) and rise > cutoff + weights[MAX_WORKLOAD] * node.duration:
+        return (no_move, no_move), 0.0  # off the critical path it could hardly make up for that
+    added_cost = 0.0
+    while operation < count:
+        move = _random_insertion(data, graph, operation, alternative, stream)
+        if move[0] != operation:
+            break
+        back = _move_back(graph, operation)
+        old_alternative = back[1]
+        added_cost += costs[alternative] - costs[old_alternative]
+        update_heads(data, graph, apply_move(data, graph, move)[0])
+        if first[0] < count:
+            return (first, back), added_cost
+        first = back
+        operation = node.machine_succ if below(stream, 2) else node.machine_pred
+        if not exchange or alternative == old_alternative or operation >= count:
+            break
+        old_machine = data.alternatives[old_alternative].machine
+        alternative = _alternative_on(data, operation, old_machine, stream)
+    return (first, no_move), added_cost
+
+
+@inline
+def _undo(data: SchedulingData, graph: Graph, undo: tuple[Move, Move]) -> None:
+    """Make the undoing moves from `_random_move`, last first, and update the heads."""
+    low = len(graph.order)
+    for move in (undo[1], undo[0]):
+        if move[0] < len(graph.order):
+            low = min(low, apply_move(data, graph, move)[0])
+    update_heads(data, graph, low)
+
+
+@inline
+def _move_back(graph: Graph, operation: int) -> Move:
+    """The move that would return an operation to where it is now."""
+    node = graph.nodes[operation]
+    return operation, node.alternative, node.machine_pred, node.job_pred
+
+
+@inline
+def _random_path_end(
+    data: SchedulingData, graph: Graph, evaluation: Evaluation, stream: Stream
+) -> int:
+    """Draw an operation that ends at the makespan or ends a tardy part, by the objectives' weights.
+
+    Returns a dummy if there is none.
+    """
+    nodes, count, weights = graph.nodes, len(graph.order), evaluation.weights
+    chosen, total = unsigned(count), 0.0
+    for machine in range(len(graph.machines) if weights[MAKESPAN] > 0 else 0):
+        last = nodes[count + machine].machine_pred
+        if end_time(data, nodes[last].alternative, nodes[last].head) == evaluation.values[MAKESPAN]:
+            total += weights[MAKESPAN]
+            chosen = last if uniform(stream) * total < weights[MAKESPAN] else chosen
+    for part in range(len(data.due) if weights[TARDINESS] > 0 else 0):
+        if evaluation.completion[part] > data.due[part]:
+            total += weights[TARDINESS]
+            last = evaluation.last_operation[part]
+            chosen = last if uniform(stream) * total < weights[TARDINESS] else chosen
+    return chosen
+
+
+@inline
+def _random_alternative(data: SchedulingData, operation: int, stream: Stream) -> int:
+    first = signed(data.operations[operation].first_alternative)
+    return unsigned(first + below(stream, data.operations[operation + 1].first_alternative - first))
+
+
+@inline
+def _alternative_on(data: SchedulingData, operation: int, machine: int, stream: Stream) -> int:
+    """An operation's alternative on this machine, or else a random one."""
+    end = data.operations[operation + 1].first_alternative
+    for index in range(data.operations[operation].first_alternative, end):
+        if data.alternatives[index].machine == machine:
+            return unsigned(index)
+    return _random_alternative(data, operation, stream)
+
+
+@inline
+def _random_insertion(
+    data: SchedulingData, graph: Graph, operation: int, alternative: int, stream: Stream
+) -> Move:
+    """A move to a random place on the alternative's machine, near the operation's present start.
+
+    The move's operation is a dummy if the move would change nothing, or might close a cycle.
+    """
+    nodes, count = graph.nodes, len(graph.order)
+    node = nodes[operation]
+    job_pred, job_succ = node.job_pred, node.job_succ
+    if data.operations[operation].free and below(stream, 3) == 0:
+        job_pred, job_succ = _random_route_position(data, graph, operation, stream)
+    left = node.machine_pred
+    if alternative == node.alternative and job_pred == node.job_pred:
+        forward = below(stream, 2) == 0  # by a geometrically distributed number of places
+        left = operation if forward else left
+        while left < count:
+            left = nodes[left].machine_succ if forward else nodes[left].machine_pred
+            if below(stream, 2) == 0:
+                break
+        left = nodes[left].machine_pred if forward and left >= count else left
+    else:
+        ready = nodes[job_pred].head + node.job_lag
+        latest = max(ready, node.head if job_pred == node.job_pred else nodes[job_succ].head)
+        time = ready + uniform(stream) * (latest - ready + node.duration)
+        left = _last_before(graph, data.alternatives[alternative].machine, time)
+    left = node.machine_pred if left == operation else left
+    right = node.machine_succ if nodes[left].machine_succ == operation else nodes[left].machine_succ
+    unchanged = left == node.machine_pred and job_pred == node.job_pred
+    if unchanged or may_cycle(data, graph, operation, (left, right), (job_pred, job_succ)):
+        return unsigned(count), alternative, left, job_pred
+    return operation, alternative, left, job_pred
+
+
+@inline
+def _random_route_position(
+    data: SchedulingData, graph: Graph, operation: int, stream: Stream
+) -> tuple[int, int]:
+    """The job predecessor and successor a few steps along the route, where precedence allows."""
+    nodes, count = graph.nodes, len(graph.order)
+    job_pred, job_succ = nodes[operation].job_pred, nodes[operation].job_succ
+    forward = below(stream, 2) == 0
+    while True:
+        if forward and job_succ < count and not must_precede(data, operation, job_succ):
+            job_pred, job_succ = job_succ, nodes[job_succ].job_succ
+        elif not forward and job_pred < count and not must_precede(data, job_pred, operation):
+            job_pred, job_succ = nodes[job_pred].job_pred, job_pred
+        if below(stream, 2) == 0:
+            return job_pred, job_succ
+
+
+@inline
+def _last_before(graph: Graph, machine: int, time: float) -> int:
+    """The last operation on a machine that is half done by this time, or else its dummy."""
+    nodes, count = graph.nodes, len(graph.order)
+    cursor = graph.machines[machine].cursor
+    while cursor < count and nodes[cursor].head + 0.5 * nodes[cursor].duration <= time:
+        cursor = nodes[cursor].machine_succ
+    cursor = nodes[cursor].machine_pred
+    while cursor < count and nodes[cursor].head + 0.5 * nodes[cursor].duration > time:
+        cursor = nodes[cursor].machine_pred
+    return cursor

@@ -1,0 +1,212 @@
+"""The kernels that build starting schedules: a dispatching rule, and an assignment for full shops.
+
+Dispatching fills the machines that suit the first operations, so in a nearly full shop it leaves
+no room for the last. There the machines are chosen beforehand, as a generalised assignment problem.
+At the right prices for the machines' time, an assignment that fits has small reduced costs, so a
+tabu search over the alternatives with the least reduced costs finds one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from operators.arrays import Choices, Counts, Flags, Floats, Indices, Stream
+from operators.jit import inline, kernel, lean
+from operators.streams import below, uniforms
+from problems.machine_prices import machine_prices
+from problems.scheduling.data import SchedulingData, least_per_operation, signed, unsigned
+from problems.scheduling.scoring import (
+    MACHINE_STATE,
+    OPERATION_STATE,
+    PART_STATE,
+    PartialSchedule,
+    append,
+    clear,
+    overload,
+    start_if_appended,
+)
+from problems.scheduling.timing import end_time
+from problems.shop.model import CAPACITY_TOLERANCE, Shop
+
+#: Dispatching compares at most this many ready operations, so that large shops take linear time.
+MAX_CANDIDATES = 96
+#: What a unit of violation adds to an alternative's score in dispatching: more than any time.
+VIOLATION_COST = 1e30
+
+_ASSIGNMENT_ITERATIONS = 20_000
+#: The range from which an assignment search draws its number of candidates per machine.
+_FEWEST_CANDIDATES, _MOST_CANDIDATES = 4, 32
+#: The factors on a machine's penalty after an iteration with and without an overload there.
+_PENALTY_GROWTH, _PENALTY_DECAY = 1.04, 0.95
+#: The relative noise on the costs, so that no two searches are alike.
+_NOISE = 0.005
+_MAX_UTILISATION = 1 + CAPACITY_TOLERANCE / 2
+
+
+@kernel
+def dispatch(
+    data: SchedulingData, assignment_cost: Floats, urgency: Floats, stream: Stream
+) -> tuple[Choices, Indices]:
+    """Build a genome by a dispatching rule, from alternatives' costs and operations' urgencies.
+
+    Each ready operation gets its best machine. The one with the least start + setup - urgency there
+    is scheduled next.
+    """
+    operations, count = data.operations, len(urgency)
+    choices, order = np.empty(count, np.int16), np.empty(count, np.int32)
+    states, ready, ready_count = np.empty(count, OPERATION_STATE), np.empty(count, np.uint32), 0
+    machines = np.empty(len(data.capacity), MACHINE_STATE)
+    schedule = PartialSchedule(states, machines, np.empty(len(data.due), PART_STATE))
+    clear(data, schedule)
+    for index in range(count):
+        arcs = operations[index + 1].first_predecessor - operations[index].first_predecessor
+        states[index].waiting, ready[ready_count] = arcs, index
+        ready_count += arcs == 0
+    for rank in range(count):
+        least, winner, alternative, start = np.inf, 0, unsigned(0), 0.0
+        for candidate in range(min(ready_count, MAX_CANDIDATES)):
+            index = candidate if ready_count <= MAX_CANDIDATES else below(stream, ready_count)
+            best, earliest, setup = _best_alternative(data, schedule, assignment_cost, ready[index])
+            score = earliest + setup - urgency[ready[index]]
+            if score < least:
+                least, winner, alternative, start = score, index, best, earliest
+        operation, ready_count = ready[winner], ready_count - 1
+        ready[winner], own = ready[ready_count], operations[operation]
+        order[rank], choices[operation] = operation, alternative - own.first_alternative
+        append(data, schedule, operation, alternative, start)
+        for arc in range(own.first_successor, operations[operation + 1].first_successor):
+            successor = data.successors[arc]
+            states[successor].waiting -= 1
+            if states[successor].waiting == 0:
+                ready[ready_count] = successor
+                ready_count += 1
+    return choices, order
+
+
+@inline
+def _best_alternative(
+    data: SchedulingData, schedule: PartialSchedule, assignment_cost: Floats, operation: int
+) -> tuple[int, float, float]:
+    """The alternative with the least violation, then end + setup + cost; its start and setup."""
+    first = data.operations[operation].first_alternative
+    least, best = np.inf, (first, 0.0, 0.0)
+    for index in range(first, data.operations[operation + 1].first_alternative):
+        alternative, machine = unsigned(index), signed(data.alternatives[index].machine)
+        start, setup, missing_ways = start_if_appended(data, schedule, operation, alternative)
+        load = schedule.machines[machine].load + data.alternatives[index].duration
+        violation = missing_ways + overload(data, machine, load)
+        end = end_time(data, alternative, start)
+        score = end + setup + assignment_cost[index] + VIOLATION_COST * violation
+        if score < least:
+            least, best = score, (alternative, start, setup)
+    return best
+
+
+class AssignmentState(NamedTuple):
+    """The candidate alternatives of one assignment search, and its working solution."""
+
+    operation: Counts  # (candidates,)
+    machine: Counts  # (candidates,)
+    share: Floats  # (candidates,): duration / capacity
+    cost: Floats  # (candidates,): the share at its machine's price
+    assigned: Counts  # (operations,): the present candidate, or -1 if the operation is fixed
+    tabu_until: Counts  # (operations,): the iteration from which it may move again
+    utilisation: Floats  # (machines,): load / capacity
+    penalty: Floats  # (machines,): the weight of its overload
+
+
+class AssignmentSearch:
+    """Chooses machines that keep within the capacities, whatever the order of the operations."""
+
+    def __init__(self, shop: Shop, capacity: Floats, dead_end: Flags) -> None:
+        """`dead_end` marks the alternatives from which a part has no way on."""
+        self._alternatives, self._first = shop.alternatives, shop.operations.first_alternative[:-1]
+        self._share = shop.durations() / capacity[self._alternatives.machine]
+        excluded = dead_end | (self._share > _MAX_UTILISATION)
+        self._exclusion_cost = np.where(excluded, np.inf, 0.0)
+        #: A lower bound on the greatest load / capacity, or 0 if there is nothing to search.
+        self.utilisation_bound = 0.0
+        if self._share.any() and not least_per_operation(shop, excluded).any():
+            work = self._share + self._exclusion_cost
+            self.utilisation_bound, self._price = machine_prices(shop, work)
+
+    def assign(self, stream: Stream) -> Counts:
+        """An alternative for each operation. If the search fails, they overload a machine."""
+        operation, machine = self._alternatives.operation, self._alternatives.machine
+        cost = self._share * self._price[machine] * (1 + _NOISE * uniforms(stream, len(machine)))
+        per_machine = _FEWEST_CANDIDATES + below(stream, _MOST_CANDIDATES - _FEWEST_CANDIDATES)
+        count = min(len(self._price) * per_machine, 1000)
+        cheapest, others = self._candidates(cost + self._exclusion_cost, count)
+        movable = np.unique(operation[others])
+        rows = np.append(cheapest[movable], others)
+        assigned = np.full(len(cheapest), -1, np.int64)
+        assigned[movable] = np.arange(len(movable))
+        utilisation = np.bincount(machine[cheapest], self._share[cheapest], len(self._price))
+        state = AssignmentState(
+            operation=operation[rows].astype(np.int64),
+            machine=machine[rows].astype(np.int64),
+            share=self._share[rows],
+            cost=cost[rows],
+            assigned=assigned,
+            tabu_until=np.zeros_like(assigned),
+            utilisation=utilisation.astype(np.float64),
+            penalty=np.ones(len(self._price)),
+        )
+        _remove_overloads(state, stream)
+        cheapest[movable] = rows[assigned[movable]]
+        return cheapest
+
+    def _candidates(self, cost: Floats, count: int) -> tuple[Counts, Counts]:
+        """Each operation's cheapest alternative, and the `count` others of least reduced cost."""
+        cheapest = np.lexsort((cost, self._alternatives.operation))[self._first]
+        reduced_cost = cost - cost[cheapest][self._alternatives.operation]
+        reduced_cost[cheapest] = np.inf
+        others = np.argsort(reduced_cost, kind="stable")[:count]
+        return cheapest, others[np.isfinite(reduced_cost[others])]
+
+
+@lean
+def _remove_overloads(state: AssignmentState, stream: Stream) -> None:
+    """Tabu search that reassigns one operation per iteration, until no machine is overloaded."""
+    for iteration in range(_ASSIGNMENT_ITERATIONS):
+        if not _adapt_penalties(state):
+            return
+        new = _best_candidate(state, iteration)
+        if new >= 0:
+            operation = state.operation[new]
+            old, state.assigned[operation] = state.assigned[operation], new
+            state.utilisation[state.machine[old]] -= state.share[old]
+            state.utilisation[state.machine[new]] += state.share[new]
+            state.tabu_until[operation] = iteration + 2 + below(stream, len(state.share) // 64 + 4)
+
+
+@inline
+def _adapt_penalties(state: AssignmentState) -> bool:
+    """Adapt each machine's penalty to its load. Returns whether any machine is overloaded."""
+    any_overloaded = False
+    for machine in range(len(state.penalty)):
+        overloaded = state.utilisation[machine] > _MAX_UTILISATION
+        factor = _PENALTY_GROWTH if overloaded else _PENALTY_DECAY
+        state.penalty[machine] = min(max(state.penalty[machine] * factor, 0.3), 1e6)
+        any_overloaded |= overloaded
+    return any_overloaded
+
+
+@inline
+def _best_candidate(state: AssignmentState, iteration: int) -> int:
+    """The non-tabu reassignment that adds least to cost and penalties, or -1 if all are tabu."""
+    best, least = -1, np.inf
+    for new in range(len(state.share)):
+        old = state.assigned[state.operation[new]]
+        if new != old and state.tabu_until[state.operation[new]] <= iteration:
+            score = state.cost[new] + _added_penalty(state, state.machine[new], state.share[new])
+            score += _added_penalty(state, state.machine[old], -state.share[old]) - state.cost[old]
+            if score < least:
+                best, least = new, score
+    return best
+
+
+@inline
+def _added_penalty(state: AssignmentState, machine: int, change: float) -> float:
+    before = state.utilisation[machine]
+    return float(state.penalty[machine] * (max(before + change, 1.0) - max(before, 1.0)))

@@ -1,0 +1,275 @@
+"""The `LocalSearch` for schedules, which joins dispatching, tabu search, annealing and relinking.
+
+No one set of parameters suits all shops, so each search draws its own from wide ranges.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from operators.arrays import Array, Floats, Indices, Stream
+from operators.pareto.bounded_archive import members
+from operators.plans import Genomes, Plans
+from operators.streams import below, uniform, uniforms
+from problems.alternatives import machines_of
+from problems.machine_prices import machine_prices
+from problems.problem import Improvement, LocalSearch
+from problems.scheduling.bounds import least_tails
+from problems.scheduling.data import (
+    MAKESPAN,
+    MAX_WORKLOAD,
+    TARDINESS,
+    TOTAL_WORKLOAD,
+    SchedulingData,
+    least_per_operation,
+)
+from problems.scheduling.local_search.annealing import AnnealingParameters, anneal
+from problems.scheduling.local_search.construction import (
+    MAX_CANDIDATES,
+    VIOLATION_COST,
+    AssignmentSearch,
+    dispatch,
+)
+from problems.scheduling.local_search.graph import Graph, load_genome, new_graph
+from problems.scheduling.local_search.moves import SearchState, new_search_state
+from problems.scheduling.local_search.solution import (
+    BestSolutions,
+    Evaluation,
+    new_best_solutions,
+    new_evaluation,
+)
+from problems.scheduling.local_search.tabu import TabuParameters, tabu_search
+from problems.scheduling.scoring import decode, sorted_by_start
+from problems.shop.model import Shop
+
+#: The longest that one search should take, so that an island soon sees its clock and its migrants.
+MAX_SEARCH_NANOSECONDS = 4e7
+#: From this bound on the greatest utilisation, one start has its machines chosen to fit first.
+TIGHT_UTILISATION = 0.9
+#: Above this one, a search that changes machines seldom regains feasibility, so half only reorder.
+VERY_TIGHT_UTILISATION = 0.98
+
+
+class ScheduleSearch(LocalSearch):
+    """Builds schedules by dispatching, and improves them by tabu search and then annealing."""
+
+    def __init__(self, shop: Shop, data: SchedulingData, objective_columns: Indices) -> None:
+        """`objective_columns` has the index in `OBJECTIVES` of each of the problem's objectives."""
+        self._shop, self._data, self._objective_columns = shop, data, objective_columns
+        self._active = np.bincount(objective_columns, minlength=4).astype(np.float64)
+        self._durations = shop.durations()
+        shortest = least_per_operation(shop, self._durations)
+        self._typical_duration = float(shortest.mean()) or 1.0
+        count = len(shortest)
+        # Nanoseconds per scored move, as `move_cost`.
+        self._tabu_cost = 32.0 + 6 * data.lagged + 20 * data.branched
+        self._annealing_cost = 200.0 + 2.5 * count
+        self._uses_tabu = bool(self._active[MAKESPAN] or self._active[TARDINESS])
+        self._uses_annealing = objective_columns.tolist() != [MAKESPAN]
+        self.move_cost = self._tabu_cost * (1.5 if self._uses_annealing else 1.0)
+        if not self._uses_tabu:
+            self.move_cost = self._annealing_cost
+        self.effort = int(min(MAX_SEARCH_NANOSECONDS, 1.5e3 * count**2 + 1e6) / self.move_cost)
+        # In a larger shop the starting schedule matters more, but each rule takes longer to try.
+        dispatch_cost = 10.0 * len(self._durations) * min(len(shop.parts.names), MAX_CANDIDATES)
+        self._rules_tried = int(max(min(count / 20, 16, 3e7 / dispatch_cost), 1))
+
+    def construct(self, weights: Floats, stream: Stream) -> Genomes:
+        """For each weight vector, the best schedule of a few random dispatching rules."""
+        starts = []
+        for vector in map(self._normalised, weights):
+            built = [self._dispatch(vector, 0.0, stream) for _ in range(self._rules_tried)]
+            if self._assignment_search:
+                fixing_cost = self._fixing_cost(self._assignment_search.assign(stream))
+                built.append(self._dispatch(vector, fixing_cost, stream))
+            candidates = Genomes.join(built)
+            values, violation, _, _ = decode(self._data, candidates, keep=False)
+            starts.append(candidates.take(np.lexsort(((values * vector).sum(1), violation))[:1]))
+        return sorted_by_start(self._data, Genomes.join(starts))
+
+    def improve(
+        self, plans: Plans, weights: Floats, moves: int, stream: Stream, halt: Indices
+    ) -> Improvement:
+        starts, graph = sorted_by_start(self._data, plans.genomes), new_graph(self._data)
+        improved, visited, scored = [starts.take(slice(0))], [starts.take(slice(0))], 0
+        for row in range(plans.size):
+            evaluation = new_evaluation(self._data, self._normalised(weights[row]), self._active)
+            best = new_best_solutions(starts.choices[row], starts.order[row], self._active)
+            scored += self._search(graph, evaluation, best, moves, stream, halt)
+            found = [Genomes(best.choices, best.order), members(best.archive, removed=True)]
+            genomes = sorted_by_start(self._data, Genomes.join(found))
+            improved.append(genomes.take(slice(1)))
+            visited.append(genomes.take(slice(1, None)))
+        return Improvement(Genomes.join(improved), Genomes.join(visited), scored)
+
+    def recombine(self, first: Genomes, second: Genomes, stream: Stream) -> Genomes:
+        """Path relinking: a schedule 30 to 70 % of the way from each first parent to the second.
+
+        The path is one of three: all operations shift at once, or the second parent takes over from
+        the end backwards, or part by part. The first two keep every order that the parents share.
+        """
+        first, second = (sorted_by_start(self._data, parents) for parents in (first, second))
+        children = Genomes(first.choices.copy(), first.order.copy())
+        part = self._shop.operations.part
+        count = len(part)
+        for row in range(first.size):
+            source_rank = np.argsort(first.order[row], kind="stable")
+            target_rank = np.argsort(second.order[row], kind="stable")
+            fraction, path = 0.3 + 0.4 * uniform(stream), below(stream, 3)
+            if path == 0:
+                from_target = uniforms(stream, count) < fraction
+                rank = source_rank * (1 - fraction) + target_rank * fraction
+            elif path == 1:
+                from_target = source_rank >= fraction * count
+                rank = np.where(from_target, count + target_rank, source_rank)
+            else:
+                from_target = (uniforms(stream, int(part[-1]) + 1) < fraction)[part]
+                rank = np.where(from_target, target_rank, source_rank)
+            children.choices[row, from_target] = second.choices[row, from_target]
+            children.order[row] = np.argsort(rank, kind="stable")
+        return children
+
+    def distance(self, one: Genomes, others: Genomes) -> Floats:
+        """Count 1 for each operation on another machine, and 1/2 for each at another position."""
+        genomes = sorted_by_start(self._data, Genomes.join([one, others]))
+        machine = machines_of(self._shop, genomes.choices)
+        distances = np.empty(others.size)
+        for row in range(1, genomes.size):
+            same = machine[0] == machine[row]
+            orders = (order[same[order]] for order in (genomes.order[0], genomes.order[row]))
+            ours, theirs = (order[np.argsort(machine[0][order], kind="stable")] for order in orders)
+            distances[row - 1] = (~same).sum() + (ours != theirs).sum() / 2
+        return distances
+
+    @cached_property
+    def _priced_work(self) -> Floats:
+        """Each alternative's duration at the price of its machine's time; the mean price is 1.
+
+        Among moves that leave the makespan as it is, those that save such work make room later.
+        """
+        _, price = machine_prices(self._shop, self._durations)
+        return self._durations * (price / price.mean())[self._shop.alternatives.machine]
+
+    @cached_property
+    def _least_tails(self) -> Floats:
+        return least_tails(self._shop)
+
+    @cached_property
+    def _assignment_search(self) -> AssignmentSearch | None:
+        """The search for machines that fit, if the shop's capacities are tight."""
+        if not self._data.limited:
+            return None
+        search = AssignmentSearch(self._shop, self._data.capacity, np.isinf(self._least_tails))
+        return search if search.utilisation_bound >= TIGHT_UTILISATION else None
+
+    def _fixing_cost(self, alternatives: Array) -> Floats:
+        """Assignment costs that enforce these alternatives, unless a trip then has no way."""
+        cost = np.full(len(self._durations), VIOLATION_COST / 2)
+        cost[alternatives] = 0.0
+        return cost
+
+    def _normalised(self, weights: Floats) -> Floats:
+        """The problem's weight vector as one over all of `OBJECTIVES`, with a sum of 1."""
+        full = np.zeros(4)
+        full[self._objective_columns] = np.maximum(weights, 0.0)
+        return full / full.sum() if full.any() else self._active / self._active.sum()
+
+    def _dispatch(self, weights: Floats, fixing_cost: Floats | float, stream: Stream) -> Genomes:
+        """Build one schedule by a dispatching rule that is drawn to suit the weights.
+
+        Urgency is the most work remaining for makespan, and the modified due date for tardiness.
+        """
+        shop, time_weight = self._shop, weights[MAKESPAN] + weights[TARDINESS] + 1e-6
+        work_weight, urgency_weight = 1 + 5 * uniform(stream), _log_uniform(0.06, 5, stream)
+        cost = (work_weight + weights[MAX_WORKLOAD] / time_weight) * self._priced_work
+        cost *= 1 + 0.1 * uniforms(stream, len(cost))
+        cost += 4 * weights[TOTAL_WORKLOAD] / time_weight * self._durations
+        cost += fixing_cost + VIOLATION_COST * np.isinf(self._least_tails)  # no way leads on
+        remaining = least_per_operation(shop, self._least_tails + self._durations)
+        remaining[np.isinf(remaining)] = 0.0
+        urgency = remaining
+        if weights[TARDINESS] > 0:
+            # A part that is late anyway goes by how soon it can be done.
+            due = np.fmin(shop.parts.due, np.nanmax(shop.parts.due) + remaining.max())
+            slack = due[shop.operations.part] - 1.5 * uniform(stream) * remaining
+            modified_due = np.maximum(slack, 1.5 * uniform(stream) * remaining)
+            urgency = weights[MAKESPAN] * remaining - weights[TARDINESS] * modified_due
+            urgency /= time_weight
+        noise = 0.5 * self._typical_duration * uniforms(stream, len(remaining))
+        choices, order = dispatch(self._data, cost, urgency_weight * urgency + noise, stream)
+        return Genomes(choices[None], order[None])
+
+    def _search(
+        self,
+        graph: Graph,
+        evaluation: Evaluation,
+        best: BestSolutions,
+        moves: int,
+        stream: Stream,
+        halt: Indices,
+    ) -> int:
+        """Run tabu search and then annealing, and return the number of moves scored.
+
+        Tabu search gets time in proportion to the weight on makespan and tardiness. One critical
+        path says less about a sum over many tardy parts, so tardiness leaves more to annealing.
+        """
+        data, weights = self._data, evaluation.weights
+        time_weight = weights[MAKESPAN] + weights[TARDINESS]
+        share = (0.45 + 0.45 * uniform(stream)) * time_weight if self._uses_annealing else 1.0
+        share -= 0.35 * weights[TARDINESS]
+        nanoseconds, scored = moves * self.move_cost, 0
+        if self._uses_tabu:
+            budget = min(int(share * nanoseconds / self._tabu_cost), moves)
+            cost, tabu = self._draw_tabu_parameters(weights, stream)
+            state = self._start_from_incumbent(graph, best, cost, stream)
+            scored = tabu_search(data, graph, state, evaluation, best, tabu, budget, halt)
+        if self._uses_annealing:
+            budget = min(int((1 - share) * nanoseconds / self._annealing_cost) + 2, moves - scored)
+            cost, annealing = self._draw_annealing_parameters(weights, stream)
+            state = self._start_from_incumbent(graph, best, cost, stream)
+            scored += anneal(data, graph, state, evaluation, best, annealing, budget, halt)
+        return scored
+
+    def _draw_tabu_parameters(
+        self, weights: Floats, stream: Stream
+    ) -> tuple[Floats, TabuParameters]:
+        """The assignment costs and the parameters of one tabu search."""
+        time_weight = max(weights[MAKESPAN] + weights[TARDINESS], 1e-9)
+        cost = _log_uniform(0.125, 6, stream) * self._priced_work
+        cost += weights[TOTAL_WORKLOAD] / time_weight * self._durations
+        return cost, TabuParameters(
+            arc_tenure=5 + below(stream, 8),
+            machine_tenure=_log_uniform(0.125, 3, stream),
+            deadline_step=_log_uniform(0.25, 3, stream) * self._typical_duration,
+            peak_weight=weights[MAX_WORKLOAD] / time_weight,
+        )
+
+    def _draw_annealing_parameters(
+        self, weights: Floats, stream: Stream
+    ) -> tuple[Floats, AnnealingParameters]:
+        """The assignment costs and the parameters of one annealing run."""
+        machines, operations = len(self._shop.machines.names), len(self._shop.operations.names)
+        work_weight = 0.1 * weights[MAKESPAN] + 0.4 * weights[TARDINESS]
+        work_weight += weights[MAX_WORKLOAD] / machines
+        cost = _log_uniform(0.25, 4, stream) * work_weight * self._priced_work
+        temperature = _log_uniform(0.03, 4, stream) * self._typical_duration
+        if weights[TARDINESS] > 0:  # one move may delay many tardy parts; cooler runs froze early
+            temperature *= 1 + _log_uniform(2, 4, stream) * weights[TARDINESS]
+        penalty = self._typical_duration * operations / machines
+        return cost, AnnealingParameters(temperature, penalty)
+
+    def _start_from_incumbent(
+        self, graph: Graph, best: BestSolutions, assignment_cost: Floats, stream: Stream
+    ) -> SearchState:
+        """Load the best schedule so far into the graph, and return the state of a new search."""
+        load_genome(self._data, graph, best.choices[0], best.order[0])
+        search = self._assignment_search
+        if search and search.utilisation_bound > VERY_TIGHT_UTILISATION and below(stream, 2):
+            alternatives = self._shop.operations.first_alternative[:-1] + best.choices[0]
+            assignment_cost = assignment_cost + self._fixing_cost(alternatives)
+        return new_search_state(self._data, assignment_cost, stream)
+
+
+def _log_uniform(least: float, values: int, stream: Stream) -> float:
+    """Draw one of `values` numbers: `least`, twice that, four times that, and so on."""
+    return least * (1 << below(stream, values))
