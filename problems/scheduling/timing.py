@@ -9,7 +9,7 @@ Let operation a feed b (a is b's job predecessor), and let b's machine be free f
 
 Between plants the whole lot moves at once, so that nothing arrives before end(a) + trip.
 
-The rule has two forms, which share `transfer_lags` and `job_ready`:
+The rule has two forms, which share `setup_time`, `transfer_lags` and `job_ready`:
 
 - `earliest_start` and `end_time` give points in time. The decoder, the dispatching rule and the
   move estimates use them.

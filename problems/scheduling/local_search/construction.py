@@ -54,7 +54,8 @@ def dispatch(
     """
     operations, count = data.operations, len(urgency)
     choices, order = np.empty(count, np.int16), np.empty(count, np.int32)
-    states, ready, ready_count = np.empty(count, OPERATION_STATE), np.empty(count, np.uint32), 0
+    ready, ready_count = np.empty(count, np.uint32), signed(0)
+    states = np.empty(count, OPERATION_STATE)
     machines = np.empty(len(data.capacity), MACHINE_STATE)
     schedule = PartialSchedule(states, machines, np.empty(len(data.due), PART_STATE))
     clear(data, schedule)
