@@ -100,7 +100,7 @@ def test_no_plan_gets_worse_and_the_budget_holds(seed):
     assert not after.violation[feasible].any()
     gain = ((starts.objectives - after.objectives) * weights).sum(1)
     assert (gain[feasible] >= -1e-9).all()
-    assert not problem.score(result.met).violation.any()
+    assert not problem.score(result.visited).violation.any()
 
 
 def test_a_starting_plan_avoids_dead_ends_and_full_machines():
