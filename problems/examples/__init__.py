@@ -1,4 +1,4 @@
-"""The shops that come with the package, read as `example:NAME`."""
+"""The example shops that come with the package, which are read as `example:NAME`."""
 
 from pathlib import Path
 
@@ -12,6 +12,7 @@ def example_names() -> list[str]:
 
 
 def example_path(name: str) -> Path:
+    """The JSON file of an example. An unknown name raises an error that lists the known ones."""
     if name not in example_names():
         raise unknown("example", name, example_names())
     return FOLDER / f"{name}.json"

@@ -1,1 +1,5 @@
-"""The shop tables: their readers, checks and writers."""
+"""The shop: its tables, and how they are read, checked and written.
+
+A file is parsed into raw tables by `formats/`, from which `checks/` builds a `Shop`. `schema.py`
+declares the tables, and `reader.py` and `writer.py` are the entry points.
+"""

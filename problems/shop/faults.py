@@ -1,4 +1,4 @@
-"""What is wrong with a user's tables, gathered so that all of it can be said at once."""
+"""Faults in a user's tables, each with its place, collected to be reported all at once."""
 
 import unicodedata
 import warnings
@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 from problems.errors import InputError, counted, suggestion
 
-KEPT = 1000
-SHOWN = 20
-# Comparing names is slow, so a file with a fault in every row gets only so many suggestions.
-COMPARISONS = 100_000
+#: The faults that an error holds, and those that its message shows. The rest are only counted.
+MAX_KEPT = 1000
+MAX_SHOWN = 20
+#: Comparing names is slow, so a file with a fault in every row gets only so many suggestions.
+MAX_COMPARISONS = 100_000
 
 
-#: What the user sees beside a row: its number, or a DataFrame's label. None is for no one row.
+#: What the user sees beside a row: its number, or a DataFrame's label. None means the whole table.
 RowLabel = int | str | None
 
 
@@ -28,13 +29,15 @@ class Place(NamedTuple):
     file: str = ""
     table: str = ""
     within: str = ""  # such as "sheet Operations"; empty where the file is the table
-    unit: str = "row"  # what the file counts in
+    unit: str = "row"  # or "line", in a benchmark file
 
     def __str__(self) -> str:
         return printable(", ".join(word for word in (self.file, self.within) if word))
 
 
 class Fault(NamedTuple):
+    """One thing that is wrong, and where."""
+
     place: Place
     row: RowLabel
     cause: str
@@ -53,7 +56,7 @@ class ShopError(InputError):
 
 
 class Faults:
-    """The faults found so far, and the columns, sheets and files that were passed over."""
+    """Collects the faults of one reading, and the columns, sheets and files that it ignored."""
 
     def __init__(self) -> None:
         self.kept: list[Fault] = []
@@ -63,48 +66,51 @@ class Faults:
 
     def add(self, place: Place, row: RowLabel, cause: str) -> None:
         self.total += 1
-        if len(self.kept) < KEPT:
+        if len(self.kept) < MAX_KEPT:
             self.kept.append(Fault(place, row, cause))
 
     def mentions(self, place: Place) -> bool:
+        """Whether a fault has been found at this place."""
         return any(fault.place == place for fault in self.kept)
 
     def suggest(self, name: str, known: Collection[str]) -> str:
-        """' Did you mean "M8"?', for as long as that stays cheap."""
-        if self._comparisons > COMPARISONS:
+        """' Did you mean "M8"?', or nothing once `MAX_COMPARISONS` names have been compared."""
+        if self._comparisons > MAX_COMPARISONS:
             return ""
         self._comparisons += len(known)
         return printable(
-            suggestion(unicodedata.normalize("NFKC", name[:80]), islice(known, COMPARISONS))
+            suggestion(unicodedata.normalize("NFKC", name[:80]), islice(known, MAX_COMPARISONS))
         )
 
     def raise_any(self) -> None:
+        """Raise a `ShopError` if there are faults. It lists them by table and then by row."""
         if not self.total:
             return
         rank = {place: n for n, place in enumerate(dict.fromkeys(f.place for f in self.kept))}
         faults = sorted(
             self.kept, key=lambda f: (rank[f.place], f.row if isinstance(f.row, int) else -1)
         )
-        lines = [str(fault) for fault in faults[:SHOWN]]
-        if self.total > SHOWN:
-            lines.append(f"... and {counted(self.total - SHOWN, 'more fault')}.")
+        lines = [str(fault) for fault in faults[:MAX_SHOWN]]
+        if self.total > MAX_SHOWN:
+            lines.append(f"... and {counted(self.total - MAX_SHOWN, 'more fault')}.")
         error = ShopError("\n".join(lines))
         error.faults, error.total = tuple(faults), self.total
         raise error
 
 
 def warn(place: Place, row: RowLabel, cause: str) -> None:
+    """Issue a `ShopWarning` that names the place and the row."""
     warnings.warn(str(Fault(place, row, cause)), ShopWarning, stacklevel=2)
 
 
 def printable(text: str) -> str:
-    """The text with its control characters spelt out, so that a terminal obeys none."""
+    """The text with its control characters escaped, so that it is safe to print in a terminal."""
     if text.isprintable():
         return text
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def quoted(cell: object) -> str:
-    """A user's cell as it appears in a message."""
+    """A user's cell as it appears in a message: in quotes, escaped, and cut to 60 characters."""
     text = str(cell)
     return f'"{printable(text if len(text) <= 60 else text[:57] + "...")}"'

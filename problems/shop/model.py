@@ -1,107 +1,37 @@
-"""A checked shop: names, and index arrays in shop order.
+"""`Shop`: the checked tables as arrays, and their conversion back to tables of names.
 
-A number that was not given and has no default is NaN. A `first_*` array has one entry more than
-its owners: those of owner i are at first[i] up to first[i + 1].
+`schema.py` declares each table's fields.
 """
 
+import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
 
-from operators.arrays import Floats, Indices
+from operators.arrays import Floats
 from problems.errors import counted
+from problems.shop.column import Cells, Layout, required
+from problems.shop.schema import (
+    RECORDS,
+    TABLES,
+    Alternatives,
+    Machines,
+    Operations,
+    Parts,
+    Precedence,
+    Settings,
+    Setups,
+    Tools,
+    Transport,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
 
-#: A load may pass its capacity by this share of it, which is rounding noise.
+#: The share by which a load may exceed its capacity, to allow for rounding errors.
 CAPACITY_TOLERANCE = 1e-9
-
-
-class Settings(BaseModel):
-    """The `settings` table."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    kind: str
-    name: str = "shop"
-    note: str = ""
-    agv_capacity: float = Field(10, gt=0)
-    two_way_transport: bool = False
-    inspection_ratio: float = Field(0.05, ge=0)
-    escape_factor: float = Field(10, ge=0)
-    max_inspections: int | None = Field(None, ge=0)
-    final_inspection: bool = False
-    allow_overload: bool = True
-    flow: Literal["lot", "parallel"] = "lot"
-    setup_mode: Literal["attached", "detached"] = "attached"
-    interplant_time: float | None = Field(None, ge=0)
-
-
-class Machines(NamedTuple):
-    names: tuple[str, ...]
-    capacity: Floats
-    tool_slots: Floats
-    plant: tuple[str, ...]  # "" where none is given
-
-
-class Parts(NamedTuple):
-    names: tuple[str, ...]
-    quantity: Floats
-    value: Floats
-    transfer_batch: Floats
-    due: Floats
-    first_operation: Indices
-
-
-class Operations(NamedTuple):
-    names: tuple[str, ...]  # unique within a part
-    part: Indices
-    first_alternative: Indices
-
-
-class Alternatives(NamedTuple):
-    """The rows of the `operations` table: by operation, then by machine."""
-
-    operation: Indices
-    machine: Indices
-    time: Floats  # per unit
-    tool_cost: Floats
-    defect_rate: Floats  # all NaN in a shop that gives none; otherwise a blank is 0
-    first_tool: Indices
-    tool: Indices  # ascending within an alternative
-
-
-class Tools(NamedTuple):
-    names: tuple[str, ...]
-    copies: Floats
-    slots: Floats
-
-
-class Transport(NamedTuple):
-    """The rows as given, sorted. A negative time means that there is no way."""
-
-    source: Indices
-    target: Indices
-    time: Floats
-
-
-class Precedence(NamedTuple):
-    """Sorted pairs of operations of one part, without a cycle."""
-
-    before: Indices
-    after: Indices
-
-
-class Setups(NamedTuple):
-    """Sorted rows. Machine -1 means any; a row for the machine itself goes first in force."""
-
-    before: Indices
-    after: Indices
-    machine: Indices
-    time: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -134,9 +64,12 @@ class Shop:
 
     def tables(self) -> "dict[str, pd.DataFrame]":
         """The tables in the user's names, to look at, or to edit and give to `read_shop`."""
-        from problems.shop.writing import shop_frames
+        import pandas as pd
 
-        return shop_frames(self)
+        settings = shop_settings(self)
+        rows = {"setting": list(settings), "value": list(settings.values())}
+        tables = {"settings": rows, **shop_tables(self)}
+        return {name: pd.DataFrame(cells) for name, cells in tables.items()}
 
     def durations(self) -> Floats:
         """Quantity × time of each alternative."""
@@ -144,11 +77,11 @@ class Shop:
         return self.parts.quantity[part] * self.alternatives.time
 
     def listed_trips(self) -> Floats:
-        """The transport table from machine to machine: NaN if unlisted, infinite if barred."""
+        """The transport table as a matrix: NaN where unlisted, infinite where there is no way."""
         count = len(self.machines.names)
         trips = np.full((count, count), np.nan)
         if self.transport is not None:
-            source, target, time = self.transport
+            source, target, time = self.transport.source, self.transport.target, self.transport.time
             time = np.where(time < 0, np.inf, time)
             if self.settings.two_way_transport:
                 trips[target, source] = time
@@ -164,6 +97,67 @@ class Shop:
 
 
 def size_in_words(shop: Shop) -> str:
+    """A text such as '3 machines, 1 part, 10 operations'."""
     tables: dict[str, Machines | Parts | Operations]
     tables = {"machine": shop.machines, "part": shop.parts, "operation": shop.operations}
     return ", ".join(counted(len(table.names), noun) for noun, table in tables.items())
+
+
+def shop_settings(shop: Shop) -> dict[str, Any]:
+    """The kind, the name, and the settings that differ from their defaults."""
+    given = {"kind": shop.kind, "name": shop.name} | shop.settings.model_dump(exclude_defaults=True)
+    return {name: plain_value(value) for name, value in given.items()}
+
+
+def shop_tables(shop: Shop) -> dict[str, Cells]:
+    """The tables but settings, with names for indices, and rows in shop order.
+
+    Tables that the shop does not have are left out, and so are columns that hold only defaults.
+    """
+    tables = {}
+    for table, record in RECORDS.items():
+        fields, layout = getattr(shop, record.__name__.lower()), TABLES[table]
+        if fields is None:
+            continue
+        columns = {name: _column_cells(shop, fields, layout, name) for name in layout}
+        filled = {
+            name: cells for name, cells in columns.items() if any(c is not None for c in cells)
+        }
+        if all(name in filled for name in required(layout)):
+            tables[table] = filled
+    return tables
+
+
+def _column_cells(shop: Shop, fields: Any, layout: Layout, name: str) -> list[Any]:
+    """The cells of one column, by its type, from the `fields` of its table."""
+    column = layout[name]
+    values = getattr(fields, column.field)
+    if column.type == "number":
+        default = column.default
+        if isinstance(default, str):
+            default = getattr(fields, layout[default].field)
+        if (values == default).all():
+            return [None] * len(values)
+        return [plain_value(value) for value in values.tolist()]
+    if column.type == "flag":
+        return values.tolist() if values.any() else [None] * len(values)
+    if column.refers_to is None:
+        return [(list(value) if column.type == "names" else value) or None for value in values]
+    targets = {other.refers_to for other in layout.values() if other.field == column.field}
+    if column.refers_to == "parts" and "operations" in targets:
+        values = shop.operations.part[values]  # An operation is written as its part and its name.
+    names = getattr(shop, column.refers_to).names
+    cells = [names[position] if position >= 0 else None for position in values.tolist()]
+    if column.type == "names":
+        offsets = getattr(fields, f"first_{column.field}").tolist()
+        return [cells[first:end] or None for first, end in pairwise(offsets)]
+    return cells
+
+
+def plain_value(value: Any) -> Any:
+    """A value as it is written: a whole number without its .0, and None for NaN or infinity."""
+    if not isinstance(value, float):
+        return value
+    if not math.isfinite(value):
+        return None
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value

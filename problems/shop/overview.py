@@ -1,4 +1,4 @@
-"""What was understood of a shop, for its author to confirm."""
+"""`overview`: a summary of a shop as it was read, which `islands check` shows."""
 
 from typing import Any
 
@@ -6,18 +6,17 @@ import numpy as np
 
 from operators.arrays import Flags
 from problems.kinds import kind_named
-from problems.shop.model import Shop
-from problems.shop.writing import plain, shop_settings
+from problems.shop.model import Shop, plain_value, shop_settings
 
-#: The most links of one sort that are named. All are counted.
-NAMED_LINKS = 200
+#: How many one-way links are named, and how many missing ones. All are counted.
+MAX_NAMED_LINKS = 200
 
 
 def overview(shop: Shop) -> dict[str, Any]:
-    """Sizes, objectives, links, tightness, and what stands in the way of any plan, as JSON data."""
+    """The shop's sizes, objectives, transport links, capacity use and obstacles, as JSON data."""
     kind = kind_named(shop.kind)
     defaults = kind.default_objectives(shop)
-    able = np.bincount(shop.alternatives.machine, minlength=len(shop.machines.names))
+    alternative_counts = np.bincount(shop.alternatives.machine, minlength=len(shop.machines.names))
     return {
         "name": shop.name,
         "kind": shop.kind,
@@ -35,8 +34,10 @@ def overview(shop: Shop) -> dict[str, Any]:
             for objective in kind.objectives(shop)
         ],
         "transport": _links(shop),
-        "capacity": _tightness(shop),
-        "idle_machines": [shop.machines.names[machine] for machine in np.flatnonzero(able == 0)],
+        "capacity": _capacity_use(shop),
+        "idle_machines": [
+            shop.machines.names[machine] for machine in np.flatnonzero(alternative_counts == 0)
+        ],
         "notes": kind.notes(shop),
         "obstacles": kind.obstacles(shop),
     }
@@ -62,24 +63,29 @@ def _links(shop: Shop) -> dict[str, Any] | None:
 
 def _pairs(shop: Shop, marked: Flags) -> list[list[str]]:
     names = shop.machines.names
-    return [[names[start], names[end]] for start, end in np.argwhere(marked)[:NAMED_LINKS]]
+    return [[names[start], names[end]] for start, end in np.argwhere(marked)[:MAX_NAMED_LINKS]]
 
 
-def _tightness(shop: Shop) -> dict[str, Any]:
-    """The work as a share of all capacity, and the machine that is fullest with work of its own."""
+def _capacity_use(shop: Shop) -> dict[str, Any]:
+    """The total work as a share of the total capacity, and the bottleneck machine.
+
+    The bottleneck has the largest share of its capacity taken by work that only it can do.
+    """
     durations, first = shop.durations(), shop.operations.first_alternative
     counts, capacity = np.diff(first), shop.machines.capacity
     least = float(np.minimum.reduceat(durations, first[:-1]).sum())
     average = float((np.add.reduceat(durations, first[:-1]) / counts).sum())
-    sole = first[:-1][counts == 1]
-    forced = np.bincount(shop.alternatives.machine[sole], durations[sole], len(capacity))
+    only_alternatives = first[:-1][counts == 1]
+    forced = np.bincount(
+        shop.alternatives.machine[only_alternatives], durations[only_alternatives], len(capacity)
+    )
     shares = np.nan_to_num(forced / capacity)
     fullest = {"machine": shop.machines.names[shares.argmax()], "share": float(shares.max())}
     total = float(capacity.sum())  # NaN if any machine has no limit
     return {
-        "total": plain(total),
-        "least_work": plain(least),
-        "least_share": plain(least / total),
-        "average_share": plain(average / total),
+        "total": plain_value(total),
+        "least_work": plain_value(least),
+        "least_share": plain_value(least / total),
+        "average_share": plain_value(average / total),
         "fullest": fullest if shares.any() else None,
     }

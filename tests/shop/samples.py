@@ -11,8 +11,8 @@ import xlsxwriter
 import xlwt
 
 from problems.shop.faults import ShopError
-from problems.shop.reading import read_shop
-from problems.shop.writing import shop_document
+from problems.shop.reader import read_shop
+from problems.shop.writer import shop_document
 
 MATRIX = [
     ["from \\ to", "Fräse", "007", "NA"],
@@ -69,7 +69,7 @@ def records(tables=None):
     }
 
 
-def understood(source, **options):
+def document_of(source, **options):
     return shop_document(read_shop(source, **options))
 
 

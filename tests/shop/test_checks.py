@@ -1,4 +1,4 @@
-"""Faults are all named at once, each with its place, and doubts are voiced."""
+"""All faults are reported at once, each with its place, and doubtful input gets a warning."""
 
 import json
 import math
@@ -11,8 +11,8 @@ import pytest
 from problems.errors import InputError
 from problems.shop import limits
 from problems.shop.faults import ShopError, ShopWarning
-from problems.shop.reading import read_shop
-from tests.shop.samples import faults_of, grids, records, understood, write_folder, write_xlsx
+from problems.shop.reader import read_shop
+from tests.shop.samples import document_of, faults_of, grids, records, write_folder, write_xlsx
 
 
 def test_all_faults_at_once(tmp_path, monkeypatch):
@@ -77,7 +77,7 @@ def test_an_ambiguous_number_is_named(tmp_path, text, separator):
     assert stated.machines.capacity[0] == (1.234 if "," in text else 1234)
 
 
-def test_other_tables_settle_a_number_aloud(tmp_path):
+def test_other_tables_decide_a_number_with_a_warning(tmp_path):
     with pytest.warns(ShopWarning, match='"1.234" is read as 1234'):
         assert read_shop(with_capacity(tmp_path, "1.234", ";", "2,5")).machines.capacity[0] == 1234
 
@@ -97,7 +97,7 @@ def test_what_is_no_number_in_json(tmp_path, value):
     assert "shop.json, table operations, row 2: tool_cost" in fault
 
 
-def test_an_empty_part_in_json_is_no_ditto():
+def test_an_empty_part_in_json_is_not_filled_down():
     document = records()
     del document["operations"][1]["part"]
     assert faults_of(document) == ["table operations, row 2: part is missing."]
@@ -167,7 +167,7 @@ def test_tools_in_a_cell():
         document["operations"], ["B A", "End mill,B", 5.0, ["A", "A"]], strict=False
     ):
         row["tools"] = cell
-    assert [row.get("tools") for row in understood(document)["operations"]] == [
+    assert [row.get("tools") for row in document_of(document)["operations"]] == [
         ["A", "B"],
         ["End mill", "B"],
         ["5"],
@@ -232,9 +232,19 @@ def test_a_flood_of_faults_is_counted_and_harmless():
     assert "\x1b" not in str(error)
 
 
+@pytest.mark.slow
 def test_reading_json_loads_nothing_heavy():
     code = (
-        "import sys; from problems.shop.reading import read_shop; read_shop('example:m3o10');"
+        "import sys; from problems.shop.reader import read_shop; read_shop('example:m3o10');"
         "print({'numba', 'pandas', 'pyarrow', 'ray'} & set(sys.modules))"
     )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+    assert (
+        subprocess.check_output([sys.executable, "-c", code], text=True, timeout=120) == "set()\n"
+    )
+
+
+@pytest.mark.slow
+def test_the_workbook_parser_does_not_import_numpy():
+    code = "import sys, problems.shop.formats.calamine_process; print('numpy' in sys.modules)"
+    output = subprocess.check_output([sys.executable, "-c", code], text=True, timeout=120)
+    assert output == "False\n"

@@ -5,25 +5,35 @@ import subprocess
 import sys
 
 import pytest
+from typer.testing import CliRunner
 
+from islands.cli.app import build_app
 from tests.shop.samples import grids, write_folder
 
 
 @pytest.fixture
-def islands(tmp_path):
+def islands(tmp_path, monkeypatch):
+    """Runs a command in this process, in the test's folder, and returns what it prints."""
+    monkeypatch.chdir(tmp_path)
+    app = build_app()
+
     def run(*words, status=0):
-        command = [sys.executable, "-m", "islands", *words]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8")
-        assert done.returncode == status, done.stderr
+        done = CliRunner().invoke(app, words, catch_exceptions=False)
+        assert done.exit_code == status, done.stderr
         assert "Traceback" not in done.stderr
         return json.loads(done.stdout) if "--json" in words else done.stdout + done.stderr
 
     return run
 
 
+@pytest.mark.slow
 def test_from_a_template_to_a_scored_plan(islands):
     islands("new", "production", "shop.xlsx")
-    assert "exists already" in islands("new", "loading", "shop.xlsx", status=2)
+    # Only the real process turns an error into a message and an exit status.
+    command = [sys.executable, "-m", "islands", "new", "loading", "shop.xlsx"]
+    refused = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120)
+    assert refused.returncode == 2
+    assert "exists already" in refused.stderr and "Traceback" not in refused.stderr
     assert "shop/parts.csv" in islands("convert", "shop.xlsx", "shop", "--json")["files"]
     search = ("--algorithm", "emoga", "--engine", "threads", "--evaluations", "2000")
     islands("solve", "shop", *search, "--out", "run")

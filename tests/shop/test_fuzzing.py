@@ -8,19 +8,21 @@ import random
 import pytest
 
 from problems.errors import InputError
+from problems.kind import Plan
+from problems.kinds import kind_named
 from problems.shop.overview import overview
-from problems.shop.plans.matching import read_plans
-from problems.shop.reading import read_shop
-from problems.shop.starters import starter_shop
-from problems.shop.writing import shop_document, shop_to_json
+from problems.shop.plan_reader import read_plans
+from problems.shop.reader import read_shop
+from problems.shop.starter_shop import starter_shop
+from problems.shop.writer import shop_document, shop_to_json
 from tests.shop.samples import grids, records, write_folder, write_xlsx
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::problems.shop.faults.ShopWarning", "error::RuntimeWarning"
 )
 ROUNDS = int(os.environ.get("ISLANDS_FUZZ_ROUNDS", "200"))
-SPLINTERS = [b'"', b",", b";", b"\t", b"\n", b"\r", b"\0", b"\xff", b"\xe4", b"-", b"0", b" ", b"#"]
-SPLINTERS += [b"1e999", b"9" * 30, b".", b"[", b"{", b"null", b"\xff\xfe", b"time", b"\\ud800"]
+FRAGMENTS = [b'"', b",", b";", b"\t", b"\n", b"\r", b"\0", b"\xff", b"\xe4", b"-", b"0", b" ", b"#"]
+FRAGMENTS += [b"1e999", b"9" * 30, b".", b"[", b"{", b"null", b"\xff\xfe", b"time", b"\\ud800"]
 VALUES = [
     None,
     "",
@@ -51,11 +53,11 @@ VALUES += [
 ]
 
 
-def damaged(data, dice):
-    for _ in range(dice.randint(1, 4)):
-        at = dice.randrange(len(data) + 1)
-        end = at + dice.choice([0, 0, 1, 1, 2, 8, 40])
-        data = data[:at] + dice.choice([*SPLINTERS, b"", b"", data[at:end] * 2]) + data[end:]
+def damaged(data, rng):
+    for _ in range(rng.randint(1, 4)):
+        at = rng.randrange(len(data) + 1)
+        end = at + rng.choice([0, 0, 1, 1, 2, 8, 40])
+        data = data[:at] + rng.choice([*FRAGMENTS, b"", b"", data[at:end] * 2]) + data[end:]
     return data
 
 
@@ -72,11 +74,11 @@ def accepts(source):
 
 
 def fuzz(source, files, rounds):
-    dice, outcomes = random.Random(1), set()
+    rng, outcomes = random.Random(1), set()
     for _ in range(rounds):
-        file = dice.choice(files)
+        file = rng.choice(files)
         data = file.read_bytes()
-        file.write_bytes(damaged(data, dice))
+        file.write_bytes(damaged(data, rng))
         outcomes.add(accepts(source))
         file.write_bytes(data)
     return outcomes
@@ -106,6 +108,7 @@ def test_text_files(tmp_path, text):
     assert fuzz(tmp_path / "shop", [tmp_path / "shop"], ROUNDS) == {True, False}
 
 
+@pytest.mark.slow
 def test_workbooks(tmp_path):
     path = write_xlsx(tmp_path / "shop.xlsx", grids())
     assert False in fuzz(path, [path], ROUNDS // 40)
@@ -113,26 +116,31 @@ def test_workbooks(tmp_path):
 
 @pytest.mark.parametrize("kind", ["inspection", "loading", "scheduling"])
 def test_any_value_anywhere(kind):
-    dice, text, outcomes = random.Random(1), shop_to_json(starter_shop(kind)), set()
+    rng, text, outcomes = random.Random(1), shop_to_json(starter_shop(kind)), set()
     for _ in range(ROUNDS):
         holder = document = json.loads(text)
         while True:
-            key = dice.choice(list(holder) if isinstance(holder, dict) else range(len(holder)))
-            if not isinstance(holder[key], dict | list) or dice.random() < 0.15:
+            key = rng.choice(list(holder) if isinstance(holder, dict) else range(len(holder)))
+            if not isinstance(holder[key], dict | list) or rng.random() < 0.15:
                 break
             holder = holder[key]
-        holder[key] = dice.choice(VALUES)
+        holder[key] = rng.choice(VALUES)
         outcomes.add(accepts(document))
     assert outcomes == {True, False}
 
 
 @pytest.mark.parametrize("strict", [True, False])
-def test_plans(tmp_path, strict):
-    dice, shop, read = random.Random(1), starter_shop("scheduling"), 0
+def test_plans(tmp_path, monkeypatch, strict):
+    rng, shop, read = random.Random(1), starter_shop("scheduling"), 0
+    # Each reading asks the kind for the tables of one and the same plan, to learn their columns.
+    kind = kind_named(shop.kind)
+    first = shop.alternatives.machine[shop.operations.first_alternative[:-1]]
+    tables = kind.tables(shop, Plan(first))
+    monkeypatch.setattr(type(kind), "tables", lambda *_: tables)
     rows = [f"{r['part']},{r['operation']},Lathe,5,1" for r in shop_document(shop)["operations"]]
     data = "\n".join(["part,operation,machine,start,order", *dict.fromkeys(rows)]).encode()
     for _ in range(ROUNDS // 2):
-        (tmp_path / "plan.csv").write_bytes(damaged(data, dice))
+        (tmp_path / "plan.csv").write_bytes(damaged(data, rng))
         with contextlib.suppress(InputError):
             for plan in read_plans(tmp_path / "plan.csv", shop, strict).values():
                 assert plan.order is None or sorted(plan.order) == list(range(7))

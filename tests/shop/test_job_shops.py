@@ -1,9 +1,11 @@
+"""The benchmark formats: .fjs files and precedence graphs."""
+
 import pytest
 
 from problems.errors import InputError
-from problems.shop.reading import read_shop
+from problems.shop.reader import read_shop
 from tests.outside import outside
-from tests.shop.samples import understood
+from tests.shop.samples import document_of
 
 FJS = "2 3 1.5\n2 2 1 5 3 0 1 2 4\n1 1 1 7\n"
 
@@ -14,7 +16,7 @@ def saved(folder, text, name="shop.fjs"):
 
 
 def test_an_fjs_file(tmp_path):
-    shop = understood(saved(tmp_path, FJS))
+    shop = document_of(saved(tmp_path, FJS))
     assert shop["settings"] == {"kind": "scheduling", "name": "shop"}
     assert shop["parts"] == [{"part": "J1", "quantity": 1}, {"part": "J2", "quantity": 1}]
     assert [tuple(row.values()) for row in shop["operations"]] == [
@@ -34,12 +36,12 @@ def test_an_fjs_file(tmp_path):
     ],
 )
 def test_dialects(tmp_path, text):
-    assert understood(saved(tmp_path, text, "shop.txt")) == understood(saved(tmp_path, FJS))
+    assert document_of(saved(tmp_path, text, "shop.txt")) == document_of(saved(tmp_path, FJS))
 
 
 def test_a_precedence_graph(tmp_path):
     text = "# a fork and a loner\n4 2 2\n0 2\n0 3\n1 0 5\n1 1 6\n2 0 7 1 8\n1 1 9\n"
-    shop = understood(saved(tmp_path, text, "graph"))
+    shop = document_of(saved(tmp_path, text, "graph"))
     assert shop["settings"]["flow"] == "parallel"
     assert [(row["part"], row["time"]) for row in shop["operations"]] == [
         *[("J1", time) for time in (5, 7, 8, 9)],
@@ -80,8 +82,8 @@ def test_public_files():
     folder = outside("public")
     twins = [("zero_based_2header_mk01.txt", "Mk01"), ("crlf_no_final_newline_Mk8.fjs", "Mk08")]
     for dialect, usual in twins:
-        expected = understood(folder / "brandimarte" / f"{usual}.fjs")["operations"]
-        assert understood(folder / "dialects" / dialect)["operations"] == expected
+        expected = document_of(folder / "brandimarte" / f"{usual}.fjs")["operations"]
+        assert document_of(folder / "dialects" / dialect)["operations"] == expected
     assert len(read_shop(folder / "yfjs" / "YFJS03").parts.names) == 6
     with pytest.raises(InputError, match="line 11"):
         read_shop(folder / "dialects" / "DAMAGED_orb7_HurinkSdata63.fjs")

@@ -1,19 +1,16 @@
-"""What users may rely on in a `Shop`, and the order of the folders that make one."""
+"""What users may rely on in a `Shop`, and the order of the modules that make one."""
 
 import re
 from pathlib import Path
 
-from problems.shop.model import Settings
-from problems.shop.reading import read_shop
-from problems.shop.schema import SETTING_NOTES
-from tests.test_architecture import importers
+from problems.shop.reader import read_shop
 
 
 def test_the_manual_lists_every_member_and_field():
     manual = (Path(__file__).parents[2] / "docs/shops.md").read_text("utf-8")
     section = manual.partition("## A Shop in Python")[2].partition("\n## ")[0]
     listed = {
-        member: re.findall(r"\w+", fields)
+        member: re.findall(r"`(\w+)`", fields) if fields.startswith(" `") else []
         for members, fields in re.findall(r"^\| (`.*?)\|(.*?)\|", section, re.MULTILINE)
         for member in re.findall(r"\w+", members)
     }
@@ -34,12 +31,11 @@ def test_a_shop_shows_as_one_line():
     assert repr(shop) == "<Shop 'Cell': scheduling, 2 machines, 1 part, 1 operation>"
 
 
-def test_the_readers_know_every_setting():
-    assert list(SETTING_NOTES) == [*Settings.model_fields, "down", "without"]
-
-
-def test_each_stage_imports_only_those_before_it():
-    stages = ["raw", "forms", "checks", "plans", "output"]
-    for place, stage in enumerate(stages, 1):
-        later = [*stages[place:], "reading", "saving", "generating", "starters", "overview"]
-        assert not importers(f"problems/shop/{stage}", *(f"problems.shop.{name}" for name in later))
+def test_each_module_imports_only_those_before_it():
+    order = ["faults", "limits", "files", "column", "schema", "formats", "model", "checks"]
+    order += ["writer", "reader", "plan_reader", "random_shop", "starter_shop", "overview"]
+    folder = Path(__file__).parents[2] / "problems/shop"
+    for path in folder.rglob("[!_]*.py"):
+        own = path.relative_to(folder).parts[0].removesuffix(".py")
+        used = re.findall(r"from problems\.shop(?:\.| import )(\w+)", path.read_text("utf-8"))
+        assert set(used) <= set(order[: order.index(own) + 1]), path

@@ -1,1 +1,1 @@
-"""From raw tables to a checked `Shop`."""
+"""Checks raw tables and builds a `Shop`. `build.py` is the entry point."""

@@ -1,0 +1,134 @@
+"""Fills the fields of a table's class, such as `Parts`, from the columns declared on them."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from operators.arrays import Array, Indices
+from problems.shop.checks.table_reader import TableReader, find_name
+from problems.shop.column import Column
+from problems.shop.faults import quoted
+from problems.shop.formats.cells import as_flag, as_names
+
+#: The position of each name in its table.
+Index = Mapping[str, int]
+Record = TypeVar("Record", bound=NamedTuple)
+
+
+@dataclass
+class NameIndex:
+    """The names that a column can refer to, by table.
+
+    None stands for a table that could not be read. References to it are not checked, since each
+    would repeat that table's fault.
+    """
+
+    machines: Index | None
+    parts: Index | None
+    tools: Index | None
+    operations: Sequence[Index] | None = None  # for each part
+
+    def lookup_operations(
+        self, reader: TableReader, column: str, names: Sequence[str], parts: Indices
+    ) -> Indices:
+        """The operation that each row names within its part. An unknown one is -1, and a fault."""
+        found = np.full(reader.size, -1, np.int32)
+        if self.operations is None:
+            return found
+        part_names = list(self.parts or ())
+        for position, (part, name) in enumerate(zip(parts.tolist(), names, strict=True)):
+            if part >= 0 and name:
+                found[position] = operation = find_name(self.operations[part], name)
+                if operation < 0:
+                    hint = reader.faults.suggest(name, self.operations[part])
+                    owner = f"an operation of part {quoted(part_names[part])}"
+                    reader.fault(position, f"{column} {quoted(name)} is not {owner}.{hint}")
+        return found
+
+
+def index_of(names: Sequence[str] | Index) -> Index:
+    return {name: position for position, name in enumerate(names)}
+
+
+def read_fields(
+    record: type[Record],
+    reader: TableReader,
+    index: NameIndex,
+    rows: Array | None = None,
+    **known: Any,
+) -> Record:
+    """A table as its class, with every declared column read and checked.
+
+    `rows` selects and sorts the table's rows. `known` holds the fields that the caller has filled
+    already: those that identify a row, references to operations, and those that no column fills.
+    """
+    columns = {column.field: column for column in reader.table.layout.values()}
+    fields = dict(known)
+    for field in record._fields:
+        if field in known or field not in columns:
+            continue
+        column = columns[field]
+        values = _read_column(reader, column, index)
+        if isinstance(values, np.ndarray):
+            fields[field] = values if rows is None else values[rows]
+            continue
+        values = values if rows is None else [values[row] for row in rows.tolist()]
+        if column.refers_to:
+            fields[f"first_{field}"] = np.cumsum([0, *map(len, values)], dtype=np.int32)
+            fields[field] = np.array(list(chain.from_iterable(values)), np.int32)
+        else:
+            fields[field] = tuple(values)
+    return record._make(fields[field] for field in record._fields)
+
+
+def _read_column(reader: TableReader, column: Column, index: NameIndex) -> Array | list[Any]:
+    """The value of each row, by the column's type. `model._column_cells` is the inverse."""
+    match column.type, column.refers_to:
+        case "number", None:
+            return reader.numbers(column.name)
+        case "flag", None:
+            return np.array(reader.convert(column.name, as_flag, False), bool)
+        case "name", None:
+            return reader.names(column.name)
+        case "name", "machines" | "parts" | "tools" as table:
+            names = reader.names(column.name)
+            return reader.lookup(column.name, names, getattr(index, table), table)
+        case "names", None:
+            return reader.convert(column.name, lambda cell: as_names(cell, None), ())
+        case "names", "machines" | "parts" | "tools" as table:
+            return _index_sets(reader, column.name, index, table)
+    raise NotImplementedError(f"the function that reads its table must fill {column}")
+
+
+def _index_sets(
+    reader: TableReader, column: str, index: NameIndex, table: str
+) -> list[tuple[int, ...]]:
+    """For each row, the ascending indices of the names that it lists.
+
+    If the table of those names is absent, the names in use are entered in `index` in its place.
+    """
+    if not reader.has(column):
+        return [()] * reader.size
+    known: Index | None = getattr(index, table)
+    none: tuple[str, ...] = ()
+    lists = reader.convert(column, lambda cell: as_names(cell, known or ()), none)
+    positions = index_of(sorted(set(chain.from_iterable(lists)))) if known is None else known
+    setattr(index, table, positions)
+    sets = {names: tuple(sorted({find_name(positions, n) for n in names})) for names in set(lists)}
+    with_separator = [name for name in positions if re.search("[,;]", name)][:100]
+    for row, names in enumerate(lists):
+        if -1 not in sets[names][:1]:
+            continue
+        cell = str(reader.table.columns[column][row])
+        if split := [name for name in with_separator if name in cell and name not in names]:
+            cause = f"put double quotes around {quoted(split[0])} in {column}, or it is split."
+            reader.fault(row, cause)
+            continue
+        for name in (name for name in names if find_name(positions, name) < 0):
+            hint = reader.faults.suggest(name, positions)
+            reader.fault(row, f"{table[:-1]} {quoted(name)} is not in {table}.{hint}")
+    return [sets[names] for names in lists]

@@ -1,0 +1,90 @@
+"""Reads the `operations` table: each part's operations in shop order, and their alternatives."""
+
+import re
+from collections.abc import Mapping
+from decimal import Decimal
+
+import numpy as np
+
+from operators.arrays import Array, Indices
+from problems.shop import limits
+from problems.shop.checks.fields import Index, NameIndex, read_fields
+from problems.shop.checks.table_reader import TableReader, strip_point_zero
+from problems.shop.faults import quoted
+from problems.shop.schema import Alternatives, Operations
+
+NUMBERED = re.compile(r"[+-]?\d+([.,]\d+)?")
+
+
+def offsets(owners: Array, count: int) -> Indices:
+    """The `first_*` array for `count` owners, from the sorted owner of each entry."""
+    return np.searchsorted(owners, np.arange(count + 1)).astype(np.int32)
+
+
+def read_operations(reader: TableReader, index: NameIndex) -> tuple[Operations, Alternatives]:
+    """Read the table, and enter its operations in `index`, and its tools if they have no table."""
+    part_names = reader.names("part", fill_down=True)
+    operation_names = strip_point_zero(reader.names("operation", fill_down=True, under="part"))
+    machine_names = reader.names("machine")
+    part = reader.lookup("part", part_names, index.parts, "parts")
+    machine = reader.lookup("machine", machine_names, index.machines, "machines")
+    indexes = _number_operations(reader, part.tolist(), operation_names, len(index.parts or ()))
+    if index.parts is not None and reader.has("part") and reader.has("operation"):
+        index.operations = indexes
+    pairs = zip(part.tolist(), operation_names, strict=True)
+    operation = np.array([indexes[p][o] if p >= 0 and o else -1 for p, o in pairs], np.int32)
+    rows = reader.distinct(
+        (operation, machine),
+        (operation >= 0) & (machine >= 0),
+        lambda row: (
+            f"part {quoted(part_names[row])}, operation {quoted(operation_names[row])} "
+            f"on machine {quoted(machine_names[row])}"
+        ),
+    )
+    owner = np.repeat(np.arange(len(indexes), dtype=np.int32), [len(i) for i in indexes])
+    names = tuple(name for positions in indexes for name in positions)
+    operation, machine = operation[rows], machine[rows]
+    return (
+        Operations(names, owner, offsets(operation, len(owner))),
+        read_fields(Alternatives, reader, index, rows, operation=operation, machine=machine),
+    )
+
+
+def _number_operations(
+    reader: TableReader, parts: list[int], operation_names: list[str], count: int
+) -> list[dict[str, int]]:
+    """For each of `count` parts, the index in the shop of each of its operations, by name.
+
+    A part's operations are sorted by number if all are numbered, and else by their first row.
+    """
+    first_rows: list[dict[str, int]] = [{} for _ in range(count)]
+    for position, (part, name) in enumerate(zip(parts, operation_names, strict=True)):
+        if part >= 0 and name:
+            first_rows[part].setdefault(name, position)
+    numerals = filter(NUMBERED.fullmatch, set(operation_names))
+    numbers = {name: Decimal(name.replace(",", ".")) for name in numerals}
+    indexes, total, warned = [], 0, False
+    for rows in first_rows:
+        numbered = all(name in numbers for name in rows)
+        ordered = sorted(rows, key=lambda name: (numbers[name], name)) if numbered else list(rows)
+        warned = warned or _warn_of_near_duplicates(reader, rows, numbers)
+        indexes.append({name: total + rank for rank, name in enumerate(ordered)})
+        total += len(ordered)
+    if total > limits.OPERATIONS:
+        cause = f"there are {total:,} operations, and the limit is {limits.OPERATIONS:,}."
+        reader.faults.add(reader.table.place, None, cause)
+    return indexes
+
+
+def _warn_of_near_duplicates(
+    reader: TableReader, rows: Index, numbers: Mapping[str, Decimal]
+) -> bool:
+    """Warn if a part has operations like 10 and 010, or Mill and mill, which are likely one."""
+    seen: dict[object, str] = {}
+    for name, position in rows.items():
+        first = seen.setdefault(numbers.get(name, name.casefold()), name)
+        if first != name:
+            both = f"{quoted(first)} and {quoted(name)}"
+            reader.warn(position, f"{both} are read as two operations. Spell them alike if one.")
+            return True
+    return False

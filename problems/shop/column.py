@@ -1,0 +1,112 @@
+"""`Column`: the declaration of one column or setting. The shop's own are in `schema.py`."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
+
+from operators.arrays import Flags, Floats
+
+#: What a cell holds, and what the column's field then is.
+CellType = Literal[
+    "number",  # floats
+    "flag",  # true or false: booleans, with false for an empty cell
+    "name",  # a tuple of strings, with "" for an empty cell; or indices, see `refers_to`
+    "names",  # a list of names: a tuple of tuples; or indices, see `refers_to`
+    "keyword",  # for settings: one of a few words, in any letter case
+    "text",  # for settings: free text, which may have several lines
+    "any",  # the value of a setting, whose type depends on the row
+    "copy",  # for plans: a copy of the shop's data, which is not read and may be absent
+]
+
+
+class Range(NamedTuple):
+    """The values that a column of numbers allows."""
+
+    violated: Callable[[Floats], Flags]  # false for NaN, which is an empty cell
+    rule: str  # for error messages
+    description: str  # for the docs
+
+
+NON_NEGATIVE = Range(lambda values: values < 0, "must not be negative", "a number, 0 or more")
+POSITIVE = Range(lambda values: values <= 0, "must be above 0", "a number above 0")
+COUNT = Range(
+    lambda values: (values < 0) | (values % 1 > 0),
+    "must be a whole number, 0 or more",
+    "a whole number, 0 or more",
+)
+SHARE = Range(
+    lambda values: (values < 0) | (values > 1),
+    "must be from 0 to 1 (5% is 0.05)",
+    "a number from 0 to 1, or like `2%`",
+)
+
+
+@dataclass(frozen=True)
+class Column:
+    """How one column is headed, read, checked, written and documented.
+
+    It annotates the field that it fills, as in `due: Annotated[Floats, Column("number", ...)]`.
+    """
+
+    type: CellType
+    #: Its meaning to a planner. Workbooks show it on the header, and the docs in their table.
+    note: str = ""
+    #: The header, if that is not the field's name.
+    name: str = ""
+    #: Other headers that are read as this column.
+    aliases: tuple[str, ...] = ()
+    #: Headers that are not read, but get "Did you mean ...?" although they are spelt differently.
+    suggested_for: tuple[str, ...] = ()
+    #: Whether the column must be there, with a value in each row.
+    required: bool = False
+    #: Whether it is one of the columns that identify a row. When a machine or part is omitted, the
+    #: rows that have it in such a column go, and any other cell only loses that name.
+    key: bool = False
+    #: The numbers that are allowed. None allows either sign.
+    range: Range | None = None
+    #: The number for an empty cell, or the name of the column that supplies it.
+    default: float | str = math.nan
+    #: The number for an empty cell once any row has one. A column with none stays all NaN.
+    partial_default: float | None = None
+    #: What an empty cell means, for the docs, where no default says it.
+    if_empty: str = "none"
+    #: The table whose rows the names refer to. The field then holds their indices, with -1 for an
+    #: empty cell. Lists of names are concatenated, and the field `first_<field>` has their offsets.
+    refers_to: Literal["machines", "parts", "operations", "tools"] | None = None
+    #: Whether a 0 here is likely an attempt to omit the row, so that its error says how to.
+    zero_suggests_omission: bool = False
+    #: The column that this one is written in front of, if it does not follow the fields' order.
+    left_of: str = ""
+    #: The field that it fills, which `layout_of` enters.
+    field: str = ""
+
+
+#: A table's columns by name, from left to right.
+Layout = Mapping[str, Column]
+#: A table to be written: by column, a Python value for each row, or None for an empty cell.
+Cells = dict[str, list[Any]]
+
+
+def layout_of(record: type) -> dict[str, Column]:
+    """The columns that are declared on the fields of a class."""
+    columns = {}
+    for field, annotation in inspect.get_annotations(record).items():
+        for column in getattr(annotation, "__metadata__", ()):
+            name = column.name or field
+            columns[name] = replace(column, name=name, field=field)
+    order = list(columns)
+    for name, column in columns.items():
+        if column.left_of:
+            order.remove(name)
+            order.insert(order.index(column.left_of), name)
+    return {name: columns[name] for name in order}
+
+
+def required(layout: Layout) -> list[str]:
+    return [name for name, column in layout.items() if column.required]
+
+
+def row_count(cells: Cells) -> int:
+    return len(next(iter(cells.values()), ()))

@@ -1,0 +1,90 @@
+"""Local files: the paths that users give, reading within the size limit, and atomic writing."""
+
+import contextlib
+import os
+import stat
+import uuid
+from collections.abc import Mapping
+from pathlib import Path
+
+from problems.errors import InputError
+from problems.shop import limits
+from problems.shop.faults import Place, printable, quoted
+
+
+def user_path(file: str | os.PathLike[str]) -> Path:
+    """The path that a user names, with ~ expanded. An `InputError` if `stat` cannot take it."""
+    text = os.fspath(file)
+    if not text or "://" in text:
+        raise InputError(f"{quoted(text)} is not the name of a local file or folder.")
+    try:
+        path = Path(text).expanduser() if text.startswith(("~/", "~\\")) else Path(text)
+        with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+            path.stat()
+    except (OSError, ValueError, RuntimeError) as error:
+        cause = getattr(error, "strerror", "not a possible name")
+        raise InputError(f"{quoted(text)} cannot be opened: {cause}.") from None
+    return path
+
+
+def read_bytes(path: Path) -> bytes:
+    """The content of a file. An `InputError` if it cannot be read or is over the size limit."""
+    name = printable(str(path))
+    try:
+        status = path.stat()
+        if stat.S_ISDIR(status.st_mode):
+            raise InputError(f"{name} is a folder, not a file.")
+        if status.st_size <= limits.FILE_BYTES:
+            with path.open("rb") as file:  # A pipe or a device tells no size.
+                data = file.read() if status.st_size else file.read(limits.FILE_BYTES + 1)
+            if len(data) <= limits.FILE_BYTES:
+                return data
+    except OSError as error:
+        raise InputError(f"{name} cannot be read: {error.strerror}.") from None
+    except ValueError:
+        raise InputError(f"{name} is not a possible file name.") from None
+    raise InputError(f"{name} is larger than the limit of {limits.FILE_BYTES // 10**6} MB.")
+
+
+def is_folder(file: str | os.PathLike[str]) -> bool:
+    """Whether a name stands for a folder: it is one, ends in a slash, or has no extension."""
+    path = user_path(file)
+    return os.fspath(file).endswith(("/", os.sep)) or path.is_dir() or not path.suffix
+
+
+def check_writable(path: Path, overwrite: bool) -> None:
+    """Refuse to replace a folder, a special file, or without `overwrite` a file with content."""
+    if path.is_dir():
+        raise InputError(f"{Place(str(path))} is a folder. Choose another name.")
+    if path.exists() and (not path.is_file() or (path.stat().st_size and not overwrite)):
+        raise InputError(
+            f"{Place(str(path))} exists already. Choose another name, or replace it with "
+            "--force (overwrite=True in Python)."
+        )
+
+
+def write_files(contents: Mapping[Path, bytes | None], overwrite: bool) -> list[Path]:
+    """Write each file, or remove it where its content is None, and return those written.
+
+    All are written under temporary names before any is renamed, so a refusal changes nothing.
+    """
+    temporary: dict[Path, Path] = {}
+    try:
+        for path in contents:
+            check_writable(path, overwrite)
+        for path, content in contents.items():
+            if content is not None:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                temporary[path] = path.resolve().with_name(f".{uuid.uuid4().hex}.tmp")
+                temporary[path].write_bytes(content)
+        for path in contents:
+            if path in temporary:
+                temporary[path].replace(path.resolve())
+            else:
+                path.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{Place(str(path))} cannot be written: {error.strerror}.") from None
+    finally:
+        for leftover in filter(os.path.exists, temporary.values()):
+            leftover.unlink()
+    return list(temporary)

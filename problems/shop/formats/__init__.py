@@ -1,0 +1,1 @@
+"""The file formats. Every reader gives `RawTable`s, whose cells are not yet checked."""

@@ -1,0 +1,216 @@
+"""Finds a table in the cells of a sheet, a CSV file or a DataFrame.
+
+The header may stand below titles. Settings may lack their header, and transport may be a matrix.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from problems.shop import limits
+from problems.shop.column import Layout, required
+from problems.shop.faults import Faults, Place, RowLabel, quoted
+from problems.shop.formats.cells import is_blank, parse_number
+from problems.shop.formats.labels import recognise
+from problems.shop.formats.table import RawTable, column_named, match_headers
+from problems.shop.limits import TITLE_ROWS, check_size
+from problems.shop.schema import KNOWN_SETTINGS, TABLES
+
+Row = Sequence[Any]
+#: What a matrix may have, besides an empty cell, where there is no way.
+NO_TRIP = ("-", "–", "—", "x", "X")
+#: A corner cell which says that the rows are the targets, and the columns the sources.
+TRANSPOSED = re.compile(r"\s*to\s*[\\/|]\s*from\s*", re.IGNORECASE)
+
+
+@dataclass
+class Grid:
+    """The rows that are not empty, and the number that the user sees beside each."""
+
+    place: Place
+    rows: list[Row]
+    row_numbers: list[RowLabel]
+    decimal_point: bool = False  # as in `RawTable`
+    #: Whether cells past the end of the header show that a row was split in the wrong place.
+    delimited: bool = False
+
+    def add(self, number: RowLabel, row: Row) -> None:
+        if not all(map(is_blank, row)):
+            self.rows.append(row)
+            self.row_numbers.append(number)
+
+
+def cell_at(row: Row, at: int) -> Any:
+    return row[at] if at < len(row) else None
+
+
+def filled_cells(row: Row) -> list[int]:
+    """The positions of the cells that are not empty."""
+    return [at for at, cell in enumerate(row) if not is_blank(cell)]
+
+
+def known_headers(row: Row, layout: Layout) -> int:
+    """How many of the layout's columns a row names."""
+    texts = islice((cell for cell in row if isinstance(cell, str) and cell), 200)
+    return len({column_named(cell, layout) for cell in texts} - {None})
+
+
+def find_header(rows: Sequence[Row], layout: Layout) -> tuple[int, int]:
+    """The position of the row that names the most columns, and how many it names."""
+    scores = [known_headers(row, layout) for row in rows[:TITLE_ROWS]]
+    best = max(scores, default=0)
+    position = scores.index(best) if scores else 0
+    # A title such as "Machines" can tie with a header of one column, which then comes below it.
+    if best == 1 and scores[position + 1 : position + 2] == [1]:
+        position += 1
+    return position, best
+
+
+def grid_table(grid: Grid, layout: Layout, faults: Faults) -> RawTable:
+    """The table under the grid's header. Titles, empty rows and other columns are left out."""
+    position, score = find_header(grid.rows, layout)
+    if layout is TABLES["transport"] and score < 2 and (matrix := matrix_table(grid, faults)):
+        return matrix
+    if layout is TABLES["settings"] and score < 2 and (settings := _headerless_settings(grid)):
+        return settings
+    wanted = ", ".join(required(layout))
+    if not score:
+        if grid.rows:
+            cause = f"no header was found. Put a row above the data that names: {wanted}."
+            faults.add(grid.place, grid.row_numbers[0], cause)
+        return RawTable(grid.place, layout, {}, [])
+    header = ["" if is_blank(cell) else cell for cell in grid.rows[position]]
+    positions, unknown_headers = match_headers(
+        header, layout, grid.place, grid.row_numbers[position], faults
+    )
+    rows, row_numbers = _body(grid, position, list(positions.values()), faults)
+    if not rows and score < len(required(layout)):
+        faults.add(grid.place, grid.row_numbers[position], f"the header must name: {wanted}.")
+    columns = {name: _column(rows, at) for name, at in positions.items()}
+    return RawTable(
+        grid.place,
+        layout,
+        columns,
+        row_numbers,
+        True,
+        grid.decimal_point,
+        unknown_headers=unknown_headers,
+    )
+
+
+def _column(rows: Sequence[Row], at: int) -> Row:
+    return [cell_at(row, at) for row in rows]
+
+
+def _body(
+    grid: Grid, top: int, used: list[int], faults: Faults
+) -> tuple[list[Row], list[RowLabel]]:
+    """The rows below the header that fill a known column, without repeats of the header."""
+    header = grid.rows[top]
+    width = len(header)
+    rows, row_numbers = [], []
+    for number, row in zip(grid.row_numbers[top + 1 :], grid.rows[top + 1 :], strict=True):
+        if grid.delimited and len(row) > width and not all(map(is_blank, row[width:])):
+            cause = (
+                f"the row has {len(row)} cells, but the header has {width}. "
+                "Put quotes around a cell that holds the separator, such as a decimal comma."
+            )
+            faults.add(grid.place, number, cause)
+        for at in used:
+            if at < len(row) and not is_blank(row[at]):
+                if row != header:
+                    rows.append(row)
+                    row_numbers.append(number)
+                break
+    return rows, row_numbers
+
+
+def _headerless_settings(grid: Grid) -> RawTable | None:
+    """Settings without the usual header: a name and a value in each row, or names over values."""
+    for top, row in enumerate(grid.rows[:TITLE_ROWS]):
+        filled = filled_cells(row)
+        if not column_named(row[filled[0]], KNOWN_SETTINGS):
+            continue
+        across = len(filled) > 1 and column_named(row[filled[1]], KNOWN_SETTINGS)
+        if len(grid.rows) == top + 2 and (across or len(row) == len(grid.rows[-1]) == 1):
+            names = [row[at] for at in filled]
+            values = [cell_at(grid.rows[-1], at) for at in filled]
+            columns: dict[str, Row] = {"setting": names, "value": values}
+            row_numbers = [grid.row_numbers[-1]] * len(filled)
+        elif len(filled) > 1 and recognise(row[filled[1]], ["value"]):
+            continue  # a header of "name" and "value"
+        else:
+            rows, row_numbers = grid.rows[top:], grid.row_numbers[top:]
+            columns = {"setting": _column(rows, filled[0]), "value": _column(rows, filled[0] + 1)}
+        return RawTable(
+            grid.place, TABLES["settings"], columns, row_numbers, False, grid.decimal_point
+        )
+    return None
+
+
+def matrix_table(grid: Grid, faults: Faults) -> RawTable | None:
+    """The trips of a matrix, from each row's machine to each column's. None if it is no matrix."""
+    found = _find_matrix(grid.rows)
+    if found is None:
+        return None
+    top, label_column = found
+    header, body = grid.rows[top], grid.rows[top + 1 :]
+    if grid.delimited and len(header) + 1 == min(map(len, body)) and not is_blank(header[0]):
+        header = [None, *header]  # R leaves the corner out.
+    targets = _targets(header, body, label_column)
+    trips = []
+    for number, row in zip(grid.row_numbers[top + 1 :], body, strict=True):
+        for at in filled_cells(row):
+            if at in targets and str(row[at]).strip() not in NO_TRIP:
+                trips.append((number, cell_at(row, label_column), targets[at], row[at]))
+            elif at != label_column and is_blank(cell_at(header, at)):
+                faults.add(grid.place, number, f"{quoted(row[at])} has no machine above it.")
+        check_size(grid.place, len(trips), 1)
+    row_numbers, starts, ends, times = zip(*trips, strict=True) if trips else [()] * 4
+    if TRANSPOSED.fullmatch(str(cell_at(header, label_column))):
+        starts, ends = ends, starts
+    columns: dict[str, Row] = {"from": starts, "to": ends, "time": times}
+    return RawTable(
+        grid.place, TABLES["transport"], columns, row_numbers, False, grid.decimal_point
+    )
+
+
+def _find_matrix(rows: Sequence[Row]) -> tuple[int, int] | None:
+    """The matrix's header row, and the column of its row labels, which is the first or last.
+
+    The header is the first row that shares enough names with those labels.
+    """
+    for top, header in enumerate(rows[: min(limits.TITLE_ROWS, len(rows) - 1)]):
+        body = rows[top + 1 : top + 1 + limits.MACHINES]
+        named = {_machine_key(header[at]) for at in filled_cells(header)}
+        for label_column in (filled_cells(body[0])[0], filled_cells(body[0])[-1]):
+            labels = {
+                _machine_key(row[label_column])
+                for row in body
+                if not is_blank(cell_at(row, label_column))
+            }
+            if 2 * len(named & labels) >= max(min(len(named) - 1, len(labels)), len(labels) / 4, 1):
+                return top, label_column
+    return None
+
+
+def _targets(header: Row, body: Sequence[Row], label_column: int) -> dict[int, Any]:
+    """By column, its machine as the row labels spell it. A column of remarks has none."""
+    labels = [row[label_column] for row in body if not is_blank(cell_at(row, label_column))]
+    exact, spelling = set(map(str, labels)), {_machine_key(label): label for label in labels}
+    targets = {}
+    for at in (at for at in filled_cells(header) if at != label_column):
+        if _machine_key(header[at]) in spelling:
+            targets[at] = (
+                header[at] if str(header[at]) in exact else spelling[_machine_key(header[at])]
+            )
+        elif any(parse_number(str(cell_at(row, at))) for row in body):
+            targets[at] = header[at]
+    return targets
+
+
+def _machine_key(cell: Any) -> str:
+    """A machine's name without what often differs between a row label and a header."""
+    return re.sub(r"[\s_-]", "", str(cell).strip().removesuffix(".0")).casefold()

@@ -1,1 +1,0 @@
-"""The forms that tables come in. Each reader ends in the same `Table`s."""

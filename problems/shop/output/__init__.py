@@ -1,1 +1,0 @@
-"""Writing tables to files, for shops and for plans."""

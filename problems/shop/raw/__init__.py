@@ -1,1 +1,0 @@
-"""A table and its cells as a user gave them, before any check."""

@@ -1,0 +1,131 @@
+"""Writes a shop: as canonical JSON, and with `save_shop` also as a workbook or CSV files."""
+
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from problems.errors import InputError
+from problems.shop.column import Cells, row_count
+from problems.shop.faults import Place
+from problems.shop.files import is_folder, user_path, write_files
+from problems.shop.formats.delimited import csv_bytes, csv_files
+from problems.shop.formats.labels import table_named
+from problems.shop.formats.workbook import Sheet, workbook_bytes
+from problems.shop.model import Shop, plain_value, shop_settings, shop_tables
+from problems.shop.schema import FORMAT_VERSION, SETTINGS, TABLES, Settings
+
+
+def shop_document(shop: Shop) -> dict[str, Any]:
+    """The shop as the dict that its JSON file holds."""
+    tables = {name: records(cells) for name, cells in shop_tables(shop).items()}
+    return {"format_version": FORMAT_VERSION, "settings": shop_settings(shop), **tables}
+
+
+def shop_to_json(shop: Shop) -> str:
+    """The shop as JSON. Equal shops give equal text."""
+    return document_to_json(shop_document(shop))
+
+
+def document_to_json(document: dict[str, Any]) -> str:
+    """A dict as JSON, with a line for each member and for each row of a table."""
+    encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
+    members = []
+    for name, content in document.items():
+        if isinstance(content, list) and content:
+            text = "[\n  " + ",\n  ".join(map(encode, content)) + "\n ]"
+        else:
+            text = encode(content)
+        members.append(f" {encode(name)}: {text}")
+    return "{\n" + ",\n".join(members) + "\n}\n"
+
+
+def records(cells: Cells) -> list[dict[str, Any]]:
+    """A table as a dict for each row, without its empty cells."""
+    return [
+        {column: cell for column, cell in zip(cells, row, strict=True) if cell is not None}
+        for row in zip(*cells.values(), strict=True)
+    ]
+
+
+def save_shop(
+    shop: Shop, file: str | os.PathLike[str], *, overwrite: bool = False, template: bool = False
+) -> list[Path]:
+    """Write the shop in the format that the name implies: .json, .xlsx, or a folder of CSV files.
+
+    A `template` also has the columns and settings that are not in use, for a planner to fill in.
+    Returns the files written.
+    """
+    path = user_path(file)
+    contents: dict[Path, bytes | None]
+    if is_folder(file):
+        # A table left from another shop would be read as part of this one.
+        present = csv_files(path) if path.is_dir() else []
+        contents = {path / name: None for name in present if table_named(Path(name).stem, TABLES)}
+        for name, cells in _sheets(shop, template).items():
+            contents[path / f"{name}.csv"] = csv_bytes(cells)
+    elif path.suffix.lower() == ".json":
+        document = shop_document(shop)
+        if template and not _given_name(shop):
+            del document["settings"]["name"]
+        contents = {path: document_to_json(document).encode()}
+    elif path.suffix.lower() == ".xlsx":
+        contents = {path: _workbook(shop, template)}
+    else:
+        raise InputError(
+            f"{Place(str(path))}: a shop is saved as .xlsx, as .json, or as a folder of CSV "
+            "files. For a folder, give a name with no extension."
+        )
+    return write_files(contents, overwrite)
+
+
+def _sheets(shop: Shop, template: bool) -> dict[str, Cells]:
+    """The tables, settings included, with one value to a cell, for a workbook or CSV files."""
+    settings = shop_settings(shop)
+    if template:
+        every = {name: plain_value(getattr(shop.settings, name, None)) for name in SETTINGS}
+        settings = every | {"name": _given_name(shop)}
+    tables = {
+        "settings": {
+            "setting": list(settings),
+            "value": list(settings.values()),
+            "meaning": [SETTINGS[name].note for name in settings],
+        },
+        **shop_tables(shop),
+    }
+    for name, cells in tables.items():
+        layout = TABLES[name]
+        for header in cells.keys() & layout.keys():
+            if layout[header].type in ("names", "any"):
+                cells[header] = [_joined(cell) for cell in cells[header]]
+        if template:
+            tables[name] = {header: [None] * row_count(cells) for header in layout} | cells
+    return tables
+
+
+def _given_name(shop: Shop) -> str | None:
+    """The shop's name, or None for the default, so that a template is named after its file."""
+    return None if shop.name == Settings.model_fields["name"].default else shop.name
+
+
+def _joined(cell: Any) -> Any:
+    """A list of names as the text of one cell. Any other value stays as it is."""
+    return ", ".join(map(_quote_if_needed, cell)) if isinstance(cell, list | tuple) else cell
+
+
+def _quote_if_needed(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"' if re.search(r'[\s,;"]', name) else name
+
+
+def _workbook(shop: Shop, template: bool) -> bytes:
+    """The shop as an .xlsx file, with each column's note on its header."""
+    sheets = {
+        name: Sheet(
+            cells,
+            {header: column.note for header, column in TABLES[name].items()},
+            [header for header, column in TABLES[name].items() if column.type in ("name", "names")],
+        )
+        for name, cells in _sheets(shop, template).items()
+    }
+    return workbook_bytes(sheets, exact=True)

@@ -1,0 +1,82 @@
+"""The older and rarer workbook formats: .xls, .xlsm and .xlsb."""
+
+import datetime
+
+import pytest
+import xlwt
+
+from problems.errors import InputError
+from problems.shop.faults import ShopWarning
+from problems.shop.plan_reader import read_plans
+from problems.shop.reader import read_shop
+from tests.shop.samples import (
+    document_of,
+    faults_of,
+    grids,
+    records,
+    untidy,
+    write_xls,
+    write_xlsb,
+    write_xlsm,
+)
+
+pytestmark = pytest.mark.filterwarnings("error::problems.shop.faults.ShopWarning")
+CLEAN = document_of(records())
+
+
+@pytest.mark.parametrize(("name", "write"), [("shop.xls", write_xls), ("shop.xlsm", write_xlsm)])
+@pytest.mark.slow
+def test_an_untidy_shop(tmp_path, name, write):
+    assert document_of(write(tmp_path / name, untidy(grids()))) == CLEAN
+
+
+def test_a_binary_workbook_is_read_with_a_warning(tmp_path):
+    with pytest.warns(ShopWarning, match="#N/A is read as empty"):
+        assert document_of(write_xlsb(tmp_path / "shop.xlsb", untidy(grids()))) == CLEAN
+
+
+def test_merged_cells_in_xls(tmp_path):
+    tables = grids()
+    tables["operations"][1][3] = tables["operations"][2][3] = 3
+    clean = document_of(records(tables))
+
+    def merge(book):
+        book.get_sheet("operations").write_merge(1, 3, 0, 0, "Gehäuse")
+        book.get_sheet("operations").write_merge(1, 2, 3, 3, 3)
+
+    assert document_of(write_xls(tmp_path / "shop.xls", tables, merge)) == clean
+
+
+def test_errors_and_dates_in_xls_do_not_pass_unseen(tmp_path):
+    def corrupt(book):
+        sheet = book.get_sheet("operations")
+        sheet.row(1).set_cell_error(4, "#DIV/0!")
+        sheet.write(4, 3, datetime.date(2024, 5, 1), xlwt.easyxf(num_format_str="M/D/YY"))
+
+    with pytest.warns(ShopWarning, match="#N/A is read as empty"):
+        (fault,) = faults_of(write_xls(tmp_path / "shop.xls", grids(), corrupt))
+    assert 'sheet operations, row 5: time "2024-05-01" is a date' in fault
+
+
+def test_an_uncalculated_formula_in_xls_does_not_pass_unseen(tmp_path):
+    def compute(book):
+        book.get_sheet("operations").write(1, 4, xlwt.Formula("1+1"))
+
+    with pytest.warns(ShopWarning, match="formula that was never calculated"):
+        read_shop(write_xls(tmp_path / "shop.xls", grids(), compute))
+
+
+def test_a_plan_in_xls(tmp_path):
+    rows = [["part", "operation", "machine"], [7, 10, "Fräse"], [7, 5, "007"]]
+    plans = read_plans(
+        write_xls(tmp_path / "plan.xls", {"Sheet1": rows}), read_shop(records()), True
+    )
+    assert plans[""].machine.tolist() == [-1, -1, 1, 0]
+
+
+@pytest.mark.slow
+def test_an_xls_file_that_was_cut_short(tmp_path):
+    path = write_xls(tmp_path / "shop.xls", grids())
+    path.write_bytes(path.read_bytes()[:2000])
+    with pytest.raises(InputError, match=r"shop\.xls: .*workbook"):
+        read_shop(path)
