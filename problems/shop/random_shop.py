@@ -82,21 +82,21 @@ def random_shop(
             for number in range(len(lengths))
         ],
     }
-    operations = _operations(rng, lengths, machines, flexibility, RANGES[kind][2])
-    shop["operations"] = [row for rows in operations for row in rows]
+    operation_rows = _operations(rng, lengths, machines, flexibility, RANGES[kind][2])
+    shop["operations"] = [row for rows in operation_rows for row in rows]
     if kind == "loading":
         _add_tools(rng, shop, tight)
     elif kind == "scheduling":
         _add_plants(rng, shop)
-        shop["precedence"], shop["setups"] = _precedence(rng, lengths), _setups(rng, operations)
+        shop["precedence"], shop["setups"] = _precedence(rng, lengths), _setups(rng, operation_rows)
     else:
         _add_costs(rng, shop)
     if kind == "inspection":
-        shop["settings"]["max_inspections"] = math.ceil(len(operations) / 2)
+        shop["settings"]["max_inspections"] = math.ceil(len(operation_rows) / 2)
         for row in shop["operations"] if defects else ():
             row["defect_rate"] = rng.integer(1, 30) / 1000
     if tight or kind != "scheduling":
-        capacity = _capacity(shop, operations, tight)
+        capacity = _capacity(shop, operation_rows, tight)
         shop["machines"] = [row | {"capacity": capacity} for row in shop["machines"]]
     return read_shop({table: rows for table, rows in shop.items() if rows})
 

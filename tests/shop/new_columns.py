@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from problems.shop.formats import workbook
 from problems.shop.reader import read_shop
 from problems.shop.starter_shop import starter_shop
 from problems.shop.writer import save_shop
 from tests.shop.doc_tables import PAGE, updated
-from tests.shop.samples import faults_of, records, write_folder, write_xlsx
+from tests.shop.samples import InProcessParser, faults_of, records, write_folder, write_xlsx
 
 FIELDS = {
     "settings": ["shift"],
@@ -51,6 +52,7 @@ def new_fields(source, **options):
 
 
 def main():
+    workbook.subprocess = InProcessParser
     tables = records(grids())
     Path("shop.json").write_text(json.dumps(tables))
     sources = {

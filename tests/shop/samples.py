@@ -2,7 +2,9 @@
 
 import csv
 import io
+import pickle
 import struct
+import subprocess
 import zipfile
 from xml.sax.saxutils import escape, quoteattr
 
@@ -11,6 +13,7 @@ import xlsxwriter
 import xlwt
 
 from problems.shop.faults import ShopError
+from problems.shop.formats.calamine_process import parse_workbook
 from problems.shop.reader import read_shop
 from problems.shop.writer import shop_document
 
@@ -20,6 +23,16 @@ MATRIX = [
     ["007", 6, "-", 2],
     ["NA", "", "", ""],
 ]
+
+
+class InProcessParser:
+    """Stands in for the module `subprocess` where the workbook reader starts its parser."""
+
+    @staticmethod
+    def run(command, input, **_):
+        file, *wanted = command[command.index("-m") + 2 :]
+        answer = pickle.dumps(parse_workbook(input, file, wanted))
+        return subprocess.CompletedProcess(command, 0, answer)
 
 
 def grids():

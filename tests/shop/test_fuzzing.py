@@ -61,6 +61,11 @@ def damaged(data, rng):
     return data
 
 
+def rewrite(file, data):
+    file.unlink(missing_ok=True)  # Truncating a file is far slower on some file systems.
+    file.write_bytes(data)
+
+
 def accepts(source):
     try:
         shop = read_shop(source)
@@ -78,13 +83,14 @@ def fuzz(source, files, rounds):
     for _ in range(rounds):
         file = rng.choice(files)
         data = file.read_bytes()
-        file.write_bytes(damaged(data, rng))
+        rewrite(file, damaged(data, rng))
         outcomes.add(accepts(source))
-        file.write_bytes(data)
+        rewrite(file, data)
     return outcomes
 
 
 @pytest.mark.parametrize("separator", ",;")
+@pytest.mark.slow
 def test_csv(tmp_path, separator):
     tables = grids()
     if separator == ";":
@@ -115,6 +121,7 @@ def test_workbooks(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["inspection", "loading", "scheduling"])
+@pytest.mark.slow
 def test_any_value_anywhere(kind):
     rng, text, outcomes = random.Random(1), shop_to_json(starter_shop(kind)), set()
     for _ in range(ROUNDS):
@@ -140,7 +147,7 @@ def test_plans(tmp_path, monkeypatch, strict):
     rows = [f"{r['part']},{r['operation']},Lathe,5,1" for r in shop_document(shop)["operations"]]
     data = "\n".join(["part,operation,machine,start,order", *dict.fromkeys(rows)]).encode()
     for _ in range(ROUNDS // 2):
-        (tmp_path / "plan.csv").write_bytes(damaged(data, rng))
+        rewrite(tmp_path / "plan.csv", damaged(data, rng))
         with contextlib.suppress(InputError):
             for plan in read_plans(tmp_path / "plan.csv", shop, strict).values():
                 assert plan.order is None or sorted(plan.order) == list(range(7))

@@ -51,7 +51,9 @@ def test_every_setting_is_declared():
 def seen(tmp_path_factory):
     """What new_columns.py observes in a copy of the package whose only edit is in schema.py."""
     folder = tmp_path_factory.mktemp("copy")
-    shutil.copytree(ROOT / "problems", folder / "problems", ignore=shutil.ignore_patterns("*.nb?"))
+    shutil.copytree(
+        ROOT / "problems", folder / "problems", ignore=shutil.ignore_patterns("*.nb?", "*.json")
+    )
     schema = folder / "problems/shop/schema.py"
     text = schema.read_text("utf-8").replace("import Floats,", "import Flags, Floats,")
     for anchor, lines in DECLARATIONS.items():

@@ -13,9 +13,9 @@ from problems.shop import limits
 from problems.shop.column import Layout, required
 from problems.shop.faults import Faults, Place, RowLabel, quoted
 from problems.shop.formats.cells import is_blank, parse_number
-from problems.shop.formats.labels import recognise
-from problems.shop.formats.table import RawTable, column_named, match_headers
-from problems.shop.limits import TITLE_ROWS, check_size
+from problems.shop.formats.labels import match_label, recognise
+from problems.shop.formats.table import RawTable, accepted_headers, column_named, match_headers
+from problems.shop.limits import check_size
 from problems.shop.schema import KNOWN_SETTINGS, TABLES
 
 Row = Sequence[Any]
@@ -51,15 +51,13 @@ def filled_cells(row: Row) -> list[int]:
     return [at for at, cell in enumerate(row) if not is_blank(cell)]
 
 
-def known_headers(row: Row, layout: Layout) -> int:
-    """How many of the layout's columns a row names."""
-    texts = islice((cell for cell in row if isinstance(cell, str) and cell), 200)
-    return len({column_named(cell, layout) for cell in texts} - {None})
-
-
 def find_header(rows: Sequence[Row], layout: Layout) -> tuple[int, int]:
     """The position of the row that names the most columns, and how many it names."""
-    scores = [known_headers(row, layout) for row in rows[:TITLE_ROWS]]
+    headers = accepted_headers(layout)
+    scores = []
+    for row in rows[: limits.TITLE_ROWS]:
+        texts = islice((cell for cell in row if isinstance(cell, str) and cell), 200)
+        scores.append(len({match_label(text, headers) for text in texts} - {None}))
     best = max(scores, default=0)
     position = scores.index(best) if scores else 0
     # A title such as "Machines" can tie with a header of one column, which then comes below it.
@@ -129,7 +127,7 @@ def _body(
 
 def _headerless_settings(grid: Grid) -> RawTable | None:
     """Settings without the usual header: a name and a value in each row, or names over values."""
-    for top, row in enumerate(grid.rows[:TITLE_ROWS]):
+    for top, row in enumerate(grid.rows[: limits.TITLE_ROWS]):
         filled = filled_cells(row)
         if not column_named(row[filled[0]], KNOWN_SETTINGS):
             continue

@@ -21,8 +21,15 @@ def normalise(label: object) -> str:
 
 def recognise(label: object, known: Iterable[str]) -> str | None:
     """The known name that a label spells, in the singular or the plural, with or without a unit."""
-    names = {name.replace("_", ""): name for name in known}
-    return next((names[key] for key in _spellings(str(label)[:200]) if key in names), None)
+    return match_label(label, {name.replace("_", ""): name for name in known})
+
+
+def match_label(label: object, names: Mapping[str, str]) -> str | None:
+    """`recognise`, for names that are given by their normalised spellings."""
+    for key in _spellings(str(label)[:200]):
+        if key in names:
+            return names[key]
+    return None
 
 
 @lru_cache(4096)  # The search for a header and a separator tries the same cells many times.

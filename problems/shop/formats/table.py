@@ -8,7 +8,7 @@ from typing import Any
 from problems.shop.column import Layout
 from problems.shop.faults import Faults, Place, RowLabel, quoted, warn
 from problems.shop.formats.cells import python_cells
-from problems.shop.formats.labels import UNIT, closest_name, normalise, recognise, table_named
+from problems.shop.formats.labels import UNIT, closest_name, match_label, normalise, table_named
 from problems.shop.schema import TABLES
 
 
@@ -31,11 +31,15 @@ class RawTable:
     unknown_headers: list[str] = field(default_factory=list)
 
 
-def column_named(label: object, layout: Layout) -> str | None:
-    """The column that a header stands for, by the column's name or one of its aliases."""
+def accepted_headers(layout: Layout) -> dict[str, str]:
+    """By normalised header, the column that has it as its name or as an alias."""
     names = {normalise(alias): name for name, column in layout.items() for alias in column.aliases}
-    names |= {name: name for name in layout}
-    return names.get(recognise(label, names) or "")
+    return names | {name.replace("_", ""): name for name in layout}
+
+
+def column_named(label: object, layout: Layout) -> str | None:
+    """The column that a header stands for, if any."""
+    return match_label(label, accepted_headers(layout))
 
 
 def closest_column(label: str, layout: Layout) -> str | None:
