@@ -18,6 +18,7 @@ def energy(plans):
 
 
 def operations_on_m2(plans):
+    """How many operations each plan gives to M2. `plans.machine` has a column per operation."""
     return (plans.machine == plans.shop.machines.names.index("M2")).sum(axis=1)
 
 

@@ -1,4 +1,4 @@
-"""An algorithm of your own: hill climbers, each with its own weights for the objectives.
+"""An algorithm of your own: hill climbers, each with its own weight vector.
 
 python own_algorithm.py
 islands solve example:m4o20 --algorithm own_algorithm:Climbers,emoga --set climbers=20 --time 5
@@ -10,14 +10,16 @@ import islands
 
 
 class Climbers(islands.Algorithm):
+    """Each climber keeps one plan, and accepts any change that leaves it no worse."""
+
     class Settings(islands.AlgorithmSettings):
         climbers: int = 100
 
     def start(self, epoch):
         """The state is a dict of arrays. It is saved, so the object itself remembers nothing."""
         plans = epoch.score(epoch.random_genomes(self.settings.climbers))
-        spans = np.ptp(plans.objectives, axis=0)
-        weights = epoch.rng().random(plans.objectives.shape) / np.where(spans > 0, spans, 1)
+        ranges = np.ptp(plans.objectives, axis=0)
+        weights = epoch.rng().random(plans.objectives.shape) / np.where(ranges > 0, ranges, 1)
         return {**plans.named("climbers"), "weights": weights}
 
     def step(self, state, epoch):
@@ -34,11 +36,12 @@ class Climbers(islands.Algorithm):
         self.keep_better(state, epoch.score(islands.Genomes(choices, order)))
 
     def admit(self, state, migrants, epoch):
-        """Each climber looks at one of the plans that other islands have found."""
+        """Each climber considers one random migrant, a plan that another island has found."""
         rows = epoch.rng().integers(migrants.size, size=self.settings.climbers)
         self.keep_better(state, migrants.take(rows))
 
     def keep_better(self, state, new):
+        """Compare row by row: by violation first, then by the climber's weighted sum."""
         old = islands.Plans.from_named(state, "climbers")
         gain = ((old.objectives - new.objectives) * state["weights"]).sum(axis=1)
         better = np.where(new.violation == old.violation, gain >= 0, new.violation < old.violation)

@@ -11,10 +11,12 @@ import islands
 HOURS = np.array([4, 2, 7, 3, 5, 6, 2, 4, 8, 3, 5, 1])  # each job at normal speed
 DUE = np.array([10, 6, 30, 12, 22, 38, 4, 18, 45, 26, 34, 8])
 SPEEDS = np.array([0.8, 1.0, 1.3])
-SHIFT = 55
+SHIFT = 55  # hours
 
 
 class Press(islands.CustomProblem):
+    """A faster job ends sooner but uses more energy. All jobs must fit into one shift."""
+
     def __init__(self):
         self.objectives = {"lateness": "min", "energy": "min"}
         self.sizes = [len(SPEEDS)] * len(HOURS)  # a speed for each job

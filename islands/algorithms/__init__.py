@@ -1,1 +1,1 @@
-"""The algorithms that an island can run."""
+"""The search algorithms that an island can run. `catalog.py` lists them by name."""

@@ -1,15 +1,16 @@
-"""The list of algorithms, and how a user's choice is dealt to the islands."""
+"""The algorithms by name, and the assignment of a user's choice of them to the islands."""
 
 import importlib
 from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
 from islands.algorithms.protocol import Algorithm
-from problems.custom.packing import Packed
+from problems.custom.portable_code import PortableCode
 from problems.errors import InputError, unknown
 from problems.problem import Problem
 
 AUTO = "auto"
+#: Each name's module in this folder, and its class. A module is imported only when it is used.
 ALGORITHMS = {
     "emoga": "emoga.Emoga",
     "spea": "spea.Spea",
@@ -24,15 +25,16 @@ ALGORITHMS = {
     "relinking": "relinking.Relinking",
 }
 
-#: A user's own algorithms, by the names under which a run records them.
-OwnAlgorithms = Mapping[str, Packed]
+#: A user's subclasses of `Algorithm`, by the names under which a run records them.
+CustomAlgorithms = Mapping[str, PortableCode]
+#: What the `algorithm` argument of `solve` takes.
 AlgorithmChoice = str | type[Algorithm] | Sequence[str | type[Algorithm]]
 
 
-def algorithm_named(name: str, own: OwnAlgorithms) -> type[Algorithm]:
-    """A built-in algorithm or one of `own`. A name never causes a user's code to be imported."""
-    if name in own:
-        return cast(type[Algorithm], own[name].code)
+def algorithm_named(name: str, custom: CustomAlgorithms) -> type[Algorithm]:
+    """The class of a built-in algorithm or one of `custom`. This never imports a user's code."""
+    if name in custom:
+        return cast(type[Algorithm], custom[name].code)
     if name not in ALGORITHMS:
         raise unknown("algorithm", name, [AUTO, *ALGORITHMS])
     module, attribute = ALGORITHMS[name].split(".")
@@ -40,10 +42,13 @@ def algorithm_named(name: str, own: OwnAlgorithms) -> type[Algorithm]:
     return found
 
 
-def read_choice(choice: Any) -> tuple[list[str], OwnAlgorithms]:
-    """The names in "emoga,moma", a class, "module:name" or a list of such, and the own classes."""
+def parse_algorithms(choice: Any) -> tuple[list[str], CustomAlgorithms]:
+    """Read "emoga,moma", a class, "module:name" or a list of those.
+
+    Returns the algorithms' names in order, and the user's classes among them.
+    """
     entries = choice.split(",") if isinstance(choice, str) else choice
-    names, own = [], {}
+    names, custom = [], {}
     for entry in entries if isinstance(entries, Sequence) else [entries]:
         if isinstance(entry, str) and ":" not in entry:
             names.append(entry.strip().lower())
@@ -51,7 +56,7 @@ def read_choice(choice: Any) -> tuple[list[str], OwnAlgorithms]:
                 raise unknown("algorithm", entry.strip(), [AUTO, *ALGORITHMS])
             continue
         if isinstance(entry, str):
-            from problems.custom.importing import import_named
+            from problems.custom.importer import import_named
 
             entry = import_named(entry.strip())
         if not (isinstance(entry, type) and issubclass(entry, Algorithm)):
@@ -59,18 +64,20 @@ def read_choice(choice: Any) -> tuple[list[str], OwnAlgorithms]:
         if entry.__name__ in (AUTO, *ALGORITHMS):
             raise InputError(f'"{entry.__name__}" is the name of a built-in algorithm.')
         names.append(entry.__name__)
-        own[entry.__name__] = Packed(entry)
+        custom[entry.__name__] = PortableCode(entry)
     if not names:
         raise InputError("no algorithm was named.")
-    return names, own
+    return names, custom
 
 
-def deal(names: Sequence[str], problem: Problem, islands: int) -> list[str]:
-    """The algorithm of each island: the names in turn, with `auto` standing for its own mix."""
-    dealt = [names[island % len(names)] for island in range(islands)]
-    if AUTO not in dealt:
-        return dealt
-    from islands.algorithms.auto import mix
+def assign_algorithms(names: Sequence[str], problem: Problem, islands: int) -> list[str]:
+    """The algorithm of each island: the names round-robin, with `auto` resolved."""
+    resolved = [_default_algorithm(problem) if name == AUTO else name for name in names]
+    return [resolved[island % len(resolved)] for island in range(islands)]
 
-    mixed = iter(mix(problem, dealt.count(AUTO)))
-    return [next(mixed) if name == AUTO else name for name in dealt]
+
+def _default_algorithm(problem: Problem) -> str:
+    """What `auto` stands for. Only the shape of the problem decides, never its kind."""
+    if problem.local_search is not None and problem.space.order_length:
+        return "relinking"
+    return "emoga+ls"

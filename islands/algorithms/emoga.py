@@ -1,4 +1,8 @@
-"""EMOGA: Chen and Ho (2005), section 3."""
+"""EMOGA, the efficient multi-objective genetic algorithm of Chen and Ho (2005), section 3.
+
+The numbered steps are the paper's. Its unbounded external set is the run's archive, and its
+step 8 (termination test) is the run's budget.
+"""
 
 from typing import Any, ClassVar
 
@@ -6,8 +10,8 @@ import numpy as np
 from pydantic import Field
 
 from islands.algorithms.epoch import Epoch
-from islands.algorithms.genetic import POPULATION, Genetic, GeneticSettings, Share, Size, Slot
-from islands.algorithms.protocol import AlgorithmSettings, State
+from islands.algorithms.genetic import POPULATION, GeneticAlgorithm, GeneticSettings
+from islands.algorithms.protocol import AlgorithmSettings, Share, Size, State, StoredPlans
 from operators.arrays import Counts, Indices
 from operators.direct import direct
 from operators.generation import Breeding, next_generation
@@ -15,7 +19,10 @@ from operators.gpsiff import gpsiff
 from operators.plans import Plans
 from problems.problem import Problem
 
-ELITE = Slot("elite")
+#: The elite set has a row for each plan that it can hold. Its members are the first rows, and
+#: `state[ELITE_COUNT][0]` says how many.
+ELITE = StoredPlans("elite")
+ELITE_COUNT = "members"
 #: The paper halves its population on the shops that have at most this many genes.
 SMALL_SHOP = 20
 
@@ -30,28 +37,33 @@ class ParetoSettings(GeneticSettings):
     mutation_rate: Share = Field(0.05, description="The chance that a gene is drawn anew.")
 
 
-class ParetoGenetic(Genetic):
-    """What EMOGA shares with its baseline: all but the fitness and the use of the elite."""
+class ParetoGeneticAlgorithm(GeneticAlgorithm):
+    """What EMOGA shares with SPEA, its baseline: all but fitness assignment and elitism."""
 
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)
-        self.size: int = settings.population or (100 if self.genes <= SMALL_SHOP else 200)
+        published_size = 100 if self.gene_count <= SMALL_SHOP else 200
+        self.population_size: int = settings.population or published_size
 
     def start(self, epoch: Epoch) -> State:
-        return self.evaluate(epoch.random_genomes(self.size), epoch).named("population")
+        """A random population, evaluated."""
+        return self.evaluate(epoch.random_genomes(self.population_size), epoch).named("population")
 
     def cost(self) -> float:
         space, objectives = self.problem.space, len(self.problem.objectives)
-        varying = 0.4 * len(self.sizes) + 4 * space.order_length
-        return self.problem.score_cost + 45_000 / self.size + varying + 22 * objectives**2
+        variation = 0.4 * len(self.sizes) + 4 * space.order_length
+        return (
+            self.problem.score_cost + 45_000 / self.population_size + variation + 22 * objectives**2
+        )
 
     def segments(self) -> Indices:
-        """The edges of the runs of choices that each get a cut in crossover."""
+        """The boundaries of the segments of the choices. Crossover cuts each segment once."""
         return np.array([0, len(self.sizes)], np.int32)
 
     def ranking(self, state: State, plans: Plans) -> Counts:
-        fitness, leaders = gpsiff(plans, self.tolerance)
-        fitness[leaders] += 2 * plans.size  # a migrant takes a non-dominated plan's place last
+        """By GPSIFF fitness, with the non-dominated plans first: migrants replace those last."""
+        fitness, non_dominated = gpsiff(plans, self.tolerance)
+        fitness[non_dominated] += 2 * plans.size
         return np.argsort(-fitness, kind="stable")
 
 
@@ -62,31 +74,38 @@ class EmogaSettings(ParetoSettings):
     elite_share: Share = Field(0.25, description="The share of parents drawn from the elite set.")
 
 
-class Emoga(ParetoGenetic):
-    """A genetic algorithm with GPSIFF fitness and an elite set of non-dominated plans."""
+class Emoga(ParetoGeneticAlgorithm):
+    """A genetic algorithm with GPSIFF fitness and an elite set of non-dominated plans.
+
+    GPSIFF, the generalised Pareto-based scale-independent fitness function, is the number of plans
+    that a plan dominates, less the number that dominate it, plus the population's size.
+    """
 
     Settings: ClassVar[type[AlgorithmSettings]] = EmogaSettings
 
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)
-        self.elite_limit: int = settings.elite or self.size
-        self.breeding = Breeding(
+        self.elite_capacity: int = settings.elite or self.population_size
+        self.parameters = Breeding(
             self.sizes,
             self.segments(),
-            round(self.size * settings.elite_share),
+            round(self.population_size * settings.elite_share),
             float(settings.crossover_rate),
             float(settings.mutation_rate),
             self.tolerance,
         )
 
     def start(self, epoch: Epoch) -> State:
+        """Steps 1 (initialisation) and 2 (evaluation): a random population, and no elite yet."""
         shape = len(self.sizes), self.problem.space.order_length, len(self.problem.objectives)
-        elite = Plans.blank(self.elite_limit, *shape)
-        return super().start(epoch) | elite.named("elite") | {"members": np.zeros(1, np.int64)}
+        elite = Plans.blank(self.elite_capacity, *shape)
+        return super().start(epoch) | elite.named("elite") | {ELITE_COUNT: np.zeros(1, np.int64)}
 
     def step(self, state: State, epoch: Epoch) -> None:
         population, elite = POPULATION.read(state), ELITE.read(state)
-        children = _next_generation(
-            population, elite, state["members"], self.breeding, epoch.stream
+        # Steps 3 to 7: fitness assignment, update elite sets, selection, recombination, mutation.
+        offspring = _next_generation(
+            population, elite, state[ELITE_COUNT], self.parameters, epoch.stream
         )
-        POPULATION.write(state, self.evaluate(children, epoch))
+        # Step 2 (evaluation). The offspring replace the whole population.
+        POPULATION.write(state, self.evaluate(offspring, epoch))

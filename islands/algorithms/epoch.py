@@ -1,4 +1,4 @@
-"""An algorithm's view of one epoch: it scores plans here, and the best go to the archive."""
+"""An algorithm's view of one epoch: scoring, the budget, random numbers and the front's extent."""
 
 from typing import NamedTuple
 
@@ -12,34 +12,50 @@ from operators.plans import Genomes, Plans
 from operators.streams import bits
 from problems.problem import Problem
 
+#: An evaluation budget that no run reaches.
 UNLIMITED = 2**62
 
 #: Kernels that are called directly rely on the type and layout of the plans that come from here.
-_plain = np.ascontiguousarray
+_contiguous = np.ascontiguousarray
 
 
-class Guide(NamedTuple):
-    """What the archive tells an island about the front. All objectives are minimised."""
+class ArchiveGuidance(NamedTuple):
+    """What the archive sends an island with its migrants. All objectives are minimised.
 
-    ideal: Floats  # each objective's best on the front; empty until the archive holds a plan
-    nadir: Floats  # each objective's worst on the front; empty likewise
-    weights: Floats  # for a steered algorithm, a row per goal; migrant i suits goal i
-    cells: Floats  # the archive's ε in each objective, 0 while it is exact
+    The names of the fields are also keys of a checkpoint.
+    """
+
+    ideal: Floats  # (objectives,) the front's ideal point; empty until the archive holds a plan
+    nadir: Floats  # (objectives,) the front's nadir point; empty likewise
+    weights: Floats  # (vectors, objectives) for a steered algorithm; migrant i suits vector i
+    cells: Floats  # (objectives,) the archive's ε for ε-dominance; 0 while it is exact
 
     @staticmethod
-    def blank(objectives: int) -> "Guide":
-        return Guide(np.zeros(0), np.zeros(0), np.zeros((0, objectives)), np.zeros(objectives))
+    def blank(objectives: int) -> "ArchiveGuidance":
+        """The guidance of an empty archive."""
+        return ArchiveGuidance(
+            np.zeros(0), np.zeros(0), np.zeros((0, objectives)), np.zeros(objectives)
+        )
 
 
 class Epoch:
-    """The problem, the random stream and the budget of an island between two migrations."""
+    """An island's search between two migrations. An algorithm scores all its plans through it.
+
+    stream: the state of the random number generator, for kernels.
+    guide: the front's ideal and nadir points, and weight vectors for a steered algorithm.
+    island, islands: this island's number, from 0, and how many the run has.
+    allowance: the evaluations that this island has left in the run when the epoch begins.
+    halt: a flag that is raised to make a local search return early.
+    evaluations: how many plans and moves have been scored in this epoch.
+    found: the non-dominated plans among those, which go to the archive.
+    """
 
     def __init__(
         self,
         problem: Problem,
         stream: Stream,
         *,
-        guide: Guide | None = None,
+        guide: ArchiveGuidance | None = None,
         island: int = 0,
         islands: int = 1,
         allowance: int = UNLIMITED,
@@ -47,7 +63,7 @@ class Epoch:
     ) -> None:
         self.problem = problem
         self.stream = stream
-        self.guide = Guide.blank(len(problem.objectives)) if guide is None else guide
+        self.guide = ArchiveGuidance.blank(len(problem.objectives)) if guide is None else guide
         self.island = island
         self.islands = islands
         self.halt = new_halt() if halt is None else halt
@@ -65,6 +81,7 @@ class Epoch:
         return np.random.default_rng(int(bits(self.stream)))
 
     def random_genomes(self, count: int) -> Genomes:
+        """Genomes drawn uniformly from the problem's space."""
         space = self.problem.space
         return random_genomes(count, space.sizes, space.order_length, self.stream)
 
@@ -74,13 +91,18 @@ class Epoch:
         A row past the run's budget, or with a score that is not finite, comes back with
         objectives of 0 and an infinite violation.
         """
-        choices, order = _plain(genomes.choices, np.int16), _plain(genomes.order, np.int32)
+        choices, order = (
+            _contiguous(genomes.choices, np.int16),
+            _contiguous(genomes.order, np.int32),
+        )
         if choices is not genomes.choices or order is not genomes.order:
             genomes = Genomes(choices, order)
         count = len(choices)
         if 0 < count <= self._allowance - self.evaluations:
             objectives, violation = self.problem.score(genomes)
-            plans = Plans(choices, order, _plain(objectives, float), _plain(violation, float))
+            plans = Plans(
+                choices, order, _contiguous(objectives, float), _contiguous(violation, float)
+            )
         else:
             count = min(count, self.remaining)
             plans = self._score_first(count, genomes)
@@ -89,7 +111,11 @@ class Epoch:
         return plans
 
     def improve(self, plans: Plans, weights: Floats, moves: int) -> Plans:
-        """Run the problem's local search from each plan, and score what it ends on."""
+        """Run the problem's local search from each plan, and return each search's best, scored.
+
+        `weights` has a weight vector for each plan. A search gets at most `moves` moves, and each
+        counts as an evaluation. Good plans that it visits on the way also go to the archive.
+        """
         search = self.problem.local_search
         assert search is not None
         moves = min(moves, self.remaining // max(plans.size, 1) - 1)
@@ -103,6 +129,7 @@ class Epoch:
         return best
 
     def _score_first(self, count: int, genomes: Genomes) -> Plans:
+        """Score the first `count` rows only, and give the others an infinite violation."""
         shape = (genomes.size, len(self.problem.objectives))
         plans = Plans(*genomes, np.zeros(shape), np.full(genomes.size, np.inf))
         if count:

@@ -1,40 +1,20 @@
-"""What the published algorithms share: a population, penalties, and room for migrants."""
+"""The base of the published genetic algorithms: a population, constraint handling and migration."""
 
-import operator
 import sys
 from abc import abstractmethod
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 
 from islands.algorithms.epoch import Epoch
-from islands.algorithms.protocol import Algorithm, AlgorithmSettings, State
+from islands.algorithms.protocol import Algorithm, AlgorithmSettings, State, StoredPlans
 from operators.arrays import Counts
 from operators.plans import Genomes, Plans
 from problems.errors import InputError
 from problems.problem import Problem
 
-Share = Annotated[float, Field(ge=0, le=1)]
-Size = Annotated[int, Field(ge=1, le=100_000)]
-
-
-class Slot:
-    """The place of a batch of plans in a state. It is used in every generation, so it is quick."""
-
-    def __init__(self, name: str) -> None:
-        self._keys = tuple(Plans.blank(0, 0, 0, 0).named(name))
-        self._arrays = operator.itemgetter(*self._keys)
-
-    def read(self, state: State) -> Plans:
-        return Plans._make(self._arrays(state))
-
-    def write(self, state: State, plans: Plans) -> None:
-        choices, order, objectives, violation = self._keys
-        state[choices], state[order], state[objectives], state[violation] = plans
-
-
-POPULATION = Slot("population")
+POPULATION = StoredPlans("population")
 
 
 class GeneticSettings(AlgorithmSettings):
@@ -43,14 +23,19 @@ class GeneticSettings(AlgorithmSettings):
     )
 
 
-class Genetic(Algorithm):
-    """An algorithm with a population. Others reach it through `population` and `put`."""
+class GeneticAlgorithm(Algorithm):
+    """An algorithm with a population, in which migrants replace the worst members.
+
+    A subclass with an encoding of its own overrides `population` and `replace_members`.
+    """
 
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)
+        #: How many values each choice has.
         self.sizes = np.array(problem.space.sizes, np.int32)
-        self.genes = len(self.sizes) + problem.space.order_length
-        #: The violation up to which the objectives alone decide between two plans.
+        self.gene_count = len(self.sizes) + problem.space.order_length
+        #: The violation that comparisons overlook: none, which puts feasibility first, or with
+        #: `penalties` any finite one, since the objectives then account for it.
         self.tolerance = sys.float_info.max if settings.penalties else 0.0
         if settings.penalties and problem.penalised(problem.no_plans().genomes) is None:
             raise InputError(
@@ -59,10 +44,10 @@ class Genetic(Algorithm):
             )
 
     def population(self, state: State) -> Plans:
-        """The population, to read. With `penalties`, its infeasible plans' objectives have them."""
+        """The population, for reading only. With `penalties`, its objectives include them."""
         return POPULATION.read(state)
 
-    def put(self, state: State, rows: Counts, plans: Plans, epoch: Epoch) -> None:
+    def replace_members(self, state: State, rows: Counts, plans: Plans, epoch: Epoch) -> None:
         """Replace these rows of the population by scored plans."""
         POPULATION.read(state).put(rows, self.penalise(plans))
 
@@ -74,13 +59,14 @@ class Genetic(Algorithm):
         """The best migrants replace the worst members, up to half of the population."""
         worst = self.ranking(state, self.population(state))[::-1]
         best = self.ranking(state, self.penalise(migrants))[: max(len(worst) // 2, 1)]
-        self.put(state, worst[: len(best)], migrants.take(best), epoch)
+        self.replace_members(state, worst[: len(best)], migrants.take(best), epoch)
 
     def evaluate(self, genomes: Genomes, epoch: Epoch) -> Plans:
+        """Score genomes for the population, with penalties if those are set."""
         return self.penalise(epoch.score(genomes))
 
     def penalise(self, plans: Plans) -> Plans:
-        """The plans as the population holds them. The archive never sees a penalty."""
+        """With `penalties`, the plans with penalised objectives. The archive never sees those."""
         if not self.tolerance:
             return plans
         rows = np.flatnonzero((plans.violation > 0) & np.isfinite(plans.violation))

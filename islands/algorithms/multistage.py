@@ -1,4 +1,7 @@
-"""The multistage operation-based GA of Zhang and Gen (2006), section 4, and their baseline."""
+"""The multistage operation-based genetic algorithm (moGA) of Zhang and Gen (2006), section 4.
+
+Also their baseline, the approach of Moon, Kim and Gen.
+"""
 
 from typing import Any
 
@@ -6,9 +9,9 @@ import numpy as np
 from pydantic import Field
 
 from islands.algorithms.epoch import Epoch
-from islands.algorithms.genetic import POPULATION, Share, Size
-from islands.algorithms.protocol import State
-from islands.algorithms.weighted import Weighted, WeightedSettings
+from islands.algorithms.genetic import POPULATION
+from islands.algorithms.protocol import Share, Size, State
+from islands.algorithms.weighted_sum import WeightedSumAlgorithm, WeightedSumSettings
 from operators.arrays import Choices
 from operators.plans import Genomes, Plans
 from operators.pools import gather
@@ -17,7 +20,7 @@ from operators.weighted_selection import roulette
 from problems.problem import Problem
 
 
-class MultistageSettings(WeightedSettings):
+class MultistageSettings(WeightedSumSettings):
     population: Size = Field(100, description="Plans in a generation.")
     crossover_rate: Share = Field(0.7, description="The chance that a pair of plans is crossed.")
     mutation_rate: Share = Field(
@@ -28,19 +31,26 @@ class MultistageSettings(WeightedSettings):
     )
 
 
-class Multistage(Weighted):
-    """A genetic algorithm on a priority and a machine for each operation."""
+class Multistage(WeightedSumAlgorithm):
+    """A genetic algorithm on two vectors: a priority and a machine for each operation.
+
+    The genome's order stands for the priority vector (phase 1, sequencing operations), and its
+    choices for the machine vector (phase 2, selecting machines).
+
+    The default departs from the paper in one way: crossover also cuts the machine vectors, where
+    the paper crosses the priority vectors alone. `cross_machines=false` gives the paper's form.
+    """
 
     Settings = MultistageSettings
 
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)
         self.fixed = self.fixed_choices()
-        open_genes = np.flatnonzero((self.sizes > 1) & (self.fixed < 0)).astype(np.int32)
+        searched_genes = np.flatnonzero((self.sizes > 1) & (self.fixed < 0)).astype(np.int32)
         self.variation = Variation(
             self.sizes,
-            open_genes,
-            min(int(self.sizes[open_genes].max(initial=1)) - 1, MOST_NEIGHBOURS),
+            searched_genes,
+            min(int(self.sizes[searched_genes].max(initial=1)) - 1, MOST_NEIGHBOURS),
             settings.crossover_rate,
             settings.mutation_rate,
             settings.cross_machines,
@@ -51,37 +61,47 @@ class Multistage(Weighted):
         return np.full(len(self.sizes), -1, np.int16)
 
     def cost(self) -> float:
-        varying = 0.2 * len(self.sizes) + 2 * self.problem.space.order_length
-        return self.problem.score_cost + varying + 100 + 30_000 / self.settings.population
+        variation = 0.2 * len(self.sizes) + 2 * self.problem.space.order_length
+        return self.problem.score_cost + variation + 100 + 30_000 / self.settings.population
 
     def start(self, epoch: Epoch) -> State:
+        """A random population, and the island's weights."""
         genomes = self.with_fixed(epoch.random_genomes(self.settings.population))
         population = self.evaluate(genomes, epoch)
-        state = self.weigh(population, epoch)
+        state = self.choose_weights(population, epoch)
         POPULATION.write(state, population)
         return state
 
     def step(self, state: State, epoch: Epoch) -> None:
-        population = POPULATION.read(state)
-        genomes, family = offspring(population, self.variation, epoch.stream)
-        children = self.evaluate(genomes, epoch)
-        costs = np.concatenate([self.costs(state, population), self.costs(state, children)])
-        keep_best_of_families(costs[population.size :], family)
-        rows = roulette(costs, population.size, np.nan, epoch.stream)
+        """One generation of the paper's overall procedure (its figure 14)."""
+        parents = POPULATION.read(state)
+        # One-cut point crossover, swap mutation and neighbour search mutation.
+        genomes, neighbourhoods = offspring(parents, self.variation, epoch.stream)
+        # Fitness evaluation. A neighbour search yields only the best of the neighbours it tries.
+        evaluated = self.evaluate(genomes, epoch)
+        costs = np.concatenate([self.costs(state, parents), self.costs(state, evaluated)])
+        keep_best_of_families(costs[parents.size :], neighbourhoods)
+        # Roulette wheel selection from parents and offspring. The best always survives.
+        rows = roulette(costs, parents.size, np.nan, epoch.stream)
         rows[0] = costs.argmin()
-        POPULATION.write(state, gather(population, children, rows))
+        POPULATION.write(state, gather(parents, evaluated, rows))
 
     def with_fixed(self, genomes: Genomes) -> Genomes:
+        """A copy of the genomes in which each fixed choice has its fixed value."""
         return Genomes(np.where(self.fixed < 0, genomes.choices, self.fixed), genomes.order.copy())
 
 
 class MultistageSpt(Multistage):
-    """The approach of Moon, Kim and Gen: each operation stays on its fastest machine."""
+    """The approach of Moon, Kim and Gen, which searches the sequence of operations only.
+
+    Each operation is fixed on the machine with its shortest processing time (SPT).
+    """
 
     def fixed_choices(self) -> Choices:
         cheapest = self.problem.space.cheapest
         return super().fixed_choices() if cheapest is None else np.array(cheapest, np.int16)
 
     def admit(self, state: State, migrants: Plans, epoch: Epoch) -> None:
+        """Take only the order of the best migrants, and score it on the fastest machines."""
         best = self.ranking(state, migrants)[: self.settings.population]
         super().admit(state, epoch.score(self.with_fixed(migrants.genomes.take(best))), epoch)

@@ -1,18 +1,24 @@
-"""What an island asks of its algorithm."""
+"""The interface between an island and its algorithm: `Algorithm`, its settings and its state."""
 
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from islands.algorithms.epoch import Epoch
 from operators.arrays import Array
 from operators.plans import Plans
 from problems.problem import Problem
 
-#: All that an algorithm remembers. It is saved as it is, so it holds numeric arrays only.
+#: All that an algorithm remembers. It goes into checkpoints as it is, so it holds numeric arrays
+#: only, and its keys must stay the same from release to release.
 State = dict[str, Array]
+
+#: Types of settings: a probability or share, and the size of a population.
+Share = Annotated[float, Field(ge=0, le=1)]
+Size = Annotated[int, Field(ge=1, le=100_000)]
 
 
 class AlgorithmSettings(BaseModel):
@@ -22,16 +28,17 @@ class AlgorithmSettings(BaseModel):
 
 
 class Algorithm(ABC):
-    """A search method. The object holds nothing that changes: that is all in the state.
+    """A search method. The object never changes: all that does is in the state.
 
-    The methods change the state in place, draw from `epoch.rng()` alone (in kernels, from
-    `epoch.stream`), and never read a clock. A subclass of yours needs `start`, `admit` and `step`.
+    The methods change the state in place, take random numbers from `epoch.rng()` alone (in kernels,
+    from `epoch.stream`), and never read a clock. A subclass needs `start`, `admit` and `step`.
     """
 
     Settings: ClassVar[type[AlgorithmSettings]] = AlgorithmSettings
-    #: Whether the archive should send it goals (`epoch.guide.weights`) with migrants to suit them.
+    #: Whether the archive should send it weight vectors, in `epoch.guide.weights`, and as migrants
+    #: the best plans for them.
     steered: ClassVar[bool] = False
-    #: Whether it calls the problem's local search.
+    #: Whether it calls the problem's local search, whose kernels are then compiled in advance.
     searches_locally: ClassVar[bool] = False
 
     def __init__(self, problem: Problem, settings: Any) -> None:
@@ -40,26 +47,33 @@ class Algorithm(ABC):
 
     @abstractmethod
     def start(self, epoch: Epoch) -> State:
-        """The first state."""
+        """Initialise the search, and return its first state."""
 
     @abstractmethod
     def admit(self, state: State, migrants: Plans, epoch: Epoch) -> None:
-        """Take in scored plans: at least one, and perhaps more than there is room for."""
+        """Take in scored migrants: at least one, and perhaps more than the population holds."""
 
     @abstractmethod
     def step(self, state: State, epoch: Epoch) -> None:
-        """Run one generation, which scores at least one plan."""
+        """Run one generation, which must score at least one plan."""
 
     def cost(self) -> float:
-        """Nanoseconds per evaluation, from a fixed formula, so that mixed islands keep pace."""
+        """Estimated nanoseconds per evaluation, from a fixed formula and never from a clock.
+
+        An evaluation budget is divided by it, so that islands with different algorithms finish an
+        epoch at about the same time.
+        """
         return self.problem.score_cost + 500
 
     def finished(self, state: State) -> bool:
-        """Whether its own stop rule has ended this island's search."""
+        """Whether the algorithm's own stop rule has ended this island's search."""
         return False
 
     def rehearse(self, new_epoch: Callable[[], Epoch]) -> None:
-        """Call every kernel that a run could. Each new epoch has a tiny budget and is halted."""
+        """The warm-up: call every kernel that a run could, so that none compiles on its clock.
+
+        `new_epoch()` gives a throwaway epoch with a tiny budget and its halt flag raised.
+        """
         first = new_epoch()
         state = self.start(first)
         plans = first.found.plans() if first.found.size else first.found.closest
@@ -67,3 +81,23 @@ class Algorithm(ABC):
             self.admit(state, plans, new_epoch())
         for _ in range(2):
             self.step(state, new_epoch())
+
+
+class StoredPlans:
+    """Reads and writes the batch of plans that a state stores under one name.
+
+    It does what `Plans.from_named` and `Plans.named` do, but forms the keys only once, because
+    every generation uses it.
+    """
+
+    def __init__(self, name: str) -> None:
+        self._keys = tuple(Plans.blank(0, 0, 0, 0).named(name))
+        self._arrays = operator.itemgetter(*self._keys)
+
+    def read(self, state: State) -> Plans:
+        """The stored arrays themselves, so that a change to the plans changes the state."""
+        return Plans._make(self._arrays(state))
+
+    def write(self, state: State, plans: Plans) -> None:
+        choices, order, objectives, violation = self._keys
+        state[choices], state[order], state[objectives], state[violation] = plans

@@ -1,4 +1,7 @@
-"""SPEA: Zitzler and Thiele (1999), as Chen and Ho (2005) set it up for their baseline."""
+"""SPEA, the strength Pareto evolutionary algorithm of Zitzler and Thiele (1999).
+
+Its settings are those with which Chen and Ho (2005) use it as their baseline.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,17 +9,20 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from islands.algorithms.emoga import ELITE, ParetoGenetic, ParetoSettings
+from islands.algorithms.emoga import ParetoGeneticAlgorithm, ParetoSettings
 from islands.algorithms.epoch import Epoch
-from islands.algorithms.genetic import POPULATION, Size
-from islands.algorithms.protocol import State
+from islands.algorithms.genetic import POPULATION
+from islands.algorithms.protocol import Size, State, StoredPlans
 from operators.crossover import cross
 from operators.elite import survivors
 from operators.mutation import mutate
+from operators.plans import Plans
 from operators.pools import gather
 from operators.selection import select_parents
 from operators.strength import representatives, strength_fitness
 from problems.problem import Problem
+
+EXTERNAL_SET = StoredPlans("elite")  # stored under the key of EMOGA's elite set
 
 
 class SpeaSettings(ParetoSettings):
@@ -25,36 +31,45 @@ class SpeaSettings(ParetoSettings):
     )
 
 
-class Spea(ParetoGenetic):
-    """A genetic algorithm with strength fitness and an external set that clustering keeps small."""
+class Spea(ParetoGeneticAlgorithm):
+    """A genetic algorithm with strength fitness and an external set pruned by clustering."""
 
     Settings = SpeaSettings
 
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)
-        self.elite_limit: int = settings.elite or max(self.size // 4, 1)
+        self.external_capacity: int = settings.elite or max(self.population_size // 4, 1)
 
     def start(self, epoch: Epoch) -> State:
-        return super().start(epoch) | self.problem.no_plans().named("elite")
+        """A random population and an empty external set."""
+        state = super().start(epoch)
+        EXTERNAL_SET.write(state, self.problem.no_plans())
+        return state
 
     def cost(self) -> float:
-        clustering = 0.5 * (len(self.problem.objectives) - 1) * self.size
+        clustering = 0.5 * (len(self.problem.objectives) - 1) * self.population_size
         return super().cost() + 100 + clustering
 
     def step(self, state: State, epoch: Epoch) -> None:
-        population, external = POPULATION.read(state), ELITE.read(state)
-        everyone = np.arange(population.size)
-        rows = survivors(external, external.size, population, everyone, self.tolerance)
-        external = gather(external, population, rows)
-        if external.size > self.elite_limit:
-            external = external.take(representatives(external.objectives, self.elite_limit))
-        ELITE.write(state, external)
+        """Update the external set; then fitness assignment, selection, crossover and mutation."""
+        population = POPULATION.read(state)
+        external = self._update_external_set(EXTERNAL_SET.read(state), population)
+        EXTERNAL_SET.write(state, external)
         fitness = strength_fitness(population, external, self.tolerance)
         parents = select_parents(population, fitness, external, 0, 0, epoch.stream)
         cross(parents, self.segments(), self.settings.crossover_rate, epoch.stream)
         mutate(parents, self.sizes, self.settings.mutation_rate, epoch.stream)
         POPULATION.write(state, self.evaluate(parents, epoch))
 
+    def _update_external_set(self, external: Plans, population: Plans) -> Plans:
+        """The non-dominated plans of both, pruned by average-linkage clustering if too many."""
+        all_rows = np.arange(population.size)
+        rows = survivors(external, external.size, population, all_rows, self.tolerance)
+        external = gather(external, population, rows)
+        if external.size > self.external_capacity:
+            external = external.take(representatives(external.objectives, self.external_capacity))
+        return external
+
     def rehearse(self, new_epoch: Callable[[], Epoch]) -> None:
         super().rehearse(new_epoch)
-        representatives(np.eye(2), 1)  # a short run may never fill the external set
+        representatives(np.eye(2), 1)  # the warm-up is too short to fill the external set

@@ -1,1 +1,1 @@
-"""Users' own code: a problem of their own, or extra objectives and constraints on a shop."""
+"""Users' code: a custom problem, or extra objectives and constraints on a shop."""

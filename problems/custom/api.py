@@ -1,4 +1,4 @@
-"""The classes that users write against."""
+"""The public classes for a custom problem, and for extra objectives and constraints on a shop."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from operators.arrays import Array, Counts, Flags, Floats
 from problems.shop.model import Shop
 
-#: A table of operations by machines is quicker than a search, until it takes long to lay out.
-_TABLE_CELLS = 2**20
+#: Up to this many cells, a table of durations by operation and machine beats a binary search.
+_MAX_TABLE_CELLS = 2**20
 
 
 class CustomProblem(ABC):
@@ -43,7 +43,7 @@ class PlanBatch:
 
     def __init__(self, shop: Shop, columns: Mapping[str, Array]) -> None:
         self.shop = shop
-        #: Each operation's machine, as a place in `shop.machines.names`; -1 where it is not made.
+        #: Each operation's machine, as an index into `shop.machines.names`; -1 if it is not made.
         self.machine: Counts = read_only(columns["machine"].astype(np.int64))
         #: For inspection: whether each operation is inspected.
         self.inspect: Flags | None = read_only(columns["inspect"]) if "inspect" in columns else None
@@ -56,11 +56,12 @@ class PlanBatch:
     @cached_property
     def duration(self) -> Floats:
         """Each operation's quantity × time on its machine; 0 where it is not made."""
-        offered, operations = self.shop.alternatives, self.machine.shape[1]
+        alternatives, operations = self.shop.alternatives, self.machine.shape[1]
         width = len(self.shop.machines.names) + 1
-        known = offered.operation.astype(np.int64) * width + offered.machine + 1
+        # One key for each pair of an operation and a machine, where machine -1 is column 0.
+        known = alternatives.operation.astype(np.int64) * width + alternatives.machine + 1
         wanted = np.arange(operations) * width + self.machine + 1
-        if operations * width > _TABLE_CELLS:
+        if operations * width > _MAX_TABLE_CELLS:
             found = self.shop.durations()[np.searchsorted(known, wanted)]
             return read_only(np.where(self.machine < 0, 0.0, found))
         table = np.zeros(operations * width)

@@ -1,20 +1,29 @@
-"""A shop's problem with users' own objectives and constraints beside the built-in ones."""
+"""A shop's problem with extras: users' objectives and constraints beside the built-in ones."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
 from operators.arrays import Array, Floats
 from operators.plans import Genomes
 from problems.custom.api import ExtraConstraint, ExtraObjective, PlanBatch
-from problems.custom.batch_search import BatchSearch
-from problems.custom.guard import UserCodeError, call, finite, objective_of, vector, violation_of
-from problems.custom.importing import import_named
-from problems.custom.joint_search import JointSearch
+from problems.custom.importer import import_named
+from problems.custom.local_search import BlackBoxSearch, TwoPhaseSearch
+from problems.custom.portable_code import PortableCode
+from problems.custom.validation import (
+    UserCodeError,
+    call_user_code,
+    checked_finite,
+    checked_objective,
+    checked_vector,
+    checked_violation,
+)
 from problems.errors import InputError
 from problems.kind import Breach, Kind, Plan, ShopProblem
+from problems.kinds import kind_named
 from problems.plain import figure
 from problems.problem import Objective, Scores, objectives_named
 from problems.shop.model import CAPACITY_TOLERANCE, Shop
@@ -23,7 +32,7 @@ Extra = ExtraObjective | ExtraConstraint
 
 
 def find_extras(extras: object) -> list[Extra]:
-    """The extras in an object, a reference, or lists of those."""
+    """A flat list of the extras in an extra, a `module:name` reference, or lists of those."""
     if isinstance(extras, str):
         found = import_named(extras)
         if not isinstance(found, Extra | list | tuple):
@@ -36,8 +45,8 @@ def find_extras(extras: object) -> list[Extra]:
     return [extras]
 
 
-def describe(extra: Extra) -> str:
-    """'energy' or 'power<=300'."""
+def _describe(extra: Extra) -> str:
+    """An extra's name with any limits, such as "energy" or "power<=300"."""
     if isinstance(extra, ExtraConstraint):
         return extra.name + "".join(
             f"{'<=' if sign > 0 else '>='}{figure(limit)}" for sign, limit in _limits(extra)
@@ -59,40 +68,45 @@ def _not_an_extra(who: str, found: object) -> InputError:
 
 
 class ExtendedProblem(ShopProblem):
-    """With no objectives named, the extra ones follow the kind's defaults."""
+    """Wraps the kind's problem, the base, and adds the extras to its objectives and violation.
+
+    `names` chooses the objectives. Without it, the extra ones follow the kind's defaults.
+    """
 
     compiled = False
 
     def __init__(self, kind: Kind, shop: Shop, names: Sequence[str] | None, extras: object) -> None:
         found = find_extras(extras)
-        _check(found, kind.objectives(shop))
+        _check_extras(found, kind.objectives(shop))
         self._functions = {each.name: each for each in found if isinstance(each, ExtraObjective)}
         self._constraints = [each for each in found if isinstance(each, ExtraConstraint)]
         added = tuple(
-            objective_of("an extra", each.name, each.sense) for each in self._functions.values()
+            checked_objective("an extra", each.name, each.sense)
+            for each in self._functions.values()
         )
         named = objectives_named(kind.objectives(shop) + added, names, f"this {kind.name} shop")
         self.shop = shop
         self.objectives = named or kind.default_objectives(shop) + added
         built_in = tuple(each for each in self.objectives if each not in added)
+        #: The column of each built-in objective.
         self._built_in = [self.objectives.index(each) for each in built_in]
         self._base = kind.problem(shop, built_in or kind.default_objectives(shop)[:1])
         self.space = self._base.space
         self.score_cost = self._base.score_cost + 500 + 15 * len(shop.operations.names)
         self.local_search = (
-            BatchSearch(self)
+            BlackBoxSearch(self)
             if self._base.local_search is None
-            else JointSearch(self, self._base, self._built_in)
+            else TwoPhaseSearch(self, self._base, self._built_in)
         )
 
     def score(self, genomes: Genomes) -> Scores:
         return self._extend(genomes, *self._base.score(genomes))
 
     def penalised(self, genomes: Genomes) -> Floats | None:
-        own = None if self._constraints else self._base.penalised(genomes)
-        if own is None:
+        penalised = None if self._constraints else self._base.penalised(genomes)
+        if penalised is None:
             return None
-        return self._extend(genomes, own, self._base.score(genomes).violation).objectives
+        return self._extend(genomes, penalised, self._base.score(genomes).violation).objectives
 
     def breaches(self, plan: Plan) -> list[Breach]:
         """The extra constraints that a plan breaks, of which the kind's checker knows nothing."""
@@ -102,7 +116,7 @@ class ExtendedProblem(ShopProblem):
             amounts = _values(constraint, PlanBatch(self.shop, lists))
             name, amount = constraint.name, float(amounts[0])
             for sign, limit in _limits(constraint):
-                if share := float(_shares(constraint, amounts, sign, limit)[0]):
+                if share := float(_relative_excess(constraint, amounts, sign, limit)[0]):
                     side = "above" if sign > 0 else "below"
                     text = f'"{name}" is {figure(amount)}, {side} its limit of {figure(limit)}'
                     breaches.append(Breach(name, "the plan", abs(amount - limit), share, text))
@@ -120,30 +134,52 @@ class ExtendedProblem(ShopProblem):
     def paper_scales(self) -> Floats | None:
         return self._base.paper_scales() if len(self._built_in) == len(self.objectives) else None
 
-    def _extend(self, genomes: Genomes, own: Floats, violation: Floats) -> Scores:
+    def _extend(self, genomes: Genomes, base: Floats, violation: Floats) -> Scores:
+        """Add the extras to the base problem's objectives and violation."""
         objectives = np.empty((genomes.size, len(self.objectives)))
-        objectives[:, self._built_in] = own[:, : len(self._built_in)]
+        objectives[:, self._built_in] = base[:, : len(self._built_in)]
         if not genomes.size:
             return Scores(objectives, violation)
         batch = PlanBatch(self.shop, self.columns(genomes))
         for constraint in self._constraints:
             amounts = _values(constraint, batch)
             for sign, limit in _limits(constraint):
-                violation = violation + _shares(constraint, amounts, sign, limit)
+                violation = violation + _relative_excess(constraint, amounts, sign, limit)
         for column, objective in enumerate(self.objectives):
             if extra := self._functions.get(objective.name):
-                values = finite(_who(extra), _values(extra, batch), violation == 0)
+                values = checked_finite(_label(extra), _values(extra, batch), violation == 0)
                 objectives[:, column] = objective.sign * values
         return Scores(objectives, violation)
 
 
-def _check(extras: Iterable[Extra], built_in: Iterable[Objective]) -> None:
+class ExtendedShopSpec:
+    """A shop with extras in a form that can be pickled, from which each worker builds its problem.
+
+    `extras` are `ExtraObjective`s and `ExtraConstraint`s, or references to them.
+    """
+
+    def __init__(self, shop: Shop, objectives: Sequence[str] | None, extras: Any) -> None:
+        found = find_extras(extras)
+        self.shop, self.name = shop, shop.name
+        self.objectives = ExtendedProblem(kind_named(shop.kind), shop, objectives, found).objectives
+        #: What the run records as `own_code`, for `resume` to compare. It does not depend on how
+        #: or in what order the extras were given.
+        self.own_code = ", ".join(sorted(map(_describe, found)))
+        self._extras = PortableCode(found)
+
+    def problem(self) -> ExtendedProblem:
+        names = [objective.name for objective in self.objectives]
+        return ExtendedProblem(kind_named(self.shop.kind), self.shop, names, self._extras.code)
+
+
+def _check_extras(extras: Iterable[Extra], built_in: Iterable[Objective]) -> None:
+    """Refuse extras that are malformed, or whose names are taken."""
     taken = {objective.name for objective in built_in}
     for extra in extras:
         if not isinstance(extra.name, str) or not callable(extra.function):
             raise InputError(f"an {type(extra).__name__} takes a name first, and then a function.")
         if extra.name in taken:
-            raise InputError(f"{_who(extra)}: another objective or extra has that name.")
+            raise InputError(f"{_label(extra)}: another objective or extra has that name.")
         taken.add(extra.name)
         if isinstance(extra, ExtraConstraint):
             _check_limits(extra)
@@ -154,28 +190,36 @@ def _check_limits(constraint: ExtraConstraint) -> None:
     for sign, limit in limits:
         if not isinstance(limit, Real) or not math.isfinite(limit):
             name = "at_most" if sign > 0 else "at_least"
-            raise InputError(f"{_who(constraint)}: {name} must be a finite number, not {limit!r}.")
+            raise InputError(
+                f"{_label(constraint)}: {name} must be a finite number, not {limit!r}."
+            )
     if limits[0][1] > limits[-1][1]:
-        raise InputError(f"{_who(constraint)}: at_least is above at_most, so no plan can keep it.")
+        raise InputError(
+            f"{_label(constraint)}: at_least is above at_most, so no plan can keep it."
+        )
 
 
-def _who(extra: Extra) -> str:
+def _label(extra: Extra) -> str:
+    """What an error message calls an extra."""
     role = "objective" if isinstance(extra, ExtraObjective) else "constraint"
     return f'the extra {role} "{extra.name}"'
 
 
 def _values(extra: Extra, batch: PlanBatch) -> Floats:
-    given = call(_who(extra), extra.function, batch)
-    values = vector(_who(extra), given, len(batch))
+    """Call an extra's function, and check that it gives a number for each plan."""
+    given = call_user_code(_label(extra), extra.function, batch)
+    values = checked_vector(_label(extra), given, len(batch))
     if isinstance(extra, ExtraConstraint) and np.asarray(given).dtype == bool:
         raise UserCodeError(
-            f"{_who(extra)} gave true and false, which could mean kept or broken. Return the "
+            f"{_label(extra)} gave true and false, which could mean kept or broken. Return the "
             "amount itself, and give its limit as at_most or at_least."
         )
     return values
 
 
-def _shares(constraint: ExtraConstraint, amounts: Floats, sign: int, limit: float) -> Floats:
-    """The excess as a share of the limit, like that of a built-in limit."""
-    shares = violation_of(_who(constraint), sign * (amounts - limit) / (abs(limit) or 1.0))
+def _relative_excess(
+    constraint: ExtraConstraint, amounts: Floats, sign: int, limit: float
+) -> Floats:
+    """Each plan's violation of one limit: its excess as a share of it, as for built-in limits."""
+    shares = checked_violation(_label(constraint), sign * (amounts - limit) / (abs(limit) or 1.0))
     return np.where(shares > (CAPACITY_TOLERANCE if limit else 0.0), shares, 0.0)

@@ -1,5 +1,7 @@
 """What holds for every published algorithm, on every kind and every shape of genome."""
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -11,6 +13,7 @@ from operators.streams import new_stream
 from problems.errors import InputError
 from problems.problem import Objective, Problem, Scores, Space
 from problems.shop.generating import random_shop
+from tests.algorithms.searches import advance, example, started
 from tests.operators.ranked import rows_of
 
 NAMES = ["emoga", "spea", "moma", "moga", "rcga", "multistage", "multistage-spt"]
@@ -22,18 +25,18 @@ class Toy(Problem):
 
     score_cost = 100.0
 
-    def __init__(self, sizes=(), length=0, objectives=2, broken=0.0, **structure):
+    def __init__(self, sizes=(), length=0, objectives=2, infinite_share=0.0, **structure):
         self.space = Space(np.array(sizes, np.int32), length, **structure)
         self.objectives = (Objective("low"), Objective("ones"))[:objectives]
-        self.broken = broken
+        self.infinite_share = infinite_share
 
     def score(self, genomes):
         assert ((genomes.choices >= 0) & (genomes.choices < self.space.sizes)).all()
         assert (np.sort(genomes.order) == np.arange(self.space.order_length)).all()
         assert all(half.flags.c_contiguous for half in genomes)
-        astray = np.abs(genomes.order - np.arange(self.space.order_length)).sum(1)
-        values = [np.abs(genomes.choices - aim).sum(1) + astray for aim in (0.0, 1.0)]
-        violation = np.where(values[0] % 3 < 3 * self.broken, np.inf, 0.0)
+        displacement = np.abs(genomes.order - np.arange(self.space.order_length)).sum(1)
+        values = [np.abs(genomes.choices - target).sum(1) + displacement for target in (0.0, 1.0)]
+        violation = np.where(values[0] % 3 < 3 * self.infinite_share, np.inf, 0.0)
         return Scores(np.stack(values[: len(self.objectives)], axis=1), violation)
 
 
@@ -45,30 +48,12 @@ SPACES = {
     "nothing at all": Toy(),
     "one gene": Toy([32767], objectives=1),
     "empty segment": Toy([3, 3], segments=np.array([0, 0, 1, 2], np.int32)),
-    "some infinite": Toy([3] * 8, 3, broken=0.5),
-    "all infinite": Toy([3] * 8, 3, broken=1),
+    "some infinite": Toy([3] * 8, 3, infinite_share=0.5),
+    "all infinite": Toy([3] * 8, 3, infinite_share=1),
 }
 
 
-def example(name):
-    return question_of(f"example:{name}").problem()
-
-
-def started(name, problem, seed=1, epoch=None, **settings):
-    kind = algorithm_named(name, {})
-    algorithm = kind(problem, kind.Settings(**settings))
-    epoch = epoch or Epoch(problem, new_stream(seed))
-    return algorithm, algorithm.start(epoch), epoch
-
-
-def advance(algorithm, state, epoch, steps):
-    for _ in range(steps):
-        before = epoch.evaluations
-        algorithm.step(state, epoch)
-        assert epoch.evaluations > before
-
-
-def assert_truly_scored(plans, problem):
+def assert_scores_are_right(plans, problem):
     scores = problem.score(plans.genomes)
     assert plans.objectives[plans.violation < np.inf].tolist() == (
         scores.objectives[scores.violation < np.inf].tolist()
@@ -85,18 +70,18 @@ def test_it_runs_on_every_space(name, space, population):
         advance(algorithm, state, epoch, 5)
         algorithm.admit(state, epoch.score(epoch.random_genomes(count)), epoch)
     assert algorithm.population(state).size == population
-    assert_truly_scored(algorithm.population(state), problem)
+    assert_scores_are_right(algorithm.population(state), problem)
     assert all(array.dtype.kind in "biuf" for array in state.values())
 
 
 @pytest.mark.parametrize("shop", SHOPS)
 @pytest.mark.parametrize("name", NAMES)
-def test_it_runs_on_every_kind_and_goes_on_alike_from_a_copy_of_its_state(name, shop):
+def test_it_runs_on_every_kind_and_continues_identically_from_a_copy_of_its_state(name, shop):
     problem = example(shop)
     algorithm, state, epoch = started(name, problem)
     advance(algorithm, state, epoch, 30)
     assert epoch.found.size
-    assert_truly_scored(algorithm.population(state), problem)
+    assert_scores_are_right(algorithm.population(state), problem)
     copy = {key: array.copy() for key, array in state.items()}
     advance(algorithm, state, Epoch(problem, new_stream(2)), 5)
     advance(started(name, problem)[0], copy, Epoch(problem, new_stream(2)), 5)
@@ -108,9 +93,9 @@ def test_it_runs_on_every_kind_and_goes_on_alike_from_a_copy_of_its_state(name, 
 def test_it_beats_random_search(name, space):
     algorithm, state, epoch = started(name, space, population=50)
     while epoch.evaluations < 10_000:
-        algorithm.step(state, epoch)
-    blind = space.score(epoch.random_genomes(10_000)).objectives.min()
-    assert epoch.found.best()[0] <= 0.6 * blind
+        advance(algorithm, state, epoch, 1)
+    random_best = space.score(epoch.random_genomes(10_000)).objectives.min()
+    assert epoch.found.best()[0] <= 0.6 * random_best
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -122,19 +107,19 @@ def test_it_ends_on_a_budget_that_is_smaller_than_a_generation(name):
     algorithm.admit(state, epoch.found.plans(), epoch)
     algorithm.step(state, epoch)
     assert epoch.evaluations == 5
-    assert_truly_scored(epoch.found.plans(), problem)
+    assert_scores_are_right(epoch.found.plans(), problem)
 
 
-LONG_PARTS = {
-    kind: random_shop(kind, machines=4, parts=3, operations=90, alternatives=3)
-    for kind in ("loading", "scheduling")
-}
+@functools.cache
+def shop_with_long_parts(kind):
+    """Its parts have too many operations for RCGA to hold one in a real."""
+    return random_shop(kind, machines=4, parts=3, operations=90, alternatives=3)
 
 
-@pytest.mark.parametrize("shop", [*(f"example:{shop}" for shop in SHOPS), *LONG_PARTS])
+@pytest.mark.parametrize("shop", [*SHOPS, "loading", "scheduling"])
 @pytest.mark.parametrize("name", ["emoga", "moma", "rcga"])
 def test_migrants_enter_unchanged(name, shop):
-    problem = question_of(LONG_PARTS.get(shop, shop)).problem()
+    problem = example(shop) if shop in SHOPS else question_of(shop_with_long_parts(shop)).problem()
     sender, sent, epoch = started("emoga", problem, seed=5)
     advance(sender, sent, epoch, 40)
     members = sender.population(sent)
@@ -159,7 +144,7 @@ def test_rcga_scores_what_is_left_of_a_migrant_whose_parts_do_not_fit():
     assert migrants.violation.all()
     assert rows_of(migrants) == before
     assert not algorithm.population(state).violation.any()
-    assert_truly_scored(algorithm.population(state), problem)
+    assert_scores_are_right(algorithm.population(state), problem)
 
 
 def test_spt_keeps_the_fastest_machines_and_takes_a_migrants_order():
@@ -181,7 +166,7 @@ def test_penalties_steer_the_population_and_stay_out_of_the_archive(name):
     members = algorithm.population(state)
     assert members.violation.any()
     assert members.objectives.tolist() == problem.penalised(members.genomes).tolist()
-    assert_truly_scored(Plans.join([epoch.found.plans(), epoch.found.closest]), problem)
+    assert_scores_are_right(Plans.join([epoch.found.plans(), epoch.found.closest]), problem)
 
     pair = members.take([0, 1])
     pair.objectives[:], pair.violation[:] = [[1.0], [2.0]], [0.5, 0.0]
@@ -215,7 +200,7 @@ def test_generations_have_the_papers_sizes(name, shop, first, later):
 
 
 @pytest.mark.parametrize("shop", SHOPS)
-def test_moma_searches_alike_whether_or_not_it_scores_its_tries_ahead(shop):
+def test_moma_is_the_same_search_whether_or_not_it_scores_its_trials_ahead(shop):
     def search(ahead):
         problem = example(shop)
         problem.compiled = ahead
@@ -224,7 +209,7 @@ def test_moma_searches_alike_whether_or_not_it_scores_its_tries_ahead(shop):
         assert algorithm._scores_ahead == ahead
         counts = []
         while epoch.remaining:
-            algorithm.step(state, epoch)
+            advance(algorithm, state, epoch, 1)
             counts.append(epoch.evaluations)
         arrays = state | epoch.found.saved("found")
         return counts, {name: array.tolist() for name, array in arrays.items()}

@@ -4,11 +4,14 @@ import ast
 import json
 import runpy
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
 import islands
+from islands.cli.app import build_app
 from tests import commands
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -16,16 +19,27 @@ NAMES = ["own_problem", "energy", "own_algorithm"]
 
 
 @pytest.fixture
-def folder(tmp_path):
+def folder(tmp_path, monkeypatch):
+    """A working folder with a copy of each example."""
     for name in NAMES:
         shutil.copy(EXAMPLES / f"{name}.py", tmp_path)
-    return tmp_path
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    yield tmp_path
+    forget_the_examples()
 
 
-def succeed(*words, cwd):
-    done = commands.islands(*words, "--json", cwd=cwd)
-    assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout)
+def forget_the_examples():
+    """After this, importing an example runs its file again."""
+    for name in NAMES:
+        sys.modules.pop(name, None)
+
+
+def in_process(*words):
+    """Run a command that must succeed, and return its output."""
+    done = CliRunner().invoke(build_app(), list(map(str, words)), catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done.stdout
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -41,32 +55,39 @@ def test_an_example_runs_on_the_public_names_alone(name, tmp_path, monkeypatch, 
     assert run.objectives[-1].name in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_own_problem_and_algorithm_on_ray_with_resume_and_report(folder):
-    algorithm = ["--algorithm", "own_algorithm:Climbers,auto"]
-    budget = ["--evaluations", 20_000]
-    first = succeed("solve", "own_problem:Press", *algorithm, *budget, "--out", "run", cwd=folder)
-    assert "Climbers" in {each["algorithm"] for each in first["contributions"]}
-    again = ["--problem", "own_problem.py:Press", *algorithm, "--engine", "threads"]
-    assert succeed("resume", "run", *again, *budget, cwd=folder)["evaluations"] == 40_000
+    options = ["--algorithm", "own_algorithm:Climbers,auto", "--evaluations", 20_000, "--json"]
+    done = commands.islands("solve", "own_problem:Press", *options, "--out", "run", cwd=folder)
+    assert done.returncode == 0, done.stderr
+    assert "Climbers" in {each["algorithm"] for each in json.loads(done.stdout)["contributions"]}
+    again = ["--problem", "own_problem.py:Press", *options, "--engine", "threads"]
+    assert json.loads(in_process("resume", "run", *again))["evaluations"] == 40_000
 
+    # Opening a run must import nothing that the user has not named again.
+    forget_the_examples()
     for name in NAMES:
         (folder / f"{name}.py").write_text("open('ran', 'w')")
-    assert succeed("status", "run", cwd=folder)["plans"] > 1
-    assert commands.islands("report", "run", "--out", "page.html", cwd=folder).returncode == 0
-    assert commands.islands("resume", "run", *budget, cwd=folder).returncode == 2
+    assert json.loads(in_process("status", "run", "--json"))["plans"] > 1
+    in_process("report", "run", "--out", "page.html")
+    assert commands.islands("resume", "run", "--evaluations", 20_000, cwd=folder).returncode == 2
     assert not (folder / "ran").exists()
 
 
+@pytest.mark.slow
 def test_extras_on_ray_and_the_traceback_of_a_worker(folder):
     (folder / "faulty.py").write_text(
         "import os, islands\n"
         "DRIVER = os.getpid()\n"
-        "def fussy(plans):\n"
-        "    assert os.getpid() == DRIVER, 'far from home'\n"
+        "def driver_only(plans):\n"
+        "    assert os.getpid() == DRIVER, 'called on a worker'\n"
         "    return plans.load[:, 0]\n"
-        "FUSSY = islands.ExtraObjective('fussy', fussy)\n"
+        "DRIVER_ONLY = islands.ExtraObjective('driver_only', driver_only)\n"
     )
-    extras = ["--extra", "energy:ENERGY", "--extra", "faulty:FUSSY"]
-    done = commands.islands("solve", "example:m4o20", *extras, "--evaluations", 5000, cwd=folder)
+    extras = ["--extra", "energy:ENERGY", "--extra", "faulty:DRIVER_ONLY"]
+    options = ["--evaluations", 5000, "--islands", 1]
+    done = commands.islands("solve", "example:m4o20", *extras, *options, cwd=folder)
     assert done.returncode == 1
-    assert 'faulty.py", line 4, in fussy' in done.stderr and "far from home" in done.stderr
+    assert (
+        'faulty.py", line 4, in driver_only' in done.stderr and "called on a worker" in done.stderr
+    )

@@ -1,3 +1,5 @@
+"""Extra objectives and constraints on a shop."""
+
 import tracemalloc
 
 import numpy as np
@@ -63,8 +65,8 @@ def test_a_broken_constraint_is_named_with_its_amount():
     [plan] = problem.decode(genomes)
     [breach], count = problem.breaches(plan), (plan.machine == 0).sum()
     assert breach.message == f'"on_m1" is {count}, above its limit of 2'
-    own = kind_named("production").check(problem.shop, plan).violation
-    assert problem.score(genomes).violation[0] == pytest.approx(own + (count - 2) / 2)
+    built_in = kind_named("production").check(problem.shop, plan).violation
+    assert problem.score(genomes).violation[0] == pytest.approx(built_in + (count - 2) / 2)
 
 
 def test_resuming_needs_all_the_extras_again(tmp_path):

@@ -1,3 +1,5 @@
+"""Importing users' code by reference, and pickling it by value."""
+
 import pickle
 import subprocess
 import sys
@@ -5,8 +7,8 @@ import sys
 import pytest
 
 import islands
-from problems.custom.importing import import_named, is_reference
-from problems.custom.packing import Packed
+from problems.custom.importer import import_named, is_reference
+from problems.custom.portable_code import PortableCode
 
 
 @pytest.fixture(autouse=True)
@@ -65,11 +67,14 @@ def test_errors_name_the_cause_each_time(reference, error, message, tmp_path):
             import_named(reference)
 
 
-def test_code_travels_without_its_files(tmp_path):
+@pytest.mark.slow
+def test_code_is_pickled_without_its_files(tmp_path):
     (tmp_path / "tariff.py").write_text("def price(): return 42")
     (tmp_path / "bill.py").write_text("import tariff\ndef total(): return tariff.price()")
-    packed = pickle.dumps(Packed(import_named("bill:total")))
+    pickled = pickle.dumps(PortableCode(import_named("bill:total")))
     script = "import pickle, sys; total = pickle.load(sys.stdin.buffer).code"
     script += "; print(total(), total.__code__.co_filename)"
-    done = subprocess.run([sys.executable, "-I", "-c", script], input=packed, capture_output=True)
+    done = subprocess.run(
+        [sys.executable, "-I", "-c", script], input=pickled, capture_output=True, timeout=60
+    )
     assert done.stdout.decode().strip() == f"42 {tmp_path / 'bill.py'}", done.stderr

@@ -5,12 +5,12 @@ import pytest
 
 import islands
 from islands.algorithms.epoch import Epoch
-from islands.algorithms.real_coding import RealCoding
+from islands.algorithms.rcga import RealCoding
 from operators.plans import Genomes
 from operators.streams import new_stream
 from problems.errors import InputError
 from problems.problem import Space
-from tests.algorithms.test_published import advance, example, started
+from tests.algorithms.searches import advance, example, started
 
 
 def test_the_gene_1654_gives_machines_2_6_4():
@@ -18,7 +18,11 @@ def test_the_gene_1654_gives_machines_2_6_4():
     space = Space(np.array([3, 4, 2, 5], np.int32), groups=np.array([0, 0, 0, 1], np.int32))
     choices = RealCoding(space).decode(np.array([[1654.0, 0]])).choices[0]
     alternatives = (2, 3, 5), (1, 2, 6, 7), (3, 4)
-    assert [able[choice] for able, choice in zip(alternatives, choices, strict=False)] == [2, 6, 4]
+    assert [machines[choice] for machines, choice in zip(alternatives, choices, strict=False)] == [
+        2,
+        6,
+        4,
+    ]
 
 
 def test_the_papers_chromosome_loads_parts_7_5_8_and_3():
@@ -68,7 +72,7 @@ def test_multistage_reaches_the_published_1102():
 
 
 @pytest.mark.parametrize("selection", ["replacement", "tournament", "elitist", "roulette"])
-def test_each_selection_raises_the_papers_fitness_and_all_but_the_wheel_keep_the_best(selection):
+def test_each_selection_raises_the_papers_fitness_and_all_but_roulette_keep_the_best(selection):
     problem = example("loading-8-parts")
     algorithm, state, epoch = started("rcga", problem, selection=selection, weights="3,1")
     first = state["costs"].mean()
@@ -87,6 +91,7 @@ def test_rcga_stops_after_its_patience_with_no_gain():
     algorithm, state, epoch = started("rcga", example("p16m4"), patience=7, population=20)
     bests = [state["best"][0]]
     while not algorithm.finished(state):
+        assert len(bests) < 1000
         algorithm.step(state, epoch)
         bests.append(state["best"][0])
     assert bests.count(bests[-1]) == 8

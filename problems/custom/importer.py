@@ -1,4 +1,4 @@
-"""Finding users' code by `module:name` or `file.py:name`. Only what the user names is imported."""
+"""Imports users' code by a reference, `module:name` or `file.py:name`, and nothing unasked."""
 
 import importlib
 import importlib.util
@@ -10,7 +10,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from problems.custom.guard import call
+from problems.custom.validation import call_user_code
 from problems.errors import InputError, suggestion
 
 _DOTTED = r"[^\W\d]\w*(?:\.[^\W\d]\w*)*"
@@ -30,7 +30,7 @@ def import_named(reference: str) -> Any:
     if match is None:
         raise InputError(f'"{reference}" does not name code. Write module:name or file.py:name.')
     source, path = match.groups()
-    found: Any = _from_file(Path(source)) if source.endswith(".py") else _from_name(source)
+    found: Any = _import_file(Path(source)) if source.endswith(".py") else _import_module(source)
     for name in path.split("."):
         if not hasattr(found, name):
             hint = suggestion(name, (other for other in dir(found) if other[0] != "_"))
@@ -39,17 +39,18 @@ def import_named(reference: str) -> Any:
     return found
 
 
-def label(code: object) -> str:
-    """What a run's record calls a class, a function, or an object of that class."""
+def reference_to(code: object) -> str:
+    """The `module:name` of a class or function, or of an object's class."""
     named: Any = code if hasattr(code, "__qualname__") else type(code)
     return f"{named.__module__}:{named.__qualname__}"
 
 
-def _from_name(name: str) -> ModuleType:
+def _import_module(name: str) -> ModuleType:
+    """Import a module by its dotted name. A file of that name in the working folder wins."""
     local = Path(*name.split(".")).with_suffix(".py")
     if "." not in name and local.is_file():
-        return _from_file(local)
-    _search_last(Path.cwd())
+        return _import_file(local)
+    _append_to_path(Path.cwd())
     steps = name.split(".")
     for depth in range(1, len(steps) + 1):
         if not _importable(".".join(steps[:depth])):
@@ -57,7 +58,9 @@ def _from_name(name: str) -> ModuleType:
             raise InputError(
                 f'there is no module "{name}", in the working folder or installed.{hint}'
             )
-        module = call(f'importing "{name}"', importlib.import_module, ".".join(steps[:depth]))
+        module = call_user_code(
+            f'importing "{name}"', importlib.import_module, ".".join(steps[:depth])
+        )
     return module
 
 
@@ -68,21 +71,22 @@ def _importable(name: str) -> bool:
         return False
 
 
-def _from_file(path: Path) -> ModuleType:
+def _import_file(path: Path) -> ModuleType:
+    """Import a Python file, once, as a module named after it."""
     if not os.path.isfile(file := os.path.expanduser(path)):  # noqa: PTH111, PTH113 (never raise)
         raise InputError(f'there is no file "{path}".')
     path = Path(file).resolve()
-    _search_last(path.parent)
+    _append_to_path(path.parent)
     name = path.stem
     if not name.isidentifier() or _origin(name) != path:
-        # Another module has this name, as our own `problems` does. It keeps it.
+        # Another module may have this name, as our own `problems` does, and must keep it.
         name = f"{re.sub(r'[^A-Za-z0-9]', '_', name)}_{zlib.crc32(os.fsencode(path)):08x}"
     if name not in sys.modules:
         spec = importlib.util.spec_from_file_location(name, path)
         assert spec is not None and spec.loader is not None
         sys.modules[name] = module = importlib.util.module_from_spec(spec)
         try:
-            call(f'importing "{path.name}"', spec.loader.exec_module, module)
+            call_user_code(f'importing "{path.name}"', spec.loader.exec_module, module)
         except BaseException:
             del sys.modules[name]
             raise
@@ -98,8 +102,8 @@ def _origin(name: str) -> Path | None:
     return Path(file).resolve() if file else None
 
 
-def _search_last(folder: Path) -> None:
-    """At the end of the path, a user's files can shadow nothing that is installed."""
+def _append_to_path(folder: Path) -> None:
+    """Put a folder last on `sys.path`, where its files shadow nothing that is installed."""
     if str(folder) not in sys.path:
         sys.path.append(str(folder))
     importlib.invalidate_caches()

@@ -1,3 +1,5 @@
+"""The black-box search and its moves."""
+
 import numpy as np
 import pytest
 
@@ -6,8 +8,8 @@ from operators.halt import new_halt
 from operators.mutation import random_genomes
 from operators.plans import Genomes, Plans
 from operators.streams import new_stream
-from problems.custom.neighbours import nudge, stack_up
-from problems.custom.own import OwnProblem
+from problems.custom.moves import apply_random_moves, combine_moves
+from problems.custom.problem import CustomProblemAdapter
 
 
 class Counted(islands.CustomProblem):
@@ -23,39 +25,40 @@ class Counted(islands.CustomProblem):
         return {"misplaced": wrong + abs(order - np.arange(order.shape[1])).sum(axis=1)}
 
 
-def family(seed, count):
+def neighbourhood(seed, count):
+    """A random space's sizes, a genome in it, and so many neighbours of that."""
     rng, stream = np.random.default_rng(seed), new_stream(seed)
     sizes = rng.choice([1, 2, 7, 30_000], rng.integers(0, 9)).astype(np.int32)
-    parent = random_genomes(1, sizes, int(rng.integers(0, 12)), stream)
-    children = parent.take([0] * count)
-    nudge(children, sizes, np.flatnonzero(sizes > 1).astype(np.int32), stream)
-    return sizes, parent, children
+    current = random_genomes(1, sizes, int(rng.integers(0, 12)), stream)
+    neighbours = current.take([0] * count)
+    apply_random_moves(neighbours, sizes, np.flatnonzero(sizes > 1).astype(np.int32), stream)
+    return sizes, current, neighbours
 
 
 @pytest.mark.parametrize("seed", range(25))
 def test_a_neighbour_is_another_valid_genome(seed):
-    sizes, parent, children = family(seed, 300)
-    assert ((children.choices >= 0) & (children.choices < sizes)).all()
-    assert (np.sort(children.order) == np.arange(parent.order.shape[1])).all()
-    changed = (np.hstack(children) != np.hstack(parent)).any(axis=1)
-    assert changed.all() == ((sizes > 1).any() or parent.order.shape[1] > 1)
+    sizes, current, neighbours = neighbourhood(seed, 300)
+    assert ((neighbours.choices >= 0) & (neighbours.choices < sizes)).all()
+    assert (np.sort(neighbours.order) == np.arange(current.order.shape[1])).all()
+    changed = (np.hstack(neighbours) != np.hstack(current)).any(axis=1)
+    assert changed.all() == ((sizes > 1).any() or current.order.shape[1] > 1)
 
 
 @pytest.mark.parametrize("seed", range(25))
-def test_stacking_agrees_with_its_plain_twin(seed):
-    _, parent, children = family(seed, 8)
-    rows, stacked = np.random.default_rng(seed).permutation(8), parent.take([0] * 8)
-    start, expected = np.hstack(parent)[0], []
-    for child in np.hstack(children)[rows]:
+def test_combining_moves_agrees_with_its_plain_twin(seed):
+    _, current, neighbours = neighbourhood(seed, 8)
+    rows, combined = np.random.default_rng(seed).permutation(8), current.take([0] * 8)
+    start, expected = np.hstack(current)[0], []
+    for neighbour in np.hstack(neighbours)[rows]:
         earlier = expected[-1] if expected else start
-        if not ((child != start) & (earlier != start)).any():
-            expected.append(np.where(child != start, child, earlier))
-    count = stack_up(parent, children, rows, stacked)
-    assert np.hstack(stacked)[:count].tolist() == np.array(expected).tolist()
+        if not ((neighbour != start) & (earlier != start)).any():
+            expected.append(np.where(neighbour != start, neighbour, earlier))
+    count = combine_moves(current, neighbours, rows, combined)
+    assert np.hstack(combined)[:count].tolist() == np.array(expected).tolist()
 
 
 def search(custom, moves, halt=None):
-    problem, stream, weights = OwnProblem(custom), new_stream(1), np.ones((1, 1))
+    problem, stream, weights = CustomProblemAdapter(custom), new_stream(1), np.ones((1, 1))
     start = problem.local_search.construct(weights, stream)
     plans, custom.scored = Plans(*start, *problem.score(start)), 0
     halt = new_halt() if halt is None else halt
@@ -74,6 +77,6 @@ def test_it_counts_every_plan_that_it_scores(moves):
     assert search(Counted(6, 6), moves)[0].moves == moves
 
 
-def test_it_sorts_an_order_and_heeds_the_flag():
+def test_it_sorts_an_order_and_obeys_the_halt_flag():
     assert search(Counted(4, 25), 20_000)[1] == 0
     assert search(Counted(4, 25), 10**9, np.ones(1, np.int32))[0].moves == 0

@@ -1,4 +1,7 @@
-"""Calling users' code, and checking what it gives back."""
+"""The boundary with users' code: calls that keep their traceback, and checks on the results.
+
+The arguments `who` and `what` name the code or the value in an error message.
+"""
 
 import re
 import traceback
@@ -14,38 +17,42 @@ from problems.problem import Objective
 
 Result = TypeVar("Result")
 
-#: The other columns of a run's tables.
-_TAKEN = (
+#: The other columns of a run's tables, whose names no objective may have.
+_RESERVED_NAMES = (
     *("plan", "island", "algorithm", "epoch", "evaluations", "search_seconds", "violation"),
     *("choices", "order", "machine", "inspect", "start"),
 )
-#: Stands in for an infinite violation, which the islands keep for plans that were never scored.
-WORST_VIOLATION = 1e100
+#: Stands in for an infinite violation, which is reserved for plans that were never scored.
+MAX_VIOLATION = 1e100
 
 
 class UserCodeError(IslandsError):
-    """A user's own code failed or gave back something unusable. The message has its traceback."""
+    """A user's code failed or returned something unusable. The message has its traceback."""
 
 
-def call(who: str, function: Callable[..., Result], *arguments: Any) -> Result:
-    """Run users' code. The traceback goes into the message, which reaches them from any worker."""
+def call_user_code(who: str, function: Callable[..., Result], *arguments: Any) -> Result:
+    """Call users' code, and turn any exception into a `UserCodeError`.
+
+    The traceback goes into the message, so that it reaches the user from any worker.
+    """
     try:
         return function(*arguments)
     except (Exception, SystemExit) as error:
         report = traceback.TracebackException.from_exception(error)
-        report.stack[:] = [frame for frame in report.stack if not _is_ours(frame.filename)]
+        report.stack[:] = [frame for frame in report.stack if not _is_internal(frame.filename)]
         text = "".join(report.format()).rstrip()
         if "read-only" in str(error):
             text += "\nThe arrays that your code is given are read-only. Work on a .copy()."
         raise UserCodeError(f"{who} failed:\n{text}") from error
 
 
-def _is_ours(filename: str) -> bool:
+def _is_internal(filename: str) -> bool:
+    """Whether a frame in this file would only clutter the user's traceback."""
     return Path(filename).parent == Path(__file__).parent or "importlib" in filename
 
 
-def vector(what: str, values: Any, rows: int) -> Floats:
-    """A copy of a real number per plan."""
+def checked_vector(what: str, values: Any, rows: int) -> Floats:
+    """The values as a new array of floats, provided that there is one real number per plan."""
     try:
         array = np.asarray(values)
     except (TypeError, ValueError):
@@ -64,8 +71,8 @@ def vector(what: str, values: Any, rows: int) -> Floats:
     return numbers
 
 
-def finite(what: str, values: Floats, feasible: Flags) -> Floats:
-    """An objective need not be defined for an infeasible plan: there it counts as 0."""
+def checked_finite(what: str, values: Floats, feasible: Flags) -> Floats:
+    """An objective's values. NaN or infinity is an error for a feasible plan, and otherwise 0."""
     undefined = ~np.isfinite(values)
     if (undefined & feasible).any():
         raise UserCodeError(
@@ -75,19 +82,21 @@ def finite(what: str, values: Floats, feasible: Flags) -> Floats:
     return np.where(undefined, 0.0, values)
 
 
-def violation_of(what: str, excess: Floats) -> Floats:
+def checked_violation(what: str, excess: Floats) -> Floats:
+    """Each plan's excess over a limit as a violation: finite, and 0 for a feasible plan."""
     if np.isnan(excess).any():
         raise UserCodeError(f"{what} is nan for a plan. Give a number for every plan.")
-    return np.clip(excess, 0.0, WORST_VIOLATION)
+    return np.clip(excess, 0.0, MAX_VIOLATION)
 
 
-def objective_of(who: str, name: object, sense: object) -> Objective:
+def checked_objective(who: str, name: object, sense: object) -> Objective:
+    """The objective that a user declared, provided that its name and sense are valid."""
     if not isinstance(name, str) or not re.fullmatch(r"[^\W\d]\w*", name):
         raise InputError(
             f"{who}: {name!r} cannot name an objective. Use letters, digits and underscores, "
             "and start with a letter."
         )
-    if name in _TAKEN:
+    if name in _RESERVED_NAMES:
         raise InputError(f'{who}: the name "{name}" is kept for another use. Rename the objective.')
     if sense == "min":
         return Objective(name, "min")

@@ -1,3 +1,5 @@
+"""A user's own problem: every algorithm solves it, and its faults are named."""
+
 import itertools
 import pickle
 import threading
@@ -7,7 +9,7 @@ import pytest
 
 import islands
 from islands.algorithms.catalog import ALGORITHMS
-from problems.custom.questions import OwnQuestion
+from problems.custom.problem import CustomProblemSpec
 
 WORTH = np.array([[9, 4, 7, 2, 8, 5, 3, 6], [1, 8, 2, 9, 3, 6, 7, 4]])
 WEIGHT = np.array([5, 3, 4, 2, 6, 4, 3, 5])
@@ -146,6 +148,6 @@ def test_what_only_a_shop_takes_is_refused():
         islands.solve(dict, **QUICK)
 
 
-def test_what_cannot_travel_is_named():
+def test_what_cannot_be_pickled_is_named():
     with pytest.raises(islands.InputError, match=r"cannot be sent to the workers.*lock"):
-        pickle.dumps(OwnQuestion(knapsack_with(lock=threading.Lock())))
+        pickle.dumps(CustomProblemSpec(knapsack_with(lock=threading.Lock())))
