@@ -60,8 +60,8 @@ class Algorithm(ABC):
     def cost(self) -> float:
         """Estimated nanoseconds per evaluation, from a fixed formula and never from a clock.
 
-        An evaluation budget is divided by it, so that islands with different algorithms finish an
-        epoch at about the same time.
+        It sets the island's share of an evaluation budget, so that islands with different
+        algorithms finish an epoch at about the same time.
         """
         return self.problem.score_cost + 500
 

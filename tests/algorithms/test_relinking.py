@@ -64,7 +64,8 @@ def test_a_seed_fixes_the_search():
 
 @pytest.mark.parametrize("shop", ["m3o10", "m3o10-inspection", "loading-8-parts"])
 def test_it_runs_on_the_other_kinds(shop):
-    assert searched("relinking", example(shop), 3_000_000)[2].found.size > 1
+    # This budget fills the population, and goes on to recombine several times.
+    assert searched("relinking", example(shop), 300_000)[2].found.size > 1
 
 
 def test_it_uses_crossover_where_the_local_search_has_no_recombination(monkeypatch):

@@ -10,7 +10,7 @@ from operators.plans import Genomes
 from operators.streams import new_stream
 from problems.errors import InputError
 from problems.problem import Space
-from tests.algorithms.searches import advance, example, started
+from tests.algorithms.searches import example, searched, started
 
 
 def test_the_gene_1654_gives_machines_2_6_4():
@@ -62,13 +62,24 @@ def test_the_smallest_priority_goes_first_among_the_ready_operations():
         assert plan.start.tolist() == [240, 0, 294, 469, 536, 0, 69, 650, 440, 828]
 
 
-def test_multistage_reaches_the_published_1102():
-    def makespan(seed):
-        algorithm, state, epoch = started("multistage", example("aps-17-operations"), seed)
-        advance(algorithm, state, epoch, 200)
+@pytest.mark.slow
+def test_multistage_is_far_better_than_random_search_and_reaches_the_published_1102():
+    # At 30,000 evaluations, the mean makespan of 100 seeds is 1207 with a deviation of 69, and ten
+    # runs reach the optimum. Random search has a mean of 1465, and multistage without mutation one
+    # of 1427. The limit is four standard errors of a mean of 20 runs above 1207.
+    problem, evaluations, limit = example("aps-17-operations"), 30_000, 1270
+
+    def multistage(seed):
+        return searched("multistage", problem, evaluations, seed)[2].found.best()[0]
+
+    def random_search(seed):
+        epoch = Epoch(problem, new_stream(seed))
+        epoch.score(epoch.random_genomes(evaluations))
         return epoch.found.best()[0]
 
-    assert 1102 in map(makespan, range(100))  # about one run in ten does
+    makespans = [multistage(seed) for seed in range(20)]
+    assert np.mean(makespans) < limit < np.mean([random_search(seed) for seed in range(3)])
+    assert 1102 in makespans or 1102 in map(multistage, range(20, 100))
 
 
 @pytest.mark.parametrize("selection", ["replacement", "tournament", "elitist", "roulette"])

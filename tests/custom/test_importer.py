@@ -68,11 +68,12 @@ def test_errors_name_the_cause_each_time(reference, error, message, tmp_path):
 
 
 @pytest.mark.slow
-def test_code_is_pickled_without_its_files(tmp_path):
+def test_code_is_pickled_without_its_files(tmp_path, pytestconfig):
     (tmp_path / "tariff.py").write_text("def price(): return 42")
     (tmp_path / "bill.py").write_text("import tariff\ndef total(): return tariff.price()")
     pickled = pickle.dumps(PortableCode(import_named("bill:total")))
-    script = "import pickle, sys; total = pickle.load(sys.stdin.buffer).code"
+    script = f"import pickle, sys; sys.path.insert(0, {str(pytestconfig.rootpath)!r})"
+    script += "; total = pickle.load(sys.stdin.buffer).code"
     script += "; print(total(), total.__code__.co_filename)"
     done = subprocess.run(
         [sys.executable, "-I", "-c", script], input=pickled, capture_output=True, timeout=60
