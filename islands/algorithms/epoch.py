@@ -124,8 +124,8 @@ class Epoch:
         improvement = search.improve(plans, weights, moves, self.stream, self.halt)
         self.evaluations += improvement.moves
         best = self.score(improvement.best)
-        if improvement.met.size:
-            self.score(improvement.met)
+        if improvement.visited.size:
+            self.score(improvement.visited)
         return best
 
     def _score_first(self, count: int, genomes: Genomes) -> Plans:

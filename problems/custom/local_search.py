@@ -48,7 +48,7 @@ class BlackBoxSearch(LocalSearch):
             spent += moves - search.moves_left
         return Improvement(best.genomes, Plans.join(visited).genomes, spent)
 
-    def rehearse(self) -> None:
+    def warm_up(self) -> None:
         stream = new_stream(0)
         plan = self.construct(np.ones((1, 1)), stream)
         apply_random_moves(plan, self.problem.space.sizes, self._free_choices, stream)
@@ -153,13 +153,13 @@ class TwoPhaseSearch(LocalSearch):
             rest = min(moves - used, moves - int(moves * self._share))
             result = self._black_box.improve(start, weights[[row]], rest, stream, halt)
             best.append(result.best)
-            visited += [found.genomes.take(slice(1, None)), result.met]
+            visited += [found.genomes.take(slice(1, None)), result.visited]
             spent += used + result.moves
         empty = self._problem.no_plans().genomes
         return Improvement(Genomes.join([empty, *best]), Genomes.join([empty, *visited]), spent)
 
-    def rehearse(self) -> None:
-        self._black_box.rehearse()
+    def warm_up(self) -> None:
+        self._black_box.warm_up()
 
     def recombine(self, first: Genomes, second: Genomes, stream: Stream) -> Genomes | None:
         return self._base_search.recombine(first, second, stream)
@@ -183,7 +183,7 @@ class TwoPhaseSearch(LocalSearch):
         result = self._base_search.improve(start, weights, allowed, stream, halt)
         # Scoring with the extras may take a quarter of the second phase's moves.
         limit = max(min(moves - result.moves, moves - allowed) // 4, 1)
-        sample = result.met.take(slice(None, None, result.met.size // limit + 1))
+        sample = result.visited.take(slice(None, None, result.visited.size // limit + 1))
         genomes = Genomes.join([result.best, sample.take(slice(limit - 1))])
         found = Plans(*genomes, *self._problem.score(genomes))
         return Plans.join([plan, found]), result.moves + found.size
