@@ -1,10 +1,12 @@
+"""Compares the fronts of runs, and interrupts runs at a chosen epoch."""
+
 import pyarrow as pa
 
 import islands
 
 
 def front_of(run):
-    """front.arrow whole, for comparing bit for bit."""
+    """All of front.arrow, for comparing bit for bit."""
     return pa.ipc.open_file(str(islands.load(run).path / "front.arrow")).read_all().to_pydict()
 
 

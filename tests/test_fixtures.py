@@ -1,14 +1,22 @@
 """Run folders of format 1, which every later version must open and resume. Never remake them."""
 
+import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import islands
-from islands.runs.rescoring import rescore
+from islands.runs.run import rescore
 
 FIXTURES = Path(__file__).with_name("fixtures") / "format-1"
+
+
+def stored_state(folder):
+    """The JSON record inside a run's newest checkpoint."""
+    with np.load(max((folder / "checkpoints").iterdir())) as arrays:
+        return json.loads(arrays["ledger"].tobytes())
 
 
 @pytest.mark.parametrize("kind", ["production", "inspection", "loading", "scheduling"])
@@ -23,6 +31,8 @@ def test_an_interrupted_run_opens_whole_and_resumes(kind, tmp_path):
     resumed = islands.resume(run)
     assert resumed.status == "finished"
     assert resumed.info.evaluations == run.info.budget["evaluations"] > run.info.evaluations
+    before, after = stored_state(FIXTURES / kind), stored_state(resumed.path)
+    assert list(after) == list(before) and after["leg"] == before["leg"]
     for objective in run.objectives:
         name, sign = objective.name, objective.sign
         assert sign * resumed.info.best[name] <= sign * run.info.best[name]

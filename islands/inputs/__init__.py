@@ -1,1 +1,1 @@
-"""What a user asks for, checked: the question, a budget, settings, limits and weights."""
+"""A user's request, parsed and checked: the problem, budget, settings, limits and weights."""

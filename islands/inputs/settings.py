@@ -1,4 +1,4 @@
-"""The keys of `--set`: who each belongs to, and whether its value is allowed."""
+"""The settings of a run, and the checking of each `--set` key and value."""
 
 from collections.abc import Mapping
 from typing import Any, Literal, TypeVar
@@ -12,16 +12,22 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 class _Group(BaseModel):
+    """Settings whose keys share a prefix, such as `migration.`."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
 class MigrationSettings(_Group):
+    """The migration topology, how often plans migrate, and how many go to each island."""
+
     source: Literal["global", "ring", "none"] = "global"
     interval: int | None = Field(default=None, ge=1)  # an island's evaluations between migrations
     count: int = Field(default=10, ge=0, le=10_000)
 
 
 class ArchiveSettings(_Group):
+    """How many plans the archive keeps before it thins them by ε-dominance."""
+
     size: int | Literal["unlimited"] | None = None  # None: 50,000 plans or about 200 MB
 
     @field_validator("size", mode="plain")
@@ -35,10 +41,14 @@ class ArchiveSettings(_Group):
 
 
 class CheckpointSettings(_Group):
+    """How often the run is saved."""
+
     interval: float = Field(default=5.0, ge=0)  # seconds; 0 saves at every epoch
 
 
 class RecoverySettings(_Group):
+    """When a worker counts as hung, and how often a failed one is replaced."""
+
     timeout: float | None = Field(default=None, gt=0)  # seconds of silence that mean a hang
     attempts: int = Field(default=5, ge=1)  # failures in a row that end the run
 
@@ -56,7 +66,7 @@ RUN_GROUPS: dict[str, type[BaseModel]] = {group: type(value) for group, value in
 SHOP_KEYS = tuple(key for key in KNOWN_SETTINGS if key not in ("kind", "format_version"))
 
 
-def split_off_shop(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+def split_shop_settings(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The settings that override the shop's table, and the rest."""
     return (
         {key: value for key, value in given.items() if key in SHOP_KEYS},
@@ -64,7 +74,9 @@ def split_off_shop(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, 
     )
 
 
-def resolve(given: Mapping[str, Any], algorithms: Mapping[str, type[BaseModel]]) -> dict[str, Any]:
+def resolve_settings(
+    given: Mapping[str, Any], algorithms: Mapping[str, type[BaseModel]]
+) -> dict[str, Any]:
     """Every setting of the run and of these algorithms, checked, as `group.name`: JSON value.
 
     A bare key goes to each algorithm that has it, unless that algorithm's own key is given too.
@@ -88,7 +100,7 @@ def resolve(given: Mapping[str, Any], algorithms: Mapping[str, type[BaseModel]])
 
 
 def settings_of(group: str, model: type[Model], settings: Mapping[str, Any]) -> Model:
-    """One group's part of the settings."""
+    """Validate the settings whose keys start with `group.` against their model."""
     prefix = f"{group}."
     values = {
         key.removeprefix(prefix): value for key, value in settings.items() if key.startswith(prefix)
@@ -103,7 +115,8 @@ def settings_of(group: str, model: type[Model], settings: Mapping[str, Any]) -> 
         raise InputError(f"{place}: {cause.rstrip('.')}.") from None
 
 
-def run_settings(settings: Mapping[str, Any]) -> RunSettings:
+def read_run_settings(settings: Mapping[str, Any]) -> RunSettings:
+    """The settings that belong to the run and not to an algorithm."""
     return RunSettings.model_validate(
         {group: settings_of(group, model, settings) for group, model in RUN_GROUPS.items()}
     )

@@ -1,1 +1,1 @@
-"""A run as it is read from its folder, and what there is to say about it."""
+"""The run folder: its files, how a search writes them, and the `Run` that reads them back."""

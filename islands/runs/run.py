@@ -1,11 +1,16 @@
-"""A run, as it is read from its folder. Reading never runs code and needs no compiler."""
+"""`Run`: a run folder as it is read back, with its front, plans and summary.
+
+Reading a run never executes stored code and never compiles a kernel.
+"""
 
 from __future__ import annotations
 
 import contextlib
 import json
+import math
 import os
 import re
+from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,17 +18,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from islands.runs.choosing import balanced
-from islands.runs.rescoring import plan_in, rescore
-from islands.runs.summary import summarise
-from islands.store.bounds import recorded_bounds
-from islands.store.folder import Folder
-from islands.store.locations import is_uri
-from islands.store.lock import has_writer
-from islands.store.records import CLOSEST, FRONT, HISTORY, INFO, SHOP, RunInfo, read_info
-from islands.store.snapshots import read_snapshots
-from islands.store.tables import history_table, plans_table, read_table
+from islands.runs.decision_rules import balanced, best_of_each
+from islands.runs.folder import Folder
+from islands.runs.locations import is_uri
+from islands.runs.lock import has_writer
+from islands.runs.records import (
+    FRONT,
+    HISTORY,
+    INFO,
+    LEAST_VIOLATING,
+    SHOP,
+    RunInfo,
+    read_info,
+    recorded_bounds,
+)
+from islands.runs.snapshots import read_snapshots
+from islands.runs.summary import changes_from_start, gaps_to_bounds, notes_on
+from islands.runs.tables import history_table, plans_table, read_table
 from problems.errors import InputError, IslandsError
+from problems.kind import Plan, Verdict
 from problems.kinds import kind_named
 from problems.problem import Objective
 from problems.shop.faults import quoted
@@ -47,7 +60,7 @@ class Run:
 
     @property
     def path(self) -> Path | str:
-        """The folder, or its URI without any keys."""
+        """The folder, or its URI without any credentials."""
         return self.folder.place
 
     @property
@@ -97,7 +110,7 @@ class Run:
     def least_violating(self) -> pd.Series | None:
         """While no feasible plan is found, the nearest to one: objectives, lists and violation."""
         try:
-            frame: pd.DataFrame = read_table(self.folder, CLOSEST).to_pandas()
+            frame: pd.DataFrame = read_table(self.folder, LEAST_VIOLATING).to_pandas()
         except FileNotFoundError:
             return None
         return frame.iloc[0]
@@ -143,9 +156,10 @@ class Run:
                 if half in row
             }
         rescore(self, row)
-        return kind_named(self.shop.kind).tables(self.shop, plan_in(row))
+        return kind_named(self.shop.kind).tables(self.shop, plan_from_row(row))
 
     def _frame(self, name: str, blank: Any) -> pd.DataFrame:
+        """Read an Arrow file, or take the table `blank` if the run has not yet been saved."""
         try:
             table = read_table(self.folder, name)
         except FileNotFoundError:
@@ -154,28 +168,6 @@ class Run:
             table = blank
         frame: pd.DataFrame = table.to_pandas()
         return frame
-
-
-def row_of(run: Run, plan: PlanChoice) -> pd.Series:
-    if isinstance(plan, pd.DataFrame | pd.Series):
-        ids = np.ravel(plan.get("plan", plan))
-        if len(ids) != 1:
-            raise InputError(f"give one plan, not {len(ids):,}: its id, or its row of the front.")
-        plan = ids[0]
-    if plan == "balanced":
-        return run.front.iloc[balanced(run.front, run.objectives)]
-    if not (match := re.fullmatch(r"(\d{1,99})(\.0)?", str(plan))):
-        raise InputError(f'a plan is a number or "balanced", not {quoted(plan)}.')
-    if not len(rows := np.flatnonzero(run.front["plan"] == int(match[1]))):
-        raise InputError(f"{run.folder} has no plan {plan}. islands pick shows plans' ids.")
-    return run.front.iloc[int(rows[0])]
-
-
-def pin(run: Run) -> None:
-    """Read now what it would read later, so that it stays as it is while its folder goes on."""
-    for part in ("front", "history", "least_violating"):
-        with contextlib.suppress(IslandsError):  # a resume writes a damaged file anew
-            getattr(run, part)
 
 
 class Interrupted(KeyboardInterrupt):
@@ -192,13 +184,124 @@ def load(run: Run | str | os.PathLike[str]) -> Run:
 
 
 def as_run(run: Run | str | os.PathLike[str]) -> Run:
-    """Unlike `load`, it keeps what a Run has read already."""
+    """Open a folder or URI. Unlike `load`, it returns a Run as it is, with what that has read."""
     return run if isinstance(run, Run) else load(run)
 
 
-def run_in(source: object) -> Run | None:
-    """The run that a source is or names, where it could also be a shop or a plan."""
+def run_or_none(source: object) -> Run | None:
+    """The run that `source` is or names; None if it is something else, such as a shop or plan."""
     if isinstance(source, str | os.PathLike):
         path = os.path.expanduser(source)  # noqa: PTH111 (unlike Path's, these never raise)
         return load(source) if is_uri(path) or os.path.isfile(f"{path}/{INFO}") else None  # noqa: PTH113
     return source if isinstance(source, Run) else None
+
+
+def preload(run: Run) -> None:
+    """Read the run's tables now, so that this object keeps them when its folder is resumed."""
+    for part in ("front", "history", "least_violating"):
+        with contextlib.suppress(IslandsError):  # a resume writes a damaged file anew
+            getattr(run, part)
+
+
+def row_of(run: Run, plan: PlanChoice) -> pd.Series:
+    """The row of the front that a user's choice of a plan refers to."""
+    if isinstance(plan, pd.DataFrame | pd.Series):
+        ids = np.ravel(plan.get("plan", plan))
+        if len(ids) != 1:
+            raise InputError(f"give one plan, not {len(ids):,}: its id, or its row of the front.")
+        plan = ids[0]
+    if plan == "balanced":
+        return run.front.iloc[balanced(run.front, run.objectives)]
+    if not (match := re.fullmatch(r"(\d{1,99})(\.0)?", str(plan))):
+        raise InputError(f'a plan is a number or "balanced", not {quoted(plan)}.')
+    if not len(rows := np.flatnonzero(run.front["plan"] == int(match[1]))):
+        raise InputError(f"{run.folder} has no plan {plan}. islands pick shows plans' ids.")
+    return run.front.iloc[int(rows[0])]
+
+
+def plan_from_row(row: pd.Series) -> Plan:
+    """The plan that the list columns of a row of the front describe."""
+    types = {"machine": np.int32, "inspect": np.bool_, "start": np.float64, "order": np.int32}
+    return Plan(**{name: np.array(row[name], kind) for name, kind in types.items() if name in row})
+
+
+def rescore(run: Run, row: pd.Series) -> Verdict | None:
+    """Score a row's plan with the plain checker, and raise an error if the two disagree.
+
+    A custom problem has no checker, and gives None.
+    """
+    if run.shop is None:
+        return None
+    verdict = kind_named(run.shop.kind).check(run.shop, plan_from_row(row))
+    if "violation" in row:  # the least violating plan, which is known to break limits
+        return verdict
+    faults = [breach.message for breach in verdict.breaches]
+    for name in (each.name for each in run.objectives if each.name in verdict.values):
+        stored, checked = row[name], verdict.values[name]
+        if not math.isclose(stored, checked, rel_tol=1e-7, abs_tol=1e-7):
+            faults.append(f"{name} is {checked}, not {stored}")
+    if faults:
+        raise IslandsError(f"plan {row['plan']} of {run.folder} fails its check: {faults[0]}.")
+    return verdict
+
+
+def summarise(run: Run) -> dict[str, Any]:
+    """The run's summary as JSON values. Every plan in it has been rescored."""
+    info, chosen = run.info, _chosen_plans(run)
+    plan = None
+    if run.shop is not None and chosen["balanced"] is not None:
+        plan = plan_from_row(run.front.loc[chosen["balanced"]["plan"]])
+    hidden = {"checkpoints", "settings", "versions", "best", "bounds", "started_from"}
+    return {
+        "run": run.folder.public,
+        **info.model_dump(mode="json", exclude=hidden),
+        "live": info.status == "running" and run.live,
+        "plans": len(run.front),
+        **chosen,
+        "started_from": changes_from_start(info.started_from, run.shop, plan),
+        "bounds": gaps_to_bounds(run.front, run.objectives, run.bounds),
+        "contributions": contributions(run, ["island", "algorithm"]),
+        "least_violating": _least_violating_plan(run),
+        "notes": [] if run.shop is None else notes_on(run.shop, plan),
+    }
+
+
+def contributions(run: Run, by: list[str]) -> list[dict[Any, Any]]:
+    """The work of each island or algorithm, and how many plans of the front came from it."""
+    work = run.history.groupby(by)[["evaluations", "seconds", "offered", "accepted", "migrants"]]
+    on_front = run.front.groupby(by).size().rename("on_front")
+    table = work.sum().join(on_front, how="outer").fillna(0)
+    counts = {name: int for name in table if name != "seconds"}
+    return table.astype(counts).reset_index().to_dict("records")
+
+
+def _chosen_plans(run: Run) -> dict[str, Any]:
+    """The id and objectives of the best plan in each objective, and of the balanced plan."""
+    front, objectives = run.front, run.objectives
+    if front.empty:
+        return {"best": {}, "balanced": None}
+
+    def described(position: int) -> dict[str, Any]:
+        row = front.iloc[position]
+        rescore(run, row)
+        return {"plan": int(row["plan"]), **{o.name: float(row[o.name]) for o in objectives}}
+
+    bests, middle = best_of_each(front, objectives), balanced(front, objectives)
+    plans = {position: described(position) for position in {*bests.values(), middle}}
+    return {
+        "best": {name: plans[position] for name, position in bests.items()},
+        "balanced": plans[middle],
+    }
+
+
+def _least_violating_plan(run: Run) -> dict[str, Any] | None:
+    """Its violation, objectives and broken constraints, if the run has no feasible plan."""
+    row = run.least_violating
+    if row is None or len(run.front):
+        return None
+    verdict = rescore(run, row)
+    return {
+        "violation": float(row["violation"]),
+        **{objective.name: float(row[objective.name]) for objective in run.objectives},
+        "breaches": [] if verdict is None else [asdict(breach) for breach in verdict.breaches],
+    }

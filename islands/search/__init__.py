@@ -1,1 +1,1 @@
-"""Islands, the archive, and the loop that takes them through the epochs."""
+"""The island model: `solve` and `resume`, the islands, the archive, and the epoch loop."""

@@ -1,29 +1,29 @@
-"""The archive: it owns the global Pareto set, picks migrants and keeps the run folder."""
+"""The archive: it holds the global Pareto front, chooses migrants and writes the run folder."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from islands.algorithms.epoch import Guide
-from islands.search import saved
-from islands.search.island import Delivery, Haul, IslandState
+from islands.runs.checkpoints import Checkpoint
+from islands.runs.lock import WriteLock
+from islands.runs.records import RunState, Status
+from islands.runs.tables import History
+from islands.runs.writer import RunWriter
+from islands.search.archive_filter import ArchiveFilter, archive_capacity
+from islands.search.config import RunConfig
+from islands.search.island import EpochResult, IslandState, Migrants
+from islands.search.kernel_warm_up import warm_up_archive
 from islands.search.migration import Migration
-from islands.search.recipe import Recipe
-from islands.search.rehearsal import rehearse_archive
-from islands.search.sieve import Sieve, size_limit
 from islands.search.stagnation import Stagnation
-from islands.store.checkpoints import Checkpoint
-from islands.store.history import History
-from islands.store.lock import WritingRight
-from islands.store.recorder import Recorder
-from islands.store.records import Ledger, Status
-from operators.arrays import Floats
-from operators.plans import Plans
+from operators.arrays import Array, Floats
+from operators.pareto_set import ParetoSet
+from operators.plans import Genomes, Plans
 
 #: An epoch takes its migrants from the archive as it was this many epochs before.
-LAG = 2
+MIGRATION_LAG = 2
 
 
 @dataclass(frozen=True)
@@ -37,124 +37,175 @@ class Progress:
     best: dict[str, float]  # by objective, with its natural sign; empty without a feasible plan
 
 
-class Opening(NamedTuple):
-    """Where the search goes on from."""
+class SearchStart(NamedTuple):
+    """What the epoch loop needs from the last checkpoint."""
 
-    ledger: Ledger
-    states: list[IslandState]
-    deliveries: list[list[Delivery]]  # for the next LAG epochs
-    known: list[Floats]  # likewise, for the islands' sieves
+    run: RunState
+    islands: list[IslandState]
+    migrants: list[list[Migrants]]  # for each of the next MIGRATION_LAG epochs, by island
+    known: list[Floats]  # for each of those epochs, the points for the archive filter
+    warnings: list[str]  # about damaged checkpoints
+
+
+class MergeResult(NamedTuple):
+    """The archive's answer to an epoch's results."""
+
+    migrants: list[Migrants]  # by island, for the epoch MIGRATION_LAG after the merged one
+    known: Floats  # for that epoch, the points for the archive filter
     progress: Progress
-    warnings: list[str]
-
-
-class Merged(NamedTuple):
-    deliveries: list[Delivery]  # for the epoch LAG after the merged one
-    known: Floats
-    progress: Progress
-    reason: str | None  # why the run ends here
-    save_due: bool
+    optimal: bool  # the front is one plan, which meets the bound of every objective
+    stagnant: bool  # the run has no budget, and its front has stopped improving
+    checkpoint_due: bool
 
 
 class Archive:
-    """What an engine hosts beside the islands. A new one starts from the last checkpoint."""
+    """The external archive of the island model, which runs in a worker of its own.
 
-    def __init__(self, recipe: Recipe, right: WritingRight) -> None:
-        self._recipe = recipe
-        self._problem = recipe.question.problem()
-        self._recorder = Recorder(right, self._problem, recipe.run.checkpoint.interval)
-        self._limit = size_limit(recipe, self._problem)
-        self._sieve = Sieve(recipe, self._problem)
-        self._merged: Merged
-        rehearse_archive(recipe, self._problem)
+    `open` must be called first, and loads the last checkpoint. A checkpoint's arrays are named:
 
-    def open(self) -> Opening:
-        checkpoint, warnings = self._recorder.open()
-        arrays, problem, islands = checkpoint.arrays, self._problem, self._recipe.islands
-        self._ledger = ledger = checkpoint.ledger
-        self._front = saved.front_in(arrays, problem)
-        self._history = History(arrays.get("history"))
-        self._migration = Migration(self._recipe, problem, saved.under("steering", arrays))
-        self._stagnation = Stagnation(ledger.search_seconds)
-        nothing = Delivery(problem.no_plans(), Guide.blank(len(problem.objectives)))
-        self._pending = [
-            [saved.delivery_in(arrays, ahead, island) or nothing for island in range(islands)]
-            for ahead in range(LAG)
-        ]
-        self._known = [arrays.get(f"known{ahead}", self._sieve.blank) for ahead in range(LAG)]
-        if (starts := saved.starts_in(arrays)) is not None:
-            plans = Plans(*starts, *problem.score(starts))
-            self._front.offer(plans, island=-1)
-            self._pending[0] = [nothing._replace(migrants=plans)] * islands
-        self._bounds = np.array(
-            [o.sign * self._recorder.bounds.get(o.name, np.nan) for o in problem.objectives]
+    - `front.*`, `steering.*` and `history`
+    - `islandI.*`: the state of island I's algorithm
+    - `migrantsA.I.*`, `guideA.I.*` and `knownA`: what island I gets A epochs after the next one
+    - `start.*`: the genomes of a warm start, in a run's first checkpoint only
+    """
+
+    def __init__(self, config: RunConfig, lock: WriteLock) -> None:
+        self._config = config
+        self._problem = config.spec.problem()
+        self._writer = RunWriter(lock, self._problem, config.run_settings.checkpoint.interval)
+        self._capacity = archive_capacity(config, self._problem)
+        self._filter = ArchiveFilter(config, self._problem)
+        self._last_merge: MergeResult
+        warm_up_archive(config, self._problem)
+
+    def open(self) -> SearchStart:
+        """Restore the archive from the last checkpoint, and return what the islands need of it."""
+        (run, arrays), warnings = self._writer.open()
+        problem, islands = self._problem, range(self._config.islands)
+        self._run = run
+        self._front = (
+            ParetoSet.restored(arrays, "front")
+            if "front.tags" in arrays
+            else ParetoSet(problem.no_plans())
         )
-        states = [saved.state_in(arrays, ledger, island) for island in range(islands)]
-        return Opening(ledger, states, list(self._pending), self._known, self._progress(), warnings)
+        self._history = History(arrays.get("history"))
+        self._migration = Migration(self._config, problem, _with_prefix("steering", arrays))
+        self._stagnation = Stagnation(run.search_seconds)
+        nobody = Migrants(problem.no_plans(), Guide.blank(len(problem.objectives)))
+        self._in_transit = [
+            [_saved_migrants(arrays, ahead, island) or nobody for island in islands]
+            for ahead in range(MIGRATION_LAG)
+        ]
+        self._known = [
+            arrays.get(f"known{ahead}", self._filter.no_points) for ahead in range(MIGRATION_LAG)
+        ]
+        if "start.choices" in arrays:
+            genomes = Genomes(**_with_prefix("start", arrays))
+            plans = Plans(*genomes, *problem.score(genomes))
+            self._front.offer(plans, island=-1)
+            self._in_transit[0] = [nobody._replace(plans=plans)] * len(islands)
+        self._bounds = np.array(
+            [o.sign * self._writer.bounds.get(o.name, np.nan) for o in problem.objectives]
+        )
+        states = [
+            IslandState(run.evaluations[island], _with_prefix(f"island{island}", arrays) or None)
+            for island in islands
+        ]
+        return SearchStart(run, states, list(self._in_transit), self._known, warnings)
 
-    def merge(self, epoch: int, hauls: Sequence[Haul]) -> Merged:
-        """Take in an epoch's hauls in island order. Sent again, they change nothing."""
-        ledger, front = self._ledger, self._front
-        if epoch == ledger.epoch - 1:
-            return self._merged
-        assert epoch == ledger.epoch, "epochs are merged in order"
-        ledger.search_seconds = max(ledger.search_seconds, *(haul.clock for haul in hauls))
+    def merge(self, epoch: int, results: Sequence[EpochResult]) -> MergeResult:
+        """Add an epoch's plans to the front in island order. Repeating the call changes nothing."""
+        run, front = self._run, self._front
+        if epoch == run.epoch - 1:
+            return self._last_merge
+        assert epoch == run.epoch, "epochs are merged in order"
+        run.search_seconds = max(run.search_seconds, *(result.clock for result in results))
         rows = []
-        for island, haul in enumerate(hauls):
-            ledger.evaluations[island] += haul.evaluations
+        for island, result in enumerate(results):
+            run.evaluations[island] += result.evaluations
             # Joining copies: arrays from Ray are read-only, and would compile the kernels again.
-            accepted = front.offer(Plans.join([haul.found, haul.closest]), island, epoch)
-            rows.append((haul.evaluations, haul.seconds, haul.found.size, accepted, haul.migrants))
-            if self._limit is not None and accepted:
-                front.thin(self._limit)
-        self._history.add(epoch, ledger.search_seconds, rows)
-        deliveries = self._migration.deliveries(front, hauls, epoch)
-        self._pending = [*self._pending[1:], deliveries]
-        known = self._sieve.known(front)
+            plans = Plans.join([result.found, result.least_violating])
+            accepted = front.offer(plans, island, epoch)
+            offered = result.found.size
+            rows.append((result.evaluations, result.seconds, offered, accepted, result.migrants))
+            if self._capacity is not None and accepted:
+                front.thin(self._capacity)
+        self._history.add(epoch, run.search_seconds, rows)
+        migrants = self._migration.select(front, results, epoch)
+        self._in_transit = [*self._in_transit[1:], migrants]
+        known = self._filter.known(front)
         self._known = [*self._known[1:], known]
-        ledger.epoch += 1
-        self._recorder.snapshot_if_due(ledger, front)
-        due = self._recorder.save_due(ledger)
-        self._merged = Merged(deliveries, known, self._progress(), self._reason(hauls), due)
-        return self._merged
+        run.epoch += 1
+        self._writer.snapshot_if_due(run, front)
+        self._last_merge = MergeResult(
+            migrants,
+            known,
+            self._progress(),
+            optimal=self._meets_bounds(),
+            stagnant=(
+                run.budget.until_stagnant and self._stagnation.reached(front, run.search_seconds)
+            ),
+            checkpoint_due=self._writer.save_due(run),
+        )
+        return self._last_merge
 
     def save(
         self, epoch: int, states: Sequence[IslandState], status: Status, reason: str | None
     ) -> None:
         """Write the run as it is after this epoch, at whose end the islands had these states."""
-        assert epoch == self._ledger.epoch - 1, "half a merge must never be saved"
-        arrays = {
-            **self._front.saved("front"),
-            **saved.prefixed("steering", self._migration.steering.saved()),
-            **saved.state_arrays(states),
-            **saved.delivery_arrays(self._pending),
-            **{f"known{ahead}": known for ahead, known in enumerate(self._known) if len(known)},
-            "history": self._history.rows(),
-        }
+        assert epoch == self._run.epoch - 1, "half a merge must never be saved"
+        arrays = self._front.saved("front")
+        arrays |= _add_prefix("steering", self._migration.steering.saved())
+        for island, state in enumerate(states):
+            arrays |= _add_prefix(f"island{island}", state.algorithm_state or {})
+        for ahead, migrants in enumerate(self._in_transit):
+            for island, (plans, guidance) in enumerate(migrants):
+                arrays |= plans.named(f"migrants{ahead}.{island}")
+                arrays |= _add_prefix(f"guide{ahead}.{island}", guidance._asdict())
+        arrays |= {f"known{ahead}": known for ahead, known in enumerate(self._known) if len(known)}
+        arrays["history"] = self._history.rows()
         if status == "finished" and not self._front.size:
             status = "infeasible"
-        self._recorder.save(Checkpoint(self._ledger, arrays), self._front, status, reason)
+        self._writer.save(Checkpoint(self._run, arrays), self._front, status, reason)
 
-    def _reason(self, hauls: Sequence[Haul]) -> str | None:
-        best = self._front.best()
-        if self._front.size == 1 and (best <= self._bounds + 1e-9 * np.abs(self._bounds)).all():
-            return "the best plan meets its bound, so it is optimal"
-        if all(haul.finished for haul in hauls):
-            return "the algorithm's own stop rule ended it"
-        if all(haul.spent or haul.finished for haul in hauls):
-            return "the budget is spent"
-        clock = self._ledger.search_seconds
-        if self._ledger.leg.until_stagnant and self._stagnation.reached(self._front, clock):
-            return "the front stopped improving"
-        return None
+    def _meets_bounds(self) -> bool:
+        """An objective without a bound has NaN in its place, which nothing meets."""
+        reached = self._bounds + 1e-9 * np.abs(self._bounds)
+        return self._front.size == 1 and bool((self._front.best() <= reached).all())
 
     def _progress(self) -> Progress:
-        ledger = self._ledger
         best = zip(self._problem.objectives, self._front.best().tolist(), strict=False)
         return Progress(
-            epoch=ledger.epoch,
-            seconds=ledger.search_seconds,
-            evaluations=sum(ledger.evaluations),
+            epoch=self._run.epoch,
+            seconds=self._run.search_seconds,
+            evaluations=sum(self._run.evaluations),
             plans=self._front.size,
+            # Adding 0.0 turns a maximised objective's -0.0 into 0.0.
             best={objective.name: objective.sign * value + 0.0 for objective, value in best},
         )
+
+
+def first_checkpoint(run: RunState, warm_start: Genomes | None) -> Checkpoint:
+    """The checkpoint of a new run, whose only arrays are the genomes of a warm start."""
+    return Checkpoint(run, {} if warm_start is None else _add_prefix("start", warm_start._asdict()))
+
+
+def _saved_migrants(arrays: Mapping[str, Array], ahead: int, island: int) -> Migrants | None:
+    """The migrants that were on their way to an island; None for an island that is new."""
+    prefix = f"guide{ahead}.{island}"
+    if f"{prefix}.cells" not in arrays:
+        return None
+    return Migrants(
+        Plans.from_named(arrays, f"migrants{ahead}.{island}"),
+        Guide(*(arrays[f"{prefix}.{name}"] for name in Guide._fields)),
+    )
+
+
+def _add_prefix(prefix: str, arrays: Mapping[str, Array]) -> dict[str, Array]:
+    return {f"{prefix}.{name}": array for name, array in arrays.items()}
+
+
+def _with_prefix(prefix: str, arrays: Mapping[str, Array]) -> dict[str, Array]:
+    """The arrays whose names have this prefix, under their names without it."""
+    start = f"{prefix}."
+    return {name.removeprefix(start): arrays[name] for name in arrays if name.startswith(start)}

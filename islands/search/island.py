@@ -1,4 +1,7 @@
-"""One island. Its epoch is a pure function of its state and its brief, so it can be run again."""
+"""An island, and the messages that it exchanges with the epoch loop.
+
+An epoch is a pure function of the island's state and its task, so a lost one can be run again.
+"""
 
 import threading
 import time
@@ -6,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from islands.algorithms.epoch import UNLIMITED, Epoch, Guide
+from islands.algorithms.epoch import Epoch, Guide
 from islands.algorithms.protocol import State
-from islands.search.recipe import Recipe
-from islands.search.rehearsal import rehearse_algorithm
-from islands.search.sieve import Sieve
+from islands.search.archive_filter import ArchiveFilter
+from islands.search.config import RunConfig
+from islands.search.kernel_warm_up import warm_up_algorithm
+from islands.search.quotas import Quota
 from operators.arrays import Floats
 from operators.halt import new_halt
 from operators.plans import Plans
@@ -21,139 +25,148 @@ from problems.errors import IslandsError
 SEARCH_STREAM, MIGRATION_STREAM = 0, 1
 
 
-class Delivery(NamedTuple):
-    """What the archive sends to an island."""
+class Migrants(NamedTuple):
+    """What the archive sends to an island for an epoch."""
 
-    migrants: Plans
-    guide: Guide
-
-
-class Quota(NamedTuple):
-    """When an epoch ends. Counts are the island's totals, and times are on the run's clock."""
-
-    until_evaluations: int = UNLIMITED  # the step that passes it is completed
-    until_seconds: float = np.inf
-    last_evaluation: int = UNLIMITED  # the end of the budget, which is never passed
-    last_second: float = np.inf
+    plans: Plans
+    guidance: Guide  # the front's ideal and nadir points, and any weight vectors
 
 
-class Brief(NamedTuple):
+class EpochTask(NamedTuple):
+    """The input of an epoch, besides the island's state."""
+
     epoch: int
-    delivery: Delivery
+    migrants: Migrants
     quota: Quota
 
 
 class IslandState(NamedTuple):
-    evaluations: int = 0
-    memory: State | None = None  # None until the algorithm has started
+    """All that an island carries from one epoch to the next."""
+
+    evaluations: int = 0  # in the whole run
+    algorithm_state: State | None = None  # None until the algorithm has started
 
 
-class Haul(NamedTuple):
-    """What an island brings to the archive from one epoch."""
+class EpochResult(NamedTuple):
+    """What an island sends to the archive after an epoch."""
 
     found: Plans  # feasible, and non-dominated among themselves
-    closest: Plans  # if it found nothing feasible, its least violating plan
-    evaluations: int
-    seconds: float
-    migrants: int
+    least_violating: Plans  # one plan if it found nothing feasible, and otherwise none
+    evaluations: int  # in this epoch
+    seconds: float  # likewise
+    migrants: int  # how many it received
     clock: float  # the run's clock at the end
     spent: bool  # its budget is used up
     finished: bool  # its algorithm's own rule has stopped it
 
 
 class Island:
-    """What an engine hosts. It remembers its last state only to save sending that back."""
+    """Runs one algorithm, an epoch at a time, in a worker of its own.
 
-    def __init__(self, recipe: Recipe, index: int) -> None:
-        self._recipe = recipe
+    It returns its state after each epoch, and keeps a copy so that it need not be sent back.
+    """
+
+    def __init__(self, config: RunConfig, index: int) -> None:
+        self._config = config
         self._index = index
-        self._problem = recipe.question.problem()
-        self._algorithm = recipe.algorithm(index, self._problem)
-        rehearse_algorithm(self._algorithm)
-        self._sieve = Sieve(recipe, self._problem)
-        self._sieve.rehearse()
+        self._problem = config.spec.problem()
+        self._algorithm = config.algorithm(index, self._problem)
+        warm_up_algorithm(self._algorithm)
+        self._filter = ArchiveFilter(config, self._problem)
+        self._filter.warm_up()
         self._state = IslandState()
-        self._halt = new_halt()
-        self._zero = time.monotonic()
+        self._halt = new_halt()  # a flag that makes running kernels return early
+        self._clock_origin = time.monotonic()
 
     def set_clock(self, seconds: float) -> None:
-        """Say what the run's clock reads now. Machines' own clocks are never compared."""
-        self._zero = time.monotonic() - seconds
+        """Set what the run's clock reads now, so that machines' own clocks are never compared."""
+        self._clock_origin = time.monotonic() - seconds
 
     def set_state(self, state: IslandState) -> None:
         self._state = state
 
-    def run_epoch(self, brief: Brief, known: Floats | None = None) -> tuple[IslandState, Haul]:
-        """`known` is for the sieve. It is the same for all islands, and so travels apart."""
-        quota, before, began = brief.quota, self._state, self._clock()
+    def run_epoch(
+        self, task: EpochTask, known: Floats | None = None
+    ) -> tuple[IslandState, EpochResult]:
+        """Admit the migrants, search until the quota is used, and return the state and the result.
+
+        `known` holds the points for the archive filter. It is the same for every island, and is
+        not part of the task so that the engine can send it once to each node.
+        """
+        quota, before, began = task.quota, self._state, self._clock()
         epoch = Epoch(
             self._problem,
-            new_stream(self._recipe.seed, SEARCH_STREAM, self._index, brief.epoch),
-            guide=Guide(*(array.copy() for array in brief.delivery.guide)),
+            new_stream(self._config.seed, SEARCH_STREAM, self._index, task.epoch),
+            guide=Guide(*(array.copy() for array in task.migrants.guidance)),
             island=self._index,
-            islands=self._recipe.islands,
+            islands=self._config.islands,
             allowance=quota.last_evaluation - before.evaluations,
             halt=self._halt,
         )
+        # A timer halts the kernels at the end of a time budget, even in the middle of a step.
         self._halt[0] = 0
-        alarm = threading.Timer(min(quota.last_second - began, 1e6), self._halt.fill, [1])
-        alarm.daemon = True
+        timer = threading.Timer(min(quota.last_second - began, 1e6), self._halt.fill, [1])
+        timer.daemon = True
         if quota.last_second < np.inf:
-            alarm.start()
+            timer.start()
         try:
-            memory, migrants = self._search(before, brief, epoch)
+            state, migrants = self._search(before, task, epoch)
         finally:
-            alarm.cancel()
-        self._state = IslandState(before.evaluations + epoch.evaluations, memory)
-        found, clock = self._sieve.haul(epoch.found, known), self._clock()
-        return self._state, Haul(
+            timer.cancel()
+        self._state = IslandState(before.evaluations + epoch.evaluations, state)
+        found, clock = self._filter.plans_to_send(epoch.found, known), self._clock()
+        return self._state, EpochResult(
             found=found,
-            closest=self._problem.no_plans() if found.size else epoch.found.closest,
+            least_violating=self._problem.no_plans() if found.size else epoch.found.closest,
             evaluations=epoch.evaluations,
             seconds=clock - began,
             migrants=migrants,
             clock=clock,
             spent=not epoch.remaining or clock >= quota.last_second,
-            finished=memory is not None and self._algorithm.finished(memory),
+            finished=state is not None and self._algorithm.finished(state),
         )
 
     def close(self) -> None:
-        """Cut short the epoch in hand. Only an engine that cannot kill its workers needs this."""
-        self._zero = -np.inf
+        """Cut the current epoch short. Only an engine that cannot kill its workers needs this."""
+        self._clock_origin = -np.inf  # which puts the clock past every deadline
         self._halt[0] = 1
 
-    def _search(self, before: IslandState, brief: Brief, epoch: Epoch) -> tuple[State | None, int]:
-        algorithm, quota, migrants = self._algorithm, brief.quota, brief.delivery.migrants
+    def _search(
+        self, before: IslandState, task: EpochTask, epoch: Epoch
+    ) -> tuple[State | None, int]:
+        """Run the algorithm on a copy of its state. Returns that, and the number of migrants."""
+        algorithm, quota, migrants = self._algorithm, task.quota, task.migrants.plans
 
-        def goes_on(memory: State) -> bool:
+        def goes_on(state: State) -> bool:
             return (
                 epoch.remaining > 0
                 and before.evaluations + epoch.evaluations < quota.until_evaluations
                 and self._clock() < min(quota.until_seconds, quota.last_second)
-                and not algorithm.finished(memory)
+                and not algorithm.finished(state)
             )
 
-        if before.memory is not None:
-            memory = {name: np.array(array, order="C") for name, array in before.memory.items()}
+        if (saved := before.algorithm_state) is not None:
+            state = {name: np.array(array, order="C") for name, array in saved.items()}
         elif epoch.remaining:
-            memory = algorithm.start(epoch)
+            state = algorithm.start(epoch)
         else:
             return None, 0
         if migrants.size:
-            algorithm.admit(memory, Plans.join([migrants]), epoch)
-        while goes_on(memory):
+            algorithm.admit(state, Plans.join([migrants]), epoch)  # joining makes a writable copy
+        while goes_on(state):
             scored = epoch.evaluations
-            algorithm.step(memory, epoch)
+            algorithm.step(state, epoch)
             if epoch.evaluations == scored and not self._halt[0]:
                 raise IslandsError(f"a step of {type(algorithm).__name__} scored no plan.")
-        _check_memory(memory, type(algorithm).__name__)
-        return memory, migrants.size
+        _check_state(state, type(algorithm).__name__)
+        return state, migrants.size
 
     def _clock(self) -> float:
-        return time.monotonic() - self._zero
+        return time.monotonic() - self._clock_origin
 
 
-def _check_memory(memory: State, owner: str) -> None:
-    for name, array in memory.items():
+def _check_state(state: State, owner: str) -> None:
+    """Raise an error if a checkpoint could not hold this state."""
+    for name, array in state.items():
         if not isinstance(array, np.ndarray) or array.dtype.kind not in "biuf":
             raise IslandsError(f'"{name}" in the state of {owner} is not a numeric NumPy array.')

@@ -1,12 +1,12 @@
-"""Which plans go to which island."""
+"""Migration: which plans go to which island after an epoch."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from islands.algorithms.epoch import Guide
-from islands.search.island import MIGRATION_STREAM, Delivery, Haul
-from islands.search.recipe import Recipe
+from islands.search.config import RunConfig
+from islands.search.island import MIGRATION_STREAM, EpochResult, Migrants
 from islands.search.steering import Steering
 from operators.arrays import Array, Stream
 from operators.pareto_set import ParetoSet
@@ -16,61 +16,73 @@ from problems.problem import Problem
 
 
 class Migration:
-    def __init__(self, recipe: Recipe, problem: Problem, saved: Mapping[str, Array]) -> None:
-        self.steering = Steering(problem, saved)
-        self._seed = recipe.seed
-        self._settings = recipe.run.migration
-        self._nothing = problem.no_plans()
-        self._steered = [i for i in range(recipe.islands) if recipe.algorithm_class(i).steered]
+    """Selects migrants by the setting `migration.source`.
 
-    def deliveries(self, front: ParetoSet, hauls: Sequence[Haul], epoch: int) -> list[Delivery]:
-        """What each island gets from the archive as it stands after this epoch."""
+    - "global": from the archive's front. A steered island gets weight vectors and the best plans
+      for them, and any other island a random sample.
+    - "ring": a random sample of what the island before it found in this epoch.
+    - "none": no migrants.
+
+    `saved` holds the steering's arrays from a checkpoint, and is empty in a new run.
+    """
+
+    def __init__(self, config: RunConfig, problem: Problem, saved: Mapping[str, Array]) -> None:
+        self.steering = Steering(problem, saved)
+        self._seed = config.seed
+        self._settings = config.run_settings.migration
+        self._no_plans = problem.no_plans()
+        self._steered = [i for i in range(config.islands) if config.algorithm_class(i).steered]
+
+    def select(
+        self, front: ParetoSet, results: Sequence[EpochResult], epoch: int
+    ) -> list[Migrants]:
+        """Each island's migrants, given the front into which this epoch's results were merged."""
         stream = new_stream(self._seed, MIGRATION_STREAM, epoch)
-        source, count = self._settings.source, self._settings.count
+        source, count, islands = self._settings.source, self._settings.count, len(results)
         objectives = front.objectives()
-        guide = Guide.blank(objectives.shape[1])
-        directions = {}
+        guidance = Guide.blank(objectives.shape[1])
+        steered = {}
         if len(objectives):
             nadir = np.array([column.max() for column in objectives.T])
-            guide = Guide(front.best(), nadir, guide.weights, front.cells)
+            guidance = Guide(front.best(), nadir, guidance.weights, front.cells)
             if self._steered and source == "global" and count:
-                found = [haul.found for haul in hauls]
-                chosen = self.steering.direct(front, found, self._steered, count, stream)
-                directions = dict(zip(self._steered, chosen, strict=True))
-        tags = front.tags() if len(directions) < len(hauls) else None
-        deliveries = []
-        for island in range(len(hauls)):
-            migrants, weights = self._nothing, guide.weights
-            if island in directions:
-                migrants, weights = directions[island]
-            elif source == "ring" and len(hauls) > 1:
-                neighbour = hauls[island - 1]
-                plans = neighbour.found if neighbour.found.size else neighbour.closest
-                migrants = plans.take(_sample(stream, plans.size, count))
+                assigned = self.steering.assign(front, self._steered, count, stream)
+                steered = dict(zip(self._steered, assigned, strict=True))
+        tags = front.tags() if len(steered) < islands else None
+        migrants = []
+        for island in range(islands):
+            plans, weights = self._no_plans, guidance.weights
+            if island in steered:
+                plans, weights = steered[island]
+            elif source == "ring" and islands > 1:
+                neighbour = results[island - 1]
+                offered = neighbour.found if neighbour.found.size else neighbour.least_violating
+                plans = offered.take(_sample(stream, offered.size, count))
             elif source == "global" and tags is not None:
-                migrants = self._from_front(front, tags, island, len(hauls), epoch, stream)
-            deliveries.append(Delivery(migrants, guide._replace(weights=weights)))
-        return deliveries
+                plans = self._from_front(front, tags, island, islands, epoch, stream)
+            migrants.append(Migrants(plans, guidance._replace(weights=weights)))
+        return migrants
 
     def _from_front(
         self, front: ParetoSet, tags: Array, island: int, islands: int, epoch: int, stream: Stream
     ) -> Plans:
-        """A random few of the plans that other islands found."""
-        count = self._settings.count
+        """A random sample of the front's plans that other islands found. `tags` are the front's."""
+        count, (_, found_by, found_in) = self._settings.count, tags.T
         if islands == 1 or not count:
-            return self._nothing
+            return self._no_plans
         if not len(tags):
-            return front.closest if island == epoch % islands else self._nothing
+            # Nothing is feasible yet: the islands get the least violating plan in turn.
+            return front.closest if island == epoch % islands else self._no_plans
         if len(tags) == 1:
             # Sent to all, one plan would take over every island. It goes once, to the next one.
-            is_news = tags[0, 2] == epoch and (tags[0, 1] + 1) % islands == island
-            return front.plans() if is_news else self._nothing
-        drawn = _sample(stream, len(tags), 8 * count)
-        return front.plans(drawn[tags[drawn, 1] != island][:count])
+            is_due = found_in[0] == epoch and (found_by[0] + 1) % islands == island
+            return front.plans() if is_due else self._no_plans
+        drawn = _sample(stream, len(tags), 8 * count)  # spares, as the island's own are dropped
+        return front.plans(drawn[found_by[drawn] != island][:count])
 
 
 def _sample(stream: Stream, size: int, count: int) -> Array:
-    """Up to `count` different positions, in random order."""
+    """Up to `count` different positions below `size`, in random order."""
     if size <= 4 * count:
         return np.argsort(uniforms(stream, size), kind="stable")[:count]
     drawn = (uniforms(stream, 2 * count) * size).astype(np.int64)

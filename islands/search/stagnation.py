@@ -1,4 +1,4 @@
-"""The stop rule of a run without a budget: the front has stopped improving."""
+"""Detects that a front has stopped improving, which ends a run that has no budget."""
 
 import numpy as np
 
@@ -6,26 +6,32 @@ from operators.arrays import Floats
 from operators.pareto_set import ParetoSet
 from operators.streams import new_stream, uniforms
 
-PATIENCE = 4.0  # seconds without gain, or as long as it took to reach the last gain if that is more
-GAIN = 5e-4  # of the objectives' ranges, on average over the directions
-DIRECTIONS = 48
+#: The seconds without a gain that end a run, or the time up to the last gain if that is more.
+PATIENCE = 4.0
+#: The least change of the R2 indicator that counts as a gain, as a share of the objectives' ranges.
+LEAST_GAIN = 5e-4
+R2_WEIGHT_VECTORS = 48
 
 
 class Stagnation:
-    """Judges by the R2 indicator, since on a large front some new plan is always being found."""
+    """Watches the R2 indicator of a front, or the least violation while no plan is feasible.
+
+    Counting new plans would not do, since on a large front some new plan is always being found.
+    """
 
     def __init__(self, clock: float) -> None:
-        self._began = self._gained = self._looked = clock
-        self._front: Floats | None = None
+        self._began = self._last_gain = self._last_check = clock
+        self._front: Floats | None = None  # the objectives at the last gain
         self._violation = np.inf
 
     def reached(self, front: ParetoSet, clock: float) -> bool:
-        if clock - self._looked < max(0.5, (clock - self._began) / 10):
+        """Whether the front has stagnated. It is measured more seldom as the run gets older."""
+        if clock - self._last_check < max(0.5, (clock - self._began) / 10):
             return False
-        self._looked = clock
+        self._last_check = clock
         if self._has_gained(front):
-            self._gained = clock
-        return clock - self._gained >= max(PATIENCE, self._gained - self._began)
+            self._last_gain = clock
+        return clock - self._last_gain >= max(PATIENCE, self._last_gain - self._began)
 
     def _has_gained(self, front: ParetoSet) -> bool:
         objectives = front.objectives()
@@ -33,20 +39,26 @@ class Stagnation:
             before = self._violation
             self._violation = front.closest.violation.min(initial=np.inf)
             return bool(self._violation < before)
-        if self._front is not None and _gain(self._front, objectives) < GAIN:
+        if self._front is not None and _r2_gain(self._front, objectives) < LEAST_GAIN:
             return False
         self._front = objectives
         return True
 
 
-def _gain(before: Floats, after: Floats) -> float:
-    """How much nearer the ideal point the later front comes, on average over fixed directions."""
+def _r2_gain(before: Floats, after: Floats) -> float:
+    """By how much the R2 indicator has fallen.
+
+    R2 is the least weighted Chebyshev distance to the ideal point, averaged over weight vectors.
+    """
     both = np.concatenate([before, after])
     ranges = np.ptp(both, axis=0)
     scaled = ((both - both.min(0)) / np.where(ranges > 0, ranges, 1.0)).T.copy()
-    weights = uniforms(new_stream(0), DIRECTIONS * len(scaled)).reshape(DIRECTIONS, -1, 1) ** 2
+    weights = (
+        uniforms(new_stream(0), R2_WEIGHT_VECTORS * len(scaled)).reshape(R2_WEIGHT_VECTORS, -1, 1)
+        ** 2
+    )
     gain = 0.0
-    for direction in weights:
-        distance = (scaled * direction).max(0) / direction.max()
+    for vector in weights:
+        distance = (scaled * vector).max(0) / vector.max()
         gain += distance[: len(before)].min() - distance[len(before) :].min()
-    return gain / DIRECTIONS
+    return gain / R2_WEIGHT_VECTORS

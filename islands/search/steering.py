@@ -1,8 +1,9 @@
-"""The goals that the archive sets for steered islands, and the plans to start them from.
+"""Steering: weight vectors that aim the islands' local searches at the gaps in the front.
 
-Hypervolume is an average over rays from a reference point, of how far each runs before it meets
-the front. A ray that stops well short of the front's convex hull marks a place where plans are
-missing, and the face of the hull that it meets gives the weights that would find them.
+Hypervolume is an average over the rays from a reference point: of the distance to the front, to
+the power of the number of objectives. A ray that meets the front well before the front's convex
+hull marks a place where plans are missing. The normal of the hull's face there is the weight vector
+whose weighted sum would find them. The hull is approximated by the faces of sampled normals.
 """
 
 from collections.abc import Mapping, Sequence
@@ -17,115 +18,128 @@ from operators.scalarising import reach_along, weighted_sums
 from operators.streams import uniforms
 from problems.problem import Problem
 
-#: Goals for each island and epoch.
-GOALS = 64
-#: The plans, rays and faces by which the front is judged, whatever its size.
-_PLANS, _RAYS, _FACES = 768, 192, 256
-#: The most pairs of a goal and a plan that are weighed to choose migrants.
-_PAIRS = 2**18
-#: The reference point, where each objective runs from 0 to 1 along the front.
+#: The least number of weight vectors for each island and epoch.
+VECTORS_PER_ISLAND = 64
+#: The sizes of the samples of plans, rays and hull normals, which bound the cost on a large front.
+_PLANS, _RAYS, _NORMALS = 768, 192, 256
+#: The most weighted sums (weight vectors times plans) that are computed to choose migrants.
+_MOST_SUMS = 2**18
+#: The reference point's coordinates, where the ideal point is 0 and the nadir point is 1.
 _REFERENCE = 1.1
-#: Faces are tried within so many doublings: of the last aimed goals, and of equal weights.
+#: Half of the normals are drawn around the last epoch's aimed vectors, and half around equal
+#: weights. Each weight changes by a factor of up to 2 to the power of these.
 _NEAR, _FAR = 3.0, 10.0
-#: The share of the goals that is aimed, and the volume that any ray is taken to miss.
-_AIMED, _LEAST_GAP = 0.85, 1e-3
+#: The share of the weight vectors that is aimed at gaps.
+_AIMED_SHARE = 0.85
+#: Added to every ray's missing volume, so that each can be drawn.
+_LEAST_GAP = 1e-3
 
 
 class Steering:
-    """Lives in the archive. What it does depends only on its arguments and its saved arrays."""
+    """Assigns weight vectors, and migrants to start from, to the islands that are steered.
+
+    Its results depend only on the arguments and on the arrays that `saved` returns.
+    """
 
     def __init__(self, problem: Problem, saved: Mapping[str, Array]) -> None:
-        self._nothing = problem.no_plans()
-        #: Goals that were aimed last time. The next faces are sought around them.
+        self._no_plans = problem.no_plans()
+        #: [vector, objective]: weight vectors that were aimed at gaps in the last epoch.
         self._aimed = np.array(saved.get("aimed", np.ones((1, len(problem.objectives)))))
+        #: With one objective, how many plans had entered the front by the last epoch.
         self._accepted = int(saved.get("accepted", np.zeros(1))[0])
 
     def saved(self) -> dict[str, Array]:
+        """The state, for a checkpoint."""
         return {"aimed": self._aimed, "accepted": np.array([self._accepted])}
 
-    def direct(
-        self,
-        front: ParetoSet,
-        found: Sequence[Plans],
-        islands: Sequence[int],
-        count: int,
-        stream: Stream,
+    def assign(
+        self, front: ParetoSet, islands: Sequence[int], count: int, stream: Stream
     ) -> list[tuple[Plans, Floats]]:
-        """Migrants and goals for each of `islands`. The first goals have a migrant each.
+        """Migrants and weight vectors for each of `islands`, from a front that is not empty.
 
-        The front holds at least one plan. `count` is the setting `migration.count`.
+        Each island gets `count` migrants, of which the i-th is the best plan for its i-th vector.
         """
-        columns = np.ascontiguousarray(front.objectives().T)
+        columns = np.ascontiguousarray(front.objectives().T)  # [objective, plan]
         if len(columns) == 1:
-            return self._pass_on(front, islands)
+            return self._pass_on_new_best(front, islands)
         ideal = columns.min(axis=1)
         scale = spans(ideal, columns.max(axis=1))
-        judged = (columns[:, _sample(columns, _PLANS, stream)] - ideal[:, None]) / scale[:, None]
-        goals = self._goals(judged, max(count, GOALS) * len(islands), stream)
-        offered = _sample(columns, max(_PAIRS // (count * len(islands)), _PLANS), stream)
-        columns = columns.take(offered, axis=1)
-        directions = []
-        for region in _regions(goals, len(islands)):
+        sample = columns[:, _sample_plans(columns, _PLANS, stream)]
+        normalised = (sample - ideal[:, None]) / scale[:, None]
+        per_island = max(count, VECTORS_PER_ISLAND)
+        vectors = self._draw_vectors(normalised, per_island * len(islands), stream)
+        most_candidates = max(_MOST_SUMS // (count * len(islands)), _PLANS)
+        candidates = _sample_plans(columns, most_candidates, stream)
+        columns = columns.take(candidates, axis=1)
+        assigned = []
+        for region in _regions(vectors, len(islands)):
             weights = region / scale
-            best = offered[weighted_sums(columns, weights[:count]).argmin(axis=1)]
-            directions.append((front.plans(best), weights))
-        return directions
+            best = candidates[weighted_sums(columns, weights[:count]).argmin(axis=1)]
+            assigned.append((front.plans(best), weights))
+        return assigned
 
-    def _pass_on(self, front: ParetoSet, islands: Sequence[int]) -> list[tuple[Plans, Floats]]:
-        """With one objective a new best plan goes to one island, lest it take over all."""
-        is_news, self._accepted = front.accepted > self._accepted, front.accepted
+    def _pass_on_new_best(
+        self, front: ParetoSet, islands: Sequence[int]
+    ) -> list[tuple[Plans, Floats]]:
+        """With one objective, a new best plan goes to the next island only, to keep diversity."""
+        is_new, self._accepted = front.accepted > self._accepted, front.accepted
         finder = front.tags()[0, 1]
-        heir = next((island for island in islands if island > finder), islands[0])
+        receiver = next((island for island in islands if island > finder), islands[0])
         return [
             (front.plans(), np.ones((1, 1)))
-            if is_news and island == heir != finder
-            else (self._nothing, np.ones((0, 1)))
+            if is_new and island == receiver != finder
+            else (self._no_plans, np.ones((0, 1)))
             for island in islands
         ]
 
-    def _goals(self, judged: Floats, count: int, stream: Stream) -> Floats:
-        """Most are aimed at gaps. The others are random, and find what lies beyond the front."""
-        known = self._aimed[np.arange(_FACES // 2) % len(self._aimed)]
-        faces = np.concatenate(
-            [scatter(known, _NEAR, stream), scatter(np.ones_like(known), _FAR, stream)]
+    def _draw_vectors(self, normalised: Floats, count: int, stream: Stream) -> Floats:
+        """Weight vectors for normalised plans, which are given as [objective, plan].
+
+        Most are drawn by roulette wheel over the gaps, and slightly perturbed. The others are
+        random, to reach beyond the known front.
+        """
+        previous = self._aimed[np.arange(_NORMALS // 2) % len(self._aimed)]
+        normals = np.concatenate(
+            [scatter(previous, _NEAR, stream), scatter(np.ones_like(previous), _FAR, stream)]
         )
-        faces /= faces.max(axis=1, keepdims=True)
-        face, promise = _gaps(_REFERENCE - judged, faces, stream)
-        marks = np.cumsum(promise)
-        aimed = faces[face[np.searchsorted(marks, uniforms(stream, count) * marks[-1])]]
-        self._aimed = aimed[: _FACES // 2]
-        is_aimed = uniforms(stream, count)[:, None] < _AIMED
+        normals /= normals.max(axis=1, keepdims=True)
+        face, gain = _gaps(_REFERENCE - normalised, normals, stream)
+        wheel = np.cumsum(gain)
+        aimed = normals[face[np.searchsorted(wheel, uniforms(stream, count) * wheel[-1])]]
+        self._aimed = aimed[: _NORMALS // 2]
+        is_aimed = uniforms(stream, count)[:, None] < _AIMED_SHARE
         return np.where(
-            is_aimed, scatter(aimed, 0.5, stream), random_goals(count, len(judged), stream)
+            is_aimed, scatter(aimed, 0.5, stream), random_goals(count, len(normalised), stream)
         )
 
 
-def _gaps(margins: Floats, faces: Floats, stream: Stream) -> tuple[Counts, Floats]:
-    """For random rays: the face that each meets first, and what a search there promises.
+def _gaps(margins: Floats, normals: Floats, stream: Stream) -> tuple[Counts, Floats]:
+    """For random rays: the hull face that each meets, and the hypervolume to be gained there.
 
-    `margins` has a row per objective: by how much each plan beats the reference point.
+    `margins` is [objective, plan]: by how much each plan is better than the reference point.
     """
-    rays = _rays(len(margins), stream)
-    depths = weighted_sums(margins, faces).max(axis=1)
-    hull = depths[:, None] / weighted_sums(rays.T, faces)
-    reach = reach_along(margins, rays)
+    rays = _random_rays(len(margins), stream)
+    offsets = weighted_sums(margins, normals).max(axis=1)
+    to_face = offsets[:, None] / weighted_sums(rays.T, normals)  # [face, ray]
+    to_plan = reach_along(margins, rays)  # [ray, plan]
+    # Powers by multiplication, which gives the same bits on every processor.
     volumes = np.ones((2, _RAYS))
     for _ in margins:
-        volumes *= hull.min(axis=0), reach.max(axis=1)
-    # Plans are in their order of arrival: where they are young, the front still improves.
-    youth = 0.5 + reach.argmax(axis=1) / margins.shape[1]
-    return hull.argmin(axis=0), (np.maximum(volumes[0] - volumes[1], 0) + _LEAST_GAP) * youth
+        volumes *= to_face.min(axis=0), to_plan.max(axis=1)
+    # Plans are in their order of arrival, and where they are recent the front still improves.
+    recency = 0.5 + to_plan.argmax(axis=1) / margins.shape[1]
+    return to_face.argmin(axis=0), (np.maximum(volumes[0] - volumes[1], 0) + _LEAST_GAP) * recency
 
 
-def _rays(objectives: int, stream: Stream) -> Floats:
-    """Directions of length 1, about evenly over those in which every objective gains."""
+def _random_rays(objectives: int, stream: Stream) -> Floats:
+    """[ray, objective]: unit vectors, about uniform over the positive orthant."""
     draws = uniforms(stream, 3 * _RAYS * objectives).reshape(3, objectives, _RAYS)
-    columns = np.abs(draws[0] + draws[1] + draws[2] - 1.5) + 1e-9
+    columns = np.abs(draws[0] + draws[1] + draws[2] - 1.5) + 1e-9  # about half-normal
     return np.asarray((columns / np.sqrt(sum(columns * columns))).T)
 
 
-def _sample(columns: Floats, size: int, stream: Stream) -> Counts:
-    """The positions of about this many plans, in order, with each objective's best among them."""
+def _sample_plans(columns: Floats, size: int, stream: Stream) -> Counts:
+    """The sorted positions of `size` evenly spaced plans, and of each objective's best."""
     plans = columns.shape[1]
     if plans <= size:
         return np.arange(plans)
@@ -133,7 +147,7 @@ def _sample(columns: Floats, size: int, stream: Stream) -> Counts:
     return np.sort(np.append(np.minimum(spaced, plans - 1), columns.argmin(axis=1)), kind="stable")
 
 
-def _regions(goals: Floats, islands: int) -> list[Floats]:
-    """Deal the goals out by how much they care for the first objective, each in its old order."""
-    ranked = np.argsort(goals[:, 0] / sum(goals.T), kind="stable")
-    return [goals[np.sort(rows)] for rows in np.split(ranked, islands)]
+def _regions(vectors: Floats, islands: int) -> list[Floats]:
+    """Split the vectors into equal groups by the first objective's share, keeping their order."""
+    ranked = np.argsort(vectors[:, 0] / sum(vectors.T), kind="stable")
+    return [vectors[np.sort(rows)] for rows in np.split(ranked, islands)]

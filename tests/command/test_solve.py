@@ -2,30 +2,43 @@ import json
 import subprocess
 import sys
 
-from tests.commands import islands
-from tests.search.test_solving import crowded_shop
+import pytest
+from typer.testing import CliRunner
+
+from islands.cli.app import build_app
+from tests.commands import TIMEOUT, islands
+from tests.search.test_solve import crowded_shop
 
 QUICK = ["--algorithm", "emoga", "--evaluations", "2e3", "--engine", "threads", "--seed", 1]
 
 
-def test_the_summary_gives_the_bests_a_balanced_plan_and_what_to_run_next(tmp_path):
-    name = "name=[bold]x"
-    done = islands("solve", "example:m3o10", *QUICK, "--out", "my run", "--set", name, cwd=tmp_path)
-    assert done.returncode == 0 and "evaluations/s" in done.stderr
+@pytest.fixture
+def command(tmp_path, monkeypatch):
+    """Runs a command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    return lambda *words: CliRunner().invoke(
+        build_app(), [*map(str, words)], catch_exceptions=False
+    )
+
+
+def test_the_summary_gives_the_bests_a_balanced_plan_and_what_to_run_next(command):
+    done = command("solve", "example:m3o10", *QUICK, "--out", "my run", "--set", "name=[bold]x")
+    assert done.exit_code == 0 and "evaluations/s" in done.stderr
     for words in ("[bold]x", "best tool_cost", "balanced", "emoga", "islands report 'my run'"):
         assert words in done.stdout
-    summary = json.loads(islands("status", "my run", "--json", cwd=tmp_path).stdout)
+    summary = json.loads(command("status", "my run", "--json").stdout)
     assert sum(island["on_front"] for island in summary["contributions"]) == summary["plans"]
     assert summary["bounds"]["flow_time"]["bound"] == 1041
 
 
-def test_no_feasible_plan_exits_3_and_names_the_broken_limit(tmp_path):
+def test_no_feasible_plan_exits_3_and_names_the_broken_limit(command, tmp_path):
     (tmp_path / "shop.json").write_text(json.dumps(crowded_shop()))
-    done = islands("solve", "shop.json", *QUICK, cwd=tmp_path)
-    assert done.returncode == 3
+    done = command("solve", "shop.json", *QUICK)
+    assert done.exit_code == 3
     assert "least_violating.arrow" in done.stdout and "capacity: machine" in done.stdout
 
 
+@pytest.mark.slow
 def test_a_bad_shop_exits_2_with_table_row_and_cause(tmp_path):
     shop = crowded_shop()
     shop["operations"][2]["machine"] = "C"
@@ -35,14 +48,17 @@ def test_a_bad_shop_exits_2_with_table_row_and_cause(tmp_path):
     assert 'operations, row 3: machine "C" is not in machines' in done.stderr
 
 
+@pytest.mark.slow
 def test_help_loads_nothing_heavy():
     code = (
         "import sys, islands.cli.app as app; app.build_app();"
         "print({'numpy', 'numba', 'pandas', 'pyarrow', 'pydantic', 'ray'} & set(sys.modules))"
     )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True, timeout=TIMEOUT)
+    assert loaded.strip() == "set()"
 
 
+@pytest.mark.slow
 def test_control_characters_in_a_message_are_made_visible():
     done = islands("solve", "example:m3o10", "--algorithm", "\x1b[2J")
     assert done.returncode == 2 and 'unknown algorithm "\\x1b[2J"' in done.stderr

@@ -2,19 +2,25 @@
 
 import contextlib
 import os
+import select
 import signal
 import socket
+from types import SimpleNamespace
 
 import psutil
 import pytest
+from typer.testing import CliRunner
 
-import islands as library
-from tests.commands import Started, info_of, islands, wait_for
+import islands
+from islands.cli.app import build_app
+from tests.commands import Started, info_of, wait_for
 from tests.fronts import front_of
+
+pytestmark = pytest.mark.slow
 
 # Saving at every epoch lets the test see progress, and makes a kill likely to land in a write.
 SETTINGS = {"migration.interval": 1000, "checkpoint.interval": 0}
-EVALUATIONS = 600_000
+EVALUATIONS = 160_000  # 80 epochs, of which a test waits for up to 20
 SOLVE = [
     *("solve", "example:m4o20", "--algorithm", "emoga,moma", "--islands", 2, "--seed", 3),
     *("--evaluations", EVALUATIONS, "--out", "run"),
@@ -26,7 +32,7 @@ SOLVE = [
 def undisturbed(tmp_path_factory):
     """The same run on threads."""
     return front_of(
-        library.solve(
+        islands.solve(
             "example:m4o20",
             algorithm="emoga,moma",
             islands=2,
@@ -39,66 +45,40 @@ def undisturbed(tmp_path_factory):
     )
 
 
-def goes_on(command, run):
+def wait_for_progress(command, run):
+    """Wait until the command has saved five more epochs."""
     epochs = info_of(run).get("epochs", 0)
     command.until(lambda: info_of(run).get("epochs", 0) >= epochs + 5)
 
 
-def test_killed_and_hung_actors_change_nothing(tmp_path, undisturbed):
-    with Started(*SOLVE, "--set", "recovery.timeout=4", cwd=tmp_path) as command:
-        blows = [
-            ("Island", signal.SIGKILL),
-            ("Archive", signal.SIGKILL),
-            ("Island", signal.SIGSTOP),
-        ]
-        for count, (role, blow) in enumerate(blows, 1):
-            goes_on(command, tmp_path / "run")
-            command.actors(role)[0].send_signal(blow)
-            command.until(lambda count=count: command.stderr.count("Recovering") == count)
-        assert command.wait() == 0
-        wait_for(lambda: not command.survivors(), 2)
-    assert front_of(tmp_path / "run") == undisturbed
-    recoveries = [line for line in command.stderr.splitlines() if "evaluations/s" not in line]
-    assert len(recoveries) == 3 and "the archive" in recoveries[1]
-    assert "did not answer" in recoveries[2]
+def status(*words):
+    """What `islands status` prints."""
+    arguments = ["status", *map(str, words)]
+    return CliRunner().invoke(build_app(), arguments, catch_exceptions=False).stdout
 
 
-def test_a_command_that_is_killed_or_interrupted_is_resumed_to_the_same_front(
-    tmp_path, undisturbed
-):
-    run = tmp_path / "run"
-    with Started(*SOLVE, cwd=tmp_path) as command:
-        goes_on(command, run)
-        assert library.load(run).live
-        assert len(command.family()) > 3
-        command.process.kill()
-        wait_for(lambda: not command.survivors(), 20)
-    assert "stopped without notice" in islands("status", run).stdout
-
-    for blow, engine in ((signal.SIGINT, "ray"), (signal.SIGTERM, "threads")):
-        with Started("resume", "run", "--engine", engine, cwd=tmp_path) as command:
-            goes_on(command, run)
-            command.family()
-            os.killpg(command.process.pid, blow)  # as a terminal or a scheduler does
-            assert command.wait() == 130
-            wait_for(lambda: not command.survivors(), 2)
-        assert "best flow_time" in command.stdout and "islands resume run" in command.stdout
-        assert "Traceback" not in command.stderr and info_of(run)["status"] == "interrupted"
-
-    with Started("resume", "run", cwd=tmp_path) as command:
-        goes_on(command, run)
-        followed = islands("status", run, "--follow")
-        assert command.wait() == 0
-    assert followed.stdout.splitlines()[0] == command.stdout.splitlines()[0]
-    assert front_of(run) == undisturbed
+def listening_addresses(command):
+    addresses = set()
+    for process in [psutil.Process(command.process.pid), *command.family()]:
+        with contextlib.suppress(psutil.Error):
+            sockets = process.net_connections()
+            addresses |= {each.laddr.ip for each in sockets if each.status == "LISTEN"}
+    return addresses
 
 
-def test_the_local_ray_is_private_quiet_and_leaves_nothing(tmp_path):
-    home, work = tmp_path / "home", tmp_path / "my shöp"
-    home.mkdir()
+@pytest.fixture(scope="module")
+def disturbed(tmp_path_factory, undisturbed):
+    """What was seen of a run whose actors were killed and stopped. Two tests share its Ray.
+
+    It has an empty home folder, a proxy that nothing may call, and a working folder with files
+    that are named like our packages. `undisturbed` has filled the kernel cache.
+    """
+    home, work = tmp_path_factory.mktemp("home"), tmp_path_factory.mktemp("work") / "my shöp"
     work.mkdir()
     for name in ("problems", "operators", "islands"):
         (work / f"{name}.py").write_text("raise SystemExit('the wrong module')")
+    faults = [("Island", signal.SIGKILL), ("Archive", signal.SIGKILL), ("Island", signal.SIGSTOP)]
+    listening = set()
     with socket.create_server(("127.0.0.1", 0)) as proxy:
         address = f"http://127.0.0.1:{proxy.getsockname()[1]}"
         env = {
@@ -107,21 +87,59 @@ def test_the_local_ray_is_private_quiet_and_leaves_nothing(tmp_path):
             **dict.fromkeys(["http_proxy", "https_proxy", "HTTP_PROXY", "HTTPS_PROXY"], address),
             **dict.fromkeys(["no_proxy", "NO_PROXY"], ""),
         }
-        words = ["solve", "example:m3o10", "--algorithm", "emoga", "--time", 2, "--out", "run"]
-        with Started(*words, cwd=work, env=env) as command:
-            command.until(lambda: info_of(work / "run").get("epochs"))
-            listening = set()
-            for process in [psutil.Process(command.process.pid), *command.family()]:
-                with contextlib.suppress(psutil.Error):
-                    sockets = process.net_connections()
-                    listening |= {each.laddr.ip for each in sockets if each.status == "LISTEN"}
+        with Started(*SOLVE, "--set", "recovery.timeout=4", cwd=work, env=env) as command:
+            for count, (role, number) in enumerate(faults, 1):
+                wait_for_progress(command, work / "run")
+                command.actors(role)[0].send_signal(number)
+                listening |= listening_addresses(command)
+                command.until(lambda count=count: command.stderr.count("Recovering") == count)
             assert command.wait() == 0, command.stderr
             wait_for(lambda: not command.survivors(), 2)
-        proxy.setblocking(False)
-        with pytest.raises(BlockingIOError):
-            proxy.accept()
-    assert listening and listening <= {"127.0.0.1", "::ffff:127.0.0.1", "::1"}
-    assert not list(home.iterdir())
-    assert all(
-        "evaluations/s" in line or "Compiling" in line for line in command.stderr.splitlines()
+        proxy_calls = select.select([proxy], [], [], 0)[0]
+    messages = [line for line in command.stderr.splitlines() if "evaluations/s" not in line]
+    return SimpleNamespace(
+        run=work / "run", home=home, listening=listening, proxy_calls=proxy_calls, messages=messages
     )
+
+
+def test_killed_and_hung_actors_change_nothing(disturbed, undisturbed):
+    assert front_of(disturbed.run) == undisturbed
+    assert len(disturbed.messages) == 3 and "the archive" in disturbed.messages[1]
+    assert "did not answer" in disturbed.messages[2]
+
+
+def test_the_local_ray_is_private_quiet_and_leaves_nothing(disturbed):
+    assert not disturbed.proxy_calls
+    assert disturbed.listening and disturbed.listening <= {"127.0.0.1", "::ffff:127.0.0.1", "::1"}
+    assert not list(disturbed.home.iterdir())
+    assert all("Recovering" in line for line in disturbed.messages)
+
+
+def test_a_command_that_is_killed_or_interrupted_is_resumed_to_the_same_front(
+    tmp_path, undisturbed
+):
+    run = tmp_path / "run"
+    with Started(*SOLVE, cwd=tmp_path) as command:
+        wait_for_progress(command, run)
+        assert islands.load(run).live
+        assert len(command.family()) > 3
+        command.process.kill()
+        wait_for(lambda: not command.survivors(), 20)
+    assert "stopped without notice" in status(run)
+
+    for number, engine in ((signal.SIGINT, "ray"), (signal.SIGTERM, "threads")):
+        with Started("resume", "run", "--engine", engine, cwd=tmp_path) as command:
+            wait_for_progress(command, run)
+            command.family()
+            os.killpg(command.process.pid, number)  # as a terminal or a scheduler does
+            assert command.wait() == 130
+            wait_for(lambda: not command.survivors(), 2)
+        assert "best flow_time" in command.stdout and "islands resume run" in command.stdout
+        assert "Traceback" not in command.stderr and info_of(run)["status"] == "interrupted"
+
+    with Started("resume", "run", cwd=tmp_path) as command:
+        wait_for_progress(command, run)
+        followed = status(run, "--follow")
+        assert command.wait() == 0
+    assert followed.splitlines()[0] == command.stdout.splitlines()[0]
+    assert front_of(run) == undisturbed

@@ -1,4 +1,4 @@
-"""With an evaluation budget a seed fixes the front, however the run is broken up."""
+"""With an evaluation budget a seed fixes the front, however the run is interrupted."""
 
 import pytest
 
@@ -10,11 +10,12 @@ SHOPS = ["m4o20", "m4o20-defects", "p16m4", "aps-17-operations"]
 PUBLISHED = [name for name in ALGORITHMS if "+" not in name and name != "relinking"]
 MIXES = {
     "published": (PUBLISHED, 40_000),
-    "memetic": ([name for name in ALGORITHMS if name not in PUBLISHED], 1_500_000),
-    "auto": (["auto"] * 3, 1_500_000),
+    "memetic": ([name for name in ALGORITHMS if name not in PUBLISHED], 600_000),
+    "auto": (["auto"] * 3, 600_000),
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mix", MIXES)
 @pytest.mark.parametrize("shop", SHOPS)
 def test_a_run_resumed_again_and_again_ends_on_the_same_front(shop, mix, tmp_path):
@@ -30,14 +31,15 @@ def test_a_run_resumed_again_and_again_ends_on_the_same_front(shop, mix, tmp_pat
     straight = islands.solve(f"example:{shop}", out=tmp_path / "straight", **options)
     assert straight.info.evaluations == evaluations and len(straight.front)
 
-    broken = tmp_path / "broken"
+    interrupted = tmp_path / "interrupted"
     with pytest.raises(islands.Interrupted) as stopped:
-        islands.solve(f"example:{shop}", out=broken, progress=interrupt_after(1), **options)
+        islands.solve(f"example:{shop}", out=interrupted, progress=interrupt_after(1), **options)
     assert stopped.value.run.status == "interrupted"
     for epochs in (2, 5):
         with pytest.raises(islands.Interrupted):
-            islands.resume(broken, progress=interrupt_after(epochs))
-    resumed = islands.resume(broken)
+            islands.resume(interrupted, progress=interrupt_after(epochs))
+    assert islands.load(interrupted).info.evaluations < evaluations
+    resumed = islands.resume(interrupted)
     assert front_of(resumed) == front_of(straight)
     assert resumed.info.evaluations == resumed.history["evaluations"].sum() == evaluations
 

@@ -1,0 +1,1 @@
+"""Loading in successive batches, each of which is a run of its own."""

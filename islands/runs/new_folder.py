@@ -1,0 +1,43 @@
+"""The folder of a new run: its default name, and the check that nothing is overwritten."""
+
+import itertools
+from datetime import datetime
+from pathlib import Path
+
+from islands.runs.checkpoints import CHECKPOINTS
+from islands.runs.folder import PARTIAL_SUFFIX, Folder
+from islands.runs.locations import slug
+from islands.runs.lock import LEASE, LOCK
+from islands.runs.records import INFO, SHOP
+from problems.errors import InputError
+
+
+def folder_named_after(name: str) -> Folder:
+    """Create a folder in the working folder, named after the shop and the time."""
+    stem = f"{slug(name, 50)}-{datetime.now():%Y%m%d-%H%M%S}"
+    for number in itertools.count(1):
+        path = Path(stem if number == 1 else f"{stem}-{number}")
+        try:
+            path.mkdir()
+        except FileExistsError:
+            continue
+        except OSError as error:
+            raise InputError(
+                f"cannot make a run folder here: {error.strerror}. Name another with --out."
+            ) from None
+        break
+    return Folder(path)
+
+
+def refuse_occupied(folder: Folder) -> None:
+    """Raise InputError unless the folder is empty, or a killed command only began to fill it."""
+    if folder.local is not None and folder.local.exists() and not folder.local.is_dir():
+        raise InputError(f"{folder} is a file. A run needs a new or empty folder.")
+    names = {name for name in folder.names() if not name.endswith(PARTIAL_SUFFIX)}
+    if INFO in names:
+        raise InputError(
+            f"{folder} already holds a run. Name another folder with --out, or go on with "
+            "that run: add --continue, or use islands resume."
+        )
+    if names - ({LOCK, LEASE, SHOP, CHECKPOINTS} if LEASE in names else {LOCK}):
+        raise InputError(f"{folder} is not empty. A run needs a new or empty folder.")

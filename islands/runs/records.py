@@ -1,0 +1,142 @@
+"""The JSON records of a run folder: run.json, bounds.json, and a checkpoint's `RunState`."""
+
+import json
+from datetime import UTC, datetime
+from importlib import metadata
+from platform import python_version
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from islands.inputs.budget import ActiveBudget, Budget
+from islands.runs.folder import Folder
+from problems.errors import InputError
+from problems.problem import Objective
+
+FORMAT_VERSION = 1
+INFO, SHOP, FRONT, HISTORY = "run.json", "shop.json", "front.arrow", "history.arrow"
+LEAST_VIOLATING, BOUNDS = "least_violating.arrow", "bounds.json"
+
+Status = Literal["running", "finished", "interrupted", "infeasible", "failed"]
+#: The statuses of a run that has searched to its end.
+COMPLETE = ("finished", "infeasible")
+
+
+class RunState(BaseModel):
+    """The counters and the budget of a run, which each checkpoint stores beside its arrays."""
+
+    model_config = ConfigDict(populate_by_name=True)
+
+    epoch: int = 0  # the next one to merge
+    search_seconds: float = 0.0  # the run's clock, which counts search time only
+    evaluations: list[int]  # by island, including islands that a resume has removed
+    algorithms: list[str]  # likewise
+    islands: int
+    #: Format 1 stores it under the key "leg".
+    budget: ActiveBudget = Field(validation_alias="leg", serialization_alias="leg")
+    ended: bool = False  # whether a stop rule has ended the search on this budget
+    snapshots: list[tuple[int, float]] = []  # the epoch and the time of each
+
+    def budget_left(self) -> Budget:
+        """The part of the budget that is not yet spent."""
+        budget = self.budget
+        spent = sum(self.evaluations) - sum(budget.evaluations_before)
+        return Budget(
+            None if budget.seconds is None else max(budget.deadline - self.search_seconds, 0.0),
+            None if budget.evaluations is None else budget.evaluations - spent,
+        )
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+def versions() -> dict[str, str]:
+    """The versions of Python and of the packages that results depend on."""
+    found = {"python": python_version()}
+    for package in ("fms-islands", "numpy", "numba", "pyarrow", "ray"):
+        try:
+            found[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:  # sent to a cluster as plain folders
+            found[package] = "unknown"
+    return found
+
+
+class RunInfo(BaseModel):
+    """The content of run.json. A save writes it last, so it lists only complete checkpoints."""
+
+    model_config = ConfigDict(extra="allow")
+
+    format_version: int = FORMAT_VERSION
+    status: Status = "running"
+    reason: str | None = None  # why it ended
+    name: str
+    kind: str | None  # None for a custom problem
+    own_code: str | None = None  # the name of the user's code, if the problem needs any
+    objectives: list[Objective]
+    seed: int
+    algorithm: list[str]  # as asked for
+    algorithms: list[str]  # by island
+    islands: int
+    engine: str
+    settings: dict[str, Any]
+    budget: dict[str, float | int | None] = {}  # the totals at which the run is to end
+    evaluations: int = 0
+    search_seconds: float = 0.0
+    epochs: int = 0
+    plans: int = 0
+    best: dict[str, float] = {}
+    bounds: dict[str, float] = {}
+    epsilon: dict[str, float] = {}  # empty while the front is exact
+    started_from: dict[str, Any] | None = None  # the values and breaches of the user's own plan
+    checkpoints: list[int] = []  # newest first
+    saving_seconds: float = 0.0
+    created: str = Field(default_factory=now)
+    updated: str = Field(default_factory=now)
+    versions: dict[str, str] = Field(default_factory=versions)
+
+
+def read_info(folder: Folder) -> RunInfo:
+    """Read run.json. Raises InputError if it is missing, damaged or of a newer format."""
+    try:
+        document = json.loads(folder.read(INFO))
+        version = document["format_version"]
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{folder} has format version {version}, and this release reads up to "
+                f"{FORMAT_VERSION}. Upgrade fms-islands to open it."
+            )
+        return RunInfo.model_validate(document)
+    except FileNotFoundError:
+        raise InputError(f"{folder} is not a run folder: it has no {INFO}.") from None
+    except InputError:
+        raise
+    except ValidationError as error:
+        fault = error.errors()[0]
+        place = ".".join(map(str, fault["loc"]))
+        raise InputError(f"{folder}/{INFO} is damaged: {place}: {fault['msg']}.") from None
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(f"{folder}/{INFO} is damaged: it is not a run's record.") from None
+
+
+def write_info(folder: Folder, info: RunInfo) -> None:
+    info.updated = now()
+    folder.write(INFO, (info.model_dump_json(indent=1) + "\n").encode())
+
+
+def recorded_bounds(folder: Folder) -> dict[str, Any]:
+    """Read bounds.json: for each criterion solved exactly, its `bound` and whether `proven`."""
+    try:
+        return dict(json.loads(folder.read(BOUNDS)))
+    except FileNotFoundError:
+        return {}
+    except ValueError:
+        raise InputError(f"{folder}/{BOUNDS} is damaged. Remove it.") from None
+
+
+def record_bound(folder: Folder, criterion: str, sign: float, bound: float, proven: bool) -> None:
+    """Add a bound to bounds.json, unless a tighter one is there. `sign` is -1 for a maximum."""
+    recorded = recorded_bounds(folder)
+    if criterion not in recorded or sign * bound >= sign * recorded[criterion]["bound"]:
+        recorded[criterion] = {"bound": bound, "proven": proven}
+        folder.write(BOUNDS, json.dumps(recorded, indent=1).encode())

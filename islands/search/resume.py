@@ -1,0 +1,59 @@
+"""`resume`: goes on with a run from its last checkpoint."""
+
+import os
+
+from islands.algorithms.catalog import AlgorithmChoice, read_choice
+from islands.engines import EngineName, check_engine
+from islands.inputs.budget import Budget, Time, island_count
+from islands.inputs.problem_spec import Extras, OwnProblem, read_problem_spec
+from islands.runs.run import Run, load, preload
+from islands.search.epoch_loop import ProgressCallback, StopCallback
+from islands.search.run_setup import refuse_other_problem
+from islands.search.solve import SearchOptions, continue_search
+from problems.errors import InputError
+
+
+def resume(
+    run: Run | str | os.PathLike[str],
+    *,
+    time: Time | None = None,
+    evaluations: float | None = None,
+    islands: int | None = None,
+    engine: EngineName | None = None,
+    address: str | None = None,
+    problem: OwnProblem | None = None,
+    extras: Extras = (),
+    algorithm: AlgorithmChoice | None = None,
+    progress: ProgressCallback | None = None,
+    stop: StopCallback | None = None,
+) -> Run:
+    """Go on with an interrupted run, or extend a finished one.
+
+    A budget is what to spend from now on; with none, the run spends what it had left. The engine
+    and the number of islands stay unless they are given. A run folder holds no code, so your own
+    `problem`, `extras` or `algorithm` must be given again. The rest is as in `solve`. A Run
+    that is given keeps its front; the one that is returned has the new front.
+    """
+    if isinstance(run, Run):
+        preload(run)
+    run = load(run)
+    info = run.info
+    engine = engine or ("threads" if info.engine == "threads" and not address else "ray")
+    check_engine(engine, address)
+    budget = Budget.of(time, evaluations)
+    islands = island_count(islands)
+    if info.own_code is not None and problem is None and not extras:
+        flag = "--problem (problem=)" if info.kind is None else "--extra (extras=)"
+        raise InputError(
+            f"{run.folder} was solved with your own code ({info.own_code}), which a run folder "
+            f"never loads by itself. Name it again with {flag}."
+        )
+    spec = read_problem_spec(
+        run.shop if problem is None else problem,
+        objectives=[objective.name for objective in info.objectives],
+        extras=extras,
+    )
+    refuse_other_problem(run, spec)
+    custom_algorithms = {} if algorithm is None else read_choice(algorithm)[1]
+    options = SearchOptions(engine, address, progress, stop)
+    return continue_search(run.folder, spec, custom_algorithms, budget, islands, options)

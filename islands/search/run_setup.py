@@ -1,0 +1,147 @@
+"""Prepares a run folder for a search: creates a new run, or reopens one with a further budget.
+
+Either way, the search then starts from the folder's last checkpoint.
+"""
+
+import logging
+
+from islands.algorithms.catalog import ALGORITHMS, OwnAlgorithms, deal
+from islands.inputs.budget import Budget
+from islands.inputs.problem_spec import ProblemSpec
+from islands.runs.checkpoints import read_checkpoint, write_checkpoint
+from islands.runs.folder import Folder
+from islands.runs.new_folder import refuse_occupied
+from islands.runs.records import SHOP, RunInfo, RunState, read_info, write_info
+from islands.runs.run import Run
+from islands.search.archive import first_checkpoint
+from islands.search.config import RunConfig
+from islands.search.warm_start import WarmStart
+from problems.errors import InputError
+from problems.problem import Problem
+from problems.shop.writing import shop_to_json
+
+log = logging.getLogger("islands")
+
+
+def new_run_info(config: RunConfig, problem: Problem, asked: list[str], engine: str) -> RunInfo:
+    """The run.json of a new run. `asked` has the algorithms as the user named them."""
+    spec = config.spec
+    wanted = {objective.name for objective in spec.objectives}
+    return RunInfo(
+        name=spec.name,
+        kind=None if spec.shop is None else spec.shop.kind,
+        own_code=spec.own_code,
+        objectives=list(spec.objectives),
+        seed=config.seed,
+        algorithm=asked,
+        algorithms=list(config.algorithms),
+        islands=config.islands,
+        engine=engine,
+        settings=dict(config.settings),
+        bounds={name: value for name, value in problem.bounds().items() if name in wanted},
+    )
+
+
+def create_run(
+    folder: Folder, config: RunConfig, info: RunInfo, budget: Budget, start: WarmStart | None
+) -> None:
+    """Write a new run's shop, first checkpoint and run.json. The caller holds the write lock."""
+    refuse_occupied(folder)  # another command may have come first
+    if config.spec.shop is not None:
+        folder.write(SHOP, shop_to_json(config.spec.shop).encode())
+    state = RunState(
+        evaluations=[0] * config.islands,
+        algorithms=list(config.algorithms),
+        islands=config.islands,
+        budget=budget.starting_at(0, 0.0, [0] * config.islands),
+    )
+    genomes, info.started_from = start or (None, None)
+    write_checkpoint(folder, info, first_checkpoint(state, genomes))
+
+
+def reopen_run(
+    folder: Folder,
+    spec: ProblemSpec,
+    custom_algorithms: OwnAlgorithms,
+    budget: Budget,
+    islands: int | None,
+    engine: str,
+) -> tuple[RunConfig, Problem] | None:
+    """Mark a run as running again, with any new budget or number of islands.
+
+    Returns None if the run has ended and gets no further budget. The caller holds the write lock.
+    """
+    info = read_info(folder)
+    checkpoint, warnings = read_checkpoint(folder, info)
+    for warning in warnings:
+        log.warning("%s", warning)
+    state = checkpoint.state
+    if state.ended and not budget.given and not warnings:
+        log.warning("%s has ended. To extend it, give more time or evaluations.", folder)
+        return None
+    if missing := sorted(set(state.algorithms) - {*ALGORITHMS, *custom_algorithms}):
+        raise InputError(
+            f'{folder} was solved with your own algorithm "{missing[0]}", which a run folder '
+            "never loads by itself. Name it again with --algorithm (algorithm=)."
+        )
+    problem = spec.problem()
+    info.status, info.reason, info.engine = "running", None, engine
+    if budget.given or islands not in (None, state.islands):
+        _restart_budget(state, budget, islands or state.islands, info.algorithm, problem)
+        write_checkpoint(folder, info, checkpoint)
+    else:
+        write_info(folder, info)
+    algorithms = tuple(state.algorithms)
+    config = RunConfig(spec, algorithms, state.islands, info.settings, info.seed, custom_algorithms)
+    return config, problem
+
+
+def refuse_other_problem(run: Run, spec: ProblemSpec) -> None:
+    """Raise InputError unless the run has this shop, custom code and objectives."""
+    shops = [None if shop is None else shop_to_json(shop) for shop in (run.shop, spec.shop)]
+    if shops[0] != shops[1]:
+        raise InputError(f"{run.folder} holds a run of another shop or problem.")
+    if run.info.own_code != spec.own_code:
+        recorded, given = (code or "none" for code in (run.info.own_code, spec.own_code))
+        raise InputError(f"{run.folder} was solved with other code: ({recorded}), not ({given}).")
+    if spec.objectives != run.objectives:
+        names = ", ".join(objective.name for objective in run.objectives)
+        raise InputError(f"{run.folder} holds a run with other objectives: {names}.")
+
+
+def refuse_other_search(run: Run, algorithms: list[str], seed: int | None) -> None:
+    """Raise InputError unless the run has these algorithms, and this seed if one is given."""
+    info = run.info
+    if algorithms != info.algorithm or seed not in (None, info.seed):
+        raise InputError(
+            f"{run.folder} holds a run of {','.join(info.algorithm)} with seed {info.seed}. "
+            "Continue it with those, or name another folder."
+        )
+
+
+def further_budget(info: RunInfo, total: Budget) -> Budget:
+    """What a run must still spend to reach a total, if that is above its own; else no budget.
+
+    The budget of `solve --continue` is such a total, so repeating the command adds nothing.
+    """
+    seconds, evaluations = info.budget["seconds"] or 0, info.budget["evaluations"] or 0
+    if (total.seconds or 0) > seconds + 1e-6 or (total.evaluations or 0) > evaluations:
+        return Budget(
+            total.seconds and max(total.seconds - info.search_seconds, 0.0),
+            total.evaluations and max(total.evaluations - info.evaluations, 0),
+        )
+    return Budget()
+
+
+def _restart_budget(
+    state: RunState, budget: Budget, islands: int, asked: list[str], problem: Problem
+) -> None:
+    """Share a new budget, or else the rest of the old one, among this many islands from now on."""
+    until_stagnant = state.budget.until_stagnant and not budget.given
+    budget = budget if budget.given else state.budget_left()
+    # An island keeps its algorithm for good, so that every plan's origin stays true.
+    state.algorithms += deal(asked, problem, islands)[len(state.algorithms) :]
+    state.evaluations += [0] * (islands - len(state.evaluations))
+    state.islands, state.ended = islands, False
+    state.budget = budget.starting_at(state.epoch, state.search_seconds, state.evaluations)
+    state.budget.until_stagnant = until_stagnant

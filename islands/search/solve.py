@@ -1,0 +1,210 @@
+"""`solve`: builds the parts of a run, and calls the epoch loop."""
+
+import contextlib
+import logging
+import os
+import secrets
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+from islands.algorithms.catalog import AlgorithmChoice, OwnAlgorithms, deal, read_choice
+from islands.engines import EngineName, check_engine, joins_cluster, session
+from islands.engines.cores import usable_cores
+from islands.inputs.budget import MOST_ISLANDS, Budget, Time, island_count, whole_number
+from islands.inputs.problem_spec import (
+    Extras,
+    OwnProblem,
+    ProblemSpec,
+    read_problem_spec,
+    refuse_impossible,
+)
+from islands.inputs.settings import split_shop_settings
+from islands.runs.folder import Folder
+from islands.runs.lock import WriteLock, write_lock
+from islands.runs.new_folder import folder_named_after, refuse_occupied
+from islands.runs.records import INFO, Status, read_info, write_info
+from islands.runs.run import Interrupted, Run
+from islands.search.config import RunConfig
+from islands.search.epoch_loop import ProgressCallback, StopCallback, StopRules, run_epochs
+from islands.search.interruption import Interruption
+from islands.search.kernel_warm_up import precompiling
+from islands.search.quotas import QuotaSchedule
+from islands.search.run_setup import (
+    create_run,
+    further_budget,
+    new_run_info,
+    refuse_other_problem,
+    refuse_other_search,
+    reopen_run,
+)
+from islands.search.supervisor import ArchiveHandle, IslandHandle, StopRequestedError, Supervisor
+from islands.search.warm_start import read_warm_start
+from problems.errors import InputError, IslandsError
+from problems.problem import Problem
+from problems.shop.reading import ShopSource
+
+log = logging.getLogger("islands")
+
+
+class SearchOptions(NamedTuple):
+    """Where a search runs, and the caller's callbacks. Only `stop` can change its result."""
+
+    engine: str
+    address: str | None
+    progress: ProgressCallback | None
+    stop: StopCallback | None
+
+
+def solve(
+    shop: ShopSource | OwnProblem,
+    *,
+    kind: str | None = None,
+    algorithm: AlgorithmChoice = "auto",
+    islands: int | None = None,
+    objectives: str | Sequence[str] | None = None,
+    time: Time | None = None,
+    evaluations: float | None = None,
+    seed: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+    engine: EngineName = "ray",
+    address: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    continue_: bool = False,
+    start_from: Any = None,
+    extras: Extras = (),
+    progress: ProgressCallback | None = None,
+    stop: StopCallback | None = None,
+) -> Run:
+    """Search for the best trade-off plans, and return the finished run.
+
+    Args:
+        shop: A Shop, a file or folder, "example:NAME", a dict of tables, or your own problem.
+        kind: Another kind than the shop's own: production, inspection, loading or scheduling.
+        algorithm: "auto", a name or an Algorithm class, or several, which the islands take in turn.
+        islands: How many. By default, one for each core.
+        objectives: The names of those to optimise. By default, the kind's usual ones.
+        time: Seconds of search, or text such as "5m".
+        evaluations: Plans to score over all islands. With this budget a seed fixes the front.
+            With neither budget, the run ends when the front stops improving, or after 60 s.
+        seed: By default one is drawn, and recorded in the run.
+        settings: What `--set` takes, such as {"population": 50, "migration.source": "ring"}.
+        engine: "ray", or "threads", which starts at once.
+        address: A Ray cluster to join.
+        out: A new folder or URI. By default, one here that is named after the shop and the time.
+        continue_: If `out` already holds this run, go on with it.
+        start_from: A plan, as a file or DataFrame, or an earlier run.
+        extras: Your own objectives and constraints on the shop.
+        progress: Called with a Progress after each epoch.
+        stop: Called likewise. The run ends when it returns True.
+
+    Raises:
+        InputError: The shop or an argument is wrong. The message says where and why.
+        Interrupted: On Ctrl-C or SIGTERM, after saving. Its `run` can be resumed.
+    """
+    check_engine(engine, address)
+    options = SearchOptions(engine, address, progress, stop)
+    budget = Budget.of(time, evaluations)
+    islands = island_count(islands)
+    seed = None if seed is None else whole_number("seed", seed, 0, 2**64 - 1)
+    names, custom_algorithms = read_choice(algorithm)
+    shop_settings, search_settings = split_shop_settings(settings or {})
+    spec = read_problem_spec(
+        shop, kind=kind, objectives=objectives, settings=shop_settings, extras=extras
+    )
+    refuse_impossible(spec)
+
+    folder = None if out is None else Folder(out)
+    if continue_ and folder is None:
+        raise InputError("to continue a run, name its folder with --out.")
+    if folder is not None:
+        if continue_ and INFO in folder.names():
+            run = Run(folder)
+            refuse_other_problem(run, spec)
+            refuse_other_search(run, names, seed)
+            budget = further_budget(run.info, budget)
+            return continue_search(folder, spec, custom_algorithms, budget, None, options)
+        refuse_occupied(folder)
+
+    problem = spec.problem()
+    start = None if start_from is None else read_warm_start(start_from, problem)
+    with contextlib.ExitStack() as stack:
+        cores = usable_cores()
+        if joins_cluster(engine, address):  # the search will share this session
+            cores = stack.enter_context(session(engine, address)).cores
+        islands = islands or min(max(cores, len(names)), MOST_ISLANDS)
+        seed = secrets.randbelow(10**6) if seed is None else seed
+        algorithms = tuple(deal(names, problem, islands))
+        config = RunConfig(spec, algorithms, islands, {}, seed, custom_algorithms)
+        config = config.with_settings(search_settings, problem)
+        info = new_run_info(config, problem, names, engine)
+
+        folder = folder or folder_named_after(spec.name)
+        lock = stack.enter_context(write_lock(folder))
+        create_run(folder, config, info, budget, start)
+
+        run_search(config, problem, folder, lock, options)
+    return Run(folder)
+
+
+def run_search(
+    config: RunConfig, problem: Problem, folder: Folder, lock: WriteLock, options: SearchOptions
+) -> None:
+    """Start the engine, the archive and the islands, and search from the folder's checkpoint."""
+    settings, interruption = config.run_settings, Interruption()
+    with (
+        interruption.handling_signals(),
+        _recording_early_end(folder, lock),
+        precompiling(config, problem) as wait_for_kernels,
+        session(options.engine, options.address) as engine,
+    ):
+        log.debug("The engine is ready.")
+        wait_for_kernels()
+        costs = [config.algorithm(index, problem).cost() for index in range(config.islands)]
+        interruption.deferred = True  # from here on, there can be something to save
+
+        supervisor = Supervisor(engine, settings.recovery, interruption.requested)
+        archive = ArchiveHandle(config, lock, supervisor)
+        islands = [IslandHandle(config, index, supervisor) for index in range(config.islands)]
+        schedule_for = partial(QuotaSchedule, costs=costs, interval=settings.migration.interval)
+        stop_rules = StopRules(options.stop, interruption.requested)
+
+        run_epochs(archive, islands, schedule_for, stop_rules, options.progress)
+
+
+def continue_search(
+    folder: Folder,
+    spec: ProblemSpec,
+    custom_algorithms: OwnAlgorithms,
+    budget: Budget,
+    islands: int | None,
+    options: SearchOptions,
+) -> Run:
+    """Search on in an existing run, for `resume` and `solve --continue`."""
+    with write_lock(folder) as lock:
+        if reopened := reopen_run(folder, spec, custom_algorithms, budget, islands, options.engine):
+            config, problem = reopened
+            run_search(config, problem, folder, lock, options)
+    return Run(folder)
+
+
+@contextlib.contextmanager
+def _recording_early_end(folder: Folder, lock: WriteLock) -> Iterator[None]:
+    """Write an interruption or an error to run.json, in case the archive could not."""
+
+    def record(status: Status, reason: str) -> None:
+        with contextlib.suppress(IslandsError):  # a full disk prevents even this
+            lock.confirm(folder)
+            info = read_info(folder)
+            if info.status in ("running", status):
+                info.status, info.reason = status, reason
+                write_info(folder, info)
+
+    try:
+        yield
+    except (KeyboardInterrupt, StopRequestedError):
+        record("interrupted", "it was interrupted")
+        raise Interrupted(Run(folder)) from None
+    except Exception as error:
+        record("failed", str(error) or type(error).__name__)
+        raise
