@@ -60,8 +60,8 @@ def test_an_island_that_keeps_failing_ends_the_run_with_its_own_error(
         solve(algorithm=emoga_that(trouble), out=tmp_path / "failed")
     run = islands.load(tmp_path / "failed")
     assert (run.status, run.info.reason) == ("failed", "the real cause") and len(run.front)
-    sound = emoga_that(lambda *_: None)
-    assert front_of(islands.resume(run, algorithm=sound)) == untroubled_front
+    untroubled = emoga_that(lambda *_: None)
+    assert front_of(islands.resume(run, algorithm=untroubled)) == untroubled_front
 
 
 @pytest.mark.slow
