@@ -14,6 +14,7 @@ ENGINES = get_args(EngineName)
 
 
 def check_engine(engine: str, address: str | None) -> None:
+    """Raise an InputError for an unknown engine, or for an address that it cannot use."""
     if engine not in ENGINES:
         raise unknown("engine", engine, ENGINES)
     if engine == "threads" and address is not None:
@@ -28,14 +29,14 @@ def joins_cluster(engine: str, address: str | None) -> bool:
 
 @contextlib.contextmanager
 def session(engine: str = "ray", address: str | None = None) -> Iterator[Engine]:
-    """A running engine. Runs inside a Ray session, from any thread, share its Ray."""
+    """Start an engine. Ray sessions that overlap, on any threads, share one Ray and its actors."""
     check_engine(engine, address)
     if engine == "threads":
         from islands.engines.threads import ThreadEngine
 
         yield ThreadEngine()
     else:
-        from islands.engines.on_ray.session import ray_engine
+        from islands.engines.on_ray.engine import ray_engine
 
         with ray_engine(address) as running:
             yield running

@@ -7,7 +7,7 @@ from pathlib import Path
 
 
 def usable_cores() -> int:
-    """Those that it may run on, or fewer if its container has a quota."""
+    """The cores in this process's CPU affinity, capped by its container's cgroup quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     with contextlib.suppress(OSError, ValueError):  # no such file, or "max"
         quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())

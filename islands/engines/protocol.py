@@ -1,4 +1,4 @@
-"""What the search asks of an engine: a place to run an object, and calls to it in order."""
+"""The interface of an engine: it hosts objects in workers, and runs calls to them in order."""
 
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -8,24 +8,31 @@ Role = Literal["island", "archive"]
 
 
 class LostError(Exception):
-    """A worker has died or hung. An error that its object raised arrives as itself instead."""
+    """A worker has died or hung. An error that its object raised is passed on unchanged instead."""
 
 
 class Worker(Protocol):
-    placed: Future[Any]  # done once the engine has found room for it
-    built: Future[Any]  # done once its object exists
+    """A thread or process that hosts one object: an island or the archive."""
+
+    placed: Future[Any]  # done once the worker has a thread or a process
+    built: Future[Any]  # done once the hosted object exists
 
     def call(self, method: str, *arguments: Any) -> Future[Any]:
-        """Queue a call of a method of the object."""
+        """Queue a call of a method of the hosted object. Calls run one at a time, in order."""
 
     def successor(self) -> "Worker | None":
-        """Another worker like it, already built, if this one shares a core and one came free."""
+        """A newly built worker to switch to, if this one shares a core and another has come free.
+
+        The caller hands its state to the successor, and closes this worker.
+        """
 
     def close(self) -> None:
-        """End it, whatever it is doing. Closing it again is harmless."""
+        """End the worker, whatever it is doing. Closing it again is harmless."""
 
 
 class Engine(Protocol):
+    """Starts workers."""
+
     @property
     def name(self) -> str: ...
 
@@ -34,4 +41,4 @@ class Engine(Protocol):
         """How many islands can run at full speed."""
 
     def launch(self, role: Role, build: Callable[[], object]) -> Worker:
-        """Start a worker around what `build` returns. The archive stays on this machine."""
+        """Start a worker that hosts what `build` returns. The archive stays on this machine."""

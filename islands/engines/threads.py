@@ -1,4 +1,4 @@
-"""The engine without start-up cost: a thread for each worker. Kernels release the GIL."""
+"""The threads engine, which has no start-up cost. Kernels release the GIL, so islands overlap."""
 
 import threading
 from collections.abc import Callable
@@ -11,6 +11,8 @@ from islands.engines.protocol import Role
 
 
 class ThreadEngine:
+    """Runs each worker on a thread of this process."""
+
     name = "threads"
 
     @property
@@ -22,7 +24,10 @@ class ThreadEngine:
 
 
 class ThreadWorker:
-    """Its thread is a daemon, unlike an executor's, so one that hangs cannot keep Python alive."""
+    """Builds an object on a new thread, and runs the calls to it there in order.
+
+    The thread is a daemon, unlike an executor's, so one that hangs cannot keep Python alive.
+    """
 
     def __init__(self, name: str, build: Callable[[], object]) -> None:
         self._hosted: Any = None

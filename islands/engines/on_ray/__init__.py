@@ -1,1 +1,1 @@
-"""The Ray engine: finding or starting a Ray, and placing islands in its actors."""
+"""The Ray engine: it starts or joins a Ray, and hosts islands and the archive in actors."""

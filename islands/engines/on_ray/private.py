@@ -1,4 +1,4 @@
-"""A private Ray on this machine: loopback only, silent, and gone without trace afterwards."""
+"""The private Ray of a local run: it listens on loopback only, and leaves nothing behind."""
 
 import contextlib
 import logging
@@ -14,12 +14,12 @@ from unittest import mock
 import psutil
 
 from islands.engines.cores import usable_cores
-from islands.engines.on_ray import sweeper
+from islands.engines.on_ray import cleanup
 from problems.errors import IslandsError
 
 log = logging.getLogger("islands")
 
-ATTEMPTS = 2
+START_ATTEMPTS = 2
 ENVIRONMENT = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # otherwise it listens on the network's address
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -28,10 +28,10 @@ ENVIRONMENT = {
     "RAY_worker_niceness": "0",
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
 }
-SYSTEM = {
+SYSTEM_CONFIG = {
     "enable_metrics_collection": False,  # their exporter would call a user's proxy
     "task_events_report_interval_ms": 0,  # they would only pile up
-    # Ray's own work takes its time from the islands.
+    # These two cut Ray's own work, which competes with the islands for the cores.
     "memory_monitor_refresh_ms": 0,
     "max_direct_call_object_size": 2**21,
     # The first workers wait while Ray starts, and can do their slowest imports meanwhile.
@@ -39,20 +39,21 @@ SYSTEM = {
 }
 #: Processes that a private Ray can do without. The first would ask cloud metadata addresses where
 #: it is, even with the dashboard and usage statistics off, and no setting prevents that.
-NEEDLESS = ("start_api_server", "start_monitor", "start_log_monitor")
+SKIPPED_PROCESSES = ("start_api_server", "start_monitor", "start_log_monitor")
 OBJECT_STORE_BYTES = 2**30  # only touched as it is needed
-LONGEST_SCRATCH = 36  # characters; Ray's sockets go inside, and their paths have a limit
+MAX_SCRATCH_LENGTH = 36  # characters; Ray's sockets go inside, and their paths have a limit
 
 
 @contextlib.contextmanager
-def local_ray() -> Iterator[None]:
+def private_ray() -> Iterator[None]:
+    """Start a Ray for this process alone, with a second attempt if need be, and shut it down."""
     with contextlib.ExitStack() as stack:
-        for attempt in range(1, ATTEMPTS + 1):
+        for attempt in range(1, START_ATTEMPTS + 1):
             try:
                 stack.enter_context(_started())
                 break
             except Exception as error:  # Ray raises the bare class when its start times out
-                if attempt == ATTEMPTS:
+                if attempt == START_ATTEMPTS:
                     raise IslandsError(
                         f"Ray did not start: {error} --engine threads runs without it."
                     ) from error
@@ -66,7 +67,7 @@ def _started() -> Iterator[None]:
 
     with _scratch_folder() as scratch:
         try:
-            with _private_settings(), own_handlers_kept():
+            with _private_settings(), keep_signal_handlers():
                 ray.init(
                     address="local",
                     num_cpus=usable_cores() + 1,  # so that a process waits for the archive too
@@ -76,36 +77,36 @@ def _started() -> Iterator[None]:
                     log_to_driver=False,
                     logging_level=logging.ERROR,
                     _temp_dir=scratch,
-                    _system_config=dict(SYSTEM),
+                    _system_config=dict(SYSTEM_CONFIG),
                 )
             yield
         finally:
             ray.shutdown()
-            _forget_token()
+            reset_token_cache()
 
 
 @contextlib.contextmanager
 def _scratch_folder() -> Iterator[str]:
-    """A folder for Ray, which goes with all of Ray's processes however this process ends."""
-    short = len(tempfile.gettempdir()) + len("/ray-12345678") <= LONGEST_SCRATCH
+    """Ray's temporary folder. It is cleaned up, with Ray's processes, however this process ends."""
+    short = len(tempfile.gettempdir()) + len("/ray-12345678") <= MAX_SCRATCH_LENGTH
     scratch = os.path.realpath(tempfile.mkdtemp(prefix="ray-", dir=None if short else "/tmp"))
     with subprocess.Popen(
-        [sys.executable, "-P", sweeper.__file__, scratch],
+        [sys.executable, "-P", cleanup.__file__, scratch],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
         start_new_session=True,  # out of reach of a signal to the command's group
-    ) as watching:
+    ) as watchdog:
         try:
             yield scratch
         finally:
-            sweeper.sweep(scratch)
-            watching.kill()
+            cleanup.clean_up(scratch)
+            watchdog.kill()
 
 
 @contextlib.contextmanager
-def own_handlers_kept() -> Iterator[None]:
-    """Keeps `ray.init` from taking over SIGTERM, which must save the run."""
+def keep_signal_handlers() -> Iterator[None]:
+    """Keep `ray.init` from installing its signal handlers: SIGTERM must save the run."""
     with (
         mock.patch("ray._private.utils.set_sigterm_handler"),
         mock.patch("ray._private.ray_constants.RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True),
@@ -115,11 +116,11 @@ def own_handlers_kept() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _private_settings() -> Iterator[None]:
-    """In force only while Ray starts: its processes inherit them, and ours is left as it was."""
+    """Apply a new token and our settings while Ray starts, so only its processes keep them."""
     from ray._private import ray_constants
     from ray._private.node import Node
 
-    skipped: dict[str, Any] = dict.fromkeys(NEEDLESS, lambda *_, **__: None)
+    skipped: dict[str, Any] = dict.fromkeys(SKIPPED_PROCESSES, lambda *_, **__: None)
     with (
         mock.patch.dict(os.environ, ENVIRONMENT, RAY_AUTH_TOKEN=secrets.token_hex(32)),
         mock.patch.multiple(
@@ -129,11 +130,12 @@ def _private_settings() -> Iterator[None]:
         # The node's agent then runs as in a minimal install, and serves and samples nothing.
         mock.patch("ray._private.utils.get_dashboard_dependency_error", return_value=ImportError()),
     ):
-        _forget_token()
+        reset_token_cache()
         yield
 
 
-def _forget_token() -> None:
+def reset_token_cache() -> None:
+    """Drop the token that Ray has cached, so that it reads the environment again."""
     from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
     AuthenticationTokenLoader.instance().reset_cache()

@@ -1,4 +1,7 @@
-"""Finds the Ray to run on. Where joining would fail, slowly and obscurely, it says why at once."""
+"""Connects the driver to a Ray: the program's own, a cluster, or a private one.
+
+A cluster is checked before `ray.init`, which would fail slowly and with an obscure message.
+"""
 
 import contextlib
 import json
@@ -11,10 +14,10 @@ from unittest import mock
 
 import ray
 
-from islands.engines.on_ray.private import local_ray, own_handlers_kept
+from islands.engines.on_ray.private import keep_signal_handlers, private_ray
 from problems.errors import InputError, IslandsError
 
-PATIENCE = 5.0  # seconds for an answer
+CONNECT_TIMEOUT = 5.0  # seconds
 TOKEN_ADVICE = (
     "Put the cluster's token in ~/.ray/auth_token or RAY_AUTH_TOKEN; ray get-auth-token prints it "
     "on the head. For a cluster without authentication, set RAY_AUTH_MODE=disabled."
@@ -24,31 +27,31 @@ SUBMIT_ADVICE = "From outside a cluster, use islands submit --address http://HEA
 
 @contextlib.contextmanager
 def connected(address: str | None) -> Iterator[bool]:
-    """Ray is ready inside. It gives whether that Ray is a private one."""
+    """Keep Ray initialised for the block, and yield whether it is a private Ray."""
     if ray.is_initialized():
-        refuse_another(address)
+        check_current_ray(address)
         yield False
         return
     named = address or os.environ.get("RAY_ADDRESS")
     if not named or named == "local":
         with contextlib.ExitStack() as stack:
-            with _cluster_notices_dropped():
-                stack.enter_context(local_ray())
+            with _mute_cluster_errors():
+                stack.enter_context(private_ray())
             yield True
         return
     head = _checked_head(named, "" if address else " (from RAY_ADDRESS)")
     try:
         # Ray would show our command line to all the cluster's users, and a URI in it may hold keys.
         unnamed = mock.patch("ray._private.utils.get_entrypoint_name", return_value="islands")
-        with own_handlers_kept(), _cluster_notices_dropped(), unnamed:
+        with keep_signal_handlers(), _mute_cluster_errors(), unnamed:
             ray.init(address=head, log_to_driver=False, logging_level=logging.ERROR)
         yield False
     finally:
         ray.shutdown()
 
 
-def refuse_another(address: str | None) -> None:
-    """A process can use one Ray only."""
+def check_current_ray(address: str | None) -> None:
+    """Raise an InputError unless the Ray that this process already uses can serve `address`."""
     from ray.util.client import ray as client
 
     if client.is_connected():
@@ -56,7 +59,7 @@ def refuse_another(address: str | None) -> None:
             f"this program uses Ray Client (ray://), which cannot host a run. {SUBMIT_ADVICE}"
         )
     current = ray.get_runtime_context().gcs_address
-    if address not in (None, "auto", "local") and _place(str(address)) != _place(current):
+    if address not in (None, "auto", "local") and _canonical(str(address)) != _canonical(current):
         raise InputError(
             f"this program already uses the Ray at {current}, so it cannot join {address}. "
             "Give no address, or call ray.shutdown() first."
@@ -64,6 +67,7 @@ def refuse_another(address: str | None) -> None:
 
 
 def require_token(cluster: str) -> None:
+    """Raise an InputError if authentication is on and this machine has no token."""
     from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
 
     try:
@@ -74,28 +78,32 @@ def require_token(cluster: str) -> None:
         ) from None
 
 
-def refused_token(cluster: str) -> InputError:
+def token_refused_error(cluster: str) -> InputError:
     return InputError(f"the cluster at {cluster} refused the token. {TOKEN_ADVICE}")
 
 
-def _cluster_notices_dropped() -> contextlib.AbstractContextManager[object]:
-    """Ray would print a paragraph on standard output for each lost worker. The search says it."""
+def _mute_cluster_errors() -> contextlib.AbstractContextManager[object]:
+    """Keep Ray from printing a paragraph for each lost worker. The search reports it in a line."""
     return mock.patch("ray._private.worker.listen_error_messages", lambda *_: None)
 
 
 def _checked_head(address: str, origin: str) -> str:
+    """The head node's HOST:PORT, once it is known that this process can join it.
+
+    `origin` follows the address in messages, to say where it came from.
+    """
     head = _head_address(address, origin)
     shown = f"{head}{origin}"
     try:
-        socket.create_connection(_split(head), PATIENCE).close()
+        socket.create_connection(_split(head), CONNECT_TIMEOUT).close()
     except (OSError, UnicodeError) as error:
         raise IslandsError(
             f"no Ray cluster answers at {shown}: {getattr(error, 'strerror', None) or error}. "
             "Check the address, and that the head is running."
         ) from None
     require_token(shown)
-    versions, nodes = _enquire(head, shown)
-    _refuse_other_versions(versions, shown)
+    versions, nodes = _query_head(head, shown)
+    _check_versions(versions, shown)
     if not nodes & set(ray._private.services.find_node_ids()):
         raise InputError(
             f"this machine is not a node of the cluster at {shown}. Make it one with ray start "
@@ -105,6 +113,7 @@ def _checked_head(address: str, origin: str) -> str:
 
 
 def _head_address(address: str, origin: str) -> str:
+    """Resolve "auto", and refuse any other address that is not HOST:PORT."""
     scheme, is_url, _ = address.partition("://")
     if is_url:
         what = "Ray Client, which cannot host a run" if scheme == "ray" else "the Jobs API"
@@ -128,16 +137,16 @@ def _split(address: str) -> tuple[str, int]:
     return host.strip("[]"), int(port)
 
 
-def _place(address: str) -> tuple[str, int]:
-    """The same for all the ways to write an address."""
+def _canonical(address: str) -> tuple[str, int]:
+    """Host and port in a form that is the same for all the ways to write an address."""
     host, port = _split(address)
     with contextlib.suppress(OSError, UnicodeError):
         host = socket.gethostbyname(host)
     return "127.0.0.1" if host == ray.util.get_node_ip_address() else host, port
 
 
-def _enquire(head: str, shown: str) -> tuple[dict[str, Any] | None, set[str]]:
-    """The cluster's versions and live nodes. Ray's own client would retry for minutes."""
+def _query_head(head: str, shown: str) -> tuple[dict[str, Any] | None, set[str]]:
+    """Ask the GCS for its versions and live nodes. Ray's own client would retry for minutes."""
     import grpc  # type: ignore[import-untyped]
     from ray._private.grpc_utils import init_grpc_channel
     from ray.core.generated import gcs_service_pb2 as requests
@@ -146,12 +155,14 @@ def _enquire(head: str, shown: str) -> tuple[dict[str, Any] | None, set[str]]:
     try:
         with init_grpc_channel(head, [("grpc.enable_http_proxy", 0)]) as channel:
             key = requests.InternalKVGetRequest(namespace=b"cluster", key=b"CLUSTER_METADATA")
-            record = services.InternalKVGcsServiceStub(channel).InternalKVGet(key, PATIENCE).value
+            record = (
+                services.InternalKVGcsServiceStub(channel).InternalKVGet(key, CONNECT_TIMEOUT).value
+            )
             listing = services.NodeInfoGcsServiceStub(channel).GetAllNodeInfo
-            nodes = listing(requests.GetAllNodeInfoRequest(), PATIENCE).node_info_list
+            nodes = listing(requests.GetAllNodeInfoRequest(), CONNECT_TIMEOUT).node_info_list
     except grpc.RpcError as error:
         if error.code() in (grpc.StatusCode.UNAUTHENTICATED, grpc.StatusCode.PERMISSION_DENIED):
-            raise refused_token(shown) from None
+            raise token_refused_error(shown) from None
         raise IslandsError(
             f"what answers at {shown} is not a Ray head, whose port is usually 6379. "
             f"{SUBMIT_ADVICE}"
@@ -160,7 +171,7 @@ def _enquire(head: str, shown: str) -> tuple[dict[str, Any] | None, set[str]]:
     return json.loads(record) if record else None, alive
 
 
-def _refuse_other_versions(theirs: dict[str, Any] | None, shown: str) -> None:
+def _check_versions(theirs: dict[str, Any] | None, shown: str) -> None:
     from ray._private.utils import check_version_info, compute_version_info
 
     if theirs is None:

@@ -1,7 +1,8 @@
-"""Ends what is left of a private Ray. As a script, it waits to do so until its input is closed.
+"""Kills the remaining processes of a private Ray, and removes its scratch folder.
 
-When the command is killed outright, Ray's agents would otherwise linger for a minute or more, and
-its scratch folder for good.
+Run as a script, it is a watchdog that does so when its standard input closes, that is, when the
+driver dies. After a SIGKILL, Ray's agents would otherwise linger for a minute or more, and the
+scratch folder for good.
 """
 
 import contextlib
@@ -12,7 +13,8 @@ from pathlib import Path
 import psutil
 
 
-def sweep(scratch: str) -> None:
+def clean_up(scratch: str) -> None:
+    """Kill the processes of the Ray that uses this scratch folder, then remove the folder."""
     while ours := [process for process in psutil.process_iter() if _belongs(process, scratch)]:
         for process in ours:
             with contextlib.suppress(psutil.Error):
@@ -22,7 +24,7 @@ def sweep(scratch: str) -> None:
 
 
 def _belongs(process: psutil.Process, scratch: str) -> bool:
-    """Ray's processes name the folder in an option, or take a new title and log to the folder."""
+    """Whether a process is of that Ray: an option names the folder, or a worker logs to it."""
     try:
         words = process.cmdline()
         if words and words[0].startswith("ray::"):
@@ -34,4 +36,4 @@ def _belongs(process: psutil.Process, scratch: str) -> bool:
 
 if __name__ == "__main__":
     sys.stdin.buffer.read()
-    sweep(sys.argv[1])
+    clean_up(sys.argv[1])

@@ -1,7 +1,7 @@
-"""Takes this package to a machine that lacks it, or has another version of it.
+"""Copies this package to a node that lacks it, or has another version of it.
 
-A seed gives the same front only if every island runs the same code. This file is run where the
-package cannot be imported yet, so it imports nothing but the standard library.
+A seed gives the same front only if every island runs the same code. This file runs where the
+package cannot be imported yet, so it must import nothing of the package.
 """
 
 from __future__ import annotations
@@ -21,6 +21,9 @@ from typing import Any
 
 DISTRIBUTION = "fms-islands"
 PACKAGES = ("operators", "problems", "islands")
+#: In a submitted job, this environment variable names the subfolder of Ray's working directory
+#: with the user's files. They are kept apart, where they cannot hide one of PACKAGES.
+WORK_FOLDER_VARIABLE = "ISLANDS_WORK_FOLDER"
 
 
 def own_root() -> Path:
@@ -29,7 +32,7 @@ def own_root() -> Path:
 
 
 def digest(root: Path) -> str:
-    """Names a version of the source."""
+    """A hash of the Python source under `root`, which identifies a version."""
     total = hashlib.sha256()
     for name, path in _files(root):
         if name.endswith(".py"):
@@ -38,72 +41,79 @@ def digest(root: Path) -> str:
 
 
 def pack(root: Path) -> bytes:
-    """The packages as a zip file, with the record that gives their version and requirements."""
-    parcel = io.BytesIO()
-    with zipfile.ZipFile(parcel, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
+    """The packages as a zip file, with the metadata that gives their version and requirements."""
+    zipped = io.BytesIO()
+    with zipfile.ZipFile(zipped, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
         for name, path in _files(root):
             archive.write(path, name)
         for installed in metadata.distributions(name=DISTRIBUTION):
             folder = f"fms_islands-{installed.version}.dist-info"
             archive.writestr(f"{folder}/METADATA", installed.read_text("METADATA") or "")
             break
-    return parcel.getvalue()
+    return zipped.getvalue()
 
 
 def requirements() -> list[str]:
-    """What the running package needs, without its extras."""
+    """The running package's dependencies, without those of its extras."""
     for installed in metadata.distributions(name=DISTRIBUTION):
         return [line for line in installed.requires or [] if not re.search(r"\bextra ==", line)]
     return []
 
 
-def unmet(needed: list[str]) -> dict[str, str | None]:
-    """The requirements that this Python does not meet, each with the version that it has."""
+def unmet_requirements(needed: list[str]) -> dict[str, str | None]:
+    """The requirements that this Python does not meet, each with the installed version, if any."""
     from packaging.requirements import Requirement  # Ray depends on it
 
-    lacking: dict[str, str | None] = {}
+    unmet: dict[str, str | None] = {}
     for line in needed:
         requirement = Requirement(line)
         if requirement.marker is None or requirement.marker.evaluate():
             try:
                 version = metadata.version(requirement.name)
             except metadata.PackageNotFoundError:
-                lacking[line] = None
+                unmet[line] = None
             else:
                 if not requirement.specifier.contains(version, prereleases=True):
-                    lacking[line] = version
-    return lacking
+                    unmet[line] = version
+    return unmet
 
 
-def find_or_unpack(wanted: str, parcel: Any) -> Path:
-    """A folder with this version: an installed one, whose kernels may be compiled, or a copy."""
+def find_or_unpack(wanted_digest: str, zipped: Any) -> Path:
+    """A folder that holds the packages with this digest.
+
+    An installation on the path is preferred, since its kernels may be compiled already. Otherwise
+    the zip file is unpacked into the user's cache folder.
+    """
     for entry in sys.path:
         root = Path(entry)
-        if (root / "islands" / "interface.py").is_file() and digest(root) == wanted:
+        if (root / "islands" / "__init__.py").is_file() and digest(root) == wanted_digest:
             return root.resolve()
     cache = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / DISTRIBUTION
     try:
-        return _unpack(parcel, cache.expanduser() / wanted)
+        return _unpack(zipped, cache.expanduser() / wanted_digest)
     except (OSError, RuntimeError):  # no home, or a read-only one
-        return _unpack(parcel, Path(tempfile.mkdtemp(prefix="islands-")) / wanted)
+        return _unpack(zipped, Path(tempfile.mkdtemp(prefix="islands-")) / wanted_digest)
 
 
-def adopt(root: Path) -> None:
+def import_from(root: Path) -> None:
     """Import the packages from this folder, whatever else of their names is on the path."""
     sys.path.insert(0, str(root))
     for package in PACKAGES:
         importlib.import_module(package)
     if str(root) in sys.path[1:]:
-        del sys.path[0]  # only a copy stays in front, so that its record is the one found
+        del sys.path[0]  # only a copy stays in front, so that its metadata is the one found
 
 
-def _unpack(parcel: Any, root: Path) -> Path:
-    """The copy stays, so that its kernels are compiled once. Others may be unpacking it too."""
+def _unpack(zipped: Any, root: Path) -> Path:
+    """Unpack atomically, since other processes may be doing the same.
+
+    The copy is never removed, so that its kernels are compiled once.
+    """
     if not root.is_dir():
         root.parent.mkdir(parents=True, exist_ok=True)
         unfinished = Path(tempfile.mkdtemp(dir=root.parent))
         try:
-            zipfile.ZipFile(io.BytesIO(parcel)).extractall(unfinished)
+            zipfile.ZipFile(io.BytesIO(zipped)).extractall(unfinished)
             unfinished.rename(root)
         except OSError:
             shutil.rmtree(unfinished, ignore_errors=True)
@@ -113,6 +123,7 @@ def _unpack(parcel: Any, root: Path) -> Path:
 
 
 def _files(root: Path) -> list[tuple[str, Path]]:
+    """The packages' files in a fixed order, each with its name relative to `root`."""
     found: list[Path] = []
     for package in PACKAGES:
         for folder, subfolders, names in os.walk(root / package):

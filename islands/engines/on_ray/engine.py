@@ -1,0 +1,199 @@
+"""The Ray engine, and the session in which all the runs of a process share it."""
+
+import contextlib
+import logging
+import pickle
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+
+from ray import cloudpickle
+
+from islands.engines.cores import usable_cores
+from islands.engines.on_ray.actors import RELEASE, Actor, ActorPool
+from islands.engines.on_ray.connection import check_current_ray, connected
+from islands.engines.on_ray.placement import CoreReservation, NodeTable
+from islands.engines.on_ray.worker import HostedWorker
+from islands.engines.protocol import Role
+from problems.errors import InputError
+
+log = logging.getLogger("islands")
+
+#: The time between looks for a node, or a core, for the islands that have none.
+REBALANCE_SECONDS = 1.0
+#: A closed worker that finishes its calls within this time leaves its actor fit for reuse.
+GRACE_SECONDS = 0.3
+
+
+class RayEngine:
+    """Gives each worker a node and an actor, and each island a reserved core where one is free.
+
+    It is thread-safe. On a private Ray there is no other work, so no cores are reserved.
+    """
+
+    name = "ray"
+
+    def __init__(self, private: bool) -> None:
+        self._private = private
+        self._lock = threading.RLock()
+        self._nodes, self._pool = NodeTable(), ActorPool()
+        self._workers: dict[HostedWorker, Role] = {}
+        self._closed = threading.Event()
+        if not private:
+            threading.Thread(target=self._rebalance_loop, name="placement", daemon=True).start()
+
+    @property
+    def cores(self) -> int:
+        if self._private:
+            return usable_cores()
+        with self._lock:
+            return max(self._nodes.free_cores(), 1)
+
+    def launch(self, role: Role, build: Callable[[], object]) -> HostedWorker:
+        worker = HostedWorker(_pickled(build), self._remove)
+        with self._lock:
+            self._workers[worker] = role
+            if role == "archive":
+                worker.attach(self._pool.acquire_for_archive())
+                return worker
+            node = self._nodes.choose()
+            worker.reservation = None if self._private else CoreReservation(node)
+            if node is not None:
+                self._place(worker, node)
+        return worker
+
+    def close(self) -> None:
+        """Cancel all reservations and kill all actors, since the Ray may go on running."""
+        with self._lock:
+            self._closed.set()
+            for worker in self._workers:
+                if worker.reservation is not None:
+                    worker.reservation.cancel()
+            self._workers.clear()
+            self._pool.close()
+
+    def _place(self, worker: HostedWorker, node: str) -> None:
+        worker.attach(self._pool.acquire_for_island(node, self._nodes.usable()[node].cores))
+        self._nodes.add_island(node)
+
+    def _rebalance_loop(self) -> None:
+        while not self._closed.wait(REBALANCE_SECONDS):
+            for worker in list(self._workers):
+                try:
+                    with self._lock:
+                        self._rebalance(worker)
+                except Exception:  # the cluster did not answer; the next round asks again
+                    log.debug("An island could not be placed.", exc_info=True)
+
+    def _rebalance(self, worker: HostedWorker) -> None:
+        """Place an island that has no node, or start a successor where its core was granted."""
+        if worker not in self._workers or worker.reservation is None:
+            return
+        if (successor := worker.pending_successor) is not None:
+            if successor.built.done() and successor.built.exception() is not None:
+                self._remove(successor)
+                worker.pending_successor = None
+                worker.reservation.back_off()
+        elif worker.actor is None:
+            nodes, granted = self._nodes.usable(), worker.reservation.granted_node(None)
+            node = granted if granted in nodes else self._nodes.choose()
+            if node is not None:
+                self._place(worker, node)
+        elif worker.can_move and worker.reservation.is_move_due:
+            granted = worker.reservation.granted_node(worker.actor.node)
+            if granted not in (None, worker.actor.node) and granted in self._nodes.usable():
+                successor = HostedWorker(worker.pickled_build, self._remove)
+                worker.pending_successor = successor
+                self._workers[successor] = "island"
+                self._place(successor, granted)
+
+    def _remove(self, worker: HostedWorker) -> None:
+        """Free all that a closed worker holds: its pending successor, its core and its actor."""
+        with self._lock:
+            role, actor = self._workers.pop(worker, None), worker.actor
+            if role is None:
+                return
+            if worker.pending_successor is not None:
+                self._remove(worker.pending_successor)
+            if worker.reservation is not None:
+                worker.reservation.cancel()
+            if actor is None:
+                return
+            if role == "island":
+                self._nodes.remove_island(actor.node, actor.lost)
+            if actor.is_shared or worker.last_call.done() or role == "archive":
+                self._release(worker, actor)  # an archive must not go on writing
+            else:
+                later = self._release_after_grace
+                threading.Thread(target=later, args=(worker, actor), daemon=True).start()
+
+    def _release_after_grace(self, worker: HostedWorker, actor: Actor) -> None:
+        wait([worker.last_call], GRACE_SECONDS)
+        with self._lock:
+            if not self._closed.is_set():
+                self._release(worker, actor)
+
+    def _release(self, worker: HostedWorker, actor: Actor) -> None:
+        """Return the actor to the pool. It is healthy if the worker's last call has succeeded."""
+        healthy = worker.last_call.done() and worker.last_call.exception() is None
+        if not actor.lost and (healthy or actor.is_shared):
+            worker.call(RELEASE)
+        self._pool.release(actor, healthy)
+
+
+def _pickled(build: Callable[[], object]) -> bytes:
+    try:
+        return bytes(cloudpickle.dumps(build))
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(
+            f"your code cannot be sent to Ray's workers: {error}. Use the threads engine."
+        ) from None
+
+
+class _Session:
+    """Counts the engine's users: the first connects to Ray, and the last disconnects."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._stack = contextlib.ExitStack()
+        self._engine: RayEngine
+
+    def enter(self, address: str | None) -> RayEngine:
+        with self._lock:
+            if self._users:
+                check_current_ray(address)
+            else:
+                self._open(address)
+            self._users += 1
+            return self._engine
+
+    def leave(self) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._stack.close()
+
+    def _open(self, address: str | None) -> None:
+        with contextlib.ExitStack() as stack:
+            if threading.current_thread() is threading.main_thread():
+                private = stack.enter_context(connected(address))
+            else:
+                # On Linux, Ray's processes die with the thread that started them.
+                starter = stack.enter_context(ThreadPoolExecutor(1, "ray"))
+                private = starter.submit(stack.enter_context, connected(address)).result()
+            self._engine = stack.enter_context(contextlib.closing(RayEngine(private)))
+            self._stack = stack.pop_all()
+
+
+_session = _Session()
+
+
+@contextlib.contextmanager
+def ray_engine(address: str | None) -> Iterator[RayEngine]:
+    """The engine on the Ray that this program already uses, at an address, or a private one."""
+    engine = _session.enter(address)
+    try:
+        yield engine
+    finally:
+        _session.leave()
