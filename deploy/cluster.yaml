@@ -37,7 +37,7 @@ available_node_types:
       SubnetIds: *subnets
       SecurityGroupIds: *groups
 
-setup_commands: []  # the image has it all
+setup_commands: []  # the image has everything installed
 head_setup_commands:
   - pip install --user boto3
 

@@ -2,7 +2,7 @@
 # Runs an islands command on a Ray cluster that lives as long as the Slurm job:
 #   sbatch deploy/slurm.sh solve shop.xlsx --time 8h --seed 1 --out week12 --continue
 # Activate the environment that has fms-islands first. Two minutes before the time limit the run
-# is saved, and the same line goes on with it.
+# is saved, and submitting the same line continues it.
 #SBATCH --job-name=islands
 #SBATCH --nodes=4
 #SBATCH --exclusive

@@ -1,4 +1,4 @@
-"""`islands submit`: the searching commands as jobs on a Ray cluster, and what looks after them."""
+"""`islands submit`: solve, resume and campaign as Ray jobs, and the commands that manage jobs."""
 
 import inspect
 from collections.abc import Callable
@@ -21,16 +21,16 @@ Address = Annotated[
         help="The Jobs API, like http://head:8265. By default, RAY_API_SERVER_ADDRESS.",
     ),
 ]
-JobName = Annotated[str, typer.Argument(metavar="JOB", help="The name that submitting gave.")]
+JobName = Annotated[str, typer.Argument(metavar="JOB", help="The name that submit printed.")]
 
 
 @submit.callback()
-def _common(context: typer.Context, address: Address = None) -> None:
-    """Run a solve, resume or campaign on a Ray cluster, and bring its results home."""
+def _group_options(context: typer.Context, address: Address = None) -> None:
+    """Run a solve, resume or campaign on a Ray cluster, and fetch its results."""
     context.obj = address
 
 
-def _send(
+def _submit(
     context: typer.Context,
     *,
     address: Address = None,
@@ -47,76 +47,79 @@ def _send(
     ] = None,
     **given: Any,
 ) -> None:
-    from islands.cli import jobs
-    from islands.cluster.request import Request
-    from islands.cluster.sending import send
+    """Submit the invoked command with its `given` arguments, and follow it unless detached."""
+    from islands.cli import job_output
+    from islands.cluster.job_spec import JobRequest
+    from islands.cluster.submit import start_job
 
     target = given.pop(str(context.command.params[0].name))
     if "sets" in given:
         given["settings"] = options.settings_from(given.pop("sets"))
-    request = Request.of(str(context.info_name), target, given, pip or (), files or ())
-    job = send(request, address or context.obj)
-    jobs.announce(job, detach, given["as_json"])
+    request = JobRequest.from_keywords(
+        str(context.info_name), target, given, pip or (), files or ()
+    )
+    job = start_job(request, address or context.obj)
+    job_output.show_started(job, detach, given["as_json"])
     if not detach:
-        jobs.follow(job, given["as_json"])
+        job_output.follow(job, given["as_json"])
 
 
 def _as_job(command: Callable[..., None]) -> Callable[..., None]:
-    """The command with its own arguments and help, and the options of `_send`."""
+    """A Typer command that submits `command`: its arguments and help, and `_submit`'s options."""
 
-    def sent(context: typer.Context, **keywords: Any) -> None:
-        _send(context, **keywords)
+    def submitted(context: typer.Context, **keywords: Any) -> None:
+        _submit(context, **keywords)
 
     own = inspect.signature(command, eval_str=True).parameters
-    context, *added, _ = inspect.signature(_send).parameters.values()
+    context, *added, _ = inspect.signature(_submit).parameters.values()
     kept = [each for name, each in own.items() if name not in ("engine", "address")]
     parameters = [context, *kept, *added]
-    sent.__annotations__ = {each.name: each.annotation for each in parameters}
-    vars(sent)["__signature__"] = inspect.Signature(parameters)
-    sent.__doc__ = command.__doc__
-    return sent
+    submitted.__annotations__ = {each.name: each.annotation for each in parameters}
+    vars(submitted)["__signature__"] = inspect.Signature(parameters)
+    submitted.__doc__ = command.__doc__
+    return submitted
 
 
 for _command in (solve, resume, campaign):
-    submit.command(_command.__name__, rich_help_panel="Send a job")(_as_job(_command))
+    submit.command(_command.__name__, rich_help_panel="Submit a job")(_as_job(_command))
 
 
-@submit.command(rich_help_panel="Look after a job")
+@submit.command(rich_help_panel="Manage a job")
 def status(
     context: typer.Context,
     job: Annotated[str | None, typer.Argument(metavar="[JOB]", help="By default, all.")] = None,
     address: Address = None,
     as_json: options.Json = False,
 ) -> None:
-    """Show how jobs stand."""
-    from islands.cli import jobs
+    """Show the state of a job, or list the jobs."""
+    from islands.cli import job_output
 
-    jobs.show_status(jobs.connect(context, address), job, as_json)
+    job_output.show_status(job_output.connect(context, address), job, as_json)
 
 
-@submit.command(rich_help_panel="Look after a job")
+@submit.command(rich_help_panel="Manage a job")
 def logs(
     context: typer.Context, job: JobName, address: Address = None, as_json: options.Json = False
 ) -> None:
-    """Follow a job to its end, and bring its results home."""
-    from islands.cli import jobs
+    """Follow a job to its end, and fetch its results."""
+    from islands.cli import job_output
 
-    jobs.follow(jobs.Job(jobs.connect(context, address), job), as_json)
+    job_output.follow(job_output.Job(job_output.connect(context, address), job), as_json)
 
 
-@submit.command(rich_help_panel="Look after a job")
+@submit.command(rich_help_panel="Manage a job")
 def stop(
     context: typer.Context, job: JobName, address: Address = None, as_json: options.Json = False
 ) -> None:
     """Save a job's run and end it. Submitting it with --continue goes on from there."""
-    from islands.cli import jobs
+    from islands.cli import job_output
 
-    api = jobs.connect(context, address)
-    jobs.Job(api, job).stop()
-    jobs.show_status(api, job, as_json)
+    api = job_output.connect(context, address)
+    job_output.Job(api, job).stop()
+    job_output.show_status(api, job, as_json)
 
 
-@submit.command(rich_help_panel="Look after a job")
+@submit.command(rich_help_panel="Manage a job")
 def fetch(
     context: typer.Context,
     job: JobName,
@@ -126,7 +129,7 @@ def fetch(
     address: Address = None,
     as_json: options.Json = False,
 ) -> None:
-    """Copy a job's results home, also while it runs."""
-    from islands.cli import jobs
+    """Copy a job's results to this machine, also while it runs."""
+    from islands.cli import job_output
 
-    jobs.show_fetched(jobs.Job(jobs.connect(context, address), job), out, as_json)
+    job_output.show_fetched(job_output.Job(job_output.connect(context, address), job), out, as_json)

@@ -1,1 +1,1 @@
-"""Sends a command to a Ray cluster as a job, and brings its results home."""
+"""Submits a command to a Ray cluster through the Jobs API, and fetches its results."""

@@ -1,4 +1,4 @@
-"""The files that go with a job: the user's inputs and code, and this package."""
+"""A job's zipped working directory: its entry point, this package, and the user's files."""
 
 import io
 import json
@@ -10,9 +10,8 @@ from typing import Any
 import tomli_w
 
 from islands.campaigns.file import read_campaign
-from islands.cluster import courier, entry
-from islands.cluster.on_head import EARLIER, WORK
-from islands.engines import shipping
+from islands.cluster import entry_point, result_transfer
+from islands.engines import package_copy
 from islands.store.checkpoints import CHECKPOINTS
 from islands.store.locations import is_uri
 from islands.store.snapshots import SNAPSHOTS
@@ -21,26 +20,31 @@ from problems.custom.packing import uninstalled_modules
 from problems.errors import InputError
 from problems.shop.paths import user_path
 
-ENTRY, COURIER = "islands_job.py", "islands_courier.py"
-LEFT_BEHIND = ("__pycache__", CHECKPOINTS, SNAPSHOTS)
+#: The names of the two entry points on the cluster.
+ENTRY_SCRIPT, TRANSFER_SCRIPT = "islands_job.py", "islands_transfer.py"
+#: The subfolders that are left out of a folder that is sent as input.
+EXCLUDED = ("__pycache__", CHECKPOINTS, SNAPSHOTS)
 
 
 class Bundle:
-    """What lies in the working folder keeps its name on the cluster. Each method gives the name."""
+    """Collects the user's files for a job. The `add_` methods return their names on the cluster.
+
+    A file in the current folder keeps its relative path. Others go into folders named outside-N.
+    """
 
     def __init__(self) -> None:
         self.paths: list[str] = []  # the folders from which the user's modules are imported
         self._files: dict[str, Path | bytes] = {}
         self._outside: dict[Path, str] = {}
 
-    def source(self, text: str) -> str:
-        """A shop, a plan, a run or a reference to code, as the command takes it."""
+    def add_input(self, text: str) -> str:
+        """Add a shop, a plan, a run or a reference to code. Examples and URIs need no files."""
         if text.startswith("example:") or is_uri(text):
             return text
-        return self.code(text) if is_reference(text) else self.file(user_path(text))
+        return self.add_code(text) if is_reference(text) else self.add_path(user_path(text))
 
-    def file(self, path: Path) -> str:
-        """A file, or a folder with all that is in it."""
+    def add_path(self, path: Path) -> str:
+        """Add a file, or a folder with all that is in it."""
         if not path.exists():
             raise InputError(f'there is no file or folder "{path}".')
         name = self._name(path)
@@ -48,19 +52,19 @@ class Bundle:
             self._files[name] = path
         for inner in path.rglob("*"):
             steps = inner.relative_to(path).parts
-            if inner.is_file() and not any(s[0] == "." or s in LEFT_BEHIND for s in steps):
+            if inner.is_file() and not any(s[0] == "." or s in EXCLUDED for s in steps):
                 self._files[str(PurePosixPath(name, *steps))] = inner
         return name
 
-    def extra(self, text: str) -> None:
-        """What the user's code opens by its name, or imports only later."""
+    def add_extra(self, text: str) -> None:
+        """Add a --with path: something that the user's code opens by name, or imports late."""
         path = user_path(text)
         if not _absolute(path).is_relative_to(Path.cwd()):
             raise InputError(f'--with "{text}" should be in the working folder, to keep its name.')
-        self.file(path)
+        self.add_path(path)
 
-    def code(self, reference: str) -> str:
-        """Whatever importing it loads that is not installed."""
+    def add_code(self, reference: str) -> str:
+        """Import "module:name", and add every loaded module that is not installed."""
         import_named(reference)
         for module in uninstalled_modules():
             file = Path(str(module.__file__))
@@ -68,40 +72,44 @@ class Bundle:
             package = file.parents[depth - 1] if depth else file
             if (root := self._name(file.parents[depth], is_root=True)) not in self.paths:
                 self.paths.append(root)
-            self.file(package if (package / "__init__.py").is_file() else file)
+            self.add_path(package if (package / "__init__.py").is_file() else file)
         source, _, name = reference.rpartition(":")
-        return f"{self.file(user_path(source))}:{name}" if source.endswith(".py") else reference
+        return f"{self.add_path(user_path(source))}:{name}" if source.endswith(".py") else reference
 
-    def algorithms(self, text: str) -> str:
+    def add_algorithms(self, text: str) -> str:
+        """Add the code of the user's own algorithms in a comma-separated list."""
         return ",".join(
-            self.code(each.strip()) if ":" in each else each for each in text.split(",")
+            self.add_code(each.strip()) if ":" in each else each for each in text.split(",")
         )
 
-    def campaign(self, path: Path) -> str:
-        """The file is written anew, with the names that its shops and code have on the cluster."""
-        described, name = read_campaign(path), self._name(path)
-        document = described.model_dump(exclude_unset=True)
-        for shop, written in zip(described.shops, document["shops"], strict=True):
+    def add_campaign(self, path: Path) -> str:
+        """Add a campaign's shops and code, and its file, rewritten with their new names."""
+        campaign, name = read_campaign(path), self._name(path)
+        document = campaign.model_dump(exclude_unset=True)
+        for shop, written in zip(campaign.shops, document["shops"], strict=True):
             if (file := shop.file(path.parent)) is not None:
-                written["shop"] = "../" * name.count("/") + self.file(file)
+                written["shop"] = "../" * name.count("/") + self.add_path(file)
         for written in document.get("algorithms", ()):
-            written["algorithm"] = self.algorithms(written["algorithm"])
+            written["algorithm"] = self.add_algorithms(written["algorithm"])
         self._files[name] = tomli_w.dumps(document).encode()
         return name
 
-    def zipped(self, order: dict[str, Any], earlier: Path | None) -> bytes:
-        root = shipping.own_root()
-        order = {**order, "paths": self.paths, "digest": shipping.digest(root)}
+    def zipped(self, spec: dict[str, Any], previous: Path | None) -> bytes:
+        """The working directory for a job spec. `previous` is the folder of the results so far."""
+        root = package_copy.own_root()
+        spec = {**spec, "paths": self.paths, "digest": package_copy.digest(root)}
         files: dict[str, Path | bytes] = {
-            ENTRY: Path(entry.__file__),
-            f"{entry.SHIPPING}.py": Path(shipping.__file__),
-            entry.PARCEL: shipping.pack(root),
-            entry.ORDER: json.dumps(order).encode(),
-            **{f"{WORK}/{name}": content for name, content in self._files.items()},
+            ENTRY_SCRIPT: Path(entry_point.__file__),
+            f"{entry_point.PACKAGE_COPY_MODULE}.py": Path(package_copy.__file__),
+            entry_point.PACKAGE_FILE: package_copy.pack(root),
+            entry_point.SPEC_FILE: json.dumps(spec).encode(),
         }
-        return _zipped(files, earlier)
+        for name, content in self._files.items():
+            files[f"{entry_point.WORK_FOLDER}/{name}"] = content
+        return _zipped(files, previous)
 
     def _name(self, path: Path, is_root: bool = False) -> str:
+        """A path's name on the cluster. `is_root` is for a folder of the import path."""
         path = _absolute(path)
         if path.is_relative_to(Path.cwd()):
             return path.relative_to(Path.cwd()).as_posix()
@@ -113,24 +121,26 @@ class Bundle:
         return self._name(path, is_root)
 
 
-def courier_bundle(job: str, folder: str | None) -> bytes:
-    errand = json.dumps({"job": job, "folder": folder}).encode()
-    return _zipped({COURIER: Path(courier.__file__), courier.ERRAND: errand}, None)
+def transfer_bundle(job: str, folder: str | None) -> bytes:
+    """The working directory for the transfer of a job's results, or of a folder on the head."""
+    request = json.dumps({"job": job, "folder": folder}).encode()
+    script = Path(result_transfer.__file__)
+    return _zipped({TRANSFER_SCRIPT: script, result_transfer.REQUEST_FILE: request}, None)
 
 
-def _zipped(files: dict[str, Path | bytes], earlier: Path | None) -> bytes:
+def _zipped(files: dict[str, Path | bytes], previous: Path | None) -> bytes:
     content = io.BytesIO()
     try:
         with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as bundle:
             for name, file in files.items():
                 bundle.writestr(name, file.read_bytes() if isinstance(file, Path) else file)
-            if earlier is not None:
-                courier.pack(earlier, bundle, EARLIER)
+            if previous is not None:
+                result_transfer.zip_folder(previous, bundle, entry_point.PREVIOUS_FOLDER)
     except OSError as error:
         raise InputError(f'"{error.filename}" cannot be read: {error.strerror}.') from None
     return content.getvalue()
 
 
 def _absolute(path: Path) -> Path:
-    """A link keeps its own name, which may be the shop's."""
+    """Resolve all but the last part: a link keeps its own name, which may be the shop's."""
     return Path(os.path.normpath(path.parent.resolve() / path.name))

@@ -1,4 +1,4 @@
-"""A submitted job: its state, its log, stopping it, and fetching its results."""
+"""A submitted job, as its submitter sees it: its state, its log, stopping it, and its results."""
 
 import base64
 import contextlib
@@ -14,62 +14,72 @@ import time
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
-from islands.cluster import courier
-from islands.cluster.api import JobsApi, UnreachableError
-from islands.cluster.bundle import COURIER, courier_bundle
-from islands.cluster.entry import NEWS, RESULT
-from islands.cluster.merging import continues, merge
-from islands.store.checkpoints import CHECKPOINTS
+from islands.cluster import result_transfer
+from islands.cluster.bundle import TRANSFER_SCRIPT, transfer_bundle
+from islands.cluster.entry_point import EVENT_PREFIX, STDOUT_PREFIX
+from islands.cluster.folder_sync import sync_fetched
+from islands.cluster.jobs_api import JobsApi, UnreachableError
 from islands.store.folder import Folder
 from islands.store.locations import is_uri, public
-from islands.store.lock import writing
-from islands.store.records import BOUNDS, INFO, read_info
 from problems.errors import InputError, IslandsError
 
 log = logging.getLogger("islands")
 
-COMMAND, OUT = "islands_command", "islands_out"  # the job's metadata
-RAYS_OWN = r"Running entrypoint for job |.*\tINFO job_manager\.py"
-SLOW_START = 20.0  # seconds
-OUTAGE = 120.0  # seconds for which a follower keeps asking a silent cluster
+#: The keys of a job's metadata: its command, and the folder or URI of its results.
+COMMAND_KEY, OUT_KEY = "islands_command", "islands_out"
+#: The lines that Ray itself adds to a job's log.
+RAY_LOG_LINE = r"Running entrypoint for job |.*\tINFO job_manager\.py"
+POLL_SECONDS = 0.25
+SLOW_START_SECONDS = 20.0  # after which the user is told that the job is still being set up
+MAX_OUTAGE_SECONDS = 120.0  # for which `follow` keeps polling a cluster that does not answer
 
 
 class NoResultsError(InputError):
     """The job has written nothing, or there was no such job."""
 
 
-def series_of(location: str) -> str:
-    """How the names of all jobs for a folder of this machine, or for a URI, begin."""
+class LogLine(NamedTuple):
+    """A line that the job's command has printed."""
+
+    is_stdout: bool  # the result goes to stdout, and progress to stderr
+    text: str
+
+
+def job_name_prefix(location: str) -> str:
+    """The start of the names of all jobs that write to this local folder or URI."""
     owner = "" if is_uri(location) else socket.gethostname()
     slug = re.sub(r"[^A-Za-z0-9]+", "-", re.split(r"[/\\]", location.partition("?")[0])[-1])
     key = hashlib.sha256(f"{owner} {location}".encode(errors="replace")).hexdigest()[:8]
     return f"{slug.strip('-')[:30] or 'run'}-{key}"
 
 
-def jobs_on(api: JobsApi) -> list[dict[str, Any]]:
-    """Those that `islands submit` sent, oldest first."""
-    ours = [each for each in api.list_jobs() if COMMAND in (each.metadata or {})]
-    return [_described(each) for each in sorted(ours, key=lambda each: each.start_time or 0)]
+def job_states(api: JobsApi) -> list[dict[str, Any]]:
+    """The states of the cluster's jobs that came from `islands submit`, oldest first."""
+    ours = [each for each in api.list_jobs() if COMMAND_KEY in (each.metadata or {})]
+    return [_state_of(each) for each in sorted(ours, key=lambda each: each.start_time or 0)]
 
 
-def _described(details: Any) -> dict[str, Any]:
+def _state_of(details: Any) -> dict[str, Any]:
+    """Ray's `JobDetails` as the fields of `islands submit status --json`."""
     metadata, ended = details.metadata or {}, details.status.is_terminal()
     return {
         "job": details.submission_id,
-        "command": metadata.get(COMMAND),
+        "command": metadata.get(COMMAND_KEY),
         "state": details.status.value.lower(),
         "ended": ended,
         "exit_status": 130 if details.status == "STOPPED" else details.driver_exit_code,
         "seconds": round(((details.end_time or 1000 * time.time()) - details.start_time) / 1000),
-        "out": metadata.get(OUT),
+        "out": metadata.get(OUT_KEY),
         # After a failure of the command itself, Ray's message only repeats the log.
         "message": details.message if ended and details.driver_exit_code is None else None,
     }
 
 
 class Job:
+    """A handle to the job with this submission id."""
+
     def __init__(self, api: JobsApi, name: str) -> None:
         if not re.fullmatch(r"\w[\w-]*", name, re.ASCII):
             raise InputError(
@@ -77,9 +87,10 @@ class Job:
             )
         self.api = api
         self.name = name
-        self.news: dict[str, Any] = {}  # what it has told so far
+        self.events: dict[str, Any] = {}  # the fields of the entry point's events, as last read
 
     def state(self) -> dict[str, Any]:
+        """The job's state. It is an InputError if the cluster does not know the job."""
         if (state := self._state_if_known()) is None:
             raise InputError(
                 f'{self.api.shown} has no job "{self.name}". islands submit status lists its jobs.'
@@ -90,115 +101,102 @@ class Job:
         return not (self._state_if_known() or {"ended": True})["ended"]
 
     def await_start(self) -> None:
-        """Until it has found the package, or ended. Its lines are left for `follow`."""
-        notice = time.monotonic() + SLOW_START
-        while not self.state()["ended"] and "started" not in self.news:
-            if time.monotonic() > notice:
-                notice = math.inf
+        """Wait until the entry point has started the command, or the job has ended."""
+        warn_at = time.monotonic() + SLOW_START_SECONDS
+        while not self.state()["ended"] and "started" not in self.events:
+            if time.monotonic() > warn_at:
+                warn_at = math.inf
                 log.warning("The job %s is waiting for the cluster to set it up.", self.name)
-            time.sleep(0.25)
-            self.lines()
-        self.lines()
+            time.sleep(POLL_SECONDS)
+            self.read_log()
+        self.read_log()
 
-    def follow(self) -> Iterator[tuple[bool, str]]:
-        """Its lines as they come, until it ends."""
-        began = heard = time.monotonic()
-        given = 0
+    def follow(self) -> Iterator[LogLine]:
+        """Yield the log's lines from the first until the job ends, polling ever less often."""
+        began = last_answer = time.monotonic()
+        yielded = 0
         while True:
             try:
                 ended = self.state()["ended"]
-                lines = self.lines()
-                yield from lines[given:]
-                given, heard = max(given, len(lines)), time.monotonic()
+                lines = self.read_log()
+                yield from lines[yielded:]
+                yielded, last_answer = max(yielded, len(lines)), time.monotonic()
             except UnreachableError:
-                if time.monotonic() - heard > OUTAGE:
+                if time.monotonic() - last_answer > MAX_OUTAGE_SECONDS:
                     raise
                 ended = False
             if ended:
                 return
-            time.sleep(min(0.25 + (time.monotonic() - began) / 100, 5.0))
+            time.sleep(min(POLL_SECONDS + (time.monotonic() - began) / 100, 5.0))
 
-    def lines(self) -> list[tuple[bool, str]]:
-        """What the command has printed, each line with whether it is of standard output."""
+    def read_log(self) -> list[LogLine]:
+        """The lines that the command has printed so far. Reading them also updates `events`."""
         lines = []
         for line in self.api.get_job_logs(self.name).split("\n")[:-1]:
-            if line.startswith(NEWS + "{"):
-                self.news.update(json.loads(line.removeprefix(NEWS)))
-            elif not re.match(RAYS_OWN, line):
-                lines.append((line.startswith(RESULT), line.removeprefix(RESULT)))
+            if line.startswith(EVENT_PREFIX + "{"):
+                self.events.update(json.loads(line.removeprefix(EVENT_PREFIX)))
+            elif not re.match(RAY_LOG_LINE, line):
+                is_stdout = line.startswith(STDOUT_PREFIX)
+                lines.append(LogLine(is_stdout, line.removeprefix(STDOUT_PREFIX)))
         return lines
 
     def stop(self) -> None:
-        """Ask it to save, and wait until it has."""
-        self.state()
+        """Ask the job to save its run and end, and wait until it has."""
+        self.state()  # refuses an unknown job
         self.api.stop_job(self.name)
         while not self.state()["ended"]:
-            time.sleep(0.25)
+            time.sleep(POLL_SECONDS)
 
-    def home(self) -> Path | None:
-        """The folder that it was submitted for, if that is on this machine."""
-        out = (self._state_if_known() or {}).get("out") or ""
-        is_ours = self.name.startswith(series_of(out)) and not is_uri(out)
+    def local_folder(self) -> Path | None:
+        """The job's --out, if that is a folder and the job was submitted from this machine."""
+        out = self._out()
+        is_ours = self.name.startswith(job_name_prefix(out)) and not is_uri(out)
         return Path(out) if is_ours else None
 
     def fetch(self, out: str | None = None) -> Folder:
-        """Copy its results, as they are now, from the head's disk."""
-        location = (self._state_if_known() or {}).get("out") or ""  # a new head has only the disk
+        """Copy the results, as they are now, from the head node's disk into a local folder."""
+        location = self._out()
         if is_uri(location) and not location.startswith("file:"):
             raise InputError(f"the results are in {location}. Every command reads them there.")
         if out is not None and is_uri(out):
             raise InputError(f"results are fetched into a local folder, not {public(out)}.")
-        on_head = str(Folder(location).local) if is_uri(location) else None
-        with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as parcel:
-            if not self._receive(on_head, parcel):
+        head_folder = str(Folder(location).local) if is_uri(location) else None
+        with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as zipped:
+            if not self._download(head_folder, zipped):
                 raise NoResultsError(f"the head of {self.api.shown} has no results of {self.name}.")
-            zipfile.ZipFile(parcel).extractall(scratch)
+            zipfile.ZipFile(zipped).extractall(scratch)
             [source] = Path(scratch).iterdir()
-            folder = Folder(out or self.home() or source.name)
-            _bring_in(source, folder)
+            folder = Folder(out or self.local_folder() or source.name)
+            sync_fetched(source, folder)
         return folder
 
-    def _receive(self, on_head: str | None, parcel: IO[bytes]) -> bool:
-        errand, last = f"{self.name}-fetch-{secrets.token_hex(3)}", ""
+    def _download(self, head_folder: str | None, zipped: IO[bytes]) -> bool:
+        """Run a transfer job, and decode its log into `zipped`. False if it finds no results."""
+        transfer, last_message = f"{self.name}-fetch-{secrets.token_hex(3)}", ""
+        final_lines = (result_transfer.END_LINE, result_transfer.MISSING_LINE)
 
-        def take(line: str) -> bool:
-            nonlocal last
-            if line.startswith(courier.DATA):
-                parcel.write(base64.b64decode(line.removeprefix(courier.DATA)))
+        def on_line(line: str) -> bool:
+            nonlocal last_message
+            if line.startswith(result_transfer.DATA_PREFIX):
+                zipped.write(base64.b64decode(line.removeprefix(result_transfer.DATA_PREFIX)))
             elif line:
-                last = line
-            return line not in (courier.END, courier.MISSING)
+                last_message = line
+            return line not in final_lines
 
-        self.api.start(errand, COURIER, courier_bundle(self.name, on_head))
+        self.api.start(transfer, TRANSFER_SCRIPT, transfer_bundle(self.name, head_folder))
         try:
-            self.api.read_log(errand, take)
+            self.api.stream_log(transfer, on_line)
         finally:
             with contextlib.suppress(IslandsError):
-                self.api.stop_job(errand)
-        if last not in (courier.END, courier.MISSING):
-            raise IslandsError(f"the results of {self.name} could not be fetched: {last}")
-        return last == courier.END
+                self.api.stop_job(transfer)
+        if last_message not in final_lines:
+            raise IslandsError(f"the results of {self.name} could not be fetched: {last_message}")
+        return last_message == result_transfer.END_LINE
+
+    def _out(self) -> str:
+        """The job's --out, or "" if Ray has forgotten the job. Its folder outlasts a restart."""
+        return (self._state_if_known() or {}).get("out") or ""
 
     def _state_if_known(self) -> dict[str, Any] | None:
         details = self.api.details(self.name)
-        return None if details is None else _described(details)
-
-
-def _bring_in(source: Path, folder: Folder) -> None:
-    assert folder.local is not None
-    advice = "Fetch into another folder, with --out."
-    with writing(folder):
-        theirs, ours = Folder(source).names(), [name for name in folder.names() if name[0] != "."]
-        if ours and not _is_alike(set(ours), set(theirs)):
-            raise InputError(f"{folder} holds something else. {advice}")
-        if INFO in ours and not continues(read_info(Folder(source)), read_info(folder)):
-            raise InputError(f"{folder} holds another run, or a later state of this one. {advice}")
-        merge(source, folder.local)
-
-
-def _is_alike(ours: set[str], theirs: set[str]) -> bool:
-    """Whether both folders are runs, campaigns or series, as their JSON files tell."""
-    if CHECKPOINTS in ours and ours <= theirs:
-        return True  # also if an earlier fetch was cut short
-    records = {name for name in theirs if name.endswith(".json")} - {BOUNDS}
-    return records <= ours and (INFO in ours) == (INFO in theirs)
+        return None if details is None else _state_of(details)

@@ -1,0 +1,178 @@
+"""From the user's request to the job spec, which tells the job's entry point what to run.
+
+What can be checked locally is checked here, so that bad input never reaches the cluster.
+"""
+
+import numbers
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from pathlib import Path
+from typing import Any, Self
+
+from islands.algorithms.catalog import read_choice
+from islands.campaigns.file import read_campaign
+from islands.campaigns.trials import plan_trials
+from islands.cluster.bundle import Bundle
+from islands.cluster.job import job_name_prefix
+from islands.engines import package_copy
+from islands.inputs.budget import Budget
+from islands.inputs.question import question_of, refuse_impossible
+from islands.inputs.settings import split_off_shop
+from islands.runs.run import Run
+from islands.solving.founding import folder_named_after, refuse_occupied
+from islands.store.folder import Folder
+from islands.store.locations import is_uri, public
+from problems.errors import InputError, unknown
+from problems.shop.paths import user_path
+
+_SEARCH_KEYWORDS = ("time", "evaluations", "islands", "algorithm", "extras", "as_json")
+#: The keywords that each command takes in a job.
+KEYWORDS = {
+    "solve": (
+        *_SEARCH_KEYWORDS,
+        *("kind", "objectives", "seed", "settings", "out", "continue_", "start_from", "batches"),
+    ),
+    "resume": (*_SEARCH_KEYWORDS, "problem"),
+    "campaign": ("out", "results_only", "as_json"),
+}
+#: The keywords whose flag is repeated for each value.
+REPEATED_FLAGS = {"settings": "--set", "extras": "--extra"}
+
+
+@dataclass(frozen=True)
+class JobRequest:
+    """A solve, resume or campaign to submit, with its arguments as command-line text."""
+
+    command: str
+    target: str  # the shop, the run or the campaign file
+    options: dict[str, Any]  # by flag: text, a list of texts to repeat it with, or True
+    settings: dict[str, str]  # the values of --set, by key
+    pip: Sequence[str]  # packages that the user's code needs
+    files: Sequence[str]  # further files and folders that it needs
+
+    @classmethod
+    def from_keywords(
+        cls,
+        command: str,
+        target: Any,
+        keywords: Mapping[str, Any],
+        pip: Sequence[str],
+        files: Sequence[Any],
+    ) -> Self:
+        """Convert the keywords of `solve`, `resume` or `campaign` to flags."""
+        if command not in KEYWORDS:
+            raise unknown("command", command, KEYWORDS)
+        given = keywords.get("settings") or {}
+        settings = {key: _setting_text(value) for key, value in given.items()}
+        options: dict[str, Any] = {}
+        for name, value in keywords.items():
+            if name not in KEYWORDS[command]:
+                raise unknown(f"option of {command}", name, KEYWORDS[command])
+            if name == "settings":
+                value = [f"{key}={text}" for key, text in settings.items()]
+            if name in REPEATED_FLAGS:
+                options[REPEATED_FLAGS[name]] = [_text(name, each) for each in value or ()]
+            elif value is not None and value is not False:
+                flag = "--" + name.removeprefix("as_").rstrip("_").replace("_", "-")
+                options[flag] = value is True or _text(name, value)
+        names = [_text("files", file) for file in files]
+        return cls(command, _text("the target", target), options, settings, pip, names)
+
+
+def _setting_text(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ",".join(f"{key}={each}" for key, each in value.items())
+    return str(value).lower() if isinstance(value, bool) else _text("a setting", value)
+
+
+def _text(name: str, value: Any) -> str:
+    """A value as the command line takes it. `name` is for the error message."""
+    if isinstance(value, list | tuple):
+        return ",".join(_text(name, each) for each in value)
+    if isinstance(value, Run):
+        return value.folder.address
+    if isinstance(value, timedelta):
+        return f"{value.total_seconds():f}"
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, str | numbers.Real):
+        return str(value)
+    raise InputError(
+        f'{name} cannot be sent as a {type(value).__name__}. Name a file, or code as "module:name".'
+    )
+
+
+def build_job_spec(request: JobRequest, bundle: Bundle) -> tuple[dict[str, Any], str]:
+    """Check a request, and add the files that it names to the bundle.
+
+    Returns the job spec, and the results' local folder or URI without any keys.
+    """
+    options = dict(request.options)
+    out = _check_and_name_output(request, options.pop("--out", None))
+    location = public(out) if is_uri(out) else os.path.normpath(Folder(out).address)
+    continues = request.command != "solve" or "--continue" in options
+    if not continues and not is_uri(out):
+        refuse_occupied(Folder(out))
+    for text in request.files:
+        bundle.add_extra(text)
+    return {
+        "command": request.command,
+        "target": _bundle_target(request, bundle),
+        "options": _bundle_options(options, bundle),
+        "uri": out if is_uri(out) else None,
+        "name": Path(location).name,
+        "prefix": job_name_prefix(location),
+        "continues": continues,
+        "requirements": package_copy.requirements(),
+    }, location
+
+
+def _check_and_name_output(request: JobRequest, out: str | None) -> str:
+    """Check the budget and the shop or campaign, and return `out` or the command's default."""
+    options = request.options
+    Budget.of(options.get("--time"), options.get("--evaluations"))
+    if request.command == "resume":
+        return request.target
+    if request.command == "campaign":
+        path = user_path(request.target)
+        plan_trials(read_campaign(path), path)
+        return out or f"{path.stem}-results"
+    read_choice(options.get("--algorithm", "auto"))
+    question = question_of(
+        request.target,
+        kind=options.get("--kind"),
+        objectives=options.get("--objectives"),
+        settings=split_off_shop(request.settings)[0],
+        extras=options.get("--extra", ()),
+    )
+    if "--batches" not in options:
+        refuse_impossible(question)
+    if out is None and "--continue" in options:
+        raise InputError("to continue a run, name its folder with --out.")
+    if out is None:
+        Path(out := str(folder_named_after(question.name))).rmdir()  # until there are results
+    return out
+
+
+def _bundle_target(request: JobRequest, bundle: Bundle) -> str | None:
+    """The target's name on the cluster. A resumed run has none: it is the job's output."""
+    if request.command == "campaign":
+        return bundle.add_campaign(user_path(request.target))
+    return bundle.add_input(request.target) if request.command == "solve" else None
+
+
+def _bundle_options(options: dict[str, Any], bundle: Bundle) -> list[str]:
+    """The options as command-line arguments, with the names that files have on the cluster."""
+    adders = {
+        "--start-from": bundle.add_input,
+        "--algorithm": bundle.add_algorithms,
+        "--extra": bundle.add_code,
+        "--problem": bundle.add_code,
+    }
+    arguments = []
+    for flag, given in options.items():
+        for value in given if isinstance(given, list) else [given]:
+            arguments.append(flag if value is True else f"{flag}={adders.get(flag, str)(value)}")
+    return arguments
