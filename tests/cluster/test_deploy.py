@@ -28,10 +28,11 @@ def lint(tool, *words, text=None):
     found = shutil.which(tool, path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
     if found is None:
         pytest.skip(f"{tool} is not installed")
-    done = subprocess.run([found, *words], input=text, capture_output=True, text=True)
+    done = subprocess.run([found, *words], input=text, capture_output=True, text=True, timeout=60)
     assert done.returncode == 0, done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_the_image_holds_what_the_wheel_needs_and_does_not_run_as_root():
     text = (DEPLOY / "Dockerfile").read_text()
     copied = {name for line in re.findall(r"^COPY (.*) \S+$", text, re.M) for name in line.split()}
@@ -45,6 +46,7 @@ def test_the_image_holds_what_the_wheel_needs_and_does_not_run_as_root():
     lint("hadolint", DEPLOY / "Dockerfile")
 
 
+@pytest.mark.slow
 def test_the_ray_job_has_valid_pods_and_a_valid_command():
     import kubernetes_validate
 
@@ -61,6 +63,7 @@ def test_the_ray_job_has_valid_pods_and_a_valid_command():
     assert given["continue_"] and given["out"].startswith("s3://")
 
 
+@pytest.mark.slow
 def test_the_launcher_file_passes_rays_validator():
     from ray.autoscaler._private.util import validate_config
 
@@ -72,22 +75,25 @@ def test_the_launcher_file_passes_rays_validator():
     lint("shellcheck", "--shell=bash", "-", text="\n".join(commands))
 
 
+@pytest.mark.slow
 def test_the_slurm_script_passes_shellcheck():
     lint("shellcheck", DEPLOY / "slurm.sh")
 
 
-#: Each notes its words and environment in a file of its name, and ends on SIGTERM.
+#: Stands in for each tool. It logs its arguments and environment to a file of its name, and ends
+#: on SIGTERM, or after a minute.
 STAND_IN = """#!/usr/bin/env bash
 name=$(basename "$0")
 if [[ $name == python ]]; then [[ $2 == *secrets* ]] && echo t0ken; exit 0; fi
 trap 'touch "$name.ended"; exit 130' TERM
 printf '%s\\n' "$RAY_AUTH_TOKEN" "${RAY_ADDRESS-}" "$@" > "$name.part"
 mv "$name.part" "$name.log"
-while [[ $name != islands || ! -e finish ]]; do sleep 0.05; done
+while ((SECONDS < 60)) && [[ $name != islands || ! -e finish ]]; do sleep 0.05; done
 exit 3
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ending", "status"), [("by itself", 3), ("time limit", 130)])
 def test_the_slurm_script_starts_a_cluster_runs_the_command_and_cleans_up(tmp_path, ending, status):
     (tools := tmp_path / "tools").mkdir()
@@ -106,7 +112,7 @@ def test_the_slurm_script_starts_a_cluster_runs_the_command_and_cleans_up(tmp_pa
 
     assert script.returncode == status
     wait_for(lambda: (tmp_path / "ray.ended").exists() and (tmp_path / "srun.ended").exists())
-    heard = {log.stem: log.read_text().splitlines() for log in tmp_path.glob("*.log")}
-    assert heard["islands"] == ["t0ken", "node1:23456", *words]
-    assert {"t0ken", "--port=23456", "--num-cpus=63"} <= set(heard["ray"])
-    assert {"t0ken", "--nodes=3", "--exclude=node1", "--address=node1:23456"} <= set(heard["srun"])
+    logged = {log.stem: log.read_text().splitlines() for log in tmp_path.glob("*.log")}
+    assert logged["islands"] == ["t0ken", "node1:23456", *words]
+    assert {"t0ken", "--port=23456", "--num-cpus=63"} <= set(logged["ray"])
+    assert {"t0ken", "--nodes=3", "--exclude=node1", "--address=node1:23456"} <= set(logged["srun"])

@@ -1,4 +1,4 @@
-"""What lets one archive serve hundreds of islands: the sieve, and longer epochs."""
+"""What lets one archive serve hundreds of islands: the archive filter, and longer epochs."""
 
 import numpy as np
 import pandas as pd
@@ -46,9 +46,9 @@ def test_an_island_keeps_just_the_plans_that_the_archive_would_take(cell):
     assert all(np.any(point == best) for point in points(found.plans()) - taken)
 
 
-def test_a_front_fills_up_although_each_haul_is_capped():
+def test_a_front_fills_up_although_each_epoch_result_is_capped():
     question = question_of("example:m3o10", objectives=["flow_time", "unbalance", "tool_cost"])
-    sieve = Sieve(Recipe(question, ("emoga",) * 3000, 3000, {}, 1), question.problem())
+    archive_filter = Sieve(Recipe(question, ("emoga",) * 3000, 3000, {}, 1), question.problem())
     plans = plans_near_a_front(np.random.default_rng(2), 400)
     archive, whole = ParetoSet(plans.take([])), ParetoSet(plans.take([]))
     whole.offer(plans)
@@ -56,24 +56,26 @@ def test_a_front_fills_up_although_each_haul_is_capped():
     for _ in range(30):
         found = ParetoSet(plans.take([]))
         found.offer(plans)
-        haul = sieve.haul(found, sieve.known(archive))
-        archive.offer(haul)
-        sizes.append(haul.size)
+        sent = archive_filter.haul(found, archive_filter.known(archive))
+        archive.offer(sent)
+        sizes.append(sent.size)
 
     assert max(sizes) <= EPOCH_PLANS / 3000 < whole.size / 4
     assert sizes[-1] == 3  # only each objective's best is sent again
     assert points(archive.plans()) == points(whole.plans())
 
 
-def test_a_sifted_run_resumes_to_the_same_front_and_history(tmp_path):
+@pytest.mark.slow
+def test_a_filtered_run_resumes_to_the_same_front_and_history(tmp_path):
     def interrupt(progress):
         if progress.epoch == 4:
             raise KeyboardInterrupt
 
-    options = {**MANY, "evaluations": 100_000, "settings": {"migration.interval": 300}}
+    options = {**MANY, "evaluations": 48_000, "settings": {"migration.interval": 150}}
     whole = islands.solve("example:m4o20", out=tmp_path / "whole", **options)
     with pytest.raises(islands.Interrupted):
         islands.solve("example:m4o20", out=tmp_path / "cut", progress=interrupt, **options)
+    assert 0 < islands.load(tmp_path / "cut").info.evaluations < 48_000
     resumed = islands.resume(tmp_path / "cut")
 
     pd.testing.assert_frame_equal(resumed.front, whole.front)

@@ -3,20 +3,40 @@
 import json
 import logging
 import secrets
+import signal
+import subprocess
+import sys
 import threading
 import time
 
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import islands
+from islands.cli.app import build_app
 from islands.store import lock
 from islands.store.folder import Folder, StorageError
 from islands.store.locations import public, shown
-from tests import commands
 
 KEY, SECRET = "AKIAEXAMPLE", "se/cr+et"  # a slash, as real ones have
 SEARCH = {"algorithm": "emoga", "islands": 2, "seed": 4, "engine": "threads"}
+#: Takes a URI and the keywords of `solve`, and kills itself once an epoch has been saved.
+KILLED_WRITER = """
+import json, os, signal, sys
+import islands
+
+def die_once_saved(progress):
+    if islands.load(sys.argv[1]).info.epochs:
+        os.kill(os.getpid(), signal.SIGKILL)
+
+islands.solve("example:m4o20", out=sys.argv[1], progress=die_once_saved, **json.loads(sys.argv[2]))
+"""
+
+
+def uses_store(test):
+    """Marks a test that needs moto's server. In one xdist group, they share one start of it."""
+    return pytest.mark.slow(pytest.mark.xdist_group("object store")(test))
 
 
 @pytest.fixture(scope="module")
@@ -50,6 +70,7 @@ def short_leases(monkeypatch):
     monkeypatch.setattr(lock, "LEASE_SECONDS", 1.0)
 
 
+@uses_store
 def test_a_run_is_solved_extended_and_read_as_on_a_disk(uri, tmp_path):
     runs = []
     for out in (uri, tmp_path / "run"):
@@ -62,21 +83,21 @@ def test_a_run_is_solved_extended_and_read_as_on_a_disk(uri, tmp_path):
     assert remote.info.evaluations == 9000 and not remote.live and len(remote.snapshots())
     assert len(remote.folder.names("checkpoints")) == 2
     islands.report(remote, out=tmp_path / "report.html")
-    status = commands.islands("status", uri)
+    status = CliRunner().invoke(build_app(), ["status", uri], catch_exceptions=False)
     assert "endpoint_override" in status.stdout, "the next commands must lead to the same store"
     texts = [status.stdout, status.stderr, repr(remote), str(remote.path)]
     texts += [remote.folder.read("run.json").decode(), (tmp_path / "report.html").read_text()]
     assert not any(KEY in text or SECRET in text for text in texts)
 
 
-def test_a_killed_writer_is_outwaited_and_its_run_ends_the_same(uri, tmp_path, short_leases):
-    options = {**SEARCH, "evaluations": 40_000}
-    words = [f"--{name}={value}" for name, value in options.items()]
-    words += ["--set=checkpoint.interval=0", "--out", uri]
-    with commands.Started("solve", "example:m4o20", *words, cwd=tmp_path) as command:
-        command.until(lambda: "run.json" in Folder(uri).names() and islands.load(uri).info.epochs)
+@uses_store
+def test_a_killed_writers_lease_expires_and_its_run_ends_the_same(uri, tmp_path, short_leases):
+    settings = {"checkpoint.interval": 0, "migration.interval": 500}
+    options = {**SEARCH, "evaluations": 6000, "settings": settings}
+    command = [sys.executable, "-c", KILLED_WRITER, uri, json.dumps(options)]
+    assert subprocess.run(command, timeout=200).returncode == -signal.SIGKILL
     killed = islands.load(uri)
-    assert killed.status == "running" and killed.live and killed.info.evaluations < 40_000
+    assert killed.status == "running" and killed.live and killed.info.evaluations < 6000
 
     resumed = islands.resume(uri)
 
@@ -84,6 +105,7 @@ def test_a_killed_writer_is_outwaited_and_its_run_ends_the_same(uri, tmp_path, s
     pd.testing.assert_frame_equal(resumed.front, local.front)
 
 
+@uses_store
 @pytest.mark.parametrize("clock_behind", [0, 100])
 def test_a_live_writer_keeps_a_second_out_even_if_its_clock_is_behind(
     uri, monkeypatch, clock_behind
@@ -104,22 +126,24 @@ def test_a_live_writer_keeps_a_second_out_even_if_its_clock_is_behind(
     assert not lock.has_writer(Folder(uri))
 
 
+@uses_store
 def test_a_writer_whose_lease_was_taken_writes_no_more(uri):
     def take_over(progress):
-        Folder(uri).write(lock.LEASE, json.dumps({"token": "rival", "expires": 0}).encode())
+        Folder(uri).write(lock.LEASE, json.dumps({"token": "other", "expires": 0}).encode())
 
     with pytest.raises(islands.IslandsError, match="another command has taken over"):
         islands.solve("example:m4o20", evaluations=6000, out=uri, progress=take_over, **SEARCH)
     assert islands.load(uri).info.evaluations == 0
-    assert json.loads(Folder(uri).read(lock.LEASE))["token"] == "rival"
+    assert json.loads(Folder(uri).read(lock.LEASE))["token"] == "other"
 
 
+@uses_store
 def test_a_file_that_grows_while_it_is_read_is_not_cut_off(uri):
     folder, writer = Folder(uri), Folder(uri)
     folder.write("run.json", b"short")
     store, once = folder._store, threading.Lock()
 
-    class Overtaken:
+    class RewrittenAfterOpening:
         get_file_info = store.get_file_info
 
         def open_input_file(self, path):
@@ -128,10 +152,11 @@ def test_a_file_that_grows_while_it_is_read_is_not_cut_off(uri):
                 writer.write("run.json", b"a good deal longer")
             return opened
 
-    folder._store = Overtaken()
+    folder._store = RewrittenAfterOpening()
     assert folder.read("run.json") == b"a good deal longer"
 
 
+@uses_store
 def test_a_failed_write_leaves_the_old_file(uri):
     def fail(sink):
         sink.write(b"half")
@@ -143,6 +168,7 @@ def test_a_failed_write_leaves_the_old_file(uri):
     assert Folder(uri).read("file") == b"whole"
 
 
+@uses_store
 @pytest.mark.parametrize(
     ("path", "more", "message"),
     [("no-bucket/run", "", "NO_SUCH_BUCKET"), ("runs/a", "&colour=red", "colour"), ("", "", "s3:")],

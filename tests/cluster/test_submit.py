@@ -3,19 +3,25 @@
 These tests need no cluster, so they also cover what is slow or rare on one.
 """
 
+import hashlib
 import io
 import json
 import shutil
+import socket
 import sys
 import zipfile
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import islands
-from islands.engines import shipping
-from tests.cluster.jobs_api import JobsServer
+from islands.cli.app import build_app
+from islands.engines import package_copy
+from tests.cluster.fake_jobs_api import JobsServer
+
+pytestmark = pytest.mark.slow  # each test starts a server
 
 SEARCH = {"algorithm": "emoga", "islands": 1, "seed": 1, "evaluations": 1000}
 
@@ -23,8 +29,9 @@ SEARCH = {"algorithm": "emoga", "islands": 1, "seed": 1, "evaluations": 1000}
 @pytest.fixture
 def server(tmp_path, monkeypatch, token):
     token("secret")
-    (home := tmp_path / "home").mkdir()
-    monkeypatch.chdir(home)
+    monkeypatch.setattr("islands.cluster.job.POLL_SECONDS", 0.05)
+    (local := tmp_path / "local").mkdir()
+    monkeypatch.chdir(local)
     with JobsServer(tmp_path / "head") as running:
         monkeypatch.setenv("RAY_API_SERVER_ADDRESS", running.address)
         yield running
@@ -39,12 +46,14 @@ def test_another_version_of_the_package_travels_and_the_run_comes_back(
     server, tmp_path, monkeypatch
 ):
     before = islands.solve("example:m3o10", out="my run", engine="threads", **SEARCH)
-    for package in shipping.PACKAGES:
+    for package in package_copy.PACKAGES:
         sources = shutil.ignore_patterns("__pycache__")
-        shutil.copytree(shipping.own_root() / package, tmp_path / "new" / package, ignore=sources)
+        shutil.copytree(
+            package_copy.own_root() / package, tmp_path / "new" / package, ignore=sources
+        )
     with (tmp_path / "new" / "islands" / "__init__.py").open("a") as file:
         file.write("print('a newer version', file=__import__('sys').stderr)\n")
-    monkeypatch.setattr(shipping, "own_root", lambda: tmp_path / "new")
+    monkeypatch.setattr(package_copy, "own_root", lambda: tmp_path / "new")
     server.runs_scripts = True
 
     job = islands.submit("resume", before)  # which has ended, so nothing needs compiling
@@ -65,8 +74,27 @@ def test_another_version_of_the_package_travels_and_the_run_comes_back(
         job.fetch()
 
 
+def test_a_job_of_release_0_1_0_is_listed_followed_and_fetched(server, tmp_path):
+    out = str(Path("week").resolve())
+    name = f"week-{hashlib.sha256(f'{socket.gethostname()} {out}'.encode()).hexdigest()[:8]}-1a2b"
+    on_head = tmp_path / "head" / "islands-runs" / name / "week"
+    run = islands.solve("example:m3o10", out=on_head, engine="threads", **SEARCH)
+    event = json.dumps({"started": True, "folder": str(on_head)})
+    log = f"[islands] {event}\nSaving {on_head}\n[result] Done\n"
+    server.add_succeeded_job(name, {"islands_command": "solve", "islands_out": out}, log)
+    server.runs_scripts = True
+
+    listed = CliRunner().invoke(build_app(), ["submit", "status", "--json"])
+    followed = CliRunner().invoke(build_app(), ["submit", "logs", name])
+
+    [state] = json.loads(listed.stdout)["jobs"]
+    assert (state["job"], state["command"], state["out"]) == (name, "solve", out)
+    assert followed.exit_code == 0 and "Saving week\n" in followed.stderr
+    assert islands.load("week").info == run.info
+
+
 def test_what_the_cluster_lacks_is_asked_of_ray(server, monkeypatch):
-    monkeypatch.setattr(shipping, "requirements", lambda: ["numpy>=1", "no-such-thing>=2"])
+    monkeypatch.setattr(package_copy, "requirements", lambda: ["numpy>=1", "no-such-thing>=2"])
     server.runs_scripts = True
     with pytest.raises(islands.InputError, match="still lacks no-such-thing>=2"):
         islands.submit("solve", "example:m3o10", pip=["mine"])
@@ -101,14 +129,14 @@ def test_the_users_files_travel_and_no_text_or_key_is_in_what_ray_shows(server, 
             sys.modules.pop(module, None)
 
     assert "hush" not in json.dumps(server.last) and "id`" not in server.last["entrypoint"]
-    order, names = json.loads(sent(server).read("order.json")), set(sent(server).namelist())
-    [extra] = [word for word in order["options"] if word.startswith("--extra=")]
+    spec, names = json.loads(sent(server).read("job.json")), set(sent(server).namelist())
+    [extra] = [word for word in spec["options"] if word.startswith("--extra=")]
     code = Path("work", extra.removeprefix("--extra=")).parent
-    assert {f"{code}/costs.py", f"{code}/study/rates.csv", f"work/{order['target']}"} <= names
+    assert {f"{code}/costs.py", f"{code}/study/rates.csv", f"work/{spec['target']}"} <= names
     assert {"work/table.txt", "work/last week/front.arrow"} <= names
     assert not any("checkpoints/" in name for name in names)
-    assert {"--set=population=20", "--start-from=last week"} <= set(order["options"])
-    assert order["uri"] == out
+    assert {"--set=population=20", "--start-from=last week"} <= set(spec["options"])
+    assert spec["uri"] == out
 
 
 def test_a_second_job_for_a_folder_is_refused_while_the_first_runs(server):
@@ -131,7 +159,7 @@ def test_a_second_job_for_a_folder_is_refused_while_the_first_runs(server):
         ("example:m3o10", {"address": "ray://127.0.0.1:10001"}, "cannot be sent to"),
     ],
 )
-def test_a_fault_that_shows_at_home_sends_nothing(server, target, options, message):
+def test_a_fault_that_shows_locally_sends_nothing(server, target, options, message):
     with pytest.raises(islands.InputError, match=message):
         islands.submit("solve", target, **options)
     assert not server.jobs and not list(Path().iterdir())
@@ -148,7 +176,7 @@ def test_another_ray_or_another_server_is_refused(server, version, message):
 
 
 def test_an_old_python_on_the_cluster_is_named(server):
-    server.first_words = {"python": "3.9.2"}
+    server.event = {"python": "3.9.2"}
     with pytest.raises(islands.InputError, match=r"runs Python 3\.9\.2, .* needs 3\.11"):
         islands.submit("solve", "example:m3o10")
 

@@ -1,6 +1,7 @@
 """A stand-in for Ray's Jobs API on loopback. It keeps what it is sent, and can run the scripts."""
 
 import asyncio
+import contextlib
 import io
 import json
 import os
@@ -15,11 +16,14 @@ from aiohttp import web
 
 
 class JobsServer:
+    """Serves on a thread. `disk` stands for the head node's home folder."""
+
     def __init__(self, disk):
         self.version = {"ray_version": ray.__version__}
         self.runs_scripts = False
-        self.first_words = {"started": True}  # what a job tells, if its script is not run
+        self.event = {"started": True}  # a job's event, if its script is not run
         self.packages, self.jobs, self._processes, self._disk = {}, {}, {}, disk
+        self._exit_codes = {}
         self._loop = asyncio.new_event_loop()
         self._runner = web.AppRunner(self._application(), shutdown_timeout=0.1)
         self._loop.run_until_complete(self._runner.setup())
@@ -37,11 +41,11 @@ class JobsServer:
     def close(self):
         for process in self._processes.values():
             process.kill()
-            process.wait()
+            process.wait(30)
         if self._thread.is_alive():
-            asyncio.run_coroutine_threadsafe(self._runner.cleanup(), self._loop).result()
+            asyncio.run_coroutine_threadsafe(self._runner.cleanup(), self._loop).result(30)
             self._loop.call_soon_threadsafe(self._loop.stop)
-            self._thread.join()
+            self._thread.join(30)
             self._loop.close()
 
     @property
@@ -50,6 +54,13 @@ class JobsServer:
 
     def log(self, name):
         return (self._disk / name / "log").read_text()
+
+    def add_succeeded_job(self, name, metadata, log):
+        """Make up a job that has already ended."""
+        self.jobs[name] = {"submission_id": name, "entrypoint": "python", "metadata": metadata}
+        self._exit_codes[name] = 0
+        (self._disk / name).mkdir(parents=True)
+        (self._disk / name / "log").write_text(log)
 
     def _application(self):
         def answering(answer):
@@ -97,13 +108,12 @@ class JobsServer:
                     job["entrypoint"], shell=True, cwd=folder, env=variables, stdout=log, stderr=log
                 )
             else:
-                print("[islands]", json.dumps(self.first_words), file=log)
+                print("[islands]", json.dumps(self.event), file=log)
+                self._exit_codes[name] = None if "started" in self.event else 2
         return web.json_response({"job_id": name, "submission_id": name})
 
     def _details(self, name):
-        status = self._processes[name].poll() if name in self._processes else None
-        if name not in self._processes and "started" not in self.first_words:
-            status = 2
+        status = self._processes[name].poll() if name in self._processes else self._exit_codes[name]
         state = {None: "RUNNING", 0: "SUCCEEDED"}.get(status, "FAILED")
         job = {key: self.jobs[name].get(key) for key in ("submission_id", "entrypoint", "metadata")}
         return {
@@ -125,5 +135,6 @@ class JobsServer:
             while not socket.closed:
                 if text := log.read(5000):  # in the middle of lines, as Ray may
                     await socket.send_str(text)
-                await asyncio.sleep(0.005)
+                with contextlib.suppress(TimeoutError):
+                    await socket.receive(0.005)  # notices that the client has closed
         return socket

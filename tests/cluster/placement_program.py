@@ -1,4 +1,4 @@
-"""A user's program, which test_joining.py runs on a head with two workers of one CPU each."""
+"""A user's program, which test_real_cluster.py runs on a head with two workers of one CPU each."""
 
 import os
 import sys
@@ -10,11 +10,18 @@ from ray.experimental.internal_kv import _internal_kv_put
 
 import islands
 from islands.engines import session
+from islands.engines.on_ray import engine as ray_engine
+from islands.engines.on_ray import placement
 
 ADDRESS, WORKER, BARE_WORKER = sys.argv[1:]
+TIMEOUT = 120  # seconds
+# The test of a submitted job moves an island with the real delays.
+placement.MOVE_DELAY_SECONDS = ray_engine.REBALANCE_SECONDS = 0.2
 
 
 class Probe:
+    """Stands in for an island."""
+
     def __init__(self):
         self.heard = []
 
@@ -32,7 +39,7 @@ class Probe:
 
 
 def until(condition):
-    deadline = time.monotonic() + 120
+    deadline = time.monotonic() + TIMEOUT
     while not (result := condition()):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.05)
@@ -44,7 +51,7 @@ def free_cores():
 
 
 def places(workers):
-    return [worker.call("where").result(300) for worker in workers]
+    return [worker.call("where").result(TIMEOUT) for worker in workers]
 
 
 def refusal(address):
@@ -76,31 +83,32 @@ def check_spreading_and_reuse(engine):
 
 
 def check_sharing(engine):
-    with mock.patch("islands.engines.on_ray.pool.FEWEST_SINGLES", 1):
+    with mock.patch("islands.engines.on_ray.actors.MIN_DEDICATED_ACTORS", 1):
         workers = [engine.launch("island", Probe) for _ in range(10)]
     calls = [[worker.call("hear", word) for word in range(20)] for worker in workers]
-    assert all(each[-1].result(300) == list(range(20)) for each in calls)
+    assert all(each[-1].result(TIMEOUT) == list(range(20)) for each in calls)
     assert len(set(places(workers))) == 2  # one further process on each node
     check_errors(workers[0])
 
 
 def check_errors(worker):
-    error = worker.call("use", "os").exception(300)
+    error = worker.call("use", "os").exception(TIMEOUT)
     assert type(error) is ZeroDivisionError and "in use" in error.__notes__[0]
-    assert 'lacks the module "absent"' in str(worker.call("use", "absent").exception(300))
-    assert worker.call("hear", "still here").result(300)[-1] == "still here"
+    assert 'lacks the module "absent"' in str(worker.call("use", "absent").exception(TIMEOUT))
+    assert worker.call("hear", "still here").result(TIMEOUT)[-1] == "still here"
 
 
 def occupy(worker):
+    """Reserve the CPU of the node at this address, as other work would."""
     free = free_cores()
     taken = ray.util.placement_group([{"CPU": 1, f"node:{worker}": 0.01}])
-    ray.get(taken.ready())
+    until(lambda: ray.util.placement_group_table(taken)["state"] == "CREATED")
     until(lambda: free_cores() == free - 1)
     return taken
 
 
-def fussy_probe():
-    """The second that is built on the cluster dies."""
+def probe_whose_second_build_dies():
+    """A Probe, but the second build on the cluster kills its process: the first move fails."""
     new = (name for name in "123" if not _internal_kv_put(name, name, overwrite=False))
     if next(new) == "2":
         os._exit(1)
@@ -109,9 +117,9 @@ def fussy_probe():
 
 def check_moving_to_a_core_that_comes_free(taken):
     with session("ray", ADDRESS) as engine:
-        worker = engine.launch("island", fussy_probe)
-        [(home, _)] = places([worker])
-        [other] = set(taken) - {home}
+        worker = engine.launch("island", probe_whose_second_build_dies)
+        [(first_node, _)] = places([worker])
+        [other] = set(taken) - {first_node}
         ray.util.remove_placement_group(taken[other])
         assert places([until(worker.successor)])[0][0] == other
 

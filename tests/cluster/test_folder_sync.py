@@ -1,4 +1,4 @@
-"""Copies of runs between home and the head."""
+"""Copies of runs between the submitter and the head node."""
 
 import io
 import shutil
@@ -7,8 +7,8 @@ import zipfile
 import pytest
 
 import islands
-from islands.cluster import courier
-from islands.cluster.merging import merge
+from islands.cluster import result_transfer
+from islands.cluster.folder_sync import sync_folder
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +28,9 @@ def runs(tmp_path_factory):
 
 
 def contents(folder):
-    return {path.relative_to(folder): path.read_bytes() for path in courier.files_in(folder)}
+    return {
+        path.relative_to(folder): path.read_bytes() for path in result_transfer.files_in(folder)
+    }
 
 
 @pytest.mark.parametrize("link", [False, True])
@@ -46,7 +48,7 @@ def test_a_run_is_never_set_back(runs, tmp_path, source, target, winner, link):
     kept = shutil.copytree(runs / target, tmp_path / "target" / "seed-1")
     (kept / "report.html").write_text("mine")
 
-    merge(tmp_path / "source", tmp_path / "target", link=link)
+    sync_folder(tmp_path / "source", tmp_path / "target", link=link)
 
     assert (kept / "report.html").read_text() == "mine"
     (kept / "report.html").unlink()
@@ -55,16 +57,16 @@ def test_a_run_is_never_set_back(runs, tmp_path, source, target, winner, link):
 
 def test_a_run_that_is_saved_while_it_is_packed_arrives_whole(runs, tmp_path, monkeypatch):
     live = shutil.copytree(runs / "early", tmp_path / "live")
-    files_in = courier.files_in
+    files_in = result_transfer.files_in
 
-    def overtaken(folder):
+    def saved_meanwhile(folder):
         listed = files_in(folder)
-        merge(runs / "late", live)
+        sync_folder(runs / "late", live)
         return listed
 
-    monkeypatch.setattr(courier, "files_in", overtaken)
+    monkeypatch.setattr(result_transfer, "files_in", saved_meanwhile)
     with zipfile.ZipFile(io.BytesIO(), "w") as archive:
-        courier.pack(live, archive, "copy")
+        result_transfer.zip_folder(live, archive, "copy")
         archive.extractall(tmp_path)
     monkeypatch.undo()
 
