@@ -1,1 +1,1 @@
-"""From a front to a decision: picking, comparing, exporting and evaluating."""
+"""From a front to a decision: `pick`, `compare`, `export` and `evaluate`."""

@@ -1,4 +1,7 @@
-"""How good fronts are beside each other. A front here is a row of minimised objectives per plan."""
+"""Quality indicators of Pareto fronts: hypervolume, IGD+, additive epsilon and coverage.
+
+A front here is an array (plans, objectives), with every objective minimised.
+"""
 
 from collections.abc import Sequence
 
@@ -8,42 +11,44 @@ import numpy as np
 from islands.runs.choosing import spans
 from operators.arrays import Floats
 
-#: The hypervolume's reference point lies this far from the ideal, where the nadir lies at 1.
+#: The hypervolume's reference point in every normalised objective: 10 % past the nadir point.
 REFERENCE = 1.1
 #: Past these sizes the exact hypervolume takes too long, and it is estimated.
 EXACT_OBJECTIVES, EXACT_PLANS = 4, 30_000
-#: About how many pairs of points one estimate may visit, which takes a second or so.
-WORK = 200_000_000
+#: The budget of one estimate, as samples × plans. It takes about a second.
+ESTIMATE_PAIRS = 200_000_000
 
 
-class Yardstick:
-    """One scale for several fronts: 0 at the ideal of their non-dominated union, 1 at its nadir.
+class Indicators:
+    """Measures several fronts against their non-dominated union, in normalised objectives.
 
-    `fronts` holds them on that scale, and the methods take fronts on that scale. At least one of
-    them must have a plan.
+    Normalisation puts the union's ideal point at 0 and its nadir point at 1. `fronts` and `union`
+    are normalised, and the indicators take normalised fronts. At least one front must have a plan.
+    `pairs` is the budget of each indicator that has to be estimated.
     """
 
-    def __init__(self, fronts: Sequence[Floats], work: int = WORK) -> None:
-        everything = np.concatenate(fronts)
-        union = _non_dominated(everything)
+    def __init__(self, fronts: Sequence[Floats], pairs: int = ESTIMATE_PAIRS) -> None:
+        points = np.concatenate(fronts)
+        union = _non_dominated(points)
         self.ideal, self.nadir = union.min(axis=0), union.max(axis=0)
-        # Where the union is flat, a worse value is measured as a share of the best one.
-        fallbacks = (spans(self.ideal, self.nadir), np.abs(self.ideal), np.ptp(everything, axis=0))
-        self._unit = np.select([unit > 0 for unit in fallbacks], fallbacks, 1.0)
-        self.fronts = [self.scaled(front) for front in fronts]
-        self.union = _non_dominated(self.scaled(union))
+        # An objective that is constant over the union has no range to divide by. Its best value
+        # serves instead, or if that is 0, its range over all the points.
+        fallbacks = (spans(self.ideal, self.nadir), np.abs(self.ideal), np.ptp(points, axis=0))
+        self._range = np.select([size > 0 for size in fallbacks], fallbacks, 1.0)
+        self.fronts = [self.normalised(front) for front in fronts]
+        self.union = _non_dominated(self.normalised(union))
 
         # Every front gets the same method and the same samples, so that their errors are alike.
         largest = max(len(self.union), *map(len, fronts))
         self.exact_hypervolume = union.shape[1] <= EXACT_OBJECTIVES and largest <= EXACT_PLANS
-        self._samples = int(np.clip(work // largest, 1024, 65_536))
-        sample = np.random.default_rng(0).permutation(len(self.union))[: max(work // largest, 500)]
-        self._targets = self.union[np.sort(sample)]
-        self.exact_igd_plus = len(self._targets) == len(self.union)
+        self._samples = int(np.clip(pairs // largest, 1024, 65_536))
+        sample = np.random.default_rng(0).permutation(len(self.union))[: max(pairs // largest, 500)]
+        self._reference_set = self.union[np.sort(sample)]
+        self.exact_igd_plus = len(self._reference_set) == len(self.union)
 
-    def scaled(self, front: Floats) -> Floats:
-        """A front on this scale, rounded so that equal values with different noise are equal."""
-        return np.round((front - self.ideal) / self._unit, 9)
+    def normalised(self, front: Floats) -> Floats:
+        """The front in normalised objectives, rounded to remove floating-point noise."""
+        return np.round((front - self.ideal) / self._range, 9)
 
     def hypervolume(self, front: Floats) -> float:
         """The share of the box from the ideal to the reference point that the front dominates."""
@@ -55,24 +60,25 @@ class Yardstick:
         return float(moocore.hv_approx(inside, ref=1.0, nsamples=self._samples))
 
     def igd_plus(self, front: Floats) -> float:
-        """The mean distance by which the front falls short of a plan of the union."""
-        return float(moocore.igd_plus(front, self._targets)) if len(front) else np.nan
+        """IGD+: the mean, over the union's points, of the distance to weakly dominate each."""
+        return float(moocore.igd_plus(front, self._reference_set)) if len(front) else np.nan
 
     def epsilon(self, front: Floats) -> float:
-        """How much the front must improve in every objective to cover the union."""
+        """Additive epsilon: the least shift that makes the front weakly dominate the union."""
         return float(moocore.epsilon_additive(front, self.union)) if len(front) else np.nan
 
 
 def coverages(first: Floats, second: Floats) -> tuple[float, float]:
-    """The share of the second front that the first dominates or equals, and the other way round.
+    """Coverage both ways: Zitzler and Thiele's C(first, second) and C(second, first).
 
-    This is the C metric of Zitzler and Thiele. The share of an empty front is NaN.
+    C(A, B) is the share of B that A weakly dominates, and NaN if B is empty. Each front must be
+    non-dominated in itself, without duplicates.
     """
     if not len(first) or not len(second):
         return (0.0 if len(second) else np.nan, 0.0 if len(first) else np.nan)
     both = np.concatenate([first, second])
-    _, twin, copies = np.unique(both, axis=0, return_inverse=True, return_counts=True)
-    covered = ~moocore.is_nondominated(both, keep_weakly=True) | (copies[twin.ravel()] > 1)
+    _, group, copies = np.unique(both, axis=0, return_inverse=True, return_counts=True)
+    covered = ~moocore.is_nondominated(both, keep_weakly=True) | (copies[group.ravel()] > 1)
     return float(covered[len(first) :].mean()), float(covered[: len(first)].mean())
 
 

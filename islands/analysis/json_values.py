@@ -1,4 +1,4 @@
-"""Results as strict JSON can hold them."""
+"""Conversion of results to values that strict JSON can hold."""
 
 import math
 from collections.abc import Mapping
@@ -6,7 +6,7 @@ from typing import Any
 
 
 def json_value(value: Any) -> Any:
-    """Plain values for NumPy's, null for a number that is not finite, and text for all else."""
+    """Convert NumPy values to Python's, NaN and infinity to None, and unknown types to text."""
     if isinstance(value, Mapping):
         return {str(key): json_value(entry) for key, entry in value.items()}
     if hasattr(value, "tolist"):

@@ -1,4 +1,4 @@
-"""The campaign file, as it is written."""
+"""The campaign file: its TOML schema, and errors that name the key at fault."""
 
 import os
 import tomllib
@@ -13,25 +13,25 @@ from problems.errors import InputError, suggestion
 from problems.shop.faults import Place
 from problems.shop.forms.text import decode, read_bytes
 
-MOST_RUNS = 100_000
+MAX_RUNS = 100_000
 
 Name = Annotated[str, Field(min_length=1)]
 Value = bool | int | float | str
 
 
-class Options(BaseModel):
-    """What any level of the file may say about its runs."""
+class RunOptions(BaseModel):
+    """The budget, islands and settings, which the top level, a shop or an algorithm may give."""
 
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
 
-    evaluations: float | None = None  # TOML reads 1e6 as a fraction
+    evaluations: float | None = None  # TOML reads 1e6 as a float
     time: float | str | None = None
     islands: int | None = Field(default=None, gt=0)
     settings: dict[str, Value] = {}
 
     @field_validator("settings", "vary", mode="before", check_fields=False)
     @classmethod
-    def _dotted(cls, table: Any) -> Any:
+    def _flatten_dotted_keys(cls, table: Any) -> Any:
         """TOML reads `migration.source = "ring"` as a table within a table."""
         if not isinstance(table, dict):
             return table
@@ -42,15 +42,17 @@ class Options(BaseModel):
         return flat
 
 
-class Question(Options):
-    """What the top level or a shop may say too. All algorithms must answer the same question."""
+class ProblemOptions(RunOptions):
+    """Adds the keys that define the problem. An algorithm may not give them."""
 
     kind: str | None = None
     objectives: list[str] | None = None
     fitness: dict[str, float] | None = None
 
 
-class ShopEntry(Question):
+class ShopEntry(ProblemOptions):
+    """An entry of `shops`: a file, an example or a generated shop, with its known optima."""
+
     name: Name | None = None
     shop: Name | None = None
     generate: dict[str, Value] | None = None
@@ -68,13 +70,17 @@ class ShopEntry(Question):
         return folder / Path(str(self.shop)).expanduser() if named else None
 
 
-class AlgorithmEntry(Options):
+class AlgorithmEntry(RunOptions):
+    """An entry of `algorithms`. Each combination of the values in `vary` is one variant."""
+
     name: Name | None = None
     algorithm: Name
     vary: dict[str, Annotated[list[Value], Field(min_length=1)]] = {}
 
 
-class CampaignFile(Question):
+class CampaignFile(ProblemOptions):
+    """The top level of the file."""
+
     format_version: Literal[1] = 1
     name: Name | None = None
     seeds: list[Annotated[int, Field(ge=0, lt=2**63)]] = Field(list(range(1, 11)), min_length=1)
@@ -86,8 +92,8 @@ class CampaignFile(Question):
     def _count_or_list(cls, seeds: Any) -> Any:
         if type(seeds) is not int:
             return seeds
-        if not 1 <= seeds <= MOST_RUNS:
-            raise ValueError(f"give a count from 1 to {MOST_RUNS:,}, or a list of seeds")
+        if not 1 <= seeds <= MAX_RUNS:
+            raise ValueError(f"give a count from 1 to {MAX_RUNS:,}, or a list of seeds")
         return list(range(1, seeds + 1))
 
     @field_validator("seeds")
@@ -100,7 +106,8 @@ class CampaignFile(Question):
 
     @field_validator("shops", "algorithms", mode="before")
     @classmethod
-    def _bare_names(cls, entries: Any, info: Any) -> Any:
+    def _expand_bare_names(cls, entries: Any, info: Any) -> Any:
+        """In `shops`, "NAME" is short for {shop = "NAME"}, and likewise in `algorithms`."""
         if not isinstance(entries, list):
             return entries
         key = info.field_name.removesuffix("s")
@@ -108,33 +115,36 @@ class CampaignFile(Question):
 
 
 def read_campaign(path: str | os.PathLike[str]) -> CampaignFile:
+    """Read a campaign file and check its schema. Its shops are not read yet."""
     place = Place(os.fspath(path))
     try:
-        return campaign_of(tomllib.loads(decode(read_bytes(Path(path)), place)), place)
+        return parse_campaign(tomllib.loads(decode(read_bytes(Path(path)), place)), place)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{place}: this is not TOML: {error}") from None
 
 
-def campaign_of(document: Mapping[str, Any], place: Place) -> CampaignFile:
+def parse_campaign(document: Mapping[str, Any], place: Place) -> CampaignFile:
+    """Check a parsed TOML document. One InputError lists all its faults."""
     try:
         return CampaignFile.model_validate(dict(document))
     except ValidationError as error:
-        faults = dict.fromkeys(f"{place}: {_fault(fault)}" for fault in error.errors())
+        faults = dict.fromkeys(f"{place}: {_describe_fault(fault)}" for fault in error.errors())
         raise InputError("\n".join(faults)) from None
 
 
-def _fault(fault: Any) -> str:
-    steps = list(fault["loc"])
-    if steps[-1] in ("bool", "int", "float", "str") and fault["type"] != "extra_forbidden":
-        steps, cause = steps[:-1], "should be a single number or text."
+def _describe_fault(fault: Any) -> str:
+    """One of pydantic's errors, in the terms of the file."""
+    location = list(fault["loc"])
+    if location[-1] in ("bool", "int", "float", "str") and fault["type"] != "extra_forbidden":
+        location, cause = location[:-1], "should be a single number or text."
     elif fault["type"] == "extra_forbidden":
-        models: dict[str, type[Options]] = {"shops": ShopEntry, "algorithms": AlgorithmEntry}
-        keys = sorted(models.get(steps[0], CampaignFile).model_fields)
-        key = steps.pop()
+        models: dict[str, type[RunOptions]] = {"shops": ShopEntry, "algorithms": AlgorithmEntry}
+        keys = sorted(models.get(location[0], CampaignFile).model_fields)
+        key = location.pop()
         cause = f'unknown key "{key}".{suggestion(key, keys)} Here you may use: {", ".join(keys)}.'
     elif fault["type"] == "missing":
-        cause = f'"{steps.pop()}" is missing.'
+        cause = f'"{location.pop()}" is missing.'
     else:
         cause = fault["msg"].removeprefix("Value error, ").removeprefix("Input ") + "."
-    place = ", ".join(f"entry {step + 1}" if isinstance(step, int) else step for step in steps)
+    place = ", ".join(f"entry {key + 1}" if isinstance(key, int) else key for key in location)
     return f"{place}: {cause}" if place else cause

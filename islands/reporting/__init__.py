@@ -1,1 +1,1 @@
-"""Pages that are one HTML file and need no network, and the report of a run."""
+"""Self-contained HTML pages that work offline, and the report of a run."""

@@ -1,5 +1,6 @@
-"""Put a template, its styles, its scripts and its data together as one page."""
+"""Rendering of a template with its styles, scripts and data as one file, and number formats."""
 
+import functools
 import json
 import math
 from collections.abc import Mapping, Sequence
@@ -21,36 +22,29 @@ REPORT = "report.html"
 
 
 def render(template: str, assets: Sequence[str], data: Mapping[str, Any], **context: Any) -> str:
-    """The page. `assets` are files of static/, and its scripts find `data` under that name."""
+    """Render a template as a self-contained page.
+
+    `assets` names the files of static/ to embed. Its scripts find `data` in a constant of that
+    name, and the template gets `context`.
+    """
     from plotly.offline import get_plotlyjs
 
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {
-        "figure": figure,
-        "fixed": fixed,
-        "per_row": per_row,
-        "percent": percent,
-        "label": label,
-    }
-    environment.globals["counted"] = counted
     assets = ["page.css", "elements.js", "charts.js", *assets]
-    return environment.get_template(template).render(
-        styles=_joined(assets, ".css"),
-        scripts=_joined(assets, ".js"),
-        plotly=Markup(get_plotlyjs()),
-        data=Markup(as_json(data)),
-        **context,
+    return (
+        _environment()
+        .get_template(template)
+        .render(
+            styles=_concatenated(assets, ".css"),
+            scripts=_concatenated(assets, ".js"),
+            plotly=Markup(get_plotlyjs()),
+            data=Markup(as_json(data)),
+            **context,
+        )
     )
 
 
 def save_page(page: str, folder: Folder, name: str = REPORT) -> Path | str:
-    """Write a page all at once, and give its path or URI."""
+    """Write a page atomically, and return its path or URI."""
     folder.write(name, page.encode(errors="replace"))
     return str(folder.child(name)) if folder.local is None else folder.local / name
 
@@ -62,8 +56,8 @@ def as_json(data: Any) -> str:
     )
 
 
-def figure(value: float | None, digits: int = 4) -> str:
-    """A number for people: at least so many significant digits, and a dash where there is none."""
+def number(value: float | None, digits: int = 4) -> str:
+    """Format a number to at least `digits` significant digits, or a dash if there is none."""
     if value is None or not math.isfinite(value):
         return "–"
     value = round(float(value), 12) + 0.0
@@ -73,7 +67,7 @@ def figure(value: float | None, digits: int = 4) -> str:
 
 
 def decimals_for(values: Floats) -> int:
-    """As many decimals as tell these values apart, and no more than they have."""
+    """How many decimals to show: enough to tell the values apart, and no more than they have."""
     scale = np.ptp(values) or np.abs(values).max() / 100 or 1.0
     most = int(np.clip(3 - math.floor(math.log10(scale)), 0, 12))
     exact = (n for n in range(most) if np.allclose(values.round(n), values, 1e-12, 0))
@@ -81,7 +75,7 @@ def decimals_for(values: Floats) -> int:
 
 
 def fixed(value: float, decimals: int) -> str:
-    """A value of an objective. One too small to show is not passed off as 0."""
+    """Format a value to fixed decimals. A positive one that would round to 0 is shown as "< …"."""
     if 1e-12 < value < 10**-decimals / 2:
         return f"<\u202f{10**-decimals:.{decimals}f}"
     with localcontext(rounding=ROUND_HALF_UP):  # as the page's scripts round
@@ -89,6 +83,7 @@ def fixed(value: float, decimals: int) -> str:
 
 
 def percent(share: float | None, decimals: int = 1) -> str:
+    """Format a share as a percentage, or a dash if there is none."""
     if share is None or not math.isfinite(share):
         return "–"
     if 0 < 100 * share < 10**-decimals / 2:
@@ -106,7 +101,27 @@ def label(name: str) -> str:
     return name.replace("_", " ")
 
 
-def _joined(assets: Sequence[str], suffix: str) -> Markup:
+@functools.cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "number": number,
+        "fixed": fixed,
+        "per_row": per_row,
+        "percent": percent,
+        "label": label,
+    }
+    environment.globals["counted"] = counted
+    return environment
+
+
+def _concatenated(assets: Sequence[str], suffix: str) -> Markup:
     folder = resources.files(__package__) / "static"
     names = [name for name in assets if name.endswith(suffix)]
     return Markup("\n".join((folder / name).read_text("utf-8") for name in names))

@@ -1,4 +1,4 @@
-// The look of every chart. Only Plotly's SVG traces are used: they need no WebGL, and they print.
+// The theme of every chart. Only Plotly's SVG traces are used: they need no WebGL, and they print.
 
 const style = getComputedStyle(document.documentElement);
 const colour = (name) => style.getPropertyValue(`--${name}`).trim();
@@ -13,14 +13,14 @@ const AXIS = {
   exponentformat: "none",
   separatethousands: true,
   gridcolor: colour("grid"),
-  linecolor: colour("rule"),
+  linecolor: colour("border"),
   zeroline: false,
   ticklabelstandoff: 4,
   title: { standoff: 8 },
 };
 
-const LOOK = {
-  font: { family: style.fontFamily, size: 12, color: colour("ink") },
+const THEME = {
+  font: { family: style.fontFamily, size: 12, color: colour("text") },
   margin: { r: 20, t: 8, b: 48, autoexpand: false },
   colorway: [colour("plans")],
   hovermode: "closest",
@@ -33,20 +33,23 @@ const LOOK = {
 // Plotly takes a second to load, so it comes last, after all that can be shown without it.
 const plotlyLoaded = new Promise((resolve) => addEventListener("DOMContentLoaded", resolve));
 
-const ruler = html("canvas").getContext("2d");
-ruler.font = `12px ${style.fontFamily}`;
+const textContext = html("canvas").getContext("2d");
+textContext.font = `12px ${style.fontFamily}`;
 
-/** `labels` are the longest texts beside the upright axis. Plotly would draw twice to fit them. */
+/**
+ * Draw or update a Plotly chart. `labels` are the longest tick labels of the y axis. They size the
+ * left margin here, because Plotly's automatic margin would draw the chart twice.
+ */
 async function draw(node, traces, layout, labels) {
-  const widest = labels.reduce((most, text) => Math.max(most, ruler.measureText(text).width), 0);
+  const widest = labels.reduce((most, text) => Math.max(most, textContext.measureText(text).width), 0);
   const margin = { l: widest + (layout.yaxis?.title ? 46 : 20), t: layout.showlegend ? 32 : 8 };
   node.style.height = `${layout.height}px`;
   const config = { displayModeBar: false, responsive: true, showTips: false };
   await plotlyLoaded;
-  return Plotly.react(node, traces, { template: { layout: LOOK }, margin, ...layout }, config);
+  return Plotly.react(node, traces, { template: { layout: THEME }, margin, ...layout }, config);
 }
 
-/** Draw the charts that came ready-made, one to a task, so that the page answers in between. */
+/** Draw the charts of `data.figures`, each in its own task, so that the page stays responsive. */
 async function drawFigures() {
   for (const node of document.querySelectorAll("[data-figure]")) {
     const { traces, layout, labels } = data.figures[node.dataset.figure];

@@ -1,5 +1,6 @@
 // The chosen plan as a CSV file, in the columns that `islands evaluate` reads.
 
+/** The header and a row for each operation; without a shop, a row for each position in the genome. */
 function planRows(shop, lists) {
   if (!shop) {
     const names = Object.keys(lists);
@@ -7,8 +8,8 @@ function planRows(shop, lists) {
     const row = (position) => [position, ...names.map((name) => lists[name][position] ?? "")];
     return [["position", ...names], ...positions.map(row)];
   }
-  const places = [];
-  lists.order?.forEach((operation, place) => (places[operation] = place + 1));
+  const ranks = [];
+  lists.order?.forEach((operation, position) => (ranks[operation] = position + 1));
   const columns = Object.entries({
     part: (step) => shop.parts.names[step.part],
     operation: (step) => step.name,
@@ -18,7 +19,7 @@ function planRows(shop, lists) {
     setup: lists.setup && ((step) => step.setup),
     start: lists.start && ((step) => step.start),
     end: lists.start && ((step) => step.start + step.duration),
-    order: lists.order && ((step) => places[step.index]),
+    order: lists.order && ((step) => ranks[step.index]),
   }).filter(([, value]) => value);
   const rows = routingOf(shop, lists).map((step) => columns.map(([, value]) => value(step)));
   return [columns.map(([name]) => name), ...rows];

@@ -1,9 +1,11 @@
+// The page's data, builders of HTML and SVG elements, and number formats.
 // Users' names reach the page only through these functions, which treat them as text.
 
 const data = JSON.parse(document.getElementById("data").textContent);
 const byId = (id) => document.getElementById(id);
 
-function fill(node, attributes, children) {
+/** Set a node's attributes and append its children. A function is added as an event listener. */
+function populate(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (typeof value === "function") node.addEventListener(name, value);
     else if (value !== undefined) node.setAttribute(name, value);
@@ -13,23 +15,23 @@ function fill(node, attributes, children) {
 }
 
 const html = (tag, attributes = {}, ...children) =>
-  fill(document.createElement(tag), attributes, children);
+  populate(document.createElement(tag), attributes, children);
 
 const svg = (tag, attributes = {}, ...children) =>
-  fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+  populate(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
-/** Text for Plotly, which reads tags in labels. */
-const plain = (text) =>
+/** Escape text for Plotly, which interprets tags in labels. */
+const escapeTags = (text) =>
   String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
 const shorten = (text, length) => (text.length > length ? `${text.slice(0, length - 1)}…` : text);
 
 const LARGE = new Intl.NumberFormat("en-US", { maximumFractionDigits: 2 });
 const SMALL = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 4 });
-const figure = (value) =>
+const formatNumber = (value) =>
   (Math.abs(value) >= 100 ? LARGE : SMALL).format(Math.round(value * 1e12) / 1e12 + 0);
 
-/** Writes an objective's values with so many decimals. A tiny one is not passed off as 0. */
+/** A formatter with fixed decimals. A positive value that would round to 0 is shown as "< …". */
 function fixedFormat(decimals) {
   const digits = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
   const { format } = new Intl.NumberFormat("en-US", { ...digits, signDisplay: "negative" });
@@ -38,7 +40,7 @@ function fixedFormat(decimals) {
 }
 
 const percent = (share) => `${Math.round(100 * share)}\u202f%`;
-const counted = (count, noun) => `${figure(count)} ${noun}${count === 1 ? "" : "s"}`;
+const counted = (count, noun) => `${formatNumber(count)} ${noun}${count === 1 ? "" : "s"}`;
 const range = (start, end) => Array.from({ length: end - start }, (_, step) => start + step);
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 

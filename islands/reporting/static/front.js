@@ -1,23 +1,24 @@
-// The plans, the limits on them and the chosen one: what all the linked views show.
-// Rows come in order of interest, so a view that cannot draw them all draws the first ones.
+// The state that the linked views share: the plans, the limits on them, and the chosen plan.
+// Rows come in order of priority, so a view that cannot draw them all draws the first ones.
 
-function bytesOf(base64) {
+function decodeBase64(base64) {
   const text = atob(base64);
   const bytes = new Uint8Array(text.length);
   for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
   return bytes;
 }
 
-const numbersOf = (packed) => new window[packed.type](bytesOf(packed.bytes).buffer);
+const decodeArray = (encoded) => new window[encoded.type](decodeBase64(encoded.bytes).buffer);
 
+/** Views subscribe with `on` to the events "limits" and "choice". `within` has the rows that meet the limits. */
 class Front {
   constructor({ objectives, ids, origin, origins }) {
-    this.ids = numbersOf(ids);
-    this.origin = numbersOf(origin);
+    this.ids = decodeArray(ids);
+    this.origin = decodeArray(origin);
     this.origins = origins;
     this.rows = range(0, this.ids.length);
     this.objectives = objectives.map((objective) => {
-      const values = numbersOf(objective.values);
+      const values = decodeArray(objective.values);
       const { best, span } = objective;
       const shortfall = values.map((value) => (span ? Math.abs(value - best) / span : 0));
       const format = fixedFormat(objective.decimals);
@@ -40,7 +41,7 @@ class Front {
     this.listeners[event].push(listener);
   }
 
-  /** Below 0 if the first row is the more balanced. */
+  /** A comparator that puts the more balanced row first: by greatest shortfall, then by their sum. */
   byBalance = (one, other) =>
     this.worstShortfall[one] - this.worstShortfall[other] ||
     this.totalShortfall[one] - this.totalShortfall[other] ||
@@ -59,8 +60,8 @@ class Front {
     for (const listener of this.listeners.limits) listener();
   }
 
-  /** Once the limits have settled, a chosen plan that breaks them gives way to one that does not. */
-  settle() {
+  /** If the chosen plan breaks the limits, choose the most balanced one that meets them. */
+  keepChoiceWithinLimits() {
     if (!this.within.length || this.meets(this.chosen)) return;
     this.choose(this.within.reduce((best, row) => (this.byBalance(row, best) < 0 ? row : best)));
   }

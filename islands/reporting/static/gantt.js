@@ -1,10 +1,10 @@
-// The schedule: a line per machine, with its setups, late parts, and the share of the makespan that it works.
+// The Gantt chart: a row for each machine, with its operations, setups, late parts and utilisation.
 
 function showGantt(node, shop, routing) {
   const makespan = routing.reduce((end, step) => Math.max(end, step.start + step.duration), 0);
-  const work = workOf(shop, routing);
-  const partName = (step) => plain(shop.parts.names[step.part]);
-  const title = (step) => `${partName(step)}, operation ${plain(step.name)}`;
+  const work = stepsByMachine(shop, routing);
+  const partName = (step) => escapeTags(shop.parts.names[step.part]);
+  const title = (step) => `${partName(step)}, operation ${escapeTags(step.name)}`;
   const bars = (steps, start, length, label) => ({
     type: "bar",
     orientation: "h",
@@ -13,7 +13,7 @@ function showGantt(node, shop, routing) {
     base: steps.map(start),
     x: steps.map(length),
     hovertext: steps.map(
-      (step) => `${label(step)}<br>${figure(start(step))} to ${figure(start(step) + length(step))}`,
+      (step) => `${label(step)}<br>${formatNumber(start(step))} to ${formatNumber(start(step) + length(step))}`,
     ),
     hoverinfo: "text",
   });
@@ -22,16 +22,16 @@ function showGantt(node, shop, routing) {
   const operations = {
     ...bars(routing, (step) => step.start, (step) => step.duration, title),
     showlegend: false,
-    text: routing.map((step) => (wide(step) ? `${partName(step)}·${plain(step.name)}` : "")),
+    text: routing.map((step) => (wide(step) ? `${partName(step)}·${escapeTags(step.name)}` : "")),
     textposition: "inside",
     insidetextanchor: "middle",
     textangle: 0,
-    textfont: { color: colour("ink"), size: 11 },
+    textfont: { color: colour("text"), size: 11 },
     marker: { color: routing.map((step) => fillOf(step.part)), line: { color: "white", width: 1 } },
   };
-  const changes = routing.filter((step) => step.setup > 0);
+  const withSetup = routing.filter((step) => step.setup > 0);
   const setups = {
-    ...bars(changes, (step) => step.start - step.setup, (step) => step.setup, (step) => `Setup for ${title(step)}`),
+    ...bars(withSetup, (step) => step.start - step.setup, (step) => step.setup, (step) => `Setup for ${title(step)}`),
     name: "setup",
     marker: { color: "white", pattern: { shape: "/", size: 5, fgcolor: colour("muted"), solidity: 0.4 } },
   };
@@ -46,22 +46,22 @@ function showGantt(node, shop, routing) {
     name: "a part is finished late",
     x: overdue.map(endOf),
     y: overdue.map((step) => step.machine),
-    hovertext: overdue.map((step) => `${partName(step)}: due ${figure(dueOf(step))}, finished ${figure(endOf(step))}`),
+    hovertext: overdue.map((step) => `${partName(step)}: due ${formatNumber(dueOf(step))}, finished ${formatNumber(endOf(step))}`),
     hoverinfo: "text",
-    marker: { symbol: "triangle-left", size: 12, color: colour("ink"), line: { color: "white", width: 1 } },
+    marker: { symbol: "triangle-left", size: 12, color: colour("text"), line: { color: "white", width: 1 } },
   };
   const end = { type: "line", x0: makespan, x1: makespan, y0: 0, y1: 1, yref: "paper" };
   const labelOf = (machine, name) => {
     const plant = shop.machines.plant[machine];
-    const busy = percent(loadOf(work[machine]) / (makespan || 1));
-    return `${name}${plant ? ` (${shorten(plant, 12)})` : ""} · ${busy}`;
+    const utilisation = percent(loadOf(work[machine]) / (makespan || 1));
+    return `${name}${plant ? ` (${shorten(plant, 12)})` : ""} · ${utilisation}`;
   };
   return drawByMachine(node, shop, [operations, setups, late], {
-    line: 34,
+    rowHeight: 34,
     labelOf,
-    showlegend: changes.length + overdue.length > 0,
+    showlegend: withSetup.length + overdue.length > 0,
     uniformtext: { mode: "hide", minsize: 9 },
-    shapes: [{ ...end, line: { color: colour("ink"), width: 1, dash: "dot" } }],
-    xaxis: { title: { text: `time; all is done at ${figure(makespan)}` }, range: [0, makespan * 1.01 || 1] },
+    shapes: [{ ...end, line: { color: colour("text"), width: 1, dash: "dot" } }],
+    xaxis: { title: { text: `time; all is done at ${formatNumber(makespan)}` }, range: [0, makespan * 1.01 || 1] },
   });
 }

@@ -1,15 +1,15 @@
-// Limits typed under the axes, and the count of plans within them.
+// The input boxes for limits under the axes, and the count of plans within them.
 
 function addLimits(front) {
   const boxes = front.objectives.map((objective) => {
-    const [end, open, words] =
+    const [end, unlimited, words] =
       objective.sense === "max" ? ["low", -Infinity, "at least"] : ["high", Infinity, "at most"];
     const change = () => {
-      const limits = { ...objective, [end]: box.value === "" ? open : box.valueAsNumber };
+      const limits = { ...objective, [end]: box.value === "" ? unlimited : box.valueAsNumber };
       const crossed = limits.low > limits.high;
-      if (crossed) limits[end === "low" ? "high" : "low"] = -open;
+      if (crossed) limits[end === "low" ? "high" : "low"] = -unlimited;
       front.limit([objective, limits.low, limits.high]);
-      front.settle();
+      front.keepChoiceWithinLimits();
     };
     const name = `${objective.label} ${words}`;
     const box = html("input", { type: "number", step: "any", placeholder: "any", "aria-label": name, change });
@@ -24,7 +24,7 @@ function addLimits(front) {
   front.on("limits", () => {
     const [within, all] = [front.within.length, counted(front.rows.length, "plan")];
     const limited = front.objectives.some(({ low, high }) => [low, high].some(Number.isFinite));
-    const count = limited ? `${figure(within)} of ${all} within the limits` : all;
+    const count = limited ? `${formatNumber(within)} of ${all} within the limits` : all;
     const drawn = within > PLOT.lines ? `; the charts draw a sample of them` : "";
     byId("count").textContent = count + drawn;
     byId("clear").hidden = !limited;

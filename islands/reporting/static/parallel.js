@@ -1,9 +1,10 @@
 // Parallel coordinates. Plotly's need WebGL and cannot tell which line was clicked, so the lines
 // go on a plain canvas, under an SVG with the axes, the brushes and the chosen plan.
 
+// Sizes are in the SVG's units. `lines` is the most plans that are drawn.
 const PLOT = { width: 1140, height: 330, top: 46, bottom: 306, lines: 1000 };
 
-class Parallel {
+class ParallelCoordinates {
   constructor(front) {
     this.front = front;
     this.overlay = byId("axes");
@@ -41,24 +42,24 @@ class Parallel {
     const objective = this.front.objectives[column];
     const x = this.x(column);
     const { best, worst, span, label, format } = objective;
-    const room = PLOT.width / this.front.objectives.length;
+    const spacing = PLOT.width / this.front.objectives.length;
     const tick = (value) => value.toLocaleString("en-US", { maximumSignificantDigits: 12 });
-    const ticks = roundValues(best, worst, span).map((value) =>
+    const ticks = tickValues(best, worst, span).map((value) =>
       svg("text", { class: "tick", x: x + 12, y: this.y(objective, value) + 4 }, tick(value)),
     );
     return svg("g", {},
-      svg("text", { class: "name", x, y: 16 }, shorten(label, Math.floor(room / 7))),
+      svg("text", { class: "name", x, y: 16 }, shorten(label, Math.floor(spacing / 7))),
       svg("text", { class: "end", x, y: PLOT.top - 10 }, `${span ? "best" : "always"} ${format(best)}`),
       span ? svg("text", { class: "end", x, y: PLOT.bottom + 18 }, `worst ${format(worst)}`) : null,
       svg("line", { class: "axis", x1: x, x2: x, y1: PLOT.top, y2: PLOT.bottom }),
       ticks,
       this.brushes[column],
-      span ? this.grip(objective, x) : null,
+      span ? this.brushArea(objective, x) : null,
     );
   }
 
   /** The strip along an axis: a drag there sets its limits, and a click clears them. */
-  grip(objective, x) {
+  brushArea(objective, x) {
     let from = null;
     const drag = (event) => {
       const to = this.pointer(event).y;
@@ -67,7 +68,7 @@ class Parallel {
       this.front.limit([objective, ...(brushed ? ends : [-Infinity, Infinity])]);
     };
     return svg("rect", {
-      class: "grip", "data-objective": objective.name,
+      class: "brush-area", "data-objective": objective.name,
       x: x - 14, width: 28, y: PLOT.top - 12, height: PLOT.bottom - PLOT.top + 24,
       click: (event) => event.stopPropagation(),
       pointerdown: (event) => {
@@ -80,24 +81,24 @@ class Parallel {
         if (from === null) return;
         drag(event);
         from = null;
-        this.front.settle();
+        this.front.keepChoiceWithinLimits();
       },
     });
   }
 
   paint(canvas, rows, stroke) {
-    const sharpness = Math.min(2, Math.max(1.25, devicePixelRatio));
-    Object.assign(canvas, { width: PLOT.width * sharpness, height: PLOT.height * sharpness });
-    const pen = canvas.getContext("2d");
-    pen.scale(sharpness, sharpness);
+    const pixelRatio = Math.min(2, Math.max(1.25, devicePixelRatio));
+    Object.assign(canvas, { width: PLOT.width * pixelRatio, height: PLOT.height * pixelRatio });
+    const context = canvas.getContext("2d");
+    context.scale(pixelRatio, pixelRatio);
     // A line no wider than a pixel is drawn many times faster.
-    pen.lineWidth = (rows.length > 100 ? 1 : 2) / sharpness;
-    pen.strokeStyle = stroke;
-    pen.globalAlpha = Math.min(0.8, 4 / Math.sqrt(rows.length));
+    context.lineWidth = (rows.length > 100 ? 1 : 2) / pixelRatio;
+    context.strokeStyle = stroke;
+    context.globalAlpha = Math.min(0.8, 4 / Math.sqrt(rows.length));
     for (const row of rows) {
-      pen.beginPath();
-      for (const [x, y] of this.points(row)) pen.lineTo(x, y);
-      pen.stroke();
+      context.beginPath();
+      for (const [x, y] of this.points(row)) context.lineTo(x, y);
+      context.stroke();
     }
   }
 
@@ -108,7 +109,7 @@ class Parallel {
       const ends = [objective.low, objective.high];
       const [top, bottom] = ends.map((end) => this.y(objective, end)).sort((a, b) => a - b);
       const height = ends.some(Number.isFinite) ? Math.max(2, bottom - top) : 0;
-      fill(this.brushes[column], { y: top, height }, []);
+      populate(this.brushes[column], { y: top, height }, []);
     });
   }
 
@@ -116,14 +117,15 @@ class Parallel {
     this.chosenLine.setAttribute("points", this.points(this.front.chosen).join(" "));
   }
 
+  /** Choose the plan whose line passes nearest to a click between two axes. */
   chooseNearest(event) {
     const { x, y } = this.pointer(event);
-    const place = (x - this.x(0)) / (this.x(1) - this.x(0));
-    const left = Math.floor(place);
+    const position = (x - this.x(0)) / (this.x(1) - this.x(0));
+    const left = Math.floor(position);
     if (left < 0 || left > this.front.objectives.length - 2) return;
     const distances = this.drawn.map((row) => {
       const [[, from], [, to]] = this.points(row).slice(left);
-      return Math.abs(from + (place - left) * (to - from) - y);
+      return Math.abs(from + (position - left) * (to - from) - y);
     });
     const least = Math.min(...distances);
     if (least < 15) this.front.choose(this.drawn[distances.indexOf(least)]);
@@ -139,7 +141,7 @@ function valueAt({ best, worst, span }, y) {
 }
 
 /** A few round values between the ends of an axis, clear of the ends' own labels. */
-function roundValues(best, worst, span) {
+function tickValues(best, worst, span) {
   if (!span) return [];
   const power = 10 ** Math.floor(Math.log10(span / 6));
   const step = power * [1, 2, 5, 10].find((factor) => span / (power * factor) <= 6);

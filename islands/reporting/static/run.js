@@ -1,4 +1,4 @@
-// The chosen plan, and the start of the page.
+// The entry point of a run's page, and the section that shows the chosen plan.
 
 const VIEWS = { gantt: showGantt, loads: showLoads, magazines: showMagazines, routing: showRouting };
 
@@ -11,7 +11,7 @@ async function showPlan(front) {
   byId("plan-title").textContent = `Plan ${id}${row === 0 ? ", the recommended one" : ""}`;
   byId("plan-origin").textContent = island < 0 ? "" : `found by ${algorithm} on island ${island}`;
   byId("plan-values").textContent = front.describe(row).join("  ·  ");
-  for (const place of document.querySelectorAll(".plan-id")) place.textContent = id;
+  for (const node of document.querySelectorAll(".plan-id")) node.textContent = id;
   byId("recommend").hidden = row === 0;
   byId("plan-missing").hidden = lists !== null;
   byId("plan-views").hidden = byId("download").disabled = lists === null;
@@ -26,19 +26,19 @@ async function showPlan(front) {
   byId("plan").dataset.plan = id;
 }
 
-/** Of a user's own problem, all that the page knows is the genome. */
+/** For a user's own problem the page has only the genome, so it lists the genes. */
 function showLists(node, lists) {
   const entry = (value, position) =>
-    html("span", { class: "stop" }, html("small", {}, String(position)), figure(value));
+    html("span", { class: "step" }, html("small", {}, String(position)), formatNumber(value));
   const list = ([name, values]) =>
-    html("div", {}, html("h3", {}, name), html("div", { class: "stops" }, values.map(entry)));
+    html("div", {}, html("h3", {}, name), html("div", { class: "steps" }, values.map(entry)));
   node.replaceChildren(...Object.entries(lists).map(list));
 }
 
 async function start() {
   const front = new Front(data);
   if (byId("explore")) {
-    new Parallel(front);
+    new ParallelCoordinates(front);
     addLimits(front);
     addScatter(front);
     addTable(front);

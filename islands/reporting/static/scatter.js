@@ -1,25 +1,26 @@
-// Two objectives against each other. A click chooses a plan, and a dragged box sets limits.
+// A scatter plot of two objectives. A click chooses a plan, and a dragged box sets limits.
 
+// The most plans that are drawn, within the limits and outside them.
 const DOTS = { within: 900, outside: 400 };
 
 function addScatter(front) {
   const node = byId("scatter");
-  const menus = [byId("across"), byId("up")];
+  const menus = [byId("x-objective"), byId("y-objective")];
   const axes = () => menus.map((menu) => front.objectives[menu.value]);
-  const opening = sharpestConflict(front);
+  const initial = mostConflictingPair(front);
   let pending = null;
   let listening = false;
 
   function dots(rows, marker, hoverinfo) {
     const [x, y] = axes().map(({ values }) => rows.map((row) => values[row]));
-    const lines = (row) => [`Plan ${front.ids[row]}`, ...front.describe(row)].map(plain);
+    const lines = (row) => [`Plan ${front.ids[row]}`, ...front.describe(row)].map(escapeTags);
     const hovertext = hoverinfo === "skip" ? undefined : rows.map((row) => lines(row).join("<br>"));
     return { type: "scatter", mode: "markers", x, y, customdata: rows, hovertext, hoverinfo, marker };
   }
 
   async function show() {
     const outside = front.rows.slice(0, DOTS.outside).filter((row) => !front.meets(row));
-    const within = [...new Set([...front.within.slice(0, DOTS.within), ...edge(front, axes())])];
+    const within = [...new Set([...front.within.slice(0, DOTS.within), ...nonDominatedIn2D(front, axes())])];
     const few = within.length < 100;
     const ring = { color: "white", width: 1.5 };
     const traces = [
@@ -27,7 +28,7 @@ function addScatter(front) {
       dots(within, { color: colour("plans"), size: few ? 9 : 5, opacity: few ? 0.9 : 0.5 }, "text"),
       dots([front.chosen], { color: colour("chosen"), size: 15, symbol: "diamond", line: ring }, "text"),
     ];
-    const [xaxis, yaxis] = axes().map(wholeAxis);
+    const [xaxis, yaxis] = axes().map(fullRangeAxis);
     const { best, worst, format } = axes()[1];
     const layout = { height: 372, xaxis, yaxis, dragmode: "select", selections: [] };
     await draw(node, traces, layout, [best, worst].map((end) => `${format(end)}0`));
@@ -40,7 +41,7 @@ function addScatter(front) {
   function limitTo({ x, y }) {
     const rounded = (ends) => ends.map((end) => Number(end.toPrecision(5))).sort((a, b) => a - b);
     front.limit([axes()[0], ...rounded(x)], [axes()[1], ...rounded(y)]);
-    front.settle();
+    front.keepChoiceWithinLimits();
   }
 
   // Redrawing at every step of a drag along an axis would make the drag lag.
@@ -51,15 +52,15 @@ function addScatter(front) {
 
   menus.forEach((menu, position) => {
     menu.append(...front.objectives.map(({ label }, value) => html("option", { value }, label)));
-    menu.value = opening[position];
+    menu.value = initial[position];
     menu.addEventListener("change", show);
   });
   front.on("limits", showSoon);
   front.on("choice", showSoon);
 }
 
-/** The positions of the two objectives that pull hardest against each other. */
-function sharpestConflict(front) {
+/** The positions of the two objectives whose shortfalls have the most negative covariance. */
+function mostConflictingPair(front) {
   const sample = front.rows.slice(0, DOTS.within);
   const centred = front.objectives.map(({ shortfall }) => {
     const mean = sum(sample.map((row) => shortfall[row])) / sample.length;
@@ -71,25 +72,25 @@ function sharpestConflict(front) {
 }
 
 /** An axis over the whole front, so that limits do not rescale the picture. */
-function wholeAxis({ label, sense, best, worst, span }) {
+function fullRangeAxis({ label, sense, best, worst, span }) {
   const margin = span / 25 || 1;
   return {
-    title: { text: `${plain(label)} (${sense === "max" ? "more" : "less"} is better)` },
+    title: { text: `${escapeTags(label)} (${sense === "max" ? "more" : "less"} is better)` },
     range: [Math.min(best, worst) - margin, Math.max(best, worst) + margin],
   };
 }
 
-/** The plans that none beats in both of two objectives. A sample alone would miss this edge. */
-function edge(front, [across, up]) {
+/** The non-dominated plans in two objectives, at most one per strip. A sample alone would miss them. */
+function nonDominatedIn2D(front, [x, y]) {
   const STRIPS = 250;
   const lowest = new Array(STRIPS + 1);
   for (const row of front.within) {
-    const strip = Math.round(across.shortfall[row] * STRIPS);
-    if (!(up.shortfall[lowest[strip]] <= up.shortfall[row])) lowest[strip] = row;
+    const strip = Math.round(x.shortfall[row] * STRIPS);
+    if (!(y.shortfall[lowest[strip]] <= y.shortfall[row])) lowest[strip] = row;
   }
   const rows = [];
   lowest.forEach((row) => {
-    if (!rows.length || up.shortfall[row] < up.shortfall[rows.at(-1)]) rows.push(row);
+    if (!rows.length || y.shortfall[row] < y.shortfall[rows.at(-1)]) rows.push(row);
   });
   return rows;
 }

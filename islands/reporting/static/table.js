@@ -1,6 +1,7 @@
-// The plans within the limits, a page at a time. A heading sorts, and a row chooses.
+// The table of the plans within the limits, a page at a time.
+// A click on a heading sorts the table, and a click on a row chooses that plan.
 
-const PAGE = 11;
+const ROWS_PER_PAGE = 11;
 
 function addTable(front) {
   const columnOf = ({ label, values, format, sense }) => {
@@ -23,13 +24,13 @@ function addTable(front) {
     reversed = next === column && !reversed;
     column = next;
     sorted = front.rows.toSorted(reversed ? (a, b) => column.order(b, a) : column.order);
-    restart();
+    applyLimits();
     byId("plans").querySelector("[aria-sort] button").focus();
   }
 
-  function restart() {
+  function applyLimits() {
     rows = sorted.filter(front.meets);
-    turnTo(0);
+    showPage(0);
   }
 
   function heading(each) {
@@ -48,25 +49,25 @@ function addTable(front) {
     return html("tr", attributes, columns.map(({ text }) => html("td", {}, text(row))));
   }
 
-  function turnTo(next) {
+  function showPage(next) {
     page = next;
-    const [first, end] = [page * PAGE, Math.min(rows.length, (page + 1) * PAGE)];
+    const [first, end] = [page * ROWS_PER_PAGE, Math.min(rows.length, (page + 1) * ROWS_PER_PAGE)];
     byId("plans").replaceChildren(
       html("thead", {}, html("tr", {}, columns.map(heading))),
       html("tbody", {}, rows.slice(first, end).map(line)),
     );
     byId("page").textContent = end
-      ? `${figure(first + 1)}–${figure(end)} of ${figure(rows.length)}`
+      ? `${formatNumber(first + 1)}–${formatNumber(end)} of ${formatNumber(rows.length)}`
       : "No plan is within the limits";
     byId("previous").disabled = page === 0;
     byId("next").disabled = end === rows.length;
   }
 
-  byId("previous").addEventListener("click", () => turnTo(page - 1));
-  byId("next").addEventListener("click", () => turnTo(page + 1));
-  front.on("limits", restart);
+  byId("previous").addEventListener("click", () => showPage(page - 1));
+  byId("next").addEventListener("click", () => showPage(page + 1));
+  front.on("limits", applyLimits);
   front.on("choice", () => {
     const position = rows.indexOf(front.chosen);
-    turnTo(position < 0 ? page : Math.floor(position / PAGE));
+    showPage(position < 0 ? page : Math.floor(position / ROWS_PER_PAGE));
   });
 }

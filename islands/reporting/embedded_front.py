@@ -1,7 +1,8 @@
-"""A front, packed so that tens of thousands of plans fit in a page.
+"""The front as a report embeds it: base64 typed arrays, so that tens of thousands of plans fit.
 
-The page gets the plans in order of interest: the recommended one, the best of each objective, a
-spread of others, then the rest at random. Whatever has to be cut is cut from the end.
+Plans are ordered by priority: the recommended one, the best in each objective, a spread of others,
+then the rest at random. Whatever does not fit is cut from the end. A plan's *lists* are its columns
+with an entry per operation or gene, such as `machine` and `start`.
 """
 
 import base64
@@ -13,61 +14,66 @@ import numpy as np
 import pandas as pd
 
 from islands.reporting.page import as_json, decimals_for, label
-from islands.runs import choosing
+from islands.runs.choosing import balanced, best_of_each, minimised, shortfalls, spans, spread_out
 from islands.runs.run import Run
 from operators.arrays import Array
 from problems.problem import Objective
 from problems.shop.model import Shop
 
-#: Characters for all that is packed here. Plotly takes another five million.
-ROOM = 8_500_000
-#: Of that room, what the plans' objectives may take. Their lists get the rest.
-ROOM_FOR_OBJECTIVES = 5_000_000
+#: The budget for all that is encoded here. Plotly takes another five million, and a page stays
+#: under 15 MB.
+MAX_CHARACTERS = 8_500_000
+#: The part of it that the plans' objectives may take. Their lists get the rest.
+MAX_OBJECTIVE_CHARACTERS = 5_000_000
+#: Plans in a compressed block. To show a plan, the page decompresses only its block.
 BLOCK_SIZE = 200
-#: A block of very long plans has fewer, so that the first block always fits.
+#: A block of very long plans is cut to this many list entries, so that the first one always fits.
 BLOCK_ENTRIES = 200_000
-SPREAD = 40
+#: How many well-spread plans come before the random ones.
+SPREAD_PLANS = 40
 #: Setups are read from each plan's tables, which takes too long for more operations than this.
 OPERATIONS_WITH_SETUPS = 100_000
 
 
-def in_order_of_interest(run: Run) -> pd.DataFrame:
-    """As much of the front as the page has room for."""
+def plans_by_priority(run: Run) -> pd.DataFrame:
+    """The front's rows in order of priority, as many as the page can list."""
     front, objectives = run.front, run.objectives
-    first = choosing.balanced(front, objectives)
-    leading = [first, *choosing.best_of_each(front, objectives).values()]
-    leading += choosing.spread_out(choosing.shortfalls(front, objectives), first, SPREAD)
-    rows = pd.unique(np.concatenate([leading, np.random.default_rng(0).permutation(len(front))]))
+    first = balanced(front, objectives)
+    preferred = [first, *best_of_each(front, objectives).values()]
+    preferred += spread_out(shortfalls(front, objectives), first, SPREAD_PLANS)
+    rows = pd.unique(np.concatenate([preferred, np.random.default_rng(0).permutation(len(front))]))
+    # A float64 for each objective, and 8 bytes for the id and origin, in base64.
     characters_per_plan = (8 * len(objectives) + 8) * 4 / 3
-    return front.iloc[rows[: int(ROOM_FOR_OBJECTIVES / characters_per_plan)]]
+    return front.iloc[rows[: int(MAX_OBJECTIVE_CHARACTERS / characters_per_plan)]]
 
 
-def pack_plans(run: Run, plans: pd.DataFrame) -> dict[str, Any]:
+def encode_plans(run: Run, plans: pd.DataFrame) -> dict[str, Any]:
     """The plans' objectives and origins, their shop, and the lists of as many as fit."""
     origin, origins = pd.MultiIndex.from_frame(plans[["island", "algorithm"]]).factorize()
-    packed: dict[str, Any] = {
+    encoded: dict[str, Any] = {
         "objectives": [_objective(objective, run.front, plans) for objective in run.objectives],
-        "ids": _numbers(_narrow(plans["plan"].to_numpy())),
-        "origin": _numbers(_narrow(origin)),
+        "ids": _typed_array(_narrowed(plans["plan"].to_numpy())),
+        "origin": _typed_array(_narrowed(origin)),
         "origins": list(origins),
         "shop": None if run.shop is None else _shop(run.shop),
     }
-    room = ROOM - len(as_json(packed))
+    remaining = MAX_CHARACTERS - len(as_json(encoded))
     columns = [name for name in plans.columns if isinstance(plans[name].iloc[0], np.ndarray)]
     entries = sum(len(plans[name].iloc[0]) for name in columns)
     size = int(np.clip(BLOCK_ENTRIES // max(entries, 1), 1, BLOCK_SIZE))
     blocks: list[list[dict[str, Any]]] = []
-    for lists in _lists(run, plans, columns, size):
+    for lists in _list_blocks(run, plans, columns, size):
         block = [_compressed(name, values) for name, values in lists.items()]
-        room -= len(as_json(block))
-        if room < 0 and blocks:
+        remaining -= len(as_json(block))
+        if remaining < 0 and blocks:
             break
         blocks.append(block)
-    return packed | {"blocks": blocks, "blockSize": size}
+    return encoded | {"blocks": blocks, "blockSize": size}
 
 
 def _objective(objective: Objective, front: pd.DataFrame, plans: pd.DataFrame) -> dict[str, Any]:
-    values = choosing.minimised(front, [objective])
+    """An objective's range over the whole front, and its value in each embedded plan."""
+    values = minimised(front, [objective])
     best, worst = values.min(axis=0), values.max(axis=0)
     return {
         "name": objective.name,
@@ -75,13 +81,13 @@ def _objective(objective: Objective, front: pd.DataFrame, plans: pd.DataFrame) -
         "sense": objective.sense,
         "best": objective.sign * best.item(),
         "worst": objective.sign * worst.item(),
-        "span": choosing.spans(best, worst).item(),
+        "span": spans(best, worst).item(),
         "decimals": decimals_for(values),
-        "values": _numbers(plans[objective.name].to_numpy("<f8")),
+        "values": _typed_array(plans[objective.name].to_numpy("<f8")),
     }
 
 
-def _lists(
+def _list_blocks(
     run: Run, plans: pd.DataFrame, columns: list[str], size: int
 ) -> Iterator[dict[str, Array]]:
     """For each block of plans, its lists by name, with a row per plan."""
@@ -100,7 +106,8 @@ def _lists(
 
 
 def _shop(shop: Shop) -> dict[str, Any]:
-    ways = shop.alternatives
+    """The tables from which the page's scripts compute a plan's loads, magazines and times."""
+    alternatives = shop.alternatives
     return {
         "kind": shop.kind,
         "machines": shop.machines._asdict(),
@@ -108,12 +115,12 @@ def _shop(shop: Shop) -> dict[str, Any]:
         "tools": shop.tools._asdict(),
         "operations": shop.operations._asdict(),
         "alternatives": {
-            key: getattr(ways, key) for key in ("machine", "time", "first_tool", "tool")
+            key: getattr(alternatives, key) for key in ("machine", "time", "first_tool", "tool")
         },
     }
 
 
-def _narrow(values: Array) -> Array:
+def _narrowed(values: Array) -> Array:
     """The same numbers in the smallest type that JavaScript has for them."""
     for dtype in ("i1", "<i2", "<i4"):
         with np.errstate(invalid="ignore"):
@@ -123,12 +130,14 @@ def _narrow(values: Array) -> Array:
     return values.astype("<f8")
 
 
-def _numbers(values: Array, content: bytes | None = None) -> dict[str, Any]:
+def _typed_array(values: Array, content: bytes | None = None) -> dict[str, Any]:
+    """The name of the JavaScript array type, and the values (or else `content`) in base64."""
     text = base64.b64encode(content or values.tobytes()).decode()
     return {"type": f"{values.dtype.name.capitalize()}Array", "bytes": text}
 
 
 def _compressed(name: str, values: Array) -> dict[str, Any]:
-    values = _narrow(values)
+    """One list of a block of plans, deflated. `width` is the number of entries per plan."""
+    values = _narrowed(values)
     content = zlib.compress(values.tobytes(), 5)
-    return {"name": name, "width": values.shape[1], **_numbers(values, content)}
+    return {"name": name, "width": values.shape[1], **_typed_array(values, content)}

@@ -1,4 +1,4 @@
-"""Write a run's front, or one of its plans, as CSV, Parquet, JSON or a workbook."""
+"""`export`: a run's front, or one of its plans, as CSV, Parquet, JSON or a workbook."""
 
 import io
 import os
@@ -23,14 +23,16 @@ from problems.shop.schema import FORMAT_VERSION
 from problems.shop.writing import Cells, document_to_json, plain, records
 
 SUFFIXES = (".csv", ".parquet", ".json", ".xlsx")
-ORIGIN = ("island", "algorithm", "epoch")
-NAMES = ("part", "operation", "machine", "tool", "tools")
+#: The columns of a front that say where each plan was found.
+ORIGIN_COLUMNS = ("island", "algorithm", "epoch")
+#: The columns that hold users' names.
+NAME_COLUMNS = ("part", "operation", "machine", "tool", "tools")
 Frames = dict[str, pd.DataFrame]
 
 
 @runtime_checkable
 class OnePlan(Protocol):
-    """What `solve_exactly` and `evaluate` return."""
+    """A single plan with its shop, as `solve_exactly` and `evaluate` return it."""
 
     @property
     def shop(self) -> Shop: ...
@@ -63,20 +65,23 @@ def export(
     if routings and plan is not None:
         raise InputError("--routings is for the whole front. Leave it out, or leave out --plan.")
     if isinstance(run, OnePlan):
-        about, frames = _about(run.shop) | {"plan": None, "objectives": run.values}, run.tables()
+        header, frames = (
+            _shop_header(run.shop) | {"plan": None, "objectives": run.values},
+            run.tables(),
+        )
     elif not len((run := as_run(run)).front):
         raise NoPlanError("the run has no feasible plan to export.")
     else:
-        about, frames = _front(run, routings) if plan is None else _plan(run, plan)
+        header, frames = _front_tables(run, routings) if plan is None else _plan_tables(run, plan)
     if table is not None:
         if table not in frames:
             raise unknown("table", table, frames)
         frames = {table: frames[table]}
-    return _write(file, about, frames, overwrite)
+    return _write(file, header, frames, overwrite)
 
 
 def check_destination(file: str | os.PathLike[str], overwrite: bool) -> None:
-    """Refuse a name that `export` would refuse, before the work of making the tables."""
+    """Raise the error that `export` would raise for this file name, before any work is done."""
     path = user_path(file)
     if is_folder(file):
         return
@@ -87,34 +92,40 @@ def check_destination(file: str | os.PathLike[str], overwrite: bool) -> None:
 
 
 def _write(
-    file: str | os.PathLike[str], about: Mapping[str, Any], frames: Frames, overwrite: bool
+    file: str | os.PathLike[str], header: Mapping[str, Any], frames: Frames, overwrite: bool
 ) -> list[Path]:
-    """Write the tables in the form that the name asks for. `about` heads JSON and workbooks."""
+    """Write the tables in the format that the file's name asks for.
+
+    `header` names the shop, the plan and the objectives. Only JSON and workbooks have room for it.
+    """
     path = user_path(file)
     if is_folder(file):
-        contents = {path / f"{name}.csv": _flat(frame, ".csv") for name, frame in frames.items()}
+        contents = {
+            path / f"{name}.csv": _table_bytes(frame, ".csv") for name, frame in frames.items()
+        }
     else:
-        contents = _contents(path, about, frames)
+        contents = _file_contents(path, header, frames)
     return write_files(contents, overwrite)
 
 
-def _about(shop: Shop | None) -> dict[str, Any]:
+def _shop_header(shop: Shop | None) -> dict[str, Any]:
     return {} if shop is None else {"shop": shop.name, "kind": shop.kind}
 
 
-def _front(run: Run, routings: bool) -> tuple[dict[str, Any], Frames]:
+def _front_tables(run: Run, routings: bool) -> tuple[dict[str, Any], Frames]:
+    """The header and the tables of a whole front."""
     names = [objective.name for objective in run.objectives]
     # Without a shop there are no names for a plan's choices, so the genome itself goes along.
-    columns = list(run.front) if run.shop is None else ["plan", *names, *ORIGIN]
+    columns = list(run.front) if run.shop is None else ["plan", *names, *ORIGIN_COLUMNS]
     frames = {"front": run.front[columns]}
     if routings:
         frames["routing"] = _routings(run)
     senses = [{"name": objective.name, "sense": objective.sense} for objective in run.objectives]
-    return _about(run.shop) | {"objectives": senses}, frames
+    return _shop_header(run.shop) | {"objectives": senses}, frames
 
 
 def _routings(run: Run) -> pd.DataFrame:
-    """plan, part, operation, machine, and what else a plan of this kind decides."""
+    """The routings of all plans as one long table, with a row for each plan and operation."""
     shop, ids = run.shop, run.front["plan"].tolist()
     if shop is None:
         raise InputError("a run of your own problem has no routings. Its front has the genomes.")
@@ -140,32 +151,37 @@ def _routings(run: Run) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _plan(run: Run, plan: PlanChoice) -> tuple[dict[str, Any], Frames]:
+def _plan_tables(run: Run, plan: PlanChoice) -> tuple[dict[str, Any], Frames]:
+    """The header and the tables of one plan of a front."""
     row = row_of(run, plan)
     values = {objective.name: plain(float(row[objective.name])) for objective in run.objectives}
-    return _about(run.shop) | {"plan": int(row["plan"]), "objectives": values}, run.tables(row)
+    return _shop_header(run.shop) | {"plan": int(row["plan"]), "objectives": values}, run.tables(
+        row
+    )
 
 
-def _contents(path: Path, about: Mapping[str, Any], frames: Frames) -> dict[Path, bytes]:
+def _file_contents(path: Path, header: Mapping[str, Any], frames: Frames) -> dict[Path, bytes]:
+    """The bytes of each file to write. CSV and Parquet need a file for each table."""
     suffix = path.suffix.lower()
     if suffix == ".xlsx":
-        return {path: _workbook(about, frames)}
+        return {path: _workbook(header, frames)}
     if suffix == ".json":
         tables = {name: _records(_cells(frame)) for name, frame in frames.items()}
-        document = {"format_version": FORMAT_VERSION, **about, **tables}
+        document = {"format_version": FORMAT_VERSION, **header, **tables}
         return {path: document_to_json(document).encode()}
     return {
-        path.with_stem(f"{path.stem}-{name}") if position else path: _flat(frame, suffix)
+        path.with_stem(f"{path.stem}-{name}") if position else path: _table_bytes(frame, suffix)
         for position, (name, frame) in enumerate(frames.items())
     }
 
 
 def _records(cells: Cells) -> list[dict[str, Any]]:
-    """Every record has every column, so that "not made" is a null and not a gap."""
+    """A record for each row. Each has every column, so that "not made" is an explicit null."""
     return [dict.fromkeys(cells) | record for record in records(cells)]
 
 
-def _flat(frame: pd.DataFrame, suffix: str) -> bytes:
+def _table_bytes(frame: pd.DataFrame, suffix: str) -> bytes:
+    """One table as a CSV or Parquet file."""
     if suffix == ".csv":
         return csv_bytes(_cells(frame, flat=True))
     content = io.BytesIO()
@@ -173,30 +189,34 @@ def _flat(frame: pd.DataFrame, suffix: str) -> bytes:
     return content.getvalue()
 
 
-def _workbook(about: Mapping[str, Any], frames: Frames) -> bytes:
+def _workbook(header: Mapping[str, Any], frames: Frames) -> bytes:
+    """A sheet for each table, and for a single plan a summary of its objectives."""
     from problems.shop.output.workbook import Sheet, workbook_bytes
 
     notes = {name: column.note for name, column in ROUTING.items() if column.note}
     sheets = {
         name: Sheet(
-            _cells(frame, flat=True), notes if name == "routing" else {}, NAMES, ["utilisation"]
+            _cells(frame, flat=True),
+            notes if name == "routing" else {},
+            NAME_COLUMNS,
+            ["utilisation"],
         )
         for name, frame in frames.items()
     }
-    if "plan" in about and len(frames) > 1:
-        facts = [
-            *((key, about[key]) for key in ("shop", "kind", "plan") if about.get(key) is not None)
+    if "plan" in header and len(frames) > 1:
+        summary = [
+            (key, header[key]) for key in ("shop", "kind", "plan") if header.get(key) is not None
         ]
-        facts += about["objectives"].items()
+        summary += header["objectives"].items()
         if "routing" in frames:
-            facts.append(("note", "To change the plan, edit routing. Only that is read back."))
-        items, values = map(list, zip(*facts, strict=True))
+            summary.append(("note", "To change the plan, edit routing. Only that is read back."))
+        items, values = map(list, zip(*summary, strict=True))
         sheets["summary"] = Sheet({"item": items, "value": values})
     return workbook_bytes(sheets)
 
 
 def _cells(frame: pd.DataFrame, flat: bool = False) -> Cells:
-    """Plain Python values. With `flat`, a list becomes a text with spaces between its entries."""
+    """The columns as plain Python values. With `flat`, a list becomes space-separated text."""
 
     def cell(value: Any) -> Any:
         if isinstance(value, np.ndarray | list):

@@ -1,4 +1,4 @@
-"""Score a plan that was exported, edited or made by a planner."""
+"""`evaluate`: the objectives and broken limits of a plan, exported or made by a planner."""
 
 from __future__ import annotations
 
@@ -58,12 +58,13 @@ def evaluate(
         if _are_swapped(shop, plan, kind):
             raise InputError("the shop and the plan are swapped. Give the shop first.") from None
         raise
-    chosen = _choose(read_plans(plan, checked, strict=True), plan_id)
-    verdict = kind_named(checked.kind).check(checked, chosen)
-    return Evaluation(verdict.values, verdict.breaches, verdict.violation, checked, chosen)
+    chosen = _select_plan(read_plans(plan, checked, strict=True), plan_id)
+    result = kind_named(checked.kind).check(checked, chosen)
+    return Evaluation(result.values, result.breaches, result.violation, checked, chosen)
 
 
 def _are_swapped(shop: Any, plan: Any, kind: str | None) -> bool:
+    """Whether `plan` reads as a shop and `shop` as a plan."""
     try:
         read_shop(plan, kind=kind)
         routing_table(shop, Faults())
@@ -72,7 +73,8 @@ def _are_swapped(shop: Any, plan: Any, kind: str | None) -> bool:
     return True
 
 
-def _choose(plans: Mapping[str, Plan], plan_id: int | str | None) -> Plan:
+def _select_plan(plans: Mapping[str, Plan], plan_id: int | str | None) -> Plan:
+    """The plan with this id, or the table's only plan if no id is given."""
     if plan_id is None and len(plans) == 1:
         return next(iter(plans.values()))
     if plan_id is not None and str(plan_id) in plans:

@@ -38,14 +38,15 @@ def pick(
     front, objectives = run.front, run.objectives
     names = [objective.name for objective in objectives]
     count, limits = whole("shortlist", shortlist, 1, 1000), parse_limits(where, names)
-    weighing = None if weights is None else parse_weights(weights, names)
-    short = shortfalls(front, objectives)
-    among = within(front, limits)
-    if weighing is None:
-        first = balanced(front, objectives, among)
+    weight_vector = None if weights is None else parse_weights(weights, names)
+    normalised = shortfalls(front, objectives)
+    allowed = within(front, limits)
+    if weight_vector is None:
+        first = balanced(front, objectives, allowed)
     else:
-        first = weighted(front, objectives, weighing, among)
-    chosen = front.iloc[spread_out(short, first, count, among)]
+        first = weighted(front, objectives, weight_vector, allowed)
+    chosen = front.iloc[spread_out(normalised, first, count, allowed)]
+    # The plain checker confirms each plan's objectives before a user acts on it.
     for _, row in chosen.iterrows():
         rescore(run, row)
     return chosen

@@ -1,4 +1,4 @@
-"""`campaign`: does the runs that are still to do, and writes the results."""
+"""`campaign`: executes the runs that are not complete yet, then writes the tables and report."""
 
 import contextlib
 import json
@@ -11,11 +11,11 @@ from typing import Any
 import pandas as pd
 
 from islands.campaigns import statistics
-from islands.campaigns.dispatching import dispatch
-from islands.campaigns.file import campaign_of, read_campaign
-from islands.campaigns.page import campaign_page
-from islands.campaigns.results import gather, is_complete
-from islands.campaigns.trials import Trial, plan_trials
+from islands.campaigns.campaign_page import campaign_page
+from islands.campaigns.file import parse_campaign, read_campaign
+from islands.campaigns.planned_runs import PlannedRun, expand_runs
+from islands.campaigns.results import collect_results, is_complete
+from islands.campaigns.workers import execute_runs
 from islands.engines import EngineName, check_engine, session
 from islands.reporting.page import save_page
 from islands.search.compiling import Compiler
@@ -26,12 +26,14 @@ from islands.store.records import FORMAT_VERSION, versions
 from problems.errors import InputError
 from problems.shop.faults import Place
 
-MARK, TABLE, COVERAGE = "campaign.json", "results.parquet", "coverage.parquet"
+#: The file that marks a folder as a campaign's.
+MARKER = "campaign.json"
+TABLE, COVERAGE = "results.parquet", "coverage.parquet"
 
 
 @dataclass(frozen=True)
 class CampaignProgress:
-    """Where a campaign stands: when it starts, and after each run."""
+    """The counts of a campaign's runs, reported at its start and after each run."""
 
     runs: int
     done: int  # also those of earlier calls, and those that failed
@@ -82,70 +84,70 @@ def campaign(
     """
     check_engine(engine, address)
     if isinstance(file, Mapping):
-        path, described = Path("campaign"), campaign_of(file, Place("campaign"))
+        path, campaign_file = Path("campaign"), parse_campaign(file, Place("campaign"))
     else:
-        described = read_campaign(path := Path(file).expanduser())
-    trials = plan_trials(described, path)
+        campaign_file = read_campaign(path := Path(file).expanduser())
+    runs = expand_runs(campaign_file, path)
     folder = Folder(f"{path.stem}-results" if out is None else out)
-    names = _refuse_foreign(folder)
-    errors: dict[Trial, str] = {}
-    if results_only and MARK not in names:
+    names = _check_folder(folder)
+    errors: dict[PlannedRun, str] = {}
+    if results_only and MARKER not in names:
         raise InputError(f"{folder} holds no campaign yet. Run it first, or name its folder.")
     if not results_only:
-        with Interruption().handling_signals(), writing(folder) as right:
-            mark = {"format_version": FORMAT_VERSION, "file": path.name, "versions": versions()}
-            folder.write(MARK, json.dumps(mark, indent=1).encode())
-            errors = _run(trials, right, engine, address, progress or (lambda _: None))
-    table, coverage = gather(trials, folder, errors)
+        with Interruption().handling_signals(), writing(folder) as lock:
+            marker = {"format_version": FORMAT_VERSION, "file": path.name, "versions": versions()}
+            folder.write(MARKER, json.dumps(marker, indent=1).encode())
+            errors = _run_pending(runs, lock, engine, address, progress or (lambda _: None))
+    table, coverage = collect_results(runs, folder, errors)
     for name, frame in ((TABLE, table), (COVERAGE, coverage)):
         folder.write(name, frame.to_parquet(index=False))
-    report = save_page(campaign_page(described.name or path.stem, table, coverage), folder)
+    report = save_page(campaign_page(campaign_file.name or path.stem, table, coverage), folder)
     return Campaign(folder.place, report, table, coverage)
 
 
-def _run(
-    trials: list[Trial],
-    right: WritingRight,
+def _run_pending(
+    runs: list[PlannedRun],
+    lock: WritingRight,
     engine: str,
     address: str | None,
     progress: Callable[[CampaignProgress], object],
-) -> dict[Trial, str]:
-    """Do the runs that are not complete, and give the errors of those that fail."""
-    folder = Folder(right.address)
-    left = [trial for trial in trials if not is_complete(trial, folder)]
-    done = len(trials) - len(left)
-    errors: dict[Trial, str] = {}
+) -> dict[PlannedRun, str]:
+    """Execute the runs that are not complete, and return the errors of those that fail."""
+    folder = Folder(lock.address)
+    pending = [run for run in runs if not is_complete(run, folder)]
+    done = len(runs) - len(pending)
+    errors: dict[PlannedRun, str] = {}
 
-    def ended(trial: Trial, error: str | None) -> None:
+    def on_end(run: PlannedRun, error: str | None) -> None:
         nonlocal done
         done += 1
         if error is not None:
-            errors[trial] = error
-        progress(CampaignProgress(len(trials), done, len(errors), error and f"{trial}: {error}"))
+            errors[run] = error
+        progress(CampaignProgress(len(runs), done, len(errors), error and f"{run}: {error}"))
 
-    _compile(left)
-    progress(CampaignProgress(len(trials), done, 0))
-    if left:
-        with session(engine, address) as running:
-            dispatch(left, running, right, ended)
+    _compile_kernels(pending)
+    progress(CampaignProgress(len(runs), done, 0))
+    if pending:
+        with session(engine, address) as started:
+            execute_runs(pending, started, lock, on_end)
     return errors
 
 
-def _compile(trials: list[Trial]) -> None:
-    """Compile once, here, what each worker would otherwise compile beside runs that are timed."""
-    kinds = {(t.case.question.shop.kind, t.recipe.algorithms): t for t in trials}
-    for trial in kinds.values():
-        compiler = Compiler(trial.recipe, trial.case.problem)
+def _compile_kernels(runs: list[PlannedRun]) -> None:
+    """Fill the kernel cache first, so that no worker compiles while timed runs share the cores."""
+    distinct = {(run.instance.question.shop.kind, run.config.algorithms): run for run in runs}
+    for run in distinct.values():
+        compiler = Compiler(run.config, run.instance.problem)
         # After an error its runs will fail and say why, and the others go on.
         with contextlib.closing(compiler), contextlib.suppress(Exception):
             compiler.run()
 
 
-def _refuse_foreign(folder: Folder) -> list[str]:
-    """What the folder holds, if it is empty or a campaign's."""
+def _check_folder(folder: Folder) -> list[str]:
+    """List the folder's files. Raise an InputError unless it is empty or a campaign's."""
     if folder.local is not None and folder.local.is_file():
         raise InputError(f"{folder} is a file. A campaign needs a folder.")
     names = [name for name in folder.names() if name[0] != "."]
-    if names and MARK not in names:
+    if names and MARKER not in names:
         raise InputError(f"{folder} is not empty, and holds no campaign. Name another with --out.")
     return names
