@@ -1,23 +1,34 @@
-"""The list of commands, and how an error becomes a message and an exit status."""
+"""The list of commands, and how an error becomes a message and an exit status.
 
-import importlib
+Every command's module is imported here, so each imports NumPy, pandas, Numba and Ray only inside
+its functions, or through the lazy names of `islands`. That keeps --help quick.
+"""
+
 import logging
 import os
 import sys
 import traceback
 import warnings
+from collections.abc import Callable
 from typing import Annotated, NoReturn
 
 import typer
 
 import islands
 from islands.cli import terminal
+from islands.cli.campaign import campaign
+from islands.cli.decide import compare, export, pick, report
+from islands.cli.exact import exact
+from islands.cli.search import resume, solve, status
+from islands.cli.shop import check, convert, evaluate, new
+from islands.cli.submit import submit
 from problems.errors import InputError, IslandsError, NoPlanError
 
-COMMANDS = {
-    "Describe a shop": ("new", "check", "convert", "evaluate"),
-    "Search": ("solve", "resume", "status", "exact", "campaign", "submit"),
-    "Decide": ("pick", "report", "export", "compare"),
+#: The commands under each heading of --help.
+COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Describe a shop": (new, check, convert, evaluate),
+    "Search": (solve, resume, status, exact, campaign),
+    "Decide": (pick, report, export, compare),
 }
 
 
@@ -41,43 +52,45 @@ def _root(
 def build_app() -> typer.Typer:
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
     app.callback()(_root)
-    for panel, names in COMMANDS.items():
-        for name in names:
-            command = getattr(importlib.import_module(f"islands.cli.{name}"), name)
-            if isinstance(command, typer.Typer):
-                app.add_typer(command, name=name, rich_help_panel=panel)
-            else:
-                app.command(name, rich_help_panel=panel)(command)
+    for panel, commands in COMMANDS.items():
+        for command in commands:
+            app.command(rich_help_panel=panel)(command)
+    app.add_typer(submit, name="submit", rich_help_panel="Search")
     return app
 
 
-class _Notices(logging.Handler):
+class _StderrHandler(logging.Handler):
+    """Prints the library's log messages to standard error."""
+
     def emit(self, record: logging.LogRecord) -> None:
         terminal.note(record.getMessage())
 
 
 def run_command() -> None:
+    """Run the command that `sys.argv` names, and exit with its status."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a name in another script must not end a run
-    logging.getLogger("islands").addHandler(_Notices(logging.WARNING))
+    logging.getLogger("islands").addHandler(_StderrHandler(logging.WARNING))
     warnings.showwarning = lambda message, *_, **__: terminal.note(f"Warning: {message}")
     try:
         build_app()(prog_name="islands")
     except IslandsError as error:
         terminal.error(str(error))
-        _leave(3 if isinstance(error, NoPlanError) else 2 if isinstance(error, InputError) else 1)
+        _exit_now(
+            3 if isinstance(error, NoPlanError) else 2 if isinstance(error, InputError) else 1
+        )
     except SystemExit as done:
         if done.code == 130:
-            _leave(130)
+            _exit_now(130)
         raise
     except Exception:
         traceback.print_exc()
-        _leave(1)
+        _exit_now(1)
 
 
-def _leave(status: int) -> NoReturn:
+def _exit_now(code: int) -> NoReturn:
     """Exit at once: a thread may still be compiling, which an orderly exit could crash."""
     sys.stdout.flush()
     sys.stderr.flush()
-    os._exit(status)
+    os._exit(code)

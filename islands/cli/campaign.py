@@ -1,4 +1,4 @@
-"""`islands campaign`."""
+"""The command `campaign`: its progress line and its summary."""
 
 from __future__ import annotations
 
@@ -6,15 +6,13 @@ import contextlib
 import math
 import time
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import Annotated, Any, cast
 
 import typer
 
+import islands as library
 from islands.cli import options, terminal
 from islands.cli.progress import status_line
-
-if TYPE_CHECKING:
-    from islands.campaigns.running import Campaign, CampaignProgress
 
 SHOWN_FAILURES = 10
 
@@ -33,11 +31,9 @@ def campaign(
     as_json: options.Json = False,
 ) -> None:
     """Run many searches, and compare them. Run it again to continue."""
-    from islands.campaigns import running
-
     try:
         with _showing_progress() as show:
-            result = running.campaign(
+            result = library.campaign(
                 file,
                 out=out,
                 engine=cast(Any, engine),  # it is checked there
@@ -50,7 +46,7 @@ def campaign(
         raise typer.Exit(130) from None
     counts = result.table["status"].value_counts().to_dict()
     if as_json:
-        terminal.print_json(_document(result, counts))
+        terminal.print_json(_as_json(result, counts))
     else:
         _show(result, counts)
     if "failed" in counts:
@@ -58,24 +54,26 @@ def campaign(
 
 
 @contextlib.contextmanager
-def _showing_progress() -> Iterator[Callable[[CampaignProgress], None]]:
-    marks: list[tuple[float, int]] = []
+def _showing_progress() -> Iterator[Callable[[library.CampaignProgress], None]]:
+    """Yield a progress callback that shows the count of runs, and the first few failures."""
+    marks: list[tuple[float, int]] = []  # the time and the runs done, at the first two calls
 
-    def show(progress: CampaignProgress) -> None:
+    def show(progress: library.CampaignProgress) -> None:
         now = time.monotonic()
-        if len(marks) < 2:  # the pace counts from the first run's end, when workers have started
+        if len(marks) < 2:  # the rate counts from the first run's end, when workers have started
             marks.append((now, progress.done))
         began, before = marks[-1]
         if progress.failure and progress.failed <= SHOWN_FAILURES:
             with contextlib.suppress(OSError):  # a closed log is no reason to end a campaign
                 terminal.note(f"Failed: {progress.failure}")
-        update(_line(progress, progress.done - before, now - began))
+        update(_progress_line(progress, progress.done - before, now - began))
 
     with status_line() as update:
         yield show
 
 
-def _line(progress: CampaignProgress, done_now: int, seconds: float) -> str:
+def _progress_line(progress: library.CampaignProgress, done_now: int, seconds: float) -> str:
+    """The runs done, and the time left at the rate of `done_now` runs in `seconds`."""
     line = f"{progress.done:,} of {progress.runs:,} runs done"
     if progress.failed:
         line += f", of which {progress.failed:,} failed"
@@ -85,7 +83,7 @@ def _line(progress: CampaignProgress, done_now: int, seconds: float) -> str:
     return line
 
 
-def _document(result: Campaign, counts: dict[Any, int]) -> dict[str, Any]:
+def _as_json(result: library.Campaign, counts: dict[Any, int]) -> dict[str, Any]:
     failures = result.table[result.table["status"] == "failed"]
     return {
         "folder": result.path,
@@ -98,7 +96,7 @@ def _document(result: Campaign, counts: dict[Any, int]) -> dict[str, Any]:
     }
 
 
-def _show(result: Campaign, counts: dict[Any, int]) -> None:
+def _show(result: library.Campaign, counts: dict[Any, int]) -> None:
     summary = result.summary()
     columns = ["shop", "algorithm", "measure", "runs", "mean", "deviation", "best"]
     columns += ["hits"] * bool(summary["hits"].notna().any())

@@ -5,15 +5,13 @@ from __future__ import annotations
 import contextlib
 import time
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING
 
+import islands as library
 from islands.cli import terminal
-
-if TYPE_CHECKING:
-    from islands.search.archive import Progress
 
 
 def progress_line(seconds: float, evaluations: int, plans: int, best: Mapping[str, float]) -> str:
+    """A search's time, rate, front size and best values, on one line."""
     rate = evaluations / seconds if seconds else 0.0
     bests = "  ".join(f"{name} {terminal.figure(value)}" for name, value in best.items())
     front = f"front {plans:,}  best: {bests}" if plans else "no feasible plan yet"
@@ -22,6 +20,7 @@ def progress_line(seconds: float, evaluations: int, plans: int, best: Mapping[st
 
 @contextlib.contextmanager
 def status_line() -> Iterator[Callable[[str], None]]:
+    """Yield a function that shows a line of status, in place or else at growing intervals."""
     console = terminal.console(stderr=True)
     if console.is_interactive:
         from rich.text import Text
@@ -42,6 +41,7 @@ def status_line() -> Iterator[Callable[[str], None]]:
 
 
 @contextlib.contextmanager
-def showing_progress() -> Iterator[Callable[[Progress], None]]:
+def showing_progress() -> Iterator[Callable[[library.Progress], None]]:
+    """Yield a `progress` callback for `solve` and `resume`."""
     with status_line() as show:
         yield lambda now: show(progress_line(now.seconds, now.evaluations, now.plans, now.best))

@@ -14,11 +14,15 @@ from islands.store.records import CLOSEST, COMPLETE
 from problems.errors import counted
 
 Summary = dict[str, Any]
-MOST_ROWS = 16  # of islands or of broken limits
+#: The most islands, changed operations or broken limits that are printed one by one.
+MAX_ROWS = 16
 
 
 def search_and_summarise(search: Callable[[Any], Run], as_json: bool) -> None:
-    """Run a search that takes a progress callback, and exit with the status that it earns."""
+    """Call `search` with a progress callback, and print the summary of its run.
+
+    Exits 130 after an interruption, and 3 if no plan is feasible.
+    """
     try:
         with showing_progress() as show:
             run = search(show)
@@ -35,12 +39,20 @@ def search_and_summarise(search: Callable[[Any], Run], as_json: bool) -> None:
 
 
 def show_summary(run: Run, as_json: bool) -> None:
+    """Print `run.summary()`, as JSON or section by section."""
     summary = run.summary()
     if as_json:
         terminal.print_json(summary)
         return
     _headline(summary)
-    for section in (_plans, _today, _broken_limits, _islands, _notes, _next_steps):
+    for section in (
+        _best_plans,
+        _gain_over_start,
+        _broken_limits,
+        _island_contributions,
+        _notes,
+        _next_steps,
+    ):
         section(summary)
 
 
@@ -62,7 +74,8 @@ def _headline(summary: Summary) -> None:
     )
 
 
-def _plans(summary: Summary) -> None:
+def _best_plans(summary: Summary) -> None:
+    """The best plan in each objective and the balanced one, with the bounds and gaps."""
     if not summary["plans"]:
         return
     senses = {objective["name"]: objective["sense"] for objective in summary["objectives"]}
@@ -90,7 +103,8 @@ def _gap(gap: float | None) -> str | None:
     return "optimal" if gap == 0 else f"{max(100 * gap, 0.01):.2f} %"
 
 
-def _today(summary: Summary) -> None:
+def _gain_over_start(summary: Summary) -> None:
+    """After --start-from: the gain over that plan, and the operations that change machine."""
     today = summary["started_from"]
     if today is None or not summary["plans"]:
         return
@@ -103,40 +117,42 @@ def _today(summary: Summary) -> None:
             gains = [f"{sign * (before - v) / abs(before):+.1%}" if before else None for v in after]
             rows.append([name, before, after[0], gains[0], after[1], gains[1]])
     say()
-    say("Gain over today's plan" + (", mended to fit this shop:" if today["mended"] else ":"))
+    say("Gain over today's plan" + (", repaired to fit this shop:" if today["mended"] else ":"))
     terminal.table(["", "today", "balanced", "gain", "best", "gain"], rows)
     if today["breaches"]:
         say(f"Today's plan is not feasible: {'; '.join(today['breaches'][:3])}.")
     moves = today["moves"]
     say(f"\nThe balanced plan changes the machine of {counted(len(moves), 'operation')}.")
     if moves:
-        terminal.table(list(moves[0]), [move.values() for move in moves[:MOST_ROWS]])
-    if len(moves) > MOST_ROWS:
-        say(f"And {len(moves) - MOST_ROWS:,} more, which --json lists.")
+        terminal.table(list(moves[0]), [move.values() for move in moves[:MAX_ROWS]])
+    if len(moves) > MAX_ROWS:
+        say(f"And {len(moves) - MAX_ROWS:,} more, which --json lists.")
 
 
 def _broken_limits(summary: Summary) -> None:
-    closest = summary["least_violating"]
-    if closest is None:
+    """With no feasible plan: the limits that the least violating one breaks."""
+    plan = summary["least_violating"]
+    if plan is None:
         return
     say()
-    say(f"The least violating plan (violation {figure(closest['violation'])}) is in {CLOSEST}.")
-    for breach in closest["breaches"][:MOST_ROWS]:
+    say(f"The least violating plan (violation {figure(plan['violation'])}) is in {CLOSEST}.")
+    for breach in plan["breaches"][:MAX_ROWS]:
         say(f"  {breach['limit']}: {breach['message']}")
-    if len(closest["breaches"]) > MOST_ROWS:
-        say(f"  and {len(closest['breaches']) - MOST_ROWS} more, which --json lists")
-    rest = closest["violation"] - sum(breach["share"] for breach in closest["breaches"])
+    if len(plan["breaches"]) > MAX_ROWS:
+        say(f"  and {len(plan['breaches']) - MAX_ROWS} more, which --json lists")
+    rest = plan["violation"] - sum(breach["share"] for breach in plan["breaches"])
     if summary["own_code"] is not None and rest > 1e-9:
         say(f"  {figure(rest)} of the violation comes from your own code ({summary['own_code']})")
 
 
-def _islands(summary: Summary) -> None:
+def _island_contributions(summary: Summary) -> None:
+    """What each island contributed, or with many islands, each algorithm."""
     contributions = summary["contributions"]
     if not contributions:
         return
     groups: dict[tuple[Any, str], list[int]] = {}
     for each in contributions:
-        island = each["island"] if len(contributions) <= MOST_ROWS else "all"
+        island = each["island"] if len(contributions) <= MAX_ROWS else "all"
         totals = groups.setdefault((island, each["algorithm"]), [0, 0, 0])
         for position, name in enumerate(("evaluations", "accepted", "on_front")):
             totals[position] += each[name]
@@ -153,7 +169,7 @@ def _notes(summary: Summary) -> None:
         say(f"Note: {note}")
 
 
-def _own_code(summary: Summary) -> list[str]:
+def _own_code_options(summary: Summary) -> list[str]:
     """The options by which a resume must name the user's code again."""
     flags = []
     if summary["own_code"] is not None:
@@ -164,6 +180,7 @@ def _own_code(summary: Summary) -> list[str]:
 
 
 def _next_steps(summary: Summary) -> None:
+    """The commands that make sense next, ready to paste."""
     run = summary["run"]
     steps = {}
     if summary["plans"]:
@@ -174,9 +191,11 @@ def _next_steps(summary: Summary) -> None:
     if summary["live"]:
         steps["follow it"] = command_line("status", run, "--follow")
     elif summary["status"] in COMPLETE:
-        steps["search longer"] = command_line("resume", run, "--time", "1m", *_own_code(summary))
+        steps["search longer"] = command_line(
+            "resume", run, "--time", "1m", *_own_code_options(summary)
+        )
     else:
-        steps["go on"] = command_line("resume", run, *_own_code(summary))
+        steps["go on"] = command_line("resume", run, *_own_code_options(summary))
     say()
     say("Next:")
     for purpose, line in steps.items():

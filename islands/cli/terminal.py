@@ -23,25 +23,28 @@ UNWRAPPED = 1000  # columns, where no terminal sets a width
 
 @functools.cache
 def console(stderr: bool = False) -> Console:
+    """The Rich console of standard output or standard error."""
     from rich.console import Console
 
-    made = Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
-    if not made.is_terminal:
-        made.width = UNWRAPPED
-    return made
+    created = Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    if not created.is_terminal:
+        created.width = UNWRAPPED
+    return created
 
 
 def visible(text: str) -> str:
-    """The text with control characters other than line ends written out."""
+    """Escape control characters other than line ends, so that no name can drive the terminal."""
     hidden = r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]"
     return re.sub(hidden, lambda found: ascii(found[0])[1:-1], text)
 
 
 def say(text: str = "", style: str | None = None) -> None:
+    """Print a result to standard output."""
     console().print(visible(text), style=style)
 
 
 def note(text: str) -> None:
+    """Print progress or a warning to standard error."""
     console(stderr=True).print(visible(text))
 
 
@@ -50,7 +53,7 @@ def error(text: str) -> None:
 
 
 def figure(value: float) -> str:
-    """A number to six digits, without an exponent unless it is tiny or huge."""
+    """Format a number to six digits, without an exponent unless it is tiny or huge."""
     if not math.isfinite(value) or not 1e5 <= abs(value) < 1e15:
         return f"{value + 0.0:.6g}"
     return f"{value:.0f}"
@@ -62,29 +65,30 @@ def command_line(*words: object) -> str:
 
 
 def table(headers: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
-    """Numbers are set to the right, and None is blank. No figure is ever cut to fit."""
+    """Print a table. Numbers are right-aligned, None is blank, and no cell is cut to fit."""
     from rich import box
     from rich.table import Table
 
     cells = [list(row) for row in rows]
-    drawn = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for position, header in enumerate(headers):
         is_text = any(isinstance(row[position], str) for row in cells) and position == 0
         is_text = is_text or all(isinstance(row[position], str | None) for row in cells)
-        drawn.add_column(visible(header), justify="left" if is_text else "right")
+        grid.add_column(visible(header), justify="left" if is_text else "right")
     for row in cells:
-        drawn.add_row(*map(_cell, row))
+        grid.add_row(*map(_cell, row))
     out = console()
-    drawn.width = out.measure(drawn, options=out.options.update_width(UNWRAPPED)).maximum
-    out.print(drawn, crop=False)
+    grid.width = out.measure(grid, options=out.options.update_width(UNWRAPPED)).maximum
+    out.print(grid, crop=False)
 
 
 def print_json(result: Any) -> None:
-    """Strict JSON: NumPy's values become plain ones, and what is not finite becomes null."""
+    """Print strict JSON: NumPy's values become plain ones, and NaN and infinity become null."""
     print(json.dumps(json_value(result), indent=1, allow_nan=False))
 
 
 def show_written(files: Sequence[object], as_json: bool) -> None:
+    """Print which files a command wrote."""
     if as_json:
         print_json({"files": list(files)})
     else:
