@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from islands import InputError
-from islands.analysis.comparing import compare
-from islands.analysis.picking import pick
+from islands.analysis.compare import compare
+from islands.analysis.pick import pick
 from tests.commands import islands
-from tests.reporting.pages import small_run
+from tests.reporting.pages import command_output, small_run
 
 
 @pytest.fixture(scope="module")
@@ -24,7 +24,7 @@ def test_pick_keeps_the_limits_and_follows_the_weights(runs):
     limit = front["tool_cost"].median()
     inside = front[front["tool_cost"] <= limit]
     options = ["--where", f"tool_cost<={limit}", "--weights", "flow_time=1", "--shortlist", 3]
-    result = json.loads(islands("pick", runs[0].path, *options, "--json").stdout)
+    result = json.loads(command_output("pick", runs[0].path, *options, "--json"))
     assert result["values"]["flow_time"] == inside["flow_time"].min()
     assert (result["plans"], result["within_limits"]) == (len(front), len(inside))
     shortlist = [plan["plan"] for plan in result["shortlist"]]
@@ -33,18 +33,19 @@ def test_pick_keeps_the_limits_and_follows_the_weights(runs):
 
 def test_pick_prints_the_plan_and_how_to_save_it(runs):
     plan = pick(runs[1].path)["plan"].item()
-    text = islands("pick", runs[1].path).stdout
+    text = command_output("pick", runs[1].path)
     assert text.startswith(f"Plan {plan} is the most balanced of")
     assert f"[b]short' plan.xlsx --plan {plan}" in text
 
 
+@pytest.mark.slow
 def test_pick_exits_2_on_a_limit_that_no_plan_meets(runs):
     done = islands("pick", runs[0].path, "--where", "flow_time<=1")
     assert done.returncode == 2 and "no plan meets the limit flow_time<=1" in done.stderr
 
 
 def test_compare_prefers_the_longer_run(runs):
-    result = json.loads(islands("compare", *(run.path for run in runs), "--json").stdout)
+    result = json.loads(command_output("compare", *(run.path for run in runs), "--json"))
     long, short = result["runs"]
     assert (long["plans"], short["plans"]) == tuple(len(run.front) for run in runs)
     assert long["hypervolume"] > short["hypervolume"] and long["igd_plus"] < short["igd_plus"]
@@ -52,7 +53,7 @@ def test_compare_prefers_the_longer_run(runs):
     first, second = (run.front[names].to_numpy() for run in runs)
     covered = (first[:, None] <= second + 1e-12).all(axis=2).any(axis=0).mean()
     assert result["coverage"][0][1] == covered > result["coverage"][1][0]
-    assert "[b]short" in islands("compare", *(run.path for run in runs)).stdout
+    assert "[b]short" in command_output("compare", *(run.path for run in runs))
 
 
 def test_compare_takes_a_list_or_names(runs):
@@ -79,7 +80,7 @@ def test_the_order_of_objectives_and_the_shops_name_do_not_matter(tmp_path):
         ("m3o10", {"objectives": "flow_time,tool_cost"}, "against flow_time,tool_cost"),
     ],
 )
-def test_compare_refuses_another_question(runs, tmp_path, shop, options, message):
+def test_compare_refuses_another_problem(runs, tmp_path, shop, options, message):
     other = small_run(f"example:{shop}", tmp_path / "run", evaluations=50, **options)
     with pytest.raises(InputError, match=message):
         compare(runs[0], other)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from islands.analysis.indicators import Yardstick, coverages
+from islands.analysis.indicators import Indicators, coverages
 
 
 def plain_coverage(first, second):
@@ -18,42 +18,42 @@ def test_indicators_equal_their_plain_definitions(objectives):
     random = np.random.default_rng(objectives)
     for _ in range(10):
         a, b = random_front(random, objectives), random_front(random, objectives)
-        yardstick = Yardstick([a, b])
-        assert coverages(*yardstick.fronts) == (plain_coverage(a, b), plain_coverage(b, a))
-        behind = yardstick.fronts[0][None] - yardstick.union[:, None]
-        distances = np.linalg.norm(behind.clip(0), axis=2).min(axis=1)
-        assert yardstick.igd_plus(yardstick.fronts[0]) == pytest.approx(distances.mean())
-        assert yardstick.epsilon(yardstick.fronts[0]) == pytest.approx(
-            behind.max(axis=2).min(axis=1).max()
+        indicators = Indicators([a, b])
+        assert coverages(*indicators.fronts) == (plain_coverage(a, b), plain_coverage(b, a))
+        excess = indicators.fronts[0][None] - indicators.union[:, None]
+        distances = np.linalg.norm(excess.clip(0), axis=2).min(axis=1)
+        assert indicators.igd_plus(indicators.fronts[0]) == pytest.approx(distances.mean())
+        assert indicators.epsilon(indicators.fronts[0]) == pytest.approx(
+            excess.max(axis=2).min(axis=1).max()
         )
 
 
-def test_the_scale_comes_from_the_non_dominated_union():
-    # Scaled, the fronts are (0, 1), (1, 0); and (0.5, 0.5); and (2, 2), outside the box.
+def test_the_normalisation_comes_from_the_non_dominated_union():
+    # Normalised, the fronts are (0, 1), (1, 0); and (0.5, 0.5); and (2, 2), outside the box.
     fronts = [np.array(front, float) for front in ([[0, 30], [4, 10]], [[2, 20]], [[8, 50]])]
-    yardstick = Yardstick(fronts)
-    volumes = [yardstick.hypervolume(front) for front in yardstick.fronts]
+    indicators = Indicators(fronts)
+    volumes = [indicators.hypervolume(front) for front in indicators.fronts]
     assert volumes == pytest.approx([(0.11 + 0.11 - 0.01) / 1.21, 0.36 / 1.21, 0])
 
 
 def test_one_objective_is_measured_against_the_best_value():
-    yardstick = Yardstick([np.array([[1000.0]]), np.array([[1100.0]])])
-    assert [yardstick.epsilon(front) for front in yardstick.fronts] == pytest.approx([0, 0.1])
+    indicators = Indicators([np.array([[1000.0]]), np.array([[1100.0]])])
+    assert [indicators.epsilon(front) for front in indicators.fronts] == pytest.approx([0, 0.1])
 
 
 def test_rounding_noise_does_not_hide_an_equal_plan():
     a, b = np.array([[0.1 + 0.2, 1], [0, 2]]), np.array([[0.3, 1], [0, 2]])
-    assert coverages(*Yardstick([a, b]).fronts) == (1, 1)
+    assert coverages(*Indicators([a, b]).fronts) == (1, 1)
 
 
 def test_the_estimate_for_many_objectives_is_close():
     # The six corners that are worst in all but one objective, and one plan in the middle.
-    yardstick = Yardstick([1 - np.eye(6), np.full((1, 6), 0.3)])
-    assert not yardstick.exact_hypervolume
-    assert yardstick.hypervolume(yardstick.fronts[1]) == pytest.approx((0.8 / 1.1) ** 6, rel=0.01)
+    indicators = Indicators([1 - np.eye(6), np.full((1, 6), 0.3)])
+    assert not indicators.exact_hypervolume
+    assert indicators.hypervolume(indicators.fronts[1]) == pytest.approx((0.8 / 1.1) ** 6, rel=0.01)
 
 
 def test_an_empty_front_covers_nothing():
-    yardstick = Yardstick([np.ones((1, 2)), np.empty((0, 2))])
-    assert yardstick.hypervolume(yardstick.fronts[1]) == 0
-    np.testing.assert_equal(coverages(*yardstick.fronts), (np.nan, 0))
+    indicators = Indicators([np.ones((1, 2)), np.empty((0, 2))])
+    assert indicators.hypervolume(indicators.fronts[1]) == 0
+    np.testing.assert_equal(coverages(*indicators.fronts), (np.nan, 0))

@@ -2,19 +2,19 @@ import pytest
 
 from islands import InputError
 from islands.campaigns.file import read_campaign
-from islands.campaigns.trials import plan_trials
+from islands.campaigns.planned_runs import expand_runs
 
 SHOP = 'shops = ["example:m3o10"]\n'
 
 
-def trials(tmp_path, text):
+def planned_runs(tmp_path, text):
     path = tmp_path / "c.toml"
     path.write_text(text, "utf-8-sig")
-    return plan_trials(read_campaign(path), path)
+    return expand_runs(read_campaign(path), path)
 
 
-def test_the_more_particular_level_wins_and_settings_go_where_they_belong(tmp_path):
-    planned = trials(
+def test_the_more_specific_level_wins_and_settings_go_where_they_belong(tmp_path):
+    planned = planned_runs(
         tmp_path,
         """
         seeds = [7]
@@ -27,15 +27,15 @@ def test_the_more_particular_level_wins_and_settings_go_where_they_belong(tmp_pa
         """,
     )
     keys = ("evaluations", "time", "islands")
-    assert [(t.algorithm, *map(t.options.get, keys)) for t in planned[3:]] == [
+    assert [(run.algorithm, *map(run.options.get, keys)) for run in planned[3:]] == [
         ("spea", None, 2, 1),
         ("emoga,moma population=30", 5, None, 2),
         ("emoga,moma population=40", 5, None, 2),
     ]
-    assert [t.options["settings"]["population"] for t in planned] == [10, 30, 40, 20, 30, 40]
-    assert ["spea.mutation_rate" in t.options["settings"] for t in planned[:2]] == [True, False]
+    assert [run.options["settings"]["population"] for run in planned] == [10, 30, 40, 20, 30, 40]
+    assert ["spea.mutation_rate" in run.options["settings"] for run in planned[:2]] == [True, False]
     assert planned[0].options["evaluations"] == 1000
-    assert len({t.folder for t in planned}) == 6
+    assert len({run.folder for run in planned}) == 6
 
 
 def test_shop_files_are_named_from_the_campaign_file(tmp_path):
@@ -76,4 +76,4 @@ def test_shop_files_are_named_from_the_campaign_file(tmp_path):
 )
 def test_a_fault_is_named_before_any_run(tmp_path, text, message):
     with pytest.raises(InputError, match=rf"c\.toml: .*{message}"):
-        trials(tmp_path, text)
+        planned_runs(tmp_path, text)

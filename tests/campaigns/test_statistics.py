@@ -31,7 +31,7 @@ def test_an_infeasible_run_misses_and_a_failed_one_does_not_count():
 
 @pytest.mark.parametrize(("sense", "superiority"), [("min", 1), ("max", 0)])
 def test_samples_that_do_not_overlap(sense, superiority):
-    # Of the 70 ways to deal eight ranks to two samples of four, two are this extreme.
+    # Of the 70 ways to split eight ranks into two samples of four, two are this extreme.
     tests = statistics.rank_tests(table({"a": [1, 2, 3, 4], "b": [5, 6, 7, 8]}, sense=sense))
     assert tests.iloc[0].tolist() == ["s", "a", "b", superiority, pytest.approx(2 / 70)]
 

@@ -1,35 +1,67 @@
+"""One Chromium tab for all the tests of this folder."""
+
 import pytest
 
 from benchmarks.report import chromium, chromium_path
 
+VIEWPORT = {"width": 1280, "height": 1300}
+PLOTLY_LINE = 20_000
 
-@pytest.fixture(scope="module")
-def window():
+
+def with_plotly_on_a_fixed_line(page):
+    """The same page, with blank lines before its last script, which is Plotly.
+
+    Compiling Plotly is most of the cost of opening a page. A tab reuses the compiled code if it
+    meets the same script at the same address, line and column.
+    """
+    before, mark, after = page.partition(b"</script>\n<script>/**")
+    assert mark and before.count(b"\n") < PLOTLY_LINE
+    blank = b"\n" * (PLOTLY_LINE - before.count(b"\n"))
+    return before + mark.replace(b"\n", blank) + after
+
+
+@pytest.fixture(scope="package")
+def tab():
     if chromium_path() is None:
         pytest.skip("Chromium is not on PATH")
-    with chromium() as started:
-        window = started.new_context(viewport={"width": 1280, "height": 1300}, offline=True)
-        window.set_default_timeout(60_000)
-        window.new_page()  # keeps it open between tests, since opening one is slow
-        yield window
+    with chromium() as browser:
+        tab = browser.new_context(viewport=VIEWPORT, offline=True).new_page()
+        tab.set_default_timeout(60_000)
+        yield tab
+
+
+@pytest.fixture(scope="package")
+def page_file(tmp_path_factory):
+    return tmp_path_factory.mktemp("browser") / "page.html"
 
 
 @pytest.fixture
-def visit(window):
-    """Opens a report, without WebGL. Any complaint, dialog or request fails the test."""
-    troubles = []
+def visit(tab, page_file):
+    """Opens a report, without WebGL. Any warning, error, dialog or request fails the test.
 
-    def opened(path, ready="#plan[data-plan]"):
-        page = window.new_page()
-        page.on("console", lambda m: m.type in ("error", "warning") and troubles.append(m.text))
-        page.on("pageerror", lambda error: troubles.append(error.stack))
-        page.on("dialog", lambda dialog: (troubles.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda r: r.url == path.as_uri() or troubles.append(r.url))
-        page.goto(path.as_uri())
-        page.wait_for_selector(ready)
-        return page
+    With `reuse`, a report that is open already stays as the last test left it.
+    """
+    errors = []
+    listeners = {
+        "console": lambda m: m.type in ("error", "warning") and errors.append(m.text),
+        "pageerror": lambda error: errors.append(error.stack),
+        "dialog": lambda dialog: (errors.append(dialog.message), dialog.dismiss()),
+        "request": lambda r: r.url == page_file.as_uri() or errors.append(r.url),
+    }
 
-    yield opened
-    for page in window.pages[1:]:
-        page.close()
-    assert troubles == []
+    def open_page(path, ready="#plan[data-plan]", reuse=False):
+        page = with_plotly_on_a_fixed_line(path.read_bytes())
+        if not (reuse and page_file.exists() and page_file.read_bytes() == page):
+            page_file.write_bytes(page)
+            tab.goto(page_file.as_uri())
+        tab.wait_for_selector(ready)
+        return tab
+
+    for event, listener in listeners.items():
+        tab.on(event, listener)
+    yield open_page
+    for event, listener in listeners.items():
+        tab.remove_listener(event, listener)
+    tab.emulate_media(media="screen")
+    tab.set_viewport_size(VIEWPORT)
+    assert errors == []

@@ -1,11 +1,21 @@
-"""Small runs, and what a reader does on their pages."""
+"""Small runs, the command in this process, and what a reader does on a report."""
+
+from typer.testing import CliRunner
 
 from islands import solve
+from islands.cli.app import build_app
 
 
 def small_run(shop, out, **options):
-    usual = {"algorithm": "emoga", "islands": 2, "evaluations": 4000, "seed": 1}
-    return solve(shop, engine="threads", out=out, **usual | options)
+    defaults = {"algorithm": "emoga", "islands": 2, "evaluations": 4000, "seed": 1}
+    return solve(shop, engine="threads", out=out, **defaults | options)
+
+
+def command_output(*words):
+    """What a command that succeeds prints."""
+    done = CliRunner().invoke(build_app(), list(map(str, words)), catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done.stdout
 
 
 def chosen(page):

@@ -1,4 +1,6 @@
-from islands.campaigns.running import campaign
+import pytest
+
+from islands.campaigns.campaign import campaign
 from islands.reporting.page import percent
 
 NAME = "<b>few</b></script>"
@@ -10,6 +12,7 @@ algorithms = ["emoga", {{name = "{NAME}", algorithm = "emoga", evaluations = 10}
 """
 
 
+@pytest.mark.slow
 def test_the_page_has_the_boxes_the_tests_and_the_coverage(visit, tmp_path):
     (tmp_path / "c.toml").write_text(FILE)
     result = campaign(tmp_path / "c.toml", out=tmp_path / "out", engine="threads")
@@ -18,9 +21,9 @@ def test_the_page_has_the_boxes_the_tests_and_the_coverage(visit, tmp_path):
     assert (first.locator(".box").count(), first.locator(".point").count()) == (2, 10)
     assert [text.strip() for text in first.locator(".ytick").all_text_contents()] == ["emoga", NAME]
 
-    # Five runs that all beat five others: 2 of the 252 ways to deal the ranks are this extreme.
+    # Five runs that all beat five others: 2 of the 252 ways to split the ranks are this extreme.
     assert first.locator(".better").inner_text() == "better, 100\u202f%\np = 0.008"
-    assert first.locator(".duels tr:has(.worse) .text").inner_text() == NAME
+    assert first.locator(".pairwise tr:has(.worse) .text").inner_text() == NAME
     covered = result.coverage.query("first == 'emoga'")["coverage"].mean()
     assert first.locator(".coverage tbody td").nth(2).inner_text() == percent(covered)
     assert "known optimum, 974" in second.inner_text() and not second.locator(".coverage").count()

@@ -3,13 +3,15 @@ import signal
 
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 from islands import InputError, load, solve
-from islands.campaigns import runner
-from islands.campaigns.running import campaign
+from islands.campaigns import workers
+from islands.campaigns.campaign import campaign
+from islands.cli.app import build_app
 from problems.shop.reading import read_shop
 from problems.shop.writing import shop_to_json
-from tests.commands import Started, islands
+from tests.commands import Started
 
 FILE = """
 seeds = 2
@@ -27,11 +29,11 @@ evaluations = 30000
 name = "random"
 generate = {kind = "scheduling", machines = 3, parts = 2}
 """
-FRAIL = """
+FAILING = """
 from pathlib import Path
 from islands.algorithms.emoga import Emoga
 
-class Frail(Emoga):
+class Failing(Emoga):
     def step(self, *arguments):
         if Path(__file__).with_name("broken").exists():
             raise ValueError("the spindle broke")
@@ -45,18 +47,19 @@ def run(folder, text, **options):
     return campaign(folder / "c.toml", out=folder / "out", engine="threads", **options)
 
 
-def stamps(folder):
+def write_times(folder):
     return {path: path.stat().st_mtime_ns for path in folder.glob("out/runs/*/*/*/run.json")}
 
 
 def test_a_campaign_can_be_a_dict(tmp_path):
-    described = {"seeds": 2, "evaluations": 200, "shops": ["example:m3o10"], "algorithms": ["spea"]}
-    table = campaign(described, out=tmp_path, engine="threads").table
+    document = {"seeds": 2, "evaluations": 200, "shops": ["example:m3o10"], "algorithms": ["spea"]}
+    table = campaign(document, out=tmp_path, engine="threads").table
     assert table["status"].tolist() == ["finished"] * 2
     with pytest.raises(InputError, match='campaign: unknown key "seed"'):
-        campaign(described | {"seed": 1}, out=tmp_path)
+        campaign(document | {"seed": 1}, out=tmp_path)
 
 
+@pytest.mark.slow
 def test_a_campaign_gives_the_runs_that_solve_gives_and_scores_them(tmp_path):
     seen = []
     result = run(tmp_path, FILE, progress=seen.append)
@@ -87,35 +90,38 @@ def test_a_campaign_gives_the_runs_that_solve_gives_and_scores_them(tmp_path):
     assert result.coverage.groupby("shop").size().to_dict() == {"m3o10": 4, "loading-8-parts": 4}
 
 
+@pytest.mark.slow
 def test_only_what_is_new_or_changed_is_run_again(tmp_path):
     text = 'shops = ["own.json"]\nalgorithms = ["emoga"]\nseeds = {}\nevaluations = {}'
     run(tmp_path, text.format(2, 500))
-    before = stamps(tmp_path)
+    before = write_times(tmp_path)
     waiting = run(tmp_path, text.format(3, 500), results_only=True).table
     assert waiting["status"].tolist() == ["finished", "finished", "waiting"]
     run(tmp_path, text.format(3, 500))
-    assert len(stamps(tmp_path)) == 3 and before.items() < stamps(tmp_path).items()
+    assert len(write_times(tmp_path)) == 3 and before.items() < write_times(tmp_path).items()
     assert run(tmp_path, text.format(1, 300)).table["evaluations"].tolist() == [300]
 
 
-def test_failed_runs_stop_no_others_and_are_tried_again(tmp_path):
-    (tmp_path / "frail.py").write_text(FRAIL)
+@pytest.mark.slow
+def test_failed_runs_stop_no_others_and_are_tried_again(tmp_path, monkeypatch):
+    (tmp_path / "failing.py").write_text(FAILING)
     (tmp_path / "broken").touch()
-    text = 'shops = ["example:m3o10"]\nalgorithms = ["frail:Frail", "emoga"]\nseeds = 2\n'
+    text = 'shops = ["example:m3o10"]\nalgorithms = ["failing:Failing", "emoga"]\nseeds = 2\n'
     (tmp_path / "c.toml").write_text(text + "evaluations = 2000")
-    done = islands("campaign", "c.toml", "--engine", "threads", "--json", cwd=tmp_path)
-    assert done.stdout, done.stderr
+    monkeypatch.chdir(tmp_path)
+    words = ["campaign", "c.toml", "--engine", "threads"]
+    done = CliRunner().invoke(build_app(), [*words, "--json"], catch_exceptions=False)
     result = json.loads(done.stdout)
-    assert (done.returncode, result["runs"]) == (1, {"failed": 2, "finished": 2})
+    assert (done.exit_code, result["runs"]) == (1, {"failed": 2, "finished": 2})
     assert "the spindle broke" in result["failures"][0]["error"]
     assert "the spindle broke" in (tmp_path / "c-results/report.html").read_text("utf-8")
     (tmp_path / "broken").unlink()
-    done = islands("campaign", "c.toml", "--engine", "threads", cwd=tmp_path)
-    assert done.returncode == 0 and "Runs: 4 finished." in done.stdout
+    done = CliRunner().invoke(build_app(), words, catch_exceptions=False)
+    assert done.exit_code == 0 and "Runs: 4 finished." in done.stdout
 
 
 def test_a_worker_that_cannot_see_the_folder_sends_its_runs_back(tmp_path, monkeypatch):
-    monkeypatch.setattr(runner, "_reachable", lambda right: None)
+    monkeypatch.setattr(workers, "_shared_folder", lambda lock: None)
     table = run(
         tmp_path, 'shops = ["own.json"]\nalgorithms = ["emoga"]\nseeds = 1\ntime = 0.1'
     ).table
@@ -130,18 +136,19 @@ def test_a_folder_of_other_files_is_left_alone(tmp_path):
     assert (tmp_path / "out/report.html").read_text() == "mine"
 
 
-def test_on_ray_it_outlives_a_worker_and_continues_after_ctrl_c(tmp_path):
+@pytest.mark.slow
+def test_on_ray_it_survives_a_lost_worker_and_continues_after_ctrl_c(tmp_path):
     text = 'shops = ["example:m3o10"]\nalgorithms = ["emoga"]\nseeds = 40\nevaluations = 20000'
     (tmp_path / "c.toml").write_text(text)
     with Started("campaign", "c.toml", "--out", "out", cwd=tmp_path) as command:
-        command.until(lambda: len(stamps(tmp_path)) >= 3)
-        workers = command.actors("Island")
-        for worker in workers:
-            worker.kill()
-        begun = len(stamps(tmp_path))
-        command.until(lambda: len(stamps(tmp_path)) > begun + 1)
+        command.until(lambda: len(write_times(tmp_path)) >= 3)
+        actors = command.actors("Island")
+        for actor in actors:
+            actor.kill()
+        begun = len(write_times(tmp_path))
+        command.until(lambda: len(write_times(tmp_path)) > begun + 1)
         command.process.send_signal(signal.SIGINT)
-        assert workers and command.wait() == 130
+        assert actors and command.wait() == 130
         assert "Failed" not in command.stderr
     resumed = run(tmp_path, text).table
     assert set(resumed["status"]) == {"finished"} and set(resumed["evaluations"]) == {20000}

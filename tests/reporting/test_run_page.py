@@ -1,4 +1,4 @@
-"""Reports of runs that are not a finished front of a shop, and the command."""
+"""Reports of own problems, of one plan, of none and of unfinished runs; and `islands report`."""
 
 import json
 
@@ -6,11 +6,11 @@ import pandas as pd
 import pytest
 
 from islands import InputError, Interrupted, load
-from islands.reporting.page import decimals_for, figure, fixed, percent
+from islands.reporting.page import decimals_for, fixed, number, percent
 from islands.reporting.run_page import report
 from problems.custom.api import CustomProblem
 from tests.commands import islands
-from tests.reporting.pages import chosen, downloaded, small_run
+from tests.reporting.pages import chosen, command_output, downloaded, small_run
 
 
 class Tour(CustomProblem):
@@ -23,6 +23,7 @@ class Tour(CustomProblem):
         return {"jumps": jumps, "gain": gain, "flat": 0 * gain}
 
 
+@pytest.mark.slow
 def test_an_own_problem_shows_its_genome(visit, tmp_path):
     run = small_run(Tour(), tmp_path / "run")
     page = visit(report(run))
@@ -36,6 +37,7 @@ def test_an_own_problem_shows_its_genome(visit, tmp_path):
     assert table["order"].tolist() == best["order"].tolist()
 
 
+@pytest.mark.slow
 def test_one_plan_needs_no_trade_offs_and_shows_its_gap_and_gain(visit, tmp_path):
     first = small_run("example:aps-10-operations", tmp_path / "first", evaluations=20)
     run = small_run("example:aps-10-operations", tmp_path / "run", start_from=first.plan())
@@ -54,6 +56,7 @@ def test_one_plan_needs_no_trade_offs_and_shows_its_gap_and_gain(visit, tmp_path
     assert sum(int(count.replace(",", "")) for count in counts) == run.info.evaluations
 
 
+@pytest.mark.slow
 def test_an_infeasible_run_shows_the_broken_limits(visit, tmp_path):
     # Three jobs of 6 on two machines of 10.
     shop = {
@@ -72,6 +75,7 @@ def test_an_infeasible_run_shows_the_broken_limits(visit, tmp_path):
     assert islands("pick", run.path).returncode == 3
 
 
+@pytest.mark.slow
 def test_a_live_run_and_an_interrupted_one_say_so(visit, tmp_path):
     out, pages = tmp_path / "run", []
 
@@ -88,17 +92,18 @@ def test_a_live_run_and_an_interrupted_one_say_so(visit, tmp_path):
     assert "was interrupted" in visit(report(out)).inner_text(".notice")
 
 
-def test_the_command_writes_where_it_is_told_but_only_pages(tmp_path):
+def test_the_command_writes_where_it_is_told_but_only_pages(tmp_path, monkeypatch):
     run = small_run("example:m3o10", tmp_path / "run")
-    done = islands("report", "run", "--out", "new folder/é.html", "--json", cwd=tmp_path)
-    assert json.loads(done.stdout) == {"report": str(tmp_path / "new folder/é.html")}
+    monkeypatch.chdir(tmp_path)
+    printed = command_output("report", "run", "--out", "new folder/é.html", "--json")
+    assert json.loads(printed) == {"report": str(tmp_path / "new folder/é.html")}
     assert "<h1>m3o10</h1>" in (tmp_path / "new folder/é.html").read_text("utf-8")
     with pytest.raises(InputError, match=r"should end in \.html"):
         report(run, run.path / "run.json")
 
 
-def test_numbers_for_people():
-    shown = [figure(value) for value in (1200.0, 1234.567, 0.1 + 0.2, 2.5e-7, -0.0, float("nan"))]
+def test_number_formats():
+    shown = [number(value) for value in (1200.0, 1234.567, 0.1 + 0.2, 2.5e-7, -0.0, float("nan"))]
     assert shown == ["1,200", "1,234.57", "0.3", "0.00000025", "0", "–"]
     columns = ([3.0, 9.0], [0.25, 7.5], [1e-7, 0.0834567], [1 / 3], [0.0])
     assert [decimals_for(pd.Series(values).to_numpy()) for values in columns] == [0, 2, 5, 6, 0]

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from islands.inputs.conditions import parse_limits
-from islands.runs import choosing
-from problems.errors import InputError
+from islands.runs.choosing import balanced, best_of_each, shortfalls, spread_out, weighted, within
+from problems.errors import InputError, NoPlanError
 from problems.problem import Objective
 
 OBJECTIVES = (Objective("cost"), Objective("output", "max"), Objective("fixed"))
@@ -16,39 +16,39 @@ FRONT = pd.DataFrame(
 
 
 def among(*limits):
-    return choosing.within(FRONT, parse_limits(limits, list(FRONT)))
+    return within(FRONT, parse_limits(limits, list(FRONT)))
 
 
 def test_the_balanced_plan_has_the_least_worst_shortfall():
-    assert choosing.balanced(FRONT, OBJECTIVES) == 2
-    assert choosing.balanced(FRONT, OBJECTIVES, among("cost<140")) == 1
-    assert choosing.balanced(FRONT[:1], OBJECTIVES) == 0
+    assert balanced(FRONT, OBJECTIVES) == 2
+    assert balanced(FRONT, OBJECTIVES, among("cost<140")) == 1
+    assert balanced(FRONT[:1], OBJECTIVES) == 0
 
 
 def test_of_two_plans_the_one_that_loses_the_smaller_share_is_balanced():
     # The first costs 50 % more, to make 1 % more.
     front = pd.DataFrame({"cost": [150, 100], "output": [101, 100], "fixed": 0})
-    assert choosing.balanced(front, OBJECTIVES) == 1
+    assert balanced(front, OBJECTIVES) == 1
 
 
 def test_rounding_noise_in_a_constant_objective_decides_nothing():
     noisy = FRONT.assign(fixed=[0.3, 0.3, 0.1 + 0.2, 0.3, 0.3])
-    assert choosing.balanced(noisy, OBJECTIVES) == 2
+    assert balanced(noisy, OBJECTIVES) == 2
 
 
 def test_the_best_of_each_respects_the_sense_and_breaks_ties_by_balance():
-    assert choosing.best_of_each(FRONT, OBJECTIVES) == {"cost": 0, "output": 4, "fixed": 2}
+    assert best_of_each(FRONT, OBJECTIVES) == {"cost": 0, "output": 4, "fixed": 2}
 
 
 @pytest.mark.parametrize(("weights", "row"), [((1, 0, 0), 0), ((1, 1, 0), 1), ((1, 3, 0), 4)])
 def test_weights_choose_the_least_weighted_shortfall(weights, row):
-    assert choosing.weighted(FRONT, OBJECTIVES, np.array(weights, float)) == row
+    assert weighted(FRONT, OBJECTIVES, np.array(weights, float)) == row
 
 
-def test_a_shortlist_leaves_out_near_twins_and_plans_past_a_limit():
-    short = choosing.shortfalls(FRONT, OBJECTIVES)
-    assert choosing.spread_out(short, 2, 9) == [2, 0, 4, 1]
-    assert choosing.spread_out(short, 2, 2, among("output>=50")) == [2, 4]
+def test_a_shortlist_leaves_out_near_duplicates_and_plans_past_a_limit():
+    normalised = shortfalls(FRONT, OBJECTIVES)
+    assert spread_out(normalised, 2, 9) == [2, 0, 4, 1]
+    assert spread_out(normalised, 2, 2, among("output>=50")) == [2, 4]
 
 
 def test_the_limit_that_excludes_everything_is_named():
@@ -59,5 +59,5 @@ def test_the_limit_that_excludes_everything_is_named():
 
 
 def test_an_empty_front_has_nothing_to_pick():
-    with pytest.raises(choosing.NoPlanError):
-        choosing.balanced(FRONT[:0], OBJECTIVES)
+    with pytest.raises(NoPlanError):
+        balanced(FRONT[:0], OBJECTIVES)

@@ -4,10 +4,13 @@ import re
 
 import pytest
 
-from islands.analysis.picking import pick
+from islands.analysis.pick import pick
+from islands.reporting.page import fixed
 from islands.reporting.run_page import report
 from islands.runs.choosing import best_of_each, shortfalls
 from tests.reporting.pages import drag, listed, small_run, traces, wait_for_plan
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
@@ -19,12 +22,22 @@ def run(tmp_path_factory):
 
 @pytest.fixture
 def page(visit, run):
-    page = visit(run.path / "report.html")
+    """The report with no limits and the recommended plan chosen, loaded once for all tests."""
+    page = visit(run.path / "report.html", reuse=True)
+    page.evaluate("""() => {
+        byId("plan").scrollIntoView = () => {};  // a smooth scroll would move what a test aims at
+        byId("clear").click();
+        byId("recommend").click();
+        scrollTo(0, 0);
+    }""")
+    wait_for_plan(page, pick(run)["plan"].item())
+    page.wait_for_function("n => byId('scatter').data?.[1].x.length === n", arg=len(run.front))
+    page.wait_for_function("() => byId('scatter').data[2].customdata[0] === 0")
     page.wait_for_selector("#scatter .point")
     return page
 
 
-def within(page):
+def count_within(page):
     return int(re.match(r"\d+", page.inner_text("#count"))[0])
 
 
@@ -38,7 +51,8 @@ def axis(page, position):
     return box["x"] + box["width"] / 2, box["y"], box["y"] + box["height"]
 
 
-def test_it_opens_on_the_balanced_plan_and_links_to_the_best_of_each(page, run):
+def test_it_opens_on_the_balanced_plan_and_links_to_the_best_of_each(visit, run):
+    page = visit(run.path / "report.html")
     balanced = pick(run).iloc[0]
     wait_for_plan(page, balanced["plan"])
     assert listed(page)[0] == balanced["plan"]
@@ -59,18 +73,18 @@ def test_a_brush_limits_every_view_and_picks_as_the_command_would(page, run):
     inside = set(run.front.query("flow_time <= @limit")["plan"])
     assert pick(run)["plan"].item() not in inside
     wait_for_plan(page, pick(run, where=f"flow_time<={limit}")["plan"].item())
-    assert within(page) == len(inside) and set(listed(page)) <= inside
+    assert count_within(page) == len(inside) and set(listed(page)) <= inside
     page.wait_for_function("n => byId('scatter').data[1].x.length === n", arg=len(inside))
     page.mouse.click(x, worst - 5)
-    assert within(page) == len(run.front)
+    assert count_within(page) == len(run.front)
 
 
 def test_a_typed_limit_that_excludes_everything_says_so(page, run):
     page.get_by_label("tool cost at most").fill("1")
     page.keyboard.press("Enter")
-    assert (within(page), page.inner_text("#page")) == (0, "No plan is within the limits")
+    assert (count_within(page), page.inner_text("#page")) == (0, "No plan is within the limits")
     page.click("#clear")
-    assert within(page) == len(run.front)
+    assert count_within(page) == len(run.front)
 
 
 def test_a_heading_sorts_and_a_row_chooses(page, run):
@@ -94,8 +108,8 @@ def test_a_line_chooses(page, run):
 
 
 def test_a_dot_chooses_and_a_box_limits(page, run):
-    page.select_option("#across", label="flow time")
-    page.select_option("#up", label="unbalance")
+    page.select_option("#x-objective", label="flow time")
+    page.select_option("#y-objective", label="unbalance")
     dots = traces(page, "scatter")[1]
     highest = dots["y"].index(max(dots["y"]))
     box = (
@@ -116,7 +130,7 @@ def test_a_dot_chooses_and_a_box_limits(page, run):
     drag(page, (left + area["width"] / 2, bottom - area["height"] / 2), (left, bottom))
     page.wait_for_selector("#clear")
     limits = [page.get_by_label(f"{n} at most").input_value() for n in ("flow time", "unbalance")]
-    assert within(page) == len(
+    assert count_within(page) == len(
         run.front.query("flow_time <= {} and unbalance <= {}".format(*limits))
     )
 
@@ -131,3 +145,8 @@ def test_it_fits_the_screen_and_the_paper(page):
     page.emulate_media(media="print")
     assert page.locator("main").bounding_box()["width"] == pytest.approx(1030, abs=1)
     assert page.is_visible("#loads .main-svg >> nth=0") and not page.is_visible("#download")
+
+
+def test_python_and_the_scripts_round_alike(page):
+    for value, decimals in [(2140.5, 0), (0.91625, 4), (-1e-9, 2), (-2.5, 0)]:
+        assert page.evaluate(f"fixedFormat({decimals})({value})") == fixed(value, decimals)

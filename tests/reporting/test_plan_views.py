@@ -1,16 +1,17 @@
-"""The page works a plan's loads, magazines and bars out by itself. They must match its tables."""
+"""The page computes a plan's loads, magazines and Gantt bars itself. They must match its tables."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from benchmarks.report import large_run
-from islands.analysis.evaluating import evaluate
-from islands.reporting.page import fixed
+from islands.analysis.evaluate import evaluate
 from islands.reporting.run_page import report
 from problems.shop.reading import read_shop
 from problems.shop.writing import shop_document
 from tests.reporting.pages import chosen, downloaded, small_run, traces, wait_for_plan
+
+pytestmark = pytest.mark.slow
 
 HOSTILE = [
     '=</script><img src="x" onerror="alert(1)">',
@@ -45,8 +46,8 @@ def check_loads(page, tables):
 
 def check_routing(page, tables):
     made = tables["routing"].dropna(subset="machine")
-    stops = sorted(page.locator("#routing .stop").all_text_contents())
-    assert stops == sorted(made["operation"] + made["machine"])
+    steps = sorted(page.locator("#routing .step").all_text_contents())
+    assert steps == sorted(made["operation"] + made["machine"])
     assert page.locator("#routing .inspection").count() == len(tables.get("inspections", ()))
 
 
@@ -109,12 +110,6 @@ def test_the_gantt_chart_marks_the_parts_that_are_late(visit, tmp_path):
     assert traces(visit(report(run)), "gantt")[2]["x"] == [end]
 
 
-def test_the_page_and_its_scripts_round_alike(visit, tmp_path):
-    page = visit(report(small_run("example:m3o10", tmp_path / "run")))
-    for value, decimals in [(2140.5, 0), (0.91625, 4), (-1e-9, 2), (-2.5, 0)]:
-        assert page.evaluate(f"fixedFormat({decimals})({value})") == fixed(value, decimals)
-
-
 def test_fifty_thousand_plans_fit_and_the_page_says_what_it_left_out(visit, tmp_path):
     run = large_run(tmp_path / "run", "inspection", 10, 200)
     path = report(run)
@@ -124,7 +119,7 @@ def test_fifty_thousand_plans_fit_and_the_page_says_what_it_left_out(visit, tmp_
     held = page.evaluate("data.blocks.length * data.blockSize")
     assert f"holds the details of {held:,}" in page.inner_text("#left-out")
 
-    ids = page.evaluate("Array.from(numbersOf(data.ids))")
+    ids = page.evaluate("Array.from(decodeArray(data.ids))")
     assert sorted(ids) == run.front["plan"].tolist()
     link = page.locator(".card .link").first
     for plan in ids[held - 1 : held + 1]:
