@@ -22,7 +22,7 @@ import islands
 from benchmarks import traffic
 from benchmarks.shops import shop_named
 from islands.engines import session
-from islands.search.archive import LAG
+from islands.search.archive import MIGRATION_LAG
 
 SHOPS = ("m10o200", "m20o1000-tight")
 COUNTS = (16, 64, 256, 1024)
@@ -34,10 +34,14 @@ COLUMNS = (
 
 
 def efficiency(lengths, overheads, serial):
-    """The share of a run that islands search, if each epoch waits for the merge LAG before it."""
+    """The share of a run that islands search, if each epoch waits for the merge MIGRATION_LAG before it."""
     ended, merged = 0.0, []
     for epoch, (length, overhead, cost) in enumerate(zip(lengths, overheads, serial, strict=True)):
-        ended = max(ended, merged[epoch - LAG] if epoch >= LAG else 0.0) + length + overhead
+        ended = (
+            max(ended, merged[epoch - MIGRATION_LAG] if epoch >= MIGRATION_LAG else 0.0)
+            + length
+            + overhead
+        )
         merged.append(max([ended, *merged[-1:]]) + cost)
     return sum(lengths) / merged[-1]
 
@@ -49,14 +53,14 @@ class Replay:
 
     def __init__(self, engine, scratch, traces):
         self._engine, self._scratch, self._traces = engine, scratch, traces
-        self.script = None
+        self.playback = None
 
     def launch(self, role, build):
         if role == "archive":
-            recipe = build.args[0]
-            if self.script is None:
-                self.script = traffic.script(recipe, self._traces)
-                (self._scratch / "script").write_bytes(pickle.dumps(self.script))
+            config = build.args[0]
+            if self.playback is None:
+                self.playback = traffic.playback(config, self._traces)
+                (self._scratch / "playback").write_bytes(pickle.dumps(self.playback))
             return self._engine.launch(role, partial(traffic.TimedArchive, build, self._scratch))
         return self._engine.launch(role, partial(traffic.StandIn, self._scratch, build.args[1]))
 
@@ -66,10 +70,8 @@ def measure(shop, traces, count, engine):
         scratch, marks = Path(name), []
         replay = Replay(engine, scratch, traces)
         with (
-            mock.patch(
-                "islands.solving.conducting.session", lambda *_: contextlib.nullcontext(replay)
-            ),
-            mock.patch("islands.search.coordinator.log") as log,
+            mock.patch("islands.search.solve.session", lambda *_: contextlib.nullcontext(replay)),
+            mock.patch("islands.search.epoch_loop.log") as log,
         ):
             log.debug = lambda *_: marks.append(time.process_time())  # "The search starts."
             islands.solve(
@@ -80,12 +82,12 @@ def measure(shop, traces, count, engine):
                 out=scratch / "run",
                 progress=lambda _: marks.append(time.process_time()),
             )
-        merge, archive, plans, size, sieving = np.loadtxt(scratch / "archive", ndmin=2).T
-    epochs = replay.script[: len(merge)]
+        merge, archive, plans, size, filtering = np.loadtxt(scratch / "archive", ndmin=2).T
+    epochs = replay.playback[: len(merge)]
     lengths = np.array([epoch.seconds for epoch in epochs])
     driver = np.diff(marks[-len(merge) - 1 :])
     size += count * np.array([epoch.state_bytes for epoch in epochs])
-    island = sieving + np.array([epoch.overhead for epoch in epochs])
+    island = filtering + np.array([epoch.overhead for epoch in epochs])
     serial = archive + driver + size / BYTES_PER_SECOND
     return [
         len(lengths),

@@ -10,9 +10,8 @@ import numpy as np
 from islands.exact.solve_exactly import solve_exactly
 from problems.kind import Plan
 from problems.scheduling import KIND
+from problems.scheduling.data import free_parts, precedence_arcs, scheduling_data
 from problems.scheduling.exact import dispatched_plan
-from problems.scheduling.floor import floor_of
-from problems.scheduling.routes import arcs, free_parts
 from problems.shop.model import Shop
 
 THREE_OBJECTIVES = ("makespan", "total_workload", "max_workload")
@@ -37,8 +36,8 @@ def dispatched(shop: Shop) -> Plan:
 
 def _fits_pyjobshop(shop: Shop) -> bool:
     """PyJobShop has no trips that depend on both machines, and no setups that wait for the work."""
-    floor = floor_of(shop)
-    return not (floor.lagged or floor.limited or shop.setups.time.any() or free_parts(shop).any())
+    data = scheduling_data(shop)
+    return not (data.lagged or data.limited or shop.setups.time.any() or free_parts(shop).any())
 
 
 def _through_pyjobshop(shop: Shop, seconds: float, seed: int, workers: int) -> tuple[float, bool]:
@@ -53,7 +52,7 @@ def _through_pyjobshop(shop: Shop, seconds: float, seed: int, workers: int) -> t
         offered.operation, offered.machine, shop.durations(), strict=True
     ):
         model.add_mode(tasks[task], machines[machine], int(time))
-    for before, after in zip(*arcs(shop), strict=True):
+    for before, after in zip(*precedence_arcs(shop), strict=True):
         model.add_end_before_start(tasks[before], tasks[after])
     plan, durations = dispatched(shop), shop.durations().astype(int).tolist()
     assert plan.start is not None
@@ -83,10 +82,10 @@ def _through_own_model(shop: Shop, seconds: float, seed: int, workers: int) -> t
 
 def checked_makespan(shop: Shop, plan: Plan) -> float:
     """The makespan by the plain checker, which must find the schedule feasible."""
-    verdict = KIND.check(shop, plan)
-    if verdict.breaches:
-        raise RuntimeError(f"{shop.name}: {verdict.breaches[0].message}")
-    return verdict.values["makespan"]
+    checked = KIND.check(shop, plan)
+    if checked.breaches:
+        raise RuntimeError(f"{shop.name}: {checked.breaches[0].message}")
+    return checked.values["makespan"]
 
 
 def exact_front(shop: Shop, seconds: float) -> tuple[set[tuple[float, ...]], list[str]]:

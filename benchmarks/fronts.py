@@ -26,7 +26,7 @@ from benchmarks.hypervolume import shares
 from benchmarks.nsga import PEERS, run_peer
 from benchmarks.shops import LOADING, shop_named
 from islands.engines import session
-from islands.inputs.question import question_of
+from islands.inputs.problem_spec import read_problem_spec
 from operators.arrays import Floats
 from tests.known import known_value
 
@@ -78,7 +78,7 @@ def peer_fronts(options: Namespace, shops: list[str]) -> dict[str, Groups]:
 
 
 def _peer_front(shop: str, peer: str, seed: int, seconds: float) -> Floats:
-    return run_peer(peer, question_of(shop_named(shop)).problem(), seconds, seed).front
+    return run_peer(peer, read_problem_spec(shop_named(shop)).problem(), seconds, seed).front
 
 
 def median_shares(groups: Groups) -> dict[str, float]:
@@ -127,7 +127,7 @@ def _gaps_to_optima(shop: str, fronts: list[Floats]) -> Iterator[Result]:
 def loading(options: Namespace) -> Iterator[Result]:
     hits: dict[str, list[bool]] = {}
     for shop in chosen(options, LOADING):
-        weights = np.divide([3, 1], question_of(shop_named(shop)).problem().paper_scales())
+        weights = np.divide([3, 1], read_problem_spec(shop_named(shop)).problem().paper_scales())
         hits[shop] = [
             (1 - front @ weights).max() >= known_value(shop, "fitness_3_1") - 1e-6
             for front in our_fronts(shop, options.seeds, time=SHORT)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from operators.arrays import Array, Floats
-from operators.pareto_set import ParetoSet
+from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Genomes, Plans
 from problems.problem import Problem
 

@@ -14,11 +14,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from problems.shop.generating import random_shop
-from problems.shop.model import Shop
-from problems.shop.reading import read_shop
-from problems.shop.saving import save_shop
-from problems.shop.writing import shop_tables
+from problems.shop.model import Shop, shop_tables
+from problems.shop.random_shop import random_shop
+from problems.shop.reader import read_shop
+from problems.shop.writer import save_shop
 
 FORMS = ("json", "csv", "xlsx", "dataframes")
 Reader = Callable[[], object]

@@ -16,13 +16,13 @@ from playwright.sync_api import sync_playwright
 from plotly.offline import get_plotlyjs
 
 from islands import load, solve
-from islands.analysis.comparing import compare
+from islands.analysis.compare import compare
 from islands.reporting.run_page import report
-from islands.store.records import FRONT
-from islands.store.tables import plans_table, write_table
+from islands.runs.records import FRONT
+from islands.runs.tables import plans_table, write_table
 from operators.plans import Genomes
-from problems.kinds import kind_named
-from problems.shop.generating import random_shop
+from problems.catalog import kind_named
+from problems.shop.random_shop import random_shop
 
 SHOPS = {
     "production-200": ("production", 10, 200),

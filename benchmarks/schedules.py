@@ -20,7 +20,7 @@ from benchmarks.command import HEADER, Result, parser_with_parts
 from benchmarks.cp_sat import THREE_OBJECTIVES, checked_makespan, cp_sat, dispatched, exact_front
 from benchmarks.shops import PUBLIC, public_shop, shop_named
 from islands.engines import session
-from islands.runs.rescoring import plan_in
+from islands.runs.run import plan_from_row
 from tests.known import known_value
 
 
@@ -36,7 +36,7 @@ def our_makespans(
     for seed in range(1, options.seeds + 1):
         with tempfile.TemporaryDirectory() as out:
             run = islands.solve(shop, time=seconds, seed=seed, out=out, stop=stop, **arguments)
-            found.append(checked_makespan(shop, plan_in(run.front.iloc[0])))
+            found.append(checked_makespan(shop, plan_from_row(run.front.iloc[0])))
     return found
 
 

@@ -17,9 +17,9 @@ import numpy as np
 import islands
 from islands.algorithms.epoch import Epoch
 from islands.algorithms.moma import Moga, Moma
-from islands.inputs.question import question_of
-from operators.mutation import mutate
-from operators.schemata import find_schemata
+from islands.inputs.problem_spec import read_problem_spec
+from operators.genetic.moma import find_schemata
+from operators.genetic.mutation import mutate
 from operators.streams import new_stream
 
 CAMPAIGN = Path(__file__).parents[1] / "examples" / "papers" / "moma.toml"
@@ -152,7 +152,9 @@ def main():
     campaign = tomllib.loads(CAMPAIGN.read_text(encoding="utf-8"))
     observed, compared = [], []
     for shop in campaign["shops"]:
-        problem = question_of(shop.get("shop") or islands.random_shop(**shop["generate"])).problem()
+        problem = read_problem_spec(
+            shop.get("shop") or islands.random_shop(**shop["generate"])
+        ).problem()
         runs = {
             each: [run(each, problem, campaign["settings"], shop["evaluations"], s) for s in seeds]
             for each in (Observed, AllFree, MostlyFixed, Moga)

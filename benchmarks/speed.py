@@ -18,7 +18,7 @@ from benchmarks.nsga import POPULATION, run_peer
 from benchmarks.shops import shop_named
 from benchmarks.start_up import fresh_run, help_seconds
 from islands.engines import session
-from islands.inputs.question import question_of
+from islands.inputs.problem_spec import read_problem_spec
 
 HEADLINE = "m10o200"
 KINDS = (HEADLINE, "m10o200-inspection", "m10o200-defects", "p24m5", "k8o33", "k15o64")
@@ -43,7 +43,7 @@ def ours(shop: str, seconds: float, **arguments: Any) -> Callable[[int], float]:
 
 def peer(name: str, shop: str, seconds: float) -> Callable[[int], float]:
     """From a seed to a peer's evaluations a second."""
-    problem = question_of(shop_named(shop)).problem()
+    problem = read_problem_spec(shop_named(shop)).problem()
     return lambda seed: run_peer(name, problem, seconds, seed).rate
 
 

@@ -1,7 +1,7 @@
 """Records what a real island sends, and plays it back as the traffic of many islands.
 
-The playback errs against the archive. A stand-in is given no credit for the plans that its sieve
-would drop as known, so it always sends its full share, and each one's objectives are shifted a
+The playback errs against the archive. A stand-in is given no credit for the plans that its archive
+filter would drop as known, so it always sends its full share, and each one's objectives are shifted a
 little, so that the archive cannot refuse them as copies.
 """
 
@@ -16,32 +16,34 @@ import numpy as np
 
 import islands
 from islands.inputs.budget import Budget
-from islands.search.island import Haul, Island, IslandState
-from islands.search.pace import Pace
-from islands.search.sieve import Sieve
-from operators.pareto_set import ParetoSet
+from islands.search.archive_filter import ArchiveFilter
+from islands.search.island import EpochResult, Island, IslandState
+from islands.search.quotas import QuotaSchedule
+from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Plans
 
-SHIFT = 0.003  # the standard deviation, as a share of the objective's range in the haul
+SHIFT = 0.003  # the standard deviation, as a share of the objective's range in the plans sent
 
 
 class Trace(NamedTuple):
+    """The recording of one real island."""
+
     slices: list[tuple[int, float, Plans]]  # evaluations and processor time so far; plans found
-    memory: dict
+    state: dict
 
     @property
     def evaluations(self):
         return self.slices[-1][0]
 
 
-class Scene(NamedTuple):
+class PlaybackEpoch(NamedTuple):
     """One epoch of the playback."""
 
     seconds: float
-    hauls: list[Plans]  # by trace
-    memory: dict
+    sent: list[Plans]  # by trace
+    state: dict
     state_bytes: int
-    overhead: float  # an island's seconds to thin and pack its haul
+    overhead: float  # an island's seconds to thin and pickle its plans
 
 
 def recording(shop, seconds, seed, keep=None):
@@ -52,11 +54,11 @@ def recording(shop, seconds, seed, keep=None):
 
     def recorded(island, *arguments):
         began = time.thread_time()
-        state, haul = run_epoch(island, *arguments)
+        state, result = run_epoch(island, *arguments)
         spent = time.thread_time() - began + (slices[-1][1] if slices else 0.0)
-        slices.append((state.evaluations, spent, haul.found))
-        states[:] = [state.memory]
-        return state, haul
+        slices.append((state.evaluations, spent, result.found))
+        states[:] = [state.algorithm_state]
+        return state, result
 
     with tempfile.TemporaryDirectory() as out, mock.patch.object(Island, "run_epoch", recorded):
         options = {"islands": 1, "engine": "threads", "evaluations": 10**15, "seed": seed}
@@ -68,25 +70,25 @@ def recording(shop, seconds, seed, keep=None):
     return trace
 
 
-def script(recipe, traces):
+def playback(config, traces):
     """The recordings, cut into the epochs of a run with this many islands."""
-    problem, count, first = recipe.question.problem(), recipe.islands, traces[0]
-    leg = Budget(evaluations=count * first.evaluations).leg(0, 0.0, [0] * count)
-    pace = Pace(leg, [recipe.algorithm(0, problem).cost()] * count, None)
-    sieve, scenes, start = Sieve(recipe, problem), [], 0
+    problem, count, first = config.spec.problem(), config.islands, traces[0]
+    budget = Budget(evaluations=count * first.evaluations).starting_at(0, 0.0, [0] * count)
+    schedule = QuotaSchedule(budget, [config.algorithm(0, problem).cost()] * count, None)
+    archive_filter, epochs, start = ArchiveFilter(config, problem), [], 0
     marks, clock, _ = zip((0, 0.0, None), *first.slices, strict=True)
     while start < first.evaluations:
-        end = min(pace.quotas(len(scenes), 0.0)[0].until_evaluations, first.evaluations)
-        founds = [_found_between(trace, start, end, problem) for trace in traces]
+        end = min(schedule.quotas(len(epochs), 0.0)[0].until_evaluations, first.evaluations)
+        found_by_trace = [_found_between(trace, start, end, problem) for trace in traces]
         began = time.process_time()
-        hauls = [sieve.haul(found) for found in founds]
-        pickle.dumps([hauls, [first.memory] * len(traces)], protocol=5)
+        sent = [archive_filter.plans_to_send(found) for found in found_by_trace]
+        pickle.dumps([sent, [first.state] * len(traces)], protocol=5)
         overhead = (time.process_time() - began) / len(traces)
         seconds = np.diff(np.interp([start, end], marks, clock))[0]
-        state_bytes = sum(array.nbytes for array in first.memory.values())
-        scenes.append(Scene(seconds, hauls, first.memory, state_bytes, overhead))
+        state_bytes = sum(array.nbytes for array in first.state.values())
+        epochs.append(PlaybackEpoch(seconds, sent, first.state, state_bytes, overhead))
         start = end
-    return scenes
+    return epochs
 
 
 def _found_between(trace, start, end, problem):
@@ -99,15 +101,15 @@ def _found_between(trace, start, end, problem):
 
 
 @functools.lru_cache(maxsize=1)
-def _scenes(scratch):
-    return pickle.loads((scratch / "script").read_bytes())
+def _read_playback(scratch):
+    return pickle.loads((scratch / "playback").read_bytes())
 
 
 class StandIn:
     """Answers as an island would, without searching."""
 
     def __init__(self, scratch, index):
-        self._scenes, self._index = _scenes(scratch), index
+        self._epochs, self._index = _read_playback(scratch), index
 
     def set_clock(self, seconds):
         pass
@@ -115,17 +117,17 @@ class StandIn:
     def set_state(self, state):
         pass
 
-    def run_epoch(self, brief, known):
-        played = self._scenes[: brief.epoch + 1]
-        scene, clock = played[-1], sum(each.seconds for each in played)
-        found = scene.hauls[self._index % len(scene.hauls)]
+    def run_epoch(self, task, known):
+        played = self._epochs[: task.epoch + 1]
+        epoch, clock = played[-1], sum(each.seconds for each in played)
+        found = epoch.sent[self._index % len(epoch.sent)]
         if found.size:
-            noise = np.random.default_rng([self._index, brief.epoch]).normal
+            noise = np.random.default_rng([self._index, task.epoch]).normal
             shift = noise(0.0, SHIFT * np.ptp(found.objectives, axis=0), found.objectives.shape)
             found = found._replace(objectives=found.objectives + shift)
-        is_last = len(played) == len(self._scenes)
-        haul = Haul(found, found.take([]), 1, scene.seconds, 0, clock, is_last, False)
-        return IslandState(len(played), scene.memory), haul
+        is_last = len(played) == len(self._epochs)
+        result = EpochResult(found, found.take([]), 1, epoch.seconds, 0, clock, is_last, False)
+        return IslandState(len(played), epoch.state), result
 
 
 class TimedArchive:
@@ -133,29 +135,34 @@ class TimedArchive:
 
     def __init__(self, build, scratch):
         self._archive, self._log = build(), scratch / "archive"
-        self._problem = build.args[0].question.problem()
+        self._problem = build.args[0].spec.problem()
         self.save = self._archive.save
 
     def open(self):
-        opening = self._archive.open()
+        start = self._archive.open()
         self._mark = time.process_time()
-        return opening
+        return start
 
-    def merge(self, epoch, hauls):
+    def merge(self, epoch, results):
         began = time.process_time()
-        merged = self._archive.merge(epoch, hauls)
+        merged = self._archive.merge(epoch, results)
         ended = time.process_time()
-        sent = [*(haul.found for haul in hauls), *(each.migrants for each in merged.deliveries)]
+        sent = [*(result.found for result in results), *(each.plans for each in merged.migrants)]
         size = sum(array.nbytes for plans in sent for array in plans)
-        size += merged.known.nbytes * len(hauls) / 16  # once to each node, of 16 cores
-        figures = [ended - began, ended - self._mark, sum(haul.found.size for haul in hauls), size]
+        size += merged.known.nbytes * len(results) / 16  # once to each node, of 16 cores
+        figures = [
+            ended - began,
+            ended - self._mark,
+            sum(each.found.size for each in results),
+            size,
+        ]
         with self._log.open("a") as log:
-            print(*figures, self._sieving(hauls[0].found, merged.known), file=log)
+            print(*figures, self._filter_seconds(results[0].found, merged.known), file=log)
         self._mark = time.process_time()
         return merged
 
-    def _sieving(self, plans, known):
-        """An island's seconds to hold its plans against the archive's."""
+    def _filter_seconds(self, plans, known):
+        """An island's seconds to drop the plans that the archive knows."""
         found = ParetoSet(self._problem.no_plans())
         found.offer(Plans.join([plans]))
         began = time.process_time()

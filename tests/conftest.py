@@ -1,6 +1,6 @@
-import signal
-
 from hypothesis import HealthCheck, settings
+
+from tests.commands import reset_inherited_signals
 
 settings.register_profile(
     "seeded",
@@ -12,6 +12,4 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-# A shell starts a background job with SIGINT ignored. Python then raises no KeyboardInterrupt, in
-# the tests or in the commands that they start, and a search that waits for Ctrl-C never ends.
-signal.signal(signal.SIGINT, signal.default_int_handler)
+reset_inherited_signals()

@@ -42,7 +42,7 @@ def test_only_the_ray_engine_and_job_submission_import_ray():
 
 def test_no_algorithm_engine_or_store_knows_a_kind():
     for folder in ("algorithms", "engines", "search", "store"):
-        assert not importers(f"islands/{folder}", *KINDS, "problems.kinds")
+        assert not importers(f"islands/{folder}", *KINDS, "problems.catalog")
 
 
 def test_each_folder_of_islands_imports_only_those_before_it():

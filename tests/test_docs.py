@@ -26,10 +26,9 @@ def _shell(block):
     from islands.cli import main
 
     recorder = r"""islands() { printf '%s\0' "$@"; echo; }"""
-    done = subprocess.run(["bash", "-ec", f"{recorder}\n{block}"], stdout=subprocess.PIPE, check=True,
-                          text=True)
-    assert done.stdout.count("\n") == ("\n" + block).count("\nislands ")
-    for line in done.stdout.splitlines():
+    recorded = subprocess.check_output(["bash", "-ec", f"{recorder}\n{block}"], text=True)
+    assert recorded.count("\n") == ("\n" + block).count("\nislands ")
+    for line in recorded.splitlines():
         sys.argv = ["islands", *line.split("\0")[:-1]]
         try:
             main()

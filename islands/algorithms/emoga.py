@@ -13,9 +13,8 @@ from islands.algorithms.epoch import Epoch
 from islands.algorithms.genetic import POPULATION, GeneticAlgorithm, GeneticSettings
 from islands.algorithms.protocol import AlgorithmSettings, Share, Size, State, StoredPlans
 from operators.arrays import Counts, Indices
-from operators.direct import direct
-from operators.generation import Breeding, next_generation
-from operators.gpsiff import gpsiff
+from operators.genetic.emoga import EmogaParameters, gpsiff, next_generation
+from operators.jit.direct import direct
 from operators.plans import Plans
 from problems.problem import Problem
 
@@ -86,7 +85,7 @@ class Emoga(ParetoGeneticAlgorithm):
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)
         self.elite_capacity: int = settings.elite or self.population_size
-        self.parameters = Breeding(
+        self.parameters = EmogaParameters(
             self.sizes,
             self.segments(),
             round(self.population_size * settings.elite_share),

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from operators.arrays import Floats, Indices, Stream
-from operators.halt import new_halt
-from operators.mutation import random_genomes
-from operators.pareto_set import ParetoSet
+from operators.genetic.mutation import random_genomes
+from operators.jit.halt import new_halt
+from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Genomes, Plans
-from operators.streams import bits
+from operators.streams import random_bits
 from problems.problem import Problem
 
 #: An evaluation budget that no run reaches.
@@ -78,7 +78,7 @@ class Epoch:
 
     def rng(self) -> np.random.Generator:
         """A NumPy generator seeded from the stream, for an algorithm in plain NumPy."""
-        return np.random.default_rng(int(bits(self.stream)))
+        return np.random.default_rng(int(random_bits(self.stream)))
 
     def random_genomes(self, count: int) -> Genomes:
         """Genomes drawn uniformly from the problem's space."""

@@ -18,11 +18,10 @@ from islands.algorithms.weight_vectors import (
     random_weight_vectors,
 )
 from operators.arrays import Floats, Stream
-from operators.crossover import cross
+from operators.genetic.crossover import cross
+from operators.pareto.scalarisation import best_for, weighted_costs
 from operators.plans import Genomes, Plans
-from operators.scalarising import best_for
 from operators.streams import uniforms
-from operators.weighted_selection import weighted_costs
 from problems.problem import LocalSearch, Problem
 
 #: The state's start pool and counters. Their keys are those that checkpoints have.

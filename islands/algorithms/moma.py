@@ -10,16 +10,16 @@ from islands.algorithms.epoch import Epoch
 from islands.algorithms.genetic import POPULATION
 from islands.algorithms.protocol import AlgorithmSettings, Size, State
 from operators.arrays import Counts, Indices
-from operators.direct import direct
+from operators.genetic.moma import SchemataSearch, accept_trials, schemata_trials
+from operators.jit.direct import direct
 from operators.plans import Genomes, Plans
-from operators.schemata import Tries, schemata_trials, settle
 from problems.problem import Problem
 
 #: The estimated nanoseconds that the calls for a local search's rounds take, apart from scoring.
 CALL_OVERHEAD_NS = 40_000
 
 _schemata_trials = direct(schemata_trials, trusted=6)
-_compare_with_pioneers = direct(settle, trusted=7)
+_compare_with_pioneers = direct(accept_trials, trusted=7)
 
 
 class MogaSettings(EmogaSettings):
@@ -87,7 +87,10 @@ class Moma(Moga):
             # Steps 6 (evaluation) and 7 (comparison), for all rounds at once.
             trials = Plans(*genomes, *self.problem.score(genomes))
             compared, _ = _compare_with_pioneers(
-                population, Tries(pioneers, trials, pending), self.settings.tries, *elite_update
+                population,
+                SchemataSearch(pioneers, trials, pending),
+                self.settings.tries,
+                *elite_update,
             )
             epoch.evaluations += compared
             epoch.found.offer(trials)
@@ -100,7 +103,7 @@ class Moma(Moga):
             trials.violation[pending] = scored.violation
             # Step 7 (comparison), which writes the next round's rows to the front of `pending`.
             _, left = _compare_with_pioneers(
-                population, Tries(pioneers, trials, pending), 1, *elite_update
+                population, SchemataSearch(pioneers, trials, pending), 1, *elite_update
             )
             # Step 8 (termination test).
             if not left:

@@ -13,10 +13,15 @@ from islands.algorithms.genetic import POPULATION
 from islands.algorithms.protocol import Share, Size, State
 from islands.algorithms.weighted_sum import WeightedSumAlgorithm, WeightedSumSettings
 from operators.arrays import Choices
+from operators.genetic.multistage import (
+    MAX_NEIGHBOURS,
+    MultistageParameters,
+    keep_best_neighbours,
+    multistage_offspring,
+)
+from operators.genetic.selection import roulette
 from operators.plans import Genomes, Plans
-from operators.pools import gather
-from operators.priorities import MOST_NEIGHBOURS, Variation, keep_best_of_families, offspring
-from operators.weighted_selection import roulette
+from operators.rows import gather
 from problems.problem import Problem
 
 
@@ -47,10 +52,10 @@ class Multistage(WeightedSumAlgorithm):
         super().__init__(problem, settings)
         self.fixed = self.fixed_choices()
         searched_genes = np.flatnonzero((self.sizes > 1) & (self.fixed < 0)).astype(np.int32)
-        self.variation = Variation(
+        self.variation = MultistageParameters(
             self.sizes,
             searched_genes,
-            min(int(self.sizes[searched_genes].max(initial=1)) - 1, MOST_NEIGHBOURS),
+            min(int(self.sizes[searched_genes].max(initial=1)) - 1, MAX_NEIGHBOURS),
             settings.crossover_rate,
             settings.mutation_rate,
             settings.cross_machines,
@@ -76,11 +81,11 @@ class Multistage(WeightedSumAlgorithm):
         """One generation of the paper's overall procedure (its figure 14)."""
         parents = POPULATION.read(state)
         # One-cut point crossover, swap mutation and neighbour search mutation.
-        genomes, neighbourhoods = offspring(parents, self.variation, epoch.stream)
+        genomes, neighbourhoods = multistage_offspring(parents, self.variation, epoch.stream)
         # Fitness evaluation. A neighbour search yields only the best of the neighbours it tries.
         evaluated = self.evaluate(genomes, epoch)
         costs = np.concatenate([self.costs(state, parents), self.costs(state, evaluated)])
-        keep_best_of_families(costs[parents.size :], neighbourhoods)
+        keep_best_neighbours(costs[parents.size :], neighbourhoods)
         # Roulette wheel selection from parents and offspring. The best always survives.
         rows = roulette(costs, parents.size, np.nan, epoch.stream)
         rows[0] = costs.argmin()

@@ -12,11 +12,19 @@ from islands.algorithms.epoch import Epoch
 from islands.algorithms.protocol import Share, Size, State
 from islands.algorithms.weighted_sum import WeightedSumAlgorithm, WeightedSumSettings
 from operators.arrays import Counts, Floats, Indices
+from operators.genetic.rcga import (
+    BitFields,
+    ReproductionParameters,
+    decode_choices,
+    decode_order,
+    parent_offspring_tournaments,
+    replacement_selection,
+    reproduce,
+)
+from operators.genetic.selection import roulette
 from operators.plans import Genomes, Plans
-from operators.pools import put_rows
-from operators.real_genes import BitFields, Brood, ascending, reproduce, unpack
+from operators.rows import put_rows
 from operators.streams import uniforms
-from operators.weighted_selection import duels, replacements, roulette
 from problems.problem import Problem, Space
 
 #: A float holds every whole number of this many bits.
@@ -133,11 +141,11 @@ class Rcga(WeightedSumAlgorithm):
             "costs": self.costs(state, plans),
         }
 
-    def _choose_operators(self, epoch: Epoch) -> Brood:
+    def _choose_operators(self, epoch: Epoch) -> ReproductionParameters:
         """This generation's crossover and mutation, each drawn at random where it is "both"."""
         settings = self.settings
         first, second = uniforms(epoch.stream, 2).tolist()
-        return Brood(
+        return ReproductionParameters(
             self.crossed,
             self.mutated,
             first < 0.5 if settings.crossover == "both" else settings.crossover == "extended",
@@ -151,7 +159,7 @@ class Rcga(WeightedSumAlgorithm):
             return roulette(costs, self.population_size, float(state["ceiling"][0]), epoch.stream)
         if self.settings.selection == "elitist":
             return np.argsort(costs, kind="stable")[: self.population_size]
-        rows = duels(costs, self.population_size, epoch.stream)
+        rows = parent_offspring_tournaments(costs, self.population_size, epoch.stream)
         rows[0] = costs.argmin()  # the paper says that the best always survives
         return rows
 
@@ -164,7 +172,7 @@ class Rcga(WeightedSumAlgorithm):
 
 def _replace_parents(state: State, offspring: State, parents: Counts) -> None:
     """Replacement selection: an offspring replaces the worse of its parents if it is better."""
-    places, winners = replacements(state["costs"], offspring["costs"], parents)
+    places, winners = replacement_selection(state["costs"], offspring["costs"], parents)
     if len(places):
         for name in ("reals", "objectives"):
             put_rows(offspring[name], winners, state[name], places)
@@ -230,13 +238,13 @@ class RealCoding:
 
     def decode(self, reals: Floats, limit: Indices | None = None) -> Genomes:
         """The genomes. Parts are taken in sequence until one does not fit or `limit` are taken."""
-        choices = unpack(reals, self._fields)
+        choices = decode_choices(reals, self._fields)
         if self._fill is not None:
             limit = np.full(len(reals), self.parts, np.int32) if limit is None else limit
-            self._fill(choices, ascending(reals, self._rank_genes), limit)
+            self._fill(choices, decode_order(reals, self._rank_genes), limit)
         if not len(self._order_genes):
             return Genomes(choices, np.empty((len(reals), 0), np.int32))
-        return Genomes(choices, ascending(reals, self._order_genes))
+        return Genomes(choices, decode_order(reals, self._order_genes))
 
     def encode(self, genomes: Genomes) -> tuple[Floats, Indices]:
         """Reals and limits that decode to these genomes, provided that their parts fit."""

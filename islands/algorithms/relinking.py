@@ -15,11 +15,11 @@ from pydantic import Field
 from islands.algorithms.epoch import Epoch
 from islands.algorithms.protocol import Algorithm, AlgorithmSettings, State, StoredPlans
 from operators.arrays import Array, Floats, Stream
-from operators.crossover import cross
-from operators.mutation import mutate
-from operators.pareto_set import ParetoSet
+from operators.genetic.crossover import cross
+from operators.genetic.mutation import mutate
+from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Genomes, Plans
-from operators.streams import below, exponential, uniform
+from operators.streams import exponential, random_below, uniform
 from problems.errors import InputError
 from problems.problem import Problem
 
@@ -136,12 +136,16 @@ class Relinking(Algorithm):
         weights, stream = state[WEIGHTS], epoch.stream
         if archive.size and uniform(stream) < ARCHIVE_SHARE:
             # A weighted sum misses the front's non-convex parts, so some starts are random.
-            row = _ranking(archive, weights)[0] if below(stream, 3) else below(stream, archive.size)
+            row = (
+                _ranking(archive, weights)[0]
+                if random_below(stream, 3)
+                else random_below(stream, archive.size)
+            )
             return archive.take([row])
         if _should_construct(state, population, stream):
             return epoch.score(self._search.construct(weights[None].copy(), stream))
-        first = below(stream, population.size)
-        second = (first + 1 + below(stream, population.size - 1)) % population.size
+        first = random_below(stream, population.size)
+        second = (first + 1 + random_below(stream, population.size - 1)) % population.size
         parents = population.take([first, second])
         if archive.size:
             parents.put([0], archive.take(_ranking(archive, weights)[:1]))
@@ -184,7 +188,7 @@ class Relinking(Algorithm):
         if self._objectives == 1:
             return np.ones(1)
         if uniform(epoch.stream) < EXTREME_SHARE:
-            return np.eye(self._objectives)[below(epoch.stream, self._objectives)]
+            return np.eye(self._objectives)[random_below(epoch.stream, self._objectives)]
         return np.array([exponential(epoch.stream) for _ in range(self._objectives)])
 
     def _scale_weights(self, state: State, weights: Floats, epoch: Epoch) -> Floats:
@@ -214,10 +218,10 @@ def _should_construct(state: State, population: Plans, stream: Stream) -> bool:
     """
     capacity = state[CAPACITY][0]
     # Where new plans keep ending in the same few local optima, the population never fills.
-    keep_filling = state[STAGNATION][0] < capacity or below(stream, 2)
+    keep_filling = state[STAGNATION][0] < capacity or random_below(stream, 2)
     if population.size < 2 or (population.size < capacity and keep_filling):
         return True
-    return bool(population.violation.all() and below(stream, 2))
+    return bool(population.violation.all() and random_below(stream, 2))
 
 
 def _ranking(plans: Plans, weights: Floats) -> Array:

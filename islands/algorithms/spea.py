@@ -13,13 +13,13 @@ from islands.algorithms.emoga import ParetoGeneticAlgorithm, ParetoSettings
 from islands.algorithms.epoch import Epoch
 from islands.algorithms.genetic import POPULATION
 from islands.algorithms.protocol import Size, State, StoredPlans
-from operators.crossover import cross
-from operators.elite import survivors
-from operators.mutation import mutate
+from operators.genetic.crossover import cross
+from operators.genetic.mutation import mutate
+from operators.genetic.selection import select_parents
+from operators.genetic.spea import cluster_representatives, strength_fitness
+from operators.pareto.dominance import non_dominated_rows
 from operators.plans import Plans
-from operators.pools import gather
-from operators.selection import select_parents
-from operators.strength import representatives, strength_fitness
+from operators.rows import gather
 from problems.problem import Problem
 
 EXTERNAL_SET = StoredPlans("elite")  # stored under the key of EMOGA's elite set
@@ -64,12 +64,14 @@ class Spea(ParetoGeneticAlgorithm):
     def _update_external_set(self, external: Plans, population: Plans) -> Plans:
         """The non-dominated plans of both, pruned by average-linkage clustering if too many."""
         all_rows = np.arange(population.size)
-        rows = survivors(external, external.size, population, all_rows, self.tolerance)
+        rows = non_dominated_rows(external, external.size, population, all_rows, self.tolerance)
         external = gather(external, population, rows)
         if external.size > self.external_capacity:
-            external = external.take(representatives(external.objectives, self.external_capacity))
+            external = external.take(
+                cluster_representatives(external.objectives, self.external_capacity)
+            )
         return external
 
     def rehearse(self, new_epoch: Callable[[], Epoch]) -> None:
         super().rehearse(new_epoch)
-        representatives(np.eye(2), 1)  # the warm-up is too short to fill the external set
+        cluster_representatives(np.eye(2), 1)  # the warm-up is too short to fill the external set

@@ -8,11 +8,11 @@ from pydantic import Field
 from islands.algorithms.epoch import Epoch
 from islands.algorithms.genetic import GeneticAlgorithm, GeneticSettings
 from islands.algorithms.protocol import State
-from islands.inputs.conditions import parse_weights
+from islands.inputs.preferences import parse_weights
 from operators.arrays import Counts, Floats
+from operators.pareto.scalarisation import weighted_costs
 from operators.plans import Plans
 from operators.streams import uniforms
-from operators.weighted_selection import weighted_costs
 from problems.errors import InputError
 from problems.problem import Problem
 

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from islands.analysis.indicators import Indicators, coverages
-from islands.runs.choosing import minimised
+from islands.runs.decision_rules import minimised
 from islands.runs.run import Run, as_run
 from operators.arrays import Floats
 from problems.errors import InputError, NoPlanError
 from problems.problem import Objective
-from problems.shop.writing import shop_document
+from problems.shop.writer import shop_document
 
 Source = Run | str | os.PathLike[str]
 

@@ -6,14 +6,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from problems.catalog import kind_named
 from problems.errors import InputError
 from problems.kind import Breach, Plan
-from problems.kinds import kind_named
 from problems.shop.faults import Faults, quoted
+from problems.shop.formats.routing import read_routing
 from problems.shop.model import Shop
-from problems.shop.plans.matching import read_plans
-from problems.shop.plans.routings import routing_table
-from problems.shop.reading import ShopSource, read_shop
+from problems.shop.plan_reader import read_plans
+from problems.shop.reader import ShopSource, read_shop
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,7 +67,7 @@ def _are_swapped(shop: Any, plan: Any, kind: str | None) -> bool:
     """Whether `plan` reads as a shop and `shop` as a plan."""
     try:
         read_shop(plan, kind=kind)
-        routing_table(shop, Faults())
+        read_routing(shop, Faults())
     except InputError:
         return False
     return True

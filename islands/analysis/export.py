@@ -9,18 +9,17 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 
-from islands.runs.rescoring import plan_in
-from islands.runs.run import PlanChoice, Run, as_run, row_of
+from islands.runs.run import PlanChoice, Run, as_run, plan_from_row, row_of
 from problems.errors import InputError, NoPlanError, unknown
 from problems.shop import limits
+from problems.shop.column import Cells
 from problems.shop.faults import Place
-from problems.shop.model import Shop
-from problems.shop.output.delimited import csv_bytes
-from problems.shop.output.files import check_free, is_folder, write_files
-from problems.shop.paths import user_path
-from problems.shop.plans.routings import ROUTING
+from problems.shop.files import check_writable, is_folder, user_path, write_files
+from problems.shop.formats.delimited import csv_bytes
+from problems.shop.formats.routing import ROUTING
+from problems.shop.model import Shop, plain_value
 from problems.shop.schema import FORMAT_VERSION
-from problems.shop.writing import Cells, document_to_json, plain, records
+from problems.shop.writer import document_to_json, records
 
 SUFFIXES = (".csv", ".parquet", ".json", ".xlsx")
 #: The columns of a front that say where each plan was found.
@@ -88,7 +87,7 @@ def check_destination(file: str | os.PathLike[str], overwrite: bool) -> None:
     if path.suffix.lower() not in SUFFIXES:
         forms = ", ".join(SUFFIXES)
         raise InputError(f"{Place(str(path))}: export writes {forms}, or a folder of CSV files.")
-    check_free(path, overwrite)
+    check_writable(path, overwrite)
 
 
 def _write(
@@ -135,7 +134,7 @@ def _routings(run: Run) -> pd.DataFrame:
             f"{len(ids):,} plans of {count:,} operations are over the limit of {limits.ROWS:,} "
             "rows. Export single plans with --plan, or read front.arrow."
         )
-    plans = [plan_in(row) for _, row in run.front.iterrows()]
+    plans = [plan_from_row(row) for _, row in run.front.iterrows()]
     machines = np.array([*shop.machines.names, None], object)
     columns: dict[str, Any] = {
         "plan": np.repeat(ids, count),
@@ -154,7 +153,9 @@ def _routings(run: Run) -> pd.DataFrame:
 def _plan_tables(run: Run, plan: PlanChoice) -> tuple[dict[str, Any], Frames]:
     """The header and the tables of one plan of a front."""
     row = row_of(run, plan)
-    values = {objective.name: plain(float(row[objective.name])) for objective in run.objectives}
+    values = {
+        objective.name: plain_value(float(row[objective.name])) for objective in run.objectives
+    }
     return _shop_header(run.shop) | {"plan": int(row["plan"]), "objectives": values}, run.tables(
         row
     )
@@ -191,7 +192,7 @@ def _table_bytes(frame: pd.DataFrame, suffix: str) -> bytes:
 
 def _workbook(header: Mapping[str, Any], frames: Frames) -> bytes:
     """A sheet for each table, and for a single plan a summary of its objectives."""
-    from problems.shop.output.workbook import Sheet, workbook_bytes
+    from problems.shop.formats.workbook import Sheet, workbook_bytes
 
     notes = {name: column.note for name, column in ROUTING.items() if column.note}
     sheets = {
@@ -220,8 +221,8 @@ def _cells(frame: pd.DataFrame, flat: bool = False) -> Cells:
 
     def cell(value: Any) -> Any:
         if isinstance(value, np.ndarray | list):
-            entries = [plain(entry) for entry in np.asarray(value).tolist()]
+            entries = [plain_value(entry) for entry in np.asarray(value).tolist()]
             return " ".join(map(str, entries)) if flat else entries
-        return None if value is pd.NA else plain(value)
+        return None if value is pd.NA else plain_value(value)
 
     return {str(name): [cell(value) for value in frame[name].tolist()] for name in frame}

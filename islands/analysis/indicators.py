@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import moocore
 import numpy as np
 
-from islands.runs.choosing import spans
+from islands.runs.decision_rules import spans
 from operators.arrays import Floats
 
 #: The hypervolume's reference point in every normalised objective: 10 % past the nadir point.

@@ -5,11 +5,10 @@ from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
-from islands.inputs.budget import whole
-from islands.inputs.conditions import parse_limits, parse_weights
-from islands.runs.choosing import balanced, shortfalls, spread_out, weighted, within
-from islands.runs.rescoring import rescore
-from islands.runs.run import Run, as_run
+from islands.inputs.budget import whole_number
+from islands.inputs.preferences import parse_limits, parse_weights
+from islands.runs.decision_rules import balanced, shortfalls, spread_out, weighted, within
+from islands.runs.run import Run, as_run, rescore
 
 
 def pick(
@@ -37,7 +36,7 @@ def pick(
     run = as_run(run)
     front, objectives = run.front, run.objectives
     names = [objective.name for objective in objectives]
-    count, limits = whole("shortlist", shortlist, 1, 1000), parse_limits(where, names)
+    count, limits = whole_number("shortlist", shortlist, 1, 1000), parse_limits(where, names)
     weight_vector = None if weights is None else parse_weights(weights, names)
     normalised = shortfalls(front, objectives)
     allowed = within(front, limits)

@@ -23,10 +23,10 @@ from islands.search.epoch_loop import ProgressCallback, StopCallback
 from islands.search.solve import solve
 from problems.errors import InputError
 from problems.loading import KIND
-from problems.loading.misfits import misfits
+from problems.loading.feasibility import parts_that_never_fit
 from problems.shop.faults import ShopWarning
 from problems.shop.model import Shop
-from problems.shop.reading import ShopSource, read_shop
+from problems.shop.reader import ShopSource, read_shop
 
 log = logging.getLogger("islands")
 
@@ -75,7 +75,9 @@ def plan_batches(
     fitness_weights = _fitness_weights(shop, names, weights)
     folder = Folder(out) if out is not None else None
     done = [] if folder is None else earlier_batches(folder, shop, continue_)
-    never_fit = {shop.parts.names[part]: reason for part, reason in misfits(shop).items()}
+    never_fit = {
+        shop.parts.names[part]: reason for part, reason in parts_that_never_fit(shop).items()
+    }
     options: dict[str, Any] = {"algorithm": algorithm, "islands": islands, "seed": seed}
     options |= {
         "time": time,

@@ -11,9 +11,9 @@ from islands.runs.folder import PARTIAL_SUFFIX, Folder
 from islands.runs.records import SHOP
 from islands.runs.run import Run
 from problems.errors import InputError
+from problems.shop.formats.delimited import csv_bytes
 from problems.shop.model import Shop
-from problems.shop.output.delimited import csv_bytes
-from problems.shop.writing import shop_to_json
+from problems.shop.writer import shop_to_json
 
 SUMMARY, ROUTING = "batches.json", "batches.csv"
 

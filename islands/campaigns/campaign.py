@@ -18,11 +18,11 @@ from islands.campaigns.results import collect_results, is_complete
 from islands.campaigns.workers import execute_runs
 from islands.engines import EngineName, check_engine, session
 from islands.reporting.page import save_page
-from islands.search.compiling import Compiler
-from islands.solving.interruption import Interruption
-from islands.store.folder import Folder
-from islands.store.lock import WritingRight, writing
-from islands.store.records import FORMAT_VERSION, versions
+from islands.runs.folder import Folder
+from islands.runs.lock import WriteLock, write_lock
+from islands.runs.records import FORMAT_VERSION, versions
+from islands.search.interruption import Interruption
+from islands.search.kernel_warm_up import Precompiler
 from problems.errors import InputError
 from problems.shop.faults import Place
 
@@ -94,7 +94,7 @@ def campaign(
     if results_only and MARKER not in names:
         raise InputError(f"{folder} holds no campaign yet. Run it first, or name its folder.")
     if not results_only:
-        with Interruption().handling_signals(), writing(folder) as lock:
+        with Interruption().handling_signals(), write_lock(folder) as lock:
             marker = {"format_version": FORMAT_VERSION, "file": path.name, "versions": versions()}
             folder.write(MARKER, json.dumps(marker, indent=1).encode())
             errors = _run_pending(runs, lock, engine, address, progress or (lambda _: None))
@@ -107,7 +107,7 @@ def campaign(
 
 def _run_pending(
     runs: list[PlannedRun],
-    lock: WritingRight,
+    lock: WriteLock,
     engine: str,
     address: str | None,
     progress: Callable[[CampaignProgress], object],
@@ -137,7 +137,7 @@ def _compile_kernels(runs: list[PlannedRun]) -> None:
     """Fill the kernel cache first, so that no worker compiles while timed runs share the cores."""
     distinct = {(run.instance.question.shop.kind, run.config.algorithms): run for run in runs}
     for run in distinct.values():
-        compiler = Compiler(run.config, run.instance.problem)
+        compiler = Precompiler(run.config, run.instance.problem)
         # After an error its runs will fail and say why, and the others go on.
         with contextlib.closing(compiler), contextlib.suppress(Exception):
             compiler.run()

@@ -11,7 +11,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from problems.errors import InputError, suggestion
 from problems.shop.faults import Place
-from problems.shop.forms.text import decode, read_bytes
+from problems.shop.files import read_bytes
+from problems.shop.formats.encoding import decode
 
 MAX_RUNS = 100_000
 

@@ -17,22 +17,22 @@ from typing import Any
 
 from pydantic import ValidationError, validate_call
 
-from islands.algorithms.catalog import deal, read_choice
+from islands.algorithms.catalog import assign_algorithms, parse_algorithms
 from islands.campaigns.file import MAX_RUNS, AlgorithmEntry, CampaignFile, RunOptions, ShopEntry
-from islands.inputs.budget import MOST_ISLANDS, Budget, whole
-from islands.inputs.conditions import parse_weights
-from islands.inputs.question import ShopQuestion, refuse_impossible
-from islands.inputs.settings import split_off_shop
-from islands.search.recipe import Recipe
-from islands.store.locations import slug
+from islands.inputs.budget import MOST_ISLANDS, Budget, whole_number
+from islands.inputs.preferences import parse_weights
+from islands.inputs.problem_spec import ShopSpec, refuse_impossible
+from islands.inputs.settings import split_shop_settings
+from islands.runs.locations import slug
+from islands.search.config import RunConfig
 from operators.arrays import Floats
+from problems.catalog import kind_named
 from problems.errors import InputError, unknown
-from problems.kinds import kind_named
 from problems.problem import Problem
-from problems.shop.generating import random_shop
 from problems.shop.model import Shop
-from problems.shop.reading import read_shop
-from problems.shop.writing import shop_to_json
+from problems.shop.random_shop import random_shop
+from problems.shop.reader import read_shop
+from problems.shop.writer import shop_to_json
 
 FITNESS = "fitness"
 
@@ -42,7 +42,7 @@ class Instance:
     """A problem instance: a shop and its objectives, which every algorithm must solve."""
 
     name: str
-    question: ShopQuestion
+    question: ShopSpec
     problem: Problem
     #: Each objective's weight in the loading paper's fitness, if runs are scored by that.
     fitness_weights: Floats | None
@@ -58,7 +58,7 @@ class PlannedRun:
     algorithm: str  # its name in the results
     seed: int
     options: Mapping[str, Any]  # the other arguments of `solve`
-    config: Recipe  # the same for every seed, and used only to compile the kernels
+    config: RunConfig  # the same for every seed, and used only to compile the kernels
     folder: str  # relative to the campaign's folder
 
     def __str__(self) -> str:
@@ -94,14 +94,14 @@ def expand_runs(file: CampaignFile, path: Path) -> list[PlannedRun]:
 
 def _read_instance(file: CampaignFile, entry: ShopEntry, folder: Path) -> Instance:
     """Read or generate a shop of a campaign file that lies in `folder`."""
-    settings, _ = split_off_shop(file.settings | entry.settings)
+    settings, _ = split_shop_settings(file.settings | entry.settings)
     kind = entry.kind or (entry.generate or {}).get("kind") or file.kind
     source: Shop | Path | str = entry.file(folder) or str(entry.shop)
     if entry.generate is not None:
         source = _generate_shop({"kind": kind, **entry.generate})
     shop = read_shop(source, kind=None if kind is None else str(kind), settings=settings)
     objectives = kind_named(shop.kind).choose_objectives(shop, entry.objectives or file.objectives)
-    question = ShopQuestion(shop, objectives)
+    question = ShopSpec(shop, objectives)
     refuse_impossible(question)
     problem, names = question.problem(), [objective.name for objective in objectives]
 
@@ -134,7 +134,7 @@ def _generate_shop(options: dict[str, Any]) -> Shop:
 
 def _variants(entry: AlgorithmEntry) -> Iterator[AlgorithmEntry]:
     """A named copy of the entry for each combination of the settings that it varies."""
-    shop_settings, _ = split_off_shop({**entry.settings, **entry.vary})
+    shop_settings, _ = split_shop_settings({**entry.settings, **entry.vary})
     if shop_settings:
         raise InputError(
             f'"{next(iter(shop_settings))}" changes the shop, so algorithms could not be '
@@ -154,7 +154,7 @@ def _solve_arguments(
     instance: Instance,
     entries: list[AlgorithmEntry],
     path: Path,
-) -> Iterator[tuple[str, dict[str, Any], Recipe]]:
+) -> Iterator[tuple[str, dict[str, Any], RunConfig]]:
     """For each variant on this instance: its name, the arguments of `solve`, and its config."""
     places = [f'{path}: algorithm "{entry.name}" on shop "{instance.name}"' for entry in entries]
     configs = []
@@ -164,7 +164,7 @@ def _solve_arguments(
                 _base_config(instance, entry, entry.islands or shop.islands or file.islands)
             )
     known_keys = set().union(*map(_setting_keys, configs))
-    _, shared = split_off_shop(file.settings | shop.settings)
+    _, shared = split_shop_settings(file.settings | shop.settings)
     for place, entry, config in zip(places, entries, configs, strict=True):
         # A shared setting goes to the algorithms that have it. One that none has is a fault.
         foreign_keys = known_keys - _setting_keys(config)
@@ -183,15 +183,15 @@ def _solve_arguments(
         yield str(entry.name), options, checked
 
 
-def _base_config(instance: Instance, entry: AlgorithmEntry, islands: int | None) -> Recipe:
+def _base_config(instance: Instance, entry: AlgorithmEntry, islands: int | None) -> RunConfig:
     """The variant's algorithms dealt to its islands, before any settings are applied."""
-    names, own = read_choice(entry.algorithm)
-    islands = whole("islands", islands or len(names), 1, MOST_ISLANDS)
-    algorithms = tuple(deal(names, instance.problem, islands))
-    return Recipe(instance.question, algorithms, islands, {}, 0, own)
+    names, own = parse_algorithms(entry.algorithm)
+    islands = whole_number("islands", islands or len(names), 1, MOST_ISLANDS)
+    algorithms = tuple(assign_algorithms(names, instance.problem, islands))
+    return RunConfig(instance.question, algorithms, islands, {}, 0, own)
 
 
-def _setting_keys(config: Recipe) -> set[str]:
+def _setting_keys(config: RunConfig) -> set[str]:
     """The keys that the config's algorithms accept, both as KEY and as ALGORITHM.KEY."""
     models = config.setting_models()
     pairs = [(name, key) for name, model in models.items() for key in model.model_fields]

@@ -10,10 +10,10 @@ import pandas as pd
 from islands.analysis.compare import indicator_table
 from islands.analysis.indicators import ESTIMATE_PAIRS, Indicators, coverages
 from islands.campaigns.planned_runs import FITNESS, Instance, PlannedRun
-from islands.runs.choosing import minimised, paper_fitness
+from islands.runs.decision_rules import minimised, paper_fitness
+from islands.runs.folder import Folder
+from islands.runs.records import COMPLETE, INFO
 from islands.runs.run import Run
-from islands.store.folder import Folder
-from islands.store.records import COMPLETE, INFO
 from operators.arrays import Floats
 from problems.errors import IslandsError
 from problems.problem import Objective

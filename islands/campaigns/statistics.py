@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from islands.store.records import COMPLETE
+from islands.runs.records import COMPLETE
 from operators.arrays import Floats
 
 #: The columns of which the summary gives only the mean.

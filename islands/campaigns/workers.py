@@ -13,17 +13,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from islands.algorithms.catalog import read_choice
+from islands.algorithms.catalog import parse_algorithms
 from islands.campaigns.planned_runs import PlannedRun
 from islands.engines import EngineName
 from islands.engines.protocol import Engine, LostError, Worker
 from islands.engines.threads import ThreadEngine
+from islands.runs.folder import Folder
+from islands.runs.lock import WriteLock
+from islands.runs.records import INFO
 from islands.runs.run import Interrupted
-from islands.solving.solving import solve
-from islands.store.folder import Folder
-from islands.store.lock import WritingRight
-from islands.store.records import INFO
-from problems.custom.packing import Packed
+from islands.search.solve import solve
+from problems.custom.portable_code import PortableCode
 from problems.errors import IslandsError
 
 #: From these budgets on, a run's islands get processes of their own, which takes some seconds.
@@ -46,7 +46,7 @@ class RunOutcome(NamedTuple):
 
 
 def execute_runs(
-    runs: Sequence[PlannedRun], engine: Engine, lock: WritingRight, on_end: EndCallback
+    runs: Sequence[PlannedRun], engine: Engine, lock: WriteLock, on_end: EndCallback
 ) -> None:
     """Execute the runs, with no more islands at a time than the engine has cores.
 
@@ -107,8 +107,8 @@ class WorkerPool:
         if worker is None:
             self._workers.append(worker := self._launch())
         run = self._queue.popleft()
-        names, own = read_choice(run.options["algorithm"])
-        algorithm = Packed([own[name].code if name in own else name for name in names])
+        names, own = parse_algorithms(run.options["algorithm"])
+        algorithm = PortableCode([own[name].code if name in own else name for name in names])
         arguments = {**run.options, "shop": run.instance.question.shop, "seed": run.seed}
         self._running[worker.call("run", run.folder, arguments, algorithm)] = worker, run
 
@@ -137,12 +137,12 @@ class WorkerPool:
 class CampaignWorker:
     """The object that lives in a worker, and calls `solve` for each run that it is given."""
 
-    def __init__(self, lock: WritingRight, engine: EngineName) -> None:
+    def __init__(self, lock: WriteLock, engine: EngineName) -> None:
         self._engine = engine
         self._closed = threading.Event()
         self._folder = _shared_folder(lock)
 
-    def run(self, name: str, arguments: dict[str, Any], algorithm: Packed) -> RunOutcome:
+    def run(self, name: str, arguments: dict[str, Any], algorithm: PortableCode) -> RunOutcome:
         """Start or resume the run with this name in the campaign's folder.
 
         Without access to that folder, solve in a temporary one and return the run's files.
@@ -185,7 +185,7 @@ class CampaignWorker:
             raise KeyboardInterrupt
 
 
-def _shared_folder(lock: WritingRight) -> Folder | None:
+def _shared_folder(lock: WriteLock) -> Folder | None:
     """The campaign's folder, if this machine sees the same one as the command does."""
     try:
         folder = Folder(lock.address)

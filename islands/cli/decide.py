@@ -35,8 +35,8 @@ def pick(
     as_json: options.Json = False,
 ) -> None:
     """Choose a plan: the balanced one, or by weights, within limits."""
-    from islands.inputs.conditions import parse_limits
-    from islands.runs.choosing import shortfalls, within
+    from islands.inputs.preferences import parse_limits
+    from islands.runs.decision_rules import shortfalls, within
 
     loaded = library.load(run)
     chosen = library.pick(loaded, weights=weights, where=where, shortlist=shortlist)

@@ -54,7 +54,7 @@ def exact(
     as_json: options.Json = False,
 ) -> None:
     """Find the best plan for one objective or a weighted sum, with a bound or a proof."""
-    from islands.analysis.exporting import check_destination, export
+    from islands.analysis.export import check_destination, export
     from islands.exact.solve_exactly import ExactInterrupted, solve_exactly
 
     if out is not None:

@@ -11,8 +11,8 @@ from islands.cli import terminal
 from islands.cli.terminal import command_line, note, say
 from islands.cluster.job import Job, NoResultsError, job_states
 from islands.cluster.jobs_api import JobsApi
-from islands.store.folder import Folder
-from islands.store.records import INFO
+from islands.runs.folder import Folder
+from islands.runs.records import INFO
 
 
 def connect(context: typer.Context, address: str | None) -> JobsApi:

@@ -169,7 +169,7 @@ def _solve_batches(shop: str, keywords: dict[str, Any], as_json: bool) -> None:
 
 
 def _show_batches(batches: library.Batches) -> None:
-    from islands.solving.batch_records import ROUTING
+    from islands.batches.records import ROUTING
 
     count, parts = len(batches.batches), len(batches.shop.parts.names)
     placed = parts - len(batches.left) - len(batches.never_fit)

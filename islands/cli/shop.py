@@ -36,7 +36,7 @@ def new(
     as_json: options.Json = False,
 ) -> None:
     """Write a small starter shop to fill in. With a size or a seed, write a random shop."""
-    from problems.shop.starters import starter_advice, starter_shop
+    from problems.shop.starter_shop import starter_advice, starter_shop
 
     starter = not tight and {machines, parts, operations, alternatives, seed} == {None}
     if starter:
@@ -66,13 +66,15 @@ def check(
     """List all the faults of a shop, or show how it was understood."""
     from problems.shop.faults import Faults, ShopWarning
     from problems.shop.overview import overview
-    from problems.shop.reading import read_noting
+    from problems.shop.reader import read_with_diagnostics
 
     noted = Faults()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ShopWarning)
         try:
-            understood = overview(read_noting(shop, kind, options.settings_from(sets), noted))
+            understood = overview(
+                read_with_diagnostics(shop, kind, options.settings_from(sets), noted)
+            )
             faults = {"faults": [], "fault_count": 0}
         except InputError as error:
             understood, faults = {}, _faults_as_json(error)

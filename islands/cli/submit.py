@@ -8,8 +8,7 @@ import typer
 
 from islands.cli import options
 from islands.cli.campaign import campaign
-from islands.cli.resume import resume
-from islands.cli.solve import solve
+from islands.cli.search import resume, solve
 
 submit = typer.Typer(no_args_is_help=True)
 

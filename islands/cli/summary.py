@@ -9,8 +9,8 @@ from islands.algorithms.catalog import ALGORITHMS
 from islands.cli import terminal
 from islands.cli.progress import showing_progress
 from islands.cli.terminal import command_line, figure, say
+from islands.runs.records import COMPLETE, LEAST_VIOLATING
 from islands.runs.run import Interrupted, Run
-from islands.store.records import CLOSEST, COMPLETE
 from problems.errors import counted
 
 Summary = dict[str, Any]
@@ -135,7 +135,9 @@ def _broken_limits(summary: Summary) -> None:
     if plan is None:
         return
     say()
-    say(f"The least violating plan (violation {figure(plan['violation'])}) is in {CLOSEST}.")
+    say(
+        f"The least violating plan (violation {figure(plan['violation'])}) is in {LEAST_VIOLATING}."
+    )
     for breach in plan["breaches"][:MAX_ROWS]:
         say(f"  {breach['limit']}: {breach['message']}")
     if len(plan["breaches"]) > MAX_ROWS:

@@ -12,13 +12,13 @@ import tomli_w
 from islands.campaigns.file import read_campaign
 from islands.cluster import entry_point, result_transfer
 from islands.engines import package_copy
-from islands.store.checkpoints import CHECKPOINTS
-from islands.store.locations import is_uri
-from islands.store.snapshots import SNAPSHOTS
-from problems.custom.importing import import_named, is_reference
-from problems.custom.packing import uninstalled_modules
+from islands.runs.checkpoints import CHECKPOINTS
+from islands.runs.locations import is_uri
+from islands.runs.snapshots import SNAPSHOTS
+from problems.custom.importer import import_named, is_reference
+from problems.custom.portable_code import uninstalled_modules
 from problems.errors import InputError
-from problems.shop.paths import user_path
+from problems.shop.files import user_path
 
 #: The names of the two entry points on the cluster.
 ENTRY_SCRIPT, TRANSFER_SCRIPT = "islands_job.py", "islands_transfer.py"

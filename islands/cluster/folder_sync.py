@@ -7,11 +7,11 @@ from functools import partial
 from pathlib import Path
 
 from islands.cluster.result_transfer import files_in
-from islands.store.checkpoints import CHECKPOINTS
-from islands.store.folder import Folder
-from islands.store.lock import writing
-from islands.store.records import BOUNDS, CLOSEST, COMPLETE, INFO, RunInfo, read_info
-from islands.store.snapshots import SNAPSHOTS
+from islands.runs.checkpoints import CHECKPOINTS
+from islands.runs.folder import Folder
+from islands.runs.lock import write_lock
+from islands.runs.records import BOUNDS, COMPLETE, INFO, LEAST_VIOLATING, RunInfo, read_info
+from islands.runs.snapshots import SNAPSHOTS
 from problems.errors import InputError
 
 
@@ -34,7 +34,7 @@ def sync_fetched(source: Path, folder: Folder) -> None:
     """Sync fetched results into the user's folder, unless it holds something else or newer."""
     assert folder.local is not None
     advice = "Fetch into another folder, with --out."
-    with writing(folder):
+    with write_lock(folder):
         fetched = set(Folder(source).names())
         existing = {name for name in folder.names() if name[0] != "."}
         if existing and not _is_same_layout(existing, fetched):
@@ -72,7 +72,11 @@ def _replace_run(source: Path, target: Path, link: bool) -> None:
     names = [path.relative_to(source) for path in files_in(source)]
     for name in sorted(names, key=lambda name: name == Path(INFO)):  # run.json goes last
         _copy(source / name, target / name, link)
-    for path in [*files_in(target / CHECKPOINTS), *files_in(target / SNAPSHOTS), target / CLOSEST]:
+    for path in [
+        *files_in(target / CHECKPOINTS),
+        *files_in(target / SNAPSHOTS),
+        target / LEAST_VIOLATING,
+    ]:
         if path.relative_to(target) not in names:
             path.unlink(missing_ok=True)
 

@@ -21,8 +21,8 @@ from islands.cluster.bundle import TRANSFER_SCRIPT, transfer_bundle
 from islands.cluster.entry_point import EVENT_PREFIX, STDOUT_PREFIX
 from islands.cluster.folder_sync import sync_fetched
 from islands.cluster.jobs_api import JobsApi, UnreachableError
-from islands.store.folder import Folder
-from islands.store.locations import is_uri, public
+from islands.runs.folder import Folder
+from islands.runs.locations import is_uri, public
 from problems.errors import InputError, IslandsError
 
 log = logging.getLogger("islands")

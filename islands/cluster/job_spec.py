@@ -11,21 +11,21 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any, Self
 
-from islands.algorithms.catalog import read_choice
+from islands.algorithms.catalog import parse_algorithms
 from islands.campaigns.file import read_campaign
-from islands.campaigns.trials import plan_trials
+from islands.campaigns.planned_runs import expand_runs
 from islands.cluster.bundle import Bundle
 from islands.cluster.job import job_name_prefix
 from islands.engines import package_copy
 from islands.inputs.budget import Budget
-from islands.inputs.question import question_of, refuse_impossible
-from islands.inputs.settings import split_off_shop
+from islands.inputs.problem_spec import read_problem_spec, refuse_impossible
+from islands.inputs.settings import split_shop_settings
+from islands.runs.folder import Folder
+from islands.runs.locations import is_uri, public
+from islands.runs.new_folder import folder_named_after, refuse_occupied
 from islands.runs.run import Run
-from islands.solving.founding import folder_named_after, refuse_occupied
-from islands.store.folder import Folder
-from islands.store.locations import is_uri, public
 from problems.errors import InputError, unknown
-from problems.shop.paths import user_path
+from problems.shop.files import user_path
 
 _SEARCH_KEYWORDS = ("time", "evaluations", "islands", "algorithm", "extras", "as_json")
 #: The keywords that each command takes in a job.
@@ -137,14 +137,14 @@ def _check_and_name_output(request: JobRequest, out: str | None) -> str:
         return request.target
     if request.command == "campaign":
         path = user_path(request.target)
-        plan_trials(read_campaign(path), path)
+        expand_runs(read_campaign(path), path)
         return out or f"{path.stem}-results"
-    read_choice(options.get("--algorithm", "auto"))
-    question = question_of(
+    parse_algorithms(options.get("--algorithm", "auto"))
+    question = read_problem_spec(
         request.target,
         kind=options.get("--kind"),
         objectives=options.get("--objectives"),
-        settings=split_off_shop(request.settings)[0],
+        settings=split_shop_settings(request.settings)[0],
         extras=options.get("--extra", ()),
     )
     if "--batches" not in options:

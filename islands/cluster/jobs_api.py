@@ -19,7 +19,7 @@ from ray.job_submission import JobDetails, JobSubmissionClient
 from islands.engines import package_copy
 from islands.engines.on_ray.connection import CONNECT_TIMEOUT, require_token, token_refused_error
 from islands.engines.threads import ThreadWorker
-from islands.store.locations import shown
+from islands.runs.locations import shown
 from problems.errors import InputError, IslandsError
 
 ADDRESS_VARIABLES = ("RAY_API_SERVER_ADDRESS", "RAY_ADDRESS")

@@ -93,8 +93,8 @@ def submit(
             given by name, as "module:name".
     """
     from islands.cluster.job_spec import JobRequest
-    from problems.shop.reading import read_shop
-    from problems.shop.writing import shop_to_json
+    from problems.shop.reader import read_shop
+    from problems.shop.writer import shop_to_json
 
     with tempfile.TemporaryDirectory() as scratch:
         if command == "solve" and not isinstance(target, str | os.PathLike):
@@ -114,7 +114,7 @@ def start_job(request: JobRequest, address: str | None) -> Job:
     from islands.cluster.job import COMMAND_KEY, OUT_KEY, Job, job_states
     from islands.cluster.job_spec import build_job_spec
     from islands.cluster.jobs_api import JobsApi
-    from islands.store.locations import is_uri
+    from islands.runs.locations import is_uri
 
     api, bundle = JobsApi(address), Bundle()
     spec, location = build_job_spec(request, bundle)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from islands.inputs.conditions import TOLERANCE, Limit, parse_limits, parse_weights
+from islands.inputs.preferences import TOLERANCE, Limit, parse_limits, parse_weights
+from problems.catalog import kind_named
 from problems.errors import InputError
-from problems.kinds import kind_named
 from problems.problem import Objective
 from problems.shop.model import Shop
 

@@ -11,18 +11,17 @@ import numpy as np
 import pandas as pd
 
 from islands.exact.criterion import Criterion, closed_range, criterion_of
-from islands.inputs.budget import Time, seconds_of, whole
-from islands.runs.rescoring import plan_in
-from islands.runs.run import Run, run_in
-from islands.solving.starting import starting_plans
-from islands.store.bounds import record_bound
+from islands.inputs.budget import Time, parse_seconds, whole_number
+from islands.runs.records import record_bound
+from islands.runs.run import Run, plan_from_row, run_or_none
+from islands.search.warm_start import starting_plans
+from problems.catalog import kind_named
 from problems.errors import InputError, IslandsError, NoPlanError
 from problems.kind import Plan
-from problems.kinds import kind_named
 from problems.problem import Objective
 from problems.shop.model import Shop
-from problems.shop.reading import ShopSource, read_shop
-from problems.shop.writing import shop_to_json
+from problems.shop.reader import ShopSource, read_shop
+from problems.shop.writer import shop_to_json
 
 log = logging.getLogger("islands")
 
@@ -111,16 +110,16 @@ def solve_exactly(
     """
     from problems.exact.solver import ObjectiveRange, minimise
 
-    began, seconds = monotonic(), seconds_of(time)
-    seed = whole("seed", seed, 0, 2**64 - 1)
-    workers = None if workers is None else whole("workers", workers, 1, 1024)
+    began, seconds = monotonic(), parse_seconds(time)
+    seed = whole_number("seed", seed, 0, 2**64 - 1)
+    workers = None if workers is None else whole_number("workers", workers, 1, 1024)
     source: Any = shop
-    if given := run_in(shop):
+    if given := run_or_none(shop):
         if given.shop is None:
             raise InputError("exact solving needs a shop, and that run is of your own problem.")
         source, start_from = given.shop, given if start_from is None else start_from
     shop = read_shop(source, kind=kind, settings=settings)
-    run = run_in(start_from)
+    run = run_or_none(start_from)
     same_shop_run = (
         run if run and run.shop and shop_to_json(run.shop) == shop_to_json(shop) else None
     )
@@ -174,7 +173,7 @@ def _best_start(
         for limit in criterion.limits:
             front = front[limit.met_by(front[limit.objective].to_numpy())]
         sums = sum(factor * front[name].to_numpy() for name, factor in criterion.factors.items())
-        plans = [plan_in(front.iloc[int(np.argmin(sums))])] if len(front) else []
+        plans = [plan_from_row(front.iloc[int(np.argmin(sums))])] if len(front) else []
     else:
         plans = starting_plans(source, shop)
     costs = [_cost(shop, criterion, plan) for plan in plans]
@@ -188,9 +187,9 @@ def _cost(shop: Shop, criterion: Criterion, plan: Plan) -> float:
     """A plan's cost, or infinity if it is incomplete, infeasible or outside the limits."""
     if plan.start is not None and np.isnan(plan.start).any():
         return math.inf
-    verdict = kind_named(shop.kind).check(shop, plan)
-    usable = not verdict.breaches and criterion.allows(verdict.values)
-    return criterion.cost(verdict.values) if usable else math.inf
+    checked = kind_named(shop.kind).check(shop, plan)
+    usable = not checked.breaches and criterion.allows(checked.values)
+    return criterion.cost(checked.values) if usable else math.inf
 
 
 def _checked(shop: Shop, criterion: Criterion, outcome: Any, seconds: float) -> ExactResult:
@@ -207,15 +206,15 @@ def _checked(shop: Shop, criterion: Criterion, outcome: Any, seconds: float) -> 
         return ExactResult(
             shop, criterion.label, criterion.objective, status, None, None, {}, seconds, None
         )
-    verdicts = [kind_named(shop.kind).check(shop, plan) for plan in plans]
-    plan, verdict = min(
-        zip(plans, verdicts, strict=True), key=lambda pair: criterion.cost(pair[1].values)
+    checks = [kind_named(shop.kind).check(shop, plan) for plan in plans]
+    plan, checked = min(
+        zip(plans, checks, strict=True), key=lambda pair: criterion.cost(pair[1].values)
     )
-    cost, bound = criterion.cost(verdict.values), outcome.bound
+    cost, bound = criterion.cost(checked.values), outcome.bound
     tolerance = 1e-7 * sum(
-        abs(f) * max(abs(verdict.values[n]), 1e-2) for n, f in criterion.factors.items()
+        abs(f) * max(abs(checked.values[n]), 1e-2) for n, f in criterion.factors.items()
     )
-    faults = [breach.message for breach in verdicts[0].breaches]
+    faults = [breach.message for breach in checks[0].breaches]
     if outcome.proven and bound is None:
         faults.append("it finds no plan, though the plan to start from is one")
     elif bound is not None and (
@@ -234,7 +233,7 @@ def _checked(shop: Shop, criterion: Criterion, outcome: Any, seconds: float) -> 
         status="optimal" if outcome.proven else "feasible",
         value=criterion.value(cost),
         bound=None if bound is None else criterion.value(min(bound, cost)),
-        values=verdict.values,
+        values=checked.values,
         seconds=seconds,
         _plan=plan,
     )

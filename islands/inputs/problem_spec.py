@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from problems.catalog import kind_named
 from problems.custom.api import CustomProblem, ExtraConstraint, ExtraObjective
-from problems.custom.importing import is_reference
+from problems.custom.importer import is_reference
 from problems.errors import ImpossibleError, InputError
-from problems.kinds import kind_named
 from problems.problem import Objective, Problem
 from problems.shop.model import Shop
 
@@ -64,24 +64,24 @@ def read_problem_spec(
     extras: Sequence[Any] = (),
 ) -> ProblemSpec:
     """Read a shop or a custom problem. `settings` overrides rows of the shop's settings table."""
-    from problems.shop.reading import read_shop
+    from problems.shop.reader import read_shop
 
     if isinstance(objectives, str):
         objectives = [name.strip() for name in objectives.split(",")]
     if callable(source) or isinstance(source, CustomProblem) or is_reference(source):
-        from problems.custom.questions import OwnQuestion
+        from problems.custom.problem import CustomProblemSpec
 
         given = {"a kind": kind, "extras": extras} | {f'"{key}"': True for key in settings or {}}
         if unsupported := [name for name, value in given.items() if value]:
             raise InputError(
                 f"only a shop takes {unsupported[0]}, and this is a problem of your own."
             )
-        return OwnQuestion(source, objectives)
+        return CustomProblemSpec(source, objectives)
     shop = read_shop(source, kind=kind, settings=settings)
     if extras:
-        from problems.custom.questions import ExtendedQuestion
+        from problems.custom.extras import ExtendedShopSpec
 
-        return ExtendedQuestion(shop, objectives, extras)
+        return ExtendedShopSpec(shop, objectives, extras)
     return ShopSpec(shop, kind_named(shop.kind).choose_objectives(shop, objectives))
 
 

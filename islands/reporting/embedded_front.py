@@ -14,7 +14,14 @@ import numpy as np
 import pandas as pd
 
 from islands.reporting.page import as_json, decimals_for, label
-from islands.runs.choosing import balanced, best_of_each, minimised, shortfalls, spans, spread_out
+from islands.runs.decision_rules import (
+    balanced,
+    best_of_each,
+    minimised,
+    shortfalls,
+    spans,
+    spread_out,
+)
 from islands.runs.run import Run
 from operators.arrays import Array
 from problems.problem import Objective

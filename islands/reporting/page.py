@@ -14,7 +14,7 @@ import numpy as np
 from markupsafe import Markup
 
 from islands.analysis.json_values import json_value
-from islands.store.folder import Folder
+from islands.runs.folder import Folder
 from operators.arrays import Floats
 from problems.errors import counted
 

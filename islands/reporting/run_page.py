@@ -10,16 +10,15 @@ import numpy as np
 import pandas as pd
 
 from islands.analysis.indicators import Indicators
-from islands.inputs.conditions import TOLERANCE
+from islands.inputs.preferences import TOLERANCE
 from islands.reporting.embedded_front import encode_plans, plans_by_priority
 from islands.reporting.page import REPORT, decimals_for, label, number, render, save_page
-from islands.runs.choosing import minimised, shortfalls
-from islands.runs.run import Run, as_run
-from islands.runs.summary import contributions, summarise
-from islands.store.folder import Folder
-from islands.store.locations import is_uri
+from islands.runs.decision_rules import minimised, shortfalls
+from islands.runs.folder import Folder
+from islands.runs.locations import is_uri
+from islands.runs.run import Run, as_run, contributions, summarise
+from problems.catalog import kind_named
 from problems.errors import InputError
-from problems.kinds import kind_named
 from problems.shop.model import Shop, size_in_words
 
 ASSETS = (

@@ -35,9 +35,9 @@ from islands.runs.records import (
 from islands.runs.snapshots import read_snapshots
 from islands.runs.summary import changes_from_start, gaps_to_bounds, notes_on
 from islands.runs.tables import history_table, plans_table, read_table
+from problems.catalog import kind_named
 from problems.errors import InputError, IslandsError
-from problems.kind import Plan, Verdict
-from problems.kinds import kind_named
+from problems.kind import CheckResult, Plan
 from problems.problem import Objective
 from problems.shop.faults import quoted
 
@@ -80,7 +80,7 @@ class Run:
     @cached_property
     def shop(self) -> Shop | None:
         """The shop as it was understood, or None for your own problem."""
-        from problems.shop.reading import read_shop
+        from problems.shop.reader import read_shop
 
         if self.info.kind is None:
             return None
@@ -225,7 +225,7 @@ def plan_from_row(row: pd.Series) -> Plan:
     return Plan(**{name: np.array(row[name], kind) for name, kind in types.items() if name in row})
 
 
-def rescore(run: Run, row: pd.Series) -> Verdict | None:
+def rescore(run: Run, row: pd.Series) -> CheckResult | None:
     """Score a row's plan with the plain checker, and raise an error if the two disagree.
 
     A custom problem has no checker, and gives None.

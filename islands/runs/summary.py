@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from problems.catalog import kind_named
 from problems.kind import Plan
-from problems.kinds import kind_named
 from problems.plan_tables import machines_table
 from problems.problem import Objective
 from problems.shop.model import Shop

@@ -21,7 +21,7 @@ from islands.runs.records import (
 from islands.runs.snapshots import add_snapshot, drop_unlisted_snapshots
 from islands.runs.tables import history_table, plans_table, write_table
 from operators.arrays import Counts
-from operators.pareto_set import ParetoSet
+from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Plans
 from problems.problem import Problem
 

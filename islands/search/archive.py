@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from islands.algorithms.epoch import Guide
+from islands.algorithms.epoch import ArchiveGuidance
 from islands.runs.checkpoints import Checkpoint
 from islands.runs.lock import WriteLock
 from islands.runs.records import RunState, Status
@@ -19,7 +19,7 @@ from islands.search.kernel_warm_up import warm_up_archive
 from islands.search.migration import Migration
 from islands.search.stagnation import Stagnation
 from operators.arrays import Array, Floats
-from operators.pareto_set import ParetoSet
+from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Genomes, Plans
 
 #: An epoch takes its migrants from the archive as it was this many epochs before.
@@ -91,7 +91,7 @@ class Archive:
         self._history = History(arrays.get("history"))
         self._migration = Migration(self._config, problem, _with_prefix("steering", arrays))
         self._stagnation = Stagnation(run.search_seconds)
-        nobody = Migrants(problem.no_plans(), Guide.blank(len(problem.objectives)))
+        nobody = Migrants(problem.no_plans(), ArchiveGuidance.blank(len(problem.objectives)))
         self._in_transit = [
             [_saved_migrants(arrays, ahead, island) or nobody for island in islands]
             for ahead in range(MIGRATION_LAG)
@@ -197,7 +197,7 @@ def _saved_migrants(arrays: Mapping[str, Array], ahead: int, island: int) -> Mig
         return None
     return Migrants(
         Plans.from_named(arrays, f"migrants{ahead}.{island}"),
-        Guide(*(arrays[f"{prefix}.{name}"] for name in Guide._fields)),
+        ArchiveGuidance(*(arrays[f"{prefix}.{name}"] for name in ArchiveGuidance._fields)),
     )
 
 

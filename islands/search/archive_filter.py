@@ -4,7 +4,7 @@ import numpy as np
 
 from islands.search.config import RunConfig
 from operators.arrays import Floats
-from operators.pareto_set import ParetoSet
+from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Plans
 from problems.problem import Problem
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from islands.algorithms.catalog import OwnAlgorithms, algorithm_named
+from islands.algorithms.catalog import CustomAlgorithms, algorithm_named
 from islands.algorithms.protocol import Algorithm, AlgorithmSettings
 from islands.inputs.problem_spec import ProblemSpec
 from islands.inputs.settings import RunSettings, read_run_settings, resolve_settings, settings_of
@@ -20,7 +20,7 @@ class RunConfig:
     islands: int
     settings: Mapping[str, Any]  # by their full keys, such as "emoga.population"
     seed: int
-    custom_algorithms: OwnAlgorithms = field(default_factory=dict)  # the user's classes, by name
+    custom_algorithms: CustomAlgorithms = field(default_factory=dict)  # the user's classes, by name
 
     @property
     def run_settings(self) -> RunSettings:

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from islands.algorithms.epoch import Epoch, Guide
+from islands.algorithms.epoch import ArchiveGuidance, Epoch
 from islands.algorithms.protocol import State
 from islands.search.archive_filter import ArchiveFilter
 from islands.search.config import RunConfig
 from islands.search.kernel_warm_up import warm_up_algorithm
 from islands.search.quotas import Quota
 from operators.arrays import Floats
-from operators.halt import new_halt
+from operators.jit.halt import new_halt
 from operators.plans import Plans
 from operators.streams import new_stream
 from problems.errors import IslandsError
@@ -29,7 +29,7 @@ class Migrants(NamedTuple):
     """What the archive sends to an island for an epoch."""
 
     plans: Plans
-    guidance: Guide  # the front's ideal and nadir points, and any weight vectors
+    guidance: ArchiveGuidance  # the front's ideal and nadir points, and any weight vectors
 
 
 class EpochTask(NamedTuple):
@@ -97,7 +97,7 @@ class Island:
         epoch = Epoch(
             self._problem,
             new_stream(self._config.seed, SEARCH_STREAM, self._index, task.epoch),
-            guide=Guide(*(array.copy() for array in task.migrants.guidance)),
+            guide=ArchiveGuidance(*(array.copy() for array in task.migrants.guidance)),
             island=self._index,
             islands=self._config.islands,
             allowance=quota.last_evaluation - before.evaluations,

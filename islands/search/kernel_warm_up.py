@@ -32,9 +32,9 @@ from islands.search.archive_filter import ArchiveFilter
 from islands.search.config import RunConfig
 from islands.search.steering import Steering
 from operators.arrays import Indices
-from operators.halt import new_halt
-from operators.kernel_cache import KERNEL_PACKAGES
-from operators.pareto_set import ParetoSet
+from operators.jit import KERNEL_PACKAGES
+from operators.jit.halt import new_halt
+from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Genomes, Plans
 from operators.streams import new_stream, uniforms
 from problems.problem import Objective, Problem, Scores, Space
@@ -48,7 +48,7 @@ def warm_up_algorithm(algorithm: Algorithm) -> None:
     allowance = int(np.clip(5e6 / problem.score_cost, 8, 2000))
     _warm_up_front(problem)
     if algorithm.searches_locally and (search := problem.local_search) is not None:
-        search.rehearse()
+        search.warm_up()
     algorithm.rehearse(lambda: Epoch(problem, new_stream(0), allowance=allowance, halt=_halted()))
 
 

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from islands.algorithms.epoch import Guide
+from islands.algorithms.epoch import ArchiveGuidance
 from islands.search.config import RunConfig
 from islands.search.island import MIGRATION_STREAM, EpochResult, Migrants
 from islands.search.steering import Steering
 from operators.arrays import Array, Stream
-from operators.pareto_set import ParetoSet
+from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Plans
 from operators.streams import new_stream, uniforms
 from problems.problem import Problem
@@ -40,11 +40,11 @@ class Migration:
         stream = new_stream(self._seed, MIGRATION_STREAM, epoch)
         source, count, islands = self._settings.source, self._settings.count, len(results)
         objectives = front.objectives()
-        guidance = Guide.blank(objectives.shape[1])
+        guidance = ArchiveGuidance.blank(objectives.shape[1])
         steered = {}
         if len(objectives):
             nadir = np.array([column.max() for column in objectives.T])
-            guidance = Guide(front.best(), nadir, guidance.weights, front.cells)
+            guidance = ArchiveGuidance(front.best(), nadir, guidance.weights, front.cells)
             if self._steered and source == "global" and count:
                 assigned = self.steering.assign(front, self._steered, count, stream)
                 steered = dict(zip(self._steered, assigned, strict=True))

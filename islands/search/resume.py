@@ -2,7 +2,7 @@
 
 import os
 
-from islands.algorithms.catalog import AlgorithmChoice, read_choice
+from islands.algorithms.catalog import AlgorithmChoice, parse_algorithms
 from islands.engines import EngineName, check_engine
 from islands.inputs.budget import Budget, Time, island_count
 from islands.inputs.problem_spec import Extras, OwnProblem, read_problem_spec
@@ -54,6 +54,6 @@ def resume(
         extras=extras,
     )
     refuse_other_problem(run, spec)
-    custom_algorithms = {} if algorithm is None else read_choice(algorithm)[1]
+    custom_algorithms = {} if algorithm is None else parse_algorithms(algorithm)[1]
     options = SearchOptions(engine, address, progress, stop)
     return continue_search(run.folder, spec, custom_algorithms, budget, islands, options)

@@ -5,7 +5,7 @@ Either way, the search then starts from the folder's last checkpoint.
 
 import logging
 
-from islands.algorithms.catalog import ALGORITHMS, OwnAlgorithms, deal
+from islands.algorithms.catalog import ALGORITHMS, CustomAlgorithms, assign_algorithms
 from islands.inputs.budget import Budget
 from islands.inputs.problem_spec import ProblemSpec
 from islands.runs.checkpoints import read_checkpoint, write_checkpoint
@@ -18,7 +18,7 @@ from islands.search.config import RunConfig
 from islands.search.warm_start import WarmStart
 from problems.errors import InputError
 from problems.problem import Problem
-from problems.shop.writing import shop_to_json
+from problems.shop.writer import shop_to_json
 
 log = logging.getLogger("islands")
 
@@ -62,7 +62,7 @@ def create_run(
 def reopen_run(
     folder: Folder,
     spec: ProblemSpec,
-    custom_algorithms: OwnAlgorithms,
+    custom_algorithms: CustomAlgorithms,
     budget: Budget,
     islands: int | None,
     engine: str,
@@ -140,7 +140,7 @@ def _restart_budget(
     until_stagnant = state.budget.until_stagnant and not budget.given
     budget = budget if budget.given else state.budget_left()
     # An island keeps its algorithm for good, so that every plan's origin stays true.
-    state.algorithms += deal(asked, problem, islands)[len(state.algorithms) :]
+    state.algorithms += assign_algorithms(asked, problem, islands)[len(state.algorithms) :]
     state.evaluations += [0] * (islands - len(state.evaluations))
     state.islands, state.ended = islands, False
     state.budget = budget.starting_at(state.epoch, state.search_seconds, state.evaluations)

@@ -8,7 +8,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from islands.algorithms.catalog import AlgorithmChoice, OwnAlgorithms, deal, read_choice
+from islands.algorithms.catalog import (
+    AlgorithmChoice,
+    CustomAlgorithms,
+    assign_algorithms,
+    parse_algorithms,
+)
 from islands.engines import EngineName, check_engine, joins_cluster, session
 from islands.engines.cores import usable_cores
 from islands.inputs.budget import MOST_ISLANDS, Budget, Time, island_count, whole_number
@@ -42,7 +47,7 @@ from islands.search.supervisor import ArchiveHandle, IslandHandle, StopRequested
 from islands.search.warm_start import read_warm_start
 from problems.errors import InputError, IslandsError
 from problems.problem import Problem
-from problems.shop.reading import ShopSource
+from problems.shop.reader import ShopSource
 
 log = logging.getLogger("islands")
 
@@ -107,7 +112,7 @@ def solve(
     budget = Budget.of(time, evaluations)
     islands = island_count(islands)
     seed = None if seed is None else whole_number("seed", seed, 0, 2**64 - 1)
-    names, custom_algorithms = read_choice(algorithm)
+    names, custom_algorithms = parse_algorithms(algorithm)
     shop_settings, search_settings = split_shop_settings(settings or {})
     spec = read_problem_spec(
         shop, kind=kind, objectives=objectives, settings=shop_settings, extras=extras
@@ -134,7 +139,7 @@ def solve(
             cores = stack.enter_context(session(engine, address)).cores
         islands = islands or min(max(cores, len(names)), MOST_ISLANDS)
         seed = secrets.randbelow(10**6) if seed is None else seed
-        algorithms = tuple(deal(names, problem, islands))
+        algorithms = tuple(assign_algorithms(names, problem, islands))
         config = RunConfig(spec, algorithms, islands, {}, seed, custom_algorithms)
         config = config.with_settings(search_settings, problem)
         info = new_run_info(config, problem, names, engine)
@@ -175,7 +180,7 @@ def run_search(
 def continue_search(
     folder: Folder,
     spec: ProblemSpec,
-    custom_algorithms: OwnAlgorithms,
+    custom_algorithms: CustomAlgorithms,
     budget: Budget,
     islands: int | None,
     options: SearchOptions,

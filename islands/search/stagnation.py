@@ -3,7 +3,7 @@
 import numpy as np
 
 from operators.arrays import Floats
-from operators.pareto_set import ParetoSet
+from operators.pareto.pareto_set import ParetoSet
 from operators.streams import new_stream, uniforms
 
 #: The seconds without a gain that end a run, or the time up to the last gain if that is more.

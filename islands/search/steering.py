@@ -10,11 +10,15 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from islands.algorithms.goals import random_goals, scatter, spans
+from islands.algorithms.weight_vectors import (
+    objective_scales,
+    perturb_weight_vectors,
+    random_weight_vectors,
+)
 from operators.arrays import Array, Counts, Floats, Stream
-from operators.pareto_set import ParetoSet
+from operators.pareto.pareto_set import ParetoSet
+from operators.pareto.scalarisation import reach_along, weighted_sums
 from operators.plans import Plans
-from operators.scalarising import reach_along, weighted_sums
 from operators.streams import uniforms
 from problems.problem import Problem
 
@@ -63,7 +67,7 @@ class Steering:
         if len(columns) == 1:
             return self._pass_on_new_best(front, islands)
         ideal = columns.min(axis=1)
-        scale = spans(ideal, columns.max(axis=1))
+        scale = objective_scales(ideal, columns.max(axis=1))
         sample = columns[:, _sample_plans(columns, _PLANS, stream)]
         normalised = (sample - ideal[:, None]) / scale[:, None]
         per_island = max(count, VECTORS_PER_ISLAND)
@@ -100,7 +104,10 @@ class Steering:
         """
         previous = self._aimed[np.arange(_NORMALS // 2) % len(self._aimed)]
         normals = np.concatenate(
-            [scatter(previous, _NEAR, stream), scatter(np.ones_like(previous), _FAR, stream)]
+            [
+                perturb_weight_vectors(previous, _NEAR, stream),
+                perturb_weight_vectors(np.ones_like(previous), _FAR, stream),
+            ]
         )
         normals /= normals.max(axis=1, keepdims=True)
         face, gain = _gaps(_REFERENCE - normalised, normals, stream)
@@ -109,7 +116,9 @@ class Steering:
         self._aimed = aimed[: _NORMALS // 2]
         is_aimed = uniforms(stream, count)[:, None] < _AIMED_SHARE
         return np.where(
-            is_aimed, scatter(aimed, 0.5, stream), random_goals(count, len(normalised), stream)
+            is_aimed,
+            perturb_weight_vectors(aimed, 0.5, stream),
+            random_weight_vectors(count, len(normalised), stream),
         )
 
 

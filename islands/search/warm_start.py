@@ -9,18 +9,18 @@ from islands.runs.decision_rules import balanced, best_of_each, shortfalls, spre
 from islands.runs.run import Run, plan_from_row, rescore, run_or_none
 from operators.plans import Genomes
 from problems.alternatives import alternatives_of
+from problems.catalog import kind_named
 from problems.errors import InputError
 from problems.kind import Plan, ShopProblem
-from problems.kinds import kind_named
 from problems.problem import Problem
 from problems.shop.faults import Place
 from problems.shop.model import Shop
-from problems.shop.plans.matching import (
-    Rows,
+from problems.shop.plan_reader import (
+    PlanRows,
     find_machines,
     find_operations,
-    note_changes,
     read_plans,
+    warn_of_unknown_names,
 )
 
 MOST_PLANS = 100
@@ -91,9 +91,9 @@ def _run_plans(run: Run, shop: Shop) -> list[Plan]:
     operation = find_operations(shop, parts, old.operations.names)
     machine = np.append(find_machines(shop, old.machines.names), np.int32(-1))  # for "not made"
     gone = [name for name, found in zip(old.machines.names, machine, strict=False) if found < 0]
-    note_changes(place, operation, parts, old.operations.names, gone)
+    warn_of_unknown_names(place, operation, parts, old.operations.names, gone)
     return [
-        Rows(
+        PlanRows(
             operation,
             machine[plan.machine],
             plan.inspect,

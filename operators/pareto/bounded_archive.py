@@ -30,7 +30,7 @@ from typing import NamedTuple
 import numpy as np
 
 from operators.arrays import Array, Choices, Floats, Indices
-from operators.jit import inline, lean
+from operators.jit import inline, noalloc_kernel
 from operators.plans import Genomes
 
 Objectives = Floats | tuple[float, ...]
@@ -75,7 +75,7 @@ def members(archive: BoundedArchive, removed: bool = False) -> Genomes:
     return Genomes(archive.choices[rows], archive.order[rows])
 
 
-@lean
+@noalloc_kernel
 def clear(archive: BoundedArchive) -> None:
     """Remove all members."""
     state = archive.state[0]

@@ -9,6 +9,7 @@ import numpy as np
 
 from operators.arrays import Array, Floats
 from operators.plans import Genomes
+from problems.catalog import kind_named
 from problems.custom.api import ExtraConstraint, ExtraObjective, PlanBatch
 from problems.custom.importer import import_named
 from problems.custom.local_search import BlackBoxSearch, TwoPhaseSearch
@@ -21,10 +22,8 @@ from problems.custom.validation import (
     checked_vector,
     checked_violation,
 )
-from problems.errors import InputError
+from problems.errors import InputError, format_number
 from problems.kind import Breach, Kind, Plan, ShopProblem
-from problems.kinds import kind_named
-from problems.plain import figure
 from problems.problem import Objective, Scores, objectives_named
 from problems.shop.model import CAPACITY_TOLERANCE, Shop
 
@@ -49,7 +48,7 @@ def _describe(extra: Extra) -> str:
     """An extra's name with any limits, such as "energy" or "power<=300"."""
     if isinstance(extra, ExtraConstraint):
         return extra.name + "".join(
-            f"{'<=' if sign > 0 else '>='}{figure(limit)}" for sign, limit in _limits(extra)
+            f"{'<=' if sign > 0 else '>='}{format_number(limit)}" for sign, limit in _limits(extra)
         )
     return extra.name
 
@@ -118,7 +117,8 @@ class ExtendedProblem(ShopProblem):
             for sign, limit in _limits(constraint):
                 if share := float(_relative_excess(constraint, amounts, sign, limit)[0]):
                     side = "above" if sign > 0 else "below"
-                    text = f'"{name}" is {figure(amount)}, {side} its limit of {figure(limit)}'
+                    shown, shown_limit = format_number(amount), format_number(limit)
+                    text = f'"{name}" is {shown}, {side} its limit of {shown_limit}'
                     breaches.append(Breach(name, "the plan", abs(amount - limit), share, text))
         return breaches
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from operators.arrays import Counts, Floats, Indices, Stream
-from operators.halt import halted
-from operators.mutation import random_genomes
-from operators.pareto_set import ParetoSet
+from operators.genetic.mutation import random_genomes
+from operators.jit.halt import halted
+from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Genomes, Plans
-from operators.streams import below, new_stream
+from operators.streams import new_stream, random_below
 from problems.custom.moves import apply_random_moves, combine_moves
 from problems.problem import Improvement, LocalSearch, Problem
 
@@ -52,14 +52,14 @@ class BlackBoxSearch(LocalSearch):
         stream = new_stream(0)
         plan = self.construct(np.ones((1, 1)), stream)
         apply_random_moves(plan, self.problem.space.sizes, self._free_choices, stream)
-        combine_moves(plan, plan, np.array([below(stream, 1)]), plan.take([0]))
+        combine_moves(plan, plan, np.array([random_below(stream, 1)]), plan.take([0]))
 
     def _run(self, search: "_SearchState", stream: Stream, halt: Indices) -> None:
         """Run rounds from the search's start, until its moves are spent or it is halted."""
         current, failures = search.best, 0
         while search.moves_left and not halted(halt):
             if failures > self._patience:
-                perturbed = self._neighbours(search.best, 1, 2 + below(stream, 3), stream)
+                perturbed = self._neighbours(search.best, 1, 2 + random_below(stream, 3), stream)
                 current, failures = search.score(perturbed), 0
                 continue
             count = min(self._batch_size, search.moves_left)

@@ -3,26 +3,26 @@
 import numpy as np
 
 from operators.arrays import Array, Counts, Indices, Stream
-from operators.jit import inline, lean
+from operators.jit import inline, noalloc_kernel
 from operators.plans import Genomes
-from operators.streams import below
+from operators.streams import random_below
 
 
-@lean
+@noalloc_kernel
 def apply_random_moves(genomes: Genomes, sizes: Indices, free: Indices, stream: Stream) -> None:
     """Make one random move in each row. `free` lists the choices that have several values."""
     length = genomes.order.shape[1] if genomes.order.shape[1] > 1 else 0
     if len(free) + length == 0:
         return
     for row in range(len(genomes.choices)):
-        draw = below(stream, len(free) + length)
+        draw = random_below(stream, len(free) + length)
         if draw < len(free):
             _change_choices(genomes.choices[row], sizes, free, draw, stream)
         else:
             _change_order(genomes.order[row], draw - len(free), stream)
 
 
-@lean
+@noalloc_kernel
 def combine_moves(current: Genomes, neighbours: Genomes, rows: Counts, combined: Genomes) -> int:
     """Apply the moves that led to these neighbours in turn, skipping any that overlaps an earlier.
 
@@ -56,27 +56,31 @@ def _change_choices(
 
     A swap often stays within a tight limit that a single change would break.
     """
-    gene, other = free[draw], free[below(stream, len(free))]
+    gene, other = free[draw], free[random_below(stream, len(free))]
     old, size = int(choices[gene]), int(np.int64(sizes[gene]))
-    variant = below(stream, 4)
+    variant = random_below(stream, 4)
     if variant < 2 and old != choices[other] and choices[other] < size and old < sizes[other]:
         choices[gene], choices[other] = choices[other], old
         return
     # Variant 3 prefers short steps: a choice of many values is likely an amount.
-    max_step = 1 + below(stream, size - 1) if variant == 3 else size - 1
-    step = 1 + below(stream, 1 + below(stream, max_step) if variant == 3 else max_step)
-    choices[gene] = (old + (step if below(stream, 2) else size - step)) % size
+    max_step = 1 + random_below(stream, size - 1) if variant == 3 else size - 1
+    step = 1 + random_below(
+        stream, 1 + random_below(stream, max_step) if variant == 3 else max_step
+    )
+    choices[gene] = (old + (step if random_below(stream, 2) else size - step)) % size
     if variant == 0 and other != gene:
-        choices[other] = below(stream, int(np.int64(sizes[other])))
+        choices[other] = random_below(stream, int(np.int64(sizes[other])))
 
 
 @inline
 def _change_order(order: Array, place: int, stream: Stream) -> None:
     """Make a swap, an insertion or a reversal (2-opt) between `place` and another, often near."""
-    max_step = 1 + below(stream, len(order) - 1) if below(stream, 2) else len(order) - 1
-    step = 1 + below(stream, max_step)
-    other = (place + (step if below(stream, 2) else len(order) - step)) % len(order)
-    variant = below(stream, 5)
+    max_step = (
+        1 + random_below(stream, len(order) - 1) if random_below(stream, 2) else len(order) - 1
+    )
+    step = 1 + random_below(stream, max_step)
+    other = (place + (step if random_below(stream, 2) else len(order) - step)) % len(order)
+    variant = random_below(stream, 5)
     if variant == 0:
         order[place], order[other] = order[other], order[place]
     elif variant < 3:

@@ -9,7 +9,7 @@ import numpy as np
 from operators.arrays import Floats, Indices
 from problems.exact.formulation import Expression, Formulation, SolutionReader, Term, weighted_sum
 from problems.exact.scaling import scale_for, scaled, scaled_limit
-from problems.plain import rows_of
+from problems.plain_checks import rows_of
 
 
 class Assignment:

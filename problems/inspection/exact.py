@@ -4,9 +4,8 @@ from itertools import accumulate
 
 import numpy as np
 
-from problems.exact.cpsat import Expression, weighted_sum
-from problems.exact.formulation import Reader, Term
-from problems.exact.whole_numbers import ensure_room, scale_for, whole
+from problems.exact.formulation import Expression, SolutionReader, Term, weighted_sum
+from problems.exact.scaling import check_magnitude, scale_for, scaled
 from problems.inspection.checker import flags_of
 from problems.kind import Plan
 from problems.plain_checks import operations_of, rows_of
@@ -33,7 +32,7 @@ class InspectionFormulation(ProductionFormulation):
             return self._inspection_time()
         return self._scrap_time() if objective == "scrap_time" else super().term(objective)
 
-    def plan(self, read: Reader) -> Plan:
+    def plan(self, read: SolutionReader) -> Plan:
         inspect = np.array([read(flag) for flag in self._flags], bool)
         return super().plan(read)._replace(inspect=inspect)
 
@@ -63,19 +62,19 @@ class InspectionFormulation(ProductionFormulation):
                 model.add(work == 0).only_enforce_if(~covered)
                 inspected.append(work)
         scale = scale_for(ratio, "inspection_ratio")
-        return Term(sum(inspected) * whole([ratio], scale)[0], scale * self.assignment.scale)
+        return Term(sum(inspected) * scaled([ratio], scale)[0], scale * self.assignment.scale)
 
     def _scrap_time(self) -> Term:
         """Each operation's defect rate, which depends on its machine, times the work lost."""
         model, shop = self.model, self.shop
         rate_scale = scale_for(shop.alternatives.defect_rate, "defect rates")
-        rates = whole(shop.alternatives.defect_rate, rate_scale)
+        rates = scaled(shop.alternatives.defect_rate, rate_scale)
         escape_scale = scale_for(shop.settings.escape_factor, "escape_factor")
-        escape = whole([shop.settings.escape_factor], escape_scale)[0]
+        escape = scaled([shop.settings.escape_factor], escape_scale)[0]
         scraps = []
         for operations in self._parts:
             greatest = max(escape, escape_scale) * sum(map(self._longest, operations))
-            ensure_room(greatest * max(1, *rates) * len(self._flags), "scrap_time")
+            check_magnitude(greatest * max(1, *rates) * len(self._flags), "scrap_time")
             work_lost = self._work_lost(operations, escape_scale, escape, greatest)
             for operation, lost in work_lost.items():
                 rows = rows_of(shop, operation)

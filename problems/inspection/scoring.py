@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from operators.arrays import Array, Choices, Floats
-from operators.direct import direct
-from operators.jit import inline, lean
+from operators.jit import inline, noalloc_kernel
+from operators.jit.direct import direct
 from problems.inspection.data import INSPECTION_TIME, INSPECTIONS, SCRAP_TIME, InspectionData
 from problems.production.data import ProductionData
 from problems.production.scoring import (
@@ -71,7 +71,7 @@ def _score_operations(
     return totals, uninspected
 
 
-@lean
+@noalloc_kernel
 def _score_inspections(
     data: ProductionData,
     records: Array,

@@ -4,9 +4,8 @@ import math
 from typing import Any
 
 from problems.exact.assignment import Assignment
-from problems.exact.cpsat import Expression, weighted_sum
-from problems.exact.formulation import Formulation, Reader, Term
-from problems.exact.whole_numbers import at_most, ensure_room, scale_for, whole
+from problems.exact.formulation import Expression, Formulation, SolutionReader, Term, weighted_sum
+from problems.exact.scaling import check_magnitude, scale_for, scaled, scaled_limit
 from problems.kind import Plan
 from problems.loading.checker import tools_of
 from problems.plain_checks import operations_of
@@ -23,7 +22,7 @@ class LoadingFormulation(Formulation):
         self._made = [self.model.new_bool_var("") for _ in shop.parts.names]
         self._assignment = Assignment(self, [self._made[part] for part in shop.operations.part])
         if not shop.settings.allow_overload:
-            self._assignment.keep_capacities()
+            self._assignment.add_capacity_limits()
         self._add_tool_limits(self._mounted())
 
     def term(self, objective: str) -> Term:
@@ -31,7 +30,7 @@ class LoadingFormulation(Formulation):
         if objective == "throughput":
             values = parts.quantity * parts.value
             scale = scale_for(values, "parts' worth (quantity × value)")
-            return Term(weighted_sum(self._made, whole(values, scale)), scale)
+            return Term(weighted_sum(self._made, scaled(values, scale)), scale)
         if objective == "part_types":
             return Term(sum(self._made))
         if objective == "max_workload":
@@ -45,7 +44,7 @@ class LoadingFormulation(Formulation):
             )
         return self._spare_time(signed=objective == "idle_time")
 
-    def plan(self, read: Reader) -> Plan:
+    def plan(self, read: SolutionReader) -> Plan:
         return Plan(self._assignment.machines(read))
 
     def hint(self, plan: Plan) -> None:
@@ -77,23 +76,23 @@ class LoadingFormulation(Formulation):
         """Limit the slots used on each machine, and the machines that hold each tool."""
         tools, machines = self.shop.tools, self.shop.machines
         scale = scale_for(tools.slots, "tools' slots")
-        slots = whole(tools.slots, scale)
+        slots = scaled(tools.slots, scale)
         used: list[list[Expression]] = [[] for _ in machines.names]
         holders: list[list[Expression]] = [[] for _ in tools.names]
         for (machine, tool), holds in mounted.items():
             used[machine].append(slots[tool] * holds)
             holders[tool].append(holds)
         for amounts, limit in zip(used, machines.tool_slots.tolist(), strict=True):
-            self.model.add(sum(amounts) <= at_most(limit, scale))
+            self.model.add(sum(amounts) <= scaled_limit(limit, scale))
         for amounts, limit in zip(holders, tools.copies.tolist(), strict=True):
-            self.model.add(sum(amounts) <= at_most(limit, 1))
+            self.model.add(sum(amounts) <= scaled_limit(limit, 1))
 
     def _spare_time(self, signed: bool) -> Term:
         """The sum of capacity minus load: as it is if `signed`, and else of its absolute values."""
         assignment, capacity = self._assignment, self.shop.machines.capacity
         scale = math.lcm(assignment.scale, scale_for(capacity, "capacities"))
         factor = scale // assignment.scale
-        limits = whole(capacity, scale)
+        limits = scaled(capacity, scale)
         spare = [
             limit - factor * load for limit, load in zip(limits, assignment.loads, strict=True)
         ]
@@ -103,7 +102,7 @@ class LoadingFormulation(Formulation):
 
     def _absolute_sum(self, amounts: list[Expression], greatest: int) -> Expression:
         """The sum of the absolute values."""
-        ensure_room(greatest * len(amounts), "the loads")
+        check_magnitude(greatest * len(amounts), "the loads")
         magnitudes = [self.model.new_int_var(0, greatest, "") for _ in amounts]
         for magnitude, amount in zip(magnitudes, amounts, strict=True):
             self.model.add_abs_equality(magnitude, amount)

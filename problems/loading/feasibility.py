@@ -11,7 +11,7 @@ import numpy as np
 from problems.load_bounds import load_limits
 from problems.loading.checker import limit_breaches
 from problems.plain_checks import operation_label, operations_of, rows_of
-from problems.shop.model import Machines, Shop
+from problems.shop.model import Shop
 
 #: Routing one part is itself a hard problem. After this many tries, and one more for each of its
 #: alternatives, it is taken to fit.
@@ -138,8 +138,11 @@ def _cause(shop: Shop, rows: list[int]) -> str:
         tool=np.concatenate(tools),
     )
     names = tuple(machines.names[machine] for machine in used)
-    own_machines = Machines(
-        names, machines.capacity[used], machines.tool_slots[used], ("",) * len(used)
+    own_machines = machines._replace(
+        names=names,
+        capacity=machines.capacity[used],
+        tool_slots=machines.tool_slots[used],
+        plant=("",) * len(used),
     )
     breaches = limit_breaches(
         replace(shop, machines=own_machines, alternatives=own_alternatives), range(len(rows))

@@ -8,8 +8,8 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from operators.arrays import Array, Choices, Floats, Indices
-from operators.direct import direct
 from operators.jit import inline, kernel
+from operators.jit.direct import direct
 from problems.loading.data import (
     IDLE_TIME,
     LOAD_DEVIATION,

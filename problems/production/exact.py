@@ -1,20 +1,14 @@
 """The production model for CP-SAT."""
 
 import math
+from collections.abc import Mapping
 from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
 from problems.exact.assignment import Assignment
-from problems.exact.cpsat import Expression, weighted_sum
-from problems.exact.formulation import Formulation, Reader, Term
-from problems.exact.whole_numbers import (
-    LARGEST,
-    CannotModelError,
-    ensure_room,
-    scale_for,
-    whole,
-)
+from problems.exact.formulation import Expression, Formulation, SolutionReader, Term, weighted_sum
+from problems.exact.scaling import LARGEST, CannotModelError, check_magnitude, scale_for, scaled
 from problems.kind import Plan
 from problems.plain_checks import operations_of, rows_of
 from problems.production.data import vehicle_loads
@@ -29,8 +23,9 @@ class ProductionFormulation(Formulation):
 
     def __init__(self, shop: Shop) -> None:
         super().__init__(shop)
+        self._starting_plan: Plan | None = None
         self.assignment = Assignment(self)
-        self.assignment.keep_capacities()
+        self.assignment.add_capacity_limits()
         self._trips = shop.trips()
         chosen = self.assignment.chosen
         # An alternative needs a successor that a trip can reach.
@@ -50,8 +45,12 @@ class ProductionFormulation(Formulation):
         }
         return terms[objective]()
 
-    def plan(self, read: Reader) -> Plan:
+    def plan(self, read: SolutionReader) -> Plan:
         return Plan(self.assignment.machines(read))
+
+    def starting_plan(self, factors: Mapping[str, float]) -> Plan | None:
+        """Each part on its shortest route, if the flow time is in the model."""
+        return self._starting_plan
 
     def hint(self, plan: Plan) -> None:
         self.assignment.hint(plan.machine)
@@ -85,11 +84,11 @@ class ProductionFormulation(Formulation):
         scale = math.lcm(self.assignment.scale, scale_for(self._trips, "transport times"))
         vehicles = vehicle_loads(shop)
         # By alternative: the least time from its start to its part's end, filled in backwards.
-        remaining = whole(shop.durations(), scale)
+        remaining = scaled(shop.durations(), scale)
         literals, reduced_costs, successor = [], [], {}
         for part, before, after in reversed(self._consecutive()):
             arcs = self._arcs(before, after)
-            trips = whole([vehicles[part] * self._trip(*ends) for ends in arcs], scale)
+            trips = scaled([vehicles[part] * self._trip(*ends) for ends in arcs], scale)
             onward = {arc: trip + remaining[arc[1]] for arc, trip in zip(arcs, trips, strict=True)}
             for row in before:
                 options = {ends: time for ends, time in onward.items() if ends[0] == row}
@@ -101,8 +100,8 @@ class ProductionFormulation(Formulation):
         for operation in shop.parts.first_operation[:-1].tolist():
             literals += [chosen[row] for row in rows_of(shop, operation)]
             reduced_costs += [remaining[row] for row in rows_of(shop, operation)]
-        ensure_room(sum(reduced_costs), "flow_time")
-        self.guess = self._shortest_routes(remaining, successor)
+        check_magnitude(sum(reduced_costs), "flow_time")
+        self._starting_plan = self._shortest_routes(remaining, successor)
         return Term(weighted_sum(literals, reduced_costs), scale)
 
     def _shortest_routes(self, remaining: list[int], successor: dict[int, int]) -> Plan:
@@ -131,7 +130,7 @@ class ProductionFormulation(Formulation):
         """Each capacity in the integer unit of the loads."""
         capacity = self.shop.machines.capacity
         scale = scale_for(capacity, "capacities")
-        return [Fraction(limit * self.assignment.scale, scale) for limit in whole(capacity, scale)]
+        return [Fraction(limit * self.assignment.scale, scale) for limit in scaled(capacity, scale)]
 
     def _ratios(self, steps: int) -> list[Expression]:
         """Each machine's load / capacity, in steps of 1 / steps, rounded up."""
@@ -141,7 +140,7 @@ class ProductionFormulation(Formulation):
             if factor.denominator == 1:
                 ratios.append(load * factor.numerator)
                 continue
-            ensure_room(4 * steps * factor.denominator, "peak_workload")
+            check_magnitude(4 * steps * factor.denominator, "peak_workload")
             ratio = self.model.new_int_var(0, 2 * steps, "")
             remainder = ratio * factor.denominator - load * factor.numerator
             self.model.add_linear_constraint(remainder, 0, factor.denominator - 1)

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from operators.arrays import Array, Choices, Floats
-from operators.direct import direct
-from operators.jit import inline, lean
+from operators.jit import inline, noalloc_kernel
+from operators.jit.direct import direct
 from problems.production.data import FLOW_TIME, PEAK_WORKLOAD, TOOL_COST, UNBALANCE, ProductionData
 from problems.shop.model import CAPACITY_TOLERANCE
 
@@ -34,7 +34,7 @@ def alternative_records(data: ProductionData) -> Array:
     return records
 
 
-@lean
+@noalloc_kernel
 def _score_production(
     data: ProductionData,
     records: Array,

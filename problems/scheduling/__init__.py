@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from problems.kind import Kind, Plan, ShopProblem, Verdict
-from problems.obstacles import capacity_obstacles
+from problems.kind import CheckResult, Kind, Plan, ShopProblem
+from problems.load_bounds import capacity_obstacles
 from problems.problem import Objective
 from problems.scheduling.checker import check_schedule, has_due_dates
 from problems.scheduling.feasibility import plant_faults, route_obstacles
@@ -48,7 +48,7 @@ class Scheduling(Kind):
 
         return SchedulingProblem(shop, objectives)
 
-    def check(self, shop: Shop, plan: Plan) -> Verdict:
+    def check(self, shop: Shop, plan: Plan) -> CheckResult:
         return check_schedule(shop, plan)
 
     def tables(self, shop: Shop, plan: Plan) -> dict[str, pd.DataFrame]:

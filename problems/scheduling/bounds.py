@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from operators.arrays import Flags, Floats
-from problems.machine_prices import machine_prices
+from problems.load_bounds import max_load_bound
 from problems.scheduling.data import (
     batch_times,
     between_plants,
@@ -37,7 +37,7 @@ def lower_bounds(shop: Shop) -> dict[str, float]:
     sets = _machine_sets(shop, usable)
     shortest, zero = least_per_operation(shop, work), np.zeros_like(head)
     load = max(
-        machine_prices(shop, work)[0],
+        max_load_bound(shop, work)[0],
         *(_carlier_bound(size, shortest[own], zero[own], zero[own]) for size, own in sets),
         float(shortest.max()),
     )

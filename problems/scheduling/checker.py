@@ -6,9 +6,10 @@ It states the timing rule independently of the kernels, so that each can be test
 import math
 from dataclasses import dataclass
 
-from problems import plain
-from problems.kind import Breach, Plan, Verdict
-from problems.plain import figure, operation_label
+from problems import plain_checks
+from problems.errors import format_number
+from problems.kind import Breach, CheckResult, Plan
+from problems.plain_checks import operation_label
 from problems.scheduling.data import predecessors, topological_order
 from problems.shop.model import Shop
 
@@ -37,10 +38,10 @@ def has_due_dates(shop: Shop) -> bool:
     return not all(map(math.isnan, shop.parts.due.tolist()))
 
 
-def check_schedule(shop: Shop, plan: Plan) -> Verdict:
+def check_schedule(shop: Shop, plan: Plan) -> CheckResult:
     """Score a plan. With no starts, each operation starts as early as the plan's order allows."""
     schedule = CheckedSchedule(shop, plan)
-    loads = plain.loads(shop, plain.chosen_rows(shop, plan))
+    loads = plain_checks.loads(shop, plain_checks.chosen_rows(shop, plan))
     values = {
         "makespan": max(schedule.completion),
         "total_workload": math.fsum(loads),
@@ -49,7 +50,7 @@ def check_schedule(shop: Shop, plan: Plan) -> Verdict:
     if has_due_dates(shop):
         dues = zip(schedule.completion, shop.parts.due.tolist(), strict=True)
         values["tardiness"] = math.fsum(end - due for end, due in dues if end > due)
-    return Verdict(values, (*schedule.breaches, *plain.capacity_breaches(shop, loads)))
+    return CheckResult(values, (*schedule.breaches, *plain_checks.capacity_breaches(shop, loads)))
 
 
 class CheckedSchedule:
@@ -64,7 +65,7 @@ class CheckedSchedule:
         self.breaches: list[Breach] = []
         self.operations = [
             self._look_up(plan, operation, row)
-            for operation, row in enumerate(plain.chosen_rows(shop, plan))
+            for operation, row in enumerate(plain_checks.chosen_rows(shop, plan))
         ]
         self.order = self._order_by_start(plan)
         self.completion = [0.0] * len(shop.parts.names)
@@ -81,10 +82,10 @@ class CheckedSchedule:
             self.breaches.append(Breach("start", where, 1.0, 1.0, f"{where} has no start"))
         machine = int(plan.machine[operation])
         if row is None:
-            self.breaches.append(plain.machine_breach(self.shop, operation, machine))
+            self.breaches.append(plain_checks.machine_breach(self.shop, operation, machine))
             return ScheduledOperation(operation, -1, 0.0, 0.0, start)
         unit_time = float(self.shop.alternatives.time[row])
-        duration = plain.duration(self.shop, row)
+        duration = plain_checks.duration(self.shop, row)
         return ScheduledOperation(operation, machine, unit_time, duration, start)
 
     def _order_by_start(self, plan: Plan) -> list[int]:
@@ -185,7 +186,9 @@ class CheckedSchedule:
             between = self.shop.settings.interplant_time
             trip = math.inf if between is None else between
         if math.isinf(trip):
-            self.breaches.append(plain.transport_breach(self.shop, current.index, source, target))
+            self.breaches.append(
+                plain_checks.transport_breach(self.shop, current.index, source, target)
+            )
             return 0.0
         return float(trip)
 
@@ -193,7 +196,8 @@ class CheckedSchedule:
         self, current: ScheduledOperation, earliest: float, limit: str, cause: str
     ) -> None:
         where, amount = operation_label(self.shop, current.index), earliest - current.start
-        message = f"{where} starts at {figure(current.start)}, but {cause} {figure(earliest)}"
+        start = format_number(current.start)
+        message = f"{where} starts at {start}, but {cause} {format_number(earliest)}"
         share = amount / max(earliest, amount)
         self.breaches.append(Breach(limit, where, amount, share, message))
 
@@ -202,8 +206,9 @@ class CheckedSchedule:
             return  # already named for having no start
         where = operation_label(self.shop, current.index)
         message = (
-            f"{where} starts at {figure(current.start)}, but must follow "
-            f"{operation_label(self.shop, other.index)}, which starts at {figure(other.start)}"
+            f"{where} starts at {format_number(current.start)}, but must follow "
+            f"{operation_label(self.shop, other.index)}, "
+            f"which starts at {format_number(other.start)}"
         )
         self.breaches.append(Breach("precedence", where, other.end - current.start, 1.0, message))
 

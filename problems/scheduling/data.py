@@ -134,7 +134,7 @@ def predecessors(shop: Shop) -> list[list[int]]:
 
 def ancestors(shop: Shop, operations: range) -> dict[int, set[int]]:
     """The transitive closure of `precedence`: for each of one part's operations, all before it."""
-    before, after = shop.precedence
+    before, after = shop.precedence.before, shop.precedence.after
     rows = slice(*np.searchsorted(before, (operations.start, operations.stop)))
     earlier: dict[int, set[int]] = {operation: set() for operation in operations}
     for one, other in zip(before[rows].tolist(), after[rows].tolist(), strict=True):

@@ -12,14 +12,14 @@ from itertools import permutations, product
 import numpy as np
 
 from operators.streams import new_stream
-from problems import plain
+from problems import plain_checks
 from problems.exact.assignment import Assignment
 from problems.exact.formulation import Expression, Formulation, SolutionReader, Term, weighted_sum
 from problems.exact.scaling import CannotModelError, check_magnitude, scale_for, scaled
 from problems.kind import Plan
-from problems.scheduling import KIND, routes
+from problems.scheduling import KIND, data
 from problems.scheduling.bounds import lower_bounds
-from problems.scheduling.checker import Walk, check_schedule
+from problems.scheduling.checker import CheckedSchedule, check_schedule
 from problems.shop.model import Shop
 
 #: Past this many pairs of possible neighbours, building the model alone takes minutes.
@@ -31,13 +31,13 @@ class SchedulingFormulation(Formulation):
 
     def __init__(self, shop: Shop) -> None:
         super().__init__(shop)
-        trips, batches = routes.trips(shop), routes.batch_times(shop)
+        trips, batches = data.trip_times(shop), data.batch_times(shop)
         times = np.concatenate([shop.durations(), batches, trips.ravel(), shop.setups.time])
         self._scale = scale = scale_for(times, "durations, batch times, trips and setups")
         self._assignment = Assignment(self, scale=scale)
         self._assignment.add_capacity_limits()
         self._batches = scaled(batches, scale)
-        self._trips, self._between_plants = trips, routes.between_plants(shop)
+        self._trips, self._between_plants = trips, data.between_plants(shop)
         self._operations = range(len(shop.operations.names))
         delay = trips[np.isfinite(trips)].max(initial=0) + shop.setups.time.max(initial=0)
         longest = np.maximum.reduceat(shop.durations(), shop.operations.first_alternative[:-1])
@@ -66,23 +66,24 @@ class SchedulingFormulation(Formulation):
 
     def plan(self, read: SolutionReader) -> Plan:
         start = np.array([read(start) for start in self._start]) / self._scale
-        ranks = [read(rank) for rank in self._ranks] or np.argsort(routes.ready_order(self.shop))
+        ranks = [read(rank) for rank in self._ranks] or np.argsort(
+            data.topological_order(self.shop)
+        )
         order = np.argsort(ranks, kind="stable").astype(np.int32)
         given = Plan(self._assignment.machines(read), start=start, order=order)
-        given = given._replace(order=np.array(Walk(self.shop, given).order, np.int32))
+        given = given._replace(order=np.array(CheckedSchedule(self.shop, given).order, np.int32))
         # The solver leaves idle time wherever that is free. Only a limit from below can need it.
-        jobs = Walk(self.shop, given._replace(start=None)).jobs
-        early = given._replace(start=np.array([job.start for job in jobs]))
-        was, now = (check_schedule(self.shop, plan).values for plan in (given, early))
-        return (
-            early if all(math.isclose(was[name], now[name]) for name in self._objectives) else given
-        )
+        timed = CheckedSchedule(self.shop, given._replace(start=None)).operations
+        left_shifted = given._replace(start=np.array([operation.start for operation in timed]))
+        was, now = (check_schedule(self.shop, plan).values for plan in (given, left_shifted))
+        unchanged = all(math.isclose(was[name], now[name]) for name in self._objectives)
+        return left_shifted if unchanged else given
 
     def hint(self, plan: Plan) -> None:
-        walk = Walk(self.shop, plan)
+        timed = CheckedSchedule(self.shop, plan).operations
         self._assignment.hint(plan.machine)
-        for start, job in zip(self._start, walk.jobs, strict=True):
-            self.model.add_hint(start, round(job.start * self._scale))
+        for start, operation in zip(self._start, timed, strict=True):
+            self.model.add_hint(start, round(operation.start * self._scale))
 
     def starting_plan(self, factors: Mapping[str, float]) -> Plan:
         """On a large shop, CP-SAT's own first schedules are several times as long."""
@@ -94,7 +95,7 @@ class SchedulingFormulation(Formulation):
         self._end = [model.new_int_var(0, self._horizon, "") for _ in self._operations]
         self._intervals = []
         for operation in self._operations:
-            rows = plain.rows_of(self.shop, operation)
+            rows = plain_checks.rows_of(self.shop, operation)
             durations = [assignment.durations[row] for row in rows]
             length = model.new_int_var(min(durations), max(durations), "")
             model.add(length == weighted_sum([assignment.chosen[row] for row in rows], durations))
@@ -184,22 +185,22 @@ class SchedulingFormulation(Formulation):
             if setups and shop.settings.setup_mode == "attached":
                 setup = self._attached[operation] = model.new_int_var(0, self._horizon, "")
                 model.add(setup == _sum_of(setups))
-        for before, after in np.column_stack(routes.arcs(shop)).tolist():
-            rows = plain.rows_of(shop, before)
+        for before, after in np.column_stack(data.precedence_arcs(shop)).tolist():
+            rows = plain_checks.rows_of(shop, before)
             batch = min(self._batches[row] for row in rows)
             model.add(self._start[after] >= self._start[before] + batch)
             model.add(self._end[after] >= self._end[before])
             if self._ranks:
                 model.add(self._ranks[before] < self._ranks[after])
-        for fed, feeders in enumerate(routes.feeds(shop)):
+        for fed, feeders in enumerate(data.fixed_job_predecessors(shop)):
             for feeder in feeders:
                 self._add_transfer(feeder, fed, [])
-        for part in np.flatnonzero(routes.free_parts(shop)).tolist():
-            self._add_free_route(plain.operations_of(shop, part))
+        for part in np.flatnonzero(data.free_parts(shop)).tolist():
+            self._add_free_route(plain_checks.operations_of(shop, part))
 
     def _add_free_route(self, operations: range) -> None:
         """Let the solver sequence a lot whose precedence allows several orders."""
-        earlier = routes.ancestors(self.shop, operations)
+        earlier = data.ancestors(self.shop, operations)
         pairs = [
             (one, other)
             for one, other in permutations(operations, 2)
@@ -208,7 +209,9 @@ class SchedulingFormulation(Formulation):
         always = self.model.new_constant(1)
         for pair, follows in self._circuit(dict.fromkeys(operations, always), pairs).items():
             self._add_transfer(*pair, [follows])
-        rows = [row for operation in operations for row in plain.rows_of(self.shop, operation)]
+        rows = [
+            row for operation in operations for row in plain_checks.rows_of(self.shop, operation)
+        ]
         if all(self._batches[row] == self._assignment.durations[row] for row in rows):
             self.model.add_no_overlap([self._intervals[operation] for operation in operations])
 
@@ -218,7 +221,9 @@ class SchedulingFormulation(Formulation):
         """
         model, chosen = self.model, self._assignment.chosen
         gap, setup = self._start[fed] - self._start[feeder], self._attached[fed]
-        sources, targets = (plain.rows_of(self.shop, operation) for operation in (feeder, fed))
+        sources, targets = (
+            plain_checks.rows_of(self.shop, operation) for operation in (feeder, fed)
+        )
         lags = {pair: self._lags(*pair) for pair in product(sources, targets)}
         durations = self._assignment.durations
         if all(lag == (durations[source],) * 2 for (source, _), lag in lags.items()):
@@ -257,7 +262,9 @@ class SchedulingFormulation(Formulation):
         finer, late = scale // self._scale, []
         for part in np.flatnonzero(~np.isnan(due)).tolist():
             (limit,) = scaled(due[[part]], scale)
-            ends = [self._end[operation] for operation in plain.operations_of(self.shop, part)]
+            ends = [
+                self._end[operation] for operation in plain_checks.operations_of(self.shop, part)
+            ]
             late.append(self.model.new_int_var(0, max(self._horizon * finer - limit, 0), ""))
             self.model.add_max_equality(late[-1], [0, *(end * finer - limit for end in ends)])
         return Term(sum(late), scale)

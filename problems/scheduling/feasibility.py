@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from problems.plain import operation_label
+from problems.plain_checks import operation_label
 from problems.scheduling.bounds import least_heads
 from problems.scheduling.data import least_per_operation, topological_order, trip_times
 from problems.shop.model import Shop

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from operators.arrays import Array, Choices, Floats, Indices
-from operators.direct import direct
 from operators.jit import inline, kernel
+from operators.jit.direct import direct
 from operators.plans import Genomes
 from problems.scheduling.data import (
     MAKESPAN,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from operators.arrays import Flags
-from problems.kinds import kind_named
+from problems.catalog import kind_named
 from problems.shop.model import Shop, plain_value, shop_settings
 
 #: How many one-way links are named, and how many missing ones. All are counted.

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from operators.arrays import Array, Flags, Floats, Indices
-from problems.errors import InputError
+from problems.catalog import kind_named
+from problems.errors import InputError, format_number
 from problems.kind import Plan
-from problems.kinds import kind_named
-from problems.plain import figure, operation_label, rows_of
+from problems.plain_checks import operation_label, rows_of
 from problems.shop.checks.fields import NameIndex, index_of
 from problems.shop.checks.table_reader import TableReader, find_name
 from problems.shop.faults import Faults, Place, quoted, warn
@@ -212,7 +212,7 @@ def _warn_of_edited_copies(reader: TableReader, shop: Shop, operations: Indices)
             ):
                 reader.warn(
                     position,
-                    f"{name} {figure(given)} is not the shop's for "
+                    f"{name} {format_number(given)} is not the shop's for "
                     f"{operation_label(shop, operation)}, "
                     f"and is ignored. To change a {name}, edit the shop.",
                 )

@@ -5,8 +5,8 @@ import random
 from collections.abc import Sequence
 from typing import Any
 
+from problems.catalog import KINDS
 from problems.errors import InputError, unknown
-from problems.kinds import KINDS
 from problems.shop import limits
 from problems.shop.formats.cells import python_cells
 from problems.shop.model import Shop

@@ -2,13 +2,13 @@
 
 from islands.algorithms.catalog import algorithm_named
 from islands.algorithms.epoch import Epoch
-from islands.inputs.question import question_of
+from islands.inputs.problem_spec import read_problem_spec
 from operators.streams import new_stream
 
 
 def example(name, *objectives):
     """The problem of a bundled shop, with these objectives or its default ones."""
-    return question_of(f"example:{name}", objectives=objectives).problem()
+    return read_problem_spec(f"example:{name}", objectives=objectives).problem()
 
 
 def started(name, problem, seed=1, epoch=None, **settings):

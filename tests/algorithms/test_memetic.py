@@ -21,11 +21,11 @@ from islands.algorithms.local_search_driver import (
     update_by_recency,
 )
 from islands.algorithms.memetic import Enumeration
-from islands.search.rehearsal import rehearse_algorithm
+from islands.search.kernel_warm_up import warm_up_algorithm
 from operators.plans import Plans
 from operators.streams import new_stream
-from problems.shop.generating import random_shop
-from problems.shop.reading import read_shop
+from problems.shop.random_shop import random_shop
+from problems.shop.reader import read_shop
 from tests.algorithms.searches import searched
 from tests.production.shops import all_plans, problem_of, random_plans
 
@@ -158,7 +158,7 @@ def check_warm_up():
     for example, objectives in (("m5o100", ()), ("m4o20-defects", ["scrap_time"]), ("p16m4", ())):
         problem = problem_of(read_shop(f"example:{example}"), *objectives)
         algorithm_class = algorithm_named("emoga+ls", {})
-        rehearse_algorithm(algorithm_class(problem, algorithm_class.Settings()))
+        warm_up_algorithm(algorithm_class(problem, algorithm_class.Settings()))
         before, evaluations = loaded_kernels(), 5 * problem.local_search.effort
         searched("emoga+ls", problem, evaluations, recombination=0.5, restarts=0.4)
         added = loaded_kernels() - before

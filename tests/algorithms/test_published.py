@@ -7,14 +7,14 @@ import pytest
 
 from islands.algorithms.catalog import algorithm_named
 from islands.algorithms.epoch import Epoch
-from islands.inputs.question import question_of
+from islands.inputs.problem_spec import read_problem_spec
 from operators.plans import Plans
 from operators.streams import new_stream
 from problems.errors import InputError
 from problems.problem import Objective, Problem, Scores, Space
-from problems.shop.generating import random_shop
+from problems.shop.random_shop import random_shop
 from tests.algorithms.searches import advance, example, started
-from tests.operators.ranked import rows_of
+from tests.operators.tied_plans import rows_of
 
 NAMES = ["emoga", "spea", "moma", "moga", "rcga", "multistage", "multistage-spt"]
 SHOPS = ["m4o20", "m4o20-defects", "p16m4", "aps-k5o21"]
@@ -119,7 +119,9 @@ def shop_with_long_parts(kind):
 @pytest.mark.parametrize("shop", [*SHOPS, "loading", "scheduling"])
 @pytest.mark.parametrize("name", ["emoga", "moma", "rcga"])
 def test_migrants_enter_unchanged(name, shop):
-    problem = example(shop) if shop in SHOPS else question_of(shop_with_long_parts(shop)).problem()
+    problem = (
+        example(shop) if shop in SHOPS else read_problem_spec(shop_with_long_parts(shop)).problem()
+    )
     sender, sent, epoch = started("emoga", problem, seed=5)
     advance(sender, sent, epoch, 40)
     members = sender.population(sent)
@@ -160,7 +162,7 @@ def test_spt_keeps_the_fastest_machines_and_takes_a_migrants_order():
 
 @pytest.mark.parametrize("name", NAMES[:-1])
 def test_penalties_steer_the_population_and_stay_out_of_the_archive(name):
-    problem = question_of(random_shop("production", operations=30, tight=True)).problem()
+    problem = read_problem_spec(random_shop("production", operations=30, tight=True)).problem()
     algorithm, state, epoch = started(name, problem, penalties=True)
     advance(algorithm, state, epoch, 1)
     members = algorithm.population(state)

@@ -7,7 +7,7 @@ from islands.algorithms.epoch import Epoch
 from islands.algorithms.relinking import POPULATION, Relinking, RelinkingSettings
 from operators.streams import new_stream
 from problems.errors import InputError
-from problems.shop.reading import read_shop
+from problems.shop.reader import read_shop
 from tests.algorithms.searches import example, searched
 from tests.outside import outside
 from tests.scheduling.shops import all_genomes, job_shop, problem_of, random_shop

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from islands.inputs.budget import seconds_of
-from islands.inputs.conditions import Limit, parse_limits, parse_weights
+from islands.inputs.budget import parse_seconds
+from islands.inputs.preferences import Limit, parse_limits, parse_weights
 from problems.errors import InputError
 
 NAMES = ["flow_time", "tool_cost"]
@@ -19,7 +19,7 @@ def test_numbers_may_have_a_decimal_comma_or_be_percentages():
     limits = parse_limits("flow_time<=0,8,tool_cost<=80 %,tool_cost>0,125", NAMES)
     assert [limit.value for limit in limits] == [0.8, 0.8, 0.125]
     assert parse_weights("flow_time=1,5,tool_cost=2", NAMES).tolist() == [1.5, 2]
-    assert seconds_of("1,5m") == 90
+    assert parse_seconds("1,5m") == 90
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,8 @@ from islands import InputError, load, solve
 from islands.campaigns import workers
 from islands.campaigns.campaign import campaign
 from islands.cli.app import build_app
-from problems.shop.reading import read_shop
-from problems.shop.writing import shop_to_json
+from problems.shop.reader import read_shop
+from problems.shop.writer import shop_to_json
 from tests.commands import Started
 
 FILE = """

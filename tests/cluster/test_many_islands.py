@@ -6,11 +6,11 @@ import pytest
 
 import islands
 from islands.inputs.budget import Budget
-from islands.inputs.question import question_of
-from islands.search.pace import Pace
-from islands.search.recipe import Recipe
-from islands.search.sieve import EPOCH_PLANS, Sieve
-from operators.pareto_set import ParetoSet
+from islands.inputs.problem_spec import read_problem_spec
+from islands.search.archive_filter import EPOCH_PLANS, ArchiveFilter
+from islands.search.config import RunConfig
+from islands.search.quotas import QuotaSchedule
+from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Plans
 
 MANY = {"islands": 40, "algorithm": "emoga", "seed": 3, "engine": "threads"}
@@ -47,8 +47,12 @@ def test_an_island_keeps_just_the_plans_that_the_archive_would_take(cell):
 
 
 def test_a_front_fills_up_although_each_epoch_result_is_capped():
-    question = question_of("example:m3o10", objectives=["flow_time", "unbalance", "tool_cost"])
-    archive_filter = Sieve(Recipe(question, ("emoga",) * 3000, 3000, {}, 1), question.problem())
+    question = read_problem_spec(
+        "example:m3o10", objectives=["flow_time", "unbalance", "tool_cost"]
+    )
+    archive_filter = ArchiveFilter(
+        RunConfig(question, ("emoga",) * 3000, 3000, {}, 1), question.problem()
+    )
     plans = plans_near_a_front(np.random.default_rng(2), 400)
     archive, whole = ParetoSet(plans.take([])), ParetoSet(plans.take([]))
     whole.offer(plans)
@@ -56,7 +60,7 @@ def test_a_front_fills_up_although_each_epoch_result_is_capped():
     for _ in range(30):
         found = ParetoSet(plans.take([]))
         found.offer(plans)
-        sent = archive_filter.haul(found, archive_filter.known(archive))
+        sent = archive_filter.plans_to_send(found, archive_filter.known(archive))
         archive.offer(sent)
         sizes.append(sent.size)
 
@@ -92,5 +96,7 @@ def test_a_filtered_run_resumes_to_the_same_front_and_history(tmp_path):
     ],
 )
 def test_epochs_lengthen_with_the_number_of_islands(count, seconds, first):
-    pace = Pace(Budget(seconds=seconds).leg(0, 0.0, [0] * count), [100.0] * count, None)
+    pace = QuotaSchedule(
+        Budget(seconds=seconds).starting_at(0, 0.0, [0] * count), [100.0] * count, None
+    )
     assert pace.quotas(0, 0.0)[0].until_seconds == pytest.approx(first)

@@ -15,9 +15,9 @@ from typer.testing import CliRunner
 
 import islands
 from islands.cli.app import build_app
-from islands.store import lock
-from islands.store.folder import Folder, StorageError
-from islands.store.locations import public, shown
+from islands.runs import lock
+from islands.runs.folder import Folder, StorageError
+from islands.runs.locations import public, shown
 
 KEY, SECRET = "AKIAEXAMPLE", "se/cr+et"  # a slash, as real ones have
 SEARCH = {"algorithm": "emoga", "islands": 2, "seed": 4, "engine": "threads"}
@@ -118,9 +118,9 @@ def test_a_live_writer_keeps_a_second_out_even_if_its_clock_is_behind(
     monkeypatch.setattr(lock, "_renew", renew)
     monkeypatch.setattr(lock, "LEASE_SECONDS", 5.0)
     with (
-        lock.writing(Folder(uri)),
+        lock.write_lock(Folder(uri)),
         pytest.raises(islands.InputError, match="another command, on elsewhere, is writing"),
-        lock.writing(Folder(uri)),
+        lock.write_lock(Folder(uri)),
     ):
         pass
     assert not lock.has_writer(Folder(uri))

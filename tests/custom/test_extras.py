@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import islands
-from islands.inputs.question import question_of
-from operators.mutation import random_genomes
+from islands.inputs.problem_spec import read_problem_spec
+from operators.genetic.mutation import random_genomes
 from operators.streams import new_stream
-from problems.kinds import kind_named
+from problems.catalog import kind_named
 from tests.loading.shops import all_plans
 
 QUICK = {"engine": "threads", "islands": 1, "seed": 1}
@@ -24,7 +24,7 @@ def test_extras_see_the_plans_that_the_tables_show(name):
     spy = islands.ExtraObjective(
         "spied", lambda plans: seen.append(plans) or plans.load[:, 0], "max"
     )
-    problem = question_of(f"example:{name}", extras=[spy]).problem()
+    problem = read_problem_spec(f"example:{name}", extras=[spy]).problem()
     genomes = random_genomes(3, problem.space.sizes, problem.space.order_length, new_stream(1))
     scores, shop = problem.score(genomes), problem.shop
     kind, [batch] = kind_named(shop.kind), seen
@@ -53,14 +53,14 @@ def test_the_front_keeps_the_constraint_and_has_the_objective(name, objectives, 
 
 def test_auto_finds_the_least_of_each_objective(tmp_path):
     extras = {"extras": [ENERGY, SPARE_M1], "objectives": ["energy", "flow_time"]}
-    plans = all_plans(question_of("example:m3o10", **extras).problem())
+    plans = all_plans(read_problem_spec("example:m3o10", **extras).problem())
     run = islands.solve("example:m3o10", evaluations=50_000, out=tmp_path, **extras, **QUICK)
     least = plans.objectives[plans.violation == 0].min(axis=0)
     assert run.front[["energy", "flow_time"]].min().tolist() == least.tolist()
 
 
 def test_a_broken_constraint_is_named_with_its_amount():
-    problem = question_of("example:m3o10", extras=[SPARE_M1]).problem()
+    problem = read_problem_spec("example:m3o10", extras=[SPARE_M1]).problem()
     genomes = all_plans(problem).genomes.take([0])
     [plan] = problem.decode(genomes)
     [breach], count = problem.breaches(plan), (plan.machine == 0).sum()
@@ -113,8 +113,8 @@ def test_durations_take_memory_in_step_with_the_batch(machines):
 
 def test_a_constraint_keeps_an_amount_between_its_limits():
     between = islands.ExtraConstraint("on_m1", SPARE_M1.function, at_least=4, at_most=5)
-    question = question_of("example:m3o10", extras=[between])
-    problem, plain = question.problem(), question_of("example:m3o10").problem()
+    question = read_problem_spec("example:m3o10", extras=[between])
+    problem, plain = question.problem(), read_problem_spec("example:m3o10").problem()
     genomes = random_genomes(50, problem.space.sizes, 0, new_stream(1))
     counts = (problem.columns(genomes)["machine"] == 0).sum(1)
     added = problem.score(genomes).violation - plain.score(genomes).violation
@@ -123,7 +123,7 @@ def test_a_constraint_keeps_an_amount_between_its_limits():
     assert breach.message == f'"on_m1" is {counts.min()}, below its limit of 4'
     assert question.own_code == "on_m1>=4<=5"
     with pytest.raises(islands.InputError, match="at_least is above at_most"):
-        question_of("example:m3o10", extras=[islands.ExtraConstraint("c", len, 1, 2)])
+        read_problem_spec("example:m3o10", extras=[islands.ExtraConstraint("c", len, 1, 2)])
 
 
 def test_a_constraint_that_says_true_or_false_is_refused():

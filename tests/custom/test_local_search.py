@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import islands
-from operators.halt import new_halt
-from operators.mutation import random_genomes
+from operators.genetic.mutation import random_genomes
+from operators.jit.halt import new_halt
 from operators.plans import Genomes, Plans
 from operators.streams import new_stream
 from problems.custom.moves import apply_random_moves, combine_moves

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from islands.exact.solve_exactly import solve_exactly
+from problems.catalog import kind_named
 from problems.errors import InputError
 from problems.exact.scaling import scale_for
-from problems.kinds import kind_named
-from problems.shop.reading import read_shop
+from problems.shop.reader import read_shop
 from tests.known import known_shop, known_value
 from tests.loading.shops import all_plans, random_shop
 

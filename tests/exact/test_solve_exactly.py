@@ -46,7 +46,7 @@ def test_a_run_that_cannot_take_the_bound_does_not_cost_the_result(run, caplog, 
     def refuse(*_):
         raise PermissionError(13, "Permission denied")
 
-    monkeypatch.setattr("islands.store.folder._replace", refuse)
+    monkeypatch.setattr("islands.runs.folder._replace", refuse)
     assert islands.solve_exactly(run).proven and "not recorded with the run" in caplog.text
 
 

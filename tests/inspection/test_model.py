@@ -3,8 +3,8 @@ import pytest
 
 from problems.inspection import KIND
 from problems.kind import Plan
-from problems.shop.reading import read_shop
-from problems.shop.writing import shop_document
+from problems.shop.reader import read_shop
+from problems.shop.writer import shop_document
 from tests.production.shops import (
     all_plans,
     assert_kernel_agrees_with_checker,

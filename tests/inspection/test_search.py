@@ -3,10 +3,10 @@ import itertools
 import numpy as np
 import pytest
 
-from operators.halt import new_halt
+from operators.jit.halt import new_halt
 from operators.streams import new_stream
 from problems.inspection.local_search.placement import inspection_costs, place_inspections
-from problems.shop.reading import read_shop
+from problems.shop.reader import read_shop
 from tests.production.shops import edge_case_shop, problem_of, random_plans, scored
 
 

@@ -4,11 +4,11 @@ import itertools
 
 import numpy as np
 
-from operators.mutation import random_genomes
+from operators.genetic.mutation import random_genomes
 from operators.plans import Genomes, Plans
 from operators.streams import new_stream
 from problems.loading import KIND
-from problems.shop.reading import read_shop
+from problems.shop.reader import read_shop
 
 
 def random_shop(seed, *, parts=None, machines=None, tools=None, steps=3):

@@ -6,8 +6,8 @@ from typer.testing import CliRunner
 
 import islands
 from islands.cli.app import build_app
-from problems.shop.reading import read_shop
-from problems.shop.writing import shop_document
+from problems.shop.reader import read_shop
+from problems.shop.writer import shop_document
 
 QUICK = {"engine": "threads", "islands": 1, "evaluations": 30_000, "seed": 1}
 

@@ -3,7 +3,7 @@
 from problems.loading import feasibility
 from problems.loading.checker import limit_breaches
 from problems.loading.feasibility import parts_that_never_fit
-from problems.shop.reading import read_shop
+from problems.shop.reader import read_shop
 
 
 def loading_shop(steps, machines, capacity):

@@ -6,7 +6,7 @@ from problems.errors import InputError
 from problems.kind import Plan
 from problems.loading import KIND
 from problems.loading.feasibility import parts_that_never_fit
-from problems.shop.reading import read_shop
+from problems.shop.reader import read_shop
 from tests.loading.shops import all_plans, problem_of, random_plans, random_shop
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -1,16 +1,16 @@
 import numpy as np
 import pytest
 
-from operators.halt import new_halt
+from operators.jit.halt import new_halt
 from operators.pareto.bounded_archive import new_archive
-from operators.pareto_set import ParetoSet
+from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Genomes
 from operators.streams import new_stream
 from problems.loading import KIND
 from problems.loading.data import OBJECTIVES, loading_data
 from problems.loading.local_search.annealing import anneal
 from problems.loading.local_search.solution import empty_solution, evaluate
-from problems.shop.reading import read_shop
+from problems.shop.reader import read_shop
 from tests.known import known_shop, known_value
 from tests.loading.shops import all_plans, problem_of, random_plans, random_shop, scored
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from operators.jit import lean
+from operators.jit import noalloc_kernel
 from operators.pareto.bounded_archive import clear, members, new_archive, offer, offer_sorted
 
 TOLERANCE = ((1.125, 0.0), (1.0, 1.0), (1.0, 0.0))
@@ -74,12 +74,12 @@ class PlainArchive:
         rows.insert(place, new)
 
 
-@lean
+@noalloc_kernel
 def offer_compiled(archive, point, cost, cyclic):
     return offer(archive, (point[0], point[1], point[2]), cost, cyclic)
 
 
-@lean
+@noalloc_kernel
 def offer_sorted_compiled(archive, point, cost, violation):
     return offer_sorted(archive, point, cost, violation, TOLERANCE)
 

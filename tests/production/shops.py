@@ -6,13 +6,13 @@ import warnings
 import numpy as np
 import pytest
 
-from operators.mutation import random_genomes
+from operators.genetic.mutation import random_genomes
 from operators.plans import Genomes, Plans
 from operators.streams import new_stream
 from problems.catalog import kind_named
-from problems.shop.generating import random_shop
-from problems.shop.reading import read_shop
-from problems.shop.writing import shop_document
+from problems.shop.random_shop import random_shop
+from problems.shop.reader import read_shop
+from problems.shop.writer import shop_document
 
 
 def edge_case_shop(seed, kind="production", *, parts=None, steps=4, **settings):

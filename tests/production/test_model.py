@@ -10,7 +10,7 @@ import pytest
 
 from problems.kind import Plan
 from problems.production import KIND
-from problems.shop.reading import read_shop
+from problems.shop.reader import read_shop
 from tests.known import known_value
 from tests.production.shops import (
     all_plans,

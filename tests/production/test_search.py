@@ -4,7 +4,7 @@ import itertools
 import numpy as np
 import pytest
 
-from operators.halt import new_halt
+from operators.jit.halt import new_halt
 from operators.streams import new_stream
 from problems.kind import Plan
 from problems.production import KIND
@@ -30,9 +30,9 @@ from problems.production.local_search.tabu import (
     iterated_tabu_search,
     new_tabu_state,
 )
-from problems.shop.generating import random_shop
-from problems.shop.reading import read_shop
-from problems.shop.writing import shop_document
+from problems.shop.random_shop import random_shop
+from problems.shop.reader import read_shop
+from problems.shop.writer import shop_document
 from tests.production.shops import (
     all_plans,
     edge_case_shop,

@@ -7,7 +7,7 @@ import pytest
 from islands.analysis.pick import pick
 from islands.reporting.page import fixed
 from islands.reporting.run_page import report
-from islands.runs.choosing import best_of_each, shortfalls
+from islands.runs.decision_rules import best_of_each, shortfalls
 from tests.reporting.pages import drag, listed, small_run, traces, wait_for_plan
 
 pytestmark = pytest.mark.slow

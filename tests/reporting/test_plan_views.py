@@ -7,8 +7,8 @@ import pytest
 from benchmarks.report import large_run
 from islands.analysis.evaluate import evaluate
 from islands.reporting.run_page import report
-from problems.shop.reading import read_shop
-from problems.shop.writing import shop_document
+from problems.shop.reader import read_shop
+from problems.shop.writer import shop_document
 from tests.reporting.pages import chosen, downloaded, small_run, traces, wait_for_plan
 
 pytestmark = pytest.mark.slow

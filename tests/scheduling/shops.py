@@ -8,7 +8,7 @@ import numpy as np
 
 from operators.plans import Genomes
 from problems.scheduling import KIND
-from problems.shop.reading import read_shop
+from problems.shop.reader import read_shop
 
 
 def random_shop(seed, *, parts=4, operations=4, machines=4, fractions=True):

@@ -6,15 +6,17 @@ import pytest
 from islands.algorithms.epoch import Epoch
 from islands.algorithms.relinking import Relinking
 from operators.streams import new_stream
-from problems.obstacles import room
+from problems.load_bounds import load_limits
 from problems.scheduling.local_search.construction import AssignmentSearch
 from tests.production.shops import nearly_full_shop
 from tests.scheduling.shops import problem_of, random_shop, random_tables
 
 
 def fits(shop, rows):
-    loads = np.bincount(shop.alternatives.machine[rows], shop.durations()[rows], len(room(shop)))
-    return (loads <= room(shop)).all()
+    loads = np.bincount(
+        shop.alternatives.machine[rows], shop.durations()[rows], len(load_limits(shop))
+    )
+    return (loads <= load_limits(shop)).all()
 
 
 @pytest.mark.slow
@@ -25,7 +27,7 @@ def test_the_assignment_search_fits_a_small_shop_whenever_any_assignment_does():
         if random_tables(seed, **size)["machines"][0]["capacity"] is None:
             continue  # there is nothing to fit into
         shop = random_shop(seed, **size)
-        search = AssignmentSearch(shop, room(shop), np.zeros(len(shop.durations()), bool))
+        search = AssignmentSearch(shop, load_limits(shop), np.zeros(len(shop.durations()), bool))
         if search.utilisation_bound:
             options = itertools.starmap(
                 range, itertools.pairwise(shop.operations.first_alternative)

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 import islands
-from operators.mutation import random_genomes
+from operators.genetic.mutation import random_genomes
 from operators.streams import new_stream
 from problems.exact import solver
 from problems.kind import Plan
 from problems.scheduling import KIND
-from problems.shop.reading import read_shop
+from problems.shop.reader import read_shop
 from tests.known import known_value
 from tests.scheduling.shops import all_genomes, job_shop, problem_of, random_shop
 

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from islands.algorithms.epoch import Epoch
-from operators.halt import new_halt
+from operators.jit.halt import new_halt
 from operators.pareto.bounded_archive import members
 from operators.plans import Genomes, Plans
 from operators.streams import new_stream
-from problems.machine_prices import machine_prices
+from problems.load_bounds import max_load_bound
 from problems.scheduling.data import scheduling_data
 from problems.scheduling.local_search.annealing import AnnealingParameters, anneal
 from problems.scheduling.local_search.graph import load_genome, new_graph
@@ -14,7 +14,7 @@ from problems.scheduling.local_search.moves import new_search_state
 from problems.scheduling.local_search.solution import new_best_solutions, new_evaluation
 from problems.scheduling.local_search.tabu import TabuParameters, tabu_search
 from problems.scheduling.scoring import decode, sorted_by_start
-from problems.shop.reading import read_shop
+from problems.shop.reader import read_shop
 from tests.scheduling.shops import all_genomes, job_shop, problem_of, random_genomes, random_shop
 
 
@@ -25,7 +25,7 @@ def shared_prices(monkeypatch):
 
     def prices(shop, work):
         if work.tobytes() not in known:
-            known[work.tobytes()] = machine_prices(shop, work)
+            known[work.tobytes()] = max_load_bound(shop, work)
         return known[work.tobytes()]
 
     for module in ("search", "construction"):

@@ -4,7 +4,7 @@ import pytest
 from problems.kind import Plan
 from problems.scheduling import KIND, data
 from problems.scheduling.data import topological_order
-from problems.shop.reading import read_shop
+from problems.shop.reader import read_shop
 from tests.scheduling.shops import all_genomes, job_shop, problem_of, random_genomes, random_shop
 
 TEN = ("2 1 6 7 9 3 8 4 5 10", "4 4 3 1 2 2 1 5 4 1")

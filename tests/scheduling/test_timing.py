@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from operators.jit import lean
+from operators.jit import noalloc_kernel
 from problems.scheduling.data import scheduling_data
 from problems.scheduling.timing import (
     completion_lag,
@@ -36,7 +36,7 @@ def two_part_shop(mode, unit_a, unit_b, batch, setup, plants, trip):
     )
 
 
-@lean
+@noalloc_kernel
 def time_b(data, a, b, previous, start_a, free):
     """B's start, setup and end as points in time, and its start again from the arc lengths."""
     arrival, steady, _ = transfer_lags(data, a, b)
@@ -47,7 +47,7 @@ def time_b(data, a, b, previous, start_a, free):
     return start, setup, end_time(data, b, start), max(by_machine, by_job)
 
 
-@lean
+@noalloc_kernel
 def arc_lengths(data, predecessor, successor):
     return job_lags(data, predecessor, successor, 4.0), completion_lag(data, predecessor)
 

@@ -27,7 +27,7 @@ CASES = {
 SCRIPT = f"""
 import logging, multiprocessing, sys
 import islands, islands.search.solve
-from operators.kernel_cache import KernelCache
+from operators.jit.cache import KernelCache
 
 load = KernelCache.load_overload
 KernelCache.load_overload = lambda self, *rest: print(self._py_func.__name__) or load(self, *rest)

@@ -5,7 +5,7 @@ from islands.inputs.problem_spec import read_problem_spec
 from islands.search.config import RunConfig
 from islands.search.island import EpochResult
 from islands.search.migration import Migration
-from operators.pareto_set import ParetoSet
+from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Plans
 
 

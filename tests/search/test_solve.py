@@ -8,8 +8,8 @@ import pytest
 import islands
 from islands.runs.run import rescore
 from islands.search.interruption import Interruption
-from problems.shop.reading import read_shop
-from problems.shop.writing import shop_document
+from problems.shop.reader import read_shop
+from problems.shop.writer import shop_document
 from tests.commands import wait_for
 from tests.fronts import front_of
 

@@ -1,13 +1,17 @@
 import numpy as np
 import pytest
 
-from islands.algorithms.goals import random_goals, scatter, spans
+from islands.algorithms.weight_vectors import (
+    objective_scales,
+    perturb_weight_vectors,
+    random_weight_vectors,
+)
 from islands.search.steering import Steering
-from operators.pareto_set import ParetoSet
+from operators.pareto.pareto_set import ParetoSet
+from operators.pareto.scalarisation import best_for, reach_along, weighted_sums
 from operators.plans import Plans
-from operators.scalarising import best_for, reach_along, weighted_sums
 from operators.streams import new_stream
-from problems.shop.reading import read_shop
+from problems.shop.reader import read_shop
 from tests.production.shops import problem_of
 
 
@@ -39,16 +43,20 @@ def test_the_kernels_agree_with_numpy():
 
 
 def test_random_weight_vectors_span_orders_of_magnitude_and_include_each_end():
-    vectors = random_goals(2000, 4, new_stream(1))
+    vectors = random_weight_vectors(2000, 4, new_stream(1))
     assert (vectors > 0).all() and (vectors.max(axis=1) == 1).all()
     assert len(np.unique(np.floor(np.log10(vectors)))) >= 6
     assert set(vectors[vectors.sum(axis=1) < 1 + 1e-6].argmax(axis=1)) == {0, 1, 2, 3}
-    varied = scatter(np.ones((500, 1)), 1.0, new_stream(1))
+    varied = perturb_weight_vectors(np.ones((500, 1)), 1.0, new_stream(1))
     assert 0.5 <= varied.min() < 0.6 and 1.8 < varied.max() <= 2
 
 
 def test_an_objective_with_one_value_still_has_a_scale():
-    assert spans(np.array([0.0, 32.0, 1.0]), np.array([0.0, 32.0, 4.0])).tolist() == [1, 2, 3]
+    assert objective_scales(np.array([0.0, 32.0, 1.0]), np.array([0.0, 32.0, 4.0])).tolist() == [
+        1,
+        2,
+        3,
+    ]
 
 
 def test_islands_get_their_own_regions_and_the_best_plans_for_them():

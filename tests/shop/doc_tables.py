@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 from typing import get_args, get_type_hints
 
-from problems.kinds import KINDS, kind_named
+from problems.catalog import KINDS, kind_named
 from problems.shop.model import Shop, plain_value
 from problems.shop.schema import KNOWN_SETTINGS, RECORDS, REQUIRED_TABLES, TABLES, Settings
 

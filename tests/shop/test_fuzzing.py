@@ -7,9 +7,9 @@ import random
 
 import pytest
 
+from problems.catalog import kind_named
 from problems.errors import InputError
 from problems.kind import Plan
-from problems.kinds import kind_named
 from problems.shop.overview import overview
 from problems.shop.plan_reader import read_plans
 from problems.shop.reader import read_shop

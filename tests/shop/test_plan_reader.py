@@ -8,11 +8,11 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 import islands
-from islands.analysis.evaluating import evaluate
-from islands.analysis.exporting import export
-from islands.solving.starting import starting_plans
+from islands.analysis.evaluate import evaluate
+from islands.analysis.export import export
+from islands.search.warm_start import starting_plans
+from problems.catalog import KINDS
 from problems.errors import InputError
-from problems.kinds import KINDS
 from problems.shop.faults import ShopWarning
 from problems.shop.reader import read_shop
 from problems.shop.starter_shop import starter_shop

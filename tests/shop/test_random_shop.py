@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from problems.catalog import KINDS, kind_named
 from problems.errors import InputError
-from problems.kinds import KINDS, kind_named
 from problems.shop.model import shop_tables
 from problems.shop.overview import overview
 from problems.shop.random_shop import random_shop

@@ -3,9 +3,9 @@
 import pytest
 from python_calamine import CalamineWorkbook
 
+from problems.catalog import KINDS, kind_named
 from problems.errors import InputError
 from problems.examples import example_names
-from problems.kinds import KINDS, kind_named
 from problems.shop.overview import overview
 from problems.shop.reader import read_shop
 from problems.shop.starter_shop import starter_shop

@@ -7,7 +7,7 @@ and a Lagrange multiplier on the number of inspections takes its place.
 import numpy as np
 
 from operators.arrays import Choices, Floats, Indices
-from operators.jit import inline, kernel, lean
+from operators.jit import inline, kernel, noalloc_kernel
 from problems.inspection.data import InspectionData
 from problems.production.data import ProductionData
 
@@ -70,7 +70,7 @@ def _scrap_upper_bound(data: ProductionData, inspection: InspectionData, genome:
     return most * (1.0 + inspection.escape_factor)
 
 
-@lean
+@noalloc_kernel
 def _place(
     data: ProductionData,
     inspection: InspectionData,

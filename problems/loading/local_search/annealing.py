@@ -3,10 +3,10 @@
 import numpy as np
 
 from operators.arrays import Choices, Floats, Indices, Stream
-from operators.halt import halted
-from operators.jit import inline, lean
+from operators.jit import inline, noalloc_kernel
+from operators.jit.halt import halted
 from operators.pareto.bounded_archive import BoundedArchive, copy, offer
-from operators.streams import below, exponential, uniform
+from operators.streams import exponential, random_below, uniform
 from problems.loading.local_search.moves import (
     add_part,
     drop_part,
@@ -45,7 +45,7 @@ _INTERVAL = 64
 _PENALTY_FACTOR = 1.025
 
 
-@lean
+@noalloc_kernel
 def insert_parts(solution: WorkingSolution, sequence: Indices, keep: bool, stream: Stream) -> None:
     """Add these parts in turn, each if it fits.
 
@@ -67,7 +67,7 @@ def insert_parts(solution: WorkingSolution, sequence: Indices, keep: bool, strea
             undo(solution, start)
 
 
-@lean
+@noalloc_kernel
 def anneal(
     solution: WorkingSolution,
     best: Choices,
@@ -115,7 +115,7 @@ def anneal(
     return moves
 
 
-@lean
+@noalloc_kernel
 def _record(
     solution: WorkingSolution,
     cost: float,
@@ -158,7 +158,7 @@ def _random_move(solution: WorkingSolution, stream: Stream) -> None:
     """
     state = solution.state[0]
     made, max_excess = state.made, _MAX_EXCESS * state.copy_weight
-    draw = below(stream, int(np.int64(_EVICT))) if made else 0
+    draw = random_below(stream, int(np.int64(_EVICT))) if made else 0
     diversify = uniform(stream) < _HIGH_NOISE_SHARE
     state.noise = state.temperature * (_HIGH_NOISE if diversify else _NOISE)
     insertions = 0

@@ -3,8 +3,8 @@
 import numpy as np
 
 from operators.arrays import Stream
-from operators.jit import inline, lean
-from operators.streams import below, uniform
+from operators.jit import inline, noalloc_kernel
+from operators.streams import random_below, uniform
 from problems.loading.data import IDLE_TIME, LOAD_DEVIATION, MAX_WORKLOAD, UNBALANCE
 from problems.loading.local_search.solution import (
     ASSIGN,
@@ -22,7 +22,7 @@ _SLOT_COST = 0.3
 _TOURNAMENT_SIZE = 4
 
 
-@lean
+@noalloc_kernel
 def add_part(solution: WorkingSolution, part: int, max_excess: float, stream: Stream) -> bool:
     """Add a part, and choose its machines greedily, starting at a random operation.
 
@@ -30,7 +30,7 @@ def add_part(solution: WorkingSolution, part: int, max_excess: float, stream: St
     """
     first, mark = solution.parts[part].first, solution.state[0].steps
     length = solution.parts[part].stop - first
-    offset = below(stream, length)
+    offset = random_below(stream, length)
     for _ in range(length):
         offset = offset + 1 if offset + 1 < length else 0
         alternative, excess = _best_alternative(
@@ -45,7 +45,7 @@ def add_part(solution: WorkingSolution, part: int, max_excess: float, stream: St
     return True
 
 
-@lean
+@noalloc_kernel
 def drop_part(solution: WorkingSolution, part: int) -> None:
     """Take a part out of the batch."""
     for operation in range(solution.parts[part].first, solution.parts[part].stop):
@@ -53,7 +53,7 @@ def drop_part(solution: WorkingSolution, part: int) -> None:
     toggle_part(solution, part)
 
 
-@lean
+@noalloc_kernel
 def reassign(solution: WorkingSolution, operation: int, max_excess: float, stream: Stream) -> bool:
     """Move an operation to its best other machine that adds at most `max_excess`, if any does."""
     old = current_alternative(solution, operation)
@@ -86,7 +86,7 @@ def least_used_mount(solution: WorkingSolution, stream: Stream) -> int:
         alternative = solution.alternatives[current_alternative(solution, operation)]
         if alternative.first == alternative.stop:
             continue
-        drawn = alternative.first + below(stream, alternative.stop - alternative.first)
+        drawn = alternative.first + random_below(stream, alternative.stop - alternative.first)
         requirement, machine = solution.requirements[drawn], solution.machines[alternative.machine]
         violated = machine.free < 0 or solution.tools[requirement.tool].spare < 0
         usage = solution.mounts[requirement.mount].uses * (1.0 if violated else 2.0)
@@ -110,19 +110,19 @@ def operation_on_same_machine(solution: WorkingSolution, operation: int, stream:
 
 @inline
 def random_made_part(solution: WorkingSolution, stream: Stream) -> int:
-    return int(solution.parts[below(stream, solution.state[0].made)].listed)
+    return int(solution.parts[random_below(stream, solution.state[0].made)].listed)
 
 
 @inline
 def random_unmade_part(solution: WorkingSolution, stream: Stream) -> int:
     made = solution.state[0].made
-    return int(solution.parts[made + below(stream, len(solution.parts) - made)].listed)
+    return int(solution.parts[made + random_below(stream, len(solution.parts) - made)].listed)
 
 
 @inline
 def random_made_operation(solution: WorkingSolution, stream: Stream) -> int:
     part = solution.parts[random_made_part(solution, stream)]
-    return int(part.first + below(stream, part.stop - part.first))
+    return int(part.first + random_below(stream, part.stop - part.first))
 
 
 @inline

@@ -5,7 +5,7 @@ import numpy as np
 from operators.arrays import Choices, Floats, Indices, Stream
 from operators.pareto.bounded_archive import members, new_archive
 from operators.plans import Genomes, Plans
-from operators.streams import below, uniform, uniforms
+from operators.streams import random_below, uniform, uniforms
 from problems.loading.data import OBJECTIVES, PART_TYPES, THROUGHPUT, LoadingData
 from problems.loading.local_search.annealing import anneal, insert_parts
 from problems.loading.local_search.solution import WorkingSolution, empty_solution
@@ -66,7 +66,7 @@ class LoadingSearch(LocalSearch):
         operations = len(self._data.part)
         for genome, vector in zip(plans.choices, weights, strict=True):
             temperature = self._coolest + (self._hottest - self._coolest) * uniform(stream)
-            if not below(stream, _COLD_EVERY):
+            if not random_below(stream, _COLD_EVERY):
                 temperature /= 8
             solution = self._new_solution(vector, temperature)
             solution.genome[:operations] = genome[:operations]

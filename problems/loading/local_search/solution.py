@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from operators.arrays import Array, Choices, Indices
-from operators.jit import inline, lean
+from operators.jit import inline, noalloc_kernel
 from problems.loading.data import (
     IDLE_TIME,
     LOAD_DEVIATION,
@@ -155,7 +155,7 @@ def toggle_part(solution: WorkingSolution, part: int) -> None:
     _toggle_part(solution, part)
 
 
-@lean
+@noalloc_kernel
 def undo(solution: WorkingSolution, keep: int) -> None:
     """Undo all but the first `keep` steps in the undo log."""
     state = solution.state[0]
@@ -169,7 +169,7 @@ def undo(solution: WorkingSolution, keep: int) -> None:
             _update_totals(solution, subject, -step)
 
 
-@lean
+@noalloc_kernel
 def evaluate(solution: WorkingSolution) -> tuple[float, float]:
     """Update the objectives from the running totals. Returns the weighted sum and the excess."""
     state, machines = solution.state[0], solution.machines

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from operators.arrays import Array, Choices, Floats, Indices
-from operators.jit import inline, lean
+from operators.jit import inline, noalloc_kernel
 from problems.production.data import ProductionData
 from problems.production.local_search.relaxation import FORBIDDEN_COST, Relaxation, trip_weight
 
@@ -55,7 +55,7 @@ def sort_key(value: float) -> int:
     return np.int32(pattern ^ ((pattern >> np.int32(31)) & np.int32(INT32_MAX)))  # type: ignore[return-value]
 
 
-@lean
+@noalloc_kernel
 def rank_candidates(data: ProductionData, relaxation: Relaxation, table: MoveTable) -> None:
     """Give each candidate move its key. The relaxation's routes must be pinned to the base plan."""
     genome, key, trip_time = table.base, table.candidate_key, relaxation.trip_time
@@ -82,7 +82,7 @@ def rank_candidates(data: ProductionData, relaxation: Relaxation, table: MoveTab
         source = np.uint32(current)
 
 
-@lean
+@noalloc_kernel
 def _cutoff(keys: Indices, count: int) -> int:
     """By bisection, a key with at most `count` candidates below it, none with a forbidden trip."""
     low, high = -INT32_MAX, int(np.int64(sort_key(FORBIDDEN_COST)))
@@ -99,7 +99,7 @@ def _cutoff(keys: Indices, count: int) -> int:
     return low
 
 
-@lean
+@noalloc_kernel
 def fill_table(data: ProductionData, relaxation: Relaxation, table: MoveTable) -> int:
     """Fill the table with the best-ranked candidates, in shop order. Returns how many there are."""
     cutoff = _cutoff(table.candidate_key, len(table.last))

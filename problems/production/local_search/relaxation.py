@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from operators.arrays import Choices, Floats, Indices, Stream
-from operators.halt import halted
-from operators.jit import inline, lean
+from operators.jit import inline, noalloc_kernel
+from operators.jit.halt import halted
 from operators.pareto.bounded_archive import BoundedArchive
-from operators.streams import bits
+from operators.streams import random_bits
 from problems.production.data import FLOW_TIME, PEAK_WORKLOAD, TOOL_COST, UNBALANCE, ProductionData
 from problems.production.local_search.solution import WorkingSolution, load_plan, offer_solution
 
@@ -68,7 +68,7 @@ def reset_relaxation(relaxation: Relaxation, weights: Floats, scale: float) -> N
     relaxation.peak_multiplier[:] = weights[PEAK_WORKLOAD] / len(relaxation.peak_multiplier)
 
 
-@lean
+@noalloc_kernel
 def dual_ascent(
     data: ProductionData,
     relaxation: Relaxation,
@@ -104,7 +104,7 @@ def trip_weight(data: ProductionData, relaxation: Relaxation, operation: int) ->
     return float(weight * data.has_predecessor[operation])
 
 
-@lean
+@noalloc_kernel
 def find_routes(
     data: ProductionData,
     relaxation: Relaxation,
@@ -120,7 +120,7 @@ def find_routes(
     first, machine, distance = data.first_alternative, data.machine, relaxation.distance
     balance, peak = relaxation.balance_multiplier, relaxation.peak_multiplier
     per_time, per_tool = relaxation.weights[FLOW_TIME], relaxation.weights[TOOL_COST]
-    draw, noise = bits(stream), noise * 2.0**-24
+    draw, noise = random_bits(stream), noise * 2.0**-24
     for row in range(len(machine)):
         draw = draw * np.uint64(6364136223846793005) + np.uint64(1)  # linear congruential
         multiplier = balance[machine[row]] + peak[machine[row]]
@@ -178,7 +178,7 @@ def _argmin(values: Floats, begin: int, end: int) -> int:
     return int(np.int64(best))
 
 
-@lean
+@noalloc_kernel
 def take_routes(data: ProductionData, relaxation: Relaxation, solution: WorkingSolution) -> float:
     """Set the solution's genome and ratios to the shortest routes. Returns their reduced cost."""
     first = data.first_alternative
@@ -205,7 +205,7 @@ def _dual_bound(relaxation: Relaxation, routes_cost: float) -> float:
     return float(bound)
 
 
-@lean
+@noalloc_kernel
 def update_multipliers(relaxation: Relaxation, ratio: Floats) -> None:
     """One proximal subgradient step, from the machines' ratios under the shortest routes."""
     balance, peak = relaxation.balance_multiplier, relaxation.peak_multiplier

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from operators.arrays import Choices, Floats, Indices, Stream
-from operators.halt import new_halt
+from operators.jit.halt import new_halt
 from operators.pareto.bounded_archive import BoundedArchive, clear
 from operators.plans import Genomes, Plans
 from operators.streams import uniforms

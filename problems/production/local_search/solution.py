@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from operators.arrays import Choices, Floats
-from operators.jit import inline, lean
+from operators.jit import inline, noalloc_kernel
 from operators.pareto.bounded_archive import BoundedArchive, copy, new_archive, offer_sorted
 from problems.production.data import FLOW_TIME, PEAK_WORKLOAD, TOOL_COST, UNBALANCE, ProductionData
 from problems.shop.model import CAPACITY_TOLERANCE
@@ -39,7 +39,7 @@ def new_plan_archive(data: ProductionData, capacity: int) -> BoundedArchive:
     return new_archive(capacity, len(_TOLERANCE), len(data.has_predecessor))
 
 
-@lean
+@noalloc_kernel
 def load_plan(
     data: ProductionData,
     solution: WorkingSolution,
@@ -69,7 +69,7 @@ def load_plan(
     return forbidden == 0.0
 
 
-@lean
+@noalloc_kernel
 def evaluate(solution: WorkingSolution, weights: Floats) -> float:
     """Update the values that follow from the ratios, and the cost. Returns the mean ratio."""
     values = solution.values
@@ -91,7 +91,7 @@ def evaluate(solution: WorkingSolution, weights: Floats) -> float:
     return mean
 
 
-@lean
+@noalloc_kernel
 def offer_solution(archive: BoundedArchive, solution: WorkingSolution, weights: Floats) -> None:
     """Offer the solution to an archive. An objective of weight 0 has no say in dominance."""
     values = solution.values

@@ -7,9 +7,9 @@ the tabu search.
 import numpy as np
 
 from operators.arrays import Choices, Indices, Stream
-from operators.halt import halted
-from operators.jit import inline, lean
-from operators.streams import below
+from operators.jit import inline, noalloc_kernel
+from operators.jit.halt import halted
+from operators.streams import random_below
 from problems.production.data import FLOW_TIME, TOOL_COST, ProductionData
 from problems.production.local_search.relaxation import FORBIDDEN_COST, Relaxation, trip_weight
 from problems.production.local_search.solution import (
@@ -21,7 +21,7 @@ from problems.production.local_search.solution import (
 )
 
 
-@lean
+@noalloc_kernel
 def try_swaps(
     data: ProductionData,
     relaxation: Relaxation,
@@ -40,7 +40,7 @@ def try_swaps(
     for done in range(tries):
         if halted(halt):
             return done
-        one, other = below(stream, len(genome)), below(stream, len(genome))
+        one, other = random_below(stream, len(genome)), random_below(stream, len(genome))
         old_one = data.first_alternative[one] + genome[one]
         old_other = data.first_alternative[other] + genome[other]
         here, there = machine[old_one], machine[old_other]

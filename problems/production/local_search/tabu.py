@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from operators.arrays import Array, Choices, Floats, Indices, Stream
-from operators.halt import halted
-from operators.jit import inline, lean
+from operators.jit import inline, noalloc_kernel
+from operators.jit.halt import halted
 from operators.pareto.bounded_archive import BoundedArchive, clear, copy
-from operators.streams import below
+from operators.streams import random_below
 from problems.production.data import FLOW_TIME, PEAK_WORKLOAD, TOOL_COST, UNBALANCE, ProductionData
 from problems.production.local_search.moves import (
     INT32_MAX,
@@ -70,7 +70,7 @@ def new_tabu_state(data: ProductionData, width: int) -> TabuState:
     return TabuState(np.zeros(len(data.capacity)), *counts, *scores)
 
 
-@lean
+@noalloc_kernel
 def iterated_tabu_search(
     data: ProductionData,
     relaxation: Relaxation,
@@ -142,7 +142,7 @@ def _build_table(
     return count
 
 
-@lean
+@noalloc_kernel
 def tabu_search(
     data: ProductionData,
     relaxation: Relaxation,
@@ -163,7 +163,7 @@ def tabu_search(
         if move < 0:
             continue
         _toggle(data, relaxation, table, move, solution, tabu)
-        tenure = 3 + below(stream, min(6 + count // 32, count // 2 + 1))
+        tenure = 3 + random_below(stream, min(6 + count // 32, count // 2 + 1))
         tabu.tabu_until[move] = step + tenure
         mean = evaluate(solution, relaxation.weights)
         offer_solution(archive, solution, relaxation.weights)

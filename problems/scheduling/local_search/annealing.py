@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from operators.arrays import Floats, Indices, Stream
-from operators.halt import halted
-from operators.jit import inline, lean
-from operators.streams import below, exponential, uniform
+from operators.jit import inline, noalloc_kernel
+from operators.jit.halt import halted
+from operators.streams import exponential, random_below, uniform
 from problems.scheduling.data import (
     MAKESPAN,
     MAX_WORKLOAD,
@@ -46,7 +46,7 @@ class AnnealingParameters(NamedTuple):
     penalty: float  # the least cost of a unit of violation; it rises while a limit is broken
 
 
-@lean
+@noalloc_kernel
 def anneal(
     data: SchedulingData,
     graph: Graph,
@@ -107,10 +107,16 @@ def _random_move(
     first = no_move = _move_back(graph, unsigned(count))
     critical = length > 0 and uniform(stream) < CRITICAL_SHARE
     exchange = uniform(stream) < EXCHANGE_SHARE
-    operation = state.path[below(stream, length)] if critical else unsigned(below(stream, count))
+    operation = (
+        state.path[random_below(stream, length)]
+        if critical
+        else unsigned(random_below(stream, count))
+    )
     node, costs = nodes[operation], state.assignment_cost
     alternative = (
-        _random_alternative(data, operation, stream) if below(stream, 3) else node.alternative
+        _random_alternative(data, operation, stream)
+        if random_below(stream, 3)
+        else node.alternative
     )
     added_work = data.alternatives[alternative].duration - node.duration
     rise = costs[alternative] - costs[node.alternative] + added_work * weights[TOTAL_WORKLOAD]
@@ -128,7 +134,7 @@ def _random_move(
         if first[0] < count:
             return (first, back), added_cost
         first = back
-        operation = node.machine_succ if below(stream, 2) else node.machine_pred
+        operation = node.machine_succ if random_below(stream, 2) else node.machine_pred
         if not exchange or alternative == old_alternative or operation >= count:
             break
         old_machine = data.alternatives[old_alternative].machine
@@ -179,7 +185,9 @@ def _random_path_end(
 @inline
 def _random_alternative(data: SchedulingData, operation: int, stream: Stream) -> int:
     first = signed(data.operations[operation].first_alternative)
-    return unsigned(first + below(stream, data.operations[operation + 1].first_alternative - first))
+    return unsigned(
+        first + random_below(stream, data.operations[operation + 1].first_alternative - first)
+    )
 
 
 @inline
@@ -203,15 +211,15 @@ def _random_insertion(
     nodes, count = graph.nodes, len(graph.order)
     node = nodes[operation]
     job_pred, job_succ = node.job_pred, node.job_succ
-    if data.operations[operation].free and below(stream, 3) == 0:
+    if data.operations[operation].free and random_below(stream, 3) == 0:
         job_pred, job_succ = _random_route_position(data, graph, operation, stream)
     left = node.machine_pred
     if alternative == node.alternative and job_pred == node.job_pred:
-        forward = below(stream, 2) == 0  # by a geometrically distributed number of places
+        forward = random_below(stream, 2) == 0  # by a geometrically distributed number of places
         left = operation if forward else left
         while left < count:
             left = nodes[left].machine_succ if forward else nodes[left].machine_pred
-            if below(stream, 2) == 0:
+            if random_below(stream, 2) == 0:
                 break
         left = nodes[left].machine_pred if forward and left >= count else left
     else:
@@ -234,13 +242,13 @@ def _random_route_position(
     """The job predecessor and successor a few steps along the route, where precedence allows."""
     nodes, count = graph.nodes, len(graph.order)
     job_pred, job_succ = nodes[operation].job_pred, nodes[operation].job_succ
-    forward = below(stream, 2) == 0
+    forward = random_below(stream, 2) == 0
     while True:
         if forward and job_succ < count and not must_precede(data, operation, job_succ):
             job_pred, job_succ = job_succ, nodes[job_succ].job_succ
         elif not forward and job_pred < count and not must_precede(data, job_pred, operation):
             job_pred, job_succ = nodes[job_pred].job_pred, job_pred
-        if below(stream, 2) == 0:
+        if random_below(stream, 2) == 0:
             return job_pred, job_succ
 
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from operators.arrays import Choices, Counts, Flags, Floats, Indices, Stream
-from operators.jit import inline, kernel, lean
-from operators.streams import below, uniforms
-from problems.machine_prices import machine_prices
+from operators.jit import inline, kernel, noalloc_kernel
+from operators.streams import random_below, uniforms
+from problems.load_bounds import max_load_bound
 from problems.scheduling.data import SchedulingData, least_per_operation, signed, unsigned
 from problems.scheduling.scoring import (
     MACHINE_STATE,
@@ -66,7 +66,9 @@ def dispatch(
     for rank in range(count):
         least, winner, alternative, start = np.inf, 0, unsigned(0), 0.0
         for candidate in range(min(ready_count, MAX_CANDIDATES)):
-            index = candidate if ready_count <= MAX_CANDIDATES else below(stream, ready_count)
+            index = (
+                candidate if ready_count <= MAX_CANDIDATES else random_below(stream, ready_count)
+            )
             best, earliest, setup = _best_alternative(data, schedule, assignment_cost, ready[index])
             score = earliest + setup - urgency[ready[index]]
             if score < least:
@@ -129,13 +131,15 @@ class AssignmentSearch:
         self.utilisation_bound = 0.0
         if self._share.any() and not least_per_operation(shop, excluded).any():
             work = self._share + self._exclusion_cost
-            self.utilisation_bound, self._price = machine_prices(shop, work)
+            self.utilisation_bound, self._price = max_load_bound(shop, work)
 
     def assign(self, stream: Stream) -> Counts:
         """An alternative for each operation. If the search fails, they overload a machine."""
         operation, machine = self._alternatives.operation, self._alternatives.machine
         cost = self._share * self._price[machine] * (1 + _NOISE * uniforms(stream, len(machine)))
-        per_machine = _FEWEST_CANDIDATES + below(stream, _MOST_CANDIDATES - _FEWEST_CANDIDATES)
+        per_machine = _FEWEST_CANDIDATES + random_below(
+            stream, _MOST_CANDIDATES - _FEWEST_CANDIDATES
+        )
         count = min(len(self._price) * per_machine, 1000)
         cheapest, others = self._candidates(cost + self._exclusion_cost, count)
         movable = np.unique(operation[others])
@@ -166,7 +170,7 @@ class AssignmentSearch:
         return cheapest, others[np.isfinite(reduced_cost[others])]
 
 
-@lean
+@noalloc_kernel
 def _remove_overloads(state: AssignmentState, stream: Stream) -> None:
     """Tabu search that reassigns one operation per iteration, until no machine is overloaded."""
     for iteration in range(_ASSIGNMENT_ITERATIONS):
@@ -178,7 +182,9 @@ def _remove_overloads(state: AssignmentState, stream: Stream) -> None:
             old, state.assigned[operation] = state.assigned[operation], new
             state.utilisation[state.machine[old]] -= state.share[old]
             state.utilisation[state.machine[new]] += state.share[new]
-            state.tabu_until[operation] = iteration + 2 + below(stream, len(state.share) // 64 + 4)
+            state.tabu_until[operation] = (
+                iteration + 2 + random_below(stream, len(state.share) // 64 + 4)
+            )
 
 
 @inline

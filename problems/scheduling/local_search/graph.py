@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from operators.arrays import Array, Choices, Indices
-from operators.jit import inline, lean
+from operators.jit import inline, noalloc_kernel
 from problems.scheduling.data import SchedulingData, record, signed, unsigned
 from problems.scheduling.timing import completion_lag, job_lags, machine_lag, setup_time
 
@@ -63,7 +63,7 @@ def new_graph(data: SchedulingData) -> Graph:
     return Graph(nodes, np.zeros(machines, MACHINE), *np.zeros((2, count), np.uint32))
 
 
-@lean
+@noalloc_kernel
 def load_genome(data: SchedulingData, graph: Graph, choices: Choices, order: Indices) -> None:
     """Build the arcs of a genome whose order is topological. Heads and tails are not computed."""
     nodes, count = graph.nodes, len(order)

@@ -4,7 +4,7 @@ import numpy as np
 
 from operators.arrays import Array, Stream
 from operators.jit import inline
-from operators.streams import below
+from operators.streams import random_below
 from problems.scheduling.data import SchedulingData, signed, unsigned
 from problems.scheduling.local_search.graph import Graph
 from problems.scheduling.timing import completion_lag, end_time, job_lags, job_ready, transfer_lags
@@ -78,7 +78,7 @@ def makespan_operation(data: SchedulingData, graph: Graph, makespan: float, stre
         last = nodes[len(graph.order) + machine].machine_pred
         if end_time(data, nodes[last].alternative, nodes[last].head) == makespan:
             ties += 1
-            chosen = last if below(stream, ties) == 0 else chosen
+            chosen = last if random_below(stream, ties) == 0 else chosen
     return chosen
 
 
@@ -106,7 +106,7 @@ def critical_path(
                     job_pred, latest = data.predecessors[arc], pred.head + lag
         by_machine = nodes[node.machine_pred].head + node.machine_lag == node.head
         by_job = nodes[node.job_pred].head + node.job_lag == node.head
-        on_machine = by_machine and (not by_job or below(stream, 2) == 0)
+        on_machine = by_machine and (not by_job or random_below(stream, 2) == 0)
         operation = node.machine_pred if on_machine else job_pred
     return length
 

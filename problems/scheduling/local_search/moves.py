@@ -12,7 +12,7 @@ import numpy as np
 
 from operators.arrays import Array, Counts, Floats, Stream
 from operators.jit import inline
-from operators.streams import below
+from operators.streams import random_below
 from problems.scheduling.data import SchedulingData, record, unsigned
 from problems.scheduling.local_search.graph import Graph, Move, Node
 from problems.scheduling.local_search.longest_paths import may_cycle
@@ -237,7 +237,7 @@ def _consider(
         score = TABU_SCORE * tabu_until
     if score <= selection.score:
         selection.ties = selection.ties + 1 if score == selection.score else 1
-        if selection.ties == 1 or below(state.stream, selection.ties) == 0:
+        if selection.ties == 1 or random_below(state.stream, selection.ties) == 0:
             selection.score = score
             selection.operation, selection.alternative = move[0], move[1]
             selection.machine_pred, selection.job_pred = move[2], move[3]

@@ -10,9 +10,9 @@ import numpy as np
 from operators.arrays import Array, Floats, Indices, Stream
 from operators.pareto.bounded_archive import members
 from operators.plans import Genomes, Plans
-from operators.streams import below, uniform, uniforms
+from operators.streams import random_below, uniform, uniforms
 from problems.alternatives import machines_of
-from problems.machine_prices import machine_prices
+from problems.load_bounds import max_load_bound
 from problems.problem import Improvement, LocalSearch
 from problems.scheduling.bounds import least_tails
 from problems.scheduling.data import (
@@ -115,7 +115,7 @@ class ScheduleSearch(LocalSearch):
         for row in range(first.size):
             source_rank = np.argsort(first.order[row], kind="stable")
             target_rank = np.argsort(second.order[row], kind="stable")
-            fraction, path = 0.3 + 0.4 * uniform(stream), below(stream, 3)
+            fraction, path = 0.3 + 0.4 * uniform(stream), random_below(stream, 3)
             if path == 0:
                 from_target = uniforms(stream, count) < fraction
                 rank = source_rank * (1 - fraction) + target_rank * fraction
@@ -147,7 +147,7 @@ class ScheduleSearch(LocalSearch):
 
         Among moves that leave the makespan as it is, those that save such work make room later.
         """
-        _, price = machine_prices(self._shop, self._durations)
+        _, price = max_load_bound(self._shop, self._durations)
         return self._durations * (price / price.mean())[self._shop.alternatives.machine]
 
     @cached_property
@@ -238,7 +238,7 @@ class ScheduleSearch(LocalSearch):
         cost = _log_uniform(0.125, 6, stream) * self._priced_work
         cost += weights[TOTAL_WORKLOAD] / time_weight * self._durations
         return cost, TabuParameters(
-            arc_tenure=5 + below(stream, 8),
+            arc_tenure=5 + random_below(stream, 8),
             machine_tenure=_log_uniform(0.125, 3, stream),
             deadline_step=_log_uniform(0.25, 3, stream) * self._typical_duration,
             peak_weight=weights[MAX_WORKLOAD] / time_weight,
@@ -264,7 +264,7 @@ class ScheduleSearch(LocalSearch):
         """Load the best schedule so far into the graph, and return the state of a new search."""
         load_genome(self._data, graph, best.choices[0], best.order[0])
         search = self._assignment_search
-        if search and search.utilisation_bound > VERY_TIGHT_UTILISATION and below(stream, 2):
+        if search and search.utilisation_bound > VERY_TIGHT_UTILISATION and random_below(stream, 2):
             alternatives = self._shop.operations.first_alternative[:-1] + best.choices[0]
             assignment_cost = assignment_cost + self._fixing_cost(alternatives)
         return new_search_state(self._data, assignment_cost, stream)
@@ -272,4 +272,4 @@ class ScheduleSearch(LocalSearch):
 
 def _log_uniform(least: float, values: int, stream: Stream) -> float:
     """Draw one of `values` numbers: `least`, twice that, four times that, and so on."""
-    return least * (1 << below(stream, values))
+    return least * (1 << random_below(stream, values))

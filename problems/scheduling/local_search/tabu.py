@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from operators.arrays import Floats, Indices
-from operators.halt import halted
-from operators.jit import inline, lean
-from operators.streams import below, uniform
+from operators.jit import inline, noalloc_kernel
+from operators.jit.halt import halted
+from operators.streams import random_below, uniform
 from problems.scheduling.data import (
     MAKESPAN,
     MAX_WORKLOAD,
@@ -64,7 +64,7 @@ class TabuParameters(NamedTuple):
     peak_weight: float  # the weight of the greatest load, where the path's length has weight 1
 
 
-@lean
+@noalloc_kernel
 def tabu_search(
     data: SchedulingData,
     graph: Graph,
@@ -111,7 +111,9 @@ def tabu_search(
         load_terms = penalty, parameters.peak_weight, evaluation.values[MAX_WORKLOAD]
         for index in range(length + off_path):
             critical = index < length
-            operation = state.path[index] if critical else unsigned(below(state.stream, count))
+            operation = (
+                state.path[index] if critical else unsigned(random_below(state.stream, count))
+            )
             _try_reassignments(data, graph, state, operation, critical, load_terms)
         low, high, idle = count, -1, idle + 1
         if selection.score < np.inf:

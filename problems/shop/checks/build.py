@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from operators.arrays import Indices
+from problems.catalog import kind_named
 from problems.kind import Kind
-from problems.kinds import kind_named
-from problems.plain import operation_label
+from problems.plain_checks import operation_label
 from problems.shop import limits
 from problems.shop.checks.fields import Index, NameIndex, index_of, read_fields
 from problems.shop.checks.operations import offsets, read_operations

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from problems.kinds import KINDS
+from problems.catalog import KINDS
 from problems.shop import limits
 from problems.shop.checks.table_reader import TableReader
 from problems.shop.faults import Faults, Place, quoted

@@ -2,8 +2,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from islands.inputs.conditions import parse_limits
-from islands.runs.choosing import balanced, best_of_each, shortfalls, spread_out, weighted, within
+from islands.inputs.preferences import parse_limits
+from islands.runs.decision_rules import (
+    balanced,
+    best_of_each,
+    shortfalls,
+    spread_out,
+    weighted,
+    within,
+)
 from problems.errors import InputError, NoPlanError
 from problems.problem import Objective
 

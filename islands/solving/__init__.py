@@ -1,1 +1,0 @@
-"""What makes plans: solve, resume, batch after batch, and exact solving."""
