@@ -34,7 +34,7 @@ COLUMNS = (
 
 
 def efficiency(lengths, overheads, serial):
-    """The share of a run that islands search, if each epoch waits for the merge MIGRATION_LAG before it."""
+    """The share of a run that islands search, if each epoch waits for its migrants."""
     ended, merged = 0.0, []
     for epoch, (length, overhead, cost) in enumerate(zip(lengths, overheads, serial, strict=True)):
         ended = (

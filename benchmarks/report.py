@@ -103,7 +103,7 @@ def main():
         plot = "Plotly.newPlot('chart', [{x: [0], y: [0]}])"
         body = f"<div id=chart></div><script>{get_plotlyjs()}</script><script>{plot}</script>"
         peer.write_text(f"<!doctype html><meta charset=utf-8>{body}", "utf-8")
-        (floor,) = opening_seconds(browser, peer, [[".point"]], arguments.peer_seeds)
+        (bare_page,) = opening_seconds(browser, peer, [[".point"]], arguments.peer_seeds)
         for name in arguments.shops:
             runs = [large_run(f"{scratch}/{name}-{n}", *SHOPS[name], seed=n) for n in (1, 2)]
             writing, path = timed(lambda runs=runs: report(runs[0]))
@@ -111,7 +111,7 @@ def main():
             comparing, _ = timed(lambda runs=runs: compare(*runs))
             print(
                 f"| {name} | {len(runs[0].objectives)} | {path.stat().st_size / 1e6:.1f} "
-                f"| {writing:.1f} | {opening:.2f} | {opening / floor:.1f} | {complete:.2f} "
+                f"| {writing:.1f} | {opening:.2f} | {opening / bare_page:.1f} | {complete:.2f} "
                 f"| {comparing:.1f} |",
                 flush=True,
             )

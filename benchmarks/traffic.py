@@ -1,8 +1,8 @@
 """Records what a real island sends, and plays it back as the traffic of many islands.
 
 The playback errs against the archive. A stand-in is given no credit for the plans that its archive
-filter would drop as known, so it always sends its full share, and each one's objectives are shifted a
-little, so that the archive cannot refuse them as copies.
+filter would drop as known, so it always sends its full share, and each one's objectives are shifted
+a little, so that the archive cannot refuse them as copies.
 """
 
 import functools

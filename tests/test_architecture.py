@@ -1,31 +1,48 @@
-"""Imports run one way, and only the Ray engine and job submission know Ray."""
+"""The rules of docs/architecture.md: who may import whom, and how a kind's folder is laid out."""
 
 import ast
+import functools
+import graphlib
 from pathlib import Path
 
+import pytest
+
+from problems.catalog import KINDS
+
 ROOT = Path(__file__).parents[1]
-KINDS = tuple(f"problems.{kind}" for kind in ("production", "inspection", "loading", "scheduling"))
 LAYERS = [
-    *("store", "inputs", "engines", "algorithms", "search", "runs", "analysis", "reporting"),
-    *("solving", "campaigns", "cluster", "cli"),
+    *("inputs", "engines", "algorithms", "runs", "search", "batches", "exact", "analysis"),
+    *("reporting", "campaigns", "cluster", "cli"),
 ]
+KIND_FILES = {"data", "problem", "scoring", "checker", "tables", "bounds", "feasibility", "exact"}
 
 
-def importers(folder, *names):
-    """The files under a folder that import one of these packages, at any depth of code."""
-    files, found = sorted((ROOT / folder).rglob("*.py")), set()
-    assert files
-    for path in files:
-        for node in ast.walk(ast.parse(path.read_text())):
-            imported = []
-            if isinstance(node, ast.Import):
-                imported = [alias.name for alias in node.names]
-            elif isinstance(node, ast.ImportFrom):
-                assert node.level == 0, f"{path} has a relative import"
-                imported = [f"{node.module}.{alias.name}" for alias in node.names]
-            if any(f"{each}.".startswith(f"{name}.") for each in imported for name in names):
-                found.add(path.relative_to(ROOT).as_posix())
+@functools.cache
+def imports():
+    """By module, the dotted names that it imports, at any depth of code."""
+    found = {}
+    for package in ("islands", "problems", "operators"):
+        for path in (ROOT / package).rglob("*.py"):
+            module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+            names = found[module.removesuffix(".__init__")] = set()
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+                if isinstance(node, ast.Import):
+                    names.update(alias.name for alias in node.names)
+                elif isinstance(node, ast.ImportFrom):
+                    assert node.level == 0, f"{path} has a relative import"
+                    names.update(f"{node.module}.{alias.name}" for alias in node.names)
     return found
+
+
+def within(name, *packages):
+    return any(f"{name}.".startswith(f"{package}.") for package in packages)
+
+
+def importers(package, *imported):
+    """The modules of a package that import something from one of these."""
+    modules = [module for module in imports() if within(module, package)]
+    assert modules
+    return {m for m in modules if any(within(name, *imported) for name in imports()[m])}
 
 
 def test_imports_run_one_way():
@@ -34,18 +51,45 @@ def test_imports_run_one_way():
     assert importers("islands", "problems") and importers("problems", "operators")
 
 
+def test_no_modules_import_each_other_in_a_circle():
+    def module_of(name):
+        return name if name in imports() else name.rpartition(".")[0]
+
+    graph = {module: set(map(module_of, names)) for module, names in imports().items()}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) >= set(imports())
+
+
 def test_only_the_ray_engine_and_job_submission_import_ray():
     assert not importers("operators", "ray") | importers("problems", "ray")
-    folders = {Path(path).parent.name for path in importers("islands", "ray")}
-    assert folders == {"on_ray", "cluster"}
+    folders = {module.rpartition(".")[0] for module in importers("islands", "ray")}
+    assert folders == {"islands.engines.on_ray", "islands.cluster"}
 
 
-def test_no_algorithm_engine_or_store_knows_a_kind():
-    for folder in ("algorithms", "engines", "search", "store"):
-        assert not importers(f"islands/{folder}", *KINDS, "problems.catalog")
+def test_no_algorithm_or_engine_and_nothing_that_writes_a_run_knows_a_kind():
+    kinds = ["problems.catalog", *(f"problems.{kind}" for kind in KINDS)]
+    folders = ("algorithms", "engines", "search", "runs")
+    knowing = set().union(*(importers(f"islands.{folder}", *kinds) for folder in folders))
+    # These three check or describe plans for a user, through the `Kind` interface alone.
+    assert knowing == {"islands.search.warm_start", "islands.runs.run", "islands.runs.summary"}
+    assert not any(importers(module, *kinds[1:]) for module in knowing)
 
 
 def test_each_folder_of_islands_imports_only_those_before_it():
     assert {path.parent.name for path in ROOT.glob("islands/*/__init__.py")} == set(LAYERS)
     for place, layer in enumerate(LAYERS, 1):
-        assert not importers(f"islands/{layer}", *(f"islands.{later}" for later in LAYERS[place:]))
+        assert not importers(f"islands.{layer}", *(f"islands.{later}" for later in LAYERS[place:]))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_has_the_same_files(kind):
+    folder = ROOT / "problems" / kind
+    own = {"timing"} if kind == "scheduling" else set()
+    assert {path.stem for path in folder.glob("*.py")} == {"__init__", *KIND_FILES, *own}
+    assert (folder / "local_search" / "search.py").exists()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_plain_checker_and_the_exact_model_import_no_kernels(kind):
+    kernels = [f"problems.{kind}.{name}" for name in ("scoring", "timing", "local_search")]
+    for module in ("checker", "exact"):
+        assert not importers(f"problems.{kind}.{module}", "operators.jit", *kernels)
