@@ -29,7 +29,7 @@ def shared_prices(monkeypatch):
         return known[work.tobytes()]
 
     for module in ("search", "construction"):
-        monkeypatch.setattr(f"problems.scheduling.local_search.{module}.machine_prices", prices)
+        monkeypatch.setattr(f"problems.scheduling.local_search.{module}.max_load_bound", prices)
 
 
 def scored(problem, genomes):
