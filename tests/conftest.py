@@ -1,3 +1,6 @@
+from pathlib import Path
+
+import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.commands import reset_inherited_signals
@@ -13,3 +16,31 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 reset_inherited_signals()
+
+#: A group of folders or files runs on one worker, and groups start in this order. The first three
+#: compile different kernels, so that none is compiled twice, and the next ones take longest. Every
+#: other file is a group of its own, so that no worker waits long for the last.
+FIRST_GROUPS = (
+    ("scheduling",),
+    ("production", "inspection", "loading"),
+    ("operators", "algorithms"),
+    ("cluster/test_real_cluster.py",),
+    ("command/test_survival.py",),
+    ("test_docs.py",),
+    ("reporting",),
+    ("test_installed.py",),
+)
+
+
+@pytest.hookimpl(tryfirst=True)  # before xdist reads the groups
+def pytest_collection_modifyitems(items):
+    ranks = {}
+    for item in items:
+        file = item.path.relative_to(Path(__file__).parent)
+        ranks[item], group = (len(FIRST_GROUPS), 0), file
+        for rank, paths in enumerate(FIRST_GROUPS):
+            for place, path in enumerate(paths):
+                if file.is_relative_to(path):
+                    ranks[item], group = (rank, place), paths[0]
+        item.add_marker(pytest.mark.xdist_group(str(group)))
+    items.sort(key=ranks.get)

@@ -19,7 +19,7 @@ from tests.cluster import hosts
 from tests.cluster.hosts import GCS
 from tests.commands import info_of, wait_for
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("cluster"), pytest.mark.timeout(400)]
+pytestmark = [pytest.mark.slow, pytest.mark.timeout(400)]
 
 ODD = "week 12; $(touch x) 'é'"
 EVALUATIONS = 16_000
