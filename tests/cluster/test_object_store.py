@@ -34,11 +34,6 @@ islands.solve("example:m4o20", out=sys.argv[1], progress=die_once_saved, **json.
 """
 
 
-def uses_store(test):
-    """Marks a test that needs moto's server. In one xdist group, they share one start of it."""
-    return pytest.mark.slow(pytest.mark.xdist_group("object store")(test))
-
-
 @pytest.fixture(scope="module")
 def store():
     """Gives the URI of a path. Endpoint, region and keys are in it: the client asks nobody else."""
@@ -70,7 +65,7 @@ def short_leases(monkeypatch):
     monkeypatch.setattr(lock, "LEASE_SECONDS", 1.0)
 
 
-@uses_store
+@pytest.mark.slow
 def test_a_run_is_solved_extended_and_read_as_on_a_disk(uri, tmp_path):
     runs = []
     for out in (uri, tmp_path / "run"):
@@ -90,7 +85,7 @@ def test_a_run_is_solved_extended_and_read_as_on_a_disk(uri, tmp_path):
     assert not any(KEY in text or SECRET in text for text in texts)
 
 
-@uses_store
+@pytest.mark.slow
 def test_a_killed_writers_lease_expires_and_its_run_ends_the_same(uri, tmp_path, short_leases):
     settings = {"checkpoint.interval": 0, "migration.interval": 500}
     options = {**SEARCH, "evaluations": 6000, "settings": settings}
@@ -105,7 +100,7 @@ def test_a_killed_writers_lease_expires_and_its_run_ends_the_same(uri, tmp_path,
     pd.testing.assert_frame_equal(resumed.front, local.front)
 
 
-@uses_store
+@pytest.mark.slow
 @pytest.mark.parametrize("clock_behind", [0, 100])
 def test_a_live_writer_keeps_a_second_out_even_if_its_clock_is_behind(
     uri, monkeypatch, clock_behind
@@ -126,7 +121,7 @@ def test_a_live_writer_keeps_a_second_out_even_if_its_clock_is_behind(
     assert not lock.has_writer(Folder(uri))
 
 
-@uses_store
+@pytest.mark.slow
 def test_a_writer_whose_lease_was_taken_writes_no_more(uri):
     def take_over(progress):
         Folder(uri).write(lock.LEASE, json.dumps({"token": "other", "expires": 0}).encode())
@@ -137,7 +132,7 @@ def test_a_writer_whose_lease_was_taken_writes_no_more(uri):
     assert json.loads(Folder(uri).read(lock.LEASE))["token"] == "other"
 
 
-@uses_store
+@pytest.mark.slow
 def test_a_file_that_grows_while_it_is_read_is_not_cut_off(uri):
     folder, writer = Folder(uri), Folder(uri)
     folder.write("run.json", b"short")
@@ -156,7 +151,7 @@ def test_a_file_that_grows_while_it_is_read_is_not_cut_off(uri):
     assert folder.read("run.json") == b"a good deal longer"
 
 
-@uses_store
+@pytest.mark.slow
 def test_a_failed_write_leaves_the_old_file(uri):
     def fail(sink):
         sink.write(b"half")
@@ -168,7 +163,7 @@ def test_a_failed_write_leaves_the_old_file(uri):
     assert Folder(uri).read("file") == b"whole"
 
 
-@uses_store
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("path", "more", "message"),
     [("no-bucket/run", "", "NO_SUCH_BUCKET"), ("runs/a", "&colour=red", "colour"), ("", "", "s3:")],
