@@ -53,7 +53,7 @@ class Replay:
 
     def __init__(self, engine, scratch, traces):
         self._engine, self._scratch, self._traces = engine, scratch, traces
-        self.playback = None
+        self.cores, self.playback = engine.cores, None
 
     def launch(self, role, build):
         if role == "archive":
