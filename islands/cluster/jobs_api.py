@@ -68,7 +68,7 @@ class JobsApi(JobSubmissionClient):
         """
         if len(bundle) > MAX_UPLOAD_BYTES:
             raise InputError(
-                f"the job's files on_line {len(bundle) / 2**20:.0f} MB, and Ray accepts 100 MB. "
+                f"the job's files take {len(bundle) / 2**20:.0f} MB, and Ray accepts 100 MB. "
                 "Keep a large run on a URI, such as s3://bucket/run."
             )
         with tempfile.TemporaryDirectory() as scratch:
@@ -84,7 +84,7 @@ class JobsApi(JobSubmissionClient):
             except IslandsError:
                 raise
             except (RuntimeError, ValueError) as error:
-                raise IslandsError(f"{self.shown} did not on_line the job: {error}") from None
+                raise IslandsError(f"{self.shown} did not take the job: {error}") from None
 
     def details(self, name: str) -> JobDetails | None:
         """Ray's record of a job, or None if it has none."""
