@@ -19,7 +19,7 @@ UNLIMITED = 2**62
 _contiguous = np.ascontiguousarray
 
 
-class ArchiveGuidance(NamedTuple):
+class ArchiveGuide(NamedTuple):
     """What the archive sends an island with its migrants. All objectives are minimised.
 
     The names of the fields are also keys of a checkpoint.
@@ -31,9 +31,9 @@ class ArchiveGuidance(NamedTuple):
     cells: Floats  # (objectives,) the archive's ε for ε-dominance; 0 while it is exact
 
     @staticmethod
-    def blank(objectives: int) -> "ArchiveGuidance":
-        """The guidance of an empty archive."""
-        return ArchiveGuidance(
+    def blank(objectives: int) -> "ArchiveGuide":
+        """What an empty archive sends."""
+        return ArchiveGuide(
             np.zeros(0), np.zeros(0), np.zeros((0, objectives)), np.zeros(objectives)
         )
 
@@ -55,7 +55,7 @@ class Epoch:
         problem: Problem,
         stream: Stream,
         *,
-        guide: ArchiveGuidance | None = None,
+        guide: ArchiveGuide | None = None,
         island: int = 0,
         islands: int = 1,
         allowance: int = UNLIMITED,
@@ -63,7 +63,7 @@ class Epoch:
     ) -> None:
         self.problem = problem
         self.stream = stream
-        self.guide = ArchiveGuidance.blank(len(problem.objectives)) if guide is None else guide
+        self.guide = ArchiveGuide.blank(len(problem.objectives)) if guide is None else guide
         self.island = island
         self.islands = islands
         self.halt = new_halt() if halt is None else halt

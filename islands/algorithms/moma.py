@@ -19,7 +19,7 @@ from problems.problem import Problem
 CALL_OVERHEAD_NS = 40_000
 
 _schemata_trials = direct(schemata_trials, trusted=6)
-_compare_with_pioneers = direct(accept_trials, trusted=7)
+_accept_trials = direct(accept_trials, trusted=7)
 
 
 class MogaSettings(EmogaSettings):
@@ -86,7 +86,7 @@ class Moma(Moga):
         if self._scores_ahead and epoch.remaining >= genomes.size:
             # Steps 6 (evaluation) and 7 (comparison), for all rounds at once.
             trials = Plans(*genomes, *self.problem.score(genomes))
-            compared, _ = _compare_with_pioneers(
+            compared, _ = _accept_trials(
                 population,
                 SchemataSearch(pioneers, trials, pending),
                 self.settings.tries,
@@ -102,7 +102,7 @@ class Moma(Moga):
             trials.objectives[pending] = scored.objectives
             trials.violation[pending] = scored.violation
             # Step 7 (comparison), which writes the next round's rows to the front of `pending`.
-            _, left = _compare_with_pioneers(
+            _, left = _accept_trials(
                 population, SchemataSearch(pioneers, trials, pending), 1, *elite_update
             )
             # Step 8 (termination test).

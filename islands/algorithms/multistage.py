@@ -52,7 +52,7 @@ class Multistage(WeightedSumAlgorithm):
         super().__init__(problem, settings)
         self.fixed = self.fixed_choices()
         searched_genes = np.flatnonzero((self.sizes > 1) & (self.fixed < 0)).astype(np.int32)
-        self.variation = MultistageParameters(
+        self.parameters = MultistageParameters(
             self.sizes,
             searched_genes,
             min(int(self.sizes[searched_genes].max(initial=1)) - 1, MAX_NEIGHBOURS),
@@ -81,7 +81,7 @@ class Multistage(WeightedSumAlgorithm):
         """One generation of the paper's overall procedure (its figure 14)."""
         parents = POPULATION.read(state)
         # One-cut point crossover, swap mutation and neighbour search mutation.
-        genomes, neighbourhoods = multistage_offspring(parents, self.variation, epoch.stream)
+        genomes, neighbourhoods = multistage_offspring(parents, self.parameters, epoch.stream)
         # Fitness evaluation. A neighbour search yields only the best of the neighbours it tries.
         evaluated = self.evaluate(genomes, epoch)
         costs = np.concatenate([self.costs(state, parents), self.costs(state, evaluated)])

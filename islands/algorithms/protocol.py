@@ -76,7 +76,7 @@ class Algorithm(ABC):
         """
         first = new_epoch()
         state = self.start(first)
-        plans = first.found.plans() if first.found.size else first.found.closest
+        plans = first.found.plans() if first.found.size else first.found.least_violating
         if plans.size:
             self.admit(state, plans, new_epoch())
         for _ in range(2):

@@ -56,9 +56,9 @@ def export(
     `plan` is an id, a row of the front or "balanced". The result of `solve_exactly` or `evaluate`
     may take the place of a run.
 
-    The extension chooses the form, and a name with none is a folder of CSV files. A CSV or Parquet
-    file holds the first table, and the others go beside it as NAME-TABLE.csv. `table` writes only
-    that one. `routings` adds the routing of every plan to a front.
+    The extension chooses the format, and a name with none is a folder of CSV files. A CSV or
+    Parquet file holds the first table, and the others go beside it as NAME-TABLE.csv. `table`
+    writes only that one. `routings` adds the routing of every plan to a front.
     """
     check_destination(file, overwrite)
     if routings and plan is not None:
@@ -85,8 +85,8 @@ def check_destination(file: str | os.PathLike[str], overwrite: bool) -> None:
     if is_folder(file):
         return
     if path.suffix.lower() not in SUFFIXES:
-        forms = ", ".join(SUFFIXES)
-        raise InputError(f"{Place(str(path))}: export writes {forms}, or a folder of CSV files.")
+        formats = ", ".join(SUFFIXES)
+        raise InputError(f"{Place(str(path))}: export writes {formats}, or a folder of CSV files.")
     check_writable(path, overwrite)
 
 

@@ -112,10 +112,10 @@ def _fitness_weights(
     shop: Shop, names: list[str], weights: str | Mapping[str, float] | None
 ) -> dict[str, float]:
     """The fitness weight of each of the kind's objectives in `names`. Extras get none."""
-    own = [each.name for each in KIND.objectives(shop) if each.name in names]
+    built_in = [each.name for each in KIND.objectives(shop) if each.name in names]
     if weights is None:
-        return {name: _DEFAULT_WEIGHTS.get(name, 1.0) for name in own}
-    return dict(zip(own, parse_weights(weights, own).tolist(), strict=True))
+        return {name: _DEFAULT_WEIGHTS.get(name, 1.0) for name in built_in}
+    return dict(zip(built_in, parse_weights(weights, built_in).tolist(), strict=True))
 
 
 def _next_batch(

@@ -135,7 +135,7 @@ def _run_pending(
 
 def _compile_kernels(runs: list[PlannedRun]) -> None:
     """Fill the kernel cache first, so that no worker compiles while timed runs share the cores."""
-    distinct = {(run.instance.question.shop.kind, run.config.algorithms): run for run in runs}
+    distinct = {(run.instance.spec.shop.kind, run.config.algorithms): run for run in runs}
     for run in distinct.values():
         compiler = Precompiler(run.config, run.instance.problem)
         # After an error its runs will fail and say why, and the others go on.

@@ -19,7 +19,7 @@ from pydantic import ValidationError, validate_call
 
 from islands.algorithms.catalog import assign_algorithms, parse_algorithms
 from islands.campaigns.file import MAX_RUNS, AlgorithmEntry, CampaignFile, RunOptions, ShopEntry
-from islands.inputs.budget import MOST_ISLANDS, Budget, whole_number
+from islands.inputs.budget import MAX_ISLANDS, Budget, whole_number
 from islands.inputs.preferences import parse_weights
 from islands.inputs.problem_spec import ShopSpec, refuse_impossible
 from islands.inputs.settings import split_shop_settings
@@ -42,7 +42,7 @@ class Instance:
     """A problem instance: a shop and its objectives, which every algorithm must solve."""
 
     name: str
-    question: ShopSpec
+    spec: ShopSpec
     problem: Problem
     #: Each objective's weight in the loading paper's fitness, if runs are scored by that.
     fitness_weights: Floats | None
@@ -79,7 +79,7 @@ def expand_runs(file: CampaignFile, path: Path) -> list[PlannedRun]:
         with _errors_at(f"{path}: shops, entry {number}"):
             instance = _read_instance(file, shop, path.parent)
             _check_unique("shops", names := [*names, instance.name])
-        text = shop_to_json(instance.question.shop)
+        text = shop_to_json(instance.spec.shop)
         for name, options, config in _solve_arguments(file, shop, instance, entries, path):
             # Whatever changes a result changes the folder, so no stale run is ever resumed.
             identity = json.dumps([instance.name, text, name, options], sort_keys=True)
@@ -101,9 +101,9 @@ def _read_instance(file: CampaignFile, entry: ShopEntry, folder: Path) -> Instan
         source = _generate_shop({"kind": kind, **entry.generate})
     shop = read_shop(source, kind=None if kind is None else str(kind), settings=settings)
     objectives = kind_named(shop.kind).choose_objectives(shop, entry.objectives or file.objectives)
-    question = ShopSpec(shop, objectives)
-    refuse_impossible(question)
-    problem, names = question.problem(), [objective.name for objective in objectives]
+    spec = ShopSpec(shop, objectives)
+    refuse_impossible(spec)
+    problem, names = spec.problem(), [objective.name for objective in objectives]
 
     fitness = file.fitness if entry.fitness is None else entry.fitness
     if fitness and problem.paper_scales() is None:
@@ -113,7 +113,7 @@ def _read_instance(file: CampaignFile, entry: ShopEntry, folder: Path) -> Instan
         if name not in measured:
             raise unknown("name in the optimum:", name, measured)
     weights = parse_weights(fitness, names) if fitness else None
-    return Instance(entry.name or shop.name, question, problem, weights, entry.optimum)
+    return Instance(entry.name or shop.name, spec, problem, weights, entry.optimum)
 
 
 def _generate_shop(options: dict[str, Any]) -> Shop:
@@ -174,7 +174,7 @@ def _solve_arguments(
             checked = config.with_settings(settings, instance.problem)
         options = {
             "algorithm": entry.algorithm,
-            "objectives": [objective.name for objective in instance.question.objectives],
+            "objectives": [objective.name for objective in instance.spec.objectives],
             "islands": config.islands,
             "time": budget.seconds,
             "evaluations": budget.evaluations,
@@ -184,11 +184,11 @@ def _solve_arguments(
 
 
 def _base_config(instance: Instance, entry: AlgorithmEntry, islands: int | None) -> RunConfig:
-    """The variant's algorithms dealt to its islands, before any settings are applied."""
-    names, own = parse_algorithms(entry.algorithm)
-    islands = whole_number("islands", islands or len(names), 1, MOST_ISLANDS)
+    """The variant's algorithms assigned to its islands, before any settings are applied."""
+    names, custom = parse_algorithms(entry.algorithm)
+    islands = whole_number("islands", islands or len(names), 1, MAX_ISLANDS)
     algorithms = tuple(assign_algorithms(names, instance.problem, islands))
-    return RunConfig(instance.question, algorithms, islands, {}, 0, own)
+    return RunConfig(instance.spec, algorithms, islands, {}, 0, custom)
 
 
 def _setting_keys(config: RunConfig) -> set[str]:

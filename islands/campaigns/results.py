@@ -85,7 +85,7 @@ def _read_run(run: PlannedRun, folder: Folder, error: str | None) -> tuple[Row, 
         if error is None and INFO in folder.names(run.folder):
             loaded = Run(folder.child(run.folder))
             if loaded.status in COMPLETE:
-                front = minimised(loaded.front, run.instance.question.objectives)
+                front = minimised(loaded.front, run.instance.spec.objectives)
                 effort = loaded.info.model_dump(include={"status", "evaluations", "search_seconds"})
                 return row | effort | {"plans": len(front)}, front
             error = loaded.info.reason if loaded.status == "failed" else None
@@ -98,7 +98,7 @@ def _indicators_and_coverage(
     instance: Instance, fronts: Mapping[PlannedRun, Floats]
 ) -> tuple[dict[PlannedRun, Any], list[tuple[Any, ...]]]:
     """The indicators of each run of a shop, and the coverage of runs with the same seed."""
-    if len(instance.question.objectives) == 1 or not any(map(len, fronts.values())):
+    if len(instance.spec.objectives) == 1 or not any(map(len, fronts.values())):
         return {}, []
     indicators = Indicators(list(fronts.values()), ESTIMATE_PAIRS // 5)
     by_seed: dict[int, list[tuple[str, Floats]]] = {}
@@ -121,7 +121,7 @@ def _score(instance: Instance, row: Row, front: Floats | None) -> Row:
 
     The score is the fitness if there is one, else the only objective, else the hypervolume share.
     """
-    objectives = instance.question.objectives
+    objectives = instance.spec.objectives
     measures = {objective.name: objective for objective in objectives}
     measure = objectives[0] if len(objectives) == 1 else Objective("hypervolume_share", "max")
     if instance.fitness_weights is not None:

@@ -107,9 +107,9 @@ class WorkerPool:
         if worker is None:
             self._workers.append(worker := self._launch())
         run = self._queue.popleft()
-        names, own = parse_algorithms(run.options["algorithm"])
-        algorithm = PortableCode([own[name].code if name in own else name for name in names])
-        arguments = {**run.options, "shop": run.instance.question.shop, "seed": run.seed}
+        names, custom = parse_algorithms(run.options["algorithm"])
+        algorithm = PortableCode([custom[name].code if name in custom else name for name in names])
+        arguments = {**run.options, "shop": run.instance.spec.shop, "seed": run.seed}
         self._running[worker.call("run", run.folder, arguments, algorithm)] = worker, run
 
     def _collect(self, future: Future[RunOutcome]) -> None:

@@ -105,23 +105,23 @@ def _gap(gap: float | None) -> str | None:
 
 def _gain_over_start(summary: Summary) -> None:
     """After --start-from: the gain over that plan, and the operations that change machine."""
-    today = summary["started_from"]
-    if today is None or not summary["plans"]:
+    start = summary["started_from"]
+    if start is None or not summary["plans"]:
         return
     rows = []
     for objective in summary["objectives"]:
         name = objective["name"]
-        if (before := today["values"].get(name)) is not None:
+        if (before := start["values"].get(name)) is not None:
             sign = -1 if objective["sense"] == "max" else 1
             after = [summary["balanced"][name], summary["best"][name][name]]
             gains = [f"{sign * (before - v) / abs(before):+.1%}" if before else None for v in after]
             rows.append([name, before, after[0], gains[0], after[1], gains[1]])
     say()
-    say("Gain over today's plan" + (", repaired to fit this shop:" if today["mended"] else ":"))
+    say("Gain over today's plan" + (", repaired to fit this shop:" if start["mended"] else ":"))
     terminal.table(["", "today", "balanced", "gain", "best", "gain"], rows)
-    if today["breaches"]:
-        say(f"Today's plan is not feasible: {'; '.join(today['breaches'][:3])}.")
-    moves = today["moves"]
+    if start["breaches"]:
+        say(f"Today's plan is not feasible: {'; '.join(start['breaches'][:3])}.")
+    moves = start["moves"]
     say(f"\nThe balanced plan changes the machine of {counted(len(moves), 'operation')}.")
     if moves:
         terminal.table(list(moves[0]), [move.values() for move in moves[:MAX_ROWS]])

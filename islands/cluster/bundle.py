@@ -56,7 +56,7 @@ class Bundle:
                 self._files[str(PurePosixPath(name, *steps))] = inner
         return name
 
-    def add_extra(self, text: str) -> None:
+    def add_with_path(self, text: str) -> None:
         """Add a --with path: something that the user's code opens by name, or imports late."""
         path = user_path(text)
         if not _absolute(path).is_relative_to(Path.cwd()):

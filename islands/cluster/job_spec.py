@@ -116,7 +116,7 @@ def build_job_spec(request: JobRequest, bundle: Bundle) -> tuple[dict[str, Any],
     if not continues and not is_uri(out):
         refuse_occupied(Folder(out))
     for text in request.files:
-        bundle.add_extra(text)
+        bundle.add_with_path(text)
     return {
         "command": request.command,
         "target": _bundle_target(request, bundle),
@@ -140,7 +140,7 @@ def _check_and_name_output(request: JobRequest, out: str | None) -> str:
         expand_runs(read_campaign(path), path)
         return out or f"{path.stem}-results"
     parse_algorithms(options.get("--algorithm", "auto"))
-    question = read_problem_spec(
+    problem_spec = read_problem_spec(
         request.target,
         kind=options.get("--kind"),
         objectives=options.get("--objectives"),
@@ -148,11 +148,11 @@ def _check_and_name_output(request: JobRequest, out: str | None) -> str:
         extras=options.get("--extra", ()),
     )
     if "--batches" not in options:
-        refuse_impossible(question)
+        refuse_impossible(problem_spec)
     if out is None and "--continue" in options:
         raise InputError("to continue a run, name its folder with --out.")
     if out is None:
-        Path(out := str(folder_named_after(question.name))).rmdir()  # until there are results
+        Path(out := str(folder_named_after(problem_spec.name))).rmdir()  # until there are results
     return out
 
 

@@ -126,8 +126,8 @@ def solve_exactly(
     if run and not same_shop_run:
         log.warning("%s is a run of another shop, so no bound is recorded with it.", run.folder)
     if same_shop_run and objective is None and weights is None:
-        own = kind_named(shop.kind).objectives(shop)
-        objective = next((each.name for each in same_shop_run.objectives if each in own), None)
+        built_in = kind_named(shop.kind).objectives(shop)
+        objective = next((each.name for each in same_shop_run.objectives if each in built_in), None)
     criterion = criterion_of(shop, objective, weights, where)
     start = (
         None
@@ -145,7 +145,8 @@ def solve_exactly(
     )
     result = _checked(shop, criterion, outcome, monotonic() - began)
     if same_shop_run and result.bound is not None:
-        # Only the label of a plain objective is its name, so no other bound is taken for its own.
+        # A label is an objective's name only without limits or weights, so only then does the
+        # bound count as that objective's.
         try:
             record_bound(
                 same_shop_run.folder,

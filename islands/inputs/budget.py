@@ -14,7 +14,7 @@ from problems.errors import InputError
 
 Time = float | str | timedelta
 SECONDS_PER_UNIT = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
-MOST_EVALUATIONS, MOST_ISLANDS = 10**18, 4096
+MAX_EVALUATIONS, MAX_ISLANDS = 10**18, 4096
 #: The time limit of a run that was given no budget, should its front keep improving.
 DEFAULT_SECONDS = 60.0
 
@@ -52,7 +52,7 @@ class Budget:
             time = parse_seconds(time)
         if evaluations is None:
             return cls(time)
-        return cls(time, whole_number("evaluations", evaluations, 1, MOST_EVALUATIONS))
+        return cls(time, whole_number("evaluations", evaluations, 1, MAX_EVALUATIONS))
 
     @property
     def given(self) -> bool:
@@ -96,4 +96,4 @@ def whole_number(name: str, value: object, least: int, most: int) -> int:
 
 def island_count(islands: object) -> int | None:
     """Check the argument `islands`, which may be None."""
-    return None if islands is None else whole_number("islands", islands, 1, MOST_ISLANDS)
+    return None if islands is None else whole_number("islands", islands, 1, MAX_ISLANDS)

@@ -12,7 +12,7 @@ from problems.problem import Objective, Problem
 from problems.shop.model import Shop
 
 #: In both of these, a string names the user's code as "module:name".
-OwnProblem = CustomProblem | Callable[[], CustomProblem] | str
+CustomProblemSource = CustomProblem | Callable[[], CustomProblem] | str
 Extras = Sequence[ExtraObjective | ExtraConstraint | str]
 
 

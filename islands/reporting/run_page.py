@@ -26,7 +26,7 @@ ASSETS = (
     *("machines.js", "gantt.js", "routing.js", "download.js", "run.js"),
 )
 #: The most snapshots in a convergence chart, and the budget of each one's hypervolume estimate.
-MAX_SNAPSHOTS, PAIRS_PER_SNAPSHOT = 30, 10_000_000
+MAX_CHART_SNAPSHOTS, PAIRS_PER_SNAPSHOT = 30, 10_000_000
 #: An objective gets no chart if its best value moved by at most this share of its range.
 MIN_CHANGE = 1e-4
 
@@ -107,7 +107,7 @@ def _objective_cards(
     """For each objective: the recommended plan beside the best and worst, and the bound."""
     normalised = shortfalls(run.front, run.objectives)
     row = run.front.index.get_loc(plans.index[0])
-    today = (run.info.started_from or {}).get("values", {})
+    start_values = (run.info.started_from or {}).get("values", {})
     meanings = {} if run.shop is None else kind_named(run.shop.kind).meanings
     cards = []
     for objective, column in zip(run.objectives, normalised.T, strict=True):
@@ -124,7 +124,7 @@ def _objective_cards(
                 "best_plan": summary["best"][name]["plan"],
                 "worst": run.front[name].iloc[column.argmax()],
                 "decimals": decimals_for(run.front[name].to_numpy()),
-                "today": today.get(name),
+                "today": start_values.get(name),
                 "varies": column.any(),
                 "shortfall": column[row],
                 "loss": abs(value - best),
@@ -174,8 +174,8 @@ def _fronts_over_time(run: Run) -> tuple[list[float], list[pd.DataFrame]]:
     """The search times and fronts of a sample of the snapshots, ending with the present front."""
     snapshots = run.snapshots()
     earlier = [front for _, front in snapshots.groupby("epoch")] if len(snapshots) else []
-    if len(earlier) > MAX_SNAPSHOTS:
-        earlier = [earlier[int(at)] for at in np.linspace(0, len(earlier) - 1, MAX_SNAPSHOTS)]
+    if len(earlier) > MAX_CHART_SNAPSHOTS:
+        earlier = [earlier[int(at)] for at in np.linspace(0, len(earlier) - 1, MAX_CHART_SNAPSHOTS)]
     seconds = [float(front["search_seconds"].iloc[0]) for front in earlier]
     return [*seconds, max([run.info.search_seconds, *seconds])], [*earlier, run.front]
 

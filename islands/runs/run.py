@@ -232,17 +232,17 @@ def rescore(run: Run, row: pd.Series) -> CheckResult | None:
     """
     if run.shop is None:
         return None
-    verdict = kind_named(run.shop.kind).check(run.shop, plan_from_row(row))
+    checked = kind_named(run.shop.kind).check(run.shop, plan_from_row(row))
     if "violation" in row:  # the least violating plan, which is known to break limits
-        return verdict
-    faults = [breach.message for breach in verdict.breaches]
-    for name in (each.name for each in run.objectives if each.name in verdict.values):
-        stored, checked = row[name], verdict.values[name]
-        if not math.isclose(stored, checked, rel_tol=1e-7, abs_tol=1e-7):
-            faults.append(f"{name} is {checked}, not {stored}")
+        return checked
+    faults = [breach.message for breach in checked.breaches]
+    for name in (each.name for each in run.objectives if each.name in checked.values):
+        stored, actual = row[name], checked.values[name]
+        if not math.isclose(stored, actual, rel_tol=1e-7, abs_tol=1e-7):
+            faults.append(f"{name} is {actual}, not {stored}")
     if faults:
         raise IslandsError(f"plan {row['plan']} of {run.folder} fails its check: {faults[0]}.")
-    return verdict
+    return checked
 
 
 def summarise(run: Run) -> dict[str, Any]:
@@ -299,9 +299,9 @@ def _least_violating_plan(run: Run) -> dict[str, Any] | None:
     row = run.least_violating
     if row is None or len(run.front):
         return None
-    verdict = rescore(run, row)
+    checked = rescore(run, row)
     return {
         "violation": float(row["violation"]),
         **{objective.name: float(row[objective.name]) for objective in run.objectives},
-        "breaches": [] if verdict is None else [asdict(breach) for breach in verdict.breaches],
+        "breaches": [] if checked is None else [asdict(breach) for breach in checked.breaches],
     }

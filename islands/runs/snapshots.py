@@ -7,7 +7,7 @@ from islands.runs.records import RunState
 from islands.runs.tables import read_table, write_table
 
 SNAPSHOTS = "snapshots"
-MOST_SNAPSHOTS = 32
+MAX_SNAPSHOTS = 32
 
 
 def add_snapshot(folder: Folder, state: RunState, table: pa.Table) -> None:
@@ -20,7 +20,7 @@ def add_snapshot(folder: Folder, state: RunState, table: pa.Table) -> None:
     metadata = {name: repr(value) for name, value in stamp.items()}
     write_table(folder, _file_name(state.epoch - 1), table.replace_schema_metadata(metadata))
     state.snapshots.append((state.epoch - 1, state.search_seconds))
-    if len(state.snapshots) > MOST_SNAPSHOTS:
+    if len(state.snapshots) > MAX_SNAPSHOTS:
         epoch, _ = state.snapshots.pop(_most_dispensable([time for _, time in state.snapshots]))
         folder.remove(_file_name(epoch))
 

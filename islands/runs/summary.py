@@ -11,7 +11,7 @@ from problems.plan_tables import machines_table
 from problems.problem import Objective
 from problems.shop.model import Shop
 
-MOST_NOTES = 12
+MAX_NOTES = 12
 
 
 def gaps_to_bounds(
@@ -60,9 +60,9 @@ def changes_from_start(
 def notes_on(shop: Shop, balanced: Plan | None) -> list[str]:
     """The kind's notes on the shop, and a warning if the balanced plan overloads a machine."""
     notes = kind_named(shop.kind).notes(shop)
-    if len(notes) > MOST_NOTES:
-        more = len(notes) - MOST_NOTES
-        notes[MOST_NOTES:] = [f"there are {more:,} more notes, which islands check --json lists."]
+    if len(notes) > MAX_NOTES:
+        more = len(notes) - MAX_NOTES
+        notes[MAX_NOTES:] = [f"there are {more:,} more notes, which islands check --json lists."]
     if balanced is not None:
         machines = machines_table(shop, balanced)
         if len(over := machines[machines["utilisation"] > 1 + 1e-6]):

@@ -18,7 +18,7 @@ HISTORY_COLUMNS = (
     *("epochs", "evaluations", "seconds", "offered", "accepted", "migrants"),  # and the sums
 )
 FIRST_SUMMED = HISTORY_COLUMNS.index("epochs")
-MOST_HISTORY_ROWS = 8000
+MAX_HISTORY_ROWS = 8000
 
 
 def write_table(folder: Folder, name: str, table: pa.Table, more: Iterable[pa.Table] = ()) -> None:
@@ -79,7 +79,7 @@ class History:
         block = [(island, epoch, clock, 1, *row) for island, row in enumerate(rows)]
         self._blocks.append(np.array(block, np.float64))
         self._count += len(rows)
-        epochs_kept = max(MOST_HISTORY_ROWS // len(rows), 32)
+        epochs_kept = max(MAX_HISTORY_ROWS // len(rows), 32)
         if self._count > epochs_kept * len(rows):
             self._blocks = [_merge_old_rows(self.rows(), epoch, epochs_kept // 4)]
             self._count = len(self._blocks[0])

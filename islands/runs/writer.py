@@ -109,15 +109,15 @@ class RunWriter:
 
     def _save_least_violating(self, front: ParetoSet, state: RunState) -> None:
         """Keep the least violating plan in a file for as long as no plan is feasible."""
-        if front.size or not front.closest.size:
+        if front.size or not front.least_violating.size:
             self._folder.remove(LEAST_VIOLATING)
             return
-        table = self._table(front.closest, np.zeros((1, 3), np.int64), state)
+        table = self._table(front.least_violating, np.zeros((1, 3), np.int64), state)
         table = table.drop_columns(["island", "algorithm", "epoch"])
         write_table(
             self._folder,
             LEAST_VIOLATING,
-            table.append_column("violation", [front.closest.violation]),
+            table.append_column("violation", [front.least_violating.violation]),
         )
 
     def _front_chunks(self, plans: Plans, tags: Counts, state: RunState) -> Iterator[pa.Table]:

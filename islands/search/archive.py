@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from islands.algorithms.epoch import ArchiveGuidance
+from islands.algorithms.epoch import ArchiveGuide
 from islands.runs.checkpoints import Checkpoint
 from islands.runs.lock import WriteLock
 from islands.runs.records import RunState, Status
@@ -89,26 +89,26 @@ class Archive:
             else ParetoSet(problem.no_plans())
         )
         self._history = History(arrays.get("history"))
-        self._migration = Migration(self._config, problem, _with_prefix("steering", arrays))
+        self._migration = Migration(self._config, problem, _strip_prefix("steering", arrays))
         self._stagnation = Stagnation(run.search_seconds)
-        nobody = Migrants(problem.no_plans(), ArchiveGuidance.blank(len(problem.objectives)))
+        no_migrants = Migrants(problem.no_plans(), ArchiveGuide.blank(len(problem.objectives)))
         self._in_transit = [
-            [_saved_migrants(arrays, ahead, island) or nobody for island in islands]
+            [_saved_migrants(arrays, ahead, island) or no_migrants for island in islands]
             for ahead in range(MIGRATION_LAG)
         ]
         self._known = [
             arrays.get(f"known{ahead}", self._filter.no_points) for ahead in range(MIGRATION_LAG)
         ]
         if "start.choices" in arrays:
-            genomes = Genomes(**_with_prefix("start", arrays))
+            genomes = Genomes(**_strip_prefix("start", arrays))
             plans = Plans(*genomes, *problem.score(genomes))
             self._front.offer(plans, island=-1)
-            self._in_transit[0] = [nobody._replace(plans=plans)] * len(islands)
+            self._in_transit[0] = [no_migrants._replace(plans=plans)] * len(islands)
         self._bounds = np.array(
             [o.sign * self._writer.bounds.get(o.name, np.nan) for o in problem.objectives]
         )
         states = [
-            IslandState(run.evaluations[island], _with_prefix(f"island{island}", arrays) or None)
+            IslandState(run.evaluations[island], _strip_prefix(f"island{island}", arrays) or None)
             for island in islands
         ]
         return SearchStart(run, states, list(self._in_transit), self._known, warnings)
@@ -159,9 +159,9 @@ class Archive:
         for island, state in enumerate(states):
             arrays |= _add_prefix(f"island{island}", state.algorithm_state or {})
         for ahead, migrants in enumerate(self._in_transit):
-            for island, (plans, guidance) in enumerate(migrants):
+            for island, (plans, guide) in enumerate(migrants):
                 arrays |= plans.named(f"migrants{ahead}.{island}")
-                arrays |= _add_prefix(f"guide{ahead}.{island}", guidance._asdict())
+                arrays |= _add_prefix(f"guide{ahead}.{island}", guide._asdict())
         arrays |= {f"known{ahead}": known for ahead, known in enumerate(self._known) if len(known)}
         arrays["history"] = self._history.rows()
         if status == "finished" and not self._front.size:
@@ -197,7 +197,7 @@ def _saved_migrants(arrays: Mapping[str, Array], ahead: int, island: int) -> Mig
         return None
     return Migrants(
         Plans.from_named(arrays, f"migrants{ahead}.{island}"),
-        ArchiveGuidance(*(arrays[f"{prefix}.{name}"] for name in ArchiveGuidance._fields)),
+        ArchiveGuide(*(arrays[f"{prefix}.{name}"] for name in ArchiveGuide._fields)),
     )
 
 
@@ -205,7 +205,7 @@ def _add_prefix(prefix: str, arrays: Mapping[str, Array]) -> dict[str, Array]:
     return {f"{prefix}.{name}": array for name, array in arrays.items()}
 
 
-def _with_prefix(prefix: str, arrays: Mapping[str, Array]) -> dict[str, Array]:
+def _strip_prefix(prefix: str, arrays: Mapping[str, Array]) -> dict[str, Array]:
     """The arrays whose names have this prefix, under their names without it."""
     start = f"{prefix}."
     return {name.removeprefix(start): arrays[name] for name in arrays if name.startswith(start)}

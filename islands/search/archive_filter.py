@@ -14,7 +14,7 @@ ARCHIVE_PLANS, ARCHIVE_BYTES = 50_000, 200e6
 UNFILTERED_ISLANDS = 32
 #: With more, all islands together send at most this many plans and bytes in an epoch.
 EPOCH_PLANS, EPOCH_BYTES = 150_000, 150e6
-SMALLEST_SHARE = 32  # plans that an island may send in any case
+MIN_SHARE = 32  # plans that an island may send in any case
 
 
 def archive_capacity(config: RunConfig, problem: Problem) -> int | None:
@@ -39,7 +39,7 @@ class ArchiveFilter:
         self._active = config.islands > UNFILTERED_ISLANDS and settings.migration.source != "ring"
         most = min(EPOCH_PLANS, int(EPOCH_BYTES / _plan_bytes(problem)))
         unlimited = settings.archive.size == "unlimited"
-        self._share = None if unlimited else max(most // config.islands, SMALLEST_SHARE)
+        self._share = None if unlimited else max(most // config.islands, MIN_SHARE)
         self._no_plans = problem.no_plans()
         self.no_points = np.zeros((0, len(problem.objectives)))
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from islands.algorithms.epoch import ArchiveGuidance, Epoch
+from islands.algorithms.epoch import ArchiveGuide, Epoch
 from islands.algorithms.protocol import State
 from islands.search.archive_filter import ArchiveFilter
 from islands.search.config import RunConfig
@@ -29,7 +29,7 @@ class Migrants(NamedTuple):
     """What the archive sends to an island for an epoch."""
 
     plans: Plans
-    guidance: ArchiveGuidance  # the front's ideal and nadir points, and any weight vectors
+    guide: ArchiveGuide  # the front's ideal and nadir points, and any weight vectors
 
 
 class EpochTask(NamedTuple):
@@ -97,7 +97,7 @@ class Island:
         epoch = Epoch(
             self._problem,
             new_stream(self._config.seed, SEARCH_STREAM, self._index, task.epoch),
-            guide=ArchiveGuidance(*(array.copy() for array in task.migrants.guidance)),
+            guide=ArchiveGuide(*(array.copy() for array in task.migrants.guide)),
             island=self._index,
             islands=self._config.islands,
             allowance=quota.last_evaluation - before.evaluations,
@@ -117,7 +117,7 @@ class Island:
         found, clock = self._filter.plans_to_send(epoch.found, known), self._clock()
         return self._state, EpochResult(
             found=found,
-            least_violating=self._problem.no_plans() if found.size else epoch.found.closest,
+            least_violating=self._problem.no_plans() if found.size else epoch.found.least_violating,
             evaluations=epoch.evaluations,
             seconds=clock - began,
             migrants=migrants,

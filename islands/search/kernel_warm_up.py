@@ -205,7 +205,7 @@ class _EpochWithoutArchive(Epoch):
     """Skips the Pareto set's kernels, which the other process compiles."""
 
     def _keep(self, plans: Plans) -> None:
-        self.found.closest = plans.take([0])
+        self.found.least_violating = plans.take([0])
 
 
 def _compile_shared_kernels(algorithms: list[str]) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from islands.algorithms.epoch import ArchiveGuidance
+from islands.algorithms.epoch import ArchiveGuide
 from islands.search.config import RunConfig
 from islands.search.island import MIGRATION_STREAM, EpochResult, Migrants
 from islands.search.steering import Steering
@@ -40,18 +40,18 @@ class Migration:
         stream = new_stream(self._seed, MIGRATION_STREAM, epoch)
         source, count, islands = self._settings.source, self._settings.count, len(results)
         objectives = front.objectives()
-        guidance = ArchiveGuidance.blank(objectives.shape[1])
+        guide = ArchiveGuide.blank(objectives.shape[1])
         steered = {}
         if len(objectives):
             nadir = np.array([column.max() for column in objectives.T])
-            guidance = ArchiveGuidance(front.best(), nadir, guidance.weights, front.cells)
+            guide = ArchiveGuide(front.best(), nadir, guide.weights, front.cells)
             if self._steered and source == "global" and count:
                 assigned = self.steering.assign(front, self._steered, count, stream)
                 steered = dict(zip(self._steered, assigned, strict=True))
         tags = front.tags() if len(steered) < islands else None
         migrants = []
         for island in range(islands):
-            plans, weights = self._no_plans, guidance.weights
+            plans, weights = self._no_plans, guide.weights
             if island in steered:
                 plans, weights = steered[island]
             elif source == "ring" and islands > 1:
@@ -60,7 +60,7 @@ class Migration:
                 plans = offered.take(_sample(stream, offered.size, count))
             elif source == "global" and tags is not None:
                 plans = self._from_front(front, tags, island, islands, epoch, stream)
-            migrants.append(Migrants(plans, guidance._replace(weights=weights)))
+            migrants.append(Migrants(plans, guide._replace(weights=weights)))
         return migrants
 
     def _from_front(
@@ -72,7 +72,7 @@ class Migration:
             return self._no_plans
         if not len(tags):
             # Nothing is feasible yet: the islands get the least violating plan in turn.
-            return front.closest if island == epoch % islands else self._no_plans
+            return front.least_violating if island == epoch % islands else self._no_plans
         if len(tags) == 1:
             # Sent to all, one plan would take over every island. It goes once, to the next one.
             is_due = found_in[0] == epoch and (found_by[0] + 1) % islands == island

@@ -11,13 +11,13 @@ from islands.inputs.budget import ActiveBudget
 #: The nominal seconds of a run's first epochs; later ones have the last value. They start short,
 #: so that a one-second run migrates, and grow until the overhead of an epoch is negligible.
 EPOCH_SECONDS = tuple(accumulate(range(15), lambda length, _: length * 1.2, initial=0.02))
-FEWEST_EPOCHS = 16  # into which a budget is divided
+MIN_EPOCHS = 16  # into which a budget is divided
 #: Past this many islands, epochs lengthen in proportion, so that the archive keeps up.
 MANY_ISLANDS = 16
 #: Each island past those adds this much to the shortest epoch, which must outlast its merge.
-#: That takes precedence over FEWEST_EPOCHS, but not over FEWEST_LONG_EPOCHS.
+#: That takes precedence over MIN_EPOCHS, but not over MIN_LONG_EPOCHS.
 MERGE_SECONDS_PER_ISLAND = 0.008
-FEWEST_LONG_EPOCHS = 4
+MIN_LONG_EPOCHS = 4
 
 
 class Quota(NamedTuple):
@@ -77,8 +77,8 @@ class QuotaSchedule:
 
     def _longest(self, total: float, per_second: float) -> float:
         """The most that one epoch may take of a total, which is spent at the rate `per_second`."""
-        mergeable = min(self._shortest * per_second, total / FEWEST_LONG_EPOCHS)
-        return max(total / FEWEST_EPOCHS, mergeable)
+        mergeable = min(self._shortest * per_second, total / MIN_LONG_EPOCHS)
+        return max(total / MIN_EPOCHS, mergeable)
 
     def _shares(self, evaluations: int) -> list[int]:
         """Each island's total once this much of the budget is spent. The shares add up exactly."""

@@ -5,7 +5,7 @@ import os
 from islands.algorithms.catalog import AlgorithmChoice, parse_algorithms
 from islands.engines import EngineName, check_engine
 from islands.inputs.budget import Budget, Time, island_count
-from islands.inputs.problem_spec import Extras, OwnProblem, read_problem_spec
+from islands.inputs.problem_spec import CustomProblemSource, Extras, read_problem_spec
 from islands.runs.run import Run, load, preload
 from islands.search.epoch_loop import ProgressCallback, StopCallback
 from islands.search.run_setup import refuse_other_problem
@@ -21,7 +21,7 @@ def resume(
     islands: int | None = None,
     engine: EngineName | None = None,
     address: str | None = None,
-    problem: OwnProblem | None = None,
+    problem: CustomProblemSource | None = None,
     extras: Extras = (),
     algorithm: AlgorithmChoice | None = None,
     progress: ProgressCallback | None = None,

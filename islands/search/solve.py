@@ -16,10 +16,10 @@ from islands.algorithms.catalog import (
 )
 from islands.engines import EngineName, check_engine, joins_cluster, session
 from islands.engines.cores import usable_cores
-from islands.inputs.budget import MOST_ISLANDS, Budget, Time, island_count, whole_number
+from islands.inputs.budget import MAX_ISLANDS, Budget, Time, island_count, whole_number
 from islands.inputs.problem_spec import (
+    CustomProblemSource,
     Extras,
-    OwnProblem,
     ProblemSpec,
     read_problem_spec,
     refuse_impossible,
@@ -62,7 +62,7 @@ class SearchOptions(NamedTuple):
 
 
 def solve(
-    shop: ShopSource | OwnProblem,
+    shop: ShopSource | CustomProblemSource,
     *,
     kind: str | None = None,
     algorithm: AlgorithmChoice = "auto",
@@ -137,7 +137,7 @@ def solve(
         cores = usable_cores()
         if joins_cluster(engine, address):  # the search will share this session
             cores = stack.enter_context(session(engine, address)).cores
-        islands = islands or min(max(cores, len(names)), MOST_ISLANDS)
+        islands = islands or min(max(cores, len(names)), MAX_ISLANDS)
         seed = secrets.randbelow(10**6) if seed is None else seed
         algorithms = tuple(assign_algorithms(names, problem, islands))
         config = RunConfig(spec, algorithms, islands, {}, seed, custom_algorithms)

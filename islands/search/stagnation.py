@@ -9,7 +9,7 @@ from operators.streams import new_stream, uniforms
 #: The seconds without a gain that end a run, or the time up to the last gain if that is more.
 PATIENCE = 4.0
 #: The least change of the R2 indicator that counts as a gain, as a share of the objectives' ranges.
-LEAST_GAIN = 5e-4
+MIN_GAIN = 5e-4
 R2_WEIGHT_VECTORS = 48
 
 
@@ -37,9 +37,9 @@ class Stagnation:
         objectives = front.objectives()
         if not len(objectives):
             before = self._violation
-            self._violation = front.closest.violation.min(initial=np.inf)
+            self._violation = front.least_violating.violation.min(initial=np.inf)
             return bool(self._violation < before)
-        if self._front is not None and _r2_gain(self._front, objectives) < LEAST_GAIN:
+        if self._front is not None and _r2_gain(self._front, objectives) < MIN_GAIN:
             return False
         self._front = objectives
         return True

@@ -27,7 +27,7 @@ VECTORS_PER_ISLAND = 64
 #: The sizes of the samples of plans, rays and hull normals, which bound the cost on a large front.
 _PLANS, _RAYS, _NORMALS = 768, 192, 256
 #: The most weighted sums (weight vectors times plans) that are computed to choose migrants.
-_MOST_SUMS = 2**18
+_MAX_SUMS = 2**18
 #: The reference point's coordinates, where the ideal point is 0 and the nadir point is 1.
 _REFERENCE = 1.1
 #: Half of the normals are drawn around the last epoch's aimed vectors, and half around equal
@@ -36,7 +36,7 @@ _NEAR, _FAR = 3.0, 10.0
 #: The share of the weight vectors that is aimed at gaps.
 _AIMED_SHARE = 0.85
 #: Added to every ray's missing volume, so that each can be drawn.
-_LEAST_GAP = 1e-3
+_MIN_GAP = 1e-3
 
 
 class Steering:
@@ -72,7 +72,7 @@ class Steering:
         normalised = (sample - ideal[:, None]) / scale[:, None]
         per_island = max(count, VECTORS_PER_ISLAND)
         vectors = self._draw_vectors(normalised, per_island * len(islands), stream)
-        most_candidates = max(_MOST_SUMS // (count * len(islands)), _PLANS)
+        most_candidates = max(_MAX_SUMS // (count * len(islands)), _PLANS)
         candidates = _sample_plans(columns, most_candidates, stream)
         columns = columns.take(candidates, axis=1)
         assigned = []
@@ -137,7 +137,7 @@ def _gaps(margins: Floats, normals: Floats, stream: Stream) -> tuple[Counts, Flo
         volumes *= to_face.min(axis=0), to_plan.max(axis=1)
     # Plans are in their order of arrival, and where they are recent the front still improves.
     recency = 0.5 + to_plan.argmax(axis=1) / margins.shape[1]
-    return to_face.argmin(axis=0), (np.maximum(volumes[0] - volumes[1], 0) + _LEAST_GAP) * recency
+    return to_face.argmin(axis=0), (np.maximum(volumes[0] - volumes[1], 0) + _MIN_GAP) * recency
 
 
 def _random_rays(objectives: int, stream: Stream) -> Floats:

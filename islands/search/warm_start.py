@@ -23,7 +23,7 @@ from problems.shop.plan_reader import (
     warn_of_unknown_names,
 )
 
-MOST_PLANS = 100
+MAX_PLANS = 100
 
 
 class WarmStart(NamedTuple):
@@ -42,7 +42,7 @@ def starting_plans(source: Any, shop: Shop) -> list[Plan]:
     if run := run_or_none(source):
         plans = _run_plans(run, shop)
     else:
-        plans = list(read_plans(source, shop, strict=False).values())[:MOST_PLANS]
+        plans = list(read_plans(source, shop, strict=False).values())[:MAX_PLANS]
     return [_without_ineligible_machines(plan, shop) for plan in plans]
 
 
@@ -55,16 +55,16 @@ def read_warm_start(source: Any, problem: Problem) -> WarmStart:
     genomes = Genomes.join([problem.encode(plan) for plan in plans])
     first = plans[0]
     is_complete = first.start is None or not np.isnan(first.start).any()
-    verdict = kind.check(shop, first) if is_complete else None
-    repaired = verdict is None or bool(verdict.breaches)
-    if verdict is None or repaired:
+    checked = kind.check(shop, first) if is_complete else None
+    repaired = checked is None or bool(checked.breaches)
+    if checked is None or repaired:
         [decoded] = problem.decode(genomes.take([0]))
         pairs = zip(decoded[:3], first[:3], strict=True)  # machine, inspect and start
-        repaired = verdict is None or any(np.any(ours != theirs) for ours, theirs in pairs)
-        verdict = kind.check(shop, decoded)
+        repaired = checked is None or any(np.any(ours != theirs) for ours, theirs in pairs)
+        checked = kind.check(shop, decoded)
     record = {
-        "values": {name: value for name, value in verdict.values.items() if math.isfinite(value)},
-        "breaches": [breach.message for breach in verdict.breaches],
+        "values": {name: value for name, value in checked.values.items() if math.isfinite(value)},
+        "breaches": [breach.message for breach in checked.breaches],
         "mended": repaired,  # the key in run.json
         "machine": first.machine.tolist(),
     }
@@ -108,6 +108,6 @@ def _diverse_rows(run: Run) -> list[int]:
     """The rows of the balanced plan, the best in each objective, and others far from each other."""
     front, objectives = run.front, run.objectives
     first = balanced(front, objectives)
-    others = spread_out(shortfalls(front, objectives), first, MOST_PLANS)
+    others = spread_out(shortfalls(front, objectives), first, MAX_PLANS)
     rows = dict.fromkeys([first, *best_of_each(front, objectives).values(), *others])
-    return list(rows)[:MOST_PLANS]
+    return list(rows)[:MAX_PLANS]

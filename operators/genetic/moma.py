@@ -32,7 +32,7 @@ class SchemataSearch(NamedTuple):
 
     pioneers: Counts  # [objective]: a row of the population
     trials: Plans  # in the order of `schemata_trials`
-    due: Counts  # the rows of `trials` that the next round compares
+    pending: Counts  # the rows of `trials` that the next round compares
 
 
 @inline
@@ -183,16 +183,16 @@ def accept_trials(
 
     A trial is accepted unless its pioneer dominates it. It is then offered to the elite set, and
     replaces the pioneer if it dominates it. That pioneer's later trials get an infinite violation,
-    so that no front takes them. Returns how many trials were compared, and how many are due in the
-    next round; their rows are at the start of `search.due`.
+    so that no front takes them. Returns how many trials were compared, and how many are pending for
+    the next round; their rows are at the start of `search.pending`.
     """
     pioneers, trials, rows = search
-    accepted, compared, due = np.empty(len(rows), np.int64), 0, len(rows)
+    accepted, compared, pending = np.empty(len(rows), np.int64), 0, len(rows)
     for _ in range(rounds):
-        count = _compare_round(plans, pioneers, trials, rows[:due], accepted, tolerance)
+        count = _compare_round(plans, pioneers, trials, rows[:pending], accepted, tolerance)
         if count:
             members[0] = update_elite(
                 elite, members[0], trials, accepted[:count], tolerance, stream
             )
-        compared, due = compared + due, due - count
-    return compared, due
+        compared, pending = compared + pending, pending - count
+    return compared, pending

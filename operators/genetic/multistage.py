@@ -24,7 +24,7 @@ class MultistageParameters(NamedTuple):
     """What stays the same from one generation to the next."""
 
     sizes: Indices  # [gene]: the number of values of each choice
-    open_genes: Indices  # the choices that a neighbour search may change
+    searched_genes: Indices  # the choices that a neighbour search may change
     neighbours: int  # the most offspring that one neighbour search adds
     crossover_rate: float  # per pair of parents
     mutation_rate: float  # per parent, for a swap and again for a neighbour search
@@ -71,7 +71,7 @@ def _add_neighbours(
 
     They are written from row `count` on. Returns how many there are.
     """
-    gene = parameters.open_genes[random_below(stream, len(parameters.open_genes))]
+    gene = parameters.searched_genes[random_below(stream, len(parameters.searched_genes))]
     size = int64(parameters.sizes[gene])
     added, offset = min(size - 1, parameters.neighbours), random_below(stream, size - 1)
     for index in range(added):
@@ -110,7 +110,7 @@ def multistage_offspring(
     for child in range(count + 1):
         neighbourhood[child] = child
     for row in range(size):
-        if len(parameters.open_genes) and uniform(stream) < parameters.mutation_rate:
+        if len(parameters.searched_genes) and uniform(stream) < parameters.mutation_rate:
             added = _add_neighbours(plans, row, offspring, count, parameters, stream)
             for child in range(count, count + added):
                 neighbourhood[child] = count

@@ -1,4 +1,4 @@
-"""A stop flag, by which another thread asks a long-running kernel to return early."""
+"""A halt flag, by which another thread asks a long-running kernel to return early."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from operators.jit import noalloc_kernel
 
 
 def new_halt() -> Indices:
-    """A stop flag that is not set. Write 1 to its one element to set it."""
+    """A halt flag that is not set. Write 1 to its one element to set it."""
     return np.zeros(1, np.int32)
 
 
@@ -27,5 +27,5 @@ def _atomic_load(_typing: Any, flag: Any) -> Any:
 
 @noalloc_kernel
 def halted(halt: Indices) -> bool:
-    """Whether the stop flag is set."""
+    """Whether the halt flag is set."""
     return bool(_atomic_load(halt) != 0)

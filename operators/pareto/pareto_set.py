@@ -29,6 +29,8 @@ SAMPLE_SIZE = 200
 THINNING_SHARE = 0.2
 #: The recent dominators that are remembered, in SIMD blocks.
 DOMINATOR_BLOCKS = 8
+#: The key under which checkpoints store `least_violating`.
+_LEAST_VIOLATING_KEY = "closest"
 
 _insert_plans = direct(insert_plans, trusted=2)
 
@@ -45,8 +47,8 @@ class ParetoSet:
     _tree: NDTree
 
     def __init__(self, empty: Plans, *, cells: Floats | None = None) -> None:
-        #: The infeasible plan closest to feasibility so far: a batch of one, or of none.
-        self.closest = empty
+        #: The least violating infeasible plan so far: a batch of one, or of none.
+        self.least_violating = empty
         cells = np.zeros(empty.objectives.shape[1]) if cells is None else cells
         self._rebuild(empty, np.zeros((0, 3), np.int64), 0, cells)
 
@@ -68,11 +70,12 @@ class ParetoSet:
         """Update the set with these plans, tagged with their origin. Return how many entered."""
         before, row, count = self.accepted, 0, len(plans.violation)
         while True:
-            row, closest = _insert_plans(self._tree, self._storage, plans, row, island, epoch)
-            if closest >= 0 and (
-                not self.closest.size or plans.violation[closest] < self.closest.violation[0]
+            row, infeasible = _insert_plans(self._tree, self._storage, plans, row, island, epoch)
+            if infeasible >= 0 and (
+                not self.least_violating.size
+                or plans.violation[infeasible] < self.least_violating.violation[0]
             ):
-                self.closest = plans.take([closest])
+                self.least_violating = plans.take([infeasible])
             if row == count:
                 return self.accepted - before
             self._compact()
@@ -112,7 +115,7 @@ class ParetoSet:
         """Arrays from which `restored` makes a set that behaves the same from here on."""
         return {
             **self.plans().named(prefix),
-            **self.closest.named(f"{prefix}.closest"),
+            **self.least_violating.named(f"{prefix}.{_LEAST_VIOLATING_KEY}"),
             f"{prefix}.tags": self.tags(),
             f"{prefix}.cells": self.cells,
             f"{prefix}.accepted": np.array([self.accepted]),
@@ -121,9 +124,9 @@ class ParetoSet:
     @classmethod
     def restored(cls, arrays: Mapping[str, Array], prefix: str) -> "ParetoSet":
         """The set that `saved` wrote under this prefix."""
-        closest = Plans.from_named(arrays, f"{prefix}.closest")
-        restored = cls(closest.take(slice(0)))
-        restored.closest = closest
+        least_violating = Plans.from_named(arrays, f"{prefix}.{_LEAST_VIOLATING_KEY}")
+        restored = cls(least_violating.take(slice(0)))
+        restored.least_violating = least_violating
         restored._rebuild(
             Plans.from_named(arrays, prefix),
             arrays[f"{prefix}.tags"],

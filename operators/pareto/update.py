@@ -46,21 +46,21 @@ def insert_plans(
     Returns the first row that was not examined, and the least violating infeasible row that was,
     or -1. A plan whose scores are not finite is overwritten with zeros and an infinite violation.
     """
-    closest, least_violation = -1, np.inf
+    least_violating, least_violation = -1, np.inf
     for row in range(first, len(plans.violation)):
         target = storage.counters[ROWS]
         if target == len(storage.in_tree) or not has_room(tree):
-            return row, closest
+            return row, least_violating
         if not _is_finite(plans, row):
             _invalidate(plans, row)
         elif plans.violation[row] > 0:
             if plans.violation[row] < least_violation:
-                closest, least_violation = row, plans.violation[row]
+                least_violating, least_violation = row, plans.violation[row]
         elif _has_recent_dominator(storage.dominators, plans.objectives, row):
             continue
         elif _update_tree(tree, storage, plans.objectives, row, target):
             _append(storage, plans, row, island, epoch)
-    return len(plans.violation), closest
+    return len(plans.violation), least_violating
 
 
 @noalloc_kernel

@@ -37,7 +37,7 @@ class Formulation(ABC):
     """A shop as a CP-SAT model, whose variables and constraints the constructor adds."""
 
     #: Fewer than eight workers leave out strategies that most proofs need, also on two cores.
-    least_workers = 8
+    min_workers = 8
 
     def __init__(self, shop: Shop) -> None:
         self.shop = shop

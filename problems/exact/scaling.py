@@ -24,7 +24,7 @@ _STEPS = 10**11
 
 
 class CannotModelError(InputError):
-    """The question cannot be put to the exact solver. The search has no such limits."""
+    """CP-SAT cannot model this shop or objective. The search has no such limits."""
 
     def __init__(self, what: str, remedy: str) -> None:
         super().__init__(

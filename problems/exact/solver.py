@@ -75,7 +75,7 @@ def minimise(
     if first.interrupted:
         return first._replace(start=start)
     solver = _solver(deadline - time.monotonic())
-    solver.parameters.num_workers = workers or max(formulation.least_workers, os.cpu_count() or 1)
+    solver.parameters.num_workers = workers or max(formulation.min_workers, os.cpu_count() or 1)
     solver.parameters.random_seed = seed % 2**31
     formulation.tune(solver.parameters)
     status, interrupted = _run(solver, model)

@@ -52,8 +52,10 @@ class Inspection(Production):
         return InspectionProblem(shop, objectives)
 
     def check(self, shop: Shop, plan: Plan) -> CheckResult:
-        production, own = super().check(shop, plan), check_inspections(shop, plan)
-        return CheckResult(production.values | own.values, production.breaches + own.breaches)
+        production, inspection = super().check(shop, plan), check_inspections(shop, plan)
+        return CheckResult(
+            production.values | inspection.values, production.breaches + inspection.breaches
+        )
 
     def tables(self, shop: Shop, plan: Plan) -> dict[str, pd.DataFrame]:
         from problems.inspection.tables import inspection_tables

@@ -78,10 +78,10 @@ class InspectionFormulation(ProductionFormulation):
             work_lost = self._work_lost(operations, escape_scale, escape, greatest)
             for operation, lost in work_lost.items():
                 rows = rows_of(shop, operation)
-                own = rates[rows.start : rows.stop]
-                scrap = model.new_int_var(0, greatest * max(own), "")
-                model.add(scrap >= min(own) * lost)
-                for row, rate in zip(rows, own, strict=True):
+                operation_rates = rates[rows.start : rows.stop]
+                scrap = model.new_int_var(0, greatest * max(operation_rates), "")
+                model.add(scrap >= min(operation_rates) * lost)
+                for row, rate in zip(rows, operation_rates, strict=True):
                     model.add(scrap == rate * lost).only_enforce_if(self.assignment.chosen[row])
                 scraps.append(scrap)
         return Term(sum(scraps), self.assignment.scale * escape_scale * rate_scale)
@@ -93,11 +93,11 @@ class InspectionFormulation(ProductionFormulation):
         done = list(accumulate(map(self._duration, operations)))
         lost, later = {}, escape * done[-1]
         for operation, work in zip(reversed(operations), reversed(done), strict=True):
-            own = self.model.new_int_var(0, greatest, "")
-            self.model.add(own >= min(escape_scale, escape) * work)
-            self.model.add(own == escape_scale * work).only_enforce_if(self._flags[operation])
-            self.model.add(own == later).only_enforce_if(~self._flags[operation])
-            lost[operation] = later = own
+            here = self.model.new_int_var(0, greatest, "")
+            self.model.add(here >= min(escape_scale, escape) * work)
+            self.model.add(here == escape_scale * work).only_enforce_if(self._flags[operation])
+            self.model.add(here == later).only_enforce_if(~self._flags[operation])
+            lost[operation] = later = here
         return lost
 
 

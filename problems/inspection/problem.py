@@ -35,7 +35,7 @@ class InspectionProblem(ProductionProblem):
         )
         self.score_cost += 2.0 * count
         self.local_search = InspectionSearch(
-            self.data, self.inspection, self.space, self.wanted, self.score
+            self.data, self.inspection, self.space, self.objective_columns, self.score
         )
 
     def _scores(self, choices: Choices, data: ProductionData, penalty: float) -> Scores:

@@ -93,13 +93,15 @@ def _breach(name: str, where: str, amount: float, limit: float, message: str) ->
 
 
 def _values(shop: Shop, parts: list[int], load: list[float]) -> dict[str, float]:
-    spare = [limit - own for limit, own in zip(shop.machines.capacity.tolist(), load, strict=True)]
+    spare = [
+        limit - work for limit, work in zip(shop.machines.capacity.tolist(), load, strict=True)
+    ]
     mean = math.fsum(load) / len(load)
     values = {
         "throughput": math.fsum(shop.parts.quantity[p] * shop.parts.value[p] for p in parts),
         "unbalance": math.fsum(map(abs, spare)),
         "part_types": float(len(parts)),
-        "load_deviation": math.fsum(abs(own - mean) for own in load),
+        "load_deviation": math.fsum(abs(work - mean) for work in load),
         "max_workload": max(load),
     }
     if not shop.settings.allow_overload:

@@ -15,7 +15,7 @@ from problems.shop.model import Shop
 class LoadingFormulation(Formulation):
     """Booleans for the parts in the batch, their alternatives, and the tools on each machine."""
 
-    least_workers = 3
+    min_workers = 3
 
     def __init__(self, shop: Shop) -> None:
         super().__init__(shop)

@@ -24,7 +24,9 @@ class LoadingProblem(ShopProblem):
         self.shop = shop
         self.objectives = objectives
         self._data = data = loading_data(shop)
-        self._wanted = np.array([OBJECTIVES.index(each.name) for each in objectives], np.int32)
+        self._objective_columns = np.array(
+            [OBJECTIVES.index(each.name) for each in objectives], np.int32
+        )
         operations, parts = len(data.part), np.arange(len(data.part_value), dtype=np.int32)
         self.space = Space(
             sizes=np.concatenate([choice_sizes(shop), np.full_like(parts, 2)]),
@@ -34,12 +36,12 @@ class LoadingProblem(ShopProblem):
             switches=operations + parts,
             fill=partial(scoring.fill, data),
         )
-        self.local_search = LoadingSearch(data, self._wanted)
+        self.local_search = LoadingSearch(data, self._objective_columns)
         words = data.tool_bits.shape[1]
         self.score_cost = 60 + operations * (2 + words) + 25 * len(data.capacity) * words
 
     def score(self, genomes: Genomes) -> Scores:
-        return Scores(*scoring.score(self._data, genomes.choices, self._wanted))
+        return Scores(*scoring.score(self._data, genomes.choices, self._objective_columns))
 
     def columns(self, genomes: Genomes) -> dict[str, Array]:
         operations = len(self._data.part)
@@ -60,11 +62,11 @@ class LoadingProblem(ShopProblem):
     def paper_scales(self) -> Floats:
         """The paper scales throughput and unbalance; the other objectives follow suit."""
         data = self._data
-        own = {
+        scales = {
             "throughput": np.abs(data.part_value).sum() or 1.0,
             "part_types": len(data.part_value),
             "max_workload": data.capacity.max(),
         }
         return np.array(
-            [own.get(each.name, data.capacity.sum()) for each in self.objectives], float
+            [scales.get(each.name, data.capacity.sum()) for each in self.objectives], float
         )

@@ -27,9 +27,11 @@ _OBJECTIVE_COUNT = len(OBJECTIVES)
 
 
 @kernel
-def _score(data: LoadingData, choices: Choices, wanted: Indices) -> tuple[Floats, Floats]:
-    """The wanted objectives, minimised, and the violation of each row."""
-    objectives = np.empty((len(choices), len(wanted)))
+def _score(
+    data: LoadingData, choices: Choices, objective_columns: Indices
+) -> tuple[Floats, Floats]:
+    """Each row's objectives in these columns of `OBJECTIVES`, minimised, and its violation."""
+    objectives = np.empty((len(choices), len(objective_columns)))
     violation = np.empty(len(choices))
     load = np.empty(len(data.capacity))
     magazines = np.empty((len(load), data.tool_bits.shape[1]), np.uint64)
@@ -44,8 +46,8 @@ def _score(data: LoadingData, choices: Choices, wanted: Indices) -> tuple[Floats
             throughput += data.part_value[chosen[position]]
             _load_part(data, choices, row, chosen[position], load, magazines)
         _write_objectives(data, throughput, count, load, values)
-        for column in range(len(wanted)):
-            objectives[row, column] = values[wanted[column]]
+        for column in range(len(objective_columns)):
+            objectives[row, column] = values[objective_columns[column]]
         violation[row] = _violation(data, load, magazines, holders)
     return objectives, violation
 

@@ -39,23 +39,29 @@ class ProductionProblem(ShopProblem):
         )
         self.score_cost = 10 + 2.0 * self.operations + 3.0 * len(shop.machines.names)
         #: For each of the problem's objectives, its column among those that are scored.
-        self.wanted = np.array([self.scored.index(each.name) for each in objectives], np.int32)
-        self._all_wanted = self.wanted.tolist() == list(range(len(self.scored)))
+        self.objective_columns = np.array(
+            [self.scored.index(each.name) for each in objectives], np.int32
+        )
+        self._takes_all_columns = self.objective_columns.tolist() == list(range(len(self.scored)))
         self._penalised_data = self.data._replace(
             trip_time=self.data.trip_time + _FORBIDDEN_TRIP_TIME * self.data.forbidden
         )
-        self.local_search = ProductionSearch(self.data, self.space, self.wanted, len(self.scored))
+        self.local_search = ProductionSearch(
+            self.data, self.space, self.objective_columns, len(self.scored)
+        )
 
     def score(self, genomes: Genomes) -> Scores:
-        return self._wanted_scores(genomes, self.data, 0.0)
+        return self._selected_scores(genomes, self.data, 0.0)
 
     def penalised(self, genomes: Genomes) -> Floats:
-        return self._wanted_scores(genomes, self._penalised_data, 1.0).objectives
+        return self._selected_scores(genomes, self._penalised_data, 1.0).objectives
 
-    def _wanted_scores(self, genomes: Genomes, data: ProductionData, penalty: float) -> Scores:
+    def _selected_scores(self, genomes: Genomes, data: ProductionData, penalty: float) -> Scores:
         """The scores of the problem's own objectives, in their order."""
         values, violation = self._scores(np.ascontiguousarray(genomes.choices), data, penalty)
-        return Scores(values if self._all_wanted else values.take(self.wanted, axis=1), violation)
+        if not self._takes_all_columns:
+            values = values.take(self.objective_columns, axis=1)
+        return Scores(values, violation)
 
     def _scores(self, choices: Choices, data: ProductionData, penalty: float) -> Scores:
         """The scores with a column for each name in `scored`."""

@@ -23,7 +23,7 @@ MACHINE_SETS = 64
 THRESHOLDS = 12
 
 
-def lower_bounds(shop: Shop) -> dict[str, float]:
+def scheduling_bounds(shop: Shop) -> dict[str, float]:
     """A lower bound for each objective. It is empty if some part has no route."""
     heads, tails = least_heads(shop), least_tails(shop)
     durations = shop.durations()
@@ -38,15 +38,15 @@ def lower_bounds(shop: Shop) -> dict[str, float]:
     shortest, zero = least_per_operation(shop, work), np.zeros_like(head)
     load = max(
         max_load_bound(shop, work)[0],
-        *(_carlier_bound(size, shortest[own], zero[own], zero[own]) for size, own in sets),
+        *(_carlier_bound(size, shortest[rows], zero[rows], zero[rows]) for size, rows in sets),
         float(shortest.max()),
     )
     with_setup = shortest + _least_setups(shop)
     makespan = max(
         float(completion.max()),
         load + float(head.min() + tail.min()),
-        *(_carlier_bound(size, shortest[own], head[own], tail[own]) for size, own in sets),
-        *(_setup_bound(size, shortest[own], with_setup[own]) for size, own in sets),
+        *(_carlier_bound(size, shortest[rows], head[rows], tail[rows]) for size, rows in sets),
+        *(_setup_bound(size, shortest[rows], with_setup[rows]) for size, rows in sets),
     )
     delays = (batch_times(shop), trip_times(shop).ravel(), shop.setups.time)
     makespan = _round_up(makespan, np.concatenate([durations, *delays]))

@@ -179,7 +179,7 @@ class CheckedSchedule:
         return [(arrival, "arrival", cause)]
 
     def _trip(self, predecessor: ScheduledOperation, current: ScheduledOperation) -> float:
-        """The trip time between two operations. One with no way is reported, and takes 0."""
+        """The trip time between two operations. A forbidden one is reported, and takes 0."""
         source, target, plant = predecessor.machine, current.machine, self.shop.machines.plant
         trip = self._trips[source][target]
         if plant[source] != plant[target] and math.isnan(self._listed[source][target]):

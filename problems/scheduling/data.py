@@ -49,8 +49,8 @@ ALTERNATIVE = record(
     machine="u4",
 )
 TRIP = record(
-    time="f8",  # 0 if there is no way
-    penalty="f8",  # if there is no way, a time longer than any schedule; otherwise 0
+    time="f8",  # 0 if the trip is forbidden, that is, if there is no way
+    penalty="f8",  # if it is forbidden, a time longer than any schedule; otherwise 0
     whole_lot="?",  # whether the lot moves at once, as it does between plants
 )
 
@@ -223,11 +223,11 @@ def least_per_operation(shop: Shop, values: Array) -> Array:
 
 def _trip_table(shop: Shop) -> Array:
     times = trip_times(shop)
-    no_way = np.isinf(times)
+    forbidden = np.isinf(times)
     trips = np.zeros(times.shape, TRIP)
-    trips["time"] = np.where(no_way, 0.0, times)
+    trips["time"] = np.where(forbidden, 0.0, times)
     longest = shop.durations().max() + trips["time"].max() + shop.setups.time.max(initial=0.0)
-    trips["penalty"] = no_way * np.ceil(longest * len(shop.operations.names) + 1)
+    trips["penalty"] = forbidden * np.ceil(longest * len(shop.operations.names) + 1)
     trips["whole_lot"] = between_plants(shop)
     return trips
 

@@ -18,12 +18,12 @@ from problems.exact.formulation import Expression, Formulation, SolutionReader, 
 from problems.exact.scaling import CannotModelError, check_magnitude, scale_for, scaled
 from problems.kind import Plan
 from problems.scheduling import KIND, data
-from problems.scheduling.bounds import lower_bounds
+from problems.scheduling.bounds import scheduling_bounds
 from problems.scheduling.checker import CheckedSchedule, check_schedule
 from problems.shop.model import Shop
 
 #: Past this many pairs of possible neighbours, building the model alone takes minutes.
-MOST_NEIGHBOURS = 1_000_000
+MAX_NEIGHBOUR_PAIRS = 1_000_000
 
 
 class SchedulingFormulation(Formulation):
@@ -56,7 +56,7 @@ class SchedulingFormulation(Formulation):
             return self._assignment.max_workload()
         if objective == "tardiness":
             return self._tardiness()
-        bound = lower_bounds(self.shop).get("makespan", 0.0) * self._scale
+        bound = scheduling_bounds(self.shop).get("makespan", 0.0) * self._scale
         least = min(math.ceil(bound * (1 - 1e-9)), self._horizon)
         makespan = self.model.new_int_var(least, self._horizon, "")
         self.model.add_max_equality(makespan, self._end)
@@ -86,7 +86,7 @@ class SchedulingFormulation(Formulation):
             self.model.add_hint(start, round(operation.start * self._scale))
 
     def starting_plan(self, factors: Mapping[str, float]) -> Plan:
-        """On a large shop, CP-SAT's own first schedules are several times as long."""
+        """A dispatched schedule. On a large shop, CP-SAT's first ones are several times as long."""
         return dispatched_plan(self.shop, factors)
 
     def _add_times(self) -> None:
@@ -145,7 +145,7 @@ class SchedulingFormulation(Formulation):
         pairs = sum(
             len(rows) ** 2 for m, rows in enumerate(by_machine) if self._has_setups(m, rows)
         )
-        if pairs > MOST_NEIGHBOURS:
+        if pairs > MAX_NEIGHBOUR_PAIRS:
             raise CannotModelError(
                 f"setups between {pairs:,} possible pairs of neighbours on the machines",
                 "Schedule fewer parts at a time",
@@ -160,8 +160,9 @@ class SchedulingFormulation(Formulation):
     def _circuit(
         self, present: dict[int, Expression], pairs: list[tuple[int, int]]
     ) -> dict[tuple[int, int], Expression]:
-        """Sequence the operations that are present. Returns a literal for each of the pairs,
-        which is true where the second directly follows the first.
+        """Sequence the operations that are present. Returns a literal for each of the pairs.
+
+        A literal is true where the pair's second operation directly follows its first.
         """
         model = self.model
         follows = {pair: model.new_bool_var("") for pair in pairs}
@@ -216,8 +217,9 @@ class SchedulingFormulation(Formulation):
             self.model.add_no_overlap([self._intervals[operation] for operation in operations])
 
     def _add_transfer(self, feeder: int, fed: int, condition: list[Expression]) -> None:
-        """Delay an operation until its first transfer batch arrives, and until no later batch
-        would come too late. That holds under `condition`, for each pair of machines.
+        """Delay an operation until its first transfer batch arrives, and no later one is too late.
+
+        That holds under `condition`, for each pair of machines.
         """
         model, chosen = self.model, self._assignment.chosen
         gap, setup = self._start[fed] - self._start[feeder], self._attached[fed]
@@ -244,8 +246,9 @@ class SchedulingFormulation(Formulation):
                     model.add(gap >= lag[1]).only_enforce_if(both)
 
     def _lags(self, source: int, target: int) -> tuple[int, int] | None:
-        """The start-to-start lags between two alternatives that the first and the last transfer
-        batch impose, or None if there is no way between the machines.
+        """The start-to-start lags that the first and the last transfer batch impose.
+
+        `source` and `target` are alternatives. Returns None if the trip between them is forbidden.
         """
         way = tuple(self.shop.alternatives.machine[[source, target]])
         if math.isinf(self._trips[way]):

@@ -9,9 +9,9 @@ from operators.plans import Genomes
 from problems.alternatives import choice_sizes, choices_of, fastest_choices, machines_of
 from problems.kind import Plan, ShopProblem
 from problems.problem import Objective, Scores, Space
-from problems.scheduling.bounds import lower_bounds
+from problems.scheduling.bounds import scheduling_bounds
 from problems.scheduling.data import OBJECTIVES, scheduling_data, topological_order
-from problems.scheduling.local_search.search import ScheduleSearch
+from problems.scheduling.local_search.search import SchedulingSearch
 from problems.scheduling.scoring import decode
 from problems.shop.model import Shop
 
@@ -35,7 +35,7 @@ class SchedulingProblem(ShopProblem):
         self._objective_columns = np.array(
             [OBJECTIVES.index(objective.name) for objective in objectives]
         )
-        self.local_search = ScheduleSearch(shop, self._data, self._objective_columns)
+        self.local_search = SchedulingSearch(shop, self._data, self._objective_columns)
         self._bounds: dict[str, float] | None = None
 
     def score(self, genomes: Genomes) -> Scores:
@@ -66,7 +66,7 @@ class SchedulingProblem(ShopProblem):
 
     def bounds(self) -> Mapping[str, float]:
         if self._bounds is None:
-            self._bounds = lower_bounds(self.shop)
+            self._bounds = scheduling_bounds(self.shop)
         asked = {objective.name for objective in self.objectives}
         return {name: value for name, value in self._bounds.items() if name in asked}
 

@@ -109,10 +109,10 @@ def _decode_all(
         _assign_buckets(arcs, priority_lists[row], entries)
         _sort_topologically(data, entries, order)
         if data.branched or len(data.setup_cells):
-            missing_ways = _append_all(data, schedule, choices[row], order)
+            forbidden_trips = _append_all(data, schedule, choices[row], order)
         else:  # the same call, which the compiler then specialises for the common case
-            missing_ways = _append_all(data, schedule, choices[row], order)
-        violation[row] = missing_ways + _evaluate(data, schedule, values[row])
+            forbidden_trips = _append_all(data, schedule, choices[row], order)
+        violation[row] = forbidden_trips + _evaluate(data, schedule, values[row])
         if keep:
             for operation in range(count):
                 starts[row, operation] = schedule.operations[operation].start
@@ -193,16 +193,16 @@ def must_precede(data: SchedulingData, earlier: int, later: int) -> bool:
 def _append_all(
     data: SchedulingData, schedule: PartialSchedule, choices: Choices, order: Indices
 ) -> int:
-    """Schedule the operations in a topological order. Returns the number of trips with no way."""
+    """Schedule the operations in a topological order. Returns the number of forbidden trips."""
     clear(data, schedule)
-    missing_ways = 0
+    forbidden_trips = 0
     for rank in range(len(order)):
         operation = unsigned(order[rank])
         alternative = unsigned(data.operations[operation].first_alternative + choices[operation])
-        start, _, missing = start_if_appended(data, schedule, operation, alternative)
+        start, _, forbidden = start_if_appended(data, schedule, operation, alternative)
         append(data, schedule, operation, alternative, start)
-        missing_ways += missing
-    return missing_ways
+        forbidden_trips += forbidden
+    return forbidden_trips
 
 
 @inline
@@ -220,25 +220,25 @@ def clear(data: SchedulingData, schedule: PartialSchedule) -> None:
 def start_if_appended(
     data: SchedulingData, schedule: PartialSchedule, operation: int, alternative: int
 ) -> tuple[float, float, int]:
-    """The start, setup time and number of trips with no way if this alternative came next."""
-    own, machine = (
+    """The start, setup time and number of forbidden trips if this alternative came next."""
+    entry, machine = (
         data.operations[operation],
         schedule.machines[data.alternatives[alternative].machine],
     )
     if not data.branched:
-        part = schedule.parts[own.part]
+        part = schedule.parts[entry.part]
         arrival, steady, penalty = transfer_lags(data, part.alternative, alternative)
         inflow = part.start, arrival, steady
         start, setup = earliest_start(data, machine.last, alternative, machine.free, inflow)
         return start, setup, signed((penalty > 0) & (part.start >= 0))
     start, setup = machine_ready(data, machine.last, alternative, machine.free)
-    missing_ways = 0
-    for arc in range(own.first_predecessor, data.operations[operation + 1].first_predecessor):
+    forbidden_trips = 0
+    for arc in range(entry.first_predecessor, data.operations[operation + 1].first_predecessor):
         predecessor = schedule.operations[data.predecessors[arc]]
         arrival, steady, penalty = transfer_lags(data, predecessor.alternative, alternative)
         start = max(start, predecessor.start + job_ready(data, arrival, steady, setup))
-        missing_ways += penalty > 0
-    return start, setup, missing_ways
+        forbidden_trips += penalty > 0
+    return start, setup, forbidden_trips
 
 
 @inline

@@ -96,7 +96,7 @@ def job_lags(
 ) -> tuple[float, float, float]:
     """The lags to `arrival`, to `steady` and to the start of a job successor with this setup.
 
-    The last is the length of the job arc. A trip with no way adds its penalty to all three, so
+    The last is the length of the job arc. A forbidden trip adds its penalty to all three, so
     that a search for a short schedule removes it. With no predecessor the lags count from time 0,
     and with no successor they lead to the part's completion.
     """

@@ -27,14 +27,14 @@ class InspectionSearch(ProductionSearch):
         data: ProductionData,
         inspection: InspectionData,
         space: Space,
-        wanted: Indices,
+        objective_columns: Indices,
         score: Callable[[Genomes], Scores],
     ) -> None:
-        super().__init__(data, space, wanted, len(OBJECTIVES))
+        super().__init__(data, space, objective_columns, len(OBJECTIVES))
         self._inspection, self._score = inspection, score
-        if len(wanted) > 4:
+        if len(objective_columns) > 4:
             # Few plans dominate others then, and near duplicates only slow the run's archive.
-            self.archive_capacity = max(self.archive_capacity // (len(wanted) - 2), 1)
+            self.archive_capacity = max(self.archive_capacity // (len(objective_columns) - 2), 1)
         self.move_cost += (1e5 + 400 * self.archive_capacity * self.operations) / self.effort
 
     def improve(
@@ -52,9 +52,11 @@ class InspectionSearch(ProductionSearch):
         return Improvement(best, visited, spent + plans.size)
 
     def _extra_costs(self, genome: Choices, weights: Floats) -> Floats:
-        own_weights = weights[INSPECTION_TIME:]
-        inspected = self._with_inspections(genome[None, : self.operations], own_weights[None])
-        return inspection_costs(self.data, self._inspection, inspected[0], own_weights)
+        inspection_weights = weights[INSPECTION_TIME:]
+        inspected = self._with_inspections(
+            genome[None, : self.operations], inspection_weights[None]
+        )
+        return inspection_costs(self.data, self._inspection, inspected[0], inspection_weights)
 
     def _complete(
         self, machines: Choices, weights: Floats, stream: Stream, perturbed: bool = False

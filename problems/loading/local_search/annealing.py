@@ -72,7 +72,7 @@ def anneal(
     solution: WorkingSolution,
     best: Choices,
     archive: BoundedArchive,
-    mask: Floats,
+    active: Floats,
     moves: int,
     cooling: float,
     stream: Stream,
@@ -82,11 +82,11 @@ def anneal(
 
     The temperature falls linearly, by the share `cooling` in all. The feasible genome of least cost
     is written to `best`. Every feasible plan is offered to the archive, which compares the
-    objectives where `mask` is 1.
+    objectives where `active` is 1.
     """
     state = solution.state[0]
     cost, excess = evaluate(solution)
-    best_cost = _record(solution, cost, best, np.inf, archive, mask)
+    best_cost = _record(solution, cost, best, np.inf, archive, active)
     initial, lowest, highest = state.temperature, state.penalty / 50, state.penalty * 1000
     rejected, patience = 0, _PATIENCE * len(solution.alternatives)
     for done in range(0, moves, _INTERVAL):
@@ -101,7 +101,7 @@ def anneal(
                 continue
             new_cost, new_excess = evaluate(solution)
             if new_excess == 0:
-                best_cost = _record(solution, new_cost, best, best_cost, archive, mask)
+                best_cost = _record(solution, new_cost, best, best_cost, archive, active)
             delta = new_cost - cost + state.penalty * (new_excess - excess)
             rejected += 1
             forced = rejected > patience
@@ -122,17 +122,17 @@ def _record(
     best: Choices,
     best_cost: float,
     archive: BoundedArchive,
-    mask: Floats,
+    active: Floats,
 ) -> float:
     """Offer a feasible solution to the archive and as the best. Returns the new best cost."""
     values = solution.state[0].values
     objectives = (  # a tuple, so that the archive's loops over it are unrolled
-        values[0] * mask[0],
-        values[1] * mask[1],
-        values[2] * mask[2],
-        values[3] * mask[3],
-        values[4] * mask[4],
-        values[5] * mask[5],
+        values[0] * active[0],
+        values[1] * active[1],
+        values[2] * active[2],
+        values[3] * active[3],
+        values[4] * active[4],
+        values[5] * active[5],
     )
     row = offer(archive, objectives, cost, False)
     if row >= 0:

@@ -28,11 +28,11 @@ _ARCHIVE_CAPACITY = 48
 class LoadingSearch(LocalSearch):
     """Greedy insertion builds a plan, and simulated annealing improves it."""
 
-    def __init__(self, data: LoadingData, wanted: Indices) -> None:
-        """`wanted` has the kernels' number for each of the problem's objectives."""
-        self._data, self._wanted = data, wanted
+    def __init__(self, data: LoadingData, objective_columns: Indices) -> None:
+        """`objective_columns` has the index in `OBJECTIVES` of each of the problem's objectives."""
+        self._data, self._objective_columns = data, objective_columns
         self._empty = empty_solution(data)
-        self._mask = np.bincount(wanted, minlength=len(OBJECTIVES)).astype(np.float64)
+        self._active = np.bincount(objective_columns, minlength=len(OBJECTIVES)).astype(np.float64)
         # One part's effect on each objective: its work, unless it is its value or its count.
         work = data.duration.mean() * len(data.part) / len(data.part_value)
         self._part_effect = np.full(len(OBJECTIVES), work)
@@ -76,7 +76,7 @@ class LoadingSearch(LocalSearch):
             found = np.zeros_like(solution.genome)
             archive = new_archive(_ARCHIVE_CAPACITY, len(OBJECTIVES), len(found))
             spent += anneal(
-                solution, found, archive, self._mask, moves, self._cooling, stream, halt
+                solution, found, archive, self._active, moves, self._cooling, stream, halt
             )
             best.append(found[None])
             visited.append(members(archive).choices)
@@ -96,8 +96,8 @@ class LoadingSearch(LocalSearch):
         """An empty solution, with a temperature given as a share of one part's effect."""
         solution = self._empty.copy()
         state = solution.state
-        state["weights"][0, self._wanted] = weights
-        effect = float((np.abs(weights) * self._part_effect[self._wanted]).sum()) or 1.0
+        state["weights"][0, self._objective_columns] = weights
+        effect = float((np.abs(weights) * self._part_effect[self._objective_columns]).sum()) or 1.0
         state["temperature"], state["penalty"] = temperature * effect, effect / state["copy_weight"]
         state["noise"] = state["temperature"]
         return solution

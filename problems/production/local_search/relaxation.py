@@ -20,7 +20,7 @@ from problems.production.local_search.solution import WorkingSolution, load_plan
 
 #: The time of a forbidden trip, and the least weight of a trip's time. Their product keeps routes
 #: off such trips even if flow time has no weight.
-_BIG_M, _LEAST_TRIP_WEIGHT = 1e150, 1e-100
+_BIG_M, _MIN_TRIP_WEIGHT = 1e150, 1e-100
 #: A move that costs more than this has a forbidden trip.
 FORBIDDEN_COST = 1e30
 #: The entries of `Relaxation.step`: the size of a multiplier that is enough to change routes, and
@@ -100,7 +100,7 @@ def dual_ascent(
 @inline
 def trip_weight(data: ProductionData, relaxation: Relaxation, operation: int) -> float:
     """What a unit of time costs on the trip to this operation; 0 where a part begins."""
-    weight = max(relaxation.weights[FLOW_TIME] * data.vehicle_loads[operation], _LEAST_TRIP_WEIGHT)
+    weight = max(relaxation.weights[FLOW_TIME] * data.vehicle_loads[operation], _MIN_TRIP_WEIGHT)
     return float(weight * data.has_predecessor[operation])
 
 

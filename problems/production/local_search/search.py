@@ -39,7 +39,7 @@ from problems.production.local_search.tabu import (
 #: The usual search: passes of dual ascent, then iterations of tabu search with so many steps each.
 _PASSES, _ITERATIONS, _STEPS = 10, 16, 40
 #: Outside these numbers of steps, fewer or more moves change the number of iterations instead.
-_FEWEST_STEPS, _MOST_STEPS = 20, 400
+_MIN_STEPS, _MAX_STEPS = 20, 400
 #: The attempts to repair a new plan, as shares of `effort`, and how many keep its weight vector.
 _REPAIR_EFFORTS, _WEIGHTED_REPAIRS = (1 / 3, 1 / 3, 1 / 3, 1, 2), 2
 #: With next to no spare capacity, only multipliers that have converged lead to a feasible plan.
@@ -71,10 +71,13 @@ class ProductionSearch(LocalSearch):
     #: How often a new plan is built, each time with the extra costs of the one before.
     construction_passes = 1
 
-    def __init__(self, data: ProductionData, space: Space, wanted: Indices, scored: int) -> None:
-        """`wanted` has the column of each of the problem's objectives, among `scored` columns."""
+    def __init__(
+        self, data: ProductionData, space: Space, objective_columns: Indices, scored: int
+    ) -> None:
+        """`objective_columns` places the problem's objectives among the kernels' `scored` ones."""
         self.data, self.operations = data, len(data.has_predecessor)
-        self._wanted, self._scored, self._groups = wanted, scored, np.asarray(space.groups)
+        self._objective_columns, self._scored = objective_columns, scored
+        self._groups = np.asarray(space.groups)
         self._first = data.first_alternative[:-1].astype(np.int64)
         self._sizes = np.diff(data.first_alternative)
         #: The moves that one pass over all alternatives scores.
@@ -100,14 +103,14 @@ class ProductionSearch(LocalSearch):
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
         """The best plan of a dual ascent for each weight vector, repaired if it is overloaded."""
         choices = np.zeros((len(weights), len(self._groups)), np.int16)
-        work = self._workspace(stream, new_halt())
+        workspace = self._workspace(stream, new_halt())
         for genome, vector in zip(choices, self._full_weights(weights), strict=True):
             for _ in range(self.construction_passes):
-                self._reset(work, genome, vector)
-                self._dual_ascent(work, _PASSES)
-                genome[: self.operations] = work.best.choices[0]
-            self._repair(work, genome)
-            genome[:] = self._complete(work.best.choices, vector, stream)[0]
+                self._reset(workspace, genome, vector)
+                self._dual_ascent(workspace, _PASSES)
+                genome[: self.operations] = workspace.best.choices[0]
+            self._repair(workspace, genome)
+            genome[:] = self._complete(workspace.best.choices, vector, stream)[0]
         return _genomes(choices)
 
     def improve(
@@ -117,15 +120,15 @@ class ProductionSearch(LocalSearch):
         passes = min(_PASSES, moves // (2 * self._pass_moves))
         if not passes:
             return Improvement(_genomes(best), _genomes(visited[0]), 0)
-        work = self._workspace(stream, halt)
+        workspace = self._workspace(stream, halt)
         for genome, vector in zip(best, self._full_weights(weights), strict=True):
-            self._reset(work, genome, vector)
-            self._offer(work, genome)
-            used = self._dual_ascent(work, passes)
-            used += self._swap(work, moves - used)
+            self._reset(workspace, genome, vector)
+            self._offer(workspace, genome)
+            used = self._dual_ascent(workspace, passes)
+            used += self._swap(workspace, moves - used)
             drifts = int(np.count_nonzero(vector)) > 1
-            found, tabu_moves = self._tabu_search(work, moves - used, drifts)
-            genome[:] = self._complete(work.best.choices, vector, stream)[0]
+            found, tabu_moves = self._tabu_search(workspace, moves - used, drifts)
+            genome[:] = self._complete(workspace.best.choices, vector, stream)[0]
             visited.append(self._complete(found, vector, stream, perturbed=True))
             spent += used + tabu_moves
             if halt[0]:
@@ -148,66 +151,69 @@ class ProductionSearch(LocalSearch):
         """Whole genomes for these machine choices, made for the weights or for perturbed ones."""
         return machines
 
-    def _reset(self, work: Workspace, genome: Choices, weights: Floats) -> None:
+    def _reset(self, workspace: Workspace, genome: Choices, weights: Floats) -> None:
         """Start a search for these weights, which are scaled so that multipliers are about 1."""
         extra = self._extra_costs(genome, weights)
         linear = weights[FLOW_TIME] * self._time_regret + weights[TOOL_COST] * self._tool_regret
         linear += 0.0 if extra is None else self._mean_regret(extra)
         multiplier = linear / self._typical_share + weights[PEAK_WORKLOAD] / len(self.data.capacity)
         scale = multiplier + 0.3 * weights[UNBALANCE] * self._typical_share or 1.0
-        reset_relaxation(work.relaxation, weights[:4] / scale, max(multiplier / scale, _TIE_NOISE))
+        reset_relaxation(
+            workspace.relaxation, weights[:4] / scale, max(multiplier / scale, _TIE_NOISE)
+        )
         if extra is not None:
-            work.relaxation.extra_cost[:] = extra / scale
-        clear(work.best)
+            workspace.relaxation.extra_cost[:] = extra / scale
+        clear(workspace.best)
 
-    def _load(self, work: Workspace, genome: Choices) -> bool:
-        weights, extra_cost = work.relaxation.weights, work.relaxation.extra_cost
-        return load_plan(self.data, work.solution, genome, weights, extra_cost)
+    def _load(self, workspace: Workspace, genome: Choices) -> bool:
+        weights, extra_cost = workspace.relaxation.weights, workspace.relaxation.extra_cost
+        return load_plan(self.data, workspace.solution, genome, weights, extra_cost)
 
-    def _offer(self, work: Workspace, genome: Choices) -> None:
+    def _offer(self, workspace: Workspace, genome: Choices) -> None:
         """Offer a plan as the best so far, unless it has a forbidden trip."""
-        if self._load(work, genome):
-            offer_solution(work.best, work.solution, work.relaxation.weights)
+        if self._load(workspace, genome):
+            offer_solution(workspace.best, workspace.solution, workspace.relaxation.weights)
 
-    def _dual_ascent(self, work: Workspace, passes: int) -> int:
-        relaxation, _, solution, _, best, stream, halt = work
+    def _dual_ascent(self, workspace: Workspace, passes: int) -> int:
+        relaxation, _, solution, _, best, stream, halt = workspace
         noise = _TIE_NOISE * self._typical_share
         return dual_ascent(self.data, relaxation, solution, best, passes, noise, stream, halt)
 
-    def _repair(self, work: Workspace, genome: Choices) -> None:
+    def _repair(self, workspace: Workspace, genome: Choices) -> None:
         """Search while the best plan is overloaded: for its weights, then for the least peak."""
         for attempt, effort in enumerate(_REPAIR_EFFORTS):
-            if not work.best.violation[0]:
+            if not workspace.best.violation[0]:
                 return
             if attempt == _WEIGHTED_REPAIRS:
-                genome[: self.operations] = work.best.choices[0]
-                self._reset(work, genome, np.eye(self._scored)[PEAK_WORKLOAD])
-                self._offer(work, genome)
-                self._dual_ascent(work, _REPAIR_PASSES)
-            self._tabu_search(work, int(effort * self.effort), drifts=False)
+                genome[: self.operations] = workspace.best.choices[0]
+                self._reset(workspace, genome, np.eye(self._scored)[PEAK_WORKLOAD])
+                self._offer(workspace, genome)
+                self._dual_ascent(workspace, _REPAIR_PASSES)
+            self._tabu_search(workspace, int(effort * self.effort), drifts=False)
 
-    def _swap(self, work: Workspace, moves: int) -> int:
+    def _swap(self, workspace: Workspace, moves: int) -> int:
         """Try swaps on the best plan, with a share of the moves that grows with unbalance's weight.
 
         They help only where unbalance outweighs all else. Returns the moves scored.
         """
-        weight = max(1.0 - work.relaxation.step[SCALE], 0.0)
+        weight = max(1.0 - workspace.relaxation.step[SCALE], 0.0)
         tries = int(moves * weight * weight / 5)
-        self._load(work, work.best.choices[0])
-        tries = try_swaps(self.data, work.relaxation, work.solution, tries, work.stream, work.halt)
-        self._offer(work, work.solution.genome)
+        self._load(workspace, workspace.best.choices[0])
+        relaxation, _, solution, _, _, stream, halt = workspace
+        tries = try_swaps(self.data, relaxation, solution, tries, stream, halt)
+        self._offer(workspace, solution.genome)
         return tries
 
-    def _tabu_search(self, work: Workspace, moves: int, drifts: bool) -> tuple[Choices, int]:
+    def _tabu_search(self, workspace: Workspace, moves: int, drifts: bool) -> tuple[Choices, int]:
         """Search for at most these moves. Returns the feasible plans kept, and the moves scored.
 
         With `drifts`, the weights change as it goes, so that its plans spread along the front.
         """
-        iterations = min(_ITERATIONS, moves // (self._pass_moves + _FEWEST_STEPS * self._width))
-        iterations = max(iterations, moves // (self._pass_moves + _MOST_STEPS * self._width))
+        iterations = min(_ITERATIONS, moves // (self._pass_moves + _MIN_STEPS * self._width))
+        iterations = max(iterations, moves // (self._pass_moves + _MAX_STEPS * self._width))
         if not iterations:
-            return work.best.choices[:0], 0
-        relaxation, table, solution, tabu, best, stream, halt = work
+            return workspace.best.choices[:0], 0
+        relaxation, table, solution, tabu, best, stream, halt = workspace
         parameters = TabuParameters(
             iterations=iterations,
             steps=(moves // iterations - self._pass_moves) // self._width,
@@ -237,7 +243,7 @@ class ProductionSearch(LocalSearch):
     def _full_weights(self, weights: Floats) -> Floats:
         """The weight vectors with a column for every objective that the kernels score."""
         full = np.zeros((len(weights), self._scored))
-        full[:, self._wanted] = weights
+        full[:, self._objective_columns] = weights
         return full
 
     def _mean_regret(self, costs: Floats) -> float:

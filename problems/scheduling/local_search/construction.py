@@ -2,8 +2,8 @@
 
 Dispatching fills the machines that suit the first operations, so in a nearly full shop it leaves
 no room for the last. There the machines are chosen beforehand, as a generalised assignment problem.
-At the right prices for the machines' time, an assignment that fits has small reduced costs, so a
-tabu search over the alternatives with the least reduced costs finds one.
+With good Lagrangian multipliers on the machines' loads, an assignment that fits has small reduced
+costs, so a tabu search over the alternatives with the least reduced costs finds one.
 """
 
 from typing import NamedTuple
@@ -35,7 +35,7 @@ VIOLATION_COST = 1e30
 
 _ASSIGNMENT_ITERATIONS = 20_000
 #: The range from which an assignment search draws its number of candidates per machine.
-_FEWEST_CANDIDATES, _MOST_CANDIDATES = 4, 32
+_MIN_PER_MACHINE, _MAX_PER_MACHINE = 4, 32
 #: The factors on a machine's penalty after an iteration with and without an overload there.
 _PENALTY_GROWTH, _PENALTY_DECAY = 1.04, 0.95
 #: The relative noise on the costs, so that no two searches are alike.
@@ -74,10 +74,10 @@ def dispatch(
             if score < least:
                 least, winner, alternative, start = score, index, best, earliest
         operation, ready_count = ready[winner], ready_count - 1
-        ready[winner], own = ready[ready_count], operations[operation]
-        order[rank], choices[operation] = operation, alternative - own.first_alternative
+        ready[winner], entry = ready[ready_count], operations[operation]
+        order[rank], choices[operation] = operation, alternative - entry.first_alternative
         append(data, schedule, operation, alternative, start)
-        for arc in range(own.first_successor, operations[operation + 1].first_successor):
+        for arc in range(entry.first_successor, operations[operation + 1].first_successor):
             successor = data.successors[arc]
             states[successor].waiting -= 1
             if states[successor].waiting == 0:
@@ -95,9 +95,9 @@ def _best_alternative(
     least, best = np.inf, (first, 0.0, 0.0)
     for index in range(first, data.operations[operation + 1].first_alternative):
         alternative, machine = unsigned(index), signed(data.alternatives[index].machine)
-        start, setup, missing_ways = start_if_appended(data, schedule, operation, alternative)
+        start, setup, forbidden_trips = start_if_appended(data, schedule, operation, alternative)
         load = schedule.machines[machine].load + data.alternatives[index].duration
-        violation = missing_ways + overload(data, machine, load)
+        violation = forbidden_trips + overload(data, machine, load)
         end = end_time(data, alternative, start)
         score = end + setup + assignment_cost[index] + VIOLATION_COST * violation
         if score < least:
@@ -111,7 +111,7 @@ class AssignmentState(NamedTuple):
     operation: Counts  # (candidates,)
     machine: Counts  # (candidates,)
     share: Floats  # (candidates,): duration / capacity
-    cost: Floats  # (candidates,): the share at its machine's price
+    cost: Floats  # (candidates,): the share times its machine's multiplier
     assigned: Counts  # (operations,): the present candidate, or -1 if the operation is fixed
     tabu_until: Counts  # (operations,): the iteration from which it may move again
     utilisation: Floats  # (machines,): load / capacity
@@ -122,7 +122,7 @@ class AssignmentSearch:
     """Chooses machines that keep within the capacities, whatever the order of the operations."""
 
     def __init__(self, shop: Shop, capacity: Floats, dead_end: Flags) -> None:
-        """`dead_end` marks the alternatives from which a part has no way on."""
+        """`dead_end` marks the alternatives from which every route has a forbidden trip."""
         self._alternatives, self._first = shop.alternatives, shop.operations.first_alternative[:-1]
         self._share = shop.durations() / capacity[self._alternatives.machine]
         excluded = dead_end | (self._share > _MAX_UTILISATION)
@@ -131,22 +131,22 @@ class AssignmentSearch:
         self.utilisation_bound = 0.0
         if self._share.any() and not least_per_operation(shop, excluded).any():
             work = self._share + self._exclusion_cost
-            self.utilisation_bound, self._price = max_load_bound(shop, work)
+            self.utilisation_bound, self._multiplier = max_load_bound(shop, work)
 
     def assign(self, stream: Stream) -> Counts:
         """An alternative for each operation. If the search fails, they overload a machine."""
         operation, machine = self._alternatives.operation, self._alternatives.machine
-        cost = self._share * self._price[machine] * (1 + _NOISE * uniforms(stream, len(machine)))
-        per_machine = _FEWEST_CANDIDATES + random_below(
-            stream, _MOST_CANDIDATES - _FEWEST_CANDIDATES
+        cost = (
+            self._share * self._multiplier[machine] * (1 + _NOISE * uniforms(stream, len(machine)))
         )
-        count = min(len(self._price) * per_machine, 1000)
+        per_machine = _MIN_PER_MACHINE + random_below(stream, _MAX_PER_MACHINE - _MIN_PER_MACHINE)
+        count = min(len(self._multiplier) * per_machine, 1000)
         cheapest, others = self._candidates(cost + self._exclusion_cost, count)
         movable = np.unique(operation[others])
         rows = np.append(cheapest[movable], others)
         assigned = np.full(len(cheapest), -1, np.int64)
         assigned[movable] = np.arange(len(movable))
-        utilisation = np.bincount(machine[cheapest], self._share[cheapest], len(self._price))
+        utilisation = np.bincount(machine[cheapest], self._share[cheapest], len(self._multiplier))
         state = AssignmentState(
             operation=operation[rows].astype(np.int64),
             machine=machine[rows].astype(np.int64),
@@ -155,7 +155,7 @@ class AssignmentSearch:
             assigned=assigned,
             tabu_until=np.zeros_like(assigned),
             utilisation=utilisation.astype(np.float64),
-            penalty=np.ones(len(self._price)),
+            penalty=np.ones(len(self._multiplier)),
         )
         _remove_overloads(state, stream)
         cheapest[movable] = rows[assigned[movable]]

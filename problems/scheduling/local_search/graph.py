@@ -76,10 +76,10 @@ def load_genome(data: SchedulingData, graph: Graph, choices: Choices, order: Ind
     for rank in range(count):
         operation = unsigned(order[rank])
         graph.order[rank], nodes[operation].rank = operation, rank
-        own = data.operations[operation]
-        alternative = unsigned(own.first_alternative + choices[operation])
+        entry = data.operations[operation]
+        alternative = unsigned(entry.first_alternative + choices[operation])
         machine_pred = nodes[count + data.alternatives[alternative].machine].machine_pred
-        job_pred = nodes[count + len(graph.machines) + own.part].job_pred
+        job_pred = nodes[count + len(graph.machines) + entry.part].job_pred
         _link(data, graph, (operation, alternative, machine_pred, job_pred))
         _set_lags(data, graph, operation)
 

@@ -123,16 +123,16 @@ def may_cycle(
 
     `on_machine` and `in_job` are its new predecessor and successor in each list.
     """
-    own, following = data.operations[operation], data.operations[operation + 1]
+    entry, following = data.operations[operation], data.operations[operation + 1]
     branched = data.branched
-    for arc in range(signed(following.first_successor - own.first_successor) if branched else 1):
-        job_succ = data.successors[own.first_successor + arc] if branched else in_job[1]
+    for arc in range(signed(following.first_successor - entry.first_successor) if branched else 1):
+        job_succ = data.successors[entry.first_successor + arc] if branched else in_job[1]
         if _may_reach(data, graph, job_succ, on_machine[0]):
             return True
     for arc in range(
-        signed(following.first_predecessor - own.first_predecessor) if branched else 1
+        signed(following.first_predecessor - entry.first_predecessor) if branched else 1
     ):
-        job_pred = data.predecessors[own.first_predecessor + arc] if branched else in_job[0]
+        job_pred = data.predecessors[entry.first_predecessor + arc] if branched else in_job[0]
         if _may_reach(data, graph, on_machine[1], job_pred):
             return True
     return False

@@ -50,7 +50,7 @@ TIGHT_UTILISATION = 0.9
 VERY_TIGHT_UTILISATION = 0.98
 
 
-class ScheduleSearch(LocalSearch):
+class SchedulingSearch(LocalSearch):
     """Builds schedules by dispatching, and improves them by tabu search and then annealing."""
 
     def __init__(self, shop: Shop, data: SchedulingData, objective_columns: Indices) -> None:
@@ -142,13 +142,13 @@ class ScheduleSearch(LocalSearch):
         return distances
 
     @cached_property
-    def _priced_work(self) -> Floats:
-        """Each alternative's duration at the price of its machine's time; the mean price is 1.
+    def _lagrangian_work(self) -> Floats:
+        """Each alternative's duration times its machine's Lagrangian multiplier, whose mean is 1.
 
         Among moves that leave the makespan as it is, those that save such work make room later.
         """
-        _, price = max_load_bound(self._shop, self._durations)
-        return self._durations * (price / price.mean())[self._shop.alternatives.machine]
+        _, multiplier = max_load_bound(self._shop, self._durations)
+        return self._durations * (multiplier / multiplier.mean())[self._shop.alternatives.machine]
 
     @cached_property
     def _least_tails(self) -> Floats:
@@ -163,7 +163,7 @@ class ScheduleSearch(LocalSearch):
         return search if search.utilisation_bound >= TIGHT_UTILISATION else None
 
     def _fixing_cost(self, alternatives: Array) -> Floats:
-        """Assignment costs that enforce these alternatives, unless a trip then has no way."""
+        """Assignment costs that enforce these alternatives, unless that needs a forbidden trip."""
         cost = np.full(len(self._durations), VIOLATION_COST / 2)
         cost[alternatives] = 0.0
         return cost
@@ -181,10 +181,10 @@ class ScheduleSearch(LocalSearch):
         """
         shop, time_weight = self._shop, weights[MAKESPAN] + weights[TARDINESS] + 1e-6
         work_weight, urgency_weight = 1 + 5 * uniform(stream), _log_uniform(0.06, 5, stream)
-        cost = (work_weight + weights[MAX_WORKLOAD] / time_weight) * self._priced_work
+        cost = (work_weight + weights[MAX_WORKLOAD] / time_weight) * self._lagrangian_work
         cost *= 1 + 0.1 * uniforms(stream, len(cost))
         cost += 4 * weights[TOTAL_WORKLOAD] / time_weight * self._durations
-        cost += fixing_cost + VIOLATION_COST * np.isinf(self._least_tails)  # no way leads on
+        cost += fixing_cost + VIOLATION_COST * np.isinf(self._least_tails)  # dead ends
         remaining = least_per_operation(shop, self._least_tails + self._durations)
         remaining[np.isinf(remaining)] = 0.0
         urgency = remaining
@@ -235,7 +235,7 @@ class ScheduleSearch(LocalSearch):
     ) -> tuple[Floats, TabuParameters]:
         """The assignment costs and the parameters of one tabu search."""
         time_weight = max(weights[MAKESPAN] + weights[TARDINESS], 1e-9)
-        cost = _log_uniform(0.125, 6, stream) * self._priced_work
+        cost = _log_uniform(0.125, 6, stream) * self._lagrangian_work
         cost += weights[TOTAL_WORKLOAD] / time_weight * self._durations
         return cost, TabuParameters(
             arc_tenure=5 + random_below(stream, 8),
@@ -251,7 +251,7 @@ class ScheduleSearch(LocalSearch):
         machines, operations = len(self._shop.machines.names), len(self._shop.operations.names)
         work_weight = 0.1 * weights[MAKESPAN] + 0.4 * weights[TARDINESS]
         work_weight += weights[MAX_WORKLOAD] / machines
-        cost = _log_uniform(0.25, 4, stream) * work_weight * self._priced_work
+        cost = _log_uniform(0.25, 4, stream) * work_weight * self._lagrangian_work
         temperature = _log_uniform(0.03, 4, stream) * self._typical_duration
         if weights[TARDINESS] > 0:  # one move may delay many tardy parts; cooler runs froze early
             temperature *= 1 + _log_uniform(2, 4, stream) * weights[TARDINESS]

@@ -29,7 +29,7 @@ class Evaluation(NamedTuple):
 
     weights: Floats  # (4,): the weight vector, in the order of OBJECTIVES
     active: Floats  # (4,): 1 for each objective of the problem, else 0
-    no_way_penalty: float  # what a trip with no way adds to a path; infinite if there is none
+    forbidden_penalty: float  # what a forbidden trip adds to a path; infinite if there is none
     values: Floats  # (4,): the objectives
     completion: Floats  # (parts,): completion times, only if tardiness is active
     last_operation: Array  # (parts,): the operation that completes each part, likewise
@@ -91,8 +91,8 @@ def evaluate(data: SchedulingData, graph: Graph, evaluation: Evaluation) -> tupl
     values[TOTAL_WORKLOAD], values[MAX_WORKLOAD] = total, greatest
     cost = weights[MAKESPAN] * makespan + weights[TOTAL_WORKLOAD] * total
     cost += weights[MAX_WORKLOAD] * greatest + weights[TARDINESS] * tardiness
-    # Each trip with no way on the critical path has added one penalty to the makespan.
-    return cost, violation + np.floor(makespan / evaluation.no_way_penalty)
+    # Each forbidden trip on the critical path has added one penalty to the makespan.
+    return cost, violation + np.floor(makespan / evaluation.forbidden_penalty)
 
 
 @inline

@@ -183,9 +183,9 @@ def _try_reassignments(
     An operation off the critical path moves only where that lowers the cost. `load_terms` is as in
     `_load_cost`.
     """
-    node, own = graph.nodes[operation], data.operations[operation]
-    first, end = own.first_alternative, data.operations[operation + 1].first_alternative
-    if end - first == 1 and not own.free:
+    node, entry = graph.nodes[operation], data.operations[operation]
+    first, end = entry.first_alternative, data.operations[operation + 1].first_alternative
+    if end - first == 1 and not entry.free:
         return
     positions = list_positions(data, graph, state, operation, critical)
     for index in range(first, end):
