@@ -1,10 +1,17 @@
-"""Copying genomes and plans from one batch to another, inside kernels."""
+"""Copies of vectors, and of genomes and plans from one batch to another, inside kernels."""
 
 import numpy as np
 
 from operators.arrays import Array, Counts, Floats
 from operators.jit import inline, kernel, noalloc_kernel
 from operators.plans import Genomes, Plans
+
+
+@inline
+def copy_vector(source: Array | tuple[float, ...], target: Array) -> None:
+    """Copy as many items as both have. In a kernel, `target[:] = source` would allocate."""
+    for index in range(min(len(source), len(target))):
+        target[index] = source[index]
 
 
 @noalloc_kernel

@@ -14,10 +14,11 @@ from pydantic import Field
 
 from islands.algorithms.epoch import Epoch
 from islands.algorithms.protocol import Algorithm, AlgorithmSettings, State, StoredPlans
-from operators.arrays import Array, Floats, Stream
+from operators.arrays import Floats, Stream
 from operators.genetic.crossover import cross
 from operators.genetic.mutation import mutate
 from operators.pareto.pareto_set import ParetoSet
+from operators.pareto.scalarisation import weighted_ranking
 from operators.plans import Genomes, Plans
 from operators.streams import exponential, random_below, uniform
 from problems.errors import InputError
@@ -93,7 +94,7 @@ class Relinking(Algorithm):
     def admit(self, state: State, migrants: Plans, epoch: Epoch) -> None:
         """The best migrant for the current weights competes for a place, as an offspring does."""
         self._update_archive(state, migrants)
-        best = migrants.take(_ranking(migrants, state[WEIGHTS])[:1])
+        best = migrants.take(weighted_ranking(migrants, state[WEIGHTS])[:1])
         offspring = OFFSPRING.read(state)
         if POPULATION.read(state).size:
             self._update_population(state, best)
@@ -137,7 +138,7 @@ class Relinking(Algorithm):
         if archive.size and uniform(stream) < ARCHIVE_SHARE:
             # A weighted sum misses the front's non-convex parts, so some starts are random.
             row = (
-                _ranking(archive, weights)[0]
+                weighted_ranking(archive, weights)[0]
                 if random_below(stream, 3)
                 else random_below(stream, archive.size)
             )
@@ -148,7 +149,7 @@ class Relinking(Algorithm):
         second = (first + 1 + random_below(stream, population.size - 1)) % population.size
         parents = population.take([first, second])
         if archive.size:
-            parents.put([0], archive.take(_ranking(archive, weights)[:1]))
+            parents.put([0], archive.take(weighted_ranking(archive, weights)[:1]))
         return epoch.score(self._recombine(parents.genomes, epoch))
 
     def _recombine(self, parents: Genomes, epoch: Epoch) -> Genomes:
@@ -168,14 +169,14 @@ class Relinking(Algorithm):
         better half, and its capacity grows by two.
         """
         population, weights = POPULATION.read(state), state[WEIGHTS]
-        ranking = _ranking(population, weights)
+        ranking = weighted_ranking(population, weights)
         is_new_best = not population.size or _is_better(plan, population.take(ranking[:1]), weights)
         state[STAGNATION][0] = 0 if is_new_best else state[STAGNATION][0] + 1
         near = self._search.distance(plan.genomes, population.genomes) <= NEAR * self._genes
         near_rows = ranking[near[ranking]]
         if not (len(near_rows) and _is_better(population.take(near_rows[:1]), plan, weights)):
             population = Plans.join([plan, population.take(~near)])
-            ranking = _ranking(population, weights)
+            ranking = weighted_ranking(population, weights)
         capacity = int(state[CAPACITY][0])
         if state[STAGNATION][0] > STAGNATION_LIMIT * capacity:
             ranking = ranking[: capacity // 2]
@@ -224,11 +225,6 @@ def _should_construct(state: State, population: Plans, stream: Stream) -> bool:
     return bool(population.violation.all() and random_below(stream, 2))
 
 
-def _ranking(plans: Plans, weights: Floats) -> Array:
-    """The rows, best first: by violation, then by weighted sum. Of equals, the earlier wins."""
-    return np.lexsort(((plans.objectives * weights).sum(1), plans.violation))
-
-
 def _is_better(plan: Plans, other: Plans, weights: Floats) -> bool:
     """Whether one plan ranks strictly before another."""
-    return bool(_ranking(Plans.join([other, plan]), weights)[0])
+    return bool(weighted_ranking(Plans.join([other, plan]), weights)[0])

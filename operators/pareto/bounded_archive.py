@@ -32,6 +32,7 @@ import numpy as np
 from operators.arrays import Array, Choices, Floats, Indices
 from operators.jit import inline, noalloc_kernel
 from operators.plans import Genomes
+from operators.rows import copy_vector
 
 Objectives = Floats | tuple[float, ...]
 #: For each objective a factor and an offset: a is no worse than b if a <= b * factor + offset.
@@ -151,18 +152,11 @@ def offer_sorted(
     while row and _sorts_before(archive, row - 1, cost, violation):
         up = row - 1
         _write(archive, row, archive.objectives[up], archive.cost[up], archive.violation[up])
-        copy(archive.choices[up], archive.choices[row])
-        copy(archive.order[up], archive.order[row])
+        copy_vector(archive.choices[up], archive.choices[row])
+        copy_vector(archive.order[up], archive.order[row])
         row = up
     _write(archive, row, objectives, cost, violation)
     return row
-
-
-@inline
-def copy(source: Array | Objectives, target: Array) -> None:
-    """Copy as many items as both have. In a kernel, `target[:] = source` would allocate."""
-    for index in range(min(len(source), len(target))):
-        target[index] = source[index]
 
 
 @inline
@@ -190,7 +184,7 @@ def _sorts_before(archive: BoundedArchive, row: int, cost: float, violation: flo
 def _write(
     archive: BoundedArchive, row: int, objectives: Objectives, cost: float, violation: float
 ) -> None:
-    copy(objectives, archive.objectives[row])
+    copy_vector(objectives, archive.objectives[row])
     archive.cost[row], archive.violation[row] = cost, violation
 
 

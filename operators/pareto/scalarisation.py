@@ -9,6 +9,7 @@ import numpy as np
 from operators.arrays import Counts, Floats
 from operators.jit import kernel, noalloc_kernel
 from operators.pareto.dominance import effective_violation
+from operators.plans import Plans
 
 #: No feasible plan costs this much, and an infeasible one costs this times (1 + its violation).
 INFEASIBLE = 1e200
@@ -45,6 +46,11 @@ def reach_along(columns: Floats, rays: Floats) -> Floats:
     table = np.full((len(rays), columns.shape[1]), np.inf)
     _accumulate(np.ascontiguousarray(columns), np.ascontiguousarray(1 / rays), True, table)
     return table
+
+
+def weighted_ranking(plans: Plans, weights: Floats) -> Counts:
+    """The rows, best first: by violation, then by weighted sum. Of equals, the earlier wins."""
+    return np.lexsort(((plans.objectives * weights).sum(axis=1), plans.violation))
 
 
 def best_for(objectives: Floats, violation: Floats, weights: Floats) -> Counts:

@@ -6,6 +6,7 @@ from operators.arrays import Counts, Floats, Indices, Stream
 from operators.genetic.mutation import random_genomes
 from operators.jit.halt import halted
 from operators.pareto.pareto_set import ParetoSet
+from operators.pareto.scalarisation import weighted_ranking
 from operators.plans import Genomes, Plans
 from operators.streams import new_stream, random_below
 from problems.custom.moves import apply_random_moves, combine_moves
@@ -44,7 +45,7 @@ class BlackBoxSearch(LocalSearch):
             best.put([row], search.best)
             found = search.found.plans()
             # These are scored again, which must not cost a slow problem much of its budget.
-            visited.append(found.take(_ranking(found, weights[row])[: 4 + moves // 20]))
+            visited.append(found.take(weighted_ranking(found, weights[row])[: 4 + moves // 20]))
             spent += moves - search.moves_left
         return Improvement(best.genomes, Plans.join(visited).genomes, spent)
 
@@ -103,7 +104,7 @@ class _SearchState:
 
     def best_of(self, plans: Plans, others: Plans) -> Plans:
         """The best plan in two batches. The first batch wins a tie."""
-        row, other = (_ranking(each, self.weights)[0] for each in (plans, others))
+        row, other = (weighted_ranking(each, self.weights)[0] for each in (plans, others))
         if self._key(plans, row) <= self._key(others, other):
             return plans.take(slice(row, row + 1))
         return others.take(slice(other, other + 1))
@@ -149,7 +150,7 @@ class TwoPhaseSearch(LocalSearch):
         best, visited, spent = [], [], 0
         for row in range(plans.size):
             found, used = self._first_phase(plans.take([row]), weights[[row]], moves, stream, halt)
-            start = found.take(_ranking(found, weights[row])[:1])
+            start = found.take(weighted_ranking(found, weights[row])[:1])
             rest = min(moves - used, moves - int(moves * self._share))
             result = self._black_box.improve(start, weights[[row]], rest, stream, halt)
             best.append(result.best)
@@ -195,11 +196,6 @@ class TwoPhaseSearch(LocalSearch):
             nonzero = weights[:, self._built_in].any(axis=1)
             base[nonzero] = weights[nonzero][:, self._built_in]
         return base
-
-
-def _ranking(plans: Plans, weights: Floats) -> Counts:
-    """The rows, best first: by violation, then by weighted sum."""
-    return np.lexsort(((plans.objectives * weights).sum(axis=1), plans.violation))
 
 
 def _copies(plan: Plans, count: int) -> Genomes:

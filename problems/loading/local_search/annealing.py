@@ -5,7 +5,8 @@ import numpy as np
 from operators.arrays import Choices, Floats, Indices, Stream
 from operators.jit import inline, noalloc_kernel
 from operators.jit.halt import halted
-from operators.pareto.bounded_archive import BoundedArchive, copy, offer
+from operators.pareto.bounded_archive import BoundedArchive, offer
+from operators.rows import copy_vector
 from operators.streams import exponential, random_below, uniform
 from problems.loading.local_search.moves import (
     add_part,
@@ -136,9 +137,9 @@ def _record(
     )
     row = offer(archive, objectives, cost, False)
     if row >= 0:
-        copy(solution.genome, archive.choices[row])
+        copy_vector(solution.genome, archive.choices[row])
     if cost < best_cost:
-        copy(solution.genome, best)
+        copy_vector(solution.genome, best)
         return cost
     return best_cost
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from operators.arrays import Choices, Floats
 from operators.jit import inline, noalloc_kernel
-from operators.pareto.bounded_archive import BoundedArchive, copy, new_archive, offer_sorted
+from operators.pareto.bounded_archive import BoundedArchive, new_archive, offer_sorted
+from operators.rows import copy_vector
 from problems.production.data import FLOW_TIME, PEAK_WORKLOAD, TOOL_COST, UNBALANCE, ProductionData
 from problems.shop.model import CAPACITY_TOLERANCE
 
@@ -48,7 +49,7 @@ def load_plan(
     extra_cost: Floats,
 ) -> bool:
     """Set the solution to this plan, scored in full. Returns whether it has no forbidden trip."""
-    copy(genome, solution.genome)
+    copy_vector(genome, solution.genome)
     for machine in range(len(solution.ratio)):
         solution.ratio[machine] = 0.0
     flow_time = tool_cost = extra = forbidden = 0.0
@@ -104,7 +105,7 @@ def offer_solution(archive: BoundedArchive, solution: WorkingSolution, weights: 
     )
     row = offer_sorted(archive, objectives, values[COST], values[OVERLOAD], _TOLERANCE)
     if row >= 0:
-        copy(solution.genome, archive.choices[row])
+        copy_vector(solution.genome, archive.choices[row])
 
 
 @inline
@@ -114,4 +115,4 @@ def offer_best(archive: BoundedArchive, source: BoundedArchive) -> None:
     objectives = best[0], best[1], best[2], best[3], best[4]  # an array would compile it again
     row = offer_sorted(archive, objectives, source.cost[0], source.violation[0], _TOLERANCE)
     if row >= 0:
-        copy(source.choices[0], archive.choices[row])
+        copy_vector(source.choices[0], archive.choices[row])

@@ -12,7 +12,8 @@ import numpy as np
 from operators.arrays import Array, Choices, Floats, Indices, Stream
 from operators.jit import inline, noalloc_kernel
 from operators.jit.halt import halted
-from operators.pareto.bounded_archive import BoundedArchive, clear, copy
+from operators.pareto.bounded_archive import BoundedArchive, clear
+from operators.rows import copy_vector
 from operators.streams import random_below
 from problems.production.data import FLOW_TIME, PEAK_WORKLOAD, TOOL_COST, UNBALANCE, ProductionData
 from problems.production.local_search.moves import (
@@ -91,7 +92,7 @@ def iterated_tabu_search(
     """
     weights, values = relaxation.weights, solution.values
     moves = found = stalls = 0
-    copy(best.choices[0], table.base)
+    copy_vector(best.choices[0], table.base)
     for machine in range(len(tabu.penalty)):
         tabu.penalty[machine] = 1.0 + relaxation.peak_multiplier[machine]
     for iteration in range(parameters.iterations):
@@ -109,13 +110,13 @@ def iterated_tabu_search(
         moves += len(data.machine) + parameters.steps * count
         for row in range(len(archive.cost)):
             if archive.violation[row] == 0:
-                copy(archive.choices[row], visited[found])
+                copy_vector(archive.choices[row], visited[found])
                 found += 1
         if not drifting:
             offer_best(best, archive)
         # With no gain, the next iteration goes on from where this one ended, with more noise.
         gained = (archive.violation[0], archive.cost[0]) < before
-        copy(archive.choices[0] if gained else solution.genome, table.base)
+        copy_vector(archive.choices[0] if gained else solution.genome, table.base)
         stalls = 0 if gained or stalls == 7 else stalls + 1
         if halted(halt):
             break
