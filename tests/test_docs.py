@@ -1,5 +1,6 @@
 """Runs each page's `sh` and `python` blocks in order, in an empty folder, and follows its links."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -20,7 +21,11 @@ def blocks(page):
 
 #: Bash runs a block with `islands` as a function that only records its words, so that the quoting
 #: is a real shell's. The commands then run in the page's process, which imports everything once.
+#: The README's commands each get a process, as they do for a user.
 SHELL_BLOCK = r'''
+def _real_shell(block):
+    __import__("subprocess").run(["bash", "-ec", block], check=True)
+
 def _shell(block):
     import subprocess, sys
     from islands.cli import main
@@ -41,10 +46,13 @@ def _shell(block):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
 def test_the_commands_and_snippets_run(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    steps = [code if kind == "python" else f"_shell({code!r})" for kind, code in blocks(page)]
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    shell = "_real_shell" if page.name == "README.md" else "_shell"
+    steps = [code if kind == "python" else f"{shell}({code!r})" for kind, code in blocks(page)]
     done = subprocess.run(
         [sys.executable, "-c", "\n".join([SHELL_BLOCK, *steps])],
         cwd=tmp_path,
+        env={**os.environ, "PATH": path},
         capture_output=True,
         text=True,
         timeout=200,

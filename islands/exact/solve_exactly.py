@@ -98,7 +98,8 @@ def solve_exactly(
         weights: In place of an objective, such as "flow_time=1,tool_cost=20". They multiply the
             objectives in their own units. For loading they give the paper's fitness.
         where: Limits on any objectives, such as "tool_cost<=40".
-        time: The most to spend, as seconds or text such as "5m".
+        time: The most to spend, as seconds or text such as "5m". Compiling the dispatching rule,
+            on the first call for a scheduling shop, takes some seconds more.
         kind, settings: Override the shop's settings table.
         start_from: A plan or a run. A run of the same shop gets the bound recorded with it.
             By default, a scheduling shop starts from a dispatched schedule.

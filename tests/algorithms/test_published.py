@@ -168,7 +168,7 @@ def test_penalties_steer_the_population_and_stay_out_of_the_archive(name):
     members = algorithm.population(state)
     assert members.violation.any()
     assert members.objectives.tolist() == problem.penalised(members.genomes).tolist()
-    assert_scores_are_right(Plans.join([epoch.found.plans(), epoch.found.closest]), problem)
+    assert_scores_are_right(Plans.join([epoch.found.plans(), epoch.found.least_violating]), problem)
 
     pair = members.take([0, 1])
     pair.objectives[:], pair.violation[:] = [[1.0], [2.0]], [0.5, 0.0]

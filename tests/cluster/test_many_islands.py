@@ -47,12 +47,8 @@ def test_an_island_keeps_just_the_plans_that_the_archive_would_take(cell):
 
 
 def test_a_front_fills_up_although_each_epoch_result_is_capped():
-    question = read_problem_spec(
-        "example:m3o10", objectives=["flow_time", "unbalance", "tool_cost"]
-    )
-    archive_filter = ArchiveFilter(
-        RunConfig(question, ("emoga",) * 3000, 3000, {}, 1), question.problem()
-    )
+    spec = read_problem_spec("example:m3o10", objectives=["flow_time", "unbalance", "tool_cost"])
+    archive_filter = ArchiveFilter(RunConfig(spec, ("emoga",) * 3000, 3000, {}, 1), spec.problem())
     plans = plans_near_a_front(np.random.default_rng(2), 400)
     archive, whole = ParetoSet(plans.take([])), ParetoSet(plans.take([]))
     whole.offer(plans)

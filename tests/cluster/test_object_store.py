@@ -3,35 +3,20 @@
 import json
 import logging
 import secrets
-import signal
-import subprocess
-import sys
 import threading
 import time
 
 import pandas as pd
 import pytest
-from typer.testing import CliRunner
 
 import islands
-from islands.cli.app import build_app
 from islands.runs import lock
 from islands.runs.folder import Folder, StorageError
 from islands.runs.locations import public, shown
+from tests import commands
 
 KEY, SECRET = "AKIAEXAMPLE", "se/cr+et"  # a slash, as real ones have
 SEARCH = {"algorithm": "emoga", "islands": 2, "seed": 4, "engine": "threads"}
-#: Takes a URI and the keywords of `solve`, and kills itself once an epoch has been saved.
-KILLED_WRITER = """
-import json, os, signal, sys
-import islands
-
-def die_once_saved(progress):
-    if islands.load(sys.argv[1]).info.epochs:
-        os.kill(os.getpid(), signal.SIGKILL)
-
-islands.solve("example:m4o20", out=sys.argv[1], progress=die_once_saved, **json.loads(sys.argv[2]))
-"""
 
 
 @pytest.fixture(scope="module")
@@ -78,7 +63,7 @@ def test_a_run_is_solved_extended_and_read_as_on_a_disk(uri, tmp_path):
     assert remote.info.evaluations == 9000 and not remote.live and len(remote.snapshots())
     assert len(remote.folder.names("checkpoints")) == 2
     islands.report(remote, out=tmp_path / "report.html")
-    status = CliRunner().invoke(build_app(), ["status", uri], catch_exceptions=False)
+    status = commands.islands("status", uri)
     assert "endpoint_override" in status.stdout, "the next commands must lead to the same store"
     texts = [status.stdout, status.stderr, repr(remote), str(remote.path)]
     texts += [remote.folder.read("run.json").decode(), (tmp_path / "report.html").read_text()]
@@ -88,15 +73,17 @@ def test_a_run_is_solved_extended_and_read_as_on_a_disk(uri, tmp_path):
 @pytest.mark.slow
 def test_a_killed_writers_lease_expires_and_its_run_ends_the_same(uri, tmp_path, short_leases):
     settings = {"checkpoint.interval": 0, "migration.interval": 500}
-    options = {**SEARCH, "evaluations": 6000, "settings": settings}
-    command = [sys.executable, "-c", KILLED_WRITER, uri, json.dumps(options)]
-    assert subprocess.run(command, timeout=200).returncode == -signal.SIGKILL
+    options = {**SEARCH, "evaluations": 12_000}
+    words = [f"--{name}={value}" for name, value in options.items()]
+    words += [f"--set={key}={value}" for key, value in settings.items()]
+    with commands.Started("solve", "example:m4o20", *words, "--out", uri, cwd=tmp_path) as command:
+        command.until(lambda: "run.json" in Folder(uri).names() and islands.load(uri).info.epochs)
     killed = islands.load(uri)
-    assert killed.status == "running" and killed.live and killed.info.evaluations < 6000
+    assert killed.status == "running" and killed.live and killed.info.evaluations < 12_000
 
     resumed = islands.resume(uri)
 
-    local = islands.solve("example:m4o20", out=tmp_path / "run", **options)
+    local = islands.solve("example:m4o20", out=tmp_path / "run", settings=settings, **options)
     pd.testing.assert_frame_equal(resumed.front, local.front)
 
 

@@ -1,6 +1,6 @@
 """`islands submit` and `--address` against a real cluster, which shares no disk with the tests.
 
-The tests are in one module and one xdist group, so that they share one start of the cluster.
+The tests are in one module, so that they share one start of the cluster.
 """
 
 import json
@@ -143,19 +143,18 @@ def test_a_job_outlives_its_nodes_and_returns_the_local_front(
     assert not list(cluster.head.disk.rglob("x"))
 
 
-def test_a_campaign_takes_its_shops_along_and_its_results_are_fetched(
-    cluster, submit, tmp_path, monkeypatch
-):
+def test_a_campaign_takes_its_shops_along_and_its_results_are_fetched(cluster, tmp_path):
     cluster.resize(max(len(cluster.workers), 1))
     (work := tmp_path / "work" / "study").mkdir(parents=True)
     islands.save_shop(islands.read_shop("example:m3o10"), tmp_path / "far.json")
     (work / "trial.toml").write_text(
         f'seeds = 2\nevaluations = 2000\nalgorithms = ["emoga"]\nshops = ["{tmp_path}/far.json"]'
     )
-    monkeypatch.chdir(work.parent)
 
-    result = submit("campaign", "study/trial.toml")
+    done = cluster.outside("submit", "campaign", "study/trial.toml", "--json", cwd=work.parent)
 
+    assert done.returncode == 0, done.stderr
+    result = json.loads(done.stdout)
     assert result["runs"] == {"finished": 2}
     assert len(pd.read_parquet(work.parent / result["table"])) == 2
 

@@ -31,10 +31,11 @@ def test_the_summary_gives_the_bests_a_balanced_plan_and_what_to_run_next(comman
     assert summary["bounds"]["flow_time"]["bound"] == 1041
 
 
-def test_no_feasible_plan_exits_3_and_names_the_broken_limit(command, tmp_path):
+@pytest.mark.slow
+def test_no_feasible_plan_exits_3_and_names_the_broken_limit(tmp_path):
     (tmp_path / "shop.json").write_text(json.dumps(crowded_shop()))
-    done = command("solve", "shop.json", *QUICK)
-    assert done.exit_code == 3
+    done = islands("solve", "shop.json", *QUICK, cwd=tmp_path)
+    assert done.returncode == 3
     assert "least_violating.arrow" in done.stdout and "capacity: machine" in done.stdout
 
 

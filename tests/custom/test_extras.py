@@ -113,15 +113,15 @@ def test_durations_take_memory_in_step_with_the_batch(machines):
 
 def test_a_constraint_keeps_an_amount_between_its_limits():
     between = islands.ExtraConstraint("on_m1", SPARE_M1.function, at_least=4, at_most=5)
-    question = read_problem_spec("example:m3o10", extras=[between])
-    problem, plain = question.problem(), read_problem_spec("example:m3o10").problem()
+    spec = read_problem_spec("example:m3o10", extras=[between])
+    problem, plain = spec.problem(), read_problem_spec("example:m3o10").problem()
     genomes = random_genomes(50, problem.space.sizes, 0, new_stream(1))
     counts = (problem.columns(genomes)["machine"] == 0).sum(1)
     added = problem.score(genomes).violation - plain.score(genomes).violation
     assert added == pytest.approx(np.maximum((4 - counts) / 4, (counts - 5) / 5).clip(0))
     (breach,) = problem.breaches(problem.decode(genomes)[counts.argmin()])
     assert breach.message == f'"on_m1" is {counts.min()}, below its limit of 4'
-    assert question.own_code == "on_m1>=4<=5"
+    assert spec.own_code == "on_m1>=4<=5"
     with pytest.raises(islands.InputError, match="at_least is above at_most"):
         read_problem_spec("example:m3o10", extras=[islands.ExtraConstraint("c", len, 1, 2)])
 

@@ -73,8 +73,9 @@ def test_ctrl_c_keeps_the_plan_and_the_handler(monkeypatch):
     solve, handler = solver.cp_model.CpSolver.solve, signal.getsignal(signal.SIGINT)
     monkeypatch.setattr(solver.cp_model.CpSolver, "solve", lambda *of: solve(*of, Interrupter()))
     with pytest.raises(KeyboardInterrupt) as caught:
-        islands.solve_exactly("example:m5o100", weights="flow_time=1,unbalance=1e9", time=60)
+        islands.solve_exactly("example:m5o100", weights="flow_time=1,unbalance=1e9", time=200)
     assert caught.value.result.status == "feasible"
+    assert caught.value.result.seconds < 200, "the signal did not stop the solver"
     assert signal.getsignal(signal.SIGINT) is handler
 
 

@@ -64,6 +64,7 @@ def test_an_interrupted_series_goes_on_where_it_was(tmp_path, uninterrupted):
     with pytest.raises(islands.InputError, match="another shop"):
         islands.plan_batches("example:p16m4", continue_=True, **cut)
     whole, _ = uninterrupted
+    assert len(whole.batches) > 2, "a new batch must follow the resumed one"
     assert islands.plan_batches(shop, continue_=True, **cut).batches == whole.batches
 
 

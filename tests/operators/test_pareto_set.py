@@ -61,14 +61,14 @@ def test_rounding_noise_makes_no_second_point():
 def test_infeasible_plans_stay_out_but_the_closest_is_remembered():
     front = filled(plans_of([(1, 1), (2, 2), (3, 3)], violation=[0.5, 0.25, 0.25]))
     assert front.size == 0 and front.best().size == 0
-    assert front.closest.objectives.tolist() == [[2, 2]]
+    assert front.least_violating.objectives.tolist() == [[2, 2]]
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
 def test_a_score_that_is_not_finite_never_enters(bad):
     plans = plans_of([(bad, 0), (5, 5), (0, 0)], violation=[0, 0, bad])
     front = filled(plans)
-    assert front.objectives().tolist() == [[5, 5]] and front.closest.size == 0
+    assert front.objectives().tolist() == [[5, 5]] and front.least_violating.size == 0
     assert plans.violation.tolist() == [np.inf, 0, np.inf]
 
 

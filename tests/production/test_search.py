@@ -115,6 +115,7 @@ def test_moves_scored_by_their_change_agree_with_scoring_in_full(seed):
         new_plan_archive(data, 1),
     )
     start = relaxed(problem, seed + 100)[1].genome
+    relaxation.weights[:] += 0.1  # the archive holds weighted objectives, and none may vanish
     for steps in (1, 2, 7, 30):
         best.choices[0] = start
         parameters = TabuParameters(1, steps, noise=0.01, drift_from=1, drift=np.ones(4))

@@ -1,6 +1,7 @@
 """The Ray actors that host workers, and the pool that reuses them from run to run."""
 
 import asyncio
+import contextlib
 import functools
 import os
 import pickle
@@ -190,7 +191,9 @@ def _actor_class(title: Title) -> Any:
             if Path(work := os.environ.get(work_folder_variable, "")).name and Path(work).is_dir():
                 os.chdir(work)
                 paths = [*paths, str(Path.cwd())]
-            import_from(Path(root) if root else find_or_unpack(digest, zipped))
+            # An error here would only show as a dead actor. The first call raises it again.
+            with contextlib.suppress(ModuleNotFoundError):
+                import_from(Path(root) if root else find_or_unpack(digest, zipped))
             sys.path += [path for path in paths if path not in sys.path]
             self._hosted: dict[int, Any] = {}
             self._next_sequence: Counter[int] = Counter()
