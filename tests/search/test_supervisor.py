@@ -39,14 +39,18 @@ def untroubled_front(tmp_path_factory):
 
 
 def test_an_island_that_fails_now_and_then_changes_nothing(solve, caplog, untroubled_front):
-    def trouble(step, state):
-        if step % 11 == 0:
+    # Each worker counts its own steps, since a failed one may still be running its next epoch.
+    worker = threading.local()
+
+    def trouble(_, state):
+        worker.steps = getattr(worker, "steps", 0) + 1
+        if worker.steps == 11:
             for array in state.values():
                 array.fill(0)
             raise MemoryError("no room")
 
     assert front_of(solve(algorithm=emoga_that(trouble))) == untroubled_front
-    assert "Recovering: island 1 failed (MemoryError: no room)" in caplog.text
+    assert caplog.text.count("Recovering: island 1 failed (MemoryError: no room)") > 5
 
 
 def test_an_island_that_keeps_failing_ends_the_run_with_its_own_error(
