@@ -4,6 +4,9 @@ CP-SAT runs on PyJobShop's model where that can state the shop, and else on that
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -15,13 +18,21 @@ from problems.scheduling.exact import dispatched_plan
 from problems.shop.model import Shop
 
 THREE_OBJECTIVES = ("makespan", "total_workload", "max_workload")
+#: From a shop, seconds, a seed and a number of workers to a makespan, and whether it is proven.
+Solver = Callable[[Shop, float, int, int], tuple[float, bool]]
 
 
 def cp_sat(shop: Shop, seconds: float, seed: int) -> float:
-    """The better makespan of 2 and 8 workers, each given the whole time."""
-    solve = _through_pyjobshop if _fits_pyjobshop(shop) else _through_own_model
+    """The best makespan of several runs, each given the whole time.
+
+    They have 8 or 2 workers. On PyJobShop's model they also run without the dispatched start, which
+    leads CP-SAT astray on some shops.
+    """
+    solvers: list[Solver] = [_through_own_model]
+    if _fits_pyjobshop(shop):
+        solvers = [partial(_through_pyjobshop, hinted=hinted) for hinted in (True, False)]
     best = math.inf
-    for workers in (8, 2):
+    for solve, workers in product(solvers, (8, 2)):
         makespan, proven = solve(shop, seconds, seed, workers)
         best = min(best, makespan)
         if proven:
@@ -40,7 +51,9 @@ def _fits_pyjobshop(shop: Shop) -> bool:
     return not (data.lagged or data.limited or shop.setups.time.any() or free_parts(shop).any())
 
 
-def _through_pyjobshop(shop: Shop, seconds: float, seed: int, workers: int) -> tuple[float, bool]:
+def _through_pyjobshop(
+    shop: Shop, seconds: float, seed: int, workers: int, hinted: bool
+) -> tuple[float, bool]:
     from pyjobshop import Model, ScheduledTask, Solution, SolveStatus
 
     model = Model()
@@ -65,7 +78,7 @@ def _through_pyjobshop(shop: Shop, seconds: float, seed: int, workers: int) -> t
         time_limit=seconds,
         display=False,
         num_workers=workers,
-        initial_solution=Solution(model.data(), scheduled),
+        initial_solution=Solution(model.data(), scheduled) if hinted else None,
         random_seed=seed,
     )
     if result.status not in (SolveStatus.OPTIMAL, SolveStatus.FEASIBLE):

@@ -3,7 +3,7 @@
     python -m benchmarks.schedules --public FOLDER [--parts brandimarte dauzere]
 
 It needs two idle cores, and each side gets both. Neither side's time includes its start-up. CP-SAT
-starts from our dispatched schedule, and counts with the better of 2 and 8 workers.
+counts with its best run: of 2 or 8 workers, from our dispatched schedule or from none.
 `--peer-seeds 0` leaves it out. The plain checker confirms every schedule, the peer's too.
 """
 
