@@ -22,7 +22,7 @@ import islands
 from benchmarks import traffic
 from benchmarks.shops import shop_named
 from islands.engines import session
-from islands.search.archive import MIGRATION_LAG
+from islands.search.config import MIGRATION_LAG
 
 SHOPS = ("m10o200", "m20o1000-tight")
 COUNTS = (16, 64, 256, 1024)

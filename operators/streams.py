@@ -67,6 +67,17 @@ def logarithm(value: float) -> float:
 
 
 @noalloc_kernel
+def exp(power: float) -> float:
+    """e to this power to nine digits, for the same reason. The power is clipped to ±700."""
+    power = min(max(power, -700.0), 700.0)
+    twos = np.floor(power / 0.6931471805599453 + 0.5)
+    rest, series = power - twos * 0.6931471805599453, 1.0
+    for term in range(8, 0, -1):
+        series = 1.0 + series * rest / term
+    return float(series * np.int64((np.int64(twos) + 1023) << 52).view(np.float64))
+
+
+@noalloc_kernel
 def exponential(stream: Stream) -> float:
     """An exponential variate with mean 1."""
     return -logarithm(1.0 - uniform(stream))

@@ -77,6 +77,50 @@ class Improvement(NamedTuple):
     moves: int  # how many moves it scored; each counts as an evaluation
 
 
+class Annealed(NamedTuple):
+    """The result of a stretch of annealing."""
+
+    genome: Genomes  # the one plan at which it ended, which need not be the best that it saw
+    energy: float  # its mean of late; it compares stretches with the same start and window
+    moves: int
+
+
+class WindowAnnealing(ABC):
+    """Simulated annealing of a feasible plan, a window at a time. It keeps no state between calls.
+
+    A window is a range of positions in the permutation. Annealing reorders only the items there, so
+    different windows of one plan can be annealed at once and spliced. `cooled` is the share of the
+    cooling schedule that has passed, from 0 to 1.
+    """
+
+    #: Nanoseconds per scored move, from a fixed formula.
+    move_cost: float
+    #: The most windows into which it pays to cut a plan.
+    max_windows: int
+    #: Whether it alone does better on this problem than a population with the local search.
+    suffices: bool
+
+    @abstractmethod
+    def arrange(self, genome: Genomes, cooled: float) -> Genomes:
+        """A genome of the same plan, in which items that interact are near each other."""
+
+    @abstractmethod
+    def anneal(
+        self,
+        genome: Genomes,
+        window: slice,
+        cooled: float,
+        moves: int,
+        stream: Stream,
+        halt: Indices,
+    ) -> Annealed:
+        """Search an arranged genome at one temperature, for at most `moves` moves."""
+
+    @abstractmethod
+    def warm_up(self, genome: Genomes) -> None:
+        """Compile or load the kernels, given any plan."""
+
+
 class LocalSearch(ABC):
     """A problem's own construction heuristic and local search. It keeps no state between calls.
 
@@ -89,6 +133,8 @@ class LocalSearch(ABC):
     move_cost: float
     #: The moves that one thorough improvement of one plan should get.
     effort: int
+    #: A second way to improve a plan, which some problems with one objective have.
+    annealing: WindowAnnealing | None = None
 
     @abstractmethod
     def construct(self, weights: Floats, stream: Stream) -> Genomes:

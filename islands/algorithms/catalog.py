@@ -23,6 +23,7 @@ ALGORITHMS = {
     "moma+ls": "memetic.MomaLs",
     "rcga+ls": "memetic.RcgaLs",
     "relinking": "relinking.Relinking",
+    "annealing": "window_annealing.WindowedAnnealing",
 }
 
 #: A user's subclasses of `Algorithm`, by the names under which a run records them.
@@ -78,6 +79,7 @@ def assign_algorithms(names: Sequence[str], problem: Problem, islands: int) -> l
 
 def _default_algorithm(problem: Problem) -> str:
     """What `auto` stands for. Only the shape of the problem decides, never its kind."""
-    if problem.local_search is not None and problem.space.order_length:
-        return "relinking"
-    return "emoga+ls"
+    search = problem.local_search
+    if search is None or not problem.space.order_length:
+        return "emoga+ls"
+    return "annealing" if search.annealing is not None and search.annealing.suffices else "relinking"

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operators.arrays import Floats, Indices, Stream
+from operators.arrays import Counts, Floats, Indices, Stream
 from operators.genetic.mutation import random_genomes
 from operators.jit.halt import new_halt
 from operators.pareto.pareto_set import ParetoSet
@@ -19,6 +19,9 @@ UNLIMITED = 2**62
 _contiguous = np.ascontiguousarray
 
 
+_NO_WINDOW = np.zeros(0, np.int64)
+
+
 class ArchiveGuide(NamedTuple):
     """What the archive sends an island with its migrants. All objectives are minimised.
 
@@ -29,6 +32,7 @@ class ArchiveGuide(NamedTuple):
     nadir: Floats  # (objectives,) the front's nadir point; empty likewise
     weights: Floats  # (vectors, objectives) for a steered algorithm; migrant i suits vector i
     cells: Floats  # (objectives,) the archive's ε for ε-dominance; 0 while it is exact
+    window: Counts = _NO_WINDOW  # from a coordinator: the first and the end position to work on
 
     @staticmethod
     def blank(objectives: int) -> "ArchiveGuide":
@@ -38,16 +42,36 @@ class ArchiveGuide(NamedTuple):
         )
 
 
+class Horizon(NamedTuple):
+    """Where an island stands in the run's budget when an epoch begins."""
+
+    spent: float  # the share of the budget
+    evaluations: float  # the island's in the whole budget; an estimate if that is a time
+
+
+class Report(NamedTuple):
+    """What an island tells its algorithm's coordinator after an epoch."""
+
+    plans: Plans  # those that the algorithm has put in `epoch.shared`
+    energy: float  # likewise `epoch.energy`
+    horizon: Horizon  # as of the epoch's end
+    window: Counts  # that of the epoch's guide
+
+
 class Epoch:
     """An island's search between two migrations. An algorithm scores all its plans through it.
 
     stream: the state of the random number generator, for kernels.
     guide: the front's ideal and nadir points, and weight vectors for a steered algorithm.
     island, islands: this island's number, from 0, and how many the run has.
+    team: how many islands work under one coordinator with this one, itself included.
     allowance: the evaluations that this island has left in the run when the epoch begins.
+    quota: the evaluations after which the epoch ends, unless the clock ends it.
+    horizon: where it stands in the budget. By default the allowance is the whole budget.
     halt: a flag that is raised to make a local search return early.
     evaluations: how many plans and moves have been scored in this epoch.
     found: the non-dominated plans among those, which go to the archive.
+    shared, energy: what the algorithm tells its coordinator.
     """
 
     def __init__(
@@ -58,7 +82,10 @@ class Epoch:
         guide: ArchiveGuide | None = None,
         island: int = 0,
         islands: int = 1,
+        team: int = 1,
         allowance: int = UNLIMITED,
+        quota: int = UNLIMITED,
+        horizon: Horizon | None = None,
         halt: Indices | None = None,
     ) -> None:
         self.problem = problem
@@ -66,15 +93,30 @@ class Epoch:
         self.guide = ArchiveGuide.blank(len(problem.objectives)) if guide is None else guide
         self.island = island
         self.islands = islands
+        self.team = team
+        self.quota = quota
+        self.horizon = horizon or Horizon(0.0, max(allowance, 1))
         self.halt = new_halt() if halt is None else halt
         self.evaluations = 0
         self.found = ParetoSet(problem.no_plans(), cells=self.guide.cells)
+        self.shared = problem.no_plans()
+        self.energy = 0.0
         self._allowance = allowance
 
     @property
     def remaining(self) -> int:
         """The evaluations that this island has left in the whole run."""
         return max(self._allowance - self.evaluations, 0)
+
+    @property
+    def spent(self) -> float:
+        """The share of the run's budget that is spent by now."""
+        return min(self.horizon.spent + self.evaluations / self.horizon.evaluations, 1.0)
+
+    def report(self) -> Report:
+        """What the island tells its coordinator, if the epoch ends now."""
+        horizon = self.horizon._replace(spent=self.spent)
+        return Report(self.shared, self.energy, horizon, self.guide.window)
 
     def rng(self) -> np.random.Generator:
         """A NumPy generator seeded from the stream, for an algorithm in plain NumPy."""
@@ -127,6 +169,20 @@ class Epoch:
         if improvement.visited.size:
             self.score(improvement.visited)
         return best
+
+    def anneal(self, plan: Plans, window: slice, cooled: float, moves: int) -> Plans:
+        """Run the problem's window annealing on one arranged plan, and return the result, scored.
+
+        The arguments are those of `WindowAnnealing.anneal`.
+        """
+        search = self.problem.local_search
+        assert search is not None
+        assert search.annealing is not None
+        moves = max(min(moves, self.remaining - 1), 0)
+        result = search.annealing.anneal(plan.genomes, window, cooled, moves, self.stream, self.halt)
+        self.evaluations += result.moves
+        self.energy = result.energy
+        return self.score(result.genome)
 
     def _score_first(self, count: int, genomes: Genomes) -> Plans:
         """Score the first `count` rows only, and give the others an infinite violation."""

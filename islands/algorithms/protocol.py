@@ -2,14 +2,14 @@
 
 import operator
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Annotated, Any, ClassVar
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any, ClassVar, NamedTuple, Protocol
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from islands.algorithms.epoch import Epoch
-from operators.arrays import Array
-from operators.plans import Plans
+from islands.algorithms.epoch import Epoch, Report
+from operators.arrays import Array, Stream
+from operators.plans import Genomes, Plans
 from problems.problem import Problem
 
 #: All that an algorithm remembers. It goes into checkpoints as it is, so it holds numeric arrays
@@ -27,6 +27,29 @@ class AlgorithmSettings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
+class Assignment(NamedTuple):
+    """What a coordinator sends to one island: its migrants, and any window to work on."""
+
+    plans: Plans
+    window: tuple[int, ...] = ()
+
+
+class Coordinator(Protocol):
+    """The part of an algorithm that runs in the archive, and makes its islands work as a team."""
+
+    def assign(
+        self, state: State, reports: Sequence[Report], best: Plans, count: int, stream: Stream
+    ) -> list[Assignment]:
+        """Take in each island's report of an epoch, and give each its next work.
+
+        `state` is empty at first, and is kept in checkpoints. `best` is the run's best plan, and
+        `count` is the setting `migration.count`.
+        """
+
+    def warm_up(self, genome: Genomes) -> None:
+        """Call the kernels that `assign` needs, given any genome."""
+
+
 class Algorithm(ABC):
     """A search method. The object never changes: all that does is in the state.
 
@@ -40,6 +63,9 @@ class Algorithm(ABC):
     steered: ClassVar[bool] = False
     #: Whether it calls the problem's local search, whose kernels are then compiled in advance.
     searches_locally: ClassVar[bool] = False
+    #: Whether each epoch builds on all islands' results of the one before. The islands then wait
+    #: for the merge, and the halt flag is raised at each epoch's end so that none is late.
+    synchronous: ClassVar[bool] = False
 
     def __init__(self, problem: Problem, settings: Any) -> None:
         self.problem = problem
@@ -64,6 +90,10 @@ class Algorithm(ABC):
         algorithms finish an epoch at about the same time.
         """
         return self.problem.score_cost + 500
+
+    def coordinator(self) -> Coordinator | None:
+        """What selects the migrants for this algorithm's islands, in place of the usual rule."""
+        return None
 
     def finished(self, state: State) -> bool:
         """Whether the algorithm's own stop rule has ended this island's search."""

@@ -1,20 +1,36 @@
-"""A memetic algorithm with path relinking and a small, diverse population.
+"""A memetic algorithm with path relinking and a diverse population.
 
 It follows Ding, Lü, Li and others (2019). One offspring at a time is made on a path between two
-members, and the problem's local search improves it, a step at a time, until that stops paying. It
-then competes with the members near to it, or else with the worst. With several objectives each
-offspring has a weight vector of its own, and the island's bounded archive also supplies parents.
+members, and the problem's local search improves it, a step at a time, until that stops paying.
+
+With one objective, the islands share one population, which the archive keeps. With several, each
+island has its own. Each offspring then has a weight vector of its own, and the island's bounded
+archive also supplies parents.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
+from islands.algorithms.diverse_population import (
+    CONSTRUCTION_SHARE,
+    MAX_OWN,
+    MEMBERS,
+    DiversePopulation,
+    SharedPopulation,E
+)
 from islands.algorithms.epoch import Epoch
-from islands.algorithms.protocol import Algorithm, AlgorithmSettings, State, StoredPlans
-from operators.arrays import Floats, Stream
+from islands.algorithms.protocol import (
+    Algorithm,
+    AlgorithmSettings,
+    Coordinator,
+    State,
+    StoredPlans,
+)
+from operators.arrays import Floats
 from operators.genetic.crossover import cross
 from operators.genetic.mutation import mutate
 from operators.pareto.pareto_set import ParetoSet
@@ -22,34 +38,32 @@ from operators.pareto.scalarisation import weighted_ranking
 from operators.plans import Genomes, Plans
 from operators.streams import exponential, random_below, uniform
 from problems.errors import InputError
-from problems.problem import Problem
+from problems.problem import Problem, WindowAnnealing
 
-# The state. The strings are the keys that checkpoints have.
-POPULATION = StoredPlans("members")
+# The state, besides the population. The strings are the keys that checkpoints have.
 OFFSPRING = StoredPlans("child")  # the one plan that is being improved, or none
 BOUNDED_ARCHIVE = StoredPlans("front")  # the island's non-dominated plans; none with one objective
 WEIGHTS = "goal"  # (objectives,) the offspring's weight vector, for the unscaled objectives
-CAPACITY = "room"  # (1,) the most members that the population may now have
 FAILURES = "failures"  # (1,) the local searches in a row that did not improve the offspring
 IMPROVEMENTS = "gains"  # (1,) the local searches that improved it
-STAGNATION = "barren"  # (1,) the offspring since one was better than every member
+ANNEALING = "annealing"  # (2,) the steps of its annealing that are done, and their number; or none
 
 #: The estimated nanoseconds that the local search of one step may take.
-STEP_NS = 6e7
+STEP_NS = E("ST",3e7)
 ARCHIVE_CAPACITY = 100
-MAX_POPULATION = 30
-#: Two plans are near each other if they differ in at most this share of their genes.
-NEAR = 0.05
-#: The population is partly restarted after this many offspring per member with no new best.
-STAGNATION_LIMIT = 5
 #: With several objectives: the shares of offspring that are copies from the bounded archive, and
 #: of weight vectors that aim at a single objective.
 ARCHIVE_SHARE, EXTREME_SHARE = 0.6, 0.3
+#: A constructed plan is annealed from this many items on, for this many moves per item, or for
+#: this share of the island's budget if that is less.
+ANNEALED_ITEMS, ANNEALING_SWEEPS, ANNEALING_SHARE = E("AI",400), E("AS",8000), E("AH",0.06)
+#: After so many improvements of its first offspring, an island takes the problem for a large one.
+LONG_DESCENT = 12
 
 
 class RelinkingSettings(AlgorithmSettings):
     population: int = Field(
-        4, ge=2, description="The members at first. An island that stagnates adds more."
+        4, ge=2, description="The least number of members. A larger budget gets more."
     )
     patience: int = Field(
         1, ge=1, description="How many local searches in a row may fail before a child is done."
@@ -70,43 +84,57 @@ class Relinking(Algorithm):
         self._moves = max(min(search.effort, int(STEP_NS / search.move_cost)), 1)
         self._genes = max(len(problem.space.sizes), problem.space.order_length, 1)
         self._objectives = len(problem.objectives)
+        self._annealing_moves = 400 * self._genes
+        self._population = DiversePopulation(search, settings.population, MAX_OWN)
+        self._annealing = search.annealing if problem.space.order_length >= ANNEALED_ITEMS else None
 
     def cost(self) -> float:
         return self._search.move_cost + 5e5 / self._moves
 
+    def coordinator(self) -> Coordinator | None:
+        shared = SharedPopulation(self._search, self.settings.population)
+        return shared if self._objectives == 1 else None
+
     def start(self, epoch: Epoch) -> State:
         """An empty population. The first offspring is a plan constructed for one objective."""
         state: State = {}
-        for stored in (POPULATION, OFFSPRING, BOUNDED_ARCHIVE):
+        for stored in (MEMBERS, OFFSPRING, BOUNDED_ARCHIVE):
             stored.write(state, self.problem.no_plans())
         state[WEIGHTS] = np.ones(self._objectives)
-        state[CAPACITY] = np.array([self.settings.population])
-        state |= {key: np.zeros(1, np.int64) for key in (FAILURES, IMPROVEMENTS, STAGNATION)}
+        state |= {key: np.zeros(1, np.int64) for key in (FAILURES, IMPROVEMENTS)}
         # A plan for each objective gives the objectives their first scales.
         weights = np.eye(self._objectives)
         extremes = epoch.score(self._search.construct(weights, epoch.stream))
         self._update_archive(state, extremes)
         objective = epoch.island % extremes.size
         self._set_offspring(state, extremes.take([objective]))
+        self._schedule_annealing(state, epoch)
         state[WEIGHTS] = self._scale_weights(state, weights[objective], epoch)
         return state
 
     def admit(self, state: State, migrants: Plans, epoch: Epoch) -> None:
-        """The best migrant for the current weights competes for a place, as an offspring does."""
+        """A team's migrants are the next parents. Otherwise the best one competes for a place."""
         self._update_archive(state, migrants)
         best = migrants.take(weighted_ranking(migrants, state[WEIGHTS])[:1])
         offspring = OFFSPRING.read(state)
-        if POPULATION.read(state).size:
-            self._update_population(state, best)
-        elif offspring.size and _is_better(best, offspring, state[WEIGHTS]):
-            # A large problem, where every island is still on its first descent.
-            self._set_offspring(state, best)
+        is_first = offspring.size and not MEMBERS.read(state).size
+        if is_first and _is_better(best, offspring, state[WEIGHTS]):
+            # A warm start, or a large problem where every island is still on its first descent.
+            if not _has_begun(state) or state[IMPROVEMENTS][0] >= LONG_DESCENT:
+                self._set_offspring(state, best)
+        elif epoch.team == 1:
+            self._add_member(state, best, epoch)
+        if epoch.team > 1 and migrants.size > 1:
+            MEMBERS.write(state, migrants)
 
     def step(self, state: State, epoch: Epoch) -> None:
         """Run one local search on the offspring. Once those fail, it goes to the population."""
         if not OFFSPRING.read(state).size:
             state[WEIGHTS] = self._scale_weights(state, self._random_weights(epoch), epoch)
-            self._set_offspring(state, self._new_offspring(state, epoch))
+            self._make_offspring(state, epoch)
+        if self._annealing is not None and ANNEALING in state:
+            self._anneal(self._annealing, state, epoch)
+            return
         offspring, weights = OFFSPRING.read(state), state[WEIGHTS]
         result = epoch.improve(offspring, weights[None].copy(), self._moves)
         self._update_archive(state, epoch.found.plans())
@@ -114,26 +142,39 @@ class Relinking(Algorithm):
         state[IMPROVEMENTS] += improved
         state[FAILURES][0] = 0 if improved else state[FAILURES][0] + 1
         if not _is_better(offspring, result, weights):
-            OFFSPRING.write(state, result)
+            OFFSPRING.write(state, offspring := result)
         # A long descent means a large problem, where one failed search says little.
         if state[FAILURES][0] >= self.settings.patience + state[IMPROVEMENTS][0] // 3:
-            self._update_population(state, OFFSPRING.read(state))
+            if epoch.team > 1:
+                epoch.shared = Plans.join([epoch.shared, offspring])
+            if epoch.team == 1 or MEMBERS.read(state).size < 2:
+                self._add_member(state, offspring, epoch)
             self._set_offspring(state, self.problem.no_plans())
 
     def rehearse(self, new_epoch: Callable[[], Epoch]) -> None:
-        super().rehearse(new_epoch)
-        epoch = new_epoch()
-        parents = self._search.construct(np.ones((2, self._objectives)), epoch.stream)
-        self._recombine(parents, epoch)
-        self._search.distance(parents.take([0]), parents)
+        epoch, weights = new_epoch(), np.ones((1, self._objectives))
+        plan = epoch.score(self._search.construct(weights, epoch.stream))
+        epoch.improve(plan, weights, self._moves)
+        self._recombine(Genomes.join([plan.genomes] * 2), epoch)
+        self._search.distance(plan.genomes, plan.genomes)
+        self._update_archive(plan.named("front"), plan)
+        self._random_weights(epoch)
+        exponential(epoch.stream)
+        if self._annealing is not None:
+            self._annealing.warm_up(plan.genomes)
 
     def _set_offspring(self, state: State, offspring: Plans) -> None:
         OFFSPRING.write(state, offspring)
         state[FAILURES][0] = state[IMPROVEMENTS][0] = 0
+        state.pop(ANNEALING, None)
 
-    def _new_offspring(self, state: State, epoch: Epoch) -> Plans:
+    def _add_member(self, state: State, plan: Plans, epoch: Epoch) -> None:
+        horizon = epoch.horizon._replace(spent=epoch.spent)
+        self._population.update(state, plan, state[WEIGHTS], horizon)
+
+    def _make_offspring(self, state: State, epoch: Epoch) -> None:
         """The next plan to improve: one from the bounded archive, a new one, or a recombination."""
-        population, archive = POPULATION.read(state), BOUNDED_ARCHIVE.read(state)
+        population, archive = MEMBERS.read(state), BOUNDED_ARCHIVE.read(state)
         weights, stream = state[WEIGHTS], epoch.stream
         if archive.size and uniform(stream) < ARCHIVE_SHARE:
             # A weighted sum misses the front's non-convex parts, so some starts are random.
@@ -142,15 +183,36 @@ class Relinking(Algorithm):
                 if random_below(stream, 3)
                 else random_below(stream, archive.size)
             )
-            return archive.take([row])
-        if _should_construct(state, population, stream):
-            return epoch.score(self._search.construct(weights[None].copy(), stream))
-        first = random_below(stream, population.size)
-        second = (first + 1 + random_below(stream, population.size - 1)) % population.size
-        parents = population.take([first, second])
-        if archive.size:
-            parents.put([0], archive.take(weighted_ranking(archive, weights)[:1]))
-        return epoch.score(self._recombine(parents.genomes, epoch))
+            self._set_offspring(state, archive.take([row]))
+        elif _should_construct(population, epoch):
+            constructed = self._search.construct(weights[None].copy(), stream)
+            self._set_offspring(state, epoch.score(constructed))
+            self._schedule_annealing(state, epoch)
+        else:
+            first = random_below(stream, population.size)
+            second = (first + 1 + random_below(stream, population.size - 1)) % population.size
+            parents = population.take([first, second])
+            if archive.size:
+                parents.put([0], archive.take(weighted_ranking(archive, weights)[:1]))
+            self._set_offspring(state, epoch.score(self._recombine(parents.genomes, epoch)))
+
+    def _schedule_annealing(self, state: State, epoch: Epoch) -> None:
+        """Have a newly constructed offspring annealed first, where the problem allows that."""
+        if self._annealing is not None and not OFFSPRING.read(state).violation[0]:
+            moves = min(ANNEALING_SWEEPS * self._genes, ANNEALING_SHARE * epoch.horizon.evaluations)
+            if steps := math.floor(moves / self._annealing_moves):
+                state[ANNEALING] = np.array([0, steps])
+
+    def _anneal(self, annealing: WindowAnnealing, state: State, epoch: Epoch) -> None:
+        """Run one step of the offspring's annealing."""
+        state[ANNEALING][0] += 1
+        done, steps = state[ANNEALING].tolist()
+        offspring, cooled = OFFSPRING.read(state), (done - 0.5) / steps
+        arranged = Plans(*annealing.arrange(offspring.genomes, cooled), *offspring[2:])
+        whole = slice(0, self.problem.space.order_length)
+        OFFSPRING.write(state, epoch.anneal(arranged, whole, cooled, self._annealing_moves))
+        if done == steps:
+            del state[ANNEALING]
 
     def _recombine(self, parents: Genomes, epoch: Epoch) -> Genomes:
         """One offspring, by the problem's own recombination or else by crossover and mutation."""
@@ -161,28 +223,6 @@ class Relinking(Algorithm):
         cross(parents, np.array([0, len(sizes)], np.int32), 1.0, epoch.stream)
         mutate(parents, sizes, 1 / self._genes, epoch.stream)
         return parents.take([0])
-
-    def _update_population(self, state: State, plan: Plans) -> None:
-        """Let a plan replace the members near to it, unless one is better, or else the worst.
-
-        So no two members are ever near each other. A population that has stagnated keeps only its
-        better half, and its capacity grows by two.
-        """
-        population, weights = POPULATION.read(state), state[WEIGHTS]
-        ranking = weighted_ranking(population, weights)
-        is_new_best = not population.size or _is_better(plan, population.take(ranking[:1]), weights)
-        state[STAGNATION][0] = 0 if is_new_best else state[STAGNATION][0] + 1
-        near = self._search.distance(plan.genomes, population.genomes) <= NEAR * self._genes
-        near_rows = ranking[near[ranking]]
-        if not (len(near_rows) and _is_better(population.take(near_rows[:1]), plan, weights)):
-            population = Plans.join([plan, population.take(~near)])
-            ranking = weighted_ranking(population, weights)
-        capacity = int(state[CAPACITY][0])
-        if state[STAGNATION][0] > STAGNATION_LIMIT * capacity:
-            ranking = ranking[: capacity // 2]
-            state[CAPACITY][0] = max(min(capacity + 2, MAX_POPULATION), capacity)
-            state[STAGNATION][0] = 0
-        POPULATION.write(state, population.take(ranking[:capacity]))
 
     def _random_weights(self, epoch: Epoch) -> Floats:
         """A weight vector for scaled objectives: for one alone, or in uniform proportions."""
@@ -212,17 +252,19 @@ class Relinking(Algorithm):
             BOUNDED_ARCHIVE.write(state, archive.plans())
 
 
-def _should_construct(state: State, population: Plans, stream: Stream) -> bool:
+def _should_construct(population: Plans, epoch: Epoch) -> bool:
     """Whether the next offspring is constructed anew, and not recombined.
 
-    It is while the population fills, and half of the time while no member is feasible.
+    It is in the first part of the budget, and half of the time while no member is feasible.
     """
-    capacity = state[CAPACITY][0]
-    # Where new plans keep ending in the same few local optima, the population never fills.
-    keep_filling = state[STAGNATION][0] < capacity or random_below(stream, 2)
-    if population.size < 2 or (population.size < capacity and keep_filling):
+    if population.size < 2 or epoch.spent < CONSTRUCTION_SHARE:
         return True
-    return bool(population.violation.all() and random_below(stream, 2))
+    return bool(population.violation.all() and random_below(epoch.stream, 2))
+
+
+def _has_begun(state: State) -> bool:
+    """Whether any step has worked on the offspring."""
+    return bool(state[IMPROVEMENTS][0] or state[FAILURES][0] or state.get(ANNEALING, [0])[0])
 
 
 def _is_better(plan: Plans, other: Plans, weights: Floats) -> bool:

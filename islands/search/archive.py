@@ -22,9 +22,6 @@ from operators.arrays import Array, Floats
 from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Genomes, Plans
 
-#: An epoch takes its migrants from the archive as it was this many epochs before.
-MIGRATION_LAG = 2
-
 
 @dataclass(frozen=True)
 class Progress:
@@ -42,7 +39,7 @@ class SearchStart(NamedTuple):
 
     run: RunState
     islands: list[IslandState]
-    migrants: list[list[Migrants]]  # for each of the next MIGRATION_LAG epochs, by island
+    migrants: list[list[Migrants]]  # for each epoch of the migration lag, by island
     known: list[Floats]  # for each of those epochs, the points for the archive filter
     warnings: list[str]  # about damaged checkpoints
 
@@ -50,7 +47,7 @@ class SearchStart(NamedTuple):
 class MergeResult(NamedTuple):
     """The archive's answer to an epoch's results."""
 
-    migrants: list[Migrants]  # by island, for the epoch MIGRATION_LAG after the merged one
+    migrants: list[Migrants]  # by island, for the epoch one migration lag later
     known: Floats  # for that epoch, the points for the archive filter
     progress: Progress
     optimal: bool  # the front is one plan, which meets the bound of every objective
@@ -65,6 +62,7 @@ class Archive:
 
     - `front.*`, `steering.*` and `history`
     - `islandI.*`: the state of island I's algorithm
+    - `teamI.*`: the state of the coordinator whose first island is I
     - `migrantsA.I.*`, `guideA.I.*` and `knownA`: what island I gets A epochs after the next one
     - `start.*`: the genomes of a warm start, in a run's first checkpoint only
     """
@@ -82,7 +80,7 @@ class Archive:
         """Restore the archive from the last checkpoint, and return what the islands need of it."""
         (run, arrays), warnings = self._writer.open()
         problem, islands = self._problem, range(self._config.islands)
-        self._run = run
+        self._run, lag = run, self._config.migration_lag
         self._front = (
             ParetoSet.restored(arrays, "front")
             if "front.tags" in arrays
@@ -90,14 +88,19 @@ class Archive:
         )
         self._history = History(arrays.get("history"))
         self._migration = Migration(self._config, problem, _strip_prefix("steering", arrays))
+        for first, team in self._migration.teams.items():
+            saved = _strip_prefix(f"team{first}", arrays)
+            team.state.update({name: np.array(array) for name, array in saved.items()})
         self._stagnation = Stagnation(run.search_seconds)
+        # A synchronous algorithm gains nothing for long, and then most at the end of its budget.
+        self._may_stagnate = run.budget.until_stagnant and not self._config.synchronous
         no_migrants = Migrants(problem.no_plans(), ArchiveGuide.blank(len(problem.objectives)))
         self._in_transit = [
             [_saved_migrants(arrays, ahead, island) or no_migrants for island in islands]
-            for ahead in range(MIGRATION_LAG)
+            for ahead in range(lag)
         ]
         self._known = [
-            arrays.get(f"known{ahead}", self._filter.no_points) for ahead in range(MIGRATION_LAG)
+            arrays.get(f"known{ahead}", self._filter.no_points) for ahead in range(lag)
         ]
         if "start.choices" in arrays:
             genomes = Genomes(**_strip_prefix("start", arrays))
@@ -142,9 +145,7 @@ class Archive:
             known,
             self._progress(),
             optimal=self._meets_bounds(),
-            stagnant=(
-                run.budget.until_stagnant and self._stagnation.reached(front, run.search_seconds)
-            ),
+            stagnant=self._may_stagnate and self._stagnation.reached(front, run.search_seconds),
             checkpoint_due=self._writer.save_due(run),
         )
         return self._last_merge
@@ -156,6 +157,8 @@ class Archive:
         assert epoch == self._run.epoch - 1, "half a merge must never be saved"
         arrays = self._front.saved("front")
         arrays |= _add_prefix("steering", self._migration.steering.saved())
+        for first, team in self._migration.teams.items():
+            arrays |= _add_prefix(f"team{first}", team.state)
         for island, state in enumerate(states):
             arrays |= _add_prefix(f"island{island}", state.algorithm_state or {})
         for ahead, migrants in enumerate(self._in_transit):
@@ -197,7 +200,7 @@ def _saved_migrants(arrays: Mapping[str, Array], ahead: int, island: int) -> Mig
         return None
     return Migrants(
         Plans.from_named(arrays, f"migrants{ahead}.{island}"),
-        ArchiveGuide(*(arrays[f"{prefix}.{name}"] for name in ArchiveGuide._fields)),
+        ArchiveGuide(**_strip_prefix(prefix, arrays)),
     )
 
 

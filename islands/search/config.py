@@ -10,6 +10,9 @@ from islands.inputs.problem_spec import ProblemSpec
 from islands.inputs.settings import RunSettings, read_run_settings, resolve_settings, settings_of
 from problems.problem import Problem
 
+#: The usual `migration_lag`. It gives the islands an epoch to run while the archive merges.
+MIGRATION_LAG = 2
+
 
 @dataclass(frozen=True)
 class RunConfig:
@@ -39,6 +42,23 @@ class RunConfig:
             # Building an algorithm checks its settings against the problem.
             config.algorithm(config.algorithms.index(name), problem)
         return config
+
+    @property
+    def synchronous(self) -> bool:
+        """Whether some island's algorithm needs every epoch to wait for the last one's merge."""
+        return any(self.algorithm_class(island).synchronous for island in range(self.islands))
+
+    @property
+    def migration_lag(self) -> int:
+        """An epoch takes its migrants from the archive as it was this many epochs before."""
+        return 1 if self.synchronous else MIGRATION_LAG
+
+    def team(self, island: int, algorithm: Algorithm) -> list[int]:
+        """The islands that work under one coordinator with this one, whose algorithm is given."""
+        migration = self.run_settings.migration
+        if migration.source != "global" or not migration.count or algorithm.coordinator() is None:
+            return [island]
+        return [i for i in range(self.islands) if self.algorithms[i] == self.algorithms[island]]
 
     def algorithm_class(self, island: int) -> type[Algorithm]:
         return algorithm_named(self.algorithms[island], self.custom_algorithms)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 from islands.engines.protocol import LostError
 from islands.inputs.budget import ActiveBudget
-from islands.search.archive import MIGRATION_LAG, MergeResult, Progress
+from islands.search.archive import MergeResult, Progress
 from islands.search.island import EpochResult, EpochTask, Migrants
 from islands.search.quotas import QuotaSchedule
 from islands.search.supervisor import ArchiveHandle, IslandHandle, StopRequestedError
@@ -88,8 +88,8 @@ def _loop_from_checkpoint(
 ) -> str:
     """Run the epochs that follow the last checkpoint, and return the reason for stopping.
 
-    Epoch e gets its migrants from the archive as of epoch e - MIGRATION_LAG. So the islands always
-    have an epoch to run while the archive merges, and the result does not depend on timing.
+    Epoch e gets its migrants from the archive as of epoch e - lag, so the result does not depend on
+    timing. With a lag of 2, the islands always have an epoch to run while the archive merges.
     """
     start = archive.open()
     for island in islands:
@@ -104,8 +104,8 @@ def _loop_from_checkpoint(
 
     for island, state in zip(islands, start.islands, strict=True):
         island.restore(state, clock_origin)
-    epoch = start.run.epoch
-    for ahead in range(MIGRATION_LAG):
+    epoch, lag = start.run.epoch, len(start.migrants)
+    for ahead in range(lag):
         submit(epoch + ahead, start.migrants[ahead], start.known[ahead])
     log.debug("The search starts.")
 
@@ -116,7 +116,7 @@ def _loop_from_checkpoint(
             progress(merged.progress)
         if reason := stop_rules.reason(merged, results):
             return reason
-        submit(epoch + MIGRATION_LAG, merged.migrants, merged.known)
+        submit(epoch + lag, merged.migrants, merged.known)
         if merged.checkpoint_due:
             archive.save_checkpoint()
         epoch += 1

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from islands.algorithms.epoch import ArchiveGuide, Epoch
+from islands.algorithms.epoch import ArchiveGuide, Epoch, Report
 from islands.algorithms.protocol import State
 from islands.search.archive_filter import ArchiveFilter
 from islands.search.config import RunConfig
@@ -23,6 +23,8 @@ from problems.errors import IslandsError
 
 #: Labels that keep the random streams of a seed apart.
 SEARCH_STREAM, MIGRATION_STREAM = 0, 1
+#: In an island's measured rate, its algorithm's cost counts as so many seconds of measurement.
+PRIOR_SECONDS = 0.05
 
 
 class Migrants(NamedTuple):
@@ -58,6 +60,7 @@ class EpochResult(NamedTuple):
     clock: float  # the run's clock at the end
     spent: bool  # its budget is used up
     finished: bool  # its algorithm's own rule has stopped it
+    report: Report | None = None  # for its coordinator, if it works in a team
 
 
 class Island:
@@ -71,6 +74,7 @@ class Island:
         self._index = index
         self._problem = config.spec.problem()
         self._algorithm = config.algorithm(index, self._problem)
+        self._team = len(config.team(index, self._algorithm))
         warm_up_algorithm(self._algorithm)
         self._filter = ArchiveFilter(config, self._problem)
         self._filter.warm_up()
@@ -100,14 +104,19 @@ class Island:
             guide=ArchiveGuide(*(array.copy() for array in task.migrants.guide)),
             island=self._index,
             islands=self._config.islands,
+            team=self._team,
             allowance=quota.last_evaluation - before.evaluations,
+            quota=quota.until_evaluations - before.evaluations,
+            horizon=quota.horizon(before.evaluations, began, self._rate(quota, began)),
             halt=self._halt,
         )
         # A timer halts the kernels at the end of a time budget, even in the middle of a step.
         self._halt[0] = 0
-        timer = threading.Timer(min(quota.last_second - began, 1e6), self._halt.fill, [1])
+        synchronous = self._algorithm.synchronous
+        halt_at = min(quota.last_second, quota.until_seconds if synchronous else np.inf)
+        timer = threading.Timer(min(halt_at - began, 1e6), self._halt.fill, [1])
         timer.daemon = True
-        if quota.last_second < np.inf:
+        if halt_at < np.inf:
             timer.start()
         try:
             state, migrants = self._search(before, task, epoch)
@@ -124,6 +133,7 @@ class Island:
             clock=clock,
             spent=not epoch.remaining or clock >= quota.last_second,
             finished=state is not None and self._algorithm.finished(state),
+            report=epoch.report() if self._team > 1 else None,
         )
 
     def close(self) -> None:
@@ -160,6 +170,12 @@ class Island:
                 raise IslandsError(f"a step of {type(algorithm).__name__} scored no plan.")
         _check_state(state, type(algorithm).__name__)
         return state, migrants.size
+
+    def _rate(self, quota: Quota, clock: float) -> float:
+        """Evaluations a second: as measured on this budget, or at first by the algorithm's cost."""
+        evaluations = self._state.evaluations - quota.first_evaluation
+        seconds = clock - quota.first_second
+        return (evaluations + 1e9 * PRIOR_SECONDS / self._algorithm.cost()) / (max(seconds, 0.0) + PRIOR_SECONDS)
 
     def _clock(self) -> float:
         return time.monotonic() - self._clock_origin

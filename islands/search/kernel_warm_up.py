@@ -58,6 +58,9 @@ def warm_up_archive(config: RunConfig, problem: Problem) -> None:
     if any(config.algorithm_class(island).steered for island in range(config.islands)):
         Steering(problem, {}).assign(front, [0], 2, new_stream(0))
     ArchiveFilter(config, problem).warm_up()
+    for name in dict.fromkeys(config.algorithms[: config.islands]):
+        if coordinator := config.algorithm(config.algorithms.index(name), problem).coordinator():
+            coordinator.warm_up(_dummy_plans(problem, 1).genomes)
     problem.columns(_dummy_plans(problem, 1).genomes)
 
 

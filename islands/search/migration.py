@@ -1,10 +1,12 @@
 """Migration: which plans go to which island after an epoch."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from islands.algorithms.epoch import ArchiveGuide
+from islands.algorithms.protocol import Assignment, Coordinator, State
 from islands.search.config import RunConfig
 from islands.search.island import MIGRATION_STREAM, EpochResult, Migrants
 from islands.search.steering import Steering
@@ -15,11 +17,19 @@ from operators.streams import new_stream, uniforms
 from problems.problem import Problem
 
 
+class Team(NamedTuple):
+    """Two or more islands whose algorithm has a coordinator."""
+
+    islands: list[int]
+    coordinator: Coordinator
+    state: State
+
+
 class Migration:
     """Selects migrants by the setting `migration.source`.
 
     - "global": from the archive's front. A steered island gets weight vectors and the best plans
-      for them, and any other island a random sample.
+      for them, and any other island a random sample. A team gets what its coordinator assigns.
     - "ring": a random sample of what the island before it found in this epoch.
     - "none": no migrants.
 
@@ -32,6 +42,13 @@ class Migration:
         self._settings = config.run_settings.migration
         self._no_plans = problem.no_plans()
         self._steered = [i for i in range(config.islands) if config.algorithm_class(i).steered]
+        #: By the number of each team's first island.
+        self.teams: dict[int, Team] = {}
+        for first in map(config.algorithms.index, dict.fromkeys(config.algorithms[: config.islands])):
+            algorithm = config.algorithm(first, problem)
+            members, coordinator = config.team(first, algorithm), algorithm.coordinator()
+            if len(members) > 1 and coordinator is not None:
+                self.teams[first] = Team(members, coordinator, {})
 
     def select(
         self, front: ParetoSet, results: Sequence[EpochResult], epoch: int
@@ -48,11 +65,14 @@ class Migration:
             if self._steered and source == "global" and count:
                 assigned = self.steering.assign(front, self._steered, count, stream)
                 steered = dict(zip(self._steered, assigned, strict=True))
-        tags = front.tags() if len(steered) < islands else None
+        assignments = self._assign_teams(front, results, stream)
+        tags = front.tags() if len(steered) + len(assignments) < islands else None
         migrants = []
         for island in range(islands):
-            plans, weights = self._no_plans, guide.weights
-            if island in steered:
+            plans, weights, window = self._no_plans, guide.weights, guide.window
+            if island in assignments:
+                plans, window = assignments[island].plans, np.array(assignments[island].window, np.int64)
+            elif island in steered:
                 plans, weights = steered[island]
             elif source == "ring" and islands > 1:
                 neighbour = results[island - 1]
@@ -60,8 +80,20 @@ class Migration:
                 plans = offered.take(_sample(stream, offered.size, count))
             elif source == "global" and tags is not None:
                 plans = self._from_front(front, tags, island, islands, epoch, stream)
-            migrants.append(Migrants(plans, guide._replace(weights=weights)))
+            migrants.append(Migrants(plans, guide._replace(weights=weights, window=window)))
         return migrants
+
+    def _assign_teams(
+        self, front: ParetoSet, results: Sequence[EpochResult], stream: Stream
+    ) -> dict[int, Assignment]:
+        """The assignment of each island that is in a team."""
+        assignments: dict[int, Assignment] = {}
+        for members, coordinator, state in self.teams.values():
+            reports = [report for island in members if (report := results[island].report)]
+            best = front.plans() if front.size else front.least_violating
+            assigned = coordinator.assign(state, reports, best, self._settings.count, stream)
+            assignments.update(zip(members, assigned, strict=True))
+        return assignments
 
     def _from_front(
         self, front: ParetoSet, tags: Array, island: int, islands: int, epoch: int, stream: Stream

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
-from islands.algorithms.epoch import UNLIMITED
+from islands.algorithms.epoch import UNLIMITED, Horizon
 from islands.inputs.budget import ActiveBudget
+from problems.problem import Problem
 
 #: The nominal seconds of a run's first epochs; later ones have the last value. They start short,
 #: so that a one-second run migrates, and grow until the overhead of an epoch is negligible.
@@ -18,6 +19,10 @@ MANY_ISLANDS = 16
 #: That takes precedence over MIN_EPOCHS, but not over MIN_LONG_EPOCHS.
 MERGE_SECONDS_PER_ISLAND = 0.008
 MIN_LONG_EPOCHS = 4
+#: A synchronous run has epochs of one length: this share of the budget, but at most these seconds.
+SYNCHRONOUS_SHARE, SYNCHRONOUS_SECONDS = 1 / 300, 2.0
+#: A run without a budget plans for this many seconds, and then for as long again as it has run.
+FIRST_PLAN_SECONDS = 3.75
 
 
 class Quota(NamedTuple):
@@ -27,6 +32,21 @@ class Quota(NamedTuple):
     until_seconds: float = math.inf  # likewise
     last_evaluation: int = UNLIMITED  # the budget's end, which is never passed
     last_second: float = math.inf  # the budget's end, at which a step is halted
+    first_evaluation: int = 0  # the budget's beginning
+    first_second: float = 0.0  # likewise
+    planned_seconds: tuple[float, float] = (0.0, math.inf)  # the time that a search should plan for
+
+    def horizon(self, evaluations: int, clock: float, rate: float) -> Horizon:
+        """Where an island with this total stands. `rate` is its estimated evaluations a second.
+
+        A budget of evaluations takes precedence, so that no clock affects the result.
+        """
+        if self.last_evaluation < UNLIMITED:
+            budget = max(self.last_evaluation - self.first_evaluation, 1)
+            return Horizon((evaluations - self.first_evaluation) / budget, budget)
+        begin, end = self.planned_seconds
+        spent = min(max(clock - begin, 0.0) / max(end - begin, 1e-9), 1.0)
+        return Horizon(spent, min(max(rate * (end - begin), 1.0), UNLIMITED))
 
 
 class QuotaSchedule:
@@ -37,15 +57,28 @@ class QuotaSchedule:
     With a budget of time alone, all islands end an epoch at the same time on the run's clock.
 
     `costs` has each island's nanoseconds per evaluation, and `interval` is `migration.interval`.
+    `synchronous` is given if the islands wait for each merge: the seconds of the shortest epoch
+    that is worth that.
     """
 
-    def __init__(self, budget: ActiveBudget, costs: Sequence[float], interval: int | None) -> None:
+    def __init__(
+        self,
+        budget: ActiveBudget,
+        costs: Sequence[float],
+        interval: int | None,
+        synchronous: float | None = None,
+    ) -> None:
         self._budget = budget
         self._interval = interval
         self._speeds = [1e9 / cost for cost in costs]  # evaluations per second
         stretch = max(1.0, len(costs) / MANY_ISLANDS)
         self._shortest = max(len(costs) - MANY_ISLANDS, 0) * MERGE_SECONDS_PER_ISLAND
         self._lengths = [max(length * stretch, self._shortest) for length in EPOCH_SECONDS]
+        if synchronous is not None:
+            seconds = budget.seconds if budget.evaluations is None else budget.evaluations / sum(self._speeds)
+            length = min((seconds or 0.0) * SYNCHRONOUS_SHARE, SYNCHRONOUS_SECONDS)
+            self._lengths = [max(length, synchronous, self._shortest)]
+        self._open_ended = budget.until_stagnant and synchronous is None
         self._epoch_end = 0.0
 
     def quotas(self, epoch: int, clock: float) -> list[Quota]:
@@ -65,10 +98,20 @@ class QuotaSchedule:
             length = self._elapsed(epoch + 1) - self._elapsed(epoch)
             length = min(length, self._longest(budget.seconds or math.inf, 1.0))
             epoch_end = self._epoch_end = max(self._epoch_end, clock) + length
+        planned = self._planned_seconds(clock)
         return [
-            Quota(target, epoch_end, allowed, budget.deadline)
-            for target, allowed in zip(until, last, strict=True)
+            Quota(target, epoch_end, allowed, budget.deadline, first, budget.seconds_before, planned)
+            for target, allowed, first in zip(until, last, budget.evaluations_before, strict=False)
         ]
+
+    def _planned_seconds(self, clock: float) -> tuple[float, float]:
+        """The budget's beginning and end, or without a budget those of the present doubling."""
+        origin, begin, length = self._budget.seconds_before, 0.0, FIRST_PLAN_SECONDS
+        if not self._open_ended:
+            return origin, self._budget.deadline
+        while origin + length <= clock:
+            begin, length = length, 2 * length
+        return origin + begin, origin + length
 
     def _elapsed(self, epochs: int) -> float:
         """The nominal seconds of the run's first epochs."""
@@ -90,3 +133,8 @@ class QuotaSchedule:
                 self._budget.evaluations_before, pairwise(edges), strict=False
             )
         ]
+
+
+def shortest_synchronous_epoch(problem: Problem) -> float:
+    """Seconds that outlast a merge about tenfold, when that takes as long as 40 scores."""
+    return 0.04 + 400e-9 * problem.score_cost

@@ -34,7 +34,7 @@ from islands.search.config import RunConfig
 from islands.search.epoch_loop import ProgressCallback, StopCallback, StopRules, run_epochs
 from islands.search.interruption import Interruption
 from islands.search.kernel_warm_up import precompiling
-from islands.search.quotas import QuotaSchedule
+from islands.search.quotas import QuotaSchedule, shortest_synchronous_epoch
 from islands.search.run_setup import (
     create_run,
     further_budget,
@@ -171,7 +171,12 @@ def run_search(
         supervisor = Supervisor(engine, settings.recovery, interruption.requested)
         archive = ArchiveHandle(config, lock, supervisor)
         islands = [IslandHandle(config, index, supervisor) for index in range(config.islands)]
-        schedule_for = partial(QuotaSchedule, costs=costs, interval=settings.migration.interval)
+        schedule_for = partial(
+            QuotaSchedule,
+            costs=costs,
+            interval=settings.migration.interval,
+            synchronous=shortest_synchronous_epoch(problem) if config.synchronous else None,
+        )
         stop_rules = StopRules(options.stop, interruption.requested)
 
         run_epochs(archive, islands, schedule_for, stop_rules, options.progress)

@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from operators.arrays import Array, Floats, Indices, Stream
+from operators.arrays import Array, Choices, Floats, Indices, Stream
+from operators.jit import kernel
 from operators.pareto.bounded_archive import members
 from operators.plans import Genomes, Plans
 from operators.streams import random_below, uniform, uniforms
-from problems.alternatives import machines_of
 from problems.load_bounds import max_load_bound
 from problems.problem import Improvement, LocalSearch
 from problems.scheduling.bounds import least_tails
@@ -28,10 +28,13 @@ from problems.scheduling.local_search.construction import (
     MAX_CANDIDATES,
     VIOLATION_COST,
     AssignmentSearch,
+    FlowShop,
     dispatch,
+    flow_shop,
 )
 from problems.scheduling.local_search.graph import Graph, load_genome, new_graph
 from problems.scheduling.local_search.moves import SearchState, new_search_state
+from problems.scheduling.local_search.smooth_annealing import SmoothAnnealing
 from problems.scheduling.local_search.solution import (
     BestSolutions,
     Evaluation,
@@ -73,15 +76,18 @@ class SchedulingSearch(LocalSearch):
         # In a larger shop the starting schedule matters more, but each rule takes longer to try.
         dispatch_cost = 10.0 * len(self._durations) * min(len(shop.parts.names), MAX_CANDIDATES)
         self._rules_tried = int(max(min(count / 20, 16, 3e7 / dispatch_cost), 1))
+        if not (self._uses_annealing or data.branched or len(data.setups) > 1):
+            self.annealing = SmoothAnnealing(data, self._typical_duration)
 
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
         """For each weight vector, the best schedule of a few random dispatching rules."""
         starts = []
         for vector in map(self._normalised, weights):
-            built = [self._dispatch(vector, 0.0, stream) for _ in range(self._rules_tried)]
+            by_slope = not vector[TARDINESS] and uniform(stream) < self._flow_shop.likeness
+            built = [self._dispatch(vector, 0.0, by_slope, stream) for _ in range(self._rules_tried)]
             if self._assignment_search:
                 fixing_cost = self._fixing_cost(self._assignment_search.assign(stream))
-                built.append(self._dispatch(vector, fixing_cost, stream))
+                built.append(self._dispatch(vector, fixing_cost, by_slope, stream))
             candidates = Genomes.join(built)
             values, violation, _, _ = decode(self._data, candidates, keep=False)
             starts.append(candidates.take(np.lexsort(((values * vector).sum(1), violation))[:1]))
@@ -130,16 +136,12 @@ class SchedulingSearch(LocalSearch):
         return children
 
     def distance(self, one: Genomes, others: Genomes) -> Floats:
-        """Count 1 for each operation on another machine, and 1/2 for each at another position."""
-        genomes = sorted_by_start(self._data, Genomes.join([one, others]))
-        machine = machines_of(self._shop, genomes.choices)
-        distances = np.empty(others.size)
-        for row in range(1, genomes.size):
-            same = machine[0] == machine[row]
-            orders = (order[same[order]] for order in (genomes.order[0], genomes.order[row]))
-            ours, theirs = (order[np.argsort(machine[0][order], kind="stable")] for order in orders)
-            distances[row - 1] = (~same).sum() + (ours != theirs).sum() / 2
-        return distances
+        """By how many places the operations have moved on their machines (Constantino and Segura).
+
+        An operation on another machine counts as two places. The orders should be topological.
+        """
+        genomes = Genomes.join([one, others])
+        return _distances_from_first(self._data, genomes.choices, genomes.order)
 
     @cached_property
     def _lagrangian_work(self) -> Floats:
@@ -153,6 +155,10 @@ class SchedulingSearch(LocalSearch):
     @cached_property
     def _least_tails(self) -> Floats:
         return least_tails(self._shop)
+
+    @cached_property
+    def _flow_shop(self) -> FlowShop:
+        return flow_shop(self._shop, self._least_tails)
 
     @cached_property
     def _assignment_search(self) -> AssignmentSearch | None:
@@ -174,10 +180,11 @@ class SchedulingSearch(LocalSearch):
         full[self._objective_columns] = np.maximum(weights, 0.0)
         return full / full.sum() if full.any() else self._active / self._active.sum()
 
-    def _dispatch(self, weights: Floats, fixing_cost: Floats | float, stream: Stream) -> Genomes:
+    def _dispatch(self, weights: Floats, fixing_cost: Floats | float, by_slope: bool, stream: Stream) -> Genomes:
         """Build one schedule by a dispatching rule that is drawn to suit the weights.
 
-        Urgency is the most work remaining for makespan, and the modified due date for tardiness.
+        Urgency is the most work remaining or Palmer's slope index for makespan, and the modified
+        due date for tardiness.
         """
         shop, time_weight = self._shop, weights[MAKESPAN] + weights[TARDINESS] + 1e-6
         work_weight, urgency_weight = 1 + 5 * uniform(stream), _log_uniform(0.06, 5, stream)
@@ -196,7 +203,11 @@ class SchedulingSearch(LocalSearch):
             urgency = weights[MAKESPAN] * remaining - weights[TARDINESS] * modified_due
             urgency /= time_weight
         noise = 0.5 * self._typical_duration * uniforms(stream, len(remaining))
-        choices, order = dispatch(self._data, cost, urgency_weight * urgency + noise, stream)
+        urgency = urgency_weight * urgency + noise
+        if by_slope:
+            slope = self._flow_shop.slope + uniforms(stream, len(shop.parts.names))
+            urgency = 0.2 * self._typical_duration * slope[shop.operations.part]
+        choices, order = dispatch(self._data, cost, urgency, stream)
         return Genomes(choices[None], order[None])
 
     def _search(
@@ -273,3 +284,19 @@ class SchedulingSearch(LocalSearch):
 def _log_uniform(least: float, values: int, stream: Stream) -> float:
     """Draw one of `values` numbers: `least`, twice that, four times that, and so on."""
     return least * (1 << random_below(stream, values))
+
+
+@kernel
+def _distances_from_first(data: SchedulingData, choices: Choices, orders: Indices) -> Floats:
+    distances, places = np.zeros(len(orders)), np.empty(orders.shape[1], np.int64)
+    for row in range(len(orders)):
+        filled = np.zeros(len(data.capacity), np.int64)
+        for operation in orders[row]:
+            choice = choices[row, operation]
+            machine = data.alternatives[data.operations[operation].first_alternative + choice].machine
+            if row == 0:
+                places[operation] = filled[machine]
+            moved = abs(filled[machine] - places[operation])
+            distances[row] += moved if choice == choices[0, operation] else 2
+            filled[machine] += 1
+    return distances[1:]
