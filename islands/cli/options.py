@@ -10,7 +10,8 @@ ShopArgument = Annotated[
     str,
     typer.Argument(
         metavar="SHOP",
-        help="A workbook, a JSON or .fjs file, a folder of CSV files, or example:NAME.",
+        help="A workbook, a JSON file, a folder of CSV files, a benchmark file "
+        "(.fjs, classic job shop, Taillard), or example:NAME.",
     ),
 ]
 ShopFile = Annotated[

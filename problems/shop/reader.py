@@ -10,17 +10,19 @@ from problems.examples import example_names, example_path
 from problems.shop.checks.build import build_shop
 from problems.shop.faults import Faults, Place, printable
 from problems.shop.files import read_bytes, user_path
-from problems.shop.formats import delimited, workbook
+from problems.shop.formats import delimited, job_shops, workbook
 from problems.shop.formats.cells import BUILT_IN, BadCell, as_name
 from problems.shop.formats.encoding import decode
-from problems.shop.formats.job_shops import is_job_shop, job_shop_tables
 from problems.shop.formats.records import document_tables, parse_json
 from problems.shop.formats.table import RawTable
 from problems.shop.model import Shop
 from problems.shop.writer import shop_document
 
 ShopSource = Shop | str | os.PathLike[str] | Mapping[str, Any]
-FORMATS = "a workbook, a folder of CSV files, a JSON file, an .fjs file or a precedence graph"
+FORMATS = (
+    "a workbook, a folder of CSV files, a JSON file, or a benchmark file: .fjs, "
+    "a classic job shop, Taillard's layout or a precedence graph"
+)
 
 
 def read_shop(
@@ -112,8 +114,9 @@ def _file_tables(path: Path, label: str, faults: Faults) -> dict[str, RawTable]:
         raise InputError(f"{origin}: the file is empty.")
     if suffix == ".json" or text.lstrip().startswith(("{", "[")):
         return document_tables(parse_json(text, origin), origin, faults)
-    if suffix == ".fjs" or is_job_shop(text):
-        return job_shop_tables(text, label, faults)
-    if suffix in (".csv", ".tsv"):
+    is_table = suffix in (".csv", ".tsv")
+    if suffix in job_shops.SUFFIXES or job_shops.is_job_shop(text, titled=not is_table):
+        return job_shops.job_shop_tables(text, label, suffix, faults)
+    if is_table:
         raise InputError(f"{origin}: a CSV file is one table. Give the folder that has them all.")
     raise InputError(f"{origin}: not a shop. A shop is {FORMATS}.")
