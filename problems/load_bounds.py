@@ -25,17 +25,25 @@ def max_load_bound(shop: Shop, work: Floats, iterations: int = 300) -> tuple[flo
     mean is least when each operation takes the alternative with the least work × multiplier. Each
     iteration shifts the multipliers towards the machines that this choice loads most.
     """
-    machine, operation = shop.alternatives.machine, shop.alternatives.operation
+    # NumPy would convert the shop's 32-bit indices anew in each iteration.
+    machine = shop.alternatives.machine.astype(np.intp)
+    operation, count = shop.alternatives.operation.astype(np.intp), len(shop.operations.names)
     multipliers = np.ones(len(shop.machines.names))
     bound, best_multipliers = 0.0, multipliers
+    load = np.bincount(machine, work, len(multipliers))  # for good, if no operation has a choice
     for iteration in range(iterations):
-        cost = work * multipliers[machine]
-        cheapest = np.minimum.reduceat(cost, shop.operations.first_alternative[:-1])
+        cheapest = cost = work * multipliers.take(machine)
+        if len(machine) > count:
+            cheapest = np.full(count, np.inf)
+            np.minimum.at(cheapest, operation, cost)
+            chosen = np.flatnonzero(cost == cheapest.take(operation))
+            shares = work.take(chosen)
+            if len(chosen) > count:  # alternatives that tie share their operation's work
+                owner = operation.take(chosen)
+                shares = shares / np.bincount(owner).take(owner)
+            load = np.bincount(machine.take(chosen), shares, len(multipliers))
         if (mean := float(cheapest.sum() / multipliers.sum())) > bound:
             bound, best_multipliers = mean, multipliers
-        chosen = np.flatnonzero(cost == cheapest[operation])
-        ties = np.bincount(operation[chosen])[operation[chosen]]
-        load = np.bincount(machine[chosen], work[chosen] / ties, len(multipliers))
         if load.max() <= bound:
             break
         multipliers = multipliers * (1 + (load / load.max() - 1) * 5 / (10 + iteration))

@@ -5,6 +5,7 @@ They are plain Python and use no code from the kernels, so the two can be tested
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
 from problems.errors import format_number
 from problems.kind import Breach, Plan
@@ -30,10 +31,10 @@ def rows_of(shop: Shop, operation: int) -> range:
 
 def chosen_rows(shop: Shop, plan: Plan) -> list[int | None]:
     """Each operation's row of `shop.alternatives`; None if it has no machine that can do it."""
-    machines = shop.alternatives.machine.tolist()
+    machines, first = shop.alternatives.machine.tolist(), shop.operations.first_alternative.tolist()
     return [
-        next((row for row in rows_of(shop, operation) if machines[row] == machine), None)
-        for operation, machine in enumerate(plan.machine.tolist())
+        machines.index(machine, start, end) if machine in machines[start:end] else None
+        for machine, (start, end) in zip(plan.machine.tolist(), pairwise(first), strict=False)
     ]
 
 

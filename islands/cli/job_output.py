@@ -102,7 +102,7 @@ def _show_run(folder: Folder, as_json: bool) -> None:
     from islands.cli.summary import show_summary
     from islands.runs.run import Run
 
-    show_summary(Run(folder), as_json)
+    show_summary(Run(folder).summary(), as_json)
 
 
 def _show_next_steps(job: Job) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import time
 from collections.abc import Callable, Iterator, Mapping
 
@@ -34,14 +35,38 @@ def status_line() -> Iterator[Callable[[str], None]]:
         nonlocal due
         if (now := time.monotonic()) >= due:
             due = now + min(max((now - began) / 10, 1.0), 60.0)  # a long run's log stays short
-            with contextlib.suppress(OSError):  # a closed log is no reason to end a run
-                terminal.note(line)
+            _log_line(line)
 
     yield show
 
 
 @contextlib.contextmanager
 def showing_progress() -> Iterator[Callable[[library.Progress], None]]:
-    """Yield a `progress` callback for `solve` and `resume`."""
+    """Yield a `progress` callback for `solve` and `resume`, and show the stages that they log."""
+    from islands.search.stages import log
+
     with status_line() as show:
-        yield lambda now: show(progress_line(now.seconds, now.evaluations, now.plans, now.best))
+        # Without a terminal `show` skips lines, and no stage may be skipped.
+        handler = _StageHandler(show if terminal.console(stderr=True).is_interactive else _log_line)
+        level = log.level
+        log.addHandler(handler)
+        log.setLevel(logging.INFO)
+        try:
+            yield lambda now: show(progress_line(now.seconds, now.evaluations, now.plans, now.best))
+        finally:
+            log.removeHandler(handler)
+            log.setLevel(level)
+
+
+class _StageHandler(logging.Handler):
+    def __init__(self, show: Callable[[str], None]) -> None:
+        super().__init__()
+        self._show = show
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._show(record.getMessage())
+
+
+def _log_line(line: str) -> None:
+    with contextlib.suppress(OSError):  # a closed log is no reason to end a run
+        terminal.note(line)

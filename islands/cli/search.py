@@ -139,7 +139,7 @@ def status(
             )
         sleep(0.5)
         current = library.load(run)
-    show_summary(library.load(run), as_json)
+    show_summary(library.load(run).summary(), as_json)
 
 
 def _solve_batches(shop: str, keywords: dict[str, Any], as_json: bool) -> None:

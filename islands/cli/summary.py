@@ -11,6 +11,7 @@ from islands.cli.progress import showing_progress
 from islands.cli.terminal import command_line, figure, say
 from islands.runs.records import COMPLETE, LEAST_VIOLATING
 from islands.runs.run import Interrupted, Run
+from islands.search.stages import log_stage
 from problems.errors import counted
 
 Summary = dict[str, Any]
@@ -26,21 +27,22 @@ def search_and_summarise(search: Callable[[Any], Run], as_json: bool) -> None:
     try:
         with showing_progress() as show:
             run = search(show)
+            log_stage("Checking the best plans", run.shop)
+            summary = run.summary()
     except Interrupted as interruption:
-        show_summary(interruption.run, as_json)
+        show_summary(interruption.run.summary(), as_json)
         if as_json:
             terminal.note(
                 f"Interrupted. To go on: {command_line('resume', interruption.run.folder.public)}"
             )
         raise typer.Exit(130) from None
-    show_summary(run, as_json)
+    show_summary(summary, as_json)
     if run.status == "infeasible":
         raise typer.Exit(3)
 
 
-def show_summary(run: Run, as_json: bool) -> None:
-    """Print `run.summary()`, as JSON or section by section."""
-    summary = run.summary()
+def show_summary(summary: Summary, as_json: bool) -> None:
+    """Print a run's summary, as JSON or section by section."""
     if as_json:
         terminal.print_json(summary)
         return

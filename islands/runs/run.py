@@ -51,9 +51,12 @@ PlanChoice = int | np.integer | str | pd.Series | pd.DataFrame
 class Run:
     """A run folder. Each part is read when first asked for; `load` again to see a live run move."""
 
-    def __init__(self, folder: Folder) -> None:
+    def __init__(self, folder: Folder, shop: Shop | None = None) -> None:
+        """A caller that has the run's `shop` at hand gives it, which saves reading it again."""
         self.folder = folder
         self.info: RunInfo = read_info(folder)
+        if shop is not None:
+            self.shop = shop
 
     def __repr__(self) -> str:
         return f"<Run {str(self.folder)!r}: {self.status}, {self.info.plans} plans>"

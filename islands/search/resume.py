@@ -10,6 +10,7 @@ from islands.runs.run import Run, load, preload
 from islands.search.epoch_loop import ProgressCallback, StopCallback
 from islands.search.run_setup import refuse_other_problem
 from islands.search.solve import SearchOptions, continue_search
+from islands.search.stages import log_reading
 from problems.errors import InputError
 
 
@@ -48,6 +49,7 @@ def resume(
             f"{run.folder} was solved with your own code ({info.own_code}), which a run folder "
             f"never loads by itself. Name it again with {flag}."
         )
+    log_reading(run.path)
     spec = read_problem_spec(
         run.shop if problem is None else problem,
         objectives=[objective.name for objective in info.objectives],

@@ -98,8 +98,8 @@ def reopen_run(
 
 def refuse_other_problem(run: Run, spec: ProblemSpec) -> None:
     """Raise InputError unless the run has this shop, custom code and objectives."""
-    shops = [None if shop is None else shop_to_json(shop) for shop in (run.shop, spec.shop)]
-    if shops[0] != shops[1]:
+    texts = (None if shop is None else shop_to_json(shop) for shop in (run.shop, spec.shop))
+    if run.shop is not spec.shop and len(set(texts)) > 1:
         raise InputError(f"{run.folder} holds a run of another shop or problem.")
     if run.info.own_code != spec.own_code:
         recorded, given = (code or "none" for code in (run.info.own_code, spec.own_code))

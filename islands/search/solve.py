@@ -43,6 +43,7 @@ from islands.search.run_setup import (
     refuse_other_search,
     reopen_run,
 )
+from islands.search.stages import log_reading, log_stage
 from islands.search.supervisor import ArchiveHandle, IslandHandle, StopRequestedError, Supervisor
 from islands.search.warm_start import read_warm_start
 from problems.errors import InputError, IslandsError
@@ -114,6 +115,7 @@ def solve(
     seed = None if seed is None else whole_number("seed", seed, 0, 2**64 - 1)
     names, custom_algorithms = parse_algorithms(algorithm)
     shop_settings, search_settings = split_shop_settings(settings or {})
+    log_reading(shop)
     spec = read_problem_spec(
         shop, kind=kind, objectives=objectives, settings=shop_settings, extras=extras
     )
@@ -142,14 +144,16 @@ def solve(
         algorithms = tuple(assign_algorithms(names, problem, islands))
         config = RunConfig(spec, algorithms, islands, {}, seed, custom_algorithms)
         config = config.with_settings(search_settings, problem)
+        log_stage("Computing the bounds", spec.shop)
         info = new_run_info(config, problem, names, engine)
 
         folder = folder or folder_named_after(spec.name)
         lock = stack.enter_context(write_lock(folder))
+        log_stage("Writing the run folder", spec.shop)
         create_run(folder, config, info, budget, start)
 
         run_search(config, problem, folder, lock, options)
-    return Run(folder)
+    return Run(folder, spec.shop)
 
 
 def run_search(
@@ -157,6 +161,7 @@ def run_search(
 ) -> None:
     """Start the engine, the archive and the islands, and search from the folder's checkpoint."""
     settings, interruption = config.run_settings, Interruption()
+    log_stage("Starting the workers", config.spec.shop)
     with (
         interruption.handling_signals(),
         _recording_early_end(folder, lock),
@@ -190,7 +195,7 @@ def continue_search(
         if reopened := reopen_run(folder, spec, custom_algorithms, budget, islands, options.engine):
             config, problem = reopened
             run_search(config, problem, folder, lock, options)
-    return Run(folder)
+    return Run(folder, spec.shop)
 
 
 @contextlib.contextmanager

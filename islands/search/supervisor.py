@@ -16,6 +16,7 @@ from islands.runs.records import Status
 from islands.search.archive import Archive, MergeResult, SearchStart
 from islands.search.config import RunConfig
 from islands.search.island import EpochResult, EpochTask, Island, IslandState
+from islands.search.stages import log_stage
 from operators.arrays import Floats
 from problems.errors import IslandsError
 
@@ -198,6 +199,7 @@ class ArchiveHandle:
 
     def __init__(self, config: RunConfig, lock: WriteLock, supervisor: Supervisor) -> None:
         self._supervisor = supervisor
+        self._shop = config.spec.shop
         self._launch = partial(supervisor.launch, "archive", Archive, config, lock)
         #: The last epoch that was sent for merging, and the islands' states at its end.
         self._last_merge: tuple[int, list[IslandState]] | None = None
@@ -229,6 +231,7 @@ class ArchiveHandle:
         """Save the run as of the last merge, if there was one, with how it ended."""
         self._supervisor.ignore_interruption()  # nothing is gained by interrupting the last save
         if self._last_merge is not None:
+            log_stage("Saving the run", self._shop)
             self._call("save", *self._last_merge, status, reason)
 
     def replace(self, error: LostError) -> None:

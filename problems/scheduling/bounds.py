@@ -1,19 +1,20 @@
 """Lower bounds on the objectives, from the parts' routes and the machines' work."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
-from operators.arrays import Flags, Floats
+from operators.arrays import Array, Flags, Floats, Indices
 from problems.load_bounds import max_load_bound
 from problems.scheduling.data import (
     batch_times,
     between_plants,
-    fixed_job_predecessors,
     free_parts,
+    joined_ranges,
     least_per_operation,
-    predecessors,
-    topological_order,
+    precedence_arcs,
+    route_ranks,
     trip_times,
 )
 from problems.shop.model import Shop
@@ -21,6 +22,8 @@ from problems.shop.model import Shop
 #: How many sets of machines are tried, and how many thresholds on heads and on tails for each.
 MACHINE_SETS = 64
 THRESHOLDS = 12
+#: Time lags are computed for about this many pairs of alternatives at once, to bound the memory.
+PAIRS_PER_CHUNK = 2**16
 
 
 def scheduling_bounds(shop: Shop) -> dict[str, float]:
@@ -75,28 +78,57 @@ def _least_lead_times(shop: Shop, *, backwards: bool) -> Floats:
 
     The transfer lags read the same in reverse time, so one pass serves both.
     """
-    machine, first = shop.alternatives.machine, shop.operations.first_alternative.tolist()
-    durations, batches = shop.durations(), batch_times(shop)
-    trips, apart = trip_times(shop), between_plants(shop)
-    rank = np.argsort(topological_order(shop)).tolist()
-    fixed, free = fixed_job_predecessors(shop), free_parts(shop)[shop.operations.part]
-    arcs = [
-        (before, after)
-        for after, earlier in enumerate(predecessors(shop))
-        for before in (earlier if free[after] else fixed[after])
-    ]
+    (before, after), rank = precedence_arcs(shop), route_ranks(shop)
+    free = free_parts(shop)[shop.operations.part]
+    if shop.settings.flow == "lot":  # in a fixed order, only an operation's neighbour feeds it
+        feeds = free[after] | (rank[after] == rank[before] + 1)
+        before, after = before[feeds], after[feeds]
+    trips = trip_times(shop)
     if backwards:
-        arcs, trips = [(after, before) for before, after in arcs], trips.T
-    lead = np.zeros(len(machine))
-    for one, other in sorted(arcs, key=lambda arc: rank[arc[1]], reverse=backwards):
-        source, target = slice(first[one], first[one + 1]), slice(first[other], first[other + 1])
-        whole = durations[source, None]
-        lag = np.maximum(batches[source, None], whole + (batches[target] - durations[target]))
-        if not free[one]:  # otherwise the lot may go round by other machines
-            way = machine[source, None], machine[target]
-            lag = np.where(apart[way], whole, lag) + trips[way]
-        lead[target] = np.maximum(lead[target], (lead[source, None] + lag).min(0))
+        before, after, rank, trips = after, before, -rank, trips.T
+    order = np.argsort(rank[after], kind="stable")
+    before, after = before[order], after[order]
+    if trips.any() or (batch_times(shop) != shop.durations()).any():
+        return _lead_times_with_lags(shop, before, after, rank[after], free, trips)
+    # Without time lags, all the alternatives of an operation have the same lead time.
+    shortest = least_per_operation(shop, shop.durations()).tolist()
+    lead = [0.0] * len(shortest)
+    for one, other in zip(before.tolist(), after.tolist(), strict=True):
+        lead[other] = max(lead[other], lead[one] + shortest[one])
+    return np.array(lead)[shop.alternatives.operation]
+
+
+def _lead_times_with_lags(
+    shop: Shop, before: Indices, after: Indices, level: Array, free: Flags, trips: Floats
+) -> Floats:
+    """Relax the arcs, which are sorted by `level`. Those of one level are independent."""
+    machine, first = shop.alternatives.machine, shop.operations.first_alternative
+    durations, batches, apart = shop.durations(), batch_times(shop), between_plants(shop)
+    sizes, lead = np.diff(first).astype(np.int64), np.zeros(len(machine))
+    for chunk in _runs(np.cumsum(sizes[before] * sizes[after]) // PAIRS_PER_CHUNK):
+        # A row is an arc with one alternative of its target, and has a pair for each of its source.
+        arc = np.repeat(np.arange(chunk.start, chunk.stop), sizes[after[chunk]])
+        row_target = joined_ranges(first[after[chunk]], sizes[after[chunk]])
+        pairs = sizes[before[arc]]
+        first_pair = np.concatenate([[0], np.cumsum(pairs)])
+        source = joined_ranges(first[before[arc]], pairs)
+        whole, overlap = durations[source], batches[row_target] - durations[row_target]
+        lag = np.maximum(batches[source], whole + np.repeat(overlap, pairs))
+        way = machine[source], np.repeat(machine[row_target], pairs)
+        direct = np.where(apart[way], whole, lag) + trips[way]
+        # The lot of a free part may go round by other machines.
+        lag = np.where(np.repeat(free[before[arc]], pairs), lag, direct)
+        for rows in _runs(level[arc]):
+            own = slice(first_pair[rows.start], first_pair[rows.stop])
+            least = np.minimum.reduceat(lead[source[own]] + lag[own], first_pair[rows] - own.start)
+            np.maximum.at(lead, row_target[rows], least)
     return lead
+
+
+def _runs(values: Array) -> list[slice]:
+    """The runs of equal values."""
+    starts = np.flatnonzero(np.diff(values, prepend=values[:1] - 1)).tolist()
+    return [slice(*ends) for ends in pairwise([*starts, len(values)])]
 
 
 def _completion_bounds(shop: Shop, path_lengths: Floats) -> Floats:
@@ -114,26 +146,37 @@ def _completion_bounds(shop: Shop, path_lengths: Floats) -> Floats:
 
 def _machine_sets(shop: Shop, usable: Flags) -> list[tuple[int, Flags]]:
     """Sets of machines, each as its size and the operations that no other machine can do."""
-    eligible = np.zeros((len(shop.operations.names), len(shop.machines.names)), np.bool_)
-    eligible[shop.alternatives.operation[usable], shop.alternatives.machine[usable]] = True
-    sets = np.unique(eligible, axis=0)
-    sets = sets[np.argsort(sets.sum(1), kind="stable")[:MACHINE_SETS]]
-    return [
-        (int(machines.sum()), eligible[:, ~machines].sum(1) == 0)
-        for machines in (*sets, eligible.any(0))
-    ]
+    machine, operation = shop.alternatives.machine[usable], shop.alternatives.operation[usable]
+    sizes = np.bincount(operation)
+    sets: list[Array] = []
+    for size in np.unique(sizes).tolist():  # the smallest sets first
+        if len(sets) < MACHINE_SETS:
+            eligible = machine[sizes[operation] == size].reshape(-1, size)
+            sets.extend(np.unique(eligible, axis=0)[::-1][: MACHINE_SETS - len(sets)])
+    found = []
+    for machines in (*sets, np.unique(machine)):
+        inside = np.zeros(len(shop.machines.names), np.bool_)
+        inside[machines] = True
+        options = np.bincount(operation[inside[machine]], minlength=len(sizes))
+        found.append((len(machines), options == sizes))
+    return found
 
 
 def _carlier_bound(machines: int, work: Floats, head: Floats, tail: Floats) -> float:
     """Carlier's bound for identical parallel machines, over subsets with long heads and tails."""
     best = 0.0
     for least_head in _thresholds(head):
-        for least_tail in _thresholds(tail[head >= least_head]):
-            subset = (head >= least_head) & (tail >= least_tail)
-            busy = min(machines, int(subset.sum()))
-            idle = np.sort(head[subset])[:busy].sum() + np.sort(tail[subset])[:busy].sum()
-            best = max(best, float(idle + work[subset].sum()) / busy)
+        kept = np.flatnonzero(head >= least_head)
+        for least_tail in _thresholds(tail[kept]):
+            kept = kept[tail[kept] >= least_tail]
+            busy = min(machines, len(kept))
+            idle = _sum_of_least(head[kept], busy) + _sum_of_least(tail[kept], busy)
+            best = max(best, float(idle + work[kept].sum()) / busy)
     return best
+
+
+def _sum_of_least(times: Floats, count: int) -> float:
+    return float(np.sort(np.partition(times, count - 1)[:count]).sum())
 
 
 def _thresholds(times: Floats) -> Floats:

@@ -16,8 +16,12 @@ from problems.shop.model import Shop
 #: A start may be early by this share of its time, which is rounding noise.
 START_TOLERANCE = 1e-9
 
+#: A lower limit on a start: the time, the limit's name, the wording of its cause, and the other
+#: operation in that. The wording is filled in only for a breach.
+StartLimit = tuple[float, str, str, int]
 
-@dataclass
+
+@dataclass(slots=True)
 class ScheduledOperation:
     """An operation with the machine and the start that a plan gives it."""
 
@@ -41,7 +45,7 @@ def has_due_dates(shop: Shop) -> bool:
 def check_schedule(shop: Shop, plan: Plan) -> CheckResult:
     """Score a plan. With no starts, each operation starts as early as the plan's order allows."""
     schedule = CheckedSchedule(shop, plan)
-    loads = plain_checks.loads(shop, plain_checks.chosen_rows(shop, plan))
+    loads = plain_checks.loads(shop, schedule.rows)
     values = {
         "makespan": max(schedule.completion),
         "total_workload": math.fsum(loads),
@@ -57,19 +61,17 @@ class CheckedSchedule:
     """A plan's operations with their starts and setups, and the limits that they break.
 
     `operations` is in shop order, `order` lists their indices by start, and `completion` has each
-    part's completion time.
+    part's completion time. `rows` has each operation's row of `shop.alternatives`, or None.
     """
 
     def __init__(self, shop: Shop, plan: Plan) -> None:
         self.shop = shop
         self.breaches: list[Breach] = []
-        self.operations = [
-            self._look_up(plan, operation, row)
-            for operation, row in enumerate(plain_checks.chosen_rows(shop, plan))
-        ]
+        self.rows = plain_checks.chosen_rows(shop, plan)
+        self.operations = [self._look_up(plan, *chosen) for chosen in enumerate(self.rows)]
         self.order = self._order_by_start(plan)
         self.completion = [0.0] * len(shop.parts.names)
-        self._listed, self._trips = shop.listed_trips().tolist(), shop.trips().tolist()
+        self._listed, self._trips = shop.listed_trips(), shop.trips()
         keys = zip(*(column.tolist() for column in shop.setups[:3]), strict=True)
         self._setups = dict(zip(keys, shop.setups.time.tolist(), strict=True))
         self._check_in_order()
@@ -134,29 +136,28 @@ class CheckedSchedule:
         job_predecessors: list[ScheduledOperation],
     ) -> None:
         """Check a start against all its lower limits. If there is no start, set the earliest."""
-        limits = [(0.0, "start", "the schedule begins at")]
+        limits = [(0.0, "start", "the schedule begins at", current.index)]
         if previous is not None:
             pair = (previous.index, current.index)
             on_any_machine = self._setups.get((*pair, -1), 0.0)
             current.setup = self._setups.get((*pair, current.machine), on_any_machine)
-            machine = f'machine "{self.shop.machines.names[current.machine]}"'
-            label = operation_label(self.shop, previous.index)
             if _is_before(current.start, previous.end):
-                limits.append((previous.end, "overlap", f"{machine} is busy with {label} until"))
+                cause = "{machine} is busy with {other} until"
+                limits.append((previous.end, "overlap", cause, previous.index))
             else:
-                cause = f"the setup of {machine} after {label} ends at"
-                limits.append((previous.end + current.setup, "setup", cause))
+                cause = "the setup of {machine} after {other} ends at"
+                limits.append((previous.end + current.setup, "setup", cause, previous.index))
         for predecessor in job_predecessors:
-            limits += self._transfer_limit(current, predecessor)
+            limits.append(self._transfer_limit(current, predecessor))
         if math.isnan(current.start):
-            current.start = max(earliest for earliest, _, _ in limits)
-        for earliest, limit, cause in limits:
-            if _is_before(current.start, earliest):
-                self._report_early_start(current, earliest, limit, cause)
+            current.start = max(limit[0] for limit in limits)
+        for limit in limits:
+            if _is_before(current.start, limit[0]):
+                self._report_early_start(current, limit)
 
     def _transfer_limit(
         self, current: ScheduledOperation, predecessor: ScheduledOperation
-    ) -> list[tuple[float, str, str]]:
+    ) -> StartLimit:
         """The lower limit from a job predecessor: its work must arrive, and never run out."""
         shop = self.shop
         part = shop.operations.part[current.index]
@@ -166,23 +167,22 @@ class CheckedSchedule:
             trip = self._trip(predecessor, current)
             if shop.machines.plant[predecessor.machine] == shop.machines.plant[current.machine]:
                 batch = min(batch, float(shop.parts.transfer_batch[part]))
-        label = operation_label(shop, predecessor.index)
         arrival = predecessor.start + batch * predecessor.unit_time + trip
-        cause = f"the work from {label} arrives at"
+        cause = "the work from {other} arrives at"
         if shop.settings.setup_mode == "attached" and current.setup:
             arrival += current.setup
-            cause = f"its setup, which waits for the work from {label}, ends at"
+            cause = "its setup, which waits for the work from {other}, ends at"
         steady = predecessor.end + trip + batch * current.unit_time - current.duration
         if steady > arrival and _is_before(arrival, steady):
-            cause = f"it would run out of work from {label} if begun before"
-            return [(steady, "starvation", cause)]
-        return [(arrival, "arrival", cause)]
+            cause = "it would run out of work from {other} if begun before"
+            return steady, "starvation", cause, predecessor.index
+        return arrival, "arrival", cause, predecessor.index
 
     def _trip(self, predecessor: ScheduledOperation, current: ScheduledOperation) -> float:
         """The trip time between two operations. A forbidden one is reported, and takes 0."""
         source, target, plant = predecessor.machine, current.machine, self.shop.machines.plant
-        trip = self._trips[source][target]
-        if plant[source] != plant[target] and math.isnan(self._listed[source][target]):
+        trip = self._trips[source, target]
+        if plant[source] != plant[target] and math.isnan(self._listed[source, target]):
             between = self.shop.settings.interplant_time
             trip = math.inf if between is None else between
         if math.isinf(trip):
@@ -192,9 +192,10 @@ class CheckedSchedule:
             return 0.0
         return float(trip)
 
-    def _report_early_start(
-        self, current: ScheduledOperation, earliest: float, limit: str, cause: str
-    ) -> None:
+    def _report_early_start(self, current: ScheduledOperation, broken: StartLimit) -> None:
+        earliest, limit, wording, other = broken
+        machine = f'machine "{self.shop.machines.names[current.machine]}"'
+        cause = wording.format(machine=machine, other=operation_label(self.shop, other))
         where, amount = operation_label(self.shop, current.index), earliest - current.start
         start = format_number(current.start)
         message = f"{where} starts at {start}, but {cause} {format_number(earliest)}"
@@ -214,4 +215,4 @@ class CheckedSchedule:
 
 
 def _is_before(start: float, earliest: float) -> bool:
-    return start < earliest - START_TOLERANCE * max(abs(earliest), 1.0)
+    return start < earliest and start < earliest - START_TOLERANCE * max(abs(earliest), 1.0)

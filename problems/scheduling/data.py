@@ -44,7 +44,8 @@ OPERATION = record(
 ALTERNATIVE = record(
     duration="f8",
     batch_time="f8",  # the processing time of one transfer batch
-    setup_row="u8",  # the setup from a to b is in cell a.setup_row + b.setup_column
+    setup_row="u4",  # in a dense table, the setup from a to b is at a.setup_row + b.setup_column
+    setup_count="u4",  # in a sparse one, a's row has this many entries, from a.setup_row on
     setup_column="u4",
     machine="u4",
 )
@@ -69,7 +70,7 @@ class SchedulingData(NamedTuple):
     successors: Array  # (arcs,): their targets, grouped by source
     trips: Array  # (machines, machines) of TRIP
     setups: Floats  # (cells,): setup times; a single 0 if the shop has none
-    setup_cells: Counts  # empty if `setups` is dense, else the sorted cell numbers of its entries
+    setup_cells: Counts  # empty if `setups` is dense, else its entries' columns, sorted in each row
     due: Floats  # (parts,): due dates, infinite where there is none
     capacity: Floats  # (machines,): infinite where there is none
     attached: bool  # whether a setup must wait for the work to arrive
@@ -95,7 +96,7 @@ def scheduling_data(shop: Shop) -> SchedulingData:
     alternatives["machine"][:-1] = shop.alternatives.machine
     setups, setup_cells = _setup_table(shop, alternatives)
     overlapping = (alternatives["batch_time"] < alternatives["duration"]).any()
-    chains = len(np.unique(before)) == len(np.unique(after)) == len(before)
+    chains = all(np.bincount(ends, minlength=1).max() <= 1 for ends in (before, after))
     chains &= len(before) == count - len(shop.parts.names)
     return SchedulingData(
         operations=operations,
@@ -126,10 +127,7 @@ def precedence_arcs(shop: Shop) -> tuple[Indices, Indices]:
 
 def predecessors(shop: Shop) -> list[list[int]]:
     """Each operation's direct predecessors in the precedence graph."""
-    found: list[list[int]] = [[] for _ in shop.operations.names]
-    for before, after in np.column_stack(precedence_arcs(shop)).tolist():
-        found[after].append(before)
-    return found
+    return _sources_by_target(shop, *precedence_arcs(shop))
 
 
 def ancestors(shop: Shop, operations: range) -> dict[int, set[int]]:
@@ -153,48 +151,49 @@ def topological_order(shop: Shop, priority_list: list[int] | None = None) -> lis
     """
     count = len(shop.operations.names)
     priority_list = list(range(count)) if priority_list is None else priority_list
-    position = {operation: index for index, operation in enumerate(priority_list)}
-    waiting = [0] * count
-    successors: list[list[int]] = [[] for _ in range(count)]
-    for before, after in np.column_stack(precedence_arcs(shop)).tolist():
-        waiting[after] += 1
-        successors[before].append(after)
+    sources, targets = precedence_arcs(shop)
+    rank = np.argsort(priority_list)
+    if (rank[sources] < rank[targets]).all():
+        return list(priority_list)
+    position, successors = rank.tolist(), targets.tolist()
+    first = np.searchsorted(sources, np.arange(count + 1)).tolist()
+    waiting = np.bincount(targets, minlength=count).tolist()
     ready = [index for index, operation in enumerate(priority_list) if not waiting[operation]]
     order = []
     while ready:
-        order.append(priority_list[heapq.heappop(ready)])
-        for after in successors[order[-1]]:
+        order.append(operation := priority_list[heapq.heappop(ready)])
+        for after in successors[first[operation] : first[operation + 1]]:
             waiting[after] -= 1
             if not waiting[after]:
                 heapq.heappush(ready, position[after])
     return order
 
 
+def route_ranks(shop: Shop) -> Counts:
+    """Each operation's place among those of its part in `topological_order`, from 0."""
+    # That order finishes one part before it begins the next.
+    first = shop.parts.first_operation[shop.operations.part]
+    return np.asarray(np.argsort(topological_order(shop)) - first, np.int64)
+
+
 def free_parts(shop: Shop) -> Flags:
     """The parts with sequencing flexibility: their operations can be done in several orders."""
-    free = np.zeros(len(shop.parts.names), np.bool_)
-    if shop.settings.flow == "lot":
-        # A topological order is the only one if an arc joins each two neighbours in it.
-        order, before = topological_order(shop), predecessors(shop)
-        part = shop.operations.part.tolist()
-        for position in range(1, len(order)):
-            earlier, later = order[position - 1], order[position]
-            if part[earlier] == part[later] and earlier not in before[later]:
-                free[part[later]] = True
-    return free
+    count = len(shop.parts.names)
+    if shop.settings.flow != "lot":
+        return np.zeros(count, np.bool_)
+    # A topological order is the only one if an arc joins each two neighbours in it.
+    (before, after), rank = precedence_arcs(shop), route_ranks(shop)
+    joined = shop.operations.part[after[rank[after] == rank[before] + 1]]
+    return np.bincount(joined, minlength=count) < np.diff(shop.parts.first_operation) - 1
 
 
 def fixed_job_predecessors(shop: Shop) -> list[list[int]]:
     """For each operation, those that are its job predecessors in every schedule."""
     if shop.settings.flow == "parallel":
         return predecessors(shop)
-    order, part, free = topological_order(shop), shop.operations.part.tolist(), free_parts(shop)
-    fixed: list[list[int]] = [[] for _ in order]
-    for position in range(1, len(order)):
-        earlier, later = order[position - 1], order[position]
-        if part[earlier] == part[later] and not free[part[later]]:
-            fixed[later].append(earlier)
-    return fixed
+    (before, after), rank = precedence_arcs(shop), route_ranks(shop)
+    fixed = (rank[after] == rank[before] + 1) & ~free_parts(shop)[shop.operations.part[after]]
+    return _sources_by_target(shop, before[fixed], after[fixed])
 
 
 def between_plants(shop: Shop) -> Flags:
@@ -221,6 +220,19 @@ def least_per_operation(shop: Shop, values: Array) -> Array:
     return np.minimum.reduceat(values, shop.operations.first_alternative[:-1])
 
 
+def joined_ranges(starts: Array, lengths: Array) -> Counts:
+    """The ranges with these starts and lengths, one after another."""
+    offsets = np.cumsum(lengths) - lengths
+    return np.asarray(np.repeat(starts - offsets, lengths) + np.arange(lengths.sum()), np.int64)
+
+
+def _sources_by_target(shop: Shop, before: Indices, after: Indices) -> list[list[int]]:
+    found: list[list[int]] = [[] for _ in shop.operations.names]
+    for source, target in zip(before.tolist(), after.tolist(), strict=True):
+        found[target].append(source)
+    return found
+
+
 def _trip_table(shop: Shop) -> Array:
     times = trip_times(shop)
     forbidden = np.isinf(times)
@@ -237,28 +249,40 @@ def _setup_table(shop: Shop, alternatives: Array) -> tuple[Floats, Counts]:
 
     Each machine has a square block of the table. Row 0 and column 0 are the dummy's, and hold 0.
     """
-    given = shop.setups
-    size = int(np.bincount(shop.alternatives.machine).max()) + 1
+    given, count = shop.setups, len(shop.operations.names)
+    uses = np.bincount(shop.alternatives.machine)
+    size = int(uses.max()) + 1
+    by_machine = np.split(np.argsort(shop.alternatives.machine, kind="stable"), np.cumsum(uses))
+    first_given = np.searchsorted(given.before, np.arange(count + 1))  # they are sorted by it
+    column = np.zeros(count, np.int64)  # 0 for an operation that the machine cannot do
+    row_start = np.zeros(len(alternatives), np.int64)
     cells, times = [np.zeros(1, np.int64)], [np.zeros(1)]
-    for machine in range(len(shop.machines.names) if given.time.any() else 0):
-        here = np.flatnonzero(shop.alternatives.machine == machine)
-        column = np.zeros(len(shop.operations.names), np.int64)
-        column[shop.alternatives.operation[here]] = np.arange(1, len(here) + 1)
-        row = np.where(column > 0, size + (column - 1) * (len(here) + 1), 0)
-        size += len(here) * (len(here) + 1)
-        alternatives["setup_row"][here] = row[shop.alternatives.operation[here]]
-        alternatives["setup_column"][here] = np.arange(1, len(here) + 1)
+    for machine, here in enumerate(by_machine if given.time.any() else ()):
+        operations, width = shop.alternatives.operation[here], len(here) + 1
+        row_start[here] = size + np.arange(len(here)) * width
+        alternatives["setup_column"][here] = column[operations] = np.arange(1, width)
+        starts = first_given[operations]
+        possible = joined_ranges(starts, first_given[operations + 1] - starts)
+        possible = possible[column[given.after[possible]] > 0]
         for named in (machine, -1):  # a setup for this machine overrides one for any machine
-            rows = (given.machine == named) & (column[given.before] * column[given.after] > 0)
-            cells.append(row[given.before[rows]] + column[given.after[rows]])
+            rows = possible[given.machine[possible] == named]
+            row = size + (column[given.before[rows]] - 1) * width
+            cells.append(row + column[given.after[rows]])
             times.append(given.time[rows])
+        column[operations] = 0
+        size += len(here) * width
     filled, first = np.unique(np.concatenate(cells), return_index=True)
     listed = np.concatenate(times)[first]
     if not listed.any():
-        alternatives["setup_row"] = alternatives["setup_column"] = 0
+        alternatives["setup_column"] = 0
         return np.zeros(1), np.zeros(0, np.int64)
     if size > max(DENSE_CELLS, DENSE_CELLS_PER_SETUP * len(filled)):
-        return listed, filled
+        row_end = row_start + np.append(uses[shop.alternatives.machine], 0) + 1
+        first, end = np.searchsorted(filled, [row_start, row_end])
+        alternatives["setup_row"], alternatives["setup_count"] = first, end - first
+        starts = np.sort(row_start)
+        return listed, filled - starts[np.searchsorted(starts, filled, side="right") - 1]
+    alternatives["setup_row"] = row_start
     table = np.zeros(size)
     table[filled] = listed
     return table, np.zeros(0, np.int64)

@@ -126,12 +126,14 @@ def has_setups(data: SchedulingData) -> bool:
 @inline
 def setup_time(data: SchedulingData, previous: int, alternative: int) -> float:
     """The sequence-dependent setup time of an alternative after `previous` on its machine."""
-    cell = data.alternatives[previous].setup_row + data.alternatives[alternative].setup_column
+    row, column = data.alternatives[previous].setup_row, data.alternatives[alternative].setup_column
     if len(data.setup_cells) == 0:
-        return data.setups[cell]
-    low, span = 0, len(data.setup_cells)  # a binary search of the sparse table
-    while span > 1:
+        return data.setups[row + column]
+    low, span = np.int64(row), np.int64(data.alternatives[previous].setup_count)
+    if span == 0:
+        return 0.0
+    while span > 1:  # a binary search of the sparse table's row
         half = span >> 1
-        low += half if data.setup_cells[low + half] <= np.int64(cell) else 0
+        low += half if data.setup_cells[low + half] <= np.int64(column) else 0
         span -= half
-    return data.setups[low] if data.setup_cells[low] == np.int64(cell) else 0.0
+    return data.setups[low] if data.setup_cells[low] == np.int64(column) else 0.0

@@ -120,9 +120,7 @@ def shop_tables(shop: Shop) -> dict[str, Cells]:
         if fields is None:
             continue
         columns = {name: _column_cells(shop, fields, layout, name) for name in layout}
-        filled = {
-            name: cells for name, cells in columns.items() if any(c is not None for c in cells)
-        }
+        filled = {name: cells for name, cells in columns.items() if cells.count(None) < len(cells)}
         if all(name in filled for name in required(layout)):
             tables[table] = filled
     return tables
@@ -138,7 +136,8 @@ def _column_cells(shop: Shop, fields: Any, layout: Layout, name: str) -> list[An
             default = getattr(fields, layout[default].field)
         if (values == default).all():
             return [None] * len(values)
-        return [plain_value(value) for value in values.tolist()]
+        distinct, inverse = np.unique(values, return_inverse=True)
+        return list(np.array([*map(plain_value, distinct.tolist())], object)[inverse])
     if column.type == "flag":
         return values.tolist() if values.any() else [None] * len(values)
     if column.refers_to is None:

@@ -20,6 +20,7 @@ from problems.shop.formats.cells import BadCell, as_flag, as_name, as_number, is
 from problems.shop.formats.routing import read_routing
 from problems.shop.formats.table import RawTable
 from problems.shop.model import Shop
+from problems.shop.starter_shop import starter_shop
 
 #: By column, the one kind whose plans have it.
 KIND_OF = {"inspect": "inspection", "start": "scheduling"}
@@ -179,8 +180,9 @@ def _drop_other_kinds_columns(table: RawTable, shop: Shop, with_warning: bool) -
     optional = Plan._fields[1:]
     if not table.unknown_headers and not table.columns.keys() & optional:
         return table
-    first = shop.alternatives.machine[shop.operations.first_alternative[:-1]]
-    own = kind_named(shop.kind).tables(shop, Plan(first))["routing"].columns
+    small = starter_shop(shop.kind)  # the columns are the same for every shop of a kind
+    first = small.alternatives.machine[small.operations.first_alternative[:-1]]
+    own = kind_named(shop.kind).tables(small, Plan(first))["routing"].columns
     table.unknown_headers = [name for name in table.unknown_headers if name not in own]
     unused = [name for name in optional if name not in own]
     table.layout = {name: column for name, column in table.layout.items() if name not in unused}

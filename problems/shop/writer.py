@@ -3,6 +3,7 @@
 import json
 import os
 import re
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,8 @@ from problems.shop.formats.workbook import Sheet, workbook_bytes
 from problems.shop.model import Shop, plain_value, shop_settings, shop_tables
 from problems.shop.schema import FORMAT_VERSION, SETTINGS, TABLES, Settings
 
+_encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
+
 
 def shop_document(shop: Shop) -> dict[str, Any]:
     """The shop as the dict that its JSON file holds."""
@@ -24,21 +27,42 @@ def shop_document(shop: Shop) -> dict[str, Any]:
 
 
 def shop_to_json(shop: Shop) -> str:
-    """The shop as JSON. Equal shops give equal text."""
-    return document_to_json(shop_document(shop))
+    """`shop_document` as JSON. Equal shops give equal text."""
+    header = {"format_version": FORMAT_VERSION, "settings": shop_settings(shop)}
+    members = {name: _encode(content) for name, content in header.items()}
+    for name, cells in shop_tables(shop).items():
+        members[name] = _json_array(_json_rows(cells))
+    return _json_object(members)
 
 
 def document_to_json(document: dict[str, Any]) -> str:
     """A dict as JSON, with a line for each member and for each row of a table."""
-    encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
-    members = []
+    members = {}
     for name, content in document.items():
-        if isinstance(content, list) and content:
-            text = "[\n  " + ",\n  ".join(map(encode, content)) + "\n ]"
-        else:
-            text = encode(content)
-        members.append(f" {encode(name)}: {text}")
-    return "{\n" + ",\n".join(members) + "\n}\n"
+        is_table = isinstance(content, list) and content
+        members[name] = _json_array(map(_encode, content)) if is_table else _encode(content)
+    return _json_object(members)
+
+
+def _json_object(members: dict[str, str]) -> str:
+    lines = (f" {_encode(name)}: {text}" for name, text in members.items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def _json_array(rows: Iterable[str]) -> str:
+    return "[\n  " + ",\n  ".join(rows) + "\n ]"
+
+
+def _json_rows(cells: Cells) -> Iterator[str]:
+    """The `records` of one of a shop's tables as JSON. Each distinct cell is encoded only once."""
+    columns = []
+    for name, column in cells.items():
+        if list in map(type, column):
+            column = [tuple(cell) if isinstance(cell, list) else cell for cell in column]
+        key = _encode(name)
+        texts = {cell: f"{key}: {_encode(cell)}" for cell in set(column) - {None}}
+        columns.append(map(texts.get, column))
+    return ("{" + ", ".join(filter(None, row)) + "}" for row in zip(*columns, strict=True))
 
 
 def records(cells: Cells) -> list[dict[str, Any]]:

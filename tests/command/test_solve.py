@@ -6,6 +6,8 @@ import pytest
 from typer.testing import CliRunner
 
 from islands.cli.app import build_app
+from islands.runs.folder import Folder
+from islands.search import stages
 from tests.commands import TIMEOUT, islands
 from tests.search.test_solve import crowded_shop
 
@@ -63,3 +65,28 @@ def test_help_loads_nothing_heavy():
 def test_control_characters_in_a_message_are_made_visible():
     done = islands("solve", "example:m3o10", "--algorithm", "\x1b[2J")
     assert done.returncode == 2 and 'unknown algorithm "\\x1b[2J"' in done.stderr
+
+
+def stages_in(stderr):
+    lines = stderr.splitlines()
+    return [line for line in lines if "evaluations/s" not in line and "Compiling" not in line]
+
+
+def test_only_a_large_shop_shows_its_stages_and_never_among_the_results(command, monkeypatch):
+    assert stages_in(command("solve", "example:m3o10", *QUICK, "--out", "small").stderr) == []
+    monkeypatch.setattr(stages, "LARGE_FILE_BYTES", 100)
+    monkeypatch.setattr(stages, "LARGE_SHOP_ALTERNATIVES", 10)
+    done = command("solve", "small/shop.json", *QUICK, "--out", "large", "--json")
+    searching = ["Starting the workers", "Saving the run", "Checking the best plans"]
+    preparing = ["Reading the shop", "Computing the bounds", "Writing the run folder"]
+    assert stages_in(done.stderr) == preparing + searching
+    assert json.loads(done.stdout)["status"] == "finished"
+    resumed = command("resume", "large", "--evaluations", "2e3")
+    assert stages_in(resumed.stderr) == ["Reading the shop", *searching]
+
+
+def test_the_summary_does_not_read_the_saved_shop_again(command, monkeypatch):
+    read, names = Folder.read, []
+    monkeypatch.setattr(Folder, "read", lambda self, name: names.append(name) or read(self, name))
+    assert command("solve", "example:m3o10", *QUICK).exit_code == 0
+    assert "front.arrow" in names and "shop.json" not in names

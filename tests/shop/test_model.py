@@ -33,7 +33,7 @@ def test_a_shop_shows_as_one_line():
 
 def test_each_module_imports_only_those_before_it():
     order = ["faults", "limits", "files", "column", "schema", "formats", "model", "checks"]
-    order += ["writer", "reader", "plan_reader", "random_shop", "starter_shop", "overview"]
+    order += ["writer", "reader", "random_shop", "starter_shop", "plan_reader", "overview"]
     folder = Path(__file__).parents[2] / "problems/shop"
     for path in folder.rglob("[!_]*.py"):
         own = path.relative_to(folder).parts[0].removesuffix(".py")

@@ -36,9 +36,20 @@ class NameIndex:
         self, reader: TableReader, column: str, names: Sequence[str], parts: Indices
     ) -> Indices:
         """The operation that each row names within its part. An unknown one is -1, and a fault."""
-        found = np.full(reader.size, -1, np.int32)
         if self.operations is None:
-            return found
+            return np.full(reader.size, -1, np.int32)
+        part_names, indexes = list(self.parts or ()), [*self.operations, {}]  # -1 has none
+        pairs = zip(parts.tolist(), names, strict=True)
+        found = np.array([indexes[part].get(name, -1) for part, name in pairs], np.int32)
+        for position in np.flatnonzero((found < 0) & (parts >= 0)).tolist():
+            part = parts[position]
+            if name := names[position]:
+                found[position] = operation = find_name(indexes[part], name)
+                if operation < 0:
+                    hint = reader.faults.suggest(name, indexes[part])
+                    owner = f"an operation of part {quoted(part_names[part])}"
+                    reader.fault(position, f"{column} {quoted(name)} is not {owner}.{hint}")
+        return found
         part_names = list(self.parts or ())
         for position, (part, name) in enumerate(zip(parts.tolist(), names, strict=True)):
             if part >= 0 and name:

@@ -70,7 +70,9 @@ def read_precedence(reader: TableReader, index: NameIndex) -> Precedence:
         (before >= 0) & (after >= 0),
         lambda row: f"{quoted(earlier[row])} before {quoted(later[row])}",
     )
-    for own_rows in np.split(rows, np.flatnonzero(np.diff(part[rows])) + 1):
+    # A cycle needs an arc that does not follow the shop order.
+    suspect = rows[np.isin(part[rows], part[rows[before[rows] >= after[rows]]])]
+    for own_rows in np.split(suspect, np.flatnonzero(np.diff(part[suspect])) + 1):
         if cycle := _cycle(own_rows, before, after):
             operations = [quoted(earlier[row]) for row in (*cycle, cycle[0])]
             numbers = [str(reader.table.rows[row]) for row in cycle]
@@ -85,8 +87,6 @@ def read_precedence(reader: TableReader, index: NameIndex) -> Precedence:
 
 def _cycle(rows: Array, before: Indices, after: Indices) -> list[int]:
     """The rows that form one cycle, beginning with the topmost, or none if there is no cycle."""
-    if (before[rows] < after[rows]).all():
-        return []
     arcs = {(int(before[row]), int(after[row])): int(row) for row in rows}
     sorter: TopologicalSorter[int] = TopologicalSorter()
     for first, second in arcs:

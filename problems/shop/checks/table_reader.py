@@ -1,5 +1,6 @@
 """`TableReader`: reads whole columns of a raw table, and adds a fault for each invalid cell."""
 
+import contextlib
 import math
 import re
 from collections import Counter
@@ -62,9 +63,15 @@ class TableReader:
 
     def convert(self, column: str, read: Callable[[Any], Value], fallback: Value) -> list[Value]:
         """`read` of each cell, or `fallback` and a fault where that fails. Texts are memoised."""
+        cells = self.table.columns.get(column, [None] * self.size)
+        # Of these types, equal cells read alike. That is not so of 1, 1.0 and True.
+        if {str, int, type(None)}.issuperset(map(type, cells)):
+            with contextlib.suppress(BadCell):  # the loop below then finds the rows at fault
+                distinct = {cell: read(cell) for cell in dict.fromkeys(cells)}
+                return list(map(distinct.__getitem__, cells))
         seen: dict[str, Value] = {}
         values = []
-        for position, cell in enumerate(self.table.columns.get(column, [None] * self.size)):
+        for position, cell in enumerate(cells):
             try:
                 if type(cell) is not str:
                     values.append(read(cell))

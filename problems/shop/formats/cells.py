@@ -39,7 +39,10 @@ class Unreadable(str):
 
 def python_cells(cells: Iterable[Any]) -> list[Any]:
     """The cells with Python's own values in place of those of NumPy and pandas."""
-    return [cell if type(cell) in BUILT_IN else _python_value(cell) for cell in cells]
+    listed = list(cells)
+    if BUILT_IN.issuperset(map(type, listed)):
+        return listed
+    return [cell if type(cell) in BUILT_IN else _python_value(cell) for cell in listed]
 
 
 def _python_value(cell: Any) -> Any:

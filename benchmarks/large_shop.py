@@ -1,0 +1,108 @@
+"""What `islands solve` spends outside its search on large job shops, and the islands' memory.
+
+python -m benchmarks.large_shop [--operations 10000 100000 ...] [--machines 100] [--time 10]
+"""
+
+import argparse
+import contextlib
+import json
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+
+from benchmarks.command import HEADER, Result
+
+#: The targets, which hold up to this many operations.
+TARGET_OPERATIONS, MOST_SECONDS, MOST_MEGABYTES = 100_000, 10, 1000
+SAMPLE_SECONDS = 0.25
+
+
+class Measured(NamedTuple):
+    """What one command cost."""
+
+    wall_seconds: float
+    search_seconds: float
+    island_bytes: int  # the largest resident size of an island's process, among the samples
+
+
+def job_shop_text(jobs: int, machines: int, seed: int = 1) -> str:
+    """An .fjs file in Taillard's style: each job visits every machine once, in a random order."""
+    rng = random.Random(seed)
+    lines = [f"{jobs} {machines}"]
+    for _ in range(jobs):
+        route = rng.sample(range(1, machines + 1), machines)
+        steps = (f"1 {machine} {rng.randint(1, 999)}" for machine in route)
+        lines.append(f"{machines} {' '.join(steps)}")
+    return "\n".join(lines) + "\n"
+
+
+def measure(jobs: int, machines: int, seconds: float) -> Measured:
+    """Run the command on a generated job shop, with its default engine and islands."""
+    with tempfile.TemporaryDirectory() as folder:
+        shop, run = Path(folder, "shop.fjs"), Path(folder, "run")
+        shop.write_text(job_shop_text(jobs, machines))
+        words = ["solve", str(shop), "--time", str(seconds), "--seed", "1", "--out", str(run)]
+        began, peak = time.perf_counter(), 0
+        with subprocess.Popen(
+            [sys.executable, "-m", "islands", *words], stdout=subprocess.DEVNULL
+        ) as command:
+            while command.returncode is None:
+                peak = max(peak, _largest_island(command.pid))
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    command.wait(SAMPLE_SECONDS)
+        wall = time.perf_counter() - began
+        if command.returncode:
+            raise SystemExit(f"islands solve ended with the status {command.returncode}.")
+        return Measured(wall, json.loads((run / "run.json").read_text())["search_seconds"], peak)
+
+
+def _largest_island(command: int) -> int:
+    largest = 0
+    with contextlib.suppress(psutil.Error):
+        for child in psutil.Process(command).children(recursive=True):
+            with contextlib.suppress(psutil.Error):
+                if " ".join(child.cmdline()).startswith("ray::Island"):
+                    largest = max(largest, child.memory_info().rss)
+    return largest
+
+
+def results(jobs: int, machines: int, seconds: float) -> list[Result]:
+    wall, search, island_bytes = measure(jobs, machines, seconds)
+    size, has_target = f"{jobs * machines:,} operations", jobs * machines <= TARGET_OPERATIONS
+    return [
+        Result(
+            f"seconds outside the search, {size}",
+            wall - search,
+            most=MOST_SECONDS if has_target else None,
+            detail=f"{wall:.1f} s in all, {search:.1f} s of search",
+        ),
+        Result(
+            f"peak MB of an island, {size}",
+            island_bytes / 1e6,
+            most=MOST_MEGABYTES if has_target else None,
+            detail=f"{jobs:,} jobs on {machines:,} machines",
+        ),
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--operations", type=int, nargs="+", default=[10_000, 100_000])
+    parser.add_argument("--machines", type=int, default=100, help="also the length of a job")
+    parser.add_argument("--time", type=float, default=10, help="seconds of search")
+    options = parser.parse_args()
+    measure(10, 10, 0.1)  # fills the kernel cache
+    print(HEADER)
+    for operations in options.operations:
+        jobs = max(operations // options.machines, 1)
+        print(*results(jobs, options.machines, options.time), sep="\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()
