@@ -17,7 +17,7 @@ from problems.shop.faults import Place
 from problems.shop.files import check_writable, is_folder, user_path, write_files
 from problems.shop.formats.delimited import csv_bytes
 from problems.shop.formats.routing import ROUTING
-from problems.shop.model import Shop, plain_value
+from problems.shop.model import Shop, plain_value, plain_values
 from problems.shop.schema import FORMAT_VERSION
 from problems.shop.writer import document_to_json, records
 
@@ -225,4 +225,9 @@ def _cells(frame: pd.DataFrame, flat: bool = False) -> Cells:
             return " ".join(map(str, entries)) if flat else entries
         return None if value is pd.NA else plain_value(value)
 
-    return {str(name): [cell(value) for value in frame[name].tolist()] for name in frame}
+    def column(values: pd.Series) -> list[Any]:
+        if values.dtype == np.float64:
+            return plain_values(values.to_numpy())
+        return [value if type(value) in (str, int) else cell(value) for value in values.tolist()]
+
+    return {str(name): column(frame[name]) for name in frame}

@@ -136,8 +136,7 @@ def _column_cells(shop: Shop, fields: Any, layout: Layout, name: str) -> list[An
             default = getattr(fields, layout[default].field)
         if (values == default).all():
             return [None] * len(values)
-        distinct, inverse = np.unique(values, return_inverse=True)
-        return list(np.array([*map(plain_value, distinct.tolist())], object)[inverse])
+        return plain_values(values)
     if column.type == "flag":
         return values.tolist() if values.any() else [None] * len(values)
     if column.refers_to is None:
@@ -151,6 +150,15 @@ def _column_cells(shop: Shop, fields: Any, layout: Layout, name: str) -> list[An
         offsets = getattr(fields, f"first_{column.field}").tolist()
         return [cells[first:end] or None for first, end in pairwise(offsets)]
     return cells
+
+
+def plain_values(values: Floats) -> list[Any]:
+    """The `plain_value` of each number."""
+    whole = (np.abs(values) < 2**53) & (values == np.trunc(values))
+    plain = values.astype(object)
+    plain[whole] = values[whole].astype(np.int64)
+    plain[~np.isfinite(values)] = None
+    return list(plain)
 
 
 def plain_value(value: Any) -> Any:

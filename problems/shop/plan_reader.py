@@ -203,8 +203,11 @@ def _warn_of_edited_copies(reader: TableReader, shop: Shop, operations: Indices)
     The time may be that of any alternative: a planner who changes the machine leaves the old time.
     """
     for name in ("quantity", "time"):
-        for position, cell in enumerate(reader.table.columns.get(name, ())):
-            given, operation = _number(cell), int(operations[position])
+        cells = reader.table.columns.get(name, ())
+        texts = {text: _number(text) for text in {cell for cell in cells if type(cell) is str}}
+        for position, cell in enumerate(cells):
+            given = texts[cell] if type(cell) is str else _number(cell)
+            operation = int(operations[position])
             if name == "quantity":
                 known = [shop.parts.quantity[shop.operations.part[operation]]]
             else:

@@ -3,6 +3,9 @@
 import re
 from pathlib import Path
 
+import numpy as np
+
+from problems.shop.model import plain_value, plain_values
 from problems.shop.reader import read_shop
 
 
@@ -39,3 +42,8 @@ def test_each_module_imports_only_those_before_it():
         own = path.relative_to(folder).parts[0].removesuffix(".py")
         used = re.findall(r"from problems\.shop(?:\.| import )(\w+)", path.read_text("utf-8"))
         assert set(used) <= set(order[: order.index(own) + 1]), path
+
+
+def test_a_column_of_numbers_is_written_as_each_number_alone():
+    values = [0.0, -0.0, 3.0, -2.5, 1e-300, 2.0**53 - 1, 2.0**53, 1e300, np.inf, -np.inf, np.nan]
+    assert repr(plain_values(np.array(values))) == repr([*map(plain_value, values)])
