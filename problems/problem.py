@@ -121,6 +121,23 @@ class WindowAnnealing(ABC):
         """Compile or load the kernels, given any plan."""
 
 
+class Sampler(ABC):
+    """The Metropolis algorithm on a problem's plans, for population annealing."""
+
+    #: Whether population annealing does better on this problem than many short local searches.
+    suffices: bool
+
+    @abstractmethod
+    def sample(
+        self, plan: Plans, weights: Floats, cooled: float, moves: int, stream: Stream, halt: Indices
+    ) -> Improvement:
+        """Make `moves` moves from one plan, for one weight vector and at one temperature.
+
+        `cooled` is the share of the cooling schedule that has passed. The result's `best` is the
+        best of the last plans only, so it may be worse than the start.
+        """
+
+
 class LocalSearch(ABC):
     """A problem's own construction heuristic and local search. It keeps no state between calls.
 
@@ -133,8 +150,9 @@ class LocalSearch(ABC):
     move_cost: float
     #: The moves that one thorough improvement of one plan should get.
     effort: int
-    #: A second way to improve a plan, which some problems with one objective have.
+    #: Two kinds of annealing that some problems offer as well, which cool over a whole budget.
     annealing: WindowAnnealing | None = None
+    sampler: Sampler | None = None
 
     @abstractmethod
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
@@ -146,8 +164,9 @@ class LocalSearch(ABC):
     ) -> Improvement:
         """Search from each plan, for at most `moves` moves each or until `halt` is raised."""
 
-    def warm_up(self) -> None:  # noqa: B027 (most need nothing here)
-        """Compile or load the kernels that a halted `improve` does not reach."""
+    def warm_up(self, weights: Floats, stream: Stream) -> Genomes:
+        """Compile or load the kernels that a halted `improve` does not reach. Returns any plan."""
+        return self.construct(weights, stream)
 
     def recombine(self, first: Genomes, second: Genomes, stream: Stream) -> Genomes | None:
         """An offspring of each pair of rows, or None to leave that to the usual crossovers."""

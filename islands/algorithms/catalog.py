@@ -23,7 +23,8 @@ ALGORITHMS = {
     "moma+ls": "memetic.MomaLs",
     "rcga+ls": "memetic.RcgaLs",
     "relinking": "relinking.Relinking",
-    "annealing": "window_annealing.WindowedAnnealing",
+    "window-annealing": "window_annealing.WindowedAnnealing",
+    "population-annealing": "population_annealing.PopulationAnnealing",
 }
 
 #: A user's subclasses of `Algorithm`, by the names under which a run records them.
@@ -80,6 +81,10 @@ def assign_algorithms(names: Sequence[str], problem: Problem, islands: int) -> l
 def _default_algorithm(problem: Problem) -> str:
     """What `auto` stands for. Only the shape of the problem decides, never its kind."""
     search = problem.local_search
-    if search is None or not problem.space.order_length:
+    if search is None:
         return "emoga+ls"
-    return "annealing" if search.annealing is not None and search.annealing.suffices else "relinking"
+    if search.annealing is not None and search.annealing.suffices:
+        return "window-annealing"
+    if search.sampler is not None and search.sampler.suffices:
+        return "population-annealing"
+    return "relinking" if problem.space.order_length else "emoga+ls"

@@ -10,7 +10,7 @@ from operators.jit.halt import new_halt
 from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Genomes, Plans
 from operators.streams import random_bits
-from problems.problem import Problem
+from problems.problem import Improvement, Problem
 
 #: An evaluation budget that no run reaches.
 UNLIMITED = 2**62
@@ -163,7 +163,10 @@ class Epoch:
         moves = min(moves, self.remaining // max(plans.size, 1) - 1)
         if moves <= 0:
             return self.score(plans.genomes)
-        improvement = search.improve(plans, weights, moves, self.stream, self.halt)
+        return self.score_improvement(search.improve(plans, weights, moves, self.stream, self.halt))
+
+    def score_improvement(self, improvement: Improvement) -> Plans:
+        """Count a search's moves, score what it found, and return its best plans."""
         self.evaluations += improvement.moves
         best = self.score(improvement.best)
         if improvement.visited.size:

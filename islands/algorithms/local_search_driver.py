@@ -117,7 +117,7 @@ class LocalSearchDriver:
     def warm_up(self, epoch: Epoch) -> None:
         """Call every kernel that the driver could."""
         weights = np.ones((1, self._objectives))
-        plans = epoch.score(self.search.construct(weights, epoch.stream))
+        plans = epoch.score(self.search.warm_up(weights, epoch.stream))
         self.search.improve(plans, weights, self.search.effort, epoch.stream, epoch.halt)
         self._recombine(plans.genomes, plans.genomes, epoch.stream)
         update_by_crowding(plans, plans, weights[0], self.search)

@@ -42,7 +42,7 @@ class Coordinator(Protocol):
     ) -> list[Assignment]:
         """Take in each island's report of an epoch, and give each its next work.
 
-        `state` is empty at first, and is kept in checkpoints. `best` is the run's best plan, and
+        `state` is empty at first, and is kept in checkpoints. `best` is a plan of the front, and
         `count` is the setting `migration.count`.
         """
 

@@ -153,7 +153,7 @@ class Relinking(Algorithm):
 
     def rehearse(self, new_epoch: Callable[[], Epoch]) -> None:
         epoch, weights = new_epoch(), np.ones((1, self._objectives))
-        plan = epoch.score(self._search.construct(weights, epoch.stream))
+        plan = epoch.score(self._search.warm_up(weights, epoch.stream))
         epoch.improve(plan, weights, self._moves)
         self._recombine(Genomes.join([plan.genomes] * 2), epoch)
         self._search.distance(plan.genomes, plan.genomes)

@@ -42,8 +42,8 @@ class WindowedAnnealing(Algorithm):
         super().__init__(problem, settings)
         if problem.local_search is None or problem.local_search.annealing is None:
             raise InputError(
-                "annealing needs a scheduling shop with makespan as its only objective, and with no "
-                "extras, sequence-dependent setups or parallel flow. Try relinking."
+                "window-annealing needs a scheduling shop with makespan as its only objective, and "
+                "with no extras, sequence-dependent setups or parallel flow. Try relinking."
             )
         self._search, self._annealing = problem.local_search, problem.local_search.annealing
         self._items = problem.space.order_length
@@ -84,9 +84,9 @@ class WindowedAnnealing(Algorithm):
         CURRENT.write(state, epoch.shared)
 
     def rehearse(self, new_epoch: Callable[[], Epoch]) -> None:
-        epoch = new_epoch()
-        plan = CURRENT.read(self.start(epoch))
-        epoch.improve(plan, np.ones((1, 1)), self._search.effort)
+        epoch, weights = new_epoch(), np.ones((1, 1))
+        plan = epoch.score(self._search.warm_up(weights, epoch.stream))
+        epoch.improve(plan, weights, self._search.effort)
         self._annealing.warm_up(plan.genomes)
 
 

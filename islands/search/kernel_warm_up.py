@@ -48,7 +48,7 @@ def warm_up_algorithm(algorithm: Algorithm) -> None:
     allowance = int(np.clip(5e6 / problem.score_cost, 8, 2000))
     _warm_up_front(problem)
     if algorithm.searches_locally and (search := problem.local_search) is not None:
-        search.warm_up()
+        search.warm_up(np.ones((1, len(problem.objectives))), new_stream(0))
     algorithm.rehearse(lambda: Epoch(problem, new_stream(0), allowance=allowance, halt=_halted()))
 
 
@@ -71,7 +71,7 @@ def _warm_up_problem(problem: Problem, with_local_search: bool) -> None:
     problem.columns(genomes)
     if with_local_search and (search := problem.local_search) is not None:
         weights, stream = np.ones((1, len(problem.objectives))), new_stream(0)
-        built = search.construct(weights, stream)
+        built = search.warm_up(weights, stream)
         plans = Plans(*built, *problem.score(built))
         search.improve(plans, weights, search.effort, stream, _halted())
         search.recombine(built, built, stream)

@@ -90,7 +90,7 @@ class Migration:
         assignments: dict[int, Assignment] = {}
         for members, coordinator, state in self.teams.values():
             reports = [report for island in members if (report := results[island].report)]
-            best = front.plans() if front.size else front.least_violating
+            best = front.plans(np.arange(1)) if front.size else front.least_violating
             assigned = coordinator.assign(state, reports, best, self._settings.count, stream)
             assignments.update(zip(members, assigned, strict=True))
         return assignments

@@ -8,7 +8,7 @@ from operators.jit.halt import halted
 from operators.pareto.pareto_set import ParetoSet
 from operators.pareto.scalarisation import weighted_ranking
 from operators.plans import Genomes, Plans
-from operators.streams import new_stream, random_below
+from operators.streams import random_below
 from problems.custom.moves import apply_random_moves, combine_moves
 from problems.problem import Improvement, LocalSearch, Problem
 
@@ -49,11 +49,11 @@ class BlackBoxSearch(LocalSearch):
             spent += moves - search.moves_left
         return Improvement(best.genomes, Plans.join(visited).genomes, spent)
 
-    def warm_up(self) -> None:
-        stream = new_stream(0)
-        plan = self.construct(np.ones((1, 1)), stream)
+    def warm_up(self, weights: Floats, stream: Stream) -> Genomes:
+        plan = self.construct(weights, stream)
         apply_random_moves(plan, self.problem.space.sizes, self._free_choices, stream)
         combine_moves(plan, plan, np.array([random_below(stream, 1)]), plan.take([0]))
+        return plan
 
     def _run(self, search: "_SearchState", stream: Stream, halt: Indices) -> None:
         """Run rounds from the search's start, until its moves are spent or it is halted."""
@@ -159,8 +159,9 @@ class TwoPhaseSearch(LocalSearch):
         empty = self._problem.no_plans().genomes
         return Improvement(Genomes.join([empty, *best]), Genomes.join([empty, *visited]), spent)
 
-    def warm_up(self) -> None:
-        self._black_box.warm_up()
+    def warm_up(self, weights: Floats, stream: Stream) -> Genomes:
+        self._black_box.warm_up(weights, stream)
+        return self._base_search.warm_up(self._base_weights(weights), stream)
 
     def recombine(self, first: Genomes, second: Genomes, stream: Stream) -> Genomes | None:
         return self._base_search.recombine(first, second, stream)

@@ -79,7 +79,7 @@ def anneal(
     stream: Stream,
     halt: Indices,
 ) -> int:
-    """Search from a feasible solution. Returns the moves scored.
+    """Search from a solution. Returns the moves scored.
 
     The temperature falls linearly, by the share `cooling` in all. The feasible genome of least cost
     is written to `best`. Every feasible plan is offered to the archive, which compares the
@@ -87,7 +87,7 @@ def anneal(
     """
     state = solution.state[0]
     cost, excess = evaluate(solution)
-    best_cost = _record(solution, cost, best, np.inf, archive, active)
+    best_cost = np.inf if excess else _record(solution, cost, best, np.inf, archive, active)
     initial, lowest, highest = state.temperature, state.penalty / 50, state.penalty * 1000
     rejected, patience = 0, _PATIENCE * len(solution.alternatives)
     for done in range(0, moves, _INTERVAL):

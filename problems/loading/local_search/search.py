@@ -5,11 +5,12 @@ import numpy as np
 from operators.arrays import Choices, Floats, Indices, Stream
 from operators.pareto.bounded_archive import members, new_archive
 from operators.plans import Genomes, Plans
-from operators.streams import random_below, uniform, uniforms
+from operators.streams import exp, logarithm, random_below, uniform, uniforms
 from problems.loading.data import OBJECTIVES, PART_TYPES, THROUGHPUT, LoadingData
 from problems.loading.local_search.annealing import anneal, insert_parts
 from problems.loading.local_search.solution import WorkingSolution, empty_solution
-from problems.problem import Improvement, LocalSearch
+from problems.problem import Improvement, LocalSearch, Sampler
+from islands.algorithms.diverse_population import E
 
 #: The cooling schedules of small and large shops. The first two numbers bound a search's random
 #: initial temperature, as shares of one part's effect on the cost, and the third is the share of it
@@ -23,9 +24,12 @@ _COLD_EVERY = 6
 _FEW_OPERATIONS = 90
 #: The most non-dominated plans that one search returns besides its best.
 _ARCHIVE_CAPACITY = 48
+#: Population annealing: its first and last temperature, as above, and the number of operations
+#: from which it pays. They were chosen on random shops of 60 to 300 parts.
+_SAMPLING_TEMPERATURES, _MANY_OPERATIONS = (0.16, 0.04), 400
 
 
-class LoadingSearch(LocalSearch):
+class LoadingSearch(LocalSearch, Sampler):
     """Greedy insertion builds a plan, and simulated annealing improves it."""
 
     def __init__(self, data: LoadingData, objective_columns: Indices) -> None:
@@ -42,6 +46,9 @@ class LoadingSearch(LocalSearch):
         smallness = min(_FEW_OPERATIONS / len(data.part), 1.0)
         schedule = _LARGE + (_SMALL - _LARGE) * smallness * smallness
         self._coolest, self._hottest, self._cooling = schedule.tolist()
+        self.sampler = self
+        # A front of more objectives needs more weight vectors than there are replicas.
+        self.suffices = len(data.part) >= _MANY_OPERATIONS and len(objective_columns) <= 2
 
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
         """Insert the parts by falling value per tool, with noise so that starts differ."""
@@ -63,16 +70,11 @@ class LoadingSearch(LocalSearch):
     ) -> Improvement:
         """Anneal from each plan. Of an infeasible one, the parts that fit are kept."""
         best, visited, spent = [], [], 0
-        operations = len(self._data.part)
         for genome, vector in zip(plans.choices, weights, strict=True):
             temperature = self._coolest + (self._hottest - self._coolest) * uniform(stream)
             if not random_below(stream, _COLD_EVERY):
                 temperature /= 8
-            solution = self._new_solution(vector, temperature)
-            solution.genome[:operations] = genome[:operations]
-            made = np.flatnonzero(genome[operations:]).astype(np.int32)
-            shuffled = made[np.argsort(uniforms(stream, len(made)), kind="stable")]
-            insert_parts(solution, shuffled, True, stream)
+            solution = self._solution_of(genome, vector, temperature, stream)
             found = np.zeros_like(solution.genome)
             archive = new_archive(_ARCHIVE_CAPACITY, len(OBJECTIVES), len(found))
             spent += anneal(
@@ -81,6 +83,19 @@ class LoadingSearch(LocalSearch):
             best.append(found[None])
             visited.append(members(archive).choices)
         return Improvement(self._genomes(best), self._genomes(visited), spent)
+
+    def sample(
+        self, plan: Plans, weights: Floats, cooled: float, moves: int, stream: Stream, halt: Indices
+    ) -> Improvement:
+        first, last = E("L0",.16),E("L1",.04)
+        temperature = first * exp(cooled * logarithm(last / first))
+        solution = self._solution_of(plan.choices[0], weights, temperature, stream)
+        found, spent = solution.genome.copy(), 0
+        archive = new_archive(_ARCHIVE_CAPACITY, len(OBJECTIVES), len(found))
+        for share in (moves - moves // 4, moves // 4):  # the second call overwrites `found`
+            spent += anneal(solution, found, archive, self._active, share, 0.0, stream, halt)
+        visited = self._genomes([members(archive).choices])
+        return Improvement(self._genomes([found[None]]), visited, spent)
 
     def distance(self, one: Genomes, others: Genomes) -> Floats:
         """The Hamming distance between the machines, with -1 for a part that is not made."""
@@ -91,6 +106,17 @@ class LoadingSearch(LocalSearch):
             for batch in (one, others)
         )
         return np.asarray((mine != theirs).sum(axis=1), np.float64)
+
+    def _solution_of(
+        self, genome: Choices, weights: Floats, temperature: float, stream: Stream
+    ) -> WorkingSolution:
+        """A solution with those parts of a genome that fit, in random order."""
+        solution, operations = self._new_solution(weights, temperature), len(self._data.part)
+        solution.genome[:operations] = genome[:operations]
+        made = np.flatnonzero(genome[operations:]).astype(np.int32)
+        shuffled = made[np.argsort(uniforms(stream, len(made)), kind="stable")]
+        insert_parts(solution, shuffled, True, stream)
+        return solution
 
     def _new_solution(self, weights: Floats, temperature: float) -> WorkingSolution:
         """An empty solution, with a temperature given as a share of one part's effect."""

@@ -108,6 +108,14 @@ class SchedulingSearch(LocalSearch):
             visited.append(genomes.take(slice(1, None)))
         return Improvement(Genomes.join(improved), Genomes.join(visited), scored)
 
+    def warm_up(self, weights: Floats, stream: Stream) -> Genomes:
+        """Dispatch no operation, since in a large shop a whole schedule takes seconds."""
+        dispatch(self._data, self._lagrangian_work, np.zeros(0), stream)
+        if self._assignment_search:
+            self._assignment_search.assign(stream)
+        order = self._data.operations["topological"][None, :-1].astype(np.int32)
+        return Genomes(np.zeros(order.shape, np.int16), order)
+
     def recombine(self, first: Genomes, second: Genomes, stream: Stream) -> Genomes:
         """Path relinking: a schedule 30 to 70 % of the way from each first parent to the second.
 

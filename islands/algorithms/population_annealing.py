@@ -1,0 +1,112 @@
+"""Population annealing (Hukushima and Iba, 2003), with tournaments in place of resampling.
+
+Each island has a few replicas, each with a weight vector of its own. All cool together over the
+run's budget. Now and then a replica is replaced by a copy of one that is better for its weights.
+That one may come from any island, so a team of islands is one large population.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from islands.algorithms.diverse_population import E
+from islands.algorithms.epoch import Epoch, Report
+from islands.algorithms.protocol import (
+    Algorithm,
+    AlgorithmSettings,
+    Assignment,
+    Coordinator,
+    State,
+    StoredPlans,
+)
+from islands.algorithms.weight_vectors import objective_scales, random_weight_vectors
+from operators.arrays import Floats, Stream
+from operators.pareto.scalarisation import weighted_ranking
+from operators.plans import Genomes, Plans
+from operators.streams import random_below, uniform, uniforms
+from problems.errors import InputError
+from problems.problem import Problem
+
+# The state. The strings are the keys that checkpoints have.
+REPLICAS = StoredPlans("replicas")
+RIVALS = StoredPlans("rivals")  # the last migrants
+WEIGHTS = "vectors"  # (replicas, objectives), for objectives that are divided by their scales
+STEPS = "steps"  # (1,)
+
+#: The estimated nanoseconds of one replica's moves in a step.
+STEP_NS = 1e7
+#: How many tournaments a replica has in a whole budget.
+TOURNAMENTS = E("TN",60)
+
+
+class PopulationAnnealingSettings(AlgorithmSettings):
+    population: int = Field(3, ge=1, le=1000, description="The replicas on each island.")
+
+
+class PopulationAnnealing(Algorithm):
+    """The islands' part. Each step moves one replica, in turn."""
+
+    Settings = PopulationAnnealingSettings
+    searches_locally = True
+
+    def __init__(self, problem: Problem, settings: Any) -> None:
+        super().__init__(problem, settings)
+        if problem.local_search is None or problem.local_search.sampler is None:
+            raise InputError("population-annealing needs a loading shop with no extras. Try auto.")
+        self._search, self._sampler = problem.local_search, problem.local_search.sampler
+        self._moves = max(min(int(STEP_NS / self._search.move_cost), self._search.effort), 1)
+
+    def cost(self) -> float:
+        return self._search.move_cost
+
+    def coordinator(self) -> Coordinator | None:
+        return ReplicaExchange()
+
+    def start(self, epoch: Epoch) -> State:
+        count, objectives = self.settings.population, len(self.problem.objectives)
+        vectors = random_weight_vectors(count, objectives, epoch.stream)
+        state: State = {WEIGHTS: vectors, STEPS: np.zeros(1, np.int64)}
+        REPLICAS.write(state, epoch.score(self._search.construct(vectors, epoch.stream)))
+        RIVALS.write(state, self.problem.no_plans())
+        return state
+
+    def admit(self, state: State, migrants: Plans, epoch: Epoch) -> None:
+        RIVALS.write(state, migrants)
+
+    def step(self, state: State, epoch: Epoch) -> None:
+        replicas, stream = REPLICAS.read(state), epoch.stream
+        row = int(state[STEPS][0] % replicas.size)
+        state[STEPS] += 1
+        weights, plan = state[WEIGHTS][row] / self._scales(replicas, epoch), replicas.take([row])
+        turns = epoch.horizon.evaluations / (self._moves * replicas.size)
+        if uniform(stream) * turns < TOURNAMENTS:
+            others = Plans.join([replicas, RIVALS.read(state)])
+            entrants = Plans.join([plan, others.take([random_below(stream, others.size)])])
+            plan = entrants.take(weighted_ranking(entrants, weights)[:1])
+        moves = max(min(self._moves, epoch.remaining - 1), 0)
+        sampled = self._sampler.sample(plan, weights, epoch.spent, moves, stream, epoch.halt)
+        replicas.put([row], epoch.score_improvement(sampled))
+        epoch.shared = replicas
+
+    def _scales(self, replicas: Plans, epoch: Epoch) -> Floats:
+        """The objectives' ranges over the replicas and the archive's front."""
+        known = replicas.objectives
+        if len(epoch.guide.ideal):
+            known = np.vstack([known, epoch.guide.ideal, epoch.guide.nadir])
+        return objective_scales(known.min(axis=0), known.max(axis=0))
+
+
+class ReplicaExchange:
+    """The `Coordinator`: it sends each island a random sample of the team's replicas as rivals."""
+
+    def assign(
+        self, state: State, reports: Sequence[Report], best: Plans, count: int, stream: Stream
+    ) -> list[Assignment]:
+        replicas = Plans.join([report.plans for report in reports])
+        samples = (np.argsort(uniforms(stream, replicas.size), kind="stable") for _ in reports)
+        return [Assignment(replicas.take(rows[:count])) for rows in samples]
+
+    def warm_up(self, genome: Genomes) -> None:
+        """It has no kernels of its own."""
