@@ -97,6 +97,8 @@ class WindowAnnealing(ABC):
     move_cost: float
     #: The most windows into which it pays to cut a plan.
     max_windows: int
+    #: Whether it makes constructed plans better starts for the local search.
+    helps: bool
     #: Whether it alone does better on this problem than a population with the local search.
     suffices: bool
 

@@ -54,9 +54,9 @@ ARCHIVE_CAPACITY = 100
 #: With several objectives: the shares of offspring that are copies from the bounded archive, and
 #: of weight vectors that aim at a single objective.
 ARCHIVE_SHARE, EXTREME_SHARE = 0.6, 0.3
-#: A constructed plan is annealed from this many items on, for this many moves per item, or for
-#: this share of the island's budget if that is less.
-ANNEALED_ITEMS, ANNEALING_SWEEPS, ANNEALING_SHARE = E("AI",400), E("AS",8000), E("AH",0.06)
+#: A constructed plan is annealed for this many moves per item, or for this share of the island's
+#: budget if that is less.
+ANNEALING_SWEEPS, ANNEALING_SHARE = E("AS",8000), E("AH",0.06)
 #: After so many improvements of its first offspring, an island takes the problem for a large one.
 LONG_DESCENT = 12
 
@@ -86,7 +86,7 @@ class Relinking(Algorithm):
         self._objectives = len(problem.objectives)
         self._annealing_moves = 400 * self._genes
         self._population = DiversePopulation(search, settings.population, MAX_OWN)
-        self._annealing = search.annealing if problem.space.order_length >= ANNEALED_ITEMS else None
+        self._annealing = search.annealing if search.annealing and search.annealing.helps else None
 
     def cost(self) -> float:
         return self._search.move_cost + 5e5 / self._moves

@@ -6,7 +6,6 @@ With good Lagrangian multipliers on the machines' loads, an assignment that fits
 costs, so a tabu search over the alternatives with the least reduced costs finds one.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -104,28 +103,6 @@ def _best_alternative(
         if score < least:
             least, best = score, (alternative, start, setup)
     return best
-
-
-class FlowShop(NamedTuple):
-    """A shop seen as a flow shop, whose parts all pass the machines in much the same order."""
-
-    likeness: float  # from near 0 for random routes to 1 for a flow shop
-    slope: Floats  # (parts,): Palmer's slope index, standardised; high if its late steps are long
-
-
-def flow_shop(shop: Shop, least_tails: Floats) -> FlowShop:
-    """Place each machine by how early in their routes its operations come, and index the parts."""
-    operation, machine = shop.alternatives.operation, shop.alternatives.machine
-    part, duration = shop.operations.part[operation], shop.durations()
-    remaining = np.where(np.isfinite(least_tails), least_tails, 0.0) + duration / 2
-    route_length = np.zeros(len(shop.parts.names))
-    np.maximum.at(route_length, part, remaining + duration / 2)
-    position = 0.5 - remaining / np.maximum(route_length[part], 1e-300)
-    machine_position = (np.bincount(machine, position) / np.bincount(machine).clip(1))[machine]
-    explained = math.fsum(machine_position**2) / (math.fsum(position**2) or 1.0)
-    slope = np.bincount(part, machine_position * duration / np.bincount(operation)[operation])
-    slope -= math.fsum(slope) / len(slope)
-    return FlowShop(math.sqrt(explained), slope / (math.sqrt(math.fsum(slope**2) / len(slope)) or 1))
 
 
 class AssignmentState(NamedTuple):

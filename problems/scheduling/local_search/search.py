@@ -3,35 +3,24 @@
 No one set of parameters suits all shops, so each search draws its own from wide ranges.
 """
 
-from functools import cached_property
 
 import numpy as np
 
-from operators.arrays import Array, Choices, Floats, Indices, Stream
+from operators.arrays import Choices, Floats, Indices, Stream
 from operators.jit import kernel
 from operators.pareto.bounded_archive import members
 from operators.plans import Genomes, Plans
 from operators.streams import random_below, uniform, uniforms
-from problems.load_bounds import max_load_bound
 from problems.problem import Improvement, LocalSearch
-from problems.scheduling.bounds import least_tails
 from problems.scheduling.data import (
     MAKESPAN,
     MAX_WORKLOAD,
     TARDINESS,
     TOTAL_WORKLOAD,
     SchedulingData,
-    least_per_operation,
 )
 from problems.scheduling.local_search.annealing import AnnealingParameters, anneal
-from problems.scheduling.local_search.construction import (
-    MAX_CANDIDATES,
-    VIOLATION_COST,
-    AssignmentSearch,
-    FlowShop,
-    dispatch,
-    flow_shop,
-)
+from problems.scheduling.local_search.dispatching_rules import DispatchingRules, log_uniform
 from problems.scheduling.local_search.graph import Graph, load_genome, new_graph
 from problems.scheduling.local_search.moves import SearchState, new_search_state
 from problems.scheduling.local_search.smooth_annealing import SmoothAnnealing
@@ -42,14 +31,13 @@ from problems.scheduling.local_search.solution import (
     new_evaluation,
 )
 from problems.scheduling.local_search.tabu import TabuParameters, tabu_search
-from problems.scheduling.scoring import decode, sorted_by_start
+from problems.scheduling.scoring import sorted_by_start
 from problems.shop.model import Shop
 
 #: The longest that one search should take, so that an island soon sees its clock and its migrants.
 MAX_SEARCH_NANOSECONDS = 4e7
-#: From this bound on the greatest utilisation, one start has its machines chosen to fit first.
-TIGHT_UTILISATION = 0.9
-#: Above this one, a search that changes machines seldom regains feasibility, so half only reorder.
+#: Above this bound on the greatest utilisation, a search that changes machines seldom regains
+#: feasibility, so half only reorder.
 VERY_TIGHT_UTILISATION = 0.98
 
 
@@ -61,9 +49,9 @@ class SchedulingSearch(LocalSearch):
         self._shop, self._data, self._objective_columns = shop, data, objective_columns
         self._active = np.bincount(objective_columns, minlength=4).astype(np.float64)
         self._durations = shop.durations()
-        shortest = least_per_operation(shop, self._durations)
-        self._typical_duration = float(shortest.mean()) or 1.0
-        count = len(shortest)
+        self._rules = DispatchingRules(shop, data)
+        self._typical_duration = self._rules.typical_duration
+        count = len(shop.operations.names)
         # Nanoseconds per scored move, as `move_cost`.
         self._tabu_cost = 32.0 + 6 * data.lagged + 20 * data.branched
         self._annealing_cost = 200.0 + 2.5 * count
@@ -73,24 +61,12 @@ class SchedulingSearch(LocalSearch):
         if not self._uses_tabu:
             self.move_cost = self._annealing_cost
         self.effort = int(min(MAX_SEARCH_NANOSECONDS, 1.5e3 * count**2 + 1e6) / self.move_cost)
-        # In a larger shop the starting schedule matters more, but each rule takes longer to try.
-        dispatch_cost = 10.0 * len(self._durations) * min(len(shop.parts.names), MAX_CANDIDATES)
-        self._rules_tried = int(max(min(count / 20, 16, 3e7 / dispatch_cost), 1))
         if not (self._uses_annealing or data.branched or len(data.setups) > 1):
             self.annealing = SmoothAnnealing(data, self._typical_duration)
 
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
         """For each weight vector, the best schedule of a few random dispatching rules."""
-        starts = []
-        for vector in map(self._normalised, weights):
-            by_slope = not vector[TARDINESS] and uniform(stream) < self._flow_shop.likeness
-            built = [self._dispatch(vector, 0.0, by_slope, stream) for _ in range(self._rules_tried)]
-            if self._assignment_search:
-                fixing_cost = self._fixing_cost(self._assignment_search.assign(stream))
-                built.append(self._dispatch(vector, fixing_cost, by_slope, stream))
-            candidates = Genomes.join(built)
-            values, violation, _, _ = decode(self._data, candidates, keep=False)
-            starts.append(candidates.take(np.lexsort(((values * vector).sum(1), violation))[:1]))
+        starts = [self._rules.best_schedule(self._normalised(row), stream) for row in weights]
         return sorted_by_start(self._data, Genomes.join(starts))
 
     def improve(
@@ -109,10 +85,7 @@ class SchedulingSearch(LocalSearch):
         return Improvement(Genomes.join(improved), Genomes.join(visited), scored)
 
     def warm_up(self, weights: Floats, stream: Stream) -> Genomes:
-        """Dispatch no operation, since in a large shop a whole schedule takes seconds."""
-        dispatch(self._data, self._lagrangian_work, np.zeros(0), stream)
-        if self._assignment_search:
-            self._assignment_search.assign(stream)
+        self._rules.warm_up(stream)
         order = self._data.operations["topological"][None, :-1].astype(np.int32)
         return Genomes(np.zeros(order.shape, np.int16), order)
 
@@ -151,72 +124,11 @@ class SchedulingSearch(LocalSearch):
         genomes = Genomes.join([one, others])
         return _distances_from_first(self._data, genomes.choices, genomes.order)
 
-    @cached_property
-    def _lagrangian_work(self) -> Floats:
-        """Each alternative's duration times its machine's Lagrangian multiplier, whose mean is 1.
-
-        Among moves that leave the makespan as it is, those that save such work make room later.
-        """
-        _, multiplier = max_load_bound(self._shop, self._durations)
-        return self._durations * (multiplier / multiplier.mean())[self._shop.alternatives.machine]
-
-    @cached_property
-    def _least_tails(self) -> Floats:
-        return least_tails(self._shop)
-
-    @cached_property
-    def _flow_shop(self) -> FlowShop:
-        return flow_shop(self._shop, self._least_tails)
-
-    @cached_property
-    def _assignment_search(self) -> AssignmentSearch | None:
-        """The search for machines that fit, if the shop's capacities are tight."""
-        if not self._data.limited:
-            return None
-        search = AssignmentSearch(self._shop, self._data.capacity, np.isinf(self._least_tails))
-        return search if search.utilisation_bound >= TIGHT_UTILISATION else None
-
-    def _fixing_cost(self, alternatives: Array) -> Floats:
-        """Assignment costs that enforce these alternatives, unless that needs a forbidden trip."""
-        cost = np.full(len(self._durations), VIOLATION_COST / 2)
-        cost[alternatives] = 0.0
-        return cost
-
     def _normalised(self, weights: Floats) -> Floats:
         """The problem's weight vector as one over all of `OBJECTIVES`, with a sum of 1."""
         full = np.zeros(4)
         full[self._objective_columns] = np.maximum(weights, 0.0)
         return full / full.sum() if full.any() else self._active / self._active.sum()
-
-    def _dispatch(self, weights: Floats, fixing_cost: Floats | float, by_slope: bool, stream: Stream) -> Genomes:
-        """Build one schedule by a dispatching rule that is drawn to suit the weights.
-
-        Urgency is the most work remaining or Palmer's slope index for makespan, and the modified
-        due date for tardiness.
-        """
-        shop, time_weight = self._shop, weights[MAKESPAN] + weights[TARDINESS] + 1e-6
-        work_weight, urgency_weight = 1 + 5 * uniform(stream), _log_uniform(0.06, 5, stream)
-        cost = (work_weight + weights[MAX_WORKLOAD] / time_weight) * self._lagrangian_work
-        cost *= 1 + 0.1 * uniforms(stream, len(cost))
-        cost += 4 * weights[TOTAL_WORKLOAD] / time_weight * self._durations
-        cost += fixing_cost + VIOLATION_COST * np.isinf(self._least_tails)  # dead ends
-        remaining = least_per_operation(shop, self._least_tails + self._durations)
-        remaining[np.isinf(remaining)] = 0.0
-        urgency = remaining
-        if weights[TARDINESS] > 0:
-            # A part that is late anyway goes by how soon it can be done.
-            due = np.fmin(shop.parts.due, np.nanmax(shop.parts.due) + remaining.max())
-            slack = due[shop.operations.part] - 1.5 * uniform(stream) * remaining
-            modified_due = np.maximum(slack, 1.5 * uniform(stream) * remaining)
-            urgency = weights[MAKESPAN] * remaining - weights[TARDINESS] * modified_due
-            urgency /= time_weight
-        noise = 0.5 * self._typical_duration * uniforms(stream, len(remaining))
-        urgency = urgency_weight * urgency + noise
-        if by_slope:
-            slope = self._flow_shop.slope + uniforms(stream, len(shop.parts.names))
-            urgency = 0.2 * self._typical_duration * slope[shop.operations.part]
-        choices, order = dispatch(self._data, cost, urgency, stream)
-        return Genomes(choices[None], order[None])
 
     def _search(
         self,
@@ -254,12 +166,12 @@ class SchedulingSearch(LocalSearch):
     ) -> tuple[Floats, TabuParameters]:
         """The assignment costs and the parameters of one tabu search."""
         time_weight = max(weights[MAKESPAN] + weights[TARDINESS], 1e-9)
-        cost = _log_uniform(0.125, 6, stream) * self._lagrangian_work
+        cost = log_uniform(0.125, 6, stream) * self._rules.lagrangian_work
         cost += weights[TOTAL_WORKLOAD] / time_weight * self._durations
         return cost, TabuParameters(
             arc_tenure=5 + random_below(stream, 8),
-            machine_tenure=_log_uniform(0.125, 3, stream),
-            deadline_step=_log_uniform(0.25, 3, stream) * self._typical_duration,
+            machine_tenure=log_uniform(0.125, 3, stream),
+            deadline_step=log_uniform(0.25, 3, stream) * self._typical_duration,
             peak_weight=weights[MAX_WORKLOAD] / time_weight,
         )
 
@@ -270,10 +182,10 @@ class SchedulingSearch(LocalSearch):
         machines, operations = len(self._shop.machines.names), len(self._shop.operations.names)
         work_weight = 0.1 * weights[MAKESPAN] + 0.4 * weights[TARDINESS]
         work_weight += weights[MAX_WORKLOAD] / machines
-        cost = _log_uniform(0.25, 4, stream) * work_weight * self._lagrangian_work
-        temperature = _log_uniform(0.03, 4, stream) * self._typical_duration
+        cost = log_uniform(0.25, 4, stream) * work_weight * self._rules.lagrangian_work
+        temperature = log_uniform(0.03, 4, stream) * self._typical_duration
         if weights[TARDINESS] > 0:  # one move may delay many tardy parts; cooler runs froze early
-            temperature *= 1 + _log_uniform(2, 4, stream) * weights[TARDINESS]
+            temperature *= 1 + log_uniform(2, 4, stream) * weights[TARDINESS]
         penalty = self._typical_duration * operations / machines
         return cost, AnnealingParameters(temperature, penalty)
 
@@ -282,16 +194,11 @@ class SchedulingSearch(LocalSearch):
     ) -> SearchState:
         """Load the best schedule so far into the graph, and return the state of a new search."""
         load_genome(self._data, graph, best.choices[0], best.order[0])
-        search = self._assignment_search
+        search = self._rules.assignment_search
         if search and search.utilisation_bound > VERY_TIGHT_UTILISATION and random_below(stream, 2):
             alternatives = self._shop.operations.first_alternative[:-1] + best.choices[0]
-            assignment_cost = assignment_cost + self._fixing_cost(alternatives)
+            assignment_cost = assignment_cost + self._rules.fixing_cost(alternatives)
         return new_search_state(self._data, assignment_cost, stream)
-
-
-def _log_uniform(least: float, values: int, stream: Stream) -> float:
-    """Draw one of `values` numbers: `least`, twice that, four times that, and so on."""
-    return least * (1 << random_below(stream, values))
 
 
 @kernel

@@ -24,6 +24,7 @@ from problems.scheduling.local_search.windows import (
 )
 from problems.scheduling.scoring import decode
 
+
 def E(k,d): return float(os.environ.get(k,d))
 #: At the start and the end of the cooling: the smoothing, in mean durations; and the temperature,
 #: in mean durations over the cube root of the number of machines that can work at once.
@@ -35,8 +36,11 @@ QUENCH_FROM, QUENCH_TO = 0.94, E("QT",0.3)
 EMPHASIS_UNTIL = 0.7
 #: A window needs so many operations for each machine, or its borders cost more than it gains.
 WINDOW_DEPTH = E("WD",25)
-#: From this many operations on, annealing alone beats a population with tabu search.
-LARGE_SHOP = E("LS",2500)
+#: From so many operations on, annealing helps a population with tabu search, and beats it alone.
+SMALL_SHOP, LARGE_SHOP = E("AI",400), E("LS",2500)
+#: Neither holds with fewer operations per part than this, or more parts per machine than that.
+#: There the machines' loads decide the makespan, and dispatching and tabu search do better.
+LONG_ROUTE, CROWDED = 10, 5
 #: Where a window is too long for one graph, its pieces take turns of so many pairs of sweeps.
 PAIRS_PER_TURN = 32
 
@@ -53,7 +57,9 @@ class SmoothAnnealing(WindowAnnealing):
         self._temperature_unit = mean_duration / exp(logarithm(float(width)) / 3)
         self.max_windows = max(count // max(int(WINDOW_DEPTH) * len(data.capacity), 1000), 1)
         has_choices = len(data.alternatives) > count + 1 or data.operations["free"].any()
-        self.suffices = count >= LARGE_SHOP and not (has_choices or data.limited)
+        parts, machines = len(data.due), len(data.capacity)
+        self.helps = count >= max(SMALL_SHOP, LONG_ROUTE * parts) and parts <= CROWDED * machines
+        self.suffices = self.helps and count >= LARGE_SHOP and not has_choices
 
     def arrange(self, genome: Genomes, cooled: float) -> Genomes:
         """The operations by the middle of their earliest and latest starts."""
