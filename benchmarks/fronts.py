@@ -184,8 +184,34 @@ def ablation(options: Namespace) -> Iterator[Result]:
             yield Result(f"{shop}: what {part} adds", gain, least=0, detail=detail)
 
 
+def cooperation(options: Namespace) -> Iterator[Result]:
+    """More islands on a large loading shop. They share the two cores, and each gets 5 s of one."""
+
+    def fronts(count: int, seeds: int, source: str = "global") -> list[Floats]:
+        arguments = {
+            "islands": count,
+            "time": 2.5 * count,
+            "settings": {"migration.source": source},
+        }
+        return our_fronts("p300m20", seeds, **arguments)
+
+    found = median_shares(
+        {
+            "2": fronts(2, options.seeds),
+            "16 isolated": fronts(16, options.seeds, "none"),
+            "16": fronts(16, options.seeds),
+            "64": fronts(64, 1),
+        }
+    )
+    for more, fewer in (("16", "2"), ("16", "16 isolated"), ("64", "16")):
+        measure, detail = f"p300m20: lead of {more} islands over {fewer}", f"{found[more]:.3f}"
+        lead = found[more] - found[fewer]
+        yield Result(measure, lead, least=0, detail=f"{detail} against {found[fewer]:.3f}")
+
+
 PARTS: dict[str, Callable[[Namespace], Iterator[Result]]] = {
-    part.__name__: part for part in (exact_front, peers, loading, scale, mixes, ablation)
+    part.__name__: part
+    for part in (exact_front, peers, loading, scale, mixes, ablation, cooperation)
 }
 
 

@@ -5,7 +5,6 @@ afford to, and converges just in time. One such population in the archive serves
 """
 
 import math
-import os
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,18 +17,17 @@ from operators.plans import Genomes, Plans
 from operators.streams import uniforms
 from problems.problem import LocalSearch
 
-def E(k,d): return float(os.environ.get(k,d))
 # The state. The strings are the keys that checkpoints have.
 MEMBERS = StoredPlans("members")
 SPREAD = "spread"  # (1,) the mean distance from the best member, when construction ended
 
 #: The share of the budget in which all offspring are constructed, and not recombined.
-CONSTRUCTION_SHARE = E("CS",0.2)
+CONSTRUCTION_SHARE = 0.2
 #: The least distance between members when construction ends, as a share of the spread.
-INITIAL_DISTANCE = E("DD",0.5)
+INITIAL_DISTANCE = 0.5
 #: The size is this times the square root of the number of local searches that the budget allows.
-#: These three were chosen on dmu60, dmu75, dmu80 and ta41, with 10 to 160 s of one core.
-SIZE_FACTOR = E("SF",0.3)
+#: These three were chosen on the larger dmu shops and ta41 to ta49, with 10 to 160 s of one core.
+SIZE_FACTOR = 0.25
 #: The greatest size of an island's own population, and of a shared one.
 MAX_OWN, MAX_SHARED = 30, 100
 

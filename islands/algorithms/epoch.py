@@ -182,7 +182,9 @@ class Epoch:
         assert search is not None
         assert search.annealing is not None
         moves = max(min(moves, self.remaining - 1), 0)
-        result = search.annealing.anneal(plan.genomes, window, cooled, moves, self.stream, self.halt)
+        result = search.annealing.anneal(
+            plan.genomes, window, cooled, moves, self.stream, self.halt
+        )
         self.evaluations += result.moves
         self.energy = result.energy
         return self.score(result.genome)

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from islands.algorithms.diverse_population import E
 from islands.algorithms.epoch import Epoch, Report
 from islands.algorithms.protocol import (
     Algorithm,
@@ -38,7 +37,7 @@ STEPS = "steps"  # (1,)
 #: The estimated nanoseconds of one replica's moves in a step.
 STEP_NS = 1e7
 #: How many tournaments a replica has in a whole budget.
-TOURNAMENTS = E("TN",60)
+TOURNAMENTS = 60
 
 
 class PopulationAnnealingSettings(AlgorithmSettings):
@@ -62,7 +61,7 @@ class PopulationAnnealing(Algorithm):
         return self._search.move_cost
 
     def coordinator(self) -> Coordinator | None:
-        return ReplicaExchange()
+        return RivalSampling()
 
     def start(self, epoch: Epoch) -> State:
         count, objectives = self.settings.population, len(self.problem.objectives)
@@ -98,7 +97,7 @@ class PopulationAnnealing(Algorithm):
         return objective_scales(known.min(axis=0), known.max(axis=0))
 
 
-class ReplicaExchange:
+class RivalSampling:
     """The `Coordinator`: it sends each island a random sample of the team's replicas as rivals."""
 
     def assign(

@@ -20,7 +20,7 @@ from islands.algorithms.diverse_population import (
     MAX_OWN,
     MEMBERS,
     DiversePopulation,
-    SharedPopulation,E
+    SharedPopulation,
 )
 from islands.algorithms.epoch import Epoch
 from islands.algorithms.protocol import (
@@ -49,14 +49,16 @@ IMPROVEMENTS = "gains"  # (1,) the local searches that improved it
 ANNEALING = "annealing"  # (2,) the steps of its annealing that are done, and their number; or none
 
 #: The estimated nanoseconds that the local search of one step may take.
-STEP_NS = E("ST",3e7)
+STEP_NS = 3e7
 ARCHIVE_CAPACITY = 100
 #: With several objectives: the shares of offspring that are copies from the bounded archive, and
 #: of weight vectors that aim at a single objective.
 ARCHIVE_SHARE, EXTREME_SHARE = 0.6, 0.3
 #: A constructed plan is annealed for this many moves per item, or for this share of the island's
 #: budget if that is less.
-ANNEALING_SWEEPS, ANNEALING_SHARE = E("AS",8000), E("AH",0.06)
+ANNEALING_SWEEPS, ANNEALING_SHARE = 16_000, 0.06
+#: The moves per item in one step of that annealing.
+STEP_SWEEPS = 400
 #: After so many improvements of its first offspring, an island takes the problem for a large one.
 LONG_DESCENT = 12
 
@@ -84,7 +86,7 @@ class Relinking(Algorithm):
         self._moves = max(min(search.effort, int(STEP_NS / search.move_cost)), 1)
         self._genes = max(len(problem.space.sizes), problem.space.order_length, 1)
         self._objectives = len(problem.objectives)
-        self._annealing_moves = 400 * self._genes
+        self._annealing_moves = STEP_SWEEPS * self._genes
         self._population = DiversePopulation(search, settings.population, MAX_OWN)
         self._annealing = search.annealing if search.annealing and search.annealing.helps else None
 

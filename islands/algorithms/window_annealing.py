@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from islands.algorithms.diverse_population import E
 from islands.algorithms.epoch import Epoch, Horizon, Report
 from islands.algorithms.protocol import Algorithm, Assignment, Coordinator, State, StoredPlans
 from operators.arrays import Stream
@@ -28,7 +27,7 @@ CURRENT = StoredPlans("current")
 #: stopped early has a good plan. The shortest has at least so many moves per item.
 COOLING_RATIO, SHORTEST_COOLING = 16, 2000
 #: Splicing leaves faults at the borders. So from this share of a cooling on, the windows get fewer.
-MERGING_FROM = E("MF",0.7)
+MERGING_FROM = 0.7
 #: The most moves per item of a step, for an island that has the whole plan to itself.
 SOLO_SWEEPS = 500
 
@@ -66,7 +65,7 @@ class WindowedAnnealing(Algorithm):
         CURRENT.write(state, plans.take([row]))
 
     def step(self, state: State, epoch: Epoch) -> None:
-        """Anneal the window until the epoch ends. Without one, anneal the whole plan for a while."""
+        """Anneal the window until the epoch ends. Without one, anneal the whole plan briefly."""
         plan, moves = CURRENT.read(state), epoch.quota - epoch.evaluations
         cooled = share_cooled(epoch.horizon._replace(spent=epoch.spent), self._items)
         if plan.violation[0] or epoch.remaining <= 2 * self._items:

@@ -99,9 +99,7 @@ class Archive:
             [_saved_migrants(arrays, ahead, island) or no_migrants for island in islands]
             for ahead in range(lag)
         ]
-        self._known = [
-            arrays.get(f"known{ahead}", self._filter.no_points) for ahead in range(lag)
-        ]
+        self._known = [arrays.get(f"known{ahead}", self._filter.no_points) for ahead in range(lag)]
         if "start.choices" in arrays:
             genomes = Genomes(**_strip_prefix("start", arrays))
             plans = Plans(*genomes, *problem.score(genomes))

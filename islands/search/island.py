@@ -101,7 +101,7 @@ class Island:
         epoch = Epoch(
             self._problem,
             new_stream(self._config.seed, SEARCH_STREAM, self._index, task.epoch),
-            guide=ArchiveGuide(*(array.copy() for array in task.migrants.guide)),
+            guide=ArchiveGuide._make(array.copy() for array in task.migrants.guide),
             island=self._index,
             islands=self._config.islands,
             team=self._team,
@@ -175,7 +175,9 @@ class Island:
         """Evaluations a second: as measured on this budget, or at first by the algorithm's cost."""
         evaluations = self._state.evaluations - quota.first_evaluation
         seconds = clock - quota.first_second
-        return (evaluations + 1e9 * PRIOR_SECONDS / self._algorithm.cost()) / (max(seconds, 0.0) + PRIOR_SECONDS)
+        return (evaluations + 1e9 * PRIOR_SECONDS / self._algorithm.cost()) / (
+            max(seconds, 0.0) + PRIOR_SECONDS
+        )
 
     def _clock(self) -> float:
         return time.monotonic() - self._clock_origin

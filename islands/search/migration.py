@@ -44,7 +44,9 @@ class Migration:
         self._steered = [i for i in range(config.islands) if config.algorithm_class(i).steered]
         #: By the number of each team's first island.
         self.teams: dict[int, Team] = {}
-        for first in map(config.algorithms.index, dict.fromkeys(config.algorithms[: config.islands])):
+        for first in map(
+            config.algorithms.index, dict.fromkeys(config.algorithms[: config.islands])
+        ):
             algorithm = config.algorithm(first, problem)
             members, coordinator = config.team(first, algorithm), algorithm.coordinator()
             if len(members) > 1 and coordinator is not None:
@@ -71,7 +73,10 @@ class Migration:
         for island in range(islands):
             plans, weights, window = self._no_plans, guide.weights, guide.window
             if island in assignments:
-                plans, window = assignments[island].plans, np.array(assignments[island].window, np.int64)
+                plans, window = (
+                    assignments[island].plans,
+                    np.array(assignments[island].window, np.int64),
+                )
             elif island in steered:
                 plans, weights = steered[island]
             elif source == "ring" and islands > 1:

@@ -75,7 +75,11 @@ class QuotaSchedule:
         self._shortest = max(len(costs) - MANY_ISLANDS, 0) * MERGE_SECONDS_PER_ISLAND
         self._lengths = [max(length * stretch, self._shortest) for length in EPOCH_SECONDS]
         if synchronous is not None:
-            seconds = budget.seconds if budget.evaluations is None else budget.evaluations / sum(self._speeds)
+            seconds = (
+                budget.seconds
+                if budget.evaluations is None
+                else budget.evaluations / sum(self._speeds)
+            )
             length = min((seconds or 0.0) * SYNCHRONOUS_SHARE, SYNCHRONOUS_SECONDS)
             self._lengths = [max(length, synchronous, self._shortest)]
         self._open_ended = budget.until_stagnant and synchronous is None
@@ -100,7 +104,9 @@ class QuotaSchedule:
             epoch_end = self._epoch_end = max(self._epoch_end, clock) + length
         planned = self._planned_seconds(clock)
         return [
-            Quota(target, epoch_end, allowed, budget.deadline, first, budget.seconds_before, planned)
+            Quota(
+                target, epoch_end, allowed, budget.deadline, first, budget.seconds_before, planned
+            )
             for target, allowed, first in zip(until, last, budget.evaluations_before, strict=False)
         ]
 

@@ -161,7 +161,7 @@ def run_search(
 ) -> None:
     """Start the engine, the archive and the islands, and search from the folder's checkpoint."""
     settings, interruption = config.run_settings, Interruption()
-    log_stage("Starting the workers", config.spec.shop)
+    log_stage("Starting the search", config.spec.shop)
     with (
         interruption.handling_signals(),
         _recording_early_end(folder, lock),

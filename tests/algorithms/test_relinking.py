@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from islands.algorithms.diverse_population import MEMBERS
 from islands.algorithms.epoch import Epoch
-from islands.algorithms.relinking import POPULATION, Relinking, RelinkingSettings
+from islands.algorithms.relinking import Relinking, RelinkingSettings
 from operators.streams import new_stream
 from problems.errors import InputError
 from problems.shop.reader import read_shop
@@ -50,7 +51,7 @@ def test_a_migrant_sent_again_and_again_takes_one_place():
     migrant = searched("relinking", problem, 2_000_000, seed=2)[2].found.plans()
     for _ in range(5):
         algorithm.admit(state, migrant, Epoch(problem, new_stream(3)))
-    members = POPULATION.read(state)
+    members = MEMBERS.read(state)
     assert members.size > 1
     assert (problem.local_search.distance(migrant.genomes, members.genomes) == 0).sum() == 1
 

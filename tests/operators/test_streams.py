@@ -3,7 +3,15 @@ import math
 import numpy as np
 import pytest
 
-from operators.streams import exponential, new_stream, random_below, random_bits, uniform, uniforms
+from operators.streams import (
+    exp,
+    exponential,
+    new_stream,
+    random_below,
+    random_bits,
+    uniform,
+    uniforms,
+)
 
 
 def test_the_stream_is_splitmix64():
@@ -26,3 +34,9 @@ def test_the_draws_follow_from_the_bits():
 
 def test_labels_keep_streams_apart():
     assert len({new_stream(*labels)[0] for labels in [(1,), (1, 0), (0, 1), (1, 0, 0)]}) == 4
+
+
+def test_exp_has_nine_digits_and_never_overflows():
+    for power in np.linspace(-700, 700, 1001):
+        assert exp(power) == pytest.approx(math.exp(power), rel=1e-9, abs=0)
+    assert (exp(-1e9), exp(0.0), exp(1e9)) == (exp(-700.0), 1, exp(700.0))

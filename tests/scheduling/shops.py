@@ -144,3 +144,11 @@ def all_genomes(problem):
     choices = np.array(list(itertools.product(*map(range, sizes))), np.int16)
     orders = np.array(list(itertools.permutations(range(len(sizes)))), np.int32)
     return Genomes(np.repeat(choices, len(orders), 0), np.tile(orders, (len(choices), 1)))
+
+
+@functools.cache
+def classic_shop(jobs, machines, seed=0):
+    """A job shop in Taillard's style: each job visits every machine once, in a random order."""
+    rng = random.Random(seed)
+    routes = [rng.sample(range(1, machines + 1), machines) for _ in range(jobs)]
+    return job_shop(*([{machine: rng.randint(1, 99)} for machine in route] for route in routes))

@@ -7,9 +7,15 @@ from islands.algorithms.epoch import Epoch
 from islands.algorithms.relinking import Relinking
 from operators.streams import new_stream
 from problems.load_bounds import load_limits
+from problems.scheduling.data import scheduling_data
 from problems.scheduling.local_search.construction import AssignmentSearch
+from problems.scheduling.local_search.queue_dispatching import (
+    IDLE_WEIGHT,
+    QueueRule,
+    dispatch_from_queues,
+)
 from tests.production.shops import nearly_full_shop
-from tests.scheduling.shops import problem_of, random_shop, random_tables
+from tests.scheduling.shops import classic_shop, problem_of, random_shop, random_tables
 
 
 def fits(shop, rows):
@@ -57,3 +63,38 @@ def test_a_schedule_that_only_just_fits_is_still_improved():
     for _ in range(6):
         algorithm.step(state, epoch)
     assert epoch.found.best()[0] < 0.99 * first
+
+
+def plain_queue_dispatching(shop, urgency, rule):
+    """`dispatch_from_queues` for a classic job shop, with every queue worked out anew."""
+    part, machine, time = shop.operations.part, shop.alternatives.machine, shop.durations()
+    left, order = list(range(len(part))), []
+    machine_free, part_free = np.zeros(machine.max() + 1), np.zeros(part.max() + 1)
+    while left:
+        ready = [o for o in left if o - 1 not in left or part[o - 1] != part[o]]
+        start = {o: max(machine_free[machine[o]], part_free[part[o]]) for o in ready}
+        picking = min((start[o], machine[o]) for o in ready)[1]
+        priority = {}
+        for o in (o for o in ready if machine[o] == picking):
+            priority[o] = urgency[o] - IDLE_WEIGHT * start[o] - rule.duration * time[o]
+            if o + 1 in left and part[o + 1] == part[o]:
+                following = machine[o + 1]
+                work = sum(time[p] for p in ready if machine[p] == following)
+                work += max(machine_free[following] - start[o], 0)
+                priority[o] += rule.starvation * max(rule.enough_work - work, 0)
+                priority[o] += rule.load_left * sum(
+                    time[p] for p in left if machine[p] == following
+                )
+        chosen = max(priority, key=priority.get)
+        machine_free[picking] = part_free[part[chosen]] = start[chosen] + time[chosen]
+        order.append(chosen)
+        left.remove(chosen)
+    return order
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_dispatching_from_queues_equals_its_plain_twin(seed):
+    shop, rule = classic_shop(8, 5, seed), QueueRule(2.0, 1.5, 150.0, 0.1)
+    urgency = 300 * np.random.default_rng(seed).random(40)
+    order = dispatch_from_queues(scheduling_data(shop), np.zeros(40, np.int16), urgency, rule)
+    assert order.tolist() == plain_queue_dispatching(shop, urgency, rule)

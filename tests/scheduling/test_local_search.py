@@ -28,7 +28,7 @@ def shared_prices(monkeypatch):
             known[work.tobytes()] = max_load_bound(shop, work)
         return known[work.tobytes()]
 
-    for module in ("search", "construction"):
+    for module in ("dispatching_rules", "construction"):
         monkeypatch.setattr(f"problems.scheduling.local_search.{module}.max_load_bound", prices)
 
 
@@ -139,7 +139,8 @@ def test_due_dates_put_a_short_part_first():
 
 
 def test_a_child_lies_between_its_parents():
-    problem = problem_of(read_shop("example:aps-17-operations"), "makespan")
+    shop = read_shop("example:aps-17-operations")
+    problem = problem_of(shop, "makespan")
     search, stream = problem.local_search, new_stream(1)
     first, second = random_genomes(problem, 30, 1), random_genomes(problem, 30, 2)
     children = search.recombine(first, second, stream)
@@ -147,6 +148,9 @@ def test_a_child_lies_between_its_parents():
     assert (np.sort(children.order) == np.arange(17)).all()
     twins = search.recombine(first, first, stream)
     assert problem.columns(twins)["start"].tolist() == problem.columns(first)["start"].tolist()
+    first, twins, children, second = (
+        sorted_by_start(scheduling_data(shop), each) for each in (first, twins, children, second)
+    )
     apart = np.array(
         [
             search.distance(
@@ -156,3 +160,20 @@ def test_a_child_lies_between_its_parents():
         ]
     ).mean(0)
     assert 0 == apart[0] < 0.2 * apart[2] < apart[1] < 0.8 * apart[2]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_distance_counts_places_on_machines(seed):
+    shop = random_shop(seed, parts=5, operations=5)
+    problem = problem_of(shop, "makespan")
+    genomes = sorted_by_start(scheduling_data(shop), random_genomes(problem, 2, seed))
+    places = []
+    for choices, order in zip(*genomes, strict=True):
+        machine = shop.alternatives.machine[shop.operations.first_alternative[:-1] + choices]
+        sequences = {m: [o for o in order if machine[o] == m] for m in machine}
+        places.append([(m, sequences[m].index(o)) for o, m in enumerate(machine)])
+    plain = sum(
+        abs(place - other_place) if machine == other_machine else 2
+        for (machine, place), (other_machine, other_place) in zip(*places, strict=True)
+    )
+    assert problem.local_search.distance(genomes.take([0]), genomes).tolist() == [0, plain]

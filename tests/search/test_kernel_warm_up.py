@@ -20,6 +20,9 @@ CASES = {
     "published": (
         f"'example:aps-k5o21', algorithm={PUBLISHED}, objectives='makespan,total_workload'"
     ),
+    "window annealing": "classic_shop(100, 20), algorithm='window-annealing'",
+    "annealed starts": "classic_shop(20, 20)",
+    "population annealing": "'example:p16m4', algorithm='population-annealing'",
     "custom": f"'{EXAMPLES}/own_problem.py:Press'",
     "extra": "'example:m3o10', extras=[islands.ExtraObjective('e', lambda p: p.machine.sum(1))]",
 }
@@ -28,6 +31,8 @@ SCRIPT = f"""
 import logging, multiprocessing, sys
 import islands, islands.search.solve
 from operators.jit.cache import KernelCache
+sys.path.insert(0, {str(EXAMPLES.parent)!r})
+from tests.scheduling.shops import classic_shop
 
 load = KernelCache.load_overload
 KernelCache.load_overload = lambda self, *rest: print(self._py_func.__name__) or load(self, *rest)

@@ -7,10 +7,12 @@ from islands.algorithms.catalog import ALGORITHMS
 from tests.fronts import front_of, interrupt_after
 
 SHOPS = ["m4o20", "m4o20-defects", "p16m4", "aps-17-operations"]
-PUBLISHED = [name for name in ALGORITHMS if "+" not in name and name != "relinking"]
+#: The annealings take only some shops, and have their turn in test_teams.py.
+GENERAL = [name for name in ALGORITHMS if not name.endswith("annealing")]
+PUBLISHED = [name for name in GENERAL if "+" not in name and name != "relinking"]
 MIXES = {
     "published": (PUBLISHED, 40_000),
-    "memetic": ([name for name in ALGORITHMS if name not in PUBLISHED], 600_000),
+    "memetic": ([name for name in GENERAL if name not in PUBLISHED], 600_000),
     "auto": (["auto"] * 3, 600_000),
 }
 

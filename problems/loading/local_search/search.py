@@ -10,7 +10,6 @@ from problems.loading.data import OBJECTIVES, PART_TYPES, THROUGHPUT, LoadingDat
 from problems.loading.local_search.annealing import anneal, insert_parts
 from problems.loading.local_search.solution import WorkingSolution, empty_solution
 from problems.problem import Improvement, LocalSearch, Sampler
-from islands.algorithms.diverse_population import E
 
 #: The cooling schedules of small and large shops. The first two numbers bound a search's random
 #: initial temperature, as shares of one part's effect on the cost, and the third is the share of it
@@ -87,7 +86,7 @@ class LoadingSearch(LocalSearch, Sampler):
     def sample(
         self, plan: Plans, weights: Floats, cooled: float, moves: int, stream: Stream, halt: Indices
     ) -> Improvement:
-        first, last = E("L0",.16),E("L1",.04)
+        first, last = _SAMPLING_TEMPERATURES
         temperature = first * exp(cooled * logarithm(last / first))
         solution = self._solution_of(plan.choices[0], weights, temperature, stream)
         found, spent = solution.genome.copy(), 0

@@ -112,7 +112,7 @@ class DispatchingRules:
         position = (np.bincount(machine, in_route) / np.bincount(machine).clip(1))[machine]
         likeness = math.sqrt(math.fsum(position**2) / (math.fsum(in_route**2) or 1.0))
         slope = np.bincount(part, position * durations / np.bincount(operation)[operation])
-        slope -= math.fsum(slope) / len(slope)
+        slope = slope - math.fsum(slope) / len(slope)
         return likeness, slope / (math.sqrt(math.fsum(slope**2) / len(slope)) or 1.0)
 
     def _best_of(self, built: list[Genomes], weights: Floats) -> Genomes:
@@ -151,7 +151,7 @@ class DispatchingRules:
         return Genomes(choices[None], order[None])
 
     def _urgency(self, weights: Floats, stream: Stream) -> Floats:
-        """By operation: the work remaining for makespan, and the modified due date for tardiness."""
+        """By operation: the work remaining for makespan, the modified due date for tardiness."""
         shop = self._shop
         remaining = least_per_operation(shop, self._least_tails + self._durations)
         remaining[np.isinf(remaining)] = 0.0

@@ -70,7 +70,9 @@ def dispatch_from_queues(
     order = np.empty(count, np.int32)
     for rank in range(count):
         queue = queues[_first_to_start(queues)]
-        place, start = _most_urgent(data, schedule, queues, queued[queue.first : queue.end], urgency, rule)
+        place, start = _most_urgent(
+            data, schedule, queues, queued[queue.first : queue.end], urgency, rule
+        )
         operation = queued[queue.first + place]
         queued[queue.first + place] = queued[queue.first]
         queue.first += 1
@@ -82,7 +84,9 @@ def dispatch_from_queues(
         for other in queued[queue.first : min(queue.end, queue.first + MAX_QUEUE)]:
             start = start_if_appended(data, schedule, other, states[other].alternative)[0]
             queue.next_start = min(queue.next_start, start)
-        for arc in range(operations[operation].first_successor, operations[operation + 1].first_successor):
+        for arc in range(
+            operations[operation].first_successor, operations[operation + 1].first_successor
+        ):
             successor = data.successors[arc]
             states[successor].waiting -= 1
             if states[successor].waiting == 0:
@@ -126,7 +130,10 @@ def _most_urgent(
         operation = waiting[place]
         alternative = schedule.operations[operation].alternative
         start = start_if_appended(data, schedule, operation, alternative)[0]
-        duration, arc = data.alternatives[alternative].duration, data.operations[operation].first_successor
+        duration, arc = (
+            data.alternatives[alternative].duration,
+            data.operations[operation].first_successor,
+        )
         priority = urgency[operation] - IDLE_WEIGHT * start - rule.duration * duration
         if arc < data.operations[operation + 1].first_successor:
             following = schedule.operations[data.successors[arc]].alternative

@@ -3,7 +3,6 @@
 No one set of parameters suits all shops, so each search draws its own from wide ranges.
 """
 
-
 import numpy as np
 
 from operators.arrays import Choices, Floats, Indices, Stream
@@ -208,7 +207,9 @@ def _distances_from_first(data: SchedulingData, choices: Choices, orders: Indice
         filled = np.zeros(len(data.capacity), np.int64)
         for operation in orders[row]:
             choice = choices[row, operation]
-            machine = data.alternatives[data.operations[operation].first_alternative + choice].machine
+            machine = data.alternatives[
+                data.operations[operation].first_alternative + choice
+            ].machine
             if row == 0:
                 places[operation] = filled[machine]
             moved = abs(filled[machine] - places[operation])

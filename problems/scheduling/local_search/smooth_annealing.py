@@ -4,7 +4,6 @@ The constants were chosen on dmu60, dmu75, dmu80, tai_100_100_1 and tai_1000_100
 """
 
 import math
-import os
 from itertools import pairwise
 
 import numpy as np
@@ -24,20 +23,20 @@ from problems.scheduling.local_search.windows import (
 )
 from problems.scheduling.scoring import decode
 
-
-def E(k,d): return float(os.environ.get(k,d))
 #: At the start and the end of the cooling: the smoothing, in mean durations; and the temperature,
 #: in mean durations over the cube root of the number of machines that can work at once.
-SMOOTHING, TEMPERATURE = (E("S0",0.28), E("S1",0.19)), (E("T0",0.055), E("T1",0.015))
+SMOOTHING, TEMPERATURE = (0.28, 0.19), (0.055, 0.015)
+#: The smoothing where a tabu search follows the annealing, chosen on the dmu shops.
+SMOOTHING_OF_STARTS = (0.17, 0.16)
 #: From this share of the cooling on, the temperature falls faster, to this share of its last value.
-QUENCH_FROM, QUENCH_TO = 0.94, E("QT",0.3)
+QUENCH_FROM, QUENCH_TO = 0.94, 0.3
 #: While the schedule is hot, congestion hides which machines will limit the final makespan. So
 #: until this share of the cooling, the other machines' durations are shortened.
 EMPHASIS_UNTIL = 0.7
 #: A window needs so many operations for each machine, or its borders cost more than it gains.
-WINDOW_DEPTH = E("WD",25)
+WINDOW_DEPTH = 25
 #: From so many operations on, annealing helps a population with tabu search, and beats it alone.
-SMALL_SHOP, LARGE_SHOP = E("AI",400), E("LS",2500)
+SMALL_SHOP, LARGE_SHOP = 400, 2500
 #: Neither holds with fewer operations per part than this, or more parts per machine than that.
 #: There the machines' loads decide the makespan, and dispatching and tabu search do better.
 LONG_ROUTE, CROWDED = 10, 5
@@ -52,10 +51,10 @@ class SmoothAnnealing(WindowAnnealing):
 
     def __init__(self, data: SchedulingData, mean_duration: float) -> None:
         self._data, self._mean_duration = data, mean_duration
-        count = len(data.operations) - 1
+        self._count = count = len(data.operations) - 1
         width = min(len(data.capacity), len(data.due))
         self._temperature_unit = mean_duration / exp(logarithm(float(width)) / 3)
-        self.max_windows = max(count // max(int(WINDOW_DEPTH) * len(data.capacity), 1000), 1)
+        self.max_windows = max(count // max(WINDOW_DEPTH * len(data.capacity), 1000), 1)
         has_choices = len(data.alternatives) > count + 1 or data.operations["free"].any()
         parts, machines = len(data.due), len(data.capacity)
         self.helps = count >= max(SMALL_SHOP, LONG_ROUTE * parts) and parts <= CROWDED * machines
@@ -99,7 +98,8 @@ class SmoothAnnealing(WindowAnnealing):
         self.anneal(self.arrange(genome, 0.0), slice(0, 1), 0.0, 2, new_stream(0), new_halt())
 
     def _smoothing(self, cooled: float) -> float:
-        return self._mean_duration * _geometric(SMOOTHING, cooled)
+        ends = SMOOTHING if self._count >= LARGE_SHOP else SMOOTHING_OF_STARTS
+        return self._mean_duration * _geometric(ends, cooled)
 
     def _temperature(self, cooled: float) -> float:
         quenched = max(cooled - QUENCH_FROM, 0.0) / (1 - QUENCH_FROM)
@@ -114,7 +114,7 @@ def _geometric(ends: tuple[float, float], share: float) -> float:
 def _emphasise_bottlenecks(timetable: Timetable, cooled: float) -> Timetable:
     """Shorten each machine's durations in proportion to how far its load is from the greatest."""
     load = np.bincount(timetable.machine, timetable.duration)
-    strength = E("EP",1)*max(1 - cooled / EMPHASIS_UNTIL, 0.0)
+    strength = max(1 - cooled / EMPHASIS_UNTIL, 0.0)
     factor = 1 - strength * (1 - load / (load.max() or 1.0))
     return timetable._replace(duration=timetable.duration * factor[timetable.machine])
 

@@ -119,7 +119,10 @@ def _sweep(
             continue
         slot, one = signed(graph.slots[first]), arcs[first]
         machine_head = heads[sequences[unsigned(slot - step)]]
-        job_head, job_tail = heads[one.job_pred] * one.lag_before, tails[one.job_succ] * one.lag_after
+        job_head, job_tail = (
+            heads[one.job_pred] * one.lag_before,
+            tails[one.job_succ] * one.lag_after,
+        )
         while True:
             second = sequences[unsigned(slot + step)]
             other, machine_tail = arcs[second], tails[sequences[unsigned(slot + 2 * step)]]
@@ -161,7 +164,9 @@ def _total(graph: SweepGraph, this: Direction, tails: Floats) -> float:
 
 
 @inline
-def _order_for_next_sweep(graph: SweepGraph, this: Direction, scratch: _Scratch, sort: bool) -> None:
+def _order_for_next_sweep(
+    graph: SweepGraph, this: Direction, scratch: _Scratch, sort: bool
+) -> None:
     """Reverse the order, and if `sort` is set, sort it by falling start with a counting sort.
 
     The order decides which swaps are known to close no cycle, and one by time allows most.
