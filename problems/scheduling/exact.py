@@ -11,6 +11,8 @@ from itertools import permutations, product
 
 import numpy as np
 
+from operators.pareto.scalarisation import weighted_ranking
+from operators.plans import Plans
 from operators.streams import new_stream
 from problems import plain_checks
 from problems.exact.assignment import Assignment
@@ -274,11 +276,13 @@ class SchedulingFormulation(Formulation):
 
 
 def dispatched_plan(shop: Shop, factors: Mapping[str, float]) -> Plan:
-    """A schedule from the search's dispatching rule, for a low sum of factor × objective."""
+    """The best of a few of the search's starting schedules, by the sum of factor × objective."""
     problem = KIND.problem(shop, KIND.choose_objectives(shop, list(factors)))
     assert problem.local_search is not None
     weights = np.array([list(factors.values())], np.float64)
-    return problem.decode(problem.local_search.construct(weights, new_stream(0)))[0]
+    genomes = problem.local_search.construct(weights.repeat(4, axis=0), new_stream(0))
+    best = weighted_ranking(Plans(*genomes, *problem.score(genomes)), weights[0])[:1]
+    return problem.decode(genomes.take(best))[0]
 
 
 def _sum_of(terms: list[tuple[Expression, int]]) -> Expression:

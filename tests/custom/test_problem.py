@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import islands
-from islands.algorithms.catalog import ALGORITHMS
 from problems.custom.problem import CustomProblemSpec
+from tests.search.test_repeatable import GENERAL
 
 WORTH = np.array([[9, 4, 7, 2, 8, 5, 3, 6], [1, 8, 2, 9, 3, 6, 7, 4]])
 WEIGHT = np.array([5, 3, 4, 2, 6, 4, 3, 5])
@@ -61,7 +61,7 @@ def test_auto_finds_the_shortest_tour(tmp_path):
     assert run.front.length.tolist() == pytest.approx([60 * np.sin(np.pi / 30)])
 
 
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("algorithm", GENERAL)
 @pytest.mark.parametrize("problem", [Knapsack, Ring])
 def test_every_algorithm_reports_the_users_own_values(problem, algorithm, tmp_path):
     run = islands.solve(problem, algorithm=algorithm, evaluations=6000, out=tmp_path, **QUICK)

@@ -20,7 +20,7 @@ CASES = {
     "published": (
         f"'example:aps-k5o21', algorithm={PUBLISHED}, objectives='makespan,total_workload'"
     ),
-    "window annealing": "classic_shop(100, 20), algorithm='window-annealing'",
+    "window annealing": "classic_shop(50, 40), algorithm='window-annealing'",
     "annealed starts": "classic_shop(20, 20)",
     "population annealing": "'example:p16m4', algorithm='population-annealing'",
     "custom": f"'{EXAMPLES}/own_problem.py:Press'",

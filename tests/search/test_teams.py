@@ -25,7 +25,7 @@ NO_WINDOW = np.zeros(0, np.int64)
 #: Each algorithm with a shop and a budget. The job shop of 2,000 operations has two windows.
 TEAMS = {
     "relinking": (lambda: classic_shop(20, 20), 20_000_000),
-    "window-annealing": (lambda: classic_shop(100, 20), 60_000_000),
+    "window-annealing": (lambda: classic_shop(50, 40), 60_000_000),
     "population-annealing": (lambda: islands.random_shop("loading", parts=40), 600_000),
 }
 
@@ -135,7 +135,7 @@ def test_a_shared_population_grows_with_the_team_and_sends_each_island_other_par
 
 
 def test_windows_cover_the_plan_and_the_least_energy_wins_a_shared_one():
-    problem = problem_of(classic_shop(100, 20), "makespan")
+    problem = problem_of(classic_shop(50, 40), "makespan")
     splicing, state = WindowSplicing(problem.local_search.annealing, 2000), {}
     plan, horizon = scored(problem, 1), Horizon(0.1, 1e6)
     reports = [Report(plan, 0.0, horizon, NO_WINDOW)] * 3
