@@ -41,7 +41,7 @@ TOURNAMENTS = 60
 
 
 class PopulationAnnealingSettings(AlgorithmSettings):
-    population: int = Field(3, ge=1, le=1000, description="The replicas on each island.")
+    population: int = Field(4, ge=1, le=1000, description="The replicas on each island.")
 
 
 class PopulationAnnealing(Algorithm):
@@ -66,6 +66,11 @@ class PopulationAnnealing(Algorithm):
     def start(self, epoch: Epoch) -> State:
         count, objectives = self.settings.population, len(self.problem.objectives)
         vectors = random_weight_vectors(count, objectives, epoch.stream)
+        if objectives == 2:  # so few random ones would leave much of the front bare
+            share = (np.arange(count) * epoch.islands + epoch.island + 0.5) / (
+                count * epoch.islands
+            )
+            vectors = np.column_stack([share, 1 - share])
         state: State = {WEIGHTS: vectors, STEPS: np.zeros(1, np.int64)}
         REPLICAS.write(state, epoch.score(self._search.construct(vectors, epoch.stream)))
         RIVALS.write(state, self.problem.no_plans())

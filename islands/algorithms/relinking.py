@@ -50,6 +50,9 @@ ANNEALING = "annealing"  # (2,) the steps of its annealing that are done, and th
 
 #: The estimated nanoseconds that the local search of one step may take.
 STEP_NS = 3e7
+#: A team needs many generations, however many islands it has. So its steps are shortened, by up to
+#: this factor, until an island's budget holds so many. Chosen on dmu75 and dmu80 with 16 islands.
+MAX_SHORTENING, TEAM_STEPS = 4, 1000
 ARCHIVE_CAPACITY = 100
 #: With several objectives: the shares of offspring that are copies from the bounded archive, and
 #: of weight vectors that aim at a single objective.
@@ -138,7 +141,7 @@ class Relinking(Algorithm):
             self._anneal(self._annealing, state, epoch)
             return
         offspring, weights = OFFSPRING.read(state), state[WEIGHTS]
-        result = epoch.improve(offspring, weights[None].copy(), self._moves)
+        result = epoch.improve(offspring, weights[None].copy(), self._step_moves(epoch))
         self._update_archive(state, epoch.found.plans())
         improved = _is_better(result, offspring, weights)
         state[IMPROVEMENTS] += improved
@@ -164,6 +167,12 @@ class Relinking(Algorithm):
         exponential(epoch.stream)
         if self._annealing is not None:
             self._annealing.warm_up(plan.genomes)
+
+    def _step_moves(self, epoch: Epoch) -> int:
+        if epoch.team == 1:
+            return self._moves
+        least = max(self._moves // min(epoch.team // 2, MAX_SHORTENING), 1)
+        return min(max(int(epoch.horizon.evaluations / TEAM_STEPS), least), self._moves)
 
     def _set_offspring(self, state: State, offspring: Plans) -> None:
         OFFSPRING.write(state, offspring)

@@ -13,6 +13,9 @@ from problems.problem import Problem
 #: so that a one-second run migrates, and grow until the overhead of an epoch is negligible.
 EPOCH_SECONDS = tuple(accumulate(range(15), lambda length, _: length * 1.2, initial=0.02))
 MIN_EPOCHS = 16  # into which a budget is divided
+#: A team's work of one epoch builds on that of the one before, so it gets so many epochs for each
+#: of its islands, as far as they are no shorter than these seconds.
+EPOCHS_PER_TEAM_ISLAND, SHORTEST_TEAM_EPOCH = 12, 0.015
 #: Past this many islands, epochs lengthen in proportion, so that the archive keeps up.
 MANY_ISLANDS = 16
 #: Each island past those adds this much to the shortest epoch, which must outlast its merge.
@@ -58,7 +61,7 @@ class QuotaSchedule:
 
     `costs` has each island's nanoseconds per evaluation, and `interval` is `migration.interval`.
     `synchronous` is given if the islands wait for each merge: the seconds of the shortest epoch
-    that is worth that.
+    that is worth that. `team` is the number of islands in the largest team.
     """
 
     def __init__(
@@ -67,9 +70,11 @@ class QuotaSchedule:
         costs: Sequence[float],
         interval: int | None,
         synchronous: float | None = None,
+        team: int = 1,
     ) -> None:
         self._budget = budget
         self._interval = interval
+        self._team_epochs = EPOCHS_PER_TEAM_ISLAND * min(team, MANY_ISLANDS)
         self._speeds = [1e9 / cost for cost in costs]  # evaluations per second
         stretch = max(1.0, len(costs) / MANY_ISLANDS)
         self._shortest = max(len(costs) - MANY_ISLANDS, 0) * MERGE_SECONDS_PER_ISLAND
@@ -127,7 +132,8 @@ class QuotaSchedule:
     def _longest(self, total: float, per_second: float) -> float:
         """The most that one epoch may take of a total, which is spent at the rate `per_second`."""
         mergeable = min(self._shortest * per_second, total / MIN_LONG_EPOCHS)
-        return max(total / MIN_EPOCHS, mergeable)
+        for_team = max(total / self._team_epochs, SHORTEST_TEAM_EPOCH * per_second)
+        return max(min(total / MIN_EPOCHS, for_team), mergeable)
 
     def _shares(self, evaluations: int) -> list[int]:
         """Each island's total once this much of the budget is spent. The shares add up exactly."""

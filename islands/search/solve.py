@@ -170,7 +170,7 @@ def run_search(
     ):
         log.debug("The engine is ready.")
         wait_for_kernels()
-        costs = [config.algorithm(index, problem).cost() for index in range(config.islands)]
+        algorithms = [config.algorithm(index, problem) for index in range(config.islands)]
         interruption.deferred = True  # from here on, there can be something to save
 
         supervisor = Supervisor(engine, settings.recovery, interruption.requested)
@@ -178,9 +178,10 @@ def run_search(
         islands = [IslandHandle(config, index, supervisor) for index in range(config.islands)]
         schedule_for = partial(
             QuotaSchedule,
-            costs=costs,
+            costs=[algorithm.cost() for algorithm in algorithms],
             interval=settings.migration.interval,
             synchronous=shortest_synchronous_epoch(problem) if config.synchronous else None,
+            team=max(len(config.team(*each)) for each in enumerate(algorithms)),
         )
         stop_rules = StopRules(options.stop, interruption.requested)
 

@@ -25,7 +25,7 @@ _FEW_OPERATIONS = 90
 _ARCHIVE_CAPACITY = 48
 #: Population annealing: its first and last temperature, as above, and the number of operations
 #: from which it pays. They were chosen on random shops of 60 to 300 parts.
-_SAMPLING_TEMPERATURES, _MANY_OPERATIONS = (0.16, 0.04), 400
+_SAMPLING_TEMPERATURES, _MANY_OPERATIONS = (0.21, 0.04), 700
 
 
 class LoadingSearch(LocalSearch, Sampler):
