@@ -111,8 +111,8 @@ class DispatchingRules:
         in_route = 0.5 - (remaining - durations / 2) / route_length[part]
         position = (np.bincount(machine, in_route) / np.bincount(machine).clip(1))[machine]
         likeness = math.sqrt(math.fsum(position**2) / (math.fsum(in_route**2) or 1.0))
-        slope = np.bincount(part, position * durations / np.bincount(operation)[operation])
-        slope = slope - math.fsum(slope) / len(slope)
+        index = np.bincount(part, position * durations / np.bincount(operation)[operation])
+        slope = index - math.fsum(index) / len(index)
         return likeness, slope / (math.sqrt(math.fsum(slope**2) / len(slope)) or 1.0)
 
     def _best_of(self, built: list[Genomes], weights: Floats) -> Genomes:
