@@ -22,8 +22,9 @@ MEMBERS = StoredPlans("members")
 SPREAD = "spread"  # (1,) the mean distance from the best member, when construction ended
 
 #: The share of the budget in which all offspring are constructed, and not recombined.
-CONSTRUCTION_SHARE = 0.2
-#: The least distance between members when construction ends, as a share of the spread.
+CONSTRUCTION_SHARE = 0.15
+#: The least distance between members when construction ends, as a share of the spread. It falls
+#: with the square of the budget that is left, since close parents give the most improvements.
 INITIAL_DISTANCE = 0.5
 #: The size is this times the square root of the number of local searches that the budget allows.
 #: These three were chosen on the larger dmu shops and ta41 to ta49, with 10 to 160 s of one core.
@@ -53,7 +54,7 @@ class DiversePopulation:
         if horizon.spent <= CONSTRUCTION_SHARE or not state.get(SPREAD, np.zeros(1))[0]:
             state[SPREAD] = np.array([math.fsum(distances) / max(len(distances) - 1, 1)])
         left = min((1 - horizon.spent) / (1 - CONSTRUCTION_SHARE), 1.0)
-        least_distance = INITIAL_DISTANCE * state[SPREAD][0] * left
+        least_distance = INITIAL_DISTANCE * state[SPREAD][0] * left**2
         size = int(SIZE_FACTOR * math.sqrt(horizon.evaluations / self._search.effort))
         while len(survivors) < max(min(size, self._most), self._least) and distances.any():
             apart = distances > least_distance
