@@ -23,14 +23,23 @@ SPREAD = "spread"  # (1,) the mean distance from the best member, when construct
 
 #: The share of the budget in which all offspring are constructed, and not recombined.
 CONSTRUCTION_SHARE = 0.15
-#: The least distance between members when construction ends, as a share of the spread. It falls
-#: with the square of the budget that is left, since close parents give the most improvements.
+#: The least distance between members when construction ends, as a share of the spread.
 INITIAL_DISTANCE = 0.5
 #: The size is this times the square root of the number of local searches that the budget allows.
 #: These three were chosen on the larger dmu shops and ta41 to ta49, with 10 to 160 s of one core.
 SIZE_FACTOR = 0.25
 #: The greatest size of an island's own population, and of a shared one.
 MAX_OWN, MAX_SHARED = 30, 100
+#: An island's evaluations over the square of the genes, up to which the selection pressure is 1,
+#: and from which it is 0. Chosen on dmu75 and dmu80, where these are about 15 s and 45 s.
+SHORT_BUDGET, LONG_BUDGET = 500, 1500
+
+
+def selection_pressure(horizon: Horizon, plans: Plans) -> float:
+    """From 0 to 1. It is high where the budget allows few generations, in which to converge."""
+    genes = max(plans.choices.shape[1], plans.order.shape[1], 1)
+    budget = horizon.evaluations / genes**2
+    return min(max((LONG_BUDGET - budget) / (LONG_BUDGET - SHORT_BUDGET), 0.0), 1.0)
 
 
 class DiversePopulation:
@@ -40,8 +49,10 @@ class DiversePopulation:
         """`least` and `most` bound its size. The first prevails."""
         self._search, self._least, self._most = search, least, most
 
-    def update(self, state: State, plans: Plans, weights: Floats, horizon: Horizon) -> None:
-        """Let plans compete with the members. `horizon` has the evaluations of all who share them.
+    def update(
+        self, state: State, plans: Plans, weights: Floats, horizon: Horizon, islands: int = 1
+    ) -> None:
+        """Let plans compete with the members, which `islands` with this horizon share.
 
         The best plan survives. Each next survivor is the best that keeps the least distance from
         all before it, or if there is none, the furthest from them. Copies never survive.
@@ -54,8 +65,10 @@ class DiversePopulation:
         if horizon.spent <= CONSTRUCTION_SHARE or not state.get(SPREAD, np.zeros(1))[0]:
             state[SPREAD] = np.array([math.fsum(distances) / max(len(distances) - 1, 1)])
         left = min((1 - horizon.spent) / (1 - CONSTRUCTION_SHARE), 1.0)
-        least_distance = INITIAL_DISTANCE * state[SPREAD][0] * left**2
-        size = int(SIZE_FACTOR * math.sqrt(horizon.evaluations / self._search.effort))
+        # The distance falls in a straight line, or under full pressure with the square.
+        left *= 1 - selection_pressure(horizon, plans) * (1 - left)
+        least_distance = INITIAL_DISTANCE * state[SPREAD][0] * left
+        size = int(SIZE_FACTOR * math.sqrt(islands * horizon.evaluations / self._search.effort))
         while len(survivors) < max(min(size, self._most), self._least) and distances.any():
             apart = distances > least_distance
             survivors.append(int(np.argmax(apart if apart.any() else distances)))
@@ -81,10 +94,11 @@ class SharedPopulation:
         if offspring.size:
             horizon = Horizon(
                 max(report.horizon.spent for report in reports),
-                sum(report.horizon.evaluations for report in reports),
+                sum(report.horizon.evaluations for report in reports) / len(reports),
             )
             # The best plan may come from a warm start, or from another algorithm's island.
-            self._population.update(state, Plans.join([offspring, best]), np.ones(1), horizon)
+            plans = Plans.join([offspring, best])
+            self._population.update(state, plans, np.ones(1), horizon, len(reports))
         members = MEMBERS.read(state)
         if not members.size:
             return [Assignment(best)] * len(reports)

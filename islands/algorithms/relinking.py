@@ -21,6 +21,7 @@ from islands.algorithms.diverse_population import (
     MEMBERS,
     DiversePopulation,
     SharedPopulation,
+    selection_pressure,
 )
 from islands.algorithms.epoch import Epoch
 from islands.algorithms.protocol import (
@@ -53,8 +54,8 @@ STEP_NS = 3e7
 #: A team needs many generations, however many islands it has. So its steps are shortened, by up to
 #: this factor, until an island's budget holds so many. Chosen on dmu75 and dmu80 with 16 islands.
 MAX_SHORTENING, TEAM_STEPS = 4, 1000
-#: The first parent is the best of so many random members. Chosen likewise.
-TOURNAMENT = 3
+#: Under full selection pressure, the first parent is the best of so many members. Chosen likewise.
+MAX_TOURNAMENT = 3
 ARCHIVE_CAPACITY = 100
 #: With several objectives: the shares of offspring that are copies from the bounded archive, and
 #: of weight vectors that aim at a single objective.
@@ -202,7 +203,8 @@ class Relinking(Algorithm):
             self._set_offspring(state, epoch.score(constructed))
             self._schedule_annealing(state, epoch)
         else:
-            places = [random_below(stream, population.size) for _ in range(TOURNAMENT)]
+            rivals = round((MAX_TOURNAMENT - 1) * selection_pressure(epoch.horizon, population))
+            places = [random_below(stream, population.size) for _ in range(1 + rivals)]
             first = int(weighted_ranking(population, weights)[min(places)])
             second = (first + 1 + random_below(stream, population.size - 1)) % population.size
             parents = population.take([first, second])
