@@ -10,6 +10,7 @@ from islands.algorithms.diverse_population import (
     MEMBERS,
     DiversePopulation,
     SharedPopulation,
+    selection_pressure,
 )
 from islands.algorithms.epoch import Horizon, Report
 from islands.algorithms.window_annealing import WindowSplicing, share_cooled
@@ -115,6 +116,12 @@ def test_a_near_copy_of_the_best_survives_only_at_the_end_of_the_budget():
         population = DiversePopulation(problem.local_search, 2, 2)
         population.update(state, plans, np.ones(1), Horizon(spent, 1.0))
         assert MEMBERS.read(state).objectives[:, 0].tolist() == survivors
+
+
+@pytest.mark.parametrize(("budget", "pressure"), [(1, 1), (500, 1), (1000, 0.5), (9000, 0)])
+def test_the_selection_pressure_falls_as_the_budget_grows(budget, pressure):
+    plans = scored(problem_of(classic_shop(6, 6), "makespan"), 1)
+    assert selection_pressure(Horizon(0.0, budget * 36**2), plans) == pressure
 
 
 def test_a_shared_population_grows_with_the_team_and_sends_each_island_other_parents():
