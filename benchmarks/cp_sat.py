@@ -88,6 +88,39 @@ def _through_pyjobshop(
     return checked_makespan(shop, Plan(machine, start=start)), result.status == SolveStatus.OPTIMAL
 
 
+def cp_sat_on_lawrence(shop: Shop, objective: str, seconds: float) -> float:
+    """The weighted tardiness of a classic job shop, or its makespan with any operators.
+
+    It is the better of two runs on PyJobShop's model, with 8 and with 2 workers.
+    """
+    from pyjobshop import Model, SolveStatus
+
+    model, parts, offered = Model(), shop.parts, shop.alternatives
+    machines = [model.add_machine() for _ in shop.machines.names]
+    operators = [model.add_renewable(int(units)) for units in shop.resources.units]
+    jobs = [
+        model.add_job(int(weight), due_date=int(due))
+        for weight, due in zip(parts.weight, parts.due, strict=True)
+    ]
+    tasks = [model.add_task(jobs[part]) for part in shop.operations.part]
+    for task, machine, time in zip(tasks, offered.machine, shop.durations(), strict=True):
+        model.add_mode(task, [machines[machine], *operators], int(time), [0] + [1] * len(operators))
+    for before, after in zip(*precedence_arcs(shop), strict=True):
+        model.add_end_before_start(tasks[before], tasks[after])
+    model.set_objective(int(objective == "makespan"), 0, int(objective == "tardiness"))
+    best = math.inf
+    for workers in (8, 2):
+        result = model.solve(time_limit=seconds, display=False, num_workers=workers)
+        start = np.array([task.start for task in result.best.tasks], float)
+        checked = KIND.check(shop, Plan(offered.machine, start=start))
+        if checked.breaches:
+            raise RuntimeError(f"{shop.name}: {checked.breaches[0].message}")
+        best = min(best, checked.values[objective])
+        if result.status == SolveStatus.OPTIMAL:
+            break
+    return best
+
+
 def _through_own_model(shop: Shop, seconds: float, seed: int, workers: int) -> tuple[float, bool]:
     result = solve_exactly(shop, objective="makespan", time=seconds, seed=seed, workers=workers)
     return math.inf if result.value is None else result.value, result.proven

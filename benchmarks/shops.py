@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import islands
 
 PAPER_SHOPS = Path(__file__).parents[1] / "examples" / "papers" / "shops"
-SUFFIXES = ("", ".fjs", ".txt")  # of the public files
+SUFFIXES = ("", ".fjs", ".txt", ".json")  # of the public files
 LOADING = [f"p{parts}m{machines}" for parts in (8, 10, 16, 18, 24, 26) for machines in (4, 5)]
 
 #: The arguments of `islands.random_shop`. A name counts machines (m), operations (o) and parts (k).

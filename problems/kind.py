@@ -27,6 +27,19 @@ class Plan(NamedTuple):
     start: Floats | None = None  # the start time; scheduling only
     #: Operations in the order of work. It breaks ties in `start` between those that take no time.
     order: Indices | None = None
+    setup_start: Floats | None = None  # when the setup begins; schedules of format 2 shops only
+    #: How far each time may be from the one that was meant, since a file has rounded it.
+    resolution: float = 0.0
+
+
+#: The fields of a `Plan` that have an entry for each operation, and their types.
+PLAN_LISTS = {
+    "machine": "int32",
+    "inspect": "bool",
+    "start": "float64",
+    "order": "int32",
+    "setup_start": "float64",
+}
 
 
 @dataclass(frozen=True)
@@ -70,7 +83,7 @@ class ShopProblem(Problem):
     def decode(self, genomes: Genomes) -> list[Plan]:
         """The plan of each genome."""
         columns = self.columns(genomes)
-        lists = {name: columns[name] for name in Plan._fields if name in columns}
+        lists = {name: columns[name] for name in PLAN_LISTS if name in columns}
         return [
             Plan(**{name: values[row] for name, values in lists.items()})
             for row in range(genomes.size)
@@ -86,6 +99,8 @@ class Kind(ABC):
     name: str
     #: By table, the optional columns that every row must fill. An empty tuple asks for the table.
     needs: Mapping[str, tuple[str, ...]]
+    #: Whether an outside step, which has no machine, matters to it.
+    has_outside_steps = False
     #: By objective, what it is in a few words, for someone who reads a report.
     meanings: Mapping[str, str]
 
@@ -107,6 +122,10 @@ class Kind(ABC):
 
     def notes(self, shop: Shop) -> list[str]:
         """What a user should know before reading this shop's plans."""
+        return []
+
+    def plan_notes(self, shop: Shop, plan: Plan) -> list[str]:
+        """What a user should know of a plan that keeps every limit."""
         return []
 
     @abstractmethod

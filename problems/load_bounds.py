@@ -59,7 +59,7 @@ def capacity_obstacles(shop: Shop) -> list[str]:
     """
     machine, operation = shop.alternatives.machine, shop.alternatives.operation
     first = shop.operations.first_alternative[:-1]
-    durations = shop.durations()
+    durations = shop.loads()  # 0 for an outside step, which so fits the machine -1
     fits = durations <= load_limits(shop)[machine]
     fitting = np.bincount(operation[fits], minlength=len(first))
     if not fitting.all():
@@ -69,7 +69,7 @@ def capacity_obstacles(shop: Shop) -> list[str]:
             "and is longer than the capacity of every machine that can do it"
             for index in np.flatnonzero(fitting == 0).tolist()
         ]
-    forced = fits & (fitting[operation] == 1)
+    forced = fits & (fitting[operation] == 1) & (machine >= 0)
     loads = np.bincount(machine[forced], durations[forced], len(shop.machines.names))
     least_work = float(np.minimum.reduceat(np.where(fits, durations, np.inf), first).sum())
     return _overloaded(shop, loads.astype(np.float64)) or _too_much_work(shop, least_work)
@@ -85,7 +85,7 @@ def _overloaded(shop: Shop, forced_loads: Floats) -> list[str]:
 
 
 def _too_much_work(shop: Shop, least_work: float) -> list[str]:
-    used = np.unique(shop.alternatives.machine)
+    used = np.setdiff1d(shop.alternatives.machine, -1)
     if least_work <= load_limits(shop)[used].sum():
         return []
     return [

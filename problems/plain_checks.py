@@ -42,23 +42,28 @@ def duration(shop: Shop, row: int | None) -> float:
     """Quantity × time of a row of `shop.alternatives`, and 0 for None."""
     if row is None:
         return 0.0
-    part = shop.operations.part[shop.alternatives.operation[row]]
-    return float(shop.parts.quantity[part] * shop.alternatives.time[row])
+    return float(shop.quantities[shop.alternatives.operation[row]] * shop.alternatives.time[row])
 
 
 def loads(shop: Shop, rows: Iterable[int | None]) -> list[float]:
-    """Each machine's sum of durations."""
+    """Each machine's sum of durations and own setups."""
     work: list[list[float]] = [[] for _ in shop.machines.names]
     for row in rows:
-        if row is not None:
-            work[shop.alternatives.machine[row]].append(duration(shop, row))
+        if row is not None and (machine := shop.alternatives.machine[row]) >= 0:
+            work[machine] += duration(shop, row), shop.alternatives.setup[row]
     return [math.fsum(durations) for durations in work]
 
 
 def machine_breach(shop: Shop, operation: int, machine: int) -> Breach:
     """The breach of an operation that has no machine, or one that cannot do it."""
     where = operation_label(shop, operation)
-    if 0 <= machine < len(shop.machines.names):
+    own = shop.machines.names[
+        shop.alternatives.machine[shop.operations.first_alternative[operation]]
+    ]
+    if machine >= 0 and (operation in shop.pins.operation or shop.running()[operation]):
+        held = "running on" if shop.running()[operation] else "pinned to"
+        message = f'{where} is {held} machine "{own}"'
+    elif 0 <= machine < len(shop.machines.names):
         message = f'machine "{shop.machines.names[machine]}" cannot do {where}'
     else:
         message = f"{where} has no machine"

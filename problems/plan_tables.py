@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from operators.arrays import Array
+from operators.arrays import Array, Floats
 from problems.alternatives import alternatives_of
 from problems.kind import Plan
 from problems.shop.model import Shop
@@ -13,6 +13,14 @@ def chosen_values(shop: Shop, plan: Plan, values: Array) -> Array:
     """From a value per alternative, that of each operation; NaN where it is not made."""
     chosen = alternatives_of(shop, plan.machine)
     return np.where(chosen < 0, np.nan, values[chosen])
+
+
+def as_dates(shop: Shop, times: Floats) -> Array:
+    """Times as dates to the nearest second, if the shop has dates and they all have one."""
+    clock, known = shop.clock, times[~np.isnan(times)]
+    if None in (clock.date_at(known.min(initial=0)), clock.date_at(known.max(initial=0))):
+        return times
+    return np.datetime64(clock.start, "s") + np.rint(times * clock.seconds).astype("m8[s]")
 
 
 def routing_table(shop: Shop, plan: Plan) -> pd.DataFrame:
@@ -26,7 +34,7 @@ def routing_table(shop: Shop, plan: Plan) -> pd.DataFrame:
             "part": [shop.parts.names[part] for part in shop.operations.part],
             "operation": list(shop.operations.names),
             "machine": [names[machine] if machine >= 0 else None for machine in plan.machine],
-            "quantity": shop.parts.quantity[shop.operations.part],
+            "quantity": shop.quantities,
             "time": chosen_values(shop, plan, shop.alternatives.time),
             "duration": chosen_values(shop, plan, shop.durations()),
         }
@@ -36,9 +44,9 @@ def routing_table(shop: Shop, plan: Plan) -> pd.DataFrame:
 def machines_table(shop: Shop, plan: Plan) -> pd.DataFrame:
     """machine, load, capacity, utilisation (load / capacity), operations: a row per machine."""
     chosen = alternatives_of(shop, plan.machine)
-    chosen = chosen[chosen >= 0]
+    chosen = chosen[(chosen >= 0) & (plan.machine >= 0)]
     machine, count = shop.alternatives.machine[chosen], len(shop.machines.names)
-    load = np.bincount(machine, shop.durations()[chosen], count).astype(np.float64)
+    load = np.bincount(machine, shop.loads()[chosen], count).astype(np.float64)
     return pd.DataFrame(
         {
             "machine": list(shop.machines.names),

@@ -128,15 +128,28 @@ class Sampler(ABC):
 
     #: Whether population annealing does better on this problem than many short local searches.
     suffices: bool
+    #: How many tournaments a replica should have in a whole budget.
+    tournaments: float = 60
+    #: A budget that cannot give each replica so many moves gets fewer replicas.
+    replica_moves: int = 0
+    #: How many numbers a replica keeps from one call to the next. They begin as zeros.
+    memory_size: int = 0
 
     @abstractmethod
     def sample(
-        self, plan: Plans, weights: Floats, cooled: float, moves: int, stream: Stream, halt: Indices
+        self,
+        plan: Plans,
+        memory: Floats,
+        weights: Floats,
+        cooled: float,
+        moves: int,
+        stream: Stream,
+        halt: Indices,
     ) -> Improvement:
         """Make `moves` moves from one plan, for one weight vector and at one temperature.
 
         `cooled` is the share of the cooling schedule that has passed. The result's `best` is the
-        best of the last plans only, so it may be worse than the start.
+        best of the last plans only, so it may be worse than the start. `memory` is updated.
         """
 
 

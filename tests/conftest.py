@@ -17,11 +17,12 @@ settings.load_profile("seeded")
 
 reset_inherited_signals()
 
-#: A group of folders or files runs on one worker, and groups start in this order. The first three
+#: A group of folders or files runs on one worker, and groups start in this order. The first four
 #: compile different kernels, so that none is compiled twice, and the next ones take longest. Every
 #: other file is a group of its own, so that no worker waits long for the last.
 FIRST_GROUPS = (
     ("scheduling",),
+    ("real_shops",),
     ("production", "inspection", "loading"),
     ("operators", "algorithms"),
     ("cluster/test_real_cluster.py",),
@@ -30,6 +31,12 @@ FIRST_GROUPS = (
     ("reporting",),
     ("test_installed.py",),
 )
+
+
+@pytest.fixture
+def in_empty_folder(tmp_path_factory, monkeypatch):
+    """For tests whose runs go to the default folder."""
+    monkeypatch.chdir(tmp_path_factory.mktemp("cwd"))
 
 
 @pytest.hookimpl(tryfirst=True)  # before xdist reads the groups

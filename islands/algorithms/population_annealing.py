@@ -33,15 +33,14 @@ REPLICAS = StoredPlans("replicas")
 RIVALS = StoredPlans("rivals")  # the last migrants
 WEIGHTS = "vectors"  # (replicas, objectives), for objectives that are divided by their scales
 STEPS = "steps"  # (1,)
+MEMORY = "memory"  # (replicas, any) the sampler's; a checkpoint of release 0.1.0 has none
 
 #: The estimated nanoseconds of one replica's moves in a step.
 STEP_NS = 1e7
-#: How many tournaments a replica has in a whole budget.
-TOURNAMENTS = 60
 
 
 class PopulationAnnealingSettings(AlgorithmSettings):
-    population: int = Field(4, ge=1, le=1000, description="The replicas on each island.")
+    population: int = Field(4, ge=1, le=1000, description="The most replicas on an island.")
 
 
 class PopulationAnnealing(Algorithm):
@@ -53,7 +52,10 @@ class PopulationAnnealing(Algorithm):
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)
         if problem.local_search is None or problem.local_search.sampler is None:
-            raise InputError("population-annealing needs a loading shop with no extras. Try auto.")
+            raise InputError(
+                "population-annealing needs a loading shop, or a week with calendars, resources or "
+                "a choice of machines, and no extras. Try auto."
+            )
         self._search, self._sampler = problem.local_search, problem.local_search.sampler
         self._moves = max(min(int(STEP_NS / self._search.move_cost), self._search.effort), 1)
 
@@ -64,7 +66,10 @@ class PopulationAnnealing(Algorithm):
         return RivalSampling()
 
     def start(self, epoch: Epoch) -> State:
-        count, objectives = self.settings.population, len(self.problem.objectives)
+        affordable, objectives = self.settings.population, len(self.problem.objectives)
+        if self._sampler.replica_moves:
+            affordable = max(int(epoch.horizon.evaluations / self._sampler.replica_moves), 1)
+        count = min(self.settings.population, affordable)
         vectors = random_weight_vectors(count, objectives, epoch.stream)
         if objectives == 2:  # so few random ones would leave much of the front bare
             share = (np.arange(count) * epoch.islands + epoch.island + 0.5) / (
@@ -85,12 +90,15 @@ class PopulationAnnealing(Algorithm):
         state[STEPS] += 1
         weights, plan = state[WEIGHTS][row] / self._scales(replicas, epoch), replicas.take([row])
         turns = epoch.horizon.evaluations / (self._moves * replicas.size)
-        if uniform(stream) * turns < TOURNAMENTS:
+        if uniform(stream) * turns < self._sampler.tournaments:
             others = Plans.join([replicas, RIVALS.read(state)])
             entrants = Plans.join([plan, others.take([random_below(stream, others.size)])])
             plan = entrants.take(weighted_ranking(entrants, weights)[:1])
         moves = max(min(self._moves, epoch.remaining - 1), 0)
-        sampled = self._sampler.sample(plan, weights, epoch.spent, moves, stream, epoch.halt)
+        memory = state.setdefault(MEMORY, np.zeros((replicas.size, self._sampler.memory_size)))[row]
+        sampled = self._sampler.sample(
+            plan, memory, weights, epoch.spent, moves, stream, epoch.halt
+        )
         replicas.put([row], epoch.score_improvement(sampled))
         epoch.shared = replicas
 

@@ -33,6 +33,11 @@ class Evaluation:
     def feasible(self) -> bool:
         return not self.breaches
 
+    @property
+    def notes(self) -> list[str]:
+        """What was passed over in the shop, and what else to know of the plan."""
+        return [*self.shop.notes, *kind_named(self.shop.kind).plan_notes(self.shop, self.plan)]
+
     def tables(self) -> dict[str, pd.DataFrame]:
         """The plan in the user's names: its routing, the machines' loads, and so on."""
         return kind_named(self.shop.kind).tables(self.shop, self.plan)

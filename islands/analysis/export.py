@@ -11,6 +11,7 @@ import pandas as pd
 
 from islands.runs.run import PlanChoice, Run, as_run, plan_from_row, row_of
 from problems.errors import InputError, NoPlanError, unknown
+from problems.plan_tables import as_dates
 from problems.shop import limits
 from problems.shop.column import Cells
 from problems.shop.faults import Place
@@ -18,7 +19,6 @@ from problems.shop.files import check_writable, is_folder, user_path, write_file
 from problems.shop.formats.delimited import csv_bytes
 from problems.shop.formats.routing import ROUTING
 from problems.shop.model import Shop, plain_value, plain_values
-from problems.shop.schema import FORMAT_VERSION
 from problems.shop.writer import document_to_json, records
 
 SUFFIXES = (".csv", ".parquet", ".json", ".xlsx")
@@ -108,7 +108,9 @@ def _write(
 
 
 def _shop_header(shop: Shop | None) -> dict[str, Any]:
-    return {} if shop is None else {"shop": shop.name, "kind": shop.kind}
+    if shop is None:
+        return {}
+    return {"format_version": shop.format_version, "shop": shop.name, "kind": shop.kind}
 
 
 def _front_tables(run: Run, routings: bool) -> tuple[dict[str, Any], Frames]:
@@ -142,11 +144,13 @@ def _routings(run: Run) -> pd.DataFrame:
         "operation": list(shop.operations.names) * len(ids),
         "machine": machines[np.concatenate([plan.machine for plan in plans])],
     }
-    for name in ("inspect", "start", "order"):
+    for name in ("inspect", "setup_start", "start", "order"):
         lists = [getattr(plan, name) for plan in plans]
         if lists[0] is not None:
             ranked = [np.argsort(order) + 1 for order in lists] if name == "order" else lists
             columns[name] = np.concatenate(ranked)
+            if name.endswith("start"):
+                columns[name] = as_dates(shop, columns[name])
     return pd.DataFrame(columns)
 
 
@@ -168,7 +172,7 @@ def _file_contents(path: Path, header: Mapping[str, Any], frames: Frames) -> dic
         return {path: _workbook(header, frames)}
     if suffix == ".json":
         tables = {name: _records(_cells(frame)) for name, frame in frames.items()}
-        document = {"format_version": FORMAT_VERSION, **header, **tables}
+        document = {"format_version": 1, **header, **tables}
         return {path: document_to_json(document).encode()}
     return {
         path.with_stem(f"{path.stem}-{name}") if position else path: _table_bytes(frame, suffix)
@@ -228,6 +232,8 @@ def _cells(frame: pd.DataFrame, flat: bool = False) -> Cells:
     def column(values: pd.Series) -> list[Any]:
         if values.dtype == np.float64:
             return plain_values(values.to_numpy())
+        if values.dtype.kind == "M":
+            return list(values.to_numpy("M8[s]").astype(object))
         return [value if type(value) in (str, int) else cell(value) for value in values.tolist()]
 
     return {str(name): column(frame[name]) for name in frame}

@@ -20,7 +20,7 @@ from islands.engines import EngineName, check_engine, session
 from islands.reporting.page import save_page
 from islands.runs.folder import Folder
 from islands.runs.lock import WriteLock, write_lock
-from islands.runs.records import FORMAT_VERSION, versions
+from islands.runs.records import versions
 from islands.search.interruption import Interruption
 from islands.search.kernel_warm_up import Precompiler
 from problems.errors import InputError
@@ -95,7 +95,7 @@ def campaign(
         raise InputError(f"{folder} holds no campaign yet. Run it first, or name its folder.")
     if not results_only:
         with Interruption().handling_signals(), write_lock(folder) as lock:
-            marker = {"format_version": FORMAT_VERSION, "file": path.name, "versions": versions()}
+            marker = {"format_version": 1, "file": path.name, "versions": versions()}
             folder.write(MARKER, json.dumps(marker, indent=1).encode())
             errors = _run_pending(runs, lock, engine, address, progress or (lambda _: None))
     table, coverage = collect_results(runs, folder, errors)

@@ -13,6 +13,14 @@ from problems.errors import InputError, counted
 
 #: The most entries of a list that `check` prints.
 MAX_LISTED = 12
+#: What `check` counts, by its key in the overview.
+NOUNS = {
+    **{"machines": "machine", "work_centers": "work centre", "plants": "plant", "parts": "part"},
+    **{"products": "product", "operations": "operation", "alternatives": "alternative"},
+    **{"tools": "tool", "setups": "setup", "precedence": "precedence rule"},
+    **{"changeovers": "changeover", "calendars": "calendar", "closings": "closing"},
+    **{"resources": "resource", "running_operations": "running operation", "pins": "pin"},
+}
 
 
 def new(
@@ -34,11 +42,14 @@ def new(
     ] = None,
     force: options.Force = False,
     as_json: options.Json = False,
+    week: Annotated[
+        bool, typer.Option("--week", help="A random week, with orders, shifts and setters.")
+    ] = False,
 ) -> None:
     """Write a small starter shop to fill in. With a size or a seed, write a random shop."""
     from problems.shop.starter_shop import starter_advice, starter_shop
 
-    starter = not tight and {machines, parts, operations, alternatives, seed} == {None}
+    starter = not (tight or week) and {machines, parts, operations, alternatives, seed} == {None}
     if starter:
         shop = starter_shop(kind)
     else:
@@ -50,6 +61,7 @@ def new(
             alternatives=alternatives,
             tight=tight,
             seed=1 if seed is None else seed,
+            week=week,
         )
     terminal.show_written(library.save_shop(shop, file, overwrite=force, template=starter), as_json)
     if not as_json:
@@ -133,6 +145,7 @@ def evaluate(
                 "objectives": result.values,
                 "violation": float(result.violation),
                 "breaches": [asdict(breach) for breach in result.breaches],
+                "notes": result.notes,
             }
         )
         return
@@ -143,6 +156,8 @@ def evaluate(
         terminal.say("\n".join(f"- {breach.message}" for breach in result.breaches))
     else:
         terminal.say("\nFeasible: the plan keeps every limit.", "green")
+    for note in result.notes:
+        terminal.say(f"Note: {note}")
 
 
 def _faults_as_json(error: InputError) -> dict[str, Any]:
@@ -178,11 +193,7 @@ def _error_lines(faults: dict[str, Any], understood: dict[str, Any]) -> Iterator
 def _overview_lines(understood: dict[str, Any]) -> Iterator[str]:
     """The shop as it was understood: its size, settings, objectives, transport and capacity."""
     yield f"{understood['name']}: {understood['kind']}"
-    nouns = ("machines", "plants", "parts", "operations", "alternatives", "tools", "setups")
-    sizes = [counted(understood[noun], noun[:-1]) for noun in nouns if understood[noun]]
-    sizes += (
-        [counted(understood["precedence"], "precedence rule")] if understood["precedence"] else []
-    )
+    sizes = [counted(understood[key], noun) for key, noun in NOUNS.items() if understood[key]]
     yield f"Size: {', '.join(sizes)}"
     settings = {
         k: v for k, v in understood["settings"].items() if k not in ("kind", "name", "note")

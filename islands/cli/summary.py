@@ -147,6 +147,11 @@ def _broken_limits(summary: Summary) -> None:
     rest = plan["violation"] - sum(breach["share"] for breach in plan["breaches"])
     if summary["own_code"] is not None and rest > 1e-9:
         say(f"  {figure(rest)} of the violation comes from your own code ({summary['own_code']})")
+        if summary["kind"] == "scheduling":
+            say(
+                "A schedule never waits on purpose, so a limit that asks for a later start may not "
+                "be met even where it could be. Give the part a release, or pin the operation."
+            )
 
 
 def _island_contributions(summary: Summary) -> None:

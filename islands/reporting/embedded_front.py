@@ -22,9 +22,10 @@ from islands.runs.decision_rules import (
     spans,
     spread_out,
 )
-from islands.runs.run import Run
+from islands.runs.run import Run, plan_from_row
 from operators.arrays import Array
 from problems.problem import Objective
+from problems.scheduling.real_shop.checker import checked_schedule
 from problems.shop.model import Shop
 
 #: The budget for all that is encoded here. Plotly takes another five million, and a page stays
@@ -101,14 +102,18 @@ def _list_blocks(
     shop = run.shop
     if shop is not None:
         columns = [name for name in columns if name in ("machine", "inspect", "start", "order")]
-    setups = shop is not None and "start" in columns and len(shop.setups.time) > 0
+    timed = shop and "start" in columns and (len(shop.setups.time) or shop.format_version > 1)
     for first in range(0, len(plans), size):
         block = plans.iloc[first : first + size]
         lists = {name: np.stack(block[name].tolist()) for name in columns}
-        if setups:
+        if shop and timed:
             if first * lists["start"].shape[1] > OPERATIONS_WITH_SETUPS:
                 return
-            lists["setup"] = np.stack([run.plan(plan)["setup"] for plan in block["plan"]])
+            schedules = [checked_schedule(shop, plan_from_row(row)) for _, row in block.iterrows()]
+            for name in ("setup_start", "setup_end", "end"):
+                lists[name] = np.array(
+                    [[getattr(each, name) for each in plan.operations] for plan in schedules]
+                )
         yield lists
 
 
@@ -122,8 +127,10 @@ def _shop(shop: Shop) -> dict[str, Any]:
         "tools": shop.tools._asdict(),
         "operations": shop.operations._asdict(),
         "alternatives": {
-            key: getattr(alternatives, key) for key in ("machine", "time", "first_tool", "tool")
-        },
+            key: getattr(alternatives, key)
+            for key in ("machine", "setup", "wait", "first_tool", "tool")
+        }
+        | {"duration": shop.durations()},
     }
 
 

@@ -37,7 +37,7 @@ from islands.runs.summary import changes_from_start, gaps_to_bounds, notes_on
 from islands.runs.tables import history_table, plans_table, read_table
 from problems.catalog import kind_named
 from problems.errors import InputError, IslandsError
-from problems.kind import CheckResult, Plan
+from problems.kind import PLAN_LISTS, CheckResult, Plan
 from problems.problem import Objective
 from problems.shop.faults import quoted
 
@@ -224,8 +224,12 @@ def row_of(run: Run, plan: PlanChoice) -> pd.Series:
 
 def plan_from_row(row: pd.Series) -> Plan:
     """The plan that the list columns of a row of the front describe."""
-    types = {"machine": np.int32, "inspect": np.bool_, "start": np.float64, "order": np.int32}
-    return Plan(**{name: np.array(row[name], kind) for name, kind in types.items() if name in row})
+    lists: dict[str, Any] = {
+        name: np.array(row[name], dtype)
+        for name, dtype in PLAN_LISTS.items()
+        if name in row and np.ndim(row[name])
+    }
+    return Plan(**lists)
 
 
 def rescore(run: Run, row: pd.Series) -> CheckResult | None:
@@ -239,7 +243,10 @@ def rescore(run: Run, row: pd.Series) -> CheckResult | None:
     if "violation" in row:  # the least violating plan, which is known to break limits
         return checked
     faults = [breach.message for breach in checked.breaches]
-    for name in (each.name for each in run.objectives if each.name in checked.values):
+    extras = (run.info.own_code or "").split(", ")  # one may have a built-in objective's name
+    for name in (
+        o.name for o in run.objectives if o.name in checked.values and o.name not in extras
+    ):
         stored, actual = row[name], checked.values[name]
         if not math.isclose(stored, actual, rel_tol=1e-7, abs_tol=1e-7):
             faults.append(f"{name} is {actual}, not {stored}")

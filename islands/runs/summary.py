@@ -59,11 +59,13 @@ def changes_from_start(
 
 def notes_on(shop: Shop, balanced: Plan | None) -> list[str]:
     """The kind's notes on the shop, and a warning if the balanced plan overloads a machine."""
-    notes = kind_named(shop.kind).notes(shop)
+    kind = kind_named(shop.kind)
+    notes = [*shop.notes, *kind.notes(shop)]
     if len(notes) > MAX_NOTES:
         more = len(notes) - MAX_NOTES
         notes[MAX_NOTES:] = [f"there are {more:,} more notes, which islands check --json lists."]
     if balanced is not None:
+        notes += kind.plan_notes(shop, balanced)
         machines = machines_table(shop, balanced)
         if len(over := machines[machines["utilisation"] > 1 + 1e-6]):
             fullest = over.iloc[over["utilisation"].argmax()]

@@ -28,6 +28,7 @@ def new_run_info(config: RunConfig, problem: Problem, asked: list[str], engine: 
     spec = config.spec
     wanted = {objective.name for objective in spec.objectives}
     return RunInfo(
+        format_version=1 if spec.shop is None else spec.shop.format_version,
         name=spec.name,
         kind=None if spec.shop is None else spec.shop.kind,
         own_code=spec.own_code,

@@ -99,6 +99,7 @@ def _run_plans(run: Run, shop: Shop) -> list[Plan]:
             plan.inspect,
             plan.start,
             None if plan.order is None else np.argsort(plan.order).astype(np.float64),
+            plan.setup_start,
         ).plan(shop)
         for plan in plans
     ]

@@ -49,6 +49,10 @@ class PlanBatch:
         self.inspect: Flags | None = read_only(columns["inspect"]) if "inspect" in columns else None
         #: For scheduling: each operation's start.
         self.start: Floats | None = read_only(columns["start"]) if "start" in columns else None
+        #: For scheduling in a shop of format 2: when each operation's setup begins.
+        self.setup_start: Floats | None = (
+            read_only(columns["setup_start"]) if "setup_start" in columns else None
+        )
 
     def __len__(self) -> int:
         return len(self.machine)
@@ -56,25 +60,32 @@ class PlanBatch:
     @cached_property
     def duration(self) -> Floats:
         """Each operation's quantity × time on its machine; 0 where it is not made."""
+        return self._chosen(self.shop.durations())
+
+    @cached_property
+    def load(self) -> Floats:
+        """Each machine's sum of durations and own setups."""
+        width = len(self.shop.machines.names) + 1
+        cells = self.machine + 1 + width * np.arange(len(self))[:, None]
+        work = (
+            self._chosen(self.shop.loads()) if self.shop.alternatives.setup.any() else self.duration
+        )
+        load = np.bincount(cells.ravel(), work.ravel(), width * len(self))
+        return read_only(load.reshape(len(self), width)[:, 1:])
+
+    def _chosen(self, values: Floats) -> Floats:
+        """From a value per alternative, that of each operation in each plan."""
         alternatives, operations = self.shop.alternatives, self.machine.shape[1]
         width = len(self.shop.machines.names) + 1
         # One key for each pair of an operation and a machine, where machine -1 is column 0.
         known = alternatives.operation.astype(np.int64) * width + alternatives.machine + 1
         wanted = np.arange(operations) * width + self.machine + 1
         if operations * width > _MAX_TABLE_CELLS:
-            found = self.shop.durations()[np.searchsorted(known, wanted)]
+            found = values[np.searchsorted(known, wanted)]
             return read_only(np.where(self.machine < 0, 0.0, found))
         table = np.zeros(operations * width)
-        table[known] = self.shop.durations()
+        table[known] = values
         return read_only(table[wanted])
-
-    @cached_property
-    def load(self) -> Floats:
-        """Each machine's sum of durations."""
-        width = len(self.shop.machines.names) + 1
-        cells = self.machine + 1 + width * np.arange(len(self))[:, None]
-        load = np.bincount(cells.ravel(), self.duration.ravel(), width * len(self))
-        return read_only(load.reshape(len(self), width)[:, 1:])
 
 
 @dataclass(frozen=True)

@@ -23,11 +23,13 @@ from problems.custom.validation import (
     checked_violation,
 )
 from problems.errors import InputError, format_number
-from problems.kind import Breach, Kind, Plan, ShopProblem
+from problems.kind import PLAN_LISTS, Breach, Kind, Plan, ShopProblem
 from problems.problem import Objective, Scores, objectives_named
 from problems.shop.model import CAPACITY_TOLERANCE, Shop
 
 Extra = ExtraObjective | ExtraConstraint
+#: Release 0.1.0 did not have these objectives, so an extra may have such a name, and then wins.
+LATER_OBJECTIVES = ("late_parts", "lead_time", "setup_time")
 
 
 def find_extras(extras: object) -> list[Extra]:
@@ -76,14 +78,16 @@ class ExtendedProblem(ShopProblem):
 
     def __init__(self, kind: Kind, shop: Shop, names: Sequence[str] | None, extras: object) -> None:
         found = find_extras(extras)
-        _check_extras(found, kind.objectives(shop))
+        own_names = [each.name for each in found if each.name in LATER_OBJECTIVES]
+        offered = tuple(each for each in kind.objectives(shop) if each.name not in own_names)
+        _check_extras(found, offered)
         self._functions = {each.name: each for each in found if isinstance(each, ExtraObjective)}
         self._constraints = [each for each in found if isinstance(each, ExtraConstraint)]
         added = tuple(
             checked_objective("an extra", each.name, each.sense)
             for each in self._functions.values()
         )
-        named = objectives_named(kind.objectives(shop) + added, names, f"this {kind.name} shop")
+        named = objectives_named(offered + added, names, f"this {kind.name} shop")
         self.shop = shop
         self.objectives = named or kind.default_objectives(shop) + added
         built_in = tuple(each for each in self.objectives if each not in added)
@@ -109,7 +113,7 @@ class ExtendedProblem(ShopProblem):
 
     def breaches(self, plan: Plan) -> list[Breach]:
         """The extra constraints that a plan breaks, of which the kind's checker knows nothing."""
-        lists = {name: row[None] for name, row in plan._asdict().items() if row is not None}
+        lists = {name: row[None] for name in PLAN_LISTS if (row := getattr(plan, name)) is not None}
         breaches = []
         for constraint in self._constraints:
             amounts = _values(constraint, PlanBatch(self.shop, lists))

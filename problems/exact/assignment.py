@@ -23,8 +23,12 @@ class Assignment:
         self, owner: Formulation, made: Sequence[Expression] | None = None, scale: int | None = None
     ) -> None:
         self._shop, self._model = shop, model = owner.shop, owner.model
-        self.scale = scale or scale_for(shop.durations(), "durations (quantity × time)")
+        self.scale = scale or scale_for(
+            [shop.durations(), shop.alternatives.setup], "durations (quantity × time)"
+        )
         self.durations = scaled(shop.durations(), self.scale)
+        #: By alternative, what it adds to its machine's load.
+        self.work = scaled(shop.loads(), self.scale)
         self.chosen = [model.new_bool_var("") for _ in self.durations]
         for operation in range(len(shop.operations.names)):
             options = [self.chosen[row] for row in rows_of(shop, operation)]
@@ -34,14 +38,14 @@ class Assignment:
             for machine in range(len(shop.machines.names))
         ]
         #: By machine, the load if it did every operation that it can do.
-        self.most = [sum(self.durations[row] for row in rows) for rows in self._rows]
+        self.most = [sum(self.work[row] for row in rows) for rows in self._rows]
 
     @cached_property
     def loads(self) -> list[Expression]:
         """A variable for each machine's load."""
         loads = [self._model.new_int_var(0, most, "") for most in self.most]
         for load, rows in zip(loads, self._rows, strict=True):
-            work = weighted_sum([self.chosen[r] for r in rows], [self.durations[r] for r in rows])
+            work = weighted_sum([self.chosen[r] for r in rows], [self.work[r] for r in rows])
             self._model.add(load == work)
         return loads
 
@@ -49,6 +53,20 @@ class Assignment:
         for machine, capacity in enumerate(self._shop.machines.capacity.tolist()):
             if not math.isnan(capacity):
                 self._model.add(self.loads[machine] <= scaled_limit(capacity, self.scale))
+
+    def of_operation(self, operation: int, values: Sequence[int]) -> Expression:
+        """From a value per alternative, that of the one that an operation takes."""
+        rows = rows_of(self._shop, operation)
+        own = list(values[rows.start : rows.stop])
+        return (
+            weighted_sum(self.chosen[rows.start : rows.stop], own) if len(set(own)) > 1 else own[0]
+        )
+
+    def any_of(self, rows: Sequence[int]) -> Expression:
+        """A literal for whether one of these alternatives of one operation is taken."""
+        literal = self._model.new_bool_var("")
+        self._model.add(literal == sum(self.chosen[row] for row in rows))
+        return literal
 
     def total(self, values: Floats, what: str) -> Term:
         """The sum of a value per alternative."""

@@ -1,7 +1,7 @@
 """The CP-SAT model that each kind writes, and the one import of OR-Tools, an optional extra."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 from problems.errors import InputError
@@ -42,6 +42,13 @@ class Formulation(ABC):
     def __init__(self, shop: Shop) -> None:
         self.shop = shop
         self.model = cp_model.CpModel()
+
+    @classmethod
+    def for_question(
+        cls, shop: Shop, factors: Mapping[str, float], limited: Collection[str]
+    ) -> "Formulation":
+        """A model for minimising the sum of factor × objective, with limits on some objectives."""
+        return cls(shop)
 
     @abstractmethod
     def term(self, objective: str) -> Term:

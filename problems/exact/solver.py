@@ -53,9 +53,8 @@ def minimise(
     `seconds` includes building the model.
     """
     deadline = time.monotonic() + seconds
-    formulation: Formulation = importlib.import_module(f"problems.{shop.kind}.exact").FORMULATION(
-        shop
-    )
+    chosen: type[Formulation] = importlib.import_module(f"problems.{shop.kind}.exact").FORMULATION
+    formulation = chosen.for_question(shop, factors, [each.objective for each in ranges])
     model = formulation.model
     names = dict.fromkeys([*factors, *(each.objective for each in ranges)])
     terms = {name: formulation.term(name) for name in names}

@@ -17,7 +17,7 @@ def loading_bounds(shop: Shop) -> dict[str, float]:
     """
     fits = np.ones(len(shop.parts.names), bool)
     fits[list(parts_that_never_fit(shop))] = False
-    durations = shop.durations()
+    durations = shop.loads()
     shortest = np.minimum.reduceat(durations, shop.operations.first_alternative[:-1])
     work = np.bincount(shop.operations.part, shortest, len(fits))[fits].astype(np.float64)
     time = math.inf if shop.settings.allow_overload else float(load_limits(shop).sum())

@@ -27,7 +27,7 @@ class LoadingData(NamedTuple):
     first_alternative: Indices  # (operations + 1,): where each operation's alternatives start
     part: Indices  # (operations,)
     machine: Indices  # (alternatives,)
-    duration: Floats  # (alternatives,)
+    duration: Floats  # (alternatives,): with its own setup
     first_tool: Indices  # (alternatives + 1,): where each alternative's entries in `tool` start
     tool: Indices  # the tools that the alternatives need, one alternative after another
     tool_bits: Array  # (alternatives, words), uint64: the same tools as a bit set
@@ -46,7 +46,7 @@ def loading_data(shop: Shop) -> LoadingData:
         first_alternative=np.array(shop.operations.first_alternative, np.int32),
         part=np.array(shop.operations.part, np.int32),
         machine=np.array(alternatives.machine, np.int32),
-        duration=shop.durations(),
+        duration=shop.loads(),
         first_tool=np.array(alternatives.first_tool, np.int32),
         tool=np.array(alternatives.tool, np.int32),
         tool_bits=_tool_bits(shop),

@@ -36,7 +36,7 @@ class _PartialRoute:
         self._tools = [
             tools[first:stop] for first, stop in pairwise(alternatives.first_tool.tolist())
         ]
-        self._machine, self._duration = alternatives.machine.tolist(), shop.durations().tolist()
+        self._machine, self._duration = alternatives.machine.tolist(), shop.loads().tolist()
         self._slots, self._spare_copies = shop.tools.slots.tolist(), shop.tools.copies.tolist()
         self._spare_slots = shop.machines.tool_slots.tolist()
         self._load_limit = np.where(
@@ -134,6 +134,7 @@ def _cause(shop: Shop, rows: list[int]) -> str:
         operation=alternatives.operation[rows],
         machine=np.array([places[alternatives.machine[row]] for row in rows], np.int32),
         time=alternatives.time[rows],
+        setup=alternatives.setup[rows],
         first_tool=np.array([0, *accumulate(map(len, tools))], np.int32),
         tool=np.concatenate(tools),
     )

@@ -18,14 +18,14 @@ def production_bounds(shop: Shop) -> dict[str, float]:
     For flow time and tool cost, each part takes its shortest route as if it had the shop to itself.
     """
     alternatives, durations = shop.alternatives, shop.durations()
-    too_long = np.where(durations > load_limits(shop)[alternatives.machine], np.inf, 0.0)
+    too_long = np.where(shop.loads() > load_limits(shop)[alternatives.machine], np.inf, 0.0)
     last = shop.parts.first_operation[1:] - 1
     flow_time = shortest_route_costs(shop, durations + too_long, vehicle_loads(shop))
     tool_cost = shortest_route_costs(shop, alternatives.tool_cost + too_long, np.zeros(len(last)))
     bounds = {
         "flow_time": flow_time[last].sum(),
         "unbalance": 0.0,
-        "peak_workload": _peak_bound(shop, durations + too_long),
+        "peak_workload": _peak_bound(shop, shop.loads() + too_long),
         "tool_cost": tool_cost[last].sum(),
     }
     return {name: float(bound) for name, bound in bounds.items() if np.isfinite(bound)}

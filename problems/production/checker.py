@@ -22,8 +22,9 @@ def check_production(shop: Shop, plan: Plan) -> CheckResult:
         for operation, row in enumerate(rows)
         if row is None
     ]
+    setups = [shop.alternatives.setup[row] for row in rows if row is not None]
     values = {
-        "flow_time": math.fsum(loads) + transport,
+        "flow_time": math.fsum(loads) - math.fsum(setups) + transport,
         "unbalance": math.fsum((ratio - mean) ** 2 for ratio in ratios),
         "peak_workload": max(ratios),
         "tool_cost": math.fsum(shop.alternatives.tool_cost[row] for row in rows if row is not None),

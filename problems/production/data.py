@@ -25,12 +25,14 @@ class ProductionData(NamedTuple):
     has_predecessor: Floats  # (operations,): 0 at a part's first, else 1
     machine: Array  # (alternatives,)
     duration: Floats  # (alternatives,)
-    share: Floats  # (alternatives,): duration / capacity, which it adds to its machine's ratio
+    setup: Floats  # (alternatives,): its own, which counts in the load but not in the flow time
+    share: Floats  # (alternatives,): load / capacity, which it adds to its machine's ratio
     tool_cost: Floats  # (alternatives,)
     capacity: Floats  # (machines,)
     trip_time: Floats  # (machines, machines): from, to; 0 if forbidden
     forbidden: Floats  # (machines, machines): 1 if the trip is forbidden, else 0
     any_forbidden: bool
+    any_setup: bool
 
 
 def production_data(shop: Shop) -> ProductionData:
@@ -44,12 +46,14 @@ def production_data(shop: Shop) -> ProductionData:
         has_predecessor=has_predecessor,
         machine=shop.alternatives.machine.astype(np.uint32),
         duration=durations,
-        share=durations / shop.machines.capacity[shop.alternatives.machine],
+        setup=shop.alternatives.setup.copy(),
+        share=shop.loads() / shop.machines.capacity[shop.alternatives.machine],
         tool_cost=shop.alternatives.tool_cost.copy(),
         capacity=shop.machines.capacity.copy(),
         trip_time=np.where(np.isinf(trips), 0.0, trips),
         forbidden=np.isinf(trips).astype(np.float64),
         any_forbidden=bool(np.isinf(trips).any()),
+        any_setup=bool(shop.alternatives.setup.any()),
     )
 
 

@@ -27,7 +27,7 @@ class Totals(NamedTuple):
 
 def alternative_records(data: ProductionData) -> Array:
     """A record per alternative with what scoring needs of it, so that one look-up finds it all."""
-    fields = [("duration", "f8"), ("tool_cost", "f8"), ("machine", "u4")]
+    fields = [("duration", "f8"), ("setup", "f8"), ("tool_cost", "f8"), ("machine", "u4")]
     records = np.zeros(len(data.machine), np.dtype(fields, align=True))
     for name, _ in fields:
         records[name] = getattr(data, name)
@@ -83,6 +83,9 @@ def add_operation(
     if data.any_forbidden:
         forbidden += data.has_predecessor[operation] * data.forbidden[totals.machine, machine]
     load[machine] += record.duration
+    if data.any_setup:  # the flow time is taken from the loads, so the setup comes off here
+        load[machine] += record.setup
+        transport -= record.setup
     return Totals(totals.transport + transport, totals.tool_cost + tool_cost, forbidden, machine)
 
 

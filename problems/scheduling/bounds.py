@@ -83,7 +83,7 @@ def _least_lead_times(shop: Shop, *, backwards: bool) -> Floats:
     if shop.settings.flow == "lot":  # in a fixed order, only an operation's neighbour feeds it
         feeds = free[after] | (rank[after] == rank[before] + 1)
         before, after = before[feeds], after[feeds]
-    trips = trip_times(shop)
+    trips = np.pad(trip_times(shop), (0, 1))  # the last machine stands for outside steps
     if backwards:
         before, after, rank, trips = after, before, -rank, trips.T
     order = np.argsort(rank[after], kind="stable")
@@ -103,7 +103,8 @@ def _lead_times_with_lags(
 ) -> Floats:
     """Relax the arcs, which are sorted by `level`. Those of one level are independent."""
     machine, first = shop.alternatives.machine, shop.operations.first_alternative
-    durations, batches, apart = shop.durations(), batch_times(shop), between_plants(shop)
+    durations, batches = shop.durations(), batch_times(shop)
+    apart = np.pad(between_plants(shop), (0, 1))
     sizes, lead = np.diff(first).astype(np.int64), np.zeros(len(machine))
     for chunk in _runs(np.cumsum(sizes[before] * sizes[after]) // PAIRS_PER_CHUNK):
         # A row is an arc with one alternative of its target, and has a pair for each of its source.

@@ -6,8 +6,9 @@ It states the timing rule independently of the kernels, so that each can be test
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from problems import plain_checks
-from problems.errors import format_number
 from problems.kind import Breach, CheckResult, Plan
 from problems.plain_checks import operation_label
 from problems.scheduling.data import predecessors, topological_order
@@ -30,11 +31,10 @@ class ScheduledOperation:
     unit_time: float
     duration: float
     start: float
+    end: float
     setup: float = 0.0
-
-    @property
-    def end(self) -> float:
-        return self.start + self.duration
+    setup_start: float = math.nan
+    setup_end: float = math.nan
 
 
 def has_due_dates(shop: Shop) -> bool:
@@ -42,23 +42,10 @@ def has_due_dates(shop: Shop) -> bool:
     return not all(map(math.isnan, shop.parts.due.tolist()))
 
 
-def check_schedule(shop: Shop, plan: Plan) -> CheckResult:
-    """Score a plan. With no starts, each operation starts as early as the plan's order allows."""
-    schedule = CheckedSchedule(shop, plan)
-    loads = plain_checks.loads(shop, schedule.rows)
-    values = {
-        "makespan": max(schedule.completion),
-        "total_workload": math.fsum(loads),
-        "max_workload": max(loads),
-    }
-    if has_due_dates(shop):
-        dues = zip(schedule.completion, shop.parts.due.tolist(), strict=True)
-        values["tardiness"] = math.fsum(end - due for end, due in dues if end > due)
-    return CheckResult(values, (*schedule.breaches, *plain_checks.capacity_breaches(shop, loads)))
-
-
 class CheckedSchedule:
     """A plan's operations with their starts and setups, and the limits that they break.
+
+    With no starts, each operation starts as early as the plan's order allows.
 
     `operations` is in shop order, `order` lists their indices by start, and `completion` has each
     part's completion time. `rows` has each operation's row of `shop.alternatives`, or None.
@@ -76,6 +63,33 @@ class CheckedSchedule:
         self._setups = dict(zip(keys, shop.setups.time.tolist(), strict=True))
         self._check_in_order()
 
+    def result(self) -> CheckResult:
+        """The value of every objective, and every limit that is broken."""
+        parts, loads = self.shop.parts, plain_checks.loads(self.shop, self.rows)
+        values = {
+            "makespan": max(self.completion),
+            "total_workload": math.fsum(loads),
+            "max_workload": max(loads),
+        }
+        if has_due_dates(self.shop):
+            orders = zip(self.completion, parts.due.tolist(), parts.weight.tolist(), strict=True)
+            late = [weight * (end - due) for end, due, weight in orders if is_before(due, end)]
+            values |= {"tardiness": math.fsum(late), "late_parts": float(len(late))}
+        releases = (max(release, 0.0) for release in parts.release.tolist())
+        values["lead_time"] = math.fsum(self.completion) - math.fsum(releases)
+        values["setup_time"] = math.fsum(operation.setup for operation in self.operations)
+        overloads = plain_checks.capacity_breaches(self.shop, loads)
+        return CheckResult(values, (*self.breaches, *overloads))
+
+    def plan(self) -> Plan:
+        """The plan with all its times."""
+        machine, start, setup_start = (
+            np.array([getattr(operation, name) for operation in self.operations])
+            for name in ("machine", "start", "setup_start")
+        )
+        order = np.array(self.order, np.int32)
+        return Plan(machine.astype(np.int32), start=start, order=order, setup_start=setup_start)
+
     def _look_up(self, plan: Plan, operation: int, row: int | None) -> ScheduledOperation:
         """Look up an operation in the plan, and report a missing start or a wrong machine."""
         start = math.nan if plan.start is None else float(plan.start[operation])
@@ -85,10 +99,10 @@ class CheckedSchedule:
         machine = int(plan.machine[operation])
         if row is None:
             self.breaches.append(plain_checks.machine_breach(self.shop, operation, machine))
-            return ScheduledOperation(operation, -1, 0.0, 0.0, start)
+            return ScheduledOperation(operation, -1, 0.0, 0.0, start, start)
         unit_time = float(self.shop.alternatives.time[row])
         duration = plain_checks.duration(self.shop, row)
-        return ScheduledOperation(operation, machine, unit_time, duration, start)
+        return ScheduledOperation(operation, machine, unit_time, duration, start, start + duration)
 
     def _order_by_start(self, plan: Plan) -> list[int]:
         """The operations by start. Of two that start together, one that takes no time is first."""
@@ -141,7 +155,7 @@ class CheckedSchedule:
             pair = (previous.index, current.index)
             on_any_machine = self._setups.get((*pair, -1), 0.0)
             current.setup = self._setups.get((*pair, current.machine), on_any_machine)
-            if _is_before(current.start, previous.end):
+            if is_before(current.start, previous.end):
                 cause = "{machine} is busy with {other} until"
                 limits.append((previous.end, "overlap", cause, previous.index))
             else:
@@ -151,8 +165,10 @@ class CheckedSchedule:
             limits.append(self._transfer_limit(current, predecessor))
         if math.isnan(current.start):
             current.start = max(limit[0] for limit in limits)
+            current.end = current.start + current.duration
+        current.setup_start, current.setup_end = current.start - current.setup, current.start
         for limit in limits:
-            if _is_before(current.start, limit[0]):
+            if is_before(current.start, limit[0]):
                 self._report_early_start(current, limit)
 
     def _transfer_limit(
@@ -173,7 +189,7 @@ class CheckedSchedule:
             arrival += current.setup
             cause = "its setup, which waits for the work from {other}, ends at"
         steady = predecessor.end + trip + batch * current.unit_time - current.duration
-        if steady > arrival and _is_before(arrival, steady):
+        if steady > arrival and is_before(arrival, steady):
             cause = "it would run out of work from {other} if begun before"
             return steady, "starvation", cause, predecessor.index
         return arrival, "arrival", cause, predecessor.index
@@ -192,13 +208,20 @@ class CheckedSchedule:
             return 0.0
         return float(trip)
 
-    def _report_early_start(self, current: ScheduledOperation, broken: StartLimit) -> None:
+    def _report_early_start(
+        self, current: ScheduledOperation, broken: StartLimit, of_setup: bool = False
+    ) -> None:
         earliest, limit, wording, other = broken
         machine = f'machine "{self.shop.machines.names[current.machine]}"'
         cause = wording.format(machine=machine, other=operation_label(self.shop, other))
-        where, amount = operation_label(self.shop, current.index), earliest - current.start
-        start = format_number(current.start)
-        message = f"{where} starts at {start}, but {cause} {format_number(earliest)}"
+        where, text = operation_label(self.shop, current.index), self.shop.clock.text
+        time, verb = (
+            (current.setup_start, "is set up from") if of_setup else (current.start, "starts at")
+        )
+        message, amount = (
+            f"{where} {verb} {text(time)}, but {cause} {text(earliest)}",
+            earliest - time,
+        )
         share = amount / max(earliest, amount)
         self.breaches.append(Breach(limit, where, amount, share, message))
 
@@ -207,12 +230,15 @@ class CheckedSchedule:
             return  # already named for having no start
         where = operation_label(self.shop, current.index)
         message = (
-            f"{where} starts at {format_number(current.start)}, but must follow "
+            f"{where} starts at {self.shop.clock.text(current.start)}, but must follow "
             f"{operation_label(self.shop, other.index)}, "
-            f"which starts at {format_number(other.start)}"
+            f"which starts at {self.shop.clock.text(other.start)}"
         )
         self.breaches.append(Breach("precedence", where, other.end - current.start, 1.0, message))
 
 
-def _is_before(start: float, earliest: float) -> bool:
+def is_before(start: float, earliest: float) -> bool:
+    """Whether one time is before another by more than rounding noise."""
+    if math.isinf(earliest):
+        return start < earliest
     return start < earliest and start < earliest - START_TOLERANCE * max(abs(earliest), 1.0)

@@ -22,6 +22,11 @@ MAKESPAN, TOTAL_WORKLOAD, MAX_WORKLOAD, TARDINESS = range(4)
 DENSE_CELLS = 2**18
 DENSE_CELLS_PER_SETUP = 16
 
+#: Two times that differ by this share are equal, up to rounding noise.
+TIME_TOLERANCE = 1e-9
+
+#: One entry of an array of records.
+Record = Any
 #: Numba compiles a function again for each type of argument, literals included. These fix the type.
 unsigned: Any = np.uint32
 signed: Any = np.int64
@@ -118,11 +123,20 @@ def scheduling_data(shop: Shop) -> SchedulingData:
 def precedence_arcs(shop: Shop) -> tuple[Indices, Indices]:
     """Sorted pairs (before, after): the given ones, and a chain for each part that has none."""
     part = shop.operations.part
-    chained = ~np.isin(part[:-1], part[shop.precedence.before]) & (part[:-1] == part[1:])
+    chained = shop.parts.chained[part[:-1]] & (part[:-1] == part[1:])
     before = np.concatenate([shop.precedence.before, np.flatnonzero(chained)])
     after = np.concatenate([shop.precedence.after, np.flatnonzero(chained) + 1])
     order = np.lexsort((after, before))
     return before[order].astype(np.int32), after[order].astype(np.int32)
+
+
+def all_arcs(shop: Shop) -> tuple[Indices, Indices]:
+    """The `precedence_arcs` and those of assembly, sorted by their sources."""
+    if not len(shop.assembly.before):
+        return precedence_arcs(shop)
+    before, after = map(np.concatenate, zip(precedence_arcs(shop), shop.assembly, strict=True))
+    order = np.argsort(before, kind="stable")
+    return before[order], after[order]
 
 
 def predecessors(shop: Shop) -> list[list[int]]:
@@ -151,7 +165,7 @@ def topological_order(shop: Shop, priority_list: list[int] | None = None) -> lis
     """
     count = len(shop.operations.names)
     priority_list = list(range(count)) if priority_list is None else priority_list
-    sources, targets = precedence_arcs(shop)
+    sources, targets = all_arcs(shop)
     rank = np.argsort(priority_list)
     if (rank[sources] < rank[targets]).all():
         return list(priority_list)
@@ -171,9 +185,9 @@ def topological_order(shop: Shop, priority_list: list[int] | None = None) -> lis
 
 def route_ranks(shop: Shop) -> Counts:
     """Each operation's place among those of its part in `topological_order`, from 0."""
-    # That order finishes one part before it begins the next.
-    first = shop.parts.first_operation[shop.operations.part]
-    return np.asarray(np.argsort(topological_order(shop)) - first, np.int64)
+    part, order = shop.operations.part, np.array(topological_order(shop))
+    by_part = order[np.argsort(part[order], kind="stable")]
+    return np.asarray(np.argsort(by_part) - shop.parts.first_operation[part], np.int64)
 
 
 def free_parts(shop: Shop) -> Flags:
@@ -211,8 +225,8 @@ def trip_times(shop: Shop) -> Floats:
 
 def batch_times(shop: Shop) -> Floats:
     """For each alternative, the processing time of one transfer batch."""
-    batch = np.fmin(shop.parts.transfer_batch, shop.parts.quantity)
-    return batch[shop.operations.part[shop.alternatives.operation]] * shop.alternatives.time
+    batch = np.fmin(shop.parts.transfer_batch[shop.operations.part], shop.quantities)
+    return batch[shop.alternatives.operation] * shop.alternatives.time
 
 
 def least_per_operation(shop: Shop, values: Array) -> Array:

@@ -6,7 +6,7 @@ constraint on intervals suffices.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from itertools import permutations, product
 
 import numpy as np
@@ -17,15 +17,16 @@ from operators.streams import new_stream
 from problems import plain_checks
 from problems.exact.assignment import Assignment
 from problems.exact.formulation import Expression, Formulation, SolutionReader, Term, weighted_sum
-from problems.exact.scaling import CannotModelError, check_magnitude, scale_for, scaled
+from problems.exact.scaling import check_magnitude, scale_for, scaled
+from problems.exact.sequencing import add_circuit, check_pairs, possible_neighbours
 from problems.kind import Plan
 from problems.scheduling import KIND, data
 from problems.scheduling.bounds import scheduling_bounds
-from problems.scheduling.checker import CheckedSchedule, check_schedule
+from problems.scheduling.checker import CheckedSchedule
+from problems.scheduling.real_shop.exact import RealShopFormulation
+from problems.scheduling.real_shop.exact_horizon import latest_finishes
+from problems.scheduling.real_shop.features import fits_disjunctive_graph
 from problems.shop.model import Shop
-
-#: Past this many pairs of possible neighbours, building the model alone takes minutes.
-MAX_NEIGHBOUR_PAIRS = 1_000_000
 
 
 class SchedulingFormulation(Formulation):
@@ -49,6 +50,17 @@ class SchedulingFormulation(Formulation):
         self._add_times()
         self._busy = self._add_machine_sequences()
         self._add_routes()
+
+    @classmethod
+    def for_question(
+        cls, shop: Shop, factors: Mapping[str, float], limited: Collection[str]
+    ) -> Formulation:
+        if fits_disjunctive_graph(shop, [*factors, *limited]):
+            return cls(shop)
+        known = dispatched_plan(shop, factors)
+        return RealShopFormulation(
+            shop, latest_finishes(shop, factors, None if limited else known), known
+        )
 
     def term(self, objective: str) -> Term:
         self._objectives.append(objective)
@@ -77,7 +89,7 @@ class SchedulingFormulation(Formulation):
         # The solver leaves idle time wherever that is free. Only a limit from below can need it.
         timed = CheckedSchedule(self.shop, given._replace(start=None)).operations
         left_shifted = given._replace(start=np.array([operation.start for operation in timed]))
-        was, now = (check_schedule(self.shop, plan).values for plan in (given, left_shifted))
+        was, now = (KIND.check(self.shop, plan).values for plan in (given, left_shifted))
         unchanged = all(math.isclose(was[name], now[name]) for name in self._objectives)
         return left_shifted if unchanged else given
 
@@ -128,9 +140,8 @@ class SchedulingFormulation(Formulation):
                 continue
             chosen = {operation: assignment.chosen[row] for operation, row in taken.items()}
             machine_setups = []
-            for (one, other), follows in self._circuit(
-                chosen, list(permutations(taken, 2))
-            ).items():
+            circuit, _ = add_circuit(model, chosen, list(permutations(taken, 2)), self._ranks)
+            for (one, other), follows in circuit.items():
                 setup = given.get((one, other, machine), given.get((one, other, -1), 0))
                 lag = assignment.durations[taken[one]] + setup
                 model.add(self._start[other] >= self._start[one] + lag).only_enforce_if(follows)
@@ -147,38 +158,13 @@ class SchedulingFormulation(Formulation):
         pairs = sum(
             len(rows) ** 2 for m, rows in enumerate(by_machine) if self._has_setups(m, rows)
         )
-        if pairs > MAX_NEIGHBOUR_PAIRS:
-            raise CannotModelError(
-                f"setups between {pairs:,} possible pairs of neighbours on the machines",
-                "Schedule fewer parts at a time",
-            )
+        check_pairs(pairs)
         return by_machine
 
     def _has_setups(self, machine: int, rows: list[int]) -> bool:
         setups, here = self.shop.setups, self.shop.alternatives.operation[rows]
         applies = np.isin(setups.machine, (machine, -1)) & (setups.time > 0)
         return bool((applies & np.isin(setups.before, here) & np.isin(setups.after, here)).any())
-
-    def _circuit(
-        self, present: dict[int, Expression], pairs: list[tuple[int, int]]
-    ) -> dict[tuple[int, int], Expression]:
-        """Sequence the operations that are present. Returns a literal for each of the pairs.
-
-        A literal is true where the pair's second operation directly follows its first.
-        """
-        model = self.model
-        follows = {pair: model.new_bool_var("") for pair in pairs}
-        node = {operation: number for number, operation in enumerate(present, 1)}
-        arcs = [(node[one], node[other], literal) for (one, other), literal in follows.items()]
-        empty = model.new_bool_var("")
-        for operation, number in node.items():
-            arcs += [(0, number, model.new_bool_var("")), (number, 0, model.new_bool_var(""))]
-            arcs.append((number, number, ~present[operation]))
-            model.add_implication(present[operation], ~empty)
-        model.add_circuit([*arcs, (0, 0, empty)])
-        for (one, other), literal in follows.items() if self._ranks else ():
-            model.add(self._ranks[one] < self._ranks[other]).only_enforce_if(literal)
-        return follows
 
     def _add_routes(self) -> None:
         """Precedence, transport and transfer batches between the operations of each part."""
@@ -203,14 +189,10 @@ class SchedulingFormulation(Formulation):
 
     def _add_free_route(self, operations: range) -> None:
         """Let the solver sequence a lot whose precedence allows several orders."""
-        earlier = data.ancestors(self.shop, operations)
-        pairs = [
-            (one, other)
-            for one, other in permutations(operations, 2)
-            if other not in earlier[one] and not any(one in earlier[mid] for mid in earlier[other])
-        ]
+        pairs = possible_neighbours(data.ancestors(self.shop, operations))
         always = self.model.new_constant(1)
-        for pair, follows in self._circuit(dict.fromkeys(operations, always), pairs).items():
+        circuit, _ = add_circuit(self.model, dict.fromkeys(operations, always), pairs, self._ranks)
+        for pair, follows in circuit.items():
             self._add_transfer(*pair, [follows])
         rows = [
             row for operation in operations for row in plain_checks.rows_of(self.shop, operation)

@@ -1,4 +1,4 @@
-"""`Column`: the declaration of one column or setting. The shop's own are in `schema.py`."""
+"""`Column`: the declaration of one column or setting. The shop's own are in `schema/`."""
 
 import inspect
 import math
@@ -11,6 +11,10 @@ from operators.arrays import Flags, Floats
 #: What a cell holds, and what the column's field then is.
 CellType = Literal[
     "number",  # floats
+    "moment",  # floats: a number of time units from 0, which may be given as a date
+    "time_of_day",  # floats: seconds from midnight
+    "days",  # floats: days of the week, as the sum of 1 for Monday, 2 for Tuesday, 4, and so on
+    "date",  # for settings: a date and time, as text
     "flag",  # true or false: booleans, with false for an empty cell
     "name",  # a tuple of strings, with "" for an empty cell; or indices, see `refers_to`
     "names",  # a list of names: a tuple of tuples; or indices, see `refers_to`
@@ -19,6 +23,11 @@ CellType = Literal[
     "any",  # the value of a setting, whose type depends on the row
     "copy",  # for plans: a copy of the shop's data, which is not read and may be absent
 ]
+SCHEDULING, LOADING, INSPECTION = ("scheduling",), ("loading",), ("inspection",)
+#: Inspection has all that production has.
+PRODUCTION = ("production", *INSPECTION)
+#: The types whose field holds floats.
+NUMERIC = ("number", "moment", "time_of_day", "days")
 
 
 class Range(NamedTuple):
@@ -61,6 +70,16 @@ class Column:
     suggested_for: tuple[str, ...] = ()
     #: Whether the column must be there, with a value in each row.
     required: bool = False
+    #: A column that, where it is filled, lets this required one be empty.
+    unless: str = ""
+    #: In a sheet, an empty cell repeats the one above, if the cell in this column is empty too.
+    fill_down: str = ""
+    #: Whether a date with no time means that day's end, and not its beginning.
+    day_end: bool = False
+    #: The kinds of problem on which it has an effect. None of them means all.
+    kinds: tuple[str, ...] = ()
+    #: The version of the format that brought it.
+    since: int = 1
     #: Whether it is one of the columns that identify a row. When a machine or part is omitted, the
     #: rows that have it in such a column go, and any other cell only loses that name.
     key: bool = False
@@ -74,7 +93,7 @@ class Column:
     if_empty: str = "none"
     #: The table whose rows the names refer to. The field then holds their indices, with -1 for an
     #: empty cell. Lists of names are concatenated, and the field `first_<field>` has their offsets.
-    refers_to: Literal["machines", "parts", "operations", "tools"] | None = None
+    refers_to: Literal["machines", "parts", "operations", "tools", "resources"] | None = None
     #: Whether a 0 here is likely an attempt to omit the row, so that its error says how to.
     zero_suggests_omission: bool = False
     #: The column that this one is written in front of, if it does not follow the fields' order.
@@ -82,11 +101,24 @@ class Column:
     #: The field that it fills, which `layout_of` enters.
     field: str = ""
 
+    def serves(self, kind: str) -> bool:
+        return not self.kinds or kind in self.kinds
+
 
 #: A table's columns by name, from left to right.
 Layout = Mapping[str, Column]
 #: A table to be written: by column, a Python value for each row, or None for an empty cell.
 Cells = dict[str, list[Any]]
+
+
+def key_column(name: str, note: str) -> Column:
+    """The column that names the rows of its table."""
+    return Column("name", note, name, required=True, key=True)
+
+
+def reference(name: str, table: Any, note: str, **options: Any) -> Column:
+    """A key column that names a row of another table."""
+    return Column("name", note, name, required=True, key=True, refers_to=table, **options)
 
 
 def layout_of(record: type) -> dict[str, Column]:

@@ -62,12 +62,30 @@ class Faults:
         self.kept: list[Fault] = []
         self.total = 0
         self.ignored: list[str] = []
+        #: By table and column, or by table and "", the faults that count only if that is read.
+        self.conditional: dict[tuple[str, str], Faults] = {}
+        self._seen: set[Fault] = set()
         self._comparisons = 0
 
     def add(self, place: Place, row: RowLabel, cause: str) -> None:
-        self.total += 1
-        if len(self.kept) < MAX_KEPT:
-            self.kept.append(Fault(place, row, cause))
+        """Add a fault once, though a routing's row is read for each order that takes it."""
+        fault = Fault(place, row, cause)
+        if fault not in self._seen:
+            self._seen.add(fault)
+            self.total += 1
+            if len(self.kept) < MAX_KEPT:
+                self.kept.append(fault)
+
+    def if_read(self, table: str, column: str = "") -> "Faults":
+        """Where to put the faults of a table or column that an older file may have for itself."""
+        return self.conditional.setdefault((table, column), Faults())
+
+    def extend(self, other: "Faults") -> None:
+        """Add what another collection holds."""
+        for fault in other.kept:
+            self.add(*fault)
+        self.total += other.total - len(other.kept)
+        self.ignored += other.ignored
 
     def mentions(self, place: Place) -> bool:
         """Whether a fault has been found at this place."""

@@ -1,31 +1,26 @@
 """`Shop`: the checked tables as arrays, and their conversion back to tables of names.
 
-`schema.py` declares each table's fields.
+`schema/` declares each table's fields.
 """
 
 import math
 from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from operators.arrays import Floats
+from operators.arrays import Flags, Floats
 from problems.errors import counted
-from problems.shop.column import Cells, Layout, required
-from problems.shop.schema import (
-    RECORDS,
-    TABLES,
-    Alternatives,
-    Machines,
-    Operations,
-    Parts,
-    Precedence,
-    Settings,
-    Setups,
-    Tools,
-    Transport,
-)
+from problems.shop.clock import Clock
+from problems.shop.column import NUMERIC, Cells, Layout, required
+from problems.shop.schema import FORMAT_2_TABLES, RECORDS, TABLES
+from problems.shop.schema.real_shop import Changeovers, Downtime, Pins, Progress, Resources, Shifts
+from problems.shop.schema.relations import Precedence, Setups, Transport
+from problems.shop.schema.settings import Settings
+from problems.shop.schema.tables import Alternatives, Machines, Operations, Parts, Tools
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,7 +33,9 @@ CAPACITY_TOLERANCE = 1e-9
 class Shop:
     """A shop whose tables have been read and checked. Its arrays are read-only.
 
-    It comes from `read_shop`, `random_shop` or a run, and is not built by hand.
+    It comes from `read_shop`, `random_shop` or a run, and is not built by hand. The arrays hold the
+    work that is left to plan: each order has its own operations, each alternative has one machine
+    or else -1 for an outside step, and what is finished is gone.
     """
 
     settings: Settings
@@ -50,6 +47,28 @@ class Shop:
     transport: Transport | None
     precedence: Precedence
     setups: Setups
+    assembly: Precedence
+    shifts: Shifts
+    resources: Resources
+    downtime: Downtime
+    changeovers: Changeovers
+    progress: Progress
+    pins: Pins
+    #: A shop of format 2 keeps its tables in the planner's terms, which the arrays have lost:
+    #: products, work centres, dates and finished work. It is written from these.
+    given: dict[str, Cells] | None = None
+    #: What was passed over in reading it.
+    notes: tuple[str, ...] = ()
+
+    @property
+    def format_version(self) -> int:
+        """The least version of the format that holds it."""
+        return 1 if self.given is None else 2
+
+    @cached_property
+    def clock(self) -> Clock:
+        """Converts between its dates and its time units."""
+        return clock_of(self.settings)
 
     @property
     def name(self) -> str:
@@ -66,15 +85,32 @@ class Shop:
         """The tables in the user's names, to look at, or to edit and give to `read_shop`."""
         import pandas as pd
 
-        settings = shop_settings(self)
+        settings = table_settings(self)
         rows = {"setting": list(settings), "value": list(settings.values())}
         tables = {"settings": rows, **shop_tables(self)}
         return {name: pd.DataFrame(cells) for name, cells in tables.items()}
 
     def durations(self) -> Floats:
         """Quantity × time of each alternative."""
-        part = self.operations.part[self.alternatives.operation]
-        return self.parts.quantity[part] * self.alternatives.time
+        return self.quantities[self.alternatives.operation] * self.alternatives.time
+
+    def loads(self) -> Floats:
+        """What each alternative adds to its machine's load: its duration and its own setup."""
+        return self.durations() + self.alternatives.setup
+
+    @cached_property
+    def quantities(self) -> Floats:
+        """The units that are left to do at each operation."""
+        left = self.parts.quantity[self.operations.part]
+        left[self.progress.operation] -= self.progress.done
+        left.flags.writeable = False
+        return left
+
+    def running(self) -> Flags:
+        """Whether each operation is running at time 0."""
+        running = np.zeros(len(self.operations.names), np.bool_)
+        running[self.progress.operation[self.progress.machine >= 0]] = True
+        return running
 
     def listed_trips(self) -> Floats:
         """The transport table as a matrix: NaN where unlisted, infinite where there is no way."""
@@ -96,6 +132,11 @@ class Shop:
         return np.where(np.isnan(trips), unlisted, trips)
 
 
+def clock_of(settings: Settings) -> Clock:
+    start = None if settings.start is None else datetime.fromisoformat(settings.start)
+    return Clock(start, settings.time_unit)
+
+
 def size_in_words(shop: Shop) -> str:
     """A text such as '3 machines, 1 part, 10 operations'."""
     tables: dict[str, Machines | Parts | Operations]
@@ -109,17 +150,29 @@ def shop_settings(shop: Shop) -> dict[str, Any]:
     return {name: plain_value(value) for name, value in given.items()}
 
 
+def table_settings(shop: Shop) -> dict[str, Any]:
+    """The rows of a `settings` table. Format 2 is named there, so that release 0.1.0 refuses it."""
+    version = {"format_version": shop.format_version} if shop.format_version > 1 else {}
+    return shop_settings(shop) | version
+
+
 def shop_tables(shop: Shop) -> dict[str, Cells]:
-    """The tables but settings, with names for indices, and rows in shop order.
+    """The tables but settings, with names for indices. In format 1 the rows are in shop order.
 
     Tables that the shop does not have are left out, and so are columns that hold only defaults.
     """
+    if shop.given is not None:
+        return {
+            table: {name: list(column) for name, column in cells.items()}
+            for table, cells in shop.given.items()
+        }
     tables = {}
     for table, record in RECORDS.items():
         fields, layout = getattr(shop, record.__name__.lower()), TABLES[table]
-        if fields is None:
+        if fields is None or table in FORMAT_2_TABLES:
             continue
-        columns = {name: _column_cells(shop, fields, layout, name) for name in layout}
+        names = [name for name, column in layout.items() if column.since == 1]
+        columns = {name: _column_cells(shop, fields, layout, name) for name in names}
         filled = {name: cells for name, cells in columns.items() if cells.count(None) < len(cells)}
         if all(name in filled for name in required(layout)):
             tables[table] = filled
@@ -130,7 +183,7 @@ def _column_cells(shop: Shop, fields: Any, layout: Layout, name: str) -> list[An
     """The cells of one column, by its type, from the `fields` of its table."""
     column = layout[name]
     values = getattr(fields, column.field)
-    if column.type == "number":
+    if column.type in NUMERIC:
         default = column.default
         if isinstance(default, str):
             default = getattr(fields, layout[default].field)

@@ -16,7 +16,9 @@ def overview(shop: Shop) -> dict[str, Any]:
     """The shop's sizes, objectives, transport links, capacity use and obstacles, as JSON data."""
     kind = kind_named(shop.kind)
     defaults = kind.default_objectives(shop)
-    alternative_counts = np.bincount(shop.alternatives.machine, minlength=len(shop.machines.names))
+    alternative_counts = np.bincount(
+        shop.alternatives.machine + 1, minlength=len(shop.machines.names) + 1
+    )[1:]
     return {
         "name": shop.name,
         "kind": shop.kind,
@@ -26,8 +28,16 @@ def overview(shop: Shop) -> dict[str, Any]:
         "alternatives": len(shop.alternatives.time),
         "tools": len(shop.tools.names),
         "plants": len(set(shop.machines.plant) - {""}),
-        "precedence": len(shop.precedence.before),
+        "precedence": len(shop.precedence.before) + len(shop.assembly.before),
         "setups": len(shop.setups.time),
+        "work_centers": len(set(shop.machines.work_center) - {""}),
+        "products": len(set(shop.parts.product) - {""}),
+        "calendars": len(set(shop.shifts.calendar)),
+        "closings": len(shop.downtime.what),
+        "resources": len(shop.resources.names),
+        "changeovers": len(shop.changeovers.time),
+        "running_operations": int(shop.running().sum()),
+        "pins": len(shop.pins.operation),
         "settings": shop_settings(shop),
         "objectives": [
             {"name": objective.name, "sense": objective.sense, "default": objective in defaults}
@@ -38,7 +48,7 @@ def overview(shop: Shop) -> dict[str, Any]:
         "idle_machines": [
             shop.machines.names[machine] for machine in np.flatnonzero(alternative_counts == 0)
         ],
-        "notes": kind.notes(shop),
+        "notes": [*shop.notes, *kind.notes(shop)],
         "obstacles": kind.obstacles(shop),
     }
 
@@ -71,11 +81,11 @@ def _capacity_use(shop: Shop) -> dict[str, Any]:
 
     The bottleneck has the largest share of its capacity taken by work that only it can do.
     """
-    durations, first = shop.durations(), shop.operations.first_alternative
+    durations, first = shop.loads(), shop.operations.first_alternative
     counts, capacity = np.diff(first), shop.machines.capacity
     least = float(np.minimum.reduceat(durations, first[:-1]).sum())
     average = float((np.add.reduceat(durations, first[:-1]) / counts).sum())
-    only_alternatives = first[:-1][counts == 1]
+    only_alternatives = first[:-1][(counts == 1) & (shop.alternatives.machine[first[:-1]] >= 0)]
     forced = np.bincount(
         shop.alternatives.machine[only_alternatives], durations[only_alternatives], len(capacity)
     )

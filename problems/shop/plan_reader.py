@@ -11,12 +11,13 @@ import numpy as np
 from operators.arrays import Array, Flags, Floats, Indices
 from problems.catalog import kind_named
 from problems.errors import InputError, format_number
-from problems.kind import Plan
+from problems.kind import PLAN_LISTS, Plan
 from problems.plain_checks import operation_label, rows_of
 from problems.shop.checks.fields import NameIndex, index_of
 from problems.shop.checks.table_reader import TableReader, find_name
 from problems.shop.faults import Faults, Place, quoted, warn
 from problems.shop.formats.cells import BadCell, as_flag, as_name, as_number, is_blank
+from problems.shop.formats.dates import as_date
 from problems.shop.formats.routing import read_routing
 from problems.shop.formats.table import RawTable
 from problems.shop.model import Shop
@@ -37,12 +38,13 @@ class PlanRows(NamedTuple):
     inspect: Flags | None = None
     start: Floats | None = None
     order: Floats | None = None
+    setup_start: Floats | None = None
 
     def select(self, chosen: Array) -> "PlanRows":
         selected: list[Any] = [None if column is None else column[chosen] for column in self]
         return PlanRows(*selected)
 
-    def plan(self, shop: Shop) -> Plan:
+    def plan(self, shop: Shop, resolution: float = 0.0) -> Plan:
         """The rows as a `Plan`, which has an entry for each operation of the shop.
 
         An operation with no row has no machine and no start, and comes last in the order. With
@@ -55,15 +57,18 @@ class PlanRows(NamedTuple):
             return target
 
         machine = scatter(rows.machine, np.full(count, -1, np.int32))
-        inspect = start = order = None
+        inspect = start = order = setup_start = None
         if rows.inspect is not None:
             inspect = scatter(rows.inspect, np.zeros(count, bool))
         if rows.start is not None:
             start = scatter(rows.start, np.full(count, np.nan))
+            if rows.setup_start is not None:
+                setup_start = scatter(rows.setup_start, np.full(count, np.nan))
         if rows.order is not None or start is None:
             ranks = np.arange(len(rows.operation)) if rows.order is None else rows.order
-            order = np.argsort(scatter(ranks, np.full(count, np.nan)), kind="stable")
-        return Plan(machine, inspect, start, None if order is None else order.astype(np.int32))
+            ranks = scatter(ranks, np.full(count, np.nan))
+            order = np.argsort(ranks, kind="stable").astype(np.int32)
+        return Plan(machine, inspect, start, order, setup_start, resolution)
 
 
 def _name_index(shop: Shop) -> NameIndex:
@@ -103,8 +108,8 @@ def read_plans(source: Any, shop: Shop, strict: bool) -> dict[str, Plan]:
     """
     faults = Faults()
     table = _drop_other_kinds_columns(read_routing(source, faults), shop, strict)
-    reader = TableReader(table, faults)
-    parts = reader.names("part", fill_down=True)
+    reader = TableReader(table, faults, clock=shop.clock)
+    parts = reader.names("part")
     operation_names = reader.names("operation")
     machines = reader.convert("machine", as_name, "")
     if strict:
@@ -122,8 +127,9 @@ def read_plans(source: Any, shop: Shop, strict: bool) -> dict[str, Plan]:
         flags if reader.has("inspect") else None,
         _numbers_if_given(reader, "start"),
         _numbers_if_given(reader, "order"),
+        _numbers_if_given(reader, "setup_start") if shop.format_version > 1 else None,
     )
-    groups = _rows_by_plan(reader.names("plan", fill_down=True))
+    groups = _rows_by_plan(reader.names("plan"))
     group = np.empty(reader.size, np.int32)
     for number, positions in enumerate(groups.values()):
         group[positions] = number
@@ -138,7 +144,17 @@ def read_plans(source: Any, shop: Shop, strict: bool) -> dict[str, Plan]:
     else:
         unknown = [name for name, at in zip(machines, machine, strict=True) if name and at < 0]
         warn_of_unknown_names(table.place, operation, parts, operation_names, unknown)
-    return {name: rows.select(np.array(at, np.int64)).plan(shop) for name, at in groups.items()}
+    # Dates are written to the nearest second.
+    dated = shop.clock.start and any(map(_is_date, table.columns.get("start", ())))
+    resolution = 0.501 / shop.clock.seconds if dated else 0.0
+    return {
+        name: rows.select(np.array(at, np.int64)).plan(shop, resolution)
+        for name, at in groups.items()
+    }
+
+
+def _is_date(cell: Any) -> bool:
+    return as_date(cell) is not None
 
 
 def _numbers_if_given(reader: TableReader, column: str) -> Floats | None:
@@ -177,7 +193,7 @@ def warn_of_unknown_names(
 
 def _drop_other_kinds_columns(table: RawTable, shop: Shop, with_warning: bool) -> RawTable:
     """Drop the columns that this kind's plans do not have, such as a production plan's dates."""
-    optional = Plan._fields[1:]
+    optional = list(PLAN_LISTS)[1:]
     if not table.unknown_headers and not table.columns.keys() & optional:
         return table
     small = starter_shop(shop.kind)  # the columns are the same for every shop of a kind
@@ -209,7 +225,10 @@ def _warn_of_edited_copies(reader: TableReader, shop: Shop, operations: Indices)
             given = texts[cell] if type(cell) is str else _number(cell)
             operation = int(operations[position])
             if name == "quantity":
-                known = [shop.parts.quantity[shop.operations.part[operation]]]
+                known = [
+                    shop.parts.quantity[shop.operations.part[operation]],
+                    shop.quantities[operation],
+                ]
             else:
                 known = [shop.alternatives.time[row] for row in rows_of(shop, operation)]
             if not math.isnan(given) and not any(

@@ -1,7 +1,6 @@
 """`random_shop`: seeded instances in the style of the papers' test beds, in any size."""
 
 import math
-import random
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,6 +9,8 @@ from problems.errors import InputError, unknown
 from problems.shop import limits
 from problems.shop.formats.cells import python_cells
 from problems.shop.model import Shop
+from problems.shop.portable_random import PortableRandom
+from problems.shop.random_week import CENTERS, week_tables
 from problems.shop.reader import read_shop
 
 Rows = list[dict[str, Any]]
@@ -24,25 +25,6 @@ RANGES = {
 DENSE_SETUP_LIMIT = 150
 
 
-class PortableRandom:
-    """Random integers from `random()` alone, whose stream Python keeps across releases."""
-
-    def __init__(self, seed: int) -> None:
-        self._draw = random.Random(seed).random
-
-    def integer(self, least: int, most: int) -> int:
-        """A uniform integer from `least` to `most`, both included."""
-        return least + int(self._draw() * (most - least + 1))
-
-    def sample(self, count: int, among: int) -> list[int]:
-        """`count` distinct integers below `among`, in ascending order, by Floyd's algorithm."""
-        chosen: set[int] = set()
-        for top in range(among - min(count, among), among):
-            pick = self.integer(0, top)
-            chosen.add(top if pick in chosen else pick)
-        return sorted(chosen)
-
-
 def random_shop(
     kind: str,
     *,
@@ -53,11 +35,13 @@ def random_shop(
     tight: bool = False,
     defects: bool = True,
     seed: int = 1,
+    week: bool = False,
 ) -> Shop:
     """A random shop that has a feasible plan. The same arguments give the same shop.
 
     `operations` is the total over all parts, and `alternatives` the most machines that can do one.
     `tight` leaves little spare capacity. `defects` gives an inspection shop its defect rates.
+    `week` gives a scheduling shop with orders, shifts and setters. `tight` makes them due early.
     """
     if kind not in KINDS:
         raise unknown("kind", kind, KINDS)
@@ -66,6 +50,15 @@ def random_shop(
     )
     _check_sizes(machines, parts, operations, alternatives, seed)
     rng = PortableRandom(seed)
+    if week:
+        if kind != "scheduling" or operations or alternatives or machines < len(CENTERS):
+            raise InputError(
+                f"a random week is a scheduling shop of at least {len(CENTERS)} machines. Give its "
+                "size as machines and parts alone."
+            )
+        name = f"week-m{machines}p{parts or 10}{'-tight' * tight}-seed{seed}"
+        tables = week_tables(rng, machines, parts or 10, tight)
+        return read_shop(tables, kind=kind, settings={"name": name})
     lengths = _route_lengths(rng, RANGES[kind][0], parts, operations)
     flexibility = _flexibility(kind, machines, alternatives, tight)
     if sum(lengths) > limits.OPERATIONS or sum(lengths) * sum(flexibility) > 2 * limits.ROWS:

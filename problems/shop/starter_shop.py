@@ -6,9 +6,10 @@ from typing import Any
 from problems.errors import unknown
 from problems.shop.model import Shop
 from problems.shop.reader import read_shop
+from problems.shop.starter_week import starter_week
 
 MACHINES = ("Lathe", "Mill 1", "Mill 2")
-PARTS = (("Shaft", 40, 6, 700), ("Flange", 25, 9, 500), ("Housing", 20, 14, 900))
+PARTS = (("Shaft", 40, 6), ("Flange", 25, 9), ("Housing", 20, 14))
 #: part, operation, machine, time, tool_cost, tools, defect_rate
 OPERATIONS = (
     ("Shaft", "10", "Lathe", 4, 3, ["Turn"], 0.01),
@@ -44,8 +45,8 @@ QUESTIONS = {
         ["tools"],
     ),
     "scheduling": (
-        "When and where should each operation run? A part with rows in precedence may be done in "
-        "any order that keeps them; the others go by operation number.",
+        "When and where should each operation run? A part is an order, which takes the routing of "
+        "its product. Set start in settings to the moment from which to plan.",
         [],
     ),
 }
@@ -62,9 +63,11 @@ def starter_advice(kind: str) -> str:
 
 
 def starter_shop(kind: str) -> Shop:
-    """Three parts on three machines, with the tables and columns that the kind uses."""
+    """A few parts on a few machines, with the tables and columns that the kind uses."""
     if kind not in QUESTIONS:
         raise unknown("kind", kind, QUESTIONS)
+    if kind == "scheduling":
+        return read_shop(starter_week())
     used = (*OPERATION_COLUMNS[:4], *QUESTIONS[kind][1])
     shop: dict[str, Any] = {
         "settings": {"kind": kind},
@@ -85,8 +88,6 @@ def starter_shop(kind: str) -> Shop:
     elif kind == "loading":
         del shop["transport"]
         shop |= _loading_tables()
-    elif kind == "scheduling":
-        shop |= _scheduling_tables()
     return read_shop(shop)
 
 
@@ -96,20 +97,6 @@ def _loading_tables() -> dict[str, Any]:
         "machines": [{"machine": name, "capacity": 240, "tool_slots": 4} for name in MACHINES],
         "parts": _rows(("part", "quantity", "value"), PARTS),
         "tools": _rows(("tool", "copies", "slots"), tools),
-    }
-
-
-def _scheduling_tables() -> dict[str, Any]:
-    arcs = (("Housing", "10", "20"), ("Housing", "10", "30"))
-    setups = (("Shaft", "10", "Flange", "10", 15), ("Flange", "10", "Shaft", "10", 20))
-    return {
-        "machines": [{"machine": name} for name in MACHINES],
-        "parts": [
-            {"part": part, "quantity": quantity, "transfer_batch": 5, "due": due // 2}
-            for part, quantity, _, due in PARTS
-        ],
-        "precedence": _rows(("part", "before", "after"), arcs),
-        "setups": _rows(("from_part", "from_operation", "to_part", "to_operation", "time"), setups),
     }
 
 

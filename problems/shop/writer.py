@@ -4,31 +4,35 @@ import json
 import os
 import re
 from collections.abc import Iterable, Iterator
+from datetime import datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 
 from problems.errors import InputError
-from problems.shop.column import Cells, row_count
+from problems.shop.clock import date_text
+from problems.shop.column import Cells, Column, row_count
 from problems.shop.faults import Place
 from problems.shop.files import is_folder, user_path, write_files
+from problems.shop.formats.dates import as_date
 from problems.shop.formats.delimited import csv_bytes, csv_files
 from problems.shop.formats.labels import table_named
 from problems.shop.formats.workbook import Sheet, workbook_bytes
-from problems.shop.model import Shop, plain_value, shop_settings, shop_tables
-from problems.shop.schema import FORMAT_VERSION, SETTINGS, TABLES, Settings
+from problems.shop.model import Shop, plain_value, shop_settings, shop_tables, table_settings
+from problems.shop.schema import KNOWN_SETTINGS, SETTINGS, TABLES
+from problems.shop.schema.settings import Settings
 
-_encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
+_encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False, default=date_text).encode
 
 
 def shop_document(shop: Shop) -> dict[str, Any]:
     """The shop as the dict that its JSON file holds."""
     tables = {name: records(cells) for name, cells in shop_tables(shop).items()}
-    return {"format_version": FORMAT_VERSION, "settings": shop_settings(shop), **tables}
+    return {"format_version": shop.format_version, "settings": shop_settings(shop), **tables}
 
 
 def shop_to_json(shop: Shop) -> str:
     """`shop_document` as JSON. Equal shops give equal text."""
-    header = {"format_version": FORMAT_VERSION, "settings": shop_settings(shop)}
+    header = {"format_version": shop.format_version, "settings": shop_settings(shop)}
     members = {name: _encode(content) for name, content in header.items()}
     for name, cells in shop_tables(shop).items():
         members[name] = _json_array(_json_rows(cells))
@@ -78,7 +82,7 @@ def save_shop(
 ) -> list[Path]:
     """Write the shop in the format that the name implies: .json, .xlsx, or a folder of CSV files.
 
-    A `template` also has the columns and settings that are not in use, for a planner to fill in.
+    A `template` also has the kind's unused columns and settings, for a planner to fill in.
     Returns the files written.
     """
     path = user_path(file)
@@ -106,15 +110,19 @@ def save_shop(
 
 def _sheets(shop: Shop, template: bool) -> dict[str, Cells]:
     """The tables, settings included, with one value to a cell, for a workbook or CSV files."""
-    settings = shop_settings(shop)
+    settings = table_settings(shop)
     if template:
-        every = {name: plain_value(getattr(shop.settings, name, None)) for name in SETTINGS}
-        settings = every | {"name": _given_name(shop)}
+        every = {
+            name: plain_value(getattr(shop.settings, name, None))
+            for name, column in SETTINGS.items()
+            if column.serves(shop.kind)
+        }
+        settings = every | settings | {"name": _given_name(shop)}
     tables = {
         "settings": {
             "setting": list(settings),
             "value": list(settings.values()),
-            "meaning": [SETTINGS[name].note for name in settings],
+            "meaning": [KNOWN_SETTINGS[name].note for name in settings],
         },
         **shop_tables(shop),
     }
@@ -124,7 +132,10 @@ def _sheets(shop: Shop, template: bool) -> dict[str, Cells]:
             if layout[header].type in ("names", "any"):
                 cells[header] = [_joined(cell) for cell in cells[header]]
         if template:
-            tables[name] = {header: [None] * row_count(cells) for header in layout} | cells
+            others = [
+                h for h, column in layout.items() if column.serves(shop.kind) and h not in cells
+            ]
+            tables[name] = cells | {header: [None] * row_count(cells) for header in others}
     return tables
 
 
@@ -146,10 +157,32 @@ def _workbook(shop: Shop, template: bool) -> bytes:
     """The shop as an .xlsx file, with each column's note on its header."""
     sheets = {
         name: Sheet(
-            cells,
+            _with_date_cells(name, cells),
             {header: column.note for header, column in TABLES[name].items()},
             [header for header, column in TABLES[name].items() if column.type in ("name", "names")],
         )
         for name, cells in _sheets(shop, template).items()
     }
     return workbook_bytes(sheets, exact=True)
+
+
+def _with_date_cells(table: str, cells: Cells) -> Cells:
+    """The table with dates in place of their texts, so that a spreadsheet can sort by them."""
+    layout = TABLES[table]
+    if table == "settings":
+        declared = [KNOWN_SETTINGS[name] for name in cells["setting"]]
+        return cells | {"value": list(map(_date_cell, cells["value"], declared))}
+    return cells | {
+        name: [_date_cell(cell, layout[name]) for cell in column]
+        for name, column in cells.items()
+        if layout[name].type == "moment"
+    }
+
+
+def _date_cell(cell: Any, column: Column) -> Any:
+    moment = as_date(cell) if column.type in ("date", "moment") else None
+    if moment is None or not 1904 < moment.year < 9999:  # a workbook cannot hold every year
+        return cell
+    if column.day_end and isinstance(moment, datetime) and moment.time() == time():
+        return moment.date() - timedelta(days=1)  # Midnight would be read as that day's end.
+    return moment

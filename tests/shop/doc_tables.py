@@ -1,4 +1,4 @@
-"""Generates the tables of docs/shops.md from the declarations in problems/shop/schema.py.
+"""Generates the tables of docs/shops.md from the declarations in problems/shop/schema/.
 
 python -m tests.shop.doc_tables [PAGE]
 """
@@ -10,12 +10,17 @@ from typing import get_args, get_type_hints
 
 from problems.catalog import KINDS, kind_named
 from problems.shop.model import Shop, plain_value
-from problems.shop.schema import KNOWN_SETTINGS, RECORDS, REQUIRED_TABLES, TABLES, Settings
+from problems.shop.schema import KNOWN_SETTINGS, RECORDS, REQUIRED_TABLES, TABLES
+from problems.shop.schema.settings import Settings
 
 PAGE = Path(__file__).parents[2] / "docs/shops.md"
 BLOCK = re.compile(r"(<!-- generated (\w+):.*?-->\n).*?(<!-- end -->)", re.DOTALL)
 TYPES = {
     "number": "a number",
+    "moment": "a moment",
+    "date": "a date and time",
+    "time_of_day": "a time of day",
+    "days": "days of the week",
     "flag": "true or false",
     "name": "a name",
     "names": "a list of names",

@@ -17,8 +17,8 @@ from tests.shop.samples import InProcessParser, faults_of, records, write_folder
 FIELDS = {
     "settings": ["shift"],
     "machines": ["manned", "skills"],
-    "parts": ["priority", "first_avoid", "avoid"],
-    "alternatives": ["rework", "family", "partner"],
+    "parts": ["urgency", "first_avoid", "avoid"],
+    "alternatives": ["rework", "material", "partner"],
 }
 
 
@@ -32,12 +32,12 @@ def grids():
             ["Mill", "", ""],
         ],
         "parts": [
-            ["part", "quantity", "PRIO", "avoid"],
+            ["part", "quantity", "URGE", "avoid"],
             ["Shaft", 10, 3, "Mill, Saw"],
             ["Lid", 5, "", ""],
         ],
         "operations": [
-            ["part", "operation", "machine", "time", "rework", "family", "partner"],
+            ["part", "operation", "machine", "time", "rework", "material", "partner"],
             ["Shaft", 10, "Mill", 3, 9, "steel", ""],
             ["Shaft", 10, "Lathe", 4, "", "", ""],
             ["Shaft", 20, "Lathe", 2, "", "", "Saw"],
@@ -79,7 +79,7 @@ def main():
         notes = b"".join(book.read(name) for name in book.namelist() if "comments" in name)
     seen = {
         "read": {name: new_fields(source) for name, source in sources.items()},
-        "writable": shop.parts.priority.flags.writeable,
+        "writable": shop.parts.urgency.flags.writeable,
         "absent": new_fields(starter),
         "absent_times": starter.alternatives.time,
         "absent_headers": list(starter.tables()["parts"]),

@@ -15,6 +15,7 @@ import xlwt
 from problems.shop.faults import ShopError
 from problems.shop.formats.calamine_process import parse_workbook
 from problems.shop.reader import read_shop
+from problems.shop.starter_shop import starter_shop
 from problems.shop.writer import shop_document
 
 MATRIX = [
@@ -33,6 +34,29 @@ class InProcessParser:
         file, *wanted = command[command.index("-m") + 2 :]
         answer = pickle.dumps(parse_workbook(input, file, wanted))
         return subprocess.CompletedProcess(command, 0, answer)
+
+
+def textbook_shop(kind):
+    """The kind's template, or for scheduling one on the same parts that uses only format 1."""
+    if kind != "scheduling":
+        return starter_shop(kind)
+    tables = shop_document(starter_shop("production"))
+    for row in tables["operations"]:
+        del row["tool_cost"]
+    for row, due in zip(tables["parts"], (400, 350, 600), strict=True):
+        row |= {"transfer_batch": 10, "due": due}
+    setup = {
+        "from_part": "Shaft",
+        "from_operation": "10",
+        "to_part": "Flange",
+        "to_operation": "10",
+    }
+    tables["machines"] = [{"machine": row["machine"]} for row in tables["machines"]]
+    tables["precedence"] = [{"part": "Housing", "before": 10, "after": end} for end in (20, 30)]
+    return read_shop(
+        tables | {"setups": [setup | {"time": 15}, setup | {"to_operation": 20, "time": 5}]},
+        kind=kind,
+    )
 
 
 def grids():

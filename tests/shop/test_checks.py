@@ -35,7 +35,7 @@ def test_all_faults_at_once(tmp_path, monkeypatch):
         "operations, row 8: time is missing.",
         'operations, row 8: tool_cost "1 h" is not a number.',
         'parts, row 4: part "Lid" has no row in operations.',
-        "parts, row 4: quantity must be above 0, but is -1.",
+        "parts, row 4: quantity must not be negative, but is -1.",
         'precedence, row 3: the precedence of part "7" has a cycle: "5" before "10" before "5". '
         "Remove one of rows 2, 3.",
         'precedence, row 4: after "11" is not an operation of part "7". Did you mean "10"?',
@@ -179,7 +179,7 @@ def test_tools_in_a_cell():
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ('{"format_version": 2}', 'format_version is "2", but this release reads version 1'),
+        ('{"format_version": 3}', 'format_version is "3", but this release reads'),
         ('{"parts": [\n{"part": 1,}]}', "line 2, column 1[12]: not valid JSON"),
         ('{"parts": [{"part": 1, "part": 2}]}', '"part" is repeated'),
         ("[" * 100_000, "nested deeper than the limit of 20"),

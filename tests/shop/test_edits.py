@@ -9,7 +9,7 @@ from problems.shop.faults import ShopWarning
 from problems.shop.reader import read_shop
 from problems.shop.starter_shop import starter_shop
 from problems.shop.writer import save_shop, shop_document
-from tests.shop.samples import document_of, faults_of, records
+from tests.shop.samples import document_of, faults_of, records, textbook_shop
 
 pytestmark = pytest.mark.filterwarnings("error::problems.shop.faults.ShopWarning")
 KINDS = ("production", "inspection", "loading", "scheduling")
@@ -17,7 +17,7 @@ KINDS = ("production", "inspection", "loading", "scheduling")
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_leaving_out_is_the_same_as_deleting_the_rows(kind):
-    whole, gone = shop_document(starter_shop(kind)), {"Mill 2", "Flange"}
+    whole, gone = shop_document(textbook_shop(kind)), {"Mill 2", "Flange"}
     deleted = {
         name: [row for row in rows if not any(cell in gone for cell in map(str, row.values()))]
         for name, rows in whole.items()
@@ -54,11 +54,10 @@ def test_a_run_keeps_the_smaller_shop(tmp_path):
 
 def test_other_ways_of_leaving_out_point_to_the_settings():
     tables = records()
-    tables["machines"][0]["capacity"] = tables["parts"][0]["quantity"] = 0
+    tables["machines"][0]["capacity"] = 0
     del tables["machines"][1]
     text = "\n".join(faults_of(tables))
     assert "capacity must be above 0, but is 0. To plan without a machine" in text
-    assert "quantity must be above 0, but is 0. To plan without a part" in text
     assert 'row 2: machine "007" is not in machines. To plan without a machine' in text
 
 
@@ -69,7 +68,7 @@ def test_a_template_leaves_no_words_of_ours_in_the_shop(tmp_path, name):
 
 
 def test_rows_left_from_a_template_get_advice():
-    left = shop_document(starter_shop("scheduling"))
+    left = shop_document(textbook_shop("scheduling"))
     faults = faults_of(
         records() | {key: left[key] for key in ("transport", "precedence", "setups")}
     )
@@ -96,7 +95,7 @@ def test_a_shop_comes_back_from_its_dataframes(name):
 def test_a_fault_in_a_dataframe_has_the_row_label(index, label):
     parts = pd.DataFrame({"part": ["Gehäuse", "7"], "quantity": [1, -1]}, index)
     assert faults_of(records() | {"parts": parts}) == [
-        f"table parts, row {label}: quantity must be above 0, but is -1."
+        f"table parts, row {label}: quantity must not be negative, but is -1."
     ]
 
 
@@ -117,8 +116,8 @@ def test_an_edited_copy_of_the_shop_is_pointed_out(column):
 
 
 def test_a_plan_of_another_kind_is_pointed_out_once():
-    routing = first_routing(starter_shop("scheduling"))
-    islands.evaluate(starter_shop("scheduling"), routing.drop(columns="start"))
+    routing = first_routing(textbook_shop("scheduling"))
+    islands.evaluate(textbook_shop("scheduling"), routing.drop(columns="start"))
     with pytest.warns(ShopWarning) as caught:
         islands.evaluate(starter_shop("production"), routing)
     assert [str(each.message).rpartition(", add ")[2] for each in caught] == ["--kind scheduling."]

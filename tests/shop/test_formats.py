@@ -284,7 +284,7 @@ def test_numpy_times_are_not_read_as_nanoseconds():
     (fault,) = faults_of(
         records() | {"parts": {"part": ["Gehäuse", 7], "quantity": [1, 2], "due": due}}
     )
-    assert "row 1: due holds a date or time" in fault
+    assert 'row 1: due "0:05:00" is a date or time' in fault
 
 
 def test_columns_that_are_series_or_ranges():

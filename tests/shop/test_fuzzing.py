@@ -15,7 +15,7 @@ from problems.shop.plan_reader import read_plans
 from problems.shop.reader import read_shop
 from problems.shop.starter_shop import starter_shop
 from problems.shop.writer import shop_document, shop_to_json
-from tests.shop.samples import grids, records, write_folder, write_xlsx
+from tests.shop.samples import grids, records, textbook_shop, write_folder, write_xlsx
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::problems.shop.faults.ShopWarning", "error::RuntimeWarning"
@@ -138,7 +138,7 @@ def test_any_value_anywhere(kind):
 
 @pytest.mark.parametrize("strict", [True, False])
 def test_plans(tmp_path, monkeypatch, strict):
-    rng, shop, read = random.Random(1), starter_shop("scheduling"), 0
+    rng, shop, read = random.Random(1), textbook_shop("scheduling"), 0
     # Each reading asks the kind for the tables of one and the same plan, to learn their columns.
     kind = kind_named(shop.kind)
     first = shop.alternatives.machine[shop.operations.first_alternative[:-1]]

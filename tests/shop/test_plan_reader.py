@@ -17,7 +17,7 @@ from problems.shop.faults import ShopWarning
 from problems.shop.reader import read_shop
 from problems.shop.starter_shop import starter_shop
 from problems.shop.writer import shop_document, shop_to_json
-from tests.shop.samples import write_folder, write_xlsx
+from tests.shop.samples import textbook_shop, write_folder, write_xlsx
 
 pytestmark = pytest.mark.filterwarnings("error::problems.shop.faults.ShopWarning")
 SEARCH = {"algorithm": "emoga", "engine": "threads", "islands": 1, "evaluations": 3000, "seed": 1}
@@ -29,7 +29,7 @@ def runs(tmp_path_factory):
     """A run of each kind, on a shop with names that spreadsheets mangle and times in thirds."""
     made = {}
     for kind in KINDS:
-        text = shop_to_json(starter_shop(kind)).replace("Lathe", "=1+1").replace("Shaft", "007")
+        text = shop_to_json(textbook_shop(kind)).replace("Lathe", "=1+1").replace("Shaft", "007")
         document = json.loads(text.replace("Flange", "NA").replace("Mill 1", "Fräse"))
         for row in document["operations"]:
             row["time"] -= 1 / 3

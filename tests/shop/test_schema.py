@@ -9,11 +9,12 @@ from pathlib import Path
 
 import pytest
 
-from problems.shop.schema import SETTINGS, Settings
+from problems.shop.schema import SETTINGS
+from problems.shop.schema.settings import Settings
 from tests.shop.doc_tables import PAGE, updated
 
 ROOT = Path(__file__).parents[2]
-#: By the line of schema.py that they go in front of, new declarations with each type of cell.
+#: By the line of the schema that they go in front of, new declarations with each type of cell.
 DECLARATIONS = {
     "    agv_capacity:": [
         'shift: Annotated[float, Column("number", "Hours.", aliases=("Schicht",))] = Field(8, gt=0)'
@@ -23,7 +24,7 @@ DECLARATIONS = {
         'skills: Annotated[tuple[tuple[str, ...], ...], Column("names", "What it takes.")]',
     ],
     "    first_operation:": [
-        'priority: Annotated[Floats, Column("number", "How urgent it is.", aliases=("Prio",),'
+        'urgency: Annotated[Floats, Column("number", "How urgent it is.", aliases=("Urge",),'
         " range=COUNT, default=1)]",
         "first_avoid: Indices",
         'avoid: Annotated[Indices, Column("names", "Not on these.", refers_to="machines")]',
@@ -31,7 +32,7 @@ DECLARATIONS = {
     "    first_tool:": [
         'rework: Annotated[Floats, Column("number", "Time to redo.", range=NON_NEGATIVE,'
         ' default="time")]',
-        'family: Annotated[tuple[str, ...], Column("name", "Its family.")]',
+        'material: Annotated[tuple[str, ...], Column("name", "Its material.")]',
         'partner: Annotated[Indices, Column("name", "A second machine.", refers_to="machines")]',
     ],
 }
@@ -49,17 +50,16 @@ def test_every_setting_is_declared():
 
 @pytest.fixture(scope="module")
 def seen(tmp_path_factory):
-    """What new_columns.py observes in a copy of the package whose only edit is in schema.py."""
+    """What new_columns.py observes in a copy of the package whose only edit is in the schema."""
     folder = tmp_path_factory.mktemp("copy")
     shutil.copytree(
         ROOT / "problems", folder / "problems", ignore=shutil.ignore_patterns("*.nb?", "*.json")
     )
-    schema = folder / "problems/shop/schema.py"
-    text = schema.read_text("utf-8").replace("import Floats,", "import Flags, Floats,")
     for anchor, lines in DECLARATIONS.items():
-        assert text.count(anchor) == 1
-        text = text.replace(anchor, "".join(f"    {line}\n" for line in lines) + anchor)
-    schema.write_text(text, "utf-8")
+        files = (folder / "problems/shop/schema").glob("*.py")
+        (file,) = (each for each in files if anchor in each.read_text("utf-8"))
+        added = "".join(f"    {line}\n" for line in lines)
+        file.write_text(file.read_text("utf-8").replace(anchor, added + anchor), "utf-8")
     output = subprocess.check_output(
         [sys.executable, "-m", "tests.shop.new_columns"],
         cwd=folder,
@@ -77,11 +77,11 @@ class TestNewColumns:
             "shift": 7.5,
             "manned": [True, False, False],
             "skills": [["turn", "fine mill"], [], []],
-            "priority": [3, 1],
+            "urgency": [3, 1],
             "first_avoid": [0, 2, 2],
             "avoid": [1, 2],
             "rework": [4, 9, 2, 5],  # in shop order, in which the first two rows are swapped
-            "family": ["", "steel", "", "007"],
+            "material": ["", "steel", "", "007"],
             "partner": [-1, -1, 1, -1],
         }
         assert not seen["writable"]
@@ -91,11 +91,11 @@ class TestNewColumns:
             "shift": 8,
             "manned": [False] * 3,
             "skills": [[]] * 3,
-            "priority": [1] * 3,
+            "urgency": [1] * 3,
             "first_avoid": [0] * 4,
             "avoid": [],
             "rework": seen["absent_times"],
-            "family": [""] * 13,
+            "material": [""] * 13,
             "partner": [-1] * 13,
         }
         assert seen["absent_headers"] == ["part", "quantity"]
@@ -106,7 +106,7 @@ class TestNewColumns:
             'operations, row 2: partner "Sav" is not in machines. Did you mean "Saw"?',
             "operations, row 2: rework must not be negative, but is -1.",
             'parts, row 2: machine "X" is not in machines.',
-            "parts, row 2: priority must be a whole number, 0 or more, but is 1.5.",
+            "parts, row 2: urgency must be a whole number, 0 or more, but is 1.5.",
             'settings, row 3: shift should be greater than 0, but is "-0.5".',
         ]
 
@@ -116,11 +116,11 @@ class TestNewColumns:
             "shift": 7.5,
             "manned": [True, False],
             "skills": [["turn", "fine mill"], []],
-            "priority": [3],
+            "urgency": [3],
             "first_avoid": [0, 1],
             "avoid": [1],
             "rework": [4, 9, 2],
-            "family": ["", "steel", ""],
+            "material": ["", "steel", ""],
             "partner": [-1, -1, -1],
         }
 
@@ -130,17 +130,17 @@ class TestNewColumns:
 
     def test_are_in_the_template(self, seen):
         assert {"manned", "skills"} < set(seen["template"]["machines"])
-        assert seen["template"]["parts"][-2:] == ["priority", "avoid"]
-        assert seen["template"]["operations"][-3:] == ["rework", "family", "partner"]
+        assert seen["template"]["parts"][2:4] == ["urgency", "avoid"]
+        assert {"rework", "material", "partner"} < set(seen["template"]["operations"])
         assert "shift,8,Hours." in seen["template_settings"]
         assert "How urgent it is." in seen["template_notes"]
 
     def test_are_in_the_docs(self, seen):
         assert {
-            "| | priority (or Prio) | a whole number, 0 or more | 1 | How urgent it is. |",
+            "| | urgency (or Urge) | a whole number, 0 or more | 1 | How urgent it is. |",
             "| | manned | true or false | false | Has an operator. |",
             "| | rework | a number, 0 or more | the time | Time to redo. |",
             "| | partner | a name in machines | none | A second machine. |",
             "| shift (or Schicht) | a number above 0 | 8 | Hours. |",
         } < set(seen["docs"].splitlines())
-        assert "`due`, `priority`, `first_avoid`, `avoid`, `first_operation`" in seen["docs"]
+        assert "`due`, `urgency`, `first_avoid`, `avoid`, `first_operation`" in seen["docs"]

@@ -89,13 +89,21 @@ def test_targets_that_cannot_be_written(tmp_path, name):
     assert [path.name for path in tmp_path.iterdir()] == ["file"]
 
 
+PART_COLUMNS = {
+    "production": "quantity product",
+    "inspection": "quantity product",
+    "loading": "quantity value product",
+    "scheduling": "quantity due product release weight transfer_batch",
+}
+
+
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_template_has_every_column_and_reads_back(tmp_path, kind):
+def test_a_template_has_the_columns_of_its_kind_and_reads_back(tmp_path, kind):
     shop = starter_shop(kind)
     save_shop(shop, tmp_path / "shop.xlsx", template=True)
     assert shop_to_json(read_shop(tmp_path / "shop.xlsx")) == shop_to_json(shop)
     header = CalamineWorkbook.from_path(tmp_path / "shop.xlsx").get_sheet_by_name("parts")
-    assert header.to_python()[0] == ["part", "quantity", "value", "transfer_batch", "due"]
+    assert header.to_python()[0] == ["part", *PART_COLUMNS[kind].split()]
     assert not kind_named(kind).obstacles(shop) + kind_named(kind).notes(shop)
 
 

@@ -16,9 +16,9 @@ function planRows(shop, lists) {
     machine: (step) => shop.machines.names[step.machine] ?? "",
     duration: (step) => (step.machine < 0 ? "" : step.duration),
     inspect: lists.inspect && ((step) => step.inspect),
-    setup: lists.setup && ((step) => step.setup),
+    setup_start: lists.setup_start && ((step) => step.setupStart),
     start: lists.start && ((step) => step.start),
-    end: lists.start && ((step) => step.start + step.duration),
+    end: lists.start && ((step) => step.end),
     order: lists.order && ((step) => ranks[step.index]),
   }).filter(([, value]) => value);
   const rows = routingOf(shop, lists).map((step) => columns.map(([, value]) => value(step)));

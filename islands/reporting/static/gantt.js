@@ -1,7 +1,7 @@
 // The Gantt chart: a row for each machine, with its operations, setups, late parts and utilisation.
 
 function showGantt(node, shop, routing) {
-  const makespan = routing.reduce((end, step) => Math.max(end, step.start + step.duration), 0);
+  const makespan = routing.reduce((end, step) => Math.max(end, step.finish), 0);
   const work = stepsByMachine(shop, routing);
   const partName = (step) => escapeTags(shop.parts.names[step.part]);
   const title = (step) => `${partName(step)}, operation ${escapeTags(step.name)}`;
@@ -19,23 +19,24 @@ function showGantt(node, shop, routing) {
   });
   // Fitting a label is slow, and a narrow bar has no room for one anyway.
   const wide = (step) => routing.length < 300 || step.duration > makespan / 50;
+  const inside = routing.filter((step) => step.machine >= 0);
   const operations = {
-    ...bars(routing, (step) => step.start, (step) => step.duration, title),
+    ...bars(inside, (step) => step.start, (step) => step.end - step.start, title),
     showlegend: false,
-    text: routing.map((step) => (wide(step) ? `${partName(step)}·${escapeTags(step.name)}` : "")),
+    text: inside.map((step) => (wide(step) ? `${partName(step)}·${escapeTags(step.name)}` : "")),
     textposition: "inside",
     insidetextanchor: "middle",
     textangle: 0,
     textfont: { color: colour("text"), size: 11 },
-    marker: { color: routing.map((step) => fillOf(step.part)), line: { color: "white", width: 1 } },
+    marker: { color: inside.map((step) => fillOf(step.part)), line: { color: "white", width: 1 } },
   };
-  const withSetup = routing.filter((step) => step.setup > 0);
+  const withSetup = routing.filter((step) => step.setupEnd > step.setupStart);
   const setups = {
-    ...bars(withSetup, (step) => step.start - step.setup, (step) => step.setup, (step) => `Setup for ${title(step)}`),
+    ...bars(withSetup, (step) => step.setupStart, (step) => step.setupEnd - step.setupStart, (step) => `Setup for ${title(step)}`),
     name: "setup",
     marker: { color: "white", pattern: { shape: "/", size: 5, fgcolor: colour("muted"), solidity: 0.4 } },
   };
-  const endOf = (step) => step.start + step.duration;
+  const endOf = (step) => step.finish;
   const dueOf = (step) => shop.parts.due[step.part] ?? Infinity;
   const overdue = grouped(routing, "part", shop.parts.names.length)
     .map((steps) => steps.reduce((last, step) => (endOf(step) >= endOf(last) ? step : last)))

@@ -1,5 +1,5 @@
 // Decoding of one plan. Tables for thousands of plans would not fit in the page, so it holds their
-// lists (machine, inspect, start, setup) in compressed blocks, and looks the rest up in the shop.
+// lists (machine, inspect and times) in compressed blocks, and looks the rest up in the shop.
 
 /** The lists of the plan in this row, by name; null if the page had no room for them. */
 async function listsOf(row) {
@@ -16,22 +16,29 @@ async function listsOf(row) {
 }
 
 /** A plan's routing: a step for each operation, in shop order. `machine` is -1 where it is not made. */
-function routingOf({ parts, operations, alternatives }, lists) {
+function routingOf({ operations, alternatives }, lists) {
   return lists.machine.map((machine, index) => {
     const part = operations.part[index];
     const first = operations.first_alternative;
     const alternative = range(first[index], first[index + 1]).find((row) => alternatives.machine[row] === machine);
     const made = alternative !== undefined;
+    const duration = made ? alternatives.duration[alternative] : 0;
+    const start = lists.start?.[index];
+    const end = lists.end?.[index] ?? start + duration;
     return {
       index,
       part,
       machine,
       name: operations.names[index],
-      duration: made ? parts.quantity[part] * alternatives.time[alternative] : 0,
+      duration,
+      load: made ? duration + alternatives.setup[alternative] : 0,
       tools: made ? alternatives.tool.slice(alternatives.first_tool[alternative], alternatives.first_tool[alternative + 1]) : [],
       inspect: lists.inspect?.[index] === 1,
-      start: lists.start?.[index],
-      setup: lists.setup?.[index] ?? 0,
+      setupStart: lists.setup_start?.[index] ?? start,
+      setupEnd: lists.setup_end?.[index] ?? start,
+      start,
+      end,
+      finish: end + (made ? alternatives.wait[alternative] : 0),
     };
   });
 }
@@ -44,4 +51,4 @@ function grouped(routing, key, count) {
 }
 
 const stepsByMachine = (shop, routing) => grouped(routing, "machine", shop.machines.names.length);
-const loadOf = (work) => sum(work.map((step) => step.duration));
+const loadOf = (work) => sum(work.map((step) => step.load));

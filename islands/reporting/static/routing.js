@@ -3,7 +3,7 @@
 function showRouting(node, shop, routing) {
   const { names, quantity } = shop.parts;
   const routes = grouped(routing, "part", names.length);
-  const made = (part) => routes[part].some((step) => step.machine >= 0);
+  const made = (part) => routes[part].some((step) => step.machine >= 0 || step.start !== undefined);
   const parts = range(0, names.length);
   const lines = parts.filter(made).map((part) => {
     const steps = routes[part].toSorted((a, b) => a.start - b.start || a.index - b.index);
@@ -22,7 +22,7 @@ function showRouting(node, shop, routing) {
 
 function stepTags(shop, step) {
   const title = `Operation ${step.name} takes ${formatNumber(step.duration)}`;
-  const machine = shop.machines.names[step.machine];
+  const machine = shop.machines.names[step.machine] ?? "outside";
   const tag = html("span", { class: "step", title }, html("small", {}, step.name), machine);
   return step.inspect ? [tag, html("span", { class: "inspection" }, "◆ inspect")] : [tag];
 }
@@ -30,7 +30,7 @@ function stepTags(shop, step) {
 /** In a schedule: when the part is complete, and how that compares with its due date. */
 function completionTag(shop, part, steps) {
   if (steps[0].start === undefined) return null;
-  const end = Math.max(...steps.map((step) => step.start + step.duration));
+  const end = Math.max(...steps.map((step) => step.finish));
   const due = shop.parts.due[part];
   const late = due !== null && end - due > data.tolerance * end;
   const note = late ? ` · ${formatNumber(end - due)} late` : due === null ? "" : ` · due ${formatNumber(due)}`;

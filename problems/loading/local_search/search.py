@@ -84,7 +84,14 @@ class LoadingSearch(LocalSearch, Sampler):
         return Improvement(self._genomes(best), self._genomes(visited), spent)
 
     def sample(
-        self, plan: Plans, weights: Floats, cooled: float, moves: int, stream: Stream, halt: Indices
+        self,
+        plan: Plans,
+        memory: Floats,
+        weights: Floats,
+        cooled: float,
+        moves: int,
+        stream: Stream,
+        halt: Indices,
     ) -> Improvement:
         first, last = _SAMPLING_TEMPERATURES
         temperature = first * exp(cooled * logarithm(last / first))

@@ -5,11 +5,10 @@ No one set of parameters suits all shops, so each search draws its own from wide
 
 import numpy as np
 
-from operators.arrays import Choices, Floats, Indices, Stream
-from operators.jit import kernel
+from operators.arrays import Floats, Indices, Stream
 from operators.pareto.bounded_archive import members
 from operators.plans import Genomes, Plans
-from operators.streams import random_below, uniform, uniforms
+from operators.streams import random_below, uniform
 from problems.problem import Improvement, LocalSearch
 from problems.scheduling.data import (
     MAKESPAN,
@@ -22,6 +21,7 @@ from problems.scheduling.local_search.annealing import AnnealingParameters, anne
 from problems.scheduling.local_search.dispatching_rules import DispatchingRules, log_uniform
 from problems.scheduling.local_search.graph import Graph, load_genome, new_graph
 from problems.scheduling.local_search.moves import SearchState, new_search_state
+from problems.scheduling.local_search.recombination import path_relinking, position_distances
 from problems.scheduling.local_search.smooth_annealing import SmoothAnnealing
 from problems.scheduling.local_search.solution import (
     BestSolutions,
@@ -89,39 +89,11 @@ class SchedulingSearch(LocalSearch):
         return Genomes(np.zeros(order.shape, np.int16), order)
 
     def recombine(self, first: Genomes, second: Genomes, stream: Stream) -> Genomes:
-        """Path relinking: a schedule 30 to 70 % of the way from each first parent to the second.
-
-        The path is one of three: all operations shift at once, or the second parent takes over from
-        the end backwards, or part by part. The first two keep every order that the parents share.
-        """
         first, second = (sorted_by_start(self._data, parents) for parents in (first, second))
-        children = Genomes(first.choices.copy(), first.order.copy())
-        part = self._shop.operations.part
-        count = len(part)
-        for row in range(first.size):
-            source_rank = np.argsort(first.order[row], kind="stable")
-            target_rank = np.argsort(second.order[row], kind="stable")
-            fraction, path = 0.3 + 0.4 * uniform(stream), random_below(stream, 3)
-            if path == 0:
-                from_target = uniforms(stream, count) < fraction
-                rank = source_rank * (1 - fraction) + target_rank * fraction
-            elif path == 1:
-                from_target = source_rank >= fraction * count
-                rank = np.where(from_target, count + target_rank, source_rank)
-            else:
-                from_target = (uniforms(stream, int(part[-1]) + 1) < fraction)[part]
-                rank = np.where(from_target, target_rank, source_rank)
-            children.choices[row, from_target] = second.choices[row, from_target]
-            children.order[row] = np.argsort(rank, kind="stable")
-        return children
+        return path_relinking(self._shop, first, second, stream)
 
     def distance(self, one: Genomes, others: Genomes) -> Floats:
-        """By how many places the operations have moved on their machines (Constantino and Segura).
-
-        An operation on another machine counts as two places. The orders should be topological.
-        """
-        genomes = Genomes.join([one, others])
-        return _distances_from_first(self._data, genomes.choices, genomes.order)
+        return position_distances(self._shop, one, others)
 
     def _normalised(self, weights: Floats) -> Floats:
         """The problem's weight vector as one over all of `OBJECTIVES`, with a sum of 1."""
@@ -198,21 +170,3 @@ class SchedulingSearch(LocalSearch):
             alternatives = self._shop.operations.first_alternative[:-1] + best.choices[0]
             assignment_cost = assignment_cost + self._rules.fixing_cost(alternatives)
         return new_search_state(self._data, assignment_cost, stream)
-
-
-@kernel
-def _distances_from_first(data: SchedulingData, choices: Choices, orders: Indices) -> Floats:
-    distances, places = np.zeros(len(orders)), np.empty(orders.shape[1], np.int64)
-    for row in range(len(orders)):
-        filled = np.zeros(len(data.capacity), np.int64)
-        for operation in orders[row]:
-            choice = choices[row, operation]
-            machine = data.alternatives[
-                data.operations[operation].first_alternative + choice
-            ].machine
-            if row == 0:
-                places[operation] = filled[machine]
-            moved = abs(filled[machine] - places[operation])
-            distances[row] += moved if choice == choices[0, operation] else 2
-            filled[machine] += 1
-    return distances[1:]

@@ -1,7 +1,7 @@
 """`build_shop`: checks the raw tables of any format, and builds the `Shop`."""
 
 from collections.abc import Mapping, Sequence
-from itertools import compress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,29 +9,37 @@ import numpy as np
 from operators.arrays import Indices
 from problems.catalog import kind_named
 from problems.kind import Kind
-from problems.plain_checks import operation_label
-from problems.shop import limits
+from problems.shop.checks.availability import (
+    read_downtime,
+    read_resources,
+    read_shifts,
+    with_capacities,
+)
+from problems.shop.checks.expansion import expand_counts, orders_by_product
 from problems.shop.checks.fields import Index, NameIndex, index_of, read_fields
-from problems.shop.checks.operations import offsets, read_operations
-from problems.shop.checks.relations import read_precedence, read_setups, read_transport
+from problems.shop.checks.given import given_tables
+from problems.shop.checks.older_files import additions, build_with_what_fits
+from problems.shop.checks.omissions import remaining_tables
+from problems.shop.checks.operations import for_each_order, offsets, read_operations
+from problems.shop.checks.precedence import read_precedence
+from problems.shop.checks.relations import read_changeovers, read_setups, read_transport
+from problems.shop.checks.remaining_work import (
+    clashes_with_progress,
+    read_operation_rows,
+    remaining_work,
+)
 from problems.shop.checks.settings import read_settings
-from problems.shop.checks.table_reader import TableReader, find_name, strip_point_zero
-from problems.shop.column import Cells, required, row_count
+from problems.shop.checks.table_reader import TableReader, strip_point_zero
+from problems.shop.column import required
 from problems.shop.faults import Faults, Place, quoted, warn
 from problems.shop.formats.cells import is_blank
 from problems.shop.formats.labels import normalise
 from problems.shop.formats.table import RawTable
-from problems.shop.model import Shop, shop_tables
-from problems.shop.schema import (
-    OMISSIONS,
-    RECORDS,
-    REQUIRED_TABLES,
-    TABLES,
-    Machines,
-    Parts,
-    Settings,
-    Tools,
-)
+from problems.shop.model import Shop, clock_of
+from problems.shop.schema import OMISSIONS, RECORDS, REQUIRED_TABLES, SETTINGS, TABLES
+from problems.shop.schema.real_shop import Pins, Progress
+from problems.shop.schema.settings import Settings
+from problems.shop.schema.tables import Machines, Parts, Tools
 
 #: What spreadsheets and their users call a closing row of sums.
 SUM_LABELS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "totale", "totaal")
@@ -44,42 +52,69 @@ def build_shop(
     name: str,
     faults: Faults,
 ) -> Shop:
-    """The shop in these tables, called `name` unless they name it. Raises all faults at once.
+    """The shop in these tables, called `name` unless they name it. Raises all faults at once."""
+    given, decimal_mark, version = read_settings(tables, overrides, origin, faults)
+    omitted = {table: given.pop(setting, ()) for table, setting in OMISSIONS.items()}
+    settings = Settings.model_validate({"kind": "", "name": name} | given)
 
-    The whole shop is checked first. If the settings omit machines or parts, it is then built again
-    from the rows that remain.
-    """
-    settings, decimal_mark = read_settings(tables, overrides, origin, faults)
-    kind = kind_named(settings["kind"]) if "kind" in settings else None
-    omitted = {table: settings.pop(setting, ()) for table, setting in OMISSIONS.items()}
-    _check_presence(tables, kind, origin, faults)
-    readers = _readers(tables, faults, decimal_mark)
+    def build(tables: Mapping[str, RawTable], faults: Faults) -> Shop:
+        _check_presence(tables, _kind(settings), origin, faults)
+        return _build(settings, omitted, _readers(tables, faults, decimal_mark, settings), origin)
+
+    return build_with_what_fits(build, tables, version > 1 or "start" in given, faults)
+
+
+def _kind(settings: Settings) -> Kind | None:
+    """None if the setting is missing or at fault."""
+    return kind_named(settings.kind) if settings.kind else None
+
+
+def _build(
+    settings: Settings,
+    omitted: Mapping[str, Sequence[str]],
+    readers: Mapping[str, TableReader],
+    origin: Place,
+) -> Shop:
+    """Check the whole shop. If machines or parts are omitted, build it again from what remains."""
+    kind, machines = _kind(settings), readers["machines"]
+    faults = machines.faults
+    open_time_counts = settings.horizon is not None or any(machines.names("calendar"))
     for table, needed in kind.needs.items() if kind else ():
         if readers[table].size:
-            _check_kind_columns(readers[table], needed, settings["kind"])
-    shop = _assemble(Settings.model_validate({"kind": "", "name": name} | settings), readers)
+            columns = [name for name in needed if name != "capacity" or not open_time_counts]
+            _check_kind_columns(readers[table], columns, settings.kind)
+    shop, index = _assemble(settings, readers)
     faults.raise_any()
+    assert kind is not None
     if any(omitted.values()):
-        remaining = _remaining_tables(shop, omitted, origin, faults)
-        shop = _assemble(shop.settings, _readers(remaining, faults, None))
+        remaining = remaining_tables(shop, index, omitted, origin, faults)
+        shop, _ = _assemble(settings, _readers(remaining, faults, None, settings))
+    for cause in clashes_with_progress(shop):
+        faults.add(readers["pins"].table.place, None, cause)
+    faults.raise_any()
+    shop = remaining_work(shop, kind.has_outside_steps)
+    if not shop.operations.names:
+        faults.add(origin, None, " ".join(["no work is left to plan.", *shop.notes]))
+    if "capacity" in kind.needs.get("machines", ()):
+        shop = with_capacities(shop, machines)
+    faults.raise_any()
     _freeze(shop)
-    if kind and "tools" in kind.needs and not len(shop.alternatives.tool):
-        warn(tables["operations"].place, None, 'no row has "tools", so no magazine limits a plan.')
-    for cause in kind_named(shop.kind).faults(shop):
+    if "tools" in kind.needs and not len(shop.alternatives.tool):
+        cause = 'no row has "tools", so no magazine limits a plan.'
+        warn(readers["operations"].table.place, None, cause)
+    for cause in kind.faults(shop):
         faults.add(origin, None, cause)
     faults.raise_any()
     return shop
 
 
 def _readers(
-    tables: Mapping[str, RawTable], faults: Faults, decimal_mark: str | None
+    tables: Mapping[str, RawTable], faults: Faults, decimal_mark: str | None, settings: Settings
 ) -> dict[str, TableReader]:
     """A reader for each table but settings. An absent table is read as one with no rows."""
     filled = {name: table for name, table in tables.items() if table.rows and name in RECORDS}
-    return {
-        name: TableReader(filled.get(name) or _blank(name), faults, filled.values(), decimal_mark)
-        for name in RECORDS
-    }
+    shared = faults, filled.values(), decimal_mark, clock_of(settings)
+    return {name: TableReader(filled.get(name) or _blank(name), *shared) for name in RECORDS}
 
 
 def _blank(table: str, rows: int = 0) -> RawTable:
@@ -105,7 +140,7 @@ def _check_presence(
         warn(trips.place, None, "the table lists no trips, so every trip takes 0.")
 
 
-def _check_kind_columns(reader: TableReader, needed: tuple[str, ...], kind: str) -> None:
+def _check_kind_columns(reader: TableReader, needed: Sequence[str], kind: str) -> None:
     """Report where a column that is otherwise optional is absent or empty, as the kind needs it."""
     for name in (name for name in needed if not reader.table.layout[name].required):
         if not reader.has(name):
@@ -117,25 +152,23 @@ def _check_kind_columns(reader: TableReader, needed: tuple[str, ...], kind: str)
                     reader.fault(position, f"{name} is missing, and the kind {kind} needs it.")
 
 
-def _assemble(settings: Settings, readers: Mapping[str, TableReader]) -> Shop:
-    """Read every table. The shop is valid only if that added no fault."""
-    machines, parts, tools = readers["machines"], readers["parts"], readers["tools"]
-    if machines.size > limits.MACHINES:
-        cause = f"there are {machines.size:,} machines, and the limit is {limits.MACHINES:,}."
-        machines.faults.add(machines.table.place, None, cause)
-        machines.faults.raise_any()
+def _assemble(settings: Settings, readers: Mapping[str, TableReader]) -> tuple[Shop, NameIndex]:
+    """Read every table, with all its work. The shop is valid only if that added no fault."""
+    parts, tools = readers["parts"], readers["tools"]
+    machines, centers = expand_counts(readers["machines"])
     part_rows = _first_rows(parts, "part")
     index = NameIndex(
         index_of(_first_rows(machines, "machine")) or None,
         index_of(part_rows) or None,
         index_of(_first_rows(tools, "tool")) or None,
+        work_centers=centers,
+        orders=orders_by_product(parts, part_rows),
     )
-    operations, alternatives = read_operations(readers["operations"], index)
+    resources = read_resources(readers, _first_rows(readers["resources"], "resource"), index)
+    routings, notes = for_each_order(readers["operations"], index)
+    operations, alternatives = read_operations(routings, index)
     if readers["operations"].size:
-        for (part, row), route in zip(part_rows.items(), index.operations or (), strict=False):
-            if not route:
-                hint = " If it is a sum, remove the row." * (normalise(part) in SUM_LABELS)
-                parts.fault(row, f"part {quoted(part)} has no row in operations.{hint}")
+        _check_routings(readers, part_rows, index)
     else:
         index.operations = None
     _check_sum_row(machines, "machine", index.machines, alternatives.machine)
@@ -143,18 +176,66 @@ def _assemble(settings: Settings, readers: Mapping[str, TableReader]) -> Shop:
     parts.numbers("transfer_batch")  # Faults are listed as they are found: lot sizes come first.
     if not tools.size:  # Tools that only the operations name have every field's default.
         tools = TableReader(_blank("tools", len(index.tools or ())), Faults())
-    first_operation = offsets(operations.part, len(part_rows))
-    return Shop(
+    machine_fields = read_fields(Machines, machines, index, names=tuple(index.machines or ()))
+    first = offsets(operations.part, len(part_rows))
+    part_fields = read_fields(
+        Parts, parts, index, names=tuple(part_rows), first_operation=first, chained=None
+    )
+    tool_fields = read_fields(Tools, tools, index, names=tuple(index.tools or ()))
+    transport = read_transport(readers["transport"], index)
+    routed = readers["operations"].names("part")
+    precedence, assembly, chained = read_precedence(
+        readers["precedence"], index, operations, routed
+    )
+    shop = Shop(
         settings,
-        read_fields(Machines, machines, index, names=tuple(index.machines or ())),
-        read_fields(Parts, parts, index, names=tuple(part_rows), first_operation=first_operation),
+        machine_fields,
+        part_fields._replace(chained=chained),
         operations,
         alternatives,
-        read_fields(Tools, tools, index, names=tuple(index.tools or ())),
-        read_transport(readers["transport"], index),
-        read_precedence(readers["precedence"], index),
+        tool_fields,
+        transport,
+        precedence,
         read_setups(readers["setups"], index),
+        assembly,
+        shifts := read_shifts(readers, index),
+        resources,
+        read_downtime(readers["downtime"], index, shifts.calendar),
+        read_changeovers(readers["changeovers"], index),
+        read_operation_rows(Progress, readers["progress"], index, alternatives),
+        read_operation_rows(Pins, readers["pins"], index, alternatives),
+        notes=tuple(notes),
     )
+    if _needs_format_2(shop, readers):
+        shop = replace(shop, given=given_tables(readers, index))
+    return shop, index
+
+
+def _needs_format_2(shop: Shop, readers: Mapping[str, TableReader]) -> bool:
+    """Whether the shop has anything that the first release would refuse or ignore."""
+    changed = shop.settings.model_dump(exclude_defaults=True)
+    return bool(
+        any(SETTINGS[name].since > 1 for name in changed)
+        or additions({name: reader.table for name, reader in readers.items()})
+        or shop.notes
+        or (shop.parts.due < 0).any()
+        or not shop.parts.quantity.all()
+    )
+
+
+def _check_routings(readers: Mapping[str, TableReader], part_rows: Index, index: NameIndex) -> None:
+    """Report each order that has no operations."""
+    parts = readers["parts"]
+    unordered = sorted({*readers["operations"].names("part")} - {*part_rows, *index.orders})
+    for (part, row), route in zip(part_rows.items(), index.operations or (), strict=False):
+        if route or parts.numbers("quantity")[row] == 0:
+            continue
+        product = parts.names("product")[row]
+        hint = parts.faults.suggest(product or part, unordered)
+        if normalise(part) in SUM_LABELS:
+            hint = " If it is a sum, remove the row."
+        also = f", nor has its product {quoted(product)}" if product else ""
+        parts.fault(row, f"part {quoted(part)} has no row in operations{also}.{hint}")
 
 
 def _check_sum_row(reader: TableReader, noun: str, names: Index | None, used: Indices) -> None:
@@ -179,74 +260,3 @@ def _freeze(shop: Shop) -> None:
         for array in table if isinstance(table, tuple) else ():
             if isinstance(array, np.ndarray):
                 array.flags.writeable = False
-
-
-def _remaining_tables(
-    shop: Shop, requested: Mapping[str, Sequence[str]], origin: Place, faults: Faults
-) -> dict[str, RawTable]:
-    """The shop's tables without the machines and parts that `requested` names, by table."""
-    omitted = {
-        table: _omitted_names(names, getattr(shop, table).names, table, origin, faults)
-        for table, names in requested.items()
-    }
-    for cause in _operations_without_machine(shop, omitted["machines"], omitted["parts"]):
-        faults.add(origin, None, cause)
-    faults.raise_any()
-    tables = {
-        table: _remaining_rows(table, cells, omitted) for table, cells in shop_tables(shop).items()
-    }
-    if "transport" in tables and not tables["transport"]["time"]:
-        # With no row at all, the trips that are impossible would take 0.
-        first = tables["machines"]["machine"][:1]
-        tables["transport"] = {"from": first, "to": first, "time": [0]}
-    return {
-        table: RawTable(origin, TABLES[table], dict(cells), [None] * row_count(cells))
-        for table, cells in tables.items()
-    }
-
-
-def _omitted_names(
-    given: Sequence[str], names: Sequence[str], table: str, origin: Place, faults: Faults
-) -> set[str]:
-    """The given names as the table spells them. An unknown one is a fault, as is omitting all."""
-    index, setting = index_of(names), OMISSIONS[table]
-    for name in (name for name in given if find_name(index, name) < 0):
-        cause = f"the setting {setting} names {quoted(name)}, which is not in {table}."
-        faults.add(origin, None, cause + faults.suggest(name, index))
-    found = {names[position] for name in given if (position := find_name(index, name)) >= 0}
-    if len(found) == len(names):
-        faults.add(origin, None, f"the setting {setting} leaves no {table}.")
-    return found
-
-
-def _operations_without_machine(shop: Shop, machines: set[str], parts: set[str]) -> list[str]:
-    """A fault for each remaining part with an operation whose machines are all omitted."""
-    running = np.array([name not in machines for name in shop.machines.names])
-    possible = np.logical_or.reduceat(
-        running[shop.alternatives.machine], shop.operations.first_alternative[:-1]
-    )
-    impossible = np.flatnonzero(~possible)
-    owners, firsts = np.unique(shop.operations.part[impossible], return_index=True)
-    return [
-        f"every machine for {operation_label(shop, operation)} is down. Give it another, or name "
-        'the part in the setting "without".'
-        for part, operation in zip(owners.tolist(), impossible[firsts].tolist(), strict=True)
-        if shop.parts.names[part] not in parts
-    ]
-
-
-def _remaining_rows(table: str, cells: Cells, omitted: Mapping[str, set[str]]) -> Cells:
-    """Drop each row with an omitted name in a key column, and that name from other cells."""
-    kept, cells = np.ones(row_count(cells), bool), dict(cells)
-    for name, values in cells.items():
-        column = TABLES[table][name]
-        names = omitted.get(table if column.field == "names" else column.refers_to or "")
-        if not names:
-            continue
-        if column.key:
-            kept &= np.array([cell not in names for cell in values], bool)
-        elif column.type == "names":
-            cells[name] = [[each for each in cell or () if each not in names] for cell in values]
-        else:
-            cells[name] = [None if cell in names else cell for cell in values]
-    return {name: list(compress(values, kept.tolist())) for name, values in cells.items()}

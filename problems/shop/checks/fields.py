@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any, NamedTuple, TypeVar
 
@@ -31,6 +31,11 @@ class NameIndex:
     parts: Index | None
     tools: Index | None
     operations: Sequence[Index] | None = None  # for each part
+    resources: Index | None = None
+    #: The machines of each work centre, by name. No machine has such a name.
+    work_centers: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    #: The orders of each product, by name.
+    orders: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     def lookup_operations(
         self, reader: TableReader, column: str, names: Sequence[str], parts: Indices
@@ -47,15 +52,6 @@ class NameIndex:
                 found[position] = operation = find_name(indexes[part], name)
                 if operation < 0:
                     hint = reader.faults.suggest(name, indexes[part])
-                    owner = f"an operation of part {quoted(part_names[part])}"
-                    reader.fault(position, f"{column} {quoted(name)} is not {owner}.{hint}")
-        return found
-        part_names = list(self.parts or ())
-        for position, (part, name) in enumerate(zip(parts.tolist(), names, strict=True)):
-            if part >= 0 and name:
-                found[position] = operation = find_name(self.operations[part], name)
-                if operation < 0:
-                    hint = reader.faults.suggest(name, self.operations[part])
                     owner = f"an operation of part {quoted(part_names[part])}"
                     reader.fault(position, f"{column} {quoted(name)} is not {owner}.{hint}")
         return found
@@ -79,27 +75,27 @@ def read_fields(
     """
     columns = {column.field: column for column in reader.table.layout.values()}
     fields = dict(known)
-    for field in record._fields:
-        if field in known or field not in columns:
+    for name in record._fields:
+        if name in known or name not in columns:
             continue
-        column = columns[field]
+        column = columns[name]
         values = _read_column(reader, column, index)
         if isinstance(values, np.ndarray):
-            fields[field] = values if rows is None else values[rows]
+            fields[name] = values if rows is None else values[rows]
             continue
         values = values if rows is None else [values[row] for row in rows.tolist()]
         if column.refers_to:
-            fields[f"first_{field}"] = np.cumsum([0, *map(len, values)], dtype=np.int32)
-            fields[field] = np.array(list(chain.from_iterable(values)), np.int32)
+            fields[f"first_{name}"] = np.cumsum([0, *map(len, values)], dtype=np.int32)
+            fields[name] = np.array(list(chain.from_iterable(values)), np.int32)
         else:
-            fields[field] = tuple(values)
-    return record._make(fields[field] for field in record._fields)
+            fields[name] = tuple(values)
+    return record._make(fields[name] for name in record._fields)
 
 
 def _read_column(reader: TableReader, column: Column, index: NameIndex) -> Array | list[Any]:
     """The value of each row, by the column's type. `model._column_cells` is the inverse."""
     match column.type, column.refers_to:
-        case "number", None:
+        case "number" | "moment" | "time_of_day" | "days", None:
             return reader.numbers(column.name)
         case "flag", None:
             return np.array(reader.convert(column.name, as_flag, False), bool)
@@ -110,7 +106,7 @@ def _read_column(reader: TableReader, column: Column, index: NameIndex) -> Array
             return reader.lookup(column.name, names, getattr(index, table), table)
         case "names", None:
             return reader.convert(column.name, lambda cell: as_names(cell, None), ())
-        case "names", "machines" | "parts" | "tools" as table:
+        case "names", "machines" | "parts" | "tools" | "resources" as table:
             return _index_sets(reader, column.name, index, table)
     raise NotImplementedError(f"the function that reads its table must fill {column}")
 

@@ -6,12 +6,20 @@ from decimal import Decimal
 
 import numpy as np
 
-from operators.arrays import Array, Indices
+from operators.arrays import Array, Flags, Indices
 from problems.shop import limits
+from problems.shop.checks.expansion import (
+    expand_orders,
+    expand_work_centers,
+    owners_of,
+    unordered_note,
+)
 from problems.shop.checks.fields import Index, NameIndex, read_fields
 from problems.shop.checks.table_reader import TableReader, strip_point_zero
 from problems.shop.faults import quoted
-from problems.shop.schema import Alternatives, Operations
+from problems.shop.formats.cells import is_blank
+from problems.shop.formats.labels import normalise
+from problems.shop.schema.tables import Alternatives, Operations
 
 NUMBERED = re.compile(r"[+-]?\d+([.,]\d+)?")
 
@@ -21,10 +29,31 @@ def offsets(owners: Array, count: int) -> Indices:
     return np.searchsorted(owners, np.arange(count + 1)).astype(np.int32)
 
 
+def for_each_order(reader: TableReader, index: NameIndex) -> tuple[TableReader, list[str]]:
+    """The table with rows for each order and machine, and a note on routings that nobody ordered.
+
+    A name that differs from an order's or a product's only in its spelling stays, to be a fault.
+    """
+    reader = expand_work_centers(reader, index, ["machine"], ["part", "operation"])
+    if index.parts is None:
+        return reader, []
+    owners = owners_of(reader.names("part"), index)
+    unordered = [name for name, orders in owners.items() if not orders]
+    known = [*index.parts, *index.orders] if unordered else []
+    spellings = {normalise(name) for name in known}
+    for name in unordered:
+        if not name or (normalise(name) in spellings and name not in index.orders):
+            owners[name] = [name]
+    unordered = [name for name in unordered if not owners[name]]
+    hint = reader.faults.suggest(unordered[0], known) if len(unordered) == 1 else ""
+    notes = [unordered_note(unordered, "" if index.orders else hint)] if unordered else []
+    return expand_orders(reader, owners), notes
+
+
 def read_operations(reader: TableReader, index: NameIndex) -> tuple[Operations, Alternatives]:
     """Read the table, and enter its operations in `index`, and its tools if they have no table."""
-    part_names = reader.names("part", fill_down=True)
-    operation_names = strip_point_zero(reader.names("operation", fill_down=True, under="part"))
+    part_names = reader.names("part")
+    operation_names = strip_point_zero(reader.names("operation"))
     machine_names = reader.names("machine")
     part = reader.lookup("part", part_names, index.parts, "parts")
     machine = reader.lookup("machine", machine_names, index.machines, "machines")
@@ -33,9 +62,10 @@ def read_operations(reader: TableReader, index: NameIndex) -> tuple[Operations, 
         index.operations = indexes
     pairs = zip(part.tolist(), operation_names, strict=True)
     operation = np.array([indexes[p][o] if p >= 0 and o else -1 for p, o in pairs], np.int32)
+    outside = _outside_steps(reader)
     rows = reader.distinct(
         (operation, machine),
-        (operation >= 0) & (machine >= 0),
+        (operation >= 0) & ((machine >= 0) | outside),
         lambda row: (
             f"part {quoted(part_names[row])}, operation {quoted(operation_names[row])} "
             f"on machine {quoted(machine_names[row])}"
@@ -44,10 +74,35 @@ def read_operations(reader: TableReader, index: NameIndex) -> tuple[Operations, 
     owner = np.repeat(np.arange(len(indexes), dtype=np.int32), [len(i) for i in indexes])
     names = tuple(name for positions in indexes for name in positions)
     operation, machine = operation[rows], machine[rows]
+    known: dict[str, Array] = {"operation": operation, "machine": machine}
+    if outside.any():
+        known |= {n: np.where(outside, 0.0, reader.numbers(n))[rows] for n in ("time", "setup")}
     return (
         Operations(names, owner, offsets(operation, len(owner))),
-        read_fields(Alternatives, reader, index, rows, operation=operation, machine=machine),
+        read_fields(Alternatives, reader, index, rows, **known),
     )
+
+
+def _outside_steps(reader: TableReader) -> Flags:
+    """The rows with a `wait` and no machine. Only those may lack a time."""
+    outside = np.zeros(reader.size, bool)
+    columns = reader.table.columns
+    if not (reader.has("wait") and reader.has("time")):
+        return outside
+    machines, warned = reader.names("machine"), set()
+    for row in (row for row, cell in enumerate(columns["wait"]) if not is_blank(cell)):
+        outside[row] = not machines[row]
+        if machines[row]:
+            if is_blank(columns["time"][row]):
+                reader.fault(row, "time is missing.")
+            continue
+        unused = [name for name in ("time", "setup") if reader.numbers(name)[row] > 0]
+        unused += [n for n in ("needs", "setup_needs") if reader.has(n) and columns[n][row]]
+        if unused and unused[0] not in warned:
+            warned.add(unused[0])
+            cause = f"{unused[0]} has no effect: with no machine, the step takes only its wait."
+            reader.warn(row, cause)
+    return outside
 
 
 def _number_operations(

@@ -7,20 +7,23 @@ from pydantic import ValidationError
 
 from problems.catalog import KINDS
 from problems.shop import limits
-from problems.shop.checks.table_reader import TableReader
+from problems.shop.checks.table_reader import NO_START, TableReader
+from problems.shop.clock import as_datetime, date_text
 from problems.shop.faults import Faults, Place, quoted
 from problems.shop.formats.cells import BadCell, as_flag, as_name, as_names, as_number, is_blank
+from problems.shop.formats.dates import UNIT_BY_WORD, as_date
 from problems.shop.formats.table import RawTable, closest_column, column_named, settings_table
-from problems.shop.schema import FILE_SETTINGS, KNOWN_SETTINGS, Settings, version_fault
+from problems.shop.schema import FILE_SETTINGS, KNOWN_SETTINGS, version_fault
+from problems.shop.schema.settings import Settings
 
 MARK_BY_WORD = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
 
 
 def read_settings(
     tables: Mapping[str, RawTable], overrides: Mapping[str, Any], origin: Place, faults: Faults
-) -> tuple[dict[str, Any], str | None]:
-    """The settings that are given and valid, and the decimal mark if one is stated."""
-    sources = [tables["settings"]] if "settings" in tables and tables["settings"].rows else []
+) -> tuple[dict[str, Any], str | None, int]:
+    """The settings that are given and valid, the stated decimal mark, and the format's version."""
+    sources = [tables[n] for n in ("settings", "format_version") if n in tables and tables[n].rows]
     sources.append(settings_table(overrides, Place(within="the given settings")))
     given: dict[str, tuple[TableReader, int]] = {}
     for table in sources:
@@ -44,8 +47,10 @@ def read_settings(
         cause = f'the setting "kind" is missing. Set it to one of: {", ".join(KINDS)}.'
         faults.add(tables["settings"].place if "settings" in tables else origin, None, cause)
     valid = {name: value for name, value in values.items() if value is not None}
-    decimal_mark = valid.pop("decimal_mark", None)
-    return valid, decimal_mark
+    if isinstance(valid.get("horizon"), str) and "start" not in values:
+        faults.add(sources[0].place, None, f"horizon is a date. {NO_START}")
+    decimal_mark, version = valid.pop("decimal_mark", None), valid.pop("format_version", 1)
+    return valid, decimal_mark, version
 
 
 def _named_rows(reader: TableReader) -> dict[str, tuple[TableReader, int]]:
@@ -79,6 +84,10 @@ def _checked_value(name: str, cell: Any, reader: TableReader) -> Any:
         return cell.strip().replace("\r\n", "\n").encode(errors="replace").decode()
     if cell_type in ("name", "text"):
         return as_name(cell) or None
+    if cell_type in ("date", "moment") and (moment := as_date(cell)) is not None:
+        return date_text(as_datetime(moment).replace(microsecond=0))
+    if cell_type == "date":
+        raise BadCell(f"must be a date and time such as 2027-01-08 14:00, but is {quoted(cell)}.")
     value = _parse(name, cell, reader)
     if name == "kind" and value not in KINDS:
         hint = reader.faults.suggest(value, KINDS)
@@ -96,7 +105,8 @@ def _parse(name: str, cell: Any, reader: TableReader) -> Any:
     if cell_type == "flag":
         return as_flag(cell)
     if cell_type == "keyword":
-        return as_name(cell).casefold()
+        word = as_name(cell).casefold()
+        return UNIT_BY_WORD.get(word, word) if name == "time_unit" else word
     if default is None and isinstance(cell, str) and cell.strip().casefold() == "none":
         return None
     number = as_number(cell, reader.disambiguate)
@@ -106,12 +116,12 @@ def _parse(name: str, cell: Any, reader: TableReader) -> Any:
     return number + 0.0
 
 
-def _file_setting(name: str, cell: Any) -> str | None:
-    """Check `format_version`, which gives None, or `decimal_mark`, which gives the mark."""
+def _file_setting(name: str, cell: Any) -> str | int:
+    """The number of `format_version`, or the mark of `decimal_mark`."""
     if name == "format_version":
         if cause := version_fault(cell):
             raise BadCell(cause)
-        return None
+        return int(float(cell))
     if (word := str(cell).strip().casefold()) not in MARK_BY_WORD:
         raise BadCell(f'decimal_mark must be "point" or "comma", but is {quoted(cell)}.')
     return MARK_BY_WORD[word]

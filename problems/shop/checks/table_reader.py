@@ -1,10 +1,12 @@
 """`TableReader`: reads whole columns of a raw table, and adds a fault for each invalid cell."""
 
 import contextlib
+import copy
 import math
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -13,6 +15,7 @@ import numpy as np
 
 from operators.arrays import Array, Flags, Floats, Indices
 from problems.shop import limits
+from problems.shop.clock import Clock
 from problems.shop.column import POSITIVE, SHARE
 from problems.shop.faults import Faults, quoted, warn
 from problems.shop.formats.cells import (
@@ -23,12 +26,14 @@ from problems.shop.formats.cells import (
     is_blank,
     number_text,
 )
+from problems.shop.formats.dates import as_date, as_days, as_time_of_day
 from problems.shop.formats.table import RawTable, check_headers
 from problems.shop.schema import OMISSIONS, TABLES
 
 Value = TypeVar("Value")
 #: A whole number as exports write it from a column of floats: 10.0.
 POINT_ZERO = re.compile(r"(0|[1-9]\d*)[.,]0+")
+NO_START = 'Give the date and time of time 0 as the setting "start".'
 
 
 class TableReader:
@@ -44,13 +49,28 @@ class TableReader:
         faults: Faults,
         others: Collection[RawTable] = (),
         decimal_mark: str | None = None,
+        clock: Clock | None = None,
     ) -> None:
         self.table, self.faults, self.others = table, faults, others
-        self.decimal_mark = decimal_mark
+        self.decimal_mark, self.clock = decimal_mark, clock or Clock()
         self.size = len(table.rows)
         self._warned_of_mark = False
         self._numbers: dict[str, Floats] = {}
+        self._names: dict[str, list[str]] = {}
         check_headers(table, faults)
+
+    def take(self, rows: Sequence[int], **names: list[str]) -> "TableReader":
+        """A reader of these rows, which may repeat. `names` replaces whole columns of names."""
+        table, taken = self.table, copy.copy(self)
+        filled = {name: self.names(name) for name in table.columns if table.layout[name].fill_down}
+        columns = {
+            name: [cells[row] for row in rows] for name, cells in (table.columns | filled).items()
+        }
+        labels = [table.rows[row] for row in rows]
+        taken.table = replace(table, columns={**columns, **names}, rows=labels, fill_down=False)
+        taken.size, taken._numbers, taken._names = len(rows), {}, {}
+        taken._own_marks = self._own_marks
+        return taken
 
     def has(self, column: str) -> bool:
         return column in self.table.columns
@@ -84,17 +104,19 @@ class TableReader:
                 values.append(fallback)
         return values
 
-    def names(self, column: str, fill_down: bool = False, under: str | None = None) -> list[str]:
-        """The name in each row, or "" where there is none.
+    def names(self, column: str) -> list[str]:
+        """The name in each row, or "" where there is none. Faults are added only once."""
+        if column not in self._names:
+            self._names[column] = self._given_names(column)
+        return self._names[column]
 
-        With `fill_down`, an empty cell in a sheet repeats the one above, provided that the cell in
-        the column `under` is empty too.
-        """
+    def _given_names(self, column: str) -> list[str]:
         names = self.convert(column, as_name, "")
         if all(names) or not self.has(column):
             return names
         cells = self.table.columns[column]
-        owners = self.table.columns.get(under or column, cells)
+        fill_down = self.table.layout[column].fill_down
+        owners = self.table.columns.get(fill_down, cells)
         given = list(names)
         for position in [n for n, name in enumerate(given) if not name]:
             if fill_down and self.table.fill_down and position and is_blank(owners[position]):
@@ -115,14 +137,14 @@ class TableReader:
             declared = self.table.layout[column]
             default = declared.default
             defaults = self.numbers(default) if isinstance(default, str) else default
-            values = self._given_numbers(column, blanks)
+            values = self.given_numbers(column, blanks)
             if declared.partial_default is not None and not np.isnan(values).all():
                 defaults = declared.partial_default
             # Adding 0 turns -0 into 0.
             self._numbers[column] = np.where(np.isnan(values), defaults, values) + 0.0
         return self._numbers[column]
 
-    def _given_numbers(self, column: str, blanks: bool) -> Floats:
+    def given_numbers(self, column: str, blanks: bool) -> Floats:
         """The number in each row, or NaN for a cell that is empty or at fault."""
         if not self.has(column):
             return np.full(self.size, math.nan)
@@ -134,7 +156,7 @@ class TableReader:
         self._refuse(column, values, np.isinf(values), "must be a finite number")
         huge = np.abs(values) > limits.NUMBER
         self._refuse(column, values, huge, f"must be within {limits.NUMBER:g}")
-        if declared.range is POSITIVE:
+        if declared.range is POSITIVE or column == "quantity":
             tiny = (values > 0) & (values < 1 / limits.NUMBER)
             self._refuse(column, values, tiny, f"must be at least {1 / limits.NUMBER:g}")
         if declared.zero_suggests_omission:
@@ -220,13 +242,20 @@ class TableReader:
 
     def _number_reader(self, column: str) -> Callable[[Any], float]:
         """The parser for a column's cells. Only a share may be given as a percentage."""
-        share = self.table.layout[column].range is SHARE
+        declared = self.table.layout[column]
+        share = declared.range is SHARE
+        if parse := {"time_of_day": as_time_of_day, "days": as_days}.get(declared.type):
+            return lambda cell: math.nan if is_blank(cell) else parse(cell)
 
         def read(cell: Any) -> float:
             if type(cell) is float:
                 return cell
             if type(cell) is int and abs(cell) < limits.NUMBER:
                 return cell
+            if declared.type == "moment" and (moment := as_date(cell)) is not None:
+                if self.clock.start is None:
+                    raise BadCell(f"{quoted(cell)} is a date. {NO_START}")
+                return self.clock.units(moment, declared.day_end)
             if not share and isinstance(cell, str) and "%" in cell:
                 raise BadCell(f"{quoted(cell)} is a percentage. Give a plain number.")
             return as_number(cell, self.disambiguate)
@@ -235,6 +264,9 @@ class TableReader:
 
     def _missing(self, column: str, position: int) -> None:
         """Add a fault for a required cell, if it is empty."""
+        instead = self.table.columns.get(self.table.layout[column].unless)
+        if instead is not None and not is_blank(instead[position]):
+            return
         try:
             empty = not as_name(self.table.columns[column][position])
         except BadCell:
@@ -280,5 +312,5 @@ def _how_to_omit(table: str) -> str:
 def _number_columns(tables: Iterable[RawTable]) -> Iterable[Sequence[Any]]:
     for table in tables:
         for name, cells in table.columns.items():
-            if table.layout[name].type == "number":
+            if table.layout[name].type in ("number", "moment"):
                 yield cells

@@ -50,7 +50,7 @@ def _python_value(cell: Any) -> Any:
     if kind in ("NAType", "NaTType") or (isinstance(cell, Decimal) and cell.is_nan()):
         return None
     if kind in ("datetime64", "timedelta64"):  # These would turn into a count of nanoseconds.
-        return None if str(cell) == "NaT" else Unreadable("a date or time. Give a plain number")
+        return cell.astype(f"{kind}[us]").item()
     return cell.tolist() if hasattr(cell, "tolist") else cell
 
 

@@ -4,20 +4,22 @@ import csv
 import io
 import re
 from collections import Counter
+from datetime import date
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from problems.errors import InputError
 from problems.shop import limits
+from problems.shop.clock import date_text
 from problems.shop.column import Cells, Layout, required
 from problems.shop.faults import Faults, Place, printable, warn
 from problems.shop.files import read_bytes
 from problems.shop.formats.encoding import decode, guess_code_page, is_legacy
 from problems.shop.formats.grid import Grid, find_header, grid_table
-from problems.shop.formats.table import RawTable, match_tables
+from problems.shop.formats.table import RawTable, match_tables, table_faults
 from problems.shop.limits import check_size
-from problems.shop.schema import TABLES
+from problems.shop.schema import FORMAT_2_TABLES, TABLES
 
 SUFFIXES = (".csv", ".tsv", ".tab", ".txt")
 SEPARATORS = ",;\t|"
@@ -47,10 +49,17 @@ def folder_tables(folder: Path, faults: Faults) -> dict[str, RawTable]:
     tables = {}
     for name, data in contents.items():
         place = Place(str(folder / files[name]), name)
-        grid = csv_grid(decode(data, place, code_page), TABLES[name], place)
+        own_faults = table_faults(faults, name)
+        try:
+            grid = csv_grid(decode(data, place, code_page), TABLES[name], place)
+        except InputError as error:
+            if name not in FORMAT_2_TABLES:
+                raise
+            own_faults.add(Place(table=name), None, str(error))
+            grid = Grid(place, [], [])
         if not grid.rows and name in ("precedence", "setups"):  # `checks/` reports the rest.
             warn(place, None, f"the file is empty, so the shop has no {name}.")
-        tables[name] = grid_table(grid, TABLES[name], faults)
+        tables[name] = grid_table(grid, TABLES[name], own_faults)
     return tables
 
 
@@ -128,6 +137,8 @@ def csv_bytes(cells: Cells) -> bytes:
 
 
 def _field(cell: Any) -> Any:
+    if isinstance(cell, date):
+        return date_text(cell)
     if isinstance(cell, bool):
         return "true" if cell else "false"
     return f"'{cell}" if isinstance(cell, str) and FORMULA.match(cell) else cell

@@ -19,6 +19,7 @@ from problems.shop.formats.table import (
     match_headers,
     match_tables,
     settings_table,
+    table_faults,
 )
 from problems.shop.limits import check_size
 from problems.shop.schema import TABLES, version_fault
@@ -71,7 +72,7 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def document_tables(document: Any, origin: Place, faults: Faults) -> dict[str, RawTable]:
-    """The shop tables in a JSON object, or in a dict of tables."""
+    """The shop tables in a JSON object or a dict, and its `format_version` as a table of one."""
     if not isinstance(document, Mapping):
         raise InputError(f"{origin}: a shop is a JSON object with a member for each table.")
     check_version(document, origin)
@@ -84,7 +85,11 @@ def document_tables(document: Any, origin: Place, faults: Faults) -> dict[str, R
         if name == "settings" and _is_plain_settings(content):
             tables[name] = settings_table(dict(content), place)
         else:
-            tables[name] = python_table(content, TABLES[name], place, faults)
+            tables[name] = python_table(content, TABLES[name], place, table_faults(faults, name))
+    if "format_version" in document:
+        tables["format_version"] = settings_table(
+            {"format_version": document["format_version"]}, origin
+        )
     return tables
 
 

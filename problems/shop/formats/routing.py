@@ -20,15 +20,16 @@ from problems.shop.limits import check_size
 
 #: The columns of a plan that are read.
 ROUTING: Layout = {
-    "part": Column("name", required=True),
+    "part": Column("name", required=True, fill_down="part"),
     "operation": Column("name", suggested_for=("op",), required=True),
     "machine": Column(
         "name", "Edit this to move the operation. Empty means that it is not made.", required=True
     ),
     "inspect": Column("flag", "True to inspect after this operation."),
-    "start": Column("number", "Edit this to move the operation in time."),
+    "setup_start": Column("moment", "When the setup begins. If you move the start, empty this."),
+    "start": Column("moment", "Edit this to move the operation in time."),
     "order": Column("number", "The place in the order of work, for equal starts."),
-    "plan": Column("name", "The plan that the row belongs to."),
+    "plan": Column("name", "The plan that the row belongs to.", fill_down="plan"),
 }
 #: With the columns that an export copies from the shop. An edit there only gets a warning.
 WITH_COPIES: Layout = {**ROUTING, "quantity": Column("copy"), "time": Column("copy")}

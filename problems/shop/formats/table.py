@@ -9,7 +9,7 @@ from problems.shop.column import Layout
 from problems.shop.faults import Faults, Place, RowLabel, quoted, warn
 from problems.shop.formats.cells import python_cells
 from problems.shop.formats.labels import UNIT, closest_name, match_label, normalise, table_named
-from problems.shop.schema import TABLES
+from problems.shop.schema import FORMAT_2_TABLES, TABLES
 
 
 @dataclass
@@ -29,6 +29,11 @@ class RawTable:
     from_records: bool = False
     #: The headers that are not in the layout.
     unknown_headers: list[str] = field(default_factory=list)
+
+
+def table_faults(faults: Faults, table: str) -> Faults:
+    """Where the faults of a table's layout go. In an older file, its name may be a coincidence."""
+    return faults.if_read(table) if table in FORMAT_2_TABLES else faults
 
 
 def accepted_headers(layout: Layout) -> dict[str, str]:
@@ -73,7 +78,8 @@ def match_headers(
             unknown_headers.append(str(header).strip())
         elif name in positions:
             both = f"{quoted(headers[positions[name]])} and {quoted(header)}"
-            faults.add(place, row, f"the columns {both} both give {name}. Remove one.")
+            own = faults.if_read(place.table, name) if layout[name].since > 1 else faults
+            own.add(place, row, f"the columns {both} both give {name}. Remove one.")
         else:
             positions[name] = position
             if normalise(header) not in normalised and UNIT.search(str(header)[:200]):
@@ -127,7 +133,8 @@ def match_tables(labels: Iterable[str], what: str, origin: Place, faults: Faults
         tables[name] = exact[0]
         if len(exact) > 1:
             both = f"{quoted(exact[0])} and {quoted(exact[1])}"
-            faults.add(origin, None, f"the {what}s {both} both give {name}. Remove one.")
+            cause = f"the {what}s {both} both give {name}. Remove one."
+            table_faults(faults, name).add(origin, None, cause)
         for label in (label for label in matches if label not in exact):
             warn(origin, None, f"the {what} {quoted(label)} is ignored for {quoted(exact[0])}.")
     faults.ignored += [f"the {what} {quoted(label)}" for label, _ in unknown]

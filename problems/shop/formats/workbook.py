@@ -11,6 +11,7 @@ import re
 import subprocess
 import sys
 from collections.abc import Collection, Mapping, Sequence
+from datetime import date, datetime
 from typing import Any, NamedTuple
 
 from problems.errors import InputError
@@ -18,7 +19,7 @@ from problems.shop import limits
 from problems.shop.column import Cells
 from problems.shop.faults import Faults, Place, warn
 from problems.shop.formats.grid import Grid, grid_table
-from problems.shop.formats.table import RawTable, match_tables
+from problems.shop.formats.table import RawTable, match_tables, table_faults
 from problems.shop.schema import TABLES
 
 #: The first bytes of a ZIP archive, and of the compound file of .xls.
@@ -35,6 +36,8 @@ STYLES: dict[str, dict[str, Any]] = {
     "header": {"bold": True, "font_color": "white", "bg_color": "#1F3A5F"},
     "text": {"num_format": "@"},  # so that a 007 typed in later keeps its zeros
     "percent": {"num_format": "0.0%"},
+    "date": {"num_format": "yyyy-mm-dd"},
+    "moment": {"num_format": "yyyy-mm-dd hh:mm"},
     "overload": {"font_color": "#9C0006", "bg_color": "#FFC7CE"},
 }
 
@@ -45,7 +48,9 @@ def workbook_tables(data: bytes, file: str, faults: Faults) -> dict[str, RawTabl
     tables = {}
     for name, label in match_tables(sheets, "sheet", Place(file), faults).items():
         place = Place(file, name, f"sheet {label}")
-        tables[name] = grid_table(Grid(place, *sheets[label]), TABLES[name], faults)
+        tables[name] = grid_table(
+            Grid(place, *sheets[label]), TABLES[name], table_faults(faults, name)
+        )
     return tables
 
 
@@ -129,7 +134,11 @@ def _fill(worksheet: Any, sheet: Sheet, styles: Mapping[str, Any], exact: bool) 
         for row, cell in enumerate(column, 1):
             if exact and isinstance(cell, float) and float(f"{cell:.16g}") != cell:
                 cell = repr(cell)
-            _write(worksheet, row, at, cell, None)
+            if isinstance(cell, date):
+                shown = styles["moment" if isinstance(cell, datetime) else "date"]
+                worksheet.write_datetime(row, at, cell, shown)
+            else:
+                _write(worksheet, row, at, cell, None)
     worksheet.freeze_panes(1, 0)
     worksheet.repeat_rows(0)
     worksheet.fit_to_pages(1, 0)
@@ -156,4 +165,4 @@ def _write(worksheet: Any, row: int, at: int, cell: Any, style: Any) -> None:
 
 
 def _width(cell: Any) -> int:
-    return len(cell) if isinstance(cell, str) else min(len(str(cell)), 11)
+    return len(str(cell)) if isinstance(cell, str | date) else min(len(str(cell)), 11)

@@ -1,0 +1,162 @@
+"""Real shops' weeks, weighted tardiness and operators, beside dispatching and CP-SAT.
+
+    python -m benchmarks.real_shops --public FOLDER [--parts weeks tardiness operators]
+
+It needs two idle cores. FOLDER has Lawrence's job shops and the weeks, at any depth.
+"""
+
+import math
+import tempfile
+from argparse import Namespace
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import fmean
+
+import numpy as np
+
+import islands
+from benchmarks.command import HEADER, Result, parser_with_parts
+from benchmarks.cp_sat import cp_sat_on_lawrence
+from benchmarks.shops import public_shop
+from islands.engines import session
+from problems.kind import Plan
+from problems.plain_checks import rows_of
+from problems.scheduling import KIND
+from problems.scheduling.data import topological_order
+from problems.scheduling.real_shop.data import real_shop_data
+from problems.scheduling.real_shop.dispatching import Rule, dispatch, new_queues
+from problems.scheduling.real_shop.schedule import new_schedule
+
+#: By week: the seconds, and the most tardiness as a share of that of dispatching.
+WEEKS = {"week-30": (5, 0), "week-30-unmanned": (5, 0), "week-120": (20, 0), "week-600": (60, 0.1)}
+#: The best known weighted tardiness (Bierwirth and Kuhpfahl 2017; Marci172/schweminOPT-schedules),
+#: and the best known makespans with 4 and 10 operators (ScheduleOpt/optalcp-benchmarks).
+LAWRENCE = {
+    "la01": (2299, 713, 666),
+    "la02": (1762, 667, 655),
+    "la21": (3560, 1999, 1046),
+    "la23": (3777, 2022, 1032),
+    "la25": (3313, 1878, 977),
+    "la27": (9090, 2708, 1235),
+    "la29": (8744, 2483, 1152),
+    "la31": (27671, 3798, 1784),
+    "la36": (2957, 2935, 1268),
+    "la38": (2122, 2805, 1196),
+}
+
+
+def with_due_dates(shop: islands.Shop) -> islands.Shop:
+    """A job is due at 1.3 times its work. The first fifth weigh 4, the last fifth 1, the rest 2."""
+    tables, count = shop.tables(), len(shop.parts.names)
+    work = np.add.reduceat(shop.durations(), shop.parts.first_operation[:-1])
+    weights = [
+        4 if job < count // 5 else 1 if job >= count - count // 5 else 2 for job in range(count)
+    ]
+    tables["parts"] = tables["parts"].assign(due=work * 13 // 10, weight=weights)
+    return islands.read_shop(tables)
+
+
+def with_operators(shop: islands.Shop, count: int) -> islands.Shop:
+    tables = shop.tables()
+    tables["operations"]["needs"] = "Operator"
+    return islands.read_shop(tables | {"resources": [{"resource": "Operator", "count": count}]})
+
+
+def searched(
+    shop: islands.Shop, objectives: str | None, name: str, seconds: float, seed: int
+) -> float:
+    """The best value of an objective in one run of `auto`, which the plain checker confirms."""
+    with tempfile.TemporaryDirectory() as out:
+        run = islands.solve(
+            shop, objectives=objectives, time=seconds, islands=2, seed=seed, out=out
+        )
+        return float(run.summary()["best"][name][name])
+
+
+def by_due_date(shop: islands.Shop, objective: str) -> float:
+    """Non-delay dispatching: a free machine takes the waiting order that is due first."""
+    data, count = real_shop_data(shop), len(shop.operations.names)
+    due = np.nan_to_num(shop.parts.due) + 1e7  # so far off that no slack is cut off at 0
+    choices, order = np.zeros(count, np.int16), np.array(topological_order(shop), np.int32)
+    schedule, rule = new_schedule(data)[0], Rule(0.0, 0.0, 0.0, 1e6, 0.0)
+    dispatch(data, schedule, new_queues(data), rule, due, choices, order)
+    rows = [rows_of(shop, operation)[choice] for operation, choice in enumerate(choices)]
+    times = {name: schedule.times[name].copy() for name in ("start", "setup_start")}
+    return KIND.check(shop, Plan(shop.alternatives.machine[rows], order=order, **times)).values[
+        objective
+    ]
+
+
+def exactly(shop: islands.Shop, seconds: float) -> str:
+    """The tardiness from the model of `islands exact`, with the better of 2 and 8 workers."""
+    try:
+        results = [
+            islands.solve_exactly(shop, objective="tardiness", time=seconds, workers=n)
+            for n in (2, 8)
+        ]
+    except islands.InputError:
+        return "too large"
+    return f"{min(math.inf if each.value is None else each.value for each in results):g}"
+
+
+def weeks(options: Namespace) -> Iterator[Result]:
+    for name, (seconds, share) in WEEKS.items():
+        shop, seeds = public_shop(options.public, name), range(1, options.seeds + 1)
+        dispatched = by_due_date(shop, "tardiness")
+        peers = f"dispatching {dispatched:g}" + (
+            f", CP-SAT {exactly(shop, seconds)}" if options.peers else ""
+        )
+        for objectives in ("tardiness", None):
+            values = [searched(shop, objectives, "tardiness", seconds, seed) for seed in seeds]
+            measure = (
+                f"{name}, tardiness in {seconds} s, {'alone' if objectives else 'with makespan'}"
+            )
+            detail = f"{', '.join(f'{value:g}' for value in values)}; {peers}"
+            yield Result(measure, fmean(values), most=share * dispatched, detail=detail)
+
+
+def lawrence(options: Namespace, operators: int, seconds: float, target: float) -> Iterator[Result]:
+    """Weighted tardiness if there are no operators, and else the makespan."""
+    objective, gaps = "makespan" if operators else "tardiness", {}
+    for name, known in LAWRENCE.items():
+        shop = with_due_dates(public_shop(options.public, name))
+        shop = with_operators(shop, operators) if operators else shop
+        seeds = range(1, options.seeds + 1)
+        values = {
+            "auto": fmean(searched(shop, objective, objective, seconds, seed) for seed in seeds),
+            "dispatching": by_due_date(shop, objective),
+        }
+        if options.peers:
+            values["CP-SAT"] = cp_sat_on_lawrence(shop, objective, seconds)
+        for side, value in values.items():
+            gaps.setdefault(side, {})[name] = 100 * (value / known[(0, 4, 10).index(operators)] - 1)
+    for side, by_shop in gaps.items():
+        detail = ", ".join(f"{name} {gap:.2f}" for name, gap in by_shop.items())
+        measure = f"% above the best known {objective}, {operators or 'no'} operators: {side}"
+        yield Result(
+            measure, fmean(by_shop.values()), most=target if side == "auto" else None, detail=detail
+        )
+
+
+PARTS = {
+    "weeks": weeks,
+    "tardiness": lambda options: lawrence(options, 0, 20, 2),
+    "operators": lambda options: (each for n in (4, 10) for each in lawrence(options, n, 10, 1.5)),
+}
+
+
+def main() -> None:
+    parser = parser_with_parts(__doc__, PARTS)
+    parser.add_argument("--public", type=Path, help="a folder with the shops, at any depth")
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--no-peers", dest="peers", action="store_false", help="leave out CP-SAT")
+    options = parser.parse_args()
+    print(HEADER, flush=True)
+    with session("ray"):
+        for part in options.parts:
+            for result in PARTS[part](options):
+                print(result, flush=True)
+
+
+if __name__ == "__main__":
+    main()

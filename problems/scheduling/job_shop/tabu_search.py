@@ -1,0 +1,111 @@
+"""The tabu search on a job shop's graph. A pair that a move has reversed stays so for a while."""
+
+import numpy as np
+
+from operators.arrays import Array, Floats, Indices, Stream
+from operators.jit import inline, noalloc_kernel
+from operators.jit.halt import halted
+from operators.jit.lanes import LANES
+from operators.streams import random_below
+from problems.scheduling.data import Record
+from problems.scheduling.job_shop.graph import Graph, aligned_lanes, compute_ends, new_graph
+from problems.scheduling.job_shop.moves import MOVE, find_moves, make_move, score_moves
+from problems.scheduling.real_shop.best import Best, keep_if_good
+from problems.scheduling.real_shop.data import MAKESPAN, RealShopData
+
+#: In iterations. Chosen on la21, la27, la29, la31, la36 and la38.
+MIN_TENURE, TENURE_RANGE = 10, 20
+
+
+def tabu_search(
+    data: RealShopData,
+    best: Best,
+    totals: Floats,
+    weights: Floats,
+    moves: int,
+    stream: Stream,
+    halt: Indices,
+) -> int:
+    """Search from the schedule in `best`, whose `totals` are given. Returns the moves scored."""
+    count = len(best.order)
+    limits = aligned_lanes(2 * count + 2)
+    limits[1::2] = np.inf
+    return _search(
+        new_graph(data, best.order),
+        best,
+        totals.copy(),
+        weights,
+        np.zeros(count * LANES, MOVE),
+        limits,
+        aligned_lanes(count),
+        np.zeros((count, len(data.parts)), np.int32),
+        np.empty(count, np.int32),
+        moves,
+        stream,
+        halt,
+    )
+
+
+@noalloc_kernel
+def _search(
+    graph: Graph,
+    best: Best,
+    totals: Floats,
+    weights: Floats,
+    moves: Array,
+    limits: Array,
+    costs: Array,
+    tabu: Indices,
+    queue: Indices,
+    budget: int,
+    stream: Stream,
+    halt: Indices,
+) -> int:
+    """An operation may not go before one of a part until the iteration that `tabu` gives."""
+    scored = iteration = 0
+    while True:
+        compute_ends(graph, totals)
+        keep_if_good(best, totals, weights, best.choices, graph.order)
+        count = find_moves(graph, weights, totals[MAKESPAN], moves, stream)
+        count = min(count, budget - scored)
+        if count == 0 or halted(halt):
+            return max(scored, 1)
+        score_moves(graph, moves, count, weights, limits, costs)
+        scored, iteration = scored + count, iteration + 1
+        chosen, least, ties = random_below(stream, count), np.inf, 0
+        for index in range(count):
+            cost = costs[index // LANES, index % LANES]
+            if cost > least:
+                continue
+            if cost >= best.rank[1] * (1 - 1e-5) and _is_tabu(
+                graph.nodes, moves[index], tabu, iteration
+            ):
+                continue
+            ties = ties + 1 if cost == least else 1
+            if ties == 1 or random_below(stream, ties) == 0:
+                chosen, least = index, cost
+        until = iteration + MIN_TENURE + random_below(stream, TENURE_RANGE)
+        _forbid_reversal(graph.nodes, moves[chosen], tabu, until)
+        make_move(graph, moves[chosen], queue)
+
+
+@inline
+def _is_tabu(nodes: Array, move: Record, tabu: Indices, iteration: int) -> bool:
+    operation = move.first
+    while operation != move.last:
+        following = nodes[operation].machine_after
+        ahead, behind = (following, move.first) if move.forward else (move.last, operation)
+        if tabu[ahead, nodes[behind].part] > iteration:
+            return True
+        operation = following
+    return False
+
+
+@inline
+def _forbid_reversal(nodes: Array, move: Record, tabu: Indices, until: int) -> None:
+    operation = move.first
+    while operation != move.last:
+        following = nodes[operation].machine_after
+        ahead, behind = (following, move.first) if move.forward else (move.last, operation)
+        tabu[behind, nodes[ahead].part] = until
+        operation = following

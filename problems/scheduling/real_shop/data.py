@@ -1,0 +1,229 @@
+"""A real shop as the arrays that the serial scheme reads."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from operators.arrays import Array, Floats
+from problems.scheduling.data import (
+    all_arcs,
+    batch_times,
+    between_plants,
+    free_parts,
+    joined_ranges,
+    record,
+    route_ranks,
+    trip_times,
+)
+from problems.scheduling.real_shop.alternatives import requirements, scarce_resources
+from problems.scheduling.real_shop.bounds import earliest_finishes
+from problems.scheduling.real_shop.open_time import Calendars, calendar_arrays
+from problems.scheduling.real_shop.penalties import discounted_clock
+from problems.scheduling.real_shop.setup_times import SetupTable, setup_table
+from problems.shop.calendars import Calendar, always_open
+from problems.shop.model import Shop
+
+#: The objectives in the order in which the kernels hold them, and after them three more sums.
+OBJECTIVES = (
+    *("makespan", "total_workload", "max_workload", "tardiness"),
+    *("late_parts", "lead_time", "setup_time"),
+)
+MAKESPAN, TOTAL_WORKLOAD, MAX_WORKLOAD, TARDINESS, LATE_PARTS, LEAD_TIME, SETUP_TIME = range(7)
+VIOLATION, PENALISED_LATENESS, SUM_OF_ENDS = range(7, 10)
+
+#: What a precedence arc carries: nothing but the order, transfer batches, or the whole lot.
+ORDER, BATCHES, WHOLE_LOT = range(3)
+
+#: A `first_` field starts a range that ends at the same field of the next record.
+OPERATION = record(
+    pinned_start="f8",  # for a running one 0, which stands for its first open moment
+    first_alternative="u4",
+    first_predecessor="u4",
+    first_successor="u4",
+    part="u4",
+    pin="u4",  # its place in `pins`
+    pinned="?",  # whether it has a `pinned_start`
+    running="?",
+    free="?",  # whether its lot's route is open, so that the last one placed feeds it
+)
+ALTERNATIVE = record(
+    duration="f8",
+    batch_time="f8",  # the time to work one transfer batch
+    setup="f8",  # its own
+    wait="f8",
+    changeover="f8",  # from any other family or none, where no pair is listed
+    operation="u4",
+    machine="u4",  # an outside step has the one after the last
+    family="u4",  # 0 for none
+    calendar="u4",  # 0 is always open
+    setup_calendar="u4",
+    first_need="u4",  # the resources held to the end, and then those held during the setup
+    first_setup_need="u4",
+    end_need="u4",
+    has_pairs="?",  # whether the setup table lists a way to it or to its family
+    never_open="?",
+    setup_never_open="?",
+)
+ARC = record(operation="u4", carries="u4")
+TRIP = record(time="f8", forbidden="?", whole_lot="?")
+MACHINE = record(capacity="f8", first_pin="u4", end_pin="u4", has_own_setups="?")
+PART = record(release="f8", due="f8", weight="f8", operations="u4", earliest_finish="f8")
+RESOURCE = record(units="i4", first_step="i4")
+
+
+class RealShopData(NamedTuple):
+    """The last operation and the last alternative are dummies that stand for "none"."""
+
+    operations: Array  # (operations + 1,) of OPERATION
+    alternatives: Array  # (alternatives + 1,) of ALTERNATIVE
+    predecessors: Array  # (arcs,) of ARC: the sources, grouped by target
+    successors: Array  # (arcs,) of ARC: the targets, grouped by source
+    machines: Array  # (machines + 1,) of MACHINE
+    parts: Array  # (parts,) of PART
+    resources: Array  # (resources + 1,) of RESOURCE
+    needs: Array  # the scarce resources that the alternatives hold
+    pins: Array  # the operations with a pinned start, by machine and then by start
+    trips: Array  # (machines + 1, machines + 1) of TRIP; empty if none takes time or the whole lot
+    calendars: Calendars
+    clock: Array  # of BREAKPOINT, for the penalised lateness
+    setups: SetupTable
+    attached: bool  # whether a setup must wait for the work to arrive
+    typical_time: float  # that of an operation with its setup
+    mean_weight: float  # of the parts, or 1 if that is 0
+
+
+def real_shop_data(shop: Shop) -> RealShopData:
+    """Build the kernels' arrays for a shop."""
+    rows, count = shop.alternatives, len(shop.machines.names)
+    alternatives = np.zeros(len(rows.machine) + 1, ALTERNATIVE)
+    real = alternatives[:-1]
+    real["duration"], real["batch_time"] = shop.durations(), batch_times(shop)
+    real["setup"], real["wait"], real["operation"] = rows.setup, rows.wait, rows.operation
+    real["machine"] = np.where(rows.machine < 0, count, rows.machine)
+    alternatives["operation"][-1] = len(shop.operations.names)
+    machines = np.zeros(count + 1, MACHINE)
+    machines["capacity"] = np.nan_to_num(np.append(shop.machines.capacity, np.nan), nan=np.inf)
+    operations, predecessors, successors = _operations(shop)
+    calendars, needs = _add_requirements(shop, real)
+    parts = np.zeros(len(shop.parts.names), PART)
+    parts["release"], parts["weight"] = np.maximum(shop.parts.release, 0.0), shop.parts.weight
+    parts["due"] = np.where(np.isnan(shop.parts.due), np.inf, shop.parts.due)
+    parts["operations"] = np.diff(shop.parts.first_operation)
+    parts["earliest_finish"] = earliest_finishes(shop)
+    shortest = np.minimum.reduceat(shop.loads(), shop.operations.first_alternative[:-1])
+    return RealShopData(
+        operations=operations,
+        alternatives=alternatives,
+        predecessors=predecessors,
+        successors=successors,
+        machines=machines,
+        parts=parts,
+        resources=_resources(shop, real, needs),
+        needs=needs,
+        pins=_add_pins(shop, operations, machines),
+        trips=_trips(shop),
+        calendars=calendar_arrays(calendars),
+        clock=discounted_clock(calendars, real["setup_calendar"]),
+        setups=setup_table(shop, real, machines),
+        attached=shop.settings.setup_mode == "attached",
+        mean_weight=math.fsum(parts["weight"]) / len(parts) or 1.0,
+        typical_time=(math.fsum(shortest) or math.fsum(shop.loads())) / len(shortest) or 1.0,
+    )
+
+
+def _operations(shop: Shop) -> tuple[Array, Array, Array]:
+    """`operations` without their pins, `predecessors` and `successors`."""
+    part, count = shop.operations.part, len(shop.operations.names)
+    before, after = all_arcs(shop)
+    free, rank = free_parts(shop)[part], route_ranks(shop)
+    feeds = (shop.settings.flow == "parallel") | (~free[after] & (rank[after] == rank[before] + 1))
+    carries = np.where(part[before] != part[after], WHOLE_LOT, np.where(feeds, BATCHES, ORDER))
+    # A running operation is the first of a route that is otherwise open.
+    for running in np.flatnonzero(shop.running() & free).tolist():
+        others = np.setdiff1d(np.flatnonzero(part == part[running]), running)
+        before, after = np.append(before, [running] * len(others)), np.append(after, others)
+        carries = np.append(carries, [ORDER] * len(others))
+    operations = np.zeros(count + 1, OPERATION)
+    operations["first_alternative"] = shop.operations.first_alternative
+    operations["part"][:-1], operations["free"][:-1] = part, free
+    lists = []
+    for name, own, other in (("predecessor", after, before), ("successor", before, after)):
+        operations[f"first_{name}"][1:] = np.cumsum(np.bincount(own, minlength=count))
+        arcs, order = np.zeros(len(own), ARC), np.argsort(own, kind="stable")
+        arcs["operation"], arcs["carries"] = other[order], carries[order]
+        lists.append(arcs)
+    return operations, lists[0], lists[1]
+
+
+def _add_requirements(shop: Shop, alternatives: Array) -> tuple[list[Calendar], Array]:
+    """Fill in the alternatives' calendars and needs, and return `calendars` and `needs`."""
+    (distinct, index), scarce = requirements(shop), scarce_resources(shop)
+    numbers = {always_open(shop): 0}
+    needs: list[int] = []
+    shared = np.zeros(len(distinct), ALTERNATIVE)
+    for entry, each in zip(shared, distinct, strict=True):
+        for prefix, calendar, held in (
+            ("", each.work, each.needs),
+            ("setup_", each.setup, each.setup_needs),
+        ):
+            entry[f"{prefix}never_open"] = calendar.never_opens
+            if not calendar.never_opens:
+                entry[f"{prefix}calendar"] = numbers.setdefault(calendar, len(numbers))
+            entry[f"first_{prefix}need"] = len(needs)
+            needs += [
+                resource for resource in held if scarce[resource] and not calendar.never_opens
+            ]
+        entry["end_need"] = len(needs)
+    for prefix in ("", "setup_"):
+        for field in (
+            f"{prefix}never_open",
+            f"{prefix}calendar",
+            f"first_{prefix}need",
+            "end_need",
+        ):
+            alternatives[field] = shared[field][index]
+    return list(numbers), np.array(needs, np.uint32)
+
+
+def _resources(shop: Shop, alternatives: Array, needs: Array) -> Array:
+    """Each resource's profile has room for three steps for each operation that may hold it."""
+    first, count = alternatives["first_need"].astype(np.int64), len(shop.resources.names)
+    lengths = alternatives["end_need"] - first
+    operation = np.repeat(alternatives["operation"].astype(np.int64), lengths)
+    pairs = np.unique(operation * max(count, 1) + needs[joined_ranges(first, lengths)])
+    resources = np.zeros(count + 1, RESOURCE)
+    resources["units"][:-1] = np.minimum(shop.resources.units, len(shop.machines.names))
+    holders = np.bincount(pairs % max(count, 1), minlength=count)
+    resources["first_step"][1:] = np.cumsum(3 * holders + 1)
+    return resources
+
+
+def _add_pins(shop: Shop, operations: Array, machines: Array) -> Array:
+    """Fill in the pinned starts and each machine's range of them, and return `pins`."""
+    running = shop.running()
+    start: Floats = np.full(len(running), np.nan)
+    start[shop.pins.operation] = shop.pins.start
+    start[running] = 0.0
+    pinned = np.flatnonzero(~np.isnan(start))
+    operations["running"][:-1], operations["pinned"][pinned] = running, True
+    operations["pinned_start"][pinned] = start[pinned]
+    row = shop.operations.first_alternative[pinned]
+    machine = shop.alternatives.machine[row]
+    order = np.lexsort((shop.durations()[row] > 0, start[pinned], ~running[pinned], machine))
+    edges = np.searchsorted(machine[order], np.arange(len(machines) + 1))
+    machines["first_pin"], machines["end_pin"] = edges[:-1], edges[1:]
+    operations["pin"][pinned[order]] = np.arange(len(order))
+    return pinned[order].astype(np.uint32)
+
+
+def _trips(shop: Shop) -> Array:
+    """A trip to or from an outside step takes no time."""
+    times, apart = trip_times(shop), between_plants(shop)
+    if not (times.any() or apart.any()):
+        return np.zeros((0, 0), TRIP)
+    trips = np.zeros((len(times) + 1,) * 2, TRIP)
+    inside = trips[:-1, :-1]
+    inside["forbidden"], inside["whole_lot"] = np.isinf(times), apart
+    inside["time"] = np.where(np.isinf(times), 0.0, times)
+    return trips

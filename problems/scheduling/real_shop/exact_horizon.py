@@ -1,0 +1,58 @@
+"""How late each part can be finished in a best schedule, which sizes the CP-SAT model."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from operators.arrays import Floats
+from problems.kind import Plan
+from problems.scheduling.data import trip_times
+from problems.scheduling.real_shop.alternatives import requirements
+from problems.scheduling.real_shop.checker import checked_schedule
+from problems.scheduling.real_shop.plain_calendar import PlainCalendars
+from problems.shop.model import Shop
+
+
+def latest_finishes(shop: Shop, factors: Mapping[str, float], known: Plan | None) -> Floats:
+    """For each part, a time by which some schedule with the least weighted sum has finished it.
+
+    A part that is later than that would alone cost more than the whole `known` plan.
+    """
+    parts = shop.parts
+    latest = np.full(len(parts.names), _serial_makespan(shop))
+    if known is None or min(factors.values()) < 0:
+        return latest
+    result = checked_schedule(shop, known).result()
+    cost = sum(factor * result.values[name] for name, factor in factors.items())
+    for name, origin, weight in (
+        ("makespan", 0.0, 1.0),
+        ("lead_time", np.maximum(parts.release, 0.0), 1.0),
+        ("tardiness", parts.due, np.where(parts.weight > 0, parts.weight, np.nan)),
+    ):
+        # Another part's lead time is negative if it is running before its release.
+        if factors.get(name) and not result.breaches and not _runs_unreleased(shop):
+            latest = np.fmin(latest, origin + cost / factors[name] / weight)
+    return latest
+
+
+def _runs_unreleased(shop: Shop) -> bool:
+    return bool((shop.parts.release[shop.operations.part[shop.running()]] > 0).any())
+
+
+def _serial_makespan(shop: Shop) -> float:
+    """A bound on any schedule with no needless wait: each operation waits for all before it."""
+    rows, calendars, (_, index) = shop.alternatives, PlainCalendars(shop), requirements(shop)
+    trips, durations = trip_times(shop), shop.durations()
+    changeover = max(shop.changeovers.time.max(initial=0), shop.setups.time.max(initial=0))
+    delay = rows.wait.max() + trips[np.isfinite(trips)].max(initial=0)
+    longest = [
+        (*calendars.open_times(own[0]), rows.setup[own].max() + changeover, durations[own].max())
+        for own in (np.flatnonzero(index == number) for number in range(index.max() + 1))
+    ]
+    time = max(shop.parts.release.max(), np.nanmax(shop.pins.start, initial=0.0), 0.0)
+    for _ in shop.operations.names:
+        time = delay + max(
+            work_time.end(setup_time.end(time, setup) if setup else time, duration)
+            for setup_time, work_time, setup, duration in longest
+        )
+    return float(time)

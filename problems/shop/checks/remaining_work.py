@@ -1,0 +1,203 @@
+"""Reads `progress` and `pins`, and reduces a shop to the work that is left to plan."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from operators.arrays import Array, Flags, Indices
+from problems.errors import counted
+from problems.plain_checks import operation_label
+from problems.shop.checks.expansion import listed
+from problems.shop.checks.fields import NameIndex, Record, read_fields
+from problems.shop.checks.operations import offsets
+from problems.shop.checks.table_reader import TableReader
+from problems.shop.faults import quoted
+from problems.shop.model import Shop
+from problems.shop.schema.relations import Precedence
+from problems.shop.schema.tables import Alternatives
+
+
+def read_operation_rows(
+    record: type[Record], reader: TableReader, index: NameIndex, alternatives: Alternatives
+) -> Record:
+    """`Progress` or `Pins`: at most a row for an operation, with a machine that can do it."""
+    parts, steps = reader.names("part"), reader.names("operation")
+    part = reader.lookup("part", parts, index.parts, "parts")
+    operation = index.lookup_operations(reader, "operation", steps, part)
+    names = list(reader.names("machine"))
+    for row, name in enumerate(names):
+        if machines := index.work_centers.get(name):
+            names[row] = machines[0]
+            if len(machines) > 1:
+                reader.fault(
+                    row, f"{quoted(name)} is a work centre. Name one of {listed(machines)}."
+                )
+    machine = reader.lookup("machine", names, index.machines, "machines")
+
+    def label(row: int) -> str:
+        return f"operation {quoted(steps[row])} of part {quoted(parts[row])}"
+
+    for row in np.flatnonzero((operation >= 0) & (machine >= 0)).tolist():
+        own = slice(*np.searchsorted(alternatives.operation, operation[row] + np.arange(2)))
+        if machine[row] not in alternatives.machine[own]:
+            reader.fault(row, f"machine {quoted(names[row])} cannot do {label(row)}.")
+    rows = reader.distinct((operation,), operation >= 0, label)
+    known = {"operation": operation[rows], "machine": machine[rows]}
+    return read_fields(record, reader, index, rows, **known)
+
+
+def clashes_with_progress(shop: Shop) -> Iterator[str]:
+    """A fault for each operation that is pinned to one machine and running on another."""
+    left = shop.parts.quantity[shop.operations.part[shop.progress.operation]] > shop.progress.done
+    running = dict(zip(shop.progress.operation[left], shop.progress.machine[left], strict=True))
+    for operation, machine in zip(shop.pins.operation, shop.pins.machine, strict=True):
+        if running.get(operation, -1) not in (-1, machine):
+            pinned, actual = (quoted(shop.machines.names[m]) for m in (machine, running[operation]))
+            yield (
+                f"{operation_label(shop, operation)} is pinned to {pinned}, but is running on "
+                f"{actual}. Remove its pin."
+            )
+
+
+def remaining_work(shop: Shop, keep_outside_steps: bool) -> Shop:
+    """The shop without finished operations and orders of 0, and with notes on what has gone.
+
+    A running or pinned operation keeps only that machine, and a running one has no setup.
+    """
+    operations, alternatives, progress = shop.operations, shop.alternatives, shop.progress
+    outside = alternatives.machine < 0
+    if shop.parts.quantity.all() and not (
+        len(progress.operation) or len(shop.pins.operation) or outside.any()
+    ):
+        return shop
+    finished = _finished(shop)
+    fixed = np.full(len(operations.names), -1)
+    fixed[shop.pins.operation] = shop.pins.machine
+    fixed[progress.operation] = np.maximum(progress.machine, fixed[progress.operation])
+    offered = (fixed[alternatives.operation] < 0) | (
+        fixed[alternatives.operation] == alternatives.machine
+    )
+    offered &= ~finished[alternatives.operation] & (keep_outside_steps | ~outside)
+    setup = np.where(shop.running()[alternatives.operation], 0.0, alternatives.setup)
+    notes = [*shop.notes, *_notes(shop, finished)]
+    if outside.any() and not keep_outside_steps:
+        notes.append(f"outside steps load no machine, so the kind {shop.kind} passes them over.")
+    shop = replace(shop, alternatives=alternatives._replace(setup=setup), notes=tuple(notes))
+    return _with_alternatives(shop, offered)
+
+
+def _finished(shop: Shop) -> Flags:
+    """The operations that are done, or come before one with a row and have none themselves."""
+    part, progress = shop.operations.part, shop.progress
+    earlier: dict[int, list[int]] = {}
+    for arcs in (shop.precedence, shop.assembly):
+        for before, after in zip(arcs.before.tolist(), arcs.after.tolist(), strict=True):
+            earlier.setdefault(after, []).append(before)
+    finished = np.zeros(len(part), bool)
+    stack = progress.operation.tolist()
+    while stack:
+        after = stack.pop()
+        follows = (
+            shop.parts.chained[part[after]] and after > shop.parts.first_operation[part[after]]
+        )
+        for before in earlier.get(after, []) + [after - 1] * bool(follows):
+            if not finished[before]:
+                finished[before] = True
+                stack.append(before)
+    quantity = shop.parts.quantity[part]
+    finished[progress.operation] = progress.done >= quantity[progress.operation]
+    return np.asarray(finished | (quantity == 0))
+
+
+def _notes(shop: Shop, finished: Flags) -> Iterator[str]:
+    names = np.array(shop.parts.names, object)
+    ordered = shop.parts.quantity > 0
+    left = np.isin(np.arange(len(names)), shop.operations.part[~finished])
+    for gone, why in ((~ordered, "of quantity 0"), (ordered & ~left, "with no work left")):
+        if count := int(gone.sum()):
+            verb = "is" if count == 1 else "are"
+            orders = listed(names[gone].tolist())
+            yield f"{counted(count, 'order')} {why} {verb} passed over: {orders}."
+    for operation in shop.pins.operation[finished[shop.pins.operation]].tolist():
+        yield f"the pin of {operation_label(shop, operation)} is passed over, as that is finished."
+
+
+def _with_alternatives(shop: Shop, offered: Flags) -> Shop:
+    """The shop with these alternatives alone, and the operations and parts that they belong to."""
+    kept = np.isin(np.arange(len(shop.operations.names)), shop.alternatives.operation[offered])
+    kept_parts = np.isin(np.arange(len(shop.parts.names)), shop.operations.part[kept])
+    number = (np.cumsum(kept) - 1).astype(np.int32)
+
+    def renumbered(record: Record, *fields: str) -> Record:
+        """The rows whose operations all stay."""
+        stays = np.all([kept[getattr(record, name)] for name in fields], axis=0)
+        taken = take_rows(record, np.flatnonzero(stays))
+        return taken._replace(**{name: number[getattr(taken, name)] for name in fields})
+
+    alternatives = renumbered(take_rows(shop.alternatives, np.flatnonzero(offered)), "operation")
+    part = (np.cumsum(kept_parts) - 1)[shop.operations.part[kept]].astype(np.int32)
+    precedence, assembly = _bridged(shop, kept)
+    return replace(
+        shop,
+        parts=take_rows(shop.parts, np.flatnonzero(kept_parts))._replace(
+            first_operation=offsets(part, int(kept_parts.sum()))
+        ),
+        operations=take_rows(shop.operations, np.flatnonzero(kept))._replace(
+            part=part, first_alternative=offsets(alternatives.operation, len(part))
+        ),
+        alternatives=alternatives,
+        precedence=renumbered(precedence, "before", "after"),
+        assembly=renumbered(assembly, "before", "after"),
+        setups=renumbered(shop.setups, "before", "after"),
+        progress=renumbered(shop.progress, "operation"),
+        pins=renumbered(shop.pins, "operation"),
+    )
+
+
+def _bridged(shop: Shop, kept: Flags) -> tuple[Precedence, Precedence]:
+    """`precedence` and `assembly`, where an arc to an operation that goes leads on past it."""
+    part = shop.operations.part
+    later: dict[int, set[int]] = {}
+    for arcs in (shop.precedence, shop.assembly):
+        for before, after in zip(arcs.before.tolist(), arcs.after.tolist(), strict=True):
+            later.setdefault(before, set()).add(after)
+    pairs = set()
+    for before in (before for before in later if kept[before]):
+        stack, seen = list(later[before]), set(later[before])
+        while stack:
+            if kept[after := stack.pop()]:
+                pairs.add((before, after))
+                continue
+            leads = shop.parts.chained[part[after]] and after + 1 in range(
+                shop.parts.first_operation[part[after] + 1]
+            )
+            onward = (later.get(after, set()) | ({after + 1} if leads else set())) - seen
+            stack += onward
+            seen |= onward
+    befores, afters = np.array(sorted(pairs), np.int32).reshape(-1, 2).T
+    within = part[befores] == part[afters]
+    listed_within = within & ~shop.parts.chained[part[befores]]
+    return (
+        Precedence(befores[listed_within], afters[listed_within]),
+        Precedence(befores[~within], afters[~within]),
+    )
+
+
+def take_rows(record: Record, rows: Array) -> Record:
+    """These rows of a table. Offsets into another table are left for the caller to replace."""
+    fields: dict[str, Any] = record._asdict()
+    for name in (name for name in record._fields if not name.startswith("first_")):
+        values = fields[name]
+        if f"first_{name}" in fields:
+            first: Indices = fields[f"first_{name}"]
+            lengths = np.diff(first)[rows]
+            fields[f"first_{name}"] = starts = np.cumsum([0, *lengths], dtype=np.int32)
+            shift = np.repeat(first[rows] - starts[:-1], lengths)
+            fields[name] = values[np.arange(starts[-1]) + shift]
+        elif isinstance(values, tuple):
+            fields[name] = tuple(values[row] for row in rows.tolist())
+        else:
+            fields[name] = values[rows]
+    return record._make(fields.values())

@@ -1,0 +1,54 @@
+"""`Clock`: converts between dates on the shop's wall clock and time units from 0."""
+
+import contextlib
+from datetime import date, datetime, time, timedelta
+from typing import NamedTuple
+
+from problems.errors import format_number
+
+SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400}
+DAY, WEEK = SECONDS["d"], 7 * SECONDS["d"]
+
+
+class Clock(NamedTuple):
+    """There are no time zones, so every day has 24 hours."""
+
+    start: datetime | None = None  # None for a shop that has no dates
+    unit: str = "min"
+
+    @property
+    def seconds(self) -> int:
+        """The length of a time unit."""
+        return SECONDS[self.unit]
+
+    def units(self, moment: date, day_end: bool = False) -> float:
+        """The time of a date. One with no time of day is that day's beginning, or its end."""
+        assert self.start is not None
+        since = as_datetime(moment) - self.start
+        if day_end and not isinstance(moment, datetime):
+            since += timedelta(days=1)
+        return since.total_seconds() / self.seconds
+
+    def date_at(self, units: float) -> datetime | None:
+        """The date of a time, to the nearest second. None if it has none."""
+        with contextlib.suppress(OverflowError, ValueError):
+            if self.start is not None:
+                return self.start + timedelta(seconds=round(units * self.seconds))
+        return None
+
+    def text(self, units: float) -> str:
+        """A time as a message shows it: as a date, if the shop has dates."""
+        moment = self.date_at(units)
+        return format_number(units) if moment is None else date_text(moment)
+
+
+def as_datetime(moment: date) -> datetime:
+    """A date with no time of day as its midnight."""
+    return moment if isinstance(moment, datetime) else datetime.combine(moment, time())
+
+
+def date_text(moment: date) -> str:
+    """A date as files hold it: 2027-01-08, 2027-01-08 14:00, or with seconds if it has any."""
+    if not isinstance(moment, datetime):
+        return moment.isoformat()
+    return moment.isoformat(" ", "auto" if moment.second or moment.microsecond else "minutes")

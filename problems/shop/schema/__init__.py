@@ -1,0 +1,76 @@
+"""The tables and settings of a shop, with the one declaration of each column.
+
+To add a column, add a field that is annotated with a `Column`. Reading, checking, the `Shop`'s
+arrays, omitting machines and parts, writing and templates all follow from it, and
+`python -m tests.shop.doc_tables` enters it in docs/shops.md. A setting is added to `Settings` in
+the same way. `tables.py` and `relations.py` have the tables of the papers' models, and
+`real_shop.py` those that a planner's week adds.
+
+Each field has one entry for each row, in shop order. A number that was not given and has no default
+is NaN. A `first_*` field holds offsets, as in a CSR matrix: what belongs to row i runs from
+first[i] up to first[i + 1].
+"""
+
+from typing import Any
+
+from problems.shop.column import Column, Layout, layout_of
+from problems.shop.faults import quoted
+from problems.shop.schema.real_shop import Changeovers, Downtime, Pins, Progress, Resources, Shifts
+from problems.shop.schema.relations import Precedence, Setups, Transport
+from problems.shop.schema.settings import Settings
+from problems.shop.schema.tables import Alternatives, Machines, Parts, Tools
+
+#: The versions of the format that this release reads. A shop is written in the least that holds it.
+FORMAT_VERSIONS = (1, 2)
+
+#: By table, the class that holds its rows. A `Shop` has each under its name in lower case.
+RECORDS: dict[str, type] = {
+    "machines": Machines,
+    "parts": Parts,
+    "operations": Alternatives,
+    "transport": Transport,
+    "tools": Tools,
+    "precedence": Precedence,
+    "setups": Setups,
+    "shifts": Shifts,
+    "resources": Resources,
+    "downtime": Downtime,
+    "changeovers": Changeovers,
+    "progress": Progress,
+    "pins": Pins,
+}
+TABLES: dict[str, Layout] = {
+    "settings": {
+        "setting": Column("name", "The name of a setting. Only kind is required.", required=True),
+        "value": Column("any", "Its value. Leave it empty for the default.", required=True),
+    },
+    **{table: layout_of(record) for table, record in RECORDS.items()},
+}
+REQUIRED_TABLES = ("machines", "parts", "operations")
+FORMAT_2_TABLES = ("shifts", "resources", "downtime", "changeovers", "progress", "pins")
+
+#: By table, the setting that omits some of its rows, and every row that refers to them.
+OMISSIONS = {"machines": "down", "parts": "without"}
+#: The settings that a template lists.
+SETTINGS: Layout = layout_of(Settings) | {
+    setting: Column(
+        "names", f"{table.title()} to leave out for now, with commas between. Their rows can stay."
+    )
+    for table, setting in OMISSIONS.items()
+}
+#: The settings that say how to read the files, and are no part of the shop.
+FILE_SETTINGS: Layout = {
+    "decimal_mark": Column("keyword", "point or comma: how to read a number such as 1,234."),
+    "format_version": Column("number", "The version of the format: 1 or 2.", default=1),
+}
+KNOWN_SETTINGS: Layout = {**SETTINGS, **FILE_SETTINGS}
+
+
+def version_fault(version: Any) -> str | None:
+    """Why a file of this `format_version` cannot be read, or None if it can."""
+    if str(version).removesuffix(".0") in map(str, FORMAT_VERSIONS):
+        return None
+    return (
+        f"format_version is {quoted(version)}, but this release reads up to version "
+        f"{FORMAT_VERSIONS[-1]}. If the file is from a newer release, upgrade fms-islands."
+    )

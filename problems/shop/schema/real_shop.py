@@ -1,0 +1,132 @@
+"""The declarations of the tables that a planner's week adds, which are those of format 2."""
+
+from typing import Annotated, NamedTuple
+
+from operators.arrays import Floats, Indices
+from problems.shop.column import (
+    COUNT,
+    NON_NEGATIVE,
+    SCHEDULING,
+    Column,
+    key_column,
+    reference,
+)
+from problems.shop.schema.tables import Names
+
+
+class Shifts(NamedTuple):
+    """The weekly shifts. `days` has bit 0 set for Monday, and times are seconds from midnight."""
+
+    calendar: Annotated[
+        Names,
+        Column(
+            "name", "The calendar. Give a row for each shift.", required=True, fill_down="calendar"
+        ),
+    ]
+    days: Annotated[Floats, Column("days", "The days on which it begins.", required=True)]
+    begin: Annotated[Floats, Column("time_of_day", "When it begins.", "from", required=True)]
+    end: Annotated[
+        Floats,
+        Column(
+            "time_of_day",
+            "When it ends: on the next day, unless that is after `from`.",
+            "to",
+            required=True,
+        ),
+    ]
+
+
+class Resources(NamedTuple):
+    """The rows of `resources`, and then each tool that an operation names as a need."""
+
+    names: Annotated[Names, key_column("resource", "A setter, an inspector, a fixture or a die.")]
+    units: Annotated[
+        Floats, Column("number", "How many there are.", "count", required=True, range=COUNT)
+    ]
+    calendar: Annotated[Names, Column("name", "Its calendar in shifts.", if_empty="always open")]
+
+
+class Downtime(NamedTuple):
+    """The closings. A work centre's row is there once for each of its machines."""
+
+    what: Annotated[
+        Names,
+        Column(
+            "name",
+            "The machine, work centre, resource or calendar that is closed.",
+            aliases=("machine",),
+            key=True,
+            refers_to="machines",
+            if_empty="all",
+        ),
+    ]
+    begin: Annotated[Floats, Column("moment", "When it closes.", "from", required=True)]
+    end: Annotated[
+        Floats, Column("moment", "When it opens again.", "to", required=True, day_end=True)
+    ]
+
+
+class Changeovers(NamedTuple):
+    """Setup times between families. A machine's own row overrides one with machine -1."""
+
+    before: Annotated[
+        Names,
+        Column(
+            "name",
+            "The family of the machine's previous operation.",
+            "from_family",
+            if_empty="any other, or none",
+        ),
+    ]
+    after: Annotated[
+        Names, Column("name", "The family that comes next.", "to_family", required=True)
+    ]
+    time: Annotated[
+        Floats, Column("number", "The time to change over.", required=True, range=NON_NEGATIVE)
+    ]
+    machine: Annotated[
+        Indices,
+        Column(
+            "name",
+            "The machine or work centre that this holds for.",
+            key=True,
+            refers_to="machines",
+            if_empty="any",
+        ),
+    ]
+
+
+class Progress(NamedTuple):
+    """The operations that have been begun and are not finished, sorted."""
+
+    operation: Annotated[
+        Indices,
+        reference("part", "parts", "An order that is under way.", fill_down="part"),
+        reference("operation", "operations", "Its step. Those before it count as finished."),
+    ]
+    done: Annotated[
+        Floats, Column("number", "The units that are finished.", required=True, range=NON_NEGATIVE)
+    ]
+    machine: Annotated[
+        Indices,
+        Column(
+            "name",
+            "The machine on which the rest of the lot is running.",
+            refers_to="machines",
+            if_empty="not running",
+        ),
+    ]
+
+
+class Pins(NamedTuple):
+    """The operations whose machine is fixed, sorted. They have no other alternative."""
+
+    operation: Annotated[
+        Indices,
+        reference("part", "parts", "An order with a step that must stay.", fill_down="part"),
+        reference("operation", "operations", "That step."),
+    ]
+    machine: Annotated[Indices, reference("machine", "machines", "The machine that it keeps.")]
+    start: Annotated[
+        Floats, Column("moment", "The start that it keeps.", if_empty="any", kinds=SCHEDULING)
+    ]

@@ -1,0 +1,103 @@
+"""The declaration of the `settings` table."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from problems.shop.column import INSPECTION, LOADING, PRODUCTION, SCHEDULING, Column
+
+
+class Settings(BaseModel):
+    """The `settings` table. The default and range of a setting are those of its pydantic field."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    kind: Annotated[
+        str,
+        Column("keyword", "The question to ask: production, inspection, loading or scheduling."),
+    ]
+    name: Annotated[
+        str,
+        Column("name", "The shop's name, for reports and run folders.", if_empty="the file's name"),
+    ] = "shop"
+    note: Annotated[str, Column("text", "Any remark.")] = ""
+    agv_capacity: Annotated[
+        float, Column("number", "How many units a vehicle carries on one trip.", kinds=PRODUCTION)
+    ] = Field(10, gt=0)
+    two_way_transport: Annotated[
+        bool,
+        Column(
+            "flag",
+            "If true, a trip also serves the way back unless that has its own row.",
+            kinds=PRODUCTION + SCHEDULING,
+        ),
+    ] = False
+    inspection_ratio: Annotated[
+        float,
+        Column(
+            "number", "The time to inspect, as a share of the work inspected.", kinds=INSPECTION
+        ),
+    ] = Field(0.05, ge=0)
+    escape_factor: Annotated[
+        float,
+        Column(
+            "number",
+            "How many times a part's work is lost when a defect is never caught.",
+            kinds=INSPECTION,
+        ),
+    ] = Field(10, ge=0)
+    max_inspections: Annotated[
+        int | None,
+        Column("number", "The most inspections in a plan. Empty means no limit.", kinds=INSPECTION),
+    ] = Field(None, ge=0)
+    final_inspection: Annotated[
+        bool,
+        Column(
+            "flag", "If true, every part is inspected after its last operation.", kinds=INSPECTION
+        ),
+    ] = False
+    allow_overload: Annotated[
+        bool,
+        Column("flag", "If false, no machine may be loaded above its capacity.", kinds=LOADING),
+    ] = True
+    flow: Annotated[
+        Literal["lot", "parallel"],
+        Column(
+            "keyword",
+            "lot: a part's operations follow one another. parallel: branches may overlap.",
+            kinds=SCHEDULING,
+        ),
+    ] = "lot"
+    setup_mode: Annotated[
+        Literal["attached", "detached"],
+        Column(
+            "keyword",
+            "attached: a setup waits for the part. detached: it may be done ahead.",
+            kinds=SCHEDULING,
+        ),
+    ] = "attached"
+    interplant_time: Annotated[
+        float | None,
+        Column(
+            "number",
+            "The time for a trip between plants that transport does not list.",
+            kinds=SCHEDULING,
+        ),
+    ] = Field(None, ge=0)
+    start: Annotated[
+        str | None,
+        Column("date", "The date and time of time 0. With it, moments may be dates.", since=2),
+    ] = None
+    time_unit: Annotated[
+        Literal["s", "min", "h", "d"],
+        Column("keyword", "The unit of every time that is a plain number.", since=2),
+    ] = "min"
+    horizon: Annotated[
+        float | str | None,
+        Column(
+            "moment",
+            "Outside scheduling, a machine with no capacity has its open time up to here.",
+            since=2,
+            kinds=PRODUCTION + LOADING,
+        ),
+    ] = None

@@ -1,0 +1,272 @@
+"""The declarations of the tables that the papers' models use. `since=2` marks a later column."""
+
+from typing import Annotated, NamedTuple
+
+from operators.arrays import Flags, Floats, Indices
+from problems.shop.column import (
+    COUNT,
+    INSPECTION,
+    LOADING,
+    NON_NEGATIVE,
+    POSITIVE,
+    PRODUCTION,
+    SCHEDULING,
+    SHARE,
+    Column,
+    key_column,
+    reference,
+)
+
+Names = tuple[str, ...]
+
+
+class Machines(NamedTuple):
+    """The machines, in the order of their table."""
+
+    names: Annotated[Names, key_column("machine", "The machine's name, once for each machine.")]
+    capacity: Annotated[
+        Floats,
+        Column(
+            "number",
+            "The time that the machine has available.",
+            range=POSITIVE,
+            if_empty="no limit",
+            zero_suggests_omission=True,
+        ),
+    ]
+    tool_slots: Annotated[
+        Floats, Column("number", "The slots in its tool magazine.", range=COUNT, kinds=LOADING)
+    ]
+    plant: Annotated[
+        Names,
+        Column(
+            "name",
+            "The plant where it stands, if there are several.",
+            if_empty="one plant",
+            kinds=SCHEDULING,
+        ),
+    ]
+    work_center: Annotated[
+        Names, Column("name", "Its work centre, which other tables may name for it.", since=2)
+    ]
+    calendar: Annotated[
+        Names, Column("name", "Its calendar in shifts.", if_empty="always open", since=2)
+    ]
+    #: The number of machines in the row that this one came from.
+    copies: Annotated[
+        Floats,
+        Column(
+            "number",
+            "So many identical machines, which form a work centre of this name.",
+            name="count",
+            range=COUNT,
+            default=1,
+            since=2,
+        ),
+    ]
+
+
+class Parts(NamedTuple):
+    """The part types or orders, in the order of their table."""
+
+    names: Annotated[
+        Names, key_column("part", "The name of the part type or order, once for each.")
+    ]
+    quantity: Annotated[
+        Floats,
+        Column(
+            "number",
+            "How many units are to be made. An order of 0 is passed over.",
+            suggested_for=("qty",),
+            required=True,
+            range=NON_NEGATIVE,
+        ),
+    ]
+    value: Annotated[
+        Floats,
+        Column(
+            "number",
+            "What one unit is worth. Empty means 1.",
+            range=NON_NEGATIVE,
+            default=1,
+            kinds=LOADING,
+        ),
+    ]
+    transfer_batch: Annotated[
+        Floats,
+        Column(
+            "number",
+            "How many units move on together. Empty means all of them.",
+            suggested_for=("batch",),
+            range=POSITIVE,
+            default="quantity",
+            kinds=SCHEDULING,
+        ),
+    ]
+    due: Annotated[
+        Floats,
+        Column(
+            "moment",
+            "When it should be finished.",
+            suggested_for=("deadline",),
+            day_end=True,
+            kinds=SCHEDULING,
+        ),
+    ]
+    first_operation: Indices  # offsets into `Operations`
+    product: Annotated[
+        Names, Column("name", "The routing that it takes if it has none of its own.", since=2)
+    ]
+    release: Annotated[
+        Floats, Column("moment", "When it can begin.", default=0, since=2, kinds=SCHEDULING)
+    ]
+    weight: Annotated[
+        Floats,
+        Column(
+            "number",
+            "The factor on its tardiness.",
+            range=NON_NEGATIVE,
+            default=1,
+            since=2,
+            kinds=SCHEDULING,
+        ),
+    ]
+    chained: Flags  # whether `precedence` has no rows for it, so that it goes in shop order
+
+
+class Operations(NamedTuple):
+    """Each operation once, part by part."""
+
+    names: Names  # unique within a part
+    part: Indices
+    first_alternative: Indices  # offsets into `Alternatives`
+
+
+class Alternatives(NamedTuple):
+    """The rows of the `operations` table, sorted by operation and then by machine."""
+
+    operation: Annotated[
+        Indices,
+        reference("part", "parts", "A part from the parts table, or a product.", fill_down="part"),
+        reference(
+            "operation",
+            "operations",
+            "The step. Numbered steps go by number, others in the order of the rows.",
+            suggested_for=("op",),
+            fill_down="part",
+        ),
+    ]
+    machine: Annotated[
+        Indices,
+        reference(
+            "machine",
+            "machines",
+            "A machine or work centre that can do the step. Give a row for each.",
+            unless="wait",
+        ),
+    ]
+    time: Annotated[
+        Floats,
+        Column(
+            "number",
+            "The time for one unit on this machine.",
+            required=True,
+            unless="wait",
+            range=NON_NEGATIVE,
+        ),
+    ]
+    tool_cost: Annotated[
+        Floats,
+        Column(
+            "number",
+            "The cost of tools for the whole lot. Empty means 0.",
+            range=NON_NEGATIVE,
+            default=0,
+            kinds=PRODUCTION,
+        ),
+    ]
+    defect_rate: Annotated[
+        Floats,
+        Column(
+            "number",
+            "The share of units that it spoils, from 0 to 1.",
+            range=SHARE,
+            partial_default=0,
+            kinds=INSPECTION,
+        ),
+    ]
+    first_tool: Indices  # offsets into `tool`
+    #: The tools of all the rows, ascending within each.
+    tool: Annotated[
+        Indices,
+        Column(
+            "names",
+            "The tools that it needs, with commas or spaces between.",
+            name="tools",
+            refers_to="tools",
+            left_of="defect_rate",
+            kinds=LOADING,
+        ),
+    ]
+    setup: Annotated[
+        Floats,
+        Column(
+            "number",
+            "The time to set up, once for the lot.",
+            aliases=("setup_time",),
+            range=NON_NEGATIVE,
+            default=0,
+            since=2,
+        ),
+    ]
+    family: Annotated[
+        Names, Column("name", "Its family in changeovers.", since=2, kinds=SCHEDULING)
+    ]
+    wait: Annotated[
+        Floats,
+        Column(
+            "number",
+            "The time on the clock until the lot can go on. With no machine, an outside step.",
+            range=NON_NEGATIVE,
+            default=0,
+            since=2,
+            kinds=SCHEDULING,
+        ),
+    ]
+    first_need: Indices  # offsets into `need`
+    need: Annotated[
+        Indices,
+        Column(
+            "names",
+            "The resources or tools that it holds from its setup to its end.",
+            name="needs",
+            refers_to="resources",
+            since=2,
+            kinds=SCHEDULING,
+        ),
+    ]
+    first_setup_need: Indices  # offsets into `setup_need`
+    setup_need: Annotated[
+        Indices,
+        Column(
+            "names",
+            "Those that it holds during its setup alone.",
+            name="setup_needs",
+            refers_to="resources",
+            since=2,
+            kinds=SCHEDULING,
+        ),
+    ]
+
+
+class Tools(NamedTuple):
+    """The tool types. Without a `tools` table, they are those that the operations name."""
+
+    names: Annotated[Names, key_column("tool", "The name of the tool type, once for each.")]
+    copies: Annotated[
+        Floats, Column("number", "How many of it the shop owns.", required=True, range=COUNT)
+    ]
+    slots: Annotated[
+        Floats,
+        Column("number", "The slots that one takes in a magazine.", required=True, range=COUNT),
+    ]

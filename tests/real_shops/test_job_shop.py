@@ -1,0 +1,101 @@
+"""The job shop's graph, moves and tabu search, held to the serial scheme."""
+
+import random
+
+import numpy as np
+import pytest
+
+from operators.jit.halt import new_halt
+from operators.jit.lanes import LANES
+from operators.plans import Genomes, Plans
+from operators.streams import new_stream
+from problems.scheduling.job_shop.graph import aligned_lanes, compute_ends, is_job_shop, new_graph
+from problems.scheduling.job_shop.moves import MOVE, find_moves, make_move, score_moves
+from problems.scheduling.real_shop.data import (
+    LATE_PARTS,
+    LEAD_TIME,
+    MAKESPAN,
+    TARDINESS,
+    real_shop_data,
+)
+from problems.scheduling.real_shop.generation import decode
+from problems.shop.reader import read_shop
+from tests.real_shops.test_kernels import assert_checker_agrees, problem_of
+from tests.real_shops.weeks import random_week, small_shop
+from tests.scheduling.shops import all_genomes, random_genomes
+
+BY_FINISH = [MAKESPAN, TARDINESS, LATE_PARTS, LEAD_TIME]
+
+
+def job_shop(seed, parts=7, steps=5):
+    """Parts revisit machines, and some operations are outside steps or take no time."""
+    rng, rows = random.Random(seed), []
+    for part in range(parts):
+        for step in range(rng.randint(1, steps)):
+            more = {"setup": rng.choice([0, 2]), "wait": rng.choice([0, 0, 5])}
+            inside = rng.choice("ABC"), rng.randint(0, 9), more
+            rows.append(
+                (part, step, *(inside if rng.random() < 0.9 else (None, None, {"wait": 4})))
+            )
+    orders = [
+        {"part": part, "release": rng.randint(0, 9), "due": rng.randint(-5, 40), "weight": weight}
+        for part, weight in enumerate(rng.choices([1, 2, 4], k=parts))
+    ]
+    return read_shop(small_shop(rows, "ABC", orders))
+
+
+def totals_of(data, order):
+    genome = Genomes(np.zeros((1, len(order)), np.int16), order[None])
+    totals, orders, _ = decode(data, genome, keep=True)
+    assert orders[0].tolist() == order.tolist(), "the order is not topological"
+    return totals[0]
+
+
+def test_each_move_is_scored_as_the_serial_scheme_scores_its_result():
+    longer = exact = 0
+    for seed in range(40):
+        problem = problem_of(job_shop(seed))
+        data, weights = real_shop_data(problem.shop), np.zeros(10)
+        weights[BY_FINISH] = np.random.default_rng(seed).random(4)
+        order = decode(data, random_genomes(problem, 1, seed), keep=True)[1][0]
+        graph, totals, moves = new_graph(data, order), np.zeros(10), np.zeros(999, MOVE)
+        compute_ends(graph, totals)
+        assert totals[BY_FINISH] == pytest.approx(totals_of(data, order)[BY_FINISH])
+        count = find_moves(graph, weights, totals[MAKESPAN], moves, new_stream(seed))
+        limits, costs = aligned_lanes(2 * len(order) + 2), aligned_lanes(999 // LANES + 1)
+        limits[1::2] = np.inf
+        score_moves(graph, moves, count, weights, limits, costs)
+        for move, cost in zip(moves[:count], costs.ravel(), strict=False):
+            moved = new_graph(data, order)
+            make_move(moved, move, np.empty_like(order))
+            compute_ends(moved, totals)
+            assert totals[BY_FINISH] == pytest.approx(totals_of(data, moved.order)[BY_FINISH])
+            right = cost == pytest.approx(totals @ weights, rel=1e-5)
+            is_swap = graph.nodes["machine_after"][move.first] == move.last
+            assert right or not is_swap
+            longer, exact = longer + (not is_swap), exact + (right and not is_swap)
+    assert exact > 0.8 * longer > 100
+
+
+@pytest.mark.parametrize("objective", ["tardiness", "lead_time", "makespan"])
+def test_the_tabu_search_reaches_the_optimum_of_tiny_shops(objective):
+    for seed in range(15):
+        problem = problem_of(job_shop(seed, parts=3, steps=2), objective)
+        assert problem.local_search.sampler is None
+        start = random_genomes(problem, 4, seed)
+        plans, weights = Plans(*start, *problem.score(start)), np.ones((4, 1))
+        best = problem.local_search.improve(plans, weights, 2000, new_stream(1), new_halt()).best
+        assert assert_checker_agrees(problem, best) == 4
+        optimum = problem.score(all_genomes(problem)).objectives.min()
+        assert problem.score(best).objectives.min() == optimum
+
+
+def test_a_shop_with_more_than_the_graph_holds_is_no_job_shop():
+    for seed in range(300):
+        problem = problem_of(random_week(seed, parts=2, operations=2, machines=1))
+        data = real_shop_data(problem.shop)
+        if is_job_shop(data):
+            order = decode(data, random_genomes(problem, 1, seed), keep=True)[1][0]
+            compute_ends(new_graph(data, order), totals := np.zeros(10))
+            assert totals[BY_FINISH] == pytest.approx(totals_of(data, order)[BY_FINISH])
+    assert not is_job_shop(real_shop_data(read_shop("example:friday")))
