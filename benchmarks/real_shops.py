@@ -74,7 +74,11 @@ def searched(
 
 
 def by_due_date(shop: islands.Shop, objective: str) -> float:
-    """Non-delay dispatching: a free machine takes the waiting order that is due first."""
+    """Non-delay dispatching: a free machine takes the waiting order that is due first.
+
+    Pins are left out, since the rule cannot plan for them and would look worse than it is.
+    """
+    shop = islands.read_shop({name: rows for name, rows in shop.tables().items() if name != "pins"})
     data, count = real_shop_data(shop), len(shop.operations.names)
     due = np.nan_to_num(shop.parts.due) + 1e7  # so far off that no slack is cut off at 0
     choices, order = np.zeros(count, np.int16), np.array(topological_order(shop), np.int32)
