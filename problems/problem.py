@@ -165,6 +165,8 @@ class LocalSearch(ABC):
     move_cost: float
     #: The moves that one thorough improvement of one plan should get.
     effort: int
+    #: The moves that it needs even if a step of its algorithm then takes longer than usual.
+    least_effort: int = 0
     #: Two kinds of annealing that some problems offer as well, which cool over a whole budget.
     annealing: WindowAnnealing | None = None
     sampler: Sampler | None = None

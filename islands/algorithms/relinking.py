@@ -90,6 +90,7 @@ class Relinking(Algorithm):
             raise InputError("relinking needs a problem with a local search. Try emoga or rcga.")
         self._search = search = problem.local_search
         self._moves = max(min(search.effort, int(STEP_NS / search.move_cost)), 1)
+        self._moves = max(self._moves, search.least_effort)
         self._genes = max(len(problem.space.sizes), problem.space.order_length, 1)
         self._objectives = len(problem.objectives)
         self._annealing_moves = STEP_SWEEPS * self._genes

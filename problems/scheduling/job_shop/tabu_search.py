@@ -13,8 +13,9 @@ from problems.scheduling.job_shop.moves import MOVE, find_moves, make_move, scor
 from problems.scheduling.real_shop.best import Best, keep_if_good
 from problems.scheduling.real_shop.data import MAKESPAN, RealShopData
 
-#: In iterations. Chosen on la21, la27, la29, la31, la36 and la38.
-MIN_TENURE, TENURE_RANGE = 10, 20
+#: Each search draws its least tenure from this range of iterations, and a tenure is up to three
+#: times that. Chosen on la21, la27, la29, la31, la36 and la38.
+LEAST_TENURES = (8, 14)
 
 
 def tabu_search(
@@ -63,6 +64,7 @@ def _search(
 ) -> int:
     """An operation may not go before one of a part until the iteration that `tabu` gives."""
     scored = iteration = 0
+    tenure = LEAST_TENURES[0] + random_below(stream, LEAST_TENURES[1] - LEAST_TENURES[0])
     while True:
         compute_ends(graph, totals)
         keep_if_good(best, totals, weights, best.choices, graph.order)
@@ -84,7 +86,7 @@ def _search(
             ties = ties + 1 if cost == least else 1
             if ties == 1 or random_below(stream, ties) == 0:
                 chosen, least = index, cost
-        until = iteration + MIN_TENURE + random_below(stream, TENURE_RANGE)
+        until = iteration + tenure + random_below(stream, 2 * tenure)
         _forbid_reversal(graph.nodes, moves[chosen], tabu, until)
         make_move(graph, moves[chosen], queue)
 
