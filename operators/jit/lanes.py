@@ -11,8 +11,9 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
 
-LANES = 16
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+from operators.jit.simd import SIMD_WIDTH, emit_broadcast
+
+_VECTOR = ir.VectorType(ir.FloatType(), SIMD_WIDTH)
 
 
 class _LanesType(types.Type):
@@ -55,8 +56,7 @@ def broadcast(_typing: Any, number: Any) -> Any:
     """The same number in each lane."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        one = builder.insert_element(_VECTOR(None), arguments[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), LANES)(None))
+        return emit_broadcast(builder, arguments[0])
 
     return _lanes(types.float32), generate
 

@@ -27,9 +27,10 @@ def _load(context: Any, builder: Any, table_type: Any, table: Any, block: Any, r
     return builder.load(builder.bitcast(first, _VECTOR.as_pointer()), align=8)
 
 
-def _broadcast(builder: Any, value: Any) -> Any:
+def emit_broadcast(builder: Any, value: Any) -> Any:
     """Emit a vector with this number in every lane."""
-    first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), value, ir.IntType(32)(0))
+    blank = ir.Constant(ir.VectorType(value.type, SIMD_WIDTH), ir.Undefined)
+    first = builder.insert_element(blank, value, ir.IntType(32)(0))
     lane_zero = ir.Constant(ir.VectorType(ir.IntType(32), SIMD_WIDTH), [0] * SIMD_WIDTH)
     return builder.shuffle_vector(first, first, lane_zero)
 
@@ -40,7 +41,7 @@ def _comparison(operator: str) -> Any:
     def compare(_typing: Any, table: Any, block: Any, row: Any, value: Any) -> Any:
         def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
             vector = _load(context, builder, table, *arguments[:3])
-            holds = builder.fcmp_ordered(operator, vector, _broadcast(builder, arguments[3]))
+            holds = builder.fcmp_ordered(operator, vector, emit_broadcast(builder, arguments[3]))
             return builder.zext(builder.bitcast(holds, ir.IntType(SIMD_WIDTH)), ir.IntType(64))
 
         return types.int64(table, types.intp, types.intp, types.float64), generate

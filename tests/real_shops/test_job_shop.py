@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from operators.jit.halt import new_halt
-from operators.jit.lanes import LANES
+from operators.jit.simd import SIMD_WIDTH
 from operators.plans import Genomes, Plans
 from operators.streams import new_stream
 from problems.scheduling.job_shop.graph import aligned_lanes, compute_ends, is_job_shop, new_graph
@@ -62,7 +62,7 @@ def test_each_move_is_scored_as_the_serial_scheme_scores_its_result():
         compute_ends(graph, totals)
         assert totals[BY_FINISH] == pytest.approx(totals_of(data, order)[BY_FINISH])
         count = find_moves(graph, weights, totals[MAKESPAN], moves, new_stream(seed))
-        limits, costs = aligned_lanes(2 * len(order) + 2), aligned_lanes(999 // LANES + 1)
+        limits, costs = aligned_lanes(2 * len(order) + 2), aligned_lanes(999 // SIMD_WIDTH + 1)
         limits[1::2] = np.inf
         score_moves(graph, moves, count, weights, limits, costs)
         for move, cost in zip(moves[:count], costs.ravel(), strict=False):
@@ -71,7 +71,7 @@ def test_each_move_is_scored_as_the_serial_scheme_scores_its_result():
             compute_ends(moved, totals)
             assert totals[BY_FINISH] == pytest.approx(totals_of(data, moved.order)[BY_FINISH])
             right = cost == pytest.approx(totals @ weights, rel=1e-5)
-            is_swap = graph.nodes["machine_after"][move.first] == move.last
+            is_swap = graph.nodes["machine_succ"][move.first] == move.last
             assert right or not is_swap
             longer, exact = longer + (not is_swap), exact + (right and not is_swap)
     assert exact > 0.8 * longer > 100

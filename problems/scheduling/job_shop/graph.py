@@ -6,7 +6,8 @@ import numpy as np
 
 from operators.arrays import Array, Floats, Indices
 from operators.jit import inline, noalloc_kernel
-from operators.jit.lanes import LANES, broadcast, store
+from operators.jit.lanes import broadcast, store
+from operators.jit.simd import SIMD_WIDTH
 from problems.scheduling.data import record, unsigned
 from problems.scheduling.real_shop.data import (
     BATCHES,
@@ -28,10 +29,10 @@ NODE = record(
     end="f8",
     duration32="f4",
     lag32="f4",
-    job_before="u4",
-    job_after="u4",
-    machine_before="u4",
-    machine_after="u4",
+    job_pred="u4",
+    job_succ="u4",
+    machine_pred="u4",
+    machine_succ="u4",
     machine="u4",
     part="u4",
     position="u4",
@@ -44,7 +45,7 @@ class Graph(NamedTuple):
     nodes: Array  # (operations + 1,) of NODE
     jobs: Array  # (parts,) of JOB
     order: Indices  # a topological order
-    ends: Array  # (operations + 1, LANES): each node's end after each of a group of moves
+    ends: Array  # (operations + 1, SIMD_WIDTH): each node's end after each of a group of moves
 
 
 def is_job_shop(data: RealShopData) -> bool:
@@ -69,11 +70,11 @@ def new_graph(data: RealShopData, order: Indices) -> Graph:
     """The graph of an activity list. Its ends are not yet computed."""
     rows, count = data.alternatives, len(order)
     nodes, jobs = np.zeros(count + 1, NODE), np.zeros(len(data.parts), JOB)
-    for field in ("job_before", "job_after", "machine_before", "machine_after"):
+    for field in ("job_pred", "job_succ", "machine_pred", "machine_succ"):
         nodes[field] = count
     sources = data.predecessors["operation"]
     targets = np.flatnonzero(np.diff(data.operations["first_predecessor"]))
-    nodes["job_before"][targets], nodes["job_after"][sources] = sources, targets
+    nodes["job_pred"][targets], nodes["job_succ"][sources] = sources, targets
     nodes["part"], nodes["machine"] = data.operations["part"], rows["machine"]
     nodes["lag"] = data.parts["release"][nodes["part"]]
     nodes["lag"][targets] = rows["wait"][sources]
@@ -83,9 +84,9 @@ def new_graph(data: RealShopData, order: Indices) -> Graph:
     inside = order[rows["machine"][order] < len(data.machines) - 1]
     queue = inside[np.argsort(rows["machine"][inside], kind="stable")]
     pairs = np.flatnonzero(np.diff(rows["machine"][queue]) == 0)
-    nodes["machine_after"][queue[pairs]] = queue[pairs + 1]
-    nodes["machine_before"][queue[pairs + 1]] = queue[pairs]
-    jobs["last"] = np.flatnonzero(nodes["job_after"][:-1] == count)
+    nodes["machine_succ"][queue[pairs]] = queue[pairs + 1]
+    nodes["machine_pred"][queue[pairs + 1]] = queue[pairs]
+    jobs["last"] = np.flatnonzero(nodes["job_succ"][:-1] == count)
     jobs["wait"] = rows["wait"][jobs["last"]]
     for field in ("release", "due", "weight"):
         jobs[field] = data.parts[field]
@@ -94,9 +95,9 @@ def new_graph(data: RealShopData, order: Indices) -> Graph:
 
 def aligned_lanes(rows: int) -> Array:
     """A matrix of zeros in which no row straddles two cache lines."""
-    room = np.zeros((rows + 1) * LANES, np.float32)
-    first = -room.ctypes.data % (4 * LANES) // 4
-    return room[first : first + rows * LANES].reshape(rows, LANES)
+    room = np.zeros((rows + 1) * SIMD_WIDTH, np.float32)
+    first = -room.ctypes.data % (4 * SIMD_WIDTH) // 4
+    return room[first : first + rows * SIMD_WIDTH].reshape(rows, SIMD_WIDTH)
 
 
 @noalloc_kernel
@@ -106,7 +107,7 @@ def compute_ends(graph: Graph, totals: Floats) -> None:
     for position in range(len(graph.order)):
         operation = unsigned(graph.order[position])
         node = nodes[operation]
-        node.end = max(ready(nodes, operation), nodes[node.machine_before].end) + node.duration
+        node.end = max(ready(nodes, operation), nodes[node.machine_pred].end) + node.duration
         node.mark = 0
         store(graph.ends, operation, broadcast(node.end))
     makespan = tardiness = late_parts = lead_time = 0.0
@@ -122,4 +123,4 @@ def compute_ends(graph: Graph, totals: Floats) -> None:
 @inline
 def ready(nodes: Array, operation: int) -> float:
     """When an operation's work arrives."""
-    return float(nodes[nodes[operation].job_before].end + nodes[operation].lag)
+    return float(nodes[nodes[operation].job_pred].end + nodes[operation].lag)

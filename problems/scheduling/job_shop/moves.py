@@ -8,7 +8,8 @@ import numpy as np
 
 from operators.arrays import Array, Floats, Indices, Stream
 from operators.jit import inline, noalloc_kernel
-from operators.jit.lanes import LANES, add, broadcast, load, maximum, minimum, multiply, store
+from operators.jit.lanes import add, broadcast, load, maximum, minimum, multiply, store
+from operators.jit.simd import SIMD_WIDTH
 from operators.streams import random_bits
 from problems.scheduling.data import Record, record, signed, unsigned
 from problems.scheduling.job_shop.graph import Graph, ready
@@ -30,7 +31,7 @@ def find_moves(graph: Graph, weights: Floats, makespan: float, moves: Array, str
     _mark_critical_paths(graph, weights, makespan, stream)
     for position in range(none - 1, -1, -1):
         first = unsigned(graph.order[position])
-        last = nodes[first].machine_after
+        last = nodes[first].machine_succ
         if not nodes[last].mark & WAITS:
             continue
         begins, forward, length = not nodes[first].mark & WAITS, True, 2
@@ -42,10 +43,10 @@ def find_moves(graph: Graph, weights: Floats, makespan: float, moves: Array, str
             if length > 2 and (begins or ends):
                 operation = first
                 while operation != last and not _may_lead_to(nodes, operation, last):
-                    operation = nodes[operation].machine_after
+                    operation = nodes[operation].machine_succ
                 if operation == last:
                     count = _list(moves, count, first, last, False)
-            last, length = nodes[last].machine_after, length + 1
+            last, length = nodes[last].machine_succ, length + 1
     return count
 
 
@@ -70,19 +71,19 @@ def _mark_critical_paths(graph: Graph, weights: Floats, makespan: float, stream:
             seen, node.mark = node.mark, node.mark | mark
             if seen:
                 break
-            gap = nodes[node.machine_before].end - ready(nodes, operation)
+            gap = nodes[node.machine_pred].end - ready(nodes, operation)
             heads = bits >> np.uint64(operation & 63) & np.uint64(1)
-            if node.machine_before != none and (gap > 0 or (gap == 0 and heads)):
+            if node.machine_pred != none and (gap > 0 or (gap == 0 and heads)):
                 node.mark |= WAITS
-                operation, mark = node.machine_before, CRITICAL
+                operation, mark = node.machine_pred, CRITICAL
             else:
-                operation, mark = node.job_before, CRITICAL | BLOCK_END
+                operation, mark = node.job_pred, CRITICAL | BLOCK_END
 
 
 @inline
 def _may_lead_to(nodes: Array, source: int, target: int) -> bool:
     """Whether a path may run from the job successor of one to the job predecessor of another."""
-    after, before, none = nodes[source].job_after, nodes[target].job_before, len(nodes) - 1
+    after, before, none = nodes[source].job_succ, nodes[target].job_pred, len(nodes) - 1
     if after == none or before == none:
         return False
     start = nodes[before].end - nodes[before].duration
@@ -100,16 +101,18 @@ def score_moves(
     most end. That is exact for a swap, and nearly always for a longer segment.
     """
     nodes, ends = graph.nodes, graph.ends
-    for group in range((count + LANES - 1) // LANES):
-        size = min(count - group * LANES, LANES)
+    for group in range((count + SIMD_WIDTH - 1) // SIMD_WIDTH):
+        size = min(count - group * SIMD_WIDTH, SIMD_WIDTH)
         for lane in range(size):
-            _impose(nodes, moves[group * LANES + lane], limits, lane)
+            _impose(nodes, moves[group * SIMD_WIDTH + lane], limits, lane)
         # Each group begins no later than the one before, so the nodes before it have their ends.
-        for position in range(nodes[moves[group * LANES + size - 1].first].position, len(ends) - 1):
+        for position in range(
+            nodes[moves[group * SIMD_WIDTH + size - 1].first].position, len(ends) - 1
+        ):
             operation = unsigned(graph.order[position])
             node = nodes[operation]
-            arrival = add(load(ends, node.job_before), broadcast(node.lag32))
-            end = add(maximum(arrival, load(ends, node.machine_before)), broadcast(node.duration32))
+            arrival = add(load(ends, node.job_pred), broadcast(node.lag32))
+            end = add(maximum(arrival, load(ends, node.machine_pred)), broadcast(node.duration32))
             end = minimum(
                 maximum(end, load(limits, 2 * operation)), load(limits, 2 * operation + 1)
             )
@@ -122,15 +125,15 @@ def score_moves(
 @inline
 def _impose(nodes: Array, move: Record, limits: Array, lane: int) -> None:
     """Fix the ends of a move's segment in one lane, and hold back the operation after it."""
-    time = nodes[nodes[move.first].machine_before].end
-    moved, following = move.first if move.forward else move.last, nodes[move.last].machine_after
+    time = nodes[nodes[move.first].machine_pred].end
+    moved, following = move.first if move.forward else move.last, nodes[move.last].machine_succ
     if not move.forward:
         time = _place(nodes, moved, time, limits, lane)
     operation = move.first
     while operation != following:
         if operation != moved:
             time = _place(nodes, operation, time, limits, lane)
-        operation = nodes[operation].machine_after
+        operation = nodes[operation].machine_succ
     if move.forward:
         time = _place(nodes, moved, time, limits, lane)
     limits[2 * following, lane] = time + nodes[following].duration
@@ -163,21 +166,21 @@ def make_move(graph: Graph, move: Record, queue: Indices) -> None:
     nodes, order, none = graph.nodes, graph.order, len(graph.order)
     moved, other = (move.first, move.last) if move.forward else (move.last, move.first)
     node, step = nodes[moved], 1 if move.forward else -1
-    nodes[node.machine_before].machine_after = node.machine_after
-    nodes[node.machine_after].machine_before = node.machine_before
+    nodes[node.machine_pred].machine_succ = node.machine_succ
+    nodes[node.machine_succ].machine_pred = node.machine_pred
     if move.forward:
-        node.machine_before, node.machine_after = other, nodes[other].machine_after
+        node.machine_pred, node.machine_succ = other, nodes[other].machine_succ
     else:
-        node.machine_before, node.machine_after = nodes[other].machine_before, other
-    nodes[node.machine_before].machine_after = nodes[node.machine_after].machine_before = moved
+        node.machine_pred, node.machine_succ = nodes[other].machine_pred, other
+    nodes[node.machine_pred].machine_succ = nodes[node.machine_succ].machine_pred = moved
     written, held, limit = signed(node.position), 0, signed(nodes[other].position)
     node.mark |= DEPENDS
     for position in range(written, limit + step, step):
         operation = order[position]
         node = nodes[operation]
         if node.mark & DEPENDS:
-            nodes[node.job_after if move.forward else node.job_before].mark |= DEPENDS
-            nodes[node.machine_after if move.forward else node.machine_before].mark |= DEPENDS
+            nodes[node.job_succ if move.forward else node.job_pred].mark |= DEPENDS
+            nodes[node.machine_succ if move.forward else node.machine_pred].mark |= DEPENDS
             queue[held], held = operation, held + 1
         else:
             order[written], node.position, written = operation, written, written + step

@@ -5,7 +5,7 @@ import numpy as np
 from operators.arrays import Array, Floats, Indices, Stream
 from operators.jit import inline, noalloc_kernel
 from operators.jit.halt import halted
-from operators.jit.lanes import LANES
+from operators.jit.simd import SIMD_WIDTH
 from operators.streams import random_below
 from problems.scheduling.data import Record
 from problems.scheduling.job_shop.graph import Graph, aligned_lanes, compute_ends, new_graph
@@ -36,7 +36,7 @@ def tabu_search(
         best,
         totals.copy(),
         weights,
-        np.zeros(count * LANES, MOVE),
+        np.zeros(count * SIMD_WIDTH, MOVE),
         limits,
         aligned_lanes(count),
         np.zeros((count, len(data.parts)), np.int32),
@@ -76,7 +76,7 @@ def _search(
         scored, iteration = scored + count, iteration + 1
         chosen, least, ties = random_below(stream, count), np.inf, 0
         for index in range(count):
-            cost = costs[index // LANES, index % LANES]
+            cost = costs[index // SIMD_WIDTH, index % SIMD_WIDTH]
             if cost > least:
                 continue
             if cost >= best.rank[1] * (1 - 1e-5) and _is_tabu(
@@ -95,7 +95,7 @@ def _search(
 def _is_tabu(nodes: Array, move: Record, tabu: Indices, iteration: int) -> bool:
     operation = move.first
     while operation != move.last:
-        following = nodes[operation].machine_after
+        following = nodes[operation].machine_succ
         ahead, behind = (following, move.first) if move.forward else (move.last, operation)
         if tabu[ahead, nodes[behind].part] > iteration:
             return True
@@ -107,7 +107,7 @@ def _is_tabu(nodes: Array, move: Record, tabu: Indices, iteration: int) -> bool:
 def _forbid_reversal(nodes: Array, move: Record, tabu: Indices, until: int) -> None:
     operation = move.first
     while operation != move.last:
-        following = nodes[operation].machine_after
+        following = nodes[operation].machine_succ
         ahead, behind = (following, move.first) if move.forward else (move.last, operation)
         tabu[behind, nodes[ahead].part] = until
         operation = following

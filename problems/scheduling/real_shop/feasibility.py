@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.errors import counted
-from problems.plain_checks import operation_label, operations_of
+from problems.plain_checks import duration, operation_label, operations_of
 from problems.scheduling.checker import is_before
 from problems.scheduling.data import ancestors, free_parts, least_per_operation
 from problems.scheduling.real_shop.alternatives import usable_alternatives
@@ -102,8 +102,8 @@ def pin_obstacles(shop: Shop) -> list[str]:
         elif not running[operation] and is_before(start, float(earliest[operation])):
             obstacles.append(f"{pinned}, but cannot before {text(float(earliest[operation]))}")
         else:
-            duration = float(shop.quantities[operation] * shop.alternatives.time[row])
-            fixed.append(Fixed(machine, opens, work_time.end(opens, duration), operation))
+            end = work_time.end(opens, duration(shop, row))
+            fixed.append(Fixed(machine, opens, end, operation))
     return [
         *obstacles,
         *_machine_clashes(shop, calendars, fixed),
@@ -139,6 +139,6 @@ def _resource_clashes(shop: Shop, calendars: PlainCalendars, fixed: list[Fixed])
 
 
 def _described(shop: Shop, fixed: Fixed) -> str:
-    running = fixed.operation in shop.progress.operation[shop.progress.machine >= 0]
+    running = shop.running()[fixed.operation]
     state = "running" if running else f"pinned to {shop.clock.text(fixed.start)}"
     return f"{operation_label(shop, fixed.operation)} ({state})"
