@@ -10,17 +10,38 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
+from datetime import date, timedelta
 from pathlib import Path
 
 import pandas as pd
+import xlsxwriter
 
 from problems.shop.model import Shop, shop_tables
 from problems.shop.random_shop import random_shop
 from problems.shop.reader import read_shop
 from problems.shop.writer import save_shop
 
-FORMS = ("json", "csv", "xlsx", "dataframes")
+FORMS = ("json", "csv", "xlsx", "export", "dataframes")
 Reader = Callable[[], object]
+
+
+def write_export(rows: int, path: Path) -> Path:
+    """A workbook of so many rows as an ERP writes it: its own headers, dates, and times as h:mm."""
+    orders = range(rows // 8)
+    with xlsxwriter.Workbook(path, {"default_date_format": "dd.mm.yyyy"}) as book:
+        clock = book.add_format({"num_format": "[h]:mm"})
+        book.add_worksheet("Work Centers").write_column(0, 0, ["Work Center", "Saw", "Mill"])
+        sheet = book.add_worksheet("Work Orders")
+        sheet.write_row(0, 0, ["Order No.", "Item", "Qty", "Due Date"])
+        for n in orders:
+            sheet.write_row(n + 1, 0, [f"W{n}", f"I{n}", 5, date(2027, 1 + n % 12, 1 + n % 28)])
+        sheet = book.add_worksheet("Routing")
+        sheet.write_row(0, 0, ["Item", "Op No", "Work Center", "Run Time (min)", "Setup Time"])
+        for n in range(7 * len(orders)):
+            cells = [f"I{n // 7}", f"OP{10 + 10 * (n % 7)}", ("Saw", "Mill")[n % 2], 1 + n % 17 / 4]
+            sheet.write_row(n + 1, 0, cells)
+            sheet.write_datetime(n + 1, 4, timedelta(minutes=n % 300), clock)
+    return path
 
 
 def readers(shop: Shop, form: str, folder: Path) -> tuple[Reader, str, Reader]:
@@ -32,6 +53,14 @@ def readers(shop: Shop, form: str, folder: Path) -> tuple[Reader, str, Reader]:
             lambda: read_shop(frames, kind=shop.kind),
             "pandas.DataFrame",
             lambda: [pd.DataFrame(cells) for cells in tables.values()],
+        )
+    if form == "export":
+        book = write_export(len(shop.alternatives.time), folder / "export.xlsx")
+        settings = {"kind": "scheduling", "start": "2027-01-04 06:00"}
+        return (
+            lambda: read_shop(book, settings=settings),
+            "pandas.read_excel",
+            lambda: pd.read_excel(book, None, engine="calamine"),
         )
     path = folder / ("shop" if form == "csv" else f"shop.{form}")
     files = save_shop(shop, path, overwrite=True)

@@ -128,6 +128,10 @@ class Kind(ABC):
         """What a user should know of a plan that keeps every limit."""
         return []
 
+    def retimed(self, shop: Shop, plan: Plan) -> Plan | None:
+        """The plan with the earliest times that its machines and order allow, if it has times."""
+        return None
+
     @abstractmethod
     def problem(self, shop: Shop, objectives: tuple[Objective, ...]) -> ShopProblem:
         """The compiled problem, which scores these objectives in this order."""

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from problems.catalog import kind_named
@@ -28,6 +29,9 @@ class Evaluation:
     violation: float
     shop: Shop
     plan: Plan = field(repr=False, compare=False)
+    #: The values that the plan's file had when it was exported, if it says.
+    exported: dict[str, float] = field(default_factory=dict, repr=False, compare=False)
+    _file_notes: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
     @property
     def feasible(self) -> bool:
@@ -36,7 +40,28 @@ class Evaluation:
     @property
     def notes(self) -> list[str]:
         """What was passed over in the shop, and what else to know of the plan."""
-        return [*self.shop.notes, *kind_named(self.shop.kind).plan_notes(self.shop, self.plan)]
+        own = kind_named(self.shop.kind).plan_notes(self.shop, self.plan)
+        return [*self.shop.notes, *self._file_notes, *own]
+
+    @cached_property
+    def retimed(self) -> Evaluation | None:
+        """A schedule whose times clash, with its machines and order kept and its times made anew.
+
+        None for any other plan, and where that would mend nothing.
+        """
+        kind = kind_named(self.shop.kind)
+        plan = kind.retimed(self.shop, self.plan) if self.breaches else None
+        if plan is None or len((result := kind.check(self.shop, plan)).breaches) >= len(
+            self.breaches
+        ):
+            return None
+        return replace(
+            self,
+            values=result.values,
+            breaches=result.breaches,
+            violation=result.violation,
+            plan=plan,
+        )
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The plan in the user's names: its routing, the machines' loads, and so on."""
@@ -63,9 +88,13 @@ def evaluate(
         if _are_swapped(shop, plan, kind):
             raise InputError("the shop and the plan are swapped. Give the shop first.") from None
         raise
-    chosen = _select_plan(read_plans(plan, checked, strict=True), plan_id)
+    plans, notes, stated = read_plans(plan, checked, strict=True)
+    chosen = _select_plan(plans, plan_id)
     result = kind_named(checked.kind).check(checked, chosen)
-    return Evaluation(result.values, result.breaches, result.violation, checked, chosen)
+    exported = {name: float(stated[name]) for name in result.values if name in stated}
+    return Evaluation(
+        result.values, result.breaches, result.violation, checked, chosen, exported, notes
+    )
 
 
 def _are_swapped(shop: Any, plan: Any, kind: str | None) -> bool:

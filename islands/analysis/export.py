@@ -2,7 +2,7 @@
 
 import io
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from islands.runs.run import PlanChoice, Run, as_run, plan_from_row, row_of
+from islands.runs.summary import input_notes
 from problems.errors import InputError, NoPlanError, unknown
 from problems.plan_tables import as_dates
 from problems.shop import limits
@@ -39,6 +40,9 @@ class OnePlan(Protocol):
     @property
     def values(self) -> dict[str, float]: ...
 
+    @property
+    def notes(self) -> list[str]: ...
+
     def tables(self) -> Frames: ...
 
 
@@ -65,7 +69,7 @@ def export(
         raise InputError("--routings is for the whole front. Leave it out, or leave out --plan.")
     if isinstance(run, OnePlan):
         header, frames = (
-            _shop_header(run.shop) | {"plan": None, "objectives": run.values},
+            _shop_header(run.shop, run.notes) | {"plan": None, "objectives": run.values},
             run.tables(),
         )
     elif not len((run := as_run(run)).front):
@@ -107,10 +111,15 @@ def _write(
     return write_files(contents, overwrite)
 
 
-def _shop_header(shop: Shop | None) -> dict[str, Any]:
+def _shop_header(shop: Shop | None, notes: Sequence[str]) -> dict[str, Any]:
     if shop is None:
         return {}
-    return {"format_version": shop.format_version, "shop": shop.name, "kind": shop.kind}
+    header = {"format_version": shop.format_version, "shop": shop.name, "kind": shop.kind}
+    return header | ({"notes": list(notes)} if notes else {})
+
+
+def _run_header(run: Run) -> dict[str, Any]:
+    return _shop_header(run.shop, input_notes(run.shop, run.info.started_from))
 
 
 def _front_tables(run: Run, routings: bool) -> tuple[dict[str, Any], Frames]:
@@ -122,7 +131,7 @@ def _front_tables(run: Run, routings: bool) -> tuple[dict[str, Any], Frames]:
     if routings:
         frames["routing"] = _routings(run)
     senses = [{"name": objective.name, "sense": objective.sense} for objective in run.objectives]
-    return _shop_header(run.shop) | {"objectives": senses}, frames
+    return _run_header(run) | {"objectives": senses}, frames
 
 
 def _routings(run: Run) -> pd.DataFrame:
@@ -160,9 +169,8 @@ def _plan_tables(run: Run, plan: PlanChoice) -> tuple[dict[str, Any], Frames]:
     values = {
         objective.name: plain_value(float(row[objective.name])) for objective in run.objectives
     }
-    return _shop_header(run.shop) | {"plan": int(row["plan"]), "objectives": values}, run.tables(
-        row
-    )
+    header = _run_header(run) | {"plan": int(row["plan"]), "objectives": values}
+    return header, run.tables(row)
 
 
 def _file_contents(path: Path, header: Mapping[str, Any], frames: Frames) -> dict[Path, bytes]:
@@ -217,6 +225,8 @@ def _workbook(header: Mapping[str, Any], frames: Frames) -> bytes:
             summary.append(("note", "To change the plan, edit routing. Only that is read back."))
         items, values = map(list, zip(*summary, strict=True))
         sheets["summary"] = Sheet({"item": items, "value": values})
+    if "notes" in header:
+        sheets["notes"] = Sheet({"note": header["notes"]})
     return workbook_bytes(sheets)
 
 

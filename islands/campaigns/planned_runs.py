@@ -95,6 +95,8 @@ def expand_runs(file: CampaignFile, path: Path) -> list[PlannedRun]:
 def _read_instance(file: CampaignFile, entry: ShopEntry, folder: Path) -> Instance:
     """Read or generate a shop of a campaign file that lies in `folder`."""
     settings, _ = split_shop_settings(file.settings | entry.settings)
+    if "columns" in settings:
+        settings["columns"] = folder / str(settings["columns"])
     kind = entry.kind or (entry.generate or {}).get("kind") or file.kind
     source: Shop | Path | str = entry.file(folder) or str(entry.shop)
     if entry.generate is not None:

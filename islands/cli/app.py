@@ -17,10 +17,11 @@ import typer
 import islands
 from islands.cli import terminal
 from islands.cli.campaign import campaign
+from islands.cli.check import check
 from islands.cli.decide import compare, export, pick, report
 from islands.cli.exact import exact
 from islands.cli.search import resume, solve, status
-from islands.cli.shop import check, convert, evaluate, new
+from islands.cli.shop import convert, evaluate, new
 from islands.cli.submit import submit
 from problems.errors import InputError, IslandsError, NoPlanError
 

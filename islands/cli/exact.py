@@ -52,11 +52,13 @@ def exact(
     ] = None,
     overwrite: options.Force = False,
     as_json: options.Json = False,
+    columns: options.Columns = None,
 ) -> None:
     """Find the best plan for one objective or a weighted sum, with a bound or a proof."""
     from islands.analysis.export import check_destination, export
     from islands.exact.solve_exactly import ExactInterrupted, solve_exactly
 
+    terminal.leave_notes_to_the_result()
     if out is not None:
         check_destination(out, overwrite)
     try:
@@ -67,7 +69,7 @@ def exact(
             where=where,
             time=time,
             kind=kind,
-            settings=options.settings_from(sets),
+            settings=options.settings_from(sets, columns),
             start_from=start_from,
             seed=seed,
             workers=workers,
@@ -79,6 +81,7 @@ def exact(
         _print_json(result)
     else:
         _print(result, saved=out is not None)
+        terminal.show_notes(result.notes)
     if out is not None and result.value is not None:
         files = export(result, out, overwrite=overwrite)
         terminal.note(f"Wrote {', '.join(map(str, files))}.")
@@ -87,7 +90,7 @@ def exact(
 
 def _print_json(result: ExactResult) -> None:
     plan = None if result.value is None else result.plan().to_dict("records")
-    facts = ("question", "status", "proven", "value", "bound", "gap", "seconds")
+    facts = ("question", "status", "proven", "value", "bound", "gap", "seconds", "notes")
     terminal.print_json(
         {
             "name": result.shop.name,

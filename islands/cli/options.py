@@ -47,6 +47,14 @@ Sets = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a setting. Repeat it for more."),
 ]
+Columns = Annotated[
+    str | None,
+    typer.Option(
+        "--columns",
+        metavar="FILE",
+        help="What the shop's headers mean, and the tables that it lacks.",
+    ),
+]
 Engine = Annotated[
     str,
     typer.Option("--engine", metavar="ray|threads", help="Threads start at once, on this machine."),
@@ -61,9 +69,9 @@ Extras = Annotated[
 ]
 
 
-def settings_from(sets: list[str] | None) -> dict[str, str]:
-    """The values of `--set`, by key."""
-    settings = {}
+def settings_from(sets: list[str] | None, columns: str | None = None) -> dict[str, str]:
+    """The values of `--set` by key, and that of `--columns`."""
+    settings = {} if columns is None else {"columns": columns}
     for text in sets or ():
         key, equals, value = text.partition("=")
         if not equals or not key.strip():

@@ -52,6 +52,7 @@ def solve(
     ] = False,
     extras: options.Extras = None,
     as_json: options.Json = False,
+    columns: options.Columns = None,
 ) -> None:
     """Search for a shop's best trade-off plans.
 
@@ -65,7 +66,7 @@ def solve(
         "time": time,
         "evaluations": evaluations,
         "seed": seed,
-        "settings": options.settings_from(sets),
+        "settings": options.settings_from(sets, columns),
         "engine": engine,
         "address": address,
         "out": out,

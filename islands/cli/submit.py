@@ -53,7 +53,7 @@ def _submit(
 
     target = given.pop(str(context.command.params[0].name))
     if "sets" in given:
-        given["settings"] = options.settings_from(given.pop("sets"))
+        given["settings"] = options.settings_from(given.pop("sets"), given.pop("columns"))
     request = JobRequest.from_keywords(
         str(context.info_name), target, given, pip or (), files or ()
     )

@@ -24,6 +24,7 @@ def search_and_summarise(search: Callable[[Any], Run], as_json: bool) -> None:
 
     Exits 130 after an interruption, and 3 if no plan is feasible.
     """
+    terminal.leave_notes_to_the_result()
     try:
         with showing_progress() as show:
             run = search(show)
@@ -173,9 +174,7 @@ def _island_contributions(summary: Summary) -> None:
 
 
 def _notes(summary: Summary) -> None:
-    for note in summary["notes"]:
-        say()
-        say(f"Note: {note}")
+    terminal.show_notes(summary["notes"])
 
 
 def _own_code_options(summary: Summary) -> list[str]:

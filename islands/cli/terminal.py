@@ -10,6 +10,7 @@ import json
 import math
 import re
 import shlex
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -85,6 +86,18 @@ def table(headers: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
 def print_json(result: Any) -> None:
     """Print strict JSON: NumPy's values become plain ones, and NaN and infinity become null."""
     print(json.dumps(json_value(result), indent=1, allow_nan=False))
+
+
+def leave_notes_to_the_result() -> None:
+    """Keep the library from warning of a shop's notes, in a command that prints them itself."""
+    from problems.shop.faults import ShopNote
+
+    warnings.simplefilter("ignore", ShopNote)
+
+
+def show_notes(notes: Iterable[str]) -> None:
+    for at, text in enumerate(notes):
+        say("\n" * (not at) + f"Note: {text}")
 
 
 def show_written(files: Sequence[object], as_json: bool) -> None:

@@ -89,6 +89,10 @@ class Bundle:
         for shop, written in zip(campaign.shops, document["shops"], strict=True):
             if (file := shop.file(path.parent)) is not None:
                 written["shop"] = "../" * name.count("/") + self.add_path(file)
+        for settings in (each.get("settings", {}) for each in (document, *document["shops"])):
+            if "columns" in settings:
+                sent = self.add_path(path.parent / str(settings["columns"]))
+                settings["columns"] = "../" * name.count("/") + sent
         for written in document.get("algorithms", ()):
             written["algorithm"] = self.add_algorithms(written["algorithm"])
         self._files[name] = tomli_w.dumps(document).encode()

@@ -5,7 +5,7 @@ What can be checked locally is checked here, so that bad input never reaches the
 
 import numbers
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
@@ -165,12 +165,17 @@ def _bundle_target(request: JobRequest, bundle: Bundle) -> str | None:
 
 def _bundle_options(options: dict[str, Any], bundle: Bundle) -> list[str]:
     """The options as command-line arguments, with the names that files have on the cluster."""
-    adders = {
+    adders: dict[str, Callable[[str], str]] = {
         "--start-from": bundle.add_input,
         "--algorithm": bundle.add_algorithms,
         "--extra": bundle.add_code,
         "--problem": bundle.add_code,
     }
+    adders["--set"] = lambda text: (
+        f"columns={bundle.add_input(text.removeprefix('columns='))}"
+        if text.startswith("columns=")
+        else text
+    )
     arguments = []
     for flag, given in options.items():
         for value in given if isinstance(given, list) else [given]:

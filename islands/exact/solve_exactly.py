@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from time import monotonic
 from typing import Any, Literal
 
@@ -44,6 +44,8 @@ class ExactResult:
     values: dict[str, float]  # every objective of the plan, from the plain checker
     seconds: float
     _plan: Plan | None = field(repr=False)
+    #: What the shop and the starting plan hold that has no effect.
+    notes: list[str] = field(default_factory=list, repr=False)
 
     @property
     def proven(self) -> bool:
@@ -130,11 +132,9 @@ def solve_exactly(
         built_in = kind_named(shop.kind).objectives(shop)
         objective = next((each.name for each in same_shop_run.objectives if each in built_in), None)
     criterion = criterion_of(shop, objective, weights, where)
-    start = (
-        None
-        if start_from is None
-        else _best_start(shop, criterion, run or start_from, same_shop_run)
-    )
+    start, notes = None, list(shop.notes)
+    if start_from is not None:
+        start = _best_start(shop, criterion, run or start_from, same_shop_run, notes)
     outcome = minimise(
         shop,
         criterion.factors,
@@ -144,7 +144,7 @@ def solve_exactly(
         seed=seed,
         workers=workers,
     )
-    result = _checked(shop, criterion, outcome, monotonic() - began)
+    result = replace(_checked(shop, criterion, outcome, monotonic() - began), notes=notes)
     if same_shop_run and result.bound is not None:
         # A label is an objective's name only without limits or weights, so only then does the
         # bound count as that objective's.
@@ -164,9 +164,9 @@ def solve_exactly(
 
 
 def _best_start(
-    shop: Shop, criterion: Criterion, source: Any, same_shop_run: Run | None
+    shop: Shop, criterion: Criterion, source: Any, same_shop_run: Run | None, notes: list[str]
 ) -> Plan | None:
-    """The best of the source's plans that is feasible and within the limits."""
+    """The best of the source's plans that is feasible and within the limits. It adds to `notes`."""
     if isinstance(source, Run) and source.front.empty:
         return None
     needed = {*criterion.factors, *(limit.objective for limit in criterion.limits)}
@@ -177,7 +177,8 @@ def _best_start(
         sums = sum(factor * front[name].to_numpy() for name, factor in criterion.factors.items())
         plans = [plan_from_row(front.iloc[int(np.argmin(sums))])] if len(front) else []
     else:
-        plans = starting_plans(source, shop)
+        plans, file_notes = starting_plans(source, shop)
+        notes += file_notes
     costs = [_cost(shop, criterion, plan) for plan in plans]
     if math.isinf(min(costs, default=math.inf)):
         log.warning("No plan to start from is feasible and within the limits. Starting afresh.")

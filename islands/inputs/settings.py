@@ -63,7 +63,7 @@ class RunSettings(_Group):
 
 
 RUN_GROUPS: dict[str, type[BaseModel]] = {group: type(value) for group, value in RunSettings()}
-SHOP_KEYS = tuple(key for key in KNOWN_SETTINGS if key not in ("kind", "format_version"))
+SHOP_KEYS = (*(key for key in KNOWN_SETTINGS if key not in ("kind", "format_version")), "columns")
 
 
 def split_shop_settings(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -90,6 +90,7 @@ class RunInfo(BaseModel):
     bounds: dict[str, float] = {}
     epsilon: dict[str, float] = {}  # empty while the front is exact
     started_from: dict[str, Any] | None = None  # the values and breaches of the user's own plan
+    notes: list[str] | None = None  # the shop's; release 0.1.0 kept none
     checkpoints: list[int] = []  # newest first
     saving_seconds: float = 0.0
     created: str = Field(default_factory=now)

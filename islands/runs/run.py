@@ -39,7 +39,7 @@ from problems.catalog import kind_named
 from problems.errors import InputError, IslandsError
 from problems.kind import PLAN_LISTS, CheckResult, Plan
 from problems.problem import Objective
-from problems.shop.faults import quoted
+from problems.shop.faults import Faults, quoted
 
 if TYPE_CHECKING:
     from problems.shop.model import Shop
@@ -83,14 +83,16 @@ class Run:
     @cached_property
     def shop(self) -> Shop | None:
         """The shop as it was understood, or None for your own problem."""
-        from problems.shop.reader import read_shop
+        from problems.shop.model import with_file_notes
+        from problems.shop.reader import read_with_diagnostics
 
         if self.info.kind is None:
             return None
         try:
-            return read_shop(json.loads(self.folder.read(SHOP)))
+            shop = read_with_diagnostics(json.loads(self.folder.read(SHOP)), None, None, Faults())
         except (FileNotFoundError, ValueError) as error:
             raise InputError(f"{self.folder}/{SHOP} is missing or damaged: {error}") from None
+        return with_file_notes(shop, self.info.notes or ())
 
     @cached_property
     def front(self) -> pd.DataFrame:
@@ -272,7 +274,7 @@ def summarise(run: Run) -> dict[str, Any]:
         "bounds": gaps_to_bounds(run.front, run.objectives, run.bounds),
         "contributions": contributions(run, ["island", "algorithm"]),
         "least_violating": _least_violating_plan(run),
-        "notes": [] if run.shop is None else notes_on(run.shop, plan),
+        "notes": [] if run.shop is None else notes_on(run.shop, plan, info.started_from),
     }
 
 

@@ -57,10 +57,17 @@ def changes_from_start(
     return record
 
 
-def notes_on(shop: Shop, balanced: Plan | None) -> list[str]:
-    """The kind's notes on the shop, and a warning if the balanced plan overloads a machine."""
+def input_notes(shop: Shop | None, started_from: Mapping[str, Any] | None) -> list[str]:
+    """What a run's shop and starting plan hold that has no effect."""
+    return [*(shop.notes if shop else ()), *(started_from or {}).get("notes", ())]
+
+
+def notes_on(
+    shop: Shop, balanced: Plan | None, started_from: Mapping[str, Any] | None
+) -> list[str]:
+    """The notes on the shop and its starting plan, and one if the balanced plan is overloaded."""
     kind = kind_named(shop.kind)
-    notes = [*shop.notes, *kind.notes(shop)]
+    notes = [*input_notes(shop, started_from), *kind.notes(shop)]
     if len(notes) > MAX_NOTES:
         more = len(notes) - MAX_NOTES
         notes[MAX_NOTES:] = [f"there are {more:,} more notes, which islands check --json lists."]

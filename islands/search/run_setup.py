@@ -32,6 +32,7 @@ def new_run_info(config: RunConfig, problem: Problem, asked: list[str], engine: 
         name=spec.name,
         kind=None if spec.shop is None else spec.shop.kind,
         own_code=spec.own_code,
+        notes=None if spec.shop is None else list(spec.shop.notes),
         objectives=list(spec.objectives),
         seed=config.seed,
         algorithm=asked,

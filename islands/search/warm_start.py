@@ -33,17 +33,18 @@ class WarmStart(NamedTuple):
     record: dict[str, Any]  # `started_from` in run.json: how the first plan scores in this shop
 
 
-def starting_plans(source: Any, shop: Shop) -> list[Plan]:
-    """The plans in a file, a DataFrame or a run, matched to the shop by name.
+def starting_plans(source: Any, shop: Shop) -> tuple[list[Plan], tuple[str, ...]]:
+    """The plans in a file, a DataFrame or a run, matched to the shop by name, and the file's notes.
 
     An operation that is new has machine -1 and start NaN. One whose machine is gone, or can no
     longer do it, has machine -1 and keeps its start. A run's balanced plan comes first.
     """
     if run := run_or_none(source):
-        plans = _run_plans(run, shop)
+        plans, notes = _run_plans(run, shop), tuple[str, ...]()
     else:
-        plans = list(read_plans(source, shop, strict=False).values())[:MAX_PLANS]
-    return [_without_ineligible_machines(plan, shop) for plan in plans]
+        by_id, notes, _ = read_plans(source, shop, strict=False)
+        plans = list(by_id.values())[:MAX_PLANS]
+    return [_without_ineligible_machines(plan, shop) for plan in plans], notes
 
 
 def read_warm_start(source: Any, problem: Problem) -> WarmStart:
@@ -51,7 +52,7 @@ def read_warm_start(source: Any, problem: Problem) -> WarmStart:
     if not isinstance(problem, ShopProblem):
         raise InputError("only a shop can start from a plan or an earlier run.")
     shop, kind = problem.shop, kind_named(problem.shop.kind)
-    plans = starting_plans(source, shop)
+    plans, notes = starting_plans(source, shop)
     genomes = Genomes.join([problem.encode(plan) for plan in plans])
     first = plans[0]
     is_complete = first.start is None or not np.isnan(first.start).any()
@@ -67,6 +68,7 @@ def read_warm_start(source: Any, problem: Problem) -> WarmStart:
         "breaches": [breach.message for breach in checked.breaches],
         "mended": repaired,  # the key in run.json
         "machine": first.machine.tolist(),
+        "notes": list(notes),
     }
     return WarmStart(genomes, record)
 

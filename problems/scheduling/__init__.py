@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from problems.kind import CheckResult, Kind, Plan, ShopProblem
 from problems.load_bounds import capacity_obstacles
 from problems.problem import Objective
@@ -59,6 +61,10 @@ class Scheduling(Kind):
         from problems.scheduling.tables import overtime_notes
 
         return overtime_notes(shop, plan)
+
+    def retimed(self, shop: Shop, plan: Plan) -> Plan | None:
+        order = np.array(checked_schedule(shop, plan).order, np.int32)
+        return checked_schedule(shop, Plan(plan.machine, order=order)).plan()
 
     def problem(self, shop: Shop, objectives: tuple[Objective, ...]) -> ShopProblem:
         if fits_disjunctive_graph(shop, [objective.name for objective in objectives]):

@@ -11,6 +11,7 @@ from operators.arrays import Flags, Floats
 #: What a cell holds, and what the column's field then is.
 CellType = Literal[
     "number",  # floats
+    "duration",  # floats: a number of time units, which may be given like 0:45 or 1.5 h
     "moment",  # floats: a number of time units from 0, which may be given as a date
     "time_of_day",  # floats: seconds from midnight
     "days",  # floats: days of the week, as the sum of 1 for Monday, 2 for Tuesday, 4, and so on
@@ -27,7 +28,7 @@ SCHEDULING, LOADING, INSPECTION = ("scheduling",), ("loading",), ("inspection",)
 #: Inspection has all that production has.
 PRODUCTION = ("production", *INSPECTION)
 #: The types whose field holds floats.
-NUMERIC = ("number", "moment", "time_of_day", "days")
+NUMERIC = ("number", "duration", "moment", "time_of_day", "days")
 
 
 class Range(NamedTuple):
@@ -64,7 +65,7 @@ class Column:
     note: str = ""
     #: The header, if that is not the field's name.
     name: str = ""
-    #: Other headers that are read as this column.
+    #: Other headers that are read as this column, as in `schema/synonyms.py`, which adds to them.
     aliases: tuple[str, ...] = ()
     #: Headers that are not read, but get "Did you mean ...?" although they are spelt differently.
     suggested_for: tuple[str, ...] = ()
@@ -74,6 +75,8 @@ class Column:
     unless: str = ""
     #: In a sheet, an empty cell repeats the one above, if the cell in this column is empty too.
     fill_down: str = ""
+    #: Whether a row holds for everything without it, so that an unread header is asked about.
+    absence_widens: bool = False
     #: Whether a date with no time means that day's end, and not its beginning.
     day_end: bool = False
     #: The kinds of problem on which it has an effect. None of them means all.
@@ -118,7 +121,7 @@ def key_column(name: str, note: str) -> Column:
 
 def reference(name: str, table: Any, note: str, **options: Any) -> Column:
     """A key column that names a row of another table."""
-    return Column("name", note, name, required=True, key=True, refers_to=table, **options)
+    return Column("name", note, name, key=True, refers_to=table, **{"required": True, **options})
 
 
 def layout_of(record: type) -> dict[str, Column]:

@@ -1,10 +1,12 @@
 """Faults in a user's tables, each with its place, collected to be reported all at once."""
 
+import re
 import unicodedata
 import warnings
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from problems.errors import InputError, counted, suggestion
 
@@ -13,6 +15,14 @@ MAX_KEPT = 1000
 MAX_SHOWN = 20
 #: Comparing names is slow, so a file with a fault in every row gets only so many suggestions.
 MAX_COMPARISONS = 100_000
+#: So many faults that differ only in their values are told as one.
+MANY_ALIKE = 5
+NO_START = 'Give the date and time of time 0 as the setting "start".'
+NO_DATE_ORDER = 'Say which with the setting "date_order": day_first or month_first.'
+#: Remedies that mend all their faults at once, in whichever tables those are.
+COMMON_REMEDIES = {NO_START, NO_DATE_ORDER}
+SENTENCE = re.compile(r'(?:"[^"]*"|.)+?(?:[.?](?= [A-Z])|$)', re.DOTALL)
+VALUE = re.compile(r'"[^"]*"|-?\d[\d.,:e+-]*\d|-?\d')
 
 
 #: What the user sees beside a row: its number, or a DataFrame's label. None means the whole table.
@@ -23,6 +33,10 @@ class ShopWarning(UserWarning):
     """A file was read, but perhaps not as its author meant it."""
 
 
+class ShopNote(ShopWarning):
+    """Some of the input has no effect, or is in doubt. The shop keeps this among its `notes`."""
+
+
 class Place(NamedTuple):
     """Where a table is: a file, and within it a sheet or a named table."""
 
@@ -30,6 +44,7 @@ class Place(NamedTuple):
     table: str = ""
     within: str = ""  # such as "sheet Operations"; empty where the file is the table
     unit: str = "row"  # or "line", in a benchmark file
+    sheet: str = ""  # the user's name for the sheet, file or member that is the table
 
     def __str__(self) -> str:
         return printable(", ".join(word for word in (self.file, self.within) if word))
@@ -48,6 +63,28 @@ class Fault(NamedTuple):
         return f"{where}: {self.cause}" if where else self.cause
 
 
+class HeaderReading(NamedTuple):
+    """How a header was taken, or with none the sheet itself. What is not read has no meaning."""
+
+    place: Place
+    header: str
+    meaning: str
+    unit: str
+
+
+class Ignored(NamedTuple):
+    """A column, sheet, file or table that is not read."""
+
+    place: Place
+    noun: str
+    name: str
+    meant: str = ""  # the known name that it may be a misspelling of
+
+    def __str__(self) -> str:
+        of = f" of {self.place.table}" if self.noun == "column" and self.place.table else ""
+        return f"the {self.noun} {quoted(self.name)}{of}"
+
+
 class ShopError(InputError):
     """All the faults of a shop or a plan. The message shows the first few."""
 
@@ -56,12 +93,15 @@ class ShopError(InputError):
 
 
 class Faults:
-    """Collects the faults of one reading, and the columns, sheets and files that it ignored."""
+    """Collects the faults of one reading, and what it passed over in the files."""
 
     def __init__(self) -> None:
         self.kept: list[Fault] = []
         self.total = 0
-        self.ignored: list[str] = []
+        self.ignored: list[Ignored] = []
+        #: What else to tell of the files, as sentences.
+        self.notes: list[str] = []
+        self.headers: list[HeaderReading] = []
         #: By table and column, or by table and "", the faults that count only if that is read.
         self.conditional: dict[tuple[str, str], Faults] = {}
         self._seen: set[Fault] = set()
@@ -76,6 +116,20 @@ class Faults:
             if len(self.kept) < MAX_KEPT:
                 self.kept.append(fault)
 
+    def note(self, place: Place, cause: str) -> None:
+        if (note := str(Fault(place, None, cause))) not in self.notes:
+            self.notes.append(note)
+
+    def ignore(self, unread: Ignored) -> None:
+        if unread not in self.ignored[-MAX_KEPT:]:
+            self.ignored.append(unread)
+
+    def all_headers(self) -> list[HeaderReading]:
+        """How each sheet and each header was taken, sheet by sheet."""
+        found = [*self.headers, *(h for own in self.conditional.values() for h in own.headers)]
+        order = {sheet: n for n, sheet in enumerate(dict.fromkeys(h.place.sheet for h in found))}
+        return sorted(found, key=lambda each: order[each.place.sheet])
+
     def if_read(self, table: str, column: str = "") -> "Faults":
         """Where to put the faults of a table or column that an older file may have for itself."""
         return self.conditional.setdefault((table, column), Faults())
@@ -86,6 +140,7 @@ class Faults:
             self.add(*fault)
         self.total += other.total - len(other.kept)
         self.ignored += other.ignored
+        self.notes += other.notes
 
     def mentions(self, place: Place) -> bool:
         """Whether a fault has been found at this place."""
@@ -108,12 +163,69 @@ class Faults:
         faults = sorted(
             self.kept, key=lambda f: (rank[f.place], f.row if isinstance(f.row, int) else -1)
         )
-        lines = [str(fault) for fault in faults[:MAX_SHOWN]]
-        if self.total > MAX_SHOWN:
-            lines.append(f"... and {counted(self.total - MAX_SHOWN, 'more fault')}.")
+        told = one_line_a_cause(faults)[:MAX_SHOWN]
+        lines = [line for line, _ in told]
+        if more := self.total - sum(count for _, count in told):
+            lines.append(f"... and {counted(more, 'more fault')}.")
         error = ShopError("\n".join(lines))
         error.faults, error.total = tuple(faults), self.total
         raise error
+
+
+def one_line_a_cause(faults: Sequence[Fault]) -> list[tuple[str, int]]:
+    """The lines that tell these faults, and for how many each stands.
+
+    A fault's first sentence is its cause, and the others are advice.
+    """
+    sentences = {
+        fault: [s.strip() for s in SENTENCE.findall(fault.cause)] or [""] for fault in faults
+    }
+    patterns = {fault: (fault.place, VALUE.sub("", own[0])) for fault, own in sentences.items()}
+    alike = Counter(patterns[fault] for fault in faults if fault.row is not None)
+    groups: dict[object, list[Fault]] = {}
+    for fault, own in sentences.items():
+        key: object = fault.place, own[0], fault.row is None
+        if own[-1] in COMMON_REMEDIES:
+            key = own[-1]
+        elif fault.row is not None and alike[patterns[fault]] >= MANY_ALIKE:
+            key = patterns[fault]
+        groups.setdefault(key, []).append(fault)
+    return [(_told_as_one(group, sentences), len(group)) for group in groups.values()]
+
+
+def _told_as_one(group: Sequence[Fault], sentences: Mapping[Fault, list[str]]) -> str:
+    first, (cause, *advice) = group[0], sentences[group[0]]
+    if len(group) == 1:
+        return str(first)
+    rows = list(
+        dict.fromkeys(str(f.row) for f in group if f.place == first.place and f.row is not None)
+    )
+    where = [
+        str(first.place),
+        f"{first.place.unit}{'s' * (len(rows) > 1)} {abridged(rows)}" * bool(rows),
+    ]
+    words = [each for each in advice if not each.endswith("?")]
+    words += [f"{', '.join(filter(None, where))}: {cause}", *(a for a in advice if a.endswith("?"))]
+    if COMMON_REMEDIES.intersection(advice):
+        places = (fault.place for fault in group if fault.place != first.place)
+        others = [str(place._replace(file="") if place.within else place) for place in places]
+    else:
+        own = set(VALUE.findall(cause))
+        values = (VALUE.findall(sentences[fault][0]) for fault in group)
+        others = [next((value for value in each if value not in own), "") for each in values]
+    if others := list(dict.fromkeys(filter(None, others))):
+        words.append(f"So too: {abridged(others)}.")
+    return " ".join(words)
+
+
+def abridged(words: Sequence[str], most: int = 5) -> str:
+    """The first few words, and how many more there are."""
+    return ", ".join(words[:most]) + (f" and {len(words) - most:,} more" * (len(words) > most))
+
+
+def listed(names: Sequence[Any], most: int = 5) -> str:
+    """The first few names, in quotes, and how many more there are."""
+    return abridged([*map(quoted, names[:most]), *names[most:]], most)
 
 
 def warn(place: Place, row: RowLabel, cause: str) -> None:

@@ -4,7 +4,8 @@
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 from itertools import pairwise
@@ -16,6 +17,7 @@ from operators.arrays import Flags, Floats
 from problems.errors import counted
 from problems.shop.clock import Clock
 from problems.shop.column import NUMERIC, Cells, Layout, required
+from problems.shop.route_order import in_natural_order
 from problems.shop.schema import FORMAT_2_TABLES, RECORDS, TABLES
 from problems.shop.schema.real_shop import Changeovers, Downtime, Pins, Progress, Resources, Shifts
 from problems.shop.schema.relations import Precedence, Setups, Transport
@@ -57,8 +59,12 @@ class Shop:
     #: A shop of format 2 keeps its tables in the planner's terms, which the arrays have lost:
     #: products, work centres, dates and finished work. It is written from these.
     given: dict[str, Cells] | None = None
-    #: What was passed over in reading it.
+    #: Whether `given` has steps such as OP10 in the order of their rows, and not of their numbers.
+    given_by_rows: bool = False
+    #: What its input holds that has no effect, or is in doubt.
     notes: tuple[str, ...] = ()
+    #: Those of `notes` that are about its files, so that its own tables would not give them again.
+    file_notes: tuple[str, ...] = ()
 
     @property
     def format_version(self) -> int:
@@ -132,6 +138,11 @@ class Shop:
         return np.where(np.isnan(trips), unlisted, trips)
 
 
+def with_file_notes(shop: Shop, notes: Iterable[str]) -> Shop:
+    new = tuple(note for note in dict.fromkeys(notes) if note not in shop.notes)
+    return replace(shop, notes=(*new, *shop.notes), file_notes=(*new, *shop.file_notes))
+
+
 def clock_of(settings: Settings) -> Clock:
     start = None if settings.start is None else datetime.fromisoformat(settings.start)
     return Clock(start, settings.time_unit)
@@ -152,8 +163,17 @@ def shop_settings(shop: Shop) -> dict[str, Any]:
 
 def table_settings(shop: Shop) -> dict[str, Any]:
     """The rows of a `settings` table. Format 2 is named there, so that release 0.1.0 refuses it."""
-    version = {"format_version": shop.format_version} if shop.format_version > 1 else {}
-    return shop_settings(shop) | version
+    if shop.format_version > 1:
+        return stored_settings(shop) | {"format_version": shop.format_version}
+    names, first = shop.operations.names, shop.parts.first_operation.tolist()
+    routes = (names[begin:end] for begin, end in pairwise(first))
+    natural = all(route == in_natural_order(route) for route in routes)
+    return shop_settings(shop) | ({} if natural else {"format_version": 1})  # which keeps the order
+
+
+def stored_settings(shop: Shop) -> dict[str, Any]:
+    """The settings with which a file of the shop's tables reads as that shop again."""
+    return shop_settings(shop) | ({"operation_order": "rows"} if shop.given_by_rows else {})
 
 
 def shop_tables(shop: Shop) -> dict[str, Cells]:

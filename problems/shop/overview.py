@@ -1,15 +1,19 @@
 """`overview`: a summary of a shop as it was read, which `islands check` shows."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from operators.arrays import Flags
 from problems.catalog import kind_named
+from problems.plain_checks import operations_of, rows_of
 from problems.shop.model import Shop, plain_value, shop_settings
 
 #: How many one-way links are named, and how many missing ones. All are counted.
 MAX_NAMED_LINKS = 200
+#: So many routes are shown, from so many of the first parts.
+SAMPLE_ROUTES, MAX_SAMPLED = 3, 1000
 
 
 def overview(shop: Shop) -> dict[str, Any]:
@@ -48,9 +52,39 @@ def overview(shop: Shop) -> dict[str, Any]:
         "idle_machines": [
             shop.machines.names[machine] for machine in np.flatnonzero(alternative_counts == 0)
         ],
+        "routes": _sample_routes(shop),
         "notes": [*shop.notes, *kind.notes(shop)],
         "obstacles": kind.obstacles(shop),
     }
+
+
+def _sample_routes(shop: Shop) -> list[dict[str, Any]]:
+    """The first part's route, and those of a few parts that have other steps."""
+    routes: dict[tuple[str, ...], int] = {}
+    for part, (first, end) in enumerate(
+        pairwise(shop.parts.first_operation[:MAX_SAMPLED].tolist())
+    ):
+        routes.setdefault(shop.operations.names[first:end], part)
+    return [
+        {
+            "part": shop.parts.names[part],
+            "in_order": bool(shop.parts.chained[part]),
+            "steps": [
+                {"operation": shop.operations.names[operation], "where": _where(shop, operation)}
+                for operation in operations_of(shop, part)
+            ],
+        }
+        for part in list(routes.values())[:SAMPLE_ROUTES]
+    ]
+
+
+def _where(shop: Shop, operation: int) -> str:
+    """An operation's machine, its work centre, or how many machines can do it."""
+    machines = [int(shop.alternatives.machine[row]) for row in rows_of(shop, operation)]
+    centers = {shop.machines.work_center[machine] for machine in machines}
+    if len(machines) > 2:
+        return centers.pop() if len(centers) == 1 and all(centers) else f"{len(machines)} machines"
+    return " or ".join(shop.machines.names[each] if each >= 0 else "outside" for each in machines)
 
 
 def _links(shop: Shop) -> dict[str, Any] | None:

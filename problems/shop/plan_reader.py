@@ -1,7 +1,6 @@
 """`read_plans`: reads a user's routing table as plans, by matching its names to a shop."""
 
-import contextlib
-import math
+import warnings
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -10,21 +9,22 @@ import numpy as np
 
 from operators.arrays import Array, Flags, Floats, Indices
 from problems.catalog import kind_named
-from problems.errors import InputError, format_number
+from problems.errors import InputError
 from problems.kind import PLAN_LISTS, Plan
-from problems.plain_checks import operation_label, rows_of
 from problems.shop.checks.fields import NameIndex, index_of
+from problems.shop.checks.notes import ignored_notes
 from problems.shop.checks.table_reader import TableReader, find_name
-from problems.shop.faults import Faults, Place, quoted, warn
-from problems.shop.formats.cells import BadCell, as_flag, as_name, as_number, is_blank
-from problems.shop.formats.dates import as_date
+from problems.shop.faults import Faults, Place, ShopNote, quoted, warn
+from problems.shop.formats.cells import as_flag, as_name, is_blank
 from problems.shop.formats.routing import read_routing
 from problems.shop.formats.table import RawTable
 from problems.shop.model import Shop
+from problems.shop.plan_edits import note_disagreement, warn_of_edited_copies
 from problems.shop.starter_shop import starter_shop
 
 #: By column, the one kind whose plans have it.
 KIND_OF = {"inspect": "inspection", "start": "scheduling"}
+OWN_COLUMNS = "To mark a column of a plan as your own, begin its header with #."
 
 
 class PlanRows(NamedTuple):
@@ -101,13 +101,22 @@ def find_machines(shop: Shop, machines: Sequence[str]) -> Indices:
     return np.array([find_name(index, name) for name in machines], np.int32)
 
 
-def read_plans(source: Any, shop: Shop, strict: bool) -> dict[str, Plan]:
-    """The plans in a table, by the entry in its `plan` column, or under "" if it has none.
+class PlansRead(NamedTuple):
+    """What was read from a plan's file."""
+
+    by_id: dict[str, Plan]  # by the entry in the `plan` column, or under "" if it has none
+    notes: tuple[str, ...]  # what in it has no effect
+    exported: dict[str, float]  # the objectives that it had when it was exported
+
+
+def read_plans(source: Any, shop: Shop, strict: bool) -> PlansRead:
+    """The plans in a table. Its notes are also issued as warnings.
 
     A name that the shop lacks is a fault if `strict`, and is skipped with a warning if not.
     """
     faults = Faults()
-    table = _drop_other_kinds_columns(read_routing(source, faults), shop, strict)
+    found = read_routing(source, faults)
+    table = _drop_other_kinds_columns(found.routing, shop, faults)
     reader = TableReader(table, faults, clock=shop.clock)
     parts = reader.names("part")
     operation_names = reader.names("operation")
@@ -140,21 +149,26 @@ def read_plans(source: Any, shop: Shop, strict: bool) -> dict[str, Plan]:
     )
     faults.raise_any()
     if strict:
-        _warn_of_edited_copies(reader, shop, operation)
+        warn_of_edited_copies(reader, shop, operation)
     else:
         unknown = [name for name, at in zip(machines, machine, strict=True) if name and at < 0]
         warn_of_unknown_names(table.place, operation, parts, operation_names, unknown)
+    if found.by_machine is not None and len(groups) == 1:
+        note_disagreement(reader, found.by_machine, shop)
+    notes = (*ignored_notes(faults.ignored, OWN_COLUMNS), *faults.notes)
+    for note in notes:
+        warnings.warn(note, ShopNote, stacklevel=2)
     # Dates are written to the nearest second.
-    dated = shop.clock.start and any(map(_is_date, table.columns.get("start", ())))
+    dated = reader.has("start") and shop.clock.start and not reader.plain_numbers("start").all()
     resolution = 0.501 / shop.clock.seconds if dated else 0.0
-    return {
+    plans = {
         name: rows.select(np.array(at, np.int64)).plan(shop, resolution)
         for name, at in groups.items()
     }
-
-
-def _is_date(cell: Any) -> bool:
-    return as_date(cell) is not None
+    stated = {
+        name: value for name, value in found.objectives.items() if type(value) in (int, float)
+    }
+    return PlansRead(plans, notes, stated)
 
 
 def _numbers_if_given(reader: TableReader, column: str) -> Floats | None:
@@ -191,60 +205,24 @@ def warn_of_unknown_names(
         warn(place, None, f"the shop has no machine {listed}, so that work is placed anew.")
 
 
-def _drop_other_kinds_columns(table: RawTable, shop: Shop, with_warning: bool) -> RawTable:
+def _drop_other_kinds_columns(table: RawTable, shop: Shop, faults: Faults) -> RawTable:
     """Drop the columns that this kind's plans do not have, such as a production plan's dates."""
     optional = list(PLAN_LISTS)[1:]
-    if not table.unknown_headers and not table.columns.keys() & optional:
+    if not table.unknown and not table.columns.keys() & optional:
         return table
     small = starter_shop(shop.kind)  # the columns are the same for every shop of a kind
     first = small.alternatives.machine[small.operations.first_alternative[:-1]]
     own = kind_named(shop.kind).tables(small, Plan(first))["routing"].columns
-    table.unknown_headers = [name for name in table.unknown_headers if name not in own]
+    table.unknown = {name: cells for name, cells in table.unknown.items() if name not in own}
+    table.place = table.place._replace(table="the plan")
     unused = [name for name in optional if name not in own]
     table.layout = {name: column for name, column in table.layout.items() if name not in unused}
     for name in unused:
         cells = table.columns.pop(name, ())
-        if with_warning and name in KIND_OF and not all(map(is_blank, cells)):
+        if name in KIND_OF and not all(map(is_blank, cells)):
             cause = (
                 f'the column "{name}" is ignored, since the shop\'s kind is {shop.kind}. '
                 f"To have it count, add --kind {KIND_OF[name]}."
             )
-            warn(table.place, None, cause)
+            faults.note(table.place, cause)
     return table
-
-
-def _warn_of_edited_copies(reader: TableReader, shop: Shop, operations: Indices) -> None:
-    """Warn where a routing's quantity or time differs from the shop's, since it has no effect.
-
-    The time may be that of any alternative: a planner who changes the machine leaves the old time.
-    """
-    for name in ("quantity", "time"):
-        cells = reader.table.columns.get(name, ())
-        texts = {text: _number(text) for text in {cell for cell in cells if type(cell) is str}}
-        for position, cell in enumerate(cells):
-            given = texts[cell] if type(cell) is str else _number(cell)
-            operation = int(operations[position])
-            if name == "quantity":
-                known = [
-                    shop.parts.quantity[shop.operations.part[operation]],
-                    shop.quantities[operation],
-                ]
-            else:
-                known = [shop.alternatives.time[row] for row in rows_of(shop, operation)]
-            if not math.isnan(given) and not any(
-                math.isclose(given, each, rel_tol=1e-6) for each in known
-            ):
-                reader.warn(
-                    position,
-                    f"{name} {format_number(given)} is not the shop's for "
-                    f"{operation_label(shop, operation)}, "
-                    f"and is ignored. To change a {name}, edit the shop.",
-                )
-                break
-
-
-def _number(cell: Any) -> float:
-    """The number in a cell, or NaN if it has no clear one. That is no fault in a copied column."""
-    with contextlib.suppress(BadCell):
-        return as_number(cell, lambda text, values: math.nan)
-    return math.nan

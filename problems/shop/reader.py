@@ -1,21 +1,37 @@
 """`read_shop`: finds a source's format, reads its tables and builds the `Shop`."""
 
+import gc
 import os
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from problems.errors import InputError, suggestion
 from problems.examples import example_names, example_path
 from problems.shop.checks.build import build_shop
-from problems.shop.faults import Faults, Place, printable
+from problems.shop.faults import Faults, Place, ShopNote, printable
 from problems.shop.files import read_bytes, user_path
 from problems.shop.formats import delimited, job_shops, workbook
 from problems.shop.formats.cells import BUILT_IN, BadCell, as_name
 from problems.shop.formats.encoding import decode
-from problems.shop.formats.records import document_tables, parse_json
+from problems.shop.formats.grid import grid_table
+from problems.shop.formats.labels import table_named
+from problems.shop.formats.mapping import (
+    COLUMNS,
+    Rule,
+    Source,
+    is_columns_table,
+    joined_tables,
+    note_unused_rules,
+    read_rules,
+    read_tables,
+)
+from problems.shop.formats.records import document_source, parse_json, python_table
 from problems.shop.formats.table import RawTable
 from problems.shop.model import Shop
+from problems.shop.schema import TABLES
 from problems.shop.writer import shop_document
 
 ShopSource = Shop | str | os.PathLike[str] | Mapping[str, Any]
@@ -26,21 +42,44 @@ FORMATS = (
 
 
 def read_shop(
-    source: ShopSource, *, kind: str | None = None, settings: Mapping[str, Any] | None = None
+    source: ShopSource,
+    *,
+    kind: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    columns: Any = None,
 ) -> Shop:
     """Read and check a shop.
 
     `source` is a path, "example:NAME", a dict of tables (DataFrames or lists of dicts) or a Shop.
-    `kind` and `settings` override its settings table. All faults are raised as one `ShopError`,
-    and doubts are issued as `ShopWarning`s.
+    `kind` and `settings` override its settings table. `columns` is a table or a file that says what
+    its headers mean; that file may also have tables and settings that the source lacks. All faults
+    are raised as one `ShopError`. Doubts, and the shop's `notes`, are issued as `ShopWarning`s.
     """
-    return read_with_diagnostics(source, kind, settings, Faults())
+    settings = {**(settings or {}), **({} if columns is None else {"columns": columns})}
+    shop = read_with_diagnostics(source, kind, settings, Faults())
+    for note in shop.notes:
+        if not (isinstance(source, Shop) and note in source.notes):
+            warnings.warn(note, ShopNote, stacklevel=2)
+    return shop
 
 
+@contextmanager
+def _collection_paused() -> Iterator[None]:
+    """Reading makes millions of objects and no cycles. To look for those takes a third of it."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_collection_paused()
 def read_with_diagnostics(
     source: ShopSource, kind: str | None, settings: Mapping[str, Any] | None, faults: Faults
 ) -> Shop:
-    """`read_shop` with the caller's `Faults`, which afterwards also lists what was ignored."""
+    """`read_shop` with the caller's `Faults`, which then also says how the files were read."""
     overrides = {**(settings or {}), **({"kind": kind} if kind else {})}
     if isinstance(source, Shop):
         if all(
@@ -48,22 +87,58 @@ def read_with_diagnostics(
             for key, value in overrides.items()
         ):
             return source
+        faults.notes += source.file_notes
         source = shop_document(source)
+    added, rules = _read_columns(overrides.pop("columns", None), faults)
     if isinstance(source, Mapping):
-        tables = document_tables(source, Place(), faults)
-        return build_shop(tables, overrides, Place(), "shop", faults)
-    if not isinstance(source, str | os.PathLike):
+        found, name = document_source(source, Place()), "shop"
+    elif isinstance(source, str | os.PathLike):
+        path = _locate(label := os.fspath(source))
+        found = _source_at(path, label, rules, faults)
+        name = _shop_name(path.resolve().name if path.is_dir() else path.stem)
+    else:
         raise InputError(
             "a shop is a path, example:NAME or a dict of tables by name, "
             f"not a {type(source).__name__}."
         )
-    label = os.fspath(source)
-    path = _locate(label)
-    if path.is_dir():
-        tables, name = _folder_tables(path, faults), path.resolve().name
+    tables, own_rules = read_tables(found, rules, faults)
+    if found.noun == "file" and not tables:
+        raise InputError(
+            f"{found.origin}: the folder has no machines.csv, parts.csv or operations.csv. "
+            "If they have other names, say so in a columns table."
+        )
+    note_unused_rules([*own_rules, *rules], faults)
+    return build_shop(joined_tables(tables, added, faults), overrides, found.origin, name, faults)
+
+
+def _read_columns(columns: Any, faults: Faults) -> tuple[dict[str, RawTable], list[Rule]]:
+    """The tables that a `columns` file adds to a shop, and its rules."""
+    if columns is None:
+        return {}, []
+    if isinstance(columns, str | os.PathLike):
+        path = _locate(label := os.fspath(columns))
+        place = Place(label, "columns")
+        if path.suffix.lower() in delimited.SUFFIXES:
+            grid = delimited.csv_grid(decode(read_bytes(path), place), COLUMNS, place)
+            table = grid_table(grid, COLUMNS, Faults())
+        else:
+            return _read_columns_source(_source_at(path, label, (), faults), faults)
+    elif isinstance(columns, Mapping) and "header" not in columns:
+        return _read_columns_source(document_source(columns, Place(within="columns")), faults)
     else:
-        tables, name = _file_tables(path, label, faults), path.stem
-    return build_shop(tables, overrides, Place(label), _shop_name(name), faults)
+        table = python_table(columns, COLUMNS, Place(table="columns", within="columns"), Faults())
+    if not is_columns_table(table):
+        raise InputError(f"{table.place}: it needs the columns {', '.join(COLUMNS)}.")
+    return {}, read_rules(table, faults)
+
+
+def _read_columns_source(source: Source, faults: Faults) -> tuple[dict[str, RawTable], list[Rule]]:
+    """How its own sheets were taken is of no interest, so only their faults and notes are kept."""
+    own = Faults()
+    tables, rules = read_tables(source, (), own)
+    for each in (own, *own.conditional.values()):
+        faults.extend(each)
+    return {name: table for name, table in tables.items() if name != "format_version"}, rules
 
 
 def _locate(label: str) -> Path:
@@ -91,32 +166,35 @@ def _shop_name(stem: str) -> str:
         return "shop"
 
 
-def _folder_tables(folder: Path, faults: Faults) -> dict[str, RawTable]:
-    """The tables in a folder of CSV files, or in the shop.json of a run folder."""
-    if tables := delimited.folder_tables(folder, faults):
-        return tables
-    if (saved := folder / "shop.json").is_file():
-        return _file_tables(saved, str(saved), faults)
-    raise InputError(
-        f"{Place(str(folder))}: the folder has no machines.csv, parts.csv or operations.csv."
-    )
-
-
-def _file_tables(path: Path, label: str, faults: Faults) -> dict[str, RawTable]:
-    """The tables in one file. Its content decides the format, since files are often misnamed."""
+def _source_at(path: Path, label: str, rules: Sequence[Rule], faults: Faults) -> Source:
+    """The tables in a file or a folder. A file's content decides its format, and not its name."""
+    if path.is_dir():
+        saved, files = path / "shop.json", delimited.folder_source(path)
+        if not saved.is_file() or any(
+            table_named(files.stem(each), TABLES) for each in files.labels
+        ):
+            return files
+        path, label = saved, str(saved)  # a run's folder
     data, origin, suffix = read_bytes(path), Place(label), path.suffix.lower()
     if data.startswith(workbook.SIGNATURES):
-        return workbook.workbook_tables(data, label, faults)
+        return workbook.workbook_source(data, label, {rule.sheet for rule in rules} - {""})
     if suffix in workbook.SUFFIXES:
         raise InputError(f"{origin}: not a workbook, despite its name. Save it again as .xlsx.")
     text = decode(data, origin)
     if not text.strip():
         raise InputError(f"{origin}: the file is empty.")
     if suffix == ".json" or text.lstrip().startswith(("{", "[")):
-        return document_tables(parse_json(text, origin), origin, faults)
+        return document_source(parse_json(text, origin), origin)
     is_table = suffix in (".csv", ".tsv")
     if suffix in job_shops.SUFFIXES or job_shops.is_job_shop(text, titled=not is_table):
-        return job_shops.job_shop_tables(text, label, suffix, faults)
+        tables = job_shops.job_shop_tables(text, label, suffix, faults)
+        return Source(origin, "table", [], lambda label, *_: tables[label], tables)
     if is_table:
-        raise InputError(f"{origin}: a CSV file is one table. Give the folder that has them all.")
+        source = delimited.folder_source(path.parent, path.name)
+        if "parts" in (found := read_tables(source, rules, Faults())[0]) and "operations" in found:
+            return source
+        raise InputError(
+            f"{origin}: a CSV file is one table. Give the folder that has them all. To be a shop "
+            "alone, it needs the columns part, quantity, operation, machine and time."
+        )
     raise InputError(f"{origin}: not a shop. A shop is {FORMATS}.")

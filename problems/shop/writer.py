@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, time, timedelta
 from pathlib import Path
 from typing import Any
@@ -11,28 +11,31 @@ from typing import Any
 from problems.errors import InputError
 from problems.shop.clock import date_text
 from problems.shop.column import Cells, Column, row_count
-from problems.shop.faults import Place
+from problems.shop.faults import HeaderReading, Place
 from problems.shop.files import is_folder, user_path, write_files
 from problems.shop.formats.dates import as_date
 from problems.shop.formats.delimited import csv_bytes, csv_files
 from problems.shop.formats.labels import table_named
+from problems.shop.formats.mapping import COLUMNS, columns_table
 from problems.shop.formats.workbook import Sheet, workbook_bytes
-from problems.shop.model import Shop, plain_value, shop_settings, shop_tables, table_settings
+from problems.shop.model import Shop, plain_value, shop_tables, stored_settings, table_settings
 from problems.shop.schema import KNOWN_SETTINGS, SETTINGS, TABLES
 from problems.shop.schema.settings import Settings
 
+#: The settings that an ERP's export most often lacks.
+EXPORT_SETTINGS = ("kind", "start", "time_unit", "date_order", "priority_1", "outside")
 _encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False, default=date_text).encode
 
 
 def shop_document(shop: Shop) -> dict[str, Any]:
     """The shop as the dict that its JSON file holds."""
     tables = {name: records(cells) for name, cells in shop_tables(shop).items()}
-    return {"format_version": shop.format_version, "settings": shop_settings(shop), **tables}
+    return {"format_version": shop.format_version, "settings": stored_settings(shop), **tables}
 
 
 def shop_to_json(shop: Shop) -> str:
     """`shop_document` as JSON. Equal shops give equal text."""
-    header = {"format_version": shop.format_version, "settings": shop_settings(shop)}
+    header = {"format_version": shop.format_version, "settings": stored_settings(shop)}
     members = {name: _encode(content) for name, content in header.items()}
     for name, cells in shop_tables(shop).items():
         members[name] = _json_array(_json_rows(cells))
@@ -90,7 +93,11 @@ def save_shop(
     if is_folder(file):
         # A table left from another shop would be read as part of this one.
         present = csv_files(path) if path.is_dir() else []
-        contents = {path / name: None for name in present if table_named(Path(name).stem, TABLES)}
+        contents = {
+            path / name: None
+            for name in present
+            if table_named(Path(name).stem, [*TABLES, "columns"])
+        }
         for name, cells in _sheets(shop, template).items():
             contents[path / f"{name}.csv"] = csv_bytes(cells)
     elif path.suffix.lower() == ".json":
@@ -106,6 +113,32 @@ def save_shop(
             "files. For a folder, give a name with no extension."
         )
     return write_files(contents, overwrite)
+
+
+def save_columns(
+    headers: Sequence[HeaderReading],
+    settings: Mapping[str, str],
+    kind: str | None,
+    file: str,
+    overwrite: bool,
+) -> Path:
+    """Write a `columns` table to start from. A workbook also gets the settings that were given."""
+    path, cells = user_path(file), columns_table(headers)
+    if path.suffix.lower() not in (".xlsx", ".csv"):
+        raise InputError(f"{Place(str(path))}: a columns table is saved as .xlsx or .csv.")
+    given = dict.fromkeys(EXPORT_SETTINGS) | {"kind": kind} | dict(settings)
+    names = [name for name in given if name in KNOWN_SETTINGS]
+    notes = [KNOWN_SETTINGS[name].note for name in names]
+    sheets = {
+        "columns": Sheet(
+            cells, {name: column.note for name, column in COLUMNS.items()}, list(cells)
+        ),
+        "settings": Sheet(
+            {"setting": names, "value": [given[name] for name in names], "meaning": notes}
+        ),
+    }
+    content = workbook_bytes(sheets) if path.suffix.lower() == ".xlsx" else csv_bytes(cells)
+    return write_files({path: content}, overwrite)[0]
 
 
 def _sheets(shop: Shop, template: bool) -> dict[str, Cells]:
@@ -133,7 +166,9 @@ def _sheets(shop: Shop, template: bool) -> dict[str, Cells]:
                 cells[header] = [_joined(cell) for cell in cells[header]]
         if template:
             others = [
-                h for h, column in layout.items() if column.serves(shop.kind) and h not in cells
+                h
+                for h, column in layout.items()
+                if column.field and column.serves(shop.kind) and h not in cells
             ]
             tables[name] = cells | {header: [None] * row_count(cells) for header in others}
     return tables

@@ -77,3 +77,11 @@ def test_shop_files_are_named_from_the_campaign_file(tmp_path):
 def test_a_fault_is_named_before_any_run(tmp_path, text, message):
     with pytest.raises(InputError, match=rf"c\.toml: .*{message}"):
         planned_runs(tmp_path, text)
+
+
+def test_a_columns_file_is_named_from_the_campaign_file(tmp_path):
+    (tmp_path / "a.csv").write_text("part,GAMNG,operation,Work Center,time\nW1,3,10,Saw,2")
+    (tmp_path / "columns.csv").write_text("header,meaning\nGAMNG,quantity")
+    shop = '[[shops]]\nshop = "a.csv"\nkind = "scheduling"\nsettings.columns = "columns.csv"'
+    (run,) = planned_runs(tmp_path, f"seeds = 1\nevaluations = 100\n{shop}")
+    assert run.instance.problem.shop.durations().tolist() == [6]

@@ -20,6 +20,7 @@ import islands
 from islands.cli.app import build_app
 from islands.engines import package_copy
 from tests.cluster.fake_jobs_api import JobsServer
+from tests.exports.shops import FILES
 
 pytestmark = pytest.mark.slow  # each test starts a server
 
@@ -188,3 +189,16 @@ def test_a_missing_token_and_a_silent_address_are_named(server, token):
     token(None)
     with pytest.raises(islands.InputError, match="there is no token"):
         islands.submit("solve", "example:m3o10")
+
+
+def test_an_export_travels_with_its_columns_and_the_run_keeps_its_notes(server):
+    answers = {"kind": "scheduling", "start": "2027-01-04 06:00", "outside": "HT: 2 d"}
+    own = [{"header": "Status", "meaning": "own"}]
+    Path("ours.json").write_text(json.dumps({"settings": answers, "columns": own}))
+    server.runs_scripts = True
+    words = ["solve", str(FILES / "erp-export.xlsx"), "--columns", "ours.json", "--out", "week"]
+    words += ["--evaluations", "500", "--islands", "1"]
+    done = CliRunner().invoke(build_app(), ["submit", *words])
+    assert done.exit_code == 0, done.output
+    notes = "".join(islands.load("week").summary()["notes"])
+    assert '"Hours/week"' in notes and "Status" not in notes

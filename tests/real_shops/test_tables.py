@@ -34,7 +34,7 @@ def fault_of(tables, **options):
 
 
 def arrays_of(shop):
-    tables = (table for table in vars(shop).values() if hasattr(table, "_fields"))
+    tables = [table for table in vars(shop).values() if hasattr(table, "_fields")]
     return {type(table).__name__: repr(table) for table in tables if table is not shop.clock}
 
 
@@ -147,7 +147,7 @@ def test_days_and_times_of_day():
         (as_days, "M-F"),
         (as_days, 3),
         (as_time_of_day, "25:00"),
-        (as_time_of_day, 0.25),
+        (as_time_of_day, "0.25"),
     ):
         with pytest.raises(BadCell):
             parse(cell)
@@ -240,7 +240,7 @@ def test_the_other_kinds_take_orders_own_setups_and_open_time(kind):
     assert result.tables()["machines"]["load"].tolist() == [11, 0]
     assert result.values.get("flow_time", 6) == 6
     run = islands.solve(tables, evaluations=300, engine="threads", islands=1, algorithm="emoga")
-    assert run.summary()["plans"] and "outside steps" in run.summary()["notes"][0]
+    assert run.summary()["plans"] and "outside steps" in "".join(run.summary()["notes"])
     exact = islands.solve_exactly(tables, workers=1)
     assert exact.proven and exact.value == run.info.best[exact.objective.name]
     del tables["settings"]["horizon"]

@@ -12,11 +12,13 @@ from problems.catalog import KINDS, kind_named
 from problems.shop.model import Shop, plain_value
 from problems.shop.schema import KNOWN_SETTINGS, RECORDS, REQUIRED_TABLES, TABLES
 from problems.shop.schema.settings import Settings
+from problems.shop.schema.synonyms import TABLE_SYNONYMS
 
 PAGE = Path(__file__).parents[2] / "docs/shops.md"
 BLOCK = re.compile(r"(<!-- generated (\w+):.*?-->\n).*?(<!-- end -->)", re.DOTALL)
 TYPES = {
     "number": "a number",
+    "duration": "a time",
     "moment": "a moment",
     "date": "a date and time",
     "time_of_day": "a time of day",
@@ -35,7 +37,7 @@ def column_rows():
         needed = "" if table in REQUIRED_TABLES else needed_by(table)
         label = f"{table} ({needed})" if needed else table
         for name, column in TABLES[table].items():
-            yield label, headers(name, column), holds(column), if_empty(table, column), column.note
+            yield label, name, holds(column), if_empty(table, column), column.note
             label = ""
 
 
@@ -49,7 +51,7 @@ def setting_rows():
                 default = "required"
             elif field.default is not None and column.type not in ("name", "text"):
                 default = str(field.default).lower()
-        yield headers(name, column), values, default, column.note
+        yield name, values, default, column.note
 
 
 def field_rows():
@@ -61,13 +63,26 @@ def field_rows():
             yield f"`{member}`", fields, record.__doc__.splitlines()[0]
 
 
-def headers(name, column):
-    return f"{name} (or {', '.join(column.aliases)})" if column.aliases else name
+def synonym_rows():
+    yield "ours", "also read"
+    for table in RECORDS:
+        if table in TABLE_SYNONYMS:
+            yield f"the table {table}", some_of(TABLE_SYNONYMS[table])
+    for table in ("machines", "parts", "operations"):
+        for name, column in TABLES[table].items():
+            if column.aliases:
+                yield f"{name} in {table}", some_of(column.aliases)
+
+
+def some_of(aliases):
+    """The first few of each group, and its last, which is German."""
+    groups = [[word.strip(" #") for word in group.split(",")] for group in aliases]
+    return "; ".join(", ".join(dict.fromkeys([*words[:2], words[-1]])) for words in groups)
 
 
 def holds(column):
     if column.range:
-        return column.range.description
+        return column.range.description.replace("a number", TYPES[column.type])
     return TYPES[column.type] + (f" in {column.refers_to}" if column.refers_to else "")
 
 
@@ -118,7 +133,12 @@ def markdown(header, *rows):
 
 def updated(text):
     """The page with each of its generated tables made anew."""
-    rows = {"columns": column_rows, "settings": setting_rows, "fields": field_rows}
+    rows = {
+        "columns": column_rows,
+        "settings": setting_rows,
+        "fields": field_rows,
+        "synonyms": synonym_rows,
+    }
     return BLOCK.sub(lambda block: f"{block[1]}\n{markdown(*rows[block[2]]())}\n\n{block[3]}", text)
 
 

@@ -31,8 +31,8 @@ class InProcessParser:
 
     @staticmethod
     def run(command, input, **_):
-        file, *wanted = command[command.index("-m") + 2 :]
-        answer = pickle.dumps(parse_workbook(input, file, wanted))
+        file, wanted, *also = command[command.index("-m") + 2 :]
+        answer = pickle.dumps(parse_workbook(input, file, wanted.split(","), also))
         return subprocess.CompletedProcess(command, 0, answer)
 
 
@@ -156,8 +156,11 @@ def write_xls(path, tables, finish=lambda book: None):
     return path
 
 
-def write_xlsb(path, tables):
-    """The least that the binary format needs. The numbers are its types of record."""
+def write_xlsb(path, tables, hidden=(), merged=()):
+    """The least that the binary format needs. The numbers are its types of record.
+
+    The sheet `parts` gets the `hidden` rows, and `merged` ranges of first and last row and column.
+    """
 
     def record(kind, body=b""):
         assert len(body) < 128
@@ -176,18 +179,28 @@ def write_xlsb(path, tables):
             return record(6, place + text(value))
         return record(5, place + struct.pack("<d", value))
 
-    def sheet(rows):
+    def sheet(rows, marked):
         span = struct.pack("<4I", 0, len(rows) - 1, 0, max(map(len, rows)) - 1)
         cells = b"".join(
-            record(0, struct.pack("<I21x", number)) + b"".join(map(cell, range(len(row)), row))
+            record(0, struct.pack("<I7xB13x", number, 0x10 * (marked and number in hidden)))
+            + b"".join(map(cell, range(len(row)), row))
             for number, row in enumerate(rows)
         )
-        return record(129) + record(148, span) + record(145) + cells + record(146) + record(130)
+        ranges = b"".join(record(176, struct.pack("<4I", *each)) for each in merged if marked)
+        return (
+            record(129)
+            + record(148, span)
+            + record(145)
+            + cells
+            + record(146)
+            + ranges
+            + record(130)
+        )
 
     listed = links = b""
     with zipfile.ZipFile(path, "w") as archive:
         for number, (name, rows) in enumerate(tables.items(), 1):
-            archive.writestr(f"xl/worksheets/sheet{number}.bin", sheet(rows))
+            archive.writestr(f"xl/worksheets/sheet{number}.bin", sheet(rows, name == "parts"))
             listed += record(156, struct.pack("<II", 0, number) + text(f"r{number}") + text(name))
             links += (
                 f'<Relationship Id="r{number}" Target="worksheets/sheet{number}.bin"/>'.encode()

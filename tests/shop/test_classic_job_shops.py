@@ -8,7 +8,9 @@ from problems.shop.reader import read_shop
 from tests.outside import outside
 from tests.shop.samples import document_of
 
-pytestmark = pytest.mark.filterwarnings("error::problems.shop.faults.ShopWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::problems.shop.faults.ShopWarning", "ignore::problems.shop.faults.ShopNote"
+)
 
 CLASSIC = "2 3\n0 15 2 16 1 17\n2 18 1 0 0 19\n"
 ROUTES = {"J1": [("M1", 15), ("M3", 16), ("M2", 17)], "J2": [("M3", 18), ("M2", 0), ("M1", 19)]}

@@ -51,8 +51,9 @@ def test_check_lists_every_fault(islands, tmp_path):
     tables = grids()
     tables["operations"] += [["7", step, "[red]M9", 1, 1] for step in range(100, 130)]
     write_folder(tmp_path / "shop", tables)
-    assert islands("check", "shop", status=2).count('"[red]M9" is not in machines') == 30
-    fault = islands("check", "shop", "--json", status=2)["faults"][0]
+    assert 'and 25 more: machine "[red]M9" is not in' in islands("check", "shop", status=2)
+    fault, *others = islands("check", "shop", "--json", status=2)["faults"]
+    assert len(others) == 29
     assert (fault["file"], fault["table"], fault["row"]) == ("shop/operations.csv", "operations", 7)
 
 
@@ -80,4 +81,4 @@ def test_check_lists_what_it_ignored(islands, tmp_path):
     tables["Trajets"] = tables.pop("transport")
     write_folder(tmp_path / "shop", tables)
     text = islands("check", "shop")
-    assert 'Ignored: the file "Trajets.csv"; the column "Coût outil" of operations' in text
+    assert 'ignored: the file "Trajets.csv"; the column "Coût outil" of operations' in text

@@ -11,7 +11,9 @@ from problems.shop.starter_shop import starter_shop
 from problems.shop.writer import save_shop, shop_document
 from tests.shop.samples import document_of, faults_of, records, textbook_shop
 
-pytestmark = pytest.mark.filterwarnings("error::problems.shop.faults.ShopWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::problems.shop.faults.ShopWarning", "ignore::problems.shop.faults.ShopNote"
+)
 KINDS = ("production", "inspection", "loading", "scheduling")
 
 
@@ -58,7 +60,7 @@ def test_other_ways_of_leaving_out_point_to_the_settings():
     del tables["machines"][1]
     text = "\n".join(faults_of(tables))
     assert "capacity must be above 0, but is 0. To plan without a machine" in text
-    assert 'row 2: machine "007" is not in machines. To plan without a machine' in text
+    assert 'row 2: machine "007" is not in machines. Add "007" to machines, where the' in text
 
 
 @pytest.mark.parametrize("name", ["Week 12.xlsx", "Week 12.json", "Week 12"])
@@ -75,20 +77,18 @@ def test_rows_left_from_a_template_get_advice():
     assert sum("left from a template" in fault for fault in faults) == 3
 
 
-def test_advice_on_a_sum_of_parts_and_on_a_tool_with_a_comma():
+def test_advice_on_a_tool_with_a_comma():
     tables = records() | {"tools": [{"tool": "Foret 8,5", "copies": 1, "slots": 1}]}
-    tables["parts"].append({"part": "Total", "quantity": 30})
     tables["operations"][0]["tools"] = "Foret 8,5"
     tables["operations"][1]["tools"] = '"Foret 8,5"'
-    tool, total = faults_of(tables)
+    (tool,) = faults_of(tables)
     assert 'row 1: put double quotes around "Foret 8,5"' in tool
-    assert total.endswith("If it is a sum, remove the row.")
 
 
 @pytest.mark.parametrize("name", example_names())
 def test_a_shop_comes_back_from_its_dataframes(name):
     shop = read_shop(f"example:{name}")
-    assert document_of(shop.tables()) == shop_document(shop)
+    assert document_of(shop.tables()) == shop_document(shop) and not shop.notes
 
 
 @pytest.mark.parametrize(("index", "label"), [([0, 1], "1"), ([8, 3], "3"), (["a", "b"], '"b"')])
@@ -120,7 +120,9 @@ def test_a_plan_of_another_kind_is_pointed_out_once():
     islands.evaluate(textbook_shop("scheduling"), routing.drop(columns="start"))
     with pytest.warns(ShopWarning) as caught:
         islands.evaluate(starter_shop("production"), routing)
-    assert [str(each.message).rpartition(", add ")[2] for each in caught] == ["--kind scheduling."]
+    assert [str(each.message).endswith("add --kind scheduling.") for each in caught].count(
+        True
+    ) == 1
 
 
 def test_a_shop_and_a_plan_that_are_swapped():

@@ -23,7 +23,9 @@ from tests.shop.samples import (
     write_xlsx,
 )
 
-pytestmark = pytest.mark.filterwarnings("error::problems.shop.faults.ShopWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::problems.shop.faults.ShopWarning", "ignore::problems.shop.faults.ShopNote"
+)
 CLEAN = document_of(records())
 
 
@@ -227,7 +229,6 @@ def test_spreadsheet_errors_and_dates_are_not_empty_cells(tmp_path):
         ('machine,capacity,remark\nFräse,1,"new\n007,2,\n', "row 2: a quote"),
         ("Fräse,1200\n007,2500\n", "row 1: no header was found"),
         ("machine,capacity,Capacity\nFräse,1,2\n", "both give capacity"),
-        ("machine,capacity\nFräse,1\n007,1\nNA,1\nTotal,3\n", 'row 5: "Total" looks like a sum'),
     ],
 )
 def test_a_broken_csv_file_is_not_misread(tmp_path, text, cause):
@@ -284,7 +285,7 @@ def test_numpy_times_are_not_read_as_nanoseconds():
     (fault,) = faults_of(
         records() | {"parts": {"part": ["Gehäuse", 7], "quantity": [1, 2], "due": due}}
     )
-    assert 'row 1: due "0:05:00" is a date or time' in fault
+    assert 'row 1: due "0:05:00" is a time with no day' in fault
 
 
 def test_columns_that_are_series_or_ranges():
@@ -305,8 +306,8 @@ def test_a_row_of_sums_is_no_tool(tmp_path):
     tables = grids() | {"tools": [["tool", "copies", "slots"], ["A", 1, 2], ["Total", 1, 2]]}
     header, *rows = tables["operations"]
     tables["operations"] = [[*header, "tools"], *([*row, "A"] for row in rows)]
-    (fault,) = faults_of(write_folder(tmp_path, tables))
-    assert 'row 3: "Total" looks like a sum and not a tool' in fault
+    shop = read_shop(write_folder(tmp_path, tables))
+    assert shop.tools.names == ("A",) and 'row 3 ("Total") as a sum' in shop.notes[0]
 
 
 def test_a_setting_like_no_other_gets_the_list():

@@ -149,7 +149,7 @@ def test_plans(tmp_path, monkeypatch, strict):
     for _ in range(ROUNDS // 2):
         rewrite(tmp_path / "plan.csv", damaged(data, rng))
         with contextlib.suppress(InputError):
-            for plan in read_plans(tmp_path / "plan.csv", shop, strict).values():
+            for plan in read_plans(tmp_path / "plan.csv", shop, strict).by_id.values():
                 assert plan.order is None or sorted(plan.order) == list(range(7))
                 read += 1
     assert read

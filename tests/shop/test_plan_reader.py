@@ -71,7 +71,7 @@ def test_a_front_with_its_routings(runs, tmp_path, kind):
     result = evaluate(run.shop, files[1], plan_id=front["plan"].iloc[-1])
     expected = values_of(run, -1)
     assert {key: result.values[key] for key in expected} == pytest.approx(expected)
-    assert len(starting_plans(files[1], run.shop)) == min(len(front), 100)
+    assert len(starting_plans(files[1], run.shop)[0]) == min(len(front), 100)
 
 
 @pytest.mark.parametrize("name", ["front.csv", "front.json", "front.xlsx", "front.parquet"])
@@ -165,7 +165,7 @@ def changed_m3o10():
 
 def test_what_still_fits_is_kept():
     with pytest.warns(ShopWarning) as caught:
-        (plan,) = starting_plans(routing("m3o10", WORKED), changed_m3o10())
+        (plan,), _ = starting_plans(routing("m3o10", WORKED), changed_m3o10())
     assert plan.machine.tolist() == [-1, -1, 0, 0, 0, 1, 1]
     assert [str(warning.message) for warning in caught] == [
         'the plan: left out, as the shop does not have it: operation "1" of part "P1" and 3 more.',
@@ -181,9 +181,9 @@ def test_a_run_as_a_start_follows_names_and_not_positions(runs, kind):
     document["machines"].reverse()
     document["parts"].reverse()
     shop = read_shop(document)
-    plans = starting_plans(run.path, shop)
+    plans, _ = starting_plans(run.path, shop)
     assert 1 <= len(plans) <= min(100, len(run.front))
-    (expected,) = starting_plans(run.plan(), shop)
+    (expected,), _ = starting_plans(run.plan(), shop)
     assert plans[0].machine.tolist() == expected.machine.tolist()
     for name in ("inspect", "start"):
         assert np.array_equal(getattr(plans[0], name), getattr(expected, name))

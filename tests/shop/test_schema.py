@@ -40,7 +40,7 @@ DECLARATIONS = {
 
 def test_the_tables_in_the_docs_are_up_to_date():
     text = PAGE.read_text("utf-8")
-    assert text.count("<!-- generated") == 3
+    assert text.count("<!-- generated") == 4
     assert text == updated(text), "run: python -m tests.shop.doc_tables"
 
 
@@ -137,10 +137,10 @@ class TestNewColumns:
 
     def test_are_in_the_docs(self, seen):
         assert {
-            "| | urgency (or Urge) | a whole number, 0 or more | 1 | How urgent it is. |",
+            "| | urgency | a whole number, 0 or more | 1 | How urgent it is. |",
             "| | manned | true or false | false | Has an operator. |",
             "| | rework | a number, 0 or more | the time | Time to redo. |",
             "| | partner | a name in machines | none | A second machine. |",
-            "| shift (or Schicht) | a number above 0 | 8 | Hours. |",
+            "| shift | a number above 0 | 8 | Hours. |",
         } < set(seen["docs"].splitlines())
         assert "`due`, `urgency`, `first_avoid`, `avoid`, `first_operation`" in seen["docs"]

@@ -20,7 +20,9 @@ from tests.shop.samples import (
     write_xlsm,
 )
 
-pytestmark = pytest.mark.filterwarnings("error::problems.shop.faults.ShopWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::problems.shop.faults.ShopWarning", "ignore::problems.shop.faults.ShopNote"
+)
 CLEAN = document_of(records())
 
 
@@ -71,7 +73,7 @@ def test_a_plan_in_xls(tmp_path):
     plans = read_plans(
         write_xls(tmp_path / "plan.xls", {"Sheet1": rows}), read_shop(records()), True
     )
-    assert plans[""].machine.tolist() == [-1, -1, 1, 0]
+    assert plans.by_id[""].machine.tolist() == [-1, -1, 1, 0]
 
 
 @pytest.mark.slow

@@ -13,7 +13,9 @@ from problems.shop.starter_shop import starter_shop
 from problems.shop.writer import document_to_json, save_shop, shop_document, shop_to_json
 from tests.shop.samples import records
 
-pytestmark = pytest.mark.filterwarnings("error::problems.shop.faults.ShopWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::problems.shop.faults.ShopWarning", "ignore::problems.shop.faults.ShopNote"
+)
 TARGETS = ["shop.json", "shop.xlsx", "folder"]
 NAMES = ["=1+1", "'=x", "-5", "@a", "007", "7", "1.10", "NA", "TRUE", 'a "b", c; d', "機械", "any"]
 NAMES += ["<r>&</r>", "_x0041_", "http://a.example", '="x"', "{=A1}", "1,234", "#1", "x", "a|b"]

@@ -8,9 +8,9 @@ import numpy as np
 
 from problems.shop.calendars import machine_calendars
 from problems.shop.checks.fields import Index, NameIndex, index_of, read_fields
-from problems.shop.checks.table_reader import NO_START, TableReader
+from problems.shop.checks.table_reader import TableReader
 from problems.shop.clock import SECONDS
-from problems.shop.faults import quoted
+from problems.shop.faults import NO_START, quoted
 from problems.shop.formats.cells import as_names
 from problems.shop.formats.dates import as_date
 from problems.shop.model import Shop

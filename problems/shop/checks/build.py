@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from operators.arrays import Indices
 from problems.catalog import kind_named
 from problems.kind import Kind
 from problems.shop.checks.availability import (
@@ -15,9 +14,19 @@ from problems.shop.checks.availability import (
     read_shifts,
     with_capacities,
 )
+from problems.shop.checks.closing_rows import without_closing_rows
 from problems.shop.checks.expansion import expand_counts, orders_by_product
+from problems.shop.checks.exports import (
+    PRIORITY_QUESTION,
+    asks_about_priority,
+    in_shop_terms,
+    with_machines_of_routings,
+    with_shared_calendar,
+)
 from problems.shop.checks.fields import Index, NameIndex, index_of, read_fields
 from problems.shop.checks.given import given_tables
+from problems.shop.checks.notation import FileSettings
+from problems.shop.checks.notes import ignored_notes, table_notes
 from problems.shop.checks.older_files import additions, build_with_what_fits
 from problems.shop.checks.omissions import remaining_tables
 from problems.shop.checks.operations import for_each_order, offsets, read_operations
@@ -30,19 +39,18 @@ from problems.shop.checks.remaining_work import (
 )
 from problems.shop.checks.settings import read_settings
 from problems.shop.checks.table_reader import TableReader, strip_point_zero
+from problems.shop.checks.time_units import with_unstated_unit
 from problems.shop.column import required
-from problems.shop.faults import Faults, Place, quoted, warn
+from problems.shop.faults import Faults, Place, ShopError, quoted, warn
 from problems.shop.formats.cells import is_blank
-from problems.shop.formats.labels import normalise
 from problems.shop.formats.table import RawTable
-from problems.shop.model import Shop, clock_of
+from problems.shop.model import Shop, clock_of, with_file_notes
 from problems.shop.schema import OMISSIONS, RECORDS, REQUIRED_TABLES, SETTINGS, TABLES
 from problems.shop.schema.real_shop import Pins, Progress
 from problems.shop.schema.settings import Settings
 from problems.shop.schema.tables import Machines, Parts, Tools
 
-#: What spreadsheets and their users call a closing row of sums.
-SUM_LABELS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "totale", "totaal")
+OWN_COLUMNS = "A columns table gives them a meaning, or marks them as your own."
 
 
 def build_shop(
@@ -53,15 +61,32 @@ def build_shop(
     faults: Faults,
 ) -> Shop:
     """The shop in these tables, called `name` unless they name it. Raises all faults at once."""
-    given, decimal_mark, version = read_settings(tables, overrides, origin, faults)
+    given, file = read_settings(tables, overrides, origin, faults)
     omitted = {table: given.pop(setting, ()) for table, setting in OMISSIONS.items()}
     settings = Settings.model_validate({"kind": "", "name": name} | given)
+    strict = file.format_version == 2 or "start" in given
+    if file.format_version == 1 and not file.operation_order:  # as in a run of release 0.1.0
+        file = file._replace(operation_order="rows")
+    ask_priority = asks_about_priority(tables, file) and settings.kind in ("", "scheduling")
+    tables = in_shop_terms(without_closing_rows(tables, faults), file, faults)
+    if settings.kind in ("", "scheduling"):  # The other kinds need capacities.
+        tables = with_machines_of_routings(tables, faults)
+    if "time_unit" not in given:
+        tables = with_unstated_unit(tables, not strict, faults)
 
     def build(tables: Mapping[str, RawTable], faults: Faults) -> Shop:
         _check_presence(tables, _kind(settings), origin, faults)
-        return _build(settings, omitted, _readers(tables, faults, decimal_mark, settings), origin)
+        readers = _readers(with_shared_calendar(tables), faults, file, settings)
+        try:
+            return _build(settings, omitted, readers, origin)
+        except ShopError:
+            if ask_priority:  # It is only a note, but is best answered along with the faults.
+                faults.add(readers["parts"].table.place, None, PRIORITY_QUESTION)
+                faults.raise_any()
+            raise
 
-    return build_with_what_fits(build, tables, version > 1 or "start" in given, faults)
+    shop = build_with_what_fits(build, tables, strict, faults)
+    return with_file_notes(shop, [*ignored_notes(faults.ignored, OWN_COLUMNS), *faults.notes])
 
 
 def _kind(settings: Settings) -> Kind | None:
@@ -88,10 +113,14 @@ def _build(
     assert kind is not None
     if any(omitted.values()):
         remaining = remaining_tables(shop, index, omitted, origin, faults)
-        shop, _ = _assemble(settings, _readers(remaining, faults, None, settings))
+        file = FileSettings(
+            operation_order="rows" if shop.given is None else machines.notation.file.operation_order
+        )
+        shop, _ = _assemble(settings, _readers(remaining, faults, file, settings))
     for cause in clashes_with_progress(shop):
         faults.add(readers["pins"].table.place, None, cause)
     faults.raise_any()
+    shop = replace(shop, notes=(*shop.notes, *table_notes(shop, readers)))
     shop = remaining_work(shop, kind.has_outside_steps)
     if not shop.operations.names:
         faults.add(origin, None, " ".join(["no work is left to plan.", *shop.notes]))
@@ -109,11 +138,11 @@ def _build(
 
 
 def _readers(
-    tables: Mapping[str, RawTable], faults: Faults, decimal_mark: str | None, settings: Settings
+    tables: Mapping[str, RawTable], faults: Faults, file: FileSettings, settings: Settings
 ) -> dict[str, TableReader]:
     """A reader for each table but settings. An absent table is read as one with no rows."""
     filled = {name: table for name, table in tables.items() if table.rows and name in RECORDS}
-    shared = faults, filled.values(), decimal_mark, clock_of(settings)
+    shared = faults, filled.values(), file, clock_of(settings)
     return {name: TableReader(filled.get(name) or _blank(name), *shared) for name in RECORDS}
 
 
@@ -132,6 +161,8 @@ def _check_presence(
         if name not in tables:
             wanted = ", ".join(required(TABLES[name]))
             cause = f'the table "{name}" is missing.{why} Add it, with the columns: {wanted}.'
+            if any(each.noun != "column" for each in faults.ignored):
+                cause += " If it has another name, say so in a columns table."
             faults.add(origin._replace(table=name), None, cause)
         elif not tables[name].rows and not faults.mentions(tables[name].place):
             faults.add(tables[name].place, None, f"the table has no rows.{why}")
@@ -171,8 +202,6 @@ def _assemble(settings: Settings, readers: Mapping[str, TableReader]) -> tuple[S
         _check_routings(readers, part_rows, index)
     else:
         index.operations = None
-    _check_sum_row(machines, "machine", index.machines, alternatives.machine)
-    _check_sum_row(tools, "tool", index.tools, alternatives.tool)
     parts.numbers("transfer_batch")  # Faults are listed as they are found: lot sizes come first.
     if not tools.size:  # Tools that only the operations name have every field's default.
         tools = TableReader(_blank("tools", len(index.tools or ())), Faults())
@@ -196,7 +225,7 @@ def _assemble(settings: Settings, readers: Mapping[str, TableReader]) -> tuple[S
         tool_fields,
         transport,
         precedence,
-        read_setups(readers["setups"], index),
+        read_setups(readers["setups"], index, alternatives),
         assembly,
         shifts := read_shifts(readers, index),
         resources,
@@ -207,7 +236,8 @@ def _assemble(settings: Settings, readers: Mapping[str, TableReader]) -> tuple[S
         notes=tuple(notes),
     )
     if _needs_format_2(shop, readers):
-        shop = replace(shop, given=given_tables(readers, index))
+        by_rows = parts.notation.file.operation_order == "rows"
+        shop = replace(shop, given=given_tables(readers, index), given_by_rows=by_rows)
     return shop, index
 
 
@@ -232,18 +262,8 @@ def _check_routings(readers: Mapping[str, TableReader], part_rows: Index, index:
             continue
         product = parts.names("product")[row]
         hint = parts.faults.suggest(product or part, unordered)
-        if normalise(part) in SUM_LABELS:
-            hint = " If it is a sum, remove the row."
         also = f", nor has its product {quoted(product)}" if product else ""
         parts.fault(row, f"part {quoted(part)} has no row in operations{also}.{hint}")
-
-
-def _check_sum_row(reader: TableReader, noun: str, names: Index | None, used: Indices) -> None:
-    """Refuse a sheet's closing row of sums, which would pass for an unused machine or tool."""
-    *_, last = names or [""]
-    unused = len(used) and used.max() < len(names or ()) - 1
-    if reader.table.fill_down and unused and normalise(last) in SUM_LABELS:
-        reader.fault(-1, f"{quoted(last)} looks like a sum and not a {noun}. Remove the row.")
 
 
 def _first_rows(reader: TableReader, column: str) -> dict[str, int]:

@@ -7,7 +7,7 @@ from itertools import product
 from problems.shop import limits
 from problems.shop.checks.fields import Index, NameIndex, index_of
 from problems.shop.checks.table_reader import TableReader, find_name, strip_point_zero
-from problems.shop.faults import quoted
+from problems.shop.faults import listed, quoted
 
 
 def expand_counts(reader: TableReader) -> tuple[TableReader, dict[str, list[str]]]:
@@ -84,7 +84,12 @@ def owners_of(names: Sequence[str], index: NameIndex) -> dict[str, list[str]]:
     They are the part of that name, and the orders of that product that are not named themselves.
     """
     parts, products = list(index.parts or ()), index_of(list(index.orders))
-    found = {name: find_name(index.parts or {}, name) for name in dict.fromkeys(names)}
+    found = {
+        name: (index.parts or {}).get(name, -1)
+        if name in products
+        else find_name(index.parts or {}, name)
+        for name in dict.fromkeys(names)
+    }
     named = {parts[part] for part in found.values() if part >= 0}
     orders = [*index.orders.values(), ()]
     return {
@@ -109,12 +114,6 @@ def unordered_note(names: Sequence[str], hint: str) -> str:
     if len(names) == 1:
         return f"no order takes the routing of {quoted(names[0])}, so it is passed over.{hint}"
     return f"no order takes the routings of {listed(names)}, so they are passed over.{hint}"
-
-
-def listed(names: Sequence[str], most: int = 5) -> str:
-    """The first few names, in quotes, and how many more there are."""
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(map(quoted, names[:most])) + more
 
 
 def _check_size(reader: TableReader, rows: int) -> None:

@@ -95,7 +95,7 @@ def read_fields(
 def _read_column(reader: TableReader, column: Column, index: NameIndex) -> Array | list[Any]:
     """The value of each row, by the column's type. `model._column_cells` is the inverse."""
     match column.type, column.refers_to:
-        case "number" | "moment" | "time_of_day" | "days", None:
+        case "number" | "duration" | "moment" | "time_of_day" | "days", None:
             return reader.numbers(column.name)
         case "flag", None:
             return np.array(reader.convert(column.name, as_flag, False), bool)

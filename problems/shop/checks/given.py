@@ -1,6 +1,7 @@
 """The tables of a format 2 shop in the planner's terms, with each cell in one standard form."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from problems.shop.checks.fields import NameIndex
@@ -8,7 +9,7 @@ from problems.shop.checks.table_reader import TableReader, strip_point_zero
 from problems.shop.clock import date_text
 from problems.shop.column import Cells, Column
 from problems.shop.formats.cells import BadCell, as_flag, as_names
-from problems.shop.formats.dates import as_date, days_text, time_of_day_text
+from problems.shop.formats.dates import days_text, time_of_day_text
 from problems.shop.model import plain_values
 
 
@@ -44,16 +45,16 @@ def _cells(reader: TableReader, column: Column, index: NameIndex) -> list[Any]:
         return [flag or None for flag in reader.convert(name, as_flag, False)]
     values = plain_values(reader.given_numbers(name, blanks=True) + 0.0)
     if column.type == "moment":
-        return list(map(_moment, reader.table.columns[name], values))
+        return list(map(partial(_moment, reader), reader.table.columns[name], values))
     if text := {"time_of_day": time_of_day_text, "days": days_text}.get(column.type):
         return [None if value is None else text(value) for value in values]
     return values
 
 
-def _moment(cell: Any, value: Any) -> Any:
+def _moment(reader: TableReader, cell: Any, value: Any) -> Any:
     """A date stays a date, so that it keeps its meaning when the shop's `start` moves."""
     try:
-        moment = as_date(cell)
+        moment = reader.notation.date(cell)
     except BadCell:
         return None  # It has its fault already.
     return value if moment is None else date_text(moment)

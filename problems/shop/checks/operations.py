@@ -1,6 +1,6 @@
 """Reads the `operations` table: each part's operations in shop order, and their alternatives."""
 
-import re
+import math
 from collections.abc import Mapping
 from decimal import Decimal
 
@@ -19,9 +19,13 @@ from problems.shop.checks.table_reader import TableReader, strip_point_zero
 from problems.shop.faults import quoted
 from problems.shop.formats.cells import is_blank
 from problems.shop.formats.labels import normalise
+from problems.shop.route_order import NUMBERED, in_natural_order, in_numeric_order
 from problems.shop.schema.tables import Alternatives, Operations
 
-NUMBERED = re.compile(r"[+-]?\d+([.,]\d+)?")
+UNKNOWN_MACHINE = (
+    ' Add "{0}" to machines, where the setting "down" can leave it out. If it is an outside '
+    'process, give its wait, as in the setting outside="{0}: 2 d".'
+)
 
 
 def offsets(owners: Array, count: int) -> Indices:
@@ -56,7 +60,7 @@ def read_operations(reader: TableReader, index: NameIndex) -> tuple[Operations, 
     operation_names = strip_point_zero(reader.names("operation"))
     machine_names = reader.names("machine")
     part = reader.lookup("part", part_names, index.parts, "parts")
-    machine = reader.lookup("machine", machine_names, index.machines, "machines")
+    machine = reader.lookup("machine", machine_names, index.machines, "machines", UNKNOWN_MACHINE)
     indexes = _number_operations(reader, part.tolist(), operation_names, len(index.parts or ()))
     if index.parts is not None and reader.has("part") and reader.has("operation"):
         index.operations = indexes
@@ -75,8 +79,12 @@ def read_operations(reader: TableReader, index: NameIndex) -> tuple[Operations, 
     names = tuple(name for positions in indexes for name in positions)
     operation, machine = operation[rows], machine[rows]
     known: dict[str, Array] = {"operation": operation, "machine": machine}
-    if outside.any():
-        known |= {n: np.where(outside, 0.0, reader.numbers(n))[rows] for n in ("time", "setup")}
+    if outside.any() or reader.has("per"):
+        times = {
+            "time": reader.numbers("time") / reader.numbers("per"),
+            "setup": reader.numbers("setup"),
+        }
+        known |= {name: np.where(outside, 0.0, values)[rows] for name, values in times.items()}
     return (
         Operations(names, owner, offsets(operation, len(owner))),
         read_fields(Alternatives, reader, index, rows, **known),
@@ -100,28 +108,35 @@ def _outside_steps(reader: TableReader) -> Flags:
         unused += [n for n in ("needs", "setup_needs") if reader.has(n) and columns[n][row]]
         if unused and unused[0] not in warned:
             warned.add(unused[0])
-            cause = f"{unused[0]} has no effect: with no machine, the step takes only its wait."
-            reader.warn(row, cause)
+            cause = (
+                f"{unused[0]} has no effect in row {reader.table.rows[row]}: "
+                "with no machine, the step takes only its wait."
+            )
+            reader.faults.note(reader.table.place, cause)
     return outside
 
 
 def _number_operations(
     reader: TableReader, parts: list[int], operation_names: list[str], count: int
 ) -> list[dict[str, int]]:
-    """For each of `count` parts, the index in the shop of each of its operations, by name.
-
-    A part's operations are sorted by number if all are numbered, and else by their first row.
-    """
+    """For each of `count` parts, the index in the shop of each of its operations, by name."""
     first_rows: list[dict[str, int]] = [{} for _ in range(count)]
     for position, (part, name) in enumerate(zip(parts, operation_names, strict=True)):
         if part >= 0 and name:
             first_rows[part].setdefault(name, position)
     numerals = filter(NUMBERED.fullmatch, set(operation_names))
     numbers = {name: Decimal(name.replace(",", ".")) for name in numerals}
+    places = _places(reader, parts, operation_names)
+    by_rows = reader.notation.file.operation_order == "rows"
     indexes, total, warned = [], 0, False
-    for rows in first_rows:
-        numbered = all(name in numbers for name in rows)
-        ordered = sorted(rows, key=lambda name: (numbers[name], name)) if numbered else list(rows)
+    for part, rows in enumerate(first_rows):
+        ordered = in_numeric_order(list(rows)) if by_rows else in_natural_order(tuple(rows))
+        if own := places.get(part):
+            for name in (name for name in rows if name not in own):
+                reader.fault(
+                    rows[name], "sequence is missing, though other steps of its route have one."
+                )
+            ordered = sorted(ordered, key=lambda name: (own or {}).get(name, 0.0))
         warned = warned or _warn_of_near_duplicates(reader, rows, numbers)
         indexes.append({name: total + rank for rank, name in enumerate(ordered)})
         total += len(ordered)
@@ -129,6 +144,21 @@ def _number_operations(
         cause = f"there are {total:,} operations, and the limit is {limits.OPERATIONS:,}."
         reader.faults.add(reader.table.place, None, cause)
     return indexes
+
+
+def _places(reader: TableReader, parts: list[int], names: list[str]) -> dict[int, dict[str, float]]:
+    """By part and operation, its number in the column `sequence`."""
+    places: dict[int, dict[str, float]] = {}
+    for row, place in enumerate(
+        reader.numbers("sequence").tolist() if reader.has("sequence") else ()
+    ):
+        if (
+            not math.isnan(place)
+            and places.setdefault(parts[row], {}).setdefault(names[row], place) != place
+        ):
+            cause = f"operation {quoted(names[row])} has two places in sequence."
+            reader.fault(row, f"{cause} If they are two steps, give each a name of its own.")
+    return places
 
 
 def _warn_of_near_duplicates(

@@ -7,11 +7,11 @@ from itertools import pairwise
 import numpy as np
 
 from operators.arrays import Array, Flags, Indices
-from problems.shop.checks.expansion import listed, owners_of
+from problems.shop.checks.expansion import owners_of
 from problems.shop.checks.fields import NameIndex
 from problems.shop.checks.relations import check_template_rows
 from problems.shop.checks.table_reader import TableReader, find_name
-from problems.shop.faults import quoted
+from problems.shop.faults import listed, quoted
 from problems.shop.schema.relations import Precedence
 from problems.shop.schema.tables import Operations
 

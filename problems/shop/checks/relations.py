@@ -3,14 +3,16 @@
 import numpy as np
 
 from operators.arrays import Flags, Indices
+from problems.shop import limits
 from problems.shop.checks.expansion import expand_work_centers
 from problems.shop.checks.fields import NameIndex, read_fields
 from problems.shop.checks.table_reader import TableReader
 from problems.shop.column import required
-from problems.shop.faults import quoted
+from problems.shop.faults import abridged, quoted
 from problems.shop.formats.cells import is_blank
 from problems.shop.schema.real_shop import Changeovers
 from problems.shop.schema.relations import Setups, Transport
+from problems.shop.schema.tables import Alternatives
 
 #: What a setup's machine may be in place of an empty cell, unless a machine has that name.
 EVERY_MACHINE = ("any", "all", "*")
@@ -30,7 +32,10 @@ def read_transport(reader: TableReader, index: NameIndex) -> Transport | None:
     if len(empty) == reader.size:
         reader.fault(0, "time is missing, in this row and all others.")
     elif empty:
-        reader.warn(empty[0], "time is empty, so the trip counts as not listed.")
+        labels = abridged([str(reader.table.rows[row]) for row in empty])
+        reader.faults.note(
+            reader.table.place, f"time is empty in row {labels}, so the trip counts as not listed."
+        )
     rows = reader.distinct(
         (source, target),
         (source >= 0) & (target >= 0) & ~np.isnan(time),
@@ -57,22 +62,64 @@ def check_template_rows(reader: TableReader, matching: Flags, index: NameIndex) 
         )
 
 
-def read_setups(reader: TableReader, index: NameIndex) -> Setups:
-    """The sequence-dependent setup times."""
+def read_setups(reader: TableReader, index: NameIndex, alternatives: Alternatives) -> Setups:
+    """The sequence-dependent setup times. A row with no `from` holds after any other operation."""
     keys = [f"{side}_{name}" for side in ("from", "to") for name in ("part", "operation")]
-    reader, ends = expand_work_centers(reader, index, ["machine"], keys), []
+    reader, ends = expand_work_centers(_with_from_parts(reader), index, ["machine"], keys), []
     for side in ("from", "to"):
         part_names, operations = reader.names(f"{side}_part"), reader.names(f"{side}_operation")
         part = reader.lookup(f"{side}_part", part_names, index.parts, "parts")
         ends.append(index.lookup_operations(reader, f"{side}_operation", operations, part))
     before, after = ends
-    check_template_rows(reader, (before >= 0) & (after >= 0), index)
-    machine, known = _machine_or_any(reader, index)
-    time = reader.numbers("time")
-    rows = reader.distinct(
-        (before, after, machine), (before >= 0) & (after >= 0) & known, lambda row: "this setup"
+    from_any = np.array(
+        [not any(row) for row in zip(*map(reader.names, keys[:2]), strict=True)], bool
     )
-    return Setups(before[rows], after[rows], machine[rows], time[rows])
+    valid = ((before >= 0) | from_any) & (after >= 0)
+    check_template_rows(reader, valid, index)
+    machine, known = _machine_or_any(reader, index)
+    rows = reader.distinct((before, after, machine), valid & known, lambda row: "this setup")
+    setups = Setups(before[rows], after[rows], machine[rows], reader.numbers("time")[rows])
+    return _after_each_operation(setups, alternatives, reader) if from_any.any() else setups
+
+
+def _with_from_parts(reader: TableReader) -> TableReader:
+    """In a sheet, a `from_operation` with no `from_part` is one of the part above."""
+    parts, operations = list(reader.names("from_part")), reader.names("from_operation")
+    if all(parts) and all(operations):
+        return reader
+    for row, operation in enumerate(operations):
+        if operation and not parts[row] and row and reader.table.fill_down:
+            parts[row] = parts[row - 1]
+        if bool(operation) != bool(parts[row]):
+            reader.fault(row, f"from_{'part' if operation else 'operation'} is missing.")
+    return reader.take(range(reader.size), from_part=parts)
+
+
+def _after_each_operation(
+    setups: Setups, alternatives: Alternatives, reader: TableReader
+) -> Setups:
+    """A row from each operation that can come before, in place of those from any. Others win."""
+    columns = zip(*(column.tolist() for column in setups), strict=True)
+    times = {(before, after, machine): time for before, after, machine, time in columns}
+    listed = {key: time for key, time in times.items() if key[0] >= 0}
+    pairs = dict(listed)
+    for (_, after, machine), time in (each for each in times.items() if each[0][0] < 0):
+        own = alternatives.machine[alternatives.operation == after] if machine < 0 else [machine]
+        for before in set(alternatives.operation[np.isin(alternatives.machine, own)].tolist()) - {
+            after
+        }:
+            if (before, after, -1) not in listed:
+                pairs.setdefault((before, after, machine), time)
+        if len(pairs) > limits.ROWS:
+            cause = (
+                f"it stands for over {limits.ROWS:,} rows. "
+                "Give those operations a setup of their own."
+            )
+            reader.faults.add(reader.table.place, None, cause)
+            break
+    keys = sorted(pairs)
+    before, after, machine = np.array(keys, np.int32).reshape(-1, 3).T.copy()
+    return Setups(before, after, machine, np.array([pairs[key] for key in keys], np.float64))
 
 
 def read_changeovers(reader: TableReader, index: NameIndex) -> Changeovers:

@@ -9,11 +9,10 @@ import numpy as np
 from operators.arrays import Array, Flags, Indices
 from problems.errors import counted
 from problems.plain_checks import operation_label
-from problems.shop.checks.expansion import listed
 from problems.shop.checks.fields import NameIndex, Record, read_fields
 from problems.shop.checks.operations import offsets
 from problems.shop.checks.table_reader import TableReader
-from problems.shop.faults import quoted
+from problems.shop.faults import listed, quoted
 from problems.shop.model import Shop
 from problems.shop.schema.relations import Precedence
 from problems.shop.schema.tables import Alternatives

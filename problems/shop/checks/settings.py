@@ -1,5 +1,6 @@
 """Reads and checks the `settings` table, with the caller's overrides."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,35 +8,59 @@ from pydantic import ValidationError
 
 from problems.catalog import KINDS
 from problems.shop import limits
-from problems.shop.checks.table_reader import NO_START, TableReader
-from problems.shop.clock import as_datetime, date_text
-from problems.shop.faults import Faults, Place, quoted
+from problems.shop.checks.notation import FileSettings
+from problems.shop.checks.table_reader import TableReader
+from problems.shop.clock import Clock, as_datetime, date_text
+from problems.shop.faults import NO_START, Faults, Place, quoted
 from problems.shop.formats.cells import BadCell, as_flag, as_name, as_names, as_number, is_blank
-from problems.shop.formats.dates import UNIT_BY_WORD, as_date
-from problems.shop.formats.table import RawTable, closest_column, column_named, settings_table
+from problems.shop.formats.dates import DAY_FIRST, MONTH_FIRST
+from problems.shop.formats.headers import closest_column, column_named
+from problems.shop.formats.table import RawTable, settings_table
+from problems.shop.formats.units import UNIT_BY_WORD
 from problems.shop.schema import FILE_SETTINGS, KNOWN_SETTINGS, version_fault
 from problems.shop.schema.settings import Settings
 
-MARK_BY_WORD = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
+#: The tables that hold settings. Each overrides those before it.
+SETTINGS_TABLES = ("settings", "format_version", "added settings")
+#: By setting, the value of each word that it takes. The first two are the usual ones.
+FILE_WORDS = {
+    "decimal_mark": {"point": ".", "comma": ",", "dot": ".", ".": ".", ",": ","},
+    "date_order": {
+        DAY_FIRST: DAY_FIRST,
+        MONTH_FIRST: MONTH_FIRST,
+        "dmy": DAY_FIRST,
+        "mdy": MONTH_FIRST,
+    },
+    "operation_order": {"natural": "natural", "rows": "rows"},
+    "priority_1": {"high": "high", "low": "low"},
+}
 
 
 def read_settings(
     tables: Mapping[str, RawTable], overrides: Mapping[str, Any], origin: Place, faults: Faults
-) -> tuple[dict[str, Any], str | None, int]:
-    """The settings that are given and valid, the stated decimal mark, and the format's version."""
-    sources = [tables[n] for n in ("settings", "format_version") if n in tables and tables[n].rows]
+) -> tuple[dict[str, Any], FileSettings]:
+    """The shop's settings that are given and valid, and those that say how to read its files."""
+    sources = [tables[name] for name in SETTINGS_TABLES if name in tables and tables[name].rows]
     sources.append(settings_table(overrides, Place(within="the given settings")))
     given: dict[str, tuple[TableReader, int]] = {}
     for table in sources:
         given |= _named_rows(TableReader(table, faults, tables.values()))
     values: dict[str, Any] = {}
-    # The decimal mark is read first, since the numbers need it.
-    for name in sorted(given, key=lambda name: name not in FILE_SETTINGS):
+    file = FileSettings()
+    # Those of the file and the time unit are read first, since the numbers need them.
+    for name in sorted(given, key=lambda name: (name not in FILE_SETTINGS, name != "time_unit")):
         reader, position = given[name]
-        reader.decimal_mark = values.get("decimal_mark")
+        reader.notation.file, reader.notation.clock = (
+            file,
+            Clock(unit=values.get("time_unit") or "min"),
+        )
         cell = reader.table.columns["value"][position]
         try:
-            if not is_blank(cell):
+            if is_blank(cell):
+                continue
+            if name in FILE_SETTINGS:
+                file = file._replace(**{name: _file_setting(name, cell)})
+            else:
                 values[name] = _checked_value(name, cell, reader)
         except BadCell as bad:
             values[name] = None
@@ -49,8 +74,7 @@ def read_settings(
     valid = {name: value for name, value in values.items() if value is not None}
     if isinstance(valid.get("horizon"), str) and "start" not in values:
         faults.add(sources[0].place, None, f"horizon is a date. {NO_START}")
-    decimal_mark, version = valid.pop("decimal_mark", None), valid.pop("format_version", 1)
-    return valid, decimal_mark, version
+    return valid, file
 
 
 def _named_rows(reader: TableReader) -> dict[str, tuple[TableReader, int]]:
@@ -75,8 +99,6 @@ def _named_rows(reader: TableReader) -> dict[str, tuple[TableReader, int]]:
 
 def _checked_value(name: str, cell: Any, reader: TableReader) -> Any:
     """The value of a setting, parsed by its declared type and checked against its range."""
-    if name in FILE_SETTINGS:
-        return _file_setting(name, cell)
     cell_type = KNOWN_SETTINGS[name].type
     if cell_type == "names":
         return as_names(cell, None)
@@ -84,7 +106,7 @@ def _checked_value(name: str, cell: Any, reader: TableReader) -> Any:
         return cell.strip().replace("\r\n", "\n").encode(errors="replace").decode()
     if cell_type in ("name", "text"):
         return as_name(cell) or None
-    if cell_type in ("date", "moment") and (moment := as_date(cell)) is not None:
+    if cell_type in ("date", "moment") and (moment := reader.notation.date(cell)) is not None:
         return date_text(as_datetime(moment).replace(microsecond=0))
     if cell_type == "date":
         raise BadCell(f"must be a date and time such as 2027-01-08 14:00, but is {quoted(cell)}.")
@@ -109,19 +131,33 @@ def _parse(name: str, cell: Any, reader: TableReader) -> Any:
         return UNIT_BY_WORD.get(word, word) if name == "time_unit" else word
     if default is None and isinstance(cell, str) and cell.strip().casefold() == "none":
         return None
-    number = as_number(cell, reader.disambiguate)
+    notation = reader.notation
+    number = (
+        as_number(cell, notation.disambiguate) if cell_type == "number" else notation.duration(cell)
+    )
     if number and not 1 / limits.NUMBER <= abs(number) <= limits.NUMBER:
         span = f"{1 / limits.NUMBER:g} to {limits.NUMBER:g}"
         raise BadCell(f"must be a finite number from {span}, but is {quoted(cell)}.")
     return number + 0.0
 
 
-def _file_setting(name: str, cell: Any) -> str | int:
-    """The number of `format_version`, or the mark of `decimal_mark`."""
+def _file_setting(name: str, cell: Any) -> Any:
+    """The value of one of the `FileSettings`."""
     if name == "format_version":
         if cause := version_fault(cell):
             raise BadCell(cause)
         return int(float(cell))
-    if (word := str(cell).strip().casefold()) not in MARK_BY_WORD:
-        raise BadCell(f'decimal_mark must be "point" or "comma", but is {quoted(cell)}.')
-    return MARK_BY_WORD[word]
+    if name == "outside":
+        # A comma between digits is a decimal mark.
+        entries = (
+            re.split(r"[;\n]|,(?!\d)", cell) if isinstance(cell, str) else as_names(cell, None)
+        )
+        pairs = [re.fullmatch(r"\s*(.+?)\s*[:=]\s*(\d.*?)\s*", entry) for entry in entries]
+        if not all(pairs):
+            raise BadCell(f'outside must give each wait, like "HT: 2 d", but is {quoted(cell)}.')
+        return {as_name(pair[1]): pair[2] for pair in pairs if pair}
+    words = FILE_WORDS[name]
+    if (word := re.sub("[ -]", "_", str(cell).strip().casefold())) not in words:
+        first, second = list(words)[:2]
+        raise BadCell(f'{name} must be "{first}" or "{second}", but is {quoted(cell)}.')
+    return words[word]

@@ -5,9 +5,9 @@ import copy
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from datetime import date, datetime, time, timedelta
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -15,32 +15,28 @@ import numpy as np
 
 from operators.arrays import Array, Flags, Floats, Indices
 from problems.shop import limits
+from problems.shop.checks.notation import FileSettings, Notation
 from problems.shop.clock import Clock
-from problems.shop.column import POSITIVE, SHARE
-from problems.shop.faults import Faults, quoted, warn
-from problems.shop.formats.cells import (
-    BadCell,
-    as_name,
-    as_number,
-    decimal_marks_used,
-    is_blank,
-    number_text,
-)
-from problems.shop.formats.dates import as_date, as_days, as_time_of_day
-from problems.shop.formats.table import RawTable, check_headers
+from problems.shop.column import POSITIVE
+from problems.shop.faults import Faults, printable, quoted, warn
+from problems.shop.formats.cells import BadCell, as_name, is_blank, number_text, parse_number
+from problems.shop.formats.headers import check_headers
+from problems.shop.formats.table import RawTable
 from problems.shop.schema import OMISSIONS, TABLES
 
 Value = TypeVar("Value")
 #: A whole number as exports write it from a column of floats: 10.0.
 POINT_ZERO = re.compile(r"(0|[1-9]\d*)[.,]0+")
-NO_START = 'Give the date and time of time 0 as the setting "start".'
+#: The widest that a number is padded with zeros.
+MAX_DIGITS = 20
+#: The types among which equal cells read alike. That is not so of 1 and True.
+EQUAL_READ_ALIKE = {str, int, float, type(None), date, datetime, time, timedelta}
 
 
 class TableReader:
     """Reads the columns of one table as its layout declares them.
 
-    Rows are given by their position, from 0. `decimal_mark` is the one that the settings state, if
-    any. `others` are the tables from the same source, whose numbers may show which mark is in use.
+    Rows are given by their position, from 0. `others`, `file` and `clock` are for its `Notation`.
     """
 
     def __init__(
@@ -48,16 +44,15 @@ class TableReader:
         table: RawTable,
         faults: Faults,
         others: Collection[RawTable] = (),
-        decimal_mark: str | None = None,
+        file: FileSettings | None = None,
         clock: Clock | None = None,
     ) -> None:
-        self.table, self.faults, self.others = table, faults, others
-        self.decimal_mark, self.clock = decimal_mark, clock or Clock()
+        self.table, self.faults, self.clock = table, faults, clock or Clock()
+        self.notation = Notation(table, others, file or FileSettings(), self.clock)
         self.size = len(table.rows)
-        self._warned_of_mark = False
         self._numbers: dict[str, Floats] = {}
         self._names: dict[str, list[str]] = {}
-        check_headers(table, faults)
+        check_headers(table, others, faults)
 
     def take(self, rows: Sequence[int], **names: list[str]) -> "TableReader":
         """A reader of these rows, which may repeat. `names` replaces whole columns of names."""
@@ -68,8 +63,8 @@ class TableReader:
         }
         labels = [table.rows[row] for row in rows]
         taken.table = replace(table, columns={**columns, **names}, rows=labels, fill_down=False)
-        taken.size, taken._numbers, taken._names = len(rows), {}, {}
-        taken._own_marks = self._own_marks
+        taken.size, taken._numbers = len(rows), {}
+        taken._names = {name: columns[name] for name in filled} | names
         return taken
 
     def has(self, column: str) -> bool:
@@ -82,23 +77,19 @@ class TableReader:
         warn(self.table.place, self.table.rows[position], cause)
 
     def convert(self, column: str, read: Callable[[Any], Value], fallback: Value) -> list[Value]:
-        """`read` of each cell, or `fallback` and a fault where that fails. Texts are memoised."""
+        """`read` of each cell, or `fallback` and a fault where that fails. Each is read once."""
         cells = self.table.columns.get(column, [None] * self.size)
-        # Of these types, equal cells read alike. That is not so of 1, 1.0 and True.
-        if {str, int, type(None)}.issuperset(map(type, cells)):
+        if EQUAL_READ_ALIKE.issuperset(map(type, cells)):
             with contextlib.suppress(BadCell):  # the loop below then finds the rows at fault
                 distinct = {cell: read(cell) for cell in dict.fromkeys(cells)}
                 return list(map(distinct.__getitem__, cells))
-        seen: dict[str, Value] = {}
+        seen: dict[str | int, Value] = {}
         values = []
         for position, cell in enumerate(cells):
             try:
-                if type(cell) is not str:
-                    values.append(read(cell))
-                    continue
-                if cell not in seen:
-                    seen[cell] = read(cell)
-                values.append(seen[cell])
+                if (key := cell if type(cell) is str else id(cell)) not in seen:
+                    seen[key] = read(cell)
+                values.append(seen[key])
             except BadCell as bad:
                 self.fault(position, f"{column} {bad}")
                 values.append(fallback)
@@ -148,7 +139,7 @@ class TableReader:
         """The number in each row, or NaN for a cell that is empty or at fault."""
         if not self.has(column):
             return np.full(self.size, math.nan)
-        values = np.array(self.convert(column, self._number_reader(column), math.nan), np.float64)
+        values = np.array(self.convert(column, self.notation.parser(column), math.nan), np.float64)
         declared = self.table.layout[column]
         if declared.required and not blanks:
             for position in np.flatnonzero(np.isnan(values)).tolist():
@@ -166,12 +157,26 @@ class TableReader:
             self._refuse(column, values, declared.range.violated(values), declared.range.rule)
         return values
 
+    def plain_numbers(self, column: str) -> Flags:
+        """Whether each cell is a number with no unit, and no date."""
+
+        def is_plain(cell: Any) -> bool:
+            return isinstance(cell, int | float) or (type(cell) is str and bool(parse_number(cell)))
+
+        return np.array(self.convert(column, is_plain, False), bool)
+
     def lookup(
-        self, column: str, names: Sequence[str], index: Mapping[str, int] | None, table: str
+        self,
+        column: str,
+        names: Sequence[str],
+        index: Mapping[str, int] | None,
+        table: str,
+        remedy: str = "",
     ) -> Indices:
         """The position of each name in `index`, or -1. An unknown name is a fault.
 
         `table` names the index in messages. None stands for a table that could not be read.
+        `remedy` is for a name that is like no other, which takes the place of {} in it.
         """
         if index is None:
             return np.full(self.size, -1, np.int32)
@@ -181,14 +186,12 @@ class TableReader:
         hints: dict[str, str] = {}
         for position in np.flatnonzero(positions < 0).tolist():
             if name := names[position]:
-                advice = ""
                 if name not in hints:
-                    hints[name] = self.faults.suggest(name, index)
+                    hints[name] = self.faults.suggest(name, index) or remedy.format(printable(name))
                     # A name in several rows is less likely mistyped than deleted from its table.
-                    advice = _how_to_omit(table) if table in OMISSIONS and uses[name] > 1 else ""
-                self.fault(
-                    position, f"{column} {quoted(name)} is not in {table}.{hints[name]}{advice}"
-                )
+                    if table in OMISSIONS and uses[name] > 1 and not remedy:
+                        hints[name] += _how_to_omit(table)
+                self.fault(position, f"{column} {quoted(name)} is not in {table}.{hints[name]}")
         return positions
 
     def distinct(self, keys: Sequence[Array], valid: Flags, name: Callable[[int], str]) -> Array:
@@ -208,59 +211,6 @@ class TableReader:
         """Add the fault that a row repeats an earlier one."""
         row = f"{self.table.place.unit} {self.table.rows[earlier]}"
         self.fault(position, f"{what} is repeated from {row}. Keep one of the two.")
-
-    def disambiguate(self, text: str, values: Mapping[str, float]) -> float:
-        """The value of a text such as 1,234, of which `values` has one for each decimal mark.
-
-        The mark is the stated one, or else the one that this table's other numbers use, or else,
-        with a warning, the one that the other tables use.
-        """
-        marks = {self.decimal_mark} if self.decimal_mark else self._own_marks or self._other_marks
-        if not marks and self.table.decimal_point and "." in text:
-            marks = {"."}
-        if len(marks) != 1:
-            low, high = (number_text(value) for value in sorted(values.values(), key=abs))
-            raise BadCell(
-                f"{quoted(text)} is ambiguous: it may be {low} or {high}. Write it without a "
-                'thousands mark, or set decimal_mark to "point" or "comma" in settings.'
-            )
-        value = values[next(iter(marks))]
-        usual = self.table.decimal_point and "." in text and marks == {"."}
-        if not (usual or self.decimal_mark or self._own_marks or self._warned_of_mark):
-            self._warned_of_mark = True
-            cause = f"{quoted(text)} is read as {number_text(value)}, going by the other tables."
-            warn(self.table.place, None, cause)
-        return value
-
-    @cached_property
-    def _own_marks(self) -> set[str]:
-        return decimal_marks_used(_number_columns([self.table]))
-
-    @cached_property
-    def _other_marks(self) -> set[str]:
-        return decimal_marks_used(_number_columns(self.others))
-
-    def _number_reader(self, column: str) -> Callable[[Any], float]:
-        """The parser for a column's cells. Only a share may be given as a percentage."""
-        declared = self.table.layout[column]
-        share = declared.range is SHARE
-        if parse := {"time_of_day": as_time_of_day, "days": as_days}.get(declared.type):
-            return lambda cell: math.nan if is_blank(cell) else parse(cell)
-
-        def read(cell: Any) -> float:
-            if type(cell) is float:
-                return cell
-            if type(cell) is int and abs(cell) < limits.NUMBER:
-                return cell
-            if declared.type == "moment" and (moment := as_date(cell)) is not None:
-                if self.clock.start is None:
-                    raise BadCell(f"{quoted(cell)} is a date. {NO_START}")
-                return self.clock.units(moment, declared.day_end)
-            if not share and isinstance(cell, str) and "%" in cell:
-                raise BadCell(f"{quoted(cell)} is a percentage. Give a plain number.")
-            return as_number(cell, self.disambiguate)
-
-        return read
 
     def _missing(self, column: str, position: int) -> None:
         """Add a fault for a required cell, if it is empty."""
@@ -286,11 +236,27 @@ class TableReader:
 
 
 def find_name(index: Mapping[str, int], name: str) -> int:
-    """The position of a name, or -1. A 10 that was stored as 10.0 on either side is still found."""
+    """The position of a name, or -1. What a spreadsheet makes of a number is still found.
+
+    That is 10 for 10.0 and the other way round, and 10 for 0010 if no other name fits.
+    """
     if name in index:
         return index[name]
     stored = POINT_ZERO.fullmatch(name)
-    return index.get(stored[1] if stored else f"{name}.0", -1)
+    found, digits = (
+        index.get(stored[1] if stored else f"{name}.0", -1),
+        stored[1] if stored else name,
+    )
+    if found >= 0 or not digits.isdecimal():
+        return found
+    shortest = digits.lstrip("0") or "0"
+    spellings = (
+        {shortest.zfill(width) for width in range(1, MAX_DIGITS)}
+        if digits == shortest
+        else {shortest}
+    )
+    fitting = [index[each] for each in spellings if each in index]
+    return fitting[0] if len(fitting) == 1 else -1
 
 
 def strip_point_zero(names: list[str]) -> list[str]:
@@ -307,10 +273,3 @@ def strip_point_zero(names: list[str]) -> list[str]:
 def _how_to_omit(table: str) -> str:
     setting = OMISSIONS[table]
     return f' To plan without a {table[:-1]}, keep its row and name it in the setting "{setting}".'
-
-
-def _number_columns(tables: Iterable[RawTable]) -> Iterable[Sequence[Any]]:
-    for table in tables:
-        for name, cells in table.columns.items():
-            if table.layout[name].type in ("number", "moment"):
-                yield cells

@@ -5,52 +5,126 @@ standard output. To start quickly and within its memory limit, it must not impor
 """
 
 import contextlib
+import gc
 import io
 import pickle
 import re
 import sys
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from datetime import time, timedelta
 from typing import Any
-from xml.etree import ElementTree
 
-from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum
+from python_calamine import (
+    CalamineSheet,
+    CalamineWorkbook,
+    PasswordError,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
 
 from problems.errors import InputError
 from problems.shop import limits
 from problems.shop.faults import Place, printable
 from problems.shop.formats.cells import Unreadable
 from problems.shop.formats.labels import table_named
+from problems.shop.formats.marks import Marks, ods, xlsb, xlsx
+from problems.shop.formats.units import with_unit
 from problems.shop.limits import check_size
 
-CELL = re.compile(rb"<(?:\w+:)?c ([^<>]*[^/<>])>(.{0,10000}?)</(?:\w+:)?c>", re.DOTALL)
-ERROR = re.compile(rb"""t=["']e["']""")
-FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
-VALUE = re.compile(rb"<(?:\w+:)?v(?: [^<>]*)?>([^<]+)<")
-ADDRESS = re.compile(rb"""\br=["']([A-Z]{1,3})(\d+)["']""")
 ODS_ERROR = re.compile(rb'office:value-type="\w+"[^<>]{0,200} calcext:value-type="error"')
 
 
-def parse_workbook(data: bytes, file: str, wanted: list[str]) -> dict[str, tuple[list, list]]:
-    """By sheet, its filled rows and their numbers, as `workbook.read_sheets` describes."""
+def parse_workbook(
+    data: bytes, file: str, wanted: list[str], also: list[str]
+) -> dict[str, dict[str, Any]]:
+    """By sheet, the fields of its `Grid`, as `workbook.read_sheets` describes."""
     archive = _checked_archive(data, file) if data.startswith(b"PK") else None
+    if _is_encrypted(data, archive):
+        raise PasswordError
     book = CalamineWorkbook.from_filelike(_with_ods_errors_as_text(archive) or io.BytesIO(data))
-    labels = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-    sheets: dict[str, tuple[list, list]] = {label: ([], []) for label in labels}
-    for label in [label for label in labels if table_named(label, wanted)] or labels[:10]:
-        sheet = book.get_sheet_by_name(label)
-        if sheet.start is None or sheet.end is None:
-            continue
-        (top, left), (bottom, right) = sheet.start, sheet.end
-        check_size(Place(file, "", f"sheet {label}"), bottom - top + 1, right - left + 1)
-        rows: list[list[Any]] = sheet.to_python(skip_empty_area=True)
-        for (row, column), cause in _unreadable(archive, label):
-            if top <= row <= bottom and left <= column <= right:
-                rows[row - top][column - left] = Unreadable(cause)
-        _fill_merged(rows, sheet.merged_cell_ranges or [], top, left)
-        filled = [at for at, row in enumerate(rows) if any(map(_is_filled, row))]
-        sheets[label] = [rows[at] for at in filled], [top + at + 1 for at in filled]
+    shown = {
+        sheet.name: sheet.visible == SheetVisibleEnum.Visible
+        for sheet in book.sheets_metadata
+        if sheet.typ == SheetTypeEnum.WorkSheet
+    }
+    read = [label for label in shown if table_named(label, wanted)] or list(shown)[:10]
+    sheets = {}
+    for label in shown:
+        if label in read or label in also:
+            fields = _sheet_fields(book.get_sheet_by_name(label), data, archive, file)
+            sheets[label] = {"rows": [], "row_numbers": [], "hidden": not shown[label]} | fields
+        elif not _is_empty(archive, label):
+            sheets[label] = {}
     return sheets
+
+
+def _sheet_fields(
+    sheet: CalamineSheet, data: bytes, archive: zipfile.ZipFile | None, file: str
+) -> dict[str, Any]:
+    if sheet.start is None or sheet.end is None:
+        return {}
+    (top, left), (bottom, right) = sheet.start, sheet.end
+    check_size(Place(file, "", f"sheet {sheet.name}"), bottom - top + 1, right - left + 1)
+    rows: list[list[Any]] = sheet.to_python(skip_empty_area=True)
+    marks = _marks(data, archive, sheet.name)
+    for (row, column), unit in marks.units.items():
+        if top <= row <= bottom and left <= column <= right:
+            cell = rows[row - top][column - left]
+            rows[row - top][column - left] = (
+                with_unit(cell, unit) if type(cell) in (int, float) else cell
+            )
+    for (row, column), cause in marks.unreadable.items():
+        if top <= row <= bottom and left <= column <= right:
+            rows[row - top][column - left] = Unreadable(cause)
+    _fill_merged(rows, [*(sheet.merged_cell_ranges or ()), *marks.merged], top, left)
+    filled = [at for at, row in enumerate(rows) if any(map(_is_filled, row))]
+    return {
+        "rows": _with_shared_cells(rows[at] for at in filled),
+        "row_numbers": [top + at + 1 for at in filled],
+        "hidden_rows": {row + 1 for row in _within(marks.hidden_rows, top, bottom)},
+        "hidden_columns": {column - left for column in _within(marks.hidden_columns, left, right)},
+    }
+
+
+def _with_shared_cells(rows: Iterable[list[Any]]) -> list[list[Any]]:
+    """Equal texts and times become one object, which is pickled and hashed once."""
+    share, types = dict[Any, Any]().setdefault, {str, time, timedelta}
+    return [[share(cell, cell) if type(cell) in types else cell for cell in row] for row in rows]
+
+
+def _within(spans: list[range], first: int, last: int) -> Iterator[int]:
+    for span in spans:
+        yield from range(max(span.start, first), min(span.stop, last + 1))
+
+
+def _marks(data: bytes, archive: zipfile.ZipFile | None, label: str) -> Marks:
+    if archive is None:
+        from problems.shop.formats.marks import xls
+
+        try:
+            return xls.read_marks(data, label)
+        except Exception:  # xlrd is stricter than calamine, which has read the values.
+            return Marks()
+    members = archive.namelist()
+    if "xl/workbook.xml" in members:
+        return xlsx.read_marks(archive, label)
+    return (xlsb if "xl/workbook.bin" in members else ods).read_marks(archive, label)
+
+
+def _is_empty(archive: zipfile.ZipFile | None, label: str) -> bool:
+    """Whether a sheet is known to have no cells, without parsing it."""
+    if archive is None or "xl/workbook.xml" not in archive.namelist():
+        return False
+    return not re.search(rb"[<:](v|is)>", xlsx.sheet_xml(archive, label))
+
+
+def _is_encrypted(data: bytes, archive: zipfile.ZipFile | None) -> bool:
+    """Whether the file is an .xlsx, .xlsb or .ods with a password. The parser knows it of .xls."""
+    if archive is None:
+        return "EncryptedPackage".encode("utf-16-le") in data
+    manifest = "META-INF/manifest.xml"
+    return manifest in archive.namelist() and b"encryption-data" in archive.read(manifest)
 
 
 def _is_filled(cell: Any) -> bool:
@@ -96,46 +170,13 @@ def _fill_merged(rows: list[list[Any]], merged: list[Any], top: int, left: int) 
         if not (0 <= first < len(rows) and 0 <= start < len(rows[0])):
             continue
         value = rows[first][start]
-        across = range(start, min(end + 1, len(rows[0])) if type(value) is float else start + 1)
+        across = range(start, min(end + 1, len(rows[0])) if isinstance(value, float) else start + 1)
         for row in rows[first : last + 1]:
             cells_left -= len(across)
             if cells_left < 0:
                 raise ValueError("its merged cells overlap")
             for at in across:
                 row[at] = value
-
-
-def _unreadable(archive: zipfile.ZipFile | None, label: str) -> Iterator[tuple[Any, str]]:
-    """The errors and uncalculated formulas of an .xlsx sheet, which the parser gives as empty."""
-    xml = _sheet_xml(archive, label) if archive else b""
-    if not any(sign in xml for sign in (b't="e"', b"t='e'", b"<f>", b"<f ", b":f>", b":f ")):
-        return
-    for attributes, content in (cell.groups() for cell in CELL.finditer(xml)):
-        value = VALUE.search(content)
-        if ERROR.search(attributes):
-            shown = printable(value[1][:20].decode(errors="replace")) if value else ""
-            cause = f"the spreadsheet error {shown}"
-        elif not value and FORMULA.search(content) and b"str" not in attributes.lower():
-            cause = "a formula that was never calculated. Open the workbook and save it again"
-        else:
-            continue
-        if address := ADDRESS.search(attributes):
-            column = sum((letter - 64) * 26**at for at, letter in enumerate(address[1][::-1]))
-            yield (int(address[2]) - 1, column - 1), cause
-
-
-def _sheet_xml(archive: zipfile.ZipFile, label: str) -> bytes:
-    """The XML of a sheet in an .xlsx file, or nothing for another format."""
-    if "xl/workbook.xml" not in archive.namelist():
-        return b""
-    sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    targets = {link.get("Id"): link.get("Target", "") for link in links}
-    for sheet in (sheet for sheet in sheets if sheet.get("name") == label):
-        for key, link in sheet.items():
-            if key.endswith("}id"):
-                return archive.read("xl/" + targets[link].lstrip("/").removeprefix("xl/"))
-    return b""
 
 
 def _limit_memory(data: bytes) -> None:
@@ -149,13 +190,14 @@ def _limit_memory(data: bytes) -> None:
 
 
 def main() -> None:
-    """The arguments are the file's name, for messages, and the tables that are wanted."""
-    file, *wanted = sys.argv[1:]
+    """The arguments are the file's name, for messages, and what `read_sheets` wants."""
+    file, wanted, *also = sys.argv[1:]
     data = sys.stdin.buffer.read()
     _limit_memory(data)
+    gc.disable()  # The cells have no cycles.
     answer: object
     try:
-        answer = parse_workbook(data, file, wanted)
+        answer = parse_workbook(data, file, wanted.split(","), also)
     except InputError as error:
         answer = str(error)
     except PasswordError:

@@ -173,11 +173,12 @@ def parse_number(text: str) -> dict[str, float]:
         return {}
     if text.isdecimal():
         return dict.fromkeys(DECIMAL_MARKS, float(text))
-    # NFKC would turn 2² into 22, so only spaces and full-width forms go through it.
-    text = "".join(
-        unicodedata.normalize("NFKC", char) if char.isspace() or "！" <= char <= "～" else char
-        for char in text
-    )
+    if not text.isascii():
+        # NFKC would turn 2² into 22, so only spaces and full-width forms go through it.
+        text = "".join(
+            unicodedata.normalize("NFKC", char) if char.isspace() or "！" <= char <= "～" else char
+            for char in text
+        )
     text = text.translate(_SIGNS).strip()
     percent = text.endswith("%")
     text = text.removesuffix("%").rstrip()

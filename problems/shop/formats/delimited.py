@@ -17,9 +17,12 @@ from problems.shop.faults import Faults, Place, printable, warn
 from problems.shop.files import read_bytes
 from problems.shop.formats.encoding import decode, guess_code_page, is_legacy
 from problems.shop.formats.grid import Grid, find_header, grid_table
-from problems.shop.formats.table import RawTable, match_tables, table_faults
+from problems.shop.formats.headers import NO_RULES, SheetRules
+from problems.shop.formats.labels import table_named
+from problems.shop.formats.mapping import KNOWN_SHEETS, Source
+from problems.shop.formats.table import RawTable
 from problems.shop.limits import check_size
-from problems.shop.schema import FORMAT_2_TABLES, TABLES
+from problems.shop.schema import FORMAT_2_TABLES
 
 SUFFIXES = (".csv", ".tsv", ".tab", ".txt")
 SEPARATORS = ",;\t|"
@@ -39,36 +42,40 @@ def csv_files(folder: Path) -> list[str]:
     return [name for name in names if not name.startswith((".", "~$"))]
 
 
-def folder_tables(folder: Path, faults: Faults) -> dict[str, RawTable]:
-    """The shop tables in a folder that has a CSV file for each."""
-    files = match_tables(csv_files(folder), "file", Place(str(folder)), faults)
-    contents = {name: read_bytes(folder / file) for name, file in files.items()}
+def folder_source(folder: Path, only: str = "") -> Source:
+    """The CSV files of a folder, or `only` that one."""
+    files = [only] if only else csv_files(folder)
+    known = [file for file in files if table_named(Path(file).stem, KNOWN_SHEETS)]
+    contents = {file: read_bytes(folder / file) for file in known}
     # One guess for the whole folder, so that a name reads the same in every file.
     legacy = [data for data in contents.values() if is_legacy(data)]
     code_page = guess_code_page(b"\n".join(legacy)) if legacy else None
-    tables = {}
-    for name, data in contents.items():
-        place = Place(str(folder / files[name]), name)
-        own_faults = table_faults(faults, name)
+
+    def read(file: str, name: str, layout: Layout, rules: SheetRules, faults: Faults) -> RawTable:
+        place = Place(str(folder / file), name, sheet=file)
         try:
-            grid = csv_grid(decode(data, place, code_page), TABLES[name], place)
+            text = decode(contents.get(file) or read_bytes(folder / file), place, code_page)
+            grid = csv_grid(text, layout, place, rules)
         except InputError as error:
-            if name not in FORMAT_2_TABLES:
+            if name not in (*FORMAT_2_TABLES, "columns") and not rules.named_by_alias:
                 raise
-            own_faults.add(Place(table=name), None, str(error))
+            faults.add(Place(table=name), None, str(error))  # An older file may do without it.
             grid = Grid(place, [], [])
         if not grid.rows and name in ("precedence", "setups"):  # `checks/` reports the rest.
             warn(place, None, f"the file is empty, so the shop has no {name}.")
-        tables[name] = grid_table(grid, TABLES[name], own_faults)
-    return tables
+        return grid_table(grid, layout, faults, rules)
+
+    return Source(Place(str(folder / only)), "file", files, read)
 
 
-def csv_grid(text: str, layout: Layout, place: Place) -> Grid:
+def csv_grid(text: str, layout: Layout, place: Place, rules: SheetRules = NO_RULES) -> Grid:
     """Split a CSV text at the separator that it states, or else at the one that suits it best."""
     if stated := STATED_SEPARATOR.match(text):
         separator, text = stated[1], text[stated.end() :]
     else:
-        separator = max(SEPARATORS, key=lambda each: _separator_score(text[:200_000], each, layout))
+        separator = max(
+            SEPARATORS, key=lambda each: _separator_score(text[:200_000], each, layout, rules)
+        )
     check_size(place, max(text.count("\n"), text.count("\r")), 1)
     if text.count(separator) > limits.CELLS:
         raise InputError(f"{place}: it has more than the limit of {limits.CELLS:,} cells.")
@@ -102,14 +109,16 @@ def _split(text: str, separator: str, place: Place, strict: bool) -> Grid:
     return grid
 
 
-def _separator_score(text: str, separator: str, layout: Layout) -> tuple[int, int, int]:
+def _separator_score(
+    text: str, separator: str, layout: Layout, rules: SheetRules
+) -> tuple[int, int, int]:
     """How well a separator suits: by the headers that it reveals, then by rows of equal width."""
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
     try:
         rows = list(islice((row for row in reader if any(row)), 2 * limits.TITLE_ROWS))
     except csv.Error:
         return 0, 0, 0
-    top, score = find_header(rows, layout)
+    top, score = find_header(rows, layout, rules)
     widths = Counter(len(row) for row in rows[top:] if len(row) > 1)
     if score and len(rows[top]) == 1 and len(required(layout)) == 1:
         return score, -widths.total(), 0  # A table of one column is best not split at all.

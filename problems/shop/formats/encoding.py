@@ -35,11 +35,20 @@ ALPHABETS = {
     "cp1253": ("[Ά-Ϋ]+|.{1,3}|(?=.*[Ά-Ώά-ίό-ώ])[Ά-Ϋ]*[ά-ρσ-ώ]*ς?", "αοιετσνηρπκςάέόίή"),
     "cp1255": ("[אבגדהוזחטיכלמנסעפצקרשת]*[ךםןףץ]?", "יוהלמארתבש"),
 }
-#: By code page: the byte pairs of common characters, and how many a text must have. Korean's pairs
-#: lie within Chinese's, so it needs more of them.
+#: Korean's byte pairs lie within Chinese's. These syllables make up most of a Korean text, and a
+#: tenth of a Chinese one that is read as Korean.
+FREQUENT_HANGUL = (
+    "가각간감강개거건검게격결경계고공과관광교구국군그금급기김나남납내너년노는니다단달당대더"
+    "도동드들디라락랑래량러레렉력로록롤료류르를리린릴립링마막만망매머메면명모목몰무문물미민"
+    "밀바박반발방배버번베변보복볼본봉부분브블비사산삭상새생서선설성세센소속송수순스습시식신"
+    "실심아안압앙어업에엔여연열영오온완외요용우운원위유은을음의이인일입자작장재저적전절점접"
+    "정제조종주중즈지직진질차착처척천철체초축출충치침카커컨케코크키타탈탭터테통트특틀티팅파"
+    "판퍼펌평포표품프플피핀하학한할합항해행형호화환회후"
+)
+#: By code page: the byte pairs of common characters, and how many a text must have.
 COMMON_BYTE_PAIRS = {
     "cp932": (rb"[\x81-\x83\x88-\x98][\x40-\xfc]", 2),
-    "cp949": (rb"[\xb0-\xc8][\xa1-\xfe]", 4),
+    "cp949": (rb"[\xb0-\xc8][\xa1-\xfe]", 2),
     "gb18030": (rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]", 2),
     "cp950": (rb"[\xa1-\xc6][\x40-\xfe]", 2),
 }
@@ -122,6 +131,8 @@ def guess_code_page(data: bytes) -> str:
             return page
     for page, (pair, least) in COMMON_BYTE_PAIRS.items():
         rest, count = re.subn(pair, b"", sample)
+        if page == "cp949" and not _spells_korean(sample.decode(page, errors="replace")):
+            continue
         if rest.isascii() and count >= least:
             return page
 
@@ -141,6 +152,11 @@ def _spells_latin(text: str, alphabets: tuple[str, ...]) -> bool:
         return False
     letters = {char for char in text if not char.isascii()} - set(SIGNS.replace("ø", ""))
     return any(letters <= set(alphabet + alphabet.upper()) for alphabet in alphabets)
+
+
+def _spells_korean(text: str) -> bool:
+    letters = [char for char in text if not char.isascii()]
+    return 3 * sum(letter in FREQUENT_HANGUL for letter in letters) >= 2 * len(letters)
 
 
 def _is_mostly_latin(text: str) -> bool:

@@ -4,17 +4,26 @@ The header may stand below titles. Settings may lack their header, and transport
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
 from problems.shop import limits
-from problems.shop.column import Layout, required
-from problems.shop.faults import Faults, Place, RowLabel, quoted
+from problems.shop.column import NUMERIC, Layout, required
+from problems.shop.faults import Faults, HeaderReading, Place, RowLabel, abridged, listed, quoted
 from problems.shop.formats.cells import is_blank, parse_number
+from problems.shop.formats.headers import (
+    NO_RULES,
+    SheetRules,
+    accepted_headers,
+    column_named,
+    match_headers,
+    with_cells,
+)
 from problems.shop.formats.labels import match_label, recognise
-from problems.shop.formats.table import RawTable, accepted_headers, column_named, match_headers
+from problems.shop.formats.table import RawTable
+from problems.shop.formats.units import is_unit, split_unit
 from problems.shop.limits import check_size
 from problems.shop.schema import KNOWN_SETTINGS, TABLES
 
@@ -35,6 +44,10 @@ class Grid:
     decimal_point: bool = False  # as in `RawTable`
     #: Whether cells past the end of the header show that a row was split in the wrong place.
     delimited: bool = False
+    #: What a workbook hides: the whole sheet, rows by their numbers, and columns by position.
+    hidden: bool = False
+    hidden_rows: Collection[RowLabel] = ()
+    hidden_columns: Collection[int] = ()
 
     def add(self, number: RowLabel, row: Row) -> None:
         if not all(map(is_blank, row)):
@@ -51,24 +64,31 @@ def filled_cells(row: Row) -> list[int]:
     return [at for at, cell in enumerate(row) if not is_blank(cell)]
 
 
-def find_header(rows: Sequence[Row], layout: Layout) -> tuple[int, int]:
+def find_header(
+    rows: Sequence[Row], layout: Layout, rules: SheetRules = NO_RULES
+) -> tuple[int, int]:
     """The position of the row that names the most columns, and how many it names."""
-    headers = accepted_headers(layout)
+    headers = accepted_headers(layout, rules)
+
+    def named(text: str) -> str | None:
+        return match_label(text, headers) or match_label(split_unit(text)[0], headers)
+
     scores = []
     for row in rows[: limits.TITLE_ROWS]:
         texts = islice((cell for cell in row if isinstance(cell, str) and cell), 200)
-        scores.append(len({match_label(text, headers) for text in texts} - {None}))
+        scores.append(len(set(map(named, texts)) - {None}))
     best = max(scores, default=0)
     position = scores.index(best) if scores else 0
     # A title such as "Machines" can tie with a header of one column, which then comes below it.
-    if best == 1 and scores[position + 1 : position + 2] == [1]:
-        position += 1
-    return position, best
+    below = rows[position + 1] if best == 1 and scores[position + 1 : position + 2] == [1] else ()
+    return position + any(recognise(cell, layout) for cell in below[:200]), best
 
 
-def grid_table(grid: Grid, layout: Layout, faults: Faults) -> RawTable:
+def grid_table(
+    grid: Grid, layout: Layout, faults: Faults, rules: SheetRules = NO_RULES
+) -> RawTable:
     """The table under the grid's header. Titles, empty rows and other columns are left out."""
-    position, score = find_header(grid.rows, layout)
+    position, score = find_header(grid.rows, layout, rules)
     if layout is TABLES["transport"] and score < 2 and (matrix := matrix_table(grid, faults)):
         return matrix
     if layout is TABLES["settings"] and score < 2 and (settings := _headerless_settings(grid)):
@@ -77,29 +97,64 @@ def grid_table(grid: Grid, layout: Layout, faults: Faults) -> RawTable:
     if not score:
         if grid.rows:
             cause = f"no header was found. Put a row above the data that names: {wanted}."
+            cause += (
+                " Or say in a columns table what the sheet and its headers are."
+                * rules.named_by_alias
+            )
             faults.add(grid.place, grid.row_numbers[0], cause)
-        return RawTable(grid.place, layout, {}, [])
+            first = max(grid.rows[: limits.TITLE_ROWS], key=lambda row: len(filled_cells(row)))
+            faults.headers += [
+                HeaderReading(grid.place, str(first[at]), "", "") for at in filled_cells(first)
+            ]
+        return RawTable(grid.place, layout, {}, [], inferred=[""] * rules.named_by_alias)
     header = ["" if is_blank(cell) else cell for cell in grid.rows[position]]
-    positions, unknown_headers = match_headers(
-        header, layout, grid.place, grid.row_numbers[position], faults
-    )
-    rows, row_numbers = _body(grid, position, list(positions.values()), faults)
+    found = match_headers(header, layout, grid.place, grid.row_numbers[position], faults, rules)
+    rows, row_numbers = _body(grid, position, list(found.positions.values()), faults)
+    if rows and (units := _row_of_units(rows[0], found.positions, layout)):
+        found, rows, row_numbers = (
+            found._replace(units=units | found.units),
+            rows[1:],
+            row_numbers[1:],
+        )
     if not rows and score < len(required(layout)):
         faults.add(grid.place, grid.row_numbers[position], f"the header must name: {wanted}.")
-    columns = {name: _column(rows, at) for name, at in positions.items()}
-    return RawTable(
-        grid.place,
-        layout,
-        columns,
+    _note_hidden(
+        grid,
         row_numbers,
-        True,
-        grid.decimal_point,
-        unknown_headers=unknown_headers,
+        [header[at] for at in found.positions.values() if at in grid.hidden_columns],
+        faults,
     )
+    table = RawTable(grid.place, layout, {}, row_numbers, True, grid.decimal_point)
+    return with_cells(table, header, found, lambda at: _column(rows, at))
+
+
+def _row_of_units(row: Row, positions: Mapping[str, int], layout: Layout) -> dict[str, str]:
+    """The units by column, if the row has nothing else in the known ones."""
+    cells = {name: cell for name, at in positions.items() if not is_blank(cell := cell_at(row, at))}
+    units = {name: cell for name, cell in cells.items() if layout[name].type in NUMERIC}
+    return units if all(map(is_unit, cells.values())) else {}
+
+
+def _note_hidden(
+    grid: Grid, rows: Sequence[RowLabel], headers: Sequence[Any], faults: Faults
+) -> None:
+    """Say what was read though the user does not see it. `headers` are those of hidden columns."""
+    hidden = [row for row in rows if row in grid.hidden_rows] if grid.hidden_rows else []
+    if grid.hidden and rows:
+        faults.note(grid.place, "the sheet is hidden, and is read all the same.")
+    elif hidden:
+        which = f"row{'s' * (len(hidden) > 1)} {abridged(list(map(str, hidden)))}"
+        cause = f"hidden or filtered rows are read all the same: {which}."
+        faults.note(grid.place, f"{cause} To leave rows out, delete them.")
+    if headers:
+        faults.note(grid.place, f"hidden columns are read all the same: {listed(headers)}.")
 
 
 def _column(rows: Sequence[Row], at: int) -> Row:
-    return [cell_at(row, at) for row in rows]
+    try:
+        return [row[at] for row in rows]
+    except IndexError:
+        return [cell_at(row, at) for row in rows]
 
 
 def _body(

@@ -3,14 +3,22 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Mapping
-from functools import lru_cache
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import cache, lru_cache
 
 #: A unit at the end of a header, as in "Time (min)".
 UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$")
 #: What may precede a table's name: "2 machines", "02_machines", or "Plant A - machines", which is
 #: how spreadsheets name an exported sheet.
 PREFIX = re.compile(r"^(\d+[\s._)-]*|.* - )")
+#: What may follow an alias that ends in #.
+NUMBER_WORDS = ("", "no", "nr", "num", "number", "nummer", "snr", "snummer", "id", "code")
+UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
+
+#: How well a label fits a name. The lower the better: each group of aliases adds 1 to `ALIAS`.
+MAPPED, EXACT, SPELT, ALIAS = range(4)
+#: For one label, how well it fits each name that it may stand for.
+Ranks = Mapping[str, int]
 
 
 def normalise(label: object) -> str:
@@ -37,6 +45,49 @@ def _spellings(label: str) -> tuple[str, ...]:
     """The normalised names that a label may stand for, the most literal first."""
     keys = (normalise(label), normalise(UNIT.sub("", label)))
     return tuple(form for key in keys for form in (key, key + "s", key.removesuffix("s")))
+
+
+@cache
+def alias_ranks(aliases: tuple[str, ...]) -> dict[str, int]:
+    """By normalised spelling, the rank of each alias. `schema/synonyms.py` has their notation."""
+    ranks: dict[str, int] = {}
+    for rank, group in enumerate(aliases, ALIAS):
+        for alias in group.split(","):
+            for form in (alias, alias.translate(UMLAUTS)):
+                for suffix in NUMBER_WORDS if alias.endswith("#") else ("",):
+                    ranks.setdefault(normalise(form) + suffix, rank)
+    return ranks
+
+
+def rank_of(label: str, name: str, aliases: tuple[str, ...], literal: bool = True) -> int | None:
+    """How well a label fits a name, or None. Unless `literal`, it is ranked as an alias first."""
+    spellings, key, known = _spellings(label[:200]), name.replace("_", ""), alias_ranks(aliases)
+    as_alias = next((known[each] for each in spellings if each in known), None)
+    if key in spellings and (literal or as_alias is None):
+        return EXACT if key == spellings[0] else SPELT
+    return as_alias
+
+
+def assign(
+    ranks: Sequence[Ranks], names: Iterable[str], needed: Collection[str]
+) -> dict[str, list[int]]:
+    """For each name, the positions of the labels that fit it best. More than one is a tie.
+
+    A label that spells one name goes to another only if that is `needed`, and has no other.
+    """
+    chosen: dict[str, list[int]] = {}
+    free = {position for position, own in enumerate(ranks) if own}
+    for name in sorted(names, key=lambda name: name not in needed):
+        fits = {
+            position: (ranks[position][name] >= ALIAS > min(ranks[position].values()), rank)
+            for position in sorted(free)
+            if (rank := ranks[position].get(name)) is not None
+        }
+        best = min(fits.values(), default=None)
+        if best is not None and (name in needed or not best[0]):
+            chosen[name] = [position for position, fit in fits.items() if fit == best]
+            free -= set(chosen[name])
+    return chosen
 
 
 def closest_name(

@@ -13,14 +13,15 @@ from problems.shop.column import Layout
 from problems.shop.faults import Faults, Place, quoted
 from problems.shop.formats.cells import python_cells
 from problems.shop.formats.grid import Grid, grid_table
-from problems.shop.formats.table import (
-    RawTable,
+from problems.shop.formats.headers import (
+    NO_RULES,
+    SheetRules,
     column_named,
     match_headers,
-    match_tables,
-    settings_table,
-    table_faults,
+    with_cells,
 )
+from problems.shop.formats.mapping import Source
+from problems.shop.formats.table import RawTable, settings_table
 from problems.shop.limits import check_size
 from problems.shop.schema import TABLES, version_fault
 
@@ -71,26 +72,27 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return members
 
 
-def document_tables(document: Any, origin: Place, faults: Faults) -> dict[str, RawTable]:
-    """The shop tables in a JSON object or a dict, and its `format_version` as a table of one."""
+def document_source(document: Any, origin: Place) -> Source:
+    """The members of a JSON object or a dict, but for its `format_version`."""
     if not isinstance(document, Mapping):
         raise InputError(f"{origin}: a shop is a JSON object with a member for each table.")
     check_version(document, origin)
-    labels = {str(key): key for key in document if document[key] is not None}
-    labels.pop("format_version", None)
-    tables = {}
-    for name, label in match_tables(labels, "table", origin, faults).items():
-        content = document[labels[label]]
-        place = Place(origin.file, name, f"table {label}")
-        if name == "settings" and _is_plain_settings(content):
-            tables[name] = settings_table(dict(content), place)
-        else:
-            tables[name] = python_table(content, TABLES[name], place, table_faults(faults, name))
-    if "format_version" in document:
-        tables["format_version"] = settings_table(
-            {"format_version": document["format_version"]}, origin
+    keys = {str(key): key for key in document if document[key] is not None}
+    keys.pop("format_version", None)
+
+    def read(label: str, name: str, layout: Layout, rules: SheetRules, faults: Faults) -> RawTable:
+        content, place = (
+            document[keys[label]],
+            Place(origin.file, name, f"table {label}", sheet=label),
         )
-    return tables
+        if name == "settings" and _is_plain_settings(content):
+            return settings_table(dict(content), place)
+        return python_table(content, layout, place, faults, rules)
+
+    stated = {key: document[key] for key in ["format_version"] if key in document}
+    return Source(
+        origin, "table", list(keys), read, {key: settings_table(stated, origin) for key in stated}
+    )
 
 
 def check_version(document: Mapping[str, Any], origin: Place) -> None:
@@ -106,10 +108,12 @@ def _is_plain_settings(content: Any) -> bool:
     return hasattr(content, "to_dict") and not hasattr(content, "columns")  # a pandas Series
 
 
-def python_table(content: Any, layout: Layout, place: Place, faults: Faults) -> RawTable:
+def python_table(
+    content: Any, layout: Layout, place: Place, faults: Faults, rules: SheetRules = NO_RULES
+) -> RawTable:
     """A table from a list of records, a dict of columns, or a DataFrame."""
     if hasattr(content, "columns") or _is_columns(content) or _is_matrix(content, layout):
-        return _frame_table(content, layout, place, faults)
+        return _frame_table(content, layout, place, faults, rules)
     if not isinstance(content, list | tuple):
         faults.add(place, None, f"must be a list of rows, not {quoted(content)}.")
         content = []
@@ -122,7 +126,7 @@ def python_table(content: Any, layout: Layout, place: Place, faults: Faults) -> 
         elif record:
             rows.append(number)
             records.append(record)
-    return _records_table(records, rows, layout, place, faults)
+    return _records_table(records, rows, layout, place, faults, rules)
 
 
 def _is_columns(content: Any) -> bool:
@@ -147,22 +151,22 @@ def _records_table(
     layout: Layout,
     place: Place,
     faults: Faults,
+    rules: SheetRules,
 ) -> RawTable:
     """A table from records, whose keys together are its headers."""
     keys = list(dict.fromkeys(chain.from_iterable(records)))
     if len(keys) > limits.COLUMNS:
         raise InputError(f"{place}: {len(keys):,} columns are over the limit of {limits.COLUMNS}.")
-    positions, unknown_headers = match_headers(keys, layout, place, None, faults)
-    columns: dict[str, Sequence[Any]] = {}
-    for name, position in positions.items():
-        key = keys[position]
-        columns[name] = python_cells([record.get(key) for record in records])
-    return RawTable(
-        place, layout, columns, rows, unknown_headers=unknown_headers, from_records=True
+    found = match_headers(keys, layout, place, None, faults, rules)
+    table = RawTable(place, layout, {}, rows, from_records=True)
+    return with_cells(
+        table, keys, found, lambda at: python_cells([row.get(keys[at]) for row in records])
     )
 
 
-def _frame_table(content: Any, layout: Layout, place: Place, faults: Faults) -> RawTable:
+def _frame_table(
+    content: Any, layout: Layout, place: Place, faults: Faults, rules: SheetRules
+) -> RawTable:
     """A table from a DataFrame or a dict of columns. Messages name a row by its index label.
 
     The index is read as columns if it is named, or if it labels the rows of a matrix.
@@ -182,7 +186,7 @@ def _frame_table(content: Any, layout: Layout, place: Place, faults: Faults) -> 
     labels = range(1, len(frame) + 1) if isinstance(content, Mapping) else frame.index.tolist()
     for label, row in zip(labels, zip(*columns, strict=True), strict=False):
         grid.add(label if type(label) is int else quoted(label), row)
-    return grid_table(grid, layout, faults)
+    return grid_table(grid, layout, faults, rules)
 
 
 def _frame(content: Any, place: Place) -> "pd.DataFrame":

@@ -1,9 +1,10 @@
 """Finds a plan's routing table, with a row for each operation and its machine, in any format."""
 
+import contextlib
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from problems.errors import InputError
 from problems.shop import limits
@@ -12,93 +13,132 @@ from problems.shop.faults import Faults, Place
 from problems.shop.files import read_bytes, user_path
 from problems.shop.formats import delimited, workbook
 from problems.shop.formats.encoding import decode
-from problems.shop.formats.grid import Grid, find_header, grid_table
+from problems.shop.formats.grid import find_header, grid_table
 from problems.shop.formats.labels import table_named
 from problems.shop.formats.records import check_version, parse_json, python_table
 from problems.shop.formats.table import RawTable
 from problems.shop.limits import check_size
+from problems.shop.schema.synonyms import A_MACHINE, A_PART, AN_OPERATION
 
 #: The columns of a plan that are read.
 ROUTING: Layout = {
-    "part": Column("name", required=True, fill_down="part"),
-    "operation": Column("name", suggested_for=("op",), required=True),
+    "part": Column("name", aliases=A_PART, required=True, fill_down="part"),
+    "operation": Column("name", aliases=AN_OPERATION, required=True),
     "machine": Column(
-        "name", "Edit this to move the operation. Empty means that it is not made.", required=True
+        "name",
+        "Edit this to move the operation. Empty means that it is not made.",
+        aliases=A_MACHINE,
+        required=True,
     ),
     "inspect": Column("flag", "True to inspect after this operation."),
     "setup_start": Column("moment", "When the setup begins. If you move the start, empty this."),
-    "start": Column("moment", "Edit this to move the operation in time."),
+    "start": Column(
+        "moment",
+        "Edit this to move the operation in time.",
+        aliases=("start time, start date, beginn",),
+    ),
     "order": Column("number", "The place in the order of work, for equal starts."),
     "plan": Column("name", "The plan that the row belongs to.", fill_down="plan"),
 }
 #: With the columns that an export copies from the shop. An edit there only gets a warning.
 WITH_COPIES: Layout = {**ROUTING, "quantity": Column("copy"), "time": Column("copy")}
+BY_MACHINE = ("timetable", "work")
 #: What the table may be called where there are several, in order of preference.
-LABELS = ("routing", "routings", "plan", "schedule", "timetable", "work")
+LABELS = ("routing", "routings", "plan", "schedule", *BY_MACHINE)
 NO_ROUTING = (
     "there is no plan here. A plan is a table with the columns part, operation and machine. "
     "If this is a front, export one of its plans with --plan ID, or all with --routings."
 )
 
 
-def read_routing(source: Any, faults: Faults) -> RawTable:
-    """The raw table in a file, a folder of CSV files, a DataFrame, records, or a dict of tables."""
+class PlanFile(NamedTuple):
+    """What a file says of its plan."""
+
+    routing: RawTable
+    #: The same plan by machine, as an export has it beside the routing.
+    by_machine: RawTable | None = None
+    objectives: Mapping[Any, Any] = {}  # the values that it had when it was exported
+
+
+def read_routing(source: Any, faults: Faults) -> PlanFile:
+    """The raw tables in a file, a folder of CSV files, a DataFrame, records, or a dict of them."""
     if isinstance(source, str | os.PathLike):
-        table = _file_table(user_path(source), faults)
+        found = _in_file(user_path(source), faults)
     else:
-        table = _python_table(source, Place(within="the plan"), faults)
-    if not {"part", "operation", "machine"} & set(table.columns):
-        raise InputError(f"{table.place}: {NO_ROUTING}")
-    return table
+        found = _in_python(source, Place(within="the plan"), faults)
+    if not {"part", "operation", "machine"} & set(found.routing.columns):
+        raise InputError(f"{found.routing.place}: {NO_ROUTING}")
+    return found
 
 
-def _routing_key(labels: Mapping[Any, str]) -> Any:
-    """The key whose label says that it holds the routing, or None."""
-    named = {table_named(label, LABELS): key for key, label in reversed(list(labels.items()))}
-    return next((named[label] for label in LABELS if label in named), None)
+def _routing_key(labels: Mapping[Any, str], wanted: Sequence[str] = LABELS) -> Any:
+    """The key whose label says that it holds one of these tables, or None."""
+    named = {table_named(label, wanted): key for key, label in reversed(list(labels.items()))}
+    return next((named[label] for label in wanted if label in named), None)
 
 
-def _python_table(content: Any, place: Place, faults: Faults) -> RawTable:
+def _in_python(content: Any, place: Place, faults: Faults) -> PlanFile:
     """The routing in a table, or in a dict of tables such as an exported JSON file."""
+
+    def table(key: Any, faults: Faults) -> RawTable:
+        return python_table(
+            content[key], WITH_COPIES, place._replace(within=f"table {key}"), faults
+        )
+
     if isinstance(content, Mapping):
         check_version(content, place)
         lists = {key: str(key) for key, value in content.items() if hasattr(value, "__iter__")}
         if (key := _routing_key(lists)) is not None and "part" not in content:
-            content, place = content[key], place._replace(within=f"table {key}")
-    if isinstance(content, Mapping) and "format_version" in content:
-        raise InputError(f"{place}: {NO_ROUTING}")
-    return python_table(content, WITH_COPIES, place, faults)
+            other, stated = _routing_key(lists, BY_MACHINE), content.get("objectives")
+            by_machine = None if other in (None, key) else table(other, Faults())
+            return PlanFile(
+                table(key, faults), by_machine, stated if isinstance(stated, Mapping) else {}
+            )
+        if "format_version" in content:
+            raise InputError(f"{place}: {NO_ROUTING}")
+    return PlanFile(python_table(content, WITH_COPIES, place, faults))
 
 
-def _file_table(path: Path, faults: Faults) -> RawTable:
+def _in_file(path: Path, faults: Faults) -> PlanFile:
     """The routing in a file, whose content decides its format, or in a folder of CSV files."""
+    beside = [path.with_stem(f"{path.stem}-{name}") for name in BY_MACHINE if path.name]
     if path.is_dir():
-        name = _routing_key({name: Path(name).stem for name in delimited.csv_files(path)})
+        files = {name: Path(name).stem for name in delimited.csv_files(path)}
+        name, other = _routing_key(files), _routing_key(files, BY_MACHINE)
         if name is None:
             raise InputError(f"{Place(str(path))}: the folder has no routing.csv.")
-        path /= name
+        path, beside = path / name, [] if other in (None, name) else [path / other]
     data, place = read_bytes(path), Place(str(path), "routing")
     if data.startswith(workbook.SIGNATURES):
-        return grid_table(_sheet(data, place), WITH_COPIES, faults)
+        return _in_workbook(data, place, faults)
     if data.startswith(b"PAR1"):
-        return python_table(_parquet(data, place), WITH_COPIES, place, faults)
+        return PlanFile(python_table(_parquet(data, place), WITH_COPIES, place, faults))
     text = decode(data, place)
     if path.suffix.lower() == ".json" or (not path.suffix and text.lstrip()[:1] in ("{", "[")):
-        return _python_table(parse_json(text, place), place, faults)
-    return grid_table(delimited.csv_grid(text, ROUTING, place), WITH_COPIES, faults)
+        return _in_python(parse_json(text, place), place, faults)
+    routing = grid_table(delimited.csv_grid(text, ROUTING, place), WITH_COPIES, faults)
+    for other in filter(os.path.isfile, beside):
+        with contextlib.suppress(InputError):
+            return PlanFile(routing, _in_file(other, Faults()).routing)
+    return PlanFile(routing)
 
 
-def _sheet(data: bytes, place: Place) -> Grid:
+def _in_workbook(data: bytes, place: Place, faults: Faults) -> PlanFile:
     """The one sheet of a workbook that has a routing's headers, or else the one named as such."""
-    sheets = workbook.read_sheets(data, place.file, LABELS)
-    fitting = [label for label, (rows, _) in sheets.items() if find_header(rows, ROUTING)[1] > 1]
+    parsed = workbook.read_sheets(data, place.file, LABELS, also=["summary"])
+    sheets = {label: grid for label, grid in parsed.items() if grid is not None}
+    fitting = {label: label for label in sheets if find_header(sheets[label].rows, ROUTING)[1] > 1}
     if not fitting:
         raise InputError(f"{place}: {NO_ROUTING}")
-    label = _routing_key({label: label for label in fitting})
+    label, other = _routing_key(fitting), _routing_key(fitting, BY_MACHINE)
     if label is None and len(fitting) > 1:
         raise InputError(f'{place}: several sheets look like a plan. Name the right one "routing".')
-    label = label or fitting[0]
-    return Grid(place._replace(within=f"sheet {label}"), *sheets[label])
+    summary = sheets["summary"].rows if "summary" in sheets else []
+    return PlanFile(
+        grid_table(sheets[label or next(iter(fitting))], WITH_COPIES, faults),
+        None if other in (None, label) else grid_table(sheets[other], WITH_COPIES, Faults()),
+        {row[0]: row[1] for row in summary if len(row) > 1},
+    )
 
 
 def _parquet(data: bytes, place: Place) -> Any:

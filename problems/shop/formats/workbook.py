@@ -16,10 +16,13 @@ from typing import Any, NamedTuple
 
 from problems.errors import InputError
 from problems.shop import limits
-from problems.shop.column import Cells
+from problems.shop.column import Cells, Layout
 from problems.shop.faults import Faults, Place, warn
 from problems.shop.formats.grid import Grid, grid_table
-from problems.shop.formats.table import RawTable, match_tables, table_faults
+from problems.shop.formats.headers import SheetRules
+from problems.shop.formats.labels import normalise, table_named
+from problems.shop.formats.mapping import KNOWN_SHEETS, Source
+from problems.shop.formats.table import RawTable
 from problems.shop.schema import TABLES
 
 #: The first bytes of a ZIP archive, and of the compound file of .xls.
@@ -42,26 +45,41 @@ STYLES: dict[str, dict[str, Any]] = {
 }
 
 
-def workbook_tables(data: bytes, file: str, faults: Faults) -> dict[str, RawTable]:
-    """The shop tables in a workbook that has a sheet for each."""
-    sheets = read_sheets(data, file, TABLES)
-    tables = {}
-    for name, label in match_tables(sheets, "sheet", Place(file), faults).items():
-        place = Place(file, name, f"sheet {label}")
-        tables[name] = grid_table(
-            Grid(place, *sheets[label]), TABLES[name], table_faults(faults, name)
-        )
-    return tables
+def workbook_source(data: bytes, file: str, named: Collection[str]) -> Source:
+    """A workbook's sheets. `named` has those that a `columns` table in another file speaks of."""
+    sheets = read_sheets(data, file, [*KNOWN_SHEETS, *map(normalise, named)])
+
+    def read(label: str, name: str, layout: Layout, rules: SheetRules, faults: Faults) -> RawTable:
+        grid = sheets[label] or read_sheets(data, file, [normalise(label)])[label]
+        assert grid is not None
+        grid.place = grid.place._replace(table=name)
+        return grid_table(grid, layout, faults, rules)
+
+    filled = [
+        name
+        for name, grid in sheets.items()
+        if grid is None or grid.rows or table_named(name, TABLES)
+    ]
+    return Source(Place(file), "sheet", filled, read)
 
 
-def read_sheets(data: bytes, file: str, wanted: Collection[str]) -> dict[str, tuple[list, list]]:
-    """By sheet, its filled rows and their numbers.
+def read_sheets(
+    data: bytes, file: str, wanted: Collection[str], also: Collection[str] = ()
+) -> dict[str, Grid | None]:
+    """The cells of each sheet that is named as a `wanted` table, and None for each other one.
 
-    Only the sheets that are named as a `wanted` table are parsed, and the others come back empty.
-    If none is so named, the first ten are parsed.
+    If none is so named, the first ten are parsed. So is each that has one of the names in `also`.
     """
     done = subprocess.run(
-        [sys.executable, "-P", "-m", "problems.shop.formats.calamine_process", file, *wanted],
+        [
+            sys.executable,
+            "-P",
+            "-m",
+            "problems.shop.formats.calamine_process",
+            file,
+            ",".join(wanted),
+            *also,
+        ],
         input=data,
         capture_output=True,
         env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
@@ -82,7 +100,10 @@ def read_sheets(data: bytes, file: str, wanted: Collection[str]) -> dict[str, tu
             "calculated. To find them, save as .xlsx."
         )
         warn(Place(file), None, cause)
-    return dict(answer)
+    return {
+        label: Grid(Place(file, "", f"sheet {label}", sheet=label), **fields) if fields else None
+        for label, fields in answer.items()
+    }
 
 
 class Sheet(NamedTuple):

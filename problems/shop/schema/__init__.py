@@ -11,13 +11,23 @@ is NaN. A `first_*` field holds offsets, as in a CSR matrix: what belongs to row
 first[i] up to first[i + 1].
 """
 
+from dataclasses import replace
 from typing import Any
 
-from problems.shop.column import Column, Layout, layout_of
+from problems.shop.column import (
+    LOADING,
+    POSITIVE,
+    PRODUCTION,
+    SCHEDULING,
+    Column,
+    Layout,
+    layout_of,
+)
 from problems.shop.faults import quoted
 from problems.shop.schema.real_shop import Changeovers, Downtime, Pins, Progress, Resources, Shifts
 from problems.shop.schema.relations import Precedence, Setups, Transport
 from problems.shop.schema.settings import Settings
+from problems.shop.schema.synonyms import COLUMN_SYNONYMS
 from problems.shop.schema.tables import Alternatives, Machines, Parts, Tools
 
 #: The versions of the format that this release reads. A shop is written in the least that holds it.
@@ -39,15 +49,58 @@ RECORDS: dict[str, type] = {
     "progress": Progress,
     "pins": Pins,
 }
+#: Columns that fill no field of their own, but say how to read the others.
+READING_COLUMNS: dict[str, Layout] = {
+    "parts": {
+        "priority": Column(
+            "number",
+            "Gives the weight, once the setting priority_1 is there.",
+            since=2,
+            kinds=SCHEDULING,
+        ),
+    },
+    "operations": {
+        "sequence": Column("number", "Its place in the route, whatever its name.", since=2),
+        "per": Column(
+            "number", "The units that its time is for.", range=POSITIVE, default=1, since=2
+        ),
+        "time_unit": Column("name", "The unit of this row's time, setup and wait.", since=2),
+    },
+}
+
+
+def _layout(table: str) -> Layout:
+    """A table's columns, with their synonyms."""
+    columns = {**layout_of(RECORDS[table]), **READING_COLUMNS.get(table, {})}
+    synonyms = COLUMN_SYNONYMS.get(table, {})
+    return {
+        name: replace(column, name=name, aliases=(*column.aliases, *synonyms.get(name, ())))
+        for name, column in columns.items()
+    }
+
+
 TABLES: dict[str, Layout] = {
     "settings": {
-        "setting": Column("name", "The name of a setting. Only kind is required.", required=True),
-        "value": Column("any", "Its value. Leave it empty for the default.", required=True),
+        "setting": Column(
+            "name",
+            "The name of a setting. Only kind is required.",
+            aliases=("einstellung",),
+            required=True,
+        ),
+        "value": Column(
+            "any", "Its value. Leave it empty for the default.", aliases=("wert",), required=True
+        ),
     },
-    **{table: layout_of(record) for table, record in RECORDS.items()},
+    **{table: _layout(table) for table in RECORDS},
 }
 REQUIRED_TABLES = ("machines", "parts", "operations")
 FORMAT_2_TABLES = ("shifts", "resources", "downtime", "changeovers", "progress", "pins")
+#: By table, the kinds on which it has an effect, if those are not all.
+TABLE_KINDS = {
+    "transport": PRODUCTION + SCHEDULING,
+    "tools": LOADING,
+    **dict.fromkeys(("precedence", "setups", "resources", "changeovers"), SCHEDULING),
+}
 
 #: By table, the setting that omits some of its rows, and every row that refers to them.
 OMISSIONS = {"machines": "down", "parts": "without"}
@@ -61,6 +114,14 @@ SETTINGS: Layout = layout_of(Settings) | {
 #: The settings that say how to read the files, and are no part of the shop.
 FILE_SETTINGS: Layout = {
     "decimal_mark": Column("keyword", "point or comma: how to read a number such as 1,234."),
+    "date_order": Column(
+        "keyword", "day_first or month_first: how to read a date such as 03/04/2027."
+    ),
+    "operation_order": Column(
+        "keyword", "natural or rows: whether steps such as OP10 go by number.", if_empty="natural"
+    ),
+    "priority_1": Column("keyword", "high or low: whether a priority of 1 is the most urgent."),
+    "outside": Column("names", 'Outside processes that routings name as machines, like "HT: 2 d".'),
     "format_version": Column("number", "The version of the format: 1 or 2.", default=1),
 }
 KNOWN_SETTINGS: Layout = {**SETTINGS, **FILE_SETTINGS}

@@ -20,7 +20,10 @@ class Shifts(NamedTuple):
     calendar: Annotated[
         Names,
         Column(
-            "name", "The calendar. Give a row for each shift.", required=True, fill_down="calendar"
+            "name",
+            "The calendar. Give a row for each shift. Without this column, all machines have them.",
+            required=True,
+            fill_down="calendar",
         ),
     ]
     days: Annotated[Floats, Column("days", "The days on which it begins.", required=True)]
@@ -54,7 +57,7 @@ class Downtime(NamedTuple):
         Column(
             "name",
             "The machine, work centre, resource or calendar that is closed.",
-            aliases=("machine",),
+            absence_widens=True,
             key=True,
             refers_to="machines",
             if_empty="all",
@@ -76,13 +79,14 @@ class Changeovers(NamedTuple):
             "The family of the machine's previous operation.",
             "from_family",
             if_empty="any other, or none",
+            absence_widens=True,
         ),
     ]
     after: Annotated[
         Names, Column("name", "The family that comes next.", "to_family", required=True)
     ]
     time: Annotated[
-        Floats, Column("number", "The time to change over.", required=True, range=NON_NEGATIVE)
+        Floats, Column("duration", "The time to change over.", required=True, range=NON_NEGATIVE)
     ]
     machine: Annotated[
         Indices,
@@ -92,6 +96,7 @@ class Changeovers(NamedTuple):
             key=True,
             refers_to="machines",
             if_empty="any",
+            absence_widens=True,
         ),
     ]
 

@@ -16,7 +16,7 @@ class Transport(NamedTuple):
     time: Annotated[
         Floats,
         Column(
-            "number", "The time for the trip. Negative or unlisted means no way.", required=True
+            "duration", "The time for the trip. Negative or unlisted means no way.", required=True
         ),
     ]
 
@@ -53,13 +53,16 @@ class Setups(NamedTuple):
             "from_part",
             "parts",
             "The part that the machine has just worked on.",
-            fill_down="from_part",
+            required=False,
+            if_empty="any",
+            absence_widens=True,
         ),
         reference(
             "from_operation",
             "operations",
             "The operation that it has just done.",
-            fill_down="from_part",
+            required=False,
+            if_empty="any",
         ),
     ]
     after: Annotated[
@@ -75,12 +78,13 @@ class Setups(NamedTuple):
             key=True,
             refers_to="machines",
             if_empty="any",
+            absence_widens=True,
         ),
     ]
     time: Annotated[
         Floats,
         Column(
-            "number",
+            "duration",
             "The time to change over.",
             required=True,
             range=NON_NEGATIVE,

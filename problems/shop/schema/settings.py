@@ -79,7 +79,7 @@ class Settings(BaseModel):
     interplant_time: Annotated[
         float | None,
         Column(
-            "number",
+            "duration",
             "The time for a trip between plants that transport does not list.",
             kinds=SCHEDULING,
         ),

@@ -27,7 +27,7 @@ class Machines(NamedTuple):
     capacity: Annotated[
         Floats,
         Column(
-            "number",
+            "duration",
             "The time that the machine has available.",
             range=POSITIVE,
             if_empty="no limit",
@@ -77,7 +77,6 @@ class Parts(NamedTuple):
         Column(
             "number",
             "How many units are to be made. An order of 0 is passed over.",
-            suggested_for=("qty",),
             required=True,
             range=NON_NEGATIVE,
         ),
@@ -108,7 +107,6 @@ class Parts(NamedTuple):
         Column(
             "moment",
             "When it should be finished.",
-            suggested_for=("deadline",),
             day_end=True,
             kinds=SCHEDULING,
         ),
@@ -151,8 +149,7 @@ class Alternatives(NamedTuple):
         reference(
             "operation",
             "operations",
-            "The step. Numbered steps go by number, others in the order of the rows.",
-            suggested_for=("op",),
+            "The step. Steps like 10 or OP10 go by number, others in the order of the rows.",
             fill_down="part",
         ),
     ]
@@ -168,7 +165,7 @@ class Alternatives(NamedTuple):
     time: Annotated[
         Floats,
         Column(
-            "number",
+            "duration",
             "The time for one unit on this machine.",
             required=True,
             unless="wait",
@@ -211,9 +208,8 @@ class Alternatives(NamedTuple):
     setup: Annotated[
         Floats,
         Column(
-            "number",
+            "duration",
             "The time to set up, once for the lot.",
-            aliases=("setup_time",),
             range=NON_NEGATIVE,
             default=0,
             since=2,
@@ -225,7 +221,7 @@ class Alternatives(NamedTuple):
     wait: Annotated[
         Floats,
         Column(
-            "number",
+            "duration",
             "The time on the clock until the lot can go on. With no machine, an outside step.",
             range=NON_NEGATIVE,
             default=0,

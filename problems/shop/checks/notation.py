@@ -1,0 +1,176 @@
+"""`Notation`: how one table writes its numbers, times and dates, and what each cell then means."""
+
+import math
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from datetime import date
+from functools import cached_property
+from itertools import chain
+from typing import Any, NamedTuple
+
+from problems.shop import limits
+from problems.shop.clock import Clock
+from problems.shop.column import SHARE, Column
+from problems.shop.faults import NO_START, quoted, warn
+from problems.shop.formats.cells import (
+    BadCell,
+    as_number,
+    decimal_marks_used,
+    is_blank,
+    number_text,
+)
+from problems.shop.formats.dates import as_date, as_days, as_time_of_day, date_orders_used
+from problems.shop.formats.table import RawTable
+from problems.shop.formats.units import (
+    Formatted,
+    amounts,
+    clock_seconds,
+    converted,
+    is_minutes_and_seconds,
+    is_percent,
+    unit_seconds,
+    without_pieces,
+)
+
+NUMBERS = ("number", "duration", "moment")
+COUNTS_OF_PIECES = ("quantity", "transfer_batch", "done", "per")
+
+
+class FileSettings(NamedTuple):
+    """The settings that say how to read the files."""
+
+    decimal_mark: str | None = None
+    date_order: str | None = None
+    operation_order: str | None = None
+    priority_1: str | None = None
+    outside: Mapping[str, str] = {}  # the wait of each outside process, as a cell
+    format_version: int | None = None
+
+
+class Notation:
+    """`others` are the tables from the same source, which may show what this one leaves open."""
+
+    def __init__(
+        self, table: RawTable, others: Collection[RawTable], file: FileSettings, clock: Clock
+    ) -> None:
+        self.table, self.others, self.file, self.clock = table, others, file, clock
+        self._warned_of_mark = False
+
+    def parser(self, column: str) -> Callable[[Any], float]:
+        """What gives the number in a cell of this column, in the shop's units, or NaN."""
+        declared, unit = self.table.layout[column], self.table.units.get(column, "")
+        if parse := {"time_of_day": as_time_of_day, "days": as_days}.get(declared.type):
+            return lambda cell: math.nan if is_blank(cell) else parse(cell)
+        if declared.range is SHARE:
+            return lambda cell: self._share(cell, unit)
+        is_time = declared.type in ("duration", "moment")
+        as_it_stands = not is_time or unit_seconds(unit) in (None, self.clock.seconds)
+
+        def read(cell: Any) -> float:
+            if as_it_stands and (
+                type(cell) is float or (type(cell) is int and abs(cell) < limits.NUMBER)
+            ):
+                return cell
+            if declared.type == "moment" and (moment := self._moment(cell, declared)) is not None:
+                return moment
+            if isinstance(cell, str) and "%" in cell:
+                raise BadCell(f"{quoted(cell)} is a percentage. Give a plain number.")
+            if isinstance(cell, str) and column in COUNTS_OF_PIECES:
+                cell = without_pieces(cell)
+            return self.duration(cell, unit) if is_time else as_number(cell, self.disambiguate)
+
+        return read
+
+    def _moment(self, cell: Any, column: Column) -> float | None:
+        """The time of a date, or None for a cell that may be a length of time from 0."""
+        if (moment := self.date(cell)) is not None:
+            if self.clock.start is None:
+                raise BadCell(f"{quoted(cell)} is a date. {NO_START}")
+            return self.clock.units(moment, column.day_end)
+        if clock_seconds(cell) is not None:
+            raise BadCell(f"{quoted(cell)} is a time with no day. Write it like 2027-01-08 14:00.")
+        is_words = type(cell) is str and cell[:1].isalpha() and self.clock.start
+        if is_words:
+            raise BadCell(f"{quoted(cell)} is not a date. Write it like 2027-01-08 14:00.")
+        return None
+
+    def duration(self, cell: Any, unit: str = "") -> float:
+        """A length of time in the shop's unit. `unit` is that of a cell which shows none."""
+        is_numeral = isinstance(cell, str) and cell[-1:].isdecimal() and ":" not in cell
+        if isinstance(cell, Formatted) and unit_seconds(cell.unit):
+            unit = cell.unit
+        elif not is_numeral and (seconds := clock_seconds(cell)) is not None:
+            if isinstance(cell, str) and cell.count(":") == 1:
+                if is_minutes_and_seconds(unit):
+                    seconds /= 60
+                elif (unit_seconds(unit) or 3600) <= 60:
+                    raise BadCell(f"{quoted(cell)} may be h:mm or m:ss. Write it as h:mm:ss.")
+            return converted(seconds, 1, self.clock.seconds)
+        elif not is_numeral and isinstance(cell, str) and (pairs := amounts(cell)):
+            return sum(self.duration(number, own) for number, own in pairs)
+        number = as_number(cell, self.disambiguate)
+        return converted(number, unit_seconds(unit) or self.clock.seconds, self.clock.seconds)
+
+    def _share(self, cell: Any, unit: str) -> float:
+        """A cell that shows its own per cent sign is not divided again for its header's."""
+        number = as_number(cell, self.disambiguate)
+        unit = cell.unit if isinstance(cell, Formatted) else "" if "%" in str(cell) else unit
+        return converted(number, 1, 100) if is_percent(unit) else number
+
+    def date(self, cell: Any) -> date | None:
+        """The date in a cell, if it holds one."""
+        return as_date(cell, self._date_order if isinstance(cell, str) else None)
+
+    @cached_property
+    def _date_order(self) -> str | None:
+        """The stated order, or else the one that this table's dates prove, or the others'."""
+        if self.file.date_order or not any(_columns([self.table], "moment")):
+            return self.file.date_order
+        for tables in ([self.table], self.others):
+            if orders := date_orders_used(chain.from_iterable(_columns(tables, "moment"))):
+                return min(orders)  # If there are two, the dates of the other are faults.
+        return None
+
+    def disambiguate(self, text: str, values: Mapping[str, float]) -> float:
+        """The value of a text such as 1,234, of which `values` has one for each decimal mark.
+
+        The mark is the stated one, or else the one that this table's other numbers use, or else,
+        with a warning, the one that the other tables use.
+        """
+        stated = self.file.decimal_mark
+        marks = {stated} if stated else self._own_marks or self._other_marks
+        if not marks and self.table.decimal_point and "." in text:
+            marks = {"."}
+        if len(marks) != 1:
+            low, high = (number_text(value) for value in sorted(values.values(), key=abs))
+            raise BadCell(
+                f"{quoted(text)} is ambiguous: it may be {low} or {high}. Write it without a "
+                'thousands mark, or set decimal_mark to "point" or "comma" in settings.'
+            )
+        value = values[next(iter(marks))]
+        usual = self.table.decimal_point and "." in text and marks == {"."}
+        if not (usual or stated or self._own_marks or self._warned_of_mark):
+            self._warned_of_mark = True
+            cause = f"{quoted(text)} is read as {number_text(value)}, going by the other tables."
+            warn(self.table.place, None, cause)
+        return value
+
+    @cached_property
+    def _own_marks(self) -> set[str]:
+        return _marks_used([self.table])
+
+    @cached_property
+    def _other_marks(self) -> set[str]:
+        return _marks_used(self.others)
+
+
+def _marks_used(tables: Iterable[RawTable]) -> set[str]:
+    """The decimal marks that the tables' numbers prove, with or without a unit after them."""
+    texts = {cell for cells in _columns(tables, *NUMBERS) for cell in cells if type(cell) is str}
+    return decimal_marks_used([texts, (number for text in texts for number, _ in amounts(text))])
+
+
+def _columns(tables: Iterable[RawTable], *types: str) -> Iterator[Sequence[Any]]:
+    for table in tables:
+        yield from (
+            cells for name, cells in table.columns.items() if table.layout[name].type in types
+        )

@@ -1,0 +1,138 @@
+"""The notes on a shop: what its files and tables hold that has no effect, or is in doubt."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from problems.errors import format_number
+from problems.shop.checks.table_reader import TableReader
+from problems.shop.column import NUMERIC
+from problems.shop.faults import Fault, Ignored, listed, quoted
+from problems.shop.formats.cells import is_blank
+from problems.shop.formats.dates import serial_date
+from problems.shop.model import Shop
+from problems.shop.schema import SETTINGS, TABLE_KINDS
+
+#: The most names of one table in a note.
+MAX_NAMES = 12
+#: A moment that lies so many times all the work after 0 is questioned.
+FAR_BEYOND = 100
+
+
+def ignored_notes(ignored: Sequence[Ignored], remedy: str) -> list[str]:
+    """One note on all that is not read, and one on each name that looks misspelt."""
+    notes, groups = [], dict[tuple[str, str], list[str]]()
+    for each in dict.fromkeys(ignored):
+        if each.meant:
+            cause = f'the {each.noun} {quoted(each.name)} is ignored. Did you mean "{each.meant}"?'
+            notes.append(str(Fault(each.place, None, cause)))
+        else:
+            table = each.place.table if each.noun == "column" else ""
+            groups.setdefault((each.noun, table), []).append(each.name)
+    phrases = [
+        f"the {noun}{'s' * (len(names) > 1)} {listed(names, MAX_NAMES)}"
+        + f" of {table}" * bool(table)
+        for (noun, table), names in groups.items()
+    ]
+    return [f"not read, and so ignored: {'; '.join(phrases)}. {remedy}"] * bool(phrases) + notes
+
+
+def table_notes(shop: Shop, readers: Mapping[str, TableReader]) -> Iterator[str]:
+    """The notes that follow from the tables alone. The shop must still have all its work."""
+    if unused := list(_unused_by_kind(shop, readers)):
+        hint = ""
+        if shop.kind == "scheduling" and '"tools" of operations' in unused:
+            hint = " To make operations share a tool, name it in needs."
+        yield f"{shop.kind} does not use {', '.join(unused)}.{hint}"
+    rows = shop.alternatives
+    idle = np.setdiff1d(np.arange(len(shop.machines.names)), rows.machine).tolist()
+    if idle:
+        names = [shop.machines.names[machine] for machine in idle]
+        yield f"no operation can use the machine{'s' * (len(names) > 1)} {listed(names)}."
+    if shop.kind == "scheduling":
+        yield from _unused_rows(shop)
+        yield from _doubtful_moments(shop, readers)
+    yield from _doubtful_durations(readers)
+
+
+def _unused_by_kind(shop: Shop, readers: Mapping[str, TableReader]) -> Iterator[str]:
+    tools_are_needs = len(shop.resources.names) > readers["resources"].size
+    counts_open_time = shop.kind == "scheduling" or np.isnan(shop.machines.capacity).any()
+    for table, reader in readers.items():
+        if not reader.size or (table == "tools" and tools_are_needs):
+            continue
+        if shop.kind not in TABLE_KINDS.get(table, (shop.kind,)) or (
+            table in ("shifts", "downtime") and not counts_open_time
+        ):
+            yield f'the table "{table}"'
+            continue
+        for name, cells in reader.table.columns.items():
+            column = reader.table.layout[name]
+            if column.serves(shop.kind) or all(map(is_blank, cells)):
+                continue
+            if column.type not in NUMERIC or (reader.numbers(name) != column.default).any():
+                yield f'"{name}" of {table}'
+    for name in shop.settings.model_dump(exclude_defaults=True):
+        if not SETTINGS[name].serves(shop.kind):
+            yield f'the setting "{name}"'
+
+
+def _unused_rows(shop: Shop) -> Iterator[str]:
+    """Resources that nothing needs, and families that no operation or no changeover has."""
+    rows, changeovers = shop.alternatives, shop.changeovers
+    needed = {*rows.need.tolist(), *rows.setup_need.tolist()}
+    if names := [name for at, name in enumerate(shop.resources.names) if at not in needed]:
+        yield f"no operation needs {listed(names)}."
+    families, named = set(rows.family) - {""}, {*changeovers.before, *changeovers.after} - {""}
+    if families and not named:
+        yield "family has no effect, as there are no changeovers."
+    elif named - families:
+        unknown = listed(sorted(named - families))
+        yield f"changeovers names families that no operation has: {unknown}."
+
+
+def _doubtful_moments(shop: Shop, readers: Mapping[str, TableReader]) -> Iterator[str]:
+    """Plain numbers that look like dates, or lie far beyond all the work."""
+    first, rows = shop.operations.first_alternative[:-1], shop.alternatives
+    work = float(np.maximum.reduceat(shop.loads() + rows.wait, first).sum()) if len(first) else 0.0
+    for table, reader in readers.items():
+        for name in (n for n in reader.table.columns if reader.table.layout[n].type == "moment"):
+            values = reader.numbers(name)[reader.plain_numbers(name)]
+            values = values[values > 0]
+            if not len(values):
+                continue
+            least, most = float(values.min()), float(values.max())
+            day, last = serial_date(least), serial_date(most)
+            if (
+                day
+                and last
+                and (last - day).days < 1000
+                and (least > work or (len(values) > 2 and most - least < 100))
+            ):
+                yield (
+                    f"{name} {format_number(least)} of {table} looks like the date {day}, but is "
+                    "taken as a number of time units. If it is a date, format it as one"
+                    + ("." if shop.clock.start else ', and give the setting "start".')
+                )
+            elif (
+                name != "to"
+                and most > FAR_BEYOND * (work + (name == "due") * shop.parts.release.max()) > 0
+            ):
+                yield (
+                    f"{name} {format_number(most)} of {table} lies far beyond all the work, which "
+                    f"takes at most {format_number(work)}. Is it in another unit, or a date?"
+                )
+
+
+def _doubtful_durations(readers: Mapping[str, TableReader]) -> Iterator[str]:
+    """A spreadsheet turns 1.5 into the first of May, whose number then passes for a time."""
+    reader = readers["operations"]
+    for name in (name for name in ("time", "setup") if reader.has(name)):
+        values = reader.numbers(name)
+        values = values[values > 0]
+        if (
+            len(values)
+            and (day := serial_date(values.max()))
+            and values.max() > 1000 * np.median(values)
+        ):
+            yield f"{name} {format_number(values.max())} of operations looks like the date {day}."

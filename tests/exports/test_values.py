@@ -1,0 +1,251 @@
+"""Times, dates, per cent and the order of steps, as exports write them."""
+
+import codecs
+import zipfile
+from datetime import date, datetime, time, timedelta
+
+import pytest
+import xlwt
+
+import islands
+from problems.shop.formats.encoding import guess_code_page
+from problems.shop.route_order import in_natural_order
+from problems.shop.writer import shop_document
+from tests import commands
+from tests.exports.shops import plain, read
+from tests.shop.samples import faults_of, records, write_ods, write_xls, write_xlsb, write_xlsx
+
+
+def with_time(cell, header="time", **more):
+    rows = [
+        ["part", "operation", "machine", header, *more],
+        ["A", 1, "Lathe", cell, *more.values()],
+    ]
+    return plain(
+        machines=[["machine"], ["Lathe"]], parts=[["part", "quantity"], ["A", 1]], operations=rows
+    )
+
+
+def with_dues(*cells):
+    return plain(
+        parts=[
+            ["part", "quantity", "due"],
+            *([p, 1, c] for p, c in zip("AB", cells * 2, strict=False)),
+        ]
+    )
+
+
+@pytest.mark.parametrize(
+    ("tables", "minutes"),
+    [
+        *(
+            (with_time(cell), 90)
+            for cell in ("1:30", "01:30:00", "1.5 h", "1,5 Std.", "1h 30m", "5400s")
+        ),
+        *((with_time(cell), 90) for cell in (time(1, 30), timedelta(hours=1.5), "90 Min.")),
+        *((with_time(cell), 1590) for cell in ("26:30", datetime(1900, 1, 1, 2, 30))),
+        *(
+            (with_time(1.1, header), 66)
+            for header in ("time (h)", "Run time in hours", "Zeit/Std", "time_h")
+        ),
+        (with_time(5, "Run time (h/100 pcs)"), 3),
+        (with_time("30 s", "time (h)"), 0.5),
+        (with_time(40, "Run time (pcs/h)"), 1.5),
+        (with_time("2:30", "Run time (mm:ss)"), 2.5),
+        (with_time(1.5, Unit="HR"), 90),
+        (with_time("1,5", Einheit="Std"), 90),
+    ],
+)
+def test_a_time_is_converted_to_the_shops_unit(tables, minutes):
+    shop = read(tables)
+    assert shop.alternatives.time.tolist() == [minutes] and not shop.notes
+    assert read(tables, time_unit="s").alternatives.time.tolist() == [minutes * 60]
+    assert islands.read_shop(shop_document(shop)).alternatives.time.tolist() == [minutes]
+
+
+def test_a_time_for_a_base_quantity_is_divided_by_it():
+    assert read(with_time(250, **{"Base quantity": 100})).alternatives.time.tolist() == [2.5]
+
+
+def test_plain_numbers_beside_a_unit_are_named_unless_time_unit_is_given():
+    tables = with_time(1.5, "time (h)") | {"machines": [["machine", "capacity"], ["Lathe", 8]]}
+    older = read(tables)
+    assert (older.alternatives.time[0], older.machines.capacity[0]) == (1.5, 8)
+    assert "all times are taken to be in h" in older.notes[0]
+    stated = read(tables, time_unit="min")
+    assert stated.alternatives.time[0] == 90 and not stated.notes
+
+
+def test_what_could_be_two_things_is_asked_about():
+    assert "h:mm or m:ss" in faults_of(records(with_time("1:30", "time (min)")))[0]
+    assert '"beats" of time is not known' in read(with_time(40, "time (beats)")).notes[0]
+    start = {"start": "2027-01-04"}
+    (fault, _) = faults_of(records(with_dues("03/04/2027")), settings=start)
+    assert "may be 3 April or 4 March" in fault and "date_order" in fault
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        *(
+            "2027-03-04",
+            "2027/3/4",
+            "04.03.2027",
+            "4.3.27",
+            "4 Mar 2027",
+            "04-Mar-27",
+            "04MAR2027",
+            "4. März 2027",
+        ),
+        *(
+            "March 4, 2027",
+            "Thu, 4th March 2027",
+            "Do 04.03.2027",
+            "4 Mar 2027 24:00",
+            date(2027, 3, 4),
+        ),
+        "Mar 5, 2027 12:00 AM",
+    ],
+)
+def test_a_date_in_the_usual_spellings(cell):
+    assert read(with_dues(cell), start="1 March 2027", time_unit="d").parts.due.tolist() == [4, 4]
+
+
+@pytest.mark.parametrize(
+    ("other", "order", "days"),
+    [
+        ("13/04/2027", None, 34),
+        ("04/13/2027", None, 4),
+        ("", "day first", 34),
+        ("", "month_first", 4),
+    ],
+)
+def test_day_or_month_first_follows_from_the_setting_or_another_date(other, order, days):
+    shop = read(with_dues("03/04/2027", other), start="2027-03-01", time_unit="d", date_order=order)
+    assert shop.parts.due[0] == islands.read_shop(shop_document(shop)).parts.due[0] == days
+
+
+@pytest.mark.parametrize(
+    ("due", "told"),
+    [(20270108, "looks like the date 2027-01-08"), (3e6, "far beyond all the work")],
+)
+def test_a_doubtful_number_is_questioned(due, told):
+    assert told in read(with_dues(due)).notes[0]
+    assert not read(with_dues(600)).notes
+
+
+def test_a_percentage_cell_under_a_per_cent_header_is_divided_once(tmp_path):
+    def finish(book):
+        sheet = book.get_worksheet_by_name("operations")
+        sheet.write_number(1, 4, 0.005, book.add_format({"num_format": "0.0%"}))
+        sheet.write_number(2, 4, 0.5, book.add_format({"num_format": '0.0" %"'}))
+
+    header, *rows = plain()["operations"]
+    tables = plain(operations=[[*header, "Scrap rate %"], *([*row, "0.5%"] for row in rows)])
+    shop = islands.read_shop(write_xlsx(tmp_path / "shop.xlsx", tables, finish))
+    assert shop.alternatives.defect_rate.tolist() == [0.005] * 3
+
+
+def test_xls_shows_units_and_hidden_cells(tmp_path):
+    def finish(book):
+        book.get_sheet(3).write(1, 3, 1.5, xlwt.easyxf(num_format_str='0.0" h"'))
+        book.get_sheet(2).row(2).hidden = book.get_sheet(2).col(1).hidden = True
+        book.get_sheet(1).visibility = 1
+
+    shop = islands.read_shop(
+        write_xls(tmp_path / "shop.xls", plain(), finish), settings={"time_unit": "min"}
+    )
+    assert shop.alternatives.time[0] == 90
+    assert [note.partition(": ")[2][:18] for note in shop.notes] == [
+        *("the sheet is hidde", "hidden or filtered", "hidden columns are")
+    ]
+
+
+def test_xlsb_shows_merged_and_hidden_rows(tmp_path):
+    path = write_xlsb(tmp_path / "shop.xlsb", with_dues(900, ""), hidden=[2], merged=[(1, 2, 2, 2)])
+    with pytest.warns(islands.ShopWarning, match="#N/A"):
+        shop = islands.read_shop(path)
+    assert shop.parts.due.tolist() == [900, 900] and "all the same: row 3" in shop.notes[0]
+
+
+def test_ods_shows_units_and_hidden_rows(tmp_path):
+    style = (
+        '<number:number-style xmlns:number="n" style:name="N1"><number:text> h</number:text>'
+        '</number:number-style><style:style style:name="ce1" style:data-style-name="N1"/>'
+    )
+    with zipfile.ZipFile(write_ods(tmp_path / "plain.ods", with_time(1.5))) as old:
+        parts = {name: old.read(name).decode() for name in old.namelist()}
+    content = parts["content.xml"].replace(
+        'office:value="1.5"', 'office:value="1.5" table:style-name="ce1"'
+    )
+    front, _, back = content.rpartition("<table:table-row>")
+    parts["content.xml"] = f'{front}<table:table-row table:visibility="filter">{back}'
+    parts["styles.xml"] = (
+        f'<a xmlns:style="urn:oasis:names:tc:opendocument:xmlns:style:1.0">{style}</a>'
+    )
+    with zipfile.ZipFile(tmp_path / "shop.ods", "w") as new:
+        for name, text in parts.items():
+            new.writestr(name, text)
+    shop = islands.read_shop(tmp_path / "shop.ods")
+    assert shop.alternatives.time[0] == 90 and "all the same: row 2" in shop.notes[0]
+
+
+def test_a_workbook_with_a_password_says_so(tmp_path):
+    locked = tmp_path / "shop.xlsx"
+    locked.write_bytes(b"\xd0\xcf\x11\xe0" + bytes(600) + "EncryptedPackage".encode("utf-16-le"))
+    result = commands.islands("check", locked)
+    assert result.returncode == 2 and "has a password" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "page"),
+    [
+        ("车床,磨床,齿轮,法兰", "gb18030"),
+        ("车床,铣床", "gb18030"),
+        ("선반,밀링,연삭기", "cp949"),
+        ("절단,용접", "cp949"),
+    ],
+)
+def test_chinese_is_not_taken_for_korean(text, page):
+    assert codecs.lookup(guess_code_page(text.encode(page))).name == page
+
+
+@pytest.mark.parametrize(
+    "route",
+    [
+        ("OP5", "OP10", "15", "15A", "15B", "Op 20", "OP100"),
+        ("10 Turning", "20 Milling"),
+        ("A9", "A10"),
+        ("10", "10-2", "10-10"),
+    ],
+)
+def test_steps_with_numbers_sort_naturally(route):
+    assert in_natural_order(route[::-1]) == route
+
+
+@pytest.mark.parametrize(
+    "route",
+    [
+        ("Mill 2", "Drill 1"),
+        ("M8 thread", "M6 thread"),
+        ("Drill 10mm", "Drill 5mm"),
+        ("OP20", "Pack", "OP10"),
+    ],
+)
+def test_other_steps_keep_the_order_of_their_rows(route):
+    assert in_natural_order(route) == route
+
+
+@pytest.mark.parametrize("more", [{}, {"time_unit": "h"}, {"down": "Lathe"}])
+def test_a_stored_shop_keeps_the_order_that_it_had(more, tmp_path):
+    rows = [
+        ["part", "operation", "machine", "time"],
+        ["A", "OP20", "Mill", 1],
+        ["A", "OP10", "Mill", 1],
+        ["B", 1, "Mill", 1],
+    ]
+    shop = islands.read_shop(records(plain(operations=rows)) | {"format_version": 1}, settings=more)
+    for file in ("shop.json", "shop.xlsx"):
+        again = islands.read_shop(islands.save_shop(shop, tmp_path / file)[0])
+        assert again.operations.names == shop.operations.names == ("OP20", "OP10", "1")
+    assert read(plain(operations=rows), **more).operations.names == ("OP10", "OP20", "1")
