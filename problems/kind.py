@@ -8,10 +8,11 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from operators.arrays import Flags, Floats, Indices
 from operators.plans import Genomes
+from problems.errors import InputError
 from problems.problem import Objective, Problem, objectives_named
 from problems.shop.model import Shop
 
@@ -30,6 +31,8 @@ class Plan(NamedTuple):
     setup_start: Floats | None = None  # when the setup begins; schedules of format 2 shops only
     #: How far each time may be from the one that was meant, since a file has rounded it.
     resolution: float = 0.0
+    #: The ends as an earlier plan had them, or NaN. They are for comparing dates, and not checked.
+    end: Floats | None = None
 
 
 #: The fields of a `Plan` that have an entry for each operation, and their types.
@@ -103,6 +106,8 @@ class Kind(ABC):
     has_outside_steps = False
     #: By objective, what it is in a few words, for someone who reads a report.
     meanings: Mapping[str, str]
+    #: The objectives that are in the shop's time unit.
+    times: tuple[str, ...] = ()
 
     @abstractmethod
     def objectives(self, shop: Shop) -> tuple[Objective, ...]:
@@ -131,6 +136,22 @@ class Kind(ABC):
     def retimed(self, shop: Shop, plan: Plan) -> Plan | None:
         """The plan with the earliest times that its machines and order allow, if it has times."""
         return None
+
+    def with_ends(self, shop: Shop, plan: Plan) -> Plan:
+        """The plan with each operation's `end`, if it has times."""
+        return plan
+
+    def schedule_facts(self, shop: Shop, plan: Plan) -> dict[str, Any] | None:
+        """If the plan has times: when it is done, its late orders, and its bottleneck."""
+        return None
+
+    def with_baseline(self, shop: Shop, plan: Plan, machines: Sequence[str | None]) -> Shop:
+        """The shop in which `changes` counts from this plan, whose machines had these names."""
+        return shop
+
+    def frozen(self, shop: Shop, plan: Plan, until: Any) -> tuple[Shop, dict[str, Any]]:
+        """The shop in which the plan holds up to a moment, and a record of what could not."""
+        raise InputError(f"--freeze is for scheduling, and this shop's kind is {self.name}.")
 
     @abstractmethod
     def problem(self, shop: Shop, objectives: tuple[Objective, ...]) -> ShopProblem:

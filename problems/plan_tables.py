@@ -66,3 +66,11 @@ def work_table(plan: Plan, routing: pd.DataFrame) -> pd.DataFrame:
     rows = rows[np.argsort(plan.machine[rows], kind="stable")]
     work = routing.iloc[rows[plan.machine[rows] >= 0]].reset_index(drop=True)
     return work[["machine", *(column for column in work.columns if column != "machine")]]
+
+
+def finish_times(shop: Shop, plan: Plan) -> Floats:
+    """When a plan with ends finishes each part, or NaN if it lacks one of its operations."""
+    assert plan.start is not None and plan.end is not None
+    waits = np.nan_to_num(chosen_values(shop, plan, shop.alternatives.wait))
+    finish = np.where(np.isnan(plan.start), np.nan, plan.end + waits)
+    return np.maximum.reduceat(finish, shop.parts.first_operation[:-1])

@@ -206,6 +206,8 @@ class Problem(ABC):
     #: Whether kernels alone score it. Scoring is then cheap and calls no user's code, so a plan
     #: may be scored and never used.
     compiled: bool = False
+    #: Whether it has a measure of plans beyond the objectives, for `break_ties`.
+    breaks_ties: bool = False
 
     @abstractmethod
     def score(self, genomes: Genomes) -> Scores:
@@ -222,6 +224,17 @@ class Problem(ABC):
     def bounds(self) -> Mapping[str, float]:
         """By objective, a value (with its natural sign) that no feasible plan can beat."""
         return {}
+
+    def break_ties(self, plans: Plans, may_gain: bool, nanoseconds: float = 0.0) -> Plans:
+        """For a finished front, the first plans first: better plans with the same objectives.
+
+        With `may_gain`, the objectives may fall too. It may take about a second, or else that
+        many `nanoseconds`, counted in work.
+        """
+        return plans
+
+    def warm_up(self) -> None:  # noqa: B027
+        """Call the kernels that only `break_ties` calls, so that they are compiled."""
 
     def paper_scales(self) -> Floats | None:
         """What the paper divides each objective by before it weighs them, where it does."""

@@ -83,7 +83,7 @@ def test_each_folder_of_islands_imports_only_those_before_it():
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_has_the_same_files(kind):
     folder = ROOT / "problems" / kind
-    own = {"timing"} if kind == "scheduling" else set()
+    own = {"timing", "tie_breaking", "analysis", "replanning"} if kind == "scheduling" else set()
     assert {path.stem for path in folder.glob("*.py")} == {"__init__", *KIND_FILES, *own}
     assert (folder / "local_search" / "search.py").exists()
 

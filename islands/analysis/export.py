@@ -3,6 +3,7 @@
 import io
 import os
 from collections.abc import Mapping, Sequence
+from datetime import datetime, time, timedelta
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
@@ -17,8 +18,10 @@ from problems.shop import limits
 from problems.shop.column import Cells
 from problems.shop.faults import Place
 from problems.shop.files import check_writable, is_folder, user_path, write_files
+from problems.shop.formats import checksums
 from problems.shop.formats.delimited import csv_bytes
-from problems.shop.formats.routing import ROUTING
+from problems.shop.formats.routing import BY_MACHINE, ROUTING
+from problems.shop.formats.workbook_writer import Sheet, workbook_bytes
 from problems.shop.model import Shop, plain_value, plain_values
 from problems.shop.writer import document_to_json, records
 
@@ -26,7 +29,10 @@ SUFFIXES = (".csv", ".parquet", ".json", ".xlsx")
 #: The columns of a front that say where each plan was found.
 ORIGIN_COLUMNS = ("island", "algorithm", "epoch")
 #: The columns that hold users' names.
-NAME_COLUMNS = ("part", "operation", "machine", "tool", "tools")
+NAME_COLUMNS = ("part", "product", "operation", "machine", "tool", "tools")
+#: The columns that hold lengths of time, and that are not read back.
+TIME_COLUMNS = ("setup", "duration", "tardiness", "load", "busy", "capacity")
+HOW_TO_EDIT = "To change the plan, edit a machine or a start. islands evaluate tells the cost."
 Frames = dict[str, pd.DataFrame]
 
 
@@ -57,8 +63,8 @@ def export(
 ) -> list[Path]:
     """Write the front, or one plan of it. Returns the files written.
 
-    `plan` is an id, a row of the front or "balanced". The result of `solve_exactly` or `evaluate`
-    may take the place of a run.
+    `plan` is an id, a row of the front or a word such as "balanced". The result of
+    `solve_exactly` or `evaluate` may take the place of a run.
 
     The extension chooses the format, and a name with none is a folder of CSV files. A CSV or
     Parquet file holds the first table, and the others go beside it as NAME-TABLE.csv. `table`
@@ -115,6 +121,8 @@ def _shop_header(shop: Shop | None, notes: Sequence[str]) -> dict[str, Any]:
     if shop is None:
         return {}
     header = {"format_version": shop.format_version, "shop": shop.name, "kind": shop.kind}
+    if shop.format_version > 1:
+        header["time_unit"] = shop.clock.unit
     return header | ({"notes": list(notes)} if notes else {})
 
 
@@ -202,29 +210,46 @@ def _table_bytes(frame: pd.DataFrame, suffix: str) -> bytes:
     return content.getvalue()
 
 
+def _within_its_day(due: Any) -> Any:
+    """An order that is due on Friday must not show Saturday 00:00."""
+    is_midnight = isinstance(due, datetime) and due.time() == time()
+    return due - timedelta(seconds=1) if is_midnight else due
+
+
 def _workbook(header: Mapping[str, Any], frames: Frames) -> bytes:
     """A sheet for each table, and for a single plan a summary of its objectives."""
-    from problems.shop.formats.workbook import Sheet, workbook_bytes
-
     notes = {name: column.note for name, column in ROUTING.items() if column.note}
+    is_plan = "plan" in header
     sheets = {
         name: Sheet(
             _cells(frame, flat=True),
-            notes if name == "routing" else {},
+            notes if name in ("routing", *BY_MACHINE) else {},
             NAME_COLUMNS,
             ["utilisation"],
+            printed=is_plan,
+            page_by="machine" * (name in BY_MACHINE),
+            marked=("status", "late"),
+            units=dict.fromkeys(
+                TIME_COLUMNS if "time_unit" in header else (), header.get("time_unit", "")
+            ),
         )
         for name, frame in frames.items()
     }
-    if "plan" in header and len(frames) > 1:
+    if "due" in frames.get("parts", ()):
+        parts = sheets["parts"].cells
+        parts["due"] = list(map(_within_its_day, parts["due"]))
+    if is_plan and len(frames) > 1:
+        sums = checksums.checksums({name: sheet.cells for name, sheet in sheets.items()})
         summary = [
             (key, header[key]) for key in ("shop", "kind", "plan") if header.get(key) is not None
         ]
         summary += header["objectives"].items()
+        summary += [("time_unit", header["time_unit"])] if "time_unit" in header else []
         if "routing" in frames:
-            summary.append(("note", "To change the plan, edit routing. Only that is read back."))
+            summary.append(("note", HOW_TO_EDIT))
         items, values = map(list, zip(*summary, strict=True))
-        sheets["summary"] = Sheet({"item": items, "value": values})
+        sheets["summary"] = Sheet({"item": items, "value": values}, printed=True)
+        sheets[checksums.SHEET] = Sheet(sums, hidden=True)
     if "notes" in header:
         sheets["notes"] = Sheet({"note": header["notes"]})
     return workbook_bytes(sheets)

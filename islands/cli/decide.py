@@ -91,7 +91,7 @@ def export(
         ),
     ],
     plan: Annotated[
-        str | None, typer.Option(metavar="ID", help='Write this plan, or the "balanced" one.')
+        str | None, typer.Option(metavar="ID", help='Write this plan, "recommended" or "balanced".')
     ] = None,
     table: Annotated[
         str | None, typer.Option(metavar="NAME", help="Write only this table, such as routing.")

@@ -11,6 +11,7 @@ import islands as library
 from islands.cli import options, terminal
 from islands.cli.progress import progress_line, showing_progress
 from islands.cli.terminal import command_line, say
+from problems.errors import InputError
 
 
 def solve(
@@ -53,6 +54,12 @@ def solve(
     extras: options.Extras = None,
     as_json: options.Json = False,
     columns: options.Columns = None,
+    freeze: Annotated[
+        str | None,
+        typer.Option(
+            metavar="MOMENT", help="Hold what --start-from starts before then: a date, or like 8h."
+        ),
+    ] = None,
 ) -> None:
     """Search for a shop's best trade-off plans.
 
@@ -74,6 +81,10 @@ def solve(
         "start_from": start_from,
         "extras": extras or (),
     }
+    if freeze is not None:
+        if batches:
+            raise InputError("--freeze is for scheduling, and --batches for loading.")
+        keywords["freeze"] = freeze
     if batches:
         _solve_batches(shop, keywords, as_json)
         return

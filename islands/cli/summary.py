@@ -9,6 +9,7 @@ from islands.algorithms.catalog import ALGORITHMS
 from islands.cli import terminal
 from islands.cli.progress import showing_progress
 from islands.cli.terminal import command_line, figure, say
+from islands.runs.decision_rules import LATENESS
 from islands.runs.records import COMPLETE, LEAST_VIOLATING
 from islands.runs.run import Interrupted, Run
 from islands.search.stages import log_stage
@@ -17,6 +18,8 @@ from problems.errors import counted
 Summary = dict[str, Any]
 #: The most islands, changed operations or broken limits that are printed one by one.
 MAX_ROWS = 16
+MAX_LATE = 5
+UNIT_NAMES = {"s": "seconds", "min": "minutes", "h": "hours", "d": "days"}
 
 
 def search_and_summarise(search: Callable[[Any], Run], as_json: bool) -> None:
@@ -50,7 +53,10 @@ def show_summary(summary: Summary, as_json: bool) -> None:
     _headline(summary)
     for section in (
         _best_plans,
+        _schedule,
+        _alternatives,
         _gain_over_start,
+        _moved_dates,
         _broken_limits,
         _island_contributions,
         _notes,
@@ -86,6 +92,8 @@ def _best_plans(summary: Summary) -> None:
     if summary["plans"] > 1:
         chosen = {f"best {name}": plan for name, plan in summary["best"].items()}
         chosen["balanced"] = summary["balanced"]
+        if _chosen(summary) == "recommended":
+            chosen = {"recommended": summary["recommended"], **chosen}
     rows = [[label, plan["plan"], *map(plan.get, senses)] for label, plan in chosen.items()]
     known = {name: each for name, each in summary["bounds"].items() if each["gap"] is not None}
     if known:
@@ -95,6 +103,8 @@ def _best_plans(summary: Summary) -> None:
     headers = [name if sense == "min" else f"{name} (max)" for name, sense in senses.items()]
     say()
     terminal.table(["", "plan", *headers], rows)
+    if summary["time_unit"]:
+        say(f"Times are in {UNIT_NAMES[summary['time_unit']]}.")
     if summary["epsilon"]:
         cells = ", ".join(f"{name} {figure(cell)}" for name, cell in summary["epsilon"].items())
         say(f"The front was thinned. Each dropped plan has a kept one within ε: {cells}.")
@@ -104,6 +114,58 @@ def _gap(gap: float | None) -> str | None:
     if gap is None:
         return None
     return "optimal" if gap == 0 else f"{max(100 * gap, 0.01):.2f} %"
+
+
+def _chosen(summary: Summary) -> str:
+    """The word for the plan that is recommended."""
+    by_lateness = any(each["name"] in LATENESS for each in summary["objectives"])
+    return "recommended" if by_lateness else "balanced"
+
+
+def _schedule(summary: Summary) -> None:
+    """When the recommended schedule is done, its bottleneck, and its latest orders."""
+    if (facts := summary["schedule"]) is None:
+        return
+    busiest, late = facts["busiest"][0], facts["late_orders"]
+    lateness = f"{late:,} of {counted(facts['orders'], 'order')} late" if late else "no order late"
+    say(
+        f"\nPlan {summary['recommended']['plan']} is done at {facts['done']}"
+        + f", with {lateness}" * bool(facts["due_orders"])
+        + f". The bottleneck is {busiest['name']}, busy for {busiest['share']:.0%} of the time."
+    )
+    for order in facts["late"][:MAX_LATE]:
+        say(f"  {order['part']} is {order['by']} late ({order['why']}).")
+    if late > MAX_LATE:
+        say(f"  The report explains the other {late - MAX_LATE:,}.")
+
+
+def _alternatives(summary: Summary) -> None:
+    if summary["alternatives"]:
+        say(f"\nPlans that really differ from plan {summary['recommended']['plan']}:")
+    for each in summary["alternatives"]:
+        say(
+            f"  Plan {each['plan']} has {each['gains']}"
+            + f", for {each['loses']}" * bool(each["loses"])
+            + "."
+        )
+
+
+def _moved_dates(summary: Summary) -> None:
+    """After --start-from: what was frozen, and the orders that are finished at another time."""
+    start = summary["started_from"] or {}
+    if frozen := start.get("frozen"):
+        say(f"\nFrozen until {frozen['until']}: {counted(frozen['held'], 'operation')} held.")
+    if (moved := start.get("dates")) is None:
+        return
+    say(f"\nThe finish of {counted(len(moved), 'order')} has moved.")
+    if moved:
+        rows = [
+            [each["part"], each["from"], each["to"], each["by"], "late" * each["late"]]
+            for each in moved
+        ]
+        terminal.table(["order", "was", "is now", "", ""], rows[:MAX_ROWS])
+    if len(moved) > MAX_ROWS:
+        say(f"And {len(moved) - MAX_ROWS:,} more, which --json lists.")
 
 
 def _gain_over_start(summary: Summary) -> None:
@@ -116,16 +178,16 @@ def _gain_over_start(summary: Summary) -> None:
         name = objective["name"]
         if (before := start["values"].get(name)) is not None:
             sign = -1 if objective["sense"] == "max" else 1
-            after = [summary["balanced"][name], summary["best"][name][name]]
+            after = [summary["recommended"][name], summary["best"][name][name]]
             gains = [f"{sign * (before - v) / abs(before):+.1%}" if before else None for v in after]
             rows.append([name, before, after[0], gains[0], after[1], gains[1]])
     say()
     say("Gain over today's plan" + (", repaired to fit this shop:" if start["mended"] else ":"))
-    terminal.table(["", "today", "balanced", "gain", "best", "gain"], rows)
+    terminal.table(["", "today", _chosen(summary), "gain", "best", "gain"], rows)
     if start["breaches"]:
         say(f"Today's plan is not feasible: {'; '.join(start['breaches'][:3])}.")
     moves = start["moves"]
-    say(f"\nThe balanced plan changes the machine of {counted(len(moves), 'operation')}.")
+    say(f"\nThe {_chosen(summary)} plan changes the machine of {counted(len(moves), 'operation')}.")
     if moves:
         terminal.table(list(moves[0]), [move.values() for move in moves[:MAX_ROWS]])
     if len(moves) > MAX_ROWS:
@@ -192,10 +254,12 @@ def _next_steps(summary: Summary) -> None:
     run = summary["run"]
     steps = {}
     if summary["plans"]:
-        plan = summary["balanced"]["plan"]
+        plan = summary["recommended"]["plan"]
         steps["explore the plans"] = command_line("report", run)
         steps["choose one"] = command_line("pick", run)
-        steps["save the balanced one"] = command_line("export", run, "plan.xlsx", "--plan", plan)
+        steps[f"save the {_chosen(summary)} one"] = command_line(
+            "export", run, "plan.xlsx", "--plan", plan
+        )
     if summary["live"]:
         steps["follow it"] = command_line("status", run, "--follow")
     elif summary["status"] in COMPLETE:

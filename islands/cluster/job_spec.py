@@ -24,6 +24,7 @@ from islands.runs.folder import Folder
 from islands.runs.locations import is_uri, public
 from islands.runs.new_folder import folder_named_after, refuse_occupied
 from islands.runs.run import Run
+from islands.search.warm_start import StartFrom
 from problems.errors import InputError, unknown
 from problems.shop.files import user_path
 
@@ -33,6 +34,7 @@ KEYWORDS = {
     "solve": (
         *_SEARCH_KEYWORDS,
         *("kind", "objectives", "seed", "settings", "out", "continue_", "start_from", "batches"),
+        "freeze",
     ),
     "resume": (*_SEARCH_KEYWORDS, "problem"),
     "campaign": ("out", "results_only", "as_json"),
@@ -140,12 +142,18 @@ def _check_and_name_output(request: JobRequest, out: str | None) -> str:
         expand_runs(read_campaign(path), path)
         return out or f"{path.stem}-results"
     parse_algorithms(options.get("--algorithm", "auto"))
+    earlier = StartFrom(
+        options.get("--start-from"), options.get("--freeze"), options.get("--objectives")
+    )
     problem_spec = read_problem_spec(
         request.target,
         kind=options.get("--kind"),
         objectives=options.get("--objectives"),
         settings=split_shop_settings(request.settings)[0],
         extras=options.get("--extra", ()),
+        adapt=earlier.adapted
+        if "changes" in options.get("--objectives", "")
+        else lambda shop: shop,
     )
     if "--batches" not in options:
         refuse_impossible(problem_spec)

@@ -15,6 +15,7 @@ from islands.inputs.budget import Time, parse_seconds, whole_number
 from islands.runs.records import record_bound
 from islands.runs.run import Run, plan_from_row, run_or_none
 from islands.search.warm_start import starting_plans
+from operators.plans import Plans
 from problems.catalog import kind_named
 from problems.errors import InputError, IslandsError, NoPlanError
 from problems.kind import Plan
@@ -177,7 +178,7 @@ def _best_start(
         sums = sum(factor * front[name].to_numpy() for name, factor in criterion.factors.items())
         plans = [plan_from_row(front.iloc[int(np.argmin(sums))])] if len(front) else []
     else:
-        plans, file_notes = starting_plans(source, shop)
+        plans, file_notes, _ = starting_plans(source, shop)
         notes += file_notes
     costs = [_cost(shop, criterion, plan) for plan in plans]
     if math.isinf(min(costs, default=math.inf)):
@@ -193,6 +194,18 @@ def _cost(shop: Shop, criterion: Criterion, plan: Plan) -> float:
     checked = kind_named(shop.kind).check(shop, plan)
     usable = not checked.breaches and criterion.allows(checked.values)
     return criterion.cost(checked.values) if usable else math.inf
+
+
+def _with_ties_broken(shop: Shop, criterion: Criterion, plan: Plan) -> Plan | None:
+    """A schedule that is the same to the criterion, with less work and earlier finishes."""
+    if plan.start is None:
+        return None
+    kind = kind_named(shop.kind)
+    names = dict.fromkeys([*criterion.factors, *(limit.objective for limit in criterion.limits)])
+    problem = kind.problem(shop, kind.choose_objectives(shop, list(names)))
+    genome = problem.encode(plan)
+    better = problem.break_ties(Plans(*genome, *problem.score(genome)), may_gain=False)
+    return problem.decode(better.genomes)[0]
 
 
 def _checked(shop: Shop, criterion: Criterion, outcome: Any, seconds: float) -> ExactResult:
@@ -228,6 +241,8 @@ def _checked(shop: Shop, criterion: Criterion, outcome: Any, seconds: float) -> 
         )
     if faults:
         raise IslandsError(f"the exact model disagrees with the plain checker: {faults[0]}.")
+    if (tied := _with_ties_broken(shop, criterion, plan)) and _cost(shop, criterion, tied) <= cost:
+        plan, checked = tied, kind_named(shop.kind).check(shop, tied)
     bound = cost if outcome.proven else bound
     return ExactResult(
         shop=shop,

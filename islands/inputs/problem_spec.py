@@ -62,8 +62,12 @@ def read_problem_spec(
     objectives: str | Sequence[str] | None = None,
     settings: Mapping[str, Any] | None = None,
     extras: Sequence[Any] = (),
+    adapt: Callable[[Shop], Shop] = lambda shop: shop,
 ) -> ProblemSpec:
-    """Read a shop or a custom problem. `settings` overrides rows of the shop's settings table."""
+    """Read a shop or a custom problem. `settings` overrides rows of the shop's settings table.
+
+    `adapt` gets the shop, and gives the one to solve.
+    """
     from problems.shop.reader import read_shop
 
     if isinstance(objectives, str):
@@ -77,7 +81,7 @@ def read_problem_spec(
                 f"only a shop takes {unsupported[0]}, and this is a problem of your own."
             )
         return CustomProblemSpec(source, objectives)
-    shop = read_shop(source, kind=kind, settings=settings)
+    shop = adapt(read_shop(source, kind=kind, settings=settings))
     if extras:
         from problems.custom.extras import ExtendedShopSpec
 

@@ -7,25 +7,22 @@ with an entry per operation or gene, such as `machine` and `start`.
 
 import base64
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from islands.reporting.page import as_json, decimals_for, label
-from islands.runs.decision_rules import (
-    balanced,
-    best_of_each,
-    minimised,
-    shortfalls,
-    spans,
-    spread_out,
-)
+from islands.runs.decision_rules import by_priority, minimised, shortfalls, spans
 from islands.runs.run import Run, plan_from_row
 from operators.arrays import Array
+from problems.catalog import kind_named
 from problems.problem import Objective
 from problems.scheduling.real_shop.checker import checked_schedule
+from problems.shop.calendars import Period, machine_calendars, merged, resource_calendars
+from problems.shop.clock import WEEK
 from problems.shop.model import Shop
 
 #: The budget for all that is encoded here. Plotly takes another five million, and a page stays
@@ -37,38 +34,47 @@ MAX_OBJECTIVE_CHARACTERS = 5_000_000
 BLOCK_SIZE = 200
 #: A block of very long plans is cut to this many list entries, so that the first one always fits.
 BLOCK_ENTRIES = 200_000
-#: How many well-spread plans come before the random ones.
-SPREAD_PLANS = 40
-#: Setups are read from each plan's tables, which takes too long for more operations than this.
-OPERATIONS_WITH_SETUPS = 100_000
+#: Setups and pauses come from the plain checker, which is too slow for more operations.
+CHECKED_OPERATIONS = 40_000
+#: Closed time is not drawn for a calendar with more closings than this.
+MAX_CLOSINGS = 3000
 
 
-def plans_by_priority(run: Run) -> pd.DataFrame:
-    """The front's rows in order of priority, as many as the page can list."""
-    front, objectives = run.front, run.objectives
-    first = balanced(front, objectives)
-    preferred = [first, *best_of_each(front, objectives).values()]
-    preferred += spread_out(shortfalls(front, objectives), first, SPREAD_PLANS)
-    rows = pd.unique(np.concatenate([preferred, np.random.default_rng(0).permutation(len(front))]))
-    # A float64 for each objective, and 8 bytes for the id and origin, in base64.
-    characters_per_plan = (8 * len(objectives) + 8) * 4 / 3
-    return front.iloc[rows[: int(MAX_OBJECTIVE_CHARACTERS / characters_per_plan)]]
+def plans_by_priority(run: Run, first: Sequence[int]) -> pd.DataFrame:
+    """The front's rows in order of priority, as many as the page can list. `first` has some ids."""
+    rows = by_priority(
+        run.front, run.objectives, run.front.index.get_indexer(pd.Index(first)).tolist()
+    )
+    # A float64 for each objective, and 4 bytes for the id, in base64.
+    characters_per_plan = (8 * len(run.objectives) + 4) * 4 / 3
+    return run.front.iloc[rows[: int(MAX_OBJECTIVE_CHARACTERS / characters_per_plan)]]
+
+
+def varying(run: Run) -> tuple[Objective, ...]:
+    """The objectives that tell plans apart; all of them if there is only one plan."""
+    differs = shortfalls(run.front, run.objectives).any(axis=0)
+    return tuple(compress(run.objectives, np.ravel(differs))) or run.objectives
+
+
+def unit_of(objective: Objective, shop: Shop | None) -> str:
+    return shop.clock.unit if shop and objective.name in kind_named(shop.kind).times else ""
 
 
 def encode_plans(run: Run, plans: pd.DataFrame) -> dict[str, Any]:
-    """The plans' objectives and origins, their shop, and the lists of as many as fit."""
-    origin, origins = pd.MultiIndex.from_frame(plans[["island", "algorithm"]]).factorize()
+    """The plans' objectives, their shop, and the lists of as many as fit."""
     encoded: dict[str, Any] = {
-        "objectives": [_objective(objective, run.front, plans) for objective in run.objectives],
+        "objectives": [_objective(objective, run, plans) for objective in varying(run)],
         "ids": _typed_array(_narrowed(plans["plan"].to_numpy())),
-        "origin": _typed_array(_narrowed(origin)),
-        "origins": list(origins),
-        "shop": None if run.shop is None else _shop(run.shop),
+        "shop": None if run.shop is None else _shop(run.shop, _latest_time(run, plans)),
     }
     remaining = MAX_CHARACTERS - len(as_json(encoded))
     columns = [name for name in plans.columns if isinstance(plans[name].iloc[0], np.ndarray)]
     entries = sum(len(plans[name].iloc[0]) for name in columns)
-    size = int(np.clip(BLOCK_ENTRIES // max(entries, 1), 1, BLOCK_SIZE))
+    size = int(
+        np.clip(
+            BLOCK_ENTRIES // max(entries, 1) // (10 if _needs_checker(run) else 1), 1, BLOCK_SIZE
+        )
+    )
     blocks: list[list[dict[str, Any]]] = []
     for lists in _list_blocks(run, plans, columns, size):
         block = [_compressed(name, values) for name, values in lists.items()]
@@ -79,13 +85,15 @@ def encode_plans(run: Run, plans: pd.DataFrame) -> dict[str, Any]:
     return encoded | {"blocks": blocks, "blockSize": size}
 
 
-def _objective(objective: Objective, front: pd.DataFrame, plans: pd.DataFrame) -> dict[str, Any]:
+def _objective(objective: Objective, run: Run, plans: pd.DataFrame) -> dict[str, Any]:
     """An objective's range over the whole front, and its value in each embedded plan."""
-    values = minimised(front, [objective])
-    best, worst = values.min(axis=0), values.max(axis=0)
+    values = minimised(run.front, [objective])
+    best, worst, unit = values.min(axis=0), values.max(axis=0), unit_of(objective, run.shop)
     return {
         "name": objective.name,
         "label": label(objective.name),
+        "heading": label(objective.name) + f" ({unit})" * bool(unit),
+        "unit": unit,
         "sense": objective.sense,
         "best": objective.sign * best.item(),
         "worst": objective.sign * worst.item(),
@@ -95,6 +103,14 @@ def _objective(objective: Objective, front: pd.DataFrame, plans: pd.DataFrame) -
     }
 
 
+def _needs_checker(run: Run) -> bool:
+    """Whether an operation's times take more than its start and its duration."""
+    shop = run.shop
+    return bool(
+        shop and "start" in run.front and (len(shop.setups.time) or shop.format_version > 1)
+    )
+
+
 def _list_blocks(
     run: Run, plans: pd.DataFrame, columns: list[str], size: int
 ) -> Iterator[dict[str, Array]]:
@@ -102,36 +118,89 @@ def _list_blocks(
     shop = run.shop
     if shop is not None:
         columns = [name for name in columns if name in ("machine", "inspect", "start", "order")]
-    timed = shop and "start" in columns and (len(shop.setups.time) or shop.format_version > 1)
     for first in range(0, len(plans), size):
         block = plans.iloc[first : first + size]
         lists = {name: np.stack(block[name].tolist()) for name in columns}
-        if shop and timed:
-            if first * lists["start"].shape[1] > OPERATIONS_WITH_SETUPS:
+        if shop and _needs_checker(run):
+            if first * lists["start"].shape[1] > CHECKED_OPERATIONS:
                 return
             schedules = [checked_schedule(shop, plan_from_row(row)) for _, row in block.iterrows()]
-            for name in ("setup_start", "setup_end", "end"):
+            for name in ("setup", "setup_start", "setup_end", "end"):
                 lists[name] = np.array(
                     [[getattr(each, name) for each in plan.operations] for plan in schedules]
                 )
         yield lists
 
 
-def _shop(shop: Shop) -> dict[str, Any]:
+def _shop(shop: Shop, makespan: float) -> dict[str, Any]:
     """The tables from which the page's scripts compute a plan's loads, magazines and times."""
-    alternatives = shop.alternatives
+    alternatives, clock = shop.alternatives, shop.clock
+    lists = [
+        f"{first}{name}" for name in ("tool", "need", "setup_need") for first in ("first_", "")
+    ]
+    pins = dict.fromkeys(shop.pins.operation.tolist(), "pinned")
     return {
         "kind": shop.kind,
+        "clock": {
+            "start": clock.start and clock.start.isoformat(),
+            "seconds": clock.seconds,
+            "unit": clock.unit,
+        },
         "machines": shop.machines._asdict(),
         "parts": shop.parts._asdict(),
         "tools": shop.tools._asdict(),
         "operations": shop.operations._asdict(),
+        "quantities": shop.quantities,
         "alternatives": {
-            key: getattr(alternatives, key)
-            for key in ("machine", "setup", "wait", "first_tool", "tool")
+            key: getattr(alternatives, key) for key in ("machine", "setup", "wait", *lists)
         }
         | {"duration": shop.durations()},
+        "resources": shop.resources.names,
+        "pins": {
+            str(at): word
+            for at, word in (
+                pins | dict.fromkeys(np.flatnonzero(shop.running()).tolist(), "running")
+            ).items()
+        },
+        "closed": _closed_time(shop, makespan),
     }
+
+
+def _closed_time(shop: Shop, until: float) -> dict[str, Any]:
+    """The closed `periods` of each calendar, which one each machine and resource has, and more.
+
+    In the periods of `everything`, no machine is open.
+    """
+    machines, resources = machine_calendars(shop), resource_calendars(shop)
+    weeks = until * shop.clock.seconds / WEEK
+    opened = {
+        each: each.open_periods(until)
+        if weeks * len(each.weekly) * each.has_shifts < MAX_CLOSINGS
+        else ((0.0, until),)
+        for each in (*machines, *resources)
+    }
+
+    def closed(periods: Iterable[Period]) -> tuple[Period, ...]:
+        edges = [0.0, *(edge for period in merged(periods) for edge in period), until]
+        return merged(zip(edges[::2], edges[1::2], strict=True))
+
+    number = {calendar: position for position, calendar in enumerate(opened)}
+    return {
+        "periods": list(map(closed, opened.values())),
+        "machines": [number[each] for each in machines],
+        "resources": [number[each] for each in resources],
+        "everything": closed(period for each in set(machines) for period in opened[each]),
+    }
+
+
+def _latest_time(run: Run, plans: pd.DataFrame) -> float:
+    """A time by which each of these plans is done, or 0 if they have no times."""
+    if run.shop is None or "start" not in plans:
+        return 0.0
+    if "makespan" in plans:
+        return float(plans["makespan"].max()) * 1.02
+    last = plans.iloc[int(np.argmax([starts.max() for starts in plans["start"]]))]
+    return 1.5 * max(checked_schedule(run.shop, plan_from_row(last)).completion)
 
 
 def _narrowed(values: Array) -> Array:

@@ -43,6 +43,11 @@ def render(template: str, assets: Sequence[str], data: Mapping[str, Any], **cont
     )
 
 
+def fragment(template: str, **context: Any) -> str:
+    """Render a part of a page, with users' text escaped."""
+    return _environment().get_template(template).render(**context)
+
+
 def save_page(page: str, folder: Folder, name: str = REPORT) -> Path | str:
     """Write a page atomically, and return its path or URI."""
     folder.write(name, page.encode(errors="replace"))

@@ -6,29 +6,28 @@ import shlex
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
+from markupsafe import Markup
 
-from islands.analysis.indicators import Indicators
 from islands.inputs.preferences import TOLERANCE
-from islands.reporting.embedded_front import encode_plans, plans_by_priority
-from islands.reporting.page import REPORT, decimals_for, label, number, render, save_page
-from islands.runs.decision_rules import minimised, shortfalls
+from islands.reporting.convergence import convergence_charts
+from islands.reporting.embedded_front import encode_plans, plans_by_priority, unit_of, varying
+from islands.reporting.page import REPORT, decimals_for, fragment, label, number, render, save_page
+from islands.runs.decision_rules import LATENESS, shortfalls
 from islands.runs.folder import Folder
 from islands.runs.locations import is_uri
-from islands.runs.run import Run, as_run, contributions, summarise
+from islands.runs.run import Run, as_run, contributions, plan_from_row, summarise
 from problems.catalog import kind_named
 from problems.errors import InputError
 from problems.shop.model import Shop, size_in_words
 
 ASSETS = (
     *("run.css", "front.js", "parallel.js", "limits.js", "scatter.js", "table.js", "plan.js"),
-    *("machines.js", "gantt.js", "routing.js", "download.js", "run.js"),
+    *("machines.js", "routing.js", "gantt.css", "time_axis.js", "gantt_rows.js", "gantt.js"),
+    *("download.js", "run.js"),
 )
-#: The most snapshots in a convergence chart, and the budget of each one's hypervolume estimate.
-MAX_CHART_SNAPSHOTS, PAIRS_PER_SNAPSHOT = 30, 10_000_000
-#: An objective gets no chart if its best value moved by at most this share of its range.
-MIN_CHANGE = 1e-4
+#: So many plans get a brief, or as many as have so many operations in all.
+MAX_BRIEFS, BRIEFED_OPERATIONS = 40, 30_000
 
 
 def report(
@@ -47,14 +46,26 @@ def run_page(run: Run) -> str:
     """The page as text."""
     summary = summarise(run)
     data: dict[str, Any] = {"tolerance": TOLERANCE, "figures": []}
-    context: dict[str, Any] = {"cards": []}
+    context: dict[str, Any] = {"cards": [], "all_cards": []}
     if len(run.front):
-        plans = plans_by_priority(run)
-        charts, unchanged = _convergence_charts(run)
+        plans = plans_by_priority(run, [each["plan"] for each in summary["alternatives"]])
+        charts, unchanged = convergence_charts(run)
         data |= encode_plans(run, plans) | {"figures": charts}
+        cards, shown = _objective_cards(run, plans, summary), {each.name for each in varying(run)}
+        data["briefs"] = briefs = _briefs(run, plans, summary)
         context = {
-            "cards": _objective_cards(run, plans, summary),
-            "recommended": summary["balanced"]["plan"],
+            "cards": [card for card in cards if card["name"] in shown],
+            "all_cards": cards,
+            "constant": [
+                f"{label(c['name'])} {number(c['value'])} {c['unit']}".strip()
+                for c in cards
+                if c["name"] not in shown
+            ],
+            "recommended": summary["recommended"]["plan"],
+            "by_lateness": not shown.isdisjoint(LATENESS),
+            "alternatives": summary["alternatives"],
+            "brief": Markup(briefs[0] if briefs else ""),
+            "legend": _legend(run.shop, data["shop"], summary),
             "listed": len(plans),
             "detailed": min(len(plans), len(data["blocks"]) * data["blockSize"]),
             "views": _views(run),
@@ -98,7 +109,12 @@ def _destination(run: Run, out: str | os.PathLike[str] | None) -> tuple[Folder, 
 def _describe_shop(shop: Shop | None) -> str:
     if shop is None:
         return "Your own problem"
-    return f"{shop.kind.capitalize()} · {size_in_words(shop)}"
+    since = (
+        f" · from {shop.clock.start:%a} {shop.clock.start.day} {shop.clock.start:%b %Y %H:%M}"
+        if shop.clock.start
+        else ""
+    )
+    return f"{shop.kind.capitalize()} · {size_in_words(shop)}{since}"
 
 
 def _objective_cards(
@@ -112,11 +128,12 @@ def _objective_cards(
     cards = []
     for objective, column in zip(run.objectives, normalised.T, strict=True):
         name = objective.name
-        value, best = summary["balanced"][name], summary["best"][name][name]
+        value, best = summary["recommended"][name], summary["best"][name][name]
         known = summary["bounds"].get(name, {})
         cards.append(
             {
                 "name": name,
+                "unit": unit_of(objective, run.shop),
                 "meaning": meanings.get(name),
                 "sense": objective.sense,
                 "value": value,
@@ -136,6 +153,33 @@ def _objective_cards(
     return cards
 
 
+def _briefs(run: Run, plans: pd.DataFrame, summary: dict[str, Any]) -> list[str]:
+    """For the first plans of a schedule, what a planner asks of each, as HTML."""
+    if run.shop is None or summary["schedule"] is None:
+        return []
+    count = min(max(BRIEFED_OPERATIONS // len(run.shop.operations.names), 1), MAX_BRIEFS)
+    facts_of = kind_named(run.shop.kind).schedule_facts
+    others = (facts_of(run.shop, plan_from_row(row)) for _, row in plans.iloc[1:count].iterrows())
+    return [fragment("brief.html", facts=facts) for facts in (summary["schedule"], *others)]
+
+
+def _legend(
+    shop: Shop | None, embedded: dict[str, Any], summary: dict[str, Any]
+) -> list[tuple[str, str]]:
+    """The marks that this shop's Gantt chart can have."""
+    if shop is None or summary["schedule"] is None:
+        return []
+    marks = {
+        ("setup", "setup"): any(
+            t.any() for t in (shop.alternatives.setup, shop.setups.time, shop.changeovers.time)
+        ),
+        ("closed", "closed"): any(embedded["closed"]["periods"]),
+        ("pin", "pinned or running"): embedded["pins"],
+        ("overdue", "past its due date"): summary["schedule"]["due_orders"],
+    }
+    return [mark for mark, present in marks.items() if present]
+
+
 def _views(run: Run) -> list[str]:
     """The views of a single plan that suit this run's kind. Each is an element id in the page."""
     if run.shop is None:
@@ -145,69 +189,6 @@ def _views(run: Run) -> list[str]:
         "gantt": "start" in run.front,
         "loads": capacities or "start" not in run.front,
         "magazines": run.shop.kind == "loading",
-        "routing": True,
+        "routing": "start" not in run.front,
     }
     return [view for view in wanted if wanted[view]]
-
-
-def _convergence_charts(run: Run) -> tuple[list[dict[str, Any]], list[str]]:
-    """Charts over search time of the front's hypervolume and of each objective's best value.
-
-    Also returns the objectives that get no chart, because their best value hardly changed.
-    """
-    seconds, fronts = _fronts_over_time(run)
-    several, bounds = len(run.objectives) > 1, run.bounds
-    charts, unchanged = [_hypervolume_chart(run, seconds, fronts)] if several else [], []
-    for objective in run.objectives:
-        name = objective.name
-        best = [front[name].agg(objective.sense) for front in fronts]
-        if several and np.ptp(best) <= MIN_CHANGE * np.ptp(run.front[name].to_numpy()):
-            unchanged.append(label(name))
-            continue
-        charts.append(_step_chart(f"best {label(name)}", seconds, best))
-        if name in bounds:
-            _add_bound(charts[-1], seconds[-1], bounds[name])
-    return charts, unchanged
-
-
-def _fronts_over_time(run: Run) -> tuple[list[float], list[pd.DataFrame]]:
-    """The search times and fronts of a sample of the snapshots, ending with the present front."""
-    snapshots = run.snapshots()
-    earlier = [front for _, front in snapshots.groupby("epoch")] if len(snapshots) else []
-    if len(earlier) > MAX_CHART_SNAPSHOTS:
-        earlier = [earlier[int(at)] for at in np.linspace(0, len(earlier) - 1, MAX_CHART_SNAPSHOTS)]
-    seconds = [float(front["search_seconds"].iloc[0]) for front in earlier]
-    return [*seconds, max([run.info.search_seconds, *seconds])], [*earlier, run.front]
-
-
-def _hypervolume_chart(
-    run: Run, seconds: list[float], fronts: list[pd.DataFrame]
-) -> dict[str, Any]:
-    """The hypervolume of each front, as a share of the last one's."""
-    values = [minimised(front, run.objectives) for front in fronts]
-    indicators = Indicators(values[-1:], PAIRS_PER_SNAPSHOT)
-    volumes = np.array([indicators.hypervolume(indicators.normalised(each)) for each in values])
-    chart = _step_chart("hypervolume", seconds, volumes / (volumes[-1] or 1.0))
-    chart["layout"]["yaxis"] = {"range": [0, 1.05], "tickformat": ".0%", "hoverformat": ".1%"}
-    return chart
-
-
-def _step_chart(title: str, seconds: list[float], values: Any) -> dict[str, Any]:
-    """A Plotly step chart. Its `labels` stand for the widest tick labels, and size the margin."""
-    # Steps, since nothing is known of the front between two snapshots but that it was no worse.
-    trace = {"x": seconds, "y": values, "mode": "lines+markers", "line": {"shape": "hv"}}
-    trace |= {"marker": {"size": 4}, "hoverinfo": "x+y"}
-    axis = {"title": {"text": "seconds of search"}, "rangemode": "tozero", "hoverformat": ".3~f"}
-    labels = [f"{number(end)}.0" for end in (min(values), max(values), 100)]
-    return {
-        "title": title,
-        "traces": [trace],
-        "layout": {"height": 190, "xaxis": axis},
-        "labels": labels,
-    }
-
-
-def _add_bound(chart: dict[str, Any], seconds: float, bound: float) -> None:
-    line = {"dash": "dash", "width": 1.5, "color": "#566573"}
-    trace = {"x": [0, seconds], "y": [bound, bound], "name": "bound", "mode": "lines", "line": line}
-    chart["traces"].append(trace)

@@ -23,6 +23,10 @@ if TYPE_CHECKING:
 
 #: A shortlist treats two plans as the same if all their shortfalls differ by less than this.
 ALIKE = 0.02
+#: The objectives by which a plan is recommended before all others.
+LATENESS = ("tardiness", "late_parts")
+#: How many well-spread plans come before the random ones.
+SPREAD_PLANS = 40
 
 
 def minimised(front: pd.DataFrame, objectives: Sequence[Objective]) -> Floats:
@@ -64,6 +68,26 @@ def balanced(
 ) -> int:
     """The plan whose greatest shortfall is least: the Chebyshev rule with equal weights."""
     return _lexicographic_min(_balance_keys(front, objectives), among)
+
+
+def recommended(front: pd.DataFrame, objectives: Sequence[Objective]) -> int:
+    """The plan that is least late, if lateness is an objective, and of those the most balanced."""
+    names, normalised = [objective.name for objective in objectives], shortfalls(front, objectives)
+    lateness = [
+        normalised[:, names.index(name)] for name in LATENESS if Objective(name) in objectives
+    ]
+    return _lexicographic_min([*lateness, *_balance_keys(front, objectives)], None)
+
+
+def by_priority(
+    front: pd.DataFrame, objectives: Sequence[Objective], first: Sequence[int] = ()
+) -> Array:
+    """All rows: the recommended plan, `first`, the best in each objective, a spread, the rest."""
+    chosen = recommended(front, objectives)
+    rows = [chosen, *first, balanced(front, objectives), *best_of_each(front, objectives).values()]
+    rows += spread_out(shortfalls(front, objectives), chosen, SPREAD_PLANS)
+    every = np.concatenate([rows, np.random.default_rng(0).permutation(len(front))])
+    return np.asarray(every[np.sort(np.unique(every, return_index=True)[1])])
 
 
 def weighted(

@@ -18,7 +18,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from islands.runs.decision_rules import balanced, best_of_each
+from islands.runs.alternatives import alternatives
+from islands.runs.decision_rules import balanced, best_of_each, recommended
 from islands.runs.folder import Folder
 from islands.runs.locations import is_uri
 from islands.runs.lock import has_writer
@@ -44,7 +45,7 @@ from problems.shop.faults import Faults, quoted
 if TYPE_CHECKING:
     from problems.shop.model import Shop
 
-#: An id, "balanced", or a row of the front, as `pick` gives it.
+#: An id, "recommended", "balanced", or a row of the front, as `pick` gives it.
 PlanChoice = int | np.integer | str | pd.Series | pd.DataFrame
 
 
@@ -215,10 +216,10 @@ def row_of(run: Run, plan: PlanChoice) -> pd.Series:
         if len(ids) != 1:
             raise InputError(f"give one plan, not {len(ids):,}: its id, or its row of the front.")
         plan = ids[0]
-    if plan == "balanced":
-        return run.front.iloc[balanced(run.front, run.objectives)]
+    if rule := {"balanced": balanced, "recommended": recommended}.get(str(plan)):
+        return run.front.iloc[rule(run.front, run.objectives)]
     if not (match := re.fullmatch(r"(\d{1,99})(\.0)?", str(plan))):
-        raise InputError(f'a plan is a number or "balanced", not {quoted(plan)}.')
+        raise InputError(f'a plan is a number, "recommended" or "balanced", not {quoted(plan)}.')
     if not len(rows := np.flatnonzero(run.front["plan"] == int(match[1]))):
         raise InputError(f"{run.folder} has no plan {plan}. islands pick shows plans' ids.")
     return run.front.iloc[int(rows[0])]
@@ -260,9 +261,9 @@ def rescore(run: Run, row: pd.Series) -> CheckResult | None:
 def summarise(run: Run) -> dict[str, Any]:
     """The run's summary as JSON values. Every plan in it has been rescored."""
     info, chosen = run.info, _chosen_plans(run)
-    plan = None
-    if run.shop is not None and chosen["balanced"] is not None:
-        plan = plan_from_row(run.front.loc[chosen["balanced"]["plan"]])
+    plan, kind = None, run.shop and kind_named(run.shop.kind)
+    if run.shop is not None and chosen["recommended"] is not None:
+        plan = plan_from_row(run.front.loc[chosen["recommended"]["plan"]])
     hidden = {"checkpoints", "settings", "versions", "best", "bounds", "started_from"}
     return {
         "run": run.folder.public,
@@ -270,6 +271,11 @@ def summarise(run: Run) -> dict[str, Any]:
         "live": info.status == "running" and run.live,
         "plans": len(run.front),
         **chosen,
+        "time_unit": run.shop.clock.unit if run.shop and run.shop.format_version > 1 else None,
+        "alternatives": alternatives(
+            run.front, run.objectives, run.shop, kind.times if kind else ()
+        ),
+        "schedule": kind.schedule_facts(run.shop, plan) if kind and run.shop and plan else None,
         "started_from": changes_from_start(info.started_from, run.shop, plan),
         "bounds": gaps_to_bounds(run.front, run.objectives, run.bounds),
         "contributions": contributions(run, ["island", "algorithm"]),
@@ -288,10 +294,10 @@ def contributions(run: Run, by: list[str]) -> list[dict[Any, Any]]:
 
 
 def _chosen_plans(run: Run) -> dict[str, Any]:
-    """The id and objectives of the best plan in each objective, and of the balanced plan."""
+    """The id and objectives of the best plan in each objective, and of two more."""
     front, objectives = run.front, run.objectives
     if front.empty:
-        return {"best": {}, "balanced": None}
+        return {"best": {}, "balanced": None, "recommended": None}
 
     def described(position: int) -> dict[str, Any]:
         row = front.iloc[position]
@@ -299,10 +305,12 @@ def _chosen_plans(run: Run) -> dict[str, Any]:
         return {"plan": int(row["plan"]), **{o.name: float(row[o.name]) for o in objectives}}
 
     bests, middle = best_of_each(front, objectives), balanced(front, objectives)
-    plans = {position: described(position) for position in {*bests.values(), middle}}
+    first = recommended(front, objectives)
+    plans = {position: described(position) for position in {*bests.values(), middle, first}}
     return {
         "best": {name: plans[position] for name, position in bests.items()},
         "balanced": plans[middle],
+        "recommended": plans[first],
     }
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from problems.catalog import kind_named
 from problems.kind import Plan
-from problems.plan_tables import machines_table
+from problems.plan_tables import finish_times, machines_table
 from problems.problem import Objective
 from problems.shop.model import Shop
 
@@ -37,13 +37,15 @@ def gaps_to_bounds(
 
 
 def changes_from_start(
-    started_from: Mapping[str, Any] | None, shop: Shop | None, balanced: Plan | None
+    started_from: Mapping[str, Any] | None, shop: Shop | None, plan: Plan | None
 ) -> dict[str, Any] | None:
-    """The record of a warm start's plan, with the operations that the balanced plan moves."""
+    """The record of a warm start's plan, with the operations that the recommended plan moves."""
     if started_from is None or shop is None:
         return None
     record = dict(started_from)
     before, machines = record.pop("machine"), [*shop.machines.names, None]  # -1 is "not made"
+    finishes = record.pop("finish", None)
+    new = {part for part, finish in enumerate(finishes or ()) if finish is None}
     record["moves"] = [
         {
             "part": shop.parts.names[shop.operations.part[operation]],
@@ -51,10 +53,40 @@ def changes_from_start(
             "from": machines[before[operation]],
             "to": machines[machine],
         }
-        for operation, machine in enumerate(() if balanced is None else balanced.machine)
+        for operation, machine in enumerate(() if plan is None else plan.machine)
         if machine != before[operation]
+        and not (before[operation] < 0 and shop.operations.part[operation] in new)
     ]
+    if finishes and plan is not None:
+        now = finish_times(shop, kind_named(shop.kind).with_ends(shop, plan))
+        record["dates"] = _moved_dates(shop, finishes, now.tolist())
     return record
+
+
+def _moved_dates(
+    shop: Shop, before: Sequence[float | None], after: Sequence[float]
+) -> list[dict[str, Any]]:
+    """The orders that are finished at another time than before, those that move most first."""
+    least = 60 / shop.clock.seconds if shop.clock.start else 0.01
+
+    def text(time: float) -> str:
+        return shop.clock.text(round(time / least) * least)
+
+    moved = [
+        {
+            "part": name,
+            "from": text(old),
+            "to": text(new),
+            "by": shop.clock.span(abs(new - old)) + (" later" if new > old else " earlier"),
+            "late": new - due > 1e-9 * new,
+            "change": new - old,
+        }
+        for name, old, new, due in zip(
+            shop.parts.names, before, after, shop.parts.due.tolist(), strict=True
+        )
+        if old is not None and abs(new - old) >= least * (1 - 1e-6)
+    ]
+    return sorted(moved, key=lambda each: -abs(each["change"]))
 
 
 def input_notes(shop: Shop | None, started_from: Mapping[str, Any] | None) -> list[str]:
@@ -62,22 +94,20 @@ def input_notes(shop: Shop | None, started_from: Mapping[str, Any] | None) -> li
     return [*(shop.notes if shop else ()), *(started_from or {}).get("notes", ())]
 
 
-def notes_on(
-    shop: Shop, balanced: Plan | None, started_from: Mapping[str, Any] | None
-) -> list[str]:
-    """The notes on the shop and its starting plan, and one if the balanced plan is overloaded."""
+def notes_on(shop: Shop, plan: Plan | None, started_from: Mapping[str, Any] | None) -> list[str]:
+    """The notes on the shop and its starting plan, and one if the plan is overloaded."""
     kind = kind_named(shop.kind)
     notes = [*input_notes(shop, started_from), *kind.notes(shop)]
     if len(notes) > MAX_NOTES:
         more = len(notes) - MAX_NOTES
         notes[MAX_NOTES:] = [f"there are {more:,} more notes, which islands check --json lists."]
-    if balanced is not None:
-        notes += kind.plan_notes(shop, balanced)
-        machines = machines_table(shop, balanced)
+    if plan is not None:
+        notes += kind.plan_notes(shop, plan)
+        machines = machines_table(shop, plan)
         if len(over := machines[machines["utilisation"] > 1 + 1e-6]):
             fullest = over.iloc[over["utilisation"].argmax()]
             notes.append(
-                f'the balanced plan loads machine "{fullest["machine"]}" to '
+                f'the recommended plan loads machine "{fullest["machine"]}" to '
                 f"{fullest['utilisation']:.1%} of its capacity. To forbid overload, solve with "
                 "--set allow_overload=false."
             )

@@ -45,7 +45,7 @@ class RunWriter:
         self._interval = interval
         self._next_save = self._next_snapshot = 0.0
         self._info = read_info(self._folder)
-        self.bounds = self._info.bounds
+        self.bounds, self.asked = self._info.bounds, self._info.algorithm
 
     def open(self) -> tuple[Checkpoint, list[str]]:
         """Read the last checkpoint, with any warnings, and remove what a killed writer left."""
@@ -81,8 +81,11 @@ class RunWriter:
         self._lock.confirm(folder)
         state.ended = status in COMPLETE
         if status != "running":
+            # The final front may have gained since this epoch's snapshot.
+            state.snapshots = [each for each in state.snapshots if each[0] != state.epoch - 1]
             self._snapshot(state, front)
-        plans = Plans.from_named(checkpoint.arrays, "front")
+        is_own = status == "interrupted"  # Any other front is the checkpoint's, and needs no copy.
+        plans = front.plans() if is_own else Plans.from_named(checkpoint.arrays, "front")
         chunks = self._front_chunks(plans, front.tags(), state)
         write_table(folder, FRONT, next(chunks), chunks)
         write_table(folder, HISTORY, history_table(checkpoint.arrays["history"], state.algorithms))

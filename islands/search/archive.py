@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from islands.algorithms.catalog import AUTO
 from islands.algorithms.epoch import ArchiveGuide
 from islands.runs.checkpoints import Checkpoint
 from islands.runs.lock import WriteLock
@@ -14,6 +15,7 @@ from islands.runs.tables import History
 from islands.runs.writer import RunWriter
 from islands.search.archive_filter import ArchiveFilter, archive_capacity
 from islands.search.config import RunConfig
+from islands.search.final_front import with_ties_broken
 from islands.search.island import EpochResult, IslandState, Migrants
 from islands.search.kernel_warm_up import warm_up_archive
 from islands.search.migration import Migration
@@ -74,6 +76,8 @@ class Archive:
         self._capacity = archive_capacity(config, self._problem)
         self._filter = ArchiveFilter(config, self._problem)
         self._last_merge: MergeResult
+        # A published algorithm's results must stay its own.
+        self._may_gain = self._writer.asked == [AUTO]
         warm_up_archive(config, self._problem)
 
     def open(self) -> SearchStart:
@@ -153,6 +157,12 @@ class Archive:
     ) -> None:
         """Write the run as it is after this epoch, at whose end the islands had these states."""
         assert epoch == self._run.epoch - 1, "half a merge must never be saved"
+        if status == "finished" and not self._run.ended:  # A call may come twice.
+            spent = sum(self._run.evaluations) // len(states)
+            self._front = with_ties_broken(self._front, self._problem, self._may_gain, spent)
+        shown = self._front
+        if status == "interrupted":  # Its checkpoint must go on as if nothing had happened.
+            shown = with_ties_broken(shown, self._problem, may_gain=False)
         arrays = self._front.saved("front")
         arrays |= _add_prefix("steering", self._migration.steering.saved())
         for first, team in self._migration.teams.items():
@@ -167,7 +177,7 @@ class Archive:
         arrays["history"] = self._history.rows()
         if status == "finished" and not self._front.size:
             status = "infeasible"
-        self._writer.save(Checkpoint(self._run, arrays), self._front, status, reason)
+        self._writer.save(Checkpoint(self._run, arrays), shown, status, reason)
 
     def _meets_bounds(self) -> bool:
         """An objective without a bound has NaN in its place, which nothing meets."""

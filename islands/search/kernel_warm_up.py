@@ -69,6 +69,7 @@ def _warm_up_problem(problem: Problem, with_local_search: bool) -> None:
     genomes = _dummy_plans(problem, 1).genomes
     problem.score(genomes)
     problem.columns(genomes)
+    problem.warm_up()
     if with_local_search and (search := problem.local_search) is not None:
         weights, stream = np.ones((1, len(problem.objectives))), new_stream(0)
         built = search.warm_up(weights, stream)

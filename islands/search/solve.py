@@ -45,7 +45,7 @@ from islands.search.run_setup import (
 )
 from islands.search.stages import log_reading, log_stage
 from islands.search.supervisor import ArchiveHandle, IslandHandle, StopRequestedError, Supervisor
-from islands.search.warm_start import read_warm_start
+from islands.search.warm_start import StartFrom
 from problems.errors import InputError, IslandsError
 from problems.problem import Problem
 from problems.shop.reader import ShopSource
@@ -81,6 +81,7 @@ def solve(
     extras: Extras = (),
     progress: ProgressCallback | None = None,
     stop: StopCallback | None = None,
+    freeze: Any = None,
 ) -> Run:
     """Search for the best trade-off plans, and return the finished run.
 
@@ -103,6 +104,8 @@ def solve(
         extras: Your own objectives and constraints on the shop.
         progress: Called with a Progress after each epoch.
         stop: Called likewise. The run ends when it returns True.
+        freeze: A date, or a time from the shop's start such as "8h". Each operation that the plan
+            in `start_from` starts before then keeps its machine and its start, if it still can.
 
     Raises:
         InputError: The shop or an argument is wrong. The message says where and why.
@@ -116,8 +119,14 @@ def solve(
     names, custom_algorithms = parse_algorithms(algorithm)
     shop_settings, search_settings = split_shop_settings(settings or {})
     log_reading(shop)
+    earlier = StartFrom(start_from, freeze, objectives)
     spec = read_problem_spec(
-        shop, kind=kind, objectives=objectives, settings=shop_settings, extras=extras
+        shop,
+        kind=kind,
+        objectives=objectives,
+        settings=shop_settings,
+        extras=extras,
+        adapt=earlier.adapted,
     )
     refuse_impossible(spec)
 
@@ -134,7 +143,7 @@ def solve(
         refuse_occupied(folder)
 
     problem = spec.problem()
-    start = None if start_from is None else read_warm_start(start_from, problem)
+    start = earlier.warm_start(problem)
     with contextlib.ExitStack() as stack:
         cores = usable_cores()
         if joins_cluster(engine, address):  # the search will share this session

@@ -1,17 +1,20 @@
 """Warm start: a user's plan, or an earlier run's plans, fitted to the shop as it is now."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from islands.runs.decision_rules import balanced, best_of_each, shortfalls, spread_out
+from islands.runs.decision_rules import best_of_each, recommended, shortfalls, spread_out
 from islands.runs.run import Run, plan_from_row, rescore, run_or_none
+from operators.arrays import Floats
 from operators.plans import Genomes
 from problems.alternatives import alternatives_of
 from problems.catalog import kind_named
 from problems.errors import InputError
 from problems.kind import Plan, ShopProblem
+from problems.plan_tables import finish_times
 from problems.problem import Problem
 from problems.shop.faults import Place
 from problems.shop.model import Shop
@@ -24,6 +27,8 @@ from problems.shop.plan_reader import (
 )
 
 MAX_PLANS = 100
+#: Stands for a machine of the starting plan that the shop no longer has.
+GONE = "(gone)"
 
 
 class WarmStart(NamedTuple):
@@ -33,26 +38,73 @@ class WarmStart(NamedTuple):
     record: dict[str, Any]  # `started_from` in run.json: how the first plan scores in this shop
 
 
-def starting_plans(source: Any, shop: Shop) -> tuple[list[Plan], tuple[str, ...]]:
-    """The plans in a file, a DataFrame or a run, matched to the shop by name, and the file's notes.
+class StartingPlans(NamedTuple):
+    """Plans that are matched to a shop by name. Of a run, the recommended one comes first.
 
     An operation that is new has machine -1 and start NaN. One whose machine is gone, or can no
-    longer do it, has machine -1 and keeps its start. A run's balanced plan comes first.
+    longer do it, has machine -1 and keeps its start.
     """
+
+    plans: list[Plan]
+    notes: tuple[str, ...]  # on their file
+    old_machines: list[str | None]  # in the first plan, also if they are gone
+
+
+class StartFrom:
+    """What `solve` does with `start_from` and `freeze`: to the shop, and then to the search."""
+
+    def __init__(
+        self, start_from: Any, freeze: Any, objectives: str | Sequence[str] | None
+    ) -> None:
+        self._source, self._freeze = start_from, freeze
+        names = objectives.split(",") if isinstance(objectives, str) else objectives or ()
+        self._counts_changes = "changes" in (str(name).strip() for name in names)
+        self._start: StartingPlans | None = None
+        self._frozen: dict[str, Any] = {}
+        if freeze is not None and start_from is None:
+            raise InputError("--freeze holds the near future of a plan. Name it with --start-from.")
+
+    def adapted(self, shop: Shop) -> Shop:
+        if self._source is None:
+            return shop
+        self._start = start = starting_plans(self._source, shop)
+        kind = kind_named(shop.kind)
+        if self._counts_changes:
+            shop = kind.with_baseline(shop, start.plans[0], start.old_machines)
+        if self._freeze is not None:
+            shop, self._frozen["frozen"] = kind.frozen(shop, start.plans[0], self._freeze)
+        return shop
+
+    def warm_start(self, problem: Problem) -> WarmStart | None:
+        if self._source is None:
+            return None
+        if self._start is None:
+            raise InputError("only a shop can start from a plan or an earlier run.")
+        genomes, record = _encoded(self._start, problem)
+        return WarmStart(genomes, record | self._frozen)
+
+
+def starting_plans(source: Any, shop: Shop) -> StartingPlans:
+    """The plans in a file, a DataFrame or a run."""
     if run := run_or_none(source):
         plans, notes = _run_plans(run, shop), tuple[str, ...]()
     else:
         by_id, notes, _ = read_plans(source, shop, strict=False)
         plans = list(by_id.values())[:MAX_PLANS]
-    return [_without_ineligible_machines(plan, shop) for plan in plans], notes
+    first, names = plans[0], [*shop.machines.names, GONE]
+    known = first.machine >= 0 if first.start is None else ~np.isnan(first.start)
+    old = [
+        names[machine] if there else None
+        for machine, there in zip(first.machine, known, strict=True)
+    ]
+    return StartingPlans([_without_ineligible_machines(plan, shop) for plan in plans], notes, old)
 
 
-def read_warm_start(source: Any, problem: Problem) -> WarmStart:
-    """Read `--start-from`. Encoding repairs plans that are incomplete or no longer possible."""
-    if not isinstance(problem, ShopProblem):
-        raise InputError("only a shop can start from a plan or an earlier run.")
-    shop, kind = problem.shop, kind_named(problem.shop.kind)
-    plans, notes = starting_plans(source, shop)
+def _encoded(source: StartingPlans, problem: Problem) -> WarmStart:
+    """Encode `--start-from`. That repairs plans that are incomplete or no longer possible."""
+    assert isinstance(problem, ShopProblem)
+    shop, kind, (plans, notes, _) = problem.shop, kind_named(problem.shop.kind), source
+    plans = [_without_ineligible_machines(plan, shop) for plan in plans]
     genomes = Genomes.join([problem.encode(plan) for plan in plans])
     first = plans[0]
     is_complete = first.start is None or not np.isnan(first.start).any()
@@ -70,6 +122,9 @@ def read_warm_start(source: Any, problem: Problem) -> WarmStart:
         "machine": first.machine.tolist(),
         "notes": list(notes),
     }
+    if first.start is not None:
+        finish = finish_times(shop, first if first.end is not None else kind.with_ends(shop, first))
+        record["finish"] = [None if math.isnan(each) else each for each in finish.tolist()]
     return WarmStart(genomes, record)
 
 
@@ -89,28 +144,37 @@ def _run_plans(run: Run, shop: Shop) -> list[Plan]:
     rows = [run.front.iloc[row] for row in _diverse_rows(run)]
     rescore(run, rows[0])  # A front that does not belong to its shop shows in any one plan.
     plans = [plan_from_row(row) for row in rows]
+    plans[0] = kind_named(old.kind).with_ends(old, plans[0])
     parts = [old.parts.names[part] for part in old.operations.part]
     operation = find_operations(shop, parts, old.operations.names)
     machine = np.append(find_machines(shop, old.machines.names), np.int32(-1))  # for "not made"
     gone = [name for name, found in zip(old.machines.names, machine, strict=False) if found < 0]
-    warn_of_unknown_names(place, operation, parts, old.operations.names, gone)
+    warn_of_unknown_names(shop, place, operation, parts, old.operations.names, gone)
     return [
         PlanRows(
             operation,
             machine[plan.machine],
             plan.inspect,
-            plan.start,
+            _on_clock(plan.start, old, shop),
             None if plan.order is None else np.argsort(plan.order).astype(np.float64),
-            plan.setup_start,
+            _on_clock(plan.setup_start, old, shop),
+            _on_clock(plan.end, old, shop),
         ).plan(shop)
         for plan in plans
     ]
 
 
+def _on_clock(times: Floats | None, old: Shop, new: Shop) -> Floats | None:
+    """Times of one shop as those of another, so that they keep their dates."""
+    if times is None or old.clock.start is None or new.clock.start is None:
+        return times
+    return times * (old.clock.seconds / new.clock.seconds) + new.clock.units(old.clock.start)
+
+
 def _diverse_rows(run: Run) -> list[int]:
-    """The rows of the balanced plan, the best in each objective, and others far from each other."""
+    """The rows of the recommended plan, the best in each objective, and a spread of others."""
     front, objectives = run.front, run.objectives
-    first = balanced(front, objectives)
+    first = recommended(front, objectives)
     others = spread_out(shortfalls(front, objectives), first, MAX_PLANS)
     rows = dict.fromkeys([first, *best_of_each(front, objectives).values(), *others])
     return list(rows)[:MAX_PLANS]

@@ -20,6 +20,7 @@ class Inspection(Production):
     """Production's objectives and constraints, and those of the inspections."""
 
     name = "inspection"
+    times = ("flow_time", "inspection_time", "scrap_time")
     meanings: Mapping[str, str] = {
         **Production.meanings,
         "inspection_time": "time spent inspecting",

@@ -33,6 +33,7 @@ class Loading(Kind):
 
     name = "loading"
     needs: Mapping[str, tuple[str, ...]] = {"machines": ("capacity", "tool_slots"), "tools": ()}
+    times = ("unbalance", "load_deviation", "max_workload", "idle_time")
     meanings: Mapping[str, str] = {
         "throughput": "the value of the batch",
         "unbalance": "idle time and overload, in all",

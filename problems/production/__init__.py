@@ -21,6 +21,7 @@ class Production(Kind):
 
     name = "production"
     needs: Mapping[str, tuple[str, ...]] = {"machines": ("capacity",)}
+    times: tuple[str, ...] = ("flow_time",)
     meanings: Mapping[str, str] = {
         "flow_time": "machining and transport time, in all",
         "unbalance": "how unevenly the machines are filled",

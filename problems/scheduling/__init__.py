@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from problems.errors import InputError
 from problems.kind import CheckResult, Kind, Plan, ShopProblem
 from problems.load_bounds import capacity_obstacles
 from problems.problem import Objective
@@ -31,6 +32,7 @@ class Scheduling(Kind):
     name = "scheduling"
     needs: Mapping[str, tuple[str, ...]] = {}
     has_outside_steps = True
+    times = ("makespan", "total_workload", "max_workload", "tardiness", "lead_time", "setup_time")
     meanings: Mapping[str, str] = {
         "makespan": "when all is done",
         "tardiness": "how late the parts are, in all",
@@ -39,16 +41,22 @@ class Scheduling(Kind):
         "late_parts": "how many parts are late",
         "lead_time": "the time from release to finish, in all",
         "setup_time": "the time for setups, in all",
+        "changes": "operations that leave their machine or their turn",
     }
 
     def objectives(self, shop: Shop) -> tuple[Objective, ...]:
         lateness = ("tardiness", "late_parts") if has_due_dates(shop) else ()
         names = ("makespan", "total_workload", "max_workload", *lateness, "lead_time", "setup_time")
-        return tuple(map(Objective, names))
+        return tuple(map(Objective, names + ("changes",) * bool(shop.baseline.machine)))
 
     def default_objectives(self, shop: Shop) -> tuple[Objective, ...]:
         names = ("makespan", "tardiness") if has_due_dates(shop) else ("makespan",)
         return tuple(map(Objective, names))
+
+    def choose_objectives(self, shop: Shop, names: Sequence[str] | None) -> tuple[Objective, ...]:
+        if "changes" in (names or ()) and not shop.baseline.machine:
+            raise InputError("the objective changes counts from a plan. Name it with --start-from.")
+        return super().choose_objectives(shop, names)
 
     def faults(self, shop: Shop) -> list[str]:
         return plant_faults(shop) + (real_shop_faults(shop) if shop.format_version > 1 else [])
@@ -64,7 +72,31 @@ class Scheduling(Kind):
 
     def retimed(self, shop: Shop, plan: Plan) -> Plan | None:
         order = np.array(checked_schedule(shop, plan).order, np.int32)
-        return checked_schedule(shop, Plan(plan.machine, order=order)).plan()
+        schedule = checked_schedule(shop, Plan(plan.machine, order=order))
+        if schedule.breaches and (plan.machine >= 0).any() and not np.isnan(shop.pins.start).all():
+            problem = self.problem(shop, (Objective("makespan"),))  # which moves work past a pin
+            (decoded,) = problem.decode(problem.encode(plan))
+            return decoded if (decoded.machine == plan.machine).all() else schedule.plan()
+        return schedule.plan()
+
+    def with_ends(self, shop: Shop, plan: Plan) -> Plan:
+        ends = [each.end for each in checked_schedule(shop, plan).operations]
+        return plan._replace(end=np.array(ends))
+
+    def schedule_facts(self, shop: Shop, plan: Plan) -> dict[str, Any]:
+        from problems.scheduling.analysis import schedule_facts
+
+        return schedule_facts(checked_schedule(shop, plan))
+
+    def with_baseline(self, shop: Shop, plan: Plan, machines: Sequence[str | None]) -> Shop:
+        from problems.scheduling.replanning import with_baseline
+
+        return with_baseline(shop, plan, machines)
+
+    def frozen(self, shop: Shop, plan: Plan, until: Any) -> tuple[Shop, dict[str, Any]]:
+        from problems.scheduling.replanning import frozen
+
+        return frozen(self, shop, plan, until)
 
     def problem(self, shop: Shop, objectives: tuple[Objective, ...]) -> ShopProblem:
         if fits_disjunctive_graph(shop, [objective.name for objective in objectives]):

@@ -45,14 +45,15 @@ def has_due_dates(shop: Shop) -> bool:
 class CheckedSchedule:
     """A plan's operations with their starts and setups, and the limits that they break.
 
-    With no starts, each operation starts as early as the plan's order allows.
+    With no starts, each operation starts as early as the plan's order allows. So does one whose
+    start is within the plan's `resolution` of that time.
 
     `operations` is in shop order, `order` lists their indices by start, and `completion` has each
     part's completion time. `rows` has each operation's row of `shop.alternatives`, or None.
     """
 
     def __init__(self, shop: Shop, plan: Plan) -> None:
-        self.shop = shop
+        self.shop, self._slack = shop, plan.resolution
         self.breaches: list[Breach] = []
         self.rows = plain_checks.chosen_rows(shop, plan)
         self.operations = [self._look_up(plan, *chosen) for chosen in enumerate(self.rows)]
@@ -93,10 +94,11 @@ class CheckedSchedule:
     def _look_up(self, plan: Plan, operation: int, row: int | None) -> ScheduledOperation:
         """Look up an operation in the plan, and report a missing start or a wrong machine."""
         start = math.nan if plan.start is None else float(plan.start[operation])
+        machine = int(plan.machine[operation])
         if plan.start is not None and not math.isfinite(start):
             where, start = operation_label(self.shop, operation), math.nan
-            self.breaches.append(Breach("start", where, 1.0, 1.0, f"{where} has no start"))
-        machine = int(plan.machine[operation])
+            if row is None or machine >= 0:  # An outside step is on no machine's list.
+                self.breaches.append(Breach("start", where, 1.0, 1.0, f"{where} has no start"))
         if row is None:
             self.breaches.append(plain_checks.machine_breach(self.shop, operation, machine))
             return ScheduledOperation(operation, -1, 0.0, 0.0, start, start)
@@ -110,13 +112,17 @@ class CheckedSchedule:
         if plan.start is None:
             return order
 
-        def start_key(operation: int) -> tuple[float, bool]:
-            current = self.operations[operation]
-            if math.isnan(current.start):
-                return math.inf, True
-            return current.start, current.duration > 0
-
-        return sorted(order, key=start_key)
+        keys: dict[int, tuple[float, bool]] = {}
+        before = predecessors(self.shop)
+        for current in (self.operations[operation] for operation in order):
+            if not math.isnan(current.start):
+                keys[current.index] = current.start, current.duration > 0
+            elif current.machine < 0 and self.rows[current.index] is not None:  # an outside step
+                earlier = (keys[other] for other in before[current.index])
+                keys[current.index] = max(earlier, default=(0.0, False))
+            else:
+                keys[current.index] = math.inf, True
+        return sorted(order, key=keys.__getitem__)
 
     def _check_in_order(self) -> None:
         """Check each operation against its machine predecessor and its job predecessors."""
@@ -163,8 +169,9 @@ class CheckedSchedule:
                 limits.append((previous.end + current.setup, "setup", cause, previous.index))
         for predecessor in job_predecessors:
             limits.append(self._transfer_limit(current, predecessor))
-        if math.isnan(current.start):
-            current.start = max(limit[0] for limit in limits)
+        earliest = max(limit[0] for limit in limits)
+        if math.isnan(current.start) or 0 < abs(current.start - earliest) <= self._slack:
+            current.start = earliest
             current.end = current.start + current.duration
         current.setup_start, current.setup_end = current.start - current.setup, current.start
         for limit in limits:

@@ -1,11 +1,12 @@
 """Scheduling as a `Problem`: its genome, and the mapping between genomes and plans."""
 
+from abc import abstractmethod
 from collections.abc import Mapping
 
 import numpy as np
 
 from operators.arrays import Array, Floats
-from operators.plans import Genomes
+from operators.plans import Genomes, Plans
 from problems.alternatives import choice_sizes, choices_of, fastest_choices, machines_of
 from problems.kind import Plan, ShopProblem
 from problems.problem import Objective, Scores, Space
@@ -15,11 +16,14 @@ from problems.scheduling.local_search.search import SchedulingSearch
 from problems.scheduling.real_shop.bounds import real_shop_bounds
 from problems.scheduling.real_shop.features import fits_disjunctive_graph
 from problems.scheduling.scoring import decode
+from problems.scheduling.tie_breaking import TieBreaker, Timed
 from problems.shop.model import Shop
 
 
 class ScheduleProblem(ShopProblem):
     """A genome has an alternative for each operation, and a priority list of the operations."""
+
+    breaks_ties = True
 
     def __init__(self, shop: Shop, objectives: tuple[Objective, ...]) -> None:
         count = len(shop.operations.names)
@@ -48,6 +52,13 @@ class ScheduleProblem(ShopProblem):
             start = self._fill_missing_starts(start, order)
             order = order[np.lexsort((takes_time[order], start[order]))]
         return Genomes(choices[None], order[None].astype(np.int32))
+
+    @abstractmethod
+    def timed(self, genomes: Genomes) -> Timed:
+        """The scores of each genome, and when each of its operations holds its machine."""
+
+    def break_ties(self, plans: Plans, may_gain: bool, nanoseconds: float = 0.0) -> Plans:
+        return TieBreaker(self.shop, self.timed, None, may_gain).improved(plans, nanoseconds)
 
     def bounds(self) -> Mapping[str, float]:
         asked = [objective.name for objective in self.objectives]
@@ -96,6 +107,15 @@ class GraphProblem(ScheduleProblem):
     def score(self, genomes: Genomes) -> Scores:
         values, violation, _, _ = decode(self._data, genomes, keep=False)
         return Scores(values.take(self._objective_columns, axis=1), violation)
+
+    def timed(self, genomes: Genomes) -> Timed:
+        values, violation, start, _ = decode(self._data, genomes, keep=True)
+        duration = self.shop.durations()[
+            self.shop.operations.first_alternative[:-1] + genomes.choices
+        ]
+        return Timed(
+            values.take(self._objective_columns, axis=1), violation, start, start + duration
+        )
 
     def columns(self, genomes: Genomes) -> dict[str, Array]:
         _, _, start, order = decode(self._data, genomes, keep=True)

@@ -1,5 +1,7 @@
 """A schedule as tables, in the user's names. Times are dates if the shop has a `start`."""
 
+import math
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -9,13 +11,18 @@ from operators.arrays import Floats
 from problems.errors import format_number
 from problems.kind import Plan
 from problems.plan_tables import as_dates, machines_table, routing_table, work_table
-from problems.scheduling.checker import CheckedSchedule, is_before
+from problems.scheduling.analysis import Analysis
+from problems.scheduling.checker import CheckedSchedule
 from problems.scheduling.real_shop.checker import checked_schedule
+from problems.shop.clock import DAY
 from problems.shop.model import Shop
+
+#: A longer schedule gets no table of the load by day.
+MAX_DAYS = 2000
 
 
 def scheduling_tables(shop: Shop, plan: Plan) -> dict[str, pd.DataFrame]:
-    """The routing, machines, timetable and parts tables."""
+    """The routing, machines, timetable and parts tables, and with dates the load by day."""
     schedule = checked_schedule(shop, plan)
 
     def column(name: str) -> Any:
@@ -26,23 +33,79 @@ def scheduling_tables(shop: Shop, plan: Plan) -> dict[str, pd.DataFrame]:
         **{name: column(name) for name in ("setup_start", "setup", "start", "end")},
         order=np.argsort(schedule.order) + 1,
     )
-    work = work_table(Plan(plan.machine, order=np.array(schedule.order, np.int32)), routing)
-    finish, due = np.array(schedule.completion), shop.parts.due
-    late = np.array(list(map(is_before, due.tolist(), finish.tolist())))
-    parts = {
-        "part": list(shop.parts.names),
-        "finish": as_dates(shop, finish),
-        "due": as_dates(shop, due),
-        "tardiness": np.where(late, finish - due, 0.0),
-    }
-    if (shop.parts.weight != 1).any():
-        parts["weight"] = shop.parts.weight
-    return {
+    product = np.array(shop.parts.product, object)
+    work = routing.assign(product=product[shop.operations.part]) if product.any() else routing
+    work = work_table(Plan(plan.machine, order=np.array(schedule.order, np.int32)), work)
+    listed = (
+        "machine",
+        "part",
+        "product",
+        "operation",
+        "quantity",
+        "setup_start",
+        "setup",
+        "start",
+        "end",
+    )
+    analysis = Analysis(schedule)
+    tables = {
         "routing": routing,
         "machines": machines_table(shop, plan).assign(busy=_busy_times(schedule)),
-        "timetable": work[["machine", "part", "operation", "setup_start", "setup", "start", "end"]],
-        "parts": pd.DataFrame(parts),
+        "timetable": work[[name for name in listed if name in work]],
+        "parts": _orders_table(analysis),
     }
+    if (
+        shop.clock.date_at(analysis.makespan)
+        and analysis.makespan * shop.clock.seconds < MAX_DAYS * DAY
+    ):
+        tables["load"] = _load_table(analysis)
+    return tables
+
+
+def _orders_table(analysis: Analysis) -> pd.DataFrame:
+    """Each order's promised date, which is its `finish`, and for a late one the reason."""
+    shop, finish = analysis.shop, np.array(analysis.schedule.completion)
+    parts, late = shop.parts, np.array(list(map(analysis.is_late, range(len(finish)))))
+    columns: dict[str, Any] = {
+        "part": list(parts.names),
+        **({"product": list(parts.product)} if any(parts.product) else {}),
+        "quantity": parts.quantity,
+        "finish": as_dates(shop, finish),
+        "due": as_dates(shop, parts.due),
+        "tardiness": np.where(late, finish - parts.due, 0.0),
+    }
+    if (parts.weight != 1).any():
+        columns["weight"] = parts.weight
+    if not np.isnan(parts.due).all():
+        columns["status"] = np.where(late, "late", np.where(np.isnan(parts.due), "", "on time"))
+        columns["why"] = [
+            analysis.reason(part) if is_late else "" for part, is_late in enumerate(late)
+        ]
+    return pd.DataFrame(columns)
+
+
+def _load_table(analysis: Analysis) -> pd.DataFrame:
+    """A row for each machine and each day on which it is open, in hours."""
+    clock, names = analysis.shop.clock, analysis.shop.machines.names
+    assert clock.start is not None
+    first = clock.units(clock.start.date())
+    count = math.ceil((analysis.makespan - first) * clock.seconds / DAY)
+    edges = np.maximum(first + np.arange(count + 1) * DAY / clock.seconds, 0.0)
+    times = [analysis.machine_times(machine, edges) for machine in range(len(names))]
+    opened, busy = (
+        np.concatenate(each) * clock.seconds / 3600 for each in zip(*times, strict=True)
+    )
+    days = [clock.start.date() + timedelta(days=day) for day in range(count)]
+    table = pd.DataFrame(
+        {
+            "machine": np.repeat(names, count),
+            "day": days * len(names),
+            "open_hours": opened,
+            "busy_hours": busy,
+        }
+    )
+    table = table[opened > 1e-9].reset_index(drop=True)
+    return table.assign(utilisation=table["busy_hours"] / table["open_hours"])
 
 
 def overtime_notes(shop: Shop, plan: Plan) -> list[str]:

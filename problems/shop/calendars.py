@@ -7,11 +7,33 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+import numpy as np
+
+from operators.arrays import Floats
 from problems.shop.clock import DAY, WEEK
 from problems.shop.model import Shop
 
 #: From a time, up to but not including another.
 Period = tuple[float, float]
+#: Past so many weeks, `Calendar.elapsed` spreads the open time evenly.
+MAX_WEEKS = 2000
+
+
+class Elapsed(NamedTuple):
+    """Some periods, as the time that has passed within them at each of their edges."""
+
+    edges: Floats
+    passed: Floats
+
+    @staticmethod
+    def of(edges: Floats) -> "Elapsed":
+        """From the sorted begins and ends of periods that do not overlap."""
+        edges = np.append(0.0, edges)
+        within = np.diff(edges) * (np.arange(len(edges) - 1) % 2)
+        return Elapsed(edges, np.append(0.0, np.cumsum(within)))
+
+    def until(self, time: Floats | float) -> Floats:
+        return np.asarray(np.interp(time, self.edges, self.passed))
 
 
 class Calendar(NamedTuple):
@@ -50,6 +72,13 @@ class Calendar(NamedTuple):
     def open_time(self, until: float) -> float:
         """How long it is open from 0 to `until`."""
         return math.fsum(end - begin for begin, end in self.open_periods(until))
+
+    def elapsed(self, until: float) -> Elapsed:
+        """The open time that has passed at any time up to `until`."""
+        if self.has_shifts and until * self.unit > MAX_WEEKS * WEEK:
+            share = math.fsum(end - begin for begin, end in self.weekly) / WEEK
+            return Elapsed(np.array([0.0, until]), np.array([0.0, share * until]))
+        return Elapsed.of(np.ravel(self.open_periods(until)))
 
     def _off_shift(self, until: float) -> Iterator[Period]:
         edges = [0, *(edge for period in self.weekly for edge in period), WEEK]

@@ -41,6 +41,29 @@ class Clock(NamedTuple):
         moment = self.date_at(units)
         return format_number(units) if moment is None else date_text(moment)
 
+    def short(self, units: float) -> str:
+        """A time as a planner says it: Mon 11 Jan 14:30, or with no dates 4,175 min."""
+        moment = self.date_at(units)
+        if moment is None:
+            return f"{units:,.2f}".rstrip("0").removesuffix(".") + f" {self.unit}"
+        if moment.time() == time():  # as a due date is
+            moment -= timedelta(days=1)
+            return f"{moment:%a} {moment.day} {moment:%b} 24:00"
+        return f"{moment:%a} {moment.day} {moment:%b %H:%M}"
+
+    def span(self, units: float) -> str:
+        """A length of time: like 2 d 5 h in a shop with dates, and else in its unit."""
+        if self.start is None or units * self.seconds < 60:
+            return self._replace(start=None).short(units)
+        minutes = round(units * self.seconds / 60)
+        hours = round(minutes / 60)
+        amounts = (
+            {"d": hours // 24, "h": hours % 24}
+            if hours >= 24
+            else {"h": minutes // 60, "min": minutes % 60}
+        )
+        return " ".join(f"{amount:,} {unit}" for unit, amount in amounts.items() if amount)
+
 
 def as_datetime(moment: date) -> datetime:
     """A date with no time of day as its midnight."""

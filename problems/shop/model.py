@@ -19,7 +19,15 @@ from problems.shop.clock import Clock
 from problems.shop.column import NUMERIC, Cells, Layout, required
 from problems.shop.route_order import in_natural_order
 from problems.shop.schema import FORMAT_2_TABLES, RECORDS, TABLES
-from problems.shop.schema.real_shop import Changeovers, Downtime, Pins, Progress, Resources, Shifts
+from problems.shop.schema.real_shop import (
+    Baseline,
+    Changeovers,
+    Downtime,
+    Pins,
+    Progress,
+    Resources,
+    Shifts,
+)
 from problems.shop.schema.relations import Precedence, Setups, Transport
 from problems.shop.schema.settings import Settings
 from problems.shop.schema.tables import Alternatives, Machines, Operations, Parts, Tools
@@ -56,11 +64,14 @@ class Shop:
     changeovers: Changeovers
     progress: Progress
     pins: Pins
+    baseline: Baseline
     #: A shop of format 2 keeps its tables in the planner's terms, which the arrays have lost:
     #: products, work centres, dates and finished work. It is written from these.
     given: dict[str, Cells] | None = None
     #: Whether `given` has steps such as OP10 in the order of their rows, and not of their numbers.
     given_by_rows: bool = False
+    #: The part and the name of each operation that is left out because it is finished.
+    finished: frozenset[tuple[str, str]] = frozenset()
     #: What its input holds that has no effect, or is in doubt.
     notes: tuple[str, ...] = ()
     #: Those of `notes` that are about its files, so that its own tables would not give them again.

@@ -1,4 +1,4 @@
-"""Names the edits of an exported plan that have no effect, as only its routing is read."""
+"""The edits of an exported plan: each one counts, or is named."""
 
 import contextlib
 import math
@@ -8,16 +8,90 @@ from operators.arrays import Indices
 from problems.errors import format_number
 from problems.plain_checks import operation_label, rows_of
 from problems.shop.checks.table_reader import TableReader
-from problems.shop.faults import Faults, abridged, quoted
+from problems.shop.faults import Faults, abridged, listed, quoted
 from problems.shop.formats.cells import BadCell, as_flag, as_name, as_number
+from problems.shop.formats.checksums import ROWS
+from problems.shop.formats.routing import PlanFile
 from problems.shop.formats.table import RawTable
 from problems.shop.model import Shop
 
+#: The columns whose edits count.
+EDITABLE = ("machine", "start", "setup_start", "inspect")
 
-def note_disagreement(routing: TableReader, other: RawTable, shop: Shop) -> None:
-    """Note where the table by machine differs from the routing."""
-    theirs = TableReader(other, Faults(), clock=shop.clock)
+
+def with_edits(found: PlanFile, faults: Faults) -> RawTable:
+    """The routing, with each column that was edited only in the table by machine taken from there.
+
+    An operation that has moved loses its `setup_start`, unless that was edited too.
+    """
+    routing, other, edited = found.routing, found.by_machine, found.edited
+    own, theirs = (
+        {column for sheet, column in edited if table and sheet == table.place.sheet}
+        for table in (routing, other)
+    )
+    _note_idle_edits(found, faults)
+    if other is None or not (own or theirs):
+        return routing
+    keys = [
+        list(zip(*map(TableReader(table, Faults()).names, ("part", "operation")), strict=True))
+        for table in (routing, other)
+    ]
+    places = {key: row for row, key in enumerate(keys[1])}
+
+    def copied(name: str) -> list[Any]:
+        pairs = zip(keys[0], routing.columns[name], strict=True)
+        return [other.columns[name][places[key]] if key in places else cell for key, cell in pairs]
+
+    shared = {
+        name: copied(name) for name in EDITABLE if name in routing.columns and name in other.columns
+    }
+    taken = {name: cells for name, cells in shared.items() if name in theirs - own}
+    if "setup_start" in shared:
+        differs = {
+            name: [a != b for a, b in zip(cells, routing.columns[name], strict=True)]
+            for name, cells in shared.items()
+        }
+        moved = [
+            any(row)
+            for row in zip(*(differs[n] for n in ("machine", "start") if n in differs), strict=True)
+        ]
+        rows = zip(
+            taken.get("setup_start", routing.columns["setup_start"]),
+            moved,
+            differs["setup_start"],
+            strict=False,
+        )
+        taken["setup_start"] = [None if stale and not new else cell for cell, stale, new in rows]
+    return routing.with_columns(**taken)
+
+
+def _note_idle_edits(found: PlanFile, faults: Faults) -> None:
+    shows_plan = [table.place.sheet for table in (found.routing, found.by_machine) if table]
+    for sheet in dict.fromkeys(sheet for sheet, _ in found.edited):
+        columns = [column for own, column in found.edited if own == sheet]
+        place = found.routing.place._replace(within=f"sheet {sheet}")
+        if ROWS in columns and sheet in shows_plan[1:]:
+            faults.note(
+                place,
+                "its rows were moved, added or deleted, which has no effect. "
+                "To move an operation, edit its cells.",
+            )
+        idle = [c for c in columns if c != ROWS and not (sheet in shows_plan and c in EDITABLE)]
+        if idle and not {"part", "operation"} & set(idle):
+            faults.note(
+                place,
+                f"the edit of {listed(idle)} has no effect. "
+                "Edit a machine or a start, or else the shop.",
+            )
+
+
+def note_disagreement(routing: TableReader, found: PlanFile, shop: Shop) -> None:
+    """Note where the table by machine differs from the routing, unless it is unedited."""
+    if (other := found.by_machine) is None:
+        return
+    theirs = TableReader(other, Faults(), file=routing.notation.file, clock=shop.clock)
     columns = [n for n in ("machine", "start", "inspect") if routing.has(n) and theirs.has(n)]
+    columns = [n for n in columns if not found.edited or (other.place.sheet, n) in found.edited]
     ours, others = _cells_by_operation(routing, columns), _cells_by_operation(theirs, columns)
     differences = []
     for (part, operation), cells in others.items():

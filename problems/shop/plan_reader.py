@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from datetime import timedelta
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -12,14 +13,17 @@ from problems.catalog import kind_named
 from problems.errors import InputError
 from problems.kind import PLAN_LISTS, Plan
 from problems.shop.checks.fields import NameIndex, index_of
+from problems.shop.checks.notation import FileSettings
 from problems.shop.checks.notes import ignored_notes
 from problems.shop.checks.table_reader import TableReader, find_name
+from problems.shop.clock import DAY
 from problems.shop.faults import Faults, Place, ShopNote, quoted, warn
 from problems.shop.formats.cells import as_flag, as_name, is_blank
+from problems.shop.formats.dates import SERIAL_ZERO, date_order_near
 from problems.shop.formats.routing import read_routing
 from problems.shop.formats.table import RawTable
 from problems.shop.model import Shop
-from problems.shop.plan_edits import note_disagreement, warn_of_edited_copies
+from problems.shop.plan_edits import note_disagreement, warn_of_edited_copies, with_edits
 from problems.shop.starter_shop import starter_shop
 
 #: By column, the one kind whose plans have it.
@@ -39,6 +43,7 @@ class PlanRows(NamedTuple):
     start: Floats | None = None
     order: Floats | None = None
     setup_start: Floats | None = None
+    end: Floats | None = None
 
     def select(self, chosen: Array) -> "PlanRows":
         selected: list[Any] = [None if column is None else column[chosen] for column in self]
@@ -68,7 +73,8 @@ class PlanRows(NamedTuple):
             ranks = np.arange(len(rows.operation)) if rows.order is None else rows.order
             ranks = scatter(ranks, np.full(count, np.nan))
             order = np.argsort(ranks, kind="stable").astype(np.int32)
-        return Plan(machine, inspect, start, order, setup_start, resolution)
+        end = None if rows.end is None else scatter(rows.end, np.full(count, np.nan))
+        return Plan(machine, inspect, start, order, setup_start, resolution, end)
 
 
 def _name_index(shop: Shop) -> NameIndex:
@@ -116,10 +122,18 @@ def read_plans(source: Any, shop: Shop, strict: bool) -> PlansRead:
     """
     faults = Faults()
     found = read_routing(source, faults)
-    table = _drop_other_kinds_columns(found.routing, shop, faults)
-    reader = TableReader(table, faults, clock=shop.clock)
+    table = _drop_other_kinds_columns(with_edits(found, faults), shop, faults)
+    table = _with_serials_as_dates(table, shop)
+    file = FileSettings(
+        date_order=date_order_near(table.columns.get("start", ()), shop.clock.start)
+    )
+    reader = TableReader(table, faults, file=file, clock=shop.clock)
     parts = reader.names("part")
     operation_names = reader.names("operation")
+    if strict and shop.finished:  # Yesterday's plan still has them.
+        pairs = enumerate(zip(parts, operation_names, strict=True))
+        reader = reader.take([row for row, pair in pairs if pair not in shop.finished])
+        parts, operation_names = reader.names("part"), reader.names("operation")
     machines = reader.convert("machine", as_name, "")
     if strict:
         names = _name_index(shop)
@@ -137,6 +151,9 @@ def read_plans(source: Any, shop: Shop, strict: bool) -> PlansRead:
         _numbers_if_given(reader, "start"),
         _numbers_if_given(reader, "order"),
         _numbers_if_given(reader, "setup_start") if shop.format_version > 1 else None,
+        None
+        if strict
+        else _numbers_if_given(TableReader(table, Faults(), file=file, clock=shop.clock), "end"),
     )
     groups = _rows_by_plan(reader.names("plan"))
     group = np.empty(reader.size, np.int32)
@@ -152,15 +169,13 @@ def read_plans(source: Any, shop: Shop, strict: bool) -> PlansRead:
         warn_of_edited_copies(reader, shop, operation)
     else:
         unknown = [name for name, at in zip(machines, machine, strict=True) if name and at < 0]
-        warn_of_unknown_names(table.place, operation, parts, operation_names, unknown)
-    if found.by_machine is not None and len(groups) == 1:
-        note_disagreement(reader, found.by_machine, shop)
+        warn_of_unknown_names(shop, table.place, operation, parts, operation_names, unknown)
+    if len(groups) == 1:
+        note_disagreement(reader, found, shop)
     notes = (*ignored_notes(faults.ignored, OWN_COLUMNS), *faults.notes)
     for note in notes:
         warnings.warn(note, ShopNote, stacklevel=2)
-    # Dates are written to the nearest second.
-    dated = reader.has("start") and shop.clock.start and not reader.plain_numbers("start").all()
-    resolution = 0.501 / shop.clock.seconds if dated else 0.0
+    resolution = _resolution(reader, shop)
     plans = {
         name: rows.select(np.array(at, np.int64)).plan(shop, resolution)
         for name, at in groups.items()
@@ -169,6 +184,63 @@ def read_plans(source: Any, shop: Shop, strict: bool) -> PlansRead:
         name: value for name, value in found.objectives.items() if type(value) in (int, float)
     }
     return PlansRead(plans, notes, stated)
+
+
+def _with_serials_as_dates(table: RawTable, shop: Shop) -> RawTable:
+    """A date that has lost its format is a spreadsheet's number of days, such as 46391.25."""
+    if shop.clock.start is None or "start" not in table.columns:
+        return table
+    reader, today = TableReader(table, Faults()), (shop.clock.start - SERIAL_ZERO).days
+    starts = reader.numbers("start")
+    starts = starts[~np.isnan(starts)]
+    if len(starts) < 2 or abs(starts.min() - today) > 30 or starts.max() - today > 2000:
+        return table
+    return table.with_columns(
+        **{
+            name: [
+                SERIAL_ZERO + timedelta(seconds=round(days * DAY))
+                if abs(days - today) < 9999
+                else cell
+                for days, cell in zip(
+                    reader.numbers(name).tolist(), table.columns[name], strict=True
+                )
+            ]
+            for name in ("setup_start", "start", "end")
+            if reader.has(name)
+        }
+    )
+
+
+def _resolution(reader: TableReader, shop: Shop) -> float:
+    """How far the starts may be from those that were meant, going by how they are written."""
+    if not reader.has("start"):
+        return 0.0
+    starts = np.nan_to_num(reader.numbers("start"))
+    if shop.clock.start and not reader.plain_numbers("start").all():
+        # A spreadsheet that shows minutes cuts the seconds off, and does not round them.
+        minute = 60 / shop.clock.seconds
+        step, reach = (
+            (minute, 0.999 * minute) if _are_multiples(starts, minute) else (0, minute / 119)
+        )
+    else:
+        step, reach = (
+            (0.1, 0.0501)
+            if _are_multiples(starts, 0.1) and not _are_multiples(starts, 1)
+            else (0.01, 0.00501)
+        )
+    times = [
+        shop.durations(),
+        shop.alternatives.setup,
+        shop.alternatives.wait,
+        shop.setups.time,
+        shop.changeovers.time,
+    ]
+    whole = (shop.parts.transfer_batch >= shop.parts.quantity).all() and shop.transport is None
+    return 0.0 if step and whole and _are_multiples(np.concatenate(times), step) else reach
+
+
+def _are_multiples(values: Floats, step: float) -> bool:
+    return bool(np.allclose(values / step, np.rint(values / step), rtol=0, atol=1e-6))
 
 
 def _numbers_if_given(reader: TableReader, column: str) -> Floats | None:
@@ -185,6 +257,7 @@ def _rows_by_plan(labels: Sequence[str]) -> dict[str, list[int]]:
 
 
 def warn_of_unknown_names(
+    shop: Shop,
     place: Place,
     operation: Indices,
     parts: Sequence[str],
@@ -196,6 +269,7 @@ def warn_of_unknown_names(
         raise InputError(f"{place}: none of its operations is in this shop. Is it for another?")
     rows = np.flatnonzero(operation < 0).tolist()
     unknown = list(dict.fromkeys((parts[row], operation_names[row]) for row in rows))
+    unknown = [pair for pair in unknown if pair not in shop.finished]
     if unknown:
         first = f"operation {quoted(unknown[0][1])} of part {quoted(unknown[0][0])}"
         others = f" and {len(unknown) - 1} more" if len(unknown) > 1 else ""
@@ -212,7 +286,7 @@ def _drop_other_kinds_columns(table: RawTable, shop: Shop, faults: Faults) -> Ra
         return table
     small = starter_shop(shop.kind)  # the columns are the same for every shop of a kind
     first = small.alternatives.machine[small.operations.first_alternative[:-1]]
-    own = kind_named(shop.kind).tables(small, Plan(first))["routing"].columns
+    own = {*kind_named(shop.kind).tables(small, Plan(first))["routing"].columns, "product"}
     table.unknown = {name: cells for name, cells in table.unknown.items() if name not in own}
     table.place = table.place._replace(table="the plan")
     unused = [name for name in optional if name not in own]

@@ -17,7 +17,7 @@ from problems.shop.formats.dates import as_date
 from problems.shop.formats.delimited import csv_bytes, csv_files
 from problems.shop.formats.labels import table_named
 from problems.shop.formats.mapping import COLUMNS, columns_table
-from problems.shop.formats.workbook import Sheet, workbook_bytes
+from problems.shop.formats.workbook_writer import Sheet, workbook_bytes
 from problems.shop.model import Shop, plain_value, shop_tables, stored_settings, table_settings
 from problems.shop.schema import KNOWN_SETTINGS, SETTINGS, TABLES
 from problems.shop.schema.settings import Settings

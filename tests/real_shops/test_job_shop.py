@@ -15,6 +15,7 @@ from problems.scheduling.real_shop.data import (
     LATE_PARTS,
     LEAD_TIME,
     MAKESPAN,
+    SUM_OF_ENDS,
     TARDINESS,
     real_shop_data,
 )
@@ -55,10 +56,14 @@ def test_each_move_is_scored_as_the_serial_scheme_scores_its_result():
     longer = exact = 0
     for seed in range(40):
         problem = problem_of(job_shop(seed))
-        data, weights = real_shop_data(problem.shop), np.zeros(10)
+        data, weights = real_shop_data(problem.shop), np.zeros(SUM_OF_ENDS + 1)
         weights[BY_FINISH] = np.random.default_rng(seed).random(4)
         order = decode(data, random_genomes(problem, 1, seed), keep=True)[1][0]
-        graph, totals, moves = new_graph(data, order), np.zeros(10), np.zeros(999, MOVE)
+        graph, totals, moves = (
+            new_graph(data, order),
+            np.zeros(SUM_OF_ENDS + 1),
+            np.zeros(999, MOVE),
+        )
         compute_ends(graph, totals)
         assert totals[BY_FINISH] == pytest.approx(totals_of(data, order)[BY_FINISH])
         count = find_moves(graph, weights, totals[MAKESPAN], moves, new_stream(seed))
@@ -96,6 +101,6 @@ def test_a_shop_with_more_than_the_graph_holds_is_no_job_shop():
         data = real_shop_data(problem.shop)
         if is_job_shop(data):
             order = decode(data, random_genomes(problem, 1, seed), keep=True)[1][0]
-            compute_ends(new_graph(data, order), totals := np.zeros(10))
+            compute_ends(new_graph(data, order), totals := np.zeros(SUM_OF_ENDS + 1))
             assert totals[BY_FINISH] == pytest.approx(totals_of(data, order)[BY_FINISH])
     assert not is_job_shop(real_shop_data(read_shop("example:friday")))

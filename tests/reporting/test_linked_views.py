@@ -57,7 +57,7 @@ def test_it_opens_on_the_balanced_plan_and_links_to_the_best_of_each(visit, run)
     wait_for_plan(page, balanced["plan"])
     assert listed(page)[0] == balanced["plan"]
     loss = balanced["flow_time"] - run.front["flow_time"].min()
-    assert f"{loss:,.0f} above the best" in page.locator(".card").first.inner_text()
+    assert f"{loss:,.0f} min above the best" in page.locator(".card").first.inner_text()
     page.locator(".card .link").last.click()
     wait_for_plan(page, best_plan(run, "tool_cost"))
     page.click("#recommend")

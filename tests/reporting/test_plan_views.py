@@ -1,4 +1,4 @@
-"""The page computes a plan's loads, magazines and Gantt bars itself. They must match its tables."""
+"""The page computes a plan's loads and magazines itself. They must match its tables."""
 
 import numpy as np
 import pandas as pd
@@ -59,22 +59,12 @@ def check_magazines(page, tables):
     assert ends.tolist() == tables["machines"]["slots_used"][ends.index].tolist()
 
 
-def check_gantt(page, tables):
-    (work, setups, _), routing = traces(page, "gantt"), tables["routing"]
-    assert work["base"] == routing["start"].tolist()
-    assert np.add(work["base"], work["x"]) == pytest.approx(routing["end"].to_numpy())
-    assert tables["machines"]["machine"][work["y"]].tolist() == routing["machine"].tolist()
-    changes = routing[routing["setup"] > 0]
-    assert len(changes) and setups["base"] == changes["setup_start"].tolist()
-
-
 @pytest.mark.parametrize(
     ("example", "objectives", "checks"),
     [
         ("m3o10", None, []),
         ("m4o20-defects", None, []),
         ("p16m4", None, [check_magazines]),
-        ("aps-17-operations", "makespan,total_workload", [check_gantt]),
     ],
 )
 def test_a_plan_is_drawn_and_downloaded_as_it_is(visit, tmp_path, example, objectives, checks):
@@ -83,7 +73,9 @@ def test_a_plan_is_drawn_and_downloaded_as_it_is(visit, tmp_path, example, objec
     page.locator(".card .link").last.click()
     wait_for_plan(page, page.locator(".card .link").last.get_attribute("data-choose"))
     plan = chosen(page)
-    assert page.locator(".card .meaning").count() == len(run.objectives)
+    assert page.locator(".card .meaning").count() == sum(
+        run.front[o.name].nunique() > 1 for o in run.objectives
+    )
     for check in (check_loads, check_routing, *checks):
         check(page, run.tables(plan))
 
@@ -99,15 +91,6 @@ def test_a_plan_is_drawn_and_downloaded_as_it_is(visit, tmp_path, example, objec
     labels = page.locator("#loads .ytick").all_text_contents()
     assert [label.strip() for label in labels[1:3]] == HOSTILE[1:]
     assert page.locator("main img, main script").count() == 0
-
-
-def test_the_gantt_chart_marks_the_parts_that_are_late(visit, tmp_path):
-    document = shop_document(read_shop("example:aps-17-operations"))
-    document["parts"][0]["due"], document["parts"][1]["due"] = 1, 10**6
-    run = small_run(document, tmp_path / "run", objectives="makespan")
-    routing = run.plan()
-    end = routing["end"][routing["part"] == document["parts"][0]["part"]].max()
-    assert traces(visit(report(run)), "gantt")[2]["x"] == [end]
 
 
 def test_fifty_thousand_plans_fit_and_the_page_says_what_it_left_out(visit, tmp_path):

@@ -27,7 +27,8 @@ class Tour(CustomProblem):
 def test_an_own_problem_shows_its_genome(visit, tmp_path):
     run = small_run(Tour(), tmp_path / "run")
     page = visit(report(run))
-    assert "the same in every plan" in page.locator(".card").last.inner_text()
+    assert "The same in every plan: flat 0." in page.inner_text("#recommended")
+    assert page.locator("#recommended .card").count() == page.locator("#axes .axis").count() == 2
     page.get_by_label("gain at least").fill("6")
     page.keyboard.press("Enter")
     best = run.front[run.front["gain"] == 6].iloc[0]
@@ -42,7 +43,8 @@ def test_one_plan_needs_no_trade_offs_and_shows_its_gap_and_gain(visit, tmp_path
     first = small_run("example:aps-10-operations", tmp_path / "first", evaluations=20)
     run = small_run("example:aps-10-operations", tmp_path / "run", start_from=first.plan())
     page = visit(report(run))
-    page.wait_for_selector("body[data-drawn]")
+    page.click("#search summary")
+    page.wait_for_function("document.querySelector('[data-figure]').data")
     best = page.evaluate("document.querySelector('[data-figure]').data[0].y")
     assert best == sorted(best, reverse=True) and best[-1] == run.front["makespan"].item()
     assert chosen(page) == run.front["plan"].item() and not page.is_visible("#explore")

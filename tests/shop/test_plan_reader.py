@@ -84,7 +84,14 @@ def test_a_front_is_not_a_plan(runs, tmp_path, name):
 def test_names_stay_text(runs, tmp_path):
     export(runs["inspection"], tmp_path / "plan.xlsx", plan="balanced")
     book = CalamineWorkbook.from_path(tmp_path / "plan.xlsx")
-    assert book.sheet_names == ["routing", "machines", "work", "inspections", "summary"]
+    assert book.sheet_names == [
+        "routing",
+        "machines",
+        "work",
+        "inspections",
+        "summary",
+        "checksums",
+    ]
     assert book.get_sheet_by_name("machines").to_python()[1][0] == "=1+1"
     assert book.get_sheet_by_name("routing").to_python()[1][:2] == ["007", "10"]
     (file,) = export(runs["inspection"], tmp_path / "m.csv", plan="balanced", table="machines")
@@ -165,7 +172,7 @@ def changed_m3o10():
 
 def test_what_still_fits_is_kept():
     with pytest.warns(ShopWarning) as caught:
-        (plan,), _ = starting_plans(routing("m3o10", WORKED), changed_m3o10())
+        (plan,), *_ = starting_plans(routing("m3o10", WORKED), changed_m3o10())
     assert plan.machine.tolist() == [-1, -1, 0, 0, 0, 1, 1]
     assert [str(warning.message) for warning in caught] == [
         'the plan: left out, as the shop does not have it: operation "1" of part "P1" and 3 more.',
@@ -181,9 +188,9 @@ def test_a_run_as_a_start_follows_names_and_not_positions(runs, kind):
     document["machines"].reverse()
     document["parts"].reverse()
     shop = read_shop(document)
-    plans, _ = starting_plans(run.path, shop)
+    plans, *_ = starting_plans(run.path, shop)
     assert 1 <= len(plans) <= min(100, len(run.front))
-    (expected,), _ = starting_plans(run.plan(), shop)
+    (expected,), *_ = starting_plans(run.plan(), shop)
     assert plans[0].machine.tolist() == expected.machine.tolist()
     for name in ("inspect", "start"):
         assert np.array_equal(getattr(plans[0], name), getattr(expected, name))

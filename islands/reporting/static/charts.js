@@ -56,5 +56,5 @@ async function drawFigures() {
     await new Promise((resolve) => setTimeout(resolve));
     await draw(node, traces, layout, labels);
   }
-  document.body.dataset.drawn = "";
+  document.body.dataset.drawn = "figures";
 }

@@ -12,10 +12,8 @@ const decodeArray = (encoded) => new window[encoded.type](decodeBase64(encoded.b
 
 /** Views subscribe with `on` to the events "limits" and "choice". `within` has the rows that meet the limits. */
 class Front {
-  constructor({ objectives, ids, origin, origins }) {
+  constructor({ objectives, ids }) {
     this.ids = decodeArray(ids);
-    this.origin = decodeArray(origin);
-    this.origins = origins;
     this.rows = range(0, this.ids.length);
     this.objectives = objectives.map((objective) => {
       const values = decodeArray(objective.values);
@@ -71,5 +69,5 @@ class Front {
     for (const listener of this.listeners.choice) listener();
   }
 
-  describe = (row) => this.objectives.map(({ label, values, format }) => `${label} ${format(values[row])}`);
+  describe = (row) => this.objectives.map(({ name, values, format, unit }) => `${name.replaceAll("_", " ")} ${format(values[row])} ${unit}`.trim());
 }

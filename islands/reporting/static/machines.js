@@ -1,8 +1,8 @@
 // Bar charts with a row for each machine: loads against capacity, and tool magazines.
 
 /** Draw a chart with a row for each machine, the first on top. */
-function drawByMachine(node, shop, traces, { rowHeight = 30, labelOf = (_, name) => name, ...layout }) {
-  const labels = shop.machines.names.map((name, machine) => labelOf(machine, shorten(name, 24)));
+function drawByMachine(node, shop, traces, layout) {
+  const labels = shop.machines.names.map((name) => shorten(name, 24));
   const yaxis = {
     tickvals: range(0, labels.length),
     ticktext: labels.map(escapeTags),
@@ -10,7 +10,7 @@ function drawByMachine(node, shop, traces, { rowHeight = 30, labelOf = (_, name)
     showgrid: false,
     fixedrange: true,
   };
-  const height = 84 + rowHeight * labels.length;
+  const height = 84 + 30 * labels.length;
   return draw(node, traces, { height, barmode: "overlay", showlegend: true, yaxis, ...layout }, labels);
 }
 
@@ -49,7 +49,7 @@ function showLoads(node, shop, routing) {
     limitMarks("capacity", capacity),
   ];
   return drawByMachine(node, shop, traces, {
-    xaxis: { title: { text: "time" }, rangemode: "tozero", fixedrange: true },
+    xaxis: { title: { text: `time, ${shop.clock.unit}` }, rangemode: "tozero", fixedrange: true },
   });
 }
 

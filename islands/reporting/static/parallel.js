@@ -41,14 +41,14 @@ class ParallelCoordinates {
   axis(column) {
     const objective = this.front.objectives[column];
     const x = this.x(column);
-    const { best, worst, span, label, format } = objective;
+    const { best, worst, span, heading, format } = objective;
     const spacing = PLOT.width / this.front.objectives.length;
     const tick = (value) => value.toLocaleString("en-US", { maximumSignificantDigits: 12 });
     const ticks = tickValues(best, worst, span).map((value) =>
       svg("text", { class: "tick", x: x + 12, y: this.y(objective, value) + 4 }, tick(value)),
     );
     return svg("g", {},
-      svg("text", { class: "name", x, y: 16 }, shorten(label, Math.floor(spacing / 7))),
+      svg("text", { class: "name", x, y: 16 }, shorten(heading, Math.floor(spacing / 7))),
       svg("text", { class: "end", x, y: PLOT.top - 10 }, `${span ? "best" : "always"} ${format(best)}`),
       span ? svg("text", { class: "end", x, y: PLOT.bottom + 18 }, `worst ${format(worst)}`) : null,
       svg("line", { class: "axis", x1: x, x2: x, y1: PLOT.top, y2: PLOT.bottom }),

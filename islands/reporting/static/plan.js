@@ -16,7 +16,7 @@ async function listsOf(row) {
 }
 
 /** A plan's routing: a step for each operation, in shop order. `machine` is -1 where it is not made. */
-function routingOf({ operations, alternatives }, lists) {
+function routingOf({ operations, alternatives, pins }, lists) {
   return lists.machine.map((machine, index) => {
     const part = operations.part[index];
     const first = operations.first_alternative;
@@ -25,6 +25,7 @@ function routingOf({ operations, alternatives }, lists) {
     const duration = made ? alternatives.duration[alternative] : 0;
     const start = lists.start?.[index];
     const end = lists.end?.[index] ?? start + duration;
+    const listed = (name) => (made ? alternatives[name].slice(...alternatives[`first_${name}`].slice(alternative, alternative + 2)) : []);
     return {
       index,
       part,
@@ -32,7 +33,11 @@ function routingOf({ operations, alternatives }, lists) {
       name: operations.names[index],
       duration,
       load: made ? duration + alternatives.setup[alternative] : 0,
-      tools: made ? alternatives.tool.slice(alternatives.first_tool[alternative], alternatives.first_tool[alternative + 1]) : [],
+      tools: listed("tool"),
+      needs: listed("need"),
+      setupNeeds: listed("setup_need"),
+      pin: pins[index],
+      setup: lists.setup?.[index] ?? 0,
       inspect: lists.inspect?.[index] === 1,
       setupStart: lists.setup_start?.[index] ?? start,
       setupEnd: lists.setup_end?.[index] ?? start,

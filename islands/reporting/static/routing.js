@@ -1,15 +1,14 @@
-// Each part's route through the machines, with its inspections and, in a schedule, its times.
+// Each part's route through the machines, with its inspections.
 
 function showRouting(node, shop, routing) {
   const { names, quantity } = shop.parts;
   const routes = grouped(routing, "part", names.length);
-  const made = (part) => routes[part].some((step) => step.machine >= 0 || step.start !== undefined);
+  const made = (part) => routes[part].some((step) => step.machine >= 0);
   const parts = range(0, names.length);
   const lines = parts.filter(made).map((part) => {
-    const steps = routes[part].toSorted((a, b) => a.start - b.start || a.index - b.index);
+    const steps = routes[part];
     const name = html("div", { class: "part" }, html("b", {}, names[part]), html("small", {}, `× ${formatNumber(quantity[part])}`));
-    if (steps[0].start !== undefined) name.style.borderLeft = `6px solid ${fillOf(part)}`;
-    const tags = [...steps.flatMap((step) => stepTags(shop, step)), completionTag(shop, part, steps)];
+    const tags = steps.flatMap((step) => stepTags(shop, step));
     return html("div", { class: "route" }, name, html("div", { class: "steps" }, tags));
   });
   const notMade = parts.filter((part) => !made(part)).map((part) => names[part]);
@@ -22,17 +21,7 @@ function showRouting(node, shop, routing) {
 
 function stepTags(shop, step) {
   const title = `Operation ${step.name} takes ${formatNumber(step.duration)}`;
-  const machine = shop.machines.names[step.machine] ?? "outside";
+  const machine = shop.machines.names[step.machine];
   const tag = html("span", { class: "step", title }, html("small", {}, step.name), machine);
   return step.inspect ? [tag, html("span", { class: "inspection" }, "◆ inspect")] : [tag];
-}
-
-/** In a schedule: when the part is complete, and how that compares with its due date. */
-function completionTag(shop, part, steps) {
-  if (steps[0].start === undefined) return null;
-  const end = Math.max(...steps.map((step) => step.finish));
-  const due = shop.parts.due[part];
-  const late = due !== null && end - due > data.tolerance * end;
-  const note = late ? ` · ${formatNumber(end - due)} late` : due === null ? "" : ` · due ${formatNumber(due)}`;
-  return html("small", { class: late ? "finish late" : "finish" }, `done ${formatNumber(end)}${note}`);
 }

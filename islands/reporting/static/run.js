@@ -7,9 +7,9 @@ async function showPlan(front) {
   const lists = await listsOf(row);
   if (row !== front.chosen) return;
   const id = front.ids[row];
-  const [island, algorithm] = front.origins[front.origin[row]];
   byId("plan-title").textContent = `Plan ${id}${row === 0 ? ", the recommended one" : ""}`;
-  byId("plan-origin").textContent = island < 0 ? "" : `found by ${algorithm} on island ${island}`;
+  // The briefs were rendered with the page, where users' names were escaped.
+  if (byId("brief")) byId("brief").innerHTML = data.briefs[row] ?? "";
   byId("plan-values").textContent = front.describe(row).join("  ·  ");
   for (const node of document.querySelectorAll(".plan-id")) node.textContent = id;
   byId("recommend").hidden = row === 0;
@@ -51,10 +51,14 @@ async function start() {
       byId("plan").scrollIntoView({ behavior: "smooth", block: "nearest" });
     });
   }
+  byId("brief")?.addEventListener("click", ({ target }) => {
+    if (target.dataset.order) gantt.choose(Number(target.dataset.order));
+  });
+  byId("search").addEventListener("toggle", drawFigures, { once: true });
   front.limit();
   front.choose(0);
   await shown;
-  drawFigures();
+  document.body.dataset.drawn = "";
 }
 
 if (data.objectives) start();

@@ -72,10 +72,10 @@ function mostConflictingPair(front) {
 }
 
 /** An axis over the whole front, so that limits do not rescale the picture. */
-function fullRangeAxis({ label, sense, best, worst, span }) {
+function fullRangeAxis({ heading, sense, best, worst, span }) {
   const margin = span / 25 || 1;
   return {
-    title: { text: `${escapeTags(label)} (${sense === "max" ? "more" : "less"} is better)` },
+    title: { text: `${escapeTags(heading)}, ${sense === "max" ? "more" : "less"} is better` },
     range: [Math.min(best, worst) - margin, Math.max(best, worst) + margin],
   };
 }

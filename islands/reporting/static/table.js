@@ -4,10 +4,10 @@
 const ROWS_PER_PAGE = 11;
 
 function addTable(front) {
-  const columnOf = ({ label, values, format, sense }) => {
+  const columnOf = ({ label, heading, values, format, sense }) => {
     const sign = sense === "max" ? -1 : 1;
     const order = (a, b) => sign * (values[a] - values[b]) || front.byBalance(a, b);
-    return { label, sign, order, text: (row) => format(values[row]) };
+    return { label: heading ?? label, sign, order, text: (row) => format(values[row]) };
   };
   const columns = [
     { label: "plan", values: front.ids, format: String },

@@ -2,6 +2,7 @@
 
 import math
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -21,8 +22,17 @@ class Earliest(NamedTuple):
     finish: Floats  # after its wait
 
 
+_known: WeakKeyDictionary[Shop, Earliest] = WeakKeyDictionary()
+
+
 def earliest_times(shop: Shop) -> Earliest:
     """Each order's way through an empty shop, with no trips and no changeovers."""
+    if shop not in _known:  # The checks, the bounds and each island's problem all ask.
+        _known[shop] = _through_empty_shop(shop)
+    return _known[shop]
+
+
+def _through_empty_shop(shop: Shop) -> Earliest:
     rows, part, count = shop.alternatives, shop.operations.part.tolist(), len(shop.operations.names)
     sources: list[list[int]] = [[] for _ in range(count)]
     for before, after in zip(*(ends.tolist() for ends in all_arcs(shop)), strict=True):
@@ -78,6 +88,7 @@ def real_shop_bounds(shop: Shop) -> dict[str, float]:
         "max_workload": max(float(work.max()), math.fsum(work) / len(shop.machines.names)),
         "tardiness": math.fsum((parts.weight * (finish - parts.due))[late]),
         "late_parts": float(late.sum()),
+        "changes": 0.0,
         "lead_time": math.fsum(finish - np.maximum(parts.release, 0.0)),
         "setup_time": math.fsum(least_per_operation(shop, shop.alternatives.setup)),
     }

@@ -1,15 +1,18 @@
 """The plain checker for a real shop: calendars, resources, families, work under way and pins."""
 
 import math
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
-from problems.kind import Breach, Plan
+from problems.kind import Breach, CheckResult, Plan
 from problems.plain_checks import operation_label
 from problems.scheduling.checker import CheckedSchedule, ScheduledOperation, StartLimit, is_before
 from problems.scheduling.data import predecessors, topological_order
 from problems.scheduling.real_shop.plain_calendar import OpenTime, PlainCalendars
+from problems.scheduling.real_shop.plain_changes import count_changes
 from problems.scheduling.real_shop.plain_resources import Hold, Holds
+from problems.scheduling.real_shop.plain_rounding import Rounded
 from problems.shop.model import Shop
 
 
@@ -27,9 +30,20 @@ class Situation(NamedTuple):
         return 0.0 if self.previous is None else self.previous.end
 
 
-def checked_schedule(shop: Shop, plan: Plan) -> CheckedSchedule:
-    """A plan as the checker for its shop finds it."""
-    return (CheckedSchedule if shop.format_version == 1 else CheckedRealSchedule)(shop, plan)
+def checked_schedule(shop: Shop, plan: Plan, undo_rounding: bool = False) -> CheckedSchedule:
+    """A plan as the checker for its shop finds it.
+
+    Times that may be rounded are taken as they stand if they break no limit so, unless asked.
+    """
+    checker = CheckedSchedule if shop.format_version == 1 else CheckedRealSchedule
+    schedule = checker(shop, plan._replace(resolution=0.0))
+    if not plan.resolution or not (schedule.breaches or undo_rounding):
+        return schedule
+    schedule = checker(shop, plan)
+    if schedule.breaches and checker is CheckedRealSchedule:  # Events near each other mislead it.
+        early = CheckedRealSchedule(shop, plan, early=True)
+        return schedule if early.breaches else early
+    return schedule
 
 
 class CheckedRealSchedule(CheckedSchedule):
@@ -38,8 +52,9 @@ class CheckedRealSchedule(CheckedSchedule):
     A time within the plan's `resolution` of one that it could be a rounding of is taken as that.
     """
 
-    def __init__(self, shop: Shop, plan: Plan) -> None:
-        self._plan, self._slack = plan, plan.resolution
+    def __init__(self, shop: Shop, plan: Plan, early: bool = False) -> None:
+        """With `early`, each rounded time is taken as the earliest that it may have been."""
+        self._plan, self._early = plan, early
         self._calendars, self._holds = PlainCalendars(shop), Holds(shop, 2 * plan.resolution)
         self._running = shop.running().tolist()
         pins = zip(shop.pins.operation.tolist(), shop.pins.start.tolist(), strict=True)
@@ -47,6 +62,12 @@ class CheckedRealSchedule(CheckedSchedule):
         families = zip(*shop.changeovers[:2], shop.changeovers.machine.tolist(), strict=True)
         self._changeovers = dict(zip(families, shop.changeovers.time.tolist(), strict=True))
         super().__init__(shop, plan)
+
+    def result(self) -> CheckResult:
+        result = super().result()
+        if self.shop.baseline.machine:
+            result.values["changes"] = float(count_changes(self.shop, self._sequence()))
+        return result
 
     def _check_in_order(self) -> None:
         shop, operations = self.shop, self.operations
@@ -84,9 +105,12 @@ class CheckedRealSchedule(CheckedSchedule):
             current.end = work_time.end(current.start, current.duration)
 
     def _machine_predecessors(self) -> dict[int, ScheduledOperation]:
-        """Of operations that start together and take no time, running ones are the first.
+        return {b.index: a for a, b in pairwise(self._sequence()) if a.machine == b.machine >= 0}
 
-        One with a setup is the next.
+    def _sequence(self) -> list[ScheduledOperation]:
+        """By machine and time.
+
+        Of those that start together and take no time, running ones come first, and then a setup.
         """
 
         def key(each: ScheduledOperation) -> tuple[int, float, bool, float]:
@@ -96,8 +120,7 @@ class CheckedRealSchedule(CheckedSchedule):
             turn = each.index if self._running[each.index] else turn
             return each.machine, each.start, each.duration > 0, turn
 
-        ordered = sorted((self.operations[operation] for operation in self.order), key=key)
-        return {b.index: a for a, b in pairwise(ordered) if a.machine == b.machine >= 0}
+        return sorted((self.operations[operation] for operation in self.order), key=key)
 
     def _setup(self, previous: ScheduledOperation | None, current: ScheduledOperation) -> float:
         """Its own setup, and the first that is listed of the changeovers that may apply."""
@@ -192,24 +215,15 @@ class CheckedRealSchedule(CheckedSchedule):
     def _undo_rounding(
         self, current: ScheduledOperation, situation: Situation, lowest: float, ready: float
     ) -> None:
-        def exact(given: float, candidates: list[float]) -> float:
-            near = [time for time in candidates if abs(time - given) <= self._slack]
-            return max(near, default=given)
-
         needs = [hold.resource for hold in self._holds_of(current)]
-        starts = [ready, situation.work_time.next_open(current.start)]
-        starts = starts[:1] + [time for time in starts[1:] if time > current.start]
-        if current.setup and not math.isnan(current.setup_start):
-            opened = situation.setup_time.next_open
-            begins = [lowest, *self._holds.releases_near(needs, current.setup_start)]
-            begins.append(situation.setup_time.latest_start(lowest, ready, current.setup))
-            current.setup_start = exact(current.setup_start, list(map(opened, begins)))
-            done = situation.setup_time.end(current.setup_start, current.setup)
-            starts.append(situation.work_time.next_open(done))
-        else:
-            starts += self._holds.releases_near(needs, current.start)
+        releases = partial(self._holds.releases_near, needs)
+        rounded = Rounded(
+            current, self._slack, situation.setup_time, situation.work_time, lowest, ready, releases
+        )
         fixed = self._fixed_start(current, situation.work_time)
-        current.start = exact(current.start, starts if math.isnan(fixed) else [fixed])
+        pinned = rounded.latest_near(current.start, [fixed])
+        current.setup_start, start = rounded.earliest() if self._early else rounded.nearest_event()
+        current.start = start if math.isnan(fixed) else pinned
 
     def _set_times(
         self, current: ScheduledOperation, situation: Situation, begin: float, start: float

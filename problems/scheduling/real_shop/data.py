@@ -27,16 +27,20 @@ from problems.shop.model import Shop
 #: The objectives in the order in which the kernels hold them, and after them three more sums.
 OBJECTIVES = (
     *("makespan", "total_workload", "max_workload", "tardiness"),
-    *("late_parts", "lead_time", "setup_time"),
+    *("late_parts", "lead_time", "setup_time", "changes"),
 )
 MAKESPAN, TOTAL_WORKLOAD, MAX_WORKLOAD, TARDINESS, LATE_PARTS, LEAD_TIME, SETUP_TIME = range(7)
-VIOLATION, PENALISED_LATENESS, SUM_OF_ENDS = range(7, 10)
+CHANGES, VIOLATION, PENALISED_LATENESS, SUM_OF_ENDS = range(7, 11)
 
 #: What a precedence arc carries: nothing but the order, transfer batches, or the whole lot.
 ORDER, BATCHES, WHOLE_LOT = range(3)
 
+#: The turns of an alternative that has none in the baseline.
+ELSEWHERE, NEW = -1, -2
+
 #: A `first_` field starts a range that ends at the same field of the next record.
 OPERATION = record(
+    pinned_setup_start="f8",  # NaN for just in time
     pinned_start="f8",  # for a running one 0, which stands for its first open moment
     first_alternative="u4",
     first_predecessor="u4",
@@ -61,13 +65,14 @@ ALTERNATIVE = record(
     first_need="u4",  # the resources held to the end, and then those held during the setup
     first_setup_need="u4",
     end_need="u4",
+    turn="i4",  # its operation's in the baseline; ELSEWHERE on another machine, or NEW
     has_pairs="?",  # whether the setup table lists a way to it or to its family
     never_open="?",
     setup_never_open="?",
 )
 ARC = record(operation="u4", carries="u4")
 TRIP = record(time="f8", forbidden="?", whole_lot="?")
-MACHINE = record(capacity="f8", first_pin="u4", end_pin="u4", has_own_setups="?")
+MACHINE = record(capacity="f8", first_pin="u4", end_pin="u4", first_turn="u4", has_own_setups="?")
 PART = record(release="f8", due="f8", weight="f8", operations="u4", earliest_finish="f8")
 RESOURCE = record(units="i4", first_step="i4")
 
@@ -106,6 +111,7 @@ def real_shop_data(shop: Shop) -> RealShopData:
     machines["capacity"] = np.nan_to_num(np.append(shop.machines.capacity, np.nan), nan=np.inf)
     operations, predecessors, successors = _operations(shop)
     calendars, needs = _add_requirements(shop, real)
+    _add_baseline(shop, real, machines)
     parts = np.zeros(len(shop.parts.names), PART)
     parts["release"], parts["weight"] = np.maximum(shop.parts.release, 0.0), shop.parts.weight
     parts["due"] = np.where(np.isnan(shop.parts.due), np.inf, shop.parts.due)
@@ -202,6 +208,8 @@ def _resources(shop: Shop, alternatives: Array, needs: Array) -> Array:
 def _add_pins(shop: Shop, operations: Array, machines: Array) -> Array:
     """Fill in the pinned starts and each machine's range of them, and return `pins`."""
     running = shop.running()
+    operations["pinned_setup_start"] = np.nan
+    operations["pinned_setup_start"][shop.pins.operation] = shop.pins.setup_start
     start: Floats = np.full(len(running), np.nan)
     start[shop.pins.operation] = shop.pins.start
     start[running] = 0.0
@@ -215,6 +223,20 @@ def _add_pins(shop: Shop, operations: Array, machines: Array) -> Array:
     machines["first_pin"], machines["end_pin"] = edges[:-1], edges[1:]
     operations["pin"][pinned[order]] = np.arange(len(order))
     return pinned[order].astype(np.uint32)
+
+
+def _add_baseline(shop: Shop, alternatives: Array, machines: Array) -> None:
+    """Fill in the turns, and give each machine room for those of the operations that it had."""
+    rows, baseline, count = shop.alternatives, shop.baseline, len(shop.operations.names)
+    index = {name: number for number, name in enumerate(shop.machines.names)}
+    machine, turn = np.full(count, NEW), np.zeros(count, np.int32)
+    machine[baseline.operation] = [index.get(name, len(index)) for name in baseline.machine]
+    turn[baseline.operation] = np.argsort(np.argsort(baseline.turn, kind="stable"))
+    had = machine[rows.operation]
+    alternatives["turn"] = np.where(had == rows.machine, turn[rows.operation], ELSEWHERE)
+    alternatives["turn"][(had == NEW) | (rows.machine < 0)] = NEW
+    sizes = np.bincount(rows.machine[alternatives["turn"] >= 0], minlength=len(machines) - 1)
+    machines["first_turn"][1:] = np.cumsum(sizes)
 
 
 def _trips(shop: Shop) -> Array:

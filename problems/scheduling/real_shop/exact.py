@@ -9,7 +9,7 @@ import numpy as np
 from operators.arrays import Floats
 from problems.exact.assignment import Assignment
 from problems.exact.formulation import Expression, Formulation, SolutionReader, Term
-from problems.exact.scaling import check_magnitude, scale_for, scaled
+from problems.exact.scaling import CannotModelError, check_magnitude, scale_for, scaled
 from problems.exact.sequencing import add_circuit, check_pairs, possible_neighbours
 from problems.kind import Plan
 from problems.plain_checks import operations_of, rows_of
@@ -58,6 +58,8 @@ class RealShopFormulation(Formulation):
     def term(self, objective: str) -> Term:
         self._objectives.append(objective)
         shop, model = self.shop, self.model
+        if objective == "changes":
+            raise CannotModelError("the objective changes", "Choose another objective")
         if objective == "total_workload":
             return self._assignment.total(shop.loads(), "durations")
         if objective == "max_workload":

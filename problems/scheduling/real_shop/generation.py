@@ -10,12 +10,15 @@ import numpy as np
 from operators.arrays import Array, Choices, Floats, Indices
 from operators.jit import inline, noalloc_kernel
 from operators.plans import Genomes
-from problems.scheduling.data import signed, unsigned
+from problems.scheduling.data import Record, signed, unsigned
 from problems.scheduling.real_shop.data import (
+    CHANGES,
+    ELSEWHERE,
     LATE_PARTS,
     LEAD_TIME,
     MAKESPAN,
     MAX_WORKLOAD,
+    NEW,
     PENALISED_LATENESS,
     SETUP_TIME,
     SUM_OF_ENDS,
@@ -109,7 +112,7 @@ def clear(data: RealShopData, schedule: Schedule) -> None:
         schedule.totals[column] = 0.0
     for number in range(len(schedule.machines)):
         machine = schedule.machines[number]
-        machine.free = machine.load = 0.0
+        machine.free, machine.load, machine.in_turn = 0.0, 0.0, 0
         machine.last, machine.next_pin = len(data.alternatives) - 1, data.machines[number].first_pin
     for number in range(len(schedule.parts)):
         part = schedule.parts[number]
@@ -175,6 +178,25 @@ def _append(
     totals[TOTAL_WORKLOAD] += load
     totals[MAX_WORKLOAD] = max(totals[MAX_WORKLOAD], machine.load)
     totals[SETUP_TIME] += slot.setup
+    if chosen.turn != NEW and not _keeps_turn(data, schedule, chosen):
+        totals[CHANGES] += 1.0
+
+
+@noalloc_kernel
+def _keeps_turn(data: RealShopData, schedule: Schedule, chosen: Record) -> bool:
+    """Whether it lengthens its machine's longest increasing subsequence of turns (Fredman 1975)."""
+    if chosen.turn == ELSEWHERE:
+        return False
+    machine, first = (
+        schedule.machines[chosen.machine],
+        signed(data.machines[chosen.machine].first_turn),
+    )
+    place = end = first + machine.in_turn
+    while place > first and schedule.turns[place - 1] > chosen.turn:
+        place -= 1
+    schedule.turns[place] = chosen.turn
+    machine.in_turn += place == end
+    return bool(place == end)
 
 
 @inline
@@ -230,8 +252,15 @@ def _append_next_pin(data: RealShopData, schedule: Schedule, number: int) -> Non
     setup = 0.0 if entry.running else setup_after(data, machine.last, chosen)
     begin = setup_end = deadline = times.start
     cause, late = signed(-1), max(machine.free - times.start, 0.0)
-    while setup > 0:
-        calendar = chosen.setup_calendar
+    calendar, as_wished = chosen.setup_calendar, False
+    if setup > 0 and entry.pinned_setup_start >= just_before(machine.free):
+        begin = next_open(calendars, cursors, calendar, max(entry.pinned_setup_start, machine.free))
+        setup_end = advance(calendars, cursors, calendar, begin, setup)
+        as_wished = (
+            just_before(setup_end) <= deadline
+            and last_conflict(data, schedule, chosen, begin, setup_end, deadline) < 0
+        )
+    while setup > 0 and not as_wished:
         begin = latest_start(calendars, cursors, calendar, machine.free, deadline, setup)
         setup_end = advance(calendars, cursors, calendar, begin, setup)
         late = setup_end - deadline if just_before(setup_end) > deadline else 0.0

@@ -22,20 +22,22 @@ TIMES = record(
     has_setup="?",
     broken="?",  # whether it is pinned, and cannot start then
 )
-#: `free` is the end of its last operation, `last` that one's alternative.
-MACHINE_STATE = record(free="f8", load="f8", last="u4", next_pin="u4")
+#: `free` is the end of its last operation, `last` that one's alternative. `in_turn` is the length
+#: of its longest subsequence of operations that are in their baseline's order.
+MACHINE_STATE = record(free="f8", load="f8", last="u4", next_pin="u4", in_turn="i8")
 #: `finisher` is the operation that `finish` comes from, and `last` the one placed last, or -1.
 PART_STATE = record(finish="f8", left="u4", finisher="i4", last="i4", unused="i4")
 
 
 class Schedule(NamedTuple):
-    """`totals`, `machines`, `parts` and `profiles` are views of `state`, so one loop copies all."""
+    """`totals`, `machines`, `parts`, `profiles` and `turns` are views of `Saved.state`."""
 
     times: Array  # (operations,) of TIMES, which are valid for those that are placed
     totals: Floats  # the objectives so far, and the sums that follow them
     machines: Array  # of MACHINE_STATE
     parts: Array  # of PART_STATE
     profiles: Array  # of PROFILE
+    turns: Counts  # by machine and length, the least last turn of such a subsequence
     steps: Array  # of STEP
     cursors: Array  # of CURSOR, one for each calendar
     penalties: Floats  # for each part, in mean weights
@@ -56,10 +58,11 @@ def new_schedule(data: RealShopData) -> tuple[Schedule, Saved]:
         (MACHINE_STATE, len(data.machines)),
         (PART_STATE, len(data.parts)),
         (PROFILE, len(data.resources) - 1),
+        (np.dtype(np.int64), int(data.machines["first_turn"][-1])),
     )
     ends = np.cumsum([dtype.itemsize * count // 8 for dtype, count in shapes])
     state = np.zeros(ends[-1], np.int64)
-    totals, machines, parts, profiles = (
+    totals, machines, parts, profiles, turns = (
         piece.view(dtype) for piece, (dtype, _) in zip(np.split(state, ends), shapes, strict=False)
     )
     steps = np.zeros(data.resources["first_step"][-1] + 1, STEP)
@@ -68,7 +71,7 @@ def new_schedule(data: RealShopData) -> tuple[Schedule, Saved]:
         np.zeros(len(data.calendars[0]), CURSOR),
     )
     schedule = Schedule(
-        times, totals, machines, parts, profiles, steps, cursors, np.zeros(len(parts))
+        times, totals, machines, parts, profiles, turns, steps, cursors, np.zeros(len(parts))
     )
     return schedule, Saved(state, state.copy(), steps.copy())
 

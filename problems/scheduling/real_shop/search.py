@@ -15,6 +15,7 @@ from problems.scheduling.real_shop.annealing import STRIDE, Parameters, anneal
 from problems.scheduling.real_shop.best import Best, new_best
 from problems.scheduling.real_shop.construction import construct, log_uniform
 from problems.scheduling.real_shop.data import (
+    CHANGES,
     LATE_PARTS,
     LEAD_TIME,
     MAKESPAN,
@@ -154,6 +155,7 @@ class RealShopSearch(LocalSearch, Sampler):
         lateness = weights[TARDINESS] * mean_weight + 0.5 * per_late_part
         work = weights[TOTAL_WORKLOAD] + weights[MAX_WORKLOAD] + weights[SETUP_TIME]
         per_time = lateness + 0.3 * weights[MAKESPAN] + weights[LEAD_TIME] + 0.1 * work
+        per_time += 0.3 * weights[CHANGES] / data.typical_time
         energy[TARDINESS] = (1 - guidance) * (
             energy[TARDINESS] + 0.05 * per_late_part / mean_weight
         )

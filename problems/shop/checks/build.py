@@ -34,6 +34,7 @@ from problems.shop.checks.precedence import read_precedence
 from problems.shop.checks.relations import read_changeovers, read_setups, read_transport
 from problems.shop.checks.remaining_work import (
     clashes_with_progress,
+    read_baseline,
     read_operation_rows,
     remaining_work,
 )
@@ -233,6 +234,7 @@ def _assemble(settings: Settings, readers: Mapping[str, TableReader]) -> tuple[S
         read_changeovers(readers["changeovers"], index),
         read_operation_rows(Progress, readers["progress"], index, alternatives),
         read_operation_rows(Pins, readers["pins"], index, alternatives),
+        read_baseline(readers["baseline"], index),
         notes=tuple(notes),
     )
     if _needs_format_2(shop, readers):

@@ -14,6 +14,7 @@ from problems.shop.checks.operations import offsets
 from problems.shop.checks.table_reader import TableReader
 from problems.shop.faults import listed, quoted
 from problems.shop.model import Shop
+from problems.shop.schema.real_shop import Baseline
 from problems.shop.schema.relations import Precedence
 from problems.shop.schema.tables import Alternatives
 
@@ -45,6 +46,13 @@ def read_operation_rows(
     rows = reader.distinct((operation,), operation >= 0, label)
     known = {"operation": operation[rows], "machine": machine[rows]}
     return read_fields(record, reader, index, rows, **known)
+
+
+def read_baseline(reader: TableReader, index: NameIndex) -> Baseline:
+    part = reader.lookup("part", reader.names("part"), index.parts, "parts")
+    operation = index.lookup_operations(reader, "operation", reader.names("operation"), part)
+    rows = reader.distinct((operation,), operation >= 0, lambda row: "this operation")
+    return read_fields(Baseline, reader, index, rows, operation=operation[rows])
 
 
 def clashes_with_progress(shop: Shop) -> Iterator[str]:
@@ -84,7 +92,11 @@ def remaining_work(shop: Shop, keep_outside_steps: bool) -> Shop:
     if outside.any() and not keep_outside_steps:
         notes.append(f"outside steps load no machine, so the kind {shop.kind} passes them over.")
     shop = replace(shop, alternatives=alternatives._replace(setup=setup), notes=tuple(notes))
-    return _with_alternatives(shop, offered)
+    gone = np.flatnonzero(finished).tolist()
+    names = frozenset(
+        (shop.parts.names[operations.part[each]], operations.names[each]) for each in gone
+    )
+    return _with_alternatives(replace(shop, finished=names), offered)
 
 
 def _finished(shop: Shop) -> Flags:
@@ -152,6 +164,7 @@ def _with_alternatives(shop: Shop, offered: Flags) -> Shop:
         setups=renumbered(shop.setups, "before", "after"),
         progress=renumbered(shop.progress, "operation"),
         pins=renumbered(shop.pins, "operation"),
+        baseline=renumbered(shop.baseline, "operation"),
     )
 
 

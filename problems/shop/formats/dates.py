@@ -40,6 +40,8 @@ DAY_SETS = {
     **dict.fromkeys(("daily", "all", "every day", "täglich"), EVERY_DAY),
     **{"weekdays": 0b0011111, "weekend": 0b1100000, "weekends": 0b1100000},
 }
+#: The day from which a spreadsheet counts its dates.
+SERIAL_ZERO = datetime(1899, 12, 30)
 
 
 def as_date(cell: Any, order: str | None = None) -> date | None:
@@ -70,11 +72,28 @@ def as_date(cell: Any, order: str | None = None) -> date | None:
 def serial_date(number: float) -> date | None:
     """The date from 2010 to 2060 that a number is in a spreadsheet, or spells as 20270108."""
     if 40_179 <= number < 58_806:
-        return date(1899, 12, 30) + timedelta(days=int(number))
+        return SERIAL_ZERO.date() + timedelta(days=int(number))
     with contextlib.suppress(ValueError, OverflowError):
         if 20_100_101 <= number <= 20_601_231:
             return date.fromisoformat(str(int(number)))
     return None
+
+
+def date_order_near(cells: Iterable[Any], start: datetime | None) -> str | None:
+    """The order that these dates prove, or else the one that puts them nearer to a start."""
+    texts = sorted({cell for cell in cells if isinstance(cell, str)})
+    if proven := date_orders_used(texts):
+        return min(proven)
+
+    def distance(order: str) -> float:
+        total = 0.0
+        for text in texts[:50]:
+            with contextlib.suppress(BadCell):
+                if start and (day := as_date(text, order)):
+                    total += abs(day.toordinal() - start.toordinal())
+        return total
+
+    return min(("day_first", "month_first"), key=distance) if start else None
 
 
 def date_orders_used(cells: Iterable[Any]) -> set[str]:

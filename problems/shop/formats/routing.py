@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ from problems.shop import limits
 from problems.shop.column import Column, Layout
 from problems.shop.faults import Faults, Place
 from problems.shop.files import read_bytes, user_path
-from problems.shop.formats import delimited, workbook
+from problems.shop.formats import checksums, delimited, workbook
 from problems.shop.formats.encoding import decode
 from problems.shop.formats.grid import find_header, grid_table
 from problems.shop.formats.labels import table_named
@@ -31,7 +31,7 @@ ROUTING: Layout = {
         required=True,
     ),
     "inspect": Column("flag", "True to inspect after this operation."),
-    "setup_start": Column("moment", "When the setup begins. If you move the start, empty this."),
+    "setup_start": Column("moment", "When the setup begins."),
     "start": Column(
         "moment",
         "Edit this to move the operation in time.",
@@ -41,7 +41,12 @@ ROUTING: Layout = {
     "plan": Column("name", "The plan that the row belongs to.", fill_down="plan"),
 }
 #: With the columns that an export copies from the shop. An edit there only gets a warning.
-WITH_COPIES: Layout = {**ROUTING, "quantity": Column("copy"), "time": Column("copy")}
+WITH_COPIES: Layout = {
+    **ROUTING,
+    "quantity": Column("copy"),
+    "time": Column("copy"),
+    "end": Column("moment"),
+}
 BY_MACHINE = ("timetable", "work")
 #: What the table may be called where there are several, in order of preference.
 LABELS = ("routing", "routings", "plan", "schedule", *BY_MACHINE)
@@ -58,6 +63,7 @@ class PlanFile(NamedTuple):
     #: The same plan by machine, as an export has it beside the routing.
     by_machine: RawTable | None = None
     objectives: Mapping[Any, Any] = {}  # the values that it had when it was exported
+    edited: Collection[tuple[str, str]] = ()  # the sheets and columns that have changed since
 
 
 def read_routing(source: Any, faults: Faults) -> PlanFile:
@@ -125,9 +131,13 @@ def _in_file(path: Path, faults: Faults) -> PlanFile:
 
 def _in_workbook(data: bytes, place: Place, faults: Faults) -> PlanFile:
     """The one sheet of a workbook that has a routing's headers, or else the one named as such."""
-    parsed = workbook.read_sheets(data, place.file, LABELS, also=["summary"])
+    parsed = workbook.read_sheets(data, place.file, LABELS, also=["summary", *checksums.SHEETS])
     sheets = {label: grid for label, grid in parsed.items() if grid is not None}
-    fitting = {label: label for label in sheets if find_header(sheets[label].rows, ROUTING)[1] > 1}
+    fitting = {
+        label: label
+        for label in sheets
+        if find_header(sheets[label].rows, ROUTING)[1] > 1 and label not in checksums.SHEETS
+    }
     if not fitting:
         raise InputError(f"{place}: {NO_ROUTING}")
     label, other = _routing_key(fitting), _routing_key(fitting, BY_MACHINE)
@@ -138,6 +148,7 @@ def _in_workbook(data: bytes, place: Place, faults: Faults) -> PlanFile:
         grid_table(sheets[label or next(iter(fitting))], WITH_COPIES, faults),
         None if other in (None, label) else grid_table(sheets[other], WITH_COPIES, Faults()),
         {row[0]: row[1] for row in summary if len(row) > 1},
+        checksums.edited_columns(sheets),
     )
 
 

@@ -24,7 +24,15 @@ from problems.shop.column import (
     layout_of,
 )
 from problems.shop.faults import quoted
-from problems.shop.schema.real_shop import Changeovers, Downtime, Pins, Progress, Resources, Shifts
+from problems.shop.schema.real_shop import (
+    Baseline,
+    Changeovers,
+    Downtime,
+    Pins,
+    Progress,
+    Resources,
+    Shifts,
+)
 from problems.shop.schema.relations import Precedence, Setups, Transport
 from problems.shop.schema.settings import Settings
 from problems.shop.schema.synonyms import COLUMN_SYNONYMS
@@ -48,6 +56,7 @@ RECORDS: dict[str, type] = {
     "changeovers": Changeovers,
     "progress": Progress,
     "pins": Pins,
+    "baseline": Baseline,
 }
 #: Columns that fill no field of their own, but say how to read the others.
 READING_COLUMNS: dict[str, Layout] = {
@@ -94,12 +103,12 @@ TABLES: dict[str, Layout] = {
     **{table: _layout(table) for table in RECORDS},
 }
 REQUIRED_TABLES = ("machines", "parts", "operations")
-FORMAT_2_TABLES = ("shifts", "resources", "downtime", "changeovers", "progress", "pins")
+FORMAT_2_TABLES = ("shifts", "resources", "downtime", "changeovers", "progress", "pins", "baseline")
 #: By table, the kinds on which it has an effect, if those are not all.
 TABLE_KINDS = {
     "transport": PRODUCTION + SCHEDULING,
     "tools": LOADING,
-    **dict.fromkeys(("precedence", "setups", "resources", "changeovers"), SCHEDULING),
+    **dict.fromkeys(("precedence", "setups", "resources", "changeovers", "baseline"), SCHEDULING),
 }
 
 #: By table, the setting that omits some of its rows, and every row that refers to them.

@@ -135,3 +135,26 @@ class Pins(NamedTuple):
     start: Annotated[
         Floats, Column("moment", "The start that it keeps.", if_empty="any", kinds=SCHEDULING)
     ]
+    setup_start: Annotated[
+        Floats,
+        Column(
+            "moment",
+            "When its setup begins, if it can then.",
+            if_empty="just in time",
+            kinds=SCHEDULING,
+        ),
+    ]
+
+
+class Baseline(NamedTuple):
+    """An earlier plan, from which the objective `changes` counts. `--start-from` fills it in."""
+
+    operation: Annotated[
+        Indices,
+        reference("part", "parts", "An order of the earlier plan.", fill_down="part"),
+        reference("operation", "operations", "Its step."),
+    ]
+    machine: Annotated[
+        Names, Column("name", "The machine that it had, which may be gone.", required=True)
+    ]
+    turn: Annotated[Floats, Column("number", "Its place in the order of work.", required=True)]

@@ -1,0 +1,71 @@
+"""A handful of plans that really differ from the recommended one, and how they differ."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from islands.runs.decision_rules import best_of_each, minimised, recommended, shortfalls, spread_out
+from problems.errors import counted, format_number
+from problems.problem import Objective
+from problems.shop.model import Shop
+
+MAX_ALTERNATIVES = 4
+#: Two plans really differ if some objective does by this share of its size and of its range.
+LEAST_SHARE, LEAST_SHORTFALL = 0.01, 0.2
+
+
+def alternatives(
+    front: pd.DataFrame,
+    objectives: tuple[Objective, ...],
+    shop: Shop | None,
+    times: tuple[str, ...],
+) -> list[dict[str, Any]]:
+    """Each has its `plan`, its objectives, and in words what it `gains` and `loses`.
+
+    `times` names the objectives that are in the shop's time unit.
+    """
+    if len(front) < 2:
+        return []
+    values, normalised = minimised(front, objectives), shortfalls(front, objectives)
+    chosen = [first := recommended(front, objectives)]
+    for row in (*best_of_each(front, objectives).values(), *spread_out(normalised, first, 20)):
+        size = np.maximum(np.abs(values[chosen]), np.abs(values[row]))
+        apart = np.abs(values[chosen] - values[row]) > LEAST_SHARE * size
+        apart &= np.abs(normalised[chosen] - normalised[row]) >= LEAST_SHORTFALL
+        gains = (apart[0] & (values[row] < values[first])).any()
+        if gains and apart.any(axis=1).all() and len(chosen) <= MAX_ALTERNATIVES:
+            chosen.append(row)
+    others = sorted(chosen[1:], key=lambda row: np.abs(normalised[row] - normalised[first]).sum())
+    return [
+        _described(front.iloc[row], front.iloc[first], objectives, shop, times) for row in others
+    ]
+
+
+def _described(
+    plan: pd.Series,
+    first: pd.Series,
+    objectives: tuple[Objective, ...],
+    shop: Shop | None,
+    times: tuple[str, ...],
+) -> dict[str, Any]:
+    told: dict[bool, list[str]] = {True: [], False: []}
+    for objective in objectives:
+        name = objective.name
+        if not np.isclose(change := plan[name] - first[name], 0, atol=1e-9 * abs(first[name])):
+            amount = (
+                shop.clock.span(abs(change))
+                if shop and name in times
+                else format_number(float(f"{abs(change):.4g}"))
+            )
+            less = "fewer" if name.endswith("s") and not name.endswith("ss") else "less"
+            words = f"{amount} {less if change < 0 else 'more'} {name.replace('_', ' ')}"
+            told[objective.sign * change < 0].append(words)
+    moved = int((plan["machine"] != first["machine"]).sum()) if shop is not None else 0
+    return {
+        "plan": int(plan["plan"]),
+        "values": {objective.name: float(plan[objective.name]) for objective in objectives},
+        "gains": ", ".join(told[True]),
+        "loses": ", ".join(told[False]),
+        "differs": f"{counted(moved, 'operation')} on another machine" * bool(moved),
+    }

@@ -1,0 +1,210 @@
+"""What a planner asks of a schedule: how busy each machine is, and what an order waited for."""
+
+from collections import Counter
+from functools import cache, cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from operators.arrays import Floats
+from problems.scheduling.checker import CheckedSchedule, ScheduledOperation, is_before
+from problems.scheduling.data import all_arcs, free_parts
+from problems.scheduling.real_shop.bounds import earliest_finishes
+from problems.scheduling.real_shop.plain_calendar import PlainCalendars
+from problems.shop.calendars import Elapsed, machine_calendars, resource_calendars
+from problems.shop.clock import DAY
+
+#: A reason names the causes that take at least this share of an order's time, and at most so many.
+LEAST_SHARE, MAX_CAUSES = 0.05, 4
+#: The most late orders that `schedule_facts` explains.
+MAX_LATE = 200
+
+
+class Use(NamedTuple):
+    """The time of a machine or of all units of a resource, up to the makespan."""
+
+    name: str
+    is_resource: bool
+    open: float
+    busy: float
+
+    @property
+    def share(self) -> float:
+        return self.busy / self.open if self.open else 0.0
+
+
+class Analysis:
+    """Times are counted in each machine's or resource's own open time."""
+
+    def __init__(self, schedule: CheckedSchedule) -> None:
+        self.schedule, self.shop = schedule, shop = schedule, schedule.shop
+        self.makespan = max(schedule.completion)
+        self._needs = PlainCalendars(shop).needs
+        open_time = cache(
+            lambda calendar: calendar.elapsed(self.makespan + DAY / shop.clock.seconds)
+        )
+        self._open = list(map(open_time, machine_calendars(shop)))
+        self._on_shift = [open_time(each._replace(closings=())) for each in machine_calendars(shop)]
+        self._resources_open = list(map(open_time, resource_calendars(shop)))
+        held: list[list[tuple[float, float]]] = [[] for _ in self._open]
+        for each in schedule.operations:
+            if each.machine >= 0 and each.end > each.setup_start:
+                held[each.machine].append((each.setup_start, each.end))
+        # In open time, and not on the clock. A clash counts once.
+        self._held = [
+            Elapsed.of(np.maximum.accumulate(own.until(np.ravel(sorted(periods)))))
+            for own, periods in zip(self._open, held, strict=True)
+        ]
+        self._sources: dict[int, list[int]] = {}
+        for before, after in zip(*(ends.tolist() for ends in all_arcs(shop)), strict=True):
+            self._sources.setdefault(after, []).append(before)
+        self._free = free_parts(shop)
+
+    def machine_times(self, machine: int, edges: Floats) -> tuple[Floats, Floats]:
+        """A machine's open time between each two edges, and how much of that it is held."""
+        opened = self._open[machine].until(edges)
+        return np.diff(opened), np.diff(self._held[machine].until(opened))
+
+    def uses(self) -> list[Use]:
+        """The machines and then the resources."""
+        shop, span = self.shop, np.array([0.0, self.makespan])
+        busy, held = np.zeros(len(self._open)), np.zeros(len(self._resources_open))
+        for each, row in zip(self.schedule.operations, self.schedule.rows, strict=True):
+            if row is not None and each.machine >= 0:
+                busy[each.machine] += each.setup + each.duration
+                needs, setup_needs = self._needs(row) if len(held) else ((), ())
+                for resource in (*needs, *setup_needs):
+                    held[resource] += each.setup + each.duration * (resource in needs)
+        machines = zip(shop.machines.names, self._open, busy, strict=True)
+        resources = zip(
+            shop.resources.names, self._resources_open, held, shop.resources.units, strict=True
+        )
+        return [
+            *(Use(name, False, float(own.until(span[1])), time) for name, own, time in machines),
+            *(
+                Use(name, True, units * own.until(span[1]), time)
+                for name, own, time, units in resources
+            ),
+        ]
+
+    def is_late(self, part: int) -> bool:
+        return is_before(self.shop.parts.due[part], self.schedule.completion[part])
+
+    def reason(self, part: int) -> str:
+        """Where an order's time went, along the chain of operations that ends last."""
+        text, parts = self.shop.clock.span, self.shop.parts
+        times = self.times_by_cause(part)
+        causes = [
+            f"{text(time)} {cause}"
+            for cause, time in times.most_common(MAX_CAUSES)
+            if time > LEAST_SHARE * times.total()
+        ]
+        if parts.due[part] < 0:
+            causes.insert(0, f"due {text(-parts.due[part])} before the start")
+        elif is_before(parts.due[part], self._earliest_finishes[part]):
+            causes.insert(0, "too late even in an empty shop")
+        return "; ".join(causes)
+
+    @cached_property
+    def _earliest_finishes(self) -> Floats:
+        return earliest_finishes(self.shop)
+
+    def times_by_cause(self, part: int) -> Counter[str]:
+        """The time from 0 until an order is finished, split by what it was spent on."""
+        shop, operations = self.shop, self.schedule.operations
+        times: Counter[str] = Counter()
+
+        def add(cause: str, time: float) -> None:
+            times[cause] += time  # type: ignore[assignment]
+
+        own = operations[slice(*shop.parts.first_operation[part : part + 2])]
+        current: ScheduledOperation | None = max(own, key=self._finish)
+        until = self.schedule.completion[part]
+        while current is not None:
+            sources = [operations[source] for source in self._sources.get(current.index, ())]
+            if self._free[part]:
+                sources += [each for each in own if each.end < current.end]
+            source = max(sources, key=self._finish, default=None)
+            arrival = max(shop.parts.release[part], 0.0, self._finish(source) if source else 0.0)
+            for cause, time in self._spent(current, min(arrival, until), until):
+                add(cause, time)
+            until = min(arrival, until)
+            if source is None or self._finish(source) < until:
+                add("until its release", until)
+                break
+            if shop.operations.part[source.index] != part:
+                add(f"waiting for {shop.parts.names[shop.operations.part[source.index]]}", until)
+                break
+            current = source
+        return Counter(
+            {cause: time for cause, time in times.items() if time > 1e-9 * self.makespan}
+        )
+
+    def _spent(
+        self, step: ScheduledOperation, arrival: float, until: float
+    ) -> list[tuple[str, float]]:
+        """The time at one operation from its arrival on, up to where the next takes over."""
+        end = min(max(step.end, arrival), until)
+        if step.machine < 0:
+            return [("in an outside process", until - arrival)]
+        begin = min(max(step.setup_start, arrival), end)
+        (queued, running), (held, _) = self.machine_times(
+            step.machine, np.array([arrival, begin, end])
+        )
+        on_shift = float(np.diff(self._on_shift[step.machine].until(np.array([arrival, end])))[0])
+        working = min(running, step.setup + step.duration)
+        row, names = self.schedule.rows[step.index], self.shop.resources.names
+        needs = [
+            names[each]
+            for group in (() if row is None else self._needs(row))
+            for each in sorted(group)
+        ]
+        machine = self.shop.machines.names[step.machine]
+        idle = (
+            f"waiting for {' or '.join(needs)}" if needs else f"waiting for its turn on {machine}"
+        )
+        return [
+            (f"waiting for {machine}", held),
+            (idle, queued - held + running - working),
+            (f"while {machine} is down", on_shift - queued - running),
+            ("in closed time", end - arrival - on_shift),
+            ("of its own work", working),
+            ("in waits after its operations", until - end),
+        ]
+
+    def _finish(self, step: ScheduledOperation) -> float:
+        row = self.schedule.rows[step.index]
+        return step.end + (0.0 if row is None else float(self.shop.alternatives.wait[row]))
+
+
+def schedule_facts(schedule: CheckedSchedule) -> dict[str, Any]:
+    """When a schedule is done, its late orders and why, and what is busiest."""
+    shop = schedule.shop
+    analysis, text, span = Analysis(schedule), shop.clock.short, shop.clock.span
+    parts, finish = shop.parts, schedule.completion
+    late = sorted(
+        filter(analysis.is_late, range(len(finish))), key=lambda p: parts.due[p] - finish[p]
+    )
+    uses = sorted(analysis.uses(), key=lambda use: -use.share)
+    return {
+        "done": text(analysis.makespan),
+        "takes": span(analysis.makespan),
+        "orders": len(finish),
+        "due_orders": int((~np.isnan(parts.due)).sum()),
+        "late_orders": len(late),
+        "late": [
+            {
+                "part": parts.names[part],
+                "index": part,
+                "product": parts.product[part],
+                "due": text(parts.due[part]),
+                "finish": text(finish[part]),
+                "by": span(finish[part] - parts.due[part]),
+                "why": analysis.reason(part),
+            }
+            for part in late[:MAX_LATE]
+        ],
+        "busiest": [
+            {"name": use.name, "resource": use.is_resource, "share": use.share} for use in uses[:4]
+        ],
+    }

@@ -1,0 +1,178 @@
+"""Plans again from yesterday's schedule: `--freeze` as pins, and the baseline for `changes`.
+
+Both go into the shop that the run keeps, so a resume needs nothing else.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from problems.errors import InputError, counted
+from problems.kind import Breach, Kind, Plan
+from problems.plain_checks import operation_label
+from problems.problem import Objective
+from problems.scheduling.real_shop.checker import checked_schedule
+from problems.scheduling.real_shop.plain_calendar import PlainCalendars
+from problems.shop.checks.notation import FileSettings, Notation
+from problems.shop.faults import Faults, Place, abridged, quoted
+from problems.shop.formats.cells import BadCell
+from problems.shop.formats.dates import date_order_near
+from problems.shop.formats.table import settings_table
+from problems.shop.model import Shop, with_file_notes
+from problems.shop.reader import read_with_diagnostics
+from problems.shop.writer import shop_document
+
+#: The operations that cannot be held, with the reason for each.
+Released = dict[int, str]
+
+
+def with_baseline(shop: Shop, plan: Plan, old_machines: Sequence[str | None]) -> Shop:
+    """The shop with each operation's machine and turn in the plan, which `changes` counts from."""
+    times = np.arange(len(plan.machine)) if plan.order is None else np.argsort(plan.order)
+    order = np.lexsort((times,) if plan.start is None else (times, plan.start))
+    rows = [
+        _row(shop, operation) | {"machine": old_machines[operation], "turn": turn}
+        for turn, operation in enumerate(order.tolist(), 1)
+        if old_machines[operation]
+    ]
+    return _with_tables(shop, baseline=rows)
+
+
+def frozen(kind: Kind, shop: Shop, plan: Plan, moment: Any) -> tuple[Shop, dict[str, Any]]:
+    """The shop with a pin for each operation that the plan starts before a moment, and a record.
+
+    Those that can no longer be held are released, until the plan decodes with no broken pin.
+    One that is only delayed by others keeps its machine.
+    """
+    if plan.start is None:
+        raise InputError("--freeze needs a plan with starts, and the one in --start-from has none.")
+    until = _read_moment(shop, moment)
+    if plan.resolution:
+        exact = checked_schedule(shop, plan, undo_rounding=True).plan()
+        assert exact.start is not None
+        start = np.where(np.isnan(plan.start), np.nan, exact.start)
+        plan = plan._replace(start=start, setup_start=exact.setup_start)
+    assert plan.start is not None
+    fixed = {
+        *np.flatnonzero(shop.running()).tolist(),
+        *shop.pins.operation[~np.isnan(shop.pins.start)].tolist(),
+    }
+    outside = shop.alternatives.machine[shop.operations.first_alternative[:-1]] < 0
+    wanted = [
+        each
+        for each in np.flatnonzero((plan.start < until) & ~outside).tolist()
+        if each not in fixed
+    ]
+    released = _plainly_lost(shop, plan, wanted)
+    kept = [each for each in wanted if each not in released]
+    while True:
+        held = [each for each in wanted if each not in released]
+        pinned = _pinned(shop, plan, kept, released)
+        if not held or not (broken := _broken(kind, pinned, plan, held)):
+            break
+        released |= broken
+    told = [{**_row(shop, each), "why": released[each]} for each in wanted if each in released]
+    notes = [
+        f"{operation_label(shop, each)} ({released[each]})" for each in wanted if each in released
+    ]
+    record = {"until": shop.clock.text(until), "held": len(held), "released": told}
+    cause = f"{counted(len(notes), 'frozen operation')} can no longer be held: "
+    return with_file_notes(pinned, [f"{cause}{abridged(notes, 10)}."] * bool(notes)), record
+
+
+def _read_moment(shop: Shop, moment: Any) -> float:
+    """A date, a number of time units, or a time from the shop's start such as 8h."""
+    file = FileSettings(date_order=date_order_near([moment], shop.clock.start))
+    notation = Notation(settings_table({}, Place()), (), file, shop.clock)
+    try:
+        if (date := notation.date(moment)) is None:
+            time = notation.duration(moment)
+        elif shop.clock.start is None:
+            raise BadCell(f'{quoted(moment)} is a date, but the shop has no setting "start".')
+        else:
+            time = shop.clock.units(date)
+    except BadCell as bad:
+        raise InputError(f"--freeze {bad} Give a date and time, or a time such as 8h.") from None
+    if not time > 0:
+        raise InputError(
+            f"--freeze must lie after the shop's start, which is {shop.clock.text(0)}."
+        )
+    return time
+
+
+def _plainly_lost(shop: Shop, plan: Plan, wanted: Sequence[int]) -> Released:
+    assert plan.start is not None
+    released, calendars = {}, PlainCalendars(shop)
+    rows = checked_schedule(shop, Plan(plan.machine)).rows
+    for operation in wanted:
+        start, row = float(plan.start[operation]), rows[operation]
+        if row is None:
+            released[operation] = "its machine can no longer do it"
+        elif start < -1e-9:
+            released[operation] = f"it was to start at {shop.clock.text(start)}, which is past"
+        elif (opens := calendars.open_times(row)[1].next_open(max(start, 0.0))) > start + 1e-6:
+            released[operation] = (
+                f"its machine, or what it needs, is closed until {shop.clock.text(opens)}"
+            )
+    return released
+
+
+def _broken(kind: Kind, shop: Shop, plan: Plan, held: Sequence[int]) -> Released:
+    """The earliest of the held operations that break a limit, when all else makes way for them."""
+    assert plan.start is not None
+    problem = kind.problem(shop, (Objective("makespan"),))
+    (decoded,) = problem.decode(problem.encode(plan))
+    labels = {operation_label(shop, operation): operation for operation in held}
+    breaches = [each for each in kind.check(shop, decoded).breaches if each.limit != "capacity"]
+    found: dict[int, Breach] = {}
+    for breach in breaches:  # A held operation may also be in the way of a pin of the shop's own.
+        named = (
+            [breach.where] if breach.where in labels else [n for n in labels if n in breach.message]
+        )
+        for label in named:
+            found.setdefault(labels[label], breach)
+    # Releasing one may mend those after it. With many, that is not worth a round for each.
+    first = sorted(found, key=plan.start.__getitem__)[: math.ceil(len(found) / 4)]
+    return {
+        each: found[each].message.removeprefix(f"{found[each].where} ").rpartition(", but ")[2]
+        for each in first
+    }
+
+
+def _pinned(shop: Shop, plan: Plan, held: Sequence[int], released: Released) -> Shop:
+    """The held operations keep their machines, and unless they are released their times."""
+
+    def times(operation: int) -> dict[str, float]:
+        lists = {"start": plan.start, "setup_start": plan.setup_start}
+        given = {name: own[operation] for name, own in lists.items() if own is not None}
+        return {name: max(float(time), 0.0) for name, time in given.items() if np.isfinite(time)}
+
+    rows = [
+        _row(shop, each)
+        | {"machine": shop.machines.names[plan.machine[each]]}
+        | ({} if each in released else times(each))
+        for each in held
+    ]
+    taken = {(row["part"], row["operation"]) for row in rows}
+    own = [
+        row
+        for row in shop_document(shop).get("pins", ())
+        if (row["part"], row["operation"]) not in taken
+    ]
+    return _with_tables(shop, pins=own + rows) if rows else shop
+
+
+def _row(shop: Shop, operation: int) -> dict[str, Any]:
+    return {
+        "part": shop.parts.names[shop.operations.part[operation]],
+        "operation": shop.operations.names[operation],
+    }
+
+
+def _with_tables(shop: Shop, **tables: Sequence[Mapping[str, Any]]) -> Shop:
+    document: dict[str, Any] = {**shop_document(shop), **tables, "format_version": 2}
+    if shop.format_version == 1:  # whose rows are in shop order
+        document["settings"] = document["settings"] | {"operation_order": "rows"}
+    return with_file_notes(read_with_diagnostics(document, None, None, Faults()), shop.file_notes)

@@ -1,0 +1,176 @@
+"""The exported workbook, and what comes back of it."""
+
+import zipfile
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from python_calamine import CalamineWorkbook
+
+import islands
+from operators.plans import Genomes
+from problems.problem import Objective
+from problems.scheduling import KIND
+from problems.shop.formats.workbook_writer import Sheet, workbook_bytes
+from problems.shop.random_shop import random_shop
+
+pytestmark = pytest.mark.usefixtures("in_empty_folder")
+
+WEEK = Path(__file__).parents[2] / "examples" / "week"
+QUICK = {"engine": "threads", "seed": 1, "islands": 2, "evaluations": 5000}
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    return islands.solve("example:week-30", out=tmp_path_factory.mktemp("week") / "run", **QUICK)
+
+
+@pytest.fixture
+def book(run, tmp_path):
+    return islands.export(run, tmp_path / "plan.xlsx", plan="recommended")[0]
+
+
+def sheets_of(book):
+    opened = CalamineWorkbook.from_path(book)
+    grids = {name: opened.get_sheet_by_name(name).to_python() for name in opened.sheet_names}
+    return {
+        name: dict(zip(head, map(list, zip(*rows, strict=True)), strict=True))
+        for name, (head, *rows) in grids.items()
+    }
+
+
+def saved(book, sheets):
+    book.write_bytes(workbook_bytes({name: Sheet(cells) for name, cells in sheets.items()}))
+    return book
+
+
+def test_it_has_a_page_for_each_machine_the_orders_and_the_load_by_day(run, book):
+    sheets = sheets_of(book)
+    assert list(sheets["timetable"]) == [
+        "machine",
+        "part",
+        "product",
+        "operation",
+        "quantity",
+        "setup_start",
+        "setup",
+        "start",
+        "end",
+    ]
+    with zipfile.ZipFile(book) as archive:
+        xml = archive.read("xl/worksheets/sheet3.xml").decode()
+    assert (
+        xml.count("<brk ") == len(set(sheets["timetable"]["machine"])) - 1
+        and "fitToPage" not in xml
+    )
+    assert sheets["parts"]["status"].count("late") == run.summary()["schedule"]["late_orders"]
+    load = pd.DataFrame(sheets["load"])
+    assert (
+        load["open_hours"].median() == 16
+        and (load["busy_hours"] <= load["open_hours"] + 1e-9).all()
+    )
+    assert load["busy_hours"].sum() * 60 >= sum(sheets["machines"]["busy"]) - 1e-6
+
+
+def test_saving_it_again_is_no_edit(run, book):
+    result = islands.evaluate(run.shop, saved(book, sheets_of(book)))
+    assert result.feasible and not result.notes and result.retimed is None
+
+
+@pytest.mark.parametrize("sheet", ["routing", "timetable"])
+def test_an_edit_counts_on_either_sheet(run, book, sheet):
+    sheets = sheets_of(book)
+    cells = sheets[sheet]
+    row = next(
+        n
+        for n, start in enumerate(cells["start"])
+        if n > 60 and cells["machine"][n] and start.weekday() < 3
+    )
+    cells["start"][row] += timedelta(days=1)
+    result = islands.evaluate(run.shop, saved(book, sheets))
+    moved = result.tables()["routing"].set_index(["part", "operation"])["start"]
+    assert moved[cells["part"][row], cells["operation"][row]] == cells["start"][row]
+    assert not result.notes and result.exported
+    assert (result.retimed or result).feasible
+
+
+def test_any_other_edit_is_named(run, book):
+    sheets = sheets_of(book)
+    sheets["parts"]["quantity"][0] += 1
+    sheets["timetable"] = {name: cells[::-1] for name, cells in sheets["timetable"].items()}
+    first, second = islands.evaluate(run.shop, saved(book, sheets)).notes
+    assert "sheet timetable: its rows were moved" in first and 'the edit of "quantity"' in second
+
+
+@pytest.mark.parametrize("example", ["week-30", "aps-k5o21"])
+def test_times_rounded_as_they_are_shown_are_still_feasible(example):
+    tables = islands.read_shop(f"example:{example}").tables()
+    tables["operations"]["time"] *= np.e / 3
+    tables.pop("pins", None)
+    run = islands.solve(tables, **QUICK)
+    plan, columns = run.plan(), ["setup_start", "start", "end"]
+    for name in columns:
+        plan[name] = plan[name].dt.floor("min") if run.shop.clock.start else plan[name].round(2)
+    result = islands.evaluate(run.shop, plan)
+    assert result.feasible
+    assert result.values["makespan"] == pytest.approx(run.summary()["balanced"]["makespan"], abs=1)
+    late = plan["start"].idxmax()
+    plan.loc[late, "start"] = plan["start"].min()
+    assert not islands.evaluate(run.shop, plan).feasible
+
+
+def test_the_dispatch_lists_alone_are_the_plan_though_they_lack_the_outside_steps():
+    run = islands.solve(islands.read_shop(WEEK / "export", columns=WEEK / "ours"), **QUICK)
+    tables = run.tables("recommended")
+    assert len(tables["timetable"]) < len(tables["routing"])
+    result = islands.evaluate(run.shop, tables["timetable"])
+    assert result.feasible and result.notes == list(run.shop.notes)
+    assert result.values == pytest.approx(islands.evaluate(run.shop, tables["routing"]).values)
+
+
+@pytest.mark.parametrize("seed", [0, 5, 9])
+@pytest.mark.parametrize("rounding", ["floor", "round"])
+@pytest.mark.parametrize("columns", [["start"], ["setup_start", "start"]])
+def test_rounding_does_not_add_up_where_events_lie_within_a_minute(seed, rounding, columns):
+    tables = random_shop("scheduling", machines=9, parts=25, week=True, seed=seed).tables()
+    tables["operations"]["time"] *= np.e / 3
+    tables.pop("pins", None)
+    shop, random = islands.read_shop(tables), np.random.default_rng(seed)
+    problem = KIND.problem(shop, (Objective("makespan"),))
+    choices = random.integers(problem.space.sizes, size=(50, len(problem.space.sizes)))
+    order = np.argsort(random.random(choices.shape))
+    (plan,) = problem.decode(Genomes(choices.astype(np.int16), order.astype(np.int32)).take([0]))
+    routing = KIND.tables(shop, plan)["routing"]
+    rounded = {name: getattr(routing[name].dt, rounding)("min") for name in columns}
+    assert islands.evaluate(
+        shop, routing[["part", "operation", "machine"]].assign(**rounded)
+    ).feasible
+
+
+def test_a_plan_with_an_outside_step_is_read_for_a_shop_with_finished_work():
+    shop = islands.read_shop(
+        WEEK / "tuesday", columns=WEEK / "ours", settings={"start": "2027-01-05 06:00"}
+    )
+    plan = islands.solve(shop, **QUICK).plan()
+    assert shop.finished and plan["machine"].isna().any() and islands.evaluate(shop, plan).feasible
+
+
+def test_an_order_that_is_due_on_friday_shows_friday(tmp_path):
+    run = islands.solve(islands.read_shop(WEEK / "export", columns=WEEK / "ours"), **QUICK)
+    (book,) = islands.export(run, tmp_path / "plan.xlsx", plan="recommended")
+    assert f"{sheets_of(book)['parts']['due'][0]:%a %d %H:%M}" == "Fri 08 23:59"
+
+
+@pytest.mark.parametrize("form", ["%d/%m/%Y %H:%M", "%m/%d/%Y %H:%M", "day numbers"])
+def test_dates_come_back_as_any_spreadsheet_writes_them(form):
+    shop = islands.read_shop(WEEK / "export", columns=WEEK / "ours")
+    run = islands.solve(shop, **QUICK)
+    plan = run.plan()
+    for name in ("setup_start", "start", "end"):
+        days = (plan[name] - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)
+        plan[name] = days if form == "day numbers" else plan[name].dt.strftime(form)
+    result = islands.evaluate(shop, plan)
+    assert result.feasible
+    assert result.values["makespan"] == pytest.approx(run.summary()["balanced"]["makespan"], abs=1)
