@@ -151,9 +151,7 @@ def _check_and_name_output(request: JobRequest, out: str | None) -> str:
         objectives=options.get("--objectives"),
         settings=split_shop_settings(request.settings)[0],
         extras=options.get("--extra", ()),
-        adapt=earlier.adapted
-        if "changes" in options.get("--objectives", "")
-        else lambda shop: shop,
+        adapt=earlier.adapted if earlier.counts_changes else lambda shop: shop,
     )
     if "--batches" not in options:
         refuse_impossible(problem_spec)

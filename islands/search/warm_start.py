@@ -58,7 +58,7 @@ class StartFrom:
     ) -> None:
         self._source, self._freeze = start_from, freeze
         names = objectives.split(",") if isinstance(objectives, str) else objectives or ()
-        self._counts_changes = "changes" in (str(name).strip() for name in names)
+        self.counts_changes = "changes" in (str(name).strip() for name in names)
         self._start: StartingPlans | None = None
         self._frozen: dict[str, Any] = {}
         if freeze is not None and start_from is None:
@@ -69,7 +69,7 @@ class StartFrom:
             return shop
         self._start = start = starting_plans(self._source, shop)
         kind = kind_named(shop.kind)
-        if self._counts_changes:
+        if self.counts_changes:
             shop = kind.with_baseline(shop, start.plans[0], start.old_machines)
         if self._freeze is not None:
             shop, self._frozen["frozen"] = kind.frozen(shop, start.plans[0], self._freeze)
@@ -104,7 +104,7 @@ def _encoded(source: StartingPlans, problem: Problem) -> WarmStart:
     """Encode `--start-from`. That repairs plans that are incomplete or no longer possible."""
     assert isinstance(problem, ShopProblem)
     shop, kind, (plans, notes, _) = problem.shop, kind_named(problem.shop.kind), source
-    plans = [_without_ineligible_machines(plan, shop) for plan in plans]
+    plans = [_without_ineligible_machines(plan, shop) for plan in plans]  # after --freeze's pins
     genomes = Genomes.join([problem.encode(plan) for plan in plans])
     first = plans[0]
     is_complete = first.start is None or not np.isnan(first.start).any()

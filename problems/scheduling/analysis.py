@@ -33,6 +33,15 @@ class Use(NamedTuple):
         return self.busy / self.open if self.open else 0.0
 
 
+def busy_times(schedule: CheckedSchedule) -> Floats:
+    """Each machine's time at work or in setup."""
+    busy = np.zeros(len(schedule.shop.machines.names))
+    for operation in schedule.operations:
+        if operation.machine >= 0:
+            busy[operation.machine] += operation.setup + operation.duration
+    return busy
+
+
 class Analysis:
     """Times are counted in each machine's or resource's own open time."""
 
@@ -43,8 +52,9 @@ class Analysis:
         open_time = cache(
             lambda calendar: calendar.elapsed(self.makespan + DAY / shop.clock.seconds)
         )
-        self._open = list(map(open_time, machine_calendars(shop)))
-        self._on_shift = [open_time(each._replace(closings=())) for each in machine_calendars(shop)]
+        calendars = machine_calendars(shop)
+        self._open = list(map(open_time, calendars))
+        self._on_shift = [open_time(each._replace(closings=())) for each in calendars]
         self._resources_open = list(map(open_time, resource_calendars(shop)))
         held: list[list[tuple[float, float]]] = [[] for _ in self._open]
         for each in schedule.operations:
@@ -67,22 +77,20 @@ class Analysis:
 
     def uses(self) -> list[Use]:
         """The machines and then the resources."""
-        shop, span = self.shop, np.array([0.0, self.makespan])
-        busy, held = np.zeros(len(self._open)), np.zeros(len(self._resources_open))
+        shop, end, held = self.shop, self.makespan, np.zeros(len(self._resources_open))
         for each, row in zip(self.schedule.operations, self.schedule.rows, strict=True):
-            if row is not None and each.machine >= 0:
-                busy[each.machine] += each.setup + each.duration
-                needs, setup_needs = self._needs(row) if len(held) else ((), ())
+            if row is not None and each.machine >= 0 and len(held):
+                needs, setup_needs = self._needs(row)
                 for resource in (*needs, *setup_needs):
                     held[resource] += each.setup + each.duration * (resource in needs)
-        machines = zip(shop.machines.names, self._open, busy, strict=True)
+        machines = zip(shop.machines.names, self._open, busy_times(self.schedule), strict=True)
         resources = zip(
             shop.resources.names, self._resources_open, held, shop.resources.units, strict=True
         )
         return [
-            *(Use(name, False, float(own.until(span[1])), time) for name, own, time in machines),
+            *(Use(name, False, float(own.until(end)), time) for name, own, time in machines),
             *(
-                Use(name, True, units * own.until(span[1]), time)
+                Use(name, True, units * own.until(end), time)
                 for name, own, time, units in resources
             ),
         ]

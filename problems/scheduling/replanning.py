@@ -11,7 +11,7 @@ import numpy as np
 
 from problems.errors import InputError, counted
 from problems.kind import Breach, Kind, Plan
-from problems.plain_checks import operation_label
+from problems.plain_checks import chosen_rows, operation_label
 from problems.problem import Objective
 from problems.scheduling.real_shop.checker import checked_schedule
 from problems.scheduling.real_shop.plain_calendar import PlainCalendars
@@ -73,10 +73,9 @@ def frozen(kind: Kind, shop: Shop, plan: Plan, moment: Any) -> tuple[Shop, dict[
         if not held or not (broken := _broken(kind, pinned, plan, held)):
             break
         released |= broken
-    told = [{**_row(shop, each), "why": released[each]} for each in wanted if each in released]
-    notes = [
-        f"{operation_label(shop, each)} ({released[each]})" for each in wanted if each in released
-    ]
+    reasons = sorted(released.items())
+    told = [{**_row(shop, each), "why": why} for each, why in reasons]
+    notes = [f"{operation_label(shop, each)} ({why})" for each, why in reasons]
     record = {"until": shop.clock.text(until), "held": len(held), "released": told}
     cause = f"{counted(len(notes), 'frozen operation')} can no longer be held: "
     return with_file_notes(pinned, [f"{cause}{abridged(notes, 10)}."] * bool(notes)), record
@@ -105,7 +104,7 @@ def _read_moment(shop: Shop, moment: Any) -> float:
 def _plainly_lost(shop: Shop, plan: Plan, wanted: Sequence[int]) -> Released:
     assert plan.start is not None
     released, calendars = {}, PlainCalendars(shop)
-    rows = checked_schedule(shop, Plan(plan.machine)).rows
+    rows = chosen_rows(shop, plan)
     for operation in wanted:
         start, row = float(plan.start[operation]), rows[operation]
         if row is None:

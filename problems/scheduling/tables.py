@@ -7,12 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from operators.arrays import Floats
 from problems.errors import format_number
 from problems.kind import Plan
 from problems.plan_tables import as_dates, machines_table, routing_table, work_table
-from problems.scheduling.analysis import Analysis
-from problems.scheduling.checker import CheckedSchedule
+from problems.scheduling.analysis import Analysis, busy_times
 from problems.scheduling.real_shop.checker import checked_schedule
 from problems.shop.clock import DAY
 from problems.shop.model import Shop
@@ -50,7 +48,7 @@ def scheduling_tables(shop: Shop, plan: Plan) -> dict[str, pd.DataFrame]:
     analysis = Analysis(schedule)
     tables = {
         "routing": routing,
-        "machines": machines_table(shop, plan).assign(busy=_busy_times(schedule)),
+        "machines": machines_table(shop, plan).assign(busy=busy_times(schedule)),
         "timetable": work[[name for name in listed if name in work]],
         "parts": _orders_table(analysis),
     }
@@ -113,7 +111,7 @@ def overtime_notes(shop: Shop, plan: Plan) -> list[str]:
     capacity = shop.machines.capacity
     if np.isnan(capacity).all() or not (shop.setups.time.any() or shop.changeovers.time.any()):
         return []
-    busy = _busy_times(checked_schedule(shop, plan))
+    busy = busy_times(checked_schedule(shop, plan))
     shares = np.nan_to_num(busy / capacity)
     if shares.max() <= 1 + 1e-6:
         return []
@@ -123,12 +121,3 @@ def overtime_notes(shop: Shop, plan: Plan) -> list[str]:
         f"{format_number(busy[machine])}, which is above its capacity of "
         f"{format_number(capacity[machine])}. A capacity limits the load, which has no changeovers."
     ]
-
-
-def _busy_times(schedule: CheckedSchedule) -> Floats:
-    """Each machine's time at work or in setup."""
-    busy = np.zeros(len(schedule.shop.machines.names))
-    for operation in schedule.operations:
-        if operation.machine >= 0:
-            busy[operation.machine] += operation.setup + operation.duration
-    return busy

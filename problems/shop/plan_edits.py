@@ -47,21 +47,13 @@ def with_edits(found: PlanFile, faults: Faults) -> RawTable:
     }
     taken = {name: cells for name, cells in shared.items() if name in theirs - own}
     if "setup_start" in shared:
-        differs = {
-            name: [a != b for a, b in zip(cells, routing.columns[name], strict=True)]
-            for name, cells in shared.items()
-        }
-        moved = [
-            any(row)
-            for row in zip(*(differs[n] for n in ("machine", "start") if n in differs), strict=True)
-        ]
-        rows = zip(
-            taken.get("setup_start", routing.columns["setup_start"]),
-            moved,
-            differs["setup_start"],
-            strict=False,
+        times = taken["setup_start"] = list(
+            taken.get("setup_start", routing.columns["setup_start"])
         )
-        taken["setup_start"] = [None if stale and not new else cell for cell, stale, new in rows]
+        for row in range(len(times)):
+            differing = {n for n, cells in shared.items() if cells[row] != routing.columns[n][row]}
+            if differing & {"machine", "start"} and "setup_start" not in differing:
+                times[row] = None
     return routing.with_columns(**taken)
 
 
