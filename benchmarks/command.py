@@ -1,7 +1,7 @@
 """The command line that benchmarks with several parts share, and the rows that they print."""
 
 import argparse
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 
@@ -32,3 +32,14 @@ def parser_with_parts(description: str | None, parts: Iterable[str]) -> argparse
     parser = argparse.ArgumentParser(description=description, formatter_class=formatter)
     parser.add_argument("--parts", nargs="+", choices=list(parts), default=list(parts))
     return parser
+
+
+def print_results(
+    parts: Mapping[str, Callable[[argparse.Namespace], Iterable[Result]]],
+    options: argparse.Namespace,
+) -> None:
+    """Run the chosen parts, and print each result as it comes."""
+    print(HEADER, flush=True)
+    for part in options.parts:
+        for result in parts[part](options):
+            print(result, flush=True)

@@ -17,7 +17,7 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 import islands
-from benchmarks.command import HEADER, Result, parser_with_parts
+from benchmarks.command import Result, parser_with_parts, print_results
 from benchmarks.cp_sat import checked_makespan
 from benchmarks.shops import PUBLIC, public_shop
 from islands.engines import session
@@ -156,11 +156,8 @@ def main() -> None:
     parser.add_argument("--chart", type=Path, help="draw the hard shops' gaps into this file")
     parser.add_argument("--seeds", type=int, default=3, help="for 2 and 16 islands")
     options = parser.parse_args()
-    print(HEADER, flush=True)
     with session("ray"):
-        for part in options.parts:
-            for result in PARTS[part](options):
-                print(result, flush=True)
+        print_results(PARTS, options)
         if options.chart:
             draw(options)
 

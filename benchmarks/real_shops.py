@@ -15,7 +15,7 @@ from statistics import fmean
 import numpy as np
 
 import islands
-from benchmarks.command import HEADER, Result, parser_with_parts
+from benchmarks.command import Result, parser_with_parts, print_results
 from benchmarks.cp_sat import cp_sat_on_lawrence
 from benchmarks.shops import public_shop
 from islands.engines import session
@@ -155,11 +155,8 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--no-peers", dest="peers", action="store_false", help="leave out CP-SAT")
     options = parser.parse_args()
-    print(HEADER, flush=True)
     with session("ray"):
-        for part in options.parts:
-            for result in PARTS[part](options):
-                print(result, flush=True)
+        print_results(PARTS, options)
 
 
 if __name__ == "__main__":

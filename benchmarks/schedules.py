@@ -16,7 +16,7 @@ from statistics import fmean
 from typing import Any
 
 import islands
-from benchmarks.command import HEADER, Result, parser_with_parts
+from benchmarks.command import Result, parser_with_parts, print_results
 from benchmarks.cp_sat import THREE_OBJECTIVES, checked_makespan, cp_sat, dispatched, exact_front
 from benchmarks.shops import PUBLIC, public_shop, shop_named
 from islands.engines import session
@@ -125,11 +125,8 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--peer-seeds", type=int, default=1)
     options = parser.parse_args()
-    print(HEADER, flush=True)
     with session("ray"):
-        for part in options.parts:
-            for result in PARTS[part](options):
-                print(result, flush=True)
+        print_results(PARTS, options)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import islands
-from benchmarks.command import HEADER, Result, parser_with_parts
+from benchmarks.command import Result, parser_with_parts, print_results
 from benchmarks.nsga import POPULATION, run_peer
 from benchmarks.shops import shop_named
 from benchmarks.start_up import fresh_run, help_seconds
@@ -121,10 +121,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=2, help="of one run")
     parser.add_argument("--seeds", type=int, default=3)
     options = parser.parse_args()
-    print(HEADER, flush=True)
-    for part in options.parts:
-        for result in PARTS[part](options):
-            print(result, flush=True)
+    print_results(PARTS, options)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from operators.arrays import Array, Choices, Floats, Indices, Stream
 from operators.plans import Genomes, Plans
+from problems.custom.scorer import Scorer
 from problems.errors import InputError, unknown
 
 
@@ -203,6 +205,8 @@ class Problem(ABC):
     #: Nanoseconds per scored genome, from a fixed formula. Islands' quotas follow from it.
     score_cost: float
     local_search: LocalSearch | None = None
+    #: What `score` goes through, if it calls a user's code.
+    scorer: Scorer | None = None
     #: Whether kernels alone score it. Scoring is then cheap and calls no user's code, so a plan
     #: may be scored and never used.
     compiled: bool = False
@@ -239,6 +243,10 @@ class Problem(ABC):
     def paper_scales(self) -> Floats | None:
         """What the paper divides each objective by before it weighs them, where it does."""
         return None
+
+    def made_up_scores(self) -> AbstractContextManager[None]:
+        """Within this, no code of a user's is called, and its scores are made up."""
+        return nullcontext() if self.scorer is None else self.scorer.made_up_scores()
 
     def no_plans(self) -> Plans:
         """An empty batch of this problem's shape."""

@@ -1,6 +1,7 @@
 """The algorithms by name, and the assignment of a user's choice of them to the islands."""
 
 import importlib
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
@@ -25,6 +26,7 @@ ALGORITHMS = {
     "relinking": "relinking.Relinking",
     "window-annealing": "window_annealing.WindowedAnnealing",
     "population-annealing": "population_annealing.PopulationAnnealing",
+    "black-box": "black_box.algorithm.BlackBox",
 }
 
 #: A user's subclasses of `Algorithm`, by the names under which a run records them.
@@ -39,7 +41,7 @@ def algorithm_named(name: str, custom: CustomAlgorithms) -> type[Algorithm]:
         return cast(type[Algorithm], custom[name].code)
     if name not in ALGORITHMS:
         raise unknown("algorithm", name, [AUTO, *ALGORITHMS])
-    module, attribute = ALGORITHMS[name].split(".")
+    module, attribute = ALGORITHMS[name].rsplit(".", 1)
     found: type[Algorithm] = getattr(importlib.import_module(f"{__package__}.{module}"), attribute)
     return found
 
@@ -72,15 +74,25 @@ def parse_algorithms(choice: Any) -> tuple[list[str], CustomAlgorithms]:
     return names, custom
 
 
-def assign_algorithms(names: Sequence[str], problem: Problem, islands: int) -> list[str]:
-    """The algorithm of each island: the names round-robin, with `auto` resolved."""
-    resolved = [_default_algorithm(problem) if name == AUTO else name for name in names]
+def assign_algorithms(
+    names: Sequence[str], problem: Problem, islands: int, evaluations: int | None = None
+) -> list[str]:
+    """The algorithm of each island: the names round-robin, with `auto` resolved for this budget."""
+    resolved = [
+        _default_algorithm(problem, evaluations) if name == AUTO else name for name in names
+    ]
     return [resolved[island % len(resolved)] for island in range(islands)]
 
 
-def _default_algorithm(problem: Problem) -> str:
+def _default_algorithm(problem: Problem, evaluations: int | None) -> str:
     """What `auto` stands for. Only the shape of the problem decides, never its kind."""
     search = problem.local_search
+    if problem.scorer is not None:
+        from islands.algorithms.black_box.algorithm import FEW_PLANS
+        from problems.custom.local_search import BlackBoxSearch
+
+        if isinstance(search, BlackBoxSearch) or (evaluations or math.inf) <= FEW_PLANS:
+            return "black-box"
     if search is None:
         return "emoga+ls"
     if search.annealing is not None and search.annealing.suffices:

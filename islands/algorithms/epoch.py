@@ -9,11 +9,16 @@ from operators.genetic.mutation import random_genomes
 from operators.jit.halt import new_halt
 from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Genomes, Plans
-from operators.streams import random_bits
+from operators.streams import random_bits, uniforms
+from problems.custom.moves import apply_random_moves
+from problems.custom.scorer import COSTLY_SECONDS, without_slack
 from problems.problem import Improvement, Problem
 
 #: An evaluation budget that no run reaches.
 UNLIMITED = 2**62
+#: Known plans are free, so a search that has converged would never spend its budget. If fewer than
+#: one in so many of its plans are new, others are scored to make that up, so many at a time.
+ASKED_PER_NEW, MOST_UNASKED = 8, 1024
 
 #: Kernels that are called directly rely on the type and layout of the plans that come from here.
 _contiguous = np.ascontiguousarray
@@ -70,6 +75,8 @@ class Epoch:
     horizon: where it stands in the budget. By default the allowance is the whole budget.
     halt: a flag that is raised to make a local search return early.
     evaluations: how many plans and moves have been scored in this epoch.
+    asked: likewise, with the plans that a user's code had scored before.
+    exhausted: a user's problem has a small space, and this island has scored all its share.
     found: the non-dominated plans among those, which go to the archive.
     shared, energy: what the algorithm tells its coordinator.
     """
@@ -102,16 +109,54 @@ class Epoch:
         self.shared = problem.no_plans()
         self.energy = 0.0
         self._allowance = allowance
+        self._scorer = problem.scorer
+        self._unpaid = 0 if self._scorer is None else self._scorer.requested - self._scorer.paid
+        self.asked, self.exhausted = 0, False
+        if self._scorer is not None:
+            self._scorer.halt = self.halt
+            self.exhausted = self._scorer.cache.holds_share(island, islands)
 
     @property
     def remaining(self) -> int:
         """The evaluations that this island has left in the whole run."""
-        return max(self._allowance - self.evaluations, 0)
+        return 0 if self.exhausted else max(self._allowance - self.evaluations, 0)
+
+    @property
+    def has_allowance(self) -> bool:
+        """Whether the run has a budget of evaluations, so that no clock may affect its result."""
+        return self._allowance < UNLIMITED // 2
 
     @property
     def spent(self) -> float:
         """The share of the run's budget that is spent by now."""
         return min(self.horizon.spent + self.evaluations / self.horizon.evaluations, 1.0)
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether a user's score has been slow. This reads a clock, unlike all else here."""
+        return self._scorer is not None and self._scorer.seconds_per_plan >= COSTLY_SECONDS
+
+    def unscored_genomes(self, count: int) -> Genomes:
+        """Up to so many of this island's share of a small space, or in any other random ones."""
+        if self._scorer is None or not self._scorer.cache.is_small:
+            return self.random_genomes(count)
+        return self._scorer.cache.unscored_share(self.island, self.islands, count)
+
+    def adopt(self, plans: Plans) -> None:
+        """Take plans that a user's score was paid for before a resume, and count the new ones."""
+        assert self._scorer is not None
+        self.evaluations += self._scorer.adopt(plans)
+        self._keep(without_slack(plans))
+
+    def score_with_slack(self, genomes: Genomes) -> Plans:
+        """As `score`, but any slack that a user's code gives comes back as a negative violation."""
+        if self._scorer is None:
+            return self.score(genomes)
+        plans = self._call_scorer(genomes)
+        for draw in (self._variations, self.unscored_genomes):
+            if (due := -(-self.asked // ASKED_PER_NEW) - self.evaluations) > 0 and self.remaining:
+                self._call_scorer(draw(min(due, MOST_UNASKED)))
+        return plans
 
     def report(self) -> Report:
         """What the island tells its coordinator, if the epoch ends now."""
@@ -127,11 +172,19 @@ class Epoch:
         space = self.problem.space
         return random_genomes(count, space.sizes, space.order_length, self.stream)
 
+    def constructed_genomes(self, weights: Floats) -> Genomes:
+        """A genome for each weight vector: by the problem's heuristic, or else at random."""
+        search = self.problem.local_search
+        return (
+            search.construct(weights, self.stream) if search else self.random_genomes(len(weights))
+        )
+
     def score(self, genomes: Genomes) -> Plans:
         """Score a batch, count it, and keep its non-dominated plans for the archive.
 
         A row past the run's budget, or with a score that is not finite, comes back with
-        objectives of 0 and an infinite violation.
+        objectives of 0 and an infinite violation. A plan that a user's code has lately scored for
+        this island is not scored or counted again.
         """
         choices, order = (
             _contiguous(genomes.choices, np.int16),
@@ -140,6 +193,8 @@ class Epoch:
         if choices is not genomes.choices or order is not genomes.order:
             genomes = Genomes(choices, order)
         count = len(choices)
+        if self._scorer is not None:
+            return without_slack(self.score_with_slack(genomes))
         if 0 < count <= self._allowance - self.evaluations:
             objectives, violation = self.problem.score(genomes)
             plans = Plans(
@@ -163,11 +218,13 @@ class Epoch:
         moves = min(moves, self.remaining // max(plans.size, 1) - 1)
         if moves <= 0:
             return self.score(plans.genomes)
+        if self._scorer is not None:
+            self._scorer.allowance = self.remaining
         return self.score_improvement(search.improve(plans, weights, moves, self.stream, self.halt))
 
     def score_improvement(self, improvement: Improvement) -> Plans:
         """Count a search's moves, score what it found, and return its best plans."""
-        self.evaluations += improvement.moves
+        self._count(improvement.moves)
         best = self.score(improvement.best)
         if improvement.visited.size:
             self.score(improvement.visited)
@@ -188,6 +245,34 @@ class Epoch:
         self.evaluations += result.moves
         self.energy = result.energy
         return self.score(result.genome)
+
+    def _call_scorer(self, genomes: Genomes) -> Plans:
+        assert self._scorer is not None
+        self._scorer.allowance = self.remaining
+        plans = Plans(*genomes, *self._scorer.score_with_slack(genomes))
+        self._count(plans.size)
+        self._keep(without_slack(plans))
+        return plans
+
+    def _count(self, asked: int) -> None:
+        """Count plans or moves, except those for which the scorer needed no call."""
+        self.asked, self.evaluations = self.asked + asked, self.evaluations + asked
+        if (scorer := self._scorer) is not None:
+            before, self._unpaid = self._unpaid, scorer.requested - scorer.paid
+            self.evaluations -= self._unpaid - before
+            self.exhausted = scorer.cache.holds_share(self.island, self.islands)
+
+    def _variations(self, count: int) -> Genomes:
+        """Plans that are two random moves from those that this epoch has found."""
+        if not self.found.size:
+            return self.unscored_genomes(count)
+        rows = (uniforms(self.stream, count) * self.found.size).astype(np.int64)
+        genomes, sizes = self.found.plans().genomes.take(rows), self.problem.space.sizes
+        for _ in range(2):
+            apply_random_moves(
+                genomes, sizes, np.flatnonzero(sizes > 1).astype(np.int32), self.stream
+            )
+        return genomes
 
     def _score_first(self, count: int, genomes: Genomes) -> Plans:
         """Score the first `count` rows only, and give the others an infinite violation."""

@@ -66,6 +66,11 @@ class Algorithm(ABC):
     #: Whether each epoch builds on all islands' results of the one before. The islands then wait
     #: for the merge, and the halt flag is raised at each epoch's end so that none is late.
     synchronous: ClassVar[bool] = False
+    #: An epoch takes its migrants from the archive as it was this many epochs before. 2 gives the
+    #: islands an epoch to run while the archive merges, and more lets them differ in pace.
+    migration_lag: ClassVar[int] = 2
+    #: The epochs that it wants in a budget of evaluations, if that is more than usual.
+    epochs_per_budget: ClassVar[int] = 0
 
     def __init__(self, problem: Problem, settings: Any) -> None:
         self.problem = problem

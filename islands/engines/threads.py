@@ -35,11 +35,11 @@ class ThreadWorker:
         self._calls: SimpleQueue[tuple[Future[Any], Callable[[], Any]]] = SimpleQueue()
         self.placed: Future[Any] = Future()
         self.placed.set_result(None)
-        self.built = self._queue(lambda: setattr(self, "_hosted", build()))
+        self.built = self.submit(lambda: setattr(self, "_hosted", build()))
         threading.Thread(target=self._serve, name=name, daemon=True).start()
 
     def call(self, method: str, *arguments: Any) -> Future[Any]:
-        return self._queue(lambda: getattr(self._hosted, method)(*arguments))
+        return self.submit(lambda: getattr(self._hosted, method)(*arguments))
 
     def successor(self) -> None:
         return None
@@ -48,9 +48,9 @@ class ThreadWorker:
         self._stopped = True
         if hasattr(self._hosted, "close"):
             self._hosted.close()
-        self._queue(lambda: None)  # wakes the thread
+        self.submit(lambda: None)  # wakes the thread
 
-    def _queue(self, work: Callable[[], Any]) -> Future[Any]:
+    def submit(self, work: Callable[[], Any]) -> Future[Any]:
         future: Future[Any] = Future()
         self._calls.put((future, work))
         return future

@@ -50,6 +50,7 @@ class RecoverySettings(_Group):
     """When a worker counts as hung, and how often a failed one is replaced."""
 
     timeout: float | None = Field(default=None, gt=0)  # seconds of silence that mean a hang
+    call_timeout: float | None = Field(default=None, gt=0)  # for one call of a user's code
     attempts: int = Field(default=5, ge=1)  # failures in a row that end the run
 
 

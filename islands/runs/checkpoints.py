@@ -21,6 +21,11 @@ class Checkpoint(NamedTuple):
     state: RunState
     arrays: dict[str, Array]
 
+    @property
+    def unmerged(self) -> int:
+        """How many plans a costly score has given since the last merge."""
+        return len(self.arrays.get("journal.origins", ()))
+
 
 def read_checkpoint(folder: Folder, info: RunInfo) -> tuple[Checkpoint, list[str]]:
     """The newest intact checkpoint, and a warning for each damaged one, which leaves `info`."""
@@ -55,6 +60,7 @@ def write_checkpoint(folder: Folder, info: RunInfo, checkpoint: Checkpoint) -> N
     folder.write(_file_name(number), lambda sink: np.savez(sink, **arrays))
     info.checkpoints = [number, *info.checkpoints[:1]]
     info.evaluations, info.search_seconds = sum(state.evaluations), state.search_seconds
+    info.evaluations += checkpoint.unmerged
     info.epochs, info.islands, info.algorithms = state.epoch, state.islands, state.algorithms
     info.budget = {
         "evaluations": budget.evaluations and sum(budget.evaluations_before) + budget.evaluations,

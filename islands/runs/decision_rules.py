@@ -167,3 +167,10 @@ def _lexicographic_min(keys: Sequence[Array], among: Flags | None) -> int:
     for key in keys:
         rows = rows[key[rows] <= key[rows].min() + 1e-12]
     return int(rows[0])
+
+
+def diverse_rows(front: pd.DataFrame, objectives: Sequence[Objective], most: int) -> list[int]:
+    """The rows of the recommended plan, the best in each objective, and a spread of others."""
+    first = recommended(front, objectives)
+    others = spread_out(shortfalls(front, objectives), first, most)
+    return list(dict.fromkeys([first, *best_of_each(front, objectives).values(), *others]))[:most]

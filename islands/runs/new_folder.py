@@ -1,5 +1,6 @@
 """The folder of a new run: its default name, and the check that nothing is overwritten."""
 
+import contextlib
 import itertools
 from datetime import datetime
 from pathlib import Path
@@ -7,9 +8,9 @@ from pathlib import Path
 from islands.runs.checkpoints import CHECKPOINTS
 from islands.runs.folder import PARTIAL_SUFFIX, Folder
 from islands.runs.locations import slug
-from islands.runs.lock import LEASE, LOCK
-from islands.runs.records import INFO, SHOP
-from problems.errors import InputError
+from islands.runs.lock import LEASE, LOCK, write_lock
+from islands.runs.records import INFO, SHOP, read_info
+from problems.errors import InputError, IslandsError
 
 
 def folder_named_after(name: str) -> Folder:
@@ -29,6 +30,24 @@ def folder_named_after(name: str) -> Folder:
     return Folder(path)
 
 
+def clear_if_never_begun(folder: Folder) -> None:
+    """Empty the folder of a run that failed before it had scored a plan, and so holds nothing."""
+    if not _never_began(folder):
+        return
+    with write_lock(folder):
+        if _never_began(folder) and set(folder.names()) <= {LOCK, LEASE, INFO, SHOP, CHECKPOINTS}:
+            checkpoints = [f"{CHECKPOINTS}/{name}" for name in folder.names(CHECKPOINTS)]
+            for name in (INFO, SHOP, *checkpoints):
+                folder.remove(name)
+
+
+def _never_began(folder: Folder) -> bool:
+    with contextlib.suppress(IslandsError):
+        info = read_info(folder)
+        return info.status == "failed" and not info.evaluations and not info.epochs
+    return False
+
+
 def refuse_occupied(folder: Folder) -> None:
     """Raise InputError unless the folder is empty, or a killed command only began to fill it."""
     if folder.local is not None and folder.local.exists() and not folder.local.is_dir():
@@ -39,5 +58,6 @@ def refuse_occupied(folder: Folder) -> None:
             f"{folder} already holds a run. Name another folder with --out, or go on with "
             "that run: add --continue, or use islands resume."
         )
+    names -= {CHECKPOINTS} if CHECKPOINTS in names and not folder.names(CHECKPOINTS) else set()
     if names - ({LOCK, LEASE, SHOP, CHECKPOINTS} if LEASE in names else {LOCK}):
         raise InputError(f"{folder} is not empty. A run needs a new or empty folder.")

@@ -84,7 +84,8 @@ class RunWriter:
             # The final front may have gained since this epoch's snapshot.
             state.snapshots = [each for each in state.snapshots if each[0] != state.epoch - 1]
             self._snapshot(state, front)
-        is_own = status == "interrupted"  # Any other front is the checkpoint's, and needs no copy.
+        # Most fronts are the checkpoint's, and need no copy.
+        is_own = status == "interrupted" or checkpoint.unmerged > 0
         plans = front.plans() if is_own else Plans.from_named(checkpoint.arrays, "front")
         chunks = self._front_chunks(plans, front.tags(), state)
         write_table(folder, FRONT, next(chunks), chunks)

@@ -17,12 +17,14 @@ from islands.search.archive_filter import ArchiveFilter, archive_capacity
 from islands.search.config import RunConfig
 from islands.search.final_front import with_ties_broken
 from islands.search.island import EpochResult, IslandState, Migrants
+from islands.search.journal import Journal, journal_arrays, saved_journals
 from islands.search.kernel_warm_up import warm_up_archive
 from islands.search.migration import Migration
 from islands.search.stagnation import Stagnation
 from operators.arrays import Array, Floats
 from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Genomes, Plans
+from problems.custom.scorer import without_slack
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class SearchStart(NamedTuple):
     islands: list[IslandState]
     migrants: list[list[Migrants]]  # for each epoch of the migration lag, by island
     known: list[Floats]  # for each of those epochs, the points for the archive filter
+    journals: list[Journal]
     warnings: list[str]  # about damaged checkpoints
 
 
@@ -67,6 +70,7 @@ class Archive:
     - `teamI.*`: the state of the coordinator whose first island is I
     - `migrantsA.I.*`, `guideA.I.*` and `knownA`: what island I gets A epochs after the next one
     - `start.*`: the genomes of a warm start, in a run's first checkpoint only
+    - `journal.*`: the plans that a costly score has given since the last merge
     """
 
     def __init__(self, config: RunConfig, lock: WriteLock) -> None:
@@ -105,10 +109,8 @@ class Archive:
         ]
         self._known = [arrays.get(f"known{ahead}", self._filter.no_points) for ahead in range(lag)]
         if "start.choices" in arrays:
-            genomes = Genomes(**_strip_prefix("start", arrays))
-            plans = Plans(*genomes, *problem.score(genomes))
-            self._front.offer(plans, island=-1)
-            self._in_transit[0] = [no_migrants._replace(plans=plans)] * len(islands)
+            starts = self._starts(Genomes(**_strip_prefix("start", arrays)))
+            self._in_transit[0] = [no_migrants._replace(plans=plans) for plans in starts]
         self._bounds = np.array(
             [o.sign * self._writer.bounds.get(o.name, np.nan) for o in problem.objectives]
         )
@@ -116,7 +118,14 @@ class Archive:
             IslandState(run.evaluations[island], _strip_prefix(f"island{island}", arrays) or None)
             for island in islands
         ]
-        return SearchStart(run, states, list(self._in_transit), self._known, warnings)
+        journals = saved_journals(arrays, len(islands), problem.no_plans())
+        return SearchStart(run, states, list(self._in_transit), self._known, journals, warnings)
+
+    def preview(self, journals: Sequence[Journal], clock: float) -> tuple[Progress, bool]:
+        """The progress with the journals' plans, and whether a checkpoint is due at this time."""
+        self._run.search_seconds = max(self._run.search_seconds, clock)
+        paid = sum(journal.plans.size for journal in journals)
+        return self._progress(self._front_with(journals), paid), self._writer.save_due(self._run)
 
     def merge(self, epoch: int, results: Sequence[EpochResult]) -> MergeResult:
         """Add an epoch's plans to the front in island order. Repeating the call changes nothing."""
@@ -145,22 +154,30 @@ class Archive:
         self._last_merge = MergeResult(
             migrants,
             known,
-            self._progress(),
+            self._progress(front),
             optimal=self._meets_bounds(),
-            stagnant=self._may_stagnate and self._stagnation.reached(front, run.search_seconds),
+            stagnant=self._may_stagnate
+            and self._stagnation.reached(front, run.search_seconds, sum(run.evaluations)),
             checkpoint_due=self._writer.save_due(run),
         )
         return self._last_merge
 
     def save(
-        self, epoch: int, states: Sequence[IslandState], status: Status, reason: str | None
+        self,
+        epoch: int,
+        states: Sequence[IslandState],
+        status: Status,
+        reason: str | None,
+        journals: Sequence[Journal] = (),
     ) -> None:
         """Write the run as it is after this epoch, at whose end the islands had these states."""
         assert epoch == self._run.epoch - 1, "half a merge must never be saved"
         if status == "finished" and not self._run.ended:  # A call may come twice.
             spent = sum(self._run.evaluations) // len(states)
             self._front = with_ties_broken(self._front, self._problem, self._may_gain, spent)
-        shown = self._front
+        # How far the epochs after a stop rule got depends on timing.
+        repeatable = status == "finished" and self._run.budget.evaluations is not None
+        shown = self._front if repeatable else self._front_with(journals)
         if status == "interrupted":  # Its checkpoint must go on as if nothing had happened.
             shown = with_ties_broken(shown, self._problem, may_gain=False)
         arrays = self._front.saved("front")
@@ -175,22 +192,42 @@ class Archive:
                 arrays |= _add_prefix(f"guide{ahead}.{island}", guide._asdict())
         arrays |= {f"known{ahead}": known for ahead, known in enumerate(self._known) if len(known)}
         arrays["history"] = self._history.rows()
-        if status == "finished" and not self._front.size:
+        if status == "finished" and not shown.size:
             status = "infeasible"
-        self._writer.save(Checkpoint(self._run, arrays), shown, status, reason)
+        checkpoint = Checkpoint(self._run, arrays | journal_arrays(journals))
+        self._writer.save(checkpoint, shown, status, reason)
+
+    def _starts(self, genomes: Genomes) -> list[Plans]:
+        """Each island's plans of a warm start. A user's code is left to the islands to call."""
+        islands, objectives = self._config.islands, len(self._problem.objectives)
+        if self._problem.scorer is None:
+            plans = Plans(*genomes, *self._problem.score(genomes))
+            self._front.offer(plans, island=-1)
+            return [plans] * islands
+        plans = Plans(*genomes, np.zeros((genomes.size, objectives)), np.full(genomes.size, np.inf))
+        return [plans.take(np.arange(island, plans.size, islands)) for island in range(islands)]
+
+    def _front_with(self, journals: Sequence[Journal]) -> ParetoSet:
+        """The front that a user sees. The search's own must not depend on when it was saved."""
+        if not any(journal.plans.size for journal in journals):
+            return self._front
+        front = ParetoSet.restored(self._front.saved("front"), "front")
+        for island, journal in enumerate(journals):
+            front.offer(without_slack(Plans.join([journal.plans])), island, self._run.epoch)
+        return front
 
     def _meets_bounds(self) -> bool:
         """An objective without a bound has NaN in its place, which nothing meets."""
         reached = self._bounds + 1e-9 * np.abs(self._bounds)
         return self._front.size == 1 and bool((self._front.best() <= reached).all())
 
-    def _progress(self) -> Progress:
-        best = zip(self._problem.objectives, self._front.best().tolist(), strict=False)
+    def _progress(self, front: ParetoSet, unmerged: int = 0) -> Progress:
+        best = zip(self._problem.objectives, front.best().tolist(), strict=False)
         return Progress(
             epoch=self._run.epoch,
             seconds=self._run.search_seconds,
-            evaluations=sum(self._run.evaluations),
-            plans=self._front.size,
+            evaluations=sum(self._run.evaluations) + unmerged,
+            plans=front.size,
             # Adding 0.0 turns a maximised objective's -0.0 into 0.0.
             best={objective.name: objective.sign * value + 0.0 for objective, value in best},
         )

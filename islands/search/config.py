@@ -10,9 +10,6 @@ from islands.inputs.problem_spec import ProblemSpec
 from islands.inputs.settings import RunSettings, read_run_settings, resolve_settings, settings_of
 from problems.problem import Problem
 
-#: The usual `migration_lag`. It gives the islands an epoch to run while the archive merges.
-MIGRATION_LAG = 2
-
 
 @dataclass(frozen=True)
 class RunConfig:
@@ -51,7 +48,8 @@ class RunConfig:
     @property
     def migration_lag(self) -> int:
         """An epoch takes its migrants from the archive as it was this many epochs before."""
-        return 1 if self.synchronous else MIGRATION_LAG
+        lags = (self.algorithm_class(island).migration_lag for island in range(self.islands))
+        return 1 if self.synchronous else max(lags)
 
     def team(self, island: int, algorithm: Algorithm) -> list[int]:
         """The islands that work under one coordinator with this one, whose algorithm is given."""

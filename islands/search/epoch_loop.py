@@ -5,16 +5,24 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import wait
 
 from islands.engines.protocol import LostError
 from islands.inputs.budget import ActiveBudget
+from islands.search import stages
 from islands.search.archive import MergeResult, Progress
 from islands.search.island import EpochResult, EpochTask, Migrants
+from islands.search.island_handle import IslandHandle, wait_for_news
+from islands.search.journal import Journal
+from islands.search.polled_island import POLL_SECONDS
 from islands.search.quotas import QuotaSchedule
-from islands.search.supervisor import ArchiveHandle, IslandHandle, StopRequestedError
+from islands.search.supervisor import ArchiveHandle, StopRequestedError
 from operators.arrays import Floats
 
 log = logging.getLogger("islands")
+
+#: While no epoch ends, the plans that a costly score has given are shown after so many seconds.
+PREVIEW_SECONDS = 1.0
 
 ProgressCallback = Callable[[Progress], object]
 StopCallback = Callable[[Progress], bool]
@@ -33,6 +41,8 @@ class StopRules:
             return "the stop rule ended it"
         if merged.optimal:
             return "the best plan meets its bound, so it is optimal"
+        if all(result.exhausted for result in results):
+            return "every plan has been scored"
         if all(result.finished for result in results):
             return "the algorithm's own stop rule ended it"
         if all(result.spent or result.finished for result in results):
@@ -42,6 +52,34 @@ class StopRules:
         if self._interrupted.is_set():
             raise StopRequestedError
         return None
+
+
+class Preview:
+    """While an epoch waits for a user's code, this shows and saves what has been paid for."""
+
+    def __init__(
+        self,
+        archive: ArchiveHandle,
+        islands: Sequence[IslandHandle],
+        progress: ProgressCallback | None,
+        clock_origin: float,
+    ) -> None:
+        self._archive, self._islands, self._progress = archive, islands, progress
+        self._clock_origin = clock_origin
+        self._next_note = 0.0
+
+    def __call__(self) -> None:
+        if not any(island.refresh() for island in self._islands):
+            return
+        journals, clock = _journals(self._islands), time.monotonic() - self._clock_origin
+        so_far, checkpoint_due = self._archive.preview(journals, clock)
+        if not so_far.evaluations and clock >= self._next_note:
+            self._next_note = 2 * clock
+            stages.log.info("Scoring the first plans, for %.0f s so far", clock)
+        if so_far.evaluations and self._progress is not None:
+            self._progress(so_far)
+        if checkpoint_due and any(journal.plans.size for journal in journals):
+            self._archive.save_checkpoint(journals)
 
 
 def run_epochs(
@@ -60,19 +98,22 @@ def run_epochs(
         while True:
             try:
                 reason = _loop_from_checkpoint(archive, islands, schedule_for, stop_rules, progress)
-                archive.save_last("finished", reason)
+                journals = _last_journals(islands)
+                archive.save_last("finished", reason, journals)
                 return
             except LostError as error:
                 archive.replace(error)
     except (StopRequestedError, KeyboardInterrupt):
         with contextlib.suppress(LostError):
+            journals = _last_journals(islands)
             _close(islands)  # leaves the cores to the archive
-            archive.save_last("interrupted", "it was interrupted")
+            archive.save_last("interrupted", "it was interrupted", journals)
         raise
     except Exception:
         with contextlib.suppress(Exception):  # the first error is the one to report
+            journals = _last_journals(islands)
             _close(islands)
-            archive.save_last("failed", "it failed")
+            archive.save_last("failed", "it failed", journals)
         raise
     finally:
         _close(islands)
@@ -102,15 +143,19 @@ def _loop_from_checkpoint(
         for island, its_migrants, quota in zip(islands, migrants, quotas, strict=True):
             island.submit(EpochTask(epoch, its_migrants, quota), known)
 
-    for island, state in zip(islands, start.islands, strict=True):
-        island.restore(state, clock_origin)
+    preview = Preview(archive, islands, progress, clock_origin)
+    for island, state, journal in zip(islands, start.islands, start.journals, strict=True):
+        island.restore(state, journal, clock_origin)
     epoch, lag = start.run.epoch, len(start.migrants)
     for ahead in range(lag):
         submit(epoch + ahead, start.migrants[ahead], start.known[ahead])
     log.debug("The search starts.")
 
     while True:
-        results = _collect(islands)
+        results = _collect(islands, preview)
+        schedule.record_step(max(result.step_seconds for result in results))
+        for island in islands:
+            island.forget_journal(epoch)
         merged = archive.merge(epoch, results, [island.state for island in islands])
         if progress is not None:
             progress(merged.progress)
@@ -118,22 +163,41 @@ def _loop_from_checkpoint(
             return reason
         submit(epoch + lag, merged.migrants, merged.known)
         if merged.checkpoint_due:
-            archive.save_checkpoint()
+            archive.save_checkpoint(_journals(islands))
         epoch += 1
 
 
-def _collect(islands: Sequence[IslandHandle]) -> list[EpochResult]:
-    """Wait for each island's next result.
+def _collect(islands: Sequence[IslandHandle], preview: Callable[[], None]) -> list[EpochResult]:
+    """Wait for each island's next result, and call `preview` now and then.
 
     It goes on to the other islands while one is replaced, so that all the islands of a lost node
     are rebuilt at the same time.
     """
     results: dict[IslandHandle, EpochResult] = {}
-    while waiting := [island for island in islands if island not in results]:
-        for island in waiting:
-            if (result := island.collect()) is not None:
+    due = time.monotonic() + PREVIEW_SECONDS
+    while True:
+        for island in islands:
+            if island not in results and (result := island.collect()) is not None:
                 results[island] = result
-    return [results[island] for island in islands]
+        if len(results) == len(islands):
+            return [results[island] for island in islands]
+        if time.monotonic() >= due:
+            preview()
+            due = time.monotonic() + PREVIEW_SECONDS
+        wait_for_news(islands, [island for island in islands if island not in results])
+
+
+def _journals(islands: Sequence[IslandHandle]) -> list[Journal]:
+    """None before the islands have begun."""
+    for island in islands:
+        island.refresh()
+    return [island.journal for island in islands if island.journal is not None]
+
+
+def _last_journals(islands: Sequence[IslandHandle]) -> list[Journal]:
+    """The journals, after one more answer from each island."""
+    wait([poll for island in islands if (poll := island.refresh())], 2 * POLL_SECONDS)
+    return _journals(islands)
 
 
 def _close(islands: Sequence[IslandHandle]) -> None:

@@ -9,16 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from islands.algorithms.epoch import ArchiveGuide, Epoch, Report
+from islands.algorithms.epoch import ArchiveGuide, Epoch, Horizon, Report
 from islands.algorithms.protocol import State
 from islands.search.archive_filter import ArchiveFilter
 from islands.search.config import RunConfig
+from islands.search.journal import Journal
 from islands.search.kernel_warm_up import warm_up_algorithm
 from islands.search.quotas import Quota
+from islands.search.user_scoring import UserScoring
 from operators.arrays import Floats
 from operators.jit.halt import new_halt
 from operators.plans import Plans
 from operators.streams import new_stream
+from problems.custom.scorer import COSTLY_SECONDS
 from problems.errors import IslandsError
 
 #: Labels that keep the random streams of a seed apart.
@@ -61,6 +64,8 @@ class EpochResult(NamedTuple):
     spent: bool  # its budget is used up
     finished: bool  # its algorithm's own rule has stopped it
     report: Report | None = None  # for its coordinator, if it works in a team
+    exhausted: bool = False  # it has scored its whole share of a small space
+    step_seconds: float = 0.0  # its longest step, if that calls a user's code
 
 
 class Island:
@@ -79,6 +84,8 @@ class Island:
         self._filter = ArchiveFilter(config, self._problem)
         self._filter.warm_up()
         self._state = IslandState()
+        self.scoring = None if self._problem.scorer is None else UserScoring(self._problem)
+        self._longest_step = 0.0
         self._halt = new_halt()  # a flag that makes running kernels return early
         self._clock_origin = time.monotonic()
 
@@ -86,8 +93,10 @@ class Island:
         """Set what the run's clock reads now, so that machines' own clocks are never compared."""
         self._clock_origin = time.monotonic() - seconds
 
-    def set_state(self, state: IslandState) -> None:
+    def set_state(self, state: IslandState, journal: Journal | None = None) -> None:
         self._state = state
+        if self.scoring is not None:
+            self.scoring.restore(state.algorithm_state or {}, journal)
 
     def run_epoch(
         self, task: EpochTask, known: Floats | None = None
@@ -111,7 +120,8 @@ class Island:
             halt=self._halt,
         )
         # A timer halts the kernels at the end of a time budget, even in the middle of a step.
-        self._halt[0] = 0
+        self._halt[0] = self._clock() >= quota.last_second and self.scoring is not None
+        self._longest_step = 0.0
         synchronous = self._algorithm.synchronous
         halt_at = min(quota.last_second, quota.until_seconds if synchronous else np.inf)
         timer = threading.Timer(min(halt_at - began, 1e6), self._halt.fill, [1])
@@ -119,7 +129,12 @@ class Island:
         if halt_at < np.inf:
             timer.start()
         try:
-            state, migrants = self._search(before, task, epoch)
+            if self.scoring is None:
+                state, migrants = self._search(before, task, epoch)
+            else:
+                self.scoring.begin(task.epoch, may_pool=epoch.islands > 1 and halt_at == np.inf)
+                state, migrants = self._search(before, task, epoch)
+                self.scoring.end(state, epoch)
         finally:
             timer.cancel()
         self._state = IslandState(before.evaluations + epoch.evaluations, state)
@@ -134,6 +149,8 @@ class Island:
             spent=not epoch.remaining or clock >= quota.last_second,
             finished=state is not None and self._algorithm.finished(state),
             report=epoch.report() if self._team > 1 else None,
+            exhausted=epoch.exhausted,
+            step_seconds=self._longest_step,
         )
 
     def close(self) -> None:
@@ -147,14 +164,20 @@ class Island:
         """Run the algorithm on a copy of its state. Returns that, and the number of migrants."""
         algorithm, quota, migrants = self._algorithm, task.quota, task.migrants.plans
 
+        def until_seconds() -> float:
+            """With a costly score each epoch has a step, or an island could fall behind."""
+            return np.inf if epoch.is_costly and not epoch.evaluations else quota.until_seconds
+
         def goes_on(state: State) -> bool:
             return (
                 epoch.remaining > 0
                 and before.evaluations + epoch.evaluations < quota.until_evaluations
-                and self._clock() < min(quota.until_seconds, quota.last_second)
+                and self._clock() < min(until_seconds(), quota.last_second)
                 and not algorithm.finished(state)
             )
 
+        if self.scoring is not None and np.isinf(migrants.violation).any():
+            migrants = self.scoring.scored_starts(migrants, epoch)
         if (saved := before.algorithm_state) is not None:
             state = {name: np.array(array, order="C") for name, array in saved.items()}
         elif epoch.remaining:
@@ -164,15 +187,26 @@ class Island:
         if migrants.size:
             algorithm.admit(state, Plans.join([migrants]), epoch)  # joining makes a writable copy
         while goes_on(state):
-            scored = epoch.evaluations
-            algorithm.step(state, epoch)
-            if epoch.evaluations == scored and not self._halt[0]:
-                raise IslandsError(f"a step of {type(algorithm).__name__} scored no plan.")
+            self._step(state, epoch, quota)
         _check_state(state, type(algorithm).__name__)
         return state, migrants.size
 
+    def _step(self, state: State, epoch: Epoch, quota: Quota) -> None:
+        scored, began = epoch.asked + epoch.evaluations, time.monotonic()
+        self._algorithm.step(state, epoch)
+        if epoch.is_costly:
+            self._longest_step = max(self._longest_step, time.monotonic() - began)
+            if not epoch.has_allowance:  # The epoch may have begun before the cost was known.
+                spent, planned = quota.horizon(0, self._clock(), self._rate(quota, 0.0))
+                epoch.horizon = Horizon(spent - epoch.evaluations / planned, planned)
+        if epoch.asked + epoch.evaluations == scored and not self._halt[0]:
+            raise IslandsError(f"a step of {type(self._algorithm).__name__} scored no plan.")
+
     def _rate(self, quota: Quota, clock: float) -> float:
         """Evaluations a second: as measured on this budget, or at first by the algorithm's cost."""
+        scorer = self._problem.scorer
+        if scorer is not None and scorer.seconds_per_plan >= COSTLY_SECONDS:
+            return 1 / scorer.seconds_per_plan
         evaluations = self._state.evaluations - quota.first_evaluation
         seconds = clock - quota.first_second
         return (evaluations + 1e9 * PRIOR_SECONDS / self._algorithm.cost()) / (

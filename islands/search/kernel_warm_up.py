@@ -49,7 +49,10 @@ def warm_up_algorithm(algorithm: Algorithm) -> None:
     _warm_up_front(problem)
     if algorithm.searches_locally and (search := problem.local_search) is not None:
         search.warm_up(np.ones((1, len(problem.objectives))), new_stream(0))
-    algorithm.rehearse(lambda: Epoch(problem, new_stream(0), allowance=allowance, halt=_halted()))
+    with problem.made_up_scores():
+        algorithm.rehearse(
+            lambda: Epoch(problem, new_stream(0), allowance=allowance, halt=_halted())
+        )
 
 
 def warm_up_archive(config: RunConfig, problem: Problem) -> None:
@@ -125,7 +128,8 @@ class Precompiler(event.Listener):
         config, problem = self._config, self._problem
         algorithms = [config.algorithm(config.algorithms.index(n), problem) for n in self._names]
         with event.install_listener("numba:compile", self), self._cleanup:
-            _warm_up_problem(problem, any(each.searches_locally for each in algorithms))
+            with problem.made_up_scores():
+                _warm_up_problem(problem, any(each.searches_locally for each in algorithms))
             self._at_problem_kernels = False
             for process in self._processes:
                 process.wait()  # if it failed, its kernels are compiled here

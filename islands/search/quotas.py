@@ -61,7 +61,8 @@ class QuotaSchedule:
 
     `costs` has each island's nanoseconds per evaluation, and `interval` is `migration.interval`.
     `synchronous` is given if the islands wait for each merge: the seconds of the shortest epoch
-    that is worth that. `team` is the number of islands in the largest team.
+    that is worth that. `team` is the number of islands in the largest team. An algorithm may ask
+    for more `epochs` than usual, of at least one plan for each island.
     """
 
     def __init__(
@@ -71,9 +72,11 @@ class QuotaSchedule:
         interval: int | None,
         synchronous: float | None = None,
         team: int = 1,
+        epochs: int = 0,
     ) -> None:
         self._budget = budget
-        self._interval = interval
+        self._interval, self._epochs = interval, epochs
+        self._step_seconds = 0.0
         self._team_epochs = EPOCHS_PER_TEAM_ISLAND * min(team, MANY_ISLANDS)
         self._speeds = [1e9 / cost for cost in costs]  # evaluations per second
         stretch = max(1.0, len(costs) / MANY_ISLANDS)
@@ -102,10 +105,13 @@ class QuotaSchedule:
             speed = sum(self._speeds)
             work = (self._elapsed(epoch + 1) - self._elapsed(budget.first_epoch)) * speed
             longest = self._longest(budget.evaluations, speed)
+            if self._epochs:
+                longest = min(longest, max(budget.evaluations / self._epochs, len(self._speeds)))
             until = self._shares(math.ceil(min(work, epochs * longest)))
         else:
             length = self._elapsed(epoch + 1) - self._elapsed(epoch)
             length = min(length, self._longest(budget.seconds or math.inf, 1.0))
+            length = max(length, self._step_seconds)
             epoch_end = self._epoch_end = max(self._epoch_end, clock) + length
         planned = self._planned_seconds(clock)
         return [
@@ -114,6 +120,10 @@ class QuotaSchedule:
             )
             for target, allowed, first in zip(until, last, budget.evaluations_before, strict=False)
         ]
+
+    def record_step(self, longest: float) -> None:
+        """An epoch on the clock outlasts a step with a costly score, so that no island waits."""
+        self._step_seconds = max(longest, 0.9 * self._step_seconds)
 
     def _planned_seconds(self, clock: float) -> tuple[float, float]:
         """The budget's beginning and end, or without a budget those of the present doubling."""

@@ -89,6 +89,8 @@ def reopen_run(
     problem = spec.problem()
     info.status, info.reason, info.engine = "running", None, engine
     if budget.given or islands not in (None, state.islands):
+        if budget.evaluations:  # The journal's plans are paid for, but count when they are merged.
+            budget = Budget(budget.seconds, budget.evaluations + checkpoint.unmerged)
         _restart_budget(state, budget, islands or state.islands, info.algorithm, problem)
         write_checkpoint(folder, info, checkpoint)
     else:
@@ -142,7 +144,8 @@ def _restart_budget(
     until_stagnant = state.budget.until_stagnant and not budget.given
     budget = budget if budget.given else state.budget_left()
     # An island keeps its algorithm for good, so that every plan's origin stays true.
-    state.algorithms += assign_algorithms(asked, problem, islands)[len(state.algorithms) :]
+    assigned = assign_algorithms(asked, problem, islands, budget.evaluations)
+    state.algorithms += assigned[len(state.algorithms) :]
     state.evaluations += [0] * (islands - len(state.evaluations))
     state.islands, state.ended = islands, False
     state.budget = budget.starting_at(state.epoch, state.search_seconds, state.evaluations)

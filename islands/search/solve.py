@@ -27,13 +27,15 @@ from islands.inputs.problem_spec import (
 from islands.inputs.settings import split_shop_settings
 from islands.runs.folder import Folder
 from islands.runs.lock import WriteLock, write_lock
-from islands.runs.new_folder import folder_named_after, refuse_occupied
+from islands.runs.new_folder import clear_if_never_begun, folder_named_after, refuse_occupied
 from islands.runs.records import INFO, Status, read_info, write_info
 from islands.runs.run import Interrupted, Run
 from islands.search.config import RunConfig
 from islands.search.epoch_loop import ProgressCallback, StopCallback, StopRules, run_epochs
 from islands.search.interruption import Interruption
+from islands.search.island_handle import IslandHandle, PolledIslandHandle
 from islands.search.kernel_warm_up import precompiling
+from islands.search.plan_pool import PlanPool
 from islands.search.quotas import QuotaSchedule, shortest_synchronous_epoch
 from islands.search.run_setup import (
     create_run,
@@ -44,7 +46,7 @@ from islands.search.run_setup import (
     reopen_run,
 )
 from islands.search.stages import log_reading, log_stage
-from islands.search.supervisor import ArchiveHandle, IslandHandle, StopRequestedError, Supervisor
+from islands.search.supervisor import ArchiveHandle, StopRequestedError, Supervisor
 from islands.search.warm_start import StartFrom
 from problems.errors import InputError, IslandsError
 from problems.problem import Problem
@@ -101,6 +103,7 @@ def solve(
         out: A new folder or URI. By default, one here that is named after the shop and the time.
         continue_: If `out` already holds this run, go on with it.
         start_from: A plan, as a file or DataFrame, or an earlier run.
+            For your own problem, a table with the columns `choices` and `order`, or a run.
         extras: Your own objectives and constraints on the shop.
         progress: Called with a Progress after each epoch.
         stop: Called likewise. The run ends when it returns True.
@@ -140,6 +143,7 @@ def solve(
             refuse_other_search(run, names, seed)
             budget = further_budget(run.info, budget)
             return continue_search(folder, spec, custom_algorithms, budget, None, options)
+        clear_if_never_begun(folder)
         refuse_occupied(folder)
 
     problem = spec.problem()
@@ -150,7 +154,7 @@ def solve(
             cores = stack.enter_context(session(engine, address)).cores
         islands = islands or min(max(cores, len(names)), MAX_ISLANDS)
         seed = secrets.randbelow(10**6) if seed is None else seed
-        algorithms = tuple(assign_algorithms(names, problem, islands))
+        algorithms = tuple(assign_algorithms(names, problem, islands, budget.evaluations))
         config = RunConfig(spec, algorithms, islands, {}, seed, custom_algorithms)
         config = config.with_settings(search_settings, problem)
         log_stage("Computing the bounds", spec.shop)
@@ -184,12 +188,15 @@ def run_search(
 
         supervisor = Supervisor(engine, settings.recovery, interruption.requested)
         archive = ArchiveHandle(config, lock, supervisor)
-        islands = [IslandHandle(config, index, supervisor) for index in range(config.islands)]
+        polled = partial(PolledIslandHandle, pool=PlanPool())
+        handle = IslandHandle if problem.scorer is None else polled
+        islands = [handle(config, index, supervisor) for index in range(config.islands)]
         schedule_for = partial(
             QuotaSchedule,
             costs=[algorithm.cost() for algorithm in algorithms],
             interval=settings.migration.interval,
             synchronous=shortest_synchronous_epoch(problem) if config.synchronous else None,
+            epochs=max(algorithm.epochs_per_budget for algorithm in algorithms),
             team=max(len(config.team(*each)) for each in enumerate(algorithms)),
         )
         stop_rules = StopRules(options.stop, interruption.requested)

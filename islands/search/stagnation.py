@@ -8,6 +8,8 @@ from operators.streams import new_stream, uniforms
 
 #: The seconds without a gain that end a run, or the time up to the last gain if that is more.
 PATIENCE = 4.0
+#: It also needs so many evaluations without a gain, which matters with a slow score.
+LEAST_EVALUATIONS = 200
 #: The least change of the R2 indicator that counts as a gain, as a share of the objectives' ranges.
 MIN_GAIN = 5e-4
 R2_WEIGHT_VECTORS = 48
@@ -23,14 +25,17 @@ class Stagnation:
         self._began = self._last_gain = self._last_check = clock
         self._front: Floats | None = None  # the objectives at the last gain
         self._violation = np.inf
+        self._evaluations = 0  # at the last gain
 
-    def reached(self, front: ParetoSet, clock: float) -> bool:
+    def reached(self, front: ParetoSet, clock: float, evaluations: int) -> bool:
         """Whether the front has stagnated. It is measured more seldom as the run gets older."""
         if clock - self._last_check < max(0.5, (clock - self._began) / 10):
             return False
         self._last_check = clock
         if self._has_gained(front):
-            self._last_gain = clock
+            self._last_gain, self._evaluations = clock, evaluations
+        if evaluations - self._evaluations < LEAST_EVALUATIONS:
+            return False
         return clock - self._last_gain >= max(PATIENCE, self._last_gain - self._began)
 
     def _has_gained(self, front: ParetoSet) -> bool:

@@ -1,11 +1,11 @@
-"""Fault tolerance: handles to the islands and the archive, which replace workers that fail."""
+"""Fault tolerance: waiting for workers, and the handle that replaces an archive that fails."""
 
 import logging
+import math
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from functools import partial
 from typing import Any, cast
 
@@ -13,11 +13,11 @@ from islands.engines.protocol import Engine, LostError, Role, Worker
 from islands.inputs.settings import RecoverySettings
 from islands.runs.lock import WriteLock
 from islands.runs.records import Status
-from islands.search.archive import Archive, MergeResult, SearchStart
+from islands.search.archive import Archive, MergeResult, Progress, SearchStart
 from islands.search.config import RunConfig
-from islands.search.island import EpochResult, EpochTask, Island, IslandState
+from islands.search.island import EpochResult, IslandState
+from islands.search.journal import Journal
 from islands.search.stages import log_stage
-from operators.arrays import Floats
 from problems.errors import IslandsError
 
 log = logging.getLogger("islands")
@@ -33,6 +33,18 @@ class StopRequestedError(Exception):
     """The user has interrupted the run."""
 
 
+class Stopwatch:
+    """It adds up short intervals, so that a laptop's sleep or Ctrl-Z does not look like a hang."""
+
+    def __init__(self) -> None:
+        self._total, self._last = 0.0, time.monotonic()
+
+    def seconds(self) -> float:
+        before, self._last = self._last, time.monotonic()
+        self._total += min(self._last - before, 1.0)
+        return self._total
+
+
 class Supervisor:
     """Launches workers, waits for their answers with a timeout, and limits their failures.
 
@@ -46,6 +58,7 @@ class Supervisor:
         self._settings = settings
         self._interrupted = interrupted
         self._longest_epoch: float | None = None
+        self._has_warned = False  # of a long call
 
     def launch(self, role: Role, hosted: Callable[..., object], *arguments: Any) -> Worker:
         """Start a worker that hosts the object `hosted(*arguments)`."""
@@ -69,6 +82,32 @@ class Supervisor:
             if not self._wait(future, timeout):
                 raise LostError(f"it did not answer for {timeout:.0f} s")
         return future.result()
+
+    def wait_for_any(self, futures: Sequence["Future[Any]"]) -> None:
+        """Wait a moment, or until one is done."""
+        if self._interrupted.is_set():
+            raise StopRequestedError
+        if futures:
+            wait(futures, POLL_SECONDS, FIRST_COMPLETED)
+
+    def check_silence(self, seconds: float) -> None:
+        """Raise LostError for an island that is late with a poll's answer by so many seconds."""
+        if seconds > (self._settings.timeout or LONG_TIMEOUT):
+            raise LostError(f"it did not answer for {seconds:.0f} s")
+
+    def check_activity(self, scoring: bool, seconds: float) -> None:
+        """Raise LostError for an island that answers, but has been at one thing for too long."""
+        if not scoring and seconds > self._timeout(slow=False):
+            raise LostError(f"it scored nothing for {seconds:.0f} s")
+        if scoring and seconds > (self._settings.call_timeout or math.inf):
+            raise LostError(f"one call of your code took over {self._settings.call_timeout:g} s")
+        if scoring and seconds > LONG_TIMEOUT and not self._has_warned:
+            self._has_warned = True
+            log.warning(
+                "A call of your code has run for %.0f s, and is waited for. "
+                "If it can hang, set recovery.call_timeout.",
+                seconds,
+            )
 
     def allow_retry(self, who: str, failures: int, error: Exception) -> None:
         """Log that `who` is being replaced, or raise its error if another try is pointless."""
@@ -99,96 +138,10 @@ class Supervisor:
 
     def _wait(self, future: "Future[Any]", seconds: float) -> bool:
         """Whether the future is done within this time."""
-        # Adding up short waits keeps a laptop's sleep, or Ctrl-Z, from looking like a hang.
-        waited = 0.0
-        while not future.done() and waited < seconds:
-            if self._interrupted.is_set():
-                raise StopRequestedError
-            began = time.monotonic()
-            wait([future], POLL_SECONDS)
-            waited += min(time.monotonic() - began, 1.0)
+        waited = Stopwatch()
+        while not future.done() and waited.seconds() < seconds:
+            self.wait_for_any([future])
         return future.done()
-
-
-class IslandHandle:
-    """An island, as the epoch loop sees it.
-
-    It keeps the island's last state and its unfinished tasks. When the worker fails, a new one
-    runs those tasks from that state, with the same results.
-    """
-
-    def __init__(self, config: RunConfig, index: int, supervisor: Supervisor) -> None:
-        self.state = IslandState()  # after the last epoch that was collected
-        self._index = index
-        self._supervisor = supervisor
-        self._launch = partial(supervisor.launch, "island", Island, config, index)
-        self._pending: deque[tuple[EpochTask, Floats, Future[Any]]] = deque()
-        self._clock_origin = 0.0
-        self._failures = 0  # in a row
-        self._needs_resubmit = False  # whether a new worker has yet to get the pending tasks
-        self._worker = self._launch()
-
-    def wait_until_ready(self) -> None:
-        """Wait until a worker has built the island."""
-        while True:
-            try:
-                self._supervisor.result(self._worker, self._worker.built, slow=True)
-                return
-            except StopRequestedError:
-                raise
-            except Exception as error:
-                self._replace_worker(error)
-
-    def restore(self, state: IslandState, clock_origin: float) -> None:
-        """Go on from this state. The run's clock read 0 at the monotonic time `clock_origin`."""
-        self.state, self._clock_origin = state, clock_origin
-        self._pending.clear()
-        self._needs_resubmit = False
-        self._worker.call("set_clock", time.monotonic() - clock_origin)
-        self._worker.call("set_state", state)
-
-    def submit(self, task: EpochTask, known: Floats) -> None:
-        """Queue an epoch. The arguments are those of `Island.run_epoch`."""
-        self._pending.append((task, known, self._worker.call("run_epoch", task, known)))
-
-    def collect(self) -> EpochResult | None:
-        """The result of the oldest pending epoch. None while the worker is replaced: call again."""
-        if self._needs_resubmit:
-            self.wait_until_ready()
-            self._resubmit()
-            return None  # other new workers should get their epochs before we wait for this one
-        try:
-            self.state, result = self._supervisor.result(self._worker, self._pending[0][2])
-        except StopRequestedError:
-            raise
-        except Exception as error:
-            self._replace_worker(error)
-            self._needs_resubmit = True
-            return None
-        self._pending.popleft()
-        self._failures = 0
-        self._supervisor.record_epoch(result.seconds)
-        if (successor := self._worker.successor()) is not None:  # a core has come free for it
-            self._worker.close()
-            self._worker = successor
-            self._resubmit()
-        return cast(EpochResult, result)
-
-    def close(self) -> None:
-        self._worker.close()
-
-    def _resubmit(self) -> None:
-        """Give a new worker the last state, and the epochs that the old one had not finished."""
-        pending = list(self._pending)
-        self.restore(self.state, self._clock_origin)
-        for task, known, _ in pending:
-            self.submit(task, known)
-
-    def _replace_worker(self, error: Exception) -> None:
-        self._failures += 1
-        self._worker.close()
-        self._supervisor.allow_retry(f"island {self._index}", self._failures, error)
-        self._worker = self._launch()
 
 
 class ArchiveHandle:
@@ -203,6 +156,7 @@ class ArchiveHandle:
         self._launch = partial(supervisor.launch, "archive", Archive, config, lock)
         #: The last epoch that was sent for merging, and the islands' states at its end.
         self._last_merge: tuple[int, list[IslandState]] | None = None
+        self._has_merged = False
         self._failures = 0  # since the last checkpoint
         self._worker = self._launch()
 
@@ -210,6 +164,7 @@ class ArchiveHandle:
         """Have the archive load the last checkpoint."""
         self._supervisor.result(self._worker, self._worker.built, slow=True)
         start: SearchStart = self._call("open")
+        self._last_merge, self._has_merged = (start.run.epoch - 1, start.islands), False
         for warning in start.warnings:
             log.warning("%s", warning)
         return start
@@ -218,21 +173,26 @@ class ArchiveHandle:
         self, epoch: int, results: Sequence[EpochResult], states: list[IslandState]
     ) -> MergeResult:
         """Merge the results of an epoch, which left the islands in these states."""
-        self._last_merge = epoch, states
+        self._last_merge, self._has_merged = (epoch, states), True
         return cast(MergeResult, self._call("merge", epoch, results))
 
-    def save_checkpoint(self) -> None:
+    def preview(self, journals: Sequence[Journal], clock: float) -> tuple[Progress, bool]:
+        """As `Archive.preview`."""
+        return cast(tuple[Progress, bool], self._call("preview", journals, clock))
+
+    def save_checkpoint(self, journals: Sequence[Journal]) -> None:
         """Save the run as of the last merge, while the search goes on."""
         assert self._last_merge is not None
-        self._call("save", *self._last_merge, "running", None)
+        self._call("save", *self._last_merge, "running", None, journals)
         self._failures = 0
 
-    def save_last(self, status: Status, reason: str) -> None:
-        """Save the run as of the last merge, if there was one, with how it ended."""
+    def save_last(self, status: Status, reason: str, journals: Sequence[Journal] = ()) -> None:
+        """Save the run as of the last merge, if it has got anywhere, with how it ended."""
         self._supervisor.ignore_interruption()  # nothing is gained by interrupting the last save
-        if self._last_merge is not None:
+        paid = any(journal.plans.size for journal in journals)
+        if self._last_merge is not None and (self._has_merged or paid):
             log_stage("Saving the run", self._shop)
-            self._call("save", *self._last_merge, status, reason)
+            self._call("save", *self._last_merge, status, reason, journals)
 
     def replace(self, error: LostError) -> None:
         """Start a new worker in place of a lost one. It must be opened again."""

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from islands.runs.decision_rules import best_of_each, recommended, shortfalls, spread_out
+from islands.runs.decision_rules import diverse_rows
 from islands.runs.run import Run, plan_from_row, rescore, run_or_none
+from islands.search.starting_genomes import starting_genomes
 from operators.arrays import Floats
 from operators.plans import Genomes
 from problems.alternatives import alternatives_of
@@ -35,7 +36,9 @@ class WarmStart(NamedTuple):
     """The plans that a new run starts from."""
 
     genomes: Genomes
-    record: dict[str, Any]  # `started_from` in run.json: how the first plan scores in this shop
+    record: (
+        dict[str, Any] | None
+    )  # `started_from` in run.json: how the first plan scores in this shop
 
 
 class StartingPlans(NamedTuple):
@@ -79,9 +82,9 @@ class StartFrom:
         if self._source is None:
             return None
         if self._start is None:
-            raise InputError("only a shop can start from a plan or an earlier run.")
+            return WarmStart(starting_genomes(self._source, problem.space, MAX_PLANS), None)
         genomes, record = _encoded(self._start, problem)
-        return WarmStart(genomes, record | self._frozen)
+        return WarmStart(genomes, (record or {}) | self._frozen)
 
 
 def starting_plans(source: Any, shop: Shop) -> StartingPlans:
@@ -141,7 +144,7 @@ def _run_plans(run: Run, shop: Shop) -> list[Plan]:
         raise InputError(f"{place}: that run has no shop, so its plans cannot be matched to one.")
     if not len(run.front):
         raise InputError(f"{place}: that run has no plan to start from.")
-    rows = [run.front.iloc[row] for row in _diverse_rows(run)]
+    rows = [run.front.iloc[row] for row in diverse_rows(run.front, run.objectives, MAX_PLANS)]
     rescore(run, rows[0])  # A front that does not belong to its shop shows in any one plan.
     plans = [plan_from_row(row) for row in rows]
     plans[0] = kind_named(old.kind).with_ends(old, plans[0])
@@ -169,12 +172,3 @@ def _on_clock(times: Floats | None, old: Shop, new: Shop) -> Floats | None:
     if times is None or old.clock.start is None or new.clock.start is None:
         return times
     return times * (old.clock.seconds / new.clock.seconds) + new.clock.units(old.clock.start)
-
-
-def _diverse_rows(run: Run) -> list[int]:
-    """The rows of the recommended plan, the best in each objective, and a spread of others."""
-    front, objectives = run.front, run.objectives
-    first = recommended(front, objectives)
-    others = spread_out(shortfalls(front, objectives), first, MAX_PLANS)
-    rows = dict.fromkeys([first, *best_of_each(front, objectives).values(), *others])
-    return list(rows)[:MAX_PLANS]

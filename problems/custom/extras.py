@@ -14,6 +14,7 @@ from problems.custom.api import ExtraConstraint, ExtraObjective, PlanBatch
 from problems.custom.importer import import_named
 from problems.custom.local_search import BlackBoxSearch, TwoPhaseSearch
 from problems.custom.portable_code import PortableCode
+from problems.custom.scorer import Scorer
 from problems.custom.validation import (
     UserCodeError,
     call_user_code,
@@ -75,6 +76,7 @@ class ExtendedProblem(ShopProblem):
     """
 
     compiled = False
+    scorer: Scorer
 
     def __init__(self, kind: Kind, shop: Shop, names: Sequence[str] | None, extras: object) -> None:
         found = find_extras(extras)
@@ -96,6 +98,9 @@ class ExtendedProblem(ShopProblem):
         self._base = kind.problem(shop, built_in or kind.default_objectives(shop)[:1])
         self.space = self._base.space
         self.score_cost = self._base.score_cost + 500 + 15 * len(shop.operations.names)
+        self.scorer = Scorer(
+            self._call, self.space.sizes, self.space.order_length, len(self.objectives)
+        )
         self.local_search = (
             BlackBoxSearch(self)
             if self._base.local_search is None
@@ -103,13 +108,15 @@ class ExtendedProblem(ShopProblem):
         )
 
     def score(self, genomes: Genomes) -> Scores:
-        return self._extend(genomes, *self._base.score(genomes))
+        return Scores(*self.scorer.score(genomes))
 
     def penalised(self, genomes: Genomes) -> Floats | None:
         penalised = None if self._constraints else self._base.penalised(genomes)
         if penalised is None:
             return None
-        return self._extend(genomes, penalised, self._base.score(genomes).violation).objectives
+        objectives = self.score(genomes).objectives  # They have just been scored, so this is free.
+        objectives[:, self._built_in] = penalised[:, : len(self._built_in)]
+        return objectives
 
     def breaches(self, plan: Plan) -> list[Breach]:
         """The extra constraints that a plan breaks, of which the kind's checker knows nothing."""
@@ -138,12 +145,11 @@ class ExtendedProblem(ShopProblem):
     def paper_scales(self) -> Floats | None:
         return self._base.paper_scales() if len(self._built_in) == len(self.objectives) else None
 
-    def _extend(self, genomes: Genomes, base: Floats, violation: Floats) -> Scores:
+    def _call(self, genomes: Genomes) -> Scores:
         """Add the extras to the base problem's objectives and violation."""
+        base, violation = self._base.score(genomes)
         objectives = np.empty((genomes.size, len(self.objectives)))
         objectives[:, self._built_in] = base[:, : len(self._built_in)]
-        if not genomes.size:
-            return Scores(objectives, violation)
         batch = PlanBatch(self.shop, self.columns(genomes))
         for constraint in self._constraints:
             amounts = _values(constraint, batch)

@@ -44,8 +44,7 @@ class BlackBoxSearch(LocalSearch):
             self._run(search, stream, halt)
             best.put([row], search.best)
             found = search.found.plans()
-            # These are scored again, which must not cost a slow problem much of its budget.
-            visited.append(found.take(weighted_ranking(found, weights[row])[: 4 + moves // 20]))
+            visited.append(found)  # They are scored again, but mostly from the cache.
             spent += moves - search.moves_left
         return Improvement(best.genomes, Plans.join(visited).genomes, spent)
 

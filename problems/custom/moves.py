@@ -11,15 +11,22 @@ from operators.streams import random_below
 @noalloc_kernel
 def apply_random_moves(genomes: Genomes, sizes: Indices, free: Indices, stream: Stream) -> None:
     """Make one random move in each row. `free` lists the choices that have several values."""
-    length = genomes.order.shape[1] if genomes.order.shape[1] > 1 else 0
+    for row in range(len(genomes.choices)):
+        apply_random_move(genomes.choices[row], genomes.order[row], sizes, free, stream)
+
+
+@noalloc_kernel
+def apply_random_move(
+    choices: Array, order: Array, sizes: Indices, free: Indices, stream: Stream
+) -> None:
+    length = len(order) if len(order) > 1 else 0
     if len(free) + length == 0:
         return
-    for row in range(len(genomes.choices)):
-        draw = random_below(stream, len(free) + length)
-        if draw < len(free):
-            _change_choices(genomes.choices[row], sizes, free, draw, stream)
-        else:
-            _change_order(genomes.order[row], draw - len(free), stream)
+    draw = random_below(stream, len(free) + length)
+    if draw < len(free):
+        _change_choices(choices, sizes, free, draw, stream)
+    else:
+        _change_order(order, draw - len(free), stream)
 
 
 @noalloc_kernel

@@ -10,6 +10,7 @@ from problems.custom.api import CustomProblem, read_only
 from problems.custom.importer import import_named, reference_to
 from problems.custom.local_search import BlackBoxSearch
 from problems.custom.portable_code import PortableCode
+from problems.custom.scorer import Scorer
 from problems.custom.validation import (
     UserCodeError,
     call_user_code,
@@ -42,6 +43,8 @@ def load_custom_problem(source: object) -> CustomProblem:
 class CustomProblemAdapter(Problem):
     """A `CustomProblem` as a `Problem`. It checks the declaration, and all that `score` returns."""
 
+    scorer: Scorer
+
     def __init__(self, source: object, objectives: Sequence[str] | None = None) -> None:
         self.custom = load_custom_problem(source)
         self._name = type(self.custom).__name__
@@ -49,12 +52,16 @@ class CustomProblemAdapter(Problem):
         self.objectives = objectives_named(self._declared, objectives, self._name) or self._declared
         self.space = _declared_space(self._name, self.custom.sizes, self.custom.order_length)
         self.score_cost = 500 + 10 * (len(self.space.sizes) + self.space.order_length)
+        self.scorer = Scorer(
+            self._call, self.space.sizes, self.space.order_length, len(self.objectives)
+        )
         self.local_search = BlackBoxSearch(self)
 
     def score(self, genomes: Genomes) -> Scores:
+        return Scores(*self.scorer.score(genomes))
+
+    def _call(self, genomes: Genomes) -> Scores:
         rows, who = genomes.size, f"{self._name}.score"
-        if not rows:
-            return Scores(np.zeros((0, len(self.objectives))), np.zeros(0))
         # 64-bit copies, since arithmetic on the genome's own 16 bits would overflow silently.
         halves = [read_only(half.astype(np.int64)) for half in genomes]
         result = self._checked_result(call_user_code(who, self.custom.score, *halves))
@@ -65,7 +72,7 @@ class CustomProblemAdapter(Problem):
         for column, objective in enumerate(self.objectives):
             what = f'"{objective.name}" from {who}'
             values = checked_vector(what, result[objective.name], rows)
-            objectives[:, column] = objective.sign * checked_finite(what, values, violation == 0)
+            objectives[:, column] = objective.sign * checked_finite(what, values, violation <= 0)
         return Scores(objectives, violation)
 
     def _checked_result(self, result: object) -> Mapping[str, object]:

@@ -83,10 +83,10 @@ def checked_finite(what: str, values: Floats, feasible: Flags) -> Floats:
 
 
 def checked_violation(what: str, excess: Floats) -> Floats:
-    """Each plan's excess over a limit as a violation: finite, and 0 for a feasible plan."""
+    """Each plan's excess over a limit, made finite. Below 0 it is slack."""
     if np.isnan(excess).any():
         raise UserCodeError(f"{what} is nan for a plan. Give a number for every plan.")
-    return np.clip(excess, 0.0, MAX_VIOLATION)
+    return np.clip(excess, -MAX_VIOLATION, MAX_VIOLATION)
 
 
 def checked_objective(who: str, name: object, sense: object) -> Objective:

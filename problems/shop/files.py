@@ -39,6 +39,8 @@ def read_bytes(path: Path) -> bytes:
                 data = file.read() if status.st_size else file.read(limits.FILE_BYTES + 1)
             if len(data) <= limits.FILE_BYTES:
                 return data
+    except InputError:
+        raise
     except OSError as error:
         raise InputError(f"{name} cannot be read: {error.strerror}.") from None
     except ValueError:

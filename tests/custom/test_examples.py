@@ -55,6 +55,15 @@ def test_an_example_runs_on_the_public_names_alone(name, tmp_path, monkeypatch, 
     assert run.objectives[-1].name in capsys.readouterr().out
 
 
+def test_the_simulated_line_trades_places_for_throughput(tmp_path):
+    example = runpy.run_path(str(EXAMPLES / "buffers.py"))
+    run = islands.solve(
+        example["Line"](300), evaluations=40, seed=1, engine="threads", out=tmp_path
+    )
+    least, *_, most = run.front.sort_values("places").itertuples()
+    assert least.throughput < most.throughput == example["throughput"](most.choices + 1, 300)
+
+
 @pytest.mark.slow
 def test_own_problem_and_algorithm_on_ray_with_resume_and_report(folder):
     options = ["--algorithm", "own_algorithm:Climbers,auto", "--evaluations", 20_000, "--json"]

@@ -26,6 +26,7 @@ def test_extras_see_the_plans_that_the_tables_show(name):
     )
     problem = read_problem_spec(f"example:{name}", extras=[spy]).problem()
     genomes = random_genomes(3, problem.space.sizes, problem.space.order_length, new_stream(1))
+    problem.scorer.seconds_per_plan = 1e-6  # so that all three come in one call
     scores, shop = problem.score(genomes), problem.shop
     kind, [batch] = kind_named(shop.kind), seen
     assert problem.objectives[:-1] == kind.default_objectives(shop)

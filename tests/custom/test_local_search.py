@@ -63,7 +63,7 @@ def search(custom, moves, halt=None):
     plans, custom.scored = Plans(*start, *problem.score(start)), 0
     halt = new_halt() if halt is None else halt
     result = problem.local_search.improve(plans, weights, moves, stream, halt)
-    assert custom.scored == result.moves <= moves
+    assert custom.scored <= problem.scorer.requested - 1 == result.moves <= moves
     return result, problem.score(Genomes(*result.best)).objectives[0, 0]
 
 

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from problems.errors import InputError
-from problems.shop import limits
 from problems.shop.column import Column, Layout
 from problems.shop.faults import Faults, Place
 from problems.shop.files import read_bytes, user_path
@@ -15,9 +14,8 @@ from problems.shop.formats import checksums, delimited, workbook
 from problems.shop.formats.encoding import decode
 from problems.shop.formats.grid import find_header, grid_table
 from problems.shop.formats.labels import table_named
-from problems.shop.formats.records import check_version, parse_json, python_table
+from problems.shop.formats.records import check_version, parquet_frame, parse_json, python_table
 from problems.shop.formats.table import RawTable
-from problems.shop.limits import check_size
 from problems.shop.schema.synonyms import A_MACHINE, A_PART, AN_OPERATION
 
 #: The columns of a plan that are read.
@@ -118,7 +116,7 @@ def _in_file(path: Path, faults: Faults) -> PlanFile:
     if data.startswith(workbook.SIGNATURES):
         return _in_workbook(data, place, faults)
     if data.startswith(b"PAR1"):
-        return PlanFile(python_table(_parquet(data, place), WITH_COPIES, place, faults))
+        return PlanFile(python_table(parquet_frame(data, place), WITH_COPIES, place, faults))
     text = decode(data, place)
     if path.suffix.lower() == ".json" or (not path.suffix and text.lstrip()[:1] in ("{", "[")):
         return _in_python(parse_json(text, place), place, faults)
@@ -150,22 +148,3 @@ def _in_workbook(data: bytes, place: Place, faults: Faults) -> PlanFile:
         {row[0]: row[1] for row in summary if len(row) > 1},
         checksums.edited_columns(sheets),
     )
-
-
-def _parquet(data: bytes, place: Place) -> Any:
-    """A Parquet file as a DataFrame, if it is within the limits on size."""
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    try:
-        file = pq.ParquetFile(pa.BufferReader(data))
-        about = file.metadata
-        check_size(place, about.num_rows, about.num_columns)
-        unpacked = sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups))
-        if unpacked > limits.UNPACKED_BYTES:
-            raise InputError(f"{place}: unpacked, it is over {limits.UNPACKED_BYTES // 10**6} MB.")
-        return file.read().to_pandas()
-    except InputError:
-        raise
-    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError):
-        raise InputError(f"{place}: the Parquet file is damaged.") from None

@@ -1,0 +1,96 @@
+"""`start_from` for a problem of one's own: an earlier run, or a table of genomes."""
+
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from islands.runs.decision_rules import diverse_rows
+from islands.runs.records import FRONT
+from islands.runs.run import run_or_none
+from operators.arrays import Counts
+from operators.plans import Genomes
+from problems.errors import InputError, counted
+from problems.problem import Space
+from problems.shop.faults import Place, quoted, warn
+from problems.shop.files import user_path
+from problems.shop.formats.genomes import read_genomes
+
+#: The most rows of a table that are taken.
+MAX_ROWS = 10_000
+A_TABLE = "A table of genomes has a list of whole numbers under choices, order or both."
+
+
+def starting_genomes(source: Any, space: Space, sample: int) -> Genomes:
+    """The genomes, checked against the space.
+
+    A table has the columns `choices` and `order`. Of a run, up to `sample` plans are taken.
+    """
+    place, table = _table(source, sample)
+    if not len(table):
+        raise InputError(f"{place}: there is no plan to start from. {A_TABLE}")
+    if len(table) > MAX_ROWS:
+        warn(place, None, f"only the first {MAX_ROWS:,} rows are used.")
+    table = table[:MAX_ROWS]
+    choices = _column(table, "choices", len(space.sizes), place)
+    order = _column(table, "order", space.order_length, place)
+    for row, gene in np.argwhere((choices < 0) | (choices >= space.sizes))[:1].tolist():
+        cause = f"choice {gene} is {choices[row, gene]}, but must be 0 to {space.sizes[gene] - 1}"
+        raise InputError(f"{place}, row {table.index[row]}: {cause}.")
+    for row in np.flatnonzero((np.sort(order) != np.arange(space.order_length)).any(axis=1))[:1]:
+        cause = f"order must have each number from 0 to {space.order_length - 1} once"
+        raise InputError(f"{place}, row {table.index[row]}: {cause}.")
+    distinct = np.sort(np.unique(np.hstack([choices, order]), axis=0, return_index=True)[1])
+    return Genomes(choices.astype(np.int16), order.astype(np.int32)).take(distinct)
+
+
+def _table(source: Any, sample: int) -> tuple[Place, pd.DataFrame]:
+    if isinstance(source, str | os.PathLike) and Path(source).name == FRONT:
+        source = run_or_none(Path(source).parent) or source
+    if run := run_or_none(source):
+        if run.shop is not None:
+            raise InputError(f"{run.path}: that is a run of a shop, and this is your own problem.")
+        rows = diverse_rows(run.front, run.objectives, sample) if len(run.front) else []
+        return Place(str(run.path)), run.front.iloc[rows]
+    if isinstance(source, str | os.PathLike):
+        read = read_genomes(user_path(source))
+        return read.place, pd.DataFrame(read.columns, list(read.rows), dtype=object)
+    if isinstance(source, pd.Series):
+        source = [source.to_dict()]
+    elif isinstance(source, Genomes):
+        source = source._asdict()
+    if isinstance(source, Mapping):
+        source = {name: pd.Series(list(_as_rows(cells))) for name, cells in source.items()}
+    try:
+        return Place("start_from"), pd.DataFrame(source)
+    except (ValueError, TypeError):
+        raise InputError("start_from must be a run, a file or a table of genomes.") from None
+
+
+def _as_rows(cells: Any) -> Any:
+    """A column of genomes, also if it is given as a single one."""
+    return [cells] if not np.iterable(cells) or np.ndim(next(iter(cells), ())) == 0 else cells
+
+
+def _column(table: pd.DataFrame, name: str, width: int, place: Place) -> Counts:
+    """A cell is a list of whole numbers, or text that has them."""
+    genes = np.zeros((len(table), width), np.int64)
+    if width and name not in table:
+        raise InputError(f'{place}: the column "{name}" is missing. {A_TABLE}')
+    for row, (label, cell) in enumerate(table[name].items() if width else ()):
+        try:
+            words = re.findall(r"[^\s,;()\[\]]+", cell) if isinstance(cell, str) else cell
+            numbers = np.array(words, np.float64, ndmin=1)
+        except (ValueError, TypeError):
+            numbers = np.array([np.nan])
+        if numbers.ndim > 1 or not (np.abs(numbers) < 2**31).all() or (numbers % 1).any():
+            raise InputError(f"{place}, row {label}: {name} {quoted(cell)} is not whole numbers.")
+        if len(numbers) != width:
+            cause = f"{name} has {counted(len(numbers), 'number')}, but the problem has {width}"
+            raise InputError(f"{place}, row {label}: {cause}.")
+        genes[row] = numbers
+    return genes
