@@ -4,14 +4,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
 from operators.arrays import Array, Choices, Floats, Indices, Stream
 from operators.plans import Genomes, Plans
-from problems.custom.scorer import Scorer
 from problems.errors import InputError, unknown
+
+if TYPE_CHECKING:  # It would load Numba.
+    from problems.custom.scorer import Scorer
 
 
 @dataclass(frozen=True)
@@ -206,7 +208,7 @@ class Problem(ABC):
     score_cost: float
     local_search: LocalSearch | None = None
     #: What `score` goes through, if it calls a user's code.
-    scorer: Scorer | None = None
+    scorer: "Scorer | None" = None
     #: Whether kernels alone score it. Scoring is then cheap and calls no user's code, so a plan
     #: may be scored and never used.
     compiled: bool = False

@@ -14,7 +14,7 @@ from islands.search.archive import MergeResult, Progress
 from islands.search.island import EpochResult, EpochTask, Migrants
 from islands.search.island_handle import IslandHandle, wait_for_news
 from islands.search.journal import Journal
-from islands.search.polled_island import POLL_SECONDS
+from islands.search.polled_island import HALT_SECONDS, POLL_SECONDS
 from islands.search.quotas import QuotaSchedule
 from islands.search.supervisor import ArchiveHandle, StopRequestedError
 from operators.arrays import Floats
@@ -195,9 +195,11 @@ def _journals(islands: Sequence[IslandHandle]) -> list[Journal]:
 
 
 def _last_journals(islands: Sequence[IslandHandle]) -> list[Journal]:
-    """The journals, after one more answer from each island."""
-    wait([poll for island in islands if (poll := island.refresh())], 2 * POLL_SECONDS)
-    return _journals(islands)
+    """Halt the islands, and return their journals with the calls that end within a moment."""
+    halts = [island.halt() for island in islands]
+    wait([halt for halt in halts if halt is not None], 2 * POLL_SECONDS + HALT_SECONDS)
+    journals = [island.last_journal(halt) for island, halt in zip(islands, halts, strict=True)]
+    return [journal for journal in journals if journal is not None]
 
 
 def _close(islands: Sequence[IslandHandle]) -> None:

@@ -103,6 +103,13 @@ class IslandHandle:
         """Bring the journal up to date without waiting. Returns the poll that is on its way."""
         return None
 
+    def halt(self) -> Future[Any] | None:
+        """Stop the calls of a user's code. The future has the last entries for `last_journal`."""
+        return None
+
+    def last_journal(self, halting: Future[Any] | None) -> Journal | None:
+        return self.journal
+
     def close(self) -> None:
         self._worker.close()
 
@@ -169,6 +176,16 @@ class PolledIslandHandle(IslandHandle):
                 self._leave_pool()
                 self._poll, self._error = None, error
         return self._poll
+
+    def halt(self) -> Future[Any] | None:
+        return None if self._closed or self._needs_resubmit else self._worker.call("halt")
+
+    def last_journal(self, halting: Future[Any] | None) -> Journal | None:
+        with contextlib.suppress(Exception):  # The run ends in any case.
+            self._receive()
+        if halting is not None and halting.done() and halting.exception() is None:
+            self._add_to_journal(halting.result())
+        return self.journal
 
     def close(self) -> None:
         with contextlib.suppress(Exception):  # A process that is used again must stop scoring.

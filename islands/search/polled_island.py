@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import deque
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import CancelledError, Future, wait
 from functools import partial
 from queue import SimpleQueue
 from typing import Any, NamedTuple
@@ -16,6 +16,8 @@ from operators.plans import Genomes, Plans
 
 #: The longest that a poll waits for news.
 POLL_SECONDS = 0.5
+#: How long a run that ends waits for the calls that are running.
+HALT_SECONDS = 1.0
 
 
 class Answer(NamedTuple):
@@ -88,6 +90,13 @@ class PolledIsland:
         scoring, since = self._scoring.activity
         seconds = time.monotonic() - since if scoring or self._epochs else 0.0
         return Answer(ended, journal, scoring, seconds, pooled, scored)
+
+    def halt(self) -> Journal:
+        """Begin no further call, give a running one a moment to end, and return the journal."""
+        self._drop_epochs()
+        self._island.close()
+        wait([self._thread.submit(lambda: None)], HALT_SECONDS)
+        return self._scoring.take_journal()
 
     def close(self) -> None:
         self._drop_epochs()

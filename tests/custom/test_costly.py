@@ -111,7 +111,7 @@ def test_a_search_that_has_converged_still_spends_its_budget():
 def test_a_stop_rule_keeps_the_slow_plans_of_the_epochs_that_it_drops():
     problem = Logged("calls", seconds=0.03)
     run = islands.solve(problem, time=60, stop=lambda now: now.evaluations >= 20, **QUICK)
-    assert 0 <= len(problem.scored()) - run.info.evaluations <= 2
+    assert len(problem.scored()) == run.info.evaluations >= 20
 
 
 def test_a_few_slow_plans_without_a_gain_are_no_stagnation():
