@@ -11,7 +11,7 @@ from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Genomes, Plans
 from operators.streams import random_bits, uniforms
 from problems.custom.moves import apply_random_moves
-from problems.custom.scorer import COSTLY_SECONDS, without_slack
+from problems.custom.scorer import without_slack
 from problems.problem import Improvement, Problem
 
 #: An evaluation budget that no run reaches.
@@ -134,7 +134,7 @@ class Epoch:
     @property
     def is_costly(self) -> bool:
         """Whether a user's score has been slow. This reads a clock, unlike all else here."""
-        return self._scorer is not None and self._scorer.seconds_per_plan >= COSTLY_SECONDS
+        return self._scorer is not None and self._scorer.is_costly
 
     def unscored_genomes(self, count: int) -> Genomes:
         """Up to so many of this island's share of a small space, or in any other random ones."""

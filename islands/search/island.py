@@ -21,7 +21,6 @@ from operators.arrays import Floats
 from operators.jit.halt import new_halt
 from operators.plans import Plans
 from operators.streams import new_stream
-from problems.custom.scorer import COSTLY_SECONDS
 from problems.errors import IslandsError
 
 #: Labels that keep the random streams of a seed apart.
@@ -205,7 +204,7 @@ class Island:
     def _rate(self, quota: Quota, clock: float) -> float:
         """Evaluations a second: as measured on this budget, or at first by the algorithm's cost."""
         scorer = self._problem.scorer
-        if scorer is not None and scorer.seconds_per_plan >= COSTLY_SECONDS:
+        if scorer is not None and scorer.is_costly:
             return 1 / scorer.seconds_per_plan
         evaluations = self._state.evaluations - quota.first_evaluation
         seconds = clock - quota.first_second

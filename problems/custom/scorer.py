@@ -27,6 +27,11 @@ def without_slack(plans: Plans) -> Plans:
     return plans._replace(violation=np.maximum(plans.violation, 0.0))
 
 
+def values_of(plans: Plans) -> Floats:
+    """A row for each plan: its objectives, and then its violation or slack."""
+    return np.column_stack([plans.objectives, plans.violation])
+
+
 class Scorer:
     """Scores each genome once, in calls that are sized to the cost, and within a budget.
 
@@ -59,6 +64,10 @@ class Scorer:
         self.prepaid: dict[int, Floats] = {}
         self._makes_up = False
 
+    @property
+    def is_costly(self) -> bool:
+        return self.seconds_per_plan >= COSTLY_SECONDS
+
     @contextlib.contextmanager
     def made_up_scores(self) -> Iterator[None]:
         """Within this, scores are made up, and none is remembered."""
@@ -70,8 +79,8 @@ class Scorer:
 
     def prepay(self, plans: Plans) -> None:
         """Take results from elsewhere. They count when they are asked for, but need no call."""
-        values = np.column_stack([plans.objectives, plans.violation])
-        self.prepaid.update(zip(self.cache.keys_of(plans.genomes).tolist(), values, strict=True))
+        keys = self.cache.keys_of(plans.genomes).tolist()
+        self.prepaid.update(zip(keys, values_of(plans), strict=True))
 
     def adopt(self, plans: Plans) -> int:
         """Remember those that are prepaid and were not asked for. Returns how many were new."""
@@ -79,7 +88,7 @@ class Scorer:
         plans = plans.take(
             np.flatnonzero([self.prepaid.pop(key, None) is not None for key in keys])
         )
-        new, values = 0, np.column_stack([plans.objectives, plans.violation])
+        new, values = 0, values_of(plans)
         for first in range(0, plans.size, most := self.cache.capacity // 2):
             part = slice(first, first + most)
             rows, old_size = self.cache.claim(self.cache.keys_of(plans.genomes.take(part)))
@@ -98,12 +107,13 @@ class Scorer:
         values = np.zeros((genomes.size, self.cache.values.shape[1]))
         self.requested += genomes.size
         if self._makes_up:
-            self.cache.holds(keys)
+            self.cache.holds(keys)  # loads the look-up's kernel
             values[:, :-1] = keys[:, None] % np.arange(101, 100 + values.shape[1], dtype=np.uint64)
             self.paid += genomes.size
-        for first in range(0, 0 if self._makes_up else genomes.size, most):
-            rows = slice(first, first + most)
-            values[rows] = self._values(genomes.take(rows), keys[rows])
+        else:
+            for first in range(0, genomes.size, most):
+                rows = slice(first, first + most)
+                values[rows] = self._values(genomes.take(rows), keys[rows])
         return values[:, :-1].copy(), values[:, -1].copy()
 
     def call(self, genomes: Genomes) -> Plans:
@@ -152,9 +162,9 @@ class Scorer:
                 return self.prepaid.pop(int(keys[0]))[None]
             size = [*prepaid, True].index(True)
         plans = self.call(genomes.take(slice(size)))
-        if self.seconds_per_plan >= COSTLY_SECONDS:
+        if self.is_costly:
             self.on_costly_call(Plans.join([plans]))
-        return np.column_stack([plans.objectives, plans.violation])
+        return values_of(plans)
 
     def _ask_pool(self, pool: Pool, genomes: Genomes, keys: Array) -> None:
         unpaid = np.flatnonzero([key not in self.prepaid for key in keys.tolist()])

@@ -58,7 +58,7 @@ class BlackBox(Algorithm):
     def step(self, state: State, epoch: Epoch) -> None:
         if self._decomposition.has_begun(state):
             self._decomposition.step(state, epoch)
-        elif self._plans_are_costly(state, epoch):
+        elif self._plans_are_costly(epoch):
             self._bayesian.step(state, epoch)
         elif self._can_enumerate(epoch):
             epoch.score(epoch.unscored_genomes(BATCH))
@@ -83,7 +83,7 @@ class BlackBox(Algorithm):
             and epoch.horizon.evaluations * (1 - epoch.spent) + 1 >= margin * unscored
         )
 
-    def _plans_are_costly(self, state: State, epoch: Epoch) -> bool:
+    def _plans_are_costly(self, epoch: Epoch) -> bool:
         """On a budget of time, the first plans show the cost. The very first may hold imports."""
         if self.settings.bayesian is not None:
             return bool(self.settings.bayesian)

@@ -16,6 +16,7 @@ from operators.arrays import Counts, Flags, Floats
 from operators.plans import Genomes, Plans
 from operators.streams import uniforms
 from problems.custom.additive_model import AdditiveModel, learn
+from problems.custom.scorer import values_of
 from problems.custom.subproblems import MUTATION, PREDICTION, Subproblems, breed, select
 from problems.problem import Problem
 
@@ -69,7 +70,7 @@ class Decomposition:
         problem = self._problem
         vectors = self._set_vectors(state, self._affordable(epoch), epoch)
         plans = epoch.score_with_slack(epoch.constructed_genomes(vectors))
-        state[CHOICES], state[ORDER], state[VALUES] = *plans.genomes, _values(plans)
+        state[CHOICES], state[ORDER], state[VALUES] = *plans.genomes, values_of(plans)
         effects = int(problem.space.sizes.sum()) * self._predicts
         state[EFFECTS] = np.zeros((effects, len(problem.objectives) + 1))
         state[SUCCESS] = np.ones((PREDICTION + self._predicts, 2))
@@ -82,7 +83,7 @@ class Decomposition:
         population = self._population(state, epoch)
         gaps = migrants.objectives[:, None] - population.values[None, :, :-1]
         rows = np.cumsum(gaps * population.weights, axis=2)[..., -1].argmin(axis=1)
-        values, lead = _values(migrants), self._lead(state, epoch)
+        values, lead = values_of(migrants), self._lead(state, epoch)
         select(population, rows, rows, migrants.genomes, values, 0.0, lead, epoch.stream)
 
     def step(self, state: State, epoch: Epoch) -> None:
@@ -98,7 +99,7 @@ class Decomposition:
         parents = (uniforms(stream, count) * members).astype(np.int64)
         operators = _draw_operators(state[SUCCESS], uniforms(stream, count))
         offspring, mates = breed(population, model, parents, operators, stream)
-        values = _values(epoch.score_with_slack(offspring))
+        values = values_of(epoch.score_with_slack(offspring))
         if self._predicts:
             learn(model, state[CHOICES], state[VALUES], parents, offspring.choices, values)
         temperature, lead = state[TEMPERATURE][0], self._lead(state, epoch)
@@ -176,10 +177,6 @@ class Decomposition:
         weights = state[VECTORS] / np.where(ranges > 0, ranges, 1.0)
         genomes = Genomes(state[CHOICES], state[ORDER])
         return Subproblems(genomes, values, weights, state[NEIGHBOURS], ideal - 0.1 * ranges)
-
-
-def _values(plans: Plans) -> Floats:
-    return np.column_stack([plans.objectives, plans.violation])
 
 
 def _draw_operators(success: Floats, draws: Floats) -> Counts:
