@@ -23,13 +23,13 @@ quick: setup
 	$(LINT)
 	$(PYTEST) -m "not slow"
 
-setup: .venv/.tests
+setup: .venv/.tests .venv/.azurite
 
 # Without byte-code files, every start of Ray takes seconds longer.
 unexport PYTHONDONTWRITEBYTECODE
 
 $(BIN)/uv:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15) and "Python 3.11 to 3.14 is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet uv
 
@@ -40,3 +40,9 @@ $(BIN)/uv:
 .venv/.tests: pyproject.toml | $(BIN)/uv
 	$(INSTALL) '.[test]'
 	@touch $@ .venv/.product
+
+# Azure's emulator, for the tests of object stores. They skip without it, so npm is optional.
+.venv/.azurite: | $(BIN)/uv
+	@if command -v npm >/dev/null; then \
+	  npm install --silent --no-audit --no-fund --no-save --prefix .venv azurite@3.35.0 && touch $@; \
+	fi

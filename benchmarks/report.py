@@ -19,7 +19,7 @@ from islands import load, solve
 from islands.analysis.compare import compare
 from islands.reporting.run_page import report
 from islands.runs.records import FRONT
-from islands.runs.tables import plans_table, write_table
+from islands.runs.tables import plans_table, table_bytes
 from operators.plans import Genomes
 from problems.catalog import kind_named
 from problems.shop.random_shop import random_shop
@@ -79,7 +79,8 @@ def large_run(out, kind, machines, operations, plans=50_000, seed=1):
     genomes = Genomes.join(batches).take(slice(plans))
     tags = np.arange(plans)[:, None] * [1, 0, 0]
     values, lists = problem.score(genomes).objectives, problem.columns(genomes)
-    write_table(run.folder, FRONT, plans_table(run.objectives, values, tags, ["emoga"], lists))
+    front = plans_table(run.objectives, values, tags, ["emoga"], lists)
+    run.folder.write(FRONT, table_bytes(front))
     return load(run)
 
 

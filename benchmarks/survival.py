@@ -21,12 +21,14 @@ from benchmarks.shops import shop_named
 from tests.commands import Started, info_of
 from tests.fronts import front_of
 
-#: A shop of each kind, and budgets of a few seconds.
+#: A shop of each kind and a week, with budgets of a few seconds. The week's objectives are such
+#: that no plan meets their bounds, which would end the run early.
 RUNS = (
-    ("m5o100", "auto", 150_000_000),
-    ("m4o20-defects", "emoga,moma,rcga", 5_000_000),
-    ("p16m4", "auto", 100_000_000),
-    ("aps-k5o21", "auto", 100_000_000),
+    ("m5o100", {"algorithm": "auto", "evaluations": 150_000_000}),
+    ("m4o20-defects", {"algorithm": "emoga,moma,rcga", "evaluations": 5_000_000}),
+    ("p16m4", {"algorithm": "auto", "evaluations": 100_000_000}),
+    ("aps-k5o21", {"algorithm": "auto", "evaluations": 100_000_000}),
+    ("week-30", {"objectives": "tardiness,setup_time,lead_time", "evaluations": 1_500_000}),
 )
 FAULTS = ("island", "archive", "SIGKILL", "SIGINT", "SIGTERM")
 FAULTS_A_RUN = 5
@@ -37,20 +39,14 @@ def kills(count: int, seed: int) -> None:
     runs = differing = lingering = 0
     exits: list[float] = []
     while injected.total() < count:
-        shop, algorithm, evaluations = RUNS[runs % len(RUNS)]
+        shop, options = RUNS[runs % len(RUNS)]
         runs += 1
+        options = {**options, "islands": 3, "seed": runs}
         with tempfile.TemporaryDirectory() as folder:
-            undisturbed = islands.solve(
-                f"example:{shop}",
-                algorithm=algorithm,
-                islands=3,
-                evaluations=evaluations,
-                seed=runs,
-                engine="threads",
-                out=Path(folder, "undisturbed"),
-            )
-            words = ["solve", f"example:{shop}", "--algorithm", algorithm, "--islands", 3]
-            words += ["--evaluations", evaluations, "--seed", runs, "--out", "run"]
+            out = Path(folder, "undisturbed")
+            undisturbed = islands.solve(f"example:{shop}", engine="threads", out=out, **options)
+            words = ["solve", f"example:{shop}", "--out", "run"]
+            words += [f"--{name}={value}" for name, value in options.items()]
             words += ["--set", "checkpoint.interval=0"]  # so that many faults hit a write
             faults = [FAULTS[(injected.total() + n) % len(FAULTS)] for n in range(FAULTS_A_RUN)]
             faults = draw.sample(faults, min(len(faults), count - injected.total()))
@@ -58,9 +54,7 @@ def kills(count: int, seed: int) -> None:
             lingering += _run_with_faults(words, Path(folder), faults, span, draw, injected, exits)
             same = front_of(Path(folder, "run")) == front_of(undisturbed)
             differing += not same
-            print(
-                f"{shop}, {algorithm}: {'same' if same else 'DIFFERENT'} after {injected.total()}"
-            )
+            print(f"{shop}: {'same' if same else 'DIFFERENT'} after {injected.total()}")
     print(f"| faults | {injected.total()}: {dict(injected)} |")
     print(f"| runs whose front differs | {differing} of {runs} |")
     print(f"| processes alive 5 s after their command | {lingering} |")

@@ -136,7 +136,7 @@ class TimedArchive:
     def __init__(self, build, scratch):
         self._archive, self._log = build(), scratch / "archive"
         self._problem = build.args[0].spec.problem()
-        self.save = self._archive.save
+        self.save, self.flush = self._archive.save, self._archive.flush
 
     def open(self):
         start = self._archive.open()

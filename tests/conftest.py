@@ -27,6 +27,7 @@ FIRST_GROUPS = (
     ("operators", "algorithms"),
     ("cluster/test_real_cluster.py",),
     ("command/test_survival.py",),
+    ("runs/test_outages.py",),
     ("test_docs.py",),
     ("reporting",),
     ("test_installed.py",),

@@ -90,9 +90,9 @@ def plan_batches(
     folder = folder or folder_named_after(f"{shop.name}-batches")
     batches = Batches(folder, shop, done, never_fit)
     try:
+        save_batches(batches)
         with session(engine, address):
             while batches.left:
-                save_batches(batches)
                 start = None if batches.batches else start_from
                 batch = _next_batch(
                     batches, names, fitness_weights, options | {"start_from": start}
@@ -100,11 +100,10 @@ def plan_batches(
                 if batch is None:
                     break
                 batches.batches.append(batch)
+                save_batches(batches)
     except KeyboardInterrupt:
         log.warning("Interrupted. To go on, add --continue and --out with the folder %s.", folder)
         raise
-    finally:
-        save_batches(batches)
     return batches
 
 

@@ -1,5 +1,6 @@
 """A series of batches, and the files batches.json and batches.csv that record it."""
 
+import contextlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -8,7 +9,8 @@ import pandas as pd
 from pydantic import BaseModel, ValidationError
 
 from islands.runs.folder import PARTIAL_SUFFIX, Folder
-from islands.runs.records import SHOP
+from islands.runs.outages import FileInUseError
+from islands.runs.records import SHOP, read_json, write_json
 from islands.runs.run import Run
 from problems.errors import InputError
 from problems.shop.formats.delimited import csv_bytes
@@ -80,12 +82,14 @@ class Batches:
 
 
 def save_batches(series: Batches) -> None:
-    """Write the summary, the shop and the routing into the series' folder."""
+    """Write the summary and the routing into the series' folder, and before any batch the shop."""
     summary = _Summary(batches=series.batches, never_fit=series.never_fit, left=series.left)
     cells: dict[Any, list[Any]] = series.routing().to_dict("list")
-    series.folder.write(SUMMARY, summary.model_dump_json(indent=1).encode())
-    series.folder.write(SHOP, shop_to_json(series.shop).encode())
-    series.folder.write(ROUTING, csv_bytes(cells))
+    write_json(series.folder, SUMMARY, summary.model_dump_json(indent=1).encode())
+    if not series.batches:
+        series.folder.write(SHOP, shop_to_json(series.shop).encode())
+    with contextlib.suppress(FileInUseError) if series.left else contextlib.nullcontext():
+        series.folder.write(ROUTING, csv_bytes(cells))  # It may be open in a spreadsheet.
 
 
 def earlier_batches(folder: Folder, shop: Shop, continue_: bool) -> list[Batch]:
@@ -101,10 +105,11 @@ def earlier_batches(folder: Folder, shop: Shop, continue_: bool) -> list[Batch]:
         raise InputError(
             f"{folder} already holds batches. Name another folder with --out, or add --continue."
         )
-    if SHOP in names and folder.read(SHOP) != shop_to_json(shop).encode():
+    if SHOP in names and folder.read(SHOP) not in (b"", shop_to_json(shop).encode()):
         raise InputError(f"{folder} holds the batches of another shop.")
     try:
-        return _Summary.model_validate_json(folder.read(SUMMARY)).batches
-    except ValidationError as error:
-        cause = error.errors()[0]["msg"]
+        summary = read_json(folder, SUMMARY)
+        return [] if summary is None else _Summary.model_validate(summary).batches
+    except ValueError as error:
+        cause = error.errors()[0]["msg"] if isinstance(error, ValidationError) else error
         raise InputError(f"{folder}/{SUMMARY} is damaged or of a newer version: {cause}.") from None

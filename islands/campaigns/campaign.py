@@ -80,7 +80,8 @@ def campaign(
         results_only: Start no run, and write the results of those that are done so far.
         progress: Called at the start and after each run.
 
-    A run that fails stops no other: its row has the status "failed" and the error.
+    A run that fails stops no other: its row has the status "failed" and the error. Only a lasting
+    outage of the folder's storage ends the campaign.
     """
     check_engine(engine, address)
     if isinstance(file, Mapping):
@@ -113,7 +114,7 @@ def _run_pending(
     progress: Callable[[CampaignProgress], object],
 ) -> dict[PlannedRun, str]:
     """Execute the runs that are not complete, and return the errors of those that fail."""
-    folder = Folder(lock.address)
+    folder = lock.folder()
     pending = [run for run in runs if not is_complete(run, folder)]
     done = len(runs) - len(pending)
     errors: dict[PlannedRun, str] = {}

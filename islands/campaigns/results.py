@@ -12,7 +12,9 @@ from islands.analysis.indicators import ESTIMATE_PAIRS, Indicators, coverages
 from islands.campaigns.planned_runs import FITNESS, Instance, PlannedRun
 from islands.runs.decision_rules import minimised, paper_fitness
 from islands.runs.folder import Folder
-from islands.runs.records import COMPLETE, INFO
+from islands.runs.last_save import holds_run
+from islands.runs.outages import OutageError
+from islands.runs.records import COMPLETE
 from islands.runs.run import Run
 from operators.arrays import Floats
 from problems.errors import IslandsError
@@ -72,6 +74,8 @@ def is_complete(run: PlannedRun, folder: Folder) -> bool:
     """Whether the run's folder holds a search that has ended, with or without a feasible plan."""
     try:
         return Run(folder.child(run.folder)).status in COMPLETE
+    except OutageError:
+        raise
     except IslandsError:
         return False
 
@@ -82,13 +86,15 @@ def _read_run(run: PlannedRun, folder: Folder, error: str | None) -> tuple[Row, 
     row |= {"status": "waiting", "islands": run.options["islands"], "run": run.folder}
     row |= {f"set_{key}": value for key, value in run.options["settings"].items()}
     try:
-        if error is None and INFO in folder.names(run.folder):
+        if error is None and holds_run(folder.child(run.folder)):
             loaded = Run(folder.child(run.folder))
             if loaded.status in COMPLETE:
                 front = minimised(loaded.front, run.instance.spec.objectives)
                 effort = loaded.info.model_dump(include={"status", "evaluations", "search_seconds"})
                 return row | effort | {"plans": len(front)}, front
             error = loaded.info.reason if loaded.status == "failed" else None
+    except OutageError:
+        raise
     except IslandsError as fault:
         error = f"{fault} Remove that run's folder to do it again."
     return row if error is None else row | {"status": "failed", "error": error}, None

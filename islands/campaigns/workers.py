@@ -18,9 +18,10 @@ from islands.campaigns.planned_runs import PlannedRun
 from islands.engines import EngineName
 from islands.engines.protocol import Engine, LostError, Worker
 from islands.engines.threads import ThreadEngine
+from islands.runs.checkpoints import CHECKPOINTS, copying_order
 from islands.runs.folder import Folder
 from islands.runs.lock import WriteLock
-from islands.runs.records import INFO
+from islands.runs.outages import OutageError
 from islands.runs.run import Interrupted
 from islands.search.solve import solve
 from problems.custom.portable_code import PortableCode
@@ -63,7 +64,7 @@ def execute_runs(
     for (with_actors, islands), group in itertools.groupby(ordered, pool_key):
         host = ThreadEngine() if with_actors else engine
         build = partial(CampaignWorker, lock, "ray" if with_actors else "threads")
-        pool = WorkerPool(partial(host.launch, "island", build), Folder(lock.address), on_end)
+        pool = WorkerPool(partial(host.launch, "island", build), lock.folder(), on_end)
         pool.execute(list(group), size=max(cores // islands, 1))
 
 
@@ -119,6 +120,8 @@ class WorkerPool:
             self._start_next(worker)
             self._record(run, future.result())
             return
+        if isinstance(error, OutageError):  # every other run would wait as long, and fail too
+            raise error
         worker.close()
         self._failed_attempts[run] += 1
         if isinstance(error, LostError) and self._failed_attempts[run] < MAX_ATTEMPTS:
@@ -128,8 +131,10 @@ class WorkerPool:
         self._start_next(None)
 
     def _record(self, run: PlannedRun, outcome: RunOutcome) -> None:
-        # run.json goes last, because the run counts as complete as soon as that file says so.
-        for name, content in sorted(outcome.files, key=lambda file: file[0] == INFO):
+        if outcome.files:  # An earlier attempt's checkpoints may have higher numbers.
+            for name in self._folder.names(f"{run.folder}/{CHECKPOINTS}"):
+                self._folder.remove(f"{run.folder}/{CHECKPOINTS}/{name}")
+        for name, content in sorted(outcome.files, key=lambda file: copying_order(file[0])):
             self._folder.write(f"{run.folder}/{name}", content)
         self._on_end(run, outcome.error)
 
@@ -150,7 +155,7 @@ class CampaignWorker:
         arguments = {**arguments, "algorithm": algorithm.code}
         if self._folder is not None:
             return RunOutcome(self._solve(self._folder.child(name).address, arguments))
-        with tempfile.TemporaryDirectory() as scratch:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
             if error := self._solve(scratch, arguments):
                 return RunOutcome(error)
             files = (path for path in Path(scratch).rglob("[!.]*") if path.is_file())
@@ -174,6 +179,8 @@ class CampaignWorker:
             )
         except Interrupted:
             return "it was interrupted"
+        except OutageError:
+            raise
         except IslandsError as error:
             return str(error)
         except Exception as error:
@@ -188,8 +195,7 @@ class CampaignWorker:
 def _shared_folder(lock: WriteLock) -> Folder | None:
     """The campaign's folder, if this machine sees the same one as the command does."""
     try:
-        folder = Folder(lock.address)
-        lock.confirm(folder)
+        lock.confirm(Folder(lock.address))
     except IslandsError:
         return None
-    return folder
+    return lock.folder()

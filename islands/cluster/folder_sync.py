@@ -7,10 +7,11 @@ from functools import partial
 from pathlib import Path
 
 from islands.cluster.result_transfer import files_in
-from islands.runs.checkpoints import CHECKPOINTS
+from islands.runs.checkpoints import CHECKPOINTS, copying_order
 from islands.runs.folder import Folder
+from islands.runs.last_save import read_info
 from islands.runs.lock import write_lock
-from islands.runs.records import BOUNDS, COMPLETE, INFO, LEAST_VIOLATING, RunInfo, read_info
+from islands.runs.records import BOUNDS, COMPLETE, INFO, LEAST_VIOLATING, RunInfo
 from islands.runs.snapshots import SNAPSHOTS
 from problems.errors import InputError
 
@@ -70,7 +71,7 @@ def _sync_subfolder(source: Path, target: Path, link: bool) -> None:
 def _replace_run(source: Path, target: Path, link: bool) -> None:
     """Copy a run over another, and drop the stale state. Files that the user added stay."""
     names = [path.relative_to(source) for path in files_in(source)]
-    for name in sorted(names, key=lambda name: name == Path(INFO)):  # run.json goes last
+    for name in sorted(names, key=lambda name: copying_order(name.as_posix())):
         _copy(source / name, target / name, link)
     for path in [
         *files_in(target / CHECKPOINTS),
@@ -78,7 +79,7 @@ def _replace_run(source: Path, target: Path, link: bool) -> None:
         target / LEAST_VIOLATING,
     ]:
         if path.relative_to(target) not in names:
-            path.unlink(missing_ok=True)
+            Folder(path.parent).remove(path.name)
 
 
 def _copy(source: Path, target: Path, link: bool) -> None:

@@ -10,6 +10,9 @@ from problems.shop.schema import KNOWN_SETTINGS
 
 Model = TypeVar("Model", bound=BaseModel)
 
+#: How long storage that has worked may fail before that counts as lasting.
+OUTAGE_SECONDS = 1800.0
+
 
 class _Group(BaseModel):
     """Settings whose keys share a prefix, such as `migration.`."""
@@ -47,11 +50,12 @@ class CheckpointSettings(_Group):
 
 
 class RecoverySettings(_Group):
-    """When a worker counts as hung, and how often a failed one is replaced."""
+    """When a worker counts as hung, and how long faults of workers and storage are borne."""
 
     timeout: float | None = Field(default=None, gt=0)  # seconds of silence that mean a hang
     call_timeout: float | None = Field(default=None, gt=0)  # for one call of a user's code
     attempts: int = Field(default=5, ge=1)  # failures in a row that end the run
+    outage: float = Field(default=OUTAGE_SECONDS, ge=0)  # seconds without storage that end it
 
 
 class RunSettings(_Group):

@@ -1,42 +1,67 @@
-"""A folder on a disk or in an object store, whose files are replaced atomically."""
+"""A folder on a disk or in an object store."""
 
 import contextlib
 import functools
 import os
+import re
 import secrets
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from io import BytesIO
 from pathlib import Path
 from typing import IO, Any
 
-from islands.runs.locations import encoded, is_uri, joined, public, shown
-from problems.errors import InputError, IslandsError
+from islands.runs.locations import encoded, is_uri, joined, public, shown, split_store
+from islands.runs.outages import (
+    FileInUseError,
+    OutageError,
+    Result,
+    Retries,
+    StorageError,
+    cause_of,
+    is_network_fault,
+)
+from problems.errors import InputError
+from problems.shop.files import IN_USE, when_released
 
 Content = bytes | Callable[[IO[bytes]], object]
 #: Ends the name of a local file until it is completely written.
 PARTIAL_SUFFIX = ".part"
-
-
-class StorageError(IslandsError):
-    """A file could not be read or written."""
+#: What the Finder and the Explorer put into folders. No listing has these.
+_SYSTEM_FILE = re.compile(r"\.DS_Store|\._.*|desktop\.ini|Thumbs\.db")
 
 
 class Folder:
     """Lists, reads and writes the files under a path or a URI.
 
     File names are relative and use `/`. Reading a missing file raises FileNotFoundError, and any
-    other failure StorageError. `local` is the absolute path, or None in an object store.
+    other failure StorageError, after `retries` if it may pass. `local` is the absolute path, or
+    None in an object store.
     """
 
     def __init__(self, location: str | os.PathLike[str]) -> None:
         self.location = os.fspath(location)
         self.local: Path | None = None
         if is_uri(self.location):
-            self._store, self._root = _file_system(self.location)
+            self._store, self._root = _open_store(self.location)
             if self._store.type_name == "local":
                 self.local = Path(self._root)
         else:
             self.local = Path(self.location).expanduser().absolute()
+        self.retries = _retries_for(str(self.local or self.location))
+
+    @staticmethod
+    def known_to_work(address: str) -> "Folder":
+        """A folder that another process has written to, so that any fault is an outage."""
+
+        def attempt() -> Folder:
+            try:
+                return Folder(address)
+            except InputError as error:  # a client may ask its store something as it starts
+                raise OutageError(str(error)) from None
+
+        retries = _retries_for(address)
+        retries.trust_store()
+        return retries.call(attempt, writing=False)
 
     def __str__(self) -> str:
         """The location for messages, without a URI's credentials and options."""
@@ -62,76 +87,122 @@ class Folder:
 
     def names(self, inside: str = "") -> list[str]:
         """The sorted names in the folder or in a subfolder; none if it does not exist."""
-        with self._storage_errors("list", inside):
+
+        def attempt() -> list[str]:
             if self.local is not None:
                 path = self.local / inside
-                return sorted(entry.name for entry in path.iterdir()) if path.exists() else []
+                return [entry.name for entry in path.iterdir()] if path.exists() else []
             from pyarrow import fs
 
             selector = fs.FileSelector(self._remote(inside), allow_not_found=True)
-            return sorted(entry.base_name for entry in self._store.get_file_info(selector))
+            return [entry.base_name for entry in self._store.get_file_info(selector)]
+
+        names = self._do("list", inside, attempt)
+        return sorted(name for name in names if not _SYSTEM_FILE.fullmatch(name))
 
     def read(self, name: str) -> bytes:
-        with self._storage_errors("read", name, missing=True):
-            if self.local is not None:
-                return (self.local / name).read_bytes()
-            while True:
-                with self._store.open_input_file(self._remote(name)) as source:
-                    content = bytes(source.read())
-                # Arrow gets the size first, so a file that has grown since is cut off: read again.
-                if self._store.get_file_info(self._remote(name)).size == len(content):
-                    return content
+        def attempt() -> bytes | None:
+            with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+                if self.local is not None:
+                    return when_released((self.local / name).read_bytes)
+                return self._download(self._remote(name))
+            return None
+
+        if (content := self._do("read", name, attempt)) is None:
+            raise FileNotFoundError(f"{self}/{name}")
+        return content
 
     def write(self, name: str, content: Content) -> None:
-        """Replace a file all at once with these bytes, or with what this function writes."""
+        """Replace a file with these bytes, or with what this function writes.
+
+        On a disk that is atomic. In a store it need not be: on Azure the file is empty meanwhile,
+        and stays so if the writer is killed.
+        """
         fill = content if callable(content) else lambda sink: sink.write(content)
-        with self._storage_errors("write", name):
-            if self.local is not None:
-                _replace(self.local / name, fill)
-                return
-            buffer = BytesIO()  # closing a stream after an error would publish a part
-            fill(buffer)
+        if self.local is not None:
+            self._do("write", name, functools.partial(_replace, self.local / name, fill))
+            return
+        buffer = BytesIO()  # closing a stream after an error would publish a part
+        fill(buffer)
+
+        def upload() -> None:
             with self._store.open_output_stream(self._remote(name), compression=None) as sink:
                 sink.write(buffer.getbuffer())
 
+        self._do("write", name, upload)
+
     def remove(self, name: str) -> None:
-        with (
-            contextlib.suppress(FileNotFoundError),
-            self._storage_errors("remove", name, missing=True),
-        ):
-            if self.local is not None:
-                (self.local / name).unlink()
-            else:
-                self._store.delete_file(self._remote(name))
+        def attempt() -> None:
+            with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+                if self.local is not None:
+                    _when_unused((self.local / name).unlink, self.local / name)
+                else:
+                    self._store.delete_file(self._remote(name))
+
+        self._do("remove", name, attempt)
+
+    def discard(self, name: str) -> None:
+        """Remove a file that is no longer needed, unless another program has it open."""
+        with contextlib.suppress(FileInUseError):
+            self.remove(name)
 
     def _remote(self, name: str) -> str:
         return f"{self._root.rstrip('/')}/{name}".rstrip("/")
 
-    @contextlib.contextmanager
-    def _storage_errors(self, action: str, name: str, missing: bool = False) -> Iterator[None]:
-        """Turn an OSError into a StorageError. With `missing`, FileNotFoundError passes."""
-        try:
-            yield
-        except OSError as error:
-            if missing and isinstance(error, FileNotFoundError | NotADirectoryError):
-                raise FileNotFoundError(f"{self}/{name}") from None
-            cause = os.strerror(error.errno) if error.errno else str(error).rstrip(".")
-            raise StorageError(
-                f"cannot {action} {f'{self}/{name}'.rstrip('/')}: {cause}."
-            ) from None
+    def _download(self, path: str) -> bytes:
+        while True:
+            with self._store.open_input_file(path) as source:
+                content = bytes(source.read())
+            # Arrow gets the size first, so a file that has grown since is cut off: read again.
+            if self._store.get_file_info(path).size == len(content):
+                return content
+
+    def _do(self, action: str, name: str, operation: Callable[[], Result]) -> Result:
+        """Do an operation, with retries, and turn its failure into a StorageError.
+
+        Any fault of a store may pass: even a refusal does, once a key has been renewed.
+        """
+        failure = f"cannot {action} {f'{self}/{name}'.rstrip('/')}"
+        faults: tuple[type[Exception], ...] = (OSError,)
+        if self.local is None:
+            from pyarrow import ArrowException
+
+            faults += (ArrowException,)
+
+        def attempt() -> Result:
+            try:
+                return operation()
+            except faults as error:
+                passes = self.local is None or is_network_fault(error)
+                kind = OutageError if passes else StorageError
+                raise kind(f"{failure}: {cause_of(error)}.") from None
+
+        return self.retries.call(attempt, writing=action in ("write", "remove"))
+
+
+def _retries_for(address: str) -> Retries:
+    return Retries(split_store(address)[0] if is_uri(address) else address)
+
+
+def _open_store(uri: str) -> tuple[Any, str]:
+    """The file system behind a URI, and the path within it."""
+    from pyarrow import ArrowException
+
+    # An S3 client asks for its bucket's region, which would fail in an outage. So one is shared.
+    store_uri, path = split_store(uri) if uri.lower().startswith("s3:") else (uri, "")
+    try:
+        store, root = _file_system(encoded(store_uri))
+    except (ArrowException, OSError, ValueError, ImportError) as error:
+        cause = str(error).replace(encoded(store_uri), shown(uri))
+        raise InputError(f"{shown(uri)}: this location cannot be used: {cause}") from None
+    return store, root + path
 
 
 @functools.lru_cache(maxsize=16)
 def _file_system(uri: str) -> tuple[Any, str]:
-    """The file system behind a URI, and the path within it."""
-    from pyarrow import ArrowException, fs
+    from pyarrow import fs
 
-    strict = encoded(uri)
-    try:
-        store, root = fs.FileSystem.from_uri(strict)
-    except (ArrowException, OSError, ValueError, ImportError) as error:
-        cause = str(error).replace(strict, shown(uri))
-        raise InputError(f"{shown(uri)}: this location cannot be used: {cause}") from None
+    store, root = fs.FileSystem.from_uri(uri)
     return store, root
 
 
@@ -144,6 +215,18 @@ def _replace(path: Path, fill: Callable[[IO[bytes]], object]) -> None:
             fill(sink)
             sink.flush()
             os.fsync(sink.fileno())
-        partial.replace(path)
+        _when_unused(lambda: partial.replace(path), path)
     finally:
-        partial.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+def _when_unused(change: Callable[[], object], path: Path) -> None:
+    """Replace or remove a file, and raise FileInUseError if that goes on being refused."""
+    try:
+        when_released(change)
+    except PermissionError:
+        if path.exists():
+            raise FileInUseError(f"{path} {IN_USE}.") from None
+        # What is held is the new file, and only a virus scanner knows of that. It will let go.
+        raise OutageError(f"cannot write {path}: another program holds it.") from None

@@ -6,13 +6,19 @@ from urllib.parse import quote, unquote
 #: Finds a URI's scheme and credentials.
 #: A secret key often has a slash in it, which users do not encode. No bucket has a colon.
 _CREDENTIALS = re.compile(
-    r"^((?:s3|gs|gcs)://)([^/:@]*:[^@]*@(?:[^/@]*@)*)|^([^:/]+://)([^/]*@)", re.I
+    r"^((?:s3|gs|gcs)://)([^/:@]*:[^@]*@(?:[^/@]*@)*)"
+    r"|^(abfss?://)([^/:@]*:(?!\d+/)[^@]*@)"
+    r"|^([^:/]+://)([^/]*@)",
+    re.I,
 )
+#: In these, the name before the @ is a container, an account or a user, and part of the address.
+_SCHEMES_WITH_A_NAME = ("abfs://", "abfss://", "hdfs://", "viewfs://")
 #: The options that say where a store is. Any other might be a credential.
 _PUBLIC_OPTIONS = (
     *("region", "scheme", "endpoint_override", "allow_bucket_creation", "force_virtual_addressing"),
     *("tls_ca_file_path", "tls_ca_dir_path", "tls_verify_certificates", "anonymous", "project_id"),
-    *("enable_tls", "credential_kind", "user", "replication"),
+    *("enable_tls", "credential_kind", "user", "replication", "retry_limit_seconds"),
+    *("blob_storage_authority", "dfs_storage_authority"),
 )
 
 
@@ -34,7 +40,9 @@ def public(location: str) -> str:
     """The location for printed commands: without credentials, but leading to the same store."""
     if not is_uri(location):
         return location
-    scheme, _, path, options = _parts(location)
+    scheme, credentials, path, options = _parts(location)
+    if credentials and scheme.lower() in _SCHEMES_WITH_A_NAME:
+        path = f"{credentials[:-1].partition(':')[0]}@{path}"
     kept = [each for each in options.split("&") if each.partition("=")[0] in _PUBLIC_OPTIONS]
     return scheme + path + ("?" + "&".join(kept) if kept else "")
 
@@ -45,6 +53,13 @@ def joined(location: str, name: str) -> str:
         return f"{location.rstrip('/')}/{name}"
     scheme, credentials, path, options = _parts(location)
     return f"{scheme}{credentials}{path.rstrip('/')}/{name}{'?' * bool(options)}{options}"
+
+
+def split_store(uri: str) -> tuple[str, str]:
+    """The URI of the bucket or host alone, and the decoded path below it, with its first slash."""
+    scheme, credentials, path, options = _parts(uri)
+    bucket, slash, below = path.partition("/")
+    return f"{scheme}{credentials}{bucket}{'?' * bool(options)}{options}", slash + unquote(below)
 
 
 def encoded(uri: str) -> str:

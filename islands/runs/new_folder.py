@@ -7,9 +7,10 @@ from pathlib import Path
 
 from islands.runs.checkpoints import CHECKPOINTS
 from islands.runs.folder import PARTIAL_SUFFIX, Folder
+from islands.runs.last_save import holds_run, read_info
 from islands.runs.locations import slug
-from islands.runs.lock import LEASE, LOCK, write_lock
-from islands.runs.records import INFO, SHOP, read_info
+from islands.runs.lock import LEASE, LOCK, RENEWAL, write_lock
+from islands.runs.records import INFO, SHOP
 from problems.errors import InputError, IslandsError
 
 
@@ -35,9 +36,10 @@ def clear_if_never_begun(folder: Folder) -> None:
     if not _never_began(folder):
         return
     with write_lock(folder):
-        if _never_began(folder) and set(folder.names()) <= {LOCK, LEASE, INFO, SHOP, CHECKPOINTS}:
+        ours = {LOCK, LEASE, RENEWAL, INFO, SHOP, CHECKPOINTS}
+        if _never_began(folder) and set(folder.names()) <= ours:
             checkpoints = [f"{CHECKPOINTS}/{name}" for name in folder.names(CHECKPOINTS)]
-            for name in (INFO, SHOP, *checkpoints):
+            for name in (*checkpoints, SHOP, INFO):
                 folder.remove(name)
 
 
@@ -52,12 +54,12 @@ def refuse_occupied(folder: Folder) -> None:
     """Raise InputError unless the folder is empty, or a killed command only began to fill it."""
     if folder.local is not None and folder.local.exists() and not folder.local.is_dir():
         raise InputError(f"{folder} is a file. A run needs a new or empty folder.")
-    names = {name for name in folder.names() if not name.endswith(PARTIAL_SUFFIX)}
-    if INFO in names:
+    if holds_run(folder):
         raise InputError(
             f"{folder} already holds a run. Name another folder with --out, or go on with "
             "that run: add --continue, or use islands resume."
         )
+    names = {name for name in folder.names() if not name.endswith(PARTIAL_SUFFIX)} - {RENEWAL}
     names -= {CHECKPOINTS} if CHECKPOINTS in names and not folder.names(CHECKPOINTS) else set()
     if names - ({LOCK, LEASE, SHOP, CHECKPOINTS} if LEASE in names else {LOCK}):
         raise InputError(f"{folder} is not empty. A run needs a new or empty folder.")

@@ -1,12 +1,13 @@
 """The JSON records of a run folder: run.json, bounds.json, and a checkpoint's `RunState`."""
 
+import contextlib
 import json
 from datetime import UTC, datetime
 from importlib import metadata
 from platform import python_version
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field
 
 from islands.inputs.budget import ActiveBudget, Budget
 from islands.runs.folder import Folder
@@ -64,7 +65,7 @@ def versions() -> dict[str, str]:
 
 
 class RunInfo(BaseModel):
-    """The content of run.json. A save writes it last, so it lists only complete checkpoints."""
+    """The content of run.json."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -98,40 +99,41 @@ class RunInfo(BaseModel):
     versions: dict[str, str] = Field(default_factory=versions)
 
 
-def read_info(folder: Folder) -> RunInfo:
-    """Read run.json. Raises InputError if it is missing, damaged or of a newer format."""
-    try:
-        document = json.loads(folder.read(INFO))
-        version = document["format_version"]
-        if version > FORMAT_VERSION:
-            raise InputError(
-                f"{folder} has format version {version}, and this release reads up to "
-                f"{FORMAT_VERSION}. Upgrade fms-islands to open it."
-            )
-        return RunInfo.model_validate(document)
-    except FileNotFoundError:
-        raise InputError(f"{folder} is not a run folder: it has no {INFO}.") from None
-    except InputError:
-        raise
-    except ValidationError as error:
-        fault = error.errors()[0]
-        place = ".".join(map(str, fault["loc"]))
-        raise InputError(f"{folder}/{INFO} is damaged: {place}: {fault['msg']}.") from None
-    except (ValueError, KeyError, TypeError, RecursionError):
-        raise InputError(f"{folder}/{INFO} is damaged: it is not a run's record.") from None
-
-
-def write_info(folder: Folder, info: RunInfo) -> None:
+def info_json(info: RunInfo) -> bytes:
+    """The content of run.json, with the present time as that of its update."""
     info.updated = now()
-    folder.write(INFO, (info.model_dump_json(indent=1) + "\n").encode())
+    return (info.model_dump_json(indent=1) + "\n").encode()
+
+
+def write_json(folder: Folder, name: str, content: bytes) -> None:
+    """Write a small JSON file. In a store, the old one is kept aside until the new one is whole."""
+    if folder.local is not None:
+        folder.write(name, content)
+        return
+    with contextlib.suppress(FileNotFoundError, ValueError):
+        json.loads(old := folder.read(name))
+        folder.write(f".{name}.old", old)
+    folder.write(name, content)
+    folder.remove(f".{name}.old")
+
+
+def read_json(folder: Folder, name: str) -> Any:
+    """What `write_json` last wrote whole, or None. Raises ValueError if the file is damaged."""
+    try:
+        content = folder.read(name)
+    except FileNotFoundError:
+        return None
+    with contextlib.suppress(ValueError):
+        return json.loads(content)
+    with contextlib.suppress(FileNotFoundError, ValueError):
+        return json.loads(folder.read(f".{name}.old"))
+    return json.loads(content or b"null")
 
 
 def recorded_bounds(folder: Folder) -> dict[str, Any]:
     """Read bounds.json: for each criterion solved exactly, its `bound` and whether `proven`."""
     try:
-        return dict(json.loads(folder.read(BOUNDS)))
-    except FileNotFoundError:
-        return {}
+        return dict(read_json(folder, BOUNDS) or {})
     except ValueError:
         raise InputError(f"{folder}/{BOUNDS} is damaged. Remove it.") from None
 
@@ -141,4 +143,4 @@ def record_bound(folder: Folder, criterion: str, sign: float, bound: float, prov
     recorded = recorded_bounds(folder)
     if criterion not in recorded or sign * bound >= sign * recorded[criterion]["bound"]:
         recorded[criterion] = {"bound": bound, "proven": proven}
-        folder.write(BOUNDS, json.dumps(recorded, indent=1).encode())
+        write_json(folder, BOUNDS, json.dumps(recorded, indent=1).encode())

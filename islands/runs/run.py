@@ -21,21 +21,20 @@ import pandas as pd
 from islands.runs.alternatives import alternatives
 from islands.runs.decision_rules import balanced, best_of_each, recommended
 from islands.runs.folder import Folder
+from islands.runs.last_save import LastSave, holds_run
 from islands.runs.locations import is_uri
 from islands.runs.lock import has_writer
 from islands.runs.records import (
     FRONT,
     HISTORY,
-    INFO,
     LEAST_VIOLATING,
     SHOP,
     RunInfo,
-    read_info,
     recorded_bounds,
 )
 from islands.runs.snapshots import read_snapshots
 from islands.runs.summary import changes_from_start, gaps_to_bounds, notes_on
-from islands.runs.tables import history_table, plans_table, read_table
+from islands.runs.tables import history_table, plans_table
 from problems.catalog import kind_named
 from problems.errors import InputError, IslandsError
 from problems.kind import PLAN_LISTS, CheckResult, Plan
@@ -55,7 +54,8 @@ class Run:
     def __init__(self, folder: Folder, shop: Shop | None = None) -> None:
         """A caller that has the run's `shop` at hand gives it, which saves reading it again."""
         self.folder = folder
-        self.info: RunInfo = read_info(folder)
+        self._save = LastSave(folder)
+        self.info: RunInfo = self._save.info
         if shop is not None:
             self.shop = shop
 
@@ -115,10 +115,9 @@ class Run:
     @cached_property
     def least_violating(self) -> pd.Series | None:
         """While no feasible plan is found, the nearest to one: objectives, lists and violation."""
-        try:
-            frame: pd.DataFrame = read_table(self.folder, LEAST_VIOLATING).to_pandas()
-        except FileNotFoundError:
+        if (table := self._save.table(LEAST_VIOLATING)) is None:
             return None
+        frame: pd.DataFrame = table.to_pandas()
         return frame.iloc[0]
 
     def snapshots(self) -> pd.DataFrame:
@@ -166,13 +165,8 @@ class Run:
 
     def _frame(self, name: str, blank: Any) -> pd.DataFrame:
         """Read an Arrow file, or take the table `blank` if the run has not yet been saved."""
-        try:
-            table = read_table(self.folder, name)
-        except FileNotFoundError:
-            if self.info.epochs:
-                raise InputError(f"{self.folder}/{name} is missing.") from None
-            table = blank
-        frame: pd.DataFrame = table.to_pandas()
+        table = self._save.table(name)
+        frame: pd.DataFrame = (blank if table is None else table).to_pandas()
         return frame
 
 
@@ -198,7 +192,8 @@ def run_or_none(source: object) -> Run | None:
     """The run that `source` is or names; None if it is something else, such as a shop or plan."""
     if isinstance(source, str | os.PathLike):
         path = os.path.expanduser(source)  # noqa: PTH111 (unlike Path's, these never raise)
-        return load(source) if is_uri(path) or os.path.isfile(f"{path}/{INFO}") else None  # noqa: PTH113
+        is_run = is_uri(path) or (os.path.isdir(path) and holds_run(Folder(path)))  # noqa: PTH112
+        return load(source) if is_run else None
     return source if isinstance(source, Run) else None
 
 

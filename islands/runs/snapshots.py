@@ -1,28 +1,44 @@
 """Snapshots of the front over time: each plan's objectives and origin, without its genome."""
 
+import contextlib
+from collections.abc import Callable
+
 import pyarrow as pa
 
 from islands.runs.folder import Folder
+from islands.runs.outages import FileInUseError
 from islands.runs.records import RunState
-from islands.runs.tables import read_table, write_table
+from islands.runs.tables import parse_table, table_bytes
+from problems.errors import InputError
 
 SNAPSHOTS = "snapshots"
 MAX_SNAPSHOTS = 32
 
 
-def add_snapshot(folder: Folder, state: RunState, table: pa.Table) -> None:
-    """Write the front of the last merged epoch, and drop a snapshot if there are too many."""
+def add_snapshot(folder: Folder, state: RunState, table: pa.Table) -> Callable[[], None]:
+    """List the front of the last merged epoch in the state, and drop one if there are too many.
+
+    Returns the function that makes the same changes in the folder.
+    """
     stamp = {
         "epoch": state.epoch - 1,
         "evaluations": sum(state.evaluations),
         "search_seconds": state.search_seconds,
     }
     metadata = {name: repr(value) for name, value in stamp.items()}
-    write_table(folder, _file_name(state.epoch - 1), table.replace_schema_metadata(metadata))
+    name, dropped = _file_name(state.epoch - 1), None
+    content = table_bytes(table.replace_schema_metadata(metadata))
     state.snapshots.append((state.epoch - 1, state.search_seconds))
     if len(state.snapshots) > MAX_SNAPSHOTS:
-        epoch, _ = state.snapshots.pop(_most_dispensable([time for _, time in state.snapshots]))
-        folder.remove(_file_name(epoch))
+        dropped, _ = state.snapshots.pop(_most_dispensable([time for _, time in state.snapshots]))
+
+    def write() -> None:
+        with contextlib.suppress(FileInUseError):  # then this epoch's earlier one stays
+            folder.write(name, content)
+        if dropped is not None:
+            folder.discard(_file_name(dropped))
+
+    return write
 
 
 def drop_unlisted_snapshots(folder: Folder, state: RunState) -> None:
@@ -30,7 +46,7 @@ def drop_unlisted_snapshots(folder: Folder, state: RunState) -> None:
     listed = {_file_name(epoch) for epoch, _ in state.snapshots}
     for name in folder.names(SNAPSHOTS):
         if f"{SNAPSHOTS}/{name}" not in listed:
-            folder.remove(f"{SNAPSHOTS}/{name}")
+            folder.discard(f"{SNAPSHOTS}/{name}")
 
 
 def read_snapshots(folder: Folder) -> list[tuple[dict[str, float], pa.Table]]:
@@ -39,9 +55,9 @@ def read_snapshots(folder: Folder) -> list[tuple[dict[str, float], pa.Table]]:
     for name in folder.names(SNAPSHOTS):
         if name.endswith(".arrow"):
             try:
-                table = read_table(folder, f"{SNAPSHOTS}/{name}")
-            except FileNotFoundError:
-                continue  # a live run has just removed it
+                table = parse_table(folder.read(f"{SNAPSHOTS}/{name}"), name)
+            except (FileNotFoundError, InputError):
+                continue  # it has just been removed, or its writer has not finished it
             stamp = {key.decode(): float(value) for key, value in table.schema.metadata.items()}
             snapshots.append((stamp, table))
     return snapshots

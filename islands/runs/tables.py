@@ -1,12 +1,12 @@
 """The Arrow tables of a run folder: its plans, and the history of each island's epochs."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from io import BytesIO
 from itertools import chain
 
 import numpy as np
 import pyarrow as pa
 
-from islands.runs.folder import Folder
 from operators.arrays import Array, Counts, Floats
 from problems.errors import InputError
 from problems.problem import Objective
@@ -21,26 +21,22 @@ FIRST_SUMMED = HISTORY_COLUMNS.index("epochs")
 MAX_HISTORY_ROWS = 8000
 
 
-def write_table(folder: Folder, name: str, table: pa.Table, more: Iterable[pa.Table] = ()) -> None:
-    """Write an Arrow IPC file. `more` gives further rows in chunks, which saves memory."""
-
-    def fill(sink: object) -> None:
-        with pa.ipc.new_file(sink, table.schema) as writer:
-            for chunk in chain([table], more):
-                writer.write_table(chunk)
-
-    folder.write(name, fill)
+def table_bytes(table: pa.Table, more: Iterable[pa.Table] = ()) -> bytes:
+    """An Arrow IPC file. `more` gives further rows in chunks, which saves memory."""
+    sink = BytesIO()
+    with pa.ipc.new_file(sink, table.schema) as writer:
+        for chunk in chain([table], more):
+            writer.write_table(chunk)
+    return sink.getvalue()
 
 
-def read_table(folder: Folder, name: str) -> pa.Table:
+def parse_table(content: bytes, place: str) -> pa.Table:
     """Read and validate an Arrow IPC file. Raises InputError if it is damaged."""
     try:
-        table = pa.ipc.open_file(pa.py_buffer(folder.read(name))).read_all()
+        table = pa.ipc.open_file(pa.py_buffer(content)).read_all()
         table.validate(full=True)
-    except FileNotFoundError:
-        raise
     except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{folder}/{name} is damaged: {error}") from None
+        raise InputError(f"{place} is damaged: {error}") from None
     return table
 
 

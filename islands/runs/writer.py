@@ -1,25 +1,27 @@
-"""Writes a run folder during the search, seldom enough that it takes little of the run's time."""
+"""Writes a run folder during the search, seldom enough that it takes little of the run's time.
+
+The files are written on a thread, so that the search goes on while storage is slow or away.
+"""
 
 import time
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from islands.engines.threads import ThreadWorker
+from islands.inputs.settings import RunSettings
 from islands.runs.checkpoints import Checkpoint, read_checkpoint, write_checkpoint
-from islands.runs.folder import PARTIAL_SUFFIX, Folder
+from islands.runs.folder import PARTIAL_SUFFIX
+from islands.runs.last_save import read_info
 from islands.runs.lock import WriteLock
-from islands.runs.records import (
-    COMPLETE,
-    FRONT,
-    HISTORY,
-    LEAST_VIOLATING,
-    RunState,
-    Status,
-    read_info,
-)
+from islands.runs.outages import Notice
+from islands.runs.records import COMPLETE, FRONT, HISTORY, LEAST_VIOLATING, RunState, Status
 from islands.runs.snapshots import add_snapshot, drop_unlisted_snapshots
-from islands.runs.tables import history_table, plans_table, write_table
+from islands.runs.tables import history_table, plans_table, table_bytes
 from operators.arrays import Counts
 from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Plans
@@ -28,101 +30,152 @@ from problems.problem import Problem
 #: The pause after a save or a snapshot, as a multiple of the time that it took.
 SAVE_PAUSE, SNAPSHOT_PAUSE = 60, 150
 LONGEST_SNAPSHOT_GAP = 60.0  # seconds
-#: front.arrow is decoded and written in chunks of about this many genes, which bounds the memory.
+#: How many seconds a call waits for the thread; and how many times that, for a save at every epoch.
+WAIT_SECONDS, SLOW_WAITS = 1.0, 30
+#: front.arrow is decoded in chunks of about this many genes, which bounds the memory.
 GENES_PER_CHUNK = 2**20
 
 
 class RunWriter:
     """Saves checkpoints, the front, the history and snapshots, and says when each is due.
 
-    `interval` is the setting `checkpoint.interval`.
+    Nothing is due while a write is under way. If a write fails, the next call raises its error.
     """
 
-    def __init__(self, lock: WriteLock, problem: Problem, interval: float) -> None:
+    def __init__(self, lock: WriteLock, problem: Problem, settings: RunSettings) -> None:
         self._lock = lock
-        self._folder = Folder(lock.address)
+        self._folder = lock.folder()
+        self._notices: deque[Notice] = deque()
+        self._folder.retries.patience = settings.recovery.outage
+        self._folder.retries.notify = self._notices.append
         self._problem = problem
-        self._interval = interval
+        self._interval = settings.checkpoint.interval
         self._next_save = self._next_snapshot = 0.0
         self._info = read_info(self._folder)
         self.bounds, self.asked = self._info.bounds, self._info.algorithm
+        self._thread = ThreadWorker("writer", lambda: None)
+        self._writes: deque[Future[Any]] = deque()
 
     def open(self) -> tuple[Checkpoint, list[str]]:
         """Read the last checkpoint, with any warnings, and remove what a killed writer left."""
         folder = self._folder
         self._lock.confirm(folder)
-        checkpoint, warnings = read_checkpoint(folder, self._info)
+        checkpoint, _, warnings = read_checkpoint(folder, self._info)
         drop_unlisted_snapshots(folder, checkpoint.state)
         for name in folder.names():
             if name.endswith(PARTIAL_SUFFIX) and name.startswith(
                 (f".{FRONT}", f".{HISTORY}", ".run")
             ):
-                folder.remove(name)
+                folder.discard(name)
         return checkpoint, warnings
 
+    def close(self) -> None:
+        """Give up what is not yet written."""
+        self._folder.retries.patience = 0.0
+        self._thread.close()
+
+    def is_idle(self, timeout: float = 0.0) -> bool:
+        """Whether all is written, or is so within this many seconds."""
+        wait(self._writes, timeout)
+        while self._writes and self._writes[0].done():
+            self._writes.popleft().result()
+        return not self._writes
+
+    def take_notices(self) -> list[Notice]:
+        """The warnings about storage since the last call."""
+        return [self._notices.popleft() for _ in range(len(self._notices))]
+
     def save_due(self, state: RunState) -> bool:
-        return state.search_seconds >= self._next_save
+        return self.is_idle() and state.search_seconds >= self._next_save
 
     def snapshot_if_due(self, state: RunState, front: ParetoSet) -> None:
         """Take a snapshot if it is time to. The gaps grow with the run's age."""
-        if state.search_seconds >= self._next_snapshot:
-            began = time.monotonic()
-            self._snapshot(state, front)
-            cost, clock = time.monotonic() - began, state.search_seconds
-            self._info.saving_seconds += cost
+        began, clock = time.monotonic(), state.search_seconds
+
+        def schedule_next(cost: float) -> None:
             gap = min(clock / 4, LONGEST_SNAPSHOT_GAP)
             self._next_snapshot = clock + max(gap, min(SNAPSHOT_PAUSE * cost, clock))
+
+        if self.is_idle() and clock >= self._next_snapshot:
+            self._submit(self._snapshot(state, front), began, schedule_next)
 
     def save(
         self, checkpoint: Checkpoint, front: ParetoSet, status: Status, reason: str | None
     ) -> None:
-        """Write the front and the history, and then the checkpoint and run.json."""
-        began, folder, info, state = time.monotonic(), self._folder, self._info, checkpoint.state
-        self._lock.confirm(folder)
-        state.ended = status in COMPLETE
+        """Begin to write the run as it is now. The checkpoint's arrays must not change later."""
+        began, state = time.monotonic(), checkpoint.state
+        clock, state.ended = state.search_seconds, status in COMPLETE
+        write_snapshot = None
         if status != "running":
             # The final front may have gained since this epoch's snapshot.
             state.snapshots = [each for each in state.snapshots if each[0] != state.epoch - 1]
-            self._snapshot(state, front)
+            write_snapshot = self._snapshot(state, front)
         # Most fronts are the checkpoint's, and need no copy.
         is_own = status == "interrupted" or checkpoint.unmerged > 0
         plans = front.plans() if is_own else Plans.from_named(checkpoint.arrays, "front")
         chunks = self._front_chunks(plans, front.tags(), state)
-        write_table(folder, FRONT, next(chunks), chunks)
-        write_table(folder, HISTORY, history_table(checkpoint.arrays["history"], state.algorithms))
-        self._save_least_violating(front, state)
+        tables = {
+            FRONT: table_bytes(next(chunks), chunks),
+            HISTORY: table_bytes(history_table(checkpoint.arrays["history"], state.algorithms)),
+        }
+        if not front.size and front.least_violating.size:
+            tables[LEAST_VIOLATING] = table_bytes(self._least_violating(front, state))
+        info, objectives = self._info.model_copy(), self._problem.objectives
         info.status, info.reason, info.plans = status, reason, plans.size
-        objectives = self._problem.objectives
         info.best = {
             o.name: o.sign * v + 0.0 for o, v in zip(objectives, front.best(), strict=False)
         }
         if front.cells.any():
             info.epsilon = {o.name: v for o, v in zip(objectives, front.cells, strict=True)}
-        write_checkpoint(folder, info, checkpoint)
-        cost, clock = time.monotonic() - began, state.search_seconds
-        info.saving_seconds += cost
-        if self._interval:
-            self._next_save = clock + max(min(clock + 0.5, self._interval), SAVE_PAUSE * cost)
+        frozen = checkpoint._replace(state=state.model_copy(deep=True))
 
-    def _snapshot(self, state: RunState, front: ParetoSet) -> None:
-        if state.epoch and all(epoch != state.epoch - 1 for epoch, _ in state.snapshots):
+        def write() -> None:
+            if write_snapshot is not None:
+                write_snapshot()
+            info.checkpoints = self._info.checkpoints
+            write_checkpoint(self._folder, info, frozen, tables)
+            self._info.checkpoints = info.checkpoints
+
+        def schedule_next(cost: float) -> None:
+            if self._interval:
+                self._next_save = clock + max(min(clock + 0.5, self._interval), SAVE_PAUSE * cost)
+
+        self._submit(write, began, schedule_next)
+
+    def _submit(
+        self, write: Callable[[], None], began: float, schedule_next: Callable[[float], None]
+    ) -> None:
+        """Have the thread write what has been prepared since `began`, and wait a moment for it."""
+        preparing, retries = time.monotonic() - began, self._folder.retries
+
+        def timed() -> None:
+            start, faults = time.monotonic(), retries.count
             self._lock.confirm(self._folder)
-            objectives, values = self._problem.objectives, front.objectives()
-            table = plans_table(objectives, values, front.tags(), state.algorithms, {})
-            add_snapshot(self._folder, state, table)
+            write()
+            # The length of an outage says nothing of the next write's.
+            cost = preparing + (time.monotonic() - start) * (retries.count == faults)
+            self._info.saving_seconds += cost
+            schedule_next(cost)
 
-    def _save_least_violating(self, front: ParetoSet, state: RunState) -> None:
-        """Keep the least violating plan in a file for as long as no plan is feasible."""
-        if front.size or not front.least_violating.size:
-            self._folder.remove(LEAST_VIOLATING)
-            return
+        self._writes.append(self._thread.submit(timed))
+        faults = retries.count
+        # To save at every epoch, the search must wait for storage that is merely slow.
+        for _ in range(1 if self._interval else SLOW_WAITS):
+            if self.is_idle(WAIT_SECONDS) or retries.count > faults:
+                break
+
+    def _snapshot(self, state: RunState, front: ParetoSet) -> Callable[[], None]:
+        """List a snapshot in the state, and return the function that writes it."""
+        if not state.epoch or any(epoch == state.epoch - 1 for epoch, _ in state.snapshots):
+            return lambda: None
+        objectives, values = self._problem.objectives, front.objectives()
+        table = plans_table(objectives, values, front.tags(), state.algorithms, {})
+        return add_snapshot(self._folder, state, table)
+
+    def _least_violating(self, front: ParetoSet, state: RunState) -> pa.Table:
         table = self._table(front.least_violating, np.zeros((1, 3), np.int64), state)
         table = table.drop_columns(["island", "algorithm", "epoch"])
-        write_table(
-            self._folder,
-            LEAST_VIOLATING,
-            table.append_column("violation", [front.least_violating.violation]),
-        )
+        return table.append_column("violation", [front.least_violating.violation])
 
     def _front_chunks(self, plans: Plans, tags: Counts, state: RunState) -> Iterator[pa.Table]:
         rows = GENES_PER_CHUNK // max(plans.choices.shape[1] + plans.order.shape[1], 1) + 1

@@ -1,6 +1,7 @@
 """The archive: it holds the global Pareto front, chooses migrants and writes the run folder."""
 
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,9 +11,10 @@ from islands.algorithms.catalog import AUTO
 from islands.algorithms.epoch import ArchiveGuide
 from islands.runs.checkpoints import Checkpoint
 from islands.runs.lock import WriteLock
+from islands.runs.outages import Notice
 from islands.runs.records import RunState, Status
 from islands.runs.tables import History
-from islands.runs.writer import RunWriter
+from islands.runs.writer import WAIT_SECONDS, RunWriter
 from islands.search.archive_filter import ArchiveFilter, archive_capacity
 from islands.search.config import RunConfig
 from islands.search.final_front import with_ties_broken
@@ -58,6 +60,7 @@ class MergeResult(NamedTuple):
     optimal: bool  # the front is one plan, which meets the bound of every objective
     stagnant: bool  # the run has no budget, and its front has stopped improving
     checkpoint_due: bool
+    notices: list[Notice]  # about storage
 
 
 class Archive:
@@ -76,7 +79,7 @@ class Archive:
     def __init__(self, config: RunConfig, lock: WriteLock) -> None:
         self._config = config
         self._problem = config.spec.problem()
-        self._writer = RunWriter(lock, self._problem, config.run_settings.checkpoint.interval)
+        self._writer = RunWriter(lock, self._problem, config.run_settings)
         self._capacity = archive_capacity(config, self._problem)
         self._filter = ArchiveFilter(config, self._problem)
         self._last_merge: MergeResult
@@ -159,6 +162,7 @@ class Archive:
             stagnant=self._may_stagnate
             and self._stagnation.reached(front, run.search_seconds, sum(run.evaluations)),
             checkpoint_due=self._writer.save_due(run),
+            notices=self._writer.take_notices(),
         )
         return self._last_merge
 
@@ -170,7 +174,7 @@ class Archive:
         reason: str | None,
         journals: Sequence[Journal] = (),
     ) -> None:
-        """Write the run as it is after this epoch, at whose end the islands had these states."""
+        """Begin to write the run as it is after this epoch, which left the islands these states."""
         assert epoch == self._run.epoch - 1, "half a merge must never be saved"
         if status == "finished" and not self._run.ended:  # A call may come twice.
             spent = sum(self._run.evaluations) // len(states)
@@ -181,9 +185,9 @@ class Archive:
         if status == "interrupted":  # Its checkpoint must go on as if nothing had happened.
             shown = with_ties_broken(shown, self._problem, may_gain=False)
         arrays = self._front.saved("front")
-        arrays |= _add_prefix("steering", self._migration.steering.saved())
+        arrays |= _add_prefix("steering", deepcopy(self._migration.steering.saved()))
         for first, team in self._migration.teams.items():
-            arrays |= _add_prefix(f"team{first}", team.state)
+            arrays |= _add_prefix(f"team{first}", deepcopy(team.state))
         for island, state in enumerate(states):
             arrays |= _add_prefix(f"island{island}", state.algorithm_state or {})
         for ahead, migrants in enumerate(self._in_transit):
@@ -196,6 +200,13 @@ class Archive:
             status = "infeasible"
         checkpoint = Checkpoint(self._run, arrays | journal_arrays(journals))
         self._writer.save(checkpoint, shown, status, reason)
+
+    def flush(self) -> tuple[bool, list[Notice]]:
+        """Wait a moment for the writes. Returns whether all are done, and notices about storage."""
+        return self._writer.is_idle(WAIT_SECONDS), self._writer.take_notices()
+
+    def close(self) -> None:
+        self._writer.close()
 
     def _starts(self, genomes: Genomes) -> list[Plans]:
         """Each island's plans of a warm start. A user's code is left to the islands to call."""

@@ -109,7 +109,7 @@ def run_epochs(
             _close(islands)  # leaves the cores to the archive
             archive.save_last("interrupted", "it was interrupted", journals)
         raise
-    except Exception:
+    except BaseException:  # also the SystemExit of a callback
         with contextlib.suppress(Exception):  # the first error is the one to report
             journals = _last_journals(islands)
             _close(islands)

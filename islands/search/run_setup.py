@@ -10,8 +10,9 @@ from islands.inputs.budget import Budget
 from islands.inputs.problem_spec import ProblemSpec
 from islands.runs.checkpoints import read_checkpoint, write_checkpoint
 from islands.runs.folder import Folder
+from islands.runs.last_save import LastSave
 from islands.runs.new_folder import refuse_occupied
-from islands.runs.records import SHOP, RunInfo, RunState, read_info, write_info
+from islands.runs.records import SHOP, RunInfo, RunState
 from islands.runs.run import Run
 from islands.search.archive import first_checkpoint
 from islands.search.config import RunConfig
@@ -58,7 +59,7 @@ def create_run(
         budget=budget.starting_at(0, 0.0, [0] * config.islands),
     )
     genomes, info.started_from = start or (None, None)
-    write_checkpoint(folder, info, first_checkpoint(state, genomes))
+    write_checkpoint(folder, info, first_checkpoint(state, genomes), {})
 
 
 def reopen_run(
@@ -73,13 +74,15 @@ def reopen_run(
 
     Returns None if the run has ended and gets no further budget. The caller holds the write lock.
     """
-    info = read_info(folder)
-    checkpoint, warnings = read_checkpoint(folder, info)
+    save = LastSave(folder)
+    info = save.info
+    checkpoint, copies, warnings = read_checkpoint(folder, info)
     for warning in warnings:
         log.warning("%s", warning)
     state = checkpoint.state
     if state.ended and not budget.given and not warnings:
         log.warning("%s has ended. To extend it, give more time or evaluations.", folder)
+        save.restore_files()
         return None
     if missing := sorted(set(state.algorithms) - {*ALGORITHMS, *custom_algorithms}):
         raise InputError(
@@ -92,9 +95,7 @@ def reopen_run(
         if budget.evaluations:  # The journal's plans are paid for, but count when they are merged.
             budget = Budget(budget.seconds, budget.evaluations + checkpoint.unmerged)
         _restart_budget(state, budget, islands or state.islands, info.algorithm, problem)
-        write_checkpoint(folder, info, checkpoint)
-    else:
-        write_info(folder, info)
+    write_checkpoint(folder, info, checkpoint, copies or save.intact_tables())
     algorithms = tuple(state.algorithms)
     config = RunConfig(spec, algorithms, state.islands, info.settings, info.seed, custom_algorithms)
     return config, problem

@@ -26,9 +26,11 @@ from islands.inputs.problem_spec import (
 )
 from islands.inputs.settings import split_shop_settings
 from islands.runs.folder import Folder
+from islands.runs.last_save import LastSave, holds_run
 from islands.runs.lock import WriteLock, write_lock
 from islands.runs.new_folder import clear_if_never_begun, folder_named_after, refuse_occupied
-from islands.runs.records import INFO, Status, read_info, write_info
+from islands.runs.outages import OutageError
+from islands.runs.records import Status
 from islands.runs.run import Interrupted, Run
 from islands.search.config import RunConfig
 from islands.search.epoch_loop import ProgressCallback, StopCallback, StopRules, run_epochs
@@ -137,7 +139,7 @@ def solve(
     if continue_ and folder is None:
         raise InputError("to continue a run, name its folder with --out.")
     if folder is not None:
-        if continue_ and INFO in folder.names():
+        if continue_ and holds_run(folder):
             run = Run(folder)
             refuse_other_problem(run, spec)
             refuse_other_search(run, names, seed)
@@ -174,10 +176,11 @@ def run_search(
 ) -> None:
     """Start the engine, the archive and the islands, and search from the folder's checkpoint."""
     settings, interruption = config.run_settings, Interruption()
+    folder.retries.patience = settings.recovery.outage
     log_stage("Starting the search", config.spec.shop)
     with (
         interruption.handling_signals(),
-        _recording_early_end(folder, lock),
+        _recording_early_end(folder, lock, interruption),
         precompiling(config, problem) as wait_for_kernels,
         session(options.engine, options.address) as engine,
     ):
@@ -221,22 +224,28 @@ def continue_search(
 
 
 @contextlib.contextmanager
-def _recording_early_end(folder: Folder, lock: WriteLock) -> Iterator[None]:
+def _recording_early_end(
+    folder: Folder, lock: WriteLock, interruption: Interruption
+) -> Iterator[None]:
     """Write an interruption or an error to run.json, in case the archive could not."""
 
     def record(status: Status, reason: str) -> None:
         with contextlib.suppress(IslandsError):  # a full disk prevents even this
             lock.confirm(folder)
-            info = read_info(folder)
-            if info.status in ("running", status):
-                info.status, info.reason = status, reason
-                write_info(folder, info)
+            save = LastSave(folder)
+            if save.info.status in ("running", status):
+                save.info.status, save.info.reason = status, reason
+                save.write_info()
 
     try:
-        yield
-    except (KeyboardInterrupt, StopRequestedError):
-        record("interrupted", "it was interrupted")
-        raise Interrupted(Run(folder)) from None
-    except Exception as error:
-        record("failed", str(error) or type(error).__name__)
+        with interruption.unmasked():
+            yield
+    except BaseException as error:
+        with folder.retries.suspended():
+            if isinstance(error, KeyboardInterrupt | StopRequestedError):
+                record("interrupted", "it was interrupted")
+                raise Interrupted(Run(folder)) from None
+            record("failed", str(error) or type(error).__name__)
+        if isinstance(error, OutageError):
+            raise OutageError(f"{error} The run can be resumed from its last save.") from None
         raise

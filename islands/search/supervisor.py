@@ -12,12 +12,13 @@ from typing import Any, cast
 from islands.engines.protocol import Engine, LostError, Role, Worker
 from islands.inputs.settings import RecoverySettings
 from islands.runs.lock import WriteLock
+from islands.runs.outages import announce
 from islands.runs.records import Status
+from islands.search import stages
 from islands.search.archive import Archive, MergeResult, Progress, SearchStart
 from islands.search.config import RunConfig
 from islands.search.island import EpochResult, IslandState
 from islands.search.journal import Journal
-from islands.search.stages import log_stage
 from problems.errors import IslandsError
 
 log = logging.getLogger("islands")
@@ -174,7 +175,10 @@ class ArchiveHandle:
     ) -> MergeResult:
         """Merge the results of an epoch, which left the islands in these states."""
         self._last_merge, self._has_merged = (epoch, states), True
-        return cast(MergeResult, self._call("merge", epoch, results))
+        merged: MergeResult = self._call("merge", epoch, results)
+        for notice in merged.notices:
+            announce(notice)
+        return merged
 
     def preview(self, journals: Sequence[Journal], clock: float) -> tuple[Progress, bool]:
         """As `Archive.preview`."""
@@ -191,8 +195,10 @@ class ArchiveHandle:
         self._supervisor.ignore_interruption()  # nothing is gained by interrupting the last save
         paid = any(journal.plans.size for journal in journals)
         if self._last_merge is not None and (self._has_merged or paid):
-            log_stage("Saving the run", self._shop)
+            stages.log_stage("Saving the run", self._shop)
             self._call("save", *self._last_merge, status, reason, journals)
+            self._last_merge = None  # if the wait fails or is given up, no save is to follow
+            self._wait_until_written()
 
     def replace(self, error: LostError) -> None:
         """Start a new worker in place of a lost one. It must be opened again."""
@@ -204,6 +210,16 @@ class ArchiveHandle:
 
     def close(self) -> None:
         self._worker.close()
+
+    def _wait_until_written(self) -> None:
+        is_written = has_said = False
+        while not is_written:
+            is_written, notices = self._call("flush")
+            for notice in notices:
+                announce(notice)
+            if notices and not is_written and not has_said:
+                has_said = True
+                stages.log.info("Waiting to save the run. Ctrl-C, repeated, gives that up")
 
     def _call(self, method: str, *arguments: Any) -> Any:
         future = self._worker.call(method, *arguments)

@@ -3,13 +3,38 @@
 import contextlib
 import os
 import stat
+import time
 import uuid
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 from problems.errors import InputError
 from problems.shop import limits
 from problems.shop.faults import Place, printable, quoted
+
+Result = TypeVar("Result")
+
+#: How long a virus scanner or a reader is given to close a file.
+RELEASE_SECONDS = 2.0
+IN_USE = "is open in another program, or is read-only"
+
+
+def when_released(action: Callable[[], Result]) -> Result:
+    """Do something to a file, and repeat it for a moment while that raises PermissionError.
+
+    Windows refuses to replace or remove a file that is open, and to read one being replaced.
+    """
+    deadline, pause = time.monotonic() + RELEASE_SECONDS, 0.01
+    while True:
+        try:
+            return action()
+        except PermissionError:
+            if time.monotonic() >= deadline:
+                raise
+        time.sleep(pause)
+        pause = min(2 * pause, 0.25)
 
 
 def user_path(file: str | os.PathLike[str]) -> Path:
@@ -42,7 +67,8 @@ def read_bytes(path: Path) -> bytes:
     except InputError:
         raise
     except OSError as error:
-        raise InputError(f"{name} cannot be read: {error.strerror}.") from None
+        hint = " If it is open in Excel, close it there." * isinstance(error, PermissionError)
+        raise InputError(f"{name} cannot be read: {error.strerror}.{hint}") from None
     except ValueError:
         raise InputError(f"{name} is not a possible file name.") from None
     raise InputError(f"{name} is larger than the limit of {limits.FILE_BYTES // 10**6} MB.")
@@ -79,14 +105,28 @@ def write_files(contents: Mapping[Path, bytes | None], overwrite: bool) -> list[
                 path.parent.mkdir(parents=True, exist_ok=True)
                 temporary[path] = path.resolve().with_name(f".{uuid.uuid4().hex}.tmp")
                 temporary[path].write_bytes(content)
+        for path in filter(Path.exists, contents):
+            # Renaming a file to itself changes nothing, but is refused if replacing it would be.
+            _change(path, partial(path.resolve().replace, path.resolve()))
         for path in contents:
             if path in temporary:
-                temporary[path].replace(path.resolve())
+                _change(path, partial(temporary[path].replace, path.resolve()))
             else:
-                path.unlink(missing_ok=True)
+                _change(path, partial(path.unlink, missing_ok=True))
     except OSError as error:
         raise InputError(f"{Place(str(path))} cannot be written: {error.strerror}.") from None
     finally:
-        for leftover in filter(os.path.exists, temporary.values()):
-            leftover.unlink()
+        for leftover in temporary.values():
+            with contextlib.suppress(OSError):
+                leftover.unlink()
     return list(temporary)
+
+
+def _change(path: Path, action: Callable[[], object]) -> None:
+    try:
+        when_released(action)
+    except PermissionError:
+        raise InputError(
+            f"{Place(str(path))} {IN_USE}. If it is open in Excel, close it there and try again, "
+            "or choose another name."
+        ) from None

@@ -30,7 +30,7 @@ def test_snapshots_thin_out_with_age_and_keep_both_ends(tmp_path):
     )
     for epoch in range(1, 301):
         state.epoch, state.search_seconds = epoch, float(epoch)
-        add_snapshot(folder, state, pa.table({"plan": [epoch]}))
+        add_snapshot(folder, state, pa.table({"plan": [epoch]}))()
     times = [stamp["search_seconds"] for stamp, _ in read_snapshots(folder)]
     assert len(times) == MAX_SNAPSHOTS and (times[0], times[-2], times[-1]) == (1, 299, 300)
     assert np.diff(times).max() > 10

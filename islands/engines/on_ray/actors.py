@@ -207,7 +207,8 @@ def _actor_class(title: Title) -> Any:
             if method == BUILD:
                 self._hosted = {worker: pickle.loads(arguments[0])()}
             elif method == RELEASE:
-                self._hosted = {}
+                if hasattr(released := self._hosted.pop(worker), "close"):
+                    released.close()
             else:
                 return getattr(self._hosted[worker], method)(*arguments)
             return None

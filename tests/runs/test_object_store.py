@@ -1,7 +1,6 @@
 """Run folders on S3, against moto's server on loopback."""
 
 import json
-import logging
 import secrets
 import threading
 import time
@@ -11,43 +10,25 @@ import pytest
 
 import islands
 from islands.runs import lock
-from islands.runs.folder import Folder, StorageError
+from islands.runs.folder import Folder
 from islands.runs.locations import public, shown
 from tests import commands
+from tests.runs import stores
+from tests.runs.stores import KEY, SECRET
 
-KEY, SECRET = "AKIAEXAMPLE", "se/cr+et"  # a slash, as real ones have
 SEARCH = {"algorithm": "emoga", "islands": 2, "seed": 4, "engine": "threads"}
 
 
 @pytest.fixture(scope="module")
 def store():
-    """Gives the URI of a path. Endpoint, region and keys are in it: the client asks nobody else."""
-    from moto.server import ThreadedMotoServer
-
-    logging.getLogger("werkzeug").setLevel(logging.ERROR)
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
-        server.start()
-        endpoint = "{}:{}".format(*server.get_host_and_port())
-        options = f"region=us-east-1&scheme=http&endpoint_override={endpoint}"
-
-        def uri(path):
-            return f"s3://{KEY}:{SECRET}@{path}?{options}"
-
-        Folder(uri("runs") + "&allow_bucket_creation=true")._store.create_dir("runs")
-        yield uri
-        server.stop()
+    """Gives the URI of a path."""
+    with stores.s3() as server:
+        yield server.uri
 
 
 @pytest.fixture
 def uri(store):
     return store(f"runs/week {secrets.token_hex(3)} é")
-
-
-@pytest.fixture
-def short_leases(monkeypatch):
-    monkeypatch.setattr(lock, "LEASE_SECONDS", 1.0)
 
 
 @pytest.mark.slow
@@ -92,12 +73,11 @@ def test_a_killed_writers_lease_expires_and_its_run_ends_the_same(uri, tmp_path,
 def test_a_live_writer_keeps_a_second_out_even_if_its_clock_is_behind(
     uri, monkeypatch, clock_behind
 ):
-    def renew(folder, right):
-        expires = time.time() + 20 - clock_behind
-        lease = {"token": right.token, "host": "elsewhere", "expires": expires}
-        folder.write(lock.LEASE, json.dumps(lease).encode())
+    def write(folder, name, **fields):
+        lease = {**fields, "host": "elsewhere", "expires": time.time() + 20 - clock_behind}
+        folder.write(name, json.dumps(lease).encode())
 
-    monkeypatch.setattr(lock, "_renew", renew)
+    monkeypatch.setattr(lock, "_write", write)
     monkeypatch.setattr(lock, "LEASE_SECONDS", 5.0)
     with (
         lock.write_lock(Folder(uri)),
@@ -145,7 +125,7 @@ def test_a_failed_write_leaves_the_old_file(uri):
         raise OSError("broken")
 
     Folder(uri).write("file", b"whole")
-    with pytest.raises(StorageError, match="broken"):
+    with pytest.raises(OSError, match="broken"):
         Folder(uri).write("file", fail)
     assert Folder(uri).read("file") == b"whole"
 
@@ -167,7 +147,12 @@ def test_a_store_that_cannot_be_used_is_named_without_its_keys(store, path, more
         ("s3://id:a/b?c@bucket/run?region=x", "s3://bucket/run?region=x"),
         ("s3://id:a@b@bucket/run@2", "s3://bucket/run@2"),
         ("s3://bucket/at 12:00@home", "s3://bucket/at 12:00@home"),
-        ("abfs://account:key@host/box/run?sv=1&sig=secret", "abfs://host/box/run"),
+        ("abfs://account:key@host/box/run?sv=1&sig=secret", "abfs://account@host/box/run"),
+        ("abfs://account:a/b==@host/box/run", "abfs://account@host/box/run"),
+        ("abfs://host:10000/box/a@b", "abfs://host:10000/box/a@b"),
+        ("abfss://box@account.dfs.test/run?sig=secret", "abfss://box@account.dfs.test/run"),
+        ("hdfs://planner@host:8020/a", "hdfs://planner@host:8020/a"),
+        ("https://token@host/a", "https://host/a"),
         ("hdfs://host:8020/a@b", "hdfs://host:8020/a@b"),
     ],
 )
