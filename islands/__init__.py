@@ -8,9 +8,7 @@ when it is first used, so that `import islands` is quick and changes nothing.
 """
 
 import importlib.util
-from pathlib import Path
-
-import lazy_loader
+import os
 
 
 def _check_packages_are_not_shadowed() -> None:
@@ -19,7 +17,8 @@ def _check_packages_are_not_shadowed() -> None:
         found = importlib.util.find_spec(package)
         if found is None or found.origin is None:
             continue
-        if not Path(found.origin).with_name("py.typed").exists() or found.parent != package:
+        marker = os.path.join(os.path.dirname(found.origin), "py.typed")  # noqa: PTH118, PTH120
+        if not os.path.exists(marker) or found.parent != package:  # noqa: PTH110
             raise ImportError(
                 f"{found.origin} hides the package `{package}` of fms-islands. Rename it, or "
                 "start Python with -P so that its folder does not come first on the path."
@@ -27,10 +26,18 @@ def _check_packages_are_not_shadowed() -> None:
 
 
 _check_packages_are_not_shadowed()
-_import_public_name, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 
+# The command cannot handle Ctrl-C until this file has run, so even lazy_loader is imported late.
 def __getattr__(name: str) -> object:
     if name == "__version__":
         return importlib.import_module("importlib.metadata").version("fms-islands")
-    return _import_public_name(name)
+    import_public_name, _, names = importlib.import_module("lazy_loader").attach_stub(
+        __name__, __file__
+    )
+    globals()[name] = found = names if name == "__all__" else import_public_name(name)
+    return found
+
+
+def __dir__() -> list[str]:
+    return list(importlib.import_module(__name__).__all__)

@@ -9,7 +9,7 @@ import moocore
 import numpy as np
 
 from islands.runs.decision_rules import spans
-from operators.arrays import Floats
+from operators.arrays import Array, Floats
 
 #: The hypervolume's reference point in every normalised objective: 10 % past the nadir point.
 REFERENCE = 1.1
@@ -17,6 +17,8 @@ REFERENCE = 1.1
 EXACT_OBJECTIVES, EXACT_PLANS = 4, 30_000
 #: The budget of one estimate, as samples × plans. It takes about a second.
 ESTIMATE_PAIRS = 200_000_000
+#: The most objectives that moocore takes for a hypervolume, and for dominance.
+MOOCORE_HYPERVOLUME_OBJECTIVES, MOOCORE_OBJECTIVES = 31, 255
 
 
 class Indicators:
@@ -57,6 +59,8 @@ class Indicators:
             return 0.0
         if self.exact_hypervolume or inside.shape[1] == 1:
             return float(moocore.hypervolume(inside, ref=1.0))
+        if inside.shape[1] > MOOCORE_HYPERVOLUME_OBJECTIVES:
+            return union_of_boxes(inside, self._samples // 8)
         return float(moocore.hv_approx(inside, ref=1.0, nsamples=self._samples))
 
     def igd_plus(self, front: Floats) -> float:
@@ -78,9 +82,41 @@ def coverages(first: Floats, second: Floats) -> tuple[float, float]:
         return (0.0 if len(second) else np.nan, 0.0 if len(first) else np.nan)
     both = np.concatenate([first, second])
     _, group, copies = np.unique(both, axis=0, return_inverse=True, return_counts=True)
-    covered = ~moocore.is_nondominated(both, keep_weakly=True) | (copies[group.ravel()] > 1)
+    covered = _is_dominated(both) | (copies[group.ravel()] > 1)
     return float(covered[len(first) :].mean()), float(covered[: len(first)].mean())
 
 
+def union_of_boxes(front: Floats, samples: int) -> float:
+    """Estimate the hypervolume against (1, …, 1) in any number of objectives.
+
+    This is Karp and Luby's estimator, whose error is relative however small the volume is. A sample
+    is drawn from one plan's box, by the boxes' volumes, and is shared among all that hold it.
+    """
+    draw, log_volumes = np.random.default_rng(0), np.log(1 - front).sum(axis=1)
+    weights = np.exp(log_volumes - log_volumes.max())
+    corners = front[draw.choice(len(front), samples, p=weights / weights.sum())]
+    points = corners + (1 - corners) * draw.random(corners.shape)
+    holders = np.array([len(_weakly_dominating(front, point)) for point in points])
+    return float(np.exp(log_volumes).sum() * np.mean(1 / holders))
+
+
+def _weakly_dominating(plans: Floats, point: Floats) -> Floats:
+    """The plans that are nowhere worse than the point. Most drop out in the first objectives."""
+    for first in range(0, len(point), 8):
+        block = slice(first, first + 8)
+        plans = plans[(plans[:, block] <= point[block]).all(axis=1)]
+    return plans
+
+
+def _is_dominated(points: Floats) -> Array:
+    """Equal points do not dominate each other."""
+    if points.shape[1] <= MOOCORE_OBJECTIVES:
+        return np.logical_not(moocore.is_nondominated(points, keep_weakly=True))
+    return np.array([(_weakly_dominating(points, point) < point).any() for point in points])
+
+
 def _non_dominated(points: Floats) -> Floats:
-    return points[moocore.is_nondominated(points)]
+    """Without duplicates."""
+    if points.shape[1] <= MOOCORE_OBJECTIVES:
+        return points[moocore.is_nondominated(points)]
+    return np.unique(points[~_is_dominated(points)], axis=0)

@@ -1,7 +1,22 @@
 """The `islands` command: a thin layer over the library."""
 
+import os
+import sys
+
 
 def main() -> None:
-    from islands.cli.app import run_command
+    """Run the command. All of it is imported in here, so that Ctrl-C meanwhile is no error."""
+    try:
+        import signal
 
-    run_command()
+        from islands.search.interruption import Interruption
+
+        is_heeded = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        with Interruption().handling_signals([signal.SIGINT] * is_heeded) as interruption:
+            from islands.cli.app import run_command
+
+            run_command(interruption)
+    except KeyboardInterrupt:
+        if sys.stdout is not None:
+            sys.stdout.flush()
+        os._exit(130)

@@ -22,7 +22,9 @@ from islands.cli.decide import compare, export, pick, report
 from islands.cli.exact import exact
 from islands.cli.search import resume, solve, status
 from islands.cli.shop import convert, evaluate, new
+from islands.cli.streams import make_streams_tolerant
 from islands.cli.submit import submit
+from islands.search.interruption import Interruption
 from problems.errors import InputError, IslandsError, NoPlanError
 
 #: The commands under each heading of --help.
@@ -67,21 +69,24 @@ class _StderrHandler(logging.Handler):
         terminal.note(record.getMessage())
 
 
-def run_command() -> None:
+def run_command(interruption: Interruption) -> None:
     """Run the command that `sys.argv` names, and exit with its status."""
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")  # a name in another script must not end a run
+    output = make_streams_tolerant()
     logging.getLogger("islands").addHandler(_StderrHandler(logging.WARNING))
     warnings.showwarning = lambda message, *_, **__: terminal.note(f"Warning: {message}")
     try:
-        build_app()(prog_name="islands")
+        with interruption.unmasked():
+            build_app()(prog_name="islands")
     except IslandsError as error:
         terminal.error(str(error))
         _exit_now(
             3 if isinstance(error, NoPlanError) else 2 if isinstance(error, InputError) else 1
         )
     except SystemExit as done:
+        output.flush()
+        if output.fault is not None:
+            terminal.error(f"the output could not be written: {output.fault.strerror}.")
+            _exit_now(130 if done.code == 130 else 1)
         if done.code == 130:
             _exit_now(130)
         raise

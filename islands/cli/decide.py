@@ -27,7 +27,7 @@ def pick(
     ] = None,
     where: Annotated[
         list[str] | None,
-        typer.Option("--where", metavar="'A<=300'", help="A limit to keep. Repeat it for more."),
+        typer.Option("--where", metavar='"A<=300"', help="A limit to keep. Repeat it for more."),
     ] = None,
     shortlist: Annotated[
         int, typer.Option("--shortlist", metavar="N", help="Show up to N plans that really differ.")

@@ -31,7 +31,7 @@ def exact(
         ),
     ] = None,
     where: Annotated[
-        list[str] | None, typer.Option(metavar="'A<=300'", help="A limit. Repeat it for more.")
+        list[str] | None, typer.Option(metavar='"A<=300"', help="A limit. Repeat it for more.")
     ] = None,
     time: Annotated[
         str, typer.Option("--time", metavar="TIME", help="The most seconds, or like 5m, 8h.")

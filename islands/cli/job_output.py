@@ -9,6 +9,7 @@ import typer
 
 from islands.cli import terminal
 from islands.cli.terminal import command_line, note, say
+from islands.cluster.head_scripts import clear_results
 from islands.cluster.job import Job, NoResultsError, job_states
 from islands.cluster.jobs_api import JobsApi
 from islands.runs.folder import Folder
@@ -98,6 +99,23 @@ def show_fetched(job: Job, out: str | None, as_json: bool) -> None:
         say(f"The results are in {folder}.")
 
 
+def show_cleared(api: JobsApi, name: str | None, force: bool, as_json: bool) -> None:
+    """Clear the head node of one job's results or of all, and print what became of each."""
+    has_ended = {state["job"]: state["ended"] for state in job_states(api)}
+    jobs = clear_results(api, name and Job(api, name).name, has_ended, force)
+    if name and not jobs:
+        raise NoResultsError(f"the head of {api.shown} has no results of {name}.")
+    if as_json:
+        terminal.print_json({"jobs": jobs})
+    elif not jobs:
+        say(f"The head of {api.shown} holds no results.")
+    else:
+        rows = [[job["job"], round(job["bytes"] / 1e6, 1), job["outcome"]] for job in jobs]
+        terminal.table(["job", "MB", "outcome"], rows)
+        if any(job["outcome"] == "not fetched" for job in jobs):
+            say("What was not fetched is kept. Fetch it, or add --force to remove it.")
+
+
 def _show_run(folder: Folder, as_json: bool) -> None:
     from islands.cli.summary import show_summary
     from islands.runs.run import Run
@@ -113,9 +131,7 @@ def _show_next_steps(job: Job) -> None:
         steps = {"logs": "read its output", "fetch": steps["fetch"]}
     if "://" in (state["out"] or "") and not state["out"].startswith("file:"):
         del steps["fetch"]
-    say("Next:")
-    for action, purpose in steps.items():
-        say(f"  {_command(job, action)}  # {purpose}")
+    terminal.next_steps({purpose: _command(job, action) for action, purpose in steps.items()})
 
 
 def _command(job: Job, action: str) -> str:

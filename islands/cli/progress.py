@@ -35,7 +35,7 @@ def status_line() -> Iterator[Callable[[str], None]]:
         nonlocal due
         if (now := time.monotonic()) >= due:
             due = now + min(max((now - began) / 10, 1.0), 60.0)  # a long run's log stays short
-            _log_line(line)
+            terminal.note(line)
 
     yield show
 
@@ -47,7 +47,8 @@ def showing_progress() -> Iterator[Callable[[library.Progress], None]]:
 
     with status_line() as show:
         # Without a terminal `show` skips lines, and no stage may be skipped.
-        handler = _StageHandler(show if terminal.console(stderr=True).is_interactive else _log_line)
+        is_interactive = terminal.console(stderr=True).is_interactive
+        handler = _StageHandler(show if is_interactive else terminal.note)
         level = log.level
         log.addHandler(handler)
         log.setLevel(logging.INFO)
@@ -65,8 +66,3 @@ class _StageHandler(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         self._show(record.getMessage())
-
-
-def _log_line(line: str) -> None:
-    with contextlib.suppress(OSError):  # a closed log is no reason to end a run
-        terminal.note(line)

@@ -204,4 +204,4 @@ def _show_batches(batches: library.Batches) -> None:
         first = batches.batches[0]
         run = batches.folder.child(first.run)
         say(f"\nAll routings are in {batches.folder.child(ROUTING)}. For one batch in full:")
-        say(f"  {command_line('export', run, 'batch.xlsx', '--plan', first.plan)}")
+        say(f"  {command_line('export', run.public, 'batch.xlsx', '--plan', first.plan)}")

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from types import ModuleType
 from typing import Annotated, Any
 
 import typer
@@ -29,6 +30,16 @@ def _group_options(context: typer.Context, address: Address = None) -> None:
     context.obj = address
 
 
+def _job_output() -> ModuleType:
+    """The module that does these commands' work. It imports Ray, which is checked first."""
+    from islands.engines.on_ray.internals import check_ray
+
+    check_ray()
+    from islands.cli import job_output
+
+    return job_output
+
+
 def _submit(
     context: typer.Context,
     *,
@@ -47,7 +58,7 @@ def _submit(
     **given: Any,
 ) -> None:
     """Submit the invoked command with its `given` arguments, and follow it unless detached."""
-    from islands.cli import job_output
+    job_output = _job_output()
     from islands.cluster.job_spec import JobRequest
     from islands.cluster.submit import start_job
 
@@ -91,8 +102,7 @@ def status(
     as_json: options.Json = False,
 ) -> None:
     """Show the state of a job, or list the jobs."""
-    from islands.cli import job_output
-
+    job_output = _job_output()
     job_output.show_status(job_output.connect(context, address), job, as_json)
 
 
@@ -101,8 +111,7 @@ def logs(
     context: typer.Context, job: JobName, address: Address = None, as_json: options.Json = False
 ) -> None:
     """Follow a job to its end, and fetch its results."""
-    from islands.cli import job_output
-
+    job_output = _job_output()
     job_output.follow(job_output.Job(job_output.connect(context, address), job), as_json)
 
 
@@ -111,8 +120,7 @@ def stop(
     context: typer.Context, job: JobName, address: Address = None, as_json: options.Json = False
 ) -> None:
     """Save a job's run and end it. Submitting it with --continue goes on from there."""
-    from islands.cli import job_output
-
+    job_output = _job_output()
     api = job_output.connect(context, address)
     job_output.Job(api, job).stop()
     job_output.show_status(api, job, as_json)
@@ -129,6 +137,20 @@ def fetch(
     as_json: options.Json = False,
 ) -> None:
     """Copy a job's results to this machine, also while it runs."""
-    from islands.cli import job_output
-
+    job_output = _job_output()
     job_output.show_fetched(job_output.Job(job_output.connect(context, address), job), out, as_json)
+
+
+@submit.command(rich_help_panel="Manage a job")
+def clear(
+    context: typer.Context,
+    job: Annotated[str | None, typer.Argument(metavar="[JOB]", help="By default, all.")] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Also remove results that were never fetched.")
+    ] = False,
+    address: Address = None,
+    as_json: options.Json = False,
+) -> None:
+    """Remove the fetched results of ended jobs from the head node's disk."""
+    job_output = _job_output()
+    job_output.show_cleared(job_output.connect(context, address), job, force, as_json)

@@ -269,6 +269,4 @@ def _next_steps(summary: Summary) -> None:
     else:
         steps["go on"] = command_line("resume", run, *_own_code_options(summary))
     say()
-    say("Next:")
-    for purpose, line in steps.items():
-        say(f"  {line}  # {purpose}")
+    terminal.next_steps(steps)

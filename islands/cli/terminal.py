@@ -9,12 +9,12 @@ import functools
 import json
 import math
 import re
-import shlex
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from islands.analysis.json_values import json_value
+from islands.inputs.quoting import shell_words, users_shell
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -62,7 +62,17 @@ def figure(value: float) -> str:
 
 def command_line(*words: object) -> str:
     """An `islands` command that can be pasted into a shell."""
-    return shlex.join(["islands", *map(str, words)])
+    return shell_words(["islands", *words])
+
+
+def next_steps(commands: Mapping[str, str]) -> None:
+    """Print commands, by their purpose, so that each line can be pasted whole."""
+    say("Next:")
+    for purpose, line in commands.items():
+        if users_shell() == "cmd":  # which has no comment that can end a line
+            say(f"  rem {purpose}\n  {line}")
+        else:
+            say(f"  {line}  # {purpose}")
 
 
 def table(headers: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:

@@ -20,8 +20,8 @@ from problems.custom.portable_code import uninstalled_modules
 from problems.errors import InputError
 from problems.shop.files import user_path
 
-#: The names of the two entry points on the cluster.
-ENTRY_SCRIPT, TRANSFER_SCRIPT = "islands_job.py", "islands_transfer.py"
+#: The name of the entry point on the cluster.
+ENTRY_SCRIPT = "islands_job.py"
 #: The subfolders that are left out of a folder that is sent as input.
 EXCLUDED = ("__pycache__", CHECKPOINTS, SNAPSHOTS)
 
@@ -59,7 +59,7 @@ class Bundle:
     def add_with_path(self, text: str) -> None:
         """Add a --with path: something that the user's code opens by name, or imports late."""
         path = user_path(text)
-        if not _absolute(path).is_relative_to(Path.cwd()):
+        if not _absolute(path).is_relative_to(Path.cwd().resolve()):
             raise InputError(f'--with "{text}" should be in the working folder, to keep its name.')
         self.add_path(path)
 
@@ -110,13 +110,13 @@ class Bundle:
         }
         for name, content in self._files.items():
             files[f"{entry_point.WORK_FOLDER}/{name}"] = content
-        return _zipped(files, previous)
+        return zipped(files, previous)
 
     def _name(self, path: Path, is_root: bool = False) -> str:
         """A path's name on the cluster. `is_root` is for a folder of the import path."""
-        path = _absolute(path)
-        if path.is_relative_to(Path.cwd()):
-            return path.relative_to(Path.cwd()).as_posix()
+        path, here = _absolute(path), Path.cwd().resolve()  # a mapped drive resolves to its share
+        if path.is_relative_to(here):
+            return path.relative_to(here).as_posix()
         folder = path if is_root else path.parent
         for known, name in self._outside.items():
             if folder.is_relative_to(known):
@@ -125,14 +125,8 @@ class Bundle:
         return self._name(path, is_root)
 
 
-def transfer_bundle(job: str, folder: str | None) -> bytes:
-    """The working directory for the transfer of a job's results, or of a folder on the head."""
-    request = json.dumps({"job": job, "folder": folder}).encode()
-    script = Path(result_transfer.__file__)
-    return _zipped({TRANSFER_SCRIPT: script, result_transfer.REQUEST_FILE: request}, None)
-
-
-def _zipped(files: dict[str, Path | bytes], previous: Path | None) -> bytes:
+def zipped(files: dict[str, Path | bytes], previous: Path | None = None) -> bytes:
+    """A working directory with these files, and with any folder of the results so far."""
     content = io.BytesIO()
     try:
         with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as bundle:

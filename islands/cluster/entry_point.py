@@ -25,16 +25,17 @@ PREVIOUS_FOLDER = "earlier"  # the submitter's copy of the results so far
 
 #: Prefixes of lines in the job's log: a JSON event for the submitter, and the command's stdout.
 EVENT_PREFIX, STDOUT_PREFIX = "[islands] ", "[result] "
-MIN_PYTHON = (3, 11)
+#: The oldest and the newest Python for which Ray and Numba have wheels.
+PYTHONS = (3, 11), (3, 14)
 
 
 def main() -> None:
     """Set up and run the job. If the cluster cannot run it, report why and exit with status 2."""
-    if sys.version_info < MIN_PYTHON:
+    if not PYTHONS[0] <= sys.version_info[:2] <= PYTHONS[1]:
         _report_event(python=sys.version.split()[0])
         sys.exit(2)
     package_copy = importlib.import_module(PACKAGE_COPY_MODULE)
-    spec = json.loads(Path(SPEC_FILE).read_text())
+    spec = json.loads(Path(SPEC_FILE).read_bytes())
     unmet = package_copy.unmet_requirements(spec["requirements"])
     if unmet:
         _report_event(lacking=unmet, interpreter=sys.executable)
@@ -56,7 +57,7 @@ def _prepare_output_folder(spec: dict[str, Any]) -> Path:
     Each job has its own folder, so that none changes what an earlier one has left to be fetched.
     """
     from islands.cluster.folder_sync import sync_folder
-    from islands.cluster.result_transfer import JOBS_FOLDER
+    from islands.cluster.head_cleanup import JOBS_FOLDER, remove_expired
 
     jobs = Path(JOBS_FOLDER).expanduser()
     earlier = [path for path in jobs.glob(f"{spec['prefix']}-*/*") if any(path.glob("*.json"))]
@@ -67,6 +68,7 @@ def _prepare_output_folder(spec: dict[str, Any]) -> Path:
         if earlier:
             latest = max(earlier, key=lambda path: path.parent.stat().st_mtime)
             sync_folder(latest, folder, link=True)
+    remove_expired()
     return folder
 
 

@@ -1,29 +1,25 @@
 """A submitted job, as its submitter sees it: its state, its log, stopping it, and its results."""
 
-import base64
-import contextlib
 import hashlib
 import json
 import logging
 import math
 import re
-import secrets
 import socket
 import tempfile
 import time
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
-from islands.cluster import result_transfer
-from islands.cluster.bundle import TRANSFER_SCRIPT, transfer_bundle
 from islands.cluster.entry_point import EVENT_PREFIX, STDOUT_PREFIX
 from islands.cluster.folder_sync import sync_fetched
-from islands.cluster.jobs_api import JobsApi, UnreachableError
+from islands.cluster.head_scripts import Transfer
+from islands.cluster.jobs_api import JobsApi
 from islands.runs.folder import Folder
-from islands.runs.locations import is_uri, public
-from problems.errors import InputError, IslandsError
+from islands.runs.locations import is_uri, public, split_store
+from problems.errors import InputError
 
 log = logging.getLogger("islands")
 
@@ -33,7 +29,6 @@ COMMAND_KEY, OUT_KEY = "islands_command", "islands_out"
 RAY_LOG_LINE = r"Running entrypoint for job |.*\tINFO job_manager\.py"
 POLL_SECONDS = 0.25
 SLOW_START_SECONDS = 20.0  # after which the user is told that the job is still being set up
-MAX_OUTAGE_SECONDS = 120.0  # for which `follow` keeps polling a cluster that does not answer
 
 
 class NoResultsError(InputError):
@@ -113,18 +108,12 @@ class Job:
 
     def follow(self) -> Iterator[LogLine]:
         """Yield the log's lines from the first until the job ends, polling ever less often."""
-        began = last_answer = time.monotonic()
-        yielded = 0
+        began, yielded = time.monotonic(), 0
         while True:
-            try:
-                ended = self.state()["ended"]
-                lines = self.read_log()
-                yield from lines[yielded:]
-                yielded, last_answer = max(yielded, len(lines)), time.monotonic()
-            except UnreachableError:
-                if time.monotonic() - last_answer > MAX_OUTAGE_SECONDS:
-                    raise
-                ended = False
+            ended = self.api.patiently(self.state)["ended"]
+            lines = self.api.patiently(self.read_log)
+            yield from lines[yielded:]
+            yielded = max(yielded, len(lines))
             if ended:
                 return
             time.sleep(min(POLL_SECONDS + (time.monotonic() - began) / 100, 5.0))
@@ -160,38 +149,28 @@ class Job:
             raise InputError(f"the results are in {location}. Every command reads them there.")
         if out is not None and is_uri(out):
             raise InputError(f"results are fetched into a local folder, not {public(out)}.")
-        head_folder = str(Folder(location).local) if is_uri(location) else None
-        with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as zipped:
-            if not self._download(head_folder, zipped):
-                raise NoResultsError(f"the head of {self.api.shown} has no results of {self.name}.")
-            zipfile.ZipFile(zipped).extractall(scratch)
-            [source] = Path(scratch).iterdir()
-            folder = Folder(out or self.local_folder() or source.name)
-            sync_fetched(source, folder)
+        # The head's path, which is not to be read by this machine's rules.
+        head_folder = split_store(location)[1] if is_uri(location) else None
+        transfer, has_ended = Transfer(self.api, self.name, head_folder), not self.is_running()
+        with (
+            tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
+            tempfile.TemporaryFile() as zipped,
+        ):
+            if not transfer.download(zipped):
+                raise NoResultsError(
+                    f"the head of {self.api.shown} has no results of {self.name}. "
+                    "It keeps them for a day after they were fetched."
+                )
+            is_copied = False
+            try:
+                zipfile.ZipFile(zipped).extractall(scratch)
+                [source] = Path(scratch).iterdir()
+                folder = Folder(out or self.local_folder() or source.name)
+                sync_fetched(source, folder)
+                is_copied = True
+            finally:
+                transfer.end(is_final_copy=has_ended and is_copied)
         return folder
-
-    def _download(self, head_folder: str | None, zipped: IO[bytes]) -> bool:
-        """Run a transfer job, and decode its log into `zipped`. False if it finds no results."""
-        transfer, last_message = f"{self.name}-fetch-{secrets.token_hex(3)}", ""
-        final_lines = (result_transfer.END_LINE, result_transfer.MISSING_LINE)
-
-        def on_line(line: str) -> bool:
-            nonlocal last_message
-            if line.startswith(result_transfer.DATA_PREFIX):
-                zipped.write(base64.b64decode(line.removeprefix(result_transfer.DATA_PREFIX)))
-            elif line:
-                last_message = line
-            return line not in final_lines
-
-        self.api.start(transfer, TRANSFER_SCRIPT, transfer_bundle(self.name, head_folder))
-        try:
-            self.api.stream_log(transfer, on_line)
-        finally:
-            with contextlib.suppress(IslandsError):
-                self.api.stop_job(transfer)
-        if last_message not in final_lines:
-            raise IslandsError(f"the results of {self.name} could not be fetched: {last_message}")
-        return last_message == result_transfer.END_LINE
 
     def _out(self) -> str:
         """The job's --out, or "" if Ray has forgotten the job. Its folder outlasts a restart."""

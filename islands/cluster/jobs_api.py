@@ -1,30 +1,34 @@
 """A client for Ray's Jobs API, with timeouts and with errors that say what to do."""
 
-import asyncio
-import contextlib
 import logging
 import os
 import re
 import tempfile
+import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 from unittest import mock
 
 import requests
-from packaging.requirements import Requirement
 from ray.exceptions import AuthenticationError
 from ray.job_submission import JobDetails, JobSubmissionClient
+from requests.exceptions import ChunkedEncodingError
+from requests.utils import get_environ_proxies, select_proxy
 
-from islands.engines import package_copy
 from islands.engines.on_ray.connection import CONNECT_TIMEOUT, require_token, token_refused_error
-from islands.engines.threads import ThreadWorker
+from islands.engines.on_ray.internals import TESTED_RAY, is_tested
 from islands.runs.locations import shown
 from problems.errors import InputError, IslandsError
+
+Answer = TypeVar("Answer")
 
 ADDRESS_VARIABLES = ("RAY_API_SERVER_ADDRESS", "RAY_ADDRESS")
 ADDRESS_ADVICE = "The Jobs API is on the dashboard's port, usually http://HEAD:8265."
 REQUEST_TIMEOUT = 120.0  # seconds, once the cluster has answered a first time
+MAX_OUTAGE_SECONDS = 120.0  # for which a cluster that has answered is asked again
+#: How a proxy or an ingress says that it cannot reach the cluster.
+GATEWAY_STATUSES = (502, 503, 504)
 MAX_UPLOAD_BYTES = 100 * 2**20  # Ray's limit
 #: Pins a job to the head node: a driver and the transfer of its results must see the same disk.
 HEAD_NODE_RESOURCE = {"node:__internal_head__": 0.001}
@@ -41,7 +45,7 @@ class JobsApi(JobSubmissionClient):
     """A connection to the Jobs API at an address, or at the one in the environment."""
 
     def __init__(self, address: str | None) -> None:
-        url = _url(address)
+        self._url = url = _url(address)
         self.shown = shown(url)  # for messages: without any password
         self._request_timeout = CONNECT_TIMEOUT
         require_token(self.shown)
@@ -51,6 +55,7 @@ class JobsApi(JobSubmissionClient):
                 os.environ, dict.fromkeys(ADDRESS_VARIABLES, "")
             ):  # they override url
                 super().__init__(url)
+            version = str(self._do_request("GET", "/api/version").json()["ray_version"])
         except IslandsError:
             raise
         except (RuntimeError, KeyError, TypeError, ValueError, requests.RequestException):
@@ -58,8 +63,11 @@ class JobsApi(JobSubmissionClient):
                 f"what answers at {self.shown} is not Ray. {ADDRESS_ADVICE}"
             ) from None
         self._request_timeout = REQUEST_TIMEOUT
-        self._ssl_context = True  # the same as Ray's None, about which aiohttp warns
-        self._check_ray_version(str(self._server_ray_version))
+        if not is_tested(version):
+            raise InputError(
+                f"the cluster at {self.shown} runs Ray {version}, and fms-islands needs another. "
+                f'Install that there with: pip install "{TESTED_RAY}".'
+            )
 
     def start(self, name: str, script: str, bundle: bytes, **fields: Any) -> None:
         """Submit a job that runs `script` on the head node, with a zipped working directory.
@@ -71,7 +79,7 @@ class JobsApi(JobSubmissionClient):
                 f"the job's files take {len(bundle) / 2**20:.0f} MB, and Ray accepts 100 MB. "
                 "Keep a large run on a URI, such as s3://bucket/run."
             )
-        with tempfile.TemporaryDirectory() as scratch:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
             (file := Path(scratch, "job.zip")).write_bytes(bundle)
             try:
                 self.submit_job(
@@ -93,47 +101,44 @@ class JobsApi(JobSubmissionClient):
             self._raise_error(response)
         return JobDetails(**response.json()) if response.ok else None
 
-    def stream_log(self, name: str, on_line: Callable[[str], bool]) -> None:
-        """Pass each line of a job's log to `on_line`, until that returns False or the log ends."""
-        import aiohttp
+    def patiently(self, request: Callable[..., Answer], *arguments: Any) -> Answer:
+        """Repeat a request that is safe to repeat, while the cluster does not answer."""
+        deadline, pause = time.monotonic() + MAX_OUTAGE_SECONDS, 0.25
+        while True:
+            try:
+                return request(*arguments)
+            except UnreachableError:
+                if time.monotonic() > deadline:
+                    raise
+            time.sleep(pause := min(2 * pause, 5.0))
 
-        async def read() -> None:
-            partial_line = ""
-            async for text in self.tail_job_logs(name):
-                *lines, partial_line = (partial_line + text).split("\n")
-                if not all(map(on_line, lines)):
-                    return
-
-        try:
-            # On a thread, since a notebook already runs an event loop.
-            with contextlib.closing(ThreadWorker("log", lambda: asyncio.run(read()))) as reader:
-                reader.built.result()
-        except (aiohttp.ClientError, RuntimeError, TimeoutError) as error:
-            raise UnreachableError(f"the connection to {self.shown} broke: {error}") from None
-
+    # Ray's client has no timeout and no error that tells the causes apart, but for these two hooks.
     def _do_request(self, method: str, endpoint: str, **keywords: Any) -> Any:
         try:
-            return super()._do_request(method, endpoint, timeout=self._request_timeout, **keywords)
+            response = super()._do_request(
+                method, endpoint, timeout=self._request_timeout, **keywords
+            )
         except AuthenticationError:
             raise token_refused_error(self.shown) from None
         except requests.exceptions.SSLError as error:
             raise IslandsError(f"no secure connection to {self.shown}: {error}") from None
-        except (requests.ConnectionError, requests.Timeout):
-            raise UnreachableError(
-                f"no Ray cluster answers at {self.shown}. {ADDRESS_ADVICE}"
-            ) from None
+        except (requests.ConnectionError, requests.Timeout, ChunkedEncodingError):
+            raise self._unreachable_error() from None
+        if response.status_code in GATEWAY_STATUSES:
+            raise self._unreachable_error()
+        return response
 
     def _raise_error(self, response: Any) -> None:
         cause = response.text.strip().rpartition("\n")[2]
         raise IslandsError(f"{self.shown} answered {response.status_code}: {cause}")
 
-    def _check_ray_version(self, version: str) -> None:
-        for needed in map(Requirement, package_copy.requirements()):
-            if needed.name == "ray" and not needed.specifier.contains(version, prereleases=True):
-                raise InputError(
-                    f"the cluster at {self.shown} runs Ray {version}, and fms-islands needs "
-                    f"ray{needed.specifier}. Upgrade the cluster's Ray."
-                )
+    def _unreachable_error(self) -> UnreachableError:
+        proxy = select_proxy(self._url, get_environ_proxies(self._url))
+        message = f"no Ray cluster answers at {self.shown}. {ADDRESS_ADVICE}"
+        if proxy:
+            message += f" The request went to the proxy {proxy.rpartition('@')[2]}."
+            message += " To go past it, add the cluster's host to no_proxy."
+        return UnreachableError(message)
 
 
 def _url(address: str | None) -> str:

@@ -1,41 +1,24 @@
 """The entry point of the short job that transfers results from the head node to the submitter.
 
-The Jobs API returns nothing but a job's log, so this prints the folder as a zip file in base64.
+The Jobs API returns nothing but a job's log, so this prints a part of the zipped folder in base64.
 It is sent as a plain file, and imports nothing but the standard library.
 """
 
 import base64
 import contextlib
-import io
 import json
 import os
 import shutil
-import signal
 import sys
-import time
 import zipfile
 from pathlib import Path
 from typing import Any
 
-JOBS_FOLDER = "~/islands-runs"  # on the head node, with a subfolder for each job
-REQUEST_FILE = "transfer.json"  # names the job, or the folder, to transfer
-#: The log has lines of data and then END_LINE, or only MISSING_LINE if there are no results.
-DATA_PREFIX, END_LINE, MISSING_LINE = "[data] ", "[end]", "[missing]"
+#: The log has lines of data, and then one of JSON with the `size` of the whole, or 0 for none.
+DATA_PREFIX = "[data] "
 LINE_BYTES = 3 * 2**16
-#: The submitter stops this job once it has read the log. After this long, it never will.
-MAX_WAIT_SECONDS = 3600
-
-
-class _Base64Lines(io.RawIOBase):
-    """A stream that prints what is written to it as lines of base64."""
-
-    def writable(self) -> bool:
-        return True
-
-    def write(self, content: Any) -> int:
-        part = bytes(content[:LINE_BYTES])
-        print(DATA_PREFIX + base64.b64encode(part).decode())
-        return len(part)
+#: Ray and the submitter each hold a job's whole log in memory, so one job sends no more than this.
+PART_BYTES = 2**25
 
 
 def files_in(folder: Path) -> list[Path]:
@@ -76,28 +59,45 @@ def _open_consistently(run: Path, stack: contextlib.ExitStack) -> dict[str, Any]
         stack.close()
 
 
+def send_part(results: str, is_parent: bool, staging: str, start: int, length: int) -> int:
+    """Print a part of the zip file in the folder `staging`, and return the size of that file.
+
+    The first part makes the file, from the folder `results` or, if that `is_parent`, its subfolder.
+    """
+    zipped = Path(staging).expanduser() / "results.zip"
+    if not start:
+        source = Path(results).expanduser()
+        folders = list(source.glob("[!.]*")) if is_parent else [source]
+        if not folders or not files_in(folders[0]):
+            return 0
+        zipped.parent.mkdir(parents=True)
+        try:
+            with zipfile.ZipFile(zipped, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+                zip_folder(folders[0], archive, folders[0].name)
+        except OSError:  # such as a full disk
+            shutil.rmtree(zipped.parent)
+            raise
+    _pass_on_log(zipped.with_name("log"))
+    with zipped.open("rb") as file:
+        file.seek(start)
+        part = file.read(length)
+    for first in range(0, len(part), LINE_BYTES):
+        print(DATA_PREFIX + base64.b64encode(part[first : first + LINE_BYTES]).decode())
+    return zipped.stat().st_size
+
+
+def _pass_on_log(link: Path) -> None:
+    """Empty the log of the part before, and leave a link to this job's for the next to empty."""
+    with contextlib.suppress(OSError):
+        os.truncate(link, 0)
+    with contextlib.suppress(OSError):  # only Linux has /proc
+        link.unlink(missing_ok=True)
+        link.symlink_to(Path("/proc/self/fd/1").readlink())
+
+
 def main() -> None:
-    """Print the requested folder, wait to be stopped, and empty the log."""
-    request = json.loads(Path(REQUEST_FILE).read_text())
-    folders = [Path(request["folder"])] if request["folder"] else []
-    folders = folders or list((Path(JOBS_FOLDER).expanduser() / request["job"]).glob("*"))
-    if not folders or not files_in(folders[0]):
-        print(MISSING_LINE, flush=True)
-        return
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
-    try:
-        with (
-            io.BufferedWriter(_Base64Lines(), LINE_BYTES) as lines,
-            zipfile.ZipFile(lines, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
-        ):
-            zip_folder(folders[0], archive, folders[0].name)
-        print(END_LINE, flush=True)
-        time.sleep(MAX_WAIT_SECONDS)
-    except Exception as error:
-        sys.exit(f"\n{error}")
-    except SystemExit:
-        pass
-    os.ftruncate(sys.stdout.fileno(), 0)  # the log need not keep a copy
+    """Send what the file named by the argument asks for."""
+    print(json.dumps({"size": send_part(**json.loads(Path(sys.argv[1]).read_bytes()))}))
 
 
 if __name__ == "__main__":

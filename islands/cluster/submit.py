@@ -10,8 +10,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from islands.cluster.entry_point import MIN_PYTHON, WORK_FOLDER
+from islands.cluster.entry_point import PYTHONS, WORK_FOLDER
+from islands.engines.on_ray.internals import check_ray
 from islands.engines.package_copy import WORK_FOLDER_VARIABLE
+from islands.inputs.quoting import SHELL_VARIABLE, users_shell
 from problems.errors import InputError, IslandsError
 
 if TYPE_CHECKING:
@@ -92,11 +94,12 @@ def submit(
         options: The keywords of that function, except `engine` and callbacks. Your own code is
             given by name, as "module:name".
     """
+    check_ray()
     from islands.cluster.job_spec import JobRequest
     from problems.shop.reader import read_shop
     from problems.shop.writer import shop_to_json
 
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         if command == "solve" and not isinstance(target, str | os.PathLike):
             text = shop_to_json(read_shop(target, kind=options.get("kind")))
             (target := Path(scratch, "shop.json")).write_text(text, "utf-8")
@@ -127,7 +130,8 @@ def start_job(request: JobRequest, address: str | None) -> Job:
 
     def start(pip: Sequence[str]) -> Job:
         job = Job(api, f"{spec['prefix']}-{secrets.token_hex(2)}")
-        runtime_env = {"env_vars": JOB_VARIABLES, **({"pip": list(pip)} if pip else {})}
+        variables = {**JOB_VARIABLES, SHELL_VARIABLE: users_shell()}
+        runtime_env = {"env_vars": variables, **({"pip": list(pip)} if pip else {})}
         previous = None if is_uri(location) else Path(location)
         zipped = bundle.zipped({**spec, "job": job.name}, previous)
         metadata = {COMMAND_KEY: request.command, OUT_KEY: location}
@@ -149,7 +153,7 @@ def _unmet_requirements(job: Job) -> list[str]:
     if python := job.events.get("python"):
         raise InputError(
             f"the cluster at {job.api.shown} runs Python {python}, and fms-islands needs "
-            f"{'.'.join(map(str, MIN_PYTHON))} or later."
+            f"{' to '.join('.'.join(map(str, each)) for each in PYTHONS)}."
         )
     unmet = list(job.events.get("lacking", ()))
     if any(line.startswith("ray[") for line in unmet):

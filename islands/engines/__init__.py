@@ -23,7 +23,7 @@ def check_engine(engine: str, address: str | None) -> None:
 
 def joins_cluster(engine: str, address: str | None) -> bool:
     """Whether a session would use a Ray that is already running, rather than start anything."""
-    started = "ray" in sys.modules and sys.modules["ray"].is_initialized()
+    started = (ray := sys.modules.get("ray")) is not None and ray.is_initialized()
     return engine == "ray" and bool(address or os.environ.get("RAY_ADDRESS") or started)
 
 
@@ -36,6 +36,9 @@ def session(engine: str = "ray", address: str | None = None) -> Iterator[Engine]
 
         yield ThreadEngine()
     else:
+        from islands.engines.on_ray.internals import check_ray
+
+        check_ray()
         from islands.engines.on_ray.engine import ray_engine
 
         with ray_engine(address) as running:

@@ -10,6 +10,6 @@ def usable_cores() -> int:
     """The cores in this process's CPU affinity, capped by its container's cgroup quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     with contextlib.suppress(OSError, ValueError):  # no such file, or "max"
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_bytes().split())
         cores = min(cores or 1, math.ceil(quota / period))
     return cores or 1

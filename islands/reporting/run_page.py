@@ -2,7 +2,6 @@
 
 import math
 import os
-import shlex
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from islands.inputs.preferences import TOLERANCE
+from islands.inputs.quoting import shell_words
 from islands.reporting.convergence import convergence_charts
 from islands.reporting.embedded_front import encode_plans, plans_by_priority, unit_of, varying
 from islands.reporting.page import REPORT, decimals_for, fragment, label, number, render, save_page
@@ -72,7 +72,6 @@ def run_page(run: Run) -> str:
             "unchanged": unchanged,
         }
     least_violating = summary["least_violating"] or {"breaches": []}
-    folder = run.folder.public
     return render(
         "run.html",
         ASSETS,
@@ -82,7 +81,7 @@ def run_page(run: Run) -> str:
         info=run.info,
         status="interrupted" if run.status == "running" and not summary["live"] else run.status,
         description=_describe_shop(run.shop),
-        folder=shlex.quote(folder),
+        folder=shell_words([run.folder.public]),
         plans=len(run.front),
         notes=summary["notes"],
         breaches=[breach["message"] for breach in least_violating["breaches"]],

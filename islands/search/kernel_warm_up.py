@@ -16,11 +16,13 @@ import os
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 from numba.core import event
 
 from islands.algorithms.catalog import ALGORITHMS, algorithm_named
@@ -40,6 +42,9 @@ from operators.streams import new_stream, uniforms
 from problems.problem import Objective, Problem, Scores, Space
 
 log = logging.getLogger("islands")
+
+#: How long the other processes are waited for, once the command has done its own share.
+HELPER_SECONDS = 60.0
 
 
 def warm_up_algorithm(algorithm: Algorithm) -> None:
@@ -131,8 +136,11 @@ class Precompiler(event.Listener):
             with problem.made_up_scores():
                 _warm_up_problem(problem, any(each.searches_locally for each in algorithms))
             self._at_problem_kernels = False
-            for process in self._processes:
-                process.wait()  # if it failed, its kernels are compiled here
+            deadline = time.monotonic() + HELPER_SECONDS
+            for process in self._processes:  # If one fails or hangs, its kernels are compiled here.
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    process.wait(max(deadline - time.monotonic(), 0))
+            self.close()
             for algorithm in algorithms:
                 warm_up_algorithm(algorithm)
             warm_up_archive(config, problem)
@@ -163,13 +171,14 @@ class Precompiler(event.Listener):
         """Run `_compile_shared_kernels` in another process, if one can be started."""
         with contextlib.suppress(OSError):
             process = subprocess.Popen(
-                [sys.executable, "-m", __name__, *algorithms],
+                [sys.executable, "-m", __name__, str(os.getpid()), *algorithms],
                 cwd=Path(__file__).parents[2],
-                stdin=subprocess.PIPE,
+                stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
             )
             self._processes.append(self._cleanup.enter_context(process))
+            self._cleanup.callback(process.kill)
 
 
 @contextlib.contextmanager
@@ -226,14 +235,22 @@ def _compile_shared_kernels(algorithms: list[str]) -> None:
         _warm_up_front(problem)
 
 
-def _exit_with_parent() -> None:
-    """Standard input is a pipe from the command, which closes when the command ends."""
-    os.read(sys.stdin.fileno(), 1)
+def _exit_with(command: psutil.Process) -> None:
+    """End this process once the command has ended.
+
+    It polls. On Windows, a thread that blocks on a pipe deadlocks with the import of SciPy
+    (https://github.com/numpy/numpy/issues/24290).
+    """
+    with contextlib.suppress(psutil.Error):
+        while command.is_running() and command.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.2)
     os._exit(1)
 
 
 if __name__ == "__main__":
     gc.disable()
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
-    _compile_shared_kernels(sys.argv[1:])
+    threading.Thread(
+        target=_exit_with, args=[psutil.Process(int(sys.argv[1]))], daemon=True
+    ).start()
+    _compile_shared_kernels(sys.argv[2:])
     os._exit(0)

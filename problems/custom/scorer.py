@@ -118,13 +118,13 @@ class Scorer:
 
     def call(self, genomes: Genomes) -> Plans:
         """One timed call of the function, which is neither counted nor remembered."""
-        began = time.monotonic()
-        self.activity = True, began
+        # On Windows, `monotonic` ticks every 16 ms, and most calls would seem to take no time.
+        self.activity, began = (True, time.monotonic()), time.perf_counter()
         try:
             scores = self._function(genomes)
         finally:
             self.activity = False, time.monotonic()
-        self.seconds_per_plan = max(self.activity[1] - began, 1e-7) / genomes.size
+        self.seconds_per_plan = max(time.perf_counter() - began, 1e-7) / genomes.size
         return Plans(*genomes, *scores)
 
     def _values(self, genomes: Genomes, keys: Array) -> Floats:

@@ -1,7 +1,9 @@
+import moocore
 import numpy as np
 import pytest
 
-from islands.analysis.indicators import Indicators, coverages
+import islands
+from islands.analysis.indicators import Indicators, coverages, union_of_boxes
 
 
 def plain_coverage(first, second):
@@ -57,3 +59,34 @@ def test_an_empty_front_covers_nothing():
     indicators = Indicators([np.ones((1, 2)), np.empty((0, 2))])
     assert indicators.hypervolume(indicators.fronts[1]) == 0
     np.testing.assert_equal(coverages(*indicators.fronts), (np.nan, 0))
+
+
+def test_the_estimate_for_many_objectives_agrees_with_the_exact_hypervolume():
+    front = np.random.default_rng(1).random((30, 6)) * 0.9
+    assert union_of_boxes(front, 8000) == pytest.approx(moocore.hypervolume(front, ref=1), rel=0.03)
+    # Two boxes in 40 objectives: the sum of their volumes less that of their overlap.
+    two = np.full((2, 40), 0.5)
+    two[0, 0] = two[1, 1] = 0.0
+    assert union_of_boxes(two, 8000) == pytest.approx(3 * 0.5**40, rel=0.03, abs=0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("count", [32, 256])
+def test_runs_with_more_objectives_than_moocore_takes_are_compared_and_reported(count, tmp_path):
+    costs = np.random.default_rng(0).random((12, count)) - 0.5
+    names = [f"cost_{number}" for number in range(count)]
+
+    class Many(islands.CustomProblem):
+        objectives = dict.fromkeys(names, "min")
+        sizes = (2,) * 12
+
+        def score(self, choices, order):
+            return dict(zip(names, (choices @ costs).T, strict=True))
+
+    options = {"algorithm": "emoga", "islands": 1, "seed": 1, "engine": "threads"}
+    few, many = (
+        islands.solve(Many(), evaluations=n, out=tmp_path / str(n), **options) for n in (10, 200)
+    )
+    table = islands.compare([few, many]).table
+    assert 0 < table["hypervolume"].iloc[0] < table["hypervolume"].iloc[1]
+    assert islands.report(many).stat().st_size > 10_000

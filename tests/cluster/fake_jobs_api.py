@@ -1,7 +1,6 @@
 """A stand-in for Ray's Jobs API on loopback. It keeps what it is sent, and can run the scripts."""
 
 import asyncio
-import contextlib
 import io
 import json
 import os
@@ -62,6 +61,9 @@ class JobsServer:
         (self._disk / name).mkdir(parents=True)
         (self._disk / name / "log").write_text(log)
 
+    def set_running(self, name):
+        self._exit_codes[name] = None
+
     def _application(self):
         def answering(answer):
             async def handle(request):
@@ -79,7 +81,6 @@ class JobsServer:
                 web.get("/api/jobs/", answering(lambda: list(map(self._details, self.jobs)))),
                 web.get("/api/jobs/{name}", answering(self._details)),
                 web.get("/api/jobs/{name}/logs", answering(lambda name: {"logs": self.log(name)})),
-                web.get("/api/jobs/{name}/logs/tail", self._tail),
                 web.post("/api/jobs/{name}/stop", answering(self._stop)),
             ]
         )
@@ -127,14 +128,3 @@ class JobsServer:
     def _stop(self, name):
         self._processes[name].terminate()
         return {"stopped": True}
-
-    async def _tail(self, request):
-        socket = web.WebSocketResponse()
-        await socket.prepare(request)
-        with (self._disk / request.match_info["name"] / "log").open() as log:
-            while not socket.closed:
-                if text := log.read(5000):  # in the middle of lines, as Ray may
-                    await socket.send_str(text)
-                with contextlib.suppress(TimeoutError):
-                    await socket.receive(0.005)  # notices that the client has closed
-        return socket

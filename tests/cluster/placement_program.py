@@ -64,8 +64,8 @@ def refusal(address):
 
 def check_refusals():
     assert "is not a Ray head" in refusal(ADDRESS.replace("6379", "8265"))
-    with mock.patch("ray.__version__", "2.99.0"):
-        assert "this is Ray 2.99.0 on Python" in refusal(ADDRESS)
+    with mock.patch("ray.__version__", "2.61.99"):
+        assert "this is Ray 2.61.99 on Python" in refusal(ADDRESS)
 
 
 def check_spreading_and_reuse(engine):

@@ -143,7 +143,7 @@ def test_a_job_outlives_its_nodes_and_returns_the_local_front(
     assert not list(cluster.head.disk.rglob("x"))
 
 
-def test_a_campaign_takes_its_shops_along_and_its_results_are_fetched(cluster, tmp_path):
+def test_a_campaign_takes_its_shops_along_and_its_results_are_fetched(cluster, submit, tmp_path):
     cluster.resize(max(len(cluster.workers), 1))
     (work := tmp_path / "work" / "study").mkdir(parents=True)
     islands.save_shop(islands.read_shop("example:m3o10"), tmp_path / "far.json")
@@ -157,6 +157,10 @@ def test_a_campaign_takes_its_shops_along_and_its_results_are_fetched(cluster, t
     result = json.loads(done.stdout)
     assert result["runs"] == {"finished": 2}
     assert len(pd.read_parquet(work.parent / result["table"])) == 2
+    logs = list(cluster.head.disk.glob("ray/session_2*/logs/job-driver-trial-*-fetch-*.log"))
+    assert logs and not any("[data]" in log.read_text() for log in logs)
+    [job] = (cluster.head.disk / "islands-runs").glob("trial-*")
+    assert submit("clear", job.name)["jobs"][0]["outcome"] == "removed" and not job.exists()
 
 
 def test_islands_spread_reserve_cores_share_and_leave_the_cluster_as_it_was(cluster):

@@ -19,23 +19,11 @@ from typer.testing import CliRunner
 import islands
 from islands.cli.app import build_app
 from islands.engines import package_copy
-from tests.cluster.fake_jobs_api import JobsServer
 from tests.exports.shops import FILES
 
 pytestmark = pytest.mark.slow  # each test starts a server
 
 SEARCH = {"algorithm": "emoga", "islands": 1, "seed": 1, "evaluations": 1000}
-
-
-@pytest.fixture
-def server(tmp_path, monkeypatch, token):
-    token("secret")
-    monkeypatch.setattr("islands.cluster.job.POLL_SECONDS", 0.05)
-    (local := tmp_path / "local").mkdir()
-    monkeypatch.chdir(local)
-    with JobsServer(tmp_path / "head") as running:
-        monkeypatch.setenv("RAY_API_SERVER_ADDRESS", running.address)
-        yield running
 
 
 def sent(server):
@@ -137,7 +125,7 @@ def test_the_users_files_travel_and_no_text_or_key_is_in_what_ray_shows(server, 
     assert {"work/table.txt", "work/last week/front.arrow"} <= names
     assert not any("checkpoints/" in name for name in names)
     assert {"--set=population=20", "--start-from=last week"} <= set(spec["options"])
-    assert spec["uri"] == out
+    assert spec["uri"] == out and server.last["runtime_env"]["env_vars"]["ISLANDS_SHELL"] == "posix"
 
 
 def test_a_second_job_for_a_folder_is_refused_while_the_first_runs(server):
@@ -168,7 +156,14 @@ def test_a_fault_that_shows_locally_sends_nothing(server, target, options, messa
 
 @pytest.mark.parametrize(
     ("version", "message"),
-    [({"ray_version": "2.9.0"}, r"runs Ray 2.9.0, and fms-islands needs"), ([], "is not Ray")],
+    [
+        ({"ray_version": "2.9.0"}, r"runs Ray 2.9.0, and fms-islands needs"),
+        (
+            {"ray_version": "2.62.0"},
+            r'runs Ray 2.62.0, .* pip install "ray\[default\]>=2.61,<2.62"',
+        ),
+        ([], "is not Ray"),
+    ],
 )
 def test_another_ray_or_another_server_is_refused(server, version, message):
     server.version = version
@@ -176,9 +171,10 @@ def test_another_ray_or_another_server_is_refused(server, version, message):
         islands.submit("solve", "example:m3o10")
 
 
-def test_an_old_python_on_the_cluster_is_named(server):
-    server.event = {"python": "3.9.2"}
-    with pytest.raises(islands.InputError, match=r"runs Python 3\.9\.2, .* needs 3\.11"):
+@pytest.mark.parametrize("python", ["3.9.2", "3.15.0"])
+def test_another_python_on_the_cluster_is_named(server, python):
+    server.event = {"python": python}
+    with pytest.raises(islands.InputError, match=rf"runs Python {python}, .* 3\.11 to 3\.14"):
         islands.submit("solve", "example:m3o10")
 
 

@@ -8,14 +8,21 @@ scratch folder for good.
 import contextlib
 import shutil
 import sys
-from pathlib import Path
+import time
+from pathlib import PurePath
 
 import psutil
+
+#: A process that has not ended after this many seconds is not waited for.
+TIMEOUT = 10.0
 
 
 def clean_up(scratch: str) -> None:
     """Kill the processes of the Ray that uses this scratch folder, then remove the folder."""
-    while ours := [process for process in psutil.process_iter() if _belongs(process, scratch)]:
+    folder, deadline = PurePath(scratch), time.monotonic() + TIMEOUT
+    while time.monotonic() < deadline and (
+        ours := [process for process in psutil.process_iter() if belongs(process, folder)]
+    ):
         for process in ours:
             with contextlib.suppress(psutil.Error):
                 process.kill()
@@ -23,15 +30,17 @@ def clean_up(scratch: str) -> None:
     shutil.rmtree(scratch, ignore_errors=True)
 
 
-def _belongs(process: psutil.Process, scratch: str) -> bool:
+def belongs(process: psutil.Process, scratch: PurePath) -> bool:
     """Whether a process is of that Ray: an option names the folder, or a worker logs to it."""
     try:
         words = process.cmdline()
         if words and words[0].startswith("ray::"):
-            return any(Path(file.path).is_relative_to(scratch) for file in process.open_files())
-        return any(word.startswith("--") and f"={scratch}/" in word for word in words)
-    except psutil.Error:
+            paths = [file.path for file in process.open_files()]
+        else:
+            paths = [word.partition("=")[2] for word in words if word.startswith("--")]
+    except (psutil.Error, OSError):
         return False
+    return any(type(scratch)(path).is_relative_to(scratch) for path in paths)
 
 
 if __name__ == "__main__":

@@ -4,17 +4,16 @@ A cluster is checked before `ray.init`, which would fail slowly and with an obsc
 """
 
 import contextlib
-import json
-import logging
 import os
+import platform
 import socket
 from collections.abc import Iterator
 from typing import Any
-from unittest import mock
 
 import ray
 
-from islands.engines.on_ray.private import keep_signal_handlers, private_ray
+from islands.engines.on_ray import internals
+from islands.engines.on_ray.private import init_ray, private_ray
 from problems.errors import InputError, IslandsError
 
 CONNECT_TIMEOUT = 5.0  # seconds
@@ -34,17 +33,12 @@ def connected(address: str | None) -> Iterator[bool]:
         return
     named = address or os.environ.get("RAY_ADDRESS")
     if not named or named == "local":
-        with contextlib.ExitStack() as stack:
-            with _mute_cluster_errors():
-                stack.enter_context(private_ray())
+        with private_ray():
             yield True
         return
     head = _checked_head(named, "" if address else " (from RAY_ADDRESS)")
     try:
-        # Ray would show our command line to all the cluster's users, and a URI in it may hold keys.
-        unnamed = mock.patch("ray._private.utils.get_entrypoint_name", return_value="islands")
-        with keep_signal_handlers(), _mute_cluster_errors(), unnamed:
-            ray.init(address=head, log_to_driver=False, logging_level=logging.ERROR)
+        init_ray(private=False, address=head)
         yield False
     finally:
         ray.shutdown()
@@ -68,23 +62,12 @@ def check_current_ray(address: str | None) -> None:
 
 def require_token(cluster: str) -> None:
     """Raise an InputError if authentication is on and this machine has no token."""
-    from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
-
-    try:
-        ensure_token_if_auth_enabled(create_token_if_missing=False)
-    except ray.exceptions.AuthenticationError:
-        raise InputError(
-            f"there is no token for the cluster at {cluster}. {TOKEN_ADVICE}"
-        ) from None
+    if os.environ.get("RAY_AUTH_MODE", "").lower() != "disabled" and not internals.has_token():
+        raise InputError(f"there is no token for the cluster at {cluster}. {TOKEN_ADVICE}")
 
 
 def token_refused_error(cluster: str) -> InputError:
     return InputError(f"the cluster at {cluster} refused the token. {TOKEN_ADVICE}")
-
-
-def _mute_cluster_errors() -> contextlib.AbstractContextManager[object]:
-    """Keep Ray from printing a paragraph for each lost worker. The search reports it in a line."""
-    return mock.patch("ray._private.worker.listen_error_messages", lambda *_: None)
 
 
 def _checked_head(address: str, origin: str) -> str:
@@ -104,7 +87,7 @@ def _checked_head(address: str, origin: str) -> str:
     require_token(shown)
     versions, nodes = _query_head(head, shown)
     _check_versions(versions, shown)
-    if not nodes & set(ray._private.services.find_node_ids()):
+    if not nodes & internals.local_node_ids():
         raise InputError(
             f"this machine is not a node of the cluster at {shown}. Make it one with ray start "
             f"--address {head} --num-cpus 0, or run the command on a node. {SUBMIT_ADVICE}"
@@ -123,7 +106,7 @@ def _head_address(address: str, origin: str) -> str:
         )
     if address == "auto":
         try:
-            address = ray._private.services.get_ray_address_from_environment(address, None)
+            address = internals.local_head_address()
         except ConnectionError:
             raise IslandsError(f"no Ray runs on this machine. {SUBMIT_ADVICE}") from None
     _split(address)
@@ -146,20 +129,10 @@ def _canonical(address: str) -> tuple[str, int]:
 
 
 def _query_head(head: str, shown: str) -> tuple[dict[str, Any] | None, set[str]]:
-    """Ask the GCS for its versions and live nodes. Ray's own client would retry for minutes."""
     import grpc  # type: ignore[import-untyped]
-    from ray._private.grpc_utils import init_grpc_channel
-    from ray.core.generated import gcs_service_pb2 as requests
-    from ray.core.generated import gcs_service_pb2_grpc as services
 
     try:
-        with init_grpc_channel(head, [("grpc.enable_http_proxy", 0)]) as channel:
-            key = requests.InternalKVGetRequest(namespace=b"cluster", key=b"CLUSTER_METADATA")
-            record = (
-                services.InternalKVGcsServiceStub(channel).InternalKVGet(key, CONNECT_TIMEOUT).value
-            )
-            listing = services.NodeInfoGcsServiceStub(channel).GetAllNodeInfo
-            nodes = listing(requests.GetAllNodeInfoRequest(), CONNECT_TIMEOUT).node_info_list
+        return internals.query_head(head, CONNECT_TIMEOUT)
     except grpc.RpcError as error:
         if error.code() in (grpc.StatusCode.UNAUTHENTICATED, grpc.StatusCode.PERMISSION_DENIED):
             raise token_refused_error(shown) from None
@@ -167,21 +140,18 @@ def _query_head(head: str, shown: str) -> tuple[dict[str, Any] | None, set[str]]
             f"what answers at {shown} is not a Ray head, whose port is usually 6379. "
             f"{SUBMIT_ADVICE}"
         ) from None
-    alive = {node.node_id.hex() for node in nodes if node.state == node.ALIVE}
-    return json.loads(record) if record else None, alive
 
 
 def _check_versions(theirs: dict[str, Any] | None, shown: str) -> None:
-    from ray._private.utils import check_version_info, compute_version_info
-
+    """Ray's own rule: the same Ray, and the same Python down to its patch level or as is set."""
     if theirs is None:
         return
-    try:
-        check_version_info(theirs, "this machine")
-    except RuntimeError:
-        own_ray, own_python = compute_version_info()
+    level = 2 if os.environ.get("RAY_DEFAULT_PYTHON_VERSION_MATCH_LEVEL") == "minor" else 3
+    own_python, their_python = platform.python_version(), theirs["python_version"]
+    is_same_python = own_python.split(".")[:level] == their_python.split(".")[:level]
+    if ray.__version__ != theirs["ray_version"] or not is_same_python:
         raise InputError(
-            f"the cluster at {shown} runs Ray {theirs['ray_version']} on Python "
-            f"{theirs['python_version']}, and this is Ray {own_ray} on Python {own_python}. "
+            f"the cluster at {shown} runs Ray {theirs['ray_version']} on Python {their_python}, "
+            f"and this is Ray {ray.__version__} on Python {own_python}. "
             "They must be the same. Install the cluster's versions, or use islands submit."
-        ) from None
+        )

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import ray
 from ray.util import placement_group, placement_group_table, remove_placement_group
 
+from islands.engines.on_ray import internals
+
 #: How long the node table is cached, and how long Ray's figures may lag behind a reservation.
 REFRESH_SECONDS = 1.0
 #: How long Ray may take to notice that a node has died.
@@ -67,13 +69,11 @@ class NodeTable:
         return sum(node.free_cores(self._islands[name]) for name, node in self.usable().items())
 
     def _query(self) -> Iterable[tuple[str, Node]]:
-        from ray._private.state import state
-
         while self._removals and time.monotonic() - self._removals[0][0] > REFRESH_SECONDS:
             self._removals.popleft()
         # Ray may still count the core of an island that has just gone.
         ours = self._islands + Counter(node for _, node in self._removals)
-        available, draining = state.available_resources_per_node(), state.get_draining_nodes()
+        available, draining = internals.free_resources(), internals.draining_node_ids()
         for node in ray.nodes():
             name, cores = node["NodeID"], node["Resources"].get("CPU", 0)
             if node["Alive"] and cores > 0 and name not in draining:

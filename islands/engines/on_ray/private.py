@@ -4,6 +4,7 @@ import contextlib
 import logging
 import os
 import secrets
+import signal
 import subprocess
 import sys
 import tempfile
@@ -14,7 +15,7 @@ from unittest import mock
 import psutil
 
 from islands.engines.cores import usable_cores
-from islands.engines.on_ray import cleanup
+from islands.engines.on_ray import cleanup, internals
 from problems.errors import IslandsError
 
 log = logging.getLogger("islands")
@@ -37,11 +38,8 @@ SYSTEM_CONFIG = {
     # The first workers wait while Ray starts, and can do their slowest imports meanwhile.
     "preload_python_modules": ["numba", "pydantic.main"],
 }
-#: Processes that a private Ray can do without. The first would ask cloud metadata addresses where
-#: it is, even with the dashboard and usage statistics off, and no setting prevents that.
-SKIPPED_PROCESSES = ("start_api_server", "start_monitor", "start_log_monitor")
 OBJECT_STORE_BYTES = 2**30  # only touched as it is needed
-MAX_SCRATCH_LENGTH = 36  # characters; Ray's sockets go inside, and their paths have a limit
+MAX_SCRATCH_LENGTH = 36  # bytes; Ray's sockets go inside, and their paths have a limit
 
 
 @contextlib.contextmanager
@@ -52,6 +50,8 @@ def private_ray() -> Iterator[None]:
             try:
                 stack.enter_context(_started())
                 break
+            except IslandsError:
+                raise
             except Exception as error:  # Ray raises the bare class when its start times out
                 if attempt == START_ATTEMPTS:
                     raise IslandsError(
@@ -61,41 +61,62 @@ def private_ray() -> Iterator[None]:
         yield
 
 
+def init_ray(private: bool, **options: Any) -> None:
+    """Call `ray.init`, quietly, and take back the handler of SIGTERM, which must save the run."""
+    import ray
+
+    handler, is_terminated = signal.getsignal(signal.SIGTERM), False
+    try:
+        with internals.patched(private):
+            ray.init(log_to_driver=False, logging_level=logging.ERROR, **options)
+    except SystemExit as error:  # from Ray's handler
+        if not (is_terminated := error.code == signal.SIGTERM):
+            raise
+    finally:
+        if signal.getsignal(signal.SIGTERM) != handler:
+            signal.signal(signal.SIGTERM, handler or signal.SIG_DFL)
+    if is_terminated:
+        signal.raise_signal(signal.SIGTERM)
+        raise KeyboardInterrupt  # Ray has not started, whatever the handler did
+
+
 @contextlib.contextmanager
 def _started() -> Iterator[None]:
     import ray
 
     with _scratch_folder() as scratch:
         try:
-            with _private_settings(), keep_signal_handlers():
-                ray.init(
+            # Only Ray's processes keep the new token and our settings.
+            with mock.patch.dict(os.environ, ENVIRONMENT, RAY_AUTH_TOKEN=secrets.token_hex(32)):
+                internals.reset_token_cache()
+                init_ray(
+                    private=True,
                     address="local",
                     num_cpus=usable_cores() + 1,  # so that a process waits for the archive too
                     num_gpus=0,
                     object_store_memory=min(OBJECT_STORE_BYTES, psutil.virtual_memory().total // 8),
                     include_dashboard=False,
-                    log_to_driver=False,
-                    logging_level=logging.ERROR,
                     _temp_dir=scratch,
                     _system_config=dict(SYSTEM_CONFIG),
                 )
             yield
         finally:
             ray.shutdown()
-            reset_token_cache()
+            internals.reset_token_cache()
 
 
 @contextlib.contextmanager
 def _scratch_folder() -> Iterator[str]:
     """Ray's temporary folder. It is cleaned up, with Ray's processes, however this process ends."""
-    short = len(tempfile.gettempdir()) + len("/ray-12345678") <= MAX_SCRATCH_LENGTH
-    scratch = os.path.realpath(tempfile.mkdtemp(prefix="ray-", dir=None if short else "/tmp"))
+    scratch = make_scratch_folder()
     with subprocess.Popen(
         [sys.executable, "-P", cleanup.__file__, scratch],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
-        start_new_session=True,  # out of reach of a signal to the command's group
+        # Out of reach of a signal to the command's group; on Windows, of its console's Ctrl-C.
+        start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
     ) as watchdog:
         try:
             yield scratch
@@ -104,38 +125,14 @@ def _scratch_folder() -> Iterator[str]:
             watchdog.kill()
 
 
-@contextlib.contextmanager
-def keep_signal_handlers() -> Iterator[None]:
-    """Keep `ray.init` from installing its signal handlers: SIGTERM must save the run."""
-    with (
-        mock.patch("ray._private.utils.set_sigterm_handler"),
-        mock.patch("ray._private.ray_constants.RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True),
-    ):
-        yield
-
-
-@contextlib.contextmanager
-def _private_settings() -> Iterator[None]:
-    """Apply a new token and our settings while Ray starts, so only its processes keep them."""
-    from ray._private import ray_constants
-    from ray._private.node import Node
-
-    skipped: dict[str, Any] = dict.fromkeys(SKIPPED_PROCESSES, lambda *_, **__: None)
-    with (
-        mock.patch.dict(os.environ, ENVIRONMENT, RAY_AUTH_TOKEN=secrets.token_hex(32)),
-        mock.patch.multiple(
-            ray_constants, ENABLE_RAY_CLUSTER=False, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False
-        ),
-        mock.patch.multiple(Node, **skipped),
-        # The node's agent then runs as in a minimal install, and serves and samples nothing.
-        mock.patch("ray._private.utils.get_dashboard_dependency_error", return_value=ImportError()),
-    ):
-        reset_token_cache()
-        yield
-
-
-def reset_token_cache() -> None:
-    """Drop the token that Ray has cached, so that it reads the environment again."""
-    from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
-
-    AuthenticationTokenLoader.instance().reset_cache()
+def make_scratch_folder() -> str:
+    """A new temporary folder whose path is short enough. On Windows any is: Ray has no sockets."""
+    for parent in map(os.path.realpath, (tempfile.gettempdir(), "/tmp", "/var/tmp")):
+        length = len(os.fsencode(parent)) + len("/ray-12345678")
+        if sys.platform == "win32" or length <= MAX_SCRATCH_LENGTH:
+            with contextlib.suppress(OSError):
+                return tempfile.mkdtemp(prefix="ray-", dir=parent)
+    raise IslandsError(
+        "Ray needs a temporary folder with a short path. Name one that you can write in TMPDIR, "
+        "or use --engine threads."
+    )
