@@ -37,15 +37,17 @@ available_node_types:
       SubnetIds: *subnets
       SecurityGroupIds: *groups
 
-setup_commands: []  # the image has everything installed
-head_setup_commands:
-  - pip install --user boto3
+# These run on each machine, before the image is pulled. Log in to a private registry here.
+initialization_commands: []
+# The image has everything installed. Left out, these would install another Ray.
+setup_commands: []
+head_setup_commands: []
 
 # The Jobs API listens on loopback only. `ray dashboard deploy/cluster.yaml` opens a tunnel to it.
 head_start_ray_commands:
   - ray stop
   - >-
-    ray start --head --port=6379 --dashboard-host=127.0.0.1
+    ray start --head --port=6379 --dashboard-host=127.0.0.1 --disable-usage-stats
     --autoscaling-config="$HOME/ray_bootstrap_config.yaml"
 worker_start_ray_commands:
   - ray stop

@@ -41,6 +41,8 @@ def test_the_image_holds_what_the_wheel_needs_and_does_not_run_as_root():
     [needed] = [Requirement(line) for line in PROJECT["project"]["dependencies"] if "ray[" in line]
     version = re.search(r"ray\[default\]==([\d.]+)", text)[1]
     assert needed.specifier.contains(version)
+    python = re.search(r"^FROM python:([\d.]+)", text, re.M)[1]
+    assert Requirement("python" + PROJECT["project"]["requires-python"]).specifier.contains(python)
     assert f'rayVersion: "{version}"' in (DEPLOY / "rayjob.yaml").read_text()
     assert re.findall(r"^USER (.*)", text, re.M) == ["1000"]
     lint("hadolint", DEPLOY / "Dockerfile")
