@@ -29,7 +29,7 @@ def users_shell() -> Shell:
         return "posix"
     import psutil
 
-    with contextlib.suppress(psutil.Error):
+    with contextlib.suppress(psutil.Error, OSError):
         for parent in psutil.Process().parents():
             if shell := _WINDOWS_SHELLS.get(parent.name().lower()):
                 return shell

@@ -172,3 +172,27 @@ def test_the_files_of_the_finder_and_the_explorer_are_passed_over(tmp_path):
     options = {"algorithm": "emoga", "evaluations": 200, "engine": "threads"}
     run = islands.solve(tmp_path / "shop", out=tmp_path / "run", **options)
     assert run.status == "finished" and not run.info.notes
+
+
+WITHOUT_CONSOLE = """
+import subprocess, ray
+from unittest import mock
+from islands.engines.on_ray import cleanup
+from islands.engines.on_ray.private import private_ray
+
+with private_ray():
+    print(ray.nodes()[0]["RayletSocketName"].partition("/session")[0])
+    subprocess.Popen.terminate = mock.Mock(side_effect=OSError(9, "The handle is invalid"))
+    cleanup.shutil = mock.Mock()  # as while the driver's own log is open
+assert subprocess.Popen.terminate.called and not ray.is_initialized()
+"""
+
+
+@pytest.mark.slow
+def test_ray_ends_without_a_console_and_its_folder_goes_after_the_program():
+    words = [sys.executable, "-c", WITHOUT_CONSOLE]
+    done = subprocess.run(words, capture_output=True, text=True, timeout=TIMEOUT)
+    assert done.returncode == 0, done.stderr
+    scratch = Path(done.stdout.strip())
+    assert scratch.name.startswith("ray-")
+    wait_for(lambda: not scratch.exists(), 30)

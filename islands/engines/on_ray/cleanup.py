@@ -9,7 +9,7 @@ import contextlib
 import shutil
 import sys
 import time
-from pathlib import PurePath
+from pathlib import Path, PurePath
 
 import psutil
 
@@ -24,7 +24,7 @@ def clean_up(scratch: str) -> None:
         ours := [process for process in psutil.process_iter() if belongs(process, folder)]
     ):
         for process in ours:
-            with contextlib.suppress(psutil.Error):
+            with contextlib.suppress(psutil.Error, OSError):
                 process.kill()
         psutil.wait_procs(ours, timeout=0.02)
     shutil.rmtree(scratch, ignore_errors=True)
@@ -43,6 +43,15 @@ def belongs(process: psutil.Process, scratch: PurePath) -> bool:
     return any(type(scratch)(path).is_relative_to(scratch) for path in paths)
 
 
-if __name__ == "__main__":
+def watch(scratch: str) -> None:
+    """Clean up after the driver. On Windows its log stays open a little longer than the pipe."""
     sys.stdin.buffer.read()
-    clean_up(sys.argv[1])
+    deadline = time.monotonic() + TIMEOUT
+    clean_up(scratch)
+    while Path(scratch).exists() and time.monotonic() < deadline:
+        time.sleep(0.2)
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+if __name__ == "__main__":
+    watch(sys.argv[1])

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 from unittest import mock
 
@@ -40,6 +41,9 @@ SYSTEM_CONFIG = {
 }
 OBJECT_STORE_BYTES = 2**30  # only touched as it is needed
 MAX_SCRATCH_LENGTH = 36  # bytes; Ray's sockets go inside, and their paths have a limit
+
+#: Keeps their pipes open for as long as this process lives.
+_waiting_watchdogs: list[subprocess.Popen[bytes]] = []
 
 
 @contextlib.contextmanager
@@ -101,7 +105,11 @@ def _started() -> Iterator[None]:
                 )
             yield
         finally:
-            ray.shutdown()
+            try:
+                ray.shutdown()
+            except OSError:  # On Windows it needs a console to signal its processes.
+                cleanup.clean_up(scratch)
+                ray.shutdown()
             internals.reset_token_cache()
 
 
@@ -109,7 +117,7 @@ def _started() -> Iterator[None]:
 def _scratch_folder() -> Iterator[str]:
     """Ray's temporary folder. It is cleaned up, with Ray's processes, however this process ends."""
     scratch = make_scratch_folder()
-    with subprocess.Popen(
+    watchdog = subprocess.Popen(
         [sys.executable, "-P", cleanup.__file__, scratch],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
@@ -117,12 +125,16 @@ def _scratch_folder() -> Iterator[str]:
         # Out of reach of a signal to the command's group; on Windows, of its console's Ctrl-C.
         start_new_session=True,
         creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-    ) as watchdog:
-        try:
-            yield scratch
-        finally:
-            cleanup.clean_up(scratch)
+    )
+    try:
+        yield scratch
+    finally:
+        cleanup.clean_up(scratch)
+        if Path(scratch).exists():  # Windows keeps Ray's log until this process ends.
+            _waiting_watchdogs.append(watchdog)
+        else:
             watchdog.kill()
+            watchdog.communicate()
 
 
 def make_scratch_folder() -> str:
