@@ -92,6 +92,7 @@ def union_of_boxes(front: Floats, samples: int) -> float:
     This is Karp and Luby's estimator, whose error is relative however small the volume is. A sample
     is drawn from one plan's box, by the boxes' volumes, and is shared among all that hold it.
     """
+    front = np.unique(front, axis=0)  # so that equal fronts get equal samples
     draw, log_volumes = np.random.default_rng(0), np.log(1 - front).sum(axis=1)
     weights = np.exp(log_volumes - log_volumes.max())
     corners = front[draw.choice(len(front), samples, p=weights / weights.sum())]

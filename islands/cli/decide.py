@@ -199,4 +199,6 @@ def _best_in(plan: dict[str, Any], plans: list[dict[str, Any]]) -> str:
 
 
 def _indicator_cell(value: float) -> float | None:
-    return None if math.isnan(value) else round(value, 4)
+    if math.isnan(value):
+        return None
+    return round(value, 4) or float(f"{value:.3g}")  # a volume in many objectives is tiny

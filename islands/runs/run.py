@@ -27,6 +27,7 @@ from islands.runs.lock import has_writer
 from islands.runs.records import (
     FRONT,
     HISTORY,
+    INFO,
     LEAST_VIOLATING,
     SHOP,
     RunInfo,
@@ -105,6 +106,11 @@ class Run:
         front = self._frame(
             FRONT, plans_table(self.objectives, blank, np.zeros((0, 3), int), [], {})
         )
+        if missing := [each.name for each in self.objectives if each.name not in front]:
+            raise InputError(
+                f"{self.folder}/{INFO} names the objective {quoted(missing[0])}, which {FRONT} "
+                f"lacks. Remove {INFO} if it was edited: the last checkpoint has a copy."
+            )
         return front.set_axis(front["plan"].to_numpy())
 
     @cached_property

@@ -70,9 +70,19 @@ def test_the_estimate_for_many_objectives_agrees_with_the_exact_hypervolume():
     assert union_of_boxes(two, 8000) == pytest.approx(3 * 0.5**40, rel=0.03, abs=0)
 
 
+@pytest.mark.parametrize("objectives", [32, 256])
+def test_the_indicators_take_any_number_of_objectives(objectives):
+    front = np.random.default_rng(2).random((20, objectives))
+    behind = front[:10] + 0.01
+    indicators = Indicators([front, front[::-1], behind], pairs=20_000)
+    whole, reordered, less = map(indicators.hypervolume, indicators.fronts)
+    assert len(indicators.union) == 20 and whole == reordered > less > 0
+    assert coverages(front, behind) == (1, 0)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("count", [32, 256])
-def test_runs_with_more_objectives_than_moocore_takes_are_compared_and_reported(count, tmp_path):
+def test_runs_with_more_objectives_than_moocore_takes_are_compared_and_reported(tmp_path):
+    count = 32
     costs = np.random.default_rng(0).random((12, count)) - 0.5
     names = [f"cost_{number}" for number in range(count)]
 

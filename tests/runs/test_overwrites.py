@@ -169,3 +169,12 @@ def test_an_error_of_azure_does_not_show_its_signature(azure, short_pauses):
     with pytest.raises(islands.IslandsError, match="cannot read") as raised:
         islands.load(azure().replace("sig=", "sig=wrong"))
     assert "wrong" not in str(raised.value) and "\n" not in str(raised.value)
+
+
+def test_a_record_that_was_edited_to_another_objective_is_named(finished):
+    record = finished.path / "run.json"
+    record.write_text(record.read_text().replace("tool_cost", "tools"))
+    with pytest.raises(islands.InputError, match=r'names the objective "tools".*Remove run\.json'):
+        islands.pick(finished.path)
+    record.unlink()
+    assert "tool_cost" in islands.pick(finished.path)
