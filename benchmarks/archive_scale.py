@@ -21,8 +21,8 @@ import numpy as np
 import islands
 from benchmarks import traffic
 from benchmarks.shops import shop_named
+from islands.algorithms.protocol import Algorithm
 from islands.engines import session
-from islands.search.config import MIGRATION_LAG
 
 SHOPS = ("m10o200", "m20o1000-tight")
 COUNTS = (16, 64, 256, 1024)
@@ -35,13 +35,9 @@ COLUMNS = (
 
 def efficiency(lengths, overheads, serial):
     """The share of a run that islands search, if each epoch waits for its migrants."""
-    ended, merged = 0.0, []
+    ended, merged, lag = 0.0, [], Algorithm.migration_lag
     for epoch, (length, overhead, cost) in enumerate(zip(lengths, overheads, serial, strict=True)):
-        ended = (
-            max(ended, merged[epoch - MIGRATION_LAG] if epoch >= MIGRATION_LAG else 0.0)
-            + length
-            + overhead
-        )
+        ended = max(ended, merged[epoch - lag] if epoch >= lag else 0.0) + length + overhead
         merged.append(max([ended, *merged[-1:]]) + cost)
     return sum(lengths) / merged[-1]
 

@@ -68,12 +68,15 @@ def _run_with_faults(words, folder, faults, span, draw, injected, exits) -> int:
         with Started(*words, cwd=folder) as command:
             while faults and _wait_for_epoch(command, folder / "run"):
                 time.sleep(draw.uniform(0, span))
+                victims = command.actors(faults[-1].title())
                 if info_of(folder / "run")["status"] != "running":
                     break
+                if faults[-1] in ("island", "archive") and not victims:
+                    continue  # it is being replaced, or the run has just ended
                 fault = faults.pop()
                 injected[fault] += 1
                 if fault in ("island", "archive"):
-                    draw.choice(command.actors(fault.title())).kill()
+                    draw.choice(victims).kill()
                     command.until(lambda c=command, n=command.stderr: "Recov" in c.stderr[len(n) :])
                     continue
                 seconds = _end(command, signal.Signals[fault])

@@ -114,7 +114,7 @@ class StandIn:
     def set_clock(self, seconds):
         pass
 
-    def set_state(self, state):
+    def set_state(self, state, journal):
         pass
 
     def run_epoch(self, task, known):
