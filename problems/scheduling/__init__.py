@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from problems.errors import InputError
 from problems.kind import CheckResult, Kind, Plan, ShopProblem
 from problems.load_bounds import capacity_obstacles
 from problems.problem import Objective
-from problems.scheduling.checker import has_due_dates
+from problems.scheduling.checker import CheckedSchedule, has_due_dates
 from problems.scheduling.feasibility import plant_faults, route_obstacles
 from problems.scheduling.real_shop.checker import checked_schedule
 from problems.scheduling.real_shop.feasibility import (
@@ -43,6 +44,7 @@ class Scheduling(Kind):
         "setup_time": "the time for setups, in all",
         "changes": "operations that leave their machine or their turn",
     }
+    _last_checked: tuple[Plan, CheckedSchedule] | None = None
 
     def objectives(self, shop: Shop) -> tuple[Objective, ...]:
         lateness = ("tardiness", "late_parts") if has_due_dates(shop) else ()
@@ -86,7 +88,7 @@ class Scheduling(Kind):
     def schedule_facts(self, shop: Shop, plan: Plan) -> dict[str, Any]:
         from problems.scheduling.analysis import schedule_facts
 
-        return schedule_facts(checked_schedule(shop, plan))
+        return schedule_facts(self._checked(shop, plan))
 
     def with_baseline(self, shop: Shop, plan: Plan, machines: Sequence[str | None]) -> Shop:
         from problems.scheduling.replanning import with_baseline
@@ -108,12 +110,19 @@ class Scheduling(Kind):
         return RealShopProblem(shop, objectives)
 
     def check(self, shop: Shop, plan: Plan) -> CheckResult:
-        return checked_schedule(shop, plan).result()
+        return self._checked(shop, plan).result()
 
     def tables(self, shop: Shop, plan: Plan) -> dict[str, pd.DataFrame]:
         from problems.scheduling.tables import scheduling_tables
 
         return scheduling_tables(shop, plan)
+
+    def _checked(self, shop: Shop, plan: Plan) -> CheckedSchedule:
+        """A summary checks a plan and then describes it. Each takes seconds in a large shop."""
+        last = self._last_checked
+        if last is None or last[1].shop is not shop or not all(map(np.array_equal, last[0], plan)):
+            last = self._last_checked = deepcopy(plan), checked_schedule(shop, plan)
+        return last[1]
 
 
 KIND = Scheduling()

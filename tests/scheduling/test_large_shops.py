@@ -1,10 +1,14 @@
 """The array code that prepares a large shop, against plain twins on small ones."""
 
 import itertools
+from unittest import mock
 
 import numpy as np
 import pytest
 
+import islands
+import problems.scheduling
+from islands.runs.run import plan_from_row
 from problems.load_bounds import max_load_bound
 from problems.scheduling import bounds, data
 from problems.scheduling.timing import setup_time
@@ -114,3 +118,17 @@ def test_the_dense_and_the_sparse_table_hold_every_setup(dense_cells, monkeypatc
                 expected = given.get((*pair, machine[one]), given.get((*pair, -1), 0))
                 assert setup_time(arrays, one, other) == expected
                 assert setup_time(arrays, none, other) == setup_time(arrays, one, none) == 0
+
+
+def test_a_summary_checks_its_schedule_once_and_an_edited_one_again(tmp_path, monkeypatch):
+    options = {"algorithm": "emoga", "evaluations": 200, "engine": "threads", "out": tmp_path}
+    run = islands.solve("example:aps-10-operations", **options)
+    checker = mock.Mock(wraps=problems.scheduling.checked_schedule)
+    monkeypatch.setattr(problems.scheduling, "checked_schedule", checker)
+    run.summary()
+    assert checker.call_count == 1
+
+    plan, kind = plan_from_row(run.front.iloc[0]), problems.scheduling.KIND
+    makespan = kind.check(run.shop, plan).values["makespan"]
+    plan.start[:] += 5
+    assert kind.check(run.shop, plan).values["makespan"] == makespan + 5
