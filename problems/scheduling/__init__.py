@@ -44,7 +44,7 @@ class Scheduling(Kind):
         "setup_time": "the time for setups, in all",
         "changes": "operations that leave their machine or their turn",
     }
-    _last_checked: tuple[Plan, CheckedSchedule] | None = None
+    _last_checked: tuple[Sequence[Any], CheckedSchedule] | None = None
 
     def objectives(self, shop: Shop) -> tuple[Objective, ...]:
         lateness = ("tardiness", "late_parts") if has_due_dates(shop) else ()
@@ -120,7 +120,8 @@ class Scheduling(Kind):
     def _checked(self, shop: Shop, plan: Plan) -> CheckedSchedule:
         """A summary checks a plan and then describes it. Each takes seconds in a large shop."""
         last = self._last_checked
-        if last is None or last[1].shop is not shop or not all(map(np.array_equal, last[0], plan)):
+        lists: Sequence[Any] = plan
+        if last is None or last[1].shop is not shop or not all(map(np.array_equal, last[0], lists)):
             last = self._last_checked = deepcopy(plan), checked_schedule(shop, plan)
         return last[1]
 
