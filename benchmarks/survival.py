@@ -1,6 +1,6 @@
-"""Kills runs at random moments and compares their fronts, and soak-tests one long run.
+"""Kills runs at random moments, takes the store of one away, and soak-tests a long one.
 
-python -m benchmarks.survival [--parts kills soak] [--kills 50] [--minutes 20]
+python -m benchmarks.survival [--parts kills outage soak] [--kills 50] [--minutes 20]
 """
 
 import contextlib
@@ -18,8 +18,10 @@ import psutil
 import islands
 from benchmarks.command import parser_with_parts
 from benchmarks.shops import shop_named
+from islands.runs.folder import Folder
 from tests.commands import Started, info_of
 from tests.fronts import front_of
+from tests.runs import stores
 
 #: A shop of each kind and a week, with budgets of a few seconds. The week's objectives are such
 #: that no plan meets their bounds, which would end the run early.
@@ -32,6 +34,7 @@ RUNS = (
 )
 FAULTS = ("island", "archive", "SIGKILL", "SIGINT", "SIGTERM")
 FAULTS_A_RUN = 5
+OUTAGE_SECONDS = 180
 
 
 def kills(count: int, seed: int) -> None:
@@ -108,6 +111,31 @@ def _wait_for_epoch(command: Started, run: Path) -> bool:
     return False
 
 
+def outage(seconds: float) -> None:
+    """Have S3 answer 503 for this long, in the middle of a run on Ray."""
+    with tempfile.TemporaryDirectory() as folder, stores.s3() as s3:
+        uri = s3.new_folder()
+        words = ["solve", "example:week-30", "--objectives", "tardiness,setup_time", "--seed", 1]
+        with Started(*words, "--time", "1h", "--out", uri, cwd=folder) as command:
+            command.until(lambda: "front.arrow" in Folder(uri).names())
+            time.sleep(30)
+            began, s3.status = islands.load(uri).info.search_seconds, 503
+            time.sleep(seconds)
+            s3.status, back = None, time.monotonic()
+            while islands.load(uri).info.search_seconds < began + seconds:
+                time.sleep(0.5)
+            delay = time.monotonic() - back
+            _end(command, signal.SIGINT)
+        history, warnings = islands.load(uri).history, command.stderr.count("Storage is failing")
+    before, during = (
+        history[history["search_seconds"].between(low, high)]["seconds"].sum() / (high - low)
+        for low, high in ((0, began), (began, began + seconds))
+    )
+    print(f"| islands searching, before and during the outage | {before:.2f}, {during:.2f} |")
+    print(f"| warnings | {warnings} |")
+    print(f"| from the store's return to a save of all that was found | {delay:.0f} s |")
+
+
 class Sample(NamedTuple):
     moment: float
     thinned: bool
@@ -173,13 +201,15 @@ def _memory(command: Started) -> int:
 
 
 def main() -> None:
-    parser = parser_with_parts(__doc__, ("kills", "soak"))
+    parser = parser_with_parts(__doc__, ("kills", "outage", "soak"))
     parser.add_argument("--kills", type=int, default=50)
     parser.add_argument("--minutes", type=float, default=20)
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     if "kills" in arguments.parts:
         kills(arguments.kills, arguments.seed)
+    if "outage" in arguments.parts:
+        outage(OUTAGE_SECONDS)
     if "soak" in arguments.parts:
         soak(arguments.minutes)
 
