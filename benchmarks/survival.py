@@ -122,8 +122,7 @@ def outage(seconds: float) -> None:
             began, s3.status = islands.load(uri).info.search_seconds, 503
             time.sleep(seconds)
             s3.status, back = None, time.monotonic()
-            while islands.load(uri).info.search_seconds < began + seconds:
-                time.sleep(0.5)
+            command.until(lambda: islands.load(uri).info.search_seconds >= began + seconds)
             delay = time.monotonic() - back
             _end(command, signal.SIGINT)
         history, warnings = islands.load(uri).history, command.stderr.count("Storage is failing")

@@ -34,6 +34,18 @@ class Interrupt:
 sys.meta_path.insert(0, Interrupt())
 """
 
+#: Sends SIGTERM as Ray starts its first process, where Python drops what a handler raises.
+TERMINATE_AT_FORK = """
+import os, signal, sys
+
+def terminate():
+    if os.environ.pop("TERMINATE", None):
+        signal.raise_signal(signal.SIGTERM)
+
+if "solve" in sys.orig_argv:
+    os.register_at_fork(after_in_parent=terminate)
+"""
+
 
 def has_started_ray(command):
     with contextlib.suppress(psutil.Error):
@@ -90,4 +102,12 @@ def test_sigterm_while_ray_starts_leaves_a_run_that_can_be_resumed(tmp_path):
         command.until(lambda: has_started_ray(command))
         command.process.terminate()
         assert command.wait() == 130 and "Traceback" not in command.stderr
+    assert info_of(tmp_path / "run")["status"] == "interrupted"
+
+
+def test_sigterm_is_not_lost_while_ray_forks(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(TERMINATE_AT_FORK)
+    env = {"PYTHONPATH": str(tmp_path), "TERMINATE": "1"}
+    done = commands.islands("solve", "example:m3o10", "--out", "run", cwd=tmp_path, env=env)
+    assert done.returncode == 130 and "Traceback" not in done.stderr
     assert info_of(tmp_path / "run")["status"] == "interrupted"

@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import re
 import threading
 import time
 
@@ -39,15 +40,20 @@ def outage_from(epoch, s3, until):
     return progress
 
 
+def seconds_shown(stderr):
+    """The search's time on the last line of progress."""
+    return max(map(float, re.findall(r"([\d.]+) s  [\d,]+ evaluations/s", stderr)), default=0.0)
+
+
 def test_the_command_searches_on_through_503s_says_so_once_and_keeps_its_lease(s3, tmp_path):
     uri = s3.new_folder()
     words = ["solve", "example:m4o20", "--algorithm", "emoga", "--islands", 1, "--time", "1h"]
     with Started(*words, "--out", uri, cwd=tmp_path) as command:
         command.until(lambda: "front.arrow" in Folder(uri).names())
-        s3.status, lines = 503, command.stderr.count("evaluations/s")
-        time.sleep(12)
+        s3.status, began = 503, seconds_shown(command.stderr)
         command.until(lambda: "Storage is failing" in command.stderr)
-        assert command.stderr.count("evaluations/s") >= lines + 6
+        noticed = seconds_shown(command.stderr)
+        command.until(lambda: seconds_shown(command.stderr) > max(began + 12, noticed))
         s3.status = None
         command.until(lambda: islands.load(uri).info.search_seconds > 12)
         assert islands.load(uri).live

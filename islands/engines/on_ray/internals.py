@@ -23,7 +23,9 @@ def _do_nothing(*_: object, **__: object) -> None:
 
 #: What is replaced while the driver connects to any Ray, and by what.
 _DRIVER_PATCHES: dict[str, object] = {
-    # Its handler would print a stack trace on SIGTERM, which must save the run.
+    # SIGTERM, and Ctrl-Break on Windows, must save the run. The first of these two handlers would
+    # exit, or lose a signal that comes while Ray forks, and the second would print a stack trace.
+    "ray._private.utils:set_sigterm_handler": _do_nothing,
     "ray._private.ray_constants:RAY_DISABLE_FAILURE_SIGNAL_HANDLER": True,
     # It prints a paragraph to standard output for each lost worker.
     "ray._private.worker:listen_error_messages": _do_nothing,

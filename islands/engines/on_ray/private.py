@@ -4,7 +4,6 @@ import contextlib
 import logging
 import os
 import secrets
-import signal
 import subprocess
 import sys
 import tempfile
@@ -66,22 +65,11 @@ def private_ray() -> Iterator[None]:
 
 
 def init_ray(private: bool, **options: Any) -> None:
-    """Call `ray.init`, quietly, and take back the handler of SIGTERM, which must save the run."""
+    """Call `ray.init`, quietly, and without its handlers of signals."""
     import ray
 
-    handler, is_terminated = signal.getsignal(signal.SIGTERM), False
-    try:
-        with internals.patched(private):
-            ray.init(log_to_driver=False, logging_level=logging.ERROR, **options)
-    except SystemExit as error:  # from Ray's handler
-        if not (is_terminated := error.code == signal.SIGTERM):
-            raise
-    finally:
-        if signal.getsignal(signal.SIGTERM) != handler:
-            signal.signal(signal.SIGTERM, handler or signal.SIG_DFL)
-    if is_terminated:
-        signal.raise_signal(signal.SIGTERM)
-        raise KeyboardInterrupt  # Ray has not started, whatever the handler did
+    with internals.patched(private):
+        ray.init(log_to_driver=False, logging_level=logging.ERROR, **options)
 
 
 @contextlib.contextmanager
