@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import pytest
@@ -16,6 +17,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 reset_inherited_signals()
+gc.set_threshold(200_000)  # collecting takes up to a tenth of the time that Numba compiles
 
 #: A group of folders or files runs on one worker, and groups start in this order. The first four
 #: compile different kernels, so that none is compiled twice, and the next ones take longest. Every

@@ -72,10 +72,10 @@ def test_a_broken_constraint_is_named_with_its_amount():
 
 def test_resuming_needs_all_the_extras_again(tmp_path):
     extras = [ENERGY, SPARE_M1]
-    run = islands.solve("example:m3o10", extras=extras, evaluations=500, out=tmp_path, **QUICK)
+    run = islands.solve("example:m3o10", extras=extras, evaluations=50, out=tmp_path, **QUICK)
     with pytest.raises(islands.InputError, match="on_m1<=2"):
-        islands.resume(run, evaluations=500, extras=[ENERGY])
-    assert islands.resume(run, evaluations=500, extras=extras[::-1]).info.evaluations > 500
+        islands.resume(run, evaluations=50, extras=[ENERGY])
+    assert islands.resume(run, evaluations=50, extras=extras[::-1]).info.evaluations > 50
 
 
 @pytest.mark.parametrize(

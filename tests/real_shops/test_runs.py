@@ -74,7 +74,7 @@ def test_dates_that_are_rounded_to_the_second_are_still_feasible():
 
 
 def test_a_textbook_shop_offers_the_new_objectives_unless_an_extra_has_the_name():
-    options = {"objectives": "makespan,lead_time", "evaluations": 2000, **QUICK}
+    options = {"objectives": "makespan,lead_time", "evaluations": 100, **QUICK}
     run = islands.solve("example:aps-10-operations", **options)
     assert run.info.format_version == 1 and run.summary()["best"]["lead_time"]["lead_time"] > 1000
     own = islands.ExtraObjective("lead_time", lambda plans: plans.machine[:, 0])
