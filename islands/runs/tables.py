@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from operators.arrays import Array, Counts, Floats
+from problems.arrow_memory import arrow_copy
 from problems.errors import InputError
 from problems.problem import Objective
 
@@ -33,7 +34,7 @@ def table_bytes(table: pa.Table, more: Iterable[pa.Table] = ()) -> bytes:
 def parse_table(content: bytes, place: str) -> pa.Table:
     """Read and validate an Arrow IPC file. Raises InputError if it is damaged."""
     try:
-        table = pa.ipc.open_file(pa.py_buffer(content)).read_all()
+        table = pa.ipc.open_file(arrow_copy(content)).read_all()
         table.validate(full=True)
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{place} is damaged: {error}") from None

@@ -215,8 +215,10 @@ def parquet_frame(data: bytes, place: Place) -> Any:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
+    from problems.arrow_memory import arrow_copy
+
     try:
-        file = pq.ParquetFile(pa.BufferReader(data))
+        file = pq.ParquetFile(arrow_copy(data))
         about = file.metadata
         check_size(place, about.num_rows, about.num_columns)
         unpacked = sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups))
