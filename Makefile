@@ -5,7 +5,7 @@ LINT := $(BIN)/ruff check . && $(BIN)/ruff format --check .
 # Three workers keep two cores busy, since many tests wait for other processes.
 PYTEST := $(BIN)/pytest -q -n 3 --dist loadgroup --no-loadscope-reorder
 
-.PHONY: example test quick setup
+.PHONY: example test lint quick setup
 
 # Set up, then solve a bundled shop.
 example: .venv/.product
@@ -13,10 +13,12 @@ example: .venv/.product
 	@echo; echo "To use the command islands in this shell: . $(BIN)/activate"
 
 # Set up, then lint, check the types and run the tests.
-test: setup
+test: setup lint
+	$(PYTEST) --durations 10
+
+lint: .venv/.tests
 	$(LINT)
 	$(BIN)/mypy
-	$(PYTEST) --durations 10
 
 # Lint, and run the tests that are not marked slow.
 quick: setup
