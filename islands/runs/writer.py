@@ -29,11 +29,29 @@ from problems.problem import Problem
 
 #: The pause after a save or a snapshot, as a multiple of the time that it took.
 SAVE_PAUSE, SNAPSHOT_PAUSE = 60, 150
+#: The seconds that a pause may always last. Beyond them, it is at most twice the one before.
+PAUSE_LIMIT = 60.0
 LONGEST_SNAPSHOT_GAP = 60.0  # seconds
 #: How many seconds a call waits for the thread; and how many times that, for a save at every epoch.
 WAIT_SECONDS, SLOW_WAITS = 1.0, 30
 #: front.arrow is decoded in chunks of about this many genes, which bounds the memory.
 GENES_PER_CHUNK = 2**20
+
+
+class Pause:
+    """The seconds to leave after a write, as a multiple of the time that it took.
+
+    A long pause builds up over several slow writes. Otherwise one write that stalled for minutes,
+    as on a network drive, would put off the next for hours.
+    """
+
+    def __init__(self, multiple: float) -> None:
+        self._multiple = multiple
+        self._seconds = 0.0
+
+    def after(self, cost: float) -> float:
+        self._seconds = min(self._multiple * cost, max(PAUSE_LIMIT, 2 * self._seconds))
+        return self._seconds
 
 
 class RunWriter:
@@ -51,6 +69,7 @@ class RunWriter:
         self._problem = problem
         self._interval = settings.checkpoint.interval
         self._next_save = self._next_snapshot = 0.0
+        self._save_pause, self._snapshot_pause = Pause(SAVE_PAUSE), Pause(SNAPSHOT_PAUSE)
         self._info = read_info(self._folder)
         self.bounds, self.asked = self._info.bounds, self._info.algorithm
         self._thread = ThreadWorker("writer", lambda: None)
@@ -94,7 +113,7 @@ class RunWriter:
 
         def schedule_next(cost: float) -> None:
             gap = min(clock / 4, LONGEST_SNAPSHOT_GAP)
-            self._next_snapshot = clock + max(gap, min(SNAPSHOT_PAUSE * cost, clock))
+            self._next_snapshot = clock + max(gap, min(self._snapshot_pause.after(cost), clock))
 
         if self.is_idle() and clock >= self._next_snapshot:
             self._submit(self._snapshot(state, front), began, schedule_next)
@@ -138,7 +157,8 @@ class RunWriter:
 
         def schedule_next(cost: float) -> None:
             if self._interval:
-                self._next_save = clock + max(min(clock + 0.5, self._interval), SAVE_PAUSE * cost)
+                gap = min(clock + 0.5, self._interval)
+                self._next_save = clock + max(gap, self._save_pause.after(cost))
 
         self._submit(write, began, schedule_next)
 

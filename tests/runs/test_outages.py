@@ -12,7 +12,7 @@ import pytest
 
 import islands
 from islands.runs import folder as folders
-from islands.runs import lock, outages
+from islands.runs import lock, outages, writer
 from islands.runs.folder import Folder
 from tests.commands import Started, wait_for
 from tests.fronts import front_of
@@ -156,6 +156,33 @@ def test_a_network_drive_that_is_away_is_waited_for(
     monkeypatch.setattr(os, "fsync", stale)
     assert front_of(solve(progress=progress, settings=EVERY_EPOCH)) == usual_front
     assert caplog.text.count("Stale file handle") == 1
+
+
+def test_a_save_that_stalls_once_does_not_put_off_the_next(solve, monkeypatch):
+    write, statuses = writer.write_checkpoint, []
+
+    def stall_the_first(folder, info, *files):
+        time.sleep(0 if statuses else 0.5)  # 60 times this is longer than the run
+        write(folder, info, *files)
+        statuses.append(info.status)
+
+    monkeypatch.setattr(writer, "write_checkpoint", stall_the_first)
+    monkeypatch.setattr(writer, "PAUSE_LIMIT", 0.2)
+    solve(time=20, stop=lambda _: len(statuses) > 1)
+    assert statuses[:2] == ["running", "running"]
+
+
+@pytest.mark.parametrize(
+    ("costs", "pauses"),
+    [
+        ([0.5, 1200, 0.5], [30, 60, 30]),
+        ([1200, 0.5], [60, 30]),
+        ([5, 5, 5, 5, 5, 1200, 5], [60, 120, 240, 300, 300, 600, 300]),
+    ],
+)
+def test_only_saves_that_stay_slow_make_a_long_pause(costs, pauses):
+    pause = writer.Pause(60)
+    assert [pause.after(cost) for cost in costs] == pauses
 
 
 def test_a_worker_that_starts_in_an_outage_waits_for_it(s3, short_pauses, monkeypatch):
