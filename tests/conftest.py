@@ -1,4 +1,5 @@
 import gc
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -36,10 +37,10 @@ FIRST_GROUPS = (
 )
 
 
-@pytest.fixture
+@pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path_factory, monkeypatch):
-    """For tests whose runs go to the default folder."""
-    monkeypatch.chdir(tmp_path_factory.mktemp("cwd"))
+    """A run without `out` goes to the working folder, which must not be the checkout."""
+    monkeypatch.chdir(tempfile.mkdtemp(prefix="cwd-", dir=tmp_path_factory.getbasetemp()))
 
 
 @pytest.hookimpl(tryfirst=True)  # before xdist reads the groups

@@ -15,7 +15,6 @@ from operators.pareto.pareto_set import ParetoSet
 from tests import commands
 from tests.custom.logged import Logged, Uneven
 
-pytestmark = pytest.mark.usefixtures("in_empty_folder")
 QUICK = {"engine": "threads", "seed": 1, "islands": 2}
 ALGORITHMS = ["auto", "emoga", "moma", "rcga", "emoga+ls", "relinking"]
 

@@ -16,8 +16,6 @@ from problems.scheduling import KIND
 from problems.shop.formats.workbook_writer import Sheet, workbook_bytes
 from problems.shop.random_shop import random_shop
 
-pytestmark = pytest.mark.usefixtures("in_empty_folder")
-
 WEEK = Path(__file__).parents[2] / "examples" / "week"
 QUICK = {"engine": "threads", "seed": 1, "islands": 2, "evaluations": 5000}
 

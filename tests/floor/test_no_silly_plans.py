@@ -18,8 +18,6 @@ from problems.scheduling.real_shop.checker import checked_schedule
 from problems.shop.random_shop import random_shop
 from tests.real_shops.weeks import random_week, shift, small_shop
 
-pytestmark = pytest.mark.usefixtures("in_empty_folder")
-
 SHOPS = Path(__file__).with_name("shops")
 QUICK = {"engine": "threads", "islands": 2, "evaluations": 200_000}
 

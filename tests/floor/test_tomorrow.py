@@ -13,8 +13,6 @@ from problems.scheduling import KIND
 from problems.shop.writer import shop_document
 from tests.real_shops.weeks import random_week, small_shop
 
-pytestmark = pytest.mark.usefixtures("in_empty_folder")
-
 QUICK = {"engine": "threads", "seed": 1, "islands": 2, "evaluations": 20_000}
 TEXTBOOK = ("aps-17-operations", "aps-k5o21")
 KEYS = ["part", "operation"]

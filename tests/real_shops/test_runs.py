@@ -12,7 +12,6 @@ from islands.runs.run import rescore
 from problems.shop.starter_shop import starter_shop
 from tests.real_shops.weeks import small_shop
 
-pytestmark = pytest.mark.usefixtures("in_empty_folder")
 QUICK = {"engine": "threads", "seed": 1, "islands": 2}
 
 
