@@ -163,8 +163,7 @@ def test_xls_shows_units_and_hidden_cells(tmp_path):
 
 def test_xlsb_shows_merged_and_hidden_rows(tmp_path):
     path = write_xlsb(tmp_path / "shop.xlsb", with_dues(900, ""), hidden=[2], merged=[(1, 2, 2, 2)])
-    with pytest.warns(islands.ShopWarning, match="#N/A"):
-        shop = islands.read_shop(path)
+    shop = islands.read_shop(path)
     assert shop.parts.due.tolist() == [900, 900] and "all the same: row 3" in shop.notes[0]
 
 

@@ -69,14 +69,12 @@ def assert_is_the_export(shop):
 
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("words", HEADERS)
-@pytest.mark.filterwarnings("ignore:.*any cell with an error")  # as for every .xlsb
 def test_the_usual_names_are_understood(words, form, tmp_path):
     source = FORMS[form](tmp_path, export(HEADERS[words]))
     assert_is_the_export(islands.read_shop(source, settings=SETTINGS))
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.filterwarnings("ignore:.*any cell with an error")  # as for every .xlsb
 def test_other_names_are_mapped_in_the_shop_or_in_a_file(form, tmp_path):
     (tmp_path / "own").mkdir()
     own = FORMS[form](tmp_path / "own", export(CODES) | {"columns": RULES})

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from python_calamine import CalamineWorkbook
 
 import islands
 from operators.plans import Genomes
@@ -15,6 +14,7 @@ from problems.problem import Objective
 from problems.scheduling import KIND
 from problems.shop.formats.workbook_writer import Sheet, workbook_bytes
 from problems.shop.random_shop import random_shop
+from tests.shop.samples import rows_by_sheet
 
 WEEK = Path(__file__).parents[2] / "examples" / "week"
 QUICK = {"engine": "threads", "seed": 1, "islands": 2, "evaluations": 5000}
@@ -31,11 +31,9 @@ def book(run, tmp_path):
 
 
 def sheets_of(book):
-    opened = CalamineWorkbook.from_path(book)
-    grids = {name: opened.get_sheet_by_name(name).to_python() for name in opened.sheet_names}
     return {
         name: dict(zip(head, map(list, zip(*rows, strict=True)), strict=True))
-        for name, (head, *rows) in grids.items()
+        for name, (head, *rows) in rows_by_sheet(book).items()
     }
 
 

@@ -11,6 +11,7 @@ from xml.sax.saxutils import escape, quoteattr
 import pytest
 import xlsxwriter
 import xlwt
+from python_calamine import CalamineWorkbook
 
 from problems.shop.faults import ShopError
 from problems.shop.formats.calamine_process import parse_workbook
@@ -136,6 +137,24 @@ def write_xlsx(path, tables, finish=lambda book: None):
                 sheet.write_row(number, 0, row)
         finish(book)
     return path
+
+
+def rows_by_sheet(path):
+    with CalamineWorkbook.from_path(path) as book:
+        sheets = (
+            book.get_sheet_by_name(name, load_merged_cells=False) for name in book.sheet_names
+        )
+        return {sheet.name: sheet.to_python() for sheet in sheets}
+
+
+def replace_in_archive(path, replacements):
+    with zipfile.ZipFile(path) as archive:
+        files = {name: archive.read(name) for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in files.items():
+            for old, new in replacements.items():
+                content = content.replace(old, new)
+            archive.writestr(name, content)
 
 
 def write_xlsm(path, tables):

@@ -17,6 +17,7 @@ from tests.shop.samples import (
     faults_of,
     grids,
     records,
+    replace_in_archive,
     untidy,
     write_folder,
     write_ods,
@@ -27,16 +28,6 @@ pytestmark = pytest.mark.filterwarnings(
     "error::problems.shop.faults.ShopWarning", "ignore::problems.shop.faults.ShopNote"
 )
 CLEAN = document_of(records())
-
-
-def replace_in_archive(path, replacements):
-    with zipfile.ZipFile(path) as archive:
-        files = {name: archive.read(name) for name in archive.namelist()}
-    with zipfile.ZipFile(path, "w") as archive:
-        for name, content in files.items():
-            for old, new in replacements.items():
-                content = content.replace(old, new)
-            archive.writestr(name, content)
 
 
 def test_the_sample_is_read():
@@ -188,14 +179,15 @@ def test_a_matrix_without_row_labels_is_refused(tmp_path):
     assert faults_of(tmp_path)[0].endswith("row 1: the header must name: from, to, time.")
 
 
-def test_an_error_in_an_ods_file_is_no_empty_cell(tmp_path):
+@pytest.mark.parametrize("value", [b'"string" office:string-value=""', b'"float" office:value="0"'])
+def test_an_error_in_an_ods_file_is_no_empty_cell(tmp_path, value):
     tables = grids()
     tables["operations"][1][4] = 99
-    error = b'"string" office:string-value="" calcext:value-type="error"'
+    error = value + b' calcext:value-type="error"><text:p>#DIV/0!</text:p></table:table-cell>'
     path = write_ods(tmp_path / "shop.ods", tables)
-    replace_in_archive(path, {b'"float" office:value="99"': error})
+    replace_in_archive(path, {b'"float" office:value="99"/>': error})
     (fault,) = faults_of(tmp_path / "shop.ods")
-    assert "row 2: tool_cost holds the spreadsheet error" in fault
+    assert fault.endswith("row 2: tool_cost holds the spreadsheet error #DIV/0!.")
 
 
 def test_a_lone_gap_among_repeated_parts_is_pointed_out(tmp_path):

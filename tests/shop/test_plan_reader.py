@@ -5,7 +5,6 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from python_calamine import CalamineWorkbook
 
 import islands
 from islands.analysis.evaluate import evaluate
@@ -17,7 +16,7 @@ from problems.shop.faults import ShopWarning
 from problems.shop.reader import read_shop
 from problems.shop.starter_shop import starter_shop
 from problems.shop.writer import shop_document, shop_to_json
-from tests.shop.samples import textbook_shop, write_folder, write_xlsx
+from tests.shop.samples import rows_by_sheet, textbook_shop, write_folder, write_xlsx
 
 pytestmark = pytest.mark.filterwarnings("error::problems.shop.faults.ShopWarning")
 SEARCH = {"algorithm": "emoga", "engine": "threads", "islands": 1, "evaluations": 3000, "seed": 1}
@@ -83,8 +82,8 @@ def test_a_front_is_not_a_plan(runs, tmp_path, name):
 
 def test_names_stay_text(runs, tmp_path):
     export(runs["inspection"], tmp_path / "plan.xlsx", plan="balanced")
-    book = CalamineWorkbook.from_path(tmp_path / "plan.xlsx")
-    assert book.sheet_names == [
+    book = rows_by_sheet(tmp_path / "plan.xlsx")
+    assert list(book) == [
         "routing",
         "machines",
         "work",
@@ -92,8 +91,8 @@ def test_names_stay_text(runs, tmp_path):
         "summary",
         "checksums",
     ]
-    assert book.get_sheet_by_name("machines").to_python()[1][0] == "=1+1"
-    assert book.get_sheet_by_name("routing").to_python()[1][:2] == ["007", "10"]
+    assert book["machines"][1][0] == "=1+1"
+    assert book["routing"][1][:2] == ["007", "10"]
     (file,) = export(runs["inspection"], tmp_path / "m.csv", plan="balanced", table="machines")
     assert file.read_text("utf-8-sig").splitlines()[1].startswith("'=1+1,")
 

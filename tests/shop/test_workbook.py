@@ -1,6 +1,7 @@
 """The older and rarer workbook formats: .xls, .xlsm and .xlsb."""
 
 import datetime
+import struct
 
 import pytest
 import xlwt
@@ -14,6 +15,7 @@ from tests.shop.samples import (
     faults_of,
     grids,
     records,
+    replace_in_archive,
     untidy,
     write_xls,
     write_xlsb,
@@ -32,9 +34,19 @@ def test_an_untidy_shop(tmp_path, name, write):
     assert document_of(write(tmp_path / name, untidy(grids()))) == CLEAN
 
 
-def test_a_binary_workbook_is_read_with_a_warning(tmp_path):
-    with pytest.warns(ShopWarning, match="#N/A is read as empty"):
-        assert document_of(write_xlsb(tmp_path / "shop.xlsb", untidy(grids()))) == CLEAN
+def test_a_binary_workbook(tmp_path):
+    assert document_of(write_xlsb(tmp_path / "shop.xlsb", untidy(grids()))) == CLEAN
+
+
+@pytest.mark.parametrize(("kind", "formula"), [(3, b""), (11, bytes(10))], ids=["cell", "formula"])
+def test_an_error_in_xlsb_is_no_empty_cell(tmp_path, kind, formula):
+    tables = grids()
+    tables["operations"][1][4] = 99
+    number = struct.pack("<BBIId", 5, 16, 4, 0, 99)
+    error = struct.pack("<BBIIB", kind, 9 + len(formula), 4, 0, 0x2A) + formula
+    replace_in_archive(write_xlsb(tmp_path / "shop.xlsb", tables), {number: error})
+    (fault,) = faults_of(tmp_path / "shop.xlsb")
+    assert fault.endswith("row 2: tool_cost holds the spreadsheet error #N/A.")
 
 
 def test_merged_cells_in_xls(tmp_path):
@@ -55,9 +67,9 @@ def test_errors_and_dates_in_xls_do_not_pass_unseen(tmp_path):
         sheet.row(1).set_cell_error(4, "#DIV/0!")
         sheet.write(4, 3, datetime.date(2024, 5, 1), xlwt.easyxf(num_format_str="M/D/YY"))
 
-    with pytest.warns(ShopWarning, match="#N/A is read as empty"):
-        (fault,) = faults_of(write_xls(tmp_path / "shop.xls", grids(), corrupt))
-    assert 'sheet operations, row 5: time "2024-05-01" is a date' in fault
+    error, date = faults_of(write_xls(tmp_path / "shop.xls", grids(), corrupt))
+    assert error.endswith("row 2: tool_cost holds the spreadsheet error #DIV/0!.")
+    assert 'sheet operations, row 5: time "2024-05-01" is a date' in date
 
 
 def test_an_uncalculated_formula_in_xls_does_not_pass_unseen(tmp_path):

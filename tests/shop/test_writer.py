@@ -1,7 +1,6 @@
 """A shop that is written and read again is the same shop."""
 
 import pytest
-from python_calamine import CalamineWorkbook
 
 from problems.catalog import KINDS, kind_named
 from problems.errors import InputError
@@ -11,7 +10,7 @@ from problems.shop.random_shop import random_shop
 from problems.shop.reader import read_shop
 from problems.shop.starter_shop import starter_shop
 from problems.shop.writer import document_to_json, save_shop, shop_document, shop_to_json
-from tests.shop.samples import records
+from tests.shop.samples import records, rows_by_sheet
 
 pytestmark = pytest.mark.filterwarnings(
     "error::problems.shop.faults.ShopWarning", "ignore::problems.shop.faults.ShopNote"
@@ -104,8 +103,8 @@ def test_a_template_has_the_columns_of_its_kind_and_reads_back(tmp_path, kind):
     shop = starter_shop(kind)
     save_shop(shop, tmp_path / "shop.xlsx", template=True)
     assert shop_to_json(read_shop(tmp_path / "shop.xlsx")) == shop_to_json(shop)
-    header = CalamineWorkbook.from_path(tmp_path / "shop.xlsx").get_sheet_by_name("parts")
-    assert header.to_python()[0] == ["part", *PART_COLUMNS[kind].split()]
+    header = rows_by_sheet(tmp_path / "shop.xlsx")["parts"][0]
+    assert header == ["part", *PART_COLUMNS[kind].split()]
     assert not kind_named(kind).obstacles(shop) + kind_named(kind).notes(shop)
 
 

@@ -16,8 +16,8 @@ from datetime import time, timedelta
 from typing import Any
 
 from python_calamine import (
-    CalamineSheet,
     CalamineWorkbook,
+    CellError,
     PasswordError,
     SheetTypeEnum,
     SheetVisibleEnum,
@@ -33,6 +33,9 @@ from problems.shop.formats.units import with_unit
 from problems.shop.limits import check_size
 
 ODS_ERROR = re.compile(rb'office:value-type="\w+"[^<>]{0,200} calcext:value-type="error"')
+UNCALCULATED = Unreadable(
+    "a formula that was never calculated. Open the workbook and save it again"
+)
 
 
 def parse_workbook(
@@ -52,7 +55,7 @@ def parse_workbook(
     sheets = {}
     for label in shown:
         if label in read or label in also:
-            fields = _sheet_fields(book.get_sheet_by_name(label), data, archive, file)
+            fields = _sheet_fields(book, label, data, archive, file)
             sheets[label] = {"rows": [], "row_numbers": [], "hidden": not shown[label]} | fields
         elif not _is_empty(archive, label):
             sheets[label] = {}
@@ -60,24 +63,26 @@ def parse_workbook(
 
 
 def _sheet_fields(
-    sheet: CalamineSheet, data: bytes, archive: zipfile.ZipFile | None, file: str
+    book: CalamineWorkbook, label: str, data: bytes, archive: zipfile.ZipFile | None, file: str
 ) -> dict[str, Any]:
+    sheet = book.get_sheet_by_name(label, load_merged_cells=not _is_ods(archive))
     if sheet.start is None or sheet.end is None:
         return {}
     (top, left), (bottom, right) = sheet.start, sheet.end
-    check_size(Place(file, "", f"sheet {sheet.name}"), bottom - top + 1, right - left + 1)
-    rows: list[list[Any]] = sheet.to_python(skip_empty_area=True)
-    marks = _marks(data, archive, sheet.name)
+    check_size(Place(file, "", f"sheet {label}"), bottom - top + 1, right - left + 1)
+    rows: list[list[Any]] = sheet.to_python(skip_empty_area=True, preserve_errors=True)
+    _name_errors(rows)
+    marks = _marks(data, archive, label)
     for (row, column), unit in marks.units.items():
         if top <= row <= bottom and left <= column <= right:
             cell = rows[row - top][column - left]
             rows[row - top][column - left] = (
                 with_unit(cell, unit) if type(cell) in (int, float) else cell
             )
-    for (row, column), cause in marks.unreadable.items():
+    for row, column in marks.uncalculated:
         if top <= row <= bottom and left <= column <= right:
-            rows[row - top][column - left] = Unreadable(cause)
-    _fill_merged(rows, [*(sheet.merged_cell_ranges or ()), *marks.merged], top, left)
+            rows[row - top][column - left] = UNCALCULATED
+    _fill_merged(rows, marks.merged if _is_ods(archive) else sheet.merged_cell_ranges, top, left)
     filled = [at for at, row in enumerate(rows) if any(map(_is_filled, row))]
     return {
         "rows": _with_shared_cells(rows[at] for at in filled),
@@ -85,6 +90,13 @@ def _sheet_fields(
         "hidden_rows": {row + 1 for row in _within(marks.hidden_rows, top, bottom)},
         "hidden_columns": {column - left for column in _within(marks.hidden_columns, left, right)},
     }
+
+
+def _name_errors(rows: list[list[Any]]) -> None:
+    for row in rows:
+        for at, cell in enumerate(row) if CellError in map(type, row) else ():
+            if isinstance(cell, CellError):
+                row[at] = Unreadable(f"the spreadsheet error {printable(cell.value[:20])}".strip())
 
 
 def _with_shared_cells(rows: Iterable[list[Any]]) -> list[list[Any]]:
@@ -106,10 +118,13 @@ def _marks(data: bytes, archive: zipfile.ZipFile | None, label: str) -> Marks:
             return xls.read_marks(data, label)
         except Exception:  # xlrd is stricter than calamine, which has read the values.
             return Marks()
-    members = archive.namelist()
-    if "xl/workbook.xml" in members:
-        return xlsx.read_marks(archive, label)
-    return (xlsb if "xl/workbook.bin" in members else ods).read_marks(archive, label)
+    if _is_ods(archive):
+        return ods.read_marks(archive, label)
+    return (xlsb if "xl/workbook.bin" in archive.namelist() else xlsx).read_marks(archive, label)
+
+
+def _is_ods(archive: zipfile.ZipFile | None) -> bool:
+    return archive is not None and "content.xml" in archive.namelist()
 
 
 def _is_empty(archive: zipfile.ZipFile | None, label: str) -> bool:
@@ -144,13 +159,13 @@ def _checked_archive(data: bytes, file: str) -> zipfile.ZipFile:
 
 
 def _with_ods_errors_as_text(archive: zipfile.ZipFile | None) -> io.BytesIO | None:
-    """A copy of an .ods file whose error cells hold an error's text, or None if it has none.
+    """A copy of an .ods file whose error cells have the type of text, or None if it has none.
 
-    The file itself gives such a cell an empty value or 0.
+    Some files give such a cell the value 0, which the parser would take for the number.
     """
-    if archive is None or "content.xml" not in archive.namelist():
+    if archive is None or not _is_ods(archive):
         return None
-    as_text = b'office:value-type="string" office:string-value="#VALUE!"'
+    as_text = b'office:value-type="string" calcext:value-type="error"'
     content, errors = ODS_ERROR.subn(as_text, archive.read("content.xml"))
     if not errors:
         return None

@@ -25,10 +25,8 @@ from problems.shop.schema import TABLES
 #: The first bytes of a ZIP archive, and of the compound file of .xls.
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
-#: In an .xls file: the record of an error cell, or of a formula whose result is an error or empty.
-XLS_ERROR = re.compile(
-    rb"\x05\x02\x08\x00.{7}\x01|\x06\x00.{8}[\x02\x03]\x00[\x00-\x2b]\x00{3}\xff\xff", re.DOTALL
-)
+#: In an .xls file: the record of a formula whose saved result is empty.
+XLS_EMPTY_FORMULA = re.compile(rb"\x06\x00.{8}\x03\x00[\x00-\x2b]\x00{3}\xff\xff", re.DOTALL)
 
 
 def workbook_source(data: bytes, file: str, named: Collection[str]) -> Source:
@@ -79,12 +77,8 @@ def read_sheets(
     answer = pickle.loads(done.stdout)
     if isinstance(answer, str):
         raise InputError(answer)
-    binary = b"xl/workbook.bin" in data
-    if binary or (data.startswith(SIGNATURES[1]) and XLS_ERROR.search(data)):
-        cause = (
-            "any cell with an error such as #N/A is read as empty, as is a formula that was never "
-            "calculated. To find them, save as .xlsx."
-        )
+    if data.startswith(SIGNATURES[1]) and XLS_EMPTY_FORMULA.search(data):
+        cause = "a formula that was never calculated is read as empty. To find any, save as .xlsx."
         warn(Place(file), None, cause)
     return {
         label: Grid(Place(file, "", f"sheet {label}", sheet=label), **fields) if fields else None

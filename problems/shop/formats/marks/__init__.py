@@ -13,12 +13,12 @@ Address = tuple[int, int]
 class Marks:
     hidden_rows: list[range] = field(default_factory=list)
     hidden_columns: list[range] = field(default_factory=list)
-    #: The first and last cell of each merged range that calamine does not list.
+    #: The first and last cell of each merged range, in .ods. Of other formats calamine has them.
     merged: list[tuple[Address, Address]] = field(default_factory=list)
     #: The unit that a number's format shows.
     units: dict[Address, str] = field(default_factory=dict)
-    #: What a cell holds that has no value.
-    unreadable: dict[Address, str] = field(default_factory=dict)
+    #: The formulas that have no saved value.
+    uncalculated: list[Address] = field(default_factory=list)
 
 
 #: Excel's built-in formats for percentages.

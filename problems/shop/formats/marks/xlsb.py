@@ -8,7 +8,7 @@ from problems.shop.formats.marks import BUILT_IN_FORMATS, Marks
 from problems.shop.formats.marks.xlsx import linked_part
 from problems.shop.formats.units import format_unit
 
-ROW, COLUMNS, MERGED, SHEET, FORMAT, STYLE, CELL_STYLES = 0, 60, 176, 156, 44, 47, 617
+ROW, COLUMNS, SHEET, FORMAT, STYLE, CELL_STYLES = 0, 60, 156, 44, 47, 617
 NUMBER_CELLS = (2, 5, 9)
 
 
@@ -26,9 +26,6 @@ def read_marks(archive: ZipFile, label: str) -> Marks:
         elif kind == COLUMNS and body[16] & 1:
             first, last = unpack_from("<II", body)
             marks.hidden_columns.append(range(first, last + 1))
-        elif kind == MERGED:
-            top, bottom, left, right = unpack_from("<4I", body)
-            marks.merged.append(((top, left), (bottom, right)))
     return marks
 
 

@@ -5,12 +5,10 @@ from collections.abc import Iterator
 from xml.etree import ElementTree
 from zipfile import ZipFile
 
-from problems.shop.faults import printable
 from problems.shop.formats.marks import BUILT_IN_FORMATS, Address, Marks
 from problems.shop.formats.units import format_unit
 
 CELL = re.compile(rb"<(?:\w+:)?c ([^<>]*[^/<>])>(.{0,10000}?)</(?:\w+:)?c>", re.DOTALL)
-ERROR = re.compile(rb"""t=["']e["']""")
 FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 VALUE = re.compile(rb"<(?:\w+:)?v(?: [^<>]*)?>([^<]+)<")
 ADDRESS = re.compile(rb"""\br=["']([A-Z]{1,3})(\d+)["']""")
@@ -20,7 +18,7 @@ NUMBER_ATTRIBUTE = re.compile(rb"""\b(r|min|max)=["'](\d+)["']""")
 
 def read_marks(archive: ZipFile, label: str) -> Marks:
     xml = sheet_xml(archive, label)
-    marks = Marks(unreadable=dict(_unreadable(xml)), units=dict(_units(archive, xml)))
+    marks = Marks(uncalculated=list(_uncalculated(xml)), units=dict(_units(archive, xml)))
     for tag, attributes in HIDDEN.findall(xml) if b"hidden=" in xml else ():
         numbers = [int(number) for _, number in NUMBER_ATTRIBUTE.findall(attributes)]
         if numbers:
@@ -52,21 +50,15 @@ def _address(attributes: bytes) -> Address | None:
     return int(address[2]) - 1, column - 1
 
 
-def _unreadable(xml: bytes) -> Iterator[tuple[Address, str]]:
-    """The errors and uncalculated formulas, which the parser gives as empty."""
-    if not any(sign in xml for sign in (b't="e"', b"t='e'", b"<f>", b"<f ", b":f>", b":f ")):
+def _uncalculated(xml: bytes) -> Iterator[Address]:
+    """The formulas without a value, which the parser gives as empty. A text may be empty."""
+    if not any(sign in xml for sign in (b"<f>", b"<f ", b":f>", b":f ")):
         return
     for attributes, content in (cell.groups() for cell in CELL.finditer(xml)):
-        value = VALUE.search(content)
-        if ERROR.search(attributes):
-            shown = printable(value[1][:20].decode(errors="replace")) if value else ""
-            cause = f"the spreadsheet error {shown}"
-        elif not value and FORMULA.search(content) and b"str" not in attributes.lower():
-            cause = "a formula that was never calculated. Open the workbook and save it again"
-        else:
+        if VALUE.search(content) or b"str" in attributes.lower():
             continue
-        if address := _address(attributes):
-            yield address, cause
+        if FORMULA.search(content) and (address := _address(attributes)):
+            yield address
 
 
 def _units(archive: ZipFile, xml: bytes) -> Iterator[tuple[Address, str]]:
