@@ -76,9 +76,9 @@ def azurite():
     options = ["--blobHost", "127.0.0.1", "--blobPort", "0", "--inMemoryPersistence", "--silent"]
     options += ["--disableTelemetry", "--skipApiVersionCheck"]
     env = {**os.environ, "AZURITE_ACCOUNTS": f"{account}:{base64.b64encode(key).decode()}"}
-    with subprocess.Popen(
-        [AZURITE, *options], env=env, stdout=subprocess.PIPE, text=True
-    ) as server:
+    patch = Path(__file__).with_name("no_needless_continue.cjs")
+    command = ["node", "--require", patch, AZURITE, *options]
+    with subprocess.Popen(command, env=env, stdout=subprocess.PIPE, text=True) as server:
         try:
             listening = (re.search(r"listens on http://(\S+)", line) for line in server.stdout)
             endpoint = next(filter(None, listening))[1]
