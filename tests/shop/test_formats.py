@@ -180,14 +180,16 @@ def test_a_matrix_without_row_labels_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize("value", [b'"string" office:string-value=""', b'"float" office:value="0"'])
-def test_an_error_in_an_ods_file_is_no_empty_cell(tmp_path, value):
+@pytest.mark.parametrize("shown", ["#DIV/0!", ""])
+def test_an_error_in_an_ods_file_is_no_empty_cell(tmp_path, value, shown):
     tables = grids()
     tables["operations"][1][4] = 99
-    error = value + b' calcext:value-type="error"><text:p>#DIV/0!</text:p></table:table-cell>'
+    end = f"><text:p>{shown}</text:p></table:table-cell>" if shown else "/>"
+    error = value + b' calcext:value-type="error"' + end.encode()
     path = write_ods(tmp_path / "shop.ods", tables)
     replace_in_archive(path, {b'"float" office:value="99"/>': error})
     (fault,) = faults_of(tmp_path / "shop.ods")
-    assert fault.endswith("row 2: tool_cost holds the spreadsheet error #DIV/0!.")
+    assert fault.endswith(f"row 2: tool_cost holds the spreadsheet error {shown}".strip() + ".")
 
 
 def test_a_lone_gap_among_repeated_parts_is_pointed_out(tmp_path):
