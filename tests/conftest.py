@@ -40,6 +40,7 @@ FIRST_GROUPS = (
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path_factory, monkeypatch):
     """A run without `out` goes to the working folder, which must not be the checkout."""
+    # `mktemp` would list all earlier tests' folders to number the next.
     monkeypatch.chdir(tempfile.mkdtemp(prefix="cwd-", dir=tmp_path_factory.getbasetemp()))
 
 

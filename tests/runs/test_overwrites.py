@@ -105,7 +105,7 @@ def test_on_azure_a_run_is_read_while_it_is_written_and_survives_a_kill(
 ):
     uri = azure()
     words = ["--algorithm=emoga", "--islands=1", "--engine=threads", "--time=1h", "--out", uri]
-    words += ["--set=checkpoint.interval=0"]  # else a save that the reads slow down delays the next
+    words += ["--set=checkpoint.interval=0"]  # so that the reads meet many saves
     with Started("solve", "example:m4o20", *words, cwd=tmp_path) as command:
         command.until(lambda: "run.json" in Folder(uri).names())
         while (run := islands.load(uri)).info.checkpoints[0] < 3:

@@ -94,9 +94,12 @@ def _sheet_fields(
 
 def _name_errors(rows: list[list[Any]]) -> None:
     for row in rows:
-        for at, cell in enumerate(row) if CellError in map(type, row) else ():
-            if isinstance(cell, CellError):
-                row[at] = Unreadable(f"the spreadsheet error {printable(cell.value[:20])}".strip())
+        if CellError in map(type, row):  # faster than asking each cell
+            row[:] = [_unreadable(cell) if isinstance(cell, CellError) else cell for cell in row]
+
+
+def _unreadable(error: CellError) -> Unreadable:
+    return Unreadable(f"the spreadsheet error {printable(error.value[:20])}".strip())
 
 
 def _with_shared_cells(rows: Iterable[list[Any]]) -> list[list[Any]]:
