@@ -1,5 +1,5 @@
 # One image for head, workers and the command. Build it from the repository's root:
-#   docker build -f deploy/Dockerfile -t fms-islands:0.2.0 .
+#   docker build -f deploy/Dockerfile -t fms-islands:0.3.0 .
 FROM python:3.12-slim
 
 # KubeRay's health checks call wget. Ray's launcher copies files into the container with rsync, and

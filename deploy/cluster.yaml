@@ -15,7 +15,7 @@ auth:
   ssh_user: ubuntu
 
 docker:
-  image: YOUR-REGISTRY/fms-islands:0.2.0
+  image: YOUR-REGISTRY/fms-islands:0.3.0
   container_name: islands
 
 head_node_type: head

@@ -25,7 +25,7 @@ spec:
             seccompProfile: {type: RuntimeDefault}
           containers:
             - name: head
-              image: &image YOUR-REGISTRY/fms-islands:0.2.0
+              image: &image YOUR-REGISTRY/fms-islands:0.3.0
               securityContext: &container
                 allowPrivilegeEscalation: false
                 capabilities: {drop: [ALL]}

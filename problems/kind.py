@@ -28,7 +28,7 @@ class Plan(NamedTuple):
     start: Floats | None = None  # the start time; scheduling only
     #: Operations in the order of work. It breaks ties in `start` between those that take no time.
     order: Indices | None = None
-    setup_start: Floats | None = None  # when the setup begins; schedules of format 2 shops only
+    setup_start: Floats | None = None  # when the setup begins
     #: How far each time may be from the one that was meant, since a file has rounded it.
     resolution: float = 0.0
     #: The ends as an earlier plan had them, or NaN. They are for comparing dates, and not checked.

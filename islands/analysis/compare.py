@@ -15,7 +15,7 @@ from islands.runs.run import Run, as_run
 from operators.arrays import Floats
 from problems.errors import InputError, NoPlanError
 from problems.problem import Objective
-from problems.shop.writer import shop_document
+from problems.shop.model import shop_content
 
 Source = Run | str | os.PathLike[str]
 
@@ -118,10 +118,4 @@ def _problem_definition(run: Run) -> dict[str, Any]:
     """
     if run.shop is None:
         return {"the problem": run.info.name}
-    tables = shop_document(run.shop)
-    settings = tables.pop("settings")
-    return {
-        **{f"the setting {key}": settings[key] for key in settings if key not in ("name", "note")},
-        **{f"the table {name}": rows for name, rows in tables.items()},
-        "their extra objectives or constraints": run.info.own_code,
-    }
+    return shop_content(run.shop) | {"their extra objectives or constraints": run.info.own_code}

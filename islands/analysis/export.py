@@ -23,6 +23,7 @@ from problems.shop.formats.delimited import csv_bytes
 from problems.shop.formats.routing import BY_MACHINE, ROUTING
 from problems.shop.formats.workbook_writer import Sheet, workbook_bytes
 from problems.shop.model import Shop, plain_value, plain_values
+from problems.shop.schema import FORMAT_VERSION
 from problems.shop.writer import document_to_json, records
 
 SUFFIXES = (".csv", ".parquet", ".json", ".xlsx")
@@ -120,9 +121,7 @@ def _write(
 def _shop_header(shop: Shop | None, notes: Sequence[str]) -> dict[str, Any]:
     if shop is None:
         return {}
-    header = {"format_version": shop.format_version, "shop": shop.name, "kind": shop.kind}
-    if shop.format_version > 1:
-        header["time_unit"] = shop.clock.unit
+    header: dict[str, Any] = {"shop": shop.name, "kind": shop.kind, "time_unit": shop.clock.unit}
     return header | ({"notes": list(notes)} if notes else {})
 
 
@@ -188,7 +187,7 @@ def _file_contents(path: Path, header: Mapping[str, Any], frames: Frames) -> dic
         return {path: _workbook(header, frames)}
     if suffix == ".json":
         tables = {name: _records(_cells(frame)) for name, frame in frames.items()}
-        document = {"format_version": 1, **header, **tables}
+        document = {"format_version": FORMAT_VERSION, **header, **tables}
         return {path: document_to_json(document).encode()}
     return {
         path.with_stem(f"{path.stem}-{name}") if position else path: _table_bytes(frame, suffix)

@@ -20,9 +20,8 @@ from problems.catalog import kind_named
 from problems.errors import InputError, IslandsError, NoPlanError
 from problems.kind import Plan
 from problems.problem import Objective
-from problems.shop.model import Shop
+from problems.shop.model import Shop, same_shop
 from problems.shop.reader import ShopSource, read_shop
-from problems.shop.writer import shop_to_json
 
 log = logging.getLogger("islands")
 
@@ -124,9 +123,7 @@ def solve_exactly(
         source, start_from = given.shop, given if start_from is None else start_from
     shop = read_shop(source, kind=kind, settings=settings)
     run = run_or_none(start_from)
-    same_shop_run = (
-        run if run and run.shop and shop_to_json(run.shop) == shop_to_json(shop) else None
-    )
+    same_shop_run = run if run and same_shop(run.shop, shop) else None
     if run and not same_shop_run:
         log.warning("%s is a run of another shop, so no bound is recorded with it.", run.folder)
     if same_shop_run and objective is None and weights is None:

@@ -21,6 +21,7 @@ from operators.arrays import Array
 from problems.catalog import kind_named
 from problems.problem import Objective
 from problems.scheduling.real_shop.checker import checked_schedule
+from problems.scheduling.real_shop.features import is_textbook_shop
 from problems.shop.calendars import Period, machine_calendars, merged, resource_calendars
 from problems.shop.clock import WEEK
 from problems.shop.model import Shop
@@ -107,7 +108,7 @@ def _needs_checker(run: Run) -> bool:
     """Whether an operation's times take more than its start and its duration."""
     shop = run.shop
     return bool(
-        shop and "start" in run.front and (len(shop.setups.time) or shop.format_version > 1)
+        shop and "start" in run.front and (len(shop.setups.time) or not is_textbook_shop(shop))
     )
 
 

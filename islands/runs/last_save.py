@@ -8,9 +8,10 @@ from pydantic import ValidationError
 
 from islands.runs.checkpoints import CHECKPOINTS, TABLES, Files, newest_copies, publish
 from islands.runs.folder import Folder
-from islands.runs.records import FORMAT_VERSION, INFO, LEAST_VIOLATING, RunInfo, info_json
+from islands.runs.records import INFO, LEAST_VIOLATING, RunInfo, info_json
 from islands.runs.tables import parse_table, table_bytes
 from problems.errors import InputError
+from problems.shop.schema import FORMAT_VERSION
 
 
 class _NoRecordError(InputError):

@@ -13,9 +13,8 @@ from islands.inputs.budget import ActiveBudget, Budget
 from islands.runs.folder import Folder
 from problems.errors import InputError
 from problems.problem import Objective
+from problems.shop.schema import FORMAT_VERSION
 
-#: The newest version that this release reads. A run has that of its shop, or else 1.
-FORMAT_VERSION = 2
 INFO, SHOP, FRONT, HISTORY = "run.json", "shop.json", "front.arrow", "history.arrow"
 LEAST_VIOLATING, BOUNDS = "least_violating.arrow", "bounds.json"
 
@@ -69,7 +68,7 @@ class RunInfo(BaseModel):
 
     model_config = ConfigDict(extra="allow")
 
-    format_version: int = 1
+    format_version: int = FORMAT_VERSION
     status: Status = "running"
     reason: str | None = None  # why it ended
     name: str

@@ -247,10 +247,7 @@ def rescore(run: Run, row: pd.Series) -> CheckResult | None:
     if "violation" in row:  # the least violating plan, which is known to break limits
         return checked
     faults = [breach.message for breach in checked.breaches]
-    extras = (run.info.own_code or "").split(", ")  # one may have a built-in objective's name
-    for name in (
-        o.name for o in run.objectives if o.name in checked.values and o.name not in extras
-    ):
+    for name in (o.name for o in run.objectives if o.name in checked.values):
         stored, actual = row[name], checked.values[name]
         if not math.isclose(stored, actual, rel_tol=1e-7, abs_tol=1e-7):
             faults.append(f"{name} is {actual}, not {stored}")
@@ -272,7 +269,7 @@ def summarise(run: Run) -> dict[str, Any]:
         "live": info.status == "running" and run.live,
         "plans": len(run.front),
         **chosen,
-        "time_unit": run.shop.clock.unit if run.shop and run.shop.format_version > 1 else None,
+        "time_unit": run.shop.clock.unit if run.shop else None,
         "alternatives": alternatives(
             run.front, run.objectives, run.shop, kind.times if kind else ()
         ),

@@ -19,6 +19,7 @@ from islands.search.config import RunConfig
 from islands.search.warm_start import WarmStart
 from problems.errors import InputError
 from problems.problem import Problem
+from problems.shop.model import same_shop
 from problems.shop.writer import shop_to_json
 
 log = logging.getLogger("islands")
@@ -29,7 +30,6 @@ def new_run_info(config: RunConfig, problem: Problem, asked: list[str], engine: 
     spec = config.spec
     wanted = {objective.name for objective in spec.objectives}
     return RunInfo(
-        format_version=1 if spec.shop is None else spec.shop.format_version,
         name=spec.name,
         kind=None if spec.shop is None else spec.shop.kind,
         own_code=spec.own_code,
@@ -103,8 +103,7 @@ def reopen_run(
 
 def refuse_other_problem(run: Run, spec: ProblemSpec) -> None:
     """Raise InputError unless the run has this shop, custom code and objectives."""
-    texts = (None if shop is None else shop_to_json(shop) for shop in (run.shop, spec.shop))
-    if run.shop is not spec.shop and len(set(texts)) > 1:
+    if not same_shop(run.shop, spec.shop):
         raise InputError(f"{run.folder} holds a run of another shop or problem.")
     if run.info.own_code != spec.own_code:
         recorded, given = (code or "none" for code in (run.info.own_code, spec.own_code))

@@ -49,7 +49,7 @@ class PlanBatch:
         self.inspect: Flags | None = read_only(columns["inspect"]) if "inspect" in columns else None
         #: For scheduling: each operation's start.
         self.start: Floats | None = read_only(columns["start"]) if "start" in columns else None
-        #: For scheduling in a shop of format 2: when each operation's setup begins.
+        #: For scheduling: when each operation's setup begins.
         self.setup_start: Floats | None = (
             read_only(columns["setup_start"]) if "setup_start" in columns else None
         )

@@ -29,8 +29,6 @@ from problems.problem import Objective, Scores, objectives_named
 from problems.shop.model import CAPACITY_TOLERANCE, Shop
 
 Extra = ExtraObjective | ExtraConstraint
-#: Release 0.1.0 did not have these objectives, so an extra may have such a name, and then wins.
-LATER_OBJECTIVES = ("late_parts", "lead_time", "setup_time")
 
 
 def find_extras(extras: object) -> list[Extra]:
@@ -80,8 +78,7 @@ class ExtendedProblem(ShopProblem):
 
     def __init__(self, kind: Kind, shop: Shop, names: Sequence[str] | None, extras: object) -> None:
         found = find_extras(extras)
-        own_names = [each.name for each in found if each.name in LATER_OBJECTIVES]
-        offered = tuple(each for each in kind.objectives(shop) if each.name not in own_names)
+        offered = kind.objectives(shop)
         _check_extras(found, offered)
         self._functions = {each.name: each for each in found if isinstance(each, ExtraObjective)}
         self._constraints = [each for each in found if isinstance(each, ExtraConstraint)]

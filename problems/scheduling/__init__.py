@@ -61,7 +61,7 @@ class Scheduling(Kind):
         return super().choose_objectives(shop, names)
 
     def faults(self, shop: Shop) -> list[str]:
-        return plant_faults(shop) + (real_shop_faults(shop) if shop.format_version > 1 else [])
+        return plant_faults(shop) + real_shop_faults(shop)
 
     def obstacles(self, shop: Shop) -> list[str]:
         closed = calendar_obstacles(shop) or pin_obstacles(shop)

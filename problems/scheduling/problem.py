@@ -71,14 +71,14 @@ class ScheduleProblem(ShopProblem):
         return {name: value for name, value in self._bounds.items() if name in asked}
 
     def _lists(
-        self, genomes: Genomes, start: Floats, setup_start: Floats, order: Array
+        self, genomes: Genomes, start: Floats, setup_start: Floats | None, order: Array
     ) -> dict[str, Array]:
         """The result of `columns`, from the decoded times."""
         columns: dict[str, Array] = {
             "machine": machines_of(self.shop, genomes.choices),
             "start": start,
         }
-        if self.shop.format_version > 1:
+        if setup_start is not None:
             columns["setup_start"] = setup_start
         # Start times alone do not give the order of operations that take no time.
         instant = not self.shop.alternatives.time.all()
@@ -95,7 +95,7 @@ class ScheduleProblem(ShopProblem):
 
 
 class GraphProblem(ScheduleProblem):
-    """A shop that fits a disjunctive graph. In format 2, such a shop has no setups."""
+    """A shop that fits a disjunctive graph."""
 
     def __init__(self, shop: Shop, objectives: tuple[Objective, ...]) -> None:
         super().__init__(shop, objectives)
@@ -119,4 +119,4 @@ class GraphProblem(ScheduleProblem):
 
     def columns(self, genomes: Genomes) -> dict[str, Array]:
         _, _, start, order = decode(self._data, genomes, keep=True)
-        return self._lists(genomes, start, start, order)
+        return self._lists(genomes, start, None if self.shop.setups.time.any() else start, order)

@@ -171,7 +171,5 @@ def _row(shop: Shop, operation: int) -> dict[str, Any]:
 
 
 def _with_tables(shop: Shop, **tables: Sequence[Mapping[str, Any]]) -> Shop:
-    document: dict[str, Any] = {**shop_document(shop), **tables, "format_version": 2}
-    if shop.format_version == 1:  # whose rows are in shop order
-        document["settings"] = document["settings"] | {"operation_order": "rows"}
+    document = shop_document(shop) | tables
     return with_file_notes(read_with_diagnostics(document, None, None, Faults()), shop.file_notes)

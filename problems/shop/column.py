@@ -81,8 +81,6 @@ class Column:
     day_end: bool = False
     #: The kinds of problem on which it has an effect. None of them means all.
     kinds: tuple[str, ...] = ()
-    #: The version of the format that brought it.
-    since: int = 1
     #: Whether it is one of the columns that identify a row. When a machine or part is omitted, the
     #: rows that have it in such a column go, and any other cell only loses that name.
     key: bool = False

@@ -102,8 +102,6 @@ class Faults:
         #: What else to tell of the files, as sentences.
         self.notes: list[str] = []
         self.headers: list[HeaderReading] = []
-        #: By table and column, or by table and "", the faults that count only if that is read.
-        self.conditional: dict[tuple[str, str], Faults] = {}
         self._seen: set[Fault] = set()
         self._comparisons = 0
 
@@ -126,13 +124,9 @@ class Faults:
 
     def all_headers(self) -> list[HeaderReading]:
         """How each sheet and each header was taken, sheet by sheet."""
-        found = [*self.headers, *(h for own in self.conditional.values() for h in own.headers)]
-        order = {sheet: n for n, sheet in enumerate(dict.fromkeys(h.place.sheet for h in found))}
-        return sorted(found, key=lambda each: order[each.place.sheet])
-
-    def if_read(self, table: str, column: str = "") -> "Faults":
-        """Where to put the faults of a table or column that an older file may have for itself."""
-        return self.conditional.setdefault((table, column), Faults())
+        sheets = dict.fromkeys(each.place.sheet for each in self.headers)
+        order = {sheet: position for position, sheet in enumerate(sheets)}
+        return sorted(self.headers, key=lambda each: order[each.place.sheet])
 
     def extend(self, other: "Faults") -> None:
         """Add what another collection holds."""

@@ -1,14 +1,10 @@
-"""`Shop`: the checked tables as arrays, and their conversion back to tables of names.
-
-`schema/` declares each table's fields.
-"""
+"""`Shop`: the checked tables as arrays. `schema/` declares each table's fields."""
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
-from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,9 +12,8 @@ import numpy as np
 from operators.arrays import Flags, Floats
 from problems.errors import counted
 from problems.shop.clock import Clock
-from problems.shop.column import NUMERIC, Cells, Layout, required
-from problems.shop.route_order import in_natural_order
-from problems.shop.schema import FORMAT_2_TABLES, RECORDS, TABLES
+from problems.shop.column import Cells
+from problems.shop.schema import FORMAT_VERSION
 from problems.shop.schema.real_shop import (
     Baseline,
     Changeovers,
@@ -65,22 +60,15 @@ class Shop:
     progress: Progress
     pins: Pins
     baseline: Baseline
-    #: A shop of format 2 keeps its tables in the planner's terms, which the arrays have lost:
-    #: products, work centres, dates and finished work. It is written from these.
-    given: dict[str, Cells] | None = None
-    #: Whether `given` has steps such as OP10 in the order of their rows, and not of their numbers.
-    given_by_rows: bool = False
+    #: The tables but settings in the planner's terms, which the arrays have lost: products, work
+    #: centres, dates and finished work. The shop is written from these.
+    given: dict[str, Cells]
     #: The part and the name of each operation that is left out because it is finished.
     finished: frozenset[tuple[str, str]] = frozenset()
     #: What its input holds that has no effect, or is in doubt.
     notes: tuple[str, ...] = ()
     #: Those of `notes` that are about its files, so that its own tables would not give them again.
     file_notes: tuple[str, ...] = ()
-
-    @property
-    def format_version(self) -> int:
-        """The least version of the format that holds it."""
-        return 1 if self.given is None else 2
 
     @cached_property
     def clock(self) -> Clock:
@@ -172,68 +160,36 @@ def shop_settings(shop: Shop) -> dict[str, Any]:
     return {name: plain_value(value) for name, value in given.items()}
 
 
+def shop_content(shop: Shop) -> dict[str, Any]:
+    """What a plan depends on, keyed by the words that a message has for each piece.
+
+    Two shops that pose the same problem give equal dicts, however their files put it.
+    """
+    settings = shop.settings.model_dump(exclude={"name", "note"})
+    content = {f"the setting {name}": value for name, value in settings.items()}
+    for name, table in vars(shop).items():
+        if hasattr(table, "_fields") and name != "clock":
+            label = {"alternatives": "operations", "assembly": "precedence"}.get(name, name)
+            fields = [each if type(each) is tuple else each.tobytes() for each in table]
+            content.setdefault(f"the table {label}", []).extend(fields)
+    return content
+
+
+def same_shop(one: Shop | None, other: Shop | None) -> bool:
+    return one is other or bool(one and other and shop_content(one) == shop_content(other))
+
+
 def table_settings(shop: Shop) -> dict[str, Any]:
-    """The rows of a `settings` table. Format 2 is named there, so that release 0.1.0 refuses it."""
-    if shop.format_version > 1:
-        return stored_settings(shop) | {"format_version": shop.format_version}
-    names, first = shop.operations.names, shop.parts.first_operation.tolist()
-    routes = (names[begin:end] for begin, end in pairwise(first))
-    natural = all(route == in_natural_order(route) for route in routes)
-    return shop_settings(shop) | ({} if natural else {"format_version": 1})  # which keeps the order
-
-
-def stored_settings(shop: Shop) -> dict[str, Any]:
-    """The settings with which a file of the shop's tables reads as that shop again."""
-    return shop_settings(shop) | ({"operation_order": "rows"} if shop.given_by_rows else {})
+    """The rows of a `settings` table, which is where a workbook or a folder states its format."""
+    return shop_settings(shop) | {"format_version": FORMAT_VERSION}
 
 
 def shop_tables(shop: Shop) -> dict[str, Cells]:
-    """The tables but settings, with names for indices. In format 1 the rows are in shop order.
-
-    Tables that the shop does not have are left out, and so are columns that hold only defaults.
-    """
-    if shop.given is not None:
-        return {
-            table: {name: list(column) for name, column in cells.items()}
-            for table, cells in shop.given.items()
-        }
-    tables = {}
-    for table, record in RECORDS.items():
-        fields, layout = getattr(shop, record.__name__.lower()), TABLES[table]
-        if fields is None or table in FORMAT_2_TABLES:
-            continue
-        names = [name for name, column in layout.items() if column.since == 1]
-        columns = {name: _column_cells(shop, fields, layout, name) for name in names}
-        filled = {name: cells for name, cells in columns.items() if cells.count(None) < len(cells)}
-        if all(name in filled for name in required(layout)):
-            tables[table] = filled
-    return tables
-
-
-def _column_cells(shop: Shop, fields: Any, layout: Layout, name: str) -> list[Any]:
-    """The cells of one column, by its type, from the `fields` of its table."""
-    column = layout[name]
-    values = getattr(fields, column.field)
-    if column.type in NUMERIC:
-        default = column.default
-        if isinstance(default, str):
-            default = getattr(fields, layout[default].field)
-        if (values == default).all():
-            return [None] * len(values)
-        return plain_values(values)
-    if column.type == "flag":
-        return values.tolist() if values.any() else [None] * len(values)
-    if column.refers_to is None:
-        return [(list(value) if column.type == "names" else value) or None for value in values]
-    targets = {other.refers_to for other in layout.values() if other.field == column.field}
-    if column.refers_to == "parts" and "operations" in targets:
-        values = shop.operations.part[values]  # An operation is written as its part and its name.
-    names = getattr(shop, column.refers_to).names
-    cells = [names[position] if position >= 0 else None for position in values.tolist()]
-    if column.type == "names":
-        offsets = getattr(fields, f"first_{column.field}").tolist()
-        return [cells[first:end] or None for first, end in pairwise(offsets)]
-    return cells
+    """A copy of the tables but settings, without the columns that are empty."""
+    return {
+        table: {name: list(column) for name, column in cells.items()}
+        for table, cells in shop.given.items()
+    }
 
 
 def plain_values(values: Floats) -> list[Any]:

@@ -150,7 +150,7 @@ def read_plans(source: Any, shop: Shop, strict: bool) -> PlansRead:
         flags if reader.has("inspect") else None,
         _numbers_if_given(reader, "start"),
         _numbers_if_given(reader, "order"),
-        _numbers_if_given(reader, "setup_start") if shop.format_version > 1 else None,
+        _numbers_if_given(reader, "setup_start"),
         None
         if strict
         else _numbers_if_given(TableReader(table, Faults(), file=file, clock=shop.clock), "end"),

@@ -136,8 +136,7 @@ def _read_columns_source(source: Source, faults: Faults) -> tuple[dict[str, RawT
     """How its own sheets were taken is of no interest, so only their faults and notes are kept."""
     own = Faults()
     tables, rules = read_tables(source, (), own)
-    for each in (own, *own.conditional.values()):
-        faults.extend(each)
+    faults.extend(own)
     return {name: table for name, table in tables.items() if name != "format_version"}, rules
 
 

@@ -1,7 +1,6 @@
 """The order of a part's operations: by a sequence column, by their numbers, or by their rows."""
 
 import re
-from collections.abc import Sequence
 from decimal import Decimal
 from functools import lru_cache
 
@@ -14,18 +13,11 @@ STEP = re.compile(r"([^\W\d]*)[\s._#-]*(\d{1,30}(?:[.,]\d{1,9})?)(.*)", re.DOTAL
 STEP_WORDS = ("", "op", "oper", "operation", "step", "seq", "ag", "avo", "vorgang", "schritt")
 
 
-def in_numeric_order(names: Sequence[str]) -> list[str]:
-    """The order of release 0.1.0: by number if all the names are numbers, and else as they are."""
-    if not all(map(NUMBERED.fullmatch, names)):
-        return list(names)
-    return sorted(names, key=lambda name: (Decimal(name.replace(",", ".")), name))
-
-
 @lru_cache(1024)  # Many parts have the same route.
 def in_natural_order(names: tuple[str, ...]) -> tuple[str, ...]:
     """By number if each name has one, with at most one word before them all. Else as they are."""
     if all(map(NUMBERED.fullmatch, names)):
-        return tuple(in_numeric_order(names))
+        return tuple(sorted(names, key=lambda name: (Decimal(name.replace(",", ".")), name)))
     steps = {name: step for name in names if (step := _step(name))}
     if len(steps) < len(names) or len({word for word, _, _ in steps.values()} - {""}) > 1:
         return names

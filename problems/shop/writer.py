@@ -18,8 +18,8 @@ from problems.shop.formats.delimited import csv_bytes, csv_files
 from problems.shop.formats.labels import table_named
 from problems.shop.formats.mapping import COLUMNS, columns_table
 from problems.shop.formats.workbook_writer import Sheet, workbook_bytes
-from problems.shop.model import Shop, plain_value, shop_tables, stored_settings, table_settings
-from problems.shop.schema import KNOWN_SETTINGS, SETTINGS, TABLES
+from problems.shop.model import Shop, plain_value, shop_settings, shop_tables, table_settings
+from problems.shop.schema import FORMAT_VERSION, KNOWN_SETTINGS, SETTINGS, TABLES
 from problems.shop.schema.settings import Settings
 
 #: The settings that an ERP's export most often lacks.
@@ -30,12 +30,12 @@ _encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False, default=date_tex
 def shop_document(shop: Shop) -> dict[str, Any]:
     """The shop as the dict that its JSON file holds."""
     tables = {name: records(cells) for name, cells in shop_tables(shop).items()}
-    return {"format_version": shop.format_version, "settings": stored_settings(shop), **tables}
+    return {"format_version": FORMAT_VERSION, "settings": shop_settings(shop), **tables}
 
 
 def shop_to_json(shop: Shop) -> str:
     """`shop_document` as JSON. Equal shops give equal text."""
-    header = {"format_version": shop.format_version, "settings": stored_settings(shop)}
+    header = {"format_version": FORMAT_VERSION, "settings": shop_settings(shop)}
     members = {name: _encode(content) for name, content in header.items()}
     for name, cells in shop_tables(shop).items():
         members[name] = _json_array(_json_rows(cells))

@@ -106,20 +106,13 @@ def test_a_starting_plans_own_columns_are_named_unless_marked(tmp_path):
     ],
 )
 def test_a_row_does_not_hold_for_everything_because_a_cell_was_not_read(table, rows):
-    (fault,) = faults_of(records(plain(**{table: rows})), settings={"format_version": 2})
+    (fault,) = faults_of(records(plain(**{table: rows})))
     assert f'whether "{rows[0][0]}" is' in fault
-    assert not len(getattr(read(plain(**{table: rows})), table)[0])
 
 
 def test_a_remark_beside_a_closing_for_all_is_no_fault():
     shop = read(plain(downtime=[["from", "to", "Reason"], [0, 9, "Holiday"]]))
     assert shop.downtime.end.tolist() == [9] and "so each row holds for" in "".join(shop.notes)
-
-
-def test_an_assembly_row_that_does_not_fit_never_orders_its_own_part():
-    rows = [["part", "before", "after", "after_part"], ["A", 20, 10, "Nobody"]]
-    shop = read(plain(precedence=rows))
-    assert not len(shop.precedence.before) and "with the rows that fill it" in shop.notes[0]
 
 
 @pytest.mark.parametrize(

@@ -69,9 +69,7 @@ def test_a_time_for_a_base_quantity_is_divided_by_it():
 
 def test_plain_numbers_beside_a_unit_are_named_unless_time_unit_is_given():
     tables = with_time(1.5, "time (h)") | {"machines": [["machine", "capacity"], ["Lathe", 8]]}
-    older = read(tables)
-    assert (older.alternatives.time[0], older.machines.capacity[0]) == (1.5, 8)
-    assert "all times are taken to be in h" in older.notes[0]
+    assert "taken as minutes" in read(tables).notes[0]
     stated = read(tables, time_unit="min")
     assert stated.alternatives.time[0] == 90 and not stated.notes
 

@@ -113,24 +113,6 @@ def test_two_equally_likely_headers_are_asked_about():
     assert not shop.notes
 
 
-def test_an_older_file_is_not_refused_for_what_its_own_names_now_mean():
-    parts = [
-        ["part", "quantity", "Deadline", "Item", "Prio"],
-        ["A", 10, "asap", "x", "top"],
-        ["B", 20, "", "", ""],
-    ]
-    own = {
-        "Calendar": [["Week", "Note"], [1, "stocktaking"]],
-        "Columns": [["name"], ["what each means"]],
-    }
-    shop = read(plain(parts=parts) | own)
-    assert shop.durations().tolist() == [40, 50, 120] and not shop.shifts.calendar
-    assert all(
-        any(word in note for note in shop.notes)
-        for word in ('"due"', "shifts", "Columns", "priority")
-    )
-
-
 def test_a_work_centre_serves_where_a_row_has_no_machine():
     machines = [["machine", "work_center"], ["Lathe", "W"], ["Mill", "W"]]
     operations = [

@@ -31,7 +31,7 @@ def test_every_algorithm_finds_a_plan_that_the_checker_confirms(algorithm):
 
 
 def test_the_run_is_of_format_2_and_keeps_its_times_in_units(run):
-    assert json.loads((run.path / "run.json").read_text())["format_version"] == 2
+    assert json.loads((run.path / "run.json").read_text())["format_version"] == 3
     row = run.front.iloc[0]
     assert len(row["start"]) == len(row["setup_start"]) == 138
     assert (row["setup_start"] <= row["start"]).all() and row["start"][0] == 0
@@ -72,13 +72,10 @@ def test_dates_that_are_rounded_to_the_second_are_still_feasible():
         assert result.feasible and result.values["makespan"] == pytest.approx(row["makespan"])
 
 
-def test_a_textbook_shop_offers_the_new_objectives_unless_an_extra_has_the_name():
+def test_a_textbook_shop_offers_the_objectives_of_a_real_one():
     options = {"objectives": "makespan,lead_time", "evaluations": 100, **QUICK}
     run = islands.solve("example:aps-10-operations", **options)
-    assert run.info.format_version == 1 and run.summary()["best"]["lead_time"]["lead_time"] > 1000
-    own = islands.ExtraObjective("lead_time", lambda plans: plans.machine[:, 0])
-    run = islands.solve("example:aps-10-operations", extras=[own], **options)
-    assert run.summary()["best"]["lead_time"]["lead_time"] < 5
+    assert run.summary()["best"]["lead_time"]["lead_time"] > 1000
 
 
 def test_an_extra_that_asks_for_a_later_start_is_explained(capsys):

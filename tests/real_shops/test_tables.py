@@ -1,8 +1,6 @@
 """Reading and writing orders, routings, work centres, dates and work under way."""
 
 import datetime
-import json
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -163,34 +161,17 @@ def test_every_form_of_file_gives_the_same_shop(target, tmp_path):
             assert arrays_of(again) == arrays_of(shop)
 
 
-def test_only_a_shop_that_uses_format_2_is_written_in_it(tmp_path):
-    plain = small_shop([("A", 1, "M", 1, {"setup": None})])
-    assert json.loads(shop_to_json(islands.read_shop(plain)))["format_version"] == 1
-    shop = islands.read_shop(small_shop([("A", 1, "M", 1, {"setup": 1})]))
-    assert json.loads(shop_to_json(shop))["format_version"] == 2
-    islands.save_shop(shop, tmp_path)
-    assert "format_version,2" in (tmp_path / "settings.csv").read_text()
-
-
 @pytest.mark.parametrize(
-    ("table", "content", "left_out"),
+    ("table", "content", "cause"),
     [
-        ("parts", [{"part": "A", "quantity": 1, "weight": "3 kg"}], 'column "weight" of parts'),
-        ("parts", [{"part": "A", "quantity": 1, "release": "2026-05-01"}], 'column "release"'),
-        ("machines", [{"machine": "M", "calendar": "Outlook"}], 'column "calendar" of machines'),
-        ("progress", [{"week": 12, "done": "most"}], 'table "progress"'),
-        ("shifts", 3, 'table "shifts"'),
+        ("parts", [{"part": "A", "quantity": 1, "weight": "3 kg"}], 'weight "3 kg"'),
+        ("parts", [{"part": "A", "quantity": 1, "release": "2026-05-01"}], "is a date"),
+        ("machines", [{"machine": "M", "calendar": "Outlook"}], 'calendar "Outlook"'),
+        ("progress", [{"part": "A", "operation": 1, "done": "most"}], 'done "most"'),
     ],
 )
-def test_an_older_files_own_column_is_left_out_if_it_does_not_fit(table, content, left_out):
-    tables = small_shop([("A", 1, "M", 1, {"setup": 2})]) | {table: content}
-    assert fault_of(tables)
-    del tables["settings"]["format_version"]
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        shop = islands.read_shop(tables)
-    assert [left_out in str(warning.message) for warning in caught] == [True]
-    assert shop.alternatives.setup.tolist() == [2]  # what does fit is read
+def test_a_bad_cell_never_makes_its_column_or_table_be_left_out(table, content, cause):
+    assert cause in fault_of(small_shop([("A", 1, "M", 1, {"setup": 2})]) | {table: content})
 
 
 @pytest.mark.parametrize(

@@ -117,7 +117,7 @@ def small_shop(operations, machines=("M",), parts=None, settings=None, **tables)
     ]
     parts = parts or dict.fromkeys(row["part"] for row in rows)
     return {
-        "settings": {"kind": "scheduling", "format_version": 2, **(settings or {})},
+        "settings": {"kind": "scheduling", **(settings or {})},
         "machines": [each if isinstance(each, dict) else {"machine": each} for each in machines],
         "parts": [
             {"quantity": 1} | (each if isinstance(each, dict) else {"part": each}) for each in parts

@@ -143,9 +143,9 @@ def test_two_commands_never_write_one_run(solve, tmp_path):
 
 def test_a_newer_format_is_refused(finished):
     path = finished.path / "run.json"
-    path.write_text(json.dumps({"format_version": 3}))
+    path.write_text(json.dumps({"format_version": 4}))
     for action in (islands.load, islands.resume):
-        with pytest.raises(islands.InputError, match=r"format version 3.*Upgrade"):
+        with pytest.raises(islands.InputError, match=r"format version 4.*Upgrade"):
             action(path.parent)
 
 

@@ -33,7 +33,7 @@ def crowded_shop():
 def test_the_run_folder_keeps_the_contract(usual_folder):
     path = usual_folder
     info = json.loads((path / "run.json").read_text())
-    assert (info["format_version"], info["status"], info["seed"]) == (1, "finished", 1)
+    assert (info["format_version"], info["status"], info["seed"]) == (3, "finished", 1)
     assert info["evaluations"] == 16_000 and info["search_seconds"] > 0
     assert info["objectives"] == [{"name": name, "sense": "min"} for name in OBJECTIVES]
     assert info["settings"]["emoga.crossover_rate"] == 0.6 and "numba" in info["versions"]

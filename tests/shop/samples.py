@@ -15,6 +15,7 @@ from python_calamine import CalamineWorkbook
 
 from problems.shop.faults import ShopError
 from problems.shop.formats.calamine_process import parse_workbook
+from problems.shop.model import shop_content
 from problems.shop.reader import read_shop
 from problems.shop.starter_shop import starter_shop
 from problems.shop.writer import shop_document
@@ -38,7 +39,7 @@ class InProcessParser:
 
 
 def textbook_shop(kind):
-    """The kind's template, or for scheduling one on the same parts that uses only format 1."""
+    """The kind's template, or for scheduling a textbook shop of the same parts."""
     if kind != "scheduling":
         return starter_shop(kind)
     tables = shop_document(starter_shop("production"))
@@ -109,6 +110,10 @@ def records(tables=None):
 
 def document_of(source, **options):
     return shop_document(read_shop(source, **options))
+
+
+def content_of(source, **options):
+    return shop_content(read_shop(source, **options))
 
 
 def faults_of(source, **options):

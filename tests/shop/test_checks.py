@@ -168,10 +168,10 @@ def test_tools_in_a_cell():
     ):
         row["tools"] = cell
     assert [row.get("tools") for row in document_of(document)["operations"]] == [
-        ["A", "B"],
+        ["B", "A"],
         ["End mill", "B"],
         ["5"],
-        ["A"],
+        ["A", "A"],
         None,
     ]
 
@@ -179,7 +179,7 @@ def test_tools_in_a_cell():
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ('{"format_version": 3}', 'format_version is "3", but this release reads'),
+        ('{"format_version": 4}', 'format_version is "4", but this release reads'),
         ('{"parts": [\n{"part": 1,}]}', "line 2, column 1[12]: not valid JSON"),
         ('{"parts": [{"part": 1, "part": 2}]}', '"part" is repeated'),
         ("[" * 100_000, "nested deeper than the limit of 20"),

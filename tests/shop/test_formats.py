@@ -13,7 +13,7 @@ from problems.errors import InputError
 from problems.shop.faults import ShopWarning
 from problems.shop.reader import read_shop
 from tests.shop.samples import (
-    document_of,
+    content_of,
     faults_of,
     grids,
     records,
@@ -27,7 +27,7 @@ from tests.shop.samples import (
 pytestmark = pytest.mark.filterwarnings(
     "error::problems.shop.faults.ShopWarning", "ignore::problems.shop.faults.ShopNote"
 )
-CLEAN = document_of(records())
+CLEAN = content_of(records())
 
 
 def test_the_sample_is_read():
@@ -40,7 +40,7 @@ def test_the_sample_is_read():
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
 @pytest.mark.parametrize(("separator", "mark"), [",.", ",,", ";,", ";.", "\t,", "|."])
 def test_separators_marks_and_unicode(tmp_path, encoding, separator, mark):
-    assert document_of(write_folder(tmp_path, grids(), separator, encoding, mark)) == CLEAN
+    assert content_of(write_folder(tmp_path, grids(), separator, encoding, mark)) == CLEAN
 
 
 @pytest.mark.parametrize(
@@ -63,9 +63,7 @@ def test_a_code_page_is_guessed_with_a_warning(tmp_path, page, names):
     swap = dict(zip(["Fräse", "Gehäuse"], names, strict=True))
     tables = {key: [[swap.get(c, c) for c in row] for row in rows] for key, rows in tables.items()}
     with pytest.warns(ShopWarning, match=f"read as {page}"):
-        assert document_of(write_folder(tmp_path, tables, ";", page)) == document_of(
-            records(tables)
-        )
+        assert content_of(write_folder(tmp_path, tables, ";", page)) == content_of(records(tables))
 
 
 @pytest.mark.parametrize(
@@ -78,7 +76,7 @@ def test_a_code_page_is_guessed_with_a_warning(tmp_path, page, names):
     ],
 )
 def test_an_untidy_shop(tmp_path, write):
-    assert document_of(write(tmp_path, untidy(grids()))) == CLEAN
+    assert content_of(write(tmp_path, untidy(grids()))) == CLEAN
 
 
 def test_merged_cells(tmp_path):
@@ -92,7 +90,7 @@ def test_merged_cells(tmp_path):
         sheet.merge_range("A2:A4", "Gehäuse")
         sheet.merge_range("B2:B3", 10)
 
-    assert document_of(write_xlsx(tmp_path / "shop.xlsx", tables, merge)) == CLEAN
+    assert content_of(write_xlsx(tmp_path / "shop.xlsx", tables, merge)) == CLEAN
 
 
 def test_dataframes_with_indexes_and_a_matrix():
@@ -101,7 +99,7 @@ def test_dataframes_with_indexes_and_a_matrix():
     frames["machines"] = frames["machines"].set_index("machine").convert_dtypes()
     frames["transport"] = frames["transport"].pivot(index="from", columns="to", values="time")
     frames["settings"] = {"Kind": "Production", "name": "Werk"}
-    assert document_of(frames) == CLEAN
+    assert content_of(frames) == CLEAN
 
 
 def test_columns_and_nested_trips_in_json(tmp_path):
@@ -109,7 +107,7 @@ def test_columns_and_nested_trips_in_json(tmp_path):
     document["parts"] = {"part": ["Gehäuse", 7], "quantity": ["10", 20.0]}
     document["transport"] = {"Fräse": {"007": 4, "NA": 1.5}, "007": {"Fräse": 6, "NA": 2}}
     (tmp_path / "shop").write_text(json.dumps(document), "utf-16")
-    assert document_of(tmp_path / "shop") == CLEAN
+    assert content_of(tmp_path / "shop") == CLEAN
 
 
 @pytest.mark.parametrize(
@@ -124,7 +122,7 @@ def test_columns_and_nested_trips_in_json(tmp_path):
 )
 def test_layouts_of_settings(tmp_path, text):
     (write_folder(tmp_path, grids()) / "settings.csv").write_text(text)
-    assert document_of(tmp_path) == CLEAN
+    assert content_of(tmp_path) == CLEAN
 
 
 def test_stray_files_and_escaped_text(tmp_path):
@@ -133,20 +131,20 @@ def test_stray_files_and_escaped_text(tmp_path):
     (tmp_path / "machines.csv").unlink()
     text = 'machine,capacity\nFra\u0308se\xa0,"1 200" \n="007","2,500.5"\nNA,9e2\n'
     (tmp_path / "Plant A - Machines.CSV").write_text(text, "utf-8")
-    assert document_of(tmp_path) == CLEAN
+    assert content_of(tmp_path) == CLEAN
 
 
 def test_a_name_stored_as_a_fraction_is_found(tmp_path):
     tables = grids()
     tables["operations"][4][0] = tables["operations"][5][0] = "7.0"
-    assert document_of(write_folder(tmp_path, tables)) == CLEAN
+    assert content_of(write_folder(tmp_path, tables)) == CLEAN
 
 
 def test_names_that_all_became_fractions(tmp_path):
     tables = grids()
     for row in tables["operations"][1:]:
         row[1] = float(row[1])
-    assert document_of(write_folder(tmp_path, tables, ";", mark=",")) == CLEAN
+    assert content_of(write_folder(tmp_path, tables, ";", mark=",")) == CLEAN
 
 
 @pytest.mark.parametrize(
@@ -161,7 +159,7 @@ def test_names_that_all_became_fractions(tmp_path):
 )
 def test_layouts_of_a_matrix(tmp_path, text):
     (write_folder(tmp_path, grids()) / "transport.csv").write_text(text, "utf-8")
-    assert document_of(tmp_path) == CLEAN
+    assert content_of(tmp_path) == CLEAN
 
 
 def test_a_matrix_of_numbered_machines():
@@ -196,7 +194,7 @@ def test_a_lone_gap_among_repeated_parts_is_pointed_out(tmp_path):
     tables = grids()
     tables["operations"][3][0] = ""
     with pytest.warns(ShopWarning, match='row 4: part is empty, and is read as "Gehäuse"'):
-        assert document_of(write_folder(tmp_path, tables)) == CLEAN
+        assert content_of(write_folder(tmp_path, tables)) == CLEAN
 
 
 @pytest.mark.slow
@@ -284,7 +282,7 @@ def test_numpy_times_are_not_read_as_nanoseconds():
 
 def test_columns_that_are_series_or_ranges():
     parts = {"part": pd.Series(["Gehäuse", "7"]), "quantity": range(10, 30, 10)}
-    assert document_of(records() | {"parts": parts}) == CLEAN
+    assert content_of(records() | {"parts": parts}) == CLEAN
     with pytest.raises(InputError, match="indexes differ"):
         read_shop(records() | {"parts": parts | {"quantity": pd.Series([20, 10], [1, 0])}})
 

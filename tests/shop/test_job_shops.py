@@ -5,7 +5,7 @@ import pytest
 from problems.errors import InputError
 from problems.shop.reader import read_shop
 from tests.outside import outside
-from tests.shop.samples import document_of
+from tests.shop.samples import content_of, document_of
 
 FJS = "2 3 1.5\n2 2 1 5 3 0 1 2 4\n1 1 1 7\n"
 
@@ -36,7 +36,7 @@ def test_an_fjs_file(tmp_path):
     ],
 )
 def test_dialects(tmp_path, text):
-    assert document_of(saved(tmp_path, text, "shop.txt")) == document_of(saved(tmp_path, FJS))
+    assert content_of(saved(tmp_path, text, "shop.txt")) == content_of(saved(tmp_path, FJS))
 
 
 def test_a_precedence_graph(tmp_path):
@@ -82,8 +82,8 @@ def test_public_files():
     folder = outside("public")
     twins = [("zero_based_2header_mk01.txt", "Mk01"), ("crlf_no_final_newline_Mk8.fjs", "Mk08")]
     for dialect, usual in twins:
-        expected = document_of(folder / "brandimarte" / f"{usual}.fjs")["operations"]
-        assert document_of(folder / "dialects" / dialect)["operations"] == expected
+        expected = content_of(folder / "brandimarte" / f"{usual}.fjs")
+        assert content_of(folder / "dialects" / dialect) == expected
     assert len(read_shop(folder / "yfjs" / "YFJS03").parts.names) == 6
     with pytest.raises(InputError, match="line 11"):
         read_shop(folder / "dialects" / "DAMAGED_orb7_HurinkSdata63.fjs")

@@ -11,7 +11,7 @@ from problems.shop.faults import ShopWarning
 from problems.shop.plan_reader import read_plans
 from problems.shop.reader import read_shop
 from tests.shop.samples import (
-    document_of,
+    content_of,
     faults_of,
     grids,
     records,
@@ -25,17 +25,17 @@ from tests.shop.samples import (
 pytestmark = pytest.mark.filterwarnings(
     "error::problems.shop.faults.ShopWarning", "ignore::problems.shop.faults.ShopNote"
 )
-CLEAN = document_of(records())
+CLEAN = content_of(records())
 
 
 @pytest.mark.parametrize(("name", "write"), [("shop.xls", write_xls), ("shop.xlsm", write_xlsm)])
 @pytest.mark.slow
 def test_an_untidy_shop(tmp_path, name, write):
-    assert document_of(write(tmp_path / name, untidy(grids()))) == CLEAN
+    assert content_of(write(tmp_path / name, untidy(grids()))) == CLEAN
 
 
 def test_a_binary_workbook(tmp_path):
-    assert document_of(write_xlsb(tmp_path / "shop.xlsb", untidy(grids()))) == CLEAN
+    assert content_of(write_xlsb(tmp_path / "shop.xlsb", untidy(grids()))) == CLEAN
 
 
 @pytest.mark.parametrize(("kind", "formula"), [(3, b""), (11, bytes(10))], ids=["cell", "formula"])
@@ -52,13 +52,13 @@ def test_an_error_in_xlsb_is_no_empty_cell(tmp_path, kind, formula):
 def test_merged_cells_in_xls(tmp_path):
     tables = grids()
     tables["operations"][1][3] = tables["operations"][2][3] = 3
-    clean = document_of(records(tables))
+    clean = content_of(records(tables))
 
     def merge(book):
         book.get_sheet("operations").write_merge(1, 3, 0, 0, "Gehäuse")
         book.get_sheet("operations").write_merge(1, 2, 3, 3, 3)
 
-    assert document_of(write_xls(tmp_path / "shop.xls", tables, merge)) == clean
+    assert content_of(write_xls(tmp_path / "shop.xls", tables, merge)) == clean
 
 
 def test_errors_and_dates_in_xls_do_not_pass_unseen(tmp_path):

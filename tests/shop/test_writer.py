@@ -5,6 +5,7 @@ import pytest
 from problems.catalog import KINDS, kind_named
 from problems.errors import InputError
 from problems.examples import example_names
+from problems.shop.model import same_shop
 from problems.shop.overview import overview
 from problems.shop.random_shop import random_shop
 from problems.shop.reader import read_shop
@@ -71,7 +72,7 @@ def test_the_order_of_rows_changes_nothing():
     document = shop_document(read_shop("example:aps-17-operations"))
     for table in ("operations", "transport", "precedence", "setups"):
         document[table].reverse()
-    assert shop_to_json(read_shop(document)) == shop_to_json(read_shop("example:aps-17-operations"))
+    assert same_shop(read_shop(document), read_shop("example:aps-17-operations"))
 
 
 @pytest.mark.parametrize("target", TARGETS)

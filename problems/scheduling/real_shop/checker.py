@@ -9,6 +9,7 @@ from problems.kind import Breach, CheckResult, Plan
 from problems.plain_checks import operation_label
 from problems.scheduling.checker import CheckedSchedule, ScheduledOperation, StartLimit, is_before
 from problems.scheduling.data import predecessors, topological_order
+from problems.scheduling.real_shop.features import is_textbook_shop
 from problems.scheduling.real_shop.plain_calendar import OpenTime, PlainCalendars
 from problems.scheduling.real_shop.plain_changes import count_changes
 from problems.scheduling.real_shop.plain_resources import Hold, Holds
@@ -35,7 +36,7 @@ def checked_schedule(shop: Shop, plan: Plan, undo_rounding: bool = False) -> Che
 
     Times that may be rounded are taken as they stand if they break no limit so, unless asked.
     """
-    checker = CheckedSchedule if shop.format_version == 1 else CheckedRealSchedule
+    checker = CheckedSchedule if is_textbook_shop(shop) else CheckedRealSchedule
     schedule = checker(shop, plan._replace(resolution=0.0))
     if not plan.resolution or not (schedule.breaches or undo_rounding):
         return schedule

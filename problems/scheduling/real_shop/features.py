@@ -18,13 +18,11 @@ def fits_disjunctive_graph(shop: Shop, objectives: Collection[str]) -> bool:
     if not set(objectives) <= set(OBJECTIVES):
         return False
     rows, parts = shop.alternatives, shop.parts
-    return shop.format_version == 1 or not (
+    return not (
         any(shop.machines.calendar + shop.resources.calendar)
         or shop.downtime.what
-        or any(
-            times.any()
-            for times in (rows.setup, rows.wait, shop.setups.time, shop.changeovers.time)
-        )
+        or any(times.any() for times in (rows.setup, rows.wait, shop.changeovers.time))
+        or (shop.setups.time.any() and shop.resources.names)
         or (rows.machine < 0).any()
         or (parts.release > 0).any()
         or ("tardiness" in objectives and (parts.weight != 1).any())
@@ -33,3 +31,9 @@ def fits_disjunctive_graph(shop: Shop, objectives: Collection[str]) -> bool:
         or not np.isnan(shop.pins.start).all()
         or scarce_resources(shop).any()
     )
+
+
+def is_textbook_shop(shop: Shop) -> bool:
+    """Whether it has nothing that the textbook checker would overlook."""
+    tables = (shop.resources, shop.progress, shop.pins, shop.baseline)
+    return not any(len(table[0]) for table in tables) and fits_disjunctive_graph(shop, OBJECTIVES)

@@ -25,9 +25,9 @@ from problems.shop.checks.exports import (
 )
 from problems.shop.checks.fields import Index, NameIndex, index_of, read_fields
 from problems.shop.checks.given import given_tables
+from problems.shop.checks.migration import migrated
 from problems.shop.checks.notation import FileSettings
 from problems.shop.checks.notes import ignored_notes, table_notes
-from problems.shop.checks.older_files import additions, build_with_what_fits
 from problems.shop.checks.omissions import remaining_tables
 from problems.shop.checks.operations import for_each_order, offsets, read_operations
 from problems.shop.checks.precedence import read_precedence
@@ -40,13 +40,13 @@ from problems.shop.checks.remaining_work import (
 )
 from problems.shop.checks.settings import read_settings
 from problems.shop.checks.table_reader import TableReader, strip_point_zero
-from problems.shop.checks.time_units import with_unstated_unit
+from problems.shop.checks.time_units import note_unstated_unit
 from problems.shop.column import required
 from problems.shop.faults import Faults, Place, ShopError, quoted, warn
 from problems.shop.formats.cells import is_blank
 from problems.shop.formats.table import RawTable
 from problems.shop.model import Shop, clock_of, with_file_notes
-from problems.shop.schema import OMISSIONS, RECORDS, REQUIRED_TABLES, SETTINGS, TABLES
+from problems.shop.schema import OMISSIONS, RECORDS, REQUIRED_TABLES, TABLES
 from problems.shop.schema.real_shop import Pins, Progress
 from problems.shop.schema.settings import Settings
 from problems.shop.schema.tables import Machines, Parts, Tools
@@ -62,31 +62,25 @@ def build_shop(
     faults: Faults,
 ) -> Shop:
     """The shop in these tables, called `name` unless they name it. Raises all faults at once."""
+    tables = migrated(tables)
     given, file = read_settings(tables, overrides, origin, faults)
     omitted = {table: given.pop(setting, ()) for table, setting in OMISSIONS.items()}
     settings = Settings.model_validate({"kind": "", "name": name} | given)
-    strict = file.format_version == 2 or "start" in given
-    if file.format_version == 1 and not file.operation_order:  # as in a run of release 0.1.0
-        file = file._replace(operation_order="rows")
     ask_priority = asks_about_priority(tables, file) and settings.kind in ("", "scheduling")
     tables = in_shop_terms(without_closing_rows(tables, faults), file, faults)
     if settings.kind in ("", "scheduling"):  # The other kinds need capacities.
         tables = with_machines_of_routings(tables, faults)
     if "time_unit" not in given:
-        tables = with_unstated_unit(tables, not strict, faults)
-
-    def build(tables: Mapping[str, RawTable], faults: Faults) -> Shop:
-        _check_presence(tables, _kind(settings), origin, faults)
-        readers = _readers(with_shared_calendar(tables), faults, file, settings)
-        try:
-            return _build(settings, omitted, readers, origin)
-        except ShopError:
-            if ask_priority:  # It is only a note, but is best answered along with the faults.
-                faults.add(readers["parts"].table.place, None, PRIORITY_QUESTION)
-                faults.raise_any()
-            raise
-
-    shop = build_with_what_fits(build, tables, strict, faults)
+        note_unstated_unit(tables, faults)
+    _check_presence(tables, _kind(settings), origin, faults)
+    readers = _readers(with_shared_calendar(tables), faults, file, settings)
+    try:
+        shop = _build(settings, omitted, readers, origin)
+    except ShopError:
+        if ask_priority:  # It is only a note, but is best answered along with the faults.
+            faults.add(readers["parts"].table.place, None, PRIORITY_QUESTION)
+            faults.raise_any()
+        raise
     return with_file_notes(shop, [*ignored_notes(faults.ignored, OWN_COLUMNS), *faults.notes])
 
 
@@ -114,10 +108,7 @@ def _build(
     assert kind is not None
     if any(omitted.values()):
         remaining = remaining_tables(shop, index, omitted, origin, faults)
-        file = FileSettings(
-            operation_order="rows" if shop.given is None else machines.notation.file.operation_order
-        )
-        shop, _ = _assemble(settings, _readers(remaining, faults, file, settings))
+        shop, _ = _assemble(settings, _readers(remaining, faults, FileSettings(), settings))
     for cause in clashes_with_progress(shop):
         faults.add(readers["pins"].table.place, None, cause)
     faults.raise_any()
@@ -235,24 +226,10 @@ def _assemble(settings: Settings, readers: Mapping[str, TableReader]) -> tuple[S
         read_operation_rows(Progress, readers["progress"], index, alternatives),
         read_operation_rows(Pins, readers["pins"], index, alternatives),
         read_baseline(readers["baseline"], index),
+        given_tables(readers, index),
         notes=tuple(notes),
     )
-    if _needs_format_2(shop, readers):
-        by_rows = parts.notation.file.operation_order == "rows"
-        shop = replace(shop, given=given_tables(readers, index), given_by_rows=by_rows)
     return shop, index
-
-
-def _needs_format_2(shop: Shop, readers: Mapping[str, TableReader]) -> bool:
-    """Whether the shop has anything that the first release would refuse or ignore."""
-    changed = shop.settings.model_dump(exclude_defaults=True)
-    return bool(
-        any(SETTINGS[name].since > 1 for name in changed)
-        or additions({name: reader.table for name, reader in readers.items()})
-        or shop.notes
-        or (shop.parts.due < 0).any()
-        or not shop.parts.quantity.all()
-    )
 
 
 def _check_routings(readers: Mapping[str, TableReader], part_rows: Index, index: NameIndex) -> None:

@@ -93,7 +93,7 @@ def read_fields(
 
 
 def _read_column(reader: TableReader, column: Column, index: NameIndex) -> Array | list[Any]:
-    """The value of each row, by the column's type. `model._column_cells` is the inverse."""
+    """The value of each row, by the column's type."""
     match column.type, column.refers_to:
         case "number" | "duration" | "moment" | "time_of_day" | "days", None:
             return reader.numbers(column.name)

@@ -1,4 +1,4 @@
-"""The tables of a format 2 shop in the planner's terms, with each cell in one standard form."""
+"""The tables of a shop in the planner's terms, with each cell in one standard form."""
 
 from collections.abc import Mapping
 from functools import partial

@@ -40,7 +40,6 @@ class FileSettings(NamedTuple):
 
     decimal_mark: str | None = None
     date_order: str | None = None
-    operation_order: str | None = None
     priority_1: str | None = None
     outside: Mapping[str, str] = {}  # the wait of each outside process, as a cell
     format_version: int | None = None

@@ -19,7 +19,7 @@ from problems.shop.checks.table_reader import TableReader, strip_point_zero
 from problems.shop.faults import quoted
 from problems.shop.formats.cells import is_blank
 from problems.shop.formats.labels import normalise
-from problems.shop.route_order import NUMBERED, in_natural_order, in_numeric_order
+from problems.shop.route_order import NUMBERED, in_natural_order
 from problems.shop.schema.tables import Alternatives, Operations
 
 UNKNOWN_MACHINE = (
@@ -127,10 +127,9 @@ def _number_operations(
     numerals = filter(NUMBERED.fullmatch, set(operation_names))
     numbers = {name: Decimal(name.replace(",", ".")) for name in numerals}
     places = _places(reader, parts, operation_names)
-    by_rows = reader.notation.file.operation_order == "rows"
     indexes, total, warned = [], 0, False
     for part, rows in enumerate(first_rows):
-        ordered = in_numeric_order(list(rows)) if by_rows else in_natural_order(tuple(rows))
+        ordered = list(in_natural_order(tuple(rows)))
         if own := places.get(part):
             for name in (name for name in rows if name not in own):
                 reader.fault(

@@ -31,7 +31,6 @@ FILE_WORDS = {
         "dmy": DAY_FIRST,
         "mdy": MONTH_FIRST,
     },
-    "operation_order": {"natural": "natural", "rows": "rows"},
     "priority_1": {"high": "high", "low": "low"},
 }
 

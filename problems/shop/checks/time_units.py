@@ -1,7 +1,6 @@
 """Settles what plain numbers mean beside times that have a unit, where `time_unit` is not given."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -13,14 +12,8 @@ from problems.shop.formats.units import Formatted, amounts, clock_seconds, unit_
 ADVICE = 'If that is wrong, or to end this note, give the setting "time_unit".'
 
 
-def with_unstated_unit(
-    tables: Mapping[str, RawTable], may_be_older: bool, faults: Faults
-) -> dict[str, RawTable]:
-    """Plain numbers are minutes, with a note if other times have a unit.
-
-    Release 0.1.0 took all times as they stood. So in a file that `may_be_older`, and whose headers
-    name only one unit, the plain numbers have that unit too, and nothing is converted.
-    """
+def note_unstated_unit(tables: Mapping[str, RawTable], faults: Faults) -> None:
+    """Plain numbers are minutes, with a note if other times have a unit."""
     columns = [
         (name, column, table)
         for name, table in tables.items()
@@ -34,7 +27,7 @@ def with_unstated_unit(
     stated.pop(None, None)
     in_cells = any(_has_units(table.columns[c], table.layout[c].type) for _, c, table in columns)
     if not in_cells and stated.keys() <= {60}:
-        return dict(tables)
+        return
     plain = [
         (table, f"{column} of {name}")
         for name, column, table in columns
@@ -42,22 +35,10 @@ def with_unstated_unit(
         and _has_plain_numbers(table.columns[column])
     ]
     if not plain:
-        return dict(tables)
+        return
     place, which = plain[0][0].place._replace(within=""), abridged([label for _, label in plain])
-    if may_be_older and not in_cells and len(stated) == 1 and "/1" not in str(*stated.values()):
-        (unit,) = stated.values()
-        cause = f"all times are taken to be in {unit}, also those with no unit ({which})."
-        faults.note(place, f"{cause} {ADVICE}")
-        return {
-            name: replace(table, units=_without_time_units(table)) for name, table in tables.items()
-        }
     cause = f"times with a unit are converted, and those with none ({which}) are taken as minutes."
     faults.note(place, f"{cause} {ADVICE}")
-    return dict(tables)
-
-
-def _without_time_units(table: RawTable) -> dict[str, str]:
-    return {name: unit for name, unit in table.units.items() if not unit_seconds(unit)}
 
 
 def _has_units(cells: Sequence[Any], column_type: str) -> bool:

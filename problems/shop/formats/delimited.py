@@ -22,7 +22,6 @@ from problems.shop.formats.labels import table_named
 from problems.shop.formats.mapping import KNOWN_SHEETS, Source
 from problems.shop.formats.table import RawTable
 from problems.shop.limits import check_size
-from problems.shop.schema import FORMAT_2_TABLES
 
 SUFFIXES = (".csv", ".tsv", ".tab", ".txt")
 SEPARATORS = ",;\t|"
@@ -53,14 +52,8 @@ def folder_source(folder: Path, only: str = "") -> Source:
 
     def read(file: str, name: str, layout: Layout, rules: SheetRules, faults: Faults) -> RawTable:
         place = Place(str(folder / file), name, sheet=file)
-        try:
-            text = decode(contents.get(file) or read_bytes(folder / file), place, code_page)
-            grid = csv_grid(text, layout, place, rules)
-        except InputError as error:
-            if name not in (*FORMAT_2_TABLES, "columns") and not rules.named_by_alias:
-                raise
-            faults.add(Place(table=name), None, str(error))  # An older file may do without it.
-            grid = Grid(place, [], [])
+        text = decode(contents.get(file) or read_bytes(folder / file), place, code_page)
+        grid = csv_grid(text, layout, place, rules)
         if not grid.rows and name in ("precedence", "setups"):  # `checks/` reports the rest.
             warn(place, None, f"the file is empty, so the shop has no {name}.")
         return grid_table(grid, layout, faults, rules)

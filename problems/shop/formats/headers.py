@@ -101,11 +101,7 @@ def match_headers(
             found.inferred.add(name)
         if others:
             both = f"{quoted(headers[position])} and {quoted(headers[others[0]])}"
-            optional = not layout[name].required and name in found.inferred
-            own = (
-                faults.if_read(place.table, name) if optional or layout[name].since > 1 else faults
-            )
-            own.add(place, row, f"the columns {both} both give {name}. {SAY_WHICH}")
+            faults.add(place, row, f"the columns {both} both give {name}. {SAY_WHICH}")
         if unit := (meaning and meaning.unit) or split_unit(headers[position])[1]:
             found.units[name] = unit
     taken = {position: name for name, position in found.positions.items()}
@@ -249,7 +245,7 @@ def _doubt_absence(table: RawTable, name: str, suspect: str | None, faults: Faul
     cause = f'there is no column "{name}", so each row holds for {table.layout[name].if_empty}.'
     if suspect is not None:
         cause += f" Say in a columns table whether {quoted(suspect)} is {name}, or your own."
-    if suspect is None or table.place.table == "setups":  # Format 1 must not be refused.
+    if suspect is None:
         faults.note(table.place, cause)
     else:
         faults.add(table.place, None, cause)

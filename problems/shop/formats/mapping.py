@@ -27,7 +27,7 @@ from problems.shop.formats.labels import (
 )
 from problems.shop.formats.table import RawTable
 from problems.shop.formats.units import is_unit, unit_seconds
-from problems.shop.schema import FORMAT_2_TABLES, REQUIRED_TABLES, TABLES
+from problems.shop.schema import REQUIRED_TABLES, TABLES
 from problems.shop.schema.synonyms import TABLE_SYNONYMS
 
 COLUMNS: Layout = {
@@ -80,14 +80,13 @@ def read_tables(
     labels, own_rules = list(source.labels), []
     for label in [each for each in labels if table_named(source.stem(each), ["columns"])][:1]:
         table = source.read(label, "columns", COLUMNS, NO_RULES, Faults())
-        if is_columns_table(table):  # An older file may have a sheet of that name for itself.
+        if is_columns_table(table):  # The user may have a sheet of that name for another use.
             own_rules = read_rules(table, faults)
             labels.remove(label)
     rules, tables = [*own_rules, *rules], {}
     matched = _match_tables(source, labels, rules, faults)
     for name, (label, by_alias) in matched.items():
-        own_faults = _table_faults(faults, name, by_alias)
-        tables[name] = _read(source, label, name, by_alias, rules, own_faults)
+        tables[name] = _read(source, label, name, by_alias, rules, faults)
     if "operations" in tables and "parts" not in tables and tables["operations"].unknown:
         parts = _read(source, matched["operations"][0], "parts", True, rules, own := Faults())
         if parts.columns.keys() >= set(required(parts.layout)):
@@ -190,12 +189,6 @@ def columns_table(readings: Sequence[HeaderReading]) -> Cells:
     return {name: [row[at] or None for row in rows] for at, name in enumerate(COLUMNS)}
 
 
-def _table_faults(faults: Faults, table: str, by_alias: bool) -> Faults:
-    """Where the faults of a table's layout go. In an older file, its name may be a coincidence."""
-    optional = table in FORMAT_2_TABLES or (by_alias and table not in REQUIRED_TABLES)
-    return faults.if_read(table) if optional else faults
-
-
 def _match_tables(
     source: Source, labels: Sequence[str], rules: Sequence[Rule], faults: Faults
 ) -> dict[str, tuple[str, bool]]:
@@ -228,7 +221,7 @@ def _match_tables(
         if others:
             both = f"{quoted(labels[position])} and {quoted(labels[others[0]])}"
             cause = f"the {source.noun}s {both} both give {name}. {SAY_WHICH}"
-            _table_faults(faults, name, tables[name][1]).add(source.origin, None, cause)
+            faults.add(source.origin, None, cause)
     taken = {label: name for name, (label, _) in tables.items()}
     absent = [name for name in TABLES if name not in tables]
     for position, (label, meaning) in enumerate(zip(labels, meanings, strict=True)):

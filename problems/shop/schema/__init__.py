@@ -38,8 +38,8 @@ from problems.shop.schema.settings import Settings
 from problems.shop.schema.synonyms import COLUMN_SYNONYMS
 from problems.shop.schema.tables import Alternatives, Machines, Parts, Tools
 
-#: The versions of the format that this release reads. A shop is written in the least that holds it.
-FORMAT_VERSIONS = (1, 2)
+#: The format in which shops, plans and runs are written. Earlier ones are migrated on loading.
+FORMAT_VERSION = 3
 
 #: By table, the class that holds its rows. A `Shop` has each under its name in lower case.
 RECORDS: dict[str, type] = {
@@ -64,16 +64,13 @@ READING_COLUMNS: dict[str, Layout] = {
         "priority": Column(
             "number",
             "Gives the weight, once the setting priority_1 is there.",
-            since=2,
             kinds=SCHEDULING,
         ),
     },
     "operations": {
-        "sequence": Column("number", "Its place in the route, whatever its name.", since=2),
-        "per": Column(
-            "number", "The units that its time is for.", range=POSITIVE, default=1, since=2
-        ),
-        "time_unit": Column("name", "The unit of this row's time, setup and wait.", since=2),
+        "sequence": Column("number", "Its place in the route, whatever its name."),
+        "per": Column("number", "The units that its time is for.", range=POSITIVE, default=1),
+        "time_unit": Column("name", "The unit of this row's time, setup and wait."),
     },
 }
 
@@ -103,7 +100,6 @@ TABLES: dict[str, Layout] = {
     **{table: _layout(table) for table in RECORDS},
 }
 REQUIRED_TABLES = ("machines", "parts", "operations")
-FORMAT_2_TABLES = ("shifts", "resources", "downtime", "changeovers", "progress", "pins", "baseline")
 #: By table, the kinds on which it has an effect, if those are not all.
 TABLE_KINDS = {
     "transport": PRODUCTION + SCHEDULING,
@@ -126,21 +122,18 @@ FILE_SETTINGS: Layout = {
     "date_order": Column(
         "keyword", "day_first or month_first: how to read a date such as 03/04/2027."
     ),
-    "operation_order": Column(
-        "keyword", "natural or rows: whether steps such as OP10 go by number.", if_empty="natural"
-    ),
     "priority_1": Column("keyword", "high or low: whether a priority of 1 is the most urgent."),
     "outside": Column("names", 'Outside processes that routings name as machines, like "HT: 2 d".'),
-    "format_version": Column("number", "The version of the format: 1 or 2.", default=1),
+    "format_version": Column("number", "The version of the file's format.", default=FORMAT_VERSION),
 }
 KNOWN_SETTINGS: Layout = {**SETTINGS, **FILE_SETTINGS}
 
 
 def version_fault(version: Any) -> str | None:
     """Why a file of this `format_version` cannot be read, or None if it can."""
-    if str(version).removesuffix(".0") in map(str, FORMAT_VERSIONS):
+    if str(version).removesuffix(".0") in map(str, range(1, FORMAT_VERSION + 1)):
         return None
     return (
         f"format_version is {quoted(version)}, but this release reads up to version "
-        f"{FORMAT_VERSIONS[-1]}. If the file is from a newer release, upgrade fms-islands."
+        f"{FORMAT_VERSION}. If the file is from a newer release, upgrade fms-islands."
     )

@@ -1,4 +1,4 @@
-"""The declarations of the tables that a planner's week adds, which are those of format 2."""
+"""The declarations of the tables that a planner's week adds."""
 
 from typing import Annotated, NamedTuple
 

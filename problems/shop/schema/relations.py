@@ -39,7 +39,6 @@ class Precedence(NamedTuple):
             key=True,
             refers_to="parts",
             if_empty="the same part",
-            since=2,
         ),
     ]
 

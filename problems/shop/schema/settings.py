@@ -86,18 +86,17 @@ class Settings(BaseModel):
     ] = Field(None, ge=0)
     start: Annotated[
         str | None,
-        Column("date", "The date and time of time 0. With it, moments may be dates.", since=2),
+        Column("date", "The date and time of time 0. With it, moments may be dates."),
     ] = None
     time_unit: Annotated[
         Literal["s", "min", "h", "d"],
-        Column("keyword", "The unit of every time that is a plain number.", since=2),
+        Column("keyword", "The unit of every time that is a plain number."),
     ] = "min"
     horizon: Annotated[
         float | str | None,
         Column(
             "moment",
             "Outside scheduling, a machine with no capacity has its open time up to here.",
-            since=2,
             kinds=PRODUCTION + LOADING,
         ),
     ] = None

@@ -1,4 +1,4 @@
-"""The declarations of the tables that the papers' models use. `since=2` marks a later column."""
+"""The declarations of the tables that the papers' models use."""
 
 from typing import Annotated, NamedTuple
 
@@ -47,11 +47,9 @@ class Machines(NamedTuple):
         ),
     ]
     work_center: Annotated[
-        Names, Column("name", "Its work centre, which other tables may name for it.", since=2)
+        Names, Column("name", "Its work centre, which other tables may name for it.")
     ]
-    calendar: Annotated[
-        Names, Column("name", "Its calendar in shifts.", if_empty="always open", since=2)
-    ]
+    calendar: Annotated[Names, Column("name", "Its calendar in shifts.", if_empty="always open")]
     #: The number of machines in the row that this one came from.
     copies: Annotated[
         Floats,
@@ -61,7 +59,6 @@ class Machines(NamedTuple):
             name="count",
             range=COUNT,
             default=1,
-            since=2,
         ),
     ]
 
@@ -113,11 +110,9 @@ class Parts(NamedTuple):
     ]
     first_operation: Indices  # offsets into `Operations`
     product: Annotated[
-        Names, Column("name", "The routing that it takes if it has none of its own.", since=2)
+        Names, Column("name", "The routing that it takes if it has none of its own.")
     ]
-    release: Annotated[
-        Floats, Column("moment", "When it can begin.", default=0, since=2, kinds=SCHEDULING)
-    ]
+    release: Annotated[Floats, Column("moment", "When it can begin.", default=0, kinds=SCHEDULING)]
     weight: Annotated[
         Floats,
         Column(
@@ -125,7 +120,6 @@ class Parts(NamedTuple):
             "The factor on its tardiness.",
             range=NON_NEGATIVE,
             default=1,
-            since=2,
             kinds=SCHEDULING,
         ),
     ]
@@ -212,12 +206,9 @@ class Alternatives(NamedTuple):
             "The time to set up, once for the lot.",
             range=NON_NEGATIVE,
             default=0,
-            since=2,
         ),
     ]
-    family: Annotated[
-        Names, Column("name", "Its family in changeovers.", since=2, kinds=SCHEDULING)
-    ]
+    family: Annotated[Names, Column("name", "Its family in changeovers.", kinds=SCHEDULING)]
     wait: Annotated[
         Floats,
         Column(
@@ -225,7 +216,6 @@ class Alternatives(NamedTuple):
             "The time on the clock until the lot can go on. With no machine, an outside step.",
             range=NON_NEGATIVE,
             default=0,
-            since=2,
             kinds=SCHEDULING,
         ),
     ]
@@ -237,7 +227,6 @@ class Alternatives(NamedTuple):
             "The resources or tools that it holds from its setup to its end.",
             name="needs",
             refers_to="resources",
-            since=2,
             kinds=SCHEDULING,
         ),
     ]
@@ -249,7 +238,6 @@ class Alternatives(NamedTuple):
             "Those that it holds during its setup alone.",
             name="setup_needs",
             refers_to="resources",
-            since=2,
             kinds=SCHEDULING,
         ),
     ]

@@ -1,0 +1,54 @@
+"""Brings the tables of a shop in format 1 or 2 up to date, before anything checks them.
+
+It states in today's terms what the release that wrote them took for granted.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from problems.shop.checks.table_reader import TableReader
+from problems.shop.faults import Faults
+from problems.shop.formats.table import RawTable
+from problems.shop.route_order import NUMBERED, in_natural_order
+
+Tables = dict[str, RawTable]
+
+
+def migrated(given: Mapping[str, RawTable]) -> Tables:
+    """The tables in the current format. Those that state no format have it already."""
+    tables = dict(given)
+    settings: dict[str, Any] = {}
+    for table in (tables[name] for name in ("settings", "format_version") if name in tables):
+        settings |= zip(map(str, table.cells("setting")), table.cells("value"), strict=True)
+    version = str(settings.get("format_version")).removesuffix(".0")
+    if version not in ("1", "2"):
+        return tables
+    order = settings.get("operation_order") or ("rows" if version == "1" else "natural")
+    if "operation_order" in settings:
+        names = enumerate(tables["settings"].cells("setting"))
+        kept = [row for row, name in names if name != "operation_order"]
+        tables["settings"] = tables["settings"].select(kept)
+    if "operations" in tables and order == "rows":
+        tables["operations"] = _with_rows_as_sequence(tables["operations"])
+    return tables
+
+
+def _with_rows_as_sequence(operations: RawTable) -> RawTable:
+    """Steps such as OP20 and OP10 went in the order of their rows, and now need a `sequence`."""
+    reader = TableReader(operations, Faults())
+    steps = list(zip(reader.names("part"), reader.names("operation"), strict=True))
+    routes: dict[str, list[str]] = {}
+    for part, name in dict.fromkeys(steps):
+        routes.setdefault(part, []).append(name)
+    places = {
+        (part, name): place
+        for part, route in routes.items()
+        if not all(map(NUMBERED.fullmatch, route)) and in_natural_order(tuple(route)) != (*route,)
+        for place, name in enumerate(route, 1)
+    }
+    if not places:
+        return operations
+    given = zip(operations.cells("sequence"), steps, strict=True)
+    return operations.with_columns(
+        sequence=[places.get(step) if cell in (None, "") else cell for cell, step in given]
+    )
