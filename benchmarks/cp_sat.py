@@ -13,8 +13,9 @@ import numpy as np
 from islands.exact.solve_exactly import solve_exactly
 from problems.kind import Plan
 from problems.scheduling import KIND
-from problems.scheduling.data import free_parts, precedence_arcs, scheduling_data
+from problems.scheduling.data import scheduling_data
 from problems.scheduling.exact import dispatched_plan
+from problems.scheduling.routes import free_parts, precedence_arcs
 from problems.shop.model import Shop
 
 THREE_OBJECTIVES = ("makespan", "total_workload", "max_workload")

@@ -22,10 +22,10 @@ from islands.engines import session
 from problems.kind import Plan
 from problems.plain_checks import rows_of
 from problems.scheduling import KIND
-from problems.scheduling.data import topological_order
 from problems.scheduling.real_shop.data import real_shop_data
 from problems.scheduling.real_shop.dispatching import Rule, dispatch, new_queues
 from problems.scheduling.real_shop.schedule import new_schedule
+from problems.scheduling.routes import topological_order
 
 #: By week: the seconds, and the most tardiness as a share of that of dispatching.
 WEEKS = {"week-30": (5, 0), "week-30-unmanned": (5, 0), "week-120": (20, 0), "week-600": (60, 0.1)}

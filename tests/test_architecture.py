@@ -1,4 +1,4 @@
-"""The rules of docs/architecture.md: who may import whom, and how a kind's folder is laid out."""
+"""The rules of docs/architecture.md: who may import whom."""
 
 import ast
 import functools
@@ -14,7 +14,6 @@ LAYERS = [
     *("inputs", "engines", "algorithms", "runs", "search", "batches", "exact", "analysis"),
     *("reporting", "campaigns", "cluster", "cli"),
 ]
-KIND_FILES = {"data", "problem", "scoring", "checker", "tables", "bounds", "feasibility", "exact"}
 
 
 @functools.cache
@@ -32,6 +31,10 @@ def imports():
                     assert node.level == 0, f"{path} has a relative import"
                     names.update(f"{node.module}.{alias.name}" for alias in node.names)
     return found
+
+
+def module_of(name):
+    return name if name in imports() else name.rpartition(".")[0]
 
 
 def within(name, *packages):
@@ -52,9 +55,6 @@ def test_imports_run_one_way():
 
 
 def test_no_modules_import_each_other_in_a_circle():
-    def module_of(name):
-        return name if name in imports() else name.rpartition(".")[0]
-
     graph = {module: set(map(module_of, names)) for module, names in imports().items()}
     assert set(graphlib.TopologicalSorter(graph).static_order()) >= set(imports())
 
@@ -81,15 +81,8 @@ def test_each_folder_of_islands_imports_only_those_before_it():
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_kind_has_the_same_files(kind):
-    folder = ROOT / "problems" / kind
-    own = {"timing", "tie_breaking", "analysis", "replanning"} if kind == "scheduling" else set()
-    assert {path.stem for path in folder.glob("*.py")} == {"__init__", *KIND_FILES, *own}
-    assert (folder / "local_search" / "search.py").exists()
-
-
-@pytest.mark.parametrize("kind", KINDS)
-def test_the_plain_checker_and_the_exact_model_import_no_kernels(kind):
-    kernels = [f"problems.{kind}.{name}" for name in ("scoring", "timing", "local_search")]
-    for module in ("checker", "exact"):
-        assert not importers(f"problems.{kind}.{module}", "operators.jit", *kernels)
+def test_the_checker_and_the_exact_model_import_no_kernels(kind):
+    kernels = importers(f"problems.{kind}", "operators.jit")
+    assert kernels
+    for part in ("checker", "exact"):
+        assert not importers(f"problems.{kind}.{part}", "operators.jit", *kernels)

@@ -8,9 +8,9 @@ import numpy as np
 
 from operators.arrays import Floats
 from problems.scheduling.checker import CheckedSchedule, ScheduledOperation, is_before
-from problems.scheduling.data import all_arcs, free_parts
 from problems.scheduling.real_shop.bounds import earliest_finishes
 from problems.scheduling.real_shop.plain_calendar import PlainCalendars
+from problems.scheduling.routes import all_arcs, free_parts
 from problems.shop.calendars import Elapsed, machine_calendars, resource_calendars
 from problems.shop.clock import DAY
 

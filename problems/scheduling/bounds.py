@@ -7,7 +7,7 @@ import numpy as np
 
 from operators.arrays import Array, Flags, Floats, Indices
 from problems.load_bounds import max_load_bound
-from problems.scheduling.data import (
+from problems.scheduling.routes import (
     batch_times,
     between_plants,
     free_parts,

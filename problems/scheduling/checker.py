@@ -11,7 +11,7 @@ import numpy as np
 from problems import plain_checks
 from problems.kind import Breach, CheckResult, Plan
 from problems.plain_checks import operation_label
-from problems.scheduling.data import predecessors, topological_order
+from problems.scheduling.routes import predecessors, topological_order
 from problems.shop.model import Shop
 
 #: A start may be early by this share of its time, which is rounding noise.

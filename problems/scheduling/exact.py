@@ -20,7 +20,7 @@ from problems.exact.formulation import Expression, Formulation, SolutionReader, 
 from problems.exact.scaling import check_magnitude, scale_for, scaled
 from problems.exact.sequencing import add_circuit, check_pairs, possible_neighbours
 from problems.kind import Plan
-from problems.scheduling import KIND, data
+from problems.scheduling import KIND, routes
 from problems.scheduling.bounds import scheduling_bounds
 from problems.scheduling.checker import CheckedSchedule
 from problems.scheduling.real_shop.exact import RealShopFormulation
@@ -34,13 +34,13 @@ class SchedulingFormulation(Formulation):
 
     def __init__(self, shop: Shop) -> None:
         super().__init__(shop)
-        trips, batches = data.trip_times(shop), data.batch_times(shop)
+        trips, batches = routes.trip_times(shop), routes.batch_times(shop)
         times = np.concatenate([shop.durations(), batches, trips.ravel(), shop.setups.time])
         self._scale = scale = scale_for(times, "durations, batch times, trips and setups")
         self._assignment = Assignment(self, scale=scale)
         self._assignment.add_capacity_limits()
         self._batches = scaled(batches, scale)
-        self._trips, self._between_plants = trips, data.between_plants(shop)
+        self._trips, self._between_plants = trips, routes.between_plants(shop)
         self._operations = range(len(shop.operations.names))
         delay = trips[np.isfinite(trips)].max(initial=0) + shop.setups.time.max(initial=0)
         longest = np.maximum.reduceat(shop.durations(), shop.operations.first_alternative[:-1])
@@ -81,7 +81,7 @@ class SchedulingFormulation(Formulation):
     def plan(self, read: SolutionReader) -> Plan:
         start = np.array([read(start) for start in self._start]) / self._scale
         ranks = [read(rank) for rank in self._ranks] or np.argsort(
-            data.topological_order(self.shop)
+            routes.topological_order(self.shop)
         )
         order = np.argsort(ranks, kind="stable").astype(np.int32)
         given = Plan(self._assignment.machines(read), start=start, order=order)
@@ -174,22 +174,22 @@ class SchedulingFormulation(Formulation):
             if setups and shop.settings.setup_mode == "attached":
                 setup = self._attached[operation] = model.new_int_var(0, self._horizon, "")
                 model.add(setup == _sum_of(setups))
-        for before, after in np.column_stack(data.precedence_arcs(shop)).tolist():
+        for before, after in np.column_stack(routes.precedence_arcs(shop)).tolist():
             rows = plain_checks.rows_of(shop, before)
             batch = min(self._batches[row] for row in rows)
             model.add(self._start[after] >= self._start[before] + batch)
             model.add(self._end[after] >= self._end[before])
             if self._ranks:
                 model.add(self._ranks[before] < self._ranks[after])
-        for fed, feeders in enumerate(data.fixed_job_predecessors(shop)):
+        for fed, feeders in enumerate(routes.fixed_job_predecessors(shop)):
             for feeder in feeders:
                 self._add_transfer(feeder, fed, [])
-        for part in np.flatnonzero(data.free_parts(shop)).tolist():
+        for part in np.flatnonzero(routes.free_parts(shop)).tolist():
             self._add_free_route(plain_checks.operations_of(shop, part))
 
     def _add_free_route(self, operations: range) -> None:
         """Let the solver sequence a lot whose precedence allows several orders."""
-        pairs = possible_neighbours(data.ancestors(self.shop, operations))
+        pairs = possible_neighbours(routes.ancestors(self.shop, operations))
         always = self.model.new_constant(1)
         circuit, _ = add_circuit(self.model, dict.fromkeys(operations, always), pairs, self._ranks)
         for pair, follows in circuit.items():

@@ -6,7 +6,7 @@ import numpy as np
 
 from problems.plain_checks import operation_label
 from problems.scheduling.bounds import least_heads
-from problems.scheduling.data import least_per_operation, topological_order, trip_times
+from problems.scheduling.routes import least_per_operation, topological_order, trip_times
 from problems.shop.model import Shop
 
 

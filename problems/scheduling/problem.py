@@ -11,10 +11,11 @@ from problems.alternatives import choice_sizes, choices_of, fastest_choices, mac
 from problems.kind import Plan, ShopProblem
 from problems.problem import Objective, Scores, Space
 from problems.scheduling.bounds import scheduling_bounds
-from problems.scheduling.data import OBJECTIVES, all_arcs, scheduling_data, topological_order
+from problems.scheduling.data import OBJECTIVES, scheduling_data
 from problems.scheduling.local_search.search import SchedulingSearch
 from problems.scheduling.real_shop.bounds import real_shop_bounds
 from problems.scheduling.real_shop.features import fits_disjunctive_graph
+from problems.scheduling.routes import all_arcs, topological_order
 from problems.scheduling.scoring import decode
 from problems.scheduling.tie_breaking import TieBreaker, Timed
 from problems.shop.model import Shop

@@ -15,7 +15,7 @@ import numpy as np
 from operators.arrays import Array, Choices, Counts, Flags, Floats
 from operators.plans import Genomes, Plans
 from problems.alternatives import fastest_choices
-from problems.scheduling.data import all_arcs, batch_times, free_parts
+from problems.scheduling.routes import all_arcs, batch_times, free_parts
 from problems.shop.calendars import machine_calendars
 from problems.shop.model import Shop
 

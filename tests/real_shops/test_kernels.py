@@ -11,10 +11,10 @@ from operators.streams import new_stream
 from problems.exact.solver import minimise
 from problems.kind import Plan
 from problems.scheduling import KIND
-from problems.scheduling.data import free_parts
 from problems.scheduling.real_shop.data import real_shop_data
 from problems.scheduling.real_shop.generation import decode
 from problems.scheduling.real_shop.problem import RealShopProblem
+from problems.scheduling.routes import free_parts
 from tests.real_shops.weeks import random_week
 from tests.scheduling.shops import all_genomes, random_genomes, random_shop
 

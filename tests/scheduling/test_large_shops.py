@@ -10,7 +10,7 @@ import islands
 import problems.scheduling
 from islands.runs.run import plan_from_row
 from problems.load_bounds import max_load_bound
-from problems.scheduling import bounds, data
+from problems.scheduling import bounds, data, routes
 from problems.scheduling.timing import setup_time
 from tests.scheduling.shops import job_shop, random_shop
 
@@ -18,7 +18,7 @@ SEEDS = range(40)
 
 
 def arcs_of(shop):
-    return list(zip(*(ends.tolist() for ends in data.precedence_arcs(shop)), strict=True))
+    return list(zip(*(ends.tolist() for ends in routes.precedence_arcs(shop)), strict=True))
 
 
 def plain_order(shop, priority_list):
@@ -43,8 +43,8 @@ def plain_routes(shop):
 def plain_lead_times(shop, backwards):
     free, arcs = plain_routes(shop)
     machine, operation = shop.alternatives.machine, shop.alternatives.operation
-    duration, batch = shop.durations(), data.batch_times(shop)
-    trips, apart = data.trip_times(shop), data.between_plants(shop)
+    duration, batch = shop.durations(), routes.batch_times(shop)
+    trips, apart = routes.trip_times(shop), routes.between_plants(shop)
     order = plain_order(shop, range(len(shop.operations.names)))
     if backwards:
         order, arcs, trips = order[::-1], [arc[::-1] for arc in arcs], trips.T
@@ -69,12 +69,12 @@ def test_orders_free_parts_and_fixed_predecessors_match_their_plain_twins(seed):
     shop = random_shop(seed)
     count, part = len(shop.operations.names), shop.operations.part
     shuffled = np.random.default_rng(seed).permutation(count).tolist()
-    assert data.topological_order(shop) == plain_order(shop, range(count))
-    assert data.topological_order(shop, shuffled) == plain_order(shop, shuffled)
+    assert routes.topological_order(shop) == plain_order(shop, range(count))
+    assert routes.topological_order(shop, shuffled) == plain_order(shop, shuffled)
     free, arcs = plain_routes(shop)
-    assert set(np.flatnonzero(data.free_parts(shop))) == free
+    assert set(np.flatnonzero(routes.free_parts(shop))) == free
     fixed = [[a for a, b in arcs if b == o and part[o] not in free] for o in range(count)]
-    assert data.fixed_job_predecessors(shop) == fixed
+    assert routes.fixed_job_predecessors(shop) == fixed
 
 
 @pytest.mark.parametrize("pairs", [1, 20, bounds.PAIRS_PER_CHUNK])

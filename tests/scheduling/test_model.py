@@ -3,7 +3,7 @@ import pytest
 
 from problems.kind import Plan
 from problems.scheduling import KIND, data
-from problems.scheduling.data import topological_order
+from problems.scheduling.routes import topological_order
 from problems.shop.reader import read_shop
 from tests.scheduling.shops import all_genomes, job_shop, problem_of, random_genomes, random_shop
 

@@ -14,7 +14,8 @@ from operators.arrays import Choices, Counts, Flags, Floats, Indices, Stream
 from operators.jit import inline, kernel, noalloc_kernel
 from operators.streams import random_below, uniforms
 from problems.load_bounds import max_load_bound
-from problems.scheduling.data import SchedulingData, least_per_operation, signed, unsigned
+from problems.scheduling.data import SchedulingData, signed, unsigned
+from problems.scheduling.routes import least_per_operation
 from problems.scheduling.scoring import (
     MACHINE_STATE,
     OPERATION_STATE,

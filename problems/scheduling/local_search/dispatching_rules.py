@@ -16,7 +16,6 @@ from problems.scheduling.data import (
     TARDINESS,
     TOTAL_WORKLOAD,
     SchedulingData,
-    least_per_operation,
 )
 from problems.scheduling.local_search.construction import (
     MAX_CANDIDATES,
@@ -25,6 +24,7 @@ from problems.scheduling.local_search.construction import (
     dispatch,
 )
 from problems.scheduling.local_search.queue_dispatching import QueueRule, dispatch_from_queues
+from problems.scheduling.routes import least_per_operation
 from problems.scheduling.scoring import decode
 from problems.shop.model import Shop
 

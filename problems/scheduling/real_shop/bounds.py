@@ -9,9 +9,9 @@ import numpy as np
 from operators.arrays import Floats
 from problems.plain_checks import rows_of
 from problems.scheduling.checker import is_before
-from problems.scheduling.data import all_arcs, batch_times, least_per_operation, topological_order
-from problems.scheduling.real_shop.alternatives import requirements, usable_alternatives
 from problems.scheduling.real_shop.plain_calendar import OpenTime, PlainCalendars
+from problems.scheduling.requirements import requirements, usable_alternatives
+from problems.scheduling.routes import all_arcs, batch_times, least_per_operation, topological_order
 from problems.shop.model import Shop
 
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 from problems.kind import Breach, CheckResult, Plan
 from problems.plain_checks import operation_label
 from problems.scheduling.checker import CheckedSchedule, ScheduledOperation, StartLimit, is_before
-from problems.scheduling.data import predecessors, topological_order
 from problems.scheduling.real_shop.features import is_textbook_shop
 from problems.scheduling.real_shop.plain_calendar import OpenTime, PlainCalendars
 from problems.scheduling.real_shop.plain_changes import count_changes
 from problems.scheduling.real_shop.plain_resources import Hold, Holds
 from problems.scheduling.real_shop.plain_rounding import Rounded
+from problems.scheduling.routes import predecessors, topological_order
 from problems.shop.model import Shop
 
 

@@ -6,21 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from operators.arrays import Array, Floats
-from problems.scheduling.data import (
+from problems.scheduling.data import record
+from problems.scheduling.real_shop.bounds import earliest_finishes
+from problems.scheduling.real_shop.open_time import Calendars, calendar_arrays
+from problems.scheduling.real_shop.penalties import discounted_clock
+from problems.scheduling.real_shop.setup_times import SetupTable, setup_table
+from problems.scheduling.requirements import requirements, scarce_resources
+from problems.scheduling.routes import (
     all_arcs,
     batch_times,
     between_plants,
     free_parts,
     joined_ranges,
-    record,
     route_ranks,
     trip_times,
 )
-from problems.scheduling.real_shop.alternatives import requirements, scarce_resources
-from problems.scheduling.real_shop.bounds import earliest_finishes
-from problems.scheduling.real_shop.open_time import Calendars, calendar_arrays
-from problems.scheduling.real_shop.penalties import discounted_clock
-from problems.scheduling.real_shop.setup_times import SetupTable, setup_table
 from problems.shop.calendars import Calendar, always_open
 from problems.shop.model import Shop
 

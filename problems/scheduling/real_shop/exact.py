@@ -13,11 +13,11 @@ from problems.exact.scaling import CannotModelError, check_magnitude, scale_for,
 from problems.exact.sequencing import add_circuit, check_pairs, possible_neighbours
 from problems.kind import Plan
 from problems.plain_checks import operations_of, rows_of
-from problems.scheduling import data
-from problems.scheduling.real_shop.alternatives import requirements
+from problems.scheduling import routes
 from problems.scheduling.real_shop.bounds import real_shop_bounds
 from problems.scheduling.real_shop.checker import checked_schedule
 from problems.scheduling.real_shop.exact_times import Times, TimesModel, model_scale
+from problems.scheduling.requirements import requirements
 from problems.shop.model import Shop
 
 
@@ -33,8 +33,8 @@ class RealShopFormulation(Formulation):
         check_magnitude(self._horizon * len(self._operations) * 4, "the length of this schedule")
         self._assignment = Assignment(self, scale=scale)
         self._assignment.add_capacity_limits()
-        self._trips = np.pad(data.trip_times(shop), (0, 1))  # the last is for outside steps
-        self._apart = np.pad(data.between_plants(shop), (0, 1))
+        self._trips = np.pad(routes.trip_times(shop), (0, 1))  # the last is for outside steps
+        self._apart = np.pad(routes.between_plants(shop), (0, 1))
         by_machine = [
             np.flatnonzero(shop.alternatives.machine == machine).tolist()
             for machine in range(len(shop.machines.names))
@@ -87,7 +87,7 @@ class RealShopFormulation(Formulation):
             for name in ("start", "setup_start")
         )
         ranks = [read(rank) for rank in self._ranks] or np.argsort(
-            data.topological_order(self.shop)
+            routes.topological_order(self.shop)
         )
         order = np.lexsort((np.asarray(ranks), start)).astype(np.int32)
         given = Plan(self._assignment.machines(read), start=start, order=order, setup_start=begin)
@@ -191,18 +191,18 @@ class RealShopFormulation(Formulation):
     def _add_routes(self) -> None:
         """Precedence, trips and transfer batches, within parts and between them."""
         shop, model = self.shop, self.model
-        for before, after in np.column_stack(data.all_arcs(shop)).tolist():
+        for before, after in np.column_stack(routes.all_arcs(shop)).tolist():
             if not self._running[after]:
                 model.add(self._times[after].arrival >= self._times[before].sent)
             if self._ranks:
                 model.add(self._ranks[before] < self._ranks[after])
-        for fed, feeders in enumerate(data.fixed_job_predecessors(shop)):
+        for fed, feeders in enumerate(routes.fixed_job_predecessors(shop)):
             for feeder in feeders:
                 self._add_transfer(feeder, fed, [])
         for feeder, fed in np.column_stack(shop.assembly).tolist():
             self._add_transfer(feeder, fed, [])
-        for part in np.flatnonzero(data.free_parts(shop)).tolist():
-            earlier = data.ancestors(shop, operations_of(shop, part))
+        for part in np.flatnonzero(routes.free_parts(shop)).tolist():
+            earlier = routes.ancestors(shop, operations_of(shop, part))
             pairs = [pair for pair in possible_neighbours(earlier) if not self._running[pair[1]]]
             present = dict.fromkeys(earlier, model.new_constant(1))
             for pair, follows in add_circuit(model, present, pairs, self._ranks)[0].items():

@@ -6,10 +6,10 @@ import numpy as np
 
 from operators.arrays import Floats
 from problems.kind import Plan
-from problems.scheduling.data import trip_times
-from problems.scheduling.real_shop.alternatives import requirements
 from problems.scheduling.real_shop.checker import checked_schedule
 from problems.scheduling.real_shop.plain_calendar import PlainCalendars
+from problems.scheduling.requirements import requirements
+from problems.scheduling.routes import trip_times
 from problems.shop.model import Shop
 
 

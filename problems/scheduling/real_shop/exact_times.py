@@ -11,11 +11,11 @@ from problems.exact.assignment import Assignment
 from problems.exact.formulation import Expression, Formulation, cp_model
 from problems.exact.scaling import scale_for, scaled
 from problems.plain_checks import rows_of
-from problems.scheduling.data import batch_times, trip_times
-from problems.scheduling.real_shop.alternatives import requirements
 from problems.scheduling.real_shop.bounds import earliest_times
 from problems.scheduling.real_shop.exact_calendars import OpenTimeModel
 from problems.scheduling.real_shop.plain_calendar import PlainCalendars
+from problems.scheduling.requirements import requirements
+from problems.scheduling.routes import batch_times, trip_times
 from problems.shop.model import Shop
 
 

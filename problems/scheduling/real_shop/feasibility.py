@@ -10,11 +10,11 @@ import numpy as np
 from problems.errors import counted
 from problems.plain_checks import duration, operation_label, operations_of
 from problems.scheduling.checker import is_before
-from problems.scheduling.data import ancestors, free_parts, least_per_operation
-from problems.scheduling.real_shop.alternatives import usable_alternatives
 from problems.scheduling.real_shop.bounds import earliest_times
 from problems.scheduling.real_shop.plain_calendar import PlainCalendars
 from problems.scheduling.real_shop.plain_resources import Hold, Holds
+from problems.scheduling.requirements import usable_alternatives
+from problems.scheduling.routes import ancestors, free_parts, least_per_operation
 from problems.shop.model import Shop
 
 #: With shifts, time is counted a shift at a time, so one operation may not take longer than this.

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from problems.scheduling.data import OBJECTIVES
-from problems.scheduling.real_shop.alternatives import scarce_resources
+from problems.scheduling.requirements import scarce_resources
 from problems.shop.model import Shop
 
 

@@ -9,7 +9,6 @@ from operators.pareto.bounded_archive import members
 from operators.plans import Genomes, Plans
 from operators.streams import exp, logarithm
 from problems.problem import Improvement, LocalSearch, Sampler
-from problems.scheduling.data import topological_order
 from problems.scheduling.local_search.recombination import path_relinking, position_distances
 from problems.scheduling.real_shop.annealing import STRIDE, Parameters, anneal
 from problems.scheduling.real_shop.best import Best, new_best
@@ -31,6 +30,7 @@ from problems.scheduling.real_shop.generation import decode
 from problems.scheduling.real_shop.moves import Solution, new_solution
 from problems.scheduling.real_shop.penalties import FEW_PARTS, count_avoidable
 from problems.scheduling.real_shop.schedule import new_schedule
+from problems.scheduling.routes import topological_order
 from problems.shop.model import Shop
 
 #: The longest that one search should take, so that an island soon sees its clock and its migrants.
