@@ -7,8 +7,9 @@ from pathlib import Path
 import pytest
 
 import islands
-from benchmarks import archive_scale, traffic
+from benchmarks import archive_scale, forms, traffic
 from islands.engines.threads import ThreadEngine
+from tests.scheduling.shops import job_shop
 
 SCRIPTS = sorted((Path(__file__).parents[1] / "benchmarks").glob("*.py"))
 
@@ -28,3 +29,15 @@ def test_the_stand_in_islands_fit_the_epoch_loop():
     traces = [traffic.recording(shop, seconds=0.1, seed=1)]
     epochs, *_, efficiency = archive_scale.measure(shop, traces, 2, ThreadEngine())
     assert epochs > 0 and 0 < float(efficiency.rstrip("%")) <= 100
+
+
+@pytest.mark.parametrize("form", forms.FORMS)
+def test_each_form_of_a_shop_keeps_its_makespan_to_within_a_minute(form):
+    # J1 takes 3,000 and then 2,500, and J2 fits beside it. In shifts, that passes a weekend.
+    shop = job_shop([{1: 3000}, {2: 2500}], [{2: 700}, {1: 900}])
+    steps = [("J1", 1, "M1"), ("J2", 1, "M2"), ("J1", 2, "M2"), ("J2", 2, "M1")]
+    plan = [dict(zip(("part", "operation", "machine"), step, strict=True)) for step in steps]
+    plan = [row | {"order": turn} for turn, row in enumerate(plan, 1)]
+    makespan = islands.evaluate(forms.FORMS[form](shop.tables(), 5500), plan).values["makespan"]
+    in_open_time = forms.open_minutes(makespan) if form == "shifts" else makespan
+    assert in_open_time == 5500 + (form in ("stop", "release"))
