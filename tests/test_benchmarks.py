@@ -4,11 +4,14 @@ import ast
 import importlib
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import islands
 from benchmarks import archive_scale, forms, traffic
 from islands.engines.threads import ThreadEngine
+from problems.kind import Plan
+from problems.scheduling import KIND
 from tests.scheduling.shops import job_shop
 
 SCRIPTS = sorted((Path(__file__).parents[1] / "benchmarks").glob("*.py"))
@@ -35,9 +38,8 @@ def test_the_stand_in_islands_fit_the_epoch_loop():
 def test_each_form_of_a_shop_keeps_its_makespan_to_within_a_minute(form):
     # J1 takes 3,000 and then 2,500, and J2 fits beside it. In shifts, that passes a weekend.
     shop = job_shop([{1: 3000}, {2: 2500}], [{2: 700}, {1: 900}])
-    steps = [("J1", 1, "M1"), ("J2", 1, "M2"), ("J1", 2, "M2"), ("J2", 2, "M1")]
-    plan = [dict(zip(("part", "operation", "machine"), step, strict=True)) for step in steps]
-    plan = [row | {"order": turn} for turn, row in enumerate(plan, 1)]
-    makespan = islands.evaluate(forms.FORMS[form](shop.tables(), 5500), plan).values["makespan"]
+    shop = islands.read_shop(forms.FORMS[form](shop.tables(), 5500))
+    plan = Plan(np.array([0, 1, 1, 0]), order=np.array([0, 2, 1, 3]))
+    makespan = KIND.check(shop, plan).values["makespan"]
     in_open_time = forms.open_minutes(makespan) if form == "shifts" else makespan
     assert in_open_time == 5500 + (form in ("stop", "release"))
