@@ -92,5 +92,5 @@ def read_problem_spec(
 def refuse_impossible(spec: ProblemSpec) -> None:
     """Raise ImpossibleError, with the reasons, if the shop plainly has no feasible plan."""
     shop = spec.shop
-    if shop is not None and (obstacles := kind_named(shop.kind).obstacles(shop)):
+    if shop is not None and (obstacles := shop.obstacles or kind_named(shop.kind).obstacles(shop)):
         raise ImpossibleError("\n".join(["no plan can be feasible:", *obstacles]))

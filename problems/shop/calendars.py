@@ -5,12 +5,13 @@ A calendar is a weekly pattern less some closings, so its size does not depend o
 
 import math
 from collections.abc import Iterable, Iterator
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from operators.arrays import Floats
-from problems.shop.clock import DAY, WEEK
+from problems.shop.clock import DAY, WEEK, seconds_into_week
 from problems.shop.model import Shop
 
 #: From a time, up to but not including another.
@@ -61,12 +62,11 @@ class Calendar(NamedTuple):
         return Calendar(merged(overlaps), merged(self.closings + other.closings), self.unit)
 
     def open_periods(self, until: float) -> tuple[Period, ...]:
-        """The open time from 0 to `until`, in time units."""
-        closed = merged([(-math.inf, 0.0), *self.closings, *self._off_shift(until)])
-        openings = [end for _, end in closed]
-        closings = [*(begin for begin, _ in closed[1:]), until]
+        """The open time from 0 to `until`, in time units. The weeks of a closing cost nothing."""
+        begins, ends = zip((0.0, 0.0), *self.closings, (until, until), strict=True)
+        gaps = zip(accumulate(ends, max), begins[1:], strict=False)
         return merged(
-            (begin, min(end, until)) for begin, end in zip(openings, closings, strict=True)
+            period for begin, end in gaps for period in self._on_shift(begin, min(end, until))
         )
 
     def open_time(self, until: float) -> float:
@@ -80,11 +80,14 @@ class Calendar(NamedTuple):
             return Elapsed(np.array([0.0, until]), np.array([0.0, share * until]))
         return Elapsed.of(np.ravel(self.open_periods(until)))
 
-    def _off_shift(self, until: float) -> Iterator[Period]:
-        edges = [0, *(edge for period in self.weekly for edge in period), WEEK]
-        for week in range(math.ceil(until * self.unit / WEEK) if self.has_shifts else 0):
-            for begin, end in zip(edges[::2], edges[1::2], strict=True):
-                yield (week * WEEK + begin) / self.unit, (week * WEEK + end) / self.unit
+    def _on_shift(self, begin: float, end: float) -> Iterator[Period]:
+        if not self.has_shifts:
+            yield begin, end
+            return
+        for week in range(int(begin * self.unit // WEEK), math.ceil(end * self.unit / WEEK)):
+            for shift in self.weekly:
+                opens, closes = ((week * WEEK + edge) / self.unit for edge in shift)
+                yield max(opens, begin), min(closes, end)
 
 
 def merged(periods: Iterable[Period]) -> tuple[Period, ...]:
@@ -129,7 +132,7 @@ def _weekly(shop: Shop, calendar: str) -> tuple[Period, ...]:
     """A calendar's shifts in the seven days from time 0. One that crosses their end is cut."""
     start = shop.clock.start
     assert start is not None
-    zero = start.weekday() * DAY + start.hour * 3600 + start.minute * 60 + start.second
+    zero = seconds_into_week(start)
     periods = []
     for name, days, begin, end in zip(*shop.shifts, strict=True):
         length = float(end - begin) % DAY or DAY

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from problems.errors import format_number
 
 SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400}
-DAY, WEEK = SECONDS["d"], 7 * SECONDS["d"]
+DAY, WEEK, YEAR = SECONDS["d"], 7 * SECONDS["d"], 365 * SECONDS["d"]
 
 
 class Clock(NamedTuple):
@@ -42,14 +42,18 @@ class Clock(NamedTuple):
         return format_number(units) if moment is None else date_text(moment)
 
     def short(self, units: float) -> str:
-        """A time as a planner says it: Mon 11 Jan 14:30, or with no dates 4,175 min."""
+        """A time as a planner says it: Mon 11 Jan 14:30, or with no dates 4,175 min.
+
+        A date that is over half a year from time 0 has its year.
+        """
         moment = self.date_at(units)
         if moment is None:
             return f"{units:,.2f}".rstrip("0").removesuffix(".") + f" {self.unit}"
+        hour = f"{moment:%H:%M}"
         if moment.time() == time():  # as a due date is
-            moment -= timedelta(days=1)
-            return f"{moment:%a} {moment.day} {moment:%b} 24:00"
-        return f"{moment:%a} {moment.day} {moment:%b %H:%M}"
+            moment, hour = moment - timedelta(days=1), "24:00"
+        year = f" {moment.year}" * bool(abs(units) * self.seconds > YEAR / 2)
+        return f"{moment:%a} {moment.day} {moment:%b}{year} {hour}"
 
     def span(self, units: float) -> str:
         """A length of time: like 2 d 5 h in a shop with dates, and else in its unit."""
@@ -63,6 +67,11 @@ class Clock(NamedTuple):
             else {"h": minutes // 60, "min": minutes % 60}
         )
         return " ".join(f"{amount:,} {unit}" for unit, amount in amounts.items() if amount)
+
+
+def seconds_into_week(moment: datetime) -> int:
+    """The seconds since Monday 00:00."""
+    return moment.weekday() * DAY + moment.hour * 3600 + moment.minute * 60 + moment.second
 
 
 def as_datetime(moment: date) -> datetime:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -63,8 +64,12 @@ class Shop:
     #: The tables but settings in the planner's terms, which the arrays have lost: products, work
     #: centres, dates and finished work. The shop is written from these.
     given: dict[str, Cells]
+    #: The units that are left to work at each operation. Those that are done or lost are not.
+    quantities: Floats
     #: The part and the name of each operation that is left out because it is finished.
     finished: frozenset[tuple[str, str]] = frozenset()
+    #: Why it has no feasible plan, where that showed as its tables were read.
+    obstacles: tuple[str, ...] = ()
     #: What its input holds that has no effect, or is in doubt.
     notes: tuple[str, ...] = ()
     #: Those of `notes` that are about its files, so that its own tables would not give them again.
@@ -74,6 +79,14 @@ class Shop:
     def clock(self) -> Clock:
         """Converts between its dates and its time units."""
         return clock_of(self.settings)
+
+    @property
+    def horizon(self) -> float | None:
+        """The setting `horizon` in time units."""
+        horizon = self.settings.horizon
+        if isinstance(horizon, str):
+            return self.clock.units(datetime.fromisoformat(horizon))
+        return horizon
 
     @property
     def name(self) -> str:
@@ -103,18 +116,18 @@ class Shop:
         """What each alternative adds to its machine's load: its duration and its own setup."""
         return self.durations() + self.alternatives.setup
 
-    @cached_property
-    def quantities(self) -> Floats:
-        """The units that are left to do at each operation."""
-        left = self.parts.quantity[self.operations.part]
-        left[self.progress.operation] -= self.progress.done
-        left.flags.writeable = False
-        return left
-
     def running(self) -> Flags:
-        """Whether each operation is running at time 0."""
+        """Whether each operation is running at time 0. None is on a machine that is down then."""
+        return self._running.copy()
+
+    @cached_property
+    def _running(self) -> Flags:
+        what, begin, end = self.downtime
+        closed = set(compress(what, (begin <= 0) & (end > 0)))
+        machines = zip(self.machines.names, self.machines.calendar, strict=True)
+        is_up = np.array([*(closed.isdisjoint(("", *names)) for names in machines), False])
         running = np.zeros(len(self.operations.names), np.bool_)
-        running[self.progress.operation[self.progress.machine >= 0]] = True
+        running[self.progress.operation] = is_up[self.progress.machine]
         return running
 
     def listed_trips(self) -> Floats:
@@ -165,8 +178,9 @@ def shop_content(shop: Shop) -> dict[str, Any]:
 
     Two shops that pose the same problem give equal dicts, however their files put it.
     """
-    settings = shop.settings.model_dump(exclude={"name", "note"})
+    settings = shop.settings.model_dump(exclude={"name", "note", "horizon", "progress_gaps"})
     content = {f"the setting {name}": value for name, value in settings.items()}
+    content["the table parts"] = [shop.quantities.tobytes()]
     for name, table in vars(shop).items():
         if hasattr(table, "_fields") and name != "clock":
             label = {"alternatives": "operations", "assembly": "precedence"}.get(name, name)

@@ -54,7 +54,7 @@ def overview(shop: Shop) -> dict[str, Any]:
         ],
         "routes": _sample_routes(shop),
         "notes": [*shop.notes, *kind.notes(shop)],
-        "obstacles": kind.obstacles(shop),
+        "obstacles": [*shop.obstacles] or kind.obstacles(shop),
     }
 
 

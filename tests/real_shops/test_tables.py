@@ -86,6 +86,7 @@ def test_finished_work_leaves_the_shop_but_not_its_tables():
         [("P", step, "Mills", 1) for step in (1, 2, 3)],
         CENTER,
         parts,
+        {"progress_gaps": "keep"},
         progress=pd.DataFrame(progress, columns=["part", "operation", "done", "machine"]),
     )
     shop = islands.read_shop(tables)
@@ -95,7 +96,7 @@ def test_finished_work_leaves_the_shop_but_not_its_tables():
         "C/1": 3,
         "C/3": 3,
     }
-    assert shop.quantities.tolist() == [6, 10, 1, 10] and "no work left" in shop.notes[0]
+    assert shop.quantities.tolist() == [6, 10, 1, 10] and "no work left" in "".join(shop.notes)
     assert list(shop.tables()["parts"]["part"]) == ["A", "B", "C"]
     assert len(routes(islands.read_shop(shop, settings={"down": "M2"}))["A/2"]) == 2
 

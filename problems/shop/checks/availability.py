@@ -1,20 +1,21 @@
 """Reads when machines and resources are there: `shifts`, `resources` and `downtime`."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
+from operators.arrays import Flags, Floats
 from problems.shop.calendars import machine_calendars
 from problems.shop.checks.fields import Index, NameIndex, index_of, read_fields
 from problems.shop.checks.table_reader import TableReader
-from problems.shop.clock import SECONDS
+from problems.shop.clock import DAY, YEAR, seconds_into_week
 from problems.shop.faults import NO_START, quoted
 from problems.shop.formats.cells import as_names
-from problems.shop.formats.dates import as_date
 from problems.shop.model import Shop
 from problems.shop.schema.real_shop import Downtime, Resources, Shifts
+from problems.shop.schema.tables import Machines
 
 #: The furthest that a horizon may lie, so that its shifts can be listed.
 MAX_HORIZON_YEARS = 100
@@ -29,7 +30,16 @@ def read_shifts(readers: Mapping[str, TableReader], index: NameIndex) -> Shifts:
     if reader.has("calendar"):
         for user in (readers["machines"], readers["resources"]):
             user.lookup("calendar", user.names("calendar"), index_of(shifts.calendar), "shifts")
-    return shifts
+    return shifts._replace(end=_with_last_minutes(shifts))
+
+
+def _with_last_minutes(shifts: Shifts) -> Floats:
+    """The ends, where 23:59 is midnight, and 13:59 is 14:00 if the next shift begins then."""
+    begins = set(zip(shifts.calendar, shifts.begin.tolist(), strict=True))
+    hours = np.ceil(shifts.end / 3600) * 3600
+    pairs = zip(shifts.calendar, hours.tolist(), strict=True)
+    joins = np.array([hour == DAY or (calendar, hour) in begins for calendar, hour in pairs], bool)
+    return np.where(joins & (hours - shifts.end <= 60), hours, shifts.end)
 
 
 def read_resources(readers: Mapping[str, TableReader], names: Index, index: NameIndex) -> Resources:
@@ -53,42 +63,78 @@ def read_resources(readers: Mapping[str, TableReader], names: Index, index: Name
     )
 
 
-def read_downtime(reader: TableReader, index: NameIndex, calendars: Collection[str]) -> Downtime:
-    """The closings, with a row for each machine of a work centre."""
+def read_downtime(
+    reader: TableReader, index: NameIndex, shifts: Shifts, *owners: Machines | Resources
+) -> Downtime:
+    """The closings as plain periods, with a row for each machine of a work centre."""
     names, begin, end = reader.names("what"), reader.numbers("from"), reader.numbers("to")
-    direct = {"", *(index.machines or ()), *(index.resources or ()), *calendars}
-    rows, what = [], []
+    whole_days = np.zeros(reader.size, bool)
+    if (start := reader.clock.start) is not None:
+        zero, unit = seconds_into_week(start), reader.clock.seconds
+        opens, closes = (np.round(times * unit + zero) for times in (begin, end))
+        dated = ~reader.plain_numbers("from") & ~reader.plain_numbers("to")
+        to_midnight = dated & (-closes % DAY <= 60)
+        closes += np.where(to_midnight, -closes % DAY, 0)
+        end = np.where(to_midnight, (closes - zero) / unit, end)
+        whole_days = to_midnight & (opens % DAY == 0)
+    calendar_of = {name: name for name in shifts.calendar}
+    for owner in reversed(owners):
+        calendar_of |= zip(owner.names, owner.calendar, strict=False)  # unequal after a fault
+    rows: list[tuple[str, float, float]] = []
     for row, name in enumerate(names):
-        closed = [name] * (name in direct) + list(index.work_centers.get(name, ()))
+        closed = [name] * (not name or name in calendar_of) + [*index.work_centers.get(name, ())]
         if not closed and index.machines:
-            hint = reader.faults.suggest(name, [*sorted(direct), *index.work_centers])
+            hint = reader.faults.suggest(name, [*sorted(calendar_of), *index.work_centers])
             cause = f"{quoted(name)} is no machine, work centre, resource or calendar.{hint}"
             reader.fault(row, cause)
         if end[row] <= begin[row]:
             times = f"{reader.clock.text(end[row])} is not after {reader.clock.text(begin[row])}"
             reader.fault(row, f"to must be after from, but {times}.")
-        rows += [row] * len(closed)
-        what += closed
-    return Downtime(tuple(what), begin[rows], end[rows])
+        if not (whole_days[row] and (shifts.end <= shifts.begin).any()):
+            rows += [(each, begin[row], end[row]) for each in closed]
+            continue
+        if not name:  # Each calendar has its own nights, and what has none closes at midnight.
+            closed = [each for each, calendar in calendar_of.items() if calendar in ("", each)]
+        for each in closed:
+            nights = _nights(shifts, calendar_of.get(each, ""), opens[row], closes[row])
+            rows.append((each, begin[row] + nights[0] / unit, end[row] + nights[1] / unit))
+    periods = np.array([row[1:] for row in rows], np.float64).reshape(-1, 2)
+    return Downtime(tuple(row[0] for row in rows), periods[:, 0].copy(), periods[:, 1].copy())
+
+
+def _nights(shifts: Shifts, calendar: str, first: float, last: float) -> tuple[float, float]:
+    """How many seconds after two midnights the closing of the days between them begins and ends.
+
+    It spares a night shift that began before them, and takes all of one that begins on the last
+    day. The midnights are in seconds from a Monday.
+    """
+    own = np.array(shifts.calendar) == calendar
+
+    def begun_on(day: float) -> Flags:
+        return np.asarray(own & (shifts.days // 2 ** (day // DAY % 7) % 2 == 1))
+
+    def night_before(midnight: float) -> float:
+        overnight = begun_on(midnight - DAY) & (shifts.end <= shifts.begin)
+        return float(shifts.end[overnight].max(initial=0))
+
+    return night_before(first), float(shifts.begin[begun_on(last)].min(initial=night_before(last)))
 
 
 def with_capacities(shop: Shop, reader: TableReader) -> Shop:
     """The shop with each empty capacity set to that machine's open time up to the horizon."""
-    machines, horizon = shop.machines, shop.settings.horizon
+    machines, until = shop.machines, shop.horizon
     empty = np.flatnonzero(np.isnan(machines.capacity)).tolist()
     if not empty:
         return shop
     place, faults, capacity = reader.table.place, reader.faults, machines.capacity.copy()
-    if horizon is None:
+    if until is None:
         cause = (
             f"machine {quoted(machines.names[empty[0]])} has no capacity, and the kind {shop.kind} "
             'needs one. Give it, or the setting "horizon", up to which its open time counts.'
         )
         faults.add(place, None, cause)
         return shop
-    moment = as_date(horizon)
-    until = float(horizon) if moment is None else shop.clock.units(moment)
-    if not 0 < until * shop.clock.seconds <= MAX_HORIZON_YEARS * 366 * SECONDS["d"]:
+    if not 0 < until * shop.clock.seconds <= MAX_HORIZON_YEARS * YEAR:
         cause = f"horizon must lie in the {MAX_HORIZON_YEARS} years after time 0."
         faults.add(place._replace(within=""), None, cause)
         return shop

@@ -23,14 +23,16 @@ from problems.shop.checks.exports import (
     with_machines_of_routings,
     with_shared_calendar,
 )
+from problems.shop.checks.far_dates import ask_about_far_dates
 from problems.shop.checks.fields import Index, NameIndex, index_of, read_fields
+from problems.shop.checks.format_migration import migrated
 from problems.shop.checks.given import given_tables
-from problems.shop.checks.migration import migrated
 from problems.shop.checks.notation import FileSettings
 from problems.shop.checks.notes import ignored_notes, table_notes
 from problems.shop.checks.omissions import remaining_tables
 from problems.shop.checks.operations import for_each_order, offsets, read_operations
 from problems.shop.checks.precedence import read_precedence
+from problems.shop.checks.progress import units_left
 from problems.shop.checks.relations import read_changeovers, read_setups, read_transport
 from problems.shop.checks.remaining_work import (
     clashes_with_progress,
@@ -62,7 +64,7 @@ def build_shop(
     faults: Faults,
 ) -> Shop:
     """The shop in these tables, called `name` unless they name it. Raises all faults at once."""
-    tables = migrated(tables)
+    tables = migrated(tables, faults)
     given, file = read_settings(tables, overrides, origin, faults)
     omitted = {table: given.pop(setting, ()) for table, setting in OMISSIONS.items()}
     settings = Settings.model_validate({"kind": "", "name": name} | given)
@@ -106,9 +108,16 @@ def _build(
     shop, index = _assemble(settings, readers)
     faults.raise_any()
     assert kind is not None
+    left_readers = readers
     if any(omitted.values()):
         remaining = remaining_tables(shop, index, omitted, origin, faults)
-        shop, _ = _assemble(settings, _readers(remaining, faults, FileSettings(), settings))
+        left_readers = _readers(remaining, faults, FileSettings(), settings)
+        shop, index = _assemble(settings, left_readers)
+        faults.raise_any()
+    quantities, notes = units_left(shop, left_readers["progress"], index)
+    shop = replace(shop, quantities=quantities, notes=(*shop.notes, *notes))
+    if kind.has_outside_steps:
+        ask_about_far_dates(shop, left_readers)
     for cause in clashes_with_progress(shop):
         faults.add(readers["pins"].table.place, None, cause)
     faults.raise_any()
@@ -221,12 +230,13 @@ def _assemble(settings: Settings, readers: Mapping[str, TableReader]) -> tuple[S
         assembly,
         shifts := read_shifts(readers, index),
         resources,
-        read_downtime(readers["downtime"], index, shifts.calendar),
+        read_downtime(readers["downtime"], index, shifts, machine_fields, resources),
         read_changeovers(readers["changeovers"], index),
         read_operation_rows(Progress, readers["progress"], index, alternatives),
         read_operation_rows(Pins, readers["pins"], index, alternatives),
         read_baseline(readers["baseline"], index),
         given_tables(readers, index),
+        part_fields.quantity[operations.part],
         notes=tuple(notes),
     )
     return shop, index
@@ -256,6 +266,6 @@ def _first_rows(reader: TableReader, column: str) -> dict[str, int]:
 
 def _freeze(shop: Shop) -> None:
     for table in vars(shop).values():
-        for array in table if isinstance(table, tuple) else ():
+        for array in table if isinstance(table, tuple) else (table,):
             if isinstance(array, np.ndarray):
                 array.flags.writeable = False

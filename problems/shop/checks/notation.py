@@ -32,7 +32,7 @@ from problems.shop.formats.units import (
 )
 
 NUMBERS = ("number", "duration", "moment")
-COUNTS_OF_PIECES = ("quantity", "transfer_batch", "done", "per")
+COUNTS_OF_PIECES = ("quantity", "transfer_batch", "done", "scrap", "per")
 
 
 class FileSettings(NamedTuple):

@@ -9,6 +9,7 @@ import numpy as np
 from operators.arrays import Array, Flags, Indices
 from problems.errors import counted
 from problems.plain_checks import operation_label
+from problems.shop.checks.far_dates import in_service
 from problems.shop.checks.fields import NameIndex, Record, read_fields
 from problems.shop.checks.operations import offsets
 from problems.shop.checks.table_reader import TableReader
@@ -57,8 +58,10 @@ def read_baseline(reader: TableReader, index: NameIndex) -> Baseline:
 
 def clashes_with_progress(shop: Shop) -> Iterator[str]:
     """A fault for each operation that is pinned to one machine and running on another."""
-    left = shop.parts.quantity[shop.operations.part[shop.progress.operation]] > shop.progress.done
-    running = dict(zip(shop.progress.operation[left], shop.progress.machine[left], strict=True))
+    goes_on = (shop.running() & (shop.quantities > 0))[shop.progress.operation]
+    running = dict(
+        zip(shop.progress.operation[goes_on], shop.progress.machine[goes_on], strict=True)
+    )
     for operation, machine in zip(shop.pins.operation, shop.pins.machine, strict=True):
         if running.get(operation, -1) not in (-1, machine):
             pinned, actual = (quoted(shop.machines.names[m]) for m in (machine, running[operation]))
@@ -68,58 +71,37 @@ def clashes_with_progress(shop: Shop) -> Iterator[str]:
             )
 
 
-def remaining_work(shop: Shop, keep_outside_steps: bool) -> Shop:
-    """The shop without finished operations and orders of 0, and with notes on what has gone.
+def remaining_work(shop: Shop, is_schedule: bool) -> Shop:
+    """The shop without the operations that have no units left, and with notes on what has gone.
 
-    A running or pinned operation keeps only that machine, and a running one has no setup.
+    A running or pinned operation keeps only that machine, and a running one has no setup. Outside
+    steps and what is out of service matter only to a schedule.
     """
     operations, alternatives, progress = shop.operations, shop.alternatives, shop.progress
-    outside = alternatives.machine < 0
-    if shop.parts.quantity.all() and not (
-        len(progress.operation) or len(shop.pins.operation) or outside.any()
-    ):
-        return shop
-    finished = _finished(shop)
+    finished, running = shop.quantities == 0, shop.running()
     fixed = np.full(len(operations.names), -1)
+    fixed[progress.operation] = np.where(running[progress.operation], progress.machine, -1)
     fixed[shop.pins.operation] = shop.pins.machine
-    fixed[progress.operation] = np.maximum(progress.machine, fixed[progress.operation])
-    offered = (fixed[alternatives.operation] < 0) | (
-        fixed[alternatives.operation] == alternatives.machine
-    )
-    offered &= ~finished[alternatives.operation] & (keep_outside_steps | ~outside)
-    setup = np.where(shop.running()[alternatives.operation], 0.0, alternatives.setup)
-    notes = [*shop.notes, *_notes(shop, finished)]
-    if outside.any() and not keep_outside_steps:
-        notes.append(f"outside steps load no machine, so the kind {shop.kind} passes them over.")
-    shop = replace(shop, alternatives=alternatives._replace(setup=setup), notes=tuple(notes))
+    fixed = fixed[alternatives.operation]
+    offered = ((fixed < 0) | (fixed == alternatives.machine)) & ~finished[alternatives.operation]
+    setup = np.where(running[alternatives.operation], 0.0, alternatives.setup)
+    shop = replace(shop, alternatives=alternatives._replace(setup=setup))
+    notes, obstacles = list[str](), list[str]()
+    if is_schedule:
+        offered, notes, obstacles = in_service(shop, offered)
+    elif (alternatives.machine < 0).any():
+        offered &= alternatives.machine >= 0
+        notes = [f"outside steps load no machine, so the kind {shop.kind} passes them over."]
     gone = np.flatnonzero(finished).tolist()
-    names = frozenset(
-        (shop.parts.names[operations.part[each]], operations.names[each]) for each in gone
+    shop = replace(
+        shop,
+        finished=frozenset(
+            (shop.parts.names[operations.part[o]], operations.names[o]) for o in gone
+        ),
+        notes=(*shop.notes, *_notes(shop, finished), *notes),
+        obstacles=tuple(obstacles),
     )
-    return _with_alternatives(replace(shop, finished=names), offered)
-
-
-def _finished(shop: Shop) -> Flags:
-    """The operations that are done, or come before one with a row and have none themselves."""
-    part, progress = shop.operations.part, shop.progress
-    earlier: dict[int, list[int]] = {}
-    for arcs in (shop.precedence, shop.assembly):
-        for before, after in zip(arcs.before.tolist(), arcs.after.tolist(), strict=True):
-            earlier.setdefault(after, []).append(before)
-    finished = np.zeros(len(part), bool)
-    stack = progress.operation.tolist()
-    while stack:
-        after = stack.pop()
-        follows = (
-            shop.parts.chained[part[after]] and after > shop.parts.first_operation[part[after]]
-        )
-        for before in earlier.get(after, []) + [after - 1] * bool(follows):
-            if not finished[before]:
-                finished[before] = True
-                stack.append(before)
-    quantity = shop.parts.quantity[part]
-    finished[progress.operation] = progress.done >= quantity[progress.operation]
-    return np.asarray(finished | (quantity == 0))
+    return shop if offered.all() else _with_alternatives(shop, offered)
 
 
 def _notes(shop: Shop, finished: Flags) -> Iterator[str]:
@@ -159,6 +141,7 @@ def _with_alternatives(shop: Shop, offered: Flags) -> Shop:
             part=part, first_alternative=offsets(alternatives.operation, len(part))
         ),
         alternatives=alternatives,
+        quantities=shop.quantities[kept],
         precedence=renumbered(precedence, "before", "after"),
         assembly=renumbered(assembly, "before", "after"),
         setups=renumbered(shop.setups, "before", "after"),

@@ -50,7 +50,7 @@ class Resources(NamedTuple):
 
 
 class Downtime(NamedTuple):
-    """The closings. A work centre's row is there once for each of its machines."""
+    """The closings, each machine of a work centre apart. Whole days are fitted to the shifts."""
 
     what: Annotated[
         Names,
@@ -110,7 +110,17 @@ class Progress(NamedTuple):
         reference("operation", "operations", "Its step. Those before it count as finished."),
     ]
     done: Annotated[
-        Floats, Column("number", "The units that are finished.", required=True, range=NON_NEGATIVE)
+        Floats,
+        Column("number", "The good units that are finished.", required=True, range=NON_NEGATIVE),
+    ]
+    scrap: Annotated[
+        Floats,
+        Column(
+            "number",
+            "The units that were lost here. The later steps have so many fewer.",
+            range=NON_NEGATIVE,
+            default=0,
+        ),
     ]
     machine: Annotated[
         Indices,

@@ -96,7 +96,15 @@ class Settings(BaseModel):
         float | str | None,
         Column(
             "moment",
-            "Outside scheduling, a machine with no capacity has its open time up to here.",
-            kinds=PRODUCTION + LOADING,
+            "How far the plan may reach. Outside scheduling, open time up to here is capacity.",
+        ),
+    ] = None
+    progress_gaps: Annotated[
+        Literal["fill", "keep"] | None,
+        Column(
+            "keyword",
+            "If a later step is ahead of an earlier one. fill: that was not reported. keep: it "
+            "was skipped.",
+            if_empty="ask",
         ),
     ] = None

@@ -156,7 +156,12 @@ COLUMN_SYNONYMS: dict[str, dict[str, tuple[str, ...]]] = {
         "operation": AN_OPERATION,
         "done": (
             "qty done, quantity done, completed, qty completed, completed qty, good qty, yield, "
-            "gutmenge, istmenge, fertig",
+            "gutmenge, istmenge, fertig, good, qty good, good quantity, yield qty",
+        ),
+        "scrap": (
+            "scrap qty, qty scrap, scrap quantity, scrapped, scrapped qty, qty scrapped, rejects, "
+            "rejected, reject qty, rejected qty, qty rejected, process loss qty, ausschuss, "
+            "ausschussmenge",
         ),
         "machine": A_MACHINE[:2],
     },

@@ -6,15 +6,22 @@ It states in today's terms what the release that wrote them took for granted.
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
+from problems.shop.checks.far_dates import AWAITED, FAR_YEARS
+from problems.shop.checks.settings import read_settings
 from problems.shop.checks.table_reader import TableReader
-from problems.shop.faults import Faults
-from problems.shop.formats.table import RawTable
+from problems.shop.clock import YEAR
+from problems.shop.faults import Faults, Place
+from problems.shop.formats.table import RawTable, settings_table
+from problems.shop.model import clock_of
 from problems.shop.route_order import NUMBERED, in_natural_order
+from problems.shop.schema.settings import Settings
 
 Tables = dict[str, RawTable]
 
 
-def migrated(given: Mapping[str, RawTable]) -> Tables:
+def migrated(given: Mapping[str, RawTable], faults: Faults) -> Tables:
     """The tables in the current format. Those that state no format have it already."""
     tables = dict(given)
     settings: dict[str, Any] = {}
@@ -30,7 +37,32 @@ def migrated(given: Mapping[str, RawTable]) -> Tables:
         tables["settings"] = tables["settings"].select(kept)
     if "operations" in tables and order == "rows":
         tables["operations"] = _with_rows_as_sequence(tables["operations"])
-    return tables
+    answers: dict[str, Any] = {}
+    if "progress" in tables and not settings.get("progress_gaps"):
+        answers["progress_gaps"] = "keep"
+    if horizon := _horizon_of_far_dates(tables, faults):
+        answers["horizon"] = horizon
+    return tables | {"migrated settings": settings_table(answers, Place())}
+
+
+def _horizon_of_far_dates(tables: Tables, faults: Faults) -> float | None:
+    """Every release and pin was taken at its word. A far one now needs a `horizon` for that."""
+    settings, file = read_settings(tables, {}, Place(), Faults())
+    if settings.get("kind") != "scheduling":
+        return None
+    clock = clock_of(Settings.model_validate(settings))
+    moments = (
+        TableReader(tables[table], Faults(), file=file, clock=clock).numbers(column)
+        for table, columns in AWAITED.items()
+        if table in tables
+        for column in columns
+    )
+    latest = float(max((np.nanmax(each, initial=0) for each in moments), default=0))
+    if latest * clock.seconds <= FAR_YEARS * YEAR:
+        return None
+    cause = f"a release or a pin lies as far ahead as {clock.text(latest)}. Is that meant?"
+    faults.note(Place(), cause)
+    return latest
 
 
 def _with_rows_as_sequence(operations: RawTable) -> RawTable:
