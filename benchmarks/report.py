@@ -98,7 +98,8 @@ def opening_seconds(browser, path, elements, repeats):
             page.wait_for_timeout(1500)  # a new window's own start-up is no part of the page's
             began = time.perf_counter()
             page.goto(path.as_uri())
-            page.wait_for_function("all => all.every(s => document.querySelector(s))", arg=elements)
+            for element in elements:
+                page.wait_for_selector(element, state="attached")
             return time.perf_counter() - began
 
     return np.median([once() for _ in range(repeats)])

@@ -4,6 +4,7 @@ from typer.testing import CliRunner
 
 from islands import solve
 from islands.cli.app import build_app
+from tests.commands import wait_for
 
 
 def small_run(shop, out, **options):
@@ -18,10 +19,15 @@ def command_output(*words):
     return done.stdout
 
 
+def wait_until(page, script, argument=None):
+    """Poll from outside the page. Playwright's own polling needs `eval`, which reports forbid."""
+    wait_for(lambda: page.evaluate(script, argument))
+
+
 def chosen(page):
     """The id of the chosen plan, once it is drawn."""
-    page.wait_for_function(
-        "() => byId('plan').dataset.plan === byId('plan-title').textContent.match(/\\d+/)[0]"
+    wait_until(
+        page, "() => byId('plan').dataset.plan === byId('plan-title').textContent.match(/\\d+/)[0]"
     )
     return int(page.get_attribute("#plan", "data-plan"))
 

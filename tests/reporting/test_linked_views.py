@@ -8,7 +8,7 @@ from islands.analysis.pick import pick
 from islands.reporting.page import fixed
 from islands.reporting.run_page import report
 from islands.runs.decision_rules import best_of_each, shortfalls
-from tests.reporting.pages import drag, listed, small_run, traces, wait_for_plan
+from tests.reporting.pages import drag, listed, small_run, traces, wait_for_plan, wait_until
 
 pytestmark = pytest.mark.slow
 
@@ -31,8 +31,8 @@ def page(visit, run):
         scrollTo(0, 0);
     }""")
     wait_for_plan(page, pick(run)["plan"].item())
-    page.wait_for_function("n => byId('scatter').data?.[1].x.length === n", arg=len(run.front))
-    page.wait_for_function("() => byId('scatter').data[2].customdata[0] === 0")
+    wait_until(page, "n => byId('scatter').data?.[1].x.length === n", len(run.front))
+    wait_until(page, "() => byId('scatter').data[2].customdata[0] === 0")
     page.wait_for_selector("#scatter .point")
     return page
 
@@ -74,7 +74,7 @@ def test_a_brush_limits_every_view_and_picks_as_the_command_would(page, run):
     assert pick(run)["plan"].item() not in inside
     wait_for_plan(page, pick(run, where=f"flow_time<={limit}")["plan"].item())
     assert count_within(page) == len(inside) and set(listed(page)) <= inside
-    page.wait_for_function("n => byId('scatter').data[1].x.length === n", arg=len(inside))
+    wait_until(page, "n => byId('scatter').data[1].x.length === n", len(inside))
     page.mouse.click(x, worst - 5)
     assert count_within(page) == len(run.front)
 
@@ -124,7 +124,7 @@ def test_a_dot_chooses_and_a_box_limits(page, run):
     page.mouse.click(x, y)
     wait_for_plan(page, run.front["plan"].iloc[run.front["unbalance"].argmax()])
 
-    page.wait_for_function("y => byId('scatter').data[2].y[0] === y", arg=max(dots["y"]))
+    wait_until(page, "y => byId('scatter').data[2].y[0] === y", max(dots["y"]))
     area = page.locator("#scatter .nsewdrag").bounding_box()
     left, bottom = area["x"] + 2, area["y"] + area["height"] - 2
     drag(page, (left + area["width"] / 2, bottom - area["height"] / 2), (left, bottom))
@@ -138,10 +138,10 @@ def test_a_dot_chooses_and_a_box_limits(page, run):
 def test_it_fits_the_screen_and_the_paper(page):
     for width in (700, 1024, 1920):
         page.set_viewport_size({"width": width, "height": 800})
-        page.wait_for_function("() => document.documentElement.scrollWidth <= innerWidth")
+        wait_until(page, "() => document.documentElement.scrollWidth <= innerWidth")
     inked = "byId('lines').getContext('2d').getImageData(0, 0, 999, 300).data.some(v => v > 0)"
     assert page.evaluate(inked)
-    page.wait_for_function("() => document.querySelector('main').style.cssText.includes('1240')")
+    wait_until(page, "() => document.querySelector('main').style.cssText.includes('1240')")
     page.emulate_media(media="print")
     assert page.locator("main").bounding_box()["width"] == pytest.approx(1030, abs=1)
     assert page.is_visible("#loads .main-svg >> nth=0") and not page.is_visible("#download")

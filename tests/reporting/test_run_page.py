@@ -10,7 +10,7 @@ from islands.reporting.page import decimals_for, fixed, number, percent
 from islands.reporting.run_page import report
 from problems.custom.api import CustomProblem
 from tests.commands import islands
-from tests.reporting.pages import chosen, command_output, downloaded, small_run
+from tests.reporting.pages import chosen, command_output, downloaded, small_run, wait_until
 
 
 class Tour(CustomProblem):
@@ -44,7 +44,7 @@ def test_one_plan_needs_no_trade_offs_and_shows_its_gap_and_gain(visit, tmp_path
     run = small_run("example:aps-10-operations", tmp_path / "run", start_from=first.plan())
     page = visit(report(run))
     page.click("#search summary")
-    page.wait_for_function("document.querySelector('[data-figure]').data")
+    wait_until(page, "'data' in document.querySelector('[data-figure]')")
     best = page.evaluate("document.querySelector('[data-figure]').data[0].y")
     assert best == sorted(best, reverse=True) and best[-1] == run.front["makespan"].item()
     assert chosen(page) == run.front["plan"].item() and not page.is_visible("#explore")
