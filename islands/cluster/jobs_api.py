@@ -4,7 +4,6 @@ import logging
 import os
 import re
 import tempfile
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,6 +14,7 @@ from ray.exceptions import AuthenticationError
 from ray.job_submission import JobDetails, JobSubmissionClient
 from requests.exceptions import ChunkedEncodingError
 from requests.utils import get_environ_proxies, select_proxy
+from tenacity import Retrying, retry_if_exception_type, stop_after_delay, wait_exponential
 
 from islands.engines.on_ray.connection import CONNECT_TIMEOUT, require_token, token_refused_error
 from islands.engines.on_ray.internals import TESTED_RAY, is_tested
@@ -103,14 +103,12 @@ class JobsApi(JobSubmissionClient):
 
     def patiently(self, request: Callable[..., Answer], *arguments: Any) -> Answer:
         """Repeat a request that is safe to repeat, while the cluster does not answer."""
-        deadline, pause = time.monotonic() + MAX_OUTAGE_SECONDS, 0.25
-        while True:
-            try:
-                return request(*arguments)
-            except UnreachableError:
-                if time.monotonic() > deadline:
-                    raise
-            time.sleep(pause := min(2 * pause, 5.0))
+        return Retrying(
+            retry=retry_if_exception_type(UnreachableError),
+            wait=wait_exponential(0.5, max=5.0),
+            stop=stop_after_delay(MAX_OUTAGE_SECONDS),
+            reraise=True,
+        )(request, *arguments)
 
     # Ray's client has no timeout and no error that tells the causes apart, but for these two hooks.
     def _do_request(self, method: str, endpoint: str, **keywords: Any) -> Any:

@@ -9,6 +9,8 @@ import time
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeVar
 
+from tenacity import RetryCallState, Retrying, retry_if_exception_type, wait_exponential
+
 from islands.inputs.settings import OUTAGE_SECONDS
 from problems.errors import IslandsError
 
@@ -105,24 +107,27 @@ class Retries:
             self.patience = patience
 
     def call(self, attempt: Callable[[], Result], writing: bool) -> Result:
-        began, pause = time.monotonic(), FIRST_PAUSE
-        while True:
-            try:
-                result = attempt()
-            except OutageError as error:
-                self.count += 1
-                self._allow_retry(error, time.monotonic() - began, writing)
-            else:
-                _known_to_work.add((self._store, writing))
-                self._has_given_up &= not writing
-                return result
-            time.sleep(pause)
-            pause = min(2 * pause, LONGEST_PAUSE)
-            if writing:
-                self.confirm_lock()
+        result = Retrying(
+            retry=retry_if_exception_type(OutageError),
+            wait=wait_exponential(FIRST_PAUSE, max=LONGEST_PAUSE),
+            after=lambda state: self._allow_retry(state, writing),
+            sleep=lambda seconds: self._pause(seconds, writing),
+        )(attempt)
+        _known_to_work.add((self._store, writing))
+        self._has_given_up &= not writing
+        return result
 
-    def _allow_retry(self, error: OutageError, seconds: float, writing: bool) -> None:
-        """Give notice of an outage that has lasted so long, or raise it if that is too long."""
+    def _pause(self, seconds: float, writing: bool) -> None:
+        time.sleep(seconds)
+        if writing:
+            self.confirm_lock()
+
+    def _allow_retry(self, state: RetryCallState, writing: bool) -> None:
+        """Give notice of an outage, or raise it if it has lasted too long."""
+        error = state.outcome and state.outcome.exception()
+        assert isinstance(error, OutageError)
+        self.count += 1
+        seconds = state.seconds_since_start or 0.0
         if seconds < SILENT_SECONDS:
             return
         if self._has_given_up or not self.patience or (self._store, writing) not in _known_to_work:

@@ -3,12 +3,13 @@
 import contextlib
 import os
 import stat
-import time
 import uuid
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
+
+from tenacity import Retrying, retry_if_exception_type, stop_after_delay, wait_exponential
 
 from problems.errors import InputError
 from problems.shop import limits
@@ -26,15 +27,12 @@ def when_released(action: Callable[[], Result]) -> Result:
 
     Windows refuses to replace or remove a file that is open, and to read one being replaced.
     """
-    deadline, pause = time.monotonic() + RELEASE_SECONDS, 0.01
-    while True:
-        try:
-            return action()
-        except PermissionError:
-            if time.monotonic() >= deadline:
-                raise
-        time.sleep(pause)
-        pause = min(2 * pause, 0.25)
+    return Retrying(
+        retry=retry_if_exception_type(PermissionError),
+        wait=wait_exponential(0.01, max=0.25),
+        stop=stop_after_delay(RELEASE_SECONDS),
+        reraise=True,
+    )(action)
 
 
 def user_path(file: str | os.PathLike[str]) -> Path:
