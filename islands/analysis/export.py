@@ -10,7 +10,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 
-from islands.runs.run import PlanChoice, Run, as_run, plan_from_row, row_of
+from islands.runs.run import PlanChoice, Run, as_run, plan_from_row, rescoring_notes, row_of
 from islands.runs.summary import input_notes
 from problems.errors import InputError, NoPlanError, unknown
 from problems.plan_tables import as_dates
@@ -125,8 +125,9 @@ def _shop_header(shop: Shop | None, notes: Sequence[str]) -> dict[str, Any]:
     return header | ({"notes": list(notes)} if notes else {})
 
 
-def _run_header(run: Run) -> dict[str, Any]:
-    return _shop_header(run.shop, input_notes(run.shop, run.info.started_from))
+def _run_header(run: Run, plan: PlanChoice = "recommended") -> dict[str, Any]:
+    notes = [*rescoring_notes(run, plan), *input_notes(run.shop, run.info.started_from)]
+    return _shop_header(run.shop, notes)
 
 
 def _front_tables(run: Run, routings: bool) -> tuple[dict[str, Any], Frames]:
@@ -176,7 +177,7 @@ def _plan_tables(run: Run, plan: PlanChoice) -> tuple[dict[str, Any], Frames]:
     values = {
         objective.name: plain_value(float(row[objective.name])) for objective in run.objectives
     }
-    header = _run_header(run) | {"plan": int(row["plan"]), "objectives": values}
+    header = _run_header(run, row) | {"plan": int(row["plan"]), "objectives": values}
     return header, run.tables(row)
 
 

@@ -1,6 +1,7 @@
 """A series of batches, and the files batches.json and batches.csv that record it."""
 
 import contextlib
+import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -13,8 +14,10 @@ from islands.runs.outages import FileInUseError
 from islands.runs.records import SHOP, read_json, write_json
 from islands.runs.run import Run
 from problems.errors import InputError
+from problems.shop.faults import Faults
 from problems.shop.formats.delimited import csv_bytes
-from problems.shop.model import Shop
+from problems.shop.model import Shop, same_shop
+from problems.shop.reader import read_with_diagnostics
 from problems.shop.writer import shop_to_json
 
 SUMMARY, ROUTING = "batches.json", "batches.csv"
@@ -105,7 +108,7 @@ def earlier_batches(folder: Folder, shop: Shop, continue_: bool) -> list[Batch]:
         raise InputError(
             f"{folder} already holds batches. Name another folder with --out, or add --continue."
         )
-    if SHOP in names and folder.read(SHOP) not in (b"", shop_to_json(shop).encode()):
+    if SHOP in names and not _is_of_shop(folder.read(SHOP), shop):
         raise InputError(f"{folder} holds the batches of another shop.")
     try:
         summary = read_json(folder, SUMMARY)
@@ -113,3 +116,12 @@ def earlier_batches(folder: Folder, shop: Shop, continue_: bool) -> list[Batch]:
     except ValueError as error:
         cause = error.errors()[0]["msg"] if isinstance(error, ValidationError) else error
         raise InputError(f"{folder}/{SUMMARY} is damaged or of a newer version: {cause}.") from None
+
+
+def _is_of_shop(stored: bytes, shop: Shop) -> bool:
+    """Whether a shop.json holds this shop. One that is empty was cut short before any batch."""
+    with contextlib.suppress(ValueError, InputError):
+        return not stored or same_shop(
+            read_with_diagnostics(json.loads(stored), None, None, Faults()), shop
+        )
+    return False

@@ -21,9 +21,9 @@ from problems.errors import IslandsError
 
 CHECKPOINTS = "checkpoints"
 TABLES = (FRONT, HISTORY, LEAST_VIOLATING)
-#: The key under which format 1 stores the RunState, as the bytes of its JSON.
-_STATE_KEY = "ledger"
-#: Starts the key of a file's copy. The checkpoints of release 0.1.0 have none.
+#: The key under which the RunState is stored, as the bytes of its JSON.
+_STATE_KEY = "state"
+#: Starts the key of a file's copy.
 _COPY_PREFIX = "copy."
 
 #: The content of some of a run's files, by name.
@@ -84,7 +84,7 @@ def write_checkpoint(folder: Folder, info: RunInfo, checkpoint: Checkpoint, tabl
     }
     files = {**tables, INFO: info_json(info)}
     texts = {_COPY_PREFIX + name: content for name, content in files.items()}
-    texts[_STATE_KEY] = state.model_dump_json(by_alias=True).encode()
+    texts[_STATE_KEY] = state.model_dump_json().encode()
     arrays: dict[str, Any] = {key: np.frombuffer(text, np.uint8) for key, text in texts.items()}
     arrays |= checkpoint.arrays
     kept = [_file_name(number) for number in info.checkpoints]

@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from islands.runs.checkpoints import CHECKPOINTS, TABLES, Files, newest_copies, publish
 from islands.runs.folder import Folder
+from islands.runs.format_migration import migrated
 from islands.runs.records import INFO, LEAST_VIOLATING, RunInfo, info_json
 from islands.runs.tables import parse_table, table_bytes
 from problems.errors import InputError
@@ -95,7 +96,7 @@ def _parse_info(folder: Folder, content: bytes | None) -> RunInfo:
     try:
         document = json.loads(content)
         if (version := document["format_version"]) <= FORMAT_VERSION:
-            return RunInfo.model_validate(document)
+            return RunInfo.model_validate(migrated(document))
     except ValidationError as error:
         fault = error.errors()[0]
         place = ".".join(map(str, fault["loc"]))

@@ -26,15 +26,12 @@ COMPLETE = ("finished", "infeasible")
 class RunState(BaseModel):
     """The counters and the budget of a run, which each checkpoint stores beside its arrays."""
 
-    model_config = ConfigDict(populate_by_name=True)
-
     epoch: int = 0  # the next one to merge
     search_seconds: float = 0.0  # the run's clock, which counts search time only
     evaluations: list[int]  # by island, including islands that a resume has removed
     algorithms: list[str]  # likewise
     islands: int
-    #: Format 1 stores it under the key "leg".
-    budget: ActiveBudget = Field(validation_alias="leg", serialization_alias="leg")
+    budget: ActiveBudget
     ended: bool = False  # whether a stop rule has ended the search on this budget
     snapshots: list[tuple[int, float]] = []  # the epoch and the time of each
 
@@ -78,6 +75,7 @@ class RunInfo(BaseModel):
     seed: int
     algorithm: list[str]  # as asked for
     algorithms: list[str]  # by island
+    own_algorithms: list[str] = []  # those of them that are the user's classes
     islands: int
     engine: str
     settings: dict[str, Any]
@@ -90,7 +88,9 @@ class RunInfo(BaseModel):
     bounds: dict[str, float] = {}
     epsilon: dict[str, float] = {}  # empty while the front is exact
     started_from: dict[str, Any] | None = None  # the values and breaches of the user's own plan
-    notes: list[str] | None = None  # the shop's; release 0.1.0 kept none
+    notes: list[str] | None = None  # the shop's
+    #: Whether its values and its checkpoints follow other rules than those of this release.
+    needs_rescoring: bool = False
     checkpoints: list[int] = []  # newest first
     saving_seconds: float = 0.0
     created: str = Field(default_factory=now)

@@ -239,21 +239,38 @@ def plan_from_row(row: pd.Series) -> Plan:
 def rescore(run: Run, row: pd.Series) -> CheckResult | None:
     """Score a row's plan with the plain checker, and raise an error if the two disagree.
 
-    A custom problem has no checker, and gives None.
+    A custom problem has no checker, and gives None. A run that `needs_rescoring` keeps its values.
     """
     if run.shop is None:
         return None
     checked = kind_named(run.shop.kind).check(run.shop, plan_from_row(row))
-    if "violation" in row:  # the least violating plan, which is known to break limits
+    if "violation" in row or run.info.needs_rescoring:  # A least violating plan breaks limits.
         return checked
+    if fault := _disagreement(run, row, checked):
+        raise IslandsError(f"plan {row['plan']} of {run.folder} fails its check: {fault}.")
+    return checked
+
+
+def rescoring_notes(run: Run, plan: PlanChoice = "recommended") -> list[str]:
+    """A note if the plan was stored under rules that have been corrected since."""
+    if not run.info.needs_rescoring or run.front.empty:
+        return []
+    checked = rescore(run, row := row_of(run, plan))
+    if checked is None or not (fault := _disagreement(run, row, checked)):
+        return []
+    return [
+        f"plan {row['plan']} has the values and starts that it was stored with, but by the rules "
+        f"of this release {fault}. To score the plans anew, resume the run with a budget."
+    ]
+
+
+def _disagreement(run: Run, row: pd.Series, checked: CheckResult) -> str | None:
     faults = [breach.message for breach in checked.breaches]
     for name in (o.name for o in run.objectives if o.name in checked.values):
         stored, actual = row[name], checked.values[name]
         if not math.isclose(stored, actual, rel_tol=1e-7, abs_tol=1e-7):
             faults.append(f"{name} is {actual}, not {stored}")
-    if faults:
-        raise IslandsError(f"plan {row['plan']} of {run.folder} fails its check: {faults[0]}.")
-    return checked
+    return faults[0] if faults else None
 
 
 def summarise(run: Run) -> dict[str, Any]:
@@ -263,6 +280,7 @@ def summarise(run: Run) -> dict[str, Any]:
     if run.shop is not None and chosen["recommended"] is not None:
         plan = plan_from_row(run.front.loc[chosen["recommended"]["plan"]])
     hidden = {"checkpoints", "settings", "versions", "best", "bounds", "started_from"}
+    notes = [] if run.shop is None else notes_on(run.shop, plan, info.started_from)
     return {
         "run": run.folder.public,
         **info.model_dump(mode="json", exclude=hidden),
@@ -278,7 +296,7 @@ def summarise(run: Run) -> dict[str, Any]:
         "bounds": gaps_to_bounds(run.front, run.objectives, run.bounds),
         "contributions": contributions(run, ["island", "algorithm"]),
         "least_violating": _least_violating_plan(run),
-        "notes": [] if run.shop is None else notes_on(run.shop, plan, info.started_from),
+        "notes": [*rescoring_notes(run), *notes],
     }
 
 

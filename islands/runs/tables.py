@@ -12,7 +12,7 @@ from problems.arrow_memory import arrow_copy
 from problems.errors import InputError
 from problems.problem import Objective
 
-START = "start"  # the `algorithm` of a plan that the user gave; its island is -1
+START = "start"  # the `algorithm` of a plan that a run started from; its island is -1
 
 HISTORY_COLUMNS = (
     *("island", "epoch", "search_seconds"),  # a merged row has the latest
@@ -92,7 +92,7 @@ def history_table(rows: Floats | None, algorithms: Sequence[str]) -> pa.Table:
         name: _numbers(values if name.endswith("seconds") else values.astype(np.int64))
         for name, values in zip(HISTORY_COLUMNS, rows.T, strict=True)
     }
-    names = _texts(algorithms, rows[:, 0].astype(np.int64))
+    names = _texts([*algorithms, START], rows[:, 0].astype(np.int64))
     return pa.table({"island": columns.pop("island"), "algorithm": names, **columns})
 
 
@@ -105,6 +105,7 @@ def _merge_old_rows(rows: Floats, epoch: int, keep: int) -> Floats:
         np.column_stack([old[:, 1] // width, old[:, 0]]), axis=0, return_inverse=True
     )
     merged = np.zeros((len(groups), len(HISTORY_COLUMNS)))
+    merged[:, 0] = groups[:, 1]
     np.maximum.at(merged[:, :FIRST_SUMMED], group.ravel(), old[:, :FIRST_SUMMED])
     np.add.at(merged[:, FIRST_SUMMED:], group.ravel(), old[:, FIRST_SUMMED:])
     return np.concatenate([merged, rows[~is_old]])

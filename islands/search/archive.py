@@ -249,6 +249,18 @@ def first_checkpoint(run: RunState, warm_start: Genomes | None) -> Checkpoint:
     return Checkpoint(run, {} if warm_start is None else _add_prefix("start", warm_start._asdict()))
 
 
+def checkpoint_of_front(
+    run: RunState, front: ParetoSet, starts: Plans, history: Floats
+) -> Checkpoint:
+    """The checkpoint of a run that has a front, and whose islands begin anew from `starts`."""
+    arrays = front.saved("front") | {"history": history}
+    guide = ArchiveGuide.blank(starts.objectives.shape[1])
+    for island in range(run.islands):
+        arrays |= starts.named(f"migrants0.{island}")
+        arrays |= _add_prefix(f"guide0.{island}", guide._asdict())
+    return Checkpoint(run, arrays)
+
+
 def _saved_migrants(arrays: Mapping[str, Array], ahead: int, island: int) -> Migrants | None:
     """The migrants that were on their way to an island; None for an island that is new."""
     prefix = f"guide{ahead}.{island}"

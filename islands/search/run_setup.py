@@ -5,17 +5,18 @@ Either way, the search then starts from the folder's last checkpoint.
 
 import logging
 
-from islands.algorithms.catalog import ALGORITHMS, CustomAlgorithms, assign_algorithms
+from islands.algorithms.catalog import CustomAlgorithms, assign_algorithms
 from islands.inputs.budget import Budget
 from islands.inputs.problem_spec import ProblemSpec
 from islands.runs.checkpoints import read_checkpoint, write_checkpoint
 from islands.runs.folder import Folder
 from islands.runs.last_save import LastSave
 from islands.runs.new_folder import refuse_occupied
-from islands.runs.records import SHOP, RunInfo, RunState
+from islands.runs.records import COMPLETE, SHOP, RunInfo, RunState
 from islands.runs.run import Run
 from islands.search.archive import first_checkpoint
 from islands.search.config import RunConfig
+from islands.search.rescoring import restart_from_plans
 from islands.search.warm_start import WarmStart
 from problems.errors import InputError
 from problems.problem import Problem
@@ -38,6 +39,7 @@ def new_run_info(config: RunConfig, problem: Problem, asked: list[str], engine: 
         seed=config.seed,
         algorithm=asked,
         algorithms=list(config.algorithms),
+        own_algorithms=sorted(config.custom_algorithms),
         islands=config.islands,
         engine=engine,
         settings=dict(config.settings),
@@ -75,20 +77,22 @@ def reopen_run(
     Returns None if the run has ended and gets no further budget. The caller holds the write lock.
     """
     save = LastSave(folder)
+    if save.info.needs_rescoring:
+        if save.info.status in COMPLETE and not budget.given:
+            _leave_ended(folder, save)
+            return None
+        _refuse_missing_algorithms(folder, save.info, custom_algorithms)
+        restart_from_plans(Run(folder, spec.shop), spec, custom_algorithms)
+        save = LastSave(folder)
     info = save.info
     checkpoint, copies, warnings = read_checkpoint(folder, info)
     for warning in warnings:
         log.warning("%s", warning)
     state = checkpoint.state
     if state.ended and not budget.given and not warnings:
-        log.warning("%s has ended. To extend it, give more time or evaluations.", folder)
-        save.restore_files()
+        _leave_ended(folder, save)
         return None
-    if missing := sorted(set(state.algorithms) - {*ALGORITHMS, *custom_algorithms}):
-        raise InputError(
-            f'{folder} was solved with your own algorithm "{missing[0]}", which a run folder '
-            "never loads by itself. Name it again with --algorithm (algorithm=)."
-        )
+    _refuse_missing_algorithms(folder, info, custom_algorithms)
     problem = spec.problem()
     info.status, info.reason, info.engine = "running", None, engine
     if budget.given or islands not in (None, state.islands):
@@ -99,6 +103,19 @@ def reopen_run(
     algorithms = tuple(state.algorithms)
     config = RunConfig(spec, algorithms, state.islands, info.settings, info.seed, custom_algorithms)
     return config, problem
+
+
+def _leave_ended(folder: Folder, save: LastSave) -> None:
+    log.warning("%s has ended. To extend it, give more time or evaluations.", folder)
+    save.restore_files()
+
+
+def _refuse_missing_algorithms(folder: Folder, info: RunInfo, given: CustomAlgorithms) -> None:
+    if missing := [name for name in info.own_algorithms if name not in given]:
+        raise InputError(
+            f'{folder} was solved with your own algorithm "{missing[0]}", which a run folder '
+            "never loads by itself. Name it again with --algorithm (algorithm=)."
+        )
 
 
 def refuse_other_problem(run: Run, spec: ProblemSpec) -> None:

@@ -135,6 +135,15 @@ class ParetoSet:
         )
         return restored
 
+    @classmethod
+    def tagged(cls, plans: Plans, tags: Counts, cells: Floats) -> "ParetoSet":
+        """The set of these plans, in which those that stay keep their tags."""
+        tagged, feasible = cls(plans.take(slice(0))), plans.violation == 0
+        tagged.offer(plans.take(~feasible))
+        serial = int(tags[:, 0].max(initial=-1)) + 1
+        tagged._rebuild(plans.take(feasible), tags[feasible], serial, cells)
+        return tagged
+
     def _rows(self) -> Counts:
         """The rows of the storage that are members: those in the tree, and the extremes."""
         storage = self._storage

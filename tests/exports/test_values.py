@@ -231,18 +231,3 @@ def test_steps_with_numbers_sort_naturally(route):
 )
 def test_other_steps_keep_the_order_of_their_rows(route):
     assert in_natural_order(route) == route
-
-
-@pytest.mark.parametrize("more", [{}, {"time_unit": "h"}, {"down": "Lathe"}])
-def test_a_stored_shop_keeps_the_order_that_it_had(more, tmp_path):
-    rows = [
-        ["part", "operation", "machine", "time"],
-        ["A", "OP20", "Mill", 1],
-        ["A", "OP10", "Mill", 1],
-        ["B", 1, "Mill", 1],
-    ]
-    shop = islands.read_shop(records(plain(operations=rows)) | {"format_version": 1}, settings=more)
-    for file in ("shop.json", "shop.xlsx"):
-        again = islands.read_shop(islands.save_shop(shop, tmp_path / file)[0])
-        assert again.operations.names == shop.operations.names == ("OP20", "OP10", "1")
-    assert read(plain(operations=rows), **more).operations.names == ("OP10", "OP20", "1")
