@@ -1,5 +1,9 @@
-"""Runs each page's `sh` and `python` blocks in order, in an empty folder, and follows its links."""
+"""Runs each page's `sh` and `python` blocks in order, in an empty folder, and follows its links.
 
+Those examples are the test of the interface: what they show must keep working.
+"""
+
+import inspect
 import os
 import re
 import shutil
@@ -8,8 +12,10 @@ import sys
 from pathlib import Path
 
 import pytest
+import typer
 
 import islands
+from islands.cli.app import build_app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -78,3 +84,23 @@ def test_the_readme_lists_every_page():
 def test_the_reference_names_all_that_is_public():
     reference = (ROOT / "docs/reference.md").read_text()
     assert [name for name in islands.__all__ if f"`{name}`" not in reference] == []
+
+
+def test_an_example_calls_every_command_and_function():
+    """`submit` needs a cluster, so the tests of clusters call it."""
+    examples = "\n".join(code for page in PAGES for _, code in blocks(page))
+    functions = [name for name in islands.__all__ if inspect.isfunction(getattr(islands, name))]
+    calls = [f"islands.{name}(" for name in functions]
+    calls += [f"islands {name} " for name in typer.main.get_command(build_app()).commands]
+    assert [call for call in calls if call not in examples and "submit" not in call] == []
+
+
+def test_the_manual_and_the_commands_have_the_same_options():
+    commands = [*typer.main.get_command(build_app()).commands.values()]
+    commands += [inner for each in commands for inner in getattr(each, "commands", {}).values()]
+    words = {word for each in commands for option in each.params for word in option.opts}
+    options = {word for word in words if word.startswith("--")}
+    manual = "\n".join(page.read_text() for page in PAGES)
+    shown = re.findall(r"(?<![\w-])islands [a-z][^`\n|]*", manual)
+    assert options <= set(re.findall(r"--[a-z-]+", manual))
+    assert set(re.findall(r"--[a-z-]+", " ".join(shown))) <= options | {"--help"}

@@ -1,49 +1,18 @@
-"""The public interface. A line of interface.txt may gain a part, but never lose or change one."""
+"""The package as a whole. The examples of the manual test its interface, in test_docs.py."""
 
-import inspect
 import subprocess
 import sys
 from importlib.metadata import version
-from pathlib import Path
 
 import pytest
-import typer
 
 import islands
-from islands.cli.app import build_app
-
-
-def signature(function):
-    whole = inspect.signature(function)
-    bare = [each.replace(annotation=each.empty) for each in whole.parameters.values()]
-    return str(whole.replace(parameters=bare, return_annotation=whole.empty))
-
-
-def surface():
-    for name in islands.__all__:
-        public = getattr(islands, name)
-        assert public.__doc__, name
-        if inspect.isfunction(public):
-            yield f"{name}{signature(public)}"
-            continue
-        yield f"class {name}"
-        for member in sorted({*vars(public), *inspect.get_annotations(public)} - {"model_config"}):
-            value = vars(public).get(member)
-            if not member.startswith("_"):
-                yield f"  {member}{signature(value) if inspect.isfunction(value) else ''}"
-    for name, command in typer.main.get_command(build_app()).commands.items():
-        for inner, each in [("", command), *getattr(command, "commands", {}).items()]:
-            flags = [word for parameter in each.params for word in parameter.opts]
-            yield " ".join(filter(None, ["islands", name, inner, *flags]))
-
-
-def test_the_public_names_signatures_and_flags_are_pinned():
-    assert list(surface()) == Path(__file__).with_name("interface.txt").read_text().splitlines()
 
 
 def test_the_package_lists_its_public_names_and_has_a_version():
     assert dir(islands) == islands.__all__ == sorted(islands.__all__)
     assert islands.__version__ == version("fms-islands")
+    assert all(getattr(islands, name).__doc__ for name in islands.__all__)
     assert not hasattr(islands, "solver")
 
 
