@@ -1,4 +1,4 @@
-"""The edits of an exported plan: each one counts, or is named."""
+"""The edits of an exported plan: each one counts, or is a fault."""
 
 import contextlib
 import math
@@ -11,12 +11,14 @@ from problems.shop.checks.table_reader import TableReader
 from problems.shop.faults import Faults, abridged, listed, quoted
 from problems.shop.formats.cells import BadCell, as_flag, as_name, as_number
 from problems.shop.formats.checksums import ROWS
-from problems.shop.formats.routing import PlanFile
+from problems.shop.formats.routing import ROUTING, PlanFile
 from problems.shop.formats.table import RawTable
 from problems.shop.model import Shop
 
 #: The columns whose edits count.
 EDITABLE = ("machine", "start", "setup_start", "inspect")
+#: The columns that follow from a machine and a start, and that a planner may edit along with them.
+DERIVED = ("end", "time", "duration", "setup")
 
 
 def with_edits(found: PlanFile, faults: Faults) -> RawTable:
@@ -29,7 +31,7 @@ def with_edits(found: PlanFile, faults: Faults) -> RawTable:
         {column for sheet, column in edited if table and sheet == table.place.sheet}
         for table in (routing, other)
     )
-    _note_idle_edits(found, faults)
+    _refuse_idle_edits(found, faults)
     if other is None or not (own or theirs):
         return routing
     keys = [
@@ -57,28 +59,38 @@ def with_edits(found: PlanFile, faults: Faults) -> RawTable:
     return routing.with_columns(**taken)
 
 
-def _note_idle_edits(found: PlanFile, faults: Faults) -> None:
-    shows_plan = [table.place.sheet for table in (found.routing, found.by_machine) if table]
+def _refuse_idle_edits(found: PlanFile, faults: Faults) -> None:
+    """Add a fault for each sheet with an edit that could have no effect on the plan."""
+    routing = found.routing.place.sheet
+    by_machine = found.by_machine and found.by_machine.place.sheet
     for sheet in dict.fromkeys(sheet for sheet, _ in found.edited):
-        columns = [column for own, column in found.edited if own == sheet]
+        columns = {column for own, column in found.edited if own == sheet}
         place = found.routing.place._replace(within=f"sheet {sheet}")
-        if ROWS in columns and sheet in shows_plan[1:]:
-            faults.note(
+        counting = {routing: {*ROUTING}, by_machine: {*EDITABLE}}.get(sheet, set())
+        if columns & counting:
+            counting |= {*DERIVED}
+        if columns & {"part", "operation"}:  # With other rows, every column seems edited.
+            if sheet != routing:
+                cause = "rows were added or deleted, which changes a plan only in the routing."
+                faults.add(place, None, f"{cause} Do that there, and delete this sheet.")
+        elif idle := sorted(columns - counting - {ROWS}):
+            faults.add(
                 place,
-                "its rows were moved, added or deleted, which has no effect. "
-                "To move an operation, edit its cells.",
+                None,
+                f"{listed(idle)} was edited, but only a machine, a start or an inspection can be. "
+                "Make that change in the shop, and undo it here or delete the column.",
             )
-        idle = [c for c in columns if c != ROWS and not (sheet in shows_plan and c in EDITABLE)]
-        if idle and not {"part", "operation"} & set(idle):
+        elif ROWS in columns and sheet == by_machine:
             faults.note(
-                place,
-                f"the edit of {listed(idle)} has no effect. "
-                "Edit a machine or a start, or else the shop.",
+                place, "its rows were sorted or moved. Only their cells say what is planned."
             )
 
 
-def note_disagreement(routing: TableReader, found: PlanFile, shop: Shop) -> None:
-    """Note where the table by machine differs from the routing, unless it is unedited."""
+def check_agreement(routing: TableReader, found: PlanFile, shop: Shop) -> None:
+    """Where the table by machine differs from the routing, the user must say which is the plan.
+
+    One who names a CSV file has said so, and gets a note on the file beside it.
+    """
     if (other := found.by_machine) is None:
         return
     theirs = TableReader(other, Faults(), file=routing.notation.file, clock=shop.clock)
@@ -96,12 +108,14 @@ def note_disagreement(routing: TableReader, found: PlanFile, shop: Shop) -> None
                 differences.append(f"{name} {text(edited)} in place of {text(own)} for {label}")
         if (part, operation) not in ours:
             differences.append(f"a row for {label}")
-    if differences:
-        cause = (
-            f"it disagrees with the routing, which alone counts. "
-            f"It has {abridged(differences, 3)}. Make the edit in the routing."
-        )
-        routing.faults.note(other.place, cause)
+    if not differences:
+        return
+    cause = f"it disagrees with the routing: it has {abridged(differences, 3)}."
+    if found.is_beside:
+        routing.faults.note(other.place, f"{cause} To have it count, give this file as the plan.")
+    else:
+        remedy = "Make the two agree, or delete the one that you did not edit."
+        routing.faults.add(other.place, None, f"{cause} {remedy}")
 
 
 def _cells_by_operation(reader: TableReader, columns: list[str]) -> dict[Any, tuple[Any, ...]]:

@@ -1,5 +1,6 @@
 """`read_plans`: reads a user's routing table as plans, by matching its names to a shop."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from datetime import timedelta
@@ -23,11 +24,17 @@ from problems.shop.formats.dates import SERIAL_ZERO, date_order_near
 from problems.shop.formats.routing import read_routing
 from problems.shop.formats.table import RawTable
 from problems.shop.model import Shop
-from problems.shop.plan_edits import note_disagreement, warn_of_edited_copies, with_edits
+from problems.shop.plan_edits import check_agreement, warn_of_edited_copies, with_edits
 from problems.shop.starter_shop import starter_shop
 
 #: By column, the one kind whose plans have it.
 KIND_OF = {"inspect": "inspection", "start": "scheduling"}
+#: By column, what marks an unread header as one that may be meant for it.
+LOOKS_LIKE = {
+    "start": re.compile("start|begin|anfang|from|date|datum|when|sched", re.IGNORECASE),
+    "order": re.compile("seq|rank|turn|prio|pos|folge", re.IGNORECASE),
+    "inspect": re.compile("insp|check|qc|quality|prüf|kontroll", re.IGNORECASE),
+}
 OWN_COLUMNS = "To mark a column of a plan as your own, begin its header with #."
 
 
@@ -164,14 +171,16 @@ def read_plans(source: Any, shop: Shop, strict: bool) -> PlansRead:
         operation >= 0,
         lambda row: f"operation {quoted(operation_names[row])} of part {quoted(parts[row])}",
     )
+    _ask_about_unread_columns(reader, shop)
     faults.raise_any()
+    if len(groups) == 1:
+        check_agreement(reader, found, shop)
+        faults.raise_any()
     if strict:
         warn_of_edited_copies(reader, shop, operation)
     else:
         unknown = [name for name, at in zip(machines, machine, strict=True) if name and at < 0]
         warn_of_unknown_names(shop, table.place, operation, parts, operation_names, unknown)
-    if len(groups) == 1:
-        note_disagreement(reader, found, shop)
     notes = (*ignored_notes(faults.ignored, OWN_COLUMNS), *faults.notes)
     for note in notes:
         warnings.warn(note, ShopNote, stacklevel=2)
@@ -186,6 +195,18 @@ def read_plans(source: Any, shop: Shop, strict: bool) -> PlansRead:
     return PlansRead(plans, notes, stated)
 
 
+def _ask_about_unread_columns(reader: TableReader, shop: Shop) -> None:
+    """Without its starts, its order or its inspections, a table would pass for another plan."""
+    wanted = {"scheduling": ("start", "order"), "inspection": ("inspect",)}.get(shop.kind, ())
+    if any(map(reader.has, wanted)):
+        return
+    meant = {each.name: each.meant for each in reader.faults.ignored}
+    for header in reader.table.unknown:
+        for name in (n for n in wanted if meant.get(header) == n or LOOKS_LIKE[n].search(header)):
+            cause = f'the column {quoted(header)} is not read. If it is "{name}", head it so.'
+            reader.faults.add(reader.table.place, None, f"{cause} {OWN_COLUMNS}")
+
+
 def _with_serials_as_dates(table: RawTable, shop: Shop) -> RawTable:
     """A date that has lost its format is a spreadsheet's number of days, such as 46391.25."""
     if shop.clock.start is None or "start" not in table.columns:
@@ -193,7 +214,7 @@ def _with_serials_as_dates(table: RawTable, shop: Shop) -> RawTable:
     reader, today = TableReader(table, Faults()), (shop.clock.start - SERIAL_ZERO).days
     starts = reader.numbers("start")
     starts = starts[~np.isnan(starts)]
-    if len(starts) < 2 or abs(starts.min() - today) > 30 or starts.max() - today > 2000:
+    if not len(starts) or abs(starts.min() - today) > 30 or starts.max() - today > 2000:
         return table
     return table.with_columns(
         **{

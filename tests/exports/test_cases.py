@@ -1,5 +1,6 @@
 """Each file in files/ is one that release 0.1.0 read wrongly, or refused."""
 
+import pandas as pd
 import pytest
 
 import islands
@@ -96,13 +97,15 @@ def test_names_that_lost_their_zeros_are_matched():
     )
 
 
-def test_an_edit_of_the_timetable_is_named():
-    result = islands.evaluate(FILES / "edited-shop.xlsx", FILES / "edited-timetable.xlsx")
-    assert any("sheet timetable: it disagrees with the routing" in note for note in result.notes)
+def test_a_timetable_that_disagrees_with_its_routing_is_asked_about():
+    with pytest.raises(islands.ShopError, match="sheet timetable: it disagrees with the routing"):
+        islands.evaluate(FILES / "edited-shop.xlsx", FILES / "edited-timetable.xlsx")
 
 
 def test_an_edit_of_the_routing_gets_its_retimed_plan_and_its_cost(tmp_path):
-    result = islands.evaluate(FILES / "edited-shop.xlsx", FILES / "edited-routing.xlsx")
+    sheets = pd.read_excel(FILES / "edited-routing.xlsx", None, engine="calamine")
+    plan = {"routing": sheets["routing"], "objectives": dict(sheets["summary"].iloc[:, :2].values)}
+    result = islands.evaluate(FILES / "edited-shop.xlsx", plan)
     assert not result.feasible and result.retimed.feasible
     assert result.retimed.plan.machine.tolist() == result.plan.machine.tolist()
     assert result.exported["tardiness"] == pytest.approx(775)

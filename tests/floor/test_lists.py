@@ -85,6 +85,7 @@ def test_an_edit_counts_on_either_sheet(run, book, sheet):
         if n > 60 and cells["machine"][n] and start.weekday() < 3
     )
     cells["start"][row] += timedelta(days=1)
+    cells["end"][row] += timedelta(days=1)
     result = islands.evaluate(run.shop, saved(book, sheets))
     moved = result.tables()["routing"].set_index(["part", "operation"])["start"]
     assert moved[cells["part"][row], cells["operation"][row]] == cells["start"][row]
@@ -92,12 +93,59 @@ def test_an_edit_counts_on_either_sheet(run, book, sheet):
     assert (result.retimed or result).feasible
 
 
-def test_any_other_edit_is_named(run, book):
+@pytest.mark.parametrize(
+    ("sheet", "column"), [("parts", "quantity"), ("timetable", "setup"), ("routing", "time")]
+)
+def test_an_edit_that_could_have_no_effect_is_refused(run, book, sheet, column):
     sheets = sheets_of(book)
-    sheets["parts"]["quantity"][0] += 1
+    sheets[sheet][column][0] += 1
+    with pytest.raises(islands.ShopError, match=f'sheet {sheet}: "{column}" was edited'):
+        islands.evaluate(run.shop, saved(book, sheets))
+    del sheets[sheet][column]
+    assert islands.evaluate(run.shop, saved(book, sheets)).feasible
+
+
+def test_the_timetable_may_be_sorted_but_may_lose_no_row(run, book):
+    sheets = sheets_of(book)
     sheets["timetable"] = {name: cells[::-1] for name, cells in sheets["timetable"].items()}
-    first, second = islands.evaluate(run.shop, saved(book, sheets)).notes
-    assert "sheet timetable: its rows were moved" in first and 'the edit of "quantity"' in second
+    assert islands.evaluate(run.shop, saved(book, sheets)).feasible
+    sheets["timetable"] = {name: cells[1:] for name, cells in sheets["timetable"].items()}
+    with pytest.raises(islands.ShopError, match="sheet timetable: rows were added or deleted"):
+        islands.evaluate(run.shop, saved(book, sheets))
+
+
+def test_edits_of_one_column_on_both_sheets_must_agree(run, book):
+    sheets = sheets_of(book)
+    sheets["routing"]["start"][-1] += timedelta(days=1)
+    sheets["timetable"]["start"][0] += timedelta(days=2)
+    with pytest.raises(islands.ShopError, match="sheet timetable: it disagrees with the routing"):
+        islands.evaluate(run.shop, saved(book, sheets))
+
+
+def test_of_csv_files_that_disagree_the_one_that_is_named_is_the_plan(run, tmp_path):
+    def edited_timetable(target):
+        files = islands.export(run, tmp_path / target, plan="recommended")
+        (file,) = (each for each in files if "timetable" in each.name)
+        table = pd.read_csv(file)
+        table.loc[0, "start"] = table["start"].max()
+        table.to_csv(file, index=False)
+        return file
+
+    timetable = edited_timetable("plan.csv")
+    result = islands.evaluate(run.shop, tmp_path / "plan.csv")
+    assert result.feasible and "give this file as the plan" in result.notes[0]
+    assert not islands.evaluate(run.shop, timetable).feasible
+    edited_timetable("folder")
+    with pytest.raises(islands.ShopError, match="delete the one that you did not edit"):
+        islands.evaluate(run.shop, tmp_path / "folder")
+
+
+@pytest.mark.parametrize("header", ["Planned begin", "strat", "Dispatch seq"])
+def test_a_column_that_may_hold_the_starts_or_the_order_is_asked_about(run, header):
+    plan = run.plan()[["part", "operation", "machine", "start"]]
+    with pytest.raises(islands.ShopError, match=f'the column "{header}" is not read'):
+        islands.evaluate(run.shop, plan.rename(columns={"start": header}))
+    assert islands.evaluate(run.shop, plan.rename(columns={"start": f"#{header}"})).values
 
 
 @pytest.mark.parametrize("example", ["week-30", "aps-k5o21"])

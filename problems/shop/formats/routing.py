@@ -38,7 +38,7 @@ ROUTING: Layout = {
     "order": Column("number", "The place in the order of work, for equal starts."),
     "plan": Column("name", "The plan that the row belongs to.", fill_down="plan"),
 }
-#: With the columns that an export copies from the shop. An edit there only gets a warning.
+#: With the columns that an export copies from the shop.
 WITH_COPIES: Layout = {
     **ROUTING,
     "quantity": Column("copy"),
@@ -62,6 +62,7 @@ class PlanFile(NamedTuple):
     by_machine: RawTable | None = None
     objectives: Mapping[Any, Any] = {}  # the values that it had when it was exported
     edited: Collection[tuple[str, str]] = ()  # the sheets and columns that have changed since
+    is_beside: bool = False  # whether `by_machine` is only a file beside the one that was named
 
 
 def read_routing(source: Any, faults: Faults) -> PlanFile:
@@ -106,7 +107,7 @@ def _in_python(content: Any, place: Place, faults: Faults) -> PlanFile:
 def _in_file(path: Path, faults: Faults) -> PlanFile:
     """The routing in a file, whose content decides its format, or in a folder of CSV files."""
     beside = [path.with_stem(f"{path.stem}-{name}") for name in BY_MACHINE if path.name]
-    if path.is_dir():
+    if is_folder := path.is_dir():
         files = {name: Path(name).stem for name in delimited.csv_files(path)}
         name, other = _routing_key(files), _routing_key(files, BY_MACHINE)
         if name is None:
@@ -123,7 +124,7 @@ def _in_file(path: Path, faults: Faults) -> PlanFile:
     routing = grid_table(delimited.csv_grid(text, ROUTING, place), WITH_COPIES, faults)
     for other in filter(os.path.isfile, beside):
         with contextlib.suppress(InputError):
-            return PlanFile(routing, _in_file(other, Faults()).routing)
+            return PlanFile(routing, _in_file(other, Faults()).routing, is_beside=not is_folder)
     return PlanFile(routing)
 
 
