@@ -16,6 +16,7 @@ from problems.shop.files import read_bytes, user_path
 from problems.shop.formats import delimited, job_shops, workbook
 from problems.shop.formats.cells import BUILT_IN, BadCell, as_name
 from problems.shop.formats.encoding import decode
+from problems.shop.formats.folder import folder_source, stated_encoding
 from problems.shop.formats.grid import grid_table
 from problems.shop.formats.labels import table_named
 from problems.shop.formats.mapping import (
@@ -29,7 +30,7 @@ from problems.shop.formats.mapping import (
     read_tables,
 )
 from problems.shop.formats.records import document_source, parse_json, python_table
-from problems.shop.formats.table import RawTable
+from problems.shop.formats.table import RawTable, settings_table
 from problems.shop.model import Shop
 from problems.shop.schema import TABLES
 from problems.shop.writer import shop_document
@@ -90,11 +91,13 @@ def read_with_diagnostics(
         faults.notes += source.file_notes
         source = shop_document(source)
     added, rules = _read_columns(overrides.pop("columns", None), faults)
+    given = settings_table(overrides, Place())
+    encoding = stated_encoding(given) or stated_encoding(added.get("settings"))
     if isinstance(source, Mapping):
         found, name = document_source(source, Place()), "shop"
     elif isinstance(source, str | os.PathLike):
         path = _locate(label := os.fspath(source))
-        found = _source_at(path, label, rules, faults)
+        found = _source_at(path, label, rules, faults, encoding)
         name = _shop_name(path.resolve().name if path.is_dir() else path.stem)
     else:
         raise InputError(
@@ -165,10 +168,12 @@ def _shop_name(stem: str) -> str:
         return "shop"
 
 
-def _source_at(path: Path, label: str, rules: Sequence[Rule], faults: Faults) -> Source:
+def _source_at(
+    path: Path, label: str, rules: Sequence[Rule], faults: Faults, encoding: str | None = None
+) -> Source:
     """The tables in a file or a folder. A file's content decides its format, and not its name."""
     if path.is_dir():
-        saved, files = path / "shop.json", delimited.folder_source(path)
+        saved, files = path / "shop.json", folder_source(path, encoding)
         if not saved.is_file() or any(
             table_named(files.stem(each), TABLES) for each in files.labels
         ):
@@ -179,7 +184,7 @@ def _source_at(path: Path, label: str, rules: Sequence[Rule], faults: Faults) ->
         return workbook.workbook_source(data, label, {rule.sheet for rule in rules} - {""})
     if suffix in workbook.SUFFIXES:
         raise InputError(f"{origin}: not a workbook, despite its name. Save it again as .xlsx.")
-    text = decode(data, origin)
+    text = decode(data, origin, encoding)
     if not text.strip():
         raise InputError(f"{origin}: the file is empty.")
     if suffix == ".json" or text.lstrip().startswith(("{", "[")):
@@ -189,7 +194,7 @@ def _source_at(path: Path, label: str, rules: Sequence[Rule], faults: Faults) ->
         tables = job_shops.job_shop_tables(text, label, suffix, faults)
         return Source(origin, "table", [], lambda label, *_: tables[label], tables)
     if is_table:
-        source = delimited.folder_source(path.parent, path.name)
+        source = folder_source(path.parent, encoding, path.name)
         if "parts" in (found := read_tables(source, rules, Faults())[0]) and "operations" in found:
             return source
         raise InputError(

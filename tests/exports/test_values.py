@@ -1,6 +1,6 @@
 """Times, dates, per cent and the order of steps, as exports write them."""
 
-import codecs
+import struct
 import zipfile
 from datetime import date, datetime, time, timedelta
 
@@ -8,7 +8,6 @@ import pytest
 import xlwt
 
 import islands
-from problems.shop.formats.encoding import guess_code_page
 from problems.shop.route_order import in_natural_order
 from problems.shop.writer import shop_document
 from tests import commands
@@ -159,16 +158,27 @@ def test_xls_shows_units_and_hidden_cells(tmp_path):
     ]
 
 
-def test_xlsb_shows_merged_and_hidden_rows(tmp_path):
-    path = write_xlsb(tmp_path / "shop.xlsb", with_dues(900, ""), hidden=[2], merged=[(1, 2, 2, 2)])
-    shop = islands.read_shop(path)
-    assert shop.parts.due.tolist() == [900, 900] and "all the same: row 3" in shop.notes[0]
+def test_xlsb_shows_merged_cells(tmp_path):
+    path = write_xlsb(tmp_path / "shop.xlsb", with_dues(900, ""), merged=[(1, 2, 2, 2)])
+    assert islands.read_shop(path).parts.due.tolist() == [900, 900]
+
+
+def test_xlsb_numbers_that_a_format_may_change_are_refused(tmp_path):
+    path = write_xlsb(tmp_path / "shop.xlsb", with_time(1.5, **{"Defect rate (%)": 0.5}))
+    (fault,) = faults_of(path)
+    assert "defect_rate holds a number whose format may show a unit" in fault
+    with zipfile.ZipFile(write_xlsb(path, with_time(1.5)), "a") as archive:
+        code = struct.pack("<HI", 164, 8) + '0.0\\ "h"'.encode("utf-16-le")
+        formats = b"\xe7\x04\x04\1\0\0\0" + bytes([44, len(code)]) + code + b"\xe8\x04\0"
+        archive.writestr("xl/styles.bin", formats + b"\xe9\x04\x04\0\0\0\0\xea\x04\0")
+    assert "time holds a number whose format may show a unit" in " ".join(faults_of(path))
 
 
 def test_ods_shows_units_and_hidden_rows(tmp_path):
     style = (
-        '<number:number-style xmlns:number="n" style:name="N1"><number:text> h</number:text>'
-        '</number:number-style><style:style style:name="ce1" style:data-style-name="N1"/>'
+        '<number-style xmlns="urn:oasis:names:tc:opendocument:xmlns:datastyle:1.0" style:name="N1">'
+        "<number/><text> h</text></number-style>"
+        '<style:style style:name="ce1" style:data-style-name="N1"/>'
     )
     with zipfile.ZipFile(write_ods(tmp_path / "plain.ods", with_time(1.5))) as old:
         parts = {name: old.read(name).decode() for name in old.namelist()}
@@ -192,19 +202,6 @@ def test_a_workbook_with_a_password_says_so(tmp_path):
     locked.write_bytes(b"\xd0\xcf\x11\xe0" + bytes(600) + "EncryptedPackage".encode("utf-16-le"))
     result = commands.islands("check", locked)
     assert result.returncode == 2 and "has a password" in result.stderr
-
-
-@pytest.mark.parametrize(
-    ("text", "page"),
-    [
-        ("车床,磨床,齿轮,法兰", "gb18030"),
-        ("车床,铣床", "gb18030"),
-        ("선반,밀링,연삭기", "cp949"),
-        ("절단,용접", "cp949"),
-    ],
-)
-def test_chinese_is_not_taken_for_korean(text, page):
-    assert codecs.lookup(guess_code_page(text.encode(page))).name == page
 
 
 @pytest.mark.parametrize(

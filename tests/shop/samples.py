@@ -180,10 +180,10 @@ def write_xls(path, tables, finish=lambda book: None):
     return path
 
 
-def write_xlsb(path, tables, hidden=(), merged=()):
+def write_xlsb(path, tables, merged=()):
     """The least that the binary format needs. The numbers are its types of record.
 
-    The sheet `parts` gets the `hidden` rows, and `merged` ranges of first and last row and column.
+    The sheet `parts` gets the `merged` ranges of first and last row and column.
     """
 
     def record(kind, body=b""):
@@ -206,8 +206,7 @@ def write_xlsb(path, tables, hidden=(), merged=()):
     def sheet(rows, marked):
         span = struct.pack("<4I", 0, len(rows) - 1, 0, max(map(len, rows)) - 1)
         cells = b"".join(
-            record(0, struct.pack("<I7xB13x", number, 0x10 * (marked and number in hidden)))
-            + b"".join(map(cell, range(len(row)), row))
+            record(0, struct.pack("<I21x", number)) + b"".join(map(cell, range(len(row)), row))
             for number, row in enumerate(rows)
         )
         ranges = b"".join(record(176, struct.pack("<4I", *each)) for each in merged if marked)
@@ -254,6 +253,9 @@ def write_ods(path, tables, extra_rows=""):
     spaces = " ".join(
         f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
         for name in ("office", "table", "text")
+    )
+    spaces += (
+        ' xmlns:calcext="urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0"'
     )
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")

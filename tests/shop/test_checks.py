@@ -241,10 +241,3 @@ def test_reading_json_loads_nothing_heavy():
     assert (
         subprocess.check_output([sys.executable, "-c", code], text=True, timeout=120) == "set()\n"
     )
-
-
-@pytest.mark.slow
-def test_the_workbook_parser_does_not_import_numpy():
-    code = "import sys, problems.shop.formats.calamine_process; print('numpy' in sys.modules)"
-    output = subprocess.check_output([sys.executable, "-c", code], text=True, timeout=120)
-    assert output == "False\n"

@@ -43,27 +43,76 @@ def test_separators_marks_and_unicode(tmp_path, encoding, separator, mark):
     assert content_of(write_folder(tmp_path, grids(), separator, encoding, mark)) == CLEAN
 
 
+def renamed(names):
+    swap = dict(zip(["Fräse", "Gehäuse"], names, strict=True))
+    return {key: [[swap.get(c, c) for c in row] for row in rows] for key, rows in grids().items()}
+
+
 @pytest.mark.parametrize(
     ("page", "names"),
     [
         ("cp1252", ["Fräse", "Größe Ø8"]),
         ("cp1252", ["Café Müller", "Señor Åse"]),
-        ("cp1250", ["Łódź", "Koło zębate"]),
-        ("cp1250", ["Frézka", "Hřídel"]),
+        ("cp1252", ["Ébavurage", "Pièce"]),
         ("cp1251", ["Фреза", "Корпус"]),
         ("cp1253", ["Τόρνος", "Φρέζα"]),
-        ("cp1254", ["Dişli", "Gövde"]),
-        ("cp932", ["旋盤", "フライス盤"]),
         ("gb18030", ["车床", "加工中心"]),
-        ("cp850", ["Fräse", "Mühle"]),
     ],
 )
-def test_a_code_page_is_guessed_with_a_warning(tmp_path, page, names):
+def test_a_code_page_is_guessed_once_for_a_folder(tmp_path, page, names):
+    tables = renamed(names)
+    write_folder(tmp_path, tables, ";", page)
+    write_folder(tmp_path, {"transport": tables["transport"]}, ";", "utf-8")
+    with pytest.warns(ShopWarning, match='spelt by a guess.*the setting "encoding"'):
+        assert content_of(tmp_path) == content_of(records(tables))
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("windows-1250", ["Łódź", "Hřídel"]),
+        ("cp1254", ["Dişli", "Gövde"]),
+        ("Shift_JIS", ["旋盤", "フライス盤"]),
+        ("cp850", ["Fräse", "Mühle"]),
+        ("mac_roman", ["Fräse", "Mühle"]),
+        ("latin-1", ["Fräse", "Eixo nº1"]),
+    ],
+)
+def test_the_setting_encoding_ends_the_guess(tmp_path, page, names):
+    tables = renamed(names)
+    clean = content_of(records(tables))
+    assert (
+        content_of(write_folder(tmp_path, tables, ";", page), settings={"encoding": page}) == clean
+    )
+    tables["settings"].append(["Encoding", page])
+    assert content_of(write_folder(tmp_path, tables, ";", page)) == clean
+
+
+@pytest.mark.parametrize(
+    ("page", "cause"), [("utf-8", "this is not utf_8 text"), ("Klingon", "must be one such as")]
+)
+def test_a_wrong_encoding_is_refused(tmp_path, page, cause):
+    with pytest.raises(InputError, match=cause):
+        read_shop(write_folder(tmp_path, grids(), ";", "cp1252"), settings={"encoding": page})
+
+
+def test_utf_8_is_never_taken_for_a_code_page(tmp_path):
+    tables = renamed(["旋盤", "Ø°±§"])
+    assert content_of(write_folder(tmp_path, tables)) == content_of(records(tables))
+
+
+def test_a_folder_may_mix_workbooks_and_csv_files(tmp_path):
     tables = grids()
-    swap = dict(zip(["Fräse", "Gehäuse"], names, strict=True))
-    tables = {key: [[swap.get(c, c) for c in row] for row in rows] for key, rows in tables.items()}
-    with pytest.warns(ShopWarning, match=f"read as {page}"):
-        assert content_of(write_folder(tmp_path, tables, ";", page)) == content_of(records(tables))
+    write_xlsx(tmp_path / "Routings.xlsx", {"Info": [["Week 2"]], "Data": tables.pop("operations")})
+    write_ods(tmp_path / "orders.ods", {"Sheet1": tables.pop("parts")})
+    assert content_of(write_folder(tmp_path, tables)) == CLEAN
+
+
+def test_a_workbook_in_a_folder_is_one_table(tmp_path):
+    tables = grids()
+    write_xlsx(tmp_path / "parts.xlsx", {name: tables.pop(name) for name in ("parts", "transport")})
+    with pytest.raises(InputError, match='has the sheets "parts" and "transport"'):
+        read_shop(write_folder(tmp_path, tables))
 
 
 @pytest.mark.parametrize(
@@ -239,6 +288,17 @@ def test_a_far_off_cell_is_refused(tmp_path):
     replace_in_archive(path, {b"Z99": b"XFD1048576", b'r="99"': b'r="1048576"'})
     with pytest.raises(InputError, match="limit of 20,000,000 cells"):
         read_shop(path)
+
+
+@pytest.mark.slow
+def test_sheets_that_are_not_read_do_no_harm(tmp_path):
+    def more(book):
+        book.add_worksheet("Sheet2")
+        book.add_worksheet("# Notes").write_column("Z98", ["x", "y"])
+
+    path = write_xlsx(tmp_path / "shop.xlsx", grids(), more)
+    replace_in_archive(path, {b"Z99": b"XFD1048576", b'r="99"': b'r="1048576"'})
+    assert not read_shop(path).notes
 
 
 @pytest.mark.slow

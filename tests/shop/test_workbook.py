@@ -1,4 +1,4 @@
-"""The older and rarer workbook formats: .xls, .xlsm and .xlsb."""
+"""Formulas, and the older and rarer workbook formats: .xls, .xlsm and .xlsb."""
 
 import datetime
 import struct
@@ -7,9 +7,9 @@ import pytest
 import xlwt
 
 from problems.errors import InputError
-from problems.shop.faults import ShopWarning
 from problems.shop.plan_reader import read_plans
 from problems.shop.reader import read_shop
+from tests.exports.shops import FILES
 from tests.shop.samples import (
     content_of,
     faults_of,
@@ -76,8 +76,30 @@ def test_an_uncalculated_formula_in_xls_does_not_pass_unseen(tmp_path):
     def compute(book):
         book.get_sheet("operations").write(1, 4, xlwt.Formula("1+1"))
 
-    with pytest.warns(ShopWarning, match="formula that was never calculated"):
-        read_shop(write_xls(tmp_path / "shop.xls", grids(), compute))
+    (fault,) = faults_of(write_xls(tmp_path / "shop.xls", grids(), compute))
+    assert "row 2: tool_cost holds a formula that was never calculated" in fault
+
+
+@pytest.mark.parametrize(
+    ("name", "where"),
+    [
+        ("formula-last-row.xlsx", "operations, row 5: part"),
+        ("formula-no-value.xlsx", "parts, row 2: due"),
+        ("formula-no-value.ods", "parts, row 2: due"),
+        ("formula-saved-as-0.xlsx", "operations, row 2: time"),
+    ],
+)
+def test_a_formula_that_was_never_calculated_is_refused(name, where):
+    cause = f"sheet {where} holds a formula that was never calculated"
+    assert any(cause in fault for fault in faults_of(FILES / name))
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "xls", "ods"])
+def test_a_calculated_formula_may_be_0_or_empty(suffix):
+    shop = read_shop(FILES / f"formulas-calculated.{suffix}")  # as LibreOffice saves them
+    assert shop.alternatives.time.tolist() == [90, 0, 2.5]
+    assert shop.alternatives.defect_rate.tolist() == [0.005, 0, 0]
+    assert shop.alternatives.setup.tolist() == [1590, 0, 15]
 
 
 def test_a_plan_in_xls(tmp_path):

@@ -38,6 +38,7 @@ COUNTS_OF_PIECES = ("quantity", "transfer_batch", "done", "scrap", "per")
 class FileSettings(NamedTuple):
     """The settings that say how to read the files."""
 
+    encoding: str | None = None
     decimal_mark: str | None = None
     date_order: str | None = None
     priority_1: str | None = None

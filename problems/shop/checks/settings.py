@@ -13,7 +13,7 @@ from problems.shop.checks.table_reader import TableReader
 from problems.shop.clock import Clock, as_datetime, date_text
 from problems.shop.faults import NO_START, Faults, Place, quoted
 from problems.shop.formats.cells import BadCell, as_flag, as_name, as_names, as_number, is_blank
-from problems.shop.formats.dates import DAY_FIRST, MONTH_FIRST
+from problems.shop.formats.dates import DAY_FIRST, MONTH_FIRST, YEAR_FIRST
 from problems.shop.formats.headers import closest_column, column_named
 from problems.shop.formats.table import RawTable, settings_table
 from problems.shop.formats.units import UNIT_BY_WORD
@@ -28,6 +28,8 @@ FILE_WORDS = {
     "date_order": {
         DAY_FIRST: DAY_FIRST,
         MONTH_FIRST: MONTH_FIRST,
+        YEAR_FIRST: YEAR_FIRST,
+        "ymd": YEAR_FIRST,
         "dmy": DAY_FIRST,
         "mdy": MONTH_FIRST,
     },
@@ -146,6 +148,8 @@ def _file_setting(name: str, cell: Any) -> Any:
         if cause := version_fault(cell):
             raise BadCell(cause)
         return int(float(cell))
+    if name == "encoding":  # It has served already.
+        return str(cell)
     if name == "outside":
         # A comma between digits is a decimal mark.
         entries = (

@@ -1,14 +1,13 @@
 """The child process that parses a workbook for `workbook.read_sheets`.
 
 It reads the file from standard input, and writes the cells or an error message, pickled, to
-standard output. To start quickly and within its memory limit, it must not import NumPy.
+standard output.
 """
 
 import contextlib
 import gc
 import io
 import pickle
-import re
 import sys
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -16,6 +15,7 @@ from datetime import time, timedelta
 from typing import Any
 
 from python_calamine import (
+    CalamineError,
     CalamineWorkbook,
     CellError,
     PasswordError,
@@ -26,16 +26,13 @@ from python_calamine import (
 from problems.errors import InputError
 from problems.shop import limits
 from problems.shop.faults import Place, printable
-from problems.shop.formats.cells import Unreadable
+from problems.shop.formats import cell_formats
+from problems.shop.formats.cell_formats import Amend, SheetCells, spreadsheet_error
 from problems.shop.formats.labels import table_named
-from problems.shop.formats.marks import Marks, ods, xlsb, xlsx
-from problems.shop.formats.units import with_unit
 from problems.shop.limits import check_size
 
-ODS_ERROR = re.compile(rb'office:value-type="\w+"[^<>]{0,200} calcext:value-type="error"')
-UNCALCULATED = Unreadable(
-    "a formula that was never calculated. Open the workbook and save it again"
-)
+#: In a larger file, the sheets that are not read are not opened to see whether they are empty.
+SMALL_BYTES = 1_000_000
 
 
 def parse_workbook(
@@ -45,61 +42,62 @@ def parse_workbook(
     archive = _checked_archive(data, file) if data.startswith(b"PK") else None
     if _is_encrypted(data, archive):
         raise PasswordError
-    book = CalamineWorkbook.from_filelike(_with_ods_errors_as_text(archive) or io.BytesIO(data))
+    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    amend = _formats(book, data, archive)
     shown = {
         sheet.name: sheet.visible == SheetVisibleEnum.Visible
         for sheet in book.sheets_metadata
         if sheet.typ == SheetTypeEnum.WorkSheet
     }
     read = [label for label in shown if table_named(label, wanted)] or list(shown)[:10]
-    sheets = {}
+    sheets: dict[str, dict[str, Any]] = {}
     for label in shown:
-        if label in read or label in also:
-            fields = _sheet_fields(book, label, data, archive, file)
-            sheets[label] = {"rows": [], "row_numbers": [], "hidden": not shown[label]} | fields
-        elif not _is_empty(archive, label):
-            sheets[label] = {}
+        if label not in (*read, *also):
+            if len(data) > SMALL_BYTES or not _is_empty(book, label):
+                sheets[label] = {}
+            continue
+        place = Place(file, "", f"sheet {label}")
+        cells = _cells(book, label, place, has_merged=not _has(archive, "content.xml"))
+        amend(label, cells)
+        sheets[label] = _grid_fields(cells, place) | {"hidden": not shown[label]}
     return sheets
 
 
-def _sheet_fields(
-    book: CalamineWorkbook, label: str, data: bytes, archive: zipfile.ZipFile | None, file: str
-) -> dict[str, Any]:
-    sheet = book.get_sheet_by_name(label, load_merged_cells=not _is_ods(archive))
-    if sheet.start is None or sheet.end is None:
-        return {}
-    (top, left), (bottom, right) = sheet.start, sheet.end
-    check_size(Place(file, "", f"sheet {label}"), bottom - top + 1, right - left + 1)
+def _formats(book: CalamineWorkbook, data: bytes, archive: zipfile.ZipFile | None) -> Amend:
+    if archive is None:
+        saved = book.workbook_properties  # Programs that cannot calculate leave these out.
+        return cell_formats.xls_formats(data, bool(saved.application or saved.revision))
+    if _has(archive, "content.xml"):
+        return cell_formats.ods_formats(archive)
+    if _has(archive, "xl/workbook.bin"):
+        return cell_formats.xlsb_formats(archive)
+    return cell_formats.xlsx_formats(archive)
+
+
+def _cells(book: CalamineWorkbook, label: str, place: Place, has_merged: bool) -> SheetCells:
+    sheet = book.get_sheet_by_name(label, load_merged_cells=has_merged)
+    check_size(place, sheet.height, sheet.width)
     rows: list[list[Any]] = sheet.to_python(skip_empty_area=True, preserve_errors=True)
-    _name_errors(rows)
-    marks = _marks(data, archive, label)
-    for (row, column), unit in marks.units.items():
-        if top <= row <= bottom and left <= column <= right:
-            cell = rows[row - top][column - left]
-            rows[row - top][column - left] = (
-                with_unit(cell, unit) if type(cell) in (int, float) else cell
-            )
-    for row, column in marks.uncalculated:
-        if top <= row <= bottom and left <= column <= right:
-            rows[row - top][column - left] = UNCALCULATED
-    _fill_merged(rows, marks.merged if _is_ods(archive) else sheet.merged_cell_ranges, top, left)
+    top, left = sheet.start or (0, 0)
+    for row in rows:
+        if CellError in map(type, row):  # faster than asking each cell
+            row[:] = [spreadsheet_error(c.value) if isinstance(c, CellError) else c for c in row]
+    return SheetCells(rows, top, left, sheet.merged_cell_ranges if has_merged else [])
+
+
+def _grid_fields(cells: SheetCells, place: Place) -> dict[str, Any]:
+    rows, top, left = cells.rows, cells.top, cells.left
+    check_size(place, len(rows), width := max(map(len, rows), default=0))
+    for row in rows:
+        row += [""] * (width - len(row))
+    _fill_merged(rows, cells.merged, top, left)
     filled = [at for at, row in enumerate(rows) if any(map(_is_filled, row))]
     return {
         "rows": _with_shared_cells(rows[at] for at in filled),
         "row_numbers": [top + at + 1 for at in filled],
-        "hidden_rows": {row + 1 for row in _within(marks.hidden_rows, top, bottom)},
-        "hidden_columns": {column - left for column in _within(marks.hidden_columns, left, right)},
+        "hidden_rows": {row + 1 for row in _within(cells.hidden_rows, top, len(rows))},
+        "hidden_columns": {at - left for at in _within(cells.hidden_columns, left, width)},
     }
-
-
-def _name_errors(rows: list[list[Any]]) -> None:
-    for row in rows:
-        if CellError in map(type, row):  # faster than asking each cell
-            row[:] = [_unreadable(cell) if isinstance(cell, CellError) else cell for cell in row]
-
-
-def _unreadable(error: CellError) -> Unreadable:
-    return Unreadable(f"the spreadsheet error {printable(error.value[:20])}".strip())
 
 
 def _with_shared_cells(rows: Iterable[list[Any]]) -> list[list[Any]]:
@@ -108,33 +106,19 @@ def _with_shared_cells(rows: Iterable[list[Any]]) -> list[list[Any]]:
     return [[share(cell, cell) if type(cell) in types else cell for cell in row] for row in rows]
 
 
-def _within(spans: list[range], first: int, last: int) -> Iterator[int]:
+def _within(spans: list[range], first: int, count: int) -> Iterator[int]:
     for span in spans:
-        yield from range(max(span.start, first), min(span.stop, last + 1))
+        yield from range(max(span.start, first), min(span.stop, first + count))
 
 
-def _marks(data: bytes, archive: zipfile.ZipFile | None, label: str) -> Marks:
-    if archive is None:
-        from problems.shop.formats.marks import xls
-
-        try:
-            return xls.read_marks(data, label)
-        except Exception:  # xlrd is stricter than calamine, which has read the values.
-            return Marks()
-    if _is_ods(archive):
-        return ods.read_marks(archive, label)
-    return (xlsb if "xl/workbook.bin" in archive.namelist() else xlsx).read_marks(archive, label)
+def _is_empty(book: CalamineWorkbook, label: str) -> bool:
+    with contextlib.suppress(CalamineError):  # A sheet that is not read may be damaged.
+        return book.get_sheet_by_name(label, load_merged_cells=False).start is None
+    return False
 
 
-def _is_ods(archive: zipfile.ZipFile | None) -> bool:
-    return archive is not None and "content.xml" in archive.namelist()
-
-
-def _is_empty(archive: zipfile.ZipFile | None, label: str) -> bool:
-    """Whether a sheet is known to have no cells, without parsing it."""
-    if archive is None or "xl/workbook.xml" not in archive.namelist():
-        return False
-    return not re.search(rb"[<:](v|is)>", xlsx.sheet_xml(archive, label))
+def _has(archive: zipfile.ZipFile | None, member: str) -> bool:
+    return archive is not None and member in archive.namelist()
 
 
 def _is_encrypted(data: bytes, archive: zipfile.ZipFile | None) -> bool:
@@ -159,25 +143,6 @@ def _checked_archive(data: bytes, file: str) -> zipfile.ZipFile:
     if archive.testzip():
         raise zipfile.BadZipFile("a checksum is wrong")
     return archive
-
-
-def _with_ods_errors_as_text(archive: zipfile.ZipFile | None) -> io.BytesIO | None:
-    """A copy of an .ods file whose error cells have the type of text, or None if it has none.
-
-    Some files give such a cell the value 0, which the parser would take for the number.
-    """
-    if archive is None or not _is_ods(archive):
-        return None
-    as_text = b'office:value-type="string" calcext:value-type="error"'
-    content, errors = ODS_ERROR.subn(as_text, archive.read("content.xml"))
-    if not errors:
-        return None
-    copy = io.BytesIO()
-    with zipfile.ZipFile(copy, "w") as rewritten:
-        for name in archive.namelist():
-            rewritten.writestr(name, content if name == "content.xml" else archive.read(name))
-    copy.seek(0)
-    return copy
 
 
 def _fill_merged(rows: list[list[Any]], merged: list[Any], top: int, left: int) -> None:
@@ -212,6 +177,7 @@ def main() -> None:
     file, wanted, *also = sys.argv[1:]
     data = sys.stdin.buffer.read()
     _limit_memory(data)
+    sys.modules["numpy"] = None  # type: ignore[assignment]  # openpyxl would spend time on it.
     gc.disable()  # The cells have no cycles.
     answer: object
     try:

@@ -34,7 +34,7 @@ MONTHS = (
     *("june juni", "july juli", "august", "september", "october oktober", "november"),
     "december dezember",
 )
-DAY_FIRST, MONTH_FIRST = "day_first", "month_first"
+DAY_FIRST, MONTH_FIRST, YEAR_FIRST = "day_first", "month_first", "year_first"
 EVERY_DAY = 2**7 - 1
 DAY_SETS = {
     **dict.fromkeys(("daily", "all", "every day", "täglich"), EVERY_DAY),

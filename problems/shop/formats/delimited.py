@@ -1,4 +1,4 @@
-"""Reads CSV files with any separator, and folders of them. Writes CSV for spreadsheets."""
+"""Reads CSV files with any separator. Writes CSV for spreadsheets."""
 
 import csv
 import io
@@ -13,14 +13,9 @@ from problems.errors import InputError
 from problems.shop import limits
 from problems.shop.clock import date_text
 from problems.shop.column import Cells, Layout, required
-from problems.shop.faults import Faults, Place, printable, warn
-from problems.shop.files import read_bytes
-from problems.shop.formats.encoding import decode, guess_code_page, is_legacy
-from problems.shop.formats.grid import Grid, find_header, grid_table
+from problems.shop.faults import Place, printable
+from problems.shop.formats.grid import Grid, find_header
 from problems.shop.formats.headers import NO_RULES, SheetRules
-from problems.shop.formats.labels import table_named
-from problems.shop.formats.mapping import KNOWN_SHEETS, Source
-from problems.shop.formats.table import RawTable
 from problems.shop.limits import check_size
 
 SUFFIXES = (".csv", ".tsv", ".tab", ".txt")
@@ -32,33 +27,13 @@ FORMULA = re.compile(r"'*[=+\-@\t\r]")
 KEPT_AS_TEXT = re.compile(r'="([^"]*)"')
 
 
-def csv_files(folder: Path) -> list[str]:
+def csv_files(folder: Path, suffixes: tuple[str, ...] = SUFFIXES) -> list[str]:
     """The names of a folder's CSV files, without hidden files and spreadsheets' lock files."""
     try:
-        names = sorted(path.name for path in folder.iterdir() if path.suffix.lower() in SUFFIXES)
+        names = sorted(path.name for path in folder.iterdir() if path.suffix.lower() in suffixes)
     except OSError as error:
         raise InputError(f"{printable(str(folder))} cannot be read: {error.strerror}.") from None
     return [name for name in names if not name.startswith((".", "~$"))]
-
-
-def folder_source(folder: Path, only: str = "") -> Source:
-    """The CSV files of a folder, or `only` that one."""
-    files = [only] if only else csv_files(folder)
-    known = [file for file in files if table_named(Path(file).stem, KNOWN_SHEETS)]
-    contents = {file: read_bytes(folder / file) for file in known}
-    # One guess for the whole folder, so that a name reads the same in every file.
-    legacy = [data for data in contents.values() if is_legacy(data)]
-    code_page = guess_code_page(b"\n".join(legacy)) if legacy else None
-
-    def read(file: str, name: str, layout: Layout, rules: SheetRules, faults: Faults) -> RawTable:
-        place = Place(str(folder / file), name, sheet=file)
-        text = decode(contents.get(file) or read_bytes(folder / file), place, code_page)
-        grid = csv_grid(text, layout, place, rules)
-        if not grid.rows and name in ("precedence", "setups"):  # `checks/` reports the rest.
-            warn(place, None, f"the file is empty, so the shop has no {name}.")
-        return grid_table(grid, layout, faults, rules)
-
-    return Source(Place(str(folder / only)), "file", files, read)
 
 
 def csv_grid(text: str, layout: Layout, place: Place, rules: SheetRules = NO_RULES) -> Grid:

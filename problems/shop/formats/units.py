@@ -35,6 +35,8 @@ IN_BRACKETS = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]\s*", re.DOTALL)
 #: "Capacity/day" has no unit, so after a slash only the short ones count.
 AT_THE_END = re.compile(r"(.+?)(?:[\s_,]+(?:in )?|/(?=min|s|h)|(?=%))(%|[a-z]+(?:/.+)?)\.?", re.I)
 CLOCK_TIME = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:h|std\.?)?", re.I)
+#: How an .ods file holds a time of 24 hours or more.
+ISO_DURATION = re.compile(r"PT(?=\d)(?:(\d{1,6})H)?(?:(\d{1,6})M)?(?:(\d{1,6}(?:\.\d+)?)S)?")
 AMOUNT = re.compile(r"\s*([+-]?[.,]?\d[\d.,']*)\s*([^\W\d]+)\.?")
 #: A spreadsheet holds a time of 24 hours or more as a date from this one.
 DAY_ZERO = datetime(1899, 12, 31)
@@ -107,16 +109,6 @@ def split_unit(header: str) -> tuple[str, str]:
     return header, ""
 
 
-def format_unit(code: str) -> str:
-    """The unit that a number format such as 0.0" h" shows, or nothing."""
-    section = code.partition(";")[0]
-    literals = re.findall(r'"([^"]*)"|\\(.)', section)
-    text = "".join(map("".join, literals)).strip()
-    if "%" in re.sub(r'"[^"]*"|\\.', "", section):
-        return FRACTION
-    return text if unit_seconds(text) or is_percent(text) else ""
-
-
 def clock_seconds(cell: Any) -> float | None:
     """The seconds in a time cell, or in a text such as 0:45 or 26:30:00. None for any other."""
     if isinstance(cell, time):
@@ -125,6 +117,10 @@ def clock_seconds(cell: Any) -> float | None:
         cell = as_datetime(cell).replace(tzinfo=None) - DAY_ZERO
     if isinstance(cell, timedelta):
         return round(cell.total_seconds(), 3)
+    if isinstance(cell, str) and (match := ISO_DURATION.fullmatch(cell)):
+        return sum(
+            float(n or 0) * unit for n, unit in zip(match.groups(), (3600, 60, 1), strict=True)
+        )
     if isinstance(cell, str) and (match := CLOCK_TIME.fullmatch(cell.strip())):
         return (
             3600 * int(match[1]) + 60 * int(match[2]) + float((match[3] or "0").replace(",", "."))

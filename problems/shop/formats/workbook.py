@@ -6,7 +6,6 @@ file or one far-off cell needs more memory than there is. So it runs in a child 
 
 import os
 import pickle
-import re
 import subprocess
 import sys
 from collections.abc import Collection
@@ -14,7 +13,7 @@ from collections.abc import Collection
 from problems.errors import InputError
 from problems.shop import limits
 from problems.shop.column import Layout
-from problems.shop.faults import Faults, Place, warn
+from problems.shop.faults import Faults, Place
 from problems.shop.formats.grid import Grid, grid_table
 from problems.shop.formats.headers import SheetRules
 from problems.shop.formats.labels import normalise, table_named
@@ -25,8 +24,6 @@ from problems.shop.schema import TABLES
 #: The first bytes of a ZIP archive, and of the compound file of .xls.
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
-#: In an .xls file: the record of a formula whose saved result is empty.
-XLS_EMPTY_FORMULA = re.compile(rb"\x06\x00.{8}\x03\x00[\x00-\x2b]\x00{3}\xff\xff", re.DOTALL)
 
 
 def workbook_source(data: bytes, file: str, named: Collection[str]) -> Source:
@@ -77,9 +74,6 @@ def read_sheets(
     answer = pickle.loads(done.stdout)
     if isinstance(answer, str):
         raise InputError(answer)
-    if data.startswith(SIGNATURES[1]) and XLS_EMPTY_FORMULA.search(data):
-        cause = "a formula that was never calculated is read as empty. To find any, save as .xlsx."
-        warn(Place(file), None, cause)
     return {
         label: Grid(Place(file, "", f"sheet {label}", sheet=label), **fields) if fields else None
         for label, fields in answer.items()

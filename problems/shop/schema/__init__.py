@@ -118,9 +118,14 @@ SETTINGS: Layout = layout_of(Settings) | {
 }
 #: The settings that say how to read the files, and are no part of the shop.
 FILE_SETTINGS: Layout = {
+    "encoding": Column(
+        "keyword",
+        "The encoding of text files that are not Unicode, such as cp1250.",
+        if_empty="a guess",
+    ),
     "decimal_mark": Column("keyword", "point or comma: how to read a number such as 1,234."),
     "date_order": Column(
-        "keyword", "day_first or month_first: how to read a date such as 03/04/2027."
+        "keyword", "day_first, month_first or year_first: how to read a date such as 03/04/2027."
     ),
     "priority_1": Column("keyword", "high or low: whether a priority of 1 is the most urgent."),
     "outside": Column("names", 'Outside processes that routings name as machines, like "HT: 2 d".'),
