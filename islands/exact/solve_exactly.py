@@ -122,6 +122,8 @@ def solve_exactly(
             raise InputError("exact solving needs a shop, and that run is of your own problem.")
         source, start_from = given.shop, given if start_from is None else start_from
     shop = read_shop(source, kind=kind, settings=settings)
+    if shop.obstacles:
+        raise InputError("\n".join(["no plan can be feasible:", *shop.obstacles]))
     run = run_or_none(start_from)
     same_shop_run = run if run and same_shop(run.shop, shop) else None
     if run and not same_shop_run:

@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime, time, timedelta
 from pathlib import Path
 from typing import Any
@@ -29,47 +29,24 @@ _encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False, default=date_tex
 
 def shop_document(shop: Shop) -> dict[str, Any]:
     """The shop as the dict that its JSON file holds."""
-    tables = {name: records(cells) for name, cells in shop_tables(shop).items()}
+    tables = {name: records(cells) for name, cells in shop.given.items()}
     return {"format_version": FORMAT_VERSION, "settings": shop_settings(shop), **tables}
 
 
 def shop_to_json(shop: Shop) -> str:
-    """`shop_document` as JSON. Equal shops give equal text."""
-    header = {"format_version": FORMAT_VERSION, "settings": shop_settings(shop)}
-    members = {name: _encode(content) for name, content in header.items()}
-    for name, cells in shop_tables(shop).items():
-        members[name] = _json_array(_json_rows(cells))
-    return _json_object(members)
+    return document_to_json(shop_document(shop))
 
 
 def document_to_json(document: dict[str, Any]) -> str:
     """A dict as JSON, with a line for each member and for each row of a table."""
-    members = {}
+    members = []
     for name, content in document.items():
         is_table = isinstance(content, list) and content
-        members[name] = _json_array(map(_encode, content)) if is_table else _encode(content)
-    return _json_object(members)
-
-
-def _json_object(members: dict[str, str]) -> str:
-    lines = (f" {_encode(name)}: {text}" for name, text in members.items())
-    return "{\n" + ",\n".join(lines) + "\n}\n"
-
-
-def _json_array(rows: Iterable[str]) -> str:
-    return "[\n  " + ",\n  ".join(rows) + "\n ]"
-
-
-def _json_rows(cells: Cells) -> Iterator[str]:
-    """The `records` of one of a shop's tables as JSON. Each distinct cell is encoded only once."""
-    columns = []
-    for name, column in cells.items():
-        if list in map(type, column):
-            column = [tuple(cell) if isinstance(cell, list) else cell for cell in column]
-        key = _encode(name)
-        texts = {cell: f"{key}: {_encode(cell)}" for cell in set(column) - {None}}
-        columns.append(map(texts.get, column))
-    return ("{" + ", ".join(filter(None, row)) + "}" for row in zip(*columns, strict=True))
+        text = (
+            "[\n  " + ",\n  ".join(map(_encode, content)) + "\n ]" if is_table else _encode(content)
+        )
+        members.append(f" {_encode(name)}: {text}")
+    return "{\n" + ",\n".join(members) + "\n}\n"
 
 
 def records(cells: Cells) -> list[dict[str, Any]]:

@@ -153,6 +153,8 @@ def down_for_good(what, begin="2027-01-01", end="9999-12-31"):
 def test_what_is_out_of_service_is_named_as_the_cause(what, begin, cause, tmp_path):
     with pytest.raises(islands.InputError, match=cause):
         islands.solve(down_for_good(what, begin), out=tmp_path / "run", **QUICK)
+    with pytest.raises(islands.InputError, match=cause):
+        islands.solve_exactly(down_for_good(what, begin))
 
 
 @pytest.mark.parametrize("end", ["9999-12-31", "2099-12-31 23:59"])

@@ -37,7 +37,7 @@ def left_in(tables):
 def test_scrapped_units_are_not_made_again(good, lost, tmp_path):
     tables = order_of_ten([{"Order": "A", "Operation": 10, good: 8, lost: 2}])
     run = islands.solve(tables, out=tmp_path / "run", **QUICK)
-    assert run.info.best["makespan"] == 16  # Eight units are drilled, and then packed.
+    assert run.summary()["balanced"]["makespan"] == 16  # Eight units are drilled, and then packed.
     assert 'scrap leaves an order short: "A" (8 of 10 remain).' in run.shop.notes
 
 
@@ -54,6 +54,14 @@ def test_scrapped_units_are_not_made_again(good, lost, tmp_path):
 )
 def test_the_units_that_each_step_has_left(progress, left):
     assert left_in(order_of_ten(progress)) == left
+
+
+def test_scrapped_units_are_not_carried():
+    trips = [{"from": "Drill", "to": "Pack", "time": 7}]
+    tables = order_of_ten([(10, 8, 2)], {"kind": "production", "agv_capacity": 8}, transport=trips)
+    tables["machines"] = [row | {"capacity": 99} for row in tables["machines"]]
+    plan = [{"part": "A", "operation": step, "machine": on} for _, step, on, _ in ROUTE[1:]]
+    assert islands.evaluate(tables, plan).values["flow_time"] == 8 + 7 + 8
 
 
 def test_scrap_on_one_branch_is_missing_on_the_other_too():

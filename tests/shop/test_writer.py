@@ -7,10 +7,9 @@ from problems.errors import InputError
 from problems.examples import example_names
 from problems.shop.model import same_shop
 from problems.shop.overview import overview
-from problems.shop.random_shop import random_shop
 from problems.shop.reader import read_shop
 from problems.shop.starter_shop import starter_shop
-from problems.shop.writer import document_to_json, save_shop, shop_document, shop_to_json
+from problems.shop.writer import save_shop, shop_document, shop_to_json
 from tests.shop.samples import records, rows_by_sheet
 
 pytestmark = pytest.mark.filterwarnings(
@@ -117,9 +116,3 @@ def test_overview():
     assert seen["capacity"]["least_share"] == 115 / 4600.5
     assert seen["capacity"]["fullest"] == {"machine": "007", "share": 80 / 2500.5}
     assert overview(read_shop("example:aps-17-operations"))["transport"]["missing_count"] == 0
-
-
-@pytest.mark.parametrize("kind", KINDS)
-def test_the_json_that_is_written_by_column_is_that_of_the_document(kind):
-    for shop in (random_shop(kind, tight=True), starter_shop(kind)):
-        assert shop_to_json(shop) == document_to_json(shop_document(shop))

@@ -32,7 +32,7 @@ from problems.shop.checks.notes import ignored_notes, table_notes
 from problems.shop.checks.omissions import remaining_tables
 from problems.shop.checks.operations import for_each_order, offsets, read_operations
 from problems.shop.checks.precedence import read_precedence
-from problems.shop.checks.progress import units_left
+from problems.shop.checks.progress import with_progress
 from problems.shop.checks.relations import read_changeovers, read_setups, read_transport
 from problems.shop.checks.remaining_work import (
     clashes_with_progress,
@@ -114,8 +114,7 @@ def _build(
         left_readers = _readers(remaining, faults, FileSettings(), settings)
         shop, index = _assemble(settings, left_readers)
         faults.raise_any()
-    quantities, notes = units_left(shop, left_readers["progress"], index)
-    shop = replace(shop, quantities=quantities, notes=(*shop.notes, *notes))
+    shop = with_progress(shop, left_readers["progress"], index)
     if kind.has_outside_steps:
         ask_about_far_dates(shop, left_readers)
     for cause in clashes_with_progress(shop):

@@ -1,5 +1,7 @@
 """Works out from `progress` how many units each operation still has to work."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from operators.arrays import Flags, Floats
@@ -18,16 +20,16 @@ GAP_REMEDY = (
 TOLERANCE = 1e-9
 
 
-def units_left(shop: Shop, reader: TableReader, index: NameIndex) -> tuple[Floats, list[str]]:
-    """The units left to work at each operation, and notes. `reader` has the table `progress`.
+def with_progress(shop: Shop, reader: TableReader, index: NameIndex) -> Shop:
+    """The shop with the units left at each operation, and with orders less what was scrapped.
 
     A step never has more left than a later one, so the difference is what waits between them.
     Rows that say otherwise are a fault, unless the setting `progress_gaps` says what they mean.
     """
     progress, first = shop.progress, shop.parts.first_operation
-    left = shop.parts.quantity[shop.operations.part]
     if not len(progress.operation):
-        return left, []
+        return shop
+    left, lots = shop.quantities.copy(), shop.parts.quantity.copy()
     part = reader.lookup("part", reader.names("part"), index.parts, "parts")
     reported = index.lookup_operations(reader, "operation", reader.names("operation"), part)
     row_of = {operation: row for row, operation in enumerate(reported.tolist())}
@@ -52,14 +54,15 @@ def units_left(shop: Shop, reader: TableReader, index: NameIndex) -> tuple[Float
             elif shop.settings.progress_gaps == "fill":
                 rest = _filled(rest, precedes, passed[own])
             notes.setdefault(f"progress_gaps={shop.settings.progress_gaps} settles", []).append(gap)
-        left[own] = rest
+        left[own], lots[part] = rest, max(wanted.min(), rest.max())
         if (most := done[own].max()) > quantity > 0:
             counts = f"{name} ({format_number(most)} of {format_number(quantity)})"
             notes.setdefault("more is done than was ordered", []).append(counts)
-        if wanted.min() < quantity:
-            counts = f"{name} ({format_number(wanted.min())} of {format_number(quantity)} remain)"
+        if lots[part] < quantity:
+            counts = f"{name} ({format_number(lots[part])} of {format_number(quantity)} remain)"
             notes.setdefault("scrap leaves an order short", []).append(counts)
-    return left, [f"{what}: {abridged(cases)}." for what, cases in notes.items()]
+    told = (*shop.notes, *(f"{what}: {abridged(cases)}." for what, cases in notes.items()))
+    return replace(shop, quantities=left, parts=shop.parts._replace(quantity=lots), notes=told)
 
 
 def _passed(shop: Shop) -> Flags:
