@@ -20,7 +20,8 @@ from problems.shop.faults import Place
 from problems.shop.files import check_writable, is_folder, user_path, write_files
 from problems.shop.formats import checksums
 from problems.shop.formats.delimited import csv_bytes
-from problems.shop.formats.routing import BY_MACHINE, ROUTING
+from problems.shop.formats.headers import header_ranks
+from problems.shop.formats.routing import BY_MACHINE, ROUTING, WITH_COPIES
 from problems.shop.formats.workbook_writer import Sheet, workbook_bytes
 from problems.shop.model import Shop, plain_value, plain_values
 from problems.shop.schema import FORMAT_VERSION
@@ -33,6 +34,8 @@ ORIGIN_COLUMNS = ("island", "algorithm", "epoch")
 NAME_COLUMNS = ("part", "product", "operation", "machine", "tool", "tools")
 #: The columns that hold lengths of time, and that are not read back.
 TIME_COLUMNS = ("setup", "duration", "tardiness", "load", "busy", "capacity")
+#: So many of the user's own columns fit on a machine's printed list.
+MAX_PRINTED_OWN = 3
 HOW_TO_EDIT = "To change the plan, edit a machine or a start. islands evaluate tells the cost."
 Frames = dict[str, pd.DataFrame]
 
@@ -77,7 +80,7 @@ def export(
     if isinstance(run, OnePlan):
         header, frames = (
             _shop_header(run.shop, run.notes) | {"plan": None, "objectives": run.values},
-            run.tables(),
+            _with_own_columns(run.shop, run.tables()),
         )
     elif not len((run := as_run(run)).front):
         raise NoPlanError("the run has no feasible plan to export.")
@@ -178,7 +181,33 @@ def _plan_tables(run: Run, plan: PlanChoice) -> tuple[dict[str, Any], Frames]:
         objective.name: plain_value(float(row[objective.name])) for objective in run.objectives
     }
     header = _run_header(run, row) | {"plan": int(row["plan"]), "objectives": values}
-    return header, run.tables(row)
+    return header, _with_own_columns(run.shop, run.tables(row))
+
+
+def _with_own_columns(shop: Shop | None, frames: Frames) -> Frames:
+    """The tables of a plan, with the user's own columns of each order and operation."""
+    if shop is None or not (any(shop.parts.own) or any(shop.alternatives.own)):
+        return frames
+    orders = dict(zip(shop.parts.names, shop.parts.own, strict=True))
+    machines, rows = (*shop.machines.names, ""), shop.alternatives
+    steps: dict[tuple[str, str], dict[str, Mapping[str, str]]] = {}
+    for operation, machine, own in zip(rows.operation, rows.machine, rows.own, strict=True):
+        key = shop.parts.names[shop.operations.part[operation]], shop.operations.names[operation]
+        steps.setdefault(key, {})[machines[machine]] = own
+    result = dict(frames)
+    for name in frames.keys() & {"routing", "parts", *BY_MACHINE}:
+        frame = frames[name]
+        added = pd.DataFrame([orders[part] for part in frame["part"]], frame.index)
+        if "operation" in frame:
+            keys = zip(frame["part"], frame["operation"], frame["machine"].fillna(""), strict=True)
+            of_steps = [steps[part, step].get(machine, {}) for part, step, machine in keys]
+            added = pd.DataFrame(of_steps, frame.index).join(added, rsuffix=" of part")
+        if name in BY_MACHINE:
+            added = added.iloc[:, :MAX_PRINTED_OWN]
+        # With a # before it, a header such as "Start" is not read back as the plan's.
+        clashes = [h for h in added if h in frame or header_ranks(str(h), WITH_COPIES)]
+        result[name] = frame.join(added.rename(columns={h: f"#{h}" for h in clashes}))
+    return result
 
 
 def _file_contents(path: Path, header: Mapping[str, Any], frames: Frames) -> dict[Path, bytes]:

@@ -25,6 +25,9 @@ NOUNS = {
     **{"changeovers": "changeover", "calendars": "calendar", "closings": "closing"},
     **{"resources": "resource", "running_operations": "running operation", "pins": "pin"},
 }
+#: How `check` words what a header means, where that is not the name of a column.
+MEANINGS = {"": "not used", "own": "your own", "unit": "the unit of a time"}
+TIMES = {"time": "time per unit", "lot_time": "time per lot"}
 
 
 def check(
@@ -75,13 +78,13 @@ def check(
     else:
         lines = [*_header_lines(headers), *(_overview_lines(understood) if understood else ())]
         lines += [] if understood else [f"Note: {note}" for note in noted.notes]
-        if ignored and not (columns or write_columns):
+        if (ignored or (failure and headers)) and not (columns or write_columns):
             mapping = terminal.command_line("check", shop, "--write-columns", "columns.xlsx")
-            lines.append(f"For a columns table to start from: {mapping}")
+            lines.append(f"For a columns file to start from: {mapping}")
         for line in lines:
             terminal.say(line)
     if write_columns is not None:
-        written = save_columns(headers, settings, kind, write_columns, force)
+        written = save_columns(noted, settings, kind, write_columns, force)
         terminal.note(f"Wrote {written}. Fill in what is missing, and give it with --columns.")
     for message in warned:
         terminal.note(f"Warning: {message}")
@@ -97,7 +100,9 @@ def _header_lines(readings: Sequence[HeaderReading]) -> Iterator[str]:
         name = each.header or each.place.sheet
         if each.meaning in (name, name.rsplit(".", 1)[0]) and not each.unit:
             return name
-        meaning = {"": "not read", "own": "your own"}.get(each.meaning, each.meaning)
+        meaning = MEANINGS.get(each.meaning, each.meaning)
+        if each.place.table == "operations" and each.meaning in TIMES:
+            meaning = TIMES[each.meaning]
         return f'"{name}" is {meaning}' + f" in {each.unit}" * bool(each.unit)
 
     sheets = [list(map(told, own)) for _, own in groupby(readings, lambda each: each.place.sheet)]

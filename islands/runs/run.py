@@ -91,7 +91,8 @@ class Run:
         if self.info.kind is None:
             return None
         try:
-            shop = read_with_diagnostics(json.loads(self.folder.read(SHOP)), None, None, Faults())
+            document = json.loads(self.folder.read(SHOP))
+            shop = read_with_diagnostics(document, None, None, Faults(settled=True))
         except (FileNotFoundError, ValueError) as error:
             raise InputError(f"{self.folder}/{SHOP} is missing or damaged: {error}") from None
         return with_file_notes(shop, self.info.notes or ())

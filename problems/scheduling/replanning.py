@@ -172,4 +172,5 @@ def _row(shop: Shop, operation: int) -> dict[str, Any]:
 
 def _with_tables(shop: Shop, **tables: Sequence[Mapping[str, Any]]) -> Shop:
     document = shop_document(shop) | tables
-    return with_file_notes(read_with_diagnostics(document, None, None, Faults()), shop.file_notes)
+    pinned = read_with_diagnostics(document, None, None, Faults(settled=True))
+    return with_file_notes(pinned, shop.file_notes)

@@ -67,8 +67,6 @@ class Column:
     name: str = ""
     #: Other headers that are read as this column, as in `schema/synonyms.py`, which adds to them.
     aliases: tuple[str, ...] = ()
-    #: Headers that are not read, but get "Did you mean ...?" although they are spelt differently.
-    suggested_for: tuple[str, ...] = ()
     #: Whether the column must be there, with a value in each row.
     required: bool = False
     #: A column that, where it is filled, lets this required one be empty.

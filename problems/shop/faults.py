@@ -1,5 +1,7 @@
 """Faults in a user's tables, each with its place, collected to be reported all at once."""
 
+import csv
+import io
 import re
 import unicodedata
 import warnings
@@ -63,6 +65,23 @@ class Fault(NamedTuple):
         return f"{where}: {self.cause}" if where else self.cause
 
 
+class Rule(NamedTuple):
+    """A line of the columns file."""
+
+    sheet: str
+    header: str
+    meaning: str
+    unit: str = ""
+    value: str = ""
+    place: Place = Place()
+    row: RowLabel = None
+
+    def __str__(self) -> str:
+        """The line as it stands in a CSV file, for the messages that suggest it."""
+        csv.writer(text := io.StringIO(), lineterminator="").writerow(self[:5])
+        return f"`{printable(text.getvalue().rstrip(','))}`"
+
+
 class HeaderReading(NamedTuple):
     """How a header was taken, or with none the sheet itself. What is not read has no meaning."""
 
@@ -78,7 +97,6 @@ class Ignored(NamedTuple):
     place: Place
     noun: str
     name: str
-    meant: str = ""  # the known name that it may be a misspelling of
 
     def __str__(self) -> str:
         of = f" of {self.place.table}" if self.noun == "column" and self.place.table else ""
@@ -95,13 +113,16 @@ class ShopError(InputError):
 class Faults:
     """Collects the faults of one reading, and what it passed over in the files."""
 
-    def __init__(self) -> None:
+    def __init__(self, settled: bool = False) -> None:
+        #: Whether the shop has been read before, as that of a run has, so that nothing is asked.
+        self.settled = settled
         self.kept: list[Fault] = []
         self.total = 0
         self.ignored: list[Ignored] = []
         #: What else to tell of the files, as sentences.
         self.notes: list[str] = []
         self.headers: list[HeaderReading] = []
+        self.rules: list[Rule] = []
         self._seen: set[Fault] = set()
         self._comparisons = 0
 
@@ -113,6 +134,13 @@ class Faults:
             self.total += 1
             if len(self.kept) < MAX_KEPT:
                 self.kept.append(fault)
+
+    def ask(self, place: Place, row: RowLabel, question: str) -> None:
+        """Stop at what could be read in two ways. The question says which answer settles it."""
+        if self.settled:
+            self.note(place, question)
+        else:
+            self.add(place, row, question)
 
     def note(self, place: Place, cause: str) -> None:
         if (note := str(Fault(place, None, cause))) not in self.notes:

@@ -184,7 +184,8 @@ def shop_content(shop: Shop) -> dict[str, Any]:
     for name, table in vars(shop).items():
         if hasattr(table, "_fields") and name != "clock":
             label = {"alternatives": "operations", "assembly": "precedence"}.get(name, name)
-            fields = [each if type(each) is tuple else each.tobytes() for each in table]
+            posed = (each for field, each in table._asdict().items() if field != "own")
+            fields = [each if type(each) is tuple else each.tobytes() for each in posed]
             content.setdefault(f"the table {label}", []).extend(fields)
     return content
 

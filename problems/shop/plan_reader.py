@@ -21,6 +21,7 @@ from problems.shop.clock import DAY
 from problems.shop.faults import Faults, Place, ShopNote, quoted, warn
 from problems.shop.formats.cells import as_flag, as_name, is_blank
 from problems.shop.formats.dates import SERIAL_ZERO, date_order_near
+from problems.shop.formats.labels import closest_name
 from problems.shop.formats.routing import read_routing
 from problems.shop.formats.table import RawTable
 from problems.shop.model import Shop
@@ -200,9 +201,10 @@ def _ask_about_unread_columns(reader: TableReader, shop: Shop) -> None:
     wanted = {"scheduling": ("start", "order"), "inspection": ("inspect",)}.get(shop.kind, ())
     if any(map(reader.has, wanted)):
         return
-    meant = {each.name: each.meant for each in reader.faults.ignored}
     for header in reader.table.unknown:
-        for name in (n for n in wanted if meant.get(header) == n or LOOKS_LIKE[n].search(header)):
+        for name in (
+            n for n in wanted if closest_name(header, [n]) or LOOKS_LIKE[n].search(header)
+        ):
             cause = f'the column {quoted(header)} is not read. If it is "{name}", head it so.'
             reader.faults.add(reader.table.place, None, f"{cause} {OWN_COLUMNS}")
 
@@ -308,7 +310,8 @@ def _drop_other_kinds_columns(table: RawTable, shop: Shop, faults: Faults) -> Ra
     small = starter_shop(shop.kind)  # the columns are the same for every shop of a kind
     first = small.alternatives.machine[small.operations.first_alternative[:-1]]
     own = {*kind_named(shop.kind).tables(small, Plan(first))["routing"].columns, "product"}
-    table.unknown = {name: cells for name, cells in table.unknown.items() if name not in own}
+    known = own | {header for row in (*shop.parts.own, *shop.alternatives.own) for header in row}
+    table.others = {name: cells for name, cells in table.others.items() if name not in known}
     table.place = table.place._replace(table="the plan")
     unused = [name for name in optional if name not in own]
     table.layout = {name: column for name, column in table.layout.items() if name not in unused}

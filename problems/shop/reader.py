@@ -11,24 +11,22 @@ from typing import Any
 from problems.errors import InputError, suggestion
 from problems.examples import example_names, example_path
 from problems.shop.checks.build import build_shop
-from problems.shop.faults import Faults, Place, ShopNote, printable
+from problems.shop.faults import Faults, Place, Rule, ShopNote, printable
 from problems.shop.files import read_bytes, user_path
 from problems.shop.formats import delimited, job_shops, workbook
 from problems.shop.formats.cells import BUILT_IN, BadCell, as_name
+from problems.shop.formats.columns_file import (
+    COLUMNS,
+    check_unused_rules,
+    is_columns_table,
+    read_rules,
+)
 from problems.shop.formats.encoding import decode
 from problems.shop.formats.folder import folder_source, stated_encoding
 from problems.shop.formats.grid import grid_table
+from problems.shop.formats.joins import with_added_tables
 from problems.shop.formats.labels import table_named
-from problems.shop.formats.mapping import (
-    COLUMNS,
-    Rule,
-    Source,
-    is_columns_table,
-    joined_tables,
-    note_unused_rules,
-    read_rules,
-    read_tables,
-)
+from problems.shop.formats.mapping import KNOWN_SHEETS, Source, read_tables
 from problems.shop.formats.records import document_source, parse_json, python_table
 from problems.shop.formats.table import RawTable, settings_table
 from problems.shop.model import Shop
@@ -89,6 +87,7 @@ def read_with_diagnostics(
         ):
             return source
         faults.notes += source.file_notes
+        faults.settled = overrides.get("kind", source.kind) == source.kind
         source = shop_document(source)
     added, rules = _read_columns(overrides.pop("columns", None), faults)
     given = settings_table(overrides, Place())
@@ -104,14 +103,20 @@ def read_with_diagnostics(
             "a shop is a path, example:NAME or a dict of tables by name, "
             f"not a {type(source).__name__}."
         )
-    tables, own_rules = read_tables(found, rules, faults)
-    if found.noun == "file" and not tables:
+    tables = read_tables(found, rules, faults)
+    if (
+        found.noun == "file"
+        and Path(found.origin.file).is_dir()
+        and not tables
+        and not faults.total
+    ):
         raise InputError(
             f"{found.origin}: the folder has no machines.csv, parts.csv or operations.csv. "
-            "If they have other names, say so in a columns table."
+            f"If they have other names, say so in the columns file: {Rule('FILE', '', 'parts')}."
         )
-    note_unused_rules([*own_rules, *rules], faults)
-    return build_shop(joined_tables(tables, added, faults), overrides, found.origin, name, faults)
+    check_unused_rules(faults.rules, tables.values(), faults)
+    tables = with_added_tables(tables, added, faults)
+    return build_shop(tables, overrides, found.origin, name, faults)
 
 
 def _read_columns(columns: Any, faults: Faults) -> tuple[dict[str, RawTable], list[Rule]]:
@@ -131,16 +136,16 @@ def _read_columns(columns: Any, faults: Faults) -> tuple[dict[str, RawTable], li
     else:
         table = python_table(columns, COLUMNS, Place(table="columns", within="columns"), Faults())
     if not is_columns_table(table):
-        raise InputError(f"{table.place}: it needs the columns {', '.join(COLUMNS)}.")
+        raise InputError(f"{table.place}: it needs the columns header and meaning.")
     return {}, read_rules(table, faults)
 
 
 def _read_columns_source(source: Source, faults: Faults) -> tuple[dict[str, RawTable], list[Rule]]:
     """How its own sheets were taken is of no interest, so only their faults and notes are kept."""
     own = Faults()
-    tables, rules = read_tables(source, (), own)
+    tables = read_tables(source, (), own, needed=())
     faults.extend(own)
-    return {name: table for name, table in tables.items() if name != "format_version"}, rules
+    return {name: table for name, table in tables.items() if name != "format_version"}, own.rules
 
 
 def _locate(label: str) -> Path:
@@ -178,7 +183,7 @@ def _source_at(
             table_named(files.stem(each), TABLES) for each in files.labels
         ):
             return files
-        path, label = saved, str(saved)  # a run's folder
+        path, label, faults.settled = saved, str(saved), (path / "run.json").is_file()
     data, origin, suffix = read_bytes(path), Place(label), path.suffix.lower()
     if data.startswith(workbook.SIGNATURES):
         return workbook.workbook_source(data, label, {rule.sheet for rule in rules} - {""})
@@ -195,8 +200,13 @@ def _source_at(
         return Source(origin, "table", [], lambda label, *_: tables[label], tables)
     if is_table:
         source = folder_source(path.parent, encoding, path.name)
-        if "parts" in (found := read_tables(source, rules, Faults())[0]) and "operations" in found:
+        table = read_tables(source, rules, Faults()).get("operations")
+        if table and "quantity" in table.headers.values():
             return source
+        is_flat = table is not None and "quantity" in table.columns
+        beside = {*delimited.csv_files(path.parent)} - ({path.name} if is_flat else set())
+        if not any(table_named(source.stem(name), KNOWN_SHEETS) for name in beside):
+            return source  # Its faults say what it lacks.
         raise InputError(
             f"{origin}: a CSV file is one table. Give the folder that has them all. To be a shop "
             "alone, it needs the columns part, quantity, operation, machine and time."

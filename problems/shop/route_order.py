@@ -24,6 +24,11 @@ def in_natural_order(names: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(sorted(names, key=lambda name: steps[name][1:]))
 
 
+@lru_cache(1024)
+def has_number(name: str) -> bool:
+    return bool(NUMBERED.fullmatch(name) or _step(name))
+
+
 def _step(name: str) -> tuple[str, Decimal, list[tuple[str, int]]] | None:
     """The word before a name's number, the number, and a key for a suffix such as A or -2."""
     if not (match := STEP.fullmatch(name)):

@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import datetime, time, timedelta
 from pathlib import Path
 from typing import Any
@@ -11,12 +11,12 @@ from typing import Any
 from problems.errors import InputError
 from problems.shop.clock import date_text
 from problems.shop.column import Cells, Column, row_count
-from problems.shop.faults import HeaderReading, Place
+from problems.shop.faults import Faults, Place
 from problems.shop.files import is_folder, user_path, write_files
+from problems.shop.formats.columns_file import COLUMNS, columns_table
 from problems.shop.formats.dates import as_date
 from problems.shop.formats.delimited import csv_bytes, csv_files
 from problems.shop.formats.labels import table_named
-from problems.shop.formats.mapping import COLUMNS, columns_table
 from problems.shop.formats.workbook_writer import Sheet, workbook_bytes
 from problems.shop.model import Shop, plain_value, shop_settings, shop_tables, table_settings
 from problems.shop.schema import FORMAT_VERSION, KNOWN_SETTINGS, SETTINGS, TABLES
@@ -93,25 +93,26 @@ def save_shop(
 
 
 def save_columns(
-    headers: Sequence[HeaderReading],
+    faults: Faults,
     settings: Mapping[str, str],
     kind: str | None,
     file: str,
     overwrite: bool,
 ) -> Path:
     """Write a `columns` table to start from. A workbook also gets the settings that were given."""
-    path, cells = user_path(file), columns_table(headers)
+    path, cells = user_path(file), columns_table(faults)
     if path.suffix.lower() not in (".xlsx", ".csv"):
         raise InputError(f"{Place(str(path))}: a columns table is saved as .xlsx or .csv.")
     given = dict.fromkeys(EXPORT_SETTINGS) | {"kind": kind} | dict(settings)
-    names = [name for name in given if name in KNOWN_SETTINGS]
+    asked = " ".join(fault.cause for fault in faults.kept)
+    names = [name for name in KNOWN_SETTINGS if name in given or f'setting "{name}"' in asked]
     notes = [KNOWN_SETTINGS[name].note for name in names]
     sheets = {
         "columns": Sheet(
             cells, {name: column.note for name, column in COLUMNS.items()}, list(cells)
         ),
         "settings": Sheet(
-            {"setting": names, "value": [given[name] for name in names], "meaning": notes}
+            {"setting": names, "value": list(map(given.get, names)), "meaning": notes}
         ),
     }
     content = workbook_bytes(sheets) if path.suffix.lower() == ".xlsx" else csv_bytes(cells)
@@ -187,7 +188,7 @@ def _with_date_cells(table: str, cells: Cells) -> Cells:
     return cells | {
         name: [_date_cell(cell, layout[name]) for cell in column]
         for name, column in cells.items()
-        if layout[name].type == "moment"
+        if name in layout and layout[name].type == "moment"
     }
 
 

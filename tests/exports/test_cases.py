@@ -34,9 +34,9 @@ def test_the_erp_export_is_read_unedited_once_that_is_answered(tmp_path):
     assert set(rows.wait[rows.machine < 0]) == {2880}
     assert set(shop.machines.calendar) == set(shop.shifts.calendar) == {"shop"}
     (note,) = shop.notes
-    assert all(f'"{name}"' in note for name in ("Shifts", "Hours/week", "Status"))
+    assert all(f'"{name}"' in note for name in ("Shifts", "Hours/week"))
     again = islands.read_shop(islands.save_shop(shop, tmp_path / "shop.xlsx")[0])
-    assert again.alternatives.wait.tolist() == rows.wait.tolist() and not again.notes
+    assert again.alternatives.wait.tolist() == rows.wait.tolist() and again.notes == (note,)
 
 
 @pytest.mark.parametrize(
@@ -76,7 +76,7 @@ def test_the_value_is_right_and_stays_so_in_every_form(name, value, right, tmp_p
         ("due-as-serial.xlsx", "46392 of parts looks like the date 2027-01-05"),
         ("time-as-h-mm.xlsx", 'give the setting "time_unit"'),
         ("time-with-unit.xlsx", 'give the setting "time_unit"'),
-        ("filtered-rows.xlsx", "hidden or filtered rows are read all the same: row 3"),
+        ("filtered-rows.xlsx", 'left out by "Status" .1 "Closed"'),
         ("sum-row.xlsx", '"Ergebnis"\\) as a sum'),
         ("footnote.xlsx", "as a footnote"),
         ("routing-without-order.xlsx", 'no order takes the routing of "C"'),

@@ -20,7 +20,7 @@ def assert_is_the_flat_export(shop):
     assert shop.durations().tolist() == [40, 50, 120]
     assert (shop.parts.due / 1440).tolist() == [5, 2]
     unread, machines = shop.notes
-    assert 'ignored: the column "Planner" of operations.' in unread
+    assert 'the column "Planner" of parts.' in unread and shop.parts.own[0] == {"Planner": "Kim"}
     assert 'each of "Mill", "Saw" is one machine' in machines
 
 
@@ -51,13 +51,6 @@ def test_an_order_with_two_quantities_is_a_fault():
     rows = [*FLAT, ["W2", "Shaft", 19, "", 20, "Saw", 1, ""]]
     (fault,) = faults_of(records({"Export": rows}), settings=GIVEN)
     assert 'row 4: quantity of "W2" is not as in row 2' in fault
-
-
-def test_our_own_tables_still_need_their_machines():
-    tables = plain()
-    del tables["machines"]
-    (fault,) = faults_of(records(tables))
-    assert 'the table "machines" is missing' in fault
 
 
 def test_each_holiday_closes_its_day():

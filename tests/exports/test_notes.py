@@ -63,7 +63,7 @@ def test_each_command_names_it_once(file, tmp_path):
 def test_check_shows_the_headers_and_routes_and_offers_a_mapping(tmp_path):
     export = FILES / "erp-export.xlsx"
     first = commands.islands("check", export, "--write-columns", "columns.xlsx", cwd=tmp_path)
-    assert '"Status" is not read' in first.stdout
+    assert '"Shifts" is not used' in first.stdout
     assert (
         first.returncode == 2 and '"Qty" is quantity' in first.stdout and "4 faults" in first.stderr
     )
@@ -103,16 +103,17 @@ def test_a_starting_plans_own_columns_are_named_unless_marked(tmp_path):
     [
         ("downtime", [["Unit", "from", "to"], ["Lathe", 0, 9]]),
         ("changeovers", [["Where", "from_family", "to_family", "time"], ["Mill", "a", "b", 5]]),
+        ("setups", [["Where", "to_part", "to_operation", "time"], ["Mill", "B", 10, 5]]),
     ],
 )
 def test_a_row_does_not_hold_for_everything_because_a_cell_was_not_read(table, rows):
-    (fault,) = faults_of(records(plain(**{table: rows})))
-    assert f'whether "{rows[0][0]}" is' in fault
+    fault = faults_of(records(plain(**{table: rows})))[0]
+    assert f'"{rows[0][0]}" looks like' in fault and "without which each row holds for" in fault
 
 
 def test_a_remark_beside_a_closing_for_all_is_no_fault():
     shop = read(plain(downtime=[["from", "to", "Reason"], [0, 9, "Holiday"]]))
-    assert shop.downtime.end.tolist() == [9] and "so each row holds for" in "".join(shop.notes)
+    assert shop.downtime.end.tolist() == [9] and shop.downtime.what == ("",)
 
 
 @pytest.mark.parametrize(

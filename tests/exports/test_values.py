@@ -14,6 +14,8 @@ from tests import commands
 from tests.exports.shops import plain, read
 from tests.shop.samples import faults_of, records, write_ods, write_xls, write_xlsb, write_xlsx
 
+READ, SKIP = ({"hidden_rows": word, "time_unit": "min"} for word in ("read", "skip"))
+
 
 def with_time(cell, header="time", **more):
     rows = [
@@ -75,7 +77,7 @@ def test_plain_numbers_beside_a_unit_are_named_unless_time_unit_is_given():
 
 def test_what_could_be_two_things_is_asked_about():
     assert "h:mm or m:ss" in faults_of(records(with_time("1:30", "time (min)")))[0]
-    assert '"beats" of time is not known' in read(with_time(40, "time (beats)")).notes[0]
+    assert 'the unit "beats"' in faults_of(records(with_time(40, "time (beats)")))[0]
     start = {"start": "2027-01-04"}
     (fault, _) = faults_of(records(with_dues("03/04/2027")), settings=start)
     assert "may be 3 April or 4 March" in fault and "date_order" in fault
@@ -149,12 +151,10 @@ def test_xls_shows_units_and_hidden_cells(tmp_path):
         book.get_sheet(2).row(2).hidden = book.get_sheet(2).col(1).hidden = True
         book.get_sheet(1).visibility = 1
 
-    shop = islands.read_shop(
-        write_xls(tmp_path / "shop.xls", plain(), finish), settings={"time_unit": "min"}
-    )
+    shop = islands.read_shop(write_xls(tmp_path / "shop.xls", plain(), finish), settings=SKIP)
     assert shop.alternatives.time[0] == 90
     assert [note.partition(": ")[2][:18] for note in shop.notes] == [
-        *("the sheet is hidde", "hidden or filtered", "hidden columns are")
+        *("the sheet is hidde", "hidden columns are", "left out as hidden")
     ]
 
 
@@ -193,8 +193,8 @@ def test_ods_shows_units_and_hidden_rows(tmp_path):
     with zipfile.ZipFile(tmp_path / "shop.ods", "w") as new:
         for name, text in parts.items():
             new.writestr(name, text)
-    shop = islands.read_shop(tmp_path / "shop.ods")
-    assert shop.alternatives.time[0] == 90 and "all the same: row 2" in shop.notes[0]
+    assert "hidden or filtered: 2" in faults_of(tmp_path / "shop.ods")[0]
+    assert islands.read_shop(tmp_path / "shop.ods", settings=READ).alternatives.time[0] == 90
 
 
 def test_a_workbook_with_a_password_says_so(tmp_path):

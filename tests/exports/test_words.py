@@ -127,11 +127,12 @@ def test_a_work_centre_serves_where_a_row_has_no_machine():
     ]
 
 
-@pytest.mark.parametrize(("answer", "weights"), [("high", [2, 1]), ("low", [1, 5]), (None, [1, 1])])
+@pytest.mark.parametrize(("answer", "weights"), [("high", [2, 1]), ("low", [1, 5])])
 def test_priority_counts_once_its_direction_is_known(answer, weights):
     parts = [["part", "quantity", "due", "Priority"], ["A", 1, 9, 1], ["B", 1, 9, 5]]
     shop = read(plain(parts=parts), priority_1=answer)
-    assert shop.parts.weight.tolist() == weights and bool(shop.notes) == (answer is None)
+    assert shop.parts.weight.tolist() == weights and not shop.notes
+    assert "priority_1" in faults_of(records(plain(parts=parts)))[0]
 
 
 def test_shifts_with_no_calendar_hold_for_all_and_closed_days_are_skipped():

@@ -43,6 +43,7 @@ def _add_week(rng, tables, pins):
 
     start = f"2027-01-{rng.randint(4, 10):02} {rng.choice([0, 6, 13, 22]):02}:00"
     tables["settings"] |= {"start": start, "time_unit": "h", "progress_gaps": "fill"}
+    tables["settings"]["use_capacity"] = True
     machines = [row["machine"] for row in tables["machines"]]
     share = rng.choice([0, 0.7, 0.7])
     for row in tables["machines"]:

@@ -125,17 +125,13 @@ def test_misspelt_columns_and_tables():
     tables = grids()
     tables["operations"][0][4] = "tool cots"
     tables["transprot"] = tables.pop("transport")
-    with pytest.warns(ShopWarning) as caught:
-        read_shop(records(tables))
-    assert [str(warning.message) for warning in caught] == [
-        'the table "transprot" is ignored. Did you mean "transport"?',
-        'table operations: the column "tool cots" is ignored. Did you mean "tool_cost"?',
-    ]
+    table, column = faults_of(records(tables))
+    assert "whether it is `transprot,,transport` or `transprot,,own`" in table
+    assert 'the column "tool cots" looks like a misspelling of "tool_cost"' in column
     tables = grids()
     tables["parts"][0][1] = "Quantety"
-    assert faults_of(records(tables)) == [
-        'table parts: the column "quantity" is missing. Is "Quantety" meant to be "quantity"?'
-    ]
+    (fault,) = faults_of(records(tables))
+    assert 'the column "quantity" is missing. Is "Quantety" meant to be "quantity"?' in fault
 
 
 def test_what_a_kind_needs():

@@ -155,7 +155,9 @@ def test_a_file_that_seems_cut_short_gets_a_warning(tmp_path, job):
         assert routes_of(saved(tmp_path, f"5 2\n{job * 4}0 15"))["J5"] == [("M1", 15)]
 
 
-@pytest.mark.parametrize(("name", "cause"), [("a.tsv", "is one table"), ("a.txt", "not a shop")])
+@pytest.mark.parametrize(
+    ("name", "cause"), [("a.tsv", '"operations" is missing'), ("a.txt", "not a shop")]
+)
 def test_a_table_of_numbers_is_no_benchmark(tmp_path, name, cause):
     assert cause in error_of(saved(tmp_path, "machine\tcapacity\n1\t480\n2\t480\n", name))
 

@@ -78,7 +78,7 @@ def test_evaluate_names_broken_limits(islands, tmp_path):
 def test_check_lists_what_it_ignored(islands, tmp_path):
     tables = grids()
     tables["operations"][0][4] = "Coût outil"
-    tables["Trajets"] = tables.pop("transport")
+    tables["Stock"] = [["bin"], [4]]
     write_folder(tmp_path / "shop", tables)
     text = islands("check", "shop")
-    assert 'ignored: the file "Trajets.csv"; the column "Coût outil" of operations' in text
+    assert 'ignored: the file "Stock.csv"' in text and 'column "Coût outil" of operations' in text

@@ -239,11 +239,13 @@ def test_an_error_in_an_ods_file_is_no_empty_cell(tmp_path, value, shown):
     assert fault.endswith(f"row 2: tool_cost holds the spreadsheet error {shown}".strip() + ".")
 
 
-def test_a_lone_gap_among_repeated_parts_is_pointed_out(tmp_path):
+def test_a_lone_gap_between_two_parts_is_asked_about(tmp_path):
     tables = grids()
-    tables["operations"][3][0] = ""
-    with pytest.warns(ShopWarning, match='row 4: part is empty, and is read as "Gehäuse"'):
-        assert content_of(write_folder(tmp_path, tables)) == CLEAN
+    tables["operations"][2][0] = ""
+    assert content_of(write_folder(tmp_path, tables)) == CLEAN
+    tables["operations"][2][0], tables["operations"][3][0] = "Gehäuse", ""
+    (fault,) = faults_of(write_folder(tmp_path, tables))
+    assert 'row 4: part is empty, and may be "Gehäuse" or "7"' in fault
 
 
 @pytest.mark.slow

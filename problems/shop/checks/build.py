@@ -16,19 +16,13 @@ from problems.shop.checks.availability import (
 )
 from problems.shop.checks.closing_rows import without_closing_rows
 from problems.shop.checks.expansion import expand_counts, orders_by_product
-from problems.shop.checks.exports import (
-    PRIORITY_QUESTION,
-    asks_about_priority,
-    in_shop_terms,
-    with_machines_of_routings,
-    with_shared_calendar,
-)
+from problems.shop.checks.exports import in_shop_terms
 from problems.shop.checks.far_dates import ask_about_far_dates
 from problems.shop.checks.fields import Index, NameIndex, index_of, read_fields
 from problems.shop.checks.format_migration import migrated
-from problems.shop.checks.given import given_tables
+from problems.shop.checks.given import given_tables, own_cells
 from problems.shop.checks.notation import FileSettings
-from problems.shop.checks.notes import ignored_notes, table_notes
+from problems.shop.checks.notes import ask_about_shop, ignored_notes, table_notes
 from problems.shop.checks.omissions import remaining_tables
 from problems.shop.checks.operations import for_each_order, offsets, read_operations
 from problems.shop.checks.precedence import read_precedence
@@ -44,7 +38,7 @@ from problems.shop.checks.settings import read_settings
 from problems.shop.checks.table_reader import TableReader, strip_point_zero
 from problems.shop.checks.time_units import note_unstated_unit
 from problems.shop.column import required
-from problems.shop.faults import Faults, Place, ShopError, quoted, warn
+from problems.shop.faults import Faults, Place, Rule, quoted, warn
 from problems.shop.formats.cells import is_blank
 from problems.shop.formats.table import RawTable
 from problems.shop.model import Shop, clock_of, with_file_notes
@@ -53,7 +47,7 @@ from problems.shop.schema.real_shop import Pins, Progress
 from problems.shop.schema.settings import Settings
 from problems.shop.schema.tables import Machines, Parts, Tools
 
-OWN_COLUMNS = "A columns table gives them a meaning, or marks them as your own."
+OWN_COLUMNS = "The columns file can give a meaning, or mark what is your own."
 
 
 def build_shop(
@@ -68,21 +62,13 @@ def build_shop(
     given, file = read_settings(tables, overrides, origin, faults)
     omitted = {table: given.pop(setting, ()) for table, setting in OMISSIONS.items()}
     settings = Settings.model_validate({"kind": "", "name": name} | given)
-    ask_priority = asks_about_priority(tables, file) and settings.kind in ("", "scheduling")
-    tables = in_shop_terms(without_closing_rows(tables, faults), file, faults)
-    if settings.kind in ("", "scheduling"):  # The other kinds need capacities.
-        tables = with_machines_of_routings(tables, faults)
+    tables = without_closing_rows(tables, faults)
+    tables, down = in_shop_terms(tables, given, file, clock_of(settings), faults)
+    omitted["machines"] = (*omitted["machines"], *down)
     if "time_unit" not in given:
         note_unstated_unit(tables, faults)
     _check_presence(tables, _kind(settings), origin, faults)
-    readers = _readers(with_shared_calendar(tables), faults, file, settings)
-    try:
-        shop = _build(settings, omitted, readers, origin)
-    except ShopError:
-        if ask_priority:  # It is only a note, but is best answered along with the faults.
-            faults.add(readers["parts"].table.place, None, PRIORITY_QUESTION)
-            faults.raise_any()
-        raise
+    shop = _build(settings, omitted, _readers(tables, faults, file, settings), origin)
     return with_file_notes(shop, [*ignored_notes(faults.ignored, OWN_COLUMNS), *faults.notes])
 
 
@@ -106,6 +92,8 @@ def _build(
             columns = [name for name in needed if name != "capacity" or not open_time_counts]
             _check_kind_columns(readers[table], columns, settings.kind)
     shop, index = _assemble(settings, readers)
+    if settings.kind in ("", "scheduling"):
+        ask_about_shop(shop, readers)
     faults.raise_any()
     assert kind is not None
     left_readers = readers
@@ -126,6 +114,9 @@ def _build(
         faults.add(origin, None, " ".join(["no work is left to plan.", *shop.notes]))
     if "capacity" in kind.needs.get("machines", ()):
         shop = with_capacities(shop, machines)
+    elif settings.use_capacity is False:
+        unlimited = np.full(len(shop.machines.names), np.nan)
+        shop = replace(shop, machines=shop.machines._replace(capacity=unlimited))
     faults.raise_any()
     _freeze(shop)
     if "tools" in kind.needs and not len(shop.alternatives.tool):
@@ -162,7 +153,10 @@ def _check_presence(
             wanted = ", ".join(required(TABLES[name]))
             cause = f'the table "{name}" is missing.{why} Add it, with the columns: {wanted}.'
             if any(each.noun != "column" for each in faults.ignored):
-                cause += " If it has another name, say so in a columns table."
+                cause += (
+                    " If it has another name, say so in the columns file: "
+                    + f"{Rule('SHEET', '', name)}."
+                )
             faults.add(origin._replace(table=name), None, cause)
         elif not tables[name].rows and not faults.mentions(tables[name].place):
             faults.add(tables[name].place, None, f"the table has no rows.{why}")
@@ -197,7 +191,8 @@ def _assemble(settings: Settings, readers: Mapping[str, TableReader]) -> tuple[S
     )
     resources = read_resources(readers, _first_rows(readers["resources"], "resource"), index)
     routings, notes = for_each_order(readers["operations"], index)
-    operations, alternatives = read_operations(routings, index)
+    quantities = parts.numbers("quantity")[list(part_rows.values())]
+    operations, alternatives = read_operations(routings, index, quantities)
     if readers["operations"].size:
         _check_routings(readers, part_rows, index)
     else:
@@ -208,7 +203,7 @@ def _assemble(settings: Settings, readers: Mapping[str, TableReader]) -> tuple[S
     machine_fields = read_fields(Machines, machines, index, names=tuple(index.machines or ()))
     first = offsets(operations.part, len(part_rows))
     part_fields = read_fields(
-        Parts, parts, index, names=tuple(part_rows), first_operation=first, chained=None
+        Parts, parts, index, names=tuple(part_rows), first_operation=first, chained=None, own=None
     )
     tool_fields = read_fields(Tools, tools, index, names=tuple(index.tools or ()))
     transport = read_transport(readers["transport"], index)
@@ -219,7 +214,7 @@ def _assemble(settings: Settings, readers: Mapping[str, TableReader]) -> tuple[S
     shop = Shop(
         settings,
         machine_fields,
-        part_fields._replace(chained=chained),
+        part_fields._replace(chained=chained, own=tuple(own_cells(parts.table))),
         operations,
         alternatives,
         tool_fields,

@@ -7,200 +7,221 @@ from typing import Any
 
 import numpy as np
 
-from operators.arrays import Floats
+from problems.shop.checks.export_times import with_both_times, with_lot_times, with_row_units
 from problems.shop.checks.notation import FileSettings
 from problems.shop.checks.notes import MAX_NAMES
-from problems.shop.checks.table_reader import TableReader
-from problems.shop.faults import Faults, Ignored, listed, quoted
-from problems.shop.formats.cells import is_blank, parse_number
-from problems.shop.formats.labels import normalise, recognise
-from problems.shop.formats.table import RawTable
-from problems.shop.formats.units import rate_seconds, unit_seconds, with_unit
+from problems.shop.checks.questions import ask_about_columns
+from problems.shop.checks.routes import with_distinct_steps
+from problems.shop.checks.row_filter import open_work
+from problems.shop.checks.table_reader import TableReader, names_in
+from problems.shop.clock import Clock
+from problems.shop.faults import Faults, HeaderReading, listed, quoted
+from problems.shop.formats.cells import is_blank
+from problems.shop.formats.flat_export import FLAT, split_flat_export
+from problems.shop.formats.headers import column_named
+from problems.shop.formats.joins import with_added_tables
+from problems.shop.formats.labels import normalise
+from problems.shop.formats.table import OWN, RawTable, cell_text
 from problems.shop.schema import TABLES
+from problems.shop.schema.vocabulary import PRIORITIES
 
 #: The calendar of shifts that name none.
 SHARED_CALENDAR = "shop"
 CLOSED = ("", "-", "–", "closed", "off", "frei", "geschlossen", "none")
-PRIORITY_QUESTION = (
-    'priority is not used, as 1 may be the most urgent or the least. Give the setting "priority_1" '
-    "as high or low."
-)
-#: By word, how urgent it says that an order is.
-PRIORITY_WORDS = {
-    word: level
-    for level, words in enumerate(
-        (
-            "low niedrig gering",
-            "normal medium standard mittel",
-            "high hoch",
-            "urgent rush critical veryhigh dringend eilig sehrhoch",
-        )
-    )
-    for word in words.split()
-}
+#: In an export, a "Weight" above this or with decimals is more likely a mass than a factor.
+MAX_PLAIN_WEIGHT = 10
 Tables = dict[str, RawTable]
 
 
-def in_shop_terms(tables: Mapping[str, RawTable], file: FileSettings, faults: Faults) -> Tables:
-    """The tables with each row's unit in its cells, outside steps as waits, and weights."""
-    result = dict(tables)
-    if "operations" in result:
-        operations = _with_row_units(
-            _with_rates_as_times(result["operations"], file, faults), faults
-        )
-        result["operations"] = _with_outside_steps(operations, file.outside, faults)
-    if "parts" in result and "priority" in result["parts"].columns:
-        result["parts"] = _with_weights(result["parts"], file, faults)
-    downtime = result.get("downtime")
-    if downtime and "from" in downtime.inferred and "to" not in downtime.columns:
-        result["downtime"] = downtime.with_columns(to=downtime.columns["from"])  # a list of days
-    return result
+def in_shop_terms(
+    given: Mapping[str, RawTable],
+    settings: Mapping[str, Any],
+    file: FileSettings,
+    clock: Clock,
+    faults: Faults,
+) -> tuple[Tables, list[str]]:
+    """The tables as the manual describes them, and the machines that their status takes down.
+
+    `settings` has those that are given. Whatever could be read in two ways is asked about.
+    """
+    kind = settings.get("kind", "")
+    tables, down = open_work(given, file.hidden_rows, faults)
+    tables = {name: with_row_units(table, file, faults) for name, table in tables.items()}
+    if operations := tables.get("operations"):
+        operations = with_both_times(with_lot_times(_with_centers(operations), file, clock, faults))
+        tables["operations"] = _with_outside_steps(operations, file.outside, faults)
+        if "parts" in tables:
+            tables["parts"] = _with_routings_key(tables["parts"], operations)
+    ask_about_columns(tables, kind, faults)
+    sheets = {each.place.sheet for each in faults.headers}  # not those of the columns file
+    for table in (tables[n] for n in tables if n in TABLES and tables[n].place.sheet in sheets):
+        faults.headers += [
+            HeaderReading(table.place, header, meaning, table.units.get(meaning, ""))
+            for header, meaning in table.headers.items()
+        ]
+    if operations and operations.layout is FLAT:
+        added = {"parts": tables["parts"]} if "parts" in tables else {}
+        tables |= with_added_tables(split_flat_export(tables["operations"], faults), added, faults)
+    if operations:
+        tables = with_distinct_steps(tables, file.repeated_steps, "flow" in settings, faults)
+    if kind in ("", "scheduling") and operations and "machines" not in tables:
+        tables |= _machines_of_routings(tables["operations"], faults)
+    if "parts" in tables:
+        tables["parts"] = _with_weights(tables["parts"], kind, file, faults)
+    if "shifts" in tables and "machines" in tables and tables["shifts"].rows:
+        tables |= _with_calendars(_without_closed_days(tables["shifts"]), tables, faults)
+    return tables, down
 
 
-def with_machines_of_routings(tables: Mapping[str, RawTable], faults: Faults) -> Tables:
-    """An export with no table of machines has one machine for each name in its routings."""
-    routings = tables.get("operations")
-    if "machines" in tables or not routings:
-        return dict(tables)
-    headers = (each for each in faults.headers if each.place == routings.place and each.meaning)
-    if not routings.inferred and all(recognise(h.header, [h.meaning]) for h in headers):
-        return dict(tables)  # These are our own tables, so that one was forgotten.
-    names = TableReader(routings, Faults()).names("machine")
-    rows = {name: row for name, row in zip(names, routings.rows, strict=True) if name}
+def _with_centers(table: RawTable) -> RawTable:
+    """A work centre's column beside the machine's serves in the rows that name no machine."""
+    for header, cells in table.unknown.items():
+        if header in table.rivals and column_named(header, TABLES["machines"]) == "work_center":
+            pairs = zip(table.cells("machine"), cells, strict=True)
+            machines = [center if is_blank(own) else own for own, center in pairs]
+            return table.with_columns(machine=machines).with_meaning(header, "work_center")
+    return table
+
+
+def _with_routings_key(parts: RawTable, operations: RawTable) -> RawTable:
+    """An order's product is in the column that is headed like the key of the routings."""
+    header = parts.find(operations.header_of("part"))
+    if header not in parts.unknown or parts.rules_on(item := parts.header_of("product"), "product"):
+        return parts
+    others = {h: cells for h, cells in parts.others.items() if h != header}
+    if item in parts.headers:
+        parts, others[item] = parts.with_meaning(item, OWN), parts.columns["product"]
+    parts = parts.with_columns(product=parts.others[header]).with_meaning(header, "product")
+    return replace(parts, others=others)
+
+
+def _machines_of_routings(routings: RawTable, faults: Faults) -> Tables:
+    """A shop with no table of machines has one machine for each name in its routings."""
+    names = zip(names_in(routings, "machine"), routings.rows, strict=True)
+    rows, spelt = {name: row for name, row in names if name}, dict[str, str]()
+    for name in (name for name in rows if spelt.setdefault(_loose(name), name) != name):
+        cause = f"{quoted(spelt[_loose(name)])} and {quoted(name)} would be two machines."
+        faults.ask(routings.place, rows[name], f"{cause} Spell them alike, or list the machines.")
     if not rows:
-        return dict(tables)
+        return {}
     cause = (
-        f"there is no table of machines, so each of {listed(list(rows), MAX_NAMES)} is one machine."
+        f"there is no table of machines, so each of {listed([*rows], MAX_NAMES)} is one machine."
     )
     faults.note(routings.place, f"{cause} Add that table to give counts or calendars.")
     cells: dict[str, Sequence[Any]] = {"machine": list(rows)}
-    machines = RawTable(routings.place, TABLES["machines"], cells, list(rows.values()))
-    return {**tables, "machines": machines}
+    place = routings.place._replace(table="machines")
+    return {"machines": RawTable(place, TABLES["machines"], cells, list(rows.values()))}
 
 
-def asks_about_priority(tables: Mapping[str, RawTable], file: FileSettings) -> bool:
-    parts = tables.get("parts")
-    if parts is None or file.priority_1 or not all(map(is_blank, parts.cells("weight"))):
-        return False
-    return _priorities_in_words(parts) is None
+def _loose(name: str) -> str:
+    return "".join(name.casefold().split())
 
 
-def with_shared_calendar(tables: Mapping[str, RawTable]) -> Tables:
-    """The tables without the shifts of closed days. Shifts with no calendar hold for all."""
-    result = dict(tables)
-    if "shifts" not in tables:
-        return result
-    shifts, machines = tables["shifts"], tables.get("machines")
-    if {"from", "to"} <= shifts.columns.keys():
-        times = zip(shifts.columns["from"], shifts.columns["to"], strict=True)
-        closed = [all(str(cell).strip().casefold() in CLOSED for cell in pair) for pair in times]
-        if any(closed) and not all(closed):
-            names = TableReader(shifts, Faults()).names("calendar")  # as they are filled down
-            shifts = shifts.with_columns(calendar=names) if any(names) else shifts
-            result["shifts"] = shifts = shifts.select(
-                [row for row, no in enumerate(closed) if not no]
-            )
-    if shifts.rows and all(map(is_blank, shifts.cells("calendar"))) and machines:
-        if shifts.unknown or not all(map(is_blank, machines.cells("calendar"))):
-            return result  # One of those may tell the calendars apart, so it is asked for.
-        result["shifts"] = shifts.with_columns(calendar=[SHARED_CALENDAR] * len(shifts.rows))
-        result["machines"] = machines.with_columns(calendar=[SHARED_CALENDAR] * len(machines.rows))
-    return result
+def _without_closed_days(shifts: RawTable) -> RawTable:
+    times = zip(shifts.cells("from"), shifts.cells("to"), strict=True)
+    closed = [all(cell_text(cell).casefold() in CLOSED for cell in pair) for pair in times]
+    if all(closed) or not any(closed):
+        return shifts
+    shifts = shifts.with_columns(calendar=names_in(shifts, "calendar"))  # as they are filled down
+    return shifts.select([row for row, is_closed in enumerate(closed) if not is_closed])
 
 
-def _with_rates_as_times(table: RawTable, file: FileSettings, faults: Faults) -> RawTable:
-    """A `time` in pieces an hour becomes the seconds for one piece."""
-    if not (seconds := rate_seconds(table.units.get("time", ""))):
-        return table
-    table = replace(table, units={name: u for name, u in table.units.items() if name != "time"})
-    rates = TableReader(table, faults, (), file).given_numbers("time", blanks=True).tolist()
-    times = [with_unit(seconds / rate, "s") if rate > 0 else None for rate in rates]
-    return table.with_columns(time=times)
-
-
-def _with_row_units(table: RawTable, faults: Faults) -> RawTable:
-    """The column `time_unit` goes into those of the row's times that have no unit of their own."""
-    if "time_unit" not in table.columns:
-        return table
-    units = ["" if is_blank(cell) else str(cell) for cell in table.columns["time_unit"]]
-    table = table.without("time_unit")
-    unknown = [row for row, unit in enumerate(units) if unit and not unit_seconds(unit)]
-    if len(unknown) == len(units) - units.count(""):  # such as pcs or kg
-        if unknown:
-            faults.ignore(Ignored(table.place, "column", _header(table, "time_unit", faults)))
-        return table
-    for row in unknown:
-        faults.add(
-            table.place, table.rows[row], f"unit {quoted(units[row])} is not s, min, h or d."
-        )
-
-    def measured(cell: Any, unit: str) -> Any:
-        if unit_seconds(unit) and type(cell) in (int, float):
-            return with_unit(cell, unit)
-        is_plain = unit_seconds(unit) and type(cell) is str and parse_number(cell)
-        return f"{cell} {unit}" if is_plain else cell
-
-    names = [
-        name
-        for name in ("time", "setup", "wait")
-        if name in table.columns and name not in table.units
-    ]
-    return table.with_columns(
-        **{name: list(map(measured, table.columns[name], units)) for name in names}
-    )
-
-
-def _header(table: RawTable, column: str, faults: Faults) -> str:
-    """The user's name for a column."""
-    own = (h.header for h in faults.headers if h.place == table.place and h.meaning == column)
-    return next(own, column)
+def _with_calendars(shifts: RawTable, tables: Tables, faults: Faults) -> Tables:
+    """Shifts with no calendar hold for all machines, and those under a machine's name for it."""
+    machines = tables["machines"]
+    if machines.has_any("calendar") or not (shifts.has_any("calendar") or not shifts.unknown):
+        return {
+            "shifts": shifts
+        }  # An unknown column may tell the calendars apart, and is asked for.
+    if not shifts.has_any("calendar"):
+        shifts = shifts.with_columns(calendar=[SHARED_CALENDAR] * len(shifts.rows))
+        calendars = [SHARED_CALENDAR] * len(machines.rows)
+        return {"shifts": shifts, "machines": machines.with_columns(calendar=calendars)}
+    unused = dict.fromkeys(names_in(shifts, "calendar"))
+    for name in names_in(tables["resources"], "calendar") if "resources" in tables else ():
+        unused.pop(name, None)
+    rows = zip(names_in(machines, "machine"), names_in(machines, "work_center"), strict=True)
+    calendars = [next((name for name in row if name in unused), "") for row in rows]
+    if any(calendars) and not faults.settled:
+        machines = machines.with_columns(calendar=calendars)
+    elif len(unused) == len(set(names_in(shifts, "calendar"))):
+        line = machines.line("", "calendar", next(iter(unused)))
+        cause = f"no machine has the calendar {listed(list(unused))}, so all are always open."
+        advice = f"Give machines a column calendar, or put {line} in the columns file."
+        if len(unused) == 1 or shifts.inferred or machines.inferred:
+            faults.ask(shifts.place, None, f"{cause} {advice}")
+        else:  # a stock of calendars, of which the manual's own column picks none
+            faults.note(shifts.place, f"{cause} {advice}")
+    return {"shifts": shifts, "machines": machines}
 
 
 def _with_outside_steps(table: RawTable, waits: Mapping[str, str], faults: Faults) -> RawTable:
-    """Each row whose machine is an outside process gets that one's wait in place of it."""
-    if not waits or "machine" not in table.columns:
+    """Each row whose machine is an outside process has a wait alone: its own, or the setting's."""
+    if not waits:
         return table
-    names = TableReader(table, Faults()).names("machine")
-    for name in (name for name in waits if name not in names):
-        faults.note(table.place, f"the setting outside names {quoted(name)}, which no row has.")
-    rows = list(zip(names, table.columns["machine"], table.cells("wait"), strict=True))
-    return table.with_columns(
-        machine=[None if name in waits else cell for name, cell, _ in rows],
-        wait=[waits[name] if name in waits and not wait else wait for name, _, wait in rows],
-    )
+    names, own = names_in(table, "machine"), TableReader(table, Faults()).numbers("wait") > 0
+    columns = {name: list(table.cells(name)) for name in ("machine", "wait")}
+    columns |= {
+        n: list(table.columns[n]) for n in ("time", "lot_time", "setup") if n in table.columns
+    }
+    for name, wait in waits.items():
+        rows = [row for row, machine in enumerate(names) if machine == name]
+        if not rows:
+            faults.note(table.place, f"the setting outside names {quoted(name)}, which no row has.")
+        if others := sorted({cell_text(columns["wait"][row]) for row in rows if own[row]} - {wait}):
+            cause = (
+                f"the wait {quoted(wait)} that the setting outside gives {quoted(name)} is not used"
+            )
+            faults.note(table.place, f"{cause} in rows that have their own: {listed(others)}.")
+        for row in rows:
+            for column, cells in columns.items():
+                cells[row] = None if column != "wait" else cells[row] if own[row] else wait
+    return table.with_columns(**columns)
 
 
-def _with_weights(parts: RawTable, file: FileSettings, faults: Faults) -> RawTable:
+def _with_weights(parts: RawTable, kind: str, file: FileSettings, faults: Faults) -> RawTable:
     """The table with weights in place of its priorities."""
-    without = parts.without("priority")
-    if all(map(is_blank, parts.columns["priority"])):
-        return without
-    if not all(map(is_blank, parts.cells("weight"))):
+    counts = kind in ("", "scheduling") and parts.has_any("due")
+    header, result = parts.header_of("weight"), parts.without("priority")
+    if (
+        counts
+        and "part" in parts.inferred
+        and parts.has_any("weight")
+        and not parts.rules_on(header, "weight")
+    ):
+        weights = TableReader(parts, Faults(), (), file).numbers("weight")
+        if parts.has_any("priority") or ((weights % 1 > 0) | (weights > MAX_PLAIN_WEIGHT)).any():
+            cause = f"the column {quoted(header)} may be a mass, or the factor on tardiness."
+            lines = f"{parts.line(header, OWN)} or {parts.line(header, 'weight')}"
+            faults.ask(parts.place, None, f"{cause} Say in the columns file which: {lines}.")
+    if not parts.has_any("priority"):
+        return result
+    texts = list(map(cell_text, parts.columns["priority"]))
+    levels = [PRIORITIES.get(normalise(text or "normal")) for text in texts]
+    if parts.has_any("weight"):
         faults.note(parts.place, "priority is not used, as the orders have a weight.")
-    elif words := _priorities_in_words(parts):
-        return without.with_columns(weight=words)
-    elif not file.priority_1:
-        faults.note(parts.place, PRIORITY_QUESTION)
-    else:
-        reader = TableReader(replace(parts, unknown={}), faults, (), file)
-        weights = _weights(reader.numbers("priority"), file.priority_1 == "high").tolist()
-        return without.with_columns(weight=[None if math.isnan(w) else w for w in weights])
-    return without
-
-
-def _priorities_in_words(parts: RawTable) -> list[int] | None:
-    """The weight of each order, if no priority is anything but a word such as High."""
-    words = ["normal" if is_blank(cell) else normalise(cell) for cell in parts.cells("priority")]
-    if not PRIORITY_WORDS.keys() >= set(words):
-        return None
-    levels = sorted({PRIORITY_WORDS[word] for word in words})
-    return [levels.index(PRIORITY_WORDS[word]) + 1 for word in words]
-
-
-def _weights(priority: Floats, one_is_high: bool) -> Floats:
-    """Where 1 is high, the most urgent of n priorities weighs n. Else a priority is its weight."""
-    levels = np.unique(priority[~np.isnan(priority)])
-    if one_is_high:
-        return np.where(np.isnan(priority), np.nan, len(levels) - np.searchsorted(levels, priority))
-    least = levels.min(initial=1)
-    return priority + (1 - least) * (least <= 0)
+    elif None not in levels:
+        return result.with_columns(
+            weight=(np.unique(np.array(levels), return_inverse=True)[1] + 1).tolist()
+        )
+    elif file.priority_1:
+        priorities = TableReader(parts, faults, (), file).numbers("priority")
+        known = np.unique(priorities[~np.isnan(priorities)])
+        weights = priorities + (1 - known.min(initial=1)) * (known.min(initial=1) <= 0)
+        if file.priority_1 == "high":  # The most urgent of n priorities weighs n.
+            weights = len(known) - np.searchsorted(known, priorities) + 0 * priorities
+        return result.with_columns(weight=[None if math.isnan(w) else w for w in weights.tolist()])
+    elif counts and len(set(texts)) > 1:
+        question = (
+            f"a {quoted(parts.header_of('priority'))} of 1 may be the most urgent or the "
+            "least. Give the setting "
+            f'"priority_1" as high or low, or put {parts.line(parts.header_of("priority"), OWN)} '
+            "in the columns file."
+        )
+        # A copy of `value` says nothing new, and the manual gives `value` no part in a schedule.
+        is_copy = texts == list(map(cell_text, parts.cells("value")))
+        if is_copy:
+            faults.note(parts.place, f"priority is not used: {question}")
+        else:
+            faults.ask(parts.place, None, question)
+    return result

@@ -30,6 +30,8 @@ def migrated(given: Mapping[str, RawTable], faults: Faults) -> Tables:
     version = str(settings.get("format_version")).removesuffix(".0")
     if version not in ("1", "2"):
         return tables
+    # A shop that is still in the words that it was stored in opens, with notes for its questions.
+    faults.settled |= not any(table.unknown or table.inferred for table in tables.values())
     order = settings.get("operation_order") or ("rows" if version == "1" else "natural")
     if "operation_order" in settings:
         names = enumerate(tables["settings"].cells("setting"))

@@ -7,10 +7,14 @@ from typing import Any
 from problems.shop.checks.fields import NameIndex
 from problems.shop.checks.table_reader import TableReader, strip_point_zero
 from problems.shop.clock import date_text
-from problems.shop.column import Cells, Column
+from problems.shop.column import Cells, Column, required
 from problems.shop.formats.cells import BadCell, as_flag, as_names
 from problems.shop.formats.dates import days_text, time_of_day_text
+from problems.shop.formats.flat_export import FLAT
+from problems.shop.formats.headers import header_ranks
+from problems.shop.formats.table import RawTable, cell_text
 from problems.shop.model import plain_values
+from problems.shop.schema import REQUIRED_TABLES
 
 
 def given_tables(readers: Mapping[str, TableReader], index: NameIndex) -> dict[str, Cells]:
@@ -22,13 +26,37 @@ def given_tables(readers: Mapping[str, TableReader], index: NameIndex) -> dict[s
             for name, column in reader.table.layout.items()
             if reader.size and reader.has(name)
         }
+        if table in REQUIRED_TABLES:
+            columns |= _own_columns(reader.table)
         if columns:
             tables[table] = {
                 name: cells
                 for name, cells in columns.items()
-                if cells.count(None) < len(cells) or reader.table.layout[name].required
+                if cells.count(None) < len(cells) or name in required(reader.table.layout)
             }
     return tables
+
+
+def _own_columns(table: RawTable) -> Cells:
+    """The user's own columns. One whose header alone would not show that gets a # before it."""
+    columns = {}
+    for header, cells in table.others.items():
+        if table.headers[header] != "unit" and any(texts := list(map(cell_text, cells))):
+            is_plain = not (
+                table.headers[header] or header_ranks(header, FLAT) or header in table.rivals
+            )
+            label = header if is_plain or header[0] == "#" else f"#{header}"
+            columns[cell_text(label)] = [text or None for text in texts]
+    return columns
+
+
+def own_cells(table: RawTable) -> list[Mapping[str, str]]:
+    """For each row, the filled cells of the user's own columns, by their headers without a #."""
+    columns = {h.removeprefix("#").strip() or h: c for h, c in _own_columns(table).items()}
+    if not columns:
+        return [{}] * len(table.rows)
+    rows = zip(*columns.values(), strict=True)
+    return [{h: cell for h, cell in zip(columns, row, strict=True) if cell} for row in rows]
 
 
 def _cells(reader: TableReader, column: Column, index: NameIndex) -> list[Any]:

@@ -42,6 +42,8 @@ class FileSettings(NamedTuple):
     decimal_mark: str | None = None
     date_order: str | None = None
     priority_1: str | None = None
+    hidden_rows: str | None = None
+    repeated_steps: str | None = None
     outside: Mapping[str, str] = {}  # the wait of each outside process, as a cell
     format_version: int | None = None
 

@@ -11,6 +11,7 @@ from problems.shop.checks.fields import Index, NameIndex
 from problems.shop.checks.table_reader import find_name
 from problems.shop.column import Cells, row_count
 from problems.shop.faults import Faults, Place, quoted
+from problems.shop.formats.headers import NO_RULES, matched
 from problems.shop.formats.table import RawTable
 from problems.shop.model import Shop, shop_tables
 from problems.shop.schema import OMISSIONS, TABLES
@@ -46,12 +47,11 @@ def remaining_tables(
         # With no row at all, the trips that are impossible would take 0.
         first = tables["machines"]["machine"][:1]
         tables["transport"] = {"from": first, "to": first, "time": [0]}
-    return {
-        table: RawTable(
-            origin._replace(table=table), TABLES[table], dict(cells), [None] * row_count(cells)
-        )
+    empty = {
+        table: RawTable(origin._replace(table=table), TABLES[table], {}, [None] * row_count(cells))
         for table, cells in tables.items()
     }
+    return {name: matched(empty[name], cells.items(), NO_RULES) for name, cells in tables.items()}
 
 
 def _without_counts(cells: Cells, down: set[str], origin: Place, faults: Faults) -> Cells:
@@ -109,8 +109,8 @@ def _operations_without_machine(shop: Shop, machines: set[str], parts: set[str])
 def _remaining_rows(table: str, cells: Cells, omitted: Mapping[str, set[str]]) -> Cells:
     """Drop each row with an omitted name in a key column, and that name from other cells."""
     kept, cells = np.ones(row_count(cells), bool), dict(cells)
-    for name, values in cells.items():
-        column = TABLES[table][name]
+    for name in cells.keys() & TABLES[table].keys():
+        column, values = TABLES[table][name], cells[name]
         names = omitted.get(table if column.field == "names" else column.refers_to or "")
         if not names:
             continue

@@ -1,12 +1,14 @@
 """Reads the `operations` table: each part's operations in shop order, and their alternatives."""
 
 import math
+import re
 from collections.abc import Mapping
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 
-from operators.arrays import Array, Flags, Indices
+from operators.arrays import Array, Flags, Floats, Indices
 from problems.shop import limits
 from problems.shop.checks.expansion import (
     expand_orders,
@@ -15,9 +17,11 @@ from problems.shop.checks.expansion import (
     unordered_note,
 )
 from problems.shop.checks.fields import Index, NameIndex, read_fields
+from problems.shop.checks.given import own_cells
+from problems.shop.checks.routes import ask_about_strays
 from problems.shop.checks.table_reader import TableReader, strip_point_zero
 from problems.shop.faults import quoted
-from problems.shop.formats.cells import is_blank
+from problems.shop.formats.cells import as_names, is_blank
 from problems.shop.formats.labels import normalise
 from problems.shop.route_order import NUMBERED, in_natural_order
 from problems.shop.schema.tables import Alternatives, Operations
@@ -50,12 +54,19 @@ def for_each_order(reader: TableReader, index: NameIndex) -> tuple[TableReader, 
             owners[name] = [name]
     unordered = [name for name in unordered if not owners[name]]
     hint = reader.faults.suggest(unordered[0], known) if len(unordered) == 1 else ""
+    if unordered:
+        ask_about_strays(reader, set(unordered))
     notes = [unordered_note(unordered, "" if index.orders else hint)] if unordered else []
     return expand_orders(reader, owners), notes
 
 
-def read_operations(reader: TableReader, index: NameIndex) -> tuple[Operations, Alternatives]:
-    """Read the table, and enter its operations in `index`, and its tools if they have no table."""
+def read_operations(
+    reader: TableReader, index: NameIndex, quantities: Floats
+) -> tuple[Operations, Alternatives]:
+    """Read the table, and enter its operations in `index`, and its tools if they have no table.
+
+    `quantities` has those of the parts, among whose units a `lot_time` is shared.
+    """
     part_names = reader.names("part")
     operation_names = strip_point_zero(reader.names("operation"))
     machine_names = reader.names("machine")
@@ -78,13 +89,14 @@ def read_operations(reader: TableReader, index: NameIndex) -> tuple[Operations, 
     owner = np.repeat(np.arange(len(indexes), dtype=np.int32), [len(i) for i in indexes])
     names = tuple(name for positions in indexes for name in positions)
     operation, machine = operation[rows], machine[rows]
-    known: dict[str, Array] = {"operation": operation, "machine": machine}
-    if outside.any() or reader.has("per"):
-        times = {
-            "time": reader.numbers("time") / reader.numbers("per"),
-            "setup": reader.numbers("setup"),
-        }
-        known |= {name: np.where(outside, 0.0, values)[rows] for name, values in times.items()}
+    own = own_cells(reader.table)
+    known: dict[str, Any] = {"operation": operation, "machine": machine}
+    known["own"] = tuple(own[row] for row in rows.tolist())
+    lots = np.append(np.where(quantities > 0, quantities, 1), 1)[part]
+    time = reader.numbers("time") / reader.numbers("per") + reader.numbers("lot_time") / lots
+    for name, values in (("time", time), ("setup", reader.numbers("setup"))):
+        known[name] = np.where(outside, 0.0, values)[rows]
+    _ask_about_shares(reader, index)
     return (
         Operations(names, owner, offsets(operation, len(owner))),
         read_fields(Alternatives, reader, index, rows, **known),
@@ -97,23 +109,35 @@ def _outside_steps(reader: TableReader) -> Flags:
     columns = reader.table.columns
     if not (reader.has("wait") and reader.has("time")):
         return outside
-    machines, warned = reader.names("machine"), set()
+    machines = reader.names("machine")
     for row in (row for row, cell in enumerate(columns["wait"]) if not is_blank(cell)):
         outside[row] = not machines[row]
         if machines[row]:
             if is_blank(columns["time"][row]):
                 reader.fault(row, "time is missing.")
             continue
-        unused = [name for name in ("time", "setup") if reader.numbers(name)[row] > 0]
+        unused = [name for name in ("time", "lot_time", "setup") if reader.numbers(name)[row] > 0]
         unused += [n for n in ("needs", "setup_needs") if reader.has(n) and columns[n][row]]
-        if unused and unused[0] not in warned:
-            warned.add(unused[0])
-            cause = (
-                f"{unused[0]} has no effect in row {reader.table.rows[row]}: "
-                "with no machine, the step takes only its wait."
-            )
-            reader.faults.note(reader.table.place, cause)
+        if unused:
+            cause = f"machine is missing, though the row has {unused[0]}. Name the machine"
+            reader.ask(row, f"{cause}. An outside step has a wait alone.")
     return outside
+
+
+def _ask_about_shares(reader: TableReader, index: NameIndex) -> None:
+    """A step holds one of each resource, so "Fitter, Fitter" or "Fitter*2" cannot be planned."""
+    known, none = index.resources or (), tuple[str, ...]()
+    for column in filter(reader.has, ("needs", "setup_needs")):
+        for row, names in enumerate(reader.convert(column, lambda c: as_names(c, known), none)):
+            shares = [name for name in names if name not in known and re.search(r"[*×]", name)]
+            if shares or len(set(names)) < len(names):
+                line = reader.table.line(reader.table.header_of(column), "own")
+                question = (
+                    f"{column} asks for more or less than one of a resource, which this release "
+                    "cannot plan. Make such a team a resource of its own, or to plan without "
+                    f"{column} put {line} in the columns file."
+                )
+                reader.ask(row, question)
 
 
 def _number_operations(
@@ -127,7 +151,7 @@ def _number_operations(
     numerals = filter(NUMBERED.fullmatch, set(operation_names))
     numbers = {name: Decimal(name.replace(",", ".")) for name in numerals}
     places = _places(reader, parts, operation_names)
-    indexes, total, warned = [], 0, False
+    indexes, total = [], 0
     for part, rows in enumerate(first_rows):
         ordered = list(in_natural_order(tuple(rows)))
         if own := places.get(part):
@@ -136,7 +160,8 @@ def _number_operations(
                     rows[name], "sequence is missing, though other steps of its route have one."
                 )
             ordered = sorted(ordered, key=lambda name: (own or {}).get(name, 0.0))
-        warned = warned or _warn_of_near_duplicates(reader, rows, numbers)
+        else:
+            _ask_about_near_duplicates(reader, rows, numbers)
         indexes.append({name: total + rank for rank, name in enumerate(ordered)})
         total += len(ordered)
     if total > limits.OPERATIONS:
@@ -160,15 +185,12 @@ def _places(reader: TableReader, parts: list[int], names: list[str]) -> dict[int
     return places
 
 
-def _warn_of_near_duplicates(
+def _ask_about_near_duplicates(
     reader: TableReader, rows: Index, numbers: Mapping[str, Decimal]
-) -> bool:
-    """Warn if a part has operations like 10 and 010, or Mill and mill, which are likely one."""
+) -> None:
+    """Operations like 10 and 010, or Mill and mill, are likely one."""
     seen: dict[object, str] = {}
     for name, position in rows.items():
-        first = seen.setdefault(numbers.get(name, name.casefold()), name)
-        if first != name:
-            both = f"{quoted(first)} and {quoted(name)}"
-            reader.warn(position, f"{both} are read as two operations. Spell them alike if one.")
-            return True
-    return False
+        if (first := seen.setdefault(numbers.get(name, name.casefold()), name)) != name:
+            cause = f"{quoted(first)} and {quoted(name)} may be one operation or two."
+            reader.ask(position, f"{cause} Spell them alike, or give each a sequence.")

@@ -14,7 +14,8 @@ from problems.shop.clock import Clock, as_datetime, date_text
 from problems.shop.faults import NO_START, Faults, Place, quoted
 from problems.shop.formats.cells import BadCell, as_flag, as_name, as_names, as_number, is_blank
 from problems.shop.formats.dates import DAY_FIRST, MONTH_FIRST, YEAR_FIRST
-from problems.shop.formats.headers import closest_column, column_named
+from problems.shop.formats.headers import column_named
+from problems.shop.formats.labels import closest_name
 from problems.shop.formats.table import RawTable, settings_table
 from problems.shop.formats.units import UNIT_BY_WORD
 from problems.shop.schema import FILE_SETTINGS, KNOWN_SETTINGS, version_fault
@@ -33,6 +34,8 @@ FILE_WORDS = {
         "dmy": DAY_FIRST,
         "mdy": MONTH_FIRST,
     },
+    "hidden_rows": {"read": "read", "skip": "skip"},
+    "repeated_steps": {"separate": "separate", "alternatives": "alternatives"},
     "priority_1": {"high": "high", "low": "low"},
 }
 
@@ -88,7 +91,7 @@ def _named_rows(reader: TableReader) -> dict[str, tuple[TableReader, int]]:
         elif name:
             rows[name] = reader, position
         elif label:
-            meant = closest_column(label, KNOWN_SETTINGS)
+            meant = closest_name(label, KNOWN_SETTINGS)
             hint = (
                 f'Did you mean "{meant}"?'
                 if meant

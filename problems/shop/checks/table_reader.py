@@ -52,19 +52,16 @@ class TableReader:
         self.size = len(table.rows)
         self._numbers: dict[str, Floats] = {}
         self._names: dict[str, list[str]] = {}
-        check_headers(table, others, faults)
+        check_headers(table, faults)
 
     def take(self, rows: Sequence[int], **names: list[str]) -> "TableReader":
         """A reader of these rows, which may repeat. `names` replaces whole columns of names."""
         table, taken = self.table, copy.copy(self)
         filled = {name: self.names(name) for name in table.columns if table.layout[name].fill_down}
-        columns = {
-            name: [cells[row] for row in rows] for name, cells in (table.columns | filled).items()
-        }
-        labels = [table.rows[row] for row in rows]
-        taken.table = replace(table, columns={**columns, **names}, rows=labels, fill_down=False)
+        rows_taken = table.with_columns(**filled).select(rows)
+        taken.table = replace(rows_taken.with_columns(**names), fill_down=False)
         taken.size, taken._numbers = len(rows), {}
-        taken._names = {name: columns[name] for name in filled} | names
+        taken._names = {name: list(rows_taken.columns[name]) for name in filled} | names
         return taken
 
     def has(self, column: str) -> bool:
@@ -72,6 +69,9 @@ class TableReader:
 
     def fault(self, position: int, cause: str) -> None:
         self.faults.add(self.table.place, self.table.rows[position], cause)
+
+    def ask(self, position: int, question: str) -> None:
+        self.faults.ask(self.table.place, self.table.rows[position], question)
 
     def warn(self, position: int, cause: str) -> None:
         warn(self.table.place, self.table.rows[position], cause)
@@ -114,9 +114,12 @@ class TableReader:
                 names[position] = names[position - 1]
             if not names[position] and self.table.layout[column].required:
                 self._missing(column, position)
-        if names != given and any(a and a == b for a, b in pairwise(given)):
-            first = next(n for n, name in enumerate(given) if name != names[n])
-            self.warn(first, f"{column} is empty, and is read as {quoted(names[first])} above it.")
+        filled = [row for row, name in enumerate(given) if name != names[row]]
+        # Where most rows repeat their name, a row between two names may belong to either.
+        if column == fill_down and sum(a == b != "" for a, b in pairwise(given)) >= len(filled):
+            for row in (r for r in filled if given[r + 1 : r + 2] not in ([], [""], [names[r]])):
+                either = f"{quoted(names[row])} or {quoted(given[row + 1])}"
+                self.ask(row, f"{column} is empty, and may be {either}. Fill it in.")
         return names
 
     def numbers(self, column: str, blanks: bool = False) -> Floats:
@@ -233,6 +236,11 @@ class TableReader:
                 position, f"{column} {rule}, but is {number_text(values[position])}.{advice}"
             )
         values[violated] = math.nan
+
+
+def names_in(table: RawTable, column: str) -> list[str]:
+    """The name in each row, or "". Its faults are left for when the table is checked."""
+    return TableReader(replace(table, others={}), Faults()).names(column)
 
 
 def find_name(index: Mapping[str, int], name: str) -> int:

@@ -1,38 +1,87 @@
-"""Takes the orders out of a table that has them and their operations in the same rows."""
+"""A flat export, which has the orders and their operations in the same rows."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
-from problems.shop.faults import Faults, quoted
+from problems.shop.faults import Faults, Rule, quoted
 from problems.shop.formats.cells import is_blank
-from problems.shop.formats.table import RawTable
+from problems.shop.formats.headers import SheetRules, matched
+from problems.shop.formats.labels import alias_ranks, normalise
+from problems.shop.formats.table import RawTable, cell_text, filled_down
+from problems.shop.schema import TABLES
+from problems.shop.schema.synonyms import ORDER
+
+#: The columns of such a table, until it is split.
+FLAT = {**TABLES["parts"], **TABLES["operations"]}
 
 
-def split_flat_export(
-    operations: RawTable, parts: RawTable, faults: Faults, parts_faults: Faults
-) -> dict[str, RawTable]:
-    """The two tables, each from its reading of the same rows. `parts_faults` has that of `parts`.
+def with_order_columns(
+    operations: RawTable, rules: Sequence[Rule], is_alone: bool, faults: Faults
+) -> RawTable:
+    """The operations with the columns of `parts` too, if they have a quantity or need none.
 
-    An order's first row counts. Its other rows may repeat the order's cells or leave them empty.
+    Jobs need none if neither another sheet nor a column of whole numbers may hold it.
     """
+    if "part" not in operations.headers.values():
+        return operations
+    order = operations.header_of("part")
+    rules = [*operations.rules, *rules, Rule("", order, "part")]
+    cells = [(order, operations.columns["part"]), *operations.others.items()]
+    empty = RawTable(operations.place, TABLES["parts"], {}, operations.rows)
+    parts = matched(empty, cells, SheetRules(rules, True))
+    if "quantity" not in parts.columns:
+        is_job = normalise(order) in alias_ranks((ORDER,))
+        counts = any(
+            all(cell_text(c).isdecimal() for c in own if c) for own in parts.unknown.values()
+        )
+        if not is_alone or not (is_job or operations.inferred):
+            return operations
+        if is_job and not counts:
+            parts = parts.with_columns(quantity=[1] * len(parts.rows))
+            faults.note(parts.place, "there is no quantity, so each order is for 1 unit.")
+    return replace(
+        operations,
+        layout=FLAT,
+        columns=parts.columns | operations.columns,
+        headers={**operations.headers, **parts.headers},
+        others=parts.others,
+        rivals={**operations.rivals, **parts.rivals},
+        units={**parts.units, **operations.units},
+        inferred={*operations.inferred, *parts.inferred},
+        rules=rules,
+    )
+
+
+def split_flat_export(flat: RawTable, faults: Faults) -> dict[str, RawTable]:
+    """The two tables. An order's further rows may repeat its cells or leave them empty.
+
+    A column of the user's own goes with the order, unless it differs among the order's rows.
+    """
+    orders = filled_down(list(map(cell_text, flat.columns["part"])))
     first: dict[str, int] = {}
-    order = ""
-    for row, name in enumerate(parts.columns["part"]):
-        order = order if is_blank(name) else str(name).strip()
-        earlier = first.setdefault(order, row)
-        for column, cells in parts.columns.items():
-            if column != "part" and not is_blank(cells[row]) and cells[row] != cells[earlier]:
-                cause = f"{column} of {quoted(order)} is not as in row {parts.rows[earlier]}."
-                faults.add(parts.place, parts.rows[row], f"{cause} Give each order one {column}.")
-    faults.extend(parts_faults)
-    meanings = {each.header: each for each in parts_faults.headers if each.meaning}
-    faults.headers[:] = [
-        meanings.get(each.header, each)
-        if each.place == operations.place and not each.meaning
-        else each
-        for each in faults.headers
-    ]
-    unknown = {name: cells for name, cells in operations.unknown.items() if name in parts.unknown}
-    return {
-        "operations": replace(operations, unknown=unknown),
-        "parts": replace(parts, unknown={}).select(list(first.values())),
-    }
+    firsts = [first.setdefault(order, row) for row, order in enumerate(orders)]
+
+    def differing(cells: Sequence[Any]) -> list[int]:
+        return [r for r, c in enumerate(cells) if not is_blank(c) and c != cells[firsts[r]]]
+
+    for name in (name for name in flat.columns if name not in TABLES["operations"]):
+        for row in differing(flat.columns[name]):
+            order, earlier = cell_text(flat.columns["part"][firsts[row]]), flat.rows[firsts[row]]
+            cause = f"{name} of {quoted(order)} is not as in row {earlier}."
+            faults.add(flat.place, flat.rows[row], f"{cause} Give each order one {name}.")
+    of_steps = {header for header, cells in flat.others.items() if differing(cells)}
+
+    def half(name: str, others: set[str]) -> RawTable:
+        layout = TABLES[name]
+        return replace(
+            flat,
+            place=flat.place._replace(table=name),
+            layout=layout,
+            columns={n: cells for n, cells in flat.columns.items() if n in layout},
+            others={header: cells for header, cells in flat.others.items() if header in others},
+            units={n: unit for n, unit in flat.units.items() if n in layout},
+        )
+
+    parts = half("parts", flat.others.keys() - of_steps).select(list(first.values()))
+    return {"parts": parts, "operations": half("operations", of_steps)}

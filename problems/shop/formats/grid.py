@@ -4,22 +4,21 @@ The header may stand below titles. Settings may lack their header, and transport
 """
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
 from problems.shop import limits
 from problems.shop.column import NUMERIC, Layout, required
-from problems.shop.faults import Faults, HeaderReading, Place, RowLabel, abridged, listed, quoted
+from problems.shop.faults import Faults, Place, RowLabel, listed, quoted
 from problems.shop.formats.cells import is_blank, parse_number
 from problems.shop.formats.headers import (
     NO_RULES,
     SheetRules,
     accepted_headers,
     column_named,
-    match_headers,
-    with_cells,
+    matched,
 )
 from problems.shop.formats.labels import match_label, recognise
 from problems.shop.formats.table import RawTable
@@ -94,60 +93,45 @@ def grid_table(
     if layout is TABLES["settings"] and score < 2 and (settings := _headerless_settings(grid)):
         return settings
     wanted = ", ".join(required(layout))
+    if not grid.rows:
+        return RawTable(grid.place, layout, {}, [])
     if not score:
-        if grid.rows:
-            cause = f"no header was found. Put a row above the data that names: {wanted}."
-            cause += (
-                " Or say in a columns table what the sheet and its headers are."
-                * rules.named_by_alias
-            )
-            faults.add(grid.place, grid.row_numbers[0], cause)
-            first = max(grid.rows[: limits.TITLE_ROWS], key=lambda row: len(filled_cells(row)))
-            faults.headers += [
-                HeaderReading(grid.place, str(first[at]), "", "") for at in filled_cells(first)
-            ]
-        return RawTable(grid.place, layout, {}, [], inferred=[""] * rules.named_by_alias)
-    header = ["" if is_blank(cell) else cell for cell in grid.rows[position]]
-    found = match_headers(header, layout, grid.place, grid.row_numbers[position], faults, rules)
-    rows, row_numbers = _body(grid, position, list(found.positions.values()), faults)
-    if rows and (units := _row_of_units(rows[0], found.positions, layout)):
-        found, rows, row_numbers = (
-            found._replace(units=units | found.units),
-            rows[1:],
-            row_numbers[1:],
-        )
-    if not rows and score < len(required(layout)):
-        faults.add(grid.place, grid.row_numbers[position], f"the header must name: {wanted}.")
-    _note_hidden(
-        grid,
-        row_numbers,
-        [header[at] for at in found.positions.values() if at in grid.hidden_columns],
-        faults,
-    )
+        cause = f"no header was found. Put a row above the data that names: {wanted}."
+        cause += " Or say in the columns file what its headers are." * rules.named_by_alias
+        faults.add(grid.place, grid.row_numbers[0], cause)
+        widest = max(grid.rows[: limits.TITLE_ROWS], key=lambda row: len(filled_cells(row)))
+        headers = {str(widest[at]): "" for at in filled_cells(widest)}
+        return RawTable(grid.place, layout, {}, [], headers=headers)
+    header, (rows, row_numbers) = grid.rows[position], _body(grid, position, faults)
     table = RawTable(grid.place, layout, {}, row_numbers, True, grid.decimal_point)
-    return with_cells(table, header, found, lambda at: _column(rows, at))
-
-
-def _row_of_units(row: Row, positions: Mapping[str, int], layout: Layout) -> dict[str, str]:
-    """The units by column, if the row has nothing else in the known ones."""
-    cells = {name: cell for name, at in positions.items() if not is_blank(cell := cell_at(row, at))}
-    units = {name: cell for name, cell in cells.items() if layout[name].type in NUMERIC}
-    return units if all(map(is_unit, cells.values())) else {}
-
-
-def _note_hidden(
-    grid: Grid, rows: Sequence[RowLabel], headers: Sequence[Any], faults: Faults
-) -> None:
-    """Say what was read though the user does not see it. `headers` are those of hidden columns."""
-    hidden = [row for row in rows if row in grid.hidden_rows] if grid.hidden_rows else []
-    if grid.hidden and rows:
+    table = matched(table, ((header[at], _column(rows, at)) for at in filled_cells(header)), rules)
+    # A row counts if it fills a column that is read, and is not a row of units.
+    read = [c for h, c in table.by_header().items() if h not in table.others or table.rules_on(h)]
+    kept = list(range(len(rows)))
+    if not read or any(map(is_blank, read[0])):
+        kept = [row for row in kept if not all(is_blank(cells[row]) for cells in read)]
+    if kept and (units := _row_of_units(table, kept[0])):
+        table.units, kept = units | dict(table.units), kept[1:]
+    table = table.select(kept) if len(kept) < len(rows) else table
+    if not kept and score < len(required(layout)):
+        faults.add(grid.place, grid.row_numbers[position], f"the header must name: {wanted}.")
+    table.hidden = set() if grid.hidden else set(grid.hidden_rows)
+    if grid.hidden and kept:
         faults.note(grid.place, "the sheet is hidden, and is read all the same.")
-    elif hidden:
-        which = f"row{'s' * (len(hidden) > 1)} {abridged(list(map(str, hidden)))}"
-        cause = f"hidden or filtered rows are read all the same: {which}."
-        faults.note(grid.place, f"{cause} To leave rows out, delete them.")
-    if headers:
-        faults.note(grid.place, f"hidden columns are read all the same: {listed(headers)}.")
+    unseen = [str(cell_at(header, at)).strip() for at in sorted(grid.hidden_columns)]
+    if unseen := [each for each in unseen if table.headers.get(each) in layout]:
+        faults.note(grid.place, f"hidden columns are read all the same: {listed(unseen)}.")
+    return table
+
+
+def _row_of_units(table: RawTable, row: int) -> dict[str, str]:
+    """The units by column, if the row has nothing else in the known ones."""
+    given = (
+        (name, table.columns[name][row]) for name in table.headers.values() if name in table.columns
+    )
+    cells = {name: cell for name, cell in given if not is_blank(cell)}
+    units = {name: cell for name, cell in cells.items() if table.layout[name].type in NUMERIC}
+    return units if all(map(is_unit, cells.values())) else {}
 
 
 def _column(rows: Sequence[Row], at: int) -> Row:
@@ -157,10 +141,8 @@ def _column(rows: Sequence[Row], at: int) -> Row:
         return [cell_at(row, at) for row in rows]
 
 
-def _body(
-    grid: Grid, top: int, used: list[int], faults: Faults
-) -> tuple[list[Row], list[RowLabel]]:
-    """The rows below the header that fill a known column, without repeats of the header."""
+def _body(grid: Grid, top: int, faults: Faults) -> tuple[list[Row], list[RowLabel]]:
+    """The rows below the header, without repeats of it."""
     header = grid.rows[top]
     width = len(header)
     rows, row_numbers = [], []
@@ -171,12 +153,9 @@ def _body(
                 "Put quotes around a cell that holds the separator, such as a decimal comma."
             )
             faults.add(grid.place, number, cause)
-        for at in used:
-            if at < len(row) and not is_blank(row[at]):
-                if row != header:
-                    rows.append(row)
-                    row_numbers.append(number)
-                break
+        if row != header:
+            rows.append(row)
+            row_numbers.append(number)
     return rows, row_numbers
 
 

@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from functools import cache, lru_cache
 
 #: A unit at the end of a header, as in "Time (min)".
@@ -11,6 +11,8 @@ UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$")
 #: What may precede a table's name: "2 machines", "02_machines", or "Plant A - machines", which is
 #: how spreadsheets name an exported sheet.
 PREFIX = re.compile(r"^(\d+[\s._)-]*|.* - )")
+#: What tells a repeated header from the first, here as in pandas: Unit, Unit.1, Unit.2.
+REPEAT = re.compile(r"(?<=\D)\.\d+$")
 #: What may follow an alias that ends in #.
 NUMBER_WORDS = ("", "no", "nr", "num", "number", "nummer", "snr", "snummer", "id", "code")
 UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
@@ -25,6 +27,12 @@ def normalise(label: object) -> str:
     """A label in lower case, without accents, spaces and punctuation."""
     text = unicodedata.normalize("NFKD", str(label)[:200]).casefold()
     return "".join(filter(str.isalnum, text))
+
+
+def words_of(label: str) -> str:
+    """A header as words in lower case: "max wait h" for MaxWait_(h)."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", REPEAT.sub("", label[:200]))
+    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
 def recognise(label: object, known: Iterable[str]) -> str | None:
@@ -69,38 +77,30 @@ def rank_of(label: str, name: str, aliases: tuple[str, ...], literal: bool = Tru
 
 
 def assign(
-    ranks: Sequence[Ranks], names: Iterable[str], needed: Collection[str]
-) -> dict[str, list[int]]:
-    """For each name, the positions of the labels that fit it best. More than one is a tie.
+    ranks: Mapping[str, Ranks], names: Iterable[str], needed: Collection[str]
+) -> dict[str, list[str]]:
+    """For each name, the labels that fit it best. More than one is a tie.
 
     A label that spells one name goes to another only if that is `needed`, and has no other.
     """
-    chosen: dict[str, list[int]] = {}
-    free = {position for position, own in enumerate(ranks) if own}
+    chosen: dict[str, list[str]] = {}
+    free = {label: own for label, own in ranks.items() if own}
     for name in sorted(names, key=lambda name: name not in needed):
         fits = {
-            position: (ranks[position][name] >= ALIAS > min(ranks[position].values()), rank)
-            for position in sorted(free)
-            if (rank := ranks[position].get(name)) is not None
+            label: (own[name] >= ALIAS > min(own.values()), own[name])
+            for label, own in free.items()
+            if name in own
         }
         best = min(fits.values(), default=None)
         if best is not None and (name in needed or not best[0]):
-            chosen[name] = [position for position, fit in fits.items() if fit == best]
-            free -= set(chosen[name])
+            chosen[name] = [label for label, fit in fits.items() if fit == best]
+            free = {label: own for label, own in free.items() if label not in chosen[name]}
     return chosen
 
 
-def closest_name(
-    label: str, known: Collection[str], synonyms: Mapping[str, str] = {}
-) -> str | None:
-    """The known name that a label may be a misspelling or a longer form of, for a suggestion.
-
-    `synonyms` gives the name for normalised labels that spelling alone would not find.
-    """
-    key = normalise(label)
-    if key in synonyms:
-        return synonyms[key]
-    names = {normalise(name): name for name in known}
+def closest_name(label: str, known: Collection[str]) -> str | None:
+    """The known name that a label may be a misspelling or a longer form of, for a suggestion."""
+    key, names = normalise(label), {normalise(name): name for name in known}
     close = difflib.get_close_matches(key, names, n=1, cutoff=0.74) or [
         name for name in names if len(key) > 2 and len(name) > 2 and (name in key or key in name)
     ]

@@ -1,17 +1,18 @@
-"""Decides which table each sheet or file holds, by its name or by a `columns` table.
+"""Decides which table each sheet or file holds: by the columns file, its name or its headers."""
 
-A `columns` table has a row for each sheet or header whose meaning its name does not tell.
-"""
-
-from collections.abc import Callable, Mapping, Sequence
+import contextlib
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from problems.shop.column import Cells, Column, Layout, required
-from problems.shop.faults import Faults, HeaderReading, Ignored, Place, RowLabel, quoted
-from problems.shop.formats.cells import BadCell, as_name, is_blank
-from problems.shop.formats.flat_export import split_flat_export
-from problems.shop.formats.headers import NO_RULES, OWN, SAY_WHICH, Meaning, SheetRules, is_own
+from problems.errors import InputError
+from problems.shop.column import Layout, required
+from problems.shop.faults import Faults, HeaderReading, Ignored, Place, Rule, quoted
+from problems.shop.formats.columns_file import COLUMNS, is_columns_table, read_rules
+from problems.shop.formats.flat_export import with_order_columns
+from problems.shop.formats.headers import NO_RULES, SheetRules, matched
+from problems.shop.formats.joins import joined, stacked
 from problems.shop.formats.labels import (
     ALIAS,
     MAPPED,
@@ -22,40 +23,29 @@ from problems.shop.formats.labels import (
     closest_name,
     normalise,
     rank_of,
-    recognise,
     table_named,
+    words_of,
 )
-from problems.shop.formats.table import RawTable
-from problems.shop.formats.units import is_unit, unit_seconds
-from problems.shop.schema import REQUIRED_TABLES, TABLES
-from problems.shop.schema.synonyms import TABLE_SYNONYMS
+from problems.shop.formats.table import OWN, RawTable, cell_text
+from problems.shop.schema import RECORDS, REQUIRED_TABLES, TABLES
+from problems.shop.schema.synonyms import SHEETS_THAT_BEAR, TABLE_SYNONYMS
 
-COLUMNS: Layout = {
-    "sheet": Column("name", "Your sheet or file. Empty means all.", aliases=("table, file",)),
-    "header": Column("name", "Your header. Empty means the sheet itself.", required=True),
-    "meaning": Column("name", 'Our column or table, or "own" to pass it over.', required=True),
-    "unit": Column("name", "The unit of its plain numbers, such as h, min or %."),
-}
-#: The normalised names of all the sheets that are read without a `columns` table.
+#: The normalised names of all the sheets that are read without a columns file.
 KNOWN_SHEETS = (
     *TABLES,
     "columns",
     *(key for aliases in TABLE_SYNONYMS.values() for key in alias_ranks(aliases)),
 )
-
-
-class Rule(NamedTuple):
-    """A row of a `columns` table."""
-
-    place: Place
-    row: RowLabel
-    sheet: str
-    header: str
-    meaning: str
-    unit: str
-
-    def names(self, *labels: str) -> bool:
-        return normalise(self.sheet) in map(normalise, labels)
+#: The columns of all tables, by which the header of an unknown sheet is found.
+ANY_TABLE: Layout = {
+    f"{table} {name}": replace(column, aliases=(name, *column.aliases), required=False)
+    for table in RECORDS
+    for name, column in TABLES[table].items()
+}
+#: So many unknown sheets are opened to see what they hold.
+MAX_OPENED = 30
+#: The headers of an exported plan, which may lie in its shop's folder.
+PLAN_HEADERS = {"part", "operation", "machine", "duration"}
 
 
 class Source(NamedTuple):
@@ -74,170 +64,184 @@ class Source(NamedTuple):
 
 
 def read_tables(
-    source: Source, rules: Sequence[Rule], faults: Faults
-) -> tuple[dict[str, RawTable], list[Rule]]:
-    """A source's tables by name, and its own `columns` table's rules, which `rules` override."""
-    labels, own_rules = list(source.labels), []
+    source: Source, rules: Sequence[Rule], faults: Faults, needed: Collection[str] = REQUIRED_TABLES
+) -> dict[str, RawTable]:
+    """A source's tables by name. `rules` override those of its own columns table.
+
+    All the rules are entered in `faults`. A `needed` table is also sought under unlikely names.
+    """
+    labels, faults.rules = list(source.labels), list(rules)
     for label in [each for each in labels if table_named(source.stem(each), ["columns"])][:1]:
         table = source.read(label, "columns", COLUMNS, NO_RULES, Faults())
         if is_columns_table(table):  # The user may have a sheet of that name for another use.
-            own_rules = read_rules(table, faults)
+            faults.rules[:0] = read_rules(table, faults)
             labels.remove(label)
-    rules, tables = [*own_rules, *rules], {}
-    matched = _match_tables(source, labels, rules, faults)
-    for name, (label, by_alias) in matched.items():
-        tables[name] = _read(source, label, name, by_alias, rules, faults)
-    if "operations" in tables and "parts" not in tables and tables["operations"].unknown:
-        parts = _read(source, matched["operations"][0], "parts", True, rules, own := Faults())
-        if parts.columns.keys() >= set(required(parts.layout)):
-            tables |= split_flat_export(tables["operations"], parts, faults, own)
-    return {**tables, **source.ready}, own_rules
+    sheets = Sheets(source, labels, faults)
+    chosen = sheets.by_table(needed)
+    tables = {name: sheets.table(name, own) for name, own in chosen.items()}
+    taken = {label: name for name, own in chosen.items() for label in own}
+    for label in labels:
+        meaning = taken.get(label, OWN * (label not in sheets.ranks))
+        faults.headers.append(HeaderReading(source.origin._replace(sheet=label), "", meaning, ""))
+        if not meaning:
+            sheets.ask_or_ignore(label, tables, needed)
+    if "parts" in needed and "parts" not in tables and "operations" in tables:
+        is_alone = sheets.ranks.keys() <= taken.keys()
+        rules = [rule for rule in faults.rules if normalise(rule.sheet) == "parts"]
+        tables["operations"] = with_order_columns(tables["operations"], rules, is_alone, faults)
+    return {**tables, **source.ready}
 
 
-def _read(
-    source: Source, label: str, name: str, by_alias: bool, rules: Sequence[Rule], faults: Faults
-) -> RawTable:
-    """Read a sheet as the table of this name, under the rules that hold for it."""
-    layout = TABLES[name]
-    mapped = {
-        normalise(rule.header): Meaning(recognise(rule.meaning, layout) or rule.meaning, rule.unit)
-        for rule in sorted(rules, key=lambda rule: bool(rule.sheet))
-        if rule.header and (not rule.sheet or rule.names(label, source.stem(label), name))
-    }
-    return source.read(label, name, layout, SheetRules(mapped, by_alias), faults)
+class Sheets:
+    """A source's sheets, and how well each fits each table. The user's own have no `ranks`."""
+
+    def __init__(self, source: Source, labels: Sequence[str], faults: Faults) -> None:
+        self.source, self.faults = source, faults
+        self.ranks: dict[str, Ranks] = {}
+        self._opened: dict[str, RawTable] = {}
+        for label in labels:
+            said = [r.meaning for r in self._rules(label) if not (r.header or r.value)]
+            if said and said[-1] != OWN:
+                self.ranks[label] = {said[-1]: MAPPED}
+            elif not (said or label.startswith("#")):
+                self.ranks[label] = _name_ranks(source.stem(label))
+
+    def _rules(self, label: str, table: str = "") -> list[Rule]:
+        """The rules for a sheet. Those for all sheets come first, so that the others override."""
+        own = {normalise(label), normalise(self.source.stem(label))}
+        named = [
+            rule
+            for rule in self.faults.rules
+            if (sheet := normalise(rule.sheet)) in (*own, "")
+            or (sheet == table and rule.meaning not in ("join", *TABLES.keys() - TABLES[table]))
+        ]
+        return sorted(named, key=lambda rule: bool(rule.sheet))
+
+    def _is_joined(self, label: str) -> bool:
+        return any(rule.meaning == "join" for rule in self._rules(label))
+
+    def by_table(self, needed: Collection[str]) -> dict[str, list[str]]:
+        """The sheets of each table. Those that are joined to it come last."""
+        ranks = {label: own for label, own in self.ranks.items() if not self._is_joined(label)}
+        chosen = assign(ranks, TABLES, needed)
+        free = [label for label in ranks if all(label not in own for own in chosen.values())]
+        for name in (name for name in ("operations", "parts") if name in needed):
+            # A sheet such as Sheet1 is told by its headers. Orders may have their steps with them.
+            candidates = [*free, *chosen.get("parts", ())] if name not in chosen else []
+            if len(fitting := [label for label in candidates if self._holds(label, name)]) == 1:
+                chosen = {n: own for n, own in chosen.items() if own != fitting} | {name: fitting}
+                free = [label for label in free if label not in fitting]
+        if "resources" not in chosen and self._are_resources(chosen):
+            chosen["resources"] = chosen.pop("machines")
+        if closings := [label for label in free if "downtime" in ranks[label]]:
+            chosen["downtime"] += closings
+        for label, own in self.ranks.items():
+            if label not in ranks and (name := min(own, key=own.__getitem__, default="")) in chosen:
+                chosen[name].append(label)
+        order = list(self.ranks)
+        return dict(sorted(chosen.items(), key=lambda each: order.index(each[1][0])))
+
+    def _are_resources(self, chosen: Mapping[str, Sequence[str]]) -> bool:
+        """Whether a sheet "resources" has people and fixtures, and not the routings' machines."""
+        if not {"machines", "operations"} <= chosen.keys():
+            return False
+        label, routings = chosen["machines"][0], chosen["operations"][0]
+        if "resources" not in self.ranks[label] or not self._holds(label, "resources"):
+            return False
+        machines = set(map(cell_text, self._as(routings, "operations").cells("machine"))) - {""}
+        columns = self._as(label, "machines").columns.values()
+        return bool(machines) and machines.isdisjoint(cell_text(c) for own in columns for c in own)
+
+    def table(self, name: str, labels: Sequence[str]) -> RawTable:
+        """One table of these sheets."""
+        table = self._read(labels[0], name)
+        for label in labels[1:]:
+            other = self._read(label, name)
+            if self._is_joined(label):
+                table = joined(table, other, self.faults)
+                continue
+            is_said = self.ranks[label].get(name) == MAPPED
+            if name == "downtime" or (is_said and table.columns.keys() == other.columns.keys()):
+                table = stacked(table, other, self.faults)
+                continue
+            both = f"{quoted(labels[0])} and {quoted(label)}"
+            cause = f"the {self.source.noun}s {both} both give {name}."
+            self.faults.add(self.source.origin, None, f"{cause} {_choices(label, other, table)}")
+        return table
+
+    def _read(self, label: str, name: str) -> RawTable:
+        rules = SheetRules(self._rules(label, name), self.ranks[label].get(name, ALIAS) >= ALIAS)
+        table = self.source.read(label, name, TABLES[name], rules, self.faults)
+        if name == "downtime" and "from" in table.inferred and "to" not in table.columns:
+            return table.with_columns(to=table.columns["from"])  # a list of holidays
+        return table
+
+    def _as(self, label: str, name: str) -> RawTable:
+        """A sheet as it would be read as this table. It is empty if it cannot be read."""
+        if label not in self._opened:
+            sheet = RawTable(self.source.origin._replace(sheet=label), ANY_TABLE, {}, [])
+            if len(self._opened) < MAX_OPENED:
+                with contextlib.suppress(InputError):
+                    rules = SheetRules(self._rules(label, name))
+                    sheet = self.source.read(label, name, ANY_TABLE, rules, Faults())
+            self._opened[label] = sheet
+        sheet = self._opened[label]
+        empty = RawTable(sheet.place._replace(table=name), TABLES[name], {}, sheet.rows)
+        return matched(empty, sheet.by_header().items(), SheetRules(self._rules(label, name), True))
+
+    def _holds(self, label: str, name: str) -> bool:
+        """Whether a sheet has rows, and the columns that a table needs: two at the least."""
+        table = self._as(label, name)
+        fits = len(table.columns) > 1 and table.columns.keys() >= set(required(table.layout))
+        return fits and bool(table.rows) and not table.headers.keys() >= PLAN_HEADERS
+
+    def ask_or_ignore(
+        self, label: str, tables: Mapping[str, RawTable], needed: Collection[str]
+    ) -> None:
+        """Ask about an unread sheet whose name or headers suggest that it bears on the plan."""
+        source, faults, stem = self.source, self.faults, self.source.stem(label)
+        absent = [name for name in RECORDS if name not in (*tables, "pins", "baseline")]
+        sheet = self._as(label, "operations")
+        alike = [name for name, table in tables.items() if [*table.headers] == [*sheet.headers]]
+        is_plan = sheet.headers.keys() >= PLAN_HEADERS
+        held = [n for n in (*alike, *self.ranks[label], *absent) if self._holds(label, n)]
+        if "time" in sheet.columns and not is_plan and ("operation" in sheet.columns):
+            held.append("operations")
+        meant = closest_name(stem, [name for name in TABLES if name not in tables])
+        named = [n for n, words in SHEETS_THAT_BEAR.items() if re.search(words, words_of(stem))]
+        name = next(iter([*named, *held, *[meant] * bool(meant)]), None)
+        cause = f"the {source.noun} {quoted(label)} is not read, but looks as if it has {name}."
+        if name and name not in TABLES:
+            advice = f"To plan without them, put {Rule(label, '', OWN)} in the columns file."
+            faults.ask(sheet.place, None, f"{cause} This release cannot plan those. {advice}")
+        elif name and (sheet.rows or sheet.headers):
+            faults.ask(
+                sheet.place,
+                None,
+                f"{cause} {_choices(label, self._as(label, name), tables.get(name))}",
+            )
+        else:
+            faults.ignore(Ignored(source.origin, source.noun, label))
+        if name or not tables.keys() >= {*needed} - {"machines"}:
+            faults.headers += [HeaderReading(sheet.place, each, "", "") for each in sheet.headers]
 
 
-def joined_tables(
-    tables: Mapping[str, RawTable], added: Mapping[str, RawTable], faults: Faults
-) -> dict[str, RawTable]:
-    """The source's tables with the rows and settings of a `columns` file."""
-    joined = dict(tables)
-    for name, more in ((name, table) for name, table in added.items() if table.rows):
-        if name == "settings":  # An empty value leaves the source's own.
-            values = enumerate(more.cells("value"))
-            joined["added settings"] = more.select([at for at, v in values if not is_blank(v)])
-            continue
-        if name not in tables or not tables[name].rows:
-            joined[name] = more
-            continue
-        table = tables[name]
-        for column in table.columns.keys() & more.columns.keys():
-            if unit_seconds(table.units.get(column, "")) != unit_seconds(
-                more.units.get(column, "")
-            ):
-                cause = f"{column} must have the unit that it has in {table.place}."
-                faults.add(more.place, None, cause)
-        joined[name] = replace(
-            table,
-            columns={
-                n: [*table.cells(n), *more.cells(n)] for n in {**table.columns, **more.columns}
-            },
-            rows=[*table.rows, *(f"{row} of {more.place}" for row in more.rows)],
-            units={**more.units, **table.units},
-            unknown={**table.unknown, **more.unknown},
-        )
-    return joined
+def _choices(label: str, sheet: RawTable, table: RawTable | None) -> str:
+    """The lines that would settle what a sheet is. `table` is the one that it resembles."""
+    name = sheet.place.table
+    advice = (
+        f"Remove it, or say in the columns file whether it is {Rule(label, '', name)} "
+        f"or {Rule(label, '', OWN)}."
+    )
+    if table is None:
+        return advice
+    if table.columns.keys() == sheet.columns.keys():
+        return f"{advice} To read both, add {Rule(table.place.sheet, '', name)} to the first."
+    key = next((header for header in sheet.headers if table.find(header)), "KEY")
+    return f"{advice} To join it to {name}, add {Rule(label, key, 'join')} to the first."
 
 
-def is_columns_table(table: RawTable) -> bool:
-    return {"header", "meaning"} <= table.columns.keys()
-
-
-def read_rules(table: RawTable, faults: Faults) -> list[Rule]:
-    """The rows of a `columns` table that give a meaning."""
-    rules, blank = [], [None] * len(table.rows)
-    for row, *cells in zip(
-        table.rows, *(table.columns.get(n, blank) for n in COLUMNS), strict=True
-    ):
-        try:
-            rule = Rule(table.place, row, *map(as_name, cells))
-        except BadCell as bad:
-            faults.add(table.place, row, f"a cell {bad}")
-            continue
-        known = {OWN, *(name for layout in TABLES.values() for name in layout)}
-        known = known if rule.header else {OWN, *TABLES}
-        if rule.meaning and not recognise(rule.meaning, known):
-            noun, hint = "column" if rule.header else "table", faults.suggest(rule.meaning, known)
-            faults.add(table.place, row, f"meaning {quoted(rule.meaning)} is no {noun}.{hint}")
-        elif rule.unit and not is_unit(rule.unit):
-            faults.add(table.place, row, f"unit {quoted(rule.unit)} is not s, min, h, d or %.")
-        elif rule.meaning:
-            rules.append(rule._replace(meaning=recognise(rule.meaning, known) or ""))
-    return rules
-
-
-def note_unused_rules(rules: Sequence[Rule], faults: Faults) -> None:
-    """Name the rules that gave no header or sheet its meaning, as when an export has changed."""
-    taken = {
-        (normalise(each.header), normalise(each.meaning).rstrip("s"))
-        for each in faults.all_headers()
-    }
-    unused = [
-        rule
-        for rule in rules
-        if rule.meaning != OWN
-        and (normalise(rule.header), normalise(rule.meaning).rstrip("s")) not in taken
-    ]
-    for rule in unused[:3]:
-        what = f"{quoted(rule.header or rule.sheet)} as {rule.meaning}"
-        faults.note(rule.place, f"row {rule.row} has no effect: nothing was read from {what}.")
-
-
-def columns_table(readings: Sequence[HeaderReading]) -> Cells:
-    """A `columns` table that says how a source was read, with an empty meaning for what was not."""
-    rows = [(each.place.sheet, each.header, each.meaning, each.unit) for each in readings]
-    return {name: [row[at] or None for row in rows] for at, name in enumerate(COLUMNS)}
-
-
-def _match_tables(
-    source: Source, labels: Sequence[str], rules: Sequence[Rule], faults: Faults
-) -> dict[str, tuple[str, bool]]:
-    """By table, the label that holds it, and whether that is only an alias."""
-    meanings = [
-        next(
-            (
-                Meaning(r.meaning)
-                for r in rules[::-1]
-                if not r.header and r.names(each, source.stem(each))
-            ),
-            None,
-        )
-        for each in labels
-    ]
-    ranks = [
-        _ranks(source.stem(label), meaning) for label, meaning in zip(labels, meanings, strict=True)
-    ]
-    unnamed = [at for at, own in enumerate(ranks) if not (own or is_own(labels[at], meanings[at]))]
-    if len(unnamed) == 1 and not any(
-        name in own for own in ranks for name in ("parts", "operations")
-    ):
-        # The only sheet that can be the export, such as Sheet1, is told by its headers.
-        table = _read(source, labels[unnamed[0]], "operations", True, rules, Faults())
-        if table.columns.keys() >= set(required(table.layout)):
-            ranks[unnamed[0]] = {"operations": ALIAS}
-    tables = {}
-    for name, (position, *others) in assign(ranks, TABLES, REQUIRED_TABLES).items():
-        tables[name] = labels[position], ranks[position][name] >= ALIAS
-        if others:
-            both = f"{quoted(labels[position])} and {quoted(labels[others[0]])}"
-            cause = f"the {source.noun}s {both} both give {name}. {SAY_WHICH}"
-            faults.add(source.origin, None, cause)
-    taken = {label: name for name, (label, _) in tables.items()}
-    absent = [name for name in TABLES if name not in tables]
-    for position, (label, meaning) in enumerate(zip(labels, meanings, strict=True)):
-        name = taken.get(label, OWN if is_own(label, meaning) else "")
-        faults.headers.append(HeaderReading(source.origin._replace(sheet=label), "", name, ""))
-        if not name:
-            hint = closest_name(source.stem(label), absent) if position < 100 else None
-            faults.ignore(Ignored(source.origin, source.noun, label, hint or ""))
-    return {name: tables[name] for name in sorted(tables, key=lambda n: labels.index(tables[n][0]))}
-
-
-def _ranks(stem: str, meaning: Meaning | None) -> Ranks:
-    if is_own(stem, meaning):
-        return {}
-    if meaning:
-        return {meaning.column: MAPPED}
+def _name_ranks(stem: str) -> Ranks:
     ranks = {}
     for name in TABLES:
         aliases = TABLE_SYNONYMS.get(name, ())

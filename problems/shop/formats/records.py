@@ -17,8 +17,7 @@ from problems.shop.formats.headers import (
     NO_RULES,
     SheetRules,
     column_named,
-    match_headers,
-    with_cells,
+    matched,
 )
 from problems.shop.formats.mapping import Source
 from problems.shop.formats.table import RawTable, settings_table
@@ -126,7 +125,7 @@ def python_table(
         elif record:
             rows.append(number)
             records.append(record)
-    return _records_table(records, rows, layout, place, faults, rules)
+    return _records_table(records, rows, layout, place, rules)
 
 
 def _is_columns(content: Any) -> bool:
@@ -150,18 +149,14 @@ def _records_table(
     rows: list[int],
     layout: Layout,
     place: Place,
-    faults: Faults,
     rules: SheetRules,
 ) -> RawTable:
     """A table from records, whose keys together are its headers."""
     keys = list(dict.fromkeys(chain.from_iterable(records)))
     if len(keys) > limits.COLUMNS:
         raise InputError(f"{place}: {len(keys):,} columns are over the limit of {limits.COLUMNS}.")
-    found = match_headers(keys, layout, place, None, faults, rules)
-    table = RawTable(place, layout, {}, rows, from_records=True)
-    return with_cells(
-        table, keys, found, lambda at: python_cells([row.get(keys[at]) for row in records])
-    )
+    columns = ((key, python_cells([row.get(key) for row in records])) for key in keys)
+    return matched(RawTable(place, layout, {}, rows, from_records=True), columns, rules)
 
 
 def _frame_table(

@@ -16,6 +16,7 @@ from typing import Any
 
 from problems.shop.column import (
     LOADING,
+    NON_NEGATIVE,
     POSITIVE,
     PRODUCTION,
     SCHEDULING,
@@ -70,6 +71,12 @@ READING_COLUMNS: dict[str, Layout] = {
     "operations": {
         "sequence": Column("number", "Its place in the route, whatever its name."),
         "per": Column("number", "The units that its time is for.", range=POSITIVE, default=1),
+        "lot_time": Column(
+            "duration",
+            "A time for the whole lot, in place of `time` or beside it.",
+            range=NON_NEGATIVE,
+            default=0,
+        ),
         "time_unit": Column("name", "The unit of this row's time, setup and wait."),
     },
 }
@@ -128,6 +135,10 @@ FILE_SETTINGS: Layout = {
         "keyword", "day_first, month_first or year_first: how to read a date such as 03/04/2027."
     ),
     "priority_1": Column("keyword", "high or low: whether a priority of 1 is the most urgent."),
+    "hidden_rows": Column("keyword", "read or skip: what to do with hidden and filtered rows."),
+    "repeated_steps": Column(
+        "keyword", "separate or alternatives: what a step's name means when it comes again."
+    ),
     "outside": Column("names", 'Outside processes that routings name as machines, like "HT: 2 d".'),
     "format_version": Column("number", "The version of the file's format.", default=FORMAT_VERSION),
 }

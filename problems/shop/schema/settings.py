@@ -108,3 +108,11 @@ class Settings(BaseModel):
             if_empty="ask",
         ),
     ] = None
+    use_capacity: Annotated[
+        bool | None,
+        Column(
+            "flag",
+            "Whether a capacity limits the load of a whole schedule. It is asked beside shifts.",
+            kinds=SCHEDULING,
+        ),
+    ] = None

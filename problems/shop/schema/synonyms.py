@@ -123,7 +123,7 @@ COLUMN_SYNONYMS: dict[str, dict[str, tuple[str, ...]]] = {
         "wait": ("wait time, waiting time, cooling time, wartezeit, liegezeit",),
         "sequence": (SEQUENCE, OPERATION),
         "per": ("base quantity, base qty, per quantity, per qty, basismenge",),
-        "time_unit": ("zeiteinheit", "unit, uom, einheit"),
+        "time_unit": ("zeiteinheit",),
     },
     "transport": {"from": ("von",), "to": ("nach",), "time": ("travel time, zeit, transportzeit",)},
     "tools": {"tool": ("tool#, werkzeug#",), "copies": (COUNT,), "slots": ("plätze",)},
@@ -132,9 +132,9 @@ COLUMN_SYNONYMS: dict[str, dict[str, tuple[str, ...]]] = {
         "before": ("predecessor, vorgänger",),
         "after": ("successor, nachfolger",),
     },
-    "setups": {"time": (CHANGEOVER,)},
+    "setups": {"time": (CHANGEOVER,), "machine": A_MACHINE},
     "shifts": {
-        "calendar": (CALENDAR,),
+        "calendar": (CALENDAR, *A_MACHINE),
         "days": ("weekday, day of week, tag, tage, wochentag, wochentage",),
         "from": (FROM,),
         "to": (TO,),
@@ -171,4 +171,13 @@ COLUMN_SYNONYMS: dict[str, dict[str, tuple[str, ...]]] = {
         "machine": A_MACHINE,
         "start": ("start date, start time, beginn",),
     },
+}
+
+#: By what they seem to hold, the words in the name of an unknown sheet that make it a question.
+SHEETS_THAT_BEAR = {
+    "pallets or fixtures that an order holds": r"^holds?$",
+    "skills": r"skill|qualifi[ck]ation",
+    "downtime": r"holiday|vacation|shut ?down|down ?time|closure|maintenance|ferien|urlaub",
+    "shifts": r"shift|calendar|schicht|kalender",
+    "changeovers": r"change ?over|setup|rüst",
 }

@@ -1,5 +1,6 @@
 """The declarations of the tables that the papers' models use."""
 
+from collections.abc import Mapping
 from typing import Annotated, NamedTuple
 
 from operators.arrays import Flags, Floats, Indices
@@ -18,6 +19,8 @@ from problems.shop.column import (
 )
 
 Names = tuple[str, ...]
+#: For each row, the filled cells of the user's own columns as text, by header.
+OwnCells = tuple[Mapping[str, str], ...]
 
 
 class Machines(NamedTuple):
@@ -93,7 +96,6 @@ class Parts(NamedTuple):
         Column(
             "number",
             "How many units move on together. Empty means all of them.",
-            suggested_for=("batch",),
             range=POSITIVE,
             default="quantity",
             kinds=SCHEDULING,
@@ -124,6 +126,7 @@ class Parts(NamedTuple):
         ),
     ]
     chained: Flags  # whether `precedence` has no rows for it, so that it goes in shop order
+    own: OwnCells
 
 
 class Operations(NamedTuple):
@@ -241,6 +244,7 @@ class Alternatives(NamedTuple):
             kinds=SCHEDULING,
         ),
     ]
+    own: OwnCells
 
 
 class Tools(NamedTuple):

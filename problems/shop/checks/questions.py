@@ -1,0 +1,178 @@
+"""Asks about each column that is not understood, but looks as if it bears on the plan."""
+
+import difflib
+import re
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+from problems.shop.checks.row_filter import status_class
+from problems.shop.checks.table_reader import names_in
+from problems.shop.column import NUMERIC
+from problems.shop.faults import Faults, listed, quoted
+from problems.shop.formats.cells import number_text, parse_number
+from problems.shop.formats.flat_export import FLAT
+from problems.shop.formats.labels import alias_ranks, normalise, words_of
+from problems.shop.formats.table import OWN, RawTable, cell_text
+from problems.shop.formats.units import amounts, clock_seconds, unit_seconds
+from problems.shop.schema.vocabulary import BASES, HARMLESS, SIGNS, STRONG_SIGNS, VERSION, Sign
+
+#: The columns whose names a row of downtime, changeovers or setups can be limited to.
+NAMED_BY_RULES = ("machine", "work_center", "calendar", "resource", "family", "part", "operation")
+#: So many unknown columns of a table are compared with our names, to find misspellings.
+MAX_COMPARED = 100
+#: A column with more different values than this holds no status, basis or unit.
+MAX_CODES = 20
+TIMES = ("time", "setup", "wait", "per")
+
+
+def ask_about_columns(tables: Mapping[str, RawTable], kind: str, faults: Faults) -> None:
+    """Ask about the unknown columns of all tables. With no `kind`, any column may count."""
+    for table in (table for table in tables.values() if table.place.table != "settings"):
+        for position, (header, cells) in enumerate(table.unknown.items()):
+            texts = list(map(cell_text, cells))
+            values = set(texts) - {""}
+            sign = _by_version(table, header, texts) or _by_names(table, header, values, tables)
+            if header in table.rivals:
+                sign = sign or _by_difference(table, header, texts)
+            else:
+                sign = sign or _by_words(table, header, values, "shifts" in tables)
+                sign = sign or (
+                    _by_spelling(table, header, values) if position < MAX_COMPARED else None
+                )
+            column = table.layout.get(sign.meaning) if sign else None
+            if sign and (not kind or not column or column.serves(kind)):
+                faults.ask(table.place, None, _question(table, header, sign, sorted(values)))
+
+
+def _question(table: RawTable, header: str, sign: Sign, values: Sequence[str]) -> str:
+    cause = f"the column {quoted(header)} looks like {sign.looks_like}"
+    own = table.line(header, OWN)
+    if not sign.meaning:
+        cause += ", which this release cannot plan with"
+    if sign.meaning not in (*table.layout, "keep", "basis", "unit"):
+        return f"{cause}. To plan without it, put {own} in the columns file."
+    line = table.line(header, sign.meaning, ", ".join(values[:5])[:200] * (sign.meaning == "keep"))
+    advice = f"Say in the columns file whether it is {line} or {own}."
+    return f"{cause}. It has {listed(values, 3)}. {advice}"
+
+
+def _looks_like(what: str, meaning: str) -> Sign:
+    return Sign("", "", what, meaning)
+
+
+def _is_numeric(values: Collection[str]) -> bool:
+    return all(parse_number(v) or amounts(v) or clock_seconds(v) is not None for v in values)
+
+
+def _keys(values: Collection[str]) -> set[str]:
+    """The values in the spelling of `Sign.neutral`, in which 1.00 is 1 and 0:00 is 0."""
+    numbers = {value: parse_number(value.rstrip("%")) for value in values}
+    return {
+        "0" if clock_seconds(v) == 0 else number_text(max(own.values())) if own else normalise(v)
+        for v, own in numbers.items()
+    }
+
+
+def _by_words(
+    table: RawTable, header: str, values: Collection[str], has_shifts: bool
+) -> Sign | None:
+    """What the words of a header, or those in its cells, show it to be."""
+    words, own = words_of(header), {table.place.table, *["parts"] * (table.layout is FLAT)}
+    is_harmless = re.search(HARMLESS, words)
+    for sign in STRONG_SIGNS if is_harmless else (*STRONG_SIGNS, *SIGNS):
+        is_here = not sign.tables or own.intersection(sign.tables.split())
+        if is_here and re.search(sign.pattern, words) and (not sign.numeric or _is_numeric(values)):
+            is_given = sign.meaning in ("due", "release", "priority") and table.has_any(
+                sign.meaning
+            )
+            if sign.meaning == "calendar":  # Shifts with no calendar cannot tell machines apart.
+                is_in_shifts = has_shifts and (len(values) == 1 or table.has_any("calendar"))
+                is_given = is_in_shifts or table.has_any("capacity")
+            is_neutral = _keys(values) <= _keys(sign.neutral.split())
+            return None if is_given or is_neutral else sign
+    if is_harmless or len(values) > MAX_CODES:
+        return None
+    if all(classes := set(map(status_class, values))) and len(classes) > 1:
+        return _looks_like("a status", "keep")
+    if (
+        "lot_time" in table.layout
+        and all(bases := set(map(BASES.get, _keys(values))))
+        and "lot" in bases
+    ):
+        return _looks_like("what a time is for", "basis")
+    is_unit = all(map(unit_seconds, values)) and max(map(len, values)) > 1
+    return _looks_like("a unit", "unit") if is_unit else None
+
+
+def _varies(table: RawTable, texts: Sequence[str], *columns: str) -> bool:
+    """Whether the texts differ among rows that agree in these columns."""
+    keys, seen = zip(*(names_in(table, name) for name in columns), strict=True), dict[Any, str]()
+    return any(t and seen.setdefault(key, t) != t for key, t in zip(keys, texts, strict=True))
+
+
+def _by_version(table: RawTable, header: str, texts: Sequence[str]) -> Sign | None:
+    words = words_of(header)
+    is_version = re.search(VERSION, words) and not re.search(f"{HARMLESS}|line|step|op", words)
+    if table.place.table == "operations" and is_version and _varies(table, texts, "part"):
+        return _looks_like("the version of a routing, of which a part has several", "keep")
+    return None
+
+
+def _by_difference(table: RawTable, header: str, texts: Sequence[str]) -> Sign | None:
+    """A second header for one of our columns counts if its cells tell another story."""
+    (name, is_tie), words = table.rivals[header], words_of(header)
+    taken = table.header_of(name)
+    if is_tie or table.rules_on(taken, name) or name not in table.columns or "total" in words:
+        return None  # A tie is a fault already.
+    if name == "operation" and "desc" not in words and _varies(table, texts, "part", "operation"):
+        return _looks_like(f"two steps under one {quoted(taken)}, not alternatives", name)
+    pairs = zip(texts, map(cell_text, table.columns[name]), strict=True)
+    differing = _keys({ours for ours, theirs in pairs if ours and ours != theirs})
+    if name == "quantity" and differing and words == "lot size":
+        return _looks_like("a split into lots", "")
+    if (name in ("quantity", "done") and differing) or (name in TIMES and differing - {"0"}):
+        return _looks_like(f"{quoted(name)}, but differs from {quoted(taken)}", name)
+    return None
+
+
+def _by_names(
+    table: RawTable, header: str, values: Collection[str], tables: Mapping[str, RawTable]
+) -> Sign | None:
+    """What the names of other tables in its cells show a column to be."""
+
+    def names(*columns: str) -> set[str]:
+        others = (other for other in tables.values() if other.place != table.place)
+        return {cell_text(c) for t in others for n in columns for c in t.columns.get(n, ())}
+
+    absent = [n for n, c in table.layout.items() if c.absence_widens and n not in table.columns]
+    if absent and not names(*NAMED_BY_RULES).isdisjoint(values):
+        name = absent[-1] if not names("machine", "work_center").isdisjoint(values) else absent[0]
+        every = table.layout[name].if_empty
+        return _looks_like(f"{quoted(name)}, without which each row holds for {every}", name)
+    if table.place.table != "operations" or _is_numeric(values):
+        return None
+    if names("resource").issuperset(values):
+        return _looks_like("resources that a step needs", "needs")
+    listed_names = {name.strip() for value in values for name in re.split("[,;|]", value)}
+    if header not in table.rivals and names("machine").issuperset(listed_names):
+        return _looks_like("further machines, each of which needs a row of its own", OWN)
+    return None
+
+
+def _by_spelling(table: RawTable, header: str, values: Collection[str]) -> Sign | None:
+    """The column that a header is a misspelling of. In JSON, one row may misspell a key."""
+    key = normalise(header)
+    for name, column in table.layout.items():
+        if column.required and name not in table.columns:
+            continue  # A missing column has its fault.
+        if name in table.columns and not table.from_records:
+            continue
+        if column.type in NUMERIC[:2] and not _is_numeric(values):
+            continue
+        for spellings, cutoff in (([normalise(name)], 0.75), (alias_ranks(column.aliases), 0.87)):
+            alike = [
+                each for each in spellings if each[0] == key[:1] and abs(len(each) - len(key)) < 2
+            ]
+            if difflib.get_close_matches(key, alike, 1, cutoff):
+                return _looks_like(f'a misspelling of "{name}"', name)
+    return None

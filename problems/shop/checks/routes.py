@@ -1,0 +1,133 @@
+"""Settles what a routing's rows leave open: which are one step, and whose step each is."""
+
+import difflib
+import math
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
+from itertools import groupby, pairwise, product
+from typing import Any
+
+from problems.shop.checks.table_reader import TableReader, names_in
+from problems.shop.faults import Faults, listed, quoted
+from problems.shop.formats.cells import number_text
+from problems.shop.formats.joins import stacked
+from problems.shop.formats.table import RawTable
+from problems.shop.route_order import NUMBERED, has_number
+from problems.shop.schema import TABLES
+
+#: So many routings that nobody ordered are compared with the others' names, the shortest first.
+MAX_STRAYS = 100
+
+
+def with_distinct_steps(
+    tables: Mapping[str, RawTable], repeats: str | None, has_flow: bool, faults: Faults
+) -> dict[str, RawTable]:
+    """The tables with a name for each step, and a precedence for steps that share a sequence.
+
+    `repeats` is the setting repeated_steps. `has_flow` is whether the setting flow is given.
+    """
+    result, table = dict(tables), tables["operations"]
+    names = names_in(table, "operation")
+    if not table.has_any("sequence") and all(map(has_number, set(names) - {""})):
+        return result
+    places = TableReader(table, Faults()).numbers("sequence").tolist()
+    graphs = set(names_in(tables["precedence"], "part")) if "precedence" in tables else set()
+    routes: dict[str, list[int]] = {}
+    for row, part in enumerate(names_in(table, "part")):
+        if part and names[row] and part not in graphs:
+            routes.setdefault(part, []).append(row)
+    sequence, operation = list(table.cells("sequence")), list(table.cells("operation"))
+    arcs: list[tuple[int, str, str, str]] = []
+    for part, rows in routes.items():
+        runs = [(name, list(own)) for name, own in groupby(rows, names.__getitem__)]
+        first: dict[str, int] = {}
+        again = [run for at, run in enumerate(runs) if first.setdefault(run[0], at) != at]
+        again = [(name, own) for name, own in again if not has_number(name)]
+        if again and all(math.isnan(places[row]) for row in rows):
+            if not repeats:
+                cause = (
+                    f"operation {quoted(again[0][0])} of {quoted(part)} comes again after another."
+                )
+                advice = 'Give the setting "repeated_steps" as separate or alternatives.'
+                faults.ask(table.place, table.rows[again[0][1][0]], f"{cause} {advice}")
+                continue
+            for at, (name, own) in enumerate(runs):
+                for row in own:
+                    sequence[row] = places[row] = 1 + (at if repeats == "separate" else first[name])
+        levels: dict[float, dict[str, int]] = {}
+        placed = [row for row in rows if not math.isnan(places[row])]
+        uses = Counter(name for name, _ in {(names[row], places[row]) for row in placed})
+        for row in placed:
+            if uses[name := names[row]] > 1 and not has_number(name):
+                name = f"{name} ({number_text(places[row])})"
+            operation[row] = name
+            levels.setdefault(places[row], {}).setdefault(name, row)
+        shared = [steps for steps in levels.values() if len(steps) > 1]
+        if shared and len(levels) > 1 and has_flow and not faults.settled:
+            for before, after in pairwise(levels[place] for place in sorted(levels)):
+                arcs += [(after[b], part, a, b) for a, b in product(before, after)]
+        elif shared and len(levels) > 1:
+            line = table.line(table.header_of("sequence"), "operation")
+            question = (
+                f"the operations {listed(list(shared[0]))} of {quoted(part)} have one sequence "
+                'number. Give the setting "flow" as parallel if they run side by side, or as lot '
+                f"if one after another. If they are alternatives, put {line} in the columns file."
+            )
+            faults.ask(table.place, table.rows[max(shared[0].values())], question)
+    if "operation" in table.columns:
+        result["operations"] = table.with_columns(operation=operation, sequence=sequence)
+    if arcs:
+        sources, *cells = zip(*arcs, strict=True)
+        columns: dict[str, Any] = dict(zip(("part", "before", "after"), cells, strict=True))
+        more = RawTable(
+            table.place, TABLES["precedence"], columns, [table.rows[r] for r in sources]
+        )
+        given = tables.get("precedence")
+        result["precedence"] = stacked(given, more, faults) if given and given.rows else more
+    return result
+
+
+def ask_about_strays(reader: TableReader, unordered: Collection[str]) -> None:
+    """Ask about each routing that nobody ordered, whose rows seem to be missing from another."""
+    parts, names, machines = map(reader.names, ("part", "operation", "machine"))
+    steps = reader.names("sequence") if reader.table.has_any("sequence") else names
+    rows: dict[str, list[int]] = {}
+    for row, part in enumerate(parts):
+        rows.setdefault(part, []).append(row)
+    ordered = [part for part in rows if part not in unordered]
+    firsts = {steps[rows[part][0]] for part in ordered}
+    # Numbers that no two routes share are a database's keys, and tell nothing of gaps.
+    are_places = len(unordered) == 1 or len(set(steps)) < len(set(zip(parts, steps, strict=True)))
+
+    def owners(stray: str, compare: bool) -> Iterator[str]:
+        own = rows[stray]
+        above, below = (parts[r] if 0 <= r < len(parts) else "" for r in (own[0] - 1, own[-1] + 1))
+        similar = difflib.get_close_matches(
+            stray, ordered[:1000] * compare + [above, below], 5, 0.75
+        )
+        for other in (each for each in (*similar, above, below) if each and each not in unordered):
+            ours, theirs = ({steps[row] for row in rows[each]} for each in (stray, other))
+            pairs = {(steps[row], machines[row]) for row in rows[other]}
+            is_enclosed = above == below == other and own[-1] - own[0] < len(own)
+            # P-1002 is seldom a slip for P-1001, but Flnage is one for Flange.
+            is_slip = other in similar and re.sub(r"\D", "", other) == re.sub(r"\D", "", stray)
+            is_later_step = len(ours) == 1 and steps[own[0]] not in firsts
+            if ours.isdisjoint(theirs):
+                is_like, is_number = other in similar, bool(NUMBERED.fullmatch(steps[own[0]]))
+                fits = is_enclosed or is_slip or (is_later_step and (is_like or is_number))
+                fits |= is_like and is_number and are_places
+            else:  # It may be a further machine for one of the other's steps.
+                is_new = ours < theirs and pairs.isdisjoint((steps[r], machines[r]) for r in own)
+                fits = is_new and other in similar and (is_later_step or is_slip)
+            if fits:
+                yield other
+
+    for position, stray in enumerate(sorted(unordered, key=lambda part: len(rows[part]))):
+        if other := next(owners(stray, position < MAX_STRAYS), None):
+            line = reader.table.line(reader.table.header_of("part"), "drop", stray)
+            question = (
+                f"no order takes {quoted(stray)}, and its rows would complete the route of "
+                f"{quoted(other)}. Correct the name, or put {line} in the columns file."
+            )
+            reader.faults.ask(reader.table.place, reader.table.rows[rows[stray][0]], question)

@@ -1,0 +1,202 @@
+"""Leaves out the rows that are no work to plan: by their status, a keep or drop line, or hiding."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+
+from problems.errors import counted
+from problems.shop.checks.table_reader import find_name, names_in
+from problems.shop.faults import Faults, abridged, listed, quoted
+from problems.shop.formats.cells import NO, YES, is_blank
+from problems.shop.formats.labels import normalise, words_of
+from problems.shop.formats.table import OWN, RawTable, cell_text
+from problems.shop.schema import REQUIRED_TABLES
+from problems.shop.schema.vocabulary import STATUS, STATUS_FLAG, STATUSES
+
+CLASS_OF = {normalise(word): name for word, name in STATUSES.items()}
+Tables = dict[str, RawTable]
+
+
+def open_work(
+    given: Mapping[str, RawTable], hidden_rows: str | None, faults: Faults
+) -> tuple[Tables, list[str]]:
+    """The tables without such rows, and the machines that are down, whose rows stay.
+
+    An order takes its rows in the other tables with it.
+    """
+    tables, gone = dict(given), dict[str, dict[tuple[str, str], str]]()
+    for name, table in ((name, table) for name, table in given.items() if table.headers):
+        table, verdicts = _verdicts(table, hidden_rows, faults)
+        tables[name] = table
+        if verdicts:
+            key = "machine" if name == "machines" else "part"
+            keys = list(zip(names_in(table, key), names_in(table, "operation"), strict=True))
+            stay = {each for row, each in enumerate(keys) if row not in verdicts}
+            gone[name] = {keys[row]: v for row, v in verdicts.items() if keys[row] not in stay}
+            if name == "machines":
+                verdicts = {row: v for row, v in verdicts.items() if keys[row] in stay}
+            tables[name] = _without_rows(table, [row in verdicts for row in range(len(keys))])
+    orders = {order: verdict for (order, _), verdict in gone.get("parts", {}).items()}
+    steps = gone.get("operations", {})
+    routed = set(names_in(tables["operations"], "part")) if steps else set()
+    for (part, step), verdict in steps.items():
+        if part not in routed and verdict != "obsolete":
+            orders[part] = verdict
+        elif verdict == "held" and part not in orders:
+            cause = f"operation {quoted(step)} of {quoted(part)} is held, and its others are not."
+            advice = "Put the whole order on hold, or plan the step by a line with keep."
+            faults.ask(tables["operations"].place, None, f"{cause} {advice}")
+    if orders or steps:
+        tables = _without_orders(tables, orders, steps, faults)
+    return tables, [machine for machine, _ in gone.get("machines", ()) if machine]
+
+
+def status_class(status: str) -> str | None:
+    """The class of a status. Of several, as in "REL PRT TECO", any that is not open decides."""
+    if (key := normalise(status)) in CLASS_OF or not key:
+        return CLASS_OF.get(key, "open")
+    if not re.fullmatch(r"[A-Z]{3,4}(\s+[A-Z]{3,4})+", status) or "NOT" in status:
+        return None
+    classes = {CLASS_OF.get(word) for word in status.lower().split()} - {None}
+    return min(classes, key=lambda name: (name == "open", name), default=None)
+
+
+def _verdicts(
+    table: RawTable, hidden_rows: str | None, faults: Faults
+) -> tuple[RawTable, dict[int, str]]:
+    """The table with its statuses as understood, and by row the class of each that is left out."""
+    verdicts: dict[int, str] = {}
+    for header, cells in table.by_header().items():
+        words = words_of(header)
+        flag = re.fullmatch(STATUS_FLAG, words)
+        is_status = bool(table.rules_on(header, "status")) or (
+            bool(flag or re.fullmatch(STATUS, words))
+            and not table.headers[header]
+            and table.place.table in REQUIRED_TABLES
+        )
+        if not (is_status or table.rules_on(header, "keep", "drop")):
+            continue
+        values = _spread(table, list(map(cell_text, cells)))
+        statuses = _flags_as_statuses(values, flag["word"]) if flag else {}
+        if statuses is None and not table.rules_on(header):
+            continue  # "Completed" may be a number of units.
+        classes = dict(_classes(table, header, values, is_status, statuses or {}, faults))
+        rows = [
+            r for r, v in enumerate(values) if v in classes and table.rows[r] not in table.added
+        ]
+        if rows := [row for row in rows if row not in verdicts]:
+            counts = Counter(values[row] for row in rows).most_common()
+            which = abridged([f"{count:,} {quoted(value)}" for value, count in counts])
+            _note_left_out(table, rows, f"by {quoted(header)} ({which})", faults)
+            verdicts |= {row: classes[values[row]] for row in rows}
+        table = table.with_meaning(
+            header, table.headers[header] or ("status" if is_status else OWN)
+        )
+    hidden = [
+        r for r, label in enumerate(table.rows) if label in table.hidden and r not in verdicts
+    ]
+    if hidden and hidden_rows == "skip":
+        _note_left_out(table, hidden, "as hidden", faults)
+        verdicts |= dict.fromkeys(hidden, "ended")
+    elif hidden and not hidden_rows and table.place.table != "settings":
+        cause = f"rows are hidden or filtered: {abridged([str(table.rows[r]) for r in hidden])}."
+        faults.ask(table.place, None, f'{cause} Give the setting "hidden_rows" as read or skip.')
+    return table, verdicts
+
+
+def _spread(table: RawTable, values: list[str]) -> list[str]:
+    """A status that only the first row of each part has holds for its further rows too."""
+    if table.place.table != "operations" or all(values):
+        return values
+    parts = names_in(table, "part")
+    firsts = dict(zip(reversed(parts), reversed(values), strict=True))
+    repeated = table.cells("quantity" if "quantity" in table.columns else "part")
+    further = (value for value, (a, b) in zip(values[1:], pairwise(parts), strict=True) if a == b)
+    return (
+        values if any(further) or not any(map(is_blank, repeated)) else [firsts[p] for p in parts]
+    )
+
+
+def _flags_as_statuses(values: Sequence[str], word: str) -> dict[str, str] | None:
+    """By cell, the status that it stands for under this header. None unless all are flags."""
+    if not all(value.casefold() in (*YES, *NO, "") for value in set(values)):
+        return None
+    otherwise = "inactive" if status_class(word) == "open" and any(values) else "open"
+    return {value: word if value.casefold() in YES else otherwise for value in set(values)}
+
+
+def _classes(
+    table: RawTable,
+    header: str,
+    values: Sequence[str],
+    is_status: bool,
+    statuses: Mapping[str, str],
+    faults: Faults,
+) -> Iterator[tuple[str, str]]:
+    """Each value whose rows are left out, with its class. An unknown status is asked about."""
+    keep, drop = (listed_values(table, header, meaning) for meaning in ("keep", "drop"))
+    own = {
+        v: status_class(statuses.get(v, v)) if is_status else None for v in dict.fromkeys(values)
+    }
+    for value, name in own.items():
+        is_dropped = value.casefold() in drop or (keep and value.casefold() not in keep)
+        if is_dropped or not (keep or name in ("open", None)):
+            yield value, "obsolete" if name == "obsolete" else "ended" if is_dropped else str(name)
+    if not (keep or drop) and (unknown := [value for value, name in own.items() if not name]):
+        wanted = ", ".join(v for v, name in own.items() if v and name in ("open", None))
+        cause = f"it is not known whether rows with the {quoted(header)} {listed(unknown)} count."
+        lines = table.line(header, "keep", wanted[:300]), table.line(header, "drop", unknown[0])
+        advice = f"List in the columns file those to plan, {lines[0]}, or the others, {lines[1]}."
+        faults.ask(table.place, None, f"{cause} {advice}")
+
+
+def listed_values(table: RawTable, header: str, meaning: str) -> set[str]:
+    """The values that the lines with this meaning list for a header, in lower case."""
+    texts = [rule.value.casefold() for rule in table.rules_on(header, meaning) if rule.value]
+    return {*texts, *(value.strip() for text in texts for value in re.split("[,;]", text))}
+
+
+def _note_left_out(table: RawTable, rows: Sequence[int], why: str, faults: Faults) -> None:
+    names = names_in(table, "machine" if table.place.table == "machines" else "part")
+    which = listed(list(dict.fromkeys(names[row] for row in rows if names[row])))
+    count = f"{counted(len(rows), 'row')} of {table.place.table}"
+    faults.note(table.place, f"left out {why}: {count}{f', of {which}' * bool(which)}.")
+
+
+def _without_rows(table: RawTable, dropped: Sequence[bool]) -> RawTable:
+    """The table without these rows, whose names the rows below may have taken."""
+    filled = {
+        name: [own or cell for own, cell in zip(names_in(table, name), cells, strict=True)]
+        for name, cells in table.columns.items()
+        if table.layout[name].fill_down
+    }
+    return table.with_columns(**filled).select([row for row, no in enumerate(dropped) if not no])
+
+
+def _without_orders(
+    tables: Tables, orders: Mapping[str, str], steps: Mapping[tuple[str, str], str], faults: Faults
+) -> Tables:
+    """The tables without the rows that name these orders, or the progress or pin of these steps."""
+    index, result = dict.fromkeys(orders, 0), dict(tables)
+    products = set(names_in(tables["parts"], "product")) if "parts" in tables else set()
+    for name, table in tables.items():
+        dropped = [False] * len(table.rows)
+        stay = products if name in ("operations", "precedence") else set()
+        for column in (c for c in table.columns if c.endswith("part")):
+            names = names_in(table, column)
+            gone = {each for each in set(names) - stay if each and find_name(index, each) >= 0}
+            dropped = [was or each in gone for was, each in zip(dropped, names, strict=True)]
+        if name in ("progress", "pins", "baseline"):
+            keys = zip(names_in(table, "part"), names_in(table, "operation"), strict=True)
+            dropped = [was or key in steps for was, key in zip(dropped, keys, strict=True)]
+        if name == "precedence":
+            for part, other in zip(
+                *(names_in(table, c) for c in ("part", "after_part")), strict=True
+            ):
+                if other and orders.get(part) == "held" and other not in orders:
+                    cause = f"{quoted(other)} waits for {quoted(part)}, which is held."
+                    faults.ask(table.place, None, f"{cause} Hold both, or plan both.")
+        if any(dropped):
+            result[name] = _without_rows(table, dropped)
+    return result

@@ -1,0 +1,88 @@
+"""The columns file, whose lines say what an export's sheets, headers and values mean."""
+
+from collections.abc import Iterable, Sequence
+
+from problems.shop.column import Cells, Column, Layout
+from problems.shop.faults import Faults, Rule, quoted
+from problems.shop.formats.labels import normalise, recognise
+from problems.shop.formats.table import OWN, RawTable, cell_text
+from problems.shop.schema import TABLES
+
+COLUMNS: Layout = {
+    "sheet": Column("name", "Your sheet, or our table. Empty means all.", aliases=("table, file",)),
+    "header": Column("name", "Your header. Empty means the sheet itself.", required=True),
+    "meaning": Column(
+        "name", "Our column or table, or own, keep, drop, status, basis, unit, join.", required=True
+    ),
+    "unit": Column("name", "The unit of its numbers, such as h or %, or the header that has it."),
+    "value": Column("name", "The values to keep or drop, or with no header a constant."),
+}
+#: What a header can mean, other than one of our columns. These choose or combine rows.
+ROW_ROLES = ("keep", "drop", "join")
+ROLES = (OWN, "status", "basis", "unit", *ROW_ROLES)
+
+
+def is_columns_table(table: RawTable) -> bool:
+    return {"header", "meaning"} <= table.columns.keys()
+
+
+def read_rules(table: RawTable, faults: Faults) -> list[Rule]:
+    """The lines that give a meaning."""
+    rules, columns = [], {name for layout in TABLES.values() for name in layout}
+    for row, *cells in zip(table.rows, *map(table.cells, COLUMNS), strict=True):
+        texts = [", ".join(map(str, c)) if isinstance(c, list) else cell_text(c) for c in cells]
+        rule = Rule._make([*texts, table.place, row])
+        noun = "column" if rule.header or rule.value else "table"
+        known = [*ROLES, *columns] if rule.header else [*columns] if rule.value else [OWN, *TABLES]
+        meaning = recognise(rule.meaning, known)
+        if rule.meaning and not meaning:
+            hint = faults.suggest(rule.meaning, sorted(known))
+            faults.add(table.place, row, f"meaning {quoted(rule.meaning)} is no {noun}.{hint}")
+        elif meaning in ("keep", "drop") and not rule.value:
+            faults.add(table.place, row, f"value is missing. List the values to {meaning}.")
+        elif meaning and not rule.sheet and (meaning == "join" or not rule.header):
+            faults.add(table.place, row, "sheet is missing.")
+        elif meaning:
+            rules.append(rule._replace(meaning=meaning))
+    return rules
+
+
+def check_unused_rules(rules: Sequence[Rule], tables: Iterable[RawTable], faults: Faults) -> None:
+    """Name the lines that fit nothing. It is a fault where the export seems to have changed."""
+    tables = list(tables)
+    for rule in (rule for rule in rules if rule.meaning != OWN):
+        # A join may have renamed the header in a table's copy of the rule.
+        own = [
+            (t, r) for t in tables for r in t.rules if (r.place, r.row) == (rule.place, rule.row)
+        ]
+        fitting = [(table, r) for table, r in own if rule.meaning in (*table.layout, *ROLES)]
+        if rule.header and rule.meaning != "join":
+            is_used = any(table.find(each.header) for table, each in fitting)
+        else:
+            is_used = bool(fitting if rule.header or rule.value else own)
+        if is_used:
+            continue
+        cause = f"nothing was read from {quoted(rule.header or rule.sheet)} as {rule.meaning}."
+        lacks = any(t.unknown and rule.meaning not in (*t.columns, *ROLES) for t, _ in fitting)
+        if rule.meaning in ROW_ROLES or lacks or (own and not fitting):
+            advice = "If the export has changed, correct the line. Otherwise remove it."
+            faults.add(rule.place, rule.row, f"{cause} {advice}")
+        else:
+            faults.note(rule.place, f"row {rule.row} has no effect: {cause}")
+
+
+def columns_table(faults: Faults) -> Cells:
+    """A columns file with the lines that were given, and one for each other sheet and header.
+
+    A line has no meaning where none is known, or where there is a question, which stands beside it.
+    """
+    rows = [(*rule[:5], "") for rule in faults.rules]
+    said = {(normalise(rule.header), rule.meaning) for rule in faults.rules}
+    for place, header, meaning, unit in faults.all_headers():
+        if (normalise(header), meaning) not in said:
+            asked = [f.cause for f in faults.kept if f.row is None and f.place.sheet == place.sheet]
+            question = next((each for each in asked if quoted(header or place.sheet) in each), "")
+            answer = ("", "") if question else (meaning, unit)
+            rows.append((place.sheet, header, *answer, "", question))
+    names = enumerate([*COLUMNS, "question"])
+    return {name: [row[at] or None for row in rows] for at, name in names}

@@ -1,0 +1,132 @@
+"""The words by which an export's columns and values show what they do to a plan.
+
+The patterns are matched against a header as `words_of` gives it, and the values are normalised.
+"""
+
+from typing import NamedTuple
+
+
+def _classes(**words: str) -> dict[str, str]:
+    return {word: name for name, own in words.items() for word in own.split()}
+
+
+#: By status, its class. The short words at the end of each are SAP's, of which a cell has several.
+STATUSES = _classes(
+    open="open released planned firmplanned firmed firm created new scheduled confirmed approved "
+    "submitted pending queued waiting ready started notstarted running inprogress inprocess "
+    "progress wip workinprogress partial partiallycompleted late overdue active certified current "
+    "valid available idle operational production offen freigegeben eröffnet geplant angelegt "
+    "begonnen inarbeit aktiv gültig rel crtd pcnf pdlv prt prc setc macm manc mspt gmps frei",
+    ended="closed complete completed done finished ended shipped delivered cancel cancelled "
+    "canceled void deleted abgeschlossen erledigt fertig beendet geschlossen storniert gelöscht "
+    "teco clsd cnf dlv dlfl dlt tabg",
+    held="hold held onhold stopped suspended blocked locked gesperrt angehalten lkd",
+    obsolete="obsolete inactive superseded expired retired archived disabled down broken breakdown "
+    "maintenance undermaintenance outofservice offline inaktiv veraltet ungültig defekt",
+)
+_OWNER = r"((work|prod\w*|shop|sys\w*|user|order|wo|mo|job|rout\w*|version|op\w*|machine|line) )*"
+#: The status of the row itself. A "Material status" of Complete does not end an order.
+STATUS = rf"{_OWNER}(status|state|stat)( code)?|(auftrags|system|vorgangs)status"
+#: Columns of true and false, whose header is the status of the rows that are true.
+STATUS_FLAG = (
+    rf"(?:is |{_OWNER})(?P<word>active|aktiv|inactive|obsolete|archived|disabled|closed|completed?|"
+    r"cancell?ed|deleted|(on )?hold|held|blocked|gesperrt)( flag)?"
+)
+#: By word, what a time is for.
+BASES = _classes(
+    lot="lot batch order job load fixed fixedtime fix total los charge auftrag",
+    piece="piece pieces pc pcs unit units each ea item part variable timeper stück stk",
+)
+BASIS = r"((run|time|run time|std|standard|rate) )?(basis|base|per)( code)?|(zeit)?basis"
+#: The end of a header whose column has units.
+UNIT = r"(\b(units?|uo ?m|u m|me)|einheit)( of meas\w*)?( code)?$"
+#: Columns that tell one routing of a product from another.
+VERSION = (
+    r"version|\brev(ision)?\b|\balt(ernat\w+)?$|variant|counter|rout|\bbom\b|valid|effect|gültig"
+)
+#: By word, how urgent it says that an order is.
+PRIORITIES = {
+    word: level
+    for level, words in enumerate(
+        (
+            "low niedrig gering",
+            "normal medium standard mittel",
+            "high hoch",
+            "urgent rush critical veryhigh dringend eilig sehrhoch",
+        )
+    )
+    for word in words.split()
+}
+
+
+class Sign(NamedTuple):
+    """Words that make an unknown column a question, unless all its cells are `neutral`."""
+
+    tables: str  # none means all
+    pattern: str
+    looks_like: str
+    #: What it may mean in the columns file. With none, this release cannot plan with it.
+    meaning: str = ""
+    neutral: str = "0 no false n"
+    #: Whether only a column of numbers or times is meant.
+    numeric: bool = False
+
+
+#: These hold even beside a word of `HARMLESS`, where the table lacks their meaning.
+STRONG_SIGNS = (
+    Sign("shifts", r"cost|overtime|kosten", "the cost of an optional shift"),
+    Sign("parts", r"\bdue\b|deadline|fällig|termin|(deliver|promis|need|requ|ship).* date",
+         "a due date", "due"),
+)  # fmt: skip
+HARMLESS = (
+    r"cost|price|amount|currency|credit|payment|invoic|billing|customer|business|address|ship to|"
+    r"descr|comment|remark|\bnotes?\b|text|reason|created|modified|changed|updated|actual|"
+    r"^(unit|net|gross|total) weight|^weight|kosten|preis|kunde|bemerkung|bezeichnung"
+)
+SIGNS = (
+    Sign("operations", r"max.*(wait|hold|queue|lag|delay)|no wait|shelf life", "a longest wait",
+         neutral=""),
+    Sign("operations", r"wait.*calendar|spread|release|transfer|overlap|send ahead",
+         "a rule for one step"),
+    Sign("machines", r"paus|interrupt|preempt", "a ban on pauses", neutral="1 yes true y x"),
+    Sign("machines", r"efficien|\boee\b|utili[sz]|availability|speed|nutzungsgrad|leistungsgrad",
+         "a factor on the times", neutral="0 1 100"),
+    Sign("machines", r"mtbf|mttr", "a rate of breakdowns"),
+    Sign("machines operations", r"(batch|load|concurrent).*capacit|capacit.*(batch|load)",
+         "lots that run together", neutral="0 1"),
+    Sign("machines", r"shift|schicht|hours|working|days", "working hours", "calendar"),
+    Sign("machines", r"parallel|quantity|\bqty|\bunits\b|capacit|maximum|(no|number) of",
+         "a number of machines", "count", "1", True),
+    Sign("machines operations", r"setup|rüst", "a setup time", "setup", numeric=True),
+    Sign("resources operations machines", r"skill|qualifi", "skills"),
+    Sign("operations machines", r"operators|workers|crew|people|persons|headcount|manpower",
+         "people that a step needs", "needs", numeric=True),
+    Sign("operations", r"predecess|success|depend|(next|prev\w*) op|parallel|vorgänger|nachfolger",
+         "an order of steps, which belongs in the table precedence", "own"),
+    Sign("parts", r"predecess|success|depend|parent|übergeordnet",
+         "an assembly, which belongs in the table precedence", "own"),
+    Sign("operations", r"subcontr|outside|outsourc|external|fremd",
+         'outside steps, which belong in the setting "outside"', "own"),
+    Sign("parts operations", r"done|complet|produced|manufactured|finished|confirmed|delivered|"
+         r"remaining|\bopen\b|gutmenge|rückgemeldet",
+         "work that is done, which belongs in the table progress", "own", numeric=True),
+    Sign("parts operations", r"scrap|yield|ausschuss", "units that are lost", "", "0 100", True),
+    Sign("parts", r"lot size|losgr|^size$", "a split into lots", numeric=True),
+    Sign("parts", r"transfer|batch", "a transfer batch", "transfer_batch", numeric=True),
+    Sign("parts", r"earliest|release|arriv|(material|ready|avail).*date|not before",
+         "a release date", "release"),
+    Sign("parts", r"(end|ending|finish|completion) date", "a due date", "due"),
+    Sign("parts", r"prio|urgen|rush|expedit", "a priority", "priority"),
+    Sign("operations", r"fixed|basis|\bper\b.*(lot|batch)", "a time for the lot", "basis"),
+    Sign("operations", r"(lot|batch) ?(size|qty)|\bqty|quantity|cavit|(pieces|pcs|parts) per|menge",
+         "the units that a time is for", "per", "0 1", True),
+    Sign("operations", r"queue|move|wait|cool|cur(e|ing)|dry|lead|transport|liege", "a wait",
+         "wait", numeric=True),
+    Sign("operations", r"^(?!.*(total|start|end|finish)).*(time|hours|hrs|minutes|duration|zeit|"
+         r"dauer|labou?r|tear ?down)", "a time", "time", numeric=True),
+    Sign("", r"status|\bstate$|zustand|active|obsolete|cancel|delet|\bhold|blocked", "a status",
+         "keep", ""),
+    Sign("", r"\b(max|maximum|minimum|limit|latest)\b|^min ", "a limit"),
+    Sign("", rf"{UNIT}|\bbasis\b", "a unit", "unit", "ea each pc pcs pce piece pieces nos st stk "
+         "stück unit units"),
+)  # fmt: skip

@@ -1,0 +1,415 @@
+"""What bears on the plan is understood or asked about, and the answer that is named settles it."""
+
+import csv
+import re
+
+import pandas as pd
+import pytest
+
+import islands
+from problems.shop.model import same_shop
+from tests import commands
+from tests.exports.shops import FILES, FORMS, plain, read
+from tests.shop.samples import faults_of, records, write_folder, write_xlsx
+
+QUICK = {"evaluations": 300, "engine": "threads", "seed": 1}
+START = "2027-01-04 06:00"
+
+
+def lines(*texts):
+    """A columns file, from lines as the questions spell them."""
+    names = ("sheet", "header", "meaning", "unit", "value")
+    return [dict(zip(names, [*row, "", ""], strict=False)) for row in csv.reader(texts)]
+
+
+def with_column(table, header, *cells, **tables):
+    tables = plain(**tables)
+    rows = zip(tables[table], [header, *cells * 3], strict=False)
+    return tables | {table: [[*row, cell] for row, cell in rows]}
+
+
+def assert_is_stored_without_a_question(shop, folder):
+    for file in ("stored.json", "stored"):
+        islands.save_shop(shop, folder / file)
+        again = islands.read_shop(folder / file)
+        assert same_shop(again, shop) and again.parts.own == shop.parts.own
+
+
+@pytest.mark.parametrize(
+    ("case", "asked", "answer", "makespan"),
+    [
+        ("name-twice-seq", "", {}, 40),
+        ("total-time-header", "", {}, 150),
+        ("total-time", "", {}, 150),
+        ("total-time", "", {"columns": lines(",Operation Time,lot_time")}, 150),
+        ("total-time", "", {"columns": lines(",Operation Time,time")}, 1500),
+        ("sheet-named-orders.xlsx", "", {}, 150),
+        ("per-lot-time", "", {}, 480),
+        ("sap-units", "", {}, 90),
+        ("bc-units", "", {}, 90),
+        ("status", "", {}, 10),
+        ("routing-versions", "", {}, 30),
+        ("own-headers", "", {}, 480),
+        ("no-quantity.csv", "", {}, 7),
+        ("outside-ignored", "", {}, 200 + 4 * 1440),
+        (
+            "resources-become-machines/export",
+            "",
+            {"columns": FILES / "resources-become-machines/ours"},
+            1030,
+        ),
+        ("name-twice-rows", '"repeated_steps"', {"repeated_steps": "separate"}, 50),
+        ("name-twice-rows", '"repeated_steps"', {"repeated_steps": "alternatives"}, 35),
+        ("same-seq", '"flow"', {"flow": "parallel"}, 45),
+        ("same-seq", '"flow"', {"flow": "lot"}, 65),
+        (
+            "same-seq",
+            "`operations,Sequence ID,operation`",
+            {"columns": lines("operations,Sequence ID,operation")},
+            35,
+        ),
+        ("capacity-steers", '"use_capacity"', {"use_capacity": False}, 1680),
+        ("capacity-steers", '"use_capacity"', {"use_capacity": True}, 4680),
+        ("two-fitters", "`operations,needs,own`", {"columns": lines("operations,needs,own")}, 60),
+        ("mistyped-part.json", '"Flange"', {"columns": lines("operations,part,drop,,Flnage")}, 15),
+    ],
+)
+def test_a_case_gives_its_right_plan(case, asked, answer, makespan, tmp_path):
+    if asked:
+        assert all(asked in question for question in faults_of(FILES / case))
+    shop = islands.read_shop(FILES / case, kind="scheduling", settings=answer)
+    assert islands.solve(shop, **QUICK).front["makespan"].min() == pytest.approx(makespan)
+    assert_is_stored_without_a_question(shop, tmp_path)
+
+
+def test_a_mass_is_no_weight():
+    assert islands.solve(FILES / "weight-kg", **QUICK).front["tardiness"].min() == 120
+    parts = [["Order", "Qty", "Due", "Weight"], ["A", 1, 9, 250], ["B", 1, 9, 2]]
+    assert "may be a mass" in faults_of(records(plain(parts=parts)))[0]
+    shop = read(plain(parts=parts), columns=lines("parts,Weight,weight"))
+    assert shop.parts.weight.tolist() == [250, 2]
+
+
+def test_the_loser_of_two_outside_waits_is_named():
+    (note,) = islands.read_shop(FILES / "outside-ignored").notes
+    assert '"6 d" that the setting outside gives "Plating" is not used' in note
+    tables = with_column("operations", "wait", "0")
+    assert read(tables, outside="Lathe: 1 h", time_unit="min").alternatives.wait[0] == 60
+
+
+@pytest.mark.parametrize(
+    ("table", "header", "cells"),
+    [
+        *(("operations", header, [0]) for header in ("max wait", "MaxWait_h", "max_wait")),
+        *(("operations", header, [5]) for header in ("Queue time", "Move hrs", "Labor", "setpu")),
+        *(("operations", header, [5]) for header in ("Batch size", "Operators", "Machine time")),
+        *(("operations", header, [5]) for header in ("spread", "release", "transfer_batch")),
+        ("operations", "Predecessor", ["", 10]),
+        ("operations", "Backup", ["Mill", ""]),
+        ("operations", "Kind", ["lot", "piece"]),
+        ("operations", "Code", ["min", "h"]),
+        ("operations", "Basis", ["F", "V"]),
+        ("operations", "Revision", ["A", "B"]),
+        ("operations", "wait_calendar", ["day"]),
+        *(
+            ("parts", header, [4])
+            for header in ("lot_size", "Qty produced", "Open qty", "Max days")
+        ),
+        ("parts", "Status", ["Open", "Draft"]),
+        ("parts", "Material status", ["Complete"]),
+        ("parts", "Stage", ["Open", "Closed"]),
+        ("parts", "UoM", ["pcs", "box"]),
+        ("parts", "Customer due date", [900]),
+        ("parts", "Parent order", ["B", ""]),
+        *(("machines", header, [80]) for header in ("efficiency", "batch_capacity", "mtbf")),
+        ("machines", "can_pause", [False]),
+        ("machines", "Hours per day", [8]),
+    ],
+)
+def test_a_column_that_bears_on_the_plan_is_one_question(table, header, cells, tmp_path):
+    tables = with_column(table, header, *cells)
+    (question,) = faults_of(records(tables))
+    assert f'"{header}"' in question and ("max" not in header.lower() or ",wait`" not in question)
+    shop = read(tables, columns=lines(f"{table},{header},own"))
+    assert shop.durations().tolist() == [40, 50, 120] and not shop.notes
+    assert_is_stored_without_a_question(shop, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("table", "header", "cells"),
+    [
+        *(
+            ("parts", header, ["North", "South"])
+            for header in ("Customer", "Planner", "Ship-to state")
+        ),
+        *(("parts", header, [2.5, 7]) for header in ("Unit price", "Net weight", "Height", "Line")),
+        ("parts", "UoM", ["PCS", "Ea"]),
+        ("parts", "Qty produced", [0]),
+        ("parts", "Order date", ["2027-01-01"]),
+        ("parts", "Status", ["Open", "In progress"]),
+        *(("operations", header, ["Turn", "Mill it"]) for header in ("Description", "Setup sheet")),
+        *(("operations", header, [0]) for header in ("Queue time", "Scrap %")),
+        *(("operations", header, [3]) for header in ("Version", "Hour rate", "Total time")),
+        ("machines", "Efficiency", [100]),
+        ("machines", "Country", ["DE"]),
+    ],
+)
+def test_other_columns_never_block(table, header, cells, tmp_path):
+    shop = read(with_column(table, header, *cells))
+    assert shop.durations().tolist() == [40, 50, 120]
+    assert_is_stored_without_a_question(shop, tmp_path)
+
+
+def test_own_columns_stay_with_their_order_and_operation(tmp_path):
+    tables = with_column("parts", "Customer", "=Acme", "007")
+    tables = with_column("operations", "Start", "a", "b", "c", **tables)
+    run = islands.solve(write_folder(tmp_path / "shop", tables), out=tmp_path / "run", **QUICK)
+    run = islands.load(run.path)
+    assert run.shop.parts.own == ({"Customer": "=Acme"}, {"Customer": "007"})
+    assert read(tables, without="A").alternatives.own == ({"Start": "c"},)
+    (book,) = islands.export(run, tmp_path / "plan.xlsx", plan="balanced")
+    sheets = pd.read_excel(book, None, engine="calamine", dtype=object)
+    assert sheets["parts"]["Customer"].tolist() == ["=Acme", "007"]
+    assert sheets["routing"]["#Start"].tolist() == ["a", "b", "c"]
+    assert "Customer" in sheets["timetable"]
+    result = islands.evaluate(run.shop, book)
+    assert result.feasible and not any("ignored" in note for note in result.notes)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        *(
+            ("Status", [word, "Released"])
+            for word in ("Closed", "CANCELED", "On hold", "Storniert")
+        ),
+        ("System status", ["REL  PRT TECO", "REL PCNF MSPT"]),
+        ("Cancelled", ["x", ""]),
+        ("Is Active", [0, 1]),
+    ],
+)
+def test_an_order_that_is_not_open_goes_with_all_its_rows(header, cells):
+    progress = [["part", "operation", "done"], ["A", 10, 3]]
+    shop = read(with_column("parts", header, *cells, progress=progress))
+    (note,) = (note for note in shop.notes if "left out" in note)
+    assert shop.parts.names == ("B",) and '1 row of parts, of "A"' in note
+
+
+@pytest.mark.parametrize(
+    ("line", "left"),
+    [
+        ('parts,Code,keep,,"10, 30"', "A"),
+        ("parts,Code,drop,,10", "B"),
+        ("parts,quantity,keep,,20", "B"),
+    ],
+)
+def test_rows_are_kept_or_dropped_by_any_column(line, left):
+    assert read(with_column("parts", "Code", 10, 20), columns=lines(line)).parts.names == (left,)
+
+
+def test_a_filter_whose_column_has_gone_is_a_fault():
+    (fault,) = faults_of(records(plain()), columns=lines("parts,Plant,keep,,1000"))
+    assert 'nothing was read from "Plant" as keep' in fault
+
+
+def test_the_status_of_a_step_or_a_machine():
+    done = read(with_column("operations", "Status", "Done", "Open", "Done"))
+    assert done.parts.names == ("A",) and done.operations.names == ("20",)
+    assert "is held" in faults_of(records(with_column("operations", "Status", "Hold", "Open")))[0]
+    old = with_column("operations", "Status", "Active", "Active", "Obsolete")
+    assert '"B" has no row in operations' in faults_of(records(old))[0]
+    down = with_column("machines", "Status", "Down", "Active")
+    assert "every machine for operation" in faults_of(records(down))[0]
+
+
+def test_a_flat_export_may_give_an_orders_cells_once(tmp_path):
+    rows = [["Order", "Qty", "Status", "Op", "Machine", "Time"], ["A", 2, "Closed", 10, "Saw", 1]]
+    rows += [["", "", "", 20, "Saw", 2], ["B", 3, "Open", 10, "Saw", 4], ["", "", "", 20, "Saw", 5]]
+    shop = islands.read_shop(write_folder(tmp_path, {"Export": rows}), kind="scheduling")
+    assert shop.durations().tolist() == [12, 15]
+
+
+def test_hidden_rows_are_asked_about(tmp_path):
+    def hide(book):
+        book.get_worksheet_by_name("parts").set_row(1, options={"hidden": True})
+
+    file = write_xlsx(tmp_path / "shop.xlsx", plain(), hide)
+    assert '"hidden_rows"' in faults_of(file)[0]
+    for answer, names in (("read", ("A", "B")), ("skip", ("B",))):
+        assert islands.read_shop(file, settings={"hidden_rows": answer}).parts.names == names
+
+
+@pytest.mark.parametrize(
+    ("headers", "cells", "columns", "load"),
+    [
+        (["Run time per lot (h)"], [2], [], 120),
+        (["Total hours"], [2], [], 120),
+        (["Time (h/lot)"], [2], [], 120),
+        (["minutes_per_unit"], [2], [], 20),
+        (["time", "lot_time"], [2, 5], [], 25),
+        (["T"], [2], [",T,time,h/lot"], 120),
+        (["time", "Basis"], [2, "per piece"], [], 20),
+        (["time", "Basis"], [2, "pcs/h"], [], 300),
+        (["time", "Kind"], [2, "F"], [",Kind,basis,,F"], 2),
+        (["Setup", "Unit", "Run time", "Unit"], [1, "H", 30, "S"], [], 65),
+        (["Setup", "Run time", "UoM"], [1, 2, "H"], [], 1260),
+        (["A1", "A2", "E1", "E2"], [1, 30, "H", "S"], [",A1,setup,E1", ",A2,time,E2"], 65),
+        (["time", "Unit"], [2, "HUR"], [",Unit,unit,h,HUR"], 1200),
+        (["Remark"], ["x"], ["operations,,time,h,2"], 1200),
+    ],
+)
+def test_what_a_time_is_for_and_its_unit(headers, cells, columns, load, tmp_path):
+    rows = [["part", "operation", "machine", *headers], ["A", 10, "Mill", *cells]]
+    folder = write_folder(tmp_path / "shop", plain(parts=plain()["parts"][:2], operations=rows))
+    shop = islands.read_shop(folder, columns=lines(*columns) or None)
+    assert shop.loads().tolist() == [load]
+    assert_is_stored_without_a_question(shop, tmp_path)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_times_and_machines_on_separate_sheets_are_joined(form, tmp_path):
+    tables = plain()
+    del tables["operations"]
+    tables["Routing"] = [
+        ["Item", "Op No", "Task", "Run time"],
+        ["A", 10, "T1", 4],
+        ["B", 10, "T2", 6],
+    ]
+    tables["Loads"] = [["Name", "Resource"], ["T1", "Lathe"], ["T2", "Lathe"], ["T2", "Mill"]]
+    columns = lines("Loads,,operations", "Loads,Name,join,,Task")
+    shop = islands.read_shop(FORMS[form](tmp_path, tables), columns=columns)
+    assert shop.durations().tolist() == [40, 120, 120]
+    assert shop.alternatives.machine.tolist() == [0, 0, 1]
+
+
+def test_a_row_with_no_partner_is_named():
+    steps = [row[:3] for row in plain()["operations"]]
+    times = [["part", "operation", "time"], ["A", "010", 4], ["A", "020", 5]]
+    columns = lines("Times,,operations", "Times,part,join", "Times,operation,join")
+    (fault,) = faults_of(records(plain(operations=steps, Times=times)), columns=columns)
+    assert "row 3: time is missing" in fault
+
+
+@pytest.mark.parametrize(
+    ("sheet", "rows"),
+    [
+        ("Rush", [["part", "quantity"], ["C", 5]]),
+        ("Tabelle3", [["Machine", "From", "To"], ["Mill", 0, 9]]),
+        ("Betriebsferien", [["Wann"], [5]]),
+        ("holds", [["part", "resource"], ["A", "Pallet"]]),
+    ],
+)
+def test_a_sheet_that_looks_like_a_table_is_asked_about(sheet, rows):
+    (question,) = faults_of(records(plain(**{sheet: rows})))
+    assert f"`{sheet},,own`" in question
+    assert not read(plain(**{sheet: rows}), columns=lines(f"{sheet},,own")).notes
+
+
+def test_sheets_of_one_table_are_read_together():
+    downtime = [["Machine", "From", "To"], ["Mill", 0, 9]]
+    shop = read(plain(Downtime=downtime, Holidays=[["Date"], ["2027-01-06"]]), start=START)
+    assert shop.downtime.what == ("Mill", "")
+    tables = plain(parts=plain()["parts"][:2], Rush=[["part", "quantity"], ["B", 20]])
+    assert read(tables, columns=lines("Rush,,parts", "parts,,parts")).parts.names == ("A", "B")
+
+
+def test_resources_are_machines_only_if_the_routings_name_them():
+    tables = with_column(
+        "operations", "needs", "Setter", resources=[["resource", "count"], ["Setter", 1]]
+    )
+    del tables["machines"]
+    assert read(tables).resources.names == ("Setter",)
+    tables = plain(Resources=[["Resource", "Count"], ["Lathe", 1], ["Mill", 2]])
+    del tables["machines"]
+    assert read(tables).machines.names == ("Lathe", "Mill 1", "Mill 2")
+
+
+def test_shifts_that_no_machine_has():
+    shifts = [["Machine", "Day", "From", "To"], ["Mill", "Mon", "6:00", "14:00"]]
+    assert read(plain(shifts=shifts), start=START).machines.calendar == ("", "Mill")
+    shifts[0][0], shifts[1][0] = "calendar", "Day"
+    (question,) = faults_of(records(plain(shifts=shifts)), settings={"start": START})
+    shop = read(plain(shifts=shifts), start=START, columns=lines(*re.findall("`(.*)`", question)))
+    assert shop.machines.calendar == ("Day", "Day")
+
+
+@pytest.mark.parametrize(
+    ("stray", "is_asked"),
+    [
+        ([["WO-1010", 30]], True),
+        ([["W0-1001", 30], ["W0-1001", 40]], True),
+        ([["Bracket", 30]], True),
+        ([["WO-1010", 10], ["WO-1010", 30]], False),
+        ([["Bracket", 10]], False),
+    ],
+)
+def test_a_stray_name_that_leaves_a_gap(stray, is_asked):
+    rows = [[*row, "Mill", 1] for row in (["WO-1001", 10], ["WO-1001", 20], *stray)]
+    tables = plain(
+        parts=[["part", "quantity"], ["WO-1001", 1]], operations=[plain()["operations"][0], *rows]
+    )
+    if is_asked:
+        assert "would complete the route" in faults_of(records(tables))[0]
+    else:
+        assert "no order takes" in read(tables).notes[0]
+
+
+@pytest.mark.parametrize("needs", ["Fitter*2", "Fitter*0.5", "Fitter Fitter"])
+def test_a_share_of_a_resource_is_asked_about(needs):
+    tables = with_column(
+        "operations", "needs", needs, resources=[["resource", "count"], ["Fitter", 2]]
+    )
+    assert "more or less than one of a resource" in "".join(faults_of(records(tables)))
+
+
+def test_rows_that_could_mean_two_things():
+    header = ["part", "operation", "machine", "time", "wait"]
+    for row, cause in (
+        (["B", 20, "", 7, 0], "machine is missing"),
+        (["B", "010", "Mill", 7, 0], "one operation or two"),
+    ):
+        rows = [header, ["A", 10, "Mill", 1, 0], ["B", 10, "Mill", 1, 0], row]
+        assert cause in faults_of(records(plain(operations=rows)))[0]
+    changeovers = [["from_family", "to_family", "time"], ["Red", "Blue", 5]]
+    tables = with_column("operations", "Colour", "Red", changeovers=changeovers)
+    assert "`operations,Colour,family`" in faults_of(records(tables))[0]
+    tables = with_column("operations", "family", "red", "Blue", changeovers=changeovers)
+    assert '"Red" is "red" in operations' in faults_of(records(tables))[0]
+
+
+def test_a_shop_that_an_earlier_release_stored_opens_with_its_question_as_a_note(tmp_path):
+    rows = [*plain()["operations"], ["B", "010", "Mill", 7]]
+    stored = records(plain(operations=rows)) | {"format_version": 2}
+    run = islands.solve(stored, out=tmp_path, **QUICK)
+    assert "one operation or two" in islands.load(run.path).shop.notes[0]
+
+
+@pytest.mark.slow
+def test_a_first_export_takes_two_rounds(tmp_path):
+    orders = [["Order", "Item", "Qty", "Due date", "Prio", "Status", "Customer"]]
+    orders += [
+        ["W1", "A", 10, "8 Jan 2027", 1, "Open", "X"],
+        ["W2", "A", 5, "8 Jan 2027", 2, "Z9", "Y"],
+    ]
+    routing = [["Item", "Op", "Work center", "VGW02", "Max wait"], ["A", 10, "Saw", 2, 60]]
+    write_folder(tmp_path / "export", {"Orders": orders, "Routing": routing})
+    first = commands.islands("check", "export", "--write-columns", "columns.xlsx", cwd=tmp_path)
+    assert first.returncode == 2 and "6 faults" in first.stderr
+    sheets = pd.read_excel(tmp_path / "columns.xlsx", None, engine="calamine", dtype=object)
+    columns, settings = sheets["columns"].set_index("header"), sheets["settings"]
+    assert set(columns.index[columns["question"].notna()]) == {
+        "Status",
+        "VGW02",
+        "Max wait",
+        "Prio",
+    }
+    columns.loc["Status", ["meaning", "value"]] = "keep", "Open, Z9"
+    columns.loc["VGW02", ["meaning", "unit"]] = "time", "h"
+    columns.loc["Max wait", "meaning"] = "own"
+    answers = {"kind": "scheduling", "start": START, "priority_1": "high"}
+    settings["value"] = settings["setting"].map(answers)
+    frames = {"columns": columns.reset_index(), "settings": settings}
+    grids = {n: [list(f), *f.fillna("").to_numpy().tolist()] for n, f in frames.items()}
+    file = write_xlsx(tmp_path / "answers.xlsx", grids)
+    second = commands.islands("check", "export", "--columns", file, cwd=tmp_path)
+    assert second.returncode == 0 and re.search("at least 1,?800", second.stdout)
