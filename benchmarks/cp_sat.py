@@ -13,9 +13,10 @@ import numpy as np
 from islands.exact.solve_exactly import solve_exactly
 from problems.kind import Plan
 from problems.scheduling import KIND
-from problems.scheduling.data import scheduling_data
 from problems.scheduling.exact import dispatched_plan
-from problems.scheduling.routes import free_parts, precedence_arcs
+from problems.scheduling.model import scheduling_data
+from problems.scheduling.routes import precedence_arcs
+from problems.scheduling.rules import Rules, rules_in_use
 from problems.shop.model import Shop
 
 THREE_OBJECTIVES = ("makespan", "total_workload", "max_workload")
@@ -48,8 +49,7 @@ def dispatched(shop: Shop) -> Plan:
 
 def _fits_pyjobshop(shop: Shop) -> bool:
     """PyJobShop has no trips that depend on both machines, and no setups that wait for the work."""
-    data = scheduling_data(shop)
-    return not (data.lagged or data.limited or shop.setups.time.any() or free_parts(shop).any())
+    return rules_in_use(scheduling_data(shop)) in Rules.CHOICE_OF_MACHINES | Rules.BRANCHES
 
 
 def _through_pyjobshop(

@@ -22,10 +22,14 @@ from islands.engines import session
 from problems.kind import Plan
 from problems.plain_checks import rows_of
 from problems.scheduling import KIND
-from problems.scheduling.real_shop.data import real_shop_data
-from problems.scheduling.real_shop.dispatching import Rule, dispatch, new_queues
-from problems.scheduling.real_shop.schedule import new_schedule
+from problems.scheduling.local_search.construction.queue_dispatching import (
+    Rule,
+    dispatch,
+    new_queues,
+)
+from problems.scheduling.model import scheduling_data
 from problems.scheduling.routes import topological_order
+from problems.scheduling.schedule import new_schedule
 
 #: By week: the seconds, and the most tardiness as a share of that of dispatching.
 WEEKS = {"week-30": (5, 0), "week-30-unmanned": (5, 0), "week-120": (20, 0), "week-600": (60, 0.1)}
@@ -79,7 +83,7 @@ def by_due_date(shop: islands.Shop, objective: str) -> float:
     Pins are left out, since the rule cannot plan for them and would look worse than it is.
     """
     shop = islands.read_shop({name: rows for name, rows in shop.tables().items() if name != "pins"})
-    data, count = real_shop_data(shop), len(shop.operations.names)
+    data, count = scheduling_data(shop), len(shop.operations.names)
     due = np.nan_to_num(shop.parts.due) + 1e7  # so far off that no slack is cut off at 0
     choices, order = np.zeros(count, np.int16), np.array(topological_order(shop), np.int32)
     schedule, rule = new_schedule(data)[0], Rule(0.0, 0.0, 0.0, 1e6, 0.0)

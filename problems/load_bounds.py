@@ -26,7 +26,7 @@ def max_load_bound(shop: Shop, work: Floats, iterations: int = 300) -> tuple[flo
     iteration shifts the multipliers towards the machines that this choice loads most.
     """
     # NumPy would convert the shop's 32-bit indices anew in each iteration.
-    machine = shop.alternatives.machine.astype(np.intp)
+    machine = np.maximum(shop.alternatives.machine, 0).astype(np.intp)  # Outside steps add no load.
     operation, count = shop.alternatives.operation.astype(np.intp), len(shop.operations.names)
     multipliers = np.ones(len(shop.machines.names))
     bound, best_multipliers = 0.0, multipliers

@@ -20,7 +20,6 @@ from problems.scheduling.real_shop.feasibility import (
     pin_obstacles,
     real_shop_faults,
 )
-from problems.scheduling.real_shop.features import fits_disjunctive_graph
 from problems.shop.model import Shop
 
 if TYPE_CHECKING:
@@ -101,13 +100,9 @@ class Scheduling(Kind):
         return frozen(self, shop, plan, until)
 
     def problem(self, shop: Shop, objectives: tuple[Objective, ...]) -> ShopProblem:
-        if fits_disjunctive_graph(shop, [objective.name for objective in objectives]):
-            from problems.scheduling.problem import GraphProblem
+        from problems.scheduling.problem import SchedulingProblem
 
-            return GraphProblem(shop, objectives)
-        from problems.scheduling.real_shop.problem import RealShopProblem
-
-        return RealShopProblem(shop, objectives)
+        return SchedulingProblem(shop, objectives)
 
     def check(self, shop: Shop, plan: Plan) -> CheckResult:
         return self._checked(shop, plan).result()

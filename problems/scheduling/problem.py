@@ -1,6 +1,5 @@
 """Scheduling as a `Problem`: its genome, and the mapping between genomes and plans."""
 
-from abc import abstractmethod
 from collections.abc import Mapping
 
 import numpy as np
@@ -11,20 +10,23 @@ from problems.alternatives import choice_sizes, choices_of, fastest_choices, mac
 from problems.kind import Plan, ShopProblem
 from problems.problem import Objective, Scores, Space
 from problems.scheduling.bounds import scheduling_bounds
-from problems.scheduling.data import OBJECTIVES, scheduling_data
+from problems.scheduling.decoder import any_genome, decode, placing_cost
+from problems.scheduling.left_shifts import Moves, shifted_left
 from problems.scheduling.local_search.search import SchedulingSearch
+from problems.scheduling.model import OBJECTIVES, VIOLATION, scheduling_data
 from problems.scheduling.real_shop.bounds import real_shop_bounds
 from problems.scheduling.real_shop.features import fits_disjunctive_graph
 from problems.scheduling.routes import all_arcs, topological_order
-from problems.scheduling.scoring import decode
-from problems.scheduling.tie_breaking import TieBreaker, Timed
+from problems.scheduling.rules import Rules
+from problems.scheduling.tie_breaking import TieBreaker
 from problems.shop.model import Shop
 
 
-class ScheduleProblem(ShopProblem):
+class SchedulingProblem(ShopProblem):
     """A genome has an alternative for each operation, and a priority list of the operations."""
 
     breaks_ties = True
+    local_search: SchedulingSearch
 
     def __init__(self, shop: Shop, objectives: tuple[Objective, ...]) -> None:
         count = len(shop.operations.names)
@@ -38,6 +40,22 @@ class ScheduleProblem(ShopProblem):
             cheapest=fastest_choices(shop),
         )
         self._bounds: dict[str, float] | None = None
+        self._data = scheduling_data(shop)
+        self._objective_columns = np.array([OBJECTIVES.index(each.name) for each in objectives])
+        self.local_search = SchedulingSearch(shop, self._data, self._objective_columns)
+        self.score_cost = 100.0 + 2 * placing_cost(self._data) * count
+
+    def score(self, genomes: Genomes) -> Scores:
+        totals, _, _ = decode(self._data, genomes, keep=False)
+        return Scores(totals.take(self._objective_columns, axis=1), totals[:, VIOLATION].copy())
+
+    def columns(self, genomes: Genomes) -> dict[str, Array]:
+        _, order, times = decode(self._data, genomes, keep=True)
+        columns: dict[str, Array] = {"machine": machines_of(self.shop, genomes.choices)}
+        columns |= {name: times[name].copy() for name in ("start", "setup_start")}
+        # Start times alone do not give the order of operations that take no time.
+        instant = not self.shop.alternatives.time.all()
+        return {**columns, "order": order} if instant else columns
 
     def encode(self, plan: Plan) -> Genomes:
         choices = choices_of(self.shop, plan.machine)
@@ -52,14 +70,17 @@ class ScheduleProblem(ShopProblem):
                 start = np.fmin(start, plan.setup_start)  # that is when a setter is claimed
             start = self._fill_missing_starts(start, order)
             order = order[np.lexsort((takes_time[order], start[order]))]
+            order = self._with_machine_sequences(order, chosen)
         return Genomes(choices[None], order[None].astype(np.int32))
 
-    @abstractmethod
-    def timed(self, genomes: Genomes) -> Timed:
-        """The scores of each genome, and when each of its operations holds its machine."""
-
     def break_ties(self, plans: Plans, may_gain: bool, nanoseconds: float = 0.0) -> Plans:
-        return TieBreaker(self.shop, self.timed, None, may_gain).improved(plans, nanoseconds)
+        breaker = TieBreaker(self.shop, self._data, self._objective_columns, may_gain)
+        return breaker.improved(plans, nanoseconds)
+
+    def warm_up(self) -> None:
+        genome, none = any_genome(self._data), np.zeros(0, np.int64)
+        moves = Moves(none, none, none, np.zeros(0))
+        shifted_left(self._data, self._objective_columns, False, genome, moves, 0)
 
     def bounds(self) -> Mapping[str, float]:
         asked = [objective.name for objective in self.objectives]
@@ -71,19 +92,27 @@ class ScheduleProblem(ShopProblem):
                 self._bounds |= {name: tighter[name] for name in textbook if name in tighter}
         return {name: value for name, value in self._bounds.items() if name in asked}
 
-    def _lists(
-        self, genomes: Genomes, start: Floats, setup_start: Floats | None, order: Array
-    ) -> dict[str, Array]:
-        """The result of `columns`, from the decoded times."""
-        columns: dict[str, Array] = {
-            "machine": machines_of(self.shop, genomes.choices),
-            "start": start,
-        }
-        if setup_start is not None:
-            columns["setup_start"] = setup_start
-        # Start times alone do not give the order of operations that take no time.
-        instant = not self.shop.alternatives.time.all()
-        return {**columns, "order": order} if instant else columns
+    def _with_machine_sequences(self, order: Array, chosen: Array) -> Array:
+        """A list by time, changed so that the decoder keeps each machine's sequence.
+
+        With work under way, an operation may begin before its job predecessor. The decoder puts it
+        off, so those that follow it on its machine must be put off too.
+        """
+        data = self._data
+        if Rules.OVERLAP_UNDER_WAY not in self.local_search.rules:
+            return order
+        queue = order[~data.operations["running"][order]]
+        machine = self.shop.alternatives.machine[chosen]
+        queue = queue[np.argsort(machine[queue], kind="stable")]
+        pairs = np.flatnonzero((np.diff(machine[queue]) == 0) & (machine[queue[1:]] >= 0))
+        targets = np.repeat(np.arange(len(order)), np.diff(data.operations["first_predecessor"]))
+        before = np.append(data.predecessors["operation"], queue[pairs])
+        after, key = np.append(targets, queue[pairs + 1]), np.argsort(order) * len(order)
+        for _ in order:  # more rounds would mean a cycle, and then no list keeps the sequences
+            if (key[before] < key[after]).all():
+                return np.argsort(key, kind="stable")
+            np.maximum.at(key, after, key[before] + 1)
+        return order
 
     def _fill_missing_starts(self, start: Floats, order: Array) -> Floats:
         """Give an operation with no start that of its first successor, or else infinity."""
@@ -93,31 +122,3 @@ class ScheduleProblem(ShopProblem):
             successors = after[first[operation] : first[operation + 1]]
             filled[operation] = filled[successors].min(initial=np.inf)
         return filled
-
-
-class GraphProblem(ScheduleProblem):
-    """A shop that fits a disjunctive graph."""
-
-    def __init__(self, shop: Shop, objectives: tuple[Objective, ...]) -> None:
-        super().__init__(shop, objectives)
-        self.score_cost = 40.0 + 16.0 * len(shop.operations.names)
-        self._data = scheduling_data(shop)
-        self._objective_columns = np.array([OBJECTIVES.index(each.name) for each in objectives])
-        self.local_search = SchedulingSearch(shop, self._data, self._objective_columns)
-
-    def score(self, genomes: Genomes) -> Scores:
-        values, violation, _, _ = decode(self._data, genomes, keep=False)
-        return Scores(values.take(self._objective_columns, axis=1), violation)
-
-    def timed(self, genomes: Genomes) -> Timed:
-        values, violation, start, _ = decode(self._data, genomes, keep=True)
-        duration = self.shop.durations()[
-            self.shop.operations.first_alternative[:-1] + genomes.choices
-        ]
-        return Timed(
-            values.take(self._objective_columns, axis=1), violation, start, start + duration
-        )
-
-    def columns(self, genomes: Genomes) -> dict[str, Array]:
-        _, _, start, order = decode(self._data, genomes, keep=True)
-        return self._lists(genomes, start, None if self.shop.setups.time.any() else start, order)

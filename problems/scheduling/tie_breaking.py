@@ -6,15 +6,17 @@ moves are tried on the problem's own decoder, many at a time.
 """
 
 import math
-from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from operators.arrays import Array, Choices, Counts, Flags, Floats
+from operators.arrays import Array, Choices, Counts, Flags, Floats, Indices
 from operators.plans import Genomes, Plans
 from problems.alternatives import fastest_choices
+from problems.scheduling.decoder import decode
+from problems.scheduling.left_shifts import TOLERANCE, Moves, shifted_left
+from problems.scheduling.model import VIOLATION, SchedulingData
 from problems.scheduling.routes import all_arcs, batch_times, free_parts
 from problems.shop.calendars import machine_calendars
 from problems.shop.model import Shop
@@ -29,8 +31,6 @@ BATCH_OPERATIONS, BATCH_OVERHEAD = 2e5, 4000
 GAPS, TRIED_GAPS = 24, 4
 #: The hill climb is for shops up to this size, and ends after so many batches with no gain.
 MAX_CLIMBED, PATIENCE = 300, 80
-#: Objectives that differ by no more than this share are the same.
-TOLERANCE = 1e-12
 #: The weights of the work, the parts' finishes and the operations' ends, each as a share.
 WEIGHTS = np.array([2.0, 1.0, 0.1])
 
@@ -40,39 +40,18 @@ class Timed(NamedTuple):
 
     objectives: Floats
     violation: Floats
-    begin: Floats  # of each operation, with its setup if the decoder tells that
+    begin: Floats  # of each operation, with its setup if that is attached
     end: Floats
-
-
-class Moves(NamedTuple):
-    """Each gives an operation a choice, and the place in the priority list that a time has."""
-
-    trial: Counts
-    operation: Counts
-    choice: Counts
-    time: Floats
-
-    def take(self, rows: Array) -> "Moves":
-        return Moves(self.trial[rows], self.operation[rows], self.choice[rows], self.time[rows])
-
-
-#: Takes a genome, moves, and the most operations to place. Gives the genome after those moves that
-#: delay nothing, and the number placed.
-LeftShifts = Callable[[Genomes, Moves, float], tuple[Genomes, int]]
 
 
 class TieBreaker:
     """Improves plans within one budget. With `may_gain`, their objectives may get better too."""
 
     def __init__(
-        self,
-        shop: Shop,
-        timed: Callable[[Genomes], Timed],
-        left_shifts: LeftShifts | None,
-        may_gain: bool,
+        self, shop: Shop, data: SchedulingData, objective_columns: Indices, may_gain: bool
     ) -> None:
-        self._shop, self._timed, self._may_gain = shop, timed, may_gain
-        self._left_shifts = left_shifts
+        self._shop, self._data, self._may_gain = shop, data, may_gain
+        self._objective_columns = objective_columns
         self._count, self._first = len(shop.operations.names), shop.operations.first_alternative
         self._loads, self._arcs = shop.loads(), all_arcs(shop)
         self._calendars = machine_calendars(shop)
@@ -104,6 +83,12 @@ class TieBreaker:
                 plans.put([row], self._plan)
         return plans
 
+    def _timed(self, genomes: Genomes) -> Timed:
+        totals, _, times = decode(self._data, genomes, keep=True)
+        objectives = totals.take(self._objective_columns, axis=1)
+        begin = times["setup_start" if self._data.attached else "start"]
+        return Timed(objectives, totals[:, VIOLATION], begin, times["end"])
+
     def _start(self, plan: Plans) -> None:
         timed = self._timed(plan.genomes)
         self._plan = Plans(*plan.genomes, timed.objectives, timed.violation)
@@ -115,22 +100,20 @@ class TieBreaker:
 
     def _shift_left(self, reserve: float) -> None:
         """Make the moves into idle time that delay nothing."""
-        if self._left_shifts is None:  # Then those are the moves that keep their machine.
-            self._fill_gaps(reserve, keep_machines=True)
-            return
         before = np.inf
         while self._budget > reserve and self._cost < before:
-            moves, before = self._gap_moves(range(TRIED_GAPS), keep_machines=False)[0], self._cost
+            moves, before = self._gap_moves(range(TRIED_GAPS))[0], self._cost
             genome = Genomes(self._plan.choices, self._by_time()[None])
-            genome, placed = self._left_shifts(genome, moves, self._budget - reserve)
+            held, limit = self._objective_columns, self._budget - reserve
+            genome, placed = shifted_left(self._data, held, self._may_gain, genome, moves, limit)
             self._budget -= placed + 4 * self._count + BATCH_OVERHEAD
             self._adopt_best(genome, self._timed(genome))
 
-    def _fill_gaps(self, reserve: float, keep_machines: bool = False) -> None:
+    def _fill_gaps(self, reserve: float) -> None:
         """Try the moves into idle time in small groups, and then ever more of the good together."""
         failures = 0
         while self._budget > reserve and failures < TRIED_GAPS:
-            moves, gaps = self._gap_moves(range(failures, failures + 1), keep_machines)
+            moves, gaps = self._gap_moves(range(failures, failures + 1))
             if not len(moves.time):
                 return
             if len(moves.time) > self._trials:
@@ -175,7 +158,7 @@ class TieBreaker:
             self._adopt_best(*self._tried(moves, self._trials))
             failures = 0 if self._cost < before - 1e-12 else failures + 1
 
-    def _gap_moves(self, ranks: range, keep_machines: bool) -> tuple[Moves, Counts]:
+    def _gap_moves(self, ranks: range) -> tuple[Moves, Counts]:
         """For each operation, idle periods in which it would end sooner, or take less time.
 
         `ranks` chooses among those that are long enough, as a setup or a resource may bar one.
@@ -185,8 +168,7 @@ class TieBreaker:
         machine, ready = rows.machine[chosen], self._arrivals(chosen)
         saved = self._loads[chosen][rows.operation] - self._loads
         waits = (self._begin > ready)[rows.operation]
-        allowed = rows.machine == machine[rows.operation] if keep_machines else True
-        is_hopeful = ((saved > 0) | (waits & (saved == 0))) & (rows.machine >= 0) & allowed
+        is_hopeful = ((saved > 0) | (waits & (saved == 0))) & (rows.machine >= 0)
         hopeful = np.flatnonzero(is_hopeful)
         found = [(hopeful[:0], np.zeros(0), hopeful[:0])]
         for number in np.unique(rows.machine[hopeful]).tolist():

@@ -1,139 +1,163 @@
-"""The timing rule: when an operation can start, and when it ends. Every kernel takes it from here.
+"""The timing rule: when an operation's work arrives, and when it can then run.
 
-Let operation a feed b (a is b's job predecessor), and let b's machine be free from `free` on:
+    sent      a job predecessor has worked its first transfer batch, and its wait and trip are over
+    supplied  the same for its last one
+    arrival   work is there from every job predecessor: it was sent, or units are already waiting
+    ready     from this start on, the operation needs no batch before that batch is there
+    setup     runs in the open time of the machine, the needs and the setup needs
+    work      runs in that of the machine and the needs, from the end of the setup on
 
-    arrival  = start(a) + batch_time(a) + trip              b's first transfer batch is there
-    steady   = end(a) + trip + batch_time(b) - duration(b)  from then on b never runs out of work
-    attached:  start(b) = max(max(free, arrival) + setup, steady)
-    detached:  start(b) = max(free + setup, arrival, steady)
-
-Between plants the whole lot moves at once, so that nothing arrives before end(a) + trip.
-
-The rule has two forms, which share `setup_time`, `transfer_lags` and `job_ready`:
-
-- `earliest_start` and `end_time` give points in time. The decoder, the dispatching rule and the
-  move estimates use them.
-- `machine_lag`, `job_lags` and `completion_lag` give the least time from one start to the next.
-  These are the arc lengths of the disjunctive graph, from which its heads and tails follow.
-
-Operations are named here by their alternatives, and the dummy alternative stands for "none". The
-order of the sums is part of the rule: with fractional times, another order changes seeded results.
-The plain checker and the exact model state the rule independently, so that they can test it.
+Between plants and in assembly the whole lot moves at once. An attached setup begins after the
+arrival. The disjunctive graph has this rule in the form of arc lengths. The plain checker and the
+exact model state it independently, so that they can test it.
 """
 
-import numpy as np
+from typing import NamedTuple
 
 from operators.jit import inline
-from problems.scheduling.data import SchedulingData
-
-#: The work from a job predecessor: a point in time (its start), and the lags from there to
-#: `arrival` and to `steady`.
-Inflow = tuple[float, float, float]
-
-
-@inline
-def earliest_start(
-    data: SchedulingData, previous: int, alternative: int, free: float, inflow: Inflow
-) -> tuple[float, float]:
-    """The earliest start of an alternative, and its setup time.
-
-    It follows `previous` on its machine, which is free from the time `free` on.
-    """
-    origin, arrival, steady = inflow
-    if not has_setups(data):
-        return max(free, origin + max(arrival, steady)), 0.0
-    ready, setup = machine_ready(data, previous, alternative, free)
-    return max(ready, origin + job_ready(data, arrival, steady, setup)), setup
+from problems.scheduling.model import BATCHES, ORDER, SchedulingData
+from problems.scheduling.open_time import advance, just_before, latest_start, next_open
+from problems.scheduling.profiles import last_full_step
+from problems.scheduling.records import Record
+from problems.scheduling.schedule import Schedule
+from problems.scheduling.setup_times import changeover
 
 
-@inline
-def end_time(data: SchedulingData, alternative: int, start: float) -> float:
-    """When an alternative ends, given its start."""
-    return start + data.alternatives[alternative].duration
+class Inflow(NamedTuple):
+    """The work that comes to an alternative."""
+
+    arrival: float
+    ready: float  # the first start after the arrival from which it never runs out of work
+    feeder: int  # the job predecessor that sets `ready`, or -1
+    forbidden_trips: int
 
 
-@inline
-def machine_ready(
-    data: SchedulingData, previous: int, alternative: int, free: float
-) -> tuple[float, float]:
-    """The earliest start that the machine allows, and the setup time that this includes."""
-    setup = setup_time(data, previous, alternative)
-    return free + setup, setup
+class Slot(NamedTuple):
+    """When an alternative runs."""
+
+    setup: float
+    setup_start: float
+    setup_end: float
+    start: float
+    end: float
+    cause: int  # the operation that it waited for last, or -1
 
 
 @inline
-def job_ready(data: SchedulingData, arrival: float, steady: float, setup: float) -> float:
-    """The earliest start that the incoming work allows. An attached setup begins on its arrival.
-
-    Given lags it returns a lag, and given points in time a point in time.
-    """
-    return max(arrival + setup if data.attached else arrival, steady)
-
-
-@inline
-def transfer_lags(
-    data: SchedulingData, predecessor: int, alternative: int
-) -> tuple[float, float, float]:
-    """The lags from a job predecessor's start to `arrival` and `steady`, and the trip's penalty."""
-    source, target = data.alternatives[predecessor], data.alternatives[alternative]
-    if not data.lagged:
-        return source.duration, source.duration, 0.0
-    trip = data.trips[source.machine, target.machine]
-    arrival = max(source.batch_time, source.duration * trip.whole_lot) + trip.time
-    last_arrival = source.duration + trip.time
-    return arrival, last_arrival - (target.duration - target.batch_time), trip.penalty
-
-
-@inline
-def machine_lag(duration: float, setup: float) -> float:
-    """The length of a machine arc, from its source's duration and its target's setup."""
-    return duration + setup
-
-
-@inline
-def job_lags(
-    data: SchedulingData, predecessor: int, successor: int, setup: float
-) -> tuple[float, float, float]:
-    """The lags to `arrival`, to `steady` and to the start of a job successor with this setup.
-
-    The last is the length of the job arc. A forbidden trip adds its penalty to all three, so
-    that a search for a short schedule removes it. With no predecessor the lags count from time 0,
-    and with no successor they lead to the part's completion.
-    """
-    none = len(data.alternatives) - 1
-    if predecessor == none:
-        return 0.0, 0.0, 0.0
-    if successor == none:
-        lag = completion_lag(data, predecessor)
-        return lag, lag, lag
-    arrival, steady, penalty = transfer_lags(data, predecessor, successor)
-    arrival, steady = arrival + penalty, steady + penalty
-    return arrival, steady, job_ready(data, arrival, steady, setup)
+def inflow(data: SchedulingData, schedule: Schedule, operation: int, chosen: Record) -> Inflow:
+    """When the work comes from the job predecessors, which are placed."""
+    entry = data.operations[operation]
+    arrival = supplied = 0.0 if entry.running else data.parts[entry.part].release
+    feeder, forbidden, ready = -1, 0, 0.0
+    calendars, cursors, lead = data.calendars, schedule.cursors, chosen.duration - chosen.batch_time
+    first, end = entry.first_predecessor, data.operations[operation + 1].first_predecessor
+    last = schedule.parts[entry.part].last if entry.free else -1
+    for arc in range(first, end + (last >= 0)):
+        source, carries, waiting = last, BATCHES, 0.0
+        if arc < end:
+            given = data.predecessors[arc]
+            source, carries, waiting = given.operation, given.carries, given.waiting
+        if carries == ORDER:
+            continue
+        times = schedule.times[source]
+        before = data.alternatives[times.alternative]
+        delay, in_batches = before.wait, carries == BATCHES and before.batch_time < before.duration
+        if len(data.trips):
+            trip = data.trips[before.machine, chosen.machine]
+            delay, in_batches = delay + trip.time, in_batches and not trip.whole_lot
+            forbidden += trip.forbidden
+        sent = times.end
+        if in_batches:
+            batch = before.batch_time
+            sent = advance(calendars, cursors, before.calendar, times.unbroken_from, batch)
+        if waiting > 0:
+            arrival, ahead = max(arrival, delay * (not entry.running)), waiting * chosen.unit_time
+            for time, work in ((sent + delay, ahead), (times.end + delay, max(lead, ahead))):
+                start = latest_start(calendars, cursors, chosen.calendar, arrival, time, work)
+                if start > max(ready, supplied):
+                    feeder = source
+                ready = max(ready, start)
+            continue
+        arrival = max(arrival, sent + delay)
+        if times.end + delay >= supplied:
+            supplied, feeder = times.end + delay, source
+    if supplied > arrival:
+        start = latest_start(calendars, cursors, chosen.calendar, arrival, supplied, lead)
+        ready = max(ready, start)
+    return Inflow(arrival, max(arrival, ready), feeder, forbidden)
 
 
 @inline
-def completion_lag(data: SchedulingData, alternative: int) -> float:
-    """The time from the start of a part's last operation to the part's completion."""
-    return data.alternatives[alternative].duration
-
-
-@inline
-def has_setups(data: SchedulingData) -> bool:
-    """Whether any setup takes time."""
-    return len(data.setups) > 1
-
-
-@inline
-def setup_time(data: SchedulingData, previous: int, alternative: int) -> float:
-    """The sequence-dependent setup time of an alternative after `previous` on its machine."""
-    row, column = data.alternatives[previous].setup_row, data.alternatives[alternative].setup_column
-    if len(data.setup_cells) == 0:
-        return data.setups[row + column]
-    low, span = np.int64(row), np.int64(data.alternatives[previous].setup_count)
-    if span == 0:
+def setup_after(data: SchedulingData, previous: int, chosen: Record) -> float:
+    """The setup of an alternative that follows the alternative `previous` on its machine."""
+    if chosen.set_up and previous == len(data.alternatives) - 1:
         return 0.0
-    while span > 1:  # a binary search of the sparse table's row
-        half = span >> 1
-        low += half if data.setup_cells[low + half] <= np.int64(column) else 0
-        span -= half
-    return data.setups[low] if data.setup_cells[low] == np.int64(column) else 0.0
+    has_own = data.machines[chosen.machine].has_own_setups
+    return float(
+        chosen.setup + changeover(data.setups, data.alternatives[previous], chosen, has_own)
+    )
+
+
+@inline
+def earliest_slot(data: SchedulingData, schedule: Schedule, chosen: Record, work: Inflow) -> Slot:
+    """The first slot after the machine's last operation in which all the resources are free.
+
+    A setup that could be done well before the start is done just in time. Only one that needs a
+    setter and holds nothing else is done at once, since the setter may be gone later.
+    """
+    calendars, cursors = data.calendars, schedule.cursors
+    machine = schedule.machines[chosen.machine]
+    setup = setup_after(data, machine.last, chosen)
+    cause = data.alternatives[machine.last].operation if machine.free > work.ready else work.feeder
+    begin = max(machine.free, work.ready if setup == 0 else work.arrival * data.attached)
+    at_once = chosen.first_need == chosen.first_setup_need < chosen.end_need
+    if begin < work.ready and not at_once:
+        start = next_open(calendars, cursors, chosen.calendar, work.ready)
+        begin = latest_start(calendars, cursors, chosen.setup_calendar, begin, start, setup)
+    while True:
+        setup_end = begin
+        if setup > 0:
+            begin = next_open(calendars, cursors, chosen.setup_calendar, begin)
+            setup_end = advance(calendars, cursors, chosen.setup_calendar, begin, setup)
+        start = next_open(calendars, cursors, chosen.calendar, max(setup_end, work.ready))
+        if setup == 0:
+            begin = setup_end = start
+        end = advance(calendars, cursors, chosen.calendar, start, chosen.duration)
+        step = last_conflict(data, schedule, chosen, begin, setup_end, end)
+        if step < 0:
+            return Slot(setup, begin, setup_end, start, end, cause)
+        begin, cause = schedule.steps[step + 1].time, schedule.steps[step + 1].holder
+
+
+@inline
+def last_conflict(
+    data: SchedulingData,
+    schedule: Schedule,
+    chosen: Record,
+    begin: float,
+    setup_end: float,
+    end: float,
+) -> int:
+    """A step of a resource profile that has no unit to spare for this slot, or -1."""
+    for need in range(chosen.first_need, chosen.end_need):
+        resource, until = data.needs[need], end if need < chosen.first_setup_need else setup_end
+        units = data.resources[resource].units
+        step = last_full_step(schedule.steps, schedule.profiles[resource], units, begin, until)
+        if step >= 0:
+            return step
+    return -1
+
+
+@inline
+def leaves_pin_room(data: SchedulingData, schedule: Schedule, alternative: int, end: float) -> bool:
+    """Whether the machine's next pinned operation can keep its start if this one ends at `end`."""
+    machine = data.alternatives[alternative].machine
+    next_pin = schedule.machines[machine].next_pin
+    if next_pin == data.machines[machine].end_pin:
+        return True
+    pinned = data.operations[data.pins[next_pin]]
+    chosen = data.alternatives[pinned.first_alternative]
+    setup = setup_after(data, alternative, chosen)
+    if setup > 0:
+        end = advance(data.calendars, schedule.cursors, chosen.setup_calendar, end, setup)
+    return bool(just_before(end) <= pinned.pinned_start)

@@ -14,6 +14,8 @@ from operators.plans import Genomes, Plans
 from problems.problem import Objective
 from problems.scheduling import KIND
 from problems.scheduling.analysis import Analysis
+from problems.scheduling.decoder import decode
+from problems.scheduling.model import scheduling_data
 from problems.scheduling.real_shop.checker import checked_schedule
 from problems.shop.random_shop import random_shop
 from tests.real_shops.weeks import random_week, shift, small_shop
@@ -116,13 +118,15 @@ def single_gains(problem, genome):
 
     No other operation may end later for it.
     """
-    (order,), (ends,) = genome.order, problem.timed(genome).end
+    data = scheduling_data(problem.shop)
+    (order,), (ends,) = genome.order, decode(data, genome, keep=True)[2]["end"]
     for position, operation in enumerate(order):
         rest = np.delete(order, position)
         orders = np.array([np.insert(rest, place, operation) for place in range(position + 1)])
-        tried = problem.timed(Genomes(np.repeat(genome.choices, len(orders), axis=0), orders))
-        harmless = (tried.end <= ends + 1e-6).all(axis=1)
-        if (harmless & (tried.end[:, operation] < ends[operation] - 1e-6)).any():
+        genomes = Genomes(np.repeat(genome.choices, len(orders), axis=0), orders)
+        tried = decode(data, genomes, keep=True)[2]["end"]
+        harmless = (tried <= ends + 1e-6).all(axis=1)
+        if (harmless & (tried[:, operation] < ends[operation] - 1e-6)).any():
             yield operation
 
 

@@ -9,17 +9,22 @@ from operators.jit.halt import new_halt
 from operators.jit.simd import SIMD_WIDTH
 from operators.plans import Genomes, Plans
 from operators.streams import new_stream
-from problems.scheduling.job_shop.graph import aligned_lanes, compute_ends, is_job_shop, new_graph
-from problems.scheduling.job_shop.moves import MOVE, find_moves, make_move, score_moves
-from problems.scheduling.real_shop.data import (
+from problems.scheduling.decoder import decode
+from problems.scheduling.local_search.lanes.graph import (
+    aligned_lanes,
+    compute_ends,
+    new_graph,
+)
+from problems.scheduling.local_search.lanes.moves import MOVE, find_moves, make_move, score_moves
+from problems.scheduling.local_search.lanes.search import LanesSearch
+from problems.scheduling.model import (
     LATE_PARTS,
     LEAD_TIME,
     MAKESPAN,
     SUM_OF_ENDS,
     TARDINESS,
-    real_shop_data,
+    scheduling_data,
 )
-from problems.scheduling.real_shop.generation import decode
 from problems.shop.reader import read_shop
 from tests.real_shops.test_kernels import assert_checker_agrees, problem_of
 from tests.real_shops.weeks import random_week, small_shop
@@ -56,7 +61,7 @@ def test_each_move_is_scored_as_the_serial_scheme_scores_its_result():
     longer = exact = 0
     for seed in range(40):
         problem = problem_of(job_shop(seed))
-        data, weights = real_shop_data(problem.shop), np.zeros(SUM_OF_ENDS + 1)
+        data, weights = scheduling_data(problem.shop), np.zeros(SUM_OF_ENDS + 1)
         weights[BY_FINISH] = np.random.default_rng(seed).random(4)
         order = decode(data, random_genomes(problem, 1, seed), keep=True)[1][0]
         graph, totals, moves = (
@@ -95,12 +100,14 @@ def test_the_tabu_search_reaches_the_optimum_of_tiny_shops(objective):
         assert problem.score(best).objectives.min() == optimum
 
 
-def test_a_shop_with_more_than_the_graph_holds_is_no_job_shop():
+def test_each_shop_that_the_search_accepts_has_the_decoders_times():
+    accepted = 0
     for seed in range(300):
-        problem = problem_of(random_week(seed, parts=2, operations=2, machines=1))
-        data = real_shop_data(problem.shop)
-        if is_job_shop(data):
+        problem = problem_of(random_week(seed, parts=2, operations=2, machines=1), "lead_time")
+        data = scheduling_data(problem.shop)
+        if isinstance(problem.local_search.method, LanesSearch):
             order = decode(data, random_genomes(problem, 1, seed), keep=True)[1][0]
             compute_ends(new_graph(data, order), totals := np.zeros(SUM_OF_ENDS + 1))
             assert totals[BY_FINISH] == pytest.approx(totals_of(data, order)[BY_FINISH])
-    assert not is_job_shop(real_shop_data(read_shop("example:friday")))
+            accepted += 1
+    assert 0 < accepted < 300

@@ -11,17 +11,16 @@ from operators.streams import new_stream
 from problems.exact.solver import minimise
 from problems.kind import Plan
 from problems.scheduling import KIND
-from problems.scheduling.real_shop.data import real_shop_data
-from problems.scheduling.real_shop.generation import decode
-from problems.scheduling.real_shop.problem import RealShopProblem
+from problems.scheduling.decoder import decode
+from problems.scheduling.model import scheduling_data
 from problems.scheduling.routes import free_parts
 from tests.real_shops.weeks import random_week
-from tests.scheduling.shops import all_genomes, random_genomes, random_shop
+from tests.scheduling.shops import all_genomes, random_genomes
 
 
 def problem_of(shop, *names):
     objectives = KIND.choose_objectives(shop, names) if names else KIND.objectives(shop)
-    return RealShopProblem(shop, objectives)
+    return KIND.problem(shop, objectives)
 
 
 def assert_checker_agrees(problem, genomes):
@@ -56,24 +55,13 @@ def test_the_checker_places_a_list_as_the_decoder_does():
             continue  # there the two may time a setup differently, and both be right
         problem = problem_of(shop)
         genomes = random_genomes(problem, 4, seed)
-        _, orders, _ = decode(real_shop_data(shop), genomes, keep=True)
+        _, orders, _ = decode(scheduling_data(shop), genomes, keep=True)
         for plan, order in zip(problem.decode(genomes), orders, strict=True):
             result = KIND.check(shop, Plan(plan.machine, order=order))
             if not result.breaches:
                 assert result.values == pytest.approx(KIND.check(shop, plan).values)
                 compared += 1
     assert compared > 50
-
-
-def test_a_textbook_shop_gets_the_same_schedules_from_both_decoders():
-    for seed in range(60):
-        shop = random_shop(seed)
-        graph = KIND.problem(shop, KIND.default_objectives(shop))
-        serial = RealShopProblem(shop, graph.objectives)
-        genomes = random_genomes(graph, 4, seed)
-        genomes = genomes._replace(order=decode(real_shop_data(shop), genomes, keep=True)[1])
-        assert serial.columns(genomes)["start"] == pytest.approx(graph.columns(genomes)["start"])
-        assert serial.score(genomes).violation == pytest.approx(graph.score(genomes).violation)
 
 
 def test_any_start_that_is_moved_earlier_is_noticed_or_is_better():

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from problems.scheduling.real_shop.data import PART, real_shop_data
-from problems.scheduling.real_shop.penalties import DECAY, DISCOUNT, discounted, update_penalties
+from problems.scheduling.model import PART, scheduling_data
+from problems.scheduling.penalties import DECAY, DISCOUNT, discounted, update_penalties
 from problems.shop.reader import read_shop
 from tests.real_shops.weeks import shift, small_shop
 
@@ -16,7 +16,7 @@ def test_closed_time_counts_at_its_discount():
         settings={"start": "2027-01-04 00:00", "time_unit": "h"},
         shifts=[shift("day", "Mon-Fri", "06:00", "14:00")],
     )
-    clock, total = real_shop_data(read_shop(tables)).clock, 0.0
+    clock, total = scheduling_data(read_shop(tables)).clock, 0.0
     for hour in range(400):
         assert discounted(clock, float(hour)) == pytest.approx(total)
         total += 1 if hour // 24 % 7 < 5 and 6 <= hour % 24 < 14 else DISCOUNT

@@ -230,11 +230,11 @@ def test_the_other_kinds_take_orders_own_setups_and_open_time(kind):
 
 
 def test_a_year_of_2000_orders_stays_small():
-    from problems.scheduling.real_shop.data import real_shop_data
+    from problems.scheduling.model import scheduling_data
 
     shop = islands.random_shop("scheduling", week=True, machines=10, parts=2000)
     assert shop.parts.due.max() > 300 * 1440 and len(set(shop.alternatives.family)) == 13
-    data = real_shop_data(shop)
+    data = scheduling_data(shop)
     arrays = [
         each for each in (*data, *data.calendars, *data.setups) if isinstance(each, np.ndarray)
     ]

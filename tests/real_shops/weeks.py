@@ -1,9 +1,12 @@
 """Small random shops that between them use all that a real shop adds, in its awkward forms."""
 
+import contextlib
 import functools
 import itertools
 import random
 
+from problems.scheduling.model import MAKESPAN, scheduling_data
+from problems.scheduling.rules import Rules, rules_in_use
 from problems.shop.faults import ShopError
 from problems.shop.reader import read_shop
 from tests.scheduling.shops import random_tables
@@ -26,12 +29,43 @@ def random_week(seed, *, parts=4, operations=4, machines=3, fractions=True, pins
         tables = random_tables(rng.random(), parts, operations, machines, fractions)
         _add_week(rng, tables, pins)
         try:
-            return read_shop(tables)
+            shop = read_shop(tables)
+            unknown_to_the_checker = Rules.OVERLAP_UNDER_WAY | Rules.SET_UP_MACHINES
+            if not rules_in_use(scheduling_data(shop)) & unknown_to_the_checker:
+                return shop
         except ShopError as error:  # random assembly and progress can contradict themselves
             assert any(
                 words in str(error)
                 for words in ("wait for each other", "is running", "no work is left")
             ), error
+
+
+@functools.cache
+def week_for(method, seed, *, parts=6, operations=5, machines=3):
+    """A random week, less the columns and tables of the rules that a search does not support."""
+    scope = method.scopes[seed // 2 % len(method.scopes)]
+    for attempt in itertools.count():
+        rng = random.Random(f"{seed} {attempt}")
+        tables = random_tables(rng.random(), parts, operations, machines)
+        _add_week(rng, tables, Rules.FIXED_STARTS in scope.rules)
+        dropped = {"needs", "setup_needs"}
+        if Rules.CALENDARS not in scope.rules:
+            dropped |= {"calendar", "downtime"}
+        if Rules.FIXED_STARTS not in scope.rules or rng.random() < 0.3:
+            dropped |= {"progress", "pins"}
+        dropped |= {name for name in ("wait", "transport", "changeovers") if rng.random() < 0.4}
+        dropped |= {name for name in ("setups", "transfer_batch") if rng.random() < 0.4}
+        tables = {
+            name: [{key: row[key] for key in row if key not in dropped} for row in rows]
+            if name != "settings"
+            else rows
+            for name, rows in tables.items()
+            if name not in dropped
+        }
+        with contextlib.suppress(ShopError):
+            shop = read_shop(tables)
+            if scope.covers(rules_in_use(scheduling_data(shop)), [MAKESPAN]):
+                return shop
 
 
 def _add_week(rng, tables, pins):

@@ -8,7 +8,7 @@ import numpy as np
 
 from operators.plans import Genomes
 from problems.scheduling import KIND
-from problems.scheduling.data import OBJECTIVES
+from problems.scheduling.model import OBJECTIVES
 from problems.shop.reader import read_shop
 
 
@@ -126,7 +126,9 @@ def job_shop(*jobs, settings=None, **tables):
 
 def problem_of(shop, *objectives):
     """The problem with these objectives, or else with all that the disjunctive graph serves."""
-    names = objectives or [each.name for each in KIND.objectives(shop) if each.name in OBJECTIVES]
+    names = objectives or [
+        each.name for each in KIND.objectives(shop) if each.name in OBJECTIVES[:4]
+    ]
     return KIND.problem(shop, KIND.choose_objectives(shop, names))
 
 

@@ -5,15 +5,21 @@ import pytest
 
 from islands.algorithms.epoch import Epoch
 from islands.algorithms.relinking import Relinking
+from operators.plans import Genomes
 from operators.streams import new_stream
 from problems.load_bounds import load_limits
-from problems.scheduling.data import scheduling_data
-from problems.scheduling.local_search.construction import AssignmentSearch
-from problems.scheduling.local_search.queue_dispatching import (
-    IDLE_WEIGHT,
-    QueueRule,
-    dispatch_from_queues,
+from problems.scheduling.decoder import decode
+from problems.scheduling.local_search.construction.assignment import AssignmentSearch
+from problems.scheduling.local_search.construction.list_scheduling import list_schedule
+from problems.scheduling.local_search.construction.queue_dispatching import (
+    Rule,
+    dispatch,
+    new_queues,
 )
+from problems.scheduling.model import scheduling_data
+from problems.scheduling.routes import predecessors
+from problems.scheduling.schedule import new_schedule
+from problems.scheduling.timing import setup_after
 from tests.production.shops import nearly_full_shop
 from tests.scheduling.shops import classic_shop, problem_of, random_shop, random_tables
 
@@ -66,7 +72,7 @@ def test_a_schedule_that_only_just_fits_is_still_improved():
 
 
 def plain_queue_dispatching(shop, urgency, rule):
-    """`dispatch_from_queues` for a classic job shop, with every queue worked out anew."""
+    """Dispatching that looks ahead, for a classic job shop, with every queue worked out anew."""
     part, machine, time = shop.operations.part, shop.alternatives.machine, shop.durations()
     left, order = list(range(len(part))), []
     machine_free, part_free = np.zeros(machine.max() + 1), np.zeros(part.max() + 1)
@@ -76,7 +82,7 @@ def plain_queue_dispatching(shop, urgency, rule):
         picking = min((start[o], machine[o]) for o in ready)[1]
         priority = {}
         for o in (o for o in ready if machine[o] == picking):
-            priority[o] = urgency[o] - IDLE_WEIGHT * start[o] - rule.duration * time[o]
+            priority[o] = urgency[o] - rule.idle * start[o] - rule.duration * time[o]
             if o + 1 in left and part[o + 1] == part[o]:
                 following = machine[o + 1]
                 work = sum(time[p] for p in ready if machine[p] == following)
@@ -94,7 +100,40 @@ def plain_queue_dispatching(shop, urgency, rule):
 
 @pytest.mark.parametrize("seed", range(15))
 def test_dispatching_from_queues_equals_its_plain_twin(seed):
-    shop, rule = classic_shop(8, 5, seed), QueueRule(2.0, 1.5, 150.0, 0.1)
-    urgency = 300 * np.random.default_rng(seed).random(40)
-    order = dispatch_from_queues(scheduling_data(shop), np.zeros(40, np.int16), urgency, rule)
+    shop, rule = classic_shop(8, 5, seed), Rule(1.0, 0.0, 0.0, 30.0, 0.0, 2.0, 150.0, 1.5, 0.1)
+    data, targets = scheduling_data(shop), 1e4 + 300 * np.random.default_rng(seed).random(8)
+    choices, order = np.zeros(40, np.int16), np.arange(40, dtype=np.int32)
+    dispatch(data, new_schedule(data)[0], new_queues(data), rule, targets, choices, order)
+    remaining = shop.durations().reshape(8, 5)[:, ::-1].cumsum(1)[:, ::-1]
+    urgency = (remaining - targets[:, None]).ravel()
     assert order.tolist() == plain_queue_dispatching(shop, urgency, rule)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_list_scheduling_equals_its_plain_twin(seed):
+    """The twin asks the decoder about each alternative of each ready operation."""
+    shop, rng = random_shop(seed), np.random.default_rng(seed)
+    data, first = scheduling_data(shop), shop.operations.first_alternative
+    data.machines["capacity"], data.trips["forbidden"] = np.inf, False
+    count, sources = len(first) - 1, predecessors(shop)
+    cost, urgency = 5 * rng.random(first[-1]), 5 * rng.random(count)
+    choices, order = np.zeros(count, np.int16), []
+    while len(order) < count:
+        scores = {}
+        for each in (o for o in range(count) if o not in order and set(sources[o]) <= set(order)):
+            listed = [*order, each]
+            trials = np.tile(choices, (first[each + 1] - first[each], 1))
+            trials[:, each] = np.arange(len(trials))
+            lists = np.tile(listed + [o for o in range(count) if o not in listed], (len(trials), 1))
+            times = decode(data, Genomes(trials, lists), keep=True)[2][:, each]
+            setup = np.array(
+                [
+                    setup_after(data, row["previous"], data.alternatives[row["alternative"]])
+                    for row in times
+                ]
+            )
+            choices[each] = best = np.argmin(times["end"] + setup + cost[times["alternative"]])
+            scores[each] = times["start"][best] + setup[best] - urgency[each]
+        order.append(min(scores, key=scores.get))
+    found = list_schedule(data, cost, urgency, new_stream(seed))
+    assert (found.choices[0].tolist(), found.order[0].tolist()) == (choices.tolist(), order)

@@ -10,8 +10,9 @@ import islands
 import problems.scheduling
 from islands.runs.run import plan_from_row
 from problems.load_bounds import max_load_bound
-from problems.scheduling import bounds, data, routes
-from problems.scheduling.timing import setup_time
+from problems.scheduling import bounds, routes, setup_times
+from problems.scheduling.model import scheduling_data
+from problems.scheduling.timing import setup_after
 from tests.scheduling.shops import job_shop, random_shop
 
 SEEDS = range(40)
@@ -104,20 +105,22 @@ def test_the_load_bound_nears_the_busiest_machine_if_no_operation_has_a_choice()
     assert max_load_bound(shop, shop.durations())[0] == pytest.approx(8, rel=1e-3)
 
 
-@pytest.mark.parametrize("dense_cells", [0, data.DENSE_CELLS])
-def test_the_dense_and_the_sparse_table_hold_every_setup(dense_cells, monkeypatch):
-    monkeypatch.setattr(data, "DENSE_CELLS", dense_cells)
-    monkeypatch.setattr(data, "DENSE_CELLS_PER_SETUP", 0)
+@pytest.mark.parametrize("cells", [0, setup_times.MATRIX_CELLS])
+def test_the_matrix_and_the_hash_table_hold_every_setup(cells, monkeypatch):
+    monkeypatch.setattr(setup_times, "MATRIX_CELLS", cells)
+    monkeypatch.setattr(setup_times, "MATRIX_CELLS_PER_ROW", 0)
     for shop in map(random_shop, SEEDS):
-        arrays, (operation, machine) = data.scheduling_data(shop), shop.alternatives[:2]
+        arrays, (operation, machine) = scheduling_data(shop), shop.alternatives[:2]
         given = dict(zip(zip(*shop.setups[:3], strict=True), shop.setups.time, strict=True))
         none = len(machine)
         for one, other in itertools.product(range(none), repeat=2):
             if machine[one] == machine[other]:
                 pair = operation[one], operation[other]
                 expected = given.get((*pair, machine[one]), given.get((*pair, -1), 0))
-                assert setup_time(arrays, one, other) == expected
-                assert setup_time(arrays, none, other) == setup_time(arrays, one, none) == 0
+                rows = arrays.alternatives
+                assert setup_after(arrays, one, rows[other]) == expected
+                assert setup_after(arrays, none, rows[other]) == 0
+                assert setup_after(arrays, one, rows[none]) == 0
 
 
 def test_a_summary_checks_its_schedule_once_and_an_edited_one_again(tmp_path, monkeypatch):

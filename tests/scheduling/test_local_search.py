@@ -7,14 +7,19 @@ from operators.pareto.bounded_archive import members
 from operators.plans import Genomes, Plans
 from operators.streams import new_stream
 from problems.load_bounds import max_load_bound
-from problems.scheduling.data import scheduling_data
-from problems.scheduling.local_search.annealing import AnnealingParameters, anneal
-from problems.scheduling.local_search.graph import load_genome, new_graph
-from problems.scheduling.local_search.moves import new_search_state
-from problems.scheduling.local_search.solution import new_best_solutions, new_evaluation
-from problems.scheduling.local_search.tabu import TabuParameters, tabu_search
-from problems.scheduling.scoring import decode, sorted_by_start
+from problems.scheduling.decoder import decode, sorted_by_time
+from problems.scheduling.local_search.best import new_best
+from problems.scheduling.local_search.graph.annealing import AnnealingParameters, anneal
+from problems.scheduling.local_search.graph.evaluation import new_evaluation
+from problems.scheduling.local_search.graph.lags import graph_data
+from problems.scheduling.local_search.graph.moves import new_search_state
+from problems.scheduling.local_search.graph.nodes import load_genome, new_graph
+from problems.scheduling.local_search.graph.search import TradeOffSearch
+from problems.scheduling.local_search.graph.tabu import TabuParameters, tabu_search
+from problems.scheduling.model import SUM_OF_ENDS, scheduling_data
+from problems.scheduling.rules import rules_in_use
 from problems.shop.reader import read_shop
+from tests.real_shops.weeks import week_for
 from tests.scheduling.shops import all_genomes, job_shop, problem_of, random_genomes, random_shop
 
 
@@ -28,8 +33,10 @@ def shared_prices(monkeypatch):
             known[work.tobytes()] = max_load_bound(shop, work)
         return known[work.tobytes()]
 
-    for module in ("dispatching_rules", "construction"):
-        monkeypatch.setattr(f"problems.scheduling.local_search.{module}.max_load_bound", prices)
+    for module in ("for_makespan", "assignment"):
+        monkeypatch.setattr(
+            f"problems.scheduling.local_search.construction.{module}.max_load_bound", prices
+        )
 
 
 def scored(problem, genomes):
@@ -41,32 +48,33 @@ def improved(problem, plans, weights, moves, seed=1):
     return problem.local_search.improve(plans, weights, moves, new_stream(seed), new_halt())
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize("seed", range(160))
 def test_the_graph_equals_the_decoded_schedule_after_many_moves(seed):
-    shop = random_shop(seed, parts=6, operations=6)
-    data = scheduling_data(shop)
-    data.trips["penalty"] = 0  # the decoder counts a trip with no way, and adds no time for it
-    start = sorted_by_start(data, random_genomes(problem_of(shop), 1, seed))
+    shop = random_shop(seed, parts=6, operations=6) if seed % 2 else week_for(TradeOffSearch, seed)
+    model, columns = scheduling_data(shop), np.arange(4)
+    model.trips["forbidden"] = False  # the decoder counts such a trip, and adds no time for it
+    model.parts["weight"] = 1
+    data = graph_data(model, rules_in_use(model))
+    start = sorted_by_time(model, random_genomes(problem_of(shop), 1, seed))[0]
     for search, parameters, budget, tardiness_weight in (
         (tabu_search, TabuParameters(4, 0.2, 1.0, 0.1), 5000, 0.0),
         (tabu_search, TabuParameters(4, 0.2, 1.0, 0.1), 5000, 1.0),  # with deadlines
         (anneal, AnnealingParameters(20.0, 1.0), 2000, 1.0),
     ):
-        graph, weights = new_graph(data), np.array([1.0, 0.1, 0.1, tardiness_weight])
-        evaluation = new_evaluation(data, weights, np.ones(4))
-        best = new_best_solutions(start.choices[0], start.order[0], np.ones(4))
+        graph, weights = new_graph(data), np.zeros(SUM_OF_ENDS + 1)
+        weights[columns] = 1.0, 0.1, 0.1, tardiness_weight
+        evaluation, best = new_evaluation(data, weights, columns), new_best(start, columns, 48)
         state = new_search_state(data, shop.durations() / 10, new_stream(seed))
-        load_genome(data, graph, start.choices[0], start.order[0])
+        load_genome(data, graph, best.choices, best.order)
         search(data, graph, state, evaluation, best, parameters, budget, new_halt())
         nodes = graph.nodes[: len(graph.order)]
-        choices = nodes["alternative"] - shop.operations.first_alternative[:-1]
-        _, _, starts, order = decode(data, Genomes(choices[None], graph.order[None]), keep=True)
+        _, order, times = decode(model, Genomes(graph.choices[None], graph.order[None]), keep=True)
         assert order[0].tolist() == graph.order.tolist()
-        assert nodes["head"].tolist() == pytest.approx(starts[0].tolist())
+        assert nodes["head"] + nodes["duration"] == pytest.approx(times["end"][0])
         assert nodes["rank"][graph.order].tolist() == list(range(len(nodes)))
-        values = decode(data, Genomes(best.choices, best.order), keep=False)[0]
-        assert best.incumbent["cost"][0] == pytest.approx(values[0] @ weights, abs=1e-9)
-        archived = decode(data, members(best.archive), keep=False)[0]
+        totals = decode(model, best.genome, keep=False)[0]
+        assert best.rank[1] == pytest.approx(totals[0] @ weights, abs=1e-9)
+        archived = decode(model, members(best.archive), keep=False)[0][:, columns]
         kept = best.archive.objectives[best.archive.violation == 0]
         assert np.abs(kept - archived).max(initial=0) <= 1e-9
 
@@ -149,7 +157,7 @@ def test_a_child_lies_between_its_parents():
     twins = search.recombine(first, first, stream)
     assert problem.columns(twins)["start"].tolist() == problem.columns(first)["start"].tolist()
     first, twins, children, second = (
-        sorted_by_start(scheduling_data(shop), each) for each in (first, twins, children, second)
+        sorted_by_time(scheduling_data(shop), each)[0] for each in (first, twins, children, second)
     )
     apart = np.array(
         [
@@ -166,7 +174,7 @@ def test_a_child_lies_between_its_parents():
 def test_the_distance_counts_places_on_machines(seed):
     shop = random_shop(seed, parts=5, operations=5)
     problem = problem_of(shop, "makespan")
-    genomes = sorted_by_start(scheduling_data(shop), random_genomes(problem, 2, seed))
+    genomes = sorted_by_time(scheduling_data(shop), random_genomes(problem, 2, seed))[0]
     places = []
     for choices, order in zip(*genomes, strict=True):
         machine = shop.alternatives.machine[shop.operations.first_alternative[:-1] + choices]

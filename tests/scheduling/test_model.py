@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from problems.kind import Plan
-from problems.scheduling import KIND, data
+from problems.scheduling import KIND, setup_times
+from problems.scheduling.model import scheduling_data
 from problems.scheduling.routes import topological_order
 from problems.shop.reader import read_shop
 from tests.scheduling.shops import all_genomes, job_shop, problem_of, random_genomes, random_shop
@@ -58,8 +59,8 @@ def test_the_papers_priorities_give_its_order():
 @pytest.mark.parametrize("seed", range(150))
 def test_kernel_and_checker_agree(seed, monkeypatch):
     if seed % 3 == 0:  # setups by look-up, as in a large shop
-        monkeypatch.setattr(data, "DENSE_CELLS", 0)
-        monkeypatch.setattr(data, "DENSE_CELLS_PER_SETUP", 0)
+        monkeypatch.setattr(setup_times, "MATRIX_CELLS", 0)
+        monkeypatch.setattr(setup_times, "MATRIX_CELLS_PER_ROW", 0)
     shop = random_shop(seed)
     problem = problem_of(shop)
     genomes = random_genomes(problem, 4, seed)
@@ -156,7 +157,7 @@ def test_a_partial_plan_is_completed():
 def test_few_setups_in_a_large_shop_take_little_room():
     setup = {"from_part": "J1", "from_operation": "1", "to_part": "J2", "to_operation": "1"}
     shop = job_shop(*[[{1: 1}]] * 1000, setups=[{**setup, "time": 7}])
-    assert data.scheduling_data(shop).setups.size == 2
+    assert sum(map(np.size, scheduling_data(shop).setups)) < 50
     problem = problem_of(shop, "makespan")
     assert problem.score(problem.encode(Plan(np.zeros(1000, np.int32)))).objectives[0, 0] == 1007
 

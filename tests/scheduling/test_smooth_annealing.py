@@ -10,11 +10,11 @@ import pytest
 from operators.jit.halt import new_halt
 from operators.plans import Genomes
 from operators.streams import new_stream
-from problems.scheduling.data import scheduling_data
-from problems.scheduling.local_search import smooth_annealing
-from problems.scheduling.local_search.sweeps import run_sweeps
-from problems.scheduling.local_search.windows import timetable_of, window_graph
-from problems.scheduling.scoring import sorted_by_start
+from problems.scheduling.decoder import sorted_by_time
+from problems.scheduling.local_search.graph import smooth_annealing
+from problems.scheduling.local_search.graph.sweeps import run_sweeps
+from problems.scheduling.local_search.graph.windows import timetable_of, window_graph
+from problems.scheduling.model import scheduling_data
 from tests.scheduling.shops import (
     classic_shop,
     job_shop,
@@ -22,6 +22,7 @@ from tests.scheduling.shops import (
     random_genomes,
     random_shop,
 )
+from tests.scheduling.test_timing import data_of
 
 
 def arranged(problem, seed=0):
@@ -56,11 +57,11 @@ def plain_path_lengths(shop, order):
 def test_a_smooth_makespan_is_the_logarithm_of_a_sum_over_all_paths(seed):
     shop, smoothing = classic_shop(3, 3, seed), 20.0
     data = scheduling_data(shop)
-    genome = sorted_by_start(data, random_genomes(problem_of(shop), 1, seed))
+    genome = sorted_by_time(data, random_genomes(problem_of(shop), 1, seed))[0]
     lengths = plain_path_lengths(shop, genome.order[0].tolist())
     smooth = smoothing * math.log(sum(math.exp(length / smoothing) for length in lengths))
     # The timetable has no sink, so it lacks the sum over at most six arcs from the source.
-    found = timetable_of(data, genome, smoothing).makespan
+    found = timetable_of(data_of(shop), genome, smoothing).makespan
     assert smooth - smoothing * math.log(6) - 1e-3 <= found <= smooth + 1e-3
     assert max(lengths) <= found
 
@@ -96,7 +97,7 @@ def test_cold_sweeps_lower_the_plain_total_until_no_swap_does(seed):
     shop = classic_shop(5, 4, seed)
     genome = arranged(problem_of(shop, "makespan"), seed)
     window = slice(seed % 4, 20 - seed % 3)
-    timetable = timetable_of(scheduling_data(shop), genome, 15.0)
+    timetable = timetable_of(data_of(shop), genome, 15.0)
     graph = window_graph(timetable, genome.order[0], window, 15.0)
     totals = [plain_total(graph)]
     for _ in range(30):

@@ -1,18 +1,21 @@
-"""The timing rule against the formulas of docs/models.md."""
+"""The arc lengths of the disjunctive graph against the formulas of docs/models.md."""
 
 import numpy as np
 import pytest
 
 from operators.jit import noalloc_kernel
-from problems.scheduling.data import scheduling_data
-from problems.scheduling.timing import (
+from problems.scheduling.local_search.graph.lags import (
     completion_lag,
     earliest_start,
     end_time,
+    graph_data,
     job_lags,
     machine_lag,
+    setup_time,
     transfer_lags,
 )
+from problems.scheduling.model import scheduling_data
+from problems.scheduling.rules import rules_in_use
 from tests.scheduling.shops import job_shop
 
 #: The alternatives: A on M1 feeds B on M2, where B follows PREVIOUS. NONE is the dummy.
@@ -36,11 +39,17 @@ def two_part_shop(mode, unit_a, unit_b, batch, setup, plants, trip):
     )
 
 
+def data_of(shop):
+    data = scheduling_data(shop)
+    return graph_data(data, rules_in_use(data))
+
+
 @noalloc_kernel
 def time_b(data, a, b, previous, start_a, free):
     """B's start, setup and end as points in time, and its start again from the arc lengths."""
-    arrival, steady, _ = transfer_lags(data, a, b)
-    start, setup = earliest_start(data, previous, b, free, (start_a, arrival, steady))
+    arrival, steady = transfer_lags(data, a, b)
+    setup = setup_time(data, previous, b)
+    start = earliest_start(data, previous, b, free, (start_a, arrival, steady))
     duration = data.alternatives[previous].duration
     by_machine = free - duration + machine_lag(duration, setup)
     by_job = start_a + job_lags(data, a, b, setup)[2]
@@ -62,7 +71,7 @@ def test_both_forms_follow_the_models_formulas(mode, unit_a, unit_b, batch, plan
     arrival = START_A + u * unit_a + trip
     steady = START_A + QUANTITY * unit_a + trip + u * unit_b - QUANTITY * unit_b
     for setup in (0, 4.2):
-        data = scheduling_data(two_part_shop(mode, unit_a, unit_b, batch, setup, plants, trip))
+        data = data_of(two_part_shop(mode, unit_a, unit_b, batch, setup, plants, trip))
         for free in np.arange(1.0, 40.0, 3.0):  # from well before the arrival to well after
             if mode == "attached":
                 start = max(max(free, arrival) + setup, steady)
@@ -74,16 +83,16 @@ def test_both_forms_follow_the_models_formulas(mode, unit_a, unit_b, batch, plan
 
 def test_a_machines_first_operation_needs_no_setup():
     # The whole lot of ten at 2 each leaves M1 at 25.5, and arrives 1 later.
-    data = scheduling_data(two_part_shop("attached", 2, 1, QUANTITY, 4, "XX", 1))
+    data = data_of(two_part_shop("attached", 2, 1, QUANTITY, 4, "XX", 1))
     assert time_b(data, A, B, NONE, START_A, 0.0) == (26.5, 0, 36.5, 26.5)
 
 
 def test_arcs_from_the_source_and_to_the_sink():
-    data = scheduling_data(two_part_shop("attached", 2, 1, 3, 4, "XX", 1))
-    assert arc_lengths(data, NONE, A)[0] == (0, 0, 0)
+    data = data_of(two_part_shop("attached", 2, 1, 3, 4, "XX", 1))
+    assert arc_lengths(data, NONE, A)[0] == (0, 0, 4)  # an attached setup of 4 follows the release
     assert arc_lengths(data, B, NONE) == ((10, 10, 10), 10)
 
 
 def test_a_trip_with_no_way_is_longer_than_any_schedule():
-    data = scheduling_data(two_part_shop("attached", 2, 1, 3, 4, "XX", -1))
+    data = data_of(two_part_shop("attached", 2, 1, 3, 4, "XX", -1))
     assert min(arc_lengths(data, A, B)[0]) > 20 + 10 + 1 + 4

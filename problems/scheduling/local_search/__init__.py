@@ -1,1 +1,1 @@
-"""The local search for schedules: dispatching rules, tabu search, annealing and path relinking."""
+"""The searches for schedules. `search.py` lists them, and gives each shop one that supports it."""

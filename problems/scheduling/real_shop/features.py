@@ -4,9 +4,10 @@ from collections.abc import Collection
 
 import numpy as np
 
-from problems.scheduling.data import OBJECTIVES
 from problems.scheduling.requirements import scarce_resources
 from problems.shop.model import Shop
+
+OBJECTIVES = ("makespan", "total_workload", "max_workload", "tardiness")
 
 
 def fits_disjunctive_graph(shop: Shop, objectives: Collection[str]) -> bool:

@@ -1,0 +1,1 @@
+"""Simulated annealing of the activity list, which supports every rule and objective."""

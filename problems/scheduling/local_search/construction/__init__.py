@@ -1,0 +1,1 @@
+"""Starting schedules, from dispatching rules."""

@@ -1,0 +1,136 @@
+"""The `WindowAnnealing` for schedules: sweeps that lower a smooth makespan, on fixed machines.
+
+The constants were chosen on dmu60, dmu75, dmu80, tai_100_100_1 and tai_1000_100_1.
+"""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from operators.arrays import Indices, Stream
+from operators.jit.halt import halted, new_halt
+from operators.plans import Genomes
+from operators.streams import exp, logarithm, new_stream
+from problems.problem import Annealed, WindowAnnealing
+from problems.scheduling.decoder import decode
+from problems.scheduling.local_search.graph.lags import GraphData
+from problems.scheduling.local_search.graph.sweeps import run_sweeps
+from problems.scheduling.local_search.graph.windows import (
+    MAX_SPAN,
+    Timetable,
+    timetable_of,
+    window_graph,
+)
+from problems.scheduling.model import SchedulingData
+from problems.scheduling.rules import Rules
+
+#: At the start and the end of the cooling: the smoothing, in mean durations; and the temperature,
+#: in mean durations over the cube root of the number of machines that can work at once.
+SMOOTHING, TEMPERATURE = (0.28, 0.19), (0.055, 0.015)
+#: The smoothing where a tabu search follows the annealing, chosen on the dmu shops.
+SMOOTHING_OF_STARTS = (0.17, 0.16)
+#: From this share of the cooling on, the temperature falls faster, to this share of its last value.
+QUENCH_FROM, QUENCH_TO = 0.94, 0.3
+#: While the schedule is hot, congestion hides which machines will limit the final makespan. So
+#: until this share of the cooling, the other machines' durations are shortened.
+EMPHASIS_UNTIL = 0.7
+#: A window needs so many operations for each machine, or its borders cost more than it gains.
+WINDOW_DEPTH = 25
+#: From so many operations on, annealing helps a population with tabu search, and beats it alone.
+SMALL_SHOP, LARGE_SHOP = 400, 2500
+#: Neither holds with fewer operations per part than this, or more parts per machine than that.
+#: There the machines' loads decide the makespan, and dispatching and tabu search do better.
+LONG_ROUTE, CROWDED = 10, 5
+#: Where a window is too long for one graph, its pieces take turns of so many pairs of sweeps.
+PAIRS_PER_TURN = 32
+
+
+class SmoothAnnealing(WindowAnnealing):
+    """A swap is scored in constant time only if no arc's length depends on the order."""
+
+    rules = (
+        Rules.CHOICE_OF_MACHINES | Rules.CAPACITIES | Rules.TRIPS | Rules.TRANSFER_BATCHES
+        | Rules.OWN_SETUPS | Rules.DETACHED_SETUPS | Rules.SET_UP_MACHINES | Rules.OPEN_ROUTES
+        | Rules.RELEASES | Rules.WAITS | Rules.OUTSIDE_STEPS
+    )  # fmt: skip
+    move_cost = 25.0
+
+    def __init__(self, model: SchedulingData, data: GraphData) -> None:
+        self._model, self._data = model, data
+        self._mean_duration = mean_duration = model.typical_time
+        self._count = count = len(data.operations) - 1
+        parts, machines = len(data.parts), len(data.machines) - 1
+        width = min(machines, parts)
+        self._temperature_unit = mean_duration / exp(logarithm(float(width)) / 3)
+        self.max_windows = max(count // max(WINDOW_DEPTH * machines, 1000), 1)
+        has_choices = len(data.alternatives) > count + 1 or data.operations["free"].any()
+        self.helps = count >= max(SMALL_SHOP, LONG_ROUTE * parts) and parts <= CROWDED * machines
+        self.suffices = self.helps and count >= LARGE_SHOP and not has_choices
+
+    def arrange(self, genome: Genomes, cooled: float) -> Genomes:
+        """The operations by the middle of their earliest and latest starts."""
+        order = decode(self._model, genome, keep=True)[1]
+        genome = Genomes(genome.choices.copy(), order)
+        start = timetable_of(self._data, genome, self._smoothing(cooled)).key
+        by_start = np.argsort(start[order[0]], kind="stable")
+        return Genomes(genome.choices, order.take(by_start, axis=1))
+
+    def anneal(
+        self,
+        genome: Genomes,
+        window: slice,
+        cooled: float,
+        moves: int,
+        stream: Stream,
+        halt: Indices,
+    ) -> Annealed:
+        smoothing, order = self._smoothing(cooled), genome.order[0].copy()
+        timetable = _emphasise_bottlenecks(timetable_of(self._data, genome, smoothing), cooled)
+        pieces = _pieces(timetable, order, window, smoothing)
+        graphs = [window_graph(timetable, order, piece, smoothing) for piece in pieces]
+        temperature, energies = self._temperature(cooled) / smoothing, np.zeros(len(graphs))
+        left, spent = moves // (2 * len(order[window])), 0
+        while left and not halted(halt):
+            turn = min(left, PAIRS_PER_TURN) if len(graphs) > 1 else left
+            for index, graph in enumerate(graphs):
+                pairs, energy = run_sweeps(graph, temperature, turn, stream, halt)
+                energies[index] = energy if pairs else energies[index]
+                spent += 2 * pairs * len(graph.order)
+            left -= turn
+        for piece, graph in zip(pieces, graphs, strict=True):
+            order[piece] = order[piece][graph.order]
+        return Annealed(Genomes(genome.choices, order[None]), math.fsum(energies), spent)
+
+    def warm_up(self, genome: Genomes) -> None:
+        self.anneal(self.arrange(genome, 0.0), slice(0, 1), 0.0, 2, new_stream(0), new_halt())
+
+    def _smoothing(self, cooled: float) -> float:
+        ends = SMOOTHING if self._count >= LARGE_SHOP else SMOOTHING_OF_STARTS
+        return self._mean_duration * _geometric(ends, cooled)
+
+    def _temperature(self, cooled: float) -> float:
+        quenched = max(cooled - QUENCH_FROM, 0.0) / (1 - QUENCH_FROM)
+        share = _geometric(TEMPERATURE, cooled) * _geometric((1.0, QUENCH_TO), quenched)
+        return self._temperature_unit * share
+
+
+def _geometric(ends: tuple[float, float], share: float) -> float:
+    return ends[0] * exp(share * logarithm(ends[1] / ends[0]))
+
+
+def _emphasise_bottlenecks(timetable: Timetable, cooled: float) -> Timetable:
+    """Shorten each machine's durations in proportion to how far its load is from the greatest."""
+    load = np.bincount(timetable.machine, timetable.duration)
+    strength = max(1 - cooled / EMPHASIS_UNTIL, 0.0)
+    factor = 1 - strength * (1 - load / (load.max() or 1.0))
+    return timetable._replace(duration=timetable.duration * factor[timetable.machine])
+
+
+def _pieces(timetable: Timetable, order: Indices, window: slice, smoothing: float) -> list[slice]:
+    """A window cut into pieces of equal time, each short enough for one graph."""
+    first, end, _ = window.indices(len(order))
+    start = np.maximum.accumulate(timetable.key[order[window]])
+    count = int((start[-1] - start[0]) / (MAX_SPAN * smoothing)) + 1
+    cuts = np.searchsorted(start, np.linspace(start[0], start[-1], count + 1)[1:-1]) + first
+    return [slice(low, high) for low, high in pairwise(sorted({first, *cuts.tolist(), end}))]

@@ -1,0 +1,68 @@
+"""What each search for schedules has to give, and the weight vectors that it gets."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from operators.arrays import Floats, Indices, Stream
+from operators.plans import Genomes
+from problems.problem import Sampler, WindowAnnealing
+from problems.scheduling.local_search.best import Best
+from problems.scheduling.model import SUM_OF_ENDS, SchedulingData
+from problems.scheduling.rules import Rules, Scope
+from problems.shop.model import Shop
+
+#: The longest that one search should take, so that an island soon sees its clock and its migrants.
+MAX_SEARCH_NANOSECONDS = 4e7
+
+
+class Method(ABC):
+    """One way to build and improve schedules. Its attributes are those of a `LocalSearch`.
+
+    A weight vector here has an entry for each of a schedule's totals, and sums to 1.
+    """
+
+    #: It serves a problem that one of these covers.
+    scopes: ClassVar[tuple[Scope, ...]]
+    #: The most non-dominated schedules that one search keeps.
+    archive_capacity: ClassVar[int] = 16
+    move_cost: float
+    effort: int
+    least_effort = 0
+    annealing: WindowAnnealing | None = None
+    sampler: Sampler | None = None
+
+    def __init__(
+        self, shop: Shop, data: SchedulingData, rules: Rules, objective_columns: Indices
+    ) -> None:
+        """`objective_columns` has the index in `OBJECTIVES` of each of the problem's objectives."""
+        self._shop, self._data, self._rules = shop, data, rules
+        self._objective_columns, self._count = objective_columns, len(shop.operations.names)
+
+    @abstractmethod
+    def construct(self, weights: Floats, stream: Stream) -> Genomes:
+        """One good starting schedule."""
+
+    @abstractmethod
+    def search(
+        self, best: Best, totals: Floats, weights: Floats, moves: int, stream: Stream, halt: Indices
+    ) -> int:
+        """Improve the schedule in `best`, which has these totals. Returns the moves scored."""
+
+    def warm_up(self, weights: Floats, stream: Stream) -> Genomes:
+        """Compile or load the kernels of `construct`, and return any genome."""
+        return self.construct(weights, stream)
+
+    def over_totals(self, weights: Floats) -> Floats:
+        """The problem's weight vector as one over all of a schedule's totals."""
+        full = np.zeros(SUM_OF_ENDS + 1)
+        full[self._objective_columns] = np.maximum(weights, 0.0)
+        if not full.any():
+            full[self._objective_columns] = 1.0
+        return full / math.fsum(full)
+
+    def _usual_effort(self) -> int:
+        """The moves of one search, whose time grows with the square of the operations."""
+        return int(min(MAX_SEARCH_NANOSECONDS, 1.5e3 * self._count**2 + 1e6) / self.move_cost) + 8

@@ -1,0 +1,329 @@
+"""The scheduling model: a shop's tables, compiled to the arrays that all kernels read.
+
+A textbook shop is the case in which some of the arrays are empty. `rules.py` tells which rules a
+shop uses, and `timing.py` what they mean.
+"""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from operators.arrays import Array, Counts, Flags, Floats, Indices
+from problems.scheduling.open_time import TIME_TOLERANCE, Calendars, calendar_arrays
+from problems.scheduling.penalties import discounted_clock
+from problems.scheduling.real_shop.bounds import earliest_finishes
+from problems.scheduling.records import record
+from problems.scheduling.requirements import requirements, scarce_resources
+from problems.scheduling.routes import (
+    all_arcs,
+    batch_times,
+    between_plants,
+    free_parts,
+    joined_ranges,
+    route_ranks,
+    topological_order,
+    trip_times,
+)
+from problems.scheduling.setup_times import SetupTable, setup_table
+from problems.shop.calendars import Calendar, always_open
+from problems.shop.model import Shop
+
+#: The objectives in the order in which the kernels hold them, and after them three more sums.
+OBJECTIVES = (
+    *("makespan", "total_workload", "max_workload", "tardiness"),
+    *("late_parts", "lead_time", "setup_time", "changes"),
+)
+MAKESPAN, TOTAL_WORKLOAD, MAX_WORKLOAD, TARDINESS, LATE_PARTS, LEAD_TIME, SETUP_TIME = range(7)
+CHANGES, VIOLATION, PENALISED_LATENESS, SUM_OF_ENDS = range(7, 11)
+
+#: What a precedence arc carries: nothing but the order, transfer batches, or the whole lot.
+ORDER, BATCHES, WHOLE_LOT = range(3)
+
+#: The turns of an alternative that has none in the baseline.
+ELSEWHERE, NEW = -1, -2
+
+#: A `first_` field starts a range that ends at the same field of the next record.
+OPERATION = record(
+    pinned_setup_start="f8",  # NaN for just in time
+    pinned_start="f8",  # for a running one 0, which stands for its first open moment
+    first_alternative="u4",
+    first_predecessor="u4",
+    first_successor="u4",
+    part="u4",
+    pin="u4",  # its place in `pins`
+    pinned="?",  # whether it has a `pinned_start`
+    running="?",
+    free="?",  # whether its lot's route is open, so that the last one placed feeds it
+)
+ALTERNATIVE = record(
+    duration="f8",
+    batch_time="f8",  # the time to work one transfer batch
+    unit_time="f8",
+    setup="f8",  # its own
+    wait="f8",
+    changeover="f8",  # from any other family or none, where no pair is listed
+    operation="u4",
+    machine="u4",  # an outside step has the one after the last
+    family="u4",  # 0 for none
+    setup_row="u4",  # in the setup matrix, its changeover from x is at setup_row + x.setup_column
+    setup_column="u4",
+    calendar="u4",  # 0 is always open
+    setup_calendar="u4",
+    first_need="u4",  # the resources held to the end, and then those held during the setup
+    first_setup_need="u4",
+    end_need="u4",
+    turn="i4",  # its operation's in the baseline; ELSEWHERE on another machine, or NEW
+    has_pairs="?",  # whether the setup table lists a way to it or to its family
+    set_up="?",  # whether it was begun on this machine, and needs no setup as the first there
+    never_open="?",
+    setup_never_open="?",
+)
+#: `waiting` counts the units that have already come along the arc, and are not yet worked.
+ARC = record(operation="u4", carries="u4", waiting="f8")
+TRIP = record(time="f8", forbidden="?", whole_lot="?")
+MACHINE = record(capacity="f8", first_pin="u4", end_pin="u4", first_turn="u4", has_own_setups="?")
+PART = record(release="f8", due="f8", weight="f8", operations="u4", earliest_finish="f8")
+RESOURCE = record(units="i4", first_step="i4")
+
+
+class SchedulingData(NamedTuple):
+    """The last operation and the last alternative are dummies that stand for "none"."""
+
+    operations: Array  # (operations + 1,) of OPERATION
+    alternatives: Array  # (alternatives + 1,) of ALTERNATIVE
+    predecessors: Array  # (arcs,) of ARC: the sources, grouped by target
+    successors: Array  # (arcs,) of ARC: the targets, grouped by source
+    machines: Array  # (machines + 1,) of MACHINE
+    parts: Array  # (parts,) of PART
+    resources: Array  # (resources + 1,) of RESOURCE
+    needs: Array  # the scarce resources that the alternatives hold
+    pins: Array  # the operations with a pinned start, by machine and then by start
+    trips: Array  # (machines + 1, machines + 1) of TRIP; empty if none takes time or the whole lot
+    calendars: Calendars
+    clock: Array  # of BREAKPOINT, for the penalised lateness
+    setups: SetupTable
+    attached: bool  # whether a setup must wait for the work to arrive
+    typical_time: float  # that of an operation with its setup
+    mean_weight: float  # of the parts, or 1 if that is 0
+
+
+def scheduling_data(shop: Shop) -> SchedulingData:
+    """Build the kernels' arrays for a shop."""
+    rows, count = shop.alternatives, len(shop.machines.names)
+    alternatives = np.zeros(len(rows.machine) + 1, ALTERNATIVE)
+    real = alternatives[:-1]
+    real["duration"], real["batch_time"] = shop.durations(), batch_times(shop)
+    real["setup"], real["wait"], real["operation"] = rows.setup, rows.wait, rows.operation
+    real["machine"] = np.where(rows.machine < 0, count, rows.machine)
+    real["unit_time"] = rows.time
+    begun_on = np.full(len(shop.operations.names), -1)
+    begun_on[shop.progress.operation] = shop.progress.machine
+    real["set_up"] = (begun_on[rows.operation] == rows.machine) & (rows.machine >= 0)
+    alternatives["operation"][-1] = len(shop.operations.names)
+    machines = np.zeros(count + 1, MACHINE)
+    machines["capacity"] = np.nan_to_num(np.append(shop.machines.capacity, np.nan), nan=np.inf)
+    operations, predecessors, successors = _operations(shop)
+    calendars, needs = _add_requirements(shop, real)
+    _add_baseline(shop, real, machines)
+    parts = np.zeros(len(shop.parts.names), PART)
+    parts["release"], parts["weight"] = np.maximum(shop.parts.release, 0.0), shop.parts.weight
+    parts["due"] = np.where(np.isnan(shop.parts.due), np.inf, shop.parts.due)
+    parts["operations"] = np.diff(shop.parts.first_operation)
+    if np.isfinite(parts["due"]).any():
+        parts["earliest_finish"] = earliest_finishes(shop)
+    shortest = np.minimum.reduceat(shop.loads(), shop.operations.first_alternative[:-1])
+    return SchedulingData(
+        operations=operations,
+        alternatives=alternatives,
+        predecessors=predecessors,
+        successors=successors,
+        machines=machines,
+        parts=parts,
+        resources=_resources(shop, real, needs),
+        needs=needs,
+        pins=_add_pins(shop, operations, machines),
+        trips=_trips(shop),
+        calendars=calendar_arrays(calendars),
+        clock=discounted_clock(calendars, real["setup_calendar"]),
+        setups=setup_table(shop, alternatives, machines),
+        attached=shop.settings.setup_mode == "attached",
+        mean_weight=math.fsum(parts["weight"]) / len(parts) or 1.0,
+        typical_time=(math.fsum(shortest) or math.fsum(shop.loads())) / len(shortest) or 1.0,
+    )
+
+
+def _operations(shop: Shop) -> tuple[Array, Array, Array]:
+    """`operations` without their pins, `predecessors` and `successors`."""
+    part, count = shop.operations.part, len(shop.operations.names)
+    before, after = all_arcs(shop)
+    free, rank = free_parts(shop)[part], route_ranks(shop)
+    feeds = (shop.settings.flow == "parallel") | (~free[after] & (rank[after] == rank[before] + 1))
+    carries = np.where(part[before] != part[after], WHOLE_LOT, np.where(feeds, BATCHES, ORDER))
+    waiting = np.where(carries == BATCHES, _waiting_units(shop, before, after), 0.0)
+    first, second = _arcs_of_running_operations(shop, before, after, free)
+    before, after = np.append(before, first), np.append(after, second)
+    carries, waiting = np.append(carries, [ORDER] * len(first)), np.pad(waiting, (0, len(first)))
+    operations = np.zeros(count + 1, OPERATION)
+    operations["first_alternative"] = shop.operations.first_alternative
+    operations["part"][:-1], operations["free"][:-1] = part, free
+    lists = []
+    for name, own, other in (("predecessor", after, before), ("successor", before, after)):
+        operations[f"first_{name}"][1:] = np.cumsum(np.bincount(own, minlength=count))
+        arcs, order = np.zeros(len(own), ARC), np.argsort(own, kind="stable")
+        arcs["operation"], arcs["carries"] = other[order], carries[order]
+        arcs["waiting"] = waiting[order]
+        lists.append(arcs)
+    return operations, lists[0], lists[1]
+
+
+def _waiting_units(shop: Shop, before: Indices, after: Indices) -> Floats:
+    """For each arc within a part, the units that have left its source and wait at its target.
+
+    Only whole transfer batches have left, unless the target is running and so takes what there is.
+    """
+    done = np.zeros(len(shop.operations.names))
+    done[shop.progress.operation] = shop.progress.done
+    batch = shop.parts.transfer_batch[shop.operations.part[before]]
+    held_back = np.where(shop.running()[after], 0.0, np.fmod(done[before], batch))
+    units = shop.quantities[after] - shop.quantities[before] - held_back
+    return np.where((done[before] > 0) & (units > TIME_TOLERANCE * batch), units, 0.0)
+
+
+def _arcs_of_running_operations(
+    shop: Shop, before: Indices, after: Indices, free: Flags
+) -> tuple[Counts, Counts]:
+    """Further arcs, which only put running operations early in every activity list.
+
+    A running operation is the first of a route that is otherwise open. One that has unfinished
+    ancestors may run out of work, so its end is not known until they are placed. Those running
+    operations and their ancestors therefore come before all others.
+    """
+    part, running = shop.operations.part, shop.running()
+    arcs = [
+        (first, other)
+        for first in np.flatnonzero(running & free).tolist()
+        for other in np.flatnonzero(part == part[first]).tolist()
+        if other != first
+    ]
+    if (is_fed := running & np.isin(np.arange(len(part)), after)).any():
+        added = np.array(arcs, np.int32).reshape(-1, 2)
+        before, after = np.append(before, added[:, 0]), np.append(after, added[:, 1])
+        early = is_fed.copy()
+        while not early[before[early[after]]].all():
+            early[before[early[after]]] = True
+        fed = _in_order_of_need(shop, before, after, is_fed)
+        next_up = ~early & ~np.isin(np.arange(len(part)), after[~early[before]])
+        arcs += [*pairwise(fed), *((fed[-1], other) for other in np.flatnonzero(next_up).tolist())]
+    first, second = np.array(arcs, np.int64).reshape(-1, 2).T
+    return first, second
+
+
+def _in_order_of_need(shop: Shop, before: Indices, after: Indices, is_fed: Flags) -> list[int]:
+    """These running operations, each after those whose machines its ancestors may need."""
+    rows, first = shop.alternatives, shop.operations.first_alternative
+    left = [operation for operation in topological_order(shop) if is_fed[operation]]
+    ancestors, machines = {}, {}
+    for operation in left:
+        found = frontier = before[after == operation]
+        while len(frontier := np.setdiff1d(before[np.isin(after, frontier)], found)):
+            found = np.append(found, frontier)
+        ancestors[operation] = set(found.tolist())
+        machines[operation] = set(rows.machine[np.isin(rows.operation, found)].tolist())
+    order: list[int] = []
+    while left:
+        ready = [each for each in left if ancestors[each].isdisjoint(left)]
+        held = {int(rows.machine[first[each]]) for each in left}
+        order.append(min(ready, key=lambda each: len(machines[each] & held)))
+        left.remove(order[-1])
+    return order
+
+
+def _add_requirements(shop: Shop, alternatives: Array) -> tuple[list[Calendar], Array]:
+    """Fill in the alternatives' calendars and needs, and return `calendars` and `needs`."""
+    (distinct, index), scarce = requirements(shop), scarce_resources(shop)
+    numbers = {always_open(shop): 0}
+    needs: list[int] = []
+    shared = np.zeros(len(distinct), ALTERNATIVE)
+    for entry, each in zip(shared, distinct, strict=True):
+        for prefix, calendar, held in (
+            ("", each.work, each.needs),
+            ("setup_", each.setup, each.setup_needs),
+        ):
+            entry[f"{prefix}never_open"] = calendar.never_opens
+            if not calendar.never_opens:
+                entry[f"{prefix}calendar"] = numbers.setdefault(calendar, len(numbers))
+            entry[f"first_{prefix}need"] = len(needs)
+            needs += [
+                resource for resource in held if scarce[resource] and not calendar.never_opens
+            ]
+        entry["end_need"] = len(needs)
+    for prefix in ("", "setup_"):
+        for field in (
+            f"{prefix}never_open",
+            f"{prefix}calendar",
+            f"first_{prefix}need",
+            "end_need",
+        ):
+            alternatives[field] = shared[field][index]
+    return list(numbers), np.array(needs, np.uint32)
+
+
+def _resources(shop: Shop, alternatives: Array, needs: Array) -> Array:
+    """Each resource's profile has room for three steps for each operation that may hold it."""
+    first, count = alternatives["first_need"].astype(np.int64), len(shop.resources.names)
+    lengths = alternatives["end_need"] - first
+    operation = np.repeat(alternatives["operation"].astype(np.int64), lengths)
+    pairs = np.unique(operation * max(count, 1) + needs[joined_ranges(first, lengths)])
+    resources = np.zeros(count + 1, RESOURCE)
+    resources["units"][:-1] = np.minimum(shop.resources.units, len(shop.machines.names))
+    holders = np.bincount(pairs % max(count, 1), minlength=count)
+    resources["first_step"][1:] = np.cumsum(3 * holders + 1)
+    return resources
+
+
+def _add_pins(shop: Shop, operations: Array, machines: Array) -> Array:
+    """Fill in the pinned starts and each machine's range of them, and return `pins`."""
+    running = shop.running()
+    operations["pinned_setup_start"] = np.nan
+    operations["pinned_setup_start"][shop.pins.operation] = shop.pins.setup_start
+    start: Floats = np.full(len(running), np.nan)
+    start[shop.pins.operation] = shop.pins.start
+    start[running] = 0.0
+    pinned = np.flatnonzero(~np.isnan(start))
+    operations["running"][:-1], operations["pinned"][pinned] = running, True
+    operations["pinned_start"][pinned] = start[pinned]
+    row = shop.operations.first_alternative[pinned]
+    machine = shop.alternatives.machine[row]
+    order = np.lexsort((shop.durations()[row] > 0, start[pinned], ~running[pinned], machine))
+    edges = np.searchsorted(machine[order], np.arange(len(machines) + 1))
+    machines["first_pin"], machines["end_pin"] = edges[:-1], edges[1:]
+    operations["pin"][pinned[order]] = np.arange(len(order))
+    return pinned[order].astype(np.uint32)
+
+
+def _add_baseline(shop: Shop, alternatives: Array, machines: Array) -> None:
+    """Fill in the turns, and give each machine room for those of the operations that it had."""
+    rows, baseline, count = shop.alternatives, shop.baseline, len(shop.operations.names)
+    index = {name: number for number, name in enumerate(shop.machines.names)}
+    machine, turn = np.full(count, NEW), np.zeros(count, np.int32)
+    machine[baseline.operation] = [index.get(name, len(index)) for name in baseline.machine]
+    turn[baseline.operation] = np.argsort(np.argsort(baseline.turn, kind="stable"))
+    had = machine[rows.operation]
+    alternatives["turn"] = np.where(had == rows.machine, turn[rows.operation], ELSEWHERE)
+    alternatives["turn"][(had == NEW) | (rows.machine < 0)] = NEW
+    sizes = np.bincount(rows.machine[alternatives["turn"] >= 0], minlength=len(machines) - 1)
+    machines["first_turn"][1:] = np.cumsum(sizes)
+
+
+def _trips(shop: Shop) -> Array:
+    """A trip to or from an outside step takes no time."""
+    times, apart = trip_times(shop), between_plants(shop)
+    if not (times.any() or apart.any()):
+        return np.zeros((0, 0), TRIP)
+    trips = np.zeros((len(times) + 1,) * 2, TRIP)
+    inside = trips[:-1, :-1]
+    inside["forbidden"], inside["whole_lot"] = np.isinf(times), apart
+    inside["time"] = np.where(np.isinf(times), 0.0, times)
+    return trips
