@@ -111,7 +111,8 @@ def solve_exactly(
         InputError: Also for what cannot be modelled, and if OR-Tools is missing.
         KeyboardInterrupt: On Ctrl-C. Its `result` has the best plan so far.
     """
-    from problems.exact.solver import ObjectiveRange, minimise
+    from problems.exact.formulation import ObjectiveRange
+    from problems.exact.solver import minimise
 
     began, seconds = monotonic(), parse_seconds(time)
     seed = whole_number("seed", seed, 0, 2**64 - 1)

@@ -20,8 +20,7 @@ from islands.runs.run import Run, plan_from_row
 from operators.arrays import Array
 from problems.catalog import kind_named
 from problems.problem import Objective
-from problems.scheduling.real_shop.checker import checked_schedule
-from problems.scheduling.real_shop.features import is_textbook_shop
+from problems.scheduling.checker import checked_schedule
 from problems.shop.calendars import Period, machine_calendars, merged, resource_calendars
 from problems.shop.clock import WEEK
 from problems.shop.model import Shop
@@ -106,10 +105,11 @@ def _objective(objective: Objective, run: Run, plans: pd.DataFrame) -> dict[str,
 
 def _needs_checker(run: Run) -> bool:
     """Whether an operation's times take more than its start and its duration."""
-    shop = run.shop
-    return bool(
-        shop and "start" in run.front and (len(shop.setups.time) or not is_textbook_shop(shop))
-    )
+    if (shop := run.shop) is None or "start" not in run.front:
+        return False
+    setups = shop.alternatives.setup, shop.setups.time, shop.changeovers.time
+    pauses = shop.shifts.calendar or shop.downtime.what or shop.running().any()
+    return bool(pauses) or any(times.any() for times in setups)
 
 
 def _list_blocks(

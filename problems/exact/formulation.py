@@ -1,7 +1,8 @@
 """The CP-SAT model that each kind writes, and the one import of OR-Tools, an optional extra."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from problems.errors import InputError
@@ -33,21 +34,43 @@ class Term(NamedTuple):
     scale: int = 1
 
 
+class ObjectiveRange(NamedTuple):
+    """The values, with their natural sign and both ends included, that an objective may take."""
+
+    objective: str
+    low: float = -math.inf
+    high: float = math.inf
+
+
 class Formulation(ABC):
     """A shop as a CP-SAT model, whose variables and constraints the constructor adds."""
 
     #: Fewer than eight workers leave out strategies that most proofs need, also on two cores.
     min_workers = 8
+    #: A plan that came of building the model, for when there is no other. It may be infeasible.
+    starting_plan: Plan | None = None
 
     def __init__(self, shop: Shop) -> None:
         self.shop = shop
         self.model = cp_model.CpModel()
 
     @classmethod
+    def constructed_plan(cls, shop: Shop, factors: Mapping[str, float]) -> Plan | None:
+        """A quickly built plan with a low sum of factor × objective. It may be infeasible."""
+        return None
+
+    @classmethod
     def for_question(
-        cls, shop: Shop, factors: Mapping[str, float], limited: Collection[str]
+        cls,
+        shop: Shop,
+        factors: Mapping[str, float],
+        ranges: Sequence[ObjectiveRange],
+        known: Plan | None,
     ) -> "Formulation":
-        """A model for minimising the sum of factor × objective, with limits on some objectives."""
+        """A model for minimising the sum of factor × objective within the ranges.
+
+        It may leave out plans that are worse than a feasible `known` one.
+        """
         return cls(shop)
 
     @abstractmethod
@@ -65,13 +88,6 @@ class Formulation(ABC):
     @abstractmethod
     def hint(self, plan: Plan) -> None:
         """Hint the decision variables of a plan. The solver derives the other variables."""
-
-    def starting_plan(self, factors: Mapping[str, float]) -> Plan | None:
-        """A quickly built plan with a low sum of factor × objective, for when the user gives none.
-
-        It is called after `term`, and the plan may be infeasible.
-        """
-        return None
 
     def tune(self, parameters: Any) -> None:  # noqa: B027
         """Change the solver's parameters, where this model is known to need it."""

@@ -10,21 +10,13 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from problems.errors import IslandsError
-from problems.exact.formulation import Formulation, Term, cp_model
+from problems.exact.formulation import Formulation, ObjectiveRange, Term, cp_model
 from problems.exact.scaling import LARGEST, CannotModelError, set_objective
 from problems.kind import Plan
 from problems.shop.model import Shop
 
 #: A plan is proven best if rounded weights could hide no more than this share of its value.
 _PROOF_TOLERANCE = 2e-8
-
-
-class ObjectiveRange(NamedTuple):
-    """The values, with their natural sign and both ends included, that an objective may take."""
-
-    objective: str
-    low: float = -math.inf
-    high: float = math.inf
 
 
 class Outcome(NamedTuple):
@@ -52,9 +44,10 @@ def minimise(
     With no `start`, the solver starts from the formulation's own starting plan, if it has one.
     `seconds` includes building the model.
     """
-    deadline = time.monotonic() + seconds
     chosen: type[Formulation] = importlib.import_module(f"problems.{shop.kind}.exact").FORMULATION
-    formulation = chosen.for_question(shop, factors, [each.objective for each in ranges])
+    start = start or chosen.constructed_plan(shop, factors)  # which may have kernels to compile
+    deadline = time.monotonic() + seconds
+    formulation = chosen.for_question(shop, factors, ranges, start)
     model = formulation.model
     names = dict.fromkeys([*factors, *(each.objective for each in ranges)])
     terms = {name: formulation.term(name) for name in names}
@@ -64,10 +57,7 @@ def minimise(
     if fault := model.validate():
         what = f"this shop, whose numbers are too large ({fault.partition(':')[0]})"
         raise CannotModelError(what, "Give them in a larger unit and with fewer decimals")
-    if start is None:
-        began = time.monotonic()
-        start = formulation.starting_plan(factors)
-        deadline += time.monotonic() - began  # milliseconds, unless its kernels must be compiled
+    start = start or formulation.starting_plan
     first = Outcome(None, None, proven=False, interrupted=False)
     if start is not None:
         first = _complete_hint(formulation, start, (deadline - time.monotonic()) / 4)

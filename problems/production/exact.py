@@ -1,7 +1,6 @@
 """The production model for CP-SAT."""
 
 import math
-from collections.abc import Mapping
 from fractions import Fraction
 from itertools import pairwise
 from typing import Any
@@ -23,7 +22,6 @@ class ProductionFormulation(Formulation):
 
     def __init__(self, shop: Shop) -> None:
         super().__init__(shop)
-        self._starting_plan: Plan | None = None
         self.assignment = Assignment(self)
         self.assignment.add_capacity_limits()
         self._trips = shop.trips()
@@ -47,10 +45,6 @@ class ProductionFormulation(Formulation):
 
     def plan(self, read: SolutionReader) -> Plan:
         return Plan(self.assignment.machines(read))
-
-    def starting_plan(self, factors: Mapping[str, float]) -> Plan | None:
-        """Each part on its shortest route, if the flow time is in the model."""
-        return self._starting_plan
 
     def hint(self, plan: Plan) -> None:
         self.assignment.hint(plan.machine)
@@ -101,7 +95,7 @@ class ProductionFormulation(Formulation):
             literals += [chosen[row] for row in rows_of(shop, operation)]
             reduced_costs += [remaining[row] for row in rows_of(shop, operation)]
         check_magnitude(sum(reduced_costs), "flow_time")
-        self._starting_plan = self._shortest_routes(remaining, successor)
+        self.starting_plan = self._shortest_routes(remaining, successor)
         return Term(weighted_sum(literals, reduced_costs), scale)
 
     def _shortest_routes(self, remaining: list[int], successor: dict[int, int]) -> Plan:

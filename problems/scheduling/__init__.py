@@ -10,16 +10,9 @@ import numpy as np
 
 from problems.errors import InputError
 from problems.kind import CheckResult, Kind, Plan, ShopProblem
-from problems.load_bounds import capacity_obstacles
 from problems.problem import Objective
-from problems.scheduling.checker import CheckedSchedule, has_due_dates
-from problems.scheduling.feasibility import plant_faults, route_obstacles
-from problems.scheduling.real_shop.checker import checked_schedule
-from problems.scheduling.real_shop.feasibility import (
-    calendar_obstacles,
-    pin_obstacles,
-    real_shop_faults,
-)
+from problems.scheduling.checker import CheckedSchedule, checked_schedule, has_due_dates
+from problems.scheduling.feasibility import scheduling_faults, scheduling_obstacles
 from problems.shop.model import Shop
 
 if TYPE_CHECKING:
@@ -60,11 +53,10 @@ class Scheduling(Kind):
         return super().choose_objectives(shop, names)
 
     def faults(self, shop: Shop) -> list[str]:
-        return plant_faults(shop) + real_shop_faults(shop)
+        return scheduling_faults(shop)
 
     def obstacles(self, shop: Shop) -> list[str]:
-        closed = calendar_obstacles(shop) or pin_obstacles(shop)
-        return capacity_obstacles(shop) + route_obstacles(shop) + closed
+        return scheduling_obstacles(shop)
 
     def plan_notes(self, shop: Shop, plan: Plan) -> list[str]:
         from problems.scheduling.tables import overtime_notes

@@ -8,8 +8,7 @@ import numpy as np
 
 from operators.arrays import Floats
 from problems.scheduling.checker import CheckedSchedule, ScheduledOperation, is_before
-from problems.scheduling.real_shop.bounds import earliest_finishes
-from problems.scheduling.real_shop.plain_calendar import PlainCalendars
+from problems.scheduling.earliest_times import earliest_finishes
 from problems.scheduling.routes import all_arcs, free_parts
 from problems.shop.calendars import Elapsed, machine_calendars, resource_calendars
 from problems.shop.clock import DAY
@@ -48,7 +47,6 @@ class Analysis:
     def __init__(self, schedule: CheckedSchedule) -> None:
         self.schedule, self.shop = schedule, shop = schedule, schedule.shop
         self.makespan = max(schedule.completion)
-        self._needs = PlainCalendars(shop).needs
         open_time = cache(
             lambda calendar: calendar.elapsed(self.makespan + DAY / shop.clock.seconds)
         )
@@ -78,11 +76,11 @@ class Analysis:
     def uses(self) -> list[Use]:
         """The machines and then the resources."""
         shop, end, held = self.shop, self.makespan, np.zeros(len(self._resources_open))
-        for each, row in zip(self.schedule.operations, self.schedule.rows, strict=True):
-            if row is not None and each.machine >= 0 and len(held):
-                needs, setup_needs = self._needs(row)
-                for resource in (*needs, *setup_needs):
-                    held[resource] += each.setup + each.duration * (resource in needs)
+        for each in self.schedule.operations:
+            for resource in each.needs.to_the_end:
+                held[resource] += each.setup + each.duration
+            for resource in each.needs.in_setup:
+                held[resource] += each.setup
         machines = zip(shop.machines.names, self._open, busy_times(self.schedule), strict=True)
         resources = zip(
             shop.resources.names, self._resources_open, held, shop.resources.units, strict=True
@@ -126,18 +124,18 @@ class Analysis:
             times[cause] += time  # type: ignore[assignment]
 
         own = operations[slice(*shop.parts.first_operation[part : part + 2])]
-        current: ScheduledOperation | None = max(own, key=self._finish)
+        current: ScheduledOperation | None = max(own, key=_finish)
         until = self.schedule.completion[part]
         while current is not None:
             sources = [operations[source] for source in self._sources.get(current.index, ())]
             if self._free[part]:
                 sources += [each for each in own if each.end < current.end]
-            source = max(sources, key=self._finish, default=None)
-            arrival = max(shop.parts.release[part], 0.0, self._finish(source) if source else 0.0)
+            source = max(sources, key=_finish, default=None)
+            arrival = max(shop.parts.release[part], 0.0, _finish(source) if source else 0.0)
             for cause, time in self._spent(current, min(arrival, until), until):
                 add(cause, time)
             until = min(arrival, until)
-            if source is None or self._finish(source) < until:
+            if source is None or _finish(source) < until:
                 add("until its release", until)
                 break
             if shop.operations.part[source.index] != part:
@@ -161,12 +159,7 @@ class Analysis:
         )
         on_shift = float(np.diff(self._on_shift[step.machine].until(np.array([arrival, end])))[0])
         working = min(running, step.setup + step.duration)
-        row, names = self.schedule.rows[step.index], self.shop.resources.names
-        needs = [
-            names[each]
-            for group in (() if row is None else self._needs(row))
-            for each in sorted(group)
-        ]
+        needs = [self.shop.resources.names[r] for r in step.needs.to_the_end + step.needs.in_setup]
         machine = self.shop.machines.names[step.machine]
         idle = (
             f"waiting for {' or '.join(needs)}" if needs else f"waiting for its turn on {machine}"
@@ -180,9 +173,9 @@ class Analysis:
             ("in waits after its operations", until - end),
         ]
 
-    def _finish(self, step: ScheduledOperation) -> float:
-        row = self.schedule.rows[step.index]
-        return step.end + (0.0 if row is None else float(self.shop.alternatives.wait[row]))
+
+def _finish(step: ScheduledOperation) -> float:
+    return step.end + step.wait
 
 
 def schedule_facts(schedule: CheckedSchedule) -> dict[str, Any]:

@@ -1,179 +1,195 @@
-"""Lower bounds on the objectives, from the parts' routes and the machines' work."""
+"""Lower bounds on the objectives, from the parts' routes and the work of machines and resources.
+
+The classic bounds hold on any clock that runs whenever a machine does. They are taken on the wall
+clock, and again in the time in which any machine is open, so a common calendar costs them nothing.
+A rule that only restricts schedules needs no line here: without one, the bounds are just weaker.
+"""
 
 import math
-from itertools import pairwise
+from collections import Counter
+from collections.abc import Iterator
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
-from operators.arrays import Array, Flags, Floats, Indices
+from operators.arrays import Array, Counts, Flags, Floats
 from problems.load_bounds import max_load_bound
+from problems.scheduling.checker.open_time import OpenTime, calendars_of, is_before
+from problems.scheduling.earliest_times import (
+    all_times,
+    earliest_finishes,
+    earliest_times,
+    least_heads,
+    least_tails,
+)
+from problems.scheduling.requirements import least_setups, requirements, usable_alternatives
 from problems.scheduling.routes import (
     batch_times,
-    between_plants,
     free_parts,
-    joined_ranges,
     least_per_operation,
-    precedence_arcs,
-    route_ranks,
-    trip_times,
+    once_per_shop,
 )
 from problems.shop.model import Shop
 
 #: How many sets of machines are tried, and how many thresholds on heads and on tails for each.
 MACHINE_SETS = 64
 THRESHOLDS = 12
-#: Time lags are computed for about this many pairs of alternatives at once, to bound the memory.
-PAIRS_PER_CHUNK = 2**16
+#: Work is shortened by this factor before it is laid on a calendar, so that rounding noise cannot
+#: carry its end past a closing.
+SHRINK = 1 - 1e-12
 
 
+class MachineSet(NamedTuple):
+    """Some machines, and the operations that no other machine can do."""
+
+    machines: Array
+    operations: Counts
+
+
+class Work(NamedTuple):
+    """What the bounds know of the machines' work, on any clock."""
+
+    usable: Flags  # by alternative
+    least: Floats  # by operation, the least time for its work and its own setup
+    sets: list[MachineSet]
+    max_load: float
+
+
+class Pool(NamedTuple):
+    """Work that must be done by some machines, or by the units of a resource."""
+
+    units: dict[OpenTime, float]  # how many there are with each open time
+    work: float
+    head: float = 0.0  # the least start
+    setup: float = 0.0  # the longest, which a unit may have done by then
+    tail: float = 0.0
+
+
+@once_per_shop
 def scheduling_bounds(shop: Shop) -> dict[str, float]:
-    """A lower bound for each objective. It is empty if some part has no route."""
-    heads, tails = least_heads(shop), least_tails(shop)
-    durations = shop.durations()
-    usable = np.isfinite(heads + tails)
+    """A lower bound for each objective. It is empty if some operation can never be done."""
+    parts, calendars, operation = shop.parts, calendars_of(shop), shop.alternatives.operation
+    start = earliest_times(shop).start.copy()
+    start[shop.pins.operation] = np.fmax(start[shop.pins.operation], _pinned_starts(shop))
+    heads, tails = np.maximum(least_heads(shop), start[operation]), least_tails(shop)
+    usable = np.isfinite(heads + tails) & usable_alternatives(shop)
     if least_per_operation(shop, ~usable).any():
         return {}
-    work = np.where(usable, durations, np.inf)
-    head = least_per_operation(shop, np.where(usable, heads, np.inf))
-    tail = least_per_operation(shop, np.where(usable, tails, np.inf))
-    completion = _completion_bounds(shop, least_per_operation(shop, heads + durations + tails))
-    sets = _machine_sets(shop, usable)
-    shortest, zero = least_per_operation(shop, work), np.zeros_like(head)
-    load = max(
-        max_load_bound(shop, work)[0],
-        *(_carlier_bound(size, shortest[rows], zero[rows], zero[rows]) for size, rows in sets),
-        float(shortest.max()),
-    )
-    with_setup = shortest + _least_setups(shop)
-    makespan = max(
-        float(completion.max()),
-        load + float(head.min() + tail.min()),
-        *(_carlier_bound(size, shortest[rows], head[rows], tail[rows]) for size, rows in sets),
-        *(_setup_bound(size, shortest[rows], with_setup[rows]) for size, rows in sets),
-    )
-    delays = (batch_times(shop), trip_times(shop).ravel(), shop.setups.time)
-    makespan = _round_up(makespan, np.concatenate([durations, *delays]))
-    late = np.fmax(completion - shop.parts.due, 0.0)
-    late_if_last = np.fmax(makespan - shop.parts.due, 0.0)  # one of the parts is the last
+    work = _work(shop, usable)
+    finish, makespan = _time_bounds(shop, work, heads, tails)
+    if not (clock := calendars.any_machine_open()).always:
+        open_heads = np.array(list(map(clock.elapsed, start.tolist())))[operation]
+        open_finish, in_open_time = _time_bounds(shop, work, open_heads, least_tails(shop, clock))
+        finish = np.maximum(finish, [clock.moment(time * SHRINK) for time in open_finish.tolist()])
+        makespan = max(makespan, clock.moment(in_open_time * SHRINK))
+    finish = np.maximum(finish, earliest_finishes(shop))
+    makespan = max(makespan, float(finish.max()))
+    for pool in (*_machine_pools(shop, work, heads, tails), *_resource_pools(shop)):
+        makespan = _pool_bound(pool, makespan)
+    makespan = _round_up(makespan, [all_times(shop)])
+    is_late = np.array(list(map(is_before, parts.due.tolist(), finish.tolist())))
+    late = parts.weight * np.where(is_late, finish - parts.due, 0.0)
+    late_if_last = parts.weight * np.fmax(makespan - parts.due, 0.0)  # One part is the last.
     return {
         "makespan": makespan,
-        "total_workload": math.fsum(shortest),
-        "max_workload": _round_up(load, durations),
+        "total_workload": math.fsum(work.least),
+        "max_workload": _round_up(work.max_load, [shop.durations(), shop.alternatives.setup]),
         "tardiness": math.fsum(late) + max(float((late_if_last - late).min()), 0.0),
+        "late_parts": float(is_late.sum()),
+        "lead_time": math.fsum(finish - np.maximum(parts.release, 0.0)),
+        "setup_time": math.fsum(least_per_operation(shop, least_setups(shop))),
+        "changes": 0.0,
     }
 
 
-def least_heads(shop: Shop) -> Floats:
-    """For each alternative, the least time its part needs before it starts; infinite if no way."""
-    return _least_lead_times(shop, backwards=False)
+def _pinned_starts(shop: Shop) -> Floats:
+    """By row of `pins`, and NaN where it has no effect."""
+    return np.where(shop.running()[shop.pins.operation], np.nan, shop.pins.start)
 
 
-def least_tails(shop: Shop) -> Floats:
-    """For each alternative, the least time its part needs after it ends; infinite if no way."""
-    return _least_lead_times(shop, backwards=True)
+def _work(shop: Shop, usable: Flags) -> Work:
+    loads = np.where(usable, shop.durations() + least_setups(shop), np.inf)
+    least, sets = least_per_operation(shop, loads), _machine_sets(shop, usable)
+    shares = (least[each.operations].sum() / len(each.machines) for each in sets)
+    return Work(
+        usable, least, sets, float(max(max_load_bound(shop, loads)[0], least.max(), *shares))
+    )
 
 
-def _least_lead_times(shop: Shop, *, backwards: bool) -> Floats:
-    """Heads, or tails, of each part alone in the shop, by dynamic programming over its arcs.
-
-    The transfer lags read the same in reverse time, so one pass serves both.
-    """
-    (before, after), rank = precedence_arcs(shop), route_ranks(shop)
-    free = free_parts(shop)[shop.operations.part]
-    if shop.settings.flow == "lot":  # in a fixed order, only an operation's neighbour feeds it
-        feeds = free[after] | (rank[after] == rank[before] + 1)
-        before, after = before[feeds], after[feeds]
-    trips = np.pad(trip_times(shop), (0, 1))  # the last machine stands for outside steps
-    if backwards:
-        before, after, rank, trips = after, before, -rank, trips.T
-    order = np.argsort(rank[after], kind="stable")
-    before, after = before[order], after[order]
-    if trips.any() or (batch_times(shop) != shop.durations()).any():
-        return _lead_times_with_lags(shop, before, after, rank[after], free, trips)
-    # Without time lags, all the alternatives of an operation have the same lead time.
-    shortest = least_per_operation(shop, shop.durations()).tolist()
-    lead = [0.0] * len(shortest)
-    for one, other in zip(before.tolist(), after.tolist(), strict=True):
-        lead[other] = max(lead[other], lead[one] + shortest[one])
-    return np.array(lead)[shop.alternatives.operation]
-
-
-def _lead_times_with_lags(
-    shop: Shop, before: Indices, after: Indices, level: Array, free: Flags, trips: Floats
-) -> Floats:
-    """Relax the arcs, which are sorted by `level`. Those of one level are independent."""
-    machine, first = shop.alternatives.machine, shop.operations.first_alternative
-    durations, batches = shop.durations(), batch_times(shop)
-    apart = np.pad(between_plants(shop), (0, 1))
-    sizes, lead = np.diff(first).astype(np.int64), np.zeros(len(machine))
-    for chunk in _runs(np.cumsum(sizes[before] * sizes[after]) // PAIRS_PER_CHUNK):
-        # A row is an arc with one alternative of its target, and has a pair for each of its source.
-        arc = np.repeat(np.arange(chunk.start, chunk.stop), sizes[after[chunk]])
-        row_target = joined_ranges(first[after[chunk]], sizes[after[chunk]])
-        pairs = sizes[before[arc]]
-        first_pair = np.concatenate([[0], np.cumsum(pairs)])
-        source = joined_ranges(first[before[arc]], pairs)
-        whole, overlap = durations[source], batches[row_target] - durations[row_target]
-        lag = np.maximum(batches[source], whole + np.repeat(overlap, pairs))
-        way = machine[source], np.repeat(machine[row_target], pairs)
-        direct = np.where(apart[way], whole, lag) + trips[way]
-        # The lot of a free part may go round by other machines.
-        lag = np.where(np.repeat(free[before[arc]], pairs), lag, direct)
-        for rows in _runs(level[arc]):
-            own = slice(first_pair[rows.start], first_pair[rows.stop])
-            least = np.minimum.reduceat(lead[source[own]] + lag[own], first_pair[rows] - own.start)
-            np.maximum.at(lead, row_target[rows], least)
-    return lead
-
-
-def _runs(values: Array) -> list[slice]:
-    """The runs of equal values."""
-    starts = np.flatnonzero(np.diff(values, prepend=values[:1] - 1)).tolist()
-    return [slice(*ends) for ends in pairwise([*starts, len(values)])]
-
-
-def _completion_bounds(shop: Shop, path_lengths: Floats) -> Floats:
-    """Each part's earliest completion, given the least length of a path through each operation."""
-    first = shop.parts.first_operation[:-1]
-    completion = np.maximum.reduceat(path_lengths, first)
-    if shop.settings.flow == "parallel":
-        return completion
-    # In any order, a lot spends one operation's whole time and a batch's time at all the others.
-    batch = least_per_operation(shop, batch_times(shop))
-    whole = least_per_operation(shop, shop.durations())
-    in_sequence = np.add.reduceat(batch, first) + np.maximum.reduceat(whole - batch, first)
-    return np.asarray(np.maximum(completion, in_sequence))
-
-
-def _machine_sets(shop: Shop, usable: Flags) -> list[tuple[int, Flags]]:
-    """Sets of machines, each as its size and the operations that no other machine can do."""
+def _machine_sets(shop: Shop, usable: Flags) -> list[MachineSet]:
+    """The smallest sets of machines that an operation can choose from, and then all machines."""
     machine, operation = shop.alternatives.machine[usable], shop.alternatives.operation[usable]
     sizes = np.bincount(operation)
+    inside = np.bincount(operation, machine < 0) == 0
     sets: list[Array] = []
-    for size in np.unique(sizes).tolist():  # the smallest sets first
+    for size in np.unique(sizes[inside]).tolist():
         if len(sets) < MACHINE_SETS:
-            eligible = machine[sizes[operation] == size].reshape(-1, size)
-            sets.extend(np.unique(eligible, axis=0)[::-1][: MACHINE_SETS - len(sets)])
-    found = []
-    for machines in (*sets, np.unique(machine)):
-        inside = np.zeros(len(shop.machines.names), np.bool_)
-        inside[machines] = True
-        options = np.bincount(operation[inside[machine]], minlength=len(sizes))
-        found.append((len(machines), options == sizes))
+            eligible = machine[(inside & (sizes == size))[operation]].reshape(-1, size)
+            distinct = sorted(set(map(tuple, eligible.tolist())), reverse=True)
+            sets.extend(np.array(distinct[: MACHINE_SETS - len(sets)]))
+    found, first = [], np.cumsum(sizes) - sizes
+    for machines in (*sets, np.unique(machine[inside[operation]])) if sets else ():
+        is_member = np.zeros(len(shop.machines.names) + 1, np.bool_)
+        is_member[machines] = True
+        confined = np.logical_and.reduceat(is_member.take(machine), first)
+        found.append(MachineSet(machines, np.flatnonzero(confined)))
     return found
 
 
-def _carlier_bound(machines: int, work: Floats, head: Floats, tail: Floats) -> float:
-    """Carlier's bound for identical parallel machines, over subsets with long heads and tails."""
-    best = 0.0
+def _time_bounds(shop: Shop, work: Work, heads: Floats, tails: Floats) -> tuple[Floats, float]:
+    """On the clock of these heads and tails, each part's least finish, and the least makespan."""
+
+    def least(values: Floats) -> Floats:
+        return least_per_operation(shop, np.where(work.usable, values, np.inf))
+
+    paths = least(heads + shop.durations() + tails)
+    head, tail = least(np.maximum(heads - least_setups(shop), 0.0)), least(tails)
+    finish = np.maximum.reduceat(paths, shop.parts.first_operation[:-1])
+    finish[shop.operations.part[shop.assembly.before]] = 0.0  # Their tails lead into other parts.
+    finish = np.maximum(finish, _open_route_finishes(shop, head))
+    makespan = max(paths.max(), finish.max(), work.max_load + head.min() + tail.min())
+    with_changeover = work.least + _least_changeovers(shop)
+    for machines, rows in work.sets:
+        size, own = len(machines), work.least[rows]
+        makespan = max(makespan, _changeover_bound(size, own, with_changeover[rows]))
+        makespan = _carlier_bound(size, own, head[rows], tail[rows], makespan)
+    return finish, float(makespan)
+
+
+def _open_route_finishes(shop: Shop, head: Floats) -> Floats:
+    """By part, the least finish in any order of its operations, and 0 if that order is fixed.
+
+    A lot spends one operation's whole time, and a transfer batch's time at all the others.
+    """
+    first, durations = shop.parts.first_operation[:-1], shop.durations()
+    in_batches = np.logical_or.reduceat(
+        least_per_operation(shop, batch_times(shop) - durations) < 0, first
+    )
+    at_once = ~in_batches[shop.operations.part[shop.alternatives.operation]]
+    setup = least_setups(shop) * at_once * (shop.settings.setup_mode == "attached")
+    batch, whole = (
+        least_per_operation(shop, each + setup) for each in (batch_times(shop), durations)
+    )
+    length = np.add.reduceat(batch, first) + np.maximum.reduceat(whole - batch, first)
+    return np.asarray((np.minimum.reduceat(head, first) + length) * free_parts(shop))
+
+
+def _carlier_bound(machines: int, work: Floats, head: Floats, tail: Floats, known: float) -> float:
+    """Carlier's bound for identical parallel machines, over subsets with long heads and tails.
+
+    It returns `known` if that is greater, which must be at least each head + work + tail.
+    """
     for least_head in _thresholds(head):
         kept = np.flatnonzero(head >= least_head)
         for least_tail in _thresholds(tail[kept]):
             kept = kept[tail[kept] >= least_tail]
-            busy = min(machines, len(kept))
-            idle = _sum_of_least(head[kept], busy) + _sum_of_least(tail[kept], busy)
-            best = max(best, float(idle + work[kept].sum()) / busy)
-    return best
+            heads, tails, total = head[kept], tail[kept], work[kept].sum()
+            if len(kept) < machines or heads.max() + tails.max() + total / machines <= known:
+                break
+            idle = _sum_of_least(heads, machines) + _sum_of_least(tails, machines)
+            known = max(known, float(idle + total) / machines)
+    return known
 
 
 def _sum_of_least(times: Floats, count: int) -> float:
@@ -185,8 +201,8 @@ def _thresholds(times: Floats) -> Floats:
     return distinct[:: math.ceil(len(distinct) / THRESHOLDS)]
 
 
-def _least_setups(shop: Shop) -> Floats:
-    """The setup that each operation needs, whichever other it follows and on whichever machine."""
+def _least_changeovers(shop: Shop) -> Floats:
+    """The changeover that each operation needs, whichever other it follows, and wherever."""
     count, setups = len(shop.operations.names), shop.setups
     other = setups.before != setups.after
     least = np.full(count, np.inf)
@@ -195,15 +211,65 @@ def _least_setups(shop: Shop) -> Floats:
     return np.where((listed == count - 1) & (listed > 0), least, 0.0)
 
 
-def _setup_bound(machines: int, work: Floats, with_setup: Floats) -> float:
-    """The mean busy time of machines that need a setup for all operations but their first."""
-    return float(with_setup.sum() - np.sort(with_setup - work)[-machines:].sum()) / machines
+def _changeover_bound(machines: int, work: Floats, with_changeover: Floats) -> float:
+    """The mean busy time of machines that need a changeover for all operations but their first."""
+    return (
+        float(with_changeover.sum() - np.sort(with_changeover - work)[-machines:].sum()) / machines
+    )
 
 
-def _round_up(bound: float, times: Floats) -> float:
+def _machine_pools(shop: Shop, work: Work, heads: Floats, tails: Floats) -> Iterator[Pool]:
+    """Each set of machines that an operation can choose from, with the work that must go there."""
+    offered, calendars = shop.alternatives, calendars_of(shop)
+    own = [calendars.open_time(machine) for machine in range(len(shop.machines.names))]
+    head, tail = least_per_operation(shop, heads), least_per_operation(shop, tails)
+    setup = -least_per_operation(shop, -least_setups(shop))
+    usable = offered.machine[work.usable].tolist()
+    edges = np.append(0, np.cumsum(work.usable))[shop.operations.first_alternative].tolist()
+    groups: dict[tuple[int, ...], list[int]] = {}
+    for operation in np.flatnonzero(work.least).tolist():
+        machines = tuple(usable[edges[operation] : edges[operation + 1]])
+        groups.setdefault(machines, []).append(operation)
+    groups |= {tuple(each.machines.tolist()): each.operations.tolist() for each in work.sets}
+    for machines, rows in groups.items():
+        units = dict[OpenTime, float](Counter(own[machine] for machine in machines))
+        yield Pool(
+            units, work.least[rows].sum(), head[rows].min(), setup[rows].max(), tail[rows].min()
+        )
+
+
+def _resource_pools(shop: Shop) -> Iterator[Pool]:
+    (distinct, index), setups = requirements(shop), least_setups(shop)
+    units, loads = shop.resources.units.tolist(), shop.durations() + setups
+    for resource in compress(range(len(units)), units):
+        always = np.array([resource in each.needs for each in distinct])[index]
+        in_setup = np.array([resource in each.setup_needs for each in distinct])[index]
+        work = math.fsum(least_per_operation(shop, always * loads + in_setup * setups))
+        yield Pool({calendars_of(shop).open_time(-1, [resource]): units[resource]}, work)
+
+
+def _pool_bound(pool: Pool, known: float) -> float:
+    """The time until a pool has been open for as long as its work takes, or else `known`."""
+    units = pool.units.items()
+    idle = {each: max(each.elapsed(pool.head) - pool.setup, 0.0) for each in pool.units}
+    needed = (pool.work + sum(count * idle[each] for each, count in units)) * SHRINK
+
+    def suffices(time: float) -> bool:
+        return sum(count * each.elapsed(time) for each, count in units) >= needed
+
+    if suffices(low := known - pool.tail):
+        return known
+    high = min(each.moment(idle[each] + pool.work / count) for each, count in units)
+    while low < (middle := (low + high) / 2) < high:
+        low, high = (low, middle) if suffices(middle) else (middle, high)
+    return float(low + pool.tail)
+
+
+def _round_up(bound: float, lists: list[Floats]) -> float:
     """Round up to a multiple of the times' greatest common divisor, if all are whole numbers."""
-    times = times[np.isfinite(times)]
-    if (times != np.round(times)).any() or not 0 < times.max() < 2**53:
+    times = np.concatenate(lists)
+    times = times[np.isfinite(times) & (times > 0)]
+    if (times != np.round(times)).any() or not 0 < times.max(initial=0) < 2**53:
         return bound
     divisor = int(np.gcd.reduce(times.astype(np.int64)))
     return float(math.ceil(bound / divisor * (1 - 1e-12) - 1e-9) * divisor)

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from operators.arrays import Array, Counts, Flags, Floats, Indices
+from problems.scheduling.earliest_times import earliest_finishes
 from problems.scheduling.open_time import TIME_TOLERANCE, Calendars, calendar_arrays
 from problems.scheduling.penalties import discounted_clock
-from problems.scheduling.real_shop.bounds import earliest_finishes
 from problems.scheduling.records import record
 from problems.scheduling.requirements import requirements, scarce_resources
 from problems.scheduling.routes import (

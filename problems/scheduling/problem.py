@@ -14,8 +14,6 @@ from problems.scheduling.decoder import any_genome, decode, placing_cost
 from problems.scheduling.left_shifts import Moves, shifted_left
 from problems.scheduling.local_search.search import SchedulingSearch
 from problems.scheduling.model import OBJECTIVES, VIOLATION, scheduling_data
-from problems.scheduling.real_shop.bounds import real_shop_bounds
-from problems.scheduling.real_shop.features import fits_disjunctive_graph
 from problems.scheduling.routes import all_arcs, topological_order
 from problems.scheduling.rules import Rules
 from problems.scheduling.tie_breaking import TieBreaker
@@ -39,7 +37,6 @@ class SchedulingProblem(ShopProblem):
             segments=np.array([0, count], np.int32),
             cheapest=fastest_choices(shop),
         )
-        self._bounds: dict[str, float] | None = None
         self._data = scheduling_data(shop)
         self._objective_columns = np.array([OBJECTIVES.index(each.name) for each in objectives])
         self.local_search = SchedulingSearch(shop, self._data, self._objective_columns)
@@ -83,14 +80,8 @@ class SchedulingProblem(ShopProblem):
         shifted_left(self._data, self._objective_columns, False, genome, moves, 0)
 
     def bounds(self) -> Mapping[str, float]:
-        asked = [objective.name for objective in self.objectives]
-        if self._bounds is None:
-            textbook = [name for name in asked if fits_disjunctive_graph(self.shop, [name])]
-            self._bounds = real_shop_bounds(self.shop) if textbook != asked else {}
-            if textbook:
-                tighter = scheduling_bounds(self.shop)
-                self._bounds |= {name: tighter[name] for name in textbook if name in tighter}
-        return {name: value for name, value in self._bounds.items() if name in asked}
+        bounds = scheduling_bounds(self.shop)
+        return {each.name: bounds[each.name] for each in self.objectives if each.name in bounds}
 
     def _with_machine_sequences(self, order: Array, chosen: Array) -> Array:
         """A list by time, changed so that the decoder keeps each machine's sequence.

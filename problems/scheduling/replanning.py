@@ -13,8 +13,8 @@ from problems.errors import InputError, counted
 from problems.kind import Breach, Kind, Plan
 from problems.plain_checks import chosen_rows, operation_label
 from problems.problem import Objective
-from problems.scheduling.real_shop.checker import checked_schedule
-from problems.scheduling.real_shop.plain_calendar import PlainCalendars
+from problems.scheduling.checker import checked_schedule
+from problems.scheduling.checker.open_time import calendars_of
 from problems.shop.checks.notation import FileSettings, Notation
 from problems.shop.faults import Faults, Place, abridged, quoted
 from problems.shop.formats.cells import BadCell
@@ -103,7 +103,7 @@ def _read_moment(shop: Shop, moment: Any) -> float:
 
 def _plainly_lost(shop: Shop, plan: Plan, wanted: Sequence[int]) -> Released:
     assert plan.start is not None
-    released, calendars = {}, PlainCalendars(shop)
+    released, calendars = {}, calendars_of(shop)
     rows = chosen_rows(shop, plan)
     for operation in wanted:
         start, row = float(plan.start[operation]), rows[operation]
@@ -111,7 +111,7 @@ def _plainly_lost(shop: Shop, plan: Plan, wanted: Sequence[int]) -> Released:
             released[operation] = "its machine can no longer do it"
         elif start < -1e-9:
             released[operation] = f"it was to start at {shop.clock.text(start)}, which is past"
-        elif (opens := calendars.open_times(row)[1].next_open(max(start, 0.0))) > start + 1e-6:
+        elif (opens := calendars.needs(row).work_time.next_open(max(start, 0.0))) > start + 1e-6:
             released[operation] = (
                 f"its machine, or what it needs, is closed until {shop.clock.text(opens)}"
             )

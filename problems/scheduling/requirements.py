@@ -1,11 +1,12 @@
 """What each alternative needs: its resources, and the calendars of its setup and of its work."""
 
-from itertools import pairwise
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from operators.arrays import Flags, Indices
+from operators.arrays import Counts, Flags, Floats, Indices
+from problems.scheduling.routes import once_per_shop
 from problems.shop.calendars import Calendar, always_open, machine_calendars, resource_calendars
 from problems.shop.model import Shop
 
@@ -19,6 +20,7 @@ class Requirement(NamedTuple):
     setup: Calendar
 
 
+@once_per_shop
 def requirements(shop: Shop) -> tuple[list[Requirement], Indices]:
     """The distinct requirements, and for each alternative the index of its own.
 
@@ -30,46 +32,63 @@ def requirements(shop: Shop) -> tuple[list[Requirement], Indices]:
         calendar if units else calendar._replace(weekly=())
         for calendar, units in zip(resource_calendars(shop), shop.resources.units, strict=True)
     ]
-    keys = zip(
-        rows.machine.tolist(),
-        _lists(rows.first_need, rows.need),
-        _lists(rows.first_setup_need, rows.setup_need),
-        strict=True,
-    )
-    numbers: dict[tuple[int, tuple[int, ...], tuple[int, ...]], int] = {}
-    index = np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int32)
+    lists = (rows.first_need, rows.need), (rows.first_setup_need, rows.setup_need)
+    index = rows.machine.astype(np.int64) + 1
+    for first, entries in lists:
+        index = _refined(index, first, entries)
+    _, examples, index = np.unique(index, return_index=True, return_inverse=True)
+    overlap = cache(Calendar.__and__)
     distinct = []
-    for machine, needs, setup_needs in numbers:
-        if machine < 0:
-            needs = setup_needs = ()
+    for row in examples.tolist():
+        machine = int(rows.machine[row])
+        needs, setup_needs = (
+            tuple(entries[first[row] : first[row + 1]].tolist()) if machine >= 0 else ()
+            for first, entries in lists
+        )
         work = machines[machine]
         for resource in needs:
-            work &= resources[resource]
+            work = overlap(work, resources[resource])
         setup = work
         for resource in setup_needs:
-            setup &= resources[resource]
+            setup = overlap(setup, resources[resource])
         distinct.append(Requirement(needs, tuple(sorted({*setup_needs} - {*needs})), work, setup))
-    return distinct, index
+    return distinct, index.astype(np.int32)
+
+
+def least_setups(shop: Shop) -> Floats:
+    """Each alternative's own setup, and 0 where a lot that is under way may go on without one."""
+    rows, begun_on = shop.alternatives, np.full(len(shop.operations.names), -1)
+    begun_on[shop.progress.operation] = shop.progress.machine
+    return np.where(
+        (rows.machine < 0) | (rows.machine == begun_on[rows.operation]), 0.0, rows.setup
+    )
 
 
 def usable_alternatives(shop: Shop) -> Flags:
     """The alternatives whose work, and whose own setup if they have one, ever have open time."""
     distinct, index = requirements(shop)
     no_work, no_setup = np.array([[r.work.never_opens, r.setup.never_opens] for r in distinct]).T
-    return np.asarray(~(no_work[index] | (no_setup[index] & (shop.alternatives.setup > 0))))
+    return np.asarray(~(no_work[index] | (no_setup[index] & (least_setups(shop) > 0))))
 
 
 def scarce_resources(shop: Shop) -> Flags:
     """The resources with fewer units than there are machines that could hold one."""
-    rows, holders = shop.alternatives, set()
-    for first, resource in ((rows.first_need, rows.need), (rows.first_setup_need, rows.setup_need)):
-        machine = np.repeat(rows.machine, np.diff(first))
-        holders |= set(zip(resource.tolist(), machine.tolist(), strict=True))
-    needed = np.array([resource for resource, machine in holders if machine >= 0], np.int64)
-    units = shop.resources.units
+    (distinct, index), units = requirements(shop), shop.resources.units
+    machines = np.zeros(len(distinct), np.int64)
+    machines[index] = shop.alternatives.machine
+    holders = {
+        (resource, machine)
+        for each, machine in zip(distinct, machines.tolist(), strict=True)
+        for resource in each.needs + each.setup_needs
+    }
+    needed = np.array([resource for resource, _ in holders], np.int64)
     return np.asarray(units < np.bincount(needed, minlength=len(units)))
 
 
-def _lists(first: Indices, entries: Indices) -> list[tuple[int, ...]]:
-    listed = entries.tolist()
-    return [tuple(listed[begin:end]) for begin, end in pairwise(first.tolist())]
+def _refined(key: Counts, first: Indices, entries: Indices) -> Counts:
+    """A number for each alternative that is equal where both `key` and its list of entries are."""
+    lengths = np.diff(first)
+    for place in range(lengths.max()):
+        entry = np.where(place < lengths, entries.take(first[:-1] + place, mode="clip") + 1, 0)
+        key = np.unique(key * (int(entries.max()) + 2) + entry, return_inverse=True)[1]
+    return key

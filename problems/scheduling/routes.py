@@ -7,11 +7,33 @@ literature calls a job, and an operation's *job predecessors* are those that fee
 """
 
 import heapq
+import threading
+from collections.abc import Callable
+from functools import wraps
+from typing import TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from operators.arrays import Array, Counts, Flags, Floats, Indices
 from problems.shop.model import Shop
+
+Value = TypeVar("Value")
+
+
+def once_per_shop(function: Callable[[Shop], Value]) -> Callable[[Shop], Value]:
+    """Keep a function's result for as long as its shop lives. The result must not refer to it."""
+    results: WeakKeyDictionary[Shop, Value] = WeakKeyDictionary()
+    lock = threading.Lock()  # Islands on threads ask at the same time.
+
+    @wraps(function)
+    def remembered(shop: Shop) -> Value:
+        with lock:
+            if shop not in results:
+                results[shop] = function(shop)
+            return results[shop]
+
+    return remembered
 
 
 def precedence_arcs(shop: Shop) -> tuple[Indices, Indices]:

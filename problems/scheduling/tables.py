@@ -11,7 +11,7 @@ from problems.errors import format_number
 from problems.kind import Plan
 from problems.plan_tables import as_dates, machines_table, routing_table, work_table
 from problems.scheduling.analysis import Analysis, busy_times
-from problems.scheduling.real_shop.checker import checked_schedule
+from problems.scheduling.checker import checked_schedule
 from problems.shop.clock import DAY
 from problems.shop.model import Shop
 

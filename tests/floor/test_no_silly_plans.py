@@ -14,9 +14,9 @@ from operators.plans import Genomes, Plans
 from problems.problem import Objective
 from problems.scheduling import KIND
 from problems.scheduling.analysis import Analysis
+from problems.scheduling.checker import checked_schedule
 from problems.scheduling.decoder import decode
 from problems.scheduling.model import scheduling_data
-from problems.scheduling.real_shop.checker import checked_schedule
 from problems.shop.random_shop import random_shop
 from tests.real_shops.weeks import random_week, shift, small_shop
 

@@ -29,10 +29,7 @@ def random_week(seed, *, parts=4, operations=4, machines=3, fractions=True, pins
         tables = random_tables(rng.random(), parts, operations, machines, fractions)
         _add_week(rng, tables, pins)
         try:
-            shop = read_shop(tables)
-            unknown_to_the_checker = Rules.OVERLAP_UNDER_WAY | Rules.SET_UP_MACHINES
-            if not rules_in_use(scheduling_data(shop)) & unknown_to_the_checker:
-                return shop
+            return read_shop(tables)
         except ShopError as error:  # random assembly and progress can contradict themselves
             assert any(
                 words in str(error)

@@ -5,6 +5,7 @@ import islands
 from operators.genetic.mutation import random_genomes
 from operators.streams import new_stream
 from problems.exact import solver
+from problems.exact.formulation import ObjectiveRange
 from problems.kind import Plan
 from problems.scheduling import KIND
 from problems.shop.reader import read_shop
@@ -75,6 +76,6 @@ def test_a_dispatched_schedule_outside_the_limits_is_not_the_result():
 
 def test_idle_time_stays_only_where_a_limit_needs_it():
     shop = job_shop([{1: 2}, {2: 3}], [{1: 4}])
-    assert proven(shop, "makespan", [solver.ObjectiveRange("makespan", low=8)]) == 8
+    assert proven(shop, "makespan", [ObjectiveRange("makespan", low=8)]) == 8
     plan = solver.minimise(shop, {"total_workload": 1.0}, seconds=60).plan
     assert plan.start.tolist() in ([0, 2, 2], [4, 6, 0])

@@ -10,7 +10,7 @@ import islands
 import problems.scheduling
 from islands.runs.run import plan_from_row
 from problems.load_bounds import max_load_bound
-from problems.scheduling import bounds, routes, setup_times
+from problems.scheduling import bounds, earliest_times, routes, setup_times
 from problems.scheduling.model import scheduling_data
 from problems.scheduling.timing import setup_after
 from tests.scheduling.shops import job_shop, random_shop
@@ -78,25 +78,25 @@ def test_orders_free_parts_and_fixed_predecessors_match_their_plain_twins(seed):
     assert routes.fixed_job_predecessors(shop) == fixed
 
 
-@pytest.mark.parametrize("pairs", [1, 20, bounds.PAIRS_PER_CHUNK])
+@pytest.mark.parametrize("pairs", [1, 20, earliest_times.PAIRS_PER_CHUNK])
 def test_heads_and_tails_match_their_plain_twin_in_chunks_of_any_size(pairs, monkeypatch):
-    monkeypatch.setattr(bounds, "PAIRS_PER_CHUNK", pairs)
+    monkeypatch.setattr(earliest_times, "PAIRS_PER_CHUNK", pairs)
     for shop in map(random_shop, SEEDS):
-        assert bounds.least_heads(shop).tolist() == plain_lead_times(shop, backwards=False)
-        assert bounds.least_tails(shop).tolist() == plain_lead_times(shop, backwards=True)
+        assert earliest_times.least_heads(shop).tolist() == plain_lead_times(shop, backwards=False)
+        assert earliest_times.least_tails(shop).tolist() == plain_lead_times(shop, backwards=True)
 
 
 def test_without_time_lags_a_head_is_the_sum_of_the_shortest_times_before():
     shop = job_shop([{1: 3, 2: 5}, {1: 4, 2: 2}, {2: 7}])
-    assert bounds.least_heads(shop).tolist() == [0, 0, 3, 3, 5]
-    assert bounds.least_tails(shop).tolist() == [9, 9, 7, 7, 0]
+    assert earliest_times.least_heads(shop).tolist() == [0, 0, 3, 3, 5]
+    assert earliest_times.least_tails(shop).tolist() == [9, 9, 7, 7, 0]
 
 
 def test_the_smallest_machine_sets_are_tried_and_then_all_machines(monkeypatch):
     monkeypatch.setattr(bounds, "MACHINE_SETS", 2)
     shop = job_shop([{1: 1, 2: 1}, {3: 1}, {2: 1, 3: 1}, {1: 1, 2: 1, 3: 1}])
     sets = bounds._machine_sets(shop, np.ones(8, bool))
-    found = [(size, np.flatnonzero(rows).tolist()) for size, rows in sets]
+    found = [(len(machines), rows.tolist()) for machines, rows in sets]
     assert found == [(1, [1]), (2, [1, 2]), (3, [0, 1, 2, 3])]
 
 

@@ -9,8 +9,8 @@ from operators.arrays import Array, Floats, Stream
 from operators.plans import Genomes
 from operators.streams import random_below, uniform, uniforms
 from problems.load_bounds import max_load_bound
-from problems.scheduling.bounds import least_tails
 from problems.scheduling.decoder import any_genome, decode
+from problems.scheduling.earliest_times import least_tails
 from problems.scheduling.local_search.construction.assignment import AssignmentSearch
 from problems.scheduling.local_search.construction.list_scheduling import (
     MAX_CANDIDATES,

@@ -6,9 +6,8 @@ import numpy as np
 
 from operators.arrays import Floats
 from problems.kind import Plan
-from problems.scheduling.real_shop.checker import checked_schedule
-from problems.scheduling.real_shop.plain_calendar import PlainCalendars
-from problems.scheduling.requirements import requirements
+from problems.scheduling.checker import checked_schedule
+from problems.scheduling.earliest_times import open_times
 from problems.scheduling.routes import trip_times
 from problems.shop.model import Shop
 
@@ -20,7 +19,9 @@ def latest_finishes(shop: Shop, factors: Mapping[str, float], known: Plan | None
     """
     parts = shop.parts
     latest = np.full(len(parts.names), _serial_makespan(shop))
-    if known is None or min(factors.values()) < 0:
+    # A part's lead time is negative if it is running before its release.
+    runs_unreleased = (parts.release[shop.operations.part[shop.running()]] > 0).any()
+    if known is None or min(factors.values()) < 0 or runs_unreleased:
         return latest
     result = checked_schedule(shop, known).result()
     cost = sum(factor * result.values[name] for name, factor in factors.items())
@@ -29,25 +30,23 @@ def latest_finishes(shop: Shop, factors: Mapping[str, float], known: Plan | None
         ("lead_time", np.maximum(parts.release, 0.0), 1.0),
         ("tardiness", parts.due, np.where(parts.weight > 0, parts.weight, np.nan)),
     ):
-        # Another part's lead time is negative if it is running before its release.
-        if factors.get(name) and not result.breaches and not _runs_unreleased(shop):
+        if factors.get(name) and not result.breaches:
             latest = np.fmin(latest, origin + cost / factors[name] / weight)
     return latest
 
 
-def _runs_unreleased(shop: Shop) -> bool:
-    return bool((shop.parts.release[shop.operations.part[shop.running()]] > 0).any())
-
-
 def _serial_makespan(shop: Shop) -> float:
     """A bound on any schedule with no needless wait: each operation waits for all before it."""
-    rows, calendars, (_, index) = shop.alternatives, PlainCalendars(shop), requirements(shop)
-    trips, durations = trip_times(shop), shop.durations()
+    rows, (distinct, index), trips = shop.alternatives, open_times(shop), trip_times(shop)
     changeover = max(shop.changeovers.time.max(initial=0), shop.setups.time.max(initial=0))
     delay = rows.wait.max() + trips[np.isfinite(trips)].max(initial=0)
     longest = [
-        (*calendars.open_times(own[0]), rows.setup[own].max() + changeover, durations[own].max())
-        for own in (np.flatnonzero(index == number) for number in range(index.max() + 1))
+        (
+            *pair,
+            rows.setup[index == number].max() + changeover,
+            shop.durations()[index == number].max(),
+        )
+        for number, pair in enumerate(distinct)
     ]
     time = max(shop.parts.release.max(), np.nanmax(shop.pins.start, initial=0.0), 0.0)
     for _ in shop.operations.names:
