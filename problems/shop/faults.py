@@ -20,7 +20,7 @@ MAX_COMPARISONS = 100_000
 #: So many faults that differ only in their values are told as one.
 MANY_ALIKE = 5
 NO_START = 'Give the date and time of time 0 as the setting "start".'
-NO_DATE_ORDER = 'Say which with the setting "date_order": day_first or month_first.'
+NO_DATE_ORDER = 'Say which with the setting "date_order": day_first, month_first or year_first.'
 #: Remedies that mend all their faults at once, in whichever tables those are.
 COMMON_REMEDIES = {NO_START, NO_DATE_ORDER}
 SENTENCE = re.compile(r'(?:"[^"]*"|.)+?(?:[.?](?= [A-Z])|$)', re.DOTALL)

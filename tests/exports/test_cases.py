@@ -73,9 +73,6 @@ def test_the_value_is_right_and_stays_so_in_every_form(name, value, right, tmp_p
 @pytest.mark.parametrize(
     ("name", "told"),
     [
-        ("due-as-serial.xlsx", "46392 of parts looks like the date 2027-01-05"),
-        ("time-as-h-mm.xlsx", 'give the setting "time_unit"'),
-        ("time-with-unit.xlsx", 'give the setting "time_unit"'),
         ("filtered-rows.xlsx", 'left out by "Status" .1 "Closed"'),
         ("sum-row.xlsx", '"Ergebnis"\\) as a sum'),
         ("footnote.xlsx", "as a footnote"),

@@ -115,7 +115,8 @@ def test_branches_stay_free_once_their_common_first_step_is_finished():
         ("2027-01-05", 18, 42),
         (datetime.date(2027, 1, 5), 18, 42),
         (pd.Timestamp("2027-01-05"), 18, 42),
-        ("2027-01-05 00:00", 18, 18),
+        ("2027-01-05 00:00", 18, 42),
+        ("2027-01-04 24:00", 18, 18),
         ("2027-01-04T07:30:00", 1.5, 1.5),
         (np.datetime64("2027-01-04T05:00"), -1, -1),
         (7, 7, 7),
@@ -145,7 +146,7 @@ def test_days_and_times_of_day():
     for parse, cell in (
         (as_days, "M-F"),
         (as_days, 3),
-        (as_time_of_day, "25:00"),
+        (as_time_of_day, "48:00"),
         (as_time_of_day, "0.25"),
     ):
         with pytest.raises(BadCell):

@@ -10,7 +10,7 @@ import pytest
 
 from problems.errors import InputError
 from problems.shop import limits
-from problems.shop.faults import ShopError, ShopWarning
+from problems.shop.faults import ShopError
 from problems.shop.reader import read_shop
 from tests.shop.samples import document_of, faults_of, grids, records, write_folder, write_xlsx
 
@@ -77,9 +77,10 @@ def test_an_ambiguous_number_is_named(tmp_path, text, separator):
     assert stated.machines.capacity[0] == (1.234 if "," in text else 1234)
 
 
-def test_other_tables_decide_a_number_with_a_warning(tmp_path):
-    with pytest.warns(ShopWarning, match='"1.234" is read as 1234'):
-        assert read_shop(with_capacity(tmp_path, "1.234", ";", "2,5")).machines.capacity[0] == 1234
+def test_other_tables_of_the_same_format_decide_a_number(tmp_path):
+    assert read_shop(with_capacity(tmp_path, "1.234", ";", "2,5")).machines.capacity[0] == 1234
+    (tmp_path / "machines.csv").write_text('machine,capacity\nFräse,"1,234"\n007,1\nNA,1', "utf-8")
+    assert "is ambiguous: it may be 1.234 or 1234" in faults_of(tmp_path)[0]
 
 
 @pytest.mark.parametrize("text", ["1,2,3", "12 5", "2²", "1_000", "50%", "0x10", "1e999", "1e16"])

@@ -36,7 +36,7 @@ from problems.shop.checks.remaining_work import (
 )
 from problems.shop.checks.settings import read_settings
 from problems.shop.checks.table_reader import TableReader, strip_point_zero
-from problems.shop.checks.time_units import note_unstated_unit
+from problems.shop.checks.time_columns import ask_about_plain_numbers, with_settled_times
 from problems.shop.column import required
 from problems.shop.faults import Faults, Place, Rule, quoted, warn
 from problems.shop.formats.cells import is_blank
@@ -63,10 +63,11 @@ def build_shop(
     omitted = {table: given.pop(setting, ()) for table, setting in OMISSIONS.items()}
     settings = Settings.model_validate({"kind": "", "name": name} | given)
     tables = without_closing_rows(tables, faults)
+    tables = with_settled_times(tables, file, clock_of(settings), faults)
     tables, down = in_shop_terms(tables, given, file, clock_of(settings), faults)
     omitted["machines"] = (*omitted["machines"], *down)
     if "time_unit" not in given:
-        note_unstated_unit(tables, faults)
+        ask_about_plain_numbers(tables, faults)
     _check_presence(tables, _kind(settings), origin, faults)
     shop = _build(settings, omitted, _readers(tables, faults, file, settings), origin)
     return with_file_notes(shop, [*ignored_notes(faults.ignored, OWN_COLUMNS), *faults.notes])

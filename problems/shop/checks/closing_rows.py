@@ -64,11 +64,11 @@ def _suspects(table: RawTable) -> Iterator[tuple[int, str, str]]:
             if labels
             else ()
         ):
-            if len(_filled(table, named, row)) == 1 and _filled(table, numeric, row):
+            if len(_labels(table, named, row)) == 1 and _filled(table, numeric, row):
                 subtotals.add(row)
                 yield row, _text(cells[row]), "a sum"
     for row in range(len(table.rows) - 1, max(len(table.rows) - 1 - LAST_ROWS, 0), -1):
-        texts, numbers = _filled(table, named, row), _filled(table, numeric, row)
+        texts, numbers = _labels(table, named, row), _filled(table, numeric, row)
         label = _text(next(iter(texts.values()), ""))
         if row in subtotals:
             continue
@@ -76,7 +76,7 @@ def _suspects(table: RawTable) -> Iterator[tuple[int, str, str]]:
             yield row, label, "a footnote"
         elif (
             len(texts) < 2
-            and numbers
+            and any(table.layout[n].type != "moment" for n in numbers)
             and all(_is_sum(table.columns[n], row, subtotals) for n in numbers)
         ):
             yield row, label, "a sum"
@@ -88,6 +88,15 @@ def _filled(table: RawTable, columns: list[str], row: int) -> dict[str, Any]:
     return {
         name: table.columns[name][row] for name in columns if not is_blank(table.columns[name][row])
     }
+
+
+def _labels(table: RawTable, named: list[str], row: int) -> dict[str, Any]:
+    """A row's names. Steps such as 10 and 20 get summed too, in a row that is no step."""
+    names = _filled(table, named, row)
+    is_step = "machine" in names or _filled(table, ["wait"] * ("wait" in table.columns), row)
+    if "time" in table.columns and not is_step and _text(names.get("operation")).isdecimal():
+        del names["operation"]
+    return names
 
 
 def _text(cell: Any) -> str:

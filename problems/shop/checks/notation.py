@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from problems.shop import limits
 from problems.shop.clock import Clock
 from problems.shop.column import SHARE, Column
-from problems.shop.faults import NO_START, quoted, warn
+from problems.shop.faults import NO_START, quoted
 from problems.shop.formats.cells import (
     BadCell,
     as_number,
@@ -25,7 +25,6 @@ from problems.shop.formats.units import (
     amounts,
     clock_seconds,
     converted,
-    is_minutes_and_seconds,
     is_percent,
     unit_seconds,
     without_pieces,
@@ -55,7 +54,6 @@ class Notation:
         self, table: RawTable, others: Collection[RawTable], file: FileSettings, clock: Clock
     ) -> None:
         self.table, self.others, self.file, self.clock = table, others, file, clock
-        self._warned_of_mark = False
 
     def parser(self, column: str) -> Callable[[Any], float]:
         """What gives the number in a cell of this column, in the shop's units, or NaN."""
@@ -101,11 +99,6 @@ class Notation:
         if isinstance(cell, Formatted) and unit_seconds(cell.unit):
             unit = cell.unit
         elif not is_numeral and (seconds := clock_seconds(cell)) is not None:
-            if isinstance(cell, str) and cell.count(":") == 1:
-                if is_minutes_and_seconds(unit):
-                    seconds /= 60
-                elif (unit_seconds(unit) or 3600) <= 60:
-                    raise BadCell(f"{quoted(cell)} may be h:mm or m:ss. Write it as h:mm:ss.")
             return converted(seconds, 1, self.clock.seconds)
         elif not is_numeral and isinstance(cell, str) and (pairs := amounts(cell)):
             return sum(self.duration(number, own) for number, own in pairs)
@@ -120,7 +113,11 @@ class Notation:
 
     def date(self, cell: Any) -> date | None:
         """The date in a cell, if it holds one."""
-        return as_date(cell, self._date_order if isinstance(cell, str) else None)
+        return as_date(cell, self._date_order if isinstance(cell, str) else None, self._year)
+
+    @property
+    def _year(self) -> int | None:
+        return self.clock.start.year if self.clock.start else None
 
     @cached_property
     def _date_order(self) -> str | None:
@@ -128,15 +125,17 @@ class Notation:
         if self.file.date_order or not any(_columns([self.table], "moment")):
             return self.file.date_order
         for tables in ([self.table], self.others):
-            if orders := date_orders_used(chain.from_iterable(_columns(tables, "moment"))):
+            if orders := date_orders_used(
+                chain.from_iterable(_columns(tables, "moment")), self._year
+            ):
                 return min(orders)  # If there are two, the dates of the other are faults.
         return None
 
     def disambiguate(self, text: str, values: Mapping[str, float]) -> float:
         """The value of a text such as 1,234, of which `values` has one for each decimal mark.
 
-        The mark is the stated one, or else the one that this table's other numbers use, or else,
-        with a warning, the one that the other tables use.
+        The mark is the stated one, or else the one that this table's other numbers use, or else
+        the one that the other tables of its format use.
         """
         stated = self.file.decimal_mark
         marks = {stated} if stated else self._own_marks or self._other_marks
@@ -148,13 +147,7 @@ class Notation:
                 f"{quoted(text)} is ambiguous: it may be {low} or {high}. Write it without a "
                 'thousands mark, or set decimal_mark to "point" or "comma" in settings.'
             )
-        value = values[next(iter(marks))]
-        usual = self.table.decimal_point and "." in text and marks == {"."}
-        if not (usual or stated or self._own_marks or self._warned_of_mark):
-            self._warned_of_mark = True
-            cause = f"{quoted(text)} is read as {number_text(value)}, going by the other tables."
-            warn(self.table.place, None, cause)
-        return value
+        return values[next(iter(marks))]
 
     @cached_property
     def _own_marks(self) -> set[str]:
@@ -162,7 +155,7 @@ class Notation:
 
     @cached_property
     def _other_marks(self) -> set[str]:
-        return _marks_used(self.others)
+        return _marks_used(t for t in self.others if t.decimal_point == self.table.decimal_point)
 
 
 def _marks_used(tables: Iterable[RawTable]) -> set[str]:

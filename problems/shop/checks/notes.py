@@ -9,7 +9,6 @@ from problems.shop.checks.table_reader import TableReader
 from problems.shop.column import NUMERIC
 from problems.shop.faults import Ignored, listed, quoted
 from problems.shop.formats.cells import is_blank
-from problems.shop.formats.dates import serial_date
 from problems.shop.formats.labels import normalise
 from problems.shop.model import Shop
 from problems.shop.schema import REQUIRED_TABLES, SETTINGS, TABLE_KINDS
@@ -89,7 +88,6 @@ def table_notes(shop: Shop, readers: Mapping[str, TableReader]) -> Iterator[str]
     if shop.kind == "scheduling":
         yield from _unused_rows(shop)
         yield from _doubtful_moments(shop, readers)
-    yield from _doubtful_durations(readers)
 
 
 def _unused_by_kind(shop: Shop, readers: Mapping[str, TableReader]) -> Iterator[str]:
@@ -129,7 +127,7 @@ def _unused_rows(shop: Shop) -> Iterator[str]:
 
 
 def _doubtful_moments(shop: Shop, readers: Mapping[str, TableReader]) -> Iterator[str]:
-    """Plain numbers that look like dates, or lie far beyond all the work."""
+    """Plain numbers that lie far beyond all the work."""
     first, rows = shop.operations.first_alternative[:-1], shop.alternatives
     work = float(np.maximum.reduceat(shop.loads() + rows.wait, first).sum()) if len(first) else 0.0
     for table, reader in readers.items():
@@ -138,20 +136,8 @@ def _doubtful_moments(shop: Shop, readers: Mapping[str, TableReader]) -> Iterato
             values = values[values > 0]
             if not len(values):
                 continue
-            least, most = float(values.min()), float(values.max())
-            day, last = serial_date(least), serial_date(most)
+            most = float(values.max())
             if (
-                day
-                and last
-                and (last - day).days < 1000
-                and (least > work or (len(values) > 2 and most - least < 100))
-            ):
-                yield (
-                    f"{name} {format_number(least)} of {table} looks like the date {day}, but is "
-                    "taken as a number of time units. If it is a date, format it as one"
-                    + ("." if shop.clock.start else ', and give the setting "start".')
-                )
-            elif (
                 name != "to"
                 and most > FAR_BEYOND * (work + (name == "due") * shop.parts.release.max()) > 0
             ):
@@ -159,17 +145,3 @@ def _doubtful_moments(shop: Shop, readers: Mapping[str, TableReader]) -> Iterato
                     f"{name} {format_number(most)} of {table} lies far beyond all the work, which "
                     f"takes at most {format_number(work)}. Is it in another unit, or a date?"
                 )
-
-
-def _doubtful_durations(readers: Mapping[str, TableReader]) -> Iterator[str]:
-    """A spreadsheet turns 1.5 into the first of May, whose number then passes for a time."""
-    reader = readers["operations"]
-    for name in (name for name in ("time", "setup") if reader.has(name)):
-        values = reader.numbers(name)
-        values = values[values > 0]
-        if (
-            len(values)
-            and (day := serial_date(values.max()))
-            and values.max() > 1000 * np.median(values)
-        ):
-            yield f"{name} {format_number(values.max())} of operations looks like the date {day}."

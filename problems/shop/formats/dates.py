@@ -7,16 +7,21 @@ from datetime import date, datetime, time, timedelta
 from functools import lru_cache
 from typing import Any
 
+from dateutil.parser import parser, parserinfo
+
 from problems.shop.clock import DAY, as_datetime
 from problems.shop.faults import NO_DATE_ORDER, quoted
 from problems.shop.formats.cells import BadCell, as_name
+from problems.shop.formats.units import clock_seconds
 
-#: Three fields, of which one may be a month's name, with a weekday before and a time after them.
-DATE = re.compile(
-    r"(?:(?P<weekday>[^\W\d]{2,10})\.?,? +)??"
-    r"(?P<first>\d{4}|\d\d?|[^\W\d]{3,9})(?:st|nd|rd|th)?(?P<mark>[-/]|\. ?| )"
-    r"(?P<second>\d\d?|[^\W\d]{3,9})(?:st|nd|rd|th)?(?:[-/ ]|[.,] ?)"
-    r"(?P<third>\d{4}|\d\d?)(?:(?:t|,? +)(?P<time>\d.*))?"
+#: What is meant as a date has three numbers, or a number beside the name of a month.
+THREE_NUMBERS = re.compile(r"(\d+)([-/.]) ?(\d\d?)[-/.] ?(\d+)")
+#: The time after a date. dateutil knows no 24:00, and a date alone is parsed once for all its rows.
+DATE_AND_TIME = re.compile(r"(.{6,}?)(?:t|,? |:)(\d\d?(?::\d\d.*|(?:\.\d\d)? ?(?:[ap]m|h|uhr)?))")
+#: What ERPs write for no date: all zeros, a day up to 1900, Unix's first day, or one far ahead.
+PLACEHOLDER = re.compile(
+    r"(?:.*\b(?:0000|0001|1753|1899|1900|2999|4712|9999)\b|1970-01-01|0?1[./]0?1[./]1970).*"
+    r"|00[./-]00[./-]00|0{8}|(?:(?:1753|1900)0101|99991231|2958465)(?:\.0)?"
 )
 TIME_OF_DAY = re.compile(r"(\d\d?)(?:[:.](\d\d)(?::(\d\d(?:\.\d+)?))?)?\s*(am|pm|h|uhr)?")
 #: Each day's names in English and German. Their first two or three letters serve too.
@@ -31,7 +36,7 @@ WEEKDAYS = (
 )
 MONTHS = (
     *("january januar jänner", "february februar", "march märz maerz mrz", "april", "may mai"),
-    *("june juni", "july juli", "august", "september", "october oktober", "november"),
+    *("june juni", "july juli", "august", "september sept", "october oktober", "november"),
     "december dezember",
 )
 DAY_FIRST, MONTH_FIRST, YEAR_FIRST = "day_first", "month_first", "year_first"
@@ -44,129 +49,165 @@ DAY_SETS = {
 SERIAL_ZERO = datetime(1899, 12, 30)
 
 
-def as_date(cell: Any, order: str | None = None) -> date | None:
+class _Words(parserinfo):
+    """The names that dateutil takes for weekdays and months, with their abbreviations."""
+
+    WEEKDAYS = tuple(tuple(name[:n] for name in day for n in (2, 3, 4, None)) for day in WEEKDAYS)
+    MONTHS = tuple(tuple(name[:n] for name in each.split() for n in (3, None)) for each in MONTHS)
+
+
+_PARSER = parser(_Words())
+
+
+def as_date(cell: Any, order: str | None = None, year: int | None = None) -> date | None:
     """The date in a cell, as a `datetime` if it has a time of day. None if it holds no date.
 
     `order` says whether 03/04/2027 has its day or its month first. Without it, that is a fault.
+    27-01-05 is the date that lies near `year`, which is by default the present one.
     Spreadsheets and DataFrames store a date alone as its midnight, so only a text can say 00:00.
     """
     if isinstance(cell, datetime):
         if cell.tzinfo is not None:
             raise BadCell(f"{quoted(cell)} has a time zone. Give the time on the shop's clock.")
         return datetime.combine(cell.date(), cell.time()) if cell.time() != time() else cell.date()
-    if isinstance(cell, date):
-        return cell
-    readings = _date_readings(cell) if isinstance(cell, str) else None
-    if readings is None:
+    if not isinstance(cell, str):
+        return cell if isinstance(cell, date) else None
+    text, clock = _day_and_time(cell)
+    if (readings := _readings(text)) is None:
         return None
-    if not readings and re.search(r":\d\d(\.\d+)? ?(Z|UTC|[+-]\d\d:?\d\d)$", cell):
+    if re.search(r"\d ?(z|utc|[+-]\d\d:?\d\d)$", clock):
         raise BadCell(f"{quoted(cell)} has a time zone. Give the time on the shop's clock.")
-    if not readings or (order and order not in readings):
-        raise BadCell(f"{quoted(cell)} is not a date. Write it like 2027-01-08 14:00.")
-    if order is None and len(set(readings.values())) > 1:
-        one, other = (f"{each.day} {each:%B}" for each in readings.values())
+    likely = [*dict.fromkeys(_likely(text, year).values())]
+    if order in readings and THREE_NUMBERS.search(text):
+        days = [readings[order]]
+    elif "." in text or not THREE_NUMBERS.search(text):  # These are written in one way only.
+        days = likely[:1]
+    else:
+        days = [] if order in (DAY_FIRST, MONTH_FIRST) else likely
+    if len(days) > 1:
+        one, other = (f"{day.day} {day:%B} {day.year}" for day in days[:2])
         raise BadCell(f"{quoted(cell)} may be {one} or {other}. {NO_DATE_ORDER}")
-    return readings[order or next(iter(readings))]
+    with contextlib.suppress(IndexError, OverflowError, BadCell):
+        if not clock:
+            return days[0]
+        if not re.match(r"2[5-9]|[3-9]\d|24\D.*[1-9]", clock):
+            return as_datetime(days[0]) + timedelta(seconds=as_time_of_day(clock))
+    raise BadCell(f"{quoted(cell)} is not a date. Write it like 2027-01-08 14:00.")
 
 
-def serial_date(number: float) -> date | None:
-    """The date from 2010 to 2060 that a number is in a spreadsheet, or spells as 20270108."""
-    if 40_179 <= number < 58_806:
-        return SERIAL_ZERO.date() + timedelta(days=int(number))
-    with contextlib.suppress(ValueError, OverflowError):
-        if 20_100_101 <= number <= 20_601_231:
-            return date.fromisoformat(str(int(number)))
-    return None
+def _day_and_time(cell: str) -> tuple[str, str]:
+    text = re.sub("[年月]", "-", " ".join(cell[:100].casefold().split())).replace("日", "")
+    match = DATE_AND_TIME.fullmatch(text)
+    return (match[1], match[2]) if match and _readings(match[1]) else (text, "")
+
+
+@lru_cache(4096)
+def _readings(text: str) -> dict[str, date] | None:
+    """By order, the date that a text is. None if it is not written like one."""
+    numbers = THREE_NUMBERS.search(text)
+    if not (numbers or any(map(_PARSER.info.month, re.findall(r"[^\W\d]+", text)))):
+        return None
+    text, readings = re.sub(r"(?<=\d)\. ", "." if numbers else " ", text), {}
+    for order in (DAY_FIRST, MONTH_FIRST, YEAR_FIRST):
+        is_iso = bool(numbers and len(numbers[1]) == 4)
+        first = YEAR_FIRST if is_iso else order
+        with contextlib.suppress(ValueError, ArithmeticError):
+            # dateutil fills in what a text lacks, and takes another order where this one fails.
+            day, again = (
+                _PARSER.parse(
+                    text, default, True, dayfirst=first == DAY_FIRST, yearfirst=first == YEAR_FIRST
+                )
+                for default in (datetime(2000, 1, 1), datetime(2004, 3, 3, 1))
+            )
+            at = {DAY_FIRST: 1, MONTH_FIRST: 3, YEAR_FIRST: 4}[first]
+            is_whole = again - day == timedelta(hours=1)
+            if is_whole and (
+                not numbers
+                or (day.day == int(numbers[at]) and day.month == int(numbers[1 if at == 3 else 3]))
+            ):
+                readings[order] = day.date()
+    return readings
+
+
+def _likely(text: str, year: int | None) -> dict[str, date]:
+    """The readings near a year, if any is. Only 27-01-26 has its year first as often as last."""
+    readings, year = _readings(text) or {}, year or date.today().year
+    near = {order: day for order, day in readings.items() if abs(day.year - year) <= 2} or readings
+    usual = {order: day for order, day in near.items() if order != YEAR_FIRST}
+    return near if re.search(r"\d\d-\d\d?-\d", text) else usual or near
+
+
+def date_orders_used(cells: Iterable[Any], year: int | None = None) -> set[str]:
+    """The orders that these cells prove: 13/04/2027 proves one, 03/04/2027 does not."""
+    texts = {_day_and_time(cell)[0] for cell in {cell for cell in cells if isinstance(cell, str)}}
+    likely = [(text, [*_likely(text, year)]) for text in texts if THREE_NUMBERS.search(text)]
+    return {
+        orders[0]
+        for text, orders in likely
+        if len(orders) == 1 and not ("." in text and orders == [DAY_FIRST])
+    }
 
 
 def date_order_near(cells: Iterable[Any], start: datetime | None) -> str | None:
     """The order that these dates prove, or else the one that puts them nearer to a start."""
     texts = sorted({cell for cell in cells if isinstance(cell, str)})
-    if proven := date_orders_used(texts):
-        return min(proven)
+    if (proven := date_orders_used(texts, start.year if start else None)) or not start:
+        return min(proven, default=None)
+    readings = [_readings(_day_and_time(text)[0]) or {} for text in texts[:50]]
 
-    def distance(order: str) -> float:
-        total = 0.0
-        for text in texts[:50]:
-            with contextlib.suppress(BadCell):
-                if start and (day := as_date(text, order)):
-                    total += abs(day.toordinal() - start.toordinal())
-        return total
+    def distance(order: str) -> int:
+        return sum(abs(each.get(order, date.min) - start.date()).days for each in readings)
 
-    return min(("day_first", "month_first"), key=distance) if start else None
+    return min((DAY_FIRST, MONTH_FIRST, YEAR_FIRST), key=distance)
 
 
-def date_orders_used(cells: Iterable[Any]) -> set[str]:
-    """The orders that these cells prove: 13/04/2027 proves one, 03/04/2027 does not."""
-    readings = map(_date_readings, {cell for cell in cells if isinstance(cell, str)})
-    return {order for each in readings if each and len(each) == 1 for order in each}
+def serial_date(number: float) -> date | None:
+    """The date from 2010 to 2060 that a number is in a spreadsheet, or spells as 20270108."""
+    if 40_179 <= number < 58_806:
+        return as_date(SERIAL_ZERO + timedelta(seconds=round(number * DAY)))
+    with contextlib.suppress(ValueError):
+        if 20_100_101 <= number <= 20_601_231:
+            return date.fromisoformat(str(int(number)))
+    return None
 
 
-@lru_cache(4096)
-def _date_readings(text: str) -> dict[str, date] | None:
-    """By order, the date that a text is. None if it is not written like one."""
-    text = " ".join(text[:100].casefold().split())
-    match = DATE.fullmatch(re.sub(r"^(\d\d?)([a-z]{3})(\d\d)", r"\1 \2 \3", text))  # 08JAN2027
-    if match is None or (match["weekday"] and _weekday(match["weekday"]) < 0):
-        return None
-    first, second, third = match["first"], match["second"], match["third"]
-    if not (first.isdecimal() or second.isdecimal()) or (
-        match["mark"] == " " and (first + second).isdecimal()
-    ):
-        return None
-    if first.isdecimal() and len(first) == 4:
-        fields = [(first, second, third)] * 2
-    elif not first.isdecimal():
-        fields = [(third, first, second)] * 2
-    elif not second.isdecimal() or match["mark"].startswith("."):
-        fields = [(third, second, first)] * 2
-    else:
-        fields = [(third, second, first), (third, first, second)]
-    readings = {}
-    for order, (year, month, day) in zip((DAY_FIRST, MONTH_FIRST), fields, strict=True):
-        with contextlib.suppress(ValueError, OverflowError, BadCell):
-            if len(year) > 1:
-                moment = date(int(year) + 2000 * (len(year) == 2), _month(month), int(day))
-                if match["time"]:
-                    moment = as_datetime(moment) + timedelta(seconds=as_time_of_day(match["time"]))
-                readings[order] = moment
-    return readings
-
-
-def _month(word: str) -> int:
-    """The number of a month, from its number, its name or the beginning of that. 0 for none."""
-    if word.isdecimal():
-        return int(word)
-    months = (n for n, names in enumerate(MONTHS, 1) if re.search(rf"\b{word}", names))
-    return next(months, 0)
+def is_placeholder(cell: Any) -> bool:
+    """Whether a cell stands for no date. A spreadsheet's day 0 comes as a time of 00:00."""
+    text = str(cell).strip()
+    is_written_as_date = THREE_NUMBERS.search(text) or re.search(r"[^\W\d]{3}|^\d{7}", text)
+    return cell == time() or bool(is_written_as_date and PLACEHOLDER.fullmatch(text))
 
 
 def as_time_of_day(cell: Any) -> float:
-    """The seconds from midnight of a cell such as 06:00, 6 pm, 24:00 or the whole number 6."""
-    if isinstance(cell, timedelta) and timedelta() <= cell <= timedelta(days=1):
-        return cell.total_seconds()
-    if isinstance(cell, date) and cell.year <= 1904:  # a spreadsheet's 24:00 is its first day
-        cell = cell.time() if isinstance(cell, datetime) else time()
-    text = cell.isoformat() if isinstance(cell, time) else str(cell).strip().casefold()
+    """The seconds from midnight of a cell such as 06:00, 6 pm, 26:30 or the whole number 6."""
+    text = str(cell).strip().casefold()
     if isinstance(cell, float):
-        if 0 < cell < 1:  # a time cell that has lost its format
-            return round(cell * DAY)
         text = text.removesuffix(".0") if cell.is_integer() else ""
+    seconds = clock_seconds(cell)
     # A text such as 0.25 may be 00:25, or a quarter of the day.
     if (match := TIME_OF_DAY.fullmatch(text)) and not re.fullmatch(r"0\.\d*[1-9]\d*", text):
         hour, minute, second = int(match[1]), int(match[2] or 0), float(match[3] or 0)
         if match[4] in ("am", "pm") and hour <= 12:
             hour = hour % 12 + 12 * (match[4] == "pm")
-        seconds = 3600 * hour + 60 * minute + second
-        if minute < 60 and second < 60 and seconds <= DAY:
-            return seconds
-    raise BadCell(f"{quoted(cell)} is not a time of day. Write it like 06:00.")
+        seconds = 3600 * hour + 60 * minute + second if max(minute, second) < 60 else None
+    if seconds is None or not 0 <= seconds < 2 * DAY:
+        raise BadCell(f"{quoted(cell)} is not a time of day. Write it like 06:00.")
+    return seconds - DAY * (seconds > DAY)
 
 
 def time_of_day_text(seconds: float) -> str:
     """The inverse of `as_time_of_day`."""
     minutes, rest = divmod(round(seconds), 60)
     return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{rest:02}" if rest else "")
+
+
+def may_end_in_afternoon(begin: float, end: float) -> bool:
+    """Whether a shift could be written on a clock of 12 hours, as 8:00 to 4:30 could."""
+    return 3600 <= end < begin < 13 * 3600 and end < DAY / 2
+
+
+def shift_end_text(begin: float, end: float | None) -> str | None:
+    return None if end is None else time_of_day_text(end) + " am" * may_end_in_afternoon(begin, end)
 
 
 def as_days(cell: Any) -> int:

@@ -1,5 +1,6 @@
 """Units of time and per cent signs: in a cell, a header, a row of units or a number format."""
 
+import contextlib
 import re
 import unicodedata
 from datetime import date, datetime, time, timedelta
@@ -74,8 +75,10 @@ def rate_seconds(unit: str) -> int | None:
     return SECONDS[UNIT_BY_WORD[match[1]]] if match and match[1] in UNIT_BY_WORD else None
 
 
-def is_minutes_and_seconds(unit: str) -> bool:
-    return _plain(unit) in ("m:ss", "mm:ss", "min:s", "min:sec", "min:sek")
+def clock_form(unit: str) -> str:
+    """Whether a unit says "h:mm" or "mm:ss". Any other gives nothing."""
+    match = re.fullmatch(r"\[?(hh?|std|mm?|min)\]?:(?:mm|min|s|ss|se[ck])(?::ss)?", _plain(unit))
+    return "" if not match else "mm:ss" if match[1][0] == "m" else "h:mm"
 
 
 def without_pieces(text: str) -> str:
@@ -93,7 +96,7 @@ def is_unit(cell: Any) -> bool:
         unit_seconds(cell)
         or rate_seconds(cell)
         or is_percent(cell)
-        or is_minutes_and_seconds(cell)
+        or clock_form(cell)
         or OTHER_UNIT.fullmatch(_plain(cell))
     )
 
@@ -113,8 +116,12 @@ def clock_seconds(cell: Any) -> float | None:
     """The seconds in a time cell, or in a text such as 0:45 or 26:30:00. None for any other."""
     if isinstance(cell, time):
         cell = datetime.combine(DAY_ZERO, cell.replace(tzinfo=None))
-    if isinstance(cell, date) and date(1899, 12, 31) <= as_datetime(cell).date() < date(1900, 3, 1):
-        cell = as_datetime(cell).replace(tzinfo=None) - DAY_ZERO
+    if isinstance(cell, str) and cell.startswith(("1899-12-3", "1900-01-0")):
+        with contextlib.suppress(ValueError):
+            cell = datetime.fromisoformat(cell)
+    if isinstance(cell, date) and (1899, 12) <= (cell.year, cell.month) < (1900, 3):
+        since = as_datetime(cell).replace(tzinfo=None) - DAY_ZERO
+        cell = since if since.days >= 0 else since % timedelta(days=1)
     if isinstance(cell, timedelta):
         return round(cell.total_seconds(), 3)
     if isinstance(cell, str) and (match := ISO_DURATION.fullmatch(cell)):

@@ -1,0 +1,272 @@
+"""Settles the times and dates that one cell leaves open, by their whole column or by asking."""
+
+import contextlib
+import re
+import statistics
+from collections.abc import Callable, Mapping, Sequence
+from datetime import date, datetime, time, timedelta
+from typing import Any
+
+from problems.shop.checks.notation import FileSettings, Notation
+from problems.shop.clock import DAY, Clock, date_text
+from problems.shop.faults import Faults, abridged, quoted
+from problems.shop.formats.cells import BadCell, is_blank, parse_number
+from problems.shop.formats.dates import (
+    as_time_of_day,
+    is_placeholder,
+    may_end_in_afternoon,
+    serial_date,
+    time_of_day_text,
+)
+from problems.shop.formats.table import RawTable, cell_text
+from problems.shop.formats.units import (
+    Formatted,
+    amounts,
+    clock_form,
+    clock_seconds,
+    unit_seconds,
+    with_unit,
+)
+
+#: A header or a unit which says that its column holds dates.
+SAYS_DATE = re.compile(r"(?i)date|datum|termin|yy|jj")
+#: A week or a month with its year: 02.2027 or 202702.
+WEEK = re.compile(r"[0-5]?\d[.,]20[2-5]\d|20[2-5]\d[0-5]\d")
+HOUR = 3600
+#: By cell, what takes its place.
+Changes = Mapping[Any, Any]
+
+
+def with_settled_times(
+    tables: Mapping[str, RawTable], file: FileSettings, clock: Clock, faults: Faults
+) -> dict[str, RawTable]:
+    """The tables in which each cell of a time or a date can be read by itself."""
+    settled = {}
+    for key, table in tables.items():
+        notation = Notation(table, tables.values(), file, clock)
+        for name in table.columns:
+            if not (steps := STEPS.get(table.layout[name].type)):
+                continue
+            column = _Column(table, name, notation, faults)
+            for step in steps:
+                if column.cells and (changes := step(column)):
+                    cells = (changes.get(c, c) if _is_value(c) else c for c in table.columns[name])
+                    table = table.with_columns(**{name: list(cells)})
+                    column = _Column(table, name, notation, faults)
+        settled[key] = table
+    return settled
+
+
+class _Column:
+    """`cells` has each different one once. `numbers` has the value of each plain one but 0."""
+
+    def __init__(self, table: RawTable, name: str, notation: Notation, faults: Faults) -> None:
+        self.table, self.name, self.notation, self.faults = table, name, notation, faults
+        self.header, self.unit = table.header_of(name), table.units.get(name, "")
+        self.cells = _distinct(table.columns[name])
+        self.numbers = {cell: number for cell in self.cells if (number := _plain_number(cell))}
+
+    def clocks(self) -> dict[Any, float]:
+        """The seconds of each time cell, and of each text such as 1:30."""
+        cells = (cell for cell in self.cells if cell not in self.numbers)
+        return {cell: seconds for cell in cells if (seconds := clock_seconds(cell))}
+
+    def ask(self, cell: Any, doubt: str, *units: str) -> Changes:
+        """A question that one of these units answers."""
+        lines = " or ".join(str(self.table.line(self.header, self.name, unit=u)) for u in units)
+        cause = f"{quoted(cell_text(cell))} in {quoted(self.header)} {doubt}"
+        self.faults.ask(self.table.place, None, f"{cause} Say so in the columns file: {lines}.")
+        return {}
+
+
+def _is_value(cell: Any) -> bool:
+    """A `Formatted` number equals the plain one, and is settled already."""
+    return isinstance(cell, str | date | time | timedelta) or type(cell) in (int, float)
+
+
+def _distinct(cells: Sequence[Any]) -> list[Any]:
+    if not {str, int, float, type(None)}.issuperset(map(type, cells)):
+        cells = list(filter(_is_value, cells))
+    return [cell for cell in dict.fromkeys(cells) if not is_blank(cell)]
+
+
+def _plain_number(cell: Any) -> float:
+    """0 for a cell that is no plain number."""
+    if type(cell) is str:
+        return max(parse_number(cell).values(), default=0)
+    return cell if type(cell) in (int, float) and abs(cell) < 1e18 else 0
+
+
+def _placeholders(column: _Column) -> Changes:
+    """An ERP writes a date such as 1753-01-01 where an order has none."""
+    is_order = column.name in ("due", "release")
+    return {cell: None for cell in column.cells if is_order and is_placeholder(cell)}
+
+
+def _numbers_as_dates(column: _Column) -> Changes:
+    """Numbers such as 46402 and 20270115 are dates that have lost their format."""
+    numbers, clock = column.numbers, column.notation.clock
+    if not numbers or unit_seconds(column.unit) or column.faults.settled:
+        return {}
+    first, dates = next(iter(numbers)), {cell: serial_date(n) for cell, n in numbers.items()}
+    is_said = SAYS_DATE.search(f"{column.header} {column.unit}")
+    year = clock.start.year if clock.start else None
+    texts = list(map(cell_text, numbers))
+    if all(WEEK.fullmatch(t) and (is_said or f"{year}" in t or t[0] == "0") for t in texts):
+        return column.ask(first, "looks like a week. Give a day, unless it is a time.", clock.unit)
+    years = {day.year for day in dates.values() if day} | ({year} if year else set())
+    if None in dates.values() or max(years) - min(years) > 2:
+        return {}
+    if is_said or numbers[first] > 1e7 or (clock.start and len(column.cells) > 1):
+        return dates
+    if clock.start or any(number % 100 for number in numbers.values()):
+        day = date_text(dates[first] or date.min)
+        return column.ask(first, f"may be the date {day}, or a length of time.", "date", clock.unit)
+    return {}
+
+
+def _midnights(column: _Column) -> Changes:
+    """Where all times are 00:00, each cell is a date alone. Elsewhere 00:00 is meant."""
+    if not column.table.layout[column.name].day_end:
+        return {}
+    midnights, has_times = dict[Any, datetime](), False
+    for cell in column.cells:
+        with contextlib.suppress(BadCell):
+            moment = cell if isinstance(cell, datetime) else column.notation.date(cell)
+            if isinstance(moment, datetime):
+                has_times |= moment.time() != time() or bool(re.search("[ T]24[:.]00", str(cell)))
+                midnights |= {cell: moment} if moment.time() == time() else {}
+    return {cell: date_text(day if has_times else day.date()) for cell, day in midnights.items()}
+
+
+def _times_on_a_day(column: _Column) -> Changes:
+    """pandas and databases put a time on 1 January 1900, where a spreadsheet has its 25th hour."""
+    clocks = column.clocks()
+    dated = all(isinstance(cell, datetime) or "1900" in str(cell)[:4] for cell in clocks)
+    if not dated or not all(DAY <= seconds < 2 * DAY for seconds in clocks.values()):
+        return {}
+    if all(type(cell) is date for cell in clocks):
+        return {}
+    return {cell: timedelta(seconds=seconds - DAY) for cell, seconds in clocks.items()}
+
+
+def _minutes_and_seconds(column: _Column) -> Changes:
+    """Under "(mm:ss)", a spreadsheet still stores a typed 2:30 as two and a half hours."""
+    if clock_form(column.unit) != "mm:ss":
+        return {}
+    clocks = column.clocks()
+    typed: set[Any] = {cell for cell in clocks if type(cell) is str and cell.count(":") == 1}
+    rest = {cell: seconds for cell, seconds in clocks.items() if cell not in typed}
+    if column.table.place.file.lower().endswith((".xlsx", ".xlsm", ".xls", ".ods")):
+        typed |= {cell for cell in rest if type(cell) is time}  # Its format shows no seconds.
+    if rest.keys() - typed and not any(seconds % 60 for seconds in rest.values()):
+        if max(rest.values()) >= HOUR:
+            typed |= rest.keys()
+        elif cell := next((cell for cell in rest.keys() - typed if type(cell) is time), None):
+            return column.ask(cell, "may be meant as seconds. If so, write it as text.", "h:mm:ss")
+    return {cell: with_unit(clocks[cell] / 60, "s") for cell in typed}
+
+
+def _ask_about_colons(column: _Column) -> Changes:
+    """1:30 may be hours and minutes, or minutes and seconds."""
+    form, unit, table = clock_form(column.unit), unit_seconds(column.unit), column.table
+    if form and column.numbers:
+        return column.ask(next(iter(column.numbers)), f"is not {form}.", "min", "h")
+    if form or (unit or column.notation.clock.seconds) >= HOUR:
+        return {}
+    is_setup = column.name == "setup" or bool(table.layout.keys() & {"to_family", "to_part"})
+    if not (unit or is_setup or column.name == "time"):  # A capacity or a wait takes hours.
+        return {}
+    is_likely = unit or "mm:ss" in map(clock_form, table.units.values())
+    for cell, seconds in column.clocks().items():
+        is_text = type(cell) is str and cell.count(":") == 1
+        # From this length on, hours are doubtful. A time cell is some evidence for them.
+        limit = 0 if is_likely else 5 * HOUR if is_setup else 0 if is_text else HOUR
+        if (is_text or (type(cell) is time and not cell.second)) and seconds >= limit:
+            shown = cell if is_text else f"{cell:%H:%M}"
+            return column.ask(shown, "may be h:mm or mm:ss.", "h:mm", "mm:ss")
+    return {}
+
+
+def _dates_among_times(column: _Column) -> Changes:
+    """A spreadsheet turns 1.5 into the first of May, whose number then passes for a time."""
+    numbers = column.numbers
+    last = max(numbers, key=numbers.__getitem__, default=None)
+    day = serial_date(numbers[last]) if numbers and column.name in ("time", "setup") else None
+    if type(day) is not date or any(r.unit for r in column.table.rules_on(column.header)):
+        return {}
+    if numbers[last] <= 1000 * statistics.median_low(numbers.values()):
+        return {}
+    doubt = f"looks like the date {day}. Correct it, unless it is a time."
+    return column.ask(last, doubt, column.unit or column.notation.clock.unit)
+
+
+def _fractions_of_a_day(column: _Column) -> Changes:
+    """A time cell that has lost its format holds 0.25 for 06:00, and 1 for 24:00."""
+    both = _distinct([*column.table.cells("from"), *column.table.cells("to")])
+    numbers = [(cell, _plain_number(cell)) for cell in both]
+    # A text such as 0.25 proves nothing, since it may be 00:25.
+    proofs = (n for cell, n in numbers if type(cell) is not str or len(cell.strip()) != len("0.25"))
+    if any(0 < number < 1 for number in proofs):
+        days = column.numbers.items()
+        return {cell: timedelta(seconds=round(n * DAY)) for cell, n in days if 0 < n < 2}
+    counts_hours = any(number > 1 for _, number in numbers)
+    is_end = column.name == "to" and not counts_hours
+    return {cell: "24:00" for cell, number in column.numbers.items() if number == 1 and is_end}
+
+
+def _afternoons(column: _Column) -> Changes:
+    """8:00 to 4:30 may be on a clock of 12 hours, unless a cell shows one of 24."""
+    table, shifts = column.table, []
+    if column.name != "to" or clock_form(column.unit):
+        return {}
+    for begin, end in zip(table.cells("from"), table.columns["to"], strict=True):
+        with contextlib.suppress(BadCell):
+            shifts.append((as_time_of_day(begin), as_time_of_day(end), end))
+    if any(max(begin, end) >= 13 * HOUR for begin, end, _ in shifts):
+        return {}
+    for begin, end, cell in shifts:
+        is_clear = re.match("(?i).*am" if table.fill_down else "(?i)0|.*am", str(cell))
+        if may_end_in_afternoon(begin, end) and not is_clear:
+            early, late = time_of_day_text(end), time_of_day_text(end + DAY / 2)
+            doubt = f"may mean {late}. If so, write that. If not, the shift ends the next morning."
+            return column.ask(early, doubt, "hh:mm")
+    return {}
+
+
+#: By type of column, in the order in which they apply.
+STEPS: Mapping[str, Sequence[Callable[[_Column], Changes]]] = {
+    "moment": (_placeholders, _numbers_as_dates, _midnights),
+    "duration": (_times_on_a_day, _minutes_and_seconds, _ask_about_colons, _dates_among_times),
+    "time_of_day": (_fractions_of_a_day, _afternoons),
+}
+
+
+def ask_about_plain_numbers(tables: Mapping[str, RawTable], faults: Faults) -> None:
+    """With no `time_unit`, plain numbers are minutes, unless the other times speak against that.
+
+    A whole column in another unit does, and so does a cell that singles itself out as minutes.
+    A wait does not, since that is often days where the work takes minutes.
+    """
+    plain, evidence = [], []
+    for key, table in tables.items():
+        for name, cells in table.columns.items():
+            if table.layout[name].type not in ("duration", "moment"):
+                continue
+            stated, distinct = table.units.get(name, ""), _distinct(cells)
+            units = {stated, *(cell.unit for cell in cells if type(cell) is Formatted)}
+            units |= {u for cell in distinct if type(cell) is str for _, u in amounts(cell)[:1]}
+            units = set(filter(unit_seconds, units))
+            label = f"{quoted(table.header_of(name))} of {key}"
+            if not unit_seconds(stated) and any(map(_plain_number, distinct)):
+                plain.append((table.place, label))
+                is_telling = set(map(unit_seconds, units)) == {60}
+            else:
+                is_telling = not all(unit.casefold().startswith("m") for unit in units)
+            if is_telling and name != "wait":
+                evidence.append(f"{label} has times in {min(units)}")
+    if plain and evidence:
+        which = abridged([label for _, label in plain])
+        cause = f"{evidence[0]}, so the unit of the plain numbers in {which} is not clear."
+        advice = 'Give it as the setting "time_unit": s, min, h or d.'
+        faults.ask(plain[0][0]._replace(within=""), None, f"{cause} {advice}")
