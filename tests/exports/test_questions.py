@@ -7,7 +7,10 @@ import pandas as pd
 import pytest
 
 import islands
+from problems.shop.faults import Faults
 from problems.shop.model import same_shop
+from problems.shop.reader import read_with_diagnostics
+from problems.shop.writer import save_columns
 from tests import commands
 from tests.exports.shops import FILES, FORMS, plain, read
 from tests.shop.samples import faults_of, records, write_folder, write_xlsx
@@ -229,6 +232,31 @@ def test_a_flat_export_may_give_an_orders_cells_once(tmp_path):
     assert shop.durations().tolist() == [12, 15]
 
 
+def test_a_routings_status_holds_for_the_rows_below_it(tmp_path):
+    rows = [["Item", "Is Active", "Op", "Machine", "Time"], ["A", 1, 10, "Mill", 1]]
+    rows += [["", "", 20, "Mill", 2], ["A", 0, 10, "Lathe", 3], ["", "", 20, "Lathe", 4]]
+    folder = write_folder(tmp_path, plain(parts=plain()["parts"][:2], operations=rows))
+    assert islands.read_shop(folder).durations().tolist() == [10, 20]
+
+
+def test_a_routing_may_name_its_steps_by_their_work_centres():
+    machines = [["Work center", "Machines"], ["Lathe", 1], ["Mill", 2]]
+    tables = plain(
+        machines=machines, operations=[[p, *rest] for p, _, *rest in plain()["operations"]]
+    )
+    (fault,) = faults_of(records(tables))
+    shop = read(tables, columns=lines(*re.findall("`(.*?)`", fault)[-2:]))
+    assert shop.operations.names == ("Lathe", "Mill", "Mill") and len(shop.machines.names) == 3
+
+
+@pytest.mark.parametrize("case", ["sap-units", "per-lot-time", "routing-versions", "total-time"])
+def test_the_columns_file_that_check_writes_changes_nothing(case, tmp_path):
+    shop = read_with_diagnostics(FILES / case, None, None, faults := Faults())
+    file = save_columns(faults, {}, None, str(tmp_path / "columns.csv"), False)
+    again = islands.read_shop(FILES / case, columns=file)
+    assert same_shop(again, shop) and not any("no effect:" in note for note in again.notes)
+
+
 def test_hidden_rows_are_asked_about(tmp_path):
     def hide(book):
         book.get_worksheet_by_name("parts").set_row(1, options={"hidden": True})
@@ -250,6 +278,7 @@ def test_hidden_rows_are_asked_about(tmp_path):
         (["T"], [2], [",T,time,h/lot"], 120),
         (["time", "Basis"], [2, "per piece"], [], 20),
         (["time", "Basis"], [2, "pcs/h"], [], 300),
+        (["Operation Time (Operations)", "Fixed Time (Operations)"], [2, 1], [], 2),
         (["time", "Kind"], [2, "F"], [",Kind,basis,,F"], 2),
         (["Setup", "Unit", "Run time", "Unit"], [1, "H", 30, "S"], [], 65),
         (["Setup", "Run time", "UoM"], [1, 2, "H"], [], 1260),

@@ -150,13 +150,18 @@ def _check_presence(
     """Report the tables that every shop or this kind needs, and that are absent or empty."""
     for name in dict.fromkeys([*REQUIRED_TABLES, *(kind.needs if kind else ())]):
         why = f" A {kind.name} shop needs it." if kind and name not in REQUIRED_TABLES else ""
+        if (
+            name == "machines"
+            and not {name, "operations"} & tables.keys()
+            and not (kind and kind.needs)
+        ):
+            continue  # The routings may name them.
         if name not in tables:
             wanted = ", ".join(required(TABLES[name]))
             cause = f'the table "{name}" is missing.{why} Add it, with the columns: {wanted}.'
             if any(each.noun != "column" for each in faults.ignored):
                 cause += (
-                    " If it has another name, say so in the columns file: "
-                    + f"{Rule('SHEET', '', name)}."
+                    f" If it has another name, put {Rule('SHEET', '', name)} in the columns file."
                 )
             faults.add(origin._replace(table=name), None, cause)
         elif not tables[name].rows and not faults.mentions(tables[name].place):

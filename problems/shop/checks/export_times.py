@@ -13,12 +13,12 @@ from problems.shop.checks.row_filter import listed_values
 from problems.shop.checks.table_reader import TableReader
 from problems.shop.clock import Clock, as_datetime
 from problems.shop.faults import Faults, listed, quoted
-from problems.shop.formats.cells import BadCell, is_blank, parse_number
+from problems.shop.formats.cells import NO, YES, BadCell, is_blank, parse_number
 from problems.shop.formats.headers import header_ranks
 from problems.shop.formats.labels import normalise, words_of
 from problems.shop.formats.table import RawTable, cell_text
 from problems.shop.formats.units import rate_seconds, unit_seconds, with_unit
-from problems.shop.schema.vocabulary import BASES, BASIS, UNIT
+from problems.shop.schema.vocabulary import BASES, BASIS, FIXED_FLAG, UNIT
 
 BASIS_OF = {normalise(word): basis for word, basis in BASES.items()}
 
@@ -42,7 +42,9 @@ def with_row_units(table: RawTable, file: FileSettings, faults: Faults) -> RawTa
         if unknown := [u for u in dict.fromkeys(units) if u and not _is_time_unit(u, name)]:
             line = table.line(header, "unit", unknown[0], "h")
             cause = f"the unit {listed(unknown)} in {quoted(header)} is not s, min, h or d."
-            faults.add(table.place, None, f"{cause} Say which it is in the columns file: {line}.")
+            own = table.line(table.header_of(name), "own")
+            advice = f"Say in the columns file which it is, {line}, or that it is no time, {own}."
+            faults.add(table.place, None, f"{cause} {advice}")
         table = replace(table, units={n: unit for n, unit in table.units.items() if n != name})
         measured = list(map(_measured, table.columns[name], units))
         if name == "time" and any(map(rate_seconds, set(units))):
@@ -107,16 +109,18 @@ def with_lot_times(table: RawTable, file: FileSettings, clock: Clock, faults: Fa
         return table
     for_lot = [False] * len(table.rows)
     for header, cells in table.unknown.items():
-        if not (table.rules_on(header, "basis") or re.fullmatch(BASIS, words_of(header))):
+        words, values = words_of(header), [cell_text(cell) for cell in cells]
+        lots = listed_values(table, header, "basis")
+        if re.fullmatch(FIXED_FLAG, words) and {*YES, *NO, ""} >= set(map(str.casefold, values)):
+            lots = YES
+        elif not (table.rules_on(header, "basis") or re.fullmatch(BASIS, words)):
             continue
-        values, lots = list(map(cell_text, cells)), listed_values(table, header, "basis")
         bases = {
-            value: ("lot" if value.casefold() in lots else "piece")
-            if lots or not value
-            else BASIS_OF.get(re.sub("^(per|pro|je)", "", normalise(value)))
-            for value in dict.fromkeys(values)
+            v: BASIS_OF.get(re.sub("^(per|pro|je)", "", normalise(v or "pc"))) for v in {*values}
         }
-        if unknown := [value for value, basis in bases.items() if not basis]:
+        if lots:
+            bases = {value: "lot" if value.casefold() in lots else "piece" for value in bases}
+        if unknown := sorted(value for value, basis in bases.items() if not basis):
             cause = (
                 f"it is not known what a time with the {quoted(header)} {listed(unknown)} is for."
             )

@@ -18,7 +18,6 @@ from problems.shop.clock import Clock
 from problems.shop.faults import Faults, HeaderReading, listed, quoted
 from problems.shop.formats.cells import is_blank
 from problems.shop.formats.flat_export import FLAT, split_flat_export
-from problems.shop.formats.headers import column_named
 from problems.shop.formats.joins import with_added_tables
 from problems.shop.formats.labels import normalise
 from problems.shop.formats.table import OWN, RawTable, cell_text
@@ -75,12 +74,11 @@ def in_shop_terms(
 
 def _with_centers(table: RawTable) -> RawTable:
     """A work centre's column beside the machine's serves in the rows that name no machine."""
-    for header, cells in table.unknown.items():
-        if header in table.rivals and column_named(header, TABLES["machines"]) == "work_center":
-            pairs = zip(table.cells("machine"), cells, strict=True)
-            machines = [center if is_blank(own) else own for own, center in pairs]
-            return table.with_columns(machine=machines).with_meaning(header, "work_center")
-    return table
+    if not {"machine", "work_center"} <= table.columns.keys():
+        return table
+    pairs = zip(table.columns["machine"], table.columns["work_center"], strict=True)
+    machines = [center if is_blank(own) else own for own, center in pairs]
+    return table.without("work_center").with_columns(machine=machines)
 
 
 def _with_routings_key(parts: RawTable, operations: RawTable) -> RawTable:

@@ -32,7 +32,7 @@ def ignored_notes(ignored: Sequence[Ignored], remedy: str) -> list[str]:
         for (noun, table), names in groups.items()
     }
     kept = [phrases.pop(("column", name)) for name in REQUIRED_TABLES if ("column", name) in groups]
-    notes = [f"kept, with no effect on the plan: {phrase}. {remedy}" for phrase in kept]
+    notes = [f"kept, with no effect on the plan: {phrase}." for phrase in kept]
     return notes + [f"not read, and so ignored: {'; '.join(phrases.values())}. {remedy}"] * bool(
         phrases
     )

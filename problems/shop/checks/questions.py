@@ -1,6 +1,5 @@
 """Asks about each column that is not understood, but looks as if it bears on the plan."""
 
-import difflib
 import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
@@ -11,10 +10,18 @@ from problems.shop.column import NUMERIC
 from problems.shop.faults import Faults, listed, quoted
 from problems.shop.formats.cells import number_text, parse_number
 from problems.shop.formats.flat_export import FLAT
-from problems.shop.formats.labels import alias_ranks, normalise, words_of
+from problems.shop.formats.labels import alias_ranks, is_misspelt, normalise, words_of
 from problems.shop.formats.table import OWN, RawTable, cell_text
 from problems.shop.formats.units import amounts, clock_seconds, unit_seconds
-from problems.shop.schema.vocabulary import BASES, HARMLESS, SIGNS, STRONG_SIGNS, VERSION, Sign
+from problems.shop.schema.vocabulary import (
+    BASES,
+    HARMLESS,
+    SIGNS,
+    STRONG_SIGNS,
+    UNIT,
+    VERSION,
+    Sign,
+)
 
 #: The columns whose names a row of downtime, changeovers or setups can be limited to.
 NAMED_BY_RULES = ("machine", "work_center", "calendar", "resource", "family", "part", "operation")
@@ -49,10 +56,11 @@ def _question(table: RawTable, header: str, sign: Sign, values: Sequence[str]) -
     own = table.line(header, OWN)
     if not sign.meaning:
         cause += ", which this release cannot plan with"
-    if sign.meaning not in (*table.layout, "keep", "basis", "unit"):
+    if sign.meaning not in (*table.layout, "keep", *["basis", "unit"] * ("time" in table.layout)):
         return f"{cause}. To plan without it, put {own} in the columns file."
     line = table.line(header, sign.meaning, ", ".join(values[:5])[:200] * (sign.meaning == "keep"))
-    advice = f"Say in the columns file whether it is {line} or {own}."
+    for_lot = f", {table.line(header, 'lot_time')}" * (sign.meaning == "time")
+    advice = f"Say in the columns file whether it is {line}{for_lot} or {own}."
     return f"{cause}. It has {listed(values, 3)}. {advice}"
 
 
@@ -85,9 +93,12 @@ def _by_words(
             is_given = sign.meaning in ("due", "release", "priority") and table.has_any(
                 sign.meaning
             )
-            if sign.meaning == "calendar":  # Shifts with no calendar cannot tell machines apart.
+            if sign.meaning == "shifts":  # Shifts with no calendar cannot tell machines apart.
                 is_in_shifts = has_shifts and (len(values) == 1 or table.has_any("calendar"))
                 is_given = is_in_shifts or table.has_any("capacity")
+            if sign.meaning == "unit":  # That of a column which is not read says nothing.
+                is_given = table.find(re.sub(UNIT, "", words) or "-") in table.others
+                is_given |= _is_numeric(values)
             is_neutral = _keys(values) <= _keys(sign.neutral.split())
             return None if is_given or is_neutral else sign
     if is_harmless or len(values) > MAX_CODES:
@@ -149,6 +160,8 @@ def _by_names(
         name = absent[-1] if not names("machine", "work_center").isdisjoint(values) else absent[0]
         every = table.layout[name].if_empty
         return _looks_like(f"{quoted(name)}, without which each row holds for {every}", name)
+    if "calendar" in table.layout.keys() - table.columns and names("calendar").issuperset(values):
+        return _looks_like("a calendar", "calendar")
     if table.place.table != "operations" or _is_numeric(values):
         return None
     if names("resource").issuperset(values):
@@ -161,18 +174,11 @@ def _by_names(
 
 def _by_spelling(table: RawTable, header: str, values: Collection[str]) -> Sign | None:
     """The column that a header is a misspelling of. In JSON, one row may misspell a key."""
-    key = normalise(header)
     for name, column in table.layout.items():
-        if column.required and name not in table.columns:
-            continue  # A missing column has its fault.
-        if name in table.columns and not table.from_records:
-            continue
-        if column.type in NUMERIC[:2] and not _is_numeric(values):
-            continue
-        for spellings, cutoff in (([normalise(name)], 0.75), (alias_ranks(column.aliases), 0.87)):
-            alike = [
-                each for each in spellings if each[0] == key[:1] and abs(len(each) - len(key)) < 2
-            ]
-            if difflib.get_close_matches(key, alike, 1, cutoff):
-                return _looks_like(f'a misspelling of "{name}"', name)
+        is_free = table.from_records if name in table.columns else not column.required
+        is_alike = is_misspelt(header, [name]) or is_misspelt(
+            header, alias_ranks(column.aliases), 0.87
+        )
+        if is_free and is_alike and (column.type not in NUMERIC[:2] or _is_numeric(values)):
+            return _looks_like(f'a misspelling of "{name}"', name)
     return None

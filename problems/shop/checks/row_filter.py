@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import pairwise
 
 from problems.errors import counted
 from problems.shop.checks.table_reader import find_name, names_in
@@ -106,24 +105,23 @@ def _verdicts(
 
 
 def _spread(table: RawTable, values: list[str]) -> list[str]:
-    """A status that only the first row of each part has holds for its further rows too."""
-    if table.place.table != "operations" or all(values):
+    """Where a sheet has a part's cells in its first row alone, a status there holds for all."""
+    firsts = table.cells("quantity" if "quantity" in table.columns else "part")
+    rows = [(value, not is_blank(cell)) for value, cell in zip(values, firsts, strict=True)]
+    if table.place.table != "operations" or any(value and not first for value, first in rows):
         return values
-    parts = names_in(table, "part")
-    firsts = dict(zip(reversed(parts), reversed(values), strict=True))
-    repeated = table.cells("quantity" if "quantity" in table.columns else "part")
-    further = (value for value, (a, b) in zip(values[1:], pairwise(parts), strict=True) if a == b)
-    return (
-        values if any(further) or not any(map(is_blank, repeated)) else [firsts[p] for p in parts]
-    )
+    above = ""
+    return [above := value if is_first else above for value, is_first in rows]
 
 
 def _flags_as_statuses(values: Sequence[str], word: str) -> dict[str, str] | None:
     """By cell, the status that it stands for under this header. None unless all are flags."""
-    if not all(value.casefold() in (*YES, *NO, "") for value in set(values)):
+    flags = {value: value.casefold() for value in set(values)}
+    if not {*YES, *NO, ""}.issuperset(flags.values()):
         return None
-    otherwise = "inactive" if status_class(word) == "open" and any(values) else "open"
-    return {value: word if value.casefold() in YES else otherwise for value in set(values)}
+    otherwise = "inactive" if status_class(word) == "open" else "open"
+    is_ticked = NO.isdisjoint(flags.values()) and any(flags)  # Then an empty cell is false.
+    return {v: word if f in YES else otherwise if f or is_ticked else "" for v, f in flags.items()}
 
 
 def _classes(

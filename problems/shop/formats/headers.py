@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from problems.shop.column import SHARE, Column, Layout, required
+from problems.shop.column import NUMERIC, SHARE, Column, Layout, required
 from problems.shop.faults import Faults, Ignored, Rule, listed, quoted
 from problems.shop.formats.cells import is_blank
 from problems.shop.formats.labels import (
@@ -15,12 +15,13 @@ from problems.shop.formats.labels import (
     Ranks,
     alias_ranks,
     assign,
-    closest_name,
+    is_misspelt,
     match_label,
     normalise,
     rank_of,
+    words_of,
 )
-from problems.shop.formats.table import OWN, RawTable
+from problems.shop.formats.table import OWN, RawTable, cell_text
 from problems.shop.formats.units import (
     PIECES,
     is_percent,
@@ -40,6 +41,8 @@ PER_LOT = re.compile(
 PER_PIECE = re.compile(rf" per ({PIECES})$", re.IGNORECASE)
 #: A weight in one of these units is a mass, and not the factor on tardiness.
 MASS = re.compile(r"(k?gs?|kilo\w*|gram\w*|t|to|tons?|tonnes?|lbs?|pounds?|oz)\b", re.IGNORECASE)
+#: Over whole numbers and beside a name, such a header says how many machines there are.
+COUNTS_OF_MACHINES = ("machines", "maschinen")
 
 
 class SheetRules(NamedTuple):
@@ -73,11 +76,14 @@ def matched(
         repeats = (f"{header}.{number}" for number in range(1, len(cells) + 1))
         cells[next(h for h in repeats if h not in cells) if header in cells else header] = own
     cells.pop("", None)
-    table = replace(table, rules=sheet.rules)
     by_key = {normalise(r.header): r for r in sheet.rules if r.meaning in (OWN, *layout)}
     said = {header: by_key[key] for header in cells if (key := normalise(header)) and key in by_key}
     headers = {h: OWN * (said[h].meaning == OWN if h in said else h[0] == "#") for h in cells}
     ranks = _header_ranks([h for h in cells if not headers[h]], said, layout, sheet)
+    for header in (h for h in ranks if h not in said and normalise(h) in COUNTS_OF_MACHINES):
+        is_named = any("machine" in own for other, own in ranks.items() if other != header)
+        if is_named and "count" in layout and all(cell_text(c).isdecimal() for c in cells[header]):
+            ranks[header] = {"count": ALIAS}
     filled = [h for h in ranks if h in said or not all(map(is_blank, cells[h]))]
     chosen = assign({h: ranks[h] for h in filled}, layout, required(layout))
     empty = {h: own for h, own in ranks.items() if h not in filled}
@@ -85,16 +91,23 @@ def matched(
     columns, units = dict[str, Sequence[Any]](), dict(table.units)
     for name, (header, *_) in chosen.items():
         stated, unit = said[header].unit if header in said else "", split_unit(header)[1]
-        if name in ("time", "setup") and "lot_time" in layout:
+        if name in ("time", "setup") and "lot_time" in layout and stated not in cells:
             is_for_lot = PER_LOT.search(stated if header in said else header.replace("_", " "))
             name = "lot_time" if name == "time" and is_for_lot else name
             stated, unit = PER_LOT.sub("", stated).strip(), _time_and_unit(header)[1]
         headers[header], columns[name] = name, cells[header]
-        if stated or unit:
-            units[name] = stated or unit
-    for rule in (r for r in sheet.rules if r.value and not r.header and r.meaning in layout):
-        own, value = columns.get(rule.meaning, ()), f"{rule.value} {rule.unit}".strip()
-        columns[rule.meaning] = [value if is_blank(c) else c for c in own or [""] * len(table.rows)]
+        # ERPNext ends a header with its table's name, as in "Operation Time (Operations)".
+        if layout[name].type in NUMERIC and (unit := stated or unit * (unit.lower() not in TABLES)):
+            units[name] = unit
+    for rule in (rule for rule in sheet.rules if rule.meaning in layout):
+        if rule.value and not rule.header:  # a constant
+            value, own = f"{rule.value} {rule.unit}".strip(), columns.get(rule.meaning, ())
+            columns[rule.meaning] = [
+                value if is_blank(c) else c for c in own or [""] * len(table.rows)
+            ]
+        for header, last in said.items():  # a second meaning, as for steps named by their machine
+            if last[:2] == rule[:2] and last.meaning not in (OWN, rule.meaning):
+                columns[rule.meaning] = cells[header]
     if "lot_time" in columns:
         columns.setdefault("time", [None] * len(table.rows))
     if layout is TABLES["settings"] and "meaning" in headers:  # `save_shop` adds it.
@@ -112,6 +125,7 @@ def matched(
         headers=headers,
         others={header: own for header, own in cells.items() if headers[header] in ("", OWN)},
         rivals=rivals,
+        rules=sheet.rules,
         units=units,
         inferred=inferred | ({""} if sheet.named_by_alias else set()),
     )
@@ -200,15 +214,19 @@ def check_headers(table: RawTable, faults: Faults) -> None:
 
 def _missing_column(table: RawTable, name: str, unknown: Sequence[str]) -> str:
     cause = f'the column "{name}" is missing.'
-    if meant := next((header for header in unknown if closest_name(header, [name])), None):
+    if meant := next(
+        (h for h in unknown if name in words_of(h).split() or is_misspelt(h, [name])), None
+    ):
         cause += f' Is {quoted(meant)} meant to be "{name}"?'
     if table.place.table not in TABLES:
         return cause
-    if unknown:
-        which = "so" if meant else f"whether it is one of {listed(unknown)}"
-        cause += f" Say {which} in the columns file: {table.line(meant or 'HEADER', name)}."
+    lines = [f"{table.line(meant or 'HEADER', name)} names its header"] * bool(unknown)
     if name == "time" and unknown and "lot_time" in table.layout:
-        return f"{cause} A time for the whole lot is {table.line(meant or 'HEADER', 'lot_time')}."
-    if table.layout[name].type != "number":
-        return cause
-    return f"{cause} The line {table.line('', name, '1')} in the columns file gives each row 1."
+        lines.append(f"{table.line(meant or 'HEADER', 'lot_time')} one with times for the lot")
+    if name in ("quantity", "count", "operation"):
+        lines.append(f"{table.line('', name, '1')} gives each row 1")
+    if name == "operation" and (header := table.header_of("machine")) in table.headers:
+        both = f"{table.line(header, name)} with {table.line(header, 'machine')}"
+        lines.append(f"{both} makes each machine a step")
+    unused = f" Not used so far: {listed(unknown, 12)}." * bool(unknown and not meant)
+    return f"{cause} In the columns file, {'; '.join(lines)}.{unused}" if lines else cause

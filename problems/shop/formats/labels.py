@@ -98,6 +98,13 @@ def assign(
     return chosen
 
 
+def is_misspelt(label: str, spellings: Iterable[str], cutoff: float = 0.75) -> bool:
+    """Whether a label is one of these but for a slip, after the same first letter."""
+    key = normalise(label)
+    alike = [s for s in map(normalise, spellings) if s[0] == key[:1] and abs(len(s) - len(key)) < 2]
+    return bool(difflib.get_close_matches(key, alike, 1, cutoff))
+
+
 def closest_name(label: str, known: Collection[str]) -> str | None:
     """The known name that a label may be a misspelling or a longer form of, for a suggestion."""
     key, names = normalise(label), {normalise(name): name for name in known}

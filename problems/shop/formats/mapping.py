@@ -44,8 +44,6 @@ ANY_TABLE: Layout = {
 }
 #: So many unknown sheets are opened to see what they hold.
 MAX_OPENED = 30
-#: The headers of an exported plan, which may lie in its shop's folder.
-PLAN_HEADERS = {"part", "operation", "machine", "duration"}
 
 
 class Source(NamedTuple):
@@ -131,6 +129,12 @@ class Sheets:
             if len(fitting := [label for label in candidates if self._holds(label, name)]) == 1:
                 chosen = {n: own for n, own in chosen.items() if own != fitting} | {name: fitting}
                 free = [label for label in free if label not in fitting]
+        if "operations" in needed and "operations" not in chosen:
+            steps = {"operation", "machine", "time"}
+            partly = [
+                at for at in free if len(steps & self._as(at, "operations").columns.keys()) > 1
+            ]
+            chosen |= {"operations": partly} if len(partly) == 1 else {}  # to name what it lacks
         if "resources" not in chosen and self._are_resources(chosen):
             chosen["resources"] = chosen.pop("machines")
         if closings := [label for label in free if "downtime" in ranks[label]]:
@@ -193,37 +197,43 @@ class Sheets:
         """Whether a sheet has rows, and the columns that a table needs: two at the least."""
         table = self._as(label, name)
         fits = len(table.columns) > 1 and table.columns.keys() >= set(required(table.layout))
-        return fits and bool(table.rows) and not table.headers.keys() >= PLAN_HEADERS
+        return fits and bool(table.rows) and not _is_plan(table)
 
     def ask_or_ignore(
         self, label: str, tables: Mapping[str, RawTable], needed: Collection[str]
     ) -> None:
         """Ask about an unread sheet whose name or headers suggest that it bears on the plan."""
-        source, faults, stem = self.source, self.faults, self.source.stem(label)
+        source, stem, sheet = self.source, self.source.stem(label), self._as(label, "operations")
         absent = [name for name in RECORDS if name not in (*tables, "pins", "baseline")]
-        sheet = self._as(label, "operations")
         alike = [name for name, table in tables.items() if [*table.headers] == [*sheet.headers]]
-        is_plan = sheet.headers.keys() >= PLAN_HEADERS
-        held = [n for n in (*alike, *self.ranks[label], *absent) if self._holds(label, n)]
-        if "time" in sheet.columns and not is_plan and ("operation" in sheet.columns):
-            held.append("operations")
-        meant = closest_name(stem, [name for name in TABLES if name not in tables])
-        named = [n for n, words in SHEETS_THAT_BEAR.items() if re.search(words, words_of(stem))]
-        name = next(iter([*named, *held, *[meant] * bool(meant)]), None)
-        cause = f"the {source.noun} {quoted(label)} is not read, but looks as if it has {name}."
-        if name and name not in TABLES:
+        names = [n for n, words in SHEETS_THAT_BEAR.items() if re.search(words, words_of(stem))]
+        names += [
+            name for name in (*alike, *self.ranks[label], *absent) if self._holds(label, name)
+        ]
+        # The times of steps, or the status of routings, may be on a sheet of their own.
+        has_status = "operations" in self.ranks[label] and sheet.find("status")
+        has_times = {"operation", "time"} <= sheet.columns.keys()
+        names += ["operations"] * bool(has_status or (has_times and not _is_plan(sheet)))
+        name = (
+            names[0]
+            if names
+            else closest_name(stem, [name for name in TABLES if name not in tables])
+        )
+        if name and sheet.headers:
             advice = f"To plan without them, put {Rule(label, '', OWN)} in the columns file."
-            faults.ask(sheet.place, None, f"{cause} This release cannot plan those. {advice}")
-        elif name and (sheet.rows or sheet.headers):
-            faults.ask(
-                sheet.place,
-                None,
-                f"{cause} {_choices(label, self._as(label, name), tables.get(name))}",
-            )
+            if name in TABLES:
+                advice = _choices(label, self._as(label, name), tables.get(name))
+            cause = f"the {source.noun} {quoted(label)} is not read, but looks as if it has {name}."
+            self.faults.ask(sheet.place, None, f"{cause} {advice}")
         else:
-            faults.ignore(Ignored(source.origin, source.noun, label))
+            self.faults.ignore(Ignored(source.origin, source.noun, label))
         if name or not tables.keys() >= {*needed} - {"machines"}:
-            faults.headers += [HeaderReading(sheet.place, each, "", "") for each in sheet.headers]
+            self.faults.headers += [HeaderReading(sheet.place, h, "", "") for h in sheet.headers]
+
+
+def _is_plan(sheet: RawTable) -> bool:
+    """Whether a sheet is an exported plan, which may lie in its shop's folder."""
+    return sheet.headers.keys() >= {"part", "operation", "machine", "duration"}
 
 
 def _choices(label: str, sheet: RawTable, table: RawTable | None) -> str:

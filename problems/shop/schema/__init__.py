@@ -69,6 +69,7 @@ READING_COLUMNS: dict[str, Layout] = {
         ),
     },
     "operations": {
+        "work_center": Column("name", "It serves in the rows that name no machine."),
         "sequence": Column("number", "Its place in the route, whatever its name."),
         "per": Column("number", "The units that its time is for.", range=POSITIVE, default=1),
         "lot_time": Column(

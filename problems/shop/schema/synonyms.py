@@ -13,7 +13,7 @@ ITEM = "item#, part#, product#, article#, sku, artikel#, teil#, teile#, produkt#
 #: In a routing this is often the product, but beside an item it is what that is made of.
 MATERIAL = "material#"
 NUMBER = "no, id, code, nr"
-ROUTING = "routing#, route#, arbeitsplan#"
+ROUTING = "routing#, route#, bom#, bill of material, stückliste#, arbeitsplan#"
 MACHINE = "machine#, maschine#, maschinen#, equipment#, asset#, anlage#"
 MACHINE_NAME = "machine name, workstation#, station#, resource#, ressource#"
 WORK_CENTER = (
@@ -44,18 +44,18 @@ TABLE_SYNONYMS: dict[str, tuple[str, ...]] = {
     "settings": ("parameters, einstellungen",),
     "machines": (
         "machine list, equipment, maschinen, anlagen",
-        "work centers, work centres, workstations, arbeitsplätze",
+        "work centers, work centres, workstations, mrp.workcenter, arbeitsplätze",
         "resources, ressourcen",
     ),
     "parts": (
         "work orders, production orders, shop orders, manufacturing orders, fertigungsaufträge, "
         "produktionsaufträge",
-        "orders, open orders, jobs, aufträge",
+        "orders, open orders, jobs, demand, mrp.production, aufträge",
         "items, products, teile, artikel",
     ),
     "operations": (
         "routings, routes, routing operations, routing lines, arbeitspläne, arbeitsplan, "
-        "arbeitsgänge, vorgänge",
+        "mrp.routing.workcenter, arbeitsgänge, vorgänge",
     ),
     "transport": ("transport times, travel times, transportzeiten",),
     "tools": ("werkzeuge",),
@@ -86,6 +86,7 @@ COLUMN_SYNONYMS: dict[str, dict[str, tuple[str, ...]]] = {
         "part": (ORDER, ITEM, MATERIAL, NUMBER),
         "quantity": (
             "qty, order quantity, order qty, qty ordered, planned quantity, planned qty, "
+            "qty to manufacture, quantity to produce, "
             "menge, auftragsmenge, sollmenge, stückzahl",
             "open quantity, open qty, remaining quantity, remaining qty, restmenge, offene menge",
             "lot size, pieces, pcs, losgröße, anzahl",
@@ -95,10 +96,10 @@ COLUMN_SYNONYMS: dict[str, dict[str, tuple[str, ...]]] = {
             "due date, date due, due time, due by, deadline, fällig, fällig am, fälligkeit, "
             "fälligkeitsdatum, endtermin, termin",
             "delivery date, promised date, promise date, required date, need date, need by, "
-            "ship date, liefertermin, lieferdatum, bedarfstermin",
+            "ship date, expected delivery date, liefertermin, lieferdatum, bedarfstermin",
             "basic finish date, eckendtermin",
         ),
-        "product": (ITEM, ROUTING, MATERIAL, "source no"),
+        "product": (f"{ITEM}, item to manufacture", ROUTING, MATERIAL, "source no"),
         "release": (
             "release date, release time, earliest start, earliest start date, available from, "
             "freigabe, freigabedatum, freigabetermin, frühester start, frühester beginn",
@@ -113,7 +114,8 @@ COLUMN_SYNONYMS: dict[str, dict[str, tuple[str, ...]]] = {
             "run time, run, run time per unit, run time per piece, time per unit, time per piece, "
             "unit time, piece time, stückzeit, einzelzeit, te, zeit je stück, zeit pro stück",
             "cycle time, processing time, process time, machine time, machining time, "
-            "operation time, bearbeitungszeit, taktzeit, zykluszeit, laufzeit, maschinenzeit, zeit",
+            "operation time, manual duration, default duration, manuelle dauer, "
+            "bearbeitungszeit, taktzeit, zykluszeit, laufzeit, maschinenzeit, zeit",
         ),
         "tool_cost": ("werkzeugkosten",),
         "tools": ("werkzeug, werkzeuge",),
@@ -121,6 +123,7 @@ COLUMN_SYNONYMS: dict[str, dict[str, tuple[str, ...]]] = {
         "setup": (SETUP,),
         "family": ("setup family, setup group, rüstfamilie, rüstgruppe",),
         "wait": ("wait time, waiting time, cooling time, wartezeit, liegezeit",),
+        "work_center": (WORK_CENTER,),
         "sequence": (SEQUENCE, OPERATION),
         "per": ("base quantity, base qty, per quantity, per qty, basismenge",),
         "time_unit": ("zeiteinheit",),
@@ -175,8 +178,8 @@ COLUMN_SYNONYMS: dict[str, dict[str, tuple[str, ...]]] = {
 
 #: By what they seem to hold, the words in the name of an unknown sheet that make it a question.
 SHEETS_THAT_BEAR = {
-    "pallets or fixtures that an order holds": r"^holds?$",
-    "skills": r"skill|qualifi[ck]ation",
+    "holds on pallets, which this release cannot plan": r"^holds?$",
+    "skills, which this release cannot plan": r"skill|qualifi[ck]ation",
     "downtime": r"holiday|vacation|shut ?down|down ?time|closure|maintenance|ferien|urlaub",
     "shifts": r"shift|calendar|schicht|kalender",
     "changeovers": r"change ?over|setup|rüst",

@@ -38,11 +38,14 @@ BASES = _classes(
     piece="piece pieces pc pcs unit units each ea item part variable timeper stück stk",
 )
 BASIS = r"((run|time|run time|std|standard|rate) )?(basis|base|per)( code)?|(zeit)?basis"
+#: A column of true and false that says which times are for the lot.
+FIXED_FLAG = r"(is )?fixed\b.*"
 #: The end of a header whose column has units.
 UNIT = r"(\b(units?|uo ?m|u m|me)|einheit)( of meas\w*)?( code)?$"
 #: Columns that tell one routing of a product from another.
 VERSION = (
-    r"version|\brev(ision)?\b|\balt(ernat\w+)?$|variant|counter|rout|\bbom\b|valid|effect|gültig"
+    r"version|\brev(ision)?\b|\balt(ernat\w+)?$|variant|default|counter|rout|\bbom\b|"
+    r"valid|effect|gültig"
 )
 #: By word, how urgent it says that an order is.
 PRIORITIES = {
@@ -94,7 +97,8 @@ SIGNS = (
     Sign("machines", r"mtbf|mttr", "a rate of breakdowns"),
     Sign("machines operations", r"(batch|load|concurrent).*capacit|capacit.*(batch|load)",
          "lots that run together", neutral="0 1"),
-    Sign("machines", r"shift|schicht|hours|working|days", "working hours", "calendar"),
+    Sign("machines", r"shift|schicht|hours|working|days",
+         "working hours, which belong in the table shifts", "shifts"),
     Sign("machines", r"parallel|quantity|\bqty|\bunits\b|capacit|maximum|(no|number) of",
          "a number of machines", "count", "1", True),
     Sign("machines operations", r"setup|rüst", "a setup time", "setup", numeric=True),
