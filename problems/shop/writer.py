@@ -102,7 +102,7 @@ def save_columns(
     """Write a `columns` table to start from. A workbook also gets the settings that were given."""
     path, cells = user_path(file), columns_table(faults)
     if path.suffix.lower() not in (".xlsx", ".csv"):
-        raise InputError(f"{Place(str(path))}: a columns table is saved as .xlsx or .csv.")
+        raise InputError(f"{Place(str(path))}: a columns file is saved as .xlsx or .csv.")
     given = dict.fromkeys(EXPORT_SETTINGS) | {"kind": kind} | dict(settings)
     asked = " ".join(fault.cause for fault in faults.kept)
     names = [name for name in KNOWN_SETTINGS if name in given or f'setting "{name}"' in asked]

@@ -1,4 +1,4 @@
-"""Generates the tables of docs/shops.md from the declarations in problems/shop/schema/.
+"""Generates the tables of docs/shops.md and exports.md from the declarations in problems/shop/schema/.
 
 python -m tests.shop.doc_tables [PAGE]
 """
@@ -15,6 +15,7 @@ from problems.shop.schema.settings import Settings
 from problems.shop.schema.synonyms import TABLE_SYNONYMS
 
 PAGE = Path(__file__).parents[2] / "docs/shops.md"
+PAGES = (PAGE, PAGE.with_name("exports.md"))
 BLOCK = re.compile(r"(<!-- generated (\w+):.*?-->\n).*?(<!-- end -->)", re.DOTALL)
 TYPES = {
     "number": "a number",
@@ -143,5 +144,5 @@ def updated(text):
 
 
 if __name__ == "__main__":
-    page = Path(sys.argv[1]) if sys.argv[1:] else PAGE
-    page.write_text(updated(page.read_text("utf-8")), "utf-8")
+    for page in map(Path, sys.argv[1:]) if sys.argv[1:] else PAGES:
+        page.write_text(updated(page.read_text("utf-8")), "utf-8")

@@ -11,7 +11,7 @@ import pytest
 
 from problems.shop.schema import SETTINGS
 from problems.shop.schema.settings import Settings
-from tests.shop.doc_tables import PAGE, updated
+from tests.shop.doc_tables import PAGES, updated
 
 ROOT = Path(__file__).parents[2]
 #: By the line of the schema that they go in front of, new declarations with each type of cell.
@@ -39,7 +39,7 @@ DECLARATIONS = {
 
 
 def test_the_tables_in_the_docs_are_up_to_date():
-    text = PAGE.read_text("utf-8")
+    text = "".join(page.read_text("utf-8") for page in PAGES)
     assert text.count("<!-- generated") == 4
     assert text == updated(text), "run: python -m tests.shop.doc_tables"
 
