@@ -13,6 +13,7 @@ from operators.arrays import Array, Flags, Floats, Indices
 from problems.catalog import kind_named
 from problems.errors import InputError
 from problems.kind import PLAN_LISTS, Plan
+from problems.shop.checks.closing_rows import without_closing_rows
 from problems.shop.checks.fields import NameIndex, index_of
 from problems.shop.checks.notation import FileSettings
 from problems.shop.checks.notes import ignored_notes
@@ -130,6 +131,7 @@ def read_plans(source: Any, shop: Shop, strict: bool) -> PlansRead:
     """
     faults = Faults()
     found = read_routing(source, faults)
+    found = found._replace(routing=without_closing_rows({"": found.routing}, faults)[""])
     table = _drop_other_kinds_columns(with_edits(found, faults), shop, faults)
     table = _with_serials_as_dates(table, shop)
     file = FileSettings(

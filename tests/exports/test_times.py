@@ -262,3 +262,33 @@ def test_the_end_of_a_shift(spans, hours):
 def test_a_shift_that_may_end_in_the_afternoon_is_asked_about(span, tmp_path):
     (fault,) = faults_of(FORMS["frames"](tmp_path, shifted(span)))
     assert "If so, write that. If not, the shift ends the next morning" in fault
+
+
+@pytest.mark.parametrize("start", ["04/01/2027 06:00", 46391.25, "46391,25"])
+def test_the_start_may_be_written_like_the_shops_other_dates(start):
+    tables = dated("due", "15/01/2027", "22/01/2027")
+    assert read(tables | {"settings": [*SETTINGS[:2], ["start", start]]}).parts.due.tolist() == ENDS
+
+
+def test_a_start_from_elsewhere_is_not_decided_by_the_export():
+    source = records(dated("due", "15/01/2027", ""))
+    assert "date_order" in faults_of(source, settings={"start": "04/01/2027"})[0]
+
+
+def test_serial_dates_in_two_columns_vouch_for_each_other():
+    shop = read(plain(settings=SETTINGS, downtime=[["from", "to"], [46391.5, 46391.75]]))
+    assert (shop.downtime.begin[0], shop.downtime.end[0]) == (360, 720)
+
+
+def test_spaces_do_not_make_an_orders_rows_differ(tmp_path):
+    text = (FILES / "total-row.csv").read_text().replace("Flange,40", "Flange\xa0, 40 ", 1)
+    (tmp_path / "flat.csv").write_text(text, "utf-8")
+    shop = islands.read_shop(tmp_path / "flat.csv", kind="scheduling", settings={"start": START})
+    assert shop.parts.product == ("Flange", "Shaft")
+
+
+def test_a_row_of_totals_under_a_plan_is_passed_over(tmp_path):
+    rows = plain()["operations"]
+    path = write_folder(tmp_path, {"plan": [*rows, ["Total", 40, "", 15]]}) / "plan.csv"
+    # The mill has A from 40 to 90, and then B for 120.
+    assert islands.evaluate(read(plain()), path).values["makespan"] == 210

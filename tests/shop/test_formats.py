@@ -349,11 +349,11 @@ def test_columns_that_are_series_or_ranges():
         read_shop(records() | {"parts": parts | {"quantity": pd.Series([20, 10], [1, 0])}})
 
 
-@pytest.mark.parametrize("table", ["precedence", "setups", "transport"])
-def test_an_empty_file_is_pointed_out(tmp_path, table):
+@pytest.mark.parametrize("table", ["precedence", "downtime", "transport"])
+def test_an_empty_file_is_asked_about(tmp_path, table):
     (write_folder(tmp_path, grids()) / f"{table}.csv").write_bytes(b"")
-    with pytest.warns(ShopWarning, match=rf"{table}\.csv: the (file is empty|table lists no)"):
-        read_shop(tmp_path)
+    (fault,) = faults_of(tmp_path)
+    assert f"{table}.csv: the file is empty" in fault
 
 
 def test_a_row_of_sums_is_no_tool(tmp_path):

@@ -53,7 +53,7 @@ def without_closing_rows(tables: Mapping[str, RawTable], faults: Faults) -> dict
 
 def _suspects(table: RawTable) -> Iterator[tuple[int, str, str]]:
     """The position and the label of each row that looks like no data, and what it looks like."""
-    numeric = [name for name in table.columns if table.layout[name].type in NUMERIC]
+    numeric = [name for name in table.columns if table.layout[name].type in (*NUMERIC, "copy")]
     named = [name for name in table.columns if name not in numeric]
     subtotals = set()
     for name in [name for name in named if name in required(table.layout)][:1]:

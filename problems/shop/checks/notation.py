@@ -122,7 +122,7 @@ class Notation:
     @cached_property
     def _date_order(self) -> str | None:
         """The stated order, or else the one that this table's dates prove, or the others'."""
-        if self.file.date_order or not any(_columns([self.table], "moment")):
+        if self.file.date_order:
             return self.file.date_order
         for tables in ([self.table], self.others):
             if orders := date_orders_used(

@@ -12,8 +12,16 @@ from problems.shop.checks.notation import FileSettings
 from problems.shop.checks.table_reader import TableReader
 from problems.shop.clock import Clock, as_datetime, date_text
 from problems.shop.faults import NO_START, Faults, Place, quoted
-from problems.shop.formats.cells import BadCell, as_flag, as_name, as_names, as_number, is_blank
-from problems.shop.formats.dates import DAY_FIRST, MONTH_FIRST, YEAR_FIRST
+from problems.shop.formats.cells import (
+    BadCell,
+    as_flag,
+    as_name,
+    as_names,
+    as_number,
+    is_blank,
+    plain_number,
+)
+from problems.shop.formats.dates import DAY_FIRST, MONTH_FIRST, YEAR_FIRST, serial_date
 from problems.shop.formats.headers import column_named
 from problems.shop.formats.labels import closest_name
 from problems.shop.formats.table import RawTable, settings_table
@@ -48,7 +56,9 @@ def read_settings(
     sources.append(settings_table(overrides, Place(within="the given settings")))
     given: dict[str, tuple[TableReader, int]] = {}
     for table in sources:
-        given |= _named_rows(TableReader(table, faults, tables.values()))
+        # Settings from elsewhere need not write their dates and numbers as the source does.
+        others = tables.values() if table is tables.get("settings") else ()
+        given |= _named_rows(TableReader(table, faults, others))
     values: dict[str, Any] = {}
     file = FileSettings()
     # Those of the file and the time unit are read first, since the numbers need them.
@@ -112,6 +122,8 @@ def _checked_value(name: str, cell: Any, reader: TableReader) -> Any:
         return as_name(cell) or None
     if cell_type in ("date", "moment") and (moment := reader.notation.date(cell)) is not None:
         return date_text(as_datetime(moment).replace(microsecond=0))
+    if cell_type == "date" and (day := serial_date(plain_number(cell))):
+        return date_text(as_datetime(day))
     if cell_type == "date":
         raise BadCell(f"must be a date and time such as 2027-01-08 14:00, but is {quoted(cell)}.")
     value = _parse(name, cell, reader)

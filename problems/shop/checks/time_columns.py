@@ -10,7 +10,7 @@ from typing import Any
 from problems.shop.checks.notation import FileSettings, Notation
 from problems.shop.clock import DAY, Clock, date_text
 from problems.shop.faults import Faults, abridged, quoted
-from problems.shop.formats.cells import BadCell, is_blank, parse_number
+from problems.shop.formats.cells import BadCell, is_blank, plain_number
 from problems.shop.formats.dates import (
     as_time_of_day,
     is_placeholder,
@@ -64,7 +64,7 @@ class _Column:
         self.table, self.name, self.notation, self.faults = table, name, notation, faults
         self.header, self.unit = table.header_of(name), table.units.get(name, "")
         self.cells = _distinct(table.columns[name])
-        self.numbers = {cell: number for cell in self.cells if (number := _plain_number(cell))}
+        self.numbers = {cell: number for cell in self.cells if (number := plain_number(cell))}
 
     def clocks(self) -> dict[Any, float]:
         """The seconds of each time cell, and of each text such as 1:30."""
@@ -90,13 +90,6 @@ def _distinct(cells: Sequence[Any]) -> list[Any]:
     return [cell for cell in dict.fromkeys(cells) if not is_blank(cell)]
 
 
-def _plain_number(cell: Any) -> float:
-    """0 for a cell that is no plain number."""
-    if type(cell) is str:
-        return max(parse_number(cell).values(), default=0)
-    return cell if type(cell) in (int, float) and abs(cell) < 1e18 else 0
-
-
 def _placeholders(column: _Column) -> Changes:
     """An ERP writes a date such as 1753-01-01 where an order has none."""
     is_order = column.name in ("due", "release")
@@ -117,7 +110,10 @@ def _numbers_as_dates(column: _Column) -> Changes:
     years = {day.year for day in dates.values() if day} | ({year} if year else set())
     if None in dates.values() or max(years) - min(years) > 2:
         return {}
-    if is_said or numbers[first] > 1e7 or (clock.start and len(column.cells) > 1):
+    given = column.notation.table
+    beside = [_distinct(c) for n, c in given.columns.items() if given.layout[n].type == "moment"]
+    alike = {c for cells in beside for c in cells if abs(plain_number(c) - numbers[first]) < 400}
+    if is_said or numbers[first] > 1e7 or (clock.start and len({*column.cells, *alike}) > 1):
         return dates
     if clock.start or any(number % 100 for number in numbers.values()):
         day = date_text(dates[first] or date.min)
@@ -204,7 +200,7 @@ def _dates_among_times(column: _Column) -> Changes:
 def _fractions_of_a_day(column: _Column) -> Changes:
     """A time cell that has lost its format holds 0.25 for 06:00, and 1 for 24:00."""
     both = _distinct([*column.table.cells("from"), *column.table.cells("to")])
-    numbers = [(cell, _plain_number(cell)) for cell in both]
+    numbers = [(cell, plain_number(cell)) for cell in both]
     # A text such as 0.25 proves nothing, since it may be 00:25.
     proofs = (n for cell, n in numbers if type(cell) is not str or len(cell.strip()) != len("0.25"))
     if any(0 < number < 1 for number in proofs):
@@ -258,7 +254,7 @@ def ask_about_plain_numbers(tables: Mapping[str, RawTable], faults: Faults) -> N
             units |= {u for cell in distinct if type(cell) is str for _, u in amounts(cell)[:1]}
             units = set(filter(unit_seconds, units))
             label = f"{quoted(table.header_of(name))} of {key}"
-            if not unit_seconds(stated) and any(map(_plain_number, distinct)):
+            if not unit_seconds(stated) and any(map(plain_number, distinct)):
                 plain.append((table.place, label))
                 is_telling = set(map(unit_seconds, units)) == {60}
             else:

@@ -167,6 +167,7 @@ def _number_pattern(mark: str, other: str) -> re.Pattern[str]:
 _PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 
 
+@lru_cache(65_536)  # A column is looked at several times.
 def parse_number(text: str) -> dict[str, float]:
     """By decimal mark, the value of the text. A mark under which it is no number is left out."""
     if len(text) > 100:
@@ -189,6 +190,13 @@ def parse_number(text: str) -> dict[str, float]:
             digits, _, exponent = plain.lower().partition("e")
             values[mark] = float(f"{digits}e{int(exponent or 0) - 2 * percent}")
     return values
+
+
+def plain_number(cell: Any) -> float:
+    """A first look at a cell: the larger value that it may have, or 0 if it is no plain number."""
+    if type(cell) is str:
+        return max(parse_number(cell).values(), default=0)
+    return cell if type(cell) in (int, float) and abs(cell) <= limits.NUMBER else 0
 
 
 def decimal_marks_used(columns: Iterable[Iterable[Any]]) -> set[str]:

@@ -30,8 +30,11 @@ def best_match(data: bytes, code_page: str | None = None) -> CharsetMatch | None
 def decode(data: bytes, place: Place, stated: str | None = None, guess: str | None = None) -> str:
     """The text of a file. What is not Unicode is read in the `stated` code page, or by a guess."""
     match = best_match(data, stated or guess)
-    if match is None or "\0" in (text := str(match).lstrip("\ufeff").rstrip("\x1a\0")):
+    if match is None:
         raise InputError(f"{place}: this is not {stated or 'readable'} text. Save it as UTF-8.")
+    if "\0" in (text := str(match).lstrip("\ufeff").rstrip("\x1a\0")):
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{place}, line {line}: a zero byte, so this is damaged or is not text.")
     if match.encoding not in UNICODE and not stated:
         word = re.search(r"\w{0,30}[^\0-\x7f]\w*", text)
         cause = f"not UTF-8, so {quoted(word and word[0])} is spelt by a guess at its encoding."

@@ -63,7 +63,10 @@ def split_flat_export(flat: RawTable, faults: Faults) -> dict[str, RawTable]:
     firsts = [first.setdefault(order, row) for row, order in enumerate(orders)]
 
     def differing(cells: Sequence[Any]) -> list[int]:
-        return [r for r, c in enumerate(cells) if not is_blank(c) and c != cells[firsts[r]]]
+        rows = (r for r, c in enumerate(cells) if c != cells[firsts[r]] and not is_blank(c))
+        return [
+            r for r in rows if cell_text(cells[r]).split() != cell_text(cells[firsts[r]]).split()
+        ]
 
     for name in (name for name in flat.columns if name not in TABLES["operations"]):
         for row in differing(flat.columns[name]):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from problems.errors import InputError
 from problems.shop.column import Layout
-from problems.shop.faults import Faults, Ignored, Place, quoted, warn
+from problems.shop.faults import Faults, Ignored, Place, quoted
 from problems.shop.files import read_bytes
 from problems.shop.formats import delimited, workbook
 from problems.shop.formats.cells import is_blank
@@ -17,7 +17,7 @@ from problems.shop.formats.headers import NO_RULES, SheetRules, column_named
 from problems.shop.formats.labels import table_named
 from problems.shop.formats.mapping import KNOWN_SHEETS, Source
 from problems.shop.formats.table import RawTable
-from problems.shop.schema import KNOWN_SETTINGS, TABLES
+from problems.shop.schema import KNOWN_SETTINGS, REQUIRED_TABLES, TABLES
 
 
 def folder_source(folder: Path, encoding: str | None, only: str = "") -> Source:
@@ -48,8 +48,9 @@ def folder_source(folder: Path, encoding: str | None, only: str = "") -> Source:
 
     def read(file: str, name: str, layout: Layout, rules: SheetRules, faults: Faults) -> RawTable:
         grid = cells(file, name, layout, rules, faults)
-        if not grid.rows and name in ("precedence", "setups"):  # `checks/` reports the rest.
-            warn(grid.place, None, f"the file is empty, so the shop has no {name}.")
+        if not grid.rows and name not in ("settings", "columns", *REQUIRED_TABLES):
+            cause = "the file is empty, as after an export that failed. If it is meant to be"
+            faults.ask(grid.place, None, f"{cause}, remove it or give it its header.")
         return grid_table(grid, layout, faults, rules)
 
     for file in (each for each in files if table_named(Path(each).stem, ["settings"])):
