@@ -18,15 +18,15 @@ def in_natural_order(names: tuple[str, ...]) -> tuple[str, ...]:
     """By number if each name has one, with at most one word before them all. Else as they are."""
     if all(map(NUMBERED.fullmatch, names)):
         return tuple(sorted(names, key=lambda name: (Decimal(name.replace(",", ".")), name)))
-    steps = {name: step for name in names if (step := _step(name))}
-    if len(steps) < len(names) or len({word for word, _, _ in steps.values()} - {""}) > 1:
-        return names
-    return tuple(sorted(names, key=lambda name: steps[name][1:]))
+    steps = {name: step[1:] for name in names if (step := _step(name))}
+    is_sortable = has_numbers(names) and len(steps) == len(names)
+    return tuple(sorted(names, key=steps.__getitem__)) if is_sortable else names
 
 
 @lru_cache(1024)
-def has_number(name: str) -> bool:
-    return bool(NUMBERED.fullmatch(name) or _step(name))
+def has_numbers(names: tuple[str, ...]) -> bool:
+    steps = [("",) if NUMBERED.fullmatch(name) else _step(name) for name in names]
+    return all(steps) and len({step[0] for step in steps if step} - {""}) < 2
 
 
 def _step(name: str) -> tuple[str, Decimal, list[tuple[str, int]]] | None:

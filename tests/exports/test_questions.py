@@ -120,6 +120,9 @@ def test_the_loser_of_two_outside_waits_is_named():
         ),
         ("parts", "Status", ["Open", "Draft"]),
         ("parts", "Material status", ["Complete"]),
+        ("parts", "Hold reason", ["QA", ""]),
+        ("operations", "Valid to", ["2020-01-01", ""]),
+        ("machines", "Available from", ["2027-01-06"]),
         ("parts", "Stage", ["Open", "Closed"]),
         ("parts", "UoM", ["pcs", "box"]),
         ("parts", "Customer due date", [900]),
@@ -210,6 +213,21 @@ def test_rows_are_kept_or_dropped_by_any_column(line, left):
     assert read(with_column("parts", "Code", 10, 20), columns=lines(line)).parts.names == (left,)
 
 
+def test_a_line_with_no_value_keeps_the_empty_rows():
+    tables = with_column("parts", "Closed on", "2026-12-01", "")
+    assert "`parts,Closed on,keep`" in faults_of(records(tables))[0]
+    assert read(tables, columns=lines("parts,Closed on,keep")).parts.names == ("B",)
+
+
+def test_only_the_latest_version_of_each_routing_may_count():
+    rows = [["Item", "Version", "Op", "Machine", "Time"], ["A", "V10", 10, "Mill", 1]]
+    tables = plain(operations=[*rows, ["A", "V9", 10, "Lathe", 2], ["B", "V9", 10, "Lathe", 3]])
+    assert "`operations,Version,latest`" in faults_of(records(tables))[0]
+    assert read(tables, columns=lines("operations,Version,latest")).durations().tolist() == [10, 60]
+    (fault,) = faults_of(records(tables), columns=lines("operations,Version,keep,,V10"))
+    assert '"B" has no row in operations' in fault
+
+
 def test_a_filter_whose_column_has_gone_is_a_fault():
     (fault,) = faults_of(records(plain()), columns=lines("parts,Plant,keep,,1000"))
     assert 'nothing was read from "Plant" as keep' in fault
@@ -279,6 +297,9 @@ def test_hidden_rows_are_asked_about(tmp_path):
         (["time", "Basis"], [2, "per piece"], [], 20),
         (["time", "Basis"], [2, "pcs/h"], [], 300),
         (["Operation Time (Operations)", "Fixed Time (Operations)"], [2, 1], [], 2),
+        (["time", "Per"], [2, "lot"], [], 2),
+        (["time", "Unit"], [2, "h/lot"], [], 120),
+        (["Time per batch", "Batch size"], [2, 5], [",Batch size,per"], 4),
         (["time", "Kind"], [2, "F"], [",Kind,basis,,F"], 2),
         (["Setup", "Unit", "Run time", "Unit"], [1, "H", 30, "S"], [], 65),
         (["Setup", "Run time", "UoM"], [1, 2, "H"], [], 1260),

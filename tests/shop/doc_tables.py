@@ -1,4 +1,4 @@
-"""Generates the tables of docs/shops.md and exports.md from the declarations in problems/shop/schema/.
+"""Generates the tables of docs/shops.md and exports.md from problems/shop/schema/.
 
 python -m tests.shop.doc_tables [PAGE]
 """

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -14,9 +15,9 @@ from problems.shop.checks.table_reader import TableReader
 from problems.shop.clock import Clock, as_datetime
 from problems.shop.faults import Faults, listed, quoted
 from problems.shop.formats.cells import NO, YES, BadCell, is_blank, parse_number
-from problems.shop.formats.headers import header_ranks
+from problems.shop.formats.headers import PER_LOT, header_ranks
 from problems.shop.formats.labels import normalise, words_of
-from problems.shop.formats.table import RawTable, cell_text
+from problems.shop.formats.table import OWN, RawTable, cell_text
 from problems.shop.formats.units import rate_seconds, unit_seconds, with_unit
 from problems.shop.schema.vocabulary import BASES, BASIS, FIXED_FLAG, UNIT
 
@@ -31,37 +32,50 @@ def with_row_units(table: RawTable, file: FileSettings, faults: Faults) -> RawTa
         header, stated = sources.get(name, ""), table.units.get(name, "")
         if not (header or (name == "time" and rate_seconds(stated))):
             continue
-        codes = {
-            v: r.unit
-            for r in table.rules_on(header, "unit")
-            for v in re.split(r"\s*[,;]\s*", r.value)
-        }
-        otherwise = "" if table.find(stated) else stated
-        given = map(cell_text, cells.get(header, [""] * len(table.rows)))
-        units = [(codes.get(u) or u or otherwise).replace("_", " ") for u in given]
-        if unknown := [u for u in dict.fromkeys(units) if u and not _is_time_unit(u, name)]:
-            line = table.line(header, "unit", unknown[0], "h")
+        rules = table.rules_on(header, "unit")
+        codes = {code: rule.unit for rule in rules for code in re.split(r" *[,;] *", rule.value)}
+        texts = map(cell_text, cells.get(header, [""] * len(table.rows)))
+        given = [codes.get(text) or text or stated * (not table.find(stated)) for text in texts]
+        units = list(map(_plain_unit, given))
+        if unknown := [u for u in dict.fromkeys(given) if not _is_time_unit(u, name)]:
+            lines = table.line(header, "unit", unknown[0], "h"), table.line(header, OWN)
             cause = f"the unit {listed(unknown)} in {quoted(header)} is not s, min, h or d."
-            own = table.line(table.header_of(name), "own")
-            advice = f"Say in the columns file which it is, {line}, or that it is no time, {own}."
+            advice = f"Say in the columns file what it is, as in {lines[0]}, or put {lines[1]}."
             faults.add(table.place, None, f"{cause} {advice}")
         table = replace(table, units={n: unit for n, unit in table.units.items() if n != name})
         measured = list(map(_measured, table.columns[name], units))
-        if name == "time" and any(map(rate_seconds, set(units))):
+        if name == "time" and any(periods := list(map(rate_seconds, units))):
             rates = TableReader(table, Faults(), (), file).given_numbers(name, blanks=True).tolist()
-            for row, (rate, seconds) in enumerate(
-                zip(rates, map(rate_seconds, units), strict=True)
-            ):
-                if seconds:
-                    measured[row] = with_unit(seconds / rate, "s") if rate > 0 else None
+            for row, seconds in ((row, each) for row, each in enumerate(periods) if each):
+                measured[row] = with_unit(seconds / rates[row], "s") if rates[row] > 0 else None
         table = table.with_columns(**{name: measured})
-    for header in set(sources.values()):
+        if name == "time" and "lot_time" in table.layout:
+            table = _moved_to_lot(table, [bool(PER_LOT.search(unit)) for unit in given])
+    for header in sources.values():
         table = table.with_meaning(header, "unit")
     return table.without("time_unit")
 
 
-def _is_time_unit(unit: str, column: str = "time") -> bool:
-    return bool(unit_seconds(unit) or (column == "time" and rate_seconds(unit)))
+@lru_cache(256)
+def _plain_unit(unit: str) -> str:
+    return PER_LOT.sub("", unit.replace("_", " ")).strip()
+
+
+def _is_time_unit(text: str, column: str = "time") -> bool:
+    unit = _plain_unit(text)
+    return bool(not unit or unit_seconds(unit) or (column == "time" and rate_seconds(unit)))
+
+
+def _moved_to_lot(table: RawTable, for_lot: Sequence[bool]) -> RawTable:
+    """The table with the `time` of these rows under `lot_time`."""
+    if not any(for_lot):
+        return table
+    rows = list(zip(table.columns["time"], table.cells("lot_time"), for_lot, strict=True))
+    units = {"lot_time": table.units["time"]} if "time" in table.units else {}
+    return replace(table, units={**units, **table.units}).with_columns(
+        time=[None if is_lot else time for time, _, is_lot in rows],
+        lot_time=[time if is_lot and not is_blank(time) else own for time, own, is_lot in rows],
+    )
 
 
 def _measured(cell: Any, unit: str) -> Any:
@@ -90,7 +104,9 @@ def _unit_columns(table: RawTable, times: Sequence[str]) -> Iterator[tuple[str, 
                 for n in times
                 if n.removeprefix("lot_") in ranks or words_of(table.header_of(n)) == rest
             ]
-            has_times = any(_is_time_unit(cell_text(c).replace("_", " ")) for c in unknown[header])
+            has_times = any(
+                _plain_unit(t) and _is_time_unit(t) for t in map(cell_text, unknown[header])
+            )
             if rest and own:
                 named.append((own[0], header))
             elif is_said or (has_times and (not rest or re.fullmatch(f"time|zeit|{BASIS}", rest))):
@@ -105,42 +121,43 @@ def _unit_columns(table: RawTable, times: Sequence[str]) -> Iterator[tuple[str, 
 
 def with_lot_times(table: RawTable, file: FileSettings, clock: Clock, faults: Faults) -> RawTable:
     """The table with a `lot_time` where a basis or the planned dates show a time to be one."""
-    if "time" not in table.headers.values():
+    lot, time = table.header_of("lot_time"), table.header_of("time")
+    if re.search("total|gesamt", words_of(lot)) and not re.search("run|process", words_of(lot)):
+        has_setups = (TableReader(table, Faults(), (), file).numbers("setup") > 0).any()
+        if has_setups and not table.rules_on(lot):
+            lines = table.line(table.header_of("setup"), OWN), table.line(lot, "lot_time")
+            advice = f"If it does, put {lines[0]} in the columns file, and else {lines[1]}."
+            faults.ask(table.place, None, f"{quoted(lot)} may include the setup. {advice}")
+    if time not in table.headers:
         return table
-    for_lot = [False] * len(table.rows)
+    if any(bases := [_basis(cell_text(cell)) for cell in table.columns.get("per", ())]):
+        numbers = [
+            None if word else cell for word, cell in zip(bases, table.columns["per"], strict=True)
+        ]
+        table = _moved_to_lot(table, [each == "lot" for each in bases]).with_columns(per=numbers)
     for header, cells in table.unknown.items():
-        words, values = words_of(header), [cell_text(cell) for cell in cells]
-        lots = listed_values(table, header, "basis")
-        if re.fullmatch(FIXED_FLAG, words) and {*YES, *NO, ""} >= set(map(str.casefold, values)):
+        words, values = words_of(header), [cell_text(cell).casefold() for cell in cells]
+        lots = listed_values(table, header, "basis") - {""}
+        if re.fullmatch(FIXED_FLAG, words) and {*YES, *NO, ""}.issuperset(values):
             lots = YES
         elif not (table.rules_on(header, "basis") or re.fullmatch(BASIS, words)):
             continue
-        bases = {
-            v: BASIS_OF.get(re.sub("^(per|pro|je)", "", normalise(v or "pc"))) for v in {*values}
-        }
-        if lots:
-            bases = {value: "lot" if value.casefold() in lots else "piece" for value in bases}
-        if unknown := sorted(value for value, basis in bases.items() if not basis):
-            cause = (
-                f"it is not known what a time with the {quoted(header)} {listed(unknown)} is for."
-            )
+        if not lots and (unknown := sorted(v for v in set(values) if v and not _basis(v))):
             lines = table.line(header, "basis", unknown[0]), table.line(header, "per")
+            cause = f"the {quoted(header)} {listed(unknown)} may mean a unit or the lot."
             advice = f"Put in the columns file {lines[0]} for a lot, or {lines[1]} for numbers."
             faults.ask(table.place, None, f"{cause} {advice}")
-        for_lot = [was or bases[value] == "lot" for was, value in zip(for_lot, values, strict=True)]
-        table = table.with_meaning(header, "basis")
-    header = table.header_of("time")
-    if "basis" not in table.headers.values() and (span := _lot_span(table, file, clock)):
-        faults.note(table.place, f"{quoted(header)} is for the whole lot, as {span} show.")
-        table, for_lot = table.with_meaning(header, "lot_time"), [True] * len(table.rows)
-    if not any(for_lot):
-        return table
-    rows = list(zip(table.columns["time"], table.cells("lot_time"), for_lot, strict=True))
-    units = {"lot_time": table.units["time"]} if "time" in table.units else {}
-    return replace(table, units={**units, **table.units}).with_columns(
-        time=[None if is_lot else time for time, _, is_lot in rows],
-        lot_time=[time if is_lot else other for time, other, is_lot in rows],
-    )
+        for_lot = [value in lots if lots else _basis(value) == "lot" for value in values]
+        table = _moved_to_lot(table, for_lot).with_meaning(header, "basis")
+    if not {"basis", "per"} & {*table.headers.values()} and (span := _lot_span(table, file, clock)):
+        faults.note(table.place, f"{quoted(time)} is for the whole lot, as {span} show.")
+        return _moved_to_lot(table, [True] * len(table.rows)).with_meaning(time, "lot_time")
+    return table
+
+
+@lru_cache(256)
+def _basis(text: str) -> str | None:
+    return BASIS_OF.get(re.sub("^(per|pro|je)", "", normalise(text)))
 
 
 def _lot_span(table: RawTable, file: FileSettings, clock: Clock) -> str:

@@ -127,10 +127,8 @@ def _without_closed_days(shifts: RawTable) -> RawTable:
 def _with_calendars(shifts: RawTable, tables: Tables, faults: Faults) -> Tables:
     """Shifts with no calendar hold for all machines, and those under a machine's name for it."""
     machines = tables["machines"]
-    if machines.has_any("calendar") or not (shifts.has_any("calendar") or not shifts.unknown):
-        return {
-            "shifts": shifts
-        }  # An unknown column may tell the calendars apart, and is asked for.
+    if machines.has_any("calendar"):
+        return {"shifts": shifts}
     if not shifts.has_any("calendar"):
         shifts = shifts.with_columns(calendar=[SHARED_CALENDAR] * len(shifts.rows))
         calendars = [SHARED_CALENDAR] * len(machines.rows)
@@ -181,14 +179,12 @@ def _with_weights(parts: RawTable, kind: str, file: FileSettings, faults: Faults
     """The table with weights in place of its priorities."""
     counts = kind in ("", "scheduling") and parts.has_any("due")
     header, result = parts.header_of("weight"), parts.without("priority")
-    if (
-        counts
-        and "part" in parts.inferred
-        and parts.has_any("weight")
-        and not parts.rules_on(header, "weight")
-    ):
+    is_foreign = "part" in parts.inferred and not parts.rules_on(header, "weight")
+    if counts and is_foreign and parts.has_any("weight"):
         weights = TableReader(parts, Faults(), (), file).numbers("weight")
-        if parts.has_any("priority") or ((weights % 1 > 0) | (weights > MAX_PLAIN_WEIGHT)).any():
+        has_unit = any(normalise(each).startswith("weightu") for each in parts.others)
+        is_odd = ((weights % 1 > 0) | (weights > MAX_PLAIN_WEIGHT)).any()
+        if is_odd or has_unit or parts.has_any("priority"):
             cause = f"the column {quoted(header)} may be a mass, or the factor on tardiness."
             lines = f"{parts.line(header, OWN)} or {parts.line(header, 'weight')}"
             faults.ask(parts.place, None, f"{cause} Say in the columns file which: {lines}.")

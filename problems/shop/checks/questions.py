@@ -12,7 +12,7 @@ from problems.shop.formats.cells import number_text, parse_number
 from problems.shop.formats.flat_export import FLAT
 from problems.shop.formats.labels import alias_ranks, is_misspelt, normalise, words_of
 from problems.shop.formats.table import OWN, RawTable, cell_text
-from problems.shop.formats.units import amounts, clock_seconds, unit_seconds
+from problems.shop.formats.units import amounts, clock_seconds, rate_seconds, unit_seconds
 from problems.shop.schema.vocabulary import (
     BASES,
     HARMLESS,
@@ -25,8 +25,6 @@ from problems.shop.schema.vocabulary import (
 
 #: The columns whose names a row of downtime, changeovers or setups can be limited to.
 NAMED_BY_RULES = ("machine", "work_center", "calendar", "resource", "family", "part", "operation")
-#: So many unknown columns of a table are compared with our names, to find misspellings.
-MAX_COMPARED = 100
 #: A column with more different values than this holds no status, basis or unit.
 MAX_CODES = 20
 TIMES = ("time", "setup", "wait", "per")
@@ -35,17 +33,20 @@ TIMES = ("time", "setup", "wait", "per")
 def ask_about_columns(tables: Mapping[str, RawTable], kind: str, faults: Faults) -> None:
     """Ask about the unknown columns of all tables. With no `kind`, any column may count."""
     for table in (table for table in tables.values() if table.place.table != "settings"):
-        for position, (header, cells) in enumerate(table.unknown.items()):
-            texts = list(map(cell_text, cells))
-            values = set(texts) - {""}
-            sign = _by_version(table, header, texts) or _by_names(table, header, values, tables)
-            if header in table.rivals:
-                sign = sign or _by_difference(table, header, texts)
-            else:
-                sign = sign or _by_words(table, header, values, "shifts" in tables)
-                sign = sign or (
-                    _by_spelling(table, header, values) if position < MAX_COMPARED else None
-                )
+        unknown = table.unknown
+        statuses = [
+            h for h, name in table.headers.items() if name == "status" and not table.rules_on(h)
+        ]
+        for header in [*unknown, *statuses]:
+            texts = list(map(cell_text, table.others[header]))
+            values, sign = set(texts) - {""}, _by_version(table, header, texts)
+            if header in unknown:
+                sign = sign or _by_names(table, header, values, tables)
+                if header in table.rivals:
+                    sign = sign or _by_difference(table, header, texts)
+                else:
+                    sign = sign or _by_words(table, header, values, "shifts" in tables)
+                    sign = sign or _by_spelling(table, header, values)
             column = table.layout.get(sign.meaning) if sign else None
             if sign and (not kind or not column or column.serves(kind)):
                 faults.ask(table.place, None, _question(table, header, sign, sorted(values)))
@@ -56,9 +57,18 @@ def _question(table: RawTable, header: str, sign: Sign, values: Sequence[str]) -
     own = table.line(header, OWN)
     if not sign.meaning:
         cause += ", which this release cannot plan with"
-    if sign.meaning not in (*table.layout, "keep", *["basis", "unit"] * ("time" in table.layout)):
+    if sign.meaning == "filled":
+        advice = f"{table.line(header, 'keep')} to plan only the rows where it is empty"
+        return f"{cause}. Put in the columns file {advice}, or {own}."
+    if sign.meaning not in (
+        *table.layout,
+        "drop",
+        "latest",
+        *["basis", "unit"] * ("time" in table.layout),
+    ):
         return f"{cause}. To plan without it, put {own} in the columns file."
-    line = table.line(header, sign.meaning, ", ".join(values[:5])[:200] * (sign.meaning == "keep"))
+    example = min(values, key=lambda value: status_class(value) == "open")
+    line = table.line(header, sign.meaning, example[:200] * (sign.meaning == "drop"))
     for_lot = f", {table.line(header, 'lot_time')}" * (sign.meaning == "time")
     advice = f"Say in the columns file whether it is {line}{for_lot} or {own}."
     return f"{cause}. It has {listed(values, 3)}. {advice}"
@@ -103,15 +113,15 @@ def _by_words(
             return None if is_given or is_neutral else sign
     if is_harmless or len(values) > MAX_CODES:
         return None
-    if all(classes := set(map(status_class, values))) and len(classes) > 1:
-        return _looks_like("a status", "keep")
+    if all(classes := set(map(status_class, values))) and classes != {"open"}:
+        return _looks_like("a status", "drop")
     if (
         "lot_time" in table.layout
         and all(bases := set(map(BASES.get, _keys(values))))
         and "lot" in bases
     ):
         return _looks_like("what a time is for", "basis")
-    is_unit = all(map(unit_seconds, values)) and max(map(len, values)) > 1
+    is_unit = all(unit_seconds(v) or rate_seconds(v) for v in values) and max(map(len, values)) > 1
     return _looks_like("a unit", "unit") if is_unit else None
 
 
@@ -122,11 +132,20 @@ def _varies(table: RawTable, texts: Sequence[str], *columns: str) -> bool:
 
 
 def _by_version(table: RawTable, header: str, texts: Sequence[str]) -> Sign | None:
+    """Two routings of one part would be merged, and their steps taken for alternatives."""
     words = words_of(header)
-    is_version = re.search(VERSION, words) and not re.search(f"{HARMLESS}|line|step|op", words)
-    if table.place.table == "operations" and is_version and _varies(table, texts, "part"):
-        return _looks_like("the version of a routing, of which a part has several", "keep")
-    return None
+    if table.place.table != "operations":
+        return None
+    if table.headers[header] == "status":
+        differs = _varies(table, texts, "part", "operation")
+    elif re.search(VERSION, words) and not re.search(f"{HARMLESS}|line|step|op", words):
+        is_period = re.search("valid|effect|gültig", words)  # which is open where it is empty
+        differs = _varies(table, [text or "-" for text in texts] if is_period else texts, "part")
+    else:
+        return None
+    meaning = "latest" if re.search("version|rev", words) else "drop"
+    what = "the version of a routing, of which a part has several"
+    return _looks_like(what, meaning) if differs else None
 
 
 def _by_difference(table: RawTable, header: str, texts: Sequence[str]) -> Sign | None:
@@ -160,8 +179,12 @@ def _by_names(
         name = absent[-1] if not names("machine", "work_center").isdisjoint(values) else absent[0]
         every = table.layout[name].if_empty
         return _looks_like(f"{quoted(name)}, without which each row holds for {every}", name)
-    if "calendar" in table.layout.keys() - table.columns and names("calendar").issuperset(values):
-        return _looks_like("a calendar", "calendar")
+    if "calendar" in table.layout.keys() - table.columns:
+        parts_shifts = len(values) > 1 and not re.search(HARMLESS, words_of(header))
+        if table.place.table == "shifts" and (parts_shifts or names("machine") & {*values}):
+            return _looks_like('"calendar", without which all machines have each shift', "calendar")
+        if names("calendar").issuperset(values):
+            return _looks_like("a calendar", "calendar")
     if table.place.table != "operations" or _is_numeric(values):
         return None
     if names("resource").issuperset(values):

@@ -13,7 +13,7 @@ from problems.shop.faults import Faults, listed, quoted
 from problems.shop.formats.cells import number_text
 from problems.shop.formats.joins import stacked
 from problems.shop.formats.table import RawTable
-from problems.shop.route_order import NUMBERED, has_number
+from problems.shop.route_order import NUMBERED, has_numbers
 from problems.shop.schema import TABLES
 
 #: So many routings that nobody ordered are compared with the others' names, the shortest first.
@@ -29,7 +29,7 @@ def with_distinct_steps(
     """
     result, table = dict(tables), tables["operations"]
     names = names_in(table, "operation")
-    if not table.has_any("sequence") and all(map(has_number, set(names) - {""})):
+    if not table.has_any("sequence") and has_numbers(tuple(set(names) - {""})):
         return result
     places = TableReader(table, Faults()).numbers("sequence").tolist()
     graphs = set(names_in(tables["precedence"], "part")) if "precedence" in tables else set()
@@ -43,7 +43,8 @@ def with_distinct_steps(
         runs = [(name, list(own)) for name, own in groupby(rows, names.__getitem__)]
         first: dict[str, int] = {}
         again = [run for at, run in enumerate(runs) if first.setdefault(run[0], at) != at]
-        again = [(name, own) for name, own in again if not has_number(name)]
+        is_named = not has_numbers(tuple(first))
+        again = [(name, own) for name, own in again if is_named and not NUMBERED.fullmatch(name)]
         if again and all(math.isnan(places[row]) for row in rows):
             if not repeats:
                 cause = (
@@ -59,7 +60,7 @@ def with_distinct_steps(
         placed = [row for row in rows if not math.isnan(places[row])]
         uses = Counter(name for name, _ in {(names[row], places[row]) for row in placed})
         for row in placed:
-            if uses[name := names[row]] > 1 and not has_number(name):
+            if uses[name := names[row]] > 1 and is_named:
                 name = f"{name} ({number_text(places[row])})"
             operation[row] = name
             levels.setdefault(places[row], {}).setdefault(name, row)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 
 from problems.errors import counted
 from problems.shop.checks.table_reader import find_name, names_in
@@ -66,35 +66,31 @@ def _verdicts(
 ) -> tuple[RawTable, dict[int, str]]:
     """The table with its statuses as understood, and by row the class of each that is left out."""
     verdicts: dict[int, str] = {}
-    for header, cells in table.by_header().items():
+    cells, labels = table.by_header(), table.rows
+    for header in sorted(cells, key=lambda header: bool(table.rules_on(header, "latest"))):
         words = words_of(header)
         flag = re.fullmatch(STATUS_FLAG, words)
-        is_status = bool(table.rules_on(header, "status")) or (
-            bool(flag or re.fullmatch(STATUS, words))
-            and not table.headers[header]
-            and table.place.table in REQUIRED_TABLES
-        )
-        if not (is_status or table.rules_on(header, "keep", "drop")):
+        is_free = table.place.table in REQUIRED_TABLES and not table.headers[header]
+        is_status = bool((flag or re.fullmatch(STATUS, words)) and is_free)
+        is_status |= bool(table.rules_on(header, "status"))
+        if not (is_status or table.rules_on(header, "keep", "drop", "latest")):
             continue
-        values = _spread(table, list(map(cell_text, cells)))
+        values = _spread(table, list(map(cell_text, cells[header])))
         statuses = _flags_as_statuses(values, flag["word"]) if flag else {}
         if statuses is None and not table.rules_on(header):
-            continue  # "Completed" may be a number of units.
+            continue
         classes = dict(_classes(table, header, values, is_status, statuses or {}, faults))
-        rows = [
-            r for r, v in enumerate(values) if v in classes and table.rows[r] not in table.added
-        ]
-        if rows := [row for row in rows if row not in verdicts]:
+        found = {row: classes[value] for row, value in enumerate(values) if value in classes}
+        if table.rules_on(header, "latest"):
+            found |= dict.fromkeys(_superseded(table, values, verdicts | found), "obsolete")
+        if rows := [row for row in found if row not in verdicts and labels[row] not in table.added]:
             counts = Counter(values[row] for row in rows).most_common()
             which = abridged([f"{count:,} {quoted(value)}" for value, count in counts])
             _note_left_out(table, rows, f"by {quoted(header)} ({which})", faults)
-            verdicts |= {row: classes[values[row]] for row in rows}
-        table = table.with_meaning(
-            header, table.headers[header] or ("status" if is_status else OWN)
-        )
-    hidden = [
-        r for r, label in enumerate(table.rows) if label in table.hidden and r not in verdicts
-    ]
+            verdicts |= {row: found[row] for row in rows}
+        meaning = "status" if is_status else OWN
+        table = table.with_meaning(header, table.headers[header] or meaning)
+    hidden = [r for r, label in enumerate(labels) if label in table.hidden and r not in verdicts]
     if hidden and hidden_rows == "skip":
         _note_left_out(table, hidden, "as hidden", faults)
         verdicts |= dict.fromkeys(hidden, "ended")
@@ -102,6 +98,18 @@ def _verdicts(
         cause = f"rows are hidden or filtered: {abridged([str(table.rows[r]) for r in hidden])}."
         faults.ask(table.place, None, f'{cause} Give the setting "hidden_rows" as read or skip.')
     return table, verdicts
+
+
+def _superseded(table: RawTable, versions: Sequence[str], gone: Container[int]) -> list[int]:
+    """The rows with less than their part's highest version, of which V10 is higher than V9."""
+    keys = [
+        re.sub(r"\d+", lambda digits: digits[0].zfill(20), text.casefold()) for text in versions
+    ]
+    parts = {row: part for row, part in enumerate(names_in(table, "part")) if row not in gone}
+    highest: dict[str, str] = {}
+    for row, part in parts.items():
+        highest[part] = max(highest.get(part, ""), keys[row])
+    return [row for row, part in parts.items() if keys[row] < highest[part]]
 
 
 def _spread(table: RawTable, values: list[str]) -> list[str]:
@@ -117,7 +125,8 @@ def _spread(table: RawTable, values: list[str]) -> list[str]:
 def _flags_as_statuses(values: Sequence[str], word: str) -> dict[str, str] | None:
     """By cell, the status that it stands for under this header. None unless all are flags."""
     flags = {value: value.casefold() for value in set(values)}
-    if not {*YES, *NO, ""}.issuperset(flags.values()):
+    may_count_units = word.startswith(("open", "complete")) and "1" in flags
+    if may_count_units or not {*YES, *NO, ""}.issuperset(flags.values()):
         return None
     otherwise = "inactive" if status_class(word) == "open" else "open"
     is_ticked = NO.isdisjoint(flags.values()) and any(flags)  # Then an empty cell is false.
@@ -139,9 +148,15 @@ def _classes(
     }
     for value, name in own.items():
         is_dropped = value.casefold() in drop or (keep and value.casefold() not in keep)
-        if is_dropped or not (keep or name in ("open", None)):
-            yield value, "obsolete" if name == "obsolete" else "ended" if is_dropped else str(name)
-    if not (keep or drop) and (unknown := [value for value, name in own.items() if not name]):
+        if is_dropped:  # A routing that is dropped for no status must not end its order.
+            yield value, "ended" if is_status and name != "obsolete" else "obsolete"
+        elif name and name != "open" and not keep:
+            yield value, name
+    if (
+        is_status
+        and not (keep or drop)
+        and (unknown := [value for value, name in own.items() if not name])
+    ):
         wanted = ", ".join(v for v, name in own.items() if v and name in ("open", None))
         cause = f"it is not known whether rows with the {quoted(header)} {listed(unknown)} count."
         lines = table.line(header, "keep", wanted[:300]), table.line(header, "drop", unknown[0])
@@ -151,8 +166,8 @@ def _classes(
 
 def listed_values(table: RawTable, header: str, meaning: str) -> set[str]:
     """The values that the lines with this meaning list for a header, in lower case."""
-    texts = [rule.value.casefold() for rule in table.rules_on(header, meaning) if rule.value]
-    return {*texts, *(value.strip() for text in texts for value in re.split("[,;]", text))}
+    texts = [rule.value.casefold() for rule in table.rules_on(header, meaning)]
+    return {*texts, *(v.strip() for text in texts for v in re.split("[,;]", text) if v.strip())}
 
 
 def _note_left_out(table: RawTable, rows: Sequence[int], why: str, faults: Faults) -> None:

@@ -12,13 +12,15 @@ COLUMNS: Layout = {
     "sheet": Column("name", "Your sheet, or our table. Empty means all.", aliases=("table, file",)),
     "header": Column("name", "Your header. Empty means the sheet itself.", required=True),
     "meaning": Column(
-        "name", "Our column or table, or own, keep, drop, status, basis, unit, join.", required=True
+        "name",
+        "Our column or table, or own, keep, drop, latest, status, basis, unit or join.",
+        required=True,
     ),
     "unit": Column("name", "The unit of its numbers, such as h or %, or the header that has it."),
-    "value": Column("name", "The values to keep or drop, or with no header a constant."),
+    "value": Column("name", "The values to keep or drop, where none means empty. Or a constant."),
 }
 #: What a header can mean, other than one of our columns. These choose or combine rows.
-ROW_ROLES = ("keep", "drop", "join")
+ROW_ROLES = ("keep", "drop", "latest", "join")
 ROLES = (OWN, "status", "basis", "unit", *ROW_ROLES)
 
 
@@ -38,8 +40,6 @@ def read_rules(table: RawTable, faults: Faults) -> list[Rule]:
         if rule.meaning and not meaning:
             hint = faults.suggest(rule.meaning, sorted(known))
             faults.add(table.place, row, f"meaning {quoted(rule.meaning)} is no {noun}.{hint}")
-        elif meaning in ("keep", "drop") and not rule.value:
-            faults.add(table.place, row, f"value is missing. List the values to {meaning}.")
         elif meaning and not rule.sheet and (meaning == "join" or not rule.header):
             faults.add(table.place, row, "sheet is missing.")
         elif meaning:

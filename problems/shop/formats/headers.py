@@ -40,7 +40,7 @@ PER_LOT = re.compile(
 )
 PER_PIECE = re.compile(rf" per ({PIECES})$", re.IGNORECASE)
 #: A weight in one of these units is a mass, and not the factor on tardiness.
-MASS = re.compile(r"(k?gs?|kilo\w*|gram\w*|t|to|tons?|tonnes?|lbs?|pounds?|oz)\b", re.IGNORECASE)
+MASS = re.compile(r"(k?gs?|kilo\w*|gram\w*|t|to|tons?|tonnes?|lbs?|pounds?|oz|net|gross)\b", re.I)
 #: Over whole numbers and beside a name, such a header says how many machines there are.
 COUNTS_OF_MACHINES = ("machines", "maschinen")
 
@@ -93,7 +93,9 @@ def matched(
         stated, unit = said[header].unit if header in said else "", split_unit(header)[1]
         if name in ("time", "setup") and "lot_time" in layout and stated not in cells:
             is_for_lot = PER_LOT.search(stated if header in said else header.replace("_", " "))
-            name = "lot_time" if name == "time" and is_for_lot else name
+            # Beside a batch size, a "Time per batch" is for that many units.
+            is_for_batch = "per" in chosen and "batch" in header.lower() and header not in said
+            name = "lot_time" if name == "time" and is_for_lot and not is_for_batch else name
             stated, unit = PER_LOT.sub("", stated).strip(), _time_and_unit(header)[1]
         headers[header], columns[name] = name, cells[header]
         # ERPNext ends a header with its table's name, as in "Operation Time (Operations)".
@@ -204,12 +206,12 @@ def check_headers(table: RawTable, faults: Faults) -> None:
         faults.add(table.place, None, _missing_column(table, name, unknown[:100]))
     for name, unit in table.units.items():
         is_known = unit_seconds(unit) or (is_unit(unit) and re.search("[:./-]|dat", unit.lower()))
-        if table.layout[name].type in ("duration", "moment") and (
-            rate_seconds(unit) or not is_known
-        ):
+        is_time = table.layout[name].type in ("duration", "moment")
+        if is_time and (rate_seconds(unit) or not is_known):
             line = table.line(header := table.header_of(name), name, unit="min")
             cause = f"the unit {quoted(unit)} of {quoted(header)} is not s, min, h or d."
-            faults.add(table.place, None, f"{cause} Give its unit in the columns file: {line}.")
+            advice = f"Give it in the columns file, as in {line}, or put {table.line(header, OWN)}."
+            faults.add(table.place, None, f"{cause} {advice}")
 
 
 def _missing_column(table: RawTable, name: str, unknown: Sequence[str]) -> str:

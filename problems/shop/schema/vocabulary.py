@@ -26,11 +26,11 @@ STATUSES = _classes(
 )
 _OWNER = r"((work|prod\w*|shop|sys\w*|user|order|wo|mo|job|rout\w*|version|op\w*|machine|line) )*"
 #: The status of the row itself. A "Material status" of Complete does not end an order.
-STATUS = rf"{_OWNER}(status|state|stat)( code)?|(auftrags|system|vorgangs)status"
+STATUS = rf"{_OWNER}stat(e|us)?( code| text| name| desc\w*)?|(auftrags|system|vorgangs)status"
 #: Columns of true and false, whose header is the status of the rows that are true.
 STATUS_FLAG = (
-    rf"(?:is |{_OWNER})(?P<word>active|aktiv|inactive|obsolete|archived|disabled|closed|completed?|"
-    r"cancell?ed|deleted|(on )?hold|held|blocked|gesperrt)( flag)?"
+    rf"(?:is |{_OWNER})(?P<word>open|active|aktiv|inactive|obsolete|archived|disabled|closed|"
+    r"completed?|cancell?ed|deleted|(on )?hold|held|blocked|gesperrt)( flag)?"
 )
 #: By word, what a time is for.
 BASES = _classes(
@@ -68,7 +68,8 @@ class Sign(NamedTuple):
     tables: str  # none means all
     pattern: str
     looks_like: str
-    #: What it may mean in the columns file. With none, this release cannot plan with it.
+    #: What it may mean in the columns file, or "filled" for a mark on rows to leave out. With none,
+    #: this release cannot plan with it.
     meaning: str = ""
     neutral: str = "0 no false n"
     #: Whether only a column of numbers or times is meant.
@@ -78,8 +79,11 @@ class Sign(NamedTuple):
 #: These hold even beside a word of `HARMLESS`, where the table lacks their meaning.
 STRONG_SIGNS = (
     Sign("shifts", r"cost|overtime|kosten", "the cost of an optional shift"),
-    Sign("parts", r"\bdue\b|deadline|fällig|termin|(deliver|promis|need|requ|ship).* date",
+    Sign("parts", r"\bdue\b|deadline|fällig|termin|"
+         r"(deliver|promis|need|requ|want|ship).* date|finish by",
          "a due date", "due"),
+    Sign("parts", r"hold reason|actual (end|finish|complet)|(close|cancel+e|complete)d (date|on)",
+         "the mark of an order that is not open", "filled", ""),
 )  # fmt: skip
 HARMLESS = (
     r"cost|price|amount|currency|credit|payment|invoic|billing|customer|business|address|ship to|"
@@ -89,15 +93,21 @@ HARMLESS = (
 SIGNS = (
     Sign("operations", r"max.*(wait|hold|queue|lag|delay)|no wait|shelf life", "a longest wait",
          neutral=""),
-    Sign("operations", r"wait.*calendar|spread|release|transfer|overlap|send ahead",
+    Sign("operations", r"wait.*calendar|spread|release|earliest|transfer|overlap|send ahead",
          "a rule for one step"),
     Sign("machines", r"paus|interrupt|preempt", "a ban on pauses", neutral="1 yes true y x"),
     Sign("machines", r"efficien|\boee\b|utili[sz]|availability|speed|nutzungsgrad|leistungsgrad",
          "a factor on the times", neutral="0 1 100"),
+    Sign("machines resources", r"avail.* (from|until|date)|^down|out of service",
+         "a closing, which belongs in the table downtime", "own"),
+    Sign("shifts", r"break|pause|lunch", "a break, which needs a row before and after it", "own"),
+    Sign("shifts downtime", r"valid|effect|repeat|recur|frequen|every|odd|even\b",
+         "a rule on the weeks in which a row holds"),
+    Sign("operations", r"fixture|\bjig|\bdie\b|mou?ld|vorrichtung", "a resource", "needs"),
     Sign("machines", r"mtbf|mttr", "a rate of breakdowns"),
     Sign("machines operations", r"(batch|load|concurrent).*capacit|capacit.*(batch|load)",
          "lots that run together", neutral="0 1"),
-    Sign("machines", r"shift|schicht|hours|working|days",
+    Sign("machines", r"shift|schicht|hours|working|days|daily|weekly|per (day|week)",
          "working hours, which belong in the table shifts", "shifts"),
     Sign("machines", r"parallel|quantity|\bqty|\bunits\b|capacit|maximum|(no|number) of",
          "a number of machines", "count", "1", True),
@@ -129,7 +139,7 @@ SIGNS = (
     Sign("operations", r"^(?!.*(total|start|end|finish)).*(time|hours|hrs|minutes|duration|zeit|"
          r"dauer|labou?r|tear ?down)", "a time", "time", numeric=True),
     Sign("", r"status|\bstate$|zustand|active|obsolete|cancel|delet|\bhold|blocked", "a status",
-         "keep", ""),
+         "drop", ""),
     Sign("", r"\b(max|maximum|minimum|limit|latest)\b|^min ", "a limit"),
     Sign("", rf"{UNIT}|\bbasis\b", "a unit", "unit", "ea each pc pcs pce piece pieces nos st stk "
          "stück unit units"),
