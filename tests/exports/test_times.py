@@ -221,12 +221,19 @@ def test_date_order_holds_for_every_date_of_numbers(order, cell, day):
         ((202702, 202703), "looks like a week"),
         ((46402, ""), "`parts,due,due,date` or `parts,due,due,min`"),
         (("27-01-26", ""), "may be 27 January 2026 or 26 January 2027"),
+        (("27/13/2027", ""), "is not a date"),
         (("Jan 2027", ""), "is not a date"),
     ],
 )
 def test_a_doubtful_date_is_asked_about(cells, told):
     (fault,) = faults_of(records(dated("due", *cells)))
     assert told in fault
+
+
+def test_an_odd_number_does_not_turn_serial_dates_into_minutes():
+    assert read(dated("Due date", 46402, 50000)).given["parts"]["due"][0] == "2027-01-15"
+    (fault,) = faults_of(records(dated("Due date", 46402, 4640)))
+    assert '"4640" in "Due date" is no date, though the other numbers are' in fault
 
 
 def test_serial_dates_are_asked_about_in_a_shop_without_a_start():

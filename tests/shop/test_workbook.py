@@ -1,6 +1,7 @@
 """Formulas, and the older and rarer workbook formats: .xls, .xlsm and .xlsb."""
 
 import datetime
+import shutil
 import struct
 
 import pytest
@@ -26,6 +27,7 @@ pytestmark = pytest.mark.filterwarnings(
     "error::problems.shop.faults.ShopWarning", "ignore::problems.shop.faults.ShopNote"
 )
 CLEAN = content_of(records())
+STRICT_LINKS = b"purl.oclc.org/ooxml/officeDocument"
 
 
 @pytest.mark.parametrize(("name", "write"), [("shop.xls", write_xls), ("shop.xlsm", write_xlsm)])
@@ -100,6 +102,24 @@ def test_a_calculated_formula_may_be_0_or_empty(suffix):
     assert shop.alternatives.time.tolist() == [90, 0, 2.5]
     assert shop.alternatives.defect_rate.tolist() == [0.005, 0, 0]
     assert shop.alternatives.setup.tolist() == [1590, 0, 15]
+
+
+@pytest.mark.parametrize(
+    "replacements",
+    [
+        {
+            b"schemas.openxmlformats.org/spreadsheetml/2006": b"purl.oclc.org/ooxml/spreadsheetml",
+            b"schemas.openxmlformats.org/officeDocument/2006": STRICT_LINKS,
+        },
+        {b"<workbookView ": b'<workbookView Own="1" ', b"<xf ": b'<xf xxid="1" '},
+        {b"<sheetFormatPr ": b'<sheetFormatPr defaultColWidthPt="9" '},
+    ],
+    ids=["strict", "unknown attributes", "unknown attributes in a sheet"],
+)
+def test_formulas_are_seen_in_other_dialects_of_xlsx(tmp_path, replacements):
+    path = shutil.copy(FILES / "formula-saved-as-0.xlsx", tmp_path)
+    replace_in_archive(path, replacements)
+    assert "row 2: time holds a formula that was never calculated" in faults_of(path)[0]
 
 
 def test_a_plan_in_xls(tmp_path):

@@ -107,9 +107,13 @@ def _numbers_as_dates(column: _Column) -> Changes:
     texts = list(map(cell_text, numbers))
     if all(WEEK.fullmatch(t) and (is_said or f"{year}" in t or t[0] == "0") for t in texts):
         return column.ask(first, "looks like a week. Give a day, unless it is a time.", clock.unit)
-    years = {day.year for day in dates.values() if day} | ({year} if year else set())
-    if None in dates.values() or max(years) - min(years) > 2:
+    years = [day.year for day in dates.values() if day]
+    near = sum(abs(each - (year or years[0])) <= 2 for each in years)
+    if not (years and is_said) and near < len(dates) * (0.6 if clock.start else 1):
         return {}
+    if strays := [cell for cell, day in dates.items() if not day]:
+        doubt = "is no date, though the other numbers are. Correct it, unless all are times."
+        return column.ask(strays[0], doubt, clock.unit)
     given = column.notation.table
     beside = [_distinct(c) for n, c in given.columns.items() if given.layout[n].type == "moment"]
     alike = {c for cells in beside for c in cells if abs(plain_number(c) - numbers[first]) < 400}
@@ -141,7 +145,7 @@ def _times_on_a_day(column: _Column) -> Changes:
     dated = all(isinstance(cell, datetime) or "1900" in str(cell)[:4] for cell in clocks)
     if not dated or not all(DAY <= seconds < 2 * DAY for seconds in clocks.values()):
         return {}
-    if all(type(cell) is date for cell in clocks):
+    if all(type(cell) is date for cell in clocks):  # a spreadsheet's 24:00
         return {}
     return {cell: timedelta(seconds=seconds - DAY) for cell, seconds in clocks.items()}
 

@@ -187,7 +187,8 @@ def main() -> None:
     except PasswordError:
         answer = f"{Place(file)}: the workbook has a password. Save a copy without one."
     except Exception as error:  # Damage shows as any of a dozen errors of four parsers.
-        answer = f"{Place(file)}: not a readable workbook ({printable(str(error)[:200])})."
+        cause = f"not a readable workbook ({printable(str(error)[:200])})"
+        answer = f"{Place(file)}: {cause}. If a spreadsheet opens it, save it again as .xlsx."
         if "limit exceeded" in str(error):
             sys.exit(1)  # The parent then reports a sheet that spans too many cells.
     pickle.dump(answer, sys.stdout.buffer)

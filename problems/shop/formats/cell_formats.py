@@ -27,6 +27,8 @@ UNKNOWN_FORMAT = Unreadable("a number whose format may show a unit. Save the wor
 #: What a number format may show besides a unit.
 SECONDS, DATE_AND_TIME = "seconds", "date and time"
 LITERAL = re.compile(r'"([^"]*)"|\\(.)')
+BOOK, STYLES, TRUE = "xl/workbook.xml", "xl/styles.xml", ("1", "true")
+STRICT_NAMESPACE = b"http://purl.oclc.org/ooxml/spreadsheetml/main"
 OFFICE, TABLE, STYLE, NUMBER = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}"
     for name in ("office", "table", "style", "datastyle")
@@ -88,27 +90,26 @@ def shown_by(number_format: str) -> str:
 
 
 def xlsx_formats(archive: ZipFile) -> Amend:
-    """This takes openpyxl's parts singly, since `load_workbook` would parse every sheet twice."""
-    from openpyxl.reader.excel import ExcelReader
+    """Only the rows go through openpyxl. Its `load_workbook` would parse every sheet twice, and
+    refuses the unknown attributes that some ERPs write."""
     from openpyxl.styles.numbers import BUILTIN_FORMATS
-    from openpyxl.styles.stylesheet import Stylesheet
-    from openpyxl.worksheet._reader import VALUE_TAG, WorkSheetParser
+    from openpyxl.worksheet._reader import COL_TAG, ROW_TAG, VALUE_TAG, WorkSheetParser
+    from openpyxl.xml.constants import SHEET_MAIN_NS
 
-    reader = ExcelReader(archive.fp, keep_links=False)
-    reader.read_manifest()
-    reader.read_workbook()
-    files = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
-    shown = {}
-    if "xl/styles.xml" in archive.namelist():
-        tree = ElementTree.fromstring(archive.read("xl/styles.xml"))
-        tree[:] = [part for part in tree if part.tag.endswith(("numFmts", "cellXfs"))]
-        styles = Stylesheet.from_tree(tree)
-        codes = BUILTIN_FORMATS | styles.custom_formats
-        formats = (codes.get(style.numFmtId, "") for style in styles.cellXfs.xf)
-        shown = {at: each for at, each in enumerate(map(shown_by, formats)) if each}
+    def elements(member: str, path: str) -> list[dict[str, str]]:
+        """The attributes of each element on a path, without their namespaces."""
+        xml = archive.read(member) if member in archive.namelist() else "<none/>"
+        found = ElementTree.fromstring(xml).iterfind(path)
+        return [{key.rpartition("}")[2]: value for key, value in each.items()} for each in found]
+
+    links = {each["Id"]: each["Target"] for each in elements("xl/_rels/workbook.xml.rels", "*")}
+    files = {each["name"]: links.get(each["id"], "") for each in elements(BOOK, "{*}sheets/*")}
+    own = {int(f["numFmtId"]): f["formatCode"] for f in elements(STYLES, "{*}numFmts/*")}
+    styles = (int(style.get("numFmtId", 0)) for style in elements(STYLES, "{*}cellXfs/*"))
+    codes = (own.get(number) or BUILTIN_FORMATS.get(number, "") for number in styles)
+    shown = {at: each for at, each in enumerate(map(shown_by, codes)) if each}
     # Programs that cannot calculate set this flag, and save 0 or nothing as each formula's value.
-    flags = ElementTree.fromstring(archive.read(reader.parser.workbook_part_name)).find("{*}calcPr")
-    stale = flags is not None and flags.get("fullCalcOnLoad") in ("1", "true")
+    stale = any(each.get("fullCalcOnLoad") in TRUE for each in elements(BOOK, "{*}calcPr"))
 
     class Parser(WorkSheetParser):
         def parse_formula(self, cell: ElementTree.Element) -> Unreadable | None:
@@ -118,22 +119,25 @@ def xlsx_formats(archive: ZipFile) -> Amend:
             return UNCALCULATED if lacks_value or (stale and saved in ("", "0")) else None
 
     def amend(label: str, sheet: SheetCells) -> None:
-        xml = archive.read(files[label])
+        xml = archive.read("xl/" + files[label].lstrip("/").removeprefix("xl/"))
         if not shown and not any(sign in xml for sign in (b"<f", b":f>", b":f ", b"hidden=")):
             return  # openpyxl takes several times as long as calamine.
-        parser = Parser(io.BytesIO(xml), shared_strings=range(2**32))
-        for _, cells in parser.parse():
-            for cell in cells:
-                if cell["value"] is UNCALCULATED:
-                    sheet.put(cell["row"] - 1, cell["column"] - 1, UNCALCULATED)
-                elif cell["style_id"] in shown:
-                    sheet.show(cell["row"] - 1, cell["column"] - 1, shown[cell["style_id"]])
-        for number, row in parser.row_dimensions.items():
-            if row.get("hidden") in ("1", "true"):
-                sheet.hidden_rows.append(range(int(number) - 1, int(number)))
-        for column in parser.column_dimensions.values():
-            if column.get("hidden") in ("1", "true"):
-                sheet.hidden_columns.append(range(int(column["min"]) - 1, int(column["max"])))
+        parser = Parser(None, shared_strings=range(2**32))
+        xml = xml.replace(STRICT_NAMESPACE, SHEET_MAIN_NS.encode(), 1)
+        for _, element in ElementTree.iterparse(io.BytesIO(xml)):
+            is_hidden = element.get("hidden") in TRUE
+            if element.tag == COL_TAG and is_hidden:
+                first, last = (int(element.attrib[end]) for end in ("min", "max"))
+                sheet.hidden_columns.append(range(first - 1, last))
+            elif element.tag == ROW_TAG:
+                number, cells = parser.parse_row(element)
+                element.clear()
+                sheet.hidden_rows += [range(number - 1, number)] * is_hidden
+                for cell in cells:
+                    if cell["value"] is UNCALCULATED:
+                        sheet.put(number - 1, cell["column"] - 1, UNCALCULATED)
+                    elif cell["style_id"] in shown:
+                        sheet.show(number - 1, cell["column"] - 1, shown[cell["style_id"]])
 
     return amend
 

@@ -15,7 +15,7 @@ from problems.shop.formats.cells import BadCell, as_name
 from problems.shop.formats.units import clock_seconds
 
 #: What is meant as a date has three numbers, or a number beside the name of a month.
-THREE_NUMBERS = re.compile(r"(\d+)([-/.]) ?(\d\d?)[-/.] ?(\d+)")
+THREE_NUMBERS = re.compile(r"(\d+)[-/.] ?(\d\d?)[-/.] ?(\d+)")
 #: The time after a date. dateutil knows no 24:00, and a date alone is parsed once for all its rows.
 DATE_AND_TIME = re.compile(r"(.{6,}?)(?:t|,? |:)(\d\d?(?::\d\d.*|(?:\.\d\d)? ?(?:[ap]m|h|uhr)?))")
 #: What ERPs write for no date: all zeros, a day up to 1900, Unix's first day, or one far ahead.
@@ -40,6 +40,10 @@ MONTHS = (
     "december dezember",
 )
 DAY_FIRST, MONTH_FIRST, YEAR_FIRST = "day_first", "month_first", "year_first"
+#: By order, which of three numbers are the day and the month.
+FIELDS = {DAY_FIRST: (1, 2), MONTH_FIRST: (2, 1), YEAR_FIRST: (3, 2)}
+#: These differ in year, month, day and hour. A whole date with no time takes only the hour.
+DEFAULTS = (datetime(2000, 1, 1), datetime(2004, 3, 3, 1))
 EVERY_DAY = 2**7 - 1
 DAY_SETS = {
     **dict.fromkeys(("daily", "all", "every day", "täglich"), EVERY_DAY),
@@ -108,23 +112,14 @@ def _readings(text: str) -> dict[str, date] | None:
     if not (numbers or any(map(_PARSER.info.month, re.findall(r"[^\W\d]+", text)))):
         return None
     text, readings = re.sub(r"(?<=\d)\. ", "." if numbers else " ", text), {}
-    for order in (DAY_FIRST, MONTH_FIRST, YEAR_FIRST):
-        is_iso = bool(numbers and len(numbers[1]) == 4)
-        first = YEAR_FIRST if is_iso else order
+    for order in FIELDS:
+        tried = YEAR_FIRST if numbers and len(numbers[1]) == 4 else order
+        flags = {"dayfirst": tried == DAY_FIRST, "yearfirst": tried == YEAR_FIRST}
         with contextlib.suppress(ValueError, ArithmeticError):
             # dateutil fills in what a text lacks, and takes another order where this one fails.
-            day, again = (
-                _PARSER.parse(
-                    text, default, True, dayfirst=first == DAY_FIRST, yearfirst=first == YEAR_FIRST
-                )
-                for default in (datetime(2000, 1, 1), datetime(2004, 3, 3, 1))
-            )
-            at = {DAY_FIRST: 1, MONTH_FIRST: 3, YEAR_FIRST: 4}[first]
-            is_whole = again - day == timedelta(hours=1)
-            if is_whole and (
-                not numbers
-                or (day.day == int(numbers[at]) and day.month == int(numbers[1 if at == 3 else 3]))
-            ):
+            day, again = (_PARSER.parse(text, default, True, **flags) for default in DEFAULTS)
+            written = [int(numbers[at]) for at in FIELDS[tried]] if numbers else None
+            if again - day == timedelta(hours=1) and written in (None, [day.day, day.month]):
                 readings[order] = day.date()
     return readings
 
@@ -158,7 +153,7 @@ def date_order_near(cells: Iterable[Any], start: datetime | None) -> str | None:
     def distance(order: str) -> int:
         return sum(abs(each.get(order, date.min) - start.date()).days for each in readings)
 
-    return min((DAY_FIRST, MONTH_FIRST, YEAR_FIRST), key=distance)
+    return min(FIELDS, key=distance)
 
 
 def serial_date(number: float) -> date | None:
