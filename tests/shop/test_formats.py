@@ -108,6 +108,12 @@ def test_a_folder_may_mix_workbooks_and_csv_files(tmp_path):
     assert content_of(write_folder(tmp_path, tables)) == CLEAN
 
 
+@pytest.mark.parametrize("prefix", ["week 2-", "export_2027_"])
+def test_files_that_are_named_after_their_workbook(tmp_path, prefix):
+    tables = {prefix + name: rows for name, rows in grids().items()}
+    assert content_of(write_folder(tmp_path, tables)) == CLEAN
+
+
 def test_a_workbook_in_a_folder_is_one_table(tmp_path):
     tables = grids()
     write_xlsx(tmp_path / "parts.xlsx", {name: tables.pop(name) for name in ("parts", "transport")})

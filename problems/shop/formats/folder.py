@@ -1,6 +1,8 @@
 """Reads a folder that has a CSV file or a workbook for each table."""
 
+import re
 import warnings
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -24,6 +26,11 @@ def folder_source(folder: Path, encoding: str | None, only: str = "") -> Source:
     """The files of a folder, or `only` that one. `encoding` overrides the folder's own setting."""
     suffixes = (*delimited.SUFFIXES, *workbook.SUFFIXES)
     files = [only] if only else delimited.csv_files(folder, suffixes)
+    prefix = _shared_prefix(files)
+
+    def named(names: Collection[str]) -> list[str]:
+        return [f for f in files if table_named(Path(f).stem.removeprefix(prefix), names)]
+
     content = cache(lambda file: read_bytes(folder / file))
 
     @cache
@@ -40,7 +47,7 @@ def folder_source(folder: Path, encoding: str | None, only: str = "") -> Source:
     @cache
     def guess() -> str | None:
         """One guess for the whole folder, so that a name reads the same in every file."""
-        known = (file for file in files if table_named(Path(file).stem, KNOWN_SHEETS))
+        known = named(KNOWN_SHEETS)
         matches = (best_match(content(f)) for f in known if f.lower().endswith(delimited.SUFFIXES))
         legacy = [match.raw for match in matches if match and match.encoding not in UNICODE]
         joint = best_match(b"\n".join(legacy)) if legacy else None
@@ -53,11 +60,20 @@ def folder_source(folder: Path, encoding: str | None, only: str = "") -> Source:
             faults.ask(grid.place, None, f"{cause}, remove it or give it its header.")
         return grid_table(grid, layout, faults, rules)
 
-    for file in (each for each in files if table_named(Path(each).stem, ["settings"])):
+    for file in named(["settings"]):
         with warnings.catch_warnings(action="ignore"):  # It is read again, in that encoding.
             own = read(file, "settings", TABLES["settings"], NO_RULES, Faults())
         encoding = encoding or stated_encoding(own)
-    return Source(Place(str(folder / only)), "file", files, read)
+    return Source(Place(str(folder / only)), "file", files, read, prefix=prefix)
+
+
+def _shared_prefix(files: list[str]) -> str:
+    """A spreadsheet saves the sheets of week.xlsx as week-parts.csv, week-machines.csv, ..."""
+    stems = [Path(file).stem for file in files if file.lower().endswith(delimited.SUFFIXES)]
+    if len(stems) < 2 or any(table_named(stem, KNOWN_SHEETS) for stem in stems):
+        return ""
+    prefixes = [stems[0][: mark.end()] for mark in re.finditer("[-_ ]", stems[0])]
+    return next((p for p in reversed(prefixes) if all(s.startswith(p) for s in stems)), "")
 
 
 def stated_encoding(settings: RawTable | None) -> str | None:

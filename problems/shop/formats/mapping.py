@@ -56,9 +56,11 @@ class Source(NamedTuple):
     read: Callable[[str, str, Layout, SheetRules, Faults], RawTable]
     #: Tables that need no matching, such as a JSON file's `format_version` as a table of one.
     ready: Mapping[str, RawTable] = {}
+    #: What the names of all its files begin with.
+    prefix: str = ""
 
     def stem(self, label: str) -> str:
-        return label.rpartition(".")[0] if self.noun == "file" else label
+        return label.rpartition(".")[0].removeprefix(self.prefix) if self.noun == "file" else label
 
 
 def read_tables(
@@ -106,7 +108,8 @@ class Sheets:
 
     def _rules(self, label: str, table: str = "") -> list[Rule]:
         """The rules for a sheet. Those for all sheets come first, so that the others override."""
-        own = {normalise(label), normalise(self.source.stem(label))}
+        stem = self.source.stem(label)
+        own = {normalise(label), normalise(stem), normalise(self.source.prefix + stem)}
         named = [
             rule
             for rule in self.faults.rules
