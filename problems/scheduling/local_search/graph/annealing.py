@@ -24,7 +24,7 @@ from problems.scheduling.local_search.graph.longest_paths import (
     update_heads,
 )
 from problems.scheduling.local_search.graph.moves import SearchState
-from problems.scheduling.local_search.graph.nodes import Graph, Move, apply_move
+from problems.scheduling.local_search.graph.nodes import Graph, Move, apply_move, move_back
 from problems.scheduling.model import MAKESPAN, MAX_WORKLOAD, TARDINESS, TOTAL_WORKLOAD
 from problems.scheduling.records import signed, unsigned
 
@@ -56,7 +56,7 @@ def anneal(
     stream, length, count = state.stream, signed(0), len(graph.order)
     penalty = least = parameters.penalty
     cost = violation = np.inf
-    no_move = _move_back(graph, unsigned(count))
+    no_move = move_back(graph, unsigned(count))
     undo, added_cost, threshold = (no_move, no_move), 0.0, np.inf
     for index in range(count):
         graph.nodes[index].tail = -np.inf  # tails are not kept, so `may_cycle` must ignore them
@@ -98,7 +98,7 @@ def _random_move(
     made, the undoing move's operation is a dummy.
     """
     nodes, stream, count = graph.nodes, state.stream, len(graph.order)
-    first = no_move = _move_back(graph, unsigned(count))
+    first = no_move = move_back(graph, unsigned(count))
     critical = length > 0 and uniform(stream) < CRITICAL_SHARE
     exchange = uniform(stream) < EXCHANGE_SHARE
     operation = (
@@ -121,7 +121,7 @@ def _random_move(
         move = _random_insertion(data, graph, operation, alternative, stream)
         if move[0] != operation:
             break
-        back = _move_back(graph, operation)
+        back = move_back(graph, operation)
         old_alternative = back[1]
         added_cost += costs[alternative] - costs[old_alternative]
         update_heads(data, graph, apply_move(data, graph, move)[0])
@@ -144,13 +144,6 @@ def _undo(data: GraphData, graph: Graph, undo: tuple[Move, Move]) -> None:
         if move[0] < len(graph.order):
             low = min(low, apply_move(data, graph, move)[0])
     update_heads(data, graph, low)
-
-
-@inline
-def _move_back(graph: Graph, operation: int) -> Move:
-    """The move that would return an operation to where it is now."""
-    node = graph.nodes[operation]
-    return operation, node.alternative, node.machine_pred, node.job_pred
 
 
 @inline

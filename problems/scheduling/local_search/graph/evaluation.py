@@ -12,6 +12,7 @@ from problems.scheduling.local_search.graph.lags import GraphData
 from problems.scheduling.local_search.graph.longest_paths import (
     count_last_operations,
     finish_time,
+    is_on_pin,
     last_operation,
 )
 from problems.scheduling.local_search.graph.nodes import Graph
@@ -56,6 +57,10 @@ def evaluate(
             completion[part], last[part] = finish, operation
     for part in range(len(completion)):
         tardiness += max(completion[part] - data.parts[part].due, 0.0)
+    for operation in data.pins:
+        if not is_on_pin(data, graph, operation):
+            late = nodes[operation].head - data.pinned_heads[operation]
+            violation += 1.0 + late / data.typical_time
     totals, weights = evaluation.totals, evaluation.weights
     totals[MAKESPAN], totals[TARDINESS] = makespan, tardiness
     totals[TOTAL_WORKLOAD], totals[MAX_WORKLOAD] = total, greatest

@@ -25,11 +25,18 @@ from problems.scheduling.rules import Rules
 from problems.scheduling.setup_times import SetupTable, changeover
 
 #: The fields of an alternative that the moves read most, in half a cache line.
-LENGTHS = record(duration="f8", batch_time="f8", wait="f8", machine="u4")
+LENGTHS = record(duration="f8", batch_time="f8", wait="f8", machine="u4", instant="?")
 #: The precedence graph, without the arcs that carry no work unless some route is open.
 LINKS = record(
-    first_alternative="u4", first_predecessor="u4", first_successor="u4", part="u4", free="?"
+    first_alternative="u4",
+    first_predecessor="u4",
+    first_successor="u4",
+    part="u4",
+    free="?",
+    running="?",
 )
+#: A machine is closed from `since` until it `opens`, and has then been `closed` for so long in all.
+PERIOD = record(since="f8", opens="f8", closes="f8", closed="f8")
 
 #: The work from a job predecessor: a point in time (its start), and the lags from there to
 #: `arrival` and to `steady`.
@@ -53,13 +60,19 @@ class GraphData(NamedTuple):
     machines: Array  # as in the model: the last stands for outside steps
     parts: Array
     trips: Array
+    periods: Array  # of PERIOD: the machines' clocks. `Clocks` fills in this and the next two
+    first_period: Array  # (machines + 1,)
+    pinned_heads: Floats  # (operations + 1,): on the machine's clock; minus infinity for no pin
+    pins: Array  # the pinned and the running operations
     penalty: float  # what a forbidden trip adds to a path: more than any schedule takes
+    typical_time: float
     attached: bool
     has_setups: bool  # whether any arc has a setup
     has_changeovers: bool
     branched: bool  # whether an operation may have several job predecessors or successors
     limited: bool  # whether any machine has a capacity
     lagged: bool  # whether trips, waits or transfer batches put time lags on the precedence arcs
+    timed: bool  # whether the graph has clocks
     ends_on_machines: bool  # whether the makespan is the end of some machine's last operation
 
 
@@ -68,11 +81,12 @@ def graph_data(data: SchedulingData, rules: Rules) -> GraphData:
     rows, lengths = data.alternatives.copy(), np.zeros(len(data.alternatives), LENGTHS)
     for field in ("duration", "batch_time", "wait", "machine"):
         lengths[field] = rows[field]
+    lengths["instant"], timed = rows["duration"] == 0, needs_clocks(data)
     loads = rows["duration"] + rows["setup"]
     if not rules & (Rules.DETACHED_SETUPS | Rules.TRANSFER_BATCHES | Rules.SET_UP_MACHINES):
         lengths["duration"], lengths["batch_time"], rows["setup"] = loads, loads, 0.0
     links, lists = np.zeros(len(data.operations), LINKS), []
-    for field in ("first_alternative", "part", "free"):
+    for field in ("first_alternative", "part", "free", "running"):
         links[field] = data.operations[field]
     for field, arcs in (
         ("first_predecessor", data.predecessors),
@@ -95,15 +109,32 @@ def graph_data(data: SchedulingData, rules: Rules) -> GraphData:
         machines=data.machines,
         parts=data.parts,
         trips=data.trips,
+        periods=np.zeros(0, PERIOD),
+        first_period=np.zeros(len(data.machines), np.uint32),
+        pinned_heads=np.zeros(0),
+        pins=data.pins,
         penalty=float(np.ceil(longest + 1)) if data.trips["forbidden"].any() else np.inf,
+        typical_time=data.typical_time,
         attached=data.attached,
         has_setups=bool(Rules.CHANGEOVERS in rules or rows["setup"].any()),
         has_changeovers=Rules.CHANGEOVERS in rules,
         branched=Rules.BRANCHES in rules,
         limited=Rules.CAPACITIES in rules,
         lagged=bool(rules & (Rules.TRIPS | Rules.WAITS | Rules.TRANSFER_BATCHES)),
-        ends_on_machines=not rules & (Rules.WAITS | Rules.OUTSIDE_STEPS),
+        timed=timed,
+        ends_on_machines=not (timed or rules & (Rules.WAITS | Rules.OUTSIDE_STEPS)),
     )
+
+
+def needs_clocks(data: SchedulingData) -> bool:
+    """Whether the lengths of the job arcs depend on the time. `clocks.py` explains that."""
+    calendars = np.unique(data.alternatives["calendar"][:-1])
+    return bool(len(data.pins) or len(calendars) > 1 or (calendars.any() and has_delays(data)))
+
+
+def has_delays(data: SchedulingData) -> bool:
+    """Whether any wait or trip takes time."""
+    return bool(data.alternatives["wait"].any() or data.trips["time"].any())
 
 
 @inline

@@ -16,8 +16,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from operators.arrays import Array, Choices, Indices
+from operators.arrays import Array, Choices, Flags, Floats, Indices
 from operators.jit import inline, noalloc_kernel
+from problems.scheduling.local_search.graph.clocks import has_constant_lag
 from problems.scheduling.local_search.graph.lags import (
     GraphData,
     completion_lag,
@@ -45,7 +46,8 @@ NODE = record(
     alternative="u4",
 )
 #: `cursor` is a node of the machine's sequence, from which the next search for a position begins.
-MACHINE = record(load="f8", cursor="u4")
+#: `period` is the like on its clock.
+MACHINE = record(load="f8", cursor="u4", period="u4")
 #: The rank of a node that has been taken out of the topological order.
 _DISPLACED = 2**32 - 1
 
@@ -60,6 +62,8 @@ class Graph(NamedTuple):
 
     nodes: Array  # of NODE: the operations, then a dummy for each machine, then one for each part
     machines: Array  # (machines + 1,) of MACHINE
+    varies: Flags  # (nodes,): whether its job lags depend on the heads; true for a dummy
+    deadline: Floats  # (1,): with clocks, the shop time from which the tails count back
     choices: Choices  # (operations,): with `order`, the schedule's genome
     order: Array  # (operations,): a topological order, which moves keep up to date
     scratch: Array  # (operations,): working space for that
@@ -70,8 +74,9 @@ def new_graph(data: GraphData) -> Graph:
     count, machines = len(data.operations) - 1, len(data.machines)
     nodes = np.zeros(count + machines + len(data.parts), NODE)
     nodes["head"][count + machines :] = data.parts["release"]
-    choices = np.zeros(count, np.int16)
-    return Graph(nodes, np.zeros(machines, MACHINE), choices, *np.zeros((2, count), np.uint32))
+    states, varies = np.zeros(machines, MACHINE), np.ones(len(nodes), np.bool_)
+    states["period"], choices = data.first_period, np.zeros(count, np.int16)
+    return Graph(nodes, states, varies, np.zeros(1), choices, *np.zeros((2, count), np.uint32))
 
 
 @noalloc_kernel
@@ -110,6 +115,13 @@ def apply_move(data: GraphData, graph: Graph, move: Move) -> tuple[int, int]:
             _set_lags(data, graph, changed)
     low, high = _restore_order(data, graph, operation)
     return low, max(high, signed(max(nodes[old_machine_succ].rank, nodes[node.machine_succ].rank)))
+
+
+@inline
+def move_back(graph: Graph, operation: int) -> Move:
+    """The move that would return an operation to where it is now."""
+    node = graph.nodes[operation]
+    return operation, node.alternative, node.machine_pred, node.job_pred
 
 
 @inline
@@ -155,6 +167,12 @@ def _set_lags(data: GraphData, graph: Graph, operation: int) -> None:
     lags = job_lags(data, job_pred.alternative, node.alternative, node.setup)
     node.arrival_lag, node.steady_lag, node.job_lag = lags
     job_pred.successor_lag = node.job_lag
+    if data.timed and node.job_pred < len(graph.order):
+        is_pinned = max(data.pinned_heads[operation], data.pinned_heads[node.job_pred]) > -np.inf
+        is_constant = has_constant_lag(data, job_pred.alternative, node.alternative)
+        graph.varies[operation] = is_pinned or not is_constant
+    elif data.timed:
+        graph.varies[operation] = True
 
 
 @inline

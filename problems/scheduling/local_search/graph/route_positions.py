@@ -10,7 +10,7 @@ from problems.scheduling.local_search.graph.lags import (
     machine_lag,
     must_precede,
 )
-from problems.scheduling.local_search.graph.longest_paths import branched_arrival, branched_job_tail
+from problems.scheduling.local_search.graph.longest_paths import job_arrival, job_tail
 from problems.scheduling.local_search.graph.moves import (
     JobTimes,
     RoutePosition,
@@ -95,13 +95,16 @@ def job_times_at(
     """An operation's job times if it took this alternative at this position of its route."""
     nodes = graph.nodes
     node = nodes[operation]
-    if not data.lagged and position.job_pred == node.job_pred:  # only its duration changes
+    if not (data.lagged or data.timed) and position.job_pred == node.job_pred:
+        # Only its duration changes.
         arrival, steady, tail = job_times(graph, node)
         return arrival, steady, tail + (data.alternatives[alternative].duration - node.duration)
-    if data.branched:
-        arrival, steady = branched_arrival(data, graph, operation, alternative)
-        return arrival, steady, branched_job_tail(data, graph, operation, alternative)
     job_pred, job_succ = nodes[position.job_pred], nodes[position.job_succ]
+    if data.branched or data.timed:
+        arrival, steady = job_arrival(data, graph, operation, alternative, position.job_pred)
+        tail = job_tail(data, graph, operation, alternative, position.job_succ)
+        sooner, shorter = position.head - job_pred.head, position.tail - job_succ.tail
+        return arrival + sooner, steady + sooner, tail + shorter
     arrival, steady, _ = job_lags(data, job_pred.alternative, alternative, 0.0)
     lag = job_lags(data, alternative, job_succ.alternative, job_succ.setup)[2]
     return position.head + arrival, position.head + steady, position.tail + lag

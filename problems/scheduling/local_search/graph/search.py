@@ -9,6 +9,7 @@ from operators.streams import random_below, uniform
 from problems.scheduling.local_search.best import Best
 from problems.scheduling.local_search.construction.for_makespan import DispatchingRules, log_uniform
 from problems.scheduling.local_search.graph.annealing import AnnealingParameters, anneal
+from problems.scheduling.local_search.graph.clocks import Clocks
 from problems.scheduling.local_search.graph.evaluation import new_evaluation
 from problems.scheduling.local_search.graph.lags import GraphData, graph_data
 from problems.scheduling.local_search.graph.moves import SearchState, new_search_state
@@ -49,7 +50,8 @@ class GraphSearch(Method):
         super().__init__(shop, data, rules, objective_columns)
         self._graph_data, self._dispatching = graph_data(data, rules), DispatchingRules(shop, data)
         # Nanoseconds per scored move, as `move_cost`.
-        self._tabu_cost = 32.0 + 6 * self._graph_data.lagged + 20 * self._graph_data.branched
+        view = self._graph_data
+        self._tabu_cost = 32.0 + 6 * view.lagged + 20 * view.branched + 12 * view.timed
 
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
         return self._dispatching.best_schedule(weights, stream)
@@ -58,9 +60,14 @@ class GraphSearch(Method):
         return self._dispatching.warm_up(stream)
 
     def _tabu_search(
-        self, best: Best, weights: Floats, moves: int, stream: Stream, halt: Indices
+        self,
+        data: GraphData,
+        best: Best,
+        weights: Floats,
+        moves: int,
+        stream: Stream,
+        halt: Indices,
     ) -> int:
-        data = self._graph_data
         cost, parameters = self._draw_tabu_parameters(weights, stream)
         graph, state = self._start_from(best, data, cost, stream)
         evaluation = new_evaluation(data, weights, self._objective_columns)
@@ -95,7 +102,10 @@ class GraphSearch(Method):
 class MakespanSearch(GraphSearch):
     """Tabu search, and for some shops the annealing of a smooth makespan."""
 
-    scopes = tuple(Scope(CONSTANT_LAGS | routes, (MAKESPAN,)) for routes in ROUTES)
+    scopes = tuple(
+        Scope(CONSTANT_LAGS | Rules.CALENDARS | Rules.FIXED_STARTS | routes, (MAKESPAN,))
+        for routes in ROUTES
+    )
 
     def __init__(
         self, shop: Shop, data: SchedulingData, rules: Rules, objective_columns: Indices
@@ -103,13 +113,15 @@ class MakespanSearch(GraphSearch):
         super().__init__(shop, data, rules, objective_columns)
         self.move_cost = self._tabu_cost
         self.effort = self._usual_effort()
-        if rules & ~Rules.WEIGHTS in SmoothAnnealing.rules:
-            self.annealing = SmoothAnnealing(data, self._graph_data)
+        self._clocks = Clocks(data, self._graph_data)
+        if SmoothAnnealing.supports(data, rules):
+            self.annealing = SmoothAnnealing(data, self._clocks)
 
     def search(
         self, best: Best, totals: Floats, weights: Floats, moves: int, stream: Stream, halt: Indices
     ) -> int:
-        return self._tabu_search(best, weights, moves, stream, halt)
+        data = self._clocks.up_to(totals[MAKESPAN])
+        return self._tabu_search(data, best, weights, moves, stream, halt)
 
 
 class TradeOffSearch(GraphSearch):
@@ -142,7 +154,7 @@ class TradeOffSearch(GraphSearch):
         data, nanoseconds, scored = self._graph_data, moves * self.move_cost, 0
         if self._uses_tabu:
             budget = min(int(share * nanoseconds / self._tabu_cost), moves)
-            scored = self._tabu_search(best, weights, budget, stream, halt)
+            scored = self._tabu_search(data, best, weights, budget, stream, halt)
         budget = min(int((1 - share) * nanoseconds / self._annealing_cost) + 2, moves - scored)
         cost, parameters = self._draw_annealing_parameters(weights, stream)
         graph, state = self._start_from(best, data, cost, stream)

@@ -13,8 +13,8 @@ from operators.jit.halt import halted, new_halt
 from operators.plans import Genomes
 from operators.streams import exp, logarithm, new_stream
 from problems.problem import Annealed, WindowAnnealing
-from problems.scheduling.decoder import decode
-from problems.scheduling.local_search.graph.lags import GraphData
+from problems.scheduling.decoder import decode, sorted_by_time
+from problems.scheduling.local_search.graph.clocks import Clocks
 from problems.scheduling.local_search.graph.sweeps import run_sweeps
 from problems.scheduling.local_search.graph.windows import (
     MAX_SPAN,
@@ -22,8 +22,8 @@ from problems.scheduling.local_search.graph.windows import (
     timetable_of,
     window_graph,
 )
-from problems.scheduling.model import SchedulingData
-from problems.scheduling.rules import Rules
+from problems.scheduling.model import MAKESPAN, SchedulingData
+from problems.scheduling.rules import Rules, Scope
 
 #: At the start and the end of the cooling: the smoothing, in mean durations; and the temperature,
 #: in mean durations over the cube root of the number of machines that can work at once.
@@ -49,32 +49,39 @@ PAIRS_PER_TURN = 32
 class SmoothAnnealing(WindowAnnealing):
     """A swap is scored in constant time only if no arc's length depends on the order."""
 
-    rules = (
+    scope = Scope(
         Rules.CHOICE_OF_MACHINES | Rules.CAPACITIES | Rules.TRIPS | Rules.TRANSFER_BATCHES
         | Rules.OWN_SETUPS | Rules.DETACHED_SETUPS | Rules.SET_UP_MACHINES | Rules.OPEN_ROUTES
-        | Rules.RELEASES | Rules.WAITS | Rules.OUTSIDE_STEPS
+        | Rules.RELEASES | Rules.WAITS | Rules.OUTSIDE_STEPS | Rules.CALENDARS | Rules.FIXED_STARTS,
+        (MAKESPAN,),
     )  # fmt: skip
     move_cost = 25.0
 
-    def __init__(self, model: SchedulingData, data: GraphData) -> None:
-        self._model, self._data = model, data
+    def __init__(self, model: SchedulingData, clocks: Clocks) -> None:
+        self._model, self._clocks = model, clocks
         self._mean_duration = mean_duration = model.typical_time
-        self._count = count = len(data.operations) - 1
-        parts, machines = len(data.parts), len(data.machines) - 1
+        self._count = count = len(model.operations) - 1
+        parts, machines = len(model.parts), len(model.machines) - 1
         width = min(machines, parts)
         self._temperature_unit = mean_duration / exp(logarithm(float(width)) / 3)
         self.max_windows = max(count // max(WINDOW_DEPTH * machines, 1000), 1)
-        has_choices = len(data.alternatives) > count + 1 or data.operations["free"].any()
+        has_choices = len(model.alternatives) > count + 1 or model.operations["free"].any()
         self.helps = count >= max(SMALL_SHOP, LONG_ROUTE * parts) and parts <= CROWDED * machines
         self.suffices = self.helps and count >= LARGE_SHOP and not has_choices
 
+    @classmethod
+    def supports(cls, model: SchedulingData, rules: Rules) -> bool:
+        """The sweeps have no deadlines, so only pinned operations may lead to a pinned one."""
+        pinned, arcs = model.operations["pinned"], np.diff(model.operations["first_predecessor"])
+        sources = model.predecessors["operation"][np.repeat(pinned[:-1], arcs)]
+        return cls.scope.covers(rules, [MAKESPAN]) and bool(pinned[sources].all())
+
     def arrange(self, genome: Genomes, cooled: float) -> Genomes:
         """The operations by the middle of their earliest and latest starts."""
-        order = decode(self._model, genome, keep=True)[1]
-        genome = Genomes(genome.choices.copy(), order)
-        start = timetable_of(self._data, genome, self._smoothing(cooled)).key
-        by_start = np.argsort(start[order[0]], kind="stable")
-        return Genomes(genome.choices, order.take(by_start, axis=1))
+        genome, totals = sorted_by_time(self._model, genome)
+        data, order = self._clocks.up_to(totals[0, MAKESPAN]), genome.order
+        key = timetable_of(data, genome, self._smoothing(cooled)).key
+        return genome._replace(order=order.take(np.argsort(key[order[0]], kind="stable"), axis=1))
 
     def anneal(
         self,
@@ -86,7 +93,8 @@ class SmoothAnnealing(WindowAnnealing):
         halt: Indices,
     ) -> Annealed:
         smoothing, order = self._smoothing(cooled), genome.order[0].copy()
-        timetable = _emphasise_bottlenecks(timetable_of(self._data, genome, smoothing), cooled)
+        data = self._clocks.up_to(decode(self._model, genome, keep=False)[0][0, MAKESPAN])
+        timetable = _emphasise_bottlenecks(timetable_of(data, genome, smoothing), cooled)
         pieces = _pieces(timetable, order, window, smoothing)
         graphs = [window_graph(timetable, order, piece, smoothing) for piece in pieces]
         temperature, energies = self._temperature(cooled) / smoothing, np.zeros(len(graphs))
@@ -128,9 +136,17 @@ def _emphasise_bottlenecks(timetable: Timetable, cooled: float) -> Timetable:
 
 
 def _pieces(timetable: Timetable, order: Indices, window: slice, smoothing: float) -> list[slice]:
-    """A window cut into pieces of equal time, each short enough for one graph."""
+    """A window cut into pieces of equal time, each short enough for one graph.
+
+    They leave out the pinned operations with which the schedule begins.
+    """
     first, end, _ = window.indices(len(order))
-    start = np.maximum.accumulate(timetable.key[order[window]])
+    first += int(
+        np.searchsorted(np.maximum.accumulate(timetable.key[order[window]]), -np.inf, "right")
+    )
+    if first == end:
+        return []
+    start = np.maximum.accumulate(timetable.key[order[first:end]])
     count = int((start[-1] - start[0]) / (MAX_SPAN * smoothing)) + 1
     cuts = np.searchsorted(start, np.linspace(start[0], start[-1], count + 1)[1:-1]) + first
     return [slice(low, high) for low, high in pairwise(sorted({first, *cuts.tolist(), end}))]

@@ -1,6 +1,8 @@
 """Tabu search on the disjunctive graph: each iteration makes the best move on one critical path.
 
 A move that undoes a recent one is tabu, unless its estimate promises a new best (aspiration).
+With clocks, the tails count back from the best makespan so far, so an estimate is below that if the
+paths through the move would beat it. While a pin is broken, the critical path ends there.
 
 A critical path decides a makespan, but not a sum of tardiness. So for tardiness each part gets a
 deadline, no earlier than its due date, and the makespan gets one for all parts. The deadlines enter
@@ -21,6 +23,7 @@ from problems.scheduling.local_search.best import Best
 from problems.scheduling.local_search.graph.evaluation import Evaluation, evaluate
 from problems.scheduling.local_search.graph.lags import GraphData
 from problems.scheduling.local_search.graph.longest_paths import (
+    broken_pin,
     critical_path,
     makespan_operation,
     update_heads,
@@ -34,9 +37,9 @@ from problems.scheduling.local_search.graph.moves import (
     try_forward_moves,
     try_insertions,
 )
-from problems.scheduling.local_search.graph.nodes import Graph, apply_move
+from problems.scheduling.local_search.graph.nodes import Graph, apply_move, move_back
 from problems.scheduling.local_search.graph.route_positions import job_times_at, list_positions
-from problems.scheduling.model import MAKESPAN, MAX_WORKLOAD, TARDINESS
+from problems.scheduling.model import MAKESPAN, MAX_WORKLOAD, TARDINESS, VIOLATION
 from problems.scheduling.records import signed, unsigned
 
 #: The search ends after this many iterations in a row without any move.
@@ -68,6 +71,7 @@ def tabu_search(
     """Search from the schedule in `graph`. Returns the number of moves scored, at most `budget`."""
     selection, count = state.selection[0], len(graph.order)
     low, high, penalty, idle = signed(0), count - 1, 1.0, 0
+    back, kept_pins, length = move_back(graph, unsigned(count)), False, signed(0)
     while True:
         update_heads(data, graph, low)
         cost, violation = evaluate(data, graph, evaluation, best)
@@ -79,35 +83,26 @@ def tabu_search(
         selection.iteration += 1
         selection.evaluations += 1
         selection.score, selection.aspiration = np.inf, -np.inf
-        if evaluation.weights[TARDINESS] > 0:
-            if selection.iteration == 1:
-                _reset_deadlines(data, evaluation, state.deadlines)
-            last = _apply_deadlines(
-                data, graph, evaluation, state.deadlines, parameters.deadline_step
-            )
-            high = count - 1  # the deadlines change all tails
+        pin, stale = broken_pin(data, graph), signed(-1)
+        if kept_pins and pin < count:  # The last move is taken back, which makes it tabu.
+            selection.operation, selection.alternative = back[0], back[1]
+            selection.machine_pred, selection.job_pred = back[2], back[3]
+            selection.score, stale = 0.0, count - 1
         else:
-            makespan = evaluation.totals[MAKESPAN]
-            if violation == 0:  # the makespan at which the cost would equal the incumbent's
-                gap = best.rank[1] - cost
-                selection.aspiration = makespan + gap / evaluation.weights[MAKESPAN]
-            last = makespan_operation(data, graph, makespan, state.stream)
-        update_tails(data, graph, high)
-        length = critical_path(data, graph, last, state.path, state.stream)
-        _try_block_moves(data, graph, state, length)
-        # Moves off the critical path can lower loads too, so a few are drawn when loads matter.
-        off_path = 8 if violation > 0 else 2 * (parameters.peak_weight > 0)
-        load_terms = penalty, parameters.peak_weight, evaluation.totals[MAX_WORKLOAD]
-        for index in range(length + off_path):
-            critical = index < length
-            operation = (
-                state.path[index] if critical else unsigned(random_below(state.stream, count))
+            last, high = _aim(data, graph, state, evaluation, best, parameters, cost, high)
+            update_tails(data, graph, high)
+            length = critical_path(
+                data, graph, pin if pin < count else last, state.path, state.stream
             )
-            _try_reassignments(data, graph, state, operation, critical, load_terms)
-        low, high, idle = count, -1, idle + 1
+            # Moves off the critical path can lower loads too, so a few are drawn when loads matter.
+            off_path = 8 if violation > 0 else 2 * (parameters.peak_weight > 0)
+            load_terms = penalty, parameters.peak_weight, evaluation.totals[MAX_WORKLOAD]
+            _try_moves(data, graph, state, length, off_path, load_terms)
+        low, high, idle, kept_pins = count, -1, idle + 1, pin == count
         if selection.score < np.inf:
             machine_tenure = 3 + int(parameters.machine_tenure * length)
             _make_reversal_tabu(graph, state, parameters.arc_tenure, machine_tenure)
+            back = move_back(graph, selection.operation)
             move = (
                 selection.operation,
                 selection.alternative,
@@ -115,7 +110,58 @@ def tabu_search(
                 selection.job_pred,
             )
             low, high = apply_move(data, graph, move)
-            idle = 0
+            high, idle = max(high, stale), 0
+
+
+@inline
+def _aim(
+    data: GraphData,
+    graph: Graph,
+    state: SearchState,
+    evaluation: Evaluation,
+    best: Best,
+    parameters: TabuParameters,
+    cost: float,
+    high: int,
+) -> tuple[int, int]:
+    """Set the deadlines and the aspiration level, given the last rank whose tail is out of date.
+
+    Returns the operation at which the critical path ends, and that rank again.
+    """
+    selection, count = state.selection[0], len(graph.order)
+    if evaluation.weights[TARDINESS] > 0:
+        if selection.iteration == 1:
+            _reset_deadlines(data, evaluation, state.deadlines)
+        step = parameters.deadline_step
+        return _apply_deadlines(data, graph, evaluation, state.deadlines, step), count - 1
+    makespan = evaluation.totals[MAKESPAN]
+    to_beat = makespan + (best.rank[1] - cost) / evaluation.weights[MAKESPAN]
+    if evaluation.totals[VIOLATION] == 0:
+        selection.aspiration = to_beat
+    if data.timed and graph.deadline[0] != best.rank[1]:
+        graph.deadline[0], high = best.rank[1], count - 1
+    return makespan_operation(data, graph, makespan, state.stream), high
+
+
+@inline
+def _try_moves(
+    data: GraphData,
+    graph: Graph,
+    state: SearchState,
+    length: int,
+    off_path: int,
+    load_terms: tuple[float, float, float],
+) -> None:
+    """Score the moves of the critical path's operations, and of so many random others."""
+    _try_block_moves(data, graph, state, length)
+    for index in range(length + off_path):
+        critical = index < length
+        operation = (
+            state.path[index]
+            if critical
+            else unsigned(random_below(state.stream, len(graph.order)))
+        )
+        _try_reassignments(data, graph, state, operation, critical, load_terms)
 
 
 @inline

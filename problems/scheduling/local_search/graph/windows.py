@@ -3,19 +3,30 @@
 What precedes the window gives it release times, and what follows gives it deadlines. Neighbouring
 windows are annealed at the same time, and both would use up the slack of an arc between them. So
 each is shown only a part of that slack.
+
+The sweeps need arcs of constant length. So in a graph with clocks, each job arc gets the length
+that it has in the exact schedule, until the next timetable is made.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from operators.arrays import Array, Floats, Indices
+from operators.arrays import Array, Flags, Floats, Indices
 from operators.jit import inline, kernel, noalloc_kernel
 from operators.plans import Genomes
 from operators.streams import exp, logarithm
 from problems.scheduling.local_search.graph.lags import GraphData
+from problems.scheduling.local_search.graph.longest_paths import (
+    finish_time,
+    is_on_pin,
+    job_tail,
+    time_after,
+    update_heads,
+)
 from problems.scheduling.local_search.graph.nodes import Graph, load_genome, new_graph
 from problems.scheduling.local_search.graph.sweeps import ARCS, Direction, SweepGraph
+from problems.scheduling.records import signed
 
 #: The share of a border's slack that a window sees. On tai_100_100_1, 3/4 beat both 1/2 and 1.
 VISIBLE_SLACK = 0.75
@@ -29,7 +40,8 @@ class Timetable(NamedTuple):
     """A schedule by its smooth heads and tails. The arrays have an entry for each operation."""
 
     start: Floats  # halfway between the earliest and the latest
-    key: Floats  # about the same, but no less than those of its predecessors
+    closed: Floats  # by how much its machine's clock is behind shop time then
+    key: Floats  # about its start in shop time, and no less than those of its predecessors
     release: Floats  # the earliest start, for one that has no job predecessor
     slack: Floats  # the time from the earliest start to the latest
     duration: Floats  # with its setup
@@ -44,18 +56,33 @@ def timetable_of(data: GraphData, genome: Genomes, smoothing: float) -> Timetabl
     """The timetable of one genome whose order is topological, in a shop that is not branched."""
     graph = new_graph(data)
     load_genome(data, graph, genome.choices[0], genome.order[0])
-    _smooth_heads_and_tails(graph, smoothing)
     count, outside = len(graph.order), len(graph.machines) - 1
     nodes, setup = graph.nodes[:count], graph.nodes["setup"]
+    closed, is_fixed = np.zeros(count), np.zeros(count, np.bool_)
+    if data.timed:
+        _fix_lags(data, graph, closed, is_fixed)
     job_pred, job_succ = nodes["job_pred"].copy(), nodes["job_succ"].copy()
-    ready = graph.nodes["head"][job_pred] + nodes["job_lag"]
-    makespan = float((ready + nodes["tail"])[job_pred >= count].max())
-    slack = makespan - nodes["tail"] - nodes["head"]
+    is_first = job_pred >= count
+    ready = np.where(is_first, graph.nodes["head"][job_pred] + nodes["job_lag"], 0.0)
+
+    def makespan_with(smoothing: float) -> float:
+        _smooth_heads_and_tails(graph, smoothing)
+        return float((ready + nodes["tail"])[is_first].max())
+
+    if (ready > setup[:count]).any():
+        # Smoothing lengthens paths, so a release must be later too, or its paths count too little.
+        exact = makespan_with(smoothing * 1e-9)
+        later = ready * (makespan_with(smoothing) / (exact or 1.0) - 1)
+        nodes["job_lag"] += later
+        ready += later
+    makespan = makespan_with(smoothing)
+    slack = np.where(is_fixed, 0.0, makespan - nodes["tail"] - nodes["head"])
     start = nodes["head"] - setup[:count] + slack / 2
-    _raise_to_predecessors(graph, key := start.copy())
+    _raise_to_predecessors(graph, key := np.where(is_fixed, -np.inf, start + closed))
     machine = data.alternatives["machine"][nodes["alternative"]].astype(np.int64)
     return Timetable(
         start=start,
+        closed=closed,
         key=key,
         release=ready - setup[:count],
         slack=slack,
@@ -106,7 +133,18 @@ def window_graph(
     released = np.where(pred < none, end[pred] + lag_before, timetable.release[operations])
     releases = np.append(released, end[last[machines]])
     deadlines = np.append(start[succ] - lag_after, start[following[machines]])
-    origin, horizon = timetable.start[operations].min(), timetable.start[operations].max()
+    # Each machine's clock is set to shop time at its first operation here.
+    closed = timetable.closed[operations[by_machine[np.cumsum(sizes) - sizes]]]
+    own = closed[machine]
+    releases, deadlines = releases + np.append(own, closed), deadlines + np.append(own, closed)
+    lag_before, lag_after = (
+        lag_before + own - own[number[pred]],
+        lag_after + own[number[succ]] - own,
+    )
+    origin, horizon = (
+        (timetable.start[operations] + own).min(),
+        (timetable.start[operations] + own).max(),
+    )
     inside_before, inside_after = number[pred] >= 0, number[succ] >= 0
     own_border = count + np.arange(count)
     before = np.where(inside_before, number[pred], own_border), inside_before * lag_before
@@ -114,7 +152,10 @@ def window_graph(
     duration = _weights(timetable.duration[operations] / smoothing)
 
     def direction(
-        behind: tuple[Array, Floats], ahead: tuple[Array, Floats], ready: Floats, step: int
+        behind: tuple[Array, Floats],
+        ahead: tuple[Array, Floats],
+        ready: Floats,
+        step: int,
     ) -> Direction:
         arcs = np.zeros(nodes, ARCS)
         arcs["job_pred"] = arcs["job_succ"] = nodes - 1
@@ -135,6 +176,35 @@ def window_graph(
         direction(before, after, releases - origin, 1),
         direction(after, before, horizon - deadlines, -1),
     )
+
+
+@noalloc_kernel
+def _fix_lags(data: GraphData, graph: Graph, closed: Floats, is_fixed: Flags) -> None:
+    """Time a graph with clocks exactly, and give its job arcs the lengths that they have then.
+
+    An arc's slack differs between the clocks at its two ends, and the lesser counts. `is_fixed`
+    marks the pinned operations that only such operations precede.
+    """
+    nodes, count, makespan = graph.nodes, len(graph.order), 0.0
+    update_heads(data, graph, signed(0))
+    for operation in graph.order:
+        node = nodes[operation]
+        makespan = max(makespan, finish_time(data, graph, operation))
+        closed[operation] = time_after(data, graph, node, node.duration) - (
+            node.head + node.duration
+        )
+        is_fixed[operation] = is_on_pin(data, graph, operation)
+        for pred in (node.machine_pred, node.job_pred):
+            is_fixed[operation] &= pred >= count or is_fixed[pred]
+    graph.deadline[0] = makespan
+    for operation in graph.order:  # as if each were critical, so that it may start no later
+        nodes[operation].tail = makespan - nodes[operation].head
+    for operation in graph.order:
+        node = nodes[operation]
+        node.successor_lag = job_tail(data, graph, operation, node.alternative, node.job_succ)
+        if node.job_succ < count:
+            succ, latest = nodes[node.job_succ], makespan - node.successor_lag
+            node.successor_lag = succ.job_lag = max(succ.job_lag, succ.head - latest)
 
 
 @noalloc_kernel
