@@ -104,12 +104,9 @@ def read_with_diagnostics(
             f"not a {type(source).__name__}."
         )
     tables = read_tables(found, rules, faults)
-    if (
-        found.noun == "file"
-        and Path(found.origin.file).is_dir()
-        and not tables
-        and not faults.total
-    ):
+    faults.settled &= not (added or rules)
+    is_folder = found.noun == "file" and Path(found.origin.file).is_dir()
+    if is_folder and not (tables or faults.total):
         raise InputError(
             f"{found.origin}: the folder has no machines.csv, parts.csv or operations.csv. "
             f"If they have other names, say so in the columns file: {Rule('FILE', '', 'parts')}."

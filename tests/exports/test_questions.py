@@ -228,6 +228,14 @@ def test_only_the_latest_version_of_each_routing_may_count():
     assert '"B" has no row in operations' in fault
 
 
+def test_lines_still_hold_or_are_faults_when_a_file_is_renamed():
+    tables = records({"Week 2": [["Job", "Op", "Machine", "Time"], ["J1", 10, "Saw", 2]]})
+    shop = islands.read_shop(tables, kind="scheduling", columns=lines("operations,Time,time,h"))
+    assert shop.durations().tolist() == [120]
+    (fault,) = faults_of(tables, kind="scheduling", columns=lines("Week 1,Time,time,h"))
+    assert 'nothing was read from "Time" as time' in fault
+
+
 def test_a_filter_whose_column_has_gone_is_a_fault():
     (fault,) = faults_of(records(plain()), columns=lines("parts,Plant,keep,,1000"))
     assert 'nothing was read from "Plant" as keep' in fault

@@ -22,11 +22,12 @@ from problems.shop.checks.fields import Index, NameIndex, index_of, read_fields
 from problems.shop.checks.format_migration import migrated
 from problems.shop.checks.given import given_tables, own_cells
 from problems.shop.checks.notation import FileSettings
-from problems.shop.checks.notes import ask_about_shop, ignored_notes, table_notes
+from problems.shop.checks.notes import ignored_notes, table_notes
 from problems.shop.checks.omissions import remaining_tables
 from problems.shop.checks.operations import for_each_order, offsets, read_operations
 from problems.shop.checks.precedence import read_precedence
 from problems.shop.checks.progress import with_progress
+from problems.shop.checks.questions import ask_about_capacity
 from problems.shop.checks.relations import read_changeovers, read_setups, read_transport
 from problems.shop.checks.remaining_work import (
     clashes_with_progress,
@@ -94,7 +95,7 @@ def _build(
             _check_kind_columns(readers[table], columns, settings.kind)
     shop, index = _assemble(settings, readers)
     if settings.kind in ("", "scheduling"):
-        ask_about_shop(shop, readers)
+        ask_about_capacity(shop, readers)
     faults.raise_any()
     assert kind is not None
     left_readers = readers

@@ -136,11 +136,18 @@ def with_lot_times(table: RawTable, file: FileSettings, clock: Clock, faults: Fa
         ]
         table = _moved_to_lot(table, [each == "lot" for each in bases]).with_columns(per=numbers)
     for header, cells in table.unknown.items():
-        words, values = words_of(header), [cell_text(cell).casefold() for cell in cells]
+        is_flag = re.fullmatch(FIXED_FLAG, words := words_of(header))
+        is_basis = table.rules_on(header, "basis") or re.fullmatch(BASIS, words)
+        values = [cell_text(cell).casefold() for cell in cells] if is_flag or is_basis else []
         lots = listed_values(table, header, "basis") - {""}
-        if re.fullmatch(FIXED_FLAG, words) and {*YES, *NO, ""}.issuperset(values):
+        if (
+            values
+            and {*YES, *NO, ""}.issuperset(values)
+            and not lots
+            and (is_flag or "lot" in words)
+        ):
             lots = YES
-        elif not (table.rules_on(header, "basis") or re.fullmatch(BASIS, words)):
+        elif not is_basis:
             continue
         if not lots and (unknown := sorted(v for v in set(values) if v and not _basis(v))):
             lines = table.line(header, "basis", unknown[0]), table.line(header, "per")

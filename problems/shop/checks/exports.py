@@ -1,6 +1,5 @@
 """Turns an ERP's own ways of saying things into the shop's columns, before they are checked."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from problems.shop.checks.export_times import with_both_times, with_lot_times, with_row_units
 from problems.shop.checks.notation import FileSettings
 from problems.shop.checks.notes import MAX_NAMES
-from problems.shop.checks.questions import ask_about_columns
+from problems.shop.checks.questions import ask_about_columns, ask_about_families
 from problems.shop.checks.routes import with_distinct_steps
 from problems.shop.checks.row_filter import open_work
 from problems.shop.checks.table_reader import TableReader, names_in
@@ -63,10 +62,16 @@ def in_shop_terms(
         tables |= with_added_tables(split_flat_export(tables["operations"], faults), added, faults)
     if operations:
         tables = with_distinct_steps(tables, file.repeated_steps, "flow" in settings, faults)
-    if kind in ("", "scheduling") and operations and "machines" not in tables:
+    is_schedule = kind in ("", "scheduling")
+    if is_schedule and operations and "machines" not in tables:
         tables |= _machines_of_routings(tables["operations"], faults)
-    if "parts" in tables:
-        tables["parts"] = _with_weights(tables["parts"], kind, file, faults)
+    if is_schedule:
+        ask_about_families(tables, faults)
+    if parts := tables.get("parts"):
+        has_tardiness = is_schedule and parts.has_any("due")
+        if has_tardiness and parts.has_any("weight"):
+            _ask_about_weight(parts, file, faults)
+        tables["parts"] = _with_weights(parts, has_tardiness, file, faults)
     if "shifts" in tables and "machines" in tables and tables["shifts"].rows:
         tables |= _with_calendars(_without_closed_days(tables["shifts"]), tables, faults)
     return tables, down
@@ -102,9 +107,8 @@ def _machines_of_routings(routings: RawTable, faults: Faults) -> Tables:
         faults.ask(routings.place, rows[name], f"{cause} Spell them alike, or list the machines.")
     if not rows:
         return {}
-    cause = (
-        f"there is no table of machines, so each of {listed([*rows], MAX_NAMES)} is one machine."
-    )
+    which = listed(list(rows), MAX_NAMES)
+    cause = f"there is no table of machines, so each of {which} is one machine."
     faults.note(routings.place, f"{cause} Add that table to give counts or calendars.")
     cells: dict[str, Sequence[Any]] = {"machine": list(rows)}
     place = routings.place._replace(table="machines")
@@ -155,67 +159,63 @@ def _with_outside_steps(table: RawTable, waits: Mapping[str, str], faults: Fault
     """Each row whose machine is an outside process has a wait alone: its own, or the setting's."""
     if not waits:
         return table
-    names, own = names_in(table, "machine"), TableReader(table, Faults()).numbers("wait") > 0
-    columns = {name: list(table.cells(name)) for name in ("machine", "wait")}
-    columns |= {
-        n: list(table.columns[n]) for n in ("time", "lot_time", "setup") if n in table.columns
-    }
+    names, reader = names_in(table, "machine"), TableReader(table, Faults())
+    own, times = reader.numbers("wait") > 0, table.columns.keys() & {"time", "lot_time", "setup"}
+    columns = {name: list(table.cells(name)) for name in ("machine", "wait", *times)}
     for name, wait in waits.items():
-        rows = [row for row, machine in enumerate(names) if machine == name]
+        rows, setting = (
+            [r for r, machine in enumerate(names) if machine == name],
+            "the setting outside",
+        )
         if not rows:
-            faults.note(table.place, f"the setting outside names {quoted(name)}, which no row has.")
+            faults.note(table.place, f"{setting} names {quoted(name)}, which no row has.")
         if others := sorted({cell_text(columns["wait"][row]) for row in rows if own[row]} - {wait}):
-            cause = (
-                f"the wait {quoted(wait)} that the setting outside gives {quoted(name)} is not used"
-            )
+            cause = f"the wait {quoted(wait)} that {setting} gives {quoted(name)} is not used"
             faults.note(table.place, f"{cause} in rows that have their own: {listed(others)}.")
+        for column in sorted(c for c in times if (reader.numbers(c)[rows] > 0).any()):
+            faults.note(table.place, f"{setting} gives {quoted(name)} a wait, and no {column}.")
         for row in rows:
             for column, cells in columns.items():
                 cells[row] = None if column != "wait" else cells[row] if own[row] else wait
     return table.with_columns(**columns)
 
 
-def _with_weights(parts: RawTable, kind: str, file: FileSettings, faults: Faults) -> RawTable:
-    """The table with weights in place of its priorities."""
-    counts = kind in ("", "scheduling") and parts.has_any("due")
-    header, result = parts.header_of("weight"), parts.without("priority")
+def _ask_about_weight(parts: RawTable, file: FileSettings, faults: Faults) -> None:
+    header = parts.header_of("weight")
+    weights = TableReader(parts, Faults(), (), file).numbers("weight")
+    has_unit = any(normalise(each).startswith("weightu") for each in parts.others)
+    is_odd = ((weights % 1 > 0) | (weights > MAX_PLAIN_WEIGHT)).any()
     is_foreign = "part" in parts.inferred and not parts.rules_on(header, "weight")
-    if counts and is_foreign and parts.has_any("weight"):
-        weights = TableReader(parts, Faults(), (), file).numbers("weight")
-        has_unit = any(normalise(each).startswith("weightu") for each in parts.others)
-        is_odd = ((weights % 1 > 0) | (weights > MAX_PLAIN_WEIGHT)).any()
-        if is_odd or has_unit or parts.has_any("priority"):
-            cause = f"the column {quoted(header)} may be a mass, or the factor on tardiness."
-            lines = f"{parts.line(header, OWN)} or {parts.line(header, 'weight')}"
-            faults.ask(parts.place, None, f"{cause} Say in the columns file which: {lines}.")
+    if is_foreign and (is_odd or has_unit or parts.has_any("priority")):
+        cause = f"the column {quoted(header)} may be a mass, or the factor on tardiness."
+        lines = f"{parts.line(header, OWN)} or {parts.line(header, 'weight')}"
+        faults.ask(parts.place, None, f"{cause} Say in the columns file which: {lines}.")
+
+
+def _with_weights(parts: RawTable, counts: bool, file: FileSettings, faults: Faults) -> RawTable:
+    """The table with weights in place of its priorities. Only if they `count` is anything asked."""
+    header, result = parts.header_of("priority"), parts.without("priority")
     if not parts.has_any("priority"):
         return result
     texts = list(map(cell_text, parts.columns["priority"]))
-    levels = [PRIORITIES.get(normalise(text or "normal")) for text in texts]
+    levels = [PRIORITIES.get(normalise(text or "normal"), -1) for text in texts]
     if parts.has_any("weight"):
         faults.note(parts.place, "priority is not used, as the orders have a weight.")
-    elif None not in levels:
-        return result.with_columns(
-            weight=(np.unique(np.array(levels), return_inverse=True)[1] + 1).tolist()
-        )
+    elif -1 not in levels:
+        used = sorted(set(levels))
+        return result.with_columns(weight=[used.index(level) + 1 for level in levels])
     elif file.priority_1:
         priorities = TableReader(parts, faults, (), file).numbers("priority")
         known = np.unique(priorities[~np.isnan(priorities)])
         weights = priorities + (1 - known.min(initial=1)) * (known.min(initial=1) <= 0)
         if file.priority_1 == "high":  # The most urgent of n priorities weighs n.
-            weights = len(known) - np.searchsorted(known, priorities) + 0 * priorities
-        return result.with_columns(weight=[None if math.isnan(w) else w for w in weights.tolist()])
+            weights = len(known) - np.searchsorted(known, priorities)
+        return result.with_columns(weight=np.where(np.isnan(priorities), np.nan, weights).tolist())
     elif counts and len(set(texts)) > 1:
-        question = (
-            f"a {quoted(parts.header_of('priority'))} of 1 may be the most urgent or the "
-            "least. Give the setting "
-            f'"priority_1" as high or low, or put {parts.line(parts.header_of("priority"), OWN)} '
-            "in the columns file."
-        )
-        # A copy of `value` says nothing new, and the manual gives `value` no part in a schedule.
-        is_copy = texts == list(map(cell_text, parts.cells("value")))
-        if is_copy:
-            faults.note(parts.place, f"priority is not used: {question}")
+        cause = f"a {quoted(header)} of 1 may be the most urgent or the least."
+        advice = f'Give the setting "priority_1" as high or low, or put {parts.line(header, OWN)}'
+        if texts == list(map(cell_text, parts.cells("value"))):  # which no schedule depends on
+            faults.note(parts.place, f"priority repeats value, and is not used: {cause} {advice}.")
         else:
-            faults.ask(parts.place, None, question)
+            faults.ask(parts.place, None, f"{cause} {advice} in the columns file.")
     return result

@@ -7,9 +7,8 @@ import numpy as np
 from problems.errors import format_number
 from problems.shop.checks.table_reader import TableReader
 from problems.shop.column import NUMERIC
-from problems.shop.faults import Ignored, listed, quoted
+from problems.shop.faults import Ignored, listed
 from problems.shop.formats.cells import is_blank
-from problems.shop.formats.labels import normalise
 from problems.shop.model import Shop
 from problems.shop.schema import REQUIRED_TABLES, SETTINGS, TABLE_KINDS
 
@@ -21,56 +20,17 @@ FAR_BEYOND = 100
 
 def ignored_notes(ignored: Sequence[Ignored], remedy: str) -> list[str]:
     """A note on each table's columns that are kept, and one on all else that is not read."""
-    groups: dict[tuple[str, str], list[str]] = {}
-    for each in dict.fromkeys(ignored):
-        groups.setdefault((each.noun, each.place.table * (each.noun == "column")), []).append(
-            each.name
-        )
-    phrases = {
-        (noun, table): f"the {noun}{'s' * (len(names) > 1)} {listed(sorted(names), MAX_NAMES)}"
-        + f" of {table}" * bool(table)
-        for (noun, table), names in groups.items()
-    }
-    kept = [phrases.pop(("column", name)) for name in REQUIRED_TABLES if ("column", name) in groups]
-    notes = [f"kept, with no effect on the plan: {phrase}." for phrase in kept]
-    return notes + [f"not read, and so ignored: {'; '.join(phrases.values())}. {remedy}"] * bool(
-        phrases
-    )
-
-
-def ask_about_shop(shop: Shop, readers: Mapping[str, TableReader]) -> None:
-    """Ask about what shows only in the whole shop. It may still have faults."""
-    machines, rows, changeovers = readers["machines"], shop.alternatives, shop.changeovers
-    faults, capacity = machines.faults, shop.machines.capacity
-    is_dated = readers["shifts"].size or (shop.clock.start and readers["operations"].table.inferred)
-    if is_dated and shop.settings.use_capacity is None and not np.isnan(capacity).all():
-        loads = np.bincount(rows.machine + 1, np.nan_to_num(shop.loads()), len(capacity) + 1)
-        if (loads[1 : len(capacity) + 1] > capacity).any():
-            question = (
-                f"{quoted(machines.table.header_of('capacity'))} would limit a machine's load over "
-                'the whole plan, and not for a day or a week. Give the setting "use_capacity" as '
-                "true if that is meant, or as false to go by the shifts alone."
-            )
-            faults.ask(machines.table.place, None, question)
-    named = {normalise(name): name for name in (*changeovers.before, *changeovers.after) if name}
-    place, families = readers["changeovers"].table.place, set(rows.family) - {""}
-    for table in () if families or not named else ("operations", "parts"):
-        own = readers[table].table
-        for header, cells in (
-            own.unknown | {own.header_of("product"): own.cells("product")}
-        ).items():
-            if not named.keys().isdisjoint(normalise(cell) for cell in cells if cell):
-                cause = (
-                    f"no operation has a family, but {quoted(header)} of {table} has such names."
-                )
-                line = readers["operations"].table.line(header, "family")
-                faults.ask(
-                    place, None, f"{cause} Give operations that column, and the line {line}."
-                )
-    for family in sorted(families - {*changeovers.before, *changeovers.after}):
-        if other := named.get(normalise(family)):
-            cause = f"the family {quoted(other)} is {quoted(family)} in operations."
-            faults.ask(place, None, f"{cause} Spell them alike.")
+    groups, notes, phrases = dict[tuple[str, str], list[str]](), [], []
+    for place, noun, name in dict.fromkeys(ignored):
+        groups.setdefault((noun, place.table * (noun == "column")), []).append(name)
+    for (noun, table), names in groups.items():
+        phrase = f"the {noun}{'s' * (len(names) > 1)} {listed(sorted(names), MAX_NAMES)}"
+        if table in REQUIRED_TABLES:
+            notes.append(f"kept, with no effect on the plan: {phrase} of {table}.")
+        else:
+            phrases.append(phrase + f" of {table}" * bool(table))
+    unread = f"not read, and so ignored: {'; '.join(phrases)}. {remedy}"
+    return [*notes, unread] if phrases else notes
 
 
 def table_notes(shop: Shop, readers: Mapping[str, TableReader]) -> Iterator[str]:

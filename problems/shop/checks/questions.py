@@ -1,11 +1,13 @@
-"""Asks about each column that is not understood, but looks as if it bears on the plan."""
+"""Asks about the columns that look as if they bear on the plan, but are not understood."""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from problems.shop.checks.row_filter import status_class
-from problems.shop.checks.table_reader import names_in
+from problems.shop.checks.table_reader import TableReader, names_in
 from problems.shop.column import NUMERIC
 from problems.shop.faults import Faults, listed, quoted
 from problems.shop.formats.cells import number_text, parse_number
@@ -13,6 +15,7 @@ from problems.shop.formats.flat_export import FLAT
 from problems.shop.formats.labels import alias_ranks, is_misspelt, normalise, words_of
 from problems.shop.formats.table import OWN, RawTable, cell_text
 from problems.shop.formats.units import amounts, clock_seconds, rate_seconds, unit_seconds
+from problems.shop.model import Shop
 from problems.shop.schema.vocabulary import (
     BASES,
     HARMLESS,
@@ -205,3 +208,39 @@ def _by_spelling(table: RawTable, header: str, values: Collection[str]) -> Sign 
         if is_free and is_alike and (column.type not in NUMERIC[:2] or _is_numeric(values)):
             return _looks_like(f'a misspelling of "{name}"', name)
     return None
+
+
+def ask_about_capacity(shop: Shop, readers: Mapping[str, TableReader]) -> None:
+    """A planner's capacity is most often a day's or a week's, and ours is the whole plan's."""
+    machines, capacity = readers["machines"], shop.machines.capacity
+    is_dated = readers["shifts"].size or (shop.clock.start and readers["operations"].table.inferred)
+    if is_dated and shop.settings.use_capacity is None:
+        loads = np.bincount(shop.alternatives.machine + 1, shop.loads(), len(capacity) + 1)
+        if (loads[1 : len(capacity) + 1] > capacity).any():
+            question = (
+                f"{quoted(machines.table.header_of('capacity'))} would limit a machine's load over "
+                'the whole plan, and not for a day or a week. Give the setting "use_capacity" as '
+                "true if that is meant, or as false to go by the shifts alone."
+            )
+            machines.faults.ask(machines.table.place, None, question)
+
+
+def ask_about_families(tables: Mapping[str, RawTable], faults: Faults) -> None:
+    """A changeover does not count if its family is spelt otherwise, or is in an unread column."""
+    if not {"changeovers", "operations"} <= tables.keys():
+        return
+    changeovers, operations = tables["changeovers"], tables["operations"]
+    names = {*names_in(changeovers, "from_family"), *names_in(changeovers, "to_family")} - {""}
+    named, families = {normalise(n): n for n in sorted(names)}, {*names_in(operations, "family")}
+    for family in sorted(families - names):
+        if other := named.get(normalise(family) or "-"):
+            cause = f"the family {quoted(other)} is {quoted(family)} in operations."
+            faults.ask(changeovers.place, None, f"{cause} Spell them alike.")
+    for table in () if any(families) else filter(None, (operations, tables.get("parts"))):
+        unread = table.unknown | {table.header_of("product"): table.cells("product")}
+        for header in (h for h in unread if names.intersection(map(cell_text, unread[h]))):
+            cause = f"no operation has a family, but the column {quoted(header)} has such names."
+            advice = (
+                f"Give operations that column, and the line {operations.line(header, 'family')}."
+            )
+            faults.ask(table.place, None, f"{cause} {advice}")

@@ -4,20 +4,20 @@ import difflib
 import math
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import groupby, pairwise, product
 from typing import Any
 
 from problems.shop.checks.table_reader import TableReader, names_in
 from problems.shop.faults import Faults, listed, quoted
 from problems.shop.formats.cells import number_text
-from problems.shop.formats.joins import stacked
+from problems.shop.formats.joins import with_added_tables
 from problems.shop.formats.table import RawTable
 from problems.shop.route_order import NUMBERED, has_numbers
 from problems.shop.schema import TABLES
 
-#: So many routings that nobody ordered are compared with the others' names, the shortest first.
-MAX_STRAYS = 100
+#: So many routings that nobody ordered are compared with so many names, the shortest first.
+MAX_STRAYS, MAX_COMPARED = 100, 1000
 
 
 def with_distinct_steps(
@@ -27,66 +27,74 @@ def with_distinct_steps(
 
     `repeats` is the setting repeated_steps. `has_flow` is whether the setting flow is given.
     """
-    result, table = dict(tables), tables["operations"]
+    table, precedence = tables["operations"], tables.get("precedence")
     names = names_in(table, "operation")
     if not table.has_any("sequence") and has_numbers(tuple(set(names) - {""})):
-        return result
-    places = TableReader(table, Faults()).numbers("sequence").tolist()
-    graphs = set(names_in(tables["precedence"], "part")) if "precedence" in tables else set()
-    routes: dict[str, list[int]] = {}
+        return dict(tables)
+    arcs = (
+        zip(*(names_in(precedence, c) for c in ("part", "after_part")), strict=True)
+        if precedence
+        else ()
+    )
+    graphs, routes = {part for part, other in arcs if not other}, dict[str, list[int]]()
     for row, part in enumerate(names_in(table, "part")):
         if part and names[row] and part not in graphs:
             routes.setdefault(part, []).append(row)
+    places = TableReader(table, Faults()).numbers("sequence").tolist()
     sequence, operation = list(table.cells("sequence")), list(table.cells("operation"))
-    arcs: list[tuple[int, str, str, str]] = []
+    more: dict[str, Any] = {"part": [], "before": [], "after": [], "row": []}
     for part, rows in routes.items():
-        runs = [(name, list(own)) for name, own in groupby(rows, names.__getitem__)]
-        first: dict[str, int] = {}
-        again = [run for at, run in enumerate(runs) if first.setdefault(run[0], at) != at]
-        is_named = not has_numbers(tuple(first))
-        again = [(name, own) for name, own in again if is_named and not NUMBERED.fullmatch(name)]
-        if again and all(math.isnan(places[row]) for row in rows):
-            if not repeats:
-                cause = (
-                    f"operation {quoted(again[0][0])} of {quoted(part)} comes again after another."
-                )
-                advice = 'Give the setting "repeated_steps" as separate or alternatives.'
-                faults.ask(table.place, table.rows[again[0][1][0]], f"{cause} {advice}")
-                continue
-            for at, (name, own) in enumerate(runs):
-                for row in own:
-                    sequence[row] = places[row] = 1 + (at if repeats == "separate" else first[name])
-        levels: dict[float, dict[str, int]] = {}
+        is_named = not has_numbers(tuple(dict.fromkeys(names[row] for row in rows)))
+        if is_named and all(math.isnan(places[row]) for row in rows):
+            for row, place in _places_of_repeats(table, names, rows, repeats, faults):
+                sequence[row] = places[row] = place
         placed = [row for row in rows if not math.isnan(places[row])]
         uses = Counter(name for name, _ in {(names[row], places[row]) for row in placed})
+        levels: dict[float, dict[str, int]] = {}
         for row in placed:
-            if uses[name := names[row]] > 1 and is_named:
-                name = f"{name} ({number_text(places[row])})"
-            operation[row] = name
-            levels.setdefault(places[row], {}).setdefault(name, row)
-        shared = [steps for steps in levels.values() if len(steps) > 1]
-        if shared and len(levels) > 1 and has_flow and not faults.settled:
-            for before, after in pairwise(levels[place] for place in sorted(levels)):
-                arcs += [(after[b], part, a, b) for a, b in product(before, after)]
-        elif shared and len(levels) > 1:
+            suffix = f" ({number_text(places[row])})" * (is_named and uses[names[row]] > 1)
+            operation[row] = names[row] + suffix
+            levels.setdefault(places[row], {}).setdefault(operation[row], row)
+        shared = max(levels.values(), key=len) if len(levels) > 1 else {}
+        if len(shared) > 1 and has_flow and not faults.settled:
+            for earlier, later in pairwise(levels[place] for place in sorted(levels)):
+                for before, after in product(earlier, later):
+                    arc = part, before, after, table.rows[later[after]]
+                    for cells, cell in zip(more.values(), arc, strict=True):
+                        cells.append(cell)
+        elif len(shared) > 1:
             line = table.line(table.header_of("sequence"), "operation")
             question = (
-                f"the operations {listed(list(shared[0]))} of {quoted(part)} have one sequence "
+                f"the operations {listed(list(shared))} of {quoted(part)} have one sequence "
                 'number. Give the setting "flow" as parallel if they run side by side, or as lot '
                 f"if one after another. If they are alternatives, put {line} in the columns file."
             )
-            faults.ask(table.place, table.rows[max(shared[0].values())], question)
-    if "operation" in table.columns:
-        result["operations"] = table.with_columns(operation=operation, sequence=sequence)
-    if arcs:
-        sources, *cells = zip(*arcs, strict=True)
-        columns: dict[str, Any] = dict(zip(("part", "before", "after"), cells, strict=True))
-        more = RawTable(
-            table.place, TABLES["precedence"], columns, [table.rows[r] for r in sources]
-        )
-        given = tables.get("precedence")
-        result["precedence"] = stacked(given, more, faults) if given and given.rows else more
-    return result
+            faults.ask(table.place, table.rows[max(shared.values())], question)
+    if routes:
+        tables = {
+            **tables,
+            "operations": table.with_columns(operation=operation, sequence=sequence),
+        }
+    labels = more.pop("row")
+    added = {"precedence": RawTable(table.place, TABLES["precedence"], more, labels)}
+    return with_added_tables(tables, added, faults)
+
+
+def _places_of_repeats(
+    table: RawTable, names: Sequence[str], rows: Sequence[int], repeats: str | None, faults: Faults
+) -> Iterator[tuple[int, int]]:
+    """Each row of one route with its place, if a step's name comes again after another."""
+    runs = [(name, list(own)) for name, own in groupby(rows, names.__getitem__)]
+    first: dict[str, int] = {}
+    again = [run for at, run in enumerate(runs) if first.setdefault(run[0], at) != at]
+    again = [(name, own) for name, own in again if not NUMBERED.fullmatch(name)]
+    if again and repeats:
+        for at, (name, own) in enumerate(runs):
+            yield from ((row, 1 + (at if repeats == "separate" else first[name])) for row in own)
+    elif again:
+        cause = f"operation {quoted(again[0][0])} comes again after another step of its route."
+        advice = 'Give the setting "repeated_steps" as separate or alternatives.'
+        faults.ask(table.place, table.rows[again[0][1][0]], f"{cause} {advice}")
 
 
 def ask_about_strays(reader: TableReader, unordered: Collection[str]) -> None:
@@ -104,9 +112,8 @@ def ask_about_strays(reader: TableReader, unordered: Collection[str]) -> None:
     def owners(stray: str, compare: bool) -> Iterator[str]:
         own = rows[stray]
         above, below = (parts[r] if 0 <= r < len(parts) else "" for r in (own[0] - 1, own[-1] + 1))
-        similar = difflib.get_close_matches(
-            stray, ordered[:1000] * compare + [above, below], 5, 0.75
-        )
+        known = [above, below, *ordered[: MAX_COMPARED * compare]]
+        similar = difflib.get_close_matches(stray, known, 5, 0.75)
         for other in (each for each in (*similar, above, below) if each and each not in unordered):
             ours, theirs = ({steps[row] for row in rows[each]} for each in (stray, other))
             pairs = {(steps[row], machines[row]) for row in rows[other]}
@@ -125,7 +132,8 @@ def ask_about_strays(reader: TableReader, unordered: Collection[str]) -> None:
                 yield other
 
     for position, stray in enumerate(sorted(unordered, key=lambda part: len(rows[part]))):
-        if other := next(owners(stray, position < MAX_STRAYS), None):
+        is_fragment = len(rows[stray]) < 3 or steps[rows[stray][0]] not in firsts
+        if other := next(owners(stray, is_fragment and position < MAX_STRAYS), None):
             line = reader.table.line(reader.table.header_of("part"), "drop", stray)
             question = (
                 f"no order takes {quoted(stray)}, and its rows would complete the route of "

@@ -51,10 +51,8 @@ def check_unused_rules(rules: Sequence[Rule], tables: Iterable[RawTable], faults
     """Name the lines that fit nothing. It is a fault where the export seems to have changed."""
     tables = list(tables)
     for rule in (rule for rule in rules if rule.meaning != OWN):
-        # A join may have renamed the header in a table's copy of the rule.
-        own = [
-            (t, r) for t in tables for r in t.rules if (r.place, r.row) == (rule.place, rule.row)
-        ]
+        # A join may have renamed the header in a table's copy, so rules are told by their rows.
+        own = [(table, r) for table in tables for r in table.rules if r[-2:] == rule[-2:]]
         fitting = [(table, r) for table, r in own if rule.meaning in (*table.layout, *ROLES)]
         if rule.header and rule.meaning != "join":
             is_used = any(table.find(each.header) for table, each in fitting)
@@ -64,10 +62,17 @@ def check_unused_rules(rules: Sequence[Rule], tables: Iterable[RawTable], faults
             continue
         cause = f"nothing was read from {quoted(rule.header or rule.sheet)} as {rule.meaning}."
         lacks = any(t.unknown and rule.meaning not in (*t.columns, *ROLES) for t, _ in fitting)
-        if rule.meaning in ROW_ROLES or lacks or (own and not fitting):
+        # A line under a sheet's former name would have had an effect under the present one.
+        is_stranded = not own and any(
+            (header := table.find(rule.header))
+            and (rule.unit or table.headers[header] != rule.meaning)
+            for table in tables
+            if rule.header and rule.meaning in table.layout and normalise(rule.sheet) not in TABLES
+        )
+        if rule.meaning in ROW_ROLES or lacks or is_stranded or (own and not fitting):
             advice = "If the export has changed, correct the line. Otherwise remove it."
             faults.add(rule.place, rule.row, f"{cause} {advice}")
-        else:
+        elif own or not rule.header or not rule.sheet:
             faults.note(rule.place, f"row {rule.row} has no effect: {cause}")
 
 
@@ -78,11 +83,14 @@ def columns_table(faults: Faults) -> Cells:
     """
     rows = [(*rule[:5], "") for rule in faults.rules]
     said = {(normalise(rule.header), rule.meaning) for rule in faults.rules}
+    read = {each.place.sheet for each in faults.headers if each.meaning and not each.header}
     for place, header, meaning, unit in faults.all_headers():
         if (normalise(header), meaning) not in said:
             asked = [f.cause for f in faults.kept if f.row is None and f.place.sheet == place.sheet]
             question = next((each for each in asked if quoted(header or place.sheet) in each), "")
             answer = ("", "") if question else (meaning, unit)
-            rows.append((place.sheet, header, *answer, "", question))
+            # Our name of the table still fits when next week's file has another.
+            sheet = place.table if header and place.sheet in read else place.sheet
+            rows.append((sheet, header, *answer, "", question))
     names = enumerate([*COLUMNS, "question"])
     return {name: [row[at] or None for row in rows] for at, name in names}

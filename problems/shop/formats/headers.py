@@ -1,7 +1,7 @@
 """Decides which column each header of a table stands for, and in which unit."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -79,58 +79,57 @@ def matched(
     by_key = {normalise(r.header): r for r in sheet.rules if r.meaning in (OWN, *layout)}
     said = {header: by_key[key] for header in cells if (key := normalise(header)) and key in by_key}
     headers = {h: OWN * (said[h].meaning == OWN if h in said else h[0] == "#") for h in cells}
-    ranks = _header_ranks([h for h in cells if not headers[h]], said, layout, sheet)
-    for header in (h for h in ranks if h not in said and normalise(h) in COUNTS_OF_MACHINES):
-        is_named = any("machine" in own for other, own in ranks.items() if other != header)
-        if is_named and "count" in layout and all(cell_text(c).isdecimal() for c in cells[header]):
-            ranks[header] = {"count": ALIAS}
-    filled = [h for h in ranks if h in said or not all(map(is_blank, cells[h]))]
-    chosen = assign({h: ranks[h] for h in filled}, layout, required(layout))
-    empty = {h: own for h, own in ranks.items() if h not in filled}
-    chosen |= assign(empty, [name for name in layout if name not in chosen], required(layout))
-    columns, units = dict[str, Sequence[Any]](), dict(table.units)
-    for name, (header, *_) in chosen.items():
-        stated, unit = said[header].unit if header in said else "", split_unit(header)[1]
-        if name in ("time", "setup") and "lot_time" in layout and stated not in cells:
-            is_for_lot = PER_LOT.search(stated if header in said else header.replace("_", " "))
-            # Beside a batch size, a "Time per batch" is for that many units.
-            is_for_batch = "per" in chosen and "batch" in header.lower() and header not in said
-            name = "lot_time" if name == "time" and is_for_lot and not is_for_batch else name
-            stated, unit = PER_LOT.sub("", stated).strip(), _time_and_unit(header)[1]
-        headers[header], columns[name] = name, cells[header]
-        # ERPNext ends a header with its table's name, as in "Operation Time (Operations)".
-        if layout[name].type in NUMERIC and (unit := stated or unit * (unit.lower() not in TABLES)):
-            units[name] = unit
-    for rule in (rule for rule in sheet.rules if rule.meaning in layout):
-        if rule.value and not rule.header:  # a constant
-            value, own = f"{rule.value} {rule.unit}".strip(), columns.get(rule.meaning, ())
-            columns[rule.meaning] = [
-                value if is_blank(c) else c for c in own or [""] * len(table.rows)
-            ]
-        for header, last in said.items():  # a second meaning, as for steps named by their machine
-            if last[:2] == rule[:2] and last.meaning not in (OWN, rule.meaning):
-                columns[rule.meaning] = cells[header]
-    if "lot_time" in columns:
-        columns.setdefault("time", [None] * len(table.rows))
     if layout is TABLES["settings"] and "meaning" in headers:  # `save_shop` adds it.
         headers["meaning"] = OWN
+    ranks = _header_ranks({h: cells[h] for h in cells if not headers[h]}, said, layout, sheet)
+    # An empty column yields to a filled one, however well its header fits.
+    filled = {h: own for h, own in ranks.items() if h in said or not all(map(is_blank, cells[h]))}
+    chosen = assign(filled, layout, required(layout))
+    empty = {header: own for header, own in ranks.items() if header not in filled}
+    chosen |= assign(empty, [name for name in layout if name not in chosen], required(layout))
+    columns, units = dict[str, Sequence[Any]](), dict(table.units)
+    for fitting, (header, *_) in chosen.items():
+        name, unit = _name_and_unit(header, fitting, said.get(header), layout, "per" in chosen)
+        headers[header], columns[name] = name, cells[header]
+        units |= {name: unit} if unit and layout[name].type in NUMERIC else {}
     rivals = {
         header: (name, header in chosen[name])
-        for header in filled
-        for name in sorted(ranks[header].keys() & chosen.keys(), key=ranks[header].__getitem__)[:1]
+        for header, own in filled.items()
+        for name in sorted(own.keys() & chosen.keys(), key=lambda name: (own[name], name))[:1]
         if not headers[header]
     }
     inferred = {name for name, (header, *_) in chosen.items() if ranks[header][name] >= ALIAS}
-    return replace(
-        table,
-        columns=columns,
-        headers=headers,
-        others={header: own for header, own in cells.items() if headers[header] in ("", OWN)},
-        rivals=rivals,
-        rules=sheet.rules,
-        units=units,
-        inferred=inferred | ({""} if sheet.named_by_alias else set()),
-    )
+    inferred |= {""} if sheet.named_by_alias else set()
+    others = {header: own for header, own in cells.items() if headers[header] in ("", OWN)}
+    table = replace(table, columns=columns, headers=headers, others=others, rivals=rivals)
+    return _completed(replace(table, rules=sheet.rules, units=units, inferred=inferred), said)
+
+
+def _name_and_unit(
+    header: str, name: str, rule: Rule | None, layout: Layout, has_per: bool
+) -> tuple[str, str]:
+    """The column and the unit of a header that fits `name`. A lot's `time` is `lot_time`."""
+    stated, unit = rule.unit if rule else "", split_unit(header)[1]
+    if name in ("time", "setup") and "lot_time" in layout:
+        is_for_lot = PER_LOT.search(stated if rule else header.replace("_", " "))
+        # Beside a batch size, a "Time per batch" is for that many units.
+        if name == "time" and is_for_lot and (rule or not has_per or "batch" not in header.lower()):
+            name = "lot_time"
+        stated, unit = PER_LOT.sub("", stated).strip(), _time_and_unit(header)[1]
+    # ERPNext ends a header with its table's name, as in "Operation Time (Operations)".
+    return name, stated or ("" if unit.lower() in TABLES else unit)
+
+
+def _completed(table: RawTable, said: Mapping[str, Rule]) -> RawTable:
+    """The table with the rules' constants, and with the second meaning that a header may have."""
+    for rule in (rule for rule in table.rules if rule.meaning in table.layout):
+        if rule.value and not rule.header:
+            value, own = f"{rule.value} {rule.unit}".strip(), table.cells(rule.meaning)
+            table.columns[rule.meaning] = [value if is_blank(cell) else cell for cell in own]
+        for header, last in said.items():
+            if last[:2] == rule[:2] and last.meaning not in (OWN, rule.meaning):
+                table.columns[rule.meaning] = table.by_header()[header]
+    return table.with_columns(time=table.cells("time")) if "lot_time" in table.columns else table
 
 
 def _time_and_unit(header: str) -> tuple[str, str]:
@@ -142,7 +141,7 @@ def _time_and_unit(header: str) -> tuple[str, str]:
 
 
 def _header_ranks(
-    headers: Sequence[str], said: dict[str, Rule], layout: Layout, sheet: SheetRules
+    cells: Mapping[str, Sequence[Any]], said: Mapping[str, Rule], layout: Layout, sheet: SheetRules
 ) -> dict[str, Ranks]:
     """In another system's export, "Part" beside "Order" is the product, and not our `part`."""
 
@@ -151,10 +150,14 @@ def _header_ranks(
             header: {said[header].meaning: MAPPED}
             if header in said
             else header_ranks(header, layout, literal)
-            for header in headers
+            for header in cells
         }
 
     ranks = ranked(literal=True)
+    for header in (h for h in cells if h not in said and normalise(h) in COUNTS_OF_MACHINES):
+        is_named = any("machine" in own for other, own in ranks.items() if other != header)
+        if is_named and "count" in layout and all(cell_text(c).isdecimal() for c in cells[header]):
+            ranks[header] = {"count": ALIAS}
     spelt = {name for own in ranks.values() for name, rank in own.items() if MAPPED < rank < ALIAS}
     if spelt.issuperset(required(layout)) and not sheet.named_by_alias:
         return ranks

@@ -210,18 +210,13 @@ class Sheets:
         absent = [name for name in RECORDS if name not in (*tables, "pins", "baseline")]
         alike = [name for name, table in tables.items() if [*table.headers] == [*sheet.headers]]
         names = [n for n, words in SHEETS_THAT_BEAR.items() if re.search(words, words_of(stem))]
-        names += [
-            name for name in (*alike, *self.ranks[label], *absent) if self._holds(label, name)
-        ]
+        likely = *alike, *self.ranks[label], *absent
+        names += [name for name in likely if self._holds(label, name)]
         # The times of steps, or the status of routings, may be on a sheet of their own.
         has_status = "operations" in self.ranks[label] and sheet.find("status")
         has_times = {"operation", "time"} <= sheet.columns.keys()
         names += ["operations"] * bool(has_status or (has_times and not _is_plan(sheet)))
-        name = (
-            names[0]
-            if names
-            else closest_name(stem, [name for name in TABLES if name not in tables])
-        )
+        name = names[0] if names else closest_name(stem, [n for n in TABLES if n not in tables])
         if name and sheet.headers:
             advice = f"To plan without them, put {Rule(label, '', OWN)} in the columns file."
             if name in TABLES:

@@ -102,6 +102,8 @@ class RawTable:
 
 def cell_text(cell: Any) -> str:
     """Any cell as text, which is the same whether a CSV file or a workbook held it."""
+    if type(cell) is str and cell.isascii() and "\r" not in cell:
+        return cell.strip()
     if is_blank(cell):
         return ""
     if isinstance(cell, date):
