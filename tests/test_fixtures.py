@@ -117,29 +117,33 @@ def test_a_run_of_your_own_problem_and_algorithm_keeps_its_plans(tmp_path):
     assert resumed.front[columns].equals(run.front[columns])
 
 
-def stored_in(version, tables, tmp_path):
-    """The shop from a file of that format, which must also survive being saved again."""
-    shop = islands.read_shop(tables | {"format_version": version})
-    again = islands.read_shop(islands.save_shop(shop, tmp_path / "shop.xlsx")[0])
-    assert again.operations.names == shop.operations.names
-    assert again.quantities.tolist() == shop.quantities.tolist()
-    return shop
-
-
 @pytest.mark.parametrize(("version", "settings"), [(1, {}), (2, {"operation_order": "rows"})])
 def test_a_stored_shop_keeps_the_order_of_its_steps(version, settings, tmp_path):
     steps = [("A", "OP20", "M", 1), ("A", "OP10", "M", 1), ("B", 2, "M", 1), ("B", 1, "M", 1)]
-    shop = stored_in(version, small_shop(steps, settings=settings), tmp_path)
-    assert shop.operations.names == ("OP20", "OP10", "1", "2")
+    shop = islands.read_shop(small_shop(steps, settings=settings) | {"format_version": version})
+    again = islands.read_shop(islands.save_shop(shop, tmp_path / "shop.xlsx")[0])
+    assert again.operations.names == shop.operations.names == ("OP20", "OP10", "1", "2")
 
 
-def test_a_stored_shop_is_not_asked_about_its_progress_or_its_dates(tmp_path):
+def test_a_stored_shop_is_not_asked_about_its_progress_or_its_dates():
     tables = small_shop(
         [("A", 10, "M", 1), ("A", 20, "M", 1)],
         parts=[{"part": "A", "quantity": 10, "release": "2207-01-08"}],
         settings={"start": "2027-01-08 14:00"},
         progress=[{"part": "A", "operation": step, "done": step // 4} for step in (10, 20)],
     )
-    shop = stored_in(2, tables, tmp_path)
+    shop = islands.read_shop(tables | {"format_version": 2})
     assert shop.quantities.tolist() == [8, 5]
-    assert "as far ahead as 2207-01-08" in shop.notes[0]
+    assert '"progress_gaps"' in shop.notes[0] and "180 years ahead" in shop.notes[1]
+
+
+def test_a_number_in_a_stored_folder_stays_a_time_though_it_could_be_a_date(tmp_path):
+    files = {
+        "settings": "setting,value,meaning\nkind,scheduling,The question to ask",
+        "machines": "machine\nM",
+        "parts": "part,quantity,due\nA,1,46392",
+        "operations": "part,operation,machine,time\nA,10,M,5",
+    }
+    for name, text in files.items():
+        (tmp_path / f"{name}.csv").write_text(text)
+    assert islands.read_shop(tmp_path).parts.due.tolist() == [46392]

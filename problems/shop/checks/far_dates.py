@@ -31,14 +31,14 @@ def far_time(shop: Shop) -> float:
 
 
 def ask_about_far_dates(shop: Shop, readers: Mapping[str, TableReader]) -> None:
-    """Add a fault for each release and pin that would hold the plan up for years."""
+    """Ask about each release and pin that would hold the plan up for years."""
     far = far_time(shop)
     for table, columns in AWAITED.items():
         reader = readers[table]
         for column in columns:
             for row in np.flatnonzero((times := reader.numbers(column)) > far).tolist():
                 years = format_number(round(times[row] * shop.clock.seconds / YEAR))
-                reader.fault(
+                reader.ask(
                     row,
                     f"{column} {quoted(reader.table.columns[column][row])} lies {years} years "
                     "ahead, far beyond all the work. Correct it, or if the plan is to reach so "

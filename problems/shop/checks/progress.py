@@ -24,7 +24,7 @@ def with_progress(shop: Shop, reader: TableReader, index: NameIndex) -> Shop:
     """The shop with the units left at each operation, and with orders less what was scrapped.
 
     A step never has more left than a later one, so the difference is what waits between them.
-    Rows that say otherwise are a fault, unless the setting `progress_gaps` says what they mean.
+    Rows that say otherwise are asked about, unless the setting `progress_gaps` says what they mean.
     """
     progress, first = shop.progress, shop.parts.first_operation
     if not len(progress.operation):
@@ -49,11 +49,12 @@ def with_progress(shop: Shop, reader: TableReader, index: NameIndex) -> Shop:
         if len(gaps := np.argwhere(precedes & (rest[:, None] > rest + TOLERANCE * quantity))):
             earlier, later = (gaps[0] + first[part]).tolist()
             gap = _gap(shop, earlier, later, bool(passed[later]))
-            if shop.settings.progress_gaps is None:
-                reader.fault(row_of.get(later, row_of.get(earlier, 0)), f"{gap}. {GAP_REMEDY}")
-            elif shop.settings.progress_gaps == "fill":
+            if (answer := shop.settings.progress_gaps) is None:
+                reader.ask(row_of.get(later, row_of.get(earlier, 0)), f"{gap}. {GAP_REMEDY}")
+            else:
+                notes.setdefault(f"progress_gaps={answer} settles", []).append(gap)
+            if answer == "fill":
                 rest = _filled(rest, precedes, passed[own])
-            notes.setdefault(f"progress_gaps={shop.settings.progress_gaps} settles", []).append(gap)
         left[own], lots[part] = rest, max(wanted.min(), rest.max())
         if (most := done[own].max()) > quantity > 0:
             counts = f"{name} ({format_number(most)} of {format_number(quantity)})"

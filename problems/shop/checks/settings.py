@@ -30,7 +30,7 @@ from problems.shop.schema import FILE_SETTINGS, KNOWN_SETTINGS, version_fault
 from problems.shop.schema.settings import Settings
 
 #: The tables that hold settings. Each overrides those before it.
-SETTINGS_TABLES = ("settings", "format_version", "migrated settings", "added settings")
+SETTINGS_TABLES = ("settings", "format_version", "added settings")
 #: By setting, the value of each word that it takes. The first two are the usual ones.
 FILE_WORDS = {
     "decimal_mark": {"point": ".", "comma": ",", "dot": ".", ".": ".", ",": ","},
