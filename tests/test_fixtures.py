@@ -88,6 +88,15 @@ def test_a_corrected_rule_changes_a_value_only_when_the_run_is_resumed(tmp_path,
     assert resumed.bounds["makespan"] == 2160
 
 
+def test_a_run_whose_shop_has_no_plan_any_more_opens_and_is_left_as_it_is(tmp_path):
+    run = opened("format-2/holiday", tmp_path)
+    shop = run.path / "shop.json"
+    shop.write_text(shop.read_text().replace('"to": "2027-01-06"', '"to": "9999-12-31"'))
+    with pytest.raises(islands.InputError, match='"Lathe" is out of service'):
+        islands.resume(run, evaluations=100)
+    assert islands.load(run).summary()["balanced"]["makespan"] == 840
+
+
 def test_auto_takes_over_from_an_algorithm_that_is_gone(tmp_path, monkeypatch, caplog):
     run = islands.solve("example:m3o10", algorithm="spea", evaluations=999, out=tmp_path, **QUICK)
     edit_record(run, format_version=2)

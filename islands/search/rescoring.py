@@ -15,7 +15,7 @@ from islands.algorithms.catalog import (
     assign_algorithms,
 )
 from islands.inputs.budget import Budget
-from islands.inputs.problem_spec import ProblemSpec
+from islands.inputs.problem_spec import ProblemSpec, refuse_impossible
 from islands.inputs.settings import RUN_GROUPS
 from islands.runs.checkpoints import write_checkpoint
 from islands.runs.decision_rules import diverse_rows, minimised
@@ -41,6 +41,7 @@ def restart_from_plans(run: Run, spec: ProblemSpec, custom: CustomAlgorithms) ->
 
     Its counters, history and budget stay. The caller holds the write lock.
     """
+    refuse_impossible(spec)  # A corrected rule may leave the shop with no plan.
     info, problem, stored = run.info, spec.problem(), run.front
     state = _counters(run)
     config = _search_of_today(info, spec, problem, custom, state.budget_left().evaluations)
