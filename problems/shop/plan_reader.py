@@ -3,7 +3,6 @@
 import re
 import warnings
 from collections.abc import Sequence
-from datetime import timedelta
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -18,10 +17,10 @@ from problems.shop.checks.fields import NameIndex, index_of
 from problems.shop.checks.notation import FileSettings
 from problems.shop.checks.notes import ignored_notes
 from problems.shop.checks.table_reader import TableReader, find_name
-from problems.shop.clock import DAY
+from problems.shop.checks.time_columns import with_settled_times
 from problems.shop.faults import Faults, Place, ShopNote, quoted, warn
 from problems.shop.formats.cells import as_flag, as_name, is_blank
-from problems.shop.formats.dates import SERIAL_ZERO, date_order_near
+from problems.shop.formats.dates import date_order_near
 from problems.shop.formats.labels import closest_name
 from problems.shop.formats.routing import read_routing
 from problems.shop.formats.table import RawTable
@@ -133,10 +132,11 @@ def read_plans(source: Any, shop: Shop, strict: bool) -> PlansRead:
     found = read_routing(source, faults)
     found = found._replace(routing=without_closing_rows({"": found.routing}, faults)[""])
     table = _drop_other_kinds_columns(with_edits(found, faults), shop, faults)
-    table = _with_serials_as_dates(table, shop)
     file = FileSettings(
         date_order=date_order_near(table.columns.get("start", ()), shop.clock.start)
     )
+    if shop.clock.start:
+        table = with_settled_times({"": table}, file, shop.clock, faults)[""]
     reader = TableReader(table, faults, file=file, clock=shop.clock)
     parts = reader.names("part")
     operation_names = reader.names("operation")
@@ -209,31 +209,6 @@ def _ask_about_unread_columns(reader: TableReader, shop: Shop) -> None:
         ):
             cause = f'the column {quoted(header)} is not read. If it is "{name}", head it so.'
             reader.faults.add(reader.table.place, None, f"{cause} {OWN_COLUMNS}")
-
-
-def _with_serials_as_dates(table: RawTable, shop: Shop) -> RawTable:
-    """A date that has lost its format is a spreadsheet's number of days, such as 46391.25."""
-    if shop.clock.start is None or "start" not in table.columns:
-        return table
-    reader, today = TableReader(table, Faults()), (shop.clock.start - SERIAL_ZERO).days
-    starts = reader.numbers("start")
-    starts = starts[~np.isnan(starts)]
-    if not len(starts) or abs(starts.min() - today) > 30 or starts.max() - today > 2000:
-        return table
-    return table.with_columns(
-        **{
-            name: [
-                SERIAL_ZERO + timedelta(seconds=round(days * DAY))
-                if abs(days - today) < 9999
-                else cell
-                for days, cell in zip(
-                    reader.numbers(name).tolist(), table.columns[name], strict=True
-                )
-            ]
-            for name in ("setup_start", "start", "end")
-            if reader.has(name)
-        }
-    )
 
 
 def _resolution(reader: TableReader, shop: Shop) -> float:

@@ -299,3 +299,10 @@ def test_a_row_of_totals_under_a_plan_is_passed_over(tmp_path):
     path = write_folder(tmp_path, {"plan": [*rows, ["Total", 40, "", 15]]}) / "plan.csv"
     # The mill has A from 40 to 90, and then B for 120.
     assert islands.evaluate(read(plain()), path).values["makespan"] == 210
+
+
+def test_a_plans_starts_may_have_lost_their_format():
+    starts = [0, 40, 90]
+    rows = records(plain())["operations"]
+    plan = [row | {"start": 46391.25 + n / 1440} for row, n in zip(rows, starts, strict=True)]
+    assert islands.evaluate(read(plain(settings=SETTINGS)), plan).plan.start.tolist() == starts
