@@ -22,7 +22,6 @@ from problems.scheduling.model import (
     MAKESPAN,
     MAX_WORKLOAD,
     NEW,
-    PENALISED_LATENESS,
     SETUP_TIME,
     SUM_OF_ENDS,
     TARDINESS,
@@ -31,7 +30,6 @@ from problems.scheduling.model import (
     SchedulingData,
 )
 from problems.scheduling.open_time import advance, just_before, latest_start, next_open
-from problems.scheduling.penalties import discounted
 from problems.scheduling.profiles import hold
 from problems.scheduling.records import Record, signed, unsigned
 from problems.scheduling.schedule import TIMES, Schedule, new_schedule
@@ -271,9 +269,6 @@ def _finish(data: SchedulingData, schedule: Schedule, operation: int, time: floa
         if just_before(part.finish) > given.due:
             totals[TARDINESS] += given.weight * (part.finish - given.due)
             totals[LATE_PARTS] += 1.0
-            lateness = discounted(data.clock, part.finish) - discounted(data.clock, given.due)
-            weight = given.weight / data.mean_weight + schedule.penalties[number]
-            totals[PENALISED_LATENESS] += weight * lateness
 
 
 @inline

@@ -13,7 +13,6 @@ import numpy as np
 from operators.arrays import Array, Counts, Flags, Floats, Indices
 from problems.scheduling.earliest_times import earliest_finishes
 from problems.scheduling.open_time import TIME_TOLERANCE, Calendars, calendar_arrays
-from problems.scheduling.penalties import discounted_clock
 from problems.scheduling.records import record
 from problems.scheduling.requirements import requirements, scarce_resources
 from problems.scheduling.routes import (
@@ -30,13 +29,13 @@ from problems.scheduling.setup_times import SetupTable, setup_table
 from problems.shop.calendars import Calendar, always_open
 from problems.shop.model import Shop
 
-#: The objectives in the order in which the kernels hold them, and after them three more sums.
+#: The objectives in the order in which the kernels hold them, and after them two more sums.
 OBJECTIVES = (
     *("makespan", "total_workload", "max_workload", "tardiness"),
     *("late_parts", "lead_time", "setup_time", "changes"),
 )
 MAKESPAN, TOTAL_WORKLOAD, MAX_WORKLOAD, TARDINESS, LATE_PARTS, LEAD_TIME, SETUP_TIME = range(7)
-CHANGES, VIOLATION, PENALISED_LATENESS, SUM_OF_ENDS = range(7, 11)
+CHANGES, VIOLATION, SUM_OF_ENDS = range(7, 10)
 
 #: What a precedence arc carries: nothing but the order, transfer batches, or the whole lot.
 ORDER, BATCHES, WHOLE_LOT = range(3)
@@ -56,6 +55,7 @@ OPERATION = record(
     pinned="?",  # whether it has a `pinned_start`
     running="?",
     free="?",  # whether its lot's route is open, so that the last one placed feeds it
+    ends_part="?",  # whether it has no successor in its part
 )
 ALTERNATIVE = record(
     duration="f8",
@@ -84,7 +84,14 @@ ALTERNATIVE = record(
 ARC = record(operation="u4", carries="u4", waiting="f8")
 TRIP = record(time="f8", forbidden="?", whole_lot="?")
 MACHINE = record(capacity="f8", first_pin="u4", end_pin="u4", first_turn="u4", has_own_setups="?")
-PART = record(release="f8", due="f8", weight="f8", operations="u4", earliest_finish="f8")
+PART = record(
+    release="f8",
+    due="f8",
+    weight="f8",
+    earliest_finish="f8",
+    first_operation="u4",
+    operations="u4",
+)
 RESOURCE = record(units="i4", first_step="i4")
 
 
@@ -102,7 +109,6 @@ class SchedulingData(NamedTuple):
     pins: Array  # the operations with a pinned start, by machine and then by start
     trips: Array  # (machines + 1, machines + 1) of TRIP; empty if none takes time or the whole lot
     calendars: Calendars
-    clock: Array  # of BREAKPOINT, for the penalised lateness
     setups: SetupTable
     attached: bool  # whether a setup must wait for the work to arrive
     typical_time: float  # that of an operation with its setup
@@ -130,6 +136,7 @@ def scheduling_data(shop: Shop) -> SchedulingData:
     parts = np.zeros(len(shop.parts.names), PART)
     parts["release"], parts["weight"] = np.maximum(shop.parts.release, 0.0), shop.parts.weight
     parts["due"] = np.where(np.isnan(shop.parts.due), np.inf, shop.parts.due)
+    parts["first_operation"] = shop.parts.first_operation[:-1]
     parts["operations"] = np.diff(shop.parts.first_operation)
     if np.isfinite(parts["due"]).any():
         parts["earliest_finish"] = earliest_finishes(shop)
@@ -146,7 +153,6 @@ def scheduling_data(shop: Shop) -> SchedulingData:
         pins=_add_pins(shop, operations, machines),
         trips=_trips(shop),
         calendars=calendar_arrays(calendars),
-        clock=discounted_clock(calendars, real["setup_calendar"]),
         setups=setup_table(shop, alternatives, machines),
         attached=shop.settings.setup_mode == "attached",
         mean_weight=math.fsum(parts["weight"]) / len(parts) or 1.0,
@@ -168,6 +174,7 @@ def _operations(shop: Shop) -> tuple[Array, Array, Array]:
     operations = np.zeros(count + 1, OPERATION)
     operations["first_alternative"] = shop.operations.first_alternative
     operations["part"][:-1], operations["free"][:-1] = part, free
+    operations["ends_part"][:-1] = ~np.isin(np.arange(count), before[part[before] == part[after]])
     lists = []
     for name, own, other in (("predecessor", after, before), ("successor", before, after)):
         operations[f"first_{name}"][1:] = np.cumsum(np.bincount(own, minlength=count))

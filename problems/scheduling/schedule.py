@@ -41,7 +41,6 @@ class Schedule(NamedTuple):
     turns: Counts  # by machine and length, the least last turn of such a subsequence
     steps: Array  # of STEP
     cursors: Array  # of CURSOR, one for each calendar
-    penalties: Floats  # for each part, in mean weights
 
 
 class Saved(NamedTuple):
@@ -71,9 +70,7 @@ def new_schedule(data: SchedulingData) -> tuple[Schedule, Saved]:
         np.zeros(len(data.operations) - 1, TIMES),
         np.zeros(len(data.calendars[0]), CURSOR),
     )
-    schedule = Schedule(
-        times, totals, machines, parts, profiles, turns, steps, cursors, np.zeros(len(parts))
-    )
+    schedule = Schedule(times, totals, machines, parts, profiles, turns, steps, cursors)
     return schedule, Saved(state, state.copy(), steps.copy())
 
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from operators.jit.halt import new_halt
+from operators.jit.lanes import rows_of_lanes
 from operators.jit.simd import SIMD_WIDTH
 from operators.plans import Genomes, Plans
 from operators.streams import new_stream
 from problems.scheduling.decoder import decode
 from problems.scheduling.local_search.lanes.graph import (
-    aligned_lanes,
     compute_ends,
     new_graph,
 )
@@ -72,7 +72,7 @@ def test_each_move_is_scored_as_the_serial_scheme_scores_its_result():
         compute_ends(graph, totals)
         assert totals[BY_FINISH] == pytest.approx(totals_of(data, order)[BY_FINISH])
         count = find_moves(graph, weights, totals[MAKESPAN], moves, new_stream(seed))
-        limits, costs = aligned_lanes(2 * len(order) + 2), aligned_lanes(999 // SIMD_WIDTH + 1)
+        limits, costs = rows_of_lanes(2 * len(order) + 2), rows_of_lanes(999 // SIMD_WIDTH + 1)
         limits[1::2] = np.inf
         score_moves(graph, moves, count, weights, limits, costs)
         for move, cost in zip(moves[:count], costs.ravel(), strict=False):

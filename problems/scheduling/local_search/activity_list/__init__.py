@@ -1,1 +1,1 @@
-"""Simulated annealing of the activity list, which supports every rule and objective."""
+"""Simulated annealing of an activity list, which serves every rule and objective of the model."""

@@ -1,206 +1,201 @@
-"""Simulated annealing of an activity list.
+"""Simulated annealing of an activity list, 15 trials at a time.
 
-It sweeps the list from front to back. The schedule up to the anchor is saved, so a trial places
-only what follows, and is given up as soon as it has fallen clearly behind the current schedule.
+A sweep decodes the list, and then goes through it from front to back. It draws 15 operations at a
+time, critical ones more often, and tries a move about each. The schedule up to the first of them,
+the *anchor*, is saved. So a pass places only what follows, and in a large shop only a window of it.
 """
 
 from typing import NamedTuple
 
-from operators.arrays import Floats, Indices, Stream
+from operators.arrays import Floats, Indices
 from operators.jit import inline, noalloc_kernel
 from operators.jit.halt import halted
-from operators.rows import copy_vector
+from operators.jit.lanes import store
+from operators.jit.simd import SIMD_WIDTH
 from operators.streams import exponential, random_below, uniform
 from problems.scheduling.decoder import clear, generate
-from problems.scheduling.local_search.activity_list.critical_paths import describe, sort_by_time
-from problems.scheduling.local_search.activity_list.moves import Solution, propose
-from problems.scheduling.local_search.best import Best, keep_if_good, weighted
-from problems.scheduling.local_search.construction.queue_dispatching import best_choice
-from problems.scheduling.model import VIOLATION, SchedulingData
-from problems.scheduling.penalties import update_penalties
-from problems.scheduling.records import signed, unsigned
-from problems.scheduling.schedule import Saved, Schedule, restore, save
+from problems.scheduling.local_search.activity_list.lane_timing import copy_state
+from problems.scheduling.local_search.activity_list.moves import Move, propose
+from problems.scheduling.local_search.activity_list.solution import Solution, describe
+from problems.scheduling.local_search.activity_list.trials import (
+    BREACHES,
+    ENERGY,
+    Energy,
+    Trials,
+    accept,
+    add_move,
+    add_totals,
+    clear_moves,
+    run,
+)
+from problems.scheduling.local_search.best import Best, keep_if_good
+from problems.scheduling.model import TARDINESS, SchedulingData
+from problems.scheduling.open_time import just_before
+from problems.scheduling.records import signed
+from problems.scheduling.schedule import Schedule
 
-#: A trial is compared with the current schedule after every so many positions.
-STRIDE = 16
-#: About so many moves make one sweep, and this share of them is kept for critical arcs.
-SWEEP, CRITICAL_SHARE = 60, 0.65
-#: A move is expected to gain mostly within so many positions of its anchor.
-GAIN_REACH = 20
-#: In every second trial, up to so many delayed operations may take another machine, as far as so
-#: many positions after the last change.
-MAX_REPAIRS, REPAIR_REACH = 60, 100
+#: A sweep has so many trials for each operation if many are critical. It has at least so many in
+#: all, or decoding would take most of its time.
+TRIALS_PER_OPERATION, LEAST_TRIALS = 2.0, 60
+#: In each sweep, a penalty loses this share. It gains the parts' mean weight if at most so many
+#: parts are late.
+DECAY, FEW_PARTS = 0.002, 5
 
 
 class Parameters(NamedTuple):
-    """Both vectors have a weight for each of a schedule's totals."""
-
-    objective: Floats  # judges the best schedule
-    energy: Floats  # is annealed: the same, with penalties and small weights that slope plateaus
+    objective: Floats  # a weight for each of a schedule's totals, which judge the best schedule
     hot: float  # the temperature falls from this
     cold: float  # to this
-
-
-class Trial(NamedTuple):
-    """A move that has been made in the trial, and what it may cost."""
-
-    anchor: int
-    last: int  # the last position that it has changed
-    repairs: int
-    rise: float  # in energy
-    violation: float  # that of the current schedule
-    max_violation: float
+    guidance: float  # the weight of lateness in open time, for a part of mean weight
+    penalties: Floats  # for each part, what is added to its weight there, in mean weights
+    prices: Floats  # room for a number for each part
+    targets: Indices  # room for a position for each lane
+    window: int  # how many positions a pass places after its last move
+    repair_reach: int  # and for how many of those it repairs
+    critical_share: float  # of the trials
 
 
 @noalloc_kernel
 def anneal(
     data: SchedulingData,
     schedule: Schedule,
-    saved: Saved,
     solution: Solution,
-    best: Best,
+    move: Move,
+    trials: Trials,
+    energy: Energy,
     parameters: Parameters,
-    energies: Floats,
+    best: Best,
     moves: int,
-    stream: Stream,
     halt: Indices,
 ) -> int:
-    """Search from `solution`, and return the number of moves scored.
-
-    `energies` is room for those of the current schedule and of a trial, at each stride.
-    """
-    count, scored, tried, weights = len(solution.order), 0, 0, parameters.objective
-    while scored < moves and tried < 4 * moves and not halted(halt):
-        _place_sorted(data, schedule, solution, parameters, energies[0])
-        keep_if_good(best, schedule.totals, weights, solution.choices, solution.order)
-        critical = describe(data, schedule, solution, weights, stream)
-        violation, scored, tried = schedule.totals[VIOLATION], scored + 1, tried + 1
+    """Search from `solution`, which is left decoded in `schedule`. Returns the moves scored."""
+    count, stream, targets = len(solution.order), move.stream, parameters.targets
+    scored, idle_sweeps, position = 0, 0, random_below(stream, count) - 1
+    while True:
         clear(data, schedule)
-        save(schedule, saved)
-        sweep = min(SWEEP, moves - scored)
-        other_chance = sweep * (1 - CRITICAL_SHARE if critical else 1.0) / count
-        critical_chance = other_chance + sweep * CRITICAL_SHARE / max(critical, 1)
-        placed, anchor, due = signed(0), signed(-1), uniform(stream)
-        while scored < moves:
-            # Systematic sampling: an anchor is taken each time that the chances add up to 1.
-            while due < 1 and anchor + 1 < count:
-                anchor += 1
-                blocks = solution.nodes[solution.order[anchor]].blocks >= 0
-                due += critical_chance if blocks else other_chance
-            if due < 1:
-                break
-            due, tried = due - 2 * uniform(stream), tried + 1
-            last = propose(data, solution, anchor, stream)
-            if last < 0:
-                continue
-            restore(schedule, saved)
-            if placed < anchor:
-                generate(data, schedule, solution.choices, solution.order, placed, anchor)
-                save(schedule, saved)
-                placed = anchor
-            scored, allowed = scored + 1, exponential(stream)
-            rise = allowed * (parameters.hot + (parameters.cold - parameters.hot) * scored / moves)
-            repairs = max(random_below(stream, 2 * MAX_REPAIRS) - MAX_REPAIRS, 0)
-            trial = Trial(anchor, last, repairs, rise, violation, violation * (1 + 0.02 * allowed))
-            accepted, last = _try(data, schedule, solution, parameters, energies, trial)
-            _settle(solution, anchor, last, accepted)
-            if accepted:
-                violation = schedule.totals[VIOLATION]
-                keep_if_good(best, schedule.totals, weights, solution.choices, solution.order)
-                describe(data, schedule, solution, weights, stream)
-        update_penalties(schedule.penalties, data.parts, solution.late)
-    return scored
+        generate(data, schedule, solution.choices, solution.order, signed(0), count)
+        keep_if_good(best, schedule.totals, parameters.objective, solution.choices, solution.order)
+        scored += 1
+        if scored >= moves or idle_sweeps > 8 or halted(halt):
+            return min(scored, moves)
+        _update_penalties(data, schedule, energy, parameters)
+        critical = describe(
+            data,
+            schedule,
+            solution,
+            energy.weights,
+            parameters.prices,
+            parameters.window < count,
+            stream,
+        )
+        # Critical operations get their share of the trials, but each of them no more than a few.
+        extra = min(parameters.critical_share * count / max(critical, 1), 2.0) * (critical > 0)
+        usual = extra * critical / count * (1 / parameters.critical_share - 1) if critical else 1.0
+        scale = max(TRIALS_PER_OPERATION, LEAST_TRIALS / (usual * count + extra * critical))
+        for row in range(trials.schedules.state_size):
+            store(trials.schedules.rows, trials.schedules.state_size + row, 0.0)
+        placed, due, idle_sweeps = signed(0), uniform(stream), idle_sweeps + 1
+        while position < count and scored < moves and not halted(halt):
+            # Systematic sampling: an operation is drawn each time that the chances add up to 1.
+            drawn = signed(0)
+            while drawn < min(SIMD_WIDTH - 1, moves - scored):
+                while due < 1 and position < count:
+                    position += 1
+                    if position < count and not data.operations[solution.order[position]].pinned:
+                        is_critical = solution.nodes[solution.order[position]].root >= 0
+                        due += scale * (usual + extra * is_critical)
+                if position == count:
+                    break
+                targets[drawn], drawn, due = position, drawn + 1, due - 2 * uniform(stream)
+            if drawn:
+                temperature = parameters.hot + (parameters.cold - parameters.hot) * scored / moves
+                tried = _try(
+                    data, solution, move, trials, energy, parameters, placed, drawn, temperature
+                )
+                placed, scored = signed(targets[0]), scored + tried
+                idle_sweeps *= tried == 0
+        position = -1
 
 
 @inline
-def _place_sorted(
+def _try(
     data: SchedulingData,
-    schedule: Schedule,
     solution: Solution,
+    move: Move,
+    trials: Trials,
+    energy: Energy,
     parameters: Parameters,
-    energies: Floats,
+    placed: int,
+    drawn: int,
+    temperature: float,
+) -> int:
+    """Try a move at each of the drawn positions, and make at most one. Returns how many there were.
+
+    The saved state is that before the position `placed`, and afterwards that before the anchor.
+    """
+    anchor, last = signed(parameters.targets[0]), signed(parameters.targets[drawn - 1])
+    end = min(last + parameters.window, len(solution.order))
+    copy_state(trials.schedules, 1, 0)
+    run(data, solution, trials, energy, placed, placed, anchor)
+    copy_state(trials.schedules, 0, 1)
+    move.window[0], move.window[1], entries, lanes = anchor, end, signed(0), signed(0)
+    for target in parameters.targets[:drawn]:
+        for _ in range(4):
+            size = propose(data, solution, move, signed(target))
+            if size:
+                lanes += 1
+                entries = add_move(trials, entries, move, size, lanes)
+                break
+    if not lanes:
+        return 0
+    run(data, solution, trials, energy, anchor, last + parameters.repair_reach, end)
+    add_totals(data, solution, trials, energy, anchor, end)
+    # Of the moves that the Metropolis criterion accepts, the one with the most to spare is made.
+    cost, violation, chosen, least = trials.results[ENERGY], trials.results[BREACHES], 0, (0.0, 0.0)
+    for lane in range(1, lanes + 1):
+        allowed = exponential(move.stream)
+        rise = float(cost[lane]) - cost[0] - temperature * allowed
+        added = float(violation[lane]) - violation[0]
+        rank = added - 0.02 * allowed * violation[0] if added else 0.0, rise
+        if rank < least and (added or cost[lane] != cost[0]):
+            chosen, least = lane, rank
+    if chosen:
+        accept(data, solution, trials, chosen, anchor, end)
+    clear_moves(trials, entries)
+    return lanes
+
+
+@inline
+def _update_penalties(
+    data: SchedulingData, schedule: Schedule, energy: Energy, parameters: Parameters
 ) -> None:
-    """Sort the list by time, and place it."""
-    order = solution.order
-    sort_by_time(order, solution.nodes)
-    copy_vector(order, solution.trial_order)
-    clear(data, schedule)
-    for stride in range(len(energies)):
-        first = stride * STRIDE
-        generate(data, schedule, solution.choices, order, first, min(first + STRIDE, len(order)))
-        energies[stride] = weighted(parameters.energy, schedule.totals)
+    """All penalties decay, and those of the late parts grow: the more there are, the less.
+
+    That is the breakout method (Morris 1993). Without it, one light part takes all the delay.
+    """
+    share = min(FEW_PARTS / max(count_avoidable(data, schedule), 1), 1.0)
+    for number in range(len(data.parts)):
+        part, penalties = data.parts[number], parameters.penalties
+        penalties[number] *= 1 - DECAY
+        penalties[number] += share * share * _is_avoidably_late(data, schedule, number)
+        guided = parameters.guidance * (part.weight / data.mean_weight + penalties[number])
+        energy.open_lateness[number] = guided
+        parameters.prices[number] = (
+            guided + energy.weights[TARDINESS] * part.weight * energy.stretch
+        )
 
 
 @noalloc_kernel
-def _try(
-    data: SchedulingData,
-    schedule: Schedule,
-    solution: Solution,
-    parameters: Parameters,
-    energies: Floats,
-    trial: Trial,
-) -> tuple[bool, int]:
-    """Place the trial from the anchor on. Returns whether it is accepted, and its last change.
-
-    Once past the changes, a trial may be ahead in energy by a share of what the current schedule
-    has still to come. That share falls with the distance.
-    If the energies are equal there, the move has changed nothing.
-    """
-    count, (current, own) = len(solution.order), (energies[0], energies[1])
-    choices, order = solution.trial_choices, solution.trial_order
-    position, last, repairs = trial.anchor, trial.last, trial.repairs
-    while position < count:
-        stride = position // STRIDE
-        end = min((stride + 1) * STRIDE, count)
-        for ahead in range(position, min(end, last + REPAIR_REACH) if repairs else 0):
-            if _may_repair(data, solution, order[ahead]):
-                generate(data, schedule, choices, order, position, ahead)
-                position = ahead
-                if repairs and _repair(data, schedule, solution, unsigned(order[ahead])):
-                    last, repairs = max(last, ahead), repairs - 1
-        generate(data, schedule, choices, order, position, end)
-        position, own[stride] = end, weighted(parameters.energy, schedule.totals)
-        if schedule.totals[VIOLATION] > trial.max_violation:
-            return False, last
-        if trial.violation == 0:
-            share, rise = 1.0, own[stride] - current[stride]
-            if end > last:
-                share = min(GAIN_REACH / (end - trial.anchor), 1.0)
-                if abs(rise) < 1e-12 * current[stride]:
-                    return False, last
-            if rise > trial.rise + share * share * (current[-1] - current[stride]):
-                return False, last
-    if schedule.totals[VIOLATION] == trial.violation and own[-1] > current[-1] + trial.rise:
-        return False, last
-    for stride in range(trial.anchor // STRIDE, len(current)):
-        current[stride] = own[stride]
-    return True, last
+def count_avoidable(data: SchedulingData, schedule: Schedule) -> int:
+    """How many of the late parts could be on time."""
+    count = 0
+    for number in range(len(data.parts)):
+        count += _is_avoidably_late(data, schedule, number)
+    return count
 
 
 @inline
-def _may_repair(data: SchedulingData, solution: Solution, operation: int) -> bool:
-    """Whether an operation has a choice of machines that the move has left alone."""
-    first = data.operations[operation].first_alternative
-    flexible = data.operations[operation + 1].first_alternative - first > 1
-    return bool(flexible and solution.trial_choices[operation] == solution.choices[operation])
-
-
-@inline
-def _repair(data: SchedulingData, schedule: Schedule, solution: Solution, operation: int) -> bool:
-    """If its machine now holds the next operation up, give it the best. Returns if that is new."""
-    node = solution.nodes[operation]
-    if schedule.machines[node.machine].free > node.key:
-        solution.trial_choices[operation] = best_choice(data, schedule, operation, 0.5)
-    return bool(solution.trial_choices[operation] != solution.choices[operation])
-
-
-@inline
-def _settle(solution: Solution, first: int, last: int, accepted: bool) -> None:
-    """Make the trial and the current solution equal again."""
-    for position in range(first, last + 1):
-        if accepted:
-            operation = solution.order[position] = solution.trial_order[position]
-            solution.choices[operation] = solution.trial_choices[operation]
-        else:
-            operation = solution.trial_order[position] = solution.order[position]
-            solution.trial_choices[operation] = solution.choices[operation]
+def _is_avoidably_late(data: SchedulingData, schedule: Schedule, number: int) -> bool:
+    part = data.parts[number]
+    is_late = just_before(schedule.parts[number].finish) > part.due
+    return bool(is_late and part.earliest_finish <= part.due and part.weight > 0)

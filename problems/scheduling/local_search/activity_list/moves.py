@@ -1,219 +1,357 @@
-"""The neighbourhood of an activity list, with its machine choices.
+"""The neighbourhood of an activity list with its machine choices.
 
-A move has an *anchor*, the first position of the list that it changes, so that the schedule up to
-there can be kept. Most moves reverse a critical arc: the anchor's operation gives way to one that
-waits for it, and that a late part, the makespan or a broken pin waits for in turn.
+A move gives some operations a new *place* in the list, and perhaps another alternative. A place is
+a fraction between two positions, so that all other operations keep theirs. The list is in order of
+time, and an operation that moves takes along those of its job that would be left on the wrong side.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from operators.arrays import Array, Choices, Counts, Flags, Indices, Stream
+from operators.arrays import Array, Indices, Stream
 from operators.jit import inline, noalloc_kernel
-from operators.streams import random_below, uniform
+from operators.streams import exp, random_below, uniform
+from problems.scheduling.local_search.activity_list.solution import Solution
 from problems.scheduling.model import SchedulingData
+from problems.scheduling.open_time import advance
 from problems.scheduling.records import record, signed
 
-#: What is known of an operation in the current schedule.
-NODE = record(
-    key="f8",  # the list is kept sorted by this, which is about its setup's start
-    position="i4",
-    machine="i4",
-    blocks="i4",  # a critical operation that waits for its machine or its resource, or -1
-    root="i4",  # the last operation of a critical path through it, or -1 if it is not critical
-)
-#: A search for an operation to exchange with or to follow looks so many positions ahead.
-REACH = 256
-#: The chances of the kinds of move, each given that none before it was drawn.
-EXCHANGE, JOIN_FAMILY, WHOLE_PART = 0.25, 0.15, 0.35
-#: The chances that a shift keeps the other machines' sequences, and that it also changes a machine.
-KEEP_SEQUENCES, REASSIGN = 0.75, 0.2
+#: An operation at its new place, where it begins at about this time, in some of the lanes.
+ENTRY = record(place="f8", time="f8", operation="i4", alternative="i4", lanes="i8")
+#: The most operations that one move changes.
+MAX_ENTRIES = 96
+#: The distance between two places that follow each other.
+NEXT = 1 / 1024
+#: The kinds of move, and how often each is drawn. Chosen on overloaded-60 and 300, plant-178 and
+#: week-600, where half or twice as often changes the result by less than 2 %.
+POSTPONE, ADVANCE, EXCHANGE, REASSIGN, SWAP_QUEUES, GIVE_WAY = range(6)
+DELAY_PART, ADVANCE_PART, EXCHANGE_PARTS, JOIN_FAMILY = range(6, 10)
+_SUMMED_CHANCES = np.cumsum([12, 9, 10, 7, 14, 11, 3, 10, 18, 6]) / 100
 
 
-class Solution(NamedTuple):
-    """The current activity list and choices, and a trial that differs from them by one move."""
+class Move(NamedTuple):
+    """The move that is being made up. It keeps within the positions `window[0]` to `window[1]`."""
 
-    order: Indices
-    choices: Choices
-    trial_order: Indices
-    trial_choices: Choices
-    nodes: Array  # (operations,) of NODE
-    marks: Counts  # for each operation and then each machine, and last the number of moves made
-    queue: Indices  # (operations,)
-    late: Flags  # for each part
+    entries: Array  # (MAX_ENTRIES + 1,) of ENTRY
+    index: Indices  # (operations + 1,): each one's entry, if that is its own; and last their number
+    window: Indices
+    cursors: Array  # of CURSOR
+    stream: Stream
 
 
-def new_solution(data: SchedulingData, choices: Choices, order: Indices) -> Solution:
-    count = len(order)
-    marks = np.zeros(count + len(data.machines) + 1, np.int64)
-    lists = order.copy(), choices.copy(), order.copy(), choices.copy()
-    queue, late = np.zeros(count, np.int32), np.zeros(len(data.parts), bool)
-    return Solution(*lists, np.zeros(count, NODE), marks, queue, late)
+def new_move(data: SchedulingData, cursors: Array, stream: Stream) -> Move:
+    index, window = np.zeros(len(data.operations), np.int32), np.zeros(2, np.int32)
+    return Move(np.zeros(MAX_ENTRIES + 1, ENTRY), index, window, cursors, stream)
 
 
 @noalloc_kernel
-def propose(data: SchedulingData, solution: Solution, anchor: int, stream: Stream) -> int:
-    """Make a random move in the trial. Returns the last position that it changes, or -1."""
-    nodes, operation = solution.nodes, solution.order[anchor]
-    entry = data.operations[operation]
-    flexible = data.operations[operation + 1].first_alternative - entry.first_alternative > 1
-    draw = uniform(stream)
-    if flexible and draw < EXCHANGE:
-        return _exchange_machines(data, solution, anchor, stream)
-    draw = uniform(stream)
-    if draw < JOIN_FAMILY and data.alternatives[entry.first_alternative].family:
-        return _join_family(data, solution, anchor, stream)
-    other = _rival(data, solution, anchor, stream)
-    if other < 0:
-        return -1
-    position, draw = signed(nodes[other].position), uniform(stream)
-    source, limit, distance, whole = position, anchor, len(nodes), uniform(stream) < KEEP_SEQUENCES
-    if draw < WHOLE_PART:  # one of the two parts moves as a whole, as far as the other is away
-        distance, whole = signed((position - anchor) * (1 + 2 * uniform(stream))), False
-        if random_below(stream, 2):
-            source, limit = anchor, len(nodes) - 1
-        elif nodes[other].root >= 0:
-            source = max(signed(nodes[nodes[other].root].position), position)
-    elif random_below(stream, 2):
-        source, limit = anchor, position
-    last = _shift(data, solution, source, limit, distance, whole)
-    if last >= 0 and uniform(stream) < REASSIGN:
-        moved = position if source > anchor else anchor
-        _reassign(data, solution, solution.order[moved], stream)
-        last = max(last, moved)
-    return last
+def propose(data: SchedulingData, solution: Solution, move: Move, position: int) -> int:
+    """Make up a random move about the operation at a position. Returns its entries, or 0."""
+    move.index[-1], stream, nodes = 0, move.stream, solution.nodes
+    operation = signed(solution.order[position])
+    node, draw, kind = nodes[operation], uniform(stream), 0
+    while draw > _SUMMED_CHANCES[kind]:
+        kind += 1
+    elsewhere = _other_alternative(data, solution, operation, stream)
+    machine, own = signed(data.alternatives[elsewhere].machine), signed(node.machine)
+    if kind in (EXCHANGE, REASSIGN, SWAP_QUEUES) and machine == own:
+        return 0
+    if kind == REASSIGN:
+        _put(solution, move, operation, elsewhere, position + NEXT, node.key)
+    elif kind == SWAP_QUEUES:
+        _swap_queues(data, solution, move, position, own, machine)
+    elif kind == DELAY_PART:
+        time = node.key + data.typical_time * exp(4 * uniform(stream) - 1)
+        _shift(data, solution, move, operation, -1, _place_at(solution, move, time), time, False)
+    elif kind == ADVANCE_PART:
+        _advance_part(data, solution, move, position)
+    else:
+        machine = machine if kind == EXCHANGE or random_below(stream, 2) else own
+        rival = _rival(data, solution, move, position, machine, kind)
+        if rival < 0:
+            return 0
+        if kind == EXCHANGE_PARTS:
+            _take_slots(data, solution, move, operation, rival)
+            _take_slots(data, solution, move, rival, operation)
+        else:
+            _pass(data, solution, move, operation, rival, kind)
+    return signed(move.index[-1]) if _is_valid(data, solution, move) else 0
 
 
 @inline
-def _rival(data: SchedulingData, solution: Solution, anchor: int, stream: Stream) -> int:
-    """A later operation for the anchor's to change places with, or -1.
+def _rival(
+    data: SchedulingData, solution: Solution, move: Move, position: int, machine: int, kind: int
+) -> int:
+    """A later operation for the one at a position to change places with, or -1.
 
-    It is one of its critical block, or else one of the next on its machine or its open route.
+    Usually it is one of the next on a machine. To give way, it is one that waits for this one, or
+    one of the next on its open route or with its resource.
     """
-    nodes, order = solution.nodes, solution.order
-    operation = order[anchor]
-    other = nodes[operation].blocks
-    if other >= 0 and nodes[other].position > anchor and random_below(stream, 8):
-        while nodes[other].blocks >= 0 and random_below(stream, 2):
-            if nodes[nodes[other].blocks].position < nodes[other].position:
+    order, nodes, stream = solution.order, solution.nodes, move.stream
+    operation, rival = signed(order[position]), signed(-1)
+    if kind == GIVE_WAY and random_below(stream, 4):
+        later = operation
+        while nodes[later].blocks >= 0 and (rival < 0 or random_below(stream, 2)):
+            if not nodes[later].position < nodes[nodes[later].blocks].position < move.window[1]:
                 break
-            other = nodes[other].blocks
-        return signed(other)
-    entry, other = data.operations[operation], -1
-    on_route = entry.free and random_below(stream, 2) == 0
-    on_any = len(data.needs) > 0 and random_below(stream, 8) == 0
-    for position in range(anchor + 1, min(anchor + 4 * REACH, len(order))):
-        later = order[position]
-        if on_route:
-            matches = data.operations[later].part == entry.part
-        else:
-            matches = on_any or nodes[later].machine == nodes[operation].machine
+            later = rival = signed(nodes[later].blocks)
+        if rival >= 0:
+            return rival
+    entry, own = data.operations[operation], data.alternatives[_chosen(data, solution, operation)]
+    resource = data.needs[own.end_need - 1] if own.end_need > own.first_need else -1
+    if (kind == GIVE_WAY and resource < 0 and not entry.free) or (
+        kind == JOIN_FAMILY and not own.family
+    ):
+        return -1
+    for later_position in range(position + 1, move.window[1]):
+        later = signed(order[later_position])
+        matches = nodes[later].machine == machine
+        if kind == GIVE_WAY or (kind == JOIN_FAMILY and matches):
+            other = data.alternatives[_chosen(data, solution, later)]
+            if kind == JOIN_FAMILY:
+                matches = other.family == own.family
+            elif entry.free:
+                matches = data.operations[later].part == entry.part
+            else:
+                matches = (
+                    other.end_need > other.first_need and data.needs[other.end_need - 1] == resource
+                )
         if matches:
-            other = later
-            if random_below(stream, 2):
+            rival = later
+            if random_below(stream, 4) >= (3 if kind == EXCHANGE_PARTS else 2):
                 break
-    return signed(other)
+    return rival
+
+
+@inline
+def _pass(
+    data: SchedulingData, solution: Solution, move: Move, operation: int, rival: int, kind: int
+) -> None:
+    """The rival comes before the operation, or that goes behind the rival, or both."""
+    one, other = solution.nodes[operation], solution.nodes[rival]
+    first = second = -1
+    if kind == GIVE_WAY:
+        kind = ADVANCE if random_below(move.stream, 2) else POSTPONE
+    else:
+        first = _alternative_on(data, operation, other.machine)
+        second = _alternative_on(data, rival, one.machine)
+        if second < 0 and kind != POSTPONE:
+            return
+    if kind == JOIN_FAMILY:
+        _shift(data, solution, move, rival, second, one.position + 0.3, one.end, False)
+    elif kind != POSTPONE:
+        _shift(data, solution, move, rival, second, one.position - 0.3, one.key, False)
+    if kind in (POSTPONE, EXCHANGE):
+        time = other.end if kind == POSTPONE else other.key
+        if kind == POSTPONE and one.machine == other.machine:
+            time = max(time - (one.end - one.key), one.key)
+        _shift(data, solution, move, operation, first, other.position + 0.3, time, False)
+
+
+@inline
+def _swap_queues(
+    data: SchedulingData, solution: Solution, move: Move, first: int, one: int, other: int
+) -> None:
+    """From a position on, the next few operations of two machines change sides, or all do."""
+    left = 2 + random_below(move.stream, 4) if random_below(move.stream, 3) else MAX_ENTRIES
+    for position in range(first, move.window[1]):
+        operation = signed(solution.order[position])
+        node = solution.nodes[operation]
+        if node.machine == one or node.machine == other:
+            alternative = _alternative_on(data, operation, one + other - node.machine)
+            if alternative >= 0:
+                _put(solution, move, operation, alternative, position + NEXT, node.key)
+                left -= 1
+            if left == 0:
+                return
+
+
+@inline
+def _advance_part(data: SchedulingData, solution: Solution, move: Move, position: int) -> None:
+    """What is left of a later part begins at this position. Often that part waits for this one."""
+    nodes, order = solution.nodes, solution.order
+    node, reach = nodes[order[position]], move.window[1] - position
+    operation = signed(order[position + int(reach * uniform(move.stream) ** 2)])
+    if node.root >= 0 and random_below(move.stream, 2):
+        operation = signed(node.root)
+    earlier = _job_neighbour(data, operation, False)
+    while earlier >= 0 and nodes[earlier].position >= position:
+        operation, earlier = earlier, _job_neighbour(data, earlier, False)
+    ready = (
+        nodes[earlier].end if earlier >= 0 else data.parts[data.operations[operation].part].release
+    )
+    time = max(node.key, ready)
+    if time < nodes[operation].key:
+        place = max(_place_at(solution, move, time), position - 0.3)
+        _shift(data, solution, move, operation, -1, place, time, True)
+
+
+@noalloc_kernel
+def _take_slots(
+    data: SchedulingData, solution: Solution, move: Move, operation: int, model: int
+) -> None:
+    """The rest of one job takes the places and machines of the rest of another, where it can."""
+    nodes, place, time = solution.nodes, -1.0, solution.nodes[model].key
+    while operation >= 0:
+        slot = model
+        while slot >= 0 and _alternative_on(data, operation, nodes[slot].machine) < 0:
+            slot = _job_neighbour(data, slot, True)
+        if slot >= 0:
+            alternative = _alternative_on(data, operation, nodes[slot].machine)
+            time, model = nodes[slot].key, _job_neighbour(data, slot, True)
+            place = max(nodes[slot].position + NEXT, place + NEXT)
+        else:
+            place = max(_place_at(solution, move, time), place + NEXT)
+            alternative = _chosen(data, solution, operation)
+        _put(solution, move, operation, alternative, place, time)
+        time = _sent(data, move, alternative, time)
+        operation = _job_neighbour(data, operation, True)
 
 
 @noalloc_kernel
 def _shift(
-    data: SchedulingData, solution: Solution, source: int, limit: int, distance: int, whole: bool
-) -> int:
-    """Move an operation `distance` positions towards `limit`, but no further than past that one.
+    data: SchedulingData,
+    solution: Solution,
+    move: Move,
+    operation: int,
+    alternative: int,
+    place: float,
+    time: float,
+    pulls: bool,
+) -> None:
+    """Move an operation, which keeps its alternative if that is given as -1.
 
-    Those that must stay on its side go along: by precedence, and with `whole` also by the sequences
-    of the other machines. Returns the last position that changed, or -1 if none did.
+    Its job predecessors move up to stay before it. Its job successors move back as far as they
+    would have to wait for it, and if it `pulls` they also follow it forwards.
     """
-    order, marks, queue, count = solution.order, solution.marks, solution.queue, len(solution.order)
-    marks[-1] += 1
-    mark, step = marks[-1], 1 if limit > source else -1
-    arcs = data.successors if step > 0 else data.predecessors
-    own_machine, marks[order[source]] = solution.nodes[order[source]].machine, mark
-    written, head, tail, last = source, 0, 0, -1
-    for position in range(source, limit + step, step):
-        operation = order[position]
-        machine = solution.nodes[operation].machine
-        if marks[operation] == mark or (whole and marks[count + machine] == mark):
-            entry, following = data.operations[operation], data.operations[operation + 1]
-            first = entry.first_successor if step > 0 else entry.first_predecessor
-            for arc in range(
-                first, following.first_successor if step > 0 else following.first_predecessor
-            ):
-                marks[arcs[arc].operation] = mark
-            if machine != own_machine:
-                marks[count + machine] = mark
-            queue[tail] = position
-            tail += 1
-        else:
-            solution.trial_order[written] = operation
-            last = max(last, position, written) if written != position else last
-            written += step
-        while head < tail and (abs(position - queue[head]) >= distance or position == limit):
-            solution.trial_order[written] = order[queue[head]]
-            last = max(last, signed(queue[head]), written) if written != queue[head] else last
-            written, head = written + step, head + 1
-    return last
+    nodes, operations, next_entry = solution.nodes, data.operations, signed(move.index[-1])
+    if alternative < 0:
+        alternative = _chosen(data, solution, operation)
+    _put(solution, move, operation, alternative, place, time)
+    while next_entry < move.index[-1] < MAX_ENTRIES:
+        moved = move.entries[next_entry]
+        entry, following = operations[moved.operation], operations[moved.operation + 1]
+        next_entry += 1
+        for arc in range(entry.first_predecessor, following.first_predecessor):
+            before = signed(data.predecessors[arc].operation)
+            if _place_of(solution, move, before) > moved.place:
+                time = min(moved.time - (nodes[before].end - nodes[before].key), nodes[before].key)
+                place = min(_place_at(solution, move, time), moved.place - NEXT)
+                _put(solution, move, before, _chosen(data, solution, before), place, time)
+        time = _sent(data, move, signed(moved.alternative), moved.time)
+        for arc in range(entry.first_successor, following.first_successor):
+            after = signed(data.successors[arc].operation)
+            is_early = nodes[after].key + data.typical_time / 2 < time or pulls
+            is_early &= not operations[after].pinned and _entry_of(move, after) < 0
+            if is_early or _place_of(solution, move, after) < moved.place:
+                place = max(_place_at(solution, move, time), moved.place + NEXT)
+                _put(solution, move, after, _chosen(data, solution, after), place, time)
 
 
 @inline
-def _reassign(data: SchedulingData, solution: Solution, operation: int, stream: Stream) -> None:
-    """Give an operation another of its machines, if it has one."""
-    count = data.operations[operation + 1].first_alternative
-    count -= data.operations[operation].first_alternative
-    if count > 1:
-        choice = solution.choices[operation] + 1 + random_below(stream, signed(count) - 1)
-        solution.trial_choices[operation] = choice % count
+def _is_valid(data: SchedulingData, solution: Solution, move: Move) -> bool:
+    """Whether the move keeps within its window, moves no pin, and leaves an activity list."""
+    if move.index[-1] > MAX_ENTRIES:
+        return False
+    first, end = move.window[0], move.window[1]
+    for moved in move.entries[: move.index[-1]]:
+        entry, following = data.operations[moved.operation], data.operations[moved.operation + 1]
+        position = solution.nodes[moved.operation].position
+        if entry.pinned or not (first <= position < end and first - 1 < moved.place < end):
+            return False
+        for arc in range(entry.first_predecessor, following.first_predecessor):
+            if _place_of(solution, move, signed(data.predecessors[arc].operation)) >= moved.place:
+                return False
+        for arc in range(entry.first_successor, following.first_successor):
+            if _place_of(solution, move, signed(data.successors[arc].operation)) <= moved.place:
+                return False
+    return True
 
 
 @inline
-def _choice_of(data: SchedulingData, operation: int, machine: int) -> int:
-    """An operation's choice of this machine, or -1."""
+def _put(
+    solution: Solution, move: Move, operation: int, alternative: int, place: float, time: float
+) -> None:
+    """Give an operation its entry. Beyond the most entries, the last is written again and again."""
+    number = _entry_of(move, operation)
+    if number < 0:
+        number = move.index[operation] = min(move.index[-1], MAX_ENTRIES)
+        move.index[-1] = number + 1
+    entry = move.entries[number]
+    entry.operation, entry.alternative, entry.place, entry.time = (
+        operation,
+        alternative,
+        place,
+        time,
+    )
+
+
+@inline
+def _entry_of(move: Move, operation: int) -> int:
+    number = signed(move.index[operation])
+    return number if number < move.index[-1] and move.entries[number].operation == operation else -1
+
+
+@inline
+def _place_of(solution: Solution, move: Move, operation: int) -> float:
+    number = _entry_of(move, operation)
+    return float(solution.nodes[operation].position if number < 0 else move.entries[number].place)
+
+
+@inline
+def _place_at(solution: Solution, move: Move, time: float) -> float:
+    """The place in the window before the first operation that begins at this time or later."""
+    low, high = signed(move.window[0]), signed(move.window[1])
+    while low < high:
+        middle = (low + high) >> 1
+        is_before = solution.nodes[solution.order[middle]].key < time
+        low, high = middle + 1 if is_before else low, high if is_before else middle
+    return float(low - 0.5)
+
+
+@inline
+def _sent(data: SchedulingData, move: Move, alternative: int, begin: float) -> float:
+    """About when the first batch of an alternative that begins at this time can go on."""
+    chosen = data.alternatives[alternative]
+    work = chosen.setup + chosen.batch_time
+    return (
+        advance(data.calendars, move.cursors, chosen.calendar, max(begin, 0.0), work) + chosen.wait
+    )
+
+
+@inline
+def _chosen(data: SchedulingData, solution: Solution, operation: int) -> int:
+    return signed(data.operations[operation].first_alternative + solution.choices[operation])
+
+
+@inline
+def _other_alternative(
+    data: SchedulingData, solution: Solution, operation: int, stream: Stream
+) -> int:
+    """A random other alternative of an operation, or else its only one."""
+    first = signed(data.operations[operation].first_alternative)
+    others = data.operations[operation + 1].first_alternative - first - 1
+    choice = random_below(stream, others)
+    return signed(first + choice + (others > 0 and choice >= solution.choices[operation]))
+
+
+@inline
+def _alternative_on(data: SchedulingData, operation: int, machine: int) -> int:
+    """An operation's alternative on this machine, or -1."""
     first = data.operations[operation].first_alternative
     for alternative in range(first, data.operations[operation + 1].first_alternative):
         if data.alternatives[alternative].machine == machine:
-            return signed(alternative - first)
+            return signed(alternative)
     return -1
 
 
 @inline
-def _exchange_machines(
-    data: SchedulingData, solution: Solution, anchor: int, stream: Stream
-) -> int:
-    """Move the anchor's operation to another machine, and swap the next few of both, or all."""
-    order, nodes = solution.order, solution.nodes
-    operation = order[anchor]
-    _reassign(data, solution, operation, stream)
-    alternative = data.operations[operation].first_alternative + solution.trial_choices[operation]
-    one, other = signed(nodes[operation].machine), signed(data.alternatives[alternative].machine)
-    draw, last = random_below(stream, 4), anchor
-    left = len(order) if draw == 0 else 0 if draw == 1 else 1 + random_below(stream, 3)
-    for position in range(anchor + 1, len(order) if left else 0):
-        later = order[position]
-        machine = nodes[later].machine
-        if machine == one or machine == other:
-            choice = _choice_of(data, later, one + other - machine)
-            if choice >= 0:
-                solution.trial_choices[later], last, left = choice, position, left - 1
-            if left == 0:
-                break
-    return last
-
-
-@inline
-def _join_family(data: SchedulingData, solution: Solution, anchor: int, stream: Stream) -> int:
-    """Bring a later operation of the anchor's family to its machine, right before or after it."""
-    order, operation = solution.order, solution.order[anchor]
-    first, machine = data.operations[operation].first_alternative, solution.nodes[operation].machine
-    family = data.alternatives[first + solution.choices[operation]].family
-    for position in range(anchor + 1, min(anchor + REACH, len(order))):
-        later = order[position]
-        first = data.operations[later].first_alternative
-        if data.alternatives[first + solution.choices[later]].family == family:
-            choice = _choice_of(data, later, signed(machine))
-            if choice >= 0 and random_below(stream, 3) == 0:
-                solution.trial_choices[later] = choice
-                limit = anchor + random_below(stream, 2)
-                _shift(data, solution, position, limit, len(order), bool(np.bool_(False)))
-                return position
-    return -1
+def _job_neighbour(data: SchedulingData, operation: int, later: bool) -> int:
+    """An operation's first successor or predecessor, if that is of the same part, or else -1."""
+    entry, following = data.operations[operation], data.operations[operation + 1]
+    first = entry.first_successor if later else entry.first_predecessor
+    if first == (following.first_successor if later else following.first_predecessor):
+        return -1
+    neighbour = (data.successors if later else data.predecessors)[first].operation
+    return signed(neighbour) if data.operations[neighbour].part == entry.part else -1

@@ -1,17 +1,29 @@
-"""The annealing of the activity list as a `Method`, and as population annealing's `Sampler`."""
+"""The annealing of the activity list as a `Method`, and as population annealing's `Sampler`.
+
+The constants were chosen on overloaded-60, overloaded-300, plant-178, week-120 and week-600.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from operators.arrays import Floats, Indices, Stream
+from operators.jit.simd import SIMD_WIDTH
 from operators.pareto.bounded_archive import members
 from operators.plans import Genomes, Plans
 from operators.streams import exp, logarithm
 from problems.problem import Improvement, Sampler
-from problems.scheduling.decoder import placing_cost, sorted_by_time
-from problems.scheduling.local_search.activity_list.annealing import STRIDE, Parameters, anneal
-from problems.scheduling.local_search.activity_list.moves import Solution, new_solution
+from problems.scheduling.decoder import sorted_by_time
+from problems.scheduling.local_search.activity_list.annealing import (
+    FEW_PARTS,
+    Parameters,
+    anneal,
+    count_avoidable,
+)
+from problems.scheduling.local_search.activity_list.moves import new_move
+from problems.scheduling.local_search.activity_list.solution import new_solution
+from problems.scheduling.local_search.activity_list.trials import Energy, new_trials
 from problems.scheduling.local_search.best import Best, new_best
 from problems.scheduling.local_search.construction.for_due_dates import construct, log_uniform
 from problems.scheduling.local_search.method import Method
@@ -22,48 +34,86 @@ from problems.scheduling.model import (
     MAKESPAN,
     MAX_WORKLOAD,
     OBJECTIVES,
-    PENALISED_LATENESS,
     SETUP_TIME,
     SUM_OF_ENDS,
     TARDINESS,
     TOTAL_WORKLOAD,
     SchedulingData,
 )
-from problems.scheduling.penalties import FEW_PARTS, count_avoidable
 from problems.scheduling.rules import Rules, Scope
 from problems.scheduling.schedule import new_schedule
+from problems.shop.clock import WEEK
 from problems.shop.model import Shop
 
-#: A whole budget begins at this temperature, or lower in a shop of more than so many operations. It
-#: ends at this share of that.
-HOT, HOT_OPERATIONS, COOLING = 0.4, 150, 0.15
-#: The penalised lateness has stopped guiding at this share of the budget, or at that one for a
-#: replica that has had only a few late parts. It fades over so much of the budget.
-GUIDED_SHARE, GUIDED_SHARE_IF_NEAR, FADING = 0.5, 0.9, 0.15
-#: While it guides, tardiness takes this share of every weight vector.
-FOCUS = 0.95
+#: A whole budget begins at a temperature of this share of the cost per operation, and ends at this
+#: share of that.
+HEAT_PER_COST, COOLING = 0.5, 0.1
+#: The least first temperature, which is lower in a shop of more than so many operations.
+LEAST_HEAT, SMALL_SHOP = 0.4, 150
+#: Lateness counts in open time until this share of the budget, or until that one for a replica
+#: that has had only a few late parts. It fades over so much of the budget.
+GUIDED_SHARE, GUIDED_SHARE_IF_NEAR, FADING = 0.3, 0.95, 0.15
+#: As shares of what lateness costs: the least weight of work, that in an overloaded shop while it
+#: is hot, and the weight of each operation's end.
+WORK_WEIGHT, OVERLOADED_WORK_WEIGHT, END_WEIGHT = 0.05, 2.5, 0.001
+#: The share of the trials that critical operations get, usually and when few parts are late.
+CRITICAL_SHARE, CRITICAL_SHARE_IF_NEAR = 0.45, 0.75
+#: In positions for each machine: how far after a move operations are repaired, and a window.
+REPAIR_DEPTH, WINDOW_DEPTH = 7, 25
+#: A window is at least so long. It is only used in a list of so many windows.
+SHORTEST_WINDOW, LEAST_WINDOWS = 1000, 3
+#: The weight of overrunning a window's slack, as a multiple of what lateness costs.
+OVERRUN_WEIGHT = 8.0
 #: A replica should get so many moves for each operation.
-REPLICA_SWEEPS = 3000
+REPLICA_SWEEPS = 30_000
+#: The places in a replica's memory that follow the parts' penalties.
+HEAT, IS_NEAR = -2, -1
+
+
+class Stage(NamedTuple):
+    """Where a search stands. Temperatures are multiples of what a typical time costs."""
+
+    hot: float
+    cold: float
+    guidance: float = 0.0  # the share of the lateness that counts in open time, with penalties
+    overload: float = 0.0  # how far work counts as it does in an overloaded shop, from 0 to 1
 
 
 class ActivityListAnnealing(Method, Sampler):
-    """`search` cools within its own moves.
+    """`search` cools within its own moves, and `sample` stays at one temperature."""
 
-    The memory of `sample` has the parts' penalties, and last whether few have been late.
-    """
-
-    #: It times every schedule with the decoder, so it supports whatever that does.
-    scopes = (Scope(~Rules(0), tuple(range(len(OBJECTIVES)))),)
+    scopes = (
+        Scope(
+            Rules.CHOICE_OF_MACHINES | Rules.CAPACITIES | Rules.TRIPS | Rules.TRANSFER_BATCHES
+            | Rules.OPEN_ROUTES | Rules.BRANCHES | Rules.OWN_SETUPS | Rules.CHANGEOVERS
+            | Rules.DETACHED_SETUPS | Rules.RELEASES | Rules.WAITS | Rules.OUTSIDE_STEPS
+            | Rules.WEIGHTS | Rules.CALENDARS | Rules.RESOURCE_CALENDARS | Rules.SCARCE_RESOURCES
+            | Rules.FIXED_STARTS | Rules.SET_UP_MACHINES | Rules.OVERLAP_UNDER_WAY,
+            tuple(range(len(OBJECTIVES))),
+        ),
+    )  # fmt: skip
 
     def __init__(
         self, shop: Shop, data: SchedulingData, rules: Rules, objective_columns: Indices
     ) -> None:
         super().__init__(shop, data, rules, objective_columns)
-        self.move_cost = 300 + placing_cost(data) * self._count * 0.8
+        self._window = max(WINDOW_DEPTH * len(data.machines), SHORTEST_WINDOW)
+        # No price stands for the loads or the turns that follow a window.
+        needs_all = Rules.CAPACITIES in rules or {MAX_WORKLOAD, CHANGES} & {*objective_columns}
+        if needs_all or self._count < LEAST_WINDOWS * self._window:
+            self._window = self._count
+        uses = np.bincount(data.alternatives["setup_calendar"])[1:]
+        #: Open time is that of the calendar on which most setups run.
+        self._calendar = int(uses.argmax()) + 1 if len(uses) else 0
+        _, first, end, _ = data.calendars.calendars[self._calendar]
+        shifts = data.calendars.periods[first:end]
+        self._stretch = WEEK / (math.fsum(shifts["end"] - shifts["begin"]) or WEEK)
+        per_operation = 2.0 + 3 * (Rules.CALENDARS in rules) + 3 * (Rules.SCARCE_RESOURCES in rules)
+        self.move_cost = 500 + per_operation * min(self._window, self._count / 2)
         self.effort = self._usual_effort()
+        self._least_heat = LEAST_HEAT * math.sqrt(min(SMALL_SHOP / self._count, 1.0))
         self.sampler, self.suffices = self, True
-        self.memory_size, self.tournaments = len(data.parts) + 1, 10
-        self._hot = HOT * math.sqrt(min(HOT_OPERATIONS / self._count, 1.0))
+        self.memory_size, self.tournaments = len(data.parts) + 2, 10
         self.replica_moves = REPLICA_SWEEPS * self._count
 
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
@@ -72,9 +122,9 @@ class ActivityListAnnealing(Method, Sampler):
     def search(
         self, best: Best, totals: Floats, weights: Floats, moves: int, stream: Stream, halt: Indices
     ) -> int:
-        hot, penalties = log_uniform(0.03, 0.5, stream), np.zeros(len(self._data.parts))
-        parameters = self._parameters(weights, hot, hot / 10, guidance=0.0)
-        return self._anneal(best, parameters, penalties, moves, stream, halt)[1]
+        hot = max(self._heat(weights, totals), self._least_heat) * log_uniform(0.2, 1.0, stream)
+        stage, memory = Stage(hot, hot / 10), np.zeros(self.memory_size)
+        return self._anneal(best, totals, weights, stage, memory, moves, stream, halt)[1]
 
     def sample(
         self,
@@ -86,55 +136,89 @@ class ActivityListAnnealing(Method, Sampler):
         stream: Stream,
         halt: Indices,
     ) -> Improvement:
-        heat = self._hot * exp(cooled * logarithm(COOLING))
-        end = GUIDED_SHARE_IF_NEAR if memory[-1] else GUIDED_SHARE
-        weights, guidance = self.over_totals(weights), min(max((end - cooled) / FADING, 0.0), 1.0)
-        if plan.objectives[0, self._objective_columns == TARDINESS].any():
-            weights = weights * (1 - FOCUS * guidance)
-            weights[TARDINESS] += FOCUS * guidance
-        parameters = self._parameters(weights, heat, heat, guidance)
-        start = sorted_by_time(self._data, plan.genomes)[0]
+        weights, (start, (totals,)) = (
+            self.over_totals(weights),
+            sorted_by_time(self._data, plan.genomes),
+        )
+        # It must not rise with the cost, which the heat itself raises.
+        heat = memory[HEAT] = min(self._heat(weights, totals), memory[HEAT] or np.inf)
+        temperature = max(heat, self._least_heat) * exp(cooled * logarithm(COOLING))
+        end = GUIDED_SHARE_IF_NEAR if memory[IS_NEAR] else GUIDED_SHARE
+        guidance = min(max((end - cooled) / FADING, 0.0), 1.0)
+        overload = (1 - cooled) * min(3 * heat, 1.0)
+        stage = Stage(temperature, temperature, guidance, overload)
         found = new_best(start, self._objective_columns, self.archive_capacity)
-        solution, scored = self._anneal(found, parameters, memory[:-1], moves - 1, stream, halt)
-        if not found.rank[0] and count_avoidable(self._data.parts, solution.late) <= FEW_PARTS:
-            memory[-1] = 1.0
-        last = Genomes(solution.choices[None], solution.order[None])
+        last, scored = self._anneal(found, totals, weights, stage, memory, moves - 1, stream, halt)
         return Improvement(last, Genomes.join([found.genome, members(found.archive)]), scored)
 
-    def _parameters(self, weights: Floats, hot: float, cold: float, guidance: float) -> Parameters:
-        """Temperatures are given as multiples of what a typical operation's time can cost."""
-        data, energy = self._data, weights.copy()
-        mean_weight = data.mean_weight
-        per_late_part = weights[LATE_PARTS] / data.typical_time
-        lateness = weights[TARDINESS] * mean_weight + 0.5 * per_late_part
-        work = weights[TOTAL_WORKLOAD] + weights[MAX_WORKLOAD] + weights[SETUP_TIME]
-        per_time = lateness + 0.3 * weights[MAKESPAN] + weights[LEAD_TIME] + 0.1 * work
-        per_time += 0.3 * weights[CHANGES] / data.typical_time
-        energy[TARDINESS] = (1 - guidance) * (
-            energy[TARDINESS] + 0.05 * per_late_part / mean_weight
+    def _heat(self, weights: Floats, totals: Floats) -> float:
+        """The first temperature for a schedule. The more it costs, the more may a move cost."""
+        typical_cost = self._time_prices(weights)[1] * self._data.typical_time
+        heat = HEAT_PER_COST * math.fsum(weights * totals) / (self._count * typical_cost)
+        return min(max(heat, 1e-9), 1.0)
+
+    def _time_prices(self, weights: Floats) -> tuple[float, float]:
+        """About what a unit of time costs: as a part's lateness, and by all the objectives."""
+        data = self._data
+        lateness = (
+            weights[TARDINESS] * data.mean_weight + weights[LATE_PARTS] / data.typical_time / 2
         )
-        energy[PENALISED_LATENESS] = guidance * lateness
-        energy[SUM_OF_ENDS] = 0.002 * per_time
-        energy[[TOTAL_WORKLOAD, SETUP_TIME]] += 0.06 * per_time
-        scale = per_time * data.typical_time
-        return Parameters(weights, energy, hot * scale, cold * scale)
+        work = weights[TOTAL_WORKLOAD] + weights[MAX_WORKLOAD] + weights[SETUP_TIME]
+        others = weights[LEAD_TIME] + 0.3 * (
+            weights[MAKESPAN] + weights[CHANGES] / data.typical_time
+        )
+        return lateness, lateness + others + 0.1 * work
+
+    def _energy(self, weights: Floats, stage: Stage) -> Energy:
+        data, energy, (lateness, per_time) = self._data, weights.copy(), self._time_prices(weights)
+        energy[TARDINESS] += 0.05 * weights[LATE_PARTS] / data.typical_time / data.mean_weight
+        energy[TARDINESS] *= 1 - 0.95 * stage.guidance
+        energy[SUM_OF_ENDS] = END_WEIGHT * (1 + 4 * stage.overload) * per_time
+        # In an overloaded shop, work that is saved helps all the late parts behind it. One move
+        # seldom shows that, since it takes several to gain a whole shift.
+        work = WORK_WEIGHT * per_time + OVERLOADED_WORK_WEIGHT * stage.overload * lateness
+        energy[[TOTAL_WORKLOAD, SETUP_TIME]] += work
+        return Energy(
+            weights=energy,
+            open_lateness=np.zeros(len(data.parts)),
+            calendar=self._calendar,
+            stretch=self._stretch,
+            overrun=OVERRUN_WEIGHT * per_time * self._stretch,
+            repair_work=1 + (weights[TOTAL_WORKLOAD] + weights[SETUP_TIME]) / per_time,
+            repair_change=weights[CHANGES] / per_time,
+        )
 
     def _anneal(
         self,
         best: Best,
-        parameters: Parameters,
-        penalties: Floats,
+        totals: Floats,
+        weights: Floats,
+        stage: Stage,
+        memory: Floats,
         moves: int,
         stream: Stream,
         halt: Indices,
-    ) -> tuple[Solution, int]:
-        """Anneal the schedule in `best`. Returns the last one, and the moves scored."""
-        data, solution = self._data, new_solution(self._data, best.choices, best.order)
-        schedule, saved = new_schedule(data)
-        schedule.penalties[:] = penalties
-        energies = np.empty((2, math.ceil(self._count / STRIDE)))
-        scored = anneal(
-            data, schedule, saved, solution, best, parameters, energies, moves, stream, halt
+    ) -> tuple[Genomes, int]:
+        """Anneal the schedule in `best`, which has these totals. Returns the last and the moves."""
+        data, (lateness, per_time) = self._data, self._time_prices(weights)
+        parameters = Parameters(
+            objective=weights,
+            hot=stage.hot * per_time * data.typical_time,
+            cold=stage.cold * per_time * data.typical_time,
+            guidance=stage.guidance * lateness * self._stretch,
+            penalties=memory[:HEAT],
+            prices=np.zeros(len(data.parts)),
+            targets=np.zeros(SIMD_WIDTH, np.int32),
+            window=self._window,
+            repair_reach=max(REPAIR_DEPTH * len(data.machines), 100),
+            critical_share=CRITICAL_SHARE_IF_NEAR if memory[IS_NEAR] else CRITICAL_SHARE,
         )
-        penalties[:] = schedule.penalties
-        return solution, scored
+        schedule, solution = new_schedule(data)[0], new_solution(data, best.choices, best.order)
+        move, energy = new_move(data, schedule.cursors, stream), self._energy(weights, stage)
+        trials = new_trials(data, weights, 2 * totals[MAKESPAN], schedule.cursors)
+        scored = anneal(
+            data, schedule, solution, move, trials, energy, parameters, best, max(moves, 0), halt
+        )
+        if lateness and not best.rank[0] and count_avoidable(data, schedule) <= FEW_PARTS:
+            memory[IS_NEAR] = 1.0
+        return Genomes(solution.choices[None], solution.order[None]), scored

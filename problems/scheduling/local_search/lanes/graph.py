@@ -6,8 +6,7 @@ import numpy as np
 
 from operators.arrays import Array, Floats, Indices
 from operators.jit import inline, noalloc_kernel
-from operators.jit.lanes import broadcast, store
-from operators.jit.simd import SIMD_WIDTH
+from operators.jit.lanes import rows_of_lanes, store
 from problems.scheduling.model import (
     BATCHES,
     LATE_PARTS,
@@ -70,14 +69,7 @@ def new_graph(data: SchedulingData, order: Indices) -> Graph:
     jobs["wait"] = rows["wait"][jobs["last"]]
     for field in ("release", "due", "weight"):
         jobs[field] = data.parts[field]
-    return Graph(nodes, jobs, order.copy(), aligned_lanes(count + 1))
-
-
-def aligned_lanes(rows: int) -> Array:
-    """A matrix of zeros in which no row straddles two cache lines."""
-    room = np.zeros((rows + 1) * SIMD_WIDTH, np.float32)
-    first = -room.ctypes.data % (4 * SIMD_WIDTH) // 4
-    return room[first : first + rows * SIMD_WIDTH].reshape(rows, SIMD_WIDTH)
+    return Graph(nodes, jobs, order.copy(), rows_of_lanes(count + 1))
 
 
 @noalloc_kernel
@@ -89,7 +81,7 @@ def compute_ends(graph: Graph, totals: Floats) -> None:
         node = nodes[operation]
         node.end = max(ready(nodes, operation), nodes[node.machine_pred].end) + node.duration
         node.mark = 0
-        store(graph.ends, operation, broadcast(node.end))
+        store(graph.ends, operation, node.end)
     makespan = tardiness = late_parts = lead_time = 0.0
     for job in graph.jobs:
         finish = nodes[job.last].end + job.wait

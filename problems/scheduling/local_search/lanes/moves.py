@@ -8,7 +8,7 @@ import numpy as np
 
 from operators.arrays import Array, Floats, Indices, Stream
 from operators.jit import inline, noalloc_kernel
-from operators.jit.lanes import add, broadcast, load, maximum, minimum, multiply, store
+from operators.jit.lanes import broadcast, load, maximum, minimum, store
 from operators.jit.simd import SIMD_WIDTH
 from operators.streams import random_bits
 from problems.scheduling.local_search.lanes.graph import Graph, ready
@@ -111,14 +111,14 @@ def score_moves(
         ):
             operation = unsigned(graph.order[position])
             node = nodes[operation]
-            arrival = add(load(ends, node.job_pred), broadcast(node.lag32))
-            end = add(maximum(arrival, load(ends, node.machine_pred)), broadcast(node.duration32))
+            arrival = load(ends, node.job_pred) + node.lag32
+            end = maximum(arrival, load(ends, node.machine_pred)) + node.duration32
             end = minimum(
                 maximum(end, load(limits, 2 * operation)), load(limits, 2 * operation + 1)
             )
             store(ends, operation, end)
-            store(limits, 2 * operation, broadcast(0.0))
-            store(limits, 2 * operation + 1, broadcast(np.inf))
+            store(limits, 2 * operation, 0.0)
+            store(limits, 2 * operation + 1, np.inf)
         _store_costs(graph, weights, costs, group)
 
 
@@ -148,16 +148,15 @@ def _place(nodes: Array, operation: int, free: float, limits: Array, lane: int) 
 
 @inline
 def _store_costs(graph: Graph, weights: Floats, costs: Array, row: int) -> None:
-    zero = makespan = total = broadcast(0.0)
+    makespan = total = broadcast(0.0)
     for job in graph.jobs:
-        finish = add(load(graph.ends, job.last), broadcast(job.wait))
-        late = maximum(add(finish, broadcast(-job.due)), zero)
+        finish = load(graph.ends, job.last) + job.wait
+        late = maximum(finish - job.due, 0.0)
         makespan = maximum(makespan, finish)
-        total = add(total, multiply(late, broadcast(weights[TARDINESS] * job.weight)))
-        total = add(total, minimum(multiply(late, broadcast(1e9)), broadcast(weights[LATE_PARTS])))
-        flow = add(finish, broadcast(-job.release))
-        total = add(total, multiply(flow, broadcast(weights[LEAD_TIME])))
-    store(costs, row, add(total, multiply(makespan, broadcast(weights[MAKESPAN]))))
+        total += late * (weights[TARDINESS] * job.weight)
+        total += minimum(late * 1e9, weights[LATE_PARTS])
+        total += (finish - job.release) * weights[LEAD_TIME]
+    store(costs, row, total + makespan * weights[MAKESPAN])
 
 
 @noalloc_kernel

@@ -5,6 +5,7 @@ import numpy as np
 from operators.arrays import Array, Floats, Indices, Stream
 from operators.jit import inline, noalloc_kernel
 from operators.jit.halt import halted
+from operators.jit.lanes import rows_of_lanes
 from operators.jit.simd import SIMD_WIDTH
 from operators.plans import Genomes
 from operators.streams import random_below
@@ -12,7 +13,6 @@ from problems.scheduling.local_search.best import Best, keep_if_good
 from problems.scheduling.local_search.construction.for_due_dates import construct
 from problems.scheduling.local_search.lanes.graph import (
     Graph,
-    aligned_lanes,
     compute_ends,
     new_graph,
 )
@@ -64,7 +64,7 @@ class LanesSearch(Method):
         self, best: Best, totals: Floats, weights: Floats, moves: int, stream: Stream, halt: Indices
     ) -> int:
         count = self._count
-        limits = aligned_lanes(2 * count + 2)
+        limits = rows_of_lanes(2 * count + 2)
         limits[1::2] = np.inf
         return _search(
             new_graph(self._data, best.order),
@@ -73,7 +73,7 @@ class LanesSearch(Method):
             weights,
             np.zeros(count * SIMD_WIDTH, MOVE),
             limits,
-            aligned_lanes(count),
+            rows_of_lanes(count),
             np.zeros((count, len(self._data.parts)), np.int32),
             np.empty(count, np.int32),
             moves,

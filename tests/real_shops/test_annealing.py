@@ -1,0 +1,167 @@
+"""The annealing of the activity list. The decoder is the plain twin of its 16 lanes."""
+
+import numpy as np
+import pytest
+
+import islands
+from operators.jit.halt import new_halt
+from operators.jit.simd import SIMD_WIDTH
+from operators.plans import Plans
+from operators.streams import new_stream
+from problems.scheduling import KIND
+from problems.scheduling.decoder import sorted_by_time
+from problems.scheduling.local_search.activity_list import search
+from problems.scheduling.local_search.activity_list.annealing import Parameters, anneal
+from problems.scheduling.local_search.activity_list.lane_timing import OPERATION_ROWS, SUPPLIED
+from problems.scheduling.local_search.activity_list.moves import new_move
+from problems.scheduling.local_search.activity_list.solution import new_solution
+from problems.scheduling.local_search.activity_list.trials import ENERGY, Energy, new_trials
+from problems.scheduling.local_search.best import new_best
+from problems.scheduling.model import (
+    MAKESPAN,
+    OBJECTIVES,
+    SUM_OF_ENDS,
+    VIOLATION,
+    scheduling_data,
+)
+from problems.scheduling.rules import Rules, rules_in_use
+from problems.scheduling.schedule import new_schedule
+from tests.real_shops.weeks import random_week, small_shop
+from tests.scheduling.shops import all_genomes, random_genomes
+
+
+def problem_of(shop, *names):
+    return KIND.problem(shop, KIND.choose_objectives(shop, names))
+
+
+def with_baseline(shop, seed):
+    problem = problem_of(shop, "makespan")
+    [plan] = problem.decode(random_genomes(problem, 1, seed))
+    names = [shop.machines.names[machine] if machine >= 0 else None for machine in plan.machine]
+    return KIND.with_baseline(shop, plan, names)
+
+
+def random_walk(shop, moves, seed):
+    """Make moves at a temperature that accepts all, with a random weight on each objective.
+
+    Returns those weights, the totals before, the decoded schedule after, and the last pass.
+    """
+    data, stream = scheduling_data(shop), new_stream(seed)
+    start, (totals,) = sorted_by_time(data, random_genomes(problem_of(shop, "makespan"), 1, seed))
+    weights, parts = np.zeros(SUM_OF_ENDS + 1), np.zeros((3, len(data.parts)))
+    weights[: len(OBJECTIVES)] = np.random.default_rng(seed).random(len(OBJECTIVES))
+    schedule, best = new_schedule(data)[0], new_best(start, np.array([MAKESPAN]), 0)
+    trials = new_trials(data, weights, 1e5, schedule.cursors)
+    count, targets = len(best.order), np.zeros(SIMD_WIDTH, np.int32)
+    anneal(
+        data,
+        schedule,
+        new_solution(data, best.choices, best.order),
+        new_move(data, schedule.cursors, stream),
+        trials,
+        Energy(weights, parts[0], 0, 1.0, 0.0, 1.0, 0.0),
+        Parameters(weights, 1e12, 1e12, 0.0, parts[1], parts[2], targets, count, count, 0.5),
+        best,
+        moves,
+        new_halt(),
+    )
+    return weights, totals, schedule, trials
+
+
+def weeks_without_scarce_resources(count):
+    for seed in range(count):
+        shop = random_week(seed, parts=6, pins=False)
+        if Rules.SCARCE_RESOURCES not in (rules := rules_in_use(scheduling_data(shop))):
+            yield seed, shop, rules
+
+
+def test_a_lane_has_the_times_of_the_decoder():
+    seen, compared = Rules(0), 0
+    for seed, shop, rules in weeks_without_scarce_resources(400):
+        _, before, schedule, trials = random_walk(shop, 30, seed)
+        lanes = trials.schedules.rows[2 * trials.schedules.state_size + SUPPLIED :: OPERATION_ROWS]
+        if before[VIOLATION] or schedule.totals[VIOLATION] or not trials.seen[-1]:
+            continue
+        supplied = schedule.times["end"] + shop.alternatives.wait[schedule.times["alternative"]]
+        assert np.isclose(lanes.T, supplied, rtol=1e-5).all(axis=1).any(), seed
+        seen, compared = seen | rules, compared + 1
+    assert compared > 80
+    assert seen | Rules.SCARCE_RESOURCES | Rules.SET_UP_MACHINES == ~Rules(0)
+
+
+def test_a_move_changes_the_energy_as_it_changes_the_objectives():
+    compared = 0
+    for seed, shop, _ in weeks_without_scarce_resources(400):
+        weights, before, schedule, trials = random_walk(with_baseline(shop, seed), 2, seed)
+        change = weights @ (schedule.totals - before)
+        if change and not (before[VIOLATION] or schedule.totals[VIOLATION]):
+            energy = trials.results[ENERGY].tolist()
+            assert energy[1] - energy[0] == pytest.approx(change, abs=1e-5 * energy[0]), seed
+            compared += 1
+    assert compared > 40
+
+
+def test_with_scarce_resources_the_decoder_is_no_later_than_the_lane():
+    shop = islands.read_shop("example:week-30")
+    shop = islands.read_shop({name: rows for name, rows in shop.tables().items() if name != "pins"})
+    assert Rules.SCARCE_RESOURCES in rules_in_use(scheduling_data(shop))
+    for seed in range(30):
+        _, _, schedule, trials = random_walk(shop, 60, seed)
+        lanes = trials.schedules.rows[2 * trials.schedules.state_size + SUPPLIED :: OPERATION_ROWS]
+        supplied = schedule.times["end"] + shop.alternatives.wait[schedule.times["alternative"]]
+        assert (supplied <= lanes.T).all(axis=1).any(), seed
+
+
+def annealed(problem, moves, seed, steps=10):
+    """The least value in a whole cooling, and the replica's memory after it."""
+    method = search.ActivityListAnnealing(
+        problem.shop,
+        data := scheduling_data(problem.shop),
+        rules_in_use(data),
+        np.array([OBJECTIVES.index(problem.objectives[0].name)]),
+    )
+    stream, memory, least = new_stream(seed), np.zeros(method.memory_size), np.inf
+    genome = method.construct(method.over_totals(np.ones(1)), stream)
+    for step in range(steps):
+        plan = Plans(*genome, *problem.score(genome))
+        genome, visited, scored = method.sample(
+            plan, memory, np.ones(1), step / steps, moves // steps, stream, new_halt()
+        )
+        assert scored < moves // steps
+        values, violation = problem.score(visited)
+        least = min(least, values[violation == 0].min(initial=np.inf))
+    return least, memory
+
+
+def test_it_finds_the_optimum_of_tiny_weeks_for_every_objective():
+    reached = []
+    for seed in range(80):
+        shop = with_baseline(random_week(seed, parts=3, operations=2, machines=2), seed)
+        offered = KIND.objectives(shop)
+        problem = problem_of(shop, offered[seed % len(offered)].name)
+        values, violation = problem.score(all_genomes(problem))
+        if (violation == 0).any():
+            reached.append(annealed(problem, 3000, seed)[0] <= values[violation == 0].min() + 1e-6)
+    assert len(reached) > 40
+    assert np.mean(reached) >= 0.95
+
+
+@pytest.mark.parametrize("has_windows", [False, True])
+def test_it_leaves_no_order_of_a_week_late(monkeypatch, has_windows):
+    if has_windows:
+        for name, value in {"WINDOW_DEPTH": 8, "SHORTEST_WINDOW": 1, "LEAST_WINDOWS": 1}.items():
+            monkeypatch.setattr(search, name, value)
+    problem = problem_of(islands.read_shop("example:week-30"), "tardiness")
+    assert annealed(problem, 200_000, 1)[0] == 0
+
+
+def test_only_a_part_that_could_be_on_time_gets_a_penalty():
+    """A and B cannot both end at 10, C cannot even alone, and D has time."""
+    due = {"A": 10, "B": 10, "C": 5, "D": 100}
+    shop = small_shop(
+        [(part, 1, "M", 10) for part in due],
+        parts=[{"part": part, "due": time} for part, time in due.items()],
+    )
+    least, memory = annealed(problem_of(islands.read_shop(shop), "tardiness"), 3000, 1)
+    assert least == 35
+    assert (memory[:4] > 0).tolist() == [True, True, False, False]
