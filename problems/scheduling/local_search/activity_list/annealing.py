@@ -173,7 +173,10 @@ def _update_penalties(
 
     That is the breakout method (Morris 1993). Without it, one light part takes all the delay.
     """
-    share = min(FEW_PARTS / max(count_avoidable(data, schedule), 1), 1.0)
+    late = 0
+    for number in range(len(data.parts)):
+        late += _is_avoidably_late(data, schedule, number)
+    share = min(FEW_PARTS / max(late, 1), 1.0)
     for number in range(len(data.parts)):
         part, penalties = data.parts[number], parameters.penalties
         penalties[number] *= 1 - DECAY
@@ -183,15 +186,6 @@ def _update_penalties(
         parameters.prices[number] = (
             guided + energy.weights[TARDINESS] * part.weight * energy.stretch
         )
-
-
-@noalloc_kernel
-def count_avoidable(data: SchedulingData, schedule: Schedule) -> int:
-    """How many of the late parts could be on time."""
-    count = 0
-    for number in range(len(data.parts)):
-        count += _is_avoidably_late(data, schedule, number)
-    return count
 
 
 @inline

@@ -34,21 +34,21 @@ class Move(NamedTuple):
     """The move that is being made up. It keeps within the positions `window[0]` to `window[1]`."""
 
     entries: Array  # (MAX_ENTRIES + 1,) of ENTRY
-    index: Indices  # (operations + 1,): each one's entry, if that is its own; and last their number
+    numbers: Indices  # (operations + 1,): each one's entry, if that is its own; and last their number
     window: Indices
     cursors: Array  # of CURSOR
     stream: Stream
 
 
 def new_move(data: SchedulingData, cursors: Array, stream: Stream) -> Move:
-    index, window = np.zeros(len(data.operations), np.int32), np.zeros(2, np.int32)
-    return Move(np.zeros(MAX_ENTRIES + 1, ENTRY), index, window, cursors, stream)
+    numbers, window = np.zeros(len(data.operations), np.int32), np.zeros(2, np.int32)
+    return Move(np.zeros(MAX_ENTRIES + 1, ENTRY), numbers, window, cursors, stream)
 
 
 @noalloc_kernel
 def propose(data: SchedulingData, solution: Solution, move: Move, position: int) -> int:
     """Make up a random move about the operation at a position. Returns its entries, or 0."""
-    move.index[-1], stream, nodes = 0, move.stream, solution.nodes
+    move.numbers[-1], stream, nodes = 0, move.stream, solution.nodes
     operation = signed(solution.order[position])
     node, draw, kind = nodes[operation], uniform(stream), 0
     while draw > _SUMMED_CHANCES[kind]:
@@ -76,7 +76,7 @@ def propose(data: SchedulingData, solution: Solution, move: Move, position: int)
             _take_slots(data, solution, move, rival, operation)
         else:
             _pass(data, solution, move, operation, rival, kind)
-    return signed(move.index[-1]) if _is_valid(data, solution, move) else 0
+    return signed(move.numbers[-1]) if _is_valid(data, solution, move) else 0
 
 
 @inline
@@ -225,11 +225,11 @@ def _shift(
     Its job predecessors move up to stay before it. Its job successors move back as far as they
     would have to wait for it, and if it `pulls` they also follow it forwards.
     """
-    nodes, operations, next_entry = solution.nodes, data.operations, signed(move.index[-1])
+    nodes, operations, next_entry = solution.nodes, data.operations, signed(move.numbers[-1])
     if alternative < 0:
         alternative = _chosen(data, solution, operation)
     _put(solution, move, operation, alternative, place, time)
-    while next_entry < move.index[-1] < MAX_ENTRIES:
+    while next_entry < move.numbers[-1] < MAX_ENTRIES:
         moved = move.entries[next_entry]
         entry, following = operations[moved.operation], operations[moved.operation + 1]
         next_entry += 1
@@ -252,10 +252,10 @@ def _shift(
 @inline
 def _is_valid(data: SchedulingData, solution: Solution, move: Move) -> bool:
     """Whether the move keeps within its window, moves no pin, and leaves an activity list."""
-    if move.index[-1] > MAX_ENTRIES:
+    if move.numbers[-1] > MAX_ENTRIES:
         return False
     first, end = move.window[0], move.window[1]
-    for moved in move.entries[: move.index[-1]]:
+    for moved in move.entries[: move.numbers[-1]]:
         entry, following = data.operations[moved.operation], data.operations[moved.operation + 1]
         position = solution.nodes[moved.operation].position
         if entry.pinned or not (first <= position < end and first - 1 < moved.place < end):
@@ -276,8 +276,8 @@ def _put(
     """Give an operation its entry. Beyond the most entries, the last is written again and again."""
     number = _entry_of(move, operation)
     if number < 0:
-        number = move.index[operation] = min(move.index[-1], MAX_ENTRIES)
-        move.index[-1] = number + 1
+        number = move.numbers[operation] = min(move.numbers[-1], MAX_ENTRIES)
+        move.numbers[-1] = number + 1
     entry = move.entries[number]
     entry.operation, entry.alternative, entry.place, entry.time = (
         operation,
@@ -289,8 +289,8 @@ def _put(
 
 @inline
 def _entry_of(move: Move, operation: int) -> int:
-    number = signed(move.index[operation])
-    return number if number < move.index[-1] and move.entries[number].operation == operation else -1
+    number = signed(move.numbers[operation])
+    return number if number < move.numbers[-1] and move.entries[number].operation == operation else -1
 
 
 @inline

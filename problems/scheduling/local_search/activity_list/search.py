@@ -15,12 +15,7 @@ from operators.plans import Genomes, Plans
 from operators.streams import exp, logarithm
 from problems.problem import Improvement, Sampler
 from problems.scheduling.decoder import sorted_by_time
-from problems.scheduling.local_search.activity_list.annealing import (
-    FEW_PARTS,
-    Parameters,
-    anneal,
-    count_avoidable,
-)
+from problems.scheduling.local_search.activity_list.annealing import Parameters, anneal
 from problems.scheduling.local_search.activity_list.moves import new_move
 from problems.scheduling.local_search.activity_list.solution import new_solution
 from problems.scheduling.local_search.activity_list.trials import Energy, new_trials
@@ -45,19 +40,23 @@ from problems.scheduling.schedule import new_schedule
 from problems.shop.clock import WEEK
 from problems.shop.model import Shop
 
-#: A whole budget begins at a temperature of this share of the cost per operation, and ends at this
-#: share of that.
-HEAT_PER_COST, COOLING = 0.5, 0.1
-#: The least first temperature, which is lower in a shop of more than so many operations.
-LEAST_HEAT, SMALL_SHOP = 0.4, 150
-#: Lateness counts in open time until this share of the budget, or until that one for a replica
-#: that has had only a few late parts. It fades over so much of the budget.
-GUIDED_SHARE, GUIDED_SHARE_IF_NEAR, FADING = 0.3, 0.95, 0.15
+#: The backlog is what the parts' avoidable delays cost per operation, as a multiple of what a
+#: typical time costs. Below the first value hardly any part need be late, and from the second on
+#: the shop is overloaded.
+SMALL_BACKLOG, LARGE_BACKLOG = 0.04, 0.7
+#: A whole budget begins at a temperature of this share of the backlog, and ends at this share of
+#: that. The first temperature is at most 1, and at least so many over the number of operations,
+#: within these limits.
+HEAT_PER_BACKLOG, COOLING, LEAST_HEAT, LEAST_HEATS = 0.5, 0.1, 70.0, (0.05, 0.6)
+#: Lateness counts in open time until this share of the budget, or with a small backlog until that
+#: one. It fades over so much of the budget.
+MOST_HEAT = 3.0
+GUIDED_SHARE, LONG_GUIDED_SHARE, FADING = 0.3, 0.95, 0.15
 #: As shares of what lateness costs: the least weight of work, that in an overloaded shop while it
 #: is hot, and the weight of each operation's end.
 WORK_WEIGHT, OVERLOADED_WORK_WEIGHT, END_WEIGHT = 0.05, 2.5, 0.001
-#: The share of the trials that critical operations get, usually and when few parts are late.
-CRITICAL_SHARE, CRITICAL_SHARE_IF_NEAR = 0.45, 0.75
+#: The share of the trials that critical operations get, usually and with a small backlog.
+CRITICAL_SHARES = 0.45, 0.75
 #: In positions for each machine: how far after a move operations are repaired, and a window.
 REPAIR_DEPTH, WINDOW_DEPTH = 7, 25
 #: A window is at least so long. It is only used in a list of so many windows.
@@ -66,8 +65,6 @@ SHORTEST_WINDOW, LEAST_WINDOWS = 1000, 3
 OVERRUN_WEIGHT = 8.0
 #: A replica should get so many moves for each operation.
 REPLICA_SWEEPS = 30_000
-#: The places in a replica's memory that follow the parts' penalties.
-HEAT, IS_NEAR = -2, -1
 
 
 class Stage(NamedTuple):
@@ -80,7 +77,10 @@ class Stage(NamedTuple):
 
 
 class ActivityListAnnealing(Method, Sampler):
-    """`search` cools within its own moves, and `sample` stays at one temperature."""
+    """`search` cools within its own moves, and `sample` stays at one temperature.
+
+    A replica's memory has the parts' penalties, and last its backlog.
+    """
 
     scopes = (
         Scope(
@@ -111,9 +111,10 @@ class ActivityListAnnealing(Method, Sampler):
         per_operation = 2.0 + 3 * (Rules.CALENDARS in rules) + 3 * (Rules.SCARCE_RESOURCES in rules)
         self.move_cost = 500 + per_operation * min(self._window, self._count / 2)
         self.effort = self._usual_effort()
-        self._least_heat = LEAST_HEAT * math.sqrt(min(SMALL_SHOP / self._count, 1.0))
+        late = np.maximum(data.parts["earliest_finish"] - data.parts["due"], 0.0)
+        self._unavoidable = np.array([math.fsum(late * data.parts["weight"]), np.count_nonzero(late), 0.0])
         self.sampler, self.suffices = self, True
-        self.memory_size, self.tournaments = len(data.parts) + 2, 10
+        self.memory_size, self.tournaments = len(data.parts) + 1, 10
         self.replica_moves = REPLICA_SWEEPS * self._count
 
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
@@ -122,8 +123,9 @@ class ActivityListAnnealing(Method, Sampler):
     def search(
         self, best: Best, totals: Floats, weights: Floats, moves: int, stream: Stream, halt: Indices
     ) -> int:
-        hot = max(self._heat(weights, totals), self._least_heat) * log_uniform(0.2, 1.0, stream)
-        stage, memory = Stage(hot, hot / 10), np.zeros(self.memory_size)
+        memory = np.append(np.zeros(len(self._data.parts)), self._backlog(weights, totals))
+        hot = self._heat(memory[-1]) * log_uniform(0.2, 1.0, stream)
+        stage = Stage(hot, hot / 10)
         return self._anneal(best, totals, weights, stage, memory, moves, stream, halt)[1]
 
     def sample(
@@ -140,22 +142,26 @@ class ActivityListAnnealing(Method, Sampler):
             self.over_totals(weights),
             sorted_by_time(self._data, plan.genomes),
         )
-        # It must not rise with the cost, which the heat itself raises.
-        heat = memory[HEAT] = min(self._heat(weights, totals), memory[HEAT] or np.inf)
-        temperature = max(heat, self._least_heat) * exp(cooled * logarithm(COOLING))
-        end = GUIDED_SHARE_IF_NEAR if memory[IS_NEAR] else GUIDED_SHARE
+        # The backlog is the least so far, since the temperature that follows from it raises it.
+        backlog = memory[-1] = min(self._backlog(weights, totals), memory[-1] or np.inf)
+        temperature = self._heat(backlog) * exp(cooled * logarithm(COOLING))
+        end = LONG_GUIDED_SHARE if backlog < SMALL_BACKLOG else GUIDED_SHARE
         guidance = min(max((end - cooled) / FADING, 0.0), 1.0)
-        overload = (1 - cooled) * min(3 * heat, 1.0)
+        overload = (1 - cooled) * min(backlog / LARGE_BACKLOG, 1.0)
         stage = Stage(temperature, temperature, guidance, overload)
         found = new_best(start, self._objective_columns, self.archive_capacity)
         last, scored = self._anneal(found, totals, weights, stage, memory, moves - 1, stream, halt)
         return Improvement(last, Genomes.join([found.genome, members(found.archive)]), scored)
 
-    def _heat(self, weights: Floats, totals: Floats) -> float:
-        """The first temperature for a schedule. The more it costs, the more may a move cost."""
+    def _backlog(self, weights: Floats, totals: Floats) -> float:
+        delays = [TARDINESS, LATE_PARTS, LEAD_TIME]
+        avoidable = math.fsum(weights[delays] * (totals[delays] - self._unavoidable))
         typical_cost = self._time_prices(weights)[1] * self._data.typical_time
-        heat = HEAT_PER_COST * math.fsum(weights * totals) / (self._count * typical_cost)
-        return min(max(heat, 1e-9), 1.0)
+        return max(avoidable / (self._count * typical_cost), 1e-9)
+
+    def _heat(self, backlog: float) -> float:
+        least = np.clip(LEAST_HEAT / self._count, *LEAST_HEATS)
+        return float(np.clip(HEAT_PER_BACKLOG * backlog, least, MOST_HEAT))
 
     def _time_prices(self, weights: Floats) -> tuple[float, float]:
         """About what a unit of time costs: as a part's lateness, and by all the objectives."""
@@ -206,12 +212,12 @@ class ActivityListAnnealing(Method, Sampler):
             hot=stage.hot * per_time * data.typical_time,
             cold=stage.cold * per_time * data.typical_time,
             guidance=stage.guidance * lateness * self._stretch,
-            penalties=memory[:HEAT],
+            penalties=memory[:-1],
             prices=np.zeros(len(data.parts)),
             targets=np.zeros(SIMD_WIDTH, np.int32),
             window=self._window,
             repair_reach=max(REPAIR_DEPTH * len(data.machines), 100),
-            critical_share=CRITICAL_SHARE_IF_NEAR if memory[IS_NEAR] else CRITICAL_SHARE,
+            critical_share=CRITICAL_SHARES[bool(memory[-1] < SMALL_BACKLOG)],
         )
         schedule, solution = new_schedule(data)[0], new_solution(data, best.choices, best.order)
         move, energy = new_move(data, schedule.cursors, stream), self._energy(weights, stage)
@@ -219,6 +225,4 @@ class ActivityListAnnealing(Method, Sampler):
         scored = anneal(
             data, schedule, solution, move, trials, energy, parameters, best, max(moves, 0), halt
         )
-        if lateness and not best.rank[0] and count_avoidable(data, schedule) <= FEW_PARTS:
-            memory[IS_NEAR] = 1.0
         return Genomes(solution.choices[None], solution.order[None]), scored

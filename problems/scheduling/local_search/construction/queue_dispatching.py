@@ -32,10 +32,9 @@ class Rule(NamedTuple):
     setup: float
     idle: float  # on the time until the operation arrives
     work: float  # in the choice of a machine: on setup and duration, against the end
+    haste: float = 1.0  # what leads to a pin goes first from this share of its time before it
     duration: float = 0.0
-    enough_work: float = (
-        0.0  # a time; if it is above 0, the rule keeps the machines and looks ahead
-    )
+    enough_work: float = 0.0  # a time; above 0, the rule keeps the machines and looks ahead
     starvation: float = 0.0  # on the time by which the next queue's work falls short of that
     load_left: float = 0.0  # on that of the next machine
 
@@ -128,7 +127,7 @@ def _set_priorities(
             successor = data.successors[arc].operation
             latest = min(latest, queues.latest[successor])
             if data.operations[successor].pinned or queues.bias[successor] == -np.inf:
-                bias = -np.inf  # whatever leads to a pin goes first
+                bias = -np.inf  # it leads to a pin
         latest -= rule.stretch * work + wait
         queues.latest[operation] = entry.pinned_start if entry.pinned else latest
         queues.bias[operation], queues.arrival[operation] = bias, part.release
@@ -214,7 +213,9 @@ def _next_operation(data: SchedulingData, schedule: Schedule, queues: Queues, ru
         queues.entries[kept], arrival = alternative, queues.arrival[operation]
         kept, next_arrival = kept + 1, min(next_arrival, arrival)
         if data.operations[operation].pinned or queues.bias[operation] == -np.inf:
-            index = -np.inf if arrival <= now else np.inf
+            slack = queues.latest[operation] * (1 - rule.haste) - now
+            is_urgent = slack <= 0 or data.operations[operation].pinned
+            index = np.inf if arrival > now else -np.inf if is_urgent else slack
         else:
             index = max(queues.latest[operation] - now, 0.0) + queues.bias[operation]
             index += rule.idle * max(arrival - now, 0.0)
