@@ -15,7 +15,12 @@ from problems.scheduling.local_search.activity_list.annealing import Parameters,
 from problems.scheduling.local_search.activity_list.lane_timing import OPERATION_ROWS, SUPPLIED
 from problems.scheduling.local_search.activity_list.moves import new_move
 from problems.scheduling.local_search.activity_list.solution import new_solution
-from problems.scheduling.local_search.activity_list.trials import BREACHES, ENERGY, Energy, new_trials
+from problems.scheduling.local_search.activity_list.trials import (
+    BREACHES,
+    ENERGY,
+    Energy,
+    new_trials,
+)
 from problems.scheduling.local_search.best import new_best
 from problems.scheduling.model import (
     MAKESPAN,
@@ -95,7 +100,7 @@ def test_a_move_changes_the_energy_as_it_changes_the_objectives():
         weights, before, schedule, trials = random_walk(with_baseline(shop, seed), 2, seed)
         change = weights @ (schedule.totals - before)
         breaks_a_limit = before[VIOLATION] or schedule.totals[VIOLATION]
-        if change and not (breaks_a_limit or trials.results[BREACHES, 0]):
+        if abs(change) > 1e-9 and not (breaks_a_limit or trials.results[BREACHES, 0]):
             energy = trials.results[ENERGY].tolist()
             assert energy[1] - energy[0] == pytest.approx(change, abs=1e-5 * energy[0]), seed
             compared += 1

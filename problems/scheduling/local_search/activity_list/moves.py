@@ -34,7 +34,9 @@ class Move(NamedTuple):
     """The move that is being made up. It keeps within the positions `window[0]` to `window[1]`."""
 
     entries: Array  # (MAX_ENTRIES + 1,) of ENTRY
-    numbers: Indices  # (operations + 1,): each one's entry, if that is its own; and last their number
+    numbers: (
+        Indices  # (operations + 1,): each one's entry, if that is its own; and last their number
+    )
     window: Indices
     cursors: Array  # of CURSOR
     stream: Stream
@@ -290,7 +292,9 @@ def _put(
 @inline
 def _entry_of(move: Move, operation: int) -> int:
     number = signed(move.numbers[operation])
-    return number if number < move.numbers[-1] and move.entries[number].operation == operation else -1
+    return (
+        number if number < move.numbers[-1] and move.entries[number].operation == operation else -1
+    )
 
 
 @inline

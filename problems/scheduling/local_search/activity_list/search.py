@@ -112,7 +112,9 @@ class ActivityListAnnealing(Method, Sampler):
         self.move_cost = 500 + per_operation * min(self._window, self._count / 2)
         self.effort = self._usual_effort()
         late = np.maximum(data.parts["earliest_finish"] - data.parts["due"], 0.0)
-        self._unavoidable = np.array([math.fsum(late * data.parts["weight"]), np.count_nonzero(late), 0.0])
+        self._unavoidable = np.array(
+            [math.fsum(late * data.parts["weight"]), np.count_nonzero(late), 0.0]
+        )
         self.sampler, self.suffices = self, True
         self.memory_size, self.tournaments = len(data.parts) + 1, 10
         self.replica_moves = REPLICA_SWEEPS * self._count
