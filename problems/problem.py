@@ -231,6 +231,14 @@ class Problem(ABC):
         """By objective, a value (with its natural sign) that no feasible plan can beat."""
         return {}
 
+    def ends(self) -> Mapping[int, "Problem"]:
+        """Of several objectives, those that deserve a search of their own, by their places.
+
+        Each is a problem with the same genomes and that objective alone. One that is likely to
+        meet its bound should come first.
+        """
+        return {}
+
     def break_ties(self, plans: Plans, may_gain: bool, nanoseconds: float = 0.0) -> Plans:
         """For a finished front, the first plans first: better plans with the same objectives.
 

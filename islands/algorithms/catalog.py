@@ -26,6 +26,7 @@ ALGORITHMS = {
     "relinking": "relinking.Relinking",
     "window-annealing": "window_annealing.WindowedAnnealing",
     "population-annealing": "population_annealing.PopulationAnnealing",
+    "ends-first": "ends_first.EndsFirst",
     "black-box": "black_box.algorithm.BlackBox",
 }
 
@@ -95,8 +96,6 @@ def _default_algorithm(problem: Problem, evaluations: int | None) -> str:
             return "black-box"
     if search is None:
         return "emoga+ls"
-    if search.annealing is not None and search.annealing.suffices:
-        return "window-annealing"
-    if search.sampler is not None and search.sampler.suffices:
-        return "population-annealing"
-    return "relinking" if problem.space.order_length else "emoga+ls"
+    from islands.algorithms.ends_first import one_stage_algorithm
+
+    return "ends-first" if problem.ends() else one_stage_algorithm(problem)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operators.arrays import Counts, Floats, Indices, Stream
+from operators.arrays import Counts, Flags, Floats, Indices, Stream
 from operators.genetic.mutation import random_genomes
 from operators.jit.halt import new_halt
 from operators.pareto.pareto_set import ParetoSet
@@ -24,7 +24,7 @@ ASKED_PER_NEW, MOST_UNASKED = 8, 1024
 _contiguous = np.ascontiguousarray
 
 
-_NO_WINDOW = np.zeros(0, np.int64)
+NO_WINDOW, _NO_FLAGS = np.zeros(0, np.int64), np.zeros(0, np.bool_)
 
 
 class ArchiveGuide(NamedTuple):
@@ -37,7 +37,8 @@ class ArchiveGuide(NamedTuple):
     nadir: Floats  # (objectives,) the front's nadir point; empty likewise
     weights: Floats  # (vectors, objectives) for a steered algorithm; migrant i suits vector i
     cells: Floats  # (objectives,) the archive's ε for ε-dominance; 0 while it is exact
-    window: Counts = _NO_WINDOW  # from a coordinator: the first and the end position to work on
+    window: Counts = NO_WINDOW  # from a coordinator: the first and the end position to work on
+    optimal: Flags = _NO_FLAGS  # (objectives,) whether the front has met its bound; may be empty
 
     @staticmethod
     def blank(objectives: int) -> "ArchiveGuide":
@@ -52,6 +53,7 @@ class Horizon(NamedTuple):
 
     spent: float  # the share of the budget
     evaluations: float  # the island's in the whole budget; an estimate if that is a time
+    seconds: float = 0.0  # those of the whole budget, if that is a time
 
 
 class Report(NamedTuple):
@@ -61,6 +63,7 @@ class Report(NamedTuple):
     energy: float  # likewise `epoch.energy`
     horizon: Horizon  # as of the epoch's end
     window: Counts  # that of the epoch's guide
+    stage: int = -1  # for an algorithm that runs others in stages, the one that this is about
 
 
 class Epoch:
@@ -79,6 +82,7 @@ class Epoch:
     exhausted: a user's problem has a small space, and this island has scored all its share.
     found: the non-dominated plans among those, which go to the archive.
     shared, energy: what the algorithm tells its coordinator.
+    inner_report: what it tells instead, if it has run another algorithm in an `inner` epoch.
     """
 
     def __init__(
@@ -108,6 +112,7 @@ class Epoch:
         self.found = ParetoSet(problem.no_plans(), cells=self.guide.cells)
         self.shared = problem.no_plans()
         self.energy = 0.0
+        self.inner_report: Report | None = None
         self._allowance = allowance
         self._scorer = problem.scorer
         self._unpaid = 0 if self._scorer is None else self._scorer.requested - self._scorer.paid
@@ -161,7 +166,43 @@ class Epoch:
     def report(self) -> Report:
         """What the island tells its coordinator, if the epoch ends now."""
         horizon = self.horizon._replace(spent=self.spent)
-        return Report(self.shared, self.energy, horizon, self.guide.window)
+        return self.inner_report or Report(self.shared, self.energy, horizon, self.guide.window)
+
+    def inner(
+        self, problem: Problem, objective: int | None, team: int, horizon: Horizon | None
+    ) -> "Epoch":
+        """The rest of this epoch, for another algorithm on this problem or one of its `ends`."""
+        guide = self.guide
+        if objective is not None:
+            own = slice(objective, objective + 1)
+            guide = ArchiveGuide.blank(1)._replace(
+                ideal=guide.ideal[own], nadir=guide.ideal[own], window=guide.window
+            )
+        inner = Epoch(
+            problem,
+            self.stream,
+            guide=guide if len(guide.cells) == len(problem.objectives) else None,
+            island=self.island,
+            islands=self.islands,
+            team=team,
+            allowance=self.remaining,
+            quota=self.quota - self.evaluations,
+            horizon=horizon,
+            halt=self.halt,
+        )
+        if self.inner_report is not None:
+            inner.shared, inner.energy = self.inner_report.plans, self.inner_report.energy
+        return inner
+
+    def absorb(self, inner: "Epoch", stage: int) -> Plans:
+        """Take over an inner epoch's work. Returns its best plans, with this problem's scores."""
+        plans = inner.found.plans() if inner.found.size else inner.found.least_violating
+        if inner.problem is not self.problem:
+            plans = Plans(*plans.genomes, *self.problem.score(plans.genomes))
+        self.evaluations += inner.evaluations
+        self.inner_report = inner.report()._replace(stage=stage)
+        self._keep(plans)
+        return plans
 
     def rng(self) -> np.random.Generator:
         """A NumPy generator seeded from the stream, for an algorithm in plain NumPy."""

@@ -53,8 +53,8 @@ class PopulationAnnealing(Algorithm):
         super().__init__(problem, settings)
         if problem.local_search is None or problem.local_search.sampler is None:
             raise InputError(
-                "population-annealing needs a loading shop, or a week with calendars, resources or "
-                "a choice of machines, and no extras. Try auto."
+                "population-annealing needs a loading shop, or a schedule that the searches on the "
+                "disjunctive graph do not support, and no extras. Try auto."
             )
         self._search, self._sampler = problem.local_search, problem.local_search.sampler
         self._moves = max(min(int(STEP_NS / self._search.move_cost), self._search.effort), 1)
@@ -82,7 +82,13 @@ class PopulationAnnealing(Algorithm):
         return state
 
     def admit(self, state: State, migrants: Plans, epoch: Epoch) -> None:
+        """Migrants are rivals. Those that come before the first step are better starts too."""
         RIVALS.write(state, migrants)
+        replicas = REPLICAS.read(state)
+        for row in range(0 if state[STEPS][0] else replicas.size):
+            starts = Plans.join([replicas.take([row]), migrants])
+            weights = state[WEIGHTS][row] / self._scales(Plans.join([replicas, migrants]), epoch)
+            replicas.put([row], starts.take(weighted_ranking(starts, weights)[:1]))
 
     def step(self, state: State, epoch: Epoch) -> None:
         replicas, stream = REPLICAS.read(state), epoch.stream

@@ -42,8 +42,9 @@ class Coordinator(Protocol):
     ) -> list[Assignment]:
         """Take in each island's report of an epoch, and give each its next work.
 
-        `state` is empty at first, and is kept in checkpoints. `best` is a plan of the front, and
-        `count` is the setting `migration.count`.
+        `state` is empty at first, and is kept in checkpoints. `best` has the front's best plan for
+        each objective, or else the least violating one. `count` is the setting `migration.count`.
+        An empty list leaves the islands their usual migrants.
         """
 
     def warm_up(self, genome: Genomes) -> None:
@@ -65,12 +66,14 @@ class Algorithm(ABC):
     searches_locally: ClassVar[bool] = False
     #: Whether each epoch builds on all islands' results of the one before. The islands then wait
     #: for the merge, and the halt flag is raised at each epoch's end so that none is late.
-    synchronous: ClassVar[bool] = False
+    synchronous: bool = False
     #: An epoch takes its migrants from the archive as it was this many epochs before. 2 gives the
     #: islands an epoch to run while the archive merges, and more lets them differ in pace.
     migration_lag: ClassVar[int] = 2
     #: The epochs that it wants in a budget of evaluations, if that is more than usual.
     epochs_per_budget: ClassVar[int] = 0
+    #: The names of the algorithms that it may run. It gets their settings as a third argument.
+    inner: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, problem: Problem, settings: Any) -> None:
         self.problem = problem

@@ -42,7 +42,8 @@ class WindowedAnnealing(Algorithm):
         if problem.local_search is None or problem.local_search.annealing is None:
             raise InputError(
                 "window-annealing needs a scheduling shop with makespan as its only objective, and "
-                "with no extras, sequence-dependent setups or parallel flow. Try relinking."
+                "with no extras, changeovers, parallel flow, assembly or scarce resources. "
+                "Try auto."
             )
         self._search, self._annealing = problem.local_search, problem.local_search.annealing
         self._items = problem.space.order_length

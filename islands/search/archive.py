@@ -23,7 +23,7 @@ from islands.search.journal import Journal, journal_arrays, saved_journals
 from islands.search.kernel_warm_up import warm_up_archive
 from islands.search.migration import Migration
 from islands.search.stagnation import Stagnation
-from operators.arrays import Array, Floats
+from operators.arrays import Array, Flags, Floats
 from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Genomes, Plans
 from problems.custom.scorer import without_slack
@@ -91,7 +91,7 @@ class Archive:
         """Restore the archive from the last checkpoint, and return what the islands need of it."""
         (run, arrays), warnings = self._writer.open()
         problem, islands = self._problem, range(self._config.islands)
-        self._run, lag = run, self._config.migration_lag
+        self._run, lag = run, self._config.migration_lag(problem)
         self._front = (
             ParetoSet.restored(arrays, "front")
             if "front.tags" in arrays
@@ -104,7 +104,7 @@ class Archive:
             team.state.update({name: np.array(array) for name, array in saved.items()})
         self._stagnation = Stagnation(run.search_seconds)
         # A synchronous algorithm gains nothing for long, and then most at the end of its budget.
-        self._may_stagnate = run.budget.until_stagnant and not self._config.synchronous
+        self._may_stagnate = run.budget.until_stagnant and not self._config.is_synchronous(problem)
         no_migrants = Migrants(problem.no_plans(), ArchiveGuide.blank(len(problem.objectives)))
         self._in_transit = [
             [_saved_migrants(arrays, ahead, island) or no_migrants for island in islands]
@@ -148,7 +148,7 @@ class Archive:
             if self._capacity is not None and accepted:
                 front.thin(self._capacity)
         self._history.add(epoch, run.search_seconds, rows)
-        migrants = self._migration.select(front, results, epoch)
+        migrants = self._migration.select(front, results, epoch, optimal := self._met_bounds())
         self._in_transit = [*self._in_transit[1:], migrants]
         known = self._filter.known(front)
         self._known = [*self._known[1:], known]
@@ -158,7 +158,7 @@ class Archive:
             migrants,
             known,
             self._progress(front),
-            optimal=self._meets_bounds(),
+            optimal=front.size == 1 and bool(optimal.all()),
             stagnant=self._may_stagnate
             and self._stagnation.reached(front, run.search_seconds, sum(run.evaluations)),
             checkpoint_due=self._writer.save_due(run),
@@ -227,10 +227,10 @@ class Archive:
             front.offer(without_slack(Plans.join([journal.plans])), island, self._run.epoch)
         return front
 
-    def _meets_bounds(self) -> bool:
-        """An objective without a bound has NaN in its place, which nothing meets."""
+    def _met_bounds(self) -> Flags:
+        """By objective. One without a bound has NaN in its place, which nothing meets."""
         reached = self._bounds + 1e-9 * np.abs(self._bounds)
-        return self._front.size == 1 and bool((self._front.best() <= reached).all())
+        return (self._front.best() if self._front.size else np.inf) <= reached
 
     def _progress(self, front: ParetoSet, unmerged: int = 0) -> Progress:
         best = zip(self._problem.objectives, front.best().tolist(), strict=False)

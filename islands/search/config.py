@@ -30,7 +30,8 @@ class RunConfig:
     def setting_models(self) -> dict[str, type[AlgorithmSettings]]:
         """The class of each algorithm's settings, by the algorithm's name."""
         custom = self.custom_algorithms
-        return {name: algorithm_named(name, custom).Settings for name in self.algorithms}
+        inner = [name for each in self.algorithms for name in algorithm_named(each, custom).inner]
+        return {name: algorithm_named(name, custom).Settings for name in (*self.algorithms, *inner)}
 
     def with_settings(self, given: Mapping[str, Any], problem: Problem) -> "RunConfig":
         """A copy with these settings, and with the defaults of all others."""
@@ -40,16 +41,15 @@ class RunConfig:
             config.algorithm(config.algorithms.index(name), problem)
         return config
 
-    @property
-    def synchronous(self) -> bool:
+    def is_synchronous(self, problem: Problem) -> bool:
         """Whether some island's algorithm needs every epoch to wait for the last one's merge."""
-        return any(self.algorithm_class(island).synchronous for island in range(self.islands))
+        firsts = map(self.algorithms.index, set(self.algorithms[: self.islands]))
+        return any(self.algorithm(island, problem).synchronous for island in firsts)
 
-    @property
-    def migration_lag(self) -> int:
+    def migration_lag(self, problem: Problem) -> int:
         """An epoch takes its migrants from the archive as it was this many epochs before."""
         lags = (self.algorithm_class(island).migration_lag for island in range(self.islands))
-        return 1 if self.synchronous else max(lags)
+        return 1 if self.is_synchronous(problem) else max(lags)
 
     def team(self, island: int, algorithm: Algorithm) -> list[int]:
         """The islands that work under one coordinator with this one, whose algorithm is given."""
@@ -63,5 +63,12 @@ class RunConfig:
 
     def algorithm(self, island: int, problem: Problem) -> Algorithm:
         """Build an island's algorithm with its settings."""
+
+        def settings(name: str) -> AlgorithmSettings:
+            return settings_of(
+                name, algorithm_named(name, self.custom_algorithms).Settings, self.settings
+            )
+
         chosen = self.algorithm_class(island)
-        return chosen(problem, settings_of(self.algorithms[island], chosen.Settings, self.settings))
+        inner = [{name: settings(name) for name in chosen.inner}] if chosen.inner else []
+        return chosen(problem, settings(self.algorithms[island]), *inner)

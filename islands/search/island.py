@@ -196,7 +196,7 @@ class Island:
         if epoch.is_costly:
             self._longest_step = max(self._longest_step, time.monotonic() - began)
             if not epoch.has_allowance:  # The epoch may have begun before the cost was known.
-                spent, planned = quota.horizon(0, self._clock(), self._rate(quota, 0.0))
+                spent, planned, _ = quota.horizon(0, self._clock(), self._rate(quota, 0.0))
                 epoch.horizon = Horizon(spent - epoch.evaluations / planned, planned)
         if epoch.asked + epoch.evaluations == scored and not self._halt[0]:
             raise IslandsError(f"a step of {type(self._algorithm).__name__} scored no plan.")

@@ -10,7 +10,7 @@ from islands.algorithms.protocol import Assignment, Coordinator, State
 from islands.search.config import RunConfig
 from islands.search.island import MIGRATION_STREAM, EpochResult, Migrants
 from islands.search.steering import Steering
-from operators.arrays import Array, Stream
+from operators.arrays import Array, Flags, Stream
 from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Plans
 from operators.streams import new_stream, uniforms
@@ -53,9 +53,12 @@ class Migration:
                 self.teams[first] = Team(members, coordinator, {})
 
     def select(
-        self, front: ParetoSet, results: Sequence[EpochResult], epoch: int
+        self, front: ParetoSet, results: Sequence[EpochResult], epoch: int, optimal: Flags
     ) -> list[Migrants]:
-        """Each island's migrants, given the front into which this epoch's results were merged."""
+        """Each island's migrants, given the front into which this epoch's results were merged.
+
+        `optimal` tells for each objective whether the front has met its bound.
+        """
         stream = new_stream(self._seed, MIGRATION_STREAM, epoch)
         source, count, islands = self._settings.source, self._settings.count, len(results)
         objectives = front.objectives()
@@ -63,7 +66,7 @@ class Migration:
         steered = {}
         if len(objectives):
             nadir = np.array([column.max() for column in objectives.T])
-            guide = ArchiveGuide(front.best(), nadir, guide.weights, front.cells)
+            guide = ArchiveGuide(front.best(), nadir, guide.weights, front.cells, optimal=optimal)
             if self._steered and source == "global" and count:
                 assigned = self.steering.assign(front, self._steered, count, stream)
                 steered = dict(zip(self._steered, assigned, strict=True))
@@ -95,9 +98,13 @@ class Migration:
         assignments: dict[int, Assignment] = {}
         for members, coordinator, state in self.teams.values():
             reports = [report for island in members if (report := results[island].report)]
-            best = front.plans(np.arange(1)) if front.size else front.least_violating
+            best = (
+                front.plans(front.objectives().argmin(axis=0))
+                if front.size
+                else front.least_violating
+            )
             assigned = coordinator.assign(state, reports, best, self._settings.count, stream)
-            assignments.update(zip(members, assigned, strict=True))
+            assignments.update(zip(members if assigned else (), assigned, strict=True))
         return assignments
 
     def _from_front(

@@ -49,7 +49,7 @@ class Quota(NamedTuple):
             return Horizon((evaluations - self.first_evaluation) / budget, budget)
         begin, end = self.planned_seconds
         spent = min(max(clock - begin, 0.0) / max(end - begin, 1e-9), 1.0)
-        return Horizon(spent, min(max(rate * (end - begin), 1.0), UNLIMITED))
+        return Horizon(spent, min(max(rate * (end - begin), 1.0), UNLIMITED), end - begin)
 
 
 class QuotaSchedule:
@@ -158,5 +158,5 @@ class QuotaSchedule:
 
 
 def shortest_synchronous_epoch(problem: Problem) -> float:
-    """Seconds that outlast a merge about tenfold, when that takes as long as 40 scores."""
-    return 0.04 + 400e-9 * problem.score_cost
+    """Seconds that outlast a merge about tenfold, when that takes as long as 13 scores."""
+    return 0.04 + 130e-9 * problem.score_cost

@@ -198,7 +198,9 @@ def run_search(
             QuotaSchedule,
             costs=[algorithm.cost() for algorithm in algorithms],
             interval=settings.migration.interval,
-            synchronous=shortest_synchronous_epoch(problem) if config.synchronous else None,
+            synchronous=shortest_synchronous_epoch(problem)
+            if config.is_synchronous(problem)
+            else None,
             epochs=max(algorithm.epochs_per_budget for algorithm in algorithms),
             team=max(len(config.team(*each)) for each in enumerate(algorithms)),
         )

@@ -1,6 +1,7 @@
 """Scheduling as a `Problem`: its genome, and the mapping between genomes and plans."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -8,12 +9,13 @@ from operators.arrays import Array, Floats
 from operators.plans import Genomes, Plans
 from problems.alternatives import choice_sizes, choices_of, fastest_choices, machines_of
 from problems.kind import Plan, ShopProblem
-from problems.problem import Objective, Scores, Space
+from problems.problem import Objective, Problem, Scores, Space
 from problems.scheduling.bounds import scheduling_bounds
 from problems.scheduling.decoder import any_genome, decode, placing_cost
 from problems.scheduling.left_shifts import Moves, shifted_left
+from problems.scheduling.local_search.graph.search import MakespanSearch
 from problems.scheduling.local_search.search import SchedulingSearch
-from problems.scheduling.model import OBJECTIVES, VIOLATION, scheduling_data
+from problems.scheduling.model import OBJECTIVES, VIOLATION, SchedulingData, scheduling_data
 from problems.scheduling.routes import all_arcs, topological_order
 from problems.scheduling.rules import Rules
 from problems.scheduling.tie_breaking import TieBreaker
@@ -26,7 +28,10 @@ class SchedulingProblem(ShopProblem):
     breaks_ties = True
     local_search: SchedulingSearch
 
-    def __init__(self, shop: Shop, objectives: tuple[Objective, ...]) -> None:
+    def __init__(
+        self, shop: Shop, objectives: tuple[Objective, ...], data: SchedulingData | None = None
+    ) -> None:
+        """`data` is the shop's, if another problem has compiled it."""
         count = len(shop.operations.names)
         self.shop = shop
         self.objectives = objectives
@@ -37,7 +42,7 @@ class SchedulingProblem(ShopProblem):
             segments=np.array([0, count], np.int32),
             cheapest=fastest_choices(shop),
         )
-        self._data = scheduling_data(shop)
+        self._data = data or scheduling_data(shop)
         self._objective_columns = np.array([OBJECTIVES.index(each.name) for each in objectives])
         self.local_search = SchedulingSearch(shop, self._data, self._objective_columns)
         self.score_cost = 100.0 + 2 * placing_cost(self._data) * count
@@ -69,6 +74,20 @@ class SchedulingProblem(ShopProblem):
             order = order[np.lexsort((takes_time[order], start[order]))]
             order = self._with_machine_sequences(order, chosen)
         return Genomes(choices[None], order[None].astype(np.int32))
+
+    def ends(self) -> Mapping[int, Problem]:
+        return self._ends
+
+    @cached_property
+    def _ends(self) -> dict[int, Problem]:
+        """Tardiness, which often meets its bound, and makespan if the graph supports the shop."""
+        names, ends = [each.name for each in self.objectives], dict[int, Problem]()
+        for name in ("tardiness", "makespan") if len(names) > 1 else ():
+            if name in names:
+                alone = SchedulingProblem(self.shop, (Objective(name),), self._data)
+                if name == "tardiness" or isinstance(alone.local_search.method, MakespanSearch):
+                    ends[names.index(name)] = alone
+        return ends
 
     def break_ties(self, plans: Plans, may_gain: bool, nanoseconds: float = 0.0) -> Plans:
         breaker = TieBreaker(self.shop, self._data, self._objective_columns, may_gain)

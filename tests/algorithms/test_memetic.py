@@ -140,9 +140,8 @@ def test_without_a_local_search_the_mutation_rate_still_suits_the_shop():
 
 
 def test_auto_follows_the_shape_of_the_problem():
-    assert set(assign_algorithms(["auto"], problem_of(read_shop("example:aps-k5o21")), 2)) == {
-        "relinking"
-    }
+    scheduling = problem_of(read_shop("example:aps-k5o21"), "makespan")
+    assert set(assign_algorithms(["auto"], scheduling, 2)) == {"relinking"}
     for example in ("m5o100", "m4o20-defects", "p16m4"):
         assigned = assign_algorithms(["auto"], problem_of(read_shop(f"example:{example}")), 5)
         assert len(assigned) == 5 and set(assigned) <= set(MEMETIC)

@@ -155,3 +155,10 @@ def classic_shop(jobs, machines, seed=0):
     rng = random.Random(seed)
     routes = [rng.sample(range(1, machines + 1), machines) for _ in range(jobs)]
     return job_shop(*([{machine: rng.randint(1, 99)} for machine in route] for route in routes))
+
+
+@functools.cache
+def shop_with_due_dates(jobs, machines, due):
+    """The `classic_shop`, in which all jobs have this due date."""
+    tables = classic_shop(jobs, machines).tables()
+    return read_shop(tables | {"parts": tables["parts"].assign(due=due)})

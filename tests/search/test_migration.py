@@ -22,7 +22,7 @@ def migrants_sent(source, found, epoch=0):
         plans.objectives[:] = points
         front.offer(plans, island, 0)
         results.append(EpochResult(plans, problem.no_plans(), 1, 0.0, 0, 0.0, False, False))
-    sent = Migration(config, problem, {}).select(front, results, epoch)
+    sent = Migration(config, problem, {}).select(front, results, epoch, np.zeros(0, bool))
     return [set(migrants.plans.objectives[:, 0]) for migrants in sent]
 
 

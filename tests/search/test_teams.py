@@ -20,7 +20,7 @@ from operators.plans import Plans
 from operators.streams import new_stream
 from tests.algorithms.searches import example
 from tests.fronts import front_of, interrupt_after
-from tests.scheduling.shops import classic_shop, problem_of, random_genomes
+from tests.scheduling.shops import classic_shop, problem_of, random_genomes, shop_with_due_dates
 
 NO_WINDOW = np.zeros(0, np.int64)
 #: Each algorithm with a shop and a budget. The job shop of 2,000 operations has two windows.
@@ -28,6 +28,7 @@ TEAMS = {
     "relinking": (lambda: classic_shop(20, 20), 20_000_000),
     "window-annealing": (lambda: classic_shop(50, 40), 60_000_000),
     "population-annealing": (lambda: islands.random_shop("loading", parts=40), 600_000),
+    "ends-first": (lambda: shop_with_due_dates(10, 10, 600), 3_000_000),
 }
 
 
@@ -66,7 +67,8 @@ def test_a_team_can_grow_and_shrink_to_one_island(algorithm, solve, tmp_path):
 @pytest.mark.parametrize("algorithm", TEAMS)
 @pytest.mark.parametrize("evaluations", [1, 5, 301])
 def test_a_team_spends_a_tiny_budget_exactly(algorithm, evaluations, solve):
-    shop = "example:p16m4" if algorithm.startswith("population") else classic_shop(6, 6)
+    shops = {"population-annealing": "example:p16m4", "ends-first": shop_with_due_dates(6, 6, 200)}
+    shop = shops.get(algorithm, classic_shop(6, 6))
     run = solve(shop, algorithm=algorithm, islands=3, evaluations=evaluations)
     assert run.info.evaluations == evaluations
 
@@ -78,8 +80,8 @@ def test_islands_of_a_team_work_beside_others(solve):
     assert run.front["makespan"].min() < alone.front["makespan"].min()
 
 
-@pytest.mark.parametrize("algorithm", ["window-annealing", "population-annealing"])
-def test_an_annealing_says_which_shops_it_needs(algorithm, solve):
+@pytest.mark.parametrize("algorithm", ["window-annealing", "population-annealing", "ends-first"])
+def test_an_algorithm_says_which_shops_it_needs(algorithm, solve):
     with pytest.raises(islands.InputError, match=f"{algorithm} needs a .* shop"):
         solve("example:m3o10", algorithm=algorithm)
 
@@ -90,7 +92,7 @@ def test_auto_follows_the_size_of_the_shop():
 
     assert auto(problem_of(classic_shop(20, 20), "makespan")) == "relinking"
     assert auto(problem_of(classic_shop(50, 50), "makespan")) == "window-annealing"
-    assert auto(problem_of(classic_shop(50, 50), "makespan", "total_workload")) == "relinking"
+    assert auto(problem_of(classic_shop(50, 50), "makespan", "total_workload")) == "ends-first"
     assert auto(example("p16m4")) == "emoga+ls"
 
 
@@ -176,5 +178,5 @@ def test_a_long_budget_begins_with_short_coolings():
 
 def test_with_a_budget_of_evaluations_no_clock_moves_the_horizon():
     quota = Quota(first_evaluation=100, last_evaluation=500, planned_seconds=(0.0, 10.0))
-    assert quota.horizon(200, 1.0, 7.0) == quota.horizon(200, 9.0, 70.0) == (0.25, 400)
-    assert Quota(planned_seconds=(10.0, 20.0)).horizon(200, 14.0, 7.0) == (0.4, 70.0)
+    assert quota.horizon(200, 1.0, 7.0) == quota.horizon(200, 9.0, 70.0) == (0.25, 400, 0.0)
+    assert Quota(planned_seconds=(10.0, 20.0)).horizon(200, 14.0, 7.0) == (0.4, 70.0, 10.0)
