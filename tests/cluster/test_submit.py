@@ -189,6 +189,7 @@ def test_a_missing_token_and_a_silent_address_are_named(server, token):
 
 def test_an_export_travels_with_its_columns_and_the_run_keeps_its_notes(server):
     answers = {"kind": "scheduling", "start": "2027-01-04 06:00", "outside": "HT: 2 d"}
+    answers["priority_1"] = "high"
     own = [{"header": "Status", "meaning": "own"}]
     Path("ours.json").write_text(json.dumps({"settings": answers, "columns": own}))
     server.runs_scripts = True
