@@ -16,8 +16,8 @@ from pathlib import Path
 import pandas as pd
 import xlsxwriter
 
+from problems.examples.random_shop import random_shop
 from problems.shop.model import Shop, shop_tables
-from problems.shop.random_shop import random_shop
 from problems.shop.reader import read_shop
 from problems.shop.writer import save_shop
 

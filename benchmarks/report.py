@@ -22,7 +22,7 @@ from islands.runs.records import FRONT
 from islands.runs.tables import plans_table, table_bytes
 from operators.plans import Genomes
 from problems.catalog import kind_named
-from problems.shop.random_shop import random_shop
+from problems.examples.random_shop import random_shop
 
 SHOPS = {
     "production-200": ("production", 10, 200),

@@ -13,10 +13,10 @@ from problems.custom.validation import UserCodeError as UserCodeError
 from problems.errors import InputError as InputError
 from problems.errors import IslandsError as IslandsError
 from problems.errors import NoPlanError as NoPlanError
+from problems.examples.random_shop import random_shop as random_shop
 from problems.problem import Objective as Objective
 from problems.shop.faults import ShopError as ShopError
 from problems.shop.faults import ShopWarning as ShopWarning
 from problems.shop.model import Shop as Shop
-from problems.shop.random_shop import random_shop as random_shop
 from problems.shop.reader import read_shop as read_shop
 from problems.shop.writer import save_shop as save_shop

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 from problems.catalog import kind_named
 from problems.errors import InputError
 from problems.kind import Breach, Plan
+from problems.plans.reader import read_plans
+from problems.plans.routing import read_routing
 from problems.shop.faults import Faults, quoted
-from problems.shop.formats.routing import read_routing
 from problems.shop.model import Shop
-from problems.shop.plan_reader import read_plans
 from problems.shop.reader import ShopSource, read_shop
 
 if TYPE_CHECKING:

@@ -28,9 +28,9 @@ from islands.search.config import RunConfig
 from operators.arrays import Floats
 from problems.catalog import kind_named
 from problems.errors import InputError, unknown
+from problems.examples.random_shop import random_shop
 from problems.problem import Problem
 from problems.shop.model import Shop
-from problems.shop.random_shop import random_shop
 from problems.shop.reader import read_shop
 from problems.shop.writer import shop_to_json
 

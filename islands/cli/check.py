@@ -46,9 +46,9 @@ def check(
 ) -> None:
     """List all the faults of a shop, or show how it was understood."""
     from problems.shop.faults import Faults, ShopWarning
+    from problems.shop.formats.columns_file import save_columns
     from problems.shop.overview import overview
     from problems.shop.reader import read_with_diagnostics
-    from problems.shop.writer import save_columns
 
     noted, settings = Faults(), options.settings_from(sets, columns)
     understood, failure = dict[str, Any](), None

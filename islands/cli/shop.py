@@ -35,7 +35,7 @@ def new(
     ] = False,
 ) -> None:
     """Write a small starter shop to fill in. With a size or a seed, write a random shop."""
-    from problems.shop.starter_shop import starter_advice, starter_shop
+    from problems.examples.starter_shop import starter_advice, starter_shop
 
     starter = not (tight or week) and {machines, parts, operations, alternatives, seed} == {None}
     if starter:

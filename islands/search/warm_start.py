@@ -16,16 +16,16 @@ from problems.catalog import kind_named
 from problems.errors import InputError
 from problems.kind import Plan, ShopProblem
 from problems.plan_tables import finish_times
-from problems.problem import Problem
-from problems.shop.faults import Place
-from problems.shop.model import Shop
-from problems.shop.plan_reader import (
+from problems.plans.reader import (
     PlanRows,
     find_machines,
     find_operations,
     read_plans,
     warn_of_unknown_names,
 )
+from problems.problem import Problem
+from problems.shop.faults import Place
+from problems.shop.model import Shop
 
 MAX_PLANS = 100
 #: Stands for a machine of the starting plan that the shop no longer has.

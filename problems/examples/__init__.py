@@ -1,4 +1,4 @@
-"""The example shops that come with the package, which are read as `example:NAME`."""
+"""The shops that come with the package: `example:NAME`, templates, and random test beds."""
 
 from pathlib import Path
 

@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from operators.arrays import Flags, Floats
 
 #: What a cell holds, and what the column's field then is.
@@ -39,6 +41,7 @@ class Range(NamedTuple):
     description: str  # for the docs
 
 
+EITHER_SIGN = Range(np.isinf, "must be a finite number", "a number")
 NON_NEGATIVE = Range(lambda values: values < 0, "must not be negative", "a number, 0 or more")
 POSITIVE = Range(lambda values: values <= 0, "must be above 0", "a number above 0")
 COUNT = Range(
@@ -82,8 +85,8 @@ class Column:
     #: Whether it is one of the columns that identify a row. When a machine or part is omitted, the
     #: rows that have it in such a column go, and any other cell only loses that name.
     key: bool = False
-    #: The numbers that are allowed. None allows either sign.
-    range: Range | None = None
+    #: What a number or a duration may be.
+    range: Range = NON_NEGATIVE
     #: The number for an empty cell, or the name of the column that supplies it.
     default: float | str = math.nan
     #: The number for an empty cell once any row has one. A column with none stays all NaN.
@@ -93,10 +96,6 @@ class Column:
     #: The table whose rows the names refer to. The field then holds their indices, with -1 for an
     #: empty cell. Lists of names are concatenated, and the field `first_<field>` has their offsets.
     refers_to: Literal["machines", "parts", "operations", "tools", "resources"] | None = None
-    #: Whether a 0 here is likely an attempt to omit the row, so that its error says how to.
-    zero_suggests_omission: bool = False
-    #: The column that this one is written in front of, if it does not follow the fields' order.
-    left_of: str = ""
     #: The field that it fills, which `layout_of` enters.
     field: str = ""
 
@@ -127,12 +126,7 @@ def layout_of(record: type) -> dict[str, Column]:
         for column in getattr(annotation, "__metadata__", ()):
             name = column.name or field
             columns[name] = replace(column, name=name, field=field)
-    order = list(columns)
-    for name, column in columns.items():
-        if column.left_of:
-            order.remove(name)
-            order.insert(order.index(column.left_of), name)
-    return {name: columns[name] for name in order}
+    return columns
 
 
 def required(layout: Layout) -> list[str]:

@@ -118,6 +118,8 @@ class Faults:
         self.settled = settled
         self.kept: list[Fault] = []
         self.total = 0
+        #: Whether any of them is no question, so that what was read is no valid shop.
+        self.has_errors = False
         self.ignored: list[Ignored] = []
         #: What else to tell of the files, as sentences.
         self.notes: list[str] = []
@@ -127,8 +129,11 @@ class Faults:
         self._comparisons = 0
 
     def add(self, place: Place, row: RowLabel, cause: str) -> None:
-        """Add a fault once, though a routing's row is read for each order that takes it."""
-        fault = Fault(place, row, cause)
+        """Add a fault once, though a column may be read several times."""
+        self.has_errors = True
+        self._keep(Fault(place, row, cause))
+
+    def _keep(self, fault: Fault) -> None:
         if fault not in self._seen:
             self._seen.add(fault)
             self.total += 1
@@ -140,7 +145,7 @@ class Faults:
         if self.settled:
             self.note(place, question)
         else:
-            self.add(place, row, question)
+            self._keep(Fault(place, row, question))
 
     def note(self, place: Place, cause: str) -> None:
         if (note := str(Fault(place, None, cause))) not in self.notes:
@@ -176,6 +181,11 @@ class Faults:
         return printable(
             suggestion(unicodedata.normalize("NFKC", name[:80]), islice(known, MAX_COMPARISONS))
         )
+
+    def raise_errors(self) -> None:
+        """`raise_any`, unless all are questions. Reading then goes on, to ask the rest at once."""
+        if self.has_errors:
+            self.raise_any()
 
     def raise_any(self) -> None:
         """Raise a `ShopError` if there are faults. It lists them by table and then by row."""

@@ -8,6 +8,8 @@ UNPACKED_BYTES = 500_000_000
 #: The depth of arrays and objects in JSON.
 NESTING = 20
 ROWS = 1_000_000
+#: The rows that a table stands for, with one for each order and each machine of a work centre.
+EXPANDED_ROWS = 10_000_000
 COLUMNS = 5_000
 #: The cells of a sheet or CSV file, counted as the rectangle around those that are filled.
 CELLS = 20_000_000

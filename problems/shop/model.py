@@ -24,9 +24,17 @@ from problems.shop.schema.real_shop import (
     Resources,
     Shifts,
 )
-from problems.shop.schema.relations import Precedence, Setups, Transport
 from problems.shop.schema.settings import Settings
-from problems.shop.schema.tables import Alternatives, Machines, Operations, Parts, Tools
+from problems.shop.schema.tables import (
+    Alternatives,
+    Machines,
+    Operations,
+    Parts,
+    Precedence,
+    Setups,
+    Tools,
+    Transport,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,6 +82,8 @@ class Shop:
     notes: tuple[str, ...] = ()
     #: Those of `notes` that are about its files, so that its own tables would not give them again.
     file_notes: tuple[str, ...] = ()
+    #: The setting `encoding` that it was read with, which holds for its plans' files too.
+    encoding: str | None = None
 
     @cached_property
     def clock(self) -> Clock:

@@ -3,7 +3,6 @@
 import json
 import os
 import re
-from collections.abc import Mapping
 from datetime import datetime, time, timedelta
 from pathlib import Path
 from typing import Any
@@ -11,9 +10,8 @@ from typing import Any
 from problems.errors import InputError
 from problems.shop.clock import date_text
 from problems.shop.column import Cells, Column, row_count
-from problems.shop.faults import Faults, Place
+from problems.shop.faults import Place
 from problems.shop.files import is_folder, user_path, write_files
-from problems.shop.formats.columns_file import COLUMNS, columns_table
 from problems.shop.formats.dates import as_date
 from problems.shop.formats.delimited import csv_bytes, csv_files
 from problems.shop.formats.labels import table_named
@@ -22,8 +20,6 @@ from problems.shop.model import Shop, plain_value, shop_settings, shop_tables, t
 from problems.shop.schema import FORMAT_VERSION, KNOWN_SETTINGS, SETTINGS, TABLES
 from problems.shop.schema.settings import Settings
 
-#: The settings that an ERP's export most often lacks.
-EXPORT_SETTINGS = ("kind", "start", "time_unit", "date_order", "priority_1", "outside")
 _encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False, default=date_text).encode
 
 
@@ -90,33 +86,6 @@ def save_shop(
             "files. For a folder, give a name with no extension."
         )
     return write_files(contents, overwrite)
-
-
-def save_columns(
-    faults: Faults,
-    settings: Mapping[str, str],
-    kind: str | None,
-    file: str,
-    overwrite: bool,
-) -> Path:
-    """Write a `columns` table to start from. A workbook also gets the settings that were given."""
-    path, cells = user_path(file), columns_table(faults)
-    if path.suffix.lower() not in (".xlsx", ".csv"):
-        raise InputError(f"{Place(str(path))}: a columns file is saved as .xlsx or .csv.")
-    given = dict.fromkeys(EXPORT_SETTINGS) | {"kind": kind} | dict(settings)
-    asked = " ".join(fault.cause for fault in faults.kept)
-    names = [name for name in KNOWN_SETTINGS if name in given or f'setting "{name}"' in asked]
-    notes = [KNOWN_SETTINGS[name].note for name in names]
-    sheets = {
-        "columns": Sheet(
-            cells, {name: column.note for name, column in COLUMNS.items()}, list(cells)
-        ),
-        "settings": Sheet(
-            {"setting": names, "value": list(map(given.get, names)), "meaning": notes}
-        ),
-    }
-    content = workbook_bytes(sheets) if path.suffix.lower() == ".xlsx" else csv_bytes(cells)
-    return write_files({path: content}, overwrite)[0]
 
 
 def _sheets(shop: Shop, template: bool) -> dict[str, Cells]:

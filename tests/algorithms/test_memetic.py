@@ -24,7 +24,7 @@ from islands.algorithms.memetic import Enumeration
 from islands.search.kernel_warm_up import warm_up_algorithm
 from operators.plans import Plans
 from operators.streams import new_stream
-from problems.shop.random_shop import random_shop
+from problems.examples.random_shop import random_shop
 from problems.shop.reader import read_shop
 from tests.algorithms.searches import searched
 from tests.production.shops import all_plans, problem_of, random_plans

@@ -11,8 +11,8 @@ from islands.inputs.problem_spec import read_problem_spec
 from operators.plans import Plans
 from operators.streams import new_stream
 from problems.errors import InputError
+from problems.examples.random_shop import random_shop
 from problems.problem import Objective, Problem, Scores, Space
-from problems.shop.random_shop import random_shop
 from tests.algorithms.searches import advance, example, started
 from tests.operators.tied_plans import rows_of
 

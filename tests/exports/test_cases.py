@@ -58,7 +58,7 @@ def test_the_erp_export_is_read_unedited_once_that_is_answered(tmp_path):
         (
             "setup-after-anything.xlsx",
             lambda s: list(zip(*s.setups, strict=True)),
-            [(0, 2, -1, 30), (3, 1, -1, 60), (4, 1, -1, 60)],
+            [(0, 2, 30, -1), (3, 1, 60, -1), (4, 1, 60, -1)],
         ),
     ],
 )

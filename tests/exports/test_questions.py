@@ -8,9 +8,9 @@ import pytest
 
 import islands
 from problems.shop.faults import Faults
+from problems.shop.formats.columns_file import save_columns
 from problems.shop.model import same_shop
 from problems.shop.reader import read_with_diagnostics
-from problems.shop.writer import save_columns
 from tests import commands
 from tests.exports.shops import FILES, FORMS, plain, read
 from tests.shop.samples import faults_of, records, write_folder, write_xlsx

@@ -8,7 +8,7 @@ import pytest
 import xlwt
 
 import islands
-from problems.shop.route_order import in_natural_order
+from problems.shop.checks.routes import in_natural_order
 from problems.shop.writer import shop_document
 from tests import commands
 from tests.exports.shops import plain, read

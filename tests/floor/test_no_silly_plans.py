@@ -11,13 +11,13 @@ import islands
 from islands.runs.alternatives import alternatives
 from islands.runs.decision_rules import balanced, recommended
 from operators.plans import Genomes, Plans
+from problems.examples.random_shop import random_shop
 from problems.problem import Objective
 from problems.scheduling import KIND
 from problems.scheduling.analysis import Analysis
 from problems.scheduling.checker import checked_schedule
 from problems.scheduling.decoder import decode
 from problems.scheduling.model import scheduling_data
-from problems.shop.random_shop import random_shop
 from tests.real_shops.weeks import random_week, shift, small_shop
 
 SHOPS = Path(__file__).with_name("shops")

@@ -10,7 +10,7 @@ from operators.genetic.mutation import random_genomes
 from operators.plans import Genomes, Plans
 from operators.streams import new_stream
 from problems.catalog import kind_named
-from problems.shop.random_shop import random_shop
+from problems.examples.random_shop import random_shop
 from problems.shop.reader import read_shop
 from problems.shop.writer import shop_document
 

@@ -6,6 +6,7 @@ import pytest
 
 from operators.jit.halt import new_halt
 from operators.streams import new_stream
+from problems.examples.random_shop import random_shop
 from problems.kind import Plan
 from problems.production import KIND
 from problems.production.local_search.moves import new_move_table
@@ -30,7 +31,6 @@ from problems.production.local_search.tabu import (
     iterated_tabu_search,
     new_tabu_state,
 )
-from problems.shop.random_shop import random_shop
 from problems.shop.reader import read_shop
 from problems.shop.writer import shop_document
 from tests.production.shops import (

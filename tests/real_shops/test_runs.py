@@ -9,7 +9,7 @@ import pytest
 import islands
 from islands.algorithms.catalog import ALGORITHMS
 from islands.runs.run import rescore
-from problems.shop.starter_shop import starter_shop
+from problems.examples.starter_shop import starter_shop
 from tests.real_shops.weeks import small_shop
 
 QUICK = {"engine": "threads", "seed": 1, "islands": 2}

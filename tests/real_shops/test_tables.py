@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 
 import islands
+from problems.examples.starter_shop import starter_shop
+from problems.shop.faults import ShopError
 from problems.shop.formats.cells import BadCell
 from problems.shop.formats.dates import as_days, as_time_of_day, days_text
-from problems.shop.starter_shop import starter_shop
 from problems.shop.writer import shop_to_json
 from tests.real_shops.weeks import random_week, shift, small_shop
 
@@ -240,3 +241,36 @@ def test_a_year_of_2000_orders_stays_small():
         each for each in (*data, *data.calendars, *data.setups) if isinstance(each, np.ndarray)
     ]
     assert sum(array.nbytes for array in arrays) < 200 * len(shop.alternatives.time)
+
+
+def test_work_centres_and_products_may_stand_for_more_rows_than_a_table_may_have():
+    shop = islands.read_shop(
+        {
+            "settings": {"kind": "scheduling"},
+            "machines": [{"machine": "Mill", "count": 300}],
+            "parts": [{"part": n, "product": "Lid", "quantity": n} for n in range(1, 3401)],
+            "operations": [
+                {"part": "Lid", "operation": 10, "machine": "Mill", "lot_time": 60},
+                {"part": "Lid", "operation": 10, "machine": "Mill 2", "time": 5},
+            ],
+        }
+    )
+    assert len(shop.alternatives.time) == 1_020_000
+    assert shop.durations()[-300:-297].tolist() == pytest.approx([60, 5 * 3400, 60])
+
+
+def test_a_machine_whose_operations_are_all_finished_may_be_down():
+    steps = [(10, "Saw 1"), (10, "Saw 2"), (20, "Mill")]
+    tables = {
+        "machines": [{"machine": name} for _, name in steps],
+        "parts": [{"part": "A", "quantity": 5}],
+        "operations": [{"part": "A", "operation": o, "machine": m, "time": 2} for o, m in steps],
+        "progress": [{"part": "A", "operation": 10, "done": 5, "machine": "Saw 1"}],
+    }
+    settings = {"kind": "scheduling", "down": "Saw 1, Saw 2"}
+    shop = islands.read_shop(tables, settings=settings)
+    for each in (shop, islands.read_shop(shop.tables())):
+        assert (each.machines.names, each.finished) == (("Mill",), {("A", "10")})
+    tables["progress"][0]["done"] = 4
+    with pytest.raises(ShopError, match='every machine for operation "10" of part "A" is down'):
+        islands.read_shop(tables, settings=settings)

@@ -111,7 +111,8 @@ def test_the_matrix_and_the_hash_table_hold_every_setup(cells, monkeypatch):
     monkeypatch.setattr(setup_times, "MATRIX_CELLS_PER_ROW", 0)
     for shop in map(random_shop, SEEDS):
         arrays, (operation, machine) = scheduling_data(shop), shop.alternatives[:2]
-        given = dict(zip(zip(*shop.setups[:3], strict=True), shop.setups.time, strict=True))
+        keys = zip(shop.setups.before, shop.setups.after, shop.setups.machine, strict=True)
+        given = dict(zip(keys, shop.setups.time, strict=True))
         none = len(machine)
         for one, other in itertools.product(range(none), repeat=2):
             if machine[one] == machine[other]:

@@ -82,7 +82,7 @@ def some_of(aliases):
 
 
 def holds(column):
-    if column.range:
+    if column.type in ("number", "duration"):
         return column.range.description.replace("a number", TYPES[column.type])
     return TYPES[column.type] + (f" in {column.refers_to}" if column.refers_to else "")
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from problems.examples.starter_shop import starter_shop
 from problems.shop.formats import workbook
 from problems.shop.reader import read_shop
-from problems.shop.starter_shop import starter_shop
 from problems.shop.writer import save_shop
 from tests.shop.doc_tables import PAGE, updated
 from tests.shop.samples import InProcessParser, faults_of, records, write_folder, write_xlsx

@@ -13,11 +13,11 @@ import xlsxwriter
 import xlwt
 from python_calamine import CalamineWorkbook
 
+from problems.examples.starter_shop import starter_shop
 from problems.shop.faults import ShopError
 from problems.shop.formats.calamine_process import parse_workbook
 from problems.shop.model import shop_content
 from problems.shop.reader import read_shop
-from problems.shop.starter_shop import starter_shop
 from problems.shop.writer import shop_document
 
 MATRIX = [

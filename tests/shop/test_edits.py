@@ -5,9 +5,9 @@ import pytest
 
 import islands
 from problems.examples import example_names
+from problems.examples.starter_shop import starter_shop
 from problems.shop.faults import ShopWarning
 from problems.shop.reader import read_shop
-from problems.shop.starter_shop import starter_shop
 from problems.shop.writer import save_shop, shop_document
 from tests.shop.samples import document_of, faults_of, records, textbook_shop
 

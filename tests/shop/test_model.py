@@ -36,10 +36,7 @@ def test_a_shop_shows_as_one_line():
 
 def test_each_module_imports_only_those_before_it():
     order = ["faults", "limits", "files", "column", "schema", "clock", "formats"]
-    order += ["route_order", "model"]
-    order += ["calendars", "checks", "writer", "reader", "portable_random", "random_week"]
-    order += ["random_shop", "starter_week", "starter_shop", "plan_edits"]
-    order += ["plan_reader", "overview"]
+    order += ["model", "calendars", "checks", "writer", "reader", "overview"]
     folder = Path(__file__).parents[2] / "problems/shop"
     for path in folder.rglob("[!_]*.py"):
         own = path.relative_to(folder).parts[0].removesuffix(".py")

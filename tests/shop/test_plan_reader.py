@@ -12,9 +12,9 @@ from islands.analysis.export import export
 from islands.search.warm_start import starting_plans
 from problems.catalog import KINDS
 from problems.errors import InputError
+from problems.examples.starter_shop import starter_shop
 from problems.shop.faults import ShopWarning
 from problems.shop.reader import read_shop
-from problems.shop.starter_shop import starter_shop
 from problems.shop.writer import shop_document, shop_to_json
 from tests.shop.samples import rows_by_sheet, textbook_shop, write_folder, write_xlsx
 

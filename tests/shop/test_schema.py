@@ -30,8 +30,7 @@ DECLARATIONS = {
         'avoid: Annotated[Indices, Column("names", "Not on these.", refers_to="machines")]',
     ],
     "    first_tool:": [
-        'rework: Annotated[Floats, Column("number", "Time to redo.", range=NON_NEGATIVE,'
-        ' default="time")]',
+        'rework: Annotated[Floats, Column("number", "Time to redo.", default="time")]',
         'material: Annotated[tuple[str, ...], Column("name", "Its material.")]',
         'partner: Annotated[Indices, Column("name", "A second machine.", refers_to="machines")]',
     ],
@@ -52,9 +51,7 @@ def test_every_setting_is_declared():
 def seen(tmp_path_factory):
     """What new_columns.py observes in a copy of the package whose only edit is in the schema."""
     folder = tmp_path_factory.mktemp("copy")
-    shutil.copytree(
-        ROOT / "problems", folder / "problems", ignore=shutil.ignore_patterns("*.nb?", "*.json")
-    )
+    shutil.copytree(ROOT / "problems", folder / "problems", ignore=shutil.ignore_patterns("*.nb?"))
     for anchor, lines in DECLARATIONS.items():
         files = (folder / "problems/shop/schema").glob("*.py")
         (file,) = (each for each in files if anchor in each.read_text("utf-8"))

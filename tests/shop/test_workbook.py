@@ -8,7 +8,7 @@ import pytest
 import xlwt
 
 from problems.errors import InputError
-from problems.shop.plan_reader import read_plans
+from problems.plans.reader import read_plans
 from problems.shop.reader import read_shop
 from tests.exports.shops import FILES
 from tests.shop.samples import (

@@ -25,7 +25,7 @@ def read_shifts(readers: Mapping[str, TableReader], index: NameIndex) -> Shifts:
     """The shifts. A calendar that a machine or resource names must have some."""
     reader = readers["shifts"]
     if reader.size and reader.clock.start is None:
-        reader.faults.add(reader.table.place, None, f"shifts need to know the day. {NO_START}")
+        reader.fault(None, f"shifts need to know the day. {NO_START}")
     shifts = read_fields(Shifts, reader, index)
     if reader.has("calendar"):
         for user in (readers["machines"], readers["resources"]):
@@ -122,30 +122,23 @@ def _nights(shifts: Shifts, calendar: str, first: float, last: float) -> tuple[f
 
 def with_capacities(shop: Shop, reader: TableReader) -> Shop:
     """The shop with each empty capacity set to that machine's open time up to the horizon."""
-    machines, until = shop.machines, shop.horizon
-    empty = np.flatnonzero(np.isnan(machines.capacity)).tolist()
-    if not empty:
+    machines, until, capacity = shop.machines, shop.horizon, shop.machines.capacity.copy()
+    if not (empty := np.flatnonzero(np.isnan(capacity)).tolist()):
         return shop
-    place, faults, capacity = reader.table.place, reader.faults, machines.capacity.copy()
     if until is None:
-        cause = (
-            f"machine {quoted(machines.names[empty[0]])} has no capacity, and the kind {shop.kind} "
-            'needs one. Give it, or the setting "horizon", up to which its open time counts.'
-        )
-        faults.add(place, None, cause)
+        name = quoted(machines.names[empty[0]])
+        cause = f"machine {name} has no capacity, and the kind {shop.kind} needs one."
+        advice = 'Give it, or the setting "horizon", up to which its open time counts.'
+        reader.fault(None, f"{cause} {advice}")
         return shop
     if not 0 < until * shop.clock.seconds <= MAX_HORIZON_YEARS * YEAR:
         cause = f"horizon must lie in the {MAX_HORIZON_YEARS} years after time 0."
-        faults.add(place._replace(within=""), None, cause)
+        reader.faults.add(reader.table.place._replace(within=""), None, cause)
         return shop
     calendars = machine_calendars(shop)
     open_time = {each: each.open_time(until) for each in {calendars[at] for at in empty}}
-    for machine in empty:
-        capacity[machine] = open_time[calendars[machine]]
-        if not capacity[machine]:
-            cause = (
-                f"machine {quoted(machines.names[machine])} is never open before the horizon. To "
-                'plan without it, name it in the setting "down".'
-            )
-            faults.add(place, None, cause)
+    capacity[empty] = [open_time[calendars[machine]] for machine in empty]
+    for machine in np.flatnonzero(capacity == 0):
+        cause = f"machine {quoted(machines.names[machine])} is never open before the horizon."
+        reader.fault(None, f'{cause} To plan without it, name it in the setting "down".')
     return replace(shop, machines=machines._replace(capacity=capacity))

@@ -14,27 +14,27 @@ from problems.shop.checks.availability import (
     read_shifts,
     with_capacities,
 )
-from problems.shop.checks.closing_rows import without_closing_rows
 from problems.shop.checks.expansion import expand_counts, orders_by_product
 from problems.shop.checks.exports import in_shop_terms
 from problems.shop.checks.far_dates import ask_about_far_dates
-from problems.shop.checks.fields import Index, NameIndex, index_of, read_fields
+from problems.shop.checks.fields import Index, NameIndex, index_of, offsets, read_fields
 from problems.shop.checks.format_migration import migrated
 from problems.shop.checks.given import given_tables, own_cells
 from problems.shop.checks.notation import FileSettings
 from problems.shop.checks.notes import ignored_notes, table_notes
 from problems.shop.checks.omissions import remaining_tables
-from problems.shop.checks.operations import for_each_order, offsets, read_operations
+from problems.shop.checks.operations import ordered_routings, read_operations
 from problems.shop.checks.precedence import read_precedence
 from problems.shop.checks.progress import with_progress
 from problems.shop.checks.questions import ask_about_capacity
 from problems.shop.checks.relations import read_changeovers, read_setups, read_transport
 from problems.shop.checks.remaining_work import (
-    clashes_with_progress,
+    check_pins,
     read_baseline,
     read_operation_rows,
     remaining_work,
 )
+from problems.shop.checks.row_filter import without_closing_rows
 from problems.shop.checks.settings import read_settings
 from problems.shop.checks.table_reader import TableReader, strip_point_zero
 from problems.shop.checks.time_columns import ask_about_plain_numbers, with_settled_times
@@ -71,6 +71,7 @@ def build_shop(
         ask_about_plain_numbers(tables, faults)
     _check_presence(tables, _kind(settings), origin, faults)
     shop = _build(settings, omitted, _readers(tables, faults, file, settings), origin)
+    shop = replace(shop, encoding=file.encoding)
     return with_file_notes(shop, [*ignored_notes(faults.ignored, OWN_COLUMNS), *faults.notes])
 
 
@@ -96,19 +97,18 @@ def _build(
     shop, index = _assemble(settings, readers)
     if settings.kind in ("", "scheduling"):
         ask_about_capacity(shop, readers)
-    faults.raise_any()
+    faults.raise_errors()
     assert kind is not None
     left_readers = readers
     if any(omitted.values()):
-        remaining = remaining_tables(shop, index, omitted, origin, faults)
+        remaining = remaining_tables(shop, readers["progress"], index, omitted, origin)
         left_readers = _readers(remaining, faults, FileSettings(), settings)
         shop, index = _assemble(settings, left_readers)
-        faults.raise_any()
+        faults.raise_errors()
     shop = with_progress(shop, left_readers["progress"], index)
     if kind.has_outside_steps:
         ask_about_far_dates(shop, left_readers)
-    for cause in clashes_with_progress(shop):
-        faults.add(readers["pins"].table.place, None, cause)
+    check_pins(shop, readers["pins"])
     faults.raise_any()
     shop = replace(shop, notes=(*shop.notes, *table_notes(shop, readers)))
     shop = remaining_work(shop, kind.has_outside_steps)
@@ -151,10 +151,8 @@ def _check_presence(
     """Report the tables that every shop or this kind needs, and that are absent or empty."""
     for name in dict.fromkeys([*REQUIRED_TABLES, *(kind.needs if kind else ())]):
         why = f" A {kind.name} shop needs it." if kind and name not in REQUIRED_TABLES else ""
-        if (
-            name == "machines"
-            and not {name, "operations"} & tables.keys()
-            and not (kind and kind.needs)
+        if name == "machines" and not (
+            {name, "operations"} & tables.keys() or (kind and kind.needs)
         ):
             continue  # The routings may name them.
         if name not in tables:
@@ -176,8 +174,7 @@ def _check_kind_columns(reader: TableReader, needed: Sequence[str], kind: str) -
     """Report where a column that is otherwise optional is absent or empty, as the kind needs it."""
     for name in (name for name in needed if not reader.table.layout[name].required):
         if not reader.has(name):
-            cause = f'the column "{name}" is missing, and the kind {kind} needs it.'
-            reader.faults.add(reader.table.place, None, cause)
+            reader.fault(None, f'the column "{name}" is missing, and the kind {kind} needs it.')
         elif reader.table.layout[name].type != "names":  # An empty list of names is a value.
             for position, cell in enumerate(reader.table.columns[name]):
                 if is_blank(cell):
@@ -197,7 +194,7 @@ def _assemble(settings: Settings, readers: Mapping[str, TableReader]) -> tuple[S
         orders=orders_by_product(parts, part_rows),
     )
     resources = read_resources(readers, _first_rows(readers["resources"], "resource"), index)
-    routings, notes = for_each_order(readers["operations"], index)
+    routings, notes = ordered_routings(readers["operations"], index)
     quantities = parts.numbers("quantity")[list(part_rows.values())]
     operations, alternatives = read_operations(routings, index, quantities)
     if readers["operations"].size:

@@ -1,13 +1,13 @@
-"""Repeats a row that names a work centre for each machine, or a product for each order."""
+"""Finds the machines that a work centre stands for, and the orders that a product does."""
 
-import math
-from collections.abc import Mapping, Sequence
-from itertools import product
+from collections.abc import Callable, Mapping, Sequence
 
+import numpy as np
+
+from operators.arrays import Array, Flags, Indices
 from problems.shop import limits
-from problems.shop.checks.fields import Index, NameIndex, index_of
+from problems.shop.checks.fields import Index, NameIndex, concatenated, entries_of, index_of
 from problems.shop.checks.table_reader import TableReader, find_name, strip_point_zero
-from problems.shop.faults import listed, quoted
 
 
 def expand_counts(reader: TableReader) -> tuple[TableReader, dict[str, list[str]]]:
@@ -17,8 +17,7 @@ def expand_counts(reader: TableReader) -> tuple[TableReader, dict[str, list[str]
     """
     counts = reader.numbers("count").tolist()
     if (total := int(sum(counts))) > limits.MACHINES:
-        cause = f"there are {total:,} machines, and the limit is {limits.MACHINES:,}."
-        reader.faults.add(reader.table.place, None, cause)
+        reader.fault(None, f"there are {total:,} machines, and the limit is {limits.MACHINES:,}.")
         reader.faults.raise_any()
     rows, machines = [], []
     centers: dict[str, list[str]] = {}
@@ -40,33 +39,46 @@ def numbered_machines(name: str, count: float) -> list[str]:
     return [f"{name} {number + 1}" for number in range(int(count))] if count > 1 else [name]
 
 
-def expand_work_centers(
-    reader: TableReader, index: NameIndex, columns: Sequence[str], keys: Sequence[str] = ()
-) -> TableReader:
-    """The table with machines in place of the work centres that `columns` name.
+def for_each_machine(
+    reader: TableReader,
+    index: NameIndex,
+    columns: Mapping[str, Sequence[str]],
+    keys: Sequence[Array],
+    valid: Flags,
+    describe: Callable[[int], str],
+    remedy: str = "",
+) -> tuple[Array, list[Indices]]:
+    """The valid rows, each once for every machine of its work centres, and those machines.
 
-    Of rows that then agree in `columns` and `keys`, the one that stood for fewer machines wins.
+    `columns` has the names of machines or work centres, where an empty one gives -1. The result is
+    sorted by `keys` and then by the machines. Of rows that agree in those, the one that stands for
+    fewer machines wins, and a tie is a fault. `describe` and `remedy` are for messages.
     """
-    centers = index.work_centers
-    if not centers or not any(name in centers for each in columns for name in reader.names(each)):
-        return reader
-    options = [
-        [centers.get(name, (name,)) for name in names]
-        for names in zip(*map(reader.names, columns), strict=True)
-    ]
-    _check_size(reader, sum(math.prod(map(len, each)) for each in options))
-    others = list(map(reader.names, keys))
-    entries = []
-    narrowest: dict[object, tuple[int, int]] = {}
-    for row, each in enumerate(options):
-        width = math.prod(map(len, each)), sum(reader.names(c)[row] in centers for c in columns)
-        for machines in product(*each):
-            key = machines, tuple(names[row] for names in others)
-            narrowest[key] = min(narrowest.get(key, width), width)
-            entries.append((row, machines, key, width))
-    kept = [(row, machines) for row, machines, key, width in entries if width == narrowest[key]]
-    replaced = {name: [machines[at] for _, machines in kept] for at, name in enumerate(columns)}
-    return reader.take([row for row, _ in kept], **replaced)
+    known = index.machines or {}
+    centers = {c: [known[m] for m in own if m in known] for c, own in index.work_centers.items()}
+    rows, machines = np.flatnonzero(valid), list[Indices]()
+    width, named_centers = np.ones((2, reader.size), np.int64)
+    for label, names in columns.items():
+        alone = ["" if name in centers else name for name in names]
+        found = reader.lookup(label, alone, index.machines, "machines", remedy).tolist()
+        pairs = zip(names, found, strict=True)
+        first, options = concatenated([centers.get(n) or [m] * (m >= 0 or not n) for n, m in pairs])
+        counts = np.diff(first)
+        check_expanded_size(reader, counts[rows].sum())
+        machines = [np.repeat(each, counts[rows]) for each in machines]
+        machines.append(options[entries_of(first, rows)[1]])
+        rows = np.repeat(rows, counts[rows])
+        width *= counts
+        named_centers += np.array([name in centers for name in names], bool)
+    rank = (width * (len(columns) + 1) + named_centers)[rows]
+    by = [*(key[rows] for key in keys), *machines]
+    order = np.lexsort([rank, *reversed(by)])
+    repeats = np.zeros(len(order), bool)
+    repeats[1:] = np.all([key[order[1:]] == key[order[:-1]] for key in by], axis=0)
+    ties = np.flatnonzero(repeats & (rank[order] == np.roll(rank[order], 1)))
+    for row, earlier in sorted({*zip(rows[order[ties]], rows[order[ties - 1]], strict=True)}):
+        reader.repeated(row, earlier, describe(row))
+    return rows[order[~repeats]], [each[order[~repeats]] for each in machines]
 
 
 def orders_by_product(parts: TableReader, part_rows: Index) -> dict[str, list[str]]:
@@ -99,25 +111,9 @@ def owners_of(names: Sequence[str], index: NameIndex) -> dict[str, list[str]]:
     }
 
 
-def expand_orders(reader: TableReader, owners: Mapping[str, Sequence[str]]) -> TableReader:
-    """The table with each row once for each owner of the name in its `part` column."""
-    if all(list(orders) == [name] for name, orders in owners.items()):
-        return reader
-    names = reader.names("part")
-    _check_size(reader, sum(len(owners[name]) for name in names))
-    rows = [row for row, name in enumerate(names) for _ in owners[name]]
-    return reader.take(rows, part=[order for name in names for order in owners[name]])
-
-
-def unordered_note(names: Sequence[str], hint: str) -> str:
-    """The note on routings that no order takes."""
-    if len(names) == 1:
-        return f"no order takes the routing of {quoted(names[0])}, so it is passed over.{hint}"
-    return f"no order takes the routings of {listed(names)}, so they are passed over.{hint}"
-
-
-def _check_size(reader: TableReader, rows: int) -> None:
-    if rows > limits.ROWS:
-        cause = f"it stands for {rows:,} rows, and the limit is {limits.ROWS:,}."
-        reader.faults.add(reader.table.place, None, cause)
+def check_expanded_size(reader: TableReader, rows: int) -> None:
+    if rows > limits.EXPANDED_ROWS:
+        reader.fault(
+            None, f"it stands for {rows:,} rows, and the limit is {limits.EXPANDED_ROWS:,}."
+        )
         reader.faults.raise_any()

@@ -1,7 +1,7 @@
 """Fills the fields of a table's class, such as `Parts`, from the columns declared on them."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any, NamedTuple, TypeVar
@@ -16,6 +16,7 @@ from problems.shop.formats.cells import as_flag, as_names
 
 #: The position of each name in its table.
 Index = Mapping[str, int]
+Key = TypeVar("Key")
 Record = TypeVar("Record", bound=NamedTuple)
 
 
@@ -37,13 +38,19 @@ class NameIndex:
     #: The orders of each product, by name.
     orders: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
-    def lookup_operations(
-        self, reader: TableReader, column: str, names: Sequence[str], parts: Indices
+    def operations_in(
+        self, reader: TableReader, part: str = "part", column: str = "operation"
     ) -> Indices:
-        """The operation that each row names within its part. An unknown one is -1, and a fault."""
+        """The operation that two columns name in each row. An unknown one is -1, and a fault."""
+        parts = reader.lookup(part, reader.names(part), self.parts, "parts")
+        return self.lookup_operations(reader, column, parts)
+
+    def lookup_operations(self, reader: TableReader, column: str, parts: Indices) -> Indices:
+        """`operations_in`, where each row's part has been looked up."""
         if self.operations is None:
             return np.full(reader.size, -1, np.int32)
         part_names, indexes = list(self.parts or ()), [*self.operations, {}]  # -1 has none
+        names = reader.names(column)
         pairs = zip(parts.tolist(), names, strict=True)
         found = np.array([indexes[part].get(name, -1) for part, name in pairs], np.int32)
         for position in np.flatnonzero((found < 0) & (parts >= 0)).tolist():
@@ -57,39 +64,64 @@ class NameIndex:
         return found
 
 
-def index_of(names: Sequence[str] | Index) -> Index:
+def index_of(names: Iterable[Key]) -> dict[Key, int]:
     return {name: position for position, name in enumerate(names)}
 
 
 def read_fields(
-    record: type[Record],
-    reader: TableReader,
-    index: NameIndex,
-    rows: Array | None = None,
-    **known: Any,
+    record: type[Record], reader: TableReader, index: NameIndex, **known: Any
 ) -> Record:
     """A table as its class, with every declared column read and checked.
 
-    `rows` selects and sorts the table's rows. `known` holds the fields that the caller has filled
-    already: those that identify a row, references to operations, and those that no column fills.
+    `known` holds the fields that the caller has filled already: those that identify a row,
+    references to operations, and those that no column fills.
     """
     columns = {column.field: column for column in reader.table.layout.values()}
     fields = dict(known)
-    for name in record._fields:
-        if name in known or name not in columns:
-            continue
-        column = columns[name]
-        values = _read_column(reader, column, index)
-        if isinstance(values, np.ndarray):
-            fields[name] = values if rows is None else values[rows]
-            continue
-        values = values if rows is None else [values[row] for row in rows.tolist()]
-        if column.refers_to:
-            fields[f"first_{name}"] = np.cumsum([0, *map(len, values)], dtype=np.int32)
-            fields[name] = np.array(list(chain.from_iterable(values)), np.int32)
-        else:
-            fields[name] = tuple(values)
+    for name in (name for name in record._fields if name in columns and name not in known):
+        values = _read_column(reader, columns[name], index)
+        if isinstance(values, list) and columns[name].refers_to:
+            fields[f"first_{name}"], values = concatenated(values)
+        fields[name] = tuple(values) if isinstance(values, list) else values
     return record._make(fields[name] for name in record._fields)
+
+
+def take_rows(record: Record, rows: Array, **replaced: Any) -> Record:
+    """These rows of a table, which may repeat. Offsets into another table must be `replaced`."""
+    fields: dict[str, Any] = record._asdict()
+    for name in (n for n in record._fields if not n.startswith("first_") and n not in replaced):
+        values = fields[name]
+        if f"first_{name}" in fields:
+            fields[f"first_{name}"], entries = entries_of(fields[f"first_{name}"], rows)
+            fields[name] = values[entries]
+        elif isinstance(values, tuple):
+            fields[name] = tuple(np.fromiter(values, object, len(values))[rows])
+        else:
+            fields[name] = values[rows]
+    return record._make((fields | replaced).values())
+
+
+def concatenated(lists: Sequence[Sequence[int]]) -> tuple[Indices, Indices]:
+    """The `first_*` offsets of some lists, and all their entries."""
+    first = np.cumsum([0, *map(len, lists)], dtype=np.int32)
+    return first, np.fromiter(chain.from_iterable(lists), np.int32)
+
+
+def entries_of(first: Indices, rows: Array) -> tuple[Indices, Array]:
+    """The offsets that these rows would have by themselves, and the positions of their entries."""
+    lengths = np.diff(first)[rows]
+    starts = np.append(0, np.cumsum(lengths)).astype(np.int32)
+    return starts, np.arange(starts[-1]) + np.repeat(first[rows] - starts[:-1], lengths)
+
+
+def offsets(owners: Array, count: int) -> Indices:
+    """The `first_*` array for `count` owners, from the sorted owner of each entry."""
+    return np.searchsorted(owners, np.arange(count + 1)).astype(np.int32)
+
+
+def owners(first: Indices) -> Indices:
+    """The inverse of `offsets`."""
+    return np.repeat(np.arange(len(first) - 1, dtype=np.int32), np.diff(first))
 
 
 def _read_column(reader: TableReader, column: Column, index: NameIndex) -> Array | list[Any]:

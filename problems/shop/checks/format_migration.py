@@ -6,10 +6,10 @@ Their steps keep their order, and what today's reader would ask about them is on
 from collections.abc import Mapping
 from typing import Any
 
+from problems.shop.checks.routes import NUMBERED, in_natural_order
 from problems.shop.checks.table_reader import TableReader
 from problems.shop.faults import Faults
 from problems.shop.formats.table import RawTable
-from problems.shop.route_order import NUMBERED, in_natural_order
 
 Tables = dict[str, RawTable]
 

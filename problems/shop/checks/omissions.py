@@ -8,7 +8,8 @@ import numpy as np
 from problems.plain_checks import operation_label
 from problems.shop.checks.expansion import numbered_machines
 from problems.shop.checks.fields import Index, NameIndex
-from problems.shop.checks.table_reader import find_name
+from problems.shop.checks.progress import with_progress
+from problems.shop.checks.table_reader import TableReader, find_name
 from problems.shop.column import Cells, row_count
 from problems.shop.faults import Faults, Place, quoted
 from problems.shop.formats.headers import NO_RULES, matched
@@ -19,25 +20,37 @@ from problems.shop.schema import OMISSIONS, TABLES
 
 def remaining_tables(
     shop: Shop,
+    progress: TableReader,
     index: NameIndex,
     requested: Mapping[str, Sequence[str]],
     origin: Place,
-    faults: Faults,
 ) -> dict[str, RawTable]:
     """The shop's tables without the machines and parts that `requested` names, by table.
 
     A work centre stands for its machines, and goes with the last of them.
     """
-    centers = index.work_centers
+    centers, faults = index.work_centers, progress.faults
     down = [each for name in requested["machines"] for each in centers.get(name, (name,))]
     machines = _omitted_names(down, index.machines or {}, "machines", origin, faults)
     parts = _omitted_names(requested["parts"], index.parts or {}, "parts", origin, faults)
-    for cause in _operations_without_machine(shop, machines, parts):
-        faults.add(origin, None, cause)
+    is_up = np.array([name not in machines for name in (*shop.machines.names, None)])
+    starts = shop.operations.first_alternative[:-1]
+    stranded = ~np.logical_or.reduceat(is_up[shop.alternatives.machine], starts)
+    # The questions on progress are asked of the shop that remains.
+    finished = with_progress(shop, progress.unreported(), index).quantities == 0
+    impossible = np.flatnonzero(stranded & ~finished)
+    owners, firsts = np.unique(shop.operations.part[impossible], return_index=True)
+    for part, operation in zip(owners, impossible[firsts], strict=True):
+        if shop.parts.names[part] not in parts:
+            cause = f"every machine for {operation_label(shop, operation)} is down."
+            advice = 'Give it another, or name the part in the setting "without".'
+            faults.add(origin, None, f"{cause} {advice}")
     tables = shop_tables(shop)
     tables["machines"] = _without_counts(tables["machines"], machines, origin, faults)
-    faults.raise_any()
+    faults.raise_errors()
     machines |= {name for name, own in centers.items() if machines.issuperset(own)}
+    if (stranded & finished).any():
+        tables["operations"] = _with_finished_steps(tables["operations"], machines)
     for table, cells in tables.items():
         # A part's routing stays if it is also that of other orders.
         routings = set(index.orders) if table in ("operations", "precedence") else set()
@@ -87,23 +100,15 @@ def _omitted_names(
     return found
 
 
-def _operations_without_machine(shop: Shop, machines: set[str], parts: set[str]) -> list[str]:
-    """A fault for each remaining part with an operation whose machines are all omitted.
-
-    The shop must have every alternative, also of the operations that are pinned or running.
-    """
-    running = np.array([name not in machines for name in (*shop.machines.names, None)])
-    possible = np.logical_or.reduceat(
-        running[shop.alternatives.machine], shop.operations.first_alternative[:-1]
-    )
-    impossible = np.flatnonzero(~possible)
-    owners, firsts = np.unique(shop.operations.part[impossible], return_index=True)
-    return [
-        f"every machine for {operation_label(shop, operation)} is down. Give it another, or name "
-        'the part in the setting "without".'
-        for part, operation in zip(owners.tolist(), impossible[firsts].tolist(), strict=True)
-        if shop.parts.names[part] not in parts
-    ]
+def _with_finished_steps(cells: Cells, down: set[str]) -> Cells:
+    """A step whose machines are all down keeps its place, as an outside step that takes no time."""
+    steps = list(zip(cells["part"], cells["operation"], strict=True))
+    staying = {s for s, machine in zip(steps, cells["machine"], strict=True) if machine not in down}
+    cells = {"wait": [None] * len(steps)} | cells
+    for row in {step: row for row, step in enumerate(steps) if step not in staying}.values():
+        for name in cells.keys() - {"part", "operation", "sequence"}:
+            cells[name][row] = 0 if name == "wait" else None
+    return cells
 
 
 def _remaining_rows(table: str, cells: Cells, omitted: Mapping[str, set[str]]) -> Cells:

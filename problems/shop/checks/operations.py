@@ -1,29 +1,30 @@
 """Reads the `operations` table: each part's operations in shop order, and their alternatives."""
 
-import math
 import re
 from collections.abc import Mapping
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 
-from operators.arrays import Array, Flags, Floats, Indices
+from operators.arrays import Flags, Floats, Indices
 from problems.shop import limits
-from problems.shop.checks.expansion import (
-    expand_orders,
-    expand_work_centers,
-    owners_of,
-    unordered_note,
+from problems.shop.checks.expansion import check_expanded_size, for_each_machine, owners_of
+from problems.shop.checks.fields import (
+    Index,
+    NameIndex,
+    entries_of,
+    index_of,
+    offsets,
+    owners,
+    read_fields,
+    take_rows,
 )
-from problems.shop.checks.fields import Index, NameIndex, read_fields
 from problems.shop.checks.given import own_cells
-from problems.shop.checks.routes import ask_about_strays
-from problems.shop.checks.table_reader import TableReader, strip_point_zero
-from problems.shop.faults import quoted
+from problems.shop.checks.routes import NUMBERED, ask_about_strays, in_natural_order
+from problems.shop.checks.table_reader import TableReader, find_name, strip_point_zero
+from problems.shop.faults import listed, quoted
 from problems.shop.formats.cells import as_names, is_blank
 from problems.shop.formats.labels import normalise
-from problems.shop.route_order import NUMBERED, in_natural_order
 from problems.shop.schema.tables import Alternatives, Operations
 
 UNKNOWN_MACHINE = (
@@ -32,32 +33,24 @@ UNKNOWN_MACHINE = (
 )
 
 
-def offsets(owners: Array, count: int) -> Indices:
-    """The `first_*` array for `count` owners, from the sorted owner of each entry."""
-    return np.searchsorted(owners, np.arange(count + 1)).astype(np.int32)
-
-
-def for_each_order(reader: TableReader, index: NameIndex) -> tuple[TableReader, list[str]]:
-    """The table with rows for each order and machine, and a note on routings that nobody ordered.
+def ordered_routings(reader: TableReader, index: NameIndex) -> tuple[TableReader, list[str]]:
+    """The table without the routings that nobody ordered, and a note on those.
 
     A name that differs from an order's or a product's only in its spelling stays, to be a fault.
     """
-    reader = expand_work_centers(reader, index, ["machine"], ["part", "operation"])
-    if index.parts is None:
-        return reader, []
-    owners = owners_of(reader.names("part"), index)
-    unordered = [name for name, orders in owners.items() if not orders]
-    known = [*index.parts, *index.orders] if unordered else []
+    names = reader.names("part")
+    unordered = [name for name, orders in owners_of(names, index).items() if name and not orders]
+    known = [*(index.parts or ()), *index.orders] if unordered else []
     spellings = {normalise(name) for name in known}
-    for name in unordered:
-        if not name or (normalise(name) in spellings and name not in index.orders):
-            owners[name] = [name]
-    unordered = [name for name in unordered if not owners[name]]
-    hint = reader.faults.suggest(unordered[0], known) if len(unordered) == 1 else ""
-    if unordered:
-        ask_about_strays(reader, set(unordered))
-    notes = [unordered_note(unordered, "" if index.orders else hint)] if unordered else []
-    return expand_orders(reader, owners), notes
+    unordered = [n for n in unordered if n in index.orders or normalise(n) not in spellings]
+    if index.parts is None or not unordered:
+        return reader, []
+    ask_about_strays(reader, gone := set(unordered))
+    note = f"no order takes the routings of {listed(unordered)}, so they are passed over."
+    if len(unordered) == 1:
+        hint = "" if index.orders else reader.faults.suggest(unordered[0], known)
+        note = f"no order takes the routing of {listed(unordered)}, so it is passed over.{hint}"
+    return reader.take([row for row, name in enumerate(names) if name not in gone]), [note]
 
 
 def read_operations(
@@ -65,42 +58,79 @@ def read_operations(
 ) -> tuple[Operations, Alternatives]:
     """Read the table, and enter its operations in `index`, and its tools if they have no table.
 
+    Each routing is read once, and copied as arrays for its orders and its work centres' machines.
     `quantities` has those of the parts, among whose units a `lot_time` is shared.
     """
-    part_names = reader.names("part")
-    operation_names = strip_point_zero(reader.names("operation"))
-    machine_names = reader.names("machine")
-    part = reader.lookup("part", part_names, index.parts, "parts")
-    machine = reader.lookup("machine", machine_names, index.machines, "machines", UNKNOWN_MACHINE)
-    indexes = _number_operations(reader, part.tolist(), operation_names, len(index.parts or ()))
-    if index.parts is not None and reader.has("part") and reader.has("operation"):
-        index.operations = indexes
-    pairs = zip(part.tolist(), operation_names, strict=True)
-    operation = np.array([indexes[p][o] if p >= 0 and o else -1 for p, o in pairs], np.int32)
+    part_names, machine_names = reader.names("part"), reader.names("machine")
+    step_names = strip_point_zero(reader.names("operation"))
+    routing, routing_of, count = _routings(reader, index)
+    routes = _routes(reader, routing, step_names, count + 1)  # The last is empty.
+    steps = index_of([(at, name) for at, route in enumerate(routes) for name in route])
+    step = np.array([steps.get(key, -1) for key in zip(routing, step_names, strict=True)], np.int32)
     outside = _outside_steps(reader)
-    rows = reader.distinct(
-        (operation, machine),
-        (operation >= 0) & ((machine >= 0) | outside),
+    rows, (machine,) = for_each_machine(
+        reader,
+        index,
+        {"machine": machine_names},
+        [step],
+        (step >= 0) & (outside | np.array(list(map(bool, machine_names)), bool)),
         lambda row: (
-            f"part {quoted(part_names[row])}, operation {quoted(operation_names[row])} "
+            f"part {quoted(part_names[row])}, operation {quoted(step_names[row])} "
             f"on machine {quoted(machine_names[row])}"
         ),
+        UNKNOWN_MACHINE,
     )
-    owner = np.repeat(np.arange(len(indexes), dtype=np.int32), [len(i) for i in indexes])
-    names = tuple(name for positions in indexes for name in positions)
-    operation, machine = operation[rows], machine[rows]
-    own = own_cells(reader.table)
-    known: dict[str, Any] = {"operation": operation, "machine": machine}
-    known["own"] = tuple(own[row] for row in rows.tolist())
-    lots = np.append(np.where(quantities > 0, quantities, 1), 1)[part]
-    time = reader.numbers("time") / reader.numbers("per") + reader.numbers("lot_time") / lots
-    for name, values in (("time", time), ("setup", reader.numbers("setup"))):
-        known[name] = np.where(outside, 0.0, values)[rows]
+    first_step = np.cumsum([0, *map(len, routes)], dtype=np.int32)
+    if (total := np.diff(first_step)[routing_of].sum()) > limits.OPERATIONS:
+        reader.fault(
+            None, f"there are {total:,} operations, and the limit is {limits.OPERATIONS:,}."
+        )
+        reader.faults.raise_any()
+    first_operation, step_of = entries_of(first_step, routing_of)
+    if index.parts is not None and reader.has("part") and reader.has("operation"):
+        index.operations = [
+            {name: first + rank for rank, name in enumerate(routes[own])}
+            for first, own in zip(first_operation.tolist(), routing_of, strict=False)
+        ]
+    first_row = offsets(step[rows], len(steps))
+    check_expanded_size(reader, np.diff(first_row)[step_of].sum())
+    first_alternative, copies = entries_of(first_row, step_of)
+    part, operation, rows = owners(first_operation), owners(first_alternative), rows[copies]
+    lots = np.where(quantities > 0, quantities, 1)[part[operation]]
+    piece, lot, setup = (
+        np.where(outside, 0.0, reader.numbers(name)) for name in ("time", "lot_time", "setup")
+    )
+    time = (piece / reader.numbers("per"))[rows] + lot[rows] / lots
     _ask_about_shares(reader, index)
-    return (
-        Operations(names, owner, offsets(operation, len(owner))),
-        read_fields(Alternatives, reader, index, rows, **known),
+    own = tuple(own_cells(reader.table))
+    given = read_fields(
+        Alternatives, reader, index, operation=None, machine=None, setup=setup, own=own
     )
+    return (
+        Operations(
+            tuple(name for at in routing_of for name in routes[at]), part, first_alternative
+        ),
+        take_rows(given, rows, operation=operation, machine=machine[copies], time=time),
+    )
+
+
+def _routings(reader: TableReader, index: NameIndex) -> tuple[list[int], Indices, int]:
+    """The routing of each row or else -1, that of each part, and how many there are.
+
+    A part with no rows has the routing past the last.
+    """
+    names, parts = reader.names("part"), index.parts or {}
+    takers = {
+        name: tuple(find_name(parts, order) for order in orders)
+        for name, orders in owners_of(names, index).items()
+    }
+    reader.lookup("part", ["" if takers[name] else name for name in names], index.parts, "parts")
+    numbers = index_of(dict.fromkeys(filter(None, takers.values())))
+    routing_of = np.full(len(parts), len(numbers), np.int32)
+    for orders, number in numbers.items():
+        routing_of[list(orders)] = number
+    by_name = {name: numbers.get(orders, -1) for name, orders in takers.items()}
+    return [by_name[name] for name in names], routing_of, len(numbers)
 
 
 def _outside_steps(reader: TableReader) -> Flags:
@@ -140,45 +170,38 @@ def _ask_about_shares(reader: TableReader, index: NameIndex) -> None:
                 reader.ask(row, question)
 
 
-def _number_operations(
-    reader: TableReader, parts: list[int], operation_names: list[str], count: int
-) -> list[dict[str, int]]:
-    """For each of `count` parts, the index in the shop of each of its operations, by name."""
+def _routes(
+    reader: TableReader, routing: list[int], names: list[str], count: int
+) -> list[list[str]]:
+    """For each of `count` routings, the names of its steps in shop order."""
     first_rows: list[dict[str, int]] = [{} for _ in range(count)]
-    for position, (part, name) in enumerate(zip(parts, operation_names, strict=True)):
-        if part >= 0 and name:
-            first_rows[part].setdefault(name, position)
-    numerals = filter(NUMBERED.fullmatch, set(operation_names))
-    numbers = {name: Decimal(name.replace(",", ".")) for name in numerals}
-    places = _places(reader, parts, operation_names)
-    indexes, total = [], 0
-    for part, rows in enumerate(first_rows):
-        ordered = list(in_natural_order(tuple(rows)))
-        if own := places.get(part):
-            for name in (name for name in rows if name not in own):
-                reader.fault(
-                    rows[name], "sequence is missing, though other steps of its route have one."
-                )
-            ordered = sorted(ordered, key=lambda name: (own or {}).get(name, 0.0))
-        else:
+    for row, (own, name) in enumerate(zip(routing, names, strict=True)):
+        if own >= 0 and name:
+            first_rows[own].setdefault(name, row)
+    numbers = {n: Decimal(n.replace(",", ".")) for n in filter(NUMBERED.fullmatch, set(names))}
+    routes = [list(in_natural_order(tuple(rows))) for rows in first_rows]
+    places = _places(reader, routing, names)
+    for number, rows in enumerate(first_rows):
+        if not (sequence := places.get(number)):
             _ask_about_near_duplicates(reader, rows, numbers)
-        indexes.append({name: total + rank for rank, name in enumerate(ordered)})
-        total += len(ordered)
-    if total > limits.OPERATIONS:
-        cause = f"there are {total:,} operations, and the limit is {limits.OPERATIONS:,}."
-        reader.faults.add(reader.table.place, None, cause)
-    return indexes
+        elif missing := [rows[name] for name in rows if name not in sequence]:
+            for row in missing:
+                reader.fault(row, "sequence is missing, though other steps of its route have one.")
+        else:
+            routes[number].sort(key=sequence.__getitem__)
+    return routes
 
 
-def _places(reader: TableReader, parts: list[int], names: list[str]) -> dict[int, dict[str, float]]:
-    """By part and operation, its number in the column `sequence`."""
+def _places(
+    reader: TableReader, routing: list[int], names: list[str]
+) -> dict[int, dict[str, float]]:
+    """By routing and step, its number in the column `sequence`."""
     places: dict[int, dict[str, float]] = {}
-    for row, place in enumerate(
-        reader.numbers("sequence").tolist() if reader.has("sequence") else ()
-    ):
+    sequence = reader.numbers("sequence").tolist()
+    for row in np.flatnonzero(~np.isnan(sequence)).tolist():
         if (
-            not math.isnan(place)
-            and places.setdefault(parts[row], {}).setdefault(names[row], place) != place
+            places.setdefault(routing[row], {}).setdefault(names[row], sequence[row])
+            != sequence[row]
         ):
             cause = f"operation {quoted(names[row])} has two places in sequence."
             reader.fault(row, f"{cause} If they are two steps, give each a name of its own.")

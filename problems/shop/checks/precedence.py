@@ -12,8 +12,7 @@ from problems.shop.checks.fields import NameIndex
 from problems.shop.checks.relations import check_template_rows
 from problems.shop.checks.table_reader import TableReader, find_name
 from problems.shop.faults import listed, quoted
-from problems.shop.schema.relations import Precedence
-from problems.shop.schema.tables import Operations
+from problems.shop.schema.tables import Operations, Precedence
 
 
 def read_precedence(
@@ -29,9 +28,9 @@ def read_precedence(
     if any(others := reader.names("after_part")):
         other = reader.lookup("after_part", _one_order_each(reader, index), index.parts, "parts")
         after_part = np.where(np.array(others) == "", part, other)
-    before = index.lookup_operations(reader, "before", earlier, part)
-    after = index.lookup_operations(reader, "after", later, after_part)
-    check_template_rows(reader, part >= 0, index)
+    before = index.lookup_operations(reader, "before", part)
+    after = index.lookup_operations(reader, "after", after_part)
+    check_template_rows(reader, (part >= 0).any(), index)
     rows = reader.distinct(
         (before, after),
         (before >= 0) & (after >= 0),

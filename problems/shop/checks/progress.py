@@ -30,8 +30,7 @@ def with_progress(shop: Shop, reader: TableReader, index: NameIndex) -> Shop:
     if not len(progress.operation):
         return shop
     left, lots = shop.quantities.copy(), shop.parts.quantity.copy()
-    part = reader.lookup("part", reader.names("part"), index.parts, "parts")
-    reported = index.lookup_operations(reader, "operation", reader.names("operation"), part)
+    reported = index.operations_in(reader)
     row_of = {operation: row for row, operation in enumerate(reported.tolist())}
     done, scrap = np.zeros((2, len(left)))
     done[progress.operation], scrap[progress.operation] = progress.done, progress.scrap

@@ -2,22 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from itertools import compress
 
 import numpy as np
 
-from operators.arrays import Array, Flags, Indices
+from operators.arrays import Flags
 from problems.errors import counted
 from problems.plain_checks import operation_label
 from problems.shop.checks.far_dates import in_service
-from problems.shop.checks.fields import NameIndex, Record, read_fields
-from problems.shop.checks.operations import offsets
+from problems.shop.checks.fields import NameIndex, Record, offsets, read_fields, take_rows
 from problems.shop.checks.table_reader import TableReader
 from problems.shop.faults import listed, quoted
 from problems.shop.model import Shop
 from problems.shop.schema.real_shop import Baseline
-from problems.shop.schema.relations import Precedence
-from problems.shop.schema.tables import Alternatives
+from problems.shop.schema.tables import Alternatives, Operations, Precedence
 
 
 def read_operation_rows(
@@ -25,9 +23,7 @@ def read_operation_rows(
 ) -> Record:
     """`Progress` or `Pins`: at most a row for an operation, with a machine that can do it."""
     parts, steps = reader.names("part"), reader.names("operation")
-    part = reader.lookup("part", parts, index.parts, "parts")
-    operation = index.lookup_operations(reader, "operation", steps, part)
-    names = list(reader.names("machine"))
+    operation, names = index.operations_in(reader), list(reader.names("machine"))
     for row, name in enumerate(names):
         if machines := index.work_centers.get(name):
             names[row] = machines[0]
@@ -45,19 +41,17 @@ def read_operation_rows(
         if machine[row] not in alternatives.machine[own]:
             reader.fault(row, f"machine {quoted(names[row])} cannot do {label(row)}.")
     rows = reader.distinct((operation,), operation >= 0, label)
-    known = {"operation": operation[rows], "machine": machine[rows]}
-    return read_fields(record, reader, index, rows, **known)
+    return take_rows(read_fields(record, reader, index, operation=operation, machine=machine), rows)
 
 
 def read_baseline(reader: TableReader, index: NameIndex) -> Baseline:
-    part = reader.lookup("part", reader.names("part"), index.parts, "parts")
-    operation = index.lookup_operations(reader, "operation", reader.names("operation"), part)
+    operation = index.operations_in(reader)
     rows = reader.distinct((operation,), operation >= 0, lambda row: "this operation")
-    return read_fields(Baseline, reader, index, rows, operation=operation[rows])
+    return take_rows(read_fields(Baseline, reader, index, operation=operation), rows)
 
 
-def clashes_with_progress(shop: Shop) -> Iterator[str]:
-    """A fault for each operation that is pinned to one machine and running on another."""
+def check_pins(shop: Shop, reader: TableReader) -> None:
+    """Add a fault for each operation that is pinned to one machine and running on another."""
     goes_on = (shop.running() & (shop.quantities > 0))[shop.progress.operation]
     running = dict(
         zip(shop.progress.operation[goes_on], shop.progress.machine[goes_on], strict=True)
@@ -65,10 +59,8 @@ def clashes_with_progress(shop: Shop) -> Iterator[str]:
     for operation, machine in zip(shop.pins.operation, shop.pins.machine, strict=True):
         if running.get(operation, -1) not in (-1, machine):
             pinned, actual = (quoted(shop.machines.names[m]) for m in (machine, running[operation]))
-            yield (
-                f"{operation_label(shop, operation)} is pinned to {pinned}, but is running on "
-                f"{actual}. Remove its pin."
-            )
+            cause = f"{operation_label(shop, operation)} is pinned to {pinned}, but is running on"
+            reader.fault(None, f"{cause} {actual}. Remove its pin.")
 
 
 def remaining_work(shop: Shop, is_schedule: bool) -> Shop:
@@ -89,7 +81,7 @@ def remaining_work(shop: Shop, is_schedule: bool) -> Shop:
     notes, obstacles = list[str](), list[str]()
     if is_schedule:
         offered, notes, obstacles = in_service(shop, offered)
-    elif (alternatives.machine < 0).any():
+    elif (alternatives.machine[offered] < 0).any():
         offered &= alternatives.machine >= 0
         notes = [f"outside steps load no machine, so the kind {shop.kind} passes them over."]
     gone = np.flatnonzero(finished).tolist()
@@ -125,22 +117,21 @@ def _with_alternatives(shop: Shop, offered: Flags) -> Shop:
 
     def renumbered(record: Record, *fields: str) -> Record:
         """The rows whose operations all stay."""
-        stays = np.all([kept[getattr(record, name)] for name in fields], axis=0)
-        taken = take_rows(record, np.flatnonzero(stays))
-        return taken._replace(**{name: number[getattr(taken, name)] for name in fields})
+        rows = np.flatnonzero(np.all([kept[getattr(record, name)] for name in fields], axis=0))
+        return take_rows(record, rows, **{n: number[getattr(record, n)[rows]] for n in fields})
 
-    alternatives = renumbered(take_rows(shop.alternatives, np.flatnonzero(offered)), "operation")
+    operation = number[shop.alternatives.operation[offered]]
     part = (np.cumsum(kept_parts) - 1)[shop.operations.part[kept]].astype(np.int32)
+    first, names = (
+        offsets(part, int(kept_parts.sum())),
+        tuple(compress(shop.operations.names, kept)),
+    )
     precedence, assembly = _bridged(shop, kept)
     return replace(
         shop,
-        parts=take_rows(shop.parts, np.flatnonzero(kept_parts))._replace(
-            first_operation=offsets(part, int(kept_parts.sum()))
-        ),
-        operations=take_rows(shop.operations, np.flatnonzero(kept))._replace(
-            part=part, first_alternative=offsets(alternatives.operation, len(part))
-        ),
-        alternatives=alternatives,
+        parts=take_rows(shop.parts, np.flatnonzero(kept_parts), first_operation=first),
+        operations=Operations(names, part, offsets(operation, len(part))),
+        alternatives=take_rows(shop.alternatives, np.flatnonzero(offered), operation=operation),
         quantities=shop.quantities[kept],
         precedence=renumbered(precedence, "before", "after"),
         assembly=renumbered(assembly, "before", "after"),
@@ -178,21 +169,3 @@ def _bridged(shop: Shop, kept: Flags) -> tuple[Precedence, Precedence]:
         Precedence(befores[listed_within], afters[listed_within]),
         Precedence(befores[~within], afters[~within]),
     )
-
-
-def take_rows(record: Record, rows: Array) -> Record:
-    """These rows of a table. Offsets into another table are left for the caller to replace."""
-    fields: dict[str, Any] = record._asdict()
-    for name in (name for name in record._fields if not name.startswith("first_")):
-        values = fields[name]
-        if f"first_{name}" in fields:
-            first: Indices = fields[f"first_{name}"]
-            lengths = np.diff(first)[rows]
-            fields[f"first_{name}"] = starts = np.cumsum([0, *lengths], dtype=np.int32)
-            shift = np.repeat(first[rows] - starts[:-1], lengths)
-            fields[name] = values[np.arange(starts[-1]) + shift]
-        elif isinstance(values, tuple):
-            fields[name] = tuple(values[row] for row in rows.tolist())
-        else:
-            fields[name] = values[rows]
-    return record._make(fields.values())

@@ -22,6 +22,7 @@ from problems.shop.formats.cells import (
     plain_number,
 )
 from problems.shop.formats.dates import DAY_FIRST, MONTH_FIRST, YEAR_FIRST, serial_date
+from problems.shop.formats.encoding import encoding_named
 from problems.shop.formats.headers import column_named
 from problems.shop.formats.labels import closest_name
 from problems.shop.formats.table import RawTable, settings_table
@@ -163,8 +164,8 @@ def _file_setting(name: str, cell: Any) -> Any:
         if cause := version_fault(cell):
             raise BadCell(cause)
         return int(float(cell))
-    if name == "encoding":  # It has served already.
-        return str(cell)
+    if name == "encoding":
+        return encoding_named(cell)
     if name == "outside":
         # A comma between digits is a decimal mark.
         entries = (

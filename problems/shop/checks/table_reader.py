@@ -18,11 +18,11 @@ from problems.shop import limits
 from problems.shop.checks.notation import FileSettings, Notation
 from problems.shop.clock import Clock
 from problems.shop.column import POSITIVE
-from problems.shop.faults import Faults, printable, quoted, warn
+from problems.shop.faults import Faults, RowLabel, printable, quoted
 from problems.shop.formats.cells import BadCell, as_name, is_blank, number_text, parse_number
 from problems.shop.formats.headers import check_headers
 from problems.shop.formats.table import RawTable
-from problems.shop.schema import OMISSIONS, TABLES
+from problems.shop.schema import OMISSIONS
 
 Value = TypeVar("Value")
 #: A whole number as exports write it from a column of floats: 10.0.
@@ -64,17 +64,24 @@ class TableReader:
         taken._names = {name: list(rows_taken.columns[name]) for name in filled} | names
         return taken
 
+    def unreported(self) -> "TableReader":
+        """The same reader, but its faults go nowhere."""
+        return TableReader(
+            self.table, Faults(), self.notation.others, self.notation.file, self.clock
+        )
+
     def has(self, column: str) -> bool:
         return column in self.table.columns
 
-    def fault(self, position: int, cause: str) -> None:
-        self.faults.add(self.table.place, self.table.rows[position], cause)
+    def fault(self, position: int | None, cause: str) -> None:
+        """Add a fault in a row, or with None in the whole table."""
+        self.faults.add(self.table.place, self._label(position), cause)
 
-    def ask(self, position: int, question: str) -> None:
-        self.faults.ask(self.table.place, self.table.rows[position], question)
+    def ask(self, position: int | None, question: str) -> None:
+        self.faults.ask(self.table.place, self._label(position), question)
 
-    def warn(self, position: int, cause: str) -> None:
-        warn(self.table.place, self.table.rows[position], cause)
+    def _label(self, position: int | None) -> RowLabel:
+        return None if position is None else self.table.rows[position]
 
     def convert(self, column: str, read: Callable[[Any], Value], fallback: Value) -> list[Value]:
         """`read` of each cell, or `fallback` and a fault where that fails. Each is read once."""
@@ -153,10 +160,9 @@ class TableReader:
         if declared.range is POSITIVE or column == "quantity":
             tiny = (values > 0) & (values < 1 / limits.NUMBER)
             self._refuse(column, values, tiny, f"must be at least {1 / limits.NUMBER:g}")
-        if declared.zero_suggests_omission:
-            (table,) = (name for name in OMISSIONS if TABLES[name] is self.table.layout)
-            self._refuse(column, values, values == 0, POSITIVE.rule, _how_to_omit(table))
-        if declared.range:
+        if column == "capacity":  # A 0 there is likely an attempt to omit the machine.
+            self._refuse(column, values, values == 0, POSITIVE.rule, _how_to_omit("machines"))
+        if declared.type in ("number", "duration"):
             self._refuse(column, values, declared.range.violated(values), declared.range.rule)
         return values
 

@@ -1,12 +1,17 @@
 """The columns file, whose lines say what an export's sheets, headers and values mean."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 
+from problems.errors import InputError
 from problems.shop.column import Cells, Column, Layout
-from problems.shop.faults import Faults, Rule, quoted
+from problems.shop.faults import Faults, Place, Rule, quoted
+from problems.shop.files import user_path, write_files
+from problems.shop.formats.delimited import csv_bytes
 from problems.shop.formats.labels import normalise, recognise
 from problems.shop.formats.table import OWN, RawTable, cell_text
-from problems.shop.schema import TABLES
+from problems.shop.formats.workbook_writer import Sheet, workbook_bytes
+from problems.shop.schema import KNOWN_SETTINGS, TABLES
 
 COLUMNS: Layout = {
     "sheet": Column("name", "Your sheet, or our table. Empty means all.", aliases=("table, file",)),
@@ -22,6 +27,8 @@ COLUMNS: Layout = {
 #: What a header can mean, other than one of our columns. These choose or combine rows.
 ROW_ROLES = ("keep", "drop", "latest", "join")
 ROLES = (OWN, "status", "basis", "unit", *ROW_ROLES)
+#: The settings that an ERP's export most often lacks.
+EXPORT_SETTINGS = ("kind", "start", "time_unit", "date_order", "priority_1", "outside")
 
 
 def is_columns_table(table: RawTable) -> bool:
@@ -94,3 +101,26 @@ def columns_table(faults: Faults) -> Cells:
             rows.append((sheet, header, *answer, "", question))
     names = enumerate([*COLUMNS, "question"])
     return {name: [row[at] or None for row in rows] for at, name in names}
+
+
+def save_columns(
+    faults: Faults, settings: Mapping[str, str], kind: str | None, file: str, overwrite: bool
+) -> Path:
+    """Write a `columns` table to start from. A workbook also gets the settings that were given."""
+    path, cells = user_path(file), columns_table(faults)
+    if path.suffix.lower() not in (".xlsx", ".csv"):
+        raise InputError(f"{Place(str(path))}: a columns file is saved as .xlsx or .csv.")
+    given = dict.fromkeys(EXPORT_SETTINGS) | {"kind": kind} | dict(settings)
+    asked = " ".join(fault.cause for fault in faults.kept)
+    names = [name for name in KNOWN_SETTINGS if name in given or f'setting "{name}"' in asked]
+    notes = [KNOWN_SETTINGS[name].note for name in names]
+    sheets = {
+        "columns": Sheet(
+            cells, {name: column.note for name, column in COLUMNS.items()}, list(cells)
+        ),
+        "settings": Sheet(
+            {"setting": names, "value": list(map(given.get, names)), "meaning": notes}
+        ),
+    }
+    content = workbook_bytes(sheets) if path.suffix.lower() == ".xlsx" else csv_bytes(cells)
+    return write_files({path: content}, overwrite)[0]

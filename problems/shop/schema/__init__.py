@@ -3,8 +3,8 @@
 To add a column, add a field that is annotated with a `Column`. Reading, checking, the `Shop`'s
 arrays, omitting machines and parts, writing and templates all follow from it, and
 `python -m tests.shop.doc_tables` enters it in docs/shops.md. A setting is added to `Settings` in
-the same way. `tables.py` and `relations.py` have the tables of the papers' models, and
-`real_shop.py` those that a planner's week adds.
+the same way. `tables.py` has the tables of the papers' models, and `real_shop.py` those that a
+planner's week adds.
 
 Each field has one entry for each row, in shop order. A number that was not given and has no default
 is NaN. A `first_*` field holds offsets, as in a CSR matrix: what belongs to row i runs from
@@ -15,8 +15,8 @@ from dataclasses import replace
 from typing import Any
 
 from problems.shop.column import (
+    EITHER_SIGN,
     LOADING,
-    NON_NEGATIVE,
     POSITIVE,
     PRODUCTION,
     SCHEDULING,
@@ -34,10 +34,17 @@ from problems.shop.schema.real_shop import (
     Resources,
     Shifts,
 )
-from problems.shop.schema.relations import Precedence, Setups, Transport
 from problems.shop.schema.settings import Settings
 from problems.shop.schema.synonyms import COLUMN_SYNONYMS
-from problems.shop.schema.tables import Alternatives, Machines, Parts, Tools
+from problems.shop.schema.tables import (
+    Alternatives,
+    Machines,
+    Parts,
+    Precedence,
+    Setups,
+    Tools,
+    Transport,
+)
 
 #: The format in which shops, plans and runs are written. Earlier ones are migrated on loading.
 FORMAT_VERSION = 3
@@ -65,18 +72,18 @@ READING_COLUMNS: dict[str, Layout] = {
         "priority": Column(
             "number",
             "Gives the weight, once the setting priority_1 is there.",
+            range=EITHER_SIGN,
             kinds=SCHEDULING,
         ),
     },
     "operations": {
         "work_center": Column("name", "It serves in the rows that name no machine."),
-        "sequence": Column("number", "Its place in the route, whatever its name."),
+        "sequence": Column(
+            "number", "Its place in the route, whatever its name.", range=EITHER_SIGN
+        ),
         "per": Column("number", "The units that its time is for.", range=POSITIVE, default=1),
         "lot_time": Column(
-            "duration",
-            "A time for the whole lot, in place of `time` or beside it.",
-            range=NON_NEGATIVE,
-            default=0,
+            "duration", "A time for the whole lot, in place of `time` or beside it.", default=0
         ),
         "time_unit": Column("name", "The unit of this row's time, setup and wait."),
     },

@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 from operators.arrays import Floats, Indices
 from problems.shop.column import (
     COUNT,
-    NON_NEGATIVE,
+    EITHER_SIGN,
     SCHEDULING,
     Column,
     key_column,
@@ -85,9 +85,7 @@ class Changeovers(NamedTuple):
     after: Annotated[
         Names, Column("name", "The family that comes next.", "to_family", required=True)
     ]
-    time: Annotated[
-        Floats, Column("duration", "The time to change over.", required=True, range=NON_NEGATIVE)
-    ]
+    time: Annotated[Floats, Column("duration", "The time to change over.", required=True)]
     machine: Annotated[
         Indices,
         Column(
@@ -109,16 +107,12 @@ class Progress(NamedTuple):
         reference("part", "parts", "An order that is under way.", fill_down="part"),
         reference("operation", "operations", "Its step. Those before it count as finished."),
     ]
-    done: Annotated[
-        Floats,
-        Column("number", "The good units that are finished.", required=True, range=NON_NEGATIVE),
-    ]
+    done: Annotated[Floats, Column("number", "The good units that are finished.", required=True)]
     scrap: Annotated[
         Floats,
         Column(
             "number",
             "The units that were lost here. The later steps have so many fewer.",
-            range=NON_NEGATIVE,
             default=0,
         ),
     ]
@@ -167,4 +161,7 @@ class Baseline(NamedTuple):
     machine: Annotated[
         Names, Column("name", "The machine that it had, which may be gone.", required=True)
     ]
-    turn: Annotated[Floats, Column("number", "Its place in the order of work.", required=True)]
+    turn: Annotated[
+        Floats,
+        Column("number", "Its place in the order of work.", required=True, range=EITHER_SIGN),
+    ]

@@ -6,9 +6,9 @@ from typing import Annotated, NamedTuple
 from operators.arrays import Flags, Floats, Indices
 from problems.shop.column import (
     COUNT,
+    EITHER_SIGN,
     INSPECTION,
     LOADING,
-    NON_NEGATIVE,
     POSITIVE,
     PRODUCTION,
     SCHEDULING,
@@ -34,7 +34,6 @@ class Machines(NamedTuple):
             "The time that the machine has available.",
             range=POSITIVE,
             if_empty="no limit",
-            zero_suggests_omission=True,
         ),
     ]
     tool_slots: Annotated[
@@ -75,21 +74,11 @@ class Parts(NamedTuple):
     quantity: Annotated[
         Floats,
         Column(
-            "number",
-            "How many units are to be made. An order of 0 is passed over.",
-            required=True,
-            range=NON_NEGATIVE,
+            "number", "How many units are to be made. An order of 0 is passed over.", required=True
         ),
     ]
     value: Annotated[
-        Floats,
-        Column(
-            "number",
-            "What one unit is worth. Empty means 1.",
-            range=NON_NEGATIVE,
-            default=1,
-            kinds=LOADING,
-        ),
+        Floats, Column("number", "What one unit is worth. Empty means 1.", default=1, kinds=LOADING)
     ]
     transfer_batch: Annotated[
         Floats,
@@ -116,14 +105,7 @@ class Parts(NamedTuple):
     ]
     release: Annotated[Floats, Column("moment", "When it can begin.", default=0, kinds=SCHEDULING)]
     weight: Annotated[
-        Floats,
-        Column(
-            "number",
-            "The factor on its tardiness.",
-            range=NON_NEGATIVE,
-            default=1,
-            kinds=SCHEDULING,
-        ),
+        Floats, Column("number", "The factor on its tardiness.", default=1, kinds=SCHEDULING)
     ]
     chained: Flags  # whether `precedence` has no rows for it, so that it goes in shop order
     own: OwnCells
@@ -161,22 +143,27 @@ class Alternatives(NamedTuple):
     ]
     time: Annotated[
         Floats,
-        Column(
-            "duration",
-            "The time for one unit on this machine.",
-            required=True,
-            unless="wait",
-            range=NON_NEGATIVE,
-        ),
+        Column("duration", "The time for one unit on this machine.", required=True, unless="wait"),
     ]
     tool_cost: Annotated[
         Floats,
         Column(
             "number",
             "The cost of tools for the whole lot. Empty means 0.",
-            range=NON_NEGATIVE,
             default=0,
             kinds=PRODUCTION,
+        ),
+    ]
+    first_tool: Indices  # offsets into `tool`
+    #: The tools of all the rows, ascending within each.
+    tool: Annotated[
+        Indices,
+        Column(
+            "names",
+            "The tools that it needs, with commas or spaces between.",
+            name="tools",
+            refers_to="tools",
+            kinds=LOADING,
         ),
     ]
     defect_rate: Annotated[
@@ -189,35 +176,13 @@ class Alternatives(NamedTuple):
             kinds=INSPECTION,
         ),
     ]
-    first_tool: Indices  # offsets into `tool`
-    #: The tools of all the rows, ascending within each.
-    tool: Annotated[
-        Indices,
-        Column(
-            "names",
-            "The tools that it needs, with commas or spaces between.",
-            name="tools",
-            refers_to="tools",
-            left_of="defect_rate",
-            kinds=LOADING,
-        ),
-    ]
-    setup: Annotated[
-        Floats,
-        Column(
-            "duration",
-            "The time to set up, once for the lot.",
-            range=NON_NEGATIVE,
-            default=0,
-        ),
-    ]
+    setup: Annotated[Floats, Column("duration", "The time to set up, once for the lot.", default=0)]
     family: Annotated[Names, Column("name", "Its family in changeovers.", kinds=SCHEDULING)]
     wait: Annotated[
         Floats,
         Column(
             "duration",
             "The time on the clock until the lot can go on. With no machine, an outside step.",
-            range=NON_NEGATIVE,
             default=0,
             kinds=SCHEDULING,
         ),
@@ -257,4 +222,84 @@ class Tools(NamedTuple):
     slots: Annotated[
         Floats,
         Column("number", "The slots that one takes in a magazine.", required=True, range=COUNT),
+    ]
+
+
+class Transport(NamedTuple):
+    """The trips as they were given, sorted by source and then by target."""
+
+    source: Annotated[
+        Indices, reference("from", "machines", "The machine where a trip starts.", fill_down="from")
+    ]
+    target: Annotated[Indices, reference("to", "machines", "The machine where it ends.")]
+    time: Annotated[
+        Floats,
+        Column(
+            "duration",
+            "The time for the trip. Negative or unlisted means no way.",
+            required=True,
+            range=EITHER_SIGN,
+        ),
+    ]
+
+
+class Precedence(NamedTuple):
+    """The arcs of an acyclic graph, sorted: within parts, or in `assembly` between them."""
+
+    before: Annotated[
+        Indices,
+        reference("part", "parts", "A part whose steps need not form one chain.", fill_down="part"),
+        reference("before", "operations", "The operation that must come first.", fill_down="part"),
+    ]
+    after: Annotated[
+        Indices,
+        reference("after", "operations", "The operation that must wait for it."),
+        Column(
+            "name",
+            "The part that `after` belongs to, as in assembly. It waits for the whole lot.",
+            name="after_part",
+            key=True,
+            refers_to="parts",
+            if_empty="the same part",
+        ),
+    ]
+
+
+class Setups(NamedTuple):
+    """Sequence-dependent setup times, sorted. A machine's own row overrides one with machine -1."""
+
+    before: Annotated[
+        Indices,
+        reference(
+            "from_part",
+            "parts",
+            "The part that the machine has just worked on.",
+            required=False,
+            if_empty="any",
+            absence_widens=True,
+        ),
+        reference(
+            "from_operation",
+            "operations",
+            "The operation that it has just done.",
+            required=False,
+            if_empty="any",
+        ),
+    ]
+    after: Annotated[
+        Indices,
+        reference("to_part", "parts", "The part that comes next."),
+        reference("to_operation", "operations", "The operation that comes next."),
+    ]
+    time: Annotated[Floats, Column("duration", "The time to change over.", required=True)]
+    machine: Annotated[
+        Indices,
+        Column(
+            "name",
+            "The machine that this holds for. Empty means any.",
+            key=True,
+            refers_to="machines",
+            if_empty="any",
+            absence_widens=True,
+        ),
     ]

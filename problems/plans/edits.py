@@ -7,11 +7,11 @@ from typing import Any
 from operators.arrays import Indices
 from problems.errors import format_number
 from problems.plain_checks import operation_label, rows_of
+from problems.plans.checksums import ROWS
+from problems.plans.routing import ROUTING, PlanFile
 from problems.shop.checks.table_reader import TableReader
-from problems.shop.faults import Faults, abridged, listed, quoted
+from problems.shop.faults import Faults, abridged, listed, quoted, warn
 from problems.shop.formats.cells import BadCell, as_flag, as_name, as_number
-from problems.shop.formats.checksums import ROWS
-from problems.shop.formats.routing import ROUTING, PlanFile
 from problems.shop.formats.table import RawTable
 from problems.shop.model import Shop
 
@@ -150,8 +150,9 @@ def warn_of_edited_copies(reader: TableReader, shop: Shop, operations: Indices) 
             if not math.isnan(given) and not any(
                 math.isclose(given, each, rel_tol=1e-6) for each in known
             ):
-                reader.warn(
-                    position,
+                warn(
+                    reader.table.place,
+                    reader.table.rows[position],
                     f"{name} {format_number(given)} is not the shop's for "
                     f"{operation_label(shop, operation)}, "
                     f"and is ignored. To change a {name}, edit the shop.",

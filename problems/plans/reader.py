@@ -11,22 +11,22 @@ import numpy as np
 from operators.arrays import Array, Flags, Floats, Indices
 from problems.catalog import kind_named
 from problems.errors import InputError
+from problems.examples.starter_shop import starter_shop
 from problems.kind import PLAN_LISTS, Plan
-from problems.shop.checks.closing_rows import without_closing_rows
+from problems.plans.edits import check_agreement, warn_of_edited_copies, with_edits
+from problems.plans.routing import read_routing
 from problems.shop.checks.fields import NameIndex, index_of
 from problems.shop.checks.notation import FileSettings
 from problems.shop.checks.notes import ignored_notes
+from problems.shop.checks.row_filter import without_closing_rows
 from problems.shop.checks.table_reader import TableReader, find_name
 from problems.shop.checks.time_columns import with_settled_times
 from problems.shop.faults import Faults, Place, ShopNote, quoted, warn
 from problems.shop.formats.cells import as_flag, as_name, is_blank
 from problems.shop.formats.dates import date_order_near
 from problems.shop.formats.labels import closest_name
-from problems.shop.formats.routing import read_routing
 from problems.shop.formats.table import RawTable
 from problems.shop.model import Shop
-from problems.shop.plan_edits import check_agreement, warn_of_edited_copies, with_edits
-from problems.shop.starter_shop import starter_shop
 
 #: By column, the one kind whose plans have it.
 KIND_OF = {"inspect": "inspection", "start": "scheduling"}
@@ -148,7 +148,7 @@ def read_plans(source: Any, shop: Shop, strict: bool) -> PlansRead:
     if strict:
         names = _name_index(shop)
         owners = reader.lookup("part", parts, names.parts, "the shop")
-        operation = names.lookup_operations(reader, "operation", operation_names, owners)
+        operation = names.lookup_operations(reader, "operation", owners)
         machine = reader.lookup("machine", machines, names.machines, "the shop")
     else:
         operation = find_operations(shop, parts, operation_names)

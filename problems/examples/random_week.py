@@ -5,7 +5,7 @@ from datetime import date, timedelta
 from itertools import permutations
 from typing import Any
 
-from problems.shop.portable_random import PortableRandom
+from problems.examples.portable_random import PortableRandom
 
 Rows = list[dict[str, Any]]
 MONDAY = date(2027, 1, 4)

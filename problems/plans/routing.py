@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from problems.errors import InputError
-from problems.shop.column import Column, Layout
+from problems.plans import checksums
+from problems.shop.column import EITHER_SIGN, Column, Layout
 from problems.shop.faults import Faults, Place
 from problems.shop.files import read_bytes, user_path
-from problems.shop.formats import checksums, delimited, workbook
+from problems.shop.formats import delimited, workbook
 from problems.shop.formats.encoding import decode
 from problems.shop.formats.grid import find_header, grid_table
 from problems.shop.formats.labels import table_named
@@ -35,7 +36,9 @@ ROUTING: Layout = {
         "Edit this to move the operation in time.",
         aliases=("start time, start date, beginn",),
     ),
-    "order": Column("number", "The place in the order of work, for equal starts."),
+    "order": Column(
+        "number", "The place in the order of work, for equal starts.", range=EITHER_SIGN
+    ),
     "plan": Column("name", "The plan that the row belongs to.", fill_down="plan"),
 }
 #: With the columns that an export copies from the shop.

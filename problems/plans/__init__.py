@@ -1,0 +1,1 @@
+"""Reads plans back from the tables that users have exported, edited or written."""
