@@ -61,10 +61,10 @@ class Scheduling(Kind):
     def plan_notes(self, shop: Shop, plan: Plan) -> list[str]:
         from problems.scheduling.tables import overtime_notes
 
-        return overtime_notes(shop, plan)
+        return overtime_notes(self._checked(shop, plan))
 
     def retimed(self, shop: Shop, plan: Plan) -> Plan | None:
-        order = np.array(checked_schedule(shop, plan).order, np.int32)
+        order = np.array(self._checked(shop, plan).order, np.int32)
         schedule = checked_schedule(shop, Plan(plan.machine, order=order))
         if schedule.breaches and (plan.machine >= 0).any() and not np.isnan(shop.pins.start).all():
             problem = self.problem(shop, (Objective("makespan"),))  # which moves work past a pin
@@ -73,7 +73,7 @@ class Scheduling(Kind):
         return schedule.plan()
 
     def with_ends(self, shop: Shop, plan: Plan) -> Plan:
-        ends = [each.end for each in checked_schedule(shop, plan).operations]
+        ends = [each.end for each in self._checked(shop, plan).operations]
         return plan._replace(end=np.array(ends))
 
     def schedule_facts(self, shop: Shop, plan: Plan) -> dict[str, Any]:
@@ -102,7 +102,7 @@ class Scheduling(Kind):
     def tables(self, shop: Shop, plan: Plan) -> dict[str, pd.DataFrame]:
         from problems.scheduling.tables import scheduling_tables
 
-        return scheduling_tables(shop, plan)
+        return scheduling_tables(self._checked(shop, plan), plan)
 
     def _checked(self, shop: Shop, plan: Plan) -> CheckedSchedule:
         """A summary checks a plan and then describes it. Each takes seconds in a large shop."""

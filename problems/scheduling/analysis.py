@@ -1,17 +1,20 @@
 """What a planner asks of a schedule: how busy each machine is, and what an order waited for."""
 
+from bisect import bisect
 from collections import Counter
-from functools import cache, cached_property
+from collections.abc import Iterable
+from functools import cached_property
+from itertools import accumulate, pairwise
+from operator import sub
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from operators.arrays import Floats
 from problems.scheduling.checker import CheckedSchedule, ScheduledOperation, is_before
+from problems.scheduling.checker.open_time import calendars_of
 from problems.scheduling.earliest_times import earliest_finishes
 from problems.scheduling.routes import all_arcs, free_parts
-from problems.shop.calendars import Elapsed, machine_calendars, resource_calendars
-from problems.shop.clock import DAY
 
 #: A reason names the causes that take at least this share of an order's time, and at most so many.
 LEAST_SHARE, MAX_CAUSES = 0.05, 4
@@ -32,6 +35,20 @@ class Use(NamedTuple):
         return self.busy / self.open if self.open else 0.0
 
 
+class Periods:
+    """When a machine is held, from the begins and ends in its open time. A clash counts once."""
+
+    def __init__(self, edges: list[float]) -> None:
+        self._edges = list(accumulate(edges, max))
+        lengths = map(sub, self._edges[1::2], self._edges[::2])
+        self._before = list(accumulate(lengths, initial=0.0))
+
+    def until(self, time: float) -> float:
+        """How much of the periods lies before a time."""
+        period, within = divmod(edge := bisect(self._edges, time), 2)
+        return self._before[period] + (time - self._edges[edge - 1] if within else 0.0)
+
+
 def busy_times(schedule: CheckedSchedule) -> Floats:
     """Each machine's time at work or in setup."""
     busy = np.zeros(len(schedule.shop.machines.names))
@@ -47,20 +64,17 @@ class Analysis:
     def __init__(self, schedule: CheckedSchedule) -> None:
         self.schedule, self.shop = schedule, shop = schedule, schedule.shop
         self.makespan = max(schedule.completion)
-        open_time = cache(
-            lambda calendar: calendar.elapsed(self.makespan + DAY / shop.clock.seconds)
-        )
-        calendars = machine_calendars(shop)
-        self._open = list(map(open_time, calendars))
-        self._on_shift = [open_time(each._replace(closings=())) for each in calendars]
-        self._resources_open = list(map(open_time, resource_calendars(shop)))
+        calendars = calendars_of(shop)
+        self._open = list(map(calendars.open_time, range(len(shop.machines.names))))
+        self._resources_open = [
+            calendars.open_time(-1, [resource]) for resource in range(len(shop.resources.names))
+        ]
         held: list[list[tuple[float, float]]] = [[] for _ in self._open]
         for each in schedule.operations:
             if each.machine >= 0 and each.end > each.setup_start:
                 held[each.machine].append((each.setup_start, each.end))
-        # In open time, and not on the clock. A clash counts once.
         self._held = [
-            Elapsed.of(np.maximum.accumulate(own.until(np.ravel(sorted(periods)))))
+            Periods([own.elapsed(time) for period in sorted(periods) for time in period])
             for own, periods in zip(self._open, held, strict=True)
         ]
         self._sources: dict[int, list[int]] = {}
@@ -68,10 +82,10 @@ class Analysis:
             self._sources.setdefault(after, []).append(before)
         self._free = free_parts(shop)
 
-    def machine_times(self, machine: int, edges: Floats) -> tuple[Floats, Floats]:
+    def machine_times(self, machine: int, edges: Iterable[float]) -> list[tuple[float, float]]:
         """A machine's open time between each two edges, and how much of that it is held."""
-        opened = self._open[machine].until(edges)
-        return np.diff(opened), np.diff(self._held[machine].until(opened))
+        opened, held = map(self._open[machine].elapsed, edges), self._held[machine].until
+        return [(end - begin, held(end) - held(begin)) for begin, end in pairwise(opened)]
 
     def uses(self) -> list[Use]:
         """The machines and then the resources."""
@@ -86,9 +100,9 @@ class Analysis:
             shop.resources.names, self._resources_open, held, shop.resources.units, strict=True
         )
         return [
-            *(Use(name, False, float(own.until(end)), time) for name, own, time in machines),
+            *(Use(name, False, own.elapsed(end), time) for name, own, time in machines),
             *(
-                Use(name, True, units * own.until(end), time)
+                Use(name, True, units * own.elapsed(end), time)
                 for name, own, time, units in resources
             ),
         ]
@@ -125,21 +139,21 @@ class Analysis:
 
         own = operations[slice(*shop.parts.first_operation[part : part + 2])]
         current: ScheduledOperation | None = max(own, key=_finish)
-        until = self.schedule.completion[part]
+        until, release = self.schedule.completion[part], float(shop.parts.release[part])
         while current is not None:
             sources = [operations[source] for source in self._sources.get(current.index, ())]
             if self._free[part]:
                 sources += [each for each in own if each.end < current.end]
             source = max(sources, key=_finish, default=None)
-            arrival = max(shop.parts.release[part], 0.0, _finish(source) if source else 0.0)
+            arrival = max(release, 0.0, _finish(source) if source else 0.0)
             for cause, time in self._spent(current, min(arrival, until), until):
                 add(cause, time)
             until = min(arrival, until)
             if source is None or _finish(source) < until:
                 add("until its release", until)
                 break
-            if shop.operations.part[source.index] != part:
-                add(f"waiting for {shop.parts.names[shop.operations.part[source.index]]}", until)
+            if source.part != part:
+                add(f"waiting for {shop.parts.names[source.part]}", until)
                 break
             current = source
         return Counter(
@@ -154,10 +168,9 @@ class Analysis:
         if step.machine < 0:
             return [("in an outside process", until - arrival)]
         begin = min(max(step.setup_start, arrival), end)
-        (queued, running), (held, _) = self.machine_times(
-            step.machine, np.array([arrival, begin, end])
-        )
-        on_shift = float(np.diff(self._on_shift[step.machine].until(np.array([arrival, end])))[0])
+        (queued, held), (running, _) = self.machine_times(step.machine, (arrival, begin, end))
+        open_time = self._open[step.machine]
+        on_shift = open_time.on_shift(end) - open_time.on_shift(arrival)
         working = min(running, step.setup + step.duration)
         needs = [self.shop.resources.names[r] for r in step.needs.to_the_end + step.needs.in_setup]
         machine = self.shop.machines.names[step.machine]

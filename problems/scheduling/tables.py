@@ -11,17 +11,16 @@ from problems.errors import format_number
 from problems.kind import Plan
 from problems.plan_tables import as_dates, machines_table, routing_table, work_table
 from problems.scheduling.analysis import Analysis, busy_times
-from problems.scheduling.checker import checked_schedule
+from problems.scheduling.checker import CheckedSchedule
 from problems.shop.clock import DAY
-from problems.shop.model import Shop
 
 #: A longer schedule gets no table of the load by day.
 MAX_DAYS = 2000
 
 
-def scheduling_tables(shop: Shop, plan: Plan) -> dict[str, pd.DataFrame]:
+def scheduling_tables(schedule: CheckedSchedule, plan: Plan) -> dict[str, pd.DataFrame]:
     """The routing, machines, timetable and parts tables, and with dates the load by day."""
-    schedule = checked_schedule(shop, plan)
+    shop = schedule.shop
 
     def column(name: str) -> Any:
         values = np.array([getattr(operation, name) for operation in schedule.operations])
@@ -89,10 +88,8 @@ def _load_table(analysis: Analysis) -> pd.DataFrame:
     first = clock.units(clock.start.date())
     count = math.ceil((analysis.makespan - first) * clock.seconds / DAY)
     edges = np.maximum(first + np.arange(count + 1) * DAY / clock.seconds, 0.0)
-    times = [analysis.machine_times(machine, edges) for machine in range(len(names))]
-    opened, busy = (
-        np.concatenate(each) * clock.seconds / 3600 for each in zip(*times, strict=True)
-    )
+    times = [analysis.machine_times(machine, edges.tolist()) for machine in range(len(names))]
+    opened, busy = np.reshape(times, (-1, 2)).T * clock.seconds / 3600
     days = [clock.start.date() + timedelta(days=day) for day in range(count)]
     table = pd.DataFrame(
         {
@@ -106,12 +103,13 @@ def _load_table(analysis: Analysis) -> pd.DataFrame:
     return table.assign(utilisation=table["busy_hours"] / table["open_hours"])
 
 
-def overtime_notes(shop: Shop, plan: Plan) -> list[str]:
+def overtime_notes(schedule: CheckedSchedule) -> list[str]:
     """A note if changeovers, which are no part of a load, keep a machine busy past its capacity."""
+    shop = schedule.shop
     capacity = shop.machines.capacity
     if np.isnan(capacity).all() or not (shop.setups.time.any() or shop.changeovers.time.any()):
         return []
-    busy = busy_times(checked_schedule(shop, plan))
+    busy = busy_times(schedule)
     shares = np.nan_to_num(busy / capacity)
     if shares.max() <= 1 + 1e-6:
         return []

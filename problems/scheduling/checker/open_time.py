@@ -41,7 +41,7 @@ class OpenTime:
         self.always = self._round_the_clock and not self._closings
         self._shift_ends = [end for _, end in self._shifts]
         self._before_shift = [0.0, *accumulate(end - begin for begin, end in self._shifts)]
-        lost = (self._on_shift(end) - self._on_shift(begin) for begin, end in self._closings)
+        lost = (self.on_shift(end) - self.on_shift(begin) for begin, end in self._closings)
         self._lost = [0.0, *accumulate(lost)]
         self._before_closing = [self.elapsed(begin) for begin, _ in self._closings]
 
@@ -69,7 +69,16 @@ class OpenTime:
         closing = bisect_right(self._reopenings, time)
         if closing < len(self._closings):
             time = min(time, self._closings[closing][0])
-        return self._on_shift(time) - self._lost[closing]
+        return self.on_shift(time) - self._lost[closing]
+
+    def on_shift(self, time: float) -> float:
+        """The time in shifts from 0 to a moment, closings included."""
+        if self._round_the_clock:
+            return time
+        weeks, second = divmod(time * self._unit, WEEK)
+        shift = bisect_right(self._shift_ends, second)
+        within = max(second - self._shifts[shift][0], 0.0) if shift < len(self._shifts) else 0.0
+        return (weeks * self._before_shift[-1] + self._before_shift[shift] + within) / self._unit
 
     def moment(self, elapsed: float) -> float:
         """The first time by which so much open time has `elapsed`."""
@@ -120,15 +129,6 @@ class OpenTime:
             if is_before(time, closes := (week * WEEK + end) / self._unit):
                 return (week * WEEK + begin) / self._unit, closes
             shift += 1
-
-    def _on_shift(self, time: float) -> float:
-        """The time in shifts from 0 to a moment."""
-        if self._round_the_clock:
-            return time
-        weeks, second = divmod(time * self._unit, WEEK)
-        shift = bisect_right(self._shift_ends, second)
-        within = max(second - self._shifts[shift][0], 0.0) if shift < len(self._shifts) else 0.0
-        return (weeks * self._before_shift[-1] + self._before_shift[shift] + within) / self._unit
 
 
 def _joined(periods: Iterable[Period]) -> list[Period]:
