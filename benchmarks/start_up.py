@@ -24,9 +24,9 @@ import islands
 class Start(NamedTuple):
     """What one run in a new process cost."""
 
-    compiling: float  # seconds from the notice of compiling to the search; NaN with no notice
+    compiling: float  # seconds from the notice of compiling on, less the search; or NaN
     notices: int  # how often the run logged that it compiles
-    ready_to_search: float  # seconds from the engine being ready
+    ready_to_search: float  # seconds from the engine being ready, less the search
     island_bytes: int  # the largest resident size of an island's process
     files_written: int  # to the cache of kernels
 
@@ -61,15 +61,20 @@ def _measured_run(shop: islands.Shop, options: dict[str, Any]) -> tuple[float, i
     log = logging.getLogger("islands")
     log.setLevel(logging.DEBUG)
     log.addFilter(records.append)  # its None keeps them off the terminal
-    sizes = [0]
+    sizes, begins = [0], [0.0]  # when the search would have begun, had its clock never stood still
+
+    def note(progress: islands.Progress) -> None:
+        begins.append(time.time() - progress.seconds)
+        sizes.extend(_island_sizes())
+
     with tempfile.TemporaryDirectory() as out:
-        islands.solve(shop, out=out, progress=lambda _: sizes.extend(_island_sizes()), **options)
+        islands.solve(shop, out=out, progress=note, **options)
     logged = {record.getMessage(): record.created for record in records}
     notices = [record.created for record in records if record.getMessage().startswith("Compiling")]
     return (
-        logged["The search starts."] - notices[0] if notices else math.nan,
+        begins[-1] - notices[0] if notices else math.nan,
         len(notices),
-        logged["The search starts."] - logged["The engine is ready."],
+        begins[-1] - logged["The engine is ready."],
         max(sizes),
     )
 

@@ -16,6 +16,7 @@ import numpy as np
 
 import islands
 from islands.inputs.budget import Budget
+from islands.search.archive import Archive
 from islands.search.archive_filter import ArchiveFilter
 from islands.search.island import EpochResult, Island, IslandState
 from islands.search.quotas import QuotaSchedule
@@ -111,7 +112,7 @@ class StandIn:
     def __init__(self, scratch, index):
         self._epochs, self._index = _read_playback(scratch), index
 
-    def set_clock(self, seconds):
+    def set_clock(self, reading):
         pass
 
     def set_state(self, state, journal):
@@ -137,6 +138,8 @@ class TimedArchive:
         self._archive, self._log = build(), scratch / "archive"
         self._problem = build.args[0].spec.problem()
         self.save, self.flush = self._archive.save, self._archive.flush
+
+    timed = Archive.timed
 
     def open(self):
         start = self._archive.open()

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
@@ -122,10 +121,6 @@ class WindowAnnealing(ABC):
     ) -> Annealed:
         """Search an arranged genome at one temperature, for at most `moves` moves."""
 
-    @abstractmethod
-    def warm_up(self, genome: Genomes) -> None:
-        """Compile or load the kernels, given any plan."""
-
 
 class Sampler(ABC):
     """The Metropolis algorithm on a problem's plans, for population annealing."""
@@ -185,10 +180,6 @@ class LocalSearch(ABC):
     ) -> Improvement:
         """Search from each plan, for at most `moves` moves each or until `halt` is raised."""
 
-    def warm_up(self, weights: Floats, stream: Stream) -> Genomes:
-        """Compile or load the kernels that a halted `improve` does not reach. Returns any plan."""
-        return self.construct(weights, stream)
-
     def recombine(self, first: Genomes, second: Genomes, stream: Stream) -> Genomes | None:
         """An offspring of each pair of rows, or None to leave that to the usual crossovers."""
         return None
@@ -247,16 +238,9 @@ class Problem(ABC):
         """
         return plans
 
-    def warm_up(self) -> None:  # noqa: B027
-        """Call the kernels that only `break_ties` calls, so that they are compiled."""
-
     def paper_scales(self) -> Floats | None:
         """What the paper divides each objective by before it weighs them, where it does."""
         return None
-
-    def made_up_scores(self) -> AbstractContextManager[None]:
-        """Within this, no code of a user's is called, and its scores are made up."""
-        return nullcontext() if self.scorer is None else self.scorer.made_up_scores()
 
     def no_plans(self) -> Plans:
         """An empty batch of this problem's shape."""

@@ -13,7 +13,7 @@ from islands.algorithms.epoch import Horizon, Report
 from islands.algorithms.protocol import Assignment, State, StoredPlans
 from operators.arrays import Floats, Stream
 from operators.pareto.scalarisation import weighted_ranking
-from operators.plans import Genomes, Plans
+from operators.plans import Plans
 from operators.streams import uniforms
 from problems.problem import LocalSearch
 
@@ -104,6 +104,3 @@ class SharedPopulation:
             return [Assignment(best)] * len(reports)
         samples = (np.argsort(uniforms(stream, members.size), kind="stable") for _ in reports)
         return [Assignment(members.take(rows[: max(count, 2)])) for rows in samples]
-
-    def warm_up(self, genome: Genomes) -> None:
-        self._search.distance(genome, genome)

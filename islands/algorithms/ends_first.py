@@ -6,9 +6,8 @@ the algorithm that `auto` would run for that objective alone. The last stage has
 stage ends early once its objective has met its bound, and those after it share what is left.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -63,7 +62,6 @@ class Stage(NamedTuple):
 class EndsFirst(Algorithm):
     """Each island goes through the stages by itself. All have one budget, so they keep step."""
 
-    searches_locally = True
     inner = tuple(STAGE_ALGORITHMS)
 
     def __init__(
@@ -117,13 +115,6 @@ class EndsFirst(Algorithm):
         else:
             with self._stage(state, epoch) as (algorithm, own, inner):
                 algorithm.step(own, inner)
-
-    def rehearse(self, new_epoch: Callable[[], Epoch]) -> None:
-        def inner_epoch(problem: Problem) -> Epoch:
-            return new_epoch().inner(problem, None, 1, None)
-
-        for algorithm, _, _ in self._stages:
-            algorithm.rehearse(partial(inner_epoch, algorithm.problem))
 
     def _begin(self, number: int, state: State, epoch: Epoch) -> None:
         """Start a stage from the best plans. On a further budget, its algorithm goes on."""
@@ -197,10 +188,6 @@ class StageCoordinator:
             best = best._replace(objectives=best.objectives[:, [objective]].copy())
         with _state_of_stage(state, leader.stage) as own:
             return coordinator.assign(own, reports, best, count, stream)
-
-    def warm_up(self, genome: Genomes) -> None:
-        for coordinator in filter(None, self._coordinators):
-            coordinator.warm_up(genome)
 
 
 @contextmanager

@@ -114,16 +114,6 @@ class LocalSearchDriver:
         self._offer_to_pool(state, plans)
         return plans, epoch.evaluations <= evaluations_if_stalled
 
-    def warm_up(self, epoch: Epoch) -> None:
-        """Call every kernel that the driver could."""
-        weights = np.ones((1, self._objectives))
-        plans = epoch.score(self.search.warm_up(weights, epoch.stream))
-        self.search.improve(plans, weights, self.search.effort, epoch.stream, epoch.halt)
-        self._recombine(plans.genomes, plans.genomes, epoch.stream)
-        update_by_crowding(plans, plans, weights[0], self.search)
-        perturbed = perturb_weight_vectors(weights, 1.0, epoch.stream)
-        best_for(plans.objectives, plans.violation, perturbed)
-
     def _moves_per_search(self, steps: int, epoch: Epoch) -> int:
         """Searches lengthen with the steps taken: first the front must fill, then improve."""
         longest = max(_LONGEST_SEARCH_NS / self._search_ns, 1)

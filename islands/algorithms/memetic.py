@@ -3,7 +3,6 @@
 Times here are estimates from fixed formulas. No clock is read, so a seed fixes the run.
 """
 
-from collections.abc import Callable
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -45,7 +44,7 @@ class Memetic(Algorithm):
     local search, the genetic algorithm runs alone, with a mutation rate that suits the genome.
     """
 
-    steered = searches_locally = True
+    steered = True
     Base: ClassVar[type[GeneticAlgorithm]]
 
     def __init__(self, problem: Problem, settings: Any) -> None:
@@ -103,11 +102,6 @@ class Memetic(Algorithm):
         until = epoch.evaluations + nanoseconds / self.genetic.cost()
         while epoch.evaluations < until and epoch.remaining and not epoch.halt[0]:
             self.genetic.step(state, epoch)
-
-    def rehearse(self, new_epoch: Callable[[], Epoch]) -> None:
-        self.genetic.rehearse(new_epoch)
-        if self.driver is not None:
-            self.driver.warm_up(new_epoch())
 
 
 class Enumeration:

@@ -23,7 +23,7 @@ from islands.algorithms.protocol import (
 from islands.algorithms.weight_vectors import objective_scales, random_weight_vectors
 from operators.arrays import Floats, Stream
 from operators.pareto.scalarisation import weighted_ranking
-from operators.plans import Genomes, Plans
+from operators.plans import Plans
 from operators.streams import random_below, uniform, uniforms
 from problems.errors import InputError
 from problems.problem import Problem
@@ -47,7 +47,6 @@ class PopulationAnnealing(Algorithm):
     """The islands' part. Each step moves one replica, in turn."""
 
     Settings = PopulationAnnealingSettings
-    searches_locally = True
 
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)
@@ -125,6 +124,3 @@ class RivalSampling:
         replicas = Plans.join([report.plans for report in reports])
         samples = (np.argsort(uniforms(stream, replicas.size), kind="stable") for _ in reports)
         return [Assignment(replicas.take(rows[:count])) for rows in samples]
-
-    def warm_up(self, genome: Genomes) -> None:
-        """It has no kernels of its own."""

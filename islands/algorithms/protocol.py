@@ -2,14 +2,14 @@
 
 import operator
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar, NamedTuple, Protocol
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from islands.algorithms.epoch import Epoch, Report
 from operators.arrays import Array, Stream
-from operators.plans import Genomes, Plans
+from operators.plans import Plans
 from problems.problem import Problem
 
 #: All that an algorithm remembers. It goes into checkpoints as it is, so it holds numeric arrays
@@ -47,9 +47,6 @@ class Coordinator(Protocol):
         An empty list leaves the islands their usual migrants.
         """
 
-    def warm_up(self, genome: Genomes) -> None:
-        """Call the kernels that `assign` needs, given any genome."""
-
 
 class Algorithm(ABC):
     """A search method. The object never changes: all that does is in the state.
@@ -62,8 +59,6 @@ class Algorithm(ABC):
     #: Whether the archive should send it weight vectors, in `epoch.guide.weights`, and as migrants
     #: the best plans for them.
     steered: ClassVar[bool] = False
-    #: Whether it calls the problem's local search, whose kernels are then compiled in advance.
-    searches_locally: ClassVar[bool] = False
     #: Whether each epoch builds on all islands' results of the one before. The islands then wait
     #: for the merge, and the halt flag is raised at each epoch's end so that none is late.
     synchronous: bool = False
@@ -106,19 +101,6 @@ class Algorithm(ABC):
     def finished(self, state: State) -> bool:
         """Whether the algorithm's own stop rule has ended this island's search."""
         return False
-
-    def rehearse(self, new_epoch: Callable[[], Epoch]) -> None:
-        """The warm-up: call every kernel that a run could, so that none compiles on its clock.
-
-        `new_epoch()` gives a throwaway epoch with a tiny budget and its halt flag raised.
-        """
-        first = new_epoch()
-        state = self.start(first)
-        plans = first.found.plans() if first.found.size else first.found.least_violating
-        if plans.size:
-            self.admit(state, plans, new_epoch())
-        for _ in range(2):
-            self.step(state, new_epoch())
 
 
 class StoredPlans:

@@ -9,7 +9,6 @@ archive also supplies parents.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -82,7 +81,6 @@ class Relinking(Algorithm):
     """The steady-state memetic algorithm. The path relinking is the local search's `recombine`."""
 
     Settings = RelinkingSettings
-    searches_locally = True
 
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)
@@ -159,18 +157,6 @@ class Relinking(Algorithm):
             if epoch.team == 1 or MEMBERS.read(state).size < 2:
                 self._add_member(state, offspring, epoch)
             self._set_offspring(state, self.problem.no_plans())
-
-    def rehearse(self, new_epoch: Callable[[], Epoch]) -> None:
-        epoch, weights = new_epoch(), np.ones((1, self._objectives))
-        plan = epoch.score(self._search.warm_up(weights, epoch.stream))
-        epoch.improve(plan, weights, self._moves)
-        self._recombine(Genomes.join([plan.genomes] * 2), epoch)
-        self._search.distance(plan.genomes, plan.genomes)
-        self._update_archive(plan.named("front"), plan)
-        self._random_weights(epoch)
-        exponential(epoch.stream)
-        if self._annealing is not None:
-            self._annealing.warm_up(plan.genomes)
 
     def _step_moves(self, epoch: Epoch) -> int:
         if epoch.team == 1:

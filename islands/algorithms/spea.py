@@ -3,7 +3,6 @@
 Its settings are those with which Chen and Ho (2005) use it as their baseline.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -71,7 +70,3 @@ class Spea(ParetoGeneticAlgorithm):
                 cluster_representatives(external.objectives, self.external_capacity)
             )
         return external
-
-    def rehearse(self, new_epoch: Callable[[], Epoch]) -> None:
-        super().rehearse(new_epoch)
-        cluster_representatives(np.eye(2), 1)  # the warm-up is too short to fill the external set

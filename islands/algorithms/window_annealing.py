@@ -6,7 +6,7 @@ window, and the one with the least energy counts.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from islands.algorithms.epoch import Epoch, Horizon, Report
 from islands.algorithms.protocol import Algorithm, Assignment, Coordinator, State, StoredPlans
 from operators.arrays import Stream
 from operators.pareto.scalarisation import weighted_ranking
-from operators.plans import Genomes, Plans
+from operators.plans import Plans
 from operators.streams import uniform
 from problems.errors import InputError
 from problems.problem import Problem, WindowAnnealing
@@ -35,7 +35,7 @@ SOLO_SWEEPS = 500
 class WindowedAnnealing(Algorithm):
     """The islands' part: each epoch anneals the window that the archive has assigned."""
 
-    searches_locally = synchronous = True
+    synchronous = True
 
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)
@@ -83,12 +83,6 @@ class WindowedAnnealing(Algorithm):
         epoch.shared = epoch.anneal(plan, window, cooled, moves + pair)
         CURRENT.write(state, epoch.shared)
 
-    def rehearse(self, new_epoch: Callable[[], Epoch]) -> None:
-        epoch, weights = new_epoch(), np.ones((1, 1))
-        plan = epoch.score(self._search.warm_up(weights, epoch.stream))
-        epoch.improve(plan, weights, self._search.effort)
-        self._annealing.warm_up(plan.genomes)
-
 
 class WindowSplicing:
     """The `Coordinator`: it splices the islands' windows into one plan, and cuts the next ones."""
@@ -127,9 +121,6 @@ class WindowSplicing:
             Assignment(plan, (edges[island % windows], edges[island % windows + 1]))
             for island in range(len(reports))
         ]
-
-    def warm_up(self, genome: Genomes) -> None:
-        self._annealing.arrange(genome, 0.0)
 
 
 def share_cooled(horizon: Horizon, items: int) -> float:

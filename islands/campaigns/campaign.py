@@ -1,6 +1,5 @@
 """`campaign`: executes the runs that are not complete yet, then writes the tables and report."""
 
-import contextlib
 import json
 import os
 from collections.abc import Callable, Mapping
@@ -22,7 +21,6 @@ from islands.runs.folder import Folder
 from islands.runs.lock import WriteLock, write_lock
 from islands.runs.records import versions
 from islands.search.interruption import Interruption
-from islands.search.kernel_warm_up import Precompiler
 from problems.errors import InputError
 from problems.shop.faults import Place
 
@@ -126,22 +124,11 @@ def _run_pending(
             errors[run] = error
         progress(CampaignProgress(len(runs), done, len(errors), error and f"{run}: {error}"))
 
-    _compile_kernels(pending)
     progress(CampaignProgress(len(runs), done, 0))
     if pending:
         with session(engine, address) as started:
             execute_runs(pending, started, lock, on_end)
     return errors
-
-
-def _compile_kernels(runs: list[PlannedRun]) -> None:
-    """Fill the kernel cache first, so that no worker compiles while timed runs share the cores."""
-    distinct = {(run.instance.spec.shop.kind, run.config.algorithms): run for run in runs}
-    for run in distinct.values():
-        compiler = Precompiler(run.config, run.instance.problem)
-        # After an error its runs will fail and say why, and the others go on.
-        with contextlib.closing(compiler), contextlib.suppress(Exception):
-            compiler.run()
 
 
 def _check_folder(folder: Folder) -> list[str]:

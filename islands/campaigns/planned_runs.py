@@ -58,7 +58,6 @@ class PlannedRun:
     algorithm: str  # its name in the results
     seed: int
     options: Mapping[str, Any]  # the other arguments of `solve`
-    config: RunConfig  # the same for every seed, and used only to compile the kernels
     folder: str  # relative to the campaign's folder
 
     def __str__(self) -> str:
@@ -80,14 +79,13 @@ def expand_runs(file: CampaignFile, path: Path) -> list[PlannedRun]:
             instance = _read_instance(file, shop, path.parent)
             _check_unique("shops", names := [*names, instance.name])
         text = shop_to_json(instance.spec.shop)
-        for name, options, config in _solve_arguments(file, shop, instance, entries, path):
+        for name, options in _solve_arguments(file, shop, instance, entries, path):
             # Whatever changes a result changes the folder, so no stale run is ever resumed.
             identity = json.dumps([instance.name, text, name, options], sort_keys=True)
             digest = hashlib.sha256(identity.encode())
             folder = f"runs/{slug(instance.name, 60)}/{slug(name, 60)}-{digest.hexdigest()[:10]}"
             runs += [
-                PlannedRun(instance, name, n, options, config, f"{folder}/seed-{n}")
-                for n in file.seeds
+                PlannedRun(instance, name, n, options, f"{folder}/seed-{n}") for n in file.seeds
             ]
     return runs
 
@@ -156,8 +154,8 @@ def _solve_arguments(
     instance: Instance,
     entries: list[AlgorithmEntry],
     path: Path,
-) -> Iterator[tuple[str, dict[str, Any], RunConfig]]:
-    """For each variant on this instance: its name, the arguments of `solve`, and its config."""
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    """For each variant on this instance: its name, and the arguments of `solve`."""
     places = [f'{path}: algorithm "{entry.name}" on shop "{instance.name}"' for entry in entries]
     configs = []
     for place, entry in zip(places, entries, strict=True):
@@ -173,7 +171,7 @@ def _solve_arguments(
         settings = {key: shared[key] for key in shared if key not in foreign_keys} | entry.settings
         with _errors_at(place):
             budget = _budget([entry, shop, file])
-            checked = config.with_settings(settings, instance.problem)
+            config.with_settings(settings, instance.problem)  # checks them
         options = {
             "algorithm": entry.algorithm,
             "objectives": [objective.name for objective in instance.spec.objectives],
@@ -182,7 +180,7 @@ def _solve_arguments(
             "evaluations": budget.evaluations,
             "settings": settings,
         }
-        yield str(entry.name), options, checked
+        yield str(entry.name), options
 
 
 def _base_config(instance: Instance, entry: AlgorithmEntry, islands: int | None) -> RunConfig:

@@ -24,6 +24,7 @@ from islands.runs.lock import WriteLock
 from islands.runs.outages import OutageError
 from islands.runs.run import Interrupted
 from islands.search.solve import solve
+from islands.search.stages import announce_compiling
 from problems.custom.portable_code import PortableCode
 from problems.errors import IslandsError
 
@@ -96,6 +97,7 @@ class WorkerPool:
                 # Without a timeout, a signal that reaches another thread would go unnoticed.
                 for future in wait(self._running, 0.2, FIRST_COMPLETED).done:
                     self._collect(future)
+                announce_compiling()
         finally:
             for worker in self._workers:
                 worker.close()

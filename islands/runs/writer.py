@@ -3,7 +3,6 @@
 The files are written on a thread, so that the search goes on while storage is slow or away.
 """
 
-import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
@@ -23,6 +22,7 @@ from islands.runs.records import COMPLETE, FRONT, HISTORY, LEAST_VIOLATING, RunS
 from islands.runs.snapshots import add_snapshot, drop_unlisted_snapshots
 from islands.runs.tables import history_table, plans_table, table_bytes
 from operators.arrays import Counts
+from operators.jit.stopwatch import working_seconds
 from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Plans
 from problems.problem import Problem
@@ -109,7 +109,7 @@ class RunWriter:
 
     def snapshot_if_due(self, state: RunState, front: ParetoSet) -> None:
         """Take a snapshot if it is time to. The gaps grow with the run's age."""
-        began, clock = time.monotonic(), state.search_seconds
+        began, clock = working_seconds(), state.search_seconds
 
         def schedule_next(cost: float) -> None:
             gap = min(clock / 4, LONGEST_SNAPSHOT_GAP)
@@ -122,7 +122,7 @@ class RunWriter:
         self, checkpoint: Checkpoint, front: ParetoSet, status: Status, reason: str | None
     ) -> None:
         """Begin to write the run as it is now. The checkpoint's arrays must not change later."""
-        began, state = time.monotonic(), checkpoint.state
+        began, state = working_seconds(), checkpoint.state
         clock, state.ended = state.search_seconds, status in COMPLETE
         write_snapshot = None
         if status != "running":
@@ -166,14 +166,14 @@ class RunWriter:
         self, write: Callable[[], None], began: float, schedule_next: Callable[[float], None]
     ) -> None:
         """Have the thread write what has been prepared since `began`, and wait a moment for it."""
-        preparing, retries = time.monotonic() - began, self._folder.retries
+        preparing, retries = working_seconds() - began, self._folder.retries
 
         def timed() -> None:
-            start, faults = time.monotonic(), retries.count
+            start, faults = working_seconds(), retries.count
             self._lock.confirm(self._folder)
             write()
             # The length of an outage says nothing of the next write's.
-            cost = preparing + (time.monotonic() - start) * (retries.count == faults)
+            cost = preparing + (working_seconds() - start) * (retries.count == faults)
             self._info.saving_seconds += cost
             schedule_next(cost)
 

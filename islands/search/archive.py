@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,10 +20,10 @@ from islands.search.config import RunConfig
 from islands.search.final_front import with_ties_broken
 from islands.search.island import EpochResult, IslandState, Migrants
 from islands.search.journal import Journal, journal_arrays, saved_journals
-from islands.search.kernel_warm_up import warm_up_archive
 from islands.search.migration import Migration
 from islands.search.stagnation import Stagnation
 from operators.arrays import Array, Flags, Floats
+from operators.jit.stopwatch import loading
 from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Genomes, Plans
 from problems.custom.scorer import without_slack
@@ -85,7 +85,11 @@ class Archive:
         self._last_merge: MergeResult
         # A published algorithm's results must stay its own.
         self._may_gain = self._writer.asked == [AUTO]
-        warm_up_archive(config, self._problem)
+
+    def timed(self, method: str, *arguments: Any) -> tuple[Any, float]:
+        """Call a method. Returns its result, and the seconds that went on loading kernels."""
+        before = loading.seconds()
+        return getattr(self, method)(*arguments), loading.seconds() - before
 
     def open(self) -> SearchStart:
         """Restore the archive from the last checkpoint, and return what the islands need of it."""

@@ -43,10 +43,6 @@ class ArchiveFilter:
         self._no_plans = problem.no_plans()
         self.no_points = np.zeros((0, len(problem.objectives)))
 
-    def warm_up(self) -> None:
-        """Call the filter's kernels once."""
-        self.plans_to_send(ParetoSet(self._no_plans))
-
     def known(self, front: ParetoSet) -> Floats:
         """The archive's objective vectors, which islands filter by; none if the filter is off."""
         return front.objectives() if self._active else self.no_points

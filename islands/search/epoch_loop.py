@@ -11,6 +11,7 @@ from islands.engines.protocol import LostError
 from islands.inputs.budget import ActiveBudget
 from islands.search import stages
 from islands.search.archive import MergeResult, Progress
+from islands.search.clock import Reading, RunClock
 from islands.search.island import EpochResult, EpochTask, Migrants
 from islands.search.island_handle import IslandHandle, wait_for_news
 from islands.search.journal import Journal
@@ -62,16 +63,14 @@ class Preview:
         archive: ArchiveHandle,
         islands: Sequence[IslandHandle],
         progress: ProgressCallback | None,
-        clock_origin: float,
     ) -> None:
         self._archive, self._islands, self._progress = archive, islands, progress
-        self._clock_origin = clock_origin
         self._next_note = 0.0
 
     def __call__(self) -> None:
         if not any(island.refresh() for island in self._islands):
             return
-        journals, clock = _journals(self._islands), time.monotonic() - self._clock_origin
+        journals, clock = _journals(self._islands), self._archive.clock.seconds()
         so_far, checkpoint_due = self._archive.preview(journals, clock)
         if not so_far.evaluations and clock >= self._next_note:
             self._next_note = 2 * clock
@@ -136,20 +135,21 @@ def _loop_from_checkpoint(
     for island in islands:
         island.wait_until_ready()
     schedule = schedule_for(start.run.budget)
-    clock_origin = time.monotonic() - start.run.search_seconds
+    clock = archive.clock = RunClock(Reading(start.run.search_seconds))
 
     def submit(epoch: int, migrants: Sequence[Migrants], known: Floats) -> None:
-        quotas = schedule.quotas(epoch, time.monotonic() - clock_origin)
+        quotas = schedule.quotas(epoch, clock.seconds())
         for island, its_migrants, quota in zip(islands, migrants, quotas, strict=True):
-            island.submit(EpochTask(epoch, its_migrants, quota), known)
+            island.submit(EpochTask(epoch, its_migrants, quota, clock.stopped), known)
 
-    preview = Preview(archive, islands, progress, clock_origin)
+    preview = Preview(archive, islands, progress)
     for island, state, journal in zip(islands, start.islands, start.journals, strict=True):
-        island.restore(state, journal, clock_origin)
+        island.restore(state, journal, clock)
     epoch, lag = start.run.epoch, len(start.migrants)
     for ahead in range(lag):
         submit(epoch + ahead, start.migrants[ahead], start.known[ahead])
     log.debug("The search starts.")
+    stages.log_stage("Building the first plans", archive.shop)
 
     while True:
         results = _collect(islands, preview)

@@ -4,7 +4,6 @@ An epoch is a pure function of the island's state and its task, so a lost one ca
 """
 
 import threading
-import time
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +11,14 @@ import numpy as np
 from islands.algorithms.epoch import ArchiveGuide, Epoch, Horizon, Report
 from islands.algorithms.protocol import State
 from islands.search.archive_filter import ArchiveFilter
+from islands.search.clock import Reading, RunClock
 from islands.search.config import RunConfig
 from islands.search.journal import Journal
-from islands.search.kernel_warm_up import warm_up_algorithm
 from islands.search.quotas import Quota
 from islands.search.user_scoring import UserScoring
 from operators.arrays import Floats
 from operators.jit.halt import new_halt
+from operators.jit.stopwatch import working_seconds
 from operators.plans import Plans
 from operators.streams import new_stream
 from problems.errors import IslandsError
@@ -42,6 +42,7 @@ class EpochTask(NamedTuple):
     epoch: int
     migrants: Migrants
     quota: Quota
+    stopped: float = 0.0  # how long the run's clock has stood still
 
 
 class IslandState(NamedTuple):
@@ -65,6 +66,7 @@ class EpochResult(NamedTuple):
     report: Report | None = None  # for its coordinator, if it works in a team
     exhausted: bool = False  # it has scored its whole share of a small space
     step_seconds: float = 0.0  # its longest step, if that calls a user's code
+    stopped: float = 0.0  # how long the run's clock has stood still
 
 
 class Island:
@@ -79,18 +81,16 @@ class Island:
         self._problem = config.spec.problem()
         self._algorithm = config.algorithm(index, self._problem)
         self._team = len(config.team(index, self._algorithm))
-        warm_up_algorithm(self._algorithm)
         self._filter = ArchiveFilter(config, self._problem)
-        self._filter.warm_up()
         self._state = IslandState()
         self.scoring = None if self._problem.scorer is None else UserScoring(self._problem)
         self._longest_step = 0.0
         self._halt = new_halt()  # a flag that makes running kernels return early
-        self._clock_origin = time.monotonic()
+        self._run_clock = RunClock()
+        self._closed = False
 
-    def set_clock(self, seconds: float) -> None:
-        """Set what the run's clock reads now, so that machines' own clocks are never compared."""
-        self._clock_origin = time.monotonic() - seconds
+    def set_clock(self, reading: Reading) -> None:
+        self._run_clock, self._closed = RunClock(reading), False
 
     def set_state(self, state: IslandState, journal: Journal | None = None) -> None:
         self._state = state
@@ -105,6 +105,7 @@ class Island:
         `known` holds the points for the archive filter. It is the same for every island, and is
         not part of the task so that the engine can send it once to each node.
         """
+        self._run_clock.stop_for(task.stopped)
         quota, before, began = task.quota, self._state, self._clock()
         epoch = Epoch(
             self._problem,
@@ -123,10 +124,9 @@ class Island:
         self._longest_step = 0.0
         synchronous = self._algorithm.synchronous
         halt_at = min(quota.last_second, quota.until_seconds if synchronous else np.inf)
-        timer = threading.Timer(min(halt_at - began, 1e6), self._halt.fill, [1])
-        timer.daemon = True
+        ended = threading.Event()
         if halt_at < np.inf:
-            timer.start()
+            threading.Thread(target=self._halt_at, args=(halt_at, ended), daemon=True).start()
         try:
             if self.scoring is None:
                 state, migrants = self._search(before, task, epoch)
@@ -135,7 +135,7 @@ class Island:
                 state, migrants = self._search(before, task, epoch)
                 self.scoring.end(state, epoch)
         finally:
-            timer.cancel()
+            ended.set()
         self._state = IslandState(before.evaluations + epoch.evaluations, state)
         found, clock = self._filter.plans_to_send(epoch.found, known), self._clock()
         return self._state, EpochResult(
@@ -150,12 +150,19 @@ class Island:
             report=epoch.report() if self._team > 1 else None,
             exhausted=epoch.exhausted,
             step_seconds=self._longest_step,
+            stopped=self._run_clock.stopped,
         )
 
     def close(self) -> None:
         """Cut the current epoch short. Only an engine that cannot kill its workers needs this."""
-        self._clock_origin = -np.inf  # which puts the clock past every deadline
+        self._closed = True
         self._halt[0] = 1
+
+    def _halt_at(self, seconds: float, ended: threading.Event) -> None:
+        while not ended.wait(min(max(seconds - self._clock(), 0.001), 1e6)):
+            if self._clock() >= seconds:
+                self._halt[0] = 1
+                return
 
     def _search(
         self, before: IslandState, task: EpochTask, epoch: Epoch
@@ -191,10 +198,10 @@ class Island:
         return state, migrants.size
 
     def _step(self, state: State, epoch: Epoch, quota: Quota) -> None:
-        scored, began = epoch.asked + epoch.evaluations, time.monotonic()
+        scored, began = epoch.asked + epoch.evaluations, working_seconds()
         self._algorithm.step(state, epoch)
         if epoch.is_costly:
-            self._longest_step = max(self._longest_step, time.monotonic() - began)
+            self._longest_step = max(self._longest_step, working_seconds() - began)
             if not epoch.has_allowance:  # The epoch may have begun before the cost was known.
                 spent, planned, _ = quota.horizon(0, self._clock(), self._rate(quota, 0.0))
                 epoch.horizon = Horizon(spent - epoch.evaluations / planned, planned)
@@ -213,7 +220,8 @@ class Island:
         )
 
     def _clock(self) -> float:
-        return time.monotonic() - self._clock_origin
+        """A closed island is past every deadline."""
+        return np.inf if self._closed else self._run_clock.seconds()
 
 
 def _check_state(state: State, owner: str) -> None:

@@ -1,13 +1,13 @@
 """The driver's handles to the islands, which replace a worker that fails."""
 
 import contextlib
-import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from functools import partial
 from typing import Any, ClassVar, cast
 
+from islands.search.clock import RunClock
 from islands.search.config import RunConfig
 from islands.search.island import EpochResult, EpochTask, Island, IslandState
 from islands.search.journal import Journal
@@ -34,7 +34,8 @@ class IslandHandle:
         self.supervisor = supervisor
         self._launch = partial(supervisor.launch, "island", type(self).hosted, config, index)
         self._pending: deque[tuple[EpochTask, Floats, Future[Any]]] = deque()
-        self._clock_origin = 0.0
+        self._clock = RunClock()
+        self._is_new = True  # whether its worker has yet to end an epoch, and may be compiling
         self._failures = 0  # in a row
         self._needs_resubmit = False  # whether a new worker has yet to get the pending tasks
         self._closed = False
@@ -51,12 +52,12 @@ class IslandHandle:
             except Exception as error:
                 self._replace_worker(error)
 
-    def restore(self, state: IslandState, journal: Journal, clock_origin: float) -> None:
-        """Go on from this state. The run's clock read 0 at the monotonic time `clock_origin`."""
-        self.state, self.journal, self._clock_origin = state, journal, clock_origin
+    def restore(self, state: IslandState, journal: Journal, clock: RunClock) -> None:
+        """Go on from this state, by the epoch loop's clock."""
+        self.state, self.journal, self._clock = state, journal, clock
         self._pending.clear()
         self._needs_resubmit = False
-        self._worker.call("set_clock", time.monotonic() - clock_origin)
+        self._worker.call("set_clock", clock.reading())
         self._worker.call("set_state", state, journal)
 
     def submit(self, task: EpochTask, known: Floats) -> None:
@@ -81,7 +82,8 @@ class IslandHandle:
             return None
         self.state, result = ended
         self._pending.popleft()
-        self._failures = 0
+        self._failures, self._is_new = 0, False
+        self._clock.stop_for(result.stopped)
         self.supervisor.record_epoch(result.seconds)
         if (successor := self._worker.successor()) is not None:  # a core has come free for it
             self.close()
@@ -114,14 +116,14 @@ class IslandHandle:
         self._worker.close()
 
     def _next_epoch(self) -> tuple[IslandState, EpochResult] | None:
-        ended = self.supervisor.result(self._worker, self._pending[0][2])
+        ended = self.supervisor.result(self._worker, self._pending[0][2], slow=self._is_new)
         return cast(tuple[IslandState, EpochResult], ended)
 
     def _resubmit(self) -> None:
         """Give a new worker the last state, and the epochs that the old one had not finished."""
         assert self.journal is not None
-        pending = list(self._pending)
-        self.restore(self.state, self.journal, self._clock_origin)
+        pending, self._is_new = list(self._pending), True
+        self.restore(self.state, self.journal, self._clock)
         for task, known, _ in pending:
             self.submit(task, known)
 
@@ -158,10 +160,10 @@ class PolledIslandHandle(IslandHandle):
         self._error: Exception | None = None
         super().__init__(config, index, supervisor)
 
-    def restore(self, state: IslandState, journal: Journal, clock_origin: float) -> None:
+    def restore(self, state: IslandState, journal: Journal, clock: RunClock) -> None:
         self._leave_pool()
         self._ended, self._poll, self._error = deque(), None, None
-        super().restore(state, journal, clock_origin)
+        super().restore(state, journal, clock)
 
     @property
     def has_result(self) -> bool:
@@ -233,7 +235,7 @@ class PolledIslandHandle(IslandHandle):
             genomes, epoch = answer.pooled
             self._pool.requests[self._index] = Request(genomes, partial(self._note_scored, epoch))
         if not answer.epochs:
-            self.supervisor.check_activity(answer.scoring, answer.seconds)
+            self.supervisor.check_activity(answer.scoring, answer.seconds, self._is_new)
 
     def _note_scored(self, epoch: int, plan: Plans) -> None:
         self._add_to_journal(Journal.of(plan, epoch))

@@ -9,6 +9,7 @@ from queue import SimpleQueue
 from typing import Any, NamedTuple
 
 from islands.engines.threads import ThreadWorker
+from islands.search.clock import Reading
 from islands.search.config import RunConfig
 from islands.search.island import EpochResult, Island, IslandState
 from islands.search.journal import Journal
@@ -53,8 +54,8 @@ class PolledIsland:
         self._dropped = self._running = threading.Event()
         self._lock = threading.Lock()  # for dropping epochs while one turns to the pool
 
-    def set_clock(self, seconds: float) -> None:
-        self._island.set_clock(seconds)
+    def set_clock(self, reading: Reading) -> None:
+        self._island.set_clock(reading)
 
     def set_state(self, state: IslandState, journal: Journal) -> None:
         """Any epochs before this are dropped."""

@@ -36,7 +36,6 @@ from islands.search.config import RunConfig
 from islands.search.epoch_loop import ProgressCallback, StopCallback, StopRules, run_epochs
 from islands.search.interruption import Interruption
 from islands.search.island_handle import IslandHandle, PolledIslandHandle
-from islands.search.kernel_warm_up import precompiling
 from islands.search.plan_pool import PlanPool
 from islands.search.quotas import QuotaSchedule, shortest_synchronous_epoch
 from islands.search.run_setup import (
@@ -181,11 +180,9 @@ def run_search(
     with (
         interruption.handling_signals(),
         _recording_early_end(folder, lock, interruption),
-        precompiling(config, problem) as wait_for_kernels,
         session(options.engine, options.address) as engine,
     ):
         log.debug("The engine is ready.")
-        wait_for_kernels()
         algorithms = [config.algorithm(index, problem) for index in range(config.islands)]
         interruption.deferred = True  # from here on, there can be something to save
 

@@ -1,6 +1,7 @@
-"""Logs the stages around the search of a large shop, where each of them takes seconds."""
+"""Logs what takes seconds around a search: the stages of a large shop, and compiling."""
 
 import contextlib
+import functools
 import logging
 import os
 from pathlib import Path
@@ -19,6 +20,17 @@ def log_stage(stage: str, shop: Shop | None) -> None:
     """Log that a stage begins, if the shop is large."""
     if shop is not None and len(shop.alternatives.time) >= LARGE_SHOP_ALTERNATIVES:
         log.info(stage)
+
+
+def announce_compiling() -> None:
+    """Call this while waiting for a worker. It says once if one on this machine is compiling."""
+    from operators.jit.cache import is_compiling
+
+    if is_compiling():
+        _warn_once("Compiling the search, once for this kind of shop. It can take half a minute.")
+
+
+_warn_once = functools.cache(logging.getLogger("islands").warning)
 
 
 def log_reading(source: object) -> None:

@@ -16,6 +16,7 @@ from islands.runs.outages import announce
 from islands.runs.records import Status
 from islands.search import stages
 from islands.search.archive import Archive, MergeResult, Progress, SearchStart
+from islands.search.clock import RunClock
 from islands.search.config import RunConfig
 from islands.search.island import EpochResult, IslandState
 from islands.search.journal import Journal
@@ -75,7 +76,7 @@ class Supervisor:
     def result(self, worker: Worker, future: "Future[Any]", *, slow: bool = False) -> Any:
         """Wait for a call's result, and raise LostError if the worker hangs.
 
-        A `slow` call builds or saves, and may take far longer than an epoch.
+        A `slow` call builds, saves or may compile, and may take far longer than an epoch.
         """
         if not future.done():
             self._wait_for_placement(worker)
@@ -88,17 +89,17 @@ class Supervisor:
         """Wait a moment, or until one is done."""
         if self._interrupted.is_set():
             raise StopRequestedError
-        if futures:
-            wait(futures, POLL_SECONDS, FIRST_COMPLETED)
+        if futures and not wait(futures, POLL_SECONDS, FIRST_COMPLETED).done:
+            stages.announce_compiling()
 
     def check_silence(self, seconds: float) -> None:
         """Raise LostError for an island that is late with a poll's answer by so many seconds."""
         if seconds > (self._settings.timeout or LONG_TIMEOUT):
             raise LostError(f"it did not answer for {seconds:.0f} s")
 
-    def check_activity(self, scoring: bool, seconds: float) -> None:
+    def check_activity(self, scoring: bool, seconds: float, slow: bool) -> None:
         """Raise LostError for an island that answers, but has been at one thing for too long."""
-        if not scoring and seconds > self._timeout(slow=False):
+        if not scoring and seconds > self._timeout(slow):
             raise LostError(f"it scored nothing for {seconds:.0f} s")
         if scoring and seconds > (self._settings.call_timeout or math.inf):
             raise LostError(f"one call of your code took over {self._settings.call_timeout:g} s")
@@ -153,7 +154,8 @@ class ArchiveHandle:
 
     def __init__(self, config: RunConfig, lock: WriteLock, supervisor: Supervisor) -> None:
         self._supervisor = supervisor
-        self._shop = config.spec.shop
+        self.shop = config.spec.shop
+        self.clock = RunClock()  # the epoch loop sets it
         self._launch = partial(supervisor.launch, "archive", Archive, config, lock)
         #: The last epoch that was sent for merging, and the islands' states at its end.
         self._last_merge: tuple[int, list[IslandState]] | None = None
@@ -195,7 +197,7 @@ class ArchiveHandle:
         self._supervisor.ignore_interruption()  # nothing is gained by interrupting the last save
         paid = any(journal.plans.size for journal in journals)
         if self._last_merge is not None and (self._has_merged or paid):
-            stages.log_stage("Saving the run", self._shop)
+            stages.log_stage("Saving the run", self.shop)
             self._call("save", *self._last_merge, status, reason, journals)
             self._last_merge = None  # if the wait fails or is given up, no save is to follow
             self._wait_until_written()
@@ -222,5 +224,7 @@ class ArchiveHandle:
                 stages.log.info("Waiting to save the run. Ctrl-C, repeated, gives that up")
 
     def _call(self, method: str, *arguments: Any) -> Any:
-        future = self._worker.call(method, *arguments)
-        return self._supervisor.result(self._worker, future, slow=True)
+        stopped, future = self.clock.stopped, self._worker.call("timed", method, *arguments)
+        result, loading_seconds = self._supervisor.result(self._worker, future, slow=True)
+        self.clock.stop_for(stopped + loading_seconds)
+        return result

@@ -20,9 +20,6 @@ from operators.jit.linking import add_link_only_version
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-#: The packages that hold the project's own kernels, as prefixes of module names.
-KERNEL_PACKAGES = ("operators.", "problems.")
-
 
 def kernel(function: Function) -> Function:
     """Compile a function that may allocate arrays. It releases the GIL and is cached on disk."""
@@ -53,4 +50,5 @@ def _compile(function: Function, **flags: bool) -> Function:
     add_link_only_version(dispatcher, options)
     with contextlib.suppress(RuntimeError):  # no folder is writable: compile in each process
         dispatcher._cache = KernelCache(dispatcher)
+        dispatcher.compile = dispatcher._cache.load_or_compile
     return cast(Function, dispatcher)

@@ -7,10 +7,14 @@ which can come to point at the wrong code when two processes compile at once or 
 Here there is no index. Each file is named by a hash of all that went into its code, found by
 following the kernel's globals, so a change recompiles the kernels that use it and no others. The
 one thing that cannot be followed is an implementation registered with Numba's `@overload`.
+
+Of the processes that miss a kernel at the same time, one compiles it and the others wait for it.
 """
 
 import contextlib
 import dis
+import functools
+import gc
 import hashlib
 import sys
 from collections.abc import Iterator
@@ -18,16 +22,22 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+import filelock
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
+
+from operators.jit.stopwatch import loading
 
 #: Functions and modules of these packages are identified by their names alone.
 _LIBRARIES = sys.stdlib_module_names | {"llvmlite", "numba", "numpy"}
 #: Every kernel that calls another is compiled through this file.
 _LINKING_SOURCE = Path(__file__).with_name("linking.py").read_bytes()
 _LOAD_GLOBAL = dis.opmap["LOAD_GLOBAL"]
+#: A process waits so long for another that compiles the same kernel, which may be suspended.
+PATIENCE_SECONDS = 45.0
 
 
 class KernelCache(FunctionCache):
@@ -37,6 +47,12 @@ class KernelCache(FunctionCache):
         super().__init__(dispatcher.py_func)
         self._dispatcher = dispatcher
         self._cache_file = _FilesByKey(self._cache_path, self._impl.filename_base, None)
+        self._while_compiling = contextlib.ExitStack()
+
+    def load_or_compile(self, sig: Any) -> Any:
+        """This takes the place of the dispatcher's `compile`, which calls `load_overload`."""
+        with loading, global_compiler_lock, self._while_compiling:
+            return type(self._dispatcher).compile(self._dispatcher, sig)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """Load a kernel without first importing Numba's whole library of compilable functions.
@@ -46,6 +62,10 @@ class KernelCache(FunctionCache):
         """
         rtsys.initialize(target_context)
         with self._guard_against_spurious_io_errors():
+            if (loaded := self._load_overload(sig, target_context)) is not None:
+                return loaded
+            key = self._index_key(sig, target_context.codegen())
+            self._while_compiling.enter_context(_compiling(key))
             return self._load_overload(sig, target_context)
 
     def _index_key(self, sig: Any, codegen: Any) -> str:
@@ -53,6 +73,35 @@ class KernelCache(FunctionCache):
         inputs = _Fingerprint()
         inputs.add((compiler, codegen.magic_tuple(), sig, self._dispatcher))
         return hashlib.sha256(_LINKING_SOURCE + repr(inputs.parts).encode()).hexdigest()[:20]
+
+
+def is_compiling() -> bool:
+    """Whether some process that shares this cache is compiling a kernel now."""
+    with contextlib.suppress(OSError, RuntimeError):
+        for path in _lock_folder().iterdir():
+            try:
+                with filelock.FileLock(path, blocking=False):
+                    path.unlink()  # its process was killed
+            except filelock.Timeout:
+                return True
+    return False
+
+
+@contextlib.contextmanager
+def _compiling(key: str) -> Iterator[None]:
+    """Hold a kernel's lock, if the disk allows it. Without it, work is only done twice."""
+    with contextlib.ExitStack() as stack:
+        if gc.isenabled():  # collecting takes a tenth of a compilation's time
+            gc.disable()
+            stack.callback(gc.enable)
+        with contextlib.suppress(OSError, RuntimeError):
+            stack.enter_context(filelock.FileLock(_lock_folder() / key, PATIENCE_SECONDS))
+        yield
+
+
+@functools.cache
+def _lock_folder() -> Path:
+    return Path(FunctionCache(is_compiling).cache_path, "compiling")
 
 
 class _FilesByKey(IndexDataCacheFile):

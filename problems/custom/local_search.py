@@ -48,12 +48,6 @@ class BlackBoxSearch(LocalSearch):
             spent += moves - search.moves_left
         return Improvement(best.genomes, Plans.join(visited).genomes, spent)
 
-    def warm_up(self, weights: Floats, stream: Stream) -> Genomes:
-        plan = self.construct(weights, stream)
-        apply_random_moves(plan, self.problem.space.sizes, self._free_choices, stream)
-        combine_moves(plan, plan, np.array([random_below(stream, 1)]), plan.take([0]))
-        return plan
-
     def _run(self, search: "_SearchState", stream: Stream, halt: Indices) -> None:
         """Run rounds from the search's start, until its moves are spent or it is halted."""
         current, failures = search.best, 0
@@ -157,10 +151,6 @@ class TwoPhaseSearch(LocalSearch):
             spent += used + result.moves
         empty = self._problem.no_plans().genomes
         return Improvement(Genomes.join([empty, *best]), Genomes.join([empty, *visited]), spent)
-
-    def warm_up(self, weights: Floats, stream: Stream) -> Genomes:
-        self._black_box.warm_up(weights, stream)
-        return self._base_search.warm_up(self._base_weights(weights), stream)
 
     def recombine(self, first: Genomes, second: Genomes, stream: Stream) -> Genomes | None:
         return self._base_search.recombine(first, second, stream)

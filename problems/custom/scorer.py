@@ -1,14 +1,14 @@
 """`Scorer`: every call of a user's score or extra goes through one, which keeps the calls few."""
 
-import contextlib
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
 from operators.arrays import Array, Floats, Indices
 from operators.jit.halt import new_halt
+from operators.jit.stopwatch import working_seconds
 from operators.plans import Genomes, Plans
 from problems.custom.score_cache import ScoreCache
 
@@ -62,20 +62,10 @@ class Scorer:
         #: Is offered the plans that end the budget, if they are slow.
         self.pool: Pool | None = None
         self.prepaid: dict[int, Floats] = {}
-        self._makes_up = False
 
     @property
     def is_costly(self) -> bool:
         return self.seconds_per_plan >= COSTLY_SECONDS
-
-    @contextlib.contextmanager
-    def made_up_scores(self) -> Iterator[None]:
-        """Within this, scores are made up, and none is remembered."""
-        self._makes_up = True
-        try:
-            yield
-        finally:
-            self._makes_up, self.allowance, self.halt = False, math.inf, new_halt()
 
     def prepay(self, plans: Plans) -> None:
         """Take results from elsewhere. They count when they are asked for, but need no call."""
@@ -106,25 +96,19 @@ class Scorer:
         keys, most = self.cache.keys_of(genomes), self.cache.capacity // 2
         values = np.zeros((genomes.size, self.cache.values.shape[1]))
         self.requested += genomes.size
-        if self._makes_up:
-            self.cache.holds(keys)  # loads the look-up's kernel
-            values[:, :-1] = keys[:, None] % np.arange(101, 100 + values.shape[1], dtype=np.uint64)
-            self.paid += genomes.size
-        else:
-            for first in range(0, genomes.size, most):
-                rows = slice(first, first + most)
-                values[rows] = self._values(genomes.take(rows), keys[rows])
+        for first in range(0, genomes.size, most):
+            rows = slice(first, first + most)
+            values[rows] = self._values(genomes.take(rows), keys[rows])
         return values[:, :-1].copy(), values[:, -1].copy()
 
     def call(self, genomes: Genomes) -> Plans:
         """One timed call of the function, which is neither counted nor remembered."""
-        # On Windows, `monotonic` ticks every 16 ms, and most calls would seem to take no time.
-        self.activity, began = (True, time.monotonic()), time.perf_counter()
+        self.activity, began = (True, time.monotonic()), working_seconds()
         try:
             scores = self._function(genomes)
         finally:
             self.activity = False, time.monotonic()
-        self.seconds_per_plan = max(time.perf_counter() - began, 1e-7) / genomes.size
+        self.seconds_per_plan = max(working_seconds() - began, 1e-7) / genomes.size
         return Plans(*genomes, *scores)
 
     def _values(self, genomes: Genomes, keys: Array) -> Floats:

@@ -11,8 +11,7 @@ from problems.alternatives import choice_sizes, choices_of, fastest_choices, mac
 from problems.kind import Plan, ShopProblem
 from problems.problem import Objective, Problem, Scores, Space
 from problems.scheduling.bounds import scheduling_bounds
-from problems.scheduling.decoder import any_genome, decode, placing_cost
-from problems.scheduling.left_shifts import Moves, shifted_left
+from problems.scheduling.decoder import decode, placing_cost
 from problems.scheduling.local_search.graph.search import MakespanSearch
 from problems.scheduling.local_search.search import SchedulingSearch
 from problems.scheduling.model import OBJECTIVES, VIOLATION, SchedulingData, scheduling_data
@@ -92,11 +91,6 @@ class SchedulingProblem(ShopProblem):
     def break_ties(self, plans: Plans, may_gain: bool, nanoseconds: float = 0.0) -> Plans:
         breaker = TieBreaker(self.shop, self._data, self._objective_columns, may_gain)
         return breaker.improved(plans, nanoseconds)
-
-    def warm_up(self) -> None:
-        genome, none = any_genome(self._data), np.zeros(0, np.int64)
-        moves = Moves(none, none, none, np.zeros(0))
-        shifted_left(self._data, self._objective_columns, False, genome, moves, 0)
 
     def bounds(self) -> Mapping[str, float]:
         bounds = scheduling_bounds(self.shop)

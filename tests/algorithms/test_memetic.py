@@ -1,17 +1,13 @@
-"""The `+ls` algorithms and `auto`: enumeration, the start pool and the warm-up."""
+"""The `+ls` algorithms and `auto`: enumeration and the start pool."""
 
-import gc
 import itertools
-import subprocess
-import sys
 
 import moocore
 import numpy as np
 import pytest
-from numba.core.dispatcher import Dispatcher
 
 import islands
-from islands.algorithms.catalog import algorithm_named, assign_algorithms
+from islands.algorithms.catalog import assign_algorithms
 from islands.algorithms.epoch import Epoch
 from islands.algorithms.local_search_driver import (
     COUNTERS,
@@ -21,7 +17,6 @@ from islands.algorithms.local_search_driver import (
     update_by_recency,
 )
 from islands.algorithms.memetic import Enumeration
-from islands.search.kernel_warm_up import warm_up_algorithm
 from operators.plans import Plans
 from operators.streams import new_stream
 from problems.examples.random_shop import random_shop
@@ -145,28 +140,3 @@ def test_auto_follows_the_shape_of_the_problem():
     for example in ("m5o100", "m4o20-defects", "p16m4"):
         assigned = assign_algorithms(["auto"], problem_of(read_shop(f"example:{example}")), 5)
         assert len(assigned) == 5 and set(assigned) <= set(MEMETIC)
-
-
-def loaded_kernels():
-    kernels = [each for each in gc.get_objects() if issubclass(type(each), Dispatcher)]
-    return {(each.__name__, signature) for each in kernels for signature in each.signatures}
-
-
-def check_warm_up():
-    """To be run in a new process, where no other test has loaded a kernel."""
-    for example, objectives in (("m5o100", ()), ("m4o20-defects", ["scrap_time"]), ("p16m4", ())):
-        problem = problem_of(read_shop(f"example:{example}"), *objectives)
-        algorithm_class = algorithm_named("emoga+ls", {})
-        warm_up_algorithm(algorithm_class(problem, algorithm_class.Settings()))
-        before, evaluations = loaded_kernels(), 5 * problem.local_search.effort
-        searched("emoga+ls", problem, evaluations, recombination=0.5, restarts=0.4)
-        added = loaded_kernels() - before
-        assert before and not added, added
-
-
-@pytest.mark.slow
-def test_the_warm_up_loads_every_kernel_that_a_search_calls(pytestconfig):
-    script = "from tests.algorithms.test_memetic import check_warm_up; check_warm_up()"
-    subprocess.run(
-        [sys.executable, "-c", script], check=True, cwd=pytestconfig.rootpath, timeout=200
-    )

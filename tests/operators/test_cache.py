@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -156,7 +157,7 @@ print(len(result.stats.cache_misses), "numba.np.linalg" in sys.modules)
 
 
 @pytest.mark.slow
-def test_another_process_loads_without_numbas_library_until_the_compiler_flags_change(tmp_path):
+def test_one_process_compiles_and_another_loads_lightly_until_the_flags_change(tmp_path):
     def run(hash_seed):
         env = {**os.environ, "PYTHONHASHSEED": hash_seed}
         command = [sys.executable, "script.py"]
@@ -165,8 +166,8 @@ def test_another_process_loads_without_numbas_library_until_the_compiler_flags_c
     no_cache = shutil.ignore_patterns("__pycache__")
     shutil.copytree(Path(operators.__file__).parent, tmp_path / "operators", ignore=no_cache)
     (tmp_path / "script.py").write_text(SCRIPT)
-    assert run("1") == "inf\n1 True\n"
-    assert run("2") == "inf\n0 False\n"
+    with ThreadPoolExecutor() as together:
+        assert sorted(together.map(run, "12")) == ["inf\n0 False\n", "inf\n1 True\n"]
     flags = tmp_path / "operators/jit/__init__.py"
     flags.write_text(flags.read_text().replace('"numpy"', '"python"'))
     assert run("1") == "raises\n1 True\n"

@@ -1,7 +1,6 @@
 """What differs on Windows and macOS, simulated. tests/runs/ has the files that are in use."""
 
 import math
-import os
 import subprocess
 import sys
 import tempfile
@@ -17,7 +16,6 @@ import islands
 from islands.cli import terminal
 from islands.engines.on_ray import cleanup, private
 from islands.inputs import quoting
-from islands.search import kernel_warm_up
 from tests.commands import TIMEOUT, wait_for
 
 
@@ -109,40 +107,6 @@ def test_a_coarse_clock_does_not_make_a_slow_score_seem_free(monkeypatch):
     )
     Scorer.call(scorer, islands.Genomes(np.zeros((1, 1), np.int32), np.zeros((1, 0), np.int32)))
     assert 0.005 <= scorer.seconds_per_plan < 1
-
-
-@pytest.mark.slow
-def test_a_compile_helper_that_hangs_is_ended(monkeypatch, tmp_path):
-    started, popen = [], subprocess.Popen
-
-    def hanging(_, **options):
-        assert options["stdin"] == subprocess.DEVNULL
-        started.append(popen([sys.executable, "-c", "import time; time.sleep(200)"], **options))
-        return started[-1]
-
-    def as_if_cold(compiler):
-        compiler._start_process([])
-        run(compiler)
-
-    run = kernel_warm_up.Precompiler.run
-    monkeypatch.setattr(kernel_warm_up.Precompiler, "run", as_if_cold)
-    monkeypatch.setattr(kernel_warm_up, "HELPER_SECONDS", 0.2)
-    monkeypatch.setattr(subprocess, "Popen", hanging)
-    options = {"algorithm": "emoga", "evaluations": 200, "engine": "threads", "out": tmp_path}
-    assert islands.solve("example:m3o10", **options).status == "finished"
-    assert started[0].returncode < 0
-
-
-@pytest.mark.slow
-def test_a_compile_helper_ends_with_its_command_without_reading_a_pipe(tmp_path):
-    cold = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
-    with subprocess.Popen(["sleep", "200"]) as command:
-        words = [sys.executable, "-m", kernel_warm_up.__name__, str(command.pid)]
-        with subprocess.Popen(words, stdin=subprocess.DEVNULL, env=cold) as helper:
-            wait_for(lambda: list(tmp_path.rglob("*.nbc")) or helper.poll() is not None)
-            assert helper.poll() is None
-            command.kill()
-            assert helper.wait(30) == 1
 
 
 WITHOUT_DEFAULT_ENCODING = """

@@ -1,6 +1,6 @@
 """Chooses between the two searches, and shares the islands' plans."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from islands.algorithms.black_box.decomposition import BATCH, Decomposition
 from islands.algorithms.epoch import Epoch, Report
 from islands.algorithms.protocol import Algorithm, AlgorithmSettings, Assignment, Coordinator, State
 from operators.arrays import Stream
-from operators.plans import Genomes, Plans
+from operators.plans import Plans
 from operators.streams import uniforms
 from problems.problem import Problem
 
@@ -66,12 +66,6 @@ class BlackBox(Algorithm):
             self._decomposition.begin(state, KNOWN.read(state), epoch)
             KNOWN.write(state, self.problem.no_plans())
 
-    def rehearse(self, new_epoch: Callable[[], Epoch]) -> None:
-        state = self.start(new_epoch())
-        self._bayesian.rehearse(state, new_epoch())
-        self._decomposition.begin(state, KNOWN.read(state), new_epoch())
-        self._decomposition.step(state, new_epoch())
-
     def _can_enumerate(self, epoch: Epoch) -> bool:
         """Whether the budget covers a small space. An estimate from the clock must do so twice."""
         if self._scorer is None:
@@ -107,6 +101,3 @@ class Broadcast:
             Assignment(plans.take(shuffled[origin[shuffled] != island][:MAX_SHARED]))
             for island in range(len(reports))
         ]
-
-    def warm_up(self, genome: Genomes) -> None:
-        """It has no kernels of its own."""

@@ -74,11 +74,6 @@ class BayesianSearch:
         self.admit(state, plans)
         epoch.shared = Plans.join([epoch.shared, plans])
 
-    def rehearse(self, state: State, epoch: Epoch) -> None:
-        self.admit(state, epoch.score_with_slack(epoch.random_genomes(4)))
-        self._ranked_candidates(KNOWN.read(state), epoch.stream)
-        self._constructed(epoch)
-
     def _constructed(self, epoch: Epoch) -> Genomes:
         """A shop's own heuristic knows nothing of its extras, but costs no call of them."""
         weights = random_weight_vectors(1, len(self._problem.objectives), epoch.stream)

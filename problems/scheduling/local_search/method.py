@@ -51,10 +51,6 @@ class Method(ABC):
     ) -> int:
         """Improve the schedule in `best`, which has these totals. Returns the moves scored."""
 
-    def warm_up(self, weights: Floats, stream: Stream) -> Genomes:
-        """Compile or load the kernels of `construct`, and return any genome."""
-        return self.construct(weights, stream)
-
     def over_totals(self, weights: Floats) -> Floats:
         """The problem's weight vector as one over all of a schedule's totals."""
         full = np.zeros(SUM_OF_ENDS + 1)

@@ -57,9 +57,6 @@ class SchedulingSearch(LocalSearch):
             visited.append(members(best.archive))
         return Improvement(Genomes.join(improved), Genomes.join(visited), scored)
 
-    def warm_up(self, weights: Floats, stream: Stream) -> Genomes:
-        return self.method.warm_up(self.method.over_totals(weights[0]), stream)
-
     def recombine(self, first: Genomes, second: Genomes, stream: Stream) -> Genomes:
         first, second = (sorted_by_time(self._data, parents)[0] for parents in (first, second))
         return path_relinking(self._shop, first, second, stream)

@@ -9,7 +9,7 @@ from operators.arrays import Array, Floats, Stream
 from operators.plans import Genomes
 from operators.streams import random_below, uniform, uniforms
 from problems.load_bounds import max_load_bound
-from problems.scheduling.decoder import any_genome, decode
+from problems.scheduling.decoder import decode
 from problems.scheduling.earliest_times import least_tails
 from problems.scheduling.local_search.construction.assignment import AssignmentSearch
 from problems.scheduling.local_search.construction.list_scheduling import (
@@ -64,17 +64,6 @@ class DispatchingRules:
         for _ in range(self._queue_rules_tried):
             built.append(self._dispatch_from_queues(built[0], weights, stream))
         return self._best_of(built, weights)
-
-    def warm_up(self, stream: Stream) -> Genomes:
-        """Dispatch no operation, since in a large shop a whole schedule takes seconds."""
-        data, nothing = self._data, np.zeros(0)
-        (choices,), (order,) = list_schedule(data, self.lagrangian_work, nothing, stream)
-        if self._queue_rules_tried:
-            rule = Rule(0.0, 0.0, 0.0, 0.0, 0.0)
-            dispatch(data, new_schedule(data)[0], new_queues(data), rule, nothing, choices, order)
-        if self.assignment_search:
-            self.assignment_search.assign(stream)
-        return any_genome(data)
 
     @cached_property
     def lagrangian_work(self) -> Floats:

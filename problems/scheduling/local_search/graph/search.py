@@ -56,9 +56,6 @@ class GraphSearch(Method):
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
         return self._dispatching.best_schedule(weights, stream)
 
-    def warm_up(self, weights: Floats, stream: Stream) -> Genomes:
-        return self._dispatching.warm_up(stream)
-
     def _tabu_search(
         self,
         data: GraphData,

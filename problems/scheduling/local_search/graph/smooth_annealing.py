@@ -9,9 +9,9 @@ from itertools import pairwise
 import numpy as np
 
 from operators.arrays import Indices, Stream
-from operators.jit.halt import halted, new_halt
+from operators.jit.halt import halted
 from operators.plans import Genomes
-from operators.streams import exp, logarithm, new_stream
+from operators.streams import exp, logarithm
 from problems.problem import Annealed, WindowAnnealing
 from problems.scheduling.decoder import decode, sorted_by_time
 from problems.scheduling.local_search.graph.clocks import Clocks
@@ -109,9 +109,6 @@ class SmoothAnnealing(WindowAnnealing):
         for piece, graph in zip(pieces, graphs, strict=True):
             order[piece] = order[piece][graph.order]
         return Annealed(Genomes(genome.choices, order[None]), math.fsum(energies), spent)
-
-    def warm_up(self, genome: Genomes) -> None:
-        self.anneal(self.arrange(genome, 0.0), slice(0, 1), 0.0, 2, new_stream(0), new_halt())
 
     def _smoothing(self, cooled: float) -> float:
         ends = SMOOTHING if self._count >= LARGE_SHOP else SMOOTHING_OF_STARTS
