@@ -201,7 +201,9 @@ def _with_own_columns(shop: Shop | None, frames: Frames) -> Frames:
         if "operation" in frame:
             keys = zip(frame["part"], frame["operation"], frame["machine"].fillna(""), strict=True)
             of_steps = [steps[part, step].get(machine, {}) for part, step, machine in keys]
-            added = pd.DataFrame(of_steps, frame.index).join(added, rsuffix=" of part")
+            of_operations = pd.DataFrame(of_steps, frame.index)
+            renamed = {column: f"{column} of part" for column in of_operations}
+            added = of_operations.join(added.rename(columns=renamed))
         if name in BY_MACHINE:
             added = added.iloc[:, :MAX_PRINTED_OWN]
         # With a # before it, a header such as "Start" is not read back as the plan's.

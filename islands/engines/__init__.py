@@ -4,6 +4,7 @@ import contextlib
 import os
 import sys
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Literal, get_args
 
 from islands.engines.protocol import Engine
@@ -43,3 +44,18 @@ def session(engine: str = "ray", address: str | None = None) -> Iterator[Engine]
 
         with ray_engine(address) as running:
             yield running
+
+
+@contextlib.contextmanager
+def starting_early(engine: str) -> Iterator[None]:
+    """Start an engine on a thread, for a session within the block to share.
+
+    If that fails, the session tries again and raises the error.
+    """
+    with ThreadPoolExecutor(1, "engine") as thread:
+        stack = contextlib.ExitStack()
+        thread.submit(stack.enter_context, session(engine))
+        try:
+            yield
+        finally:
+            thread.submit(stack.close)

@@ -17,13 +17,13 @@ from islands.runs.tables import History
 from islands.runs.writer import WAIT_SECONDS, RunWriter
 from islands.search.archive_filter import ArchiveFilter, archive_capacity
 from islands.search.config import RunConfig
-from islands.search.final_front import with_ties_broken
+from islands.search.final_front import reserved_seconds, with_ties_broken
 from islands.search.island import EpochResult, IslandState, Migrants
 from islands.search.journal import Journal, journal_arrays, saved_journals
 from islands.search.migration import Migration
 from islands.search.stagnation import Stagnation
 from operators.arrays import Array, Flags, Floats
-from operators.jit.stopwatch import loading
+from operators.jit.stopwatch import loading, working_seconds
 from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Genomes, Plans
 from problems.custom.scorer import without_slack
@@ -181,8 +181,10 @@ class Archive:
         """Begin to write the run as it is after this epoch, which left the islands these states."""
         assert epoch == self._run.epoch - 1, "half a merge must never be saved"
         if status == "finished" and not self._run.ended:  # A call may come twice.
-            spent = sum(self._run.evaluations) // len(states)
+            spent, began = sum(self._run.evaluations) // len(states), working_seconds()
             self._front = with_ties_broken(self._front, self._problem, self._may_gain, spent)
+            if reserved_seconds(self._problem, self._run.budget):
+                self._run.search_seconds += working_seconds() - began
         # How far the epochs after a stop rule got depends on timing.
         repeatable = status == "finished" and self._run.budget.evaluations is not None
         shown = self._front if repeatable else self._front_with(journals)

@@ -1,14 +1,24 @@
 """The last step of a run: its plans give way to better ones with the same objectives."""
 
 import numpy as np
-import pandas as pd
 
-from islands.runs.decision_rules import by_priority
+from islands.inputs.budget import ActiveBudget
 from operators.pareto.pareto_set import ParetoSet
 from problems.problem import Problem
 
 #: It may take this share of the search's time, and at most this long.
 SHARE, MAX_NANOSECONDS = 0.05, 6e10
+#: From so many operations on, it takes about so many seconds at least. They are then part of a
+#: budget of time, as far as they are no more than this share of it.
+MANY_OPERATIONS, LEAST_SECONDS, MOST_SHARE = 5000, 2.0, 0.25
+
+
+def reserved_seconds(problem: Problem, budget: ActiveBudget) -> float:
+    """The end of a budget of time, which the islands leave for breaking ties."""
+    if not (budget.seconds and problem.breaks_ties) or problem.space.order_length < MANY_OPERATIONS:
+        return 0.0
+    needed = np.clip(SHARE * budget.seconds, LEAST_SECONDS, MAX_NANOSECONDS / 1e9)
+    return min(float(needed), MOST_SHARE * budget.seconds)
 
 
 def with_ties_broken(
@@ -20,6 +30,10 @@ def with_ties_broken(
     """
     if not (problem.breaks_ties and front.size):
         return front
+    import pandas as pd  # not before, since the islands wait for the archive to start
+
+    from islands.runs.decision_rules import by_priority
+
     plans, tags, objectives = front.plans(), front.tags(), problem.objectives
     values = pd.DataFrame(
         plans.objectives * [o.sign for o in objectives], columns=[o.name for o in objectives]

@@ -132,7 +132,7 @@ class QuotaSchedule:
             return origin, self._budget.deadline
         while origin + length <= clock:
             begin, length = length, 2 * length
-        return origin + begin, origin + length
+        return origin + begin, min(origin + length, self._budget.deadline)
 
     def _elapsed(self, epochs: int) -> float:
         """The nominal seconds of the run's first epochs."""

@@ -14,9 +14,16 @@ from islands.algorithms.catalog import (
     assign_algorithms,
     parse_algorithms,
 )
-from islands.engines import EngineName, check_engine, joins_cluster, session
+from islands.engines import EngineName, check_engine, joins_cluster, session, starting_early
 from islands.engines.cores import usable_cores
-from islands.inputs.budget import MAX_ISLANDS, Budget, Time, island_count, whole_number
+from islands.inputs.budget import (
+    MAX_ISLANDS,
+    ActiveBudget,
+    Budget,
+    Time,
+    island_count,
+    whole_number,
+)
 from islands.inputs.problem_spec import (
     CustomProblemSource,
     Extras,
@@ -34,6 +41,7 @@ from islands.runs.records import Status
 from islands.runs.run import Interrupted, Run
 from islands.search.config import RunConfig
 from islands.search.epoch_loop import ProgressCallback, StopCallback, StopRules, run_epochs
+from islands.search.final_front import reserved_seconds
 from islands.search.interruption import Interruption
 from islands.search.island_handle import IslandHandle, PolledIslandHandle
 from islands.search.plan_pool import PlanPool
@@ -46,7 +54,7 @@ from islands.search.run_setup import (
     refuse_other_search,
     reopen_run,
 )
-from islands.search.stages import log_reading, log_stage
+from islands.search.stages import is_large, log_reading, log_stage
 from islands.search.supervisor import ArchiveHandle, StopRequestedError, Supervisor
 from islands.search.warm_start import StartFrom
 from problems.errors import InputError, IslandsError
@@ -147,11 +155,14 @@ def solve(
         clear_if_never_begun(folder)
         refuse_occupied(folder)
 
-    problem = spec.problem()
-    start = earlier.warm_start(problem)
     with contextlib.ExitStack() as stack:
-        cores = usable_cores()
-        if joins_cluster(engine, address):  # the search will share this session
+        cores, is_joining = usable_cores(), joins_cluster(engine, address)
+        if is_large(spec.shop) and not is_joining:
+            stack.enter_context(starting_early(engine))
+        log_stage("Preparing the shop", spec.shop)
+        problem = spec.problem()
+        start = earlier.warm_start(problem)
+        if is_joining:  # the search will share this session
             cores = stack.enter_context(session(engine, address)).cores
         islands = islands or min(max(cores, len(names)), MAX_ISLANDS)
         seed = secrets.randbelow(10**6) if seed is None else seed
@@ -183,7 +194,6 @@ def run_search(
         session(options.engine, options.address) as engine,
     ):
         log.debug("The engine is ready.")
-        algorithms = [config.algorithm(index, problem) for index in range(config.islands)]
         interruption.deferred = True  # from here on, there can be something to save
 
         supervisor = Supervisor(engine, settings.recovery, interruption.requested)
@@ -191,19 +201,25 @@ def run_search(
         polled = partial(PolledIslandHandle, pool=PlanPool())
         handle = IslandHandle if problem.scorer is None else polled
         islands = [handle(config, index, supervisor) for index in range(config.islands)]
-        schedule_for = partial(
-            QuotaSchedule,
-            costs=[algorithm.cost() for algorithm in algorithms],
-            interval=settings.migration.interval,
-            synchronous=shortest_synchronous_epoch(problem)
-            if config.is_synchronous(problem)
-            else None,
-            epochs=max(algorithm.epochs_per_budget for algorithm in algorithms),
-            team=max(len(config.team(*each)) for each in enumerate(algorithms)),
-        )
+        schedule_for = partial(_quota_schedule, config, problem)
         stop_rules = StopRules(options.stop, interruption.requested)
 
         run_epochs(archive, islands, schedule_for, stop_rules, options.progress)
+
+
+def _quota_schedule(config: RunConfig, problem: Problem, budget: ActiveBudget) -> QuotaSchedule:
+    algorithms = [config.algorithm(index, problem) for index in range(config.islands)]
+    if budget.seconds:
+        left = budget.seconds - reserved_seconds(problem, budget)
+        budget = budget.model_copy(update={"seconds": left})
+    return QuotaSchedule(
+        budget,
+        costs=[algorithm.cost() for algorithm in algorithms],
+        interval=config.run_settings.migration.interval,
+        synchronous=shortest_synchronous_epoch(problem) if config.is_synchronous(problem) else None,
+        epochs=max(algorithm.epochs_per_budget for algorithm in algorithms),
+        team=max(len(config.team(*each)) for each in enumerate(algorithms)),
+    )
 
 
 def continue_search(

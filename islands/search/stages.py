@@ -12,13 +12,17 @@ from problems.shop.model import Shop
 log = logging.getLogger("islands.stages")
 
 #: From about these sizes on, reading a shop and preparing its search take a second or more.
-LARGE_FILE_BYTES = 500_000
+LARGE_FILE_BYTES = 300_000
 LARGE_SHOP_ALTERNATIVES = 20_000
+
+
+def is_large(shop: Shop | None) -> bool:
+    return shop is not None and len(shop.alternatives.time) >= LARGE_SHOP_ALTERNATIVES
 
 
 def log_stage(stage: str, shop: Shop | None) -> None:
     """Log that a stage begins, if the shop is large."""
-    if shop is not None and len(shop.alternatives.time) >= LARGE_SHOP_ALTERNATIVES:
+    if is_large(shop):
         log.info(stage)
 
 

@@ -197,7 +197,7 @@ class ArchiveHandle:
         self._supervisor.ignore_interruption()  # nothing is gained by interrupting the last save
         paid = any(journal.plans.size for journal in journals)
         if self._last_merge is not None and (self._has_merged or paid):
-            stages.log_stage("Saving the run", self.shop)
+            stages.log_stage("Breaking ties and saving the run", self.shop)
             self._call("save", *self._last_merge, status, reason, journals)
             self._last_merge = None  # if the wait fails or is given up, no save is to follow
             self._wait_until_written()

@@ -77,8 +77,18 @@ def test_only_a_large_shop_shows_its_stages_and_never_among_the_results(command,
     monkeypatch.setattr(stages, "LARGE_FILE_BYTES", 100)
     monkeypatch.setattr(stages, "LARGE_SHOP_ALTERNATIVES", 10)
     done = command("solve", "small/shop.json", *QUICK, "--out", "large", "--json")
-    searching = ["Starting the search", "Saving the run", "Checking the best plans"]
-    preparing = ["Reading the shop", "Computing the bounds", "Writing the run folder"]
+    searching = [
+        "Starting the search",
+        "Building the first plans",
+        "Breaking ties and saving the run",
+        "Checking the best plans",
+    ]
+    preparing = [
+        "Reading the shop",
+        "Preparing the shop",
+        "Computing the bounds",
+        "Writing the run folder",
+    ]
     assert stages_in(done.stderr) == preparing + searching
     assert json.loads(done.stdout)["status"] == "finished"
     resumed = command("resume", "large", "--evaluations", "2e3")

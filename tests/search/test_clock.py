@@ -6,6 +6,7 @@ import numba
 import pytest
 
 from islands.algorithms.emoga import Emoga
+from islands.search import final_front
 from operators.jit import stopwatch
 
 
@@ -37,3 +38,11 @@ def test_a_users_function_stops_the_clock_only_when_it_is_first_compiled():
 
     assert seconds_stopped() > 0
     assert seconds_stopped() == 0
+
+
+def test_a_large_schedule_leaves_the_end_of_its_time_for_breaking_ties(solve, monkeypatch):
+    monkeypatch.setattr(final_front, "MANY_OPERATIONS", 10)
+    monkeypatch.setattr(final_front, "MOST_SHARE", 0.99)
+    shown = []
+    run = solve("example:aps-k5o21", time=2.01, progress=shown.append)
+    assert shown[-1].seconds < min(1.5, run.info.search_seconds)
