@@ -13,7 +13,7 @@ from problems.examples import example_names, example_path
 from problems.shop.checks.build import build_shop
 from problems.shop.faults import Faults, Place, Rule, ShopNote, printable
 from problems.shop.files import read_bytes, user_path
-from problems.shop.formats import delimited, job_shops, workbook
+from problems.shop.formats import benchmarks, delimited, workbook
 from problems.shop.formats.cells import BUILT_IN, BadCell, as_name
 from problems.shop.formats.columns_file import (
     COLUMNS,
@@ -192,8 +192,8 @@ def _source_at(
     if suffix == ".json" or text.lstrip().startswith(("{", "[")):
         return document_source(parse_json(text, origin), origin)
     is_table = suffix in (".csv", ".tsv")
-    if suffix in job_shops.SUFFIXES or job_shops.is_job_shop(text, titled=not is_table):
-        tables = job_shops.job_shop_tables(text, label, suffix, faults)
+    if suffix in benchmarks.SUFFIXES or benchmarks.is_benchmark(text, titled=not is_table):
+        tables = benchmarks.benchmark_tables(text, label, suffix, faults)
         return Source(origin, "table", [], lambda label, *_: tables[label], tables)
     if is_table:
         source = folder_source(path.parent, encoding, path.name)
