@@ -210,6 +210,10 @@ class Problem(ABC):
     def score(self, genomes: Genomes) -> Scores:
         """The objectives and constraint violation of each genome, computed from scratch."""
 
+    def score_with_slack(self, genomes: Genomes) -> Scores:
+        """As `score`, but any slack that a user's code gives is a negative violation."""
+        return self.score(genomes)
+
     def penalised(self, genomes: Genomes) -> Floats | None:
         """The objectives with the paper's penalties for violated constraints, if it has any."""
         return None

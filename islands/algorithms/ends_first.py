@@ -70,7 +70,7 @@ class EndsFirst(Algorithm):
         super().__init__(problem, settings)
         if not (ends := problem.ends()):
             raise InputError(
-                "ends-first needs a scheduling shop with no extras, and makespan or tardiness "
+                "ends-first needs a scheduling shop with makespan or tardiness "
                 "among several objectives. Try auto."
             )
 

@@ -118,7 +118,6 @@ class Epoch:
         self._unpaid = 0 if self._scorer is None else self._scorer.requested - self._scorer.paid
         self.asked, self.exhausted = 0, False
         if self._scorer is not None:
-            self._scorer.halt = self.halt
             self.exhausted = self._scorer.cache.holds_share(island, islands)
 
     @property
@@ -157,9 +156,12 @@ class Epoch:
         """As `score`, but any slack that a user's code gives comes back as a negative violation."""
         if self._scorer is None:
             return self.score(genomes)
-        plans = self._call_scorer(genomes)
+        before, plans = self.evaluations, self._call_scorer(genomes)
         for draw in (self._variations, self.unscored_genomes):
-            if (due := -(-self.asked // ASKED_PER_NEW) - self.evaluations) > 0 and self.remaining:
+            due = -(-self.asked // ASKED_PER_NEW) - self.evaluations
+            if self.remaining == 1 and self.evaluations == before:
+                due = 1  # A local search cannot spend a single evaluation.
+            if due > 0 and self.remaining:
                 self._call_scorer(draw(min(due, MOST_UNASKED)))
         return plans
 
@@ -199,7 +201,8 @@ class Epoch:
         plans = inner.found.plans() if inner.found.size else inner.found.least_violating
         if inner.problem is not self.problem:
             plans = Plans(*plans.genomes, *self.problem.score(plans.genomes))
-        self.evaluations += inner.evaluations
+        self.evaluations, self.exhausted = self.evaluations + inner.evaluations, inner.exhausted
+        self.asked += inner.asked
         self.inner_report = inner.report()._replace(stage=stage)
         self._keep(plans)
         return plans
@@ -290,7 +293,7 @@ class Epoch:
     def _call_scorer(self, genomes: Genomes) -> Plans:
         assert self._scorer is not None
         self._scorer.allowance = self.remaining
-        plans = Plans(*genomes, *self._scorer.score_with_slack(genomes))
+        plans = Plans(*genomes, *self.problem.score_with_slack(genomes))
         self._count(plans.size)
         self._keep(without_slack(plans))
         return plans

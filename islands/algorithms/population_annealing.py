@@ -53,7 +53,7 @@ class PopulationAnnealing(Algorithm):
         if problem.local_search is None or problem.local_search.sampler is None:
             raise InputError(
                 "population-annealing needs a loading shop, or a schedule that the searches on the "
-                "disjunctive graph do not support, and no extras. Try auto."
+                "disjunctive graph do not support, and no extra objectives. Try auto."
             )
         self._search, self._sampler = problem.local_search, problem.local_search.sampler
         self._moves = max(min(int(STEP_NS / self._search.move_cost), self._search.effort), 1)

@@ -42,7 +42,7 @@ class WindowedAnnealing(Algorithm):
         if problem.local_search is None or problem.local_search.annealing is None:
             raise InputError(
                 "window-annealing needs a scheduling shop with makespan as its only objective, and "
-                "with no extras, changeovers, parallel flow, assembly or scarce resources. "
+                "with no changeovers, parallel flow, assembly or scarce resources. "
                 "Try auto."
             )
         self._search, self._annealing = problem.local_search, problem.local_search.annealing
@@ -81,6 +81,9 @@ class WindowedAnnealing(Algorithm):
             window, moves = slice(0, self._items), min(moves, SOLO_SWEEPS * self._items)
         pair = 2 * (window.stop - window.start)  # with it, the step reaches the epoch's end
         epoch.shared = epoch.anneal(plan, window, cooled, moves + pair)
+        if epoch.shared.violation[0] and not len(epoch.guide.window):
+            # It has broken a user's constraint, of which only the local search knows.
+            epoch.shared = epoch.improve(plan, np.ones((1, 1)), self._search.effort)
         CURRENT.write(state, epoch.shared)
 
 
@@ -93,7 +96,11 @@ class WindowSplicing:
     def assign(
         self, state: State, reports: Sequence[Report], best: Plans, count: int, stream: Stream
     ) -> list[Assignment]:
-        """The plan's objective is left as it was before the splicing, since nothing reads it."""
+        """The plan's objective is left as it was before the splicing, since nothing reads it.
+
+        If the annealing has broken a user's constraint, the islands get an epoch to repair the
+        plan. If they fail, it goes on from the best feasible one.
+        """
         worked = [report for report in reports if report.plans.size]
         windowed = [report for report in worked if len(report.window)]
         if windowed:
@@ -102,10 +109,12 @@ class WindowSplicing:
             for report in sorted(windowed, key=lambda report: -report.energy):
                 window = slice(*report.window.tolist())
                 plan.order[0, window] = report.plans.order[0, window]
+            plan.violation[0] = max(report.plans.violation[0] for report in windowed)
         elif state and not worked:
             plan = CURRENT.read(state)
         else:
             plans = Plans.join([report.plans for report in worked] or [best])
+            plans = Plans.join([plans, best]) if plans.violation.all() else plans
             plan = plans.take(weighted_ranking(plans, np.ones(1))[:1])
         if not plan.size or plan.violation[0]:
             return [Assignment(plan)] * len(reports)

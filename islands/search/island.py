@@ -84,6 +84,8 @@ class Island:
         self._filter = ArchiveFilter(config, self._problem)
         self._state = IslandState()
         self.scoring = None if self._problem.scorer is None else UserScoring(self._problem)
+        #: Whether its evaluations are calls of a user's code, and not mostly a kernel's moves.
+        self._is_paced_by_scorer = self._algorithm.cost() >= self._problem.score_cost
         self._longest_step = 0.0
         self._halt = new_halt()  # a flag that makes running kernels return early
         self._run_clock = RunClock()
@@ -131,7 +133,8 @@ class Island:
             if self.scoring is None:
                 state, migrants = self._search(before, task, epoch)
             else:
-                self.scoring.begin(task.epoch, may_pool=epoch.islands > 1 and halt_at == np.inf)
+                may_pool = epoch.islands > 1 and halt_at == np.inf
+                self.scoring.begin(task.epoch, may_pool, lambda: self._clock() >= quota.last_second)
                 state, migrants = self._search(before, task, epoch)
                 self.scoring.end(state, epoch)
         finally:
@@ -202,7 +205,8 @@ class Island:
         self._algorithm.step(state, epoch)
         if epoch.is_costly:
             self._longest_step = max(self._longest_step, working_seconds() - began)
-            if not epoch.has_allowance:  # The epoch may have begun before the cost was known.
+            if self._is_paced_by_scorer and not epoch.has_allowance:
+                # The epoch may have begun before the cost was known.
                 spent, planned, _ = quota.horizon(0, self._clock(), self._rate(quota, 0.0))
                 epoch.horizon = Horizon(spent - epoch.evaluations / planned, planned)
         if epoch.asked + epoch.evaluations == scored and not self._halt[0]:
@@ -211,7 +215,7 @@ class Island:
     def _rate(self, quota: Quota, clock: float) -> float:
         """Evaluations a second: as measured on this budget, or at first by the algorithm's cost."""
         scorer = self._problem.scorer
-        if scorer is not None and scorer.is_costly:
+        if scorer is not None and scorer.is_costly and self._is_paced_by_scorer:
             return 1 / scorer.seconds_per_plan
         evaluations = self._state.evaluations - quota.first_evaluation
         seconds = clock - quota.first_second

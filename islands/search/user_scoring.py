@@ -46,7 +46,8 @@ class UserScoring:
     def activity(self) -> tuple[bool, float]:
         return self._scorer.activity
 
-    def begin(self, epoch: int, may_pool: bool) -> None:
+    def begin(self, epoch: int, may_pool: bool, time_is_up: Callable[[], bool]) -> None:
+        self._scorer.time_is_up = time_is_up
         self._epoch, self._scorer.activity = epoch, (False, time.monotonic())
         self._scorer.pool = (lambda genomes: self.pool(genomes, epoch)) if may_pool else None
 

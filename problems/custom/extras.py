@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -11,8 +12,9 @@ from operators.arrays import Array, Floats
 from operators.plans import Genomes
 from problems.catalog import kind_named
 from problems.custom.api import ExtraConstraint, ExtraObjective, PlanBatch
+from problems.custom.extended_search import ExtendedSearch
 from problems.custom.importer import import_named
-from problems.custom.local_search import BlackBoxSearch, TwoPhaseSearch
+from problems.custom.local_search import BlackBoxSearch
 from problems.custom.portable_code import PortableCode
 from problems.custom.scorer import Scorer
 from problems.custom.validation import (
@@ -25,7 +27,7 @@ from problems.custom.validation import (
 )
 from problems.errors import InputError, format_number
 from problems.kind import PLAN_LISTS, Breach, Kind, Plan, ShopProblem
-from problems.problem import Objective, Scores, objectives_named
+from problems.problem import Objective, Problem, Scores, objectives_named
 from problems.shop.model import CAPACITY_TOLERANCE, Shop
 
 Extra = ExtraObjective | ExtraConstraint
@@ -101,11 +103,25 @@ class ExtendedProblem(ShopProblem):
         self.local_search = (
             BlackBoxSearch(self)
             if self._base.local_search is None
-            else TwoPhaseSearch(self, self._base, self._built_in)
+            else ExtendedSearch(self, self._base, self._built_in)
         )
 
     def score(self, genomes: Genomes) -> Scores:
         return Scores(*self.scorer.score(genomes))
+
+    def score_with_slack(self, genomes: Genomes) -> Scores:
+        return Scores(*self.scorer.score_with_slack(genomes))
+
+    def ends(self) -> Mapping[int, Problem]:
+        return self._ends
+
+    @cached_property
+    def _ends(self) -> dict[int, Problem]:
+        """The base's ends. A schedule's only built-in objective is one too, beside extra ones."""
+        ends = self._base.ends()
+        if len(self.objectives) > len(self._built_in) == 1 and self.space.order_length:
+            ends = {0: self._base}
+        return {self._built_in[at]: ExtendedEnd(self, self._built_in[at], ends[at]) for at in ends}
 
     def penalised(self, genomes: Genomes) -> Floats | None:
         penalised = None if self._constraints else self._base.penalised(genomes)
@@ -157,6 +173,27 @@ class ExtendedProblem(ShopProblem):
                 values = checked_finite(_label(extra), _values(extra, batch), violation == 0)
                 objectives[:, column] = objective.sign * values
         return Scores(objectives, violation)
+
+
+class ExtendedEnd(Problem):
+    """One built-in objective of the `whole` problem, under all its constraints.
+
+    `base` has that objective and no extras.
+    """
+
+    def __init__(self, whole: ExtendedProblem, column: int, base: Problem) -> None:
+        self._whole, self._column = whole, column
+        self.space, self.score_cost, self.scorer = whole.space, whole.score_cost, whole.scorer
+        self.objectives = base.objectives
+        self.local_search = ExtendedSearch(self, base, [0])
+
+    def score(self, genomes: Genomes) -> Scores:
+        objectives, excess = self.score_with_slack(genomes)
+        return Scores(objectives, np.maximum(excess, 0.0))
+
+    def score_with_slack(self, genomes: Genomes) -> Scores:
+        objectives, excess = self._whole.score_with_slack(genomes)
+        return Scores(objectives.take([self._column], axis=1), excess)
 
 
 class ExtendedShopSpec:

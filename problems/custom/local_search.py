@@ -1,4 +1,4 @@
-"""The local searches for users' code, of which nothing is known but how to score a batch."""
+"""The local search for users' code, of which nothing is known but how to score a batch."""
 
 import numpy as np
 
@@ -111,81 +111,6 @@ class _SearchState:
 
     def _key(self, plans: Plans, row: int) -> tuple[float, float]:
         return plans.violation[row], (plans.objectives[row] * self.weights).sum()
-
-
-class TwoPhaseSearch(LocalSearch):
-    """The local search of a shop with extras: the kind's own search, then the black-box search.
-
-    The kind's search is far faster, but knows nothing of the extras. It gets half of the time. The
-    black-box search goes on from the best plan so far, judged with the extras.
-
-    `problem` has the extras and `base` does not. `built_in` has, for each objective of `base`, its
-    column in `problem`. It is empty if all objectives are extras, and the first phase is then
-    skipped.
-    """
-
-    def __init__(self, problem: Problem, base: Problem, built_in: list[int]) -> None:
-        assert base.local_search is not None
-        self._problem, self._base, self._built_in = problem, base, built_in
-        self._base_search, self._black_box = base.local_search, BlackBoxSearch(problem)
-        fast, slow = self._base_search.move_cost, self._black_box.move_cost
-        #: The first phase's share of the moves, at which both phases take equally long.
-        self._share = slow / (fast + slow) if built_in else 0.0
-        self.move_cost = self._share * fast + (1 - self._share) * slow
-        self.effort = int(self._black_box.effort / (1 - self._share))
-
-    def construct(self, weights: Floats, stream: Stream) -> Genomes:
-        return self._base_search.construct(self._base_weights(weights), stream)
-
-    def improve(
-        self, plans: Plans, weights: Floats, moves: int, stream: Stream, halt: Indices
-    ) -> Improvement:
-        best, visited, spent = [], [], 0
-        for row in range(plans.size):
-            found, used = self._first_phase(plans.take([row]), weights[[row]], moves, stream, halt)
-            start = found.take(weighted_ranking(found, weights[row])[:1])
-            rest = min(moves - used, moves - int(moves * self._share))
-            result = self._black_box.improve(start, weights[[row]], rest, stream, halt)
-            best.append(result.best)
-            visited += [found.genomes.take(slice(1, None)), result.visited]
-            spent += used + result.moves
-        empty = self._problem.no_plans().genomes
-        return Improvement(Genomes.join([empty, *best]), Genomes.join([empty, *visited]), spent)
-
-    def recombine(self, first: Genomes, second: Genomes, stream: Stream) -> Genomes | None:
-        return self._base_search.recombine(first, second, stream)
-
-    def distance(self, one: Genomes, others: Genomes) -> Floats:
-        return self._base_search.distance(one, others)
-
-    def _first_phase(
-        self, plan: Plans, weights: Floats, moves: int, stream: Stream, halt: Indices
-    ) -> tuple[Plans, int]:
-        """Run the kind's search from a plan.
-
-        Returns that plan, the search's best and a sample of those it visited, all scored with the
-        extras; and the moves spent.
-        """
-        allowed = int(moves * self._share) - 1
-        if allowed <= 0:
-            return plan, 0
-        start = Plans(*plan.genomes, *self._base.score(plan.genomes))
-        weights = self._base_weights(weights)
-        result = self._base_search.improve(start, weights, allowed, stream, halt)
-        # Scoring with the extras may take a quarter of the second phase's moves.
-        limit = max(min(moves - result.moves, moves - allowed) // 4, 1)
-        sample = result.visited.take(slice(None, None, result.visited.size // limit + 1))
-        genomes = Genomes.join([result.best, sample.take(slice(limit - 1))])
-        found = Plans(*genomes, *self._problem.score(genomes))
-        return Plans.join([plan, found]), result.moves + found.size
-
-    def _base_weights(self, weights: Floats) -> Floats:
-        """The weights of the built-in objectives, or equal ones where all of those are 0."""
-        base = np.ones((len(weights), len(self._base.objectives)))
-        if self._built_in:
-            nonzero = weights[:, self._built_in].any(axis=1)
-            base[nonzero] = weights[nonzero][:, self._built_in]
-        return base
 
 
 def _copies(plan: Plans, count: int) -> Genomes:

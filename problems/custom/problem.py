@@ -60,6 +60,9 @@ class CustomProblemAdapter(Problem):
     def score(self, genomes: Genomes) -> Scores:
         return Scores(*self.scorer.score(genomes))
 
+    def score_with_slack(self, genomes: Genomes) -> Scores:
+        return Scores(*self.scorer.score_with_slack(genomes))
+
     def _call(self, genomes: Genomes) -> Scores:
         rows, who = genomes.size, f"{self._name}.score"
         # 64-bit copies, since arithmetic on the genome's own 16 bits would overflow silently.

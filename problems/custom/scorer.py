@@ -7,7 +7,6 @@ from collections.abc import Callable
 import numpy as np
 
 from operators.arrays import Array, Floats, Indices
-from operators.jit.halt import new_halt
 from operators.jit.stopwatch import working_seconds
 from operators.plans import Genomes, Plans
 from problems.custom.score_cache import ScoreCache
@@ -35,7 +34,7 @@ def values_of(plans: Plans) -> Floats:
 class Scorer:
     """Scores each genome once, in calls that are sized to the cost, and within a budget.
 
-    A row that is past the budget, or comes after the halt flag is raised, gets objectives of 0 and
+    A row that is past the budget, or comes after the time is up, gets objectives of 0 and
     an infinite violation. Only the sizes of the calls depend on the clock.
     """
 
@@ -50,7 +49,7 @@ class Scorer:
         self.cache = ScoreCache(sizes, order_length, objectives + 1)
         #: How many more plans may be paid for.
         self.allowance: float = math.inf
-        self.halt = new_halt()
+        self.time_is_up: Callable[[], bool] = lambda: False
         #: The rows that were asked for, and those of them that were paid for, since it was made.
         self.requested = self.paid = 0
         #: As measured on the last call, or 0 before any.
@@ -121,7 +120,7 @@ class Scorer:
         done, wanted = 0, int(min(len(new), self.allowance))
         pool = self.pool if wanted == self.allowance else None
         try:
-            while done < wanted and not self.halt[0]:
+            while done < wanted and not self.time_is_up():
                 part = slice(done, wanted)
                 if pool is not None and self.seconds_per_plan >= POOLED_SECONDS:
                     self._ask_pool(pool, genomes.take(part), keys[part])

@@ -131,3 +131,29 @@ def test_a_constraint_that_says_true_or_false_is_refused():
     kept = islands.ExtraConstraint("c", lambda plans: (plans.machine == 0).sum(1) <= 4)
     with pytest.raises(islands.UserCodeError, match="Return the amount itself"):
         islands.solve("example:m3o10", extras=[kept], evaluations=100, **QUICK)
+
+
+@pytest.mark.parametrize(
+    ("objectives", "algorithm"),
+    [("tardiness", "population-annealing"), ("tardiness,makespan", "ends-first")],
+)
+def test_a_constraint_that_is_met_leaves_a_shop_its_own_search(objectives, algorithm):
+    calls = []
+    met = islands.ExtraConstraint("c", lambda plans: calls.append(len(plans)) or -plans.load[:, 0])
+    options = {"objectives": objectives, "evaluations": 20_000, **QUICK}
+    run = islands.solve("example:week-30", extras=[met], **options)
+    assert run.info.algorithms == [algorithm] and sum(calls) < run.info.evaluations / 20
+
+
+def test_a_constraint_that_binds_is_met_by_the_annealing():
+    options = {"objectives": "lead_time", "evaluations": 20_000, **QUICK}
+    run = islands.solve("example:week-30", **options)
+    free, has_choice = run.front.iloc[0], np.diff(run.shop.operations.first_alternative) > 1
+    uses = np.bincount(free.machine[has_choice])
+    busiest, most = uses.argmax(), int(uses.max()) - 3
+    limit = islands.ExtraConstraint(
+        "c", lambda p: (p.machine[:, has_choice] == busiest).sum(1), most
+    )
+    bound = islands.solve("example:week-30", extras=[limit], **options).front.iloc[0]
+    assert (bound.machine[has_choice] == busiest).sum() <= most
+    assert bound.lead_time < 1.1 * free.lead_time
