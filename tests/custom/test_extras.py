@@ -154,6 +154,7 @@ def test_a_constraint_that_binds_is_met_by_the_annealing():
     limit = islands.ExtraConstraint(
         "c", lambda p: (p.machine[:, has_choice] == busiest).sum(1), most
     )
+    options["evaluations"] *= 5
     bound = islands.solve("example:week-30", extras=[limit], **options).front.iloc[0]
     assert (bound.machine[has_choice] == busiest).sum() <= most
-    assert bound.lead_time < 1.1 * free.lead_time
+    assert bound.lead_time < 1.05 * free.lead_time
