@@ -26,12 +26,13 @@ def log_stage(stage: str, shop: Shop | None) -> None:
         log.info(stage)
 
 
-def announce_compiling() -> None:
-    """Call this while waiting for a worker. It says once if one on this machine is compiling."""
+def announce_compiling() -> bool:
+    """Whether a worker on this machine is compiling. The user is told the first time."""
     from operators.jit.cache import is_compiling
 
-    if is_compiling():
-        _warn_once("Compiling the search, once for this kind of shop. It can take half a minute.")
+    if compiling := is_compiling():
+        _warn_once("Compiling the search, once for this kind of shop. It can take a minute.")
+    return compiling
 
 
 _warn_once = functools.cache(logging.getLogger("islands").warning)

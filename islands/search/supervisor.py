@@ -61,6 +61,7 @@ class Supervisor:
         self._interrupted = interrupted
         self._longest_epoch: float | None = None
         self._has_warned = False  # of a long call
+        self._last_compiling = -math.inf
 
     def launch(self, role: Role, hosted: Callable[..., object], *arguments: Any) -> Worker:
         """Start a worker that hosts the object `hosted(*arguments)`."""
@@ -81,16 +82,18 @@ class Supervisor:
         if not future.done():
             self._wait_for_placement(worker)
             timeout = self._timeout(slow)
-            if not self._wait(future, timeout):
-                raise LostError(f"it did not answer for {timeout:.0f} s")
+            while not self._wait(future, timeout):
+                if not self._was_compiling(slow):
+                    raise LostError(f"it did not answer for {timeout:.0f} s")
         return future.result()
 
     def wait_for_any(self, futures: Sequence["Future[Any]"]) -> None:
         """Wait a moment, or until one is done."""
         if self._interrupted.is_set():
             raise StopRequestedError
-        if futures and not wait(futures, POLL_SECONDS, FIRST_COMPLETED).done:
-            stages.announce_compiling()
+        is_quiet = futures and not wait(futures, POLL_SECONDS, FIRST_COMPLETED).done
+        if is_quiet and stages.announce_compiling():
+            self._last_compiling = time.monotonic()
 
     def check_silence(self, seconds: float) -> None:
         """Raise LostError for an island that is late with a poll's answer by so many seconds."""
@@ -99,7 +102,7 @@ class Supervisor:
 
     def check_activity(self, scoring: bool, seconds: float, slow: bool) -> None:
         """Raise LostError for an island that answers, but has been at one thing for too long."""
-        if not scoring and seconds > self._timeout(slow):
+        if not scoring and seconds > self._timeout(slow) and not self._was_compiling(slow):
             raise LostError(f"it scored nothing for {seconds:.0f} s")
         if scoring and seconds > (self._settings.call_timeout or math.inf):
             raise LostError(f"one call of your code took over {self._settings.call_timeout:g} s")
@@ -137,6 +140,11 @@ class Supervisor:
         if slow or self._longest_epoch is None:
             return LONG_TIMEOUT
         return max(SHORTEST_TIMEOUT, TIMEOUT_EPOCHS * self._longest_epoch)
+
+    def _was_compiling(self, slow: bool) -> bool:
+        """Whether compiling on this machine excuses a silence. A user's own timeout is kept."""
+        excusable = slow or self._settings.timeout is None
+        return excusable and time.monotonic() - self._last_compiling < self._timeout(slow)
 
     def _wait(self, future: "Future[Any]", seconds: float) -> bool:
         """Whether the future is done within this time."""

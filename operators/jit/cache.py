@@ -37,7 +37,7 @@ _LIBRARIES = sys.stdlib_module_names | {"llvmlite", "numba", "numpy"}
 _LINKING_SOURCE = Path(__file__).with_name("linking.py").read_bytes()
 _LOAD_GLOBAL = dis.opmap["LOAD_GLOBAL"]
 #: A process waits so long for another that compiles the same kernel, which may be suspended.
-PATIENCE_SECONDS = 45.0
+PATIENCE_SECONDS = 120.0
 
 
 class KernelCache(FunctionCache):
