@@ -5,9 +5,12 @@ metadata:
   name: islands
 spec:
   entrypoint: >-
-    islands solve /shop/shop.json --islands 32 --time 1h --seed 1
+    islands solve s3://YOUR-BUCKET/shop.json --islands 32 --time 1h --seed 1
     --out s3://YOUR-BUCKET/runs/first --continue
-  backoffLimit: 5  # after a lost head, a new cluster goes on from the last checkpoint
+  # In this mode a lost head fails the job at once, and a new cluster goes on from the last
+  # checkpoint. In the default mode, a head that stays away for 300 s ends the job for good.
+  submissionMode: SidecarMode
+  backoffLimit: 5
   shutdownAfterJobFinishes: true
   rayClusterSpec:
     rayVersion: "2.61.0"
@@ -18,6 +21,10 @@ spec:
         num-cpus: "0"  # its cores are for the driver and the archive
       template:
         spec:
+          restartPolicy: Never
+          tolerations:  # leave a failed node well within those 300 s
+            - {key: node.kubernetes.io/not-ready, operator: Exists, effect: NoExecute, tolerationSeconds: 30}
+            - {key: node.kubernetes.io/unreachable, operator: Exists, effect: NoExecute, tolerationSeconds: 30}
           automountServiceAccountToken: false
           securityContext: &pod
             runAsNonRoot: true
@@ -30,14 +37,9 @@ spec:
                 allowPrivilegeEscalation: false
                 capabilities: {drop: [ALL]}
               envFrom:
-                - secretRef: {name: islands-store}  # only the head writes the run
+                - secretRef: {name: islands-store}  # only the head uses the store
               resources:
                 limits: {cpu: "4", memory: 8Gi}
-              volumeMounts:
-                - {name: shop, mountPath: /shop, readOnly: true}
-          volumes:
-            - name: shop
-              configMap: {name: islands-shop}
     workerGroupSpecs:
       - groupName: workers
         replicas: 4

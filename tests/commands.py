@@ -51,10 +51,12 @@ def islands(*words, cwd=None, env=None):
 def wait_for(condition, seconds=TIMEOUT):
     """Poll until the condition gives a true value, and return that."""
     deadline = time.monotonic() + seconds
-    while not (result := condition()):
+    while True:
+        began = time.process_time()
+        if result := condition():
+            return result
         assert time.monotonic() < deadline, f"the condition did not hold within {seconds} s"
-        time.sleep(0.02)
-    return result
+        time.sleep(min(0.02 + 3 * (time.process_time() - began), 0.3))  # some are costly to test
 
 
 def info_of(run):

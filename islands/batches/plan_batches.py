@@ -16,6 +16,7 @@ from islands.inputs.preferences import parse_weights
 from islands.inputs.problem_spec import Extras, read_problem_spec
 from islands.inputs.settings import split_shop_settings
 from islands.runs.decision_rules import minimised, paper_fitness
+from islands.runs.download import downloaded
 from islands.runs.folder import Folder
 from islands.runs.new_folder import folder_named_after
 from islands.runs.run import Run, row_of
@@ -64,9 +65,10 @@ def plan_batches(
     """
     check_engine(engine, address)
     shop_settings, search_settings = split_shop_settings(settings or {})
-    spec = read_problem_spec(
-        shop, kind=kind, objectives=objectives, settings=shop_settings, extras=extras
-    )
+    with downloaded(shop) as source:
+        spec = read_problem_spec(
+            source, kind=kind, objectives=objectives, settings=shop_settings, extras=extras
+        )
     if spec.shop is None or spec.shop.kind != KIND.name:
         raise InputError("batches are for loading shops. Ask that question with --kind loading.")
     if continue_ and out is None:

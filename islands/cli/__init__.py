@@ -7,7 +7,13 @@ import sys
 def main() -> None:
     """Run the command. All of it is imported in here, so that Ctrl-C meanwhile is no error."""
     try:
+        import atexit
+        import gc
         import signal
+
+        # The collector's passes over the libraries' objects take a quarter of a short command.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
 
         from islands.search.interruption import Interruption
 

@@ -45,6 +45,7 @@ def check(
     force: options.Force = False,
 ) -> None:
     """List all the faults of a shop, or show how it was understood."""
+    from islands.runs.download import downloaded
     from problems.shop.faults import Faults, ShopWarning
     from problems.shop.formats.columns_file import save_columns
     from problems.shop.overview import overview
@@ -55,7 +56,8 @@ def check(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ShopWarning)
         try:
-            understood = overview(read_with_diagnostics(shop, kind, settings, noted))
+            with downloaded(shop) as source:
+                understood = overview(read_with_diagnostics(source, kind, settings, noted))
         except InputError as error:
             failure = error
     warned, headers = list(dict.fromkeys(str(each.message) for each in caught)), noted.all_headers()

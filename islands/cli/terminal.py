@@ -69,10 +69,10 @@ def next_steps(commands: Mapping[str, str]) -> None:
     """Print commands, by their purpose, so that each line can be pasted whole."""
     say("Next:")
     for purpose, line in commands.items():
-        if users_shell() == "cmd":  # which has no comment that can end a line
-            say(f"  rem {purpose}\n  {line}")
-        else:
+        if users_shell() == "posix":
             say(f"  {line}  # {purpose}")
+        else:  # The Command Prompt has no comment that can end a line.
+            say(f"  To {purpose}:\n    {line}")
 
 
 def table(headers: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:

@@ -20,6 +20,7 @@ from islands.engines import package_copy
 from islands.inputs.budget import Budget
 from islands.inputs.problem_spec import read_problem_spec, refuse_impossible
 from islands.inputs.settings import split_shop_settings
+from islands.runs.download import downloaded
 from islands.runs.folder import Folder
 from islands.runs.locations import is_uri, public
 from islands.runs.new_folder import folder_named_after, refuse_occupied
@@ -145,14 +146,15 @@ def _check_and_name_output(request: JobRequest, out: str | None) -> str:
     earlier = StartFrom(
         options.get("--start-from"), options.get("--freeze"), options.get("--objectives")
     )
-    problem_spec = read_problem_spec(
-        request.target,
-        kind=options.get("--kind"),
-        objectives=options.get("--objectives"),
-        settings=split_shop_settings(request.settings)[0],
-        extras=options.get("--extra", ()),
-        adapt=earlier.adapted if earlier.counts_changes else lambda shop: shop,
-    )
+    with downloaded(request.target) as source:
+        problem_spec = read_problem_spec(
+            source,
+            kind=options.get("--kind"),
+            objectives=options.get("--objectives"),
+            settings=split_shop_settings(request.settings)[0],
+            extras=options.get("--extra", ()),
+            adapt=earlier.adapted if earlier.counts_changes else lambda shop: shop,
+        )
     if "--batches" not in options:
         refuse_impossible(problem_spec)
     if out is None and "--continue" in options:

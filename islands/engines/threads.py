@@ -6,7 +6,8 @@ from concurrent.futures import Future
 from queue import SimpleQueue
 from typing import Any
 
-from islands.engines.cores import usable_cores
+import loky
+
 from islands.engines.protocol import Role
 
 
@@ -17,7 +18,7 @@ class ThreadEngine:
 
     @property
     def cores(self) -> int:
-        return usable_cores()
+        return loky.cpu_count()
 
     def launch(self, role: Role, build: Callable[[], object]) -> "ThreadWorker":
         return ThreadWorker(role, build)

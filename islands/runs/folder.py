@@ -10,7 +10,7 @@ from io import BytesIO
 from pathlib import Path
 from typing import IO, Any
 
-from islands.runs.locations import encoded, is_uri, joined, public, shown, split_store
+from islands.runs.locations import encoded, is_uri, joined, public, shown, split_store, with_default
 from islands.runs.outages import (
     FileInUseError,
     OutageError,
@@ -26,6 +26,9 @@ from problems.shop.files import IN_USE, when_released
 Content = bytes | Callable[[IO[bytes]], object]
 #: Ends the name of a local file until it is completely written.
 PARTIAL_SUFFIX = ".part"
+#: Arrow repeats a request to Google's store for this long, as it does for S3. By default that
+#: takes 15 minutes, in which Ctrl-C is not heard.
+GCS_RETRY_SECONDS = 5
 #: What the Finder and the Explorer put into folders. No listing has these.
 _SYSTEM_FILE = re.compile(r"\.DS_Store|\._.*|desktop\.ini|Thumbs\.db")
 
@@ -190,6 +193,8 @@ def _open_store(uri: str) -> tuple[Any, str]:
 
     # An S3 client asks for its bucket's region, which would fail in an outage. So one is shared.
     store_uri, path = split_store(uri) if uri.lower().startswith("s3:") else (uri, "")
+    if uri.lower().startswith(("gs:", "gcs:")):
+        store_uri = with_default(uri, "retry_limit_seconds", GCS_RETRY_SECONDS)
     try:
         store, root = _file_system(encoded(store_uri))
     except (ArrowException, OSError, ValueError, ImportError) as error:

@@ -55,6 +55,21 @@ def joined(location: str, name: str) -> str:
     return f"{scheme}{credentials}{path.rstrip('/')}/{name}{'?' * bool(options)}{options}"
 
 
+def split_name(uri: str) -> tuple[str, str]:
+    """The URI of a file's folder, and the file's decoded name."""
+    scheme, credentials, path, options = _parts(uri)
+    parent, _, name = path.rpartition("/")
+    return f"{scheme}{credentials}{parent}{'?' * bool(options)}{options}", unquote(name)
+
+
+def with_default(uri: str, option: str, value: object) -> str:
+    """The URI with this option, unless it has a value of its own for it."""
+    options = _parts(uri)[3]
+    if any(each.partition("=")[0] == option for each in options.split("&")):
+        return uri
+    return f"{uri.removesuffix('?')}{'&' if options else '?'}{option}={value}"
+
+
 def split_store(uri: str) -> tuple[str, str]:
     """The URI of the bucket or host alone, and the decoded path below it, with its first slash."""
     scheme, credentials, path, options = _parts(uri)

@@ -91,7 +91,8 @@ class Retries:
         self.confirm_lock: Callable[[], object] = lambda: None
         self.count = 0  # of attempts that have failed
         self._store = store
-        self._has_given_up = False  # then nothing waits again until a write has succeeded
+        #: How long an outage was waited for in vain. Nothing waits again until a write succeeds.
+        self._waited_in_vain = 0.0
 
     def trust_store(self) -> None:
         """Wait for this store from now on, since another process has shown that it works."""
@@ -114,7 +115,8 @@ class Retries:
             sleep=lambda seconds: self._pause(seconds, writing),
         )(attempt)
         _known_to_work.add((self._store, writing))
-        self._has_given_up &= not writing
+        if writing:
+            self._waited_in_vain = 0.0
         return result
 
     def _pause(self, seconds: float, writing: bool) -> None:
@@ -130,11 +132,13 @@ class Retries:
         seconds = state.seconds_since_start or 0.0
         if seconds < SILENT_SECONDS:
             return
-        if self._has_given_up or not self.patience or (self._store, writing) not in _known_to_work:
+        is_waited_for = self.patience and (self._store, writing) in _known_to_work
+        if is_waited_for and seconds >= self.patience:
+            self._waited_in_vain = seconds
+        if waited := self._waited_in_vain:  # perhaps by another thread, such as the lease's
+            raise OutageError(f"{error} It was tried for {_duration(waited)}.") from None
+        if not is_waited_for:
             raise error
-        if seconds >= self.patience:
-            self._has_given_up = True
-            raise OutageError(f"{error} It was tried for {_duration(seconds)}.") from None
         text = f"Storage is failing, and is tried again for up to {_duration(self.patience)}"
         self.notify(Notice(self._store, f"{text}: {error}"))
 

@@ -34,6 +34,7 @@ class RunState(BaseModel):
     budget: ActiveBudget
     ended: bool = False  # whether a stop rule has ended the search on this budget
     snapshots: list[tuple[int, float]] = []  # the epoch and the time of each
+    island_cells: list[float] = []  # the coarsest grid on which an island has thinned its plans
 
     def budget_left(self) -> Budget:
         """The part of the budget that is not yet spent."""

@@ -144,8 +144,8 @@ class RunWriter:
         info.best = {
             o.name: o.sign * v + 0.0 for o, v in zip(objectives, front.best(), strict=False)
         }
-        if front.cells.any():
-            info.epsilon = {o.name: v for o, v in zip(objectives, front.cells, strict=True)}
+        if (cells := np.maximum(front.cells, state.island_cells or 0.0)).any():
+            info.epsilon = {o.name: v for o, v in zip(objectives, cells, strict=True)}
         frozen = checkpoint._replace(state=state.model_copy(deep=True))
 
         def write() -> None:

@@ -148,6 +148,8 @@ class Archive:
             plans = Plans.join([result.found, result.least_violating])
             accepted = front.offer(plans, island, epoch)
             offered = result.found.size
+            if np.any(result.cells):  # All grids are powers of two, so the coarsest covers them.
+                run.island_cells = np.maximum(run.island_cells or 0.0, result.cells).tolist()
             rows.append((result.evaluations, result.seconds, offered, accepted, result.migrants))
             if self._capacity is not None and accepted:
                 front.thin(self._capacity)

@@ -67,6 +67,7 @@ class EpochResult(NamedTuple):
     exhausted: bool = False  # it has scored its whole share of a small space
     step_seconds: float = 0.0  # its longest step, if that calls a user's code
     stopped: float = 0.0  # how long the run's clock has stood still
+    cells: Floats | float = 0.0  # the grid on which `found` was thinned
 
 
 class Island:
@@ -154,6 +155,7 @@ class Island:
             exhausted=epoch.exhausted,
             step_seconds=self._longest_step,
             stopped=self._run_clock.stopped,
+            cells=epoch.found.cells,
         )
 
     def close(self) -> None:

@@ -8,6 +8,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+import loky
+
 from islands.algorithms.catalog import (
     AlgorithmChoice,
     CustomAlgorithms,
@@ -15,7 +17,6 @@ from islands.algorithms.catalog import (
     parse_algorithms,
 )
 from islands.engines import EngineName, check_engine, joins_cluster, session, starting_early
-from islands.engines.cores import usable_cores
 from islands.inputs.budget import (
     MAX_ISLANDS,
     ActiveBudget,
@@ -32,6 +33,7 @@ from islands.inputs.problem_spec import (
     refuse_impossible,
 )
 from islands.inputs.settings import split_shop_settings
+from islands.runs.download import downloaded
 from islands.runs.folder import Folder
 from islands.runs.last_save import LastSave, holds_run
 from islands.runs.lock import WriteLock, write_lock
@@ -97,7 +99,7 @@ def solve(
     """Search for the best trade-off plans, and return the finished run.
 
     Args:
-        shop: A Shop, a file or folder, "example:NAME", a dict of tables, or your own problem.
+        shop: A Shop, a file, folder or URI, "example:NAME", a dict of tables, or your problem.
         kind: Another kind than the shop's own: production, inspection, loading or scheduling.
         algorithm: "auto", a name or an Algorithm class, or several, which the islands take in turn.
         islands: How many. By default, one for each core.
@@ -132,14 +134,15 @@ def solve(
     shop_settings, search_settings = split_shop_settings(settings or {})
     log_reading(shop)
     earlier = StartFrom(start_from, freeze, objectives)
-    spec = read_problem_spec(
-        shop,
-        kind=kind,
-        objectives=objectives,
-        settings=shop_settings,
-        extras=extras,
-        adapt=earlier.adapted,
-    )
+    with downloaded(shop) as source:
+        spec = read_problem_spec(
+            source,
+            kind=kind,
+            objectives=objectives,
+            settings=shop_settings,
+            extras=extras,
+            adapt=earlier.adapted,
+        )
     refuse_impossible(spec)
 
     folder = None if out is None else Folder(out)
@@ -156,7 +159,7 @@ def solve(
         refuse_occupied(folder)
 
     with contextlib.ExitStack() as stack:
-        cores, is_joining = usable_cores(), joins_cluster(engine, address)
+        cores, is_joining = loky.cpu_count(), joins_cluster(engine, address)
         if is_large(spec.shop) and not is_joining:
             stack.enter_context(starting_early(engine))
         log_stage("Preparing the shop", spec.shop)

@@ -2,12 +2,13 @@
 
 import importlib
 import math
-import os
 import time
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from fractions import Fraction
 from typing import Any, NamedTuple
+
+import loky
 
 from problems.errors import IslandsError
 from problems.exact.formulation import Formulation, ObjectiveRange, Term, cp_model
@@ -64,7 +65,7 @@ def minimise(
     if first.interrupted:
         return first._replace(start=start)
     solver = _solver(deadline - time.monotonic())
-    solver.parameters.num_workers = workers or max(formulation.min_workers, os.cpu_count() or 1)
+    solver.parameters.num_workers = workers or max(formulation.min_workers, loky.cpu_count())
     solver.parameters.random_seed = seed % 2**31
     formulation.tune(solver.parameters)
     status, interrupted = _run(solver, model)

@@ -62,7 +62,12 @@ def test_the_ray_job_has_valid_pods_and_a_valid_command():
         assert pod["spec"]["containers"][0]["image"].endswith(IMAGE)
     _, name, *words = shlex.split(job["spec"]["entrypoint"])
     given = typer.main.get_command(build_app()).commands[name].make_context(name, words).params
-    assert given["continue_"] and given["out"].startswith("s3://")
+    assert (
+        given["continue_"]
+        and given["out"].startswith("s3://")
+        and given["shop"].startswith("s3://")
+    )
+    assert job["spec"]["submissionMode"] == "SidecarMode" and job["spec"]["backoffLimit"]
 
 
 @pytest.mark.slow

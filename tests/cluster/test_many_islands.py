@@ -96,3 +96,16 @@ def test_epochs_lengthen_with_the_number_of_islands(count, seconds, first):
         Budget(seconds=seconds).starting_at(0, 0.0, [0] * count), [100.0] * count, None
     )
     assert pace.quotas(0, 0.0)[0].until_seconds == pytest.approx(first)
+
+
+def test_the_reported_epsilon_covers_what_the_islands_thin_out(monkeypatch):
+    monkeypatch.setattr("islands.search.archive_filter.EPOCH_PLANS", 0)
+    monkeypatch.setattr("islands.search.archive_filter.MIN_SHARE", 4)
+    options = {**MANY, "evaluations": 8000, "settings": {"migration.count": 0}}
+    thinned = islands.solve("example:m4o20", **options)
+    options["settings"]["archive.size"] = "unlimited"
+    exact = islands.solve("example:m4o20", **options)
+    names, epsilon = list(thinned.info.epsilon), list(thinned.info.epsilon.values())
+    kept = thinned.front[names].to_numpy()
+    assert not exact.info.epsilon and len(kept) < len(exact.front)
+    assert all((kept <= point + epsilon).all(1).any() for point in exact.front[names].to_numpy())

@@ -7,7 +7,6 @@ import json
 import os
 import shutil
 import sys
-import time
 
 import pandas as pd
 import pytest
@@ -71,13 +70,8 @@ def submit(cluster, token, monkeypatch):
     return run
 
 
-def poll(condition):
-    """`wait_for`, five times a second: these conditions are costly to test."""
-    return wait_for(lambda: condition() or time.sleep(0.2))
-
-
 def await_searching(host, islands):
-    """Put the brake on, and wait until this many islands on the host are well past warm-up."""
+    """Put the brake on, and wait until this many islands on the host are searching."""
     (host.disk / "brake").touch()
     for note in host.disk.glob("scoring-*"):
         note.unlink()
@@ -87,7 +81,7 @@ def await_searching(host, islands):
         return len(notes) == islands
 
     host.await_ray()
-    poll(searching)
+    wait_for(searching)
 
 
 def test_a_job_outlives_its_nodes_and_returns_the_local_front(
@@ -106,7 +100,7 @@ def test_a_job_outlives_its_nodes_and_returns_the_local_front(
     done = cluster.outside("submit", *words, "--detach", "--json", cwd=tmp_path)
     assert done.returncode == 0, done.stdout + done.stderr
     job = json.loads(done.stdout)["job"]
-    poll(lambda: cluster.head.actors("Archive"))
+    wait_for(lambda: cluster.head.actors("Archive"))
     first = cluster.add_worker()
     await_searching(first, 2)
 

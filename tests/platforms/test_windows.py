@@ -9,7 +9,6 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 from types import SimpleNamespace
 
 import numpy as np
-import psutil
 import pytest
 
 import islands
@@ -55,46 +54,21 @@ def test_rays_processes_are_known_by_their_systems_paths(scratch, word, is_ours)
 
 
 @pytest.mark.parametrize(
-    ("word", "for_cmd", "for_powershell"),
+    ("word", "quoted"),
     [
-        (r"C:\runs\week-12", r"C:\runs\week-12", r"C:\runs\week-12"),
-        ("my run", '"my run"', "'my run'"),
-        ("my run\\", '"my run\\\\"', "'my run\\'"),
-        (
-            "s3://b/r?region=x&scheme=y",
-            '"s3://b/r?region=x&scheme=y"',
-            "'s3://b/r?region=x&scheme=y'",
-        ),
-        ("Jo's $(calc)", '"Jo\'s $(calc)"', "'Jo''s $(calc)'"),
-        ("a%PATH% b", '"a"^%"PATH"^%" b"', "'a%PATH% b'"),
-        ("", '""', "''"),
+        (r"C:\runs\week-12", r"C:\runs\week-12"),
+        ("my run\\", '"my run\\\\"'),
+        (r"\\server\c$\run", r'"\\server\c$\run"'),
+        ("s3://b/r?region=x&scheme=y", '"s3://b/r?region=x&scheme=y"'),
+        ("Jo's $(calc)", "'Jo''s $(calc)'"),
+        ("a%PATH% b", '"a"^%"PATH"^%" b"'),
+        ("", '""'),
     ],
 )
-def test_a_suggested_command_is_quoted_for_its_shell(word, for_cmd, for_powershell, monkeypatch):
-    for shell, quoted in (("cmd", for_cmd), ("powershell", for_powershell)):
-        monkeypatch.setattr(quoting, "users_shell", lambda shell=shell: shell)
-        assert terminal.command_line("pick", word) == f"islands pick {quoted}"
-
-
-@pytest.mark.parametrize(
-    ("parents", "shell"),
-    [
-        (["islands.exe", "PowerShell.exe", "cmd.exe"], "powershell"),
-        (["islands.exe", "bash.exe"], "posix"),
-        (["explorer.exe"], "cmd"),
-    ],
-)
-def test_the_shell_is_the_nearest_ancestor(parents, shell, monkeypatch):
-    found = [SimpleNamespace(name=lambda name=name: name) for name in parents]
+def test_a_suggested_command_is_quoted_and_has_no_comment(word, quoted, monkeypatch, capsys):
     monkeypatch.setattr(quoting, "sys", SimpleNamespace(platform="win32"))
-    monkeypatch.setattr(psutil.Process, "parents", lambda _: found)
-    assert quoting.users_shell.__wrapped__() == shell
-
-
-def test_in_cmd_no_comment_follows_a_command(monkeypatch, capsys):
-    monkeypatch.setattr(terminal, "users_shell", lambda: "cmd")
-    terminal.next_steps({"choose one": "islands pick run"})
-    assert capsys.readouterr().out == "Next:\n  rem choose one\n  islands pick run\n"
+    terminal.next_steps({"choose one": terminal.command_line("pick", word)})
+    assert capsys.readouterr().out == f"Next:\n  To choose one:\n    islands pick {quoted}\n"
 
 
 def test_a_coarse_clock_does_not_make_a_slow_score_seem_free(monkeypatch):

@@ -160,3 +160,26 @@ def test_keys_are_never_shown(given, for_commands):
     assert public(given) == for_commands
     assert shown(given) == for_commands.partition("?")[0]
     assert public("what?@is:this") == shown("what?@is:this") == "what?@is:this"
+
+
+def test_a_shop_is_read_from_a_store_and_its_faults_name_the_place(store, tmp_path):
+    islands.save_shop(islands.read_shop("example:m3o10"), tmp_path / "shop.xlsx")
+    Folder(store("runs")).write("my shop.xlsx", (tmp_path / "shop.xlsx").read_bytes())
+    Folder(store("runs")).write("bad.json", b"{")
+    run = islands.solve(store("runs/my shop.xlsx"), evaluations=200, **SEARCH)
+    assert run.info.name == "m3o10" and len(run.front)
+    for name, message in (("bad.json", "^s3://runs/bad.json"), ("none", "no file s3://runs/none")):
+        with pytest.raises(islands.InputError, match=message) as raised:
+            islands.solve(store(f"runs/{name}"), **SEARCH)
+        assert SECRET not in str(raised.value)
+
+
+@pytest.mark.slow
+def test_a_google_store_that_answers_503_is_given_up(monkeypatch):
+    monkeypatch.setattr("islands.runs.folder.GCS_RETRY_SECONDS", 1)
+    with stores.s3() as server:
+        server.status = 503
+        options = f"scheme=http&endpoint_override=127.0.0.1:{server.server.port}"
+        with pytest.raises(islands.IslandsError, match="cannot list gs://runs/week"):
+            islands.solve("example:m3o10", out=f"gs://anonymous@runs/week?{options}", **SEARCH)
+        assert server.refused

@@ -23,6 +23,16 @@ pytestmark = pytest.mark.slow
 EVERY_EPOCH = {"checkpoint.interval": 0}
 #: Arrow itself repeats a request for 6 s after a 503, but not after this.
 QUICK_FAULT = 400
+#: A search that leaves the processor to other tests.
+DOZING = """
+import time
+from islands.algorithms.emoga import Emoga
+
+class Dozing(Emoga):
+    def step(self, state, epoch):
+        time.sleep(0.1)
+        super().step(state, epoch)
+"""
 
 
 def outage_from(epoch, s3, until):
@@ -47,7 +57,9 @@ def seconds_shown(stderr):
 
 def test_the_command_searches_on_through_503s_says_so_once_and_keeps_its_lease(s3, tmp_path):
     uri = s3.new_folder()
-    words = ["solve", "example:m4o20", "--algorithm", "emoga", "--islands", 1, "--time", "1h"]
+    words = ["solve", "example:m4o20", "--algorithm", "dozing.py:Dozing"]
+    words += ["--islands", 1, "--time", "1h"]
+    (tmp_path / "dozing.py").write_text(DOZING)
     with Started(*words, "--out", uri, cwd=tmp_path) as command:
         command.until(lambda: "front.arrow" in Folder(uri).names())
         s3.status, began = 503, seconds_shown(command.stderr)

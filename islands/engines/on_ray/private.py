@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
+import loky
 import psutil
 
-from islands.engines.cores import usable_cores
 from islands.engines.on_ray import cleanup, internals
 from problems.errors import IslandsError
 
@@ -84,7 +84,7 @@ def _started() -> Iterator[None]:
                 init_ray(
                     private=True,
                     address="local",
-                    num_cpus=usable_cores() + 1,  # so that a process waits for the archive too
+                    num_cpus=loky.cpu_count() + 1,  # so that a process waits for the archive too
                     num_gpus=0,
                     object_store_memory=min(OBJECT_STORE_BYTES, psutil.virtual_memory().total // 8),
                     include_dashboard=False,

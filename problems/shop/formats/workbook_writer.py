@@ -15,6 +15,7 @@ CELL_LENGTH = 32_767
 PAGE_WIDTH = 94
 #: The widest column in characters, and the height in points of each line of a longer text.
 MAX_WIDTH, LINE_HEIGHT = 60, 15
+PAGE_BREAKS = 1023  # the most that Excel allows in a sheet
 STYLES: dict[str, dict[str, Any]] = {
     "header": {"bold": True, "font_color": "white", "bg_color": "#1F3A5F"},
     "text": {"num_format": "@"},  # so that a 007 typed in later keeps its zeros
@@ -122,11 +123,8 @@ def _set_up_pages(worksheet: Any, sheet: Sheet, styles: Mapping[str, Any], heigh
     worksheet.hide_gridlines(0)  # which prints them
     worksheet.set_footer("&L&F, &A&RPage &P of &N")
     if sheet.page_by:
-        cells = sheet.cells[sheet.page_by]
         worksheet.activate()
-        worksheet.set_h_pagebreaks(
-            [row + 1 for row in range(1, height) if cells[row] != cells[row - 1]]
-        )
+        worksheet.set_h_pagebreaks(_page_breaks(sheet.cells[sheet.page_by]))
         # Excel ignores page breaks in a sheet that is fitted to its pages.
         widths = (_column_width(sheet, header) for header in sheet.cells)
         worksheet.set_print_scale(max(min(100, 100 * PAGE_WIDTH // sum(widths)), 10))
@@ -138,6 +136,13 @@ def _set_up_pages(worksheet: Any, sheet: Sheet, styles: Mapping[str, Any], heigh
             "format": styles["overload"],
         }
         worksheet.conditional_format(1, 0, height, len(sheet.cells) - 1, rule)
+
+
+def _page_breaks(cells: Sequence[Any]) -> list[int]:
+    """A break before each new value. If Excel allows too few, the shortest lists share pages."""
+    edges = [0, *(row for row in range(1, len(cells)) if cells[row] != cells[row - 1]), len(cells)]
+    by_length = sorted(range(1, len(edges) - 1), key=lambda at: edges[at - 1] - edges[at + 1])
+    return sorted(edges[at] + 1 for at in by_length[:PAGE_BREAKS])
 
 
 def _write(worksheet: Any, row: int, at: int, cell: Any, style: Any) -> None:
