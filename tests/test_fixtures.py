@@ -97,6 +97,18 @@ def test_a_run_whose_shop_has_no_plan_any_more_opens_and_is_left_as_it_is(tmp_pa
     assert islands.load(run).summary()["balanced"]["makespan"] == 840
 
 
+def test_a_run_whose_due_dates_were_all_an_erps_blanks_resumes_with_no_tardiness(tmp_path):
+    tables = small_shop([("A", 10, "M", 1)], settings={"start": "2027-01-08 14:00"})
+    tables["parts"][0]["due"] = "2027-01-01"
+    run = islands.solve(tables, evaluations=99, out=tmp_path / "run", **QUICK)
+    edit_record(run, format_version=2)
+    shop = run.path / "shop.json"
+    shop.write_text(shop.read_text().replace("2027-01-01", "1753-01-01"))
+    resumed = islands.resume(run.path, evaluations=99)
+    assert resumed.front["tardiness"].tolist() == [0] and resumed.summary()["best"]
+    assert islands.report(resumed, tmp_path / "report.html").stat().st_size
+
+
 def test_auto_takes_over_from_an_algorithm_that_is_gone(tmp_path, monkeypatch, caplog):
     run = islands.solve("example:m3o10", algorithm="spea", evaluations=999, out=tmp_path, **QUICK)
     edit_record(run, format_version=2)

@@ -5,7 +5,13 @@ import os
 from islands.algorithms.catalog import AlgorithmChoice, parse_algorithms
 from islands.engines import EngineName, check_engine
 from islands.inputs.budget import Budget, Time, island_count
-from islands.inputs.problem_spec import CustomProblemSource, Extras, read_problem_spec
+from islands.inputs.problem_spec import (
+    CustomProblemSource,
+    Extras,
+    ProblemSpec,
+    ShopSpec,
+    read_problem_spec,
+)
 from islands.runs.run import Run, load, preload
 from islands.search.epoch_loop import ProgressCallback, StopCallback
 from islands.search.run_setup import refuse_other_problem
@@ -50,11 +56,14 @@ def resume(
             f"never loads by itself. Name it again with {flag}."
         )
     log_reading(run.path)
-    spec = read_problem_spec(
-        run.shop if problem is None else problem,
-        objectives=[objective.name for objective in info.objectives],
-        extras=extras,
-    )
+    spec: ProblemSpec
+    if run.shop is not None and problem is None and not extras:
+        # It keeps tardiness even if its due dates, such as 9999-12-31, now count as empty.
+        spec = ShopSpec(run.shop, run.objectives)
+    else:
+        names = [objective.name for objective in info.objectives]
+        source = run.shop if problem is None else problem
+        spec = read_problem_spec(source, objectives=names, extras=extras)
     refuse_other_problem(run, spec)
     custom_algorithms = {} if algorithm is None else parse_algorithms(algorithm)[1]
     options = SearchOptions(engine, address, progress, stop)
