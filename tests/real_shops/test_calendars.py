@@ -174,3 +174,10 @@ def test_a_machine_that_goes_out_of_service_later_works_until_then(makespan):
     assert makespan(tables) == makespan(friday())
     lathe = machine_calendars(islands.read_shop(tables))[0]
     assert lathe.open_periods(4e9) == ((0, 480), (3840, 4800))
+
+
+def test_work_that_arrives_too_late_for_a_machine_that_goes_out_of_service():
+    tables = down_for_good("Lathe", "2027-01-12")
+    assert any("Work that misses that date" in note for note in islands.read_shop(tables).notes)
+    tables["parts"][0]["release"] = "2027-01-11 18:00"  # Four hours are left for 480 minutes.
+    assert '"Lathe" is out of service from 2027-01-12' in islands.read_shop(tables).obstacles[0]

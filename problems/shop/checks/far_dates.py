@@ -7,11 +7,12 @@ import numpy as np
 from operators.arrays import Flags, Floats
 from problems.errors import counted, format_number
 from problems.plain_checks import operation_label
-from problems.shop.calendars import Calendar, machine_calendars, resource_calendars
+from problems.shop.calendars import machine_calendars, resource_calendars
+from problems.shop.checks.fields import owners
 from problems.shop.checks.table_reader import TableReader
 from problems.shop.clock import YEAR
 from problems.shop.faults import quoted
-from problems.shop.model import Shop
+from problems.shop.model import CAPACITY_TOLERANCE, Shop
 
 #: A time is far if it is more than so many years after 0, and so many times the length of the work.
 #: One shift a day makes work last four times its length.
@@ -50,55 +51,68 @@ def in_service(shop: Shop, offered: Flags) -> tuple[Flags, list[str], list[str]]
     """The offered alternatives less those that are out of service, with notes and obstacles.
 
     Downtime until a far date takes a machine or resource out of service. An alternative goes if
-    its work does not fit before that. An operation that would lose all keeps them, as an obstacle.
+    its work cannot fit before that. An operation that would lose all keeps them, as an obstacle.
     """
-    rows, far = shop.alternatives, far_time(shop)
-    causes = np.full(len(offered), "", object)
-    for cause, lost in _lost_alternatives(shop, far) if (shop.downtime.end > far).any() else ():
-        causes[lost & offered] = cause
-    usable = offered & (causes == "")
+    rows, usable, notes, obstacles = shop.alternatives, offered.copy(), [], []
+    outages = list(_outages(shop, offered)) if (shop.downtime.end > far_time(shop)).any() else []
+    for _, _, lost in outages:
+        usable &= ~lost
     stuck = offered & ~np.isin(rows.operation, rows.operation[usable])
-    notes, obstacles = [], []
-    for cause in dict.fromkeys(causes[causes != ""]):
-        operations = np.unique(rows.operation[stuck & (causes == cause)]).tolist()
-        if not operations:
+    for cause, using, lost in outages:
+        if operations := np.unique(rows.operation[stuck & lost]).tolist():
+            more = len(operations) - 1
+            obstacles.append(
+                f"{cause}, so {operation_label(shop, operations[0])} cannot be done"
+                + f", nor can {counted(more, 'other operation')}" * bool(more)
+                + '. Give the work another machine, or name its order in the setting "without"'
+            )
+        elif (using & usable).any():
+            notes.append(
+                f"{cause}. Work that misses that date and cannot go elsewhere waits for it."
+            )
+        elif lost.any():
             notes.append(f"{cause}, so its work goes elsewhere.")
-            continue
-        more = len(operations) - 1
-        obstacles.append(
-            f"{cause}, so {operation_label(shop, operations[0])} cannot be done"
-            + f", nor can {counted(more, 'other operation')}" * bool(more)
-            + '. Give the work another machine, or name its order in the setting "without"'
-        )
     return usable | stuck, notes, obstacles
 
 
-def _lost_alternatives(shop: Shop, far: float) -> Iterator[tuple[str, Flags]]:
-    """For each resource and machine that goes out of service, the alternatives that are lost."""
-    rows, durations, loads = shop.alternatives, shop.durations(), shop.loads()
-    for resource, calendar in enumerate(resource_calendars(shop)):
-        if outage := _outage(shop, shop.resources.names[resource], calendar, far):
-            holds, sets_up = (
-                np.diff(np.append(0, np.cumsum(needs == resource))[first]) > 0
-                for first, needs in (
-                    (rows.first_need, rows.need),
-                    (rows.first_setup_need, rows.setup_need),
-                )
-            )
-            needed: Floats = np.where(holds, rows.setup + durations, sets_up * rows.setup)
-            yield outage[0], (rows.machine >= 0) & (needed > outage[1])
-    is_only = np.diff(shop.operations.first_alternative)[rows.operation] == 1
-    for machine, calendar in enumerate(machine_calendars(shop)):
-        if outage := _outage(shop, shop.machines.names[machine], calendar, far):
-            own = rows.machine == machine
-            needed = np.where(is_only, loads[own & is_only].sum(), loads)
-            yield outage[0], own & ((needed > outage[1]) | (not outage[1]))
+def _outages(shop: Shop, offered: Flags) -> Iterator[tuple[str, Flags, Flags]]:
+    """What goes out of service, the alternatives that use it, and those that come too late."""
+    rows, far, durations = shop.alternatives, far_time(shop), shop.durations()
+    heads = _heads(shop)[rows.operation]
+    is_only = np.bincount(rows.operation, offered)[rows.operation] == 1
+    users = [(rows.need, owners(rows.first_need)), (rows.setup_need, owners(rows.first_setup_need))]
+    names = (*shop.machines.names, *shop.resources.names)
+    for at, calendar in enumerate([*machine_calendars(shop), *resource_calendars(shop)]):
+        begin = min((begin for begin, end in calendar.closings if end > far), default=far)
+        if begin >= far:
+            continue
+        runs_on, elapsed = offered & (rows.machine == at), calendar.elapsed(max(begin, 0.0))
+        needs, sets_up = np.zeros((2, len(offered)), bool)
+        for flags, (resource, row) in zip((needs, sets_up), users, strict=True):
+            flags[row[resource == at - len(shop.machines.names)]] = True
+        holds = offered & (runs_on | needs) & (rows.machine >= 0)
+        using = holds | (offered & sets_up & (rows.setup > 0))
+        before = float(elapsed.until(begin))
+        room = (before - elapsed.until(heads)) * (1 + CAPACITY_TOLERANCE)
+        late = (holds * durations > room) | (holds * durations + rows.setup > before) | (not before)
+        # What only this machine can do must fit together, as must any of it that arrives last.
+        own = np.flatnonzero(runs_on & is_only)
+        own = own[np.argsort(room[own])]
+        if len(excess := np.flatnonzero(np.cumsum(durations[own]) > room[own])):
+            late[own[: excess[0] + 1]] = True
+        late[own] |= shop.loads()[own].sum() > before
+        since = f" from {shop.clock.text(begin)}" * bool(begin > 0)
+        yield f"{quoted(names[at])} is out of service{since}", using, using & late
 
 
-def _outage(shop: Shop, name: str, calendar: Calendar, far: float) -> tuple[str, float] | None:
-    """If a calendar closes for good, the words for that, and the open time that it has before."""
-    begin = min((begin for begin, end in calendar.closings if end > far), default=far)
-    if begin >= far:
-        return None
-    since = f" from {shop.clock.text(begin)}" * bool(begin > 0)
-    return f"{quoted(name)} is out of service{since}", calendar.open_time(max(begin, 0.0))
+def _heads(shop: Shop) -> Floats:
+    """A time before which each operation cannot start: its release, and the steps before it."""
+    parts, part, rows = shop.parts, shop.operations.part, shop.alternatives
+    least = np.minimum.reduceat(
+        shop.durations() + rows.wait, shop.operations.first_alternative[:-1]
+    )
+    earlier = np.cumsum(least) - least
+    earlier -= earlier[parts.first_operation[part]]
+    in_series = (parts.chained & (parts.transfer_batch >= parts.quantity))[part]
+    is_begun = np.isin(part, part[shop.progress.operation])
+    return np.where(is_begun, 0.0, np.maximum(parts.release[part], 0) + earlier * in_series)

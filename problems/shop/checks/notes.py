@@ -1,10 +1,11 @@
 """The notes on a shop: what its files and tables hold that has no effect, or is in doubt."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 
-from problems.errors import format_number
+from problems.shop.checks.far_dates import far_time
 from problems.shop.checks.table_reader import TableReader
 from problems.shop.column import NUMERIC
 from problems.shop.faults import Ignored, listed
@@ -14,8 +15,6 @@ from problems.shop.schema import REQUIRED_TABLES, SETTINGS, TABLE_KINDS
 
 #: The most names of one table in a note.
 MAX_NAMES = 12
-#: A moment that lies so many times all the work after 0 is questioned.
-FAR_BEYOND = 100
 
 
 def ignored_notes(ignored: Sequence[Ignored], remedy: str) -> list[str]:
@@ -47,7 +46,8 @@ def table_notes(shop: Shop, readers: Mapping[str, TableReader]) -> Iterator[str]
         yield f"no operation can use the machine{'s' * (len(names) > 1)} {listed(names)}."
     if shop.kind == "scheduling":
         yield from _unused_rows(shop)
-        yield from _doubtful_moments(shop, readers)
+        if far := list(compress(shop.parts.names, shop.parts.due > far_time(shop))):
+            yield f"the due date of {listed(far)} lies far beyond all the work. Is it mistyped?"
 
 
 def _unused_by_kind(shop: Shop, readers: Mapping[str, TableReader]) -> Iterator[str]:
@@ -84,24 +84,3 @@ def _unused_rows(shop: Shop) -> Iterator[str]:
     elif named - families:
         unknown = listed(sorted(named - families))
         yield f"changeovers names families that no operation has: {unknown}."
-
-
-def _doubtful_moments(shop: Shop, readers: Mapping[str, TableReader]) -> Iterator[str]:
-    """Plain numbers that lie far beyond all the work."""
-    first, rows = shop.operations.first_alternative[:-1], shop.alternatives
-    work = float(np.maximum.reduceat(shop.loads() + rows.wait, first).sum()) if len(first) else 0.0
-    for table, reader in readers.items():
-        for name in (n for n in reader.table.columns if reader.table.layout[n].type == "moment"):
-            values = reader.numbers(name)[reader.plain_numbers(name)]
-            values = values[values > 0]
-            if not len(values):
-                continue
-            most = float(values.max())
-            if (
-                name != "to"
-                and most > FAR_BEYOND * (work + (name == "due") * shop.parts.release.max()) > 0
-            ):
-                yield (
-                    f"{name} {format_number(most)} of {table} lies far beyond all the work, which "
-                    f"takes at most {format_number(work)}. Is it in another unit, or a date?"
-                )
