@@ -19,7 +19,7 @@ from problems.shop.checks.fields import NameIndex, index_of
 from problems.shop.checks.notation import FileSettings
 from problems.shop.checks.notes import ignored_notes
 from problems.shop.checks.row_filter import without_closing_rows
-from problems.shop.checks.table_reader import TableReader, find_name
+from problems.shop.checks.table_reader import TableReader, find_name, names_in
 from problems.shop.checks.time_columns import with_settled_times
 from problems.shop.faults import Faults, Place, ShopNote, quoted, warn
 from problems.shop.formats.cells import as_flag, as_name, is_blank
@@ -129,7 +129,8 @@ def read_plans(source: Any, shop: Shop, strict: bool) -> PlansRead:
     A name that the shop lacks is a fault if `strict`, and is skipped with a warning if not.
     """
     faults = Faults()
-    found = read_routing(source, faults)
+    found = read_routing(source, faults, shop.encoding)
+    _check_part_column(found.routing, shop)
     found = found._replace(routing=without_closing_rows({"": found.routing}, faults)[""])
     table = _drop_other_kinds_columns(with_edits(found, faults), shop, faults)
     file = FileSettings(
@@ -196,6 +197,15 @@ def read_plans(source: Any, shop: Shop, strict: bool) -> PlansRead:
         name: value for name, value in found.objectives.items() if type(value) in (int, float)
     }
     return PlansRead(plans, notes, stated)
+
+
+def _check_part_column(table: RawTable, shop: Shop) -> None:
+    """A planner's "Order" names the part, but an exported plan's `order` numbers its rows."""
+    if table.header_of("part") == "order":
+        names, parts = names_in(table, "part"), index_of(shop.parts.names)
+        ranks = all(map(str.isdecimal, names)) and len(set(names)) == len(names)
+        if ranks and any(find_name(parts, name) < 0 for name in names):
+            raise InputError(f'{table.place}: the column "part" is missing.')
 
 
 def _ask_about_unread_columns(reader: TableReader, shop: Shop) -> None:

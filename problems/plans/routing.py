@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from problems.errors import InputError
 from problems.plans import checksums
+from problems.shop import limits
 from problems.shop.column import EITHER_SIGN, Column, Layout
 from problems.shop.faults import Faults, Place
 from problems.shop.files import read_bytes, user_path
@@ -15,8 +16,9 @@ from problems.shop.formats import delimited, workbook
 from problems.shop.formats.encoding import decode
 from problems.shop.formats.grid import find_header, grid_table
 from problems.shop.formats.labels import table_named
-from problems.shop.formats.records import check_version, parquet_frame, parse_json, python_table
+from problems.shop.formats.records import check_version, parse_json, python_table
 from problems.shop.formats.table import RawTable
+from problems.shop.limits import check_size
 from problems.shop.schema.synonyms import A_MACHINE, A_PART, AN_OPERATION
 
 #: The columns of a plan that are read.
@@ -68,10 +70,10 @@ class PlanFile(NamedTuple):
     is_beside: bool = False  # whether `by_machine` is only a file beside the one that was named
 
 
-def read_routing(source: Any, faults: Faults) -> PlanFile:
+def read_routing(source: Any, faults: Faults, encoding: str | None = None) -> PlanFile:
     """The raw tables in a file, a folder of CSV files, a DataFrame, records, or a dict of them."""
     if isinstance(source, str | os.PathLike):
-        found = _in_file(user_path(source), faults)
+        found = _in_file(user_path(source), faults, encoding)
     else:
         found = _in_python(source, Place(within="the plan"), faults)
     if not {"part", "operation", "machine"} & set(found.routing.columns):
@@ -107,7 +109,7 @@ def _in_python(content: Any, place: Place, faults: Faults) -> PlanFile:
     return PlanFile(python_table(content, WITH_COPIES, place, faults))
 
 
-def _in_file(path: Path, faults: Faults) -> PlanFile:
+def _in_file(path: Path, faults: Faults, encoding: str | None) -> PlanFile:
     """The routing in a file, whose content decides its format, or in a folder of CSV files."""
     beside = [path.with_stem(f"{path.stem}-{name}") for name in BY_MACHINE if path.name]
     if is_folder := path.is_dir():
@@ -121,13 +123,15 @@ def _in_file(path: Path, faults: Faults) -> PlanFile:
         return _in_workbook(data, place, faults)
     if data.startswith(b"PAR1"):
         return PlanFile(python_table(parquet_frame(data, place), WITH_COPIES, place, faults))
-    text = decode(data, place)
+    text = decode(data, place, encoding)
     if path.suffix.lower() == ".json" or (not path.suffix and text.lstrip()[:1] in ("{", "[")):
         return _in_python(parse_json(text, place), place, faults)
     routing = grid_table(delimited.csv_grid(text, ROUTING, place), WITH_COPIES, faults)
     for other in filter(os.path.isfile, beside):
         with contextlib.suppress(InputError):
-            return PlanFile(routing, _in_file(other, Faults()).routing, is_beside=not is_folder)
+            return PlanFile(
+                routing, _in_file(other, Faults(), encoding).routing, is_beside=not is_folder
+            )
     return PlanFile(routing)
 
 
@@ -152,3 +156,24 @@ def _in_workbook(data: bytes, place: Place, faults: Faults) -> PlanFile:
         {row[0]: row[1] for row in summary if len(row) > 1},
         checksums.edited_columns(sheets),
     )
+
+
+def parquet_frame(data: bytes, place: Place) -> Any:
+    """A Parquet file as a DataFrame, if it is within the limits on size."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    from problems.arrow_memory import arrow_copy
+
+    try:
+        file = pq.ParquetFile(arrow_copy(data))
+        about = file.metadata
+        check_size(place, about.num_rows, about.num_columns)
+        unpacked = sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups))
+        if unpacked > limits.UNPACKED_BYTES:
+            raise InputError(f"{place}: unpacked, it is over {limits.UNPACKED_BYTES // 10**6} MB.")
+        return file.read().to_pandas()
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError):
+        raise InputError(f"{place}: the Parquet file is damaged.") from None

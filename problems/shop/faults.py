@@ -116,6 +116,8 @@ class Faults:
     def __init__(self, settled: bool = False) -> None:
         #: Whether the shop has been read before, as that of a run has, so that nothing is asked.
         self.settled = settled
+        #: Whether the shop is a workbook that was last saved by another program.
+        self.resaved = False
         self.kept: list[Fault] = []
         self.total = 0
         #: Whether any of them is no question, so that what was read is no valid shop.

@@ -87,6 +87,7 @@ def read_with_diagnostics(
         ):
             return source
         faults.notes += source.file_notes
+        overrides = {"encoding": source.encoding, **overrides}
         faults.settled = overrides.get("kind", source.kind) == source.kind
         source = shop_document(source)
     added, rules = _read_columns(overrides.pop("columns", None), faults)
@@ -183,6 +184,7 @@ def _source_at(
         path, label, faults.settled = saved, str(saved), (path / "run.json").is_file()
     data, origin, suffix = read_bytes(path), Place(label), path.suffix.lower()
     if data.startswith(workbook.SIGNATURES):
+        faults.resaved = not workbook.is_written_here(data)
         return workbook.workbook_source(data, label, {rule.sheet for rule in rules} - {""})
     if suffix in workbook.SUFFIXES:
         raise InputError(f"{origin}: not a workbook, despite its name. Save it again as .xlsx.")

@@ -72,3 +72,28 @@ def test_a_quantity_may_have_its_word_and_a_unit_proves_the_decimal_mark():
         plain(parts=[["part", "quantity"], ["A", "2 Stk"], ["B", "4 pcs"]], operations=rows)
     )
     assert shop.durations().tolist() == [135, 120]
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "machines"),
+    [
+        ("Eligible machines", "L1; L2", [0, 1]),
+        ("machine_type", "Lathe", [0, 1]),
+        ("Machine", "L2", [1]),
+    ],
+)
+def test_jobs_with_no_quantity_and_a_choice_of_machines(header, cell, machines):
+    shop = read(
+        plain(
+            machines=[["machine_id", "machine_type"], ["L1", "Lathe"], ["L2", "Lathe"]],
+            parts=[["job_id", "due"], ["J1", "NULL"]],
+            operations=[["job_id", "op", header, "Units per hour"], ["J1", 1, cell, 4]],
+        )
+    )
+    assert shop.alternatives.machine.tolist() == machines and set(shop.loads()) == {15}
+
+
+def test_several_machines_in_a_cell_are_not_taken_for_one():
+    tables = {"Tasks": [["Job", "Op", "Machine", "Duration"], ["J1", 1, "M1, M2", 30]]}
+    faults = "".join(faults_of(records(tables), settings=GIVEN))
+    assert "one machine or several" in faults and "`operations,Duration,lot_time`" in faults

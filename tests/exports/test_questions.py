@@ -3,6 +3,7 @@
 import csv
 import re
 
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -412,6 +413,16 @@ def test_a_stray_name_that_leaves_a_gap(stray, is_asked):
         assert "no order takes" in read(tables).notes[0]
 
 
+@pytest.mark.parametrize(
+    ("stray", "steps"), [("WO-1 more", (10, 20)), ("x", (10, 20)), ("WO-1 (2)", ("Cut", "Mill"))]
+)
+def test_a_stray_name_on_a_routes_first_step(stray, steps):
+    rows = [[stray, steps[0]], ["WO-1", steps[1]], ["WO-2", steps[0]]]
+    operations = [plain()["operations"][0], *([*row, "Mill", 1] for row in rows)]
+    tables = plain(parts=[["part", "quantity"], ["WO-1", 1], ["WO-2", 1]], operations=operations)
+    assert 'would complete the route of "WO-1"' in faults_of(records(tables))[0]
+
+
 @pytest.mark.parametrize("needs", ["Fitter*2", "Fitter*0.5", "Fitter Fitter"])
 def test_a_share_of_a_resource_is_asked_about(needs):
     tables = with_column(
@@ -440,6 +451,17 @@ def test_a_shop_that_an_earlier_release_stored_opens_with_its_question_as_a_note
     stored = records(plain(operations=rows)) | {"format_version": 2}
     run = islands.solve(stored, out=tmp_path, **QUICK)
     assert "one operation or two" in islands.load(run.path).shop.notes[0]
+
+
+def test_such_a_shop_is_asked_about_once_a_user_has_edited_it(tmp_path):
+    tables = plain(operations=[*plain()["operations"], ["B", "010", "Mill", 7]])
+    tables["settings"].append(["format_version", 2])
+    file = write_xlsx(tmp_path / "shop.xlsx", tables)
+    assert "one operation or two" in islands.read_shop(file).notes[0]
+    openpyxl.load_workbook(file).save(file)
+    assert "one operation or two" in faults_of(file)[0]
+    tables["operations"][1][3] = "1:30"
+    assert "h:mm or mm:ss" in faults_of(write_folder(tmp_path / "shop", tables))[0]
 
 
 @pytest.mark.slow

@@ -77,6 +77,16 @@ def test_saving_it_again_is_no_edit(run, book):
     assert result.feasible and not result.notes and result.retimed is None
 
 
+def test_numbers_that_are_stored_as_text_are_no_edit(run, book):
+    sheets = {
+        name: {
+            h: [str(c) if type(c) in (int, float) else c for c in own] for h, own in sheet.items()
+        }
+        for name, sheet in sheets_of(book).items()
+    }
+    assert islands.evaluate(run.shop, saved(book, sheets)).feasible
+
+
 @pytest.mark.parametrize("sheet", ["routing", "timetable"])
 def test_an_edit_counts_on_either_sheet(run, book, sheet):
     sheets = sheets_of(book)

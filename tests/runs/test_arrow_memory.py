@@ -5,8 +5,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from islands.runs.tables import parse_table, table_bytes
+from problems.plans.routing import parquet_frame
 from problems.shop.faults import Place
-from problems.shop.formats.records import parquet_frame
 
 COLUMNS = {"plan": [7, 8], "algorithm": ["moma", "rcga"]}
 

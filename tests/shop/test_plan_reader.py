@@ -202,3 +202,14 @@ def test_a_search_from_an_exported_plan_is_no_worse(runs, tmp_path):
     options = SEARCH | {"evaluations": 10, "seed": 2, "out": tmp_path / "next"}
     again = islands.solve(run.shop, start_from=tmp_path / "today.xlsx", **options)
     assert again.front["makespan"].min() <= best["makespan"] + 1e-9
+
+
+def test_a_plan_is_read_in_the_shops_encoding_and_needs_its_parts(tmp_path):
+    tables = {"operations": [{"job": "Hřídel", "operation": 1, "machine": "Pila", "time": 4}]}
+    settings, file = {"kind": "scheduling", "encoding": "cp1250"}, tmp_path / "plan.csv"
+    file.write_text("part,operation,machine\nHřídel,1,Pila\n", "cp1250")
+    with pytest.warns(islands.ShopWarning):
+        shop = read_shop(tables, settings=settings)
+    assert islands.evaluate(shop, file).values["makespan"] == 4
+    with pytest.raises(InputError, match='the column "part" is missing'):
+        islands.evaluate(shop, [{"operation": 1, "machine": "Pila", "order": 1}])

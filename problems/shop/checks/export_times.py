@@ -35,7 +35,9 @@ def with_row_units(table: RawTable, file: FileSettings, faults: Faults) -> RawTa
         rules = table.rules_on(header, "unit")
         codes = {code: rule.unit for rule in rules for code in re.split(r" *[,;] *", rule.value)}
         texts = map(cell_text, cells.get(header, [""] * len(table.rows)))
-        given = [codes.get(text) or text or stated * (not table.find(stated)) for text in texts]
+        given = [
+            codes.get(text) or text or stated * (table.find(stated) != header) for text in texts
+        ]
         units = list(map(_plain_unit, given))
         if unknown := [u for u in dict.fromkeys(given) if not _is_time_unit(u, name)]:
             lines = table.line(header, "unit", unknown[0], "h"), table.line(header, OWN)
@@ -116,7 +118,8 @@ def _unit_columns(table: RawTable, times: Sequence[str]) -> Iterator[tuple[str, 
         general, bare = [bare[0][1]], []
     yield from ((name, header) for header in general for name in times if name not in table.units)
     yield from ((name, header) for name, header in (*bare, *named) if name in times)
-    yield from ((n, h) for n in times if n in table.units and (h := table.find(table.units[n])))
+    stated = {name: table.find(unit) for name, unit in table.units.items() if name in times}
+    yield from ((name, h) for name, h in stated.items() if h and h != table.header_of(name))
 
 
 def with_lot_times(table: RawTable, file: FileSettings, clock: Clock, faults: Faults) -> RawTable:

@@ -1,5 +1,6 @@
 """Turns an ERP's own ways of saying things into the shop's columns, before they are checked."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -12,13 +13,13 @@ from problems.shop.checks.notes import MAX_NAMES
 from problems.shop.checks.questions import ask_about_columns, ask_about_families
 from problems.shop.checks.routes import with_distinct_steps
 from problems.shop.checks.row_filter import open_work
-from problems.shop.checks.table_reader import TableReader, names_in
+from problems.shop.checks.table_reader import TableReader, names_in, with_rows
 from problems.shop.clock import Clock
 from problems.shop.faults import Faults, HeaderReading, listed, quoted
 from problems.shop.formats.cells import is_blank
 from problems.shop.formats.flat_export import FLAT, split_flat_export
 from problems.shop.formats.joins import with_added_tables
-from problems.shop.formats.labels import normalise
+from problems.shop.formats.labels import normalise, words_of
 from problems.shop.formats.table import OWN, RawTable, cell_text
 from problems.shop.schema import TABLES
 from problems.shop.schema.vocabulary import PRIORITIES
@@ -26,6 +27,8 @@ from problems.shop.schema.vocabulary import PRIORITIES
 #: The calendar of shifts that name none.
 SHARED_CALENDAR = "shop"
 CLOSED = ("", "-", "–", "closed", "off", "frei", "geschlossen", "none")
+#: A header over machines of which any one can do a step.
+MACHINE_LIST = "eligible|capable|allowed|possible|compatible|candidate|alternat|option"
 #: In an export, a "Weight" above this or with decimals is more likely a mass than a factor.
 MAX_PLAIN_WEIGHT = 10
 Tables = dict[str, RawTable]
@@ -46,10 +49,15 @@ def in_shop_terms(
     tables, down = open_work(given, file.hidden_rows, faults)
     tables = {name: with_row_units(table, file, faults) for name, table in tables.items()}
     if operations := tables.get("operations"):
-        operations = with_both_times(with_lot_times(_with_centers(operations), file, clock, faults))
+        operations = _with_listed_machines(_with_centers(operations))
+        operations = with_both_times(with_lot_times(operations, file, clock, faults))
         tables["operations"] = _with_outside_steps(operations, file.outside, faults)
-        if "parts" in tables:
-            tables["parts"] = _with_routings_key(tables["parts"], operations)
+        for other, name, key in (
+            ("parts", "product", "part"),
+            ("machines", "work_center", "machine"),
+        ):
+            if other in tables:
+                tables[other] = _with_shared_key(tables[other], name, operations.header_of(key))
     ask_about_columns(tables, kind, faults)
     sheets = {each.place.sheet for each in faults.headers}  # not those of the columns file
     for table in (tables[n] for n in tables if n in TABLES and tables[n].place.sheet in sheets):
@@ -86,16 +94,35 @@ def _with_centers(table: RawTable) -> RawTable:
     return table.without("work_center").with_columns(machine=machines)
 
 
-def _with_routings_key(parts: RawTable, operations: RawTable) -> RawTable:
-    """An order's product is in the column that is headed like the key of the routings."""
-    header = parts.find(operations.header_of("part"))
-    if header not in parts.unknown or parts.rules_on(item := parts.header_of("product"), "product"):
-        return parts
-    others = {h: cells for h, cells in parts.others.items() if h != header}
-    if item in parts.headers:
-        parts, others[item] = parts.with_meaning(item, OWN), parts.columns["product"]
-    parts = parts.with_columns(product=parts.others[header]).with_meaning(header, "product")
-    return replace(parts, others=others)
+def _with_shared_key(table: RawTable, name: str, header: str) -> RawTable:
+    """The table with an unknown column as `name`, if that has this header of the routings.
+
+    So an order's product is its "Routing", and a machine's work centre its "Machine type".
+    """
+    own, former = table.find(header), table.header_of(name)
+    if own not in table.unknown or table.rules_on(former, name):
+        return table
+    others = {h: cells for h, cells in table.others.items() if h != own}
+    if former in table.headers:
+        table, others[former] = table.with_meaning(former, OWN), table.columns[name]
+    table = table.with_columns(**{name: table.others[own]}).with_meaning(own, name)
+    return replace(table, others=others)
+
+
+def _with_listed_machines(table: RawTable) -> RawTable:
+    """Under a header such as "Eligible machines", each machine of a cell gets a row."""
+    if not re.search(MACHINE_LIST, words_of(table.header_of("machine"))):
+        return table
+    cells = (
+        c if isinstance(c, list) else re.split("[,;|]", cell_text(c))
+        for c in table.cells("machine")
+    )
+    pairs = [
+        (row, name) for row, own in enumerate(cells) for name in [*filter(cell_text, own)] or [None]
+    ]
+    return with_rows(table, [row for row, _ in pairs]).with_columns(
+        machine=[name for _, name in pairs]
+    )
 
 
 def _machines_of_routings(routings: RawTable, faults: Faults) -> Tables:
@@ -105,6 +132,12 @@ def _machines_of_routings(routings: RawTable, faults: Faults) -> Tables:
     for name in (name for name in rows if spelt.setdefault(_loose(name), name) != name):
         cause = f"{quoted(spelt[_loose(name)])} and {quoted(name)} would be two machines."
         faults.ask(routings.place, rows[name], f"{cause} Spell them alike, or list the machines.")
+    for name in (name for name in rows if re.search("[,;|]", name)):
+        cause = f"{quoted(name)} may be one machine or several."
+        advice = (
+            'List the machines, or for a choice among several head the column "Eligible machines".'
+        )
+        faults.ask(routings.place, rows[name], f"{cause} {advice}")
     if not rows:
         return {}
     which = listed(list(rows), MAX_NAMES)
@@ -124,8 +157,7 @@ def _without_closed_days(shifts: RawTable) -> RawTable:
     closed = [all(cell_text(cell).casefold() in CLOSED for cell in pair) for pair in times]
     if all(closed) or not any(closed):
         return shifts
-    shifts = shifts.with_columns(calendar=names_in(shifts, "calendar"))  # as they are filled down
-    return shifts.select([row for row, is_closed in enumerate(closed) if not is_closed])
+    return with_rows(shifts, [row for row, is_closed in enumerate(closed) if not is_closed])
 
 
 def _with_calendars(shifts: RawTable, tables: Tables, faults: Faults) -> Tables:
@@ -163,17 +195,18 @@ def _with_outside_steps(table: RawTable, waits: Mapping[str, str], faults: Fault
     own, times = reader.numbers("wait") > 0, table.columns.keys() & {"time", "lot_time", "setup"}
     columns = {name: list(table.cells(name)) for name in ("machine", "wait", *times)}
     for name, wait in waits.items():
-        rows, setting = (
-            [r for r, machine in enumerate(names) if machine == name],
-            "the setting outside",
-        )
+        rows = [row for row, machine in enumerate(names) if machine == name]
         if not rows:
-            faults.note(table.place, f"{setting} names {quoted(name)}, which no row has.")
+            faults.note(table.place, f"the setting outside names {quoted(name)}, which no row has.")
         if others := sorted({cell_text(columns["wait"][row]) for row in rows if own[row]} - {wait}):
-            cause = f"the wait {quoted(wait)} that {setting} gives {quoted(name)} is not used"
+            cause = (
+                f"the wait {quoted(wait)} that the setting outside gives {quoted(name)} is not used"
+            )
             faults.note(table.place, f"{cause} in rows that have their own: {listed(others)}.")
         for column in sorted(c for c in times if (reader.numbers(c)[rows] > 0).any()):
-            faults.note(table.place, f"{setting} gives {quoted(name)} a wait, and no {column}.")
+            faults.note(
+                table.place, f"the setting outside gives {quoted(name)} a wait, and no {column}."
+            )
         for row in rows:
             for column, cells in columns.items():
                 cells[row] = None if column != "wait" else cells[row] if own[row] else wait

@@ -1,6 +1,6 @@
 """Brings the tables of a shop in format 1 or 2 up to date, before anything checks them.
 
-Their steps keep their order, and what today's reader would ask about them is only noted.
+Their steps keep their order. Until a user edits them, what today's reader would ask is only noted.
 """
 
 from collections.abc import Mapping
@@ -9,6 +9,7 @@ from typing import Any
 from problems.shop.checks.routes import NUMBERED, in_natural_order
 from problems.shop.checks.table_reader import TableReader
 from problems.shop.faults import Faults
+from problems.shop.formats.cells import parse_number
 from problems.shop.formats.table import RawTable
 
 Tables = dict[str, RawTable]
@@ -25,8 +26,7 @@ def migrated(given: Mapping[str, RawTable], faults: Faults) -> Tables:
     is_saved = "settings" in tables and "meaning" in tables["settings"].headers
     if version not in ("1", "2") and not (is_saved and "format_version" not in settings):
         return tables
-    # A shop that is still in the words that it was stored in opens, with notes for its questions.
-    faults.settled |= not any(table.unknown or table.inferred for table in tables.values())
+    faults.settled |= not faults.resaved and not any(map(_is_edited, tables.values()))
     order = settings.get("operation_order") or ("rows" if version == "1" else "natural")
     if "operation_order" in settings:
         names = enumerate(tables["settings"].cells("setting"))
@@ -35,6 +35,16 @@ def migrated(given: Mapping[str, RawTable], faults: Faults) -> Tables:
     if "operations" in tables and order == "rows":
         tables["operations"] = _with_rows_as_sequence(tables["operations"])
     return tables
+
+
+def _is_edited(table: RawTable) -> bool:
+    """Whether a table has a header or a number that no release has written."""
+    numeric = (
+        c for n, c in table.columns.items() if table.layout[n].type in ("number", "duration")
+    )
+    texts = {cell for cells in numeric for cell in cells if type(cell) is str and cell}
+    is_foreign = table.unknown or table.inferred or table.units
+    return bool(is_foreign) or not all("." in parse_number(text) for text in texts)
 
 
 def _with_rows_as_sequence(operations: RawTable) -> RawTable:

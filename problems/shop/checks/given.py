@@ -10,7 +10,7 @@ from problems.shop.checks.fields import NameIndex
 from problems.shop.checks.table_reader import TableReader, strip_point_zero
 from problems.shop.clock import date_text
 from problems.shop.column import Cells, Column, required
-from problems.shop.formats.cells import BadCell, as_flag, as_names
+from problems.shop.formats.cells import as_flag, as_names
 from problems.shop.formats.dates import days_text, shift_end_text, time_of_day_text
 from problems.shop.formats.flat_export import FLAT
 from problems.shop.formats.headers import header_ranks
@@ -75,7 +75,8 @@ def _cells(reader: TableReader, column: Column, index: NameIndex) -> list[Any]:
         return [flag or None for flag in reader.convert(name, as_flag, False)]
     values = plain_values(reader.given_numbers(name, blanks=True) + 0.0)
     if column.type == "moment":
-        return list(map(partial(_moment, reader, column), reader.table.columns[name], values))
+        dates = reader.unreported().convert(name, partial(_date_text, reader, column), None)
+        return [text or value for text, value in zip(dates, values, strict=True)]
     if column.type == "time_of_day" and name == "to":
         return list(map(shift_end_text, reader.numbers("from").tolist(), values))
     if text := {"time_of_day": time_of_day_text, "days": days_text}.get(column.type):
@@ -83,13 +84,10 @@ def _cells(reader: TableReader, column: Column, index: NameIndex) -> list[Any]:
     return values
 
 
-def _moment(reader: TableReader, column: Column, cell: Any, value: Any) -> Any:
+def _date_text(reader: TableReader, column: Column, cell: Any) -> str | None:
     """A date stays a date, so that it keeps its meaning when the shop's `start` moves."""
-    try:
-        moment = reader.notation.date(cell)
-    except BadCell:
-        return None  # It has its fault already.
+    moment = reader.notation.date(cell)
     if column.day_end and isinstance(moment, datetime) and moment.time() == time():
         with contextlib.suppress(OverflowError):  # 00:00 in every row would be read as dates alone.
             return f"{moment.date() - timedelta(days=1)} 24:00"
-    return value if moment is None else date_text(moment)
+    return None if moment is None else date_text(moment)

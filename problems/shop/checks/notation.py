@@ -14,9 +14,9 @@ from problems.shop.faults import NO_START, quoted
 from problems.shop.formats.cells import (
     BadCell,
     as_number,
-    decimal_marks_used,
     is_blank,
     number_text,
+    parse_number,
 )
 from problems.shop.formats.dates import as_date, as_days, as_time_of_day, date_orders_used
 from problems.shop.formats.table import RawTable
@@ -159,9 +159,10 @@ class Notation:
 
 
 def _marks_used(tables: Iterable[RawTable]) -> set[str]:
-    """The decimal marks that the tables' numbers prove, with or without a unit after them."""
+    """The decimal marks that the tables' numbers prove: 2,5 and 2,5 h do, but 1,234 does not."""
     texts = {cell for cells in _columns(tables, *NUMBERS) for cell in cells if type(cell) is str}
-    return decimal_marks_used([texts, (number for text in texts for number, _ in amounts(text))])
+    texts |= {number for text in texts for number, _ in amounts(text)}
+    return {mark for values in map(parse_number, texts) if len(values) == 1 for mark in values}
 
 
 def _columns(tables: Iterable[RawTable], *types: str) -> Iterator[Sequence[Any]]:

@@ -188,8 +188,11 @@ def _by_names(
             return _looks_like('"calendar", without which all machines have each shift', "calendar")
         if names("calendar").issuperset(values):
             return _looks_like("a calendar", "calendar")
-    if table.place.table != "operations" or _is_numeric(values):
+    if table.place.table not in ("operations", "parts") or _is_numeric(values):
         return None
+    if table.place.table == "parts":
+        is_pin = names("machine").issuperset(values) and not re.search(HARMLESS, words_of(header))
+        return _looks_like("machines, which belong in the table pins", OWN) if is_pin else None
     if names("resource").issuperset(values):
         return _looks_like("resources that a step needs", "needs")
     listed_names = {name.strip() for value in values for name in re.split("[,;|]", value)}
@@ -200,6 +203,8 @@ def _by_names(
 
 def _by_spelling(table: RawTable, header: str, values: Collection[str]) -> Sign | None:
     """The column that a header is a misspelling of. In JSON, one row may misspell a key."""
+    if words_of(header).endswith(" name"):
+        return None
     for name, column in table.layout.items():
         is_free = table.from_records if name in table.columns else not column.required
         is_alike = is_misspelt(header, [name]) or is_misspelt(

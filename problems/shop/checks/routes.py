@@ -142,7 +142,7 @@ def ask_about_strays(reader: TableReader, unordered: Collection[str]) -> None:
     for row, part in enumerate(parts):
         rows.setdefault(part, []).append(row)
     ordered = [part for part in rows if part not in unordered]
-    firsts = {steps[rows[part][0]] for part in ordered}
+    firsts = Counter(steps[rows[part][0]] for part in ordered)
     # Numbers that no two routes share are a database's keys, and tell nothing of gaps.
     are_places = len(unordered) == 1 or len(set(steps)) < len(set(zip(parts, steps, strict=True)))
 
@@ -151,17 +151,23 @@ def ask_about_strays(reader: TableReader, unordered: Collection[str]) -> None:
         above, below = (parts[r] if 0 <= r < len(parts) else "" for r in (own[0] - 1, own[-1] + 1))
         known = [above, below, *ordered[: MAX_COMPARED * compare]]
         similar = difflib.get_close_matches(stray, known, 5, 0.75)
+        similar += [name for name in known if name and f" {name} " in f" {stray} "][:5]
         for other in (each for each in (*similar, above, below) if each and each not in unordered):
             ours, theirs = ({steps[row] for row in rows[each]} for each in (stray, other))
             pairs = {(steps[row], machines[row]) for row in rows[other]}
             is_enclosed = above == below == other and own[-1] - own[0] < len(own)
             # P-1002 is seldom a slip for P-1001, but Flnage is one for Flange.
-            is_slip = other in similar and re.sub(r"\D", "", other) == re.sub(r"\D", "", stray)
+            is_slip = other in similar and (
+                f"{other} " in stray or _digits(other) == _digits(stray)
+            )
             is_later_step = len(ours) == 1 and steps[own[0]] not in firsts
             if ours.isdisjoint(theirs):
                 is_like, is_number = other in similar, bool(NUMBERED.fullmatch(steps[own[0]]))
                 fits = is_enclosed or is_slip or (is_later_step and (is_like or is_number))
-                fits |= is_like and is_number and are_places
+                is_first_step = (
+                    len(ours) == 1 and other == below and firsts[steps[own[-1] + 1]] == 1
+                )
+                fits |= (is_like or is_first_step) and is_number and are_places
             else:  # It may be a further machine for one of the other's steps.
                 is_new = ours < theirs and pairs.isdisjoint((steps[r], machines[r]) for r in own)
                 fits = is_new and other in similar and (is_later_step or is_slip)
@@ -177,3 +183,7 @@ def ask_about_strays(reader: TableReader, unordered: Collection[str]) -> None:
                 f"{quoted(other)}. Correct the name, or put {line} in the columns file."
             )
             reader.faults.ask(reader.table.place, reader.table.rows[rows[stray][0]], question)
+
+
+def _digits(name: str) -> str:
+    return re.sub(r"\D", "", name)

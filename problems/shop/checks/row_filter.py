@@ -11,7 +11,7 @@ from functools import cache
 from typing import Any
 
 from problems.errors import counted
-from problems.shop.checks.table_reader import find_name, names_in
+from problems.shop.checks.table_reader import find_name, names_in, with_rows
 from problems.shop.column import NUMERIC, required
 from problems.shop.faults import Faults, abridged, listed, quoted
 from problems.shop.formats.cells import NO, YES, is_blank, parse_number
@@ -42,7 +42,9 @@ def open_work(
             gone[name] = {keys[row]: v for row, v in verdicts.items() if keys[row] not in stay}
             if name == "machines":
                 verdicts = {row: v for row, v in verdicts.items() if keys[row] in stay}
-            tables[name] = _without_rows(table, [row in verdicts for row in range(len(keys))])
+            tables[name] = with_rows(
+                table, [row for row in range(len(keys)) if row not in verdicts]
+            )
     orders = {order: verdict for (order, _), verdict in gone.get("parts", {}).items()}
     steps = gone.get("operations", {})
     routed = set(names_in(tables["operations"], "part")) if steps else set()
@@ -184,16 +186,6 @@ def _note_left_out(table: RawTable, rows: Sequence[int], why: str, faults: Fault
     faults.note(table.place, f"left out {why}: {count}{f', of {which}' * bool(which)}.")
 
 
-def _without_rows(table: RawTable, dropped: Sequence[bool]) -> RawTable:
-    """The table without these rows, whose names the rows below may have taken."""
-    filled = {
-        name: [own or cell for own, cell in zip(names_in(table, name), cells, strict=True)]
-        for name, cells in table.columns.items()
-        if table.layout[name].fill_down
-    }
-    return table.with_columns(**filled).select([row for row, no in enumerate(dropped) if not no])
-
-
 def _without_orders(
     tables: Tables, orders: Mapping[str, str], steps: Mapping[tuple[str, str], str], faults: Faults
 ) -> Tables:
@@ -218,7 +210,7 @@ def _without_orders(
                     cause = f"{quoted(other)} waits for {quoted(part)}, which is held."
                     faults.ask(table.place, None, f"{cause} Hold both, or plan both.")
         if any(dropped):
-            result[name] = _without_rows(table, dropped)
+            result[name] = with_rows(table, [row for row, goes in enumerate(dropped) if not goes])
     return result
 
 
@@ -269,11 +261,9 @@ def _suspects(table: RawTable) -> Iterator[tuple[int, str, str]]:
     subtotals = set()
     for name in [name for name in named if name in required(table.layout)][:1]:
         cells = table.columns[name]
-        labels = {cell for cell in {c for c in cells if type(c) is str} if SUM_WORD.search(cell)}
+        labels = set(filter(SUM_WORD.search, {cell for cell in cells if type(cell) is str}))
         for row in (
-            (row for row, cell in enumerate(cells) if type(cell) is str and cell in labels)
-            if labels
-            else ()
+            r for r, c in enumerate(cells if labels else ()) if type(c) is str and c in labels
         ):
             if len(_labels(table, named, row)) == 1 and _filled(table, numeric, row):
                 subtotals.add(row)

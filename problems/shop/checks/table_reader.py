@@ -51,6 +51,7 @@ class TableReader:
         self.notation = Notation(table, others, file or FileSettings(), self.clock)
         self.size = len(table.rows)
         self._numbers: dict[str, Floats] = {}
+        self._given: dict[str, list[float]] = {}
         self._names: dict[str, list[str]] = {}
         check_headers(table, faults)
 
@@ -60,7 +61,7 @@ class TableReader:
         filled = {name: self.names(name) for name in table.columns if table.layout[name].fill_down}
         rows_taken = table.with_columns(**filled).select(rows)
         taken.table = replace(rows_taken.with_columns(**names), fill_down=False)
-        taken.size, taken._numbers = len(rows), {}
+        taken.size, taken._numbers, taken._given = len(rows), {}, {}
         taken._names = {name: list(rows_taken.columns[name]) for name in filled} | names
         return taken
 
@@ -85,7 +86,8 @@ class TableReader:
 
     def convert(self, column: str, read: Callable[[Any], Value], fallback: Value) -> list[Value]:
         """`read` of each cell, or `fallback` and a fault where that fails. Each is read once."""
-        cells = self.table.columns.get(column, [None] * self.size)
+        if not (cells := self.table.columns.get(column)):
+            return [read(None)] * self.size
         if EQUAL_READ_ALIKE.issuperset(map(type, cells)):
             with contextlib.suppress(BadCell):  # the loop below then finds the rows at fault
                 distinct = {cell: read(cell) for cell in dict.fromkeys(cells)}
@@ -110,7 +112,7 @@ class TableReader:
 
     def _given_names(self, column: str) -> list[str]:
         names = self.convert(column, as_name, "")
-        if all(names) or not self.has(column):
+        if not self.has(column) or all(names):
             return names
         cells = self.table.columns[column]
         fill_down = self.table.layout[column].fill_down
@@ -149,7 +151,9 @@ class TableReader:
         """The number in each row, or NaN for a cell that is empty or at fault."""
         if not self.has(column):
             return np.full(self.size, math.nan)
-        values = np.array(self.convert(column, self.notation.parser(column), math.nan), np.float64)
+        if column not in self._given:
+            self._given[column] = self.convert(column, self.notation.parser(column), math.nan)
+        values = np.array(self._given[column], np.float64)
         declared = self.table.layout[column]
         if declared.required and not blanks:
             for position in np.flatnonzero(np.isnan(values)).tolist():
@@ -249,6 +253,16 @@ def names_in(table: RawTable, column: str) -> list[str]:
     return TableReader(replace(table, others={}), Faults()).names(column)
 
 
+def with_rows(table: RawTable, rows: Sequence[int]) -> RawTable:
+    """These rows of a table, with the names that they took from the rows above."""
+    filled = {
+        name: [own or cell for own, cell in zip(names_in(table, name), cells, strict=True)]
+        for name, cells in table.columns.items()
+        if table.layout[name].fill_down
+    }
+    return table.with_columns(**filled).select(rows)
+
+
 def find_name(index: Mapping[str, int], name: str) -> int:
     """The position of a name, or -1. What a spreadsheet makes of a number is still found.
 
@@ -257,31 +271,24 @@ def find_name(index: Mapping[str, int], name: str) -> int:
     if name in index:
         return index[name]
     stored = POINT_ZERO.fullmatch(name)
-    found, digits = (
-        index.get(stored[1] if stored else f"{name}.0", -1),
-        stored[1] if stored else name,
-    )
+    digits = stored[1] if stored else name
+    found = index.get(digits if stored else f"{name}.0", -1)
     if found >= 0 or not digits.isdecimal():
         return found
     shortest = digits.lstrip("0") or "0"
-    spellings = (
-        {shortest.zfill(width) for width in range(1, MAX_DIGITS)}
-        if digits == shortest
-        else {shortest}
-    )
+    spellings = {shortest.zfill(n) for n in range(MAX_DIGITS if digits == shortest else 1)}
     fitting = [index[each] for each in spellings if each in index]
     return fitting[0] if len(fitting) == 1 else -1
 
 
 def strip_point_zero(names: list[str]) -> list[str]:
     """Names without their .0, if every one of them has it, as after an export of floats."""
+    if not POINT_ZERO.fullmatch(next(filter(None, names), "")):
+        return names
     stored = {name: POINT_ZERO.fullmatch(name) for name in set(names) if name}
     stripped = {name: match[1] for name, match in stored.items() if match}
-    return (
-        [stripped.get(name, name) for name in names]
-        if len(set(stripped.values())) == len(stored)
-        else names
-    )
+    are_distinct = len(set(stripped.values())) == len(stored)
+    return [stripped.get(name, name) for name in names] if are_distinct else names
 
 
 def _how_to_omit(table: str) -> str:

@@ -90,6 +90,11 @@ def _distinct(cells: Sequence[Any]) -> list[Any]:
     return [cell for cell in dict.fromkeys(cells) if not is_blank(cell)]
 
 
+def _nulls(column: _Column) -> Changes:
+    """A database writes an empty cell so."""
+    return {cell: None for cell in column.cells if cell in ("NULL", "null", "\\N")}
+
+
 def _placeholders(column: _Column) -> Changes:
     """An ERP writes a date such as 1753-01-01 where an order has none."""
     is_order = column.name in ("due", "release")
@@ -236,8 +241,15 @@ def _afternoons(column: _Column) -> Changes:
 
 #: By type of column, in the order in which they apply.
 STEPS: Mapping[str, Sequence[Callable[[_Column], Changes]]] = {
-    "moment": (_placeholders, _numbers_as_dates, _midnights),
-    "duration": (_times_on_a_day, _minutes_and_seconds, _ask_about_colons, _dates_among_times),
+    "number": (_nulls,),
+    "moment": (_nulls, _placeholders, _numbers_as_dates, _midnights),
+    "duration": (
+        _nulls,
+        _times_on_a_day,
+        _minutes_and_seconds,
+        _ask_about_colons,
+        _dates_among_times,
+    ),
     "time_of_day": (_fractions_of_a_day, _afternoons),
 }
 

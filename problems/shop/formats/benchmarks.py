@@ -330,7 +330,7 @@ def _matrix_label(line: Line) -> str | None:
 
 def _parse(lines: Iterable[Line], parse: Callable[[Line], Job]) -> tuple[list[Job], list[Fault]]:
     """What the sound lines hold, and a fault for each of the others."""
-    jobs, faults = [], []
+    jobs, faults = [], list[Fault]()
     for line in lines:
         line.taken = 0  # Another reading may have been here.
         try:

@@ -19,6 +19,8 @@ from problems.shop.faults import quoted
 SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|(REF|VALUE|DIV/0|NULL|NUM|SPILL|BEZUG|WERT)!|NAME\?)")
 INVISIBLE = re.compile("^[\\s\ufeff\u200b\u200e\u200f]+|(?<!\\s)[\\s\ufeff\u200b\u200e\u200f]+$")
 CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+#: Most names are like this, and need no cleaning.
+PLAIN_NAME = re.compile(rf"[\w./-]{{1,{limits.NAME_LENGTH}}}", re.ASCII)
 #: One name of a list: in double quotes, or bare.
 LIST_ITEM = re.compile(r'"((?:[^"]|"")*)"|([^,;\n\s][^,;\n]*)')
 #: The types of cell that need no conversion.
@@ -62,6 +64,8 @@ def is_blank(cell: Any) -> bool:
 
 def as_name(cell: Any) -> str:
     """The name in a cell, or "" if it is empty."""
+    if type(cell) is str and PLAIN_NAME.fullmatch(cell):
+        return cell
     if is_blank(cell):
         return ""
     _refuse_unreadable(cell)
@@ -197,9 +201,3 @@ def plain_number(cell: Any) -> float:
     if type(cell) is str:
         return max(parse_number(cell).values(), default=0)
     return cell if type(cell) in (int, float) and abs(cell) <= limits.NUMBER else 0
-
-
-def decimal_marks_used(columns: Iterable[Iterable[Any]]) -> set[str]:
-    """The decimal marks that these cells prove to be in use: 2,5 proves one, 1,234 does not."""
-    texts = {cell for column in columns for cell in column if isinstance(cell, str)}
-    return {mark for values in map(parse_number, texts) if len(values) == 1 for mark in values}

@@ -24,7 +24,7 @@ PLACEHOLDER = re.compile(
     r"|00[./-]00[./-]00|0{8}|(?:(?:1753|1900)0101|99991231|2958465)(?:\.0)?"
 )
 TIME_OF_DAY = re.compile(r"(\d\d?)(?:[:.](\d\d)(?::(\d\d(?:\.\d+)?))?)?\s*(am|pm|h|uhr)?")
-#: Each day's names in English and German. Their first two or three letters serve too.
+#: Each day's names in English and German. Their first two or more letters serve too.
 WEEKDAYS = (
     ("monday", "montag"),
     ("tuesday", "dienstag"),
@@ -44,9 +44,8 @@ DAY_FIRST, MONTH_FIRST, YEAR_FIRST = "day_first", "month_first", "year_first"
 FIELDS = {DAY_FIRST: (1, 2), MONTH_FIRST: (2, 1), YEAR_FIRST: (3, 2)}
 #: These differ in year, month, day and hour. A whole date with no time takes only the hour.
 DEFAULTS = (datetime(2000, 1, 1), datetime(2004, 3, 3, 1))
-EVERY_DAY = 2**7 - 1
 DAY_SETS = {
-    **dict.fromkeys(("daily", "all", "every day", "täglich"), EVERY_DAY),
+    **dict.fromkeys(("daily", "all", "every day", "täglich"), 0b1111111),
     **{"weekdays": 0b0011111, "weekend": 0b1100000, "weekends": 0b1100000},
 }
 #: The day from which a spreadsheet counts its dates.
@@ -56,7 +55,7 @@ SERIAL_ZERO = datetime(1899, 12, 30)
 class _Words(parserinfo):
     """The names that dateutil takes for weekdays and months, with their abbreviations."""
 
-    WEEKDAYS = tuple(tuple(name[:n] for name in day for n in (2, 3, 4, None)) for day in WEEKDAYS)
+    WEEKDAYS = tuple(tuple(name[:n] for name in day for n in range(2, 11)) for day in WEEKDAYS)
     MONTHS = tuple(tuple(name[:n] for name in each.split() for n in (3, None)) for each in MONTHS)
 
 
@@ -211,9 +210,9 @@ def as_days(cell: Any) -> int:
     if text in DAY_SETS:
         return DAY_SETS[text]
     days = 0
-    for span in re.split(r"[\s,;/+&]+", re.sub(r"\s*([-–—]| to | bis )\s*", "-", text)):
-        ends = [_weekday(word.rstrip(".")) for word in span.split("-")]
-        if -1 in ends or len(ends) > 2:
+    for span in re.split(r"[\s,;/+&|]+", re.sub(r"\s*([-–—]| to | bis )\s*", "-", text)):
+        ends = [_PARSER.info.weekday(word.rstrip(".")) for word in span.split("-")]
+        if None in ends or len(ends) > 2:
             raise BadCell(f"{quoted(cell)} is not a list of days. Write it like Mon-Fri or Sat.")
         for step in range((ends[-1] - ends[0]) % 7 + 1):
             days |= 1 << (ends[0] + step) % 7
@@ -227,11 +226,3 @@ def days_text(days: int) -> str:
     return ", ".join(
         "-".join(dict.fromkeys((short[run.start()], short[run.end() - 1]))) for run in runs
     )
-
-
-def _weekday(word: str) -> int:
-    """The day that a name or its beginning stands for, from 0 for Monday, or -1."""
-    for day, names in enumerate(WEEKDAYS):
-        if len(word) > 1 and any(name.startswith(word) for name in names):
-            return day
-    return -1

@@ -19,10 +19,7 @@ FLAT = {**TABLES["parts"], **TABLES["operations"]}
 def with_order_columns(
     operations: RawTable, rules: Sequence[Rule], is_alone: bool, faults: Faults
 ) -> RawTable:
-    """The operations with the columns of `parts` too, if they have a quantity or need none.
-
-    Jobs need none if neither another sheet nor a column of whole numbers may hold it.
-    """
+    """The operations with the columns of `parts` too, if they have a quantity or stand alone."""
     if "part" not in operations.headers.values():
         return operations
     order = operations.header_of("part")
@@ -30,16 +27,11 @@ def with_order_columns(
     cells = [(order, operations.columns["part"]), *operations.others.items()]
     empty = RawTable(operations.place, TABLES["parts"], {}, operations.rows)
     parts = matched(empty, cells, SheetRules(rules, True))
-    if "quantity" not in parts.columns:
-        is_job = normalise(order) in alias_ranks((ORDER,))
-        counts = any(
-            all(cell_text(c).isdecimal() for c in own if c) for own in parts.unknown.values()
-        )
-        if not is_alone or not (is_job or operations.inferred):
-            return operations
-        if is_job and not counts:
-            parts = parts.with_columns(quantity=[1] * len(parts.rows))
-            faults.note(parts.place, "there is no quantity, so each order is for 1 unit.")
+    if "quantity" not in parts.columns and not (
+        is_alone and (_has_jobs(parts) or operations.inferred)
+    ):
+        return operations
+    parts = with_quantities(parts, faults)
     return replace(
         operations,
         layout=FLAT,
@@ -51,6 +43,19 @@ def with_order_columns(
         inferred={*operations.inferred, *parts.inferred},
         rules=rules,
     )
+
+
+def _has_jobs(parts: RawTable) -> bool:
+    return normalise(parts.header_of("part")) in alias_ranks((ORDER,))
+
+
+def with_quantities(parts: RawTable, faults: Faults) -> RawTable:
+    """Jobs need no quantity, unless an unknown column of whole numbers may hold it."""
+    counts = (all(cell_text(c).isdecimal() for c in own if c) for own in parts.unknown.values())
+    if "quantity" in parts.columns or not _has_jobs(parts) or any(counts):
+        return parts
+    faults.note(parts.place, "there is no quantity, so each order is for 1 unit.")
+    return parts.with_columns(quantity=[1] * len(parts.rows))
 
 
 def split_flat_export(flat: RawTable, faults: Faults) -> dict[str, RawTable]:

@@ -6,7 +6,7 @@ The header may stand below titles. Settings may lack their header, and transport
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, zip_longest
 from typing import Any
 
 from problems.shop import limits
@@ -102,17 +102,17 @@ def grid_table(
         widest = max(grid.rows[: limits.TITLE_ROWS], key=lambda row: len(filled_cells(row)))
         headers = {str(widest[at]): "" for at in filled_cells(widest)}
         return RawTable(grid.place, layout, {}, [], headers=headers)
-    header, (rows, row_numbers) = grid.rows[position], _body(grid, position, faults)
+    header, (columns, row_numbers) = grid.rows[position], _body(grid, position, faults)
     table = RawTable(grid.place, layout, {}, row_numbers, True, grid.decimal_point)
-    table = matched(table, ((header[at], _column(rows, at)) for at in filled_cells(header)), rules)
+    table = matched(table, ((header[at], columns[at]) for at in filled_cells(header)), rules)
     # A row counts if it fills a column that is read, and is not a row of units.
     read = [c for h, c in table.by_header().items() if h not in table.others or table.rules_on(h)]
-    kept = list(range(len(rows)))
+    kept = list(range(len(row_numbers)))
     if not read or any(map(is_blank, read[0])):
         kept = [row for row in kept if not all(is_blank(cells[row]) for cells in read)]
     if kept and (units := _row_of_units(table, kept[0])):
         table.units, kept = units | dict(table.units), kept[1:]
-    table = table.select(kept) if len(kept) < len(rows) else table
+    table = table.select(kept) if len(kept) < len(row_numbers) else table
     if not kept and score < len(required(layout)):
         faults.add(grid.place, grid.row_numbers[position], f"the header must name: {wanted}.")
     table.hidden = set() if grid.hidden else set(grid.hidden_rows)
@@ -134,51 +134,41 @@ def _row_of_units(table: RawTable, row: int) -> dict[str, str]:
     return units if all(map(is_unit, cells.values())) else {}
 
 
-def _column(rows: Sequence[Row], at: int) -> Row:
-    try:
-        return [row[at] for row in rows]
-    except IndexError:
-        return [cell_at(row, at) for row in rows]
-
-
 def _body(grid: Grid, top: int, faults: Faults) -> tuple[list[Row], list[RowLabel]]:
-    """The rows below the header, without repeats of it."""
-    header = grid.rows[top]
-    width = len(header)
-    rows, row_numbers = [], []
-    for number, row in zip(grid.row_numbers[top + 1 :], grid.rows[top + 1 :], strict=True):
-        if grid.delimited and len(row) > width and not all(map(is_blank, row[width:])):
-            cause = (
-                f"the row has {len(row)} cells, but the header has {width}. "
-                "Put quotes around a cell that holds the separator, such as a decimal comma."
-            )
-            faults.add(grid.place, number, cause)
-        if row != header:
-            rows.append(row)
-            row_numbers.append(number)
-    return rows, row_numbers
+    """The columns below the header, and the numbers of their rows. Repeats of it are left out."""
+    header, width = grid.rows[top], len(grid.rows[top])
+    kept = [at for at in range(top + 1, len(grid.rows)) if grid.rows[at] != header]
+    numbers = [grid.row_numbers[at] for at in kept]
+    columns = _columns([grid.rows[at] for at in kept], width)
+    for row in sorted(
+        {row for cells in columns[width:] for row in filled_cells(cells)} if grid.delimited else ()
+    ):
+        cause = f"the row has {len(grid.rows[kept[row]])} cells, but the header has {width}."
+        advice = "Put quotes around a cell that holds the separator, such as a decimal comma."
+        faults.add(grid.place, numbers[row], f"{cause} {advice}")
+    return columns, numbers
+
+
+def _columns(rows: Sequence[Row], least: int) -> list[Row]:
+    columns: list[Row] = list(zip_longest(*rows))
+    return columns + [[None] * len(rows)] * (least - len(columns))
 
 
 def _headerless_settings(grid: Grid) -> RawTable | None:
     """Settings without the usual header: a name and a value in each row, or names over values."""
     for top, row in enumerate(grid.rows[: limits.TITLE_ROWS]):
-        filled = filled_cells(row)
-        if not column_named(row[filled[0]], KNOWN_SETTINGS):
-            continue
-        across = len(filled) > 1 and column_named(row[filled[1]], KNOWN_SETTINGS)
-        if len(grid.rows) == top + 2 and (across or len(row) == len(grid.rows[-1]) == 1):
-            names = [row[at] for at in filled]
-            values = [cell_at(grid.rows[-1], at) for at in filled]
-            columns: dict[str, Row] = {"setting": names, "value": values}
-            row_numbers = [grid.row_numbers[-1]] * len(filled)
-        elif len(filled) > 1 and recognise(row[filled[1]], ["value"]):
-            continue  # a header of "name" and "value"
-        else:
-            rows, row_numbers = grid.rows[top:], grid.row_numbers[top:]
-            columns = {"setting": _column(rows, filled[0]), "value": _column(rows, filled[0] + 1)}
-        return RawTable(
-            grid.place, TABLES["settings"], columns, row_numbers, False, grid.decimal_point
-        )
+        first, *others = filled_cells(row)
+        second = row[others[0]] if others else ""
+        if not column_named(row[first], KNOWN_SETTINGS) or recognise(second, ["value"]):
+            continue  # a title, or a header of "name" and "value"
+        rows, numbers = grid.rows[top:], grid.row_numbers[top:]
+        if len(rows) == 2 and (
+            column_named(second, KNOWN_SETTINGS) or len(row) == len(rows[1]) == 1
+        ):
+            rows = [(row[at], cell_at(rows[1], at)) for at in (first, *others)]
+            first, numbers = 0, numbers[1:] * len(rows)
+        columns = dict(zip(TABLES["settings"], _columns(rows, first + 2)[first:], strict=False))
+        return RawTable(grid.place, TABLES["settings"], columns, numbers, False, grid.decimal_point)
     return None
 
 

@@ -136,7 +136,8 @@ def _time_and_unit(header: str) -> tuple[str, str]:
     """The header of a run or setup time without the words that say what it is for, and its unit."""
     text = PER_PIECE.sub("", PER_LOT.sub("", REPEAT.sub("", header).replace("_", " "))).strip()
     base, unit = split_unit(text)
-    is_bare_unit = unit_seconds(text) and len(text) < len(header)  # "Minutes per unit"
+    # These are headers like "Minutes per unit" and "Pieces per hour".
+    is_bare_unit = (unit_seconds(text) and len(text) < len(header)) or rate_seconds(text)
     return ("time", text) if is_bare_unit else (base, unit.strip(" ,"))
 
 
@@ -219,9 +220,11 @@ def check_headers(table: RawTable, faults: Faults) -> None:
 
 def _missing_column(table: RawTable, name: str, unknown: Sequence[str]) -> str:
     cause = f'the column "{name}" is missing.'
-    if meant := next(
-        (h for h in unknown if name in words_of(h).split() or is_misspelt(h, [name])), None
-    ):
+    words = {name, *("duration", "dauer", "hours", "hrs", "minutes") * (name == "time")}
+    alike = (
+        h for h in unknown if words.intersection(words_of(h).split()) or is_misspelt(h, [name])
+    )
+    if meant := next(alike, None):
         cause += f' Is {quoted(meant)} meant to be "{name}"?'
     if table.place.table not in TABLES:
         return cause

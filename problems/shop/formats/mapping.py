@@ -10,7 +10,7 @@ from problems.errors import InputError
 from problems.shop.column import Layout, required
 from problems.shop.faults import Faults, HeaderReading, Ignored, Place, Rule, quoted
 from problems.shop.formats.columns_file import COLUMNS, is_columns_table, read_rules
-from problems.shop.formats.flat_export import with_order_columns
+from problems.shop.formats.flat_export import with_order_columns, with_quantities
 from problems.shop.formats.headers import NO_RULES, SheetRules, matched
 from problems.shop.formats.joins import joined, stacked
 from problems.shop.formats.labels import (
@@ -89,6 +89,12 @@ def read_tables(
         is_alone = sheets.ranks.keys() <= taken.keys()
         rules = [rule for rule in faults.rules if normalise(rule.sheet) == "parts"]
         tables["operations"] = with_order_columns(tables["operations"], rules, is_alone, faults)
+    elif (
+        "parts" in needed
+        and "parts" in tables
+        and re.match("(?i)job", tables["parts"].header_of("part"))
+    ):
+        tables["parts"] = with_quantities(tables["parts"], faults)
     return {**tables, **source.ready}
 
 
@@ -133,11 +139,15 @@ class Sheets:
                 chosen = {n: own for n, own in chosen.items() if own != fitting} | {name: fitting}
                 free = [label for label in free if label not in fitting]
         if "operations" in needed and "operations" not in chosen:
-            steps = {"operation", "machine", "time"}
-            partly = [
-                at for at in free if len(steps & self._as(at, "operations").columns.keys()) > 1
-            ]
-            chosen |= {"operations": partly} if len(partly) == 1 else {}  # to name what it lacks
+            # The sheet that comes nearest is taken, so that the faults name what it lacks.
+            steps = {"operation", "machine", "time", *["part"] * (len(ranks) == 1)}
+            near = [*free, *chosen.get("parts", ())]
+            counts = {at: len(steps & self._as(at, "operations").columns.keys()) for at in near}
+            least = max([*counts.values(), 2])
+            if len(partly := [label for label in near if counts[label] == least]) == 1:
+                chosen = {n: own for n, own in chosen.items() if own != partly} | {
+                    "operations": partly
+                }
         if "resources" not in chosen and self._are_resources(chosen):
             chosen["resources"] = chosen.pop("machines")
         if closings := [label for label in free if "downtime" in ranks[label]]:

@@ -203,24 +203,3 @@ def _frame(content: Any, place: Place) -> "pd.DataFrame":
     if len({len(cells) for cells in content.values()}) > 1:
         raise InputError(f"{place}: the columns differ in length.")
     return pd.DataFrame({key: pd.Series(list(content[key]), dtype=object) for key in content})
-
-
-def parquet_frame(data: bytes, place: Place) -> Any:
-    """A Parquet file as a DataFrame, if it is within the limits on size."""
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    from problems.arrow_memory import arrow_copy
-
-    try:
-        file = pq.ParquetFile(arrow_copy(data))
-        about = file.metadata
-        check_size(place, about.num_rows, about.num_columns)
-        unpacked = sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups))
-        if unpacked > limits.UNPACKED_BYTES:
-            raise InputError(f"{place}: unpacked, it is over {limits.UNPACKED_BYTES // 10**6} MB.")
-        return file.read().to_pandas()
-    except InputError:
-        raise
-    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError):
-        raise InputError(f"{place}: the Parquet file is damaged.") from None

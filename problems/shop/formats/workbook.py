@@ -4,10 +4,13 @@ The parser, calamine, lays a sheet out as a full rectangle, and aborts its proce
 file or one far-off cell needs more memory than there is. So it runs in a child process.
 """
 
+import contextlib
+import io
 import os
 import pickle
 import subprocess
 import sys
+import zipfile
 from collections.abc import Collection
 
 from problems.errors import InputError
@@ -24,6 +27,13 @@ from problems.shop.schema import TABLES
 #: The first bytes of a ZIP archive, and of the compound file of .xls.
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+
+
+def is_written_here(data: bytes) -> bool:
+    """Whether XlsxWriter saved a workbook last. It gives its version as that of Excel 2007."""
+    with contextlib.suppress(Exception), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        return b"<AppVersion>12.0000<" in archive.open("docProps/app.xml").read(100_000)
+    return False
 
 
 def workbook_source(data: bytes, file: str, named: Collection[str]) -> Source:

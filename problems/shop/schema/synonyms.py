@@ -25,7 +25,7 @@ OPERATION = (
     "vorgang#, arbeitsgang#, arbeitsvorgang#, ag#, avo#"
 )
 SEQUENCE = (
-    "sequence#, seq#, op seq, oper seq, operation seq, operation sequence, step#, "
+    "sequence#, seq#, op seq, oper seq, opr seq, operation seq, operation sequence, step#, "
     "reihenfolge, folge#, schritt#, arbeitsfolge"
 )
 STEP_NAME = "operation name, operation description, task, activity, process, tätigkeit"
@@ -109,7 +109,7 @@ COLUMN_SYNONYMS: dict[str, dict[str, tuple[str, ...]]] = {
     "operations": {
         "part": A_PART,
         "operation": AN_OPERATION,
-        "machine": A_MACHINE,
+        "machine": (*A_MACHINE, "eligible machines, machine type, maschinentyp"),
         "time": (
             "run time, run, run time per unit, run time per piece, time per unit, time per piece, "
             "unit time, piece time, stückzeit, einzelzeit, te, zeit je stück, zeit pro stück",
@@ -160,6 +160,7 @@ COLUMN_SYNONYMS: dict[str, dict[str, tuple[str, ...]]] = {
         "done": (
             "qty done, quantity done, completed, qty completed, completed qty, good qty, yield, "
             "gutmenge, istmenge, fertig, good, qty good, good quantity, yield qty",
+            "confirmed quantity, confirmed qty",
         ),
         "scrap": (
             "scrap qty, qty scrap, scrap quantity, scrapped, scrapped qty, qty scrapped, rejects, "

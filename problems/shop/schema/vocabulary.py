@@ -138,6 +138,10 @@ SIGNS = (
          "wait", numeric=True),
     Sign("operations", r"^(?!.*(total|start|end|finish)).*(time|hours|hrs|minutes|duration|zeit|"
          r"dauer|labou?r|tear ?down)", "a time", "time", numeric=True),
+    Sign("parts", r"(setup|processing|run|cycle) (time|h|min)|rüstzeit",
+         "a time, which belongs in the table operations", "own", numeric=True),
+    Sign("operations", r"optional|rework|^(repeats?|cycles|passes|(no of )?machines( required)?)$",
+         "a step that is not worked just once on one machine", "own", "0 1 no false n"),
     Sign("", r"status|\bstate$|zustand|active|obsolete|cancel|delet|\bhold|blocked", "a status",
          "drop", ""),
     Sign("", r"\b(max|maximum|minimum|limit|latest)\b|^min ", "a limit"),
