@@ -311,7 +311,7 @@ class CheckedSchedule:
         A lot that is under way needs no setup while it is the first on its machine.
         """
         shop, setups, changeovers = self.shop, self.shop.setups, self.shop.changeovers
-        pairs = zip(*(column.tolist() for column in setups[:3]), strict=True)
+        pairs = zip(*(each.tolist() for each in (*setups[:2], setups.machine)), strict=True)
         by_operations = dict(zip(pairs, setups.time.tolist(), strict=True))
         families = zip(*changeovers[:2], changeovers.machine.tolist(), strict=True)
         by_families = dict(zip(families, changeovers.time.tolist(), strict=True))
