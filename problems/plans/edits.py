@@ -9,7 +9,7 @@ from problems.errors import format_number
 from problems.plain_checks import operation_label, rows_of
 from problems.plans.checksums import ROWS
 from problems.plans.routing import ROUTING, PlanFile
-from problems.shop.checks.table_reader import TableReader
+from problems.shop.checks.table_reader import TableReader, names_by_row
 from problems.shop.faults import Faults, abridged, listed, quoted, warn
 from problems.shop.formats.cells import BadCell, as_flag, as_name, as_number
 from problems.shop.formats.table import RawTable
@@ -34,10 +34,7 @@ def with_edits(found: PlanFile, faults: Faults) -> RawTable:
     _refuse_idle_edits(found, faults)
     if other is None or not (own or theirs):
         return routing
-    keys = [
-        list(zip(*map(TableReader(table, Faults()).names, ("part", "operation")), strict=True))
-        for table in (routing, other)
-    ]
+    keys = [names_by_row(table, "part", "operation") for table in (routing, other)]
     places = {key: row for row, key in enumerate(keys[1])}
 
     def copied(name: str) -> list[Any]:

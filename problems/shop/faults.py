@@ -163,14 +163,6 @@ class Faults:
         order = {sheet: position for position, sheet in enumerate(sheets)}
         return sorted(self.headers, key=lambda each: order[each.place.sheet])
 
-    def extend(self, other: "Faults") -> None:
-        """Add what another collection holds."""
-        for fault in other.kept:
-            self.add(*fault)
-        self.total += other.total - len(other.kept)
-        self.ignored += other.ignored
-        self.notes += other.notes
-
     def mentions(self, place: Place) -> bool:
         """Whether a fault has been found at this place."""
         return any(fault.place == place for fault in self.kept)

@@ -24,10 +24,10 @@ from problems.shop.formats.columns_file import (
 from problems.shop.formats.encoding import decode
 from problems.shop.formats.folder import folder_source, stated_encoding
 from problems.shop.formats.grid import grid_table
-from problems.shop.formats.joins import with_added_tables
 from problems.shop.formats.labels import table_named
 from problems.shop.formats.mapping import KNOWN_SHEETS, Source, read_tables
 from problems.shop.formats.records import document_source, parse_json, python_table
+from problems.shop.formats.reshaping import with_added_tables
 from problems.shop.formats.table import RawTable, settings_table
 from problems.shop.model import Shop
 from problems.shop.schema import TABLES
@@ -121,29 +121,26 @@ def _read_columns(columns: Any, faults: Faults) -> tuple[dict[str, RawTable], li
     """The tables that a `columns` file adds to a shop, and its rules."""
     if columns is None:
         return {}, []
+    found: Source | RawTable
     if isinstance(columns, str | os.PathLike):
         path = _locate(label := os.fspath(columns))
         place = Place(label, "columns")
         if path.suffix.lower() in delimited.SUFFIXES:
             grid = delimited.csv_grid(decode(read_bytes(path), place), COLUMNS, place)
-            table = grid_table(grid, COLUMNS, Faults())
+            found = grid_table(grid, COLUMNS, Faults())
         else:
-            return _read_columns_source(_source_at(path, label, (), faults), faults)
+            found = _source_at(path, label, (), faults)
     elif isinstance(columns, Mapping) and "header" not in columns:
-        return _read_columns_source(document_source(columns, Place(within="columns")), faults)
+        found = document_source(columns, Place(within="columns"))
     else:
-        table = python_table(columns, COLUMNS, Place(table="columns", within="columns"), Faults())
-    if not is_columns_table(table):
-        raise InputError(f"{table.place}: it needs the columns header and meaning.")
-    return {}, read_rules(table, faults)
-
-
-def _read_columns_source(source: Source, faults: Faults) -> tuple[dict[str, RawTable], list[Rule]]:
-    """How its own sheets were taken is of no interest, so only their faults and notes are kept."""
-    own = Faults()
-    tables = read_tables(source, (), own, needed=())
-    faults.extend(own)
-    return {name: table for name, table in tables.items() if name != "format_version"}, own.rules
+        found = python_table(columns, COLUMNS, Place(table="columns", within="columns"), Faults())
+    if isinstance(found, Source):
+        tables = read_tables(found._replace(ready={}), (), faults, needed=())
+        faults.headers.clear()  # How its own sheets were taken is of no interest.
+        return tables, faults.rules
+    if not is_columns_table(found):
+        raise InputError(f"{found.place}: it needs the columns header and meaning.")
+    return {}, read_rules(found, faults)
 
 
 def _locate(label: str) -> Path:

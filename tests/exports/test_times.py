@@ -306,3 +306,15 @@ def test_a_plans_starts_may_have_lost_their_format():
     rows = records(plain())["operations"]
     plan = [row | {"start": 46391.25 + n / 1440} for row, n in zip(rows, starts, strict=True)]
     assert islands.evaluate(read(plain(settings=SETTINGS)), plan).plan.start.tolist() == starts
+
+
+def test_a_year_of_two_digits_is_the_one_near_the_start():
+    parts = [["part", "quantity", "due"], ["A", 1, "27-01-05"], ["B", 1, ""]]
+    assert read(plain(parts=parts), start="2027-01-04").parts.due[0] == 2 * 1440
+
+
+def test_a_bad_cell_is_a_fault_in_a_shop_without_a_start_too():
+    parts = [["part", "quantity", "release"], ["A", 1, "soon"], ["B", 1, 5]]
+    progress = [["part", "operation", "done"], ["A", 10, "some"]]
+    release, done = faults_of(records(plain(parts=parts, progress=progress)))
+    assert 'release "soon" is not a number' in release and 'done "some" is not a number' in done

@@ -1,26 +1,26 @@
 """Turns an ERP's own ways of saying things into the shop's columns, before they are checked."""
 
 import re
-from collections.abc import Mapping, Sequence
+import unicodedata
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from problems.shop.checks.export_times import with_both_times, with_lot_times, with_row_units
 from problems.shop.checks.notation import FileSettings
 from problems.shop.checks.notes import MAX_NAMES
 from problems.shop.checks.questions import ask_about_columns, ask_about_families
 from problems.shop.checks.routes import with_distinct_steps
 from problems.shop.checks.row_filter import open_work
-from problems.shop.checks.table_reader import TableReader, names_in, with_rows
+from problems.shop.checks.table_reader import TableReader, names_by_row, names_in, with_rows
+from problems.shop.checks.time_columns import with_both_times, with_lot_times, with_row_units
 from problems.shop.clock import Clock
 from problems.shop.faults import Faults, HeaderReading, listed, quoted
 from problems.shop.formats.cells import is_blank
-from problems.shop.formats.flat_export import FLAT, split_flat_export
-from problems.shop.formats.joins import with_added_tables
 from problems.shop.formats.labels import normalise, words_of
-from problems.shop.formats.table import OWN, RawTable, cell_text
+from problems.shop.formats.reshaping import FLAT, split_flat_export, with_added_tables
+from problems.shop.formats.table import OWN, RawTable, cell_text, table_of_rows
 from problems.shop.schema import TABLES
 from problems.shop.schema.vocabulary import PRIORITIES
 
@@ -143,13 +143,12 @@ def _machines_of_routings(routings: RawTable, faults: Faults) -> Tables:
     which = listed(list(rows), MAX_NAMES)
     cause = f"there is no table of machines, so each of {which} is one machine."
     faults.note(routings.place, f"{cause} Add that table to give counts or calendars.")
-    cells: dict[str, Sequence[Any]] = {"machine": list(rows)}
-    place = routings.place._replace(table="machines")
-    return {"machines": RawTable(place, TABLES["machines"], cells, list(rows.values()))}
+    labelled = [(row, name) for name, row in rows.items()]
+    return {"machines": table_of_rows(routings.place, "machines", ["machine"], labelled)}
 
 
 def _loose(name: str) -> str:
-    return "".join(name.casefold().split())
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
 
 
 def _without_closed_days(shifts: RawTable) -> RawTable:
@@ -172,7 +171,7 @@ def _with_calendars(shifts: RawTable, tables: Tables, faults: Faults) -> Tables:
     unused = dict.fromkeys(names_in(shifts, "calendar"))
     for name in names_in(tables["resources"], "calendar") if "resources" in tables else ():
         unused.pop(name, None)
-    rows = zip(names_in(machines, "machine"), names_in(machines, "work_center"), strict=True)
+    rows = names_by_row(machines, "machine", "work_center")
     calendars = [next((name for name in row if name in unused), "") for row in rows]
     if any(calendars) and not faults.settled:
         machines = machines.with_columns(calendar=calendars)

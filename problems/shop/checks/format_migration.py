@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from problems.shop.checks.routes import NUMBERED, in_natural_order
-from problems.shop.checks.table_reader import TableReader
+from problems.shop.checks.table_reader import names_by_row
 from problems.shop.faults import Faults
 from problems.shop.formats.cells import parse_number
 from problems.shop.formats.table import RawTable
@@ -49,12 +49,11 @@ def _is_edited(table: RawTable) -> bool:
 
 def _with_rows_as_sequence(operations: RawTable) -> RawTable:
     """Steps such as OP20 and OP10 went in the order of their rows, and now need a `sequence`."""
-    reader = TableReader(operations, Faults())
-    steps = list(zip(reader.names("part"), reader.names("operation"), strict=True))
+    steps = names_by_row(operations, "part", "operation")
     routes: dict[str, list[str]] = {}
     for part, name in dict.fromkeys(steps):
         routes.setdefault(part, []).append(name)
-    places = {
+    places: dict[tuple[str, ...], int] = {
         (part, name): place
         for part, route in routes.items()
         if not all(map(NUMBERED.fullmatch, route)) and in_natural_order(tuple(route)) != (*route,)

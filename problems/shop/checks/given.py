@@ -12,8 +12,8 @@ from problems.shop.clock import date_text
 from problems.shop.column import Cells, Column, required
 from problems.shop.formats.cells import as_flag, as_names
 from problems.shop.formats.dates import days_text, shift_end_text, time_of_day_text
-from problems.shop.formats.flat_export import FLAT
 from problems.shop.formats.headers import header_ranks
+from problems.shop.formats.reshaping import FLAT
 from problems.shop.formats.table import RawTable, cell_text
 from problems.shop.model import plain_values
 from problems.shop.schema import REQUIRED_TABLES

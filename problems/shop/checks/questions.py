@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from problems.shop.checks.row_filter import status_class
-from problems.shop.checks.table_reader import TableReader, names_in
+from problems.shop.checks.table_reader import TableReader, names_by_row, names_in
 from problems.shop.column import NUMERIC
 from problems.shop.faults import Faults, listed, quoted
 from problems.shop.formats.cells import number_text, parse_number
-from problems.shop.formats.flat_export import FLAT
 from problems.shop.formats.labels import alias_ranks, is_misspelt, normalise, words_of
+from problems.shop.formats.reshaping import FLAT
 from problems.shop.formats.table import OWN, RawTable, cell_text
 from problems.shop.formats.units import amounts, clock_seconds, rate_seconds, unit_seconds
 from problems.shop.model import Shop
@@ -63,12 +63,8 @@ def _question(table: RawTable, header: str, sign: Sign, values: Sequence[str]) -
     if sign.meaning == "filled":
         advice = f"{table.line(header, 'keep')} to plan only the rows where it is empty"
         return f"{cause}. Put in the columns file {advice}, or {own}."
-    if sign.meaning not in (
-        *table.layout,
-        "drop",
-        "latest",
-        *["basis", "unit"] * ("time" in table.layout),
-    ):
+    roles = ("drop", "latest", *["basis", "unit"] * ("time" in table.layout))
+    if sign.meaning not in (*table.layout, *roles):
         return f"{cause}. To plan without it, put {own} in the columns file."
     example = min(values, key=lambda value: status_class(value) == "open")
     line = table.line(header, sign.meaning, example[:200] * (sign.meaning == "drop"))
@@ -103,9 +99,8 @@ def _by_words(
     for sign in STRONG_SIGNS if is_harmless else (*STRONG_SIGNS, *SIGNS):
         is_here = not sign.tables or own.intersection(sign.tables.split())
         if is_here and re.search(sign.pattern, words) and (not sign.numeric or _is_numeric(values)):
-            is_given = sign.meaning in ("due", "release", "priority") and table.has_any(
-                sign.meaning
-            )
+            is_single = sign.meaning in ("due", "release", "priority")
+            is_given = is_single and table.has_any(sign.meaning)
             if sign.meaning == "shifts":  # Shifts with no calendar cannot tell machines apart.
                 is_in_shifts = has_shifts and (len(values) == 1 or table.has_any("calendar"))
                 is_given = is_in_shifts or table.has_any("capacity")
@@ -118,11 +113,8 @@ def _by_words(
         return None
     if all(classes := set(map(status_class, values))) and classes != {"open"}:
         return _looks_like("a status", "drop")
-    if (
-        "lot_time" in table.layout
-        and all(bases := set(map(BASES.get, _keys(values))))
-        and "lot" in bases
-    ):
+    bases = set(map(BASES.get, _keys(values)))
+    if "lot_time" in table.layout and all(bases) and "lot" in bases:
         return _looks_like("what a time is for", "basis")
     is_unit = all(unit_seconds(v) or rate_seconds(v) for v in values) and max(map(len, values)) > 1
     return _looks_like("a unit", "unit") if is_unit else None
@@ -130,7 +122,7 @@ def _by_words(
 
 def _varies(table: RawTable, texts: Sequence[str], *columns: str) -> bool:
     """Whether the texts differ among rows that agree in these columns."""
-    keys, seen = zip(*(names_in(table, name) for name in columns), strict=True), dict[Any, str]()
+    keys, seen = names_by_row(table, *columns), dict[Any, str]()
     return any(t and seen.setdefault(key, t) != t for key, t in zip(keys, texts, strict=True))
 
 

@@ -8,15 +8,13 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from decimal import Decimal
 from functools import lru_cache
 from itertools import groupby, pairwise, product
-from typing import Any
 
-from problems.shop.checks.table_reader import TableReader, names_in
+from problems.shop.checks.table_reader import TableReader, names_by_row, names_in
 from problems.shop.faults import Faults, listed, quoted
 from problems.shop.formats.cells import number_text
-from problems.shop.formats.joins import with_added_tables
 from problems.shop.formats.labels import normalise
-from problems.shop.formats.table import RawTable
-from problems.shop.schema import TABLES
+from problems.shop.formats.reshaping import with_added_tables
+from problems.shop.formats.table import RawTable, table_of_rows
 
 NUMBERED = re.compile(r"[+-]?\d+([.,]\d+)?")
 #: A number with a word before it or a text after it: OP10, 15A, 20 Turning.
@@ -68,18 +66,14 @@ def with_distinct_steps(
     names = names_in(table, "operation")
     if not table.has_any("sequence") and has_numbers(tuple(set(names) - {""})):
         return dict(tables)
-    arcs = (
-        zip(*(names_in(precedence, c) for c in ("part", "after_part")), strict=True)
-        if precedence
-        else ()
-    )
+    arcs = names_by_row(precedence, "part", "after_part") if precedence else []
     graphs, routes = {part for part, other in arcs if not other}, dict[str, list[int]]()
     for row, part in enumerate(names_in(table, "part")):
         if part and names[row] and part not in graphs:
             routes.setdefault(part, []).append(row)
     places = TableReader(table, Faults()).numbers("sequence").tolist()
     sequence, operation = list(table.cells("sequence")), list(table.cells("operation"))
-    more: dict[str, Any] = {"part": [], "before": [], "after": [], "row": []}
+    more = []
     for part, rows in routes.items():
         is_named = not has_numbers(tuple(dict.fromkeys(names[row] for row in rows)))
         if is_named and all(math.isnan(places[row]) for row in rows):
@@ -95,10 +89,7 @@ def with_distinct_steps(
         shared = max(levels.values(), key=len) if len(levels) > 1 else {}
         if len(shared) > 1 and has_flow and not faults.settled:
             for earlier, later in pairwise(levels[place] for place in sorted(levels)):
-                for before, after in product(earlier, later):
-                    arc = part, before, after, table.rows[later[after]]
-                    for cells, cell in zip(more.values(), arc, strict=True):
-                        cells.append(cell)
+                more += [(table.rows[later[b]], part, a, b) for a, b in product(earlier, later)]
         elif len(shared) > 1:
             line = table.line(table.header_of("sequence"), "operation")
             question = (
@@ -107,14 +98,11 @@ def with_distinct_steps(
                 f"if one after another. If they are alternatives, put {line} in the columns file."
             )
             faults.ask(table.place, table.rows[max(shared.values())], question)
-    if routes:
-        tables = {
-            **tables,
-            "operations": table.with_columns(operation=operation, sequence=sequence),
-        }
-    labels = more.pop("row")
-    added = {"precedence": RawTable(table.place, TABLES["precedence"], more, labels)}
-    return with_added_tables(tables, added, faults)
+    table = table.with_columns(operation=operation, sequence=sequence) if routes else table
+    added = {
+        "precedence": table_of_rows(table.place, "precedence", ("part", "before", "after"), more)
+    }
+    return with_added_tables({**tables, "operations": table}, added, faults)
 
 
 def _places_of_repeats(

@@ -11,7 +11,7 @@ from functools import cache
 from typing import Any
 
 from problems.errors import counted
-from problems.shop.checks.table_reader import find_name, names_in, with_rows
+from problems.shop.checks.table_reader import find_name, names_by_row, names_in, with_rows
 from problems.shop.column import NUMERIC, required
 from problems.shop.faults import Faults, abridged, listed, quoted
 from problems.shop.formats.cells import NO, YES, is_blank, parse_number
@@ -21,6 +21,12 @@ from problems.shop.schema import REQUIRED_TABLES
 from problems.shop.schema.vocabulary import STATUS, STATUS_FLAG, STATUSES
 
 CLASS_OF = {normalise(word): name for word, name in STATUSES.items()}
+#: What spreadsheets and their users call a row of sums. One in another language shows in its sums.
+SUM_WORD = re.compile(
+    r"\b(totals?|subtotal|sum|summe|zwischensumme|gesamt\w*|(teil)?ergebnis|totale|totaal)\b", re.I
+)
+#: So many rows at a table's end may be sums or footnotes.
+LAST_ROWS = 10
 Tables = dict[str, RawTable]
 
 
@@ -31,13 +37,13 @@ def open_work(
 
     An order takes its rows in the other tables with it.
     """
-    tables, gone = dict(given), dict[str, dict[tuple[str, str], str]]()
+    tables, gone = dict(given), dict[str, dict[tuple[str, ...], str]]()
     for name, table in ((name, table) for name, table in given.items() if table.headers):
         table, verdicts = _verdicts(table, hidden_rows, faults)
         tables[name] = table
         if verdicts:
             key = "machine" if name == "machines" else "part"
-            keys = list(zip(names_in(table, key), names_in(table, "operation"), strict=True))
+            keys = names_by_row(table, key, "operation")
             stay = {each for row, each in enumerate(keys) if row not in verdicts}
             gone[name] = {keys[row]: v for row, v in verdicts.items() if keys[row] not in stay}
             if name == "machines":
@@ -111,9 +117,7 @@ def _verdicts(
 
 def _superseded(table: RawTable, versions: Sequence[str], gone: Container[int]) -> list[int]:
     """The rows with less than their part's highest version, of which V10 is higher than V9."""
-    keys = [
-        re.sub(r"\d+", lambda digits: digits[0].zfill(20), text.casefold()) for text in versions
-    ]
+    keys = [re.sub(r"\d+", lambda digits: digits[0].zfill(20), v.casefold()) for v in versions]
     parts = {row: part for row, part in enumerate(names_in(table, "part")) if row not in gone}
     highest: dict[str, str] = {}
     for row, part in parts.items():
@@ -161,11 +165,8 @@ def _classes(
             yield value, "ended" if is_status and name != "obsolete" else "obsolete"
         elif name and name != "open" and not keep:
             yield value, name
-    if (
-        is_status
-        and not (keep or drop)
-        and (unknown := [value for value, name in own.items() if not name])
-    ):
+    unknown = [value for value, name in own.items() if not name]
+    if is_status and unknown and not (keep or drop):
         wanted = ", ".join(v for v, name in own.items() if v and name in ("open", None))
         cause = f"it is not known whether rows with the {quoted(header)} {listed(unknown)} count."
         lines = table.line(header, "keep", wanted[:300]), table.line(header, "drop", unknown[0])
@@ -187,7 +188,7 @@ def _note_left_out(table: RawTable, rows: Sequence[int], why: str, faults: Fault
 
 
 def _without_orders(
-    tables: Tables, orders: Mapping[str, str], steps: Mapping[tuple[str, str], str], faults: Faults
+    tables: Tables, orders: Mapping[str, str], steps: Mapping[tuple[str, ...], str], faults: Faults
 ) -> Tables:
     """The tables without the rows that name these orders, or the progress or pin of these steps."""
     index, result = dict.fromkeys(orders, 0), dict(tables)
@@ -200,12 +201,10 @@ def _without_orders(
             gone = {each for each in set(names) - stay if each and find_name(index, each) >= 0}
             dropped = [was or each in gone for was, each in zip(dropped, names, strict=True)]
         if name in ("progress", "pins", "baseline"):
-            keys = zip(names_in(table, "part"), names_in(table, "operation"), strict=True)
+            keys = names_by_row(table, "part", "operation")
             dropped = [was or key in steps for was, key in zip(dropped, keys, strict=True)]
         if name == "precedence":
-            for part, other in zip(
-                *(names_in(table, c) for c in ("part", "after_part")), strict=True
-            ):
+            for part, other in names_by_row(table, "part", "after_part"):
                 if other and orders.get(part) == "held" and other not in orders:
                     cause = f"{quoted(other)} waits for {quoted(part)}, which is held."
                     faults.ask(table.place, None, f"{cause} Hold both, or plan both.")
@@ -214,23 +213,13 @@ def _without_orders(
     return result
 
 
-#: What spreadsheets and their users call a row of sums. One in another language shows in its sums.
-SUM_WORD = re.compile(
-    r"\b(totals?|subtotal|sum|summe|zwischensumme|gesamt\w*|(teil)?ergebnis|totale|totaal)\b", re.I
-)
-#: So many rows at a table's end may be sums or footnotes.
-LAST_ROWS = 10
-
-
 def without_closing_rows(tables: Mapping[str, RawTable], faults: Faults) -> dict[str, RawTable]:
     """The tables without such rows, and a note on each. A name that another table uses stays."""
 
     @cache
-    def names_in(table: str) -> set[str]:
+    def named_in(table: str) -> set[str]:
         columns = tables[table].columns.items()
-        named = (
-            cells for name, cells in columns if tables[table].layout[name].type.startswith("name")
-        )
+        named = (own for name, own in columns if "name" in tables[table].layout[name].type)
         texts = {_text(cell) for cells in named for cell in cells if not isinstance(cell, list)}
         return texts | {word for text in texts for word in re.split(r"\s*[,;]\s*|\s+", text)}
 
@@ -242,7 +231,7 @@ def without_closing_rows(tables: Mapping[str, RawTable], faults: Faults) -> dict
         found = {
             row: (label, what)
             for row, label, what in _suspects(table)
-            if not label or not any(label in names_in(other) for other in others)
+            if not label or not any(label in named_in(other) for other in others)
         }
         if found and len(found) < len(table.rows):
             result[name] = table.select([row for row in range(len(table.rows)) if row not in found])
@@ -286,9 +275,7 @@ def _suspects(table: RawTable) -> Iterator[tuple[int, str, str]]:
 
 
 def _filled(table: RawTable, columns: list[str], row: int) -> dict[str, Any]:
-    return {
-        name: table.columns[name][row] for name in columns if not is_blank(table.columns[name][row])
-    }
+    return {n: cell for n in columns if not is_blank(cell := table.columns[n][row])}
 
 
 def _labels(table: RawTable, named: list[str], row: int) -> dict[str, Any]:

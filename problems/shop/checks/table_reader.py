@@ -253,6 +253,10 @@ def names_in(table: RawTable, column: str) -> list[str]:
     return TableReader(replace(table, others={}), Faults()).names(column)
 
 
+def names_by_row(table: RawTable, *columns: str) -> list[tuple[str, ...]]:
+    return list(zip(*(names_in(table, column) for column in columns), strict=True))
+
+
 def with_rows(table: RawTable, rows: Sequence[int]) -> RawTable:
     """These rows of a table, with the names that they took from the rows above."""
     filled = {

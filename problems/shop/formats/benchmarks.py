@@ -6,16 +6,14 @@ in each, and the readings are compared.
 
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
-from operator import itemgetter
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 from problems.errors import InputError, counted
 from problems.shop import limits
 from problems.shop.faults import Fault, Faults, Place, quoted, warn
 from problems.shop.formats.cells import parse_number
-from problems.shop.formats.table import RawTable, settings_table
-from problems.shop.schema import TABLES
+from problems.shop.formats.table import RawTable, settings_table, table_of_rows
 
 FJS, CLASSIC, TAILLARD = "an .fjs file", "a classic job shop", "Taillard's layout"
 #: The format that a suffix stands for, where the content leaves a doubt.
@@ -391,7 +389,7 @@ def _graph_tables(header: Line, body: list[Line]) -> dict[str, RawTable]:
         [a._replace(rank=rank) for rank, at in group for a in operations[at]] for group in groups
     ]
     rows = [(line, *names[before], names[after][1]) for (before, after), line in arcs.items()]
-    precedence = _table(header.place, "precedence", ("part", "before", "after"), rows)
+    precedence = table_of_rows(header.place, "precedence", ("part", "before", "after"), rows)
     return _tables(header, jobs, range(machines), "parallel") | {"precedence": precedence}
 
 
@@ -404,16 +402,11 @@ def _tables(header: Line, jobs: list[Job], machines: range, flow: str) -> dict[s
     orders = [(job[0].line, part, 1) for part, job in parts.items()]
     return {
         "settings": settings_table({"kind": "scheduling", "flow": flow}, place),
-        "machines": _table(
+        "machines": table_of_rows(
             place, "machines", ["machine"], [(header.number, n) for n in names.values()]
         ),
-        "parts": _table(place, "parts", ("part", "quantity"), orders),
-        "operations": _table(place, "operations", ("part", "operation", "machine", "time"), steps),
+        "parts": table_of_rows(place, "parts", ("part", "quantity"), orders),
+        "operations": table_of_rows(
+            place, "operations", ("part", "operation", "machine", "time"), steps
+        ),
     }
-
-
-def _table(place: Place, name: str, headers: Sequence[str], rows: list[Any]) -> RawTable:
-    """A table from rows that hold a line number, and then a cell for each of the headers."""
-    lines, *columns = (tuple(map(itemgetter(n), rows)) for n in range(len(headers) + 1))
-    cells = dict(zip(headers, columns if rows else (), strict=False))
-    return RawTable(place._replace(table=name), TABLES[name], dict(cells), lines)

@@ -92,9 +92,7 @@ def _main_sheet(
     if not grids:
         return Grid(place, [], [])
     main = max(scores, key=scores.__getitem__)
-    for label in (
-        label for label in sheets if label != main and (label in grids or not sheets[label])
-    ):
+    for label in (each for each in sheets if each != main and (each in grids or not sheets[each])):
         if table_named(label, KNOWN_SHEETS) or scores.get(label) == scores[main]:
             raise InputError(
                 f"{place}: in a folder, a workbook is one table, but this has the sheets "

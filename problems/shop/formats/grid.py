@@ -48,11 +48,6 @@ class Grid:
     hidden_rows: Collection[RowLabel] = ()
     hidden_columns: Collection[int] = ()
 
-    def add(self, number: RowLabel, row: Row) -> None:
-        if not all(map(is_blank, row)):
-            self.rows.append(row)
-            self.row_numbers.append(number)
-
 
 def cell_at(row: Row, at: int) -> Any:
     return row[at] if at < len(row) else None
@@ -126,10 +121,10 @@ def grid_table(
 
 def _row_of_units(table: RawTable, row: int) -> dict[str, str]:
     """The units by column, if the row has nothing else in the known ones."""
-    given = (
-        (name, table.columns[name][row]) for name in table.headers.values() if name in table.columns
-    )
-    cells = {name: cell for name, cell in given if not is_blank(cell)}
+    names = table.columns.keys() & table.headers.values()
+    cells = {
+        n: own[row] for n, own in table.columns.items() if n in names and not is_blank(own[row])
+    }
     units = {name: cell for name, cell in cells.items() if table.layout[name].type in NUMERIC}
     return units if all(map(is_unit, cells.values())) else {}
 
@@ -208,11 +203,7 @@ def _find_matrix(rows: Sequence[Row]) -> tuple[int, int] | None:
         body = rows[top + 1 : top + 1 + limits.MACHINES]
         named = {_machine_key(header[at]) for at in filled_cells(header)}
         for label_column in (filled_cells(body[0])[0], filled_cells(body[0])[-1]):
-            labels = {
-                _machine_key(row[label_column])
-                for row in body
-                if not is_blank(cell_at(row, label_column))
-            }
+            labels = set(map(_machine_key, _row_labels(body, label_column)))
             if 2 * len(named & labels) >= max(min(len(named) - 1, len(labels)), len(labels) / 4, 1):
                 return top, label_column
     return None
@@ -220,17 +211,18 @@ def _find_matrix(rows: Sequence[Row]) -> tuple[int, int] | None:
 
 def _targets(header: Row, body: Sequence[Row], label_column: int) -> dict[int, Any]:
     """By column, its machine as the row labels spell it. A column of remarks has none."""
-    labels = [row[label_column] for row in body if not is_blank(cell_at(row, label_column))]
+    labels = _row_labels(body, label_column)
     exact, spelling = set(map(str, labels)), {_machine_key(label): label for label in labels}
     targets = {}
     for at in (at for at in filled_cells(header) if at != label_column):
-        if _machine_key(header[at]) in spelling:
-            targets[at] = (
-                header[at] if str(header[at]) in exact else spelling[_machine_key(header[at])]
-            )
-        elif any(parse_number(str(cell_at(row, at))) for row in body):
-            targets[at] = header[at]
+        key, name = _machine_key(header[at]), header[at]
+        if key in spelling or any(parse_number(str(cell_at(row, at))) for row in body):
+            targets[at] = name if str(name) in exact else spelling.get(key, name)
     return targets
+
+
+def _row_labels(body: Sequence[Row], at: int) -> list[Any]:
+    return [row[at] for row in body if not is_blank(cell_at(row, at))]
 
 
 def _machine_key(cell: Any) -> str:

@@ -10,9 +10,7 @@ from problems.errors import InputError
 from problems.shop.column import Layout, required
 from problems.shop.faults import Faults, HeaderReading, Ignored, Place, Rule, quoted
 from problems.shop.formats.columns_file import COLUMNS, is_columns_table, read_rules
-from problems.shop.formats.flat_export import with_order_columns, with_quantities
 from problems.shop.formats.headers import NO_RULES, SheetRules, matched
-from problems.shop.formats.joins import joined, stacked
 from problems.shop.formats.labels import (
     ALIAS,
     MAPPED,
@@ -26,6 +24,7 @@ from problems.shop.formats.labels import (
     table_named,
     words_of,
 )
+from problems.shop.formats.reshaping import joined, stacked, with_order_columns, with_quantities
 from problems.shop.formats.table import OWN, RawTable, cell_text
 from problems.shop.schema import RECORDS, REQUIRED_TABLES, TABLES
 from problems.shop.schema.synonyms import SHEETS_THAT_BEAR, TABLE_SYNONYMS

@@ -1,7 +1,8 @@
 """Reads tables from JSON and from Python: lists of records, dicts of columns, DataFrames."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Mapping
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
@@ -11,14 +12,9 @@ from problems.errors import InputError
 from problems.shop import limits
 from problems.shop.column import Layout
 from problems.shop.faults import Faults, Place, quoted
-from problems.shop.formats.cells import python_cells
+from problems.shop.formats.cells import is_blank, python_cells
 from problems.shop.formats.grid import Grid, grid_table
-from problems.shop.formats.headers import (
-    NO_RULES,
-    SheetRules,
-    column_named,
-    matched,
-)
+from problems.shop.formats.headers import NO_RULES, SheetRules, column_named, matched
 from problems.shop.formats.mapping import Source
 from problems.shop.formats.table import RawTable, settings_table
 from problems.shop.limits import check_size
@@ -62,12 +58,9 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     """A JSON object as a dict. The json module alone would let a repeated key replace the first."""
     members = dict(pairs)
     if len(members) < len(pairs):
-        seen = set()
-        for key, _ in pairs:
-            if key in seen:
-                start = ", ".join(f"{quoted(k)}: {quoted(v)}" for k, v in pairs[:3])
-                raise InputError(f"{quoted(key)} is repeated in the object that starts {start}.")
-            seen.add(key)
+        ((key, _),) = Counter(key for key, _ in pairs).most_common(1)
+        start = ", ".join(f"{quoted(k)}: {quoted(v)}" for k, v in pairs[:3])
+        raise InputError(f"{quoted(key)} is repeated in the object that starts {start}.")
     return members
 
 
@@ -80,18 +73,15 @@ def document_source(document: Any, origin: Place) -> Source:
     keys.pop("format_version", None)
 
     def read(label: str, name: str, layout: Layout, rules: SheetRules, faults: Faults) -> RawTable:
-        content, place = (
-            document[keys[label]],
-            Place(origin.file, name, f"table {label}", sheet=label),
-        )
+        content = document[keys[label]]
+        place = Place(origin.file, name, f"table {label}", sheet=label)
         if name == "settings" and _is_plain_settings(content):
             return settings_table(dict(content), place)
         return python_table(content, layout, place, faults, rules)
 
-    stated = {key: document[key] for key in ["format_version"] if key in document}
-    return Source(
-        origin, "table", list(keys), read, {key: settings_table(stated, origin) for key in stated}
-    )
+    stated = [key for key in ["format_version"] if key in document]
+    ready = {key: settings_table({key: document[key]}, origin) for key in stated}
+    return Source(origin, "table", list(keys), read, ready)
 
 
 def check_version(document: Mapping[str, Any], origin: Place) -> None:
@@ -111,13 +101,11 @@ def python_table(
     content: Any, layout: Layout, place: Place, faults: Faults, rules: SheetRules = NO_RULES
 ) -> RawTable:
     """A table from a list of records, a dict of columns, or a DataFrame."""
-    if hasattr(content, "columns") or _is_columns(content) or _is_matrix(content, layout):
-        return _frame_table(content, layout, place, faults, rules)
+    if (frame := _frame(content, layout, place)) is not None:
+        return grid_table(_frame_grid(frame, layout, place), layout, faults, rules)
     if not isinstance(content, list | tuple):
         faults.add(place, None, f"must be a list of rows, not {quoted(content)}.")
         content = []
-    if len(content) > limits.ROWS:
-        raise InputError(f"{place}: {len(content):,} rows are over the limit of {limits.ROWS:,}.")
     rows, records = [], []
     for number, record in enumerate(content, 1):
         if type(record) is not dict and not isinstance(record, Mapping):
@@ -125,48 +113,17 @@ def python_table(
         elif record:
             rows.append(number)
             records.append(record)
-    return _records_table(records, rows, layout, place, rules)
-
-
-def _is_columns(content: Any) -> bool:
-    return isinstance(content, Mapping) and all(
-        isinstance(cells, list | tuple | range) or getattr(cells, "ndim", 0)
-        for cells in content.values()
-    )
-
-
-def _is_matrix(content: Any, layout: Layout) -> bool:
-    """Whether the content is transport as nested dicts: {from: {to: time}}."""
-    return (
-        layout is TABLES["transport"]
-        and isinstance(content, Mapping)
-        and all(isinstance(trips, Mapping) for trips in content.values())
-    )
-
-
-def _records_table(
-    records: Sequence[Mapping[Any, Any]],
-    rows: list[int],
-    layout: Layout,
-    place: Place,
-    rules: SheetRules,
-) -> RawTable:
-    """A table from records, whose keys together are its headers."""
     keys = list(dict.fromkeys(chain.from_iterable(records)))
-    if len(keys) > limits.COLUMNS:
-        raise InputError(f"{place}: {len(keys):,} columns are over the limit of {limits.COLUMNS}.")
+    check_size(place, len(records), len(keys))
     columns = ((key, python_cells([row.get(key) for row in records])) for key in keys)
     return matched(RawTable(place, layout, {}, rows, from_records=True), columns, rules)
 
 
-def _frame_table(
-    content: Any, layout: Layout, place: Place, faults: Faults, rules: SheetRules
-) -> RawTable:
-    """A table from a DataFrame or a dict of columns. Messages name a row by its index label.
+def _frame_grid(frame: "pd.DataFrame", layout: Layout, place: Place) -> Grid:
+    """The cells of a DataFrame. Messages name a row by its index label.
 
     The index is read as columns if it is named, or if it labels the rows of a matrix.
     """
-    frame = _frame(content, place)
     check_size(place, *frame.shape)
     headers: list[Any] = list(frame.columns)
     columns = [python_cells(frame.iloc[:, at].tolist()) for at in range(len(headers))]
@@ -176,30 +133,31 @@ def _frame_table(
         if matrix or (name is not None and column_named(name, layout) not in named):
             headers.insert(0, name)
             columns.insert(0, python_cells(frame.index.get_level_values(level).tolist()))
-    grid = Grid(place, [], [], decimal_point=True)
-    grid.add(None, headers)
-    labels = range(1, len(frame) + 1) if isinstance(content, Mapping) else frame.index.tolist()
-    for label, row in zip(labels, zip(*columns, strict=True), strict=False):
-        grid.add(label if type(label) is int else quoted(label), row)
-    return grid_table(grid, layout, faults, rules)
+    labels = [None, *(each if type(each) is int else quoted(each) for each in frame.index.tolist())]
+    rows = [headers, *zip(*columns, strict=True)]
+    filled = [at for at, row in enumerate(rows) if not all(map(is_blank, row))]
+    return Grid(place, [rows[at] for at in filled], [labels[at] for at in filled], True)
 
 
-def _frame(content: Any, place: Place) -> "pd.DataFrame":
-    """A pandas DataFrame from another library's frame, a dict of columns or nested trips."""
+def _frame(content: Any, layout: Layout, place: Place) -> "pd.DataFrame | None":
+    """Any library's frame, a dict of columns, or trips as {from: {to: time}}, in pandas."""
+    if not (isinstance(content, Mapping) or hasattr(content, "columns")):
+        return None
     import pandas as pd
 
-    if isinstance(content, pd.DataFrame):
-        return content
-    if hasattr(content, "to_pandas"):
-        return pd.DataFrame(content.to_pandas())
     if not isinstance(content, Mapping):
-        raise InputError(f"{place}: a {type(content).__name__} is not a table.")
-    if content and all(isinstance(trips, Mapping) for trips in content.values()):
+        content = content.to_pandas() if hasattr(content, "to_pandas") else content
+        return content if isinstance(content, pd.DataFrame) else None
+    values = list(content.values())
+    if layout is TABLES["transport"] and values and all(isinstance(v, Mapping) for v in values):
         rows = [(a, b, time) for a, trips in content.items() for b, time in trips.items()]
-        return pd.DataFrame(rows, columns=["from", "to", "time"], dtype=object)
-    series = [cells for cells in content.values() if isinstance(cells, pd.Series)]
+        return pd.DataFrame(rows, range(1, len(rows) + 1), ["from", "to", "time"], dtype=object)
+    if not all(isinstance(v, list | tuple | range) or getattr(v, "ndim", 0) for v in values):
+        return None
+    series = [cells for cells in values if isinstance(cells, pd.Series)]
     if not all(cells.index.equals(series[0].index) for cells in series):
         raise InputError(f"{place}: the columns' indexes differ. Join them in a DataFrame first.")
-    if len({len(cells) for cells in content.values()}) > 1:
+    if len({len(cells) for cells in values}) > 1:
         raise InputError(f"{place}: the columns differ in length.")
-    return pd.DataFrame({key: pd.Series(list(content[key]), dtype=object) for key in content})
+    frame = pd.DataFrame({key: pd.Series(list(content[key]), dtype=object) for key in content})
+    return frame.set_axis(range(1, len(frame) + 1))

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
+from operator import itemgetter
 from typing import Any, Self
 
 from problems.shop.clock import date_text
@@ -122,3 +123,10 @@ def settings_table(values: Mapping[Any, Any], place: Place) -> RawTable:
     """A dict of settings as a table with a row for each."""
     columns = {"setting": list(values), "value": python_cells(values.values())}
     return RawTable(place, TABLES["settings"], dict(columns), range(1, len(values) + 1))
+
+
+def table_of_rows(place: Place, name: str, headers: Sequence[str], rows: list[Any]) -> RawTable:
+    """A table from rows that hold a label, and then a cell for each of the headers."""
+    lines, *columns = (tuple(map(itemgetter(n), rows)) for n in range(len(headers) + 1))
+    cells = dict(zip(headers, columns if rows else (), strict=False))
+    return RawTable(place._replace(table=name), TABLES[name], dict(cells), lines)

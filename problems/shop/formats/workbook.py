@@ -46,11 +46,7 @@ def workbook_source(data: bytes, file: str, named: Collection[str]) -> Source:
         grid.place = grid.place._replace(table=name)
         return grid_table(grid, layout, faults, rules)
 
-    filled = [
-        name
-        for name, grid in sheets.items()
-        if grid is None or grid.rows or table_named(name, TABLES)
-    ]
+    filled = [n for n, grid in sheets.items() if not grid or grid.rows or table_named(n, TABLES)]
     return Source(Place(file), "sheet", filled, read)
 
 
@@ -61,16 +57,9 @@ def read_sheets(
 
     If none is so named, the first ten are parsed. So is each that has one of the names in `also`.
     """
+    module = "problems.shop.formats.calamine_process"
     done = subprocess.run(
-        [
-            sys.executable,
-            "-P",
-            "-m",
-            "problems.shop.formats.calamine_process",
-            file,
-            ",".join(wanted),
-            *also,
-        ],
+        [sys.executable, "-P", "-m", module, file, ",".join(wanted), *also],
         input=data,
         capture_output=True,
         env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
