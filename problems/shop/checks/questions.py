@@ -66,7 +66,8 @@ def _question(table: RawTable, header: str, sign: Sign, values: Sequence[str]) -
     roles = ("drop", "latest", *["basis", "unit"] * ("time" in table.layout))
     if sign.meaning not in (*table.layout, *roles):
         return f"{cause}. To plan without it, put {own} in the columns file."
-    example = min(values, key=lambda value: status_class(value) == "open")
+    neutral = sign.neutral.split() if sign.pattern else ()
+    example = min(values, key=lambda v: status_class(v) == "open" or v.casefold() in neutral)
     line = table.line(header, sign.meaning, example[:200] * (sign.meaning == "drop"))
     for_lot = f", {table.line(header, 'lot_time')}" * (sign.meaning == "time")
     advice = f"Say in the columns file whether it is {line}{for_lot} or {own}."

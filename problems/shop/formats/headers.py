@@ -38,9 +38,10 @@ PER_LOT = re.compile(
     r"|\b(total|lot|batch)\b|\b(gesamt|los)(?=\b|zeit)",
     re.IGNORECASE,
 )
-PER_PIECE = re.compile(rf" per ({PIECES})$", re.IGNORECASE)
+PER_PIECE = re.compile(rf" per ({PIECES})$| ?\((per|je|pro) ({PIECES})\)$", re.IGNORECASE)
 #: A weight in one of these units is a mass, and not the factor on tardiness.
 MASS = re.compile(r"(k?gs?|kilo\w*|gram\w*|t|to|tons?|tonnes?|lbs?|pounds?|oz|net|gross)\b", re.I)
+THOUSANDS = re.compile(r"000|^k$|thousand|tsd|tausend", re.IGNORECASE)
 #: Over whole numbers and beside a name, such a header says how many machines there are.
 COUNTS_OF_MACHINES = ("machines", "maschinen")
 
@@ -115,7 +116,8 @@ def _name_and_unit(
         # Beside a batch size, a "Time per batch" is for that many units.
         if name == "time" and is_for_lot and (rule or not has_per or "batch" not in header.lower()):
             name = "lot_time"
-        stated, unit = PER_LOT.sub("", stated).strip(), _time_and_unit(header)[1]
+        stated = PER_LOT.sub("", stated).strip()
+        unit = unit if name == "setup" and PER_PIECE.search(header) else _time_and_unit(header)[1]
     # ERPNext ends a header with its table's name, as in "Operation Time (Operations)".
     return name, stated or ("" if unit.lower() in TABLES else unit)
 
@@ -212,10 +214,16 @@ def check_headers(table: RawTable, faults: Faults) -> None:
         is_known = unit_seconds(unit) or (is_unit(unit) and re.search("[:./-]|dat", unit.lower()))
         is_time = table.layout[name].type in ("duration", "moment")
         if is_time and (rate_seconds(unit) or not is_known):
-            line = table.line(header := table.header_of(name), name, unit="min")
-            cause = f"the unit {quoted(unit)} of {quoted(header)} is not s, min, h or d."
-            advice = f"Give it in the columns file, as in {line}, or put {table.line(header, OWN)}."
-            faults.add(table.place, None, f"{cause} {advice}")
+            rule, example = "s, min, h or d", "/".join(["min", *re.findall(r"[1-9]\d+", unit)[:1]])
+        elif name in ("quantity", "done") and THOUSANDS.search(unit):
+            rule, example = "single pieces", "pcs"
+        else:
+            continue
+        header = table.header_of(name)
+        lines = table.line(header, name, unit=example), table.line(header, OWN)
+        cause = f"the unit {quoted(unit)} of {quoted(header)} is not {rule}."
+        advice = f"Give it in the columns file, as in {lines[0]}, or put {lines[1]}."
+        faults.add(table.place, None, f"{cause} {advice}")
 
 
 def _missing_column(table: RawTable, name: str, unknown: Sequence[str]) -> str:

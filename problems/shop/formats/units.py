@@ -34,7 +34,9 @@ RATE = re.compile(rf"(?:{PIECES})\.?\s*(?:/|per |je |pro )\s*([a-z]+)\.?")
 OTHER_UNIT = re.compile(rf"({PIECES}|eur|usd|[€$£]|date|datum|[dmyjth]+([:./-][dmyjts]+)+)\.?|-+")
 IN_BRACKETS = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]\s*", re.DOTALL)
 #: "Capacity/day" has no unit, so after a slash only the short ones count.
-AT_THE_END = re.compile(r"(.+?)(?:[\s_,]+(?:in )?|/(?=min|s|h)|(?=%))(%|[a-z]+(?:/.+)?)\.?", re.I)
+AT_THE_END = re.compile(
+    r"(.+?)(?:[\s_,]+(?:in )?|/(?=min|s|h)|(?=%))(%|[a-z]+(?:/.+)?|per \d+)\.?", re.I
+)
 CLOCK_TIME = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:h|std\.?)?", re.I)
 #: How an .ods file holds a time of 24 hours or more.
 ISO_DURATION = re.compile(r"PT(?=\d)(?:(\d{1,6})H)?(?:(\d{1,6})M)?(?:(\d{1,6}(?:\.\d+)?)S)?")
@@ -106,8 +108,8 @@ def split_unit(header: str) -> tuple[str, str]:
     header = unicodedata.normalize("NFKC", header[:200]).strip()
     if match := IN_BRACKETS.fullmatch(header):
         return match[1], match[2].strip()
-    match = AT_THE_END.fullmatch(header)
-    if match and (unit_seconds(match[2]) or is_percent(match[2])):
+    match = AT_THE_END.fullmatch(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]+$)", " ", header))  # CycleSec
+    if match and (unit_seconds(match[2]) or is_percent(match[2]) or match[2].startswith("per ")):
         return match[1], match[2]
     return header, ""
 

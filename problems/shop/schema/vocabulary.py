@@ -13,13 +13,13 @@ def _classes(**words: str) -> dict[str, str]:
 #: By status, its class. The short words at the end of each are SAP's, of which a cell has several.
 STATUSES = _classes(
     open="open released planned firmplanned firmed firm created new scheduled confirmed approved "
-    "submitted pending queued waiting ready started notstarted running inprogress inprocess "
+    "submitted pending queued waiting ready started notstarted todo running inprogress inprocess "
     "progress wip workinprogress partial partiallycompleted late overdue active certified current "
     "valid available idle operational production offen freigegeben eröffnet geplant angelegt "
     "begonnen inarbeit aktiv gültig rel crtd pcnf pdlv prt prc setc macm manc mspt gmps frei",
     ended="closed complete completed done finished ended shipped delivered cancel cancelled "
     "canceled void deleted abgeschlossen erledigt fertig beendet geschlossen storniert gelöscht "
-    "teco clsd cnf dlv dlfl dlt tabg",
+    "technicallycompleted technischabgeschlossen teco clsd cnf dlv dlfl dlt tabg",
     held="hold held onhold stopped suspended blocked locked gesperrt angehalten lkd",
     obsolete="obsolete inactive superseded expired retired archived disabled down broken breakdown "
     "maintenance undermaintenance outofservice offline inaktiv veraltet ungültig defekt",
@@ -142,6 +142,9 @@ SIGNS = (
          "a time, which belongs in the table operations", "own", numeric=True),
     Sign("operations", r"optional|rework|^(repeats?|cycles|passes|(no of )?machines( required)?)$",
          "a step that is not worked just once on one machine", "own", "0 1 no false n"),
+    Sign("operations", r"(alternat\w+|alt|backup|second\w*) (machine|work ?cent|resource)|ausweich",
+         "further machines, each of which needs a row of its own", "own"),
+    Sign("downtime", r"work(ing)? ?day|arbeitstag", "a mark on days that are open", "drop"),
     Sign("", r"status|\bstate$|zustand|active|obsolete|cancel|delet|\bhold|blocked", "a status",
          "drop", ""),
     Sign("", r"\b(max|maximum|minimum|limit|latest)\b|^min ", "a limit"),
