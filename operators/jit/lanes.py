@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
@@ -23,7 +24,8 @@ from operators.jit.simd import SIMD_WIDTH, emit_broadcast
 Lanes = Any
 
 _VECTOR = ir.VectorType(ir.FloatType(), SIMD_WIDTH)
-_BITS, _INDEX = ir.IntType(SIMD_WIDTH), ir.IntType(32)
+_BITS, _INDEX, _BYTES = ir.IntType(SIMD_WIDTH), ir.IntType(32), ir.IntType(8).as_pointer()
+_HALF = SIMD_WIDTH // 2
 
 
 class _LanesType(types.Type):
@@ -68,8 +70,13 @@ def load(_typing: Any, matrix: Any, row: Any) -> Any:
 
 @intrinsic
 def store(_typing: Any, matrix: Any, row: Any, value: Any) -> Any:
+    """The fence keeps LLVM from making a masked store, which is very slow on AMD's AVX2."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = _as_lanes(context, builder, value, arguments[2])
+        fence = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(_VECTOR, [_VECTOR]), "llvm.arithmetic.fence.v16f32"
+        )
+        vector = builder.call(fence, [_as_lanes(context, builder, value, arguments[2])])
         builder.store(vector, _row_address(context, builder, signature, arguments), align=4)
 
     return types.void(matrix, types.intp, value), generate
@@ -107,14 +114,51 @@ def look_up(_typing: Any, table: Any, first: Any, offsets: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(table)(context, builder, arguments[0]).data
         address = builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
-        entries = found = builder.load(address, align=4)
-        indices = builder.fptosi(arguments[2], ir.VectorType(_INDEX, SIMD_WIDTH))
-        for lane in map(_INDEX, range(SIMD_WIDTH)):  # LLVM makes one permutation of this
-            entry = builder.extract_element(entries, builder.extract_element(indices, lane))
-            found = builder.insert_element(found, entry, lane)
-        return found
+        integers = ir.VectorType(_INDEX, SIMD_WIDTH)
+        indices = builder.fptosi(arguments[2], integers)
+        within = _halves(builder, builder.and_(indices, integers([_HALF - 1] * SIMD_WIDTH)))
+        low, high = (
+            builder.shuffle_vector(
+                *(_permuted(builder, entries, half) for half in within),
+                integers(list(range(SIMD_WIDTH))),
+            )
+            for entries in _halves(builder, builder.load(address, align=4))
+        )
+        is_low = builder.icmp_signed("<", indices, integers([_HALF] * SIMD_WIDTH))
+        return builder.select(is_low, low, high)
 
     return _lanes(table, types.intp, _lanes), generate
+
+
+def _halves(builder: Any, vector: Any) -> list[Any]:
+    lanes = (list(range(first, first + _HALF)) for first in (0, _HALF))
+    return [builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, _HALF)(n)) for n in lanes]
+
+
+def _permuted(builder: Any, entries: Any, indices: Any) -> Any:
+    """LLVM makes one instruction of this, but with AVX2 only for half as many lanes."""
+    found = entries
+    for lane in map(_INDEX, range(_HALF)):
+        entry = builder.extract_element(entries, builder.extract_element(indices, lane))
+        found = builder.insert_element(found, entry, lane)
+    return found
+
+
+@intrinsic
+def prefetch(_typing: Any, array: Any, index: Any) -> Any:
+    """Have the first and the last byte of a vector's entry, or a matrix's row, fetched."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        given = context.make_array(array)(context, builder, arguments[0])
+        size = builder.extract_value(given.strides, 0)
+        first = cgutils.pointer_add(builder, given.data, builder.mul(arguments[1], size), _BYTES)
+        fetch = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(ir.VoidType(), [_BYTES, *[_INDEX] * 3]), "llvm.prefetch.p0"
+        )
+        for address in (first, builder.gep(first, [builder.sub(size, size.type(1))]))[: 3 - array.ndim]:
+            builder.call(fetch, [address, _INDEX(0), _INDEX(3), _INDEX(1)])
+
+    return types.void(array, types.intp), generate
 
 
 @intrinsic

@@ -283,9 +283,9 @@ def _take_slot(
         length = setup + chosen.duration * to_the_end
         for row in range(gaps, gaps + 2 * GAPS, 2):
             time, closes = maximum(earliest, load(rows, row)), load(rows, row + 1)
-            fits = lanes & (time < begin) & ~(closes < time + length)
-            begin, gap_end = select(fits, time, begin), select(fits, closes, gap_end)
-            in_gap |= fits
+            time = select(closes < time + length, np.inf, time)
+            begin, gap_end = minimum(time, begin), select(time < begin, closes, gap_end)
+        in_gap = lanes & (begin < behind)
     while True:
         setup_end = begin
         if set_up:
@@ -322,22 +322,24 @@ def _take_unit(rows: Array, first: int, units: int, begin: Lanes, end: Lanes, la
     The rows have the units' free times in rising order.
     """
     free = taken = load(rows, first)
+    end = select(lanes, end, 0.0)
     for row in range(first, first + units - 1):
         following = load(rows, row + 1)
         moves_up = begin < following
         taken = select(moves_up, taken, following)
-        store(rows, row, select(lanes & moves_up, minimum(following, maximum(free, end)), free))
+        store(rows, row, select(moves_up, minimum(following, maximum(free, end)), free))
         free = following
-    store(rows, first + units - 1, select(lanes, maximum(free, end), free))
+    store(rows, first + units - 1, maximum(free, end))
     return taken
 
 
 @inline
 def _keep_gap(rows: Array, first: int, opens: Lanes, closes: Lanes, lanes: int) -> None:
     """Insert a gap among those in the rows, which are the latest ones, from the last back."""
+    closes = select(lanes, closes, 0.0)
     for row in range(first, first + 2 * GAPS * (lanes != 0), 2):
         old_opens, old_closes = load(rows, row), load(rows, row + 1)
-        later = lanes & (old_closes < closes)
+        later = old_closes < closes
         store(rows, row, select(later, opens, old_opens))
         store(rows, row + 1, select(later, closes, old_closes))
         opens, closes = select(later, old_opens, opens), select(later, old_closes, closes)
