@@ -83,43 +83,70 @@ class Improvement(NamedTuple):
 class Annealed(NamedTuple):
     """The result of a stretch of annealing."""
 
-    genome: Genomes  # the one plan at which it ended, which need not be the best that it saw
-    energy: float  # its mean of late; it compares stretches with the same start and window
+    genomes: Genomes  # the plan at which it ended, and then any better one that it saw
+    energy: float  # it compares stretches with the same start and window
     moves: int
 
 
-class WindowAnnealing(ABC):
-    """Simulated annealing of a feasible plan, a window at a time. It keeps no state between calls.
+class Cooling(NamedTuple):
+    """Where an annealing stands."""
 
-    A window is a range of positions in the permutation. Annealing reorders only the items there, so
-    different windows of one plan can be annealed at once and spliced. `cooled` is the share of the
-    cooling schedule that has passed, from 0 to 1.
+    cooled: float  # the share of the cooling schedule that has passed, from 0 to 1
+    moves: float  # about how many the island makes in the whole of it
+    team: int = 1  # the islands that anneal this plan
+
+
+class WindowAnnealing(ABC):
+    """Simulated annealing of a feasible plan, a window at a time.
+
+    A window is a range of positions in the permutation. Annealing changes only the items there, so
+    different windows of one plan can be annealed at once and spliced. `cooled` is as in `Cooling`.
     """
 
     #: Nanoseconds per scored move, from a fixed formula.
     move_cost: float
-    #: The most windows into which it pays to cut a plan.
-    max_windows: int
     #: Whether it makes constructed plans better starts for the local search.
     helps: bool
     #: Whether it alone does better on this problem than a population with the local search.
     suffices: bool
+    #: How many numbers an island keeps from one call to the next. They begin as zeros.
+    memory_size: int = 0
 
     @abstractmethod
     def arrange(self, genome: Genomes, cooled: float) -> Genomes:
         """A genome of the same plan, in which items that interact are near each other."""
 
     @abstractmethod
+    def windows(self, genome: Genomes, most: int, cooled: float, stream: Stream) -> list[slice]:
+        """Cut an arranged genome into as many windows as it pays to, but at most so many."""
+
+    @abstractmethod
     def anneal(
         self,
         genome: Genomes,
+        memory: Floats,
         window: slice,
-        cooled: float,
+        cooling: Cooling,
         moves: int,
         stream: Stream,
         halt: Indices,
     ) -> Annealed:
         """Search an arranged genome at one temperature, for at most `moves` moves."""
+
+    def splice(
+        self, genome: Genomes, results: Sequence[tuple[slice, Genomes]], cooled: float
+    ) -> Genomes:
+        """Join what became of a genome's windows. Each has its results by rising energy."""
+        for window, annealed in results:
+            genome = with_window(genome, window, annealed.take([0]))
+        return genome
+
+
+def with_window(genome: Genomes, window: slice, source: Genomes) -> Genomes:
+    """A genome with the items of a window, and their choices, as they are in another."""
+    choices, order, items = genome.choices.copy(), genome.order.copy(), source.order[0, window]
+    order[0, window], choices[0, items] = items, source.choices[0, items]
+    return Genomes(choices, order)
 
 
 class Sampler(ABC):
@@ -140,15 +167,31 @@ class Sampler(ABC):
         plan: Plans,
         memory: Floats,
         weights: Floats,
-        cooled: float,
+        cooling: Cooling,
         moves: int,
         stream: Stream,
         halt: Indices,
     ) -> Improvement:
         """Make `moves` moves from one plan, for one weight vector and at one temperature.
 
-        `cooled` is the share of the cooling schedule that has passed. The result's `best` is the
-        best of the last plans only, so it may be worse than the start. `memory` is updated.
+        The result's `best` is the best of the last plans only, so it may be worse than the start.
+        `memory` is updated.
+        """
+
+
+class Breeder(ABC):
+    """Recombination and a short local search, for many offspring in one call."""
+
+    #: The moves that one offspring usually takes.
+    offspring_moves: int
+
+    @abstractmethod
+    def breed(
+        self, parents: Genomes, weights: Floats, moves: int, stream: Stream, halt: Indices
+    ) -> Improvement:
+        """Make offspring for at most `moves` moves. With fewer than two parents they are random.
+
+        The result's `best` has those that are better than their first parent.
         """
 
 
@@ -169,6 +212,8 @@ class LocalSearch(ABC):
     #: Two kinds of annealing that some problems offer as well, which cool over a whole budget.
     annealing: WindowAnnealing | None = None
     sampler: Sampler | None = None
+    #: Where many short searches from offspring do better than a few long ones.
+    breeder: Breeder | None = None
 
     @abstractmethod
     def construct(self, weights: Floats, stream: Stream) -> Genomes:

@@ -24,6 +24,7 @@ ALGORITHMS = {
     "moma+ls": "memetic.MomaLs",
     "rcga+ls": "memetic.RcgaLs",
     "relinking": "relinking.Relinking",
+    "genetic-local-search": "genetic_local_search.GeneticLocalSearch",
     "window-annealing": "window_annealing.WindowedAnnealing",
     "population-annealing": "population_annealing.PopulationAnnealing",
     "ends-first": "ends_first.EndsFirst",

@@ -45,9 +45,17 @@ def selection_pressure(horizon: Horizon, plans: Plans) -> float:
 class DiversePopulation:
     """Selects the survivors of a population, which is kept in a state."""
 
-    def __init__(self, search: LocalSearch, least: int, most: int) -> None:
-        """`least` and `most` bound its size. The first prevails."""
+    def __init__(
+        self,
+        search: LocalSearch,
+        least: int,
+        most: int,
+        effort: int,
+        construction_share: float = CONSTRUCTION_SHARE,
+    ) -> None:
+        """`least` and `most` bound its size, and the first prevails. `effort` is per child."""
         self._search, self._least, self._most = search, least, most
+        self._effort, self._construction_share = effort, construction_share
 
     def update(
         self, state: State, plans: Plans, weights: Floats, horizon: Horizon, islands: int = 1
@@ -62,13 +70,13 @@ class DiversePopulation:
         genomes, survivors = candidates.genomes, [0]
         distances = self._search.distance(genomes.take([0]), genomes)
         # On a further budget the share starts from 0 again, and the spread grows back.
-        if horizon.spent <= CONSTRUCTION_SHARE or not state.get(SPREAD, np.zeros(1))[0]:
+        if horizon.spent <= self._construction_share or not state.get(SPREAD, np.zeros(1))[0]:
             state[SPREAD] = np.array([math.fsum(distances) / max(len(distances) - 1, 1)])
-        left = min((1 - horizon.spent) / (1 - CONSTRUCTION_SHARE), 1.0)
+        left = min((1 - horizon.spent) / (1 - self._construction_share), 1.0)
         # The distance falls in a straight line, or under full pressure with the square.
         left *= 1 - selection_pressure(horizon, plans) * (1 - left)
         least_distance = INITIAL_DISTANCE * state[SPREAD][0] * left
-        size = int(SIZE_FACTOR * math.sqrt(islands * horizon.evaluations / self._search.effort))
+        size = int(SIZE_FACTOR * math.sqrt(islands * horizon.evaluations / self._effort))
         while len(survivors) < max(min(size, self._most), self._least) and distances.any():
             apart = distances > least_distance
             survivors.append(int(np.argmax(apart if apart.any() else distances)))
@@ -82,7 +90,7 @@ class SharedPopulation:
 
     def __init__(self, search: LocalSearch, least: int) -> None:
         self._search = search
-        self._population = DiversePopulation(search, least, MAX_SHARED)
+        self._population = DiversePopulation(search, least, MAX_SHARED, search.effort)
 
     def assign(
         self, state: State, reports: Sequence[Report], best: Plans, count: int, stream: Stream

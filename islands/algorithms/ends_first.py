@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from islands.algorithms.epoch import NO_WINDOW, UNLIMITED, Epoch, Horizon, Report
+from islands.algorithms.genetic_local_search import GeneticLocalSearch
 from islands.algorithms.population_annealing import PopulationAnnealing
 from islands.algorithms.protocol import Algorithm, Assignment, Coordinator, State, StoredPlans
 from islands.algorithms.relinking import Relinking
@@ -37,6 +38,7 @@ NEW_BUDGET = 0.25
 
 STAGE_ALGORITHMS: dict[str, type[Algorithm]] = {
     "relinking": Relinking,
+    "genetic-local-search": GeneticLocalSearch,
     "window-annealing": WindowedAnnealing,
     "population-annealing": PopulationAnnealing,
 }
@@ -50,6 +52,8 @@ def one_stage_algorithm(problem: Problem) -> str:
         return "window-annealing"
     if search.sampler is not None and search.sampler.suffices:
         return "population-annealing"
+    if search.breeder is not None and len(problem.objectives) == 1:
+        return "genetic-local-search"
     return "relinking" if problem.space.order_length else "emoga+ls"
 
 

@@ -12,7 +12,7 @@ from operators.plans import Genomes, Plans
 from operators.streams import random_bits, uniforms
 from problems.custom.moves import apply_random_moves
 from problems.custom.scorer import without_slack
-from problems.problem import Improvement, Problem
+from problems.problem import Cooling, Improvement, Problem
 
 #: An evaluation budget that no run reaches.
 UNLIMITED = 2**62
@@ -274,7 +274,9 @@ class Epoch:
             self.score(improvement.visited)
         return best
 
-    def anneal(self, plan: Plans, window: slice, cooled: float, moves: int) -> Plans:
+    def anneal(
+        self, plan: Plans, memory: Floats, window: slice, cooling: Cooling, moves: int
+    ) -> Plans:
         """Run the problem's window annealing on one arranged plan, and return the result, scored.
 
         The arguments are those of `WindowAnnealing.anneal`.
@@ -284,11 +286,11 @@ class Epoch:
         assert search.annealing is not None
         moves = max(min(moves, self.remaining - 1), 0)
         result = search.annealing.anneal(
-            plan.genomes, window, cooled, moves, self.stream, self.halt
+            plan.genomes, memory, window, cooling, moves, self.stream, self.halt
         )
         self.evaluations += result.moves
         self.energy = result.energy
-        return self.score(result.genome)
+        return self.score(result.genomes).take([0])
 
     def _call_scorer(self, genomes: Genomes) -> Plans:
         assert self._scorer is not None

@@ -26,14 +26,14 @@ from operators.pareto.scalarisation import weighted_ranking
 from operators.plans import Plans
 from operators.streams import random_below, uniform, uniforms
 from problems.errors import InputError
-from problems.problem import Problem
+from problems.problem import Cooling, Problem
 
 # The state. The strings are the keys that checkpoints have.
 REPLICAS = StoredPlans("replicas")
 RIVALS = StoredPlans("rivals")  # the last migrants
 WEIGHTS = "vectors"  # (replicas, objectives), for objectives that are divided by their scales
 STEPS = "steps"  # (1,)
-MEMORY = "memory"  # (replicas, any) the sampler's; a checkpoint of release 0.1.0 has none
+MEMORY = "memory"  # (replicas, any) the sampler's
 
 #: The estimated nanoseconds of one replica's moves in a step.
 STEP_NS = 1e7
@@ -76,6 +76,7 @@ class PopulationAnnealing(Algorithm):
             )
             vectors = np.column_stack([share, 1 - share])
         state: State = {WEIGHTS: vectors, STEPS: np.zeros(1, np.int64)}
+        state[MEMORY] = np.zeros((count, self._sampler.memory_size))
         REPLICAS.write(state, epoch.score(self._search.construct(vectors, epoch.stream)))
         RIVALS.write(state, self.problem.no_plans())
         return state
@@ -100,10 +101,9 @@ class PopulationAnnealing(Algorithm):
             entrants = Plans.join([plan, others.take([random_below(stream, others.size)])])
             plan = entrants.take(weighted_ranking(entrants, weights)[:1])
         moves = max(min(self._moves, epoch.remaining - 1), 0)
-        memory = state.setdefault(MEMORY, np.zeros((replicas.size, self._sampler.memory_size)))[row]
-        sampled = self._sampler.sample(
-            plan, memory, weights, epoch.spent, moves, stream, epoch.halt
-        )
+        memory = state[MEMORY][row]
+        cooling = Cooling(epoch.spent, epoch.horizon.evaluations / replicas.size)
+        sampled = self._sampler.sample(plan, memory, weights, cooling, moves, stream, epoch.halt)
         replicas.put([row], epoch.score_improvement(sampled))
         epoch.shared = replicas
 

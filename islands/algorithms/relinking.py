@@ -38,7 +38,7 @@ from operators.pareto.scalarisation import weighted_ranking
 from operators.plans import Genomes, Plans
 from operators.streams import exponential, random_below, uniform
 from problems.errors import InputError
-from problems.problem import Problem, WindowAnnealing
+from problems.problem import Cooling, Problem, WindowAnnealing
 
 # The state, besides the population. The strings are the keys that checkpoints have.
 OFFSPRING = StoredPlans("child")  # the one plan that is being improved, or none
@@ -92,7 +92,7 @@ class Relinking(Algorithm):
         self._genes = max(len(problem.space.sizes), problem.space.order_length, 1)
         self._objectives = len(problem.objectives)
         self._annealing_moves = STEP_SWEEPS * self._genes
-        self._population = DiversePopulation(search, settings.population, MAX_OWN)
+        self._population = DiversePopulation(search, settings.population, MAX_OWN, search.effort)
         self._annealing = search.annealing if search.annealing and search.annealing.helps else None
 
     def cost(self) -> float:
@@ -213,7 +213,9 @@ class Relinking(Algorithm):
         offspring, cooled = OFFSPRING.read(state), (done - 0.5) / steps
         arranged = Plans(*annealing.arrange(offspring.genomes, cooled), *offspring[2:])
         whole = slice(0, self.problem.space.order_length)
-        OFFSPRING.write(state, epoch.anneal(arranged, whole, cooled, self._annealing_moves))
+        memory, moves = np.zeros(annealing.memory_size), self._annealing_moves
+        cooling = Cooling(cooled, steps * moves)
+        OFFSPRING.write(state, epoch.anneal(arranged, memory, whole, cooling, moves))
         if done == steps:
             del state[ANNEALING]
 

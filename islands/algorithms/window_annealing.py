@@ -5,8 +5,8 @@ cuts new ones, at other places. Where there are more islands than windows, sever
 window, and the one with the least energy counts.
 """
 
-import math
 from collections.abc import Sequence
+from itertools import cycle, islice
 from typing import Any
 
 import numpy as np
@@ -15,21 +15,19 @@ from islands.algorithms.epoch import Epoch, Horizon, Report
 from islands.algorithms.protocol import Algorithm, Assignment, Coordinator, State, StoredPlans
 from operators.arrays import Stream
 from operators.pareto.scalarisation import weighted_ranking
-from operators.plans import Plans
-from operators.streams import uniform
+from operators.plans import Genomes, Plans
 from problems.errors import InputError
-from problems.problem import Problem, WindowAnnealing
+from problems.problem import Cooling, Problem, WindowAnnealing
 
-#: The plan at which the annealing stands. The string is the key that checkpoints have.
-CURRENT = StoredPlans("current")
+# The state. The strings are the keys that checkpoints have.
+CURRENT = StoredPlans("current")  # the plan at which the annealing stands
+MEMORY = "memory"  # (any,) the annealing's, on an island
 
 #: A long budget begins with coolings that are shorter by powers of this, so that a run that is
 #: stopped early has a good plan. The shortest has at least so many moves per item.
 COOLING_RATIO, SHORTEST_COOLING = 16, 2000
-#: Splicing leaves faults at the borders. So from this share of a cooling on, the windows get fewer.
-MERGING_FROM = 0.7
-#: The most moves per item of a step, for an island that has the whole plan to itself.
-SOLO_SWEEPS = 500
+#: The most estimated nanoseconds per item of a step, for an island that has the whole plan.
+SOLO_NS = 1.25e4
 
 
 class WindowedAnnealing(Algorithm):
@@ -41,9 +39,9 @@ class WindowedAnnealing(Algorithm):
         super().__init__(problem, settings)
         if problem.local_search is None or problem.local_search.annealing is None:
             raise InputError(
-                "window-annealing needs a scheduling shop with makespan as its only objective, and "
-                "with no changeovers, parallel flow, assembly or scarce resources. "
-                "Try auto."
+                "window-annealing needs a scheduling shop with one objective. That is a sum, "
+                "such as the tardiness, or the makespan of a shop with no changeovers, parallel "
+                "flow, assembly or scarce resources. Try auto."
             )
         self._search, self._annealing = problem.local_search, problem.local_search.annealing
         self._items = problem.space.order_length
@@ -55,7 +53,7 @@ class WindowedAnnealing(Algorithm):
         return WindowSplicing(self._annealing, self._items)
 
     def start(self, epoch: Epoch) -> State:
-        state: State = {}
+        state: State = {MEMORY: np.zeros(self._annealing.memory_size)}
         CURRENT.write(state, epoch.score(self._search.construct(np.ones((1, 1)), epoch.stream)))
         return state
 
@@ -68,7 +66,8 @@ class WindowedAnnealing(Algorithm):
     def step(self, state: State, epoch: Epoch) -> None:
         """Anneal the window until the epoch ends. Without one, anneal the whole plan briefly."""
         plan, moves = CURRENT.read(state), epoch.quota - epoch.evaluations
-        cooled = share_cooled(epoch.horizon._replace(spent=epoch.spent), self._items)
+        cooling = present_cooling(epoch.horizon._replace(spent=epoch.spent), self._items)
+        cooling = cooling._replace(team=epoch.team)
         if plan.violation[0] or epoch.remaining <= 2 * self._items:
             # Annealing cannot make a plan feasible, nor spend less than a pair of sweeps.
             CURRENT.write(state, epoch.improve(plan, np.ones((1, 1)), self._search.effort))
@@ -77,10 +76,11 @@ class WindowedAnnealing(Algorithm):
         if len(epoch.guide.window):
             window = slice(*epoch.guide.window.tolist())
         else:
-            plan = Plans(*self._annealing.arrange(plan.genomes, cooled), *plan[2:])
-            window, moves = slice(0, self._items), min(moves, SOLO_SWEEPS * self._items)
+            plan = Plans(*self._annealing.arrange(plan.genomes, cooling.cooled), *plan[2:])
+            longest = int(SOLO_NS / self.cost() * self._items)
+            window, moves = slice(0, self._items), min(moves, longest)
         pair = 2 * (window.stop - window.start)  # with it, the step reaches the epoch's end
-        epoch.shared = epoch.anneal(plan, window, cooled, moves + pair)
+        epoch.shared = epoch.anneal(plan, state[MEMORY], window, cooling, moves + pair)
         if epoch.shared.violation[0] and not len(epoch.guide.window):
             # It has broken a user's constraint, of which only the local search knows.
             epoch.shared = epoch.improve(plan, np.ones((1, 1)), self._search.effort)
@@ -103,13 +103,15 @@ class WindowSplicing:
         """
         worked = [report for report in reports if report.plans.size]
         windowed = [report for report in worked if len(report.window)]
+        cooled = max(present_cooling(report.horizon, self._items).cooled for report in reports)
         if windowed:
-            plan = CURRENT.read(state).take([0])
-            # Of those with the same window, the one with the least energy is written last.
-            for report in sorted(windowed, key=lambda report: -report.energy):
-                window = slice(*report.window.tolist())
-                plan.order[0, window] = report.plans.order[0, window]
-            plan.violation[0] = max(report.plans.violation[0] for report in windowed)
+            plan, results = CURRENT.read(state), dict[tuple[int, ...], list[Genomes]]()
+            for report in sorted(windowed, key=lambda report: (report.window[0], report.energy)):
+                results.setdefault(tuple(report.window.tolist()), []).append(report.plans.genomes)
+            joined = [(slice(*window), Genomes.join(each)) for window, each in results.items()]
+            violation = np.array([max(report.plans.violation[0] for report in windowed)])
+            spliced = self._annealing.splice(plan.genomes, joined, cooled)
+            plan = Plans(*spliced, plan.objectives, violation)
         elif state and not worked:
             plan = CURRENT.read(state)
         else:
@@ -118,26 +120,16 @@ class WindowSplicing:
             plan = plans.take(weighted_ranking(plans, np.ones(1))[:1])
         if not plan.size or plan.violation[0]:
             return [Assignment(plan)] * len(reports)
-        cooled = max(share_cooled(report.horizon, self._items) for report in reports)
         plan = Plans(*self._annealing.arrange(plan.genomes, cooled), *plan[2:])
         CURRENT.write(state, plan)
-        most = min(len(reports), self._annealing.max_windows)
-        windows = max(min(math.ceil(most * (1 - cooled) / (1 - MERGING_FROM)), most), 1)
-        # Every cut moves by up to half a window, so that all places are inside one in most epochs.
-        cuts = (np.arange(windows + 1) + 0.8 * (uniform(stream) - 0.5)) * self._items / windows
-        edges = [0, *cuts[1:-1].astype(int).tolist(), self._items]
-        return [
-            Assignment(plan, (edges[island % windows], edges[island % windows + 1]))
-            for island in range(len(reports))
-        ]
+        windows = cycle(self._annealing.windows(plan.genomes, len(reports), cooled, stream))
+        return [Assignment(plan, (each.start, each.stop)) for each in islice(windows, len(reports))]
 
 
-def share_cooled(horizon: Horizon, items: int) -> float:
-    """The share that has passed of the cooling in which an island stands."""
-    end = 1.0
-    while horizon.evaluations * end / COOLING_RATIO >= SHORTEST_COOLING * items:
-        begin = end / COOLING_RATIO
-        if horizon.spent >= begin:
-            return (horizon.spent - begin) / (end - begin)
-        end = begin
-    return horizon.spent / end
+def present_cooling(horizon: Horizon, items: int) -> Cooling:
+    """The cooling in which an island stands."""
+    begin, end = 0.0, 1.0
+    while not begin and horizon.evaluations * end / COOLING_RATIO >= SHORTEST_COOLING * items:
+        shorter = end / COOLING_RATIO
+        begin, end = (shorter, end) if horizon.spent >= shorter else (0.0, shorter)
+    return Cooling((horizon.spent - begin) / (end - begin), horizon.evaluations * (end - begin))

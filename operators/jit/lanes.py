@@ -70,7 +70,10 @@ def load(_typing: Any, matrix: Any, row: Any) -> Any:
 
 @intrinsic
 def store(_typing: Any, matrix: Any, row: Any, value: Any) -> Any:
-    """The fence keeps LLVM from making a masked store, which is very slow on AMD's AVX2."""
+    """The fence keeps LLVM from making a masked store, which is very slow on AMD's AVX2.
+
+    It, `_permuted` and `prefetch` together double the annealing's rate on overloaded-300 there.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         fence = cgutils.get_or_insert_function(
@@ -146,16 +149,19 @@ def _permuted(builder: Any, entries: Any, indices: Any) -> Any:
 
 @intrinsic
 def prefetch(_typing: Any, array: Any, index: Any) -> Any:
-    """Have the first and the last byte of a vector's entry, or a matrix's row, fetched."""
+    """Have a record of a vector, or a row of lanes, fetched into the cache."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         given = context.make_array(array)(context, builder, arguments[0])
         size = builder.extract_value(given.strides, 0)
         first = cgutils.pointer_add(builder, given.data, builder.mul(arguments[1], size), _BYTES)
         fetch = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(ir.VoidType(), [_BYTES, *[_INDEX] * 3]), "llvm.prefetch.p0"
+            builder.module,
+            ir.FunctionType(ir.VoidType(), [_BYTES, *[_INDEX] * 3]),
+            "llvm.prefetch.p0",
         )
-        for address in (first, builder.gep(first, [builder.sub(size, size.type(1))]))[: 3 - array.ndim]:
+        last = builder.gep(first, [builder.sub(size, size.type(1))])
+        for address in (first, last) if array.ndim == 1 else (first,):
             builder.call(fetch, [address, _INDEX(0), _INDEX(3), _INDEX(1)])
 
     return types.void(array, types.intp), generate

@@ -16,7 +16,7 @@ from operators.jit.halt import halted
 from operators.pareto.scalarisation import weighted_ranking
 from operators.plans import Genomes, Plans
 from problems.custom.local_search import BlackBoxSearch
-from problems.problem import Improvement, LocalSearch, Problem, Sampler
+from problems.problem import Cooling, Improvement, LocalSearch, Problem, Sampler
 
 #: The longest stride, as a share of a search's moves. If it is undone, shorter ones get the rest.
 LONGEST_STRIDE = 0.75
@@ -52,6 +52,7 @@ class ExtendedSearch(LocalSearch):
         else:
             self.move_cost, self.effort = fast, int(own.effort / LONGEST_STRIDE)
             self.least_effort, self.annealing = own.least_effort, own.annealing
+            self.breeder = own.breeder
             self.sampler = own.sampler and ExtendedSampler(self, own.sampler)
 
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
@@ -153,12 +154,12 @@ class ExtendedSampler(Sampler):
         plan: Plans,
         memory: Floats,
         weights: Floats,
-        cooled: float,
+        cooling: Cooling,
         moves: int,
         stream: Stream,
         halt: Indices,
     ) -> Improvement:
         def stride(start: Plans, length: int) -> Improvement:
-            return self._own.sample(start, memory[:-1], weights, cooled, length, stream, halt)
+            return self._own.sample(start, memory[:-1], weights, cooling, length, stream, halt)
 
         return self._search.in_strides(stride, plan, weights, moves, memory[-1:], stream, halt)

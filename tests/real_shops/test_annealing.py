@@ -6,12 +6,13 @@ import pytest
 import islands
 from operators.jit.halt import new_halt
 from operators.jit.simd import SIMD_WIDTH
-from operators.plans import Plans
+from operators.plans import Genomes, Plans
 from operators.streams import new_stream
+from problems.problem import Cooling, with_window
 from problems.scheduling import KIND
 from problems.scheduling.decoder import sorted_by_time
-from problems.scheduling.local_search.activity_list import search
-from problems.scheduling.local_search.activity_list.annealing import Parameters, anneal
+from problems.scheduling.local_search.activity_list import annealer, search, windows
+from problems.scheduling.local_search.activity_list.annealing import Extent, Parameters, anneal
 from problems.scheduling.local_search.activity_list.lane_timing import OPERATION_ROWS, SUPPLIED
 from problems.scheduling.local_search.activity_list.moves import new_move
 from problems.scheduling.local_search.activity_list.solution import new_solution
@@ -65,7 +66,17 @@ def random_walk(shop, moves, seed):
         new_move(data, schedule.cursors, stream),
         trials,
         Energy(weights, parts[0], 0, 1.0, 0.0, 1.0, 0.0),
-        Parameters(weights, 1e12, 1e12, 0.0, parts[1], parts[2], targets, count, count, 0.5),
+        Parameters(
+            weights,
+            1e12,
+            1e12,
+            0.0,
+            parts[1],
+            parts[2],
+            targets,
+            Extent(0, count, 0, *[count] * 3),
+            0.5,
+        ),
         best,
         moves,
         new_halt(),
@@ -131,7 +142,13 @@ def annealed(problem, moves, seed, steps=10):
     for step in range(steps):
         plan = Plans(*genome, *problem.score(genome))
         genome, visited, scored = method.sample(
-            plan, memory, np.ones(1), step / steps, moves // steps, stream, new_halt()
+            plan,
+            memory,
+            np.ones(1),
+            Cooling(step / steps, moves),
+            moves // steps,
+            stream,
+            new_halt(),
         )
         assert scored < moves // steps
         values, violation = problem.score(visited)
@@ -152,11 +169,11 @@ def test_it_finds_the_optimum_of_tiny_weeks_for_every_objective():
     assert np.mean(reached) >= 0.95
 
 
-@pytest.mark.parametrize("has_windows", [False, True])
-def test_it_leaves_no_order_of_a_week_late(monkeypatch, has_windows):
-    if has_windows:
-        for name, value in {"WINDOW_DEPTH": 8, "SHORTEST_WINDOW": 1, "LEAST_WINDOWS": 1}.items():
-            monkeypatch.setattr(search, name, value)
+@pytest.mark.parametrize("has_prices", [False, True])
+def test_it_leaves_no_order_of_a_week_late(monkeypatch, has_prices):
+    if has_prices:
+        monkeypatch.setattr(annealer, "LOOKAHEAD", (8, 1))
+        monkeypatch.setattr(annealer, "LEAST_LOOKAHEADS", 1)
     problem = problem_of(islands.read_shop("example:week-30"), "tardiness")
     assert annealed(problem, 200_000, 1)[0] == 0
 
@@ -171,3 +188,68 @@ def test_only_a_part_that_could_be_on_time_gets_a_penalty():
     least, memory = annealed(problem_of(islands.read_shop(shop), "tardiness"), 3000, 1)
     assert least == 35
     assert (memory[:4] > 0).tolist() == [True, True, False, False]
+
+
+def plants_and_months(plants, months):
+    """In each plant and month, 160 orders of two steps are due long before all can be done."""
+    names = [(p, m, n) for p in range(plants) for m in range(months) for n in range(160)]
+    rows = [
+        (str(name), step, f"{name[0]}{machine}", 1 + (name[2] * (step + 3)) % 9)
+        for name in names
+        for step, centre in enumerate(("AB", "CD"))
+        for machine in centre
+    ]
+    parts = [
+        {"part": str(name), "release": 9000 * name[1], "due": 9000 * name[1] + 20, "weight": 2}
+        for name in names
+    ]
+    machines = [f"{plant}{machine}" for plant in range(plants) for machine in "ABCD"]
+    return problem_of(islands.read_shop(small_shop(rows, machines, parts)), "tardiness")
+
+
+def arranged_start(problem):
+    annealing = problem.local_search.annealing
+    start = problem.local_search.construct(np.ones((1, 1)), new_stream(1))
+    return annealing, annealing.arrange(start, 0.0)
+
+
+def test_the_gains_of_plants_and_of_months_add_up():
+    annealing, genome = arranged_start(problem := plants_and_months(2, 2))
+    cut = annealing.windows(genome, 16, 0.0, new_stream(1))
+    assert cut == [slice(first, first + 320) for first in range(0, 1280, 320)]
+    memory, cooling, results = np.zeros(annealing.memory_size), Cooling(1.0, 1.0), []
+    for window in cut:
+        result = annealing.anneal(genome, memory, window, cooling, 3000, new_stream(1), new_halt())
+        results.append((window, result.genomes.take([0])))
+    before = problem.score(genome).objectives[0, 0]
+    gains = [before - problem.score(each).objectives[0, 0] for _, each in results]
+    assert min(gains) > 0
+    assert problem.score(annealing.splice(genome, results, 1.0)).objectives[0, 0] == before - sum(
+        gains
+    )
+
+
+def test_windows_of_one_block_leave_a_buffer_and_change_nothing_else(monkeypatch):
+    monkeypatch.setattr(windows, "SHORTEST", 100)
+    annealing, genome = arranged_start(plants_and_months(1, 1))
+    first, second = annealing.windows(genome, 2, 0.0, new_stream(1))
+    assert (first.start, second.start - first.stop, second.stop) == (0, 16, 320)
+    for window in (first, second):
+        memory, cooling = np.zeros(annealing.memory_size), Cooling(0.0, 1e6)
+        result = annealing.anneal(genome, memory, window, cooling, 900, new_stream(1), new_halt())
+        last, spliced = result.genomes.take([0]), with_window(genome, window, result.genomes)
+        assert (last.order != genome.order).any()
+        assert (last.order == spliced.order).all() and (last.choices == spliced.choices).all()
+
+
+def test_the_splicing_leaves_out_a_window_that_harms_the_one_before():
+    """Either order may take the idle machine N, but the two must not both queue for it."""
+    rows = [(part, 1, machine, 10) for part, own in ("AL", "BM") for machine in (own, "N")]
+    parts = [{"part": part, "due": 10, "weight": 2} for part in "AB"]
+    problem = problem_of(islands.read_shop(small_shop(rows, "LMN", parts)), "tardiness")
+    base, first, second = (
+        Genomes(np.array([choices], np.int16), np.array([[0, 1]], np.int32))
+        for choices in ([0, 0], [1, 0], [0, 1])
+    )
+    results = [(slice(0, 1), first), (slice(1, 2), second)]
+    assert problem.local_search.annealing.splice(base, results, 1.0).choices.tolist() == [[1, 0]]

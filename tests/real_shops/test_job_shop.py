@@ -5,6 +5,7 @@ import random
 import numpy as np
 import pytest
 
+import islands
 from operators.jit.halt import new_halt
 from operators.jit.lanes import rows_of_lanes
 from operators.jit.simd import SIMD_WIDTH
@@ -16,6 +17,7 @@ from problems.scheduling.local_search.lanes.graph import (
     new_graph,
 )
 from problems.scheduling.local_search.lanes.moves import MOVE, find_moves, make_move, score_moves
+from problems.scheduling.local_search.lanes.offspring import insert_by_keys
 from problems.scheduling.local_search.lanes.search import LanesSearch
 from problems.scheduling.model import (
     LATE_PARTS,
@@ -98,6 +100,50 @@ def test_the_tabu_search_reaches_the_optimum_of_tiny_shops(objective):
         assert assert_checker_agrees(problem, best) == 4
         optimum = problem.score(all_genomes(problem)).objectives.min()
         assert problem.score(best).objectives.min() == optimum
+
+
+def inserted_ends(shop, keys):
+    """The plain twin: each operation in turn takes the first gap of its machine that holds it."""
+    rows, taken, ends = shop.alternatives, {}, np.zeros(len(keys))
+    for operation in np.argsort(keys, kind="stable"):
+        part, length = shop.operations.part[operation], shop.loads()[operation]
+        is_first = operation == shop.parts.first_operation[part]
+        time = shop.parts.release[part] if is_first else (ends + rows.wait)[operation - 1]
+        periods = taken.setdefault(rows.machine[operation], [])
+        for begin, end in sorted(periods) if rows.machine[operation] >= 0 else ():
+            time = time if time + length <= begin else max(time, end)
+        ends[operation] = time + length
+        periods.append((time, time + length))
+    return ends
+
+
+def test_an_offspring_is_the_active_schedule_of_its_keys():
+    compared = 0
+    for seed in range(60):
+        shop = job_shop(seed)
+        data, count = scheduling_data(shop), len(shop.operations.names)
+        keys = np.random.default_rng(seed).random(count)
+        graph, totals = new_graph(data, np.arange(count, dtype=np.int32)), np.zeros(SUM_OF_ENDS + 1)
+        insert_by_keys(graph, keys.copy())
+        compute_ends(graph, totals)
+        assert totals[BY_FINISH] == pytest.approx(totals_of(data, graph.order)[BY_FINISH])
+        if shop.loads()[shop.alternatives.machine >= 0].all():  # else a gap may lie in a point
+            keys = keys[np.lexsort((keys, shop.operations.part))]
+            insert_by_keys(graph, keys.copy())
+            compute_ends(graph, totals)
+            assert graph.nodes["end"][:-1].tolist() == inserted_ends(shop, keys).tolist()
+            compared += 1
+    assert compared > 10
+
+
+def test_genetic_local_search_reaches_the_proven_least_tardiness(tmp_path):
+    for seed in range(3):
+        shop, options = job_shop(seed), {"engine": "threads", "out": tmp_path / str(seed)}
+        run = islands.solve(shop, objectives="tardiness", evaluations=100_000, seed=1, **options)
+        assert set(run.front["algorithm"]) == {"genetic-local-search"}
+        assert run.info.evaluations == 100_000 or "optimal" in run.info.reason
+        exact = islands.solve_exactly(shop, objective="tardiness", workers=1)
+        assert run.front["tardiness"].min() == exact.value
 
 
 def test_each_shop_that_the_search_accepts_has_the_decoders_times():

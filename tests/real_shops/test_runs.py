@@ -21,7 +21,9 @@ def run(tmp_path_factory):
     return islands.solve("example:week-30", evaluations=200_000, out=out, **QUICK)
 
 
-@pytest.mark.parametrize("algorithm", sorted(set(ALGORITHMS) - {"window-annealing"}))
+@pytest.mark.parametrize(
+    "algorithm", sorted(set(ALGORITHMS) - {"window-annealing", "genetic-local-search"})
+)
 def test_every_algorithm_finds_a_plan_that_the_checker_confirms(algorithm):
     run = islands.solve(
         starter_shop("scheduling"), algorithm=algorithm, evaluations=12_000, **QUICK
@@ -30,7 +32,7 @@ def test_every_algorithm_finds_a_plan_that_the_checker_confirms(algorithm):
     assert not any(rescore(run, row).breaches for _, row in run.front.iterrows())
 
 
-def test_the_run_is_of_format_2_and_keeps_its_times_in_units(run):
+def test_the_run_is_of_format_3_and_keeps_its_times_in_units(run):
     assert json.loads((run.path / "run.json").read_text())["format_version"] == 3
     row = run.front.iloc[0]
     assert len(row["start"]) == len(row["setup_start"]) == 138
@@ -42,13 +44,15 @@ def test_the_search_beats_dispatching_by_due_date_tenfold(run):
     assert run.info.best["tardiness"] < 23_805 / 10
 
 
-def test_the_same_seed_gives_the_same_front_also_through_a_resume(run):
+def test_the_same_seed_gives_the_same_front_also_through_a_resume():
     def stop(now):
         if now.epoch > 1:
             raise KeyboardInterrupt
 
+    options = {"objectives": "tardiness,setup_time", "evaluations": 200_000, **QUICK}
+    run = islands.solve("example:week-30", **options)
     with pytest.raises(islands.Interrupted) as stopped:
-        islands.solve("example:week-30", evaluations=200_000, progress=stop, **QUICK)
+        islands.solve("example:week-30", progress=stop, **options)
     resumed = islands.resume(stopped.value.run)
     assert (resumed.path / "front.arrow").read_bytes() == (run.path / "front.arrow").read_bytes()
 

@@ -6,6 +6,7 @@ import pytest
 from operators.jit.halt import new_halt
 from operators.plans import Genomes, Plans
 from operators.streams import new_stream
+from problems.problem import Cooling
 from problems.scheduling import KIND
 from problems.scheduling.decoder import decode, sorted_by_time
 from problems.scheduling.local_search.best import new_best
@@ -99,8 +100,10 @@ def test_the_sweeps_keep_a_week_feasible():
         arranged = annealing.arrange(genome, 0.5)
         assert problem.columns(arranged)["start"] == pytest.approx(problem.columns(genome)["start"])
         whole = slice(0, problem.space.order_length)
-        result = annealing.anneal(arranged, whole, 0.5, 2000, new_stream(seed), new_halt())
+        result = annealing.anneal(
+            arranged, np.zeros(0), whole, Cooling(0.5, 2000), 2000, new_stream(seed), new_halt()
+        )
         assert np.isfinite(result.energy)
-        assert_checker_agrees(problem, result.genome)
+        assert_checker_agrees(problem, result.genomes)
         annealed += 1
     assert annealed > 20

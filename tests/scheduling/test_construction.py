@@ -100,7 +100,10 @@ def plain_queue_dispatching(shop, urgency, rule):
 
 @pytest.mark.parametrize("seed", range(15))
 def test_dispatching_from_queues_equals_its_plain_twin(seed):
-    shop, rule = classic_shop(8, 5, seed), Rule(1.0, 0.0, 0.0, 30.0, 0.0, 1.0, 2.0, 150.0, 1.5, 0.1)
+    shop, rule = (
+        classic_shop(8, 5, seed),
+        Rule(1.0, 0.0, 0.0, 30.0, 0.0, 0.0, 1.0, 2.0, 150.0, 1.5, 0.1),
+    )
     data, targets = scheduling_data(shop), 1e4 + 300 * np.random.default_rng(seed).random(8)
     choices, order = np.zeros(40, np.int16), np.arange(40, dtype=np.int32)
     dispatch(data, new_schedule(data)[0], new_queues(data), rule, targets, choices, order)

@@ -10,6 +10,7 @@ import pytest
 from operators.jit.halt import new_halt
 from operators.plans import Genomes
 from operators.streams import new_stream
+from problems.problem import Cooling
 from problems.scheduling.decoder import sorted_by_time
 from problems.scheduling.local_search.graph import smooth_annealing
 from problems.scheduling.local_search.graph.sweeps import run_sweeps
@@ -32,7 +33,9 @@ def arranged(problem, seed=0):
 def annealed(problem, genome, window, sweeps, cooled=0.9, seed=1):
     moves = sweeps * len(genome.order[0, window])
     annealing = problem.local_search.annealing
-    return annealing.anneal(genome, window, cooled, moves, new_stream(seed), new_halt())
+    return annealing.anneal(
+        genome, np.zeros(0), window, Cooling(cooled, moves), moves, new_stream(seed), new_halt()
+    )
 
 
 def makespan(problem, genome):
@@ -119,11 +122,11 @@ def test_a_window_is_reordered_within_itself_and_stays_topological(seed):
     first = rng.randrange(count)
     window = slice(first, rng.randint(first + 1, count))
     result = annealed(problem, genome, window, 40, cooled=rng.random())
-    before, after = genome.order[0].tolist(), result.genome.order[0].tolist()
+    before, after = genome.order[0].tolist(), result.genomes.order[0].tolist()
     assert after[:first] == before[:first] and after[window.stop :] == before[window.stop :]
     assert sorted(after) == sorted(before) and math.isfinite(result.energy)
     assert result.moves == 40 * (window.stop - first)
-    starts = problem.columns(result.genome)["start"][0]
+    starts = problem.columns(result.genomes)["start"][0]
     part = shop.operations.part
     for one, other in itertools.combinations(after, 2):
         assert part[one] != part[other] or starts[one] <= starts[other]
@@ -146,7 +149,7 @@ def test_windows_that_are_annealed_apart_splice_into_a_shorter_schedule():
         cut, order = 70 + 30 * (turn % 3), genome.order.copy()
         for window in (slice(0, cut), slice(cut, 200)):
             result = annealed(problem, genome, window, 100, turn / 60, turn)
-            order[0, window] = result.genome.order[0, window]
+            order[0, window] = result.genomes.order[0, window]
         genome = Genomes(genome.choices, order)
     assert makespan(problem, genome) < 0.97 * dispatched
 
@@ -156,11 +159,12 @@ def test_times_of_very_different_sizes_do_not_overflow(monkeypatch):
     problem = problem_of(job_shop(*jobs), "makespan")
     monkeypatch.setattr(smooth_annealing, "PAIRS_PER_TURN", 2)
     result = annealed(problem, arranged(problem), slice(0, 452), 20)
-    assert math.isfinite(result.energy) and sorted(result.genome.order[0]) == list(range(452))
-    assert makespan(problem, result.genome) <= 10**6 + 451
+    assert math.isfinite(result.energy) and sorted(result.genomes.order[0]) == list(range(452))
+    assert makespan(problem, result.genomes) <= 10**6 + 451
 
 
 def test_a_raised_halt_flag_ends_the_annealing():
     problem = problem_of(classic_shop(5, 4), "makespan")
     anneal, halt = problem.local_search.annealing.anneal, new_halt() + 1
-    assert anneal(arranged(problem), slice(0, 20), 0.5, 10**12, new_stream(1), halt).moves == 0
+    start = arranged(problem), np.zeros(0), slice(0, 20), Cooling(0.5, 1e12)
+    assert anneal(*start, 10**12, new_stream(1), halt).moves == 0

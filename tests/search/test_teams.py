@@ -13,11 +13,12 @@ from islands.algorithms.diverse_population import (
     selection_pressure,
 )
 from islands.algorithms.epoch import Horizon, Report
-from islands.algorithms.window_annealing import WindowSplicing, share_cooled
+from islands.algorithms.window_annealing import WindowSplicing, present_cooling
 from islands.search.quotas import Quota
 from operators.jit.halt import new_halt
 from operators.plans import Plans
 from operators.streams import new_stream
+from problems.problem import Cooling
 from tests.algorithms.searches import example
 from tests.fronts import front_of, interrupt_after
 from tests.scheduling.shops import classic_shop, problem_of, random_genomes, shop_with_due_dates
@@ -28,7 +29,7 @@ TEAMS = {
     "relinking": (lambda: classic_shop(20, 20), 20_000_000),
     "window-annealing": (lambda: classic_shop(50, 40), 60_000_000),
     "population-annealing": (lambda: islands.random_shop("loading", parts=40), 600_000),
-    "ends-first": (lambda: shop_with_due_dates(10, 10, 600), 3_000_000),
+    "ends-first": (lambda: shop_with_due_dates(10, 10, 600), 6_000_000),
 }
 
 
@@ -80,9 +81,11 @@ def test_islands_of_a_team_work_beside_others(solve):
     assert run.front["makespan"].min() < alone.front["makespan"].min()
 
 
-@pytest.mark.parametrize("algorithm", ["window-annealing", "population-annealing", "ends-first"])
+@pytest.mark.parametrize(
+    "algorithm", ["window-annealing", "population-annealing", "ends-first", "genetic-local-search"]
+)
 def test_an_algorithm_says_which_shops_it_needs(algorithm, solve):
-    with pytest.raises(islands.InputError, match=f"{algorithm} needs a .* shop"):
+    with pytest.raises(islands.InputError, match=f"{algorithm} needs .*a .* shop"):
         solve("example:m3o10", algorithm=algorithm)
 
 
@@ -93,6 +96,7 @@ def test_auto_follows_the_size_of_the_shop():
     assert auto(problem_of(classic_shop(20, 20), "makespan")) == "relinking"
     assert auto(problem_of(classic_shop(50, 50), "makespan")) == "window-annealing"
     assert auto(problem_of(classic_shop(50, 50), "makespan", "total_workload")) == "ends-first"
+    assert auto(problem_of(shop_with_due_dates(10, 10, 600), "tardiness")) == "genetic-local-search"
     assert auto(example("p16m4")) == "emoga+ls"
 
 
@@ -115,7 +119,7 @@ def test_a_near_copy_of_the_best_survives_only_at_the_end_of_the_budget():
     for spent, survivors in ((CONSTRUCTION_SHARE, [1, 3]), (1.0, [1, 2])):
         state = {}
         MEMBERS.write(state, problem.no_plans())
-        population = DiversePopulation(problem.local_search, 2, 2)
+        population = DiversePopulation(problem.local_search, 2, 2, 1)
         population.update(state, plans, np.ones(1), Horizon(spent, 1.0))
         assert MEMBERS.read(state).objectives[:, 0].tolist() == survivors
 
@@ -155,8 +159,14 @@ def test_windows_cover_the_plan_and_the_least_energy_wins_a_shared_one():
     def annealed(assignment, energy, seed):
         window, anneal = slice(*assignment.window), problem.local_search.annealing.anneal
         genome = anneal(
-            assignment.plans.genomes, window, 0.1, 20_000, new_stream(seed), new_halt()
-        ).genome
+            assignment.plans.genomes,
+            np.zeros(0),
+            window,
+            Cooling(0.1, 1e6),
+            20_000,
+            new_stream(seed),
+            new_halt(),
+        ).genomes
         return Report(Plans(*genome, *plan[2:]), energy, horizon, np.array(assignment.window))
 
     reports = [annealed(first, 2.0, 1), annealed(second, 5.0, 2), annealed(third, 1.0, 3)]
@@ -169,7 +179,7 @@ def test_windows_cover_the_plan_and_the_least_energy_wins_a_shared_one():
 
 def test_a_long_budget_begins_with_short_coolings():
     def cooled(spent, sweeps):
-        return share_cooled(Horizon(spent, sweeps * 1000.0), 1000)
+        return present_cooling(Horizon(spent, sweeps * 1000.0), 1000).cooled
 
     assert cooled(0.5, 10_000) == 0.5
     assert cooled(1 / 32, 100_000) == 0.5 and cooled(1 / 16, 100_000) == 0

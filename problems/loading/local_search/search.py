@@ -9,7 +9,7 @@ from operators.streams import exp, logarithm, random_below, uniform, uniforms
 from problems.loading.data import OBJECTIVES, PART_TYPES, THROUGHPUT, LoadingData
 from problems.loading.local_search.annealing import anneal, insert_parts
 from problems.loading.local_search.solution import WorkingSolution, empty_solution
-from problems.problem import Improvement, LocalSearch, Sampler
+from problems.problem import Cooling, Improvement, LocalSearch, Sampler
 
 #: The cooling schedules of small and large shops. The first two numbers bound a search's random
 #: initial temperature, as shares of one part's effect on the cost, and the third is the share of it
@@ -88,13 +88,13 @@ class LoadingSearch(LocalSearch, Sampler):
         plan: Plans,
         memory: Floats,
         weights: Floats,
-        cooled: float,
+        cooling: Cooling,
         moves: int,
         stream: Stream,
         halt: Indices,
     ) -> Improvement:
         first, last = _SAMPLING_TEMPERATURES
-        temperature = first * exp(cooled * logarithm(last / first))
+        temperature = first * exp(cooling.cooled * logarithm(last / first))
         solution = self._solution_of(plan.choices[0], weights, temperature, stream)
         found, spent = solution.genome.copy(), 0
         archive = new_archive(_ARCHIVE_CAPACITY, len(OBJECTIVES), len(found))

@@ -8,7 +8,7 @@ import numpy as np
 
 from operators.arrays import Floats, Indices, Stream
 from operators.plans import Genomes
-from problems.problem import Sampler, WindowAnnealing
+from problems.problem import Breeder, Sampler, WindowAnnealing
 from problems.scheduling.local_search.best import Best
 from problems.scheduling.model import SUM_OF_ENDS, SchedulingData
 from problems.scheduling.rules import Rules, Scope
@@ -33,6 +33,7 @@ class Method(ABC):
     least_effort = 0
     annealing: WindowAnnealing | None = None
     sampler: Sampler | None = None
+    breeder: Breeder | None = None
 
     def __init__(
         self, shop: Shop, data: SchedulingData, rules: Rules, objective_columns: Indices

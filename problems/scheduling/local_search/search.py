@@ -38,7 +38,11 @@ class SchedulingSearch(LocalSearch):
         )
         self.move_cost, self.effort = method.move_cost, method.effort
         self.least_effort = method.least_effort
-        self.annealing, self.sampler = method.annealing, method.sampler
+        self.annealing, self.sampler, self.breeder = (
+            method.annealing,
+            method.sampler,
+            method.breeder,
+        )
 
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
         method = self.method

@@ -2,7 +2,7 @@
 
 A sweep decodes the list, and then goes through it from front to back. It draws 15 operations at a
 time, critical ones more often, and tries a move about each. The schedule up to the first of them,
-the *anchor*, is saved. So a pass places only what follows, and in a large shop only a window of it.
+the *anchor*, is saved. So a pass places only what follows, and in a large shop only the next of it.
 """
 
 from typing import NamedTuple
@@ -16,7 +16,12 @@ from operators.streams import exponential, random_below, uniform
 from problems.scheduling.decoder import clear, generate
 from problems.scheduling.local_search.activity_list.lane_timing import copy_state
 from problems.scheduling.local_search.activity_list.moves import Move, propose
-from problems.scheduling.local_search.activity_list.solution import Solution, describe
+from problems.scheduling.local_search.activity_list.solution import (
+    Solution,
+    find_critical,
+    read_times,
+    sort_by_time,
+)
 from problems.scheduling.local_search.activity_list.trials import (
     BREACHES,
     ENERGY,
@@ -42,6 +47,17 @@ TRIALS_PER_OPERATION, LEAST_TRIALS = 2.0, 60
 DECAY, FEW_PARTS = 0.002, 5
 
 
+class Extent(NamedTuple):
+    """The positions of the list with which a search deals."""
+
+    first: int  # the window, in which moves are made
+    end: int
+    first_placed: int  # the range around it, outside which no operation affects it or is affected
+    end_placed: int
+    lookahead: int  # how many positions a pass places after its last move
+    repair_reach: int  # and for how many of those it repairs
+
+
 class Parameters(NamedTuple):
     objective: Floats  # a weight for each of a schedule's totals, which judge the best schedule
     hot: float  # the temperature falls from this
@@ -50,8 +66,7 @@ class Parameters(NamedTuple):
     penalties: Floats  # for each part, what is added to its weight there, in mean weights
     prices: Floats  # room for a number for each part
     targets: Indices  # room for a position for each lane
-    window: int  # how many positions a pass places after its last move
-    repair_reach: int  # and for how many of those it repairs
+    extent: Extent
     critical_share: float  # of the trials
 
 
@@ -69,42 +84,51 @@ def anneal(
     halt: Indices,
 ) -> int:
     """Search from `solution`, which is left decoded in `schedule`. Returns the moves scored."""
-    count, stream, targets = len(solution.order), move.stream, parameters.targets
-    scored, idle_sweeps, position = 0, 0, random_below(stream, count) - 1
+    extent, stream, targets = parameters.extent, move.stream, parameters.targets
+    first, end, count = extent.first, extent.end, extent.end - extent.first
+    scored, idle_sweeps, position = 0, 0, first + random_below(stream, count) - 1
     while True:
         clear(data, schedule)
-        generate(data, schedule, solution.choices, solution.order, signed(0), count)
+        generate(data, schedule, solution.choices, solution.order, signed(0), len(solution.order))
         keep_if_good(best, schedule.totals, parameters.objective, solution.choices, solution.order)
         scored += 1
         if scored >= moves or idle_sweeps > 8 or halted(halt):
             return min(scored, moves)
         _update_penalties(data, schedule, energy, parameters)
-        critical = describe(
+        read_times(data, schedule, solution)
+        sort_by_time(data, solution, first, end)
+        has_prices = first + extent.lookahead < extent.end_placed
+        find_critical(
             data,
             schedule,
             solution,
             energy.weights,
             parameters.prices,
-            parameters.window < count,
+            has_prices,
+            first,
+            extent.end_placed,
             stream,
         )
+        critical = 0
+        for operation in solution.order[first:end]:
+            critical += solution.nodes[operation].root >= 0
         # Critical operations get their share of the trials, but each of them no more than a few.
         extra = min(parameters.critical_share * count / max(critical, 1), 2.0) * (critical > 0)
         usual = extra * critical / count * (1 / parameters.critical_share - 1) if critical else 1.0
         scale = max(TRIALS_PER_OPERATION, LEAST_TRIALS / (usual * count + extra * critical))
         for row in range(trials.schedules.state_size):
             store(trials.schedules.rows, trials.schedules.state_size + row, 0.0)
-        placed, due, idle_sweeps = signed(0), uniform(stream), idle_sweeps + 1
-        while position < count and scored < moves and not halted(halt):
+        placed, due, idle_sweeps = signed(extent.first_placed), uniform(stream), idle_sweeps + 1
+        while position < end and scored < moves and not halted(halt):
             # Systematic sampling: an operation is drawn each time that the chances add up to 1.
             drawn = signed(0)
             while drawn < min(SIMD_WIDTH - 1, moves - scored):
-                while due < 1 and position < count:
+                while due < 1 and position < end:
                     position += 1
-                    if position < count and not data.operations[solution.order[position]].pinned:
+                    if position < end and not data.operations[solution.order[position]].pinned:
                         is_critical = solution.nodes[solution.order[position]].root >= 0
                         due += scale * (usual + extra * is_critical)
-                if position == count:
+                if position == end:
                     break
                 targets[drawn], drawn, due = position, drawn + 1, due - 2 * uniform(stream)
             if drawn:
@@ -114,7 +138,7 @@ def anneal(
                 )
                 placed, scored = signed(targets[0]), scored + tried
                 idle_sweeps *= tried == 0
-        position = -1
+        position = first - 1
 
 
 @inline
@@ -134,11 +158,17 @@ def _try(
     The saved state is that before the position `placed`, and afterwards that before the anchor.
     """
     anchor, last = signed(parameters.targets[0]), signed(parameters.targets[drawn - 1])
-    end = min(last + parameters.window, len(solution.order))
+    extent = parameters.extent
+    end = min(last + extent.lookahead, extent.end_placed)
     copy_state(trials.schedules, 1, 0)
     run(data, solution, trials, energy, placed, placed, anchor)
     copy_state(trials.schedules, 0, 1)
-    move.window[0], move.window[1], entries, lanes = anchor, end, signed(0), signed(0)
+    move.window[0], move.window[1], entries, lanes = (
+        anchor,
+        min(end, extent.end),
+        signed(0),
+        signed(0),
+    )
     for target in parameters.targets[:drawn]:
         for _ in range(4):
             size = propose(data, solution, move, signed(target))
@@ -148,8 +178,8 @@ def _try(
                 break
     if not lanes:
         return 0
-    run(data, solution, trials, energy, anchor, last + parameters.repair_reach, end)
-    add_totals(data, solution, trials, energy, anchor, end)
+    run(data, solution, trials, energy, anchor, min(last + extent.repair_reach, extent.end), end)
+    add_totals(data, solution, trials, energy, anchor, end, extent.end_placed)
     # Of the moves that the Metropolis criterion accepts, the one with the most to spare is made.
     cost, violation, chosen, least = trials.results[ENERGY], trials.results[BREACHES], 0, (0.0, 0.0)
     for lane in range(1, lanes + 1):
@@ -161,6 +191,7 @@ def _try(
             chosen, least = lane, rank
     if chosen:
         accept(data, solution, trials, chosen, anchor, end)
+        sort_by_time(data, solution, anchor, signed(move.window[1]))
     clear_moves(trials, entries)
     return lanes
 

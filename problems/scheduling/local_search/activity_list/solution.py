@@ -12,7 +12,7 @@ from operators.jit import inline, noalloc_kernel
 from operators.streams import random_below
 from problems.scheduling.model import LEAD_TIME, MAKESPAN, VIOLATION, SchedulingData
 from problems.scheduling.open_time import just_before, latest_start
-from problems.scheduling.records import record, signed
+from problems.scheduling.records import record
 from problems.scheduling.schedule import Schedule
 from problems.scheduling.timing import setup_after
 
@@ -76,28 +76,35 @@ def sort_by_time(data: SchedulingData, solution: Solution, first: int, end: int)
         order[place], node.position = operation, place
 
 
+@inline
+def read_times(data: SchedulingData, schedule: Schedule, solution: Solution) -> None:
+    """Write the nodes of a decoded solution, with none of them critical yet."""
+    for position, operation in enumerate(solution.order):
+        node, times = solution.nodes[operation], schedule.times[operation]
+        chosen = data.alternatives[times.alternative]
+        node.key, node.end, node.position = times.setup_start, times.end + chosen.wait, position
+        node.machine, node.blocks, node.root, node.job_price = chosen.machine, -1, -1, 0.0
+        node.latest = np.inf
+
+
 @noalloc_kernel
-def describe(
+def find_critical(
     data: SchedulingData,
     schedule: Schedule,
     solution: Solution,
     weights: Floats,
     lateness_prices: Floats,
-    has_windows: bool,
+    has_prices: bool,
+    first: int,
+    end: int,
     stream: Stream,
-) -> int:
-    """Write the nodes of a decoded solution, and sort its list. Returns the critical operations.
+) -> None:
+    """Mark the critical operations in a range of the list.
 
     `lateness_prices` has what each part's lateness costs per unit of open time. The nodes' prices
-    and latest begins are written only for a search that `has_windows`.
+    and latest begins are written only for a search that `has_prices`.
     """
     order, nodes, times = solution.order, solution.nodes, schedule.times
-    for operation in range(len(order)):
-        node, chosen = nodes[operation], data.alternatives[times[operation].alternative]
-        node.key, node.end = times[operation].setup_start, times[operation].end + chosen.wait
-        node.machine, node.blocks, node.root, node.job_price = chosen.machine, -1, -1, 0.0
-        node.latest = np.inf
-    sort_by_time(data, solution, signed(0), len(order))
     is_feasible = schedule.totals[VIOLATION] == 0
     for number in range(len(data.parts)):
         part, given = schedule.parts[number], data.parts[number]
@@ -111,13 +118,11 @@ def describe(
     for operation in data.pins:
         if times[operation].broken:
             nodes[operation].root = operation
-    critical = 0
-    for position in range(len(order) - 1, -1, -1):
+    for position in range(end - 1, first - 1, -1):
         operation = order[position]
-        if has_windows:
+        if has_prices:
             _pass_price_back(data, schedule, nodes, operation)
         own, root = times[operation], nodes[operation].root
-        critical += root >= 0
         if root < 0 or own.cause < 0:
             continue
         cause = nodes[own.cause]
@@ -126,7 +131,6 @@ def describe(
         is_blocked = own.cause != own.feeder or data.operations[operation].free
         if is_blocked and (cause.blocks < 0 or random_below(stream, 2)):
             cause.blocks = operation
-    return critical
 
 
 @inline

@@ -18,6 +18,7 @@ from operators.jit.lanes import (
     load,
     maximum,
     minimum,
+    prefetch,
     rows_of_lanes,
     select,
     store,
@@ -30,6 +31,7 @@ from problems.scheduling.local_search.activity_list.lane_timing import (
     FIRST_TURN,
     FREE,
     LOAD,
+    OPERATION_ROWS,
     SUPPLIED,
     TURNS,
     LaneSchedules,
@@ -40,7 +42,7 @@ from problems.scheduling.local_search.activity_list.lane_timing import (
     setups,
 )
 from problems.scheduling.local_search.activity_list.moves import ENTRY, MAX_ENTRIES, Move
-from problems.scheduling.local_search.activity_list.solution import Solution, sort_by_time
+from problems.scheduling.local_search.activity_list.solution import Solution
 from problems.scheduling.model import (
     CHANGES,
     ELSEWHERE,
@@ -64,7 +66,7 @@ MAX_COMPARED = 16
 #: Lane 1 is not repaired, so that a move is also tried alone. A repair must gain so many typical
 #: times.
 REPAIR_LANES, LEAST_GAIN = FULL_MASK & ~0b11, 0.03
-#: A window may use this share of the slack after it, which takes no account of resources.
+#: A pass that ends early may use this share of the slack after it, which ignores resources.
 VISIBLE_SLACK = 0.3
 
 
@@ -75,7 +77,7 @@ class Energy(NamedTuple):
     open_lateness: Floats  # for each part, the weight of its lateness in open time
     calendar: int  # the one whose open time that is
     stretch: float  # the time on the clock for each unit of that open time
-    overrun: float  # the weight of open time by which a window makes later operations too late
+    overrun: float  # the weight of open time by which a pass makes later operations too late
     repair_work: float  # in a repair: the weight of setup and duration, where the end has 1
     repair_change: float  # and the time that leaving the baseline's machine is worth
 
@@ -145,6 +147,7 @@ def run(
             alternative, left = signed(entries[next_entry].alternative), entries[next_entry].lanes
             repaired, next_entry = 0, next_entry + 1
         else:
+            _fetch_ahead(data, solution, schedules, position)
             operation = unsigned(solution.order[position])
             alternative = signed(data.operations[operation].first_alternative)
             alternative += solution.choices[operation]
@@ -169,6 +172,22 @@ def run(
             repaired &= ~lanes
     store(trials.results, ENERGY, cost)
     store(trials.results, BREACHES, violation)
+
+
+@inline
+def _fetch_ahead(
+    data: SchedulingData, solution: Solution, schedules: LaneSchedules, position: int
+) -> None:
+    """The list visits the shop's arrays in no order that the processor could foresee."""
+    if position + 4 < len(solution.order):
+        prefetch(data.operations, solution.order[unsigned(position + 4)])
+        operation = unsigned(solution.order[unsigned(position + 2)])
+        entry = data.operations[operation]
+        prefetch(data.alternatives, entry.first_alternative + solution.choices[operation])
+        prefetch(data.predecessors, entry.first_predecessor)
+        prefetch(data.parts, entry.part)
+        for row in (SUPPLIED, ALTERNATIVE, BEGIN, SUPPLIED - OPERATION_ROWS):  # last, its feeder's
+            prefetch(schedules.rows, operation_rows(schedules, operation) + row)
 
 
 @inline
@@ -215,9 +234,15 @@ def _repair(
 
 @noalloc_kernel
 def add_totals(
-    data: SchedulingData, solution: Solution, trials: Trials, energy: Energy, first: int, end: int
+    data: SchedulingData,
+    solution: Solution,
+    trials: Trials,
+    energy: Energy,
+    first: int,
+    end: int,
+    limit: int,
 ) -> None:
-    """After a pass over a range, add what the parts and the machines cost, and what follows it."""
+    """After a pass over a range, add the costs of parts, machines and the list up to a limit."""
     schedules, weights, nodes, seen = trials.schedules, energy.weights, solution.nodes, trials.seen
     rows, calendars, machines = schedules.rows, schedules.calendars, len(data.machines)
     cost, violation = load(trials.results, ENERGY), load(trials.results, BREACHES)
@@ -246,8 +271,8 @@ def add_totals(
                 due = open_time(calendars, energy.calendar, broadcast(max(part.due, 0.0)), late)
                 lateness = open_time(calendars, energy.calendar, finish, late) - due
                 cost += select(late, lateness * energy.open_lateness[number], 0.0)
-    if end < len(nodes):
-        cost += _cost_beyond(data, solution, trials, energy, first, end)
+    if end < limit:
+        cost += _cost_beyond(data, solution, trials, energy, first, end, limit)
     else:
         cost += makespan * weights[MAKESPAN]
     for machine in range(machines - 1 if schedules.machine_rows > LOAD else 0):
@@ -263,11 +288,17 @@ def add_totals(
 
 @inline
 def _cost_beyond(
-    data: SchedulingData, solution: Solution, trials: Trials, energy: Energy, first: int, end: int
+    data: SchedulingData,
+    solution: Solution,
+    trials: Trials,
+    energy: Energy,
+    first: int,
+    end: int,
+    limit: int,
 ) -> Lanes:
     """An estimate for the rest of the list, from when machines are free and lots are there."""
     schedules, nodes, seen, cost = trials.schedules, solution.nodes, trials.seen, broadcast(0.0)
-    for position in range(end, min(2 * end - first, len(nodes))):
+    for position in range(end, min(2 * end - first, limit)):
         operation = solution.order[position]
         node, entry = nodes[operation], data.operations[operation]
         arcs = range(entry.first_predecessor, data.operations[operation + 1].first_predecessor)
@@ -322,4 +353,4 @@ def accept(
         solution.choices[operation] = alternative - data.operations[operation].first_alternative
         order[position], node.machine = operation, data.alternatives[alternative].machine
         node.key, node.end = rows[own + BEGIN, lane], rows[own + SUPPLIED, lane]
-    sort_by_time(data, solution, first, end)
+        node.position = position

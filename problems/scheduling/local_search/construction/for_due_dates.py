@@ -28,8 +28,8 @@ from problems.scheduling.model import (
 from problems.scheduling.schedule import new_schedule
 
 CONSTRUCTION_NANOSECONDS = 1e8
-#: The ranges from which the first six factors of a `Rule` are drawn.
-LEAST, MOST = (1, 0.02, 0.5, 2, 0.05, 0.1), (5, 3, 30, 100, 3, 2)
+#: The ranges from which the first seven factors of a `Rule` are drawn.
+LEAST, MOST = (1, 0.02, 0.5, 2, 0.05, 0.01, 0.1), (5, 3, 30, 100, 3, 3, 2)
 
 
 class Attempt(NamedTuple):

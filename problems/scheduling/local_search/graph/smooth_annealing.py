@@ -8,11 +8,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from operators.arrays import Indices, Stream
+from operators.arrays import Floats, Indices, Stream
 from operators.jit.halt import halted
 from operators.plans import Genomes
-from operators.streams import exp, logarithm
-from problems.problem import Annealed, WindowAnnealing
+from operators.streams import exp, logarithm, uniform
+from problems.problem import Annealed, Cooling, WindowAnnealing
 from problems.scheduling.decoder import decode, sorted_by_time
 from problems.scheduling.local_search.graph.clocks import Clocks
 from problems.scheduling.local_search.graph.sweeps import run_sweeps
@@ -35,6 +35,8 @@ QUENCH_FROM, QUENCH_TO = 0.94, 0.3
 #: While the schedule is hot, congestion hides which machines will limit the final makespan. So
 #: until this share of the cooling, the other machines' durations are shortened.
 EMPHASIS_UNTIL = 0.7
+#: Splicing leaves faults at the borders. So from this share of the cooling on, windows get fewer.
+MERGING_FROM = 0.7
 #: A window needs so many operations for each machine, or its borders cost more than it gains.
 WINDOW_DEPTH = 25
 #: From so many operations on, annealing helps a population with tabu search, and beats it alone.
@@ -64,7 +66,7 @@ class SmoothAnnealing(WindowAnnealing):
         parts, machines = len(model.parts), len(model.machines) - 1
         width = min(machines, parts)
         self._temperature_unit = mean_duration / exp(logarithm(float(width)) / 3)
-        self.max_windows = max(count // max(WINDOW_DEPTH * machines, 1000), 1)
+        self._most_windows = max(count // max(WINDOW_DEPTH * machines, 1000), 1)
         has_choices = len(model.alternatives) > count + 1 or model.operations["free"].any()
         self.helps = count >= max(SMALL_SHOP, LONG_ROUTE * parts) and parts <= CROWDED * machines
         self.suffices = self.helps and count >= LARGE_SHOP and not has_choices
@@ -83,16 +85,25 @@ class SmoothAnnealing(WindowAnnealing):
         key = timetable_of(data, genome, self._smoothing(cooled)).key
         return genome._replace(order=order.take(np.argsort(key[order[0]], kind="stable"), axis=1))
 
+    def windows(self, genome: Genomes, most: int, cooled: float, stream: Stream) -> list[slice]:
+        most = min(most, self._most_windows)
+        count = max(min(math.ceil(most * (1 - cooled) / (1 - MERGING_FROM)), most), 1)
+        # Every cut moves by up to half a window, so that all places are inside one in most epochs.
+        cuts = (np.arange(1, count) + 0.8 * (uniform(stream) - 0.5)) * self._count / count
+        return [slice(*ends) for ends in pairwise([0, *cuts.astype(int).tolist(), self._count])]
+
     def anneal(
         self,
         genome: Genomes,
+        memory: Floats,
         window: slice,
-        cooled: float,
+        cooling: Cooling,
         moves: int,
         stream: Stream,
         halt: Indices,
     ) -> Annealed:
-        smoothing, order = self._smoothing(cooled), genome.order[0].copy()
+        cooled, order = cooling.cooled, genome.order[0].copy()
+        smoothing = self._smoothing(cooled)
         data = self._clocks.up_to(decode(self._model, genome, keep=False)[0][0, MAKESPAN])
         timetable = _emphasise_bottlenecks(timetable_of(data, genome, smoothing), cooled)
         pieces = _pieces(timetable, order, window, smoothing)

@@ -42,6 +42,7 @@ class Graph(NamedTuple):
     jobs: Array  # (parts,) of JOB
     order: Indices  # a topological order
     ends: Array  # (operations + 1, SIMD_WIDTH): each node's end after each of a group of moves
+    lasts: Indices  # room for an operation for each machine, and one for the outside steps
 
 
 def new_graph(data: SchedulingData, order: Indices) -> Graph:
@@ -59,17 +60,27 @@ def new_graph(data: SchedulingData, order: Indices) -> Graph:
     nodes["lag"][targets] = rows["wait"][sources]
     nodes["duration"] = rows["duration"] + rows["setup"]
     nodes["duration32"], nodes["lag32"] = nodes["duration"], nodes["lag"]
-    nodes["position"][order] = np.arange(count)
-    inside = order[rows["machine"][order] < len(data.machines) - 1]
-    queue = inside[np.argsort(rows["machine"][inside], kind="stable")]
-    pairs = np.flatnonzero(np.diff(rows["machine"][queue]) == 0)
-    nodes["machine_succ"][queue[pairs]] = queue[pairs + 1]
-    nodes["machine_pred"][queue[pairs + 1]] = queue[pairs]
     jobs["last"] = np.flatnonzero(nodes["job_succ"][:-1] == count)
     jobs["wait"] = rows["wait"][jobs["last"]]
     for field in ("release", "due", "weight"):
         jobs[field] = data.parts[field]
-    return Graph(nodes, jobs, order.copy(), rows_of_lanes(count + 1))
+    lasts = np.empty(len(data.machines), np.int32)
+    link_machines(graph := Graph(nodes, jobs, order.copy(), rows_of_lanes(count + 1), lasts))
+    return graph
+
+
+@noalloc_kernel
+def link_machines(graph: Graph) -> None:
+    """Give each machine its operations in the topological order. Outside steps stay alone."""
+    nodes, lasts, none = graph.nodes, graph.lasts, len(graph.order)
+    for machine in range(len(lasts)):
+        lasts[machine] = none
+    for position, operation in enumerate(graph.order):
+        node = nodes[operation]
+        node.position, node.machine_pred, node.machine_succ = position, lasts[node.machine], none
+        if node.machine + 1 < len(lasts):
+            nodes[node.machine_pred].machine_succ = lasts[node.machine] = operation
+    nodes[none].machine_succ = none
 
 
 @noalloc_kernel
