@@ -43,3 +43,16 @@ def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
     return InputError(
         f'unknown {what} "{name}".{suggestion(name, names)} Choose from: {", ".join(names)}.'
     )
+
+
+def printable(text: str) -> str:
+    """The text with its control characters escaped, so that it is safe to print in a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def quoted(cell: object) -> str:
+    """A user's cell as it appears in a message: in quotes, escaped, and cut to 60 characters."""
+    text = str(cell)
+    return f'"{printable(text if len(text) <= 60 else text[:57] + "...")}"'

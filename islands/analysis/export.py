@@ -13,19 +13,19 @@ import pandas as pd
 from islands.runs.run import PlanChoice, Run, as_run, plan_from_row, rescoring_notes, row_of
 from islands.runs.summary import input_notes
 from problems.errors import InputError, NoPlanError, unknown
+from problems.files import check_writable, is_folder, user_path, write_files
 from problems.plan_tables import as_dates
 from problems.plans import checksums
 from problems.plans.routing import BY_MACHINE, ROUTING, WITH_COPIES
 from problems.shop import limits
 from problems.shop.column import Cells
 from problems.shop.faults import Place
-from problems.shop.files import check_writable, is_folder, user_path, write_files
 from problems.shop.formats.delimited import csv_bytes
 from problems.shop.formats.headers import header_ranks
-from problems.shop.formats.workbook_writer import Sheet, workbook_bytes
 from problems.shop.model import Shop, plain_value, plain_values
 from problems.shop.schema import FORMAT_VERSION
 from problems.shop.writer import document_to_json, records
+from problems.workbook_writer import Sheet, workbook_bytes
 
 SUFFIXES = (".csv", ".parquet", ".json", ".xlsx")
 #: The columns of a front that say where each plan was found.

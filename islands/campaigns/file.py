@@ -11,8 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from problems.errors import InputError, suggestion
 from problems.shop.faults import Place
-from problems.shop.files import read_bytes
-from problems.shop.formats.encoding import decode
+from problems.shop.formats.encoding import decode, read_bytes
 
 MAX_RUNS = 100_000
 

@@ -18,7 +18,7 @@ from islands.runs.snapshots import SNAPSHOTS
 from problems.custom.importer import import_named, is_reference
 from problems.custom.portable_code import uninstalled_modules
 from problems.errors import InputError
-from problems.shop.files import user_path
+from problems.files import user_path
 
 #: The name of the entry point on the cluster.
 ENTRY_SCRIPT = "islands_job.py"

@@ -27,7 +27,7 @@ from islands.runs.new_folder import folder_named_after, refuse_occupied
 from islands.runs.run import Run
 from islands.search.warm_start import StartFrom
 from problems.errors import InputError, unknown
-from problems.shop.files import user_path
+from problems.files import user_path
 
 _SEARCH_KEYWORDS = ("time", "evaluations", "islands", "algorithm", "extras", "as_json")
 #: The keywords that each command takes in a job.

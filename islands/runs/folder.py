@@ -21,7 +21,7 @@ from islands.runs.outages import (
     is_network_fault,
 )
 from problems.errors import InputError
-from problems.shop.files import IN_USE, when_released
+from problems.files import IN_USE, when_released
 
 Content = bytes | Callable[[IO[bytes]], object]
 #: Ends the name of a local file until it is completely written.

@@ -15,10 +15,10 @@ from islands.runs.run import run_or_none
 from operators.arrays import Counts
 from operators.plans import Genomes
 from problems.errors import InputError, counted
+from problems.files import user_path
 from problems.plans.genomes import read_genomes
 from problems.problem import Space
 from problems.shop.faults import Place, quoted, warn
-from problems.shop.files import user_path
 
 #: The most rows of a table that are taken.
 MAX_ROWS = 10_000

@@ -6,9 +6,8 @@ from pathlib import Path
 from problems.plans.routing import parquet_frame
 from problems.shop.column import Column, Layout
 from problems.shop.faults import Faults, Place
-from problems.shop.files import read_bytes
 from problems.shop.formats import delimited, workbook
-from problems.shop.formats.encoding import decode
+from problems.shop.formats.encoding import decode, read_bytes
 from problems.shop.formats.grid import Grid, find_header, grid_table
 from problems.shop.formats.records import parse_json, python_table
 from problems.shop.formats.table import RawTable

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from problems.errors import InputError
+from problems.files import user_path
 from problems.plans import checksums
 from problems.shop import limits
 from problems.shop.column import EITHER_SIGN, Column, Layout
 from problems.shop.faults import Faults, Place
-from problems.shop.files import read_bytes, user_path
 from problems.shop.formats import delimited, workbook
-from problems.shop.formats.encoding import decode
+from problems.shop.formats.encoding import decode, read_bytes
 from problems.shop.formats.grid import find_header, grid_table
 from problems.shop.formats.labels import table_named
 from problems.shop.formats.records import check_version, parse_json, python_table

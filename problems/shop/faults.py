@@ -10,7 +10,7 @@ from collections.abc import Collection, Mapping, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
-from problems.errors import InputError, counted, suggestion
+from problems.errors import InputError, counted, printable, quoted, suggestion
 
 #: The faults that an error holds, and those that its message shows. The rest are only counted.
 MAX_KEPT = 1000
@@ -257,16 +257,3 @@ def listed(names: Sequence[Any], most: int = 5) -> str:
 def warn(place: Place, row: RowLabel, cause: str) -> None:
     """Issue a `ShopWarning` that names the place and the row."""
     warnings.warn(str(Fault(place, row, cause)), ShopWarning, stacklevel=2)
-
-
-def printable(text: str) -> str:
-    """The text with its control characters escaped, so that it is safe to print in a terminal."""
-    if text.isprintable():
-        return text
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
-
-
-def quoted(cell: object) -> str:
-    """A user's cell as it appears in a message: in quotes, escaped, and cut to 60 characters."""
-    text = str(cell)
-    return f'"{printable(text if len(text) <= 60 else text[:57] + "...")}"'

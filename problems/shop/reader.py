@@ -10,9 +10,9 @@ from typing import Any
 
 from problems.errors import InputError, suggestion
 from problems.examples import example_names, example_path
+from problems.files import user_path
 from problems.shop.checks.build import build_shop
 from problems.shop.faults import Faults, Place, Rule, ShopNote, printable
-from problems.shop.files import read_bytes, user_path
 from problems.shop.formats import benchmarks, delimited, workbook
 from problems.shop.formats.cells import BUILT_IN, BadCell, as_name
 from problems.shop.formats.columns_file import (
@@ -21,7 +21,7 @@ from problems.shop.formats.columns_file import (
     is_columns_table,
     read_rules,
 )
-from problems.shop.formats.encoding import decode
+from problems.shop.formats.encoding import decode, read_bytes
 from problems.shop.formats.folder import folder_source, stated_encoding
 from problems.shop.formats.grid import grid_table
 from problems.shop.formats.labels import table_named

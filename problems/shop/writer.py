@@ -8,17 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from problems.errors import InputError
+from problems.files import is_folder, user_path, write_files
 from problems.shop.clock import date_text
 from problems.shop.column import Cells, Column, row_count
 from problems.shop.faults import Place
-from problems.shop.files import is_folder, user_path, write_files
 from problems.shop.formats.dates import as_date
 from problems.shop.formats.delimited import csv_bytes, csv_files
 from problems.shop.formats.labels import table_named
-from problems.shop.formats.workbook_writer import Sheet, workbook_bytes
 from problems.shop.model import Shop, plain_value, shop_settings, shop_tables, table_settings
 from problems.shop.schema import FORMAT_VERSION, KNOWN_SETTINGS, SETTINGS, TABLES
 from problems.shop.schema.settings import Settings
+from problems.workbook_writer import Sheet, workbook_bytes
 
 _encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False, default=date_text).encode
 

@@ -15,7 +15,7 @@ from operators.plans import Genomes
 from problems.examples.random_shop import random_shop
 from problems.problem import Objective
 from problems.scheduling import KIND
-from problems.shop.formats.workbook_writer import Sheet, workbook_bytes
+from problems.workbook_writer import Sheet, workbook_bytes
 from tests.shop.samples import rows_by_sheet
 
 WEEK = Path(__file__).parents[2] / "examples" / "week"

@@ -26,4 +26,4 @@ def short_pauses(monkeypatch):
         monkeypatch.setattr(outages, name, getattr(outages, name) / 10)
     monkeypatch.setattr(outages, "_last_notices", {})
     monkeypatch.setattr("islands.runs.writer.WAIT_SECONDS", 0.1)
-    monkeypatch.setattr("problems.shop.files.RELEASE_SECONDS", 0.2)
+    monkeypatch.setattr("problems.files.RELEASE_SECONDS", 0.2)

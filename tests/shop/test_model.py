@@ -35,7 +35,7 @@ def test_a_shop_shows_as_one_line():
 
 
 def test_each_module_imports_only_those_before_it():
-    order = ["faults", "limits", "files", "column", "schema", "clock", "formats"]
+    order = ["faults", "limits", "column", "schema", "clock", "formats"]
     order += ["model", "calendars", "checks", "writer", "reader", "overview"]
     folder = Path(__file__).parents[2] / "problems/shop"
     for path in folder.rglob("[!_]*.py"):

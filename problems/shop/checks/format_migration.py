@@ -9,7 +9,7 @@ from typing import Any
 from problems.shop.checks.routes import NUMBERED, in_natural_order
 from problems.shop.checks.table_reader import names_by_row
 from problems.shop.faults import Faults
-from problems.shop.formats.cells import parse_number
+from problems.shop.formats.cells import distinct_cells, parse_number
 from problems.shop.formats.table import RawTable
 
 Tables = dict[str, RawTable]
@@ -42,7 +42,9 @@ def _is_edited(table: RawTable) -> bool:
     numeric = (
         c for n, c in table.columns.items() if table.layout[n].type in ("number", "duration")
     )
-    texts = {cell for cells in numeric for cell in cells if type(cell) is str and cell}
+    texts = {
+        cell for cells in numeric for cell in distinct_cells(cells) if type(cell) is str and cell
+    }
     is_foreign = table.unknown or table.inferred or table.units
     return bool(is_foreign) or not all("." in parse_number(text) for text in texts)
 

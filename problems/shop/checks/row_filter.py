@@ -14,7 +14,7 @@ from problems.errors import counted
 from problems.shop.checks.table_reader import find_name, names_by_row, names_in, with_rows
 from problems.shop.column import NUMERIC, required
 from problems.shop.faults import Faults, abridged, listed, quoted
-from problems.shop.formats.cells import NO, YES, is_blank, parse_number
+from problems.shop.formats.cells import NO, YES, distinct_cells, is_blank, parse_number
 from problems.shop.formats.labels import normalise, words_of
 from problems.shop.formats.table import OWN, RawTable, cell_text
 from problems.shop.schema import REQUIRED_TABLES
@@ -250,7 +250,7 @@ def _suspects(table: RawTable) -> Iterator[tuple[int, str, str]]:
     subtotals = set()
     for name in [name for name in named if name in required(table.layout)][:1]:
         cells = table.columns[name]
-        labels = set(filter(SUM_WORD.search, {cell for cell in cells if type(cell) is str}))
+        labels = set(filter(SUM_WORD.search, (c for c in distinct_cells(cells) if type(c) is str)))
         for row in (
             r for r, c in enumerate(cells if labels else ()) if type(c) is str and c in labels
         ):

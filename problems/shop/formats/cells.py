@@ -7,7 +7,7 @@ import datetime
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Container, Iterable, Mapping
+from collections.abc import Callable, Collection, Container, Iterable, Mapping, Sequence
 from decimal import Decimal
 from functools import lru_cache
 from numbers import Real
@@ -54,6 +54,14 @@ def _python_value(cell: Any) -> Any:
     if kind in ("datetime64", "timedelta64"):  # These would turn into a count of nanoseconds.
         return cell.astype(f"{kind}[us]").item()
     return cell.tolist() if hasattr(cell, "tolist") else cell
+
+
+def distinct_cells(cells: Sequence[Any]) -> Collection[Any]:
+    """Each cell once, for a quick look at a long column. One with lists keeps its repeats."""
+    try:
+        return dict.fromkeys(cells)
+    except TypeError:
+        return cells
 
 
 def is_blank(cell: Any) -> bool:

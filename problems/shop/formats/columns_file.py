@@ -4,14 +4,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from problems.errors import InputError
+from problems.files import user_path, write_files
 from problems.shop.column import Cells, Column, Layout
 from problems.shop.faults import Faults, Place, Rule, quoted
-from problems.shop.files import user_path, write_files
 from problems.shop.formats.delimited import csv_bytes
 from problems.shop.formats.labels import normalise, recognise
 from problems.shop.formats.table import OWN, RawTable, cell_text
-from problems.shop.formats.workbook_writer import Sheet, workbook_bytes
 from problems.shop.schema import KNOWN_SETTINGS, TABLES
+from problems.workbook_writer import Sheet, workbook_bytes
 
 COLUMNS: Layout = {
     "sheet": Column("name", "Your sheet, or our table. Empty means all.", aliases=("table, file",)),

@@ -67,7 +67,7 @@ def _split(text: str, separator: str, place: Place, strict: bool) -> Grid:
     line = 1
     try:
         for row in reader:
-            if "".join(row).strip():
+            if row and (row[0].strip() or "".join(row).strip()):
                 grid.rows.append(row)
                 grid.row_numbers.append(line)
             line = reader.line_num + 1

@@ -1,17 +1,42 @@
-"""Decodes a file's bytes."""
+"""Reads a file's bytes within the size limit, and decodes them."""
 
 import re
+import stat
+from pathlib import Path
 from typing import Any
 
 from charset_normalizer import CharsetMatch, from_bytes
 from charset_normalizer.utils import iana_name
 
-from problems.errors import InputError
+from problems.errors import InputError, printable
+from problems.shop import limits
 from problems.shop.faults import Place, quoted, warn
 
 UNICODE = ("utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be")
 #: Those in which Windows saves text, with the likelier first.
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "gb18030", "cp932", "cp949", "cp950")
+
+
+def read_bytes(path: Path) -> bytes:
+    """The content of a file. An `InputError` if it cannot be read or is over the size limit."""
+    name = printable(str(path))
+    try:
+        status = path.stat()
+        if stat.S_ISDIR(status.st_mode):
+            raise InputError(f"{name} is a folder, not a file.")
+        if status.st_size <= limits.FILE_BYTES:
+            with path.open("rb") as file:  # A pipe or a device tells no size.
+                data = file.read() if status.st_size else file.read(limits.FILE_BYTES + 1)
+            if len(data) <= limits.FILE_BYTES:
+                return data
+    except InputError:
+        raise
+    except OSError as error:
+        hint = " If it is open in Excel, close it there." * isinstance(error, PermissionError)
+        raise InputError(f"{name} cannot be read: {error.strerror}.{hint}") from None
+    except ValueError:
+        raise InputError(f"{name} is not a possible file name.") from None
+    raise InputError(f"{name} is larger than the limit of {limits.FILE_BYTES // 10**6} MB.")
 
 
 def best_match(data: bytes, code_page: str | None = None) -> CharsetMatch | None:

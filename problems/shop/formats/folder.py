@@ -10,10 +10,9 @@ from pathlib import Path
 from problems.errors import InputError
 from problems.shop.column import Layout
 from problems.shop.faults import Faults, Ignored, Place, quoted
-from problems.shop.files import read_bytes
 from problems.shop.formats import delimited, workbook
 from problems.shop.formats.cells import is_blank
-from problems.shop.formats.encoding import UNICODE, best_match, decode, encoding_named
+from problems.shop.formats.encoding import UNICODE, best_match, decode, encoding_named, read_bytes
 from problems.shop.formats.grid import Grid, find_header, grid_table
 from problems.shop.formats.headers import NO_RULES, SheetRules, column_named
 from problems.shop.formats.labels import table_named

@@ -12,7 +12,7 @@ from typing import Any
 from problems.shop import limits
 from problems.shop.column import NUMERIC, Layout, required
 from problems.shop.faults import Faults, Place, RowLabel, listed, quoted
-from problems.shop.formats.cells import is_blank, parse_number
+from problems.shop.formats.cells import distinct_cells, is_blank, parse_number
 from problems.shop.formats.headers import (
     NO_RULES,
     SheetRules,
@@ -103,7 +103,7 @@ def grid_table(
     # A row counts if it fills a column that is read, and is not a row of units.
     read = [c for h, c in table.by_header().items() if h not in table.others or table.rules_on(h)]
     kept = list(range(len(row_numbers)))
-    if not read or any(map(is_blank, read[0])):
+    if not read or any(map(is_blank, distinct_cells(read[0]))):
         kept = [row for row in kept if not all(is_blank(cells[row]) for cells in read)]
     if kept and (units := _row_of_units(table, kept[0])):
         table.units, kept = units | dict(table.units), kept[1:]

@@ -6,7 +6,6 @@ from datetime import date, datetime
 from typing import Any, NamedTuple
 
 from problems.errors import InputError
-from problems.shop.column import Cells
 
 #: Excel's limits: the rows below a header, and the characters in a cell.
 SHEET_ROWS = 1_048_575
@@ -38,7 +37,7 @@ STYLES: dict[str, dict[str, Any]] = {
 class Sheet(NamedTuple):
     """A table to be written, and how to format it."""
 
-    cells: Cells
+    cells: dict[str, list[Any]]  # by column
     notes: Mapping[str, str] = {}  # by column, shown when the pointer is on its header
     texts: Sequence[str] = ()  # the columns that hold names
     shares: Sequence[str] = ()  # the columns shown in percent, and in red above 100 %

@@ -1,8 +1,7 @@
-"""Local files: the paths that users give, reading within the size limit, and atomic writing."""
+"""Local files: the paths that users give, and atomic writing."""
 
 import contextlib
 import os
-import stat
 import uuid
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -11,9 +10,7 @@ from typing import TypeVar
 
 from tenacity import Retrying, retry_if_exception_type, stop_after_delay, wait_exponential
 
-from problems.errors import InputError
-from problems.shop import limits
-from problems.shop.faults import Place, printable, quoted
+from problems.errors import InputError, printable, quoted
 
 Result = TypeVar("Result")
 
@@ -50,28 +47,6 @@ def user_path(file: str | os.PathLike[str]) -> Path:
     return path
 
 
-def read_bytes(path: Path) -> bytes:
-    """The content of a file. An `InputError` if it cannot be read or is over the size limit."""
-    name = printable(str(path))
-    try:
-        status = path.stat()
-        if stat.S_ISDIR(status.st_mode):
-            raise InputError(f"{name} is a folder, not a file.")
-        if status.st_size <= limits.FILE_BYTES:
-            with path.open("rb") as file:  # A pipe or a device tells no size.
-                data = file.read() if status.st_size else file.read(limits.FILE_BYTES + 1)
-            if len(data) <= limits.FILE_BYTES:
-                return data
-    except InputError:
-        raise
-    except OSError as error:
-        hint = " If it is open in Excel, close it there." * isinstance(error, PermissionError)
-        raise InputError(f"{name} cannot be read: {error.strerror}.{hint}") from None
-    except ValueError:
-        raise InputError(f"{name} is not a possible file name.") from None
-    raise InputError(f"{name} is larger than the limit of {limits.FILE_BYTES // 10**6} MB.")
-
-
 def is_folder(file: str | os.PathLike[str]) -> bool:
     """Whether a name stands for a folder: it is one, ends in a slash, or has no extension."""
     path = user_path(file)
@@ -81,10 +56,10 @@ def is_folder(file: str | os.PathLike[str]) -> bool:
 def check_writable(path: Path, overwrite: bool) -> None:
     """Refuse to replace a folder, a special file, or without `overwrite` a file with content."""
     if path.is_dir():
-        raise InputError(f"{Place(str(path))} is a folder. Choose another name.")
+        raise InputError(f"{printable(str(path))} is a folder. Choose another name.")
     if path.exists() and (not path.is_file() or (path.stat().st_size and not overwrite)):
         raise InputError(
-            f"{Place(str(path))} exists already. Choose another name, or replace it with "
+            f"{printable(str(path))} exists already. Choose another name, or replace it with "
             "--force (overwrite=True in Python)."
         )
 
@@ -112,7 +87,7 @@ def write_files(contents: Mapping[Path, bytes | None], overwrite: bool) -> list[
             else:
                 _change(path, partial(path.unlink, missing_ok=True))
     except OSError as error:
-        raise InputError(f"{Place(str(path))} cannot be written: {error.strerror}.") from None
+        raise InputError(f"{printable(str(path))} cannot be written: {error.strerror}.") from None
     finally:
         for leftover in temporary.values():
             with contextlib.suppress(OSError):
@@ -125,6 +100,6 @@ def _change(path: Path, action: Callable[[], object]) -> None:
         when_released(action)
     except PermissionError:
         raise InputError(
-            f"{Place(str(path))} {IN_USE}. If it is open in Excel, close it there and try again, "
-            "or choose another name."
+            f"{printable(str(path))} {IN_USE}. If it is open in Excel, close it there and try "
+            "again, or choose another name."
         ) from None
