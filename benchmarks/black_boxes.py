@@ -95,13 +95,13 @@ def nsga_2(
     upper = genes - 1 if problem.order_length else np.array(problem.sizes) - 1
     wrapped = Wrapped(genes, len(problem.objectives), 1, xl=0, xu=upper, vtype=int)
     # Removing duplicates pays only where plans are costly.
-    operators = _operators(problem) | ({"mutation": _insertion(seed)} if inserts else {})
+    operators = usual_operators(problem) | ({"mutation": _insertion(seed)} if inserts else {})
     algorithm = NSGA2(population, **operators, eliminate_duplicates=budget[0] == "n_eval")
     minimize(wrapped, algorithm, budget, seed=seed)
     return np.concatenate(found)
 
 
-def _operators(problem: islands.CustomProblem) -> dict[str, object]:
+def usual_operators(problem: islands.CustomProblem) -> dict[str, object]:
     from pymoo.operators.crossover.ox import OrderCrossover
     from pymoo.operators.crossover.sbx import SBX
     from pymoo.operators.crossover.ux import UniformCrossover

@@ -7,6 +7,11 @@ import numpy as np
 
 from operators.arrays import Array, Choices, Floats, Indices
 
+#: A real variable takes so many of a genome's choices. `genetic/reals.py` has the code.
+DIGITS = 4
+#: The violation of a plan whose score has failed. It is above any other that is finite.
+FAILED = 1e101
+
 
 class Genomes(NamedTuple):
     """A batch of genomes: bounded integer choices and a permutation. Either may have no columns."""

@@ -45,6 +45,14 @@ PLAN_LISTS = {
 }
 
 
+class Timeline(NamedTuple):
+    """The times of a batch of schedules that follow from their starts, with a row for each."""
+
+    end: Floats  # of each operation
+    setup: Floats  # how long each operation's setup takes, with its changeover
+    finish: Floats  # of each order
+
+
 @dataclass(frozen=True)
 class Breach:
     """A constraint that a plan violates."""
@@ -82,6 +90,10 @@ class ShopProblem(Problem):
         The plan may be partial: a machine that is -1 or cannot do its operation, or a start that
         is NaN, is replaced by something sensible.
         """
+
+    def timeline(self, genomes: Genomes) -> Timeline | None:
+        """That of these genomes' schedules, if kernels can give it faster than the checker."""
+        return None
 
     def decode(self, genomes: Genomes) -> list[Plan]:
         """The plan of each genome."""
@@ -140,6 +152,14 @@ class Kind(ABC):
     def with_ends(self, shop: Shop, plan: Plan) -> Plan:
         """The plan with each operation's `end`, if it has times."""
         return plan
+
+    def with_starts(self, shop: Shop, plan: Plan) -> Plan:
+        """The plan with the times that the checker gives it where it leaves them out."""
+        return plan
+
+    def timeline(self, shop: Shop, plans: Sequence[Plan]) -> Timeline | None:
+        """As the checker finds it, if the plans have times."""
+        return None
 
     def schedule_facts(self, shop: Shop, plan: Plan) -> dict[str, Any] | None:
         """If the plan has times: when it is done, its late orders, and its bottleneck."""

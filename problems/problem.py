@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 
 from operators.arrays import Array, Choices, Floats, Indices, Stream
-from operators.plans import Genomes, Plans
+from operators.plans import DIGITS, Genomes, Plans
 from problems.errors import InputError, unknown
 
 if TYPE_CHECKING:  # It would load Numba.
@@ -54,6 +54,7 @@ class Space:
     fill: with switches, the decoder `fill(choices, sequence, limit)`. For each row it sets the
         switches in place: it takes groups in the row's `sequence` until one does not fit or
         `limit[row]` are taken.
+    reals: the number of real variables. The last choices hold them, `DIGITS` for each.
     """
 
     sizes: Indices
@@ -63,6 +64,17 @@ class Space:
     cheapest: Choices | None = None
     switches: Indices | None = None
     fill: Callable[[Choices, Indices, Indices], None] | None = None
+    reals: int = 0
+
+    @property
+    def discrete_sizes(self) -> Indices:
+        """The sizes of the choices that hold no real."""
+        return np.array(self.sizes[: len(self.sizes) - DIGITS * self.reals], np.int32)
+
+    @property
+    def genes(self) -> int:
+        """The number of choices, items of the order and reals."""
+        return len(self.sizes) + self.order_length - (DIGITS - 1) * self.reals
 
 
 class Scores(NamedTuple):

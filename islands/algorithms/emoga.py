@@ -15,7 +15,8 @@ from islands.algorithms.protocol import AlgorithmSettings, Share, Size, State, S
 from operators.arrays import Counts, Indices
 from operators.genetic.emoga import EmogaParameters, gpsiff, next_generation
 from operators.jit.direct import direct
-from operators.plans import Plans
+from operators.plans import Genomes, Plans
+from problems.custom.variation import crossed, mutated
 from problems.problem import Problem
 
 #: The elite set has a row for each plan that it can hold. Its members are the first rows, and
@@ -59,6 +60,12 @@ class ParetoGeneticAlgorithm(GeneticAlgorithm):
         """The boundaries of the segments of the choices. Crossover cuts each segment once."""
         return np.array([0, len(self.sizes)], np.int32)
 
+    def offspring_of(self, parents: Genomes, epoch: Epoch) -> Genomes:
+        """Crossover and mutation."""
+        space, settings, stream = self.problem.space, self.settings, epoch.stream
+        offspring = crossed(space, parents, self.segments(), settings.crossover_rate, stream)
+        return mutated(space, offspring, settings.mutation_rate, stream)
+
     def ranking(self, state: State, plans: Plans) -> Counts:
         """By GPSIFF fitness, with the non-dominated plans first: migrants replace those last."""
         fitness, non_dominated = gpsiff(plans, self.tolerance)
@@ -85,12 +92,14 @@ class Emoga(ParetoGeneticAlgorithm):
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)
         self.elite_capacity: int = settings.elite or self.population_size
+        # With real variables the kernel only selects, and `offspring_of` does the rest.
+        in_kernel = not problem.space.reals
         self.parameters = EmogaParameters(
             self.sizes,
             self.segments(),
             round(self.population_size * settings.elite_share),
-            float(settings.crossover_rate),
-            float(settings.mutation_rate),
+            float(settings.crossover_rate) * in_kernel,
+            float(settings.mutation_rate) * in_kernel,
             self.tolerance,
         )
 
@@ -106,5 +115,7 @@ class Emoga(ParetoGeneticAlgorithm):
         offspring = _next_generation(
             population, elite, state[ELITE_COUNT], self.parameters, epoch.stream
         )
+        if self.problem.space.reals:
+            offspring = self.offspring_of(offspring, epoch)
         # Step 2 (evaluation). The offspring replace the whole population.
         POPULATION.write(state, self.evaluate(offspring, epoch))

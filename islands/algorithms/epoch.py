@@ -10,8 +10,8 @@ from operators.jit.halt import new_halt
 from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Genomes, Plans
 from operators.streams import random_bits, uniforms
-from problems.custom.moves import apply_random_moves
-from problems.custom.scorer import without_slack
+from problems.custom.scorer import Scorer, without_slack
+from problems.custom.variation import move_at_random
 from problems.problem import Cooling, Improvement, Problem
 
 #: An evaluation budget that no run reaches.
@@ -19,6 +19,10 @@ UNLIMITED = 2**62
 #: Known plans are free, so a search that has converged would never spend its budget. If fewer than
 #: one in so many of its plans are new, others are scored to make that up, so many at a time.
 ASKED_PER_NEW, MOST_UNASKED = 8, 1024
+
+#: The shares of the budget at which a plan is scored twice, to notice noise. Every island does so
+#: at the first, and the first island at the others too.
+PROBES = (0.0, 0.02, 0.3)
 
 #: Kernels that are called directly rely on the type and layout of the plans that come from here.
 _contiguous = np.ascontiguousarray
@@ -39,6 +43,8 @@ class ArchiveGuide(NamedTuple):
     cells: Floats  # (objectives,) the archive's ε for ε-dominance; 0 while it is exact
     window: Counts = NO_WINDOW  # from a coordinator: the first and the end position to work on
     optimal: Flags = _NO_FLAGS  # (objectives,) whether the front has met its bound; may be empty
+    noisy: Flags = _NO_FLAGS  # (1,) true once any island has found the score noisy; or empty
+    draws: Flags = _NO_FLAGS  # (1,) true if the migrants are to be scored, for a replication
 
     @staticmethod
     def blank(objectives: int) -> "ArchiveGuide":
@@ -74,12 +80,14 @@ class Epoch:
     island, islands: this island's number, from 0, and how many the run has.
     team: how many islands work under one coordinator with this one, itself included.
     allowance: the evaluations that this island has left in the run when the epoch begins.
+    reserve: those of them that are kept for replications, if the score is noisy.
     quota: the evaluations after which the epoch ends, unless the clock ends it.
     horizon: where it stands in the budget. By default the allowance is the whole budget.
     halt: a flag that is raised to make a local search return early.
     evaluations: how many plans and moves have been scored in this epoch.
     asked: likewise, with the plans that a user's code had scored before.
     exhausted: a user's problem has a small space, and this island has scored all its share.
+    may_probe: whether a plan may be scored twice now, to notice noise.
     found: the non-dominated plans among those, which go to the archive.
     shared, energy: what the algorithm tells its coordinator.
     inner_report: what it tells instead, if it has run another algorithm in an `inner` epoch.
@@ -95,6 +103,7 @@ class Epoch:
         islands: int = 1,
         team: int = 1,
         allowance: int = UNLIMITED,
+        reserve: int = 0,
         quota: int = UNLIMITED,
         horizon: Horizon | None = None,
         halt: Indices | None = None,
@@ -113,17 +122,23 @@ class Epoch:
         self.shared = problem.no_plans()
         self.energy = 0.0
         self.inner_report: Report | None = None
-        self._allowance = allowance
+        self._allowance, self._reserve = allowance, reserve
         self._scorer = problem.scorer
         self._unpaid = 0 if self._scorer is None else self._scorer.requested - self._scorer.paid
-        self.asked, self.exhausted = 0, False
+        self.asked, self.exhausted, self.may_probe = 0, False, True
         if self._scorer is not None:
-            self.exhausted = self._scorer.cache.holds_share(island, islands)
+            self.exhausted = not self.is_noisy and self._scorer.cache.holds_share(island, islands)
 
     @property
     def remaining(self) -> int:
         """The evaluations that this island has left in the whole run."""
-        return 0 if self.exhausted else max(self._allowance - self.evaluations, 0)
+        left = self._allowance - self.evaluations - self._reserve * self.is_noisy
+        return 0 if self.exhausted else max(left, 0)
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether a user's score is known to be noisy. Each score is then a new draw."""
+        return self._scorer is not None and bool(self._scorer.noisy)
 
     @property
     def has_allowance(self) -> bool:
@@ -142,7 +157,7 @@ class Epoch:
 
     def unscored_genomes(self, count: int) -> Genomes:
         """Up to so many of this island's share of a small space, or in any other random ones."""
-        if self._scorer is None or not self._scorer.cache.is_small:
+        if self._scorer is None or self.is_noisy or not self._scorer.cache.is_small:
             return self.random_genomes(count)
         return self._scorer.cache.unscored_share(self.island, self.islands, count)
 
@@ -294,11 +309,20 @@ class Epoch:
 
     def _call_scorer(self, genomes: Genomes) -> Plans:
         assert self._scorer is not None
+        if genomes.size and self._is_probe_due(self._scorer):
+            self._scorer.allowance, before = self.remaining, self._scorer.requested
+            self._scorer.probe(genomes.take([0]))
+            self._count(self._scorer.requested - before)
         self._scorer.allowance = self.remaining
         plans = Plans(*genomes, *self.problem.score_with_slack(genomes))
         self._count(plans.size)
         self._keep(without_slack(plans))
         return plans
+
+    def _is_probe_due(self, scorer: Scorer) -> bool:
+        shares = PROBES[scorer.probes : 1 if self.island else None]
+        is_possible = self.may_probe and scorer.noisy is None and self.remaining > 2
+        return is_possible and self.spent >= min(shares, default=2)
 
     def _count(self, asked: int) -> None:
         """Count plans or moves, except those for which the scorer needed no call."""
@@ -306,18 +330,18 @@ class Epoch:
         if (scorer := self._scorer) is not None:
             before, self._unpaid = self._unpaid, scorer.requested - scorer.paid
             self.evaluations -= self._unpaid - before
-            self.exhausted = scorer.cache.holds_share(self.island, self.islands)
+            self.exhausted = not scorer.noisy and scorer.cache.holds_share(
+                self.island, self.islands
+            )
 
     def _variations(self, count: int) -> Genomes:
         """Plans that are two random moves from those that this epoch has found."""
         if not self.found.size:
             return self.unscored_genomes(count)
         rows = (uniforms(self.stream, count) * self.found.size).astype(np.int64)
-        genomes, sizes = self.found.plans().genomes.take(rows), self.problem.space.sizes
+        genomes = self.found.plans().genomes.take(rows)
         for _ in range(2):
-            apply_random_moves(
-                genomes, sizes, np.flatnonzero(sizes > 1).astype(np.int32), self.stream
-            )
+            move_at_random(self.problem.space, genomes, self.stream)
         return genomes
 
     def _score_first(self, count: int, genomes: Genomes) -> Plans:

@@ -33,7 +33,7 @@ class GeneticAlgorithm(Algorithm):
         super().__init__(problem, settings)
         #: How many values each choice has.
         self.sizes = np.array(problem.space.sizes, np.int32)
-        self.gene_count = len(self.sizes) + problem.space.order_length
+        self.gene_count = problem.space.genes
         #: The violation that comparisons overlook: none, which puts feasibility first, or with
         #: `penalties` any finite one, since the objectives then account for it.
         self.tolerance = sys.float_info.max if settings.penalties else 0.0
@@ -60,6 +60,9 @@ class GeneticAlgorithm(Algorithm):
         worst = self.ranking(state, self.population(state))[::-1]
         best = self.ranking(state, self.penalise(migrants))[: max(len(worst) // 2, 1)]
         self.replace_members(state, worst[: len(best)], migrants.take(best), epoch)
+
+    def candidates(self, state: State) -> Plans:
+        return self.population(state)
 
     def evaluate(self, genomes: Genomes, epoch: Epoch) -> Plans:
         """Score genomes for the population, with penalties if those are set."""

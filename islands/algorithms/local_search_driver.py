@@ -18,10 +18,10 @@ from islands.algorithms.weight_vectors import (
     random_weight_vectors,
 )
 from operators.arrays import Floats, Stream
-from operators.genetic.crossover import cross
 from operators.pareto.scalarisation import best_for, weighted_costs
 from operators.plans import Genomes, Plans
 from operators.streams import uniforms
+from problems.custom.variation import crossed
 from problems.problem import LocalSearch, Problem
 
 #: The state's start pool and counters. Their keys are those that checkpoints have.
@@ -190,8 +190,8 @@ class LocalSearchDriver:
         offspring = self.search.recombine(first, second, stream)
         if offspring is None:
             pair = Genomes.join([first, second])
-            cross(pair, np.array([0, pair.choices.shape[1]], np.int32), 1.0, stream)
-            offspring = pair.take([0])
+            whole = np.array([0, pair.choices.shape[1]], np.int32)
+            offspring = crossed(self._problem.space, pair, whole, 1.0, stream).take([0])
         return offspring
 
 

@@ -49,7 +49,7 @@ class Memetic(Algorithm):
 
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)
-        genes = max(len(problem.space.sizes) + problem.space.order_length, 2)
+        genes = max(problem.space.genes, 2)
         if settings.mutation_rate is None:
             settings = settings.model_copy(update={"mutation_rate": 1 / genes})
         self.genetic = self.Base(problem, settings)
@@ -96,6 +96,9 @@ class Memetic(Algorithm):
             self.genetic.admit(state, plans, epoch)
             search_ns = (epoch.evaluations - before) * self.driver.search.move_cost
             self._evolve(state, _AFTER_STALL_NS if stalled else search_ns * self.breeding, epoch)
+
+    def candidates(self, state: State) -> Plans:
+        return self.genetic.population(state)
 
     def _evolve(self, state: State, nanoseconds: float, epoch: Epoch) -> None:
         """Run generations of the genetic algorithm for about this long."""

@@ -11,8 +11,10 @@ from islands.algorithms.genetic import POPULATION
 from islands.algorithms.protocol import AlgorithmSettings, Size, State
 from operators.arrays import Counts, Indices
 from operators.genetic.moma import SchemataSearch, accept_trials, schemata_trials
+from operators.genetic.reals import polynomial_mutation
 from operators.jit.direct import direct
-from operators.plans import Genomes, Plans
+from operators.plans import DIGITS, Genomes, Plans
+from problems.custom.variation import joined, split
 from problems.problem import Problem
 
 #: The estimated nanoseconds that the calls for a local search's rounds take, apart from scoring.
@@ -120,4 +122,10 @@ class Moma(Moga):
         pioneers, choices, order = _schemata_trials(
             population, self.sizes, self.settings.tries, rate, self.tolerance, epoch.stream
         )
-        return pioneers, Genomes(choices, order)
+        trials, space = Genomes(choices, order), self.problem.space
+        if space.reals:  # Where the kernel has drawn a real's first digit anew, it gets a step.
+            origins = population.genomes.take(np.resize(pioneers, trials.size))
+            drawn = (choices != origins.choices)[:, len(space.discrete_sizes) :: DIGITS]
+            shares = polynomial_mutation(split(space, origins)[1], drawn, epoch.stream)
+            trials = joined(split(space, trials)[0], shares)
+        return pioneers, trials

@@ -67,6 +67,8 @@ class Algorithm(ABC):
     migration_lag: ClassVar[int] = 2
     #: The epochs that it wants in a budget of evaluations, if that is more than usual.
     epochs_per_budget: ClassVar[int] = 0
+    #: For a noisy score: how many draws the values of its `candidates` are worth.
+    candidate_weight: ClassVar[float] = 1.0
     #: The names of the algorithms that it may run. It gets their settings as a third argument.
     inner: ClassVar[tuple[str, ...]] = ()
 
@@ -97,6 +99,10 @@ class Algorithm(ABC):
     def coordinator(self) -> Coordinator | None:
         """What selects the migrants for this algorithm's islands, in place of the usual rule."""
         return None
+
+    def candidates(self, state: State) -> Plans:
+        """For a noisy score: the plans that it takes to be best, with its estimates."""
+        return self.problem.no_plans()
 
     def finished(self, state: State) -> bool:
         """Whether the algorithm's own stop rule has ended this island's search."""

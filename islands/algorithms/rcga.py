@@ -25,6 +25,7 @@ from operators.genetic.selection import roulette
 from operators.plans import Genomes, Plans
 from operators.rows import put_rows
 from operators.streams import uniforms
+from problems.custom.variation import joined, split
 from problems.problem import Problem, Space
 
 #: A float holds every whole number of this many bits.
@@ -185,7 +186,8 @@ class RealCoding:
 
     As in the paper, each part has one real. The reals in ascending order give the sequence in which
     parts are selected, and the low bits of a rounded real give its part's machines. A genome's
-    permutation, which the paper does not have, follows as one random key per item.
+    permutation, which the paper does not have, follows as one random key per item, and then
+    each real variable as a share of its range.
 
     Where there are no parts, or a part's choices need too many bits, each choice has a real. That
     of a part's switch, the choice that selects it, then gives the part's place in the sequence.
@@ -195,7 +197,7 @@ class RealCoding:
     """
 
     def __init__(self, space: Space) -> None:
-        sizes = np.array(space.sizes, np.int32)
+        self._space, sizes = space, space.discrete_sizes
         self._fill = space.fill
         self._switches = np.array([] if space.switches is None else space.switches, np.int32)
         # Which choices the reals hold. Decoding sets the switches from the sequence of parts.
@@ -207,7 +209,9 @@ class RealCoding:
             self._lay_out_by_choice(sizes)
         length = space.order_length
         self._order_genes = np.arange(length, dtype=np.int32) + len(self.upper)
-        self.upper: Floats = np.concatenate([self.upper, np.full(length, float(length))])
+        self.upper: Floats = np.concatenate(
+            [self.upper, np.full(length, float(length)), np.ones(space.reals)]
+        )
 
     def _lay_out_by_part(self, sizes: Indices, groups: Indices) -> bool:
         """Lay out one real per part. Return False if a part needs more bits than a real has."""
@@ -242,13 +246,16 @@ class RealCoding:
         if self._fill is not None:
             limit = np.full(len(reals), self.parts, np.int32) if limit is None else limit
             self._fill(choices, decode_order(reals, self._rank_genes), limit)
-        if not len(self._order_genes):
-            return Genomes(choices, np.empty((len(reals), 0), np.int32))
-        return Genomes(choices, decode_order(reals, self._order_genes))
+        if len(self._order_genes):
+            genomes = Genomes(choices, decode_order(reals, self._order_genes))
+        else:
+            genomes = Genomes(choices, np.empty((len(reals), 0), np.int32))
+        return joined(genomes, reals[:, -self._space.reals :]) if self._space.reals else genomes
 
     def encode(self, genomes: Genomes) -> tuple[Floats, Indices]:
         """Reals and limits that decode to these genomes, provided that their parts fit."""
-        whole = np.zeros((genomes.size, len(self.upper)), np.int64)
+        genomes, shares = split(self._space, genomes)
+        whole = np.zeros((genomes.size, len(self.upper) - self._space.reals), np.int64)
         fields = (genomes.choices.astype(np.int64) & self._fields.mask) << self._fields.shift
         np.add.at(whole.T, self._fields.gene, fields.T)
         taken = np.ones((genomes.size, len(self._rank_genes)), np.bool_)
@@ -257,4 +264,4 @@ class RealCoding:
         ranks = np.argsort(np.argsort(~taken, kind="stable"))
         whole[:, self._rank_genes] += ranks << self._rank_shift
         whole[:, self._order_genes] = np.argsort(genomes.order)
-        return whole.astype(np.float64), taken.sum(axis=1, dtype=np.int32)
+        return np.hstack([whole, shares]), taken.sum(axis=1, dtype=np.int32)

@@ -31,12 +31,11 @@ from islands.algorithms.protocol import (
     StoredPlans,
 )
 from operators.arrays import Floats
-from operators.genetic.crossover import cross
-from operators.genetic.mutation import mutate
 from operators.pareto.pareto_set import ParetoSet
 from operators.pareto.scalarisation import weighted_ranking
 from operators.plans import Genomes, Plans
 from operators.streams import exponential, random_below, uniform
+from problems.custom.variation import crossed, mutated
 from problems.errors import InputError
 from problems.problem import Cooling, Problem, WindowAnnealing
 
@@ -224,10 +223,9 @@ class Relinking(Algorithm):
         offspring = self._search.recombine(parents.take([0]), parents.take([1]), epoch.stream)
         if offspring is not None:
             return offspring
-        sizes = self.problem.space.sizes
-        cross(parents, np.array([0, len(sizes)], np.int32), 1.0, epoch.stream)
-        mutate(parents, sizes, 1 / self._genes, epoch.stream)
-        return parents.take([0])
+        space, stream = self.problem.space, epoch.stream
+        parents = crossed(space, parents, np.array([0, len(space.sizes)], np.int32), 1.0, stream)
+        return mutated(space, parents, 1 / self._genes, stream).take([0])
 
     def _random_weights(self, epoch: Epoch) -> Floats:
         """A weight vector for scaled objectives: for one alone, or in uniform proportions."""

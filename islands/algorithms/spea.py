@@ -12,8 +12,6 @@ from islands.algorithms.emoga import ParetoGeneticAlgorithm, ParetoSettings
 from islands.algorithms.epoch import Epoch
 from islands.algorithms.genetic import POPULATION
 from islands.algorithms.protocol import Size, State, StoredPlans
-from operators.genetic.crossover import cross
-from operators.genetic.mutation import mutate
 from operators.genetic.selection import select_parents
 from operators.genetic.spea import cluster_representatives, strength_fitness
 from operators.pareto.dominance import non_dominated_rows
@@ -56,9 +54,7 @@ class Spea(ParetoGeneticAlgorithm):
         EXTERNAL_SET.write(state, external)
         fitness = strength_fitness(population, external, self.tolerance)
         parents = select_parents(population, fitness, external, 0, 0, epoch.stream)
-        cross(parents, self.segments(), self.settings.crossover_rate, epoch.stream)
-        mutate(parents, self.sizes, self.settings.mutation_rate, epoch.stream)
-        POPULATION.write(state, self.evaluate(parents, epoch))
+        POPULATION.write(state, self.evaluate(self.offspring_of(parents, epoch), epoch))
 
     def _update_external_set(self, external: Plans, population: Plans) -> Plans:
         """The non-dominated plans of both, pruned by average-linkage clustering if too many."""

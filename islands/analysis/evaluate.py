@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from islands.inputs.problem_spec import Extras
+from islands.runs.run import run_or_none
 from problems.catalog import kind_named
 from problems.errors import InputError
-from problems.kind import Breach, Plan
+from problems.kind import Breach, CheckResult, Plan
 from problems.plans.reader import read_plans
 from problems.plans.routing import read_routing
 from problems.shop.faults import Faults, quoted
@@ -32,10 +34,14 @@ class Evaluation:
     #: The values that the plan's file had when it was exported, if it says.
     exported: dict[str, float] = field(default_factory=dict, repr=False, compare=False)
     _file_notes: tuple[str, ...] = field(default=(), repr=False, compare=False)
+    #: The extra constraints of the shop's run that were not given again, and so not checked.
+    unchecked: tuple[str, ...] = ()
+    _extras: Sequence[Any] = field(default=(), repr=False, compare=False)
 
     @property
-    def feasible(self) -> bool:
-        return not self.breaches
+    def feasible(self) -> bool | None:
+        """None if it keeps every limit that was checked, but some were not."""
+        return None if self.unchecked and not self.breaches else not self.breaches
 
     @property
     def notes(self) -> list[str]:
@@ -51,7 +57,7 @@ class Evaluation:
         """
         kind = kind_named(self.shop.kind)
         plan = kind.retimed(self.shop, self.plan) if self.breaches else None
-        if plan is None or len((result := kind.check(self.shop, plan)).breaches) >= len(
+        if plan is None or len((result := _check(self.shop, plan, self._extras)).breaches) >= len(
             self.breaches
         ):
             return None
@@ -75,12 +81,14 @@ def evaluate(
     plan_id: int | str | None = None,
     kind: str | None = None,
     settings: Mapping[str, Any] | None = None,
+    extras: Extras = (),
 ) -> Evaluation:
     """Score a plan with the plain checker.
 
     `plan` is a file, a DataFrame or a list of records with the columns part, operation and
     machine, and inspect or start where the kind has them. `plan_id` chooses among several plans
-    in one table, by its `plan` column.
+    in one table, by its `plan` column. `extras` are scored and checked too. If `shop` is a run
+    with extra constraints, no plan is called feasible unless they are among those.
     """
     try:
         checked = read_shop(shop, kind=kind, settings=settings)
@@ -90,11 +98,33 @@ def evaluate(
         raise
     plans, notes, stated = read_plans(plan, checked, strict=True)
     chosen = _select_plan(plans, plan_id)
-    result = kind_named(checked.kind).check(checked, chosen)
+    found, unchecked = list[Any](), list[str]()
+    own_code = run.info.own_code if (run := run_or_none(shop)) else None
+    if extras or own_code:
+        from problems.custom.extras import find_extras, unchecked_constraints
+
+        unchecked = unchecked_constraints(own_code, found := find_extras(extras))
+    result = _check(checked, chosen, found)
     exported = {name: float(stated[name]) for name in result.values if name in stated}
     return Evaluation(
-        result.values, result.breaches, result.violation, checked, chosen, exported, notes
+        result.values,
+        result.breaches,
+        result.violation,
+        checked,
+        chosen,
+        exported,
+        notes,
+        tuple(unchecked),
+        found,
     )
+
+
+def _check(shop: Shop, plan: Plan, extras: Sequence[Any]) -> CheckResult:
+    if not extras:  # Their module loads Numba.
+        return kind_named(shop.kind).check(shop, plan)
+    from problems.custom.extras import checked_with_extras
+
+    return checked_with_extras(shop, plan, extras)
 
 
 def _are_swapped(shop: Any, plan: Any, kind: str | None) -> bool:

@@ -117,6 +117,10 @@ def _print(result: ExactResult, saved: bool) -> None:
     value = f"{result.objective.name} {result.value:.10g}"
     if result.proven:
         say(f"{value}, proven optimal in {taken}.")
+    elif result.status == "relaxed":
+        say(f"{value} in {taken}, without the run's extra constraints.")
+        if result.bound is not None:
+            say(f"With them too, no plan has {better} than {figure(result.bound)}.")
     elif result.bound is None:
         say(f"{value}, not proven in {taken}. There is no bound yet.")
     else:

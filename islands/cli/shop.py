@@ -91,11 +91,14 @@ def evaluate(
         typer.Option(metavar="FILE", help="Save the plan as export does, re-timed if it clashes."),
     ] = None,
     force: options.Force = False,
+    extras: options.Extras = None,
 ) -> None:
     """Score a plan, and list each limit that it breaks."""
     terminal.leave_notes_to_the_result()
     settings = options.settings_from(sets, columns)
-    result = library.evaluate(shop, plan, plan_id=plan_id, kind=kind, settings=settings)
+    result = library.evaluate(
+        shop, plan, plan_id=plan_id, kind=kind, settings=settings, extras=extras or ()
+    )
     if as_json:
         retimed = result.retimed and _evaluation_as_json(result.retimed)
         more = {"retimed": retimed, "exported": result.exported, "notes": result.notes}
@@ -112,6 +115,7 @@ def evaluate(
 def _evaluation_as_json(result: "library.Evaluation") -> dict[str, Any]:
     return {
         "feasible": result.feasible,
+        "unchecked": result.unchecked,
         "objectives": result.values,
         "violation": float(result.violation),
         "breaches": [asdict(breach) for breach in result.breaches],
@@ -138,12 +142,19 @@ def _show_evaluation(result: "library.Evaluation") -> None:
             f"\nNot feasible. The plan breaks {counted(len(result.breaches), 'limit')}:", "red"
         )
         terminal.say("\n".join(f"- {breach.message}" for breach in result.breaches))
+    elif result.unchecked:
+        terminal.say(
+            "\nThe plan keeps the shop's own limits, but the run's extra constraints were not "
+            f"checked: {', '.join(result.unchecked)}. Name them again with --extra."
+        )
     else:
         terminal.say("\nFeasible: the plan keeps every limit.", "green")
     if retimed:
         left = (
             f"still breaks {counted(len(retimed.breaches), 'limit')}"
             if retimed.breaches
+            else "keeps the shop's own limits"
+            if retimed.unchecked
             else "is feasible"
         )
         terminal.say(f"\nRe-timed, with the same machines and the same order of work, it {left}.")

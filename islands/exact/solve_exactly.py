@@ -25,14 +25,15 @@ from problems.shop.reader import ShopSource, read_shop
 
 log = logging.getLogger("islands")
 
-Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+Status = Literal["optimal", "feasible", "infeasible", "unknown", "relaxed"]
 
 
 @dataclass(frozen=True)
 class ExactResult:
     """The best plan that exact solving found, and how far from the optimum it can be.
 
-    `status` is optimal or infeasible when proven; else feasible, or unknown with no plan.
+    `status` is optimal or infeasible when proven; else feasible, or unknown with no plan. It is
+    relaxed for a plan that may break the extra constraints of a run. The bound holds all the same.
     """
 
     shop: Shop
@@ -146,6 +147,8 @@ def solve_exactly(
         workers=workers,
     )
     result = replace(_checked(shop, criterion, outcome, monotonic() - began), notes=notes)
+    if same_shop_run and same_shop_run.info.own_code and result.value is not None:
+        result = _relaxed(result, same_shop_run.info.own_code)
     if same_shop_run and result.bound is not None:
         # A label is an objective's name only without limits or weights, so only then does the
         # bound count as that objective's.
@@ -162,6 +165,19 @@ def solve_exactly(
     if outcome.interrupted:
         raise ExactInterrupted(result)
     return result
+
+
+def _relaxed(result: ExactResult, own_code: str) -> ExactResult:
+    """The result for a run with extras, of whose constraints the exact model knows nothing."""
+    from problems.custom.extras import unchecked_constraints
+
+    if not (unchecked := unchecked_constraints(own_code)):
+        return result
+    note = (
+        f"the plan may break the run's extra constraints: {', '.join(unchecked)}. To check it, "
+        "give it to islands evaluate with --extra."
+    )
+    return replace(result, status="relaxed", notes=[*result.notes, note])
 
 
 def _best_start(

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 from problems.catalog import kind_named
 from problems.custom.api import CustomProblem, ExtraConstraint, ExtraObjective
 from problems.custom.importer import is_reference
+from problems.custom.pymoo_problem import is_pymoo_problem
 from problems.errors import ImpossibleError, InputError
 from problems.problem import Objective, Problem
 from problems.shop.model import Shop
@@ -72,7 +73,8 @@ def read_problem_spec(
 
     if isinstance(objectives, str):
         objectives = [name.strip() for name in objectives.split(",")]
-    if callable(source) or isinstance(source, CustomProblem) or is_reference(source):
+    is_problem = isinstance(source, CustomProblem) or is_pymoo_problem(source)
+    if is_problem or callable(source) or is_reference(source):
         from problems.custom.problem import CustomProblemSpec
 
         given = {"a kind": kind, "extras": extras} | {f'"{key}"': True for key in settings or {}}

@@ -78,6 +78,7 @@ def write_checkpoint(folder: Folder, info: RunInfo, checkpoint: Checkpoint, tabl
     info.evaluations, info.search_seconds = sum(state.evaluations), state.search_seconds
     info.evaluations += checkpoint.unmerged
     info.epochs, info.islands, info.algorithms = state.epoch, state.islands, state.algorithms
+    info.noisy, info.failures, info.failure = state.noisy, state.failures, state.failure
     info.budget = {
         "evaluations": budget.evaluations and sum(budget.evaluations_before) + budget.evaluations,
         "seconds": budget.seconds and budget.deadline,

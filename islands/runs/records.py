@@ -33,6 +33,9 @@ class RunState(BaseModel):
     islands: int
     budget: ActiveBudget
     ended: bool = False  # whether a stop rule has ended the search on this budget
+    noisy: bool = False  # whether a user's score is known to be noisy
+    failures: int = 0  # the evaluations that have failed
+    failure: str | None = None  # the cause of the first
     snapshots: list[tuple[int, float]] = []  # the epoch and the time of each
     island_cells: list[float] = []  # the coarsest grid on which an island has thinned its plans
 
@@ -83,6 +86,9 @@ class RunInfo(BaseModel):
     budget: dict[str, float | int | None] = {}  # the totals at which the run is to end
     evaluations: int = 0
     search_seconds: float = 0.0
+    failures: int = 0
+    failure: str | None = None
+    noisy: bool = False
     epochs: int = 0
     plans: int = 0
     best: dict[str, float] = {}

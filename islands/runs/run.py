@@ -34,7 +34,7 @@ from islands.runs.records import (
     recorded_bounds,
 )
 from islands.runs.snapshots import read_snapshots
-from islands.runs.summary import changes_from_start, gaps_to_bounds, notes_on
+from islands.runs.summary import changes_from_start, gaps_to_bounds, notes_on, scoring_notes
 from islands.runs.tables import history_table, plans_table
 from problems.catalog import kind_named
 from problems.errors import InputError, IslandsError
@@ -161,11 +161,11 @@ class Run:
         """All tables of a plan in your own names, such as `routing` and `machines`."""
         row = row_of(self, plan)
         if self.shop is None:
-            halves = {"choices": "choice", "order": "item"}
+            halves = {"choices": "choice", "order": "item", "reals": "value", "x": "value"}
             return {
                 half: pd.DataFrame({"position": range(len(row[half])), column: row[half]})
                 for half, column in halves.items()
-                if half in row
+                if half in row and np.ndim(row[half])
             }
         rescore(self, row)
         return kind_named(self.shop.kind).tables(self.shop, plan_from_row(row))
@@ -297,7 +297,7 @@ def summarise(run: Run) -> dict[str, Any]:
         "bounds": gaps_to_bounds(run.front, run.objectives, run.bounds),
         "contributions": contributions(run, ["island", "algorithm"]),
         "least_violating": _least_violating_plan(run),
-        "notes": [*rescoring_notes(run), *notes],
+        "notes": [*rescoring_notes(run), *scoring_notes(info, run.front), *notes],
     }
 
 
@@ -319,7 +319,9 @@ def _chosen_plans(run: Run) -> dict[str, Any]:
     def described(position: int) -> dict[str, Any]:
         row = front.iloc[position]
         rescore(run, row)
-        return {"plan": int(row["plan"]), **{o.name: float(row[o.name]) for o in objectives}}
+        names = [o.name + end for end in ("", "_se" * run.info.noisy) for o in objectives]
+        values = {name: float(row[name]) for name in names if pd.notna(row.get(name))}
+        return {"plan": int(row["plan"]), **values}
 
     bests, middle = best_of_each(front, objectives), balanced(front, objectives)
     first = recommended(front, objectives)

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from islands.runs.records import RunInfo
 from problems.catalog import kind_named
 from problems.kind import Plan
 from problems.plan_tables import finish_times, machines_table
@@ -87,6 +88,29 @@ def _moved_dates(
         if old is not None and abs(new - old) >= least * (1 - 1e-6)
     ]
     return sorted(moved, key=lambda each: -abs(each["change"]))
+
+
+def scoring_notes(info: RunInfo, front: pd.DataFrame) -> list[str]:
+    """What to know of a user's score: its failures and its noise."""
+    notes = []
+    if info.failures:
+        example = f" In one, {info.failure}." if info.failure else ""
+        notes.append(f"{info.failures:,} of {info.evaluations:,} evaluations failed.{example}")
+    if info.noisy and len(front):
+        counts = front.get("replications", pd.Series([0]))
+        errors = ", ".join(
+            f"{front[name].max():.2g} in {name.removesuffix('_se')}"
+            for each in info.objectives
+            if (name := f"{each.name}_se") in front
+        )
+        notes.append(
+            f"the score is noisy. Each value is the mean of at least {counts.min():,} replications "
+            f"that did not choose the plan, with a standard error of up to {errors}."
+            if counts.all()
+            else "the score is noisy, and the run has not come to its replications. These values "
+            "chose the plans, and so are too good. Resume the run to have them estimated."
+        )
+    return notes
 
 
 def input_notes(shop: Shop | None, started_from: Mapping[str, Any] | None) -> list[str]:

@@ -4,7 +4,7 @@ The files are written on a thread, so that the search goes on while storage is s
 """
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, wait
 from typing import Any
 
@@ -14,6 +14,7 @@ import pyarrow as pa
 from islands.engines.threads import ThreadWorker
 from islands.inputs.settings import RunSettings
 from islands.runs.checkpoints import Checkpoint, read_checkpoint, write_checkpoint
+from islands.runs.estimated_front import EstimatedFront
 from islands.runs.folder import PARTIAL_SUFFIX
 from islands.runs.last_save import read_info
 from islands.runs.lock import WriteLock
@@ -21,7 +22,7 @@ from islands.runs.outages import Notice
 from islands.runs.records import COMPLETE, FRONT, HISTORY, LEAST_VIOLATING, RunState, Status
 from islands.runs.snapshots import add_snapshot, drop_unlisted_snapshots
 from islands.runs.tables import history_table, plans_table, table_bytes
-from operators.arrays import Counts
+from operators.arrays import Array, Counts
 from operators.jit.stopwatch import working_seconds
 from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Plans
@@ -36,6 +37,8 @@ LONGEST_SNAPSHOT_GAP = 60.0  # seconds
 WAIT_SECONDS, SLOW_WAITS = 1.0, 30
 #: front.arrow is decoded in chunks of about this many genes, which bounds the memory.
 GENES_PER_CHUNK = 2**20
+
+Front = ParetoSet | EstimatedFront
 
 
 class Pause:
@@ -107,7 +110,7 @@ class RunWriter:
     def save_due(self, state: RunState) -> bool:
         return self.is_idle() and state.search_seconds >= self._next_save
 
-    def snapshot_if_due(self, state: RunState, front: ParetoSet) -> None:
+    def snapshot_if_due(self, state: RunState, front: Front) -> None:
         """Take a snapshot if it is time to. The gaps grow with the run's age."""
         began, clock = working_seconds(), state.search_seconds
 
@@ -119,7 +122,7 @@ class RunWriter:
             self._submit(self._snapshot(state, front), began, schedule_next)
 
     def save(
-        self, checkpoint: Checkpoint, front: ParetoSet, status: Status, reason: str | None
+        self, checkpoint: Checkpoint, front: Front, status: Status, reason: str | None
     ) -> None:
         """Begin to write the run as it is now. The checkpoint's arrays must not change later."""
         began, state = working_seconds(), checkpoint.state
@@ -130,9 +133,10 @@ class RunWriter:
             state.snapshots = [each for each in state.snapshots if each[0] != state.epoch - 1]
             write_snapshot = self._snapshot(state, front)
         # Most fronts are the checkpoint's, and need no copy.
-        is_own = status == "interrupted" or checkpoint.unmerged > 0
+        is_own = status == "interrupted" or checkpoint.unmerged > 0 or state.noisy
         plans = front.plans() if is_own else Plans.from_named(checkpoint.arrays, "front")
-        chunks = self._front_chunks(plans, front.tags(), state)
+        more = front.columns(self._problem.objectives) if isinstance(front, EstimatedFront) else {}
+        chunks = self._front_chunks(plans, front.tags(), more, state)
         tables = {
             FRONT: table_bytes(next(chunks), chunks),
             HISTORY: table_bytes(history_table(checkpoint.arrays["history"], state.algorithms)),
@@ -184,7 +188,7 @@ class RunWriter:
             if self.is_idle(WAIT_SECONDS) or retries.count > faults:
                 break
 
-    def _snapshot(self, state: RunState, front: ParetoSet) -> Callable[[], None]:
+    def _snapshot(self, state: RunState, front: Front) -> Callable[[], None]:
         """List a snapshot in the state, and return the function that writes it."""
         if not state.epoch or any(epoch == state.epoch - 1 for epoch, _ in state.snapshots):
             return lambda: None
@@ -192,16 +196,21 @@ class RunWriter:
         table = plans_table(objectives, values, front.tags(), state.algorithms, {})
         return add_snapshot(self._folder, state, table)
 
-    def _least_violating(self, front: ParetoSet, state: RunState) -> pa.Table:
+    def _least_violating(self, front: Front, state: RunState) -> pa.Table:
         table = self._table(front.least_violating, np.zeros((1, 3), np.int64), state)
         table = table.drop_columns(["island", "algorithm", "epoch"])
         return table.append_column("violation", [front.least_violating.violation])
 
-    def _front_chunks(self, plans: Plans, tags: Counts, state: RunState) -> Iterator[pa.Table]:
+    def _front_chunks(
+        self, plans: Plans, tags: Counts, more: Mapping[str, Array], state: RunState
+    ) -> Iterator[pa.Table]:
         rows = GENES_PER_CHUNK // max(plans.choices.shape[1] + plans.order.shape[1], 1) + 1
         for first in range(0, max(plans.size, 1), rows):
             chunk = slice(first, first + rows)
-            yield self._table(plans.take(chunk), tags[chunk], state)
+            table = self._table(plans.take(chunk), tags[chunk], state)
+            for at, name in enumerate(more, 1 + plans.objectives.shape[1]):
+                table = table.add_column(at, name, [more[name][chunk]])
+            yield table
 
     def _table(self, plans: Plans, tags: Counts, state: RunState) -> pa.Table:
         lists = self._problem.columns(plans.genomes)

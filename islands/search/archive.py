@@ -14,19 +14,25 @@ from islands.runs.lock import WriteLock
 from islands.runs.outages import Notice
 from islands.runs.records import RunState, Status
 from islands.runs.tables import History
-from islands.runs.writer import WAIT_SECONDS, RunWriter
+from islands.runs.writer import WAIT_SECONDS, Front, RunWriter
 from islands.search.archive_filter import ArchiveFilter, archive_capacity
 from islands.search.config import RunConfig
 from islands.search.final_front import reserved_seconds, with_ties_broken
 from islands.search.island import EpochResult, IslandState, Migrants
 from islands.search.journal import Journal, journal_arrays, saved_journals
 from islands.search.migration import Migration
+from islands.search.replication import Replication
 from islands.search.stagnation import Stagnation
+from islands.search.user_scoring import ScoringReport
 from operators.arrays import Array, Flags, Floats
 from operators.jit.stopwatch import loading, working_seconds
 from operators.pareto.pareto_set import ParetoSet
-from operators.plans import Genomes, Plans
+from operators.plans import FAILED, Genomes, Plans
 from problems.custom.scorer import without_slack
+
+#: A run in which every evaluation fails ends after the first number of them once this share of its
+#: budget is spent, and in any case after the second.
+HOPELESS_FAILURES, HOPELESS_SHARE = (20, 1000), 0.1
 
 
 @dataclass(frozen=True)
@@ -61,6 +67,7 @@ class MergeResult(NamedTuple):
     stagnant: bool  # the run has no budget, and its front has stopped improving
     checkpoint_due: bool
     notices: list[Notice]  # about storage
+    hopeless: str | None = None  # the message of a run in which every evaluation has failed
 
 
 class Archive:
@@ -73,6 +80,7 @@ class Archive:
     - `teamI.*`: the state of the coordinator whose first island is I
     - `migrantsA.I.*`, `guideA.I.*` and `knownA`: what island I gets A epochs after the next one
     - `start.*`: the genomes of a warm start, in a run's first checkpoint only
+    - `replication.*`: the candidates of a noisy score, and their draws
     - `journal.*`: the plans that a costly score has given since the last merge
     """
 
@@ -106,6 +114,8 @@ class Archive:
         for first, team in self._migration.teams.items():
             saved = _strip_prefix(f"team{first}", arrays)
             team.state.update({name: np.array(array) for name, array in saved.items()})
+        saved = _strip_prefix("replication", arrays)
+        self._replication = Replication(problem.no_plans(), saved, run.budget.first_epoch)
         self._stagnation = Stagnation(run.search_seconds)
         # A synchronous algorithm gains nothing for long, and then most at the end of its budget.
         self._may_stagnate = run.budget.until_stagnant and not self._config.is_synchronous(problem)
@@ -131,8 +141,9 @@ class Archive:
     def preview(self, journals: Sequence[Journal], clock: float) -> tuple[Progress, bool]:
         """The progress with the journals' plans, and whether a checkpoint is due at this time."""
         self._run.search_seconds = max(self._run.search_seconds, clock)
+        shown = self._replication.front() or self._front_with(journals)
         paid = sum(journal.plans.size for journal in journals)
-        return self._progress(self._front_with(journals), paid), self._writer.save_due(self._run)
+        return self._progress(shown, paid), self._writer.save_due(self._run)
 
     def merge(self, epoch: int, results: Sequence[EpochResult]) -> MergeResult:
         """Add an epoch's plans to the front in island order. Repeating the call changes nothing."""
@@ -155,20 +166,24 @@ class Archive:
                 front.thin(self._capacity)
         self._history.add(epoch, run.search_seconds, rows)
         migrants = self._migration.select(front, results, epoch, optimal := self._met_bounds())
+        if reports := [result.scoring for result in results if result.scoring is not None]:
+            migrants = self._after_user_code(reports, migrants, epoch)
         self._in_transit = [*self._in_transit[1:], migrants]
         known = self._filter.known(front)
         self._known = [*self._known[1:], known]
         run.epoch += 1
-        self._writer.snapshot_if_due(run, front)
+        self._writer.snapshot_if_due(run, shown := self._replication.front() or front)
         self._last_merge = MergeResult(
             migrants,
             known,
-            self._progress(front),
-            optimal=front.size == 1 and bool(optimal.all()),
+            self._progress(shown),
+            optimal=front.size == 1 and not run.noisy and bool(optimal.all()),
             stagnant=self._may_stagnate
+            and not run.noisy
             and self._stagnation.reached(front, run.search_seconds, sum(run.evaluations)),
             checkpoint_due=self._writer.save_due(run),
             notices=self._writer.take_notices(),
+            hopeless=self._hopeless(results),
         )
         return self._last_merge
 
@@ -192,7 +207,9 @@ class Archive:
         shown = self._front if repeatable else self._front_with(journals)
         if status == "interrupted":  # Its checkpoint must go on as if nothing had happened.
             shown = with_ties_broken(shown, self._problem, may_gain=False)
+        front = self._replication.front() or shown
         arrays = self._front.saved("front")
+        arrays |= _add_prefix("replication", deepcopy(self._replication.arrays))
         arrays |= _add_prefix("steering", deepcopy(self._migration.steering.saved()))
         for first, team in self._migration.teams.items():
             arrays |= _add_prefix(f"team{first}", deepcopy(team.state))
@@ -204,10 +221,10 @@ class Archive:
                 arrays |= _add_prefix(f"guide{ahead}.{island}", guide._asdict())
         arrays |= {f"known{ahead}": known for ahead, known in enumerate(self._known) if len(known)}
         arrays["history"] = self._history.rows()
-        if status == "finished" and not shown.size:
+        if status == "finished" and not front.size:
             status = "infeasible"
         checkpoint = Checkpoint(self._run, arrays | journal_arrays(journals))
-        self._writer.save(checkpoint, shown, status, reason)
+        self._writer.save(checkpoint, front, status, reason)
 
     def flush(self) -> tuple[bool, list[Notice]]:
         """Wait a moment for the writes. Returns whether all are done, and notices about storage."""
@@ -215,6 +232,45 @@ class Archive:
 
     def close(self) -> None:
         self._writer.close()
+
+    def _after_user_code(
+        self, reports: Sequence[ScoringReport], migrants: list[Migrants], epoch: int
+    ) -> list[Migrants]:
+        """Count the failures. For a noisy score, returns what to send in place of the migrants."""
+        run = self._run
+        for report in reports:
+            run.failures, run.noisy = run.failures + report.failures, run.noisy or report.noisy
+            run.failure = run.failure or report.failure or None
+        if not run.noisy:
+            return migrants
+        draws = self._replication.next_draws(reports, self._front, epoch, len(self._in_transit))
+        flags = {"noisy": np.array([True]), "draws": np.array([draws is not None])}
+        return [
+            Migrants(plans if draws is None else draws[island], guide._replace(**flags))
+            for island, (plans, guide) in enumerate(migrants)
+        ]
+
+    def _hopeless(self, results: Sequence[EpochResult]) -> str | None:
+        run = self._run
+        if (
+            not run.failures
+            or self._front.size
+            or (self._front.least_violating.violation < FAILED).any()
+        ):
+            return None
+        budget, (fewest, most) = run.budget, HOPELESS_FAILURES
+        spent = max(
+            sum(run.evaluations) / (budget.evaluations or np.inf),
+            run.search_seconds / (budget.seconds or np.inf),
+        )
+        is_over = all(
+            each.spent or each.exhausted or (each.scoring and each.scoring.searched)
+            for each in results
+        )
+        if is_over or run.failures >= (fewest if spent >= HOPELESS_SHARE else most):
+            example = f" In one, {run.failure}." if run.failure else ""
+            return f"all {run.failures:,} evaluations have failed.{example}"
+        return None
 
     def _starts(self, genomes: Genomes) -> list[Plans]:
         """Each island's plans of a warm start. A user's code is left to the islands to call."""
@@ -240,7 +296,7 @@ class Archive:
         reached = self._bounds + 1e-9 * np.abs(self._bounds)
         return (self._front.best() if self._front.size else np.inf) <= reached
 
-    def _progress(self, front: ParetoSet, unmerged: int = 0) -> Progress:
+    def _progress(self, front: Front, unmerged: int = 0) -> Progress:
         best = zip(self._problem.objectives, front.best().tolist(), strict=False)
         return Progress(
             epoch=self._run.epoch,

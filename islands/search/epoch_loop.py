@@ -19,6 +19,7 @@ from islands.search.polled_island import HALT_SECONDS, POLL_SECONDS
 from islands.search.quotas import QuotaSchedule
 from islands.search.supervisor import ArchiveHandle, StopRequestedError
 from operators.arrays import Floats
+from problems.custom.validation import UserCodeError
 
 log = logging.getLogger("islands")
 
@@ -38,6 +39,8 @@ class StopRules:
 
     def reason(self, merged: MergeResult, results: Sequence[EpochResult]) -> str | None:
         """Why the search ends at this merge, or None. An interruption raises StopRequestedError."""
+        if merged.hopeless is not None:
+            raise UserCodeError(merged.hopeless)
         if self._callback is not None and self._callback(merged.progress):
             return "the stop rule ended it"
         if merged.optimal:

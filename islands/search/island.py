@@ -15,7 +15,12 @@ from islands.search.clock import Reading, RunClock
 from islands.search.config import RunConfig
 from islands.search.journal import Journal
 from islands.search.quotas import Quota
-from islands.search.user_scoring import UserScoring
+from islands.search.user_scoring import (
+    REPLICATION_SECONDS,
+    REPLICATION_SHARE,
+    ScoringReport,
+    UserScoring,
+)
 from operators.arrays import Floats
 from operators.jit.halt import new_halt
 from operators.jit.stopwatch import working_seconds
@@ -24,7 +29,7 @@ from operators.streams import new_stream
 from problems.errors import IslandsError
 
 #: Labels that keep the random streams of a seed apart.
-SEARCH_STREAM, MIGRATION_STREAM = 0, 1
+SEARCH_STREAM, MIGRATION_STREAM, SEED_STREAM = 0, 1, 2
 #: In an island's measured rate, its algorithm's cost counts as so many seconds of measurement.
 PRIOR_SECONDS = 0.05
 
@@ -68,6 +73,7 @@ class EpochResult(NamedTuple):
     step_seconds: float = 0.0  # its longest step, if that calls a user's code
     stopped: float = 0.0  # how long the run's clock has stood still
     cells: Floats | float = 0.0  # the grid on which `found` was thinned
+    scoring: ScoringReport | None = None  # if it calls a user's code
 
 
 class Island:
@@ -109,7 +115,9 @@ class Island:
         not part of the task so that the engine can send it once to each node.
         """
         self._run_clock.stop_for(task.stopped)
-        quota, before, began = task.quota, self._state, self._clock()
+        if self.scoring is not None:
+            self.scoring.learn(task.migrants.guide)
+        quota, before, began = self._search_quota(task), self._state, self._clock()
         epoch = Epoch(
             self._problem,
             new_stream(self._config.seed, SEARCH_STREAM, self._index, task.epoch),
@@ -117,7 +125,8 @@ class Island:
             island=self._index,
             islands=self._config.islands,
             team=self._team,
-            allowance=quota.last_evaluation - before.evaluations,
+            allowance=task.quota.last_evaluation - before.evaluations,
+            reserve=task.quota.last_evaluation - self._shortened(task.quota).last_evaluation,
             quota=quota.until_evaluations - before.evaluations,
             horizon=quota.horizon(before.evaluations, began, self._rate(quota, began)),
             halt=self._halt,
@@ -127,7 +136,7 @@ class Island:
         self._longest_step = 0.0
         synchronous = self._algorithm.synchronous
         halt_at = min(quota.last_second, quota.until_seconds if synchronous else np.inf)
-        ended = threading.Event()
+        ended, scoring = threading.Event(), None
         if halt_at < np.inf:
             threading.Thread(target=self._halt_at, args=(halt_at, ended), daemon=True).start()
         try:
@@ -135,14 +144,12 @@ class Island:
                 state, migrants = self._search(before, task, epoch)
             else:
                 may_pool = epoch.islands > 1 and halt_at == np.inf
-                self.scoring.begin(task.epoch, may_pool, lambda: self._clock() >= quota.last_second)
-                state, migrants = self._search(before, task, epoch)
-                self.scoring.end(state, epoch)
+                state, migrants, scoring = self._search_with_user_code(task, epoch, may_pool)
         finally:
             ended.set()
         self._state = IslandState(before.evaluations + epoch.evaluations, state)
         found, clock = self._filter.plans_to_send(epoch.found, known), self._clock()
-        return self._state, EpochResult(
+        result = EpochResult(
             found=found,
             least_violating=self._problem.no_plans() if found.size else epoch.found.least_violating,
             evaluations=epoch.evaluations,
@@ -155,8 +162,13 @@ class Island:
             exhausted=epoch.exhausted,
             step_seconds=self._longest_step,
             stopped=self._run_clock.stopped,
+            scoring=scoring,
             cells=epoch.found.cells,
         )
+
+        if scoring is not None and scoring.noisy:  # Its budget goes on after its search.
+            result = result._replace(spent=scoring.searched and not scoring.left, finished=False)
+        return self._state, result
 
     def close(self) -> None:
         """Cut the current epoch short. Only an engine that cannot kill its workers needs this."""
@@ -168,6 +180,57 @@ class Island:
             if self._clock() >= seconds:
                 self._halt[0] = 1
                 return
+
+    def _shortened(self, quota: Quota) -> Quota:
+        """Without the part for replications, each of which takes the time of many moves."""
+        pace = min(self._algorithm.cost() / self._problem.score_cost, 1.0)
+        least = min(REPLICATION_SECONDS / max(quota.last_second - quota.first_second, 1e-9), 0.5)
+        return quota.shortened(REPLICATION_SHARE * pace, max(REPLICATION_SHARE, least))
+
+    def _search_quota(self, task: EpochTask) -> Quota:
+        is_noisy = self.scoring is not None and self.scoring.is_noisy
+        return self._shortened(task.quota) if is_noisy else task.quota
+
+    def _search_with_user_code(
+        self, task: EpochTask, epoch: Epoch, may_pool: bool
+    ) -> tuple[State | None, int, ScoringReport]:
+        """As `_search`. Once the search of a noisy score is over, it draws what it is sent."""
+        scoring, algorithm, (plans, guide) = self.scoring, self._algorithm, task.migrants
+        assert scoring is not None
+
+        def search_is_over() -> bool:
+            return self._clock() >= self._search_quota(task).last_second
+
+        seed = int(new_stream(self._config.seed, SEED_STREAM, self._index, task.epoch)[0])
+        scoring.begin(task.epoch, seed, may_pool, search_is_over)
+        if guide.draws.any():
+            task = task._replace(migrants=Migrants(scoring.no_plans, guide))
+        state, migrants = self._search(self._state, task, epoch)
+        searched = scoring.is_noisy and (
+            not epoch.remaining or search_is_over() or bool(state and algorithm.finished(state))
+        )
+        allowance, deadline = (
+            task.quota.last_evaluation - self._state.evaluations,
+            task.quota.last_second,
+        )
+        draws = candidates = scoring.no_plans
+        if searched and guide.draws.any():
+            draws = scoring.draw(plans, epoch, allowance, lambda: self._clock() >= deadline)
+        elif searched and state is not None:
+            candidates = Plans.join([algorithm.candidates(state)])
+        scoring.end(state, epoch)
+        left = min(allowance - epoch.evaluations, scoring.draws_within(deadline - self._clock()))
+        report = ScoringReport(
+            *scoring.failures,
+            scoring.is_noisy,
+            searched,
+            int(max(left, 0)),
+            2 * self._clock() > deadline + self._shortened(task.quota).last_second,
+            candidates,
+            algorithm.candidate_weight,
+            draws,
+        )
+        return state, migrants, report
 
     def _search(
         self, before: IslandState, task: EpochTask, epoch: Epoch
@@ -183,7 +246,7 @@ class Island:
             return (
                 epoch.remaining > 0
                 and before.evaluations + epoch.evaluations < quota.until_evaluations
-                and self._clock() < min(until_seconds(), quota.last_second)
+                and self._clock() < min(until_seconds(), self._search_quota(task).last_second)
                 and not algorithm.finished(state)
             )
 
@@ -198,7 +261,7 @@ class Island:
         if migrants.size:
             algorithm.admit(state, Plans.join([migrants]), epoch)  # joining makes a writable copy
         while goes_on(state):
-            self._step(state, epoch, quota)
+            self._step(state, epoch, self._search_quota(task))
         _check_state(state, type(algorithm).__name__)
         return state, migrants.size
 
@@ -211,7 +274,8 @@ class Island:
                 # The epoch may have begun before the cost was known.
                 spent, planned, _ = quota.horizon(0, self._clock(), self._rate(quota, 0.0))
                 epoch.horizon = Horizon(spent - epoch.evaluations / planned, planned)
-        if epoch.asked + epoch.evaluations == scored and not self._halt[0]:
+        is_over = self._halt[0] or self._clock() >= quota.last_second
+        if epoch.asked + epoch.evaluations == scored and not is_over:
             raise IslandsError(f"a step of {type(self._algorithm).__name__} scored no plan.")
 
     def _rate(self, quota: Quota, clock: float) -> float:

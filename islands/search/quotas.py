@@ -39,6 +39,16 @@ class Quota(NamedTuple):
     first_second: float = 0.0  # likewise
     planned_seconds: tuple[float, float] = (0.0, math.inf)  # the time that a search should plan for
 
+    def shortened(self, evaluations: float, seconds: float) -> "Quota":
+        """With these shares of the budget's evaluations and of its time taken from its end."""
+        last, deadline = self.last_evaluation, self.last_second
+        if last < UNLIMITED:
+            last -= int(evaluations * (last - self.first_evaluation))
+        if deadline < math.inf:
+            deadline -= seconds * (deadline - self.first_second)
+        planned = self.planned_seconds[0], min(self.planned_seconds[1], deadline)
+        return self._replace(last_evaluation=last, last_second=deadline, planned_seconds=planned)
+
     def horizon(self, evaluations: int, clock: float, rate: float) -> Horizon:
         """Where an island with this total stands. `rate` is its estimated evaluations a second.
 

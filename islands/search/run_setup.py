@@ -15,6 +15,7 @@ from islands.runs.new_folder import refuse_occupied
 from islands.runs.records import COMPLETE, SHOP, RunInfo, RunState
 from islands.runs.run import Run
 from islands.search.archive import first_checkpoint
+from islands.search.changed_score import refuse_changed_score
 from islands.search.config import RunConfig
 from islands.search.rescoring import restart_from_plans
 from islands.search.warm_start import WarmStart
@@ -94,6 +95,7 @@ def reopen_run(
         return None
     _refuse_missing_algorithms(folder, info, custom_algorithms)
     problem = spec.problem()
+    refuse_changed_score(folder, problem, checkpoint)
     info.status, info.reason, info.engine = "running", None, engine
     if budget.given or islands not in (None, state.islands):
         if budget.evaluations:  # The journal's plans are paid for, but count when they are merged.

@@ -99,7 +99,8 @@ def solve(
     """Search for the best trade-off plans, and return the finished run.
 
     Args:
-        shop: A Shop, a file, folder or URI, "example:NAME", a dict of tables, or your problem.
+        shop: A Shop, a file, folder or URI, "example:NAME", a dict of tables, your own
+            problem, or one of pymoo's.
         kind: Another kind than the shop's own: production, inspection, loading or scheduling.
         algorithm: "auto", a name or an Algorithm class, or several, which the islands take in turn.
         islands: How many. By default, one for each core.
@@ -114,7 +115,8 @@ def solve(
         out: A new folder or URI. By default, one here that is named after the shop and the time.
         continue_: If `out` already holds this run, go on with it.
         start_from: A plan, as a file or DataFrame, or an earlier run.
-            For your own problem, a table with the columns `choices` and `order`, or a run.
+            For your own problem, a table with the columns `choices`, `order` and `reals`,
+            or a run.
         extras: Your own objectives and constraints on the shop.
         progress: Called with a Progress after each epoch.
         stop: Called likewise. The run ends when it returns True.

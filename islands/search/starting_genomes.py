@@ -12,40 +12,49 @@ import pandas as pd
 from islands.runs.decision_rules import diverse_rows
 from islands.runs.records import FRONT
 from islands.runs.run import run_or_none
-from operators.arrays import Counts
+from operators.arrays import Floats
 from operators.plans import Genomes
+from problems.custom.problem import CustomProblemAdapter
+from problems.custom.variation import joined
 from problems.errors import InputError, counted
 from problems.files import user_path
 from problems.plans.genomes import read_genomes
-from problems.problem import Space
+from problems.problem import Problem
 from problems.shop.faults import Place, quoted, warn
 
 #: The most rows of a table that are taken.
 MAX_ROWS = 10_000
-A_TABLE = "A table of genomes has a list of whole numbers under choices, order or both."
+A_TABLE = "A table of genomes has a list of numbers under choices, order, reals or several."
 
 
-def starting_genomes(source: Any, space: Space, sample: int) -> Genomes:
+def starting_genomes(source: Any, problem: Problem, sample: int) -> Genomes:
     """The genomes, checked against the space.
 
-    A table has the columns `choices` and `order`. Of a run, up to `sample` plans are taken.
+    A table has the columns `choices`, `order` and `reals`. A run gives up to `sample` plans.
     """
-    place, table = _table(source, sample)
+    assert isinstance(problem, CustomProblemAdapter)
+    (place, table), space = _table(source, sample), problem.space
+    sizes, (low, high) = space.discrete_sizes, problem.declared.bounds.T
     if not len(table):
         raise InputError(f"{place}: there is no plan to start from. {A_TABLE}")
     if len(table) > MAX_ROWS:
         warn(place, None, f"only the first {MAX_ROWS:,} rows are used.")
     table = table[:MAX_ROWS]
-    choices = _column(table, "choices", len(space.sizes), place)
-    order = _column(table, "order", space.order_length, place)
-    for row, gene in np.argwhere((choices < 0) | (choices >= space.sizes))[:1].tolist():
-        cause = f"choice {gene} is {choices[row, gene]}, but must be 0 to {space.sizes[gene] - 1}"
+    choices = _column(table, "choices", len(sizes), place).astype(np.int64)
+    order = _column(table, "order", space.order_length, place).astype(np.int64)
+    reals = _column(table, "reals", space.reals, place)
+    for row, at in np.argwhere((reals < low) | (reals > high))[:1].tolist():
+        cause = f"real {at} is {reals[row, at]}, but must be {low[at]} to {high[at]}"
+        raise InputError(f"{place}, row {table.index[row]}: {cause}.")
+    for row, gene in np.argwhere((choices < 0) | (choices >= sizes))[:1].tolist():
+        cause = f"choice {gene} is {choices[row, gene]}, but must be 0 to {sizes[gene] - 1}"
         raise InputError(f"{place}, row {table.index[row]}: {cause}.")
     for row in np.flatnonzero((np.sort(order) != np.arange(space.order_length)).any(axis=1))[:1]:
         cause = f"order must have each number from 0 to {space.order_length - 1} once"
         raise InputError(f"{place}, row {table.index[row]}: {cause}.")
-    distinct = np.sort(np.unique(np.hstack([choices, order]), axis=0, return_index=True)[1])
-    return Genomes(choices.astype(np.int16), order.astype(np.int32)).take(distinct)
+    distinct = np.sort(np.unique(np.hstack([choices, order, reals]), axis=0, return_index=True)[1])
+    shares = (reals - low) / np.where(high > low, high - low, 1.0)
+    return joined(Genomes(choices.astype(np.int16), order.astype(np.int32)), shares).take(distinct)
 
 
 def _table(source: Any, sample: int) -> tuple[Place, pd.DataFrame]:
@@ -76,9 +85,9 @@ def _as_rows(cells: Any) -> Any:
     return [cells] if not np.iterable(cells) or np.ndim(next(iter(cells), ())) == 0 else cells
 
 
-def _column(table: pd.DataFrame, name: str, width: int, place: Place) -> Counts:
-    """A cell is a list of whole numbers, or text that has them."""
-    genes = np.zeros((len(table), width), np.int64)
+def _column(table: pd.DataFrame, name: str, width: int, place: Place) -> Floats:
+    """A cell is a list of numbers, or text that has them. Only reals need not be whole."""
+    genes = np.zeros((len(table), width))
     if width and name not in table:
         raise InputError(f'{place}: the column "{name}" is missing. {A_TABLE}')
     for row, (label, cell) in enumerate(table[name].items() if width else ()):
@@ -87,8 +96,10 @@ def _column(table: pd.DataFrame, name: str, width: int, place: Place) -> Counts:
             numbers = np.array(words, np.float64, ndmin=1)
         except (ValueError, TypeError):
             numbers = np.array([np.nan])
-        if numbers.ndim > 1 or not (np.abs(numbers) < 2**31).all() or (numbers % 1).any():
-            raise InputError(f"{place}, row {label}: {name} {quoted(cell)} is not whole numbers.")
+        is_whole = (np.abs(numbers) < 2**31).all() and not (numbers % 1).any()
+        if numbers.ndim > 1 or not (np.isfinite(numbers).all() if name == "reals" else is_whole):
+            wanted = "numbers" if name == "reals" else "whole numbers"
+            raise InputError(f"{place}, row {label}: {name} {quoted(cell)} is not {wanted}.")
         if len(numbers) != width:
             cause = f"{name} has {counted(len(numbers), 'number')}, but the problem has {width}"
             raise InputError(f"{place}, row {label}: {cause}.")

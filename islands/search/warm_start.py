@@ -82,7 +82,7 @@ class StartFrom:
         if self._source is None:
             return None
         if self._start is None:
-            return WarmStart(starting_genomes(self._source, problem.space, MAX_PLANS), None)
+            return WarmStart(starting_genomes(self._source, problem, MAX_PLANS), None)
         genomes, record = _encoded(self._start, problem)
         return WarmStart(genomes, (record or {}) | self._frozen)
 

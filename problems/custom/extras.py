@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from operators.arrays import Array, Floats
-from operators.plans import Genomes
+from operators.arrays import Array, Counts, Floats
+from operators.plans import FAILED, Genomes
 from problems.catalog import kind_named
 from problems.custom.api import ExtraConstraint, ExtraObjective, PlanBatch
 from problems.custom.extended_search import ExtendedSearch
@@ -18,15 +18,15 @@ from problems.custom.local_search import BlackBoxSearch
 from problems.custom.portable_code import PortableCode
 from problems.custom.scorer import Scorer
 from problems.custom.validation import (
+    MAX_VIOLATION,
     UserCodeError,
     call_user_code,
-    checked_finite,
     checked_objective,
+    checked_scores,
     checked_vector,
-    checked_violation,
 )
 from problems.errors import InputError, format_number
-from problems.kind import PLAN_LISTS, Breach, Kind, Plan, ShopProblem
+from problems.kind import PLAN_LISTS, Breach, CheckResult, Kind, Plan, ShopProblem
 from problems.problem import Objective, Problem, Scores, objectives_named
 from problems.shop.model import CAPACITY_TOLERANCE, Shop
 
@@ -67,6 +67,48 @@ def _not_an_extra(who: str, found: object) -> InputError:
         f"{who} is a {type(found).__name__}, but must be an islands.ExtraObjective(name, "
         "function), an islands.ExtraConstraint(name, function, at_most), or a list of those."
     )
+
+
+def extra_breaches(shop: Shop, plan: Plan, extras: Iterable[Extra]) -> list[Breach]:
+    """The limits of the extra constraints that one plan breaks."""
+    batch, breaches = _batch_of(shop, plan), []
+    for constraint in (each for each in extras if isinstance(each, ExtraConstraint)):
+        amounts = _values(constraint, batch)
+        name, amount = constraint.name, float(amounts[0])
+        if math.isnan(amount):
+            breaches.append(Breach(name, "the plan", 0.0, FAILED, f'"{name}" is nan'))
+            continue
+        for sign, limit in _limits(constraint):
+            if share := float(_relative_excess(amounts, sign, limit)[0]):
+                side = "above" if sign > 0 else "below"
+                shown, shown_limit = format_number(amount), format_number(limit)
+                text = f'"{name}" is {shown}, {side} its limit of {shown_limit}'
+                breaches.append(Breach(name, "the plan", abs(amount - limit), share, text))
+    return breaches
+
+
+def checked_with_extras(shop: Shop, plan: Plan, extras: Sequence[Extra]) -> CheckResult:
+    """The plain checker's result, with the extras' values and breaches."""
+    kind = kind_named(shop.kind)
+    _check_extras(extras, kind.objectives(shop))
+    result = kind.check(shop, plan)
+    plan = kind.with_starts(shop, plan)
+    objectives = (each for each in extras if isinstance(each, ExtraObjective))
+    values = {each.name: float(_values(each, _batch_of(shop, plan))[0]) for each in objectives}
+    return CheckResult(
+        result.values | values, (*result.breaches, *extra_breaches(shop, plan, extras))
+    )
+
+
+def unchecked_constraints(own_code: str | None, given: Iterable[Extra] = ()) -> list[str]:
+    """Of the extra constraints that a run records, those that are not among these extras."""
+    recorded = [each for each in (own_code or "").split(", ") if "<=" in each or ">=" in each]
+    return [each for each in recorded if each not in map(_describe, given)]
+
+
+def _batch_of(shop: Shop, plan: Plan) -> PlanBatch:
+    lists = {name: row[None] for name in PLAN_LISTS if (row := getattr(plan, name)) is not None}
+    return PlanBatch(shop, lists)
 
 
 class ExtendedProblem(ShopProblem):
@@ -133,18 +175,7 @@ class ExtendedProblem(ShopProblem):
 
     def breaches(self, plan: Plan) -> list[Breach]:
         """The extra constraints that a plan breaks, of which the kind's checker knows nothing."""
-        lists = {name: row[None] for name in PLAN_LISTS if (row := getattr(plan, name)) is not None}
-        breaches = []
-        for constraint in self._constraints:
-            amounts = _values(constraint, PlanBatch(self.shop, lists))
-            name, amount = constraint.name, float(amounts[0])
-            for sign, limit in _limits(constraint):
-                if share := float(_relative_excess(constraint, amounts, sign, limit)[0]):
-                    side = "above" if sign > 0 else "below"
-                    shown, shown_limit = format_number(amount), format_number(limit)
-                    text = f'"{name}" is {shown}, {side} its limit of {shown_limit}'
-                    breaches.append(Breach(name, "the plan", abs(amount - limit), share, text))
-        return breaches
+        return extra_breaches(self.shop, plan, self._constraints)
 
     def columns(self, genomes: Genomes) -> dict[str, Array]:
         return self._base.columns(genomes)
@@ -158,21 +189,25 @@ class ExtendedProblem(ShopProblem):
     def paper_scales(self) -> Floats | None:
         return self._base.paper_scales() if len(self._built_in) == len(self.objectives) else None
 
-    def _call(self, genomes: Genomes) -> Scores:
+    def _call(self, genomes: Genomes, seeds: Counts) -> Scores:
         """Add the extras to the base problem's objectives and violation."""
         base, violation = self._base.score(genomes)
         objectives = np.empty((genomes.size, len(self.objectives)))
         objectives[:, self._built_in] = base[:, : len(self._built_in)]
-        batch = PlanBatch(self.shop, self.columns(genomes))
+        batch = PlanBatch(self.shop, self.columns(genomes), partial(self._base.timeline, genomes))
+        what = [*(each.name for each in self.objectives), ""]
         for constraint in self._constraints:
             amounts = _values(constraint, batch)
+            what[-1] = what[-1] or _label(constraint) * bool(np.isnan(amounts).any())
             for sign, limit in _limits(constraint):
-                violation = violation + _relative_excess(constraint, amounts, sign, limit)
+                violation = violation + _relative_excess(amounts, sign, limit)
         for column, objective in enumerate(self.objectives):
             if extra := self._functions.get(objective.name):
-                values = checked_finite(_label(extra), _values(extra, batch), violation == 0)
-                objectives[:, column] = objective.sign * values
-        return Scores(objectives, violation)
+                objectives[:, column] = objective.sign * _values(extra, batch)
+                what[column] = _label(extra)
+        scores, cause = checked_scores(objectives, violation, what)
+        self.scorer.failure = self.scorer.failure or cause
+        return scores
 
 
 class ExtendedEnd(Problem):
@@ -261,9 +296,7 @@ def _values(extra: Extra, batch: PlanBatch) -> Floats:
     return values
 
 
-def _relative_excess(
-    constraint: ExtraConstraint, amounts: Floats, sign: int, limit: float
-) -> Floats:
+def _relative_excess(amounts: Floats, sign: int, limit: float) -> Floats:
     """Each plan's violation of one limit: its excess as a share of it, as for built-in limits."""
-    shares = checked_violation(_label(constraint), sign * (amounts - limit) / (abs(limit) or 1.0))
-    return np.where(shares > (CAPACITY_TOLERANCE if limit else 0.0), shares, 0.0)
+    shares = np.minimum(sign * (amounts - limit) / (abs(limit) or 1.0), MAX_VIOLATION)
+    return np.where(shares <= (CAPACITY_TOLERANCE if limit else 0.0), 0.0, shares)

@@ -4,46 +4,62 @@ The covariance of two genomes is 1 / (1 + d / length), for a distance d that is 
 genes. With a long length, the model is nearly additive, which few plans suffice to fit.
 """
 
+from itertools import product
+
 import numpy as np
 
 from operators.arrays import Floats
 from operators.jit import inline, kernel
 from operators.plans import Genomes
+from problems.custom.variation import split
 from problems.problem import Space
 
 #: The lengths that are tried, as multiples of the mean distance between the known genomes.
 LENGTHS = (1.0, 8.0)
-#: The variance that is put down to noise, as a share of the process's.
-NUGGET = 1e-3
+#: The variance that is put down to noise, as a share of the process's; and the shares that are
+#: tried for a noisy score.
+NUGGET, NOISY_NUGGETS = 1e-3, (0.003, 0.04, 0.4)
 
 
 class GaussianProcess:
-    """A model of each column of `values`, with the length that predicts left-out plans best."""
+    """A model of each column of `values`, with the length that predicts left-out plans best.
 
-    def __init__(self, space: Space, genomes: Genomes, values: Floats) -> None:
-        self._ranges = np.maximum(space.sizes - 1.0, 1.0)
+    If they are noisy, each column also gets the nugget that does so.
+    """
+
+    def __init__(self, space: Space, genomes: Genomes, values: Floats, noisy: bool = False) -> None:
+        self._space, self._ranges = space, np.maximum(space.discrete_sizes - 1.0, 1.0)
         self._points = self._coordinates(genomes)
         self._mean = np.cumsum(values, axis=0)[-1] / len(values)
-        distances = _distances(self._points, self._points, len(space.sizes))
+        distances = _distances(self._points, self._points, len(self._ranges))
         unit = np.cumsum(distances)[-1] / distances.size or 1.0
-        fits = [_fit(distances, unit * length, values - self._mean) for length in LENGTHS]
-        spans = np.maximum(np.ptp(values, axis=0), 1e-300)
-        best = int(np.argmin([np.cumsum(fit[2] / spans)[-1] for fit in fits]))
-        self._length, (self._inverse_factor, self._weights, _, self._scale) = (
-            unit * LENGTHS[best],
-            fits[best],
-        )
+        tried = list(product(LENGTHS, NOISY_NUGGETS if noisy else [NUGGET]))
+        fits = [
+            (unit * length, *_fit(distances, unit * length, nugget, values - self._mean))
+            for length, nugget in tried
+        ]
+        errors = np.array([fit[3] for fit in fits])
+        if not noisy:
+            spans = np.maximum(np.ptp(values, axis=0), 1e-300)
+            errors[:] = np.cumsum(errors / spans, axis=1)[:, -1:]
+        best = errors.argmin(axis=0)
+        #: Each fit that is used, with the columns that it serves.
+        self._fits = [(fits[number], best == number) for number in np.unique(best)]
 
     def predict(self, genomes: Genomes) -> tuple[Floats, Floats]:
         """The mean and the standard deviation, with a row for each genome."""
         distances = _distances(self._coordinates(genomes), self._points, len(self._ranges))
-        mean, deviation = _predict(distances, self._length, self._inverse_factor, self._weights)
-        return self._mean + mean, deviation[:, None] * self._scale
+        means, deviations = np.empty((2, genomes.size, len(self._mean)))
+        for (length, inverse_factor, weights, _, scale), columns in self._fits:
+            mean, deviation = _predict(distances, length, inverse_factor, weights[columns])
+            means[:, columns], deviations[:, columns] = mean, deviation[:, None] * scale[columns]
+        return self._mean + means, deviations
 
     def _coordinates(self, genomes: Genomes) -> Floats:
-        """Each choice, and then each item's place in the order, from 0 to 1."""
+        """Each choice, each item's place in the order, and each real, from 0 to 1."""
+        genomes, shares = split(self._space, genomes)
         places = np.argsort(genomes.order, axis=1) / max(genomes.order.shape[1] - 1, 1)
-        return np.hstack([genomes.choices / self._ranges, places])
+        return np.hstack([genomes.choices / self._ranges, places, shares])
 
 
 @kernel
@@ -61,15 +77,17 @@ def _distances(these: Floats, those: Floats, choices: int) -> Floats:
 
 
 @kernel
-def _fit(distances: Floats, length: float, values: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+def _fit(
+    distances: Floats, length: float, nugget: float, values: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
     """Returns the transposed inverse of the Cholesky factor, and the weights of the known points.
 
     Then come, for each column, the sum of the errors on left-out points, and the process's scale.
     """
     count = len(distances)
-    upper, inverse = 1 / (1 + distances / length) + NUGGET * np.eye(count), np.eye(count)
+    upper, inverse = 1 / (1 + distances / length) + nugget * np.eye(count), np.eye(count)
     for pivot in range(count):  # Elimination turns [K | I] into [L' | L^-1].
-        root = np.sqrt(max(upper[pivot, pivot], NUGGET))
+        root = np.sqrt(max(upper[pivot, pivot], nugget))
         upper[pivot] /= root
         inverse[pivot] /= root
         for row in range(pivot + 1, count):

@@ -9,7 +9,8 @@ from operators.pareto.pareto_set import ParetoSet
 from operators.pareto.scalarisation import weighted_ranking
 from operators.plans import Genomes, Plans
 from operators.streams import random_below
-from problems.custom.moves import apply_random_moves, combine_moves
+from problems.custom.moves import combine_moves
+from problems.custom.variation import move_at_random
 from problems.problem import Improvement, LocalSearch, Problem
 
 
@@ -23,11 +24,11 @@ class BlackBoxSearch(LocalSearch):
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self._free_choices = np.flatnonzero(problem.space.sizes > 1).astype(np.int32)
+        free = int(np.count_nonzero(problem.space.discrete_sizes > 1)) + 8 * problem.space.reals
         length = problem.space.order_length
-        self._batch_size = min(max(len(self._free_choices) + length, 32), 128)
+        self._batch_size = min(max(free + length, 32), 128)
         # About the neighbourhood's size: after so many failed moves, a plan is a local optimum.
-        self._patience = 4 * len(self._free_choices) + 2 * length * min(length, 200)
+        self._patience = 4 * free + 2 * length * min(length, 200)
         self.move_cost = problem.score_cost + 500
         self.effort = min(max(4 * self._patience, 2000), 20_000)
 
@@ -75,7 +76,7 @@ class BlackBoxSearch(LocalSearch):
         """`count` copies of a plan, each changed by so many random moves."""
         genomes = _copies(plan, count)
         for _ in range(moves):
-            apply_random_moves(genomes, self.problem.space.sizes, self._free_choices, stream)
+            move_at_random(self.problem.space, genomes, stream)
         return genomes
 
 

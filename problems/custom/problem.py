@@ -1,60 +1,69 @@
 """A user's `CustomProblem`, checked and adapted to the `Problem` that algorithms search."""
 
+import zlib
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from operators.plans import Genomes
+from operators.arrays import Array, Counts
+from operators.plans import FAILED, Genomes
 from problems.custom.api import CustomProblem, read_only
+from problems.custom.declaration import declaration_of
 from problems.custom.importer import import_named, reference_to
 from problems.custom.local_search import BlackBoxSearch
 from problems.custom.portable_code import PortableCode
+from problems.custom.pymoo_problem import PymooProblem, is_pymoo_problem
 from problems.custom.scorer import Scorer
 from problems.custom.validation import (
     UserCodeError,
     call_user_code,
-    checked_finite,
-    checked_objective,
+    checked_scores,
     checked_vector,
-    checked_violation,
 )
+from problems.custom.variation import split
 from problems.errors import InputError, suggestion
-from problems.problem import Objective, Problem, Scores, Space, objectives_named
+from problems.problem import Problem, Scores, objectives_named
 
-#: The most values that a choice may have, since a genome holds it in 16 bits.
-_MAX_VALUES = np.iinfo(np.int16).max
+#: A message shows at most so many of a plan's numbers in each list.
+_MAX_SHOWN = 200
 
 
 def load_custom_problem(source: object) -> CustomProblem:
     """The problem that a reference names, or that a class or function makes with no arguments."""
     who = source if isinstance(source, str) else reference_to(source)
     found = import_named(source) if isinstance(source, str) else source
-    if callable(found) and not isinstance(found, CustomProblem):
+    if callable(found) and not isinstance(found, CustomProblem) and not is_pymoo_problem(found):
         found = call_user_code(f"{who}()", found)
+    if is_pymoo_problem(found):
+        return PymooProblem(found)
     if not isinstance(found, CustomProblem):
         raise InputError(
             f"{who} is a {type(found).__name__}, but a problem of your own is a subclass of "
-            "islands.CustomProblem, an instance of one, or a function that returns one."
+            "islands.CustomProblem or of pymoo's Problem, an instance of one, or a function that "
+            "returns one."
         )
     return found
 
 
 class CustomProblemAdapter(Problem):
-    """A `CustomProblem` as a `Problem`. It checks the declaration, and all that `score` returns."""
+    """A `CustomProblem` as a `Problem`. It checks all that `score` returns."""
 
     scorer: Scorer
 
     def __init__(self, source: object, objectives: Sequence[str] | None = None) -> None:
-        self.custom = load_custom_problem(source)
-        self._name = type(self.custom).__name__
-        self._declared = _declared_objectives(self._name, getattr(self.custom, "objectives", None))
-        self.objectives = objectives_named(self._declared, objectives, self._name) or self._declared
-        self.space = _declared_space(self._name, self.custom.sizes, self.custom.order_length)
-        self.score_cost = 500 + 10 * (len(self.space.sizes) + self.space.order_length)
-        self.scorer = Scorer(
-            self._call, self.space.sizes, self.space.order_length, len(self.objectives)
+        self.custom = custom = load_custom_problem(source)
+        self.name = custom.name if isinstance(custom, PymooProblem) else type(custom).__name__
+        self.declared = declared = declaration_of(self.name, custom)
+        self.objectives = (
+            objectives_named(declared.objectives, objectives, self.name) or declared.objectives
         )
+        self.space = space = declared.space
+        self.score_cost = 500 + 10 * space.genes
+        self.scorer = Scorer(self._call, space.sizes, space.order_length, len(self.objectives))
+        self.scorer.noisy, self.scorer.takes_seeds = declared.noisy, declared.takes_seeds
+        self.scorer.may_raise = bool(declared.catch)
         self.local_search = BlackBoxSearch(self)
 
     def score(self, genomes: Genomes) -> Scores:
@@ -63,24 +72,66 @@ class CustomProblemAdapter(Problem):
     def score_with_slack(self, genomes: Genomes) -> Scores:
         return Scores(*self.scorer.score_with_slack(genomes))
 
-    def _call(self, genomes: Genomes) -> Scores:
-        rows, who = genomes.size, f"{self._name}.score"
-        # 64-bit copies, since arithmetic on the genome's own 16 bits would overflow silently.
-        halves = [read_only(half.astype(np.int64)) for half in genomes]
-        result = self._checked_result(call_user_code(who, self.custom.score, *halves))
-        what = f'"violation" from {who}'
-        excess = checked_vector(what, result.get("violation", np.zeros(rows)), rows)
-        violation = checked_violation(what, excess)
-        objectives = np.empty((rows, len(self.objectives)))
-        for column, objective in enumerate(self.objectives):
-            what = f'"{objective.name}" from {who}'
-            values = checked_vector(what, result[objective.name], rows)
-            objectives[:, column] = objective.sign * checked_finite(what, values, violation <= 0)
-        return Scores(objectives, violation)
+    def columns(self, genomes: Genomes) -> dict[str, Array]:
+        discrete, reals = self._variables(genomes)
+        columns = super().columns(discrete) | reals
+        if isinstance(self.custom, PymooProblem):
+            columns["x"] = self.custom.values(*discrete, **reals)
+        return columns
 
-    def _checked_result(self, result: object) -> Mapping[str, object]:
-        """What `score` returned, provided that it has each objective and no unknown name."""
-        who, names = f"{self._name}.score", [objective.name for objective in self._declared]
+    def _variables(self, genomes: Genomes) -> tuple[Genomes, dict[str, Array]]:
+        """The genomes without their reals, and any reals in the user's ranges, by that name."""
+        if not self.space.reals:
+            return genomes, {}
+        (discrete, shares), (low, high) = split(self.space, genomes), self.declared.bounds.T
+        return discrete, {"reals": np.clip(low * (1 - shares) + high * shares, low, high)}
+
+    def _call(self, genomes: Genomes, seeds: Counts) -> Scores:
+        """A batch that raises an exception is scored again in halves, to find the plan."""
+        discrete, more = self._variables(genomes)
+        more |= {"seeds": seeds} if self.declared.takes_seeds else {}
+        score = partial(self.custom.score, **{name: read_only(more[name]) for name in more})
+        # 64-bit copies, since arithmetic on the genome's own 16 bits would overflow silently.
+        halves = [read_only(half.astype(np.int64)) for half in discrete]
+        try:
+            result = call_user_code(f"{self.name}.score", score, *halves)
+        except UserCodeError as error:
+            return self._after_error(error, genomes, seeds)
+        scores, cause = self._checked(result, genomes.size)
+        if cause and not self.scorer.failure:
+            row = [int(np.argmax(scores.violation == FAILED))]
+            self.scorer.failure = f"{cause} for {self._plan_text(genomes.take(row), seeds[row])}"
+        return scores
+
+    def _after_error(self, error: UserCodeError, genomes: Genomes, seeds: Counts) -> Scores:
+        raised, plan = error.__cause__, self._plan_text(genomes, seeds)
+        is_caught = isinstance(raised, self.declared.catch)
+        if genomes.size > 1:
+            parts = np.array_split(np.arange(genomes.size), 2)
+            halves = [self._call(genomes.take(rows), seeds[rows]) for rows in parts]
+            if is_caught:
+                return Scores(*map(np.concatenate, zip(*halves, strict=True)))
+            plan = f"one of a batch of {genomes.size:,}, of which the first is {plan}"
+        if not is_caught:
+            raise UserCodeError(f"{error}\nIt was scoring {plan}.") from raised
+        cause = f"{self.name}.score raised {raised!r} for {plan}"
+        self.scorer.failure = self.scorer.failure or cause
+        return Scores(np.zeros((1, len(self.objectives))), np.array([FAILED]))
+
+    def _plan_text(self, genomes: Genomes, seeds: Counts) -> str:
+        """The first plan, as a message names it."""
+        lists = {name: rows[0].tolist() for name, rows in self.columns(genomes.take([0])).items()}
+        texts = [
+            f"{name} {row[:_MAX_SHOWN]}" + " and more" * (len(row) > _MAX_SHOWN)
+            for name, row in ({"x": lists["x"]} if "x" in lists else lists).items()
+        ]
+        return "the plan with " + ", ".join(
+            texts + [f"seed {seeds[0]}"] * self.declared.takes_seeds
+        )
+
+    def _checked(self, result: object, rows: int) -> tuple[Scores, str]:
+        """The scores in what `score` returned, and the cause of any failure."""
+        who, names = f"{self.name}.score", [each.name for each in self.declared.objectives]
         if not isinstance(result, Mapping):
             raise UserCodeError(
                 f"{who} returned {'None' if result is None else f'a {type(result).__name__}'}. "
@@ -91,10 +142,13 @@ class CustomProblemAdapter(Problem):
             if name not in names and name != "violation":
                 hint = suggestion(str(name), [*names, "violation"])
                 raise UserCodeError(f'{who} returned "{name}", which is not an objective.{hint}')
-        for objective in self.objectives:
-            if objective.name not in result:
-                raise UserCodeError(f'{who} returned no "{objective.name}".')
-        return result
+        given, what, columns = {"violation": np.zeros(rows), **result}, [], []
+        for name, sign in (*((o.name, o.sign) for o in self.objectives), ("violation", 1.0)):
+            if name not in given:
+                raise UserCodeError(f'{who} returned no "{name}".')
+            what.append(f'"{name}" from {who}')
+            columns.append(sign * checked_vector(what[-1], given[name], rows))
+        return checked_scores(np.column_stack(columns[:-1]), columns[-1], what)
 
 
 class CustomProblemSpec:
@@ -107,48 +161,19 @@ class CustomProblemSpec:
 
     def __init__(self, source: Any, objectives: Sequence[str] | None = None) -> None:
         custom = load_custom_problem(source)
-        self.name = type(custom).__name__
         problem = CustomProblemAdapter(custom, objectives)
-        self.objectives, sizes = problem.objectives, problem.space.sizes
+        self.name, self.objectives = problem.name, problem.objectives
+        sizes, bounds = problem.space.discrete_sizes, problem.declared.bounds
         #: What the run records as `own_code`, for `resume` to compare. It depends on the shape
         #: of the genome, but not on how the problem was given.
         self.own_code = (
             f"{self.name}: {len(sizes)} choices among {sizes.sum()} values, "
             f"an order of {problem.space.order_length}"
         )
+        if len(bounds):
+            self.own_code += f", {len(bounds)} reals in bounds {zlib.crc32(bounds.tobytes()):08x}"
         self._custom = PortableCode(custom)
 
     def problem(self) -> CustomProblemAdapter:
         names = [objective.name for objective in self.objectives]
         return CustomProblemAdapter(self._custom.code, names)
-
-
-def _declared_objectives(who: str, objectives: object) -> tuple[Objective, ...]:
-    """The objectives of a `CustomProblem`, checked."""
-    if not isinstance(objectives, Mapping) or not objectives:
-        raise InputError(
-            f'{who}.objectives must give each name its sense, such as {{"cost": "min"}}, '
-            f"but is {objectives!r}."
-        )
-    return tuple(checked_objective(who, name, sense) for name, sense in objectives.items())
-
-
-def _declared_space(who: str, sizes: object, order_length: object) -> Space:
-    """The space of genomes of a `CustomProblem`, checked."""
-    try:
-        counts = np.asarray(sizes)
-    except ValueError:
-        counts = np.asarray(None)
-    whole = counts.ndim == 1 and (counts.dtype.kind in "iu" or not counts.size)
-    if not whole or not ((counts >= 1) & (counts <= _MAX_VALUES)).all():
-        raise InputError(
-            f"{who}.sizes must list, for each choice, how many values it has: whole numbers "
-            f"from 1 to {_MAX_VALUES}."
-        )
-    if not isinstance(order_length, int | np.integer) or not 0 <= order_length < 2**31:
-        raise InputError(
-            f"{who}.order_length must be a whole number, 0 or more, not {order_length!r}."
-        )
-    if not counts.size and not order_length:
-        raise InputError(f"{who} has nothing to decide: give it sizes, an order_length or both.")
-    return Space(counts.astype(np.int32), int(order_length))

@@ -5,15 +5,16 @@ The arguments `who` and `what` name the code or the value in an error message.
 
 import re
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
-from operators.arrays import Flags, Floats
+from operators.arrays import Floats
+from operators.plans import FAILED
 from problems.errors import InputError, IslandsError
-from problems.problem import Objective
+from problems.problem import Objective, Scores
 
 Result = TypeVar("Result")
 
@@ -71,22 +72,25 @@ def checked_vector(what: str, values: Any, rows: int) -> Floats:
     return numbers
 
 
-def checked_finite(what: str, values: Floats, feasible: Flags) -> Floats:
-    """An objective's values. NaN or infinity is an error for a feasible plan, and otherwise 0."""
-    undefined = ~np.isfinite(values)
-    if (undefined & feasible).any():
+def checked_scores(values: Floats, excess: Floats, what: Sequence[str]) -> tuple[Scores, str]:
+    """Finite scores from a user's, and the cause of the first failure if there is one.
+
+    `excess` is each plan's violation, or below 0 its slack. `what` names each column of `values`,
+    and then `excess`. A NaN marks a plan as failed, but an infeasible one needs no objectives.
+    """
+    feasible = (excess <= 0)[:, None]
+    for row, column in np.argwhere(np.isinf(values) & feasible)[:1]:
         raise UserCodeError(
-            f"{what} is {values[undefined & feasible][0]} for a feasible plan. Give a finite "
-            "number, or rule the plan out with a constraint."
+            f"{what[column]} is {values[row, column]} for a feasible plan. Give a finite number, "
+            "rule the plan out with a constraint, or mark it as failed with NaN."
         )
-    return np.where(undefined, 0.0, values)
-
-
-def checked_violation(what: str, excess: Floats) -> Floats:
-    """Each plan's excess over a limit, made finite. Below 0 it is slack."""
-    if np.isnan(excess).any():
-        raise UserCodeError(f"{what} is nan for a plan. Give a number for every plan.")
-    return np.clip(excess, -MAX_VIOLATION, MAX_VIOLATION)
+    is_nan = np.column_stack([np.isnan(values) & feasible, np.isnan(excess)])
+    failed, cause = np.ravel(is_nan.any(axis=1)), ""
+    for _, column in np.argwhere(is_nan)[:1]:
+        cause = f"{what[column]} is nan"
+    objectives = np.where(np.isfinite(values) & ~failed[:, None], values, 0.0)
+    violation = np.where(failed, FAILED, np.clip(excess, -MAX_VIOLATION, MAX_VIOLATION))
+    return Scores(objectives, violation), cause
 
 
 def checked_objective(who: str, name: object, sense: object) -> Objective:

@@ -12,7 +12,7 @@ from problems.shop.formats.grid import Grid, find_header, grid_table
 from problems.shop.formats.records import parse_json, python_table
 from problems.shop.formats.table import RawTable
 
-GENOMES: Layout = {"choices": Column("name"), "order": Column("name")}
+GENOMES: Layout = {name: Column("name") for name in ("choices", "order", "reals")}
 
 
 def read_genomes(path: Path) -> RawTable:

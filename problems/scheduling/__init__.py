@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from problems.errors import InputError
-from problems.kind import CheckResult, Kind, Plan, ShopProblem
+from problems.kind import CheckResult, Kind, Plan, ShopProblem, Timeline
 from problems.problem import Objective
 from problems.scheduling.checker import CheckedSchedule, checked_schedule, has_due_dates
 from problems.scheduling.feasibility import scheduling_faults, scheduling_obstacles
@@ -75,6 +75,17 @@ class Scheduling(Kind):
     def with_ends(self, shop: Shop, plan: Plan) -> Plan:
         ends = [each.end for each in self._checked(shop, plan).operations]
         return plan._replace(end=np.array(ends))
+
+    def with_starts(self, shop: Shop, plan: Plan) -> Plan:
+        return self._checked(shop, plan).plan()
+
+    def timeline(self, shop: Shop, plans: Sequence[Plan]) -> Timeline:
+        schedules = [checked_schedule(shop, plan) for plan in plans]
+        return Timeline(
+            np.array([[each.end for each in schedule.operations] for schedule in schedules]),
+            np.array([[each.setup for each in schedule.operations] for schedule in schedules]),
+            np.array([schedule.completion for schedule in schedules]),
+        )
 
     def schedule_facts(self, shop: Shop, plan: Plan) -> dict[str, Any]:
         from problems.scheduling.analysis import schedule_facts

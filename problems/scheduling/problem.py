@@ -8,16 +8,18 @@ import numpy as np
 from operators.arrays import Array, Floats
 from operators.plans import Genomes, Plans
 from problems.alternatives import choice_sizes, choices_of, fastest_choices, machines_of
-from problems.kind import Plan, ShopProblem
+from problems.kind import Plan, ShopProblem, Timeline
 from problems.problem import Objective, Problem, Scores, Space
 from problems.scheduling.bounds import scheduling_bounds
 from problems.scheduling.decoder import decode, placing_cost
+from problems.scheduling.local_search.activity_list.search import ActivityListAnnealing
 from problems.scheduling.local_search.graph.search import MakespanSearch
 from problems.scheduling.local_search.search import SchedulingSearch
 from problems.scheduling.model import OBJECTIVES, VIOLATION, SchedulingData, scheduling_data
 from problems.scheduling.routes import all_arcs, topological_order
-from problems.scheduling.rules import Rules
+from problems.scheduling.rules import Rules, rules_in_use
 from problems.scheduling.tie_breaking import TieBreaker
+from problems.scheduling.timelines import timeline_of
 from problems.shop.model import Shop
 
 
@@ -57,6 +59,12 @@ class SchedulingProblem(ShopProblem):
         # Start times alone do not give the order of operations that take no time.
         instant = not self.shop.alternatives.time.all()
         return {**columns, "order": order} if instant else columns
+
+    def timeline(self, genomes: Genomes) -> Timeline | None:
+        """For the shops of the activity list, whose times are all the serial scheme's."""
+        if not any(s.covers(rules_in_use(self._data), ()) for s in ActivityListAnnealing.scopes):
+            return None
+        return timeline_of(self._data, decode(self._data, genomes, keep=True)[2])
 
     def encode(self, plan: Plan) -> Genomes:
         choices = choices_of(self.shop, plan.machine)

@@ -10,6 +10,8 @@ from islands.inputs.problem_spec import read_problem_spec
 from operators.genetic.mutation import random_genomes
 from operators.streams import new_stream
 from problems.catalog import kind_named
+from problems.scheduling.analysis import Analysis, busy_times
+from problems.scheduling.checker import checked_schedule
 from tests.loading.shops import all_plans
 
 QUICK = {"engine": "threads", "islands": 1, "seed": 1}
@@ -158,3 +160,35 @@ def test_a_constraint_that_binds_is_met_by_the_annealing():
     bound = islands.solve("example:week-30", extras=[limit], **options).front.iloc[0]
     assert (bound.machine[has_choice] == busiest).sum() <= most
     assert bound.lead_time < 1.05 * free.lead_time
+
+
+@pytest.mark.parametrize("name", ["week-30", "friday"])
+def test_extras_see_the_times_that_the_checker_finds(name):
+    seen = []
+    spy = islands.ExtraObjective("spied", lambda plans: seen.append(plans) or plans.end.max(1))
+    problem = read_problem_spec(f"example:{name}", extras=[spy]).problem()
+    genomes = random_genomes(1, problem.space.sizes, problem.space.order_length, new_stream(1))
+    problem.score(genomes)
+    [batch], shop = seen, problem.shop
+    schedule = checked_schedule(shop, problem.decode(genomes)[0])
+    assert batch.end[0] == pytest.approx([each.end for each in schedule.operations])
+    assert batch.setup[0] == pytest.approx([each.setup for each in schedule.operations])
+    assert batch.finish[0] == pytest.approx(schedule.completion)
+    assert (batch.end > batch.start + batch.duration + 1).any()
+    hours = np.arange(0, batch.end.max() + 60, 60, float)
+    worked = batch.working_time(hours[:-1], hours[1:])[0]
+    assert worked.sum(axis=1) == pytest.approx(busy_times(schedule))
+    assert batch.working_time(0, np.inf)[0] == pytest.approx(busy_times(schedule))
+    held = [Analysis(schedule).machine_times(machine, hours) for machine in range(len(worked))]
+    assert (worked <= np.array(held)[..., 1] + 1e-6).all()
+
+
+def test_evaluate_and_exact_do_not_vouch_for_a_constraint_that_they_have_not_checked():
+    run = islands.solve("example:m3o10", extras=[SPARE_M1], evaluations=3000, out="run", **QUICK)
+    exact = islands.solve_exactly(run, workers=1)
+    assert exact.status == "relaxed" and not exact.proven
+    unchecked = islands.evaluate("run", exact.plan())
+    assert unchecked.feasible is None and unchecked.unchecked == ("on_m1<=2",)
+    checked = islands.evaluate("run", exact.plan(), extras=[SPARE_M1, ENERGY])
+    assert [each.limit for each in checked.breaches] == ["on_m1"] and checked.values["energy"] > 0
+    assert islands.evaluate("run", run.plan(), extras=[SPARE_M1]).feasible is True

@@ -22,7 +22,7 @@ def test_the_scorer_is_a_dict_that_forgets_the_oldest(monkeypatch):
     monkeypatch.setattr(score_cache, "CAPACITY", 64)
     pool, called, held = genomes_of(150, 1), [], []
 
-    def function(genomes):
+    def function(genomes, seeds):
         called.extend(map(tuple, np.hstack(genomes).tolist()))
         return Scores(genomes.choices[:, :2] * 1.0, genomes.order[:, 0] - 1.0)
 

@@ -1,4 +1,4 @@
-"""Chooses between the two searches, and shares the islands' plans."""
+"""Chooses between the searches for costly and for cheap plans, and shares the islands' plans."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,6 +8,7 @@ from pydantic import Field
 
 from islands.algorithms.black_box.bayesian import KNOWN, BayesianSearch
 from islands.algorithms.black_box.decomposition import BATCH, Decomposition
+from islands.algorithms.black_box.evolution import Evolution
 from islands.algorithms.epoch import Epoch, Report
 from islands.algorithms.protocol import Algorithm, AlgorithmSettings, Assignment, Coordinator, State
 from operators.arrays import Stream
@@ -35,11 +36,13 @@ class BlackBox(Algorithm):
 
     Settings = BlackBoxSettings
     migration_lag, epochs_per_budget = 6, 128
+    candidate_weight = 3.0
 
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)
         self._scorer = problem.scorer
-        self._bayesian, self._decomposition = BayesianSearch(problem), Decomposition(problem)
+        self._bayesian = BayesianSearch(problem)
+        self._cheap = Evolution(problem) if problem.space.reals else Decomposition(problem)
 
     def coordinator(self) -> Coordinator:
         return Broadcast()
@@ -50,25 +53,30 @@ class BlackBox(Algorithm):
         return state
 
     def admit(self, state: State, migrants: Plans, epoch: Epoch) -> None:
-        if self._decomposition.has_begun(state):
-            self._decomposition.admit(state, migrants, epoch)
+        if self._cheap.has_begun(state):
+            self._cheap.admit(state, migrants, epoch)
         else:
             self._bayesian.admit(state, migrants)
 
     def step(self, state: State, epoch: Epoch) -> None:
-        if self._decomposition.has_begun(state):
-            self._decomposition.step(state, epoch)
+        if self._cheap.has_begun(state):
+            self._cheap.step(state, epoch)
         elif self._plans_are_costly(epoch):
             self._bayesian.step(state, epoch)
         elif self._can_enumerate(epoch):
             epoch.score(epoch.unscored_genomes(BATCH))
         else:
-            self._decomposition.begin(state, KNOWN.read(state), epoch)
+            self._cheap.begin(state, KNOWN.read(state), epoch)
             KNOWN.write(state, self.problem.no_plans())
+
+    def candidates(self, state: State) -> Plans:
+        if self._cheap.has_begun(state):
+            return self._cheap.members(state)
+        return self._bayesian.smoothed(KNOWN.read(state))
 
     def _can_enumerate(self, epoch: Epoch) -> bool:
         """Whether the budget covers a small space. An estimate from the clock must do so twice."""
-        if self._scorer is None:
+        if self._scorer is None or epoch.is_noisy:
             return False
         cache, margin = self._scorer.cache, 1 if epoch.has_allowance else 2
         unscored = cache.space_size // epoch.islands - cache.size
@@ -85,7 +93,7 @@ class BlackBox(Algorithm):
             return epoch.horizon.evaluations * epoch.islands <= FEW_PLANS + epoch.islands
         if self._scorer is None:
             return False
-        return not 0 < self._scorer.seconds_per_plan < SLOW_SECONDS or self._scorer.cache.size < 3
+        return not 0 < self._scorer.seconds_per_plan < SLOW_SECONDS or self._scorer.paid < 3
 
 
 class Broadcast:

@@ -15,12 +15,12 @@ from islands.algorithms.epoch import Epoch
 from islands.algorithms.protocol import State, StoredPlans
 from islands.algorithms.weight_vectors import random_weight_vectors
 from operators.arrays import Counts, Floats, Stream
-from operators.genetic.crossover import cross
 from operators.plans import Genomes, Plans
 from operators.streams import uniform, uniforms
+from problems.custom.additive_model import RULED_OUT
 from problems.custom.gaussian_process import GaussianProcess
-from problems.custom.moves import apply_random_moves
 from problems.custom.score_cache import ScoreCache
+from problems.custom.variation import crossed, move_at_random
 from problems.problem import Problem
 
 KNOWN = StoredPlans("known")  # the plans that the model is fitted to, the oldest first
@@ -44,16 +44,14 @@ class BayesianSearch:
             if problem.scorer
             else ScoreCache(space.sizes, space.order_length, 0)
         )
-        self._free = np.flatnonzero(problem.space.sizes > 1).astype(np.int32)
-        genes = len(problem.space.sizes) + problem.space.order_length
-        self._room = min(max(KNOWN_GENES // genes, MIN_KNOWN), MAX_KNOWN)
+        self._room = min(max(KNOWN_GENES // space.genes, MIN_KNOWN), MAX_KNOWN)
 
     def admit(self, state: State, plans: Plans) -> None:
         known = Plans.join(
             [KNOWN.read(state), plans.take(np.flatnonzero(plans.violation < np.inf))]
         )
-        if known.size > self._room:
-            rank = np.argsort(_best_first(known), kind="stable")
+        if known.size > self._room * (1.1 if self._is_noisy else 1):
+            rank = np.argsort(_best_first(self.smoothed(known)), kind="stable")
             rank[-self._room // 5 :] = -1
             known = known.take(np.sort(np.argsort(rank, kind="stable")[: self._room]))
         KNOWN.write(state, known)
@@ -73,6 +71,29 @@ class BayesianSearch:
         plans = epoch.score_with_slack(chosen)
         self.admit(state, plans)
         epoch.shared = Plans.join([epoch.shared, plans])
+
+    def smoothed(self, known: Plans, model: GaussianProcess | None = None) -> Plans:
+        """If the score is noisy, the plans with the model's values in place of their draws."""
+        if not self._is_noisy or known.size < FIRST_PLANS:
+            return known
+        mean = (model or self._model(known)).predict(known.genomes)[0]
+        is_limited = (known.violation != 0) & (known.violation < RULED_OUT)
+        violation = np.where(is_limited, mean[:, -1], known.violation)
+        return Plans(*known.genomes, mean[:, :-1].copy(), violation)
+
+    @property
+    def _is_noisy(self) -> bool:
+        return bool(self._problem.scorer and self._problem.scorer.noisy)
+
+    def _model(self, known: Plans) -> GaussianProcess:
+        """A plan that has failed has no objectives, and gets those that the others predict."""
+        space, failed = self._problem.space, known.violation >= RULED_OUT
+        values = np.column_stack([known.objectives, _tamed(known.violation)])
+        if failed.any() and not failed.all():
+            scored = known.take(~failed)
+            model = GaussianProcess(space, scored.genomes, scored.objectives, self._is_noisy)
+            values[failed, :-1] = model.predict(known.genomes.take(failed))[0]
+        return GaussianProcess(space, known.genomes, values, self._is_noisy)
 
     def _constructed(self, epoch: Epoch) -> Genomes:
         """A shop's own heuristic knows nothing of its extras, but costs no call of them."""
@@ -97,8 +118,8 @@ class BayesianSearch:
 
     def _ranked_candidates(self, known: Plans, stream: Stream) -> Genomes:
         """Offspring of the best known plans, and theirs, from the most promising on."""
-        values = np.column_stack([known.objectives, _tamed(known.violation)])
-        model = GaussianProcess(self._problem.space, known.genomes, values)
+        space, model = self._problem.space, self._model(known)
+        known = self.smoothed(known, model)
         # Random weights, or an objective that is hard to predict would get all the attention.
         draws = uniforms(stream, known.objectives.shape[1])
         scale = _scales(known) / (draws * draws * draws + 0.01)
@@ -110,7 +131,9 @@ class BayesianSearch:
         for _ in range(ROUNDS):
             rows = (uniforms(stream, CANDIDATES) * parents.size).astype(np.int64)
             offspring = parents.take(rows)
-            cross(offspring, np.array([0, offspring.choices.shape[1]], np.int32), 0.3, stream)
+            offspring = crossed(
+                space, offspring, np.array([0, len(space.sizes)], np.int32), 0.3, stream
+            )
             mean, deviation = model.predict(offspring := self._mutated(offspring, stream))
             hoped = (mean - optimism * deviation)[:, :-1] / scale
             loss = -_leads(hoped, front).min(axis=1) if len(front) else hoped.sum(axis=1)
@@ -124,9 +147,7 @@ class BayesianSearch:
     def _mutated(self, genomes: Genomes, stream: Stream) -> Genomes:
         """Each gets one random move, and a quarter of them a second."""
         for rows in (genomes.size, genomes.size // 4):
-            apply_random_moves(
-                genomes.take(slice(rows)), self._problem.space.sizes, self._free, stream
-            )
+            move_at_random(self._problem.space, genomes.take(slice(rows)), stream)
         return genomes
 
 
@@ -156,5 +177,8 @@ def _scales(known: Plans) -> Floats:
 
 def _tamed(excess: Floats) -> Floats:
     """A few huge violations would leave nothing of the others to the model."""
-    limit = 10 * np.median(np.abs(excess[excess != 0])) if excess.any() else 0.0
+    graded = np.abs(excess[(excess != 0) & (excess < RULED_OUT)])
+    if not len(graded):  # A plan is then taken to be feasible if most of those near it are.
+        return np.where(excess > 0, 1.0, -1.0) * excess.any()
+    limit = 10 * np.median(graded)
     return np.clip(excess, -limit, limit)

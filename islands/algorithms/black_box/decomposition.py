@@ -9,6 +9,8 @@ assignments, NK landscapes, knapsacks, ZDT and DTLZ.
 
 import numpy as np
 
+from islands.algorithms.black_box.operator_choice import draw_operators
+from islands.algorithms.black_box.resampling import averaged, resampled
 from islands.algorithms.epoch import Epoch
 from islands.algorithms.protocol import State
 from islands.algorithms.weight_vectors import random_weight_vectors
@@ -42,8 +44,6 @@ LEAST_STEPS = 200  # in a budget
 ACCEPTANCE = 0.15
 #: An offspring replaces a neighbour's plan only if it leads by so many times the temperature.
 NEIGHBOUR_LEAD = 12
-#: No operator is used less than about this share as often as the best one.
-LEAST_SHARE = 0.2
 #: The most values of all choices for which there is an additive model.
 MAX_EFFECTS = 50_000
 #: The members that an island shares in an epoch.
@@ -51,7 +51,6 @@ SHARED = 32
 #: A budget is short if it gives one plan less than this share of SWEEPS. A few plans then descend
 #: together.
 SHORT = 0.2
-COOL = 1
 
 
 class Decomposition:
@@ -97,9 +96,9 @@ class Decomposition:
         most = min(BATCH, max(epoch.horizon.evaluations / LEAST_STEPS, 4), epoch.remaining)
         count = int(min(each * members, most))
         parents = (uniforms(stream, count) * members).astype(np.int64)
-        operators = _draw_operators(state[SUCCESS], uniforms(stream, count))
+        operators = draw_operators(state[SUCCESS], uniforms(stream, count))
         offspring, mates = breed(population, model, parents, operators, stream)
-        values = values_of(epoch.score_with_slack(offspring))
+        values = values_of(averaged(offspring, epoch))
         if self._predicts:
             learn(model, state[CHOICES], state[VALUES], parents, offspring.choices, values)
         temperature, lead = state[TEMPERATURE][0], self._lead(state, epoch)
@@ -114,9 +113,15 @@ class Decomposition:
             state[SUCCESS][:, column] += np.bincount(counted, minlength=len(state[SUCCESS]))
         worse = (operators == MUTATION) & (rises > 0) & (rises < np.inf)
         self._steer_temperature(state, rises[worse], replaced[worse], epoch)
-        shared = population.values[rows := parents[:SHARED]]
-        epoch.shared = Plans(
-            *population.genomes.take(rows), shared[:, :-1].copy(), shared[:, -1].copy()
+        if epoch.is_noisy:
+            rows = np.unique(parents[: count // 3 + 1])
+            state[VALUES][rows] = values_of(resampled(self.members(state, rows), epoch))
+        epoch.shared = self.members(state, parents[:SHARED])
+
+    def members(self, state: State, rows: Counts | slice = slice(None)) -> Plans:
+        values = state[VALUES][rows]
+        return Plans(
+            state[CHOICES][rows], state[ORDER][rows], values[:, :-1].copy(), values[:, -1].copy()
         )
 
     def _steer_temperature(
@@ -177,12 +182,6 @@ class Decomposition:
         weights = state[VECTORS] / np.where(ranges > 0, ranges, 1.0)
         genomes = Genomes(state[CHOICES], state[ORDER])
         return Subproblems(genomes, values, weights, state[NEIGHBOURS], ideal - 0.1 * ranges)
-
-
-def _draw_operators(success: Floats, draws: Floats) -> Counts:
-    rates = success[:, 0] / success[:, 1]
-    edges = np.cumsum(rates + LEAST_SHARE * rates.max() + 1e-300)
-    return np.searchsorted(edges[:-1], draws * edges[-1])
 
 
 def _gaps(these: Floats, those: Floats) -> Floats:
