@@ -185,12 +185,12 @@ def ablation(options: Namespace) -> Iterator[Result]:
 
 
 def cooperation(options: Namespace) -> Iterator[Result]:
-    """More islands on a large loading shop. They share the two cores, and each gets 5 s of one."""
+    """More islands on a large loading shop. They share the two cores, and each gets 0.5 s."""
 
     def fronts(count: int, seeds: int, source: str = "global") -> list[Floats]:
         arguments = {
             "islands": count,
-            "time": 2.5 * count,
+            "time": 0.25 * count,
             "settings": {"migration.source": source},
         }
         return our_fronts("p300m20", seeds, **arguments)

@@ -17,7 +17,7 @@ GENERATED: dict[str, dict[str, Any]] = {
     "m20o1000-tight": {"kind": "production", "machines": 20, "operations": 1000, "tight": True},
     "m5o100-defects": {"kind": "inspection", "machines": 5, "operations": 100},
     "m10o200-defects": {"kind": "inspection", "machines": 10, "operations": 200},
-    "p300m20": {"kind": "loading", "parts": 300, "machines": 20},
+    "p300m20": {"kind": "loading", "parts": 300, "machines": 20, "seed": 4},
     "k8o33": {"kind": "scheduling", "parts": 8, "operations": 33, "machines": 9},
     "k15o64": {"kind": "scheduling", "parts": 15, "operations": 64, "machines": 9},
     "k29o124": {"kind": "scheduling", "parts": 29, "operations": 124, "machines": 15},

@@ -7,9 +7,10 @@ from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Genomes
 from operators.streams import new_stream
 from problems.loading import KIND
-from problems.loading.data import OBJECTIVES, loading_data
+from problems.loading.data import OBJECTIVES, THROUGHPUT, loading_data
 from problems.loading.local_search.annealing import anneal
 from problems.loading.local_search.solution import empty_solution, evaluate
+from problems.loading.local_search.sweeps import run_sweeps
 from problems.shop.reader import read_shop
 from tests.known import known_shop, known_value
 from tests.loading.shops import all_plans, problem_of, random_plans, random_shop, scored
@@ -85,3 +86,21 @@ def test_it_finds_the_proven_optimum_of_the_papers_fitness(name):
     best = scored(problem, improved(problem, random_plans(problem, 8, 1), weights, 50_000).best)
     fitness = 1 - (best.objectives * weights).sum(axis=1)
     assert fitness.max() == pytest.approx(known_value(name, "fitness_3_1"), abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_sweeps_keep_their_totals_and_reach_a_small_shops_optimum(seed):
+    shop = random_shop(seed, parts=4, steps=2)
+    problem, solution = problem_of(shop), empty_solution(data := loading_data(shop))
+    state, best, value = solution.state, solution.genome.copy(), data.part_value.mean()
+    state["weights"][0, THROUGHPUT], state["temperature"] = 1, value / 2
+    state["relaxed_penalty"], state["width"] = value, 1
+    assert run_sweeps(solution, best, 5000, 1.0, new_stream(seed), new_halt()) == 5000
+    for row in solution.alternatives:
+        needed = solution.requirements[row["first"] : row["stop"]]
+        mounts = solution.mounts[needed["mount"]]
+        assert row["missing"] == (mounts["slots"] // needed["sharers"])[mounts["uses"] == 0].sum()
+    plans = scored(problem, Genomes(np.stack([solution.genome, best]), np.zeros((2, 0), np.int32)))
+    every = all_plans(problem)
+    assert (evaluate(solution)[1] == 0) == (plans.violation[0] == 0) and plans.violation[1] == 0
+    assert plans.objectives[1, 0] == pytest.approx(every.objectives[every.violation == 0, 0].min())

@@ -9,6 +9,7 @@ from operators.streams import exp, logarithm, random_below, uniform, uniforms
 from problems.loading.data import OBJECTIVES, PART_TYPES, THROUGHPUT, LoadingData
 from problems.loading.local_search.annealing import anneal, insert_parts
 from problems.loading.local_search.solution import WorkingSolution, empty_solution
+from problems.loading.local_search.sweeps import run_sweeps
 from problems.problem import Cooling, Improvement, LocalSearch, Sampler
 
 #: The cooling schedules of small and large shops. The first two numbers bound a search's random
@@ -23,9 +24,19 @@ _COLD_EVERY = 6
 _FEW_OPERATIONS = 90
 #: The most non-dominated plans that one search returns besides its best.
 _ARCHIVE_CAPACITY = 48
-#: Population annealing: its first and last temperature, as above, and the number of operations
-#: from which it pays. They were chosen on random shops of 60 to 300 parts.
-_SAMPLING_TEMPERATURES, _MANY_OPERATIONS = (0.21, 0.04), 700
+#: The constants of population annealing were chosen on random shops of 50 to 1,000 parts. The tools
+#: decide where the magazines have room for at most this share of what their machines could use.
+_TIGHT_MAGAZINES = 0.5
+#: By whether the tools decide: the number of operations from which population annealing pays, and
+#: its first and last temperature, as above.
+_MANY_OPERATIONS = {True: 250, False: 700}
+_TEMPERATURES = {True: (0.115, 0.07), False: (0.21, 0.04)}
+#: The sweeps' first and last width of a soft limit, and excess for each machine, in tools.
+_WIDTHS, _EXCESSES = (5.0, 2.2), (0.3, 0.1)
+#: Their share of the moves, and their first penalty as a share of the annealing's.
+_SWEPT_SHARE, _FIRST_PENALTY = 0.9, 0.45
+#: With sweeps, a short budget is better spent on fewer replicas, of so many moves each.
+_REPLICA_MOVES = 1_000_000
 
 
 class LoadingSearch(LocalSearch, Sampler):
@@ -45,9 +56,13 @@ class LoadingSearch(LocalSearch, Sampler):
         smallness = min(_FEW_OPERATIONS / len(data.part), 1.0)
         schedule = _LARGE + (_SMALL - _LARGE) * smallness * smallness
         self._coolest, self._hottest, self._cooling = schedule.tolist()
-        self.sampler = self
+        self.sampler, self.memory_size = self, 1
+        usable = self._empty.mounts["slots"].sum()
+        self._tools_decide = bool(data.tool_slots.sum() <= _TIGHT_MAGAZINES * usable)
+        self.replica_moves = _REPLICA_MOVES * self._tools_decide
+        is_large = len(data.part) >= _MANY_OPERATIONS[self._tools_decide]
         # A front of more objectives needs more weight vectors than there are replicas.
-        self.suffices = len(data.part) >= _MANY_OPERATIONS and len(objective_columns) <= 2
+        self.suffices = is_large and len(objective_columns) <= 2
 
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
         """Insert the parts by falling value per tool, with noise so that starts differ."""
@@ -93,13 +108,24 @@ class LoadingSearch(LocalSearch, Sampler):
         stream: Stream,
         halt: Indices,
     ) -> Improvement:
-        first, last = _SAMPLING_TEMPERATURES
-        temperature = first * exp(cooling.cooled * logarithm(last / first))
+        """`memory` has the logarithm of the sweeps' penalty, as a multiple of its first value."""
+        cooled, loss = cooling.cooled, 0.0
+        temperature = _between(_TEMPERATURES[self._tools_decide], cooled)
         solution = self._solution_of(plan.choices[0], weights, temperature, stream)
-        found, spent = solution.genome.copy(), 0
+        state, found = solution.state, solution.genome.copy()
         archive = new_archive(_ARCHIVE_CAPACITY, len(OBJECTIVES), len(found))
-        for share in (moves - moves // 4, moves // 4):  # the second call overwrites `found`
-            spent += anneal(solution, found, archive, self._active, share, 0.0, stream, halt)
+        if self._tools_decide:  # The annealing after the sweeps only evens out the loads.
+            penalty, tool = _FIRST_PENALTY * state["penalty"][0], float(state["copy_weight"][0])
+            state["relaxed_penalty"] = penalty * exp(memory[0])
+            state["width"] = _between(_WIDTHS, cooled) * tool
+            excess = _between(_EXCESSES, cooled) * tool * len(solution.machines)
+            spent = run_sweeps(solution, found, int(_SWEPT_SHARE * moves), excess, stream, halt)
+            memory[0] = np.clip(logarithm(state["relaxed_penalty"][0] / penalty), -4, 4)
+            solution, loss = self._solution_of(found, weights, temperature / 2, stream), 0.9
+        else:  # The second annealing overwrites `found`.
+            first = moves - moves // 4
+            spent = anneal(solution, found, archive, self._active, first, 0.0, stream, halt)
+        spent += anneal(solution, found, archive, self._active, moves - spent, loss, stream, halt)
         visited = self._genomes([members(archive).choices])
         return Improvement(self._genomes([found[None]]), visited, spent)
 
@@ -137,3 +163,8 @@ class LoadingSearch(LocalSearch, Sampler):
     def _genomes(self, batches: list[Choices]) -> Genomes:
         choices = np.ascontiguousarray(np.concatenate([self._empty.genome[None][:0], *batches]))
         return Genomes(choices, np.zeros((len(choices), 0), np.int32))
+
+
+def _between(ends: tuple[float, float], share: float) -> float:
+    """The value so far along a geometric schedule."""
+    return float(ends[0] * exp(share * logarithm(ends[1] / ends[0])))

@@ -33,10 +33,14 @@ _STATE = np.dtype(
         ("made", np.int64),  # the number of parts in the batch
         ("extra_copies", np.int64),  # the copies of tools in use beyond those that exist
         ("steps", np.int64),  # the length of the undo log
+        ("work", np.int64),  # what the sweeps have done, in screened moves
         ("throughput", float),
+        ("mean_load", float),  # as of the last `evaluate`
         ("temperature", float),
         ("noise", float),  # the most that is added at random to an alternative's cost
         ("penalty", float),  # the cost of a unit of excess
+        ("relaxed_penalty", float),  # what that was before the sweeps hardened the limits
+        ("width", float),  # the slots within which a sweep softens a magazine's limit
         ("copy_weight", float),  # the excess of one copy too many, in slots
         ("overload_weight", float),  # the excess of a unit of overload, in slots
         ("weights", float, len(OBJECTIVES)),
@@ -54,13 +58,17 @@ class WorkingSolution(NamedTuple):
 
     genome: Choices  # (operations + parts,)
     #: first, stop, value. `listed` is a permutation of the parts with the made ones first, and
-    #: `place` is its inverse.
+    #: `place` is its inverse. Sweeps pass it over while it is `resting`.
     parts: Array
     operations: Array  # first, stop, part
-    alternatives: Array  # first, stop, operation, machine, duration
-    #: tool, mount. `user` is a separate list: the alternatives, grouped by mount.
+    #: first, stop, operation, machine, duration, and for sweeps the slots of its `missing` tools
+    alternatives: Array
+    #: tool, mount, and `sharers`: how many operations of its part could use the mount. `user` is a
+    #: separate list: the alternatives, grouped by mount, each with its share of the tool's slots.
     requirements: Array
-    mounts: Array  # first and stop in that list, and `uses`: how many operations use it now
+    #: first and stop in that list, slots, `uses`: how many operations use it now, and
+    #: `noted_missing`: 1 if it counts in its users' `missing`
+    mounts: Array
     tools: Array  # slots, and the `spare` copies, which are negative if too many are in use
     machines: Array  # capacity, load_limit, load, and the `free` slots, which may be negative
     state: Array  # one record of `_STATE`
@@ -75,25 +83,44 @@ def empty_solution(data: LoadingData) -> WorkingSolution:
     parts, operations = np.arange(len(data.part_value)), np.arange(len(data.part))
     alternative = np.repeat(np.arange(len(data.machine)), np.diff(data.first_tool))
     pairs = data.machine[alternative].astype(np.int64) * len(data.slots) + data.tool
-    mount = np.unique(pairs, return_inverse=True)[1]
+    mounted, mount = np.unique(pairs, return_inverse=True)
+    by_mount = np.argsort(mount, kind="stable")
+    operation = np.repeat(operations, np.diff(data.first_alternative))
+    of_part = mount * len(parts) + data.part[operation[alternative]]
+    _, group, sizes = np.unique(of_part, return_inverse=True, return_counts=True)
+    sharers = sizes[group]
     # A little stricter than in scoring, since a running sum of fractions drifts.
     margin = 1 + CAPACITY_TOLERANCE / 2
     return WorkingSolution(
         genome=np.zeros(len(operations) + len(parts), np.int16),
         parts=_records(
-            **_ranges(data.first_operation), value=data.part_value, listed=parts, place=parts
+            **_ranges(data.first_operation),
+            value=data.part_value,
+            listed=parts,
+            place=parts,
+            resting=0,
         ),
         operations=_records(**_ranges(data.first_alternative), part=data.part),
         alternatives=_records(
             **_ranges(data.first_tool),
-            operation=np.repeat(operations, np.diff(data.first_alternative)),
+            operation=operation,
             machine=data.machine,
             duration=data.duration,
+            missing=0,
         ),
         requirements=_records(
-            tool=data.tool, mount=mount, user=alternative[np.argsort(mount, kind="stable")]
+            tool=data.tool,
+            mount=mount,
+            sharers=sharers,
+            user=alternative[by_mount],
+            user_slots=(data.slots[data.tool] // sharers)[by_mount].astype(int),
         ),
-        mounts=_records(**_ranges(np.append(0, np.bincount(mount).cumsum())), uses=0),
+        mounts=_records(
+            **_ranges(np.append(0, np.bincount(mount).cumsum())),
+            slots=data.slots[mounted % max(len(data.slots), 1)].astype(int),
+            uses=0,
+            noted_missing=0,
+        ),
         tools=_records(
             slots=data.slots.astype(int),
             spare=np.minimum(data.copies, len(data.capacity)).astype(int),
@@ -183,8 +210,9 @@ def evaluate(solution: WorkingSolution) -> tuple[float, float]:
         greatest = max(greatest, machine.load)
         overload += max(machine.load - machine.load_limit, 0.0)
         extra_slots += max(-machine.free, 0)
+    mean = state.mean_load = total / len(machines)
     for index in range(len(machines)):
-        deviation += abs(machines[index].load - total / len(machines))
+        deviation += abs(machines[index].load - mean)
     values = state.values
     values[THROUGHPUT], values[PART_TYPES] = -state.throughput, -state.made
     values[UNBALANCE], values[IDLE_TIME] = unbalance, idle
