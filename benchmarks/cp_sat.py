@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable
 from functools import partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -15,8 +16,10 @@ from problems.kind import Plan
 from problems.scheduling import KIND
 from problems.scheduling.exact import dispatched_plan
 from problems.scheduling.model import scheduling_data
+from problems.scheduling.requirements import requirements
 from problems.scheduling.routes import precedence_arcs
 from problems.scheduling.rules import Rules, rules_in_use
+from problems.shop.calendars import Calendar, machine_calendars, resource_calendars
 from problems.shop.model import Shop
 
 THREE_OBJECTIVES = ("makespan", "total_workload", "max_workload")
@@ -120,6 +123,74 @@ def cp_sat_on_lawrence(shop: Shop, objective: str, seconds: float) -> float:
         if result.status == SolveStatus.OPTIMAL:
             break
     return best
+
+
+def cp_sat_on_week(shop: Shop, seconds: float, seed: int) -> float:
+    """The weighted tardiness of a week with no changeovers, setters or work under way.
+
+    It is the best of four runs on PyJobShop's model: with 8 and with 2 workers, and with and
+    without the search's own starting schedule. That schedule counts if they find none better.
+    """
+    from pyjobshop import ScheduledTask, Solution, SolveStatus
+
+    plan = KIND.with_ends(shop, dispatched_plan(shop, {"tardiness": 1.0}))
+    checked, offered = KIND.check(shop, plan).values, shop.alternatives
+    model = _week_model(shop, horizon=int(1.3 * checked["makespan"]))
+    data, scheduled = model.data(), []
+    rows = np.flatnonzero(plan.machine[offered.operation] == offered.machine)
+    for row, begin, end in zip(rows.tolist(), plan.setup_start, plan.end, strict=True):
+        mode, begin, end = data.modes[row], round(begin), round(end)
+        closed = end - begin - mode.duration
+        scheduled.append(ScheduledTask(row, mode.resources, begin, end, breaks=closed))
+    best = checked["tardiness"]
+    for start, workers in product((Solution(data, scheduled), None), (8, 2)):
+        options = {"num_workers": workers, "initial_solution": start, "random_seed": seed}
+        result = model.solve(time_limit=seconds, display=False, **options)
+        if result.status in (SolveStatus.OPTIMAL, SolveStatus.FEASIBLE):
+            tasks = result.best.tasks
+            order = np.lexsort(([task.end for task in tasks], [task.start for task in tasks]))
+            found = KIND.check(shop, Plan(offered.machine[[t.mode for t in tasks]], order=order))
+            if found.breaches:
+                raise RuntimeError(f"{shop.name}: {found.breaches[0].message}")
+            best = min(best, found.values["tardiness"], result.objective)
+        if result.status == SolveStatus.OPTIMAL:
+            break
+    return best
+
+
+def _week_model(shop: Shop, horizon: int) -> Any:
+    """A mode for each alternative. Closed time is a break, and an own setup is part of the work."""
+    from pyjobshop import Model
+
+    def breaks(calendar: Calendar) -> list[tuple[int, int]]:
+        edges = [0, *np.ravel(calendar.open_periods(horizon)).astype(int).tolist(), horizon]
+        return [pair for pair in zip(edges[::2], edges[1::2], strict=True) if pair[0] < pair[1]]
+
+    model, parts, offered = Model(), shop.parts, shop.alternatives
+    machines = [model.add_machine(breaks(each)) for each in machine_calendars(shop)]
+    machines.append(model.add_renewable(len(offered.machine)))  # for outside steps
+    resources = [
+        model.add_renewable(int(units), breaks(calendar))
+        for units, calendar in zip(shop.resources.units, resource_calendars(shop), strict=True)
+    ]
+    jobs = [
+        model.add_job(int(weight), max(int(release), 0), due_date=int(due))
+        for weight, release, due in zip(parts.weight, parts.release, parts.due, strict=True)
+    ]
+    tasks = [
+        model.add_task(jobs[part], latest_end=horizon, allow_breaks=True)
+        for part in shop.operations.part
+    ]
+    kinds, kind_of_row = requirements(shop)
+    for row, (operation, load) in enumerate(zip(offered.operation, shop.loads(), strict=True)):
+        machine, needs = offered.machine[row], kinds[kind_of_row[row]].needs
+        used = [machines[machine], *(resources[each] for each in needs)]
+        model.add_mode(tasks[operation], used, int(load), [int(machine < 0)] + [1] * len(needs))
+    waits = offered.wait[shop.operations.first_alternative[:-1]]
+    for before, after in zip(*precedence_arcs(shop), strict=True):
+        model.add_end_before_start(tasks[before], tasks[after], int(waits[before]))
+    model.set_objective(weight_total_tardiness=1)
+    return model
 
 
 def _through_own_model(shop: Shop, seconds: float, seed: int, workers: int) -> tuple[float, bool]:

@@ -1,6 +1,6 @@
 """Real shops' weeks, weighted tardiness and operators, beside dispatching and CP-SAT.
 
-    python -m benchmarks.real_shops --public FOLDER [--parts weeks tardiness operators]
+    python -m benchmarks.real_shops --public FOLDER [--parts weeks pyjobshop tardiness operators]
 
 It needs two idle cores. FOLDER has Lawrence's job shops and the weeks, at any depth.
 """
@@ -16,7 +16,7 @@ import numpy as np
 
 import islands
 from benchmarks.command import Result, parser_with_parts, print_results
-from benchmarks.cp_sat import cp_sat_on_lawrence
+from benchmarks.cp_sat import cp_sat_on_lawrence, cp_sat_on_week
 from benchmarks.shops import public_shop
 from islands.engines import session
 from problems.kind import Plan
@@ -33,6 +33,8 @@ from problems.scheduling.schedule import new_schedule
 
 #: By week: the seconds, and the most tardiness as a share of that of dispatching.
 WEEKS = {"week-30": (5, 0), "week-30-unmanned": (5, 0), "week-120": (20, 0), "week-600": (60, 0.1)}
+#: The orders, machines and seconds of the generated weeks for PyJobShop.
+PLAIN_WEEKS = ((30, 6, 10), (100, 12, 10), (300, 24, 10))
 #: The best known weighted tardiness (Bierwirth and Kuhpfahl 2017; Marci172/schweminOPT-schedules),
 #: and the best known makespans with 4 and 10 operators (ScheduleOpt/optalcp-benchmarks).
 LAWRENCE = {
@@ -123,6 +125,27 @@ def weeks(options: Namespace) -> Iterator[Result]:
             yield Result(measure, fmean(values), most=share * dispatched, detail=detail)
 
 
+def plain_week(orders: int, machines: int) -> islands.Shop:
+    """An overloaded week without what PyJobShop lacks: changeovers, setters and work under way."""
+    options = {"parts": orders, "machines": machines, "week": True, "tight": True, "seed": 37}
+    tables = islands.random_shop("scheduling", **options).tables()
+    tables["operations"] = tables["operations"].drop(columns=["family", "setup_needs"])
+    tables["resources"] = tables["resources"].query("resource != 'Setter'")
+    tables["parts"]["quantity"] *= 2
+    del tables["changeovers"], tables["progress"]
+    return islands.read_shop(tables)
+
+
+def pyjobshop(options: Namespace) -> Iterator[Result]:
+    """Both sides get the same seconds on two cores. Neither's time includes building its model."""
+    for orders, machines, seconds in PLAIN_WEEKS:
+        shop, seeds = plain_week(orders, machines), range(1, options.seeds + 1)
+        ours = fmean(searched(shop, "tardiness", "tardiness", seconds, seed) for seed in seeds)
+        theirs = cp_sat_on_week(shop, seconds, seed=1)
+        measure = f"{orders} orders on {machines} machines, {seconds} s: tardiness, auto / CP-SAT"
+        yield Result(measure, ours / theirs, most=1, detail=f"{ours:,.0f} against {theirs:,.0f}")
+
+
 def lawrence(options: Namespace, operators: int, seconds: float, target: float) -> Iterator[Result]:
     """Weighted tardiness if there are no operators, and else the makespan."""
     objective, gaps = "makespan" if operators else "tardiness", {}
@@ -148,6 +171,7 @@ def lawrence(options: Namespace, operators: int, seconds: float, target: float) 
 
 PARTS = {
     "weeks": weeks,
+    "pyjobshop": pyjobshop,
     "tardiness": lambda options: lawrence(options, 0, 20, 2),
     "operators": lambda options: (each for n in (4, 10) for each in lawrence(options, n, 10, 1.5)),
 }
