@@ -12,6 +12,7 @@ from islands.cli.terminal import command_line, figure, say
 from islands.runs.decision_rules import LATENESS
 from islands.runs.records import COMPLETE, LEAST_VIOLATING
 from islands.runs.run import Interrupted, Run
+from islands.runs.summary import LONGER
 from islands.search.stages import log_stage
 from problems.errors import counted
 
@@ -53,6 +54,7 @@ def show_summary(summary: Summary, as_json: bool) -> None:
     _headline(summary)
     for section in (
         _best_plans,
+        _likely_gains,
         _schedule,
         _alternatives,
         _gain_over_start,
@@ -108,6 +110,14 @@ def _best_plans(summary: Summary) -> None:
     if summary["epsilon"]:
         cells = ", ".join(f"{name} {figure(cell)}" for name, cell in summary["epsilon"].items())
         say(f"The front was thinned. Each dropped plan has a kept one within ε: {cells}.")
+
+
+def _likely_gains(summary: Summary) -> None:
+    if gains := [f"{gain:.0%} in {name}" for name, gain in summary["likely_gains"].items()]:
+        say(
+            "The search was still improving when its budget ended. A run "
+            f"{LONGER} times as long is likely to gain about {' and '.join(gains)}."
+        )
 
 
 def _gap(gap: float | None) -> str | None:
@@ -263,8 +273,9 @@ def _next_steps(summary: Summary) -> None:
     if summary["live"]:
         steps["follow it"] = command_line("status", run, "--follow")
     elif summary["status"] in COMPLETE:
+        minutes = max(round(LONGER * summary["search_seconds"] / 60), 1)
         steps["search longer"] = command_line(
-            "resume", run, "--time", "1m", *_own_code_options(summary)
+            "resume", run, "--time", f"{minutes}m", *_own_code_options(summary)
         )
     else:
         steps["go on"] = command_line("resume", run, *_own_code_options(summary))

@@ -21,6 +21,8 @@ LEAST_VIOLATING, BOUNDS = "least_violating.arrow", "bounds.json"
 Status = Literal["running", "finished", "interrupted", "infeasible", "failed"]
 #: The statuses of a run that has searched to its end.
 COMPLETE = ("finished", "infeasible")
+#: The `reason` of a run that ended on its budget.
+BUDGET_SPENT = "the budget is spent"
 
 
 class RunState(BaseModel):

@@ -25,6 +25,7 @@ from islands.runs.last_save import LastSave, holds_run
 from islands.runs.locations import is_uri
 from islands.runs.lock import has_writer
 from islands.runs.records import (
+    BUDGET_SPENT,
     FRONT,
     HISTORY,
     INFO,
@@ -34,7 +35,13 @@ from islands.runs.records import (
     recorded_bounds,
 )
 from islands.runs.snapshots import read_snapshots
-from islands.runs.summary import changes_from_start, gaps_to_bounds, notes_on, scoring_notes
+from islands.runs.summary import (
+    changes_from_start,
+    gaps_to_bounds,
+    likely_gains,
+    notes_on,
+    scoring_notes,
+)
 from islands.runs.tables import history_table, plans_table
 from problems.catalog import kind_named
 from problems.errors import InputError, IslandsError
@@ -280,6 +287,7 @@ def summarise(run: Run) -> dict[str, Any]:
     plan, kind = None, run.shop and kind_named(run.shop.kind)
     if run.shop is not None and chosen["recommended"] is not None:
         plan = plan_from_row(run.front.loc[chosen["recommended"]["plan"]])
+    was_cut_short = info.reason == BUDGET_SPENT and not info.noisy
     hidden = {"checkpoints", "settings", "versions", "best", "bounds", "started_from"}
     notes = [] if run.shop is None else notes_on(run.shop, plan, info.started_from)
     return {
@@ -295,6 +303,7 @@ def summarise(run: Run) -> dict[str, Any]:
         "schedule": kind.schedule_facts(run.shop, plan) if kind and run.shop and plan else None,
         "started_from": changes_from_start(info.started_from, run.shop, plan),
         "bounds": gaps_to_bounds(run.front, run.objectives, run.bounds),
+        "likely_gains": likely_gains(info, run.snapshots(), run.bounds) if was_cut_short else {},
         "contributions": contributions(run, ["island", "algorithm"]),
         "least_violating": _least_violating_plan(run),
         "notes": [*rescoring_notes(run), *scoring_notes(info, run.front), *notes],

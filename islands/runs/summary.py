@@ -1,8 +1,9 @@
-"""Sections of a run's summary: gaps to the bounds, changes from the starting plan, and notes."""
+"""Sections of a run's summary: gaps, likely gains, changes from the starting plan, and notes."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from islands.runs.records import RunInfo
@@ -13,6 +14,13 @@ from problems.problem import Objective
 from problems.shop.model import Shop
 
 MAX_NOTES = 12
+#: A run that is so many times as long is likely to gain this share of what a run has gained since
+#: that much earlier. It was fitted to runs of 1 to 70 s on weeks of 25 to 300 orders.
+LONGER, REPEATED_SHARE = 4, 0.6
+#: A smaller gain is not worth a word, and a greater one was never seen.
+LEAST_GAIN, MOST_GAIN = 0.02, 0.15
+#: `ends-first` seeks the least tardiness in about this first share of its budget.
+FIRST_STAGE = 0.4
 
 
 def gaps_to_bounds(
@@ -35,6 +43,27 @@ def gaps_to_bounds(
                 gap = float(distance / abs(bound))
         gaps[objective.name] = {"bound": bound, "gap": gap}
     return gaps
+
+
+def likely_gains(
+    info: RunInfo, snapshots: pd.DataFrame, bounds: Mapping[str, float]
+) -> dict[str, float]:
+    """By objective that was still improving fast, the share that a `LONGER` run is likely to gain.
+
+    The end of a curve says little, since annealing cools to whatever budget it has.
+    """
+    gains, is_staged = {}, "ends-first" in info.algorithms
+    for objective in info.objectives if len(snapshots) else ():
+        name, earlier = objective.name, info.search_seconds / LONGER
+        if is_staged and name != "tardiness":  # its stage begins at a time that is not recorded
+            continue
+        curve = (objective.sign * snapshots[name]).groupby(snapshots["search_seconds"]).min()
+        then = np.interp(earlier * (FIRST_STAGE if is_staged else 1), curve.index, curve)
+        now, bound = curve.iloc[-1], objective.sign * bounds.get(name, -objective.sign * np.inf)
+        if now != 0:
+            gain = REPEATED_SHARE * (then - now) / max(abs(then), abs(now))
+            gains[name] = round(float(min(gain, (now - bound) / abs(now) / 2, MOST_GAIN)), 2)
+    return {name: gain for name, gain in gains.items() if gain >= LEAST_GAIN}
 
 
 def changes_from_start(

@@ -9,6 +9,7 @@ from concurrent.futures import wait
 
 from islands.engines.protocol import LostError
 from islands.inputs.budget import ActiveBudget
+from islands.runs.records import BUDGET_SPENT
 from islands.search import stages
 from islands.search.archive import MergeResult, Progress
 from islands.search.clock import Reading, RunClock
@@ -50,7 +51,7 @@ class StopRules:
         if all(result.finished for result in results):
             return "the algorithm's own stop rule ended it"
         if all(result.spent or result.finished for result in results):
-            return "the budget is spent"
+            return BUDGET_SPENT
         if merged.stagnant:
             return "the front stopped improving"
         if self._interrupted.is_set():

@@ -1,13 +1,17 @@
 import json
 import subprocess
 import sys
+from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
 from islands.cli.app import build_app
 from islands.runs.folder import Folder
+from islands.runs.summary import likely_gains
 from islands.search import stages
+from problems.problem import Objective
 from tests.commands import TIMEOUT, islands
 from tests.search.test_solve import crowded_shop
 
@@ -100,3 +104,23 @@ def test_the_summary_does_not_read_the_saved_shop_again(command, monkeypatch):
     monkeypatch.setattr(Folder, "read", lambda self, name: names.append(name) or read(self, name))
     assert command("solve", "example:m3o10", *QUICK).exit_code == 0
     assert "front.arrow" in names and "shop.json" not in names
+
+
+def test_a_run_that_was_cut_short_says_what_a_longer_one_would_gain(command):
+    done = command("solve", "example:m5o100", *QUICK[2:], "--algorithm=emoga", "--evaluations=3e4")
+    assert "4 times as long is likely to gain about" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("sense", "values", "bounds", "gains"),
+    [
+        ("min", [200, 125, 100, 100], {}, {"cost": 0.12}),  # cooled, and flat at its end
+        ("min", [200, 125, 100, 100], {"cost": 90}, {"cost": 0.05}),
+        ("min", [200, 101, 100, 100], {}, {}),
+        ("max", [50, 90, 95, 100], {}, {"cost": 0.06}),
+    ],
+)
+def test_the_likely_gain_follows_from_that_since_a_quarter_of_the_run(sense, values, bounds, gains):
+    info = SimpleNamespace(objectives=[Objective("cost", sense)], algorithms=[], search_seconds=8)
+    snapshots = pd.DataFrame({"search_seconds": [1, 2, 6, 8], "cost": values})
+    assert likely_gains(info, snapshots, bounds) == gains
