@@ -19,6 +19,8 @@ from problems.problem import Problem
 #: By default, plans are costly in a budget of up to so many, or on a budget of time from so many
 #: seconds each.
 FEW_PLANS, SLOW_SECONDS = 2000, 0.02
+#: The estimated nanoseconds that the evolutionary algorithm takes for an offspring.
+EVOLUTION_NS = 40_000
 #: The most plans that an island gets from the others in an epoch.
 MAX_SHARED = 128
 
@@ -43,6 +45,9 @@ class BlackBox(Algorithm):
         self._scorer = problem.scorer
         self._bayesian = BayesianSearch(problem)
         self._cheap = Evolution(problem) if problem.space.reals else Decomposition(problem)
+
+    def cost(self) -> float:
+        return super().cost() + EVOLUTION_NS * bool(self.problem.space.reals)
 
     def coordinator(self) -> Coordinator:
         return Broadcast()
