@@ -123,6 +123,7 @@ class Replication:
 
     def _begin(self, reports: Sequence[ScoringReport], front: ParetoSet, epoch: int) -> bool:
         """Gather the candidates, with those chosen on an earlier budget. False if there is none."""
+        first_id = max(front.accepted, self.arrays["tags"][:, 0].max() + 1 if self.arrays else 0)
         sources: list[tuple[Plans, Any, Any]] = [
             (report.candidates, report.weight, island) for island, report in enumerate(reports)
         ]
@@ -146,9 +147,7 @@ class Replication:
             "count": np.zeros((2, count), np.int64),
             "mean": np.zeros((2, count, width)),
             "squares": np.zeros((2, count, width)),
-            "tags": np.column_stack(
-                [front.accepted + np.arange(count), island[rows], [epoch] * count]
-            ),
+            "tags": np.column_stack([first_id + np.arange(count), island[rows], [epoch] * count]),
             "racing": np.ones(count, np.bool_),
             "clock": np.array([epoch, 0, epoch]),
         }

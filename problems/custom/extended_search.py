@@ -2,7 +2,7 @@
 
 The shop's kernels are far faster than a user's code, but know nothing of the extras. So they make a
 *stride* of many moves, and only its result is scored with the extras. A stride that adds to the
-violation is undone, and the next is half as long. The black-box search then gets as much time as
+violation is undone, and the next is shorter. The black-box search then gets as much time as
 was lost. So a constraint that is always met costs next to nothing. An extra objective, or a
 constraint that the plan still breaks, gives the black-box search half of the time.
 """
@@ -20,8 +20,8 @@ from problems.problem import Cooling, Improvement, LocalSearch, Problem, Sampler
 
 #: The longest stride, as a share of a search's moves. If it is undone, shorter ones get the rest.
 LONGEST_STRIDE = 0.75
-#: A stride that is kept takes back this much of a halving.
-LENGTHENING = 0.5
+#: The strides end when they have lost as much time as so many searches take.
+PATIENCE = 2
 #: The estimated nanoseconds that calling a kernel and the extras takes, besides their work.
 CALL_NS = 3e5
 
@@ -45,7 +45,9 @@ class ExtendedSearch(LocalSearch):
         fast, slow = own.move_cost, self._black_box.move_cost
         #: The strides' share of the moves, at which they take as long as the black-box search.
         self._share = slow / (fast + slow) if built_in else 0.0
-        self._shortest = int((CALL_NS + problem.score_cost) / fast) + 2
+        #: The moves that take as long as the overhead of a stride, and the fewest that one has.
+        self._overhead = int((CALL_NS + problem.score_cost) / fast)
+        self._shortest = max(self._overhead // 32, 128)
         if self._has_extra_objectives:
             self.move_cost = self._share * fast + (1 - self._share) * slow
             self.effort = int(self._black_box.effort / (1 - self._share))
@@ -88,7 +90,7 @@ class ExtendedSearch(LocalSearch):
     ) -> Improvement:
         """One search from one plan. `halvings` is updated: how often the stride is halved."""
         found, spent, undone, compiled = [plan], 0, 0, int(moves * self._share)
-        while not (spent and halted(halt)):
+        while undone < PATIENCE * compiled and not (spent and halted(halt)):
             length = max(int(compiled * LONGEST_STRIDE) >> int(halvings[0]), self._shortest)
             if (length := min(length, compiled - spent - 1)) <= 0:
                 break
@@ -105,12 +107,13 @@ class ExtendedSearch(LocalSearch):
                 plan, undone = seen.take(weighted_ranking(seen, weights)[:1]), compiled
                 break
             if scored.violation[0] > plan.violation[0]:
-                halvings[0], undone = halvings[0] + (length > self._shortest), undone + length
+                halvings[0] += 2 * (length > self._shortest)
+                undone += length + self._overhead
                 continue
             plan = scored.take([0])
             if not halvings[0]:
                 break
-            halvings[0] = max(halvings[0] - LENGTHENING, 0)
+            halvings[0], undone = max(halvings[0] - 1, 0), undone + self._overhead
         stalled = spent < Plans.join(found).size  # The strides have made no move.
         if stalled or plan.violation[0] > self._base.score(plan.genomes).violation[0]:
             undone = compiled

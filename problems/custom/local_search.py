@@ -10,7 +10,7 @@ from operators.pareto.scalarisation import weighted_ranking
 from operators.plans import Genomes, Plans
 from operators.streams import random_below
 from problems.custom.moves import combine_moves
-from problems.custom.variation import move_at_random
+from problems.custom.variation import move_at_random, shift_groups
 from problems.problem import Improvement, LocalSearch, Problem
 
 
@@ -73,10 +73,15 @@ class BlackBoxSearch(LocalSearch):
             current = search.best_of(neighbours, current)
 
     def _neighbours(self, plan: Plans, count: int, moves: int, stream: Stream) -> Genomes:
-        """`count` copies of a plan, each changed by so many random moves."""
-        genomes = _copies(plan, count)
+        """`count` copies of a plan, each changed by so many random moves. Half of a schedule's move
+        a whole part.
+        """
+        genomes, space = _copies(plan, count), self.problem.space
+        shifted = count // 2 if space.groups is not None and space.order_length else 0
         for _ in range(moves):
-            move_at_random(self.problem.space, genomes, stream)
+            move_at_random(space, genomes.take(slice(shifted, None)), stream)
+            if shifted:
+                shift_groups(space, genomes.order[:shifted], stream)
         return genomes
 
 

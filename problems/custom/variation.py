@@ -74,3 +74,16 @@ def move_at_random(space: Space, genomes: Genomes, stream: Stream) -> None:
     apply_random_moves(moved := discrete.take(others), sizes, free, stream)
     discrete.choices[others], discrete.order[others] = moved
     genomes.choices[:], genomes.order[:] = joined(discrete, shares)
+
+
+def shift_groups(space: Space, orders: Indices, stream: Stream) -> None:
+    """In each row, move all items of a random group towards the front or the back.
+
+    That hastens or delays a whole part, which single moves would need one step per operation for.
+    """
+    assert space.groups is not None
+    groups = (uniforms(stream, len(orders)) * (space.groups.max() + 1)).astype(np.int64)
+    steps, places = multiscale_steps(len(orders), 4, stream)[:, None], np.arange(orders.shape[1])
+    room = np.where(steps < 0, places, orders.shape[1] - places)
+    keys = places + steps * room * (space.groups[orders] == groups[:, None])
+    orders[:] = np.take_along_axis(orders, np.argsort(keys, axis=1, kind="stable"), axis=1)

@@ -6,7 +6,8 @@ and grows to fill in the front. With one, an offspring competes with its own par
 population shrinks as in L-SHADE (Tanabe and Fukunaga 2014).
 
 The constants were set on ZDT, DTLZ and WFG problems of other sizes than the benchmark's, and on
-pymoo's CTP, MW and G problems. Those of the specialists were set on the welded beam.
+pymoo's CTP, MW and G problems. The specialists were added for the welded beam, and the
+jumps for OSY.
 """
 
 import math
@@ -47,6 +48,8 @@ TOLERANCE = "tolerance"  # (1,) the violation that counts as none at first
 SBX, DIFFERENCE, FEW_DIFFERENCES, STEP, MUTATION, DISCRETE = range(6)
 #: Leaving a local optimum seldom succeeds. So at first this share is mutated, whatever its success.
 EXPLORING = 0.3
+#: This share of the steps jump to any value, half of those to a bound, across infeasible gaps.
+JUMPS = 0.35
 #: The first population, as a multiple of the root of the budget, and its limits.
 SIZE_PER_ROOT, SMALLEST, LARGEST = 0.16, 12, 300
 #: With several objectives, it grows by this factor from this share of the budget on.
@@ -239,11 +242,12 @@ def _breed(
     crossed = polynomial_mutation(crossed, draws_like(own, stream) * space.reals < 1, stream)
     difference = np.minimum(0.2 + factor, 1.0) * (plus - minus)
     few = chosen | (draws_like(own, stream) < 0.3 * rate * rate)
+    stepped = own + multiscale_steps(count, 8, stream)[:, None]
     candidates = [
         crossed,
         own + (pull > 0.5) * factor * (mate - own) + difference,
         np.where(few, mate + difference, own),
-        own + chosen * multiscale_steps(count, 8, stream)[:, None],
+        np.where(chosen, np.where(pull < JUMPS, 2 * factor - 0.5, stepped), own),
         polynomial_mutation(own, chosen, stream),
         own,
     ]
