@@ -3,7 +3,7 @@
 import numpy as np
 
 from islands.runs.checkpoints import Checkpoint
-from islands.search.replication import FRESH, Replication
+from islands.search.replication import Replication
 from islands.search.user_scoring import WITNESS, WITNESS_SEED
 from operators.arrays import Array, Floats
 from operators.plans import FAILED, Plans
@@ -16,6 +16,8 @@ CHECKED_PLANS = 8
 #: A noisy score is drawn until its mean is within the first number of standard errors of the stored
 #: value. It has changed if after so many draws it is beyond the second.
 NEAR, FAR, MOST_DRAWS = 2.0, 7.0, 16
+#: It has also changed if the first so many draws fail.
+MOST_FAILURES = 5
 
 
 def refuse_changed_score(place: object, problem: Problem, checkpoint: Checkpoint) -> None:
@@ -52,19 +54,9 @@ def refuse_changed_score(place: object, problem: Problem, checkpoint: Checkpoint
             if scorer.is_costly or checkpoint.state.noisy:
                 break
         return
-    own = {
-        key.removeprefix("replication."): arrays[key]
-        for key in arrays
-        if key.startswith("replication.")
-    }
-    if own and own["count"][FRESH].max() > 1 and not scorer.takes_seeds:
-        row = int(own["count"][FRESH].argmax())
-        means, genome = (
-            own["mean"][FRESH, [row]],
-            Plans.from_named(own, "prior").genomes.take([row]),
-        )
-        spread = np.sqrt(Replication(problem.no_plans(), own, 0).variances()[row])
-        check(Plans(*genome, means[:, :-1], means[:, -1]), None, own["count"][FRESH, row], spread)
+    saved = {key.partition(".")[2]: arrays[key] for key in arrays if key.startswith("replication.")}
+    if not scorer.takes_seeds and (known := Replication(problem.no_plans(), saved, 0).best_known()):
+        check(known[0], None, *known[1:])
     elif f"island0.{WITNESS_SEED}" in arrays:
         seed = int(arrays[f"island0.{WITNESS_SEED}"][0]) if scorer.takes_seeds else None
         check(Plans.from_named(arrays, f"island0.{WITNESS}"), seed)
@@ -83,6 +75,8 @@ def _compared(
     for number in range(1, MOST_DRAWS + 1):
         values = values_of(without_slack(scorer.call(plan.genomes)))[0]
         if values[-1] == FAILED:  # A simulation may fail now and then.
+            if number == MOST_FAILURES and not draws:
+                break
             continue
         new = np.array(draws := [*draws, values])
         deviation = np.maximum(new.std(axis=0, ddof=int(len(new) > 1)), spread)

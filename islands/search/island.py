@@ -209,10 +209,8 @@ class Island:
         searched = scoring.is_noisy and (
             not epoch.remaining or search_is_over() or bool(state and algorithm.finished(state))
         )
-        allowance, deadline = (
-            task.quota.last_evaluation - self._state.evaluations,
-            task.quota.last_second,
-        )
+        allowance = task.quota.last_evaluation - self._state.evaluations
+        deadline = task.quota.last_second
         draws = candidates = scoring.no_plans
         if searched and guide.draws.any():
             draws = scoring.draw(plans, epoch, allowance, lambda: self._clock() >= deadline)
@@ -224,11 +222,11 @@ class Island:
             *scoring.failures,
             scoring.is_noisy,
             searched,
-            int(max(left, 0)),
-            2 * self._clock() > deadline + self._shortened(task.quota).last_second,
-            candidates,
-            algorithm.candidate_weight,
-            draws,
+            left=int(max(left, 0)),
+            hurried=2 * self._clock() > deadline + self._shortened(task.quota).last_second,
+            candidates=candidates,
+            weight=algorithm.candidate_weight,
+            draws=draws,
         )
         return state, migrants, report
 

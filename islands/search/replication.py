@@ -80,8 +80,8 @@ class Replication:
         share = RACE_SHARES[self._prior.objectives.shape[1] > 1] if stage < ROUNDS else 1.0
         counts = np.minimum(np.diff(np.rint(np.cumsum(left) * share), prepend=0), most).astype(int)
         rows = np.flatnonzero(self.arrays["racing"])
-        rows = rows[np.argsort(self.arrays["count"][self._kind, rows], kind="stable")]
-        turns = np.split(np.resize(rows, counts.sum()), np.cumsum(counts)[:-1])
+        rows = _fewest_first(rows, self.arrays["count"][self._kind, rows], int(counts.sum()))
+        turns = np.split(rows, np.cumsum(counts)[:-1])
         return [self._prior.take(turn) for turn in turns]
 
     def front(self) -> EstimatedFront | None:
@@ -89,13 +89,12 @@ class Replication:
         if not self.arrays:
             return None
         count, values = self.arrays["count"][FRESH], self.arrays["mean"][FRESH]
-        if count.any():
-            rows = np.flatnonzero(count)
-            errors = np.sqrt(self.variances()[rows, :-1] / count[rows, None])
+        if len(rows := np.flatnonzero(count * self.arrays["racing"])):
+            errors = np.sqrt(self._variances()[rows, :-1] / count[rows, None])
         else:
             rows, values = self._best(MOST_PLANS, only_front=True), self._estimates()
             errors = np.full((len(rows), values.shape[1] - 1), np.nan)
-        plans = Plans(*self._prior.genomes.take(rows), values[rows, :-1], values[rows, -1])
+        plans = self._with_values(rows, values)
         feasible = plans.violation <= 0
         return EstimatedFront(
             without_slack(plans.take(feasible)),
@@ -105,7 +104,18 @@ class Replication:
             plans.take(np.argsort(plans.violation)[: 0 if feasible.any() else 1]),
         )
 
-    def variances(self) -> Floats:
+    def best_known(self) -> tuple[Plans, int, Floats] | None:
+        """The plan with the most fresh draws: its means, their number and their deviation."""
+        if not self.arrays or (count := self.arrays["count"][FRESH]).max() < 2:
+            return None
+        row = int(count.argmax())
+        plan = self._with_values([row], self.arrays["mean"][FRESH])
+        return plan, int(count[row]), np.sqrt(self._variances()[row])
+
+    def _with_values(self, rows: Counts | list[int], values: Floats) -> Plans:
+        return Plans(*self._prior.genomes.take(rows), values[rows, :-1], values[rows, -1])
+
+    def _variances(self) -> Floats:
         """Of one draw of each plan. Few draws say little, so it is shrunk to the pooled one."""
         freedom = np.maximum(self.arrays["count"] - 1, 0).sum(axis=0)[:, None]
         squares = self.arrays["squares"].sum(axis=0)
@@ -122,17 +132,22 @@ class Replication:
         return FRESH if self.arrays["clock"][1] > ROUNDS else RACE
 
     def _begin(self, reports: Sequence[ScoringReport], front: ParetoSet, epoch: int) -> bool:
-        """Gather the candidates, with those chosen on an earlier budget. False if there is none."""
+        """Gather the candidates, and return whether there is any.
+
+        Those chosen on an earlier budget keep their fresh draws, which still choose nothing.
+        """
         first_id = max(front.accepted, self.arrays["tags"][:, 0].max() + 1 if self.arrays else 0)
         sources: list[tuple[Plans, Any, Any]] = [
             (report.candidates, report.weight, island) for island, report in enumerate(reports)
         ]
-        if (earlier := self.front()) is not None:
-            sources.insert(
-                0, (earlier.means, np.maximum(earlier.replications, 1), earlier.tags()[:, 1])
-            )
+        if earlier := self.arrays:
+            kept = np.flatnonzero(earlier["racing"])
+            weight = (earlier["weight"] + earlier["count"][RACE])[kept]
+            sources.insert(0, (self._with_values(kept, self._estimates()), weight, 0))
         if not all(report.candidates.size and report.weight > 1 for report in reports):
             sources += [(front.plans(), 1, front.tags()[:, 1]), (front.least_violating, 1, 0)]
+        if earlier and 2 * sum(report.left for report in reports) < earlier["count"][FRESH].sum():
+            sources = sources[:1]  # So short a race would let lucky newcomers displace them.
         plans = Plans.join([source[0] for source in sources])
         weight, island = (
             np.concatenate([np.broadcast_to(source[at], source[0].size) for source in sources])
@@ -151,6 +166,10 @@ class Replication:
             "racing": np.ones(count, np.bool_),
             "clock": np.array([epoch, 0, epoch]),
         }
+        if earlier:
+            self.arrays["tags"][: len(kept)] = earlier["tags"][kept]
+            for name in ("count", "mean", "squares"):
+                self.arrays[name][FRESH, : len(kept)] = earlier[name][FRESH, kept]
         return True
 
     def _record(self, draws: Plans) -> None:
@@ -172,10 +191,11 @@ class Replication:
 
     def _eliminate(self, rounds_left: int, draws_left: int) -> None:
         """Keep as many as the draws can tell apart, and after the last round the front's plans."""
+        fresh = draws_left + int(self.arrays["count"][FRESH].sum())
         if self._prior.objectives.shape[1] == 1:
             keep = min(4**rounds_left, max(draws_left // 4, 2))
         else:
-            keep = min(draws_left // LEAST_REPLICATIONS, int(3 * np.sqrt(draws_left)), MOST_PLANS)
+            keep = min(fresh // LEAST_REPLICATIONS, int(3 * np.sqrt(fresh)), MOST_PLANS)
             keep = max(keep, 1) * (1 + rounds_left * (draws_left > 20 * keep))
         rows = self._best(keep, only_front=not rounds_left)
         self.arrays["racing"] = np.isin(np.arange(self._prior.size), rows)
@@ -197,6 +217,13 @@ class Replication:
         weight, count = self.arrays["weight"][:, None], self.arrays["count"][RACE][:, None]
         total = weight * values_of(self._prior) + count * self.arrays["mean"][RACE]
         return np.asarray(total / (weight + count))
+
+
+def _fewest_first(rows: Counts, counts: Counts, draws: int) -> Counts:
+    """The row of each draw, which is always that with the fewest so far."""
+    depth = min(draws, draws // len(rows) + 1 + int(np.ptp(counts)))
+    levels = counts + np.arange(depth)[:, None]
+    return rows[np.argsort(levels.ravel(), kind="stable")[:draws] % len(rows)]
 
 
 def _rows_by_genome(genomes: Genomes) -> dict[bytes, int]:

@@ -93,6 +93,9 @@ def _column(table: pd.DataFrame, name: str, width: int, place: Place) -> Floats:
     for row, (label, cell) in enumerate(table[name].items() if width else ()):
         try:
             words = re.findall(r"[^\s,;()\[\]]+", cell) if isinstance(cell, str) else cell
+            if name == "reals" and isinstance(cell, str) and len(words) > width:
+                # A spreadsheet may have saved it with decimal commas.
+                words = re.findall(r"[^\s;()\[\]]+", re.sub(r"(?<=\d),(?=\d)", ".", cell))
             numbers = np.array(words, np.float64, ndmin=1)
         except (ValueError, TypeError):
             numbers = np.array([np.nan])

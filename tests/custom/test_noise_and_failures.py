@@ -76,8 +76,9 @@ def test_declared_noise_gets_new_seeds_and_repeats_across_an_interruption():
         islands.resume("run", problem=Seeded(shift=0.01))
     resumed = islands.resume("run", problem=Seeded())
     assert resumed.front.output.tolist() == whole.front.output.tolist()
-    longer = islands.resume("run", problem=Seeded(), evaluations=1000)
-    assert longer.info.evaluations == 4000 and longer.front.replications.all()
+    longer = islands.resume("run", problem=Seeded(), evaluations=200)
+    assert longer.info.evaluations == 3200 and longer.front.replications.all()
+    assert longer.front.replications.sum() > 0.5 * whole.front.replications.sum()
 
 
 @pytest.mark.parametrize(("kind", "shift"), [(Exact, 0.01), (Line, 30)])

@@ -1,6 +1,7 @@
 """Real variables, and pymoo's problems."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from pymoo.core import variable
 from pymoo.core.problem import ElementwiseProblem
@@ -160,3 +161,9 @@ def test_pymoos_salesman_visits_every_city():
     cities = np.array([[0, 0], [1, 1], [0, 1], [1, 0]])
     run = islands.solve(TravelingSalesman(cities), evaluations=3000, **QUICK)
     assert run.front.f1.tolist() == [4]
+
+
+def test_reals_to_start_from_may_have_decimal_commas():
+    table = {"choices": ["2"], "order": ["0 1 2"], "reals": ["0,3 -200,0"]}
+    run = islands.solve(Mixed, start_from=pd.DataFrame(table), evaluations=2, **QUICK)
+    assert run.front.error.min() == pytest.approx(0, abs=1e-12)
