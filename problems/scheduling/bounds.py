@@ -34,6 +34,8 @@ from problems.shop.model import Shop
 
 #: How many sets of machines are tried, and how many thresholds on heads and on tails for each.
 MACHINE_SETS = 64
+#: The Lagrangian bound's iterations visit about so many alternatives in all.
+LAGRANGIAN_BUDGET = 8_000_000
 THRESHOLDS = 12
 #: Work is shortened by this factor before it is laid on a calendar, so that rounding noise cannot
 #: carry its end past a closing.
@@ -112,9 +114,8 @@ def _work(shop: Shop, usable: Flags) -> Work:
     loads = np.where(usable, shop.durations() + least_setups(shop), np.inf)
     least, sets = least_per_operation(shop, loads), _machine_sets(shop, usable)
     shares = (least[each.operations].sum() / len(each.machines) for each in sets)
-    return Work(
-        usable, least, sets, float(max(max_load_bound(shop, loads)[0], least.max(), *shares))
-    )
+    lagrangian, _ = max_load_bound(shop, loads, min(LAGRANGIAN_BUDGET // len(loads) + 5, 300))
+    return Work(usable, least, sets, float(max(lagrangian, least.max(), *shares)))
 
 
 def _machine_sets(shop: Shop, usable: Flags) -> list[MachineSet]:

@@ -19,6 +19,8 @@ from problems.scheduling.schedule import Saved, Schedule, new_schedule, restore,
 
 #: Objectives that differ by no more than this share are the same.
 TOLERANCE = 1e-12
+#: To shift so many entries of the list takes as long as to place one operation.
+COPIES_PER_PLACING = 40
 
 
 class Moves(NamedTuple):
@@ -94,7 +96,8 @@ def _shift_all(
         reached = anchor
         if _gains(data, schedule, current, operation, choice):
             reached = _place_until_delay(data, schedule, current, anchor + 1)
-        placed += reached - anchor + 1
+        copied = position - anchor + len(saved.state) // 4
+        placed += reached - anchor + 1 + copied // COPIES_PER_PLACING
         if reached == count and _is_within_limits(current, schedule.totals):
             for each in range(count):
                 current.ends[each] = min(current.ends[each], schedule.times[each].end)
