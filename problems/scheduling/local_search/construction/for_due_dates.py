@@ -28,6 +28,8 @@ from problems.scheduling.model import (
 from problems.scheduling.schedule import new_schedule
 
 CONSTRUCTION_NANOSECONDS = 1e8
+#: The rules scan at most about so many entries of queues in all, which takes two seconds.
+MOST_SCANNED = 6e7
 #: The ranges from which the first seven factors of a `Rule` are drawn.
 LEAST, MOST = (1, 0.02, 0.5, 2, 0.05, 0.01, 0.1), (5, 3, 30, 100, 3, 3, 2)
 
@@ -69,6 +71,7 @@ def construct(data: SchedulingData, weights: Floats, stream: Stream) -> Genomes:
         return attempt(best.factors, best.targets - shift)
 
     best = drawn()
+    rounds = min(rounds, int(MOST_SCANNED / _scanned(data, best.finish)) + 1)
     for number in range(1, rounds):
         new = drawn() if number < rounds // 4 else refined(best)
         best = new if new.rank < best.rank else best
@@ -77,6 +80,12 @@ def construct(data: SchedulingData, weights: Floats, stream: Stream) -> Genomes:
 
 def log_uniform(low: float, high: float, stream: Stream) -> float:
     return low * exp(uniform(stream) * logarithm(high / low))
+
+
+def _scanned(data: SchedulingData, finish: Floats) -> float:
+    """About how many entries of queues one rule scans. Little's law gives the parts in the shop."""
+    in_shop = math.fsum(finish - data.parts["release"]) / (finish.max() or 1.0)
+    return float(max(len(data.alternatives) * in_shop / len(data.machines), 1.0))
 
 
 def _due_dates(data: SchedulingData, weights: Floats) -> Floats:

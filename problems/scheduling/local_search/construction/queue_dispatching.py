@@ -45,7 +45,7 @@ class Queues(NamedTuple):
 
     first: Indices  # (machines + 1,): where each queue begins in `entries`
     end: Indices
-    entries: Indices  # (alternatives,)
+    entries: Indices  # (alternatives, 2): one and its operation, so that a scan reads no more
     next_arrival: Floats  # (machines + 1,): at most the first arrival in each queue
     arrival: Floats  # (operations,): an estimate that leaves out trips and closings
     latest: Floats  # (operations,): the start that leaves its part no slack
@@ -60,7 +60,7 @@ def new_queues(data: SchedulingData) -> Queues:
     sizes = np.bincount(data.alternatives["machine"][:-1], minlength=len(data.machines))
     first, count = (np.cumsum(sizes) - sizes).astype(np.int32), len(data.operations) - 1
     entries, (waiting, next_machine) = (
-        np.empty(sizes.sum(), np.int32),
+        np.empty((sizes.sum(), 2), np.int32),
         np.empty((2, count), np.int32),
     )
     next_arrival, work, load_left = np.empty((3, len(first)))
@@ -163,7 +163,8 @@ def _enqueue(
         queues.work[chosen.machine] += chosen.duration + chosen.setup
         if entry.pinned:
             queues.arrival[operation] = entry.pinned_start - chosen.setup
-        queues.entries[queues.end[chosen.machine]] = alternative
+        place = queues.end[chosen.machine]
+        queues.entries[place, 0], queues.entries[place, 1] = alternative, operation
         queues.end[chosen.machine] += 1
         arrival = min(queues.next_arrival[chosen.machine], queues.arrival[operation])
         queues.next_arrival[chosen.machine] = arrival
@@ -201,19 +202,18 @@ def _next_operation(data: SchedulingData, schedule: Schedule, queues: Queues, ru
     for number in range(len(queues.first)):
         time = max(schedule.machines[number].free, queues.next_arrival[number])
         if time < now:
-            calendar = data.alternatives[queues.entries[queues.first[number]]].calendar
+            calendar = data.alternatives[queues.entries[queues.first[number], 0]].calendar
             time = next_open(data.calendars, schedule.cursors, calendar, time)
             if time < now:
                 machine, now = number, time
     state, best, least = schedule.machines[machine], -1, np.inf
     kept, next_arrival = queues.first[machine], np.inf
     for place in range(queues.first[machine], queues.end[machine]):
-        alternative = queues.entries[place]
-        chosen = data.alternatives[alternative]
-        operation = chosen.operation
+        alternative, operation = queues.entries[place, 0], unsigned(queues.entries[place, 1])
         if queues.waiting[operation] < 0:
             continue
-        queues.entries[kept], arrival = alternative, queues.arrival[operation]
+        queues.entries[kept, 0], queues.entries[kept, 1] = alternative, operation
+        arrival = queues.arrival[operation]
         kept, next_arrival = kept + 1, min(next_arrival, arrival)
         if data.operations[operation].pinned or queues.bias[operation] == -np.inf:
             slack = queues.latest[operation] * (1 - rule.haste) - now
@@ -228,6 +228,7 @@ def _next_operation(data: SchedulingData, schedule: Schedule, queues: Queues, ru
                 index -= rule.starvation * max(rule.enough_work - queues.work[following] - busy, 0)
                 index -= rule.load_left * queues.load_left[following]
             if index < least:
+                chosen = data.alternatives[alternative]
                 index += rule.setup * (setup_after(data, state.last, chosen) - chosen.setup)
         if index < least:
             best, least = signed(operation), index
