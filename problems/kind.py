@@ -33,15 +33,24 @@ class Plan(NamedTuple):
     resolution: float = 0.0
     #: The ends as an earlier plan had them, or NaN. They are for comparing dates, and not checked.
     end: Floats | None = None
+    #: Which of its machine's rows each operation takes, from 0. See `problems.alternatives`.
+    crew: Indices | None = None
+    vehicle: Indices | None = None  # that of the trip to it, or -1
+    trip_start: Floats | None = None
+    opened: Flags | None = None  # by row of the shop's `overtime`
 
 
-#: The fields of a `Plan` that have an entry for each operation, and their types.
+#: The fields of a `Plan` that are lists in front.arrow, and their types.
 PLAN_LISTS = {
     "machine": "int32",
     "inspect": "bool",
     "start": "float64",
     "order": "int32",
     "setup_start": "float64",
+    "crew": "int32",
+    "vehicle": "int32",
+    "trip_start": "float64",
+    "opened": "bool",
 }
 
 

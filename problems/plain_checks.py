@@ -32,9 +32,14 @@ def rows_of(shop: Shop, operation: int) -> range:
 def chosen_rows(shop: Shop, plan: Plan) -> list[int | None]:
     """Each operation's row of `shop.alternatives`; None if it has no machine that can do it."""
     machines, first = shop.alternatives.machine.tolist(), shop.operations.first_alternative.tolist()
+    crews = [0] * len(first) if plan.crew is None else plan.crew.tolist()
     return [
-        machines.index(machine, start, end) if machine in machines[start:end] else None
-        for machine, (start, end) in zip(plan.machine.tolist(), pairwise(first), strict=False)
+        machines.index(machine, start, end) + crew * (0 < crew < count)
+        if (count := machines[start:end].count(machine))
+        else None
+        for machine, crew, (start, end) in zip(
+            plan.machine.tolist(), crews, pairwise(first), strict=False
+        )
     ]
 
 

@@ -14,7 +14,7 @@ from islands.runs.run import PlanChoice, Run, as_run, plan_from_row, rescoring_n
 from islands.runs.summary import input_notes
 from problems.errors import InputError, NoPlanError, unknown
 from problems.files import check_writable, is_folder, user_path, write_files
-from problems.plan_tables import as_dates
+from problems.plan_tables import as_dates, cell_columns
 from problems.plans import checksums
 from problems.plans.routing import BY_MACHINE, ROUTING, WITH_COPIES
 from problems.shop import limits
@@ -31,7 +31,7 @@ SUFFIXES = (".csv", ".parquet", ".json", ".xlsx")
 #: The columns of a front that say where each plan was found.
 ORIGIN_COLUMNS = ("island", "algorithm", "epoch")
 #: The columns that hold users' names.
-NAME_COLUMNS = ("part", "product", "operation", "machine", "tool", "tools")
+NAME_COLUMNS = ("part", "product", "operation", "machine", "tool", "tools", "resources")
 #: The columns that hold lengths of time, and that are not read back.
 TIME_COLUMNS = ("setup", "duration", "tardiness", "load", "busy", "capacity")
 #: So many of the user's own columns fit on a machine's printed list.
@@ -171,7 +171,10 @@ def _routings(run: Run) -> pd.DataFrame:
             columns[name] = np.concatenate(ranked)
             if name.endswith("start"):
                 columns[name] = as_dates(shop, columns[name])
-    return pd.DataFrame(columns)
+    added = [cell_columns(shop, plan) for plan in plans]
+    return pd.DataFrame(
+        columns | {n: np.concatenate([each[n] for each in added]) for n in added[0]}
+    )
 
 
 def _plan_tables(run: Run, plan: PlanChoice) -> tuple[dict[str, Any], Frames]:

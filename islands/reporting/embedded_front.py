@@ -8,7 +8,7 @@ with an entry per operation or gene, such as `machine` and `start`.
 import base64
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import compress
+from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
@@ -18,11 +18,13 @@ from islands.reporting.page import as_json, decimals_for, label
 from islands.runs.decision_rules import by_priority, minimised, shortfalls, spans
 from islands.runs.run import Run, plan_from_row
 from operators.arrays import Array
+from problems.alternatives import crew_texts, overtime_texts
 from problems.catalog import kind_named
 from problems.problem import Objective
-from problems.scheduling.checker import checked_schedule
+from problems.scheduling.cells.rules import cell_rules
+from problems.scheduling.checker import CheckedSchedule, checked_schedule
 from problems.shop.calendars import Period, machine_calendars, merged, resource_calendars
-from problems.shop.clock import WEEK
+from problems.shop.clock import WEEK, YEAR, Clock
 from problems.shop.model import Shop
 
 #: The budget for all that is encoded here. Plotly takes another five million, and a page stays
@@ -109,7 +111,7 @@ def _needs_checker(run: Run) -> bool:
         return False
     setups = shop.alternatives.setup, shop.setups.time, shop.changeovers.time
     pauses = shop.shifts.calendar or shop.downtime.what or shop.running().any()
-    return bool(pauses) or any(times.any() for times in setups)
+    return bool(pauses or cell_rules(shop)) or any(times.any() for times in setups)
 
 
 def _list_blocks(
@@ -118,7 +120,11 @@ def _list_blocks(
     """For each block of plans, its lists by name, with a row per plan."""
     shop = run.shop
     if shop is not None:
-        columns = [name for name in columns if name in ("machine", "inspect", "start", "order")]
+        columns = [
+            name
+            for name in columns
+            if name in ("machine", "inspect", "start", "order", "crew", "opened")
+        ]
     for first in range(0, len(plans), size):
         block = plans.iloc[first : first + size]
         lists = {name: np.stack(block[name].tolist()) for name in columns}
@@ -130,15 +136,38 @@ def _list_blocks(
                 lists[name] = np.array(
                     [[getattr(each, name) for each in plan.operations] for plan in schedules]
                 )
+            if cell_rules(shop):
+                lists |= _cell_lists(schedules)
         yield lists
+
+
+def _cell_lists(schedules: Sequence[CheckedSchedule]) -> dict[str, Array]:
+    """A lot that shares the load of another has no duration. Its vehicle is -1 if it has none."""
+    values = [
+        [
+            (each.finish, each.duration * (not each.leader), each.own_setup * (not each.leader))
+            + ((each.trip.vehicle, *each.trip[:2]) if each.trip else (-1, 0, 0))
+            for each in schedule.operations
+        ]
+        for schedule in schedules
+    ]
+    names = ("finish", "duration", "own_setup", "vehicle", "trip_start", "trip_end")
+    return dict(zip(names, np.moveaxis(np.array(values), 2, 0), strict=True))
+
+
+def _clock_changes(clock: Clock, until: float) -> list[tuple[float, float]]:
+    """Each time at which the clocks change, with the seconds that they have then gained since 0."""
+    if not (clock.zone and clock.start):
+        return []
+    step, first = 1800 / clock.seconds, clock.units(clock.start.replace(minute=0, second=0))
+    times = np.arange(first, min(until, 10 * YEAR / clock.seconds), step).tolist()
+    gains = zip(times, map(clock.gained, times), strict=True)
+    return [later for earlier, later in pairwise(gains) if later[1] != earlier[1]]
 
 
 def _shop(shop: Shop, makespan: float) -> dict[str, Any]:
     """The tables from which the page's scripts compute a plan's loads, magazines and times."""
     alternatives, clock = shop.alternatives, shop.clock
-    lists = [
-        f"{first}{name}" for name in ("tool", "need", "setup_need") for first in ("first_", "")
-    ]
     pins = dict.fromkeys(shop.pins.operation.tolist(), "pinned")
     return {
         "kind": shop.kind,
@@ -146,6 +175,7 @@ def _shop(shop: Shop, makespan: float) -> dict[str, Any]:
             "start": clock.start and clock.start.isoformat(),
             "seconds": clock.seconds,
             "unit": clock.unit,
+            "changes": _clock_changes(clock, makespan),
         },
         "machines": shop.machines._asdict(),
         "parts": shop.parts._asdict(),
@@ -153,10 +183,16 @@ def _shop(shop: Shop, makespan: float) -> dict[str, Any]:
         "operations": shop.operations._asdict(),
         "quantities": shop.quantities,
         "alternatives": {
-            key: getattr(alternatives, key) for key in ("machine", "setup", "wait", *lists)
+            key: getattr(alternatives, key)
+            for key in ("machine", "setup", "wait", "first_tool", "tool", "crew")
         }
         | {"duration": shop.durations()},
         "resources": shop.resources.names,
+        "crews": [[[at for at, _ in needs] for needs in crew] for crew in shop.crews],
+        "holds": shop.holds._asdict(),
+        "overtime": {"machine": shop.overtime.machine, "texts": overtime_texts(shop)},
+        "crewTexts": crew_texts(shop),
+        "vehicles": shop.settings.vehicles or 0,
         "pins": {
             str(at): word
             for at, word in (
@@ -190,6 +226,7 @@ def _closed_time(shop: Shop, until: float) -> dict[str, Any]:
         "periods": list(map(closed, opened.values())),
         "machines": [number[each] for each in machines],
         "resources": [number[each] for each in resources],
+        "optional": [each.optional for each in machines],
         "everything": closed(period for each in set(machines) for period in opened[each]),
     }
 

@@ -131,6 +131,12 @@ def _texts(names: Sequence[str], positions: Counts) -> pa.Array:
 
 def _lists(name: str, rows: Array) -> pa.Array:
     """A list column with a list for each row of a matrix."""
+    if rows.ndim == 3:  # lists of lists, each of which ends at its first -1
+        inner = np.append(0, np.cumsum((rows >= 0).sum(axis=2))).astype(np.int32)
+        lists = pa.ListArray.from_arrays(_numbers(inner), _numbers(rows[rows >= 0]))
+        return pa.ListArray.from_arrays(
+            _numbers(np.arange(len(rows) + 1, dtype=np.int32) * rows.shape[1]), lists
+        )
     rows = rows.astype(np.int16) if name == "machine" else rows  # it is most of a large file
     count, length = rows.shape
     offsets = np.arange(count + 1, dtype=np.int32) * length

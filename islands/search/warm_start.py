@@ -15,7 +15,7 @@ from problems.alternatives import alternatives_of
 from problems.catalog import kind_named
 from problems.errors import InputError
 from problems.kind import Plan, ShopProblem
-from problems.plan_tables import finish_times
+from problems.plan_tables import cell_columns, finish_times
 from problems.plans.reader import (
     PlanRows,
     find_machines,
@@ -162,6 +162,10 @@ def _run_plans(run: Run, shop: Shop) -> list[Plan]:
             None if plan.order is None else np.argsort(plan.order).astype(np.float64),
             _on_clock(plan.setup_start, old, shop),
             _on_clock(plan.end, old, shop),
+            (added := cell_columns(old, plan)).get("resources"),
+            added.get("vehicle"),
+            _on_clock(plan.trip_start, old, shop),
+            added.get("overtime"),
         ).plan(shop)
         for plan in plans
     ]

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from operators.arrays import Floats, Indices
+from problems.alternatives import alternatives_of
 from problems.exact.formulation import Expression, Formulation, SolutionReader, Term, weighted_sum
 from problems.exact.scaling import scale_for, scaled, scaled_limit
 from problems.plain_checks import rows_of
@@ -86,8 +87,7 @@ class Assignment:
         machine[offered.operation[rows]] = offered.machine[rows]
         return machine
 
-    def hint(self, machine: Indices) -> None:
-        offered = self._shop.alternatives
-        taken = machine[offered.operation] == offered.machine
+    def hint(self, machine: Indices, crew: Indices | None = None) -> None:
+        taken = np.isin(np.arange(len(self.chosen)), alternatives_of(self._shop, machine, crew))
         for chosen, value in zip(self.chosen, taken.tolist(), strict=True):
             self._model.add_hint(chosen, value)

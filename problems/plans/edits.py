@@ -16,7 +16,7 @@ from problems.shop.formats.table import RawTable
 from problems.shop.model import Shop
 
 #: The columns whose edits count.
-EDITABLE = ("machine", "start", "setup_start", "inspect")
+EDITABLE = ("machine", "start", "setup_start", "inspect", "resources")
 #: The columns that follow from a machine and a start, and that a planner may edit along with them.
 DERIVED = ("end", "time", "duration", "setup")
 

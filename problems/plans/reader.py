@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from operators.arrays import Array, Flags, Floats, Indices
+from problems.alternatives import chooses_people, crews_named, overtime_texts
 from problems.catalog import kind_named
 from problems.errors import InputError
 from problems.examples.starter_shop import starter_shop
-from problems.kind import PLAN_LISTS, Plan
+from problems.kind import Plan
 from problems.plans.edits import check_agreement, warn_of_edited_copies, with_edits
 from problems.plans.routing import read_routing
 from problems.shop.checks.fields import NameIndex, index_of
@@ -52,6 +53,10 @@ class PlanRows(NamedTuple):
     order: Floats | None = None
     setup_start: Floats | None = None
     end: Floats | None = None
+    resources: Array | None = None  # texts, as `crew_texts` has them
+    vehicle: Floats | None = None  # from 1
+    trip_start: Floats | None = None
+    overtime: Array | None = None  # texts, which list some of `overtime_texts`
 
     def select(self, chosen: Array) -> "PlanRows":
         selected: list[Any] = [None if column is None else column[chosen] for column in self]
@@ -82,7 +87,21 @@ class PlanRows(NamedTuple):
             ranks = scatter(ranks, np.full(count, np.nan))
             order = np.argsort(ranks, kind="stable").astype(np.int32)
         end = None if rows.end is None else scatter(rows.end, np.full(count, np.nan))
-        return Plan(machine, inspect, start, order, setup_start, resolution, end)
+        plan = Plan(machine, inspect, start, order, setup_start, resolution, end)
+        if rows.resources is not None and chooses_people(shop):
+            texts = scatter(rows.resources, np.full(count, "", object))
+            plan = plan._replace(crew=crews_named(shop, machine, texts))
+        if rows.vehicle is not None:
+            vehicle = np.nan_to_num(np.minimum(rows.vehicle, 2**30)) - 1
+            plan = plan._replace(vehicle=scatter(vehicle, np.full(count, -1, np.int32)))
+        if rows.trip_start is not None:
+            plan = plan._replace(trip_start=scatter(rows.trip_start, np.full(count, np.nan)))
+        if rows.overtime is not None:
+            pairs = zip(rows.machine.tolist(), rows.overtime, strict=True)
+            named = {(at, each.strip()) for at, text in pairs for each in text.split(",")}
+            offered = zip(shop.overtime.machine.tolist(), overtime_texts(shop), strict=True)
+            plan = plan._replace(opened=np.array([each in named for each in offered], bool))
+        return plan
 
 
 def _name_index(shop: Shop) -> NameIndex:
@@ -165,6 +184,10 @@ def read_plans(source: Any, shop: Shop, strict: bool) -> PlansRead:
         None
         if strict
         else _numbers_if_given(TableReader(table, Faults(), file=file, clock=shop.clock), "end"),
+        np.array(reader.names("resources"), object) if reader.has("resources") else None,
+        _numbers_if_given(reader, "vehicle"),
+        _numbers_if_given(reader, "trip_start"),
+        np.array(reader.names("overtime"), object) if reader.has("overtime") else None,
     )
     groups = _rows_by_plan(reader.names("plan"))
     group = np.empty(reader.size, np.int32)
@@ -244,8 +267,11 @@ def _resolution(reader: TableReader, shop: Shop) -> float:
         shop.alternatives.wait,
         shop.setups.time,
         shop.changeovers.time,
+        shop.alternatives.release,
+        np.nan_to_num(shop.alternatives.max_wait),
     ]
     whole = (shop.parts.transfer_batch >= shop.parts.quantity).all() and shop.transport is None
+    whole &= np.isnan(shop.alternatives.transfer_batch).all()
     return 0.0 if step and whole and _are_multiples(np.concatenate(times), step) else reach
 
 
@@ -291,7 +317,10 @@ def warn_of_unknown_names(
 
 def _drop_other_kinds_columns(table: RawTable, shop: Shop, faults: Faults) -> RawTable:
     """Drop the columns that this kind's plans do not have, such as a production plan's dates."""
-    optional = list(PLAN_LISTS)[1:]
+    optional = ["inspect", "start", "order", "setup_start"]
+    is_used = {"resources": chooses_people(shop), "overtime": len(shop.overtime.cost)}
+    is_used |= dict.fromkeys(("vehicle", "trip_start"), shop.settings.vehicles or 0)
+    optional += [name for name in is_used if not is_used[name]]
     if not table.unknown and not table.columns.keys() & optional:
         return table
     small = starter_shop(shop.kind)  # the columns are the same for every shop of a kind

@@ -10,7 +10,7 @@ from problems.errors import InputError
 from problems.files import user_path
 from problems.plans import checksums
 from problems.shop import limits
-from problems.shop.column import EITHER_SIGN, Column, Layout
+from problems.shop.column import COUNT, EITHER_SIGN, Column, Layout
 from problems.shop.faults import Faults, Place
 from problems.shop.formats import delimited, workbook
 from problems.shop.formats.encoding import decode, read_bytes
@@ -41,6 +41,10 @@ ROUTING: Layout = {
     "order": Column(
         "number", "The place in the order of work, for equal starts.", range=EITHER_SIGN
     ),
+    "resources": Column("name", "Who works it. Edit this to choose others who can."),
+    "vehicle": Column("number", "The vehicle that brings its lot, from 1.", range=COUNT),
+    "trip_start": Column("moment", "When that leaves with the lot."),
+    "overtime": Column("name", "The optional shifts of its machine that are opened for it."),
     "plan": Column("name", "The plan that the row belongs to.", fill_down="plan"),
 }
 #: With the columns that an export copies from the shop.

@@ -11,6 +11,7 @@ import numpy as np
 from problems.errors import InputError
 from problems.kind import CheckResult, Kind, Plan, ShopProblem, Timeline
 from problems.problem import Objective
+from problems.scheduling.cells.rules import cell_rules
 from problems.scheduling.checker import CheckedSchedule, checked_schedule, has_due_dates
 from problems.scheduling.feasibility import scheduling_faults, scheduling_obstacles
 from problems.shop.model import Shop
@@ -35,17 +36,19 @@ class Scheduling(Kind):
         "lead_time": "the time from release to finish, in all",
         "setup_time": "the time for setups, in all",
         "changes": "operations that leave their machine or their turn",
+        "overtime": "what the optional shifts cost",
     }
     _last_checked: tuple[Sequence[Any], CheckedSchedule] | None = None
 
     def objectives(self, shop: Shop) -> tuple[Objective, ...]:
         lateness = ("tardiness", "late_parts") if has_due_dates(shop) else ()
         names = ("makespan", "total_workload", "max_workload", *lateness, "lead_time", "setup_time")
-        return tuple(map(Objective, names + ("changes",) * bool(shop.baseline.machine)))
+        names += ("changes",) * bool(shop.baseline.machine)
+        return tuple(map(Objective, names + ("overtime",) * bool(len(shop.overtime.cost))))
 
     def default_objectives(self, shop: Shop) -> tuple[Objective, ...]:
         names = ("makespan", "tardiness") if has_due_dates(shop) else ("makespan",)
-        return tuple(map(Objective, names))
+        return tuple(map(Objective, names + ("overtime",) * bool(len(shop.overtime.cost))))
 
     def choose_objectives(self, shop: Shop, names: Sequence[str] | None) -> tuple[Objective, ...]:
         if "changes" in (names or ()) and not shop.baseline.machine:
@@ -64,13 +67,19 @@ class Scheduling(Kind):
         return overtime_notes(self._checked(shop, plan))
 
     def retimed(self, shop: Shop, plan: Plan) -> Plan | None:
-        order = np.array(self._checked(shop, plan).order, np.int32)
-        schedule = checked_schedule(shop, Plan(plan.machine, order=order))
+        given = self._checked(shop, plan).plan()
+        if cell_rules(shop):
+            return self._decoded(shop, given._replace(machine=plan.machine))
+        schedule = checked_schedule(shop, Plan(plan.machine, order=given.order, crew=given.crew))
         if schedule.breaches and (plan.machine >= 0).any() and not np.isnan(shop.pins.start).all():
-            problem = self.problem(shop, (Objective("makespan"),))  # which moves work past a pin
-            (decoded,) = problem.decode(problem.encode(plan))
-            return decoded if (decoded.machine == plan.machine).all() else schedule.plan()
+            return self._decoded(shop, plan) or schedule.plan()  # which moves work past a pin
         return schedule.plan()
+
+    def _decoded(self, shop: Shop, plan: Plan) -> Plan | None:
+        """The plan as the serial scheme times it, unless that takes other machines."""
+        problem = self.problem(shop, (Objective("makespan"),))
+        (decoded,) = problem.decode(problem.encode(plan))
+        return decoded if (decoded.machine == plan.machine).all() else None
 
     def with_ends(self, shop: Shop, plan: Plan) -> Plan:
         ends = [each.end for each in self._checked(shop, plan).operations]
@@ -103,6 +112,10 @@ class Scheduling(Kind):
         return frozen(self, shop, plan, until)
 
     def problem(self, shop: Shop, objectives: tuple[Objective, ...]) -> ShopProblem:
+        if cell_rules(shop, [each.name for each in objectives]):
+            from problems.scheduling.cells.problem import CellProblem
+
+            return CellProblem(shop, objectives)
         from problems.scheduling.problem import SchedulingProblem
 
         return SchedulingProblem(shop, objectives)
@@ -120,7 +133,11 @@ class Scheduling(Kind):
         last = self._last_checked
         lists: Sequence[Any] = plan
         if last is None or last[1].shop is not shop or not all(map(np.array_equal, last[0], lists)):
-            last = self._last_checked = deepcopy(plan), checked_schedule(shop, plan)
+            is_untimed = plan.start is None and cell_rules(
+                shop
+            )  # The checker cannot wait on purpose.
+            timed = (self._decoded(shop, plan) if is_untimed else None) or plan
+            last = self._last_checked = deepcopy(plan), checked_schedule(shop, timed)
         return last[1]
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from operators.arrays import Floats
 from problems.scheduling.checker import CheckedSchedule, ScheduledOperation, is_before
-from problems.scheduling.checker.open_time import calendars_of
+from problems.scheduling.checker.holds import holds_of
 from problems.scheduling.earliest_times import earliest_finishes
 from problems.scheduling.routes import all_arcs, free_parts
 
@@ -53,7 +53,7 @@ def busy_times(schedule: CheckedSchedule) -> Floats:
     """Each machine's time at work or in setup."""
     busy = np.zeros(len(schedule.shop.machines.names))
     for operation in schedule.operations:
-        if operation.machine >= 0:
+        if operation.machine >= 0 and not operation.leader:
             busy[operation.machine] += operation.setup + operation.duration
     return busy
 
@@ -64,14 +64,14 @@ class Analysis:
     def __init__(self, schedule: CheckedSchedule) -> None:
         self.schedule, self.shop = schedule, shop = schedule, schedule.shop
         self.makespan = max(schedule.completion)
-        calendars = calendars_of(shop)
+        calendars = schedule.calendars
         self._open = list(map(calendars.open_time, range(len(shop.machines.names))))
         self._resources_open = [
-            calendars.open_time(-1, [resource]) for resource in range(len(shop.resources.names))
+            calendars.open_time(-1, {resource: 1}) for resource in range(len(shop.resources.names))
         ]
         held: list[list[tuple[float, float]]] = [[] for _ in self._open]
         for each in schedule.operations:
-            if each.machine >= 0 and each.end > each.setup_start:
+            if each.machine >= 0 and not each.leader and each.end > each.setup_start:
                 held[each.machine].append((each.setup_start, each.end))
         self._held = [
             Periods([own.elapsed(time) for period in sorted(periods) for time in period])
@@ -80,7 +80,9 @@ class Analysis:
         self._sources: dict[int, list[int]] = {}
         for before, after in zip(*(ends.tolist() for ends in all_arcs(shop)), strict=True):
             self._sources.setdefault(after, []).append(before)
-        self._free = free_parts(shop)
+        self._free, self._taken = free_parts(shop), dict[int, list[str]]()
+        for resource, first in zip(shop.holds.resource, shop.holds.first.tolist(), strict=True):
+            self._taken.setdefault(first, []).append(shop.resources.names[resource])
 
     def machine_times(self, machine: int, edges: Iterable[float]) -> list[tuple[float, float]]:
         """A machine's open time between each two edges, and how much of that it is held."""
@@ -91,10 +93,12 @@ class Analysis:
         """The machines and then the resources."""
         shop, end, held = self.shop, self.makespan, np.zeros(len(self._resources_open))
         for each in self.schedule.operations:
-            for resource in each.needs.to_the_end:
-                held[resource] += each.setup + each.duration
-            for resource in each.needs.in_setup:
-                held[resource] += each.setup
+            for at, hold in enumerate(holds_of(each)):
+                is_for_work = at < len(each.needs.to_the_end)
+                held[hold.resource] += hold.units * (each.setup + each.duration * is_for_work)
+        for hold in self.schedule.lot_holds():
+            elapsed = self._resources_open[hold.resource].elapsed
+            held[hold.resource] += elapsed(hold.end) - elapsed(hold.begin)
         machines = zip(shop.machines.names, self._open, busy_times(self.schedule), strict=True)
         resources = zip(
             shop.resources.names, self._resources_open, held, shop.resources.units, strict=True
@@ -173,6 +177,9 @@ class Analysis:
         on_shift = open_time.on_shift(end) - open_time.on_shift(arrival)
         working = min(running, step.setup + step.duration)
         needs = [self.shop.resources.names[r] for r in step.needs.to_the_end + step.needs.in_setup]
+        needs += self._taken.get(step.index, []) + ["a vehicle"] * (
+            step.trip is not None and step.trip.vehicle >= 0
+        )
         machine = self.shop.machines.names[step.machine]
         idle = (
             f"waiting for {' or '.join(needs)}" if needs else f"waiting for its turn on {machine}"
@@ -188,7 +195,7 @@ class Analysis:
 
 
 def _finish(step: ScheduledOperation) -> float:
-    return step.end + step.wait
+    return step.finish
 
 
 def schedule_facts(schedule: CheckedSchedule) -> dict[str, Any]:

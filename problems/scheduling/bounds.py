@@ -23,14 +23,18 @@ from problems.scheduling.earliest_times import (
     least_heads,
     least_tails,
 )
-from problems.scheduling.requirements import least_setups, requirements, usable_alternatives
-from problems.scheduling.routes import (
-    batch_times,
-    free_parts,
-    least_per_operation,
-    once_per_shop,
+from problems.scheduling.requirements import (
+    least_setups,
+    load_shares,
+    requirements,
+    usable_alternatives,
 )
-from problems.shop.model import Shop
+from problems.scheduling.routes import (
+    free_parts,
+    least_batch_times,
+    least_per_operation,
+)
+from problems.shop.model import Shop, once_per_shop
 
 #: How many sets of machines are tried, and how many thresholds on heads and on tails for each.
 MACHINE_SETS = 64
@@ -102,6 +106,7 @@ def scheduling_bounds(shop: Shop) -> dict[str, float]:
         "lead_time": math.fsum(finish - np.maximum(parts.release, 0.0)),
         "setup_time": math.fsum(least_per_operation(shop, least_setups(shop))),
         "changes": 0.0,
+        "overtime": 0.0,
     }
 
 
@@ -110,8 +115,13 @@ def _pinned_starts(shop: Shop) -> Floats:
     return np.where(shop.running()[shop.pins.operation], np.nan, shop.pins.start)
 
 
+def _least_loads(shop: Shop) -> Floats:
+    """By alternative. A lot in a furnace counts with its share of a load."""
+    return np.asarray(shop.durations() * np.minimum(load_shares(shop), 1) + least_setups(shop))
+
+
 def _work(shop: Shop, usable: Flags) -> Work:
-    loads = np.where(usable, shop.durations() + least_setups(shop), np.inf)
+    loads = np.where(usable, _least_loads(shop), np.inf)
     least, sets = least_per_operation(shop, loads), _machine_sets(shop, usable)
     shares = (least[each.operations].sum() / len(each.machines) for each in sets)
     lagrangian, _ = max_load_bound(shop, loads, min(LAGRANGIAN_BUDGET // len(loads) + 5, 300))
@@ -165,12 +175,12 @@ def _open_route_finishes(shop: Shop, head: Floats) -> Floats:
     """
     first, durations = shop.parts.first_operation[:-1], shop.durations()
     in_batches = np.logical_or.reduceat(
-        least_per_operation(shop, batch_times(shop) - durations) < 0, first
+        least_per_operation(shop, least_batch_times(shop) - durations) < 0, first
     )
     at_once = ~in_batches[shop.operations.part[shop.alternatives.operation]]
     setup = least_setups(shop) * at_once * (shop.settings.setup_mode == "attached")
     batch, whole = (
-        least_per_operation(shop, each + setup) for each in (batch_times(shop), durations)
+        least_per_operation(shop, each + setup) for each in (least_batch_times(shop), durations)
     )
     length = np.add.reduceat(batch, first) + np.maximum.reduceat(whole - batch, first)
     return np.asarray((np.minimum.reduceat(head, first) + length) * free_parts(shop))
@@ -241,12 +251,14 @@ def _machine_pools(shop: Shop, work: Work, heads: Floats, tails: Floats) -> Iter
 
 def _resource_pools(shop: Shop) -> Iterator[Pool]:
     (distinct, index), setups = requirements(shop), least_setups(shop)
-    units, loads = shop.resources.units.tolist(), shop.durations() + setups
+    units, loads = shop.resources.units.tolist(), _least_loads(shop)
     for resource in compress(range(len(units)), units):
-        always = np.array([resource in each.needs for each in distinct])[index]
-        in_setup = np.array([resource in each.setup_needs for each in distinct])[index]
+        always = np.array(
+            [dict(zip(r.needs, r.units, strict=False)).get(resource, 0) for r in distinct]
+        )[index]
+        in_setup = np.array([each.total(resource) for each in distinct])[index] - always
         work = math.fsum(least_per_operation(shop, always * loads + in_setup * setups))
-        yield Pool({calendars_of(shop).open_time(-1, [resource]): units[resource]}, work)
+        yield Pool({calendars_of(shop).open_time(-1, {resource: 1}): units[resource]}, work)
 
 
 def _pool_bound(pool: Pool, known: float) -> float:

@@ -157,6 +157,13 @@ def _activity_list(
 @noalloc_kernel
 def clear(data: SchedulingData, schedule: Schedule) -> None:
     """Empty a schedule of all but the work of the pinned operations and the running ones."""
+    empty(data, schedule)
+    for operation in data.pins:
+        reserve(data, schedule, operation, data.operations[operation].first_alternative)
+
+
+@inline
+def empty(data: SchedulingData, schedule: Schedule) -> None:
     for column in range(len(schedule.totals)):
         schedule.totals[column] = 0.0
     for number in range(len(schedule.machines)):
@@ -170,8 +177,6 @@ def clear(data: SchedulingData, schedule: Schedule) -> None:
         profile, first = schedule.profiles[number], data.resources[number].first_step
         profile.finger, profile.changed, profile.end = first, first, first + 1
         schedule.steps[first].time, schedule.steps[first].used = -np.inf, 0
-    for operation in data.pins:
-        _reserve(data, schedule, operation)
 
 
 @noalloc_kernel
@@ -186,39 +191,46 @@ def generate(
         chosen = data.alternatives[alternative]
         work = inflow(data, schedule, operation, chosen)
         if entry.pinned:
-            _check_pin(data, schedule, operation, work)
+            check_pin(data, schedule, operation, work)
         else:
             while True:
                 slot = earliest_slot(data, schedule, chosen, work)
                 if leaves_pin_room(data, schedule, alternative, slot.end):
                     break
-                _append_next_pin(data, schedule, chosen.machine)
-            _append(data, schedule, alternative, slot, slot.end)
+                append_next_pin(data, schedule, chosen.machine)
+            append(data, schedule, alternative, chosen, slot, slot.end)
         times.feeder = work.feeder
         if work.forbidden_trips:
             schedule.totals[VIOLATION] += work.forbidden_trips
-        _finish(data, schedule, operation, times.end + chosen.wait)
+        finish(data, schedule, operation, times.end + chosen.wait)
 
 
 @inline
-def _append(
-    data: SchedulingData, schedule: Schedule, alternative: int, slot: Slot, held_until: float
+def append(
+    data: SchedulingData,
+    schedule: Schedule,
+    alternative: int,
+    chosen: Record,
+    slot: Slot,
+    held_until: float,
 ) -> None:
     """Add an operation to its machine's sequence, and take its resources."""
-    chosen, totals = data.alternatives[alternative], schedule.totals
+    totals = schedule.totals
     times, machine = schedule.times[chosen.operation], schedule.machines[chosen.machine]
     times.setup_start, times.start, times.end = slot.setup_start, slot.start, slot.end
     times.alternative, times.previous, times.cause = alternative, machine.last, slot.cause
     times.has_setup, times.unbroken_from = slot.setup > 0, slot.start
     for need in range(chosen.first_need, chosen.end_need):
         until = held_until if need < chosen.first_setup_need else slot.setup_end
-        profile = schedule.profiles[data.needs[need]]
-        hold(schedule.steps, profile, slot.setup_start, until, chosen.operation)
+        profile, units = schedule.profiles[data.needs[need]], data.demands[need].units
+        hold(schedule.steps, profile, slot.setup_start, until, chosen.operation, units)
     if chosen.never_open or (chosen.setup_never_open and slot.setup > 0):
         totals[VIOLATION] += 1.0
     if chosen.machine == len(data.machines) - 1:
         return
     load, capacity = chosen.duration + chosen.setup, data.machines[chosen.machine].capacity
+    if chosen.repeat and chosen.repeat == data.alternatives[machine.last].repeat:
+        load = chosen.duration
     if machine.load + load > capacity:
         totals[VIOLATION] += overload(machine.load + load, capacity) - overload(
             machine.load, capacity
@@ -227,8 +239,13 @@ def _append(
     totals[TOTAL_WORKLOAD] += load
     totals[MAX_WORKLOAD] = max(totals[MAX_WORKLOAD], machine.load)
     totals[SETUP_TIME] += slot.setup
+    count_change(data, schedule, chosen)
+
+
+@inline
+def count_change(data: SchedulingData, schedule: Schedule, chosen: Record) -> None:
     if chosen.turn != NEW and not _keeps_turn(data, schedule, chosen):
-        totals[CHANGES] += 1.0
+        schedule.totals[CHANGES] += 1.0
 
 
 @noalloc_kernel
@@ -255,7 +272,7 @@ def overload(load: float, capacity: float) -> float:
 
 
 @inline
-def _finish(data: SchedulingData, schedule: Schedule, operation: int, time: float) -> None:
+def finish(data: SchedulingData, schedule: Schedule, operation: int, time: float) -> None:
     """Note that an operation's lot can go on at this time. After its last, a part is finished."""
     number, totals = data.operations[operation].part, schedule.totals
     part, given = schedule.parts[number], data.parts[number]
@@ -272,30 +289,29 @@ def _finish(data: SchedulingData, schedule: Schedule, operation: int, time: floa
 
 
 @inline
-def _reserve(data: SchedulingData, schedule: Schedule, operation: int) -> None:
+def reserve(data: SchedulingData, schedule: Schedule, operation: int, alternative: int) -> None:
     """Set a pinned operation's start and end, and take the resources for its work."""
     entry, times = data.operations[operation], schedule.times[operation]
-    chosen, calendars = data.alternatives[entry.first_alternative], data.calendars
+    chosen, calendars = data.alternatives[alternative], data.calendars
     start = next_open(calendars, schedule.cursors, chosen.calendar, max(entry.pinned_start, 0.0))
     end = advance(calendars, schedule.cursors, chosen.calendar, start, chosen.duration)
-    times.start, times.end = start, end
+    times.start, times.end, times.alternative = start, end, alternative
     closed = just_before(start) > entry.pinned_start and not entry.running
     if closed or last_conflict(data, schedule, chosen, start, start, end) >= 0:
         schedule.totals[VIOLATION] += 1.0
-    for need in range(chosen.first_need, chosen.first_setup_need):
-        hold(schedule.steps, schedule.profiles[data.needs[need]], start, end, operation)
+    _hold_for_work(data, schedule, chosen, start, end)
     if entry.running:
-        _append_next_pin(data, schedule, chosen.machine)
+        append_next_pin(data, schedule, chosen.machine)
 
 
 @noalloc_kernel
-def _append_next_pin(data: SchedulingData, schedule: Schedule, number: int) -> None:
+def append_next_pin(data: SchedulingData, schedule: Schedule, number: int) -> None:
     """Add a machine's next pinned operation to its sequence, with its setup as late as can be."""
     machine, calendars, cursors = schedule.machines[number], data.calendars, schedule.cursors
     operation = data.pins[machine.next_pin]
     machine.next_pin += 1
     entry, times = data.operations[operation], schedule.times[operation]
-    chosen = data.alternatives[entry.first_alternative]
+    chosen = data.alternatives[times.alternative]
     setup = 0.0 if entry.running else setup_after(data, machine.last, chosen)
     begin = setup_end = deadline = times.start
     cause, late = signed(-1), max(machine.free - times.start, 0.0)
@@ -324,16 +340,16 @@ def _append_next_pin(data: SchedulingData, schedule: Schedule, number: int) -> N
         if cause < 0 and machine.free > 0:
             cause = data.alternatives[machine.last].operation
     slot = Slot(setup, begin, setup_end, times.start, times.end, cause)
-    _append(data, schedule, entry.first_alternative, slot, times.start)
+    append(data, schedule, times.alternative, chosen, slot, times.start)
 
 
 @inline
-def _check_pin(data: SchedulingData, schedule: Schedule, operation: int, work: Inflow) -> None:
+def check_pin(data: SchedulingData, schedule: Schedule, operation: int, work: Inflow) -> None:
     """In a pinned operation's turn: append it if it is not yet, and see that its work is there."""
     entry, times = data.operations[operation], schedule.times[operation]
     machine = data.alternatives[entry.first_alternative].machine
     while schedule.machines[machine].next_pin <= entry.pin:
-        _append_next_pin(data, schedule, machine)
+        append_next_pin(data, schedule, machine)
     if entry.running:
         if just_before(work.ready) > times.start:
             _prolong(data, schedule, operation, work)
@@ -359,5 +375,13 @@ def _prolong(data: SchedulingData, schedule: Schedule, operation: int, work: Inf
     if conflict >= 0 or machine.last != times.alternative:  # an ancestor has taken its place
         schedule.totals[VIOLATION] += 1.0
         times.broken = True
+    _hold_for_work(data, schedule, chosen, held_until, times.end)
+
+
+@noalloc_kernel
+def _hold_for_work(
+    data: SchedulingData, schedule: Schedule, chosen: Record, begin: float, end: float
+) -> None:
     for need in range(chosen.first_need, chosen.first_setup_need):
-        hold(schedule.steps, schedule.profiles[data.needs[need]], held_until, times.end, operation)
+        profile = schedule.profiles[data.needs[need]]
+        hold(schedule.steps, profile, begin, end, chosen.operation, data.demands[need].units)

@@ -13,20 +13,22 @@ import numpy as np
 from operators.arrays import Array, Counts, Flags, Floats, Indices
 from problems.scheduling.checker.open_time import OpenTime, calendars_of
 from problems.scheduling.checker.schedule import fixed_starts, waiting_units
-from problems.scheduling.requirements import least_setups, requirements
+from problems.scheduling.requirements import absences, least_setups, requirements
 from problems.scheduling.routes import (
     all_arcs,
     batch_times,
     between_plants,
     free_parts,
     joined_ranges,
+    last_batch_times,
+    least_batch_times,
     least_per_operation,
-    once_per_shop,
+    place_times,
     route_ranks,
     topological_order,
     trip_times,
 )
-from problems.shop.model import Shop
+from problems.shop.model import Shop, once_per_shop
 
 #: Time lags are computed for about this many pairs of alternatives at once, to bound the memory.
 PAIRS_PER_CHUNK = 2**16
@@ -76,10 +78,10 @@ def earliest_finishes(shop: Shop) -> Floats:
 @once_per_shop
 def least_heads(shop: Shop) -> Floats:
     """For each alternative, the least time before it starts; infinite if no way leads to it."""
-    release = np.maximum(shop.parts.release, 0.0)[shop.operations.part] * ~shop.running()
+    release = _releases(shop)
     setup, overlap = _setups_and_overlaps(shop, calendars_of(shop).nothing.work_time)
     wait = shop.alternatives.wait
-    lags = Lags(shop.durations() + wait, batch_times(shop) + wait, setup, overlap)
+    lags = Lags(shop.durations() + wait, least_batch_times(shop) + wait, setup, overlap)
     return _longest_paths(shop, lags, release, trip_times(shop), backwards=False)
 
 
@@ -93,7 +95,7 @@ def least_tails(shop: Shop, clock: OpenTime | None = None) -> Floats:
     setup, overlap = _setups_and_overlaps(shop, clock)
     wait, trips = shop.alternatives.wait * clock.always, trip_times(shop)
     trips = trips if clock.always else np.where(np.isinf(trips), trips, 0.0)
-    lags = Lags(shop.durations() + setup, batch_times(shop), wait, overlap + wait)
+    lags = Lags(shop.durations() + setup, least_batch_times(shop), wait, overlap + wait)
     return _longest_paths(shop, lags, np.zeros(len(shop.operations.names)), trips, backwards=True)
 
 
@@ -110,13 +112,32 @@ def open_times(shop: Shop) -> tuple[list[tuple[OpenTime, OpenTime]], Counts]:
 def all_times(shop: Shop) -> Floats:
     """The times that each event of a schedule with no needless wait is a sum or difference of."""
     offered = shop.alternatives
-    times = [shop.durations(), batch_times(shop), offered.setup, offered.wait]
-    times += [trip_times(shop).ravel(), shop.setups.time, shop.changeovers.time]
+    times = [
+        shop.durations(),
+        batch_times(shop),
+        last_batch_times(shop),
+        offered.setup,
+        offered.wait,
+    ]
+    times += [place_times(shop).ravel(), shop.setups.time, shop.changeovers.time]
     times += [np.maximum(shop.parts.release, 0.0), shop.pins.start]
     for (_, fed), units in waiting_units(shop).items():
         times.append(units * offered.time[slice(*shop.operations.first_alternative[fed : fed + 2])])
     times += [np.array(each.edges()) for pair in open_times(shop)[0] for each in pair]
+    times += [np.maximum(offered.release, 0.0), offered.max_wait, *shop.overtime[1:3]]
+    times += [np.ravel([period[:2] for period in each]) for each in absences(shop)]
+    times += [np.array(days.edges()) for days in calendars_of(shop).working_days.values()]
+    if np.isfinite(offered.max_wait).any() and (shop.shifts.calendar or shop.downtime.what):
+        times.append(np.array([shop.clock.instant]))  # Work may have to end just after an opening.
     return np.concatenate(times)
+
+
+def _releases(shop: Shop) -> Floats:
+    """By operation, when its order and its material are there."""
+    material = least_per_operation(shop, np.maximum(shop.alternatives.release, 0.0))
+    return np.asarray(
+        np.maximum(shop.parts.release[shop.operations.part], material) * ~shop.running()
+    )
 
 
 def _setups_and_overlaps(shop: Shop, clock: OpenTime) -> tuple[Floats, Floats]:
@@ -126,7 +147,7 @@ def _setups_and_overlaps(shop: Shop, clock: OpenTime) -> tuple[Floats, Floats]:
     """
     distinct, index = open_times(shop)
     pauses = np.array([not (work.always or work is clock) for _, work in distinct])[index]
-    overlap = batch_times(shop) - shop.durations()
+    overlap = least_batch_times(shop) - shop.durations()
     setup = least_setups(shop) * (shop.settings.setup_mode == "attached")
     return setup, np.where(pauses & (overlap < 0), -np.inf, overlap)
 
@@ -161,7 +182,7 @@ def _longest_paths(
     if backwards:
         before, after, trips = after[::-1], before[::-1], trips.T
     operation = shop.alternatives.operation
-    if trips.any() or (batch_times(shop) != shop.durations()).any():
+    if trips.any() or (least_batch_times(shop) != shop.durations()).any():
         return _paths_by_machine(shop, before, after, lags, origin[operation] + lags.entry, trips)
     through = least_per_operation(shop, lags.entry + lags.whole).tolist()
     length = origin.tolist()
@@ -234,15 +255,22 @@ def _through_empty_shop(shop: Shop) -> Earliest:
     for before, after in np.column_stack(_delaying_arcs(shop)).tolist():
         feeders[after].append(before)
     distinct, index = open_times(shop)
-    columns = index, rows.time, shop.durations(), batch_times(shop), least_setups(shop), rows.wait
+    columns = (
+        index,
+        rows.time,
+        shop.durations(),
+        least_batch_times(shop),
+        least_setups(shop),
+        rows.wait,
+    )
     is_new, first = _distinct(shop, *columns)
     options = list(zip(*(column[is_new].tolist() for column in columns), strict=True))
     fixed, waiting, running = fixed_starts(shop), waiting_units(shop), shop.running().tolist()
-    release = np.maximum(shop.parts.release, 0.0).tolist()
+    release = _releases(shop).tolist()
     attached = shop.settings.setup_mode == "attached"
     start, sent, finish = ([math.inf] * count for _ in range(3))
     for operation in topological_order(shop):
-        arrival, batches = 0.0 if running[operation] else release[part[operation]], []
+        arrival, batches = release[operation], []
         for feeder in feeders[operation]:
             units = waiting.get((feeder, operation), 0.0)
             comes = sent[feeder] if part[feeder] == part[operation] else finish[feeder]

@@ -12,14 +12,17 @@ import numpy as np
 from problems.errors import counted
 from problems.load_bounds import capacity_obstacles
 from problems.plain_checks import duration, operation_label, operations_of, rows_of
+from problems.scheduling.cells.feasibility import cell_faults, cell_obstacles
+from problems.scheduling.checker.holds import Hold, Holds
 from problems.scheduling.checker.open_time import calendars_of, is_before
-from problems.scheduling.checker.schedule import Hold, Holds, fixed_starts
+from problems.scheduling.checker.schedule import fixed_starts
 from problems.scheduling.earliest_times import earliest_times, least_heads
-from problems.scheduling.requirements import usable_alternatives
+from problems.scheduling.requirements import pinned_loads, repeats, usable_alternatives
 from problems.scheduling.routes import (
     all_arcs,
     ancestors,
     free_parts,
+    in_furnaces,
     least_per_operation,
     topological_order,
     trip_times,
@@ -40,12 +43,19 @@ class Fixed(NamedTuple):
 
 
 def scheduling_faults(shop: Shop) -> list[str]:
-    return [*_plants_without_trips(shop), *_endless_work(shop), *_overlap_on_open_routes(shop)]
+    return [
+        *_plants_without_trips(shop),
+        *_endless_work(shop),
+        *_overlap_on_open_routes(shop),
+        *cell_faults(shop),
+    ]
 
 
 def scheduling_obstacles(shop: Shop) -> list[str]:
     closed = _never_open(shop) or [*_clashes(shop), *_held_by_later_work(shop)]
-    return capacity_obstacles(shop) + _unreachable(shop) + closed
+    has_exact_loads = not (repeats(shop).any() or in_furnaces(shop).any())
+    capacity = capacity_obstacles(shop) if has_exact_loads else []
+    return [*capacity, *_unreachable(shop), *(closed or cell_obstacles(shop))]
 
 
 def _plants_without_trips(shop: Shop) -> list[str]:
@@ -106,7 +116,7 @@ def _unreachable(shop: Shop) -> list[str]:
 
 def _never_open(shop: Shop) -> list[str]:
     """A message for each cause that leaves operations with no time in which they could be done."""
-    if not shop.resources.names:
+    if not (shop.resources.names or shop.listed_until):
         return []
     stuck: dict[str, list[int]] = {}
     for operation in np.flatnonzero(least_per_operation(shop, ~usable_alternatives(shop))).tolist():
@@ -123,9 +133,14 @@ def _why_never(shop: Shop, row: int) -> str:
     calendars, machine = calendars_of(shop), int(shop.alternatives.machine[row])
     needs = calendars.needs(row)
     resources = sorted(needs.to_the_end + (() if needs.work_time.never else needs.in_setup))
-    alone = [each for each in resources if calendars.open_time(machine, [each]).never]
+    alone = [each for each in resources if calendars.open_time(machine, {each: 1}).never]
+    if not resources or calendars.open_time(machine).never:
+        return f'machine "{shop.machines.names[machine]}" has no shift from the start on'
     if absent := [each for each in alone if shop.resources.units[each] == 0]:
         return f'there is no "{shop.resources.names[absent[0]]}": its count is 0'
+    for each, units in (need for own in shop.crews[shop.alternatives.crew[row]] for need in own):
+        if units > (count := shop.resources.units[each]):
+            return f'{units:g} of "{shop.resources.names[each]}" are needed at once, of {count:g}'
     names = " and ".join(f'"{shop.resources.names[each]}"' for each in alone[:1] or resources)
     verb = "is never in" if alone else "are never in together"
     return f'{names} {verb} while machine "{shop.machines.names[machine]}" is open'
@@ -134,7 +149,10 @@ def _why_never(shop: Shop, row: int) -> str:
 def _clashes(shop: Shop) -> Iterator[str]:
     """Where pins and running operations contradict the shop or each other."""
     running, text, fixed = shop.running(), shop.clock.text, []
+    leaders = pinned_loads(shop)
     for operation, start in fixed_starts(shop).items():
+        if len(rows_of(shop, operation)) > 1 or leaders[operation] >= 0:
+            continue  # Its people are not settled, or it shares the load of another.
         row = int(shop.operations.first_alternative[operation])
         machine, earliest = (
             int(shop.alternatives.machine[row]),
@@ -157,7 +175,7 @@ def _clashes(shop: Shop) -> Iterator[str]:
 def _machine_clashes(shop: Shop, fixed: list[Fixed]) -> Iterator[str]:
     for one, other in pairwise(sorted(fixed)):
         row = int(shop.operations.first_alternative[other.operation])
-        setup, free = float(shop.alternatives.setup[row]), one.end
+        setup, free = float(shop.alternatives.setup[row] * (not repeats(shop)[row])), one.end
         if setup:
             free = calendars_of(shop).needs(row).setup_time.end(free, setup)
         if one.machine == other.machine and is_before(other.start, free):
@@ -173,9 +191,13 @@ def _resource_clashes(shop: Shop, fixed: list[Fixed]) -> Iterator[str]:
     for each in sorted(fixed, key=lambda each: each.start):
         needs = calendars_of(shop).needs(shop.operations.first_alternative[each.operation])
         own = [
-            Hold(each.end, each.start, resource, each.operation) for resource in needs.to_the_end
+            Hold(each.end, each.start, resource, each.operation, units)
+            for resource, units in zip(needs.to_the_end, needs.units, strict=False)
         ]
-        if (blocker := holds.blocker(own)) is not None:
+        if (blocker := holds.blocker(own)) is not None and blocker.operation < 0:
+            name, begin = shop.resources.names[blocker.resource], shop.clock.text(blocker.begin)
+            yield f'{_described(shop, each)} needs "{name}", of whom too few are in from {begin}'
+        elif blocker is not None:
             yield (
                 f"{_described(shop, by_operation[blocker.operation])} and {_described(shop, each)} "
                 f'clash: there are too few of "{shop.resources.names[blocker.resource]}" for both'
@@ -199,7 +221,11 @@ def _held_by_later_work(shop: Shop) -> Iterator[str]:
     for holder in np.unique(after[running[after]]).tolist():
         row = shop.operations.first_alternative[holder]
         held = {("machine", int(shop.alternatives.machine[row]))}
-        if starts[holder] == 0:  # or else the feeder may be done before the resources are taken
+        if (
+            starts[holder] == 0
+            and len(rows_of(shop, holder)) == 1
+            and set(calendars.needs(row).units) <= {1}
+        ):  # or else the feeder may be done before the resources are taken
             held |= {("resource", r) for r in calendars.needs(row).to_the_end if units[r] == 1}
         earlier = set[int]()
         while found := {*before[np.isin(after, [holder, *earlier])].tolist()} - earlier:

@@ -14,7 +14,13 @@ from operators.arrays import Array, Counts, Flags, Floats, Indices
 from problems.scheduling.earliest_times import earliest_finishes
 from problems.scheduling.open_time import TIME_TOLERANCE, Calendars, calendar_arrays
 from problems.scheduling.records import record
-from problems.scheduling.requirements import requirements, scarce_resources
+from problems.scheduling.requirements import (
+    absences,
+    pinned_loads,
+    requirements,
+    scarce_resources,
+    unit_scales,
+)
 from problems.scheduling.routes import (
     all_arcs,
     batch_times,
@@ -23,19 +29,20 @@ from problems.scheduling.routes import (
     joined_ranges,
     route_ranks,
     topological_order,
+    transfer_batches,
     trip_times,
 )
 from problems.scheduling.setup_times import SetupTable, setup_table
-from problems.shop.calendars import Calendar, always_open
-from problems.shop.model import Shop
+from problems.shop.calendars import Calendar, always_open, working_days
+from problems.shop.model import Shop, once_per_shop
 
 #: The objectives in the order in which the kernels hold them, and after them two more sums.
 OBJECTIVES = (
     *("makespan", "total_workload", "max_workload", "tardiness"),
-    *("late_parts", "lead_time", "setup_time", "changes"),
+    *("late_parts", "lead_time", "setup_time", "changes", "overtime"),
 )
 MAKESPAN, TOTAL_WORKLOAD, MAX_WORKLOAD, TARDINESS, LATE_PARTS, LEAD_TIME, SETUP_TIME = range(7)
-CHANGES, VIOLATION, SUM_OF_ENDS = range(7, 10)
+CHANGES, OVERTIME, VIOLATION, SUM_OF_ENDS = range(7, 11)
 
 #: What a precedence arc carries: nothing but the order, transfer batches, or the whole lot.
 ORDER, BATCHES, WHOLE_LOT = range(3)
@@ -67,6 +74,7 @@ ALTERNATIVE = record(
     operation="u4",
     machine="u4",  # an outside step has the one after the last
     family="u4",  # 0 for none
+    repeat="u4",  # after one with the same number, unless that is 0, it needs no own setup
     setup_row="u4",  # in the setup matrix, its changeover from x is at setup_row + x.setup_column
     setup_column="u4",
     calendar="u4",  # 0 is always open
@@ -92,6 +100,8 @@ PART = record(
     first_operation="u4",
     operations="u4",
 )
+#: What a need takes of its resource, and the least use of that which leaves no room for it.
+DEMAND = record(units="i4", full="i4")
 RESOURCE = record(units="i4", first_step="i4")
 
 
@@ -106,6 +116,7 @@ class SchedulingData(NamedTuple):
     parts: Array  # (parts,) of PART
     resources: Array  # (resources + 1,) of RESOURCE
     needs: Array  # the scarce resources that the alternatives hold
+    demands: Array  # of DEMAND, for each of `needs`; in fractions of a unit if any is shared
     pins: Array  # the operations with a pinned start, by machine and then by start
     trips: Array  # (machines + 1, machines + 1) of TRIP; empty if none takes time or the whole lot
     calendars: Calendars
@@ -131,7 +142,8 @@ def scheduling_data(shop: Shop) -> SchedulingData:
     machines = np.zeros(count + 1, MACHINE)
     machines["capacity"] = np.nan_to_num(np.append(shop.machines.capacity, np.nan), nan=np.inf)
     operations, predecessors, successors = _operations(shop)
-    calendars, needs = _add_requirements(shop, real)
+    needs, demands = _add_requirements(shop, real)
+    _join_pinned_loads(shop, real)
     _add_baseline(shop, real, machines)
     parts = np.zeros(len(shop.parts.names), PART)
     parts["release"], parts["weight"] = np.maximum(shop.parts.release, 0.0), shop.parts.weight
@@ -150,9 +162,10 @@ def scheduling_data(shop: Shop) -> SchedulingData:
         parts=parts,
         resources=_resources(shop, real, needs),
         needs=needs,
+        demands=demands,
         pins=_add_pins(shop, operations, machines),
         trips=_trips(shop),
-        calendars=calendar_arrays(calendars),
+        calendars=calendar_arrays(list(numbered_calendars(shop))),
         setups=setup_table(shop, alternatives, machines),
         attached=shop.settings.setup_mode == "attached",
         mean_weight=math.fsum(parts["weight"]) / len(parts) or 1.0,
@@ -192,7 +205,7 @@ def _waiting_units(shop: Shop, before: Indices, after: Indices) -> Floats:
     """
     done = np.zeros(len(shop.operations.names))
     done[shop.progress.operation] = shop.progress.done
-    batch = shop.parts.transfer_batch[shop.operations.part[before]]
+    batch = transfer_batches(shop)[before]
     held_back = np.where(shop.running()[after], 0.0, np.fmod(done[before], batch))
     units = shop.quantities[after] - shop.quantities[before] - held_back
     return np.where((done[before] > 0) & (units > TIME_TOLERANCE * batch), units, 0.0)
@@ -247,24 +260,41 @@ def _in_order_of_need(shop: Shop, before: Indices, after: Indices, is_fed: Flags
     return order
 
 
-def _add_requirements(shop: Shop, alternatives: Array) -> tuple[list[Calendar], Array]:
-    """Fill in the alternatives' calendars and needs, and return `calendars` and `needs`."""
+@once_per_shop
+def numbered_calendars(shop: Shop) -> dict[Calendar, int]:
+    """Those of all work, setups and waits, if they ever open."""
+    own = (calendar for each in requirements(shop)[0] for calendar in (each.work, each.setup))
+    distinct = dict.fromkeys([always_open(shop), *own, *working_days(shop).values()])
+    return {calendar: at for at, calendar in enumerate(c for c in distinct if not c.never_opens)}
+
+
+def demand(shop: Shop, resource: int, units: float, total: float) -> tuple[int, int]:
+    """The DEMAND for so many units, as part of a `total` that is taken together."""
+    scale = unit_scales(shop)[resource]
+    there = int(min(shop.resources.units[resource] * scale, 2**30))
+    return round(units * scale), there - round(total * scale) + 1
+
+
+def _add_requirements(shop: Shop, alternatives: Array) -> tuple[Array, Array]:
+    """Fill in the alternatives' calendars and needs, and return `needs` and `demands`."""
     (distinct, index), scarce = requirements(shop), scarce_resources(shop)
-    numbers = {always_open(shop): 0}
-    needs: list[int] = []
+    numbers, needs, demands = numbered_calendars(shop), list[int](), []
     shared = np.zeros(len(distinct), ALTERNATIVE)
     for entry, each in zip(shared, distinct, strict=True):
+        amounts = iter(each.units)
         for prefix, calendar, held in (
             ("", each.work, each.needs),
             ("setup_", each.setup, each.setup_needs),
         ):
-            entry[f"{prefix}never_open"] = calendar.never_opens
-            if not calendar.never_opens:
-                entry[f"{prefix}calendar"] = numbers.setdefault(calendar, len(numbers))
+            number = numbers.get(calendar)
+            entry[f"{prefix}never_open"], entry[f"{prefix}calendar"] = number is None, number or 0
             entry[f"first_{prefix}need"] = len(needs)
-            needs += [
-                resource for resource in held if scarce[resource] and not calendar.never_opens
-            ]
+            for resource, units in zip(held, amounts, strict=False):
+                if scarce[resource] and number is not None:
+                    needs.append(resource)
+                    demands.append(
+                        demand(shop, resource, units, each.total(resource) if prefix else units)
+                    )
         entry["end_need"] = len(needs)
     for prefix in ("", "setup_"):
         for field in (
@@ -274,11 +304,20 @@ def _add_requirements(shop: Shop, alternatives: Array) -> tuple[list[Calendar], 
             "end_need",
         ):
             alternatives[field] = shared[field][index]
-    return list(numbers), np.array(needs, np.uint32)
+    return np.array(needs, np.uint32), np.array(demands, DEMAND)
+
+
+def _join_pinned_loads(shop: Shop, alternatives: Array) -> None:
+    """The first lot of a pinned load stands for all, with their longest times."""
+    first, leaders = shop.operations.first_alternative, pinned_loads(shop)
+    for follower in np.flatnonzero(leaders >= 0).tolist():
+        own = alternatives[first[leaders[follower]] : first[leaders[follower] + 1]]
+        for field in ("duration", "batch_time", "setup"):
+            own[field] = np.maximum(own[field], alternatives[field][first[follower]])
 
 
 def _resources(shop: Shop, alternatives: Array, needs: Array) -> Array:
-    """Each resource's profile has room for three steps for each operation that may hold it."""
+    """Each resource's profile has room for the steps of all operations, holds and absences."""
     first, count = alternatives["first_need"].astype(np.int64), len(shop.resources.names)
     lengths = alternatives["end_need"] - first
     operation = np.repeat(alternatives["operation"].astype(np.int64), lengths)
@@ -286,7 +325,9 @@ def _resources(shop: Shop, alternatives: Array, needs: Array) -> Array:
     resources = np.zeros(count + 1, RESOURCE)
     resources["units"][:-1] = np.minimum(shop.resources.units, len(shop.machines.names))
     holders = np.bincount(pairs % max(count, 1), minlength=count)
-    resources["first_step"][1:] = np.cumsum(3 * holders + 1)
+    holders += np.bincount(shop.holds.resource, minlength=count)
+    holders += np.array([len(each) // 2 + bool(each) for each in absences(shop)], np.int64)
+    resources["first_step"][1:] = np.cumsum(4 * holders + 1)
     return resources
 
 
@@ -298,7 +339,7 @@ def _add_pins(shop: Shop, operations: Array, machines: Array) -> Array:
     start: Floats = np.full(len(running), np.nan)
     start[shop.pins.operation] = shop.pins.start
     start[running] = 0.0
-    pinned = np.flatnonzero(~np.isnan(start))
+    pinned = np.flatnonzero(~np.isnan(start) & (pinned_loads(shop) < 0))
     operations["running"][:-1], operations["pinned"][pinned] = running, True
     operations["pinned_start"][pinned] = start[pinned]
     row = shop.operations.first_alternative[pinned]
@@ -317,7 +358,7 @@ def _add_baseline(shop: Shop, alternatives: Array, machines: Array) -> None:
     machine, turn = np.full(count, NEW), np.zeros(count, np.int32)
     machine[baseline.operation] = [index.get(name, len(index)) for name in baseline.machine]
     turn[baseline.operation] = np.argsort(np.argsort(baseline.turn, kind="stable"))
-    had = machine[rows.operation]
+    had = np.where(pinned_loads(shop) < 0, machine, NEW)[rows.operation]
     alternatives["turn"] = np.where(had == rows.machine, turn[rows.operation], ELSEWHERE)
     alternatives["turn"][(had == NEW) | (rows.machine < 0)] = NEW
     sizes = np.bincount(rows.machine[alternatives["turn"] >= 0], minlength=len(machines) - 1)

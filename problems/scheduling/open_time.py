@@ -18,7 +18,8 @@ from problems.shop.clock import WEEK
 #: Two times that differ by this share are equal, up to rounding noise.
 TIME_TOLERANCE = 1e-9
 #: Its shifts and then its closings are ranges of `periods`. It has no shifts if those never end.
-CALENDAR = record(unit="f8", first_shift="i8", first_closing="i8", end="i8")
+#: Before `since`, only its closings count.
+CALENDAR = record(unit="f8", first_shift="i8", first_closing="i8", end="i8", since="f8")
 PERIOD = record(begin="f8", end="f8")
 #: For a time from `since` up to `until`, the first open period is from `opens` to `closes`.
 CURSOR = record(since="f8", until="f8", opens="f8", closes="f8")
@@ -30,14 +31,17 @@ class Calendars(NamedTuple):
 
 
 def calendar_arrays(calendars: Sequence[Calendar]) -> Calendars:
-    """Calendars as the kernels read them. Each must open at some time."""
+    """Calendars as the kernels read them. Each must open at some time. Optional shifts are shut."""
     records = np.zeros(len(calendars), CALENDAR)
     periods: list[tuple[float, float]] = []
     for number, calendar in enumerate(calendars):
         shifts = calendar.weekly if calendar.has_shifts else ()
-        first = len(periods)
-        periods += [*shifts, *(period for period in calendar.closings if period[1] > 0)]
-        records[number] = calendar.unit, first, first + len(shifts), len(periods)
+        first, closings = (
+            len(periods),
+            [*calendar.closings, *(each[:2] for each in calendar.optional)],
+        )
+        periods += [*shifts, *(period for period in sorted(closings) if period[1] > 0)]
+        records[number] = calendar.unit, first, first + len(shifts), len(periods), calendar.since
     return Calendars(records, np.array(periods, PERIOD))
 
 
@@ -115,10 +119,12 @@ def _shift_at(calendar: Record, periods: Array, time: float) -> tuple[float, flo
     """The first shift that has not ended by `time`."""
     if calendar.first_shift == calendar.first_closing:
         return 0.0, np.inf
+    if time < just_before(calendar.since):
+        return 0.0, calendar.since
     week = np.floor(time * calendar.unit / WEEK) * WEEK
     while True:
         for shift in range(calendar.first_shift, calendar.first_closing):
             closes = (week + periods[shift].end) / calendar.unit
             if time < just_before(closes):
-                return (week + periods[shift].begin) / calendar.unit, closes
+                return max((week + periods[shift].begin) / calendar.unit, calendar.since), closes
         week += WEEK

@@ -7,7 +7,15 @@ import numpy as np
 
 from operators.arrays import Array, Floats
 from operators.plans import Genomes, Plans
-from problems.alternatives import choice_sizes, choices_of, fastest_choices, machines_of
+from problems.alternatives import (
+    choice_sizes,
+    choices_of,
+    chooses_people,
+    crew_places,
+    crew_rows,
+    fastest_choices,
+    machines_of,
+)
 from problems.kind import Plan, ShopProblem, Timeline
 from problems.problem import Objective, Problem, Scores, Space
 from problems.scheduling.bounds import scheduling_bounds
@@ -27,7 +35,6 @@ class SchedulingProblem(ShopProblem):
     """A genome has an alternative for each operation, and a priority list of the operations."""
 
     breaks_ties = True
-    local_search: SchedulingSearch
 
     def __init__(
         self, shop: Shop, objectives: tuple[Objective, ...], data: SchedulingData | None = None
@@ -45,8 +52,11 @@ class SchedulingProblem(ShopProblem):
         )
         self._data = data or scheduling_data(shop)
         self._objective_columns = np.array([OBJECTIVES.index(each.name) for each in objectives])
-        self.local_search = SchedulingSearch(shop, self._data, self._objective_columns)
-        self.score_cost = 100.0 + 2 * placing_cost(self._data) * count
+        self._prepare_search()
+
+    def _prepare_search(self) -> None:
+        self.local_search = SchedulingSearch(self.shop, self._data, self._objective_columns)
+        self.score_cost = 100.0 + 2 * placing_cost(self._data) * self.space.order_length
 
     def score(self, genomes: Genomes) -> Scores:
         totals, _, _ = decode(self._data, genomes, keep=False)
@@ -54,8 +64,7 @@ class SchedulingProblem(ShopProblem):
 
     def columns(self, genomes: Genomes) -> dict[str, Array]:
         _, order, times = decode(self._data, genomes, keep=True)
-        columns: dict[str, Array] = {"machine": machines_of(self.shop, genomes.choices)}
-        columns |= {name: times[name].copy() for name in ("start", "setup_start")}
+        columns = self._lists(genomes.choices, times)
         # Start times alone do not give the order of operations that take no time.
         instant = not self.shop.alternatives.time.all()
         return {**columns, "order": order} if instant else columns
@@ -66,8 +75,18 @@ class SchedulingProblem(ShopProblem):
             return None
         return timeline_of(self._data, decode(self._data, genomes, keep=True)[2])
 
+    def _lists(self, choices: Array, times: Array) -> dict[str, Array]:
+        shop = self.shop
+        lists: dict[str, Array] = {"machine": machines_of(shop, choices)}
+        lists |= {name: times[name].copy() for name in ("start", "setup_start")}
+        if chooses_people(shop):
+            chosen = shop.operations.first_alternative[:-1] + choices
+            lists["crew"] = crew_places(shop)[chosen]
+            lists["resources"] = crew_rows(shop)[shop.alternatives.crew[chosen]]
+        return lists
+
     def encode(self, plan: Plan) -> Genomes:
-        choices = choices_of(self.shop, plan.machine)
+        choices = choices_of(self.shop, plan.machine, plan.crew)
         order = np.array(
             topological_order(self.shop, None if plan.order is None else plan.order.tolist())
         )
@@ -91,10 +110,14 @@ class SchedulingProblem(ShopProblem):
         names, ends = [each.name for each in self.objectives], dict[int, Problem]()
         for name in ("tardiness", "makespan") if len(names) > 1 else ():
             if name in names:
-                alone = SchedulingProblem(self.shop, (Objective(name),), self._data)
-                if name == "tardiness" or isinstance(alone.local_search.method, MakespanSearch):
+                alone = type(self)(self.shop, (Objective(name),), self._data)
+                if name == "tardiness" or alone._runs_on_graph():
                     ends[names.index(name)] = alone
         return ends
+
+    def _runs_on_graph(self) -> bool:
+        search = self.local_search
+        return isinstance(search, SchedulingSearch) and isinstance(search.method, MakespanSearch)
 
     def break_ties(self, plans: Plans, may_gain: bool, nanoseconds: float = 0.0) -> Plans:
         breaker = TieBreaker(self.shop, self._data, self._objective_columns, may_gain)
@@ -111,7 +134,7 @@ class SchedulingProblem(ShopProblem):
         off, so those that follow it on its machine must be put off too.
         """
         data = self._data
-        if Rules.OVERLAP_UNDER_WAY not in self.local_search.rules:
+        if Rules.OVERLAP_UNDER_WAY not in rules_in_use(data):
             return order
         queue = order[~data.operations["running"][order]]
         machine = self.shop.alternatives.machine[chosen]

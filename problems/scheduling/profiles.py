@@ -13,13 +13,13 @@ PROFILE = record(end="i4", finger="i4", changed="i4", saved_end="i4")
 
 
 @inline
-def last_full_step(steps: Array, profile: Record, units: int, begin: float, end: float) -> int:
-    """The last step between two times in which all units are held, or -1."""
+def last_full_step(steps: Array, profile: Record, full: int, begin: float, end: float) -> int:
+    """The last step between two times in which at least `full` units are held, or -1."""
     if just_before(end) <= begin:
         return -1
     step = _step_at(steps, profile, just_before(end))
     while just_before(steps[step + 1].time) > begin or step + 1 == profile.end:
-        if steps[step].used >= units:
+        if steps[step].used >= full:
             return step
         if steps[step].time <= begin:
             break
@@ -28,14 +28,16 @@ def last_full_step(steps: Array, profile: Record, units: int, begin: float, end:
 
 
 @inline
-def hold(steps: Array, profile: Record, begin: float, end: float, holder: int) -> None:
-    """Take one unit between two times."""
-    if end > begin:
-        first, last = _split(steps, profile, begin), _split(steps, profile, end)
-        steps[last].holder = holder
-        for step in range(first, last):
-            steps[step].used += 1
-        profile.changed = min(profile.changed, first)
+def hold(steps: Array, profile: Record, begin: float, end: float, holder: int, units: int) -> int:
+    """Take some units between two times. Returns the first step of that, or -1."""
+    if end <= begin:
+        return -1
+    first, last = _split(steps, profile, begin), _split(steps, profile, end)
+    steps[last].holder = holder
+    for step in range(first, last):
+        steps[step].used += units
+    profile.changed = min(profile.changed, first)
+    return first
 
 
 @inline

@@ -154,20 +154,19 @@ def _pinned(shop: Shop, plan: Plan, held: Sequence[int], released: Released) -> 
         | ({} if each in released else times(each))
         for each in held
     ]
-    taken = {(row["part"], row["operation"]) for row in rows}
+    taken = {(row["part"], row["operation"], row.get("lot")) for row in rows}
     own = [
         row
         for row in shop_document(shop).get("pins", ())
-        if (row["part"], row["operation"]) not in taken
+        if (row["part"], row["operation"], row.get("lot")) not in taken
     ]
     return _with_tables(shop, pins=own + rows) if rows else shop
 
 
 def _row(shop: Shop, operation: int) -> dict[str, Any]:
-    return {
-        "part": shop.parts.names[shop.operations.part[operation]],
-        "operation": shop.operations.names[operation],
-    }
+    row: dict[str, Any] = {"part": shop.parts.names[shop.operations.part[operation]]}
+    lot = int(shop.operations.lot[operation])
+    return row | {"operation": shop.step(operation)} | ({"lot": lot} if lot else {})
 
 
 def _with_tables(shop: Shop, **tables: Sequence[Mapping[str, Any]]) -> Shop:

@@ -1,67 +1,152 @@
 """What each alternative needs: its resources, and the calendars of its setup and of its work."""
 
+import math
+from fractions import Fraction
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from operators.arrays import Counts, Flags, Floats, Indices
-from problems.scheduling.routes import once_per_shop
-from problems.shop.calendars import Calendar, always_open, machine_calendars, resource_calendars
-from problems.shop.model import Shop
+from problems.scheduling.routes import in_furnaces
+from problems.shop.calendars import (
+    Calendar,
+    always_open,
+    listed_calendars,
+    machine_calendars,
+    resource_calendars,
+    roster,
+)
+from problems.shop.model import CAPACITY_TOLERANCE, Shop, once_per_shop
 
 
 class Requirement(NamedTuple):
-    """Many alternatives share one. A resource that is in both lists of a row is among `needs`."""
+    """Many alternatives share one. `setup_needs` has what the setup takes beyond `needs`."""
 
     needs: tuple[int, ...]
     setup_needs: tuple[int, ...]
+    units: tuple[float, ...]  # of the needs, and then of the setup needs
     work: Calendar
     setup: Calendar
+
+    def total(self, resource: int) -> float:
+        """The units of a resource that it holds during its setup."""
+        pairs = zip(self.needs + self.setup_needs, self.units, strict=True)
+        return sum(units for each, units in pairs if each == resource)
 
 
 @once_per_shop
 def requirements(shop: Shop) -> tuple[list[Requirement], Indices]:
     """The distinct requirements, and for each alternative the index of its own.
 
-    A resource with a count of 0 is never open.
+    A resource is never open for one who needs more of it than there is.
     """
     rows = shop.alternatives
     machines = [*machine_calendars(shop), always_open(shop)]  # the last is for outside steps
-    resources = [
-        calendar if units else calendar._replace(weekly=())
-        for calendar, units in zip(resource_calendars(shop), shop.resources.units, strict=True)
-    ]
-    lists = (rows.first_need, rows.need), (rows.first_setup_need, rows.setup_need)
-    index = rows.machine.astype(np.int64) + 1
-    for first, entries in lists:
-        index = _refined(index, first, entries)
-    _, examples, index = np.unique(index, return_index=True, return_inverse=True)
+    resources, never = (
+        resource_calendars(shop),
+        Calendar((), ((0.0, shop.listed_until),), machines[0].unit),
+    )
+    key = rows.machine.astype(np.int64) * len(shop.crews) + rows.crew
+    _, examples, index = np.unique(key, return_index=True, return_inverse=True)
     overlap = cache(Calendar.__and__)
     distinct = []
-    for row in examples.tolist():
-        machine = int(rows.machine[row])
-        needs, setup_needs = (
-            tuple(entries[first[row] : first[row + 1]].tolist()) if machine >= 0 else ()
-            for first, entries in lists
-        )
-        work = machines[machine]
-        for resource in needs:
-            work = overlap(work, resources[resource])
-        setup = work
-        for resource in setup_needs:
-            setup = overlap(setup, resources[resource])
-        distinct.append(Requirement(needs, tuple(sorted({*setup_needs} - {*needs})), work, setup))
+    for machine, crew in zip(rows.machine[examples], rows.crew[examples], strict=True):
+        needs, in_setup = map(dict, shop.crews[crew if machine >= 0 else 0])
+        calendars = [machines[machine]]
+        for own in (needs, in_setup):
+            calendars.append(calendars[-1])
+            for at, units in own.items():
+                calendar = resources[at] if units <= shop.resources.units[at] else never
+                calendars[-1] = overlap(calendars[-1], calendar)
+        more = {at: n - needs.get(at, 0) for at, n in in_setup.items() if n > needs.get(at, 0)}
+        amounts = (*needs.values(), *more.values())
+        distinct.append(Requirement(tuple(needs), tuple(more), amounts, *calendars[1:]))
     return distinct, index.astype(np.int32)
 
 
 def least_setups(shop: Shop) -> Floats:
-    """Each alternative's own setup, and 0 where a lot that is under way may go on without one."""
+    """Each alternative's own setup, and 0 where it may go without one or share a load's."""
     rows, begun_on = shop.alternatives, np.full(len(shop.operations.names), -1)
     begun_on[shop.progress.operation] = shop.progress.machine
-    return np.where(
-        (rows.machine < 0) | (rows.machine == begun_on[rows.operation]), 0.0, rows.setup
-    )
+    is_spared = (rows.machine == begun_on[rows.operation]) | (repeats(shop) > 0) | in_furnaces(shop)
+    return np.where((rows.machine < 0) | is_spared, 0.0, rows.setup)
+
+
+def _steps(shop: Shop, by_product: bool) -> Counts:
+    """For each operation, a number from 1 that is equal for one step of an order or product."""
+    numbers: dict[tuple[object, str], int] = {}
+    owners = [(by_product and name) or at for at, name in enumerate(shop.parts.product)]
+    keys = ((owners[part], shop.step(at)) for at, part in enumerate(shop.operations.part.tolist()))
+    return np.array([numbers.setdefault(key, len(numbers) + 1) for key in keys])
+
+
+@once_per_shop
+def repeats(shop: Shop) -> Counts:
+    """By alternative, a number that is equal for those that spare each other's own setup, or 0."""
+    rows = shop.alternatives
+    if shop.settings.repeat_setup and not shop.operations.lot.any():
+        return np.zeros(len(rows.machine), np.int64)
+    steps = _steps(shop, not shop.settings.repeat_setup)
+    step = steps[rows.operation]
+    matters = (np.bincount(steps) > 1) & (np.bincount(step, rows.setup) > 0)
+    return np.asarray(step * (matters[step] & (rows.machine >= 0) & ~in_furnaces(shop)))
+
+
+def load_shares(shop: Shop) -> Floats:
+    """By alternative, the share of its furnace that its lot takes, and 1 on any other machine."""
+    rows, room = shop.alternatives, shop.quantities * shop.parts.size[shop.operations.part]
+    capacity = np.append(shop.machines.batch_capacity, np.nan)[rows.machine]
+    return np.nan_to_num(room[rows.operation] / capacity, nan=1.0)
+
+
+@once_per_shop
+def load_keys(shop: Shop) -> Counts:
+    """By alternative, a number that is equal for lots that may share a load, or 0 if it cannot."""
+    rows, numbers = shop.alternatives, dict[object, int]()
+    keys, fits = np.zeros(len(rows.machine), np.int64), load_shares(shop) <= 1 + CAPACITY_TOLERANCE
+    if len(able := np.flatnonzero(in_furnaces(shop) & fits & (rows.time > 0))):
+        step = _steps(shop, by_product=True)[rows.operation]
+        own = ((rows.family[row] or step[row], rows.crew[row]) for row in able.tolist())
+        keys[able] = [numbers.setdefault(key, len(numbers) + 1) for key in own]
+    return keys
+
+
+def pinned_loads(shop: Shop) -> Counts:
+    """For each operation, the first that runs or is pinned with it in one load, or else -1."""
+    row, leaders = shop.operations.first_alternative, dict[object, int]()
+    starts = dict(zip(shop.pins.operation.tolist(), shop.pins.start.tolist(), strict=True))
+    starts |= dict.fromkeys(np.flatnonzero(shop.running()).tolist(), -math.inf)
+    found = np.full(len(row) - 1, -1)
+    for operation, start in sorted(starts.items()):
+        if load_keys(shop)[row[operation]] and not math.isnan(start):
+            leader = leaders.setdefault(
+                (shop.alternatives.machine[row[operation]], start), operation
+            )
+            found[operation] = -1 if leader == operation else leader
+    return found
+
+
+@once_per_shop
+def absences(shop: Shop) -> list[list[tuple[float, float, float]]]:
+    """By resource, the open periods in which some of its units are off shift, with their number."""
+    found: list[list[tuple[float, float, float]]] = [[] for _ in shop.resources.names]
+    for resource in set(shop.rosters.resource.tolist()):
+        most, steps = shop.resources.units[resource], roster(shop, resource, listed_calendars(shop))
+        found[resource] = [
+            (begin, end, most - units) for begin, end, units in steps if units < most
+        ]
+    return found
+
+
+@once_per_shop
+def unit_scales(shop: Shop) -> list[int]:
+    """By resource, the least factor that makes whole numbers of all its shares."""
+    scales = [1] * len(shop.resources.names)
+    for resource, units in {need for crew in shop.crews for needs in crew for need in needs}:
+        denominator = Fraction(units).limit_denominator(10_000).denominator
+        scales[resource] = min(math.lcm(scales[resource], denominator), 720_720)
+    return scales
 
 
 def usable_alternatives(shop: Shop) -> Flags:
@@ -72,23 +157,15 @@ def usable_alternatives(shop: Shop) -> Flags:
 
 
 def scarce_resources(shop: Shop) -> Flags:
-    """The resources with fewer units than there are machines that could hold one."""
+    """The resources of which the machines could want more than there is, or which lots hold."""
     (distinct, index), units = requirements(shop), shop.resources.units
     machines = np.zeros(len(distinct), np.int64)
     machines[index] = shop.alternatives.machine
-    holders = {
-        (resource, machine)
-        for each, machine in zip(distinct, machines.tolist(), strict=True)
-        for resource in each.needs + each.setup_needs
-    }
-    needed = np.array([resource for resource, _ in holders], np.int64)
-    return np.asarray(units < np.bincount(needed, minlength=len(units)))
-
-
-def _refined(key: Counts, first: Indices, entries: Indices) -> Counts:
-    """A number for each alternative that is equal where both `key` and its list of entries are."""
-    lengths = np.diff(first)
-    for place in range(lengths.max()):
-        entry = np.where(place < lengths, entries.take(first[:-1] + place, mode="clip") + 1, 0)
-        key = np.unique(key * (int(entries.max()) + 2) + entry, return_inverse=True)[1]
-    return key
+    most: dict[tuple[int, int], float] = {}
+    for each, machine in zip(distinct, machines.tolist(), strict=True):
+        for resource in each.needs + each.setup_needs:
+            most[resource, machine] = max(most.get((resource, machine), 0.0), each.total(resource))
+    wanted = np.zeros(len(units))
+    np.add.at(wanted, [resource for resource, _ in most], list(most.values()))
+    wanted[shop.holds.resource] = np.inf
+    return np.asarray((units < wanted) | np.array(list(map(bool, absences(shop))), bool))

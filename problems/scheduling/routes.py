@@ -7,33 +7,14 @@ literature calls a job, and an operation's *job predecessors* are those that fee
 """
 
 import heapq
-import threading
-from collections.abc import Callable
-from functools import wraps
-from typing import TypeVar
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from operators.arrays import Array, Counts, Flags, Floats, Indices
-from problems.shop.model import Shop
+from problems.shop.model import Shop, once_per_shop
 
-Value = TypeVar("Value")
-
-
-def once_per_shop(function: Callable[[Shop], Value]) -> Callable[[Shop], Value]:
-    """Keep a function's result for as long as its shop lives. The result must not refer to it."""
-    results: WeakKeyDictionary[Shop, Value] = WeakKeyDictionary()
-    lock = threading.Lock()  # Islands on threads ask at the same time.
-
-    @wraps(function)
-    def remembered(shop: Shop) -> Value:
-        with lock:
-            if shop not in results:
-                results[shop] = function(shop)
-            return results[shop]
-
-    return remembered
+#: Where the trip to an operation begins, if that is no operation.
+FROM_STATION, FROM_LAST, NO_TRIP = -1, -2, -3
 
 
 def precedence_arcs(shop: Shop) -> tuple[Indices, Indices]:
@@ -100,10 +81,16 @@ def topological_order(shop: Shop, priority_list: list[int] | None = None) -> lis
 
 
 def route_ranks(shop: Shop) -> Counts:
-    """Each operation's place among those of its part in `topological_order`, from 0."""
-    part, order = shop.operations.part, np.array(topological_order(shop))
-    by_part = order[np.argsort(part[order], kind="stable")]
-    return np.asarray(np.argsort(by_part) - shop.parts.first_operation[part], np.int64)
+    """Each operation's place among those of its lot in `topological_order`, from 0."""
+    lot, order = lots(shop), np.array(topological_order(shop))
+    by_lot = order[np.argsort(lot[order], kind="stable")]
+    return np.asarray(np.argsort(by_lot) - np.searchsorted(lot, lot), np.int64)
+
+
+def lots(shop: Shop) -> Counts:
+    """Each operation's lot, numbered through the whole shop."""
+    is_new = (np.diff(shop.operations.part) != 0) | (np.diff(shop.operations.lot) != 0)
+    return np.append(0, np.cumsum(is_new))
 
 
 def free_parts(shop: Shop) -> Flags:
@@ -114,7 +101,10 @@ def free_parts(shop: Shop) -> Flags:
     # A topological order is the only one if an arc joins each two neighbours in it.
     (before, after), rank = precedence_arcs(shop), route_ranks(shop)
     joined = shop.operations.part[after[rank[after] == rank[before] + 1]]
-    return np.bincount(joined, minlength=count) < np.diff(shop.parts.first_operation) - 1
+    is_whole = shop.operations.lot[shop.parts.first_operation[:-1]] == 0
+    return is_whole & (
+        np.bincount(joined, minlength=count) < np.diff(shop.parts.first_operation) - 1
+    )
 
 
 def fixed_job_predecessors(shop: Shop) -> list[list[int]]:
@@ -139,10 +129,92 @@ def trip_times(shop: Shop) -> Floats:
     return np.where(unlisted, np.inf if between is None else between, shop.trips())
 
 
+def station_place(shop: Shop) -> int:
+    """The station's row of `place_times`. With no station, it is -1."""
+    names, station = shop.machines.names, shop.settings.station
+    return -1 if station is None else names.index(station) if station in names else len(names) + 1
+
+
+def place_times(shop: Shop) -> Floats:
+    """`trip_times` with three more places: outside, the station, and nowhere.
+
+    Within a place, and to or from outside and nowhere, a vehicle takes no time.
+    """
+    times, count = np.pad(trip_times(shop), (0, 3)), len(shop.machines.names)
+    if station_place(shop) > count and shop.transport is not None:
+        listed = np.nan_to_num(shop.listed_trips(with_station=True), nan=np.inf, posinf=np.inf)
+        times[count + 1, :count], times[:count, count + 1] = listed[-1, :-1], listed[:-1, -1]
+    np.fill_diagonal(times, 0.0)
+    return times
+
+
+def trip_sources(shop: Shop) -> Counts:
+    """For each operation, the one from which a vehicle brings its lot, or a constant in its place.
+
+    Where branches join, that is the last of them. Without vehicles, only first trips are listed.
+    """
+    if not (shop.settings.vehicles or shop.settings.station):
+        return np.full(len(shop.operations.names), NO_TRIP)
+    sources = np.array([max(each, default=FROM_STATION) for each in fixed_job_predecessors(shop)])
+    sources[free_parts(shop)[shop.operations.part]] = FROM_LAST
+    sources[shop.running() | ((sources >= 0) & (not shop.settings.vehicles))] = NO_TRIP
+    return sources
+
+
+@once_per_shop
+def transfer_batches(shop: Shop) -> Floats:
+    """For each operation, the units that move on together. Its rows' greatest number counts.
+
+    It is infinite where only the whole lot can move: on a vehicle, into or out of a furnace, and
+    through a wait in working days.
+    """
+    rows, part, first = shop.alternatives, shop.operations.part, shop.operations.first_alternative
+    own = np.fmax.reduceat(rows.transfer_batch, first[:-1])
+    is_whole = in_furnace = np.logical_or.reduceat(in_furnaces(shop), first[:-1])
+    if in_furnace.any():
+        is_whole = in_furnace | (_over_feeders(shop, in_furnace * 1.0, backwards=True) > 0)
+    if any(rows.wait_calendar):
+        is_whole = is_whole | np.logical_or.reduceat(np.array(rows.wait_calendar) != "", first[:-1])
+    batches = np.where(np.isnan(own), shop.parts.transfer_batch[part], own)
+    return np.where(is_whole | bool(shop.settings.vehicles), np.inf, batches)
+
+
+def in_furnaces(shop: Shop) -> Flags:
+    """By alternative."""
+    return ~np.isnan(np.append(shop.machines.batch_capacity, np.nan))[shop.alternatives.machine]
+
+
 def batch_times(shop: Shop) -> Floats:
-    """For each alternative, the processing time of one transfer batch."""
-    batch = np.fmin(shop.parts.transfer_batch[shop.operations.part], shop.quantities)
-    return batch[shop.alternatives.operation] * shop.alternatives.time
+    """For each alternative, the processing time of one transfer batch that leaves it."""
+    return _times_of(shop, transfer_batches(shop))
+
+
+def last_batch_times(shop: Shop) -> Floats:
+    """Likewise of one that comes to it. If its feeders' batches differ, the greatest counts."""
+    batches = transfer_batches(shop)
+    if (batches != shop.parts.transfer_batch[shop.operations.part]).any():
+        coming = _over_feeders(shop, batches, backwards=False)
+        batches = np.where(coming > 0, coming, batches)
+    return _times_of(shop, batches)
+
+
+def least_batch_times(shop: Shop) -> Floats:
+    """The lesser of the two, for relaxations."""
+    return np.minimum(batch_times(shop), last_batch_times(shop))
+
+
+def _times_of(shop: Shop, units: Floats) -> Floats:
+    return np.fmin(units, shop.quantities)[shop.alternatives.operation] * shop.alternatives.time
+
+
+def _over_feeders(shop: Shop, values: Floats, *, backwards: bool) -> Floats:
+    """The greatest value among the operations that may feed each one, or that it may feed."""
+    part, found = shop.operations.part, np.zeros(len(values))
+    for fed, feeders in enumerate(fixed_job_predecessors(shop)):
+        for source, target in ((fed, each) if backwards else (each, fed) for each in feeders):
+            found[target] = max(found[target], values[source])
+    in_part = np.maximum.reduceat(values, shop.parts.first_operation[:-1])
+    return np.where(free_parts(shop)[part], in_part[part], found)
 
 
 def least_per_operation(shop: Shop, values: Array) -> Array:

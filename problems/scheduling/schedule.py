@@ -1,6 +1,6 @@
 """`Schedule`: the state of the serial scheme, which can be saved and restored at any point."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,17 +53,12 @@ class Saved(NamedTuple):
 
 def new_schedule(data: SchedulingData) -> tuple[Schedule, Saved]:
     """A schedule, which must be cleared before use, and the room to save it."""
-    shapes = (
+    state, (totals, machines, parts, profiles, turns) = views(
         (np.dtype(np.float64), SUM_OF_ENDS + 1),
         (MACHINE_STATE, len(data.machines)),
         (PART_STATE, len(data.parts)),
         (PROFILE, len(data.resources) - 1),
         (np.dtype(np.int64), int(data.machines["first_turn"][-1])),
-    )
-    ends = np.cumsum([dtype.itemsize * count // 8 for dtype, count in shapes])
-    state = np.zeros(ends[-1], np.int64)
-    totals, machines, parts, profiles, turns = (
-        piece.view(dtype) for piece, (dtype, _) in zip(np.split(state, ends), shapes, strict=False)
     )
     steps = np.zeros(data.resources["first_step"][-1] + 1, STEP)
     times, cursors = (
@@ -72,6 +67,14 @@ def new_schedule(data: SchedulingData) -> tuple[Schedule, Saved]:
     )
     schedule = Schedule(times, totals, machines, parts, profiles, turns, steps, cursors)
     return schedule, Saved(state, state.copy(), steps.copy())
+
+
+def views(*shapes: tuple[np.dtype[Any], int]) -> tuple[Counts, list[Array]]:
+    """One array of words, and in it an array of each of these types and lengths."""
+    ends = np.cumsum([dtype.itemsize * count // 8 for dtype, count in shapes])
+    words = np.zeros(ends[-1], np.int64)
+    pieces = zip(np.split(words, ends), shapes, strict=False)
+    return words, [piece.view(dtype) for piece, (dtype, _) in pieces]
 
 
 @inline

@@ -11,6 +11,7 @@ import numpy as np
 from operators.arrays import Array, Counts, Floats
 from operators.jit import inline, noalloc_kernel
 from problems.scheduling.records import Record, record
+from problems.scheduling.requirements import repeats
 from problems.scheduling.routes import joined_ranges
 from problems.shop.model import Shop
 
@@ -56,6 +57,8 @@ def setup_table(shop: Shop, with_dummy: Array, machines: Array) -> SetupTable:
     )
     for field in ("family", "changeover", "has_pairs"):
         alternatives[field][rows.machine < 0] = 0
+    alternatives["repeat"] = repeat = repeats(shop)
+    alternatives["has_pairs"] |= repeat > 0
     before = np.concatenate([setups.before, FIRST_FAMILY + source[pair]], dtype=np.int64)
     after = np.concatenate([setups.after, FIRST_FAMILY + target[pair]], dtype=np.int64)
     machine = np.concatenate([setups.machine, changeovers.machine[pair]]).astype(np.int64)
@@ -63,13 +66,17 @@ def setup_table(shop: Shop, with_dummy: Array, machines: Array) -> SetupTable:
     entries = np.zeros(4 << len(before).bit_length(), ENTRY)
     entries["key"] = -1
     times = np.concatenate([setups.time, changeovers.time[pair]])
-    if not (times.any() or alternatives["changeover"].any()):
+    if not (times.any() or alternatives["changeover"].any() or repeat.any()):
         alternatives["has_pairs"] = False
         return SetupTable(entries, False, np.zeros(1))
     _fill(entries, before, after, machine & ANY_MACHINE, times)
     table = SetupTable(entries, len(setups.time) > 0, np.zeros(0))
     is_named = np.isin(rows.operation, np.append(setups.before, setups.after))
     item = np.where(is_named, rows.operation, FIRST_FAMILY + family)
+    if repeat.any():
+        item = np.unique(np.column_stack([item, repeat, rows.setup]), return_inverse=True, axis=0)[
+            1
+        ]
     limit = max(MATRIX_CELLS, MATRIX_CELLS_PER_ROW * len(times))
     return table._replace(matrix=_matrix(table, with_dummy, machines, item, limit))
 
@@ -114,19 +121,23 @@ def _write_out(
 
 @inline
 def changeover(table: SetupTable, previous: Record, chosen: Record, has_own: bool) -> float:
-    """What `previous` adds to an alternative's own setup, on a machine that may have own rows."""
+    """What `previous` adds to an alternative's own setup, on a machine that may have own rows.
+
+    It is negative where the own setup is spared, since the same step is repeated.
+    """
     if len(table.matrix):
         return float(table.matrix[chosen.setup_row + previous.setup_column])
+    spared = chosen.setup if chosen.repeat and chosen.repeat == previous.repeat else 0.0
     if chosen.has_pairs:
         if table.has_operations:
             time = _listed(table, previous.operation, chosen.operation, chosen.machine, has_own)
             if time >= 0:
-                return time
+                return time - spared
         before, after = FIRST_FAMILY + previous.family, FIRST_FAMILY + chosen.family
         time = _listed(table, before, after, chosen.machine, has_own)
         if time >= 0:
-            return time
-    return float(chosen.changeover if previous.family != chosen.family else 0.0)
+            return time - spared
+    return float((chosen.changeover if previous.family != chosen.family else 0.0) - spared)
 
 
 @inline

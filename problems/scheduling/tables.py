@@ -9,7 +9,7 @@ import pandas as pd
 
 from problems.errors import format_number
 from problems.kind import Plan
-from problems.plan_tables import as_dates, machines_table, routing_table, work_table
+from problems.plan_tables import as_dates, cell_columns, machines_table, routing_table, work_table
 from problems.scheduling.analysis import Analysis, busy_times
 from problems.scheduling.checker import CheckedSchedule
 from problems.shop.clock import DAY
@@ -26,10 +26,11 @@ def scheduling_tables(schedule: CheckedSchedule, plan: Plan) -> dict[str, pd.Dat
         values = np.array([getattr(operation, name) for operation in schedule.operations])
         return values if name == "setup" else as_dates(shop, values)
 
-    routing = routing_table(shop, plan).assign(
+    routing = routing_table(shop, plan._replace(crew=schedule.plan().crew)).assign(
         **{name: column(name) for name in ("setup_start", "setup", "start", "end")},
         order=np.argsort(schedule.order) + 1,
     )
+    routing = routing.assign(**cell_columns(shop, schedule.plan()))
     product = np.array(shop.parts.product, object)
     work = routing.assign(product=product[shop.operations.part]) if product.any() else routing
     work = work_table(Plan(plan.machine, order=np.array(schedule.order, np.int32)), work)
@@ -43,11 +44,13 @@ def scheduling_tables(schedule: CheckedSchedule, plan: Plan) -> dict[str, pd.Dat
         "setup",
         "start",
         "end",
+        "resources",
     )
     analysis = Analysis(schedule)
+    machines = machines_table(shop, plan).assign(load=schedule.loads(), busy=busy_times(schedule))
     tables = {
         "routing": routing,
-        "machines": machines_table(shop, plan).assign(busy=busy_times(schedule)),
+        "machines": machines.assign(utilisation=machines["load"] / machines["capacity"]),
         "timetable": work[[name for name in listed if name in work]],
         "parts": _orders_table(analysis),
     }
@@ -56,7 +59,32 @@ def scheduling_tables(schedule: CheckedSchedule, plan: Plan) -> dict[str, pd.Dat
         and analysis.makespan * shop.clock.seconds < MAX_DAYS * DAY
     ):
         tables["load"] = _load_table(analysis)
+    if shop.settings.vehicles:
+        tables["trips"] = _trips_table(schedule, routing)
+    if schedule.opened.any():
+        machine, begin, end, cost = shop.overtime
+        names, dates = (
+            np.array(shop.machines.names)[machine],
+            (as_dates(shop, begin), as_dates(shop, end)),
+        )
+        shifts = pd.DataFrame({"machine": names, "from": dates[0], "to": dates[1], "cost": cost})
+        tables["overtime"] = shifts[schedule.opened].reset_index(drop=True)
     return tables
+
+
+def _trips_table(schedule: CheckedSchedule, routing: pd.DataFrame) -> pd.DataFrame:
+    """Each vehicle's loaded trips in order."""
+    shop = schedule.shop
+    trips = sorted(
+        (each.trip for each in schedule.operations if each.trip), key=lambda t: (t.vehicle, t)
+    )
+    start, arrival, origin, target, _, operation = np.reshape(trips, (-1, 6)).T
+    places = np.array([*shop.machines.names, None, shop.settings.station], object)
+    table = routing.iloc[operation.astype(int)][["vehicle", "part", "operation"]].reset_index(
+        drop=True
+    )
+    ways = {"from": places[origin.astype(int)], "to": places[target.astype(int)]}
+    return table.assign(**ways, leaves=as_dates(shop, start), arrives=as_dates(shop, arrival))
 
 
 def _orders_table(analysis: Analysis) -> pd.DataFrame:
@@ -86,11 +114,13 @@ def _load_table(analysis: Analysis) -> pd.DataFrame:
     clock, names = analysis.shop.clock, analysis.shop.machines.names
     assert clock.start is not None
     first = clock.units(clock.start.date())
-    count = math.ceil((analysis.makespan - first) * clock.seconds / DAY)
-    edges = np.maximum(first + np.arange(count + 1) * DAY / clock.seconds, 0.0)
-    times = [analysis.machine_times(machine, edges.tolist()) for machine in range(len(names))]
+    count = math.ceil(
+        ((analysis.makespan - first) * clock.seconds + clock.gained(analysis.makespan)) / DAY
+    )
+    *days, last = (clock.start.date() + timedelta(days=day) for day in range(count + 1))
+    edges = [max(clock.units(day), 0.0) for day in (*days, last)]
+    times = [analysis.machine_times(machine, edges) for machine in range(len(names))]
     opened, busy = np.reshape(times, (-1, 2)).T * clock.seconds / 3600
-    days = [clock.start.date() + timedelta(days=day) for day in range(count)]
     table = pd.DataFrame(
         {
             "machine": np.repeat(names, count),

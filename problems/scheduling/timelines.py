@@ -10,10 +10,9 @@ from operators.jit import kernel
 from problems.kind import Timeline
 from problems.scheduling.model import SchedulingData
 from problems.scheduling.requirements import requirements
-from problems.scheduling.routes import once_per_shop
 from problems.scheduling.timing import setup_after
 from problems.shop.calendars import Calendar, Elapsed
-from problems.shop.model import Shop
+from problems.shop.model import Shop, once_per_shop
 
 
 def timeline_of(data: SchedulingData, times: Array) -> Timeline:

@@ -14,6 +14,8 @@ exact model state it independently, so that they can test it.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from operators.jit import inline
 from problems.scheduling.model import BATCHES, ORDER, SchedulingData
 from problems.scheduling.open_time import advance, just_before, latest_start, next_open
@@ -30,6 +32,7 @@ class Inflow(NamedTuple):
     ready: float  # the first start after the arrival from which it never runs out of work
     feeder: int  # the job predecessor that sets `ready`, or -1
     forbidden_trips: int
+    setup_from: float  # the first time at which its setup may begin
 
 
 class Slot(NamedTuple):
@@ -84,7 +87,7 @@ def inflow(data: SchedulingData, schedule: Schedule, operation: int, chosen: Rec
     if supplied > arrival:
         start = latest_start(calendars, cursors, chosen.calendar, arrival, supplied, lead)
         ready = max(ready, start)
-    return Inflow(arrival, max(arrival, ready), feeder, forbidden)
+    return Inflow(arrival, max(arrival, ready), feeder, forbidden, arrival * data.attached)
 
 
 @inline
@@ -109,7 +112,7 @@ def earliest_slot(data: SchedulingData, schedule: Schedule, chosen: Record, work
     machine = schedule.machines[chosen.machine]
     setup = setup_after(data, machine.last, chosen)
     cause = data.alternatives[machine.last].operation if machine.free > work.ready else work.feeder
-    begin = max(machine.free, work.ready if setup == 0 else work.arrival * data.attached)
+    begin = max(machine.free, work.ready if setup == 0 else work.setup_from)
     at_once = chosen.first_need == chosen.first_setup_need < chosen.end_need
     if begin < work.ready and not at_once:
         start = next_open(calendars, cursors, chosen.calendar, work.ready)
@@ -124,7 +127,7 @@ def earliest_slot(data: SchedulingData, schedule: Schedule, chosen: Record, work
             begin = setup_end = start
         end = advance(calendars, cursors, chosen.calendar, start, chosen.duration)
         step = last_conflict(data, schedule, chosen, begin, setup_end, end)
-        if step < 0:
+        if step < 0 or schedule.steps[step + 1].time == np.inf:  # a lot holds that unit
             return Slot(setup, begin, setup_end, start, end, cause)
         begin, cause = schedule.steps[step + 1].time, schedule.steps[step + 1].holder
 
@@ -141,8 +144,8 @@ def last_conflict(
     """A step of a resource profile that has no unit to spare for this slot, or -1."""
     for need in range(chosen.first_need, chosen.end_need):
         resource, until = data.needs[need], end if need < chosen.first_setup_need else setup_end
-        units = data.resources[resource].units
-        step = last_full_step(schedule.steps, schedule.profiles[resource], units, begin, until)
+        full = data.demands[need].full
+        step = last_full_step(schedule.steps, schedule.profiles[resource], full, begin, until)
         if step >= 0:
             return step
     return -1
@@ -156,7 +159,7 @@ def leaves_pin_room(data: SchedulingData, schedule: Schedule, alternative: int, 
     if next_pin == data.machines[machine].end_pin:
         return True
     pinned = data.operations[data.pins[next_pin]]
-    chosen = data.alternatives[pinned.first_alternative]
+    chosen = data.alternatives[schedule.times[data.pins[next_pin]].alternative]
     setup = setup_after(data, alternative, chosen)
     if setup > 0:
         end = advance(data.calendars, schedule.cursors, chosen.setup_calendar, end, setup)

@@ -16,9 +16,10 @@ CellType = Literal[
     "duration",  # floats: a number of time units, which may be given like 0:45 or 1.5 h
     "moment",  # floats: a number of time units from 0, which may be given as a date
     "time_of_day",  # floats: seconds from midnight
-    "days",  # floats: days of the week, as the sum of 1 for Monday, 2 for Tuesday, 4, and so on
+    "days",  # floats: days of the week, as the sum of 1 for Monday, 2 for Tuesday, 4, and so on;
+    # or minus the ordinal of a date
     "date",  # for settings: a date and time, as text
-    "flag",  # true or false: booleans, with false for an empty cell
+    "flag",  # true or false: booleans, with false for an empty cell unless the default is 1
     "name",  # a tuple of strings, with "" for an empty cell; or indices, see `refers_to`
     "names",  # a list of names: a tuple of tuples; or indices, see `refers_to`
     "keyword",  # for settings: one of a few words, in any letter case
@@ -48,6 +49,11 @@ COUNT = Range(
     lambda values: (values < 0) | (values % 1 > 0),
     "must be a whole number, 0 or more",
     "a whole number, 0 or more",
+)
+EFFICIENCY = Range(
+    lambda values: (values < 0.01) | (values > 5),
+    "must be from 1% to 500%",
+    "like `85%`, 0.85 or 85",
 )
 SHARE = Range(
     lambda values: (values < 0) | (values > 1),

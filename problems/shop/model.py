@@ -1,12 +1,14 @@
 """`Shop`: the checked tables as arrays. `schema/` declares each table's fields."""
 
 import math
-from collections.abc import Iterable
+import threading
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, wraps
 from itertools import compress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from problems.errors import counted
 from problems.shop.clock import Clock
 from problems.shop.column import Cells
 from problems.shop.schema import FORMAT_VERSION
+from problems.shop.schema.cell import Crew, Holds, Overtime, Rosters
 from problems.shop.schema.real_shop import (
     Baseline,
     Changeovers,
@@ -39,8 +42,13 @@ from problems.shop.schema.tables import (
 if TYPE_CHECKING:
     import pandas as pd
 
+Value = TypeVar("Value")
 #: The share by which a load may exceed its capacity, to allow for rounding errors.
 CAPACITY_TOLERANCE = 1e-9
+NO_HOLDS = Holds(*np.zeros((3, 0), np.int32))
+NO_OVERTIME = Overtime(np.zeros(0, np.int32), *np.zeros((3, 0)))
+#: The fields that only say how the files put things.
+NOT_POSED = ("own", "lot_time")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,6 +82,12 @@ class Shop:
     given: dict[str, Cells]
     #: The units that are left to work at each operation. Those that are done or lost are not.
     quantities: Floats
+    crews: tuple[Crew, ...]
+    rosters: Rosters
+    holds: Holds = NO_HOLDS
+    overtime: Overtime = NO_OVERTIME
+    #: Up to this time, calendars are listed day by day: for single shifts, rosters or a time zone.
+    listed_until: float = 0.0
     #: The part and the name of each operation that is left out because it is finished.
     finished: frozenset[tuple[str, str]] = frozenset()
     #: Why it has no feasible plan, where that showed as its tables were read.
@@ -126,6 +140,12 @@ class Shop:
         """What each alternative adds to its machine's load: its duration and its own setup."""
         return self.durations() + self.alternatives.setup
 
+    def step(self, operation: int) -> str:
+        """An operation's name in the routing, which lacks its lot."""
+        return self.operations.names[operation].removesuffix(
+            f" lot {self.operations.lot[operation]}"
+        )
+
     def running(self) -> Flags:
         """Whether each operation is running at time 0. None is on a machine that is down then."""
         return self._running.copy()
@@ -140,17 +160,17 @@ class Shop:
         running[self.progress.operation] = is_up[self.progress.machine]
         return running
 
-    def listed_trips(self) -> Floats:
+    def listed_trips(self, with_station: bool = False) -> Floats:
         """The transport table as a matrix: NaN where unlisted, infinite where there is no way."""
-        count = len(self.machines.names)
-        trips = np.full((count, count), np.nan)
+        count = len(self.machines.names) + with_station
+        trips = np.full((len(self.machines.names) + 1,) * 2, np.nan)
         if self.transport is not None:
             source, target, time = self.transport.source, self.transport.target, self.transport.time
             time = np.where(time < 0, np.inf, time)
             if self.settings.two_way_transport:
                 trips[target, source] = time
             trips[source, target] = time
-        return trips
+        return trips[:count, :count].copy()
 
     def trips(self) -> Floats:
         """The time of a trip from machine to machine, infinite where there is no way."""
@@ -160,6 +180,21 @@ class Shop:
         return np.where(np.isnan(trips), unlisted, trips)
 
 
+def once_per_shop(function: Callable[[Shop], Value]) -> Callable[[Shop], Value]:
+    """Keep a function's result for as long as its shop lives. The result must not refer to it."""
+    results: WeakKeyDictionary[Shop, Value] = WeakKeyDictionary()
+    lock = threading.Lock()  # Islands on threads ask at the same time.
+
+    @wraps(function)
+    def remembered(shop: Shop) -> Value:
+        with lock:
+            if shop not in results:
+                results[shop] = function(shop)
+            return results[shop]
+
+    return remembered
+
+
 def with_file_notes(shop: Shop, notes: Iterable[str]) -> Shop:
     new = tuple(note for note in dict.fromkeys(notes) if note not in shop.notes)
     return replace(shop, notes=(*new, *shop.notes), file_notes=(*new, *shop.file_notes))
@@ -167,7 +202,8 @@ def with_file_notes(shop: Shop, notes: Iterable[str]) -> Shop:
 
 def clock_of(settings: Settings) -> Clock:
     start = None if settings.start is None else datetime.fromisoformat(settings.start)
-    return Clock(start, settings.time_unit)
+    clock = Clock(None, settings.time_unit, settings.time_zone)
+    return clock._replace(start=start and clock.on_wall(start))
 
 
 def size_in_words(shop: Shop) -> str:
@@ -191,10 +227,11 @@ def shop_content(shop: Shop) -> dict[str, Any]:
     settings = shop.settings.model_dump(exclude={"name", "note", "horizon", "progress_gaps"})
     content = {f"the setting {name}": value for name, value in settings.items()}
     content["the table parts"] = [shop.quantities.tobytes()]
+    content["the table operations"] = [shop.crews]
     for name, table in vars(shop).items():
         if hasattr(table, "_fields") and name != "clock":
             label = {"alternatives": "operations", "assembly": "precedence"}.get(name, name)
-            posed = (each for field, each in table._asdict().items() if field != "own")
+            posed = (each for field, each in table._asdict().items() if field not in NOT_POSED)
             fields = [each if type(each) is tuple else each.tobytes() for each in posed]
             content.setdefault(f"the table {label}", []).extend(fields)
     return content

@@ -162,7 +162,8 @@ def _with_date_cells(table: str, cells: Cells) -> Cells:
 
 
 def _date_cell(cell: Any, column: Column) -> Any:
-    moment = as_date(cell) if column.type in ("date", "moment") else None
+    has_offset = isinstance(cell, str) and re.search(r":\d\d[+-]", cell)
+    moment = as_date(cell) if column.type in ("date", "moment") and not has_offset else None
     if moment is None or not 1904 < moment.year < 9999:  # a workbook cannot hold every year
         return cell
     if column.day_end and isinstance(moment, datetime) and moment.time() == time():

@@ -74,7 +74,6 @@ def assert_is_stored_without_a_question(shop, folder):
         ),
         ("capacity-steers", '"use_capacity"', {"use_capacity": False}, 1680),
         ("capacity-steers", '"use_capacity"', {"use_capacity": True}, 4680),
-        ("two-fitters", "`operations,needs,own`", {"columns": lines("operations,needs,own")}, 60),
         ("mistyped-part.json", '"Flange"', {"columns": lines("operations,part,drop,,Flnage")}, 15),
     ],
 )
@@ -104,10 +103,10 @@ def test_the_loser_of_two_outside_waits_is_named():
 @pytest.mark.parametrize(
     ("table", "header", "cells"),
     [
-        *(("operations", header, [0]) for header in ("max wait", "MaxWait_h", "max_wait")),
+        *(("operations", header, [0]) for header in ("Max hold", "MaxWait_h")),
         *(("operations", header, [5]) for header in ("Queue time", "Move hrs", "Labor", "setpu")),
         *(("operations", header, [5]) for header in ("Batch size", "Operators", "Machine time")),
-        *(("operations", header, [5]) for header in ("spread", "release", "transfer_batch")),
+        *(("operations", header, [5]) for header in ("spread", "Earliest", "Send ahead")),
         ("operations", "Predecessor", ["", 10]),
         ("operations", "Backup", ["Mill", ""]),
         ("operations", "Alternative machine", ["Saw", ""]),
@@ -118,11 +117,7 @@ def test_the_loser_of_two_outside_waits_is_named():
         ("operations", "Code", ["min", "h"]),
         ("operations", "Basis", ["F", "V"]),
         ("operations", "Revision", ["A", "B"]),
-        ("operations", "wait_calendar", ["day"]),
-        *(
-            ("parts", header, [4])
-            for header in ("lot_size", "Qty produced", "Open qty", "Max days")
-        ),
+        *(("parts", header, [4]) for header in ("Qty produced", "Open qty", "Max days")),
         ("parts", "Status", ["Open", "Draft"]),
         ("parts", "Material status", ["Complete"]),
         ("parts", "Hold reason", ["QA", ""]),
@@ -132,8 +127,8 @@ def test_the_loser_of_two_outside_waits_is_named():
         ("parts", "UoM", ["pcs", "box"]),
         ("parts", "Customer due date", [900]),
         ("parts", "Parent order", ["B", ""]),
-        *(("machines", header, [80]) for header in ("efficiency", "batch_capacity", "mtbf")),
-        ("machines", "can_pause", [False]),
+        *(("machines", header, [80]) for header in ("OEE", "Load capacity", "mtbf")),
+        ("machines", "Interruptible", [False]),
         ("machines", "Hours per day", [8]),
     ],
 )
@@ -362,7 +357,6 @@ def test_a_row_with_no_partner_is_named():
         ("Rush", [["part", "quantity"], ["C", 5]]),
         ("Tabelle3", [["Machine", "From", "To"], ["Mill", 0, 9]]),
         ("Betriebsferien", [["Wann"], [5]]),
-        ("holds", [["part", "resource"], ["A", "Pallet"]]),
     ],
 )
 def test_a_sheet_that_looks_like_a_table_is_asked_about(sheet, rows):
@@ -430,12 +424,13 @@ def test_a_stray_name_on_a_routes_first_step(stray, steps):
     assert 'would complete the route of "WO-1"' in faults_of(records(tables))[0]
 
 
-@pytest.mark.parametrize("needs", ["Fitter*2", "Fitter*0.5", "Fitter Fitter"])
-def test_a_share_of_a_resource_is_asked_about(needs):
-    tables = with_column(
-        "operations", "needs", needs, resources=[["resource", "count"], ["Fitter", 2]]
-    )
-    assert "more or less than one of a resource" in "".join(faults_of(records(tables)))
+@pytest.mark.parametrize(
+    ("needs", "units"), [("Fitter * 2", 2), ("Fitter*0,5", 0.5), ("Fitter Fitter", 2)]
+)
+def test_a_need_may_be_for_more_or_less_than_one(needs, units):
+    resources = [["resource", "count"], ["Fitter", 2]]
+    shop = read(with_column("operations", "needs", needs, resources=resources))
+    assert shop.crews[shop.alternatives.crew[0]].needs == ((0, units),)
 
 
 def test_rows_that_could_mean_two_things():
@@ -478,7 +473,7 @@ def test_a_first_export_takes_two_rounds(tmp_path):
         ["W1", "A", 10, "8 Jan 2027", 1, "Open", "X"],
         ["W2", "A", 5, "8 Jan 2027", 2, "Z9", "Y"],
     ]
-    routing = [["Item", "Op", "Work center", "VGW02", "Max wait"], ["A", 10, "Saw", 2, 60]]
+    routing = [["Item", "Op", "Work center", "VGW02", "Max hold"], ["A", 10, "Saw", 2, 60]]
     write_folder(tmp_path / "export", {"Orders": orders, "Routing": routing})
     first = commands.islands("check", "export", "--write-columns", "columns.xlsx", cwd=tmp_path)
     assert first.returncode == 2 and "6 faults" in first.stderr
@@ -487,12 +482,12 @@ def test_a_first_export_takes_two_rounds(tmp_path):
     assert set(columns.index[columns["question"].notna()]) == {
         "Status",
         "VGW02",
-        "Max wait",
+        "Max hold",
         "Prio",
     }
     columns.loc["Status", ["meaning", "value"]] = "keep", "Open, Z9"
     columns.loc["VGW02", ["meaning", "unit"]] = "time", "h"
-    columns.loc["Max wait", "meaning"] = "own"
+    columns.loc["Max hold", "meaning"] = "own"
     answers = {"kind": "scheduling", "start": START, "priority_1": "high"}
     settings["value"] = settings["setting"].map(answers)
     frames = {"columns": columns.reset_index(), "settings": settings}

@@ -27,7 +27,7 @@ def random_week(seed, *, parts=4, operations=4, machines=3, fractions=True, pins
     for attempt in itertools.count():
         rng = random.Random(f"{seed} {attempt}")
         tables = random_tables(rng.random(), parts, operations, machines, fractions)
-        _add_week(rng, tables, pins)
+        add_week(rng, tables, pins)
         try:
             return read_shop(tables)
         except ShopError as error:  # random assembly and progress can contradict themselves
@@ -44,7 +44,7 @@ def week_for(method, seed, *, parts=6, operations=5, machines=3):
     for attempt in itertools.count():
         rng = random.Random(f"{seed} {attempt}")
         tables = random_tables(rng.random(), parts, operations, machines)
-        _add_week(rng, tables, Rules.FIXED_STARTS in scope.rules)
+        add_week(rng, tables, Rules.FIXED_STARTS in scope.rules)
         dropped = {"needs", "setup_needs"}
         if Rules.CALENDARS not in scope.rules:
             dropped |= {"calendar", "downtime"}
@@ -65,7 +65,7 @@ def week_for(method, seed, *, parts=6, operations=5, machines=3):
                 return shop
 
 
-def _add_week(rng, tables, pins):
+def add_week(rng, tables, pins):
     def perhaps(chance):
         return rng.random() < chance
 

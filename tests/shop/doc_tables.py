@@ -59,7 +59,13 @@ def field_rows():
     yield "member", "fields", "holds"
     for member, annotation in get_type_hints(Shop).items():
         record = (*get_args(annotation), annotation)[0]
-        if hasattr(record, "_fields"):
+        if member == "crews":
+            yield (
+                "`crews`",
+                "",
+                "By `crew`, the needs and setup needs, as pairs of resource and units.",
+            )
+        elif hasattr(record, "_fields"):
             fields = ", ".join(f"`{field}`" for field in record._fields)
             yield f"`{member}`", fields, record.__doc__.splitlines()[0]
 

@@ -94,7 +94,7 @@ PART_COLUMNS = {
     "production": "quantity product",
     "inspection": "quantity product",
     "loading": "quantity value product",
-    "scheduling": "quantity due product release weight transfer_batch",
+    "scheduling": "quantity due product release weight transfer_batch lot_size size",
 }
 
 

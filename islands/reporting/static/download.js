@@ -10,6 +10,8 @@ function planRows(shop, lists) {
   }
   const ranks = [];
   lists.order?.forEach((operation, position) => (ranks[operation] = position + 1));
+  const overtimeOf = ({ machine, index }) =>
+    shop.overtime.texts.filter((_, shift) => lists.opened[shift] && shop.overtime.machine[shift] === machine && lists.machine.indexOf(machine) === index).join(", ");
   const columns = Object.entries({
     part: (step) => shop.parts.names[step.part],
     operation: (step) => step.name,
@@ -19,6 +21,10 @@ function planRows(shop, lists) {
     setup_start: lists.setup_start && ((step) => step.setupStart),
     start: lists.start && ((step) => step.start),
     end: lists.start && ((step) => step.end),
+    resources: lists.crew && ((step) => shop.crewTexts[step.crew]),
+    vehicle: shop.vehicles && ((step) => (step.trip ? step.trip.vehicle + 1 : "")),
+    trip_start: shop.vehicles && ((step) => step.trip?.from ?? ""),
+    overtime: lists.opened && ((step) => overtimeOf(step)),
     order: lists.order && ((step) => ranks[step.index]),
   }).filter(([, value]) => value);
   const rows = routingOf(shop, lists).map((step) => columns.map(([, value]) => value(step)));

@@ -4,7 +4,7 @@
 const GANTT = { labels: 150, axis: 38, right: 8, thin: 18, character: 6.1, maxLabels: 900 };
 
 let gantt = null;
-const showGantt = (node, shop, routing) => (gantt ??= new Gantt(node, shop)).show(routing);
+const showGantt = (node, shop, routing) => (gantt ??= new Gantt(node, shop)).show(shop, routing);
 
 class Gantt {
   constructor(node, shop) {
@@ -22,8 +22,8 @@ class Gantt {
     }
   }
 
-  show(routing) {
-    this.routing = routing;
+  show(shop, routing) {
+    Object.assign(this, { shop, routing });
     addPauses(this.shop, routing);
     this.orders = ordersOf(this.shop, routing);
     this.makespan = this.orders.reduce((last, order) => Math.max(last, order.finish), 0) || 1;
@@ -152,7 +152,7 @@ class Gantt {
     if (middle - left > 0.3) drawing.box(faded ? fill : "setup", left, this.x(step.setupEnd), top, height);
     drawing.box(step.machine < 0 && !faded ? `${fill} away` : fill, middle, Math.max(right - (right - middle > 3) * 0.8, middle + 0.5), top, height);
     if (faded) return;
-    for (const [begin, end] of right - left > 3 ? step.pauses : []) {
+    for (const [begin, end] of right - left > 3 ? (bar.pauses ?? step.pauses) : []) {
       if (begin < to) drawing.box("paused", this.x(begin), this.x(Math.min(end, to)), top, height);
     }
     if (order.late && to > order.due) drawing.box("overdue", Math.max(left, this.x(order.due)), right, top + height - 3, 3);

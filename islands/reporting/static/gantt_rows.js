@@ -27,10 +27,15 @@ function rowsByMachine(shop, routing, orders, makespan) {
     const plant = shop.machines.plant[machine];
     return {
       label: shop.machines.names[machine] + (plant ? ` (${plant})` : ""),
-      aside: percent(sum(steps.map((step) => step.duration + step.setup)) / (openTime(closed) || 1)),
+      aside: percent(sum(steps.map((step) => step.duration + step.setup * !step.sharesLoad)) / (openTime(closed) || 1)),
       closed,
       bars: steps.map((step) => barOf(step, labelsOf(step))),
     };
+  });
+  const plainBar = (step, from, to) => ({ step, labels: labelsOf(step), from, start: from, to, pauses: [] });
+  const vehicles = range(0, shop.vehicles).map((vehicle) => {
+    const bars = routing.filter(({ trip }) => trip?.vehicle === vehicle).map((step) => plainBar(step, step.trip.from, step.trip.to));
+    return { label: `vehicle ${vehicle + 1}`, thin: true, closed: [], bars };
   });
   const resources = shop.resources.flatMap((name, resource) => {
     const holds = routing.flatMap((step) => {
@@ -38,12 +43,16 @@ function rowsByMachine(shop, routing, orders, makespan) {
       const inSetup = step.setupNeeds.includes(resource) && step.setup > 0;
       return inSetup ? [{ ...barOf(step, labelsOf(step)), start: step.setupStart, to: step.setupEnd }] : [];
     });
+    shop.holds.resource.forEach((held, at) => {
+      const [first, last] = [routing[shop.holds.first[at]], routing[shop.holds.last[at]]];
+      if (held === resource) holds.push(plainBar(last, first?.setupStart ?? 0, last.end));
+    });
     const closed = shop.closed.periods[shop.closed.resources[resource]];
     return lanesOf(holds).map((bars, lane, lanes) => ({ label: lanes.length > 1 ? `${name} ${lane + 1}` : name, thin: true, closed, bars }));
   });
   const outside = routing.filter((step) => step.machine < 0).map((step) => ({ ...barOf(step, labelsOf(step)), to: step.finish }));
   const away = lanesOf(outside).slice(0, 12).map((bars, lane) => ({ label: lane ? "" : "outside", thin: true, closed: [], bars }));
-  return [...machines, ...resources, ...away];
+  return [...machines, ...vehicles, ...resources, ...away];
 }
 
 function rowsByOrder(shop, orders) {
@@ -102,6 +111,7 @@ function describeStep(shop, clock, step, order) {
     `${formatNumber(shop.quantities[step.index])} units · ${where}${step.pin ? ` · ${step.pin}` : ""}`,
     step.setup ? `Setup of ${clock.span(step.setup)} from ${clock.text(step.setupStart)}` : null,
     `${clock.text(step.start)} to ${clock.text(step.machine < 0 ? step.finish : step.end)}`,
+    step.trip ? `Brought by vehicle ${step.trip.vehicle + 1} from ${clock.text(step.trip.from)}` : null,
     holds.length ? `With ${holds.join(", ")}` : null,
     describeOrder(clock, order),
   ].filter(Boolean);

@@ -16,13 +16,14 @@ async function listsOf(row) {
 }
 
 /** A plan's routing: a step for each operation, in shop order. `machine` is -1 where it is not made. */
-function routingOf({ operations, alternatives, pins }, lists) {
+function routingOf({ operations, alternatives, crews, pins }, lists) {
   return lists.machine.map((machine, index) => {
     const part = operations.part[index];
     const first = operations.first_alternative;
-    const alternative = range(first[index], first[index + 1]).find((row) => alternatives.machine[row] === machine);
+    const alternative = range(first[index], first[index + 1]).filter((row) => alternatives.machine[row] === machine)[lists.crew?.[index] ?? 0];
     const made = alternative !== undefined;
-    const duration = made ? alternatives.duration[alternative] : 0;
+    const duration = lists.duration?.[index] ?? (made ? alternatives.duration[alternative] : 0);
+    const [needs, setupNeeds] = crews[made ? alternatives.crew[alternative] : 0];
     const start = lists.start?.[index];
     const end = lists.end?.[index] ?? start + duration;
     const listed = (name) => (made ? alternatives[name].slice(...alternatives[`first_${name}`].slice(alternative, alternative + 2)) : []);
@@ -32,10 +33,13 @@ function routingOf({ operations, alternatives, pins }, lists) {
       machine,
       name: operations.names[index],
       duration,
-      load: made ? duration + alternatives.setup[alternative] : 0,
+      load: made ? duration + (lists.own_setup?.[index] ?? alternatives.setup[alternative]) : 0,
       tools: listed("tool"),
-      needs: listed("need"),
-      setupNeeds: listed("setup_need"),
+      needs,
+      setupNeeds: setupNeeds.filter((resource) => !needs.includes(resource)),
+      trip: lists.vehicle?.[index] >= 0 ? { vehicle: lists.vehicle[index], from: lists.trip_start[index], to: lists.trip_end[index] } : null,
+      crew: made ? alternatives.crew[alternative] : 0,
+      sharesLoad: made && duration === 0 && alternatives.duration[alternative] > 0,
       pin: pins[index],
       setup: lists.setup?.[index] ?? 0,
       inspect: lists.inspect?.[index] === 1,
@@ -43,7 +47,7 @@ function routingOf({ operations, alternatives, pins }, lists) {
       setupEnd: lists.setup_end?.[index] ?? start,
       start,
       end,
-      finish: end + (made ? alternatives.wait[alternative] : 0),
+      finish: lists.finish?.[index] ?? end + (made ? alternatives.wait[alternative] : 0),
     };
   });
 }
@@ -57,3 +61,11 @@ function grouped(routing, key, count) {
 
 const stepsByMachine = (shop, routing) => grouped(routing, "machine", shop.machines.names.length);
 const loadOf = (work) => sum(work.map((step) => step.load));
+
+/** The shop in which each machine is closed during those of its optional shifts that are not opened. */
+function withOvertime(shop, opened) {
+  if (!opened) return shop;
+  const { periods, machines, optional } = shop.closed;
+  const own = machines.map((calendar, machine) => union([...periods[calendar], ...optional[machine].filter(([, , shift]) => !opened[shift])]));
+  return { ...shop, closed: { ...shop.closed, periods: [...periods, ...own], machines: machines.map((_, machine) => periods.length + machine) } };
+}

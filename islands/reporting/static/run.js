@@ -19,7 +19,7 @@ async function showPlan(front) {
   if (lists && data.shop) {
     const routing = routingOf(data.shop, lists);
     const views = Object.entries(VIEWS).filter(([name]) => byId(name));
-    await Promise.all(views.map(([name, show]) => show(byId(name), data.shop, routing)));
+    await Promise.all(views.map(([name, show]) => show(byId(name), withOvertime(data.shop, lists.opened), routing)));
   } else if (lists) {
     showLists(byId("lists"), lists);
   }

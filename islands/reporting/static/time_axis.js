@@ -4,10 +4,10 @@ const [MINUTE, HOUR, DAY] = [60e3, 3600e3, 86400e3];
 /** The share of its width that closed time keeps when it is shrunk. */
 const SHRUNK = 0.1;
 
-/** The shop's clock has no time zone, so its dates are handled as UTC. */
+/** The dates on the shop's clock are handled as UTC. `changes` says when it is put forward or back. */
 class Clock {
-  constructor({ start, seconds, unit }) {
-    Object.assign(this, { unit, zero: start === null ? null : Date.parse(`${start}Z`), step: 1000 * seconds });
+  constructor({ start, seconds, unit, changes }) {
+    Object.assign(this, { unit, changes, zero: start === null ? null : Date.parse(`${start}Z`), step: 1000 * seconds });
   }
 
   static format(options) {
@@ -19,7 +19,8 @@ class Clock {
   static month = Clock.format({ month: "short", year: "numeric" });
   static hour = Clock.format({ hour: "2-digit", minute: "2-digit", hourCycle: "h23" });
 
-  moment = (time) => this.zero + Math.round((time * this.step) / 1000) * 1000;
+  gained = (time) => 1000 * (this.changes.findLast(([at]) => at <= time)?.[1] ?? 0);
+  moment = (time) => this.zero + this.gained(time) + Math.round((time * this.step) / 1000) * 1000;
   hasDate = (time) => this.zero !== null && Math.abs(this.moment(time)) < 2.5e14;
 
   text(time) {
@@ -52,7 +53,7 @@ class Clock {
     const ticks = range(Math.floor(first / DAY) * (DAY / step), Math.floor(last / step) + 1).map((count) => {
       const moment = Math.round(count * step);
       const date = new Date(moment);
-      const time = (moment - this.zero) / this.step;
+      const time = (moment - this.zero - this.gained((moment - this.zero) / this.step)) / this.step;
       if (!byMonth) return { time, major: moment % DAY === 0, label: (moment % DAY ? Clock.hour : Clock.day)(moment) };
       if (date.getUTCDate() === 1) return { time, major: true, label: Clock.month(moment) };
       return date.getUTCDay() === 1 ? { time, major: false, label: String(date.getUTCDate()) } : null;

@@ -5,25 +5,33 @@ second applies the rules in `CheckedSchedule._check`, each of which is one metho
 """
 
 import math
-from bisect import bisect, insort
+from bisect import bisect
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from operators.arrays import Array
 from problems import plain_checks
+from problems.alternatives import ANY_CREW, WRONG_CREW, crew_places
 from problems.kind import Breach, CheckResult, Plan
 from problems.plain_checks import operation_label
-from problems.scheduling.checker.open_time import Needs, calendars_of, is_before
+from problems.scheduling.checker.fleet import Fleet
+from problems.scheduling.checker.holds import Hold, Holds, holds_of
+from problems.scheduling.checker.open_time import Calendars, calendars_of, is_before
+from problems.scheduling.checker.operation import ScheduledOperation
+from problems.scheduling.requirements import load_keys, load_shares, pinned_loads, repeats
 from problems.scheduling.routes import (
+    batch_times,
     fixed_job_predecessors,
-    once_per_shop,
+    in_furnaces,
+    last_batch_times,
+    lots,
     predecessors,
     topological_order,
+    transfer_batches,
 )
-from problems.shop.model import Shop
+from problems.shop.model import CAPACITY_TOLERANCE, Shop, once_per_shop
 
 #: A lower limit on a start: the time, the limit's name, and the other operation in its cause.
 Limit = tuple[float, str, int]
@@ -31,6 +39,8 @@ Limit = tuple[float, str, int]
 CAUSES = {
     "start": "the schedule begins at",
     "release": "its order is released at",
+    "material": "its material arrives at",
+    "trip": "its trip ends at",
     "precedence": "must follow {other}, which ends at",
     "arrival": "the work from {other} arrives at",
     "starvation": "it would run out of work from {other} if begun before",
@@ -40,43 +50,12 @@ CAUSES = {
 }
 
 
-@dataclass(slots=True, eq=False, repr=False)
-class ScheduledOperation:
-    """An operation with the machine and the times that a plan gives it."""
-
-    index: int  # in shop order
-    part: int
-    machine: int  # -1 for an outside step, and if it has none that can do it
-    needs: Needs
-    unit_time: float
-    duration: float
-    batch_time: float  # the work on one transfer batch
-    wait: float
-    setup: float  # its own, and once its machine predecessor is known the changeover too
-    running: bool
-    setup_start: float
-    start: float
-    setup_end: float = math.nan
-    #: From here on it has work without a break. Only a running operation can start before that.
-    supplied_start: float = math.nan
-    end: float = math.nan
-    previous: "ScheduledOperation | None" = None  # on its machine
-
-
 class Inflow(NamedTuple):
     """The limits that an operation's release and its job predecessors set."""
 
     arrival: Limit  # of its first work
     supply: Limit  # the first start after that from which it never runs out of work
-
-
-class Hold(NamedTuple):
-    """One unit of a resource that an operation holds. Holds sort by their ends."""
-
-    end: float
-    begin: float
-    resource: int
-    operation: int
+    feeders: list[int]
 
 
 def has_due_dates(shop: Shop) -> bool:
@@ -104,9 +83,9 @@ def waiting_units(shop: Shop) -> dict[tuple[int, int], float]:
     waiting, left, running = {}, shop.quantities, shop.running()
     for fed, feeders in enumerate(fixed_job_predecessors(shop) if done else ()):
         for feeder in filter(done.__contains__, feeders):
-            batch = shop.parts.transfer_batch[shop.operations.part[fed]]
+            batch = transfer_batches(shop)[feeder]
             kept = 0.0 if running[fed] else done[feeder] % batch
-            if is_before(left[feeder] + kept, left[fed]):
+            if batch < math.inf and is_before(left[feeder] + kept, left[fed]):
                 waiting[feeder, fed] = float(left[fed] - left[feeder] - kept)
     return waiting
 
@@ -149,9 +128,15 @@ class CheckedSchedule:
         for before, after in np.column_stack(shop.assembly).tolist():
             self._components.setdefault(after, []).append(before)
         self.breaches: list[Breach] = []
-        self.rows = plain_checks.chosen_rows(shop, plan)
+        self.opened = (
+            np.zeros(len(shop.overtime.cost), bool) if plan.opened is None else plan.opened
+        )
+        self.calendars = Calendars(shop, self.opened) if len(self.opened) else calendars_of(shop)
+        self._fleet = Fleet(shop, plan, self._report)
+        self.rows = self._with_open_crews(plain_checks.chosen_rows(shop, plan), plan)
         self.operations = self._looked_up(plan)
         self.order = self._order_by_start(plan)
+        self._form_loads()
         self.completion = [0.0] * len(shop.parts.names)
         self._sequences = self._machine_sequences()
         self._add_changeovers()
@@ -159,7 +144,7 @@ class CheckedSchedule:
 
     def result(self) -> CheckResult:
         """The value of every objective, and every limit that is broken."""
-        parts, loads = self.shop.parts, plain_checks.loads(self.shop, self.rows)
+        parts, loads = self.shop.parts, self.loads()
         values = {
             "makespan": max(self.completion),
             "total_workload": math.fsum(loads),
@@ -171,11 +156,36 @@ class CheckedSchedule:
             values |= {"tardiness": math.fsum(late), "late_parts": float(len(late))}
         releases = (max(release, 0.0) for release in self._releases)
         values["lead_time"] = math.fsum(self.completion) - math.fsum(releases)
-        values["setup_time"] = math.fsum(operation.setup for operation in self.operations)
+        values["setup_time"] = math.fsum(each.setup for each in self.operations if not each.leader)
+        if len(self.opened):
+            values["overtime"] = math.fsum(self.shop.overtime.cost[self.opened])
         if self.shop.baseline.machine:
             values["changes"] = float(self._changes())
         overloads = plain_checks.capacity_breaches(self.shop, loads)
         return CheckResult(values, (*self.breaches, *overloads))
+
+    def loads(self) -> list[float]:
+        """Each machine's sum of durations and own setups."""
+        return [
+            math.fsum(
+                time for each in own if not each.leader for time in (each.duration, each.own_setup)
+            )
+            for own in self._sequences
+        ]
+
+    def lot_holds(self) -> list[Hold]:
+        operations = self.operations
+        return [
+            Hold(
+                operations[last].end,
+                operations[first].setup_start if first >= 0 else 0.0,
+                resource,
+                last if first < 0 else first,
+            )
+            for resource, first, last in zip(
+                *(each.tolist() for each in self.shop.holds), strict=True
+            )
+        ]
 
     def plan(self) -> Plan:
         """The plan with all its times."""
@@ -184,7 +194,12 @@ class CheckedSchedule:
             for name in ("machine", "start", "setup_start")
         )
         order = np.array(self.order, np.int32)
-        return Plan(machine.astype(np.int32), start=start, order=order, setup_start=setup_start)
+        plan = Plan(machine.astype(np.int32), start=start, order=order, setup_start=setup_start)
+        if (crews := crew_places(self.shop)).any():
+            plan = plan._replace(crew=crews[[row or 0 for row in self.rows]])
+        return self._fleet.with_trips(plan)._replace(
+            opened=self.opened if len(self.opened) else None
+        )
 
     def _changes(self) -> int:
         """The fewest operations that must move to turn the baseline into this schedule.
@@ -194,6 +209,8 @@ class CheckedSchedule:
         baseline, changes = self.shop.baseline, 0
         places = zip(baseline.machine, baseline.turn.tolist(), strict=True)
         had = dict(zip(baseline.operation.tolist(), places, strict=True))
+        for follower in np.flatnonzero(pinned_loads(self.shop) >= 0).tolist():
+            had.pop(follower, None)
         for name, sequence in zip(self.shop.machines.names, self._sequences, strict=True):
             known = [each.index for each in sequence if each.index in had]
             least_ends: list[tuple[float, int]] = []  # of the increasing subsequences, by length
@@ -205,9 +222,27 @@ class CheckedSchedule:
 
     # Reading the plan.
 
+    def _with_open_crews(self, rows: list[int | None], plan: Plan) -> list[int | None]:
+        """Where a plan names no crew, the first that is in when the operation begins."""
+        places = [*crew_places(self.shop).tolist(), 0] if len(self.shop.crews) > 1 else []
+        for operation, row in enumerate(rows if any(places) and plan.start is not None else ()):
+            if row is not None and (plan.crew is None or plan.crew[operation] == ANY_CREW):
+                assert plan.start is not None
+                begin = np.fmin(
+                    plan.start, plan.start if plan.setup_start is None else plan.setup_start
+                )[operation]
+                own = range(row, places.index(0, row + 1)) if begin >= 0 else [row]
+                rows[operation] = min(
+                    own,
+                    key=lambda at: self.calendars.needs(at).setup_time.next_open(
+                        begin if begin >= 0 else 0
+                    ),
+                )
+        return rows
+
     def _looked_up(self, plan: Plan) -> list[ScheduledOperation]:
         """The operations with the plan's times. A missing start or a wrong machine is reported."""
-        shop, offered, calendars = self.shop, self.shop.alternatives, calendars_of(self.shop)
+        shop, offered, calendars = self.shop, self.shop.alternatives, self.calendars
         valid = np.array([row is not None for row in self.rows])
         rows, part = np.array([row or 0 for row in self.rows]), shop.operations.part
         unit_time, missing = offered.time[rows] * valid, np.full(len(rows), np.nan)
@@ -218,7 +253,9 @@ class CheckedSchedule:
         columns = (
             unit_time,
             shop.quantities * unit_time,
-            np.fmin(shop.parts.transfer_batch[part], shop.quantities) * unit_time,
+            batch_times(shop)[rows] * valid,
+            last_batch_times(shop)[rows] * valid,
+            offered.release[rows] * valid,
             offered.wait[rows] * valid,
             offered.setup[rows] * (valid & (plan.machine >= 0)),
             shop.running(),
@@ -235,6 +272,13 @@ class CheckedSchedule:
         )
         operations = [ScheduledOperation(*each) for each in fields]
         for current, row in zip(operations, self.rows, strict=True):
+            current.own_setup = current.setup
+            if calendars.working_days and row is not None:
+                current.wait_time = calendars.working_days.get(offered.wait_calendar[row])
+            if current.running:
+                self._fixed[current.index] = current.needs.work_time.next_open(0.0)
+            if plan.crew is not None and plan.crew[current.index] == WRONG_CREW:
+                self._report("resource", current, "cannot be done with the resources that it names")
             if not self._has_starts:
                 current.start = self._fixed.get(current.index, math.nan)
             elif math.isnan(current.start) and (row is None or current.machine >= 0):
@@ -261,6 +305,37 @@ class CheckedSchedule:
             else:
                 keys[current.index] = math.inf, True
         return sorted(order, key=keys.__getitem__)
+
+    def _form_loads(self) -> None:
+        """The lots that start together in a furnace get the longest of their times and setups."""
+        shop, loads = self.shop, dict[tuple[int, float, bool], list[ScheduledOperation]]()
+        if not (is_load := in_furnaces(shop)).any():
+            return
+        for each in map(self.operations.__getitem__, self.order):
+            if each.duration > 0 and is_load[self.rows[each.index]] and not math.isnan(each.start):
+                loads.setdefault((each.machine, round(each.start, 7), each.running), []).append(
+                    each
+                )
+        keys, shares = load_keys(shop), load_shares(shop)
+        for leader, *others in (load for load in loads.values() if len(load) > 1):
+            load, where = (
+                [leader, *others],
+                f"shares a load with {operation_label(shop, leader.index)}",
+            )
+            rows = [self.rows[each.index] or 0 for each in load]
+            if math.fsum(shares[rows]) > 1 + 2 * CAPACITY_TOLERANCE:
+                self._report("load", others[-1], f"{where}, which is then above batch_capacity")
+            elif odd := [
+                each for each, row in zip(load, rows, strict=True) if keys[row] != keys[rows[0]]
+            ]:
+                self._report("load", odd[0], f"{where}, whose family or needs differ")
+            duration, setup = max(each.duration for each in load), max(each.setup for each in load)
+            begin = np.fmin.reduce([each.setup_start for each in load])
+            for each in load:
+                each.duration = each.batch_time = each.last_batch_time = duration
+                each.setup, each.own_setup, each.setup_start = setup, setup, float(begin)
+                each.end = each.needs.work_time.end(each.start, duration)
+                each.leader = None if each is leader else leader
 
     def _running_first(self, order: list[int]) -> list[int]:
         """A topological order that begins with the running operations and what they wait for."""
@@ -289,7 +364,11 @@ class CheckedSchedule:
         def turn(each: ScheduledOperation) -> tuple[bool, float, bool, float]:
             if not self._has_starts or math.isnan(each.start):
                 return not each.running, math.inf, False, 0
-            tie = each.index if each.running else not is_before(each.setup_start, each.start)
+            tie = (
+                (each.leader or each).index
+                if each.running
+                else not is_before(each.setup_start, each.start)
+            )
             return not each.running, each.start, each.duration > 0, tie
 
         sequences: list[list[ScheduledOperation]] = [[] for _ in self.shop.machines.names]
@@ -300,7 +379,7 @@ class CheckedSchedule:
             sequence.sort(key=turn)
             previous = None
             for current in sequence:
-                current.previous = previous
+                current.previous = current.leader.previous if current.leader else previous
                 if previous is None or not is_before(current.end + 2 * self._slack, previous.end):
                     previous = current
         return sequences
@@ -316,6 +395,9 @@ class CheckedSchedule:
         families = zip(*changeovers[:2], changeovers.machine.tolist(), strict=True)
         by_families = dict(zip(families, changeovers.time.tolist(), strict=True))
         family = [shop.alternatives.family[row or 0] for row in self.rows]
+        repeat = (
+            repeats(shop)[[row or 0 for row in self.rows]].tolist() if repeats(shop).any() else []
+        )
         begun = {
             *zip(shop.progress.operation.tolist(), shop.progress.machine.tolist(), strict=True)
         }
@@ -331,10 +413,18 @@ class CheckedSchedule:
 
         for current in (each for sequence in self._sequences for each in sequence):
             if current.running or (
-                not current.previous and (current.index, current.machine) in begun
+                not current.previous
+                and ((current.leader or current).index, current.machine) in begun
             ):
                 current.setup = 0.0
-            elif by_operations or by_families:
+                continue
+            if (
+                repeat
+                and current.previous
+                and 0 < repeat[current.index] == repeat[current.previous.index]
+            ):
+                current.setup = current.own_setup = 0.0
+            if by_operations or by_families:
                 current.setup += next((time for time in listed(current) if time is not None), 0.0)
 
     # The first pass: the timing rule.
@@ -343,26 +433,31 @@ class CheckedSchedule:
         """Give each operation all its times, after the operations that feed it."""
         self._holds = Holds(self.shop, 2 * self._slack)
         inflows: dict[int, Inflow] = {}
-        last_of_part: dict[int, list[int]] = {}
+        last_of_lot, lot = dict[int, list[int]](), lots(self.shop).tolist()
         in_parallel = self.shop.settings.flow == "parallel"
         for operation in self._running_first(self.order) if self._has_starts else self.order:
             current = self.operations[operation]
-            own = self._before[operation] if in_parallel else last_of_part.get(current.part, [])
+            own = self._before[operation] if in_parallel else last_of_lot.get(lot[operation], [])
+            self._fleet.carry(current, self.operations[max(own)] if own else None)
             inflows[operation] = self._inflow(current, own + self._components.get(operation, []))
             self._complete_times(current, inflows[operation])
             self._holds.add(holds_of(current))
-            last_of_part[current.part] = [operation]
-            finish = current.end + current.wait
-            self.completion[current.part] = max(self.completion[current.part], finish)
+            last_of_lot[lot[operation]] = [operation]
+            self.completion[current.part] = max(self.completion[current.part], current.finish)
         return inflows
 
     def _inflow(self, current: ScheduledOperation, feeders: list[int]) -> Inflow:
         """No unit is worked before it has arrived, and the work has no break for want of units."""
         release, plant = 0.0 if current.running else self._releases[current.part], self._plants
         arrival = max(release, 0.0), "release" if release > 0 else "start", current.index
+        if current.release > arrival[0] and not current.running:
+            arrival = current.release, "material", current.index
         batches = []  # when one arrives, the work that can be done before it, and its feeder
         for feeder in map(self.operations.__getitem__, feeders):
-            delay, sent = feeder.wait, feeder.end
+            delay, sent = (
+                feeder.finish - feeder.end if feeder.wait_time else feeder.wait,
+                feeder.end,
+            )
             in_batches = feeder.part == current.part and feeder.batch_time < feeder.duration
             if feeder.machine >= 0 and current.machine >= 0:
                 delay += self._trip(feeder, current)
@@ -375,14 +470,16 @@ class CheckedSchedule:
                 batches.append((sent + delay, ahead, feeder.index))
             if first > arrival[0]:
                 arrival = first, "arrival", feeder.index
-            before_last = max(current.duration - current.batch_time, ahead)
+            before_last = max(current.duration - current.last_batch_time, ahead)
             batches.append((feeder.end + delay, before_last, feeder.index))
+        if current.trip and current.trip.arrival > arrival[0]:
+            arrival = current.trip.arrival, "trip", current.index
         supply = arrival
         for time, work, source in batches:
             if time > arrival[0]:
                 ready = current.needs.work_time.latest_start(arrival[0], time, work)
                 supply = max(supply, (ready, "starvation", source))
-        return Inflow(arrival, supply)
+        return Inflow(arrival, supply, feeders)
 
     def _trip(self, feeder: ScheduledOperation, current: ScheduledOperation) -> float:
         """The trip time between two operations. A forbidden one is reported, and takes 0."""
@@ -409,6 +506,8 @@ class CheckedSchedule:
             _set_times(current, start, start)
             current.supplied_start = work_time.next_open(max(start, supply))
             current.end = work_time.end(current.supplied_start, current.duration)
+        elif current.leader and not math.isnan(current.leader.setup_end):
+            _set_times(current, current.leader.setup_start, current.leader.start)
         elif math.isnan(start):
             self._place(current, lowest, work_time.next_open(supply))
         else:
@@ -500,7 +599,30 @@ class CheckedSchedule:
             self._check_start(current, inflows[current.index])
             self._check_calendars_meet(current)
             self._check_fixed_start(current)
-            self._check_resources(current)
+            self._check_resources(current, holds_of(current))
+            self._check_pauses_and_waits(current, inflows[current.index])
+        for hold in sorted(self.lot_holds(), key=lambda hold: hold.begin):
+            self._check_resources(self.operations[hold.operation], [hold])
+        self._fleet.check_empty_drives(self.operations)
+
+    def _check_pauses_and_waits(self, current: ScheduledOperation, inflow: Inflow) -> None:
+        shop, start = self.shop, current.start - 2 * self._slack
+        if current.running:
+            return
+        if current.machine >= 0 and not shop.machines.can_pause[current.machine]:
+            work = max(current.duration - 2 * self._slack, 0.0)
+            if is_before(current.start + work, current.needs.work_time.end(current.start, work)):
+                self._report("pause", current, "would pause at a closing, which its machine cannot")
+        for feeder in inflow.feeders:
+            row, end = self.rows[feeder], self.operations[feeder].end
+            if row is not None and is_before(
+                latest := end + shop.alternatives.max_wait.item(row), start
+            ):
+                other = operation_label(shop, feeder)
+                cause = f"the max_wait of {other} is over at {shop.clock.text(latest)}"
+                self._report(
+                    "max_wait", current, f"starts at {shop.clock.text(current.start)}, but {cause}"
+                )
 
     def _check_start(self, current: ScheduledOperation, inflow: Inflow) -> None:
         """Report the lower limits that its start breaks, or else those that its setup breaks."""
@@ -536,6 +658,10 @@ class CheckedSchedule:
         if current.needs.work_time.never or (current.setup and current.needs.setup_time.never):
             cause = "needs a resource that is never in while its machine is open"
             self._report("closed", current, cause)
+        elif current.end >= current.needs.work_time.closes or (
+            current.setup and current.setup_start >= current.needs.setup_time.closes
+        ):
+            self._report("closed", current, "is not done by the end of the last shift")
 
     def _check_fixed_start(self, current: ScheduledOperation) -> None:
         fixed = self._fixed.get(current.index)
@@ -545,12 +671,20 @@ class CheckedSchedule:
             cause = f"starts at {text(current.start)}, but is {why} at {text(fixed)}"
             self._report("pin", current, cause)
 
-    def _check_resources(self, current: ScheduledOperation) -> None:
-        holds, shop = holds_of(current), self.shop
-        if (blocker := self._holds.blocker(holds)) is not None:
+    def _check_resources(self, current: ScheduledOperation, holds: list[Hold]) -> None:
+        shop = self.shop
+        lacking = [h.resource for h in holds if h.units > shop.resources.units[h.resource]]
+        if lacking and not current.needs.setup_time.never:
+            self._report(
+                "resource",
+                current,
+                f'needs more of "{shop.resources.names[lacking[0]]}" than there is',
+            )
+        elif (blocker := self._holds.blocker(holds)) is not None:
             name, until = shop.resources.names[blocker.resource], shop.clock.text(blocker.end)
-            other = operation_label(shop, blocker.operation)
-            cause = f'needs "{name}", but none is free: {other} holds one until {until}'
+            other = f"{operation_label(shop, blocker.operation)} holds one"
+            why = other if blocker.operation >= 0 else "fewer are in"
+            cause = f'needs "{name}", but none is free: {why} until {until}'
             self._report("resource", current, cause)
         self._holds.add(holds)
 
@@ -580,52 +714,3 @@ def _set_times(current: ScheduledOperation, setup_start: float, start: float) ->
 def _after_setup(current: ScheduledOperation, begin: float) -> float:
     """The first start after a setup that begins at this time."""
     return current.needs.work_time.next_open(current.needs.setup_time.end(begin, current.setup))
-
-
-def holds_of(current: ScheduledOperation) -> list[Hold]:
-    needs, begin, operation = current.needs, current.setup_start, current.index
-    holds = [Hold(current.end, begin, each, operation) for each in needs.to_the_end]
-    if current.setup:
-        holds += [Hold(current.setup_end, begin, each, operation) for each in needs.in_setup]
-    return holds
-
-
-class Holds:
-    """Who holds which resource, and when. Two holds may overlap by `slack`, for their rounding."""
-
-    def __init__(self, shop: Shop, slack: float = 0.0) -> None:
-        self._units, self._slack = shop.resources.units.tolist(), slack
-        self._holds: list[list[Hold]] = [[] for _ in self._units]
-
-    def add(self, holds: Iterable[Hold]) -> None:
-        for hold in holds:
-            insort(self._holds[hold.resource], hold)
-
-    def blocker(self, holds: Iterable[Hold]) -> Hold | None:
-        """If all units of a resource are taken during one of these, the first hold to end then."""
-        for hold in holds:
-            units = max(self._units[hold.resource], 1)
-            if len(others := self._ending_after(hold.resource, hold.begin)) < units:
-                continue
-            others = [
-                other
-                for other in others
-                if self._overlap(max(other.begin, hold.begin), min(other.end, hold.end))
-            ]
-            for time in sorted({max(other.begin, hold.begin) for other in others}):
-                present = [o for o in others if o.begin <= time and self._overlap(time, o.end)]
-                if len(present) >= units:
-                    return present[0]
-        return None
-
-    def releases_near(self, resources: Iterable[int], time: float) -> list[float]:
-        """The ends of holds that lie within the slack of a time."""
-        holds = (h for each in resources for h in self._ending_after(each, time - self._slack))
-        return [hold.end for hold in holds if hold.end <= time + self._slack]
-
-    def _ending_after(self, resource: int, time: float) -> list[Hold]:
-        holds = self._holds[resource]
-        return holds[bisect(holds, (time, math.inf)) :]
-
-    def _overlap(self, begin: float, end: float) -> bool:
-        return is_before(begin + self._slack, end)

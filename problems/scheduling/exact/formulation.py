@@ -15,6 +15,7 @@ from operators.arrays import Floats
 from operators.pareto.scalarisation import weighted_ranking
 from operators.plans import Plans
 from operators.streams import new_stream
+from problems.alternatives import crew_places
 from problems.exact.assignment import Assignment
 from problems.exact.formulation import (
     Expression,
@@ -30,11 +31,21 @@ from problems.kind import Plan
 from problems.plain_checks import operations_of, rows_of
 from problems.scheduling import KIND, routes
 from problems.scheduling.bounds import scheduling_bounds
+from problems.scheduling.cells.rules import cell_rules
+from problems.scheduling.checker.open_time import calendars_of
 from problems.scheduling.checker.schedule import checked_schedule, fixed_starts, waiting_units
 from problems.scheduling.earliest_times import all_times, earliest_times
+from problems.scheduling.exact.cells import FleetModel, FurnaceLoads
 from problems.scheduling.exact.horizon import latest_finishes
 from problems.scheduling.exact.times import Moment, OpenTimeModel, Option, Times, Window
-from problems.scheduling.requirements import least_setups, requirements
+from problems.scheduling.requirements import (
+    absences,
+    least_setups,
+    repeats,
+    requirements,
+    unit_scales,
+)
+from problems.shop.calendars import working_days
 from problems.shop.model import Shop
 
 #: By an alternative of one operation and an alternative of another, a scaled time.
@@ -52,7 +63,8 @@ class SchedulingFormulation(Formulation):
         count = len(shop.operations.names)
         check_magnitude(self._horizon * count * 4, "the length of this schedule")
         self._assignment = Assignment(self, scale=self._scale)
-        self._assignment.add_capacity_limits()
+        self._opened = [self.model.new_bool_var("") for _ in shop.overtime.cost]
+        self._loads = FurnaceLoads(self.model, shop, self._assignment.chosen)
         self._running, self._attached = shop.running(), shop.settings.setup_mode == "attached"
         self._trips = np.pad(routes.trip_times(shop), (0, 1))  # the last is for outside steps
         self._apart = np.pad(routes.between_plants(shop), (0, 1))
@@ -65,11 +77,14 @@ class SchedulingFormulation(Formulation):
         # Operations that take no time could otherwise be in one order here and another there.
         instant = range(count) if 0 in self._assignment.durations else ()
         self._ranks = [self.model.new_int_var(0, count, "") for _ in instant]
+        self._fleet = FleetModel(self.model, shop, self._times, self._scale, self._horizon)
         self._add_releases_and_pins()
         self._add_machines()
         self._busy = self._add_changeovers()
+        self._assignment.add_capacity_limits()
         self._add_resources()
         self._add_routes()
+        self._fleet.add_trips([self._arrival(each) for each in range(count)])
 
     @classmethod
     def constructed_plan(cls, shop: Shop, factors: Mapping[str, float]) -> Plan:
@@ -95,11 +110,14 @@ class SchedulingFormulation(Formulation):
         if objective == "changes":
             raise CannotModelError("the objective changes", "Choose another objective")
         if objective == "total_workload":
-            return self._assignment.total(shop.loads(), "durations")
+            return Term(sum(self._assignment.loads), self._scale)
+        if objective == "overtime":
+            scale = scale_for(shop.overtime.cost, "costs of the optional shifts")
+            return Term(weighted_sum(self._opened, scaled(shop.overtime.cost, scale)), scale)
         if objective == "max_workload":
             return self._assignment.max_workload()
         if objective == "setup_time":
-            return Term(sum(times.setup for times in self._times), self._scale)
+            return Term(sum(self._setups), self._scale)
         if objective == "makespan":
             return self._makespan()
         finishes = [
@@ -120,15 +138,24 @@ class SchedulingFormulation(Formulation):
         ranks = np.array([read(rank) for rank in self._ranks]) if self._ranks else in_routes
         order = np.argsort(ranks, kind="stable").astype(np.int32)
         plan = Plan(self._assignment.machines(read), start=start, order=order, setup_start=begin)
+        rows = [row for row, chosen in enumerate(self._assignment.chosen) if read(chosen)]
+        opened = np.array([read(each) for each in self._opened], bool) if self._opened else None
+        plan = self._fleet.with_trips(plan, read)._replace(
+            crew=crew_places(self.shop)[rows], opened=opened
+        )
         given = checked_schedule(self.shop, plan)
+        if cell_rules(self.shop):
+            return given.plan()
         # The solver leaves idle time wherever that is free. Only a limit from below can need it.
-        shifted = checked_schedule(self.shop, Plan(plan.machine, order=given.plan().order))
+        shifted = checked_schedule(
+            self.shop, Plan(plan.machine, order=given.plan().order, crew=plan.crew)
+        )
         was, now = given.result(), shifted.result()
         same = all(math.isclose(was.values[name], now.values[name]) for name in self._objectives)
         return shifted.plan() if same and not now.breaches else given.plan()
 
     def hint(self, plan: Plan) -> None:
-        self._assignment.hint(plan.machine)
+        self._assignment.hint(plan.machine, plan.crew)
         operations = checked_schedule(self.shop, plan).operations
         for times, known in zip(self._times, operations, strict=True):
             self.model.add_hint(times.start, round(known.start * self._scale))
@@ -155,9 +182,18 @@ class SchedulingFormulation(Formulation):
         times = offered.setup, least_setups(shop), shop.durations(), routes.batch_times(shop)
         columns = [offered.machine.tolist(), assignment.chosen, [distinct[each] for each in index]]
         columns += [scaled(each, scale) for each in (*times, offered.wait)]
-        columns.append((offered.time * scale).tolist())
+        columns += [(offered.time * scale).tolist(), scaled(routes.last_batch_times(shop), scale)]
+        pauses = (
+            np.append(shop.machines.can_pause, True)[offered.machine]
+            | self._running[offered.operation]
+        )
+        columns += [self._loads.occupies, (~pauses).tolist()]
+        columns.append(list(map(working_days(shop).get, offered.wait_calendar)))
         options = [Option(*each) for each in zip(*columns, strict=True)]
-        calendars, starving = OpenTimeModel(self.model, scale, self._horizon), _starving(shop)
+        calendars, starving = (
+            OpenTimeModel(self.model, scale, self._horizon, self._opened),
+            _starving(shop),
+        )
         firsts = np.floor(earliest_times(shop).start * scale * (1 - 1e-9))
         lasts = np.maximum(np.ceil(latest * scale), 0)[shop.operations.part]
         return [
@@ -169,6 +205,7 @@ class SchedulingFormulation(Formulation):
                 changes=not self._running[operation]
                 and any(each.machine in self._sequenced for each in own.values()),
                 starves=operation in starving,
+                may_join=operation in self._loads.joined,
             )
             for operation, (first, last) in enumerate(zip(firsts, lasts, strict=True))
         ]
@@ -183,84 +220,142 @@ class SchedulingFormulation(Formulation):
         releases = self.shop.parts.release[self.shop.operations.part]
         for operation in np.flatnonzero((releases > 0) & ~self._running).tolist():
             self.model.add(self._arrival(operation) >= round(releases[operation] * self._scale))
-        for operation, start in fixed_starts(self.shop).items():
-            self.model.add(self._times[operation].start == round(start * self._scale))
-
-    def _taken_on(self, machine: int) -> dict[int, int]:
-        """The operations that a machine can do, each with that alternative's row."""
-        return {int(self.shop.alternatives.operation[r]): r for r in self._by_machine[machine]}
+        rows, chosen, calendars = (
+            self.shop.alternatives,
+            self._assignment.chosen,
+            calendars_of(self.shop),
+        )
+        for row in np.flatnonzero((rows.release > 0) & ~self._running[rows.operation]).tolist():
+            there = self._arrival(rows.operation[row]) >= round(rows.release[row] * self._scale)
+            self.model.add(there).only_enforce_if(chosen[row])
+        for operation, pinned in fixed_starts(self.shop).items():
+            for row in rows_of(self.shop, operation):
+                start = (
+                    calendars.needs(row).work_time.next_open(0.0)
+                    if self._running[operation]
+                    else pinned
+                )
+                kept = self._times[operation].start == round(start * self._scale)
+                self.model.add(kept).only_enforce_if(chosen[row])
 
     def _add_machines(self) -> None:
-        """One operation at a time on each machine, and a running one first."""
-        model, times, chosen = self.model, self._times, self._assignment.chosen
-        for taken in map(self._taken_on, range(len(self._by_machine))):
-            model.add_no_overlap(times[each].on_machine(row) for each, row in taken.items())
-            for running in (each for each in taken if self._running[each]):
-                for other in (each for each in taken if not self._running[each]):
-                    after = times[other].setup_start >= times[running].end
-                    model.add(after).only_enforce_if(chosen[taken[other]])
+        """One operation or load at a time on each machine, and a running one first."""
+        model, chosen, operation = (
+            self.model,
+            self._assignment.chosen,
+            self.shop.alternatives.operation,
+        )
+        for rows in self._by_machine:
+            times = {row: self._times[operation[row]] for row in rows}
+            model.add_no_overlap(times[row].on_machine(row) for row in rows)
+            for running in (row for row in rows if self._running[operation[row]]):
+                for other in (row for row in rows if not self._running[operation[row]]):
+                    model.add(times[other].setup_start >= times[running].end).only_enforce_if(
+                        chosen[other]
+                    )
 
     def _add_changeovers(self) -> list[Expression]:
-        """Sum up each setup. Returns each machine's time at work or in setup."""
-        busy = list(self._assignment.loads)
-        added: dict[int, Expression] = {}
-        for machine in sorted(self._sequenced):
-            for operation, time in self._add_sequence(machine).items():
-                added[operation] = added.get(operation, 0) + time
-                busy[machine] += time
-        for operation, time in added.items():
-            times = self._times[operation]
-            self.model.add(times.setup == times.of_chosen(lambda own: own.setup) + time)
-        return busy
+        """Sum up each setup and each machine's load. Returns its time at work or in setup."""
+        loads, added = list(self._assignment.loads), dict[int, Expression]()
+        changeovers: list[list[Expression]] = [[] for _ in loads]
+        operation, machine = (
+            self.shop.alternatives.operation.tolist(),
+            self.shop.alternatives.machine,
+        )
+        self._setups = [times.setup for times in self._times]
+        for row, (work, setup) in self._loads.add_sharing(self._times).items():
+            loads[machine[row]] += work + setup
+            if machine[row] in self._sequenced and not self._running[operation[row]]:
+                added[operation[row]] = added.get(operation[row], 0) + setup
+        for number in sorted(self._sequenced):
+            for row, (changeover, spared) in self._add_sequence(number).items():
+                added[operation[row]] = added.get(operation[row], 0) + changeover - spared
+                changeovers[number].append(changeover)  # CP-SAT's += could change it in place
+                loads[number] -= spared
+        for each, time in added.items():
+            times, joined = self._times[each], self._loads.joined.get(each)
+            self._setups[each] = times.of_chosen(lambda own: own.setup) + time
+            is_own = self.model.add(times.setup == self._setups[each])
+            is_own.only_enforce_if([] if joined is None else [~joined])
+        self._assignment.loads = loads
+        return [load + sum(own) for load, own in zip(loads, changeovers, strict=True)]
 
-    def _add_sequence(self, machine: int) -> dict[int, Expression]:
-        """Choose each operation's neighbour on a machine. Returns what that adds to its setup."""
-        model, times, taken = self.model, self._times, self._taken_on(machine)
-        own = {each: times[each].options[row] for each, row in taken.items()}
-        family = {each: self.shop.alternatives.family[row] for each, row in taken.items()}
-        by_operations, by_families = _listed_changeovers(self.shop, machine, self._scale)
-        later = [each for each in taken if not self._running[each]]
+    def _add_sequence(self, machine: int) -> dict[int, tuple[Expression, Expression]]:
+        """Choose each alternative's neighbour on a machine.
+
+        Returns what that adds to its setup, and how much of its own setup a repeat spares it.
+        """
+        shop, model, rows = self.shop, self.model, self._by_machine[machine]
+        operation, family, repeat = (
+            shop.alternatives.operation.tolist(),
+            shop.alternatives.family,
+            repeats(shop),
+        )
+        times = {row: self._times[operation[row]] for row in rows}
+        own = {row: times[row].options[row] for row in rows}
+        by_operations, by_families = _listed_changeovers(shop, machine, self._scale)
+        later = [row for row in rows if not self._running[operation[row]]]
         pairs = [
             (one, other)
-            for one, other in permutations(taken, 2)
-            if self._running[one] or not self._running[other]
+            for one, other in permutations(rows, 2)
+            if operation[one] != operation[other]
+            and (self._running[operation[one]] or other in later)
         ]
-        present = {each: option.chosen for each, option in own.items()}
-        follows, first = add_circuit(model, present, pairs, self._ranks)
-        terms: dict[int, list[tuple[Expression, int]]] = {each: [] for each in later}
+        ranks = [self._ranks[each] for each in operation] if self._ranks else []
+        follows, first = add_circuit(model, {row: own[row].occupies for row in rows}, pairs, ranks)
+        added, spared = (dict[int, Expression].fromkeys(later, 0) for _ in range(2))
         for (one, other), literal in follows.items():
-            if self._running[other]:
+            if other not in added:
                 continue
             before, after = family[one], family[other]
             after_any = by_families.get(("", after), 0) * (before != after)
-            time = by_operations.get((one, other), by_families.get((before, after), after_any))
-            terms[other] += [(literal, time)] * bool(time)
-            if times[other].sets_up_ahead:
+            pair = operation[one], operation[other]
+            time = by_operations.get(pair, by_families.get((before, after), after_any))
+            gain = own[other].setup * bool(0 < repeat[one] == repeat[other])
+            added[other] += literal * time if time else 0
+            spared[other] += literal * gain if gain else 0
+            if times[other].sets_up_ahead or not times[other].is_compact:
                 model.add(times[other].setup_start >= times[one].end).only_enforce_if(literal)
             else:
-                lag = own[other].setup + time
+                lag = own[other].setup - gain + time
                 model.add(times[other].start >= times[one].end + lag).only_enforce_if(literal)
-        progress = self.shop.progress
-        begun = progress.operation[progress.machine == machine].tolist()
-        for each in later:
-            time = -own[each].setup if each in begun else by_families.get(("", family[each]), 0)
-            terms[each].append((first[each], time))
-        return {each: weighted_sum(*map(list, zip(*terms[each], strict=True))) for each in later}
+        begun = shop.progress.operation[shop.progress.machine == machine].tolist()
+        for row in later:
+            time = (
+                -own[row].setup
+                if operation[row] in begun
+                else by_families.get(("", family[row]), 0)
+            )
+            added[row] += first[row] * time
+        return {row: (added[row], spared[row]) for row in later}
 
     def _add_resources(self) -> None:
-        holds: list[list[Expression]] = [[] for _ in self.shop.resources.names]
+        shop, model, scale, fractions = self.shop, self.model, self._scale, unit_scales(self.shop)
+        holds: list[list[tuple[Expression, float]]] = [[] for _ in shop.resources.names]
         for times in self._times:
-            holders: dict[tuple[int, bool], list[int]] = {}
-            for row, option in times.options.items():
-                needs, setup_needs = option.requirement.needs, option.requirement.setup_needs
-                for resource in (*needs, *setup_needs * times.sets_up_ahead):
-                    holders.setdefault((resource, resource in needs), []).append(row)
-            for (resource, to_the_end), rows in holders.items():
-                present = self._assignment.any_of(rows)
-                holds[resource].append(times.held(present, to_the_end=to_the_end))
-        for intervals, units in zip(holds, self.shop.resources.units.tolist(), strict=True):
-            demands = [1] * len(intervals)
-            self.model.add_cumulative(intervals, demands, int(min(units, len(intervals))))
+            holders: dict[tuple[int, float, bool], list[Expression]] = {}
+            for option in times.options.values():
+                needs, setup_needs, amounts, *_ = option.requirement
+                for at, need in enumerate(
+                    zip(needs + setup_needs * times.sets_up_ahead, amounts, strict=False)
+                ):
+                    holders.setdefault((*need, at < len(needs)), []).append(option.occupies)
+            for (resource, units, to_the_end), literals in holders.items():
+                model.add((present := model.new_bool_var("")) == sum(literals))
+                holds[resource].append((times.held(present, to_the_end=to_the_end), units))
+        for resource, first, last in zip(*(each.tolist() for each in shop.holds), strict=True):
+            begin, end = self._times[first].setup_start if first >= 0 else 0, self._times[last].end
+            length = model.new_int_var(0, self._horizon, "")
+            holds[resource].append((model.new_interval_var(begin, length, end, ""), 1))
+        for resource, own in enumerate(holds):
+            for period in (
+                each for each in absences(shop)[resource] if each[0] * scale < self._horizon
+            ):
+                begin, end = scaled(period[:2], scale)
+                own.append((model.new_fixed_size_interval_var(begin, end - begin, ""), period[2]))
+            demands = [round(units * fractions[resource]) for _, units in own]
+            there = int(min(shop.resources.units[resource] * fractions[resource], sum(demands)))
+            model.add_cumulative([interval for interval, _ in own], demands, there)
 
     def _add_routes(self) -> None:
         """Precedence, trips and transfer batches, within parts and between them."""
@@ -286,8 +381,10 @@ class SchedulingFormulation(Formulation):
                 model.add(times[after].end >= times[before].end)
         pairs = [pair for pair in possible_neighbours(earlier) if not self._running[pair[1]]]
         present = dict.fromkeys(operations, model.new_constant(1))
-        for pair, follows in add_circuit(model, present, pairs, self._ranks)[0].items():
+        neighbours, first = add_circuit(model, present, pairs, self._ranks)
+        for pair, follows in neighbours.items():
             self._add_transfer(*pair, [follows])
+        self._fleet.add_open_route(neighbours, first)
         if not any(_in_batches(times[each]) for each in operations):
             model.add_no_overlap([times[each].at_work() for each in operations])
 
@@ -327,10 +424,17 @@ class SchedulingFormulation(Formulation):
                 add(needs_first, source.at(0))
             needs_first = target.after(ahead, is_end=False)
         add(needs_first, source.after(lambda own: own.batch_time, is_end=True))
+        if any(own.wait_calendar for own in source.options.values()):
+            trips = {pair: delay - source.options[pair[0]].wait for pair, delay in delays.items()}
+            add(needs_first, source.at(source.finish), trips)
+        for row, own in () if self._running[fed] else source.options.items():
+            if not math.isnan(most := self.shop.alternatives.max_wait[row]):
+                in_time = self.model.add(target.start <= source.end + round(most * self._scale))
+                in_time.only_enforce_if([*condition, own.chosen])
         if _in_batches(source):
             add(needs_first, source.at(source.end), at_once)
             needs_last = target.after(
-                lambda own: max(own.duration - own.batch_time, ahead(own)), is_end=False
+                lambda own: max(own.duration - own.last_batch_time, ahead(own)), is_end=False
             )
             add(needs_last, source.at(source.end))
 

@@ -6,10 +6,18 @@ import numpy as np
 
 from operators.arrays import Floats
 from problems.kind import Plan
+from problems.scheduling.cells.rules import CellRules, cell_rules
 from problems.scheduling.checker import checked_schedule
+from problems.scheduling.checker.open_time import Calendars, calendars_of
 from problems.scheduling.earliest_times import open_times
-from problems.scheduling.routes import trip_times
+from problems.scheduling.requirements import requirements
+from problems.scheduling.routes import place_times
+from problems.shop.calendars import regular_from
+from problems.shop.clock import WEEK
 from problems.shop.model import Shop
+
+#: Under these rules, an operation may have to wait for the right shift, which comes every week.
+WAIT_FOR_A_SHIFT = CellRules.LONGEST_WAITS | CellRules.UNBROKEN_WORK | CellRules.ABSENCES
 
 
 def latest_finishes(shop: Shop, factors: Mapping[str, float], known: Plan | None) -> Floats:
@@ -37,9 +45,17 @@ def latest_finishes(shop: Shop, factors: Mapping[str, float], known: Plan | None
 
 def _serial_makespan(shop: Shop) -> float:
     """A bound on any schedule with no needless wait: each operation waits for all before it."""
-    rows, (distinct, index), trips = shop.alternatives, open_times(shop), trip_times(shop)
+    rows, (distinct, index), trips = shop.alternatives, open_times(shop), place_times(shop)
+    if len(shop.overtime.cost):  # The longest schedule opens no shift.
+        shut, examples = (
+            Calendars(shop, np.zeros(len(shop.overtime.cost), bool)),
+            requirements(shop)[1],
+        )
+        _, first, index = np.unique(examples, return_index=True, return_inverse=True)
+        distinct = [shut.needs(row)[-2:] for row in first]
     changeover = max(shop.changeovers.time.max(initial=0), shop.setups.time.max(initial=0))
-    delay = rows.wait.max() + trips[np.isfinite(trips)].max(initial=0)
+    way = trips[np.isfinite(trips)].max(initial=0) * (2 if shop.settings.vehicles else 1)
+    days = calendars_of(shop).working_days.values()
     longest = [
         (
             *pair,
@@ -48,9 +64,18 @@ def _serial_makespan(shop: Shop) -> float:
         )
         for number, pair in enumerate(distinct)
     ]
-    time = max(shop.parts.release.max(), np.nanmax(shop.pins.start, initial=0.0), 0.0)
+    time = max(
+        shop.parts.release.max(), rows.release.max(), np.nanmax(shop.pins.start, initial=0.0), 0.0
+    )
+    week = 0.0
+    if cell_rules(shop) & WAIT_FOR_A_SHIFT and not all(
+        each.always for pair in distinct for each in pair
+    ):
+        time, week = max(time, regular_from(shop)), WEEK / shop.clock.seconds
     for _ in shop.operations.names:
-        time = delay + max(
+        time = max([time + rows.wait.max(), *(each.end(time, rows.wait.max()) for each in days)])
+        time += way + week
+        time = max(
             work_time.end(setup_time.end(time, setup) if setup else time, duration)
             for setup_time, work_time, setup, duration in longest
         )

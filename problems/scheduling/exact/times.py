@@ -13,7 +13,7 @@ from problems.exact.assignment import Assignment
 from problems.exact.formulation import Expression, cp_model, weighted_sum
 from problems.exact.scaling import CannotModelError
 from problems.scheduling.requirements import Requirement
-from problems.shop.calendars import Calendar
+from problems.shop.calendars import Calendar, without
 from problems.shop.clock import WEEK
 
 #: Past this many literals for open periods, building the model alone takes minutes.
@@ -32,6 +32,10 @@ class Option(NamedTuple):
     batch_time: int
     wait: int
     unit_time: float
+    last_batch_time: int
+    occupies: Expression  # as `chosen`, but false where it shares the load of another
+    unbroken: bool
+    wait_calendar: Calendar | None
 
 
 class Moment(NamedTuple):
@@ -47,15 +51,19 @@ class Window(NamedTuple):
 
 
 def _closes(calendar: Calendar) -> bool:
-    return calendar.has_shifts or bool(calendar.closings)
+    return calendar.has_shifts or bool(calendar.closings or calendar.optional)
 
 
 class OpenTimeModel:
     """Has a literal for each open period in which a time may lie."""
 
-    def __init__(self, model: cp_model.CpModel, scale: int, horizon: int) -> None:
+    def __init__(
+        self, model: cp_model.CpModel, scale: int, horizon: int, opened: list[Expression]
+    ) -> None:
+        """`opened` has a literal for each optional shift."""
+        self._opened, self._shut_before = opened, dict[Calendar, list[Expression]]()
         self.model, self._scale, self._horizon = model, scale, horizon
-        self._periods: dict[Calendar, list[tuple[int, int, int]]] = {}
+        self._periods: dict[Calendar, list[tuple[int, int, int, int]]] = {}
         self._literals = 0
 
     def open_time(
@@ -72,31 +80,58 @@ class OpenTimeModel:
         """
         if not _closes(calendar):
             return time
-        literals, closed = [], []
-        for opens, closes, closed_before in self._periods_of(calendar):
+        literals, closed, periods = [], [], self._periods_of(calendar)
+        shut = self.model.new_int_var(0, self._horizon, "") if calendar.optional else 0
+        for at, (opens, closes, closed_before, shift) in enumerate(periods):
             if closes >= window.earliest and opens <= window.latest:
                 literals.append(literal := self.model.new_bool_var(""))
                 closed.append(closed_before)
                 inside = self.model.add_linear_constraint(time, opens + is_end, closes - 1 + is_end)
                 inside.only_enforce_if(literal)
+                if calendar.optional:
+                    self.model.add(shut == self._shut_before[calendar][at]).only_enforce_if(literal)
+                if shift >= 0:
+                    self.model.add_implication(literal, self._opened[shift])
         self.model.add_exactly_one([*literals, ~condition])
         self._count(len(literals))
-        return time - weighted_sum(literals, closed)
+        return time - weighted_sum(literals, closed) - shut
 
-    def _periods_of(self, calendar: Calendar) -> list[tuple[int, int, int]]:
-        """Each open period's opening and closing, and the closed time before it."""
+    def next_open(self, calendar: Calendar, time: Expression) -> Expression:
+        """The first open moment from a time on, in a calendar with no optional shifts."""
+        moments = []
+        for opens, closes, _, _ in self._periods_of(calendar):
+            moments.append(moment := self.model.new_int_var(opens, self._horizon + closes, ""))
+            self.model.add(time >= closes).only_enforce_if(is_over := self.model.new_bool_var(""))
+            self.model.add(time < closes).only_enforce_if(~is_over)
+            self.model.add_max_equality(
+                moment, [opens, time + 0, is_over * (self._horizon + closes)]
+            )
+        self._count(len(moments))
+        first = self.model.new_int_var(0, 3 * self._horizon + 2, "")
+        self.model.add_min_equality(first, moments or [3 * self._horizon])
+        return first
+
+    def _periods_of(self, calendar: Calendar) -> list[tuple[int, int, int, int]]:
+        """Each open period's edges, the closed time before it, and its optional shift or -1."""
         if calendar not in self._periods:
             until = (self._horizon + 1) / self._scale
             self._count(int(until * calendar.unit / WEEK) * calendar.has_shifts)
-            periods = [
-                (round(opens * self._scale), round(closes * self._scale))
-                for opens, closes in calendar.open_periods(until)
-            ]
-            before = accumulate((closes - opens for opens, closes in periods), initial=0)
+            optional = [each for each in calendar.optional if each[0] < until]
+            regular = without(calendar.open_periods(until), tuple(each[:2] for each in optional))
+            periods = sorted(
+                (round(opens * self._scale), round(closes * self._scale), shift)
+                for opens, closes, shift in (*optional, *((*each, -1) for each in regular))
+            )
+            before = accumulate((closes - opens for opens, closes, _ in periods), initial=0)
             self._periods[calendar] = [
-                (opens, closes, opens - open_before)
-                for (opens, closes), open_before in zip(periods, before, strict=False)
+                (opens, closes, opens - open_before, shift)
+                for (opens, closes, shift), open_before in zip(periods, before, strict=False)
             ]
+            shut = (
+                (end - begin) * (1 - self._opened[at]) if at >= 0 else 0
+                for begin, end, at in periods
+            )
+            self._shut_before[calendar] = list(accumulate(shut, initial=0))
         return self._periods[calendar]
 
     def _count(self, literals: int) -> None:
@@ -113,7 +148,8 @@ class Times:
     """The variables of one operation. `options` has its alternatives by their rows.
 
     With `changes`, a changeover may add to its setup. With `starves`, it is running and may run
-    out of work, so that its end follows from `supplied_start`, a later time than its `start`.
+    out of work, so that its end follows from `supplied_start`, a later time than its `start`. If it
+    `may_join` the load of another, it then takes that one's times.
     """
 
     def __init__(
@@ -125,6 +161,7 @@ class Times:
         *,
         changes: bool,
         starves: bool,
+        may_join: bool,
     ) -> None:
         self._calendars, self._model, self._assignment = calendars, calendars.model, assignment
         self.options, self._window, each = options, window, options.values()
@@ -135,17 +172,25 @@ class Times:
             _closes(own.requirement.setup) or own.requirement.setup_needs for own in each
         )
         #: Whether it holds its machine for just its setup and its duration.
-        self.is_compact = not (self._pauses or self.sets_up_ahead or starves)
+        self.is_compact = not (self._pauses or self.sets_up_ahead or starves or may_join)
+        self._stretch = self._new_time() if may_join else 0
         self.start, self.end = self._new_time(), self._new_time()
         self.supplied_start = self._new_time() if starves else self.start
         self.setup = self._new_time() if changes else self.of_chosen(lambda own: own.setup)
         self.setup_start = self._new_time() if has_setup else self.start
         self._setup_end = self._new_time() if self.sets_up_ahead else self.start
         self.finish = self.end + self.of_chosen(lambda own: own.wait)
+        if any(own.wait and own.wait_calendar for own in each):
+            self._add_wait_in_working_days()
         self._model.add(self.finish <= window.latest)
         if starves:
             self._model.add(self.start <= self.supplied_start)
         self._add_work()
+        for own in each:
+            if may_join:
+                self._model.add(self._stretch == 0).only_enforce_if(own.occupies)
+            if own.unbroken:
+                self._model.add(self._span == own.duration).only_enforce_if(own.occupies)
         if self.sets_up_ahead:
             self._add_setup_in_open_time()
         elif has_setup:
@@ -175,7 +220,7 @@ class Times:
         """The interval for which an alternative holds its machine; if compact, but a changeover."""
         own = self.options[row]
         if not self.is_compact:
-            return self.held(own.chosen, to_the_end=True)
+            return self.held(own.occupies, to_the_end=True)
         return self._model.new_optional_fixed_size_interval_var(
             self.start - own.least_setup, own.least_setup + own.duration, own.chosen, ""
         )
@@ -210,10 +255,10 @@ class Times:
 
     def _add_work(self) -> None:
         durations = [each.duration for each in self.options.values()]
-        longest = max(*durations, self._window.latest * self._pauses)
+        longest = max(*durations, self._window.latest * (not self.is_compact))
         self._span = self._model.new_int_var(min(durations), longest, "")
         self._model.add(self.supplied_start + self._span == self.end)
-        duration = self.of_chosen(lambda own: own.duration)
+        duration = self.of_chosen(lambda own: own.duration) + self._stretch
         if not self._pauses:
             self._model.add(self._span == duration)
             return
@@ -222,6 +267,22 @@ class Times:
             for own, chosen in self._groups(lambda own: (own.requirement.work, own.duration > 0))
         ]
         self._tie(self.end, duration, is_end=True)
+
+    def _add_wait_in_working_days(self) -> None:
+        plain, self.finish, window = (
+            self.finish,
+            self._new_time(),
+            self._window._replace(earliest=0),
+        )
+        for own, chosen in self._groups(lambda own: (own.wait, own.wait_calendar)):
+            if not (own.wait and (days := own.wait_calendar) and _closes(days)):
+                self._model.add(self.finish == plain).only_enforce_if(chosen)
+                continue
+            before = self._calendars.open_time(
+                days, self._calendars.next_open(days, self.end), window, chosen
+            )
+            after = self._calendars.open_time(days, self.finish, window, chosen, is_end=True)
+            self._model.add(after == before + own.wait).only_enforce_if(chosen)
 
     def _tie(self, time: Expression, work: Expression, is_end: bool) -> None:
         """Put so much open time between the start and a time."""

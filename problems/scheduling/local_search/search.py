@@ -15,7 +15,7 @@ from problems.scheduling.model import SchedulingData
 from problems.scheduling.rules import rules_in_use
 from problems.shop.model import Shop
 
-#: The strongest first. The last supports everything.
+#: The strongest first. The last supports all `Rules`. A cell has a search of its own.
 METHODS: tuple[type[Method], ...] = (
     MakespanSearch,
     LanesSearch,

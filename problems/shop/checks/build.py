@@ -13,13 +13,16 @@ from problems.shop.checks.availability import (
     read_resources,
     read_shifts,
     with_capacities,
+    with_listed_shifts,
 )
+from problems.shop.checks.crews import read_crews
 from problems.shop.checks.expansion import expand_counts, orders_by_product
 from problems.shop.checks.exports import in_shop_terms
 from problems.shop.checks.far_dates import ask_about_far_dates
 from problems.shop.checks.fields import Index, NameIndex, index_of, offsets, read_fields
 from problems.shop.checks.format_migration import migrated
 from problems.shop.checks.given import given_tables, own_cells
+from problems.shop.checks.lots import in_lots, with_holds
 from problems.shop.checks.notation import FileSettings
 from problems.shop.checks.notes import ignored_notes, table_notes
 from problems.shop.checks.omissions import remaining_tables
@@ -63,7 +66,7 @@ def build_shop(
     given, file = read_settings(tables, overrides, origin, faults)
     omitted = {table: given.pop(setting, ()) for table, setting in OMISSIONS.items()}
     settings = Settings.model_validate({"kind": "", "name": name} | given)
-    tables = without_closing_rows(tables, faults)
+    tables = without_closing_rows(_with_own_sizes(tables), faults)
     tables = with_settled_times(tables, file, clock_of(settings), faults)
     tables, down = in_shop_terms(tables, given, file, clock_of(settings), faults)
     omitted["machines"] = (*omitted["machines"], *down)
@@ -73,6 +76,18 @@ def build_shop(
     shop = _build(settings, omitted, _readers(tables, faults, file, settings), origin)
     shop = replace(shop, encoding=file.encoding)
     return with_file_notes(shop, [*ignored_notes(faults.ignored, OWN_COLUMNS), *faults.notes])
+
+
+def _with_own_sizes(tables: Mapping[str, RawTable]) -> Mapping[str, RawTable]:
+    """In a shop with no furnace, an order's size, such as XL, is the user's own column."""
+    parts, machines = tables.get("parts"), tables.get("machines")
+    if not (parts and parts.has_any("size")) or (machines and machines.has_any("batch_capacity")):
+        return tables
+    others = {**parts.others, (header := parts.header_of("size")): parts.columns["size"]}
+    return {
+        **tables,
+        "parts": replace(parts.without("size").with_meaning(header, ""), others=others),
+    }
 
 
 def _kind(settings: Settings) -> Kind | None:
@@ -105,7 +120,13 @@ def _build(
         left_readers = _readers(remaining, faults, FileSettings(), settings)
         shop, index = _assemble(settings, left_readers)
         faults.raise_errors()
+    shop, ordered = with_holds(shop, left_readers["holds"], index), shop.parts.quantity
     shop = with_progress(shop, left_readers["progress"], index)
+    faults.raise_errors()
+    if kind.has_outside_steps:
+        shop = in_lots(shop, ordered, left_readers["parts"])
+    shop = _with_efficiency(shop)
+    shop = with_listed_shifts(shop, left_readers["shifts"], kind.has_outside_steps)
     if kind.has_outside_steps:
         ask_about_far_dates(shop, left_readers)
     check_pins(shop, readers["pins"])
@@ -128,6 +149,11 @@ def _build(
         faults.add(origin, None, cause)
     faults.raise_any()
     return shop
+
+
+def _with_efficiency(shop: Shop) -> Shop:
+    rows, efficiency = shop.alternatives, np.append(shop.machines.efficiency, 1.0)
+    return replace(shop, alternatives=rows._replace(time=rows.time / efficiency[rows.machine]))
 
 
 def _readers(
@@ -193,10 +219,11 @@ def _assemble(settings: Settings, readers: Mapping[str, TableReader]) -> tuple[S
         work_centers=centers,
         orders=orders_by_product(parts, part_rows),
     )
-    resources = read_resources(readers, _first_rows(readers["resources"], "resource"), index)
+    resources, rosters = read_resources(readers, index)
     routings, notes = ordered_routings(readers["operations"], index)
     quantities = parts.numbers("quantity")[list(part_rows.values())]
-    operations, alternatives = read_operations(routings, index, quantities)
+    able, crews = read_crews(routings, index, resources)
+    operations, alternatives = read_operations(routings, index, quantities, able)
     if readers["operations"].size:
         _check_routings(readers, part_rows, index)
     else:
@@ -210,7 +237,7 @@ def _assemble(settings: Settings, readers: Mapping[str, TableReader]) -> tuple[S
         Parts, parts, index, names=tuple(part_rows), first_operation=first, chained=None, own=None
     )
     tool_fields = read_fields(Tools, tools, index, names=tuple(index.tools or ()))
-    transport = read_transport(readers["transport"], index)
+    transport = read_transport(readers["transport"], index, settings.station)
     routed = readers["operations"].names("part")
     precedence, assembly, chained = read_precedence(
         readers["precedence"], index, operations, routed
@@ -235,6 +262,8 @@ def _assemble(settings: Settings, readers: Mapping[str, TableReader]) -> tuple[S
         read_baseline(readers["baseline"], index),
         given_tables(readers, index),
         part_fields.quantity[operations.part],
+        crews,
+        rosters,
         notes=tuple(notes),
     )
     return shop, index

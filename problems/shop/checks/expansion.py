@@ -47,12 +47,14 @@ def for_each_machine(
     valid: Flags,
     describe: Callable[[int], str],
     remedy: str = "",
+    variant: Array | None = None,
 ) -> tuple[Array, list[Indices]]:
     """The valid rows, each once for every machine of its work centres, and those machines.
 
     `columns` has the names of machines or work centres, where an empty one gives -1. The result is
     sorted by `keys` and then by the machines. Of rows that agree in those, the one that stands for
-    fewer machines wins, and a tie is a fault. `describe` and `remedy` are for messages.
+    fewer machines wins, and a tie is a fault unless they differ in `variant`. `describe` and
+    `remedy` are for messages.
     """
     known = index.machines or {}
     centers = {c: [known[m] for m in own if m in known] for c, own in index.work_centers.items()}
@@ -72,13 +74,19 @@ def for_each_machine(
         named_centers += np.array([name in centers for name in names], bool)
     rank = (width * (len(columns) + 1) + named_centers)[rows]
     by = [*(key[rows] for key in keys), *machines]
-    order = np.lexsort([rank, *reversed(by)])
+    variants = np.zeros_like(rank) if variant is None else variant[rows]
+    order = np.lexsort([variants, rank, *reversed(by)])
     repeats = np.zeros(len(order), bool)
     repeats[1:] = np.all([key[order[1:]] == key[order[:-1]] for key in by], axis=0)
-    ties = np.flatnonzero(repeats & (rank[order] == np.roll(rank[order], 1)))
+    wins = rank[order] == rank[order[~repeats]][np.cumsum(~repeats) - 1]
+    is_alike = (rank[order] == np.roll(rank[order], 1)) & (
+        variants[order] == np.roll(variants[order], 1)
+    )
+    ties = np.flatnonzero(repeats & is_alike)
     for row, earlier in sorted({*zip(rows[order[ties]], rows[order[ties - 1]], strict=True)}):
         reader.repeated(row, earlier, describe(row))
-    return rows[order[~repeats]], [each[order[~repeats]] for each in machines]
+    kept = order[wins & ~(repeats & is_alike)]
+    return rows[kept], [each[kept] for each in machines]
 
 
 def orders_by_product(parts: TableReader, part_rows: Index) -> dict[str, list[str]]:

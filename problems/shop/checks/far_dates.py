@@ -8,7 +8,6 @@ from operators.arrays import Flags, Floats
 from problems.errors import counted, format_number
 from problems.plain_checks import operation_label
 from problems.shop.calendars import machine_calendars, resource_calendars
-from problems.shop.checks.fields import owners
 from problems.shop.checks.table_reader import TableReader
 from problems.shop.clock import YEAR
 from problems.shop.faults import quoted
@@ -18,17 +17,22 @@ from problems.shop.model import CAPACITY_TOLERANCE, Shop
 #: One shift a day makes work last four times its length.
 FAR_YEARS, FAR_MULTIPLE = 2, 10
 #: By table, the moments for which work has to wait.
-AWAITED = {"parts": ("release",), "pins": ("start", "setup_start")}
+AWAITED = {"parts": ("release",), "operations": ("release",), "pins": ("start", "setup_start")}
 
 
 def far_time(shop: Shop) -> float:
     """The time beyond which no date is taken at its word. The setting `horizon` can move it."""
+    work = longest_work(shop)
+    return max(FAR_YEARS * YEAR / shop.clock.seconds, FAR_MULTIPLE * work, shop.horizon or 0)
+
+
+def longest_work(shop: Shop) -> float:
+    """About that of the busiest machine, or of the longest order."""
     rows = shop.alternatives
     share = 1 / np.diff(shop.operations.first_alternative)[rows.operation]
     by_machine = np.bincount(rows.machine + 1, share * shop.loads())
     by_part = np.bincount(shop.operations.part[rows.operation], share * (shop.loads() + rows.wait))
-    work = max(by_machine.max(initial=0), by_part.max(initial=0))
-    return max(FAR_YEARS * YEAR / shop.clock.seconds, FAR_MULTIPLE * work, shop.horizon or 0)
+    return float(max(by_machine.max(initial=0), by_part.max(initial=0)))
 
 
 def ask_about_far_dates(shop: Shop, readers: Mapping[str, TableReader]) -> None:
@@ -80,16 +84,16 @@ def _outages(shop: Shop, offered: Flags) -> Iterator[tuple[str, Flags, Flags]]:
     rows, far, durations = shop.alternatives, far_time(shop), shop.durations()
     heads = _heads(shop)[rows.operation]
     is_only = np.bincount(rows.operation, offered)[rows.operation] == 1
-    users = [(rows.need, owners(rows.first_need)), (rows.setup_need, owners(rows.first_setup_need))]
+    is_only &= np.isnan(np.append(shop.machines.batch_capacity, np.nan))[rows.machine]
     names = (*shop.machines.names, *shop.resources.names)
     for at, calendar in enumerate([*machine_calendars(shop), *resource_calendars(shop)]):
         begin = min((begin for begin, end in calendar.closings if end > far), default=far)
         if begin >= far:
             continue
         runs_on, elapsed = offered & (rows.machine == at), calendar.elapsed(max(begin, 0.0))
-        needs, sets_up = np.zeros((2, len(offered)), bool)
-        for flags, (resource, row) in zip((needs, sets_up), users, strict=True):
-            flags[row[resource == at - len(shop.machines.names)]] = True
+        resource = at - len(shop.machines.names)
+        held = [[resource in dict(needs) for needs in crew] for crew in shop.crews]
+        needs, sets_up = np.array(held)[rows.crew].T
         holds = offered & (runs_on | needs) & (rows.machine >= 0)
         using = holds | (offered & sets_up & (rows.setup > 0))
         before = float(elapsed.until(begin))
@@ -114,5 +118,6 @@ def _heads(shop: Shop) -> Floats:
     earlier = np.cumsum(least) - least
     earlier -= earlier[parts.first_operation[part]]
     in_series = (parts.chained & (parts.transfer_batch >= parts.quantity))[part]
+    in_series &= np.isnan(rows.transfer_batch).all()
     is_begun = np.isin(part, part[shop.progress.operation])
     return np.where(is_begun, 0.0, np.maximum(parts.release[part], 0) + earlier * in_series)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple, TypeVar
 
@@ -12,7 +13,7 @@ from operators.arrays import Array, Indices
 from problems.shop.checks.table_reader import TableReader, find_name
 from problems.shop.column import Column
 from problems.shop.faults import quoted
-from problems.shop.formats.cells import as_flag, as_names
+from problems.shop.formats.cells import as_flag, as_names, is_blank
 
 #: The position of each name in its table.
 Index = Mapping[str, int]
@@ -35,6 +36,8 @@ class NameIndex:
     resources: Index | None = None
     #: The machines of each work centre, by name. No machine has such a name.
     work_centers: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    #: What needs may name: the resources that each resource or skill stands for.
+    needs: Mapping[str, list[int]] = field(default_factory=dict)
     #: The orders of each product, by name.
     orders: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
@@ -124,13 +127,17 @@ def owners(first: Indices) -> Indices:
     return np.repeat(np.arange(len(first) - 1, dtype=np.int32), np.diff(first))
 
 
+def flag(column: Column, cell: Any) -> bool:
+    return column.default == 1 if is_blank(cell) else as_flag(cell)
+
+
 def _read_column(reader: TableReader, column: Column, index: NameIndex) -> Array | list[Any]:
     """The value of each row, by the column's type."""
     match column.type, column.refers_to:
         case "number" | "duration" | "moment" | "time_of_day" | "days", None:
             return reader.numbers(column.name)
         case "flag", None:
-            return np.array(reader.convert(column.name, as_flag, False), bool)
+            return np.array(reader.convert(column.name, partial(flag, column), False), bool)
         case "name", None:
             return reader.names(column.name)
         case "name", "machines" | "parts" | "tools" as table:
@@ -138,7 +145,7 @@ def _read_column(reader: TableReader, column: Column, index: NameIndex) -> Array
             return reader.lookup(column.name, names, getattr(index, table), table)
         case "names", None:
             return reader.convert(column.name, lambda cell: as_names(cell, None), ())
-        case "names", "machines" | "parts" | "tools" | "resources" as table:
+        case "names", "machines" | "parts" | "tools" as table:
             return _index_sets(reader, column.name, index, table)
     raise NotImplementedError(f"the function that reads its table must fill {column}")
 

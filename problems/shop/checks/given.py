@@ -6,11 +6,12 @@ from datetime import datetime, time, timedelta
 from functools import partial
 from typing import Any
 
-from problems.shop.checks.fields import NameIndex
+from problems.shop.checks.crews import entries
+from problems.shop.checks.fields import NameIndex, flag
 from problems.shop.checks.table_reader import TableReader, strip_point_zero
 from problems.shop.clock import date_text
 from problems.shop.column import Cells, Column, required
-from problems.shop.formats.cells import as_flag, as_names
+from problems.shop.formats.cells import as_names
 from problems.shop.formats.dates import days_text, shift_end_text, time_of_day_text
 from problems.shop.formats.headers import header_ranks
 from problems.shop.formats.reshaping import FLAT
@@ -69,10 +70,13 @@ def _cells(reader: TableReader, column: Column, index: NameIndex) -> list[Any]:
         return [each or None for each in (strip_point_zero(names) if defines else names)]
     if column.type == "names":
         known = getattr(index, column.refers_to) or () if column.refers_to else None
-        lists: list[Any] = reader.convert(name, lambda cell: as_names(cell, known), ())
-        return [list(names) or None for names in lists]
+        read = partial(as_names, known=known)
+        if column.refers_to == "resources":
+            read = partial(entries, known=index.needs)
+        return [list(names) or None for names in reader.convert(name, read, tuple[str, ...]())]
     if column.type == "flag":
-        return [flag or None for flag in reader.convert(name, as_flag, False)]
+        flags = reader.convert(name, partial(flag, column), False)
+        return [None if each == (column.default == 1) else each for each in flags]
     values = plain_values(reader.given_numbers(name, blanks=True) + 0.0)
     if column.type == "moment":
         dates = reader.unreported().convert(name, partial(_date_text, reader, column), None)
@@ -90,4 +94,4 @@ def _date_text(reader: TableReader, column: Column, cell: Any) -> str | None:
     if column.day_end and isinstance(moment, datetime) and moment.time() == time():
         with contextlib.suppress(OverflowError):  # 00:00 in every row would be read as dates alone.
             return f"{moment.date() - timedelta(days=1)} 24:00"
-    return None if moment is None else date_text(moment)
+    return None if moment is None else date_text(reader.clock.unambiguous(moment))

@@ -1,15 +1,16 @@
 """`Notation`: how one table writes its numbers, times and dates, and what each cell then means."""
 
 import math
+import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from datetime import date
+from datetime import date, datetime
 from functools import cached_property
 from itertools import chain
 from typing import Any, NamedTuple
 
 from problems.shop import limits
-from problems.shop.clock import Clock
-from problems.shop.column import SHARE, Column
+from problems.shop.clock import Clock, as_datetime
+from problems.shop.column import EFFICIENCY, SHARE, Column
 from problems.shop.faults import NO_START, quoted
 from problems.shop.formats.cells import (
     BadCell,
@@ -30,8 +31,17 @@ from problems.shop.formats.units import (
     without_pieces,
 )
 
+WITH_OFFSET = re.compile(r"(.+:\d\d(?:\.\d+)?) ?(?:z|utc|([+-][01]\d:?[0-5]\d))", re.IGNORECASE)
 NUMBERS = ("number", "duration", "moment")
-COUNTS_OF_PIECES = ("quantity", "transfer_batch", "done", "scrap", "per")
+COUNTS_OF_PIECES = (
+    "quantity",
+    "transfer_batch",
+    "lot_size",
+    "batch_capacity",
+    "done",
+    "scrap",
+    "per",
+)
 
 
 class FileSettings(NamedTuple):
@@ -58,8 +68,10 @@ class Notation:
     def parser(self, column: str) -> Callable[[Any], float]:
         """What gives the number in a cell of this column, in the shop's units, or NaN."""
         declared, unit = self.table.layout[column], self.table.units.get(column, "")
-        if parse := {"time_of_day": as_time_of_day, "days": as_days}.get(declared.type):
+        if parse := {"time_of_day": as_time_of_day, "days": self._days}.get(declared.type):
             return lambda cell: math.nan if is_blank(cell) else parse(cell)
+        if declared.range is EFFICIENCY:  # ERPs write 85 for 85 %, and 0 for none.
+            return lambda cell: (n := self._share(cell, unit)) / (100 if n > 5 else 1) or math.nan
         if declared.range is SHARE:
             return lambda cell: self._share(cell, unit)
         is_time = declared.type in ("duration", "moment")
@@ -79,6 +91,9 @@ class Notation:
             return self.duration(cell, unit) if is_time else as_number(cell, self.disambiguate)
 
         return read
+
+    def _days(self, cell: Any) -> int:
+        return as_days(cell) if (day := self.date(cell)) is None else -day.toordinal()
 
     def _moment(self, cell: Any, column: Column) -> float | None:
         """The time of a date, or None for a cell that may be a length of time from 0."""
@@ -112,7 +127,13 @@ class Notation:
         return converted(number, 1, 100) if is_percent(unit) else number
 
     def date(self, cell: Any) -> date | None:
-        """The date in a cell, if it holds one."""
+        """The date in a cell on the shop's clock, if it holds one."""
+        if self.clock.zone and isinstance(cell, datetime) and cell.tzinfo:
+            return self.clock.on_wall(cell)
+        if self.clock.zone and isinstance(cell, str) and (match := WITH_OFFSET.fullmatch(cell)):
+            offset = datetime.strptime(match[2] or "Z", "%z").tzinfo
+            local = self.date(match[1])
+            return local and self.clock.on_wall(as_datetime(local).replace(tzinfo=offset))
         return as_date(cell, self._date_order if isinstance(cell, str) else None, self._year)
 
     @property

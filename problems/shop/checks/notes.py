@@ -51,7 +51,7 @@ def table_notes(shop: Shop, readers: Mapping[str, TableReader]) -> Iterator[str]
 
 
 def _unused_by_kind(shop: Shop, readers: Mapping[str, TableReader]) -> Iterator[str]:
-    tools_are_needs = len(shop.resources.names) > readers["resources"].size
+    tools_are_needs = shop.resources.row.max(initial=-1) >= readers["resources"].size
     counts_open_time = shop.kind == "scheduling" or np.isnan(shop.machines.capacity).any()
     for table, reader in readers.items():
         if not reader.size or (table == "tools" and tools_are_needs):
@@ -75,11 +75,13 @@ def _unused_by_kind(shop: Shop, readers: Mapping[str, TableReader]) -> Iterator[
 def _unused_rows(shop: Shop) -> Iterator[str]:
     """Resources that nothing needs, and families that no operation or no changeover has."""
     rows, changeovers = shop.alternatives, shop.changeovers
-    needed = {*rows.need.tolist(), *rows.setup_need.tolist()}
+    needed = {at for crew in shop.crews for needs in crew for at, _ in needs} | {
+        *shop.holds.resource
+    }
     if names := [name for at, name in enumerate(shop.resources.names) if at not in needed]:
         yield f"no operation needs {listed(names)}."
     families, named = set(rows.family) - {""}, {*changeovers.before, *changeovers.after} - {""}
-    if families and not named:
+    if families and not named and np.isnan(shop.machines.batch_capacity).all():
         yield "family has no effect, as there are no changeovers."
     elif named - families:
         unknown = listed(sorted(named - families))

@@ -1,6 +1,5 @@
 """Reads the `operations` table: each part's operations in shop order, and their alternatives."""
 
-import re
 from collections.abc import Mapping
 from decimal import Decimal
 
@@ -12,6 +11,7 @@ from problems.shop.checks.expansion import check_expanded_size, for_each_machine
 from problems.shop.checks.fields import (
     Index,
     NameIndex,
+    concatenated,
     entries_of,
     index_of,
     offsets,
@@ -23,7 +23,7 @@ from problems.shop.checks.given import own_cells
 from problems.shop.checks.routes import NUMBERED, ask_about_strays, in_natural_order
 from problems.shop.checks.table_reader import TableReader, find_name, strip_point_zero
 from problems.shop.faults import listed, quoted
-from problems.shop.formats.cells import as_names, is_blank
+from problems.shop.formats.cells import is_blank
 from problems.shop.formats.labels import normalise
 from problems.shop.schema.tables import Alternatives, Operations
 
@@ -54,12 +54,13 @@ def ordered_routings(reader: TableReader, index: NameIndex) -> tuple[TableReader
 
 
 def read_operations(
-    reader: TableReader, index: NameIndex, quantities: Floats
+    reader: TableReader, index: NameIndex, quantities: Floats, crews: list[list[int]]
 ) -> tuple[Operations, Alternatives]:
     """Read the table, and enter its operations in `index`, and its tools if they have no table.
 
     Each routing is read once, and copied as arrays for its orders and its work centres' machines.
-    `quantities` has those of the parts, among whose units a `lot_time` is shared.
+    `quantities` has those of the parts, among whose units a `lot_time` is shared. `crews` has
+    those that can serve each row.
     """
     part_names, machine_names = reader.names("part"), reader.names("machine")
     step_names = strip_point_zero(reader.names("operation"))
@@ -79,7 +80,17 @@ def read_operations(
             f"on machine {quoted(machine_names[row])}"
         ),
         UNKNOWN_MACHINE,
+        variant=np.array(list(map(index_of(map(tuple, crews)).get, map(tuple, crews))), np.int64),
     )
+    first_crew, all_crews = concatenated(crews)
+    check_expanded_size(reader, np.diff(first_crew)[rows].sum())
+    first_copy, at = entries_of(first_crew, rows)
+    rows, machine, crew = rows[owners(first_copy)], machine[owners(first_copy)], all_crews[at]
+    if len(at) > len(first_copy) - 1:  # A row that names a resource wins over one with its skill.
+        keys = np.column_stack([step[rows], machine, crew, np.diff(first_crew)[rows]])
+        order = np.lexsort(keys.T[::-1])
+        kept = order[np.append(True, np.diff(keys[order, :3], axis=0).any(axis=1))]
+        rows, machine, crew = rows[kept], machine[kept], crew[kept]
     first_step = np.cumsum([0, *map(len, routes)], dtype=np.int32)
     if (total := np.diff(first_step)[routing_of].sum()) > limits.OPERATIONS:
         reader.fault(
@@ -93,6 +104,8 @@ def read_operations(
             for first, own in zip(first_operation.tolist(), routing_of, strict=False)
         ]
     first_row = offsets(step[rows], len(steps))
+    if np.diff(first_row).max(initial=0) > np.iinfo(np.int16).max:
+        reader.fault(None, "a step has over 32,767 choices of a machine and a crew.")
     check_expanded_size(reader, np.diff(first_row)[step_of].sum())
     first_alternative, copies = entries_of(first_row, step_of)
     part, operation, rows = owners(first_operation), owners(first_alternative), rows[copies]
@@ -101,16 +114,28 @@ def read_operations(
         np.where(outside, 0.0, reader.numbers(name)) for name in ("time", "lot_time", "setup")
     )
     time = (piece / reader.numbers("per"))[rows] + lot[rows] / lots
-    _ask_about_shares(reader, index)
     own = tuple(own_cells(reader.table))
     given = read_fields(
-        Alternatives, reader, index, operation=None, machine=None, setup=setup, own=own
+        Alternatives,
+        reader,
+        index,
+        operation=None,
+        machine=None,
+        crew=None,
+        lot_time=lot,
+        setup=setup,
+        own=own,
     )
     return (
         Operations(
-            tuple(name for at in routing_of for name in routes[at]), part, first_alternative
+            tuple(name for at in routing_of for name in routes[at]),
+            part,
+            first_alternative,
+            np.zeros_like(part),
         ),
-        take_rows(given, rows, operation=operation, machine=machine[copies], time=time),
+        take_rows(
+            given, rows, operation=operation, machine=machine[copies], crew=crew[copies], time=time
+        ),
     )
 
 
@@ -152,22 +177,6 @@ def _outside_steps(reader: TableReader) -> Flags:
             cause = f"machine is missing, though the row has {unused[0]}. Name the machine"
             reader.ask(row, f"{cause}. An outside step has a wait alone.")
     return outside
-
-
-def _ask_about_shares(reader: TableReader, index: NameIndex) -> None:
-    """A step holds one of each resource, so "Fitter, Fitter" or "Fitter*2" cannot be planned."""
-    known, none = index.resources or (), tuple[str, ...]()
-    for column in filter(reader.has, ("needs", "setup_needs")):
-        for row, names in enumerate(reader.convert(column, lambda c: as_names(c, known), none)):
-            shares = [name for name in names if name not in known and re.search(r"[*×]", name)]
-            if shares or len(set(names)) < len(names):
-                line = reader.table.line(reader.table.header_of(column), "own")
-                question = (
-                    f"{column} asks for more or less than one of a resource, which this release "
-                    "cannot plan. Make such a team a resource of its own, or to plan without "
-                    f"{column} put {line} in the columns file."
-                )
-                reader.ask(row, question)
 
 
 def _routes(

@@ -39,7 +39,7 @@ def with_progress(shop: Shop, reader: TableReader, index: NameIndex) -> Shop:
     notes: dict[str, list[str]] = {}
     for part in np.unique(shop.operations.part[progress.operation]).tolist():
         own, quantity = slice(first[part], first[part + 1]), shop.parts.quantity[part]
-        precedes, name = _precedes(shop, part), quoted(shop.parts.names[part])
+        precedes, name = step_order(shop, part), quoted(shop.parts.names[part])
         # An order that was begun with units to spare can lose those and still be whole.
         begun = max(quantity, (done[own] + scrap[own] + scrap[own] @ precedes).max())
         wanted = np.minimum(quantity, begun - scrap[own].sum() + precedes @ scrap[own])
@@ -87,7 +87,7 @@ def _passed(shop: Shop) -> Flags:
     return passed
 
 
-def _precedes(shop: Shop, part: int) -> Flags:
+def step_order(shop: Shop, part: int) -> Flags:
     """For two steps of a part, whether the first must come at some time before the second."""
     first, end = shop.parts.first_operation[part : part + 2].tolist()
     if shop.parts.chained[part]:

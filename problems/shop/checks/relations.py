@@ -1,6 +1,7 @@
 """Reads the tables whose rows relate two machines, operations or families."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,10 +20,12 @@ from problems.shop.schema.tables import Alternatives, Setups, Transport
 EVERY_MACHINE = ("any", "all", "*")
 
 
-def read_transport(reader: TableReader, index: NameIndex) -> Transport | None:
+def read_transport(reader: TableReader, index: NameIndex, station: str | None) -> Transport | None:
     """The trips, or None if the table has no rows. A trip with an empty time is left out."""
     if not reader.size:
         return None
+    if station and index.machines and station not in {*index.machines, *index.work_centers}:
+        index = replace(index, machines={**index.machines, station: len(index.machines)})
     starts, ends = reader.names("from"), reader.names("to")
     time = reader.numbers("time", blanks=True)
     rows, (source, target) = for_each_machine(

@@ -40,13 +40,16 @@ def read_operation_rows(
         own = slice(*np.searchsorted(alternatives.operation, operation[row] + np.arange(2)))
         if machine[row] not in alternatives.machine[own]:
             reader.fault(row, f"machine {quoted(names[row])} cannot do {label(row)}.")
-    rows = reader.distinct((operation,), operation >= 0, label)
+    lots = [reader.numbers("lot")] if "lot" in record._fields else []
+    rows = reader.distinct((operation, *lots), operation >= 0, label)
     return take_rows(read_fields(record, reader, index, operation=operation, machine=machine), rows)
 
 
 def read_baseline(reader: TableReader, index: NameIndex) -> Baseline:
     operation = index.operations_in(reader)
-    rows = reader.distinct((operation,), operation >= 0, lambda row: "this operation")
+    rows = reader.distinct(
+        (operation, reader.numbers("lot")), operation >= 0, lambda row: "this operation"
+    )
     return take_rows(read_fields(Baseline, reader, index, operation=operation), rows)
 
 
@@ -77,13 +80,25 @@ def remaining_work(shop: Shop, is_schedule: bool) -> Shop:
     fixed = fixed[alternatives.operation]
     offered = ((fixed < 0) | (fixed == alternatives.machine)) & ~finished[alternatives.operation]
     setup = np.where(running[alternatives.operation], 0.0, alternatives.setup)
-    shop = replace(shop, alternatives=alternatives._replace(setup=setup))
+    is_begun = finished | running
+    is_begun[progress.operation[progress.done > 0]] = True
+    first = np.where(is_begun[shop.holds.first], np.int32(-1), shop.holds.first)
+    shop = replace(
+        shop,
+        alternatives=alternatives._replace(setup=setup),
+        holds=shop.holds._replace(first=first),
+    )
     notes, obstacles = list[str](), list[str]()
     if is_schedule:
         offered, notes, obstacles = in_service(shop, offered)
     elif (alternatives.machine[offered] < 0).any():
         offered &= alternatives.machine >= 0
         notes = [f"outside steps load no machine, so the kind {shop.kind} passes them over."]
+    if not is_schedule and len(shop.crews) > 1:  # The fastest crew stands for a machine.
+        keys = np.column_stack([alternatives.operation, alternatives.machine])
+        by_time = np.argsort(alternatives.time, kind="stable")
+        fastest = by_time[np.unique(keys[by_time], axis=0, return_index=True)[1]]
+        offered &= np.isin(np.arange(len(offered)), fastest)
     gone = np.flatnonzero(finished).tolist()
     shop = replace(
         shop,
@@ -93,7 +108,8 @@ def remaining_work(shop: Shop, is_schedule: bool) -> Shop:
         notes=(*shop.notes, *_notes(shop, finished), *notes),
         obstacles=tuple(obstacles),
     )
-    return shop if offered.all() else _with_alternatives(shop, offered)
+    is_whole = offered.all() and np.diff(shop.parts.first_operation).all()
+    return shop if is_whole else _with_alternatives(shop, offered)
 
 
 def _notes(shop: Shop, finished: Flags) -> Iterator[str]:
@@ -127,10 +143,13 @@ def _with_alternatives(shop: Shop, offered: Flags) -> Shop:
         tuple(compress(shop.operations.names, kept)),
     )
     precedence, assembly = _bridged(shop, kept)
+    holds = renumbered(shop.holds, "last")
     return replace(
         shop,
         parts=take_rows(shop.parts, np.flatnonzero(kept_parts), first_operation=first),
-        operations=Operations(names, part, offsets(operation, len(part))),
+        operations=Operations(
+            names, part, offsets(operation, len(part)), shop.operations.lot[kept]
+        ),
         alternatives=take_rows(shop.alternatives, np.flatnonzero(offered), operation=operation),
         quantities=shop.quantities[kept],
         precedence=renumbered(precedence, "before", "after"),
@@ -139,6 +158,7 @@ def _with_alternatives(shop: Shop, offered: Flags) -> Shop:
         progress=renumbered(shop.progress, "operation"),
         pins=renumbered(shop.pins, "operation"),
         baseline=renumbered(shop.baseline, "operation"),
+        holds=holds._replace(first=np.where(holds.first < 0, holds.first, number[holds.first])),
     )
 
 

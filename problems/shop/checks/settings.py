@@ -63,11 +63,13 @@ def read_settings(
     values: dict[str, Any] = {}
     file = FileSettings()
     # Those of the file and the time unit are read first, since the numbers need them.
-    for name in sorted(given, key=lambda name: (name not in FILE_SETTINGS, name != "time_unit")):
+    for name in sorted(
+        given, key=lambda name: (name not in FILE_SETTINGS, name not in ("time_unit", "time_zone"))
+    ):
         reader, position = given[name]
         reader.notation.file, reader.notation.clock = (
             file,
-            Clock(unit=values.get("time_unit") or "min"),
+            Clock(unit=values.get("time_unit") or "min", zone=values.get("time_zone")),
         )
         cell = reader.table.columns["value"][position]
         try:
@@ -119,10 +121,12 @@ def _checked_value(name: str, cell: Any, reader: TableReader) -> Any:
         return as_names(cell, None)
     if cell_type == "text" and isinstance(cell, str):
         return cell.strip().replace("\r\n", "\n").encode(errors="replace").decode()
-    if cell_type in ("name", "text"):
+    if cell_type in ("name", "text") and name != "time_zone":
         return as_name(cell) or None
     if cell_type in ("date", "moment") and (moment := reader.notation.date(cell)) is not None:
-        return date_text(as_datetime(moment).replace(microsecond=0))
+        return date_text(
+            reader.notation.clock.unambiguous(as_datetime(moment).replace(microsecond=0))
+        )
     if cell_type == "date" and (day := serial_date(plain_number(cell))):
         return date_text(as_datetime(day))
     if cell_type == "date":
@@ -143,6 +147,8 @@ def _parse(name: str, cell: Any, reader: TableReader) -> Any:
     cell_type, default = KNOWN_SETTINGS[name].type, Settings.model_fields[name].default
     if cell_type == "flag":
         return as_flag(cell)
+    if cell_type == "name":
+        return as_name(cell)
     if cell_type == "keyword":
         word = as_name(cell).casefold()
         return UNIT_BY_WORD.get(word, word) if name == "time_unit" else word

@@ -44,6 +44,7 @@ DAY_FIRST, MONTH_FIRST, YEAR_FIRST = "day_first", "month_first", "year_first"
 FIELDS = {DAY_FIRST: (1, 2), MONTH_FIRST: (2, 1), YEAR_FIRST: (3, 2)}
 #: These differ in year, month, day and hour. A whole date with no time takes only the hour.
 DEFAULTS = (datetime(2000, 1, 1), datetime(2004, 3, 3, 1))
+HAS_ZONE = "has a time zone. Give the time on the shop's clock, or the setting time_zone."
 DAY_SETS = {
     **dict.fromkeys(("daily", "all", "every day", "täglich"), 0b1111111),
     **{"weekdays": 0b0011111, "weekend": 0b1100000, "weekends": 0b1100000},
@@ -71,7 +72,7 @@ def as_date(cell: Any, order: str | None = None, year: int | None = None) -> dat
     """
     if isinstance(cell, datetime):
         if cell.tzinfo is not None:
-            raise BadCell(f"{quoted(cell)} has a time zone. Give the time on the shop's clock.")
+            raise BadCell(f"{quoted(cell)} {HAS_ZONE}")
         return datetime.combine(cell.date(), cell.time()) if cell.time() != time() else cell.date()
     if not isinstance(cell, str):
         return cell if isinstance(cell, date) else None
@@ -79,7 +80,7 @@ def as_date(cell: Any, order: str | None = None, year: int | None = None) -> dat
     if (readings := _readings(text)) is None:
         return None
     if re.search(r"\d ?(z|utc|[+-]\d\d:?\d\d)$", clock):
-        raise BadCell(f"{quoted(cell)} has a time zone. Give the time on the shop's clock.")
+        raise BadCell(f"{quoted(cell)} {HAS_ZONE}")
     likely = [*dict.fromkeys(_likely(text, year).values())]
     if order in readings and THREE_NUMBERS.search(text):
         days = [readings[order]]
@@ -220,7 +221,9 @@ def as_days(cell: Any) -> int:
 
 
 def days_text(days: int) -> str:
-    """The inverse of `as_days`."""
+    """The inverse of `as_days`. A negative number is a date."""
+    if days < 0:
+        return date.fromordinal(-days).isoformat()
     short = [names[0][:3].title() for names in WEEKDAYS]
     runs = re.finditer("1+", f"{days:07b}"[::-1])
     return ", ".join(

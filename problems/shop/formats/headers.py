@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from problems.shop.column import NUMERIC, SHARE, Column, Layout, required
+from problems.shop.column import EFFICIENCY, NUMERIC, SHARE, Column, Layout, required
 from problems.shop.faults import Faults, Ignored, Rule, listed, quoted
 from problems.shop.formats.cells import is_blank
 from problems.shop.formats.labels import (
@@ -192,7 +192,7 @@ def header_ranks(header: str, layout: Layout, literal: bool = True) -> Ranks:
 
 def takes_unit(column: Column, unit: str) -> bool:
     """Whether a column's numbers can be converted from this unit."""
-    if column.range is SHARE:
+    if column.range in (SHARE, EFFICIENCY):
         return is_percent(unit)
     is_rate = column.name == "time" and rate_seconds(unit)
     return column.type in ("duration", "moment") and bool(unit_seconds(unit) or is_rate)

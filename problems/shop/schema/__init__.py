@@ -3,8 +3,8 @@
 To add a column, add a field that is annotated with a `Column`. Reading, checking, the `Shop`'s
 arrays, omitting machines and parts, writing and templates all follow from it, and
 `python -m tests.shop.doc_tables` enters it in docs/shops.md. A setting is added to `Settings` in
-the same way. `tables.py` has the tables of the papers' models, and `real_shop.py` those that a
-planner's week adds.
+the same way. `tables.py` has the tables of the papers' models, `real_shop.py` those that a
+planner's week adds, and `cell.py` those of a cell.
 
 Each field has one entry for each row, in shop order. A number that was not given and has no default
 is NaN. A `first_*` field holds offsets, as in a CSR matrix: what belongs to row i runs from
@@ -25,6 +25,7 @@ from problems.shop.column import (
     layout_of,
 )
 from problems.shop.faults import quoted
+from problems.shop.schema.cell import Holds
 from problems.shop.schema.real_shop import (
     Baseline,
     Changeovers,
@@ -60,6 +61,7 @@ RECORDS: dict[str, type] = {
     "setups": Setups,
     "shifts": Shifts,
     "resources": Resources,
+    "holds": Holds,
     "downtime": Downtime,
     "changeovers": Changeovers,
     "progress": Progress,
@@ -119,7 +121,9 @@ REQUIRED_TABLES = ("machines", "parts", "operations")
 TABLE_KINDS = {
     "transport": PRODUCTION + SCHEDULING,
     "tools": LOADING,
-    **dict.fromkeys(("precedence", "setups", "resources", "changeovers", "baseline"), SCHEDULING),
+    **dict.fromkeys(
+        ("precedence", "setups", "resources", "holds", "changeovers", "baseline"), SCHEDULING
+    ),
 }
 
 #: By table, the setting that omits some of its rows, and every row that refers to them.

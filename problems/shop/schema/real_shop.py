@@ -2,6 +2,8 @@
 
 from typing import Annotated, NamedTuple
 
+import numpy as np
+
 from operators.arrays import Floats, Indices
 from problems.shop.column import (
     COUNT,
@@ -15,7 +17,7 @@ from problems.shop.schema.tables import Names
 
 
 class Shifts(NamedTuple):
-    """The weekly shifts. `days` has bit 0 set for Monday, and times are seconds from midnight."""
+    """Times are seconds from midnight. `days` has bit 0 set for Monday, or is minus an ordinal."""
 
     calendar: Annotated[
         Names,
@@ -26,7 +28,10 @@ class Shifts(NamedTuple):
             fill_down="calendar",
         ),
     ]
-    days: Annotated[Floats, Column("days", "The days on which it begins.", required=True)]
+    days: Annotated[
+        Floats,
+        Column("days", "The days of the week on which it begins, or one date.", required=True),
+    ]
     begin: Annotated[Floats, Column("time_of_day", "When it begins.", "from", required=True)]
     end: Annotated[
         Floats,
@@ -37,16 +42,40 @@ class Shifts(NamedTuple):
             required=True,
         ),
     ]
+    cost: Annotated[
+        Floats,
+        Column(
+            "number",
+            "Makes it optional overtime, which costs so much for each hour and machine.",
+            if_empty="a regular shift",
+            kinds=SCHEDULING,
+        ),
+    ]
+
+    @property
+    def weekly(self) -> Indices:
+        """The `days` of the regular shifts of every week, and 0 for the others."""
+        return np.where((self.days > 0) & np.isnan(self.cost), self.days, 0).astype(np.int32)
 
 
 class Resources(NamedTuple):
-    """The rows of `resources`, and then each tool that an operation names as a need."""
+    """The resources, and then each tool that an operation names as a need.
+
+    One that has several rows has the most units of any time, and a calendar made of theirs.
+    """
 
     names: Annotated[Names, key_column("resource", "A setter, an inspector, a fixture or a die.")]
     units: Annotated[
         Floats, Column("number", "How many there are.", "count", required=True, range=COUNT)
     ]
-    calendar: Annotated[Names, Column("name", "Its calendar in shifts.", if_empty="always open")]
+    calendar: Annotated[
+        Names,
+        Column("name", "Its calendar. Give a row for each that it has.", if_empty="always open"),
+    ]
+    skills: Annotated[
+        tuple[Names, ...], Column("names", "What it can do, which needs may name in its place.")
+    ]
+    row: Indices  # its first in the table
 
 
 class Downtime(NamedTuple):
@@ -148,6 +177,16 @@ class Pins(NamedTuple):
             kinds=SCHEDULING,
         ),
     ]
+    lot: Annotated[
+        Floats,
+        Column(
+            "number",
+            "Its lot, in an order that is split.",
+            range=COUNT,
+            default=0,
+            kinds=SCHEDULING,
+        ),
+    ]
 
 
 class Baseline(NamedTuple):
@@ -164,4 +203,14 @@ class Baseline(NamedTuple):
     turn: Annotated[
         Floats,
         Column("number", "Its place in the order of work.", required=True, range=EITHER_SIGN),
+    ]
+    lot: Annotated[
+        Floats,
+        Column(
+            "number",
+            "Its lot, in an order that is split.",
+            range=COUNT,
+            default=0,
+            kinds=SCHEDULING,
+        ),
     ]

@@ -1,8 +1,10 @@
 """The declaration of the `settings` table."""
 
 from typing import Annotated, Literal
+from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic_core import PydanticCustomError
 
 from problems.shop.column import INSPECTION, LOADING, PRODUCTION, SCHEDULING, Column
 
@@ -88,6 +90,10 @@ class Settings(BaseModel):
         str | None,
         Column("date", "The date and time of time 0. With it, moments may be dates."),
     ] = None
+    time_zone: Annotated[
+        str | None,
+        Column("name", "The shop's IANA time zone, like Europe/Berlin.", if_empty="24-hour days"),
+    ] = None
     time_unit: Annotated[
         Literal["s", "min", "h", "d"],
         Column("keyword", "The unit of every time that is a plain number."),
@@ -116,3 +122,27 @@ class Settings(BaseModel):
             kinds=SCHEDULING,
         ),
     ] = None
+    vehicles: Annotated[
+        int | None,
+        Column("number", "The size of the fleet.", if_empty="trips need none", kinds=SCHEDULING),
+    ] = Field(None, ge=1, le=1000)
+    station: Annotated[
+        str | None,
+        Column("name", "The place in transport where lots and vehicles start.", kinds=SCHEDULING),
+    ] = None
+    repeat_setup: Annotated[
+        bool,
+        Column(
+            "flag",
+            "If false, an order needs no own setup after the same step of the same product.",
+            kinds=SCHEDULING,
+        ),
+    ] = True
+
+    @field_validator("time_zone")
+    @classmethod
+    def _is_a_zone(cls, name: str | None) -> str | None:
+        try:
+            return name and ZoneInfo(name).key
+        except (KeyError, ValueError, OSError):
+            raise PydanticCustomError("zone", "should be a name like Europe/Berlin") from None

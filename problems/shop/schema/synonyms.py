@@ -179,8 +179,7 @@ COLUMN_SYNONYMS: dict[str, dict[str, tuple[str, ...]]] = {
 
 #: By what they seem to hold, the words in the name of an unknown sheet that make it a question.
 SHEETS_THAT_BEAR = {
-    "holds on pallets, which this release cannot plan": r"^holds?$",
-    "skills, which this release cannot plan": r"skill|qualifi[ck]ation",
+    "skills, which belong in a column of resources": r"skill|qualifi[ck]ation",
     "downtime": r"holiday|vacation|shut ?down|down ?time|closure|maintenance|ferien|urlaub",
     "shifts": r"shift|calendar|schicht|kalender",
     "changeovers": r"change ?over|setup|rüst",

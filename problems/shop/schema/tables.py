@@ -6,6 +6,7 @@ from typing import Annotated, NamedTuple
 from operators.arrays import Flags, Floats, Indices
 from problems.shop.column import (
     COUNT,
+    EFFICIENCY,
     EITHER_SIGN,
     INSPECTION,
     LOADING,
@@ -63,6 +64,24 @@ class Machines(NamedTuple):
             default=1,
         ),
     ]
+    batch_capacity: Annotated[
+        Floats,
+        Column(
+            "number",
+            "For a furnace, the units in one load. Its times are then for a load.",
+            range=POSITIVE,
+            kinds=SCHEDULING,
+        ),
+    ]
+    can_pause: Annotated[
+        Flags,
+        Column(
+            "flag", "If false, its work must fit between two closings.", default=1, kinds=SCHEDULING
+        ),
+    ]
+    efficiency: Annotated[
+        Floats, Column("number", "What its times are divided by.", range=EFFICIENCY, default=1)
+    ]
 
 
 class Parts(NamedTuple):
@@ -107,6 +126,20 @@ class Parts(NamedTuple):
     weight: Annotated[
         Floats, Column("number", "The factor on its tardiness.", default=1, kinds=SCHEDULING)
     ]
+    lot_size: Annotated[
+        Floats,
+        Column(
+            "number",
+            "Splits it into lots of at most so many units, which go their own ways.",
+            range=POSITIVE,
+            if_empty="one lot",
+            kinds=SCHEDULING,
+        ),
+    ]
+    size: Annotated[
+        Floats,
+        Column("number", "The room that a unit takes in a furnace.", default=1, kinds=SCHEDULING),
+    ]
     chained: Flags  # whether `precedence` has no rows for it, so that it goes in shop order
     own: OwnCells
 
@@ -117,6 +150,7 @@ class Operations(NamedTuple):
     names: Names  # unique within a part
     part: Indices
     first_alternative: Indices  # offsets into `Alternatives`
+    lot: Indices  # its number from 1 in a part that is split, and else 0
 
 
 class Alternatives(NamedTuple):
@@ -177,7 +211,9 @@ class Alternatives(NamedTuple):
         ),
     ]
     setup: Annotated[Floats, Column("duration", "The time to set up, once for the lot.", default=0)]
-    family: Annotated[Names, Column("name", "Its family in changeovers.", kinds=SCHEDULING)]
+    family: Annotated[
+        Names, Column("name", "Its family in changeovers and furnace loads.", kinds=SCHEDULING)
+    ]
     wait: Annotated[
         Floats,
         Column(
@@ -187,20 +223,16 @@ class Alternatives(NamedTuple):
             kinds=SCHEDULING,
         ),
     ]
-    first_need: Indices  # offsets into `need`
-    need: Annotated[
+    #: Its place in the shop's `crews`. A row with a skill is here once for each crew.
+    crew: Annotated[
         Indices,
         Column(
             "names",
-            "The resources or tools that it holds from its setup to its end.",
+            "The resources, skills or tools that it holds from setup to end, like Fitter*2.",
             name="needs",
             refers_to="resources",
             kinds=SCHEDULING,
         ),
-    ]
-    first_setup_need: Indices  # offsets into `setup_need`
-    setup_need: Annotated[
-        Indices,
         Column(
             "names",
             "Those that it holds during its setup alone.",
@@ -209,6 +241,38 @@ class Alternatives(NamedTuple):
             kinds=SCHEDULING,
         ),
     ]
+    max_wait: Annotated[
+        Floats,
+        Column(
+            "duration",
+            "The longest time on the clock from its end to the next step's start.",
+            if_empty="no limit",
+            kinds=SCHEDULING,
+        ),
+    ]
+    wait_calendar: Annotated[
+        Names,
+        Column(
+            "name",
+            "Only the days on which this calendar has a shift count towards the wait.",
+            if_empty="all days",
+            kinds=SCHEDULING,
+        ),
+    ]
+    release: Annotated[
+        Floats, Column("moment", "When its material arrives.", default=0, kinds=SCHEDULING)
+    ]
+    transfer_batch: Annotated[
+        Floats,
+        Column(
+            "number",
+            "How many units move on together to the next step.",
+            range=POSITIVE,
+            if_empty="as in parts",
+            kinds=SCHEDULING,
+        ),
+    ]
+    lot_time: Floats  # the part of `time` that was given for the whole lot
     own: OwnCells
 
 
@@ -226,7 +290,7 @@ class Tools(NamedTuple):
 
 
 class Transport(NamedTuple):
-    """The trips as they were given, sorted by source and then by target."""
+    """The trips as they were given, sorted. A station is the place after the machines."""
 
     source: Annotated[
         Indices, reference("from", "machines", "The machine where a trip starts.", fill_down="from")

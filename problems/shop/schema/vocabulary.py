@@ -78,7 +78,7 @@ class Sign(NamedTuple):
 
 #: These hold even beside a word of `HARMLESS`, where the table lacks their meaning.
 STRONG_SIGNS = (
-    Sign("shifts", r"cost|overtime|kosten", "the cost of an optional shift"),
+    Sign("shifts", r"cost|overtime|kosten", "the cost of an optional shift", "cost"),
     Sign("parts", r"\bdue\b|deadline|fällig|termin|"
          r"(deliver|promis|need|requ|want|ship).* date|finish by",
          "a due date", "due"),
@@ -92,12 +92,14 @@ HARMLESS = (
 )
 SIGNS = (
     Sign("operations", r"max.*(wait|hold|queue|lag|delay)|no wait|shelf life", "a longest wait",
-         neutral=""),
-    Sign("operations", r"wait.*calendar|spread|release|earliest|transfer|overlap|send ahead",
-         "a rule for one step"),
-    Sign("machines", r"paus|interrupt|preempt", "a ban on pauses", neutral="1 yes true y x"),
+         "max_wait", ""),
+    Sign("operations", r"wait.*calendar", "the calendar of a wait", "wait_calendar"),
+    Sign("operations", r"release|earliest", "a date for its material", "release"),
+    Sign("operations", r"transfer|send ahead", "a transfer batch", "transfer_batch"),
+    Sign("operations", r"spread|overlap", "a rule for one step"),
+    Sign("machines", r"paus|interrupt|preempt", "a ban on pauses", "can_pause", "1 yes true y x"),
     Sign("machines", r"efficien|\boee\b|utili[sz]|availability|speed|nutzungsgrad|leistungsgrad",
-         "a factor on the times", neutral="0 1 100"),
+         "a factor on the times", "efficiency", "0 1 100"),
     Sign("machines resources", r"avail.* (from|until|date)|^down|out of service",
          "a closing, which belongs in the table downtime", "own"),
     Sign("shifts", r"break|pause|lunch", "a break, which needs a row before and after it", "own"),
@@ -105,6 +107,8 @@ SIGNS = (
          "a rule on the weeks in which a row holds"),
     Sign("operations", r"fixture|\bjig|\bdie\b|mou?ld|vorrichtung", "a resource", "needs"),
     Sign("machines", r"mtbf|mttr", "a rate of breakdowns"),
+    Sign("machines", r"(batch|load).*capacit|capacit.*(batch|load)", "a furnace's load",
+         "batch_capacity", "0 1"),
     Sign("machines operations", r"(batch|load|concurrent).*capacit|capacit.*(batch|load)",
          "lots that run together", neutral="0 1"),
     Sign("machines", r"shift|schicht|hours|working|days|daily|weekly|per (day|week)",
@@ -112,7 +116,9 @@ SIGNS = (
     Sign("machines", r"parallel|quantity|\bqty|\bunits\b|capacit|maximum|(no|number) of",
          "a number of machines", "count", "1", True),
     Sign("machines operations", r"setup|rüst", "a setup time", "setup", numeric=True),
-    Sign("resources operations machines", r"skill|qualifi", "skills"),
+    Sign("resources", r"skill|qualifi", "skills", "skills"),
+    Sign("operations", r"skill|qualifi", "a skill that a step needs", "needs"),
+    Sign("machines", r"skill|qualifi", "skills, which belong in needs of operations", "own"),
     Sign("operations machines", r"operators|workers|crew|people|persons|headcount|manpower",
          "people that a step needs", "needs", numeric=True),
     Sign("operations", r"predecess|success|depend|(next|prev\w*) op|parallel|vorgänger|nachfolger",
@@ -125,7 +131,7 @@ SIGNS = (
          r"remaining|\bopen\b|gutmenge|rückgemeldet",
          "work that is done, which belongs in the table progress", "own", numeric=True),
     Sign("parts operations", r"scrap|yield|ausschuss", "units that are lost", "", "0 100", True),
-    Sign("parts", r"lot size|losgr|^size$", "a split into lots", numeric=True),
+    Sign("parts", r"lot size|losgr", "a split into lots", "lot_size", numeric=True),
     Sign("parts", r"transfer|batch", "a transfer batch", "transfer_batch", numeric=True),
     Sign("parts", r"earliest|release|arriv|(material|ready|avail).*date|not before",
          "a release date", "release"),

@@ -86,7 +86,7 @@ class Annealer:
         uses = np.bincount(data.alternatives["setup_calendar"])[1:]
         #: Open time is that of the calendar on which most setups run.
         self._calendar = int(uses.argmax()) + 1 if len(uses) else 0
-        _, first, end, _ = data.calendars.calendars[self._calendar]
+        _, first, end, *_ = data.calendars.calendars[self._calendar]
         shifts = data.calendars.periods[first:end]
         self._stretch = WEEK / (math.fsum(shifts["end"] - shifts["begin"]) or WEEK)
         late = np.maximum(data.parts["earliest_finish"] - data.parts["due"], 0.0)

@@ -1,0 +1,90 @@
+"""A cell as a `Problem`. `model.py` describes its genome."""
+
+import numpy as np
+
+from operators.arrays import Array
+from operators.plans import Genomes, Plans
+from problems.kind import Plan
+from problems.problem import Scores, Space
+from problems.scheduling.cells.model import cell_data, with_tasks
+from problems.scheduling.local_search.cells.search import CellAnnealing
+from problems.scheduling.model import VIOLATION
+from problems.scheduling.problem import SchedulingProblem
+
+
+class CellProblem(SchedulingProblem):
+    """Its search breaks ties as it goes, by the work and the operations' ends."""
+
+    breaks_ties = False
+
+    def _prepare_search(self) -> None:
+        self._cell = cell = cell_data(self.shop, self._data)
+        self._count = count = len(self.shop.operations.names)
+        parts, cheapest = self.space.groups, self.space.cheapest
+        assert parts is not None and cheapest is not None
+        shifts = np.unique(cell.shifts["machine"], return_inverse=True)[1] + parts.max() + 1
+        self.space = Space(
+            sizes=cell.sizes,
+            order_length=cell.first_join,
+            groups=np.append(np.resize(parts, cell.first_shift), shifts).astype(np.int32),
+            segments=np.unique(
+                [0, count, cell.first_join, cell.first_shift, len(cell.sizes)]
+            ).astype(np.int32),
+            cheapest=np.pad(cheapest, (0, len(cell.sizes) - count)),
+        )
+        self.local_search = self._search = CellAnnealing(self._data, cell, self._objective_columns)
+        self.score_cost = 2 * self._search.move_cost + 20_000
+
+    def score(self, genomes: Genomes) -> Scores:
+        totals = self._search.decode(genomes)[0]
+        return Scores(totals.take(self._objective_columns, axis=1), totals[:, VIOLATION].copy())
+
+    def columns(self, genomes: Genomes) -> dict[str, Array]:
+        cell, count = self._cell, self._count
+        _, order, times, trips = self._search.decode(genomes)
+        columns = self._lists(genomes.choices[:, :count], times)
+        columns["order"] = order[order < count].reshape(-1, count)
+        if cell.vehicles:
+            columns |= {"vehicle": trips["vehicle"].copy(), "trip_start": trips["start"].copy()}
+        if len(cell.shifts):
+            columns["opened"] = genomes.choices[:, cell.first_shift :] > 0
+        return columns
+
+    def encode(self, plan: Plan) -> Genomes:
+        """The lots of a load follow each other in the list, so that it waits for them all."""
+        cell, count = self._cell, self._count
+        (choices,), (order,) = super().encode(plan)
+        chosen = self.shop.operations.first_alternative[:-1] + choices
+        joins = np.zeros(count, bool)
+        if plan.start is not None and (is_load := cell.limits["load_key"][chosen] > 0).any():
+            machine, first = self.shop.alternatives.machine[chosen], dict[object, int]()
+            place = np.argsort(order)
+            for each in order[is_load[order]].tolist():
+                leader = first.setdefault((machine[each], plan.start[each]), each)
+                place[each], joins[each] = place[leader], leader != each
+            order = order[np.argsort(place[order], kind="stable")]
+        genome = with_tasks(cell, choices, order, joins)
+        if plan.opened is not None:
+            genome.choices[0, cell.first_shift :] = plan.opened
+        if cell.vehicles and not (
+            plan.vehicle is None or plan.trip_start is None or plan.start is None
+        ):
+            is_known = (plan.vehicle >= 0) & (plan.vehicle + 1 < cell.sizes[count : 2 * count])
+            genome.choices[0, count : 2 * count] = (plan.vehicle + 1) * is_known
+            begins = (
+                plan.start if plan.setup_start is None else np.fmin(plan.start, plan.setup_start)
+            )
+            times = np.empty(count)
+            times[order] = np.nan_to_num(np.fmax.accumulate(begins[order]))
+            times = np.append(times, np.fmin(plan.trip_start, times))
+            is_later = (
+                genome.order[0] < count
+            )  # A trip that takes no time goes before its operation.
+            genome.order[0] = genome.order[0, np.lexsort((is_later, times[genome.order[0]]))]
+        return genome
+
+    def timeline(self, genomes: Genomes) -> None:
+        """The checker has to give it."""
+
+    def break_ties(self, plans: Plans, may_gain: bool, nanoseconds: float = 0.0) -> Plans:
+        return plans

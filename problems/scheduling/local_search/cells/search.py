@@ -1,0 +1,214 @@
+"""The annealing of a cell as a `LocalSearch`, and as population annealing's `Sampler`.
+
+The temperature follows a share of accepted trials, so it needs no scale for any objective.
+"""
+
+import math
+
+import numpy as np
+
+from operators.arrays import Array, Floats, Indices, Stream
+from operators.jit.direct import direct
+from operators.jit.halt import new_halt
+from operators.pareto.bounded_archive import members
+from operators.plans import Genomes, Plans
+from operators.streams import exp, logarithm
+from problems.problem import Cooling, Improvement, LocalSearch, Sampler
+from problems.scheduling.cells.decoder import new_cell_schedule
+from problems.scheduling.cells.model import Cell, with_tasks
+from problems.scheduling.decoder import decode
+from problems.scheduling.local_search.best import new_best
+from problems.scheduling.local_search.cells.annealing import Settings, anneal
+from problems.scheduling.local_search.cells.moves import Current, new_trial
+from problems.scheduling.local_search.construction.for_due_dates import construct
+from problems.scheduling.local_search.method import MAX_SEARCH_NANOSECONDS
+from problems.scheduling.model import (
+    CHANGES,
+    LATE_PARTS,
+    LEAD_TIME,
+    MAKESPAN,
+    OVERTIME,
+    SETUP_TIME,
+    SUM_OF_ENDS,
+    TARDINESS,
+    TOTAL_WORKLOAD,
+    VIOLATION,
+    SchedulingData,
+)
+
+#: The shares of the worse trials that are accepted when a whole budget begins, and when it ends.
+FIRST_ACCEPTANCE, LAST_ACCEPTANCE = 0.1, 0.003
+#: As shares of what a unit of time costs: the weights of the mean end of the operations, of the
+#: work of a machine, and of the parts that finish shortly before the last.
+END_WEIGHT, WORK_WEIGHT, NEAR_WEIGHT = 0.05, 0.02, 0.3
+#: The shares of the moves that go to critical tasks, to whole lots, to `reinsert` and to shifts.
+CRITICAL_SHARE, LOT_SHARE, REINSERT_SHARE, SHIFT_SHARE = 0.5, 0.15, 0.3, 0.08
+#: A replica should get so many moves for each task.
+REPLICA_SWEEPS = 3000
+ARCHIVE_CAPACITY = 16
+
+_anneal_direct = direct(anneal, trusted=8)
+
+
+class CellAnnealing(LocalSearch, Sampler):
+    """A replica's memory is its temperature."""
+
+    suffices, memory_size, tournaments = True, 1, 20
+
+    def __init__(self, data: SchedulingData, cell: Cell, objective_columns: Indices) -> None:
+        """`objective_columns` has the index in `OBJECTIVES` of each of the problem's objectives."""
+        self._data, self._cell, self._objective_columns = data, cell, objective_columns
+        tasks, count = cell.first_join, len(data.operations) - 1
+        per_task = 20 + 15 * bool(len(data.needs)) + 10 * cell.has_calendars
+        self.move_cost = 300.0 + per_task * tasks * (1 + 3 * cell.has_waits)
+        self.effort = int(min(MAX_SEARCH_NANOSECONDS / self.move_cost, 200 * count)) + 8
+        self.sampler, self.replica_moves = self, REPLICA_SWEEPS * tasks
+
+    def construct(self, weights: Floats, stream: Stream) -> Genomes:
+        return Genomes.join([self._constructed(self._over_totals(row), stream) for row in weights])
+
+    def improve(
+        self, plans: Plans, weights: Floats, moves: int, stream: Stream, halt: Indices
+    ) -> Improvement:
+        found = [
+            self._anneal(
+                plans.genomes.take([row]), np.zeros(1), weights[row], 1.0, moves, stream, halt
+            )
+            for row in range(plans.size)
+        ]
+        best, visited = (
+            Genomes.join(
+                [plans.genomes.take(slice(0)), *(each.visited.take(rows) for each in found)]
+            )
+            for rows in (slice(1), slice(1, None))
+        )
+        return Improvement(best, visited, sum(each.moves for each in found))
+
+    def sample(
+        self,
+        plan: Plans,
+        memory: Floats,
+        weights: Floats,
+        cooling: Cooling,
+        moves: int,
+        stream: Stream,
+        halt: Indices,
+    ) -> Improvement:
+        return self._anneal(plan.genomes, memory, weights, cooling.cooled, moves - 1, stream, halt)
+
+    def decode(self, genomes: Genomes) -> tuple[Floats, Indices, Array, Array]:
+        """Each genome's totals, activity list, TIMES and TRIP_TIMES.
+
+        It is an annealing of no moves. A kernel of its own would take 13 s more to compile.
+        """
+        cell, (data, schedule, own) = self._cell, new_cell_schedule(self._data, self._cell)
+        choices, orders = np.array(genomes.choices, np.int16), np.array(genomes.order, np.int32)
+        results = schedule.totals, schedule.times, own.trips
+        totals, times, trips = (np.empty((genomes.size, len(each)), each.dtype) for each in results)
+        trial, weights = new_trial(data, cell), self._over_totals(np.ones(1))
+        best = new_best(Genomes(trial.choices[None], trial.order[None]), self._objective_columns, 0)
+        rest = (
+            trial,
+            self._settings(weights, np.zeros(1), 0.0),
+            best,
+            0,
+            np.zeros(1, np.uint64),
+            new_halt(),
+        )
+        for row in range(genomes.size):
+            now = Current(choices[row], orders[row], own.position, times[row], trips[row])
+            _anneal_direct(data, cell, schedule, own, now, *rest)
+            totals[row] = schedule.totals
+        return totals, orders, times, trips
+
+    def _over_totals(self, weights: Floats) -> Floats:
+        full = np.zeros(SUM_OF_ENDS + 1)
+        full[self._objective_columns] = np.maximum(weights, 0.0) if weights.max() > 0 else 1.0
+        return full / math.fsum(full)
+
+    def _anneal(
+        self,
+        genome: Genomes,
+        temperature: Floats,
+        weights: Floats,
+        cooled: float,
+        moves: int,
+        stream: Stream,
+        halt: Indices,
+    ) -> Improvement:
+        """The result has the last plan, and among those visited first the best."""
+        cell, weights = self._cell, self._over_totals(weights)
+        data, schedule, own = new_cell_schedule(self._data, cell)
+        (choices,), (order,) = np.array(genome.choices, np.int16), np.array(genome.order, np.int32)
+        now = Current(choices, order, order.copy(), schedule.times.copy(), own.trips.copy())
+        best = new_best(
+            Genomes(choices[None], order[None]), self._objective_columns, ARCHIVE_CAPACITY
+        )
+        settings, trial = self._settings(weights, temperature, cooled), new_trial(data, cell)
+        scored = _anneal_direct(
+            data, cell, schedule, own, now, trial, settings, best, int(max(moves, 0)), stream, halt
+        )
+        visited = Genomes.join([best.genome, members(best.archive)])
+        return Improvement(Genomes(choices[None], order[None]), visited, scored)
+
+    def _settings(self, weights: Floats, temperature: Floats, cooled: float) -> Settings:
+        data, cell, energy = self._data, self._cell, weights.copy()
+        count, typical = len(data.operations) - 1, data.typical_time
+        counted = (weights[LATE_PARTS] + weights[CHANGES]) / typical
+        per_time = (
+            math.fsum(weights[:LATE_PARTS]) + weights[LEAD_TIME] + weights[SETUP_TIME] + counted
+        )
+        per_time = max(per_time, 1e-6 * weights[OVERTIME])
+        energy[TARDINESS] += 0.05 * weights[LATE_PARTS] / typical / data.mean_weight
+        energy[SUM_OF_ENDS] = END_WEIGHT * per_time / count
+        energy[[TOTAL_WORKLOAD, SETUP_TIME]] += WORK_WEIGHT * per_time / len(data.machines)
+        acceptance = FIRST_ACCEPTANCE * exp(cooled * logarithm(LAST_ACCEPTANCE / FIRST_ACCEPTANCE))
+        scale = per_time * typical + weights[OVERTIME] * cell.shifts["cost"].max(initial=0.0)
+        temperature[0] = np.clip(temperature[0] or 0.02 * scale, 1e-4 * scale, 10 * scale)
+        moves_lots = cell.has_waits or len(cell.holds) > 0
+        return Settings(
+            objective=weights,
+            energy=energy,
+            near_makespan=NEAR_WEIGHT * weights[MAKESPAN] / len(data.parts),
+            acceptance=float(acceptance),
+            adaptation=0.02,
+            temperature=temperature,
+            critical_share=CRITICAL_SHARE,
+            lot_share=LOT_SHARE if moves_lots else LOT_SHARE / 5,
+            reinsert_share=REINSERT_SHARE * cell.has_waits / (1 + 5 * cell.has_calendars),
+            shift_share=SHIFT_SHARE * (len(cell.shifts) > 0),
+            path=np.zeros(cell.first_join, np.int32),
+        )
+
+    def _constructed(self, weights: Floats, stream: Stream) -> Genomes:
+        """The best of a few lists that follow from dispatching without the rules of a cell.
+
+        Besides the dispatched list, there is one in which each step comes right after a feeder with
+        a longest wait. In the last, one lot follows another, which cannot deadlock.
+        """
+        data, cell = self._data, self._cell
+        rows = data.alternatives.copy()
+        for field in ("duration", "batch_time"):  # A lot takes its share of a full load.
+            rows[field][:-1] *= np.minimum(cell.limits["share"], 1.0)
+        genome = construct(data._replace(alternatives=rows), weights, stream)
+        (choices,), (order,), count = (
+            genome.choices,
+            decode(data, genome, keep=True)[1],
+            len(genome.order[0]),
+        )
+        chosen, lot = data.operations["first_alternative"][:-1] + choices, cell.tasks["lot"][:count]
+        is_new_lot, place = np.diff(lot, prepend=-1) > 0, np.argsort(order)
+        is_new_chain = is_new_lot | np.roll(np.isinf(cell.limits["max_wait"][chosen]), 1)
+        genomes = []
+        for begins in (np.ones(count, bool), is_new_chain, is_new_lot):
+            first = np.minimum.reduceat(place, np.flatnonzero(begins))[np.cumsum(begins) - 1]
+            listed = np.lexsort((place, first)).astype(np.int32)
+            for opened in range(1 + (len(cell.shifts) > 0)):
+                genomes.append(with_tasks(cell, choices, listed, np.zeros(count, bool)))
+                genomes[-1].choices[0, cell.first_shift :] = opened
+        candidates = Genomes.join(genomes)
+        totals, orders, _, _ = self.decode(candidates)
+        costs = np.array([math.fsum(row * weights) for row in totals])
+        return Genomes(candidates.choices, orders).take(
+            np.lexsort((costs, totals[:, VIOLATION]))[:1]
+        )
