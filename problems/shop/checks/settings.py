@@ -35,14 +35,8 @@ SETTINGS_TABLES = ("settings", "format_version", "added settings")
 #: By setting, the value of each word that it takes. The first two are the usual ones.
 FILE_WORDS = {
     "decimal_mark": {"point": ".", "comma": ",", "dot": ".", ".": ".", ",": ","},
-    "date_order": {
-        DAY_FIRST: DAY_FIRST,
-        MONTH_FIRST: MONTH_FIRST,
-        YEAR_FIRST: YEAR_FIRST,
-        "ymd": YEAR_FIRST,
-        "dmy": DAY_FIRST,
-        "mdy": MONTH_FIRST,
-    },
+    "date_order": {order: order for order in (DAY_FIRST, MONTH_FIRST, YEAR_FIRST)}
+    | {"dmy": DAY_FIRST, "mdy": MONTH_FIRST, "ymd": YEAR_FIRST},
     "hidden_rows": {"read": "read", "skip": "skip"},
     "repeated_steps": {"separate": "separate", "alternatives": "alternatives"},
     "priority_1": {"high": "high", "low": "low"},
@@ -105,11 +99,8 @@ def _named_rows(reader: TableReader) -> dict[str, tuple[TableReader, int]]:
             rows[name] = reader, position
         elif label:
             meant = closest_name(label, KNOWN_SETTINGS)
-            hint = (
-                f'Did you mean "{meant}"?'
-                if meant
-                else f"Choose from: {', '.join(KNOWN_SETTINGS)}."
-            )
+            hint = f"Choose from: {', '.join(KNOWN_SETTINGS)}."
+            hint = f'Did you mean "{meant}"?' if meant else hint
             reader.fault(position, f"unknown setting {quoted(label)}. {hint}")
     return rows
 
