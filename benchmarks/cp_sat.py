@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from islands.exact.solve_exactly import solve_exactly
+from problems.calendars import Calendar, machine_calendars, resource_calendars
 from problems.kind import Plan
 from problems.scheduling import KIND
 from problems.scheduling.exact import dispatched_plan
@@ -19,7 +20,6 @@ from problems.scheduling.model import scheduling_data
 from problems.scheduling.requirements import requirements
 from problems.scheduling.routes import precedence_arcs
 from problems.scheduling.rules import Rules, rules_in_use
-from problems.shop.calendars import Calendar, machine_calendars, resource_calendars
 from problems.shop.model import Shop
 
 THREE_OBJECTIVES = ("makespan", "total_workload", "max_workload")

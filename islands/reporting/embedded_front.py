@@ -19,11 +19,11 @@ from islands.runs.decision_rules import by_priority, minimised, shortfalls, span
 from islands.runs.run import Run, plan_from_row
 from operators.arrays import Array
 from problems.alternatives import crew_texts, overtime_texts
+from problems.calendars import Period, machine_calendars, merged, resource_calendars
 from problems.catalog import kind_named
 from problems.problem import Objective
 from problems.scheduling.cells.rules import cell_rules
 from problems.scheduling.checker import CheckedSchedule, checked_schedule
-from problems.shop.calendars import Period, machine_calendars, merged, resource_calendars
 from problems.shop.clock import WEEK, YEAR, Clock
 from problems.shop.model import Shop
 

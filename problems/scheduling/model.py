@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from operators.arrays import Array, Counts, Flags, Floats, Indices
+from problems.calendars import Calendar, always_open, working_days
 from problems.scheduling.earliest_times import earliest_finishes
 from problems.scheduling.open_time import TIME_TOLERANCE, Calendars, calendar_arrays
 from problems.scheduling.records import record
@@ -33,7 +34,6 @@ from problems.scheduling.routes import (
     trip_times,
 )
 from problems.scheduling.setup_times import SetupTable, setup_table
-from problems.shop.calendars import Calendar, always_open, working_days
 from problems.shop.model import Shop, once_per_shop
 
 #: The objectives in the order in which the kernels hold them, and after them two more sums.

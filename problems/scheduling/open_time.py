@@ -11,8 +11,8 @@ import numpy as np
 
 from operators.arrays import Array
 from operators.jit import inline, noalloc_kernel
+from problems.calendars import Calendar
 from problems.scheduling.records import Record, record
-from problems.shop.calendars import Calendar
 from problems.shop.clock import WEEK
 
 #: Two times that differ by this share are equal, up to rounding noise.

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from operators.arrays import Counts, Flags, Floats, Indices
-from problems.scheduling.routes import in_furnaces
-from problems.shop.calendars import (
+from problems.calendars import (
     Calendar,
     always_open,
     listed_calendars,
@@ -17,6 +16,7 @@ from problems.shop.calendars import (
     resource_calendars,
     roster,
 )
+from problems.scheduling.routes import in_furnaces
 from problems.shop.model import CAPACITY_TOLERANCE, Shop, once_per_shop
 
 

@@ -14,11 +14,11 @@ import numpy as np
 from operators.arrays import Array, Choices, Counts, Flags, Floats, Indices
 from operators.plans import Genomes, Plans
 from problems.alternatives import fastest_choices
+from problems.calendars import machine_calendars
 from problems.scheduling.decoder import decode
 from problems.scheduling.left_shifts import TOLERANCE, Moves, shifted_left
 from problems.scheduling.model import VIOLATION, SchedulingData
 from problems.scheduling.routes import all_arcs, batch_times, free_parts
-from problems.shop.calendars import machine_calendars
 from problems.shop.model import Shop
 
 #: The operations that may be decoded for a whole front at least in the first stage, and in each

@@ -7,11 +7,11 @@ import numpy as np
 
 from operators.arrays import Array, Counts, Floats
 from operators.jit import kernel
+from problems.calendars import Calendar, Elapsed
 from problems.kind import Timeline
 from problems.scheduling.model import SchedulingData
 from problems.scheduling.requirements import requirements
 from problems.scheduling.timing import setup_after
-from problems.shop.calendars import Calendar, Elapsed
 from problems.shop.model import Shop, once_per_shop
 
 

@@ -1,9 +1,13 @@
 """`Column`: the declaration of one column or setting. The shop's own are in `schema/`."""
 
+import ast
 import inspect
 import math
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cache
+from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -71,6 +75,7 @@ class Column:
 
     type: CellType
     #: Its meaning to a planner. Workbooks show it on the header, and the docs in their table.
+    #: By default it is the docstring of its field.
     note: str = ""
     #: The header, if that is not the field's name.
     name: str = ""
@@ -115,24 +120,38 @@ Layout = Mapping[str, Column]
 Cells = dict[str, list[Any]]
 
 
-def key_column(name: str, note: str) -> Column:
+def key_column(name: str) -> Column:
     """The column that names the rows of its table."""
-    return Column("name", note, name, required=True, key=True)
+    return Column("name", name=name, required=True, key=True)
 
 
-def reference(name: str, table: Any, note: str, **options: Any) -> Column:
+def reference(name: str, table: Any, note: str = "", **options: Any) -> Column:
     """A key column that names a row of another table."""
     return Column("name", note, name, key=True, refers_to=table, **{"required": True, **options})
 
 
 def layout_of(record: type) -> dict[str, Column]:
     """The columns that are declared on the fields of a class."""
-    columns = {}
+    columns, notes = {}, _field_docstrings(record.__module__)
     for field, annotation in inspect.get_annotations(record).items():
         for column in getattr(annotation, "__metadata__", ()):
-            name = column.name or field
-            columns[name] = replace(column, name=name, field=field)
+            name, note = column.name or field, column.note or notes[record.__name__, field]
+            columns[name] = replace(column, name=name, note=note, field=field)
     return columns
+
+
+@cache
+def _field_docstrings(module: str) -> dict[tuple[str, str], str]:
+    """By class and field. Python keeps them only in the source."""
+    docstrings = {}
+    for record in ast.parse(inspect.getsource(sys.modules[module])).body:
+        for pair in pairwise(record.body if isinstance(record, ast.ClassDef) else ()):
+            match record, *pair:
+                case ast.ClassDef(name), ast.AnnAssign(ast.Name(field)), ast.Expr(
+                    ast.Constant(str(text))
+                ):
+                    docstrings[name, field] = " ".join(text.split())
+    return docstrings
 
 
 def required(layout: Layout) -> list[str]:

@@ -6,7 +6,7 @@ from datetime import date, datetime, timedelta
 import pytest
 
 import islands
-from problems.shop.calendars import machine_calendars, resource_calendars
+from problems.calendars import machine_calendars, resource_calendars
 from problems.shop.clock import Clock
 from tests.real_shops.weeks import shift, small_shop
 

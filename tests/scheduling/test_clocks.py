@@ -6,6 +6,7 @@ import pytest
 from operators.jit.halt import new_halt
 from operators.plans import Genomes, Plans
 from operators.streams import new_stream
+from problems.calendars import merged
 from problems.problem import Cooling
 from problems.scheduling import KIND
 from problems.scheduling.decoder import decode, sorted_by_time
@@ -20,7 +21,6 @@ from problems.scheduling.local_search.graph.tabu import TabuParameters, tabu_sea
 from problems.scheduling.model import MAKESPAN, SUM_OF_ENDS, VIOLATION, scheduling_data
 from problems.scheduling.requirements import requirements
 from problems.scheduling.rules import Rules, rules_in_use
-from problems.shop.calendars import merged
 from tests.real_shops.test_kernels import assert_checker_agrees
 from tests.real_shops.weeks import week_for
 from tests.scheduling.shops import all_genomes, problem_of, random_genomes

@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 
+from problems.calendars import Calendar, Period, regular_from
 from problems.errors import counted
 from problems.plain_checks import operation_label, rows_of
 from problems.scheduling.checker.open_time import calendars_of, is_before
@@ -18,7 +19,6 @@ from problems.scheduling.routes import (
     place_times,
     transfer_batches,
 )
-from problems.shop.calendars import Calendar, Period, regular_from
 from problems.shop.clock import WEEK
 from problems.shop.model import Shop
 

@@ -16,6 +16,7 @@ import numpy as np
 from operators.arrays import Array, Choices, Flags, Floats, Indices
 from operators.plans import Genomes
 from problems.alternatives import choice_sizes
+from problems.calendars import regular_from, working_days
 from problems.scheduling.model import SchedulingData, demand, numbered_calendars
 from problems.scheduling.records import record
 from problems.scheduling.requirements import (
@@ -33,7 +34,6 @@ from problems.scheduling.routes import (
     station_place,
     trip_sources,
 )
-from problems.shop.calendars import regular_from, working_days
 from problems.shop.clock import WEEK
 from problems.shop.model import Shop
 

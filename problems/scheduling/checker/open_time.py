@@ -11,7 +11,7 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from operators.arrays import Flags
-from problems.shop.calendars import listed_calendars, optional_periods, working_days
+from problems.calendars import listed_calendars, optional_periods, working_days
 from problems.shop.clock import DAY, WEEK
 from problems.shop.model import Shop, once_per_shop
 

@@ -16,6 +16,7 @@ from operators.pareto.scalarisation import weighted_ranking
 from operators.plans import Plans
 from operators.streams import new_stream
 from problems.alternatives import crew_places
+from problems.calendars import working_days
 from problems.exact.assignment import Assignment
 from problems.exact.formulation import (
     Expression,
@@ -45,7 +46,6 @@ from problems.scheduling.requirements import (
     requirements,
     unit_scales,
 )
-from problems.shop.calendars import working_days
 from problems.shop.model import Shop
 
 #: By an alternative of one operation and an alternative of another, a scaled time.

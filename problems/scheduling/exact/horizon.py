@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from operators.arrays import Floats
+from problems.calendars import regular_from
 from problems.kind import Plan
 from problems.scheduling.cells.rules import CellRules, cell_rules
 from problems.scheduling.checker import checked_schedule
@@ -12,7 +13,6 @@ from problems.scheduling.checker.open_time import Calendars, calendars_of
 from problems.scheduling.earliest_times import open_times
 from problems.scheduling.requirements import requirements
 from problems.scheduling.routes import place_times
-from problems.shop.calendars import regular_from
 from problems.shop.clock import WEEK
 from problems.shop.model import Shop
 

@@ -9,11 +9,11 @@ from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
 
+from problems.calendars import Calendar, without
 from problems.exact.assignment import Assignment
 from problems.exact.formulation import Expression, cp_model, weighted_sum
 from problems.exact.scaling import CannotModelError
 from problems.scheduling.requirements import Requirement
-from problems.shop.calendars import Calendar, without
 from problems.shop.clock import WEEK
 
 #: Past this many literals for open periods, building the model alone takes minutes.

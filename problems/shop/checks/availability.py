@@ -7,7 +7,7 @@ from itertools import chain, pairwise
 import numpy as np
 
 from operators.arrays import Flags, Floats
-from problems.shop.calendars import listed_calendars, machine_calendars, roster, shift_periods
+from problems.calendars import listed_calendars, machine_calendars, roster, shift_periods
 from problems.shop.checks.crews import entries, name_and_units
 from problems.shop.checks.far_dates import far_time, longest_work
 from problems.shop.checks.fields import NameIndex, index_of, read_fields

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from operators.arrays import Flags, Floats
+from problems.calendars import machine_calendars, resource_calendars
 from problems.errors import counted, format_number
 from problems.plain_checks import operation_label
-from problems.shop.calendars import machine_calendars, resource_calendars
 from problems.shop.checks.table_reader import TableReader
 from problems.shop.clock import YEAR
 from problems.shop.faults import quoted

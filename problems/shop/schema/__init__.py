@@ -1,6 +1,6 @@
 """The tables and settings of a shop, with the one declaration of each column.
 
-To add a column, add a field that is annotated with a `Column`. Reading, checking, the `Shop`'s
+To add a column, add a field with a `Column` and a docstring. Reading, checking, the `Shop`'s
 arrays, omitting machines and parts, writing and templates all follow from it, and
 `python -m tests.shop.doc_tables` enters it in docs/shops.md. A setting is added to `Settings` in
 the same way. `tables.py` has the tables of the papers' models, `real_shop.py` those that a

@@ -25,13 +25,10 @@ class Holds(NamedTuple):
         reference("part", "parts", "An order or a product.", fill_down="part"),
         reference("resource", "resources", "What each of its lots holds one of, such as a pallet."),
     ]
-    first: Annotated[
-        Indices,
-        Column("name", "The step with whose setup it is taken.", "from", if_empty="the first"),
-    ]
-    last: Annotated[
-        Indices, Column("name", "The step at whose end it is free.", "to", if_empty="the last")
-    ]
+    first: Annotated[Indices, Column("name", name="from", if_empty="the first")]
+    """The step with whose setup it is taken."""
+    last: Annotated[Indices, Column("name", name="to", if_empty="the last")]
+    """The step at whose end it is free."""
 
 
 class Rosters(NamedTuple):

@@ -19,38 +19,16 @@ from problems.shop.schema.tables import Names
 class Shifts(NamedTuple):
     """Times are seconds from midnight. `days` has bit 0 set for Monday, or is minus an ordinal."""
 
-    calendar: Annotated[
-        Names,
-        Column(
-            "name",
-            "The calendar. Give a row for each shift. Without this column, all machines have them.",
-            required=True,
-            fill_down="calendar",
-        ),
-    ]
-    days: Annotated[
-        Floats,
-        Column("days", "The days of the week on which it begins, or one date.", required=True),
-    ]
-    begin: Annotated[Floats, Column("time_of_day", "When it begins.", "from", required=True)]
-    end: Annotated[
-        Floats,
-        Column(
-            "time_of_day",
-            "When it ends: on the next day, unless that is after `from`.",
-            "to",
-            required=True,
-        ),
-    ]
-    cost: Annotated[
-        Floats,
-        Column(
-            "number",
-            "Makes it optional overtime, which costs so much for each hour and machine.",
-            if_empty="a regular shift",
-            kinds=SCHEDULING,
-        ),
-    ]
+    calendar: Annotated[Names, Column("name", required=True, fill_down="calendar")]
+    """The calendar. Give a row for each shift. Without this column, all machines have them."""
+    days: Annotated[Floats, Column("days", required=True)]
+    """The days of the week on which it begins, or one date."""
+    begin: Annotated[Floats, Column("time_of_day", name="from", required=True)]
+    """When it begins."""
+    end: Annotated[Floats, Column("time_of_day", name="to", required=True)]
+    """When it ends: on the next day, unless that is after `from`."""
+    cost: Annotated[Floats, Column("number", if_empty="a regular shift", kinds=SCHEDULING)]
+    """Makes it optional overtime, which costs so much for each hour and machine."""
 
     @property
     def weekly(self) -> Indices:
@@ -64,17 +42,14 @@ class Resources(NamedTuple):
     One that has several rows has the most units of any time, and a calendar made of theirs.
     """
 
-    names: Annotated[Names, key_column("resource", "A setter, an inspector, a fixture or a die.")]
-    units: Annotated[
-        Floats, Column("number", "How many there are.", "count", required=True, range=COUNT)
-    ]
-    calendar: Annotated[
-        Names,
-        Column("name", "Its calendar. Give a row for each that it has.", if_empty="always open"),
-    ]
-    skills: Annotated[
-        tuple[Names, ...], Column("names", "What it can do, which needs may name in its place.")
-    ]
+    names: Annotated[Names, key_column("resource")]
+    """A setter, an inspector, a fixture or a die."""
+    units: Annotated[Floats, Column("number", name="count", required=True, range=COUNT)]
+    """How many there are."""
+    calendar: Annotated[Names, Column("name", if_empty="always open")]
+    """Its calendar. Give a row for each that it has."""
+    skills: Annotated[tuple[Names, ...], Column("names")]
+    """What it can do, which needs may name in its place."""
     row: Indices  # its first in the table
 
 
@@ -82,20 +57,13 @@ class Downtime(NamedTuple):
     """The closings, each machine of a work centre apart. Whole days are fitted to the shifts."""
 
     what: Annotated[
-        Names,
-        Column(
-            "name",
-            "The machine, work centre, resource or calendar that is closed.",
-            absence_widens=True,
-            key=True,
-            refers_to="machines",
-            if_empty="all",
-        ),
+        Names, Column("name", absence_widens=True, key=True, refers_to="machines", if_empty="all")
     ]
-    begin: Annotated[Floats, Column("moment", "When it closes.", "from", required=True)]
-    end: Annotated[
-        Floats, Column("moment", "When it opens again.", "to", required=True, day_end=True)
-    ]
+    """The machine, work centre, resource or calendar that is closed."""
+    begin: Annotated[Floats, Column("moment", name="from", required=True)]
+    """When it closes."""
+    end: Annotated[Floats, Column("moment", name="to", required=True, day_end=True)]
+    """When it opens again."""
 
 
 class Changeovers(NamedTuple):
@@ -103,29 +71,17 @@ class Changeovers(NamedTuple):
 
     before: Annotated[
         Names,
-        Column(
-            "name",
-            "The family of the machine's previous operation.",
-            "from_family",
-            if_empty="any other, or none",
-            absence_widens=True,
-        ),
+        Column("name", name="from_family", if_empty="any other, or none", absence_widens=True),
     ]
-    after: Annotated[
-        Names, Column("name", "The family that comes next.", "to_family", required=True)
-    ]
-    time: Annotated[Floats, Column("duration", "The time to change over.", required=True)]
+    """The family of the machine's previous operation."""
+    after: Annotated[Names, Column("name", name="to_family", required=True)]
+    """The family that comes next."""
+    time: Annotated[Floats, Column("duration", required=True)]
+    """The time to change over."""
     machine: Annotated[
-        Indices,
-        Column(
-            "name",
-            "The machine or work centre that this holds for.",
-            key=True,
-            refers_to="machines",
-            if_empty="any",
-            absence_widens=True,
-        ),
+        Indices, Column("name", key=True, refers_to="machines", if_empty="any", absence_widens=True)
     ]
+    """The machine or work centre that this holds for."""
 
 
 class Progress(NamedTuple):
@@ -136,24 +92,12 @@ class Progress(NamedTuple):
         reference("part", "parts", "An order that is under way.", fill_down="part"),
         reference("operation", "operations", "Its step. Those before it count as finished."),
     ]
-    done: Annotated[Floats, Column("number", "The good units that are finished.", required=True)]
-    scrap: Annotated[
-        Floats,
-        Column(
-            "number",
-            "The units that were lost here. The later steps have so many fewer.",
-            default=0,
-        ),
-    ]
-    machine: Annotated[
-        Indices,
-        Column(
-            "name",
-            "The machine on which the rest of the lot is running.",
-            refers_to="machines",
-            if_empty="not running",
-        ),
-    ]
+    done: Annotated[Floats, Column("number", required=True)]
+    """The good units that are finished."""
+    scrap: Annotated[Floats, Column("number", default=0)]
+    """The units that were lost here. The later steps have so many fewer."""
+    machine: Annotated[Indices, Column("name", refers_to="machines", if_empty="not running")]
+    """The machine on which the rest of the lot is running."""
 
 
 class Pins(NamedTuple):
@@ -164,29 +108,14 @@ class Pins(NamedTuple):
         reference("part", "parts", "An order with a step that must stay.", fill_down="part"),
         reference("operation", "operations", "That step."),
     ]
-    machine: Annotated[Indices, reference("machine", "machines", "The machine that it keeps.")]
-    start: Annotated[
-        Floats, Column("moment", "The start that it keeps.", if_empty="any", kinds=SCHEDULING)
-    ]
-    setup_start: Annotated[
-        Floats,
-        Column(
-            "moment",
-            "When its setup begins, if it can then.",
-            if_empty="just in time",
-            kinds=SCHEDULING,
-        ),
-    ]
-    lot: Annotated[
-        Floats,
-        Column(
-            "number",
-            "Its lot, in an order that is split.",
-            range=COUNT,
-            default=0,
-            kinds=SCHEDULING,
-        ),
-    ]
+    machine: Annotated[Indices, reference("machine", "machines")]
+    """The machine that it keeps."""
+    start: Annotated[Floats, Column("moment", if_empty="any", kinds=SCHEDULING)]
+    """The start that it keeps."""
+    setup_start: Annotated[Floats, Column("moment", if_empty="just in time", kinds=SCHEDULING)]
+    """When its setup begins, if it can then."""
+    lot: Annotated[Floats, Column("number", range=COUNT, default=0, kinds=SCHEDULING)]
+    """Its lot, in an order that is split."""
 
 
 class Baseline(NamedTuple):
@@ -197,20 +126,9 @@ class Baseline(NamedTuple):
         reference("part", "parts", "An order of the earlier plan.", fill_down="part"),
         reference("operation", "operations", "Its step."),
     ]
-    machine: Annotated[
-        Names, Column("name", "The machine that it had, which may be gone.", required=True)
-    ]
-    turn: Annotated[
-        Floats,
-        Column("number", "Its place in the order of work.", required=True, range=EITHER_SIGN),
-    ]
-    lot: Annotated[
-        Floats,
-        Column(
-            "number",
-            "Its lot, in an order that is split.",
-            range=COUNT,
-            default=0,
-            kinds=SCHEDULING,
-        ),
-    ]
+    machine: Annotated[Names, Column("name", required=True)]
+    """The machine that it had, which may be gone."""
+    turn: Annotated[Floats, Column("number", required=True, range=EITHER_SIGN)]
+    """Its place in the order of work."""
+    lot: Annotated[Floats, Column("number", range=COUNT, default=0, kinds=SCHEDULING)]
+    """Its lot, in an order that is split."""

@@ -27,119 +27,57 @@ OwnCells = tuple[Mapping[str, str], ...]
 class Machines(NamedTuple):
     """The machines, in the order of their table."""
 
-    names: Annotated[Names, key_column("machine", "The machine's name, once for each machine.")]
-    capacity: Annotated[
-        Floats,
-        Column(
-            "duration",
-            "The time that the machine has available.",
-            range=POSITIVE,
-            if_empty="no limit",
-        ),
-    ]
-    tool_slots: Annotated[
-        Floats, Column("number", "The slots in its tool magazine.", range=COUNT, kinds=LOADING)
-    ]
-    plant: Annotated[
-        Names,
-        Column(
-            "name",
-            "The plant where it stands, if there are several.",
-            if_empty="one plant",
-            kinds=SCHEDULING,
-        ),
-    ]
-    work_center: Annotated[
-        Names, Column("name", "Its work centre, which other tables may name for it.")
-    ]
-    calendar: Annotated[Names, Column("name", "Its calendar in shifts.", if_empty="always open")]
+    names: Annotated[Names, key_column("machine")]
+    """The machine's name, once for each machine."""
+    capacity: Annotated[Floats, Column("duration", range=POSITIVE, if_empty="no limit")]
+    """The time that the machine has available."""
+    tool_slots: Annotated[Floats, Column("number", range=COUNT, kinds=LOADING)]
+    """The slots in its tool magazine."""
+    plant: Annotated[Names, Column("name", if_empty="one plant", kinds=SCHEDULING)]
+    """The plant where it stands, if there are several."""
+    work_center: Annotated[Names, Column("name")]
+    """Its work centre, which other tables may name for it."""
+    calendar: Annotated[Names, Column("name", if_empty="always open")]
+    """Its calendar in shifts."""
     #: The number of machines in the row that this one came from.
-    copies: Annotated[
-        Floats,
-        Column(
-            "number",
-            "So many identical machines, which form a work centre of this name.",
-            name="count",
-            range=COUNT,
-            default=1,
-        ),
-    ]
-    batch_capacity: Annotated[
-        Floats,
-        Column(
-            "number",
-            "For a furnace, the units in one load. Its times are then for a load.",
-            range=POSITIVE,
-            kinds=SCHEDULING,
-        ),
-    ]
-    can_pause: Annotated[
-        Flags,
-        Column(
-            "flag", "If false, its work must fit between two closings.", default=1, kinds=SCHEDULING
-        ),
-    ]
-    efficiency: Annotated[
-        Floats, Column("number", "What its times are divided by.", range=EFFICIENCY, default=1)
-    ]
+    copies: Annotated[Floats, Column("number", name="count", range=COUNT, default=1)]
+    """So many identical machines, which form a work centre of this name."""
+    batch_capacity: Annotated[Floats, Column("number", range=POSITIVE, kinds=SCHEDULING)]
+    """For a furnace, the units in one load. Its times are then for a load."""
+    can_pause: Annotated[Flags, Column("flag", default=1, kinds=SCHEDULING)]
+    """If false, its work must fit between two closings."""
+    efficiency: Annotated[Floats, Column("number", range=EFFICIENCY, default=1)]
+    """What its times are divided by."""
 
 
 class Parts(NamedTuple):
     """The part types or orders, in the order of their table."""
 
-    names: Annotated[
-        Names, key_column("part", "The name of the part type or order, once for each.")
-    ]
-    quantity: Annotated[
-        Floats,
-        Column(
-            "number", "How many units are to be made. An order of 0 is passed over.", required=True
-        ),
-    ]
-    value: Annotated[
-        Floats, Column("number", "What one unit is worth. Empty means 1.", default=1, kinds=LOADING)
-    ]
+    names: Annotated[Names, key_column("part")]
+    """The name of the part type or order, once for each."""
+    quantity: Annotated[Floats, Column("number", required=True)]
+    """How many units are to be made. An order of 0 is passed over."""
+    value: Annotated[Floats, Column("number", default=1, kinds=LOADING)]
+    """What one unit is worth. Empty means 1."""
     transfer_batch: Annotated[
-        Floats,
-        Column(
-            "number",
-            "How many units move on together. Empty means all of them.",
-            range=POSITIVE,
-            default="quantity",
-            kinds=SCHEDULING,
-        ),
+        Floats, Column("number", range=POSITIVE, default="quantity", kinds=SCHEDULING)
     ]
-    due: Annotated[
-        Floats,
-        Column(
-            "moment",
-            "When it should be finished.",
-            day_end=True,
-            kinds=SCHEDULING,
-        ),
-    ]
+    """How many units move on together. Empty means all of them."""
+    due: Annotated[Floats, Column("moment", day_end=True, kinds=SCHEDULING)]
+    """When it should be finished."""
     first_operation: Indices  # offsets into `Operations`
-    product: Annotated[
-        Names, Column("name", "The routing that it takes if it has none of its own.")
-    ]
-    release: Annotated[Floats, Column("moment", "When it can begin.", default=0, kinds=SCHEDULING)]
-    weight: Annotated[
-        Floats, Column("number", "The factor on its tardiness.", default=1, kinds=SCHEDULING)
-    ]
+    product: Annotated[Names, Column("name")]
+    """The routing that it takes if it has none of its own."""
+    release: Annotated[Floats, Column("moment", default=0, kinds=SCHEDULING)]
+    """When it can begin."""
+    weight: Annotated[Floats, Column("number", default=1, kinds=SCHEDULING)]
+    """The factor on its tardiness."""
     lot_size: Annotated[
-        Floats,
-        Column(
-            "number",
-            "Splits it into lots of at most so many units, which go their own ways.",
-            range=POSITIVE,
-            if_empty="one lot",
-            kinds=SCHEDULING,
-        ),
+        Floats, Column("number", range=POSITIVE, if_empty="one lot", kinds=SCHEDULING)
     ]
-    size: Annotated[
-        Floats,
-        Column("number", "The room that a unit takes in a furnace.", default=1, kinds=SCHEDULING),
-    ]
+    """Splits it into lots of at most so many units, which go their own ways."""
+    size: Annotated[Floats, Column("number", default=1, kinds=SCHEDULING)]
+    """The room that a unit takes in a furnace."""
     chained: Flags  # whether `precedence` has no rows for it, so that it goes in shop order
     own: OwnCells
 
@@ -166,63 +104,26 @@ class Alternatives(NamedTuple):
             fill_down="part",
         ),
     ]
-    machine: Annotated[
-        Indices,
-        reference(
-            "machine",
-            "machines",
-            "A machine or work centre that can do the step. Give a row for each.",
-            unless="wait",
-        ),
-    ]
-    time: Annotated[
-        Floats,
-        Column("duration", "The time for one unit on this machine.", required=True, unless="wait"),
-    ]
-    tool_cost: Annotated[
-        Floats,
-        Column(
-            "number",
-            "The cost of tools for the whole lot. Empty means 0.",
-            default=0,
-            kinds=PRODUCTION,
-        ),
-    ]
+    machine: Annotated[Indices, reference("machine", "machines", unless="wait")]
+    """A machine or work centre that can do the step. Give a row for each."""
+    time: Annotated[Floats, Column("duration", required=True, unless="wait")]
+    """The time for one unit on this machine."""
+    tool_cost: Annotated[Floats, Column("number", default=0, kinds=PRODUCTION)]
+    """The cost of tools for the whole lot. Empty means 0."""
     first_tool: Indices  # offsets into `tool`
     #: The tools of all the rows, ascending within each.
-    tool: Annotated[
-        Indices,
-        Column(
-            "names",
-            "The tools that it needs, with commas or spaces between.",
-            name="tools",
-            refers_to="tools",
-            kinds=LOADING,
-        ),
-    ]
+    tool: Annotated[Indices, Column("names", name="tools", refers_to="tools", kinds=LOADING)]
+    """The tools that it needs, with commas or spaces between."""
     defect_rate: Annotated[
-        Floats,
-        Column(
-            "number",
-            "The share of units that it spoils, from 0 to 1.",
-            range=SHARE,
-            partial_default=0,
-            kinds=INSPECTION,
-        ),
+        Floats, Column("number", range=SHARE, partial_default=0, kinds=INSPECTION)
     ]
-    setup: Annotated[Floats, Column("duration", "The time to set up, once for the lot.", default=0)]
-    family: Annotated[
-        Names, Column("name", "Its family in changeovers and furnace loads.", kinds=SCHEDULING)
-    ]
-    wait: Annotated[
-        Floats,
-        Column(
-            "duration",
-            "The time on the clock until the lot can go on. With no machine, an outside step.",
-            default=0,
-            kinds=SCHEDULING,
-        ),
-    ]
+    """The share of units that it spoils, from 0 to 1."""
+    setup: Annotated[Floats, Column("duration", default=0)]
+    """The time to set up, once for the lot."""
+    family: Annotated[Names, Column("name", kinds=SCHEDULING)]
+    """Its family in changeovers and furnace loads."""
+    wait: Annotated[Floats, Column("duration", default=0, kinds=SCHEDULING)]
+    """The time on the clock until the lot can go on. With no machine, an outside step."""
     #: Its place in the shop's `crews`. A row with a skill is here once for each crew.
     crew: Annotated[
         Indices,
@@ -241,37 +142,16 @@ class Alternatives(NamedTuple):
             kinds=SCHEDULING,
         ),
     ]
-    max_wait: Annotated[
-        Floats,
-        Column(
-            "duration",
-            "The longest time on the clock from its end to the next step's start.",
-            if_empty="no limit",
-            kinds=SCHEDULING,
-        ),
-    ]
-    wait_calendar: Annotated[
-        Names,
-        Column(
-            "name",
-            "Only the days on which this calendar has a shift count towards the wait.",
-            if_empty="all days",
-            kinds=SCHEDULING,
-        ),
-    ]
-    release: Annotated[
-        Floats, Column("moment", "When its material arrives.", default=0, kinds=SCHEDULING)
-    ]
+    max_wait: Annotated[Floats, Column("duration", if_empty="no limit", kinds=SCHEDULING)]
+    """The longest time on the clock from its end to the next step's start."""
+    wait_calendar: Annotated[Names, Column("name", if_empty="all days", kinds=SCHEDULING)]
+    """Only the days on which this calendar has a shift count towards the wait."""
+    release: Annotated[Floats, Column("moment", default=0, kinds=SCHEDULING)]
+    """When its material arrives."""
     transfer_batch: Annotated[
-        Floats,
-        Column(
-            "number",
-            "How many units move on together to the next step.",
-            range=POSITIVE,
-            if_empty="as in parts",
-            kinds=SCHEDULING,
-        ),
+        Floats, Column("number", range=POSITIVE, if_empty="as in parts", kinds=SCHEDULING)
     ]
+    """How many units move on together to the next step."""
     lot_time: Floats  # the part of `time` that was given for the whole lot
     own: OwnCells
 
@@ -279,32 +159,23 @@ class Alternatives(NamedTuple):
 class Tools(NamedTuple):
     """The tool types. Without a `tools` table, they are those that the operations name."""
 
-    names: Annotated[Names, key_column("tool", "The name of the tool type, once for each.")]
-    copies: Annotated[
-        Floats, Column("number", "How many of it the shop owns.", required=True, range=COUNT)
-    ]
-    slots: Annotated[
-        Floats,
-        Column("number", "The slots that one takes in a magazine.", required=True, range=COUNT),
-    ]
+    names: Annotated[Names, key_column("tool")]
+    """The name of the tool type, once for each."""
+    copies: Annotated[Floats, Column("number", required=True, range=COUNT)]
+    """How many of it the shop owns."""
+    slots: Annotated[Floats, Column("number", required=True, range=COUNT)]
+    """The slots that one takes in a magazine."""
 
 
 class Transport(NamedTuple):
     """The trips as they were given, sorted. A station is the place after the machines."""
 
-    source: Annotated[
-        Indices, reference("from", "machines", "The machine where a trip starts.", fill_down="from")
-    ]
-    target: Annotated[Indices, reference("to", "machines", "The machine where it ends.")]
-    time: Annotated[
-        Floats,
-        Column(
-            "duration",
-            "The time for the trip. Negative or unlisted means no way.",
-            required=True,
-            range=EITHER_SIGN,
-        ),
-    ]
+    source: Annotated[Indices, reference("from", "machines", fill_down="from")]
+    """The machine where a trip starts."""
+    target: Annotated[Indices, reference("to", "machines")]
+    """The machine where it ends."""
+    time: Annotated[Floats, Column("duration", required=True, range=EITHER_SIGN)]
+    """The time for the trip. Negative or unlisted means no way."""
 
 
 class Precedence(NamedTuple):
@@ -355,15 +226,9 @@ class Setups(NamedTuple):
         reference("to_part", "parts", "The part that comes next."),
         reference("to_operation", "operations", "The operation that comes next."),
     ]
-    time: Annotated[Floats, Column("duration", "The time to change over.", required=True)]
+    time: Annotated[Floats, Column("duration", required=True)]
+    """The time to change over."""
     machine: Annotated[
-        Indices,
-        Column(
-            "name",
-            "The machine that this holds for. Empty means any.",
-            key=True,
-            refers_to="machines",
-            if_empty="any",
-            absence_widens=True,
-        ),
+        Indices, Column("name", key=True, refers_to="machines", if_empty="any", absence_widens=True)
     ]
+    """The machine that this holds for. Empty means any."""
