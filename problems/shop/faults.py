@@ -22,7 +22,7 @@ MANY_ALIKE = 5
 NO_START = 'Give the date and time of time 0 as the setting "start".'
 NO_DATE_ORDER = 'Say which with the setting "date_order": day_first, month_first or year_first.'
 #: Remedies that mend all their faults at once, in whichever tables those are.
-COMMON_REMEDIES = {NO_START, NO_DATE_ORDER}
+COMMON_REMEDIES = (NO_START, NO_DATE_ORDER)
 SENTENCE = re.compile(r'(?:"[^"]*"|.)+?(?:[.?](?= [A-Z])|$)', re.DOTALL)
 VALUE = re.compile(r'"[^"]*"|-?\d[\d.,:e+-]*\d|-?\d')
 
@@ -122,6 +122,8 @@ class Faults:
         self.total = 0
         #: Whether any of them is no question, so that what was read is no valid shop.
         self.has_errors = False
+        #: The tables with an error, other than one that a setting such as `start` mends.
+        self.broken: set[str] = set()
         self.ignored: list[Ignored] = []
         #: What else to tell of the files, as sentences.
         self.notes: list[str] = []
@@ -133,6 +135,8 @@ class Faults:
     def add(self, place: Place, row: RowLabel, cause: str) -> None:
         """Add a fault once, though a column may be read several times."""
         self.has_errors = True
+        if not cause.endswith(COMMON_REMEDIES):
+            self.broken.add(place.table)
         self._keep(Fault(place, row, cause))
 
     def _keep(self, fault: Fault) -> None:
@@ -232,7 +236,7 @@ def _told_as_one(group: Sequence[Fault], sentences: Mapping[Fault, list[str]]) -
     ]
     words = [each for each in advice if not each.endswith("?")]
     words += [f"{', '.join(filter(None, where))}: {cause}", *(a for a in advice if a.endswith("?"))]
-    if COMMON_REMEDIES.intersection(advice):
+    if set(advice).intersection(COMMON_REMEDIES):
         places = (fault.place for fault in group if fault.place != first.place)
         others = [str(place._replace(file="") if place.within else place) for place in places]
     else:

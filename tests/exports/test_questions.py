@@ -466,6 +466,14 @@ def test_such_a_shop_is_asked_about_once_a_user_has_edited_it(tmp_path):
     assert "h:mm or mm:ss" in faults_of(write_folder(tmp_path / "shop", tables))[0]
 
 
+def test_progress_is_asked_about_while_the_kind_and_the_start_are_missing():
+    progress = [["part", "operation", "done"], ["A", 10, 2], ["A", 20, 5]]
+    tables = with_column("parts", "due", "2027-01-08", progress=progress)
+    del tables["settings"]
+    faults = "".join(faults_of(records(tables)))
+    assert all(f'"{name}"' in faults for name in ("kind", "start", "progress_gaps"))
+
+
 @pytest.mark.slow
 def test_a_first_export_takes_two_rounds(tmp_path):
     orders = [["Order", "Item", "Qty", "Due date", "Prio", "Status", "Customer"]]

@@ -112,6 +112,9 @@ def _build(
     shop, index = _assemble(settings, readers)
     if settings.kind in ("", "scheduling"):
         ask_about_capacity(shop, readers)
+    has_routes = faults.broken.isdisjoint(("parts", "operations", "precedence", "progress"))
+    if faults.has_errors and has_routes and not omitted["parts"]:
+        with_progress(shop, readers["progress"], index)  # Its questions need not wait a round.
     faults.raise_errors()
     assert kind is not None
     left_readers = readers

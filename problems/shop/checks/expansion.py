@@ -61,17 +61,19 @@ def for_each_machine(
     rows, machines = np.flatnonzero(valid), list[Indices]()
     width, named_centers = np.ones((2, reader.size), np.int64)
     for label, names in columns.items():
-        alone = ["" if name in centers else name for name in names]
+        alone = ["" if name in centers else name for name in names] if centers else names
         found = reader.lookup(label, alone, index.machines, "machines", remedy).tolist()
-        pairs = zip(names, found, strict=True)
-        first, options = concatenated([centers.get(n) or [m] * (m >= 0 or not n) for n, m in pairs])
-        counts = np.diff(first)
+        by_name = dict(zip(names, found, strict=True))
+        lists = [centers.get(name) or [m] * (m >= 0 or not name) for name, m in by_name.items()]
+        first, options = concatenated(lists)
+        named = np.fromiter(map(index_of(by_name).get, names), np.int32, len(names))
+        counts = np.diff(first)[named]
         check_expanded_size(reader, counts[rows].sum())
         machines = [np.repeat(each, counts[rows]) for each in machines]
-        machines.append(options[entries_of(first, rows)[1]])
+        machines.append(options[entries_of(first, named[rows])[1]])
         rows = np.repeat(rows, counts[rows])
         width *= counts
-        named_centers += np.array([name in centers for name in names], bool)
+        named_centers += np.array([name in centers for name in by_name], bool)[named]
     rank = (width * (len(columns) + 1) + named_centers)[rows]
     by = [*(key[rows] for key in keys), *machines]
     variants = np.zeros_like(rank) if variant is None else variant[rows]
