@@ -45,10 +45,10 @@ def check(
     force: options.Force = False,
 ) -> None:
     """List all the faults of a shop, or show how it was understood."""
+    from islands.analysis.overview import overview
     from islands.runs.download import downloaded
     from problems.shop.faults import Faults, ShopWarning
     from problems.shop.formats.columns_file import save_columns
-    from problems.shop.overview import overview
     from problems.shop.reader import read_with_diagnostics
 
     noted, settings = Faults(), options.settings_from(sets, columns)

@@ -17,14 +17,17 @@ from problems.errors import counted
 from problems.shop.clock import Clock
 from problems.shop.column import Cells
 from problems.shop.schema import FORMAT_VERSION
-from problems.shop.schema.cell import Crew, Holds, Overtime, Rosters
 from problems.shop.schema.real_shop import (
     Baseline,
     Changeovers,
+    Crew,
     Downtime,
+    Holds,
+    Overtime,
     Pins,
     Progress,
     Resources,
+    Rosters,
     Shifts,
 )
 from problems.shop.schema.settings import Settings

@@ -7,12 +7,12 @@ import random
 
 import pytest
 
+from islands.analysis.overview import overview
 from problems.catalog import kind_named
 from problems.errors import InputError
 from problems.examples.starter_shop import starter_shop
 from problems.kind import Plan
 from problems.plans.reader import read_plans
-from problems.shop.overview import overview
 from problems.shop.reader import read_shop
 from problems.shop.writer import shop_document, shop_to_json
 from tests.shop.samples import grids, records, textbook_shop, write_folder, write_xlsx

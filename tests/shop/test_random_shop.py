@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from islands.analysis.overview import overview
 from problems.catalog import KINDS, kind_named
 from problems.errors import InputError
 from problems.examples.random_shop import random_shop
 from problems.shop.model import shop_tables
-from problems.shop.overview import overview
 from problems.shop.writer import shop_to_json
 
 pytestmark = pytest.mark.filterwarnings("error::problems.shop.faults.ShopWarning")

@@ -2,12 +2,12 @@
 
 import pytest
 
+from islands.analysis.overview import overview
 from problems.catalog import KINDS, kind_named
 from problems.errors import InputError
 from problems.examples import example_names
 from problems.examples.starter_shop import starter_shop
 from problems.shop.model import same_shop
-from problems.shop.overview import overview
 from problems.shop.reader import read_shop
 from problems.shop.writer import save_shop, shop_document, shop_to_json
 from tests.shop.samples import records, rows_by_sheet

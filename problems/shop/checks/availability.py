@@ -15,8 +15,7 @@ from problems.shop.checks.table_reader import TableReader, strip_point_zero
 from problems.shop.clock import DAY, YEAR, seconds_into_week
 from problems.shop.faults import NO_START, quoted
 from problems.shop.model import Shop
-from problems.shop.schema.cell import Overtime, Rosters
-from problems.shop.schema.real_shop import Downtime, Resources, Shifts
+from problems.shop.schema.real_shop import Downtime, Overtime, Resources, Rosters, Shifts
 from problems.shop.schema.tables import Machines
 
 #: The furthest that a horizon may lie, so that its shifts can be listed.

@@ -27,15 +27,19 @@ from problems.shop.checks.notation import FileSettings
 from problems.shop.checks.notes import ignored_notes, table_notes
 from problems.shop.checks.omissions import remaining_tables
 from problems.shop.checks.operations import ordered_routings, read_operations
-from problems.shop.checks.precedence import read_precedence
-from problems.shop.checks.progress import with_progress
 from problems.shop.checks.questions import ask_about_capacity
-from problems.shop.checks.relations import read_changeovers, read_setups, read_transport
+from problems.shop.checks.relations import (
+    read_changeovers,
+    read_precedence,
+    read_setups,
+    read_transport,
+)
 from problems.shop.checks.remaining_work import (
     check_pins,
     read_baseline,
     read_operation_rows,
     remaining_work,
+    with_progress,
 )
 from problems.shop.checks.row_filter import without_closing_rows
 from problems.shop.checks.settings import read_settings

@@ -11,8 +11,7 @@ from problems.shop.checks.fields import NameIndex, index_of
 from problems.shop.checks.table_reader import TableReader, find_name
 from problems.shop.faults import quoted
 from problems.shop.formats.cells import BadCell, as_names
-from problems.shop.schema.cell import Crew, Needs
-from problems.shop.schema.real_shop import Resources
+from problems.shop.schema.real_shop import Crew, Needs, Resources
 
 #: The most crews that one row may stand for.
 MAX_CREWS = 1000

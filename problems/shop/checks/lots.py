@@ -13,11 +13,11 @@ from operators.arrays import Array, Floats
 from problems.shop import limits
 from problems.shop.checks.expansion import owners_of
 from problems.shop.checks.fields import NameIndex, Record, entries_of, offsets, owners, take_rows
-from problems.shop.checks.progress import step_order
+from problems.shop.checks.remaining_work import step_order
 from problems.shop.checks.table_reader import TableReader, find_name
 from problems.shop.faults import quoted
 from problems.shop.model import CAPACITY_TOLERANCE, Shop
-from problems.shop.schema.cell import Holds
+from problems.shop.schema.real_shop import Holds
 from problems.shop.schema.tables import Operations, Precedence
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from problems.plain_checks import operation_label
 from problems.shop.checks.expansion import numbered_machines
 from problems.shop.checks.fields import Index, NameIndex
-from problems.shop.checks.progress import with_progress
+from problems.shop.checks.remaining_work import with_progress
 from problems.shop.checks.table_reader import TableReader, find_name
 from problems.shop.column import Cells, row_count
 from problems.shop.faults import Faults, Place, quoted

@@ -25,11 +25,11 @@ from problems.shop.column import (
     layout_of,
 )
 from problems.shop.faults import quoted
-from problems.shop.schema.cell import Holds
 from problems.shop.schema.real_shop import (
     Baseline,
     Changeovers,
     Downtime,
+    Holds,
     Pins,
     Progress,
     Resources,
