@@ -19,7 +19,14 @@ from problems.shop.checks.notation import FileSettings, Notation
 from problems.shop.clock import Clock
 from problems.shop.column import POSITIVE
 from problems.shop.faults import Faults, RowLabel, printable, quoted
-from problems.shop.formats.cells import BadCell, as_name, is_blank, number_text, parse_number
+from problems.shop.formats.cells import (
+    BadCell,
+    as_name,
+    distinct_cells,
+    is_blank,
+    number_text,
+    parse_number,
+)
 from problems.shop.formats.headers import check_headers
 from problems.shop.formats.table import RawTable
 from problems.shop.schema import OMISSIONS
@@ -88,9 +95,11 @@ class TableReader:
         """`read` of each cell, or `fallback` and a fault where that fails. Each is read once."""
         if not (cells := self.table.columns.get(column)):
             return [read(None)] * self.size
-        if EQUAL_READ_ALIKE.issuperset(map(type, cells)):
+        once = distinct_cells(cells)
+        are_texts = {str, type(None)}.issuperset(map(type, once))  # No other cell equals a text.
+        if are_texts or EQUAL_READ_ALIKE.issuperset(map(type, cells)):
             with contextlib.suppress(BadCell):  # the loop below then finds the rows at fault
-                distinct = {cell: read(cell) for cell in dict.fromkeys(cells)}
+                distinct = {cell: read(cell) for cell in once}
                 return list(map(distinct.__getitem__, cells))
         seen: dict[str | int, Value] = {}
         values = []
@@ -195,7 +204,7 @@ class TableReader:
             return np.full(self.size, -1, np.int32)
         uses = Counter(names)
         found = {name: find_name(index, name) for name in uses}
-        positions = np.array([found[name] for name in names], np.int32)
+        positions = np.fromiter(map(found.get, names), np.int32, len(names))
         hints: dict[str, str] = {}
         for position in np.flatnonzero(positions < 0).tolist():
             if name := names[position]:
