@@ -25,7 +25,7 @@ quick: setup
 	$(LINT)
 	$(PYTEST) -m "not slow"
 
-setup: .venv/.tests .venv/.azurite
+setup: .venv/.tests .venv/.azurite .venv/.imported
 
 # Without byte-code files, every start of Ray takes seconds longer.
 unexport PYTHONDONTWRITEBYTECODE
@@ -42,6 +42,11 @@ $(BIN)/uv:
 .venv/.tests: pyproject.toml | $(BIN)/uv
 	$(INSTALL) '.[test]'
 	@touch $@ .venv/.product
+
+# Writes the byte code of all that the tests import. Otherwise each worker compiles it for itself.
+.venv/.imported: .venv/.tests
+	-$(BIN)/pytest --collect-only -qq >/dev/null
+	@touch $@
 
 # Azure's emulator, for the tests of object stores. They skip without it, so npm is optional.
 .venv/.azurite: | $(BIN)/uv

@@ -1,6 +1,6 @@
-"""What `islands solve` spends outside its search on large job shops, and the islands' memory.
+"""What `islands solve` spends outside its search on large shops, and the islands' memory.
 
-python -m benchmarks.large_shop [--operations 10000 100000 ...] [--machines 100] [--time 10]
+python -m benchmarks.large_shop [--operations 10000 100000 ...] [--orders 3000 ...] [--time 10]
 """
 
 import argparse
@@ -11,15 +11,18 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import psutil
 
+import islands
 from benchmarks.command import HEADER, Result
 
 #: The targets, which hold up to this many operations.
 TARGET_OPERATIONS, MOST_SECONDS, MOST_MEGABYTES = 100_000, 10, 1000
+MOST_SECONDS_FOR_A_WEEK = 5
 SAMPLE_SECONDS = 0.25
 
 
@@ -42,12 +45,12 @@ def job_shop_text(jobs: int, machines: int, seed: int = 1) -> str:
     return "\n".join(lines) + "\n"
 
 
-def measure(jobs: int, machines: int, seconds: float) -> Measured:
-    """Run the command on a generated job shop, with its default engine and islands."""
+def measure(shop: Path, seconds: float, engine: str = "ray") -> Measured:
+    """Run the command on a shop, with its default islands."""
     with tempfile.TemporaryDirectory() as folder:
-        shop, run = Path(folder, "shop.fjs"), Path(folder, "run")
-        shop.write_text(job_shop_text(jobs, machines))
-        words = ["solve", str(shop), "--time", str(seconds), "--seed", "1", "--out", str(run)]
+        run = Path(folder, "run")
+        words = ["solve", str(shop), "--time", str(seconds), "--engine", engine]
+        words += ["--seed", "1", "--out", str(run)]
         began, peak = time.perf_counter(), 0
         with subprocess.Popen(
             [sys.executable, "-m", "islands", *words], stdout=subprocess.DEVNULL
@@ -72,8 +75,21 @@ def _largest_island(command: int) -> int:
     return largest
 
 
-def results(jobs: int, machines: int, seconds: float) -> list[Result]:
-    wall, search, island_bytes = measure(jobs, machines, seconds)
+def week_results(orders: int, seconds: float, folder: Path) -> Iterator[Result]:
+    """A generated week with a machine for each 100 orders, on both engines."""
+    options = {"parts": orders, "machines": max(orders // 100, 5), "week": True}
+    islands.save_shop(islands.random_shop("scheduling", **options), shop := folder / "week.json")
+    measure(shop, 1, "threads")  # fills the kernel cache
+    for engine in ("threads", "ray"):
+        wall = measure(shop, seconds, engine).wall_seconds
+        measured = f"seconds outside the budget, {orders:,} orders on {engine}"
+        yield Result(measured, wall - seconds, most=MOST_SECONDS_FOR_A_WEEK)
+    shop.unlink()
+
+
+def results(jobs: int, machines: int, seconds: float, folder: Path) -> list[Result]:
+    (shop := folder / "shop.fjs").write_text(job_shop_text(jobs, machines))
+    wall, search, island_bytes = measure(shop, seconds)
     size, has_target = f"{jobs * machines:,} operations", jobs * machines <= TARGET_OPERATIONS
     return [
         Result(
@@ -93,15 +109,21 @@ def results(jobs: int, machines: int, seconds: float) -> list[Result]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--operations", type=int, nargs="+", default=[10_000, 100_000])
+    parser.add_argument("--operations", type=int, nargs="*", default=[10_000, 100_000])
+    parser.add_argument("--orders", type=int, nargs="*", default=[3000], help="of weeks")
     parser.add_argument("--machines", type=int, default=100, help="also the length of a job")
     parser.add_argument("--time", type=float, default=10, help="seconds of search")
     options = parser.parse_args()
-    measure(10, 10, 0.1)  # fills the kernel cache
     print(HEADER)
-    for operations in options.operations:
-        jobs = max(operations // options.machines, 1)
-        print(*results(jobs, options.machines, options.time), sep="\n", flush=True)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        for number, operations in enumerate(options.operations):
+            jobs = max(operations // options.machines, 1)
+            if not number:
+                results(jobs, options.machines, 1, folder)  # fills the kernel cache
+            print(*results(jobs, options.machines, options.time, folder), sep="\n", flush=True)
+        for orders in options.orders:
+            print(*week_results(orders, options.time, folder), sep="\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -4,10 +4,10 @@ Those examples are the test of the interface: what they show must keep working.
 """
 
 import inspect
+import multiprocessing
 import os
 import re
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
@@ -19,6 +19,9 @@ from islands.cli.app import build_app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+#: Each page gets a fork of one process that has imported the package, which saves a second each.
+FORKS = multiprocessing.get_context("forkserver")
+FORKS.set_forkserver_preload(["islands.cli.app", "islands.cli.summary", "islands.search.solve"])
 
 
 def blocks(page):
@@ -55,15 +58,15 @@ def test_the_commands_and_snippets_run(page, tmp_path):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     shell = "_real_shell" if page.name == "README.md" else "_shell"
     steps = [code if kind == "python" else f"{shell}({code!r})" for kind, code in blocks(page)]
-    done = subprocess.run(
-        [sys.executable, "-c", "\n".join([SHELL_BLOCK, *steps])],
-        cwd=tmp_path,
-        env={**os.environ, "PATH": path},
-        capture_output=True,
-        text=True,
-        timeout=200,
-    )
-    assert done.returncode == 0, done.stderr[-3000:]
+    setting = f"import os; os.chdir({str(tmp_path)!r}); os.environ['PATH'] = {path!r}"
+    setting += "; os.sys.path.insert(0, '')"
+    log = "os.dup2(os.open('log', os.O_WRONLY | os.O_CREAT), 1); os.dup2(1, 2); del os"
+    program = "\n".join([setting, log, SHELL_BLOCK, *steps])
+    process = FORKS.Process(target=exec, args=(program, {"__name__": "__main__"}))
+    process.start()
+    process.join(200)
+    process.kill()
+    assert process.exitcode == 0, (tmp_path / "log").read_text()[-3000:]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -113,7 +113,12 @@ def _best_plans(summary: Summary) -> None:
 
 
 def _likely_gains(summary: Summary) -> None:
-    if gains := [f"{gain:.0%} in {name}" for name, gain in summary["likely_gains"].items()]:
+    if summary["barely_begun"]:
+        say(
+            "The search had barely begun when its budget ended. A shop of this size is likely to "
+            "gain much from a run ten times as long, or from more islands."
+        )
+    elif gains := [f"{gain:.0%} in {name}" for name, gain in summary["likely_gains"].items()]:
         say(
             "The search was still improving when its budget ended. A run "
             f"{LONGER} times as long is likely to gain about {' and '.join(gains)}."

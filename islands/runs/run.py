@@ -38,6 +38,7 @@ from islands.runs.snapshots import read_snapshots
 from islands.runs.summary import (
     changes_from_start,
     gaps_to_bounds,
+    has_barely_begun,
     likely_gains,
     notes_on,
     scoring_notes,
@@ -304,6 +305,7 @@ def summarise(run: Run) -> dict[str, Any]:
         "started_from": changes_from_start(info.started_from, run.shop, plan),
         "bounds": gaps_to_bounds(run.front, run.objectives, run.bounds),
         "likely_gains": likely_gains(info, run.snapshots(), run.bounds) if was_cut_short else {},
+        "barely_begun": was_cut_short and has_barely_begun(info, run.shop),
         "contributions": contributions(run, ["island", "algorithm"]),
         "least_violating": _least_violating_plan(run),
         "notes": [*rescoring_notes(run), *scoring_notes(info, run.front), *notes],

@@ -21,6 +21,8 @@ LONGER, REPEATED_SHARE = 4, 0.6
 LEAST_GAIN, MOST_GAIN = 0.02, 0.15
 #: `ends-first` seeks the least tardiness in about this first share of its budget.
 FIRST_STAGE = 0.4
+#: With fewer evaluations for each operation, a search may not even have got past its first plans.
+FEW_EVALUATIONS = 50
 
 
 def gaps_to_bounds(
@@ -64,6 +66,13 @@ def likely_gains(
             gain = REPEATED_SHARE * (then - now) / max(abs(then), abs(now))
             gains[name] = round(float(min(gain, (now - bound) / abs(now) / 2, MOST_GAIN)), 2)
     return {name: gain for name, gain in gains.items() if gain >= LEAST_GAIN}
+
+
+def has_barely_begun(info: RunInfo, shop: Shop | None) -> bool:
+    """Whether seconds were too few for so large a shop. Its flat curve then promises nothing."""
+    if shop is None or info.own_code or info.budget.get("evaluations") or info.search_seconds < 1:
+        return False
+    return info.evaluations < FEW_EVALUATIONS * len(shop.operations.names)
 
 
 def changes_from_start(

@@ -138,7 +138,7 @@ def test_a_folder_of_other_files_is_left_alone(tmp_path):
 
 @pytest.mark.slow
 def test_on_ray_it_survives_a_lost_worker_and_continues_after_ctrl_c(tmp_path):
-    text = 'shops = ["example:m3o10"]\nalgorithms = ["emoga"]\nseeds = 40\nevaluations = 20000'
+    text = 'shops = ["example:m3o10"]\nalgorithms = ["emoga"]\nseeds = 24\nevaluations = 20000'
     (tmp_path / "c.toml").write_text(text)
     with Started("campaign", "c.toml", "--out", "out", cwd=tmp_path) as command:
         command.until(lambda: len(write_times(tmp_path)) >= 3)

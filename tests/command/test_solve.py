@@ -9,9 +9,10 @@ from typer.testing import CliRunner
 
 from islands.cli.app import build_app
 from islands.runs.folder import Folder
-from islands.runs.summary import likely_gains
+from islands.runs.summary import has_barely_begun, likely_gains
 from islands.search import stages
 from problems.problem import Objective
+from problems.shop.reader import read_shop
 from tests.commands import TIMEOUT, islands
 from tests.search.test_solve import crowded_shop
 
@@ -109,6 +110,10 @@ def test_the_summary_does_not_read_the_saved_shop_again(command, monkeypatch):
 def test_a_run_that_was_cut_short_says_what_a_longer_one_would_gain(command):
     done = command("solve", "example:m5o100", *QUICK[2:], "--algorithm=emoga", "--evaluations=3e4")
     assert "4 times as long is likely to gain about" in done.stdout
+    info = SimpleNamespace(own_code=None, search_seconds=5, evaluations=400, budget={"seconds": 5})
+    assert has_barely_begun(info, read_shop("example:m3o10"))
+    info.evaluations = 600
+    assert not has_barely_begun(info, read_shop("example:m3o10"))
 
 
 @pytest.mark.parametrize(

@@ -146,11 +146,11 @@ def test_an_island_that_is_busy_scoring_is_not_lost_and_shows_progress(caplog):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("end", [signal.SIGINT, signal.SIGKILL])
-def test_an_end_in_a_long_epoch_on_ray_loses_little(end, tmp_path):
+@pytest.mark.parametrize(("end", "engine"), [(signal.SIGINT, "ray"), (signal.SIGKILL, "threads")])
+def test_an_end_in_a_long_epoch_loses_little(end, engine, tmp_path):
     name, problem = f"{Logged.score.__code__.co_filename}:slow", Logged(tmp_path / "calls.txt")
     words = ["--algorithm", "emoga", "--islands", "2", "--evaluations", "200"]
-    words += ["--seed", "1", "--out", "run"]
+    words += ["--seed", "1", "--engine", engine, "--out", "run"]
     with commands.Started(
         "solve", name, *words, "--set", "checkpoint.interval=1", cwd=tmp_path
     ) as job:

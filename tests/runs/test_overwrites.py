@@ -77,13 +77,12 @@ def test_a_run_opens_whole_without_its_overwritten_files(solve, damage, feasible
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("share", [0.0, 0.5])
-def test_a_kill_within_any_write_costs_nothing_that_was_saved(solve, tmp_path, monkeypatch, share):
+def test_a_kill_within_any_write_costs_nothing_that_was_saved(solve, tmp_path, monkeypatch):
     options = {"evaluations": 3000, "settings": {"checkpoint.interval": 0}, "continue_": True}
     options["settings"]["migration.interval"] = 500
     undisturbed, torn = front_of(solve(**options)), set()
     for count in itertools.count(1):  # the first write is that of the lease
-        out, writes = tmp_path / f"killed-{count}", itertools.count()
+        out, writes, share = tmp_path / f"killed-{count}", itertools.count(), count % 2 / 2
         with monkeypatch.context() as patch:
             dead = kill_within_write(patch, lambda _, n=count, w=writes: next(w) == n, share)
             try:

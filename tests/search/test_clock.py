@@ -6,7 +6,7 @@ import numba
 import pytest
 
 from islands.algorithms.emoga import Emoga
-from islands.search import final_front
+from islands.search import final_front, stages
 from operators.jit import stopwatch
 
 
@@ -24,7 +24,8 @@ class SlowToLoad(Emoga):
 
 
 @pytest.mark.parametrize("engine", ["threads", pytest.param("ray", marks=pytest.mark.slow)])
-def test_all_islands_get_their_time_although_one_has_to_load(solve, engine):
+def test_all_islands_get_their_time_although_one_has_to_load(solve, engine, monkeypatch):
+    monkeypatch.setattr(stages, "LARGE_SHOP_ALTERNATIVES", 1)  # so that the engine starts early
     run = solve(algorithm=SlowToLoad, time=0.8, evaluations=None, engine=engine)
     assert 0.8 <= run.info.search_seconds < 1.5
     assert (run.history.groupby("island").size() > 3).all()
