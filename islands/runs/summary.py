@@ -62,7 +62,8 @@ def likely_gains(
         curve = (objective.sign * snapshots[name]).groupby(snapshots["search_seconds"]).min()
         then = np.interp(earlier * (FIRST_STAGE if is_staged else 1), curve.index, curve)
         now, bound = curve.iloc[-1], objective.sign * bounds.get(name, -objective.sign * np.inf)
-        if now != 0:
+        extent = np.ptp(snapshots.loc[snapshots["search_seconds"] == curve.index[-1], name])
+        if now != 0 and then - now > LEAST_GAIN * extent:  # Near 0, any gain is a large share.
             gain = REPEATED_SHARE * (then - now) / max(abs(then), abs(now))
             gains[name] = round(float(min(gain, (now - bound) / abs(now) / 2, MOST_GAIN)), 2)
     return {name: gain for name, gain in gains.items() if gain >= LEAST_GAIN}

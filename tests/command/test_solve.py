@@ -129,3 +129,5 @@ def test_the_likely_gain_follows_from_that_since_a_quarter_of_the_run(sense, val
     info = SimpleNamespace(objectives=[Objective("cost", sense)], algorithms=[], search_seconds=8)
     snapshots = pd.DataFrame({"search_seconds": [1, 2, 6, 8], "cost": values})
     assert likely_gains(info, snapshots, bounds) == gains
+    snapshots.loc[4] = 8, -1e4 if sense == "max" else 1e4  # beside so wide a front, it is nothing
+    assert not likely_gains(info, snapshots, bounds)
