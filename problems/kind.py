@@ -60,6 +60,7 @@ class Timeline(NamedTuple):
     end: Floats  # of each operation
     setup: Floats  # how long each operation's setup takes, with its changeover
     finish: Floats  # of each order
+    work: Floats  # each operation's duration; of a furnace's load, only its leader has any
 
 
 @dataclass(frozen=True)

@@ -105,7 +105,12 @@ class PlanBatch:
         edges = np.array(np.broadcast_arrays(begin, end), np.float64)
         moments, places = np.unique(edges.ravel(), return_inverse=True)
         worked = time_worked(
-            self.shop, self._alternative, self.setup_start, self._timeline, moments
+            self.shop,
+            self._alternative,
+            self.setup_start,
+            self._timeline,
+            moments,
+            self._columns.get("opened"),
         )
         first, last = places.reshape(edges.shape)
         return np.maximum(worked[:, :, last] - worked[:, :, first], 0.0)

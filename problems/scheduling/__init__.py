@@ -90,11 +90,15 @@ class Scheduling(Kind):
 
     def timeline(self, shop: Shop, plans: Sequence[Plan]) -> Timeline:
         schedules = [checked_schedule(shop, plan) for plan in plans]
-        return Timeline(
-            np.array([[each.end for each in schedule.operations] for schedule in schedules]),
-            np.array([[each.setup for each in schedule.operations] for schedule in schedules]),
-            np.array([schedule.completion for schedule in schedules]),
-        )
+        times = [
+            [
+                (o.end, 0.0, 0.0) if o.leader else (o.end, o.setup, o.duration)
+                for o in each.operations
+            ]
+            for each in schedules
+        ]
+        end, setup, work = np.moveaxis(np.array(times), 2, 0)
+        return Timeline(end, setup, np.array([each.completion for each in schedules]), work)
 
     def schedule_facts(self, shop: Shop, plan: Plan) -> dict[str, Any]:
         from problems.scheduling.analysis import schedule_facts

@@ -1,13 +1,13 @@
 """What a user's extras see of a batch of schedules: ends, setups, finishes and working time."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
-from operators.arrays import Array, Counts, Floats
+from operators.arrays import Array, Counts, Flags, Floats
 from operators.jit import kernel
-from problems.calendars import Calendar, Elapsed
+from problems.calendars import Calendar, Elapsed, merged
 from problems.kind import Timeline
 from problems.scheduling.model import SchedulingData
 from problems.scheduling.requirements import requirements
@@ -19,7 +19,8 @@ def timeline_of(data: SchedulingData, times: Array) -> Timeline:
     """From the TIMES that the decoder gives."""
     done = times["end"] + data.alternatives["wait"][times["alternative"]]
     finish = np.maximum.reduceat(done, data.parts["first_operation"].astype(np.int64), axis=1)
-    return Timeline(times["end"].copy(), _setups(data, times), finish)
+    work = data.alternatives["duration"][times["alternative"]]
+    return Timeline(times["end"].copy(), _setups(data, times), finish, work)
 
 
 @kernel
@@ -35,12 +36,33 @@ def _setups(data: SchedulingData, times: Array) -> Floats:
 
 
 def time_worked(
-    shop: Shop, alternative: Counts, setup_start: Floats, timeline: Timeline, moments: Floats
+    shop: Shop,
+    alternative: Counts,
+    setup_start: Floats,
+    timeline: Timeline,
+    moments: Floats,
+    overtime: Flags | None,
 ) -> Floats:
     """By plan, machine and moment, the time at work or in setup until then. `moments` is sorted.
 
-    In a calendar's open time each setup and each operation is one unbroken interval.
+    In a calendar's open time each setup and each operation is one unbroken interval. `overtime` has
+    the optional shifts that each plan opens, which give each plan calendars of its own.
     """
+    if overtime is not None and len(overtime) > 1:
+        plans = zip(alternative[:, None], setup_start[:, None], overtime[:, None], strict=True)
+        return np.concatenate(
+            [
+                time_worked(
+                    shop,
+                    chosen,
+                    begins,
+                    Timeline(*(each[[row]] for each in timeline)),
+                    moments,
+                    own,
+                )
+                for row, (chosen, begins, own) in enumerate(plans)
+            ]
+        )
     (calendars, of_work, of_setup), machine = (
         _calendars(shop),
         shop.alternatives.machine[alternative],
@@ -48,8 +70,11 @@ def time_worked(
     shape = len(alternative), len(shop.machines.names), len(moments) + 1
     cells = (np.arange(shape[0])[:, None] * shape[1] + machine) * shape[2]
     until = 2.0 ** np.frexp(timeline.end.max(initial=1.0))[1]
-    duration, worked = shop.durations()[alternative], np.zeros(shape)[..., 1:]
+    duration, worked = timeline.work, np.zeros(shape)[..., 1:]
     for number, calendar in enumerate(calendars):
+        if overtime is not None:
+            shut = [(begin, end) for begin, end, at in calendar.optional if not overtime[0, at]]
+            calendar = calendar._replace(closings=merged([*calendar.closings, *shut]))
         opened = _elapsed(shop)(calendar, until).until
         works = (of_work[alternative] == number) & (machine >= 0)
         sets_up = (of_setup[alternative] == number) & (machine >= 0) & (timeline.setup > 0)
@@ -79,4 +104,4 @@ def _calendars(shop: Shop) -> tuple[list[Calendar], Counts, Counts]:
 
 @once_per_shop
 def _elapsed(shop: Shop) -> Callable[[Calendar, float], Elapsed]:
-    return cache(Calendar.elapsed)
+    return lru_cache(1024)(Calendar.elapsed)

@@ -12,6 +12,7 @@ from operators.streams import new_stream
 from problems.catalog import kind_named
 from problems.scheduling.analysis import Analysis, busy_times
 from problems.scheduling.checker import checked_schedule
+from tests.cells.test_rules import case
 from tests.loading.shops import all_plans
 
 QUICK = {"engine": "threads", "islands": 1, "seed": 1}
@@ -162,7 +163,7 @@ def test_a_constraint_that_binds_is_met_by_the_annealing():
     assert bound.lead_time < 1.05 * free.lead_time
 
 
-@pytest.mark.parametrize("name", ["week-30", "friday"])
+@pytest.mark.parametrize("name", ["week-30", "friday", "cell"])
 def test_extras_see_the_times_that_the_checker_finds(name):
     seen = []
     spy = islands.ExtraObjective("spied", lambda plans: seen.append(plans) or plans.end.max(1))
@@ -174,7 +175,7 @@ def test_extras_see_the_times_that_the_checker_finds(name):
     assert batch.end[0] == pytest.approx([each.end for each in schedule.operations])
     assert batch.setup[0] == pytest.approx([each.setup for each in schedule.operations])
     assert batch.finish[0] == pytest.approx(schedule.completion)
-    assert (batch.end > batch.start + batch.duration + 1).any()
+    assert (batch.end > batch.start + batch.duration + 1).any() or name == "cell"
     hours = np.arange(0, batch.end.max() + 60, 60, float)
     worked = batch.working_time(hours[:-1], hours[1:])[0]
     assert worked.sum(axis=1) == pytest.approx(busy_times(schedule))
@@ -192,3 +193,15 @@ def test_evaluate_and_exact_do_not_vouch_for_a_constraint_that_they_have_not_che
     checked = islands.evaluate("run", exact.plan(), extras=[SPARE_M1, ENERGY])
     assert [each.limit for each in checked.breaches] == ["on_m1"] and checked.values["energy"] > 0
     assert islands.evaluate("run", run.plan(), extras=[SPARE_M1]).feasible is True
+
+
+def test_a_machine_works_in_an_optional_shift_only_if_the_plan_opens_it():
+    def weekend(plans):
+        saturday = plans.shop.clock.units(plans.shop.clock.start.date()) + 1440 * (
+            5 - plans.shop.clock.start.weekday()
+        )
+        return plans.working_time(saturday, saturday + 2880).sum(axis=1)
+
+    extras = [islands.ExtraObjective("weekend", weekend)]
+    front = islands.solve(case("saturday"), extras=extras, evaluations=3000, **QUICK).front
+    assert sorted(zip(front.overtime > 0, front.weekend > 0, strict=True)) == [(0, 0), (1, 1)]
