@@ -145,6 +145,13 @@ class WindowAnnealing(ABC):
     ) -> Annealed:
         """Search an arranged genome at one temperature, for at most `moves` moves."""
 
+    def restart(self, genome: Genomes, moves: int, stream: Stream) -> Annealed | None:
+        """The better of a plan and a new one, if building that anew promises more than annealing.
+
+        It takes at most `moves` moves, and at most a few seconds.
+        """
+        return None
+
     def splice(
         self, genome: Genomes, results: Sequence[tuple[slice, Genomes]], cooled: float
     ) -> Genomes:

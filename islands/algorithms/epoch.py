@@ -12,7 +12,7 @@ from operators.plans import Genomes, Plans
 from operators.streams import random_bits, uniforms
 from problems.custom.scorer import Scorer, without_slack
 from problems.custom.variation import move_at_random
-from problems.problem import Cooling, Improvement, Problem
+from problems.problem import Annealed, Cooling, Improvement, Problem
 
 #: An evaluation budget that no run reaches.
 UNLIMITED = 2**62
@@ -303,6 +303,10 @@ class Epoch:
         result = search.annealing.anneal(
             plan.genomes, memory, window, cooling, moves, self.stream, self.halt
         )
+        return self.score_annealed(result)
+
+    def score_annealed(self, result: Annealed) -> Plans:
+        """Count an annealing's moves, score what it found, and return its last plan."""
         self.evaluations += result.moves
         self.energy = result.energy
         return self.score(result.genomes).take([0])

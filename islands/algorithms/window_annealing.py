@@ -28,6 +28,8 @@ MEMORY = "memory"  # (any,) the annealing's, on an island
 COOLING_RATIO, SHORTEST_COOLING = 16, 2000
 #: The most estimated nanoseconds per item of a step, for an island that has the whole plan.
 SOLO_NS = 1.25e4
+#: Between these shares of a cooling, such an island restarts, if the annealing advises that.
+RESTARTS = 0.1, 0.75
 
 
 class WindowedAnnealing(Algorithm):
@@ -80,7 +82,12 @@ class WindowedAnnealing(Algorithm):
             longest = int(SOLO_NS / self.cost() * self._items)
             window, moves = slice(0, self._items), min(moves, longest)
         pair = 2 * (window.stop - window.start)  # with it, the step reaches the epoch's end
-        epoch.shared = epoch.anneal(plan, state[MEMORY], window, cooling, moves + pair)
+        spare = min(int((RESTARTS[1] - cooling.cooled) * cooling.moves), epoch.remaining // 2)
+        may_restart = cooling.cooled >= RESTARTS[0] and spare > pair == 2 * self._items
+        if may_restart and (result := self._annealing.restart(plan.genomes, spare, epoch.stream)):
+            epoch.shared = epoch.score_annealed(result)
+        else:
+            epoch.shared = epoch.anneal(plan, state[MEMORY], window, cooling, moves + pair)
         if epoch.shared.violation[0] and not len(epoch.guide.window):
             # It has broken a user's constraint, of which only the local search knows.
             epoch.shared = epoch.improve(plan, np.ones((1, 1)), self._search.effort)

@@ -28,8 +28,9 @@ from problems.scheduling.local_search.activity_list.annealer import (
     Stage,
     extent_of,
 )
+from problems.scheduling.local_search.activity_list.rolling_horizon import rolling_horizon
 from problems.scheduling.local_search.best import new_best
-from problems.scheduling.model import SUM_OF_ENDS, VIOLATION, SchedulingData
+from problems.scheduling.model import LATE_PARTS, SUM_OF_ENDS, TARDINESS, VIOLATION, SchedulingData
 from problems.scheduling.routes import joined_ranges
 
 #: In operations for each machine of a section: the least length of a window, and a buffer's.
@@ -42,6 +43,8 @@ IDLE_TIMES = 10
 TURN_SWEEPS = 4
 #: The splicing tries so many of the results for one window.
 SPLICED_RESULTS = 3
+#: With less of a backlog than this, there may well be a schedule with none.
+TINY_BACKLOG = 0.0015
 
 
 class ListWindows(WindowAnnealing):
@@ -114,6 +117,19 @@ class ListWindows(WindowAnnealing):
             if spent >= moves or halted(halt):
                 break
         return Annealed(Genomes.join([genome, found.genome]), self._energy(genome, stage), spent)
+
+    def restart(self, genome: Genomes, moves: int, stream: Stream) -> Annealed | None:
+        """With a tiny backlog, a rolling horizon finds a schedule with no late part sooner."""
+        totals = decode(self._data, genome, keep=False)[0][0]
+        backlog = self._annealer.backlog(self._weights, totals)
+        if backlog >= TINY_BACKLOG or not self._weights[[TARDINESS, LATE_PARTS]].any():
+            return None
+        new, spent = rolling_horizon(self._data, self._weights, moves, stream)
+        energy, _, better = min(
+            (self._energy(each, Stage(0.0, 0.0, backlog)), turn, each)
+            for turn, each in enumerate((genome, new))
+        )
+        return Annealed(Genomes.join([better, new]), energy, spent)
 
     def splice(
         self, genome: Genomes, results: Sequence[tuple[slice, Genomes]], cooled: float

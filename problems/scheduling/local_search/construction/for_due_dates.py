@@ -44,6 +44,10 @@ class Attempt(NamedTuple):
 
 def construct(data: SchedulingData, weights: Floats, stream: Stream) -> Genomes:
     """The best schedule of many rules, for a weight vector over a schedule's totals."""
+    return best_attempt(data, weights, stream).genome
+
+
+def best_attempt(data: SchedulingData, weights: Floats, stream: Stream) -> Attempt:
     schedule, queues, count = new_schedule(data)[0], new_queues(data), len(data.operations) - 1
     affordable = CONSTRUCTION_NANOSECONDS / (count * 6 * placing_cost(data))
     rounds = max(int(min(affordable, count, 200)), 2)
@@ -75,7 +79,17 @@ def construct(data: SchedulingData, weights: Floats, stream: Stream) -> Genomes:
     for number in range(1, rounds):
         new = drawn() if number < rounds // 4 else refined(best)
         best = new if new.rank < best.rank else best
-    return best.genome
+    return best
+
+
+def dispatched_again(data: SchedulingData, model: Attempt, genome: Genomes, kept: int) -> Genomes:
+    """The beginning of an activity list, and the rest by the rule of an attempt."""
+    choices, order = genome.choices.copy(), genome.order.copy()
+    rule = Rule(*model.factors.tolist())._replace(kept=float(kept))
+    dispatch(
+        data, new_schedule(data)[0], new_queues(data), rule, model.targets, choices[0], order[0]
+    )
+    return Genomes(choices, order)
 
 
 def log_uniform(low: float, high: float, stream: Stream) -> float:

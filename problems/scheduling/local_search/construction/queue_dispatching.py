@@ -38,6 +38,7 @@ class Rule(NamedTuple):
     enough_work: float = 0.0  # a time; above 0, the rule keeps the machines and looks ahead
     starvation: float = 0.0  # on the time by which the next queue's work falls short of that
     load_left: float = 0.0  # on that of the next machine
+    kept: float = 0.0  # so many positions of the given list stay, with their machines
 
 
 class Queues(NamedTuple):
@@ -98,12 +99,13 @@ def dispatch(
             _enqueue(data, queues, rule, choices, operation)
     position = signed(0)
     while position < len(order):
-        operation = _next_operation(data, schedule, queues, rule)
-        if operation < 0:
-            continue
-        order[position] = operation
-        if not rule.enough_work:
-            choices[operation] = best_choice(data, schedule, unsigned(operation), rule.work)
+        operation = signed(order[position])
+        if position >= rule.kept:
+            operation = order[position] = _next_operation(data, schedule, queues, rule)
+            if operation < 0:
+                continue
+            if not rule.enough_work:
+                choices[operation] = best_choice(data, schedule, unsigned(operation), rule.work)
         generate(data, schedule, choices, order, position, position + 1)
         position += 1
         _release_successors(data, schedule, queues, rule, choices, operation)
