@@ -154,10 +154,10 @@ class Annealer:
         energy[TARDINESS] += 0.05 * weights[LATE_PARTS] / data.typical_time / data.mean_weight
         energy[TARDINESS] *= 1 - 0.95 * stage.guidance
         energy[SUM_OF_ENDS] = END_WEIGHT * (1 + 4 * stage.overload) * per_time
-        # In an overloaded shop, work that is saved helps all the late parts behind it. One move
+        energy[[TOTAL_WORKLOAD, SETUP_TIME]] += WORK_WEIGHT * per_time
+        # In an overloaded shop, a setup that is saved helps all the late parts behind it. One move
         # seldom shows that, since it takes several to gain a whole shift.
-        work = WORK_WEIGHT * per_time + OVERLOADED_WORK_WEIGHT * stage.overload * lateness
-        energy[[TOTAL_WORKLOAD, SETUP_TIME]] += work
+        energy[SETUP_TIME] += OVERLOADED_WORK_WEIGHT * stage.overload * lateness
         return Energy(
             weights=energy,
             open_lateness=np.zeros(len(data.parts)),
