@@ -102,7 +102,7 @@ def plain_queue_dispatching(shop, urgency, rule):
 def test_dispatching_from_queues_equals_its_plain_twin(seed):
     shop, rule = (
         classic_shop(8, 5, seed),
-        Rule(1.0, 0.0, 0.0, 30.0, 0.0, 0.0, 1.0, 2.0, 150.0, 1.5, 0.1),
+        Rule(1.0, 0.0, 0.0, 30.0, 0.0, 1.0, 2.0, 150.0, 1.5, 0.1),
     )
     data, targets = scheduling_data(shop), 1e4 + 300 * np.random.default_rng(seed).random(8)
     choices, order = np.zeros(40, np.int16), np.arange(40, dtype=np.int32)

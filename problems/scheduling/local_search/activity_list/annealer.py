@@ -38,7 +38,7 @@ from problems.shop.clock import WEEK
 SMALL_BACKLOG, LARGE_BACKLOG = 0.04, 0.7
 #: A cooling begins at a temperature of the backlog, times its moves for each operation over this
 #: number. That factor has these limits. The temperature falls to this share of the first.
-SWEEPS_PER_HEAT, HEAT_FACTORS, COOLING = 3200, (0.15, 1.25), 0.1
+SWEEPS_PER_HEAT, HEAT_FACTORS, COOLING = 1600, (0.3, 2.5), 0.1
 #: The first temperature is at least so many over the number of operations, within these limits,
 #: and at most the last.
 LEAST_HEAT, LEAST_HEATS, MOST_HEAT = 70.0, (0.05, 0.6), 3.0

@@ -30,8 +30,8 @@ from problems.scheduling.schedule import new_schedule
 CONSTRUCTION_NANOSECONDS = 1e8
 #: The rules scan at most about so many entries of queues in all, which takes two seconds.
 MOST_SCANNED = 6e7
-#: The ranges from which the first seven factors of a `Rule` are drawn.
-LEAST, MOST = (1, 0.02, 0.5, 2, 0.05, 0.01, 0.1), (5, 3, 30, 100, 3, 3, 2)
+#: The ranges from which the first six factors of a `Rule` are drawn.
+LEAST, MOST = (1, 0.1, 0.5, 2, 0.05, 0.3), (5, 25, 30, 100, 3, 2)
 
 
 class Attempt(NamedTuple):

@@ -32,7 +32,6 @@ class Rule(NamedTuple):
     setup: float
     idle: float  # on the time until the operation arrives
     work: float  # in the choice of a machine: on setup and duration, against the end
-    work_left: float = 0.0  # the share of its part's later work that counts as processing time
     haste: float = 1.0  # what leads to a pin goes first from this share of its time before it
     duration: float = 0.0
     enough_work: float = 0.0  # a time; above 0, the rule keeps the machines and looks ahead
@@ -129,8 +128,7 @@ def _set_priorities(
             successor = data.successors[arc].operation
             latest = min(latest, queues.latest[successor])
             leads_to_pin |= data.operations[successor].pinned or queues.bias[successor] == -np.inf
-        later = (targets[entry.part] - latest) / rule.stretch if rule.work_left else 0.0
-        ratio = (part.weight + 0.01) / ((work + rule.work_left * later) / data.typical_time + 0.1)
+        ratio = (part.weight + 0.01) / (work / data.typical_time + 0.1)
         bias = rule.duration * work - rule.urgency * data.typical_time * logarithm(ratio)
         bias = -np.inf if leads_to_pin else bias
         latest -= rule.stretch * work + wait
