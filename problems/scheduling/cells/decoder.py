@@ -1,6 +1,6 @@
 """The serial scheme for a cell. Each rule tightens an operation's `Inflow`, or moves its slot on.
 
-trip          It goes to the end of a vehicle's route, after the empty drive to its pickup.
+trip          It takes the first gap in a vehicle's route that also holds its empty drives.
 hold          A lot takes its unit for good, and its last step gives it back. The activity list
               puts off a lot that finds none. A deadlock is a violation.
 load          A lot joins its furnace's last load if that delays nothing. A load also waits for
@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operators.arrays import Array, Choices, Counts, Indices
+from operators.arrays import Array, Choices, Counts, Floats, Indices
 from operators.jit import inline, noalloc_kernel
 from problems.scheduling.cells.model import Cell
 from problems.scheduling.decoder import (
@@ -44,11 +44,14 @@ from problems.shop.model import CAPACITY_TOLERANCE
 #: One operation may have its feeder put off so often, and a list may be placed so many times over.
 MAX_RETRIES, MAX_PASSES = 12, 40
 #: The state is saved after one task for each so many of its words.
-WORDS_PER_TASK = 48
+WORDS_PER_TASK = 24
+#: So many of the latest gaps in the vehicles' routes are remembered.
+GAPS_PER_VEHICLE = 2
 
 #: The trip to an operation. `cause` is the task that it waited for last, or -1.
 TRIP_TIMES = record(start="f8", arrival="f8", vehicle="i4", cause="i4")
-VEHICLE = record(free="f8", place="i4", last="i4")
+#: A vehicle is idle at `place` after the trip `last`, and must be at `pickup` by `until`.
+GAP = record(free="f8", until="f8", place="i4", pickup="i4", vehicle="i4", last="i4")
 #: A furnace's last load. It has waited for the lots in the list up to the position `gathered`.
 LOAD = record(share="f8", duration="f8", setup="f8", key="u4", leader="u4", gathered="i8")
 #: `not_before` is the start to which a longest wait has put an operation off.
@@ -61,7 +64,8 @@ class CellSchedule(NamedTuple):
     trips: Array  # (operations,) of TRIP_TIMES
     delays: Array  # (operations,) of DELAY
     position: Indices  # each task's, in the list
-    vehicles: Array  # of VEHICLE; this and the next two are views of `own_state`
+    #: Of GAP: the open end of each vehicle's route, and then the latest gaps within routes.
+    gaps: Array  # this and the next two are views of `own_state`
     loads: Array  # of LOAD, by machine
     next_absence: Counts  # by resource, the first that is not yet in its profile
     chosen: Array  # room for two amended alternatives
@@ -78,8 +82,8 @@ def new_cell_schedule(
 ) -> tuple[SchedulingData, Schedule, CellSchedule]:
     """The data comes back with calendars of its own, since opening a shift changes them."""
     (schedule, saved), count, tasks = new_schedule(data), len(data.operations) - 1, cell.first_join
-    own_state, (vehicles, loads, next_absence) = views(
-        (VEHICLE, cell.vehicles),
+    own_state, (gaps, loads, next_absence) = views(
+        (GAP, cell.vehicles * (1 + GAPS_PER_VEHICLE)),
         (LOAD, len(data.machines) * (cell.first_shift > cell.first_join)),
         (np.dtype(np.int64), len(cell.first_absence)),
     )
@@ -90,7 +94,7 @@ def new_cell_schedule(
         trips=np.zeros(count, TRIP_TIMES),
         delays=np.zeros(count, DELAY),
         position=np.zeros(tasks, np.int32),
-        vehicles=vehicles,
+        gaps=gaps,
         loads=loads,
         next_absence=next_absence,
         chosen=np.zeros(2, ALTERNATIVE),
@@ -243,7 +247,8 @@ def _clear(
     for word in range(len(own.own_state)):
         own.own_state[word] = 0
     for number in range(cell.vehicles):
-        own.vehicles[number].place, own.vehicles[number].last = cell.station, -1
+        gap = own.gaps[number]
+        gap.until, gap.place, gap.vehicle, gap.last = np.inf, cell.station, number, -1
     for resource in range(len(cell.first_absence)):
         own.next_absence[resource] = cell.first_absence[resource]
     for operation in range(len(own.delays) * cell.has_waits):
@@ -308,24 +313,39 @@ def _carry(
         return
     trip.start, trip.cause, way = ready, source, cell.ways[origin, target]
     if cell.vehicles:
-        gene, least, latest = choices[len(own.trips) + operation], np.inf, -np.inf
-        trip.vehicle = max(gene - 1, 0)
-        for number in range(trip.vehicle, gene or cell.vehicles):
-            there = own.vehicles[number].free + cell.ways[own.vehicles[number].place, origin]
-            leaves = max(there, ready)
-            if leaves < least or (leaves == least and there > latest):
-                trip.vehicle, least, latest = number, leaves, there
-        vehicle = own.vehicles[trip.vehicle]
-        if least == np.inf:
-            schedule.totals[VIOLATION] += 1.0
-        elif least > ready:
-            trip.start, trip.cause = least, vehicle.last
-        vehicle.free = trip.start + (way if way < np.inf else 0.0)
-        vehicle.place, vehicle.last = target, len(own.trips) + operation
+        gene = choices[len(own.trips) + operation]
+        _dispatch(cell.ways, own.gaps, gene, trip, origin, target, len(own.trips) + operation)
+        schedule.totals[VIOLATION] += trip.vehicle < 0
     if way < np.inf:
         trip.arrival = trip.start + way
     elif source < 0:  # The timing rule counts the others.
         schedule.totals[VIOLATION] += 1.0
+
+
+@noalloc_kernel
+def _dispatch(
+    ways: Floats, gaps: Array, gene: int, trip: Record, origin: int, target: int, task: int
+) -> None:
+    """Put a trip into the gap in which it can leave first. Of equals, it leaves the least unused."""
+    way, ready = ways[origin, target] if ways[origin, target] < np.inf else 0.0, trip.start
+    best, oldest, least, latest = -1, len(gaps) - 1, np.inf, -np.inf
+    for number in range(len(gaps)):
+        gap = gaps[number]
+        oldest = number if gap.until < gaps[oldest].until else oldest
+        if gap.until > ready and (gene == 0 or gene == gap.vehicle + 1):
+            there = gap.free + ways[gap.place, origin]
+            leaves = max(there, ready)
+            fits = gap.until == np.inf or leaves + way + ways[target, gap.pickup] <= gap.until
+            if fits and leaves < np.inf and (leaves < least or (leaves == least and there > latest)):
+                best, least, latest = number, leaves, there
+    if best < 0:
+        return
+    gap = gaps[best]
+    trip.start, trip.vehicle, trip.cause = least, gap.vehicle, gap.last if least > ready else trip.cause
+    if least > latest and oldest != best and least > gaps[oldest].until:
+        gaps[oldest] = gap
+        gaps[oldest].until, gaps[oldest].pickup = least, origin
+    gap.free, gap.place, gap.last = least + way, target, task
 
 
 @inline
@@ -576,7 +596,7 @@ def _share_times(data: SchedulingData, schedule: Schedule, alternative: int, lea
     count_change(data, schedule, chosen)
 
 
-@noalloc_kernel
+@inline
 def _gather(
     data: SchedulingData,
     cell: Cell,

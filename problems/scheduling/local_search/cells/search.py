@@ -59,9 +59,9 @@ class CellAnnealing(LocalSearch, Sampler):
         """`objective_columns` has the index in `OBJECTIVES` of each of the problem's objectives."""
         self._data, self._cell, self._objective_columns = data, cell, objective_columns
         tasks, count = cell.first_join, len(data.operations) - 1
-        per_task = 20 + 15 * bool(len(data.needs)) + 10 * cell.has_calendars
-        self.move_cost = 300.0 + per_task * tasks * (1 + 3 * cell.has_waits)
-        self.effort = int(min(MAX_SEARCH_NANOSECONDS / self.move_cost, 200 * count)) + 8
+        per_task = 30 + 15 * bool(len(data.needs)) + 10 * cell.has_calendars
+        self.move_cost = 600.0 + per_task * tasks * (1 + 3 * cell.has_waits)
+        self.effort = int(min(MAX_SEARCH_NANOSECONDS / self.move_cost, 2000 * count)) + 8
         self.sampler, self.replica_moves = self, REPLICA_SWEEPS * tasks
 
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
