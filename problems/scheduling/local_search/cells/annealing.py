@@ -87,7 +87,7 @@ def anneal(
         if first == count:
             continue
         last_mark = before_load(cell, trial.order, first) // own.stride * (not cell.has_waits)
-        mark, valid_mark = min(valid_mark, last_mark), last_mark
+        mark, valid_mark = min(valid_mark, last_mark), max(valid_mark, last_mark)
         most = violation + 0.2 * exponential(stream) if violation else 0.0
         is_taken = timetable(
             data, cell, schedule, own, trial.choices, trial.order, mark, last_mark, most
@@ -105,6 +105,7 @@ def anneal(
                     )
             if is_taken:
                 energy, cost, violation = new_energy, new_cost, totals[VIOLATION]
+                valid_mark = last_mark
                 copy_vector(trial.choices, now.choices)
                 copy_vector(trial.order, now.order)
                 for position in range(first, count):

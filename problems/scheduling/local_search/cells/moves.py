@@ -165,9 +165,10 @@ def reorder(
 def _choice_on(data: SchedulingData, operation: int, machine: int, stream: Stream) -> int:
     """One of an operation's alternatives on a machine, most often a fast one, or -1."""
     first, best, least = signed(data.operations[operation].first_alternative), -1, np.inf
+    noise = 0.3 * uniform(stream)
     for alternative in range(first, signed(data.operations[operation + 1].first_alternative)):
         chosen = data.alternatives[alternative]
-        time = chosen.duration * (4 + uniform(stream)) if chosen.machine == machine else np.inf
+        time = (chosen.duration + 1e-9) * (1 + noise * uniform(stream)) if chosen.machine == machine else np.inf
         if time < least:
             best, least = alternative - first, time
     return best
@@ -184,10 +185,13 @@ def reassign(
         now.choices[operation],
     )
     choice = (old + 1 + random_below(stream, size - 1)) % size
-    for _ in range(random_below(stream, min(size, 5))):  # a tournament for the time
+    for _ in range(random_below(stream, min(size, 3))):  # a tournament for the time
         other = (old + 1 + random_below(stream, size - 1)) % size
         if data.alternatives[first + other].duration < data.alternatives[first + choice].duration:
             choice = other
+    if len(data.needs):  # On that machine, it most often takes a fast crew.
+        other = _choice_on(data, operation, signed(data.alternatives[first + choice].machine), stream)
+        choice = choice if other == old else other
     trial.choices[operation] = choice
     machine, was = signed(data.alternatives[first + choice].machine), _line(data, now, operation)
     low = high = signed(now.position[operation])

@@ -1,6 +1,6 @@
 """The annealing of a cell as a `LocalSearch`, and as population annealing's `Sampler`.
 
-The temperature follows a share of accepted trials, so it needs no scale for any objective.
+But for the makespan alone, the temperature follows a share of accepted trials, which needs no scale.
 """
 
 import math
@@ -38,13 +38,16 @@ from problems.scheduling.model import (
 
 #: The shares of the worse trials that are accepted when a whole budget begins, and when it ends.
 FIRST_ACCEPTANCE, LAST_ACCEPTANCE = 0.1, 0.003
+#: For the makespan alone: the first temperature in typical times of an operation with its trip,
+#: usually, with holds and with longest waits; and the share of that which is left at the end.
+HEAT, HOLD_HEAT, WAIT_HEAT, COOLING = 0.17, 0.45, 1.3, 0.14
 #: As shares of what a unit of time costs: the weights of the mean end of the operations, of the
 #: work of a machine, and of the parts that finish shortly before the last.
-END_WEIGHT, WORK_WEIGHT, NEAR_WEIGHT = 0.05, 0.02, 0.3
+END_WEIGHT, WORK_WEIGHT, NEAR_WEIGHT = 0.3, 0.2, 1.0
 #: The shares of the moves that go to critical tasks, to whole lots, to `reinsert` and to shifts.
 CRITICAL_SHARE, LOT_SHARE, REINSERT_SHARE, SHIFT_SHARE = 0.5, 0.15, 0.3, 0.08
 #: A replica should get so many moves for each task.
-REPLICA_SWEEPS = 3000
+REPLICA_SWEEPS = 8000
 ARCHIVE_CAPACITY = 16
 
 _anneal_direct = direct(anneal, trusted=8)
@@ -62,6 +65,9 @@ class CellAnnealing(LocalSearch, Sampler):
         per_task = 30 + 15 * bool(len(data.needs)) + 10 * cell.has_calendars
         self.move_cost = 600.0 + per_task * tasks * (1 + 3 * cell.has_waits)
         self.effort = int(min(MAX_SEARCH_NANOSECONDS / self.move_cost, 2000 * count)) + 8
+        ways = cell.ways[np.isfinite(cell.ways) & (cell.ways > 0)]
+        typical = data.typical_time + math.fsum(ways) / max(len(ways), 1)
+        self._heat = typical * (WAIT_HEAT if cell.has_waits else HOLD_HEAT if len(cell.holds) else HEAT)
         self.sampler, self.replica_moves = self, REPLICA_SWEEPS * tasks
 
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
@@ -165,13 +171,15 @@ class CellAnnealing(LocalSearch, Sampler):
         acceptance = FIRST_ACCEPTANCE * exp(cooled * logarithm(LAST_ACCEPTANCE / FIRST_ACCEPTANCE))
         scale = per_time * typical + weights[OVERTIME] * cell.shifts["cost"].max(initial=0.0)
         temperature[0] = np.clip(temperature[0] or 0.02 * scale, 1e-4 * scale, 10 * scale)
+        if is_timed := weights[MAKESPAN] == 1:
+            temperature[0] = self._heat * exp(cooled * logarithm(COOLING))
         moves_lots = cell.has_waits or len(cell.holds) > 0
         return Settings(
             objective=weights,
             energy=energy,
             near_makespan=NEAR_WEIGHT * weights[MAKESPAN] / len(data.parts),
             acceptance=float(acceptance),
-            adaptation=0.02,
+            adaptation=0.02 * (not is_timed),
             temperature=temperature,
             critical_share=CRITICAL_SHARE,
             lot_share=LOT_SHARE if moves_lots else LOT_SHARE / 5,
