@@ -11,7 +11,7 @@ import numpy as np
 from problems.errors import InputError
 from problems.kind import CheckResult, Kind, Plan, ShopProblem, Timeline
 from problems.problem import Objective
-from problems.scheduling.cells.rules import cell_rules
+from problems.scheduling.cells.rules import cell_rules, needs_cell_search
 from problems.scheduling.checker import CheckedSchedule, checked_schedule, has_due_dates
 from problems.scheduling.feasibility import scheduling_faults, scheduling_obstacles
 from problems.shop.model import Shop
@@ -116,7 +116,7 @@ class Scheduling(Kind):
         return frozen(self, shop, plan, until)
 
     def problem(self, shop: Shop, objectives: tuple[Objective, ...]) -> ShopProblem:
-        if cell_rules(shop, [each.name for each in objectives]):
+        if needs_cell_search(shop, [each.name for each in objectives]):
             from problems.scheduling.cells.problem import CellProblem
 
             return CellProblem(shop, objectives)

@@ -326,7 +326,7 @@ def _carry(
 def _dispatch(
     ways: Floats, gaps: Array, gene: int, trip: Record, origin: int, target: int, task: int
 ) -> None:
-    """Put a trip into the gap in which it can leave first. Of equals, it leaves the least unused."""
+    """Put a trip into the gap in which it can leave first. Of equals, it wastes the least."""
     way, ready = ways[origin, target] if ways[origin, target] < np.inf else 0.0, trip.start
     best, oldest, least, latest = -1, len(gaps) - 1, np.inf, -np.inf
     for number in range(len(gaps)):
@@ -336,12 +336,20 @@ def _dispatch(
             there = gap.free + ways[gap.place, origin]
             leaves = max(there, ready)
             fits = gap.until == np.inf or leaves + way + ways[target, gap.pickup] <= gap.until
-            if fits and leaves < np.inf and (leaves < least or (leaves == least and there > latest)):
+            if (
+                fits
+                and leaves < np.inf
+                and (leaves < least or (leaves == least and there > latest))
+            ):
                 best, least, latest = number, leaves, there
     if best < 0:
         return
     gap = gaps[best]
-    trip.start, trip.vehicle, trip.cause = least, gap.vehicle, gap.last if least > ready else trip.cause
+    trip.start, trip.vehicle, trip.cause = (
+        least,
+        gap.vehicle,
+        gap.last if least > ready else trip.cause,
+    )
     if least > latest and oldest != best and least > gaps[oldest].until:
         gaps[oldest] = gap
         gaps[oldest].until, gaps[oldest].pickup = least, origin

@@ -5,10 +5,12 @@ from enum import Flag, auto
 
 import numpy as np
 
-from problems.alternatives import choice_sizes
-from problems.scheduling.requirements import absences, repeats, requirements
+from problems.alternatives import choice_sizes, crew_places
+from problems.scheduling.requirements import absences, repeats, requirements, scarce_resources
 from problems.scheduling.routes import batch_times, in_furnaces, last_batch_times
 from problems.shop.model import Shop, once_per_shop
+
+MAX_OPERATIONS_WITH_CREWS = 1000
 
 
 class CellRules(Flag):
@@ -29,6 +31,16 @@ class CellRules(Flag):
     OPTIONAL_SHIFTS = auto()
     LAST_SHIFTS = auto()  # a calendar closes for good
     SPARED_LOADS = auto()  # machines' loads matter, and repeated steps spare setups in them
+
+
+def needs_cell_search(shop: Shop, objectives: Collection[str]) -> bool:
+    """Whether no `Method` supports the shop, or a makespan depends on a choice of scarce people.
+
+    On public shops of the second kind, the activity list's annealing ends about 5 % higher.
+    """
+    is_small = len(shop.operations.names) <= MAX_OPERATIONS_WITH_CREWS
+    has_choice = is_small and {*objectives} == {"makespan"} and crew_places(shop).any()
+    return bool(cell_rules(shop, objectives) or (has_choice and scarce_resources(shop).any()))
 
 
 def cell_rules(shop: Shop, objectives: Collection[str] = ()) -> CellRules:

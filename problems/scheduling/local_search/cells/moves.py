@@ -168,7 +168,11 @@ def _choice_on(data: SchedulingData, operation: int, machine: int, stream: Strea
     noise = 0.3 * uniform(stream)
     for alternative in range(first, signed(data.operations[operation + 1].first_alternative)):
         chosen = data.alternatives[alternative]
-        time = (chosen.duration + 1e-9) * (1 + noise * uniform(stream)) if chosen.machine == machine else np.inf
+        time = (
+            (chosen.duration + 1e-9) * (1 + noise * uniform(stream))
+            if chosen.machine == machine
+            else np.inf
+        )
         if time < least:
             best, least = alternative - first, time
     return best
@@ -190,7 +194,9 @@ def reassign(
         if data.alternatives[first + other].duration < data.alternatives[first + choice].duration:
             choice = other
     if len(data.needs):  # On that machine, it most often takes a fast crew.
-        other = _choice_on(data, operation, signed(data.alternatives[first + choice].machine), stream)
+        other = _choice_on(
+            data, operation, signed(data.alternatives[first + choice].machine), stream
+        )
         choice = choice if other == old else other
     trial.choices[operation] = choice
     machine, was = signed(data.alternatives[first + choice].machine), _line(data, now, operation)

@@ -1,6 +1,7 @@
 """The annealing of a cell as a `LocalSearch`, and as population annealing's `Sampler`.
 
-But for the makespan alone, the temperature follows a share of accepted trials, which needs no scale.
+But for the makespan alone, the temperature follows a share of accepted trials.
+The constants were chosen on mt10cct, mt10xt, MKT01, MKT02, FJSPT7, ChambersBarnes1, la01 and la02.
 """
 
 import math
@@ -40,12 +41,12 @@ from problems.scheduling.model import (
 FIRST_ACCEPTANCE, LAST_ACCEPTANCE = 0.1, 0.003
 #: For the makespan alone: the first temperature in typical times of an operation with its trip,
 #: usually, with holds and with longest waits; and the share of that which is left at the end.
-HEAT, HOLD_HEAT, WAIT_HEAT, COOLING = 0.17, 0.45, 1.3, 0.14
+HEAT, HOLD_HEAT, WAIT_HEAT, COOLING = 0.25, 0.5, 1.3, 0.18
 #: As shares of what a unit of time costs: the weights of the mean end of the operations, of the
 #: work of a machine, and of the parts that finish shortly before the last.
-END_WEIGHT, WORK_WEIGHT, NEAR_WEIGHT = 0.3, 0.2, 1.0
+END_WEIGHT, WORK_WEIGHT, NEAR_WEIGHT = 0.05, 0.05, 0.4
 #: The shares of the moves that go to critical tasks, to whole lots, to `reinsert` and to shifts.
-CRITICAL_SHARE, LOT_SHARE, REINSERT_SHARE, SHIFT_SHARE = 0.5, 0.15, 0.3, 0.08
+CRITICAL_SHARE, LOT_SHARE, REINSERT_SHARE, SHIFT_SHARE = 0.4, 0.15, 0.3, 0.08
 #: A replica should get so many moves for each task.
 REPLICA_SWEEPS = 8000
 ARCHIVE_CAPACITY = 16
@@ -67,7 +68,9 @@ class CellAnnealing(LocalSearch, Sampler):
         self.effort = int(min(MAX_SEARCH_NANOSECONDS / self.move_cost, 2000 * count)) + 8
         ways = cell.ways[np.isfinite(cell.ways) & (cell.ways > 0)]
         typical = data.typical_time + math.fsum(ways) / max(len(ways), 1)
-        self._heat = typical * (WAIT_HEAT if cell.has_waits else HOLD_HEAT if len(cell.holds) else HEAT)
+        self._heat = typical * (
+            WAIT_HEAT if cell.has_waits else HOLD_HEAT if len(cell.holds) else HEAT
+        )
         self.sampler, self.replica_moves = self, REPLICA_SWEEPS * tasks
 
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
