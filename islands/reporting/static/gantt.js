@@ -143,7 +143,7 @@ class Gantt {
     this.chart.replaceChildren(...drawing.nodes());
   }
 
-  drawBar(drawing, row, { step, from, start, to, labels }) {
+  drawBar(drawing, row, { pauses, step, from, start, to, labels }) {
     const [left, middle, right] = [this.x(from), this.x(start), this.x(to)];
     const [top, height] = [row.top + 2, row.height - 4];
     const order = this.orders[step.part];
@@ -152,7 +152,7 @@ class Gantt {
     if (middle - left > 0.3) drawing.box(faded ? fill : "setup", left, this.x(step.setupEnd), top, height);
     drawing.box(step.machine < 0 && !faded ? `${fill} away` : fill, middle, Math.max(right - (right - middle > 3) * 0.8, middle + 0.5), top, height);
     if (faded) return;
-    for (const [begin, end] of right - left > 3 ? (bar.pauses ?? step.pauses) : []) {
+    for (const [begin, end] of right - left > 3 ? (pauses ?? step.pauses) : []) {
       if (begin < to) drawing.box("paused", this.x(begin), this.x(Math.min(end, to)), top, height);
     }
     if (order.late && to > order.due) drawing.box("overdue", Math.max(left, this.x(order.due)), right, top + height - 3, 3);
