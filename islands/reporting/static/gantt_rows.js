@@ -29,7 +29,7 @@ function rowsByMachine(shop, routing, orders, makespan) {
       label: shop.machines.names[machine] + (plant ? ` (${plant})` : ""),
       aside: percent(sum(steps.map((step) => step.duration + step.setup * !step.sharesLoad)) / (openTime(closed) || 1)),
       closed,
-      bars: steps.map((step) => barOf(step, labelsOf(step))),
+      bars: steps.map((step) => barOf(step, step.sharesLoad ? [] : labelsOf(step))),
     };
   });
   const plainBar = (step, from, to) => ({ step, labels: labelsOf(step), from, start: from, to, pauses: [] });

@@ -47,8 +47,9 @@ HEAT, HOLD_HEAT, WAIT_HEAT, COOLING = 0.25, 0.5, 1.3, 0.18
 END_WEIGHT, WORK_WEIGHT, NEAR_WEIGHT = 0.05, 0.05, 0.4
 #: The shares of the moves that go to critical tasks, to whole lots, to `reinsert` and to shifts.
 CRITICAL_SHARE, LOT_SHARE, REINSERT_SHARE, SHIFT_SHARE = 0.4, 0.15, 0.3, 0.08
-#: A replica should get so many moves for each task.
-REPLICA_SWEEPS = 8000
+#: A replica should get so many moves for each task: for one objective, and where a front needs more
+#: replicas. Even a small budget is spent in so many steps.
+REPLICA_SWEEPS, FRONT_SWEEPS, LEAST_STEPS = 8000, 200, 50
 ARCHIVE_CAPACITY = 16
 
 _anneal_direct = direct(anneal, trusted=8)
@@ -71,7 +72,10 @@ class CellAnnealing(LocalSearch, Sampler):
         self._heat = typical * (
             WAIT_HEAT if cell.has_waits else HOLD_HEAT if len(cell.holds) else HEAT
         )
-        self.sampler, self.replica_moves = self, REPLICA_SWEEPS * tasks
+        self.sampler, self.replica_moves = (
+            self,
+            tasks * (REPLICA_SWEEPS if len(objective_columns) == 1 else FRONT_SWEEPS),
+        )
 
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
         return Genomes.join([self._constructed(self._over_totals(row), stream) for row in weights])
@@ -103,6 +107,7 @@ class CellAnnealing(LocalSearch, Sampler):
         stream: Stream,
         halt: Indices,
     ) -> Improvement:
+        moves = int(min(moves, max(cooling.moves / LEAST_STEPS, 100)))
         return self._anneal(plan.genomes, memory, weights, cooling.cooled, moves - 1, stream, halt)
 
     def decode(self, genomes: Genomes) -> tuple[Floats, Indices, Array, Array]:
