@@ -74,7 +74,7 @@ def random_walk(shop, moves, seed):
             parts[1],
             parts[2],
             targets,
-            Extent(0, count, 0, *[count] * 3),
+            Extent(0, count, 0, *[count] * 3, False),
             0.5,
         ),
         best,

@@ -70,9 +70,9 @@ class Stage(NamedTuple):
 def extent_of(window: slice, placed: slice, machines: int, *, has_prices: bool = True) -> Extent:
     """Without prices for what follows, each pass goes to the end of the range that is `placed`."""
     reach, lookahead = (max(depth * machines, least) for depth, least in (REPAIR_REACH, LOOKAHEAD))
-    if not has_prices or placed.stop - placed.start < LEAST_LOOKAHEADS * lookahead:
+    if not has_prices or placed.stop - window.start < LEAST_LOOKAHEADS * lookahead:
         lookahead = placed.stop
-    return Extent(window.start, window.stop, placed.start, placed.stop, lookahead, reach)
+    return Extent(window.start, window.stop, placed.start, placed.stop, lookahead, reach, False)
 
 
 class Annealer:

@@ -31,6 +31,7 @@ from problems.scheduling.local_search.activity_list.trials import (
     add_move,
     add_totals,
     clear_moves,
+    refuse_other_setups,
     run,
 )
 from problems.scheduling.local_search.best import Best, keep_if_good
@@ -56,6 +57,7 @@ class Extent(NamedTuple):
     end_placed: int
     lookahead: int  # how many positions a pass places after its last move
     repair_reach: int  # and for how many of those it repairs
+    keeps_last: bool  # whether each machine must be set up for the same work after that range
 
 
 class Parameters(NamedTuple):
@@ -180,6 +182,8 @@ def _try(
         return 0
     run(data, solution, trials, energy, anchor, min(last + extent.repair_reach, extent.end), end)
     add_totals(data, solution, trials, energy, anchor, end, extent.end_placed)
+    if extent.keeps_last and end == extent.end_placed:
+        refuse_other_setups(data, trials)
     # Of the moves that the Metropolis criterion accepts, the one with the most to spare is made.
     cost, violation, chosen, least = trials.results[ENERGY], trials.results[BREACHES], 0, (0.0, 0.0)
     for lane in range(1, lanes + 1):

@@ -32,6 +32,7 @@ from problems.scheduling.local_search.activity_list.lane_timing import (
     FREE,
     LOAD,
     OPERATION_ROWS,
+    PREVIOUS,
     SUPPLIED,
     TURNS,
     LaneSchedules,
@@ -287,6 +288,16 @@ def add_totals(
 
 
 @inline
+def refuse_other_setups(data: SchedulingData, trials: Trials) -> None:
+    """After a pass, count a breach where a machine is set up otherwise than in lane 0."""
+    rows, same = trials.schedules.rows, FULL_MASK
+    for machine in range(len(data.machines) - 1):
+        row = trials.schedules.machine_rows * machine + PREVIOUS
+        same &= equal(load(rows, row), rows[row, 0])
+    store(trials.results, BREACHES, load(trials.results, BREACHES) + select(same, 0.0, 1.0))
+
+
+@inline
 def _cost_beyond(
     data: SchedulingData,
     solution: Solution,
@@ -313,7 +324,7 @@ def _cost_beyond(
             row = schedules.machine_rows * node.machine + FREE
             cost += _delay_cost(trials, energy, row, node.machine_price, node)
             cost += setups(data, schedules, chosen, FULL_MASK) * (
-                node.machine_price + energy.weights[SETUP_TIME]
+                node.machine_price + node.job_price + energy.weights[SETUP_TIME]
             )
     return cost
 

@@ -3,7 +3,8 @@
 A *section* is a group of machines that shares no part and no resource with the others, such as a
 plant. The list has one section after another, each in order of time. A *block* is a section, or a
 stretch of one after which it stands idle until further parts are released. A pass ends with its
-block, and windows that meet between two blocks cannot disturb each other.
+block, and must leave each machine set up as it was. So windows that meet between two blocks cannot
+disturb each other.
 
 Within a block they can: both may use the same slack, and in a full shop the longest delay spreads
 to all machines. So a buffer lies between them, which neither changes, and the splicing leaves out
@@ -32,6 +33,7 @@ from problems.scheduling.local_search.activity_list.rolling_horizon import rolli
 from problems.scheduling.local_search.best import new_best
 from problems.scheduling.model import LATE_PARTS, SUM_OF_ENDS, TARDINESS, VIOLATION, SchedulingData
 from problems.scheduling.routes import joined_ranges
+from problems.scheduling.rules import Rules, rules_in_use
 
 #: In operations for each machine of a section: the least length of a window, and a buffer's.
 WINDOW_DEPTH, BUFFER_DEPTH = 11, 4
@@ -57,6 +59,7 @@ class ListWindows(WindowAnnealing):
         self._count, self.move_cost = len(data.operations) - 1, move_cost
         self._weights = np.eye(SUM_OF_ENDS + 1)[objective_columns[0]]
         self._section, self._machines = _sections(data)
+        self._has_changeovers = Rules.CHANGEOVERS in rules_in_use(data)
         self._section_starts = np.append(0, np.cumsum(np.bincount(self._section)))
         self._shortest = max(WINDOW_DEPTH * int(self._machines.max()), SHORTEST)
         self._most_windows = max(self._count // self._shortest, 1)
@@ -104,7 +107,9 @@ class ListWindows(WindowAnnealing):
             if piece.start < piece.stop:
                 section = self._section[genome.order[0, first]]
                 placed = slice(int(self._section_starts[section]), end)
-                extents.append(extent_of(piece, placed, int(self._machines[section])))
+                extent = extent_of(piece, placed, int(self._machines[section]))
+                is_followed = bool(end < self._section_starts[section + 1])
+                extents.append(extent._replace(keeps_last=is_followed and self._has_changeovers))
         turn = random_below(stream, len(extents))
         found, spent = new_best(genome, self._objective_columns, 0), 0
         for extent in cycle(extents[turn:] + extents[:turn]):
