@@ -69,6 +69,9 @@ MAX_COMPARED = 16
 REPAIR_LANES, LEAST_GAIN = FULL_MASK & ~0b11, 0.03
 #: A pass that ends early may use this share of the slack after it, which ignores resources.
 VISIBLE_SLACK = 0.3
+#: The share of its own price that each delay after such a pass costs. Both were chosen on a
+#: generated week of 1,000 orders.
+OWN_PRICE = 0.1
 
 
 class Energy(NamedTuple):
@@ -307,8 +310,13 @@ def _cost_beyond(
     end: int,
     limit: int,
 ) -> Lanes:
-    """An estimate for the rest of the list, from when machines are free and lots are there."""
-    schedules, nodes, seen, cost = trials.schedules, solution.nodes, trials.seen, broadcast(0.0)
+    """An estimate for the rest of the list, from when machines are free and lots are there.
+
+    In a full shop a delay on one machine spreads to all, while a gain counts only if all have it.
+    So the sum of all prices is paid for the greatest overrun of a slack, and little for each one.
+    """
+    schedules, nodes, seen = trials.schedules, solution.nodes, trials.seen
+    rows, cost, greatest, prices = schedules.rows, broadcast(0.0), broadcast(-1e9), 0.0
     for position in range(end, min(2 * end - first, limit)):
         operation = solution.order[position]
         node, entry = nodes[operation], data.operations[operation]
@@ -316,29 +324,37 @@ def _cost_beyond(
         for arc in arcs:
             feeder = data.predecessors[arc].operation
             if first <= nodes[feeder].position < end:
-                row = operation_rows(schedules, feeder) + SUPPLIED
-                cost += _delay_cost(trials, energy, row, node.job_price / len(arcs), node)
-        if seen[node.machine] != seen[-1]:
+                arrival = load(rows, operation_rows(schedules, feeder) + SUPPLIED)
+                overrun, price = _overrun(trials, energy, arrival, node), node.job_price / len(arcs)
+                cost += _beside_first(trials, overrun) * (price * OWN_PRICE)
+                greatest, prices = maximum(greatest, overrun), prices + price
+        if seen[node.machine] != seen[-1] and node.machine < len(data.machines) - 1:
             seen[node.machine] = seen[-1]
             chosen = data.alternatives[entry.first_alternative + solution.choices[operation]]
-            row = schedules.machine_rows * node.machine + FREE
-            cost += _delay_cost(trials, energy, row, node.machine_price, node)
-            cost += setups(data, schedules, chosen, FULL_MASK) * (
-                node.machine_price + node.job_price + energy.weights[SETUP_TIME]
-            )
-    return cost
+            free = load(rows, schedules.machine_rows * node.machine + FREE)
+            added = _beside_first(trials, setups(data, schedules, chosen, FULL_MASK))
+            free = select(added > 0.0, maximum(free, node.key), free)  # a setup awaits its lot
+            overrun = _overrun(trials, energy, free, node) + added
+            cost += _beside_first(trials, overrun) * (node.machine_price * OWN_PRICE)
+            cost, prices = cost + added * energy.weights[SETUP_TIME], prices + node.machine_price
+            greatest = maximum(greatest, overrun)
+    return cost + _beside_first(trials, greatest) * prices + maximum(greatest, 0.0) * energy.overrun
 
 
 @inline
-def _delay_cost(trials: Trials, energy: Energy, row: int, price: float, node: Record) -> Lanes:
-    """What the times in a row cost the node that waits for them, beside that of lane 0."""
-    schedules = trials.schedules
-    time = open_time(schedules.calendars, energy.calendar, load(schedules.rows, row), FULL_MASK)
-    store(trials.results, SCRATCH, time)
-    limit = open_time(schedules.calendars, energy.calendar, broadcast(node.latest), FULL_MASK)
-    now = open_time(schedules.calendars, energy.calendar, broadcast(node.key), FULL_MASK)
-    limit = now + (limit - now) * VISIBLE_SLACK
-    return (time - trials.results[SCRATCH, 0]) * price + maximum(time - limit, 0.0) * energy.overrun
+def _overrun(trials: Trials, energy: Energy, time: Lanes, node: Record) -> Lanes:
+    """By how much open time a node that waits for these times overruns its slack."""
+    calendars, calendar = trials.schedules.calendars, energy.calendar
+    now = open_time(calendars, calendar, broadcast(node.key), FULL_MASK)
+    slack = open_time(calendars, calendar, broadcast(node.latest), FULL_MASK) - now
+    return open_time(calendars, calendar, time, FULL_MASK) - now - slack * VISIBLE_SLACK
+
+
+@inline
+def _beside_first(trials: Trials, values: Lanes) -> Lanes:
+    """Each lane's difference from lane 0."""
+    store(trials.results, SCRATCH, values)
+    return values - trials.results[SCRATCH, 0]
 
 
 @noalloc_kernel
