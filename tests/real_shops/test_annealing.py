@@ -11,7 +11,12 @@ from operators.streams import new_stream
 from problems.problem import Cooling, with_window
 from problems.scheduling import KIND
 from problems.scheduling.decoder import sorted_by_time
-from problems.scheduling.local_search.activity_list import annealer, search, windows
+from problems.scheduling.local_search.activity_list import (
+    annealer,
+    rolling_horizon,
+    search,
+    windows,
+)
 from problems.scheduling.local_search.activity_list.annealing import Extent, Parameters, anneal
 from problems.scheduling.local_search.activity_list.lane_timing import OPERATION_ROWS, SUPPLIED
 from problems.scheduling.local_search.activity_list.moves import new_move
@@ -27,6 +32,7 @@ from problems.scheduling.model import (
     MAKESPAN,
     OBJECTIVES,
     SUM_OF_ENDS,
+    TARDINESS,
     VIOLATION,
     scheduling_data,
 )
@@ -253,3 +259,34 @@ def test_the_splicing_leaves_out_a_window_that_harms_the_one_before():
     )
     results = [(slice(0, 1), first), (slice(1, 2), second)]
     assert problem.local_search.annealing.splice(base, results, 1.0).choices.tolist() == [[1, 0]]
+
+
+def test_a_rolling_horizon_leaves_no_order_of_a_week_late(monkeypatch):
+    monkeypatch.setattr(rolling_horizon, "DEPTH_AFTER", 3)
+    problem = problem_of(islands.read_shop("example:week-30"), "tardiness")
+    data, weights = scheduling_data(problem.shop), np.eye(SUM_OF_ENDS + 1)[TARDINESS]
+    dispatched, rolled = [], []
+    for seed in range(4):
+        for moves, values in ((0, dispatched), (100_000, rolled)):
+            genome, spent = rolling_horizon.rolling_horizon(data, weights, moves, new_stream(seed))
+            assert spent <= moves and not problem.score(genome).violation[0]
+            values.append(problem.score(genome).objectives[0, 0])
+    assert all(np.less_equal(rolled, dispatched))
+    assert rolled.count(0) > dispatched.count(0)
+
+
+def test_a_block_leaves_each_machine_set_up_as_it_was(monkeypatch):
+    """The first month would gain if steel came last, but the next month's brass must follow."""
+    monkeypatch.setattr(windows, "SHORTEST", 2)
+    families, due = ["steel", "brass", "brass", "brass"], [99, 10, 9010, 9020]
+    rows = [(part, 1, "M", 10, {"family": family}) for part, family in enumerate(families)]
+    parts = [
+        {"part": part, "due": time, "release": 9000 * (part > 1), "weight": 2}
+        for part, time in enumerate(due)
+    ]
+    changeovers = [{"from_family": "steel", "to_family": "brass", "time": 500}]
+    shop = islands.read_shop(small_shop(rows, "M", parts) | {"changeovers": changeovers})
+    annealing = problem_of(shop, "tardiness").local_search.annealing
+    genome = Genomes(np.zeros((1, 4), np.int16), np.arange(4, dtype=np.int32)[None])
+    start = genome, np.zeros(annealing.memory_size), slice(0, 2), Cooling(1.0, 1.0)
+    assert annealing.anneal(*start, 200, new_stream(1), new_halt()).genomes.order[0, 0] == 0

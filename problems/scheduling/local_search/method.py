@@ -26,6 +26,8 @@ class Method(ABC):
 
     #: It serves a problem that one of these covers.
     scopes: ClassVar[tuple[Scope, ...]]
+    #: It leaves a shop with more operations than this to the next method.
+    most_operations: ClassVar[float] = math.inf
     #: The most non-dominated schedules that one search keeps.
     archive_capacity: ClassVar[int] = 16
     move_cost: float

@@ -35,6 +35,7 @@ class SchedulingSearch(LocalSearch):
             each(shop, data, self.rules, objective_columns)
             for each in METHODS
             if any(scope.covers(self.rules, objectives) for scope in each.scopes)
+            and len(shop.operations.names) <= each.most_operations
         )
         self.move_cost, self.effort = method.move_cost, method.effort
         self.least_effort = method.least_effort

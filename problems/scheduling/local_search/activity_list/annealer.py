@@ -37,11 +37,12 @@ from problems.shop.clock import WEEK
 #: the shop is overloaded.
 SMALL_BACKLOG, LARGE_BACKLOG = 0.04, 0.7
 #: A cooling begins at a temperature of the backlog, times its moves for each operation over this
-#: number. That factor has these limits. The temperature falls to this share of the first.
-SWEEPS_PER_HEAT, HEAT_FACTORS, COOLING = 1600, (0.3, 2.5), 0.1
+#: number. That factor has these limits. The temperature falls to this share of the first, or of
+#: the one with this factor if that is lower.
+SWEEPS_PER_HEAT, HEAT_FACTORS, COOLING, LAST_FACTOR = 1600, (0.3, 6.0), 0.1, 2.0
 #: The first temperature is at least so many over the number of operations, within these limits,
 #: and at most the last.
-LEAST_HEAT, LEAST_HEATS, MOST_HEAT = 70.0, (0.05, 0.6), 3.0
+LEAST_HEAT, LEAST_HEATS, MOST_HEAT = 70.0, (0.05, 0.6), 10.0
 #: Lateness counts in open time until this share of the budget, or with a small backlog until that
 #: one. It fades over so much of the budget.
 GUIDED_SHARE, LONG_GUIDED_SHARE, FADING = 0.3, 0.95, 0.15
@@ -101,8 +102,9 @@ class Annealer:
         # The backlog is the least so far, since the temperature that follows from it raises it.
         backlog = memory[-1] = min(self.backlog(weights, totals), memory[-1] or np.inf)
         least = np.clip(LEAST_HEAT / self._count, *LEAST_HEATS)
-        heat = np.clip(np.clip(sweeps / SWEEPS_PER_HEAT, *HEAT_FACTORS) * backlog, least, MOST_HEAT)
-        temperature = float(heat) * exp(cooled * logarithm(COOLING))
+        factor = np.clip(sweeps / SWEEPS_PER_HEAT, *HEAT_FACTORS)
+        first, last = np.clip(np.minimum(factor, [np.inf, LAST_FACTOR]) * backlog, least, MOST_HEAT)
+        temperature = float(first) * exp(cooled * logarithm(float(COOLING * last / first)))
         end = LONG_GUIDED_SHARE if backlog < SMALL_BACKLOG else GUIDED_SHARE
         guidance = min(max((end - cooled) / FADING, 0.0), 1.0)
         overload = (1 - cooled) * min(backlog / LARGE_BACKLOG, 1.0)

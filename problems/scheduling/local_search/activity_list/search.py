@@ -16,8 +16,9 @@ from problems.scheduling.model import CHANGES, MAKESPAN, MAX_WORKLOAD, OBJECTIVE
 from problems.scheduling.rules import Rules, Scope
 from problems.shop.model import Shop
 
-#: A replica should get so many moves for each operation.
-REPLICA_SWEEPS = 30_000
+#: A replica should get so many moves for each operation. A front needs many weight vectors, so
+#: with several objectives the second number will do.
+REPLICA_SWEEPS = 8000, 100
 #: A short search begins as hot as a cooling with a random number of moves for each operation.
 SEARCH_SWEEPS = 300, 1600
 
@@ -53,7 +54,7 @@ class ActivityListAnnealing(Method, Sampler):
         self.effort = self._usual_effort()
         self.sampler, self.suffices = self, True
         self.memory_size, self.tournaments = self._annealer.memory_size, 10
-        self.replica_moves = REPLICA_SWEEPS * self._count
+        self.replica_moves = REPLICA_SWEEPS[len(objectives) > 1] * self._count
         if has_prices and len(objectives) == 1 and MAKESPAN not in objectives:
             self.annealing = ListWindows(data, self._annealer, objective_columns, self.move_cost)
 

@@ -48,6 +48,8 @@ class LanesSearch(Method, Breeder):
             (MAKESPAN, TARDINESS, LATE_PARTS, LEAD_TIME, TOTAL_WORKLOAD, MAX_WORKLOAD, SETUP_TIME),
         ),
     )
+    #: In 4 s it beats the annealing of the activity list on ta41, and loses on dmu75.
+    most_operations = 800
 
     def __init__(
         self, shop: Shop, data: SchedulingData, rules: Rules, objective_columns: Indices
