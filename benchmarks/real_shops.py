@@ -32,7 +32,7 @@ from problems.scheduling.routes import topological_order
 from problems.scheduling.schedule import new_schedule
 
 #: By week: the seconds, and the most tardiness as a share of that of dispatching.
-WEEKS = {"week-30": (5, 0), "week-30-unmanned": (5, 0), "week-120": (20, 0), "week-600": (60, 0.1)}
+WEEKS = {"week-30": (5, 0), "week-30-unmanned": (5, 0), "week-120": (5, 0), "week-600": (20, 0)}
 #: The orders, machines and seconds of the generated weeks for PyJobShop.
 PLAIN_WEEKS = ((30, 6, 10), (100, 12, 10), (300, 24, 10))
 #: The best known weighted tardiness (Bierwirth and Kuhpfahl 2017; Marci172/schweminOPT-schedules),
@@ -172,7 +172,7 @@ def lawrence(options: Namespace, operators: int, seconds: float, target: float) 
 PARTS = {
     "weeks": weeks,
     "pyjobshop": pyjobshop,
-    "tardiness": lambda options: lawrence(options, 0, 20, 2),
+    "tardiness": lambda options: lawrence(options, 0, 20, 1.5),
     "operators": lambda options: (each for n in (4, 10) for each in lawrence(options, n, 10, 1.5)),
 }
 

@@ -226,7 +226,7 @@ def test_the_gains_of_plants_and_of_months_add_up():
     memory, cooling, results = np.zeros(annealing.memory_size), Cooling(1.0, 1.0), []
     for window in cut:
         result = annealing.anneal(genome, memory, window, cooling, 3000, new_stream(1), new_halt())
-        results.append((window, result.genomes.take([0])))
+        results.append((window, result.genomes.take([1])))
     before = problem.score(genome).objectives[0, 0]
     gains = [before - problem.score(each).objectives[0, 0] for _, each in results]
     assert min(gains) > 0
