@@ -32,7 +32,9 @@ class CellProblem(SchedulingProblem):
             ).astype(np.int32),
             cheapest=np.pad(cheapest, (0, len(cell.sizes) - count)),
         )
-        self.local_search = self._search = CellAnnealing(self._data, cell, self._objective_columns)
+        self.local_search = self._search = CellAnnealing(
+            self.shop, self._data, cell, self._objective_columns
+        )
         self.score_cost = 2 * self._search.move_cost + 20_000
 
     def score(self, genomes: Genomes) -> Scores:

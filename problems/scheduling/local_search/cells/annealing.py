@@ -41,6 +41,7 @@ class Settings(NamedTuple):
     objective: Floats  # the weights of the totals
     energy: Floats  # the same, with terms that break ties
     near_makespan: float  # the weight of the parts that finish shortly before the last
+    driving: float  # that of the time for which vehicles are loaded
     acceptance: float  # the share of the worse trials that is to be accepted
     adaptation: float  # by how much of itself one trial may change the temperature
     temperature: Floats  # (1,)
@@ -94,7 +95,7 @@ def anneal(
         )
         totals = schedule.totals
         if is_taken:
-            new_energy = _energy(data, schedule, settings)
+            new_energy = _energy(data, schedule, own.trips, settings)
             new_cost = keep_if_good(best, totals, settings.objective, trial.choices, trial.order)
             if totals[VIOLATION] == violation:
                 temperature = settings.temperature[0]
@@ -127,13 +128,16 @@ def _copy_records(source: Array, target: Array) -> None:
 
 
 @inline
-def _energy(data: SchedulingData, schedule: Schedule, settings: Settings) -> float:
+def _energy(data: SchedulingData, schedule: Schedule, trips: Array, settings: Settings) -> float:
     """A makespan is flat for most moves, so the parts that are nearly as late count too."""
     energy = weighted(settings.energy, schedule.totals)
     if settings.near_makespan:
         near = schedule.totals[MAKESPAN] - data.typical_time
         for part in range(len(schedule.parts)):
             energy += settings.near_makespan * max(schedule.parts[part].finish, near)
+    for operation in range(len(trips) if settings.driving else 0):
+        if trips[operation].vehicle >= 0:
+            energy += settings.driving * (trips[operation].arrival - trips[operation].start)
     return energy
 
 

@@ -193,6 +193,10 @@ def reassign(
         other = (old + 1 + random_below(stream, size - 1)) % size
         if data.alternatives[first + other].duration < data.alternatives[first + choice].duration:
             choice = other
+    if cell.vehicles and uniform(stream) < 0.3:  # The machine of a step beside it spares a trip.
+        beside = (operation + 2 * random_below(stream, 2) - 1) % len(now.times)
+        other = _choice_on(data, operation, _line(data, now, beside), stream)
+        choice = choice if other < 0 or other == old else other
     if len(data.needs):  # On that machine, it most often takes a fast crew.
         other = _choice_on(
             data, operation, signed(data.alternatives[first + choice].machine), stream

@@ -17,12 +17,15 @@ from operators.streams import exp, logarithm
 from problems.problem import Cooling, Improvement, LocalSearch, Sampler
 from problems.scheduling.cells.decoder import new_cell_schedule
 from problems.scheduling.cells.model import Cell, with_tasks
-from problems.scheduling.decoder import decode
+from problems.scheduling.cells.rules import CellRules, cell_rules
+from problems.scheduling.decoder import decode, sorted_by_time
 from problems.scheduling.local_search.best import new_best
 from problems.scheduling.local_search.cells.annealing import Settings, anneal
+from problems.scheduling.local_search.cells.fleet_dispatching import dispatch_fleet
 from problems.scheduling.local_search.cells.moves import Current, new_trial
 from problems.scheduling.local_search.construction.for_due_dates import construct
 from problems.scheduling.local_search.method import MAX_SEARCH_NANOSECONDS
+from problems.scheduling.local_search.search import SchedulingSearch
 from problems.scheduling.model import (
     CHANGES,
     LATE_PARTS,
@@ -36,6 +39,7 @@ from problems.scheduling.model import (
     VIOLATION,
     SchedulingData,
 )
+from problems.shop.model import Shop
 
 #: The shares of the worse trials that are accepted when a whole budget begins, and when it ends.
 FIRST_ACCEPTANCE, LAST_ACCEPTANCE = 0.1, 0.003
@@ -50,6 +54,14 @@ CRITICAL_SHARE, LOT_SHARE, REINSERT_SHARE, SHIFT_SHARE = 0.4, 0.15, 0.3, 0.08
 #: A replica should get so many moves for each task: for one objective, and where a front needs more
 #: replicas. Even a small budget is spent in so many steps.
 REPLICA_SWEEPS, FRONT_SWEEPS, LEAST_STEPS = 8000, 200, 50
+#: A makespan with only these rules, or with scarce people, starts from a short search without them,
+#: if it has so many operations. That takes so long, and the annealing is then so much cooler.
+MILD_RULES = CellRules.VEHICLES | CellRules.STATION
+LEAST_RELAXED, RELAXED_NANOSECONDS, RELAXED_HEAT = 60, 5e8, 0.25
+#: The weight of a vehicle's loaded time where the fleet is the bottleneck.
+DRIVING_WEIGHT = 1.5
+#: `dispatch_fleet` may place so many operations in all.
+FLEET_OPERATIONS = 5000
 ARCHIVE_CAPACITY = 16
 
 _anneal_direct = direct(anneal, trusted=8)
@@ -60,7 +72,9 @@ class CellAnnealing(LocalSearch, Sampler):
 
     suffices, memory_size, tournaments = True, 1, 20
 
-    def __init__(self, data: SchedulingData, cell: Cell, objective_columns: Indices) -> None:
+    def __init__(
+        self, shop: Shop, data: SchedulingData, cell: Cell, objective_columns: Indices
+    ) -> None:
         """`objective_columns` has the index in `OBJECTIVES` of each of the problem's objectives."""
         self._data, self._cell, self._objective_columns = data, cell, objective_columns
         tasks, count = cell.first_join, len(data.operations) - 1
@@ -72,6 +86,21 @@ class CellAnnealing(LocalSearch, Sampler):
         self._heat = typical * (
             WAIT_HEAT if cell.has_waits else HOLD_HEAT if len(cell.holds) else HEAT
         )
+        #: About how many times the machines' mean work the vehicles must drive.
+        self._fleet_load = 0.0
+        if cell.vehicles:
+            driving = 1.5 * (typical - data.typical_time) / cell.vehicles
+            self._fleet_load = driving * (len(data.machines) - 1) / data.typical_time
+        self._relaxed: SchedulingSearch | None = None
+        is_near = self._fleet_load < 1 and cell_rules(shop) in MILD_RULES
+        if is_near and objective_columns.tolist() == [MAKESPAN] and count >= LEAST_RELAXED:
+            rows = data.alternatives.copy()
+            rows["first_need"] = rows["first_setup_need"] = rows["end_need"] = 0
+            self._relaxed_data = data._replace(
+                alternatives=rows, needs=data.needs[:0], demands=data.demands[:0]
+            )
+            self._relaxed = SchedulingSearch(shop, self._relaxed_data, objective_columns)
+            self._heat *= RELAXED_HEAT
         self.sampler, self.replica_moves = (
             self,
             tasks * (REPLICA_SWEEPS if len(objective_columns) == 1 else FRONT_SWEEPS),
@@ -186,10 +215,14 @@ class CellAnnealing(LocalSearch, Sampler):
             objective=weights,
             energy=energy,
             near_makespan=NEAR_WEIGHT * weights[MAKESPAN] / len(data.parts),
+            driving=DRIVING_WEIGHT
+            * per_time
+            * min(self._fleet_load, 1) ** 2
+            / max(cell.vehicles, 1),
             acceptance=float(acceptance),
             adaptation=0.02 * (not is_timed),
             temperature=temperature,
-            critical_share=CRITICAL_SHARE,
+            critical_share=CRITICAL_SHARE / max(self._fleet_load, 1),
             lot_share=LOT_SHARE if moves_lots else LOT_SHARE / 5,
             reinsert_share=REINSERT_SHARE * cell.has_waits / (1 + 5 * cell.has_calendars),
             shift_share=SHIFT_SHARE * (len(cell.shifts) > 0),
@@ -207,6 +240,12 @@ class CellAnnealing(LocalSearch, Sampler):
         for field in ("duration", "batch_time"):  # A lot takes its share of a full load.
             rows[field][:-1] *= np.minimum(cell.limits["share"], 1.0)
         genome = construct(data._replace(alternatives=rows), weights, stream)
+        if search := self._relaxed:
+            moves, one = int(RELAXED_NANOSECONDS / search.move_cost), np.ones((1, 1))
+            start = Plans(*search.construct(one, stream), one, np.zeros(1))
+            genome = sorted_by_time(
+                self._relaxed_data, search.improve(start, one, moves, stream, new_halt()).best
+            )[0]
         (choices,), (order,), count = (
             genome.choices,
             decode(data, genome, keep=True)[1],
@@ -222,6 +261,10 @@ class CellAnnealing(LocalSearch, Sampler):
             for opened in range(1 + (len(cell.shifts) > 0)):
                 genomes.append(with_tasks(cell, choices, listed, np.zeros(count, bool)))
                 genomes[-1].choices[0, cell.first_shift :] = opened
+        if cell.vehicles and count >= LEAST_RELAXED and not self._relaxed:
+            rules = range(max(FLEET_OPERATIONS // count, 1))
+            lists = (dispatch_fleet(data, cell, stream) for _ in rules)
+            genomes += [with_tasks(cell, *each, np.zeros(count, bool)) for each in lists]
         candidates = Genomes.join(genomes)
         totals, orders, _, _ = self.decode(candidates)
         costs = np.array([math.fsum(row * weights) for row in totals])
