@@ -42,6 +42,9 @@ class Settings(NamedTuple):
     energy: Floats  # the same, with terms that break ties
     near_makespan: float  # the weight of the parts that finish shortly before the last
     driving: float  # that of the time for which vehicles are loaded
+    keeps_vehicles: (
+        bool  # whether trips name their vehicles, so that a move leaves later ones alone
+    )
     acceptance: float  # the share of the worse trials that is to be accepted
     adaptation: float  # by how much of itself one trial may change the temperature
     temperature: Floats  # (1,)
@@ -77,6 +80,8 @@ def anneal(
         kind = UNLISTED
         if move % count == 1:
             kind = sort_by_time(data, cell, now, trial)
+            for operation in range(len(now.trips) * settings.keeps_vehicles):
+                trial.choices[len(now.trips) + operation] = now.trips[operation].vehicle + 1
         elif move:
             kind = _propose(data, cell, now, trial, settings, path_length, stream)
         if kind == NOTHING:
@@ -203,7 +208,7 @@ def _propose(
     if draw > 1 - settings.shift_share:
         return switch_shift(data, cell, now, trial, operation, stream)
     draw = uniform(stream)
-    if task >= count and draw > 0.9:
+    if task >= count and draw > 0.9 - 0.15 * settings.keeps_vehicles:
         return choose_vehicle(cell, now, trial, task, stream)
     if may_join(cell, task) and draw > 0.6:
         return rebatch(data, cell, now, trial, task, stream)

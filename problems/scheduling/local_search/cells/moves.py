@@ -464,5 +464,5 @@ def _fit(
 
 @inline
 def choose_vehicle(cell: Cell, now: Current, trial: Trial, trip: int, stream: Stream) -> int:
-    trial.choices[trip] = 0 if now.choices[trip] else random_below(stream, cell.sizes[trip])
+    trial.choices[trip] = random_below(stream, cell.sizes[trip])
     return LISTED if trial.choices[trip] != now.choices[trip] else NOTHING

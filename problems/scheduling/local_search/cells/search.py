@@ -1,7 +1,8 @@
 """The annealing of a cell as a `LocalSearch`, and as population annealing's `Sampler`.
 
 But for the makespan alone, the temperature follows a share of accepted trials.
-The constants were chosen on mt10cct, mt10xt, MKT01, MKT02, FJSPT7, ChambersBarnes1, la01 and la02.
+The constants were chosen on mt10cct, mt10xt, setb4xt, MKT01, 02, 05, 06 and 10, FJSPT7,
+ChambersBarnes1, la01 and la02.
 """
 
 import math
@@ -58,8 +59,8 @@ REPLICA_SWEEPS, FRONT_SWEEPS, LEAST_STEPS = 8000, 200, 50
 #: if it has so many operations. That takes so long, and the annealing is then so much cooler.
 MILD_RULES = CellRules.VEHICLES | CellRules.STATION
 LEAST_RELAXED, RELAXED_NANOSECONDS, RELAXED_HEAT = 60, 5e8, 0.25
-#: The weight of a vehicle's loaded time where the fleet is the bottleneck.
-DRIVING_WEIGHT = 1.5
+#: Where the fleet is the bottleneck: the weight of a vehicle's loaded time, and a factor on heat.
+DRIVING_WEIGHT, FLEET_HEAT = 1.5, 0.6
 #: `dispatch_fleet` may place so many operations in all.
 FLEET_OPERATIONS = 5000
 ARCHIVE_CAPACITY = 16
@@ -91,6 +92,8 @@ class CellAnnealing(LocalSearch, Sampler):
         if cell.vehicles:
             driving = 1.5 * (typical - data.typical_time) / cell.vehicles
             self._fleet_load = driving * (len(data.machines) - 1) / data.typical_time
+        self._is_fleet_bound = bool(self._fleet_load >= 1 and count >= LEAST_RELAXED)
+        self._heat *= FLEET_HEAT if self._is_fleet_bound else 1.0
         self._relaxed: SchedulingSearch | None = None
         is_near = self._fleet_load < 1 and cell_rules(shop) in MILD_RULES
         if is_near and objective_columns.tolist() == [MAKESPAN] and count >= LEAST_RELAXED:
@@ -219,6 +222,7 @@ class CellAnnealing(LocalSearch, Sampler):
             * per_time
             * min(self._fleet_load, 1) ** 2
             / max(cell.vehicles, 1),
+            keeps_vehicles=self._is_fleet_bound,
             acceptance=float(acceptance),
             adaptation=0.02 * (not is_timed),
             temperature=temperature,
