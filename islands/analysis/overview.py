@@ -64,14 +64,16 @@ def _sample_routes(shop: Shop) -> list[dict[str, Any]]:
     for part, (first, end) in enumerate(
         pairwise(shop.parts.first_operation[:MAX_SAMPLED].tolist())
     ):
-        routes.setdefault(shop.operations.names[first:end], part)
+        routes.setdefault(tuple(dict.fromkeys(map(shop.step, range(first, end)))), part)
     return [
         {
             "part": shop.parts.names[part],
             "in_order": bool(shop.parts.chained[part]),
             "steps": [
-                {"operation": shop.operations.names[operation], "where": _where(shop, operation)}
+                {"operation": shop.step(operation), "where": _where(shop, operation)}
                 for operation in operations_of(shop, part)
+                if shop.operations.lot[operation]
+                == shop.operations.lot[operations_of(shop, part)[-1]]
             ],
         }
         for part in list(routes.values())[:SAMPLE_ROUTES]
@@ -80,7 +82,7 @@ def _sample_routes(shop: Shop) -> list[dict[str, Any]]:
 
 def _where(shop: Shop, operation: int) -> str:
     """An operation's machine, its work centre, or how many machines can do it."""
-    machines = [int(shop.alternatives.machine[row]) for row in rows_of(shop, operation)]
+    machines = sorted({int(shop.alternatives.machine[row]) for row in rows_of(shop, operation)})
     centers = {shop.machines.work_center[machine] for machine in machines}
     if len(machines) > 2:
         return centers.pop() if len(centers) == 1 and all(centers) else f"{len(machines)} machines"

@@ -160,7 +160,8 @@ def _overview_lines(understood: dict[str, Any]) -> Iterator[str]:
         k: v for k, v in understood["settings"].items() if k not in ("kind", "name", "note")
     }
     if settings:
-        yield f"Settings: {', '.join(f'{k}={str(v).lower()}' for k, v in settings.items())}"
+        shown = {k: str(v).lower() if isinstance(v, bool) else v for k, v in settings.items()}
+        yield f"Settings: {', '.join(f'{k}={v}' for k, v in shown.items())}"
     for label, default in (("Objectives", True), ("On request", False)):
         chosen = [each for each in understood["objectives"] if each["default"] == default]
         if names := [each["name"] + " (maximised)" * (each["sense"] == "max") for each in chosen]:
