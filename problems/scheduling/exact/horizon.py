@@ -73,10 +73,10 @@ def _serial_makespan(shop: Shop) -> float:
     ):
         time, week = max(time, regular_from(shop)), WEEK / shop.clock.seconds
     for _ in shop.operations.names:
-        time = max([time + rows.wait.max(), *(each.end(time, rows.wait.max()) for each in days)])
         time += way + week
         time = max(
             work_time.end(setup_time.end(time, setup) if setup else time, duration)
             for setup_time, work_time, setup, duration in longest
         )
+        time = max([time + rows.wait.max(), *(each.end(time, rows.wait.max()) for each in days)])
     return float(time)
