@@ -10,7 +10,7 @@ from operators.plans import Genomes, Plans
 from operators.streams import new_stream
 from problems.problem import Cooling, with_window
 from problems.scheduling import KIND
-from problems.scheduling.decoder import sorted_by_time
+from problems.scheduling.decoder import any_genome, sorted_by_time
 from problems.scheduling.local_search.activity_list import (
     annealer,
     rolling_horizon,
@@ -215,8 +215,7 @@ def plants_and_months(plants, months):
 
 def arranged_start(problem):
     annealing = problem.local_search.annealing
-    start = problem.local_search.construct(np.ones((1, 1)), new_stream(1))
-    return annealing, annealing.arrange(start, 0.0)
+    return annealing, annealing.arrange(any_genome(scheduling_data(problem.shop)), 0.0)
 
 
 def test_the_gains_of_plants_and_of_months_add_up():
