@@ -2,8 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --editable
 LINT := $(BIN)/ruff check . && $(BIN)/ruff format --check .
-# Three workers keep two cores busy, since many tests wait for other processes.
-PYTEST := $(BIN)/pytest -q -n 3 --dist loadgroup --no-loadscope-reorder
+# Four workers keep two cores busy, since many tests wait for other processes.
+PYTEST := $(BIN)/pytest -q -n 4 --dist loadgroup --no-loadscope-reorder
 
 .PHONY: example test lint quick setup
 

@@ -21,6 +21,8 @@ from problems.problem import Problem
 SIZES, OFFSPRING_PER_MEMBER = (6, 60), 3
 #: In this share of the budget, the offspring are random.
 RANDOM_SHARE = 0.01
+#: With fewer moves in a generation, selection would take most of the time.
+LEAST_MOVES = 40_000
 
 _WEIGHTS = np.ones(1)
 
@@ -54,7 +56,9 @@ class GeneticLocalSearch(Algorithm):
 
     def step(self, state: State, epoch: Epoch) -> None:
         members = MEMBERS.read(state)
-        moves = OFFSPRING_PER_MEMBER * members.size * self._breeder.offspring_moves
+        moves = max(
+            OFFSPRING_PER_MEMBER * members.size * self._breeder.offspring_moves, LEAST_MOVES
+        )
         if (moves := min(moves, epoch.remaining // 2)) < 1 or members.violation[0]:
             # Only the local search knows of a user's constraints.
             offspring = epoch.improve(members.take([0]), _WEIGHTS[None], self._search.effort)

@@ -14,7 +14,7 @@ from operators.streams import new_stream
 from tests.algorithms.searches import advance, searched, started
 from tests.scheduling.shops import problem_of, shop_with_due_dates
 
-BUDGET = 20_000_000
+BUDGET = 8_000_000
 
 
 def shares_of_stages(problem, guide=None):

@@ -77,7 +77,7 @@ def test_a_coarse_clock_does_not_make_a_slow_score_seem_free(monkeypatch):
     monotonic = time.monotonic
     monkeypatch.setattr(time, "monotonic", lambda: math.floor(monotonic()))
     scorer = SimpleNamespace(
-        _function=lambda _: time.sleep(0.005) or (np.zeros((1, 1)), np.zeros(1))
+        _function=lambda *_: time.sleep(0.005) or (np.zeros((1, 1)), np.zeros(1)), next_seed=0
     )
     Scorer.call(scorer, islands.Genomes(np.zeros((1, 1), np.int32), np.zeros((1, 0), np.int32)))
     assert 0.005 <= scorer.seconds_per_plan < 1
