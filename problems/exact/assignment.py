@@ -55,14 +55,6 @@ class Assignment:
             if not math.isnan(capacity):
                 self._model.add(self.loads[machine] <= scaled_limit(capacity, self.scale))
 
-    def of_operation(self, operation: int, values: Sequence[int]) -> Expression:
-        """From a value per alternative, that of the one that an operation takes."""
-        rows = rows_of(self._shop, operation)
-        own = list(values[rows.start : rows.stop])
-        return (
-            weighted_sum(self.chosen[rows.start : rows.stop], own) if len(set(own)) > 1 else own[0]
-        )
-
     def any_of(self, rows: Sequence[int]) -> Expression:
         """A literal for whether one of these alternatives of one operation is taken."""
         literal = self._model.new_bool_var("")
