@@ -1,5 +1,5 @@
 # A cluster on AWS for Ray's launcher: `ray up deploy/cluster.yaml`. It adds spot workers while
-# islands want cores, and drops them afterwards. docs/clusters.md has the steps.
+# islands want cores, and drops them afterwards. See docs/guides/clusters.md.
 cluster_name: islands
 auth_mode: token
 max_workers: 16

@@ -1,4 +1,4 @@
-# One run on a Ray cluster of its own, for KubeRay 1.6 or later. docs/clusters.md has the steps.
+# One run on a Ray cluster of its own, for KubeRay 1.6 or later. See docs/guides/clusters.md.
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:

@@ -1,4 +1,4 @@
-"""The rules of docs/architecture.md: who may import whom."""
+"""The rules of docs/contributing/architecture.md: who may import whom."""
 
 import ast
 import functools

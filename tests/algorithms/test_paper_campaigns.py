@@ -1,4 +1,4 @@
-"""The campaigns that repeat the papers: a few seeds of each must show what docs/papers.md says."""
+"""The papers' campaigns: a few seeds of each must show what docs/methods/papers.md says."""
 
 import tomllib
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The arc lengths of the disjunctive graph against the formulas of docs/models.md."""
+"""The arc lengths of the disjunctive graph against the formulas of docs/methods/models.md."""
 
 import numpy as np
 import pytest
