@@ -27,7 +27,7 @@ class Evaluation:
     """A plan's value in every objective of its shop, and each limit that it breaks."""
 
     values: dict[str, float]
-    breaches: tuple[Breach, ...]
+    breaches: tuple[Breach, ...]  # each has a `message`
     violation: float
     shop: Shop
     plan: Plan = field(repr=False, compare=False)

@@ -67,6 +67,7 @@ class Batches:
 
     @property
     def runs(self) -> list[Run]:
+        """The run of each batch."""
         return [Run(self.folder.child(batch.run)) for batch in self.batches]
 
     def summary(self) -> pd.DataFrame:

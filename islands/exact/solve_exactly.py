@@ -50,6 +50,7 @@ class ExactResult:
 
     @property
     def proven(self) -> bool:
+        """Whether the status is optimal or infeasible."""
         return self.status in ("optimal", "infeasible")
 
     @property

@@ -23,15 +23,29 @@ class _Group(BaseModel):
 class MigrationSettings(_Group):
     """The migration topology, how often plans migrate, and how many go to each island."""
 
-    source: Literal["global", "ring", "none"] = "global"
-    interval: int | None = Field(default=None, ge=1)  # an island's evaluations between migrations
-    count: int = Field(default=10, ge=0, le=10_000)
+    source: Literal["global", "ring", "none"] = Field(
+        default="global",
+        description="Where migrants come from: the archive, the previous island, or nowhere.",
+    )
+    interval: int | None = Field(
+        default=None,
+        ge=1,
+        description="The evaluations of an island between migrations. By default they grow from "
+        "about 20 ms to 0.3 s of work.",
+    )
+    count: int = Field(
+        default=10, ge=0, le=10_000, description="The migrants that an island gets each time."
+    )
 
 
 class ArchiveSettings(_Group):
     """How many plans the archive keeps before it thins them by ε-dominance."""
 
-    size: int | Literal["unlimited"] | None = None  # None: 50,000 plans or about 200 MB
+    size: int | Literal["unlimited"] | None = Field(
+        default=None,
+        description="The plans that are kept before the front is thinned, or `unlimited`. By "
+        "default 50,000, or as many as fit in 200 MB.",
+    )
 
     @field_validator("size", mode="plain")
     @classmethod
@@ -46,16 +60,32 @@ class ArchiveSettings(_Group):
 class CheckpointSettings(_Group):
     """How often the run is saved."""
 
-    interval: float = Field(default=5.0, ge=0)  # seconds; 0 saves at every epoch
+    interval: float = Field(
+        default=5.0,
+        ge=0,
+        description="The seconds between saves. They are stretched if saving would take over 2 % "
+        "of the time. 0 saves at every epoch.",
+    )
 
 
 class RecoverySettings(_Group):
     """When a worker counts as hung, and how long faults of workers and storage are borne."""
 
-    timeout: float | None = Field(default=None, gt=0)  # seconds of silence that mean a hang
-    call_timeout: float | None = Field(default=None, gt=0)  # for one call of a user's code
-    attempts: int = Field(default=5, ge=1)  # failures in a row that end the run
-    outage: float = Field(default=OUTAGE_SECONDS, ge=0)  # seconds without storage that end it
+    timeout: float | None = Field(
+        default=None,
+        gt=0,
+        description="The seconds of silence after which an island is replaced. By default 20 "
+        "times the longest epoch, and at least 60.",
+    )
+    call_timeout: float | None = Field(
+        default=None,
+        gt=0,
+        description="The seconds that one call of your own code may take. By default, no limit.",
+    )
+    attempts: int = Field(default=5, ge=1, description="The failures in a row that end the run.")
+    outage: float = Field(
+        default=OUTAGE_SECONDS, ge=0, description="The seconds for which a failing save is retried."
+    )
 
 
 class RunSettings(_Group):

@@ -64,6 +64,7 @@ class Run:
         """A caller that has the run's `shop` at hand gives it, which saves reading it again."""
         self.folder = folder
         self._save = LastSave(folder)
+        #: The fields of run.json, as attributes.
         self.info: RunInfo = self._save.info
         if shop is not None:
             self.shop = shop
@@ -88,6 +89,7 @@ class Run:
 
     @property
     def objectives(self) -> tuple[Objective, ...]:
+        """The objectives of the front, in the order of its columns."""
         return tuple(self.info.objectives)
 
     @cached_property
@@ -162,7 +164,7 @@ class Run:
         return summarise(self)
 
     def plan(self, plan: PlanChoice = "balanced") -> pd.DataFrame:
-        """A row per operation of a plan: its id, its row of the front, or "balanced"."""
+        """A row per operation of a plan: its id, its row, "recommended" or "balanced"."""
         return next(iter(self.tables(plan).values()))
 
     def tables(self, plan: PlanChoice = "balanced") -> dict[str, pd.DataFrame]:

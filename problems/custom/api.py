@@ -52,7 +52,10 @@ class CustomProblem(ABC):
 
 
 class PlanBatch:
-    """Plans for one shop, a row each. Operations and machines are in shop order."""
+    """Plans for one `shop`, a row each, with a column for each operation, machine or order.
+
+    The columns are in the order of the shop's tables. A member that is for another kind is None.
+    """
 
     def __init__(
         self,

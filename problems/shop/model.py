@@ -61,14 +61,20 @@ class Shop:
     It comes from `read_shop`, `random_shop` or a run, and is not built by hand. The arrays hold the
     work that is left to plan: each order has its own operations, each alternative has one machine
     or else -1 for an outside step, and what is finished is gone.
+
+    One table refers to another by position, from 0. A number that was not given and has no default
+    is NaN. A `first_` field holds offsets: the operations of part i run from `first_operation[i]`
+    up to `first_operation[i + 1]`. Take fields by name, since a release may add more.
     """
 
+    #: An attribute for each setting, except those that only say how to read the files.
     settings: Settings
     machines: Machines
     parts: Parts
     operations: Operations
     alternatives: Alternatives
     tools: Tools
+    #: None if the table has no rows.
     transport: Transport | None
     precedence: Precedence
     setups: Setups
@@ -85,6 +91,7 @@ class Shop:
     given: dict[str, Cells]
     #: The units that are left to work at each operation. Those that are done or lost are not.
     quantities: Floats
+    #: By `crew`, the `needs` and `setup_needs`, as pairs of a resource and its units.
     crews: tuple[Crew, ...]
     rosters: Rosters
     holds: Holds = NO_HOLDS
@@ -104,7 +111,7 @@ class Shop:
 
     @cached_property
     def clock(self) -> Clock:
-        """Converts between its dates and its time units."""
+        """Converts between its dates and its time units. It has `start`, `unit` and `zone`."""
         return clock_of(self.settings)
 
     @property
@@ -117,10 +124,12 @@ class Shop:
 
     @property
     def name(self) -> str:
+        """The setting `name`."""
         return self.settings.name
 
     @property
     def kind(self) -> str:
+        """The setting `kind`."""
         return self.settings.kind
 
     def __repr__(self) -> str:

@@ -2,9 +2,9 @@
 
 To add a column, add a field with a `Column` and a docstring. Reading, checking, the `Shop`'s
 arrays, omitting machines and parts, writing and templates all follow from it, and
-`python -m tests.shop.doc_tables` enters it in docs/shops.md. A setting is added to `Settings` in
-the same way. `tables.py` has the tables of the papers' models, `real_shop.py` those that a
-planner's week adds, and `cell.py` those of a cell.
+`python -m docs.generate_reference` enters it in the manual. A setting is added to `Settings` in
+the same way. `tables.py` has the tables of the papers' models, and `real_shop.py` those that a
+planner's week and a cell add.
 
 Each field has one entry for each row, in shop order. A number that was not given and has no default
 is NaN. A `first_*` field holds offsets, as in a CSR matrix: what belongs to row i runs from
