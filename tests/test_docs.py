@@ -15,13 +15,18 @@ import pytest
 import typer
 
 import islands
+from docs import generate_reference
 from islands.cli.app import build_app
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 #: Each page gets a fork of one process that has imported the package, which saves a second each.
 FORKS = multiprocessing.get_context("forkserver")
 FORKS.set_forkserver_preload(["islands.cli.app", "islands.cli.summary", "islands.search.solve"])
+
+
+def path_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def blocks(page):
@@ -52,7 +57,7 @@ def _shell(block):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=path_of)
 def test_the_commands_and_snippets_run(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
@@ -69,7 +74,7 @@ def test_the_commands_and_snippets_run(page, tmp_path):
     assert process.exitcode == 0, (tmp_path / "log").read_text()[-3000:]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CHANGELOG.md"], ids=path_of)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
         linked = page.parent / target if target else page
@@ -81,12 +86,26 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text()
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    assert [page.name for page in PAGES[1:] if f"({path_of(page)})" not in readme] == []
+
+
+def test_the_pages_that_the_code_names_exist():
+    folders = ("islands", "problems", "operators", "benchmarks", "deploy", "examples", "tests")
+    files = [file for folder in folders for file in (ROOT / folder).rglob("*.*")]
+    texts = [file.read_text("utf-8") for file in files if file.suffix in (".py", ".yaml", ".toml")]
+    named = set(re.findall(r"(?<![\w/])docs/[\w/-]+\.md", "\n".join(texts)))
+    assert named <= set(map(path_of, PAGES))
+
+
+@pytest.mark.parametrize("name", generate_reference.PAGES)
+def test_the_generated_reference_is_up_to_date(name):
+    committed = (generate_reference.FOLDER / name).read_text("utf-8")
+    assert committed == generate_reference.page_text(name), "run: python -m docs.generate_reference"
 
 
 def test_the_reference_names_all_that_is_public():
-    reference = (ROOT / "docs/reference.md").read_text()
-    assert [name for name in islands.__all__ if f"`{name}`" not in reference] == []
+    reference = (ROOT / "docs/reference/python.md").read_text()
+    assert [name for name in islands.__all__ if f"\n## {name}\n" not in reference] == []
 
 
 def test_an_example_calls_every_command_and_function():

@@ -91,7 +91,7 @@ class Shop:
     given: dict[str, Cells]
     #: The units that are left to work at each operation. Those that are done or lost are not.
     quantities: Floats
-    #: By `crew`, the `needs` and `setup_needs`, as pairs of a resource and its units.
+    #: By `crew`, with each need as a pair of a resource and its units.
     crews: tuple[Crew, ...]
     rosters: Rosters
     holds: Holds = NO_HOLDS

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from docs.generate_reference import shop_record, shop_settings, tables_page
 from problems.examples.starter_shop import starter_shop
 from problems.shop.formats import workbook
 from problems.shop.reader import read_shop
 from problems.shop.writer import save_shop
-from tests.shop.doc_tables import PAGE, updated
 from tests.shop.samples import InProcessParser, faults_of, records, write_folder, write_xlsx
 
 FIELDS = {
@@ -89,7 +89,7 @@ def main():
         "template": {name: text.splitlines()[0].split(",") for name, text in template.items()},
         "template_settings": template["settings"],
         "template_notes": notes.decode(),
-        "docs": updated(PAGE.read_text("utf-8")),
+        "docs": "\n".join([*tables_page(), shop_settings(), shop_record("parts")]),
     }
     print(json.dumps(seen, default=np.ndarray.tolist))
 

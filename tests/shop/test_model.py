@@ -10,16 +10,13 @@ from problems.shop.reader import read_shop
 
 
 def test_the_manual_lists_every_member_and_field():
-    manual = (Path(__file__).parents[2] / "docs/shops.md").read_text("utf-8")
-    section = manual.partition("## A Shop in Python")[2].partition("\n## ")[0]
-    listed = {
-        member: re.findall(r"`(\w+)`", fields) if fields.startswith(" `") else []
-        for members, fields in re.findall(r"^\| (`.*?)\|(.*?)\|", section, re.MULTILINE)
-        for member in re.findall(r"\w+", members)
-    }
+    manual = (Path(__file__).parents[2] / "docs/reference/python.md").read_text("utf-8")
+    section = manual.partition("\n## Shop\n")[2].partition("\n## ")[0]
+    rows = dict(re.findall(r"^\| `(\w+).*?\|(.*)", section, re.MULTILINE))
     shop = read_shop("example:m3o10")
-    public = [name for name in dir(shop) if not name.startswith("_")]
-    assert listed == {name: list(getattr(getattr(shop, name), "_fields", ())) for name in public}
+    assert sorted(rows) == [name for name in dir(shop) if not name.startswith("_")]
+    for name, row in rows.items():
+        assert all(f"`{field}`" in row for field in getattr(getattr(shop, name), "_fields", ()))
 
 
 def test_a_shop_shows_as_one_line():
