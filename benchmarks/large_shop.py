@@ -76,14 +76,15 @@ def _largest_island(command: int) -> int:
 
 
 def week_results(orders: int, seconds: float, folder: Path) -> Iterator[Result]:
-    """A generated week with a machine for each 100 orders, on both engines."""
-    options = {"parts": orders, "machines": max(orders // 100, 5), "week": True}
+    """A generated week on both engines. It is overloaded, so that the search uses its budget."""
+    options = {"parts": orders, "machines": max(orders // 20, 5), "week": True, "tight": True}
     islands.save_shop(islands.random_shop("scheduling", **options), shop := folder / "week.json")
     measure(shop, 1, "threads")  # fills the kernel cache
     for engine in ("threads", "ray"):
-        wall = measure(shop, seconds, engine).wall_seconds
+        wall, search, _ = measure(shop, seconds, engine)
         measured = f"seconds outside the budget, {orders:,} orders on {engine}"
-        yield Result(measured, wall - seconds, most=MOST_SECONDS_FOR_A_WEEK)
+        outside = wall - min(search, seconds)
+        yield Result(measured, outside, most=MOST_SECONDS_FOR_A_WEEK, detail=f"{wall:.1f} s in all")
     shop.unlink()
 
 
