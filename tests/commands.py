@@ -48,6 +48,12 @@ def islands(*words, cwd=None, env=None):
     )
 
 
+def notices(text):
+    """The lines other than progress and the notice of compiling, which other tests can cause."""
+    lines = text.splitlines()
+    return [line for line in lines if "evaluations/s" not in line and "Compiling" not in line]
+
+
 def wait_for(condition, seconds=TIMEOUT):
     """Poll until the condition gives a true value, and return that."""
     deadline = time.monotonic() + seconds

@@ -13,7 +13,7 @@ from islands.runs.summary import has_barely_begun, likely_gains
 from islands.search import stages
 from problems.problem import Objective
 from problems.shop.reader import read_shop
-from tests.commands import TIMEOUT, islands
+from tests.commands import TIMEOUT, islands, notices
 from tests.search.test_solve import crowded_shop
 
 QUICK = ["--algorithm", "emoga", "--evaluations", "2e3", "--engine", "threads", "--seed", 1]
@@ -72,13 +72,8 @@ def test_control_characters_in_a_message_are_made_visible():
     assert done.returncode == 2 and 'unknown algorithm "\\x1b[2J"' in done.stderr
 
 
-def stages_in(stderr):
-    lines = stderr.splitlines()
-    return [line for line in lines if "evaluations/s" not in line and "Compiling" not in line]
-
-
 def test_only_a_large_shop_shows_its_stages_and_never_among_the_results(command, monkeypatch):
-    assert stages_in(command("solve", "example:m3o10", *QUICK, "--out", "small").stderr) == []
+    assert notices(command("solve", "example:m3o10", *QUICK, "--out", "small").stderr) == []
     monkeypatch.setattr(stages, "LARGE_FILE_BYTES", 100)
     monkeypatch.setattr(stages, "LARGE_SHOP_ALTERNATIVES", 10)
     done = command("solve", "small/shop.json", *QUICK, "--out", "large", "--json")
@@ -94,10 +89,10 @@ def test_only_a_large_shop_shows_its_stages_and_never_among_the_results(command,
         "Computing the bounds",
         "Writing the run folder",
     ]
-    assert stages_in(done.stderr) == preparing + searching
+    assert notices(done.stderr) == preparing + searching
     assert json.loads(done.stdout)["status"] == "finished"
     resumed = command("resume", "large", "--evaluations", "2e3")
-    assert stages_in(resumed.stderr) == ["Reading the shop", *searching]
+    assert notices(resumed.stderr) == ["Reading the shop", *searching]
 
 
 def test_the_summary_does_not_read_the_saved_shop_again(command, monkeypatch):

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 import islands
 from islands.cli.app import build_app
-from tests.commands import Started, info_of, wait_for
+from tests.commands import Started, info_of, notices, wait_for
 from tests.fronts import front_of
 
 pytestmark = pytest.mark.slow
@@ -71,7 +71,7 @@ def disturbed(tmp_path_factory, undisturbed):
     """What was seen of a run whose actors were killed and stopped. Two tests share its Ray.
 
     It has an empty home folder, a proxy that nothing may call, and a working folder with files
-    that are named like our packages. `undisturbed` has filled the kernel cache.
+    that are named like our packages. `undisturbed` has compiled the search.
     """
     home, work = tmp_path_factory.mktemp("home"), tmp_path_factory.mktemp("work") / "my shöp"
     work.mkdir()
@@ -96,7 +96,7 @@ def disturbed(tmp_path_factory, undisturbed):
             assert command.wait() == 0, command.stderr
             wait_for(lambda: not command.survivors(), 2)
         proxy_calls = select.select([proxy], [], [], 0)[0]
-    messages = [line for line in command.stderr.splitlines() if "evaluations/s" not in line]
+    messages = notices(command.stderr)
     return SimpleNamespace(
         run=work / "run", home=home, listening=listening, proxy_calls=proxy_calls, messages=messages
     )

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import islands
+from tests.commands import notices
 from tests.fronts import front_of
 
 pytestmark = pytest.mark.usefixtures("short_pauses")
@@ -35,7 +36,7 @@ def test_brief_refusals_are_not_noticed(solve, usual_front, hold, caplog):
     calls = itertools.count()
     hold(lambda path: path.name != ".lock" and next(calls) % 3 == 0)
     assert front_of(solve(settings={"checkpoint.interval": 0})) == usual_front
-    assert not caplog.text
+    assert not notices(caplog.text)
 
 
 def test_a_scanner_that_holds_a_new_checkpoint_is_waited_for(solve, usual_front, hold):
