@@ -111,7 +111,7 @@ class Shop:
 
     @cached_property
     def clock(self) -> Clock:
-        """Converts between its dates and its time units. It has `start`, `unit` and `zone`."""
+        """Converts between its dates and its time units. Fields: `start`, `unit`, `zone`."""
         return clock_of(self.settings)
 
     @property

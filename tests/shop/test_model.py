@@ -12,11 +12,14 @@ from problems.shop.reader import read_shop
 def test_the_manual_lists_every_member_and_field():
     manual = (Path(__file__).parents[2] / "docs/reference/python.md").read_text("utf-8")
     section = manual.partition("\n## Shop\n")[2].partition("\n## ")[0]
-    rows = dict(re.findall(r"^\| `(\w+).*?\|(.*)", section, re.MULTILINE))
+    listed = {
+        member: re.findall(r"`(\w+)`", meaning.partition("Fields:")[2])
+        for member, meaning in re.findall(r"^\| `(\w+).*?\|(.*)", section, re.MULTILINE)
+    }
     shop = read_shop("example:m3o10")
-    assert sorted(rows) == [name for name in dir(shop) if not name.startswith("_")]
-    for name, row in rows.items():
-        assert all(f"`{field}`" in row for field in getattr(getattr(shop, name), "_fields", ()))
+    members = {name: getattr(shop, name) for name in dir(shop) if not name.startswith("_")}
+    members["crews"] = shop.crews[0]
+    assert listed == {name: list(getattr(each, "_fields", ())) for name, each in members.items()}
 
 
 def test_a_shop_shows_as_one_line():
