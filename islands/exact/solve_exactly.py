@@ -2,6 +2,7 @@
 
 import logging
 import math
+import signal
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from time import monotonic
@@ -14,6 +15,7 @@ from islands.exact.criterion import Criterion, closed_range, criterion_of
 from islands.inputs.budget import Time, parse_seconds, whole_number
 from islands.runs.records import record_bound
 from islands.runs.run import Run, plan_from_row, run_or_none
+from islands.search.interruption import Interruption
 from islands.search.warm_start import starting_plans
 from operators.plans import Plans
 from problems.catalog import kind_named
@@ -138,16 +140,18 @@ def solve_exactly(
     start, notes = None, list(shop.notes)
     if start_from is not None:
         start = _best_start(shop, criterion, run or start_from, same_shop_run, notes)
-    outcome = minimise(
-        shop,
-        criterion.factors,
-        [ObjectiveRange(limit.objective, *closed_range(limit)) for limit in criterion.limits],
-        seconds=seconds,
-        start=start,
-        seed=seed,
-        workers=workers,
-    )
-    result = replace(_checked(shop, criterion, outcome, monotonic() - began), notes=notes)
+    with Interruption().handling_signals([signal.SIGINT]) as interruption:
+        outcome = minimise(
+            shop,
+            criterion.factors,
+            [ObjectiveRange(limit.objective, *closed_range(limit)) for limit in criterion.limits],
+            seconds=seconds,
+            start=start,
+            seed=seed,
+            workers=workers,
+            stop_event=interruption.defer,
+        )
+        result = replace(_checked(shop, criterion, outcome, monotonic() - began), notes=notes)
     if same_shop_run and same_shop_run.info.own_code and result.value is not None:
         result = _relaxed(result, same_shop_run.info.own_code)
     if same_shop_run and result.bound is not None:
@@ -163,7 +167,7 @@ def solve_exactly(
             )
         except IslandsError as error:
             log.warning("The bound is not recorded with the run: %s", error)
-    if outcome.interrupted:
+    if interruption.requested.is_set():
         raise ExactInterrupted(result)
     return result
 

@@ -55,6 +55,11 @@ class Interruption:
             for number, handler in before.items():
                 signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
+    def defer(self) -> threading.Event:
+        """From now on, let the first signal only set the event that this returns."""
+        self.deferred = True
+        return self.requested
+
     @contextlib.contextmanager
     def unmasked(self) -> Iterator[None]:
         """Raise KeyboardInterrupt for any unexpected error that follows it.

@@ -199,7 +199,7 @@ def run_search(
         session(options.engine, options.address) as engine,
     ):
         log.debug("The engine is ready.")
-        interruption.deferred = True  # from here on, there can be something to save
+        interruption.defer()  # from here on, there can be something to save
 
         supervisor = Supervisor(engine, settings.recovery, interruption.requested)
         archive = ArchiveHandle(config, lock, supervisor)

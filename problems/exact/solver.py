@@ -3,9 +3,10 @@
 import importlib
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from fractions import Fraction
+from threading import Event
 from typing import Any, NamedTuple
 
 import loky
@@ -26,7 +27,6 @@ class Outcome(NamedTuple):
     plan: Plan | None
     bound: float | None  # no plan within the ranges has a lower sum
     proven: bool  # that the plan is the best, or that there is none
-    interrupted: bool
     start: Plan | None = None  # the plan that was hinted, which may be infeasible
 
 
@@ -39,11 +39,13 @@ def minimise(
     start: Plan | None = None,
     seed: int = 0,
     workers: int | None = None,
+    stop_event: Callable[[], Event] = Event,
 ) -> Outcome:
     """Minimise the sum of factor × objective, with each objective within its range.
 
     With no `start`, the solver starts from the formulation's own starting plan, if it has one.
-    `seconds` includes building the model.
+    `seconds` includes building the model. `stop_event` is called once the model is built, and
+    gives the event that ends the solving early, with the best plan so far.
     """
     chosen: type[Formulation] = importlib.import_module(f"problems.{shop.kind}.exact").FORMULATION
     start = start or chosen.constructed_plan(shop, factors)  # which may have kernels to compile
@@ -59,25 +61,25 @@ def minimise(
         what = f"this shop, whose numbers are too large ({fault.partition(':')[0]})"
         raise CannotModelError(what, "Give them in a larger unit and with fewer decimals")
     start = start or formulation.starting_plan
-    first = Outcome(None, None, proven=False, interrupted=False)
+    stop, first = stop_event(), None
     if start is not None:
-        first = _complete_hint(formulation, start, (deadline - time.monotonic()) / 4)
-    if first.interrupted:
-        return first._replace(start=start)
+        first = _complete_hint(formulation, start, (deadline - time.monotonic()) / 4, stop)
+    if stop.is_set():
+        return Outcome(first, None, False, start)
     solver = _solver(deadline - time.monotonic())
     solver.parameters.num_workers = workers or max(formulation.min_workers, loky.cpu_count())
     solver.parameters.random_seed = seed % 2**31
     formulation.tune(solver.parameters)
-    status, interrupted = _run(solver, model)
+    status = _run(solver, model, stop)
     if status == cp_model.MODEL_INVALID:
         raise IslandsError(f"CP-SAT refused the model: {solver.solution_info()}")
     if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         # Without a plan, CP-SAT's bound may be a 0 that stands for "none yet".
-        return Outcome(first.plan, None, status == cp_model.INFEASIBLE, interrupted, start)
+        return Outcome(first, None, status == cp_model.INFEASIBLE, start)
     bound = solver.best_objective_bound * unit
     proven = status == cp_model.OPTIMAL and error <= _PROOF_TOLERANCE * max(abs(bound), unit)
     plan = formulation.plan(solver.value)
-    return Outcome(plan, bound if proven else bound - error, proven, interrupted, start)
+    return Outcome(plan, bound if proven else bound - error, proven, start)
 
 
 def _add_range(model: Any, term: Term, allowed: ObjectiveRange) -> None:
@@ -89,19 +91,21 @@ def _add_range(model: Any, term: Term, allowed: ObjectiveRange) -> None:
     model.add(term.expression <= math.floor(steps(allowed.high)))
 
 
-def _complete_hint(formulation: Formulation, plan: Plan, seconds: float) -> Outcome:
+def _complete_hint(
+    formulation: Formulation, plan: Plan, seconds: float, stop: Event
+) -> Plan | None:
     """Extend a plan to a hint of every variable: only then is it CP-SAT's first solution."""
     formulation.hint(plan)
     model, solver = formulation.model, _solver(seconds)
     solver.parameters.fix_variables_to_their_hinted_value = True
     solver.parameters.num_workers = 1
-    status, interrupted = _run(solver, model)
+    status = _run(solver, model, stop)
     if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
-        return Outcome(None, None, False, interrupted)
+        return None
     model.clear_hints()
     for index, value in enumerate(solver.response_proto.solution):
         model.add_hint(model.get_int_var_from_proto_index(index), value)
-    return Outcome(formulation.plan(solver.value), None, False, interrupted)
+    return formulation.plan(solver.value)
 
 
 def _solver(seconds: float) -> Any:
@@ -113,19 +117,14 @@ def _solver(seconds: float) -> Any:
     return solver
 
 
-def _run(solver: Any, model: Any) -> tuple[Any, bool]:
-    """Solve in a thread, so that Ctrl-C reaches Python and the best plan so far is kept."""
-    interrupted = False
+def _run(solver: Any, model: Any, stop: Event) -> Any:
+    """Solve in a thread, so that signals reach Python, and return the status."""
     with ThreadPoolExecutor(1) as pool:
         solving = pool.submit(solver.solve, model)
-        while not solving.done():
-            try:
-                if interrupted:
+        try:
+            while not wait([solving], timeout=0.1).done:
+                if stop.is_set():
                     solver.stop_search()
-                wait([solving], timeout=0.1)
-            except KeyboardInterrupt:
-                interrupted = True
-            except BaseException:
-                solver.stop_search()
-                raise
-    return solving.result(), interrupted
+        finally:
+            solver.stop_search()
+    return solving.result()

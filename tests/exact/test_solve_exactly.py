@@ -79,6 +79,21 @@ def test_ctrl_c_keeps_the_plan_and_the_handler(monkeypatch):
     assert signal.getsignal(signal.SIGINT) is handler
 
 
+def test_ctrl_c_while_the_solvers_thread_starts_keeps_the_plan(monkeypatch):
+    submit = solver.ThreadPoolExecutor.submit
+
+    def interrupted_submit(*arguments):
+        future = submit(*arguments)
+        future.result()
+        signal.raise_signal(signal.SIGINT)
+        return future
+
+    monkeypatch.setattr(solver.ThreadPoolExecutor, "submit", interrupted_submit)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        islands.solve_exactly("example:m3o10", objective="flow_time")
+    assert caught.value.result.status == "feasible"  # the first solve only completes the hint
+
+
 def test_the_command_prints_json_and_saves_a_plan_that_evaluates_alike(tmp_path):
     done = command(SHOP, "--where", "tool_cost<=31", "--json", "--out", tmp_path / "plan.xlsx")
     printed = json.loads(done.stdout)
