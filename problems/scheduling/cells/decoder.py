@@ -177,9 +177,9 @@ def timetable(
     budget, last_mark = MAX_PASSES * len(order), len(order) if cell.has_waits else last_mark
     for later in range(position, len(order)):
         own.position[order[later]] = later
-    _open_shifts(data, cell, schedule, choices)
+    open_shifts(data, cell, schedule, choices)
     if mark == 0:
-        _clear(data, cell, schedule, own, choices)
+        clear_cell(data, cell, schedule, own, choices)
     is_back = mark > 0
     while position < len(order):
         if position == mark * own.stride:
@@ -227,7 +227,7 @@ def _limits(cell: Cell, schedule: Schedule, placed: int) -> Record:
 
 
 @inline
-def _open_shifts(data: SchedulingData, cell: Cell, schedule: Schedule, choices: Choices) -> None:
+def open_shifts(data: SchedulingData, cell: Cell, schedule: Schedule, choices: Choices) -> None:
     """The closing of a shift that is opened has no length."""
     has_changed = False
     for number in range(len(cell.switches)):
@@ -240,7 +240,7 @@ def _open_shifts(data: SchedulingData, cell: Cell, schedule: Schedule, choices: 
 
 
 @noalloc_kernel
-def _clear(
+def clear_cell(
     data: SchedulingData, cell: Cell, schedule: Schedule, own: CellSchedule, choices: Choices
 ) -> None:
     empty(data, schedule)
@@ -305,7 +305,7 @@ def _carry(
     origin, ready = cell.station, data.parts[entry.part].release
     if source >= 0:
         origin = signed(data.alternatives[schedule.times[source].alternative].machine)
-        ready = _left_at(data, cell, schedule, signed(source))
+        ready = left_at(data, cell, schedule, signed(source))
     target = signed(data.alternatives[entry.first_alternative + choices[operation]].machine)
     outside = len(data.machines) - 1
     is_none = origin < 0 or origin == target or origin == outside or target == outside
@@ -357,7 +357,7 @@ def _dispatch(
 
 
 @inline
-def _left_at(data: SchedulingData, cell: Cell, schedule: Schedule, operation: int) -> float:
+def left_at(data: SchedulingData, cell: Cell, schedule: Schedule, operation: int) -> float:
     """When a placed operation's wait is over."""
     times, calendar = schedule.times[operation], _limits(cell, schedule, operation).wait_calendar
     wait = data.alternatives[times.alternative].wait
@@ -382,7 +382,7 @@ def _arcs(data: SchedulingData, operation: int) -> range:
 
 
 @inline
-def _inflow(
+def cell_inflow(
     data: SchedulingData,
     cell: Cell,
     schedule: Schedule,
@@ -402,7 +402,7 @@ def _inflow(
             if feeder >= 0 and _limits(cell, schedule, feeder).wait_calendar:
                 origin = data.alternatives[schedule.times[feeder].alternative].machine
                 trip = data.trips[origin, chosen.machine].time if len(data.trips) else 0.0
-                arrival = max(arrival, _left_at(data, cell, schedule, feeder) + trip)
+                arrival = max(arrival, left_at(data, cell, schedule, feeder) + trip)
     ready = max(work.ready, arrival, own.delays[operation].not_before)
     return Inflow(arrival, ready, work.feeder, work.forbidden_trips, arrival * data.attached)
 
@@ -428,13 +428,13 @@ def _place(
     limits, trip = cell.limits[alternative], own.trips[operation]
     if not cell.vehicles or task.source == FROM_LAST:
         _carry(data, cell, schedule, own, choices, signed(operation))
-    work = _inflow(data, cell, schedule, own, alternative, signed(0))
+    work = cell_inflow(data, cell, schedule, own, alternative, signed(0))
     if entry.pinned or task.leader >= 0:
         _keep_pin(data, cell, schedule, own, alternative, work)
     elif not (limits.load_key and _joins(data, cell, schedule, own, alternative, work, position)):
         if limits.load_key:
             work = _gather(data, cell, schedule, own, choices, order, position, work)
-        slot = _slot(data, cell, schedule, own, alternative, work)
+        slot = cell_slot(data, cell, schedule, own, alternative, work)
         append(data, schedule, alternative, own.chosen[0], slot, slot.end)
     if trip.vehicle >= 0 and times.cause == work.feeder and trip.arrival >= work.arrival:
         times.cause = len(own.trips) + operation
@@ -445,13 +445,20 @@ def _place(
     schedule.totals[VIOLATION] += faults + (
         times.has_setup and times.setup_start >= limits.setup_closes
     )
-    for event in range(task.first_hold, cell.tasks[operation + 1].first_hold):
+    return leave(data, cell, schedule, signed(operation))
+
+
+@inline
+def leave(data: SchedulingData, cell: Cell, schedule: Schedule, operation: int) -> int:
+    """Take and give back a placed operation's holds, and let its lot go on.
+
+    Returns a feeder that ends too long before it, or -1.
+    """
+    times, early = schedule.times[operation], -1
+    for event in range(cell.tasks[operation].first_hold, cell.tasks[operation + 1].first_hold):
         taken = cell.holds[event]
-        _take(
-            schedule, taken, times.setup_start if taken.units > 0 else times.end, signed(operation)
-        )
-    early = -1
-    if cell.has_waits and not entry.running:
+        _take(schedule, taken, times.setup_start if taken.units > 0 else times.end, operation)
+    if cell.has_waits and not data.operations[operation].running:
         start = just_before(times.start)
         for arc in _arcs(data, operation):
             feeder = _feeder(data, schedule, operation, arc)
@@ -459,12 +466,12 @@ def _place(
                 start > schedule.times[feeder].end + _limits(cell, schedule, feeder).max_wait
             ):
                 early = feeder
-    finish(data, schedule, operation, _left_at(data, cell, schedule, signed(operation)))
+    finish(data, schedule, operation, left_at(data, cell, schedule, operation))
     return early
 
 
 @inline
-def _slot(
+def cell_slot(
     data: SchedulingData,
     cell: Cell,
     schedule: Schedule,
@@ -488,7 +495,7 @@ def _slot(
                 ready = _next_span(data, schedule, chosen.calendar, slot.start)
                 continue
             schedule.totals[VIOLATION] += 1.0
-        step = _hold_conflict(cell, schedule, chosen.operation, slot.setup_start)
+        step = hold_conflict(cell, schedule, chosen.operation, slot.setup_start)
         if step >= 0 and schedule.steps[step + 1].time < np.inf:
             setup_from, cause = (
                 schedule.steps[step + 1].time,
@@ -517,7 +524,7 @@ def _next_span(data: SchedulingData, schedule: Schedule, calendar: int, time: fl
 
 
 @inline
-def _hold_conflict(cell: Cell, schedule: Schedule, operation: int, begin: float) -> int:
+def hold_conflict(cell: Cell, schedule: Schedule, operation: int, begin: float) -> int:
     """The last step from a time on that has no unit for a hold that begins here, or -1."""
     for event in range(cell.tasks[operation].first_hold, cell.tasks[operation + 1].first_hold):
         taken = cell.holds[event]
@@ -586,7 +593,7 @@ def _joins(
         and schedule.machines[chosen.machine].last == leader.alternative
         and just_before(work.ready) <= leader.start
         and just_before(work.setup_from) <= leader.setup_start
-        and _hold_conflict(cell, schedule, chosen.operation, leader.setup_start) < 0
+        and hold_conflict(cell, schedule, chosen.operation, leader.setup_start) < 0
     ):
         load.share += limits.share
         _share_times(data, schedule, alternative, signed(load.leader))
@@ -640,7 +647,7 @@ def _gather(
             break
         if not cell.vehicles:
             _carry(data, cell, schedule, own, choices, signed(other))
-        its = _inflow(data, cell, schedule, own, alternative, signed(1))
+        its = cell_inflow(data, cell, schedule, own, alternative, signed(1))
         if its.ready > ready:
             ready, cause = its.ready, its.feeder
         setup_from, load.gathered = max(setup_from, its.setup_from), later
