@@ -1,16 +1,20 @@
 """A handful of plans that really differ from the recommended one, and how they differ."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from islands.runs.decision_rules import best_of_each, minimised, recommended, shortfalls, spread_out
+from operators.arrays import Indices
 from problems.errors import counted, format_number
 from problems.problem import Objective
 from problems.shop.model import Shop
 
 MAX_ALTERNATIVES = 4
+#: The most parts that are named as joining or leaving a batch.
+MAX_NAMED = 20
 #: Two plans really differ if some objective does by this share of its size and of its range.
 LEAST_SHARE, LEAST_SHORTFALL = 0.01, 0.2
 
@@ -61,11 +65,25 @@ def _described(
             less = "fewer" if name.endswith("s") and not name.endswith("ss") else "less"
             words = f"{amount} {less if change < 0 else 'more'} {name.replace('_', ' ')}"
             told[objective.sign * change < 0].append(words)
-    moved = int((plan["machine"] != first["machine"]).sum()) if shop is not None else 0
     return {
         "plan": int(plan["plan"]),
         "values": {objective.name: float(plan[objective.name]) for objective in objectives},
         "gains": ", ".join(told[True]),
         "loses": ", ".join(told[False]),
-        "differs": f"{counted(moved, 'operation')} on another machine" * bool(moved),
+        "differs": _differences(shop, first["machine"], plan["machine"]) if shop else "",
     }
+
+
+def _differences(shop: Shop, before: Indices, after: Indices) -> str:
+    """How many operations change their machine, and which parts join or leave the batch."""
+    moved = int(((before != after) & (before >= 0) & (after >= 0)).sum())
+    told = [f"{counted(moved, 'operation')} on another machine"] * bool(moved)
+    was_made, is_made = (
+        np.logical_or.reduceat(machines >= 0, shop.parts.first_operation[:-1])
+        for machines in (before, after)
+    )
+    for parts, verb in ((is_made & ~was_made, "joining"), (was_made & ~is_made, "leaving")):
+        if names := list(compress(shop.parts.names, parts)):
+            more = f" and {len(names) - MAX_NAMED:,} more" * (len(names) > MAX_NAMED)
+            told.append(f"{', '.join(names[:MAX_NAMED])}{more} {verb} the batch")
+    return "; ".join(told)

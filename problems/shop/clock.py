@@ -77,15 +77,15 @@ class Clock(NamedTuple):
     def short(self, units: float) -> str:
         """A time as a planner says it: Mon 11 Jan 14:30, or with no dates 4,175 min.
 
-        A date that is over half a year from time 0 has its year.
+        A date outside the year of time 0 has its year.
         """
         moment = self.date_at(units)
-        if moment is None:
+        if moment is None or self.start is None:
             return f"{units:,.2f}".rstrip("0").removesuffix(".") + f" {self.unit}"
         hour = f"{moment:%H:%M}"
         if moment.time() == time():  # as a due date is
             moment, hour = moment - timedelta(days=1), "24:00"
-        year = f" {moment.year}" * bool(abs(units) * self.seconds > YEAR / 2)
+        year = f" {moment.year}" * (moment.year != self.start.year)
         return f"{moment:%a} {moment.day} {moment:%b}{year} {hour}"
 
     def span(self, units: float) -> str:

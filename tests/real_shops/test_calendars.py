@@ -129,7 +129,8 @@ def test_a_date_far_beyond_the_work_is_asked_about(tables, words):
 def test_the_horizon_says_that_a_far_date_is_meant():
     shop = islands.read_shop(released("2037-01-08 14:00"), settings={"horizon": "2038-01-01"})
     assert shop.clock.short(shop.parts.release[0]) == "Thu 8 Jan 2037 14:00"
-    assert Clock(datetime(2026, 12, 28)).short(7 * 1440 + 60) == "Mon 4 Jan 01:00"
+    assert Clock(datetime(2026, 12, 28)).short(7 * 1440 + 60) == "Mon 4 Jan 2027 01:00"
+    assert Clock(datetime(2026, 1, 5)).short(361 * 1440) == "Thu 31 Dec 24:00"
 
 
 def test_a_date_is_not_far_if_the_work_takes_years():

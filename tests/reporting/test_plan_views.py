@@ -112,3 +112,18 @@ def test_fifty_thousand_plans_fit_and_the_page_says_what_it_left_out(visit, tmp_
             check_loads(page, run.tables(plan))
     assert f"--plan {ids[held]}" in page.inner_text("#plan-missing")
     assert not page.is_visible("#loads") and page.is_disabled("#download")
+
+
+def test_another_batch_names_the_parts_that_join_and_leave(visit, tmp_path):
+    run = small_run("example:p16m4", tmp_path / "run")
+    page, first = visit(report(run)), run.plan("recommended")
+    told = page.locator("#alternatives td:last-child").all_inner_texts()
+    assert told
+    for each, text in zip(run.summary()["alternatives"], told, strict=True):
+        other = run.plan(each["plan"])
+        was, now = first["machine"].notna(), other["machine"].notna()
+        moved = (was & now & (first["machine"] != other["machine"])).sum()
+        assert text.startswith(f"{moved} operation") or not moved
+        for rows, verb in ((now & ~was, "joining"), (was & ~now, "leaving")):
+            names = ", ".join(first["part"][rows].unique())
+            assert (f"{names} {verb} the batch" in text) == rows.any()
