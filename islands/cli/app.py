@@ -20,6 +20,7 @@ from islands.cli.campaign import campaign
 from islands.cli.check import check
 from islands.cli.decide import compare, export, pick, report
 from islands.cli.exact import exact
+from islands.cli.risk import risk
 from islands.cli.search import resume, solve, status
 from islands.cli.shop import convert, evaluate, new
 from islands.cli.streams import make_streams_tolerant
@@ -31,7 +32,7 @@ from problems.errors import InputError, IslandsError, NoPlanError
 COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Describe a shop": (new, check, convert, evaluate),
     "Search": (solve, resume, status, exact, campaign),
-    "Decide": (pick, report, export, compare),
+    "Decide": (pick, risk, report, export, compare),
 }
 
 

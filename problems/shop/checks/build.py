@@ -239,6 +239,7 @@ def _assemble(settings: Settings, readers: Mapping[str, TableReader]) -> tuple[S
     if not tools.size:  # Tools that only the operations name have every field's default.
         tools = TableReader(_blank("tools", len(index.tools or ())), Faults())
     machine_fields = read_fields(Machines, machines, index, names=tuple(index.machines or ()))
+    _check_breakdowns(machines)
     first = offsets(operations.part, len(part_rows))
     part_fields = read_fields(
         Parts, parts, index, names=tuple(part_rows), first_operation=first, chained=None, own=None
@@ -274,6 +275,13 @@ def _assemble(settings: Settings, readers: Mapping[str, TableReader]) -> tuple[S
         notes=tuple(notes),
     )
     return shop, index
+
+
+def _check_breakdowns(machines: TableReader) -> None:
+    for given, missing in (("mtbf", "mttr"), ("mttr", "mtbf")):
+        for row in np.flatnonzero(machines.numbers(given) > 0).tolist():
+            if is_blank(machines.table.cells(missing)[row]):
+                machines.fault(row, f"{given} is given, so {missing} is needed too.")
 
 
 def _check_routings(readers: Mapping[str, TableReader], part_rows: Index, index: NameIndex) -> None:

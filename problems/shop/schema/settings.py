@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 from pydantic_core import PydanticCustomError
 
-from problems.shop.column import INSPECTION, LOADING, PRODUCTION, SCHEDULING, Column
+from problems.shop.column import INSPECTION, LOADING, PRODUCTION, SCHEDULING, SHARE, Column
 
 
 class Settings(BaseModel):
@@ -67,6 +67,19 @@ class Settings(BaseModel):
     """The place in transport where lots and vehicles start."""
     repeat_setup: Annotated[bool, Column("flag", kinds=SCHEDULING)] = True
     """If false, an order needs no own setup after the same step of the same product."""
+    spread: Annotated[float | None, Column("number", range=SHARE, kinds=SCHEDULING)] = None
+    """For replays, the share by which each operation's work may take more or less time."""
+    patience: Annotated[float | None, Column("duration", if_empty="1 h", kinds=SCHEDULING)] = Field(
+        None, ge=0
+    )
+    """For replays, how long a machine or resource waits for the next entry of its list."""
+
+    @field_validator("spread")
+    @classmethod
+    def _is_a_share(cls, share: float | None) -> float | None:
+        if share is not None and not 0 <= share <= 1:
+            raise PydanticCustomError("share", SHARE.rule)
+        return share
 
     @field_validator("time_zone")
     @classmethod

@@ -48,6 +48,12 @@ class Machines(NamedTuple):
     """If false, its work must fit between two closings."""
     efficiency: Annotated[Floats, Column("number", range=EFFICIENCY, default=1)]
     """What its times are divided by."""
+    mtbf: Annotated[
+        Floats, Column("duration", range=POSITIVE, if_empty="never fails", kinds=SCHEDULING)
+    ]
+    """For replays, the mean time that it works between two breakdowns."""
+    mttr: Annotated[Floats, Column("duration", kinds=SCHEDULING)]
+    """For replays, the mean open time that a repair takes."""
 
 
 class Parts(NamedTuple):
@@ -152,6 +158,10 @@ class Alternatives(NamedTuple):
         Floats, Column("number", range=POSITIVE, if_empty="as in parts", kinds=SCHEDULING)
     ]
     """How many units move on together to the next step."""
+    spread: Annotated[
+        Floats, Column("number", range=SHARE, if_empty="as in settings", kinds=SCHEDULING)
+    ]
+    """For replays, the share by which its work may take more or less time."""
     lot_time: Floats  # the part of `time` that was given for the whole lot
     own: OwnCells
 

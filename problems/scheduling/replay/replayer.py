@@ -1,0 +1,96 @@
+"""`Replayer`: replays the plans of one shop."""
+
+import numpy as np
+
+from operators.arrays import Array, Counts, Floats
+from problems.alternatives import alternatives_of
+from problems.kind import Plan, Replays
+from problems.scheduling.cells.decoder import CellSchedule, new_cell_schedule
+from problems.scheduling.cells.model import Cell, cell_data
+from problems.scheduling.model import SchedulingData, scheduling_data
+from problems.scheduling.replay.lists import Lists, dispatch_lists, load_leaders
+from problems.scheduling.replay.simulation import PROGRESS, QUEUE, WORK, Floor, replay
+from problems.scheduling.replay.uncertainty import general_spread
+from problems.scheduling.routes import all_arcs
+from problems.scheduling.schedule import Schedule
+from problems.shop.model import Shop
+
+PATIENCE_SECONDS = 3600
+
+
+class Replayer:
+    """It keeps no state between calls, so threads may share it."""
+
+    def __init__(self, shop: Shop, data: SchedulingData | None = None) -> None:
+        self._shop, self._data = shop, data or scheduling_data(shop)
+        self._cell, self._arcs = cell_data(shop, self._data), np.array(all_arcs(shop), np.int64)
+        rows, alternatives = shop.alternatives, self._data.alternatives[:-1]
+        self._work = work = np.zeros(len(alternatives), WORK)
+        for name in ("duration", "batch_time", "unit_time"):
+            work[name] = alternatives[name]
+        work["last_batch_time"] = self._cell.limits["last_batch_time"]
+        work["spread"] = np.where(np.isnan(rows.spread), general_spread(shop), rows.spread)
+        mtbf, mttr = (np.append(each, np.nan) for each in (shop.machines.mtbf, shop.machines.mttr))
+        work["mtbf"] = np.where(mttr > 0, mtbf, np.inf)[rows.machine]
+        work["mttr"], work["alternative"] = mttr[rows.machine], np.arange(len(work))
+        patience = shop.settings.patience
+        self._patience = PATIENCE_SECONDS / shop.clock.seconds if patience is None else patience
+
+    def replays(self, plan: Plan, seeds: Array) -> Replays:
+        """Replay a feasible plan that has all its times, once for each seed."""
+        return self.with_last_schedule(plan, seeds)[0]
+
+    def with_last_schedule(
+        self, plan: Plan, seeds: Array
+    ) -> tuple[Replays, Schedule, CellSchedule]:
+        data, cell = self._data, self._cell
+        chosen = alternatives_of(self._shop, plan.machine, plan.crew).astype(np.int64)
+        leaders = load_leaders(cell, plan, chosen)
+        cell = _with_holds_of_loads(cell, leaders)._replace(limits=cell.limits.copy())
+        lists = dispatch_lists(data, cell, self._arcs, plan, chosen, leaders)
+        work, alternatives = self._work[chosen], data.alternatives.copy()
+        if len(lots := np.flatnonzero(leaders != np.arange(len(chosen)))):
+            for name in ("duration", "batch_time", "last_batch_time", "spread"):
+                np.maximum.at(work[name], leaders[lots], work[name][lots])
+            setups = alternatives["setup"]
+            np.maximum.at(setups, chosen[leaders[lots]], setups[chosen[lots]])
+        machines = data.machines.copy()
+        machines["first_pin"] = machines["end_pin"] = 0
+        data = data._replace(alternatives=alternatives, machines=machines, pins=data.pins[:0])
+        data, schedule, own = new_cell_schedule(data, cell)
+        choices = np.zeros(len(cell.sizes), np.int16)
+        choices[cell.first_shift :] = 0 if plan.opened is None else plan.opened
+        found = Replays(np.empty((len(seeds), len(data.parts))), np.empty(len(seeds), np.int64))
+        replay(data, cell, schedule, own, lists, self._floor(lists, work), choices, seeds, *found)
+        return found, schedule, own
+
+    def _floor(self, lists: Lists, work: Array) -> Floor:
+        servers, outside = lists.servers, len(self._data.machines) - 1
+        queues = np.zeros(len(lists.first_row), QUEUE)
+        queues["patience"] = self._patience
+        queues["patience"][outside] = -np.inf
+        queues["may_deadlock"][outside + 1 : servers] = np.isinf(self._cell.ways).any()
+        queues["may_deadlock"][servers + self._cell.holds["resource"]] = True
+        tree = np.tile(np.arange(servers, dtype=np.int32), 2)
+        for node in range(servers - 1, 0, -1):
+            tree[node] = tree[2 * node]
+        progress = np.zeros(len(lists.entries), PROGRESS)
+        progress["waiting"][-1] = 1
+        has_running = bool(self._data.operations["running"].any())
+        return Floor(work, queues, progress, tree, np.zeros(len(progress), np.int32), has_running)
+
+
+def _with_holds_of_loads(cell: Cell, leaders: Counts) -> Cell:
+    """The cell in which a load's first lot takes the units of all its lots, at once."""
+    first, holds = cell.tasks["first_hold"], cell.holds.copy()
+    owner = np.repeat(np.arange(len(first)), np.diff(np.append(first, len(holds))))
+    takes = (holds["units"] > 0) & (owner < len(leaders))
+    if (leaders[owner[takes]] == owner[takes]).all():
+        return cell
+    owner[takes] = leaders[owner[takes]]
+    units: Floats = holds["units"] * takes
+    group = np.unique([owner, holds["resource"]], return_inverse=True, axis=1)[1].ravel()
+    holds["full"] -= ((np.bincount(group, units)[group] - units) * takes).astype(np.int32)
+    order, tasks = np.lexsort((~takes, owner)), cell.tasks.copy()
+    tasks["first_hold"] = np.searchsorted(owner[order], np.arange(len(tasks)))
+    return cell._replace(holds=holds[order], tasks=tasks)
