@@ -14,7 +14,10 @@ from problems.shop.formats.grid import Grid, cell_at
 
 SHEET = "checksums"
 #: The sheets that are read for this, besides those that a plan is read from.
-SHEETS = (SHEET, "parts", "machines", "load", "inspections", "magazines")
+SHEETS = (
+    *(SHEET, "parts", "machines", "load", "weeks", "inspections", "magazines"),
+    *("resources", "furnaces", "outside", "trips", "overtime"),
+)
 #: Stands for a sheet's rows as a whole: which there are, and in which order.
 ROWS = "(rows)"
 

@@ -327,6 +327,7 @@ def _drop_other_kinds_columns(table: RawTable, shop: Shop, faults: Faults) -> Ra
     first = small.alternatives.machine[small.operations.first_alternative[:-1]]
     own = {*kind_named(shop.kind).tables(small, Plan(first))["routing"].columns, "product"}
     known = own | {header for row in (*shop.parts.own, *shop.alternatives.own) for header in row}
+    known |= {"needs", "due", "next_operation", "next_machine"}  # of a timetable
     table.others = {name: cells for name, cells in table.others.items() if name not in known}
     table.place = table.place._replace(table="the plan")
     unused = [name for name in optional if name not in own]

@@ -1,29 +1,30 @@
-"""What a planner asks of a schedule: how busy each machine is, and what an order waited for."""
+"""What a planner asks of a schedule: when it is done, what is late, and what is busiest when."""
 
+import math
 from bisect import bisect
-from collections import Counter
-from collections.abc import Iterable
-from functools import cached_property
-from itertools import accumulate, pairwise
-from operator import sub
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from operators.arrays import Floats
-from problems.scheduling.checker import CheckedSchedule, ScheduledOperation, is_before
+from problems.scheduling.checker import CheckedSchedule
 from problems.scheduling.checker.holds import holds_of
-from problems.scheduling.earliest_times import earliest_finishes
-from problems.scheduling.routes import all_arcs, free_parts
+from problems.scheduling.checker.open_time import OpenTime
+from problems.scheduling.lateness import Lateness, vehicle_trips
+from problems.scheduling.requirements import absences
+from problems.scheduling.routes import place_times, station_place
+from problems.shop.clock import DAY
 
-#: A reason names the causes that take at least this share of an order's time, and at most so many.
-LEAST_SHARE, MAX_CAUSES = 0.05, 4
 #: The most late orders that `schedule_facts` explains.
-MAX_LATE = 200
+MAX_LATE = 1000
+#: A longer schedule has no load by day or by week.
+MAX_DAYS = 2000
 
 
 class Use(NamedTuple):
-    """The time of a machine or of all units of a resource, up to the makespan."""
+    """The open and the busy time of a machine, of all units of a resource, or of the fleet."""
 
     name: str
     is_resource: bool
@@ -35,20 +36,6 @@ class Use(NamedTuple):
         return self.busy / self.open if self.open else 0.0
 
 
-class Periods:
-    """When a machine is held, from the begins and ends in its open time. A clash counts once."""
-
-    def __init__(self, edges: list[float]) -> None:
-        self._edges = list(accumulate(edges, max))
-        lengths = map(sub, self._edges[1::2], self._edges[::2])
-        self._before = list(accumulate(lengths, initial=0.0))
-
-    def until(self, time: float) -> float:
-        """How much of the periods lies before a time."""
-        period, within = divmod(edge := bisect(self._edges, time), 2)
-        return self._before[period] + (time - self._edges[edge - 1] if within else 0.0)
-
-
 def busy_times(schedule: CheckedSchedule) -> Floats:
     """Each machine's time at work or in setup."""
     busy = np.zeros(len(schedule.shop.machines.names))
@@ -58,174 +45,125 @@ def busy_times(schedule: CheckedSchedule) -> Floats:
     return busy
 
 
-class Analysis:
-    """Times are counted in each machine's or resource's own open time."""
+def uses(schedule: CheckedSchedule, edges: Sequence[float]) -> list[list[Use]]:
+    """Between each two edges, the use of the machines, then of the resources and of the fleet."""
+    shop, open_time = schedule.shop, schedule.calendars.open_time
+    machines, resources, fleet = shop.machines.names, shop.resources.names, shop.settings.vehicles
+    names = [*machines, *resources, *["vehicles"] * bool(fleet)]
+    calendars = list(map(open_time, range(len(machines))))
+    calendars += [open_time(-1, {at: 1}) for at in range(len(resources))] + [open_time(-1)]
+    units = [1.0] * len(machines) + shop.resources.units.tolist() + [fleet or 0]
+    opened, busy = ([[0.0] * len(names) for _ in edges[1:]] for _ in range(2))
 
-    def __init__(self, schedule: CheckedSchedule) -> None:
-        self.schedule, self.shop = schedule, shop = schedule, schedule.shop
-        self.makespan = max(schedule.completion)
-        calendars = schedule.calendars
-        self._open = list(map(calendars.open_time, range(len(shop.machines.names))))
-        self._resources_open = [
-            calendars.open_time(-1, {resource: 1}) for resource in range(len(shop.resources.names))
-        ]
-        held: list[list[tuple[float, float]]] = [[] for _ in self._open]
-        for each in schedule.operations:
-            if each.machine >= 0 and not each.leader and each.end > each.setup_start:
-                held[each.machine].append((each.setup_start, each.end))
-        self._held = [
-            Periods([own.elapsed(time) for period in sorted(periods) for time in period])
-            for own, periods in zip(self._open, held, strict=True)
-        ]
-        self._sources: dict[int, list[int]] = {}
-        for before, after in zip(*(ends.tolist() for ends in all_arcs(shop)), strict=True):
-            self._sources.setdefault(after, []).append(before)
-        self._free, self._taken = free_parts(shop), dict[int, list[str]]()
-        for resource, first in zip(shop.holds.resource, shop.holds.first.tolist(), strict=True):
-            self._taken.setdefault(first, []).append(shop.resources.names[resource])
-
-    def machine_times(self, machine: int, edges: Iterable[float]) -> list[tuple[float, float]]:
-        """A machine's open time between each two edges, and how much of that it is held."""
-        opened, held = map(self._open[machine].elapsed, edges), self._held[machine].until
-        return [(end - begin, held(end) - held(begin)) for begin, end in pairwise(opened)]
-
-    def uses(self) -> list[Use]:
-        """The machines and then the resources."""
-        shop, end, held = self.shop, self.makespan, np.zeros(len(self._resources_open))
-        for each in self.schedule.operations:
-            for at, hold in enumerate(holds_of(each)):
-                is_for_work = at < len(each.needs.to_the_end)
-                held[hold.resource] += hold.units * (each.setup + each.duration * is_for_work)
-        for hold in self.schedule.lot_holds():
-            elapsed = self._resources_open[hold.resource].elapsed
-            held[hold.resource] += elapsed(hold.end) - elapsed(hold.begin)
-        machines = zip(shop.machines.names, self._open, busy_times(self.schedule), strict=True)
-        resources = zip(
-            shop.resources.names, self._resources_open, held, shop.resources.units, strict=True
-        )
-        return [
-            *(Use(name, False, own.elapsed(end), time) for name, own, time in machines),
-            *(
-                Use(name, True, units * own.elapsed(end), time)
-                for name, own, time, units in resources
-            ),
-        ]
-
-    def is_late(self, part: int) -> bool:
-        return is_before(self.shop.parts.due[part], self.schedule.completion[part])
-
-    def reason(self, part: int) -> str:
-        """Where an order's time went, along the chain of operations that ends last."""
-        text, parts = self.shop.clock.span, self.shop.parts
-        times = self.times_by_cause(part)
-        causes = [
-            f"{text(time)} {cause}"
-            for cause, time in times.most_common(MAX_CAUSES)
-            if time > LEAST_SHARE * times.total()
-        ]
-        if parts.due[part] < 0:
-            causes.insert(0, f"due {text(-parts.due[part])} before the start")
-        elif is_before(parts.due[part], self._earliest_finishes[part]):
-            causes.insert(0, "too late even in an empty shop")
-        return "; ".join(causes)
-
-    @cached_property
-    def _earliest_finishes(self) -> Floats:
-        return earliest_finishes(self.shop)
-
-    def times_by_cause(self, part: int) -> Counter[str]:
-        """The time from 0 until an order is finished, split by what it was spent on."""
-        shop, operations = self.shop, self.schedule.operations
-        times: Counter[str] = Counter()
-
-        def add(cause: str, time: float) -> None:
-            times[cause] += time  # type: ignore[assignment]
-
-        own = operations[slice(*shop.parts.first_operation[part : part + 2])]
-        current: ScheduledOperation | None = max(own, key=_finish)
-        until, release = self.schedule.completion[part], float(shop.parts.release[part])
-        while current is not None:
-            sources = [operations[source] for source in self._sources.get(current.index, ())]
-            if self._free[part]:
-                sources += [each for each in own if each.end < current.end]
-            source = max(sources, key=_finish, default=None)
-            arrival = max(release, 0.0, _finish(source) if source else 0.0)
-            for cause, time in self._spent(current, min(arrival, until), until):
-                add(cause, time)
-            until = min(arrival, until)
-            if source is None or _finish(source) < until:
-                add("until its release", until)
+    def add(times: list[list[float]], who: int, n: float, own: OpenTime, *period: float) -> None:
+        begin, end = period
+        for at in range(max(bisect(edges, begin) - 1, 0), len(times)):
+            if not (since := max(begin, edges[at])) < end:
                 break
-            if source.part != part:
-                add(f"waiting for {shop.parts.names[source.part]}", until)
-                break
-            current = source
-        return Counter(
-            {cause: time for cause, time in times.items() if time > 1e-9 * self.makespan}
-        )
+            times[at][who] += n * (own.elapsed(min(end, edges[at + 1])) - own.elapsed(since))
 
-    def _spent(
-        self, step: ScheduledOperation, arrival: float, until: float
-    ) -> list[tuple[str, float]]:
-        """The time at one operation from its arrival on, up to where the next takes over."""
-        end = min(max(step.end, arrival), until)
-        if step.machine < 0:
-            return [("in an outside process", until - arrival)]
-        begin = min(max(step.setup_start, arrival), end)
-        (queued, held), (running, _) = self.machine_times(step.machine, (arrival, begin, end))
-        open_time = self._open[step.machine]
-        on_shift = open_time.on_shift(end) - open_time.on_shift(arrival)
-        working = min(running, step.setup + step.duration)
-        needs = [self.shop.resources.names[r] for r in step.needs.to_the_end + step.needs.in_setup]
-        needs += self._taken.get(step.index, []) + ["a vehicle"] * (
-            step.trip is not None and step.trip.vehicle >= 0
-        )
-        machine = self.shop.machines.names[step.machine]
-        idle = (
-            f"waiting for {' or '.join(needs)}" if needs else f"waiting for its turn on {machine}"
-        )
-        return [
-            (f"waiting for {machine}", held),
-            (idle, queued - held + running - working),
-            (f"while {machine} is down", on_shift - queued - running),
-            ("in closed time", end - arrival - on_shift),
-            ("of its own work", working),
-            ("in waits after its operations", until - end),
-        ]
+    for who in range(len(names)):
+        add(opened, who, units[who], calendars[who], edges[0], edges[-1])
+    for who, periods in enumerate(absences(shop), len(machines)):
+        for begin, end, absent in periods:
+            add(opened, who, -absent, calendars[who], begin, end)
+    for task in _tasks(schedule, calendars):
+        add(busy, *task)
+    is_resource = [who >= len(machines) for who in range(len(names))]
+    return [list(map(Use, names, is_resource, *times)) for times in zip(opened, busy, strict=True)]
 
 
-def _finish(step: ScheduledOperation) -> float:
-    return step.finish
+def _tasks(
+    schedule: CheckedSchedule, calendars: Sequence[OpenTime]
+) -> Iterator[tuple[int, float, OpenTime, float, float]]:
+    """Who is busy with how many units, in which open time, from when and until when."""
+    machines = len(schedule.shop.machines.names)
+    for each in schedule.operations:
+        if each.machine < 0 or each.leader:
+            continue
+        holders = [(each.machine, 1.0), *((machines + h.resource, h.units) for h in holds_of(each))]
+        for who, units in holders if each.setup else ():
+            yield who, units, each.needs.setup_time, each.setup_start, each.setup_end
+        for who, units in holders[: 1 + len(each.needs.to_the_end)]:
+            yield who, units, each.needs.work_time, each.supplied_start, each.end
+    for hold in schedule.lot_holds():
+        who = machines + hold.resource
+        yield who, 1.0, calendars[who], hold.begin, hold.end
+    if not schedule.shop.settings.vehicles:
+        return
+    ways, places = place_times(schedule.shop), dict[int, int]()
+    for trip in vehicle_trips(schedule):  # each with the empty drive before it
+        empty = ways[places.get(trip.vehicle, station_place(schedule.shop)), trip.origin]
+        places[trip.vehicle] = trip.target
+        yield len(calendars) - 1, 1.0, calendars[-1], trip.start - empty, trip.arrival
+
+
+def uses_by_date(schedule: CheckedSchedule, days: int) -> dict[date, list[Use]]:
+    """By the first date of each day (1) or each week from Monday (7). Empty without dates.
+
+    The last week ends with the schedule, so that the weeks add up to its whole length.
+    """
+    clock, makespan = schedule.shop.clock, max(schedule.completion)
+    if not (clock.start and clock.date_at(makespan)) or makespan * clock.seconds > MAX_DAYS * DAY:
+        return {}
+    dates = [clock.start.date() - timedelta(days=clock.start.weekday() % days)]
+    while len(dates) < 2 or clock.units(dates[-1]) < makespan:
+        dates.append(dates[-1] + timedelta(days=days))
+    edges = [max(clock.units(each), 0.0) for each in dates]
+    edges[-1] = makespan if days > 1 else edges[-1]
+    return dict(zip(dates, uses(schedule, edges), strict=False))
 
 
 def schedule_facts(schedule: CheckedSchedule) -> dict[str, Any]:
-    """When a schedule is done, its late orders and why, and what is busiest."""
-    shop = schedule.shop
-    analysis, text, span = Analysis(schedule), shop.clock.short, shop.clock.span
-    parts, finish = shop.parts, schedule.completion
-    late = sorted(
-        filter(analysis.is_late, range(len(finish))), key=lambda p: parts.due[p] - finish[p]
-    )
-    uses = sorted(analysis.uses(), key=lambda use: -use.share)
+    """When a schedule is done, its late orders and why, and what is busiest, also by week."""
+    clock, parts, finish = schedule.shop.clock, schedule.shop.parts, schedule.completion
+    lateness, makespan = Lateness(schedule), max(finish)
+    late = lateness.late_orders()
+    (whole,), weeks = uses(schedule, (0.0, makespan)), uses_by_date(schedule, 7)
     return {
-        "done": text(analysis.makespan),
-        "takes": span(analysis.makespan),
+        "done": clock.short(makespan),
+        "takes": clock.span(makespan),
         "orders": len(finish),
         "due_orders": int((~np.isnan(parts.due)).sum()),
         "late_orders": len(late),
-        "late": [
-            {
-                "part": parts.names[part],
-                "index": part,
-                "product": parts.product[part],
-                "due": text(parts.due[part]),
-                "finish": text(finish[part]),
-                "by": span(finish[part] - parts.due[part]),
-                "why": analysis.reason(part),
-            }
-            for part in late[:MAX_LATE]
-        ],
-        "busiest": [
-            {"name": use.name, "resource": use.is_resource, "share": use.share} for use in uses[:4]
+        "late_in_all": clock.span(math.fsum(finish[part] - parts.due[part] for part in late)),
+        "weighted": bool((parts.weight[late] != 1).any()),
+        "late": [late_order(lateness, part) for part in late[:MAX_LATE]],
+        "busiest": _busiest(whole, whole),
+        "weeks": [
+            {"week": monday.isoformat(), "from": clock.day(monday), "busiest": _busiest(own, whole)}
+            for monday, own in weeks.items()
+            if any(use.busy for use in own)
         ],
     }
+
+
+def late_order(lateness: Lateness, part: int) -> dict[str, Any]:
+    """A late order in words. The `time` of its `causes` adds up to its `lead_time`."""
+    clock, parts = lateness.shop.clock, lateness.shop.parts
+    finish, times = lateness.schedule.completion[part], lateness.times_by_cause(part)
+    by, weight = float(finish - parts.due[part]), float(parts.weight[part])
+    return {
+        "part": parts.names[part],
+        "index": part,
+        "product": parts.product[part],
+        "due": clock.short(parts.due[part]),
+        "finish": clock.short(finish),
+        "by": clock.span(by),
+        "weight": weight,
+        "tardiness": weight * by,
+        "takes": clock.span(lateness.lead_time(part)),
+        "lead_time": lateness.lead_time(part),
+        "why": lateness.reason(part, times),
+        "causes": [{"cause": cause, "time": time} for cause, time in times.items()],
+    }
+
+
+def _busiest(own: Sequence[Use], whole: Sequence[Use]) -> list[dict[str, Any]]:
+    """Of those with the same percentage, the one that is busier in the `whole` plan is first."""
+    pairs = zip(own, whole, strict=True)
+    ranked = sorted(pairs, key=lambda pair: (-round(pair[0].share, 2), -round(pair[1].share, 9)))
+    return [
+        {"name": use.name, "resource": use.is_resource, "share": float(use.share)}
+        for use, _ in ranked[:4]
+    ]

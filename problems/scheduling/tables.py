@@ -1,7 +1,5 @@
 """A schedule as tables, in the user's names. Times are dates if the shop has a `start`."""
 
-import math
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -9,17 +7,15 @@ import pandas as pd
 
 from problems.errors import format_number
 from problems.kind import Plan
-from problems.plan_tables import as_dates, cell_columns, machines_table, routing_table, work_table
-from problems.scheduling.analysis import Analysis, busy_times
+from problems.plan_tables import as_dates, cell_columns, machines_table, routing_table
+from problems.scheduling.analysis import busy_times, uses_by_date
 from problems.scheduling.checker import CheckedSchedule
-from problems.shop.clock import DAY
-
-#: A longer schedule gets no table of the load by day.
-MAX_DAYS = 2000
+from problems.scheduling.dispatch_lists import DispatchLists
+from problems.scheduling.lateness import Lateness
 
 
 def scheduling_tables(schedule: CheckedSchedule, plan: Plan) -> dict[str, pd.DataFrame]:
-    """The routing, machines, timetable and parts tables, and with dates the load by day."""
+    """The routing, machines, timetable and parts tables, and the others that have any rows."""
     shop = schedule.shop
 
     def column(name: str) -> Any:
@@ -31,36 +27,23 @@ def scheduling_tables(schedule: CheckedSchedule, plan: Plan) -> dict[str, pd.Dat
         order=np.argsort(schedule.order) + 1,
     )
     routing = routing.assign(**cell_columns(shop, schedule.plan()))
-    product = np.array(shop.parts.product, object)
-    work = routing.assign(product=product[shop.operations.part]) if product.any() else routing
-    work = work_table(Plan(plan.machine, order=np.array(schedule.order, np.int32)), work)
-    listed = (
-        "machine",
-        "part",
-        "product",
-        "operation",
-        "quantity",
-        "setup_start",
-        "setup",
-        "start",
-        "end",
-        "resources",
-    )
-    analysis = Analysis(schedule)
     machines = machines_table(shop, plan).assign(load=schedule.loads(), busy=busy_times(schedule))
+    lists = DispatchLists(schedule, routing)
     tables = {
         "routing": routing,
         "machines": machines.assign(utilisation=machines["load"] / machines["capacity"]),
-        "timetable": work[[name for name in listed if name in work]],
-        "parts": _orders_table(analysis),
+        "timetable": lists.timetable(plan),
+        "parts": _orders_table(schedule),
     }
-    if (
-        shop.clock.date_at(analysis.makespan)
-        and analysis.makespan * shop.clock.seconds < MAX_DAYS * DAY
-    ):
-        tables["load"] = _load_table(analysis)
-    if shop.settings.vehicles:
-        tables["trips"] = _trips_table(schedule, routing)
+    optional = {
+        "resources": lists.resources(),
+        "furnaces": lists.furnaces(),
+        "outside": lists.outside(),
+        "trips": lists.trips(),
+        "load": _load_table(schedule, "day"),
+        "weeks": _load_table(schedule, "week"),
+    }
+    tables |= {name: table for name, table in optional.items() if len(table)}
     if schedule.opened.any():
         machine, begin, end, cost = shop.overtime
         names, dates = (
@@ -72,25 +55,10 @@ def scheduling_tables(schedule: CheckedSchedule, plan: Plan) -> dict[str, pd.Dat
     return tables
 
 
-def _trips_table(schedule: CheckedSchedule, routing: pd.DataFrame) -> pd.DataFrame:
-    """Each vehicle's loaded trips in order."""
-    shop = schedule.shop
-    trips = sorted(
-        (each.trip for each in schedule.operations if each.trip), key=lambda t: (t.vehicle, t)
-    )
-    start, arrival, origin, target, _, operation = np.reshape(trips, (-1, 6)).T
-    places = np.array([*shop.machines.names, None, shop.settings.station], object)
-    table = routing.iloc[operation.astype(int)][["vehicle", "part", "operation"]].reset_index(
-        drop=True
-    )
-    ways = {"from": places[origin.astype(int)], "to": places[target.astype(int)]}
-    return table.assign(**ways, leaves=as_dates(shop, start), arrives=as_dates(shop, arrival))
-
-
-def _orders_table(analysis: Analysis) -> pd.DataFrame:
+def _orders_table(schedule: CheckedSchedule) -> pd.DataFrame:
     """Each order's promised date, which is its `finish`, and for a late one the reason."""
-    shop, finish = analysis.shop, np.array(analysis.schedule.completion)
-    parts, late = shop.parts, np.array(list(map(analysis.is_late, range(len(finish)))))
+    shop, finish, lateness = schedule.shop, np.array(schedule.completion), Lateness(schedule)
+    parts, late = shop.parts, np.isin(np.arange(len(finish)), lateness.late_orders())
     columns: dict[str, Any] = {
         "part": list(parts.names),
         **({"product": list(parts.product)} if any(parts.product) else {}),
@@ -100,37 +68,31 @@ def _orders_table(analysis: Analysis) -> pd.DataFrame:
         "tardiness": np.where(late, finish - parts.due, 0.0),
     }
     if (parts.weight != 1).any():
-        columns["weight"] = parts.weight
+        columns |= {"weight": parts.weight, "weighted": parts.weight * columns["tardiness"]}
     if not np.isnan(parts.due).all():
         columns["status"] = np.where(late, "late", np.where(np.isnan(parts.due), "", "on time"))
         columns["why"] = [
-            analysis.reason(part) if is_late else "" for part, is_late in enumerate(late)
+            lateness.reason(part, lateness.times_by_cause(part)) if is_late else ""
+            for part, is_late in enumerate(late)
         ]
     return pd.DataFrame(columns)
 
 
-def _load_table(analysis: Analysis) -> pd.DataFrame:
-    """A row for each machine and each day on which it is open, in hours."""
-    clock, names = analysis.shop.clock, analysis.shop.machines.names
-    assert clock.start is not None
-    first = clock.units(clock.start.date())
-    count = math.ceil(
-        ((analysis.makespan - first) * clock.seconds + clock.gained(analysis.makespan)) / DAY
-    )
-    *days, last = (clock.start.date() + timedelta(days=day) for day in range(count + 1))
-    edges = [max(clock.units(day), 0.0) for day in (*days, last)]
-    times = [analysis.machine_times(machine, edges) for machine in range(len(names))]
-    opened, busy = np.reshape(times, (-1, 2)).T * clock.seconds / 3600
-    table = pd.DataFrame(
-        {
-            "machine": np.repeat(names, count),
-            "day": days * len(names),
-            "open_hours": opened,
-            "busy_hours": busy,
-        }
-    )
-    table = table[opened > 1e-9].reset_index(drop=True)
-    return table.assign(utilisation=table["busy_hours"] / table["open_hours"])
+def _load_table(schedule: CheckedSchedule, period: str) -> pd.DataFrame:
+    """A row for each machine and each day or week in which it is open, in hours.
+
+    The weeks also have the resources and the fleet, in the column `machine`.
+    """
+    by_date = uses_by_date(schedule, 7 if period == "week" else 1)
+    hours = schedule.shop.clock.seconds / 3600
+    rows = [
+        (use.name, day, use.open * hours, use.busy * hours, use.share)
+        for own in zip(*by_date.values(), strict=True)
+        for day, use in zip(by_date, own, strict=True)
+        if use.open * hours > 1e-9 and (period == "week" or not use.is_resource)
+    ]
+    columns = ["machine", period, "open_hours", "busy_hours", "utilisation"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def overtime_notes(schedule: CheckedSchedule) -> list[str]:

@@ -74,19 +74,20 @@ class Clock(NamedTuple):
         moment = self.date_at(units)
         return format_number(units) if moment is None else date_text(self.unambiguous(moment))
 
-    def short(self, units: float) -> str:
-        """A time as a planner says it: Mon 11 Jan 14:30, or with no dates 4,175 min.
-
-        A date outside the year of time 0 has its year.
-        """
+    def short(self, units: float, day_end: bool = True) -> str:
+        """A time as a planner says it: Mon 11 Jan 14:30, or with no dates 4,175 min."""
         moment = self.date_at(units)
-        if moment is None or self.start is None:
+        if moment is None:
             return f"{units:,.2f}".rstrip("0").removesuffix(".") + f" {self.unit}"
         hour = f"{moment:%H:%M}"
-        if moment.time() == time():  # as a due date is
+        if day_end and moment.time() == time():  # as a due date is
             moment, hour = moment - timedelta(days=1), "24:00"
-        year = f" {moment.year}" * (moment.year != self.start.year)
-        return f"{moment:%a} {moment.day} {moment:%b}{year} {hour}"
+        return f"{self.day(moment)} {hour}"
+
+    def day(self, moment: date) -> str:
+        """A day as a planner says it: Mon 11 Jan, and outside the start's year Mon 10 Jan 2028."""
+        year = "" if self.start and moment.year == self.start.year else f" {moment.year}"
+        return f"{moment:%a} {moment.day} {moment:%b}{year}"
 
     def span(self, units: float) -> str:
         """A length of time: like 2 d 5 h in a shop with dates, and else in its unit."""

@@ -10,7 +10,7 @@ from islands.inputs.problem_spec import read_problem_spec
 from operators.genetic.mutation import random_genomes
 from operators.streams import new_stream
 from problems.catalog import kind_named
-from problems.scheduling.analysis import Analysis, busy_times
+from problems.scheduling.analysis import busy_times, uses
 from problems.scheduling.checker import checked_schedule
 from tests.cells.test_rules import case
 from tests.loading.shops import all_plans
@@ -180,8 +180,8 @@ def test_extras_see_the_times_that_the_checker_finds(name):
     worked = batch.working_time(hours[:-1], hours[1:])[0]
     assert worked.sum(axis=1) == pytest.approx(busy_times(schedule))
     assert batch.working_time(0, np.inf)[0] == pytest.approx(busy_times(schedule))
-    held = [Analysis(schedule).machine_times(machine, hours) for machine in range(len(worked))]
-    assert (worked <= np.array(held)[..., 1] + 1e-6).all()
+    busy = [[use.busy for use in hour if not use.is_resource] for hour in uses(schedule, hours)]
+    assert worked == pytest.approx(np.transpose(busy), abs=1e-6)
 
 
 def test_evaluate_and_exact_do_not_vouch_for_a_constraint_that_they_have_not_checked():

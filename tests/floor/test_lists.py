@@ -56,6 +56,10 @@ def test_it_has_a_page_for_each_machine_the_orders_and_the_load_by_day(run, book
         "setup",
         "start",
         "end",
+        "needs",
+        "due",
+        "next_operation",
+        "next_machine",
     ]
     with zipfile.ZipFile(book) as archive:
         xml = archive.read("xl/worksheets/sheet3.xml").decode()

@@ -14,9 +14,10 @@ from operators.plans import Genomes, Plans
 from problems.examples.random_shop import random_shop
 from problems.problem import Objective
 from problems.scheduling import KIND
-from problems.scheduling.analysis import Analysis
+from problems.scheduling.analysis import uses
 from problems.scheduling.checker import checked_schedule
 from problems.scheduling.decoder import decode
+from problems.scheduling.lateness import Lateness
 from problems.scheduling.model import scheduling_data
 from tests.real_shops.weeks import random_week, shift, small_shop
 
@@ -97,7 +98,7 @@ def test_an_orders_time_is_split_by_what_it_waited_for():
             for row in tables["operations"]
         ],
     )
-    analysis = Analysis(checked_schedule(shop, result.plan))
+    schedule = checked_schedule(shop, result.plan)
     # B begins at 6, pauses from 8 to 24, ends at 26 and is back at 31, an hour before Kim leaves.
     spent = {
         "waiting for M": 6,
@@ -105,8 +106,8 @@ def test_an_orders_time_is_split_by_what_it_waited_for():
         "in an outside process": 5,
         "of its own work": 5,
     }
-    assert analysis.times_by_cause(1) == spent
-    assert [(use.name, use.busy, use.open) for use in analysis.uses()] == [
+    assert Lateness(schedule).times_by_cause(1) == spent
+    assert [(use.name, use.busy, use.open) for use in uses(schedule, (0, 32))[0]] == [
         ("M", 10, 16),
         ("N", 1, 32),
         ("Kim", 1, 16),
