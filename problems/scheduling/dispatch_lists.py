@@ -4,7 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,18 @@ from problems.shop.model import CAPACITY_TOLERANCE
 SUPPLIER = re.compile("supplier|vendor|subcontractor|lieferant|fournisseur", re.IGNORECASE)
 #: The columns of the routing that a machine's list repeats, after those that name the work.
 TIMES = ("setup_start", "setup", "start", "end", "resources")
+
+
+class FurnaceLoad(NamedTuple):
+    """`fill` is the share of the furnace that it takes, and `quantities` are by operation."""
+
+    machine: int
+    number: int  # on its machine, from 1
+    fill: float
+    setup_start: float
+    start: float
+    end: float
+    quantities: dict[int, float]
 
 
 class DispatchLists:
@@ -53,14 +65,11 @@ class DispatchLists:
 
     def resources(self) -> pd.DataFrame:
         """What each person, fixture and vehicle does. Several of one name are told by `unit`."""
-        shop, rows = self._shop, list[tuple[Any, ...]]()
-        for resource, tasks in sorted(self._tasks().items()):
-            name, count = shop.resources.names[resource], shop.resources.units.item(resource)
-            rows += [
-                (name, unit + 1, share, tasks[at][1], hold.begin, hold.end, hold.operation)
-                for unit, at, share in sorted(_dealt([hold for hold, _ in tasks], count))
-                for hold in [tasks[at][0]]
-            ]
+        names = self._shop.resources.names
+        rows: list[tuple[Any, ...]] = [
+            (names[hold.resource], unit + 1, hold.units, task, hold.begin, hold.end, hold.operation)
+            for unit, hold, task in bookings(self._schedule)
+        ]
         for trip in vehicle_trips(self._schedule):
             task = f"bring from {self._places[trip.origin]}"
             rows.append(("vehicle", trip.vehicle + 1, 1.0, task, *trip[:2], trip.operation))
@@ -70,23 +79,12 @@ class DispatchLists:
 
     def furnaces(self) -> pd.DataFrame:
         """The lots of each load. `fill` is the share of the furnace that the whole load takes."""
-        shop, schedule, loads = self._shop, self._schedule, defaultdict(list)
-        is_load, shares, rows = in_furnaces(shop), load_shares(shop), list[tuple[Any, ...]]()
-        for each in map(schedule.operations.__getitem__, schedule.order):
-            if (row := schedule.rows[each.index]) is not None and is_load[row] and each.end >= 0:
-                loads[each.leader or each].append((each.index, row))
-        numbers: dict[int, int] = defaultdict(int)
-        for first in sorted(loads, key=lambda each: each.machine):
-            whole = math.fsum(shares[row] for _, row in loads[first])
-            runs = max(math.ceil(whole * (1 - CAPACITY_TOLERANCE)), 1)
-            runs = runs if len(loads[first]) == 1 else 1
-            for run, times in enumerate(_runs(first, runs)):
-                numbers[first.machine] += 1
-                fill = whole - run if run == runs - 1 else 1.0
-                load = self._places[first.machine], numbers[first.machine]
-                for at, row in loads[first]:
-                    quantity = shop.quantities[at] * (fill / whole if runs > 1 else 1)
-                    rows.append((*load, shop.alternatives.family[row], fill, *times, quantity, at))
+        families, schedule = self._shop.alternatives.family, self._schedule
+        rows = [
+            (self._places[machine], number, families[schedule.rows[at] or 0], *load, quantity, at)
+            for machine, number, *load, quantities in furnace_loads(schedule)
+            for at, quantity in quantities.items()
+        ]
         times_of_load = ("setup_start", "start", "end")
         columns = ["machine", "load", "family", "fill", *times_of_load, "quantity", "index"]
         table = self._table(rows, columns, times_of_load)
@@ -157,23 +155,53 @@ class DispatchLists:
                     texts[at].append(shop.resources.names[hold.resource])
         return list(map(", ".join, texts))
 
-    def _tasks(self) -> dict[int, list[tuple[Hold, str]]]:
-        """By resource, its holds in order of time, each with the words for what it does."""
-        tasks, shop = defaultdict(list), self._shop
-        for each in self._schedule.operations:
-            work = "set up and work" if each.setup else "work"
-            for at, hold in enumerate(holds_of(each)):
-                task = work if at < len(each.needs.to_the_end) else "set up"
-                tasks[hold.resource].append((hold, task))
-        for hold, last in zip(self._schedule.lot_holds(), shop.holds.last.tolist(), strict=True):
-            tasks[hold.resource].append((hold, f"hold to the end of {shop.step(last)}"))
-        return {
-            resource: sorted(
-                (task for task in own if task[0].end >= task[0].begin),
-                key=lambda task: (task[0].begin, task[0].end),
-            )
-            for resource, own in tasks.items()
-        }
+
+def bookings(schedule: CheckedSchedule) -> Iterator[tuple[int, Hold, str]]:
+    """By resource, unit and time: a unit from 0, its share of a hold, and what it does there."""
+    for resource, tasks in sorted(_tasks(schedule).items()):
+        count = schedule.shop.resources.units.item(resource)
+        for unit, at, share in sorted(_dealt([hold for hold, _ in tasks], count)):
+            hold, task = tasks[at]
+            yield unit, hold._replace(units=share), task
+
+
+def furnace_loads(schedule: CheckedSchedule) -> Iterator[FurnaceLoad]:
+    """By furnace and time."""
+    shop, loads = schedule.shop, defaultdict(list)
+    is_load, shares = in_furnaces(shop), load_shares(shop)
+    for each in map(schedule.operations.__getitem__, schedule.order):
+        if (row := schedule.rows[each.index]) is not None and is_load[row] and each.end >= 0:
+            loads[each.leader or each].append((each.index, row))
+    numbers: dict[int, int] = defaultdict(int)
+    for first in sorted(loads, key=lambda each: each.machine):
+        whole = math.fsum(shares[row] for _, row in loads[first])
+        runs = max(math.ceil(whole * (1 - CAPACITY_TOLERANCE)), 1)
+        runs = runs if len(loads[first]) == 1 else 1
+        for run, times in enumerate(_runs(first, runs)):
+            numbers[first.machine] += 1
+            fill = whole - run if run == runs - 1 else 1.0
+            share = fill / whole if runs > 1 else 1
+            quantities = {at: shop.quantities[at] * share for at, _ in loads[first]}
+            yield FurnaceLoad(first.machine, numbers[first.machine], fill, *times, quantities)
+
+
+def _tasks(schedule: CheckedSchedule) -> dict[int, list[tuple[Hold, str]]]:
+    """By resource, its holds in order of time, each with the words for what it does."""
+    tasks, shop = defaultdict(list), schedule.shop
+    for each in schedule.operations:
+        work = "set up and work" if each.setup else "work"
+        for at, hold in enumerate(holds_of(each)):
+            task = work if at < len(each.needs.to_the_end) else "set up"
+            tasks[hold.resource].append((hold, task))
+    for hold, last in zip(schedule.lot_holds(), shop.holds.last.tolist(), strict=True):
+        tasks[hold.resource].append((hold, f"hold to the end of {shop.step(last)}"))
+    return {
+        resource: sorted(
+            (task for task in own if task[0].end >= task[0].begin),
+            key=lambda task: (task[0].begin, task[0].end),
+        )
+        for resource, own in tasks.items()
+    }
 
 
 def _neighbours(schedule: CheckedSchedule) -> tuple[Array, Array]:
