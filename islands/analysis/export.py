@@ -3,20 +3,19 @@
 import io
 import os
 from collections.abc import Mapping, Sequence
-from datetime import datetime, time, timedelta
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 
+from islands.analysis.workbook import LISTS, workbook, working_days
 from islands.runs.run import PlanChoice, Run, as_run, plan_from_row, rescoring_notes, row_of
 from islands.runs.summary import input_notes
 from problems.errors import InputError, NoPlanError, unknown
 from problems.files import check_writable, is_folder, user_path, write_files
 from problems.plan_tables import as_dates, cell_columns
-from problems.plans import checksums
-from problems.plans.routing import BY_MACHINE, ROUTING, WITH_COPIES
+from problems.plans.routing import WITH_COPIES
 from problems.shop import limits
 from problems.shop.column import Cells
 from problems.shop.faults import Place
@@ -25,18 +24,10 @@ from problems.shop.formats.headers import header_ranks
 from problems.shop.model import Shop, plain_value, plain_values
 from problems.shop.schema import FORMAT_VERSION
 from problems.shop.writer import document_to_json, records
-from problems.workbook_writer import Sheet, workbook_bytes
 
 SUFFIXES = (".csv", ".parquet", ".json", ".xlsx")
 #: The columns of a front that say where each plan was found.
 ORIGIN_COLUMNS = ("island", "algorithm", "epoch")
-#: The columns that hold users' names.
-NAME_COLUMNS = ("part", "product", "operation", "machine", "tool", "tools", "resources")
-#: The columns that hold lengths of time, and that are not read back.
-TIME_COLUMNS = ("setup", "duration", "tardiness", "load", "busy", "capacity")
-#: So many of the user's own columns fit on a machine's printed list.
-MAX_PRINTED_OWN = 3
-HOW_TO_EDIT = "To change the plan, edit a machine or a start. islands evaluate tells the cost."
 Frames = dict[str, pd.DataFrame]
 
 
@@ -63,6 +54,7 @@ def export(
     plan: PlanChoice | None = None,
     table: str | None = None,
     routings: bool = False,
+    days: int | str | None = None,
     overwrite: bool = False,
 ) -> list[Path]:
     """Write the front, or one plan of it. Returns the files written.
@@ -73,6 +65,9 @@ def export(
     The extension chooses the format, and a name with none is a folder of CSV files. A CSV or
     Parquet file holds the first table, and the others go beside it as NAME-TABLE.csv. `table`
     writes only that one. `routings` adds the routing of every plan to a front.
+
+    In a workbook, a schedule's lists show and print the first two working `days`, or as many as
+    you give, or "all". Their later rows are only filtered out.
     """
     check_destination(file, overwrite)
     if routings and plan is not None:
@@ -86,11 +81,27 @@ def export(
         raise NoPlanError("the run has no feasible plan to export.")
     else:
         header, frames = _front_tables(run, routings) if plan is None else _plan_tables(run, plan)
+    shop, span = run.shop, working_days(days)
+    has_lists = shop and shop.clock.start and "timetable" in frames
+    if days is not None and not (has_lists and user_path(file).suffix.lower() == ".xlsx"):
+        raise InputError(
+            "--days is for the workbook (.xlsx) of one schedule, in a shop that has a start."
+        )
     if table is not None:
         if table not in frames:
             raise unknown("table", table, frames)
         frames = {table: frames[table]}
-    return _write(file, header, frames, overwrite)
+    path = user_path(file)
+    if is_folder(file):
+        contents = {
+            path / f"{name}.csv": _table_bytes(frame, ".csv") for name, frame in frames.items()
+        }
+    elif path.suffix.lower() == ".xlsx":
+        tables = {name: _cells(frame, flat=True) for name, frame in frames.items()}
+        contents = {path: workbook(header, tables, shop, span)}
+    else:
+        contents = _file_contents(path, header, frames)
+    return write_files(contents, overwrite)
 
 
 def check_destination(file: str | os.PathLike[str], overwrite: bool) -> None:
@@ -102,23 +113,6 @@ def check_destination(file: str | os.PathLike[str], overwrite: bool) -> None:
         formats = ", ".join(SUFFIXES)
         raise InputError(f"{Place(str(path))}: export writes {formats}, or a folder of CSV files.")
     check_writable(path, overwrite)
-
-
-def _write(
-    file: str | os.PathLike[str], header: Mapping[str, Any], frames: Frames, overwrite: bool
-) -> list[Path]:
-    """Write the tables in the format that the file's name asks for.
-
-    `header` names the shop, the plan and the objectives. Only JSON and workbooks have room for it.
-    """
-    path = user_path(file)
-    if is_folder(file):
-        contents = {
-            path / f"{name}.csv": _table_bytes(frame, ".csv") for name, frame in frames.items()
-        }
-    else:
-        contents = _file_contents(path, header, frames)
-    return write_files(contents, overwrite)
 
 
 def _shop_header(shop: Shop | None, notes: Sequence[str]) -> dict[str, Any]:
@@ -198,17 +192,18 @@ def _with_own_columns(shop: Shop | None, frames: Frames) -> Frames:
         key = shop.parts.names[shop.operations.part[operation]], shop.operations.names[operation]
         steps.setdefault(key, {})[machines[machine]] = own
     result = dict(frames)
-    for name in frames.keys() & {"routing", "parts", *BY_MACHINE}:
+    for name in frames.keys() & {"routing", "parts", *LISTS} - {"trips"}:
         frame = frames[name]
         added = pd.DataFrame([orders[part] for part in frame["part"]], frame.index)
         if "operation" in frame:
-            keys = zip(frame["part"], frame["operation"], frame["machine"].fillna(""), strict=True)
+            where = frame["machine"].fillna("") if "machine" in frame else [""] * len(frame)
+            keys = zip(frame["part"], frame["operation"], where, strict=True)
             of_steps = [steps[part, step].get(machine, {}) for part, step, machine in keys]
             of_operations = pd.DataFrame(of_steps, frame.index)
             renamed = {column: f"{column} of part" for column in of_operations}
-            added = of_operations.join(added.rename(columns=renamed))
-        if name in BY_MACHINE:
-            added = added.iloc[:, :MAX_PRINTED_OWN]
+            added = added.rename(columns=renamed).join(of_operations)
+        if "supplier" in frame:  # which may be one of them
+            added = added.loc[:, [not added[h].equals(frame["supplier"]) for h in added]]
         # With a # before it, a header such as "Start" is not read back as the plan's.
         clashes = [h for h in added if h in frame or header_ranks(str(h), WITH_COPIES)]
         result[name] = frame.join(added.rename(columns={h: f"#{h}" for h in clashes}))
@@ -218,8 +213,6 @@ def _with_own_columns(shop: Shop | None, frames: Frames) -> Frames:
 def _file_contents(path: Path, header: Mapping[str, Any], frames: Frames) -> dict[Path, bytes]:
     """The bytes of each file to write. CSV and Parquet need a file for each table."""
     suffix = path.suffix.lower()
-    if suffix == ".xlsx":
-        return {path: _workbook(header, frames)}
     if suffix == ".json":
         tables = {name: _records(_cells(frame)) for name, frame in frames.items()}
         document = {"format_version": FORMAT_VERSION, **header, **tables}
@@ -242,51 +235,6 @@ def _table_bytes(frame: pd.DataFrame, suffix: str) -> bytes:
     content = io.BytesIO()
     frame.to_parquet(content, index=False)
     return content.getvalue()
-
-
-def _within_its_day(due: Any) -> Any:
-    """An order that is due on Friday must not show Saturday 00:00."""
-    is_midnight = isinstance(due, datetime) and due.time() == time()
-    return due - timedelta(seconds=1) if is_midnight else due
-
-
-def _workbook(header: Mapping[str, Any], frames: Frames) -> bytes:
-    """A sheet for each table, and for a single plan a summary of its objectives."""
-    notes = {name: column.note for name, column in ROUTING.items() if column.note}
-    is_plan = "plan" in header
-    sheets = {
-        name: Sheet(
-            _cells(frame, flat=True),
-            notes if name in ("routing", *BY_MACHINE) else {},
-            NAME_COLUMNS,
-            ["utilisation"],
-            printed=is_plan,
-            page_by="machine" * (name in BY_MACHINE),
-            marked=("status", "late"),
-            units=dict.fromkeys(
-                TIME_COLUMNS if "time_unit" in header else (), header.get("time_unit", "")
-            ),
-        )
-        for name, frame in frames.items()
-    }
-    if "due" in frames.get("parts", ()):
-        parts = sheets["parts"].cells
-        parts["due"] = list(map(_within_its_day, parts["due"]))
-    if is_plan and len(frames) > 1:
-        sums = checksums.checksums({name: sheet.cells for name, sheet in sheets.items()})
-        summary = [
-            (key, header[key]) for key in ("shop", "kind", "plan") if header.get(key) is not None
-        ]
-        summary += header["objectives"].items()
-        summary += [("time_unit", header["time_unit"])] if "time_unit" in header else []
-        if "routing" in frames:
-            summary.append(("note", HOW_TO_EDIT))
-        items, values = map(list, zip(*summary, strict=True))
-        sheets["summary"] = Sheet({"item": items, "value": values}, printed=True)
-        sheets[checksums.SHEET] = Sheet(sums, hidden=True)
-    if "notes" in header:
-        sheets["notes"] = Sheet({"note": header["notes"]})
-    return workbook_bytes(sheets)
 
 
 def _cells(frame: pd.DataFrame, flat: bool = False) -> Cells:

@@ -99,11 +99,17 @@ def export(
     routings: Annotated[
         bool, typer.Option("--routings", help="With the front, write every plan's routing.")
     ] = False,
+    days: Annotated[
+        str | None,
+        typer.Option(metavar="N", help='The working days that the lists print (2), or "all".'),
+    ] = None,
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """Write the front, or one plan, in your own names."""
-    files = library.export(run, file, plan=plan, table=table, routings=routings, overwrite=force)
+    files = library.export(
+        run, file, plan=plan, table=table, routings=routings, days=days, overwrite=force
+    )
     terminal.show_written(files, as_json)
 
 

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from operators.arrays import Array
-from problems.alternatives import chosen_crew_texts
 from problems.kind import Plan
 from problems.plan_tables import as_dates, work_table
 from problems.scheduling.checker import CheckedSchedule, ScheduledOperation, is_before
@@ -143,10 +142,11 @@ class DispatchLists:
 
     def _needs(self) -> list[str]:
         """By operation, what its lot holds, and its resources if the plan does not choose them."""
-        shop, plan = self._shop, self._schedule.plan()
-        texts = [[text] * bool(text) for text in chosen_crew_texts(shop, plan.machine, plan.crew)]
-        if "resources" in self._routing:
-            texts = [[] for _ in texts]
+        shop, texts = self._shop, [list[str]() for _ in self._schedule.operations]
+        for each in self._schedule.operations if "resources" not in self._routing else ():
+            for at, hold in enumerate(holds_of(each.leader or each)):
+                when = " (setup)" * (at >= len(each.needs.to_the_end))
+                texts[each.index].append(shop.resources.names[hold.resource] + when)
         for hold, last in zip(self._schedule.lot_holds(), shop.holds.last.tolist(), strict=True):
             for at in range(*shop.parts.first_operation[shop.operations.part[last] :][:2]):
                 step = self._schedule.operations[at]

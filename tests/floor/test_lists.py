@@ -238,7 +238,7 @@ def test_dates_come_back_as_any_spreadsheet_writes_them(form):
 
 def test_past_excels_limit_only_the_shortest_lists_share_pages():
     machines = [f"M{number}" for number in range(1100) for _ in range(1 + 2 * (number > 200))]
-    sheet = Sheet({"machine": machines}, printed=True, page_by="machine")
+    sheet = Sheet({"machine": machines}, printed=True, pages=machines)
     with zipfile.ZipFile(io.BytesIO(workbook_bytes({"timetable": sheet}))) as archive:
         breaks = re.findall(r'<brk id="(\d+)"', archive.read("xl/worksheets/sheet1.xml").decode())
     assert {machines[int(row) - 1] for row in breaks} >= {f"M{n}" for n in range(201, 1100)}
