@@ -186,6 +186,10 @@ class Kind(ABC):
         """The shop in which `changes` counts from this plan, whose machines had these names."""
         return shop
 
+    def changes(self, shop: Shop, plan: Plan) -> dict[str, pd.DataFrame]:
+        """If the shop has a baseline, the plan's tables of what differs from that."""
+        return {}
+
     def frozen(self, shop: Shop, plan: Plan, until: Any) -> tuple[Shop, dict[str, Any]]:
         """The shop in which the plan holds up to a moment, and a record of what could not."""
         raise InputError(f"--freeze is for scheduling, and this shop's kind is {self.name}.")

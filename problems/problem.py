@@ -214,6 +214,37 @@ class Breeder(ABC):
         """
 
 
+class Excursion(NamedTuple):
+    """How a walk near a baseline is to go."""
+
+    weights: Floats  # of the objectives but the changes, scaled so that their sum is about 1
+    changes: float  # about how many it should have
+    price: Floats  # (1,) the weight of a change, which the walk adapts to that end
+    heat: float  # the temperature, as a share of that price
+
+
+class BaselineSearch(ABC):
+    """Annealing near an earlier plan, for a problem with an objective that counts the changes."""
+
+    #: Nanoseconds per scored move, from a fixed formula.
+    move_cost: float
+    #: The place of that objective, and the most changes that a feasible plan may have.
+    changes: int
+    most_changes: int | None
+    #: A batch of one genome that has as few changes as it can.
+    baseline: Genomes
+
+    @abstractmethod
+    def judge(self, genomes: Genomes) -> Plans:
+        """The plans with fines added to their objectives, and feasible with any changes."""
+
+    @abstractmethod
+    def walk(
+        self, start: Genomes, excursion: Excursion, moves: int, stream: Stream, halt: Indices
+    ) -> Improvement:
+        """The result has the last plan, and as `visited` the best for each number of changes."""
+
+
 class LocalSearch(ABC):
     """A problem's own construction heuristic and local search. It keeps no state between calls.
 
@@ -297,6 +328,10 @@ class Problem(ABC):
         meet its bound should come first.
         """
         return {}
+
+    def baseline_search(self) -> BaselineSearch | None:
+        """If one of several objectives counts the changes to an earlier plan."""
+        return None
 
     def break_ties(self, plans: Plans, may_gain: bool, nanoseconds: float = 0.0) -> Plans:
         """For a finished front, the first plans first: better plans with the same objectives.

@@ -27,6 +27,7 @@ ALGORITHMS = {
     "genetic-local-search": "genetic_local_search.GeneticLocalSearch",
     "window-annealing": "window_annealing.WindowedAnnealing",
     "population-annealing": "population_annealing.PopulationAnnealing",
+    "outwards": "outwards.Outwards",
     "ends-first": "ends_first.EndsFirst",
     "black-box": "black_box.algorithm.BlackBox",
 }

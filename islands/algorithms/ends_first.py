@@ -4,6 +4,9 @@ A search for one objective is often far stronger than one for a weighted sum, an
 as a team. So the budget is divided into *stages*. Each of the problem's `ends` gets a stage, with
 the algorithm that `auto` would run for that objective alone. The last stage has all objectives. A
 stage ends early once its objective has met its bound, and those after it share what is left.
+
+If an objective counts the changes to an earlier plan, the stage for all objectives comes first and
+gets most of the budget. The ends then show what any number of changes could gain.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,11 +17,13 @@ import numpy as np
 
 from islands.algorithms.epoch import NO_WINDOW, UNLIMITED, Epoch, Horizon, Report
 from islands.algorithms.genetic_local_search import GeneticLocalSearch
+from islands.algorithms.outwards import Outwards
 from islands.algorithms.population_annealing import PopulationAnnealing
 from islands.algorithms.protocol import Algorithm, Assignment, Coordinator, State, StoredPlans
 from islands.algorithms.relinking import Relinking
 from islands.algorithms.window_annealing import WindowedAnnealing
 from operators.arrays import Stream
+from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Genomes, Plans
 from problems.errors import InputError
 from problems.problem import Problem
@@ -33,6 +38,8 @@ BEGAN = "began"  # (1,) the share of the budget that was spent when it began
 LAST_SHARE_AFTER_ONE, LAST_SHARE_AFTER_SEVERAL = 0.5, 0.12
 #: The last stage has good plans to begin with, so its algorithm skips this share of its course.
 HEAD_START = 0.5
+#: The share of the budget that a search outwards from an earlier plan gets.
+OUTWARDS_SHARE = 0.8
 #: If the share spent falls so far below a stage's beginning, the run has a further budget.
 NEW_BUDGET = 0.25
 
@@ -40,6 +47,7 @@ STAGE_ALGORITHMS: dict[str, type[Algorithm]] = {
     "relinking": Relinking,
     "genetic-local-search": GeneticLocalSearch,
     "window-annealing": WindowedAnnealing,
+    "outwards": Outwards,
     "population-annealing": PopulationAnnealing,
 }
 
@@ -48,6 +56,8 @@ def one_stage_algorithm(problem: Problem) -> str:
     """The best algorithm for a problem with a local search, if one has to run the whole budget."""
     search = problem.local_search
     assert search is not None
+    if problem.baseline_search() is not None:
+        return "outwards"
     if search.annealing is not None and search.annealing.suffices:
         return "window-annealing"
     if search.sampler is not None and search.sampler.suffices:
@@ -82,11 +92,13 @@ class EndsFirst(Algorithm):
             chosen = STAGE_ALGORITHMS[name := one_stage_algorithm(problem)]
             return chosen(problem, inner_settings[name] if inner_settings else chosen.Settings())
 
-        last = LAST_SHARE_AFTER_ONE if len(ends) == 1 else LAST_SHARE_AFTER_SEVERAL
+        share = LAST_SHARE_AFTER_ONE if len(ends) == 1 else LAST_SHARE_AFTER_SEVERAL
+        if is_calm := problem.baseline_search() is not None:
+            share = OUTWARDS_SHARE
         self._stages = [
-            *(Stage(algorithm_for(ends[each]), each, (1 - last) / len(ends)) for each in ends),
-            Stage(algorithm_for(problem), None, last),
+            Stage(algorithm_for(ends[each]), each, (1 - share) / len(ends)) for each in ends
         ]
+        self._stages.insert(0 if is_calm else len(ends), Stage(algorithm_for(problem), None, share))
         self._coordinators = [stage.algorithm.coordinator() for stage in self._stages]
         self.synchronous = any(stage.algorithm.synchronous for stage in self._stages)
 
@@ -112,10 +124,10 @@ class EndsFirst(Algorithm):
         number, began = int(state[STAGE][0]), float(state[BEGAN][0])
         if epoch.spent < began - NEW_BUDGET:
             self._begin(0, state, epoch)
-        elif number + 1 < len(self._stages) and (
-            epoch.spent >= began + self._length(state) or self._is_optimal(number, epoch)
+        elif self._is_optimal(number, epoch) or (
+            number + 1 < len(self._stages) and epoch.spent >= began + self._length(state)
         ):
-            self._begin(number + 1, state, epoch)
+            self._begin((number + 1) % len(self._stages), state, epoch)
         else:
             with self._stage(state, epoch) as (algorithm, own, inner):
                 algorithm.step(own, inner)
@@ -153,7 +165,18 @@ class EndsFirst(Algorithm):
         inner = epoch.inner(algorithm.problem, objective, team, horizon)
         with _state_of_stage(state, number) as own:
             yield algorithm, own, inner
+        if objective is not None and not self._is_clear_gain(state, inner, objective):
+            inner.found = ParetoSet(algorithm.problem.no_plans())
         self._note(state, epoch.absorb(inner, number))
+
+    def _is_clear_gain(self, state: State, inner: Epoch, objective: int) -> bool:
+        """Whether an end's plan beats the best so far even with the fines of a calm search."""
+        search, best = self.problem.baseline_search(), BEST.read(state)
+        if search is None or not (best.size and inner.found.size):
+            return True
+        both = Genomes.join([inner.found.plans().genomes.take([0]), best.genomes.take([objective])])
+        new, old = search.judge(both).objectives[:, objective]
+        return bool(new < old or best.violation[objective])
 
     def _length(self, state: State) -> float:
         """The present stage's share of the whole budget."""

@@ -96,7 +96,7 @@ def evaluate(
         if _are_swapped(shop, plan, kind):
             raise InputError("the shop and the plan are swapped. Give the shop first.") from None
         raise
-    plans, notes, stated = read_plans(plan, checked, strict=True)
+    plans, notes, stated, _ = read_plans(plan, checked, strict=True)
     chosen = _select_plan(plans, plan_id)
     found, unchecked = list[Any](), list[str]()
     own_code = run.info.own_code if (run := run_or_none(shop)) else None

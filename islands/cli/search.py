@@ -60,6 +60,10 @@ def solve(
             metavar="MOMENT", help="Hold what --start-from starts before then: a date, or like 8h."
         ),
     ] = None,
+    max_changes: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Move at most so many operations of --start-from."),
+    ] = None,
 ) -> None:
     """Search for a shop's best trade-off plans.
 
@@ -81,15 +85,15 @@ def solve(
         "start_from": start_from,
         "extras": extras or (),
     }
-    if freeze is not None:
-        if batches:
-            raise InputError("--freeze is for scheduling, and --batches for loading.")
-        keywords["freeze"] = freeze
     if batches:
+        if freeze is not None or max_changes is not None:
+            given = "--max-changes" if freeze is None else "--freeze"
+            raise InputError(f"{given} is for scheduling, and --batches for loading.")
         _solve_batches(shop, keywords, as_json)
         return
     from islands.cli.summary import search_and_summarise
 
+    keywords |= {"freeze": freeze, "max_changes": max_changes}
     search_and_summarise(lambda show: library.solve(shop, progress=show, **keywords), as_json)
 
 

@@ -133,8 +133,8 @@ def _gap(gap: float | None) -> str | None:
 
 def _chosen(summary: Summary) -> str:
     """The word for the plan that is recommended."""
-    by_lateness = any(each["name"] in LATENESS for each in summary["objectives"])
-    return "recommended" if by_lateness else "balanced"
+    has_rule = any(each["name"] in (*LATENESS, "changes") for each in summary["objectives"])
+    return "recommended" if has_rule else "balanced"
 
 
 def _schedule(summary: Summary) -> None:
@@ -201,12 +201,36 @@ def _gain_over_start(summary: Summary) -> None:
     terminal.table(["", "today", _chosen(summary), "gain", "best", "gain"], rows)
     if start["breaches"]:
         say(f"Today's plan is not feasible: {'; '.join(start['breaches'][:3])}.")
+    if "changes" in start:
+        _changes(start["changes"], start["newly_late"])
+        return
     moves = start["moves"]
     say(f"\nThe {_chosen(summary)} plan changes the machine of {counted(len(moves), 'operation')}.")
-    if moves:
-        terminal.table(list(moves[0]), [move.values() for move in moves[:MAX_ROWS]])
-    if len(moves) > MAX_ROWS:
-        say(f"And {len(moves) - MAX_ROWS:,} more, which --json lists.")
+    _first_rows([{name: cell or "not made" for name, cell in move.items()} for move in moves])
+
+
+def _changes(operations: list[Summary], newly_late: list[Summary]) -> None:
+    """After a calm replan: the operations that move, and each order that has become late."""
+    new = sum(each["change"] == "new" for each in operations)
+    added = f", and adds {new:,}" * bool(new)
+    say(f"\nThe recommended plan moves {counted(len(operations) - new, 'operation')}{added}.")
+    _first_rows(operations)
+    if not newly_late:
+        say("\nEvery order that was on time stays on time.")
+        return
+    verb = "was on time and is" if len(newly_late) == 1 else "were on time and are"
+    say(f"\n{counted(len(newly_late), 'order')} {verb} now late:")
+    _first_rows(newly_late[:MAX_ROWS])
+    if rest := [each["part"] for each in newly_late[MAX_ROWS:]]:
+        say(f"And by less: {', '.join(rest)}.")
+
+
+def _first_rows(rows: list[Summary]) -> None:
+    if rows:
+        headers = [name.replace("_", " ") for name in rows[0]]
+        terminal.table(headers, [row.values() for row in rows[:MAX_ROWS]])
+    if len(rows) > MAX_ROWS:
+        say(f"And {len(rows) - MAX_ROWS:,} more, which --json lists.")
 
 
 def _broken_limits(summary: Summary) -> None:

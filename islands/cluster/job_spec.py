@@ -35,7 +35,7 @@ KEYWORDS = {
     "solve": (
         *_SEARCH_KEYWORDS,
         *("kind", "objectives", "seed", "settings", "out", "continue_", "start_from", "batches"),
-        "freeze",
+        *("freeze", "max_changes"),
     ),
     "resume": (*_SEARCH_KEYWORDS, "problem"),
     "campaign": ("out", "results_only", "as_json"),
@@ -144,7 +144,7 @@ def _check_and_name_output(request: JobRequest, out: str | None) -> str:
         return out or f"{path.stem}-results"
     parse_algorithms(options.get("--algorithm", "auto"))
     earlier = StartFrom(
-        options.get("--start-from"), options.get("--freeze"), options.get("--objectives")
+        *map(options.get, ("--start-from", "--freeze", "--objectives", "--max-changes"))
     )
     with downloaded(request.target) as source:
         problem_spec = read_problem_spec(
@@ -153,7 +153,9 @@ def _check_and_name_output(request: JobRequest, out: str | None) -> str:
             objectives=options.get("--objectives"),
             settings=split_shop_settings(request.settings)[0],
             extras=options.get("--extra", ()),
-            adapt=earlier.adapted if earlier.counts_changes else lambda shop: shop,
+            adapt=earlier.adapted
+            if "changes" in options.get("--objectives", "")
+            else lambda shop: shop,
         )
     if "--batches" not in options:
         refuse_impossible(problem_spec)

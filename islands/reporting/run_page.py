@@ -62,6 +62,7 @@ def run_page(run: Run) -> str:
                 if c["name"] not in shown
             ],
             "recommended": summary["recommended"]["plan"],
+            "is_knee": "changes" in shown and not shown.isdisjoint({*LATENESS, "makespan"}),
             "by_lateness": not shown.isdisjoint(LATENESS),
             "alternatives": summary["alternatives"],
             "brief": Markup(briefs[0] if briefs else ""),

@@ -25,6 +25,9 @@ if TYPE_CHECKING:
 ALIKE = 0.02
 #: The objectives by which a plan is recommended before all others.
 LATENESS = ("tardiness", "late_parts")
+#: A change is worth making if it cuts the lateness that is left by this share. A lateness below the
+#: second share of the front's greatest hardly counts.
+CHANGE_WORTH, NEGLIGIBLE = 0.01, 0.02
 #: How many well-spread plans come before the random ones.
 SPREAD_PLANS = 40
 
@@ -71,12 +74,25 @@ def balanced(
 
 
 def recommended(front: pd.DataFrame, objectives: Sequence[Objective]) -> int:
-    """The plan that is least late, if lateness is an objective, and of those the most balanced."""
+    """The plan that is least late, if lateness is an objective, and of those the most balanced.
+
+    If `changes` is an objective too, it is the knee of the front instead.
+    """
     names, normalised = [objective.name for objective in objectives], shortfalls(front, objectives)
-    lateness = [
-        normalised[:, names.index(name)] for name in LATENESS if Objective(name) in objectives
-    ]
-    return _lexicographic_min([*lateness, *_balance_keys(front, objectives)], None)
+    first = [name for name in LATENESS if Objective(name) in objectives]
+    keys = [normalised[:, names.index(name)] for name in first]
+    if Objective("changes") in objectives and (loss := [*first, "makespan"][0]) in names:
+        keys.insert(0, _knee_key(front[loss].to_numpy(), front["changes"].to_numpy()))
+    return _lexicographic_min([*keys, *_balance_keys(front, objectives)], None)
+
+
+def _knee_key(loss: Floats, changes: Floats) -> Floats:
+    """It is least at the plan from which further changes no longer cut the loss by their worth.
+
+    Unlike a knee in the shortfalls, this does not depend on how far the front happens to reach.
+    """
+    left = np.maximum(loss + NEGLIGIBLE * loss.max(), 1e-9)
+    return np.asarray(np.log(left) - changes * np.log1p(-CHANGE_WORTH))
 
 
 def by_priority(

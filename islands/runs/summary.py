@@ -11,6 +11,7 @@ from problems.catalog import kind_named
 from problems.kind import Plan
 from problems.plan_tables import finish_times, machines_table
 from problems.problem import Objective
+from problems.shop.clock import date_text
 from problems.shop.model import Shop
 
 MAX_NOTES = 12
@@ -84,23 +85,38 @@ def changes_from_start(
         return None
     record = dict(started_from)
     before, machines = record.pop("machine"), [*shop.machines.names, None]  # -1 is "not made"
-    finishes = record.pop("finish", None)
-    new = {part for part, finish in enumerate(finishes or ()) if finish is None}
+    before = [machines[each] if isinstance(each, int) else each for each in before]  # format 2
+    finishes, kind = record.pop("finish", None), kind_named(shop.kind)
     record["moves"] = [
         {
             "part": shop.parts.names[shop.operations.part[operation]],
             "operation": shop.operations.names[operation],
-            "from": machines[before[operation]],
+            "from": before[operation],
             "to": machines[machine],
         }
         for operation, machine in enumerate(() if plan is None else plan.machine)
-        if machine != before[operation]
-        and not (before[operation] < 0 and shop.operations.part[operation] in new)
+        if machines[machine] != before[operation]
+        # In a schedule, one with no machine is new or an outside step.
+        and not (kind.has_outside_steps and None in (before[operation], machines[machine]))
     ]
+    if plan is not None:
+        record |= {name: json_rows(table) for name, table in kind.changes(shop, plan).items()}
     if finishes and plan is not None:
-        now = finish_times(shop, kind_named(shop.kind).with_ends(shop, plan))
+        now = finish_times(shop, kind.with_ends(shop, plan))
         record["dates"] = _moved_dates(shop, finishes, now.tolist())
     return record
+
+
+def json_rows(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """A table's rows as JSON values, with dates to the minute."""
+
+    def value(cell: Any) -> Any:
+        if pd.isna(cell):
+            return None
+        return date_text(cell.round("min")) if isinstance(cell, pd.Timestamp) else cell
+
+    rows = table.to_dict("records")
+    return [{str(name): value(cell) for name, cell in row.items()} for row in rows]
 
 
 def _moved_dates(

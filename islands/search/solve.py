@@ -95,6 +95,7 @@ def solve(
     progress: ProgressCallback | None = None,
     stop: StopCallback | None = None,
     freeze: Any = None,
+    max_changes: int | None = None,
 ) -> Run:
     """Search for the best trade-off plans, and return the finished run.
 
@@ -114,7 +115,8 @@ def solve(
         address: A Ray cluster to join.
         out: A new folder or URI. By default, one here that is named after the shop and the time.
         continue_: If `out` already holds this run, go on with it.
-        start_from: A plan, as a file or DataFrame, or an earlier run.
+        start_from: A plan, as a file or DataFrame, or an earlier run. From a schedule, the search
+            is calm unless `objectives` are named: it trades the tardiness against `changes`.
             For your own problem, a table with the columns `choices`, `order` and `reals`,
             or a run.
         extras: Your own objectives and constraints on the shop.
@@ -122,6 +124,8 @@ def solve(
         stop: Called likewise. The run ends when it returns True.
         freeze: A date, or a time from the shop's start such as "8h". Each operation that the plan
             in `start_from` starts before then keeps its machine and its start, if it still can.
+        max_changes: The most operations that may leave the machine or the turn that they have in
+            the schedule of `start_from`.
 
     Raises:
         InputError: The shop or an argument is wrong. The message says where and why.
@@ -135,7 +139,7 @@ def solve(
     names, custom_algorithms = parse_algorithms(algorithm)
     shop_settings, search_settings = split_shop_settings(settings or {})
     log_reading(shop)
-    earlier = StartFrom(start_from, freeze, objectives)
+    earlier = StartFrom(start_from, freeze, objectives, max_changes)
     with downloaded(shop) as source:
         spec = read_problem_spec(
             source,

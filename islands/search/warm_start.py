@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from islands.inputs.budget import whole_number
 from islands.runs.decision_rules import diverse_rows
 from islands.runs.run import Run, plan_from_row, rescore, run_or_none
 from islands.search.starting_genomes import starting_genomes
@@ -26,10 +27,11 @@ from problems.plans.reader import (
 from problems.problem import Problem
 from problems.shop.faults import Place
 from problems.shop.model import Shop
+from problems.shop.reader import read_shop
 
 MAX_PLANS = 100
-#: Stands for a machine of the starting plan that the shop no longer has.
-GONE = "(gone)"
+#: The machine that a baseline gives an operation that had none, such as an outside step.
+NO_MACHINE = "(none)"
 
 
 class WarmStart(NamedTuple):
@@ -54,25 +56,37 @@ class StartingPlans(NamedTuple):
 
 
 class StartFrom:
-    """What `solve` does with `start_from` and `freeze`: to the shop, and then to the search."""
+    """What `solve` does with the arguments on an earlier plan: to the shop, and to the search."""
 
     def __init__(
-        self, start_from: Any, freeze: Any, objectives: str | Sequence[str] | None
+        self,
+        start_from: Any,
+        freeze: Any,
+        objectives: str | Sequence[str] | None,
+        max_changes: Any = None,
     ) -> None:
-        self._source, self._freeze = start_from, freeze
+        self._source, self._freeze, self._cap = start_from, freeze, max_changes
         names = objectives.split(",") if isinstance(objectives, str) else objectives or ()
-        self.counts_changes = "changes" in (str(name).strip() for name in names)
+        #: Whether the run will count the changes to the plan, if that is a schedule.
+        self._counts_changes = not names or "changes" in (str(name).strip() for name in names)
         self._start: StartingPlans | None = None
         self._frozen: dict[str, Any] = {}
         if freeze is not None and start_from is None:
             raise InputError("--freeze holds the near future of a plan. Name it with --start-from.")
+        if max_changes is not None and start_from is None:
+            raise InputError("--max-changes counts from a plan. Name it with --start-from.")
 
     def adapted(self, shop: Shop) -> Shop:
         if self._source is None:
             return shop
+        if self._cap is not None:
+            if shop.kind != "scheduling":
+                raise InputError(f"--max-changes is for scheduling, and this shop is {shop.kind}.")
+            cap = whole_number("max_changes", self._cap, 0, 10**9)
+            shop = read_shop(shop, settings={"max_changes": cap})
         self._start = start = starting_plans(self._source, shop)
         kind = kind_named(shop.kind)
-        if self.counts_changes:
+        if self._counts_changes or shop.settings.max_changes is not None:
             shop = kind.with_baseline(shop, start.plans[0], start.old_machines)
         if self._freeze is not None:
             shop, self._frozen["frozen"] = kind.frozen(shop, start.plans[0], self._freeze)
@@ -90,23 +104,25 @@ class StartFrom:
 def starting_plans(source: Any, shop: Shop) -> StartingPlans:
     """The plans in a file, a DataFrame or a run."""
     if run := run_or_none(source):
-        plans, notes = _run_plans(run, shop), tuple[str, ...]()
+        (plans, gone), notes = _run_plans(run, shop), tuple[str, ...]()
     else:
-        by_id, notes, _ = read_plans(source, shop, strict=False)
+        by_id, notes, _, gone = read_plans(source, shop, strict=False)
         plans = list(by_id.values())[:MAX_PLANS]
-    first, names = plans[0], [*shop.machines.names, GONE]
-    known = first.machine >= 0 if first.start is None else ~np.isnan(first.start)
-    old = [
-        names[machine] if there else None
-        for machine, there in zip(first.machine, known, strict=True)
-    ]
-    return StartingPlans([_without_ineligible_machines(plan, shop) for plan in plans], notes, old)
+    first, names = plans[0], shop.machines.names
+    old = [names[at] if at >= 0 else gone.get(each) for each, at in enumerate(first.machine)]
+    plans = [_without_ineligible_machines(plan, shop) for plan in plans]
+    if first.start is not None:
+        for each in np.flatnonzero(~np.isnan(first.start)).tolist():
+            old[each] = old[each] or NO_MACHINE
+        if first.end is None:
+            plans[0] = kind_named(shop.kind).with_ends(shop, plans[0])
+    return StartingPlans(plans, notes, old)
 
 
 def _encoded(source: StartingPlans, problem: Problem) -> WarmStart:
     """Encode `--start-from`. That repairs plans that are incomplete or no longer possible."""
     assert isinstance(problem, ShopProblem)
-    shop, kind, (plans, notes, _) = problem.shop, kind_named(problem.shop.kind), source
+    shop, kind, (plans, notes, old) = problem.shop, kind_named(problem.shop.kind), source
     plans = [_without_ineligible_machines(plan, shop) for plan in plans]  # after --freeze's pins
     genomes = Genomes.join([problem.encode(plan) for plan in plans])
     first = plans[0]
@@ -122,11 +138,11 @@ def _encoded(source: StartingPlans, problem: Problem) -> WarmStart:
         "values": {name: value for name, value in checked.values.items() if math.isfinite(value)},
         "breaches": [breach.message for breach in checked.breaches],
         "mended": repaired,  # the key in run.json
-        "machine": first.machine.tolist(),
+        "machine": old,
         "notes": list(notes),
     }
     if first.start is not None:
-        finish = finish_times(shop, first if first.end is not None else kind.with_ends(shop, first))
+        finish = finish_times(shop, first)
         record["finish"] = [None if math.isnan(each) else each for each in finish.tolist()]
     return WarmStart(genomes, record)
 
@@ -137,8 +153,11 @@ def _without_ineligible_machines(plan: Plan, shop: Shop) -> Plan:
     return plan._replace(machine=np.where(eligible, plan.machine, -1).astype(np.int32))
 
 
-def _run_plans(run: Run, shop: Shop) -> list[Plan]:
-    """A diverse sample of a run's front, translated from the run's shop to this one by name."""
+def _run_plans(run: Run, shop: Shop) -> tuple[list[Plan], dict[int, str]]:
+    """A diverse sample of a run's front, translated from the run's shop to this one by name.
+
+    The second result has the first plan's machine for each operation where that is gone.
+    """
     place, old = Place(str(run.path)), run.shop
     if old is None:
         raise InputError(f"{place}: that run has no shop, so its plans cannot be matched to one.")
@@ -153,6 +172,8 @@ def _run_plans(run: Run, shop: Shop) -> list[Plan]:
     machine = np.append(find_machines(shop, old.machines.names), np.int32(-1))  # for "not made"
     gone = [name for name, found in zip(old.machines.names, machine, strict=False) if found < 0]
     warn_of_unknown_names(shop, place, operation, parts, old.operations.names, gone)
+    had = zip(operation.tolist(), plans[0].machine.tolist(), strict=True)
+    lost = {each: old.machines.names[at] for each, at in had if at >= 0 and machine[at] < 0}
     return [
         PlanRows(
             operation,
@@ -168,7 +189,7 @@ def _run_plans(run: Run, shop: Shop) -> list[Plan]:
             added.get("overtime"),
         ).plan(shop)
         for plan in plans
-    ]
+    ], lost
 
 
 def _on_clock(times: Floats | None, old: Shop, new: Shop) -> Floats | None:

@@ -16,7 +16,7 @@ SHEET = "checksums"
 #: The sheets that are read for this, besides those that a plan is read from.
 SHEETS = (
     *(SHEET, "parts", "machines", "load", "weeks", "inspections", "magazines"),
-    *("resources", "furnaces", "outside", "trips", "overtime"),
+    *("resources", "furnaces", "outside", "trips", "overtime", "changes", "newly_late"),
 )
 #: Stands for a sheet's rows as a whole: which there are, and in which order.
 ROWS = "(rows)"

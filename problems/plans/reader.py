@@ -140,6 +140,7 @@ class PlansRead(NamedTuple):
     by_id: dict[str, Plan]  # by the entry in the `plan` column, or under "" if it has none
     notes: tuple[str, ...]  # what in it has no effect
     exported: dict[str, float]  # the objectives that it had when it was exported
+    gone: dict[int, str]  # by operation, a machine of the first plan that the shop lacks
 
 
 def read_plans(source: Any, shop: Shop, strict: bool) -> PlansRead:
@@ -219,7 +220,9 @@ def read_plans(source: Any, shop: Shop, strict: bool) -> PlansRead:
     stated = {
         name: value for name, value in found.objectives.items() if type(value) in (int, float)
     }
-    return PlansRead(plans, notes, stated)
+    first = next(iter(groups.values()), ())
+    gone = {int(operation[at]): machines[at] for at in first if machine[at] < 0 and machines[at]}
+    return PlansRead(plans, notes, stated, gone)
 
 
 def _check_part_column(table: RawTable, shop: Shop) -> None:

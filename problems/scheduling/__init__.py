@@ -48,11 +48,14 @@ class Scheduling(Kind):
 
     def default_objectives(self, shop: Shop) -> tuple[Objective, ...]:
         names = ("makespan", "tardiness") if has_due_dates(shop) else ("makespan",)
+        names = (names[-1], "changes") if shop.baseline.machine else names
         return tuple(map(Objective, names + ("overtime",) * bool(len(shop.overtime.cost))))
 
     def choose_objectives(self, shop: Shop, names: Sequence[str] | None) -> tuple[Objective, ...]:
         if "changes" in (names or ()) and not shop.baseline.machine:
             raise InputError("the objective changes counts from a plan. Name it with --start-from.")
+        if names and "changes" not in names and shop.settings.max_changes is not None:
+            names = [*names, *["changes"] * bool(shop.baseline.machine)]
         return super().choose_objectives(shop, names)
 
     def faults(self, shop: Shop) -> list[str]:
@@ -110,6 +113,11 @@ class Scheduling(Kind):
 
         return with_baseline(shop, plan, machines)
 
+    def changes(self, shop: Shop, plan: Plan) -> dict[str, pd.DataFrame]:
+        from problems.scheduling.changes import changes_tables
+
+        return changes_tables(self._checked(shop, plan))
+
     def frozen(self, shop: Shop, plan: Plan, until: Any) -> tuple[Shop, dict[str, Any]]:
         from problems.scheduling.replanning import frozen
 
@@ -130,7 +138,7 @@ class Scheduling(Kind):
     def tables(self, shop: Shop, plan: Plan) -> dict[str, pd.DataFrame]:
         from problems.scheduling.tables import scheduling_tables
 
-        return scheduling_tables(self._checked(shop, plan), plan)
+        return scheduling_tables(self._checked(shop, plan), plan) | self.changes(shop, plan)
 
     def _checked(self, shop: Shop, plan: Plan) -> CheckedSchedule:
         """A summary checks a plan and then describes it. Each takes seconds in a large shop."""

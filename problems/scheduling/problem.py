@@ -1,7 +1,7 @@
 """Scheduling as a `Problem`: its genome, and the mapping between genomes and plans."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,13 +17,22 @@ from problems.alternatives import (
     machines_of,
 )
 from problems.kind import Plan, ShopProblem, Timeline
-from problems.problem import Objective, Problem, Scores, Space
+from problems.problem import BaselineSearch, Objective, Problem, Scores, Space
+from problems.scheduling.baseline import baseline_plan
 from problems.scheduling.bounds import scheduling_bounds
 from problems.scheduling.decoder import decode, placing_cost
 from problems.scheduling.local_search.activity_list.search import ActivityListAnnealing
 from problems.scheduling.local_search.graph.search import MakespanSearch
+from problems.scheduling.local_search.outwards.search import CalmSearch
+from problems.scheduling.local_search.outwards.walk import Model
 from problems.scheduling.local_search.search import SchedulingSearch
-from problems.scheduling.model import OBJECTIVES, VIOLATION, SchedulingData, scheduling_data
+from problems.scheduling.model import (
+    CHANGES,
+    OBJECTIVES,
+    VIOLATION,
+    SchedulingData,
+    scheduling_data,
+)
 from problems.scheduling.routes import all_arcs, topological_order
 from problems.scheduling.rules import Rules, rules_in_use
 from problems.scheduling.tie_breaking import TieBreaker
@@ -53,14 +62,35 @@ class SchedulingProblem(ShopProblem):
         self._data = data or scheduling_data(shop)
         self._objective_columns = np.array([OBJECTIVES.index(each.name) for each in objectives])
         self._prepare_search()
+        if CHANGES in self._objective_columns:  # Operations are to stay where they were.
+            self.breaks_ties = False
 
     def _prepare_search(self) -> None:
         self.local_search = SchedulingSearch(self.shop, self._data, self._objective_columns)
         self.score_cost = 100.0 + 2 * placing_cost(self._data) * self.space.order_length
 
     def score(self, genomes: Genomes) -> Scores:
-        totals, _, _ = decode(self._data, genomes, keep=False)
-        return Scores(totals.take(self._objective_columns, axis=1), totals[:, VIOLATION].copy())
+        return self._scores(decode(self._data, genomes, keep=False)[0])
+
+    def _scores(self, totals: Floats) -> Scores:
+        violation = totals[:, VIOLATION].copy()
+        if (most := self.shop.settings.max_changes) is not None:
+            violation += np.maximum(totals[:, CHANGES] - most, 0.0)
+        return Scores(totals.take(self._objective_columns, axis=1), violation)
+
+    def model(self) -> Model:
+        """What a search near the baseline needs."""
+        return Model(self._data, partial(decode, self._data, keep=True), is_cell=False)
+
+    def baseline_search(self) -> BaselineSearch | None:
+        return self._calm_search
+
+    @cached_property
+    def _calm_search(self) -> CalmSearch | None:
+        if CHANGES not in self._objective_columns or len(self.objectives) == 1:
+            return None
+        baseline = self.encode(baseline_plan(self.shop))
+        return CalmSearch(self.shop, self.model(), self._objective_columns, baseline)
 
     def columns(self, genomes: Genomes) -> dict[str, Array]:
         _, order, times = decode(self._data, genomes, keep=True)
@@ -108,7 +138,10 @@ class SchedulingProblem(ShopProblem):
     def _ends(self) -> dict[int, Problem]:
         """Tardiness, which often meets its bound, and makespan if the graph supports the shop."""
         names, ends = [each.name for each in self.objectives], dict[int, Problem]()
-        for name in ("tardiness", "makespan") if len(names) > 1 else ():
+        is_free = len(names) > 1 and not (
+            "changes" in names and self.shop.settings.max_changes is not None
+        )
+        for name in ("tardiness", "makespan") if is_free else ():
             if name in names:
                 alone = type(self)(self.shop, (Objective(name),), self._data)
                 if name == "tardiness" or alone._runs_on_graph():

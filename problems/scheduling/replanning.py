@@ -12,6 +12,7 @@ import numpy as np
 from problems.errors import InputError, counted
 from problems.kind import Breach, Kind, Plan
 from problems.plain_checks import chosen_rows, operation_label
+from problems.plan_tables import finish_times
 from problems.problem import Objective
 from problems.scheduling.checker import checked_schedule
 from problems.scheduling.checker.open_time import calendars_of
@@ -20,7 +21,7 @@ from problems.shop.faults import Faults, Place, abridged, quoted
 from problems.shop.formats.cells import BadCell
 from problems.shop.formats.dates import date_order_near
 from problems.shop.formats.table import settings_table
-from problems.shop.model import Shop, with_file_notes
+from problems.shop.model import Shop, plain_value, with_file_notes
 from problems.shop.reader import read_with_diagnostics
 from problems.shop.writer import shop_document
 
@@ -29,13 +30,25 @@ Released = dict[int, str]
 
 
 def with_baseline(shop: Shop, plan: Plan, old_machines: Sequence[str | None]) -> Shop:
-    """The shop with each operation's machine and turn in the plan, which `changes` counts from."""
+    """The shop with each operation's machine and turn in the plan, which `changes` counts from.
+
+    What is running has already happened, so the baseline has it as it is.
+    """
     times = np.arange(len(plan.machine)) if plan.order is None else np.argsort(plan.order)
-    order = np.lexsort((times,) if plan.start is None else (times, plan.start))
+    unknown, running, machines = np.full(len(times), np.nan), shop.running(), list(old_machines)
+    start = unknown if plan.start is None else plan.start
+    finish = unknown
+    if plan.start is not None and plan.end is not None:
+        finish = finish_times(shop, plan)[shop.operations.part]
+    for operation in np.flatnonzero(running).tolist():
+        row = shop.operations.first_alternative[operation]
+        machines[operation] = shop.machines.names[shop.alternatives.machine[row]]
     rows = [
-        _row(shop, operation) | {"machine": old_machines[operation], "turn": turn}
-        for turn, operation in enumerate(order.tolist(), 1)
-        if old_machines[operation]
+        _row(shop, operation)
+        | {"machine": machines[operation], "turn": turn}
+        | {"start": plain_value(start[operation]), "finish": plain_value(finish[operation])}
+        for turn, operation in enumerate(np.lexsort((times, start, ~running)).tolist(), 1)
+        if machines[operation]
     ]
     return _with_tables(shop, baseline=rows)
 

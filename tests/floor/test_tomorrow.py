@@ -124,6 +124,8 @@ def test_changes_are_the_fewest_moves_in_the_kernel_and_the_checker():
     ("options", "cause"),
     [
         ({"freeze": 10}, "Name it with --start-from"),
+        ({"max_changes": 5}, "Name it with --start-from"),
+        ({"max_changes": -1, "start_from": True}, "max_changes should be a whole number"),
         ({"objectives": "changes"}, "Name it with --start-from"),
         ({"freeze": "soon", "start_from": True}, "Give a date and time, or a time such as 8h"),
         ({"freeze": "2027-01-01", "start_from": True}, "must lie after the shop's start"),

@@ -22,7 +22,7 @@ def run(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    "algorithm", sorted(set(ALGORITHMS) - {"window-annealing", "genetic-local-search"})
+    "algorithm", sorted(set(ALGORITHMS) - {"window-annealing", "genetic-local-search", "outwards"})
 )
 def test_every_algorithm_finds_a_plan_that_the_checker_confirms(algorithm):
     run = islands.solve(

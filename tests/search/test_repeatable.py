@@ -7,8 +7,9 @@ from islands.algorithms.catalog import ALGORITHMS
 from tests.fronts import front_of, interrupt_after
 
 SHOPS = ["m4o20", "m4o20-defects", "p16m4", "aps-17-operations"]
-#: The annealings and ends-first take only some shops, and have their turn in test_teams.py.
-GENERAL = [name for name in ALGORITHMS if not name.endswith(("annealing", "first", "search"))]
+#: The others take only some shops, and have their turn in test_teams.py and test_calm.py.
+SPECIAL = ("annealing", "first", "search", "outwards")
+GENERAL = [name for name in ALGORITHMS if not name.endswith(SPECIAL)]
 PUBLISHED = [name for name in GENERAL if "+" not in name and name not in ("relinking", "black-box")]
 MIXES = {
     "published": (PUBLISHED, 40_000),

@@ -200,6 +200,7 @@ def test_a_search_from_an_exported_plan_is_no_worse(runs, tmp_path):
     best = run.front.loc[run.front["makespan"].idxmin()]
     export(run, tmp_path / "today.xlsx", plan=best["plan"])
     options = SEARCH | {"evaluations": 10, "seed": 2, "out": tmp_path / "next"}
+    options["objectives"] = [each.name for each in run.objectives]
     again = islands.solve(run.shop, start_from=tmp_path / "today.xlsx", **options)
     assert again.front["makespan"].min() <= best["makespan"] + 1e-9
 

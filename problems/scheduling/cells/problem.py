@@ -8,7 +8,7 @@ from problems.kind import Plan
 from problems.problem import Scores, Space
 from problems.scheduling.cells.model import cell_data, with_tasks
 from problems.scheduling.local_search.cells.search import CellAnnealing
-from problems.scheduling.model import VIOLATION
+from problems.scheduling.local_search.outwards.walk import Model
 from problems.scheduling.problem import SchedulingProblem
 
 
@@ -38,8 +38,10 @@ class CellProblem(SchedulingProblem):
         self.score_cost = 2 * self._search.move_cost + 20_000
 
     def score(self, genomes: Genomes) -> Scores:
-        totals = self._search.decode(genomes)[0]
-        return Scores(totals.take(self._objective_columns, axis=1), totals[:, VIOLATION].copy())
+        return self._scores(self._search.decode(genomes)[0])
+
+    def model(self) -> Model:
+        return Model(self._data, lambda genomes: self._search.decode(genomes)[:3], is_cell=True)
 
     def columns(self, genomes: Genomes) -> dict[str, Array]:
         cell, count = self._cell, self._count

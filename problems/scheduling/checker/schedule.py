@@ -14,6 +14,7 @@ import numpy as np
 from operators.arrays import Array
 from problems import plain_checks
 from problems.alternatives import ANY_CREW, WRONG_CREW, crew_places
+from problems.errors import counted
 from problems.kind import Breach, CheckResult, Plan
 from problems.plain_checks import operation_label
 from problems.scheduling.checker.fleet import Fleet
@@ -160,8 +161,12 @@ class CheckedSchedule:
         if len(self.opened):
             values["overtime"] = math.fsum(self.shop.overtime.cost[self.opened])
         if self.shop.baseline.machine:
-            values["changes"] = float(self._changes())
+            values["changes"] = float(len(self.changed()))
         overloads = plain_checks.capacity_breaches(self.shop, loads)
+        most, changes = self.shop.settings.max_changes, values.get("changes", 0.0)
+        if most is not None and (excess := changes - most) > 0:
+            message = f"the plan has {counted(int(changes), 'change')}, but max_changes is {most}"
+            overloads.append(Breach("max_changes", "the plan", excess, excess, message))
         return CheckResult(values, (*self.breaches, *overloads))
 
     def loads(self) -> list[float]:
@@ -201,12 +206,12 @@ class CheckedSchedule:
             opened=self.opened if len(self.opened) else None
         )
 
-    def _changes(self) -> int:
+    def changed(self) -> list[int]:
         """The fewest operations that must move to turn the baseline into this schedule.
 
         So one that overtakes five others counts once, and a new one not at all.
         """
-        baseline, changes = self.shop.baseline, 0
+        baseline, changes = self.shop.baseline, list[int]()
         places = zip(baseline.machine, baseline.turn.tolist(), strict=True)
         had = dict(zip(baseline.operation.tolist(), places, strict=True))
         for follower in np.flatnonzero(pinned_loads(self.shop) >= 0).tolist():
@@ -214,10 +219,15 @@ class CheckedSchedule:
         for name, sequence in zip(self.shop.machines.names, self._sequences, strict=True):
             known = [each.index for each in sequence if each.index in had]
             least_ends: list[tuple[float, int]] = []  # of the increasing subsequences, by length
+            before = {}  # in those subsequences
             for turn in ((had[each][1], each) for each in known if had[each][0] == name):
                 place = bisect(least_ends, turn)
                 least_ends[place : place + 1] = [turn]
-            changes += len(known) - len(least_ends)
+                before[turn[1]] = least_ends[place - 1][1] if place else -1
+            in_turn = [least_ends[-1][1] if least_ends else -1]
+            while in_turn[-1] >= 0:
+                in_turn.append(before[in_turn[-1]])
+            changes += sorted({*known} - {*in_turn})
         return changes
 
     # Reading the plan.

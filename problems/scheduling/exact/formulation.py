@@ -109,6 +109,8 @@ class SchedulingFormulation(Formulation):
         shop = self.shop
         if objective == "changes":
             raise CannotModelError("the objective changes", "Choose another objective")
+        if shop.baseline.machine and shop.settings.max_changes is not None:
+            raise CannotModelError("the setting max_changes", "Use the shop without it")
         if objective == "total_workload":
             return Term(sum(self._assignment.loads), self._scale)
         if objective == "overtime":

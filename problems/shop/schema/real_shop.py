@@ -130,6 +130,10 @@ class Baseline(NamedTuple):
     """The machine that it had, which may be gone."""
     turn: Annotated[Floats, Column("number", required=True, range=EITHER_SIGN)]
     """Its place in the order of work."""
+    start: Annotated[Floats, Column("moment", if_empty="unknown", kinds=SCHEDULING)]
+    """The start that it had."""
+    finish: Annotated[Floats, Column("moment", if_empty="unknown", kinds=SCHEDULING)]
+    """When its order was to be finished."""
     lot: Annotated[Floats, Column("number", range=COUNT, default=0, kinds=SCHEDULING)]
     """Its lot, in an order that is split."""
 

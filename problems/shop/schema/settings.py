@@ -67,6 +67,10 @@ class Settings(BaseModel):
     """The place in transport where lots and vehicles start."""
     repeat_setup: Annotated[bool, Column("flag", kinds=SCHEDULING)] = True
     """If false, an order needs no own setup after the same step of the same product."""
+    max_changes: Annotated[int | None, Column("number", if_empty="no limit", kinds=SCHEDULING)] = (
+        Field(None, ge=0)
+    )
+    """The most operations that may leave their machine or their turn in the baseline."""
     spread: Annotated[float | None, Column("number", range=SHARE, kinds=SCHEDULING)] = None
     """For replays, the share by which each operation's work may take more or less time."""
     patience: Annotated[float | None, Column("duration", if_empty="1 h", kinds=SCHEDULING)] = Field(

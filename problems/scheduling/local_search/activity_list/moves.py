@@ -60,12 +60,12 @@ def propose(data: SchedulingData, solution: Solution, move: Move, position: int)
     if kind in (EXCHANGE, REASSIGN, SWAP_QUEUES) and machine == own:
         return 0
     if kind == REASSIGN:
-        _put(solution, move, operation, elsewhere, position + NEXT, node.key)
+        put(solution, move, operation, elsewhere, position + NEXT, node.key)
     elif kind == SWAP_QUEUES:
         _swap_queues(data, solution, move, position, own, machine)
     elif kind == DELAY_PART:
         time = node.key + data.typical_time * exp(4 * uniform(stream) - 1)
-        _shift(data, solution, move, operation, -1, _place_at(solution, move, time), time, False)
+        _shift(data, solution, move, operation, -1, place_at(solution, move, time), time, False)
     elif kind == ADVANCE_PART:
         _advance_part(data, solution, move, position)
     else:
@@ -78,7 +78,7 @@ def propose(data: SchedulingData, solution: Solution, move: Move, position: int)
             _take_slots(data, solution, move, rival, operation)
         else:
             _pass(data, solution, move, operation, rival, kind)
-    return signed(move.numbers[-1]) if _is_valid(data, solution, move) else 0
+    return signed(move.numbers[-1]) if is_valid(data, solution, move) else 0
 
 
 @inline
@@ -100,7 +100,10 @@ def _rival(
             later = rival = signed(nodes[later].blocks)
         if rival >= 0:
             return rival
-    entry, own = data.operations[operation], data.alternatives[_chosen(data, solution, operation)]
+    entry, own = (
+        data.operations[operation],
+        data.alternatives[chosen_alternative(data, solution, operation)],
+    )
     resource = data.needs[own.end_need - 1] if own.end_need > own.first_need else -1
     if (kind == GIVE_WAY and resource < 0 and not entry.free) or (
         kind == JOIN_FAMILY and not own.family
@@ -110,7 +113,7 @@ def _rival(
         later = signed(order[later_position])
         matches = nodes[later].machine == machine
         if kind == GIVE_WAY or (kind == JOIN_FAMILY and matches):
-            other = data.alternatives[_chosen(data, solution, later)]
+            other = data.alternatives[chosen_alternative(data, solution, later)]
             if kind == JOIN_FAMILY:
                 matches = other.family == own.family
             elif entry.free:
@@ -136,8 +139,8 @@ def _pass(
     if kind == GIVE_WAY:
         kind = ADVANCE if random_below(move.stream, 2) else POSTPONE
     else:
-        first = _alternative_on(data, operation, other.machine)
-        second = _alternative_on(data, rival, one.machine)
+        first = alternative_on(data, operation, other.machine)
+        second = alternative_on(data, rival, one.machine)
         if second < 0 and kind != POSTPONE:
             return
     if kind == JOIN_FAMILY:
@@ -161,9 +164,9 @@ def _swap_queues(
         operation = signed(solution.order[position])
         node = solution.nodes[operation]
         if node.machine == one or node.machine == other:
-            alternative = _alternative_on(data, operation, one + other - node.machine)
+            alternative = alternative_on(data, operation, one + other - node.machine)
             if alternative >= 0:
-                _put(solution, move, operation, alternative, position + NEXT, node.key)
+                put(solution, move, operation, alternative, position + NEXT, node.key)
                 left -= 1
             if left == 0:
                 return
@@ -177,15 +180,15 @@ def _advance_part(data: SchedulingData, solution: Solution, move: Move, position
     operation = signed(order[position + int(reach * uniform(move.stream) ** 2)])
     if node.root >= 0 and random_below(move.stream, 2):
         operation = signed(node.root)
-    earlier = _job_neighbour(data, operation, False)
+    earlier = job_neighbour(data, operation, False)
     while earlier >= 0 and nodes[earlier].position >= position:
-        operation, earlier = earlier, _job_neighbour(data, earlier, False)
+        operation, earlier = earlier, job_neighbour(data, earlier, False)
     ready = (
         nodes[earlier].end if earlier >= 0 else data.parts[data.operations[operation].part].release
     )
     time = max(node.key, ready)
     if time < nodes[operation].key:
-        place = max(_place_at(solution, move, time), position - 0.3)
+        place = max(place_at(solution, move, time), position - 0.3)
         _shift(data, solution, move, operation, -1, place, time, True)
 
 
@@ -197,18 +200,18 @@ def _take_slots(
     nodes, place, time = solution.nodes, -1.0, solution.nodes[model].key
     while operation >= 0:
         slot = model
-        while slot >= 0 and _alternative_on(data, operation, nodes[slot].machine) < 0:
-            slot = _job_neighbour(data, slot, True)
+        while slot >= 0 and alternative_on(data, operation, nodes[slot].machine) < 0:
+            slot = job_neighbour(data, slot, True)
         if slot >= 0:
-            alternative = _alternative_on(data, operation, nodes[slot].machine)
-            time, model = nodes[slot].key, _job_neighbour(data, slot, True)
+            alternative = alternative_on(data, operation, nodes[slot].machine)
+            time, model = nodes[slot].key, job_neighbour(data, slot, True)
             place = max(nodes[slot].position + NEXT, place + NEXT)
         else:
-            place = max(_place_at(solution, move, time), place + NEXT)
-            alternative = _chosen(data, solution, operation)
-        _put(solution, move, operation, alternative, place, time)
+            place = max(place_at(solution, move, time), place + NEXT)
+            alternative = chosen_alternative(data, solution, operation)
+        put(solution, move, operation, alternative, place, time)
         time = _sent(data, move, alternative, time)
-        operation = _job_neighbour(data, operation, True)
+        operation = job_neighbour(data, operation, True)
 
 
 @noalloc_kernel
@@ -229,30 +232,30 @@ def _shift(
     """
     nodes, operations, next_entry = solution.nodes, data.operations, signed(move.numbers[-1])
     if alternative < 0:
-        alternative = _chosen(data, solution, operation)
-    _put(solution, move, operation, alternative, place, time)
+        alternative = chosen_alternative(data, solution, operation)
+    put(solution, move, operation, alternative, place, time)
     while next_entry < move.numbers[-1] < MAX_ENTRIES:
         moved = move.entries[next_entry]
         entry, following = operations[moved.operation], operations[moved.operation + 1]
         next_entry += 1
         for arc in range(entry.first_predecessor, following.first_predecessor):
             before = signed(data.predecessors[arc].operation)
-            if _place_of(solution, move, before) > moved.place:
+            if place_of(solution, move, before) > moved.place:
                 time = min(moved.time - (nodes[before].end - nodes[before].key), nodes[before].key)
-                place = min(_place_at(solution, move, time), moved.place - NEXT)
-                _put(solution, move, before, _chosen(data, solution, before), place, time)
+                place = min(place_at(solution, move, time), moved.place - NEXT)
+                put(solution, move, before, chosen_alternative(data, solution, before), place, time)
         time = _sent(data, move, signed(moved.alternative), moved.time)
         for arc in range(entry.first_successor, following.first_successor):
             after = signed(data.successors[arc].operation)
             is_early = nodes[after].key + data.typical_time / 2 < time or pulls
-            is_early &= not operations[after].pinned and _entry_of(move, after) < 0
-            if is_early or _place_of(solution, move, after) < moved.place:
-                place = max(_place_at(solution, move, time), moved.place + NEXT)
-                _put(solution, move, after, _chosen(data, solution, after), place, time)
+            is_early &= not operations[after].pinned and entry_of(move, after) < 0
+            if is_early or place_of(solution, move, after) < moved.place:
+                place = max(place_at(solution, move, time), moved.place + NEXT)
+                put(solution, move, after, chosen_alternative(data, solution, after), place, time)
 
 
 @inline
-def _is_valid(data: SchedulingData, solution: Solution, move: Move) -> bool:
+def is_valid(data: SchedulingData, solution: Solution, move: Move) -> bool:
     """Whether the move keeps within its window, moves no pin, and leaves an activity list."""
     if move.numbers[-1] > MAX_ENTRIES:
         return False
@@ -263,20 +266,20 @@ def _is_valid(data: SchedulingData, solution: Solution, move: Move) -> bool:
         if entry.pinned or not (first <= position < end and first - 1 < moved.place < end):
             return False
         for arc in range(entry.first_predecessor, following.first_predecessor):
-            if _place_of(solution, move, signed(data.predecessors[arc].operation)) >= moved.place:
+            if place_of(solution, move, signed(data.predecessors[arc].operation)) >= moved.place:
                 return False
         for arc in range(entry.first_successor, following.first_successor):
-            if _place_of(solution, move, signed(data.successors[arc].operation)) <= moved.place:
+            if place_of(solution, move, signed(data.successors[arc].operation)) <= moved.place:
                 return False
     return True
 
 
 @inline
-def _put(
+def put(
     solution: Solution, move: Move, operation: int, alternative: int, place: float, time: float
 ) -> None:
     """Give an operation its entry. Beyond the most entries, the last is written again and again."""
-    number = _entry_of(move, operation)
+    number = entry_of(move, operation)
     if number < 0:
         number = move.numbers[operation] = min(move.numbers[-1], MAX_ENTRIES)
         move.numbers[-1] = number + 1
@@ -290,7 +293,7 @@ def _put(
 
 
 @inline
-def _entry_of(move: Move, operation: int) -> int:
+def entry_of(move: Move, operation: int) -> int:
     number = signed(move.numbers[operation])
     return (
         number if number < move.numbers[-1] and move.entries[number].operation == operation else -1
@@ -298,13 +301,13 @@ def _entry_of(move: Move, operation: int) -> int:
 
 
 @inline
-def _place_of(solution: Solution, move: Move, operation: int) -> float:
-    number = _entry_of(move, operation)
+def place_of(solution: Solution, move: Move, operation: int) -> float:
+    number = entry_of(move, operation)
     return float(solution.nodes[operation].position if number < 0 else move.entries[number].place)
 
 
 @inline
-def _place_at(solution: Solution, move: Move, time: float) -> float:
+def place_at(solution: Solution, move: Move, time: float) -> float:
     """The place in the window before the first operation that begins at this time or later."""
     low, high = signed(move.window[0]), signed(move.window[1])
     while low < high:
@@ -325,7 +328,7 @@ def _sent(data: SchedulingData, move: Move, alternative: int, begin: float) -> f
 
 
 @inline
-def _chosen(data: SchedulingData, solution: Solution, operation: int) -> int:
+def chosen_alternative(data: SchedulingData, solution: Solution, operation: int) -> int:
     return signed(data.operations[operation].first_alternative + solution.choices[operation])
 
 
@@ -341,7 +344,7 @@ def _other_alternative(
 
 
 @inline
-def _alternative_on(data: SchedulingData, operation: int, machine: int) -> int:
+def alternative_on(data: SchedulingData, operation: int, machine: int) -> int:
     """An operation's alternative on this machine, or -1."""
     first = data.operations[operation].first_alternative
     for alternative in range(first, data.operations[operation + 1].first_alternative):
@@ -351,7 +354,7 @@ def _alternative_on(data: SchedulingData, operation: int, machine: int) -> int:
 
 
 @inline
-def _job_neighbour(data: SchedulingData, operation: int, later: bool) -> int:
+def job_neighbour(data: SchedulingData, operation: int, later: bool) -> int:
     """An operation's first successor or predecessor, if that is of the same part, or else -1."""
     entry, following = data.operations[operation], data.operations[operation + 1]
     first = entry.first_successor if later else entry.first_predecessor
