@@ -15,6 +15,8 @@ from .batches.records import Batches as Batches
 from .campaigns.campaign import Campaign as Campaign
 from .campaigns.campaign import CampaignProgress as CampaignProgress
 from .campaigns.campaign import campaign as campaign
+from .campaigns.what_if import WhatIf as WhatIf
+from .campaigns.what_if import what_if as what_if
 from .cluster.submit import Submission as Submission
 from .cluster.submit import submit as submit
 from .exact.solve_exactly import ExactResult as ExactResult

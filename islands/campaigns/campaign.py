@@ -1,8 +1,10 @@
 """`campaign`: executes the runs that are not complete yet, then writes the tables and report."""
 
+import functools
 import json
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,7 +20,7 @@ from islands.campaigns.workers import execute_runs
 from islands.engines import EngineName, check_engine, session
 from islands.reporting.page import save_page
 from islands.runs.folder import Folder
-from islands.runs.lock import WriteLock, write_lock
+from islands.runs.lock import write_lock
 from islands.runs.records import versions
 from islands.search.interruption import Interruption
 from problems.errors import InputError
@@ -88,15 +90,12 @@ def campaign(
         campaign_file = read_campaign(path := Path(file).expanduser())
     runs = expand_runs(campaign_file, path)
     folder = Folder(f"{path.stem}-results" if out is None else out)
-    names = _check_folder(folder)
-    errors: dict[PlannedRun, str] = {}
-    if results_only and MARKER not in names:
-        raise InputError(f"{folder} holds no campaign yet. Run it first, or name its folder.")
+    errors: Mapping[PlannedRun, str] = {}
     if not results_only:
-        with Interruption().handling_signals(), write_lock(folder) as lock:
-            marker = {"format_version": 1, "file": path.name, "versions": versions()}
-            folder.write(MARKER, json.dumps(marker, indent=1).encode())
-            errors = _run_pending(runs, lock, engine, address, progress or (lambda _: None))
+        with executing(folder, path.name, engine, address, progress) as execute:
+            errors = execute(runs)
+    elif MARKER not in _check_folder(folder):
+        raise InputError(f"{folder} holds no campaign yet. Run it first, or name its folder.")
     table, coverage = collect_results(runs, folder, errors)
     for name, frame in ((TABLE, table), (COVERAGE, coverage)):
         folder.write(name, frame.to_parquet(index=False))
@@ -104,31 +103,44 @@ def campaign(
     return Campaign(folder.place, report, table, coverage)
 
 
-def _run_pending(
-    runs: list[PlannedRun],
-    lock: WriteLock,
+@contextmanager
+def executing(
+    folder: Folder,
+    name: str,
     engine: str,
     address: str | None,
-    progress: Callable[[CampaignProgress], object],
-) -> dict[PlannedRun, str]:
-    """Execute the runs that are not complete, and return the errors of those that fail."""
-    folder = lock.folder()
-    pending = [run for run in runs if not is_complete(run, folder)]
-    done = len(runs) - len(pending)
-    errors: dict[PlannedRun, str] = {}
+    progress: Callable[[CampaignProgress], object] | None,
+) -> Iterator[Callable[..., Mapping[PlannedRun, str]]]:
+    """Lock a campaign's folder, and yield a function that executes runs into it.
+
+    That function skips the runs that are complete, and returns the errors of those that fail. It
+    may be called again with further runs, whose number it is then first given as `later`.
+    """
+    _check_folder(folder)
+    report, errors = progress or (lambda _: None), dict[PlannedRun, str]()
+    done = total = 0
 
     def on_end(run: PlannedRun, error: str | None) -> None:
         nonlocal done
         done += 1
         if error is not None:
             errors[run] = error
-        progress(CampaignProgress(len(runs), done, len(errors), error and f"{run}: {error}"))
+        report(CampaignProgress(total, done, len(errors), error and f"{run}: {error}"))
 
-    progress(CampaignProgress(len(runs), done, 0))
-    if pending:
-        with session(engine, address) as started:
-            execute_runs(pending, started, lock, on_end)
-    return errors
+    def execute(runs: Sequence[PlannedRun], later: int = 0) -> Mapping[PlannedRun, str]:
+        nonlocal done, total
+        pending = [run for run in runs if not is_complete(run, lock.folder())]
+        total, done = done + len(runs) + later, done + len(runs) - len(pending)
+        report(CampaignProgress(total, done, len(errors)))
+        if pending:
+            execute_runs(pending, started(), lock, on_end)
+        return errors
+
+    with Interruption().handling_signals(), write_lock(folder) as lock, ExitStack() as stack:
+        started = functools.cache(lambda: stack.enter_context(session(engine, address)))
+        marker = {"format_version": 1, "file": name, "versions": versions()}
+        folder.write(MARKER, json.dumps(marker, indent=1).encode())
+        yield execute
 
 
 def _check_folder(folder: Folder) -> list[str]:

@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 
 from islands.campaigns import statistics
+from islands.campaigns.statistics import SIGNIFICANCE
 from islands.reporting.page import label, render
 
-SIGNIFICANCE = 0.05
 SHOWN_FAILURES = 20
 
 

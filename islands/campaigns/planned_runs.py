@@ -78,16 +78,24 @@ def expand_runs(file: CampaignFile, path: Path) -> list[PlannedRun]:
         with _errors_at(f"{path}: shops, entry {number}"):
             instance = _read_instance(file, shop, path.parent)
             _check_unique("shops", names := [*names, instance.name])
-        text = shop_to_json(instance.spec.shop)
         for name, options in _solve_arguments(file, shop, instance, entries, path):
-            # Whatever changes a result changes the folder, so no stale run is ever resumed.
-            identity = json.dumps([instance.name, text, name, options], sort_keys=True)
-            digest = hashlib.sha256(identity.encode())
-            folder = f"runs/{slug(instance.name, 60)}/{slug(name, 60)}-{digest.hexdigest()[:10]}"
-            runs += [
-                PlannedRun(instance, name, n, options, f"{folder}/seed-{n}") for n in file.seeds
-            ]
+            runs += runs_of(instance, name, options, file.seeds)
     return runs
+
+
+def runs_of(
+    instance: Instance,
+    name: str,
+    options: Mapping[str, Any],
+    seeds: Sequence[int],
+    identity: Mapping[str, Any] | None = None,
+) -> list[PlannedRun]:
+    """A run for each seed. `identity` stands for the options, if those are no JSON values."""
+    # Whatever changes a result changes the folder, so no stale run is ever resumed.
+    parts = [instance.name, shop_to_json(instance.spec.shop), name, identity or options]
+    digest = hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+    folder = f"runs/{slug(instance.name, 60)}/{slug(name, 60)}-{digest[:10]}"
+    return [PlannedRun(instance, name, seed, options, f"{folder}/seed-{seed}") for seed in seeds]
 
 
 def _read_instance(file: CampaignFile, entry: ShopEntry, folder: Path) -> Instance:

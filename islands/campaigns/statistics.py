@@ -13,6 +13,7 @@ from scipy import stats
 from islands.runs.records import COMPLETE
 from operators.arrays import Floats
 
+SIGNIFICANCE = 0.05
 #: The columns of which the summary gives only the mean.
 AVERAGED = ("gap", "plans", "evaluations", "search_seconds")
 TEST_COLUMNS = ["shop", "first", "second", "superiority", "p"]
@@ -69,6 +70,21 @@ def ranking(table: pd.DataFrame) -> tuple[pd.Series, float]:
     else:
         p = stats.friedmanchisquare(*ranks.to_numpy().T).pvalue
     return ranks.mean().sort_values(kind="stable"), float(p)
+
+
+def noise_margin(one: pd.Series, other: pd.Series, comparisons: int = 1) -> float:
+    """By how much the means of two samples can differ by chance, or NaN if one has no two values.
+
+    It is half the width of Welch's 95 % confidence interval, with Bonferroni's correction.
+    """
+    if min(len(one), len(other)) < 2:
+        return np.nan
+    sizes = np.array([len(one), len(other)])
+    variances = np.array([one.var(), other.var()]) / sizes
+    if (error := np.sqrt(variances.sum())) <= 1e-9 * abs(other.mean()):  # only rounding
+        return 0.0
+    freedom = variances.sum() ** 2 / (variances**2 / (sizes - 1)).sum()
+    return float(error * stats.t.isf(SIGNIFICANCE / 2 / comparisons, freedom))
 
 
 def holm(p: Floats) -> Floats:

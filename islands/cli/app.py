@@ -16,7 +16,7 @@ import typer
 
 import islands
 from islands.cli import terminal
-from islands.cli.campaign import campaign
+from islands.cli.campaign import campaign, what_if
 from islands.cli.check import check
 from islands.cli.decide import compare, export, pick, report
 from islands.cli.exact import exact
@@ -32,7 +32,7 @@ from problems.errors import InputError, IslandsError, NoPlanError
 COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Describe a shop": (new, check, convert, evaluate),
     "Search": (solve, resume, status, exact, campaign),
-    "Decide": (pick, risk, report, export, compare),
+    "Decide": (pick, risk, report, export, compare, what_if),
 }
 
 

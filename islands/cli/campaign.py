@@ -1,11 +1,11 @@
-"""The command `campaign`: its progress line and its summary."""
+"""The commands `campaign` and `what-if`: their progress line and their summaries."""
 
 from __future__ import annotations
 
 import contextlib
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Annotated, Any, cast
 
 import typer
@@ -15,6 +15,7 @@ from islands.cli import options, terminal
 from islands.cli.progress import status_line
 
 SHOWN_FAILURES = 10
+SHOWN_ORDERS = 8
 
 
 def campaign(
@@ -31,19 +32,15 @@ def campaign(
     as_json: options.Json = False,
 ) -> None:
     """Run many searches, and compare them. Run it again to continue."""
-    try:
-        with _showing_progress() as show:
-            result = library.campaign(
-                file,
-                out=out,
-                engine=cast(Any, engine),  # it is checked there
-                address=address,
-                results_only=results_only,
-                progress=show,
-            )
-    except KeyboardInterrupt:
-        terminal.note("Interrupted. The same command goes on from here.")
-        raise typer.Exit(130) from None
+    with _showing_progress() as show:
+        result = library.campaign(
+            file,
+            out=out,
+            engine=cast(Any, engine),  # it is checked there
+            address=address,
+            results_only=results_only,
+            progress=show,
+        )
     counts = result.table["status"].value_counts().to_dict()
     if as_json:
         terminal.print_json(_as_json(result, counts))
@@ -51,6 +48,142 @@ def campaign(
         _show(result, counts)
     if "failed" in counts:
         raise typer.Exit(1)
+
+
+def what_if(
+    shop: Annotated[
+        str, typer.Argument(metavar="SHOP", help="A shop, or a run, which also gives the plan.")
+    ],
+    scenarios: Annotated[
+        list[str],
+        typer.Argument(metavar="SCENARIOS...", help="Files with rows to add, change or remove."),
+    ],
+    start_from: Annotated[
+        str | None,
+        typer.Option(
+            "--start-from", metavar="PLAN", help="The plan or run that all searches start from."
+        ),
+    ] = None,
+    freeze: Annotated[
+        str | None,
+        typer.Option("--freeze", metavar="MOMENT", help="Keep what that plan starts before then."),
+    ] = None,
+    objectives: Annotated[
+        str | None,
+        typer.Option(
+            "--objectives", metavar="A,B", help="By default tardiness, if orders are due."
+        ),
+    ] = None,
+    time: Annotated[
+        str | None,
+        typer.Option("--time", metavar="TIME", help="The time for each search. By default, 10 s."),
+    ] = None,
+    evaluations: options.Evaluations = None,
+    seeds: Annotated[
+        int, typer.Option("--seeds", metavar="N", help="How often each scenario is searched.")
+    ] = 5,
+    islands: Annotated[
+        int | None, typer.Option("--islands", metavar="N", help="For each search. By default, 1.")
+    ] = None,
+    sets: options.Sets = None,
+    columns: options.Columns = None,
+    out: Annotated[
+        str | None,
+        typer.Option("--out", metavar="FOLDER", help="A folder or URI. By default, NAME-what-if."),
+    ] = None,
+    engine: options.Engine = "ray",
+    address: options.Address = None,
+    as_json: options.Json = False,
+) -> None:
+    """Set scenarios side by side, such as a Saturday shift or a machine less."""
+    with _showing_progress() as show:
+        result = library.what_if(
+            shop,
+            scenarios,
+            start_from=start_from,
+            freeze=freeze,
+            objectives=objectives,
+            time=time,
+            evaluations=cast(Any, evaluations),
+            seeds=seeds,
+            islands=islands,
+            settings=options.settings_from(sets, columns),
+            engine=cast(Any, engine),  # it is checked there
+            address=address,
+            out=out,
+            progress=show,
+        )
+    if not as_json:
+        _show_scenarios(result, seeds)
+        return
+    rows = result.table.reset_index().to_dict("records")
+    for row in rows:
+        row |= {"rescued": result.rescued.get(row["scenario"], [])}
+        row |= {"made_late": result.made_late.get(row["scenario"], [])}
+    terminal.print_json(
+        {"folder": result.path, "measures": result.measures, "time_unit": result.time_unit}
+        | {"scenarios": rows, "runs": result.runs.to_dict("records"), "notes": result.notes}
+    )
+
+
+def _show_scenarios(result: library.WhatIf, seeds: int) -> None:
+    """The means, then each scenario's changes with their noise, and the orders that it affects."""
+    from problems.shop.faults import abridged
+
+    rows = result.table.to_dict("index")
+    terminal.table(
+        ["scenario", *map(_label, result.measures)],
+        [
+            [name, *(_mean_cell(row, each) for each in result.measures)]
+            for name, row in rows.items()
+        ],
+    )
+    terminal.say(f"Each figure is the mean of {seeds} searches. Times are in {result.time_unit}.")
+    terminal.say("In brackets: the change from the unchanged shop ± the noise of the search.")
+    for name, row in rows.items():
+        lines = []
+        if row["feasible"] < seeds:
+            lines.append(f"{seeds - row['feasible']} of {seeds} searches found no feasible plan.")
+        for words, orders in (("on time", result.rescued), ("late", result.made_late)):
+            if own := orders.get(str(name)):
+                lines.append(f"Now {words} in every search: {abridged(own, SHOWN_ORDERS)}.")
+        if verdicts := _verdicts(row, result.measures):
+            lines.insert(0, verdicts)
+        if lines:
+            terminal.say(f"\n{name}: " + "\n  ".join(lines))
+    if "within noise" in result.table.to_numpy():
+        terminal.say("\nA change within the noise may be chance. More --seeds make the noise less.")
+    terminal.show_notes(result.notes)
+    terminal.say(f"\nTable: {result.path}/scenarios.csv")
+    runs = {f"see the best plan of {n}": r["run"] for n, r in rows.items() if r["feasible"]}
+    terminal.next_steps({why: terminal.command_line("report", run) for why, run in runs.items()})
+
+
+def _label(measure: str) -> str:
+    return "late orders" if measure == "late_parts" else measure
+
+
+def _mean_cell(row: Mapping[Any, Any], measure: str) -> str:
+    """Such as "41.2 (-6.8 ± 2.1)"."""
+    mean, change, noise = (row[measure + end] for end in ("", "_change", "_noise"))
+    digits = 0 if abs(mean) >= 1000 else 1 if abs(mean) >= 10 or measure == "late_parts" else 3
+    mean, change, noise = (terminal.figure(round(v, digits)) for v in (mean, change, noise))
+    if "nan" in (mean, change):
+        return mean.replace("nan", "no plan")
+    margin = "" if noise == "0" else f" ± {noise.replace('nan', '?')}"
+    return f"{mean} ({'+' * (float(change) > 0)}{change}{margin})"
+
+
+def _verdicts(row: Mapping[Any, Any], measures: Sequence[str]) -> str:
+    """Such as "better in tardiness; within the noise in late orders"."""
+    words = {"better": "better", "worse": "worse", "within noise": "within the noise"}
+    clauses = [
+        f"{phrase} in " + " and ".join(filter(None, [", ".join(own[:-1]), own[-1]]))
+        for verdict, phrase in words.items()
+        if (own := [_label(each) for each in measures if row[f"{each}_verdict"] == verdict])
+    ]
+    is_same = all(row[f"{each}_verdict"] == "same" for each in measures)
+    return "; ".join(clauses) + "." if clauses else "no difference." * is_same
 
 
 @contextlib.contextmanager
@@ -68,8 +201,12 @@ def _showing_progress() -> Iterator[Callable[[library.CampaignProgress], None]]:
                 terminal.note(f"Failed: {progress.failure}")
         update(_progress_line(progress, progress.done - before, now - began))
 
-    with status_line() as update:
-        yield show
+    try:
+        with status_line() as update:
+            yield show
+    except KeyboardInterrupt:
+        terminal.note("Interrupted. The same command goes on from here.")
+        raise typer.Exit(130) from None
 
 
 def _progress_line(progress: library.CampaignProgress, done_now: int, seconds: float) -> str:

@@ -116,21 +116,29 @@ def export(
 def compare(
     runs: Annotated[
         list[str],
-        typer.Argument(metavar="RUN RUN...", help="Runs of one shop, to the same objectives."),
+        typer.Argument(metavar="RUN RUN...", help="Runs of one shop or of its variants."),
     ],
     as_json: options.Json = False,
 ) -> None:
     """Compare runs by coverage, hypervolume, IGD+ and epsilon."""
     comparison = library.compare(*runs)
     rows = comparison.table.reset_index().to_dict("records")
-    coverage = comparison.coverage.to_numpy()
+    coverage, plans = comparison.coverage.to_numpy(), comparison.recommended.to_dict("records")
     if as_json:
         scale = {"ideal": comparison.ideal, "nadir": comparison.nadir}
+        shops = {"recommended": plans, "differences": comparison.differences}
         terminal.print_json(
-            {"runs": rows, "coverage": coverage, **scale, "estimated": comparison.estimated}
+            {"runs": rows, "coverage": coverage, "estimated": comparison.estimated} | scale | shops
         )
         return
     names = [f"{number}  {row['run']}" for number, row in enumerate(rows, 1)]
+    if comparison.differences:
+        terminal.say(f"The shops differ in {', '.join(comparison.differences)}.")
+        terminal.table(
+            ["recommended plan of", *comparison.recommended.columns],
+            [[n, *map(_indicator_cell, p.values())] for n, p in zip(names, plans, strict=True)],
+        )
+        terminal.say("Single runs also differ by chance. islands what-if measures by how much.\n")
     terminal.table(
         ["run", "algorithm", *COMPARE_COLUMNS.values()],
         [

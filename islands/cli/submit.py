@@ -1,4 +1,4 @@
-"""`islands submit`: solve, resume and campaign as Ray jobs, and the commands that manage jobs."""
+"""`islands submit`: the commands that search as Ray jobs, and those that manage jobs."""
 
 import inspect
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from islands.cli import options
-from islands.cli.campaign import campaign
+from islands.cli.campaign import campaign, what_if
 from islands.cli.search import resume, solve
 
 submit = typer.Typer(no_args_is_help=True)
@@ -26,7 +26,7 @@ JobName = Annotated[str, typer.Argument(metavar="JOB", help="The name that submi
 
 @submit.callback()
 def _group_options(context: typer.Context, address: Address = None) -> None:
-    """Run a solve, resume or campaign on a Ray cluster, and fetch its results."""
+    """Run a search, a campaign or scenarios on a Ray cluster, and fetch its results."""
     context.obj = address
 
 
@@ -90,8 +90,9 @@ def _as_job(command: Callable[..., None]) -> Callable[..., None]:
     return submitted
 
 
-for _command in (solve, resume, campaign):
-    submit.command(_command.__name__, rich_help_panel="Submit a job")(_as_job(_command))
+for _command in (solve, resume, campaign, what_if):
+    _name = _command.__name__.replace("_", "-")
+    submit.command(_name, rich_help_panel="Submit a job")(_as_job(_command))
 
 
 @submit.command(rich_help_panel="Manage a job")

@@ -77,7 +77,7 @@ def _run_command(spec: dict[str, Any], out: str) -> None:
     Path(WORK_FOLDER).mkdir(exist_ok=True)
     os.chdir(WORK_FOLDER)
     sys.path += [str(Path(folder).resolve()) for folder in spec["paths"]]
-    ending = ["--", out] if spec["command"] == "resume" else ["--out", out, "--", spec["target"]]
+    ending = ["--", out] if spec["command"] == "resume" else ["--out", out, "--", *spec["inputs"]]
     # Without --engine, `resume` would keep the threads engine of a run that began locally.
     sys.argv = ["islands", spec["command"], "--engine=ray", *spec["options"], *ending]
     sys.stdout = _PrefixedStdout(sys.stdout)

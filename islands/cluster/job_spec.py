@@ -14,6 +14,7 @@ from typing import Any, Self
 from islands.algorithms.catalog import parse_algorithms
 from islands.campaigns.file import read_campaign
 from islands.campaigns.planned_runs import expand_runs
+from islands.campaigns.what_if import default_folder, read_variants
 from islands.cluster.bundle import Bundle
 from islands.cluster.job import job_name_prefix
 from islands.engines import package_copy
@@ -39,14 +40,18 @@ KEYWORDS = {
     ),
     "resume": (*_SEARCH_KEYWORDS, "problem"),
     "campaign": ("out", "results_only", "as_json"),
+    "what-if": (
+        *("scenarios", "start_from", "freeze", "objectives", "time", "evaluations", "seeds"),
+        *("islands", "settings", "out", "as_json"),
+    ),
 }
-#: The keywords whose flag is repeated for each value.
-REPEATED_FLAGS = {"settings": "--set", "extras": "--extra"}
+#: The keywords whose flag is repeated for each value. SCENARIOS are arguments with no flag.
+REPEATED_FLAGS = {"settings": "--set", "extras": "--extra", "scenarios": "SCENARIOS"}
 
 
 @dataclass(frozen=True)
 class JobRequest:
-    """A solve, resume or campaign to submit, with its arguments as command-line text."""
+    """A command to submit, with its arguments as command-line text."""
 
     command: str
     target: str  # the shop, the run or the campaign file
@@ -64,7 +69,7 @@ class JobRequest:
         pip: Sequence[str],
         files: Sequence[Any],
     ) -> Self:
-        """Convert the keywords of `solve`, `resume` or `campaign` to flags."""
+        """Convert the keywords of the command's function to flags."""
         if command not in KEYWORDS:
             raise unknown("command", command, KEYWORDS)
         given = keywords.get("settings") or {}
@@ -76,7 +81,8 @@ class JobRequest:
             if name == "settings":
                 value = [f"{key}={text}" for key, text in settings.items()]
             if name in REPEATED_FLAGS:
-                options[REPEATED_FLAGS[name]] = [_text(name, each) for each in value or ()]
+                values = value if isinstance(value, list | tuple) else [value] * bool(value)
+                options[REPEATED_FLAGS[name]] = [_text(name, each) for each in values]
             elif value is not None and value is not False:
                 flag = "--" + name.removeprefix("as_").rstrip("_").replace("_", "-")
                 options[flag] = value is True or _text(name, value)
@@ -122,7 +128,7 @@ def build_job_spec(request: JobRequest, bundle: Bundle) -> tuple[dict[str, Any],
         bundle.add_with_path(text)
     return {
         "command": request.command,
-        "target": _bundle_target(request, bundle),
+        "inputs": _bundle_inputs(request, options.pop("SCENARIOS", ()), bundle),
         "options": _bundle_options(options, bundle),
         "uri": out if is_uri(out) else None,
         "name": Path(location).name,
@@ -142,6 +148,10 @@ def _check_and_name_output(request: JobRequest, out: str | None) -> str:
         path = user_path(request.target)
         expand_runs(read_campaign(path), path)
         return out or f"{path.stem}-results"
+    if request.command == "what-if":
+        settings, _ = split_shop_settings(request.settings)
+        variants, _ = read_variants(request.target, options.get("SCENARIOS", []), settings)
+        return out or default_folder(variants[0].shop)
     parse_algorithms(options.get("--algorithm", "auto"))
     earlier = StartFrom(
         *map(options.get, ("--start-from", "--freeze", "--objectives", "--max-changes"))
@@ -166,11 +176,12 @@ def _check_and_name_output(request: JobRequest, out: str | None) -> str:
     return out
 
 
-def _bundle_target(request: JobRequest, bundle: Bundle) -> str | None:
-    """The target's name on the cluster. A resumed run has none: it is the job's output."""
+def _bundle_inputs(request: JobRequest, scenarios: Sequence[str], bundle: Bundle) -> list[str]:
+    """The arguments' names on the cluster. A resumed run has none: it is the job's output."""
     if request.command == "campaign":
-        return bundle.add_campaign(user_path(request.target))
-    return bundle.add_input(request.target) if request.command == "solve" else None
+        return [bundle.add_campaign(user_path(request.target))]
+    inputs = [] if request.command == "resume" else [request.target, *scenarios]
+    return list(map(bundle.add_input, inputs))
 
 
 def _bundle_options(options: dict[str, Any], bundle: Bundle) -> list[str]:

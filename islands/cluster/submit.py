@@ -6,7 +6,7 @@ import logging
 import os
 import secrets
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -83,10 +83,10 @@ def submit(
     files: Sequence[str | os.PathLike[str]] = (),
     **options: Any,
 ) -> Submission:
-    """Send a solve, resume or campaign to a Ray cluster, and return once it has started.
+    """Send a search, a campaign or scenarios to a Ray cluster, and return once it has started.
 
     Args:
-        command: "solve", "resume" or "campaign".
+        command: "solve", "resume", "campaign" or "what-if".
         target: The shop, the run's folder or URI, or the campaign file.
         address: The Jobs API, such as "http://head:8265". By default RAY_API_SERVER_ADDRESS.
         pip: Packages that your own code needs, for Ray to install.
@@ -96,11 +96,12 @@ def submit(
     """
     check_ray()
     from islands.cluster.job_spec import JobRequest
+    from problems.shop.model import Shop
     from problems.shop.reader import read_shop
     from problems.shop.writer import shop_to_json
 
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        if command == "solve" and not isinstance(target, str | os.PathLike):
+        if command in ("solve", "what-if") and isinstance(target, Shop | Mapping):
             text = shop_to_json(read_shop(target, kind=options.get("kind")))
             (target := Path(scratch, "shop.json")).write_text(text, "utf-8")
         request = JobRequest.from_keywords(command, target, options, pip, files)

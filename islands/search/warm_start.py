@@ -102,7 +102,9 @@ class StartFrom:
 
 
 def starting_plans(source: Any, shop: Shop) -> StartingPlans:
-    """The plans in a file, a DataFrame or a run."""
+    """The plans in a file, a DataFrame or a run, unless they are matched to the shop already."""
+    if isinstance(source, StartingPlans):
+        return source
     if run := run_or_none(source):
         (plans, gone), notes = _run_plans(run, shop), tuple[str, ...]()
     else:

@@ -129,6 +129,8 @@ class Faults:
         self.notes: list[str] = []
         self.headers: list[HeaderReading] = []
         self.rules: list[Rule] = []
+        #: The settings that say how to read the files, such as date_order.
+        self.file_settings: Mapping[str, Any] = {}
         self._seen: set[Fault] = set()
         self._comparisons = 0
 

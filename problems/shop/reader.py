@@ -96,8 +96,8 @@ def read_with_diagnostics(
     if isinstance(source, Mapping):
         found, name = document_source(source, Place()), "shop"
     elif isinstance(source, str | os.PathLike):
-        path = _locate(label := os.fspath(source))
-        found = _source_at(path, label, rules, faults, encoding)
+        path = locate(label := os.fspath(source))
+        found = source_at(path, label, rules, faults, encoding)
         name = _shop_name(path.resolve().name if path.is_dir() else path.stem)
     else:
         raise InputError(
@@ -123,13 +123,13 @@ def _read_columns(columns: Any, faults: Faults) -> tuple[dict[str, RawTable], li
         return {}, []
     found: Source | RawTable
     if isinstance(columns, str | os.PathLike):
-        path = _locate(label := os.fspath(columns))
+        path = locate(label := os.fspath(columns))
         place = Place(label, "columns")
         if path.suffix.lower() in delimited.SUFFIXES:
             grid = delimited.csv_grid(decode(read_bytes(path), place), COLUMNS, place)
             found = grid_table(grid, COLUMNS, Faults())
         else:
-            found = _source_at(path, label, (), faults)
+            found = source_at(path, label, (), faults)
     elif isinstance(columns, Mapping) and "header" not in columns:
         found = document_source(columns, Place(within="columns"))
     else:
@@ -143,7 +143,7 @@ def _read_columns(columns: Any, faults: Faults) -> tuple[dict[str, RawTable], li
     return {}, read_rules(found, faults)
 
 
-def _locate(label: str) -> Path:
+def locate(label: str) -> Path:
     """The path of an example or of a user's file. The error for a missing one has a suggestion."""
     if label.startswith("example:"):
         return example_path(label.removeprefix("example:"))
@@ -168,7 +168,7 @@ def _shop_name(stem: str) -> str:
         return "shop"
 
 
-def _source_at(
+def source_at(
     path: Path, label: str, rules: Sequence[Rule], faults: Faults, encoding: str | None = None
 ) -> Source:
     """The tables in a file or a folder. A file's content decides its format, and not its name."""

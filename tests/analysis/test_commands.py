@@ -63,6 +63,18 @@ def test_compare_takes_a_list_or_names(runs):
     assert named["algorithm"].tolist() == [",".join(run.info.algorithm) for run in runs]
 
 
+def test_compare_takes_a_variant_of_the_shop_and_says_how_it_differs(runs, tmp_path):
+    variant = small_run("example:m3o10", tmp_path / "run", settings={"agv_capacity": 5})
+    comparison = compare(runs[0], variant)
+    assert comparison.differences == ("the setting agv_capacity",)
+    assert comparison.recommended["flow_time"].tolist() == [
+        run.summary()["recommended"]["flow_time"] for run in (runs[0], variant)
+    ]
+    assert "differ in the setting agv_capacity" in command_output(
+        "compare", runs[0].path, variant.path
+    )
+
+
 def test_the_order_of_objectives_and_the_shops_name_do_not_matter(tmp_path):
     names = ["throughput", "unbalance"]
     one = small_run("example:loading-8-parts", tmp_path / "a", objectives=names)
@@ -76,7 +88,7 @@ def test_the_order_of_objectives_and_the_shops_name_do_not_matter(tmp_path):
     ("shop", "options", "message"),
     [
         ("m4o20", {}, "different shops.*the table machines"),
-        ("m3o10", {"settings": {"agv_capacity": 5}}, "differ in the setting agv_capacity"),
+        ("m3o10", {"settings": {"time_unit": "h"}}, "differ in the setting time_unit"),
         ("m3o10", {"objectives": "flow_time,tool_cost"}, "against flow_time,tool_cost"),
     ],
 )

@@ -157,6 +157,20 @@ def test_a_campaign_takes_its_shops_along_and_its_results_are_fetched(cluster, s
     assert submit("clear", job.name)["jobs"][0]["outcome"] == "removed" and not job.exists()
 
 
+def test_scenarios_and_their_plan_reach_workers_that_see_no_files(cluster, tmp_path):
+    cluster.resize(max(len(cluster.workers), 1))
+    islands.solve("example:m3o10", evaluations=500, engine="threads", out=tmp_path / "plan")
+    (tmp_path / "settings.csv").write_text("scenario,setting,value\nSmall,agv_capacity,1\n")
+    words = ["what-if", "plan", "settings.csv", "--evaluations", "2000", "--seeds", "2", "--json"]
+
+    done = cluster.outside("submit", *words, cwd=tmp_path)
+
+    assert done.returncode == 0, done.stderr
+    _, small = json.loads(done.stdout)["scenarios"]
+    assert small["flow_time_change"] > 0
+    assert islands.load(tmp_path / small["run"]).info.started_from["values"]
+
+
 def test_islands_spread_reserve_cores_share_and_leave_the_cluster_as_it_was(cluster):
     cluster.resize(1)
     bare = cluster.add_worker(has_package=False)

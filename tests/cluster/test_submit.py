@@ -121,7 +121,7 @@ def test_the_users_files_travel_and_no_text_or_key_is_in_what_ray_shows(server, 
     spec, names = json.loads(sent(server).read("job.json")), set(sent(server).namelist())
     [extra] = [word for word in spec["options"] if word.startswith("--extra=")]
     code = Path("work", extra.removeprefix("--extra=")).parent
-    assert {f"{code}/costs.py", f"{code}/study/rates.csv", f"work/{spec['target']}"} <= names
+    assert {f"{code}/costs.py", f"{code}/study/rates.csv", f"work/{spec['inputs'][0]}"} <= names
     assert {"work/table.txt", "work/last week/front.arrow"} <= names
     assert not any("checkpoints/" in name for name in names)
     assert {"--set=population=20", "--start-from=last week"} <= set(spec["options"])

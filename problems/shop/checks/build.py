@@ -68,6 +68,7 @@ def build_shop(
     """The shop in these tables, called `name` unless they name it. Raises all faults at once."""
     tables = migrated(tables, faults)
     given, file = read_settings(tables, overrides, origin, faults)
+    faults.file_settings = file._asdict()
     omitted = {table: given.pop(setting, ()) for table, setting in OMISSIONS.items()}
     settings = Settings.model_validate({"kind": "", "name": name} | given)
     tables = without_closing_rows(_with_own_sizes(tables), faults)

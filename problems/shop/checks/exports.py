@@ -49,7 +49,7 @@ def in_shop_terms(
     tables, down = open_work(given, file.hidden_rows, faults)
     tables = {name: with_row_units(table, file, faults) for name, table in tables.items()}
     if operations := tables.get("operations"):
-        operations = _with_listed_machines(_with_centers(operations))
+        operations = _with_listed_machines(with_centers(operations))
         operations = with_both_times(with_lot_times(operations, file, clock, faults))
         tables["operations"] = _with_outside_steps(operations, file.outside, faults)
         for other, name, key in (
@@ -85,7 +85,7 @@ def in_shop_terms(
     return tables, down
 
 
-def _with_centers(table: RawTable) -> RawTable:
+def with_centers(table: RawTable) -> RawTable:
     """A work centre's column beside the machine's serves in the rows that name no machine."""
     if not {"machine", "work_center"} <= table.columns.keys():
         return table
@@ -129,8 +129,8 @@ def _machines_of_routings(routings: RawTable, faults: Faults) -> Tables:
     """A shop with no table of machines has one machine for each name in its routings."""
     names = zip(names_in(routings, "machine"), routings.rows, strict=True)
     rows, spelt = {name: row for name, row in names if name}, dict[str, str]()
-    for name in (name for name in rows if spelt.setdefault(_loose(name), name) != name):
-        cause = f"{quoted(spelt[_loose(name)])} and {quoted(name)} would be two machines."
+    for name in (name for name in rows if spelt.setdefault(loose_name(name), name) != name):
+        cause = f"{quoted(spelt[loose_name(name)])} and {quoted(name)} would be two machines."
         faults.ask(routings.place, rows[name], f"{cause} Spell them alike, or list the machines.")
     for name in (name for name in rows if re.search("[,;|]", name)):
         cause = f"{quoted(name)} may be one machine or several."
@@ -147,7 +147,7 @@ def _machines_of_routings(routings: RawTable, faults: Faults) -> Tables:
     return {"machines": table_of_rows(routings.place, "machines", ["machine"], labelled)}
 
 
-def _loose(name: str) -> str:
+def loose_name(name: str) -> str:
     return "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
 
 

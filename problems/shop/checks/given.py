@@ -25,7 +25,7 @@ def given_tables(readers: Mapping[str, TableReader], index: NameIndex) -> dict[s
     tables = {}
     for table, reader in readers.items():
         columns = {
-            name: _cells(reader, column, index)
+            name: standard_cells(reader, column, index)
             for name, column in reader.table.layout.items()
             if reader.size and reader.has(name)
         }
@@ -62,7 +62,7 @@ def own_cells(table: RawTable) -> list[Mapping[str, str]]:
     return [{h: cell for h, cell in zip(columns, row, strict=True) if cell} for row in rows]
 
 
-def _cells(reader: TableReader, column: Column, index: NameIndex) -> list[Any]:
+def standard_cells(reader: TableReader, column: Column, index: NameIndex) -> list[Any]:
     name = column.name
     if column.type == "name":
         names = reader.names(name)
