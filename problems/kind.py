@@ -179,7 +179,10 @@ class Kind(ABC):
         return None
 
     def schedule_facts(self, shop: Shop, plan: Plan) -> dict[str, Any] | None:
-        """If the plan has times: when it is done, its late orders, and its bottleneck."""
+        """If the plan has times: when it is done, its late orders, and its bottleneck.
+
+        If it has earlier ends too, also the orders that have become late or punctual since.
+        """
         return None
 
     def with_baseline(self, shop: Shop, plan: Plan, machines: Sequence[str | None]) -> Shop:

@@ -140,7 +140,8 @@ def _set_up_pages(worksheet: Any, sheet: Sheet, styles: Mapping[str, Any], heigh
     worksheet.set_margins(left=0.3, right=0.3)
     worksheet.hide_gridlines(0)  # which prints them
     worksheet.set_footer("&L&F, &A&RPage &P of &N")
-    worksheet.set_header("&L" + printable(sheet.title)[:150].replace("&", "&&")[:250].rstrip("&"))
+    if sheet.title:  # An & begins a code. One that the limit on the length has cut must go.
+        worksheet.set_header("&L" + printable(sheet.title).replace("&", "&&")[:250].rstrip("&"))
     if sheet.pages:
         hidden, printed = sheet.filtered[2] if sheet.filtered else (), list(sheet.cells)
         del printed[len(printed) - sheet.unprinted :]

@@ -66,8 +66,18 @@ class Evaluation:
             values=result.values,
             breaches=result.breaches,
             violation=result.violation,
-            plan=plan,
+            plan=plan._replace(end=self.plan.end),
         )
+
+    @cached_property
+    def schedule(self) -> dict[str, Any] | None:
+        """A schedule's late orders and why, as in a run's summary, unless it lacks any starts.
+
+        If the plan has its exported ends, `newly_late` and `newly_on_time` compare with those.
+        """
+        if any(breach.limit in ("start", "machine") for breach in self.breaches):
+            return None
+        return kind_named(self.shop.kind).schedule_facts(self.shop, self.plan)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The plan in the user's names: its routing, the machines' loads, and so on."""

@@ -10,6 +10,9 @@ import islands as library
 from islands.cli import options, terminal
 from problems.errors import counted
 
+#: So many late orders are explained, and so many more are named.
+MAX_EXPLAINED, MAX_NAMED = 10, 50
+
 
 def new(
     kind: Annotated[
@@ -119,11 +122,14 @@ def _evaluation_as_json(result: "library.Evaluation") -> dict[str, Any]:
         "objectives": result.values,
         "violation": float(result.violation),
         "breaches": [asdict(breach) for breach in result.breaches],
+        "schedule": result.schedule,
     }
 
 
 def _show_evaluation(result: "library.Evaluation") -> None:
     """The values and the broken limits, and what an edit costs against the exported plan."""
+    from islands.cli.summary import breach_lines
+
     retimed = result.retimed
     before, after = result.values | result.exported, (retimed or result).values
     changes = {
@@ -141,7 +147,7 @@ def _show_evaluation(result: "library.Evaluation") -> None:
         terminal.say(
             f"\nNot feasible. The plan breaks {counted(len(result.breaches), 'limit')}:", "red"
         )
-        terminal.say("\n".join(f"- {breach.message}" for breach in result.breaches))
+        terminal.say("\n".join(breach_lines(list(map(asdict, result.breaches)))))
     elif result.unchecked:
         terminal.say(
             "\nThe plan keeps the shop's own limits, but the run's extra constraints were not "
@@ -158,4 +164,28 @@ def _show_evaluation(result: "library.Evaluation") -> None:
             else "is feasible"
         )
         terminal.say(f"\nRe-timed, with the same machines and the same order of work, it {left}.")
+    if facts := (retimed or result).schedule:
+        _show_lateness(facts)
     terminal.show_notes(result.notes)
+
+
+def _show_lateness(facts: Mapping[str, Any]) -> None:
+    """The orders that an edit makes late or punctual, or with nothing to compare the late ones."""
+    from islands.cli.summary import WEIGHTED, late_order_text
+    from problems.shop.faults import abridged
+
+    if not facts["due_orders"]:
+        return
+    late = facts.get("newly_late", facts["late"])
+    count = f"\nLate: {facts['late_orders']:,} of {counted(facts['orders'], 'order')}."
+    if "newly_late" in facts:
+        count += f" Newly late since the export: {len(late) or 'none'}."
+    terminal.say(count + WEIGHTED * facts["weighted"])
+    for order in late[:MAX_EXPLAINED]:
+        terminal.say(late_order_text(order))
+        if order.get("delay"):
+            terminal.say(f"    It was to finish at {order['was']}, but {order['delay']}.")
+    if others := [f"{order['part']} ({order['by']})" for order in late[MAX_EXPLAINED:]]:
+        terminal.say(f"  Late by less, as --json explains: {abridged(others, MAX_NAMED)}.")
+    if facts.get("newly_on_time"):
+        terminal.say(f"Now on time: {abridged(facts['newly_on_time'], MAX_NAMED)}.")

@@ -1,6 +1,6 @@
 """The summary that `solve`, `resume` and `status` print."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import typer
@@ -17,9 +17,10 @@ from islands.search.stages import log_stage
 from problems.errors import counted
 
 Summary = dict[str, Any]
-#: The most islands, changed operations or broken limits that are printed one by one.
+#: The most islands or changed operations that are printed one by one.
 MAX_ROWS = 16
-MAX_LATE = 5
+MAX_LATE, MAX_WEEKS, MAX_BREACHES = 5, 8, 10
+WEIGHTED = " The tardiness counts each order's lateness times its weight."
 UNIT_NAMES = {"s": "seconds", "min": "minutes", "h": "hours", "d": "days"}
 
 
@@ -138,20 +139,55 @@ def _chosen(summary: Summary) -> str:
 
 
 def _schedule(summary: Summary) -> None:
-    """When the recommended schedule is done, its bottleneck, and its latest orders."""
+    """When the recommended schedule is done, its latest orders, and its bottleneck."""
     if (facts := summary["schedule"]) is None:
         return
-    busiest, late = facts["busiest"][0], facts["late_orders"]
+    late = facts["late_orders"]
     lateness = f"{late:,} of {counted(facts['orders'], 'order')} late" if late else "no order late"
     say(
         f"\nPlan {summary['recommended']['plan']} is done at {facts['done']}"
         + f", with {lateness}" * bool(facts["due_orders"])
-        + f". The bottleneck is {busiest['name']}, busy for {busiest['share']:.0%} of the time."
+        + f", by {facts['late_in_all']} in all" * (late > 1)
+        + "."
+        + WEIGHTED * facts["weighted"]
     )
     for order in facts["late"][:MAX_LATE]:
-        say(f"  {order['part']} is {order['by']} late ({order['why']}).")
+        say(late_order_text(order))
     if late > MAX_LATE:
-        say(f"  The report explains the other {late - MAX_LATE:,}.")
+        say(f"  The exported workbook explains the other {late - MAX_LATE:,}.")
+    busiest, weeks = facts["busiest"][0], facts["weeks"]
+    say(
+        f"The bottleneck is {busiest['name']}, busy for {busiest['share']:.0%} of its open time."
+        + " The busiest in each week are:" * (len(weeks) > 1)
+    )
+    for week in weeks[:MAX_WEEKS] if len(weeks) > 1 else ():
+        shares = (
+            f"{use['name']} {use['share']:.0%}" for use in week["busiest"][:3] if use["share"]
+        )
+        say(f"  From {week['from']}: {', '.join(shares)}")
+    if len(weeks) > MAX_WEEKS:
+        say(f"  The exported workbook has the other {counted(len(weeks) - MAX_WEEKS, 'week')}.")
+
+
+def late_order_text(order: Summary) -> str:
+    """One of a schedule's `late` orders, with its weight and where its time went."""
+    weight = f", with a weight of {figure(order['weight'])}" * (order["weight"] != 1)
+    time = f"It takes {order['takes']} ({order['why']})."
+    return f"  {order['part']} is {order['by']} late{weight}. {time}"
+
+
+def breach_lines(breaches: Sequence[Mapping[str, Any]]) -> list[str]:
+    """A line for each broken limit. A long list is summed up by kind, with the first of each."""
+    if len(breaches) <= MAX_BREACHES:
+        return [f"- {breach['message']}" for breach in breaches]
+    by_limit: dict[str, list[str]] = {}
+    for breach in breaches:
+        by_limit.setdefault(breach["limit"], []).append(breach["message"])
+    lines = []
+    for limit, messages in sorted(by_limit.items(), key=lambda item: -len(item[1])):
+        lines.append(f"- {limit}: {len(messages):,}" + ", such as" * (len(messages) > 2))
+        lines += [f"    {message}" for message in messages[:2]]
+    return [*lines, "Add --json to list them all."]
 
 
 def _alternatives(summary: Summary) -> None:
@@ -183,6 +219,13 @@ def _moved_dates(summary: Summary) -> None:
         say(f"And {len(moved) - MAX_ROWS:,} more, which --json lists.")
 
 
+def _gain(gain: float, before: float) -> str:
+    """As a share, unless it exceeds what it is a share of. Then the share says nothing."""
+    if abs(gain) <= abs(before):
+        return f"{gain / abs(before or 1):+z.1%}"
+    return f"{figure(abs(gain))} {'better' if gain > 0 else 'worse'}"
+
+
 def _gain_over_start(summary: Summary) -> None:
     """After --start-from: the gain over that plan, and the operations that change machine."""
     start = summary["started_from"]
@@ -194,7 +237,7 @@ def _gain_over_start(summary: Summary) -> None:
         if (before := start["values"].get(name)) is not None:
             sign = -1 if objective["sense"] == "max" else 1
             after = [summary["recommended"][name], summary["best"][name][name]]
-            gains = [f"{sign * (before - v) / abs(before):+.1%}" if before else None for v in after]
+            gains = [_gain(sign * (before - value), before) for value in after]
             rows.append([name, before, after[0], gains[0], after[1], gains[1]])
     say()
     say("Gain over today's plan" + (", repaired to fit this shop:" if start["mended"] else ":"))
@@ -242,10 +285,8 @@ def _broken_limits(summary: Summary) -> None:
     say(
         f"The least violating plan (violation {figure(plan['violation'])}) is in {LEAST_VIOLATING}."
     )
-    for breach in plan["breaches"][:MAX_ROWS]:
-        say(f"  {breach['limit']}: {breach['message']}")
-    if len(plan["breaches"]) > MAX_ROWS:
-        say(f"  and {len(plan['breaches']) - MAX_ROWS} more, which --json lists")
+    for line in breach_lines(plan["breaches"]):
+        say(line)
     rest = plan["violation"] - sum(breach["share"] for breach in plan["breaches"])
     if summary["own_code"] is not None and rest > 1e-9:
         say(f"  {figure(rest)} of the violation comes from your own code ({summary['own_code']})")

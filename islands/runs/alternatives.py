@@ -63,7 +63,9 @@ def _described(
                 else format_number(float(f"{abs(change):.4g}"))
             )
             less = "fewer" if name.endswith("s") and not name.endswith("ss") else "less"
-            words = f"{amount} {less if change < 0 else 'more'} {name.replace('_', ' ')}"
+            is_weighted = name == "tardiness" and shop and (shop.parts.weight != 1).any()
+            what = "weighted tardiness" if is_weighted else name.replace("_", " ")
+            words = f"{amount} {less if change < 0 else 'more'} {what}"
             told[objective.sign * change < 0].append(words)
     return {
         "plan": int(plan["plan"]),

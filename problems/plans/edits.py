@@ -24,7 +24,8 @@ DERIVED = ("end", "time", "duration", "setup")
 def with_edits(found: PlanFile, faults: Faults) -> RawTable:
     """The routing, with each column that was edited only in the table by machine taken from there.
 
-    An operation that has moved loses its `setup_start`, unless that was edited too.
+    An operation that has moved loses its `setup_start`, unless that was edited too. The ends are
+    those that were exported, as far as one of the two tables still has them.
     """
     routing, other, edited = found.routing, found.by_machine, found.edited
     own, theirs = (
@@ -45,6 +46,8 @@ def with_edits(found: PlanFile, faults: Faults) -> RawTable:
         name: copied(name) for name in EDITABLE if name in routing.columns and name in other.columns
     }
     taken = {name: cells for name, cells in shared.items() if name in theirs - own}
+    if "end" in own - theirs and "end" in other.columns:
+        taken["end"] = copied("end")
     if "setup_start" in shared:
         times = taken["setup_start"] = list(
             taken.get("setup_start", routing.columns["setup_start"])

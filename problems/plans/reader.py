@@ -182,9 +182,7 @@ def read_plans(source: Any, shop: Shop, strict: bool) -> PlansRead:
         _numbers_if_given(reader, "start"),
         _numbers_if_given(reader, "order"),
         _numbers_if_given(reader, "setup_start"),
-        None
-        if strict
-        else _numbers_if_given(TableReader(table, Faults(), file=file, clock=shop.clock), "end"),
+        _numbers_if_given(reader.unreported(), "end"),
         np.array(reader.names("resources"), object) if reader.has("resources") else None,
         _numbers_if_given(reader, "vehicle"),
         _numbers_if_given(reader, "trip_start"),

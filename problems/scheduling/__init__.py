@@ -29,7 +29,7 @@ class Scheduling(Kind):
     times = ("makespan", "total_workload", "max_workload", "tardiness", "lead_time", "setup_time")
     meanings: Mapping[str, str] = {
         "makespan": "when all is done",
-        "tardiness": "how late the parts are, in all",
+        "tardiness": "how late the parts are in all, each times its weight",
         "total_workload": "the machines' loads, in all",
         "max_workload": "the largest load",
         "late_parts": "how many parts are late",
@@ -106,7 +106,7 @@ class Scheduling(Kind):
     def schedule_facts(self, shop: Shop, plan: Plan) -> dict[str, Any]:
         from problems.scheduling.analysis import schedule_facts
 
-        return schedule_facts(self._checked(shop, plan))
+        return schedule_facts(self._checked(shop, plan), plan.end)
 
     def with_baseline(self, shop: Shop, plan: Plan, machines: Sequence[str | None]) -> Shop:
         from problems.scheduling.replanning import with_baseline

@@ -3,12 +3,15 @@
 import math
 from bisect import bisect
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date, timedelta
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from operators.arrays import Floats
+from problems.plain_checks import operation_label
 from problems.scheduling.checker import CheckedSchedule
 from problems.scheduling.checker.holds import holds_of
 from problems.scheduling.checker.open_time import OpenTime
@@ -16,6 +19,7 @@ from problems.scheduling.lateness import Lateness, vehicle_trips
 from problems.scheduling.requirements import absences
 from problems.scheduling.routes import place_times, station_place
 from problems.shop.clock import DAY
+from problems.shop.model import Shop
 
 #: The most late orders that `schedule_facts` explains.
 MAX_LATE = 1000
@@ -114,8 +118,11 @@ def uses_by_date(schedule: CheckedSchedule, days: int) -> dict[date, list[Use]]:
     return dict(zip(dates, uses(schedule, edges), strict=False))
 
 
-def schedule_facts(schedule: CheckedSchedule) -> dict[str, Any]:
-    """When a schedule is done, its late orders and why, and what is busiest, also by week."""
+def schedule_facts(schedule: CheckedSchedule, ends: Floats | None = None) -> dict[str, Any]:
+    """When a schedule is done, its late orders and why, and what is busiest, also by week.
+
+    With the `ends` that its operations had before an edit, also whose lateness has come or gone.
+    """
     clock, parts, finish = schedule.shop.clock, schedule.shop.parts, schedule.completion
     lateness, makespan = Lateness(schedule), max(finish)
     late = lateness.late_orders()
@@ -135,7 +142,52 @@ def schedule_facts(schedule: CheckedSchedule) -> dict[str, Any]:
             for monday, own in weeks.items()
             if any(use.busy for use in own)
         ],
+    } | ({} if ends is None else _after_an_edit(lateness, ends))
+
+
+def _after_an_edit(lateness: Lateness, ends: Floats) -> dict[str, Any]:
+    shop, steps = lateness.shop, lateness.schedule.operations
+    ends = np.where(np.isnan(ends), [step.end for step in steps], ends)
+    finishes = [
+        replace(step, end=end).finish for step, end in zip(steps, ends.tolist(), strict=True)
+    ]
+    before = np.fmax.reduceat(finishes, shop.parts.first_operation[:-1])
+    rounding = _rounding(shop) + 1e-9 * before
+    moved = np.abs(lateness.schedule.completion - before) > rounding
+    was_late, late = before > shop.parts.due + rounding, lateness.late_orders()
+    return {
+        "newly_late": [
+            late_order(lateness, part)
+            | {"was": shop.clock.short(before[part]), "delay": _first_delay(lateness, part, ends)}
+            for part in late
+            if moved[part] and not was_late[part]
+        ],
+        "newly_on_time": [
+            shop.parts.names[p] for p in np.setdiff1d(np.flatnonzero(was_late), late)
+        ],
     }
+
+
+def _rounding(shop: Shop) -> float:
+    """A file has dates to the second, and may have numbers to two decimals."""
+    return 1 / shop.clock.seconds if shop.clock.start else 0.005
+
+
+def _first_delay(lateness: Lateness, part: int, ends: Floats) -> str:
+    """The step from which on an order is behind its earlier `ends`, and what is now before it."""
+    shop, chain = lateness.shop, lateness.critical_chain(part)
+    least = _rounding(shop)
+    delayed = list(takewhile(lambda step: step.end > ends[step.index] + least, chain))
+    if not delayed:
+        return ""
+    step, *sources = chain[len(delayed) - 1 :]
+    label = operation_label(shop, step.index)
+    where = f" on {shop.machines.names[step.machine]}" * (step.machine >= 0)
+    text = f"{label} ends {shop.clock.span(step.end - ends[step.index])} later{where}"
+    ahead = (step.leader or step).previous
+    if ahead and ahead.end > (sources[0].finish if sources else 0.0):
+        text += f", behind {operation_label(shop, ahead.index)}"
+    return text
 
 
 def late_order(lateness: Lateness, part: int) -> dict[str, Any]:

@@ -178,17 +178,16 @@ class Lateness:
         holds, open_time = holds_of(first), needs.setup_time if step.setup else needs.work_time
         resources = [hold.resource for hold in holds]
         machine = f"waiting for {self.shop.machines.names[step.machine]}"
+        its_turn = ((0.0, first.previous.end),) if first.previous else ()
         obstacles = [
-            *self._downtime(step.machine, resources, queue),
             *self._lacking(self._taken.get(step.index, ())),
             (machine, self._held[step.machine]),
             *self._lacking(holds),
+            (machine, merged(its_turn)),
         ]
-        left = yield from _peeled(periods, obstacles)
-        its_turn = first.previous.end if first.previous else 0.0
-        left = yield from _peeled(left, [(machine, ((0.0, its_turn),))] * (its_turn > 0))
-        blocking = (cause for cause, own in obstacles[::-1] if _overlap(queue, own))
-        ahead = next((cause for cause in blocking if cause.startswith("waiting")), CLOSED)
+        left = yield from _peeled(periods, self._downtime(step.machine, resources, queue))
+        left = yield from _peeled(left, obstacles)
+        ahead, _ = max([(CLOSED, ()), *obstacles], key=lambda each: _last_within(queue, each[1]))
         yield from self._idle(step, left, open_time, resources, ahead)
 
     def _idle(
@@ -238,7 +237,7 @@ class Lateness:
         if (step.leader or step).index in self._shared_loads:
             return f"waiting for the other lots of its load in {machine}"
         for cause, periods in self._lacking([*holds_of(step), *self._taken.get(step.index, ())]):
-            if _overlap((idle[0], step.start), periods):
+            if _last_within((idle[0], step.start), periods) >= 0:
                 return cause
         if shop.alternatives.max_wait[self.schedule.rows[step.index] or 0] >= 0:
             return "held back so that the next step follows within max_wait"
@@ -374,9 +373,10 @@ def _peeled(
     return periods
 
 
-def _overlap(period: Period, others: tuple[Period, ...]) -> bool:
-    at = bisect(others, period[0], key=lambda other: other[1])
-    return at < len(others) and others[at][0] < period[1]
+def _last_within(period: Period, others: tuple[Period, ...]) -> float:
+    """The last moment that a period shares with some sorted others, or -1 if there is none."""
+    at = bisect(others, (period[1],)) - 1
+    return min(others[at][1], period[1]) if at >= 0 and others[at][1] > period[0] else -1.0
 
 
 def _length(periods: Iterable[Period]) -> float:
