@@ -197,6 +197,7 @@ def _alternatives(summary: Summary) -> None:
         say(
             f"  Plan {each['plan']} has {each['gains']}"
             + f", for {each['loses']}" * bool(each["loses"])
+            + f" ({each['differs']})" * (summary["kind"] == "loading" and bool(each["differs"]))
             + "."
         )
 
@@ -249,7 +250,10 @@ def _gain_over_start(summary: Summary) -> None:
         return
     moves = start["moves"]
     say(f"\nThe {_chosen(summary)} plan changes the machine of {counted(len(moves), 'operation')}.")
-    _first_rows([{name: cell or "not made" for name, cell in move.items()} for move in moves])
+    _first_rows(moves)
+    for verb in ("joining", "leaving"):
+        if start.get(verb):
+            say(f"{verb.capitalize()} the batch: {', '.join(start[verb])}.")
 
 
 def _changes(operations: list[Summary], newly_late: list[Summary]) -> None:

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from islands.runs.decision_rules import best_of_each, minimised, recommended, shortfalls, spread_out
-from operators.arrays import Indices
+from operators.arrays import Flags, Indices
 from problems.errors import counted, format_number
 from problems.problem import Objective
+from problems.shop.faults import abridged
 from problems.shop.model import Shop
 
 MAX_ALTERNATIVES = 4
@@ -80,12 +81,13 @@ def _differences(shop: Shop, before: Indices, after: Indices) -> str:
     """How many operations change their machine, and which parts join or leave the batch."""
     moved = int(((before != after) & (before >= 0) & (after >= 0)).sum())
     told = [f"{counted(moved, 'operation')} on another machine"] * bool(moved)
-    was_made, is_made = (
-        np.logical_or.reduceat(machines >= 0, shop.parts.first_operation[:-1])
-        for machines in (before, after)
-    )
-    for parts, verb in ((is_made & ~was_made, "joining"), (was_made & ~is_made, "leaving")):
-        if names := list(compress(shop.parts.names, parts)):
-            more = f" and {len(names) - MAX_NAMED:,} more" * (len(names) > MAX_NAMED)
-            told.append(f"{', '.join(names[:MAX_NAMED])}{more} {verb} the batch")
+    for verb, names in batch_changes(shop, before >= 0, after >= 0).items():
+        told += [f"{abridged(names, MAX_NAMED)} {verb} the batch"] * bool(names)
     return "; ".join(told)
+
+
+def batch_changes(shop: Shop, before: Flags, after: Flags) -> dict[str, list[str]]:
+    """The parts `joining` and `leaving` a batch, from whether each operation has a machine."""
+    was, now = np.logical_or.reduceat([before, after], shop.parts.first_operation[:-1], axis=1)
+    changes = {"joining": now & ~was, "leaving": was & ~now}
+    return {verb: list(compress(shop.parts.names, parts)) for verb, parts in changes.items()}

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from islands.runs.alternatives import batch_changes
 from islands.runs.records import RunInfo
 from problems.catalog import kind_named
 from problems.kind import Plan
@@ -99,6 +100,9 @@ def changes_from_start(
         # In a schedule, one with no machine is new or an outside step.
         and not (kind.has_outside_steps and None in (before[operation], machines[machine]))
     ]
+    if plan is not None and shop.kind == "loading":
+        record |= batch_changes(shop, np.array(list(map(bool, before))), plan.machine >= 0)
+        record["moves"] = [move for move in record["moves"] if move["from"] and move["to"]]
     if plan is not None:
         record |= {name: json_rows(table) for name, table in kind.changes(shop, plan).items()}
     if finishes and plan is not None:

@@ -293,7 +293,8 @@ class Lateness:
         uses = [list(periods) for periods in absences(self.shop)]
         of_operations = (hold for each in self.schedule.operations for hold in holds_of(each))
         for hold in (*of_operations, *self.schedule.lot_holds()):
-            uses[hold.resource] += [(hold.begin, hold.end, hold.units)] * (hold.begin < hold.end)
+            if hold.begin < hold.end:
+                uses[hold.resource].append((hold.begin, hold.end, hold.units))
         changes: list[dict[float, float]] = [defaultdict(float) for _ in uses]
         for own, periods in zip(changes, uses, strict=True):
             for begin, end, units in periods:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import islands
-from islands.cli.summary import breach_lines, late_order_text
+from islands.cli.summary import breach_lines, late_order_text, show_summary
 from problems.kind import Plan
 from problems.scheduling.analysis import busy_times, uses
 from problems.scheduling.checker import checked_schedule
@@ -72,8 +72,8 @@ def test_a_holiday_is_the_plants_and_a_breakdown_the_machines(night_shift):
         tables["machines"] = [DAYS["machines"][0], {"machine": "N", "calendar": "night"}]
         tables["shifts"] = [*DAYS["shifts"], shift("night", "Mon-Fri", "22:00", "6:00")]
     assert causes(evaluated([("A", 1, "M", 12)], [0], **tables), "A") == {
-        "while the whole plant is closed": 24,
-        "in closed time": 16,
+        "while the whole plant is closed": 24 + 6 * night_shift,  # then up to the next shift
+        "in closed time": 16 - 6 * night_shift,
         "of its own work": 12,
         "while M is down": 4,
     }
@@ -182,3 +182,23 @@ def test_a_long_list_of_breaches_is_summed_up_by_kind():
         *("- overlap: 39, such as", "    m1", "    m2"),
         *("- pin: 1", "    m0"),
     ]
+
+
+def test_parts_that_join_or_leave_a_batch_are_named_and_are_no_moves(capsys):
+    quick = {"engine": "threads", "islands": 1, "seed": 1, "evaluations": 3000}
+    run = islands.solve("example:p16m4", **quick)
+    today = run.plan()
+    today.loc[today["part"] != today.dropna(subset="machine")["part"].iloc[0], "machine"] = None
+    again = islands.solve(run.shop, start_from=today[["part", "operation", "machine"]], **quick)
+    summary, plan = again.summary(), again.plan()
+    start, was, now = summary["started_from"], today["machine"].notna(), plan["machine"].notna()
+    assert start["joining"] == list(plan["part"][now & ~was].unique()) != []
+    assert start["leaving"] == list(plan["part"][was & ~now].unique())
+    assert len(start["moves"]) == (was & now & (today["machine"] != plan["machine"])).sum()
+    # A loss of many times today's value is an amount.
+    (name,) = (each.name for each in again.objectives if each.sense == "min")
+    start["values"][name] = (value := summary["recommended"][name]) / 1950
+    show_summary(summary, as_json=False)
+    text = capsys.readouterr().out
+    assert f"Joining the batch: {', '.join(start['joining'])}." in text
+    assert f"{value * 1949 / 1950:.6g} worse" in text and "-194900" not in text

@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 import islands
 from islands.cli.app import build_app
+from problems.shop.writer import shop_to_json
 from tests.floor.test_causes import DAYS, MONDAY, evaluated
 
 
@@ -155,7 +156,7 @@ def test_a_span_that_could_have_no_effect_is_refused(from_friday, tmp_path, file
 @pytest.mark.parametrize("name", ["routing", "timetable"])
 def test_after_a_swap_evaluate_names_the_order_that_becomes_late(from_friday, tmp_path, name):
     (file,) = islands.export(from_friday, tmp_path / "plan.xlsx")
-    islands.write_shop(from_friday.shop, tmp_path / "shop.json")
+    (tmp_path / "shop.json").write_text(shop_to_json(from_friday.shop))
     book = openpyxl.load_workbook(file)
     for header, first, second, *_ in book[name].columns:
         if header.value in ("setup_start", "start", "end"):
