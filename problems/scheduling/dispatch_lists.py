@@ -92,6 +92,7 @@ class DispatchLists:
     def outside(self) -> pd.DataFrame:
         """Each outside step: when and from where its lot leaves, and when and where it returns."""
         steps = (each for each in self._schedule.operations if each.machine < 0 and each.end >= 0)
+        steps = (each for each in steps if self._schedule.rows[each.index] is not None)
         rows = sorted((self._where[o.index], o.start, o.finish, o.index) for o in steps)
         at = np.array([row[-1] for row in rows], int)
         table = self._table(rows, ["supplier", "leaves", "returns", "index"], ("leaves", "returns"))

@@ -43,6 +43,7 @@ class Lateness:
         self.schedule, self.shop = schedule, shop = schedule, schedule.shop
         self._free, self._lots, self._ways = free_parts(shop), lots(shop), place_times(shop)
         self._closings, self._exhausted = _closings_by_name(shop), cache(self._periods_without)
+        self._holidays = _split_holidays(shop, self._closings)
         self._pinned = set(shop.pins.operation[~np.isnan(shop.pins.start)].tolist())
         self._shared_loads = {each.leader.index for each in schedule.operations if each.leader}
         open_time = schedule.calendars.open_time
@@ -265,13 +266,14 @@ class Lateness:
         for name, calendar, words in owners:
             causes += [(calendar, f"while the calendar {calendar} is closed")] * bool(calendar)
             causes.append((name, f"while {name} {words}"))
-        return [
-            (cause, (closing,))
+        found = [
+            (HOLIDAY if (what, closing) in self._holidays else cause, (closing,))
             for what, cause in causes
             for closing in self._closings.get(what, ())
             if (begin := max(closing[0], period[0])) < (end := min(closing[1], period[1]))
             and on_shift(begin) < on_shift(end)
         ]
+        return sorted(found, key=lambda obstacle: obstacle[0] != HOLIDAY)
 
     def _lacking(self, holds: Iterable[Hold]) -> list[Obstacle]:
         """For each of these holds, when too few units are free for it."""
@@ -345,22 +347,28 @@ def vehicle_trips(schedule: CheckedSchedule) -> list[Trip]:
 
 
 def _closings_by_name(shop: Shop) -> dict[str, list[Period]]:
-    """The downtime by what it closes, where "" is the whole plant.
-
-    With night shifts, the shop has split the plant's holidays into a closing for each calendar and
-    each machine that has none. These are known by a moment at which all of them are closed.
-    """
+    """The downtime by what it closes, where "" is the whole plant."""
     closings: dict[str, list[Period]] = defaultdict(list)
     for what, begin, end in zip(*shop.downtime, strict=True):
         closings[what].append((float(begin), float(end)))
-    named = shop.given.get("downtime", {}).get("what", [None])
-    if closings and not all(named):
-        machines = zip(shop.machines.names, shop.machines.calendar, strict=True)
-        owners = {calendar or name for name, calendar in machines}
-        always = [(-math.inf, math.inf)]
-        any_open = merged(p for name in owners for p in without(always, merged(closings[name])))
-        closings[""] += [p for name in owners for p in closings[name] if without([p], any_open)]
     return closings
+
+
+def _split_holidays(shop: Shop, closings: dict[str, list[Period]]) -> set[tuple[str, Period]]:
+    """With night shifts, a holiday has become a closing of each calendar and of all that has none.
+
+    These are known by a moment at which they close every machine.
+    """
+    if all(shop.given.get("downtime", {}).get("what", [None])):
+        return set()
+    machines, resources = (
+        {calendar or name for name, calendar in zip(table.names, table.calendar, strict=True)}
+        for table in (shop.machines, shop.resources)
+    )
+    always = [(-math.inf, math.inf)]
+    any_open = merged(each for name in machines for each in without(always, merged(closings[name])))
+    rows = ((name, closing) for name in machines | resources for closing in closings[name])
+    return {row for row in rows if without([row[1]], any_open)}
 
 
 def _peeled(

@@ -72,8 +72,8 @@ def test_a_holiday_is_the_plants_and_a_breakdown_the_machines(night_shift):
         tables["machines"] = [DAYS["machines"][0], {"machine": "N", "calendar": "night"}]
         tables["shifts"] = [*DAYS["shifts"], shift("night", "Mon-Fri", "22:00", "6:00")]
     assert causes(evaluated([("A", 1, "M", 12)], [0], **tables), "A") == {
-        "while the whole plant is closed": 24 + 6 * night_shift,  # then up to the next shift
-        "in closed time": 16 - 6 * night_shift,
+        "while the whole plant is closed": 24,
+        "in closed time": 16,
         "of its own work": 12,
         "while M is down": 4,
     }
@@ -138,7 +138,7 @@ def minutes(text):
 
 
 @pytest.mark.parametrize("make", [random_week, random_cell])
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", [*range(20), 95])
 def test_the_causes_add_up_to_the_lead_time_also_in_words(make, seed):
     shop, random = make(seed), np.random.default_rng(seed)
     first = shop.operations.first_alternative
