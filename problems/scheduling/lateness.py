@@ -23,7 +23,7 @@ from problems.scheduling.checker.operation import Trip
 from problems.scheduling.earliest_times import earliest_finishes
 from problems.scheduling.requirements import absences
 from problems.scheduling.routes import all_arcs, free_parts, lots, place_times, station_place
-from problems.shop.clock import DAY, Clock
+from problems.shop.clock import Clock
 from problems.shop.model import Shop
 
 #: A reason names the causes that take at least this share of an order's time, and at most so many.
@@ -113,9 +113,9 @@ class Lateness:
         return chain or [operations[first[part]]]
 
     def _release(self, part: int) -> float:
-        """An order that is already running has been released, whatever its row says."""
+        """An order that has started has been released, whatever its row says."""
         own = self.schedule.operations[slice(*self.shop.parts.first_operation[part : part + 2])]
-        starts = (each.setup_start for each in own if each.machine >= 0 and each.running)
+        starts = (each.start for each in own if each.start >= 0)
         return max(min([float(self.shop.parts.release[part]), *starts]), 0.0)
 
     def _at_step(
@@ -399,11 +399,13 @@ def _elapsed(open_time: OpenTime, periods: Iterable[Period]) -> float:
 def _rounded(clock: Clock, times: Sequence[float]) -> list[float]:
     """Rounded as `Clock.span` shows their sum, so that they still add up: by largest remainders."""
     seconds = math.fsum(times) * clock.seconds
-    grain = 0.01
+    grain, steps = 0.01, round(math.fsum(times) / 0.01)
     if clock.start and seconds >= 60:
-        grain = (3600 if seconds >= DAY - 1800 else 60) / clock.seconds
+        grain, steps = 60 / clock.seconds, round(seconds / 60)
+        if round(steps / 60) >= 24:
+            grain, steps = 60 * grain, round(steps / 60)
     counts = [math.floor(time / grain) for time in times]
     by_remainder = sorted(range(len(times)), key=lambda at: counts[at] - times[at] / grain)
-    for at in by_remainder[: round(math.fsum(times) / grain) - sum(counts)]:
+    for at in by_remainder[: steps - sum(counts)]:
         counts[at] += 1
     return [count * grain for count in counts]
