@@ -14,8 +14,8 @@ SHEET_ROWS = 1_048_575
 CELL_LENGTH = 32_767
 #: A font that has the same widths everywhere, and its characters across a page in landscape.
 FONT, PAGE_WIDTH = {"font_name": "Arial", "font_size": 10}, 128
-#: The widest column in characters, and the widest of a list that is printed page by page.
-MAX_WIDTH, MAX_LIST_WIDTH = 70, 16
+#: The widest column in characters, and the widest in a list with few and with many columns.
+MAX_WIDTH, WIDTH_IN_LISTS = 70, (26, 16)
 LINE_HEIGHT = 13.5  # in points
 PAGE_BREAKS = 1023  # the most that Excel allows in a sheet
 STYLES: dict[str, dict[str, Any]] = {
@@ -85,12 +85,13 @@ def _fill(worksheet: Any, sheet: Sheet, styles: Mapping[str, Any], exact: bool) 
     for at, (header, column) in enumerate(sheet.cells.items()):
         width = _column_width(sheet, header)
         style = "text" if header in sheet.texts else "percent" if header in sheet.shares else ""
-        if sheet.printed and not style and any(type(cell) is float for cell in column):
+        types = set(map(type, column))
+        if sheet.printed and not style and float in types and str not in types:
             style = "rounded"
         if unit := sheet.units.get(header):
             is_long = unit in ("s", "min") and max(filter(None, column), default=0) >= 1000
             style = f"{'whole' if is_long or not style else style} {unit}"
-        if sheet.printed and style in ("", "text") and str in map(type, column):
+        if sheet.printed and style in ("", "text") and str in types:
             style = f"wrapped {style}".strip()
             lines = [max(n, _lines(cell, width)) for n, cell in zip(lines, column, strict=True)]
         worksheet.set_column(at, at, width, styles.get(style))
@@ -192,7 +193,9 @@ def _write(worksheet: Any, row: int, at: int, cell: Any, style: Any) -> None:
 
 def _column_width(sheet: Sheet, header: str) -> int:
     """In digits. The other characters are narrower, which leaves a header room for its filter."""
-    widest = MAX_LIST_WIDTH if sheet.pages else MAX_WIDTH
+    widest = MAX_WIDTH
+    if sheet.pages:  # A list with many columns wraps its texts, so that its type stays large.
+        widest = WIDTH_IN_LISTS[len(sheet.cells) - sheet.unprinted > 12]
     longest = max((_width(cell, widest) for cell in sheet.cells[header][:500]), default=0)
     own = min(len(header) + (1 if sheet.pages else 4), MAX_WIDTH)
     return max(own, longest + 4 * (header in sheet.units))
