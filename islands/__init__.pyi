@@ -8,6 +8,8 @@ from .analysis.evaluate import Evaluation as Evaluation
 from .analysis.evaluate import evaluate as evaluate
 from .analysis.export import export as export
 from .analysis.pick import pick as pick
+from .analysis.promise import Promise as Promise
+from .analysis.promise import promise as promise
 from .analysis.risk import Risk as Risk
 from .analysis.risk import risk as risk
 from .batches.plan_batches import plan_batches as plan_batches

@@ -20,6 +20,7 @@ from islands.cli.campaign import campaign, what_if
 from islands.cli.check import check
 from islands.cli.decide import compare, export, pick, report
 from islands.cli.exact import exact
+from islands.cli.promise import promise
 from islands.cli.risk import risk
 from islands.cli.search import resume, solve, status
 from islands.cli.shop import convert, evaluate, new
@@ -32,7 +33,7 @@ from problems.errors import InputError, IslandsError, NoPlanError
 COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Describe a shop": (new, check, convert, evaluate),
     "Search": (solve, resume, status, exact, campaign),
-    "Decide": (pick, risk, report, export, compare, what_if),
+    "Decide": (pick, risk, promise, report, export, compare, what_if),
 }
 
 

@@ -114,13 +114,15 @@ def changes_from_start(
 def json_rows(table: pd.DataFrame) -> list[dict[str, Any]]:
     """A table's rows as JSON values, with dates to the minute."""
 
-    def value(cell: Any) -> Any:
-        if pd.isna(cell):
-            return None
-        return date_text(cell.round("min")) if isinstance(cell, pd.Timestamp) else cell
+    def value(name: Any, cell: Any) -> Any:
+        if not isinstance(cell, pd.Timestamp):
+            return None if pd.isna(cell) else cell
+        if name == "due" and cell == cell.normalize():  # It is due by the end of the day before.
+            return f"{(cell - pd.Timedelta(days=1)).date()} 24:00"
+        return date_text(cell.round("min"))
 
     rows = table.to_dict("records")
-    return [{str(name): value(cell) for name, cell in row.items()} for row in rows]
+    return [{str(name): value(name, cell) for name, cell in row.items()} for row in rows]
 
 
 def _moved_dates(

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import loky
 
 from islands.algorithms.catalog import (
+    AUTO,
     AlgorithmChoice,
     CustomAlgorithms,
     assign_algorithms,
@@ -58,7 +59,7 @@ from islands.search.run_setup import (
 )
 from islands.search.stages import is_large, log_reading, log_stage
 from islands.search.supervisor import ArchiveHandle, StopRequestedError, Supervisor
-from islands.search.warm_start import StartFrom
+from islands.search.warm_start import StartFrom, WarmStart
 from problems.errors import InputError, IslandsError
 from problems.problem import Problem
 from problems.shop.reader import ShopSource
@@ -187,6 +188,20 @@ def solve(
         create_run(folder, config, info, budget, start)
 
         run_search(config, problem, folder, lock, options)
+    return Run(folder, spec.shop)
+
+
+def stored_as_run(
+    spec: ProblemSpec, problem: Problem, start: WarmStart, out: str | os.PathLike[str] | None
+) -> Run:
+    """A finished run of these plans, with no search. It can be resumed like any other."""
+    folder = folder_named_after(spec.name) if out is None else Folder(out)
+    refuse_occupied(folder)
+    config = RunConfig(spec, tuple(assign_algorithms([AUTO], problem, 1)), 1, {}, 0, {})
+    info = new_run_info(config := config.with_settings({}, problem), problem, [AUTO], "threads")
+    with write_lock(folder) as lock:
+        create_run(folder, config, info, Budget(evaluations=0), start)
+        run_search(config, problem, folder, lock, SearchOptions("threads", None, None, None))
     return Run(folder, spec.shop)
 
 

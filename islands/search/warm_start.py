@@ -8,13 +8,13 @@ import numpy as np
 
 from islands.inputs.budget import whole_number
 from islands.runs.decision_rules import diverse_rows
-from islands.runs.run import Run, plan_from_row, rescore, run_or_none
+from islands.runs.run import PlanChoice, Run, plan_from_row, rescore, row_of, run_or_none
 from islands.search.starting_genomes import starting_genomes
 from operators.arrays import Floats
 from operators.plans import Genomes
 from problems.alternatives import alternatives_of
 from problems.catalog import kind_named
-from problems.errors import InputError
+from problems.errors import InputError, quoted
 from problems.kind import Plan, ShopProblem
 from problems.plan_tables import cell_columns, finish_times
 from problems.plans.reader import (
@@ -101,15 +101,22 @@ class StartFrom:
         return WarmStart(genomes, (record or {}) | self._frozen)
 
 
-def starting_plans(source: Any, shop: Shop) -> StartingPlans:
-    """The plans in a file, a DataFrame or a run, unless they are matched to the shop already."""
+def starting_plans(source: Any, shop: Shop, only: PlanChoice | None = None) -> StartingPlans:
+    """The plans in a file, a DataFrame or a run, unless they are matched to the shop already.
+
+    `only` chooses one. In a file, the recommended plan is the first.
+    """
     if isinstance(source, StartingPlans):
         return source
     if run := run_or_none(source):
-        (plans, gone), notes = _run_plans(run, shop), tuple[str, ...]()
+        (plans, gone), notes = _run_plans(run, shop, only), tuple[str, ...]()
     else:
         by_id, notes, _, gone = read_plans(source, shop, strict=False)
-        plans = list(by_id.values())[:MAX_PLANS]
+        plans = list(by_id.values())[: MAX_PLANS if only is None else 1]
+        if only is not None and str(only) != "recommended":
+            if str(only) not in by_id:
+                raise InputError(f"the table has no plan {quoted(only)}.")
+            plans = [by_id[str(only)]]
     first, names = plans[0], shop.machines.names
     old = [names[at] if at >= 0 else gone.get(each) for each, at in enumerate(first.machine)]
     plans = [_without_ineligible_machines(plan, shop) for plan in plans]
@@ -155,7 +162,7 @@ def _without_ineligible_machines(plan: Plan, shop: Shop) -> Plan:
     return plan._replace(machine=np.where(eligible, plan.machine, -1).astype(np.int32))
 
 
-def _run_plans(run: Run, shop: Shop) -> tuple[list[Plan], dict[int, str]]:
+def _run_plans(run: Run, shop: Shop, only: PlanChoice | None) -> tuple[list[Plan], dict[int, str]]:
     """A diverse sample of a run's front, translated from the run's shop to this one by name.
 
     The second result has the first plan's machine for each operation where that is gone.
@@ -165,7 +172,10 @@ def _run_plans(run: Run, shop: Shop) -> tuple[list[Plan], dict[int, str]]:
         raise InputError(f"{place}: that run has no shop, so its plans cannot be matched to one.")
     if not len(run.front):
         raise InputError(f"{place}: that run has no plan to start from.")
-    rows = [run.front.iloc[row] for row in diverse_rows(run.front, run.objectives, MAX_PLANS)]
+    if only is None:
+        rows = [run.front.iloc[row] for row in diverse_rows(run.front, run.objectives, MAX_PLANS)]
+    else:
+        rows = [row_of(run, only)]
     rescore(run, rows[0])  # A front that does not belong to its shop shows in any one plan.
     plans = [plan_from_row(row) for row in rows]
     plans[0] = kind_named(old.kind).with_ends(old, plans[0])

@@ -29,7 +29,7 @@ from problems.shop.formats import delimited
 from problems.shop.formats.cells import BadCell, as_names, is_blank
 from problems.shop.formats.folder import folder_source
 from problems.shop.formats.headers import NO_RULES, SheetRules, column_named, matched
-from problems.shop.formats.labels import recognise
+from problems.shop.formats.labels import recognise, table_named
 from problems.shop.formats.mapping import Source, read_tables
 from problems.shop.formats.records import document_source
 from problems.shop.formats.table import RawTable, cell_text, settings_table, table_of_rows
@@ -77,8 +77,13 @@ class Edit(NamedTuple):
     extra_cost: float
 
 
-def read_scenarios(source: ScenarioSource, shop: Shop, reading: Faults) -> list[Scenario]:
-    """The scenarios of a shop. `reading` says how its own files were read, which holds here too."""
+def read_scenarios(
+    source: ScenarioSource, shop: Shop, reading: Faults, default_action: str = ""
+) -> list[Scenario]:
+    """The scenarios of a shop. `reading` says how its own files were read, which holds here too.
+
+    A row that names no action has the default one, if there is any.
+    """
     files: Sequence[tuple[str | None, Any]]
     if isinstance(source, Mapping):
         files = [(str(name), tables) for name, tables in source.items()]
@@ -86,7 +91,7 @@ def read_scenarios(source: ScenarioSource, shop: Shop, reading: Faults) -> list[
         files = [(None, f) for f in (source if isinstance(source, list | tuple) else [source])]
     faults, edits, spelt = Faults(), dict[str, list[Edit]](), dict[str, str]()
     for name, file in files:
-        for edit in _read_edits(file, name, shop, reading, faults):
+        for edit in _read_edits(file, name, default_action, shop, reading, faults):
             edits.setdefault(edit.scenario, []).append(edit)
             if (
                 other := spelt.setdefault(loose_name(edit.scenario), edit.scenario)
@@ -110,7 +115,7 @@ def read_scenarios(source: ScenarioSource, shop: Shop, reading: Faults) -> list[
 
 
 def _read_edits(
-    file: Any, name: str | None, shop: Shop, reading: Faults, faults: Faults
+    file: Any, name: str | None, action: str, shop: Shop, reading: Faults, faults: Faults
 ) -> list[Edit]:
     """The rows of one file. Without a column `scenario`, they are named by `name` or the file."""
     source = _source(file, name, shop, faults)
@@ -125,11 +130,16 @@ def _read_edits(
         return source.read(label, table, layout, rules, faults)
 
     rules = [rule for rule in reading.rules if _names_a_header(rule)]
+    lone, *others = source.labels or [""]
+    if action and lone and not (others or table_named(source.stem(lone), TABLES)):
+        rules.append(Rule(lone, "", "parts"))  # a list of orders, whatever its name
     tables = read_tables(source._replace(read=read, ready={}), rules, faults, needed=())
     notation = _file_settings(tables.get("settings"), reading, faults)
     edits: list[Edit] = []
     for table in with_settled_times(tables, notation, shop.clock, faults).values():
         table = with_row_units(table, notation, faults)
+        if action and table.place.table != "settings" and "action" not in table.columns:
+            table = table.with_columns(action=[action] * len(table.rows))
         if table.rows:
             edits += _table_edits(table, name, shop, notation, faults)
     for place, noun, label in faults.ignored:

@@ -74,8 +74,8 @@ def propose(data: SchedulingData, solution: Solution, move: Move, position: int)
         if rival < 0:
             return 0
         if kind == EXCHANGE_PARTS:
-            _take_slots(data, solution, move, operation, rival)
-            _take_slots(data, solution, move, rival, operation)
+            take_slots(data, solution, move, operation, rival)
+            take_slots(data, solution, move, rival, operation)
         else:
             _pass(data, solution, move, operation, rival, kind)
     return signed(move.numbers[-1]) if is_valid(data, solution, move) else 0
@@ -193,7 +193,7 @@ def _advance_part(data: SchedulingData, solution: Solution, move: Move, position
 
 
 @noalloc_kernel
-def _take_slots(
+def take_slots(
     data: SchedulingData, solution: Solution, move: Move, operation: int, model: int
 ) -> None:
     """The rest of one job takes the places and machines of the rest of another, where it can."""

@@ -25,6 +25,7 @@ from problems.scheduling.local_search.activity_list.moves import (
     place_of,
     propose,
     put,
+    take_slots,
 )
 from problems.scheduling.local_search.activity_list.solution import (
     Solution,
@@ -46,9 +47,11 @@ LOOSE_SHARE, ANY_SHARE = 0.4, 0.05
 #: Each as a share of the moves that are left: the activity list's own, those that take a change
 #: back, and ejections. The rest are reinsertions.
 LIST_SHARE, BACK_SHARE, EJECTION_SHARE = 0.45, 0.2, 0.35
-#: The chances that a reinsertion begins a step earlier in the route, that it begins late on
-#: purpose, and that an ejected operation takes the slot that has become free.
-EARLIER_CHANCE, DELAY_CHANCE, EXCHANGE_CHANCE = 0.3, 0.3, 0.3
+#: The chances that a move begins a step earlier in the route, which doubles if that step is changed
+#: or new, and that an insertion is late on purpose.
+EARLIER_CHANCE, DELAY_CHANCE = 0.33, 0.3
+#: The chances that an ejection is of the rest of a job, and that the two exchange their slots.
+WHOLE_CHANCE, EXCHANGE_CHANCE = 0.4, 0.3
 
 
 class Survey(NamedTuple):
@@ -196,18 +199,31 @@ def _propose(
         return propose(data, solution, move, signed(solution.nodes[operation].position))
     move.numbers[-1] = 0
     tolerance = data.typical_time * exp(4 * uniform(stream) - 3) * random_below(stream, 2)
+    first = _earlier_step(data, solution, survey, move, operation)
     if survey.is_changed[operation] and uniform(stream) < BACK_SHARE:
         _take_back(data, solution, survey, move, operation)
     elif uniform(stream) < EJECTION_SHARE:
-        _eject(data, solution, survey, move, operation, tolerance)
+        _eject(data, solution, survey, move, first, tolerance)
     else:
-        while job_neighbour(data, operation, False) >= 0 and uniform(stream) < EARLIER_CHANCE:
-            operation = job_neighbour(data, operation, False)
-        time = 0.0
-        if uniform(stream) < DELAY_CHANCE:
-            time = solution.nodes[operation].key + data.typical_time * exp(5 * uniform(stream) - 1)
-        _reinsert(data, solution, survey, move, operation, time, tolerance)
+        delay = _delay(data, move)
+        time = solution.nodes[first].key + delay if delay else 0.0
+        _insert(data, solution, survey, move, first, time, tolerance)
+        _follow(data, solution, survey, move, first, tolerance, random_below(stream, 3) == 0)
     return signed(move.numbers[-1]) if is_valid(data, solution, move) else 0
+
+
+@inline
+def _earlier_step(
+    data: SchedulingData, solution: Solution, survey: Survey, move: Move, operation: int
+) -> int:
+    """The operation itself, or by chance one before it in its job."""
+    earlier = job_neighbour(data, operation, False)
+    while earlier >= 0:
+        chance = EARLIER_CHANCE * (1 + _is_loose(data, solution, survey, earlier))
+        if uniform(move.stream) > chance:
+            break
+        operation, earlier = earlier, job_neighbour(data, earlier, False)
+    return operation
 
 
 @inline
@@ -256,8 +272,12 @@ def _eject(
     operation: int,
     tolerance: float,
 ) -> None:
-    """An operation takes the slot of another, which is inserted anew with the rest of its job."""
+    """An operation takes the slot of another, which is inserted anew with the rest of its job.
+
+    Or the rest of its job takes the slots of the rest of the other's.
+    """
     nodes, stream = solution.nodes, move.stream
+    is_whole = uniform(stream) < WHOLE_CHANCE
     after, ready = _arrival(data, solution, move, operation)
     first = signed(data.operations[operation].first_alternative)
     size = data.operations[operation + 1].first_alternative - first
@@ -278,38 +298,29 @@ def _eject(
                 rival, alternative, least = other, drawn, cost
     if rival < 0:
         return
-    time = max(nodes[rival].key, ready)
-    put(solution, move, operation, alternative, nodes[rival].position + NEXT, time)
-    follower = job_neighbour(data, operation, True)
-    if follower >= 0:
-        _follow(data, solution, survey, move, follower, tolerance, random_below(stream, 2) == 0)
-    own = alternative_on(data, rival, signed(nodes[operation].machine))
-    if own >= 0 and uniform(stream) < EXCHANGE_CHANCE:
-        put(solution, move, rival, own, nodes[operation].position + NEXT, nodes[operation].key)
-        if job_neighbour(data, rival, True) >= 0:
-            _follow(
-                data, solution, survey, move, job_neighbour(data, rival, True), tolerance, False
-            )
+    if is_whole:
+        take_slots(data, solution, move, operation, rival)
     else:
-        _reinsert(data, solution, survey, move, rival, 0.0, tolerance)
+        time = max(nodes[rival].key, ready)
+        put(solution, move, operation, alternative, nodes[rival].position + NEXT, time)
+        _follow(data, solution, survey, move, operation, tolerance, random_below(stream, 2) == 0)
+    own = alternative_on(data, rival, signed(nodes[operation].machine))
+    if own < 0 or uniform(stream) > EXCHANGE_CHANCE:
+        time = nodes[rival].end + _delay(data, move)
+        _insert(data, solution, survey, move, rival, time, tolerance)
+    elif is_whole:
+        take_slots(data, solution, move, rival, operation)
+        return
+    else:
+        put(solution, move, rival, own, nodes[operation].position + NEXT, nodes[operation].key)
+    _follow(data, solution, survey, move, rival, tolerance, random_below(stream, 4) == 0)
 
 
-@noalloc_kernel
-def _reinsert(
-    data: SchedulingData,
-    solution: Solution,
-    survey: Survey,
-    move: Move,
-    operation: int,
-    time: float,
-    tolerance: float,
-) -> None:
-    """Insert an operation anew, from a time on, and let the rest of its job follow."""
-    _insert(data, solution, survey, move, operation, time, tolerance)
-    follower = job_neighbour(data, operation, True)
-    if follower >= 0:
-        pulls = random_below(move.stream, 3) == 0
-        _follow(data, solution, survey, move, follower, tolerance, pulls)
+@inline
+def _delay(data: SchedulingData, move: Move) -> float:
+    """Mostly none, and else up to about 50 typical times."""
+    is_delayed = uniform(move.stream) < DELAY_CHANCE
+    return data.typical_time * exp(5 * uniform(move.stream) - 1) if is_delayed else 0.0
 
 
 @noalloc_kernel
@@ -322,10 +333,11 @@ def _follow(
     tolerance: float,
     pulls: bool,
 ) -> None:
-    """Insert anew those of the rest of a job that are loose or would hold up their machines.
+    """Insert anew those after an operation in its job that are loose or would hold others up.
 
     If the move `pulls`, so are those that would wait long.
     """
+    operation = job_neighbour(data, operation, True)
     while operation >= 0:
         node, (after, ready) = solution.nodes[operation], _arrival(data, solution, move, operation)
         stays = after < node.position and ready <= node.latest + tolerance

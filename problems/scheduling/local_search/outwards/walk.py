@@ -1,6 +1,5 @@
 """`Walk`: simulated annealing near a baseline, for any scheduling shop."""
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ from operators.jit.lanes import store
 from operators.jit.simd import SIMD_WIDTH
 from operators.plans import Genomes
 from operators.streams import exponential
+from problems.scheduling.local_search.activity_list.lane_calendars import ROUNDING
 from problems.scheduling.local_search.activity_list.lane_timing import copy_state
 from problems.scheduling.local_search.activity_list.moves import Move, new_move
 from problems.scheduling.local_search.activity_list.solution import Solution, new_solution
@@ -131,11 +131,12 @@ class Walk:
         data, self._model, self._stream = model.data, model, stream
         self._count, self.moves = len(data.operations) - 1, model.moves_per_step
         self._aim = aim._replace(weights=aim.weights.copy())
-        time_price = math.fsum(aim.prices) / len(aim.prices) or aim.weights.max() / self._count
+        time_price = float(np.median(aim.prices)) or aim.weights.max() / self._count
         self._aim.weights[SUM_OF_ENDS] = END_WEIGHT * time_price
         self.plan = model.decoded(start)
         parts, makespan = data.parts.copy(), self.plan.totals[0, MAKESPAN]
-        parts["due"], parts["weight"] = aim.due, aim.prices
+        # A part that is just in time must not seem late in single precision.
+        parts["due"], parts["weight"] = aim.due + 4 * ROUNDING * np.abs(aim.due), aim.prices
         self._data = self._surveyed = data._replace(parts=parts)
         if aim.weights[MAKESPAN]:  # It is a due date for all, which limits their slack.
             parts = parts.copy()
