@@ -40,7 +40,7 @@ ZOOM = """async () => {
     const frames = [];
     for (let step = 0; step < 60; step++) {
         const began = performance.now();
-        gantt.zoom(step % 20 < 10 ? 0.8 : 1.25, 0.5);
+        schedule.gantt.zoom(step % 20 < 10 ? 0.8 : 1.25);
         await new Promise((drawn) => requestAnimationFrame(() => setTimeout(drawn)));
         frames.push(performance.now() - began);
     }

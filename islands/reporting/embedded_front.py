@@ -7,24 +7,25 @@ with an entry per operation or gene, such as `machine` and `start`.
 
 import base64
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import compress, pairwise
+from collections.abc import Callable, Sequence
+from itertools import compress
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from islands.reporting.briefs import MAX_BRIEFS, briefs
+from islands.reporting.embedded_shop import encode_shop
 from islands.reporting.page import as_json, decimals_for, label
 from islands.runs.decision_rules import by_priority, minimised, shortfalls, spans
 from islands.runs.run import Run, plan_from_row
 from operators.arrays import Array
-from problems.alternatives import crew_texts, overtime_texts
-from problems.calendars import Period, machine_calendars, merged, resource_calendars
 from problems.catalog import kind_named
 from problems.problem import Objective
 from problems.scheduling.cells.rules import cell_rules
-from problems.scheduling.checker import CheckedSchedule, checked_schedule
-from problems.shop.clock import WEEK, YEAR, Clock
+from problems.scheduling.checker import CheckedSchedule, ScheduledOperation, checked_schedule
+from problems.scheduling.dispatch_lists import bookings
 from problems.shop.model import Shop
 
 #: The budget for all that is encoded here. Plotly takes another five million, and a page stays
@@ -36,10 +37,11 @@ MAX_OBJECTIVE_CHARACTERS = 5_000_000
 BLOCK_SIZE = 200
 #: A block of very long plans is cut to this many list entries, so that the first one always fits.
 BLOCK_ENTRIES = 200_000
-#: Setups and pauses come from the plain checker, which is too slow for more operations.
+#: The lists of a shop's plans that the page reads.
+SHOP_LISTS = ("machine", "inspect", "start", "order", "crew", "opened")
+#: The plain checker gives the setups, pauses and briefs of schedules, but is too slow for more
+#: operations than these in all.
 CHECKED_OPERATIONS = 40_000
-#: Closed time is not drawn for a calendar with more closings than this.
-MAX_CLOSINGS = 3000
 
 
 def plans_by_priority(run: Run, first: Sequence[int]) -> pd.DataFrame:
@@ -62,29 +64,44 @@ def unit_of(objective: Objective, shop: Shop | None) -> str:
     return shop.clock.unit if shop and objective.name in kind_named(shop.kind).times else ""
 
 
-def encode_plans(run: Run, plans: pd.DataFrame) -> dict[str, Any]:
-    """The plans' objectives, their shop, and the lists of as many as fit."""
+def encode_plans(run: Run, plans: pd.DataFrame) -> tuple[dict[str, Any], str]:
+    """The plans' objectives, their shop, and the lists and briefs of as many as fit.
+
+    The text is the `tiles` of the first brief, which the page shows before its scripts run.
+    """
+    schedules = _checked_schedules(run, plans)
+    told = briefs(schedules)
     encoded: dict[str, Any] = {
         "objectives": [_objective(objective, run, plans) for objective in varying(run)],
         "ids": _typed_array(_narrowed(plans["plan"].to_numpy())),
-        "shop": None if run.shop is None else _shop(run.shop, _latest_time(run, plans)),
+        "shop": None if run.shop is None else encode_shop(run.shop, _latest_time(run, plans)),
+        "briefs": [_base64(zlib.compress(as_json(brief).encode())) for brief in told],
     }
     remaining = MAX_CHARACTERS - len(as_json(encoded))
     columns = [name for name in plans.columns if isinstance(plans[name].iloc[0], np.ndarray)]
     entries = sum(len(plans[name].iloc[0]) for name in columns)
-    size = int(
-        np.clip(
-            BLOCK_ENTRIES // max(entries, 1) // (10 if _needs_checker(run) else 1), 1, BLOCK_SIZE
-        )
-    )
+    if run.shop is not None:
+        columns = [name for name in columns if name in SHOP_LISTS]
+    if is_checked := _needs_checker(run):
+        plans, entries = plans.iloc[: len(schedules)], 10 * entries
+    size = int(np.clip(BLOCK_ENTRIES // max(entries, 1), 1, BLOCK_SIZE))
     blocks: list[list[dict[str, Any]]] = []
-    for lists in _list_blocks(run, plans, columns, size):
+    for first in range(0, len(plans), size):
+        rows = plans.iloc[first : first + size]
+        lists = {name: np.stack(rows[name].tolist()) for name in columns}
+        if is_checked:
+            lists |= _checked_lists(schedules[first : first + size])
         block = [_compressed(name, values) for name, values in lists.items()]
         remaining -= len(as_json(block))
         if remaining < 0 and blocks:
             break
         blocks.append(block)
-    return encoded | {"blocks": blocks, "blockSize": size}
+    encoded |= {
+        "blocks": blocks,
+        "blockSize": size,
+        "detailed": min(len(plans), len(blocks) * size),
+    }
+    return encoded, told[0]["tiles"] if told else ""
 
 
 def _objective(objective: Objective, run: Run, plans: pd.DataFrame) -> dict[str, Any]:
@@ -106,129 +123,51 @@ def _objective(objective: Objective, run: Run, plans: pd.DataFrame) -> dict[str,
 
 
 def _needs_checker(run: Run) -> bool:
-    """Whether an operation's times take more than its start and its duration."""
+    """Whether the chart shows more of an operation than its start and its duration give."""
     if (shop := run.shop) is None or "start" not in run.front:
         return False
     setups = shop.alternatives.setup, shop.setups.time, shop.changeovers.time
     pauses = shop.shifts.calendar or shop.downtime.what or shop.running().any()
-    return bool(pauses or cell_rules(shop)) or any(times.any() for times in setups)
+    return bool(pauses or shop.resources.names or cell_rules(shop)) or any(map(np.any, setups))
 
 
-def _list_blocks(
-    run: Run, plans: pd.DataFrame, columns: list[str], size: int
-) -> Iterator[dict[str, Array]]:
-    """For each block of plans, its lists by name, with a row per plan."""
-    shop = run.shop
-    if shop is not None:
-        columns = [
-            name
-            for name in columns
-            if name in ("machine", "inspect", "start", "order", "crew", "opened")
-        ]
-    for first in range(0, len(plans), size):
-        block = plans.iloc[first : first + size]
-        lists = {name: np.stack(block[name].tolist()) for name in columns}
-        if shop and _needs_checker(run):
-            if first * lists["start"].shape[1] > CHECKED_OPERATIONS:
-                return
-            schedules = [checked_schedule(shop, plan_from_row(row)) for _, row in block.iterrows()]
-            for name in ("setup", "setup_start", "setup_end", "end"):
-                lists[name] = np.array(
-                    [[getattr(each, name) for each in plan.operations] for plan in schedules]
-                )
-            if cell_rules(shop):
-                lists |= _cell_lists(schedules)
-        yield lists
+def _checked_schedules(run: Run, plans: pd.DataFrame) -> list[CheckedSchedule]:
+    """The first plans as the checker finds them, if they are schedules."""
+    if (shop := run.shop) is None or "start" not in plans:
+        return []
+    count = CHECKED_OPERATIONS // len(shop.operations.names) + 1
+    rows = plans.iloc[: count if _needs_checker(run) else min(count, MAX_BRIEFS)].iterrows()
+    return [checked_schedule(shop, plan_from_row(row)) for _, row in rows]
 
 
-def _cell_lists(schedules: Sequence[CheckedSchedule]) -> dict[str, Array]:
-    """A lot that shares the load of another has no duration. Its vehicle is -1 if it has none."""
-    values = [
-        [
-            (each.finish, each.duration * (not each.leader), each.own_setup * (not each.leader))
-            + ((each.trip.vehicle, *each.trip[:2]) if each.trip else (-1, 0, 0))
-            for each in schedule.operations
-        ]
+def _checked_lists(schedules: Sequence[CheckedSchedule]) -> dict[str, Array]:
+    """The lists that only the checker knows, with a row per schedule."""
+    fields: dict[str, Callable[[ScheduledOperation], float]] = {
+        name: attrgetter(name) for name in ("setup", "setup_start", "setup_end", "end")
+    }
+    if cell_rules(schedules[0].shop):
+        fields |= {
+            "finish": attrgetter("finish"),
+            "leader": lambda each: (each.leader or each).index,
+            "duration": lambda each: 0.0 if each.leader else each.duration,
+            "own_setup": lambda each: 0.0 if each.leader else each.own_setup,
+            "vehicle": lambda each: each.trip.vehicle if each.trip else -1,
+            "trip_start": lambda each: each.trip.start if each.trip else 0.0,
+            "trip_end": lambda each: each.trip.arrival if each.trip else 0.0,
+        }
+    lists = {
+        name: np.array([list(map(field, schedule.operations)) for schedule in schedules])
+        for name, field in fields.items()
+    }
+    booked = [
+        [(h.resource, unit, h.operation, h.begin, h.end) for unit, h, _ in bookings(schedule)]
         for schedule in schedules
     ]
-    names = ("finish", "duration", "own_setup", "vehicle", "trip_start", "trip_end")
-    return dict(zip(names, np.moveaxis(np.array(values), 2, 0), strict=True))
-
-
-def _clock_changes(clock: Clock, until: float) -> list[tuple[float, float]]:
-    """Each time at which the clocks change, with the seconds that they have then gained since 0."""
-    if not (clock.zone and clock.start):
-        return []
-    step, first = 1800 / clock.seconds, clock.units(clock.start.replace(minute=0, second=0))
-    times = np.arange(first, min(until, 10 * YEAR / clock.seconds), step).tolist()
-    gains = zip(times, map(clock.gained, times), strict=True)
-    return [later for earlier, later in pairwise(gains) if later[1] != earlier[1]]
-
-
-def _shop(shop: Shop, makespan: float) -> dict[str, Any]:
-    """The tables from which the page's scripts compute a plan's loads, magazines and times."""
-    alternatives, clock = shop.alternatives, shop.clock
-    pins = dict.fromkeys(shop.pins.operation.tolist(), "pinned")
-    return {
-        "kind": shop.kind,
-        "clock": {
-            "start": clock.start and clock.start.isoformat(),
-            "seconds": clock.seconds,
-            "unit": clock.unit,
-            "changes": _clock_changes(clock, makespan),
-        },
-        "machines": shop.machines._asdict(),
-        "parts": shop.parts._asdict(),
-        "tools": shop.tools._asdict(),
-        "operations": shop.operations._asdict(),
-        "quantities": shop.quantities,
-        "alternatives": {
-            key: getattr(alternatives, key)
-            for key in ("machine", "setup", "wait", "first_tool", "tool", "crew")
-        }
-        | {"duration": shop.durations()},
-        "resources": shop.resources.names,
-        "crews": [[[at for at, _ in needs] for needs in crew] for crew in shop.crews],
-        "holds": shop.holds._asdict(),
-        "overtime": {"machine": shop.overtime.machine, "texts": overtime_texts(shop)},
-        "crewTexts": crew_texts(shop),
-        "vehicles": shop.settings.vehicles or 0,
-        "pins": {
-            str(at): word
-            for at, word in (
-                pins | dict.fromkeys(np.flatnonzero(shop.running()).tolist(), "running")
-            ).items()
-        },
-        "closed": _closed_time(shop, makespan),
-    }
-
-
-def _closed_time(shop: Shop, until: float) -> dict[str, Any]:
-    """The closed `periods` of each calendar, which one each machine and resource has, and more.
-
-    In the periods of `everything`, no machine is open.
-    """
-    machines, resources = machine_calendars(shop), resource_calendars(shop)
-    weeks = until * shop.clock.seconds / WEEK
-    opened = {
-        each: each.open_periods(until)
-        if weeks * len(each.weekly) * each.has_shifts < MAX_CLOSINGS
-        else ((0.0, until),)
-        for each in (*machines, *resources)
-    }
-
-    def closed(periods: Iterable[Period]) -> tuple[Period, ...]:
-        edges = [0.0, *(edge for period in merged(periods) for edge in period), until]
-        return merged(zip(edges[::2], edges[1::2], strict=True))
-
-    number = {calendar: position for position, calendar in enumerate(opened)}
-    return {
-        "periods": list(map(closed, opened.values())),
-        "machines": [number[each] for each in machines],
-        "resources": [number[each] for each in resources],
-        "optional": [each.optional for each in machines],
-        "everything": closed(period for each in set(machines) for period in opened[each]),
-    }
+    if longest := max(map(len, booked)):  # A setup that a plan spares needs nobody.
+        table = np.array([own + [(-1,) * 5] * (longest - len(own)) for own in booked])
+        for at, name in enumerate(("resource", "unit", "operation", "from", "to")):
+            lists[f"booked_{name}"] = table[:, :, at]
+    return lists
 
 
 def _latest_time(run: Run, plans: pd.DataFrame) -> float:
@@ -253,8 +192,12 @@ def _narrowed(values: Array) -> Array:
 
 def _typed_array(values: Array, content: bytes | None = None) -> dict[str, Any]:
     """The name of the JavaScript array type, and the values (or else `content`) in base64."""
-    text = base64.b64encode(content or values.tobytes()).decode()
+    text = _base64(content or values.tobytes())
     return {"type": f"{values.dtype.name.capitalize()}Array", "bytes": text}
+
+
+def _base64(content: bytes) -> str:
+    return base64.b64encode(content).decode()
 
 
 def _compressed(name: str, values: Array) -> dict[str, Any]:

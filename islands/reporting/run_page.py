@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
@@ -12,22 +13,23 @@ from islands.inputs.preferences import TOLERANCE
 from islands.inputs.quoting import shell_words
 from islands.reporting.convergence import convergence_charts
 from islands.reporting.embedded_front import encode_plans, plans_by_priority, unit_of, varying
-from islands.reporting.page import REPORT, decimals_for, fragment, label, number, render, save_page
+from islands.reporting.page import REPORT, decimals_for, label, number, render, save_page
 from islands.runs.decision_rules import LATENESS, shortfalls
 from islands.runs.folder import Folder
 from islands.runs.locations import is_uri
-from islands.runs.run import Run, as_run, contributions, plan_from_row, summarise
+from islands.runs.run import Run, as_run, contributions, summarise
 from problems.catalog import kind_named
 from problems.errors import InputError
+from problems.scheduling.routes import in_furnaces
 from problems.shop.model import Shop, size_in_words
 
 ASSETS = (
-    *("run.css", "front.js", "parallel.js", "limits.js", "scatter.js", "table.js", "plan.js"),
-    *("machines.js", "routing.js", "gantt.css", "time_axis.js", "gantt_rows.js", "gantt.js"),
-    *("download.js", "run.js"),
+    *("run.css", "front.js", "parallel.js", "limits.js", "scatter.js", "table.js", "address.js"),
+    *("plan.js", "comparison.js", "loads.js", "magazines.js", "routing.js", "download.js"),
+    *("schedule.css", "schedule.js", "clock.js", "periods.js", "orders.js", "order_search.js"),
+    *("gantt.css", "gantt.js", "gantt_rows.js", "gantt_input.js", "time_axis.js", "drawing.js"),
+    "run.js",
 )
-#: So many plans get a brief, or as many as have so many operations in all.
-MAX_BRIEFS, BRIEFED_OPERATIONS = 40, 30_000
 
 
 def report(
@@ -50,9 +52,9 @@ def run_page(run: Run) -> str:
     if len(run.front):
         plans = plans_by_priority(run, [each["plan"] for each in summary["alternatives"]])
         charts, unchanged = convergence_charts(run)
-        data |= encode_plans(run, plans) | {"figures": charts}
+        encoded, tiles = encode_plans(run, plans)
+        data |= encoded | {"figures": charts, "today": _today(run)}
         cards, shown = _objective_cards(run, plans, summary), {each.name for each in varying(run)}
-        data["briefs"] = briefs = _briefs(run, plans, summary)
         context = {
             "cards": [card for card in cards if card["name"] in shown],
             "all_cards": cards,
@@ -65,10 +67,12 @@ def run_page(run: Run) -> str:
             "is_knee": "changes" in shown and not shown.isdisjoint({*LATENESS, "makespan"}),
             "by_lateness": not shown.isdisjoint(LATENESS),
             "alternatives": summary["alternatives"],
-            "brief": Markup(briefs[0] if briefs else ""),
+            "tiles": Markup(tiles),
+            "facts": summary["schedule"],
+            "has_resources": run.shop and (run.shop.resources.names or run.shop.settings.vehicles),
             "legend": _legend(run.shop, data["shop"], summary),
             "listed": len(plans),
-            "detailed": min(len(plans), len(data["blocks"]) * data["blockSize"]),
+            "detailed": data["detailed"],
             "views": _views(run),
             "unchanged": unchanged,
         }
@@ -141,7 +145,7 @@ def _objective_cards(
                 "best_plan": summary["best"][name]["plan"],
                 "worst": run.front[name].iloc[column.argmax()],
                 "decimals": decimals_for(run.front[name].to_numpy()),
-                "today": start_values.get(name),
+                "today": None if name == "changes" else start_values.get(name),
                 "varies": column.any(),
                 "shortfall": column[row],
                 "loss": abs(value - best),
@@ -153,31 +157,31 @@ def _objective_cards(
     return cards
 
 
-def _briefs(run: Run, plans: pd.DataFrame, summary: dict[str, Any]) -> list[str]:
-    """For the first plans of a schedule, what a planner asks of each, as HTML."""
-    if run.shop is None or summary["schedule"] is None:
-        return []
-    count = min(max(BRIEFED_OPERATIONS // len(run.shop.operations.names), 1), MAX_BRIEFS)
-    facts_of = kind_named(run.shop.kind).schedule_facts
-    others = (facts_of(run.shop, plan_from_row(row)) for _, row in plans.iloc[1:count].iterrows())
-    return [fragment("brief.html", facts=facts) for facts in (summary["schedule"], *others)]
+def _today(run: Run) -> dict[str, Any] | None:
+    """The plan that the search started from, as a baseline of comparison.js."""
+    if (record := run.info.started_from) is None or (shop := run.shop) is None:
+        return None
+    start = np.full(len(shop.operations.names), np.nan)
+    start[shop.baseline.operation] = shop.baseline.start
+    names = [*shop.machines.names, None]
+    machine = [names[each] if isinstance(each, int) else each for each in record["machine"]]
+    return {"machine": machine, "start": start, "finish": record.get("finish")}
 
 
-def _legend(
-    shop: Shop | None, embedded: dict[str, Any], summary: dict[str, Any]
-) -> list[tuple[str, str]]:
-    """The marks that this shop's Gantt chart can have."""
+def _legend(shop: Shop | None, embedded: dict[str, Any], summary: dict[str, Any]) -> dict[str, str]:
+    """By class, the words for the marks that this shop's Gantt chart can have."""
     if shop is None or summary["schedule"] is None:
-        return []
-    marks = {
-        ("setup", "setup"): any(
-            t.any() for t in (shop.alternatives.setup, shop.setups.time, shop.changeovers.time)
-        ),
-        ("closed", "closed"): any(embedded["closed"]["periods"]),
-        ("pin", "pinned or running"): embedded["pins"],
-        ("overdue", "past its due date"): summary["schedule"]["due_orders"],
-    }
-    return [mark for mark, present in marks.items() if present]
+        return {}
+    setups = shop.alternatives.setup, shop.setups.time, shop.changeovers.time
+    marks = [
+        ("setup", "setup", any(times.any() for times in setups)),
+        ("closed", "closed", any(embedded["closed"]["periods"])),
+        ("overtime", "overtime", len(shop.overtime.cost)),
+        ("load", "lots in one load", in_furnaces(shop).any()),
+        ("pin", "pinned or running", embedded["pins"]),
+        ("overdue", "past its due date", summary["schedule"]["due_orders"]),
+    ]
+    return {name: words for name, words, is_present in marks if is_present}
 
 
 def _views(run: Run) -> list[str]:

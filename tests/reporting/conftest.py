@@ -3,6 +3,8 @@
 import pytest
 
 from benchmarks.report import chromium, chromium_path
+from islands import report
+from tests.reporting.pages import small_run
 
 VIEWPORT = {"width": 1280, "height": 1300}
 PLOTLY_LINE = 20_000
@@ -65,3 +67,28 @@ def visit(tab, page_file):
     tab.emulate_media(media="screen")
     tab.set_viewport_size(VIEWPORT)
     assert errors == []
+
+
+@pytest.fixture(scope="package")
+def week(tmp_path_factory):
+    out = tmp_path_factory.mktemp("week") / "run"
+    run = small_run("example:week-30", out, objectives="makespan,tardiness,setup_time")
+    report(run)
+    return run
+
+
+@pytest.fixture
+def week_page(visit, week):
+    """The week's report as it opens, loaded once for consecutive tests."""
+    page = visit(week.path / "report.html", reuse=True)
+    page.evaluate("""() => {
+        byId("all-orders").checked = false;
+        byId("gantt-view").value = "machine";
+        byId("baseline").value = "recommended";
+        schedule.search((byId("gantt-search").value = ""));
+        schedule.show(schedule.plan);
+        schedule.gantt.zoom(Infinity);
+        schedule.gantt.draw();
+        scrollTo(0, 0);
+    }""")
+    return page

@@ -58,3 +58,23 @@ def drag(page, start, end):
     page.mouse.down()
     page.mouse.move(*end, steps=3)
     page.mouse.up()
+
+
+def fits(page, width):
+    """Narrow the window, and wait until nothing sticks out of it."""
+    page.set_viewport_size({"width": width, "height": 800})
+    wait_until(page, "() => document.documentElement.scrollWidth <= innerWidth")
+
+
+def cells(page, table):
+    """A table's rows, each as a dict by heading."""
+    script = """rows => rows.map((row) =>
+        Object.fromEntries([...row.cells].map((c) => [c.dataset.heading, c.textContent])))"""
+    return page.locator(f"{table} tbody tr").evaluate_all(script)
+
+
+def drawn(page, name):
+    """How many boxes the Gantt chart has of a class, once it is drawn."""
+    page.evaluate("new Promise(requestAnimationFrame)")
+    paths = page.locator(f"#gantt-chart path{name}").all()
+    return sum(each.get_attribute("d").count("M") for each in paths)

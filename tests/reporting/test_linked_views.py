@@ -5,12 +5,24 @@ import re
 import pytest
 
 from islands.analysis.pick import pick
-from islands.reporting.page import fixed
+from islands.reporting.page import fixed, label
 from islands.reporting.run_page import report
 from islands.runs.decision_rules import best_of_each, shortfalls
-from tests.reporting.pages import drag, listed, small_run, traces, wait_for_plan, wait_until
+from tests.reporting.pages import (
+    chosen,
+    drag,
+    fits,
+    listed,
+    small_run,
+    traces,
+    wait_for_plan,
+    wait_until,
+)
 
 pytestmark = pytest.mark.slow
+
+#: Two corners of a box, as shares of the scatter plot, that is clear of all its edges.
+BOX = (0.6, 0.4), (0.1, 0.9)
 
 
 @pytest.fixture(scope="module")
@@ -26,6 +38,7 @@ def page(visit, run):
     page = visit(run.path / "report.html", reuse=True)
     page.evaluate("""() => {
         byId("plan").scrollIntoView = () => {};  // a smooth scroll would move what a test aims at
+        byId("clear").disabled = false;
         byId("clear").click();
         byId("recommend").click();
         scrollTo(0, 0);
@@ -39,6 +52,10 @@ def page(visit, run):
 
 def count_within(page):
     return int(re.match(r"\d+", page.inner_text("#count"))[0])
+
+
+def limit_in(page, box):
+    return float(page.get_by_label(box).input_value().replace(",", ""))
 
 
 def best_plan(run, name):
@@ -67,7 +84,7 @@ def test_it_opens_on_the_balanced_plan_and_links_to_the_best_of_each(visit, run)
 def test_a_brush_limits_every_view_and_picks_as_the_command_would(page, run):
     x, best, worst = axis(page, 0)
     drag(page, (x, best + 0.12 * (worst - best)), (x, best - 8))
-    limit = float(page.get_by_label("flow time at most").input_value())
+    limit = limit_in(page, "flow time at most")
     low, high = run.front["flow_time"].agg(["min", "max"])
     assert (limit - low) / (high - low) == pytest.approx(0.12, abs=0.01)
     inside = set(run.front.query("flow_time <= @limit")["plan"])
@@ -79,12 +96,48 @@ def test_a_brush_limits_every_view_and_picks_as_the_command_would(page, run):
     assert count_within(page) == len(run.front)
 
 
-def test_a_typed_limit_that_excludes_everything_says_so(page, run):
+def test_a_limit_that_excludes_everything_leaves_no_plan_on_offer(page, run):
     page.get_by_label("tool cost at most").fill("1")
-    page.keyboard.press("Enter")
     assert (count_within(page), page.inner_text("#page")) == (0, "No plan is within the limits")
-    page.click("#clear")
-    assert count_within(page) == len(run.front)
+    assert page.is_visible("#no-choice") and page.is_disabled("#download")
+    assert not page.is_visible("#routing") and not page.get_attribute(".chosen-line", "points")
+    page.click("#no-choice button")
+    assert count_within(page) == len(run.front) and chosen(page) == pick(run)["plan"].item()
+
+
+@pytest.mark.parametrize(
+    ("name", "typed", "meant"),
+    [
+        ("unbalance", "0,35", 0.35),
+        ("unbalance", ",125", 0.125),
+        ("unbalance", "1,250", 1.25),
+        ("flow_time", "2,500 min", 2500),
+        ("flow_time", "2.500", 2500),
+        ("flow_time", "2 500,5", 2500.5),
+    ],
+)
+def test_a_limit_may_have_a_decimal_comma_or_thousands(page, run, name, typed, meant):
+    box = page.get_by_label(f"{label(name)} at most")
+    box.press_sequentially(typed)
+    box.press("Enter")
+    assert box.input_value() == f"{meant:,}"
+    assert count_within(page) == (run.front[name] <= meant).sum()
+
+
+def test_a_limit_that_is_no_number_says_so(page, run):
+    page.get_by_label("unbalance at most").fill("0,3,5")
+    assert "not a number" in page.inner_text("#limits") and count_within(page) == len(run.front)
+
+
+def test_the_first_click_after_typing_counts_and_a_reload_keeps_it(page, run):
+    limit = run.front["tool_cost"].median().round()
+    page.get_by_label("tool cost at most").press_sequentially(f"{limit:g}")
+    within, plan = count_within(page), listed(page)[4]
+    page.locator("#plans tbody tr").nth(4).click(delay=30)
+    wait_for_plan(page, plan)
+    page.reload()
+    wait_for_plan(page, plan)
+    assert count_within(page) == within < len(run.front)
 
 
 def test_a_heading_sorts_and_a_row_chooses(page, run):
@@ -126,19 +179,20 @@ def test_a_dot_chooses_and_a_box_limits(page, run):
 
     wait_until(page, "y => byId('scatter').data[2].y[0] === y", max(dots["y"]))
     area = page.locator("#scatter .nsewdrag").bounding_box()
-    left, bottom = area["x"] + 2, area["y"] + area["height"] - 2
-    drag(page, (left + area["width"] / 2, bottom - area["height"] / 2), (left, bottom))
-    page.wait_for_selector("#clear")
-    limits = [page.get_by_label(f"{n} at most").input_value() for n in ("flow time", "unbalance")]
-    assert count_within(page) == len(
-        run.front.query("flow_time <= {} and unbalance <= {}".format(*limits))
-    )
+    corners = [(area["x"] + area["width"] * x, area["y"] + area["height"] * y) for x, y in BOX]
+    drag(page, *corners)
+    wait_until(page, "() => !byId('clear').disabled")
+    inside = run.front
+    for name in ("flow_time", "unbalance"):
+        low, high = (limit_in(page, f"{label(name)} at {end}") for end in ("least", "most"))
+        inside = inside[inside[name].between(low, high)]
+    assert count_within(page) == len(inside) > 0
 
 
 def test_it_fits_the_screen_and_the_paper(page):
-    for width in (700, 1024, 1920):
-        page.set_viewport_size({"width": width, "height": 800})
-        wait_until(page, "() => document.documentElement.scrollWidth <= innerWidth")
+    for width in (390, 820, 1920):
+        fits(page, width)
+        wait_until(page, "() => byId('axes').viewBox.baseVal.width === byId('axes').clientWidth")
     inked = "byId('lines').getContext('2d').getImageData(0, 0, 999, 300).data.some(v => v > 0)"
     assert page.evaluate(inked)
     wait_until(page, "() => document.querySelector('main').style.cssText.includes('1240')")

@@ -1,6 +1,5 @@
 """The page computes a plan's loads and magazines itself. They must match its tables."""
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -9,7 +8,7 @@ from islands.analysis.evaluate import evaluate
 from islands.reporting.run_page import report
 from problems.shop.reader import read_shop
 from problems.shop.writer import shop_document
-from tests.reporting.pages import chosen, downloaded, small_run, traces, wait_for_plan
+from tests.reporting.pages import chosen, downloaded, fits, small_run, traces, wait_for_plan
 
 pytestmark = pytest.mark.slow
 
@@ -52,11 +51,14 @@ def check_routing(page, tables):
 
 
 def check_magazines(page, tables):
-    bars = traces(page, "magazines")[0]
-    assert bars["x"] == tables["magazines"]["slots"].tolist()
-    assert bars["text"] == tables["magazines"]["tool"].tolist()
-    ends = pd.Series(np.add(bars["base"], bars["x"])).groupby(bars["y"]).max()
-    assert ends.tolist() == tables["machines"]["slots_used"][ends.index].tolist()
+    names = page.locator("#magazines .step > span")
+    assert names.all_inner_texts() == tables["magazines"]["tool"].tolist()
+    assert names.evaluate_all("names => names.every((name) => name.offsetWidth > 10)")
+    slots = page.locator("#magazines .step > small").all_inner_texts()
+    assert list(map(float, slots)) == tables["magazines"]["slots"].tolist()
+    assert page.locator(".magazine > small").all_inner_texts() == [
+        f"{row.slots_used:g} of {row.tool_slots:g} slots" for row in tables["machines"].itertuples()
+    ]
 
 
 @pytest.mark.parametrize(
@@ -99,7 +101,7 @@ def test_fifty_thousand_plans_fit_and_the_page_says_what_it_left_out(visit, tmp_
     assert path.stat().st_size < 15_000_000
     page = visit(path)
     assert page.inner_text("#count").startswith("50,000 plans")
-    held = page.evaluate("data.blocks.length * data.blockSize")
+    held = page.evaluate("data.detailed")
     assert f"holds the details of {held:,}" in page.inner_text("#left-out")
 
     ids = page.evaluate("Array.from(decodeArray(data.ids))")
@@ -124,6 +126,11 @@ def test_another_batch_names_the_parts_that_join_and_leave(visit, tmp_path):
         was, now = first["machine"].notna(), other["machine"].notna()
         moved = (was & now & (first["machine"] != other["machine"])).sum()
         assert text.startswith(f"{moved} operation") or not moved
-        for rows, verb in ((now & ~was, "joining"), (was & ~now, "leaving")):
-            names = ", ".join(first["part"][rows].unique())
-            assert (f"{names} {verb} the batch" in text) == rows.any()
+        page.click(f'#alternatives [data-choose="{each["plan"]}"]')
+        wait_for_plan(page, each["plan"])
+        assert page.locator("#routing .moved").count() == moved
+        for rows, verb, line in ((now & ~was, "joining", "join"), (was & ~now, "leaving", "leave")):
+            names = list(first["part"][rows].unique())
+            assert (f"{', '.join(names)} {verb} the batch" in text) == bool(names)
+            assert page.locator(f"#{line} .named").all_inner_texts() == names
+    fits(page, 390)

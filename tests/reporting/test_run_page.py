@@ -10,7 +10,7 @@ from islands.reporting.page import decimals_for, fixed, number, percent
 from islands.reporting.run_page import report
 from problems.custom.api import CustomProblem
 from tests.commands import islands
-from tests.reporting.pages import chosen, command_output, downloaded, small_run, wait_until
+from tests.reporting.pages import chosen, command_output, downloaded, listed, small_run, wait_until
 
 
 class Tour(CustomProblem):
@@ -38,10 +38,33 @@ def test_an_own_problem_shows_its_genome(visit, tmp_path):
     assert table["order"].tolist() == best["order"].tolist()
 
 
+class Thirds(CustomProblem):
+    """The best values are shown as 0.333 and 1.667, and both are better than the true ones."""
+
+    objectives = {"cost": "min", "gain": "max"}  # noqa: RUF012
+    sizes = (5,)
+
+    def score(self, choices, order):
+        return dict.fromkeys(self.objectives, (choices[:, 0] + 1) / 3)
+
+
+@pytest.mark.slow
+def test_a_best_value_typed_as_it_is_shown_keeps_its_plan(visit, tmp_path):
+    run = small_run(Thirds(), tmp_path / "run", evaluations=200)
+    page, plans = visit(report(run)), run.front.sort_values("cost")["plan"].tolist()
+    assert page.locator(".card .link").all_inner_texts() == ["best 0.333", "best 1.667"]
+    page.get_by_label("cost at most").fill("0.333")
+    assert listed(page) == plans[:1]
+    page.click("#clear")
+    page.get_by_label("gain at least").fill("1.667")
+    assert listed(page) == plans[-1:]
+
+
 @pytest.mark.slow
 def test_one_plan_needs_no_trade_offs_and_shows_its_gap_and_gain(visit, tmp_path):
     first = small_run("example:aps-10-operations", tmp_path / "first", evaluations=20)
-    run = small_run("example:aps-10-operations", tmp_path / "run", start_from=first.plan())
+    options = {"start_from": first.plan(), "objectives": "makespan"}
+    run = small_run("example:aps-10-operations", tmp_path / "run", **options)
     page = visit(report(run))
     page.click("#search summary")
     wait_until(page, "'data' in document.querySelector('[data-figure]')")
@@ -53,9 +76,20 @@ def test_one_plan_needs_no_trade_offs_and_shows_its_gap_and_gain(visit, tmp_path
         run.bounds["makespan"],
     )
     assert percent(makespan / bound - 1) in page.inner_text("#bounds")
-    assert f"{percent(1 - makespan / before)} better" in page.inner_text(".today")
+    gain = f"{before - makespan:,.0f} min better ({percent(1 - makespan / before)})"
+    assert gain in page.inner_text(".today")
     counts = page.locator("#by-island tbody td:nth-child(3)").all_inner_texts()
     assert sum(int(count.replace(",", "")) for count in counts) == run.info.evaluations
+
+
+@pytest.mark.slow
+def test_a_loss_far_beyond_todays_value_is_given_as_an_amount(visit, tmp_path):
+    first = small_run("example:m3o10", tmp_path / "first", evaluations=400)
+    run = small_run("example:m3o10", tmp_path / "run", evaluations=400, start_from=first.plan())
+    run.info.started_from["values"]["flow_time"] = 1.0
+    loss = run.summary()["recommended"]["flow_time"] - 1
+    today = visit(report(run)).locator(".today").first.inner_text()
+    assert today == f"today 1: this is {loss:,.0f} min worse"
 
 
 @pytest.mark.slow

@@ -35,13 +35,20 @@ const plotlyLoaded = new Promise((resolve) => addEventListener("DOMContentLoaded
 
 const textContext = html("canvas").getContext("2d");
 textContext.font = `12px ${style.fontFamily}`;
+const textWidths = new Map();
+
+/** The width of a text in pixels, at this size of the font. */
+function textWidth(text, size = 12) {
+  if (!textWidths.has(text)) textWidths.set(text, textContext.measureText(text).width / 12);
+  return textWidths.get(text) * size;
+}
 
 /**
  * Draw or update a Plotly chart. `labels` are the longest tick labels of the y axis. They size the
  * left margin here, because Plotly's automatic margin would draw the chart twice.
  */
 async function draw(node, traces, layout, labels) {
-  const widest = labels.reduce((most, text) => Math.max(most, textContext.measureText(text).width), 0);
+  const widest = labels.reduce((most, text) => Math.max(most, textWidth(text)), 0);
   const margin = { l: widest + (layout.yaxis?.title ? 46 : 20), t: layout.showlegend ? 32 : 8 };
   node.style.height = `${layout.height}px`;
   const config = { displayModeBar: false, responsive: true, showTips: false };

@@ -1,7 +1,7 @@
 // The chosen plan as a CSV file, in the columns that `islands evaluate` reads.
 
 /** The header and a row for each operation; without a shop, a row for each position in the genome. */
-function planRows(shop, lists) {
+function planRows({ shop, clock, lists, routing }) {
   if (!shop) {
     const names = Object.keys(lists);
     const positions = range(0, Math.max(0, ...names.map((name) => lists[name].length)));
@@ -18,16 +18,16 @@ function planRows(shop, lists) {
     machine: (step) => shop.machines.names[step.machine] ?? "",
     duration: (step) => (step.machine < 0 ? "" : step.duration),
     inspect: lists.inspect && ((step) => step.inspect),
-    setup_start: lists.setup_start && ((step) => step.setupStart),
-    start: lists.start && ((step) => step.start),
-    end: lists.start && ((step) => step.end),
+    setup_start: lists.setup_start && ((step) => clock.fileText(step.setupStart)),
+    start: lists.start && ((step) => clock.fileText(step.start)),
+    end: lists.start && ((step) => clock.fileText(step.end)),
     resources: lists.crew && ((step) => shop.crewTexts[step.crew]),
     vehicle: shop.vehicles && ((step) => (step.trip ? step.trip.vehicle + 1 : "")),
-    trip_start: shop.vehicles && ((step) => step.trip?.from ?? ""),
+    trip_start: shop.vehicles && ((step) => (step.trip ? clock.fileText(step.trip.from) : "")),
     overtime: lists.opened && ((step) => overtimeOf(step)),
     order: lists.order && ((step) => ranks[step.index]),
   }).filter(([, value]) => value);
-  const rows = routingOf(shop, lists).map((step) => columns.map(([, value]) => value(step)));
+  const rows = routing.map((step) => columns.map(([, value]) => value(step)));
   return [columns.map(([name]) => name), ...rows];
 }
 

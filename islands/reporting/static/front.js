@@ -10,7 +10,11 @@ function decodeBase64(base64) {
 
 const decodeArray = (encoded) => new window[encoded.type](decodeBase64(encoded.bytes).buffer);
 
-/** Views subscribe with `on` to the events "limits" and "choice". `within` has the rows that meet the limits. */
+/**
+ * `within` has the rows that meet the limits. While there are none, `chosen` is null, and `lastChosen`
+ * stays. `previous` is the row that was chosen before that.
+ * Views subscribe with `on` to the events "limits", "choice", and "settled" when a change of limits is over.
+ */
 class Front {
   constructor({ objectives, ids }) {
     this.ids = decodeArray(ids);
@@ -20,7 +24,7 @@ class Front {
       const { best, span } = objective;
       const shortfall = values.map((value) => (span ? Math.abs(value - best) / span : 0));
       const format = fixedFormat(objective.decimals);
-      return { ...objective, values, shortfall, format, low: -Infinity, high: Infinity };
+      return { ...objective, values, shortfall, format, low: -Infinity, high: Infinity, least: -Infinity, most: Infinity };
     });
     this.worstShortfall = new Float64Array(this.rows.length);
     this.totalShortfall = new Float64Array(this.rows.length);
@@ -31,12 +35,16 @@ class Front {
       });
     }
     this.within = this.rows;
-    this.chosen = 0;
-    this.listeners = { limits: [], choice: [] };
+    this.lastChosen = 0;
+    this.listeners = { limits: [], choice: [], settled: [] };
   }
 
   on(event, listener) {
     this.listeners[event].push(listener);
+  }
+
+  tell(event) {
+    for (const listener of this.listeners[event]) listener();
   }
 
   /** A comparator that puts the more balanced row first: by greatest shortfall, then by their sum. */
@@ -46,28 +54,34 @@ class Front {
     one - other;
 
   meets = (row) =>
-    this.objectives.every(({ values, low, high }) => {
+    this.objectives.every(({ values, least, most }) => {
       const noise = data.tolerance * Math.abs(values[row]);
-      return values[row] + noise >= low && values[row] - noise <= high;
+      return values[row] + noise >= least && values[row] - noise <= most;
     });
 
-  /** Set limits from [objective, low, high] triples. */
+  /** Set limits from [objective, low, high] triples. A value that is shown as its limit meets it. */
   limit(...limits) {
-    for (const [objective, low, high] of limits) Object.assign(objective, { low, high });
+    for (const [objective, low, high] of limits) {
+      const rounding = (end) => (Number(end.toFixed(objective.decimals)) === end ? 10 ** -objective.decimals / 2 : 0);
+      Object.assign(objective, { low, high, least: low - rounding(low), most: high + rounding(high) });
+    }
     this.within = this.rows.filter(this.meets);
-    for (const listener of this.listeners.limits) listener();
+    this.tell("limits");
   }
 
-  /** If the chosen plan breaks the limits, choose the most balanced one that meets them. */
-  keepChoiceWithinLimits() {
-    if (!this.within.length || this.meets(this.chosen)) return;
-    this.choose(this.within.reduce((best, row) => (this.byBalance(row, best) < 0 ? row : best)));
+  /** Choose this row if it meets the limits, or else the most balanced one that does, if any. */
+  keepChoiceWithinLimits(wanted = this.lastChosen) {
+    const balanced = () => this.within.reduce((best, row) => (best === null || this.byBalance(row, best) < 0 ? row : best), null);
+    this.choose(this.meets(wanted) ? wanted : balanced());
+    this.tell("settled");
   }
 
   choose(row) {
+    if (row === this.chosen) return;
+    if (row !== null && row !== this.lastChosen) Object.assign(this, { previous: this.lastChosen, lastChosen: row });
     this.chosen = row;
-    for (const listener of this.listeners.choice) listener();
+    this.tell("choice");
   }
 
-  describe = (row) => this.objectives.map(({ name, values, format, unit }) => `${name.replaceAll("_", " ")} ${format(values[row])} ${unit}`.trim());
+  describe = (row) => this.objectives.map(({ label, values, format, unit }) => `${label} ${format(values[row])} ${unit}`.trim());
 }

@@ -1,119 +1,116 @@
-// The Gantt chart. All bars of one colour are one SVG path, and only those in view are drawn, so
-// ten thousand operations zoom smoothly.
+// The Gantt chart. Only the bars in view are drawn, so ten thousand operations zoom smoothly.
 
-const GANTT = { labels: 150, axis: 38, right: 8, thin: 18, character: 6.1, maxLabels: 900 };
+// Sizes are in pixels. A chart that is higher than `tallest` scrolls within the page.
+const GANTT = { right: 8, thin: 18, tallest: 1200, narrow: 560 };
 
-let gantt = null;
-const showGantt = (node, shop, routing) => (gantt ??= new Gantt(node, shop)).show(shop, routing);
-
+/**
+ * `part` is the chosen order, and `matches` are those that a search has found. The `cursor` is the
+ * bar that is being read, with its row.
+ */
 class Gantt {
-  constructor(node, shop) {
-    Object.assign(this, { node, shop, clock: new Clock(shop.clock), chosen: null, pending: false });
-    this.axis = svg("svg", { class: "gantt-axis", height: GANTT.axis });
-    this.chart = svg("svg", { class: "gantt-chart", role: "img", "aria-label": "The schedule as a Gantt chart" });
-    this.tip = html("div", { class: "tip", hidden: "" });
-    this.pane = html("div", { class: "gantt-pane", scroll: () => this.drawSoon() }, this.chart);
-    node.append(this.axis, this.pane, this.tip);
-    this.addControls();
-    this.addPointer();
-    new ResizeObserver(() => this.rows && this.drawSoon()).observe(node);
+  constructor(node) {
+    Object.assign(this, { node, part: null, matches: new Set(), cursor: null, pending: false });
+    [this.axis, this.pane, this.chart, this.frame, this.tip] = ["axis", "pane", "chart", "frame", "tip"].map((name) => byId(`gantt-${name}`));
+    this.view = new TimeWindow(() => this.drawSoon());
+    this.pane.addEventListener("scroll", () => this.drawSoon());
+    new ResizeObserver(() => this.drawSoon()).observe(node);
     for (const [event, printing] of [["beforeprint", true], ["afterprint", false]]) {
       addEventListener(event, () => Object.assign(this, { printing }).draw());
     }
   }
 
-  show(shop, routing) {
-    Object.assign(this, { shop, routing });
-    addPauses(this.shop, routing);
-    this.orders = ordersOf(this.shop, routing);
-    this.makespan = this.orders.reduce((last, order) => Math.max(last, order.finish), 0) || 1;
+  show(plan) {
+    this.plan = plan;
+    this.makespan = plan.orders.reduce((last, order) => Math.max(last, order.finish), 0) || 1;
+    addPauses(plan);
+    addLots(plan);
     this.arrange();
-    this.choose(this.chosen);
   }
 
-  /** Make the rows and the scale for the chosen view, and show all of the schedule. */
+  /** Make the rows and the scale that the controls ask for. */
   arrange() {
-    const { shop, routing, orders, makespan } = this;
-    this.rows = byId("gantt-view").value === "order" ? rowsByOrder(shop, orders) : rowsByMachine(shop, routing, orders, makespan);
-    const height = Math.max(22, Math.min(40, Math.floor(380 / shop.machines.names.length)));
+    const { plan, makespan } = this;
+    this.rows = ROWS[byId("gantt-view").value](plan);
+    const height = clamp(Math.floor(380 / plan.shop.machines.names.length), 22, 40);
     this.height = 0;
-    for (const row of this.rows) Object.assign(row, { top: this.height, height: row.thin ? GANTT.thin : height }), (this.height += row.height);
-    this.scale = new TimeScale(byId("gantt-shrink").checked ? standstills(shop, routing, makespan) : []);
-    this.whole = this.scale.position(makespan) * 1.01;
-    [this.from, this.to] = [0, this.whole];
-  }
-
-  addControls() {
-    for (const id of ["gantt-view", "gantt-shrink"]) byId(id).addEventListener("change", () => (this.arrange(), this.choose(this.chosen)));
-    byId("gantt-shrink").parentElement.hidden = !this.shop.closed.periods.flat().length;
-    for (const [id, factor] of [["gantt-in", 0.5], ["gantt-out", 2], ["gantt-all", Infinity]]) {
-      byId(id).addEventListener("click", () => this.zoom(factor, 0.5));
+    for (const row of this.rows) {
+      Object.assign(row, { top: this.height, height: row.thin ? GANTT.thin : height });
+      row.bars.sort((a, b) => a.from - b.from);
+      this.height += row.height;
     }
-    byId("gantt-search").addEventListener("input", ({ target }) => {
-      const wanted = target.value.trim().toLowerCase();
-      const names = this.orders.map(({ name }) => name.toLowerCase());
-      const exact = names.indexOf(wanted);
-      const part = exact >= 0 ? exact : names.findIndex((name) => name.includes(wanted));
-      this.choose(wanted && part >= 0 ? part : null);
-      if (wanted && part < 0) byId("gantt-order").textContent = "No order has that name.";
-    });
-  }
-
-  addPointer() {
-    const { chart, tip } = this;
-    let drag = null;
-    const share = (event) => (event.clientX - chart.getBoundingClientRect().left - GANTT.labels) / this.width;
-    chart.addEventListener("pointerdown", (event) => (drag = { x: event.clientX, from: this.from, moved: false }));
-    chart.addEventListener("pointermove", (event) => {
-      if (drag && event.buttons && (drag.moved ||= Math.abs(event.clientX - drag.x) > 4)) {
-        const span = this.to - this.from;
-        return this.view(drag.from - ((event.clientX - drag.x) / this.width) * span, span);
-      }
-      const step = this.stepAt(event);
-      tip.hidden = !step;
-      if (!step) return;
-      tip.replaceChildren(...describeStep(this.shop, this.clock, step, this.orders[step.part]).map((line) => html("div", {}, line)));
-      const box = this.node.getBoundingClientRect();
-      tip.style.left = `${Math.min(event.clientX - box.left + 12, box.width - tip.offsetWidth)}px`;
-      tip.style.top = `${event.clientY - box.top + 16}px`;
-    });
-    chart.addEventListener("pointerleave", () => (tip.hidden = true));
-    chart.addEventListener("pointerup", (event) => drag?.moved || this.choose(this.stepAt(event)?.part ?? null, false));
-    chart.addEventListener("wheel", (event) => {
-      if (!event.ctrlKey && !event.metaKey) return;
-      event.preventDefault();
-      this.zoom(event.deltaY > 0 ? 1.25 : 0.8, share(event));
-    }, { passive: false });
-  }
-
-  stepAt({ clientX, clientY }) {
-    const box = this.chart.getBoundingClientRect();
-    const [x, y] = [clientX - box.left, clientY - box.top];
-    const row = this.rows.find(({ top, height }) => top <= y && y < top + height);
-    if (x < GANTT.labels) return row?.order?.steps[0];
-    return row?.bars.find((bar) => this.x(bar.from) - 1 <= x && x <= this.x(bar.to) + 1)?.step;
-  }
-
-  zoom(factor, about) {
-    const span = Math.min(Math.max((this.to - this.from) * factor, this.whole / 5000), this.whole);
-    this.view(this.from + (this.to - this.from - span) * about, span);
-  }
-
-  view(from, span) {
-    this.from = Math.max(0, Math.min(from, this.whole - span));
-    this.to = this.from + span;
-    this.drawSoon();
-  }
-
-  /** Show an order's path, or with null none. */
-  choose(part, scroll = true) {
-    this.chosen = part;
-    const order = this.orders[part];
-    byId("gantt-order").textContent = order ? `${order.name}: ${describeOrder(this.clock, order)}.` : "";
-    const row = order && scroll && this.rows.find(({ bars }) => bars.some(({ step }) => step.part === part));
-    if (row) [this.from, this.to] = [0, this.whole];
+    byId("gantt-more").textContent = this.pane.classList.toggle("long", this.height > GANTT.tallest) ? `Scroll the chart for all ${counted(this.rows.length, "row")}.` : "";
+    this.view.rescale(new TimeScale(byId("gantt-shrink").checked ? standstills(plan, makespan) : []), makespan);
+    this.cursor = null;
     this.draw();
-    if (row) this.pane.scrollTop = row.top - this.pane.clientHeight / 2;
+  }
+
+  /** Set `part` or `matches`. Other orders turn pale. */
+  highlight(orders) {
+    Object.assign(this, orders).draw();
+  }
+
+  placeOf(step) {
+    const row = this.rows.find(({ bars }) => bars.some((bar) => bar.step === step));
+    return row && { row, bar: row.bars.find((bar) => bar.step === step) };
+  }
+
+  /** The bar at a point of the chart, or else the nearest in its row within `reach` pixels. */
+  placeAt(x, y, reach) {
+    const row = this.rows.find(({ top, height }) => top <= y && y < top + height);
+    if (!row || x < this.view.left) return row?.order ? { row, bar: row.bars[0] } : null;
+    const isLevel = ({ stripe: [at, count] }) => Math.floor((count * (y - row.top)) / row.height) === at;
+    const distance = ({ from, to }) => Math.max(this.view.x(from) - x, x - this.view.x(to), 0);
+    const bar = leastBy(row.bars.filter(isLevel), distance);
+    return bar && distance(bar) <= reach ? { row, bar } : null;
+  }
+
+  /** Describe a bar, or with null none. */
+  read(place) {
+    if (place?.bar === this.cursor?.bar) return;
+    this.cursor = place;
+    this.tip.replaceChildren(...(place ? describeStep(this.plan, place.bar.step) : []).map((line) => html("div", {}, line)));
+    this.drawCursor();
+  }
+
+  /** Describe a bar, and bring it into view. */
+  goTo(place) {
+    if (!place) return;
+    const { from, to } = place.bar;
+    if (!(this.view.shows(from, from) && this.view.shows(to, to))) this.view.centre(from, to);
+    this.read(place);
+    this.drawCursor();
+    this.frame.scrollIntoView({ block: "nearest" });
+  }
+
+  goToStep(step) {
+    this.goTo(this.placeOf(step));
+    this.pane.focus({ preventScroll: true });
+  }
+
+  /** Fill the window with the chosen order. */
+  fitOrder() {
+    const { steps, finish } = this.plan.orders[this.part];
+    this.view.centre(steps[0].setupStart, finish, 1.3);
+    this.scrollToStep(steps[0]);
+    this.draw();
+  }
+
+  scrollToStep(step) {
+    const row = this.placeOf(step)?.row;
+    if (row) this.pane.scrollTop = row.top - this.pane.clientHeight / 3;
+  }
+
+  /** Zoom, and stay on the bar that is being read, or on the chosen order, or on one of its steps. */
+  zoom(factor) {
+    const { view, cursor } = this;
+    view.zoom(factor);
+    if (cursor) return view.centre(cursor.bar.from, cursor.bar.to);
+    if (this.part === null) return;
+    const { steps, finish } = this.plan.orders[this.part];
+    if (view.hasRoomFor(steps[0].setupStart, finish)) return view.centre(steps[0].setupStart, finish);
+    const step = leastBy(steps, (each) => Math.abs(view.x(each.setupStart) + view.x(endOf(each)) - 2 * view.left - view.width));
+    view.centre(step.setupStart, endOf(step));
+    this.scrollToStep(step);
   }
 
   drawSoon() {
@@ -121,124 +118,103 @@ class Gantt {
     this.pending = true;
   }
 
-  x = (time) => GANTT.labels + ((this.scale.position(time) - this.from) / (this.to - this.from)) * this.width;
-
   draw() {
+    const { view, pane } = this;
     this.chart.setAttribute("height", this.height);
-    if (!this.printing) this.width = Math.max(this.pane.clientWidth - GANTT.labels - GANTT.right, 50);
-    const [top, bottom] = this.printing ? [0, Infinity] : [this.pane.scrollTop - 60, this.pane.scrollTop + this.pane.clientHeight + 60];
-    const rows = this.rows.filter((row) => row.top + row.height > top && row.top < bottom);
-    const drawing = new Drawing(GANTT.labels, GANTT.labels + this.width);
-    const [first, last] = [this.from, this.to].map((position) => this.scale.time(position));
-    for (const row of rows) {
-      for (const [from, to] of row.closed) if (to > first && from < last) drawing.box("closed", this.x(from), this.x(to), row.top, row.height);
-      drawing.add("rule", `M0 ${row.top + row.height}H${drawing.right}`);
-      drawing.text(row.thin ? "row thin" : "row", 4, row.top + row.height / 2, shorten(row.label, row.aside ? 16 : 22));
-      if (row.aside) drawing.text(row.order ? "aside late" : "aside", GANTT.labels - 6, row.top + row.height / 2, row.aside);
-      for (const bar of row.bars) if (bar.to >= first && bar.from <= last) this.drawBar(drawing, row, bar);
-      if (row.order?.due != null) drawing.mark("due", this.x(row.order.due), `V${row.top + row.height}`, row.top);
-    }
+    if (!this.printing) this.measure();
+    const [top, bottom] = this.printing ? [0, Infinity] : [pane.scrollTop - 60, pane.scrollTop + pane.clientHeight + 60];
+    const [drawing, axis] = [0, 1].map(() => new Drawing(view.left, view.left + view.width));
+    for (const row of this.rows) if (row.top + row.height > top && row.top < bottom) this.drawRow(drawing, row);
     this.drawPath(drawing);
-    this.drawAxis(drawing, first, last);
-    this.chart.replaceChildren(...drawing.nodes());
-  }
-
-  drawBar(drawing, row, { pauses, step, from, start, to, labels }) {
-    const [left, middle, right] = [this.x(from), this.x(start), this.x(to)];
-    const [top, height] = [row.top + 2, row.height - 4];
-    const order = this.orders[step.part];
-    const faded = this.chosen !== null && this.chosen !== step.part;
-    const fill = faded ? "faded" : `fill-${step.part % FILLS.length}`;
-    if (middle - left > 0.3) drawing.box(faded ? fill : "setup", left, this.x(step.setupEnd), top, height);
-    drawing.box(step.machine < 0 && !faded ? `${fill} away` : fill, middle, Math.max(right - (right - middle > 3) * 0.8, middle + 0.5), top, height);
-    if (faded) return;
-    for (const [begin, end] of right - left > 3 ? (pauses ?? step.pauses) : []) {
-      if (begin < to) drawing.box("paused", this.x(begin), this.x(Math.min(end, to)), top, height);
-    }
-    if (order.late && to > order.due) drawing.box("overdue", Math.max(left, this.x(order.due)), right, top + height - 3, 3);
-    if (step.pin && !(row.thin && !row.order)) drawing.mark("pin", middle, "h7l-7 7z", top);
-    drawing.label(labels, middle, right, top, height);
-  }
-
-  /** Lines from each step of the chosen order to its next, and its due date. */
-  drawPath(drawing) {
-    const order = this.orders[this.chosen];
-    if (!order || this.rows[0].order) return;
-    const middleOf = (step) => {
-      const row = this.rows[step.machine] ?? this.rows.find(({ bars }) => bars.some((bar) => bar.step === step));
-      return row ? row.top + row.height / 2 : this.height;
-    };
-    const clamped = (time) => Math.max(drawing.left, Math.min(this.x(time), drawing.right));
-    order.steps.slice(1).forEach((step, at) => {
-      const before = order.steps[at];
-      drawing.add("path", `M${clamped(before.machine < 0 ? before.finish : before.end)} ${middleOf(before)}L${clamped(step.setupStart)} ${middleOf(step)}`);
-    });
-    if (order.due !== null) drawing.mark("due", this.x(order.due), `V${this.height}`, 0);
-  }
-
-  drawAxis(drawing, first, last) {
-    const axis = new Drawing(drawing.left, drawing.right);
-    const ticks = this.clock.ticks(first, last, this.width).map((tick) => ({ ...tick, x: this.x(tick.time) }));
-    const dated = this.clock.hasDate(last);
-    for (const major of [true, false]) {
-      const own = ticks.filter((tick) => tick.major === major);
-      let free = drawing.left - 1;
-      own.forEach(({ x, label }, at) => {
-        if (major) drawing.mark("grid", x, `V${this.height}`, 0), axis.mark("grid", x, `V${GANTT.axis}`, dated ? 0 : 18);
-        const left = major && dated ? Math.max(x, drawing.left) : x;
-        const room = (major ? Math.min(own[at + 1]?.x ?? Infinity, drawing.right) : drawing.right) - left;
-        const words = label.split(" ");
-        const text = [label, ...(major && dated ? [words.slice(0, 2).join(" "), words[1]] : [])].find((each) => each.length * 6.6 + 5 < room);
-        if (!text || left < free) return;
-        axis.text(major ? "day" : "hour", left + (major ? 4 : 0), major && dated ? 10 : 28, text);
-        free = major ? left : left + 44;
-      });
-    }
+    drawTicks(this.plan.clock, view, axis, drawing, this.height);
     this.axis.replaceChildren(...axis.nodes());
-  }
-}
-
-/** Collects shapes by class, cut off at the chart's sides, and makes a path of each class. */
-class Drawing {
-  static LAYERS = ["closed", "grid", "rule", "faded", "setup", "fill", "paused", "overdue", "pin", "path", "due"];
-
-  constructor(left, right) {
-    Object.assign(this, { left, right, paths: new Map(), texts: [] });
+    this.chart.replaceChildren(...drawing.nodes());
+    this.drawCursor();
   }
 
-  add(name, shape) {
-    if (!this.paths.has(name)) this.paths.set(name, []);
-    this.paths.get(name).push(shape);
+  /** Share the width between the rows' labels and the bars. */
+  measure() {
+    const { clientWidth } = this.pane;
+    this.isNarrow = clientWidth < GANTT.narrow;
+    this.view.left = this.isNarrow ? 76 : 156;
+    this.view.width = Math.max(clientWidth - this.view.left - GANTT.right, 50);
   }
 
-  box(name, from, to, top, height) {
-    const [left, right] = [Math.max(from, this.left), Math.min(to, this.right)];
-    if (right > left) this.add(name, `M${left.toFixed(1)} ${top}H${right.toFixed(1)}v${height}H${left.toFixed(1)}z`);
+  drawRow(drawing, row) {
+    const { x, left } = this.view;
+    const [first, last] = this.view.times();
+    const [middle, bottom] = [row.top + row.height / 2, row.top + row.height];
+    if (row.heading) return drawing.text("heading", 4, middle + 2, row.heading);
+    for (const name of ["closed", "overtime"]) {
+      for (const [from, to] of row[name] ?? []) if (to > first && from < last) drawing.box(name, x(from), x(to), row.top, row.height);
+    }
+    drawing.add("rule", `M0 ${bottom}H${drawing.right}`);
+    const aside = this.isNarrow ? "" : row.aside;
+    const letters = Math.floor((left - (aside ? 40 : 4)) / (row.thin || this.isNarrow ? 6.8 : 7.8));
+    const label = row.label.length > letters ? shorten(row.label.slice(0, -3), letters - 3) + row.label.slice(-3) : row.label;
+    drawing.text(row.thin ? "row thin" : "row", 4, middle, label);
+    if (aside) drawing.text(row.order ? "aside late" : "aside", left - 6, middle, aside);
+    for (const bar of row.bars) if (bar.to >= first && bar.from <= last) this.drawBar(drawing, row, bar);
+    if (row.order?.due != null) drawing.mark("due", x(row.order.due), `V${bottom}`, row.top);
   }
 
-  mark(name, x, shape, top) {
-    if (x >= this.left && x <= this.right) this.add(name, `M${x.toFixed(1)} ${top}${shape}`);
+  /** The top and the height of a bar. The lots of a furnace load are stripes of one box. */
+  levelOf(row, [at, count]) {
+    const margin = row.overtime?.length ? 4 : 2;
+    const height = (row.height - 2 * margin) / count;
+    return [row.top + margin + at * height, height];
   }
 
-  text(name, x, y, text, transform) {
-    this.texts.push(svg("text", { class: name, x, y, transform }, text));
+  drawBar(drawing, row, { step, from, start, to, labels, stripe }) {
+    const { x } = this.view;
+    const [left, middle, right] = [x(from), x(start), x(to)];
+    const [top, height] = this.levelOf(row, stripe);
+    const order = this.plan.orders[step.part];
+    const isPale = this.part === null ? this.matches.size && !this.matches.has(step.part) : this.part !== step.part;
+    const pale = isPale ? " pale" : "";
+    if (middle - left > 0.3) drawing.box(`setup${pale}`, left, x(step.setupEnd), top, height);
+    const fill = `fill-${step.part % FILLS.length}${pale || (step.machine < 0 ? " away" : "")}`;
+    drawing.box(fill, middle, Math.max(right - (right - middle > 3) * 0.8, middle + 0.5), top, height - (stripe[0] < stripe[1] - 1) * 0.7);
+    for (const [begin, end] of right - left > 3 && to <= step.end ? step.pauses : []) {
+      drawing.box("paused", x(Math.max(begin, from)), x(Math.min(end, to)), top, height);
+    }
+    if (!stripe[0]) drawing.label(`label${pale}${stripe[1] > 1 ? " load" : ""}`, labels, middle, right, top, height * stripe[1]);
+    if (isPale) return;
+    if (order.late && to > order.due) drawing.box("overdue", Math.max(left, x(order.due)), right, top + height - 3, 3);
+    if (row.thin && !row.order) return;
+    if (step.pin) drawing.mark("pin", middle, "h7l-7 7z", top);
+    if (step.was?.move === "shifted") drawing.box("shifted", middle, right - 0.8, top, 2);
+    else if (step.was) drawing.box(step.was.move, left + 0.5, Math.max(right - 1, left + 1), top, height);
   }
 
-  /** The longest of the labels that fits a bar, upright if only that does. */
-  label(labels, from, to, top, height) {
-    const [left, right] = [Math.max(from, this.left), Math.min(to, this.right)];
-    if (right - left < 7 || this.texts.length > GANTT.maxLabels) return;
-    const [x, y] = [(left + right) / 2, top + height / 2];
-    const fitting = (room) => labels.find((text) => text.length * GANTT.character + 2 <= room);
-    const [level, upright] = [fitting(right - left), fitting(height)];
-    if (level) this.text("label", x, y, level);
-    else if (upright) this.text("label upright", x, y, upright, `rotate(-90 ${x} ${y})`);
+  /** Lines from each step of the chosen order to the next of its lot, and its due date. */
+  drawPath(drawing) {
+    const order = this.plan.orders[this.part];
+    if (!order || this.rows[0].order) return;
+    const middles = new Map();
+    for (const row of this.rows.toReversed()) for (const { step } of row.bars) if (step.part === this.part) middles.set(step, row.top + row.height / 2);
+    const point = (time, step) => `${clamp(this.view.x(time), drawing.left, drawing.right)} ${middles.get(step) ?? this.height}`;
+    const latest = new Map();
+    for (const step of order.steps) {
+      const lot = this.plan.shop.operations.lot[step.index];
+      const before = latest.get(lot);
+      if (before && this.view.shows(endOf(before), step.setupStart)) drawing.add("path", `M${point(endOf(before), before)}L${point(step.setupStart, step)}`);
+      latest.set(lot, step);
+    }
+    if (order.due !== null) drawing.mark("due", this.view.x(order.due), `V${this.height}`, 0);
   }
 
-  nodes() {
-    const layer = ([name]) => Drawing.LAYERS.findIndex((each) => name.startsWith(each));
-    const paths = [...this.paths].sort((a, b) => layer(a) - layer(b));
-    const fillOfClass = (name) => (name.startsWith("fill-") ? FILLS[parseInt(name.slice(5))] : undefined);
-    return [...paths.map(([name, shapes]) => svg("path", { class: name, fill: fillOfClass(name), d: shapes.join("") })), ...this.texts];
+  /** A frame around the bar that is being read, and its description beside it. */
+  drawCursor() {
+    const { view, cursor, frame, tip, pane } = this;
+    frame.hidden = tip.hidden = !(cursor && view.shows(cursor.bar.from, cursor.bar.to));
+    if (frame.hidden) return;
+    const [left, right] = [cursor.bar.from, cursor.bar.to].map((time) => clamp(view.x(time), view.left, view.left + view.width));
+    const [top, height] = this.levelOf(cursor.row, cursor.bar.stripe);
+    frame.style.cssText = `left: ${left}px; top: ${top}px; width: ${Math.max(right - left, 1)}px; height: ${height}px`;
+    const level = top - pane.scrollTop;
+    const fitsBelow = pane.getBoundingClientRect().top + level + height + tip.offsetHeight + 8 < innerHeight;
+    tip.style.left = `${clamp(left, 0, pane.clientWidth - tip.offsetWidth)}px`;
+    tip.style.top = `${pane.offsetTop + level + (fitsBelow ? height + 8 : -tip.offsetHeight - 8)}px`;
   }
 }

@@ -1,74 +1,83 @@
-// What the Gantt chart shows of a plan: its rows by machine or by order, and each order's facts.
-// A row has a `label`, the `closed` periods behind it, and `bars` that each belong to a step.
+// The Gantt chart's rows. A row is a `heading`, or has a `label`, the `closed` and `overtime` periods
+// behind it, and `bars` that each belong to a step.
 
-/** Each order's steps by time, when it is finished, and whether that is late. */
-function ordersOf(shop, routing) {
-  const { names, due } = shop.parts;
-  // Order numbers mostly share their beginning, and a narrow bar has room only for the rest.
-  let shared = names.length > 1 ? names[0].length : 0;
-  for (const name of names) while (shared && (name.length <= shared + 1 || !name.startsWith(names[0].slice(0, shared)))) shared--;
-  const wholeNumber = names[0].slice(0, shared).replace(/\d+$/, "").length;
-  return grouped(routing, "part", names.length).map((steps, part) => {
-    steps.sort((a, b) => a.start - b.start || a.index - b.index);
-    const finish = steps.reduce((last, step) => Math.max(last, step.finish), 0);
-    const late = due[part] !== null && finish - due[part] > data.tolerance * finish;
-    const short = [wholeNumber, shared].map((from) => names[part].slice(from));
-    return { part, steps, finish, late, due: due[part], name: names[part], short };
-  });
-}
+const ROWS = {
+  machine: (plan) => [...machineRows(plan), ...resourceRows(plan), ...outsideRows(plan)],
+  resource: resourceRows,
+  order: orderRows,
+};
 
-const barOf = (step, labels) => ({ step, labels, from: step.setupStart, start: step.start, to: step.end });
+/** `stripe` is a lot's place in its furnace load, and how many lots that has. */
+const barOf = (step, labels, stripe = [0, 1]) => ({ step, labels, stripe, from: step.setupStart, start: step.start, to: endOf(step) });
+const labelsOf = (orders, { part, name }) => [`${orders[part].name} · ${name}`, orders[part].name, ...orders[part].short];
+const underHeading = (heading, rows) => (rows.length ? [{ heading, thin: true, bars: [] }, ...rows] : []);
 
-function rowsByMachine(shop, routing, orders, makespan) {
-  const labelsOf = ({ part, name }) => [`${orders[part].name} · ${name}`, orders[part].name, ...orders[part].short];
-  const openTime = (closed) => makespan - sum(closed.map(([from, to]) => Math.max(0, Math.min(to, makespan) - from)));
-  const machines = stepsByMachine(shop, routing).map((steps, machine) => {
-    const closed = shop.closed.periods[shop.closed.machines[machine]];
+function machineRows({ shop, routing, orders, brief }) {
+  const loadBar = (step) => {
+    const { lots } = step;
+    if (lots.length === 1) return barOf(step, labelsOf(orders, step));
+    const owners = [...new Set(lots.map(({ part }) => orders[part]))];
+    const [names, short, count] = [owners.map(({ name }) => name).join(", "), owners.map(({ short }) => short[0]).join(", "), counted(lots.length, "lot")];
+    return barOf(step, [`${names} · ${count}`, names, short, count], [lots.indexOf(step), lots.length]);
+  };
+  return stepsByMachine(shop, routing).map((steps, machine) => {
     const plant = shop.machines.plant[machine];
     return {
       label: shop.machines.names[machine] + (plant ? ` (${plant})` : ""),
-      aside: percent(sum(steps.map((step) => step.duration + step.setup * !step.sharesLoad)) / (openTime(closed) || 1)),
-      closed,
-      bars: steps.map((step) => barOf(step, step.sharesLoad ? [] : labelsOf(step))),
+      aside: brief ? percent(brief.busy[machine]) : "",
+      closed: shop.closed.periods[shop.closed.machines[machine]],
+      overtime: shop.closed.opened?.[machine],
+      bars: steps.map(loadBar),
     };
   });
-  const plainBar = (step, from, to) => ({ step, labels: labelsOf(step), from, start: from, to, pauses: [] });
-  const vehicles = range(0, shop.vehicles).map((vehicle) => {
-    const bars = routing.filter(({ trip }) => trip?.vehicle === vehicle).map((step) => plainBar(step, step.trip.from, step.trip.to));
-    return { label: `vehicle ${vehicle + 1}`, thin: true, closed: [], bars };
-  });
-  const resources = shop.resources.flatMap((name, resource) => {
-    const holds = routing.flatMap((step) => {
-      if (step.needs.includes(resource)) return [barOf(step, labelsOf(step))];
-      const inSetup = step.setupNeeds.includes(resource) && step.setup > 0;
-      return inSetup ? [{ ...barOf(step, labelsOf(step)), start: step.setupStart, to: step.setupEnd }] : [];
-    });
-    shop.holds.resource.forEach((held, at) => {
-      const [first, last] = [routing[shop.holds.first[at]], routing[shop.holds.last[at]]];
-      if (held === resource) holds.push(plainBar(last, first?.setupStart ?? 0, last.end));
-    });
-    const closed = shop.closed.periods[shop.closed.resources[resource]];
-    return lanesOf(holds).map((bars, lane, lanes) => ({ label: lanes.length > 1 ? `${name} ${lane + 1}` : name, thin: true, closed, bars }));
-  });
-  const outside = routing.filter((step) => step.machine < 0).map((step) => ({ ...barOf(step, labelsOf(step)), to: step.finish }));
-  const away = lanesOf(outside).slice(0, 12).map((bars, lane) => ({ label: lane ? "" : "outside", thin: true, closed: [], bars }));
-  return [...machines, ...vehicles, ...resources, ...away];
 }
 
-function rowsByOrder(shop, orders) {
+/** A row for each vehicle, and for each unit of a resource as the printed lists number them. */
+function resourceRows({ shop, routing, orders, lists }) {
+  const plainBar = (step, from, to) => ({ ...barOf(step, labelsOf(orders, step)), from, start: from, to });
+  const vehicles = range(0, shop.vehicles).map((vehicle) => {
+    const bars = routing.filter(({ trip }) => trip?.vehicle === vehicle).map((step) => plainBar(step, step.trip.from, step.trip.to));
+    return { label: `vehicle ${vehicle + 1}`, thin: true, bars };
+  });
+  const booked = shop.resources.map(() => []);
+  lists.booked_resource?.forEach((resource, at) => {
+    if (resource < 0) return;
+    const bar = plainBar(routing[lists.booked_operation[at]], lists.booked_from[at], lists.booked_to[at]);
+    (booked[resource][lists.booked_unit[at]] ??= []).push(bar);
+  });
+  const resources = booked.flatMap((units, resource) => {
+    const closed = shop.closed.periods[shop.closed.resources[resource]];
+    const labelOf = (unit) => shop.resources[resource] + (shop.units[resource] > 1 ? ` ${unit + 1}` : "");
+    // One who attends several machines at once has a row for each.
+    return units.flatMap((bars, unit) => lanesOf(bars).map((lane) => ({ label: labelOf(unit), thin: true, closed, bars: lane })));
+  });
+  return [...underHeading("Vehicles", vehicles), ...underHeading("People and fixtures", resources)];
+}
+
+function outsideRows({ routing, orders }) {
+  const bars = routing.filter((step) => step.machine < 0).map((step) => barOf(step, labelsOf(orders, step)));
+  return underHeading("Outside", lanesOf(bars).map((bars) => ({ label: "", thin: true, bars })));
+}
+
+function orderRows({ shop, orders }) {
   const barsOf = (order) =>
     order.steps.map((step) => {
       const machine = shop.machines.names[step.machine] ?? "outside";
-      const bar = barOf(step, [`${step.name} · ${machine}`, machine, step.name]);
-      return step.machine < 0 ? { ...bar, to: step.finish } : bar;
+      return barOf(step, [`${step.name} · ${machine}`, machine, step.name]);
     });
   const byDue = orders.toSorted((a, b) => (a.due ?? Infinity) - (b.due ?? Infinity) || a.part - b.part);
   const closed = shop.closed.everything;
   return byDue.map((order) => ({ label: order.name, aside: order.late ? "late" : "", order, thin: true, closed, bars: barsOf(order) }));
 }
 
+/** Give each step the `lots` of its furnace load. Elsewhere it is the only one. */
+function addLots({ routing }) {
+  const loads = grouped(routing, "leader", routing.length);
+  for (const step of routing) step.lots = loads[step.leader];
+}
+
 /** Give each step the `pauses` in which its machine, or what it needs then, is closed. */
-function addPauses(shop, routing) {
+function addPauses({ shop, routing }) {
   const { periods, machines, resources } = shop.closed;
   const known = new Map();
   const closedWithin = (from, to, machine, needs) => {
@@ -84,7 +93,7 @@ function addPauses(shop, routing) {
 }
 
 /** The longer periods in which some machine is closed, and none is at work. */
-function standstills(shop, routing, makespan) {
+function standstills({ shop, routing }, makespan) {
   const closed = shop.closed.machines.map((calendar) => shop.closed.periods[calendar]);
   const atWork = union(routing.flatMap((step) => (step.machine < 0 ? [] : without([[step.setupStart, step.end]], step.pauses))));
   return without(union([...new Set(closed)].flat()), atWork).filter(([from, to]) => to - from > makespan / 200);
@@ -99,25 +108,4 @@ function lanesOf(bars) {
     else lanes.push([bar]);
   }
   return lanes;
-}
-
-/** The lines of a step's tooltip. */
-function describeStep(shop, clock, step, order) {
-  const product = shop.parts.product[step.part];
-  const where = shop.machines.names[step.machine] ?? "outside";
-  const holds = [...step.needs, ...(step.setup ? step.setupNeeds : [])].map((resource) => shop.resources[resource]);
-  return [
-    `${order.name}${product ? ` (${product})` : ""}, operation ${step.name}`,
-    `${formatNumber(shop.quantities[step.index])} units · ${where}${step.pin ? ` · ${step.pin}` : ""}`,
-    step.setup ? `Setup of ${clock.span(step.setup)} from ${clock.text(step.setupStart)}` : null,
-    `${clock.text(step.start)} to ${clock.text(step.machine < 0 ? step.finish : step.end)}`,
-    step.trip ? `Brought by vehicle ${step.trip.vehicle + 1} from ${clock.text(step.trip.from)}` : null,
-    holds.length ? `With ${holds.join(", ")}` : null,
-    describeOrder(clock, order),
-  ].filter(Boolean);
-}
-
-function describeOrder(clock, { finish, due, late }) {
-  const promise = due === null ? "" : `, due ${clock.text(due)}${late ? `: ${clock.span(finish - due)} late` : ""}`;
-  return `Finished ${clock.text(finish)}${promise}`;
 }

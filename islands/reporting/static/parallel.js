@@ -1,31 +1,37 @@
 // Parallel coordinates. Plotly's need WebGL and cannot tell which line was clicked, so the lines
 // go on a plain canvas, under an SVG with the axes, the brushes and the chosen plan.
 
-// Sizes are in the SVG's units. `lines` is the most plans that are drawn.
-const PLOT = { width: 1140, height: 330, top: 46, bottom: 306, lines: 1000 };
+// Sizes are in pixels. `column` is the least room for an axis, and `lines` the most plans that are drawn.
+const PLOT = { column: 124, height: 330, top: 46, bottom: 306, lines: 1000 };
 
 class ParallelCoordinates {
   constructor(front) {
-    this.front = front;
-    this.overlay = byId("axes");
-    this.overlay.setAttribute("viewBox", `0 0 ${PLOT.width} ${PLOT.height}`);
-    this.chosenLine = svg("polyline", { class: "chosen-line" });
-    this.brushes = front.objectives.map((_, column) =>
-      svg("rect", { class: "brush", x: this.x(column) - 9, width: 18 }),
-    );
-    this.overlay.append(this.chosenLine, ...front.objectives.map((_, column) => this.axis(column)));
+    Object.assign(this, { front, overlay: byId("axes"), chosenLine: svg("polyline", { class: "chosen-line" }) });
+    byId("parallel").parentElement.style.minWidth = `${PLOT.column * front.objectives.length}px`;
     this.overlay.addEventListener("click", (event) => this.chooseNearest(event));
-    this.paint(byId("all-lines"), front.rows.slice(0, PLOT.lines), colour("faint"));
+    this.layOut();
+    new ResizeObserver(() => this.width === byId("parallel").clientWidth || this.layOut()).observe(byId("parallel"));
     front.on("limits", () => this.showLimits());
     front.on("choice", () => this.showChoice());
   }
 
+  layOut() {
+    const { objectives, rows } = this.front;
+    this.width = byId("parallel").clientWidth;
+    this.overlay.setAttribute("viewBox", `0 0 ${this.width} ${PLOT.height}`);
+    this.brushes = objectives.map((_, column) => svg("rect", { class: "brush", x: this.x(column) - 9, width: 18 }));
+    this.overlay.replaceChildren(this.chosenLine, ...objectives.map((_, column) => this.axis(column)));
+    this.paint(byId("all-lines"), rows.slice(0, PLOT.lines), colour("faint"));
+    this.showLimits();
+    this.showChoice();
+  }
+
   x(column) {
-    return (PLOT.width * (column + 0.5)) / this.front.objectives.length;
+    return (this.width * (column + 0.5)) / this.front.objectives.length;
   }
 
   y({ best, worst, span }, value) {
-    const share = span ? Math.min(1, Math.max(0, (value - best) / (worst - best))) : 0;
+    const share = span ? clamp((value - best) / (worst - best), 0, 1) : 0;
     return PLOT.top + share * (PLOT.bottom - PLOT.top);
   }
 
@@ -42,13 +48,12 @@ class ParallelCoordinates {
     const objective = this.front.objectives[column];
     const x = this.x(column);
     const { best, worst, span, heading, format } = objective;
-    const spacing = PLOT.width / this.front.objectives.length;
-    const tick = (value) => value.toLocaleString("en-US", { maximumSignificantDigits: 12 });
+    const spacing = this.width / this.front.objectives.length;
     const ticks = tickValues(best, worst, span).map((value) =>
-      svg("text", { class: "tick", x: x + 12, y: this.y(objective, value) + 4 }, tick(value)),
+      svg("text", { class: "tick", x: x + 12, y: this.y(objective, value) + 4 }, exactNumber(value)),
     );
     return svg("g", {},
-      svg("text", { class: "name", x, y: 16 }, shorten(heading, Math.floor(spacing / 7))),
+      svg("text", { class: "name", x, y: 16 }, shorten(heading, Math.floor(spacing / 8))),
       svg("text", { class: "end", x, y: PLOT.top - 10 }, `${span ? "best" : "always"} ${format(best)}`),
       span ? svg("text", { class: "end", x, y: PLOT.bottom + 18 }, `worst ${format(worst)}`) : null,
       svg("line", { class: "axis", x1: x, x2: x, y1: PLOT.top, y2: PLOT.bottom }),
@@ -87,8 +92,8 @@ class ParallelCoordinates {
   }
 
   paint(canvas, rows, stroke) {
-    const pixelRatio = Math.min(2, Math.max(1.25, devicePixelRatio));
-    Object.assign(canvas, { width: PLOT.width * pixelRatio, height: PLOT.height * pixelRatio });
+    const pixelRatio = clamp(devicePixelRatio, 1.25, 2);
+    Object.assign(canvas, { width: this.width * pixelRatio, height: PLOT.height * pixelRatio });
     const context = canvas.getContext("2d");
     context.scale(pixelRatio, pixelRatio);
     // A line no wider than a pixel is drawn many times faster.
@@ -114,7 +119,7 @@ class ParallelCoordinates {
   }
 
   showChoice() {
-    this.chosenLine.setAttribute("points", this.points(this.front.chosen).join(" "));
+    this.chosenLine.setAttribute("points", Number.isInteger(this.front.chosen) ? this.points(this.front.chosen).join(" ") : "");
   }
 
   /** Choose the plan whose line passes nearest to a click between two axes. */

@@ -1,21 +1,27 @@
 // Decoding of one plan. Tables for thousands of plans would not fit in the page, so it holds their
 // lists (machine, inspect and times) in compressed blocks, and looks the rest up in the shop.
 
-/** The lists of the plan in this row, by name; null if the page had no room for them. */
-async function listsOf(row) {
-  const block = data.blocks[Math.floor(row / data.blockSize)];
-  if (!block) return null;
+const inflated = (base64) => new Response(new Blob([decodeBase64(base64)]).stream().pipeThrough(new DecompressionStream("deflate")));
+
+/** All that the page knows of the plan in this row; null if it had no room for the plan's lists. */
+async function planOf(row) {
+  if (row >= data.detailed) return null;
   const lists = {};
-  for (const { name, type, width, bytes } of block) {
-    const stream = new Blob([decodeBase64(bytes)]).stream().pipeThrough(new DecompressionStream("deflate"));
-    const values = new window[type](await new Response(stream).arrayBuffer());
+  for (const { name, type, width, bytes } of data.blocks[Math.floor(row / data.blockSize)]) {
+    const values = new window[type](await inflated(bytes).arrayBuffer());
     const start = (row % data.blockSize) * width;
     lists[name] = Array.from(values.subarray(start, start + width));
   }
-  return lists;
+  if (!data.shop) return { lists };
+  const [shop, routing] = [withOvertime(data.shop, lists.opened), routingOf(data.shop, lists)];
+  const brief = data.briefs[row] ? await inflated(data.briefs[row]).json() : null;
+  return { lists, shop, routing, brief, clock: new Clock(shop.clock), orders: lists.start && ordersOf(shop, routing) };
 }
 
-/** A plan's routing: a step for each operation, in shop order. `machine` is -1 where it is not made. */
+/**
+ * A plan's routing: a step for each operation, in shop order. `machine` is -1 where it is not made,
+ * and `leader` is the first step of its furnace load.
+ */
 function routingOf({ operations, alternatives, crews, pins }, lists) {
   return lists.machine.map((machine, index) => {
     const part = operations.part[index];
@@ -39,7 +45,7 @@ function routingOf({ operations, alternatives, crews, pins }, lists) {
       setupNeeds: setupNeeds.filter((resource) => !needs.includes(resource)),
       trip: lists.vehicle?.[index] >= 0 ? { vehicle: lists.vehicle[index], from: lists.trip_start[index], to: lists.trip_end[index] } : null,
       crew: made ? alternatives.crew[alternative] : 0,
-      sharesLoad: made && duration === 0 && alternatives.duration[alternative] > 0,
+      leader: lists.leader?.[index] ?? index,
       pin: pins[index],
       setup: lists.setup?.[index] ?? 0,
       inspect: lists.inspect?.[index] === 1,
@@ -62,10 +68,11 @@ function grouped(routing, key, count) {
 const stepsByMachine = (shop, routing) => grouped(routing, "machine", shop.machines.names.length);
 const loadOf = (work) => sum(work.map((step) => step.load));
 
-/** The shop in which each machine is closed during those of its optional shifts that are not opened. */
-function withOvertime(shop, opened) {
-  if (!opened) return shop;
+/** The shop with each machine's `opened` optional shifts. In the others, the machine is closed. */
+function withOvertime(shop, isOpened) {
+  if (!isOpened) return shop;
   const { periods, machines, optional } = shop.closed;
-  const own = machines.map((calendar, machine) => union([...periods[calendar], ...optional[machine].filter(([, , shift]) => !opened[shift])]));
-  return { ...shop, closed: { ...shop.closed, periods: [...periods, ...own], machines: machines.map((_, machine) => periods.length + machine) } };
+  const own = machines.map((calendar, machine) => union([...periods[calendar], ...optional[machine].filter(([, , shift]) => !isOpened[shift])]));
+  const opened = optional.map((shifts) => shifts.filter(([, , shift]) => isOpened[shift]));
+  return { ...shop, closed: { ...shop.closed, opened, periods: [...periods, ...own], machines: machines.map((_, machine) => periods.length + machine) } };
 }

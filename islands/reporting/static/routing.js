@@ -1,6 +1,6 @@
 // Each part's route through the machines, with its inspections.
 
-function showRouting(node, shop, routing) {
+function showRouting(node, { shop, routing }) {
   const { names, quantity } = shop.parts;
   const routes = grouped(routing, "part", names.length);
   const made = (part) => routes[part].some((step) => step.machine >= 0);
@@ -21,7 +21,8 @@ function showRouting(node, shop, routing) {
 
 function stepTags(shop, step) {
   const title = `Operation ${step.name} takes ${formatNumber(step.duration)}`;
+  const was = step.was?.machine;
   const machine = shop.machines.names[step.machine];
-  const tag = html("span", { class: "step", title }, html("small", {}, step.name), machine);
+  const tag = html("span", { class: was ? "step moved" : "step", title, "data-was": was }, html("small", {}, step.name), machine);
   return step.inspect ? [tag, html("span", { class: "inspection" }, "◆ inspect")] : [tag];
 }

@@ -1,29 +1,49 @@
 // The entry point of a run's page, and the section that shows the chosen plan.
 
-const VIEWS = { gantt: showGantt, loads: showLoads, magazines: showMagazines, routing: showRouting };
+const VIEWS = { gantt: showSchedule, loads: showLoads, magazines: showMagazines, routing: showRouting };
+/** The most plans that the menu beside a schedule offers. */
+const MENU_PLANS = 100;
 
+/** Show the chosen plan, and how it differs from the baseline that the reader has picked. */
 async function showPlan(front) {
-  const row = front.chosen;
-  const lists = await listsOf(row);
-  if (row !== front.chosen) return;
-  const id = front.ids[row];
+  const [row, against] = [front.chosen, byId("baseline").value];
+  byId("plan").classList.toggle("withdrawn", row === null);
+  byId("download").disabled = true;
+  if (row === null) return delete byId("plan").dataset.plan;
+  const baselineRow = { recommended: 0, previous: front.previous }[against];
+  const [plan, other] = await Promise.all([planOf(row), baselineRow === row || baselineRow === undefined ? null : planOf(baselineRow)]);
+  if (row !== front.chosen || against !== byId("baseline").value) return;
+  const baseline = against === "today" ? data.today : other?.shop && baselineOf(other);
+  let drawn;
+  holdingStill(document.querySelector("#explore:is(:hover, :focus-within)"), () => {
+    showHeading(front, plan);
+    drawn = plan && showViews(plan, baseline);
+  });
+  await drawn;
+  byId("plan").dataset.plan = front.ids[row];
+}
+
+function showHeading(front, plan) {
+  const [row, id] = [front.chosen, front.ids[front.chosen]];
   byId("plan-title").textContent = `Plan ${id}${row === 0 ? ", the recommended one" : ""}`;
-  // The briefs were rendered with the page, where users' names were escaped.
-  if (byId("brief")) byId("brief").innerHTML = data.briefs[row] ?? "";
   byId("plan-values").textContent = front.describe(row).join("  ·  ");
   for (const node of document.querySelectorAll(".plan-id")) node.textContent = id;
   byId("recommend").hidden = row === 0;
-  byId("plan-missing").hidden = lists !== null;
-  byId("plan-views").hidden = byId("download").disabled = lists === null;
-  byId("download").onclick = () => download(`plan-${id}.csv`, planRows(data.shop, lists));
-  if (lists && data.shop) {
-    const routing = routingOf(data.shop, lists);
-    const views = Object.entries(VIEWS).filter(([name]) => byId(name));
-    await Promise.all(views.map(([name, show]) => show(byId(name), withOvertime(data.shop, lists.opened), routing)));
-  } else if (lists) {
-    showLists(byId("lists"), lists);
-  }
-  byId("plan").dataset.plan = id;
+  byId("plan-missing").hidden = plan !== null;
+  byId("plan-views").hidden = byId("download").disabled = plan === null;
+  byId("download").onclick = () => download(`plan-${id}.csv`, planRows(plan));
+  byId("comparison").hidden = !plan?.shop || (!data.today && row === 0 && front.previous === undefined);
+  const previous = byId("baseline").querySelector("[value=previous]");
+  previous.textContent = `plan ${front.ids[front.previous]}, shown before`;
+  previous.hidden = previous.disabled = front.previous === undefined;
+}
+
+function showViews(plan, baseline) {
+  if (!plan.shop) return showLists(byId("lists"), plan.lists);
+  markMoves(plan, baseline);
+  byId("differences").replaceChildren(...(baseline ? describeDifferences(plan, baseline) : []));
+  const views = Object.entries(VIEWS).filter(([name]) => byId(name));
+  return Promise.all(views.map(([name, show]) => show(byId(name), plan)));
 }
 
 /** For a user's own problem the page has only the genome, so it lists the genes. */
@@ -35,6 +55,19 @@ function showLists(node, lists) {
   node.replaceChildren(...Object.entries(lists).map(list));
 }
 
+/** A schedule stands far above the trade-offs, so it has a menu of the plans within the limits. */
+function addPlanMenu(front, menu) {
+  const [{ shortfall }] = front.objectives;
+  const fill = () => {
+    const rows = [...new Set([front.lastChosen, ...front.within.slice(0, MENU_PLANS).filter((row) => row < data.detailed)])].sort((a, b) => shortfall[a] - shortfall[b] || a - b);
+    menu.replaceChildren(...rows.map((value) => html("option", { value }, `Plan ${front.ids[value]}: ${front.describe(value).join(" · ")}`)));
+    menu.value = front.lastChosen;
+  };
+  menu.addEventListener("change", () => front.choose(Number(menu.value)));
+  front.on("choice", fill);
+  front.on("settled", fill);
+}
+
 async function start() {
   const front = new Front(data);
   if (byId("explore")) {
@@ -43,20 +76,19 @@ async function start() {
     addScatter(front);
     addTable(front);
   }
+  if (byId("plan-menu")) addPlanMenu(front, byId("plan-menu"));
   let shown = null;
   front.on("choice", () => (shown = showPlan(front)));
+  byId("baseline").addEventListener("change", () => showPlan(front));
   for (const link of document.querySelectorAll("[data-choose]")) {
-    link.addEventListener("click", () => {
+    link.addEventListener("click", async () => {
       front.choose(front.ids.indexOf(Number(link.dataset.choose)));
-      byId("plan").scrollIntoView({ behavior: "smooth", block: "nearest" });
+      await shown;
+      byId("plan").scrollIntoView({ behavior: "smooth" });
     });
   }
-  byId("brief")?.addEventListener("click", ({ target }) => {
-    if (target.dataset.order) gantt.choose(Number(target.dataset.order));
-  });
   byId("search").addEventListener("toggle", drawFigures, { once: true });
-  front.limit();
-  front.choose(0);
+  followAddress(front);
   await shown;
   document.body.dataset.drawn = "";
 }

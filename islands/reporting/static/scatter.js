@@ -8,6 +8,7 @@ function addScatter(front) {
   const menus = [byId("x-objective"), byId("y-objective")];
   const axes = () => menus.map((menu) => front.objectives[menu.value]);
   const initial = mostConflictingPair(front);
+  if (front.objectives[initial[1]].name === "changes") initial.reverse(); // They are what is spent.
   let pending = null;
   let listening = false;
 
@@ -26,11 +27,13 @@ function addScatter(front) {
     const traces = [
       dots(outside, { color: colour("faint"), size: 5 }, "skip"),
       dots(within, { color: colour("plans"), size: few ? 9 : 5, opacity: few ? 0.9 : 0.5 }, "text"),
-      dots([front.chosen], { color: colour("chosen"), size: 15, symbol: "diamond", line: ring }, "text"),
+      dots(front.chosen === null ? [] : [front.chosen], { color: colour("chosen"), size: 15, symbol: "diamond", line: ring }, "text"),
     ];
     const [xaxis, yaxis] = axes().map(fullRangeAxis);
     const { best, worst, format } = axes()[1];
-    const layout = { height: 372, xaxis, yaxis, dragmode: "select", selections: [] };
+    // Under a finger, a drag must scroll the page.
+    const dragmode = matchMedia("(pointer: coarse)").matches ? false : "select";
+    const layout = { height: 372, xaxis, yaxis, dragmode, selections: [] };
     await draw(node, traces, layout, [best, worst].map((end) => `${format(end)}0`));
     if (listening) return;
     listening = true;
@@ -39,8 +42,12 @@ function addScatter(front) {
   }
 
   function limitTo({ x, y }) {
-    const rounded = (ends) => ends.map((end) => Number(end.toPrecision(5))).sort((a, b) => a - b);
-    front.limit([axes()[0], ...rounded(x)], [axes()[1], ...rounded(y)]);
+    const limitsOf = (objective, ends) => {
+      const [low, high] = ends.map((end) => Number(end.toFixed(objective.decimals))).sort((a, b) => a - b);
+      const { best, worst } = objective;
+      return [objective, low < Math.min(best, worst) ? -Infinity : low, high > Math.max(best, worst) ? Infinity : high];
+    };
+    front.limit(limitsOf(axes()[0], x), limitsOf(axes()[1], y));
     front.keepChoiceWithinLimits();
   }
 

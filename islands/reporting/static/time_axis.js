@@ -1,67 +1,7 @@
-// The Gantt chart's time axis: dates as text, ticks, and a scale that can shrink closed time.
+// The Gantt chart's time axis: a scale that can shrink closed time, the window on it, and its ticks.
 
-const [MINUTE, HOUR, DAY] = [60e3, 3600e3, 86400e3];
 /** The share of its width that closed time keeps when it is shrunk. */
 const SHRUNK = 0.1;
-
-/** The dates on the shop's clock are handled as UTC. `changes` says when it is put forward or back. */
-class Clock {
-  constructor({ start, seconds, unit, changes }) {
-    Object.assign(this, { unit, changes, zero: start === null ? null : Date.parse(`${start}Z`), step: 1000 * seconds });
-  }
-
-  static format(options) {
-    const format = new Intl.DateTimeFormat("en-GB", { timeZone: "UTC", ...options });
-    return (moment) => format.format(moment).replaceAll(",", "");
-  }
-
-  static day = Clock.format({ weekday: "short", day: "numeric", month: "short" });
-  static month = Clock.format({ month: "short", year: "numeric" });
-  static hour = Clock.format({ hour: "2-digit", minute: "2-digit", hourCycle: "h23" });
-
-  gained = (time) => 1000 * (this.changes.findLast(([at]) => at <= time)?.[1] ?? 0);
-  moment = (time) => this.zero + this.gained(time) + Math.round((time * this.step) / 1000) * 1000;
-  hasDate = (time) => this.zero !== null && Math.abs(this.moment(time)) < 2.5e14;
-
-  text(time) {
-    if (!this.hasDate(time)) return `${formatNumber(time)} ${this.unit}`;
-    const moment = this.moment(time);
-    return moment % DAY === 0 ? `${Clock.day(moment - DAY)} 24:00` : `${Clock.day(moment)} ${Clock.hour(moment)}`;
-  }
-
-  span(time) {
-    const minutes = Math.round((time * this.step) / MINUTE);
-    if (this.zero === null || !minutes) return `${formatNumber(time)} ${this.unit}`;
-    const hours = Math.round(minutes / 60);
-    const amounts = hours >= 24 ? { d: Math.floor(hours / 24), h: hours % 24 } : { h: Math.floor(minutes / 60), min: minutes % 60 };
-    return Object.entries(amounts).filter(([, amount]) => amount).map(([unit, amount]) => `${amount} ${unit}`).join(" ");
-  }
-
-  /** The ticks between two times, for an axis of this width. A `major` one begins a day or a month. */
-  ticks(from, to, width) {
-    if (!this.hasDate(to)) {
-      const rough = ((to - from) * 90) / width;
-      const power = 10 ** Math.floor(Math.log10(rough));
-      const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
-      const times = range(Math.ceil(from / step), Math.floor(to / step) + 1).map((count) => count * step);
-      return times.map((time) => ({ time, major: true, label: `${formatNumber(time)} ${this.unit}` }));
-    }
-    const [first, last] = [this.moment(from), this.moment(to)];
-    const steps = [5 * MINUTE, 15 * MINUTE, HOUR, 2 * HOUR, 6 * HOUR, DAY];
-    const step = steps.find((each) => (last - first) / each < width / 34) ?? DAY * Math.ceil((last - first) / DAY / 4000);
-    const byMonth = (last - first) / DAY > width / 16;
-    const ticks = range(Math.floor(first / DAY) * (DAY / step), Math.floor(last / step) + 1).map((count) => {
-      const moment = Math.round(count * step);
-      const date = new Date(moment);
-      const time = (moment - this.zero - this.gained((moment - this.zero) / this.step)) / this.step;
-      if (!byMonth) return { time, major: moment % DAY === 0, label: (moment % DAY ? Clock.hour : Clock.day)(moment) };
-      if (date.getUTCDate() === 1) return { time, major: true, label: Clock.month(moment) };
-      return date.getUTCDay() === 1 ? { time, major: false, label: String(date.getUTCDate()) } : null;
-    });
-    const begun = byMonth && !ticks[0]?.major ? { time: from, major: true, label: Clock.month(first) } : null;
-    return [begun, ...ticks].filter(Boolean);
-  }
-}
 
 /** Maps times to positions and back. The `shrunk` periods, which are sorted, take less room. */
 class TimeScale {
@@ -94,27 +34,69 @@ class TimeScale {
   }
 }
 
-/** The same time as sorted periods that do not touch. */
-function union(periods) {
-  const joined = [];
-  for (const [from, to] of periods.toSorted((a, b) => a[0] - b[0])) {
-    if (joined.length && from <= joined.at(-1)[1]) joined.at(-1)[1] = Math.max(joined.at(-1)[1], to);
-    else joined.push([from, to]);
+/** The part of the schedule that is in view, between the positions `from` and `to`, and its pixels. */
+class TimeWindow {
+  constructor(changed) {
+    Object.assign(this, { changed, scale: new TimeScale([]), whole: 1, from: 0, to: 1, left: 0, width: 1 });
   }
-  return joined;
+
+  x = (time) => this.left + ((this.scale.position(time) - this.from) / (this.to - this.from)) * this.width;
+  times = () => [this.scale.time(this.from), this.scale.time(this.to)];
+
+  /** Take another scale, which ends at this time. A window that is zoomed in keeps its times. */
+  rescale(scale, end) {
+    const [times, wasWhole] = [this.times(), this.to - this.from >= this.whole];
+    Object.assign(this, { scale, whole: scale.position(end) * 1.01 });
+    if (wasWhole) return this.set(0, Infinity);
+    [this.from, this.to] = times.map((time) => scale.position(time));
+    this.whole = Math.max(this.whole, this.to);
+    this.changed();
+  }
+
+  set(middle, span) {
+    span = clamp(span, this.whole / 5000, this.whole);
+    this.from = clamp(middle - span / 2, 0, this.whole - span);
+    this.to = this.from + span;
+    this.changed();
+  }
+
+  /** Move by a share of the window. */
+  move(share) {
+    this.set((this.from + this.to) / 2 + share * (this.to - this.from), this.to - this.from);
+  }
+
+  /** Zoom so that the time at this pixel stays there. */
+  zoom(factor, x = this.left + this.width / 2) {
+    const span = clamp((this.to - this.from) * factor, this.whole / 5000, this.whole);
+    this.set(this.from + ((this.to - this.from - span) * (x - this.left)) / this.width + span / 2, span);
+  }
+
+  /** Put a period in the middle. With `margin`, the window becomes so many times as long as it. */
+  centre(from, to, margin) {
+    const [first, last] = [from, to].map((time) => this.scale.position(time));
+    this.set((first + last) / 2, margin ? margin * (last - first) : this.to - this.from);
+  }
+
+  hasRoomFor = (from, to) => this.x(to) - this.x(from) <= this.width;
+  shows = (from, to) => this.x(to) >= this.left && this.x(from) <= this.left + this.width;
 }
 
-/** What is left of some periods when others are taken out. Both are sorted. */
-function without(periods, others) {
-  const left = [];
-  let next = 0;
-  for (let [from, to] of periods) {
-    while (next < others.length && others[next][1] <= from) next++;
-    for (let at = next; at < others.length && others[at][0] < to; at++) {
-      if (others[at][0] > from) left.push([from, others[at][0]]);
-      from = others[at][1];
-    }
-    if (from < to) left.push([from, to]);
+/** Draw the dates on `axis`, and their lines down to this height of `chart`. */
+function drawTicks(clock, view, axis, chart, height) {
+  const [first, last] = view.times();
+  const ticks = clock.ticks(first, last, view.width).map((tick) => ({ ...tick, x: view.x(tick.time) }));
+  const dated = clock.hasDate(last);
+  for (const major of [true, false]) {
+    const own = ticks.filter((tick) => tick.major === major);
+    let free = axis.left + (major ? -1 : 12);
+    own.forEach(({ x, labels }, at) => {
+      if (major) chart.mark("grid", x, `V${height}`, 0), axis.mark("grid", x, `v38`, dated ? 0 : 18);
+      const left = major && dated ? Math.max(x, axis.left) : x;
+      const room = (major ? Math.min(own[at + 1]?.x ?? Infinity, axis.right) : axis.right) - left;
+      const text = labels.find((each) => textWidth(each, 13.6) + 7 < room);
+      if (!text || left < free) return;
+      axis.text(major ? "day" : "hour", left + (major ? 4 : 0), major && dated ? 10 : 28, text);
+      free = major ? left : left + textWidth(text, 10.5) + 8;
+    });
   }
-  return left;
 }
