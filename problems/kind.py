@@ -142,6 +142,10 @@ class Kind(ABC):
     def objectives(self, shop: Shop) -> tuple[Objective, ...]:
         """Every objective that this shop offers."""
 
+    def simulated_objectives(self, shop: Shop) -> tuple[Objective, ...]:
+        """Further objectives, which are means over replays. Only a search can have them."""
+        return ()
+
     def default_objectives(self, shop: Shop) -> tuple[Objective, ...]:
         """The objectives of a run that names none."""
         return self.objectives(shop)
@@ -211,5 +215,6 @@ class Kind(ABC):
 
     def choose_objectives(self, shop: Shop, names: Sequence[str] | None) -> tuple[Objective, ...]:
         """The objectives with these names, or the default ones."""
-        named = objectives_named(self.objectives(shop), names, f"this {self.name} shop")
+        offered = self.objectives(shop) + self.simulated_objectives(shop)
+        named = objectives_named(offered, names, f"this {self.name} shop")
         return named or self.default_objectives(shop)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -82,6 +82,17 @@ class Scores(NamedTuple):
 
     objectives: Floats
     violation: Floats
+
+
+class Estimates(NamedTuple):
+    """A row per genome: the means of its minimised objectives, and their standard errors.
+
+    Both are NaN for an objective that is to keep its score.
+    """
+
+    means: Floats
+    errors: Floats
+    replications: int
 
 
 class Improvement(NamedTuple):
@@ -179,6 +190,12 @@ class Sampler(ABC):
     replica_moves: int = 0
     #: How many numbers a replica keeps from one call to the next. They begin as zeros.
     memory_size: int = 0
+    #: The estimated time of the moves that a replica gets in one call.
+    step_nanoseconds: float = 1e7
+
+    def descends_from(self, moves: float) -> float:
+        """The share of a replica's budget from which `sample` returns no worse plan, if any."""
+        return np.inf
 
     @abstractmethod
     def sample(
@@ -340,6 +357,14 @@ class Problem(ABC):
         many `nanoseconds`, counted in work.
         """
         return plans
+
+    def estimates(self, genomes: Genomes) -> Estimates | None:
+        """If scores are means over fixed draws: those over other draws, which flatter no plan."""
+        return None
+
+    def fragility(self, genome: Genomes) -> dict[str, Any] | None:
+        """If the plan has due dates to keep: how late it is when its times vary."""
+        return None
 
     def paper_scales(self) -> Floats | None:
         """What the paper divides each objective by before it weighs them, where it does."""

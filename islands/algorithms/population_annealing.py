@@ -35,9 +35,6 @@ WEIGHTS = "vectors"  # (replicas, objectives), for objectives that are divided b
 STEPS = "steps"  # (1,)
 MEMORY = "memory"  # (replicas, any) the sampler's
 
-#: The estimated nanoseconds of one replica's moves in a step.
-STEP_NS = 1e7
-
 
 class PopulationAnnealingSettings(AlgorithmSettings):
     population: int = Field(4, ge=1, le=1000, description="The most replicas on an island.")
@@ -56,7 +53,8 @@ class PopulationAnnealing(Algorithm):
                 "disjunctive graph do not support, and no extra objectives. Try auto."
             )
         self._search, self._sampler = problem.local_search, problem.local_search.sampler
-        self._moves = max(min(int(STEP_NS / self._search.move_cost), self._search.effort), 1)
+        moves = int(self._sampler.step_nanoseconds / self._search.move_cost)
+        self._moves = max(min(moves, self._search.effort), 1)
 
     def cost(self) -> float:
         return self._search.move_cost
@@ -95,14 +93,16 @@ class PopulationAnnealing(Algorithm):
         row = int(state[STEPS][0] % replicas.size)
         state[STEPS] += 1
         weights, plan = state[WEIGHTS][row] / self._scales(replicas, epoch), replicas.take([row])
-        turns = epoch.horizon.evaluations / (self._moves * replicas.size)
-        if uniform(stream) * turns < self._sampler.tournaments:
+        cooling = Cooling(epoch.spent, epoch.horizon.evaluations / replicas.size)
+        if epoch.spent >= self._sampler.descends_from(cooling.moves):
+            entrants = Plans.join([plan, replicas, RIVALS.read(state)])
+            plan = entrants.take(weighted_ranking(entrants, weights)[:1])
+        elif uniform(stream) * cooling.moves / self._moves < self._sampler.tournaments:
             others = Plans.join([replicas, RIVALS.read(state)])
             entrants = Plans.join([plan, others.take([random_below(stream, others.size)])])
             plan = entrants.take(weighted_ranking(entrants, weights)[:1])
         moves = max(min(self._moves, epoch.remaining - 1), 0)
         memory = state[MEMORY][row]
-        cooling = Cooling(epoch.spent, epoch.horizon.evaluations / replicas.size)
         sampled = self._sampler.sample(plan, memory, weights, cooling, moves, stream, epoch.halt)
         replicas.put([row], epoch.score_improvement(sampled))
         epoch.shared = replicas

@@ -8,6 +8,7 @@ import numpy as np
 from operators.arrays import Flags
 from problems.catalog import kind_named
 from problems.plain_checks import operations_of, rows_of
+from problems.scheduling.replay.uncertainty import in_words, states_uncertainty
 from problems.shop.model import Shop, plain_value, shop_settings
 
 #: How many one-way links are named, and how many missing ones. All are counted.
@@ -45,10 +46,11 @@ def overview(shop: Shop) -> dict[str, Any]:
         "settings": shop_settings(shop),
         "objectives": [
             {"name": objective.name, "sense": objective.sense, "default": objective in defaults}
-            for objective in kind.objectives(shop)
+            for objective in kind.objectives(shop) + kind.simulated_objectives(shop)
         ],
         "transport": _links(shop),
         "capacity": _capacity_use(shop),
+        "uncertainty": _uncertainty(shop),
         "idle_machines": [
             shop.machines.names[machine] for machine in np.flatnonzero(alternative_counts == 0)
         ],
@@ -87,6 +89,21 @@ def _where(shop: Shop, operation: int) -> str:
     if len(machines) > 2:
         return centers.pop() if len(centers) == 1 and all(centers) else f"{len(machines)} machines"
     return " or ".join(shop.machines.names[each] if each >= 0 else "outside" for each in machines)
+
+
+def _uncertainty(shop: Shop) -> str | None:
+    """What varies in replays. The worst machine's times show how their unit was read."""
+    if shop.kind != "scheduling" or not states_uncertainty(shop):
+        return None
+    machines, span = shop.machines, shop.clock.span
+    worst = int(np.nan_to_num(machines.mttr / machines.mtbf).argmax())
+    if not machines.mttr[worst] > 0:
+        return in_words(shop)
+    return (
+        f"{in_words(shop)}. The least reliable machine is {machines.names[worst]}, which fails "
+        f"after {span(machines.mtbf[worst])} of work and is repaired in "
+        f"{span(machines.mttr[worst])}"
+    )
 
 
 def _links(shop: Shop) -> dict[str, Any] | None:

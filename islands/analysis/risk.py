@@ -108,12 +108,12 @@ def risk(
     finishes, long_waits = Replayer(shop).replays(timed, seeds)
     if not np.isfinite(finishes).all():
         raise IslandsError("the plan cannot be replayed, since its lists wait for each other.")
-    totals = _totals(shop, finishes)
+    totals = uncertainty.totals(shop, finishes)
     return Risk(
         _orders_table(shop, timeline.finish[0], finishes),
         {name: float(each.mean()) for name, each in totals.items()},
         {name: float(each.std(ddof=1)) / math.sqrt(replays) for name, each in totals.items()},
-        {name: float(each[0]) for name, each in _totals(shop, timeline.finish).items()},
+        {name: float(each[0]) for name, each in uncertainty.totals(shop, timeline.finish).items()},
         uncertainty.general_spread(shop),
         uncertainty.in_words(shop),
         finishes,
@@ -144,15 +144,6 @@ def _schedule(source: Any, choice: PlanChoice) -> tuple[Shop, Plan, int | None]:
         row = row_of(source, choice)
         plan, plan_id = plan_from_row(row), int(row["plan"])
     return shop, kind_named(shop.kind).with_starts(shop, plan), plan_id
-
-
-def _totals(shop: Shop, finishes: Floats) -> dict[str, Floats]:
-    late = uncertainty.delays(shop, finishes)
-    return {
-        "tardiness": (late * shop.parts.weight).sum(axis=1),
-        "late_parts": (late > 0).sum(axis=1),
-        "makespan": finishes.max(axis=1),
-    }
 
 
 def _orders_table(shop: Shop, planned: Floats, finishes: Floats) -> pd.DataFrame:

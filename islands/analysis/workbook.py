@@ -24,7 +24,16 @@ NAME_COLUMNS = (
     *("needs", "next_operation", "next_machine", "supplier", "family"),
 )
 #: The columns that hold lengths of time, and that are not read back.
-TIME_COLUMNS = ("setup", "duration", "tardiness", "weighted", "load", "busy", "capacity")
+TIME_COLUMNS = (
+    "setup",
+    "duration",
+    "tardiness",
+    "weighted",
+    "load",
+    "busy",
+    "capacity",
+    "mean_tardiness",
+)
 #: By list, the column that says whose a row is, and the one that says when it begins.
 LISTS = {
     "timetable": ("machine", "setup_start"),
@@ -61,7 +70,7 @@ def workbook(
             _with_due_days(cells, is_list=name in LISTS),
             notes if name in ("routing", *BY_MACHINE) else {},
             NAME_COLUMNS,
-            ["utilisation", "fill"],
+            ["utilisation", "fill", "on_time"],
             printed=is_plan,
             marked=("status", "late"),
             units=dict.fromkeys(TIME_COLUMNS if unit and name != "furnaces" else (), unit or ""),

@@ -168,6 +168,8 @@ def _overview_lines(understood: dict[str, Any]) -> Iterator[str]:
             yield f"{label}: {', '.join(names)}"
     yield from _transport_lines(understood["transport"], understood["plants"])
     yield from _capacity_lines(understood["capacity"])
+    if understood["uncertainty"]:
+        yield f"Replays: {understood['uncertainty']}"
     for route in understood["routes"]:
         steps = [f"{step['operation']} ({step['where']})" for step in route["steps"]]
         more = f" and {len(steps) - MAX_LISTED:,} more" * (len(steps) > MAX_LISTED)

@@ -92,7 +92,7 @@ def _show(found: Risk) -> None:
 
     clock, due, chance = found.shop.clock, found.shop.parts.due, found.orders["on_time"].to_numpy()
     count = len(found.finishes)
-    terminal.say(f"Plan {found.plan}, replayed {count:,} times with {found.assumption}.", "bold")
+    terminal.say(f"Plan {found.plan} in {count:,} replays with {found.assumption}.", "bold")
     terminal.say()
     names = ["makespan"] if np.isnan(due).all() else list(found.values)
     columns = found.planned, found.values, found.errors

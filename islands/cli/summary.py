@@ -155,6 +155,8 @@ def _schedule(summary: Summary) -> None:
         say(late_order_text(order))
     if late > MAX_LATE:
         say(f"  The exported workbook explains the other {late - MAX_LATE:,}.")
+    if fragility := summary["fragility"]:
+        say(_fragility_text(fragility, facts["due_orders"], summary["time_unit"]))
     busiest, weeks = facts["busiest"][0], facts["weeks"]
     say(
         f"The bottleneck is {busiest['name']}, busy for {busiest['share']:.0%} of its open time."
@@ -167,6 +169,12 @@ def _schedule(summary: Summary) -> None:
         say(f"  From {week['from']}: {', '.join(shares)}")
     if len(weeks) > MAX_WEEKS:
         say(f"  The exported workbook has the other {counted(len(weeks) - MAX_WEEKS, 'week')}.")
+
+
+def _fragility_text(fragility: Summary, orders: int, unit: str) -> str:
+    late = f"{fragility['late_parts']:,.1f} of {counted(orders, 'order')} late"
+    tardiness = figure(float(f"{fragility['tardiness']:.3g}"))
+    return f"With {fragility['assumption']}, expect {late} and a tardiness of {tardiness} {unit}."
 
 
 def late_order_text(order: Summary) -> str:
@@ -341,6 +349,8 @@ def _next_steps(summary: Summary) -> None:
         plan = summary["recommended"]["plan"]
         steps["explore the plans"] = command_line("report", run)
         steps["choose one"] = command_line("pick", run)
+        if summary["schedule"] and summary["schedule"]["due_orders"]:
+            steps["see how sure the dates are"] = command_line("risk", run)
         steps[f"save the {_chosen(summary)} one"] = command_line(
             "export", run, "plan.xlsx", "--plan", plan
         )

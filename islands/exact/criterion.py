@@ -57,6 +57,8 @@ def criterion_of(
         if objective and "," in objective:
             raise InputError("exact solving takes one objective. Weigh several with --weights.")
         only = kind.choose_objectives(shop, [objective] if objective else None)[0]
+        if only not in offered:
+            raise InputError(f"{only.name} is a mean over replays, which only solve can optimise.")
         return Criterion(only, {only.name: only.sign}, 0.0, limits, only.name)
     if objective is not None:
         raise InputError("give either an objective or weights, not both.")

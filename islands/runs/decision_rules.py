@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 #: A shortlist treats two plans as the same if all their shortfalls differ by less than this.
 ALIKE = 0.02
 #: The objectives by which a plan is recommended before all others.
-LATENESS = ("tardiness", "late_parts")
+LATENESS = ("expected_tardiness", "expected_late_parts", "tardiness", "late_parts")
 #: A change is worth making if it cuts the lateness that is left by this share. A lateness below the
 #: second share of the front's greatest hardly counts.
 CHANGE_WORTH, NEGLIGIBLE = 0.01, 0.02

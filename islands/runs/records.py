@@ -97,6 +97,7 @@ class RunInfo(BaseModel):
     bounds: dict[str, float] = {}
     epsilon: dict[str, float] = {}  # empty while the front is exact
     started_from: dict[str, Any] | None = None  # the values and breaches of the user's own plan
+    fragility: dict[str, Any] | None = None  # of the recommended schedule, once the run is finished
     notes: list[str] | None = None  # the shop's
     #: Whether its values and its checkpoints follow other rules than those of this release.
     needs_rescoring: bool = False

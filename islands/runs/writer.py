@@ -122,7 +122,12 @@ class RunWriter:
             self._submit(self._snapshot(state, front), began, schedule_next)
 
     def save(
-        self, checkpoint: Checkpoint, front: Front, status: Status, reason: str | None
+        self,
+        checkpoint: Checkpoint,
+        front: Front,
+        status: Status,
+        reason: str | None,
+        fragility: dict[str, Any] | None = None,
     ) -> None:
         """Begin to write the run as it is now. The checkpoint's arrays must not change later."""
         began, state = working_seconds(), checkpoint.state
@@ -133,7 +138,8 @@ class RunWriter:
             state.snapshots = [each for each in state.snapshots if each[0] != state.epoch - 1]
             write_snapshot = self._snapshot(state, front)
         # Most fronts are the checkpoint's, and need no copy.
-        is_own = status == "interrupted" or checkpoint.unmerged > 0 or state.noisy
+        is_own = status == "interrupted" or checkpoint.unmerged > 0
+        is_own |= state.noisy or isinstance(front, EstimatedFront)
         plans = front.plans() if is_own else Plans.from_named(checkpoint.arrays, "front")
         more = front.columns(self._problem.objectives) if isinstance(front, EstimatedFront) else {}
         chunks = self._front_chunks(plans, front.tags(), more, state)
@@ -145,6 +151,7 @@ class RunWriter:
             tables[LEAST_VIOLATING] = table_bytes(self._least_violating(front, state))
         info, objectives = self._info.model_copy(), self._problem.objectives
         info.status, info.reason, info.plans = status, reason, plans.size
+        info.fragility = fragility
         info.best = {
             o.name: o.sign * v + 0.0 for o, v in zip(objectives, front.best(), strict=False)
         }

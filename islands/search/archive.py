@@ -17,7 +17,12 @@ from islands.runs.tables import History
 from islands.runs.writer import WAIT_SECONDS, Front, RunWriter
 from islands.search.archive_filter import ArchiveFilter, archive_capacity
 from islands.search.config import RunConfig
-from islands.search.final_front import reserved_seconds, with_ties_broken
+from islands.search.final_front import (
+    fragility_of,
+    reserved_seconds,
+    with_ties_broken,
+    with_unseen_draws,
+)
 from islands.search.island import EpochResult, IslandState, Migrants
 from islands.search.journal import Journal, journal_arrays, saved_journals
 from islands.search.migration import Migration
@@ -207,7 +212,9 @@ class Archive:
         shown = self._front if repeatable else self._front_with(journals)
         if status == "interrupted":  # Its checkpoint must go on as if nothing had happened.
             shown = with_ties_broken(shown, self._problem, may_gain=False)
-        front = self._replication.front() or shown
+        front = self._replication.front() or (
+            shown if status == "running" else with_unseen_draws(shown, self._problem)
+        )
         arrays = self._front.saved("front")
         arrays |= _add_prefix("replication", deepcopy(self._replication.arrays))
         arrays |= _add_prefix("steering", deepcopy(self._migration.steering.saved()))
@@ -224,7 +231,8 @@ class Archive:
         if status == "finished" and not front.size:
             status = "infeasible"
         checkpoint = Checkpoint(self._run, arrays | journal_arrays(journals))
-        self._writer.save(checkpoint, front, status, reason)
+        fragility = fragility_of(front, self._problem) if status == "finished" else None
+        self._writer.save(checkpoint, front, status, reason, fragility)
 
     def flush(self) -> tuple[bool, list[Notice]]:
         """Wait a moment for the writes. Returns whether all are done, and notices about storage."""

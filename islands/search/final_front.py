@@ -1,8 +1,13 @@
-"""The last step of a run: its plans give way to better ones with the same objectives."""
+"""The last steps of a run: breaking ties, unbiased means, and the fragility of a schedule."""
+
+from typing import Any
 
 import numpy as np
 
 from islands.inputs.budget import ActiveBudget
+from islands.runs.estimated_front import EstimatedFront
+from islands.runs.writer import Front
+from operators.arrays import Array
 from operators.pareto.pareto_set import ParetoSet
 from problems.problem import Problem
 
@@ -30,15 +35,7 @@ def with_ties_broken(
     """
     if not (problem.breaks_ties and front.size):
         return front
-    import pandas as pd  # not before, since the islands wait for the archive to start
-
-    from islands.runs.decision_rules import by_priority
-
-    plans, tags, objectives = front.plans(), front.tags(), problem.objectives
-    values = pd.DataFrame(
-        plans.objectives * [o.sign for o in objectives], columns=[o.name for o in objectives]
-    )
-    rows = by_priority(values, objectives)
+    plans, tags, rows = front.plans(), front.tags(), _by_priority(front, problem)
     cost = problem.local_search.move_cost if problem.local_search else problem.score_cost
     old = plans.take(rows)
     new = problem.break_ties(old, may_gain, min(SHARE * evaluations * cost, MAX_NANOSECONDS))
@@ -48,3 +45,40 @@ def with_ties_broken(
     for position in np.flatnonzero(~same).tolist():
         front.offer(new.take([position]), *tags[rows[position], 1:].tolist())
     return front
+
+
+def with_unseen_draws(front: ParetoSet, problem: Problem) -> Front:
+    """If the search has fitted its plans to a sample: those that are best on other draws."""
+    if not front.size or (estimates := problem.estimates(front.plans().genomes)) is None:
+        return front
+    import moocore
+
+    means, errors, replications = estimates
+    plans = front.plans()._replace(objectives=np.where(np.isnan(means), front.objectives(), means))
+    rows = np.flatnonzero(moocore.is_nondominated(plans.objectives))
+    return EstimatedFront(
+        plans.take(rows),
+        front.tags()[rows],
+        np.nan_to_num(errors[rows]),
+        np.full(len(rows), replications),
+        front.least_violating,
+    )
+
+
+def fragility_of(front: Front, problem: Problem) -> dict[str, Any] | None:
+    """That of the recommended plan, with its id."""
+    if not (front.size and problem.space.order_length):
+        return None
+    row = _by_priority(front, problem)[:1]
+    found = problem.fragility(front.plans().genomes.take(row))
+    return found and {"plan": int(front.tags()[row[0], 0]), **found}
+
+
+def _by_priority(front: Front, problem: Problem) -> Array:
+    import pandas as pd  # not before, since the islands wait for the archive to start
+
+    from islands.runs.decision_rules import by_priority
+
+    objectives = problem.objectives
+    values = front.objectives() * [each.sign for each in objectives]
+    return by_priority(pd.DataFrame(values, columns=[each.name for each in objectives]), objectives)

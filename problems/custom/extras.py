@@ -27,7 +27,7 @@ from problems.custom.validation import (
 )
 from problems.errors import InputError, format_number
 from problems.kind import PLAN_LISTS, Breach, CheckResult, Kind, Plan, ShopProblem
-from problems.problem import Objective, Problem, Scores, objectives_named
+from problems.problem import Estimates, Objective, Problem, Scores, objectives_named
 from problems.shop.model import CAPACITY_TOLERANCE, Shop
 
 Extra = ExtraObjective | ExtraConstraint
@@ -122,7 +122,7 @@ class ExtendedProblem(ShopProblem):
 
     def __init__(self, kind: Kind, shop: Shop, names: Sequence[str] | None, extras: object) -> None:
         found = find_extras(extras)
-        offered = kind.objectives(shop)
+        offered = kind.objectives(shop) + kind.simulated_objectives(shop)
         _check_extras(found, offered)
         self._functions = {each.name: each for each in found if isinstance(each, ExtraObjective)}
         self._constraints = [each for each in found if isinstance(each, ExtraConstraint)]
@@ -185,6 +185,16 @@ class ExtendedProblem(ShopProblem):
 
     def bounds(self) -> Mapping[str, float]:
         return self._base.bounds() if self._built_in else {}
+
+    def estimates(self, genomes: Genomes) -> Estimates | None:
+        if (own := self._base.estimates(genomes)) is None:
+            return None
+        means, errors = np.full((2, genomes.size, len(self.objectives)), np.nan)
+        means[:, self._built_in], errors[:, self._built_in] = own.means, own.errors
+        return Estimates(means, errors, own.replications)
+
+    def fragility(self, genome: Genomes) -> dict[str, Any] | None:
+        return self._base.fragility(genome)
 
     def paper_scales(self) -> Floats | None:
         return self._base.paper_scales() if len(self._built_in) == len(self.objectives) else None

@@ -14,10 +14,13 @@ from problems.problem import Objective
 from problems.scheduling.cells.rules import cell_rules, needs_cell_search
 from problems.scheduling.checker import CheckedSchedule, checked_schedule, has_due_dates
 from problems.scheduling.feasibility import scheduling_faults, scheduling_obstacles
+from problems.scheduling.replay.uncertainty import EXPECTED, states_uncertainty
 from problems.shop.model import Shop
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from problems.scheduling.problem import SchedulingProblem
 
 
 class Scheduling(Kind):
@@ -26,7 +29,10 @@ class Scheduling(Kind):
     name = "scheduling"
     needs: Mapping[str, tuple[str, ...]] = {}
     has_outside_steps = True
-    times = ("makespan", "total_workload", "max_workload", "tardiness", "lead_time", "setup_time")
+    times = (
+        *("makespan", "total_workload", "max_workload", "tardiness"),
+        *("lead_time", "setup_time", "expected_tardiness"),
+    )
     meanings: Mapping[str, str] = {
         "makespan": "when all is done",
         "tardiness": "how late the parts are in all, each times its weight",
@@ -37,6 +43,8 @@ class Scheduling(Kind):
         "setup_time": "the time for setups, in all",
         "changes": "operations that leave their machine or their turn",
         "overtime": "what the optional shifts cost",
+        "expected_tardiness": "how late the parts are on average, when times vary",
+        "expected_late_parts": "how many parts are late on average, when times vary",
     }
     _last_checked: tuple[Sequence[Any], CheckedSchedule] | None = None
 
@@ -45,6 +53,9 @@ class Scheduling(Kind):
         names = ("makespan", "total_workload", "max_workload", *lateness, "lead_time", "setup_time")
         names += ("changes",) * bool(shop.baseline.machine)
         return tuple(map(Objective, names + ("overtime",) * bool(len(shop.overtime.cost))))
+
+    def simulated_objectives(self, shop: Shop) -> tuple[Objective, ...]:
+        return tuple(map(Objective, EXPECTED)) * (has_due_dates(shop) and states_uncertainty(shop))
 
     def default_objectives(self, shop: Shop) -> tuple[Objective, ...]:
         names = ("makespan", "tardiness") if has_due_dates(shop) else ("makespan",)
@@ -56,6 +67,12 @@ class Scheduling(Kind):
             raise InputError("the objective changes counts from a plan. Name it with --start-from.")
         if names and "changes" not in names and shop.settings.max_changes is not None:
             names = [*names, *["changes"] * bool(shop.baseline.machine)]
+        expected = [name for name in names or () if name in EXPECTED]
+        if expected and not self.simulated_objectives(shop):
+            lack = "due dates. Give parts a column due"
+            if has_due_dates(shop):
+                lack = "to know how times vary. Give a spread, as with --set spread=20%"
+            raise InputError(f"the objective {expected[0]} needs {lack}.")
         return super().choose_objectives(shop, names)
 
     def faults(self, shop: Shop) -> list[str]:
@@ -124,6 +141,17 @@ class Scheduling(Kind):
         return frozen(self, shop, plan, until)
 
     def problem(self, shop: Shop, objectives: tuple[Objective, ...]) -> ShopProblem:
+        if EXPECTED.keys().isdisjoint(names := [each.name for each in objectives]):
+            return self._nominal_problem(shop, objectives)
+        from problems.scheduling.replay.problem import RobustProblem
+        from problems.scheduling.replay.search import RobustSearch
+
+        nominal = dict.fromkeys(Objective(EXPECTED.get(name, name)) for name in names)
+        problem = RobustProblem(self._nominal_problem(shop, tuple(nominal)), objectives)
+        problem.local_search = RobustSearch(problem)
+        return problem
+
+    def _nominal_problem(self, shop: Shop, objectives: tuple[Objective, ...]) -> SchedulingProblem:
         if needs_cell_search(shop, [each.name for each in objectives]):
             from problems.scheduling.cells.problem import CellProblem
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,7 @@ from problems.scheduling.model import (
     SchedulingData,
     scheduling_data,
 )
+from problems.scheduling.replay.replayer import Replayer
 from problems.scheduling.routes import all_arcs, topological_order
 from problems.scheduling.rules import Rules, rules_in_use
 from problems.scheduling.tie_breaking import TieBreaker
@@ -64,6 +66,10 @@ class SchedulingProblem(ShopProblem):
         self._prepare_search()
         if CHANGES in self._objective_columns:  # Operations are to stay where they were.
             self.breaks_ties = False
+
+    @property
+    def data(self) -> SchedulingData:
+        return self._data
 
     def _prepare_search(self) -> None:
         self.local_search = SchedulingSearch(self.shop, self._data, self._objective_columns)
@@ -155,6 +161,11 @@ class SchedulingProblem(ShopProblem):
     def break_ties(self, plans: Plans, may_gain: bool, nanoseconds: float = 0.0) -> Plans:
         breaker = TieBreaker(self.shop, self._data, self._objective_columns, may_gain)
         return breaker.improved(plans, nanoseconds)
+
+    def fragility(self, genome: Genomes) -> dict[str, Any] | None:
+        if np.isinf(self._data.parts["due"]).all():
+            return None
+        return Replayer(self.shop, self._data).fragility(self.decode(genome)[0])
 
     def bounds(self) -> Mapping[str, float]:
         bounds = scheduling_bounds(self.shop)

@@ -1,8 +1,11 @@
 """`Replayer`: replays the plans of one shop."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from operators.arrays import Array, Counts, Floats
+from operators.arrays import Array, Choices, Counts, Floats
+from operators.jit.direct import direct
 from problems.alternatives import alternatives_of
 from problems.kind import Plan, Replays
 from problems.scheduling.cells.decoder import CellSchedule, new_cell_schedule
@@ -10,12 +13,41 @@ from problems.scheduling.cells.model import Cell, cell_data
 from problems.scheduling.model import SchedulingData, scheduling_data
 from problems.scheduling.replay.lists import Lists, dispatch_lists, load_leaders
 from problems.scheduling.replay.simulation import PROGRESS, QUEUE, WORK, Floor, replay
-from problems.scheduling.replay.uncertainty import general_spread
+from problems.scheduling.replay.uncertainty import (
+    REPLAYS,
+    SHOWN,
+    general_spread,
+    in_words,
+    replay_seeds,
+    totals,
+)
 from problems.scheduling.routes import all_arcs
 from problems.scheduling.schedule import Schedule
 from problems.shop.model import Shop
 
 PATIENCE_SECONDS = 3600
+#: What the figure in a summary may take, as far as it gets so many replays.
+FRAGILITY_NANOSECONDS, LEAST_REPLAYS = 1.5e8, 10
+
+_replay_direct = direct(replay, trusted=10)
+
+
+class PreparedPlan(NamedTuple):
+    """Called with seeds, it replays its plan once for each. `schedule` then has the last replay."""
+
+    data: SchedulingData
+    cell: Cell
+    schedule: Schedule
+    own: CellSchedule
+    lists: Lists
+    floor: Floor
+    choices: Choices
+
+    def __call__(self, seeds: Array) -> Replays:
+        finish = np.empty((len(seeds), len(self.data.parts)))
+        found = Replays(finish, np.empty(len(seeds), np.int64))
+        _replay_direct(*self, seeds, *found)
+        return found
 
 
 class Replayer:
@@ -23,32 +55,33 @@ class Replayer:
 
     def __init__(self, shop: Shop, data: SchedulingData | None = None) -> None:
         self._shop, self._data = shop, data or scheduling_data(shop)
-        self._cell, self._arcs = cell_data(shop, self._data), np.array(all_arcs(shop), np.int64)
+        self.cell, self._arcs = cell_data(shop, self._data), np.array(all_arcs(shop), np.int64)
         rows, alternatives = shop.alternatives, self._data.alternatives[:-1]
-        self._work = work = np.zeros(len(alternatives), WORK)
+        self.work = work = np.zeros(len(alternatives), WORK)
         for name in ("duration", "batch_time", "unit_time"):
             work[name] = alternatives[name]
-        work["last_batch_time"] = self._cell.limits["last_batch_time"]
+        work["last_batch_time"] = self.cell.limits["last_batch_time"]
         work["spread"] = np.where(np.isnan(rows.spread), general_spread(shop), rows.spread)
         mtbf, mttr = (np.append(each, np.nan) for each in (shop.machines.mtbf, shop.machines.mttr))
         work["mtbf"] = np.where(mttr > 0, mtbf, np.inf)[rows.machine]
         work["mttr"], work["alternative"] = mttr[rows.machine], np.arange(len(work))
         patience = shop.settings.patience
         self._patience = PATIENCE_SECONDS / shop.clock.seconds if patience is None else patience
+        #: The nanoseconds to prepare a plan, and for each replay, as fixed formulas.
+        self.plan_cost = 6e5 + 1000.0 * self.cell.first_join
+        self.replay_cost = 1000 + 250.0 * self.cell.first_join
 
     def replays(self, plan: Plan, seeds: Array) -> Replays:
         """Replay a feasible plan that has all its times, once for each seed."""
-        return self.with_last_schedule(plan, seeds)[0]
+        return self.prepared(plan)(seeds)
 
-    def with_last_schedule(
-        self, plan: Plan, seeds: Array
-    ) -> tuple[Replays, Schedule, CellSchedule]:
-        data, cell = self._data, self._cell
+    def prepared(self, plan: Plan) -> PreparedPlan:
+        data, cell = self._data, self.cell
         chosen = alternatives_of(self._shop, plan.machine, plan.crew).astype(np.int64)
         leaders = load_leaders(cell, plan, chosen)
         cell = _with_holds_of_loads(cell, leaders)._replace(limits=cell.limits.copy())
         lists = dispatch_lists(data, cell, self._arcs, plan, chosen, leaders)
-        work, alternatives = self._work[chosen], data.alternatives.copy()
+        work, alternatives = self.work[chosen], data.alternatives.copy()
         if len(lots := np.flatnonzero(leaders != np.arange(len(chosen)))):
             for name in ("duration", "batch_time", "last_batch_time", "spread"):
                 np.maximum.at(work[name], leaders[lots], work[name][lots])
@@ -60,17 +93,25 @@ class Replayer:
         data, schedule, own = new_cell_schedule(data, cell)
         choices = np.zeros(len(cell.sizes), np.int16)
         choices[cell.first_shift :] = 0 if plan.opened is None else plan.opened
-        found = Replays(np.empty((len(seeds), len(data.parts))), np.empty(len(seeds), np.int64))
-        replay(data, cell, schedule, own, lists, self._floor(lists, work), choices, seeds, *found)
-        return found, schedule, own
+        return PreparedPlan(data, cell, schedule, own, lists, self._floor(lists, work), choices)
+
+    def fragility(self, plan: Plan) -> dict[str, Any] | None:
+        """The mean lateness in as many replays as take a moment, and what they assume."""
+        count = int(np.clip(FRAGILITY_NANOSECONDS / self.replay_cost, LEAST_REPLAYS, REPLAYS))
+        finish = self.replays(plan, replay_seeds(count, SHOWN, 0)).finish
+        if np.isinf(finish).any():
+            return None
+        means = {name: float(each.mean()) for name, each in totals(self._shop, finish).items()}
+        spread, words = general_spread(self._shop), in_words(self._shop)
+        return {"spread": spread, "assumption": words, "replays": count, **means}
 
     def _floor(self, lists: Lists, work: Array) -> Floor:
         servers, outside = lists.servers, len(self._data.machines) - 1
         queues = np.zeros(len(lists.first_row), QUEUE)
         queues["patience"] = self._patience
         queues["patience"][outside] = -np.inf
-        queues["may_deadlock"][outside + 1 : servers] = np.isinf(self._cell.ways).any()
-        queues["may_deadlock"][servers + self._cell.holds["resource"]] = True
+        queues["may_deadlock"][outside + 1 : servers] = np.isinf(self.cell.ways).any()
+        queues["may_deadlock"][servers + self.cell.holds["resource"]] = True
         tree = np.tile(np.arange(servers, dtype=np.int32), 2)
         for node in range(servers - 1, 0, -1):
             tree[node] = tree[2 * node]

@@ -5,6 +5,8 @@ import numpy as np
 from operators.arrays import Array, Floats
 from problems.shop.model import Shop
 
+#: The objectives that are means over replays, and what each is the mean of.
+EXPECTED = {"expected_tardiness": "tardiness", "expected_late_parts": "late_parts"}
 #: For a shop that says nothing of spreads or breakdowns.
 ASSUMED_SPREAD = 0.1
 #: The replays behind a figure that users see.
@@ -42,3 +44,13 @@ def delays(shop: Shop, finish: Floats) -> Floats:
     """For orders' finishes, how late each is. Rounding noise makes none late."""
     due = np.nan_to_num(shop.parts.due, nan=np.inf)
     return np.where(finish * (1 - 1e-9) - 1e-9 > due, finish - due, 0.0)
+
+
+def totals(shop: Shop, finishes: Floats) -> dict[str, Floats]:
+    """From a row of finishes for each replay, each replay's totals."""
+    late = delays(shop, finishes)
+    return {
+        "tardiness": (late * shop.parts.weight).sum(axis=1),
+        "late_parts": (late > 0).sum(axis=1),
+        "makespan": finishes.max(axis=1),
+    }

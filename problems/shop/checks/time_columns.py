@@ -273,7 +273,7 @@ def ask_about_plain_numbers(tables: Mapping[str, RawTable], faults: Faults) -> N
     """With no `time_unit`, plain numbers are minutes, unless the other times speak against that.
 
     A whole column in another unit does, and so does a cell that singles itself out as minutes.
-    A wait does not, since that is often days where the work takes minutes.
+    A wait or a breakdown does not, since those are often days where the work takes minutes.
     """
     plain, evidence = [], []
     for key, table in tables.items():
@@ -290,7 +290,7 @@ def ask_about_plain_numbers(tables: Mapping[str, RawTable], faults: Faults) -> N
                 is_telling = set(map(unit_seconds, units)) == {60}
             else:
                 is_telling = not all(unit.casefold().startswith("m") for unit in units)
-            if is_telling and name != "wait":
+            if is_telling and name not in ("wait", "mtbf", "mttr"):
                 evidence.append(f"{label} has times in {min(units)}")
     if plain and evidence:
         which = abridged([label for _, label in plain])
