@@ -16,8 +16,8 @@ from problems.scheduling.replay import uncertainty
 
 #: The most schedules that get a brief.
 MAX_BRIEFS = 60
-#: The operations that may be replayed for the recommended plan, and again for all others together.
-REPLAYED_OPERATIONS = 6_000_000
+#: The operations that may be replayed for the recommended plan, and for all others together.
+REPLAYED_FIRST, REPLAYED_OTHERS = 2_000_000, 4_000_000
 #: With fewer replays, a chance may be off by more than 10 points.
 LEAST_REPLAYS = 100
 
@@ -37,9 +37,8 @@ def _replayed_finishes(schedules: Sequence[CheckedSchedule]) -> Iterator[Floats 
 
     replayer = Replayer(shop)
     for position, schedule in enumerate(schedules):
-        sharing = len(schedules) - 1 if position else 1
-        count = REPLAYED_OPERATIONS // sharing // len(schedule.operations)
-        count = min(max(count, LEAST_REPLAYS), uncertainty.REPLAYS)
+        budget = REPLAYED_OTHERS // (len(schedules) - 1) if position else REPLAYED_FIRST
+        count = min(max(budget // len(schedule.operations), LEAST_REPLAYS), uncertainty.REPLAYS)
         seeds = uncertainty.replay_seeds(count, uncertainty.SHOWN, 0)
         finishes = None if schedule.breaches else replayer.replays(schedule.plan(), seeds)[0]
         yield finishes if finishes is not None and np.isfinite(finishes).all() else None
@@ -77,6 +76,5 @@ def _brief(schedule: CheckedSchedule, finishes: Floats | None) -> dict[str, Any]
     return brief | {
         "chances": np.where(np.isnan(shop.parts.due), np.nan, chances.round(3)),
         "sureDates": kept_dates(finishes)[PERCENTILES.index(80)].round(6),
-        "note": f"Chances and sure dates are from {len(finishes):,} replays with "
-        f"{uncertainty.in_words(shop)}.",
+        "replays": f"{len(finishes):,} replays with {uncertainty.in_words(shop)}",
     }

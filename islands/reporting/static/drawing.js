@@ -45,3 +45,9 @@ class Drawing {
     return [...paths.map(([name, shapes]) => svg("path", { class: name, fill: fillOfClass(name), d: shapes.join("") })), ...this.texts];
   }
 }
+
+/** A name within a width. It is cut in the middle, since its end tells "Setter 1" from "Setter 2". */
+function fitted(name, width, size) {
+  const letters = Math.floor((name.length * width) / textWidth(name, size));
+  return letters < name.length ? shorten(name.slice(0, -2), Math.max(letters - 3, 2)) + name.slice(-2) : name;
+}

@@ -150,9 +150,8 @@ class Gantt {
     }
     drawing.add("rule", `M0 ${bottom}H${drawing.right}`);
     const aside = this.isNarrow ? "" : row.aside;
-    const letters = Math.floor((left - (aside ? 40 : 4)) / (row.thin || this.isNarrow ? 6.8 : 7.8));
-    const label = row.label.length > letters ? shorten(row.label.slice(0, -3), letters - 3) + row.label.slice(-3) : row.label;
-    drawing.text(row.thin ? "row thin" : "row", 4, middle, label);
+    const size = row.thin ? 11.5 : this.isNarrow ? 12.4 : 14;
+    drawing.text(row.thin ? "row thin" : "row", 4, middle, fitted(row.label, left - (aside ? 44 : 6), size));
     if (aside) drawing.text(row.order ? "aside late" : "aside", left - 6, middle, aside);
     for (const bar of row.bars) if (bar.to >= first && bar.from <= last) this.drawBar(drawing, row, bar);
     if (row.order?.due != null) drawing.mark("due", x(row.order.due), `V${bottom}`, row.top);
@@ -190,7 +189,7 @@ class Gantt {
   /** Lines from each step of the chosen order to the next of its lot, and its due date. */
   drawPath(drawing) {
     const order = this.plan.orders[this.part];
-    if (!order || this.rows[0].order) return;
+    if (!order || this.rows[0]?.order) return;
     const middles = new Map();
     for (const row of this.rows.toReversed()) for (const { step } of row.bars) if (step.part === this.part) middles.set(step, row.top + row.height / 2);
     const point = (time, step) => `${clamp(this.view.x(time), drawing.left, drawing.right)} ${middles.get(step) ?? this.height}`;

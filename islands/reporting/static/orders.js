@@ -52,6 +52,16 @@ function ordersTable({ shop, clock, orders, brief }, all) {
   return late.length + others.length ? tableOf(columns, [...late, ...others]) : "";
 }
 
+/** Where the table's chances come from, and which causes it lacks. */
+function ordersNote({ brief, orders }) {
+  const lacksCauses = orders.some(({ late, part }) => late && !brief?.why[part]);
+  const notes = [
+    brief?.replays && `Chances and sure dates are from ${brief.replays}.`,
+    lacksCauses && "This page had no room for all causes, which the exported workbook has.",
+  ];
+  return notes.filter(Boolean).join(" ");
+}
+
 /** One order, and its steps. Each names the order that its machine works on before it. */
 function stepsTable({ shop, clock, routing, orders }, order) {
   const queues = stepsByMachine(shop, routing);

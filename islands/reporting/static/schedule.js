@@ -28,7 +28,7 @@ class Schedule {
     // Python has rendered the brief, and escaped users' names in it.
     byId("brief").innerHTML = plan.brief?.tiles ?? "";
     byId("plan-tables").innerHTML = plan.brief?.tables ?? "";
-    byId("orders-note").textContent = plan.brief?.note ?? "";
+    byId("orders-note").textContent = ordersNote(plan);
     this.showOrders();
     this.gantt.show(plan);
     this.chooseOrder(this.gantt.part);

@@ -88,14 +88,15 @@ function drawTicks(clock, view, axis, chart, height) {
   const dated = clock.hasDate(last);
   for (const major of [true, false]) {
     const own = ticks.filter((tick) => tick.major === major);
-    let free = axis.left + (major ? -1 : 12);
+    let free = axis.left - 1;
     own.forEach(({ x, labels }, at) => {
       if (major) chart.mark("grid", x, `V${height}`, 0), axis.mark("grid", x, `v38`, dated ? 0 : 18);
       const left = major && dated ? Math.max(x, axis.left) : x;
       const room = (major ? Math.min(own[at + 1]?.x ?? Infinity, axis.right) : axis.right) - left;
-      const text = labels.find((each) => textWidth(each, 13.6) + 7 < room);
+      const text = labels.find((each) => textWidth(each, major ? 13.6 : 10.5) + 7 < room);
       if (!text || left < free) return;
-      axis.text(major ? "day" : "hour", left + (major ? 4 : 0), major && dated ? 10 : 28, text);
+      if (!major) axis.mark("grid", x, "v14", 24);
+      axis.text(major ? "day" : "hour", left + 3, major && dated ? 10 : 28, text);
       free = major ? left : left + textWidth(text, 10.5) + 8;
     });
   }
