@@ -106,10 +106,11 @@ def opening_seconds(browser, path, elements, repeats):
 
 
 def gantt_frames(browser, out, orders):
-    """How long the Gantt chart of a large shop takes to open, and to draw while it is zoomed."""
+    """How long the Gantt chart of a large shop takes to write, to open, and to draw while it is zoomed."""
     shop = random_shop("scheduling", machines=24, parts=orders, week=True)
     operations = len(shop.operations.names)
-    path = report(solve(shop, time=1, seed=1, engine="threads", out=out))
+    run = solve(shop, time=1, seed=1, engine="threads", out=out)
+    writing, path = timed(lambda: report(run))
     opening = opening_seconds(browser, path, OPEN[:1], 1)
     with contextlib.closing(browser.new_page(viewport={"width": 1366, "height": 768})) as page:
         page.goto(path.as_uri())
@@ -117,7 +118,8 @@ def gantt_frames(browser, out, orders):
         page.locator("#gantt").scroll_into_view_if_needed()
         median, longest = page.evaluate(ZOOM)
     return (
-        f"\nA Gantt chart of {operations:,} operations opens in {opening:.1f} s. "
+        f"\nA Gantt chart of {operations:,} operations is written in {writing:.1f} s, "
+        f"and opens in {opening:.1f} s. "
         f"A frame takes {median:.0f} ms, and {longest:.0f} ms at most."
     )
 
