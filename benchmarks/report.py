@@ -106,7 +106,7 @@ def opening_seconds(browser, path, elements, repeats):
 
 
 def gantt_frames(browser, out, orders):
-    """How long the Gantt chart of a large shop takes to write, to open, and to draw while it is zoomed."""
+    """How long a large Gantt chart takes to write, to open, and to draw while it is zoomed."""
     shop = random_shop("scheduling", machines=24, parts=orders, week=True)
     operations = len(shop.operations.names)
     run = solve(shop, time=1, seed=1, engine="threads", out=out)
