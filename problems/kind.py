@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from operators.arrays import Counts, Flags, Floats, Indices
+from operators.arrays import Flags, Floats, Indices
 from operators.plans import Genomes
 from problems.errors import InputError
 from problems.problem import Objective, Problem, objectives_named
@@ -61,13 +61,6 @@ class Timeline(NamedTuple):
     setup: Floats  # how long each operation's setup takes, with its changeover
     finish: Floats  # of each order
     work: Floats  # each operation's duration; of a furnace's load, only its leader has any
-
-
-class Replays(NamedTuple):
-    """What came of one schedule with random times, with a row for each replay."""
-
-    finish: Floats  # of each order
-    long_waits: Counts  # how many operations started later than a `max_wait` allows
 
 
 @dataclass(frozen=True)

@@ -143,8 +143,12 @@ def _encoded(source: StartingPlans, problem: Problem) -> WarmStart:
         pairs = zip(decoded[:3], first[:3], strict=True)  # machine, inspect and start
         repaired = checked is None or any(np.any(ours != theirs) for ours, theirs in pairs)
         checked = kind.check(shop, decoded)
+    values = checked.values
+    if not checked.breaches and (estimates := problem.estimates(genomes.take([0]))):
+        names = [each.name for each in problem.objectives]
+        values = dict(zip(names, estimates.means[0].tolist(), strict=True)) | values
     record = {
-        "values": {name: value for name, value in checked.values.items() if math.isfinite(value)},
+        "values": {name: value for name, value in values.items() if math.isfinite(value)},
         "breaches": [breach.message for breach in checked.breaches],
         "mended": repaired,  # the key in run.json
         "machine": old,

@@ -48,6 +48,15 @@ def test_the_front_has_the_plan_on_time_and_the_safe_one_with_the_values_of_risk
     assert trade_off.summary()["recommended"]["plan"] == slow["plan"]
 
 
+def test_the_gain_over_todays_plan_is_given_in_the_mean():
+    today = [{"part": "=A", "operation": 1, "machine": "Fast", "start": 0}]
+    options = {"objectives": "expected_tardiness", "evaluations": 10_000, **SEARCH}
+    summary = islands.solve(two_machines(), start_from=today, **options).summary()
+    before = islands.risk(islands.evaluate(two_machines(), today)).tardiness
+    assert summary["started_from"]["values"]["expected_tardiness"] == pytest.approx(before)
+    assert summary["recommended"]["expected_tardiness"] == 5
+
+
 def test_risk_gives_json_and_a_workbook_for_sales(trade_off):
     plan = trade_off.front["tardiness"].idxmin()
     words = "risk", trade_off.path, "--plan", plan, "--spread", "20%"

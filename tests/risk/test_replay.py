@@ -254,3 +254,9 @@ def test_lots_that_would_hold_each_others_fixtures_keep_their_turns():
     starts = [("A", 1, "M", 0), ("A", 2, "M", 100), ("B", 1, "N", 110), ("B", 2, "N", 120)]
     finishes = risk_of(tables, starts).finishes
     assert finishes[:, 1] == pytest.approx(finishes[:, 0] + 20) and finishes.max() > 175
+
+
+def test_a_machine_works_off_its_list_before_it_goes_out_of_service():
+    tables = one_order(spread=0.2, start="2027-01-04 06:00")
+    tables["downtime"] = [{"what": "M", "from": 101, "to": "9999-12-31"}]
+    assert risk_of(tables, [("A", 1, "M", 0)]).finishes.max() == pytest.approx(120, abs=0.1)

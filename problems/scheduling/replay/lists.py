@@ -70,6 +70,8 @@ def dispatch_lists(
     running, machine = data.operations["running"][:-1], rows["machine"].astype(np.int64)
     rank = np.arange(count) if plan.order is None else np.argsort(plan.order)
     by_start = np.lexsort((rank, rows["duration"] > 0, plan.start, ~running))
+
+    # The plan settles the open routes, and puts a trip between each source and its operation.
     on_routes = by_start[data.operations["free"][by_start]]
     steps = _neighbours(on_routes, data.operations["part"])
     sources = _trip_sources(cell, steps, count)
@@ -79,6 +81,7 @@ def dispatch_lists(
     arcs = np.hstack([arcs, steps, [sources[fed], count + fed], [count + carried, carried]])
     arcs = np.append(leaders, count + np.arange(count))[arcs]
 
+    # The order of the entries. At one moment, a trip that takes no time goes first.
     is_entry = np.append(leaders == np.arange(count), vehicle >= 0)
     setup_start = np.where(running, 0.0, plan.setup_start)
     begins = np.append(setup_start, setup_start if plan.trip_start is None else plan.trip_start)
@@ -109,6 +112,7 @@ def dispatch_lists(
     entries["first_claim"] = np.searchsorted(claims["entry"], np.arange(len(entries)))
     list_rows, first_row = _rows(real, claims, servers + len(data.resources) - 1)
 
+    # The entries that the plan holds back on purpose.
     waits = data.operations["pinned"][:-1] | np.isfinite(cell.limits["max_wait"][chosen])
     held_back = np.union1d(number[leaders[waits]], _overtaken(claims, begins[tasks], real))
     real["not_before"][held_back] = setup_start[operation[held_back]]

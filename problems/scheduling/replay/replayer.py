@@ -7,10 +7,11 @@ import numpy as np
 from operators.arrays import Array, Choices, Counts, Floats
 from operators.jit.direct import direct
 from problems.alternatives import alternatives_of
-from problems.kind import Plan, Replays
+from problems.kind import Plan
 from problems.scheduling.cells.decoder import CellSchedule, new_cell_schedule
 from problems.scheduling.cells.model import Cell, cell_data
 from problems.scheduling.model import SchedulingData, scheduling_data
+from problems.scheduling.open_time import Calendars
 from problems.scheduling.replay.lists import Lists, dispatch_lists, load_leaders
 from problems.scheduling.replay.simulation import PROGRESS, QUEUE, WORK, Floor, replay
 from problems.scheduling.replay.uncertainty import (
@@ -21,8 +22,9 @@ from problems.scheduling.replay.uncertainty import (
     replay_seeds,
     totals,
 )
-from problems.scheduling.routes import all_arcs
+from problems.scheduling.routes import all_arcs, joined_ranges
 from problems.scheduling.schedule import Schedule
+from problems.shop.clock import YEAR
 from problems.shop.model import Shop
 
 PATIENCE_SECONDS = 3600
@@ -30,6 +32,13 @@ PATIENCE_SECONDS = 3600
 FRAGILITY_NANOSECONDS, LEAST_REPLAYS = 1.5e8, 10
 
 _replay_direct = direct(replay, trusted=10)
+
+
+class Replays(NamedTuple):
+    """What came of one schedule with random times, with a row for each replay."""
+
+    finish: Floats  # of each order; infinite if the replay came to a standstill
+    long_waits: Counts  # how many operations started later than a `max_wait` allows
 
 
 class PreparedPlan(NamedTuple):
@@ -76,6 +85,7 @@ class Replayer:
         return self.prepared(plan)(seeds)
 
     def prepared(self, plan: Plan) -> PreparedPlan:
+        """It gets copies of all that a replay overwrites. Its lists take the place of the pins."""
         data, cell = self._data, self.cell
         chosen = alternatives_of(self._shop, plan.machine, plan.crew).astype(np.int64)
         leaders = load_leaders(cell, plan, chosen)
@@ -91,6 +101,8 @@ class Replayer:
         machines["first_pin"] = machines["end_pin"] = 0
         data = data._replace(alternatives=alternatives, machines=machines, pins=data.pins[:0])
         data, schedule, own = new_cell_schedule(data, cell)
+        assert plan.start is not None
+        _drop_closings(data.calendars, plan.start.max() + YEAR / self._shop.clock.seconds)
         choices = np.zeros(len(cell.sizes), np.int16)
         choices[cell.first_shift :] = 0 if plan.opened is None else plan.opened
         return PreparedPlan(data, cell, schedule, own, lists, self._floor(lists, work), choices)
@@ -119,6 +131,14 @@ class Replayer:
         progress["waiting"][-1] = 1
         has_running = bool(self._data.operations["running"].any())
         return Floor(work, queues, progress, tree, np.zeros(len(progress), np.int32), has_running)
+
+
+def _drop_closings(calendars: Calendars, after: float) -> None:
+    """What goes out of service first works off its list, or a late lot would wait for ever."""
+    first, end = calendars.calendars["first_closing"], calendars.calendars["end"]
+    closings, periods = joined_ranges(first, end - first), calendars.periods
+    lasting = closings[periods["end"][closings] > after]
+    periods["begin"][lasting] = periods["end"][lasting] = np.inf
 
 
 def _with_holds_of_loads(cell: Cell, leaders: Counts) -> Cell:
