@@ -8,6 +8,7 @@ import pandas as pd
 from operators.arrays import Array, Floats
 from problems.alternatives import alternatives_of, chooses_people, chosen_crew_texts, overtime_texts
 from problems.kind import Plan
+from problems.scheduling.checker.open_time import calendars_of
 from problems.shop.clock import date_text
 from problems.shop.model import Shop
 
@@ -81,6 +82,14 @@ def finish_times(shop: Shop, plan: Plan) -> Floats:
     assert plan.start is not None and plan.end is not None
     waits = np.nan_to_num(chosen_values(shop, plan, shop.alternatives.wait))
     finish = np.where(np.isnan(plan.start), np.nan, plan.end + waits)
+    if any(names := shop.alternatives.wait_calendar):
+        days, chosen = (
+            calendars_of(shop).working_days,
+            alternatives_of(shop, plan.machine, plan.crew),
+        )
+        for operation in np.flatnonzero((waits > 0) & np.isfinite(finish)).tolist():
+            if name := names[chosen[operation]]:
+                finish[operation] = days[name].end(plan.end[operation], waits[operation])
     return np.maximum.reduceat(finish, shop.parts.first_operation[:-1])
 
 
