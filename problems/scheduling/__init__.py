@@ -87,13 +87,14 @@ class Scheduling(Kind):
         return overtime_notes(self._checked(shop, plan))
 
     def retimed(self, shop: Shop, plan: Plan) -> Plan | None:
-        given = self._checked(shop, plan).plan()
-        if cell_rules(shop):
-            return self._decoded(shop, given._replace(machine=plan.machine))
-        schedule = checked_schedule(shop, Plan(plan.machine, order=given.order, crew=given.crew))
-        if schedule.breaches and (plan.machine >= 0).any() and not np.isnan(shop.pins.start).all():
-            return self._decoded(shop, plan) or schedule.plan()  # which moves work past a pin
-        return schedule.plan()
+        from problems.scheduling.retiming import retimed
+
+        checked = self._checked(shop, plan)
+        given = checked.plan()
+        if None in checked.rows:  # The decoder cannot time an operation on a wrong machine.
+            untimed = Plan(plan.machine, order=given.order, crew=given.crew)
+            return None if cell_rules(shop) else checked_schedule(shop, untimed).plan()
+        return retimed(self._nominal_problem(shop, (Objective("makespan"),)), given)
 
     def _decoded(self, shop: Shop, plan: Plan) -> Plan | None:
         """The plan as the serial scheme times it, unless that takes other machines."""

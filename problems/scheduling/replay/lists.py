@@ -73,7 +73,7 @@ def dispatch_lists(
 
     # The plan settles the open routes, and puts a trip between each source and its operation.
     on_routes = by_start[data.operations["free"][by_start]]
-    steps = _neighbours(on_routes, data.operations["part"])
+    steps = neighbours(on_routes, data.operations["part"])
     sources = _trip_sources(cell, steps, count)
     vehicle = np.full(count, -1) if plan.vehicle is None else plan.vehicle
     carried = np.flatnonzero(vehicle >= 0)
@@ -89,7 +89,7 @@ def dispatch_lists(
     origin = np.append(machine, cell.station)[np.maximum(sources, -1)]
     way = cell.ways[origin, machine]
     ties = np.append(count + np.argsort(by_start), -1 * (way == 0))
-    tasks = _in_order(begins, ties, np.hstack([arcs, _neighbours(in_shop, machine)]))
+    tasks = _in_order(begins, ties, np.hstack([arcs, neighbours(in_shop, machine)]))
     tasks = tasks[is_entry[tasks]]
     number = np.zeros(2 * count, np.int64)
     number[tasks] = np.arange(len(tasks))
@@ -120,7 +120,7 @@ def dispatch_lists(
 
     next_in_load = np.full(count, -1, np.int32)
     members = np.argsort(leaders != np.arange(count), kind="stable")
-    one, following = _neighbours(members, leaders)
+    one, following = neighbours(members, leaders)
     next_in_load[one] = following
     successors = after[np.argsort(before, kind="stable")].astype(np.int32)
     release = data.parts["release"][data.operations["part"][:-1]]
@@ -128,7 +128,7 @@ def dispatch_lists(
     return Lists(entries, successors, claims, list_rows, first_row, next_in_load, arrivals, servers)
 
 
-def _neighbours(items: Array, group: Array) -> Counts:
+def neighbours(items: Array, group: Array) -> Counts:
     """Two rows: the items that have a next one in their group, and those next ones."""
     items = items[np.argsort(group[items], kind="stable")]
     pairs = np.flatnonzero(group[items[:-1]] == group[items[1:]])
