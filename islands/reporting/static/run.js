@@ -34,8 +34,8 @@ function showHeading(front, plan) {
   byId("download").onclick = () => download(`plan-${id}.csv`, planRows(plan));
   byId("comparison").hidden = !plan?.shop || (!data.today && row === 0 && front.previous === undefined);
   const previous = byId("baseline").querySelector("[value=previous]");
-  previous.textContent = `plan ${front.ids[front.previous]}, shown before`;
   previous.hidden = previous.disabled = front.previous === undefined;
+  if (!previous.hidden) previous.textContent = `plan ${front.ids[front.previous]}, shown before`;
 }
 
 function showViews(plan, baseline) {
