@@ -54,15 +54,14 @@ function limitBox(front, objective, end, unlimited, words) {
 
 /**
  * A number with a decimal point or comma, and perhaps thousands and the unit; null if it is none.
- * "1,980" can be read both ways, and then means whichever could be one of the objective's values.
+ * "1,980" can be read both ways, and means thousands unless that is far beyond the objective's values.
  */
-function typedNumber(text, { best, worst, unit, decimals }) {
+function typedNumber(text, { best, worst, unit }) {
   const bare = text.replace(/[\s'’<]/g, "").replace("−", "-").replace(new RegExp(`${unit}$`), "");
   const readings = [
     /^[-+]?(\d*|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?(e[-+]?\d+)?$/i.test(bare) && bare.replaceAll(",", ""),
     /^[-+]?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?(e[-+]?\d+)?$/i.test(bare) && bare.replaceAll(".", "").replace(",", "."),
   ].filter(Boolean).map(Number).filter(Number.isFinite);
-  const [least, most] = [Math.min(best, worst), Math.max(best, worst)];
-  const sized = readings.filter((value) => value >= least - Math.abs(least) / 2 && value <= most + Math.abs(most));
-  return sized.find((value) => Number(value.toFixed(decimals)) === value) ?? sized[0] ?? readings[0] ?? null;
+  const [smaller, larger = smaller] = readings.sort((a, b) => Math.abs(a) - Math.abs(b));
+  return (Math.abs(larger) <= 10 * Math.max(Math.abs(best), Math.abs(worst)) ? larger : smaller) ?? null;
 }
