@@ -183,7 +183,8 @@ def settings_page() -> Iterator[str]:
     yield (
         "`population=50` goes to every algorithm of the run that has this setting, and "
         "`moma.population=50` to that one alone. The stages of `ends-first` take the settings of "
-        "the algorithms that they run.\n"
+        "the algorithms that they run. `patience=100` is for the algorithms, and with a unit, as "
+        "in `patience=2h`, it is the shop's.\n"
     )
     users: dict[tuple[str, str, str], list[str]] = {}
     for algorithm in ALGORITHMS:

@@ -1,5 +1,6 @@
 """The settings of a run, and the checking of each `--set` key and value."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, Literal, TypeVar
 
@@ -102,11 +103,13 @@ SHOP_KEYS = (*(key for key in KNOWN_SETTINGS if key not in ("kind", "format_vers
 
 
 def split_shop_settings(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The settings that override the shop's table, and the rest."""
-    return (
-        {key: value for key, value in given.items() if key in SHOP_KEYS},
-        {key: value for key, value in given.items() if key not in SHOP_KEYS},
-    )
+    """The settings that override the shop's table, and the rest.
+
+    Both have a `patience`. That of an algorithm is a count, and so the shop's needs its time unit.
+    """
+    is_count = re.fullmatch(r"[\d.e+-]+", str(given.get("patience")))
+    shop = {k: v for k, v in given.items() if k in SHOP_KEYS and not (k == "patience" and is_count)}
+    return shop, {key: value for key, value in given.items() if key not in shop}
 
 
 def resolve_settings(

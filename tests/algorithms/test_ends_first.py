@@ -55,8 +55,14 @@ def test_a_further_budget_begins_with_the_first_end_again():
 
 @pytest.mark.parametrize("key", ["patience", "relinking.patience"])
 def test_auto_passes_settings_on_to_the_algorithms_of_its_stages(key, tmp_path):
-    options = {"evaluations": 100, "islands": 1, "engine": "threads", "settings": {key: 9}}
+    options = {
+        "evaluations": 100,
+        "islands": 1,
+        "engine": "threads",
+        "settings": {"patience": "2h", key: 9},
+    }
     with mock.patch.object(Relinking, "start", autospec=True, side_effect=Relinking.start) as start:
         run = islands.solve(shop_with_due_dates(4, 4, 150), out=tmp_path, **options)
     assert run.info.algorithms == ["ends-first"]
     assert {call.args[0].settings.patience for call in start.call_args_list} == {9}
+    assert run.shop.settings.patience == (None if key == "patience" else 120)
