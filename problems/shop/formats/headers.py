@@ -176,7 +176,7 @@ def header_ranks(header: str, layout: Layout, literal: bool = True) -> Ranks:
     ranks, (base, unit) = {}, split_unit(header)
     for name, column in layout.items():
         rank = rank_of(header, name, column.aliases, literal)
-        if rank is None and takes_unit(column, unit):
+        if rank is None and unit and takes_unit(column, unit):
             rank = rank_of(base, name, column.aliases, literal)
             rank = None if rank is None else max(rank, ALIAS)
         if rank is not None and not (name == "weight" and MASS.match(unit)):

@@ -67,6 +67,7 @@ def alias_ranks(aliases: tuple[str, ...]) -> dict[str, int]:
     return ranks
 
 
+@lru_cache(8192)  # Each header is tried against each column, in every shop that is read.
 def rank_of(label: str, name: str, aliases: tuple[str, ...], literal: bool = True) -> int | None:
     """How well a label fits a name, or None. Unless `literal`, it is ranked as an alias first."""
     spellings, key, known = _spellings(label[:200]), name.replace("_", ""), alias_ranks(aliases)

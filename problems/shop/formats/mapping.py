@@ -4,6 +4,7 @@ import contextlib
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 from problems.errors import InputError
@@ -258,6 +259,7 @@ def _choices(label: str, sheet: RawTable, table: RawTable | None) -> str:
     return f"{advice} To join it to {name}, add {Rule(label, key, 'join')} to the first."
 
 
+@lru_cache(256)
 def _name_ranks(stem: str) -> Ranks:
     ranks = {}
     for name in TABLES:
