@@ -9,7 +9,7 @@ import typer
 
 from islands.cli import terminal
 from islands.cli.terminal import command_line, note, say
-from islands.cluster.head_scripts import clear_results
+from islands.cluster.head_jobs import clear_results
 from islands.cluster.job import Job, NoResultsError, job_states
 from islands.cluster.jobs_api import JobsApi
 from islands.runs.folder import Folder

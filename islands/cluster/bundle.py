@@ -10,7 +10,7 @@ from typing import Any
 import tomli_w
 
 from islands.campaigns.file import read_campaign
-from islands.cluster import entry_point, result_transfer
+from islands.cluster import entry_point, head_disk
 from islands.engines import package_copy
 from islands.runs.checkpoints import CHECKPOINTS
 from islands.runs.locations import is_uri
@@ -133,7 +133,7 @@ def zipped(files: dict[str, Path | bytes], previous: Path | None = None) -> byte
             for name, file in files.items():
                 bundle.writestr(name, file.read_bytes() if isinstance(file, Path) else file)
             if previous is not None:
-                result_transfer.zip_folder(previous, bundle, entry_point.PREVIOUS_FOLDER)
+                head_disk.zip_folder(previous, bundle, entry_point.PREVIOUS_FOLDER)
     except OSError as error:
         raise InputError(f'"{error.filename}" cannot be read: {error.strerror}.') from None
     return content.getvalue()

@@ -57,7 +57,7 @@ def _prepare_output_folder(spec: dict[str, Any]) -> Path:
     Each job has its own folder, so that none changes what an earlier one has left to be fetched.
     """
     from islands.cluster.folder_sync import sync_folder
-    from islands.cluster.head_cleanup import JOBS_FOLDER, remove_expired
+    from islands.cluster.head_disk import JOBS_FOLDER, remove_expired
 
     jobs = Path(JOBS_FOLDER).expanduser()
     earlier = [path for path in jobs.glob(f"{spec['prefix']}-*/*") if any(path.glob("*.json"))]

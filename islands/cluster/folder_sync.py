@@ -6,7 +6,7 @@ import shutil
 from functools import partial
 from pathlib import Path
 
-from islands.cluster.result_transfer import files_in
+from islands.cluster.head_disk import files_in
 from islands.runs.checkpoints import CHECKPOINTS, copying_order
 from islands.runs.folder import Folder
 from islands.runs.last_save import read_info

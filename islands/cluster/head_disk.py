@@ -1,14 +1,17 @@
-"""Removes jobs' results from the head node's disk, but unasked only what has been fetched.
+"""The jobs' results on the head node's disk: sending them, and removing what has been fetched.
 
-It is also the entry point of a short job, so it imports nothing but the standard library.
+This is also the script of the short jobs that `head_jobs.py` starts, so it imports nothing but the
+standard library. The Jobs API returns only a job's log, so results are printed there in base64.
 """
 
+import base64
 import contextlib
 import json
 import os
 import shutil
 import sys
 import time
+import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +22,85 @@ TRANSFER_PREFIX, FETCHED_PREFIX = ".transfer-", ".fetched-"
 KEEP_SECONDS = 24 * 3600
 #: A folder that has changed this lately may belong to a job that the submitter has not seen.
 IN_USE_SECONDS = 60
+#: Starts each line of a transfer's data in the log.
+DATA_PREFIX = "[data] "
+LINE_BYTES = 3 * 2**16
+#: Ray and the submitter each hold a job's whole log in memory, so one job sends no more than this.
+PART_BYTES = 2**25
+
+
+def files_in(folder: Path) -> list[Path]:
+    """The files at any depth, except locks, leases and unfinished files, which start with a dot."""
+    return sorted(path for path in folder.rglob("*") if path.name[0] != "." and path.is_file())
+
+
+def zip_folder(folder: Path, archive: zipfile.ZipFile, name: str) -> None:
+    """Add a folder to a zip file under `name`.
+
+    A run that is being written is added as it was at one moment, so that the copy can be resumed.
+    """
+    if not (folder / "run.json").is_file():
+        for path in sorted(folder.glob("[!.]*")):
+            if path.is_dir():
+                zip_folder(path, archive, f"{name}/{path.name}")
+            else:
+                archive.write(path, f"{name}/{path.name}")
+        return
+    with contextlib.ExitStack() as stack:
+        for inner, file in _open_consistently(folder, stack).items():
+            with archive.open(f"{name}/{inner}", "w", force_zip64=True) as entry:
+                shutil.copyfileobj(file, entry)
+
+
+def _open_consistently(run: Path, stack: contextlib.ExitStack) -> dict[str, Any]:
+    """Open all of a run's files, by relative name, and start again if it is saved meanwhile.
+
+    An open file outlives its removal, and the files that run.json names stay until it changes.
+    """
+    while True:
+        record, files = (run / "run.json").read_bytes(), {}
+        for path in files_in(run):
+            with contextlib.suppress(FileNotFoundError):
+                files[path.relative_to(run).as_posix()] = stack.enter_context(path.open("rb"))
+        if (run / "run.json").read_bytes() == record:
+            return files
+        stack.close()
+
+
+def send_part(transfer: str, job: str, folder: str | None, start: int, length: int) -> int:
+    """Print a part of a transfer's zip file, and return the size of that file, or 0 for no results.
+
+    The first part makes the file, from `folder` or else from the job's own.
+    """
+    jobs = Path(JOBS_FOLDER).expanduser()
+    zipped = jobs / f"{TRANSFER_PREFIX}{transfer}" / "results.zip"
+    if not start:
+        folders = [Path(folder)] if folder else list((jobs / job).glob("[!.]*"))
+        if not folders or not files_in(folders[0]):
+            return 0
+        zipped.parent.mkdir(parents=True)
+        try:
+            with zipfile.ZipFile(zipped, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+                zip_folder(folders[0], archive, folders[0].name)
+        except OSError:  # such as a full disk
+            shutil.rmtree(zipped.parent)
+            raise
+    _pass_on_log(zipped.with_name("log"))
+    with zipped.open("rb") as file:
+        file.seek(start)
+        part = file.read(length)
+    for first in range(0, len(part), LINE_BYTES):
+        print(DATA_PREFIX + base64.b64encode(part[first : first + LINE_BYTES]).decode())
+    return zipped.stat().st_size
+
+
+def _pass_on_log(link: Path) -> None:
+    """Empty the log of the part before, and leave a link to this job's for the next to empty."""
+    with contextlib.suppress(OSError):
+        os.truncate(link, 0)
+    with contextlib.suppress(OSError):  # only Linux has /proc
+        link.unlink(missing_ok=True)
+        link.symlink_to(Path("/proc/self/fd/1").readlink())
 
 
 def remove_expired() -> None:
@@ -36,6 +118,7 @@ def remove_expired() -> None:
 
 def end_transfer(transfer: str, fetched: str) -> None:
     """Remove a transfer's files. `fetched` names the job if it has ended and is now copied."""
+    remove_expired()
     jobs = Path(JOBS_FOLDER).expanduser()
     _remove_transfer(jobs / f"{TRANSFER_PREFIX}{transfer}")
     if fetched and (jobs / fetched).is_dir():
@@ -47,6 +130,7 @@ def clear(job: str, has_ended: dict[str, bool], force: bool) -> list[dict[str, A
 
     `has_ended` is for the jobs that Ray still knows. What was never fetched needs `force`.
     """
+    remove_expired()
     jobs, outcomes = Path(JOBS_FOLDER).expanduser(), []
     for folder in sorted(path for path in jobs.glob(job or "[!.]*") if path.is_dir()):
         size, changed = _size_and_last_change(folder)
@@ -83,14 +167,6 @@ def _remove_transfer(folder: Path) -> None:
     shutil.rmtree(folder, ignore_errors=True)
 
 
-def main() -> None:
-    """Do what the file named by the argument asks for, and print the answer as a line of JSON."""
-    request = json.loads(Path(sys.argv[1]).read_bytes())
-    remove_expired()
-    if "transfer" in request:
-        end_transfer(**request)
-    print(json.dumps({"jobs": [] if "transfer" in request else clear(**request)}))
-
-
-if __name__ == "__main__":
-    main()
+if __name__ == "__main__":  # It calls the function that its argument names, and prints the answer.
+    function = globals()[sys.argv[1]]
+    print(json.dumps({"answer": function(*json.loads(Path(sys.argv[2]).read_bytes()))}))

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 from islands.cluster.entry_point import EVENT_PREFIX, STDOUT_PREFIX
 from islands.cluster.folder_sync import sync_fetched
-from islands.cluster.head_scripts import Transfer
+from islands.cluster.head_jobs import Transfer
 from islands.cluster.jobs_api import JobsApi
 from islands.runs.folder import Folder
 from islands.runs.locations import is_uri, public, split_store

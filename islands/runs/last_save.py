@@ -8,11 +8,16 @@ from pydantic import ValidationError
 
 from islands.runs.checkpoints import CHECKPOINTS, TABLES, Files, newest_copies, publish
 from islands.runs.folder import Folder
-from islands.runs.format_migration import migrated
 from islands.runs.records import INFO, LEAST_VIOLATING, RunInfo, info_json
 from islands.runs.tables import parse_table, table_bytes
 from problems.errors import InputError
 from problems.shop.schema import FORMAT_VERSION
+
+#: The built-in algorithms that a run of format 1 or 2 can name. Any other is a user's class.
+EARLIER_ALGORITHMS = (
+    *("auto", "emoga", "spea", "moma", "moga", "rcga", "multistage", "multistage-spt", "emoga+ls"),
+    *("moma+ls", "rcga+ls", "relinking", "window-annealing", "population-annealing", "black-box"),
+)
 
 
 class _NoRecordError(InputError):
@@ -95,8 +100,12 @@ def _parse_info(folder: Folder, content: bytes | None) -> RunInfo:
         raise _NoRecordError(f"{folder} is not a run folder: it has no {INFO}.")
     try:
         document = json.loads(content)
-        if (version := document["format_version"]) <= FORMAT_VERSION:
-            return RunInfo.model_validate(migrated(document))
+        if (version := document["format_version"]) < FORMAT_VERSION:
+            # Its checkpoints hold searches that are gone, so a resume scores its plans anew.
+            document |= {"format_version": FORMAT_VERSION, "needs_rescoring": True}
+            document["own_algorithms"] = sorted({*document["algorithm"]} - {*EARLIER_ALGORITHMS})
+        if version <= FORMAT_VERSION:
+            return RunInfo.model_validate(document)
     except ValidationError as error:
         fault = error.errors()[0]
         place = ".".join(map(str, fault["loc"]))

@@ -18,10 +18,16 @@ from problems.custom.problem import CustomProblemAdapter
 from problems.custom.variation import joined
 from problems.errors import InputError, counted
 from problems.files import user_path
-from problems.plans.genomes import read_genomes
+from problems.plans.routing import parquet_frame
 from problems.problem import Problem
-from problems.shop.faults import Place, quoted, warn
+from problems.shop.column import Column, Layout
+from problems.shop.faults import Faults, Place, quoted, warn
+from problems.shop.formats import delimited, workbook
+from problems.shop.formats.encoding import decode, read_bytes
+from problems.shop.formats.grid import find_header, grid_table
+from problems.shop.formats.records import parse_json, python_table
 
+GENOMES: Layout = {name: Column("name") for name in ("choices", "order", "reals")}
 #: The most rows of a table that are taken.
 MAX_ROWS = 10_000
 A_TABLE = "A table of genomes has a list of numbers under choices, order, reals or several."
@@ -66,8 +72,7 @@ def _table(source: Any, sample: int) -> tuple[Place, pd.DataFrame]:
         rows = diverse_rows(run.front, run.objectives, sample) if len(run.front) else []
         return Place(str(run.path)), run.front.iloc[rows]
     if isinstance(source, str | os.PathLike):
-        read = read_genomes(user_path(source))
-        return read.place, pd.DataFrame(read.columns, list(read.rows), dtype=object)
+        return _read_table(user_path(source))
     if isinstance(source, pd.Series):
         source = [source.to_dict()]
     elif isinstance(source, Genomes):
@@ -78,6 +83,28 @@ def _table(source: Any, sample: int) -> tuple[Place, pd.DataFrame]:
         return Place("start_from"), pd.DataFrame(source)
     except (ValueError, TypeError):
         raise InputError("start_from must be a run, a file or a table of genomes.") from None
+
+
+def _read_table(path: Path) -> tuple[Place, pd.DataFrame]:
+    """The genomes in a file of CSV, JSON or Parquet, or on the likeliest sheet of a workbook."""
+    data, place, faults = read_bytes(path), Place(str(path)), Faults()
+    if data.startswith(b"PAR1"):
+        table = python_table(parquet_frame(data, place), GENOMES, place, faults)
+    elif path.suffix.lower() == ".json":
+        content = parse_json(decode(data, place), place)
+        content = content.get("front", content) if isinstance(content, Mapping) else content
+        table = python_table(content, GENOMES, place, faults)
+    else:
+        if data.startswith(workbook.SIGNATURES):
+            grids = [*filter(None, workbook.read_sheets(data, place.file, ["front"]).values())]
+        else:
+            grids = [delimited.csv_grid(decode(data, place), GENOMES, place)]
+        named = [find_header(grid.rows, GENOMES)[1] for grid in grids]
+        if not any(named):
+            return place, pd.DataFrame()
+        table = grid_table(grids[np.argmax(named)], GENOMES, faults)
+    faults.raise_any()
+    return table.place, pd.DataFrame(table.columns, list(table.rows), dtype=object)
 
 
 def _as_rows(cells: Any) -> Any:

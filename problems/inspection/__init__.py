@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from problems.inspection.checker import check_inspections, has_defect_rates
-from problems.inspection.feasibility import inspection_obstacles
 from problems.kind import CheckResult, Plan, ShopProblem
 from problems.problem import Objective
 from problems.production import Production
@@ -35,7 +34,14 @@ class Inspection(Production):
         return (*super().objectives(shop), *map(Objective, names))
 
     def obstacles(self, shop: Shop) -> list[str]:
-        return super().obstacles(shop) + inspection_obstacles(shop)
+        obstacles = super().obstacles(shop)
+        limit, parts = shop.settings.max_inspections, len(shop.parts.names)
+        if shop.settings.final_inspection and limit is not None and limit < parts:
+            obstacles.append(
+                f"final_inspection takes an inspection for each of the {parts} parts, but "
+                f"max_inspections is {limit}"
+            )
+        return obstacles
 
     def notes(self, shop: Shop) -> list[str]:
         if has_defect_rates(shop):

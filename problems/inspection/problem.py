@@ -4,7 +4,6 @@ import numpy as np
 
 from operators.arrays import Array, Choices
 from operators.plans import Genomes
-from problems.inspection.bounds import inspection_bounds
 from problems.inspection.data import OBJECTIVES, inspection_data
 from problems.inspection.local_search.search import InspectionSearch
 from problems.inspection.scoring import score_inspections
@@ -53,4 +52,17 @@ class InspectionProblem(ProductionProblem):
         return machines._replace(choices=np.hstack([machines.choices, flags[None, :]]))
 
     def _bounds(self) -> dict[str, float]:
-        return super()._bounds() | inspection_bounds(self.shop, self.inspection)
+        shop, inspection = self.shop, self.inspection
+        first, final = shop.operations.first_alternative[:-1], inspection.final_inspection
+        shortest = np.minimum.reduceat(shop.durations(), first)
+        # A defect costs at least the work up to its own operation.
+        parts = np.split(shortest, shop.parts.first_operation[1:-1])
+        work = np.concatenate([np.cumsum(durations) for durations in parts])
+        scrap = (np.minimum.reduceat(inspection.defect_rate, first) * work).sum()
+        return super()._bounds() | {
+            "inspection_time": inspection.inspection_ratio * float(shortest.sum())
+            if final
+            else 0.0,
+            "inspections": float(len(parts)) if final else 0.0,
+            "scrap_time": float(scrap) * (1.0 if final else min(1.0, inspection.escape_factor)),
+        }

@@ -7,7 +7,7 @@ import zipfile
 import pytest
 
 import islands
-from islands.cluster import result_transfer
+from islands.cluster import head_disk
 from islands.cluster.folder_sync import sync_folder
 
 
@@ -28,9 +28,7 @@ def runs(tmp_path_factory):
 
 
 def contents(folder):
-    return {
-        path.relative_to(folder): path.read_bytes() for path in result_transfer.files_in(folder)
-    }
+    return {path.relative_to(folder): path.read_bytes() for path in head_disk.files_in(folder)}
 
 
 @pytest.mark.parametrize("link", [False, True])
@@ -57,16 +55,16 @@ def test_a_run_is_never_set_back(runs, tmp_path, source, target, winner, link):
 
 def test_a_run_that_is_saved_while_it_is_packed_arrives_whole(runs, tmp_path, monkeypatch):
     live = shutil.copytree(runs / "early", tmp_path / "live")
-    files_in = result_transfer.files_in
+    files_in = head_disk.files_in
 
     def saved_meanwhile(folder):
         listed = files_in(folder)
         sync_folder(runs / "late", live)
         return listed
 
-    monkeypatch.setattr(result_transfer, "files_in", saved_meanwhile)
+    monkeypatch.setattr(head_disk, "files_in", saved_meanwhile)
     with zipfile.ZipFile(io.BytesIO(), "w") as archive:
-        result_transfer.zip_folder(live, archive, "copy")
+        head_disk.zip_folder(live, archive, "copy")
         archive.extractall(tmp_path)
     monkeypatch.undo()
 

@@ -17,7 +17,7 @@ from typer.testing import CliRunner
 
 import islands
 from islands.cli.app import build_app
-from islands.cluster import head_cleanup, result_transfer
+from islands.cluster import head_disk
 from islands.cluster.job import job_name_prefix
 from tests.fronts import front_of
 from tests.search.conftest import usual_folder, usual_front
@@ -103,7 +103,7 @@ def test_a_job_is_followed_and_fetched_in_parts_through_a_proxy_that_fails_at_ti
     server, proxy, ended_job, usual_front, monkeypatch
 ):
     name, folder = ended_job("week")
-    monkeypatch.setattr(result_transfer, "PART_BYTES", 40_000)
+    monkeypatch.setattr(head_disk, "PART_BYTES", 40_000)
     faults = iter([False, True, False, True])
     proxy.fails = lambda method, path: path.endswith("/logs") and next(faults, False)
 
@@ -125,7 +125,7 @@ def test_fetched_results_leave_the_head_after_a_day_and_others_stay(ended_job):
     (old, old_folder), (new, new_folder), (_, unfetched) = map(ended_job, ["old", "new", "kept"])
     submit("fetch", old)
     (abandoned := old_folder.with_name(".transfer-1")).mkdir()
-    age(old_folder.parent, head_cleanup.KEEP_SECONDS + 1)
+    age(old_folder.parent, head_disk.KEEP_SECONDS + 1)
 
     submit("fetch", new)
 
