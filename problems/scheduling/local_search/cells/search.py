@@ -1,6 +1,7 @@
 """The annealing of a cell as a `LocalSearch`, and as population annealing's `Sampler`.
 
-But for the makespan alone, the temperature follows a share of accepted trials.
+A shop that `InsertionAnnealing` supports gets that instead. Otherwise, but for the makespan alone,
+the temperature follows a share of accepted trials.
 The constants were chosen on mt10cct, mt10xt, setb4xt, MKT01, 02, 05, 06 and 10, FJSPT7,
 ChambersBarnes1, la01 and la02.
 """
@@ -22,9 +23,14 @@ from problems.scheduling.cells.rules import CellRules, cell_rules
 from problems.scheduling.decoder import decode, sorted_by_time
 from problems.scheduling.local_search.best import new_best
 from problems.scheduling.local_search.cells.annealing import Settings, anneal
-from problems.scheduling.local_search.cells.fleet_dispatching import dispatch_fleet
 from problems.scheduling.local_search.cells.moves import Current, new_trial
 from problems.scheduling.local_search.construction.for_due_dates import construct
+from problems.scheduling.local_search.insertion.search import (
+    FOR_FLEET,
+    FROM_RELAXED,
+    USUAL,
+    InsertionAnnealing,
+)
 from problems.scheduling.local_search.method import MAX_SEARCH_NANOSECONDS
 from problems.scheduling.local_search.search import SchedulingSearch
 from problems.scheduling.model import (
@@ -55,14 +61,15 @@ CRITICAL_SHARE, LOT_SHARE, REINSERT_SHARE, SHIFT_SHARE = 0.4, 0.15, 0.3, 0.08
 #: A replica should get so many moves for each task: for one objective, and where a front needs more
 #: replicas. Even a small budget is spent in so many steps.
 REPLICA_SWEEPS, FRONT_SWEEPS, LEAST_STEPS = 8000, 200, 50
-#: A makespan with only these rules, or with scarce people, starts from a short search without them,
-#: if it has so many operations. That takes so long, and the annealing is then so much cooler.
+#: One cooling by insertions needs about so many moves, times the cube of the operations.
+INSERTIONS = 5
+#: A shop with so many operations may start from a short search of a relaxed shop. From 100 on
+#: that takes so long, and the annealing is then so much cooler. A fleet that is the bottleneck is
+#: planned by insertions. Otherwise, a makespan with only the mild rules is searched without them.
 MILD_RULES = CellRules.VEHICLES | CellRules.STATION
-LEAST_RELAXED, RELAXED_NANOSECONDS, RELAXED_HEAT = 60, 5e8, 0.25
-#: Where the fleet is the bottleneck: the weight of a vehicle's loaded time, and a factor on heat.
-DRIVING_WEIGHT, FLEET_HEAT = 1.5, 0.6
-#: `dispatch_fleet` may place so many operations in all.
-FLEET_OPERATIONS = 5000
+LEAST_RELAXED, RELAXED_NANOSECONDS, RELAXED_HEAT = 25, 5e8, 0.25
+#: From this load on, the fleet is the bottleneck. A vehicle's loaded time then has this weight.
+FLEET_BOUND, DRIVING_WEIGHT = 1.6, 1.5
 ARCHIVE_CAPACITY = 16
 
 _anneal_direct = direct(anneal, trusted=8)
@@ -81,33 +88,49 @@ class CellAnnealing(LocalSearch, Sampler):
         tasks, count = cell.first_join, len(data.operations) - 1
         per_task = 30 + 15 * bool(len(data.needs)) + 10 * cell.has_calendars
         self.move_cost = 600.0 + per_task * tasks * (1 + 3 * cell.has_waits)
-        self.effort = int(min(MAX_SEARCH_NANOSECONDS / self.move_cost, 2000 * count)) + 8
         ways = cell.ways[np.isfinite(cell.ways) & (cell.ways > 0)]
-        typical = data.typical_time + math.fsum(ways) / max(len(ways), 1)
-        self._heat = typical * (
+        way = math.fsum(ways) / max(len(ways), 1)
+        self._heat = (data.typical_time + way) * (
             WAIT_HEAT if cell.has_waits else HOLD_HEAT if len(cell.holds) else HEAT
         )
         #: About how many times the machines' mean work the vehicles must drive.
         self._fleet_load = 0.0
         if cell.vehicles:
-            driving = 1.5 * (typical - data.typical_time) / cell.vehicles
-            self._fleet_load = driving * (len(data.machines) - 1) / data.typical_time
-        self._is_fleet_bound = bool(self._fleet_load >= 1 and count >= LEAST_RELAXED)
-        self._heat *= FLEET_HEAT if self._is_fleet_bound else 1.0
+            self._fleet_load = (
+                1.5 * way / cell.vehicles * (len(data.machines) - 1) / data.typical_time
+            )
+        self._is_fleet_bound = bool(self._fleet_load >= FLEET_BOUND and count >= LEAST_RELAXED)
+        self._inserts = InsertionAnnealing.supports(shop, data, cell, objective_columns)
+        self._relaxed_nanoseconds = RELAXED_NANOSECONDS * min(count / 100, 1) ** 2
         self._relaxed: SchedulingSearch | None = None
-        is_near = self._fleet_load < 1 and cell_rules(shop) in MILD_RULES
-        if is_near and objective_columns.tolist() == [MAKESPAN] and count >= LEAST_RELAXED:
+        if (
+            self._fleet_load < FLEET_BOUND
+            and count >= LEAST_RELAXED
+            and objective_columns.tolist() == [MAKESPAN]
+            and cell_rules(shop) in MILD_RULES
+            and not (self._inserts and len(data.needs))
+        ):
             rows = data.alternatives.copy()
             rows["first_need"] = rows["first_setup_need"] = rows["end_need"] = 0
             self._relaxed_data = data._replace(
                 alternatives=rows, needs=data.needs[:0], demands=data.demands[:0]
             )
             self._relaxed = SchedulingSearch(shop, self._relaxed_data, objective_columns)
-            self._heat *= RELAXED_HEAT
-        self.sampler, self.replica_moves = (
-            self,
-            tasks * (REPLICA_SWEEPS if len(objective_columns) == 1 else FRONT_SWEEPS),
+        self._heat *= RELAXED_HEAT if self._relaxed or self._is_fleet_bound else 1.0
+        self.sampler = self
+        self.replica_moves = tasks * (
+            REPLICA_SWEEPS if len(objective_columns) == 1 else FRONT_SWEEPS
         )
+        self._cooling_moves = math.inf
+        if self._inserts or self._is_fleet_bound:
+            cooling = FOR_FLEET if self._fleet_load >= 1 else USUAL
+            cooling = FROM_RELAXED if self._relaxed else cooling
+            self._insertion = InsertionAnnealing(data, cell, cooling, way)
+        if self._inserts:
+            self.move_cost, self.replica_moves = self._insertion.move_cost, count * REPLICA_SWEEPS
+            if not self._relaxed:
+                self._cooling_moves = self.replica_moves = INSERTIONS * max(count, 20) ** 3
+        self.effort = int(min(MAX_SEARCH_NANOSECONDS / self.move_cost, 2000 * count)) + 8
 
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
         return Genomes.join([self._constructed(self._over_totals(row), stream) for row in weights])
@@ -139,8 +162,11 @@ class CellAnnealing(LocalSearch, Sampler):
         stream: Stream,
         halt: Indices,
     ) -> Improvement:
+        """A budget that is more than one cooling needs is spent on several."""
         moves = int(min(moves, max(cooling.moves / LEAST_STEPS, 100)))
-        return self._anneal(plan.genomes, memory, weights, cooling.cooled, moves - 1, stream, halt)
+        coolings = max(min(cooling.moves // self._cooling_moves, 1e6), 1)
+        cooled = cooling.cooled * coolings - min(int(cooling.cooled * coolings), coolings - 1)
+        return self._anneal(plan.genomes, memory, weights, cooled, moves - 1, stream, halt)
 
     def decode(self, genomes: Genomes) -> tuple[Floats, Indices, Array, Array]:
         """Each genome's totals, activity list, TIMES and TRIP_TIMES.
@@ -183,6 +209,8 @@ class CellAnnealing(LocalSearch, Sampler):
         halt: Indices,
     ) -> Improvement:
         """The result has the last plan, and among those visited first the best."""
+        if self._inserts:
+            return self._inserted(genome, cooled, moves, stream, halt)
         cell, weights = self._cell, self._over_totals(weights)
         data, schedule, own = new_cell_schedule(self._data, cell)
         (choices,), (order,) = np.array(genome.choices, np.int16), np.array(genome.order, np.int32)
@@ -196,6 +224,12 @@ class CellAnnealing(LocalSearch, Sampler):
         )
         visited = Genomes.join([best.genome, members(best.archive)])
         return Improvement(Genomes(choices[None], order[None]), visited, scored)
+
+    def _inserted(
+        self, genome: Genomes, cooled: float, moves: int, stream: Stream, halt: Indices
+    ) -> Improvement:
+        _, (listed,), (times,), (trips,) = self.decode(genome)
+        return self._insertion.anneal(listed, times, trips, cooled, int(moves), stream, halt)
 
     def _settings(self, weights: Floats, temperature: Floats, cooled: float) -> Settings:
         data, cell, energy = self._data, self._cell, weights.copy()
@@ -245,7 +279,7 @@ class CellAnnealing(LocalSearch, Sampler):
             rows[field][:-1] *= np.minimum(cell.limits["share"], 1.0)
         genome = construct(data._replace(alternatives=rows), weights, stream)
         if search := self._relaxed:
-            moves, one = int(RELAXED_NANOSECONDS / search.move_cost), np.ones((1, 1))
+            moves, one = int(self._relaxed_nanoseconds / search.move_cost), np.ones((1, 1))
             start = Plans(*search.construct(one, stream), one, np.zeros(1))
             genome = sorted_by_time(
                 self._relaxed_data, search.improve(start, one, moves, stream, new_halt()).best
@@ -265,10 +299,12 @@ class CellAnnealing(LocalSearch, Sampler):
             for opened in range(1 + (len(cell.shifts) > 0)):
                 genomes.append(with_tasks(cell, choices, listed, np.zeros(count, bool)))
                 genomes[-1].choices[0, cell.first_shift :] = opened
-        if cell.vehicles and count >= LEAST_RELAXED and not self._relaxed:
-            rules = range(max(FLEET_OPERATIONS // count, 1))
-            lists = (dispatch_fleet(data, cell, stream) for _ in rules)
-            genomes += [with_tasks(cell, *each, np.zeros(count, bool)) for each in lists]
+        if self._is_fleet_bound and not self._inserts:
+            genome = genomes[0]
+            moves = int(self._relaxed_nanoseconds / self._insertion.move_cost / LEAST_STEPS)
+            for cooled in np.linspace(0, 1, LEAST_STEPS).tolist():
+                genome, best, _ = self._inserted(genome, cooled, moves, stream, new_halt())
+            genomes.append(best)
         candidates = Genomes.join(genomes)
         totals, orders, _, _ = self.decode(candidates)
         costs = np.array([math.fsum(row * weights) for row in totals])
