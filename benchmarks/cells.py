@@ -7,6 +7,7 @@ The checker confirms each value, and `--records` keeps the schedules that beat t
 """
 
 import csv
+import sys
 import tempfile
 from argparse import Namespace
 from collections.abc import Callable, Iterator
@@ -130,7 +131,9 @@ def instances(public: Path, part: str) -> Iterator[Instance]:
     name = "waits-and-pallets.csv" if part == "lawrence" else "bounds.csv"
     readers = {"vehicles": with_vehicles, "workers": with_workers, "furnaces": with_furnaces}
     for row in csv.DictReader((folder / name).read_text(encoding="utf-8").splitlines()):
-        for path in folder.glob(f"{row['instance']}.*"):
+        if not (paths := sorted(folder.glob(f"{row['instance']}.*"))):
+            print(f"{row['instance']} is listed, but {folder} has no such file.", file=sys.stderr)
+        for path in paths:
             if part == "lawrence":
                 tables = partial(with_rule, path, row["rule"], int(row["value"]))
                 yield Instance(
@@ -155,7 +158,8 @@ def _gap(each: Instance, objective: str, seconds: float, seed: int, options: Nam
 def _results(part: str, options: Namespace) -> Iterator[Result]:
     objective, groups = "tardiness" if part == "furnaces" else "makespan", dict[str, list[float]]()
     for each in instances(options.public, part):
-        if any(fnmatch(each.name, pattern) for pattern in options.shops):
+        is_wanted = any(fnmatch(each.name, pattern) for pattern in options.shops)
+        if is_wanted and not (options.untuned and each.name in TUNED_ON):
             group = "EX and FJSPT" if each.name.startswith(("EX", "FJSPT")) else part
             seeds = range(1, options.seeds + 1)
             gap = fmean(_gap(each, objective, TARGETS[group][0], seed, options) for seed in seeds)
@@ -174,6 +178,14 @@ TARGETS = {
     "furnaces": (30, 1),
     "lawrence": (10, 1),
 }
+#: The searches' constants were chosen on these.
+TUNED_ON = {
+    *(f"MKT{number:02}" for number in (1, 2, 3, 5, 6, 8, 10)),
+    *("mt10cct", "mt10xt", "setb4xt", "setb4cct", "setb4c9t", "setb4xyt", "seti5xt", "seti5xyt"),
+    *("EX74", "EX104", "FJSPT1", "FJSPT5", "FJSPT7", "MFJST07", "MFJST08", "MFJST09"),
+    *("BrandimarteMk6", "BrandimarteMk9", "BrandimarteMk15", "ChambersBarnes1", "ChambersBarnes15"),
+    *("DPpaulli1", "DPpaulli7", "DPpaulli18", "Fattahi19"),
+}
 PARTS = {part: partial(_results, part) for part in list(TARGETS)[1:]}
 
 
@@ -181,6 +193,7 @@ def main() -> None:
     parser = parser_with_parts(__doc__, PARTS)
     parser.add_argument("--public", type=Path, required=True)
     parser.add_argument("--shops", nargs="+", default=["*"], help="names, or patterns like 'EX*'")
+    parser.add_argument("--untuned", action="store_true", help="leave out the shops of TUNED_ON")
     parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--records", type=Path, help="a folder for schedules that beat their list")
     options = parser.parse_args()

@@ -87,6 +87,9 @@ class CellProblem(SchedulingProblem):
             genome.order[0] = genome.order[0, np.lexsort((is_later, times[genome.order[0]]))]
         return genome
 
+    def _runs_on_graph(self) -> bool:
+        return self._search.inserts
+
     def timeline(self, genomes: Genomes) -> None:
         """The checker has to give it."""
 

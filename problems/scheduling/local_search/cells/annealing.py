@@ -202,7 +202,7 @@ def _propose(
         task = signed(settings.path[random_below(stream, path_length)])
     operation, draw = task if task < count else task - count, uniform(stream)
     if draw < settings.reinsert_share:
-        return reinsert(data, cell, now, trial, stream)
+        return reinsert(data, cell, now, trial, settings.objective[MAKESPAN] < 0.5, stream)
     if draw < settings.reinsert_share + settings.lot_share:
         return move_lot(data, cell, now, trial, operation, stream)
     if draw > 1 - settings.shift_share:

@@ -9,6 +9,7 @@ from operators.jit import inline, noalloc_kernel
 from operators.streams import exponential, random_below, uniform
 from problems.scheduling.cells.decoder import may_join
 from problems.scheduling.cells.model import Cell
+from problems.scheduling.local_search.cells.job_insertion import Graph, new_graph, reinsert_lots
 from problems.scheduling.model import SchedulingData
 from problems.scheduling.records import Record, signed
 
@@ -33,20 +34,15 @@ class Trial(NamedTuple):
     spare: Indices  # room for tasks
     keys: Floats  # by task
     first_of_lot: Indices  # the operations of each lot
-    first_busy: Indices  # by machine, its range of `busy`
-    end_busy: Indices
-    busy: Floats  # (alternatives, 2): periods in which machines are held, sorted
+    graph: Graph
 
 
 def new_trial(data: SchedulingData, cell: Cell) -> Trial:
     tasks, lot = cell.first_join, cell.tasks["lot"][: len(data.operations) - 1]
-    sizes = np.bincount(data.alternatives["machine"][:-1], minlength=len(data.machines))
-    first = (np.cumsum(sizes) - sizes).astype(np.int32)
     order, dragged, spare = np.zeros((3, tasks), np.int32)
     first_of_lot = np.searchsorted(lot, np.arange(lot[-1] + 2)).astype(np.int32)
     choices, keys = np.zeros(len(cell.sizes), np.int16), np.zeros(tasks)
-    busy = np.empty((sizes.sum(), 2))
-    return Trial(choices, order, dragged, spare, keys, first_of_lot, first, first.copy(), busy)
+    return Trial(choices, order, dragged, spare, keys, first_of_lot, new_graph(data, first_of_lot))
 
 
 @inline
@@ -381,85 +377,17 @@ def move_lot(
     return UNLISTED
 
 
-@noalloc_kernel
-def reinsert(data: SchedulingData, cell: Cell, now: Current, trial: Trial, stream: Stream) -> int:
-    """Take out one lot and all that begin after some time, and fit them into the machines' gaps.
-
-    This is the timetabling of no-wait job shops (Schuster 2006). It knows only durations, waits
-    and longest waits, and its times only order the list. Under tight waits, hardly any smaller
-    move leads to another feasible plan.
-    """
-    lots, keys, firsts = len(trial.first_of_lot) - 1, trial.keys, trial.first_of_lot
-    queue = trial.spare
-    _keys_by_time(data, cell, now, trial)
-    for lot in range(lots):
-        place = lot
-        while place > 0 and keys[firsts[queue[place - 1]]] > keys[firsts[lot]]:
-            queue[place], place = queue[place - 1], place - 1
-        queue[place] = lot
-    kept = lots
-    for _ in range(1 + random_below(stream, 2)):
-        one, other = random_below(stream, lots), random_below(stream, lots)
-        kept, step = min(kept, one, other), (1 if other > one else -1)
-        step = other - one if uniform(stream) < 0.4 and one != other else step  # a swap
-        for place in range(one, other, step):
-            queue[place], queue[place + step] = queue[place + step], queue[place]
-    for machine in range(len(trial.first_busy)):
-        trial.end_busy[machine] = trial.first_busy[machine]
-    for place in range(lots):
-        first, end = signed(firsts[queue[place]]), signed(firsts[queue[place] + 1])
-        if place >= kept:
-            _fit(
-                data,
-                cell,
-                now,
-                trial,
-                first,
-                end,
-                data.typical_time * exponential(stream) * 8 * (uniform(stream) < 0.1),
-            )
-        for operation in range(first, end):
-            chosen = data.alternatives[now.times[operation].alternative]
-            at, busy = signed(trial.end_busy[chosen.machine]), trial.busy
-            trial.end_busy[chosen.machine] += chosen.machine < len(data.machines) - 1
-            while at > trial.first_busy[chosen.machine] and busy[at - 1, 0] > keys[operation]:
-                busy[at, 0], busy[at, 1], at = busy[at - 1, 0], busy[at - 1, 1], at - 1
-            busy[at, 0], busy[at, 1] = (
-                keys[operation],
-                keys[operation] + chosen.setup + chosen.duration,
-            )
-            if cell.vehicles and place >= kept:
-                keys[len(now.times) + operation] = keys[operation]
+@inline
+def reinsert(
+    data: SchedulingData, cell: Cell, now: Current, trial: Trial, by_due_dates: bool, stream: Stream
+) -> int:
+    """List the tasks by the starts that they have after a job insertion."""
+    if not reinsert_lots(data, cell, trial.graph, now.order, now.times, by_due_dates, stream):
+        return NOTHING
+    for task in range(len(trial.keys)):
+        trial.keys[task] = trial.graph.nodes[0, task % len(now.times)].head
     _sort(trial)
     return UNLISTED
-
-
-@inline
-def _fit(
-    data: SchedulingData, cell: Cell, now: Current, trial: Trial, first: int, end: int, delay: float
-) -> None:
-    """Set a lot's keys to the first gaps that its longest waits allow."""
-    keys, operation, noise = trial.keys, first, 1e-6 * data.typical_time
-    for each in range(first, end):
-        keys[each] = data.parts[data.operations[first].part].release + delay
-    while operation < end:
-        chosen, time = data.alternatives[now.times[operation].alternative], keys[operation]
-        length = chosen.setup + chosen.duration
-        for at in range(trial.first_busy[chosen.machine], trial.end_busy[chosen.machine]):
-            if trial.busy[at, 0] + noise >= time + length:
-                break
-            time = max(time, trial.busy[at, 1])
-        keys[operation] = time
-        if operation > first:
-            before = now.times[operation - 1].alternative
-            its = data.alternatives[before]
-            least = time - max(cell.limits[before].max_wait, its.wait) - its.setup - its.duration
-            if least > keys[operation - 1] + noise:
-                keys[operation - 1], operation = least, operation - 1
-                continue
-        operation += 1
-        if operation < end:
-            keys[operation] = max(keys[operation], time + length + chosen.wait)
 
 
 @inline

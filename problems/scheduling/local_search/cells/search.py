@@ -3,7 +3,7 @@
 A shop that `InsertionAnnealing` supports gets that instead. Otherwise, but for the makespan alone,
 the temperature follows a share of accepted trials.
 The constants were chosen on mt10cct, mt10xt, setb4xt, MKT01, 02, 05, 06 and 10, FJSPT7,
-ChambersBarnes1, la01 and la02.
+ChambersBarnes1, la01, la02 and two random job shops.
 """
 
 import math
@@ -51,13 +51,15 @@ from problems.shop.model import Shop
 #: The shares of the worse trials that are accepted when a whole budget begins, and when it ends.
 FIRST_ACCEPTANCE, LAST_ACCEPTANCE = 0.1, 0.003
 #: For the makespan alone: the first temperature in typical times of an operation with its trip,
-#: usually, with holds and with longest waits; and the share of that which is left at the end.
-HEAT, HOLD_HEAT, WAIT_HEAT, COOLING = 0.25, 0.5, 1.3, 0.18
+#: usually and with holds; what no waits at all add to it; and the share that is left at the end.
+HEAT, HOLD_HEAT, WAIT_HEAT, COOLING = 0.25, 0.75, 3.0, 0.18
 #: As shares of what a unit of time costs: the weights of the mean end of the operations, of the
 #: work of a machine, and of the parts that finish shortly before the last.
 END_WEIGHT, WORK_WEIGHT, NEAR_WEIGHT = 0.05, 0.05, 0.4
 #: The shares of the moves that go to critical tasks, to whole lots, to `reinsert` and to shifts.
-CRITICAL_SHARE, LOT_SHARE, REINSERT_SHARE, SHIFT_SHARE = 0.4, 0.15, 0.3, 0.08
+CRITICAL_SHARE, LOT_SHARE, REINSERT_SHARE, SHIFT_SHARE = 0.4, 0.15, 0.85, 0.08
+#: `reinsert` gets this much of its share in a shop with rules that it does not see.
+BLIND_SHARE = 0.05
 #: A replica should get so many moves for each task: for one objective, and where a front needs more
 #: replicas. Even a small budget is spent in so many steps.
 REPLICA_SWEEPS, FRONT_SWEEPS, LEAST_STEPS = 8000, 200, 50
@@ -87,11 +89,22 @@ class CellAnnealing(LocalSearch, Sampler):
         self._data, self._cell, self._objective_columns = data, cell, objective_columns
         tasks, count = cell.first_join, len(data.operations) - 1
         per_task = 30 + 15 * bool(len(data.needs)) + 10 * cell.has_calendars
+        #: From 0 where all waits are free, to 1 where none is allowed.
+        tightness = math.fsum(1 / (1 + cell.limits["max_wait"] / data.typical_time))
+        tightness /= len(cell.limits)
+        is_blind = (
+            cell.has_calendars or len(data.needs) or cell_rules(shop) != CellRules.LONGEST_WAITS
+        )
+        self._reinsert_share = (
+            REINSERT_SHARE * math.sqrt(tightness) * (BLIND_SHARE if is_blind else 1)
+        )
         self.move_cost = 600.0 + per_task * tasks * (1 + 3 * cell.has_waits)
+        self.move_cost += 700 * count * self._reinsert_share
         ways = cell.ways[np.isfinite(cell.ways) & (cell.ways > 0)]
         way = math.fsum(ways) / max(len(ways), 1)
         self._heat = (data.typical_time + way) * (
-            WAIT_HEAT if cell.has_waits else HOLD_HEAT if len(cell.holds) else HEAT
+            (HOLD_HEAT if len(cell.holds) else HEAT)
+            + WAIT_HEAT * tightness / (1 + 2 * bool(is_blind))
         )
         #: About how many times the machines' mean work the vehicles must drive.
         self._fleet_load = 0.0
@@ -100,7 +113,8 @@ class CellAnnealing(LocalSearch, Sampler):
                 1.5 * way / cell.vehicles * (len(data.machines) - 1) / data.typical_time
             )
         self._is_fleet_bound = bool(self._fleet_load >= FLEET_BOUND and count >= LEAST_RELAXED)
-        self._inserts = InsertionAnnealing.supports(shop, data, cell, objective_columns)
+        #: Whether the annealing by insertions takes the place of this one.
+        self.inserts = InsertionAnnealing.supports(shop, data, cell, objective_columns)
         self._relaxed_nanoseconds = RELAXED_NANOSECONDS * min(count / 100, 1) ** 2
         self._relaxed: SchedulingSearch | None = None
         if (
@@ -108,7 +122,7 @@ class CellAnnealing(LocalSearch, Sampler):
             and count >= LEAST_RELAXED
             and objective_columns.tolist() == [MAKESPAN]
             and cell_rules(shop) in MILD_RULES
-            and not (self._inserts and len(data.needs))
+            and not (self.inserts and len(data.needs))
         ):
             rows = data.alternatives.copy()
             rows["first_need"] = rows["first_setup_need"] = rows["end_need"] = 0
@@ -118,15 +132,14 @@ class CellAnnealing(LocalSearch, Sampler):
             self._relaxed = SchedulingSearch(shop, self._relaxed_data, objective_columns)
         self._heat *= RELAXED_HEAT if self._relaxed or self._is_fleet_bound else 1.0
         self.sampler = self
-        self.replica_moves = tasks * (
-            REPLICA_SWEEPS if len(objective_columns) == 1 else FRONT_SWEEPS
-        )
+        sweeps = REPLICA_SWEEPS if len(objective_columns) == 1 else FRONT_SWEEPS
+        self.replica_moves = int(tasks * sweeps / (1 + 50 * self._reinsert_share))
         self._cooling_moves = math.inf
-        if self._inserts or self._is_fleet_bound:
+        if self.inserts or self._is_fleet_bound:
             cooling = FOR_FLEET if self._fleet_load >= 1 else USUAL
             cooling = FROM_RELAXED if self._relaxed else cooling
             self._insertion = InsertionAnnealing(data, cell, cooling, way)
-        if self._inserts:
+        if self.inserts:
             self.move_cost, self.replica_moves = self._insertion.move_cost, count * REPLICA_SWEEPS
             if not self._relaxed:
                 self._cooling_moves = self.replica_moves = INSERTIONS * max(count, 20) ** 3
@@ -209,7 +222,7 @@ class CellAnnealing(LocalSearch, Sampler):
         halt: Indices,
     ) -> Improvement:
         """The result has the last plan, and among those visited first the best."""
-        if self._inserts:
+        if self.inserts:
             return self._inserted(genome, cooled, moves, stream, halt)
         cell, weights = self._cell, self._over_totals(weights)
         data, schedule, own = new_cell_schedule(self._data, cell)
@@ -261,8 +274,8 @@ class CellAnnealing(LocalSearch, Sampler):
             adaptation=0.02 * (not is_timed),
             temperature=temperature,
             critical_share=CRITICAL_SHARE / max(self._fleet_load, 1),
-            lot_share=LOT_SHARE if moves_lots else LOT_SHARE / 5,
-            reinsert_share=REINSERT_SHARE * cell.has_waits / (1 + 5 * cell.has_calendars),
+            lot_share=LOT_SHARE * (1 - self._reinsert_share if moves_lots else 0.2),
+            reinsert_share=self._reinsert_share,
             shift_share=SHIFT_SHARE * (len(cell.shifts) > 0),
             path=np.zeros(cell.first_join, np.int32),
         )
@@ -299,7 +312,7 @@ class CellAnnealing(LocalSearch, Sampler):
             for opened in range(1 + (len(cell.shifts) > 0)):
                 genomes.append(with_tasks(cell, choices, listed, np.zeros(count, bool)))
                 genomes[-1].choices[0, cell.first_shift :] = opened
-        if self._is_fleet_bound and not self._inserts:
+        if self._is_fleet_bound and not self.inserts:
             genome = genomes[0]
             moves = int(self._relaxed_nanoseconds / self._insertion.move_cost / LEAST_STEPS)
             for cooled in np.linspace(0, 1, LEAST_STEPS).tolist():

@@ -1,7 +1,6 @@
 """The annealing by insertions, from a decoded genome to genomes.
 
-The constants were chosen on MKT01 to MKT10, mt10xt, setb4xt, setb4cct, setb4c9t, setb4xyt, seti5xt,
-seti5xyt and a few small shops with vehicles; and on nine shops with workers.
+The constants were chosen on the shops that `TUNED_ON` in benchmarks/cells.py lists.
 """
 
 import math
