@@ -128,8 +128,9 @@ class Outwards(Algorithm):
         return genomes.take(np.flatnonzero(kept[old.size :]))
 
     def _scales(self, plans: Plans) -> Floats:
+        """An objective that is 0 in all plans hardly counts, until a plan shows its size."""
         greatest = np.abs(plans.objectives).max(axis=0)
-        return np.where(greatest > 0, greatest, 1.0)
+        return np.where(greatest > 0, greatest, 1e9)
 
 
 def _sparse_rung(changes: float) -> int:

@@ -1,5 +1,7 @@
 """The search outwards from yesterday's plan."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,6 +16,7 @@ from problems.scheduling.local_search.outwards.walk import Walk
 from problems.scheduling.model import CHANGES, TARDINESS
 from problems.shop.writer import shop_document
 from tests.cells.cells import random_cell
+from tests.fronts import interrupt_after
 from tests.real_shops.weeks import random_week, small_shop
 
 QUICK = {"engine": "threads", "seed": 1, "islands": 1, "evaluations": 3000}
@@ -100,6 +103,12 @@ def test_an_order_on_time_is_given_up_only_for_a_clear_gain(weight, late):
     assert [each["part"] for each in run.summary()["started_from"]["newly_late"]] == late
 
 
+def test_an_optional_shift_wins_time_back_without_a_change():
+    shop = islands.read_shop(Path(__file__).parents[1] / "cells/files/saturday.json")
+    run = islands.solve(shop, start_from=plan_of(("A", 10, "Mill", 0)), max_changes=0, **QUICK)
+    assert sorted(run.front["overtime"]) == [0, 300] and run.front["tardiness"].min() == 0
+
+
 def test_the_knee_is_where_a_change_stops_paying():
     front = pd.DataFrame({"tardiness": [1000, 400, 300, 295, 200], "changes": [0, 2, 10, 14, 900]})
     assert recommended(front, CALM) == recommended(front[:4], CALM) == 2
@@ -110,8 +119,11 @@ def test_a_seed_fixes_the_front_of_a_week_which_is_dense_where_changes_are_few()
     shop = islands.random_shop("scheduling", seed=1, parts=60, machines=12, week=True, tight=True)
     monday = islands.solve(shop, objectives="tardiness", **options | {"evaluations": 200_000})
     shop = shop_document(shop) | {"downtime": [{"what": "TURN 1", "from": 0, "to": 1440}]}
-    one, other = (front_of(islands.solve(shop, start_from=monday, **options)) for _ in range(2))
-    assert one == other
+    options |= {"start_from": monday, "settings": {"migration.interval": 1500}}
+    one = front_of(islands.solve(shop, **options))
+    with pytest.raises(islands.Interrupted) as interrupted:
+        islands.solve(shop, progress=interrupt_after(2), **options)
+    assert front_of(islands.resume(interrupted.value.run)) == one
     near = [tardiness for changes, tardiness in one if changes <= 25]
     assert len(near) >= 8 and near[0] - near[-1] >= 0.75 * (near[0] - one[-1][1])
 

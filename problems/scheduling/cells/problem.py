@@ -41,7 +41,8 @@ class CellProblem(SchedulingProblem):
         return self._scores(self._search.decode(genomes)[0])
 
     def model(self) -> Model:
-        return Model(self._data, lambda genomes: self._search.decode(genomes)[:3], is_cell=True)
+        decode, shifts = self._search.decode, len(self._cell.shifts)
+        return Model(self._data, lambda genomes: decode(genomes)[:3], is_cell=True, shifts=shifts)
 
     def columns(self, genomes: Genomes) -> dict[str, Array]:
         cell, count = self._cell, self._count

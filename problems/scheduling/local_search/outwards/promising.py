@@ -21,19 +21,23 @@ from problems.scheduling.model import CHANGES, SUM_OF_ENDS, VIOLATION
 #: The walks of a round, which is fixed so that the answer does not depend on the cores.
 WALKS = 2
 #: The moves of a walk, at most.
-WALK_MOVES = 5000
-#: The share of the walks that seek an earlier date with no harm.
-HARMLESS_SHARE = 0.5
+WALK_MOVES = 3500
+#: The shares of the walks that seek an earlier date with no harm, and that start from the plan as
+#: it was.
+HARMLESS_SHARE, RESTART_SHARE = 0.3, 0.55
+#: The range of the new order's weight, in mean weights: in those that seek no harm, in those that
+#: aim at a day, and in the first, which finds the earliest date of all.
+HARMLESS_URGENCIES, URGENCIES, RUSH_URGENCIES = (0.05, 1.0), (0.7, 6.0), (50.0, 150.0)
 #: As shares of the fine for hurting an order: the price of a change, and the first and the last
-#: temperature. They were chosen on plant-178, overloaded-300 and week-120.
-CHANGE_PRICE, HOT, COLD = 0.1, 0.5, 0.02
+#: temperature. They were chosen on plant-178 and overloaded-300.
+CHANGE_PRICE, HOT, COLD = 0.1, 0.2, 0.02
 #: Likewise, what a change costs on top at the limit, which grows with the square of the excess, and
 #: what it costs where none is allowed.
 EXCESS_PRICE, PROHIBITIVE = 0.4, 1e4
 
 
 class Option(NamedTuple):
-    """A plan with the new orders. Options compare by their first fields."""
+    """A plan with the new orders."""
 
     hurt: int
     harm: float  # the weighted time by which those are past their limits
@@ -82,17 +86,19 @@ class Insertion:
 
     def _walk(self, front: list[Option], rushes: bool, moves: int, stream: Stream) -> list[Option]:
         """Anneal towards a date, from an option near it or from the plan as it was."""
-        start, date, typical = self._start, 0.0, self._model.data.typical_time
-        urgency = self._fine / typical * exp(4 * uniform(stream))
+        start, date, urgencies = self._start, 0.0, RUSH_URGENCIES
         if front and not rushes:
-            at = 0 if uniform(stream) < HARMLESS_SHARE else random_below(stream, len(front))
-            near = min(max(at + random_below(stream, 4) - 1, 0), len(front) - 1)
-            start = front[near].genome if uniform(stream) < 0.85 else start
-            if at == 0:
-                urgency = self._fine / typical * exp(-1 - 3 * uniform(stream))
-            elif at + 1 < len(front) or random_below(stream, 2):
-                gap = front[at - 1].finish - front[at].finish
-                date = self._day_end(front[at].finish + gap * uniform(stream) ** 2 * 0.9)
+            urgencies = HARMLESS_URGENCIES
+            if uniform(stream) > HARMLESS_SHARE:
+                late, early = front[0].finish, 0.9 * front[-1].finish
+                date, urgencies = self._day_end(early + (late - early) * uniform(stream)), URGENCIES
+            at = sum(option.finish > date for option in front) if date else 0
+            near = min(max(at + random_below(stream, 3) - 1, 0), len(front) - 1)
+            start = start if uniform(stream) < RESTART_SHARE else front[near].genome
+        least, most = urgencies
+        urgency = (
+            self._model.data.mean_weight * least * exp(uniform(stream) * logarithm(most / least))
+        )
         aim = Aim(
             np.zeros(SUM_OF_ENDS + 1),
             np.where(self._is_new, date, self._limits),

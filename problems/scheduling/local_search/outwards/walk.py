@@ -11,7 +11,7 @@ from operators.jit.direct import direct
 from operators.jit.lanes import store
 from operators.jit.simd import SIMD_WIDTH
 from operators.plans import Genomes
-from operators.streams import exponential
+from operators.streams import exponential, random_below
 from problems.scheduling.local_search.activity_list.lane_calendars import ROUNDING
 from problems.scheduling.local_search.activity_list.lane_timing import copy_state
 from problems.scheduling.local_search.activity_list.moves import Move, new_move
@@ -38,6 +38,7 @@ from problems.scheduling.model import (
     CHANGES,
     LATE_PARTS,
     MAKESPAN,
+    OVERTIME,
     SUM_OF_ENDS,
     TARDINESS,
     VIOLATION,
@@ -79,10 +80,15 @@ class Decoded(NamedTuple):
 
 
 class Model:
-    """A shop's data with its decoder, which may be that of a cell."""
+    """A shop's data with its decoder, which may be that of a cell.
 
-    def __init__(self, data: SchedulingData, decoder: Decoder, is_cell: bool) -> None:
-        self.data, self._decoder, self.is_cell = data, decoder, is_cell
+    `shifts` is the number of optional shifts, whose switches are the genome's last choices.
+    """
+
+    def __init__(
+        self, data: SchedulingData, decoder: Decoder, is_cell: bool, shifts: int = 0
+    ) -> None:
+        self.data, self._decoder, self.is_cell, self.shifts = data, decoder, is_cell, shifts
         self.moves_per_step = DECODED_MOVES if is_cell else SCREENED_MOVES
         #: Nanoseconds for each move, as a fixed formula.
         self.move_cost = (
@@ -165,6 +171,8 @@ class Walk:
         _propose_direct(self._data, self._solution, self._survey, self._move, proposals)
         allowed = temperature * _exponentials(self._stream, self.moves)
         rows = np.flatnonzero(proposals.sizes)
+        if self._model.shifts and self._aim.weights[OVERTIME]:  # No move spends money unasked.
+            proposals.sizes[0], rows = 0, np.union1d(rows, 0)
         if not self._model.is_cell:
             rows = self._screened(rows, price, allowed)
         if not len(rows):
@@ -206,7 +214,8 @@ class Walk:
         """The genomes to which some of the last moves lead.
 
         A trip keeps its vehicle and its place before the next operation in the list. The trip to
-        an operation that moves comes just before that, and takes any vehicle.
+        an operation that moves comes just before that, and takes any vehicle. A move with no
+        entries opens or closes an optional shift.
         """
         count, order, first = self._count, self.plan.order[0], self._model.first_alternative
         position = self._solution.nodes["position"]
@@ -221,6 +230,8 @@ class Walk:
         for own, row in enumerate(rows):
             entries = self._proposals.entries[row, : self._proposals.sizes[row]]
             moved = entries["operation"]
+            if not len(moved):
+                choices[own, -1 - random_below(self._stream, self._model.shifts)] ^= 1
             choices[own, moved] = entries["alternative"] - first[moved]
             keys[own, position[moved]] = entries["place"]
             if has_trips:
