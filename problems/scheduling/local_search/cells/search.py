@@ -7,6 +7,7 @@ ChambersBarnes1, la01, la02 and two random job shops.
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -15,15 +16,20 @@ from operators.jit.direct import direct
 from operators.jit.halt import new_halt
 from operators.pareto.bounded_archive import members
 from operators.plans import Genomes, Plans
-from operators.streams import exp, logarithm
+from operators.streams import exp, logarithm, new_stream
 from problems.problem import Cooling, Improvement, LocalSearch, Sampler
 from problems.scheduling.cells.decoder import new_cell_schedule
-from problems.scheduling.cells.model import Cell, with_tasks
+from problems.scheduling.cells.model import Cell
 from problems.scheduling.cells.rules import CellRules, cell_rules
-from problems.scheduling.decoder import decode, sorted_by_time
 from problems.scheduling.local_search.best import new_best
 from problems.scheduling.local_search.cells.annealing import Settings, anneal
 from problems.scheduling.local_search.cells.moves import Current, new_trial
+from problems.scheduling.local_search.cells.relaxations import (
+    RelaxedAnnealing,
+    relaxed_data,
+    short_makespan,
+    starting_lists,
+)
 from problems.scheduling.local_search.construction.for_due_dates import construct
 from problems.scheduling.local_search.insertion.search import (
     FOR_FLEET,
@@ -32,7 +38,6 @@ from problems.scheduling.local_search.insertion.search import (
     InsertionAnnealing,
 )
 from problems.scheduling.local_search.method import MAX_SEARCH_NANOSECONDS
-from problems.scheduling.local_search.search import SchedulingSearch
 from problems.scheduling.model import (
     CHANGES,
     LATE_PARTS,
@@ -49,7 +54,7 @@ from problems.scheduling.model import (
 from problems.shop.model import Shop
 
 #: The shares of the worse trials that are accepted when a whole budget begins, and when it ends.
-FIRST_ACCEPTANCE, LAST_ACCEPTANCE = 0.1, 0.003
+FIRST_ACCEPTANCE, LAST_ACCEPTANCE = 0.4, 0.015
 #: For the makespan alone: the first temperature in typical times of an operation with its trip,
 #: usually and with holds; what no waits at all add to it; and the share that is left at the end.
 HEAT, HOLD_HEAT, WAIT_HEAT, COOLING = 0.25, 0.75, 3.0, 0.18
@@ -70,6 +75,9 @@ INSERTIONS = 5
 #: planned by insertions. Otherwise, a makespan with only the mild rules is searched without them.
 MILD_RULES = CellRules.VEHICLES | CellRules.STATION
 LEAST_RELAXED, RELAXED_NANOSECONDS, RELAXED_HEAT = 25, 5e8, 0.25
+#: With so many operations, this share of the cooling ignores the rules of a cell, if those raise
+#: the lead time by no more than the third number. The rest accepts so much fewer trials.
+LEAST_ANNEALED_RELAXED, RELAXED_SHARE, CLOSE, RELAXED_ACCEPTANCE = 100, 0.75, 1.3, 0.1
 #: From this load on, the fleet is the bottleneck. A vehicle's loaded time then has this weight.
 FLEET_BOUND, DRIVING_WEIGHT = 1.6, 1.5
 ARCHIVE_CAPACITY = 16
@@ -78,7 +86,7 @@ _anneal_direct = direct(anneal, trusted=8)
 
 
 class CellAnnealing(LocalSearch, Sampler):
-    """A replica's memory is its temperature."""
+    """A replica's memory is its temperature, and then that of the relaxed annealing."""
 
     suffices, memory_size, tournaments = True, 1, 20
 
@@ -86,7 +94,8 @@ class CellAnnealing(LocalSearch, Sampler):
         self, shop: Shop, data: SchedulingData, cell: Cell, objective_columns: Indices
     ) -> None:
         """`objective_columns` has the index in `OBJECTIVES` of each of the problem's objectives."""
-        self._data, self._cell, self._objective_columns = data, cell, objective_columns
+        self._shop, self._data, self._cell = shop, data, cell
+        self._objective_columns = objective_columns
         tasks, count = cell.first_join, len(data.operations) - 1
         per_task = 30 + 15 * bool(len(data.needs)) + 10 * cell.has_calendars
         #: From 0 where all waits are free, to 1 where none is allowed.
@@ -116,34 +125,46 @@ class CellAnnealing(LocalSearch, Sampler):
         #: Whether the annealing by insertions takes the place of this one.
         self.inserts = InsertionAnnealing.supports(shop, data, cell, objective_columns)
         self._relaxed_nanoseconds = RELAXED_NANOSECONDS * min(count / 100, 1) ** 2
-        self._relaxed: SchedulingSearch | None = None
-        if (
+        self._starts_from_tabu = bool(
             self._fleet_load < FLEET_BOUND
             and count >= LEAST_RELAXED
             and objective_columns.tolist() == [MAKESPAN]
             and cell_rules(shop) in MILD_RULES
             and not (self.inserts and len(data.needs))
-        ):
-            rows = data.alternatives.copy()
-            rows["first_need"] = rows["first_setup_need"] = rows["end_need"] = 0
-            self._relaxed_data = data._replace(
-                alternatives=rows, needs=data.needs[:0], demands=data.demands[:0]
-            )
-            self._relaxed = SchedulingSearch(shop, self._relaxed_data, objective_columns)
-        self._heat *= RELAXED_HEAT if self._relaxed or self._is_fleet_bound else 1.0
+        )
+        self._heat *= RELAXED_HEAT if self._starts_from_tabu or self._is_fleet_bound else 1.0
         self.sampler = self
         sweeps = REPLICA_SWEEPS if len(objective_columns) == 1 else FRONT_SWEEPS
         self.replica_moves = int(tasks * sweeps / (1 + 50 * self._reinsert_share))
         self._cooling_moves = math.inf
         if self.inserts or self._is_fleet_bound:
             cooling = FOR_FLEET if self._fleet_load >= 1 else USUAL
-            cooling = FROM_RELAXED if self._relaxed else cooling
+            cooling = FROM_RELAXED if self._starts_from_tabu else cooling
             self._insertion = InsertionAnnealing(data, cell, cooling, way)
         if self.inserts:
             self.move_cost, self.replica_moves = self._insertion.move_cost, count * REPLICA_SWEEPS
-            if not self._relaxed:
+            if not self._starts_from_tabu:
                 self._cooling_moves = self.replica_moves = INSERTIONS * max(count, 20) ** 3
         self.effort = int(min(MAX_SEARCH_NANOSECONDS / self.move_cost, 2000 * count)) + 8
+        self._relaxed: RelaxedAnnealing | None = None
+        if (
+            count >= LEAST_ANNEALED_RELAXED
+            and {*objective_columns.tolist()} - {MAKESPAN, OVERTIME}
+            and not (CHANGES in objective_columns or cell.has_waits or self._is_fleet_bound)
+        ):
+            self._relaxed = RelaxedAnnealing(
+                shop, relaxed_data(data, cell), cell, objective_columns
+            )
+            self.memory_size += self._relaxed.memory_size
+
+    @cached_property
+    def _is_relaxation_close(self) -> bool:
+        """Whether the rules of a cell do little harm to a plan that was dispatched without them."""
+        if self._relaxed is None:
+            return False
+        genome, relaxed = self._relaxed.dispatched(new_stream(0))
+        (true,), compared = self.decode(genome)[0], [LEAD_TIME, VIOLATION]
+        return bool((true[compared] <= CLOSE * relaxed[compared]).all())
 
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
         return Genomes.join([self._constructed(self._over_totals(row), stream) for row in weights])
@@ -175,8 +196,15 @@ class CellAnnealing(LocalSearch, Sampler):
         stream: Stream,
         halt: Indices,
     ) -> Improvement:
-        """A budget that is more than one cooling needs is spent on several."""
+        """A budget that is more than one cooling by insertions needs is spent on several."""
         moves = int(min(moves, max(cooling.moves / LEAST_STEPS, 100)))
+        if self._relaxed and self._is_relaxation_close and cooling.cooled < RELAXED_SHARE:
+            speed = self.move_cost / self._relaxed.move_cost
+            cooling = Cooling(cooling.cooled / RELAXED_SHARE, cooling.moves * speed * RELAXED_SHARE)
+            last, best, scored = self._relaxed.sample(
+                plan.genomes, memory[1:], weights, cooling, int(moves * speed) + 1, stream, halt
+            )
+            return Improvement(last, best, min(int(scored / speed), moves))
         coolings = max(min(cooling.moves // self._cooling_moves, 1e6), 1)
         cooled = cooling.cooled * coolings - min(int(cooling.cooled * coolings), coolings - 1)
         return self._anneal(plan.genomes, memory, weights, cooled, moves - 1, stream, halt)
@@ -256,11 +284,13 @@ class CellAnnealing(LocalSearch, Sampler):
         energy[SUM_OF_ENDS] = END_WEIGHT * per_time / count
         energy[[TOTAL_WORKLOAD, SETUP_TIME]] += WORK_WEIGHT * per_time / len(data.machines)
         acceptance = FIRST_ACCEPTANCE * exp(cooled * logarithm(LAST_ACCEPTANCE / FIRST_ACCEPTANCE))
+        acceptance *= RELAXED_ACCEPTANCE if cooled and self._is_relaxation_close else 1.0
         scale = per_time * typical + weights[OVERTIME] * cell.shifts["cost"].max(initial=0.0)
         temperature[0] = np.clip(temperature[0] or 0.02 * scale, 1e-4 * scale, 10 * scale)
         if is_timed := weights[MAKESPAN] == 1:
             temperature[0] = self._heat * exp(cooled * logarithm(COOLING))
         moves_lots = cell.has_waits or len(cell.holds) > 0
+        has_loads = cell.first_shift > cell.first_join
         return Settings(
             objective=weights,
             energy=energy,
@@ -272,46 +302,22 @@ class CellAnnealing(LocalSearch, Sampler):
             keeps_vehicles=self._is_fleet_bound,
             acceptance=float(acceptance),
             adaptation=0.02 * (not is_timed),
-            temperature=temperature,
+            temperature=temperature[:1],
             critical_share=CRITICAL_SHARE / max(self._fleet_load, 1),
-            lot_share=LOT_SHARE * (1 - self._reinsert_share if moves_lots else 0.2),
+            lot_share=LOT_SHARE
+            * (1 - self._reinsert_share if moves_lots else 0.2 + 0.5 * has_loads),
             reinsert_share=self._reinsert_share,
             shift_share=SHIFT_SHARE * (len(cell.shifts) > 0),
             path=np.zeros(cell.first_join, np.int32),
         )
 
     def _constructed(self, weights: Floats, stream: Stream) -> Genomes:
-        """The best of a few lists that follow from dispatching without the rules of a cell.
-
-        Besides the dispatched list, there is one in which each step comes right after a feeder with
-        a longest wait. In the last, one lot follows another, which cannot deadlock.
-        """
-        data, cell = self._data, self._cell
-        rows = data.alternatives.copy()
-        for field in ("duration", "batch_time"):  # A lot takes its share of a full load.
-            rows[field][:-1] *= np.minimum(cell.limits["share"], 1.0)
-        genome = construct(data._replace(alternatives=rows), weights, stream)
-        if search := self._relaxed:
-            moves, one = int(self._relaxed_nanoseconds / search.move_cost), np.ones((1, 1))
-            start = Plans(*search.construct(one, stream), one, np.zeros(1))
-            genome = sorted_by_time(
-                self._relaxed_data, search.improve(start, one, moves, stream, new_halt()).best
-            )[0]
-        (choices,), (order,), count = (
-            genome.choices,
-            decode(data, genome, keep=True)[1],
-            len(genome.order[0]),
-        )
-        chosen, lot = data.operations["first_alternative"][:-1] + choices, cell.tasks["lot"][:count]
-        is_new_lot, place = np.diff(lot, prepend=-1) > 0, np.argsort(order)
-        is_new_chain = is_new_lot | np.roll(np.isinf(cell.limits["max_wait"][chosen]), 1)
-        genomes = []
-        for begins in (np.ones(count, bool), is_new_chain, is_new_lot):
-            first = np.minimum.reduceat(place, np.flatnonzero(begins))[np.cumsum(begins) - 1]
-            listed = np.lexsort((place, first)).astype(np.int32)
-            for opened in range(1 + (len(cell.shifts) > 0)):
-                genomes.append(with_tasks(cell, choices, listed, np.zeros(count, bool)))
-                genomes[-1].choices[0, cell.first_shift :] = opened
+        """The best of a few lists that follow from a schedule without the rules of a cell."""
+        if self._starts_from_tabu:
+            genome = short_makespan(self._shop, self._data, self._relaxed_nanoseconds, stream)
+        else:
+            genome = construct(relaxed_data(self._data, self._cell), weights, stream)
+        genomes = starting_lists(self._data, self._cell, genome)
         if self._is_fleet_bound and not self.inserts:
             genome = genomes[0]
             moves = int(self._relaxed_nanoseconds / self._insertion.move_cost / LEAST_STEPS)
