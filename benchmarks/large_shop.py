@@ -1,6 +1,6 @@
 """What `islands solve` spends outside its search on large shops, and the islands' memory.
 
-python -m benchmarks.large_shop [--operations 10000 100000 ...] [--orders 3000 ...] [--time 10]
+python -m benchmarks.large_shop [--operations 10000 100000 ...] [--orders 3000 ...] [--memory 6000]
 """
 
 import argparse
@@ -22,7 +22,7 @@ from benchmarks.command import HEADER, Result
 
 #: The targets, which hold up to this many operations.
 TARGET_OPERATIONS, MOST_SECONDS, MOST_MEGABYTES = 100_000, 10, 1000
-MOST_SECONDS_FOR_A_WEEK = 5
+MOST_SECONDS_FOR_A_WEEK, MOST_MEGABYTES_FOR_A_WEEK = 5, 2000
 SAMPLE_SECONDS = 0.25
 
 
@@ -32,6 +32,7 @@ class Measured(NamedTuple):
     wall_seconds: float
     search_seconds: float
     island_bytes: int  # the largest resident size of an island's process, among the samples
+    process_bytes: int  # likewise, of any of its processes
 
 
 def job_shop_text(jobs: int, machines: int, seed: int = 1) -> str:
@@ -51,28 +52,29 @@ def measure(shop: Path, seconds: float, engine: str = "ray") -> Measured:
         run = Path(folder, "run")
         words = ["solve", str(shop), "--time", str(seconds), "--engine", engine]
         words += ["--seed", "1", "--out", str(run)]
-        began, peak = time.perf_counter(), 0
+        began, island, largest = time.perf_counter(), 0, 0
         with subprocess.Popen(
             [sys.executable, "-m", "islands", *words], stdout=subprocess.DEVNULL
         ) as command:
             while command.returncode is None:
-                peak = max(peak, _largest_island(command.pid))
+                for title, size in _resident_sizes(command.pid):
+                    island = max(island, size * title.startswith("ray::Island"))
+                    largest = max(largest, size)
                 with contextlib.suppress(subprocess.TimeoutExpired):
                     command.wait(SAMPLE_SECONDS)
         wall = time.perf_counter() - began
         if command.returncode:
             raise SystemExit(f"islands solve ended with the status {command.returncode}.")
-        return Measured(wall, json.loads((run / "run.json").read_text())["search_seconds"], peak)
+        search = json.loads((run / "run.json").read_text())["search_seconds"]
+        return Measured(wall, search, island, largest)
 
 
-def _largest_island(command: int) -> int:
-    largest = 0
+def _resident_sizes(command: int) -> Iterator[tuple[str, int]]:
+    """The title and the bytes of the command's process, and of each that it has started."""
     with contextlib.suppress(psutil.Error):
-        for child in psutil.Process(command).children(recursive=True):
+        for each in (process := psutil.Process(command), *process.children(recursive=True)):
             with contextlib.suppress(psutil.Error):
-                if " ".join(child.cmdline()).startswith("ray::Island"):
-                    largest = max(largest, child.memory_info().rss)
-    return largest
+                yield " ".join(each.cmdline()), each.memory_info().rss
 
 
 def week_results(orders: int, seconds: float, folder: Path) -> Iterator[Result]:
@@ -81,16 +83,29 @@ def week_results(orders: int, seconds: float, folder: Path) -> Iterator[Result]:
     islands.save_shop(islands.random_shop("scheduling", **options), shop := folder / "week.json")
     measure(shop, 1, "threads")  # fills the kernel cache
     for engine in ("threads", "ray"):
-        wall, search, _ = measure(shop, seconds, engine)
+        wall, search, *_ = measure(shop, seconds, engine)
         measured = f"seconds outside the budget, {orders:,} orders on {engine}"
         outside = wall - min(search, seconds)
         yield Result(measured, outside, most=MOST_SECONDS_FOR_A_WEEK, detail=f"{wall:.1f} s in all")
     shop.unlink()
 
 
+def memory_results(orders: int, seconds: float, folder: Path) -> Iterator[Result]:
+    """A week whose work centres are so large that it has some 300 alternatives for each order."""
+    options = {"parts": orders, "machines": max(orders * 4 // 75, 5), "week": True, "tight": True}
+    generated = islands.random_shop("scheduling", **options)
+    islands.save_shop(generated, shop := folder / "week.json")
+    detail = f"{len(generated.alternatives.time):,} alternatives"
+    for engine in ("threads", "ray"):
+        measured = f"peak MB of a process, {orders:,} orders on {engine}"
+        peak = measure(shop, seconds, engine).process_bytes / 1e6
+        yield Result(measured, peak, most=MOST_MEGABYTES_FOR_A_WEEK, detail=detail)
+    shop.unlink()
+
+
 def results(jobs: int, machines: int, seconds: float, folder: Path) -> list[Result]:
     (shop := folder / "shop.fjs").write_text(job_shop_text(jobs, machines))
-    wall, search, island_bytes = measure(shop, seconds)
+    wall, search, island_bytes, _ = measure(shop, seconds)
     size, has_target = f"{jobs * machines:,} operations", jobs * machines <= TARGET_OPERATIONS
     return [
         Result(
@@ -112,6 +127,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--operations", type=int, nargs="*", default=[10_000, 100_000])
     parser.add_argument("--orders", type=int, nargs="*", default=[3000], help="of weeks")
+    parser.add_argument("--memory", type=int, nargs="*", default=[6000], help="orders of weeks")
     parser.add_argument("--machines", type=int, default=100, help="also the length of a job")
     parser.add_argument("--time", type=float, default=10, help="seconds of search")
     options = parser.parse_args()
@@ -125,6 +141,8 @@ def main() -> None:
             print(*results(jobs, options.machines, options.time, folder), sep="\n", flush=True)
         for orders in options.orders:
             print(*week_results(orders, options.time, folder), sep="\n", flush=True)
+        for orders in options.memory:
+            print(*memory_results(orders, options.time, folder), sep="\n", flush=True)
 
 
 if __name__ == "__main__":

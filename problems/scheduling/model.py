@@ -34,7 +34,7 @@ from problems.scheduling.routes import (
     trip_times,
 )
 from problems.scheduling.setup_times import SetupTable, setup_table
-from problems.shop.model import Shop, once_per_shop
+from problems.shop.model import Shop, once_for_all_workers, once_per_shop
 
 #: The objectives in the order in which the kernels hold them, and after them two more sums.
 OBJECTIVES = (
@@ -126,8 +126,9 @@ class SchedulingData(NamedTuple):
     mean_weight: float  # of the parts, or 1 if that is 0
 
 
+@once_for_all_workers
 def scheduling_data(shop: Shop) -> SchedulingData:
-    """Build the kernels' arrays for a shop."""
+    """The kernels' arrays for a shop. All threads share them, so whoever changes one copies it."""
     rows, count = shop.alternatives, len(shop.machines.names)
     alternatives = np.zeros(len(rows.machine) + 1, ALTERNATIVE)
     real = alternatives[:-1]

@@ -47,10 +47,7 @@ class SchedulingProblem(ShopProblem):
 
     breaks_ties = True
 
-    def __init__(
-        self, shop: Shop, objectives: tuple[Objective, ...], data: SchedulingData | None = None
-    ) -> None:
-        """`data` is the shop's, if another problem has compiled it."""
+    def __init__(self, shop: Shop, objectives: tuple[Objective, ...]) -> None:
         count = len(shop.operations.names)
         self.shop = shop
         self.objectives = objectives
@@ -61,7 +58,7 @@ class SchedulingProblem(ShopProblem):
             segments=np.array([0, count], np.int32),
             cheapest=fastest_choices(shop),
         )
-        self._data = data or scheduling_data(shop)
+        self._data = scheduling_data(shop)
         self._objective_columns = np.array([OBJECTIVES.index(each.name) for each in objectives])
         self._prepare_search()
         if CHANGES in self._objective_columns:  # Operations are to stay where they were.
@@ -149,7 +146,7 @@ class SchedulingProblem(ShopProblem):
         )
         for name in ("tardiness", "makespan") if is_free else ():
             if name in names:
-                alone = type(self)(self.shop, (Objective(name),), self._data)
+                alone = type(self)(self.shop, (Objective(name),))
                 if name == "tardiness" or alone._runs_on_graph():
                     ends[names.index(name)] = alone
         return ends
@@ -165,7 +162,7 @@ class SchedulingProblem(ShopProblem):
     def fragility(self, genome: Genomes) -> dict[str, Any] | None:
         if np.isinf(self._data.parts["due"]).all():
             return None
-        return Replayer(self.shop, self._data).fragility(self.decode(genome)[0])
+        return Replayer(self.shop).fragility(self.decode(genome)[0])
 
     def bounds(self) -> Mapping[str, float]:
         bounds = scheduling_bounds(self.shop)

@@ -17,7 +17,7 @@ from problems.calendars import (
     roster,
 )
 from problems.scheduling.routes import in_furnaces
-from problems.shop.model import CAPACITY_TOLERANCE, Shop, once_per_shop
+from problems.shop.model import CAPACITY_TOLERANCE, Shop, once_for_all_workers, once_per_shop
 
 
 class Requirement(NamedTuple):
@@ -35,7 +35,7 @@ class Requirement(NamedTuple):
         return sum(units for each, units in pairs if each == resource)
 
 
-@once_per_shop
+@once_for_all_workers
 def requirements(shop: Shop) -> tuple[list[Requirement], Indices]:
     """The distinct requirements, and for each alternative the index of its own.
 

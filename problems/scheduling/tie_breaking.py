@@ -171,17 +171,18 @@ class TieBreaker:
         is_hopeful = ((saved > 0) | (waits & (saved == 0))) & (rows.machine >= 0)
         hopeful = np.flatnonzero(is_hopeful)
         found = [(hopeful[:0], np.zeros(0), hopeful[:0])]
-        for number in np.unique(rows.machine[hopeful]).tolist():
-            self._budget -= BATCH_OVERHEAD / 5 + self._count / 20
-            own = hopeful[rows.machine[hopeful] == number]
+        machine_of_hopeful = rows.machine[hopeful]
+        for number in np.unique(machine_of_hopeful).tolist():
+            own = hopeful[machine_of_hopeful == number]
+            self._budget -= BATCH_OVERHEAD / 5 + self._count / 20 + 2 * len(own)
             arrival, load = ready[rows.operation[own]], self._loads[own]
             at, time, gap = self._fitting_gaps(number, machine == number, arrival, load, ranks)
-            found.append((own[at], time, number * (self._count + 1) + gap))
+            row = own[at]
+            gains = (saved[row] > 0) | (time < self._begin[rows.operation[row]])
+            found.append((row[gains], time[gains], number * (self._count + 1) + gap[gains]))
         row, time, gap = map(np.concatenate, zip(*found, strict=True))
         operation = rows.operation[row].astype(np.int64)
-        gains = (saved[row] > 0) | (time < self._begin[operation])
-        moves = Moves(np.arange(len(row)), operation, row - self._first[operation], time)
-        return moves.take(gains), gap[gains]
+        return Moves(np.arange(len(row)), operation, row - self._first[operation], time), gap
 
     def _fitting_gaps(
         self, machine: int, own: Flags, arrival: Floats, load: Floats, ranks: range

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property, wraps
 from itertools import compress
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -163,6 +163,10 @@ class Shop:
         return self._running.copy()
 
     @cached_property
+    def _derived(self) -> dict[str, Any]:
+        return {}
+
+    @cached_property
     def _running(self) -> Flags:
         what, begin, end = self.downtime
         closed = set(compress(what, (begin <= 0) & (end > 0)))
@@ -203,6 +207,19 @@ def once_per_shop(function: Callable[[Shop], Value]) -> Callable[[Shop], Value]:
             if shop not in results:
                 results[shop] = function(shop)
             return results[shop]
+
+    return remembered
+
+
+def once_for_all_workers(function: Callable[[Shop], Value]) -> Callable[[Shop], Value]:
+    """As `once_per_shop`, but the result is pickled with the shop, so no worker computes it."""
+    name, compute = f"{function.__module__}.{function.__name__}", once_per_shop(function)
+
+    @wraps(function)
+    def remembered(shop: Shop) -> Value:
+        if name not in shop._derived:
+            shop._derived[name] = compute(shop)
+        return cast(Value, shop._derived[name])
 
     return remembered
 

@@ -1,6 +1,7 @@
 """The array code that prepares a large shop, against plain twins on small ones."""
 
 import itertools
+import pickle
 from unittest import mock
 
 import numpy as np
@@ -10,7 +11,8 @@ import islands
 import problems.scheduling
 from islands.runs.run import plan_from_row
 from problems.load_bounds import max_load_bound
-from problems.scheduling import bounds, earliest_times, routes, setup_times
+from problems.scheduling import KIND, bounds, earliest_times, routes, setup_times
+from problems.scheduling.decoder import any_genome
 from problems.scheduling.model import scheduling_data
 from problems.scheduling.timing import setup_after
 from tests.scheduling.shops import job_shop, random_shop
@@ -136,3 +138,14 @@ def test_a_summary_checks_its_schedule_once_and_an_edited_one_again(tmp_path, mo
     makespan = kind.check(run.shop, plan).values["makespan"]
     plan.start[:] += 5
     assert kind.check(run.shop, plan).values["makespan"] == makespan + 5
+
+
+def test_a_shops_arrays_are_built_once_for_all_threads_and_workers(monkeypatch):
+    shop = islands.random_shop("scheduling", parts=150, machines=10, week=True)
+    objectives = KIND.choose_objectives(shop, ["tardiness"])
+    problem = KIND.problem(shop, objectives)
+    assert KIND.problem(shop, objectives).data is problem.data
+    monkeypatch.delattr("problems.scheduling.model.setup_table")  # which building them calls
+    sent = KIND.problem(pickle.loads(pickle.dumps(shop)), objectives)
+    genome = any_genome(problem.data)
+    assert sent.data is not problem.data and sent.score(genome)[0] == problem.score(genome)[0]

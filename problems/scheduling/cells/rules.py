@@ -8,7 +8,7 @@ import numpy as np
 from problems.alternatives import choice_sizes, crew_places
 from problems.scheduling.requirements import absences, repeats, requirements, scarce_resources
 from problems.scheduling.routes import batch_times, in_furnaces, last_batch_times
-from problems.shop.model import Shop, once_per_shop
+from problems.shop.model import Shop, once_for_all_workers
 
 MAX_OPERATIONS_WITH_CREWS = 1000
 
@@ -49,7 +49,7 @@ def cell_rules(shop: Shop, objectives: Collection[str] = ()) -> CellRules:
     return _in_use(shop) & ~CellRules(0 if has_loads_or_limits else CellRules.SPARED_LOADS.value)
 
 
-@once_per_shop
+@once_for_all_workers
 def _in_use(shop: Shop) -> CellRules:
     rows, (distinct, _), is_fixed = shop.alternatives, requirements(shop), shop.running()
     is_fixed[shop.pins.operation[~np.isnan(shop.pins.start)]] = True

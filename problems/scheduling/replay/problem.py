@@ -42,7 +42,7 @@ class RobustProblem(ShopProblem):
 
     def __init__(self, nominal: SchedulingProblem, objectives: tuple[Objective, ...]) -> None:
         self.nominal, self.shop, self.space = nominal, nominal.shop, nominal.space
-        self.objectives, self.replayer = objectives, Replayer(nominal.shop, nominal.data)
+        self.objectives, self.replayer = objectives, Replayer(nominal.shop)
         names = [each.name for each in nominal.objectives]
         #: The column of each objective in `nominal`.
         self.nominal_columns = [names.index(EXPECTED.get(o.name, o.name)) for o in objectives]

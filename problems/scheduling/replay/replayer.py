@@ -28,8 +28,9 @@ from problems.shop.clock import YEAR
 from problems.shop.model import Shop
 
 PATIENCE_SECONDS = 3600
-#: What the figure in a summary may take, as far as it gets so many replays.
-FRAGILITY_NANOSECONDS, LEAST_REPLAYS = 1.5e8, 10
+#: What the figure in a summary may take, as far as it gets so many replays. With so many tasks it
+#: gets half of that, since long queues are slower to replay and a large sum varies less.
+FRAGILITY_NANOSECONDS, LEAST_REPLAYS, MANY_TASKS = 1.5e8, 10, 5000
 
 _replay_direct = direct(replay, trusted=10)
 
@@ -62,23 +63,27 @@ class PreparedPlan(NamedTuple):
 class Replayer:
     """It keeps no state between calls, so threads may share it."""
 
-    def __init__(self, shop: Shop, data: SchedulingData | None = None) -> None:
-        self._shop, self._data = shop, data or scheduling_data(shop)
+    def __init__(self, shop: Shop) -> None:
+        self._shop, self._data = shop, scheduling_data(shop)
         self.cell, self._arcs = cell_data(shop, self._data), np.array(all_arcs(shop), np.int64)
-        rows, alternatives = shop.alternatives, self._data.alternatives[:-1]
-        self.work = work = np.zeros(len(alternatives), WORK)
-        for name in ("duration", "batch_time", "unit_time"):
-            work[name] = alternatives[name]
-        work["last_batch_time"] = self.cell.limits["last_batch_time"]
-        work["spread"] = np.where(np.isnan(rows.spread), general_spread(shop), rows.spread)
-        mtbf, mttr = (np.append(each, np.nan) for each in (shop.machines.mtbf, shop.machines.mttr))
-        work["mtbf"] = np.where(mttr > 0, mtbf, np.inf)[rows.machine]
-        work["mttr"], work["alternative"] = mttr[rows.machine], np.arange(len(work))
         patience = shop.settings.patience
         self._patience = PATIENCE_SECONDS / shop.clock.seconds if patience is None else patience
         #: The nanoseconds to prepare a plan, and for each replay, as fixed formulas.
         self.plan_cost = 6e5 + 1000.0 * self.cell.first_join
         self.replay_cost = 1000 + 250.0 * self.cell.first_join
+
+    def work(self, rows: Counts) -> Array:
+        """The WORK of these alternatives."""
+        shop, work = self._shop, np.zeros(len(rows), WORK)
+        for name in ("duration", "batch_time", "unit_time"):
+            work[name] = self._data.alternatives[name][rows]
+        work["last_batch_time"] = self.cell.limits["last_batch_time"][rows]
+        spread, machine = shop.alternatives.spread[rows], shop.alternatives.machine[rows]
+        work["spread"] = np.where(np.isnan(spread), general_spread(shop), spread)
+        mtbf, mttr = (np.append(each, np.nan) for each in (shop.machines.mtbf, shop.machines.mttr))
+        work["mtbf"] = np.where(mttr > 0, mtbf, np.inf)[machine]
+        work["mttr"], work["alternative"] = mttr[machine], rows
+        return work
 
     def replays(self, plan: Plan, seeds: Array) -> Replays:
         """Replay a feasible plan that has all its times, once for each seed."""
@@ -91,7 +96,7 @@ class Replayer:
         leaders = load_leaders(cell, plan, chosen)
         cell = _with_holds_of_loads(cell, leaders)._replace(limits=cell.limits.copy())
         lists = dispatch_lists(data, cell, self._arcs, plan, chosen, leaders)
-        work, alternatives = self.work[chosen], data.alternatives.copy()
+        work, alternatives = self.work(chosen), data.alternatives.copy()
         if len(lots := np.flatnonzero(leaders != np.arange(len(chosen)))):
             for name in ("duration", "batch_time", "last_batch_time", "spread"):
                 np.maximum.at(work[name], leaders[lots], work[name][lots])
@@ -109,7 +114,8 @@ class Replayer:
 
     def fragility(self, plan: Plan) -> dict[str, Any] | None:
         """The mean lateness in as many replays as take a moment, and what they assume."""
-        count = int(np.clip(FRAGILITY_NANOSECONDS / self.replay_cost, LEAST_REPLAYS, REPLAYS))
+        nanoseconds = FRAGILITY_NANOSECONDS / (1 + (self.cell.first_join / MANY_TASKS) ** 2)
+        count = int(np.clip(nanoseconds / self.replay_cost, LEAST_REPLAYS, REPLAYS))
         finish = self.replays(plan, replay_seeds(count, SHOWN, 0)).finish
         if np.isinf(finish).any():
             return None

@@ -59,7 +59,10 @@ class RobustSearch(LocalSearch, Sampler):
         data, self._rules = self._data, rules_in_use(self._data)
         self._totals = np.array([OBJECTIVES.index(o.name) for o in problem.nominal.objectives])
         self._count = len(data.operations) - 1
-        work, limits = problem.replayer.work, problem.replayer.cell.limits
+        work, limits = (
+            problem.replayer.work(np.arange(len(data.alternatives) - 1)),
+            problem.replayer.cell.limits,
+        )
         # Breakdowns count twice, so that half of this stretches a time to its mean.
         spreads = work["spread"] + 2 * np.nan_to_num(work["mttr"]) / work["mtbf"]
         is_fixed = data.operations["pinned"][data.alternatives["operation"][:-1]]

@@ -56,7 +56,9 @@ class ActivityListAnnealing(Method, Sampler):
         self.memory_size, self.tournaments = self._annealer.memory_size, 10
         self.replica_moves = REPLICA_SWEEPS[len(objectives) > 1] * self._count
         if has_prices and len(objectives) == 1 and MAKESPAN not in objectives:
-            self.annealing = ListWindows(data, self._annealer, objective_columns, self.move_cost)
+            self.annealing = ListWindows(
+                shop, data, rules, self._annealer, objective_columns, self.move_cost
+            )
 
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
         return construct(self._data, weights, stream)

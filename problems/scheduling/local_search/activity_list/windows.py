@@ -31,9 +31,17 @@ from problems.scheduling.local_search.activity_list.annealer import (
 )
 from problems.scheduling.local_search.activity_list.rolling_horizon import rolling_horizon
 from problems.scheduling.local_search.best import new_best
-from problems.scheduling.model import LATE_PARTS, SUM_OF_ENDS, TARDINESS, VIOLATION, SchedulingData
+from problems.scheduling.model import (
+    LATE_PARTS,
+    SUM_OF_ENDS,
+    TARDINESS,
+    VIOLATION,
+    SchedulingData,
+    scheduling_data,
+)
 from problems.scheduling.routes import joined_ranges
-from problems.scheduling.rules import Rules, rules_in_use
+from problems.scheduling.rules import Rules
+from problems.shop.model import Shop, once_for_all_workers
 
 #: In operations for each machine of a section: the least length of a window, and a buffer's.
 WINDOW_DEPTH, BUFFER_DEPTH = 11, 4
@@ -53,13 +61,19 @@ class ListWindows(WindowAnnealing):
     helps = False
 
     def __init__(
-        self, data: SchedulingData, annealer: Annealer, objective_columns: Indices, move_cost: float
+        self,
+        shop: Shop,
+        data: SchedulingData,
+        rules: Rules,
+        annealer: Annealer,
+        objective_columns: Indices,
+        move_cost: float,
     ) -> None:
         self._data, self._annealer, self._objective_columns = data, annealer, objective_columns
         self._count, self.move_cost = len(data.operations) - 1, move_cost
         self._weights = np.eye(SUM_OF_ENDS + 1)[objective_columns[0]]
-        self._section, self._machines = _sections(data)
-        self._has_changeovers = Rules.CHANGEOVERS in rules_in_use(data)
+        self._section, self._machines = _sections(shop)
+        self._has_changeovers = Rules.CHANGEOVERS in rules
         self._section_starts = np.append(0, np.cumsum(np.bincount(self._section)))
         self._shortest = max(WINDOW_DEPTH * int(self._machines.max()), SHORTEST)
         self._most_windows = max(self._count // self._shortest, 1)
@@ -174,8 +188,10 @@ class ListWindows(WindowAnnealing):
         return np.array(borders), totals
 
 
-def _sections(data: SchedulingData) -> tuple[Counts, Counts]:
+@once_for_all_workers
+def _sections(shop: Shop) -> tuple[Counts, Counts]:
     """Each operation's section, and each section's number of machines."""
+    data = scheduling_data(shop)
     rows, count, machines = data.alternatives[:-1], len(data.operations) - 1, len(data.machines) - 1
     if count < 2 * SHORTEST:
         return np.zeros(count, np.int64), np.array([machines])
