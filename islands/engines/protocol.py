@@ -41,4 +41,7 @@ class Engine(Protocol):
         """How many islands can run at full speed."""
 
     def launch(self, role: Role, build: Callable[[], object]) -> Worker:
-        """Start a worker that hosts what `build` returns. The archive stays on this machine."""
+        """Start a worker that hosts what `build` returns. The archive stays on this machine.
+
+        If `build` is a `partial`, a dataclass among its arguments must not change afterwards.
+        """

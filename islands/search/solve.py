@@ -57,7 +57,7 @@ from islands.search.run_setup import (
     refuse_other_search,
     reopen_run,
 )
-from islands.search.stages import is_large, log_reading, log_stage
+from islands.search.stages import is_large, is_large_file, log_reading, log_stage
 from islands.search.supervisor import ArchiveHandle, StopRequestedError, Supervisor
 from islands.search.warm_start import StartFrom, WarmStart
 from problems.errors import InputError, IslandsError
@@ -140,34 +140,36 @@ def solve(
     names, custom_algorithms = parse_algorithms(algorithm)
     shop_settings, search_settings = split_shop_settings(settings or {})
     log_reading(shop)
-    earlier = StartFrom(start_from, freeze, objectives, max_changes)
-    with downloaded(shop) as source:
-        spec = read_problem_spec(
-            source,
-            kind=kind,
-            objectives=objectives,
-            settings=shop_settings,
-            extras=extras,
-            adapt=earlier.adapted,
-        )
-    refuse_impossible(spec)
-
-    folder = None if out is None else Folder(out)
-    if continue_ and folder is None:
-        raise InputError("to continue a run, name its folder with --out.")
-    if folder is not None:
-        if continue_ and holds_run(folder):
-            run = Run(folder)
-            refuse_other_problem(run, spec)
-            refuse_other_search(run, names, seed)
-            budget = further_budget(run.info, budget)
-            return continue_search(folder, spec, custom_algorithms, budget, None, options)
-        clear_if_never_begun(folder)
-        refuse_occupied(folder)
-
     with contextlib.ExitStack() as stack:
         cores, is_joining = loky.cpu_count(), joins_cluster(engine, address)
-        if is_large(spec.shop) and not is_joining:
+        if is_starting := is_large_file(shop) and not is_joining:
+            stack.enter_context(starting_early(engine))
+        earlier = StartFrom(start_from, freeze, objectives, max_changes)
+        with downloaded(shop) as source:
+            spec = read_problem_spec(
+                source,
+                kind=kind,
+                objectives=objectives,
+                settings=shop_settings,
+                extras=extras,
+                adapt=earlier.adapted,
+            )
+        refuse_impossible(spec)
+
+        folder = None if out is None else Folder(out)
+        if continue_ and folder is None:
+            raise InputError("to continue a run, name its folder with --out.")
+        if folder is not None:
+            if continue_ and holds_run(folder):
+                run = Run(folder)
+                refuse_other_problem(run, spec)
+                refuse_other_search(run, names, seed)
+                budget = further_budget(run.info, budget)
+                return continue_search(folder, spec, custom_algorithms, budget, None, options)
+            clear_if_never_begun(folder)
+            refuse_occupied(folder)
+
+        if is_large(spec.shop) and not (is_joining or is_starting):
             stack.enter_context(starting_early(engine))
         log_stage("Preparing the shop", spec.shop)
         problem = spec.problem()

@@ -38,13 +38,19 @@ def announce_compiling() -> bool:
 _warn_once = functools.cache(logging.getLogger("islands").warning)
 
 
-def log_reading(source: object) -> None:
-    """Log that a shop is about to be read, if `source` names a large file or a large folder."""
+def is_large_file(source: object) -> bool:
+    """Whether `source` names a large file or a large folder."""
     if not isinstance(source, str | os.PathLike):
-        return
+        return False
     # Whatever is wrong with the path is for the reader to report.
     with contextlib.suppress(OSError, ValueError, RuntimeError):
         path = Path(source).expanduser()
         files = [*path.glob("*.csv"), *path.glob("shop.json")] if path.is_dir() else [path]
-        if sum(file.stat().st_size for file in files) >= LARGE_FILE_BYTES:
-            log.info("Reading the shop")
+        return sum(file.stat().st_size for file in files) >= LARGE_FILE_BYTES
+    return False
+
+
+def log_reading(source: object) -> None:
+    """Log that a shop is about to be read, if that takes a while."""
+    if is_large_file(source):
+        log.info("Reading the shop")

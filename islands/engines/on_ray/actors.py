@@ -186,6 +186,10 @@ def _actor_class(title: Title) -> Any:
     find_or_unpack, import_from = package_copy.find_or_unpack, package_copy.import_from
     work_folder_variable = package_copy.WORK_FOLDER_VARIABLE
 
+    def built(pickles: tuple[Any, ...]) -> Any:
+        build, *arguments = map(pickle.loads, pickles)
+        return build(*arguments)
+
     class Base:
         def __init__(self, root: str | None, digest: str, zipped: Any, paths: list[str]) -> None:
             if Path(work := os.environ.get(work_folder_variable, "")).name and Path(work).is_dir():
@@ -205,7 +209,7 @@ def _actor_class(title: Title) -> Any:
     class Dedicated(Base):
         def call(self, worker: int, sequence: int, method: str, *arguments: Any) -> Any:
             if method == BUILD:
-                self._hosted = {worker: pickle.loads(arguments[0])()}
+                self._hosted = {worker: built(arguments)}
             elif method == RELEASE:
                 if hasattr(released := self._hosted.pop(worker), "close"):
                     released.close()
@@ -229,7 +233,7 @@ def _actor_class(title: Title) -> Any:
 
             if method != BUILD:
                 return self._hosted[worker].call(method, *arguments)
-            self._hosted[worker] = ThreadWorker("island", lambda: pickle.loads(arguments[0])())
+            self._hosted[worker] = ThreadWorker("island", lambda: built(arguments))
             return self._hosted[worker].built
 
     if title == "Islands":

@@ -5,18 +5,22 @@ import itertools
 import logging
 import pickle
 import threading
+import weakref
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import is_dataclass
 from functools import partial
 from typing import Any
 
 import loky
+import numpy as np
 from ray import cloudpickle
 
 from islands.engines.on_ray.actors import BUILD, RELEASE, Actor, ActorPool
 from islands.engines.on_ray.connection import check_current_ray, connected
 from islands.engines.on_ray.placement import CoreReservation, NodeTable
 from islands.engines.protocol import Role
+from operators.arrays import Array
 from problems.errors import InputError
 
 log = logging.getLogger("islands")
@@ -32,7 +36,9 @@ _worker_ids = itertools.count()
 class HostedWorker:
     """A worker in an actor. While no node has a CPU it has no actor, and buffers its calls."""
 
-    def __init__(self, pickled_build: bytes, on_close: Callable[["HostedWorker"], None]) -> None:
+    def __init__(
+        self, pickled_build: list[Array], on_close: Callable[["HostedWorker"], None]
+    ) -> None:
         self.pickled_build = pickled_build
         self.actor: Actor | None = None
         self.reservation: CoreReservation | None = None
@@ -45,7 +51,7 @@ class HostedWorker:
         self._sequence = itertools.count()
         self._buffered: list[tuple[Future[Any], tuple[Any, ...]]] = []
         self._lock = threading.Lock()
-        self.built = self.last_call = self.call(BUILD, pickled_build)
+        self.built = self.last_call = self.call(BUILD, *pickled_build)
 
     def attach(self, actor: Actor) -> None:
         """Give the worker its actor, and send the buffered calls."""
@@ -98,6 +104,7 @@ class RayEngine:
         self._lock = threading.RLock()
         self._nodes, self._pool = NodeTable(), ActorPool()
         self._workers: dict[HostedWorker, Role] = {}
+        self._pickles: dict[int, Array] = {}  # by the id of an object that is still alive
         self._closed = threading.Event()
         if not private:
             threading.Thread(target=self._rebalance_loop, name="placement", daemon=True).start()
@@ -110,7 +117,10 @@ class RayEngine:
             return max(self._nodes.free_cores(), 1)
 
     def launch(self, role: Role, build: Callable[[], object]) -> HostedWorker:
-        worker = HostedWorker(_pickled(build), self._remove)
+        parts: tuple[object, ...] = (build,)
+        if isinstance(build, partial) and not build.keywords:
+            parts = (build.func, *build.args)
+        worker = HostedWorker(list(map(self._pickled_once, parts)), self._remove)
         with self._lock:
             self._workers[worker] = role
             if role == "archive":
@@ -131,6 +141,15 @@ class RayEngine:
                     worker.reservation.cancel()
             self._workers.clear()
             self._pool.close()
+
+    def _pickled_once(self, part: object) -> Array:
+        """A run's workers all get its shop. As one array, that crosses once to each node."""
+        if (pickled := self._pickles.get(id(part))) is None:
+            pickled = np.frombuffer(_pickled(part), np.uint8)
+            if is_dataclass(part) and not isinstance(part, type):
+                self._pickles[id(part)] = pickled
+                weakref.finalize(part, self._pickles.pop, id(part)).atexit = False
+        return pickled
 
     def _place(self, worker: HostedWorker, node: str) -> None:
         worker.attach(self._pool.acquire_for_island(node, self._nodes.usable()[node].cores))
@@ -201,9 +220,9 @@ class RayEngine:
         self._pool.release(actor, healthy)
 
 
-def _pickled(build: Callable[[], object]) -> bytes:
+def _pickled(part: object) -> bytes:
     try:
-        return bytes(cloudpickle.dumps(build))
+        return bytes(cloudpickle.dumps(part))
     except (TypeError, pickle.PicklingError) as error:
         raise InputError(
             f"your code cannot be sent to Ray's workers: {error}. Use the threads engine."
