@@ -185,6 +185,8 @@ TUNED_ON = {
     *("EX74", "EX104", "FJSPT1", "FJSPT5", "FJSPT7", "MFJST07", "MFJST08", "MFJST09"),
     *("BrandimarteMk6", "BrandimarteMk9", "BrandimarteMk15", "ChambersBarnes1", "ChambersBarnes15"),
     *("DPpaulli1", "DPpaulli7", "DPpaulli18", "Fattahi19"),
+    *(f"industry{number:02}" for number in (1, 11, 14)),
+    *(f"random{number:02}" for number in (1, 2, 3, 5, 7, 8)),
 }
 PARTS = {part: partial(_results, part) for part in list(TARGETS)[1:]}
 

@@ -138,3 +138,19 @@ def test_a_fleet_that_is_the_bottleneck_is_planned_by_insertions_whatever_the_ot
         problem = KIND.problem(read_shop(shop), (Objective("makespan"),))
         found += annealed(problem, 1, *((1, 1) if found is starts else (30, 2000)))
     assert starts[0] <= 1.03 * min(least)
+
+
+def test_breaking_ties_keeps_the_makespan_and_saves_work():
+    shop = small_cell(0, parts=6)
+    problem = KIND.problem(shop, (Objective("makespan"),))
+    genome = problem.local_search.construct(np.ones((1, 1)), new_stream(1))
+    plan = Plans(*genome, *problem.score(genome))
+    plan = problem.local_search.improve(plan, np.ones((1, 1)), 20000, new_stream(1), new_halt())[0]
+    plan = Plans(*plan, *problem.score(plan))
+    old, new = (
+        KIND.check(shop, problem.decode(each.genomes)[0])
+        for each in (plan, problem.break_ties(plan, may_gain=True))
+    )
+    assert not new.breaches and new.values["makespan"] <= old.values["makespan"]
+    ties = [each.values["total_workload"] + each.values["lead_time"] for each in (old, new)]
+    assert ties[1] < ties[0]

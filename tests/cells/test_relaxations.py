@@ -42,7 +42,7 @@ def test_a_material_date_does_not_cost_a_week_the_fast_annealing(monkeypatch):
 
 @pytest.mark.slow
 def test_the_relaxed_annealing_takes_any_cell(monkeypatch):
-    monkeypatch.setattr(search, "LEAST_ANNEALED_RELAXED", 0)
+    monkeypatch.setattr(search, "LEAST_RELAXED", 0)
     monkeypatch.setattr(search.CellAnnealing, "_is_relaxation_close", True)
     checked = 0
     for shop in map(random_cell, range(40, 70)):

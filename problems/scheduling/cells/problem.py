@@ -13,10 +13,6 @@ from problems.scheduling.problem import SchedulingProblem
 
 
 class CellProblem(SchedulingProblem):
-    """Its search breaks ties as it goes, by the work and the operations' ends."""
-
-    breaks_ties = False
-
     def _prepare_search(self) -> None:
         self._cell = cell = cell_data(self.shop, self._data)
         self._count = count = len(self.shop.operations.names)
@@ -95,4 +91,10 @@ class CellProblem(SchedulingProblem):
         """The checker has to give it."""
 
     def break_ties(self, plans: Plans, may_gain: bool, nanoseconds: float = 0.0) -> Plans:
+        genomes = self._search.descend(plans, nanoseconds)
+        new, plans = Plans(*genomes, *self.score(genomes)), plans.take(np.arange(plans.size))
+        is_kept = np.isclose(new.objectives, plans.objectives, rtol=1e-9, atol=0)
+        is_kept |= may_gain & (new.objectives < plans.objectives)
+        rows = np.flatnonzero(is_kept.all(axis=1) & (new.violation <= plans.violation))
+        plans.put(rows, new.take(rows))
         return plans

@@ -1,9 +1,7 @@
 """The annealing of a cell as a `LocalSearch`, and as population annealing's `Sampler`.
 
-A shop that `InsertionAnnealing` supports gets that instead. Otherwise, but for the makespan alone,
-the temperature follows a share of accepted trials.
-The constants were chosen on mt10cct, mt10xt, setb4xt, MKT01, 02, 05, 06 and 10, FJSPT7,
-ChambersBarnes1, la01, la02 and two random job shops.
+A shop that `InsertionAnnealing` supports gets that instead. Any other shop begins with a faster
+search that ignores some of its rules, where one comes close enough.
 """
 
 import math
@@ -16,7 +14,7 @@ from operators.jit.direct import direct
 from operators.jit.halt import new_halt
 from operators.pareto.bounded_archive import members
 from operators.plans import Genomes, Plans
-from operators.streams import exp, logarithm, new_stream
+from operators.streams import new_stream
 from problems.problem import Cooling, Improvement, LocalSearch, Sampler
 from problems.scheduling.cells.decoder import new_cell_schedule
 from problems.scheduling.cells.model import Cell
@@ -30,6 +28,7 @@ from problems.scheduling.local_search.cells.relaxations import (
     short_makespan,
     starting_lists,
 )
+from problems.scheduling.local_search.cells.tuning import FLEET_BOUND, Tuning
 from problems.scheduling.local_search.construction.for_due_dates import construct
 from problems.scheduling.local_search.insertion.search import (
     FOR_FLEET,
@@ -40,46 +39,29 @@ from problems.scheduling.local_search.insertion.search import (
 from problems.scheduling.local_search.method import MAX_SEARCH_NANOSECONDS
 from problems.scheduling.model import (
     CHANGES,
-    LATE_PARTS,
     LEAD_TIME,
     MAKESPAN,
     OVERTIME,
-    SETUP_TIME,
     SUM_OF_ENDS,
-    TARDINESS,
-    TOTAL_WORKLOAD,
     VIOLATION,
     SchedulingData,
 )
 from problems.shop.model import Shop
 
-#: The shares of the worse trials that are accepted when a whole budget begins, and when it ends.
-FIRST_ACCEPTANCE, LAST_ACCEPTANCE = 0.4, 0.015
-#: For the makespan alone: the first temperature in typical times of an operation with its trip,
-#: usually and with holds; what no waits at all add to it; and the share that is left at the end.
-HEAT, HOLD_HEAT, WAIT_HEAT, COOLING = 0.25, 0.75, 3.0, 0.18
-#: As shares of what a unit of time costs: the weights of the mean end of the operations, of the
-#: work of a machine, and of the parts that finish shortly before the last.
-END_WEIGHT, WORK_WEIGHT, NEAR_WEIGHT = 0.05, 0.05, 0.4
-#: The shares of the moves that go to critical tasks, to whole lots, to `reinsert` and to shifts.
-CRITICAL_SHARE, LOT_SHARE, REINSERT_SHARE, SHIFT_SHARE = 0.4, 0.15, 0.85, 0.08
-#: `reinsert` gets this much of its share in a shop with rules that it does not see.
-BLIND_SHARE = 0.05
 #: A replica should get so many moves for each task: for one objective, and where a front needs more
 #: replicas. Even a small budget is spent in so many steps.
 REPLICA_SWEEPS, FRONT_SWEEPS, LEAST_STEPS = 8000, 200, 50
 #: One cooling by insertions needs about so many moves, times the cube of the operations.
 INSERTIONS = 5
-#: A shop with so many operations may start from a short search of a relaxed shop. From 100 on
-#: that takes so long, and the annealing is then so much cooler. A fleet that is the bottleneck is
-#: planned by insertions. Otherwise, a makespan with only the mild rules is searched without them.
+#: From so many operations on, a fleet that is the bottleneck is first planned by insertions, and
+#: otherwise a makespan with only the mild rules by tabu search. From 100 on, that takes so long.
+LEAST_FOR_START, START_NANOSECONDS = 25, 5e8
 MILD_RULES = CellRules.VEHICLES | CellRules.STATION
-LEAST_RELAXED, RELAXED_NANOSECONDS, RELAXED_HEAT = 25, 5e8, 0.25
-#: With so many operations, this share of the cooling ignores the rules of a cell, if those raise
-#: the lead time by no more than the third number. The rest accepts so much fewer trials.
-LEAST_ANNEALED_RELAXED, RELAXED_SHARE, CLOSE, RELAXED_ACCEPTANCE = 100, 0.75, 1.3, 0.1
-#: From this load on, the fleet is the bottleneck. A vehicle's loaded time then has this weight.
-FLEET_BOUND, DRIVING_WEIGHT = 1.6, 1.5
+#: From so many operations on, this share of the cooling ignores the rules of a cell, if those raise
+#: the lead time by no more than this factor.
+LEAST_RELAXED, RELAXED_SHARE, CLOSE = 100, 0.75, 1.3
+#: Breaking ties takes at least so long for a front, and at most so many moves for each task.
+TIE_NANOSECONDS, TIE_SWEEPS = 3e8, 100
 ARCHIVE_CAPACITY = 16
 
 _anneal_direct = direct(anneal, trusted=8)
@@ -94,67 +76,34 @@ class CellAnnealing(LocalSearch, Sampler):
         self, shop: Shop, data: SchedulingData, cell: Cell, objective_columns: Indices
     ) -> None:
         """`objective_columns` has the index in `OBJECTIVES` of each of the problem's objectives."""
-        self._shop, self._data, self._cell = shop, data, cell
-        self._objective_columns = objective_columns
-        tasks, count = cell.first_join, len(data.operations) - 1
-        per_task = 30 + 15 * bool(len(data.needs)) + 10 * cell.has_calendars
-        #: From 0 where all waits are free, to 1 where none is allowed.
-        tightness = math.fsum(1 / (1 + cell.limits["max_wait"] / data.typical_time))
-        tightness /= len(cell.limits)
-        is_blind = (
-            cell.has_calendars or len(data.needs) or cell_rules(shop) != CellRules.LONGEST_WAITS
-        )
-        self._reinsert_share = (
-            REINSERT_SHARE * math.sqrt(tightness) * (BLIND_SHARE if is_blind else 1)
-        )
-        self.move_cost = 600.0 + per_task * tasks * (1 + 3 * cell.has_waits)
-        self.move_cost += 700 * count * self._reinsert_share
-        ways = cell.ways[np.isfinite(cell.ways) & (cell.ways > 0)]
-        way = math.fsum(ways) / max(len(ways), 1)
-        self._heat = (data.typical_time + way) * (
-            (HOLD_HEAT if len(cell.holds) else HEAT)
-            + WAIT_HEAT * tightness / (1 + 2 * bool(is_blind))
-        )
-        #: About how many times the machines' mean work the vehicles must drive.
-        self._fleet_load = 0.0
-        if cell.vehicles:
-            self._fleet_load = (
-                1.5 * way / cell.vehicles * (len(data.machines) - 1) / data.typical_time
-            )
-        self._is_fleet_bound = bool(self._fleet_load >= FLEET_BOUND and count >= LEAST_RELAXED)
+        self._shop, self._data, self._cell, self.sampler = shop, data, cell, self
+        self._objective_columns, objectives = objective_columns, {*objective_columns.tolist()}
+        count, rules = len(data.operations) - 1, cell_rules(shop)
+        self._tuning = tuning = Tuning(data, cell, rules)
         #: Whether the annealing by insertions takes the place of this one.
         self.inserts = InsertionAnnealing.supports(shop, data, cell, objective_columns)
-        self._relaxed_nanoseconds = RELAXED_NANOSECONDS * min(count / 100, 1) ** 2
-        self._starts_from_tabu = bool(
-            self._fleet_load < FLEET_BOUND
-            and count >= LEAST_RELAXED
-            and objective_columns.tolist() == [MAKESPAN]
-            and cell_rules(shop) in MILD_RULES
-            and not (self.inserts and len(data.needs))
-        )
-        self._heat *= RELAXED_HEAT if self._starts_from_tabu or self._is_fleet_bound else 1.0
-        self.sampler = self
-        sweeps = REPLICA_SWEEPS if len(objective_columns) == 1 else FRONT_SWEEPS
-        self.replica_moves = int(tasks * sweeps / (1 + 50 * self._reinsert_share))
-        self._cooling_moves = math.inf
-        if self.inserts or self._is_fleet_bound:
-            cooling = FOR_FLEET if self._fleet_load >= 1 else USUAL
-            cooling = FROM_RELAXED if self._starts_from_tabu else cooling
-            self._insertion = InsertionAnnealing(data, cell, cooling, way)
-        if self.inserts:
-            self.move_cost, self.replica_moves = self._insertion.move_cost, count * REPLICA_SWEEPS
-            if not self._starts_from_tabu:
-                self._cooling_moves = self.replica_moves = INSERTIONS * max(count, 20) ** 3
+        is_fleet_bound, is_large = tuning.fleet_load >= FLEET_BOUND, count >= LEAST_FOR_START
+        self._starts_by_insertions = is_large and is_fleet_bound and not self.inserts
+        self._starts_by_tabu = is_large and objectives == {MAKESPAN} and rules in MILD_RULES
+        self._starts_by_tabu &= not (is_fleet_bound or (self.inserts and len(data.needs)))
+        self._start_nanoseconds = START_NANOSECONDS * min(count / 100, 1) ** 2
+        if self.inserts or self._starts_by_insertions:
+            cooling = FOR_FLEET if tuning.fleet_load >= 1 else USUAL
+            cooling = FROM_RELAXED if self._starts_by_tabu else cooling
+            self._insertion = InsertionAnnealing(data, cell, cooling, tuning.typical_way)
+        self.move_cost = self._insertion.move_cost if self.inserts else tuning.move_cost
         self.effort = int(min(MAX_SEARCH_NANOSECONDS / self.move_cost, 2000 * count)) + 8
+        sweeps = REPLICA_SWEEPS if len(objectives) == 1 else FRONT_SWEEPS
+        tasks = count if self.inserts else cell.first_join
+        self.replica_moves = int(tasks * sweeps / (1 + 50 * tuning.reinsert_share))
+        self._cooling_moves = math.inf
+        if self.inserts and not self._starts_by_tabu:
+            self._cooling_moves = self.replica_moves = INSERTIONS * max(count, 20) ** 3
         self._relaxed: RelaxedAnnealing | None = None
-        if (
-            count >= LEAST_ANNEALED_RELAXED
-            and {*objective_columns.tolist()} - {MAKESPAN, OVERTIME}
-            and not (CHANGES in objective_columns or cell.has_waits or self._is_fleet_bound)
-        ):
-            self._relaxed = RelaxedAnnealing(
-                shop, relaxed_data(data, cell), cell, objective_columns
-            )
+        may_relax = not (CHANGES in objectives or cell.has_waits or is_fleet_bound)
+        if may_relax and count >= LEAST_RELAXED and objectives - {MAKESPAN, OVERTIME}:
+            relaxed = relaxed_data(data, cell)
+            self._relaxed = RelaxedAnnealing(shop, relaxed, cell, objective_columns)
             self.memory_size += self._relaxed.memory_size
 
     @cached_property
@@ -209,6 +158,22 @@ class CellAnnealing(LocalSearch, Sampler):
         cooled = cooling.cooled * coolings - min(int(cooling.cooled * coolings), coolings - 1)
         return self._anneal(plan.genomes, memory, weights, cooled, moves - 1, stream, halt)
 
+    def descend(self, plans: Plans, nanoseconds: float) -> Genomes:
+        """Lower the plans' work and their operations' ends. Each gets half of the time left."""
+        genomes, stream = plans.genomes.take(np.arange(plans.size)), new_stream(0)
+        left = max(nanoseconds, TIE_NANOSECONDS) / self._tuning.move_cost
+        for row in range(plans.size):
+            moves = int(
+                min(left / (1 + (row + 1 < plans.size)), TIE_SWEEPS * self._cell.first_join)
+            )
+            if not moves:
+                break
+            weights = self._over_totals(1 / np.maximum(plans.objectives[row], 1e-3))
+            settings, left = self._tuning.for_ties(weights), left - moves
+            last = self._run(genomes.take([row]), settings, moves, stream, new_halt()).best
+            genomes.choices[row], genomes.order[row] = last.choices[0], last.order[0]
+        return genomes
+
     def decode(self, genomes: Genomes) -> tuple[Floats, Indices, Array, Array]:
         """Each genome's totals, activity list, TIMES and TRIP_TIMES.
 
@@ -222,7 +187,7 @@ class CellAnnealing(LocalSearch, Sampler):
         best = new_best(Genomes(trial.choices[None], trial.order[None]), self._objective_columns, 0)
         rest = (
             trial,
-            self._settings(weights, np.zeros(1), 0.0),
+            self._tuning.settings(weights, np.zeros(1), 0.0),
             best,
             0,
             np.zeros(1, np.uint64),
@@ -252,14 +217,23 @@ class CellAnnealing(LocalSearch, Sampler):
         """The result has the last plan, and among those visited first the best."""
         if self.inserts:
             return self._inserted(genome, cooled, moves, stream, halt)
-        cell, weights = self._cell, self._over_totals(weights)
-        data, schedule, own = new_cell_schedule(self._data, cell)
+        weights, is_warm = self._over_totals(weights), self._starts_by_tabu
+        is_warm |= self._is_relaxation_close or (
+            self._starts_by_insertions and weights[MAKESPAN] == 1
+        )
+        settings = self._tuning.settings(weights, temperature, cooled, bool(is_warm))
+        return self._run(genome, settings, moves, stream, halt)
+
+    def _run(
+        self, genome: Genomes, settings: Settings, moves: int, stream: Stream, halt: Indices
+    ) -> Improvement:
+        cell, (data, schedule, own) = self._cell, new_cell_schedule(self._data, self._cell)
         (choices,), (order,) = np.array(genome.choices, np.int16), np.array(genome.order, np.int32)
         now = Current(choices, order, order.copy(), schedule.times.copy(), own.trips.copy())
         best = new_best(
             Genomes(choices[None], order[None]), self._objective_columns, ARCHIVE_CAPACITY
         )
-        settings, trial = self._settings(weights, temperature, cooled), new_trial(data, cell)
+        trial = new_trial(data, cell)
         scored = _anneal_direct(
             data, cell, schedule, own, now, trial, settings, best, int(max(moves, 0)), stream, halt
         )
@@ -272,55 +246,16 @@ class CellAnnealing(LocalSearch, Sampler):
         _, (listed,), (times,), (trips,) = self.decode(genome)
         return self._insertion.anneal(listed, times, trips, cooled, int(moves), stream, halt)
 
-    def _settings(self, weights: Floats, temperature: Floats, cooled: float) -> Settings:
-        data, cell, energy = self._data, self._cell, weights.copy()
-        count, typical = len(data.operations) - 1, data.typical_time
-        counted = (weights[LATE_PARTS] + weights[CHANGES]) / typical
-        per_time = (
-            math.fsum(weights[:LATE_PARTS]) + weights[LEAD_TIME] + weights[SETUP_TIME] + counted
-        )
-        per_time = max(per_time, 1e-6 * weights[OVERTIME])
-        energy[TARDINESS] += 0.05 * weights[LATE_PARTS] / typical / data.mean_weight
-        energy[SUM_OF_ENDS] = END_WEIGHT * per_time / count
-        energy[[TOTAL_WORKLOAD, SETUP_TIME]] += WORK_WEIGHT * per_time / len(data.machines)
-        acceptance = FIRST_ACCEPTANCE * exp(cooled * logarithm(LAST_ACCEPTANCE / FIRST_ACCEPTANCE))
-        acceptance *= RELAXED_ACCEPTANCE if cooled and self._is_relaxation_close else 1.0
-        scale = per_time * typical + weights[OVERTIME] * cell.shifts["cost"].max(initial=0.0)
-        temperature[0] = np.clip(temperature[0] or 0.02 * scale, 1e-4 * scale, 10 * scale)
-        if is_timed := weights[MAKESPAN] == 1:
-            temperature[0] = self._heat * exp(cooled * logarithm(COOLING))
-        moves_lots = cell.has_waits or len(cell.holds) > 0
-        has_loads = cell.first_shift > cell.first_join
-        return Settings(
-            objective=weights,
-            energy=energy,
-            near_makespan=NEAR_WEIGHT * weights[MAKESPAN] / len(data.parts),
-            driving=DRIVING_WEIGHT
-            * per_time
-            * min(self._fleet_load, 1) ** 2
-            / max(cell.vehicles, 1),
-            keeps_vehicles=self._is_fleet_bound,
-            acceptance=float(acceptance),
-            adaptation=0.02 * (not is_timed),
-            temperature=temperature[:1],
-            critical_share=CRITICAL_SHARE / max(self._fleet_load, 1),
-            lot_share=LOT_SHARE
-            * (1 - self._reinsert_share if moves_lots else 0.2 + 0.5 * has_loads),
-            reinsert_share=self._reinsert_share,
-            shift_share=SHIFT_SHARE * (len(cell.shifts) > 0),
-            path=np.zeros(cell.first_join, np.int32),
-        )
-
     def _constructed(self, weights: Floats, stream: Stream) -> Genomes:
         """The best of a few lists that follow from a schedule without the rules of a cell."""
-        if self._starts_from_tabu:
-            genome = short_makespan(self._shop, self._data, self._relaxed_nanoseconds, stream)
+        if self._starts_by_tabu:
+            genome = short_makespan(self._shop, self._data, self._start_nanoseconds, stream)
         else:
             genome = construct(relaxed_data(self._data, self._cell), weights, stream)
         genomes = starting_lists(self._data, self._cell, genome)
-        if self._is_fleet_bound and not self.inserts:
+        if self._starts_by_insertions:
             genome = genomes[0]
-            moves = int(self._relaxed_nanoseconds / self._insertion.move_cost / LEAST_STEPS)
+            moves = int(self._start_nanoseconds / self._insertion.move_cost / LEAST_STEPS)
             for cooled in np.linspace(0, 1, LEAST_STEPS).tolist():
                 genome, best, _ = self._inserted(genome, cooled, moves, stream, new_halt())
             genomes.append(best)
