@@ -5,7 +5,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from problems.shop.formats import workbook
 from tests.commands import reset_inherited_signals
+from tests.shop.samples import InProcessParser
 
 settings.register_profile(
     "seeded",
@@ -42,6 +44,13 @@ def in_empty_folder(tmp_path_factory, monkeypatch):
     """A run without `out` goes to the working folder, which must not be the checkout."""
     # `mktemp` would list all earlier tests' folders to number the next.
     monkeypatch.chdir(tempfile.mkdtemp(prefix="cwd-", dir=tmp_path_factory.getbasetemp()))
+
+
+@pytest.fixture(autouse=True)
+def parse_workbooks_in_process(request, monkeypatch):
+    """Saves a process for each workbook. Tests that are marked slow start the real one."""
+    if not request.node.get_closest_marker("slow"):
+        monkeypatch.setattr(workbook, "subprocess", InProcessParser)
 
 
 @pytest.hookimpl(tryfirst=True)  # before xdist reads the groups
