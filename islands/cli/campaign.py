@@ -58,16 +58,8 @@ def what_if(
         list[str],
         typer.Argument(metavar="SCENARIOS...", help="Files with rows to add, change or remove."),
     ],
-    start_from: Annotated[
-        str | None,
-        typer.Option(
-            "--start-from", metavar="PLAN", help="The plan or run that all searches start from."
-        ),
-    ] = None,
-    freeze: Annotated[
-        str | None,
-        typer.Option("--freeze", metavar="MOMENT", help="Keep what that plan starts before then."),
-    ] = None,
+    start_from: options.StartFrom = None,
+    freeze: options.Freeze = None,
     objectives: Annotated[
         str | None,
         typer.Option(

@@ -43,6 +43,15 @@ Evaluations = Annotated[
         help="Plans to score over all islands. With this budget, a seed fixes the front.",
     ),
 ]
+StartFrom = Annotated[
+    str | None, typer.Option(metavar="PLAN|RUN", help="Start from a plan or an earlier run.")
+]
+Freeze = Annotated[
+    str | None,
+    typer.Option(
+        metavar="MOMENT", help="Hold what --start-from starts before then: a date, or like 8h."
+    ),
+]
 Sets = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a setting. Repeat it for more."),

@@ -45,21 +45,14 @@ def solve(
     continue_: Annotated[
         bool, typer.Option("--continue", help="Resume the run in --out if there is one.")
     ] = False,
-    start_from: Annotated[
-        str | None, typer.Option(metavar="PLAN|RUN", help="Start from a plan or an earlier run.")
-    ] = None,
+    start_from: options.StartFrom = None,
     batches: Annotated[
         bool, typer.Option("--batches", help="Loading: plan batches until every part is placed.")
     ] = False,
     extras: options.Extras = None,
     as_json: options.Json = False,
     columns: options.Columns = None,
-    freeze: Annotated[
-        str | None,
-        typer.Option(
-            metavar="MOMENT", help="Hold what --start-from starts before then: a date, or like 8h."
-        ),
-    ] = None,
+    freeze: options.Freeze = None,
     max_changes: Annotated[
         int | None,
         typer.Option(metavar="N", help="Move at most so many operations of --start-from."),
