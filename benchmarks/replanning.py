@@ -13,6 +13,7 @@ import tempfile
 import time
 import warnings
 from argparse import Namespace
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import fmean
@@ -34,29 +35,35 @@ def monday(name: str, options: Namespace) -> islands.Run:
 
 
 def calm(options: Namespace) -> Iterator[Result]:
-    """The machine that starts most operations on the first day is down for that day."""
+    """Of the machines that work on the first day: a typical one, and that with most operations."""
     for name in options.weeks:
         old = monday(name, options)
-        assert old.shop is not None
-        first = old.front.iloc[0]
-        machines = first["machine"][(first["start"] < DAY) & (first["machine"] >= 0)].tolist()
-        broken = old.shop.machines.names[max(sorted({*machines}), key=machines.count)]
-        shop = shop_document(old.shop)
-        shop["downtime"] = [*shop.get("downtime", ()), {"what": broken, "from": 0, "to": DAY}]
+        plan = old.front.iloc[0]
+        starts = Counter(plan["machine"][(plan["start"] < DAY) & (plan["machine"] >= 0)].tolist())
+        ranked = starts.most_common()
+        for machine, operations in (ranked[len(ranked) // 2], ranked[0]):
+            yield breakdown(name, old, machine, operations, options)
 
-        free = again(shop, old, options, objectives="tardiness", time=options.free, seed=0)
-        runs = [again(shop, old, options, time=20, seed=seed) for seed in range(options.seeds)]
-        shifted = free.summary()["started_from"]["values"]["tardiness"]
-        least = min(run.front["tardiness"].min() for run in (free, *runs))
-        near = [run.front.query(f"changes <= {CHANGES}")["tardiness"].min() for run in runs]
-        shares = [(shifted - each) / (shifted - least or 1) for each in near]
-        knees = [f"{run.summary()['recommended']['changes']:.0f}" for run in runs]
-        detail = (
-            f"{', '.join(f'{each:.3f}' for each in shares)}; tardiness {shifted:,.0f} with no "
-            f"change and {least:,.0f} with any; the knee has {', '.join(knees)} changes"
-        )
-        measure = f"{name}, {broken} down: the share that {CHANGES} changes win back"
-        yield Result(measure, fmean(shares), least=0.9, detail=detail)
+
+def breakdown(
+    name: str, old: islands.Run, machine: int, operations: int, options: Namespace
+) -> Result:
+    assert old.shop is not None
+    shop, broken = shop_document(old.shop), old.shop.machines.names[machine]
+    shop["downtime"] = [*shop.get("downtime", ()), {"what": broken, "from": 0, "to": DAY}]
+    free = again(shop, old, options, objectives="tardiness", time=options.free, seed=0)
+    runs = [again(shop, old, options, time=20, seed=seed) for seed in range(options.seeds)]
+    shifted = free.summary()["started_from"]["values"]["tardiness"]
+    least = min(run.front["tardiness"].min() for run in (free, *runs))
+    near = [run.front.query(f"changes <= {CHANGES}")["tardiness"].min() for run in runs]
+    shares = [1 - (each - least) / (shifted - least or 1) for each in near]
+    knees = [f"{run.summary()['recommended']['changes']:.0f}" for run in runs]
+    detail = (
+        f"{', '.join(f'{each:.3f}' for each in shares)}; tardiness {shifted:,.0f} with no change "
+        f"and {least:,.0f} with any; the knee has {', '.join(knees)} changes"
+    )
+    measure = f"{name}, {broken} down with {operations} operations: won back by {CHANGES} changes"
+    return Result(measure, fmean(shares), least=0.9, detail=detail)
 
 
 def again(shop: Any, old: islands.Run, options: Namespace, **arguments: Any) -> islands.Run:
@@ -89,7 +96,7 @@ PARTS = {"calm": calm, "promise": promise}
 def main() -> None:
     parser = parser_with_parts(__doc__, PARTS)
     parser.add_argument("--public", type=Path, help="a folder with the weeks, at any depth")
-    parser.add_argument("--weeks", nargs="+", default=("generated-300", "overloaded-300"))
+    parser.add_argument("--weeks", nargs="+", default=["generated-300"])
     parser.add_argument("--seeds", type=int, default=2)
     parser.add_argument("--free", type=float, default=35, help="the seconds of the free search")
     options = parser.parse_args()
