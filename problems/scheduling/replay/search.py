@@ -32,9 +32,9 @@ from problems.scheduling.rules import rules_in_use
 
 #: A time is stretched by a random share of its spread from this range: while the annealing cools,
 #: and for a proposal.
-COOLING_STRETCH, PROPOSAL_STRETCH = (0.45, 0.75), (0.1, 0.8)
+COOLING_STRETCH, PROPOSAL_STRETCH = (0.45, 0.75), (0.0, 0.7)
 #: The cooling should get so many moves for each operation, within these shares of the budget.
-COOLING_SWEEPS, COOLING_SHARES = 4000, (0.25, 0.7)
+COOLING_SWEEPS, COOLING_SHARES = 3000, (0.25, 0.7)
 #: The moves of a proposal, at least and at most.
 PROPOSAL_MOVES = 100, 400
 #: An order that is always late in the replays is due earlier by up to so many typical spreads.
@@ -42,7 +42,7 @@ PULL = 2.0
 #: An order that is late in a smaller share of the replays is not at risk.
 LEAST_RISK = 0.03
 #: A proposal stays in a race while it is behind by at most so many standard errors.
-MARGIN = 0.5
+MARGIN = 0.25
 #: A step takes as long as it does to score so many plans in full.
 STEP_SCORES = 5
 #: The nanoseconds to set up an annealing: in any shop, and for each operation.
