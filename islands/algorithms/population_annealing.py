@@ -60,7 +60,7 @@ class PopulationAnnealing(Algorithm):
         return self._search.move_cost
 
     def coordinator(self) -> Coordinator | None:
-        return RivalSampling()
+        return RivalSampling(sends_best=self._sampler.descends_from(1.0) < 1)
 
     def start(self, epoch: Epoch) -> State:
         affordable, objectives = self.settings.population, len(self.problem.objectives)
@@ -116,11 +116,21 @@ class PopulationAnnealing(Algorithm):
 
 
 class RivalSampling:
-    """The `Coordinator`: it sends each island a random sample of the team's replicas as rivals."""
+    """The `Coordinator`: it sends each island a random sample of the team's replicas as rivals.
+
+    A descent should begin at the best plan so far, which a replica may have left as it cooled.
+    """
+
+    def __init__(self, *, sends_best: bool = False) -> None:
+        self._sends_best = sends_best
 
     def assign(
         self, state: State, reports: Sequence[Report], best: Plans, count: int, stream: Stream
     ) -> list[Assignment]:
         replicas = Plans.join([report.plans for report in reports])
         samples = (np.argsort(uniforms(stream, replicas.size), kind="stable") for _ in reports)
-        return [Assignment(replicas.take(rows[:count])) for rows in samples]
+        best = best.take(slice(count * self._sends_best))
+        return [
+            Assignment(Plans.join([best, replicas.take(rows[: count - best.size])]))
+            for rows in samples
+        ]

@@ -1,12 +1,12 @@
-"""The search for a `RobustProblem`: a simheuristic (Juan and others 2015).
+"""The search for a `RobustProblem`: a simheuristic.
 
-Replays are a thousand times as costly as a move, so the usual annealing proposes plans, on a
+A plan's replays cost as much as 10,000 moves, so the usual annealing proposes plans, on a
 *surrogate*: the shop with its times stretched, whose good plans have margins. In the first part of
 a budget, the annealing cools on one surrogate. After that, each proposal is a short annealing on a
 new one, in which the orders that are at risk are also due earlier. A proposal then *races* against
 the plan that it came from, on the same draws, and most drop out after a few replays.
 
-The constants were chosen on week-120 and on two random weeks, with a spread of 20 %.
+The constants were chosen on week-120 and on three random weeks, with a spread of 20 %.
 """
 
 import math
