@@ -81,9 +81,7 @@ def many_islands(options: Namespace) -> Iterator[Result]:
         budget = {"islands": count, "evaluations": count * options.evaluations}
         found = [replayed(shop, "expected_tardiness", seed, **budget) for seed in seeds]
         means[count] = fmean(each.tardiness for each in found)
-        measure = (
-            f"{options.weeks[0]}: expected tardiness of {count} islands, over that of the first"
-        )
+        measure = f"{options.weeks[0]}: expected tardiness with --islands {count}, over the first"
         yield Result(measure, means[count] / means[options.islands[0]], detail=told(found))
 
 

@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 
 import islands
 from islands.cli.app import build_app
+from tests.fronts import interrupt_after
 from tests.real_shops.weeks import small_shop
 
 pytestmark = pytest.mark.filterwarnings("ignore::islands.ShopWarning")
@@ -96,9 +97,13 @@ def test_a_search_for_the_mean_halves_it_and_is_repeatable():
     week = islands.read_shop(week, settings={"spread": 0.2})
     blind = islands.solve(week, objectives="tardiness", evaluations=50_000, out="blind", **SEARCH)
     options = SEARCH | {"islands": 2, "objectives": "expected_tardiness", "evaluations": 300_000}
-    first, second = (islands.solve(week, out=out, **options).front for out in "ab")
+    first = islands.solve(week, out="first", **options).front
+    with pytest.raises(islands.Interrupted):
+        islands.solve(week, out="second", progress=interrupt_after(12), **options)
+    second = islands.resume("second").front
     assert first["expected_tardiness"].item() < islands.risk(blind).tardiness / 2
     assert np.array_equal(first["start"].item(), second["start"].item())
+    assert first["expected_tardiness"].item() == second["expected_tardiness"].item()
 
 
 @pytest.mark.parametrize(

@@ -128,8 +128,8 @@ def test_the_kernel_does_what_a_plain_foreman_does():
     reordered = 0
     for seed in range(24):
         shop = whole_hour_shop(seed)
-        data, (plan,) = data_and_plans(shop, 1, seed)
-        prepared, work = Replayer(shop, data).prepared(plan), shop.durations()
+        _, (plan,) = data_and_plans(shop, 1, seed)
+        prepared, work = Replayer(shop).prepared(plan), shop.durations()
         work = np.maximum(work + np.random.default_rng(seed).integers(-2, 4, len(work)), 1)
         for name in ("duration", "batch_time", "last_batch_time"):
             prepared.floor.work[name] = work
@@ -143,9 +143,9 @@ def test_the_kernel_does_what_a_plain_foreman_does():
     assert reordered > 12
 
 
-def replayed(shop, data, plan, seed):
+def replayed(shop, plan, seed):
     """The shop with the times that one replay drew, that replay as a plan, and its long waits."""
-    prepared = Replayer(shop, data).prepared(plan)
+    prepared = Replayer(shop).prepared(plan)
     _, (long_waits,) = prepared(replay_seeds(1, seed))
     chosen, times = alternatives_of(shop, plan.machine, plan.crew), prepared.schedule.times
     leaders = load_leaders(prepared.cell, plan, chosen)
@@ -169,16 +169,14 @@ def test_exact_times_give_the_plan_back_and_random_ones_keep_the_rules():
         shop = make(seed)
         data, plans = data_and_plans(shop, 4, seed)
         for plan in plans[:1]:
-            exact = Replayer(with_settings(shop, spread=0.0), data)
+            exact = Replayer(with_settings(shop, spread=0.0))
             (finish,), (long_waits,) = exact.replays(plan, replay_seeds(1, seed))
             assert finish == pytest.approx(KIND.timeline(shop, [plan]).finish[0]), seed
             assert not long_waits
             rules |= rules_in_use(data)
             of_cells |= cell_rules(shop, ["max_workload"])
             if shop.durations().all():
-                drawn, late, long_waits = replayed(
-                    with_settings(shop, spread=0.5), data, plan, seed
-                )
+                drawn, late, long_waits = replayed(with_settings(shop, spread=0.5), plan, seed)
                 broken = [each.limit for each in KIND.check(drawn, late).breaches]
                 assert set(broken) <= {"pin", "capacity", "max_wait"}, seed
                 assert bool(long_waits) == ("max_wait" in broken), seed
