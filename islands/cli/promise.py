@@ -12,7 +12,7 @@ from islands.cli.terminal import command_line, say
 from problems.errors import InputError
 
 #: The most orders that are named for one option, and likewise of those that were late already.
-MAX_NAMED = 8
+MAX_NAMED = 4
 
 
 def promise(
@@ -122,6 +122,8 @@ def _show(result: dict[str, Any]) -> None:
         ],
     )
     say(f"The added tardiness is weighted, and in {result['time_unit']}.")
+    if any(max(row["makes_late"], row["delays"]) > MAX_NAMED for row in result["options"]):
+        say("--json names every order, with its old and its new finish.")
 
 
 def _named(harm: list[dict[str, Any]], was_late: bool) -> str:

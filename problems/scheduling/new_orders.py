@@ -5,7 +5,7 @@ from itertools import count
 from typing import Any
 
 from problems.errors import InputError, quoted, suggestion
-from problems.shop.faults import Faults
+from problems.shop.faults import Faults, ShopError
 from problems.shop.model import Shop, with_file_notes
 from problems.shop.reader import read_with_diagnostics
 from problems.shop.writer import shop_document
@@ -41,7 +41,11 @@ def with_order(shop: Shop, order: Row, like: str | None) -> Shop:
     document["parts"].append(model | order)
     if like is not None and product not in routed:
         _copy_rows(document, like, order["part"])
-    return _reread(shop, document)
+    try:
+        return _reread(shop, document)
+    except ShopError as error:  # The user has never seen the row that it names.
+        causes = " ".join(fault.cause for fault in error.faults) or error
+        raise InputError(f"the new order: {causes}") from None
 
 
 def _copy_rows(document: Mapping[str, Any], like: str, name: str) -> None:

@@ -71,6 +71,7 @@ def test_what_a_breakdown_makes_late_is_not_the_new_orders_harm():
         ({"product": "B", "quantity": 1}, "To copy that order, use --like"),
         ({"product": "Gear"}, "needs a --quantity above 0"),
         ({"like": "B", "quantity": 0}, "needs a --quantity above 0"),
+        ({"like": "B", "release": "soon"}, '^the new order: release "soon"'),
         ({"like": "D"}, 'no order "D"'),
         ({"like": "B", "name": "A"}, 'already has "A"'),
         ({"like": "B", "product": "Gear"}, "only one of"),
