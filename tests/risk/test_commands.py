@@ -49,6 +49,13 @@ def test_the_front_has_the_plan_on_time_and_the_safe_one_with_the_values_of_risk
     assert trade_off.summary()["recommended"]["plan"] == slow["plan"]
 
 
+def test_a_cell_is_searched_for_the_mean_too():
+    tables = two_machines() | {"resources": [{"resource": "Pallet", "count": 1}]}
+    tables["holds"] = [{"part": "=A", "resource": "Pallet"}]
+    run = islands.solve(tables, objectives="expected_tardiness", evaluations=10_000, **SEARCH)
+    assert run.plan()["machine"].item() == "Slow" and run.front["expected_tardiness"].item() == 5
+
+
 def test_the_gain_over_todays_plan_is_given_in_the_mean():
     today = [{"part": "=A", "operation": 1, "machine": "Fast", "start": 0}]
     options = {"objectives": "expected_tardiness", "evaluations": 10_000, **SEARCH}
