@@ -158,7 +158,8 @@ def _label(measure: str) -> str:
 def _mean_cell(row: Mapping[Any, Any], measure: str) -> str:
     """Such as "41.2 (-6.8 ± 2.1)"."""
     mean, change, noise = (row[measure + end] for end in ("", "_change", "_noise"))
-    digits = 0 if abs(mean) >= 1000 else 1 if abs(mean) >= 10 or measure == "late_parts" else 3
+    size = max(abs(mean), abs(change))
+    digits = 0 if size >= 1000 else 1 if size >= 10 or measure == "late_parts" else 3
     mean, change, noise = (terminal.figure(round(v, digits)) for v in (mean, change, noise))
     if "nan" in (mean, change):
         return mean.replace("nan", "no plan")
