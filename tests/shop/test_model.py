@@ -36,7 +36,7 @@ def test_a_shop_shows_as_one_line():
 
 def test_each_module_imports_only_those_before_it():
     order = ["faults", "limits", "column", "schema", "clock", "formats"]
-    order += ["model", "checks", "writer", "reader"]
+    order += ["model", "checks", "writer", "reader", "scenarios"]
     folder = Path(__file__).parents[2] / "problems/shop"
     for path in folder.rglob("[!_]*.py"):
         own = path.relative_to(folder).parts[0].removesuffix(".py")
