@@ -13,7 +13,7 @@ GENERAL = [name for name in ALGORITHMS if not name.endswith(SPECIAL)]
 PUBLISHED = [name for name in GENERAL if "+" not in name and name not in ("relinking", "black-box")]
 MIXES = {
     "published": (PUBLISHED, 40_000),
-    "memetic": ([name for name in GENERAL if name not in PUBLISHED], 600_000),
+    "memetic": ([name for name in GENERAL if name not in PUBLISHED], 240_000),
     "auto": (["auto"] * 3, 600_000),
 }
 
