@@ -187,7 +187,8 @@ def _actor_class(title: Title) -> Any:
     work_folder_variable = package_copy.WORK_FOLDER_VARIABLE
 
     def built(pickles: tuple[Any, ...]) -> Any:
-        build, *arguments = map(pickle.loads, pickles)
+        stream = iter(pickles)  # each is followed by its shared buffers
+        build, *arguments = (pickle.loads(each, buffers=stream) for each in stream)
         return build(*arguments)
 
     class Base:

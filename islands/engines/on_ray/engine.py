@@ -29,6 +29,8 @@ log = logging.getLogger("islands")
 REBALANCE_SECONDS = 1.0
 #: A closed worker that finishes its calls within this time leaves its actor fit for reuse.
 GRACE_SECONDS = 0.3
+#: A read-only array of this size is shared, and not copied into each worker.
+SHARED_BYTES = 2**21
 
 _worker_ids = itertools.count()
 
@@ -104,7 +106,7 @@ class RayEngine:
         self._lock = threading.RLock()
         self._nodes, self._pool = NodeTable(), ActorPool()
         self._workers: dict[HostedWorker, Role] = {}
-        self._pickles: dict[int, Array] = {}  # by the id of an object that is still alive
+        self._pickles: dict[int, list[Array]] = {}  # by the id of an object that is still alive
         self._closed = threading.Event()
         if not private:
             threading.Thread(target=self._rebalance_loop, name="placement", daemon=True).start()
@@ -120,7 +122,9 @@ class RayEngine:
         parts: tuple[object, ...] = (build,)
         if isinstance(build, partial) and not build.keywords:
             parts = (build.func, *build.args)
-        worker = HostedWorker(list(map(self._pickled_once, parts)), self._remove)
+        worker = HostedWorker(
+            [each for part in parts for each in self._pickled_once(part)], self._remove
+        )
         with self._lock:
             self._workers[worker] = role
             if role == "archive":
@@ -142,10 +146,10 @@ class RayEngine:
             self._workers.clear()
             self._pool.close()
 
-    def _pickled_once(self, part: object) -> Array:
-        """A run's workers all get its shop. As one array, that crosses once to each node."""
+    def _pickled_once(self, part: object) -> list[Array]:
+        """A run's workers all get its shop. As arrays, that crosses once to each node."""
         if (pickled := self._pickles.get(id(part))) is None:
-            pickled = np.frombuffer(_pickled(part), np.uint8)
+            pickled = _pickled(part)
             if is_dataclass(part) and not isinstance(part, type):
                 self._pickles[id(part)] = pickled
                 weakref.finalize(part, self._pickles.pop, id(part)).atexit = False
@@ -220,9 +224,18 @@ class RayEngine:
         self._pool.release(actor, healthy)
 
 
-def _pickled(part: object) -> bytes:
+def _pickled(part: object) -> list[Array]:
+    """A pickle, and then its large read-only buffers, which a node's workers share in memory."""
+    buffers: list[memoryview] = []
+
+    def is_copied(buffer: pickle.PickleBuffer) -> bool:
+        if is_shared := (raw := buffer.raw()).readonly and raw.nbytes >= SHARED_BYTES:
+            buffers.append(raw)
+        return not is_shared
+
     try:
-        return bytes(cloudpickle.dumps(part))
+        pickled = cloudpickle.dumps(part, protocol=5, buffer_callback=is_copied)
+        return [np.frombuffer(each, np.uint8) for each in (pickled, *buffers)]
     except (TypeError, pickle.PicklingError) as error:
         raise InputError(
             f"your code cannot be sent to Ray's workers: {error}. Use the threads engine."
