@@ -13,10 +13,8 @@ import contextlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
-
 from operators.jit.cache import KernelCache
-from operators.jit.linking import add_link_only_version
+from operators.jit.linking import new_dispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -44,10 +42,18 @@ def inline(function: Function) -> Function:
     return _compile(function, _nrt=False, forceinline=True)
 
 
-def _compile(function: Function, **flags: bool) -> Function:
+def shared_kernel(function: Function) -> Function:
+    """As `noalloc_kernel`, for a function that is too long to inline and has several callers.
+
+    Its machine code is made once, and not in each of them. It must be a global of its module.
+    For the decoder of schedules, that saves 2 s for each further kernel that calls it.
+    """
+    return _compile(function, shared=True, _nrt=False)
+
+
+def _compile(function: Function, shared: bool = False, **flags: bool) -> Function:
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", **flags}
-    dispatcher: Any = numba.njit(**options)(function)
-    add_link_only_version(dispatcher, options)
+    dispatcher = new_dispatcher(function, options, shared)
     with contextlib.suppress(RuntimeError):  # no folder is writable: compile in each process
         dispatcher._cache = KernelCache(dispatcher)
         dispatcher.compile = dispatcher._cache.load_or_compile

@@ -70,9 +70,14 @@ class KernelCache(FunctionCache):
 
     def _index_key(self, sig: Any, codegen: Any) -> str:
         compiler = numba.__version__, numba.config.OPT, numba.config.BOUNDSCHECK
-        inputs = _Fingerprint()
-        inputs.add((compiler, codegen.magic_tuple(), sig, self._dispatcher))
-        return hashlib.sha256(_LINKING_SOURCE + repr(inputs.parts).encode()).hexdigest()[:20]
+        return fingerprint(compiler, codegen.magic_tuple(), sig, self._dispatcher)
+
+
+def fingerprint(*values: Any) -> str:
+    """A hash of these values and all the code that they reach, which is equal in every process."""
+    inputs = _Fingerprint()
+    inputs.add(values)
+    return hashlib.sha256(_LINKING_SOURCE + repr(inputs.parts).encode()).hexdigest()[:20]
 
 
 def is_compiling() -> bool:

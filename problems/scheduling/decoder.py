@@ -11,7 +11,7 @@ start. It joins its machine's sequence in its turn, or as soon as another would 
 import numpy as np
 
 from operators.arrays import Array, Choices, Floats, Indices
-from operators.jit import inline, noalloc_kernel
+from operators.jit import inline, noalloc_kernel, shared_kernel
 from operators.jit.direct import direct
 from operators.plans import Genomes
 from problems.scheduling.model import (
@@ -154,7 +154,7 @@ def _activity_list(
             operation, first_ready = unsigned(order[first_ready]), first_ready + 1
 
 
-@noalloc_kernel
+@shared_kernel
 def clear(data: SchedulingData, schedule: Schedule) -> None:
     """Empty a schedule of all but the work of the pinned operations and the running ones."""
     empty(data, schedule)
@@ -179,7 +179,7 @@ def empty(data: SchedulingData, schedule: Schedule) -> None:
         schedule.steps[first].time, schedule.steps[first].used = -np.inf, 0
 
 
-@noalloc_kernel
+@shared_kernel
 def generate(
     data: SchedulingData, schedule: Schedule, choices: Choices, order: Indices, first: int, end: int
 ) -> None:

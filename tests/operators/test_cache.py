@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import types
 from numba.extending import intrinsic, register_jitable
-from operators.jit import inline, kernel, noalloc_kernel
+from operators.jit import inline, kernel, noalloc_kernel, shared_kernel
 """
 INTRINSIC = """
 def make(constant):
@@ -35,6 +35,7 @@ BY_NAME = "from shop_kernels.source import used"
 CHANGES = {
     "kernel": ("@inline\ndef used(): return {}", BY_NAME, "used()"),
     "kernel's constant": ("N = {}\n@noalloc_kernel\ndef used(): return N", BY_NAME, "used()"),
+    "shared kernel": ("@shared_kernel\ndef used(n): return n * {}", BY_NAME, "used(1)"),
     "kernel's default": ("@inline\ndef used(n={}): return n", BY_NAME, "used()"),
     "jitable function": ("@register_jitable\ndef used(): return {}", BY_NAME, "used()"),
     "constant": ("used = {}", BY_NAME, "used"),
@@ -171,3 +172,43 @@ def test_one_process_compiles_and_another_loads_lightly_until_the_flags_change(t
     flags = tmp_path / "operators/jit/__init__.py"
     flags.write_text(flags.read_text().replace('"numpy"', '"python"'))
     assert run("1") == "raises\n1 True\n"
+
+
+SHARED = """
+import sys
+import numba
+import numpy as np
+from operators.jit import kernel, noalloc_kernel, shared_kernel
+
+for number in range(int(sys.argv[1])):  # Numba numbers its types, and names symbols by them.
+    numba.from_dtype(np.dtype([(f"field{number}", "i4")]))
+
+@shared_kernel
+def total(rows):
+    return rows[0].a + rows[1].a
+
+@noalloc_kernel
+def twice(rows):
+    return 2 * total(rows)
+
+@kernel
+def result(rows):
+    return twice(rows) + 1
+
+print(result(np.array([(1,), (2,)], [("a", "i8")])))
+print(len(result.stats.cache_misses), len(total.stats.cache_misses))
+"""
+
+
+@pytest.mark.slow
+def test_a_cached_caller_finds_a_shared_kernel_that_another_process_compiles(tmp_path):
+    def run(other_types):
+        command = [sys.executable, "script.py", str(other_types)]
+        env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        return subprocess.check_output(command, cwd=tmp_path, env=env, text=True, timeout=100)
+
+    (tmp_path / "script.py").write_text(SHARED)
+    assert run(0) == "7\n1 1\n"
+    (path,) = tmp_path.rglob("*total*.nbc")
+    path.unlink()
+    assert run(3) == "7\n0 1\n"
