@@ -1,6 +1,6 @@
 """What more islands and more time buy on hard job shops.
 
-    python -m benchmarks.job_shops --public FOLDER [--parts quality cooperation] [--chart FILE.svg]
+    python -m benchmarks.job_shops --public FOLDER [--parts quality cooperation]
 
 It needs two idle cores, which all islands share. So 16 islands get 80 s where two get 10 s, and
 each island has the same processor time. All parts together take nearly three hours. Each run is
@@ -24,7 +24,8 @@ from islands.engines import session
 from islands.runs.run import plan_from_row
 
 BEST_KNOWN = {name: known.best_known for each in PUBLIC.values() for name, known in each.items()}
-HARD = ("dmu75", "dmu80", "tai_100_100_1")
+#: The search's constants were chosen on other shops.
+HARD = ("ta47js", "dmu70", "tai_100_100_3")
 #: The targets in 60 s by family, in per cent; and those in 600 s, with their shops.
 MINUTE_TARGETS = {"ta": 0.7, "dmu": 2.5, "tai_100_100": 3.0, "tai_1000_100": 1.5, "dct-long": None}
 LONG_TARGETS = {
@@ -110,36 +111,6 @@ def long_runs(options: Namespace) -> Iterator[Result]:
         yield mean_gap(options, names, Setup(2, 600), 1, target)
 
 
-def draw(options: Namespace) -> None:
-    """Chart the gaps on the hard shops against the islands, and against the time of two."""
-    import matplotlib as mpl
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(9, 3.6), layout="constrained")
-    by_islands, by_time = figure.subplots(1, 2, sharey=True)
-    for number, name in enumerate(HARD):
-        style: dict[str, Any] = {"color": f"C{number}", "marker": "o"}
-        seeds = {2: options.seeds, 16: options.seeds, 64: 1}
-        gaps = [gap(options, name, Setup(count, 10), seeds[count]) for count in seeds]
-        by_islands.plot(list(seeds), gaps, label=name, **style)
-        isolated = gap(options, name, Setup(16, 10, isolated=True), options.seeds)
-        by_islands.plot([16], [isolated], "x", color=style["color"])
-        seeds = {10: options.seeds, 60: 1, 600: 1}
-        gaps = [gap(options, name, Setup(2, seconds), seeds[seconds]) for seconds in seeds]
-        by_time.plot(list(seeds), gaps, **style)
-    by_islands.plot([], [], "x", color="grey", label="isolated islands")
-    by_islands.legend(frameon=False, ncols=2)
-    by_islands.set(xscale="log", xlabel="islands, with 10 s each", ylabel="% above the best known")
-    by_time.set(xscale="log", xlabel="seconds, with two islands")
-    for axes, ticks in ((by_islands, [2, 16, 64]), (by_time, [10, 60, 600])):
-        axes.set_xticks(ticks, map(str, ticks))
-        axes.minorticks_off()
-        axes.margins(y=0.25)
-        axes.grid(color="0.9")
-    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "islands"}):
-        figure.savefig(options.chart, metadata={"Date": None, "Creator": None})
-
-
 PARTS: dict[str, Callable[[Namespace], Iterator[Result]]] = {
     "quality": quality,
     "cooperation": partial(cooperation, Setup(2, seconds=10)),
@@ -153,13 +124,10 @@ def main() -> None:
     parser = parser_with_parts(__doc__, PARTS)
     parser.add_argument("--public", type=Path, help="a folder with the public shops, at any depth")
     parser.add_argument("--runs", type=Path, default=Path("job-shop-runs.jsonl"))
-    parser.add_argument("--chart", type=Path, help="draw the hard shops' gaps into this file")
     parser.add_argument("--seeds", type=int, default=3, help="for 2 and 16 islands")
     options = parser.parse_args()
     with session("ray"):
         print_results(PARTS, options)
-        if options.chart:
-            draw(options)
 
 
 if __name__ == "__main__":
