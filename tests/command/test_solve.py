@@ -43,7 +43,7 @@ def test_no_feasible_plan_exits_3_and_names_the_broken_limit(tmp_path):
     (tmp_path / "shop.json").write_text(json.dumps(crowded_shop()))
     done = islands("solve", "shop.json", *QUICK, cwd=tmp_path)
     assert done.returncode == 3
-    assert "least_violating.arrow" in done.stdout and "capacity: machine" in done.stdout
+    assert "least_violating.arrow" in done.stdout and "above its capacity" in done.stdout
 
 
 @pytest.mark.slow

@@ -66,10 +66,16 @@ def test_the_keyboard_reads_operations_and_moves_in_time(week, week_page):
     assert not page.is_visible("#steps") and not page.is_visible("#gantt-tip")
 
 
+def first_label(page):
+    """Its box, in one call, since the next frame replaces all labels."""
+    box = "document.querySelector('#gantt .label').getBoundingClientRect().toJSON()"
+    return page.evaluate(f"schedule.gantt.draw() ?? {box}")
+
+
 def test_a_mouse_reads_drags_and_chooses(week, week_page):
     page = week_page
     page.click("#gantt-in")
-    box = page.locator("#gantt .label").first.bounding_box()
+    box = first_label(page)
     x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
     page.mouse.click(x, y)
     assert page.inner_text("#gantt-tip").split()[0] == page.inner_text("#gantt-order").split(":")[0]
@@ -99,7 +105,7 @@ def test_fingers_pinch_drag_and_tap_on_a_phone(week, week_page):
     assert moved[0] < first and moved[1] - moved[0] == pytest.approx(last - first)
     assert drawn(page, ".setup") and not page.is_visible("#steps")
 
-    box = page.locator("#gantt .label").first.bounding_box()
+    box = first_label(page)
     y = box["y"] + box["height"] / 2
     touch([box["x"] + box["width"] / 2])
     tip = page.locator("#gantt-tip").bounding_box()

@@ -11,7 +11,15 @@ import islands
 from islands.reporting.page import percent
 from problems.shop.clock import Clock
 from problems.shop.writer import shop_document
-from tests.reporting.pages import cells, downloaded, drawn, fits, small_run, wait_for_plan
+from tests.reporting.pages import (
+    cells,
+    downloaded,
+    drawn,
+    fits,
+    small_run,
+    wait_for_plan,
+    wait_until,
+)
 from tests.reporting.test_plan_views import HOSTILE, hostile
 
 pytestmark = pytest.mark.slow
@@ -56,9 +64,11 @@ def test_no_width_hides_an_order_or_a_step(week, week_page, width):
     assert week_page.evaluate("schedule.gantt.draw() ?? schedule.gantt.view.width") > 0.65 * width
 
 
-def test_each_order_has_the_chance_and_the_date_that_risk_gives(week, week_page):
-    week_page.check("#all-orders")
-    rows = {row["order"].split()[0]: row for row in cells(week_page, "#orders")}
+def test_each_order_has_the_chance_and_the_date_that_risk_gives(visit, tmp_path):
+    week = small_run("example:week-30", tmp_path / "run", settings={"spread": "60%"})
+    page = visit(islands.report(week))
+    page.check("#all-orders")
+    rows = {row["order"].split()[0]: row for row in cells(page, "#orders")}
     orders = islands.risk(week).orders
     assert len(rows) == len(orders) and orders["on_time"].between(0.01, 0.99).any()
     for order in orders.itertuples():
@@ -176,6 +186,7 @@ def test_another_plan_keeps_the_zoom_and_says_what_changes(week, week_page):
     )
 
     page.click("#bottleneck a")  # A link within the page must not take the choice's place.
+    wait_until(page, "() => location.hash.includes('plan=')")
     page.reload()
     wait_for_plan(page, other)
     page.click("#recommend")

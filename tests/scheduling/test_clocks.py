@@ -1,5 +1,7 @@
 """The searches for the makespan on shops with calendars and pins, held to the decoder."""
 
+from copy import deepcopy
+
 import numpy as np
 import pytest
 
@@ -39,7 +41,7 @@ def test_the_graph_has_the_decoders_times_after_many_moves(first):
     compared, columns = 0, np.array([MAKESPAN])
     for seed in range(first, first + 100):
         shop = week_for(MakespanSearch, seed)
-        model = scheduling_data(shop)
+        model = deepcopy(scheduling_data(shop))
         if len(model.pins) and not shop.durations().all():
             continue  # the decoder has its own order for those that start with a pin
         if KIND.obstacles(shop):

@@ -1,4 +1,5 @@
 import itertools
+from copy import deepcopy
 
 import numpy as np
 import pytest
@@ -116,7 +117,7 @@ def test_dispatching_from_queues_equals_its_plain_twin(seed):
 def test_list_scheduling_equals_its_plain_twin(seed):
     """The twin asks the decoder about each alternative of each ready operation."""
     shop, rng = random_shop(seed), np.random.default_rng(seed)
-    data, first = scheduling_data(shop), shop.operations.first_alternative
+    data, first = deepcopy(scheduling_data(shop)), shop.operations.first_alternative
     data.machines["capacity"], data.trips["forbidden"] = np.inf, False
     count, sources = len(first) - 1, predecessors(shop)
     cost, urgency = 5 * rng.random(first[-1]), 5 * rng.random(count)

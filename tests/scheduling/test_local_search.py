@@ -1,3 +1,5 @@
+from copy import deepcopy
+
 import numpy as np
 import pytest
 
@@ -51,7 +53,7 @@ def improved(problem, plans, weights, moves, seed=1):
 @pytest.mark.parametrize("seed", range(160))
 def test_the_graph_equals_the_decoded_schedule_after_many_moves(seed):
     shop = random_shop(seed, parts=6, operations=6) if seed % 2 else week_for(TradeOffSearch, seed)
-    model, columns = scheduling_data(shop), np.arange(4)
+    model, columns = deepcopy(scheduling_data(shop)), np.arange(4)
     model.trips["forbidden"] = False  # the decoder counts such a trip, and adds no time for it
     model.parts["weight"] = 1
     data = graph_data(model, rules_in_use(model))
