@@ -77,6 +77,11 @@ def exp(power: float) -> float:
     return float(series * np.int64((np.int64(twos) + 1023) << 52).view(np.float64))
 
 
+def geometric(ends: tuple[float, float], share: float) -> float:
+    """The value at a share of the way between two ends, on a logarithmic scale."""
+    return float(ends[0] * exp(share * logarithm(ends[1] / ends[0])))
+
+
 @noalloc_kernel
 def exponential(stream: Stream) -> float:
     """An exponential variate with mean 1."""

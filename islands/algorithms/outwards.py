@@ -15,7 +15,7 @@ from islands.algorithms.protocol import Algorithm, State, StoredPlans
 from islands.algorithms.weight_vectors import random_weight_vectors
 from operators.arrays import Floats
 from operators.plans import Genomes, Plans
-from operators.streams import exp, logarithm, uniform
+from operators.streams import exp, geometric, logarithm, uniform
 from problems.errors import InputError
 from problems.problem import Excursion, Problem
 
@@ -75,7 +75,7 @@ class Outwards(Algorithm):
             self._set_out(state, epoch)
         changes, length, made, _ = state[COURSE].tolist()
         moves = min(moves, int(length / 4))
-        heat = HOT * exp((made + moves) / length * logarithm(COLD / HOT))
+        heat = geometric((HOT, COLD), (made + moves) / length)
         excursion = Excursion(state[WEIGHTS], changes, state[PRICE], heat)
         walker = Genomes(state[CHOICES], state[ORDER])
         last, visited, moves = self._search.walk(walker, excursion, moves, epoch.stream, epoch.halt)

@@ -5,7 +5,7 @@ import numpy as np
 from operators.arrays import Choices, Floats, Indices, Stream
 from operators.pareto.bounded_archive import members, new_archive
 from operators.plans import Genomes, Plans
-from operators.streams import exp, logarithm, random_below, uniform, uniforms
+from operators.streams import exp, geometric, logarithm, random_below, uniform, uniforms
 from problems.loading.data import OBJECTIVES, PART_TYPES, THROUGHPUT, LoadingData
 from problems.loading.local_search.annealing import anneal, insert_parts
 from problems.loading.local_search.solution import WorkingSolution, empty_solution
@@ -110,15 +110,15 @@ class LoadingSearch(LocalSearch, Sampler):
     ) -> Improvement:
         """`memory` has the logarithm of the sweeps' penalty, as a multiple of its first value."""
         cooled, loss = cooling.cooled, 0.0
-        temperature = _between(_TEMPERATURES[self._tools_decide], cooled)
+        temperature = geometric(_TEMPERATURES[self._tools_decide], cooled)
         solution = self._solution_of(plan.choices[0], weights, temperature, stream)
         state, found = solution.state, solution.genome.copy()
         archive = new_archive(_ARCHIVE_CAPACITY, len(OBJECTIVES), len(found))
         if self._tools_decide:  # The annealing after the sweeps only evens out the loads.
             penalty, tool = _FIRST_PENALTY * state["penalty"][0], float(state["copy_weight"][0])
             state["relaxed_penalty"] = penalty * exp(memory[0])
-            state["width"] = _between(_WIDTHS, cooled) * tool
-            excess = _between(_EXCESSES, cooled) * tool * len(solution.machines)
+            state["width"] = geometric(_WIDTHS, cooled) * tool
+            excess = geometric(_EXCESSES, cooled) * tool * len(solution.machines)
             spent = run_sweeps(solution, found, int(_SWEPT_SHARE * moves), excess, stream, halt)
             memory[0] = np.clip(logarithm(state["relaxed_penalty"][0] / penalty), -4, 4)
             solution, loss = self._solution_of(found, weights, temperature / 2, stream), 0.9
@@ -163,8 +163,3 @@ class LoadingSearch(LocalSearch, Sampler):
     def _genomes(self, batches: list[Choices]) -> Genomes:
         choices = np.ascontiguousarray(np.concatenate([self._empty.genome[None][:0], *batches]))
         return Genomes(choices, np.zeros((len(choices), 0), np.int32))
-
-
-def _between(ends: tuple[float, float], share: float) -> float:
-    """The value so far along a geometric schedule."""
-    return float(ends[0] * exp(share * logarithm(ends[1] / ends[0])))

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from operators.arrays import Floats
-from operators.streams import exp, logarithm
+from operators.streams import geometric
 from problems.scheduling.cells.model import Cell
 from problems.scheduling.cells.rules import CellRules
 from problems.scheduling.local_search.cells.annealing import Settings
@@ -88,11 +88,11 @@ class Tuning:
         energy[TARDINESS] += 0.05 * weights[LATE_PARTS] / typical / data.mean_weight
         energy[SUM_OF_ENDS] = END_WEIGHT * per_time / count
         energy[[TOTAL_WORKLOAD, SETUP_TIME]] += WORK_WEIGHT * per_time / len(data.machines)
-        acceptance = FIRST_ACCEPTANCE * exp(cooled * logarithm(LAST_ACCEPTANCE / FIRST_ACCEPTANCE))
+        acceptance = geometric((FIRST_ACCEPTANCE, LAST_ACCEPTANCE), cooled)
         scale = per_time * typical + weights[OVERTIME] * cell.shifts["cost"].max(initial=0.0)
         temperature[0] = np.clip(temperature[0] or 0.02 * scale, 1e-4 * scale, 10 * scale)
         if is_timed := weights[MAKESPAN] == 1:
-            temperature[0] = self._heat * exp(cooled * logarithm(COOLING))
+            temperature[0] = self._heat * geometric((1.0, COOLING), cooled)
             temperature[0] *= WARM_START_HEAT if is_warm else 1.0
         driving = DRIVING_WEIGHT * per_time * min(self.fleet_load, 1) ** 2
         return Settings(

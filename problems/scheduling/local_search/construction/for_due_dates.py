@@ -11,7 +11,7 @@ import numpy as np
 
 from operators.arrays import Floats, Stream
 from operators.plans import Genomes
-from operators.streams import exp, logarithm, uniform, uniforms
+from operators.streams import geometric, uniform, uniforms
 from problems.scheduling.decoder import any_genome, placing_cost
 from problems.scheduling.local_search.construction.queue_dispatching import (
     Rule,
@@ -93,7 +93,7 @@ def dispatched_again(data: SchedulingData, model: Attempt, genome: Genomes, kept
 
 
 def log_uniform(low: float, high: float, stream: Stream) -> float:
-    return low * exp(uniform(stream) * logarithm(high / low))
+    return geometric((low, high), uniform(stream))
 
 
 def _scanned(data: SchedulingData, finish: Floats) -> float:

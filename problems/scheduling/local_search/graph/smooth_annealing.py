@@ -11,7 +11,7 @@ import numpy as np
 from operators.arrays import Floats, Indices, Stream
 from operators.jit.halt import halted
 from operators.plans import Genomes
-from operators.streams import exp, logarithm, uniform
+from operators.streams import exp, geometric, logarithm, uniform
 from problems.problem import Annealed, Cooling, WindowAnnealing
 from problems.scheduling.decoder import decode, sorted_by_time
 from problems.scheduling.local_search.graph.clocks import Clocks
@@ -123,16 +123,12 @@ class SmoothAnnealing(WindowAnnealing):
 
     def _smoothing(self, cooled: float) -> float:
         ends = SMOOTHING if self._count >= LARGE_SHOP else SMOOTHING_OF_STARTS
-        return self._mean_duration * _geometric(ends, cooled)
+        return self._mean_duration * geometric(ends, cooled)
 
     def _temperature(self, cooled: float) -> float:
         quenched = max(cooled - QUENCH_FROM, 0.0) / (1 - QUENCH_FROM)
-        share = _geometric(TEMPERATURE, cooled) * _geometric((1.0, QUENCH_TO), quenched)
+        share = geometric(TEMPERATURE, cooled) * geometric((1.0, QUENCH_TO), quenched)
         return self._temperature_unit * share
-
-
-def _geometric(ends: tuple[float, float], share: float) -> float:
-    return ends[0] * exp(share * logarithm(ends[1] / ends[0]))
 
 
 def _emphasise_bottlenecks(timetable: Timetable, cooled: float) -> Timetable:

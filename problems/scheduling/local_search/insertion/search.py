@@ -10,7 +10,7 @@ import numpy as np
 
 from operators.arrays import Array, Indices, Stream
 from operators.plans import Genomes
-from operators.streams import exp, logarithm
+from operators.streams import geometric
 from problems.problem import Improvement
 from problems.scheduling.cells.model import Cell
 from problems.scheduling.cells.rules import CellRules, cell_rules
@@ -127,8 +127,7 @@ class InsertionAnnealing:
         tasks, order = self._tasks_by_time(listed, times, trips)
         model, sequences = self._model, self._ends.shape[1]
         temperature, smoothing = (
-            self._typical_time * first * exp(cooled * logarithm(last / first))
-            for first, last in self._cooling
+            self._typical_time * geometric(ends, cooled) for ends in self._cooling
         )
         before, after = self._ends.copy()
         listing, sizes = np.zeros(len(tasks), np.uint32), np.zeros(2, np.int64)

@@ -13,7 +13,7 @@ import numpy as np
 
 from operators.arrays import Flags, Floats, Stream
 from operators.plans import Genomes
-from operators.streams import exp, logarithm, new_stream, random_below, uniform
+from operators.streams import geometric, new_stream, random_below, uniform
 from problems.scheduling.local_search.outwards.search import FINE_TIMES
 from problems.scheduling.local_search.outwards.walk import Aim, Decoded, Model, Walk, lateness
 from problems.scheduling.model import CHANGES, SUM_OF_ENDS, VIOLATION
@@ -96,9 +96,7 @@ class Insertion:
             near = min(max(at + random_below(stream, 3) - 1, 0), len(front) - 1)
             start = start if uniform(stream) < RESTART_SHARE else front[near].genome
         least, most = urgencies
-        urgency = (
-            self._model.data.mean_weight * least * exp(uniform(stream) * logarithm(most / least))
-        )
+        urgency = self._model.data.mean_weight * geometric((least, most), uniform(stream))
         aim = Aim(
             np.zeros(SUM_OF_ENDS + 1),
             np.where(self._is_new, date, self._limits),
@@ -110,7 +108,7 @@ class Insertion:
             excess = max(walk.changes + 1 - self._forced - self._most_changes, 0)
             price = self._fine * (CHANGE_PRICE + EXCESS_PRICE * excess * excess)
             price = price if self._most_changes else self._fine * PROHIBITIVE
-            temperature = self._fine * HOT * exp(made / moves * logarithm(COLD / HOT))
+            temperature = self._fine * geometric((HOT, COLD), made / moves)
             if (tried := walk.step(price, temperature)) is not None:
                 options += self._options(tried)
         return options
