@@ -21,7 +21,6 @@ from operators.jit.halt import halted
 from operators.plans import Genomes, Plans
 from operators.streams import uniform, uniforms
 from problems.problem import Cooling, Improvement, LocalSearch, Sampler
-from problems.scheduling.cells.problem import CellProblem
 from problems.scheduling.decoder import decode
 from problems.scheduling.local_search.activity_list.search import ActivityListAnnealing
 from problems.scheduling.local_search.cells.search import CellAnnealing
@@ -170,9 +169,9 @@ class RobustSearch(LocalSearch, Sampler):
         self, data: SchedulingData
     ) -> tuple[ActivityListAnnealing | CellAnnealing, Callable[[Genomes], Any]]:
         """The annealing of a surrogate, and its decoder. Only these two support every rule."""
-        shop = self._problem.shop
-        if isinstance(self._problem.nominal, CellProblem):
-            search = CellAnnealing(shop, data, self._problem.replayer.cell, self._totals)
+        shop, nominal = self._problem.shop, self._problem.nominal.local_search
+        if isinstance(nominal, CellAnnealing):
+            search = nominal.with_times(data)
             return search, search.decode
         annealing = ActivityListAnnealing(shop, data, self._rules, self._totals)
         return annealing, partial(decode, data, keep=True)

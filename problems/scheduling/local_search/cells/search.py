@@ -115,6 +115,12 @@ class CellAnnealing(LocalSearch, Sampler):
         (true,), compared = self.decode(genome)[0], [LEAD_TIME, VIOLATION]
         return bool((true[compared] <= CLOSE * relaxed[compared]).all())
 
+    def with_times(self, data: SchedulingData) -> "CellAnnealing":
+        """The search of this cell with slightly other times. It does not dispatch a probe again."""
+        search = CellAnnealing(self._shop, data, self._cell, self._objective_columns)
+        search._is_relaxation_close = self._is_relaxation_close
+        return search
+
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
         return Genomes.join([self._constructed(self._over_totals(row), stream) for row in weights])
 
