@@ -77,15 +77,11 @@ def chooses_people(shop: Shop) -> bool:
 
 def crew_rows(shop: Shop) -> Array:
     """For each crew, its resources' rows in their table, each once for a unit, and then -1s."""
-    lists = [
-        [shop.resources.row[at] for at, units in needs for _ in range(min(math.ceil(units), 99))]
-        + [
-            shop.resources.row[at]
-            for at, units in in_setup
-            for _ in range(min(math.ceil(units - dict(needs).get(at, 0)), 99))
-        ]
-        for needs, in_setup in shop.crews
-    ]
+    lists = []
+    for needs, in_setup in shop.crews:
+        further = ((at, units - dict(needs).get(at, 0)) for at, units in in_setup)
+        counts = ((at, min(math.ceil(units), 99)) for at, units in (*needs, *further))
+        lists.append([shop.resources.row[at] for at, count in counts for _ in range(count)])
     width = max(1, *map(len, lists))
     return np.array([own + [-1] * (width - len(own)) for own in lists], np.int32)
 
@@ -105,10 +101,8 @@ def crew_texts(shop: Shop) -> list[str]:
 def crews_named(shop: Shop, machine: Indices, texts: Array) -> Indices:
     """A plan's `crew` from such a text for each operation. The order of its names is free."""
     rows, places, known = shop.alternatives, crew_places(shop), crew_texts(shop)
-    is_used, crew = (
-        machine[rows.operation] == rows.machine,
-        np.full(len(machine), ANY_CREW, np.int32),
-    )
+    is_used = machine[rows.operation] == rows.machine
+    crew = np.full(len(machine), ANY_CREW, np.int32)
     has_choice = rows.operation[is_used & (places > 0)]
     crew[has_choice] = np.where(texts[has_choice] == "", ANY_CREW, WRONG_CREW)
 

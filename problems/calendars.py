@@ -7,6 +7,7 @@ Single shifts, rosters and changes of the clocks have no such pattern. Up to the
 
 import math
 from bisect import bisect
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, datetime, timedelta
 from functools import lru_cache
@@ -238,15 +239,13 @@ def roster(
     shop: Shop, resource: int, listed: dict[str, Calendar]
 ) -> list[tuple[float, float, float]]:
     """The periods in which a resource of several rows has any units, with their number."""
-    changes: dict[float, float] = {}
+    changes = defaultdict[float, float](float)
     for row in np.flatnonzero(shop.rosters.resource == resource).tolist():
         name, units = shop.rosters.calendar[row], float(shop.rosters.units[row])
         periods = listed.get(name, always_open(shop)).open_periods(shop.listed_until)
         for begin, end in without(periods, _downtime(shop, name)):
-            changes[begin], changes[end] = (
-                changes.get(begin, 0) + units,
-                changes.get(end, 0) - units,
-            )
+            changes[begin] += units
+            changes[end] -= units
     times = sorted(changes)
     steps = zip(pairwise(times), accumulate(map(changes.__getitem__, times)), strict=False)
     return [(*period, units) for period, units in steps if units]

@@ -83,10 +83,8 @@ def finish_times(shop: Shop, plan: Plan) -> Floats:
     waits = np.nan_to_num(chosen_values(shop, plan, shop.alternatives.wait))
     finish = np.where(np.isnan(plan.start), np.nan, plan.end + waits)
     if any(names := shop.alternatives.wait_calendar):
-        days, chosen = (
-            calendars_of(shop).working_days,
-            alternatives_of(shop, plan.machine, plan.crew),
-        )
+        days = calendars_of(shop).working_days
+        chosen = alternatives_of(shop, plan.machine, plan.crew)
         for operation in np.flatnonzero((waits > 0) & np.isfinite(finish)).tolist():
             if name := names[chosen[operation]]:
                 finish[operation] = days[name].end(plan.end[operation], waits[operation])

@@ -10,7 +10,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from problems.custom.validation import call_user_code
+from problems.custom.validation import UserCodeError, call_user_code
 from problems.errors import InputError, suggestion
 
 _DOTTED = r"[^\W\d]\w*(?:\.[^\W\d]\w*)*"
@@ -47,28 +47,17 @@ def reference_to(code: object) -> str:
 
 def _import_module(name: str) -> ModuleType:
     """Import a module by its dotted name. A file of that name in the working folder wins."""
-    local = Path(*name.split(".")).with_suffix(".py")
-    if "." not in name and local.is_file():
+    if "." not in name and (local := Path(f"{name}.py")).is_file():
         return _import_file(local)
     _append_to_path(Path.cwd())
-    steps = name.split(".")
-    for depth in range(1, len(steps) + 1):
-        if not _importable(".".join(steps[:depth])):
-            hint = suggestion(name, (file.stem for file in Path().glob("*.py")))
-            raise InputError(
-                f'there is no module "{name}", in the working folder or installed.{hint}'
-            )
-        module = call_user_code(
-            f'importing "{name}"', importlib.import_module, ".".join(steps[:depth])
-        )
-    return module
-
-
-def _importable(name: str) -> bool:
     try:
-        return name in sys.modules or importlib.util.find_spec(name) is not None
-    except ModuleNotFoundError:  # the parent is not a package
-        return False
+        return call_user_code(f'importing "{name}"', importlib.import_module, name)
+    except UserCodeError as error:
+        cause = error.__cause__
+        if not (isinstance(cause, ModuleNotFoundError) and f"{name}.".startswith(f"{cause.name}.")):
+            raise  # The module is there, and fails.
+    hint = suggestion(name, (file.stem for file in Path().glob("*.py")))
+    raise InputError(f'there is no module "{name}", in the working folder or installed.{hint}')
 
 
 def _import_file(path: Path) -> ModuleType:

@@ -44,8 +44,7 @@ class BlackBoxSearch(LocalSearch):
             search = _SearchState(self.problem, plans.take([row]), weights[row], moves)
             self._run(search, stream, halt)
             best.put([row], search.best)
-            found = search.found.plans()
-            visited.append(found)  # They are scored again, but mostly from the cache.
+            visited.append(search.found.plans())  # They are scored again, mostly from the cache.
             spent += moves - search.moves_left
         return Improvement(best.genomes, Plans.join(visited).genomes, spent)
 
@@ -73,8 +72,9 @@ class BlackBoxSearch(LocalSearch):
             current = search.best_of(neighbours, current)
 
     def _neighbours(self, plan: Plans, count: int, moves: int, stream: Stream) -> Genomes:
-        """`count` copies of a plan, each changed by so many random moves. Half of a schedule's move
-        a whole part.
+        """`count` copies of a plan, each changed by so many random moves.
+
+        In half of the copies of a schedule, each move shifts a whole part.
         """
         genomes, space = _copies(plan, count), self.problem.space
         shifted = count // 2 if space.groups is not None and space.order_length else 0

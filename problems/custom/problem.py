@@ -160,8 +160,7 @@ class CustomProblemSpec:
     shop = None
 
     def __init__(self, source: Any, objectives: Sequence[str] | None = None) -> None:
-        custom = load_custom_problem(source)
-        problem = CustomProblemAdapter(custom, objectives)
+        problem = CustomProblemAdapter(source, objectives)
         self.name, self.objectives = problem.name, problem.objectives
         sizes, bounds = problem.space.discrete_sizes, problem.declared.bounds
         #: What the run records as `own_code`, for `resume` to compare. It depends on the shape
@@ -172,7 +171,7 @@ class CustomProblemSpec:
         )
         if len(bounds):
             self.own_code += f", {len(bounds)} reals in bounds {zlib.crc32(bounds.tobytes()):08x}"
-        self._custom = PortableCode(custom)
+        self._custom = PortableCode(problem.custom)
 
     def problem(self) -> CustomProblemAdapter:
         names = [objective.name for objective in self.objectives]

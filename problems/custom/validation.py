@@ -93,7 +93,7 @@ def checked_scores(values: Floats, excess: Floats, what: Sequence[str]) -> tuple
     return Scores(objectives, violation), cause
 
 
-def checked_objective(who: str, name: object, sense: object) -> Objective:
+def checked_objective(who: str, name: object, sense: Any) -> Objective:
     """The objective that a user declared, provided that its name and sense are valid."""
     if not isinstance(name, str) or not re.fullmatch(r"[^\W\d]\w*", name):
         raise InputError(
@@ -102,8 +102,6 @@ def checked_objective(who: str, name: object, sense: object) -> Objective:
         )
     if name in _RESERVED_NAMES:
         raise InputError(f'{who}: the name "{name}" is kept for another use. Rename the objective.')
-    if sense == "min":
-        return Objective(name, "min")
-    if sense == "max":
-        return Objective(name, "max")
-    raise InputError(f'{who}: the sense of "{name}" must be "min" or "max", not {sense!r}.')
+    if sense not in ("min", "max"):
+        raise InputError(f'{who}: the sense of "{name}" must be "min" or "max", not {sense!r}.')
+    return Objective(name, sense)

@@ -7,13 +7,12 @@ from typing import Any
 from problems.catalog import KINDS
 from problems.errors import InputError, unknown
 from problems.examples.portable_random import PortableRandom
-from problems.examples.random_week import CENTERS, week_tables
+from problems.examples.random_week import CENTERS, Rows, week_tables
 from problems.shop import limits
 from problems.shop.formats.cells import python_cells
 from problems.shop.model import Shop
 from problems.shop.reader import read_shop
 
-Rows = list[dict[str, Any]]
 #: By kind, the least and the most of: operations in a part, quantity, time per unit.
 RANGES = {
     "production": ((3, 7), (20, 60), (1, 9)),

@@ -1,6 +1,5 @@
 """The edits of an exported plan: each one counts, or is a fault."""
 
-import contextlib
 import math
 from typing import Any
 
@@ -11,7 +10,7 @@ from problems.plans.checksums import ROWS
 from problems.plans.routing import ROUTING, PlanFile
 from problems.shop.checks.table_reader import TableReader, names_by_row
 from problems.shop.faults import Faults, abridged, listed, quoted, warn
-from problems.shop.formats.cells import BadCell, as_flag, as_name, as_number
+from problems.shop.formats.cells import as_flag, as_name, as_number
 from problems.shop.formats.table import RawTable
 from problems.shop.model import Shop
 
@@ -135,33 +134,22 @@ def warn_of_edited_copies(reader: TableReader, shop: Shop, operations: Indices) 
     The time may be that of any alternative: a planner who changes the machine leaves the old time.
     """
     for name in ("quantity", "time"):
-        cells = reader.table.columns.get(name, ())
-        texts = {text: _number(text) for text in {cell for cell in cells if type(cell) is str}}
-        for position, cell in enumerate(cells):
-            given = texts[cell] if type(cell) is str else _number(cell)
-            operation = int(operations[position])
+        numbers = reader.unreported().convert(name, _number, math.nan)
+        for row, (given, operation) in enumerate(zip(numbers, operations.tolist(), strict=True)):
             if name == "quantity":
-                known = [
-                    shop.parts.quantity[shop.operations.part[operation]],
-                    shop.quantities[operation],
-                ]
+                part = shop.operations.part[operation]
+                known = [shop.parts.quantity[part], shop.quantities[operation]]
             else:
-                known = [shop.alternatives.time[row] for row in rows_of(shop, operation)]
-            if not math.isnan(given) and not any(
-                math.isclose(given, each, rel_tol=1e-6) for each in known
-            ):
-                warn(
-                    reader.table.place,
-                    reader.table.rows[position],
-                    f"{name} {format_number(given)} is not the shop's for "
-                    f"{operation_label(shop, operation)}, "
-                    f"and is ignored. To change a {name}, edit the shop.",
-                )
-                break
+                known = [shop.alternatives.time[each] for each in rows_of(shop, operation)]
+            if math.isnan(given) or any(math.isclose(given, k, rel_tol=1e-6) for k in known):
+                continue
+            label = operation_label(shop, operation)
+            cause = f"{name} {format_number(given)} is not the shop's for {label}, and is ignored."
+            advice = f"To change a {name}, edit the shop."
+            warn(reader.table.place, reader.table.rows[row], f"{cause} {advice}")
+            break
 
 
 def _number(cell: Any) -> float:
-    """The number in a cell, or NaN if it has no clear one. That is no fault in a copied column."""
-    with contextlib.suppress(BadCell):
-        return as_number(cell, lambda text, values: math.nan)
-    return math.nan
+    """The number in a cell, or NaN if it depends on the decimal mark."""
+    return as_number(cell, lambda text, values: math.nan)

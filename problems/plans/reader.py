@@ -3,16 +3,15 @@
 import re
 import warnings
 from collections.abc import Sequence
-from itertools import pairwise
+from dataclasses import replace
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from operators.arrays import Array, Flags, Floats, Indices
 from problems.alternatives import chooses_people, crews_named, overtime_texts
-from problems.catalog import kind_named
 from problems.errors import InputError
-from problems.examples.starter_shop import starter_shop
 from problems.kind import Plan
 from problems.plans.edits import check_agreement, warn_of_edited_copies, with_edits
 from problems.plans.routing import read_routing
@@ -22,15 +21,20 @@ from problems.shop.checks.notes import ignored_notes
 from problems.shop.checks.row_filter import without_closing_rows
 from problems.shop.checks.table_reader import TableReader, find_name, names_in
 from problems.shop.checks.time_columns import with_settled_times
-from problems.shop.faults import Faults, Place, ShopNote, quoted, warn
-from problems.shop.formats.cells import as_flag, as_name, is_blank
+from problems.shop.faults import Faults, Place, ShopNote, listed, quoted, warn
+from problems.shop.formats.cells import as_flag, as_name
 from problems.shop.formats.dates import date_order_near
 from problems.shop.formats.labels import closest_name
 from problems.shop.formats.table import RawTable
 from problems.shop.model import Shop
 
 #: By column, the one kind whose plans have it.
-KIND_OF = {"inspect": "inspection", "start": "scheduling"}
+KIND_OF = {"inspect": "inspection"} | dict.fromkeys(("start", "setup_start", "order"), "scheduling")
+#: The columns that an export adds for its readers. They follow from the plan, so they get no note.
+EXPORTED = (
+    *("product", "duration", "setup", "transport", "tool_cost", "tools"),
+    *("needs", "due", "next_operation", "next_machine"),
+)
 #: By column, what marks an unread header as one that may be meant for it.
 LOOKS_LIKE = {
     "start": re.compile("start|begin|anfang|from|date|datum|when|sched", re.IGNORECASE),
@@ -152,42 +156,14 @@ def read_plans(source: Any, shop: Shop, strict: bool) -> PlansRead:
     found = read_routing(source, faults, shop.encoding)
     _check_part_column(found.routing, shop)
     found = found._replace(routing=without_closing_rows({"": found.routing}, faults)[""])
-    table = _drop_other_kinds_columns(with_edits(found, faults), shop, faults)
-    file = FileSettings(
-        date_order=date_order_near(table.columns.get("start", ()), shop.clock.start)
-    )
-    if shop.clock.start:
-        table = with_settled_times({"": table}, file, shop.clock, faults)[""]
-    reader = TableReader(table, faults, file=file, clock=shop.clock)
-    parts = reader.names("part")
-    operation_names = reader.names("operation")
+    reader = _reader(_in_terms_of(shop, with_edits(found, faults), faults), shop, faults)
     if strict and shop.finished:  # Yesterday's plan still has them.
-        pairs = enumerate(zip(parts, operation_names, strict=True))
+        pairs = enumerate(zip(reader.names("part"), reader.names("operation"), strict=True))
         reader = reader.take([row for row, pair in pairs if pair not in shop.finished])
-        parts, operation_names = reader.names("part"), reader.names("operation")
+    parts, operation_names = reader.names("part"), reader.names("operation")
     machines = reader.convert("machine", as_name, "")
-    if strict:
-        names = _name_index(shop)
-        owners = reader.lookup("part", parts, names.parts, "the shop")
-        operation = names.lookup_operations(reader, "operation", owners)
-        machine = reader.lookup("machine", machines, names.machines, "the shop")
-    else:
-        operation = find_operations(shop, parts, operation_names)
-        machine = find_machines(shop, machines)
-    flags = np.array(reader.convert("inspect", as_flag, False), bool)
-    rows = PlanRows(
-        operation,
-        machine,
-        flags if reader.has("inspect") else None,
-        _numbers_if_given(reader, "start"),
-        _numbers_if_given(reader, "order"),
-        _numbers_if_given(reader, "setup_start"),
-        _numbers_if_given(reader.unreported(), "end"),
-        np.array(reader.names("resources"), object) if reader.has("resources") else None,
-        _numbers_if_given(reader, "vehicle"),
-        _numbers_if_given(reader, "trip_start"),
-        np.array(reader.names("overtime"), object) if reader.has("overtime") else None,
-    )
+    rows = _plan_rows(reader, machines, shop, strict)
+    operation, machine = rows.operation, rows.machine
     groups = _rows_by_plan(reader.names("plan"))
     group = np.empty(reader.size, np.int32)
     for number, positions in enumerate(groups.values()):
@@ -206,7 +182,7 @@ def read_plans(source: Any, shop: Shop, strict: bool) -> PlansRead:
         warn_of_edited_copies(reader, shop, operation)
     else:
         unknown = [name for name, at in zip(machines, machine, strict=True) if name and at < 0]
-        warn_of_unknown_names(shop, table.place, operation, parts, operation_names, unknown)
+        warn_of_unknown_names(shop, reader.table.place, operation, parts, operation_names, unknown)
     notes = (*ignored_notes(faults.ignored, OWN_COLUMNS), *faults.notes)
     for note in notes:
         warnings.warn(note, ShopNote, stacklevel=2)
@@ -221,6 +197,43 @@ def read_plans(source: Any, shop: Shop, strict: bool) -> PlansRead:
     first = next(iter(groups.values()), ())
     gone = {int(operation[at]): machines[at] for at in first if machine[at] < 0 and machines[at]}
     return PlansRead(plans, notes, stated, gone)
+
+
+def _reader(table: RawTable, shop: Shop, faults: Faults) -> TableReader:
+    """A plan has no settings, so the shop's start decides how its dates are written."""
+    file = FileSettings(date_order=date_order_near(table.cells("start"), shop.clock.start))
+    if shop.clock.start:
+        table = with_settled_times({"": table}, file, shop.clock, faults)[""]
+    return TableReader(table, faults, file=file, clock=shop.clock)
+
+
+def _plan_rows(reader: TableReader, machines: list[str], shop: Shop, strict: bool) -> PlanRows:
+    if strict:
+        names = _name_index(shop)
+        owners = reader.lookup("part", reader.names("part"), names.parts, "the shop")
+        operation = names.lookup_operations(reader, "operation", owners)
+        machine = reader.lookup("machine", machines, names.machines, "the shop")
+    else:
+        operation = find_operations(shop, reader.names("part"), reader.names("operation"))
+        machine = find_machines(shop, machines)
+
+    def texts(column: str) -> Array | None:
+        return np.array(reader.names(column), object) if reader.has(column) else None
+
+    flags = np.array(reader.convert("inspect", as_flag, False), bool)
+    return PlanRows(
+        operation=operation,
+        machine=machine,
+        inspect=flags if reader.has("inspect") else None,
+        start=_numbers_if_given(reader, "start"),
+        order=_numbers_if_given(reader, "order"),
+        setup_start=_numbers_if_given(reader, "setup_start"),
+        end=_numbers_if_given(reader.unreported(), "end"),
+        resources=texts("resources"),
+        vehicle=_numbers_if_given(reader, "vehicle"),
+        trip_start=_numbers_if_given(reader, "trip_start"),
+        overtime=texts("overtime"),
+    )
 
 
 def _check_part_column(table: RawTable, shop: Shop) -> None:
@@ -253,15 +266,11 @@ def _resolution(reader: TableReader, shop: Shop) -> float:
     if shop.clock.start and not reader.plain_numbers("start").all():
         # A spreadsheet that shows minutes cuts the seconds off, and does not round them.
         minute = 60 / shop.clock.seconds
-        step, reach = (
-            (minute, 0.999 * minute) if _are_multiples(starts, minute) else (0, minute / 119)
-        )
+        is_cut = _are_multiples(starts, minute)
+        step, reach = (minute, 0.999 * minute) if is_cut else (0, minute / 119)
     else:
-        step, reach = (
-            (0.1, 0.0501)
-            if _are_multiples(starts, 0.1) and not _are_multiples(starts, 1)
-            else (0.01, 0.00501)
-        )
+        is_in_tenths = _are_multiples(starts, 0.1) and not _are_multiples(starts, 1)
+        step, reach = (0.1, 0.0501) if is_in_tenths else (0.01, 0.00501)
     times = [
         shop.durations(),
         shop.alternatives.setup,
@@ -312,33 +321,28 @@ def warn_of_unknown_names(
         others = f" and {len(unknown) - 1} more" if len(unknown) > 1 else ""
         warn(place, None, f"left out, as the shop does not have it: {first}{others}.")
     if machines := list(dict.fromkeys(unknown_machines)):
-        listed = ", ".join(map(quoted, machines[:10])) + ", ..." * (len(machines) > 10)
-        warn(place, None, f"the shop has no machine {listed}, so that work is placed anew.")
+        which = listed(machines, 10)
+        warn(place, None, f"the shop has no machine {which}, so that work is placed anew.")
 
 
-def _drop_other_kinds_columns(table: RawTable, shop: Shop, faults: Faults) -> RawTable:
-    """Drop the columns that this kind's plans do not have, such as a production plan's dates."""
-    optional = ["inspect", "start", "order", "setup_start"]
-    is_used = {"resources": chooses_people(shop), "overtime": len(shop.overtime.cost)}
-    is_used |= dict.fromkeys(("vehicle", "trip_start"), shop.settings.vehicles or 0)
-    optional += [name for name in is_used if not is_used[name]]
-    if not table.unknown and not table.columns.keys() & optional:
-        return table
-    small = starter_shop(shop.kind)  # the columns are the same for every shop of a kind
-    first = small.alternatives.machine[small.operations.first_alternative[:-1]]
-    own = {*kind_named(shop.kind).tables(small, Plan(first))["routing"].columns, "product"}
-    known = own | {header for row in (*shop.parts.own, *shop.alternatives.own) for header in row}
-    known |= {"needs", "due", "next_operation", "next_machine"}  # of a timetable
-    table.others = {name: cells for name, cells in table.others.items() if name not in known}
-    table.place = table.place._replace(table="the plan")
-    unused = [name for name in optional if name not in own]
-    table.layout = {name: column for name, column in table.layout.items() if name not in unused}
-    for name in unused:
-        cells = table.columns.pop(name, ())
-        if name in KIND_OF and not all(map(is_blank, cells)):
-            cause = (
-                f'the column "{name}" is ignored, since the shop\'s kind is {shop.kind}. '
-                f"To have it count, add --kind {KIND_OF[name]}."
-            )
-            faults.note(table.place, cause)
-    return table
+def _in_terms_of(shop: Shop, table: RawTable, faults: Faults) -> RawTable:
+    """The table without the columns that this shop's plans lack, and those that an export adds."""
+    has_vehicles = bool(shop.settings.vehicles)
+    is_used = {name: kind == shop.kind for name, kind in KIND_OF.items()} | {
+        "resources": chooses_people(shop),
+        "overtime": len(shop.overtime.cost) > 0,
+        "vehicle": has_vehicles,
+        "trip_start": has_vehicles,
+    }
+    unused = [name for name, used in is_used.items() if not used]
+    for name in ("inspect", "start"):
+        if name in unused and table.has_any(name):
+            cause = f'the column "{name}" is ignored, since the shop\'s kind is {shop.kind}.'
+            faults.note(table.place, f"{cause} To have it count, add --kind {KIND_OF[name]}.")
+    known = {*EXPORTED, *chain.from_iterable((*shop.parts.own, *shop.alternatives.own))}
+    return replace(
+        table.without(*unused),
+        place=table.place._replace(table="the plan"),
+        layout={name: column for name, column in table.layout.items() if name not in unused},
+        others={header: cells for header, cells in table.others.items() if header not in known},
+    )
