@@ -76,9 +76,13 @@ class Rule(NamedTuple):
     place: Place = Place()
     row: RowLabel = None
 
+    @property
+    def cells(self) -> tuple[str, ...]:
+        return self.sheet, self.header, self.meaning, self.unit, self.value
+
     def __str__(self) -> str:
         """The line as it stands in a CSV file, for the messages that suggest it."""
-        csv.writer(text := io.StringIO(), lineterminator="").writerow(self[:5])
+        csv.writer(text := io.StringIO(), lineterminator="").writerow(self.cells)
         return f"`{printable(text.getvalue().rstrip(','))}`"
 
 

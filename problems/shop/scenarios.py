@@ -15,11 +15,13 @@ import numpy as np
 
 from problems.errors import InputError, quoted
 from problems.files import user_path
+from problems.shop.checks.availability import CALENDAR_COLUMNS
 from problems.shop.checks.build import build_shop
 from problems.shop.checks.exports import loose_name, with_centers
 from problems.shop.checks.fields import NameIndex, index_of
 from problems.shop.checks.given import standard_cells
 from problems.shop.checks.notation import FileSettings
+from problems.shop.checks.notes import unneeded_resources
 from problems.shop.checks.settings import read_settings
 from problems.shop.checks.table_reader import TableReader, find_name
 from problems.shop.checks.time_columns import with_row_units, with_settled_times
@@ -93,9 +95,8 @@ def read_scenarios(
     for name, file in files:
         for edit in _read_edits(file, name, default_action, shop, reading, faults):
             edits.setdefault(edit.scenario, []).append(edit)
-            if (
-                other := spelt.setdefault(loose_name(edit.scenario), edit.scenario)
-            ) != edit.scenario:
+            other = spelt.setdefault(loose_name(edit.scenario), edit.scenario)
+            if other != edit.scenario:
                 cause = f"{quoted(other)} and {quoted(edit.scenario)} would be two scenarios."
                 faults.add(edit.place, edit.row, f"{cause} Spell them alike.")
     faults.raise_any()
@@ -368,18 +369,11 @@ def _why_unused(edit: Edit, shop: Shop) -> str | None:
         if not any(name in (each, each.rpartition(" ")[0]) for each in used):
             advice = "Give it the work_center that operations name, or add rows to operations."
             return f"no operation can use {quoted(name)}. {advice}"
-    if table == "resources":
-        needed = {at for crew in shop.crews for needs in crew for at, _ in needs}
-        names = [shop.resources.names[at] for at in {*needed, *shop.holds.resource}]
-        if cells["resource"] not in names:
-            advice = "To have more of a resource, change its count. Or give this one skills."
-            return f"no operation needs {quoted(cells['resource'])}. {advice}"
+    if table == "resources" and cells["resource"] in unneeded_resources(shop):
+        advice = "To have more of a resource, change its count. Or give this one skills."
+        return f"no operation needs {quoted(cells['resource'])}. {advice}"
     if table == "shifts" and "calendar" in cells:
-        users = (
-            ("machines", "calendar"),
-            ("resources", "calendar"),
-            ("operations", "wait_calendar"),
-        )
+        users = CALENDAR_COLUMNS.items()
         calendars = {each for name, key in users for each in shop.given.get(name, {}).get(key, ())}
         if cells["calendar"] not in calendars:
             known = listed(sorted(calendars - {None}))

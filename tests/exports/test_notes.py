@@ -47,6 +47,11 @@ def test_the_library_warns_and_the_run_its_report_and_its_exports_keep_the_notes
     assert_names_each_once("".join(islands.evaluate(file, book).notes))
 
 
+def test_a_shop_with_an_order_left_out_names_a_column_once():
+    shop = read(plain(parts=PARTS), without="B")
+    assert "".join(shop.notes).count('"Customer"') == 1
+
+
 @pytest.mark.slow
 def test_each_command_names_it_once(file, tmp_path):
     for words in (

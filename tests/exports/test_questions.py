@@ -130,6 +130,15 @@ def test_the_loser_of_two_outside_waits_is_named():
         *(("machines", header, [80]) for header in ("OEE", "Load capacity", "MTBF target")),
         ("machines", "Interruptible", [False]),
         ("machines", "Hours per day", [8]),
+        *(("operations", header, [5]) for header in ("Tpz [h]", "Changeover", "Temps de réglage")),
+        ("operations", "Run method", ["PH", "MP"]),
+        ("operations", "Rate", ["Parts/Hr", "Min/Part", "FixedHrs"]),
+        ("operations", "Efficiency %", [80]),
+        ("operations", "Queue hrs", [4, "NULL"]),
+        ("operations", "Actual finish", ["2027-01-02", ""]),
+        *(("parts", header, [4]) for header in ("Make qty", "Qty shipped", "Gelieferte Menge")),
+        *(("parts", header, ["15/01/2027"]) for header in ("Req. By", "Date limite")),
+        ("parts", "État", ["Annulé", "Confirmé"]),
     ],
 )
 def test_a_column_that_bears_on_the_plan_is_one_question(table, header, cells, tmp_path):
@@ -190,7 +199,9 @@ def test_own_columns_stay_with_their_order_and_operation(tmp_path):
             for word in ("Closed", "CANCELED", "On hold", "Storniert")
         ),
         ("System status", ["REL  PRT TECO", "REL PCNF MSPT"]),
+        *(("Systemstatus", [word, "FREI TRÜC"]) for word in ("FREI GLFT", "RÜCK ABGS")),
         ("Cancelled", ["x", ""]),
+        ("Done", ["x", ""]),
         ("Is Active", [0, 1]),
     ],
 )
@@ -317,6 +328,12 @@ def test_hidden_rows_are_asked_about(tmp_path):
         (["A1", "A2", "E1", "E2"], [1, 30, "H", "S"], [",A1,setup,E1", ",A2,time,E2"], 65),
         (["time", "Unit"], [2, "HUR"], [",Unit,unit,h,HUR"], 1200),
         (["Remark"], ["x"], ["operations,,time,h,2"], 1200),
+        (["Run Std"], [2], [",Run Std,time"], 20),
+        (["Stückzeit Std"], [2], [], 1200),
+        (["Hrs Run"], [2], [",Hrs Run,time"], 1200),
+        (["Run (h)", "Format"], [2, "MP"], [",Format,unit,min,MP"], 20),
+        (["time", "Base qty", "Setup"], [2, 0, "-"], [], 20),
+        (["time", "Send ahead"], [2, 0], [",Send ahead,transfer_batch"], 20),
     ],
 )
 def test_what_a_time_is_for_and_its_unit(headers, cells, columns, load, tmp_path):
@@ -325,6 +342,54 @@ def test_what_a_time_is_for_and_its_unit(headers, cells, columns, load, tmp_path
     shop = islands.read_shop(folder, columns=lines(*columns) or None)
     assert shop.loads().tolist() == [load]
     assert_is_stored_without_a_question(shop, tmp_path)
+
+
+@pytest.mark.parametrize("header", ["Run hours per M", "Zeit je 100 Stk"])
+def test_a_unit_within_a_header_is_not_lost_by_naming_the_column(header):
+    tables = plain(
+        operations=[["part", "operation", "machine", header], *plain()["operations"][1:]]
+    )
+    (fault,) = faults_of(records(tables), columns=lines(f",{header},time"))
+    assert f'of "{header}" is not s, min, h or d' in fault
+    assert read(tables, columns=lines(f",{header},time,h/100")).durations()[0] == 24
+
+
+@pytest.mark.parametrize("form", ["csv", "German csv", "json"])
+def test_an_orders_steps_may_say_how_many_units_are_done(form, tmp_path):
+    rows = [["Job", "Qty", "Op", "Machine", "Time", "Completed qty", "Scrap qty"]]
+    rows += [["A", 10, 10, machine, 1, 8, 2] for machine in ("Saw", "Mill")]
+    rows += [["A", 10, 20, "Mill", 2, 2.5, ""], ["A", 10, 30, "Saw", 3, "NULL", 0]]
+    source = FORMS[form](tmp_path, {"Export": [*rows, ["B", 5, 10, "Saw", 1, 0, 0]]})
+    answers = [re.search("`(.*?)`", each)[1] for each in faults_of(source, kind="scheduling")]
+    shop = islands.read_shop(source, kind="scheduling", columns=lines(*answers))
+    assert shop.operations.names == ("20", "30", "10") and shop.quantities.tolist() == [5.5, 8, 5]
+    assert_is_stored_without_a_question(shop, tmp_path)
+
+
+def test_a_column_of_work_centres_or_counts_does_not_name_the_machines():
+    machines = [["No.", "Work Center No."], ["Lathe", "Metal"], ["Mill", "Metal"]]
+    assert read(plain(machines=machines)).machines.work_center == ("Metal", "Metal")
+    machines = [["Work Center", "Stations"], ["Lathe", 1], ["Mill", 2]]
+    assert read(plain(machines=machines)).machines.names == ("Lathe", "Mill 1", "Mill 2")
+
+
+def test_a_closing_of_some_hours_does_not_pass_for_a_whole_day():
+    downtime = [["Machine", "Date", "Hours"], ["Mill", "2027-01-05", 4]]
+    (question,) = faults_of(records(plain(downtime=downtime)), settings={"start": START})
+    assert '"Hours" looks like the length of a closing' in question
+
+
+def test_a_missing_column_of_machines_is_one_fault():
+    rows = [["part", "operation", "No.", "time", "wait"], ["A", 1, 7, 1, 0], ["B", 1, 7, 1, 0]]
+    tables = plain(operations=rows)
+    del tables["machines"]
+    (fault,) = faults_of(records(tables))
+    assert 'the column "machine" is missing' in fault
+
+
+def test_priorities_may_have_a_number_before_their_word():
+    tables = with_column("parts", "Priority", "1 - High", "3 - Low")
+    assert read(tables).parts.weight.tolist() == [2, 1]
 
 
 @pytest.mark.parametrize("form", FORMS)

@@ -230,6 +230,26 @@ def test_a_doubtful_date_is_asked_about(cells, told):
     assert told in fault
 
 
+@pytest.mark.parametrize("cells", [(270115, 270122), ("15012027", "22012027"), ("15.01", "22.01")])
+def test_a_date_in_bare_digits_does_not_pass_for_minutes(cells):
+    (fault,) = faults_of(records(dated("Due date", *cells)))
+    assert "looks like a date" in fault and "`parts,Due date,due,min`" in fault
+
+
+@pytest.mark.parametrize(
+    ("headers", "cells"),
+    [
+        (["Due date", "Due time"], ["1/15/2027 12:00:00 AM", "2:00 PM"]),
+        (["Liefertermin", "Uhrzeit"], [date(2027, 1, 15), time(14)]),
+    ],
+)
+def test_a_time_of_day_beside_its_date(headers, cells, tmp_path):
+    parts = [["part", "quantity", *headers], ["A", 1, *cells], ["B", 1, cells[0], ""]]
+    shop = read(plain(settings=SETTINGS, parts=parts))
+    assert shop.parts.due.tolist() == [ENDS[0] - 600, ENDS[0]] and not shop.notes
+    assert_survives_saving(shop, tmp_path)
+
+
 def test_an_odd_number_does_not_turn_serial_dates_into_minutes():
     assert read(dated("Due date", 46402, 50000)).given["parts"]["due"][0] == "2027-01-15"
     (fault,) = faults_of(records(dated("Due date", 46402, 4640)))

@@ -20,6 +20,8 @@ from problems.shop.schema.tables import Machines
 
 #: The furthest that a horizon may lie, so that its shifts can be listed.
 MAX_HORIZON_YEARS = 100
+#: By table, the column that names a calendar.
+CALENDAR_COLUMNS = {"machines": "calendar", "resources": "calendar", "operations": "wait_calendar"}
 
 
 def read_shifts(readers: Mapping[str, TableReader], index: NameIndex) -> Shifts:
@@ -29,8 +31,7 @@ def read_shifts(readers: Mapping[str, TableReader], index: NameIndex) -> Shifts:
         reader.fault(None, f"shifts need to know the day. {NO_START}")
     shifts = read_fields(Shifts, reader, index)
     if reader.has("calendar"):
-        users = {"machines": "calendar", "resources": "calendar", "operations": "wait_calendar"}
-        for table, column in users.items():
+        for table, column in CALENDAR_COLUMNS.items():
             names = readers[table].names(column)
             readers[table].lookup(column, names, index_of(shifts.calendar), "shifts")
     return shifts._replace(end=_with_last_minutes(shifts))

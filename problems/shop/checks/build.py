@@ -183,19 +183,21 @@ def _check_presence(
     tables: Mapping[str, RawTable], kind: Kind | None, origin: Place, faults: Faults
 ) -> None:
     """Report the tables that every shop or this kind needs, and that are absent or empty."""
+    # Once the routings have their column of machines, those may be all that the shop needs.
+    has_names = "operations" in tables and "machine" in tables["operations"].columns
+    may_get_machines = not has_names and not (kind and kind.needs)
     for name in dict.fromkeys([*REQUIRED_TABLES, *(kind.needs if kind else ())]):
         why = f" A {kind.name} shop needs it." if kind and name not in REQUIRED_TABLES else ""
-        if name == "machines" and not (
-            {name, "operations"} & tables.keys() or (kind and kind.needs)
-        ):
-            continue  # The routings may name them.
+        if name == "machines" and name not in tables and may_get_machines:
+            continue
         if name not in tables:
             wanted = ", ".join(required(TABLES[name]))
             cause = f'the table "{name}" is missing.{why} Add it, with the columns: {wanted}.'
             if any(each.noun != "column" for each in faults.ignored):
-                cause += (
-                    f" If it has another name, put {Rule('SHEET', '', name)} in the columns file."
-                )
+                line = Rule("SHEET", "", name)
+                cause += f" If it has another name, put {line} in the columns file."
+                if name == "operations" and "parts" not in tables:
+                    cause += " That also serves a sheet that has both the orders and their steps."
             faults.add(origin._replace(table=name), None, cause)
         elif not tables[name].rows and not faults.mentions(tables[name].place):
             faults.add(tables[name].place, None, f"the table has no rows.{why}")
@@ -252,27 +254,27 @@ def _assemble(settings: Settings, readers: Mapping[str, TableReader]) -> tuple[S
         readers["precedence"], index, operations, routed
     )
     shop = Shop(
-        settings,
-        machine_fields,
-        part_fields._replace(chained=chained, own=tuple(own_cells(parts.table))),
-        operations,
-        alternatives,
-        tool_fields,
-        transport,
-        precedence,
-        read_setups(readers["setups"], index, alternatives),
-        assembly,
-        shifts := read_shifts(readers, index),
-        resources,
-        read_downtime(readers["downtime"], index, shifts, machine_fields, resources),
-        read_changeovers(readers["changeovers"], index),
-        read_operation_rows(Progress, readers["progress"], index, alternatives),
-        read_operation_rows(Pins, readers["pins"], index, alternatives),
-        read_baseline(readers["baseline"], index),
-        given_tables(readers, index),
-        part_fields.quantity[operations.part],
-        crews,
-        rosters,
+        settings=settings,
+        machines=machine_fields,
+        parts=part_fields._replace(chained=chained, own=tuple(own_cells(parts.table))),
+        operations=operations,
+        alternatives=alternatives,
+        tools=tool_fields,
+        transport=transport,
+        precedence=precedence,
+        setups=read_setups(readers["setups"], index, alternatives),
+        assembly=assembly,
+        shifts=(shifts := read_shifts(readers, index)),
+        resources=resources,
+        downtime=read_downtime(readers["downtime"], index, shifts, machine_fields, resources),
+        changeovers=read_changeovers(readers["changeovers"], index),
+        progress=read_operation_rows(Progress, readers["progress"], index, alternatives),
+        pins=read_operation_rows(Pins, readers["pins"], index, alternatives),
+        baseline=read_baseline(readers["baseline"], index),
+        given=given_tables(readers, index),
+        quantities=part_fields.quantity[operations.part],
+        crews=crews,
+        rosters=rosters,
         notes=tuple(notes),
     )
     return shop, index

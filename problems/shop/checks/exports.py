@@ -16,11 +16,12 @@ from problems.shop.checks.row_filter import open_work
 from problems.shop.checks.table_reader import TableReader, names_by_row, names_in, with_rows
 from problems.shop.checks.time_columns import with_both_times, with_lot_times, with_row_units
 from problems.shop.clock import Clock
-from problems.shop.faults import Faults, HeaderReading, listed, quoted
-from problems.shop.formats.cells import is_blank
+from problems.shop.faults import Faults, HeaderReading, RowLabel, listed, quoted
+from problems.shop.formats.cells import NULLS, is_blank, is_zero
+from problems.shop.formats.columns_file import PROGRESS
 from problems.shop.formats.labels import normalise, words_of
 from problems.shop.formats.reshaping import FLAT, split_flat_export, with_added_tables
-from problems.shop.formats.table import OWN, RawTable, cell_text, table_of_rows
+from problems.shop.formats.table import OWN, RawTable, RawTables, cell_text, table_of_rows
 from problems.shop.schema import TABLES
 from problems.shop.schema.vocabulary import PRIORITIES
 
@@ -31,7 +32,6 @@ CLOSED = ("", "-", "–", "closed", "off", "frei", "geschlossen", "none")
 MACHINE_LIST = "eligible|capable|allowed|possible|compatible|candidate|alternat|option"
 #: In an export, a "Weight" above this or with decimals is more likely a mass than a factor.
 MAX_PLAIN_WEIGHT = 10
-Tables = dict[str, RawTable]
 
 
 def in_shop_terms(
@@ -40,7 +40,7 @@ def in_shop_terms(
     file: FileSettings,
     clock: Clock,
     faults: Faults,
-) -> tuple[Tables, list[str]]:
+) -> tuple[RawTables, list[str]]:
     """The tables as the manual describes them, and the machines that their status takes down.
 
     `settings` has those that are given. Whatever could be read in two ways is asked about.
@@ -48,6 +48,8 @@ def in_shop_terms(
     kind = settings.get("kind", "")
     tables, down = open_work(given, file.hidden_rows, faults)
     tables = {name: with_row_units(table, file, faults) for name, table in tables.items()}
+    if "operations" in tables:
+        tables = _with_progress_of_steps(tables, faults)
     if operations := tables.get("operations"):
         operations = _with_listed_machines(with_centers(operations))
         operations = with_both_times(with_lot_times(operations, file, clock, faults))
@@ -83,6 +85,27 @@ def in_shop_terms(
     if "shifts" in tables and "machines" in tables and tables["shifts"].rows:
         tables |= _with_calendars(_without_closed_days(tables["shifts"]), tables, faults)
     return tables, down
+
+
+def _with_progress_of_steps(tables: RawTables, faults: Faults) -> RawTables:
+    """Where the columns file names the units `done` among the steps, they become `progress`."""
+    steps = tables["operations"]
+    headers = {n: h for n in PROGRESS for h in steps.unknown if steps.rules_on(h, n)}
+    if not headers:
+        return tables
+    rows: dict[tuple[Any, ...], RowLabel] = {}  # A step's alternatives repeat its counts.
+    for row, step in enumerate(names_by_row(steps, "part", "operation")):
+        cells = (steps.others[headers[name]][row] if name in headers else 0 for name in PROGRESS)
+        counts = (0 if is_blank(cell) or cell in NULLS else cell for cell in cells)
+        rows.setdefault((*step, *counts), steps.rows[row])
+    begun = {part for part, _, *own in rows if not all(map(is_zero, own))}
+    labelled = [(label, *row) for row, label in rows.items() if row[0] in begun]
+    progress = table_of_rows(steps.place, "progress", ("part", "operation", *PROGRESS), labelled)
+    for name, header in headers.items():
+        steps = steps.with_meaning(header, name)
+    others = {h: cells for h, cells in steps.others.items() if h not in headers.values()}
+    added = {"progress": replace(progress, decimal_point=steps.decimal_point)}
+    return with_added_tables(tables | {"operations": replace(steps, others=others)}, added, faults)
 
 
 def with_centers(table: RawTable) -> RawTable:
@@ -125,7 +148,7 @@ def _with_listed_machines(table: RawTable) -> RawTable:
     )
 
 
-def _machines_of_routings(routings: RawTable, faults: Faults) -> Tables:
+def _machines_of_routings(routings: RawTable, faults: Faults) -> RawTables:
     """A shop with no table of machines has one machine for each name in its routings."""
     names = zip(names_in(routings, "machine"), routings.rows, strict=True)
     rows, spelt = {name: row for name, row in names if name}, dict[str, str]()
@@ -159,7 +182,7 @@ def _without_closed_days(shifts: RawTable) -> RawTable:
     return with_rows(shifts, [row for row, is_closed in enumerate(closed) if not is_closed])
 
 
-def _with_calendars(shifts: RawTable, tables: Tables, faults: Faults) -> Tables:
+def _with_calendars(shifts: RawTable, tables: RawTables, faults: Faults) -> RawTables:
     """Shifts with no calendar hold for all machines, and those under a machine's name for it."""
     machines = tables["machines"]
     if machines.has_any("calendar"):
@@ -230,7 +253,8 @@ def _with_weights(parts: RawTable, counts: bool, file: FileSettings, faults: Fau
     if not parts.has_any("priority"):
         return result
     texts = list(map(cell_text, parts.columns["priority"]))
-    levels = [PRIORITIES.get(normalise(text or "normal"), -1) for text in texts]
+    words = (re.sub(r"\d", "", text or "normal") for text in texts)  # as in "1 - High"
+    levels = [PRIORITIES.get(normalise(word), -1) for word in words]
     if parts.has_any("weight"):
         faults.note(parts.place, "priority is not used, as the orders have a weight.")
     elif -1 not in levels:

@@ -10,12 +10,10 @@ from problems.shop.checks.routes import NUMBERED, in_natural_order
 from problems.shop.checks.table_reader import names_by_row
 from problems.shop.faults import Faults
 from problems.shop.formats.cells import distinct_cells, parse_number
-from problems.shop.formats.table import RawTable
-
-Tables = dict[str, RawTable]
+from problems.shop.formats.table import RawTable, RawTables
 
 
-def migrated(given: Mapping[str, RawTable], faults: Faults) -> Tables:
+def migrated(given: Mapping[str, RawTable], faults: Faults) -> RawTables:
     """The tables in the current format."""
     tables = dict(given)
     settings: dict[str, Any] = {}

@@ -19,9 +19,9 @@ MAX_NAMES = 12
 
 def ignored_notes(ignored: Sequence[Ignored], remedy: str) -> list[str]:
     """A note on each table's columns that are kept, and one on all else that is not read."""
-    groups, notes, phrases = dict[tuple[str, str], list[str]](), [], []
-    for place, noun, name in dict.fromkeys(ignored):
-        groups.setdefault((noun, place.table * (noun == "column")), []).append(name)
+    groups, notes, phrases = dict[tuple[str, str], set[str]](), [], []
+    for place, noun, name in ignored:
+        groups.setdefault((noun, place.table if noun == "column" else ""), set()).add(name)
     for (noun, table), names in groups.items():
         phrase = f"the {noun}{'s' * (len(names) > 1)} {listed(sorted(names), MAX_NAMES)}"
         if table in REQUIRED_TABLES:
@@ -72,13 +72,16 @@ def _unused_by_kind(shop: Shop, readers: Mapping[str, TableReader]) -> Iterator[
             yield f'the setting "{name}"'
 
 
+def unneeded_resources(shop: Shop) -> list[str]:
+    needed = {at for crew in shop.crews for needs in crew for at, _ in needs}
+    needed.update(shop.holds.resource)
+    return [name for at, name in enumerate(shop.resources.names) if at not in needed]
+
+
 def _unused_rows(shop: Shop) -> Iterator[str]:
     """Resources that nothing needs, and families that no operation or no changeover has."""
     rows, changeovers = shop.alternatives, shop.changeovers
-    needed = {at for crew in shop.crews for needs in crew for at, _ in needs} | {
-        *shop.holds.resource
-    }
-    if names := [name for at, name in enumerate(shop.resources.names) if at not in needed]:
+    if names := unneeded_resources(shop):
         yield f"no operation needs {listed(names)}."
     families, named = set(rows.family) - {""}, {*changeovers.before, *changeovers.after} - {""}
     if families and not named and np.isnan(shop.machines.batch_capacity).all():

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from operators.arrays import Flags, Floats, Indices
+from operators.arrays import Array, Flags, Floats, Indices
 from problems.shop import limits
 from problems.shop.checks.expansion import check_expanded_size, for_each_machine, owners_of
 from problems.shop.checks.fields import (
@@ -82,15 +82,7 @@ def read_operations(
         UNKNOWN_MACHINE,
         variant=np.array(list(map(index_of(map(tuple, crews)).get, map(tuple, crews))), np.int64),
     )
-    first_crew, all_crews = concatenated(crews)
-    check_expanded_size(reader, np.diff(first_crew)[rows].sum())
-    first_copy, at = entries_of(first_crew, rows)
-    rows, machine, crew = rows[owners(first_copy)], machine[owners(first_copy)], all_crews[at]
-    if len(at) > len(first_copy) - 1:  # A row that names a resource wins over one with its skill.
-        keys = np.column_stack([step[rows], machine, crew, np.diff(first_crew)[rows]])
-        order = np.lexsort(keys.T[::-1])
-        kept = order[np.append(True, np.diff(keys[order, :3], axis=0).any(axis=1))]
-        rows, machine, crew = rows[kept], machine[kept], crew[kept]
+    rows, machine, crew = _for_each_crew(reader, crews, step, rows, machine)
     first_step = np.cumsum([0, *map(len, routes)], dtype=np.int32)
     if (total := np.diff(first_step)[routing_of].sum()) > limits.OPERATIONS:
         reader.fault(
@@ -115,28 +107,29 @@ def read_operations(
     )
     time = (piece / reader.numbers("per"))[rows] + lot[rows] / lots
     own = tuple(own_cells(reader.table))
-    given = read_fields(
-        Alternatives,
-        reader,
-        index,
-        operation=None,
-        machine=None,
-        crew=None,
-        lot_time=lot,
-        setup=setup,
-        own=own,
-    )
-    return (
-        Operations(
-            tuple(name for at in routing_of for name in routes[at]),
-            part,
-            first_alternative,
-            np.zeros_like(part),
-        ),
-        take_rows(
-            given, rows, operation=operation, machine=machine[copies], crew=crew[copies], time=time
-        ),
-    )
+    expanded = {"operation": operation, "machine": machine[copies], "crew": crew[copies]}
+    given = read_fields(Alternatives, reader, index, lot_time=lot, setup=setup, own=own, **expanded)
+    names = tuple(name for at in routing_of for name in routes[at])
+    operations = Operations(names, part, first_alternative, np.zeros_like(part))
+    return operations, take_rows(given, rows, time=time, **expanded)
+
+
+def _for_each_crew(
+    reader: TableReader, crews: list[list[int]], step: Indices, rows: Array, machine: Indices
+) -> tuple[Array, Indices, Indices]:
+    """These rows and their machines once for each crew that can serve the row, and that crew."""
+    first_crew, all_crews = concatenated(crews)
+    options = np.diff(first_crew)
+    check_expanded_size(reader, options[rows].sum())
+    first_copy, at = entries_of(first_crew, rows)
+    rows, machine, crew = rows[owners(first_copy)], machine[owners(first_copy)], all_crews[at]
+    if len(at) == len(first_copy) - 1:
+        return rows, machine, crew
+    # A row that names a resource wins over one with its skill.
+    keys = np.column_stack([step[rows], machine, crew, options[rows]])
+    order = np.lexsort(keys.T[::-1])
+    kept = order[np.append(True, np.diff(keys[order, :3], axis=0).any(axis=1))]
+    return rows[kept], machine[kept], crew[kept]
 
 
 def _routings(reader: TableReader, index: NameIndex) -> tuple[list[int], Indices, int]:
@@ -162,7 +155,7 @@ def _outside_steps(reader: TableReader) -> Flags:
     """The rows with a `wait` and no machine. Only those may lack a time."""
     outside = np.zeros(reader.size, bool)
     columns = reader.table.columns
-    if not (reader.has("wait") and reader.has("time")):
+    if not all(map(reader.has, ("machine", "time", "wait"))):
         return outside
     machines = reader.names("machine")
     for row in (row for row, cell in enumerate(columns["wait"]) if not is_blank(cell)):
@@ -208,10 +201,8 @@ def _places(
     places: dict[int, dict[str, float]] = {}
     sequence = reader.numbers("sequence").tolist()
     for row in np.flatnonzero(~np.isnan(sequence)).tolist():
-        if (
-            places.setdefault(routing[row], {}).setdefault(names[row], sequence[row])
-            != sequence[row]
-        ):
+        route = places.setdefault(routing[row], {})
+        if route.setdefault(names[row], sequence[row]) != sequence[row]:
             cause = f"operation {quoted(names[row])} has two places in sequence."
             reader.fault(row, f"{cause} If they are two steps, give each a name of its own.")
     return places

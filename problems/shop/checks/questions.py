@@ -8,9 +8,10 @@ import numpy as np
 
 from problems.shop.checks.row_filter import status_class
 from problems.shop.checks.table_reader import TableReader, names_by_row, names_in
-from problems.shop.column import NUMERIC
 from problems.shop.faults import Faults, listed, quoted
-from problems.shop.formats.cells import number_text, parse_number
+from problems.shop.formats.cells import NULLS, number_text, parse_number
+from problems.shop.formats.columns_file import PROGRESS
+from problems.shop.formats.dates import is_written_as_date
 from problems.shop.formats.labels import alias_ranks, is_misspelt, normalise, words_of
 from problems.shop.formats.reshaping import FLAT
 from problems.shop.formats.table import OWN, RawTable, cell_text
@@ -19,9 +20,11 @@ from problems.shop.model import Shop
 from problems.shop.schema.vocabulary import (
     BASES,
     HARMLESS,
+    OTHER_DATES,
     SIGNS,
     STRONG_SIGNS,
     UNIT,
+    UNIT_CODES,
     VERSION,
     Sign,
 )
@@ -42,7 +45,9 @@ def ask_about_columns(tables: Mapping[str, RawTable], kind: str, faults: Faults)
         ]
         for header in [*unknown, *statuses]:
             texts = list(map(cell_text, table.others[header]))
-            values, sign = set(texts) - {""}, _by_version(table, header, texts)
+            if not (values := set(texts) - {"", *NULLS}):
+                continue
+            sign = _by_version(table, header, texts)
             if header in unknown:
                 sign = sign or _by_names(table, header, values, tables)
                 if header in table.rivals:
@@ -50,6 +55,7 @@ def ask_about_columns(tables: Mapping[str, RawTable], kind: str, faults: Faults)
                 else:
                     sign = sign or _by_words(table, header, values, "shifts" in tables)
                     sign = sign or _by_spelling(table, header, values)
+                    sign = sign or _by_dates(table, header, values)
             column = table.layout.get(sign.meaning) if sign else None
             if sign and (not kind or not column or column.serves(kind)):
                 faults.ask(table.place, None, _question(table, header, sign, sorted(values)))
@@ -63,7 +69,9 @@ def _question(table: RawTable, header: str, sign: Sign, values: Sequence[str]) -
     if sign.meaning == "filled":
         advice = f"{table.line(header, 'keep')} to plan only the rows where it is empty"
         return f"{cause}. Put in the columns file {advice}, or {own}."
-    roles = ("drop", "latest", *["basis", "unit"] * ("time" in table.layout))
+    roles = ["drop", "latest"]
+    if "time" in table.layout:
+        roles += ["basis", "unit", *PROGRESS]
     if sign.meaning not in (*table.layout, *roles):
         return f"{cause}. To plan without it, put {own} in the columns file."
     neutral = sign.neutral.split() if sign.pattern else ()
@@ -100,14 +108,7 @@ def _by_words(
     for sign in STRONG_SIGNS if is_harmless else (*STRONG_SIGNS, *SIGNS):
         is_here = not sign.tables or own.intersection(sign.tables.split())
         if is_here and re.search(sign.pattern, words) and (not sign.numeric or _is_numeric(values)):
-            is_single = sign.meaning in ("due", "release", "priority")
-            is_given = is_single and table.has_any(sign.meaning)
-            if sign.meaning == "shifts":  # Shifts with no calendar cannot tell machines apart.
-                is_in_shifts = has_shifts and (len(values) == 1 or table.has_any("calendar"))
-                is_given = is_in_shifts or table.has_any("capacity")
-            if sign.meaning == "unit":  # That of a column which is not read says nothing.
-                is_given = table.find(re.sub(UNIT, "", words) or "-") in table.others
-                is_given |= _is_numeric(values)
+            is_given = _is_given(table, sign.meaning, words, values, has_shifts)
             is_neutral = _keys(values) <= _keys(sign.neutral.split())
             return None if is_given or is_neutral else sign
     if is_harmless or len(values) > MAX_CODES:
@@ -117,8 +118,33 @@ def _by_words(
     bases = set(map(BASES.get, _keys(values)))
     if "lot_time" in table.layout and all(bases) and "lot" in bases:
         return _looks_like("what a time is for", "basis")
-    is_unit = all(unit_seconds(v) or rate_seconds(v) for v in values) and max(map(len, values)) > 1
+    units = [value for value in values if unit_seconds(value) or rate_seconds(value)]
+    is_unit = 2 * len(units) > len(values) and max(map(len, units)) > 1
+    is_unit |= "lot_time" in table.layout and bool(re.match(UNIT_CODES, words))
     return _looks_like("a unit", "unit") if is_unit else None
+
+
+def _is_given(
+    table: RawTable, meaning: str, words: str, values: Collection[str], has_shifts: bool
+) -> bool:
+    """Whether the shop has from elsewhere what an unknown column with these words may mean."""
+    if meaning == "shifts":  # Shifts with no calendar cannot tell machines apart.
+        is_in_shifts = has_shifts and (len(values) == 1 or table.has_any("calendar"))
+        return is_in_shifts or table.has_any("capacity")
+    if meaning == "unit":  # That of a column which is not read says nothing.
+        return table.find(re.sub(UNIT, "", words) or "-") in table.others or _is_numeric(values)
+    if meaning == "end":
+        return "to" in table.headers.values()
+    return meaning in ("due", "release", "priority") and table.has_any(meaning)
+
+
+def _by_dates(table: RawTable, header: str, values: Collection[str]) -> Sign | None:
+    """Where orders have no due date, a column of dates in any language may be that."""
+    if "due" not in table.layout or "due" in table.headers.values():
+        return None
+    if re.search(f"{HARMLESS}|{OTHER_DATES}", words_of(header)):
+        return None
+    return _looks_like("a due date", "due") if all(map(is_written_as_date, values)) else None
 
 
 def _varies(table: RawTable, texts: Sequence[str], *columns: str) -> bool:
@@ -203,7 +229,8 @@ def _by_spelling(table: RawTable, header: str, values: Collection[str]) -> Sign 
         is_alike = is_misspelt(header, [name]) or is_misspelt(
             header, alias_ranks(column.aliases), 0.87
         )
-        if is_free and is_alike and (column.type not in NUMERIC[:2] or _is_numeric(values)):
+        is_amount = column.type in ("number", "duration")
+        if is_free and is_alike and (not is_amount or _is_numeric(values)):
             return _looks_like(f'a misspelling of "{name}"', name)
     return None
 

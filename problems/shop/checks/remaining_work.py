@@ -239,10 +239,8 @@ def _with_alternatives(shop: Shop, offered: Flags) -> Shop:
 
     operation = number[shop.alternatives.operation[offered]]
     part = (np.cumsum(kept_parts) - 1)[shop.operations.part[kept]].astype(np.int32)
-    first, names = (
-        offsets(part, int(kept_parts.sum())),
-        tuple(compress(shop.operations.names, kept)),
-    )
+    first = offsets(part, int(kept_parts.sum()))
+    names = tuple(compress(shop.operations.names, kept))
     precedence, assembly = _bridged(shop, kept)
     holds = renumbered(shop.holds, "last")
     return replace(

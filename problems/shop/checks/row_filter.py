@@ -16,7 +16,7 @@ from problems.shop.column import NUMERIC, required
 from problems.shop.faults import Faults, abridged, listed, quoted
 from problems.shop.formats.cells import NO, YES, distinct_cells, is_blank, parse_number
 from problems.shop.formats.labels import normalise, words_of
-from problems.shop.formats.table import OWN, RawTable, cell_text
+from problems.shop.formats.table import OWN, RawTable, RawTables, cell_text
 from problems.shop.schema import REQUIRED_TABLES
 from problems.shop.schema.vocabulary import STATUS, STATUS_FLAG, STATUSES
 
@@ -27,12 +27,11 @@ SUM_WORD = re.compile(
 )
 #: So many rows at a table's end may be sums or footnotes.
 LAST_ROWS = 10
-Tables = dict[str, RawTable]
 
 
 def open_work(
     given: Mapping[str, RawTable], hidden_rows: str | None, faults: Faults
-) -> tuple[Tables, list[str]]:
+) -> tuple[RawTables, list[str]]:
     """The tables without such rows, and the machines that are down, whose rows stay.
 
     An order takes its rows in the other tables with it.
@@ -70,9 +69,9 @@ def status_class(status: str) -> str | None:
     """The class of a status. Of several, as in "REL PRT TECO", any that is not open decides."""
     if (key := normalise(status)) in CLASS_OF or not key:
         return CLASS_OF.get(key, "open")
-    if not re.fullmatch(r"[A-Z]{3,4}(\s+[A-Z]{3,4})+", status) or "NOT" in status:
+    if not re.fullmatch(r"[A-ZÄÖÜ]{3,4}(\s+[A-ZÄÖÜ]{3,4})+", status) or "NOT" in status:
         return None
-    classes = {CLASS_OF.get(word) for word in status.lower().split()} - {None}
+    classes = {CLASS_OF.get(normalise(word)) for word in status.split()} - {None}
     return min(classes, key=lambda name: (name == "open", name), default=None)
 
 
@@ -138,7 +137,9 @@ def _spread(table: RawTable, values: list[str]) -> list[str]:
 def _flags_as_statuses(values: Sequence[str], word: str) -> dict[str, str] | None:
     """By cell, the status that it stands for under this header. None unless all are flags."""
     flags = {value: value.casefold() for value in set(values)}
-    may_count_units = word.startswith(("open", "complete")) and "1" in flags
+    may_count_units = (
+        word.startswith(("open", "complete", "done", "finished", "fertig")) and "1" in flags
+    )
     if may_count_units or not {*YES, *NO, ""}.issuperset(flags.values()):
         return None
     otherwise = "inactive" if status_class(word) == "open" else "open"
@@ -188,8 +189,11 @@ def _note_left_out(table: RawTable, rows: Sequence[int], why: str, faults: Fault
 
 
 def _without_orders(
-    tables: Tables, orders: Mapping[str, str], steps: Mapping[tuple[str, ...], str], faults: Faults
-) -> Tables:
+    tables: RawTables,
+    orders: Mapping[str, str],
+    steps: Mapping[tuple[str, ...], str],
+    faults: Faults,
+) -> RawTables:
     """The tables without the rows that name these orders, or the progress or pin of these steps."""
     index, result = dict.fromkeys(orders, 0), dict(tables)
     products = set(names_in(tables["parts"], "product")) if "parts" in tables else set()

@@ -61,10 +61,8 @@ def read_settings(
         given, key=lambda name: (name not in FILE_SETTINGS, name not in ("time_unit", "time_zone"))
     ):
         reader, position = given[name]
-        reader.notation.file, reader.notation.clock = (
-            file,
-            Clock(unit=values.get("time_unit") or "min", zone=values.get("time_zone")),
-        )
+        clock = Clock(unit=values.get("time_unit") or "min", zone=values.get("time_zone"))
+        reader.notation.file, reader.notation.clock = file, clock
         cell = reader.table.columns["value"][position]
         try:
             if is_blank(cell):

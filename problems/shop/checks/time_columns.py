@@ -19,8 +19,18 @@ from problems.shop.checks.notation import FileSettings, Notation
 from problems.shop.checks.row_filter import listed_values
 from problems.shop.checks.table_reader import TableReader
 from problems.shop.clock import DAY, Clock, as_datetime, date_text
+from problems.shop.column import POSITIVE
 from problems.shop.faults import Faults, abridged, listed, quoted
-from problems.shop.formats.cells import NO, YES, BadCell, is_blank, parse_number, plain_number
+from problems.shop.formats.cells import (
+    NO,
+    NULLS,
+    YES,
+    BadCell,
+    is_blank,
+    is_zero,
+    parse_number,
+    plain_number,
+)
 from problems.shop.formats.dates import (
     as_time_of_day,
     is_placeholder,
@@ -28,7 +38,7 @@ from problems.shop.formats.dates import (
     serial_date,
     time_of_day_text,
 )
-from problems.shop.formats.headers import PER_LOT, header_ranks
+from problems.shop.formats.headers import PER_LOT, RUN_TIME_UNITS, header_ranks
 from problems.shop.formats.labels import normalise, words_of
 from problems.shop.formats.table import OWN, RawTable, cell_text
 from problems.shop.formats.units import (
@@ -46,6 +56,9 @@ from problems.shop.schema.vocabulary import BASES, BASIS, FIXED_FLAG, UNIT
 SAYS_DATE = re.compile(r"(?i)date|datum|termin|yy|jj")
 #: A week or a month with its year: 02.2027 or 202702.
 WEEK = re.compile(r"[0-5]?\d[.,]20[2-5]\d|20[2-5]\d[0-5]\d")
+#: A date in digits that can be read in several ways: 270115, 127015, 15012027, or 15.01.
+PACKED_DATE = re.compile(r"\d{6,13}|[0-3]?\d\.(0[1-9]|1[0-2])")
+CLOCK_READING = re.compile(r"([01]?\d|2[0-4])(:[0-5]\d){1,2}( ?[ap]m| uhr)?", re.IGNORECASE)
 BASIS_OF = {normalise(word): basis for word, basis in BASES.items()}
 HOUR = 3600
 #: By cell, what takes its place.
@@ -68,8 +81,31 @@ def with_settled_times(
                     cells = (changes.get(c, c) if _is_value(c) else c for c in table.columns[name])
                     table = table.with_columns(**{name: list(cells)})
                     column = _Column(table, name, notation, faults)
-        settled[key] = table
+        settled[key] = _with_times_of_day(table, notation)
     return settled
+
+
+def _with_times_of_day(table: RawTable, notation: Notation) -> RawTable:
+    """A column such as "Due time" or "Uhrzeit" right of a date is joined to that date."""
+    for left, header in pairwise(table.headers):
+        name, words = table.headers[left], words_of(header)
+        if table.headers[header] or name not in table.columns:
+            continue
+        rest = re.sub(r" ?(time|(uhr)?zeit)$", "", words)
+        if table.layout[name].type != "moment" or rest == words or rest not in words_of(left):
+            continue
+        times = table.others[header]
+        if not all(CLOCK_READING.fullmatch(text) for text in map(cell_text, times) if text):
+            continue
+        joined = list(table.columns[name])
+        for row, (cell, hour) in enumerate(zip(joined, times, strict=True)):
+            with contextlib.suppress(BadCell):  # Such a cell gets its fault later.
+                if (day := notation.date(cell)) and not is_blank(hour):
+                    joined[row] = f"{day:%Y-%m-%d} {time_of_day_text(as_time_of_day(hour))}"
+        others = {h: cells for h, cells in table.others.items() if h != header}
+        table = replace(table.with_meaning(header, name), others=others)
+        table = table.with_columns(**{name: joined})
+    return table
 
 
 class _Column:
@@ -106,8 +142,15 @@ def _distinct(cells: Sequence[Any]) -> list[Any]:
 
 
 def _nulls(column: _Column) -> Changes:
-    """A database writes an empty cell so."""
-    return {cell: None for cell in column.cells if cell in ("NULL", "null", "\\N")}
+    return {cell: None for cell in column.cells if cell in NULLS}
+
+
+def _zeros(column: _Column) -> Changes:
+    """An ERP writes 0 where it has no lot size, transfer batch or base quantity."""
+    is_ours = column.header == column.name
+    if is_ours or column.table.layout[column.name].range is not POSITIVE:
+        return {}
+    return {cell: None for cell in column.cells if is_zero(cell)}
 
 
 def _placeholders(column: _Column) -> Changes:
@@ -128,6 +171,9 @@ def _numbers_as_dates(column: _Column) -> Changes:
     if all(WEEK.fullmatch(t) and (is_said or f"{year}" in t or t[0] == "0") for t in texts):
         return column.ask(first, "looks like a week. Give a day, unless it is a time.", clock.unit)
     years = [day.year for day in dates.values() if day]
+    if is_said and not years and clock.unit != "s" and all(map(PACKED_DATE.fullmatch, texts)):
+        doubt = "looks like a date. Write it like 2027-01-08, unless it is a time."
+        return column.ask(first, doubt, clock.unit)
     near = sum(abs(each - (year or years[0])) <= 2 for each in years)
     if not (years and is_said) and near < len(dates) * (0.6 if clock.start else 1):
         return {}
@@ -256,7 +302,7 @@ def _afternoons(column: _Column) -> Changes:
 
 #: By type of column, in the order in which they apply.
 STEPS: Mapping[str, Sequence[Callable[[_Column], Changes]]] = {
-    "number": (_nulls,),
+    "number": (_nulls, _zeros),
     "moment": (_nulls, _placeholders, _numbers_as_dates, _midnights),
     "duration": (
         _nulls,
@@ -318,6 +364,8 @@ def with_row_units(table: RawTable, file: FileSettings, faults: Faults) -> RawTa
             lines = table.line(header, "unit", unknown[0], "h"), table.line(header, OWN)
             cause = f"the unit {listed(unknown)} in {quoted(header)} is not s, min, h or d."
             advice = f"Say in the columns file what it is, as in {lines[0]}, or put {lines[1]}."
+            if name == "time" and "lot_time" in table.layout:
+                advice += f" {RUN_TIME_UNITS}"
             faults.add(table.place, None, f"{cause} {advice}")
         table = replace(table, units={n: unit for n, unit in table.units.items() if n != name})
         measured = list(map(_measured, table.columns[name], units))
@@ -387,7 +435,12 @@ def _unit_columns(table: RawTable, times: Sequence[str]) -> Iterator[tuple[str, 
     general = [table.header_of("time_unit")] * table.has_any("time_unit")
     if len(bare) == 1 and not general:
         general, bare = [bare[0][1]], []
-    yield from ((name, header) for header in general for name in times if name not in table.units)
+    for header in general:
+        # If every header has a unit, a column of units that the user names is for the run time.
+        own = [name for name in times if name not in table.units]
+        if not own and "time" in times and table.rules_on(header, "unit"):
+            own = ["time"]
+        yield from ((name, header) for name in own)
     yield from ((name, header) for name, header in (*bare, *named) if name in times)
     stated = {name: table.find(unit) for name, unit in table.units.items() if name in times}
     yield from ((name, h) for name, h in stated.items() if h and h != table.header_of(name))

@@ -27,6 +27,8 @@ LIST_ITEM = re.compile(r'"((?:[^"]|"")*)"|([^,;\n\s][^,;\n]*)')
 BUILT_IN = {str, int, float, bool, list, type(None)}
 YES = {"true", "yes", "y", "1", "1.0", "x", "on", "wahr", "ja", "vrai", "oui", "verdadero", "sí"}
 NO = {"false", "no", "n", "0", "0.0", "-", "off", "falsch", "nein", "faux", "non", "falso"}
+#: How databases and reports write an empty cell.
+NULLS = ("NULL", "null", "\\N", "-")
 DECIMAL_MARKS = (".", ",")
 _SIGNS = str.maketrans({"−": "-", "’": "'", "٫": ".", "٬": "'"})
 
@@ -68,6 +70,10 @@ def is_blank(cell: Any) -> bool:
     if isinstance(cell, str):
         return not cell.strip()
     return cell is None or (isinstance(cell, float) and math.isnan(cell))
+
+
+def is_zero(cell: Any) -> bool:
+    return 0 in parse_number(cell).values() if type(cell) is str else bool(cell == 0)
 
 
 def as_name(cell: Any) -> str:

@@ -26,6 +26,8 @@ COLUMNS: Layout = {
 }
 #: What a header can mean, other than one of our columns. These choose or combine rows.
 ROW_ROLES = ("keep", "drop", "latest", "join")
+#: The columns of `progress` that an order's own steps may have beside their times.
+PROGRESS = ("done", "scrap")
 ROLES = (OWN, "status", "basis", "unit", *ROW_ROLES)
 #: The settings that an ERP's export most often lacks.
 EXPORT_SETTINGS = ("kind", "start", "time_unit", "date_order", "priority_1", "outside")
@@ -59,8 +61,14 @@ def check_unused_rules(rules: Sequence[Rule], tables: Iterable[RawTable], faults
     tables = list(tables)
     for rule in (rule for rule in rules if rule.meaning != OWN):
         # A join may have renamed the header in a table's copy, so rules are told by their rows.
-        own = [(table, r) for table in tables for r in table.rules if r[-2:] == rule[-2:]]
-        fitting = [(table, r) for table, r in own if rule.meaning in (*table.layout, *ROLES)]
+        line = rule.place, rule.row
+        own = [(table, r) for table in tables for r in table.rules if (r.place, r.row) == line]
+        fitting = [
+            (table, r)
+            for table, r in own
+            if rule.meaning in (*table.layout, *ROLES)
+            or (rule.meaning in PROGRESS and table.place.table == "operations")
+        ]
         if rule.header and rule.meaning != "join":
             is_used = any(table.find(each.header) for table, each in fitting)
         else:
@@ -88,7 +96,7 @@ def columns_table(faults: Faults) -> Cells:
 
     A line has no meaning where none is known, or where there is a question, which stands beside it.
     """
-    rows = [(*rule[:5], "") for rule in faults.rules]
+    rows = [(*rule.cells, "") for rule in faults.rules]
     said = {(normalise(rule.header), rule.meaning) for rule in faults.rules}
     read = {each.place.sheet for each in faults.headers if each.meaning and not each.header}
     for place, header, meaning, unit in faults.all_headers():

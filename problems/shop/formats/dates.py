@@ -99,6 +99,10 @@ def as_date(cell: Any, order: str | None = None, year: int | None = None) -> dat
     raise BadCell(f"{quoted(cell)} is not a date. Write it like 2027-01-08 14:00.")
 
 
+def is_written_as_date(text: str) -> bool:
+    return bool(_readings(_day_and_time(text)[0]))
+
+
 def _day_and_time(cell: str) -> tuple[str, str]:
     text = re.sub("[年月]", "-", " ".join(cell[:100].casefold().split())).replace("日", "")
     match = DATE_AND_TIME.fullmatch(text)
@@ -169,8 +173,8 @@ def serial_date(number: float) -> date | None:
 def is_placeholder(cell: Any) -> bool:
     """Whether a cell stands for no date. A spreadsheet's day 0 comes as a time of 00:00."""
     text = str(cell).strip()
-    is_written_as_date = THREE_NUMBERS.search(text) or re.search(r"[^\W\d]{3}|^\d{7}", text)
-    return cell == time() or bool(is_written_as_date and PLACEHOLDER.fullmatch(text))
+    is_like_date = THREE_NUMBERS.search(text) or re.search(r"[^\W\d]{3}|^\d{7}", text)
+    return cell == time() or bool(is_like_date and PLACEHOLDER.fullmatch(text))
 
 
 def as_time_of_day(cell: Any) -> float:

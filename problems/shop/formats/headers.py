@@ -43,7 +43,13 @@ PER_PIECE = re.compile(rf" per ({PIECES})$| ?\((per|je|pro) ({PIECES})\)$", re.I
 MASS = re.compile(r"(k?gs?|kilo\w*|gram\w*|t|to|tons?|tonnes?|lbs?|pounds?|oz|net|gross)\b", re.I)
 THOUSANDS = re.compile(r"000|^k$|thousand|tsd|tausend", re.IGNORECASE)
 #: Over whole numbers and beside a name, such a header says how many machines there are.
-COUNTS_OF_MACHINES = ("machines", "maschinen")
+COUNTS_OF_MACHINES = ("machines", "maschinen", "stations", "workstations", "resources", "anlagen")
+#: A unit in the middle of a header, as in "Hrs Setup", with what it is for: "Hours per M".
+UNIT_WITHIN = re.compile(
+    r"\b(hours?|hrs?|stunden|minute[sn]|mins|sec(ond)?s|sekunden|days|tage)\b(.* (per|je|pro) .*)?"
+    r"|\b10{2,3}\b"
+)
+RUN_TIME_UNITS = "A run time may also be in h/100, h/lot or pcs/h."
 
 
 class SheetRules(NamedTuple):
@@ -79,7 +85,8 @@ def matched(
     cells.pop("", None)
     by_key = {normalise(r.header): r for r in sheet.rules if r.meaning in (OWN, *layout)}
     said = {header: by_key[key] for header in cells if (key := normalise(header)) and key in by_key}
-    headers = {h: OWN * (said[h].meaning == OWN if h in said else h[0] == "#") for h in cells}
+    is_own = {h: said[h].meaning == OWN if h in said else h.startswith("#") for h in cells}
+    headers = {header: OWN if is_own[header] else "" for header in cells}
     if layout is TABLES["settings"] and "meaning" in headers:  # `save_shop` adds it.
         headers["meaning"] = OWN
     ranks = _header_ranks({h: cells[h] for h in cells if not headers[h]}, said, layout, sheet)
@@ -118,6 +125,9 @@ def _name_and_unit(
             name = "lot_time"
         stated = PER_LOT.sub("", stated).strip()
         unit = unit if name == "setup" and PER_PIECE.search(header) else _time_and_unit(header)[1]
+    if not unit and name in ("time", "lot_time", "setup", "wait"):
+        within = UNIT_WITHIN.search(words_of(_time_and_unit(header)[0]))
+        unit = within[0] if within else ""
     # ERPNext ends a header with its table's name, as in "Operation Time (Operations)".
     return name, stated or ("" if unit.lower() in TABLES else unit)
 
@@ -129,7 +139,8 @@ def _completed(table: RawTable, said: Mapping[str, Rule]) -> RawTable:
             value, own = f"{rule.value} {rule.unit}".strip(), table.cells(rule.meaning)
             table.columns[rule.meaning] = [value if is_blank(cell) else cell for cell in own]
         for header, last in said.items():
-            if last[:2] == rule[:2] and last.meaning not in (OWN, rule.meaning):
+            is_same_header = (last.sheet, last.header) == (rule.sheet, rule.header)
+            if is_same_header and last.meaning not in (OWN, rule.meaning):
                 table.columns[rule.meaning] = table.by_header()[header]
     return table.with_columns(time=table.cells("time")) if "lot_time" in table.columns else table
 
@@ -157,17 +168,27 @@ def _header_ranks(
         }
 
     ranks = ranked(literal=True)
-    for header in (h for h in cells if h not in said and normalise(h) in COUNTS_OF_MACHINES):
-        is_named = any("machine" in own for other, own in ranks.items() if other != header)
-        if is_named and "count" in layout and all(cell_text(c).isdecimal() for c in cells[header]):
-            ranks[header] = {"count": ALIAS}
+    if "work_center" in layout and "count" in layout:
+        _rank_by_cells_of_machines(ranks, {h: cells[h] for h in cells if h not in said})
     spelt = {name for own in ranks.values() for name, rank in own.items() if MAPPED < rank < ALIAS}
     if spelt.issuperset(required(layout)) and not sheet.named_by_alias:
         return ranks
     return {
-        header: {**ranks[header], **{name: own[name] for name in ("part",) if name in own}}
+        header: {**ranks[header], "part": own["part"]} if "part" in own else ranks[header]
         for header, own in ranked(literal=False).items()
     }
+
+
+def _rank_by_cells_of_machines(ranks: dict[str, Ranks], cells: Mapping[str, Sequence[Any]]) -> None:
+    """Where another column can name the machines, counts and repeated work centres do not."""
+    for header, own in cells.items():
+        if not any("machine" in fits for other, fits in ranks.items() if other != header):
+            continue
+        texts = list(map(cell_text, own))
+        if normalise(header) in COUNTS_OF_MACHINES and all(map(str.isdecimal, texts)):
+            ranks[header] = {"count": ALIAS}
+        elif "work_center" in ranks[header] and len(set(texts) - {""}) < sum(map(bool, texts)):
+            ranks[header] = {"work_center": ranks[header]["work_center"]}
 
 
 def header_ranks(header: str, layout: Layout, literal: bool = True) -> Ranks:
@@ -181,8 +202,10 @@ def header_ranks(header: str, layout: Layout, literal: bool = True) -> Ranks:
             rank = None if rank is None else max(rank, ALIAS)
         if rank is not None and not (name == "weight" and MASS.match(unit)):
             ranks[name] = rank
+    if "lot_time" not in layout:
+        return ranks
     is_for_lot = PER_LOT.search(header.replace("_", " "))
-    for name in ("time", "setup")[: 1 + bool(is_for_lot)] if "lot_time" in layout else ():
+    for name in ("time", "setup") if is_for_lot else ("time",):
         aliases = layout[name].aliases
         if rank_of(_time_and_unit(header)[0], name, aliases) is not None:
             # A lot's time yields to a piece's, of which it is most often the product.
@@ -223,6 +246,8 @@ def check_headers(table: RawTable, faults: Faults) -> None:
         lines = table.line(header, name, unit=example), table.line(header, OWN)
         cause = f"the unit {quoted(unit)} of {quoted(header)} is not {rule}."
         advice = f"Give it in the columns file, as in {lines[0]}, or put {lines[1]}."
+        if name == "time" and "lot_time" in table.layout:
+            advice += f" {RUN_TIME_UNITS}"
         faults.add(table.place, None, f"{cause} {advice}")
 
 
@@ -230,7 +255,10 @@ def _missing_column(table: RawTable, name: str, unknown: Sequence[str]) -> str:
     cause = f'the column "{name}" is missing.'
     words = {name, *("duration", "dauer", "hours", "hrs", "minutes") * (name == "time")}
     alike = (
-        h for h in unknown if words.intersection(words_of(h).split()) or is_misspelt(h, [name])
+        h
+        for h in unknown
+        if words.intersection(words_of(h).split()) or is_misspelt(h, [name])
+        if name != "time" or not re.search("set ?up|rüst", words_of(h))
     )
     if meant := next(alike, None):
         cause += f' Is {quoted(meant)} meant to be "{name}"?'

@@ -81,20 +81,17 @@ def read_tables(
     tables = {name: sheets.table(name, own) for name, own in chosen.items()}
     taken = {label: name for name, own in chosen.items() for label in own}
     for label in labels:
-        meaning = taken.get(label, OWN * (label not in sheets.ranks))
+        meaning = taken.get(label, "" if label in sheets.ranks else OWN)
         faults.headers.append(HeaderReading(source.origin._replace(sheet=label), "", meaning, ""))
         if not meaning:
             sheets.ask_or_ignore(label, tables, needed)
-    if "parts" in needed and "parts" not in tables and "operations" in tables:
+    parts = tables.get("parts")
+    if "parts" in needed and not parts and "operations" in tables:
         is_alone = sheets.ranks.keys() <= taken.keys()
         rules = [rule for rule in faults.rules if normalise(rule.sheet) == "parts"]
         tables["operations"] = with_order_columns(tables["operations"], rules, is_alone, faults)
-    elif (
-        "parts" in needed
-        and "parts" in tables
-        and re.match("(?i)job", tables["parts"].header_of("part"))
-    ):
-        tables["parts"] = with_quantities(tables["parts"], faults)
+    elif "parts" in needed and parts and parts.header_of("part").casefold().startswith("job"):
+        tables["parts"] = with_quantities(parts, faults)
     return {**tables, **source.ready}
 
 
@@ -132,22 +129,25 @@ class Sheets:
         ranks = {label: own for label, own in self.ranks.items() if not self._is_joined(label)}
         chosen = assign(ranks, TABLES, needed)
         free = [label for label in ranks if all(label not in own for own in chosen.values())]
-        for name in (name for name in ("operations", "parts") if name in needed):
-            # A sheet such as Sheet1 is told by its headers. Orders may have their steps with them.
-            candidates = [*free, *chosen.get("parts", ())] if name not in chosen else []
-            if len(fitting := [label for label in candidates if self._holds(label, name)]) == 1:
+
+        def take(name: str, fitting: list[str]) -> None:
+            """Give a table the sheet that fits it, if only one does."""
+            nonlocal chosen, free
+            if len(fitting) == 1:
                 chosen = {n: own for n, own in chosen.items() if own != fitting} | {name: fitting}
                 free = [label for label in free if label not in fitting]
+
+        for name in ("operations", "parts"):
+            # A sheet such as Sheet1 is told by its headers. Orders may have their steps with them.
+            if name in needed and name not in chosen:
+                candidates = [*free, *chosen.get("parts", ())]
+                take(name, [label for label in candidates if self._holds(label, name)])
         if "operations" in needed and "operations" not in chosen:
             # The sheet that comes nearest is taken, so that the faults name what it lacks.
-            steps = {"operation", "machine", "time", *["part"] * (len(ranks) == 1)}
+            steps = {"operation", "machine", "time", *(["part"] if len(ranks) == 1 else [])}
             near = [*free, *chosen.get("parts", ())]
             counts = {at: len(steps & self._as(at, "operations").columns.keys()) for at in near}
-            least = max([*counts.values(), 2])
-            if len(partly := [label for label in near if counts[label] == least]) == 1:
-                chosen = {n: own for n, own in chosen.items() if own != partly} | {
-                    "operations": partly
-                }
+            take("operations", [at for at in near if counts[at] == max(*counts.values(), 2)])
         if "resources" not in chosen and self._are_resources(chosen):
             chosen["resources"] = chosen.pop("machines")
         if closings := [label for label in free if "downtime" in ranks[label]]:

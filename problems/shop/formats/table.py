@@ -101,6 +101,10 @@ class RawTable:
         return not all(map(is_blank, self.columns.get(name, ())))
 
 
+#: By our name for each.
+RawTables = dict[str, RawTable]
+
+
 def cell_text(cell: Any) -> str:
     """Any cell as text, which is the same whether a CSV file or a workbook held it."""
     if type(cell) is str and cell.isascii() and "\r" not in cell:

@@ -37,6 +37,8 @@ IN_BRACKETS = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]\s*", re.DOTALL)
 AT_THE_END = re.compile(
     r"(.+?)(?:[\s_,]+(?:in )?|/(?=min|s|h)|(?=%))(%|[a-z]+(?:/.+)?|per \d+)\.?", re.I
 )
+#: After such words "Std" is Stunden. In "Run Std" it is the standard, which may have any unit.
+GERMAN = re.compile(r"zeit|dauer|kapaz|r(ü|ue)st|arbeit|verf(ü|ue)g|^t[er]\b| in ", re.I)
 CLOCK_TIME = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:h|std\.?)?", re.I)
 #: How an .ods file holds a time of 24 hours or more.
 ISO_DURATION = re.compile(r"PT(?=\d)(?:(\d{1,6})H)?(?:(\d{1,6})M)?(?:(\d{1,6}(?:\.\d+)?)S)?")
@@ -109,6 +111,8 @@ def split_unit(header: str) -> tuple[str, str]:
     if match := IN_BRACKETS.fullmatch(header):
         return match[1], match[2].strip()
     match = AT_THE_END.fullmatch(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]+$)", " ", header))  # CycleSec
+    if match and match[2].lower() == "std" and not GERMAN.search(header):
+        return header, ""
     if match and (unit_seconds(match[2]) or is_percent(match[2]) or match[2].startswith("per ")):
         return match[1], match[2]
     return header, ""

@@ -7,9 +7,12 @@ case, punctuation, plurals and the spelling of umlauts make no difference.
 
 ORDER = (
     "order#, work order#, production order#, prod order#, shop order#, manufacturing order#, "
-    "wo#, mo#, job#, auftrag#, fertigungsauftrag#, produktionsauftrag#, fa#"
+    "works order#, wo#, mo#, job#, auftrag#, fertigungsauftrag#, produktionsauftrag#, fa#"
 )
-ITEM = "item#, part#, product#, article#, sku, artikel#, teil#, teile#, produkt#, sachnummer"
+ITEM = (
+    "item#, part#, product#, article#, sku, stock code, artikel#, teil#, teile#, produkt#, "
+    "sachnummer"
+)
 #: In a routing this is often the product, but beside an item it is what that is made of.
 MATERIAL = "material#"
 NUMBER = "no, id, code, nr"
@@ -26,7 +29,7 @@ OPERATION = (
 )
 SEQUENCE = (
     "sequence#, seq#, op seq, oper seq, opr seq, operation seq, operation sequence, step#, "
-    "reihenfolge, folge#, schritt#, arbeitsfolge"
+    "opr#, reihenfolge, folge#, schritt#, arbeitsfolge"
 )
 STEP_NAME = "operation name, operation description, task, activity, process, tätigkeit"
 CALENDAR = "calendar#, calendar name, shift pattern, shift model, kalender, schichtmodell"
@@ -43,13 +46,13 @@ A_MACHINE = (MACHINE, MACHINE_NAME, WORK_CENTER)
 TABLE_SYNONYMS: dict[str, tuple[str, ...]] = {
     "settings": ("parameters, einstellungen",),
     "machines": (
-        "machine list, equipment, maschinen, anlagen",
+        "machine list, equipment, machine centers, machine centres, maschinen, anlagen",
         "work centers, work centres, workstations, mrp.workcenter, arbeitsplätze",
         "resources, ressourcen",
     ),
     "parts": (
-        "work orders, production orders, shop orders, manufacturing orders, fertigungsaufträge, "
-        "produktionsaufträge",
+        "work orders, production orders, works orders, shop orders, manufacturing orders, "
+        "fertigungsaufträge, produktionsaufträge",
         "orders, open orders, jobs, demand, mrp.production, aufträge",
         "items, products, teile, artikel",
     ),
@@ -88,7 +91,10 @@ COLUMN_SYNONYMS: dict[str, dict[str, tuple[str, ...]]] = {
             "qty, order quantity, order qty, qty ordered, planned quantity, planned qty, "
             "qty to manufacture, quantity to produce, "
             "menge, auftragsmenge, sollmenge, stückzahl",
-            "open quantity, open qty, remaining quantity, remaining qty, restmenge, offene menge",
+            "make qty, qty to make, prod qty, production qty, production quantity, qty required, "
+            "required qty, fertigungsmenge, gesamtmenge",
+            "open quantity, open qty, qty open, remaining quantity, remaining qty, qty remaining, "
+            "outstanding qty, qty outstanding, restmenge, offene menge",
             "lot size, pieces, pcs, losgröße, anzahl",
         ),
         "transfer_batch": ("transfer quantity, transfer qty, weitergabemenge",),
@@ -125,7 +131,7 @@ COLUMN_SYNONYMS: dict[str, dict[str, tuple[str, ...]]] = {
         "wait": ("wait time, waiting time, cooling time, wartezeit, liegezeit",),
         "work_center": (WORK_CENTER,),
         "sequence": (SEQUENCE, OPERATION),
-        "per": ("base quantity, base qty, per quantity, per qty, basismenge",),
+        "per": ("base quantity, base qty, per quantity, per qty, je, basismenge",),
         "time_unit": ("zeiteinheit",),
     },
     "transport": {"from": ("von",), "to": ("nach",), "time": ("travel time, zeit, transportzeit",)},

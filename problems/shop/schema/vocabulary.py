@@ -16,11 +16,13 @@ STATUSES = _classes(
     "submitted pending queued waiting ready started notstarted todo running inprogress inprocess "
     "progress wip workinprogress partial partiallycompleted late overdue active certified current "
     "valid available idle operational production offen freigegeben eröffnet geplant angelegt "
-    "begonnen inarbeit aktiv gültig rel crtd pcnf pdlv prt prc setc macm manc mspt gmps frei",
+    "begonnen inarbeit aktiv gültig rel crtd pcnf pdlv prt prc setc macm manc mspt gmps frei "
+    "erof trüc tgli",
     ended="closed complete completed done finished ended shipped delivered cancel cancelled "
     "canceled void deleted abgeschlossen erledigt fertig beendet geschlossen storniert gelöscht "
-    "technicallycompleted technischabgeschlossen teco clsd cnf dlv dlfl dlt tabg",
-    held="hold held onhold stopped suspended blocked locked gesperrt angehalten lkd",
+    "technicallycompleted technischabgeschlossen teco clsd cnf dlv dlfl dlt tabg "
+    "abgs rück glft lövm lökz",
+    held="hold held onhold stopped suspended blocked locked gesperrt angehalten lkd sper",
     obsolete="obsolete inactive superseded expired retired archived disabled down broken breakdown "
     "maintenance undermaintenance outofservice offline inaktiv veraltet ungültig defekt",
 )
@@ -30,7 +32,8 @@ STATUS = rf"{_OWNER}stat(e|us)?( code| text| name| desc\w*)?|(auftrags|system|vo
 #: Columns of true and false, whose header is the status of the rows that are true.
 STATUS_FLAG = (
     rf"(?:is |{_OWNER})(?P<word>open|active|aktiv|inactive|obsolete|archived|disabled|closed|"
-    r"completed?|cancell?ed|deleted|(on )?hold|held|blocked|gesperrt)( flag)?"
+    r"completed?|done|finished|erledigt|fertig|cancell?ed|deleted|(on )?hold|held|blocked|"
+    r"gesperrt)( flag)?"
 )
 #: By word, what a time is for.
 BASES = _classes(
@@ -42,6 +45,8 @@ BASIS = r"((run|time|run time|std|standard|rate) )?(basis|base|per)( code)?|(zei
 FIXED_FLAG = r"(is )?fixed\b.*"
 #: The end of a header whose column has units.
 UNIT = r"(\b(units?|uo ?m|u m|me)|einheit)( of meas\w*)?( code)?$"
+#: A header over an ERP's own codes for the unit of a run time.
+UNIT_CODES = r"(run|time|std|standard|rate) (method|format)"
 #: Columns that tell one routing of a product from another.
 VERSION = (
     r"version|\brev(ision)?\b|\balt(ernat\w+)?$|variant|default|counter|rout|\bbom\b|"
@@ -76,6 +81,8 @@ class Sign(NamedTuple):
     numeric: bool = False
 
 
+_COUNT = r"(qty|quantity|pcs|pieces|units|menge)"
+_DONE = r"done|complet|produced|manufactured|finished|confirmed|rückgemeldet"
 #: These hold even beside a word of `HARMLESS`, where the table lacks their meaning.
 STRONG_SIGNS = (
     Sign("shifts", r"cost|overtime|kosten", "the cost of an optional shift", "cost"),
@@ -84,7 +91,14 @@ STRONG_SIGNS = (
          "a due date", "due"),
     Sign("parts", r"hold reason|actual (end|finish|complet)|(close|cancel+e|complete)d (date|on)",
          "the mark of an order that is not open", "filled", ""),
+    Sign("operations", r"actual (end|finish|complet)|completed (date|on)",
+         "the mark of a step that is finished", "filled", ""),
 )  # fmt: skip
+#: Dates of an order that are not its due date.
+OTHER_DATES = (
+    r"start|begin|\bfrom|\bend|finish|\bto\b|releas|\border|ent[er]|post|doc|print|issue|rece|book|"
+    r"auftrag|bestell|beleg|erfass|erstell|angelegt|änder"
+)
 HARMLESS = (
     r"cost|price|amount|currency|credit|payment|invoic|billing|customer|business|address|ship to|"
     r"descr|comment|remark|\bnotes?\b|text|reason|created|modified|changed|updated|actual|"
@@ -101,6 +115,10 @@ SIGNS = (
     Sign("machines", r"paus|interrupt|preempt", "a ban on pauses", "can_pause", "1 yes true y x"),
     Sign("machines", r"efficien|\boee\b|utili[sz]|availability|speed|nutzungsgrad|leistungsgrad",
          "a factor on the times", "efficiency", "0 1 100"),
+    Sign("operations", r"efficien|leistungsgrad|zeitgrad",
+         "a factor on the times, which belongs in the table machines", "own", "0 1 100"),
+    Sign("downtime", r"hours|hrs|minutes|duration|half|dauer|stunden|halb",
+         "the length of a closing, which needs the time of its end", "end"),
     Sign("machines resources", r"avail.* (from|until|date)|^down|out of service",
          "a closing, which belongs in the table downtime", "own"),
     Sign("shifts", r"break|pause|lunch", "a break, which needs a row before and after it", "own"),
@@ -117,21 +135,26 @@ SIGNS = (
          "working hours, which belong in the table shifts", "shifts"),
     Sign("machines", r"parallel|quantity|\bqty|\bunits\b|capacit|maximum|(no|number) of",
          "a number of machines", "count", "1", True),
-    Sign("machines operations", r"setup|rüst", "a setup time", "setup", numeric=True),
+    Sign("machines operations", r"set ?up|change ?over|prepara|rüst|réglage|attrezz",
+         "a setup time", "setup", numeric=True),
     Sign("resources", r"skill|qualifi", "skills", "skills"),
     Sign("operations", r"skill|qualifi", "a skill that a step needs", "needs"),
     Sign("machines", r"skill|qualifi", "skills, which belong in needs of operations", "own"),
     Sign("operations machines", r"operators|workers|crew|people|persons|headcount|manpower",
-         "people that a step needs", "needs", numeric=True),
+         "a number of people, which belongs in needs, as in Operator*2", "own", numeric=True),
     Sign("operations", r"predecess|success|depend|(next|prev\w*) op|parallel|vorgänger|nachfolger",
          "an order of steps, which belongs in the table precedence", "own"),
     Sign("parts", r"predecess|success|depend|parent|übergeordnet",
          "an assembly, which belongs in the table precedence", "own"),
     Sign("operations", r"subcontr|outside|outsourc|external|fremd",
          'outside steps, which belong in the setting "outside"', "own"),
-    Sign("parts operations", r"done|complet|produced|manufactured|finished|confirmed|delivered|"
-         r"remaining|\bopen\b|gutmenge|rückgemeldet",
+    Sign("operations", rf"(?=.*{_COUNT}).*({_DONE})|gutmenge", "units that are done", "done",
+         numeric=True),
+    Sign("parts operations", rf"{_DONE}|gutmenge|delivered|shipped|geliefert|remaining|\bopen\b|"
+         r"outstanding|^(balance|rest)$",
          "work that is done, which belongs in the table progress", "own", numeric=True),
+    Sign("operations", rf"(?=.*{_COUNT}).*(scrap|reject|ausschuss)", "units that were lost",
+         "scrap", numeric=True),
     Sign("parts operations", r"scrap|yield|ausschuss", "units that are lost", "", "0 100", True),
     Sign("parts", r"lot size|losgr", "a split into lots", "lot_size", numeric=True),
     Sign("parts", r"transfer|batch", "a transfer batch", "transfer_batch", numeric=True),
@@ -145,7 +168,8 @@ SIGNS = (
     Sign("operations", r"queue|move|wait|cool|cur(e|ing)|dry|lead|transport|liege", "a wait",
          "wait", numeric=True),
     Sign("operations", r"^(?!.*(total|start|end|finish)).*(time|hours|hrs|minutes|duration|zeit|"
-         r"dauer|labou?r|tear ?down)", "a time", "time", numeric=True),
+         r"dauer|labou?r|tear ?down|temp[so]\b|tiempo|durée|tijd|czas|.+ (h|min|secs?)$)",
+         "a time", "time", numeric=True),
     Sign("parts", r"(setup|processing|run|cycle) (time|h|min)|rüstzeit",
          "a time, which belongs in the table operations", "own", numeric=True),
     Sign("operations", r"optional|rework|^(repeats?|cycles|passes|(no of )?machines( required)?)$",
@@ -153,8 +177,8 @@ SIGNS = (
     Sign("operations", r"(alternat\w+|alt|backup|second\w*) (machine|work ?cent|resource)|ausweich",
          "further machines, each of which needs a row of its own", "own"),
     Sign("downtime", r"work(ing)? ?day|arbeitstag", "a mark on days that are open", "drop"),
-    Sign("", r"status|\bstate$|zustand|active|obsolete|cancel|delet|\bhold|blocked", "a status",
-         "drop", ""),
+    Sign("", r"statu[st]|\b(state|[ée]tat|estado|stato|stav)$|zustand|active|obsolete|cancel|"
+         r"delet|\bhold|blocked", "a status", "drop", ""),
     Sign("", r"\b(max|maximum|minimum|limit|latest)\b|^min ", "a limit"),
     Sign("", rf"{UNIT}|\bbasis\b", "a unit", "unit", "ea each pc pcs pce piece pieces nos st stk "
          "stück unit units"),
