@@ -45,7 +45,7 @@ from .runs.run import Interrupted as Interrupted
 from .runs.run import Run as Run
 from .runs.run import load as load
 from .search.archive import Progress as Progress
-from .search.resume import resume as resume
+from .search.solve import resume as resume
 from .search.solve import solve as solve
 
 __version__: str

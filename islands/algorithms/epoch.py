@@ -165,7 +165,7 @@ class Epoch:
         """Take plans that a user's score was paid for before a resume, and count the new ones."""
         assert self._scorer is not None
         self.evaluations += self._scorer.adopt(plans)
-        self._keep(without_slack(plans))
+        self.found.offer(without_slack(plans))
 
     def score_with_slack(self, genomes: Genomes) -> Plans:
         """As `score`, but any slack that a user's code gives comes back as a negative violation."""
@@ -219,7 +219,7 @@ class Epoch:
         self.evaluations, self.exhausted = self.evaluations + inner.evaluations, inner.exhausted
         self.asked += inner.asked
         self.inner_report = inner.report()._replace(stage=stage)
-        self._keep(plans)
+        self.found.offer(plans)
         return plans
 
     def rng(self) -> np.random.Generator:
@@ -245,10 +245,8 @@ class Epoch:
         objectives of 0 and an infinite violation. A plan that a user's code has lately scored for
         this island is not scored or counted again.
         """
-        choices, order = (
-            _contiguous(genomes.choices, np.int16),
-            _contiguous(genomes.order, np.int32),
-        )
+        choices = _contiguous(genomes.choices, np.int16)
+        order = _contiguous(genomes.order, np.int32)
         if choices is not genomes.choices or order is not genomes.order:
             genomes = Genomes(choices, order)
         count = len(choices)
@@ -263,7 +261,7 @@ class Epoch:
             count = min(count, self.remaining)
             plans = self._score_first(count, genomes)
         self.evaluations += count
-        self._keep(plans)
+        self.found.offer(plans)
         return plans
 
     def improve(self, plans: Plans, weights: Floats, moves: int) -> Plans:
@@ -320,7 +318,7 @@ class Epoch:
         self._scorer.allowance = self.remaining
         plans = Plans(*genomes, *self.problem.score_with_slack(genomes))
         self._count(plans.size)
-        self._keep(without_slack(plans))
+        self.found.offer(without_slack(plans))
         return plans
 
     def _is_probe_due(self, scorer: Scorer) -> bool:
@@ -356,6 +354,3 @@ class Epoch:
             scores = self.problem.score(genomes.take(slice(count)))
             plans.objectives[:count], plans.violation[:count] = scores
         return plans
-
-    def _keep(self, plans: Plans) -> None:
-        self.found.offer(plans)

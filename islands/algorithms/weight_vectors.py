@@ -20,6 +20,12 @@ def objective_scales(ideal: Floats, nadir: Floats) -> Floats:
     return np.where(nadir - ideal > 1e-9 * magnitude, nadir - ideal, fallback)
 
 
+def ranges_of(points: Floats) -> Floats:
+    """Each objective's range among these points, or 1 where they all agree."""
+    ranges = np.ptp(points, axis=0)
+    return np.where(ranges > 0, ranges, 1.0)
+
+
 def extreme_weight_vectors(objectives: int) -> Floats:
     """A weight vector for each objective alone, which aims at that extreme point of the front."""
     return np.maximum(np.eye(objectives), _TIE_BREAK)

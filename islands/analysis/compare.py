@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from islands.analysis.indicators import Indicators, coverages
-from islands.runs.decision_rules import minimised
+from islands.runs.decision_rules import minimised, with_natural_signs
 from islands.runs.run import Run, as_run, plan_from_row, rescore, row_of
-from operators.arrays import Floats
 from problems.catalog import kind_named
 from problems.errors import InputError, NoPlanError
 from problems.plan_tables import finish_times
@@ -83,8 +82,8 @@ def compare(*runs: Source | Sequence[Source] | Mapping[str, Source]) -> Comparis
     return Comparison(
         table=effort.join(indicator_table(indicators)).set_axis(names),
         coverage=pd.DataFrame(covered, names, names.rename(None)),
-        ideal=_with_natural_signs(indicators.ideal, objectives),
-        nadir=_with_natural_signs(indicators.nadir, objectives),
+        ideal=with_natural_signs(indicators.ideal, objectives),
+        nadir=with_natural_signs(indicators.nadir, objectives),
         estimated=tuple(name for name in exact if not exact[name]),
         recommended=pd.DataFrame([o.values if o else {} for o in map(outcome, loaded)], names),
         differences=tuple(dict.fromkeys(differences)),
@@ -124,11 +123,6 @@ def _named(given: Source | Sequence[Source] | Mapping[str, Source]) -> list[tupl
         return [(name, as_run(run)) for name, run in given.items()]
     listed = [given] if isinstance(given, Run | str | os.PathLike) else given
     return [(str(run.folder), run) for run in map(as_run, listed)]
-
-
-def _with_natural_signs(values: Floats, objectives: Sequence[Objective]) -> dict[str, float]:
-    """A point of minimised objectives by name, with the maximised ones negated back."""
-    return {o.name: float(o.sign * v + 0.0) for o, v in zip(objectives, values, strict=True)}
 
 
 def _differences(one: Run, other: Run) -> list[str]:

@@ -57,9 +57,10 @@ class Evaluation:
         """
         kind = kind_named(self.shop.kind)
         plan = kind.retimed(self.shop, self.plan) if self.breaches else None
-        if plan is None or len((result := _check(self.shop, plan, self._extras)).breaches) >= len(
-            self.breaches
-        ):
+        if plan is None:
+            return None
+        result = _check(self.shop, plan, self._extras)
+        if len(result.breaches) >= len(self.breaches):
             return None
         return replace(
             self,

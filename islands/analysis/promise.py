@@ -13,7 +13,7 @@ import pandas as pd
 
 from islands.inputs.budget import MAX_EVALUATIONS, whole_number
 from islands.inputs.problem_spec import ShopSpec, refuse_impossible
-from islands.runs.download import downloaded
+from islands.runs.folder import downloaded
 from islands.runs.run import PlanChoice, Run, run_or_none
 from islands.search.solve import stored_as_run
 from islands.search.stages import announce_compiling

@@ -16,8 +16,7 @@ from islands.inputs.preferences import parse_weights
 from islands.inputs.problem_spec import Extras, read_problem_spec
 from islands.inputs.settings import split_shop_settings
 from islands.runs.decision_rules import minimised, paper_fitness
-from islands.runs.download import downloaded
-from islands.runs.folder import Folder
+from islands.runs.folder import Folder, downloaded
 from islands.runs.new_folder import folder_named_after
 from islands.runs.run import Run, row_of
 from islands.search.epoch_loop import ProgressCallback, StopCallback
@@ -81,14 +80,9 @@ def plan_batches(
         shop.parts.names[part]: reason for part, reason in parts_that_never_fit(shop).items()
     }
     options: dict[str, Any] = {"algorithm": algorithm, "islands": islands, "seed": seed}
-    options |= {
-        "time": time,
-        "evaluations": evaluations,
-        "settings": search_settings,
-        "extras": extras,
-    }
+    options |= {"time": time, "evaluations": evaluations, "settings": search_settings}
     options |= {"engine": engine, "address": address, "continue_": continue_}
-    options |= {"progress": progress, "stop": stop}
+    options |= {"extras": extras, "progress": progress, "stop": stop}
     folder = folder or folder_named_after(f"{shop.name}-batches")
     batches = Batches(folder, shop, done, never_fit)
     try:
@@ -127,10 +121,8 @@ def _next_batch(
     shop = _remaining_shop(batches, f"{batches.shop.name[:150]} batch {number}")
     if "part_types" not in names and not ("throughput" in names and shop.parts.value.any()):
         # Nothing else rewards making a part, so the best batch could be an empty one.
-        names, weights = (
-            [*names, "part_types"],
-            weights | {"part_types": _DEFAULT_WEIGHTS["part_types"]},
-        )
+        names = [*names, "part_types"]
+        weights = weights | {"part_types": _DEFAULT_WEIGHTS["part_types"]}
     folder = f"batch-{number:03}"
     run = solve(shop, objectives=names, out=batches.folder.child(folder).address, **options)
     plan = _fittest(run, shop, weights)

@@ -17,9 +17,8 @@ from typing import Any
 
 from pydantic import ValidationError, validate_call
 
-from islands.algorithms.catalog import assign_algorithms, parse_algorithms
 from islands.campaigns.file import MAX_RUNS, AlgorithmEntry, CampaignFile, RunOptions, ShopEntry
-from islands.inputs.budget import MAX_ISLANDS, Budget, whole_number
+from islands.inputs.budget import Budget, island_count
 from islands.inputs.preferences import parse_weights
 from islands.inputs.problem_spec import ShopSpec, refuse_impossible
 from islands.inputs.settings import split_shop_settings
@@ -168,9 +167,8 @@ def _solve_arguments(
     configs = []
     for place, entry in zip(places, entries, strict=True):
         with _errors_at(place):
-            configs.append(
-                _base_config(instance, entry, entry.islands or shop.islands or file.islands)
-            )
+            islands = island_count(entry.islands or shop.islands or file.islands)
+            configs.append(RunConfig.of(instance.spec, instance.problem, entry.algorithm, islands))
     known_keys = set().union(*map(_setting_keys, configs))
     _, shared = split_shop_settings(file.settings | shop.settings)
     for place, entry, config in zip(places, entries, configs, strict=True):
@@ -189,14 +187,6 @@ def _solve_arguments(
             "settings": settings,
         }
         yield str(entry.name), options
-
-
-def _base_config(instance: Instance, entry: AlgorithmEntry, islands: int | None) -> RunConfig:
-    """The variant's algorithms assigned to its islands, before any settings are applied."""
-    names, custom = parse_algorithms(entry.algorithm)
-    islands = whole_number("islands", islands or len(names), 1, MAX_ISLANDS)
-    algorithms = tuple(assign_algorithms(names, instance.problem, islands))
-    return RunConfig(instance.spec, algorithms, islands, {}, 0, custom)
 
 
 def _setting_keys(config: RunConfig) -> set[str]:

@@ -10,7 +10,7 @@ import pandas as pd
 from islands.analysis.compare import indicator_table
 from islands.analysis.indicators import ESTIMATE_PAIRS, Indicators, coverages
 from islands.campaigns.planned_runs import FITNESS, Instance, PlannedRun
-from islands.runs.decision_rules import minimised, paper_fitness
+from islands.runs.decision_rules import minimised, paper_fitness, with_natural_signs
 from islands.runs.folder import Folder
 from islands.runs.last_save import holds_run
 from islands.runs.outages import OutageError
@@ -141,9 +141,7 @@ def _score(instance: Instance, row: Row, front: Floats | None) -> Row:
         return scored
     best = dict.fromkeys(measures, np.nan)
     if len(front):
-        best |= {
-            o.name: o.sign * v + 0.0 for o, v in zip(objectives, front.min(axis=0), strict=True)
-        }
+        best |= with_natural_signs(front.min(axis=0), objectives)
         if instance.fitness_weights is not None:
             best[FITNESS] = paper_fitness(front, instance.problem, instance.fitness_weights).max()
     scored |= {"score": best.get(measure.name, row.get(measure.name))}

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from islands.algorithms.catalog import assign_algorithms
 from islands.analysis.compare import Outcome, outcome
 from islands.campaigns.campaign import CampaignProgress, executing
 from islands.campaigns.planned_runs import Instance, PlannedRun, runs_of
@@ -21,8 +20,7 @@ from islands.engines import EngineName, check_engine
 from islands.inputs.budget import Budget, Time, island_count, whole_number
 from islands.inputs.problem_spec import ShopSpec, refuse_impossible
 from islands.inputs.settings import split_shop_settings
-from islands.runs.download import downloaded
-from islands.runs.folder import Folder
+from islands.runs.folder import Folder, downloaded
 from islands.runs.locations import slug
 from islands.runs.records import BUDGET_SPENT
 from islands.runs.run import Run, run_or_none
@@ -118,10 +116,8 @@ def what_if(
         "settings": search_settings,
     }
     for each in instances:  # A wrong setting must not wait for a worker to find it.
-        algorithms = assign_algorithms(["auto"], each.problem, 1, budget.evaluations)
-        RunConfig(each.spec, tuple(algorithms), 1, {}, 0, {}).with_settings(
-            search_settings, each.problem
-        )
+        config = RunConfig.of(each.spec, each.problem, evaluations=budget.evaluations)
+        config.with_settings(search_settings, each.problem)
     folder = Folder(default_folder(variants[0].shop) if out is None else out)
 
     def from_plan(source: Any) -> list[PlannedRun]:

@@ -46,7 +46,7 @@ def check(
 ) -> None:
     """List all the faults of a shop, or show how it was understood."""
     from islands.analysis.overview import overview
-    from islands.runs.download import downloaded
+    from islands.runs.folder import downloaded
     from problems.shop.faults import Faults, ShopWarning
     from problems.shop.formats.columns_file import save_columns
     from problems.shop.reader import read_with_diagnostics

@@ -127,6 +127,6 @@ def _show(result: dict[str, Any]) -> None:
 
 
 def _named(harm: list[dict[str, Any]], was_late: bool) -> str:
-    names = [each["part"] for each in harm if each["was_late"] == was_late]
-    more = f" and {len(names) - MAX_NAMED:,} more" * (len(names) > MAX_NAMED)
-    return ", ".join(names[:MAX_NAMED]) + more
+    from problems.shop.faults import abridged
+
+    return abridged([each["part"] for each in harm if each["was_late"] == was_late], MAX_NAMED)

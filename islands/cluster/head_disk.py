@@ -1,6 +1,6 @@
 """The jobs' results on the head node's disk: sending them, and removing what has been fetched.
 
-This is also the script of the short jobs that `head_jobs.py` starts, so it imports nothing but the
+This is also the script of the short jobs that `job.py` starts, so it imports nothing but the
 standard library. The Jobs API returns only a job's log, so results are printed there in base64.
 """
 

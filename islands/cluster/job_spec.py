@@ -21,8 +21,7 @@ from islands.engines import package_copy
 from islands.inputs.budget import Budget
 from islands.inputs.problem_spec import read_problem_spec, refuse_impossible
 from islands.inputs.settings import split_shop_settings
-from islands.runs.download import downloaded
-from islands.runs.folder import Folder
+from islands.runs.folder import Folder, downloaded
 from islands.runs.locations import is_uri, public
 from islands.runs.new_folder import folder_named_after, refuse_occupied
 from islands.runs.run import Run

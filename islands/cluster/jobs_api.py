@@ -32,9 +32,8 @@ GATEWAY_STATUSES = (502, 503, 504)
 MAX_UPLOAD_BYTES = 100 * 2**20  # Ray's limit
 #: Pins a job to the head node: a driver and the transfer of its results must see the same disk.
 HEAD_NODE_RESOURCE = {"node:__internal_head__": 0.001}
-RUN_PYTHON = (
-    'exec "$(command -v python || command -v python3)"'  # exec: a stop signal must reach it
-)
+#: With `exec`, a signal to stop reaches Python itself.
+RUN_PYTHON = 'exec "$(command -v python || command -v python3)"'
 
 
 class UnreachableError(IslandsError):
@@ -51,9 +50,8 @@ class JobsApi(JobSubmissionClient):
         require_token(self.shown)
         logging.getLogger("ray.dashboard.modules.dashboard_sdk").setLevel(logging.WARNING)
         try:
-            with mock.patch.dict(
-                os.environ, dict.fromkeys(ADDRESS_VARIABLES, "")
-            ):  # they override url
+            # Ray would prefer those variables to the URL.
+            with mock.patch.dict(os.environ, dict.fromkeys(ADDRESS_VARIABLES, "")):
                 super().__init__(url)
             version = str(self._do_request("GET", "/api/version").json()["ray_version"])
         except IslandsError:

@@ -17,18 +17,18 @@ from islands.reporting.page import REPORT, decimals_for, label, number, render, 
 from islands.runs.decision_rules import LATENESS, shortfalls
 from islands.runs.folder import Folder
 from islands.runs.locations import is_uri
-from islands.runs.run import Run, as_run, contributions, summarise
+from islands.runs.run import Run, as_run, contributions
+from islands.runs.summary import machine_names
 from problems.catalog import kind_named
 from problems.errors import InputError
 from problems.scheduling.routes import in_furnaces
 from problems.shop.model import Shop, size_in_words
 
 ASSETS = (
-    *("run.css", "front.js", "parallel.js", "limits.js", "scatter.js", "table.js", "address.js"),
-    *("plan.js", "comparison.js", "loads.js", "magazines.js", "routing.js", "download.js"),
-    *("schedule.css", "schedule.js", "clock.js", "periods.js", "orders.js", "order_search.js"),
-    *("gantt.css", "gantt.js", "gantt_rows.js", "gantt_input.js", "time_axis.js", "drawing.js"),
-    "run.js",
+    *("run.css", "front.js", "parallel.js", "limits.js", "scatter.js", "table.js", "plan.js"),
+    *("comparison.js", "routing.js", "download.js", "schedule.css", "schedule.js", "clock.js"),
+    *("periods.js", "orders.js", "gantt.css", "gantt.js", "gantt_rows.js", "gantt_input.js"),
+    *("time_axis.js", "drawing.js", "run.js"),
 )
 
 
@@ -46,7 +46,7 @@ def report(
 
 def run_page(run: Run) -> str:
     """The page as text."""
-    summary = summarise(run)
+    summary = run.summary()
     data: dict[str, Any] = {"tolerance": TOLERANCE, "figures": []}
     context: dict[str, Any] = {"cards": [], "all_cards": []}
     if len(run.front):
@@ -163,8 +163,7 @@ def _today(run: Run) -> dict[str, Any] | None:
         return None
     start = np.full(len(shop.operations.names), np.nan)
     start[shop.baseline.operation] = shop.baseline.start
-    names = [*shop.machines.names, None]
-    machine = [names[each] if isinstance(each, int) else each for each in record["machine"]]
+    machine = machine_names(shop, record["machine"])
     return {"machine": machine, "start": start, "finish": record.get("finish")}
 
 

@@ -8,8 +8,8 @@ is a mask of the rows that may be chosen.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from problems.problem import Objective, Problem
 
 if TYPE_CHECKING:
     import pandas as pd
+
+#: A front by the names of its objectives. The archive gives a dict, which spares it pandas' import.
+Columns: TypeAlias = "pd.DataFrame | Mapping[str, Floats]"
 
 #: A shortlist treats two plans as the same if all their shortfalls differ by less than this.
 ALIKE = 0.02
@@ -32,10 +35,14 @@ CHANGE_WORTH, NEGLIGIBLE = 0.01, 0.02
 SPREAD_PLANS = 40
 
 
-def minimised(front: pd.DataFrame, objectives: Sequence[Objective]) -> Floats:
+def minimised(front: Columns, objectives: Sequence[Objective]) -> Floats:
     """The objectives, a row per plan, with the maximised ones negated."""
-    values = front[[objective.name for objective in objectives]].to_numpy(np.float64)
-    return values * [objective.sign for objective in objectives]
+    return np.column_stack([each.sign * np.asarray(front[each.name], float) for each in objectives])
+
+
+def with_natural_signs(point: Floats, objectives: Sequence[Objective]) -> dict[str, float]:
+    """Minimised values by name, as users see them. Adding 0.0 turns -0.0 into 0.0."""
+    return {o.name: float(o.sign * v + 0.0) for o, v in zip(objectives, point, strict=False)}
 
 
 def paper_fitness(values: Floats, problem: Problem, weights: Floats) -> Floats:
@@ -56,24 +63,21 @@ def spans(ideal: Floats, nadir: Floats) -> Floats:
     return np.where(span > TOLERANCE * np.maximum(np.abs(ideal), np.abs(nadir)), span, 0.0)
 
 
-def shortfalls(front: pd.DataFrame, objectives: Sequence[Objective]) -> Floats:
+def shortfalls(front: Columns, objectives: Sequence[Objective]) -> Floats:
     """[plan, objective]: the shortfalls, which are 0 in an objective that never varies."""
-    if not len(front):
+    if not len(values := minimised(front, objectives)):
         raise NoPlanError("the run has no feasible plan to choose from.")
-    values = minimised(front, objectives)
     ideal = values.min(axis=0)
     span = spans(ideal, values.max(axis=0))
     return (values - ideal) / np.where(span > 0, span, np.inf)
 
 
-def balanced(
-    front: pd.DataFrame, objectives: Sequence[Objective], among: Flags | None = None
-) -> int:
+def balanced(front: Columns, objectives: Sequence[Objective], among: Flags | None = None) -> int:
     """The plan whose greatest shortfall is least: the Chebyshev rule with equal weights."""
     return _lexicographic_min(_balance_keys(front, objectives), among)
 
 
-def recommended(front: pd.DataFrame, objectives: Sequence[Objective]) -> int:
+def recommended(front: Columns, objectives: Sequence[Objective]) -> int:
     """The plan that is least late, if lateness is an objective, and of those the most balanced.
 
     If `changes` is an objective too, it is the knee of the front instead.
@@ -82,7 +86,7 @@ def recommended(front: pd.DataFrame, objectives: Sequence[Objective]) -> int:
     first = [name for name in LATENESS if Objective(name) in objectives]
     keys = [normalised[:, names.index(name)] for name in first]
     if Objective("changes") in objectives and (loss := [*first, "makespan"][0]) in names:
-        keys.insert(0, _knee_key(front[loss].to_numpy(), front["changes"].to_numpy()))
+        keys.insert(0, _knee_key(np.asarray(front[loss]), np.asarray(front["changes"])))
     return _lexicographic_min([*keys, *_balance_keys(front, objectives)], None)
 
 
@@ -96,18 +100,18 @@ def _knee_key(loss: Floats, changes: Floats) -> Floats:
 
 
 def by_priority(
-    front: pd.DataFrame, objectives: Sequence[Objective], first: Sequence[int] = ()
+    front: Columns, objectives: Sequence[Objective], first: Sequence[int] = ()
 ) -> Array:
     """All rows: the recommended plan, `first`, the best in each objective, a spread, the rest."""
     chosen = recommended(front, objectives)
     rows = [chosen, *first, balanced(front, objectives), *best_of_each(front, objectives).values()]
-    rows += spread_out(shortfalls(front, objectives), chosen, SPREAD_PLANS)
-    every = np.concatenate([rows, np.random.default_rng(0).permutation(len(front))])
+    rows += spread_out(normalised := shortfalls(front, objectives), chosen, SPREAD_PLANS)
+    every = np.concatenate([rows, np.random.default_rng(0).permutation(len(normalised))])
     return np.asarray(every[np.sort(np.unique(every, return_index=True)[1])])
 
 
 def weighted(
-    front: pd.DataFrame,
+    front: Columns,
     objectives: Sequence[Objective],
     weights: Floats,
     among: Flags | None = None,
@@ -117,7 +121,7 @@ def weighted(
     return _lexicographic_min([total, *_balance_keys(front, objectives)], among)
 
 
-def best_of_each(front: pd.DataFrame, objectives: Sequence[Objective]) -> dict[str, int]:
+def best_of_each(front: Columns, objectives: Sequence[Objective]) -> dict[str, int]:
     """By objective, the plan that is best in it. The most balanced one wins a tie."""
     normalised = shortfalls(front, objectives)
     balance = _balance_keys(front, objectives)
@@ -165,7 +169,7 @@ def _no_plan_error(limit: Limit, values: Floats, earlier: Sequence[Limit]) -> In
     )
 
 
-def _balance_keys(front: pd.DataFrame, objectives: Sequence[Objective]) -> list[Array]:
+def _balance_keys(front: Columns, objectives: Sequence[Objective]) -> list[Array]:
     """Sort keys for balance: the greatest shortfall, their sum, and the sum of relative losses.
 
     A relative loss is the distance from the ideal value as a share of the objective's magnitude.
@@ -185,7 +189,7 @@ def _lexicographic_min(keys: Sequence[Array], among: Flags | None) -> int:
     return int(rows[0])
 
 
-def diverse_rows(front: pd.DataFrame, objectives: Sequence[Objective], most: int) -> list[int]:
+def diverse_rows(front: Columns, objectives: Sequence[Objective], most: int) -> list[int]:
     """The rows of the recommended plan, the best in each objective, and a spread of others."""
     first = recommended(front, objectives)
     others = spread_out(shortfalls(front, objectives), first, most)

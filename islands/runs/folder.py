@@ -5,12 +5,22 @@ import functools
 import os
 import re
 import secrets
-from collections.abc import Callable
+import tempfile
+from collections.abc import Callable, Iterator
 from io import BytesIO
 from pathlib import Path
 from typing import IO, Any
 
-from islands.runs.locations import encoded, is_uri, joined, public, shown, split_store, with_default
+from islands.runs.locations import (
+    encoded,
+    is_uri,
+    joined,
+    public,
+    shown,
+    split_name,
+    split_store,
+    with_default,
+)
 from islands.runs.outages import (
     FileInUseError,
     OutageError,
@@ -181,6 +191,31 @@ class Folder:
                 raise kind(f"{failure}: {cause_of(error)}.") from None
 
         return self.retries.call(attempt, writing=action in ("write", "remove"))
+
+
+@contextlib.contextmanager
+def downloaded(source: Any) -> Iterator[Any]:
+    """A temporary copy of the file at a URI, or any other source as it is.
+
+    An error in the block names the URI, and not the copy.
+    """
+    if not (isinstance(source, str) and is_uri(source)):
+        yield source
+        return
+    parent, name = split_name(source)
+    try:
+        content = Folder(parent).read(name)
+    except FileNotFoundError:
+        raise InputError(
+            f"there is no file {shown(source)}. A shop in a store must be one file, not a folder."
+        ) from None
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        (copy := Path(scratch, Path(name).name)).write_bytes(content)
+        try:
+            yield str(copy)
+        except InputError as error:
+            error.args = (str(error).replace(str(copy), shown(source)),)
+            raise
 
 
 def _retries_for(address: str) -> Retries:

@@ -161,7 +161,36 @@ class Run:
 
     def summary(self) -> dict[str, Any]:
         """What `islands status --json` prints: the best plans, gaps and each island's share."""
-        return summarise(self)
+        info, chosen = self.info, _chosen_plans(self)
+        plan, kind = None, self.shop and kind_named(self.shop.kind)
+        if self.shop is not None and chosen["recommended"] is not None:
+            plan = plan_from_row(self.front.loc[chosen["recommended"]["plan"]])
+        was_cut_short = info.reason == BUDGET_SPENT and not info.noisy
+        hidden = {"checkpoints", "settings", "versions", "best", "bounds", "started_from"}
+        notes = [] if self.shop is None else notes_on(self.shop, plan, info.started_from)
+        return {
+            "run": self.folder.public,
+            **info.model_dump(mode="json", exclude=hidden),
+            "live": info.status == "running" and self.live,
+            "plans": len(self.front),
+            **chosen,
+            "time_unit": self.shop.clock.unit if self.shop else None,
+            "alternatives": alternatives(
+                self.front, self.objectives, self.shop, kind.times if kind else ()
+            ),
+            "schedule": kind.schedule_facts(self.shop, plan)
+            if kind and self.shop and plan
+            else None,
+            "started_from": changes_from_start(info.started_from, self.shop, plan),
+            "bounds": gaps_to_bounds(self.front, self.objectives, self.bounds),
+            "likely_gains": likely_gains(info, self.snapshots(), self.bounds)
+            if was_cut_short
+            else {},
+            "barely_begun": was_cut_short and has_barely_begun(info, self.shop),
+            "contributions": contributions(self, ["island", "algorithm"]),
+            "least_violating": _least_violating_plan(self),
+            "notes": [*rescoring_notes(self), *scoring_notes(info, self.front), *notes],
+        }
 
     def plan(self, plan: PlanChoice = "balanced") -> pd.DataFrame:
         """A row per operation of a plan: its id, its row, "recommended" or "balanced"."""
@@ -282,36 +311,6 @@ def _disagreement(run: Run, row: pd.Series, checked: CheckResult) -> str | None:
         if not math.isclose(stored, actual, rel_tol=1e-7, abs_tol=1e-7):
             faults.append(f"{name} is {actual}, not {stored}")
     return faults[0] if faults else None
-
-
-def summarise(run: Run) -> dict[str, Any]:
-    """The run's summary as JSON values. Every plan in it has been rescored."""
-    info, chosen = run.info, _chosen_plans(run)
-    plan, kind = None, run.shop and kind_named(run.shop.kind)
-    if run.shop is not None and chosen["recommended"] is not None:
-        plan = plan_from_row(run.front.loc[chosen["recommended"]["plan"]])
-    was_cut_short = info.reason == BUDGET_SPENT and not info.noisy
-    hidden = {"checkpoints", "settings", "versions", "best", "bounds", "started_from"}
-    notes = [] if run.shop is None else notes_on(run.shop, plan, info.started_from)
-    return {
-        "run": run.folder.public,
-        **info.model_dump(mode="json", exclude=hidden),
-        "live": info.status == "running" and run.live,
-        "plans": len(run.front),
-        **chosen,
-        "time_unit": run.shop.clock.unit if run.shop else None,
-        "alternatives": alternatives(
-            run.front, run.objectives, run.shop, kind.times if kind else ()
-        ),
-        "schedule": kind.schedule_facts(run.shop, plan) if kind and run.shop and plan else None,
-        "started_from": changes_from_start(info.started_from, run.shop, plan),
-        "bounds": gaps_to_bounds(run.front, run.objectives, run.bounds),
-        "likely_gains": likely_gains(info, run.snapshots(), run.bounds) if was_cut_short else {},
-        "barely_begun": was_cut_short and has_barely_begun(info, run.shop),
-        "contributions": contributions(run, ["island", "algorithm"]),
-        "least_violating": _least_violating_plan(run),
-        "notes": [*rescoring_notes(run), *scoring_notes(info, run.front), *notes],
-    }
 
 
 def contributions(run: Run, by: list[str]) -> list[dict[Any, Any]]:

@@ -85,20 +85,19 @@ def changes_from_start(
     if started_from is None or shop is None:
         return None
     record = dict(started_from)
-    before, machines = record.pop("machine"), [*shop.machines.names, None]  # -1 is "not made"
-    before = [machines[each] if isinstance(each, int) else each for each in before]  # format 2
+    before = machine_names(shop, record.pop("machine"))
+    after = [] if plan is None else machine_names(shop, plan.machine.tolist())
     finishes, kind = record.pop("finish", None), kind_named(shop.kind)
     record["moves"] = [
         {
             "part": shop.parts.names[shop.operations.part[operation]],
             "operation": shop.operations.names[operation],
-            "from": before[operation],
-            "to": machines[machine],
+            "from": old,
+            "to": new,
         }
-        for operation, machine in enumerate(() if plan is None else plan.machine)
-        if machines[machine] != before[operation]
+        for operation, (old, new) in enumerate(zip(before, after, strict=False))
         # In a schedule, one with no machine is new or an outside step.
-        and not (kind.has_outside_steps and None in (before[operation], machines[machine]))
+        if old != new and not (kind.has_outside_steps and None in (old, new))
     ]
     if plan is not None and shop.kind == "loading":
         record |= batch_changes(shop, np.array(list(map(bool, before))), plan.machine >= 0)
@@ -109,6 +108,12 @@ def changes_from_start(
         now = finish_times(shop, kind.with_ends(shop, plan))
         record["dates"] = _moved_dates(shop, finishes, now.tolist())
     return record
+
+
+def machine_names(shop: Shop, machines: Sequence[int | str | None]) -> list[str | None]:
+    """None for "not made". A warm start's record has names already, but numbers in format 2."""
+    names = [*shop.machines.names, None]
+    return [names[each] if isinstance(each, int) else each for each in machines]
 
 
 def json_rows(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -13,13 +13,14 @@ import pyarrow as pa
 
 from islands.engines.threads import ThreadWorker
 from islands.inputs.settings import RunSettings
-from islands.runs.checkpoints import Checkpoint, read_checkpoint, write_checkpoint
+from islands.runs.checkpoints import TABLES, Checkpoint, read_checkpoint, write_checkpoint
+from islands.runs.decision_rules import with_natural_signs
 from islands.runs.estimated_front import EstimatedFront
 from islands.runs.folder import PARTIAL_SUFFIX
 from islands.runs.last_save import read_info
 from islands.runs.lock import WriteLock
 from islands.runs.outages import Notice
-from islands.runs.records import COMPLETE, FRONT, HISTORY, LEAST_VIOLATING, RunState, Status
+from islands.runs.records import COMPLETE, FRONT, HISTORY, INFO, LEAST_VIOLATING, RunState, Status
 from islands.runs.snapshots import add_snapshot, drop_unlisted_snapshots
 from islands.runs.tables import history_table, plans_table, table_bytes
 from operators.arrays import Array, Counts
@@ -85,9 +86,7 @@ class RunWriter:
         checkpoint, _, warnings = read_checkpoint(folder, self._info)
         drop_unlisted_snapshots(folder, checkpoint.state)
         for name in folder.names():
-            if name.endswith(PARTIAL_SUFFIX) and name.startswith(
-                (f".{FRONT}", f".{HISTORY}", ".run")
-            ):
+            if name.endswith(PARTIAL_SUFFIX) and name[1:].startswith((*TABLES, INFO)):
                 folder.discard(name)
         return checkpoint, warnings
 
@@ -152,9 +151,7 @@ class RunWriter:
         info, objectives = self._info.model_copy(), self._problem.objectives
         info.status, info.reason, info.plans = status, reason, plans.size
         info.fragility = fragility
-        info.best = {
-            o.name: o.sign * v + 0.0 for o, v in zip(objectives, front.best(), strict=False)
-        }
+        info.best = with_natural_signs(front.best(), objectives)
         if (cells := np.maximum(front.cells, state.island_cells or 0.0)).any():
             info.epsilon = {o.name: v for o, v in zip(objectives, cells, strict=True)}
         frozen = checkpoint._replace(state=state.model_copy(deep=True))

@@ -10,6 +10,7 @@ import numpy as np
 from islands.algorithms.catalog import AUTO
 from islands.algorithms.epoch import ArchiveGuide
 from islands.runs.checkpoints import Checkpoint
+from islands.runs.decision_rules import with_natural_signs
 from islands.runs.lock import WriteLock
 from islands.runs.outages import Notice
 from islands.runs.records import RunState, Status
@@ -80,7 +81,7 @@ class Archive:
 
     `open` must be called first, and loads the last checkpoint. A checkpoint's arrays are named:
 
-    - `front.*`, `steering.*` and `history`
+    - `front.*`, `steering.aimed` and `history`
     - `islandI.*`: the state of island I's algorithm
     - `teamI.*`: the state of the coordinator whose first island is I
     - `migrantsA.I.*`, `guideA.I.*` and `knownA`: what island I gets A epochs after the next one
@@ -115,7 +116,7 @@ class Archive:
             else ParetoSet(problem.no_plans())
         )
         self._history = History(arrays.get("history"))
-        self._migration = Migration(self._config, problem, _strip_prefix("steering", arrays))
+        self._migration = Migration(self._config, problem, arrays.get("steering.aimed"))
         for first, team in self._migration.teams.items():
             saved = _strip_prefix(f"team{first}", arrays)
             team.state.update({name: np.array(array) for name, array in saved.items()})
@@ -217,7 +218,7 @@ class Archive:
         )
         arrays = self._front.saved("front")
         arrays |= _add_prefix("replication", deepcopy(self._replication.arrays))
-        arrays |= _add_prefix("steering", deepcopy(self._migration.steering.saved()))
+        arrays["steering.aimed"] = self._migration.steering.aimed
         for first, team in self._migration.teams.items():
             arrays |= _add_prefix(f"team{first}", deepcopy(team.state))
         for island, state in enumerate(states):
@@ -305,14 +306,12 @@ class Archive:
         return (self._front.best() if self._front.size else np.inf) <= reached
 
     def _progress(self, front: Front, unmerged: int = 0) -> Progress:
-        best = zip(self._problem.objectives, front.best().tolist(), strict=False)
         return Progress(
             epoch=self._run.epoch,
             seconds=self._run.search_seconds,
             evaluations=sum(self._run.evaluations) + unmerged,
             plans=front.size,
-            # Adding 0.0 turns a maximised objective's -0.0 into 0.0.
-            best={objective.name: objective.sign * value + 0.0 for objective, value in best},
+            best=with_natural_signs(front.best(), self._problem.objectives),
         )
 
 

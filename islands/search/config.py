@@ -4,7 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from islands.algorithms.catalog import CustomAlgorithms, algorithm_named
+from islands.algorithms.catalog import (
+    AUTO,
+    AlgorithmChoice,
+    CustomAlgorithms,
+    algorithm_named,
+    assign_algorithms,
+    parse_algorithms,
+)
 from islands.algorithms.protocol import Algorithm, AlgorithmSettings
 from islands.inputs.problem_spec import ProblemSpec
 from islands.inputs.settings import RunSettings, read_run_settings, resolve_settings, settings_of
@@ -33,18 +40,36 @@ class RunConfig:
         inner = [name for each in self.algorithms for name in algorithm_named(each, custom).inner]
         return {name: algorithm_named(name, custom).Settings for name in (*self.algorithms, *inner)}
 
+    @staticmethod
+    def of(
+        spec: ProblemSpec,
+        problem: Problem,
+        algorithm: AlgorithmChoice = AUTO,
+        islands: int | None = None,
+        evaluations: int | None = None,
+        seed: int = 0,
+    ) -> "RunConfig":
+        """With no settings yet. By default, each algorithm that is named gets one island."""
+        names, custom = parse_algorithms(algorithm)
+        algorithms = assign_algorithms(names, problem, islands or len(names), evaluations)
+        return RunConfig(spec, tuple(algorithms), len(algorithms), {}, seed, custom)
+
     def with_settings(self, given: Mapping[str, Any], problem: Problem) -> "RunConfig":
         """A copy with these settings, and with the defaults of all others."""
         config = replace(self, settings=resolve_settings(given, self.setting_models()))
-        for name in dict.fromkeys(config.algorithms):
-            # Building an algorithm checks its settings against the problem.
-            config.algorithm(config.algorithms.index(name), problem)
+        config.distinct_algorithms(
+            problem
+        )  # Building them checks the settings against the problem.
         return config
+
+    def distinct_algorithms(self, problem: Problem) -> dict[int, Algorithm]:
+        """Each algorithm of the run, by the first island that has it."""
+        firsts = map(self.algorithms.index, dict.fromkeys(self.algorithms[: self.islands]))
+        return {island: self.algorithm(island, problem) for island in firsts}
 
     def is_synchronous(self, problem: Problem) -> bool:
         """Whether some island's algorithm needs every epoch to wait for the last one's merge."""
-        firsts = map(self.algorithms.index, set(self.algorithms[: self.islands]))
-        return any(self.algorithm(island, problem).synchronous for island in firsts)
+        return any(each.synchronous for each in self.distinct_algorithms(problem).values())
 
     def migration_lag(self, problem: Problem) -> int:
         """An epoch takes its migrants from the archive as it was this many epochs before."""

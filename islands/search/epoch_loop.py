@@ -13,12 +13,12 @@ from islands.runs.records import BUDGET_SPENT
 from islands.search import stages
 from islands.search.archive import MergeResult, Progress
 from islands.search.clock import Reading, RunClock
+from islands.search.handles import ArchiveHandle, IslandHandle, wait_for_news
 from islands.search.island import EpochResult, EpochTask, Migrants
-from islands.search.island_handle import IslandHandle, wait_for_news
 from islands.search.journal import Journal
 from islands.search.polled_island import HALT_SECONDS, POLL_SECONDS
 from islands.search.quotas import QuotaSchedule
-from islands.search.supervisor import ArchiveHandle, StopRequestedError
+from islands.search.supervisor import StopRequestedError
 from operators.arrays import Floats
 from problems.custom.validation import UserCodeError
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from islands.inputs.budget import ActiveBudget
+from islands.runs.decision_rules import by_priority
 from islands.runs.estimated_front import EstimatedFront
 from islands.runs.writer import Front
 from operators.arrays import Array
@@ -75,10 +76,5 @@ def fragility_of(front: Front, problem: Problem) -> dict[str, Any] | None:
 
 
 def _by_priority(front: Front, problem: Problem) -> Array:
-    import pandas as pd  # not before, since the islands wait for the archive to start
-
-    from islands.runs.decision_rules import by_priority
-
-    objectives = problem.objectives
-    values = front.objectives() * [each.sign for each in objectives]
-    return by_priority(pd.DataFrame(values, columns=[each.name for each in objectives]), objectives)
+    columns = zip(problem.objectives, front.objectives().T, strict=True)
+    return by_priority({o.name: o.sign * column for o, column in columns}, problem.objectives)

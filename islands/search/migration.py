@@ -1,6 +1,6 @@
 """Migration: which plans go to which island after an epoch."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,21 +33,18 @@ class Migration:
     - "ring": a random sample of what the island before it found in this epoch.
     - "none": no migrants.
 
-    `saved` holds the steering's arrays from a checkpoint, and is empty in a new run.
+    `aimed` is the steering's state from a checkpoint. With one objective, no island is steered.
     """
 
-    def __init__(self, config: RunConfig, problem: Problem, saved: Mapping[str, Array]) -> None:
-        self.steering = Steering(problem, saved)
+    def __init__(self, config: RunConfig, problem: Problem, aimed: Array | None = None) -> None:
+        self.steering = Steering(len(problem.objectives), aimed)
         self._seed = config.seed
         self._settings = config.run_settings.migration
         self._no_plans = problem.no_plans()
         self._steered = [i for i in range(config.islands) if config.algorithm_class(i).steered]
         #: By the number of each team's first island.
         self.teams: dict[int, Team] = {}
-        for first in map(
-            config.algorithms.index, dict.fromkeys(config.algorithms[: config.islands])
-        ):
-            algorithm = config.algorithm(first, problem)
+        for first, algorithm in config.distinct_algorithms(problem).items():
             members, coordinator = config.team(first, algorithm), algorithm.coordinator()
             if len(members) > 1 and coordinator is not None:
                 self.teams[first] = Team(members, coordinator, {})
@@ -67,8 +64,8 @@ class Migration:
         if len(objectives):
             nadir = np.array([column.max() for column in objectives.T])
             guide = ArchiveGuide(front.best(), nadir, guide.weights, front.cells, optimal=optimal)
-            if self._steered and source == "global" and count:
-                assigned = self.steering.assign(front, self._steered, count, stream)
+            if self._steered and source == "global" and count and len(nadir) > 1:
+                assigned = self.steering.assign(front, len(self._steered), count, stream)
                 steered = dict(zip(self._steered, assigned, strict=True))
         assignments = self._assign_teams(front, results, stream)
         tags = front.tags() if len(steered) + len(assignments) < islands else None
@@ -76,10 +73,8 @@ class Migration:
         for island in range(islands):
             plans, weights, window = self._no_plans, guide.weights, guide.window
             if island in assignments:
-                plans, window = (
-                    assignments[island].plans,
-                    np.array(assignments[island].window, np.int64),
-                )
+                plans = assignments[island].plans
+                window = np.array(assignments[island].window, np.int64)
             elif island in steered:
                 plans, weights = steered[island]
             elif source == "ring" and islands > 1:

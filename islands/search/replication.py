@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from islands.algorithms.weight_vectors import ranges_of
 from islands.runs.estimated_front import EstimatedFront
 from islands.search.user_scoring import ScoringReport
 from operators.arrays import Array, Counts, Floats
@@ -205,13 +206,13 @@ class Replication:
         rows = np.flatnonzero(self.arrays["racing"])
         values = self._estimates()[rows]
         points, violation = values[:, :-1], np.maximum(values[:, -1], 0.0)
-        ranges = np.ptp(points[violation == violation.min()], axis=0)
-        points, ends = points / np.where(ranges > 0, ranges, 1.0), np.zeros(len(rows), np.bool_)
+        points = points / ranges_of(points[violation == violation.min()])
+        ends = np.zeros(len(rows), np.bool_)
         best, leads = survivors(points, violation, ends, min(count, len(rows)))
         is_ahead = (leads[best] > 0) & (violation[best] == violation.min())
-        return rows[
-            best[is_ahead] if only_front and is_ahead.any() else best[: 1 if only_front else None]
-        ]
+        if only_front:
+            best = best[is_ahead] if is_ahead.any() else best[:1]
+        return rows[best]
 
     def _estimates(self) -> Floats:
         weight, count = self.arrays["weight"][:, None], self.arrays["count"][RACE][:, None]

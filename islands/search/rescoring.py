@@ -18,7 +18,7 @@ from islands.inputs.budget import Budget
 from islands.inputs.problem_spec import ProblemSpec, refuse_impossible
 from islands.inputs.settings import RUN_GROUPS
 from islands.runs.checkpoints import write_checkpoint
-from islands.runs.decision_rules import diverse_rows, minimised
+from islands.runs.decision_rules import diverse_rows, minimised, with_natural_signs
 from islands.runs.records import BOUNDS, COMPLETE, FRONT, HISTORY, RunInfo, RunState
 from islands.runs.run import Run, plan_from_row
 from islands.runs.snapshots import read_snapshots
@@ -62,8 +62,7 @@ def restart_from_plans(run: Run, spec: ProblemSpec, custom: CustomAlgorithms) ->
     starts = plans.take(diverse_rows(stored, run.objectives, MAX_PLANS) if plans.size else slice(0))
 
     info.needs_rescoring, info.settings, info.plans = False, dict(config.settings), front.size
-    best = zip(info.objectives, front.best().tolist(), strict=False)
-    info.best = {objective.name: objective.sign * value + 0.0 for objective, value in best}
+    info.best = with_natural_signs(front.best(), info.objectives)
     wanted = {objective.name for objective in info.objectives}
     info.bounds = {name: value for name, value in problem.bounds().items() if name in wanted}
     lists = problem.columns(front.plans().genomes)

@@ -1,4 +1,4 @@
-"""`solve`: builds the parts of a run, and calls the epoch loop."""
+"""`solve` and `resume`: they build the parts of a run, and call the epoch loop."""
 
 import contextlib
 import logging
@@ -14,7 +14,6 @@ from islands.algorithms.catalog import (
     AUTO,
     AlgorithmChoice,
     CustomAlgorithms,
-    assign_algorithms,
     parse_algorithms,
 )
 from islands.engines import EngineName, check_engine, joins_cluster, session, starting_early
@@ -30,24 +29,24 @@ from islands.inputs.problem_spec import (
     CustomProblemSource,
     Extras,
     ProblemSpec,
+    ShopSpec,
     read_problem_spec,
     refuse_impossible,
 )
 from islands.inputs.settings import split_shop_settings
-from islands.runs.download import downloaded
-from islands.runs.folder import Folder
+from islands.runs.folder import Folder, downloaded
 from islands.runs.last_save import LastSave, holds_run
 from islands.runs.lock import WriteLock, write_lock
 from islands.runs.new_folder import clear_if_never_begun, folder_named_after, refuse_occupied
 from islands.runs.outages import OutageError
 from islands.runs.records import Status
-from islands.runs.run import Interrupted, Run
+from islands.runs.run import Interrupted, Run, load, preload
 from islands.search.config import RunConfig
 from islands.search.epoch_loop import ProgressCallback, StopCallback, StopRules, run_epochs
 from islands.search.final_front import reserved_seconds
+from islands.search.handles import ArchiveHandle, IslandHandle
 from islands.search.interruption import Interruption
-from islands.search.island_handle import IslandHandle, PolledIslandHandle
-from islands.search.plan_pool import PlanPool
+from islands.search.polled_island import PlanPool, PolledIslandHandle
 from islands.search.quotas import QuotaSchedule, shortest_synchronous_epoch
 from islands.search.run_setup import (
     create_run,
@@ -58,7 +57,7 @@ from islands.search.run_setup import (
     reopen_run,
 )
 from islands.search.stages import is_large, is_large_file, log_reading, log_stage
-from islands.search.supervisor import ArchiveHandle, StopRequestedError, Supervisor
+from islands.search.supervisor import StopRequestedError, Supervisor
 from islands.search.warm_start import StartFrom, WarmStart
 from problems.errors import InputError, IslandsError
 from problems.problem import Problem
@@ -178,8 +177,7 @@ def solve(
             cores = stack.enter_context(session(engine, address)).cores
         islands = islands or min(max(cores, len(names)), MAX_ISLANDS)
         seed = secrets.randbelow(10**6) if seed is None else seed
-        algorithms = tuple(assign_algorithms(names, problem, islands, budget.evaluations))
-        config = RunConfig(spec, algorithms, islands, {}, seed, custom_algorithms)
+        config = RunConfig.of(spec, problem, algorithm, islands, budget.evaluations, seed)
         config = config.with_settings(search_settings, problem)
         log_stage("Computing the bounds", spec.shop)
         info = new_run_info(config, problem, names, engine)
@@ -193,14 +191,64 @@ def solve(
     return Run(folder, spec.shop)
 
 
+def resume(
+    run: Run | str | os.PathLike[str],
+    *,
+    time: Time | None = None,
+    evaluations: float | None = None,
+    islands: int | None = None,
+    engine: EngineName | None = None,
+    address: str | None = None,
+    problem: CustomProblemSource | None = None,
+    extras: Extras = (),
+    algorithm: AlgorithmChoice | None = None,
+    progress: ProgressCallback | None = None,
+    stop: StopCallback | None = None,
+) -> Run:
+    """Go on with an interrupted run, or extend a finished one.
+
+    A budget is what to spend from now on; with none, the run spends what it had left. The engine
+    and the number of islands stay unless they are given. A run folder holds no code, so your own
+    `problem`, `extras` or `algorithm` must be given again. The rest is as in `solve`. A Run
+    that is given keeps its front; the one that is returned has the new front.
+    """
+    if isinstance(run, Run):
+        preload(run)
+    run = load(run)
+    info = run.info
+    engine = engine or ("threads" if info.engine == "threads" and not address else "ray")
+    check_engine(engine, address)
+    budget = Budget.of(time, evaluations)
+    islands = island_count(islands)
+    if info.own_code is not None and problem is None and not extras:
+        flag = "--problem (problem=)" if info.kind is None else "--extra (extras=)"
+        raise InputError(
+            f"{run.folder} was solved with your own code ({info.own_code}), which a run folder "
+            f"never loads by itself. Name it again with {flag}."
+        )
+    log_reading(run.path)
+    spec: ProblemSpec
+    if run.shop is not None and problem is None and not extras:
+        # It keeps tardiness even if its due dates, such as 9999-12-31, now count as empty.
+        spec = ShopSpec(run.shop, run.objectives)
+    else:
+        names = [objective.name for objective in info.objectives]
+        source = run.shop if problem is None else problem
+        spec = read_problem_spec(source, objectives=names, extras=extras)
+    refuse_other_problem(run, spec)
+    custom_algorithms = {} if algorithm is None else parse_algorithms(algorithm)[1]
+    options = SearchOptions(engine, address, progress, stop)
+    return continue_search(run.folder, spec, custom_algorithms, budget, islands, options)
+
+
 def stored_as_run(
     spec: ProblemSpec, problem: Problem, start: WarmStart, out: str | os.PathLike[str] | None
 ) -> Run:
     """A finished run of these plans, with no search. It can be resumed like any other."""
     folder = folder_named_after(spec.name) if out is None else Folder(out)
     refuse_occupied(folder)
-    config = RunConfig(spec, tuple(assign_algorithms([AUTO], problem, 1)), 1, {}, 0, {})
-    info = new_run_info(config := config.with_settings({}, problem), problem, [AUTO], "threads")
+    config = RunConfig.of(spec, problem).with_settings({}, problem)
+    info = new_run_info(config, problem, [AUTO], "threads")
     with write_lock(folder) as lock:
         create_run(folder, config, info, Budget(evaluations=0), start)
         run_search(config, problem, folder, lock, SearchOptions("threads", None, None, None))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from islands.algorithms.weight_vectors import ranges_of
 from operators.arrays import Floats
 from operators.pareto.pareto_set import ParetoSet
 from operators.streams import new_stream, uniforms
@@ -56,14 +57,10 @@ def _r2_gain(before: Floats, after: Floats) -> float:
     R2 is the least weighted Chebyshev distance to the ideal point, averaged over weight vectors.
     """
     both = np.concatenate([before, after])
-    ranges = np.ptp(both, axis=0)
-    scaled = ((both - both.min(0)) / np.where(ranges > 0, ranges, 1.0)).T.copy()
-    weights = (
-        uniforms(new_stream(0), R2_WEIGHT_VECTORS * len(scaled)).reshape(R2_WEIGHT_VECTORS, -1, 1)
-        ** 2
-    )
+    scaled = ((both - both.min(0)) / ranges_of(both)).T.copy()
+    weights = uniforms(new_stream(0), R2_WEIGHT_VECTORS * len(scaled)) ** 2
     gain = 0.0
-    for vector in weights:
+    for vector in weights.reshape(R2_WEIGHT_VECTORS, -1, 1):
         distance = (scaled * vector).max(0) / vector.max()
         gain += distance[: len(before)].min() - distance[len(before) :].min()
     return gain / R2_WEIGHT_VECTORS

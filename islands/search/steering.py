@@ -6,8 +6,6 @@ hull marks a place where plans are missing. The normal of the hull's face there 
 whose weighted sum would find them. The hull is approximated by the faces of sampled normals.
 """
 
-from collections.abc import Mapping, Sequence
-
 import numpy as np
 
 from islands.algorithms.weight_vectors import (
@@ -15,12 +13,11 @@ from islands.algorithms.weight_vectors import (
     perturb_weight_vectors,
     random_weight_vectors,
 )
-from operators.arrays import Array, Counts, Floats, Stream
+from operators.arrays import Counts, Floats, Stream
 from operators.pareto.pareto_set import ParetoSet
 from operators.pareto.scalarisation import reach_along, weighted_sums
 from operators.plans import Plans
 from operators.streams import uniforms
-from problems.problem import Problem
 
 #: The least number of weight vectors for each island and epoch.
 VECTORS_PER_ISLAND = 64
@@ -42,59 +39,36 @@ _MIN_GAP = 1e-3
 class Steering:
     """Assigns weight vectors, and migrants to start from, to the islands that are steered.
 
-    Its results depend only on the arguments and on the arrays that `saved` returns.
+    Its results depend only on the arguments and on `aimed`, which checkpoints keep.
     """
 
-    def __init__(self, problem: Problem, saved: Mapping[str, Array]) -> None:
-        self._no_plans = problem.no_plans()
+    def __init__(self, objectives: int, saved: Floats | None = None) -> None:
         #: [vector, objective]: weight vectors that were aimed at gaps in the last epoch.
-        self._aimed = np.array(saved.get("aimed", np.ones((1, len(problem.objectives)))))
-        #: With one objective, how many plans had entered the front by the last epoch.
-        self._accepted = int(saved.get("accepted", np.zeros(1))[0])
-
-    def saved(self) -> dict[str, Array]:
-        """The state, for a checkpoint."""
-        return {"aimed": self._aimed, "accepted": np.array([self._accepted])}
+        self.aimed = np.ones((1, objectives)) if saved is None else saved
 
     def assign(
-        self, front: ParetoSet, islands: Sequence[int], count: int, stream: Stream
+        self, front: ParetoSet, islands: int, count: int, stream: Stream
     ) -> list[tuple[Plans, Floats]]:
-        """Migrants and weight vectors for each of `islands`, from a front that is not empty.
+        """Migrants and weight vectors for so many islands, from a front of several objectives.
 
         Each island gets `count` migrants, of which the i-th is the best plan for its i-th vector.
         """
         columns = np.ascontiguousarray(front.objectives().T)  # [objective, plan]
-        if len(columns) == 1:
-            return self._pass_on_new_best(front, islands)
         ideal = columns.min(axis=1)
         scale = objective_scales(ideal, columns.max(axis=1))
         sample = columns[:, _sample_plans(columns, _PLANS, stream)]
         normalised = (sample - ideal[:, None]) / scale[:, None]
         per_island = max(count, VECTORS_PER_ISLAND)
-        vectors = self._draw_vectors(normalised, per_island * len(islands), stream)
-        most_candidates = max(_MAX_SUMS // (count * len(islands)), _PLANS)
+        vectors = self._draw_vectors(normalised, per_island * islands, stream)
+        most_candidates = max(_MAX_SUMS // (count * islands), _PLANS)
         candidates = _sample_plans(columns, most_candidates, stream)
         columns = columns.take(candidates, axis=1)
         assigned = []
-        for region in _regions(vectors, len(islands)):
+        for region in _regions(vectors, islands):
             weights = region / scale
             best = candidates[weighted_sums(columns, weights[:count]).argmin(axis=1)]
             assigned.append((front.plans(best), weights))
         return assigned
-
-    def _pass_on_new_best(
-        self, front: ParetoSet, islands: Sequence[int]
-    ) -> list[tuple[Plans, Floats]]:
-        """With one objective, a new best plan goes to the next island only, to keep diversity."""
-        is_new, self._accepted = front.accepted > self._accepted, front.accepted
-        finder = front.tags()[0, 1]
-        receiver = next((island for island in islands if island > finder), islands[0])
-        return [
-            (front.plans(), np.ones((1, 1)))
-            if is_new and island == receiver != finder
-            else (self._no_plans, np.ones((0, 1)))
-            for island in islands
-        ]
 
     def _draw_vectors(self, normalised: Floats, count: int, stream: Stream) -> Floats:
         """Weight vectors for normalised plans, which are given as [objective, plan].
@@ -102,7 +76,7 @@ class Steering:
         Most are drawn by roulette wheel over the gaps, and slightly perturbed. The others are
         random, to reach beyond the known front.
         """
-        previous = self._aimed[np.arange(_NORMALS // 2) % len(self._aimed)]
+        previous = self.aimed[np.arange(_NORMALS // 2) % len(self.aimed)]
         normals = np.concatenate(
             [
                 perturb_weight_vectors(previous, _NEAR, stream),
@@ -113,7 +87,7 @@ class Steering:
         face, gain = _gaps(_REFERENCE - normalised, normals, stream)
         wheel = np.cumsum(gain)
         aimed = normals[face[np.searchsorted(wheel, uniforms(stream, count) * wheel[-1])]]
-        self._aimed = aimed[: _NORMALS // 2]
+        self.aimed = aimed[: _NORMALS // 2]
         is_aimed = uniforms(stream, count)[:, None] < _AIMED_SHARE
         return np.where(
             is_aimed,

@@ -1,4 +1,4 @@
-"""Fault tolerance: waiting for workers, and the handle that replaces an archive that fails."""
+"""Fault tolerance: waits for the workers, and decides when one is lost and may be replaced."""
 
 import logging
 import math
@@ -7,19 +7,11 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 from islands.engines.protocol import Engine, LostError, Role, Worker
 from islands.inputs.settings import RecoverySettings
-from islands.runs.lock import WriteLock
-from islands.runs.outages import announce
-from islands.runs.records import Status
 from islands.search import stages
-from islands.search.archive import Archive, MergeResult, Progress, SearchStart
-from islands.search.clock import RunClock
-from islands.search.config import RunConfig
-from islands.search.island import EpochResult, IslandState
-from islands.search.journal import Journal
 from problems.errors import IslandsError
 
 log = logging.getLogger("islands")
@@ -152,87 +144,3 @@ class Supervisor:
         while not future.done() and waited.seconds() < seconds:
             self.wait_for_any([future])
         return future.done()
-
-
-class ArchiveHandle:
-    """The archive, as the epoch loop sees it. A call raises LostError if its worker is lost.
-
-    The islands' states stay here, and are sent to the archive only when it saves.
-    """
-
-    def __init__(self, config: RunConfig, lock: WriteLock, supervisor: Supervisor) -> None:
-        self._supervisor = supervisor
-        self.shop = config.spec.shop
-        self.clock = RunClock()  # the epoch loop sets it
-        self._launch = partial(supervisor.launch, "archive", Archive, config, lock)
-        #: The last epoch that was sent for merging, and the islands' states at its end.
-        self._last_merge: tuple[int, list[IslandState]] | None = None
-        self._has_merged = False
-        self._failures = 0  # since the last checkpoint
-        self._worker = self._launch()
-
-    def open(self) -> SearchStart:
-        """Have the archive load the last checkpoint."""
-        self._supervisor.result(self._worker, self._worker.built, slow=True)
-        start: SearchStart = self._call("open")
-        self._last_merge, self._has_merged = (start.run.epoch - 1, start.islands), False
-        for warning in start.warnings:
-            log.warning("%s", warning)
-        return start
-
-    def merge(
-        self, epoch: int, results: Sequence[EpochResult], states: list[IslandState]
-    ) -> MergeResult:
-        """Merge the results of an epoch, which left the islands in these states."""
-        self._last_merge, self._has_merged = (epoch, states), True
-        merged: MergeResult = self._call("merge", epoch, results)
-        for notice in merged.notices:
-            announce(notice)
-        return merged
-
-    def preview(self, journals: Sequence[Journal], clock: float) -> tuple[Progress, bool]:
-        """As `Archive.preview`."""
-        return cast(tuple[Progress, bool], self._call("preview", journals, clock))
-
-    def save_checkpoint(self, journals: Sequence[Journal]) -> None:
-        """Save the run as of the last merge, while the search goes on."""
-        assert self._last_merge is not None
-        self._call("save", *self._last_merge, "running", None, journals)
-        self._failures = 0
-
-    def save_last(self, status: Status, reason: str, journals: Sequence[Journal] = ()) -> None:
-        """Save the run as of the last merge, if it has got anywhere, with how it ended."""
-        self._supervisor.ignore_interruption()  # nothing is gained by interrupting the last save
-        paid = any(journal.plans.size for journal in journals)
-        if self._last_merge is not None and (self._has_merged or paid):
-            stages.log_stage("Breaking ties and saving the run", self.shop)
-            self._call("save", *self._last_merge, status, reason, journals)
-            self._last_merge = None  # if the wait fails or is given up, no save is to follow
-            self._wait_until_written()
-
-    def replace(self, error: LostError) -> None:
-        """Start a new worker in place of a lost one. It must be opened again."""
-        self._last_merge = None
-        self._worker.close()
-        self._failures += 1
-        self._supervisor.allow_retry("the archive", self._failures, error)
-        self._worker = self._launch()
-
-    def close(self) -> None:
-        self._worker.close()
-
-    def _wait_until_written(self) -> None:
-        is_written = has_said = False
-        while not is_written:
-            is_written, notices = self._call("flush")
-            for notice in notices:
-                announce(notice)
-            if notices and not is_written and not has_said:
-                has_said = True
-                stages.log.info("Waiting to save the run. Ctrl-C, repeated, gives that up")
-
-    def _call(self, method: str, *arguments: Any) -> Any:
-        stopped, future = self.clock.stopped, self._worker.call("timed", method, *arguments)
-        result, loading_seconds = self._supervisor.result(self._worker, future, slow=True)
-        self.clock.stop_for(stopped + loading_seconds)
-        return result

@@ -38,9 +38,8 @@ class WarmStart(NamedTuple):
     """The plans that a new run starts from."""
 
     genomes: Genomes
-    record: (
-        dict[str, Any] | None
-    )  # `started_from` in run.json: how the first plan scores in this shop
+    #: `started_from` in run.json: how the first plan scores in this shop.
+    record: dict[str, Any] | None
 
 
 class StartingPlans(NamedTuple):

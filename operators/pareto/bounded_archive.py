@@ -22,7 +22,7 @@ An archive is filled either by `offer` or by `offer_sorted`, never by both:
 - `offer_sorted` also takes infeasible solutions and a tolerance, and keeps the best in row 0.
 
 Which rows are kept, and their order, decide what a seeded search does next. That is why there are
-two functions, and why `offer` has `cyclic` and `members` has `removed`.
+two functions, and why `offer` has `cyclic`.
 """
 
 from typing import NamedTuple
@@ -66,13 +66,9 @@ def new_archive(capacity: int, objectives: int, choices: int, order: int = 0) ->
     )
 
 
-def members(archive: BoundedArchive, removed: bool = False) -> Genomes:
-    """Copies of the feasible members' genomes, in row order.
-
-    With `removed`, every row that has been used is returned, which includes former members whose
-    rows have not been reused yet.
-    """
-    rows = np.arange(archive.state["used"][0]) if removed else archive.violation == 0
+def members(archive: BoundedArchive) -> Genomes:
+    """Copies of the feasible members' genomes, in row order."""
+    rows = archive.violation == 0
     return Genomes(archive.choices[rows], archive.order[rows])
 
 

@@ -84,6 +84,10 @@ def offer_sorted_compiled(archive, point, cost, violation):
     return offer_sorted(archive, point, cost, violation, TOLERANCE)
 
 
+def used_rows(archive):
+    return archive.choices[: archive.state["used"][0], 0].tolist()
+
+
 def numbers(genomes):
     assert genomes.choices.tolist() == genomes.order.tolist()
     return genomes.choices[:, 0].tolist()
@@ -101,7 +105,7 @@ def test_offer_keeps_the_rows_of_its_plain_twin(capacity, cyclic):
             if (row := offer_compiled(archive, new.objectives, new.cost, cyclic)) >= 0:
                 archive.choices[row] = archive.order[row] = new.number
             used = [member.number for member in plain.rows]
-            assert numbers(members(archive, removed=True)) == used
+            assert used_rows(archive) == used
             kept = [number for row, number in enumerate(used) if row not in plain.removed]
             assert numbers(members(archive)) == kept
 
@@ -118,6 +122,6 @@ def test_offer_sorted_keeps_the_rows_of_its_plain_twin(capacity, infeasible):
             row = offer_sorted_compiled(archive, new.objectives, new.cost, new.violation)
             if row >= 0:
                 archive.choices[row] = archive.order[row] = new.number
-            assert numbers(members(archive, removed=True)) == [one.number for one in plain.rows]
+            assert used_rows(archive) == [one.number for one in plain.rows]
             feasible = [one.number for one in plain.rows if not one.violation]
             assert numbers(members(archive)) == feasible

@@ -9,20 +9,20 @@ from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Plans
 
 
-def migrants_sent(source, found, epoch=0):
+def migrants_sent(source, found, epoch=0, algorithm="emoga"):
     """Island i finds the points found[i] in epoch 0. Gives each migrant's first objective."""
     names = ["flow_time", "tool_cost"][: len(found[0][0])]
     spec = read_problem_spec("example:m3o10", objectives=names)
     problem, islands = spec.problem(), len(found)
     settings = {"migration.source": source, "migration.count": 2}
-    config = RunConfig(spec, ("emoga",) * islands, islands, settings, seed=1)
+    config = RunConfig(spec, (algorithm,) * islands, islands, settings, seed=1)
     front, results = ParetoSet(problem.no_plans()), []
     for island, points in enumerate(found):
         plans = Plans.blank(len(points), 10, 0, len(names))
         plans.objectives[:] = points
         front.offer(plans, island, 0)
         results.append(EpochResult(plans, problem.no_plans(), 1, 0.0, 0, 0.0, False, False))
-    sent = Migration(config, problem, {}).select(front, results, epoch, np.zeros(0, bool))
+    sent = Migration(config, problem).select(front, results, epoch, np.zeros(0, bool))
     return [set(migrants.plans.objectives[:, 0]) for migrants in sent]
 
 
@@ -41,10 +41,11 @@ def test_ring_migrants_come_from_the_neighbour_alone():
     assert first == {50} and len(second) == 2 and second < {0, 1, 2} and third == {3, 4}
 
 
-def test_with_one_objective_the_best_plan_goes_once_and_to_one_island():
+@pytest.mark.parametrize("algorithm", ["emoga", "emoga+ls"])
+def test_with_one_objective_the_best_plan_goes_once_and_to_one_island(algorithm):
     found = [[(5,)], [(3,)], [(7,)], [(8,)]]
-    assert migrants_sent("global", found) == [set(), set(), {3}, set()]
-    assert migrants_sent("global", found, epoch=1) == [set()] * 4
+    assert migrants_sent("global", found, 0, algorithm) == [set(), set(), {3}, set()]
+    assert migrants_sent("global", found, 1, algorithm) == [set()] * 4
 
 
 @pytest.mark.parametrize("algorithm", ["emoga", "auto"])

@@ -11,15 +11,12 @@ from operators.pareto.pareto_set import ParetoSet
 from operators.pareto.scalarisation import best_for, reach_along, weighted_sums
 from operators.plans import Plans
 from operators.streams import new_stream
-from problems.shop.reader import read_shop
-from tests.production.shops import problem_of
 
 
-def front_and_steering(points, *objectives):
-    problem = problem_of(read_shop("example:m3o10"), *objectives)
-    front = ParetoSet(problem.no_plans())
+def front_and_steering(points):
+    front = ParetoSet(Plans.blank(0, 10, 0, 2))
     front.offer(plans_at(points), island=0)
-    return front, Steering(problem, {}), problem
+    return front, Steering(2)
 
 
 def plans_at(points):
@@ -61,8 +58,8 @@ def test_an_objective_with_one_value_still_has_a_scale():
 
 def test_islands_get_their_own_regions_and_the_best_plans_for_them():
     points = arc(np.linspace(0, np.pi / 2, 300))
-    front, steering, _ = front_and_steering(points, "flow_time", "unbalance")
-    assigned = steering.assign(front, [0, 2, 3], 5, new_stream(1))
+    front, steering = front_and_steering(points)
+    assigned = steering.assign(front, 3, 5, new_stream(1))
     slopes = [weights[:, 0] / weights[:, 1] for _, weights in assigned]
     assert slopes[0].max() <= slopes[1].min() and slopes[1].max() <= slopes[2].min()
     for migrants, weights in assigned:
@@ -73,8 +70,8 @@ def test_islands_get_their_own_regions_and_the_best_plans_for_them():
 
 def test_weight_vectors_aim_where_plans_are_missing():
     def share_for_the_first_half(angles):
-        front, steering, _ = front_and_steering(arc(angles), "flow_time", "unbalance")
-        ((_, weights),) = steering.assign(front, [0], 1000, new_stream(1))
+        front, steering = front_and_steering(arc(angles))
+        ((_, weights),) = steering.assign(front, 1, 1000, new_stream(1))
         return np.mean(1000 * weights[:, 0] > weights[:, 1])
 
     rng = np.random.default_rng(1)
@@ -84,22 +81,11 @@ def test_weight_vectors_aim_where_plans_are_missing():
     assert share_for_the_first_half(np.pi / 2 - angles) < 0.25
 
 
-def test_with_one_objective_a_new_best_plan_goes_once_to_one_other_island():
-    front, steering, _ = front_and_steering([[5.0]], "flow_time")
-
-    def migrants():
-        return [plans.size for plans, _ in steering.assign(front, [0, 1, 2], 9, new_stream(1))]
-
-    assert (migrants(), migrants()) == ([0, 1, 0], [0, 0, 0])
-    front.offer(plans_at([[4.0]]), island=2)
-    assert migrants() == [1, 0, 0]
-
-
 @pytest.mark.parametrize("plans", [1, 2, 2000])
 def test_restored_steering_goes_on_alike(plans):
     points = arc(np.linspace(0, np.pi / 2, plans))
-    front, steering, problem = front_and_steering(points, "flow_time", "unbalance")
-    steering.assign(front, [0], 3, new_stream(1))
-    restored = Steering(problem, steering.saved())
-    (one,), (other,) = (each.assign(front, [0], 3, new_stream(2)) for each in (steering, restored))
+    front, steering = front_and_steering(points)
+    steering.assign(front, 1, 3, new_stream(1))
+    restored = Steering(2, steering.aimed)
+    (one,), (other,) = (each.assign(front, 1, 3, new_stream(2)) for each in (steering, restored))
     assert (one[1] == other[1]).all() and np.isfinite(one[1]).all()

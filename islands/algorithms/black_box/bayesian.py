@@ -13,7 +13,7 @@ import numpy as np
 
 from islands.algorithms.epoch import Epoch
 from islands.algorithms.protocol import State, StoredPlans
-from islands.algorithms.weight_vectors import random_weight_vectors
+from islands.algorithms.weight_vectors import random_weight_vectors, ranges_of
 from operators.arrays import Counts, Floats, Stream
 from operators.plans import Genomes, Plans
 from operators.streams import uniform, uniforms
@@ -122,7 +122,7 @@ class BayesianSearch:
         known = self.smoothed(known, model)
         # Random weights, or an objective that is hard to predict would get all the attention.
         draws = uniforms(stream, known.objectives.shape[1])
-        scale = _scales(known) / (draws * draws * draws + 0.01)
+        scale = ranges_of(known.objectives) / (draws * draws * draws + 0.01)
         front = known.objectives[known.violation <= 0] / scale
         optimism = OPTIMISM * uniform(stream) * uniform(stream)
         best = _best_first(known)
@@ -159,7 +159,7 @@ def _leads(points: Floats, others: Floats) -> Floats:
 
 def _maximin(known: Plans) -> Floats:
     """Each plan's maximin improvement over the other feasible ones. On the front it is above 0."""
-    points = known.objectives / _scales(known)
+    points = known.objectives / ranges_of(known.objectives)
     gaps = _leads(points, points)
     gaps[:, known.violation > 0] = np.inf
     np.fill_diagonal(gaps, np.inf)
@@ -168,11 +168,6 @@ def _maximin(known: Plans) -> Floats:
 
 def _best_first(known: Plans) -> Counts:
     return np.lexsort((-_maximin(known), np.maximum(known.violation, 0.0)))
-
-
-def _scales(known: Plans) -> Floats:
-    ranges = np.ptp(known.objectives, axis=0)
-    return np.where(ranges > 0, ranges, 1.0)
 
 
 def _tamed(excess: Floats) -> Floats:

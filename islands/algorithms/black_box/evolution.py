@@ -19,6 +19,7 @@ from islands.algorithms.black_box.operator_choice import draw_operators
 from islands.algorithms.black_box.resampling import averaged, resampled
 from islands.algorithms.epoch import Epoch
 from islands.algorithms.protocol import State, StoredPlans
+from islands.algorithms.weight_vectors import ranges_of
 from operators.arrays import Counts, Floats, Stream
 from operators.genetic.crossover import cross
 from operators.genetic.reals import (
@@ -268,5 +269,4 @@ def _end_costs(points: Floats) -> Floats:
 
 
 def _scaled(points: Floats, among: Floats) -> Floats:
-    ranges = np.ptp(among, axis=0)
-    return np.asarray((points - among.min(axis=0)) / np.where(ranges > 0, ranges, 1.0))
+    return np.asarray((points - among.min(axis=0)) / ranges_of(among))

@@ -1,21 +1,26 @@
-"""The driver's handles to the islands, which replace a worker that fails."""
+"""The epoch loop's handles to the islands and the archive, which replace a worker that fails."""
 
-import contextlib
+import logging
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from functools import partial
 from typing import Any, ClassVar, cast
 
+from islands.engines.protocol import LostError
+from islands.runs.lock import WriteLock
+from islands.runs.outages import announce
+from islands.runs.records import Status
+from islands.search import stages
+from islands.search.archive import Archive, MergeResult, Progress, SearchStart
 from islands.search.clock import RunClock
 from islands.search.config import RunConfig
 from islands.search.island import EpochResult, EpochTask, Island, IslandState
 from islands.search.journal import Journal
-from islands.search.plan_pool import PlanPool, Request
-from islands.search.polled_island import POLL_SECONDS, Answer, PolledIsland
-from islands.search.supervisor import StopRequestedError, Stopwatch, Supervisor
+from islands.search.supervisor import StopRequestedError, Supervisor
 from operators.arrays import Floats
-from operators.plans import Genomes, Plans
+
+log = logging.getLogger("islands")
 
 
 class IslandHandle:
@@ -141,113 +146,85 @@ def wait_for_news(islands: Sequence[IslandHandle], awaited: Sequence[IslandHandl
         islands[0].supervisor.wait_for_any(polls)
 
 
-class PolledIslandHandle(IslandHandle):
-    """An island that calls a user's code. It is not lost while it answers and is busy scoring.
+class ArchiveHandle:
+    """The archive, as the epoch loop sees it. A call raises LostError if its worker is lost.
 
-    `collect` does not wait for it, since all islands must be kept supplied from the pool.
+    The islands' states stay here, and are sent to the archive only when it saves.
     """
 
-    hosted = PolledIsland
+    def __init__(self, config: RunConfig, lock: WriteLock, supervisor: Supervisor) -> None:
+        self._supervisor = supervisor
+        self.shop = config.spec.shop
+        self.clock = RunClock()  # the epoch loop sets it
+        self._launch = partial(supervisor.launch, "archive", Archive, config, lock)
+        #: The last epoch that was sent for merging, and the islands' states at its end.
+        self._last_merge: tuple[int, list[IslandState]] | None = None
+        self._has_merged = False
+        self._failures = 0  # since the last checkpoint
+        self._worker = self._launch()
 
-    def __init__(
-        self, config: RunConfig, index: int, supervisor: Supervisor, pool: PlanPool
-    ) -> None:
-        self._pool = pool
-        self._ended: deque[tuple[IslandState, EpochResult]] = deque()
-        self._poll: Future[Any] | None = None
-        self._silence = Stopwatch()  # since that was sent
-        self._helping: Request | None = None  # of which it is scoring a plan
-        self._error: Exception | None = None
-        super().__init__(config, index, supervisor)
+    def open(self) -> SearchStart:
+        """Have the archive load the last checkpoint."""
+        self._supervisor.result(self._worker, self._worker.built, slow=True)
+        start: SearchStart = self._call("open")
+        self._last_merge, self._has_merged = (start.run.epoch - 1, start.islands), False
+        for warning in start.warnings:
+            log.warning("%s", warning)
+        return start
 
-    def restore(self, state: IslandState, journal: Journal, clock: RunClock) -> None:
-        self._leave_pool()
-        self._ended, self._poll, self._error = deque(), None, None
-        super().restore(state, journal, clock)
+    def merge(
+        self, epoch: int, results: Sequence[EpochResult], states: list[IslandState]
+    ) -> MergeResult:
+        """Merge the results of an epoch, which left the islands in these states."""
+        self._last_merge, self._has_merged = (epoch, states), True
+        merged: MergeResult = self._call("merge", epoch, results)
+        for notice in merged.notices:
+            announce(notice)
+        return merged
 
-    @property
-    def has_result(self) -> bool:
-        return bool(self._ended) or self._error is not None
+    def preview(self, journals: Sequence[Journal], clock: float) -> tuple[Progress, bool]:
+        """As `Archive.preview`."""
+        return cast(tuple[Progress, bool], self._call("preview", journals, clock))
 
-    def refresh(self) -> Future[Any] | None:
-        if self._error is None and not self._closed and not self._needs_resubmit:
-            try:
-                self._receive()
-                self._poll = self._poll or self._send_poll()
-            except Exception as error:  # It waits for `collect`.
-                self._leave_pool()
-                self._poll, self._error = None, error
-        return self._poll
+    def save_checkpoint(self, journals: Sequence[Journal]) -> None:
+        """Save the run as of the last merge, while the search goes on."""
+        assert self._last_merge is not None
+        self._call("save", *self._last_merge, "running", None, journals)
+        self._failures = 0
 
-    def halt(self) -> Future[Any] | None:
-        return None if self._closed or self._needs_resubmit else self._worker.call("halt")
+    def save_last(self, status: Status, reason: str, journals: Sequence[Journal] = ()) -> None:
+        """Save the run as of the last merge, if it has got anywhere, with how it ended."""
+        self._supervisor.ignore_interruption()  # nothing is gained by interrupting the last save
+        paid = any(journal.plans.size for journal in journals)
+        if self._last_merge is not None and (self._has_merged or paid):
+            stages.log_stage("Breaking ties and saving the run", self.shop)
+            self._call("save", *self._last_merge, status, reason, journals)
+            self._last_merge = None  # if the wait fails or is given up, no save is to follow
+            self._wait_until_written()
 
-    def last_journal(self, halting: Future[Any] | None) -> Journal | None:
-        with contextlib.suppress(Exception):  # The run ends in any case.
-            self._receive()
-        if halting is not None and halting.done() and halting.exception() is None:
-            self._add_to_journal(halting.result())
-        return self.journal
+    def replace(self, error: LostError) -> None:
+        """Start a new worker in place of a lost one. It must be opened again."""
+        self._last_merge = None
+        self._worker.close()
+        self._failures += 1
+        self._supervisor.allow_retry("the archive", self._failures, error)
+        self._worker = self._launch()
 
     def close(self) -> None:
-        with contextlib.suppress(Exception):  # A process that is used again must stop scoring.
-            if not self._closed:
-                self._worker.call("close")
-        self._closed = True
-        super().close()
+        self._worker.close()
 
-    def _next_epoch(self) -> tuple[IslandState, EpochResult] | None:
-        self.refresh()
-        if not self._ended and self._error is not None:
-            raise self._error
-        return self._ended.popleft() if self._ended else None
+    def _wait_until_written(self) -> None:
+        is_written = has_said = False
+        while not is_written:
+            is_written, notices = self._call("flush")
+            for notice in notices:
+                announce(notice)
+            if notices and not is_written and not has_said:
+                has_said = True
+                stages.log.info("Waiting to save the run. Ctrl-C, repeated, gives that up")
 
-    def _send_poll(self) -> Future[Any] | None:
-        """An island that is idle, or waits for the pool, gets a plan from there."""
-        requests, given = self._pool.requests, cast(Genomes | Plans | None, None)
-        own = requests.get(self._index)
-        if own is not None and not own.unanswered and self._helping is None:
-            assert self.journal is not None
-            given = Plans.join([self.journal.plans.take(slice(0)), *own.scored])
-            del requests[self._index]
-        is_searching = len(self._ended) < len(self._pending) and self._index not in requests
-        if not is_searching and self._helping is None:
-            if (taken := self._pool.take()) is None:
-                return None
-            self._helping, given = taken
-        self._silence = Stopwatch()
-        return self._worker.call("poll", given)
-
-    def _receive(self) -> None:
-        if self._poll is None:
-            return
-        if not self._poll.done():
-            self.supervisor.check_silence(self._silence.seconds() - POLL_SECONDS)
-            return
-        answer: Answer = self._poll.result()
-        self._poll = None
-        self._ended += answer.epochs
-        self._add_to_journal(answer.journal)
-        if answer.scored is not None and self._helping is not None:
-            self._helping.answer(answer.scored)
-            self._helping = None
-        if answer.pooled is not None:
-            genomes, epoch = answer.pooled
-            self._pool.requests[self._index] = Request(genomes, partial(self._note_scored, epoch))
-        if not answer.epochs:
-            self.supervisor.check_activity(answer.scoring, answer.seconds, self._is_new)
-
-    def _note_scored(self, epoch: int, plan: Plans) -> None:
-        self._add_to_journal(Journal.of(plan, epoch))
-
-    def _add_to_journal(self, entries: Journal) -> None:
-        if self.journal is not None and entries.plans.size:
-            self.journal = Journal.join([self.journal, entries])
-            self._failures = 0  # An epoch may take days.
-
-    def _leave_pool(self) -> None:
-        if self._helping is not None:
-            self._helping.answer(None)
-        if (own := self._pool.requests.pop(self._index, None)) is not None:
-            own.on_scored = lambda plan: None  # Its epoch will be run again.
-        self._helping = None
+    def _call(self, method: str, *arguments: Any) -> Any:
+        stopped, future = self.clock.stopped, self._worker.call("timed", method, *arguments)
+        result, loading_seconds = self._supervisor.result(self._worker, future, slow=True)
+        self.clock.stop_for(stopped + loading_seconds)
+        return result
