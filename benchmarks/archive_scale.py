@@ -51,14 +51,16 @@ class Replay:
         self._engine, self._scratch, self._traces = engine, scratch, traces
         self.cores, self.playback = engine.cores, None
 
-    def launch(self, role, build):
+    def launch(self, role, build, *arguments):
         if role == "archive":
             config = build.args[0]
             if self.playback is None:
                 self.playback = traffic.playback(config, self._traces)
                 (self._scratch / "playback").write_bytes(pickle.dumps(self.playback))
-            return self._engine.launch(role, partial(traffic.TimedArchive, build, self._scratch))
-        return self._engine.launch(role, partial(traffic.StandIn, self._scratch, build.args[1]))
+            return self._engine.launch(
+                role, traffic.TimedArchive, partial(build, *arguments), self._scratch
+            )
+        return self._engine.launch(role, traffic.StandIn, self._scratch, arguments[1])
 
 
 def measure(shop, traces, count, engine):

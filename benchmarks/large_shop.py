@@ -32,7 +32,7 @@ class Measured(NamedTuple):
     wall_seconds: float
     search_seconds: float
     island_bytes: int  # the largest resident size of an island's process, among the samples
-    process_bytes: int  # likewise, of any of its processes
+    total_bytes: int  # likewise, of all its processes, with each shared page counted once
 
 
 def job_shop_text(jobs: int, machines: int, seed: int = 1) -> str:
@@ -46,8 +46,8 @@ def job_shop_text(jobs: int, machines: int, seed: int = 1) -> str:
     return "\n".join(lines) + "\n"
 
 
-def measure(shop: Path, seconds: float, engine: str = "ray") -> Measured:
-    """Run the command on a shop, with its default islands."""
+def measure(shop: Path, seconds: float, engine: str = "ray", total: bool = False) -> Measured:
+    """Run the command with its default islands. Sampling the `total` memory slows it down."""
     with tempfile.TemporaryDirectory() as folder:
         run = Path(folder, "run")
         words = ["solve", str(shop), "--time", str(seconds), "--engine", engine]
@@ -57,9 +57,9 @@ def measure(shop: Path, seconds: float, engine: str = "ray") -> Measured:
             [sys.executable, "-m", "islands", *words], stdout=subprocess.DEVNULL
         ) as command:
             while command.returncode is None:
-                for title, size in _resident_sizes(command.pid):
-                    island = max(island, size * title.startswith("ray::Island"))
-                    largest = max(largest, size)
+                sizes = list(_sizes(command.pid, total))
+                island = max([island, *(size for title, size in sizes if "ray::Island" in title)])
+                largest = max(largest, sum(size for _, size in sizes))
                 with contextlib.suppress(subprocess.TimeoutExpired):
                     command.wait(SAMPLE_SECONDS)
         wall = time.perf_counter() - began
@@ -69,12 +69,13 @@ def measure(shop: Path, seconds: float, engine: str = "ray") -> Measured:
         return Measured(wall, search, island, largest)
 
 
-def _resident_sizes(command: int) -> Iterator[tuple[str, int]]:
+def _sizes(command: int, proportional: bool) -> Iterator[tuple[str, int]]:
     """The title and the bytes of the command's process, and of each that it has started."""
     with contextlib.suppress(psutil.Error):
         for each in (process := psutil.Process(command), *process.children(recursive=True)):
             with contextlib.suppress(psutil.Error):
-                yield " ".join(each.cmdline()), each.memory_info().rss
+                size = each.memory_full_info().pss if proportional else each.memory_info().rss
+                yield " ".join(each.cmdline()), size
 
 
 def week_results(orders: int, seconds: float, folder: Path) -> Iterator[Result]:
@@ -97,8 +98,8 @@ def memory_results(orders: int, seconds: float, folder: Path) -> Iterator[Result
     islands.save_shop(generated, shop := folder / "week.json")
     detail = f"{len(generated.alternatives.time):,} alternatives"
     for engine in ("threads", "ray"):
-        measured = f"peak MB of a process, {orders:,} orders on {engine}"
-        peak = measure(shop, seconds, engine).process_bytes / 1e6
+        measured = f"peak MB of all processes, {orders:,} orders on {engine}"
+        peak = measure(shop, seconds, engine, total=True).total_bytes / 1e6
         yield Result(measured, peak, most=MOST_MEGABYTES_FOR_A_WEEK, detail=detail)
     shop.unlink()
 

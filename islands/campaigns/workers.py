@@ -64,8 +64,9 @@ def execute_runs(
     ordered = sorted(runs, key=lambda run: (pool_key(run), run.seed))
     for (with_actors, islands), group in itertools.groupby(ordered, pool_key):
         host = ThreadEngine() if with_actors else engine
-        build = partial(CampaignWorker, lock, "ray" if with_actors else "threads")
-        pool = WorkerPool(partial(host.launch, "island", build), lock.folder(), on_end)
+        inner = "ray" if with_actors else "threads"
+        launch = partial(host.launch, "island", CampaignWorker, lock, inner)
+        pool = WorkerPool(launch, lock.folder(), on_end)
         pool.execute(list(group), size=max(cores // islands, 1))
 
 

@@ -40,8 +40,8 @@ class Engine(Protocol):
     def cores(self) -> int:
         """How many islands can run at full speed."""
 
-    def launch(self, role: Role, build: Callable[[], object]) -> Worker:
-        """Start a worker that hosts what `build` returns. The archive stays on this machine.
+    def launch(self, role: Role, build: Callable[..., object], *arguments: Any) -> Worker:
+        """Start a worker that hosts `build(*arguments)`. The archive stays on this machine.
 
-        If `build` is a `partial`, a dataclass among its arguments must not change afterwards.
+        The arguments may be shared with other workers, and so must not change afterwards.
         """

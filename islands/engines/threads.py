@@ -20,8 +20,8 @@ class ThreadEngine:
     def cores(self) -> int:
         return loky.cpu_count()
 
-    def launch(self, role: Role, build: Callable[[], object]) -> "ThreadWorker":
-        return ThreadWorker(role, build)
+    def launch(self, role: Role, build: Callable[..., object], *arguments: Any) -> "ThreadWorker":
+        return ThreadWorker(role, lambda: build(*arguments))
 
 
 class ThreadWorker:

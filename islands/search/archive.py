@@ -9,6 +9,7 @@ import numpy as np
 
 from islands.algorithms.catalog import AUTO
 from islands.algorithms.epoch import ArchiveGuide
+from islands.inputs.budget import ActiveBudget
 from islands.runs.checkpoints import Checkpoint
 from islands.runs.decision_rules import with_natural_signs
 from islands.runs.lock import WriteLock
@@ -27,6 +28,7 @@ from islands.search.final_front import (
 from islands.search.island import EpochResult, IslandState, Migrants
 from islands.search.journal import Journal, journal_arrays, saved_journals
 from islands.search.migration import Migration
+from islands.search.quotas import QuotaSchedule, shortest_synchronous_epoch
 from islands.search.replication import Replication
 from islands.search.stagnation import Stagnation
 from islands.search.user_scoring import ScoringReport
@@ -55,7 +57,9 @@ class Progress:
 class SearchStart(NamedTuple):
     """What the epoch loop needs from the last checkpoint."""
 
-    run: RunState
+    epoch: int
+    search_seconds: float
+    schedule: QuotaSchedule
     islands: list[IslandState]
     migrants: list[list[Migrants]]  # for each epoch of the migration lag, by island
     known: list[Floats]  # for each of those epochs, the points for the archive filter
@@ -142,7 +146,17 @@ class Archive:
             for island in islands
         ]
         journals = saved_journals(arrays, len(islands), problem.no_plans())
-        return SearchStart(run, states, list(self._in_transit), self._known, journals, warnings)
+        schedule, migrants = self._quota_schedule(run.budget), list(self._in_transit)
+        return SearchStart(
+            run.epoch,
+            run.search_seconds,
+            schedule,
+            states,
+            migrants,
+            self._known,
+            journals,
+            warnings,
+        )
 
     def preview(self, journals: Sequence[Journal], clock: float) -> tuple[Progress, bool]:
         """The progress with the journals' plans, and whether a checkpoint is due at this time."""
@@ -241,6 +255,23 @@ class Archive:
 
     def close(self) -> None:
         self._writer.close()
+
+    def _quota_schedule(self, budget: ActiveBudget) -> QuotaSchedule:
+        config, problem = self._config, self._problem
+        distinct = config.distinct_algorithms(problem)
+        costs = {config.algorithms[first]: each.cost() for first, each in distinct.items()}
+        if budget.seconds:
+            left = budget.seconds - reserved_seconds(problem, budget)
+            budget = budget.model_copy(update={"seconds": left})
+        is_synchronous = any(each.synchronous for each in distinct.values())
+        return QuotaSchedule(
+            budget,
+            costs=[costs[name] for name in config.algorithms[: config.islands]],
+            interval=config.run_settings.migration.interval,
+            synchronous=shortest_synchronous_epoch(problem) if is_synchronous else None,
+            epochs=max(each.epochs_per_budget for each in distinct.values()),
+            team=max((len(team.islands) for team in self._migration.teams.values()), default=1),
+        )
 
     def _after_user_code(
         self, reports: Sequence[ScoringReport], migrants: list[Migrants], epoch: int

@@ -36,8 +36,8 @@ class IslandHandle:
         self.state = IslandState()  # after the last epoch that was collected
         self.journal: Journal | None = None  # since the last merge; None until it is restored
         self._index = index
-        self.supervisor = supervisor
-        self._launch = partial(supervisor.launch, "island", type(self).hosted, config, index)
+        self._supervisor = supervisor
+        self._launch = partial(supervisor.engine.launch, "island", type(self).hosted, config, index)
         self._pending: deque[tuple[EpochTask, Floats, Future[Any]]] = deque()
         self._clock = RunClock()
         self._is_new = True  # whether its worker has yet to end an epoch, and may be compiling
@@ -50,7 +50,7 @@ class IslandHandle:
         """Wait until a worker has built the island."""
         while True:
             try:
-                self.supervisor.result(self._worker, self._worker.built, slow=True)
+                self._supervisor.result(self._worker, self._worker.built, slow=True)
                 return
             except StopRequestedError:
                 raise
@@ -89,7 +89,7 @@ class IslandHandle:
         self._pending.popleft()
         self._failures, self._is_new = 0, False
         self._clock.stop_for(result.stopped)
-        self.supervisor.record_epoch(result.seconds)
+        self._supervisor.record_epoch(result.seconds)
         if (successor := self._worker.successor()) is not None:  # a core has come free for it
             self.close()
             self._worker, self._closed = successor, False
@@ -121,7 +121,7 @@ class IslandHandle:
         self._worker.close()
 
     def _next_epoch(self) -> tuple[IslandState, EpochResult] | None:
-        ended = self.supervisor.result(self._worker, self._pending[0][2], slow=self._is_new)
+        ended = self._supervisor.result(self._worker, self._pending[0][2], slow=self._is_new)
         return cast(tuple[IslandState, EpochResult], ended)
 
     def _resubmit(self) -> None:
@@ -135,15 +135,8 @@ class IslandHandle:
     def _replace_worker(self, error: Exception) -> None:
         self._failures += 1
         self.close()
-        self.supervisor.allow_retry(f"island {self._index}", self._failures, error)
+        self._supervisor.allow_retry(f"island {self._index}", self._failures, error)
         self._worker, self._closed = self._launch(), False
-
-
-def wait_for_news(islands: Sequence[IslandHandle], awaited: Sequence[IslandHandle]) -> None:
-    """Wait a moment for an answer to any poll, unless an awaited island has a result at hand."""
-    polls = [poll for island in islands if (poll := island.refresh()) is not None]
-    if not any(island.has_result for island in awaited):
-        islands[0].supervisor.wait_for_any(polls)
 
 
 class ArchiveHandle:
@@ -154,9 +147,9 @@ class ArchiveHandle:
 
     def __init__(self, config: RunConfig, lock: WriteLock, supervisor: Supervisor) -> None:
         self._supervisor = supervisor
-        self.shop = config.spec.shop
+        self._shop = config.spec.shop
         self.clock = RunClock()  # the epoch loop sets it
-        self._launch = partial(supervisor.launch, "archive", Archive, config, lock)
+        self._launch = partial(supervisor.engine.launch, "archive", Archive, config, lock)
         #: The last epoch that was sent for merging, and the islands' states at its end.
         self._last_merge: tuple[int, list[IslandState]] | None = None
         self._has_merged = False
@@ -167,7 +160,7 @@ class ArchiveHandle:
         """Have the archive load the last checkpoint."""
         self._supervisor.result(self._worker, self._worker.built, slow=True)
         start: SearchStart = self._call("open")
-        self._last_merge, self._has_merged = (start.run.epoch - 1, start.islands), False
+        self._last_merge, self._has_merged = (start.epoch - 1, start.islands), False
         for warning in start.warnings:
             log.warning("%s", warning)
         return start
@@ -197,7 +190,7 @@ class ArchiveHandle:
         self._supervisor.ignore_interruption()  # nothing is gained by interrupting the last save
         paid = any(journal.plans.size for journal in journals)
         if self._last_merge is not None and (self._has_merged or paid):
-            stages.log_stage("Breaking ties and saving the run", self.shop)
+            stages.log_stage("Breaking ties and saving the run", self._shop)
             self._call("save", *self._last_merge, status, reason, journals)
             self._last_merge = None  # if the wait fails or is given up, no save is to follow
             self._wait_until_written()

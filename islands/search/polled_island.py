@@ -259,7 +259,7 @@ class PolledIslandHandle(IslandHandle):
         if self._poll is None:
             return
         if not self._poll.done():
-            self.supervisor.check_silence(self._silence.seconds() - POLL_SECONDS)
+            self._supervisor.check_silence(self._silence.seconds() - POLL_SECONDS)
             return
         answer: Answer = self._poll.result()
         self._poll = None
@@ -272,7 +272,7 @@ class PolledIslandHandle(IslandHandle):
             genomes, epoch = answer.pooled
             self._pool.requests[self._index] = Request(genomes, partial(self._note_scored, epoch))
         if not answer.epochs:
-            self.supervisor.check_activity(answer.scoring, answer.seconds, self._is_new)
+            self._supervisor.check_activity(answer.scoring, answer.seconds, self._is_new)
 
     def _note_scored(self, epoch: int, plan: Plans) -> None:
         self._add_to_journal(Journal.of(plan, epoch))

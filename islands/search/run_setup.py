@@ -72,7 +72,7 @@ def reopen_run(
     budget: Budget,
     islands: int | None,
     engine: str,
-) -> tuple[RunConfig, Problem] | None:
+) -> RunConfig | None:
     """Mark a run as running again, with any new budget or number of islands.
 
     Returns None if the run has ended and gets no further budget. The caller holds the write lock.
@@ -103,8 +103,7 @@ def reopen_run(
         _restart_budget(state, budget, islands or state.islands, info.algorithm, problem)
     write_checkpoint(folder, info, checkpoint, copies or save.intact_tables())
     algorithms = tuple(state.algorithms)
-    config = RunConfig(spec, algorithms, state.islands, info.settings, info.seed, custom_algorithms)
-    return config, problem
+    return RunConfig(spec, algorithms, state.islands, info.settings, info.seed, custom_algorithms)
 
 
 def _leave_ended(folder: Folder, save: LastSave) -> None:

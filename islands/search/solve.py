@@ -5,7 +5,6 @@ import logging
 import os
 import secrets
 from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import loky
@@ -19,7 +18,6 @@ from islands.algorithms.catalog import (
 from islands.engines import EngineName, check_engine, joins_cluster, session, starting_early
 from islands.inputs.budget import (
     MAX_ISLANDS,
-    ActiveBudget,
     Budget,
     Time,
     island_count,
@@ -42,12 +40,8 @@ from islands.runs.outages import OutageError
 from islands.runs.records import Status
 from islands.runs.run import Interrupted, Run, load, preload
 from islands.search.config import RunConfig
-from islands.search.epoch_loop import ProgressCallback, StopCallback, StopRules, run_epochs
-from islands.search.final_front import reserved_seconds
-from islands.search.handles import ArchiveHandle, IslandHandle
+from islands.search.epoch_loop import EpochLoop, ProgressCallback, StopCallback
 from islands.search.interruption import Interruption
-from islands.search.polled_island import PlanPool, PolledIslandHandle
-from islands.search.quotas import QuotaSchedule, shortest_synchronous_epoch
 from islands.search.run_setup import (
     create_run,
     further_budget,
@@ -187,7 +181,7 @@ def solve(
         log_stage("Writing the run folder", spec.shop)
         create_run(folder, config, info, budget, start)
 
-        run_search(config, problem, folder, lock, options)
+        run_search(config, folder, lock, options)
     return Run(folder, spec.shop)
 
 
@@ -251,13 +245,11 @@ def stored_as_run(
     info = new_run_info(config, problem, [AUTO], "threads")
     with write_lock(folder) as lock:
         create_run(folder, config, info, Budget(evaluations=0), start)
-        run_search(config, problem, folder, lock, SearchOptions("threads", None, None, None))
+        run_search(config, folder, lock, SearchOptions("threads", None, None, None))
     return Run(folder, spec.shop)
 
 
-def run_search(
-    config: RunConfig, problem: Problem, folder: Folder, lock: WriteLock, options: SearchOptions
-) -> None:
+def run_search(config: RunConfig, folder: Folder, lock: WriteLock, options: SearchOptions) -> None:
     """Start the engine, the archive and the islands, and search from the folder's checkpoint."""
     settings, interruption = config.run_settings, Interruption()
     folder.retries.patience = settings.recovery.outage
@@ -268,32 +260,9 @@ def run_search(
         session(options.engine, options.address) as engine,
     ):
         log.debug("The engine is ready.")
-        interruption.defer()  # from here on, there can be something to save
-
-        supervisor = Supervisor(engine, settings.recovery, interruption.requested)
-        archive = ArchiveHandle(config, lock, supervisor)
-        polled = partial(PolledIslandHandle, pool=PlanPool())
-        handle = IslandHandle if problem.scorer is None else polled
-        islands = [handle(config, index, supervisor) for index in range(config.islands)]
-        schedule_for = partial(_quota_schedule, config, problem)
-        stop_rules = StopRules(options.stop, interruption.requested)
-
-        run_epochs(archive, islands, schedule_for, stop_rules, options.progress)
-
-
-def _quota_schedule(config: RunConfig, problem: Problem, budget: ActiveBudget) -> QuotaSchedule:
-    algorithms = [config.algorithm(index, problem) for index in range(config.islands)]
-    if budget.seconds:
-        left = budget.seconds - reserved_seconds(problem, budget)
-        budget = budget.model_copy(update={"seconds": left})
-    return QuotaSchedule(
-        budget,
-        costs=[algorithm.cost() for algorithm in algorithms],
-        interval=config.run_settings.migration.interval,
-        synchronous=shortest_synchronous_epoch(problem) if config.is_synchronous(problem) else None,
-        epochs=max(algorithm.epochs_per_budget for algorithm in algorithms),
-        team=max(len(config.team(*each)) for each in enumerate(algorithms)),
-    )
+        # From here on there can be something to save, so the search itself acts on a signal.
+        supervisor = Supervisor(engine, settings.recovery, interruption.defer())
+        EpochLoop(config, lock, supervisor, options.progress, options.stop).run()
 
 
 def continue_search(
@@ -306,9 +275,8 @@ def continue_search(
 ) -> Run:
     """Search on in an existing run, for `resume` and `solve --continue`."""
     with write_lock(folder) as lock:
-        if reopened := reopen_run(folder, spec, custom_algorithms, budget, islands, options.engine):
-            config, problem = reopened
-            run_search(config, problem, folder, lock, options)
+        if config := reopen_run(folder, spec, custom_algorithms, budget, islands, options.engine):
+            run_search(config, folder, lock, options)
     return Run(folder, spec.shop)
 
 

@@ -4,12 +4,11 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from functools import partial
 from typing import Any
 
-from islands.engines.protocol import Engine, LostError, Role, Worker
+from islands.engines.protocol import Engine, LostError, Worker
 from islands.inputs.settings import RecoverySettings
 from islands.search import stages
 from problems.errors import IslandsError
@@ -40,7 +39,7 @@ class Stopwatch:
 
 
 class Supervisor:
-    """Launches workers, waits for their answers with a timeout, and limits their failures.
+    """Waits for the answers of an engine's workers with a timeout, and limits their failures.
 
     The search blocks only here. Any wait raises StopRequestedError once `interrupted` is set.
     """
@@ -48,20 +47,20 @@ class Supervisor:
     def __init__(
         self, engine: Engine, settings: RecoverySettings, interrupted: threading.Event
     ) -> None:
-        self._engine = engine
+        self.engine = engine
         self._settings = settings
         self._interrupted = interrupted
         self._longest_epoch: float | None = None
         self._has_warned = False  # of a long call
         self._last_compiling = -math.inf
 
-    def launch(self, role: Role, hosted: Callable[..., object], *arguments: Any) -> Worker:
-        """Start a worker that hosts the object `hosted(*arguments)`."""
-        return self._engine.launch(role, partial(hosted, *arguments))
-
     def record_epoch(self, seconds: float) -> None:
         """Note how long an epoch took, for the timeout."""
         self._longest_epoch = max(self._longest_epoch or 0.0, seconds)
+
+    def check_interruption(self) -> None:
+        if self._interrupted.is_set():
+            raise StopRequestedError
 
     def ignore_interruption(self) -> None:
         self._interrupted = threading.Event()
@@ -81,8 +80,7 @@ class Supervisor:
 
     def wait_for_any(self, futures: Sequence["Future[Any]"]) -> None:
         """Wait a moment, or until one is done."""
-        if self._interrupted.is_set():
-            raise StopRequestedError
+        self.check_interruption()
         is_quiet = futures and not wait(futures, POLL_SECONDS, FIRST_COMPLETED).done
         if is_quiet and stages.announce_compiling():
             self._last_compiling = time.monotonic()

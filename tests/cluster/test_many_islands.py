@@ -1,13 +1,11 @@
 """What lets one archive serve hundreds of islands: the archive filter, and longer epochs."""
 
-import pickle
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import islands
-from islands.engines.on_ray.engine import SHARED_BYTES, _pickled
+from islands.engines.on_ray.pickles import SHARED_BYTES, pickled, unpickled
 from islands.inputs.budget import Budget
 from islands.inputs.problem_spec import read_problem_spec
 from islands.search.archive_filter import EPOCH_PLANS, ArchiveFilter
@@ -114,12 +112,13 @@ def test_the_reported_epsilon_covers_what_the_islands_thin_out(monkeypatch):
     assert all((kept <= point + epsilon).all(1).any() for point in exact.front[names].to_numpy())
 
 
-def test_only_large_read_only_arrays_travel_beside_a_workers_pickle():
-    shared, own = np.arange(SHARED_BYTES // 8), np.arange(SHARED_BYTES // 8)
-    small = np.arange(9)
-    shared.flags.writeable = small.flags.writeable = False
-    pickled, *buffers = _pickled([own, shared, small])
-    copies = pickle.loads(pickled, buffers=buffers)
-    assert all(map(np.array_equal, copies, [own, shared, small]))
-    assert [np.shares_memory(each, shared) for each in copies] == [False, True, False]
-    assert [each.flags.writeable for each in copies] == [True, False, False] and len(buffers) == 1
+def test_workers_share_large_arrays_which_keep_their_types_for_numba():
+    arrays = [np.arange(size) for size in (SHARED_BYTES // 8, SHARED_BYTES // 8, 9, 9)]
+    arrays[1].flags.writeable = arrays[3].flags.writeable = False
+    pieces = [*pickled(arrays), *pickled("next")]
+    for piece in pieces:
+        piece.flags.writeable = False  # as in Ray's object store
+    copies, following = unpickled(pieces)
+    assert all(map(np.array_equal, copies, arrays)) and following == "next"
+    assert list(map(np.shares_memory, copies, arrays)) == [True, True, False, False]
+    assert [each.flags.writeable for each in copies] == [True, False, True, False]

@@ -95,7 +95,7 @@ def test_results_that_are_sent_twice_are_merged_once(finished):
     with write_lock(finished.folder) as lock:
         archive = Archive(config, lock)
         start = archive.open()
-        epoch = start.run.epoch
+        epoch = start.epoch
         task = EpochTask(epoch, start.migrants[0][0], Quota(until_evaluations=1))
         results = [Island(config, island).run_epoch(task)[1] for island in range(2)]
         once, twice = (archive.merge(epoch, results).progress for _ in range(2))

@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import functools
 import os
-import pickle
 import re
 import sys
 import weakref
@@ -42,23 +41,20 @@ class PackageSource(NamedTuple):
     zipped: Any = None  # and an object reference to a zipped copy, in case it is not there
 
 
-class _LargeArrays:
-    """Puts each large array in the object store once, so that it crosses once to each node."""
-
-    def __init__(self) -> None:
-        self._stored: dict[int, Any] = {}
-
-    def reference(self, argument: Any) -> Any:
-        """An object reference for a large array; any other argument as it is."""
-        if not isinstance(argument, np.ndarray) or argument.nbytes < LARGE_ARRAY_BYTES:
-            return argument
-        if (key := id(argument)) not in self._stored:
-            self._stored[key] = ray.put(argument)
-            weakref.finalize(argument, self._stored.pop, key, None).atexit = False
-        return self._stored[key]
+_stored: dict[int, Any] = {}
 
 
-_large_arrays = _LargeArrays()
+def stored(argument: Any) -> Any:
+    """A large array's reference in the object store, so that it crosses once to each node.
+
+    Any other argument is returned as it is.
+    """
+    if not isinstance(argument, np.ndarray) or argument.nbytes < LARGE_ARRAY_BYTES:
+        return argument
+    if (key := id(argument)) not in _stored:
+        _stored[key] = ray.put(argument)
+        weakref.finalize(argument, _stored.pop, key, None).atexit = False
+    return _stored[key]
 
 
 class Actor:
@@ -85,7 +81,7 @@ class Actor:
 
     def call(self, worker: int, sequence: int, method: str, *arguments: Any) -> Future[Any]:
         """Call a worker's hosted object. Its calls run by sequence number, counted from 0."""
-        sent = map(_large_arrays.reference, arguments)
+        sent = map(stored, arguments)
         return self._future(self._handle.call.remote(worker, sequence, method, *sent))
 
     def kill(self) -> None:
@@ -187,8 +183,9 @@ def _actor_class(title: Title) -> Any:
     work_folder_variable = package_copy.WORK_FOLDER_VARIABLE
 
     def built(pickles: tuple[Any, ...]) -> Any:
-        stream = iter(pickles)  # each is followed by its shared buffers
-        build, *arguments = (pickle.loads(each, buffers=stream) for each in stream)
+        from islands.engines.on_ray.pickles import unpickled
+
+        build, *arguments = unpickled(pickles)
         return build(*arguments)
 
     class Base:

@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 import logging
-import pickle
 import threading
 import weakref
 from collections.abc import Callable, Iterator
@@ -13,15 +12,12 @@ from functools import partial
 from typing import Any
 
 import loky
-import numpy as np
-from ray import cloudpickle
 
-from islands.engines.on_ray.actors import BUILD, RELEASE, Actor, ActorPool
+from islands.engines.on_ray.actors import BUILD, RELEASE, Actor, ActorPool, stored
 from islands.engines.on_ray.connection import check_current_ray, connected
+from islands.engines.on_ray.pickles import pickled
 from islands.engines.on_ray.placement import CoreReservation, NodeTable
 from islands.engines.protocol import Role
-from operators.arrays import Array
-from problems.errors import InputError
 
 log = logging.getLogger("islands")
 
@@ -29,8 +25,6 @@ log = logging.getLogger("islands")
 REBALANCE_SECONDS = 1.0
 #: A closed worker that finishes its calls within this time leaves its actor fit for reuse.
 GRACE_SECONDS = 0.3
-#: A read-only array of this size is shared, and not copied into each worker.
-SHARED_BYTES = 2**21
 
 _worker_ids = itertools.count()
 
@@ -39,7 +33,7 @@ class HostedWorker:
     """A worker in an actor. While no node has a CPU it has no actor, and buffers its calls."""
 
     def __init__(
-        self, pickled_build: list[Array], on_close: Callable[["HostedWorker"], None]
+        self, pickled_build: list[Any], on_close: Callable[["HostedWorker"], None]
     ) -> None:
         self.pickled_build = pickled_build
         self.actor: Actor | None = None
@@ -106,7 +100,7 @@ class RayEngine:
         self._lock = threading.RLock()
         self._nodes, self._pool = NodeTable(), ActorPool()
         self._workers: dict[HostedWorker, Role] = {}
-        self._pickles: dict[int, list[Array]] = {}  # by the id of an object that is still alive
+        self._pickles: dict[int, list[Any]] = {}  # by the id of an object that is still alive
         self._closed = threading.Event()
         if not private:
             threading.Thread(target=self._rebalance_loop, name="placement", daemon=True).start()
@@ -118,13 +112,9 @@ class RayEngine:
         with self._lock:
             return max(self._nodes.free_cores(), 1)
 
-    def launch(self, role: Role, build: Callable[[], object]) -> HostedWorker:
-        parts: tuple[object, ...] = (build,)
-        if isinstance(build, partial) and not build.keywords:
-            parts = (build.func, *build.args)
-        worker = HostedWorker(
-            [each for part in parts for each in self._pickled_once(part)], self._remove
-        )
+    def launch(self, role: Role, build: Callable[..., object], *arguments: Any) -> HostedWorker:
+        pieces = [each for part in (build, *arguments) for each in self._pickled_once(part)]
+        worker = HostedWorker(pieces, self._remove)
         with self._lock:
             self._workers[worker] = role
             if role == "archive":
@@ -146,14 +136,14 @@ class RayEngine:
             self._workers.clear()
             self._pool.close()
 
-    def _pickled_once(self, part: object) -> list[Array]:
+    def _pickled_once(self, part: object) -> list[Any]:
         """A run's workers all get its shop. As arrays, that crosses once to each node."""
-        if (pickled := self._pickles.get(id(part))) is None:
-            pickled = _pickled(part)
+        if (sent := self._pickles.get(id(part))) is None:
+            sent = list(map(stored, pickled(part)))
             if is_dataclass(part) and not isinstance(part, type):
-                self._pickles[id(part)] = pickled
+                self._pickles[id(part)] = sent
                 weakref.finalize(part, self._pickles.pop, id(part)).atexit = False
-        return pickled
+        return sent
 
     def _place(self, worker: HostedWorker, node: str) -> None:
         worker.attach(self._pool.acquire_for_island(node, self._nodes.usable()[node].cores))
@@ -222,24 +212,6 @@ class RayEngine:
         if not actor.lost and (healthy or actor.is_shared):
             worker.call(RELEASE)
         self._pool.release(actor, healthy)
-
-
-def _pickled(part: object) -> list[Array]:
-    """A pickle, and then its large read-only buffers, which a node's workers share in memory."""
-    buffers: list[memoryview] = []
-
-    def is_copied(buffer: pickle.PickleBuffer) -> bool:
-        if is_shared := (raw := buffer.raw()).readonly and raw.nbytes >= SHARED_BYTES:
-            buffers.append(raw)
-        return not is_shared
-
-    try:
-        pickled = cloudpickle.dumps(part, protocol=5, buffer_callback=is_copied)
-        return [np.frombuffer(each, np.uint8) for each in (pickled, *buffers)]
-    except (TypeError, pickle.PicklingError) as error:
-        raise InputError(
-            f"your code cannot be sent to Ray's workers: {error}. Use the threads engine."
-        ) from None
 
 
 class _Session:
