@@ -174,9 +174,8 @@ class Scheduling(Kind):
         last = self._last_checked
         lists: Sequence[Any] = plan
         if last is None or last[1].shop is not shop or not all(map(np.array_equal, last[0], lists)):
-            is_untimed = plan.start is None and cell_rules(
-                shop
-            )  # The checker cannot wait on purpose.
+            # Under the rules of a cell, a plan may have to wait on purpose. The checker cannot.
+            is_untimed = plan.start is None and cell_rules(shop)
             timed = (self._decoded(shop, plan) if is_untimed else None) or plan
             last = self._last_checked = deepcopy(plan), checked_schedule(shop, timed)
         return last[1]

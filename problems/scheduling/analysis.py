@@ -15,7 +15,7 @@ from problems.plain_checks import operation_label
 from problems.scheduling.checker import CheckedSchedule
 from problems.scheduling.checker.holds import holds_of
 from problems.scheduling.checker.open_time import OpenTime
-from problems.scheduling.lateness import Lateness, vehicle_trips
+from problems.scheduling.lateness import Lateness
 from problems.scheduling.requirements import absences
 from problems.scheduling.routes import place_times, station_place
 from problems.shop.clock import DAY
@@ -96,7 +96,7 @@ def _tasks(
     if not schedule.shop.settings.vehicles:
         return
     ways, places = place_times(schedule.shop), dict[int, int]()
-    for trip in vehicle_trips(schedule):  # each with the empty drive before it
+    for trip in schedule.fleet.trips():  # each with the empty drive before it
         empty = ways[places.get(trip.vehicle, station_place(schedule.shop)), trip.origin]
         places[trip.vehicle] = trip.target
         yield len(calendars) - 1, 1.0, calendars[-1], trip.start - empty, trip.arrival

@@ -22,10 +22,8 @@ def _changed_operations(schedule: CheckedSchedule) -> pd.DataFrame:
     assert plan.start is not None
     old_machine = np.full(len(plan.machine), None, object)
     old_start = np.full(len(plan.machine), np.nan)
-    old_machine[baseline.operation], old_start[baseline.operation] = (
-        baseline.machine,
-        baseline.start,
-    )
+    old_machine[baseline.operation] = baseline.machine
+    old_start[baseline.operation] = baseline.start
     is_listed = plan.machine >= 0
     is_listed[baseline.operation] = False
     is_listed[schedule.changed()] = True

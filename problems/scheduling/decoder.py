@@ -56,6 +56,21 @@ def decode(data: SchedulingData, genomes: Genomes, *, keep: bool) -> tuple[Float
     return totals, orders, times
 
 
+def begins(data: SchedulingData, times: Array) -> Floats:
+    """From TIMES, when each operation needs its work: for its setup if that is attached."""
+    return times["setup_start" if data.attached else "start"]
+
+
+def ends_of_waits(data: SchedulingData, times: Array) -> Floats:
+    """From TIMES, when each operation's lot can go on."""
+    return np.asarray(times["end"] + data.alternatives["wait"][times["alternative"]])
+
+
+def part_finishes(data: SchedulingData, times: Array) -> Floats:
+    """From the TIMES of one schedule or of a batch."""
+    return np.maximum.reduceat(ends_of_waits(data, times), data.parts["first_operation"], axis=-1)
+
+
 def any_genome(data: SchedulingData) -> Genomes:
     """One genome whose permutation is an activity list."""
     order = np.arange(len(data.operations) - 1, dtype=np.int32)[None]
@@ -74,7 +89,7 @@ def sorted_by_time(data: SchedulingData, genomes: Genomes) -> tuple[Genomes, Flo
     An operation that began before its job predecessor still comes after it.
     """
     totals, orders, times = decode(data, genomes, keep=True)
-    keys = times["setup_start" if data.attached else "start"].copy()
+    keys = begins(data, times).copy()
     _raise_keys(data, orders, times, keys)
     by_time = np.argsort(np.take_along_axis(keys, orders, 1), axis=1, kind="stable")
     return Genomes(np.array(genomes.choices), np.take_along_axis(orders, by_time, 1)), totals
@@ -232,9 +247,8 @@ def append(
     if chosen.repeat and chosen.repeat == data.alternatives[machine.last].repeat:
         load = chosen.duration
     if machine.load + load > capacity:
-        totals[VIOLATION] += overload(machine.load + load, capacity) - overload(
-            machine.load, capacity
-        )
+        before = overload(machine.load, capacity)
+        totals[VIOLATION] += overload(machine.load + load, capacity) - before
     machine.free, machine.last, machine.load = slot.end, alternative, machine.load + load
     totals[TOTAL_WORKLOAD] += load
     totals[MAX_WORKLOAD] = max(totals[MAX_WORKLOAD], machine.load)
@@ -253,10 +267,8 @@ def _keeps_turn(data: SchedulingData, schedule: Schedule, chosen: Record) -> boo
     """Whether it lengthens its machine's longest increasing subsequence of turns (Fredman 1975)."""
     if chosen.turn == ELSEWHERE:
         return False
-    machine, first = (
-        schedule.machines[chosen.machine],
-        signed(data.machines[chosen.machine].first_turn),
-    )
+    machine = schedule.machines[chosen.machine]
+    first = signed(data.machines[chosen.machine].first_turn)
     place = end = first + machine.in_turn
     while place > first and schedule.turns[place - 1] > chosen.turn:
         place -= 1

@@ -14,9 +14,8 @@ from problems.kind import Plan
 from problems.plan_tables import as_dates, work_table
 from problems.scheduling.checker import CheckedSchedule, ScheduledOperation, is_before
 from problems.scheduling.checker.holds import Hold, holds_of
-from problems.scheduling.lateness import vehicle_trips
 from problems.scheduling.requirements import load_shares
-from problems.scheduling.routes import all_arcs, free_parts, in_furnaces, lots
+from problems.scheduling.routes import all_arcs, free_parts, in_furnaces, lots, neighbours
 from problems.shop.model import CAPACITY_TOLERANCE
 
 #: The header of a user's own column that names who does an outside step.
@@ -69,7 +68,7 @@ class DispatchLists:
             (names[hold.resource], unit + 1, hold.units, task, hold.begin, hold.end, hold.operation)
             for unit, hold, task in bookings(self._schedule)
         ]
-        for trip in vehicle_trips(self._schedule):
+        for trip in self._schedule.fleet.trips():
             task = f"bring from {self._places[trip.origin]}"
             rows.append(("vehicle", trip.vehicle + 1, 1.0, task, *trip[:2], trip.operation))
         columns = ["resource", "unit", "share", "task", "start", "end", "index"]
@@ -103,7 +102,7 @@ class DispatchLists:
 
     def trips(self) -> pd.DataFrame:
         """Each vehicle's loaded trips."""
-        trips = np.reshape(vehicle_trips(self._schedule), (-1, 6))
+        trips = np.reshape(self._schedule.fleet.trips(), (-1, 6))
         origin, target, _, operation = trips[:, 2:].astype(int).T
         table = self._routing.filter(["vehicle", "part", "operation"]).take(operation)
         return table.reset_index(drop=True).assign(
@@ -207,11 +206,9 @@ def _tasks(schedule: CheckedSchedule) -> dict[int, list[tuple[Hold, str]]]:
 
 def _neighbours(schedule: CheckedSchedule) -> tuple[Array, Array]:
     """For each operation, the step from which its lot comes and the one to which it goes, or -1."""
-    shop, rank = schedule.shop, np.argsort(schedule.order)
-    before, after = all_arcs(shop)
-    by_lot = np.lexsort((rank, lot := lots(shop)))
-    in_turn = (np.diff(lot[by_lot]) == 0) & free_parts(shop)[shop.operations.part[by_lot[1:]]]
-    before, after = np.append(before, by_lot[:-1][in_turn]), np.append(after, by_lot[1:][in_turn])
+    shop, order = schedule.shop, np.array(schedule.order)
+    on_open_routes = neighbours(order[free_parts(shop)[shop.operations.part[order]]], lots(shop))
+    (before, after), rank = np.hstack([all_arcs(shop), on_open_routes]), np.argsort(order)
     previous, following = np.full((2, len(rank)), -1)
     last_wins, first_wins = np.argsort(rank[before]), np.argsort(-rank[after])
     previous[after[last_wins]], following[before[first_wins]] = before[last_wins], after[first_wins]

@@ -112,13 +112,8 @@ def open_times(shop: Shop) -> tuple[list[tuple[OpenTime, OpenTime]], Counts]:
 def all_times(shop: Shop) -> Floats:
     """The times that each event of a schedule with no needless wait is a sum or difference of."""
     offered = shop.alternatives
-    times = [
-        shop.durations(),
-        batch_times(shop),
-        last_batch_times(shop),
-        offered.setup,
-        offered.wait,
-    ]
+    times = [shop.durations(), offered.setup, offered.wait]
+    times += [batch_times(shop), last_batch_times(shop)]
     times += [place_times(shop).ravel(), shop.setups.time, shop.changeovers.time]
     times += [np.maximum(shop.parts.release, 0.0), shop.pins.start]
     for (_, fed), units in waiting_units(shop).items():
@@ -255,14 +250,8 @@ def _through_empty_shop(shop: Shop) -> Earliest:
     for before, after in np.column_stack(_delaying_arcs(shop)).tolist():
         feeders[after].append(before)
     distinct, index = open_times(shop)
-    columns = (
-        index,
-        rows.time,
-        shop.durations(),
-        least_batch_times(shop),
-        least_setups(shop),
-        rows.wait,
-    )
+    per_batch, setups = least_batch_times(shop), least_setups(shop)
+    columns = index, rows.time, shop.durations(), per_batch, setups, rows.wait
     is_new, first = _distinct(shop, *columns)
     options = list(zip(*(column[is_new].tolist() for column in columns), strict=True))
     fixed, waiting, running = fixed_starts(shop), waiting_units(shop), shop.running().tolist()

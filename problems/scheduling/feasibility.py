@@ -26,6 +26,7 @@ from problems.scheduling.routes import (
     least_per_operation,
     topological_order,
     trip_times,
+    upstream,
 )
 from problems.shop.model import Shop
 
@@ -154,10 +155,8 @@ def _clashes(shop: Shop) -> Iterator[str]:
         if len(rows_of(shop, operation)) > 1 or leaders[operation] >= 0:
             continue  # Its people are not settled, or it shares the load of another.
         row = int(shop.operations.first_alternative[operation])
-        machine, earliest = (
-            int(shop.alternatives.machine[row]),
-            earliest_times(shop).start[operation],
-        )
+        machine = int(shop.alternatives.machine[row])
+        earliest = earliest_times(shop).start[operation]
         work_time = calendars_of(shop).needs(row).work_time
         pinned = f"{operation_label(shop, operation)} is pinned to start at {text(start)}"
         if start >= 0 and is_before(start, opens := work_time.next_open(start)):
@@ -227,10 +226,8 @@ def _held_by_later_work(shop: Shop) -> Iterator[str]:
             and set(calendars.needs(row).units) <= {1}
         ):  # or else the feeder may be done before the resources are taken
             held |= {("resource", r) for r in calendars.needs(row).to_the_end if units[r] == 1}
-        earlier = set[int]()
-        while found := {*before[np.isin(after, [holder, *earlier])].tolist()} - earlier:
-            earlier |= found
-        for operation in sorted(each for each in earlier if not running[each]):
+        earlier = upstream(before, after, np.array([holder]))
+        for operation in earlier[~running[earlier]].tolist():
             if all(blocking := [held & _holdings(shop, own) for own in rows_of(shop, operation)]):
                 kind, index = min(blocking[0])
                 name = (shop.machines if kind == "machine" else shop.resources).names[index]

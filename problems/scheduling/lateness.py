@@ -133,9 +133,8 @@ class Lateness:
         if step.trip:
             leaves, arrives = step.trip.start, step.trip.arrival
         elif source and min(source.machine, step.machine) >= 0:
-            arrives = source.finish + np.nan_to_num(
-                self._ways[source.machine, step.machine], posinf=0
-            )
+            way = self._ways[source.machine, step.machine]
+            arrives = source.finish + (way if way < math.inf else 0.0)
         before_work = (min(time, step.start) for time in (leaves, arrives, step.release))
         moments = (*before_work, step.setup_start, step.setup_end, step.supplied_start, step.end)
         fetch, trip, material, queue, setup, gap, work, wait = pairwise(
@@ -186,8 +185,8 @@ class Lateness:
             *self._lacking(holds),
             (machine, merged(its_turn)),
         ]
-        left = yield from _peeled(periods, self._downtime(step.machine, resources, queue))
-        left = yield from _peeled(left, obstacles)
+        left = yield from _shared_out(periods, self._downtime(step.machine, resources, queue))
+        left = yield from _shared_out(left, obstacles)
         ahead, _ = max([(CLOSED, ()), *obstacles], key=lambda each: _last_within(queue, each[1]))
         yield from self._idle(step, left, open_time, resources, ahead)
 
@@ -203,7 +202,7 @@ class Lateness:
         if not _length(periods):
             return
         whole = periods[0][0], periods[-1][1]
-        left = yield from _peeled(periods, self._downtime(step.machine, resources, whole))
+        left = yield from _shared_out(periods, self._downtime(step.machine, resources, whole))
         noise = 1e-9 * whole[1]
         if _elapsed(open_time, left) > noise:
             yield self._why_held_back(step, whole), _length(left)
@@ -224,7 +223,7 @@ class Lateness:
         yield OWN_WORK, worked
         if not is_before(period[0] + worked, period[1]):
             return
-        left = yield from _peeled([period], self._downtime(step.machine, resources, period))
+        left = yield from _shared_out([period], self._downtime(step.machine, resources, period))
         machine_open = _elapsed(self._machines_open[step.machine], left)
         if is_before(worked, machine_open):
             yield self._absent(step, resources, left), machine_open - worked
@@ -309,7 +308,7 @@ class Lateness:
         """Each vehicle's trips, between one that ends at the station and one that never begins."""
         station, count = station_place(self.shop), self.shop.settings.vehicles or 0
         routes = [[Trip(-math.inf, 0.0, -1, station, each, -1)] for each in range(count)]
-        for trip in vehicle_trips(self.schedule):
+        for trip in self.schedule.fleet.trips():
             routes[trip.vehicle].append(trip)
         return [[*route, Trip(math.inf, math.inf, -1, -1, -1, -1)] for route in routes]
 
@@ -340,12 +339,6 @@ class Lateness:
         return earliest_finishes(self.shop)
 
 
-def vehicle_trips(schedule: CheckedSchedule) -> list[Trip]:
-    """The loaded trips of the fleet, by vehicle and time."""
-    trips = (each.trip for each in schedule.operations if each.trip and each.trip.vehicle >= 0)
-    return sorted(trips, key=lambda trip: (trip.vehicle, trip))
-
-
 def _closings_by_name(shop: Shop) -> dict[str, list[Period]]:
     """The downtime by what it closes, where "" is the whole plant."""
     closings: dict[str, list[Period]] = defaultdict(list)
@@ -371,7 +364,7 @@ def _split_holidays(shop: Shop, closings: dict[str, list[Period]]) -> set[tuple[
     return {row for row in rows if without([row[1]], any_open)}
 
 
-def _peeled(
+def _shared_out(
     periods: Sequence[Period], obstacles: Iterable[Obstacle]
 ) -> Generator[tuple[str, float], None, Sequence[Period]]:
     """Give each obstacle in turn its share of some periods, and return what is left of them."""

@@ -11,7 +11,7 @@ import numpy as np
 from operators.arrays import Array, Choices, Counts, Floats, Indices
 from operators.jit import inline, noalloc_kernel
 from operators.plans import Genomes
-from problems.scheduling.decoder import clear, decode, generate
+from problems.scheduling.decoder import begins, clear, decode, generate
 from problems.scheduling.model import VIOLATION, SchedulingData
 from problems.scheduling.open_time import just_before
 from problems.scheduling.records import signed
@@ -59,9 +59,9 @@ def shifted_left(
     least[held] = -np.inf if may_gain else totals[held] * (1 - TOLERANCE)
     positions = np.argsort(order).astype(np.int32)
     current = Current(genome.choices[0].copy(), order, positions, times["end"].copy(), least, most)
-    begins = np.maximum.accumulate(times["setup_start" if data.attached else "start"][order])
+    listed = np.maximum.accumulate(begins(data, times)[order])
     by_time = np.argsort(moves.time, kind="stable")
-    followers = order[np.minimum(np.searchsorted(begins, moves.time, "right"), len(order) - 1)]
+    followers = order[np.minimum(np.searchsorted(listed, moves.time, "right"), len(order) - 1)]
     table = np.column_stack([moves.operation, moves.choice, followers])[by_time].astype(np.int32)
     placed = _shift_all(data, *new_schedule(data), current, np.ascontiguousarray(table), int(limit))
     return Genomes(current.choices[None], current.order[None]), placed
@@ -110,9 +110,8 @@ def _shift_all(
 @inline
 def _after_predecessors(data: SchedulingData, current: Current, operation: int) -> int:
     first, operations = signed(0), data.operations
-    for arc in range(
-        operations[operation].first_predecessor, operations[operation + 1].first_predecessor
-    ):
+    end = operations[operation + 1].first_predecessor
+    for arc in range(operations[operation].first_predecessor, end):
         first = max(first, signed(current.positions[data.predecessors[arc].operation]) + 1)
     return first
 
@@ -133,10 +132,8 @@ def _gains(
 ) -> bool:
     """Whether it ends sooner than with its old choice, or takes less time and ends no later."""
     first, end = data.operations[operation].first_alternative, schedule.times[operation].end
-    old, new = (
-        data.alternatives[first + choice],
-        data.alternatives[first + current.choices[operation]],
-    )
+    old = data.alternatives[first + choice]
+    new = data.alternatives[first + current.choices[operation]]
     saved = (old.duration + old.setup) - (new.duration + new.setup)
     if saved > 0:
         return bool(just_before(end) <= current.ends[operation])

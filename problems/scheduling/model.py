@@ -17,6 +17,7 @@ from problems.scheduling.open_time import TIME_TOLERANCE, Calendars, calendar_ar
 from problems.scheduling.records import record
 from problems.scheduling.requirements import (
     absences,
+    begun_here,
     pinned_loads,
     requirements,
     scarce_resources,
@@ -32,6 +33,7 @@ from problems.scheduling.routes import (
     topological_order,
     transfer_batches,
     trip_times,
+    upstream,
 )
 from problems.scheduling.setup_times import SetupTable, setup_table
 from problems.shop.model import Shop, once_for_all_workers, once_per_shop
@@ -136,9 +138,7 @@ def scheduling_data(shop: Shop) -> SchedulingData:
     real["setup"], real["wait"], real["operation"] = rows.setup, rows.wait, rows.operation
     real["machine"] = np.where(rows.machine < 0, count, rows.machine)
     real["unit_time"] = rows.time
-    begun_on = np.full(len(shop.operations.names), -1)
-    begun_on[shop.progress.operation] = shop.progress.machine
-    real["set_up"] = (begun_on[rows.operation] == rows.machine) & (rows.machine >= 0)
+    real["set_up"] = begun_here(shop)
     alternatives["operation"][-1] = len(shop.operations.names)
     machines = np.zeros(count + 1, MACHINE)
     machines["capacity"] = np.nan_to_num(np.append(shop.machines.capacity, np.nan), nan=np.inf)
@@ -232,8 +232,7 @@ def _arcs_of_running_operations(
         added = np.array(arcs, np.int32).reshape(-1, 2)
         before, after = np.append(before, added[:, 0]), np.append(after, added[:, 1])
         early = is_fed.copy()
-        while not early[before[early[after]]].all():
-            early[before[early[after]]] = True
+        early[upstream(before, after, np.flatnonzero(is_fed))] = True
         fed = _in_order_of_need(shop, before, after, is_fed)
         next_up = ~early & ~np.isin(np.arange(len(part)), after[~early[before]])
         arcs += [*pairwise(fed), *((fed[-1], other) for other in np.flatnonzero(next_up).tolist())]
@@ -247,9 +246,7 @@ def _in_order_of_need(shop: Shop, before: Indices, after: Indices, is_fed: Flags
     left = [operation for operation in topological_order(shop) if is_fed[operation]]
     ancestors, machines = {}, {}
     for operation in left:
-        found = frontier = before[after == operation]
-        while len(frontier := np.setdiff1d(before[np.isin(after, frontier)], found)):
-            found = np.append(found, frontier)
+        found = upstream(before, after, np.array([operation]))
         ancestors[operation] = set(found.tolist())
         machines[operation] = set(rows.machine[np.isin(rows.operation, found)].tolist())
     order: list[int] = []
@@ -293,18 +290,13 @@ def _add_requirements(shop: Shop, alternatives: Array) -> tuple[Array, Array]:
             for resource, units in zip(held, amounts, strict=False):
                 if scarce[resource] and number is not None:
                     needs.append(resource)
-                    demands.append(
-                        demand(shop, resource, units, each.total(resource) if prefix else units)
-                    )
+                    total = each.total(resource) if prefix else units
+                    demands.append(demand(shop, resource, units, total))
         entry["end_need"] = len(needs)
-    for prefix in ("", "setup_"):
-        for field in (
-            f"{prefix}never_open",
-            f"{prefix}calendar",
-            f"first_{prefix}need",
-            "end_need",
-        ):
-            alternatives[field] = shared[field][index]
+    for field in ("never_open", "calendar", "setup_never_open", "setup_calendar"):
+        alternatives[field] = shared[field][index]
+    for field in ("first_need", "first_setup_need", "end_need"):
+        alternatives[field] = shared[field][index]
     return np.array(needs, np.uint32), np.array(demands, DEMAND)
 
 

@@ -5,9 +5,9 @@ from itertools import count
 from typing import Any
 
 from problems.errors import InputError, quoted, suggestion
-from problems.shop.faults import Faults, ShopError
-from problems.shop.model import Shop, with_file_notes
-from problems.shop.reader import read_with_diagnostics
+from problems.scheduling.replanning import reread
+from problems.shop.faults import ShopError
+from problems.shop.model import Shop
 from problems.shop.writer import shop_document
 
 Row = dict[str, Any]
@@ -42,7 +42,7 @@ def with_order(shop: Shop, order: Row, like: str | None) -> Shop:
     if like is not None and product not in routed:
         _copy_rows(document, like, order["part"])
     try:
-        return _reread(shop, document)
+        return reread(shop, document)
     except ShopError as error:  # The user has never seen the row that it names.
         causes = " ".join(fault.cause for fault in error.faults) or error
         raise InputError(f"the new order: {causes}") from None
@@ -71,9 +71,4 @@ def with_due_dates(shop: Shop, due: Mapping[str, Any]) -> Shop:
     document = shop_document(shop)
     for row in document["parts"]:
         row |= {"due": due[row["part"]]} if row["part"] in due else {}
-    return _reread(shop, document)
-
-
-def _reread(shop: Shop, document: Mapping[str, Any]) -> Shop:
-    changed = read_with_diagnostics(document, None, None, Faults(settled=True))
-    return with_file_notes(changed, shop.file_notes)
+    return reread(shop, document)

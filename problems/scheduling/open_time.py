@@ -36,10 +36,8 @@ def calendar_arrays(calendars: Sequence[Calendar]) -> Calendars:
     periods: list[tuple[float, float]] = []
     for number, calendar in enumerate(calendars):
         shifts = calendar.weekly if calendar.has_shifts else ()
-        first, closings = (
-            len(periods),
-            [*calendar.closings, *(each[:2] for each in calendar.optional)],
-        )
+        first = len(periods)
+        closings = [*calendar.closings, *(each[:2] for each in calendar.optional)]
         periods += [*shifts, *(period for period in sorted(closings) if period[1] > 0)]
         records[number] = calendar.unit, first, first + len(shifts), len(periods), calendar.since
     return Calendars(records, np.array(periods, PERIOD))

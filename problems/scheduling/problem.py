@@ -1,7 +1,7 @@
 """Scheduling as a `Problem`: its genome, and the mapping between genomes and plans."""
 
 from collections.abc import Mapping
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,21 +21,16 @@ from problems.kind import Plan, ShopProblem, Timeline
 from problems.problem import BaselineSearch, Objective, Problem, Scores, Space
 from problems.scheduling.baseline import baseline_plan
 from problems.scheduling.bounds import scheduling_bounds
+from problems.scheduling.cells.model import Cell
 from problems.scheduling.decoder import decode, placing_cost
 from problems.scheduling.local_search.activity_list.search import ActivityListAnnealing
 from problems.scheduling.local_search.graph.search import MakespanSearch
 from problems.scheduling.local_search.outwards.search import CalmSearch
 from problems.scheduling.local_search.outwards.walk import Model
 from problems.scheduling.local_search.search import SchedulingSearch
-from problems.scheduling.model import (
-    CHANGES,
-    OBJECTIVES,
-    VIOLATION,
-    SchedulingData,
-    scheduling_data,
-)
+from problems.scheduling.model import CHANGES, OBJECTIVES, VIOLATION, scheduling_data
 from problems.scheduling.replay.replayer import Replayer
-from problems.scheduling.routes import all_arcs, topological_order
+from problems.scheduling.routes import after_predecessors, all_arcs, neighbours, topological_order
 from problems.scheduling.rules import Rules, rules_in_use
 from problems.scheduling.tie_breaking import TieBreaker
 from problems.scheduling.timelines import timeline_of
@@ -45,7 +40,8 @@ from problems.shop.model import Shop
 class SchedulingProblem(ShopProblem):
     """A genome has an alternative for each operation, and a priority list of the operations."""
 
-    breaks_ties = True
+    #: The arrays of a cell's rules, if the shop needs their decoder.
+    cell: Cell | None = None
 
     def __init__(self, shop: Shop, objectives: tuple[Objective, ...]) -> None:
         count = len(shop.operations.names)
@@ -58,22 +54,17 @@ class SchedulingProblem(ShopProblem):
             segments=np.array([0, count], np.int32),
             cheapest=fastest_choices(shop),
         )
-        self._data = scheduling_data(shop)
+        self.data = scheduling_data(shop)
         self._objective_columns = np.array([OBJECTIVES.index(each.name) for each in objectives])
         self._prepare_search()
-        if CHANGES in self._objective_columns:  # Operations are to stay where they were.
-            self.breaks_ties = False
-
-    @property
-    def data(self) -> SchedulingData:
-        return self._data
+        self.breaks_ties = CHANGES not in self._objective_columns  # which would move operations
 
     def _prepare_search(self) -> None:
-        self.local_search = SchedulingSearch(self.shop, self._data, self._objective_columns)
-        self.score_cost = 100.0 + 2 * placing_cost(self._data) * self.space.order_length
+        self.local_search = SchedulingSearch(self.shop, self.data, self._objective_columns)
+        self.score_cost = 100.0 + 2 * placing_cost(self.data) * self.space.order_length
 
     def score(self, genomes: Genomes) -> Scores:
-        return self._scores(decode(self._data, genomes, keep=False)[0])
+        return self._scores(decode(self.data, genomes, keep=False)[0])
 
     def _scores(self, totals: Floats) -> Scores:
         violation = totals[:, VIOLATION].copy()
@@ -83,7 +74,7 @@ class SchedulingProblem(ShopProblem):
 
     def model(self) -> Model:
         """What a search near the baseline needs."""
-        return Model(self._data, partial(decode, self._data, keep=True), is_cell=False)
+        return Model(self.data, self.cell)
 
     def baseline_search(self) -> BaselineSearch | None:
         return self._calm_search
@@ -96,7 +87,7 @@ class SchedulingProblem(ShopProblem):
         return CalmSearch(self.shop, self.model(), self._objective_columns, baseline)
 
     def columns(self, genomes: Genomes) -> dict[str, Array]:
-        _, order, times = decode(self._data, genomes, keep=True)
+        _, order, times = decode(self.data, genomes, keep=True)
         columns = self._lists(genomes.choices, times)
         # Start times alone do not give the order of operations that take no time.
         instant = not self.shop.alternatives.time.all()
@@ -104,9 +95,9 @@ class SchedulingProblem(ShopProblem):
 
     def timeline(self, genomes: Genomes) -> Timeline | None:
         """For the shops of the activity list, whose times are all the serial scheme's."""
-        if not any(s.covers(rules_in_use(self._data), ()) for s in ActivityListAnnealing.scopes):
+        if not any(s.covers(rules_in_use(self.data), ()) for s in ActivityListAnnealing.scopes):
             return None
-        return timeline_of(self._data, decode(self._data, genomes, keep=True)[2])
+        return timeline_of(self.data, decode(self.data, genomes, keep=True)[2])
 
     def _lists(self, choices: Array, times: Array) -> dict[str, Array]:
         shop = self.shop
@@ -156,11 +147,11 @@ class SchedulingProblem(ShopProblem):
         return isinstance(search, SchedulingSearch) and isinstance(search.method, MakespanSearch)
 
     def break_ties(self, plans: Plans, may_gain: bool, nanoseconds: float = 0.0) -> Plans:
-        breaker = TieBreaker(self.shop, self._data, self._objective_columns, may_gain)
+        breaker = TieBreaker(self.shop, self.data, self._objective_columns, may_gain)
         return breaker.improved(plans, nanoseconds)
 
     def fragility(self, genome: Genomes) -> dict[str, Any] | None:
-        if np.isinf(self._data.parts["due"]).all():
+        if np.isinf(self.data.parts["due"]).all():
             return None
         return Replayer(self.shop).fragility(self.decode(genome)[0])
 
@@ -174,21 +165,15 @@ class SchedulingProblem(ShopProblem):
         With work under way, an operation may begin before its job predecessor. The decoder puts it
         off, so those that follow it on its machine must be put off too.
         """
-        data = self._data
+        data = self.data
         if Rules.OVERLAP_UNDER_WAY not in rules_in_use(data):
             return order
-        queue = order[~data.operations["running"][order]]
         machine = self.shop.alternatives.machine[chosen]
-        queue = queue[np.argsort(machine[queue], kind="stable")]
-        pairs = np.flatnonzero((np.diff(machine[queue]) == 0) & (machine[queue[1:]] >= 0))
+        queue = order[~data.operations["running"][order] & (machine[order] >= 0)]
         targets = np.repeat(np.arange(len(order)), np.diff(data.operations["first_predecessor"]))
-        before = np.append(data.predecessors["operation"], queue[pairs])
-        after, key = np.append(targets, queue[pairs + 1]), np.argsort(order) * len(order)
-        for _ in order:  # more rounds would mean a cycle, and then no list keeps the sequences
-            if (key[before] < key[after]).all():
-                return np.argsort(key, kind="stable")
-            np.maximum.at(key, after, key[before] + 1)
-        return order
+        arcs = np.hstack([[data.predecessors["operation"], targets], neighbours(queue, machine)])
+        kept = after_predecessors(order, arcs)
+        return order if kept is None else kept
 
     def _fill_missing_starts(self, start: Floats, order: Array) -> Floats:
         """Give an operation with no start that of its first successor, or else infinity."""

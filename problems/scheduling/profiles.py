@@ -41,11 +41,6 @@ def hold(steps: Array, profile: Record, begin: float, end: float, holder: int, u
 
 
 @inline
-def copy_step(source: Record, target: Record) -> None:
-    target.time, target.used, target.holder = source.time, source.used, source.holder
-
-
-@inline
 def _step_at(steps: Array, profile: Record, time: float) -> int:
     step = profile.finger
     while steps[step].time > time:
@@ -63,7 +58,7 @@ def _split(steps: Array, profile: Record, time: float) -> int:
     if steps[step].time == time:
         return step
     for moved in range(profile.end, step, -1):
-        copy_step(steps[moved - 1], steps[moved])
+        steps[moved] = steps[moved - 1]
     profile.end += 1
     steps[step + 1].time, steps[step + 1].holder = time, -1
     return step + 1

@@ -50,7 +50,7 @@ def with_baseline(shop: Shop, plan: Plan, old_machines: Sequence[str | None]) ->
         for turn, operation in enumerate(np.lexsort((times, start, ~running)).tolist(), 1)
         if machines[operation]
     ]
-    return _with_tables(shop, baseline=rows)
+    return reread(shop, shop_document(shop) | {"baseline": rows})
 
 
 def frozen(kind: Kind, shop: Shop, plan: Plan, moment: Any) -> tuple[Shop, dict[str, Any]]:
@@ -168,12 +168,10 @@ def _pinned(shop: Shop, plan: Plan, held: Sequence[int], released: Released) -> 
         for each in held
     ]
     taken = {(row["part"], row["operation"], row.get("lot")) for row in rows}
-    own = [
-        row
-        for row in shop_document(shop).get("pins", ())
-        if (row["part"], row["operation"], row.get("lot")) not in taken
-    ]
-    return _with_tables(shop, pins=own + rows) if rows else shop
+    document = shop_document(shop)
+    pins = document.get("pins", ())
+    own = [row for row in pins if (row["part"], row["operation"], row.get("lot")) not in taken]
+    return reread(shop, document | {"pins": own + rows}) if rows else shop
 
 
 def _row(shop: Shop, operation: int) -> dict[str, Any]:
@@ -182,7 +180,7 @@ def _row(shop: Shop, operation: int) -> dict[str, Any]:
     return row | {"operation": shop.step(operation)} | ({"lot": lot} if lot else {})
 
 
-def _with_tables(shop: Shop, **tables: Sequence[Mapping[str, Any]]) -> Shop:
-    document = shop_document(shop) | tables
-    pinned = read_with_diagnostics(document, None, None, Faults(settled=True))
-    return with_file_notes(pinned, shop.file_notes)
+def reread(shop: Shop, document: Mapping[str, Any]) -> Shop:
+    """The shop of a changed `shop_document`. It keeps the notes on the user's files."""
+    changed = read_with_diagnostics(document, None, None, Faults(settled=True))
+    return with_file_notes(changed, shop.file_notes)

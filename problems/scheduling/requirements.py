@@ -43,10 +43,8 @@ def requirements(shop: Shop) -> tuple[list[Requirement], Indices]:
     """
     rows = shop.alternatives
     machines = [*machine_calendars(shop), always_open(shop)]  # the last is for outside steps
-    resources, never = (
-        resource_calendars(shop),
-        Calendar((), ((0.0, shop.listed_until),), machines[0].unit),
-    )
+    resources = resource_calendars(shop)
+    never = Calendar((), ((0.0, shop.listed_until),), machines[0].unit)
     key = rows.machine.astype(np.int64) * len(shop.crews) + rows.crew
     _, examples, index = np.unique(key, return_index=True, return_inverse=True)
     overlap = cache(Calendar.__and__)
@@ -65,11 +63,16 @@ def requirements(shop: Shop) -> tuple[list[Requirement], Indices]:
     return distinct, index.astype(np.int32)
 
 
-def least_setups(shop: Shop) -> Floats:
-    """Each alternative's own setup, and 0 where it may go without one or share a load's."""
+def begun_here(shop: Shop) -> Flags:
+    """By alternative, whether its operation is under way on this machine."""
     rows, begun_on = shop.alternatives, np.full(len(shop.operations.names), -1)
     begun_on[shop.progress.operation] = shop.progress.machine
-    is_spared = (rows.machine == begun_on[rows.operation]) | (repeats(shop) > 0) | in_furnaces(shop)
+    return np.asarray((begun_on[rows.operation] == rows.machine) & (rows.machine >= 0))
+
+
+def least_setups(shop: Shop) -> Floats:
+    """Each alternative's own setup, and 0 where it may go without one or share a load's."""
+    rows, is_spared = shop.alternatives, begun_here(shop) | (repeats(shop) > 0) | in_furnaces(shop)
     return np.where((rows.machine < 0) | is_spared, 0.0, rows.setup)
 
 
@@ -120,9 +123,8 @@ def pinned_loads(shop: Shop) -> Counts:
     found = np.full(len(row) - 1, -1)
     for operation, start in sorted(starts.items()):
         if load_keys(shop)[row[operation]] and not math.isnan(start):
-            leader = leaders.setdefault(
-                (shop.alternatives.machine[row[operation]], start), operation
-            )
+            machine = shop.alternatives.machine[row[operation]]
+            leader = leaders.setdefault((machine, start), operation)
             found[operation] = -1 if leader == operation else leader
     return found
 

@@ -16,8 +16,7 @@ from problems.kind import Plan
 from problems.scheduling.model import TARDINESS, VIOLATION
 from problems.scheduling.open_time import TIME_TOLERANCE
 from problems.scheduling.problem import SchedulingProblem
-from problems.scheduling.replay.lists import neighbours
-from problems.scheduling.routes import all_arcs
+from problems.scheduling.routes import all_arcs, neighbours
 
 #: How often the delayed operations queue anew, and about how many tasks are listed in all.
 ROUNDS, MOST_LISTED = 6, 500_000
@@ -88,10 +87,8 @@ def _by_machine(plan: Plan, order: Array) -> Array:
 
 def _arcs(problem: SchedulingProblem, plan: Plan, order: Array) -> tuple[Counts, Counts]:
     """As two rows each: what must come before a task, and what an order of work puts before it."""
-    operations, carried = (
-        problem.data.operations,
-        np.arange(problem.space.order_length - len(order)),
-    )
+    operations = problem.data.operations
+    carried = np.arange(problem.space.order_length - len(order))
     routes = np.hstack([all_arcs(problem.shop), [len(order) + carried, carried]])
     on_machines = neighbours(_by_machine(plan, order), plan.machine)
     on_open_routes = neighbours(order[operations["free"][order]], operations["part"])

@@ -80,6 +80,34 @@ def topological_order(shop: Shop, priority_list: list[int] | None = None) -> lis
     return order
 
 
+def after_predecessors(order: Array, arcs: Counts) -> Counts | None:
+    """A list with each item put off until it follows its sources in two rows of arcs.
+
+    The result is None if the arcs have a cycle.
+    """
+    key = np.argsort(order) * len(order)
+    for _ in order:
+        if (key[arcs[0]] < key[arcs[1]]).all():
+            return np.argsort(key, kind="stable")
+        np.maximum.at(key, arcs[1], key[arcs[0]] + 1)
+    return None
+
+
+def neighbours(items: Array, group: Array) -> Counts:
+    """Two rows: the items that have a next one in their group, and those next ones."""
+    items = items[np.argsort(group[items], kind="stable")]
+    pairs = np.flatnonzero(group[items[:-1]] == group[items[1:]])
+    return np.array([items[pairs], items[pairs + 1]], np.int64)
+
+
+def upstream(before: Array, after: Array, operations: Array) -> Array:
+    """The sorted operations from which these arcs lead to any of the given ones."""
+    found = frontier = np.unique(before[np.isin(after, operations)])
+    while len(frontier := np.setdiff1d(before[np.isin(after, frontier)], found)):
+        found = np.union1d(found, frontier)
+    return found
+
+
 def route_ranks(shop: Shop) -> Counts:
     """Each operation's place among those of its lot in `topological_order`, from 0."""
     lot, order = lots(shop), np.array(topological_order(shop))
@@ -177,6 +205,12 @@ def transfer_batches(shop: Shop) -> Floats:
         is_whole = is_whole | np.logical_or.reduceat(np.array(rows.wait_calendar) != "", first[:-1])
     batches = np.where(np.isnan(own), shop.parts.transfer_batch[part], own)
     return np.where(is_whole | bool(shop.settings.vehicles), np.inf, batches)
+
+
+def may_pause(shop: Shop) -> Flags:
+    """By alternative, whether its work may go on after a closing. A running operation's may."""
+    rows = shop.alternatives
+    return np.append(shop.machines.can_pause, True)[rows.machine] | shop.running()[rows.operation]
 
 
 def in_furnaces(shop: Shop) -> Flags:

@@ -6,9 +6,10 @@ import numpy as np
 
 from operators.arrays import Array, Counts, Floats
 from operators.jit import inline
+from operators.rows import copy_vector
 from problems.scheduling.model import SUM_OF_ENDS, SchedulingData
 from problems.scheduling.open_time import CURSOR
-from problems.scheduling.profiles import PROFILE, STEP, copy_step
+from problems.scheduling.profiles import PROFILE, STEP
 from problems.scheduling.records import record
 
 TIMES = record(
@@ -27,7 +28,7 @@ TIMES = record(
 #: of its longest subsequence of operations that are in their baseline's order.
 MACHINE_STATE = record(free="f8", load="f8", last="u4", next_pin="u4", in_turn="i8")
 #: `finisher` is the operation that `finish` comes from, and `last` the one placed last, or -1.
-PART_STATE = record(finish="f8", left="u4", finisher="i4", last="i4", unused="i4")
+PART_STATE = record(finish="f8", left="u4", finisher="i4", last="i4")
 
 
 class Schedule(NamedTuple):
@@ -61,10 +62,8 @@ def new_schedule(data: SchedulingData) -> tuple[Schedule, Saved]:
         (np.dtype(np.int64), int(data.machines["first_turn"][-1])),
     )
     steps = np.zeros(data.resources["first_step"][-1] + 1, STEP)
-    times, cursors = (
-        np.zeros(len(data.operations) - 1, TIMES),
-        np.zeros(len(data.calendars[0]), CURSOR),
-    )
+    times = np.zeros(len(data.operations) - 1, TIMES)
+    cursors = np.zeros(len(data.calendars[0]), CURSOR)
     schedule = Schedule(times, totals, machines, parts, profiles, turns, steps, cursors)
     return schedule, Saved(state, state.copy(), steps.copy())
 
@@ -83,10 +82,9 @@ def save(schedule: Schedule, saved: Saved) -> None:
     for resource in range(len(schedule.profiles)):
         profile = schedule.profiles[resource]
         for step in range(profile.changed, profile.end):
-            copy_step(schedule.steps[step], saved.steps[step])
+            saved.steps[step] = schedule.steps[step]
         profile.changed = profile.saved_end = profile.end
-    for word in range(len(saved.state)):
-        saved.copy[word] = saved.state[word]
+    copy_vector(saved.state, saved.copy)
 
 
 @inline
@@ -95,6 +93,5 @@ def restore(schedule: Schedule, saved: Saved) -> None:
     for resource in range(len(schedule.profiles)):
         profile = schedule.profiles[resource]
         for step in range(profile.changed, profile.saved_end):
-            copy_step(saved.steps[step], schedule.steps[step])
-    for word in range(len(saved.state)):
-        saved.state[word] = saved.copy[word]
+            schedule.steps[step] = saved.steps[step]
+    copy_vector(saved.copy, saved.state)

@@ -52,9 +52,8 @@ def setup_table(shop: Shop, with_dummy: Array, machines: Array) -> SetupTable:
             for own, machine in zip(family.tolist(), rows.machine.tolist(), strict=True)
         ]
     alternatives["family"] = family
-    alternatives["has_pairs"] = np.isin(family, target[pair]) | np.isin(
-        rows.operation, setups.after
-    )
+    alternatives["has_pairs"] = np.isin(family, target[pair])
+    alternatives["has_pairs"] |= np.isin(rows.operation, setups.after)
     for field in ("family", "changeover", "has_pairs"):
         alternatives[field][rows.machine < 0] = 0
     alternatives["repeat"] = repeat = repeats(shop)
@@ -74,9 +73,8 @@ def setup_table(shop: Shop, with_dummy: Array, machines: Array) -> SetupTable:
     is_named = np.isin(rows.operation, np.append(setups.before, setups.after))
     item = np.where(is_named, rows.operation, FIRST_FAMILY + family)
     if repeat.any():
-        item = np.unique(np.column_stack([item, repeat, rows.setup]), return_inverse=True, axis=0)[
-            1
-        ]
+        kinds = np.column_stack([item, repeat, rows.setup])
+        item = np.unique(kinds, return_inverse=True, axis=0)[1]
     limit = max(MATRIX_CELLS, MATRIX_CELLS_PER_ROW * len(times))
     return table._replace(matrix=_matrix(table, with_dummy, machines, item, limit))
 

@@ -46,10 +46,8 @@ def scheduling_tables(schedule: CheckedSchedule, plan: Plan) -> dict[str, pd.Dat
     tables |= {name: table for name, table in optional.items() if len(table)}
     if schedule.opened.any():
         machine, begin, end, cost = shop.overtime
-        names, dates = (
-            np.array(shop.machines.names)[machine],
-            (as_dates(shop, begin), as_dates(shop, end)),
-        )
+        names = np.array(shop.machines.names)[machine]
+        dates = (as_dates(shop, begin), as_dates(shop, end))
         shifts = pd.DataFrame({"machine": names, "from": dates[0], "to": dates[1], "cost": cost})
         tables["overtime"] = shifts[schedule.opened].reset_index(drop=True)
     return tables

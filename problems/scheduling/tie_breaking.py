@@ -14,11 +14,11 @@ import numpy as np
 from operators.arrays import Array, Choices, Counts, Flags, Floats, Indices
 from operators.plans import Genomes, Plans
 from problems.alternatives import fastest_choices
-from problems.calendars import machine_calendars
-from problems.scheduling.decoder import decode
+from problems.calendars import Calendar, machine_calendars
+from problems.scheduling.decoder import begins, decode
 from problems.scheduling.left_shifts import TOLERANCE, Moves, shifted_left
 from problems.scheduling.model import VIOLATION, SchedulingData
-from problems.scheduling.routes import all_arcs, batch_times, free_parts
+from problems.scheduling.routes import all_arcs, batch_times, free_parts, neighbours
 from problems.shop.model import Shop
 
 #: The operations that may be decoded for a whole front at least in the first stage, and in each
@@ -55,7 +55,7 @@ class TieBreaker:
         self._count, self._first = len(shop.operations.names), shop.operations.first_alternative
         self._loads, self._arcs = shop.loads(), all_arcs(shop)
         self._calendars = machine_calendars(shop)
-        self._elapsed = cache(lambda calendar, until: calendar.elapsed(until))
+        self._elapsed = cache(Calendar.elapsed)
         self._fastest, self._is_free = fastest_choices(shop), free_parts(shop)
         self._overlap = shop.durations() - batch_times(shop)
         self._trials = int(np.clip(BATCH_OPERATIONS / self._count, 4, 256))
@@ -86,8 +86,7 @@ class TieBreaker:
     def _timed(self, genomes: Genomes) -> Timed:
         totals, _, times = decode(self._data, genomes, keep=True)
         objectives = totals.take(self._objective_columns, axis=1)
-        begin = times["setup_start" if self._data.attached else "start"]
-        return Timed(objectives, totals[:, VIOLATION], begin, times["end"])
+        return Timed(objectives, totals[:, VIOLATION], begins(self._data, times), times["end"])
 
     def _start(self, plan: Plans) -> None:
         timed = self._timed(plan.genomes)
@@ -204,14 +203,10 @@ class TieBreaker:
 
     def _arrivals(self, chosen: Array) -> Floats:
         """When each operation's first work could be there, if trips took no time."""
-        shop, (before, after) = self._shop, self._arcs
-        part = shop.operations.part
-        by_part = np.lexsort((self._begin, part))
-        follows = (part[by_part[:-1]] == part[by_part[1:]]) & self._is_free[part[by_part[1:]]]
-        before, after = (
-            np.append(before, by_part[:-1][follows]),
-            np.append(after, by_part[1:][follows]),
-        )
+        shop, part = self._shop, self._shop.operations.part
+        by_time = np.argsort(self._begin, kind="stable")
+        on_open_routes = neighbours(by_time[self._is_free[part[by_time]]], part)
+        before, after = np.hstack([self._arcs, on_open_routes])
         sent = (self._end + shop.alternatives.wait[chosen])[before]
         sent -= self._overlap[chosen[before]] * (part[before] == part[after])
         ready = np.maximum(shop.parts.release, 0.0)[part]

@@ -9,6 +9,7 @@ from operators.arrays import Array, Counts, Flags, Floats
 from operators.jit import kernel
 from problems.calendars import Calendar, Elapsed, merged
 from problems.kind import Timeline
+from problems.scheduling.decoder import part_finishes
 from problems.scheduling.model import SchedulingData
 from problems.scheduling.requirements import requirements
 from problems.scheduling.timing import setup_after
@@ -17,10 +18,8 @@ from problems.shop.model import Shop, once_per_shop
 
 def timeline_of(data: SchedulingData, times: Array) -> Timeline:
     """From the TIMES that the decoder gives."""
-    done = times["end"] + data.alternatives["wait"][times["alternative"]]
-    finish = np.maximum.reduceat(done, data.parts["first_operation"].astype(np.int64), axis=1)
     work = data.alternatives["duration"][times["alternative"]]
-    return Timeline(times["end"].copy(), _setups(data, times), finish, work)
+    return Timeline(times["end"].copy(), _setups(data, times), part_finishes(data, times), work)
 
 
 @kernel
@@ -49,24 +48,14 @@ def time_worked(
     the optional shifts that each plan opens, which give each plan calendars of its own.
     """
     if overtime is not None and len(overtime) > 1:
-        plans = zip(alternative[:, None], setup_start[:, None], overtime[:, None], strict=True)
-        return np.concatenate(
-            [
-                time_worked(
-                    shop,
-                    chosen,
-                    begins,
-                    Timeline(*(each[[row]] for each in timeline)),
-                    moments,
-                    own,
-                )
-                for row, (chosen, begins, own) in enumerate(plans)
-            ]
+        alone = (
+            (alternative[[row]], setup_start[[row]], Timeline(*(each[[row]] for each in timeline)))
+            for row in range(len(overtime))
         )
-    (calendars, of_work, of_setup), machine = (
-        _calendars(shop),
-        shop.alternatives.machine[alternative],
-    )
+        plans = zip(alone, overtime[:, None], strict=True)
+        return np.concatenate([time_worked(shop, *plan, moments, own) for plan, own in plans])
+    calendars, of_work, of_setup = _calendars(shop)
+    machine = shop.alternatives.machine[alternative]
     shape = len(alternative), len(shop.machines.names), len(moments) + 1
     cells = (np.arange(shape[0])[:, None] * shape[1] + machine) * shape[2]
     until = 2.0 ** np.frexp(timeline.end.max(initial=1.0))[1]

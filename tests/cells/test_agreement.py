@@ -15,13 +15,7 @@ from problems.shop.model import same_shop
 from problems.shop.reader import read_shop
 from problems.shop.writer import shop_document
 from tests.cells.cells import random_cell
-
-
-def random_genomes(problem, count, seed):
-    rng, space = np.random.default_rng(seed), problem.space
-    choices = rng.integers(space.sizes, size=(count, len(space.sizes))).astype(np.int16)
-    order = np.argsort(rng.random((count, space.order_length)), axis=1).astype(np.int32)
-    return Genomes(choices, order)
+from tests.scheduling.shops import random_genomes
 
 
 def searched(problem, moves, seed):

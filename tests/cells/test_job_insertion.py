@@ -11,6 +11,7 @@ from operators.streams import new_stream, random_below
 from problems.exact.solver import minimise
 from problems.kind import Objective
 from problems.scheduling import KIND
+from problems.scheduling.cells.decoder import decode_cell
 from problems.scheduling.local_search.cells import job_insertion
 from problems.shop.reader import read_shop
 from tests.cells.test_insertion import annealed
@@ -53,9 +54,9 @@ def test_one_lot_goes_to_the_best_of_all_its_places():
         shop = job_shop(seed, jobs=4)
         problem, rows = KIND.problem(shop, (Objective("makespan"),)), shop.alternatives
         genome = problem.local_search.construct(np.ones((1, 1)), new_stream(seed))
-        _, (order,), (times,), _ = problem.local_search.decode(genome)
+        _, (order,), (times,), _ = decode_cell(problem.data, problem.cell, genome)
         graph = job_insertion.new_graph(problem.data, np.arange(0, 13, STEPS, dtype=np.int32))
-        given = problem.data, problem._cell, graph, order, times, False, stream
+        given = problem.data, problem.cell, graph, order, times, False, stream
         assert job_insertion.reinsert_lots(*given)
         own = {rows.machine[each]: each for each in graph.taken[0] * STEPS + np.arange(STEPS)}
         others = {m: [o for o in order if rows.machine[o] == m and o != own[m]] for m in own}

@@ -8,7 +8,6 @@ import pytest
 
 import islands
 from islands.runs.decision_rules import recommended
-from operators.plans import Genomes
 from operators.streams import new_stream
 from problems.problem import Excursion, Objective
 from problems.scheduling import KIND
@@ -18,6 +17,7 @@ from problems.shop.writer import shop_document
 from tests.cells.cells import random_cell
 from tests.fronts import interrupt_after
 from tests.real_shops.weeks import random_week, small_shop
+from tests.scheduling.shops import random_genomes
 
 QUICK = {"engine": "threads", "seed": 1, "islands": 1, "evaluations": 3000}
 CALM = (Objective("tardiness"), Objective("changes"))
@@ -130,10 +130,8 @@ def test_a_seed_fixes_the_front_of_a_week_which_is_dense_where_changes_are_few()
 
 def near_baseline(shop, seed):
     """A problem whose baseline is a random plan, and another random genome."""
-    problem, random = KIND.problem(shop, (Objective("makespan"),)), np.random.default_rng(seed)
-    choices = random.integers(problem.space.sizes, size=(2, len(problem.space.sizes)))
-    order = np.argsort(random.random((2, problem.space.order_length)))
-    genomes = Genomes(choices.astype(np.int16), order.astype(np.int32))
+    problem = KIND.problem(shop, (Objective("makespan"),))
+    genomes = random_genomes(problem, 2, seed)
     (plan,) = problem.decode(genomes.take([0]))
     machines = [shop.machines.names[each] for each in plan.machine]
     shop = KIND.with_baseline(shop, KIND.with_ends(shop, plan), machines)

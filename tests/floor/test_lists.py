@@ -11,11 +11,11 @@ import pandas as pd
 import pytest
 
 import islands
-from operators.plans import Genomes
 from problems.examples.random_shop import random_shop
 from problems.problem import Objective
 from problems.scheduling import KIND
 from problems.workbook_writer import Sheet, workbook_bytes
+from tests.scheduling.shops import random_genomes
 from tests.shop.samples import rows_by_sheet
 
 WEEK = Path(__file__).parents[2] / "examples" / "week"
@@ -197,11 +197,9 @@ def test_rounding_does_not_add_up_where_events_lie_within_a_minute(seed, roundin
     tables = random_shop("scheduling", machines=9, parts=25, week=True, seed=seed).tables()
     tables["operations"]["time"] *= np.e / 3
     tables.pop("pins", None)
-    shop, random = islands.read_shop(tables), np.random.default_rng(seed)
+    shop = islands.read_shop(tables)
     problem = KIND.problem(shop, (Objective("makespan"),))
-    choices = random.integers(problem.space.sizes, size=(50, len(problem.space.sizes)))
-    order = np.argsort(random.random(choices.shape))
-    (plan,) = problem.decode(Genomes(choices.astype(np.int16), order.astype(np.int32)).take([0]))
+    (plan,) = problem.decode(random_genomes(problem, 1, seed))
     routing = KIND.tables(shop, plan)["routing"]
     rounded = {name: getattr(routing[name].dt, rounding)("min") for name in columns}
     assert islands.evaluate(

@@ -20,6 +20,7 @@ from problems.scheduling.decoder import decode
 from problems.scheduling.lateness import Lateness
 from problems.scheduling.model import scheduling_data
 from tests.real_shops.weeks import random_week, shift, small_shop
+from tests.scheduling.shops import random_genomes
 
 SHOPS = Path(__file__).with_name("shops")
 QUICK = {"engine": "threads", "islands": 2, "evaluations": 200_000}
@@ -50,12 +51,9 @@ def test_the_three_reported_cases(seed):
 
 @pytest.mark.parametrize("seed", range(25))
 def test_breaking_ties_keeps_the_objectives_and_every_limit(seed):
-    shop, random = random_week(seed, parts=5, pins=False), np.random.default_rng(seed)
+    shop = random_week(seed, parts=5, pins=False)
     problem = KIND.problem(shop, (Objective("makespan"), Objective("max_workload")))
-    choices = random.integers(
-        problem.space.sizes, size=(20, len(problem.space.sizes)), dtype=np.int16
-    )
-    genomes = Genomes(choices, np.argsort(random.random(choices.shape)).astype(np.int32))
+    genomes = random_genomes(problem, 20, seed)
     plans = Plans(*genomes, *problem.score(genomes))
     plans = plans.take(np.flatnonzero(plans.violation == 0)[:1])
     for values, plan in zip(

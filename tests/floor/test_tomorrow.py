@@ -12,6 +12,7 @@ from problems.problem import Objective
 from problems.scheduling import KIND
 from problems.shop.writer import shop_document
 from tests.real_shops.weeks import random_week, small_shop
+from tests.scheduling.shops import random_genomes
 
 QUICK = {"engine": "threads", "seed": 1, "islands": 2, "evaluations": 20_000}
 TEXTBOOK = ("aps-17-operations", "aps-k5o21")
@@ -144,12 +145,9 @@ def test_what_cannot_be_meant_is_refused(monday, options, cause):
 def test_any_plan_of_an_unchanged_shop_can_be_frozen_at_any_moment(seed):
     shop = random_week(seed) if seed % 3 else islands.read_shop(f"example:{TEXTBOOK[seed % 2]}")
     problem, random = KIND.problem(shop, (Objective("makespan"),)), np.random.default_rng(seed)
-    choices = random.integers(problem.space.sizes, size=(50, len(problem.space.sizes)))
-    order = np.argsort(random.random(choices.shape))
-    genomes = Genomes(choices.astype(np.int16), order.astype(np.int32))
-    for plan in problem.decode(
-        genomes.take(np.flatnonzero(problem.score(genomes).violation == 0)[:2])
-    ):
+    genomes = random_genomes(problem, 50, seed)
+    feasible = np.flatnonzero(problem.score(genomes).violation == 0)
+    for plan in problem.decode(genomes.take(feasible[:2])):
         until = plan.start.max() * random.uniform(0.1, 1.2) + 1
         pinned, record = KIND.frozen(shop, plan, until)
         assert not record["released"]

@@ -28,6 +28,7 @@ from problems.scheduling.local_search.activity_list.trials import (
     new_trials,
 )
 from problems.scheduling.local_search.best import new_best
+from problems.scheduling.local_search.method import over_totals
 from problems.scheduling.model import (
     MAKESPAN,
     OBJECTIVES,
@@ -144,7 +145,7 @@ def annealed(problem, moves, seed, steps=10):
         np.array([OBJECTIVES.index(problem.objectives[0].name)]),
     )
     stream, memory, least = new_stream(seed), np.zeros(method.memory_size), np.inf
-    genome = method.construct(method.over_totals(np.ones(1)), stream)
+    genome = method.construct(over_totals(method._objective_columns, np.ones(1)), stream)
     for step in range(steps):
         plan = Plans(*genome, *problem.score(genome))
         genome, visited, scored = method.sample(

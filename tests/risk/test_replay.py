@@ -11,15 +11,15 @@ import islands
 from problems.alternatives import alternatives_of
 from problems.problem import Objective
 from problems.scheduling import KIND
+from problems.scheduling.cells.model import load_leaders
 from problems.scheduling.cells.rules import CellRules, cell_rules
 from problems.scheduling.checker.open_time import calendars_of
-from problems.scheduling.replay.lists import load_leaders
 from problems.scheduling.replay.replayer import Replayer
 from problems.scheduling.replay.uncertainty import replay_seeds
 from problems.scheduling.rules import Rules, rules_in_use
 from tests.cells.cells import random_cell
-from tests.cells.test_agreement import random_genomes
 from tests.real_shops.weeks import SHIFTS, random_week, shift, small_shop
+from tests.scheduling.shops import random_genomes
 
 pytestmark = pytest.mark.filterwarnings("ignore::islands.ShopWarning")
 
@@ -148,7 +148,7 @@ def replayed(shop, plan, seed):
     prepared = Replayer(shop).prepared(plan)
     _, (long_waits,) = prepared(replay_seeds(1, seed))
     chosen, times = alternatives_of(shop, plan.machine, plan.crew), prepared.schedule.times
-    leaders = load_leaders(prepared.cell, plan, chosen)
+    leaders = load_leaders(prepared.cell, chosen, plan)
     time = shop.alternatives.time.copy()
     time[chosen] = prepared.data.alternatives["duration"][chosen[leaders]] / shop.quantities
     drawn = replace(shop, alternatives=shop.alternatives._replace(time=time))

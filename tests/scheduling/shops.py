@@ -134,11 +134,9 @@ def problem_of(shop, *objectives):
 
 def random_genomes(problem, count, seed=0):
     rng = np.random.default_rng(seed)
-    sizes = problem.space.sizes
-    order = rng.permuted(np.tile(np.arange(len(sizes), dtype=np.int32), (count, 1)), axis=1)
-    return Genomes(
-        rng.integers(sizes, size=order.shape).astype(np.int16), np.ascontiguousarray(order)
-    )
+    sizes, tasks = problem.space.sizes, np.arange(problem.space.order_length, dtype=np.int32)
+    order = np.ascontiguousarray(rng.permuted(np.tile(tasks, (count, 1)), axis=1))
+    return Genomes(rng.integers(sizes, size=(count, len(sizes))).astype(np.int16), order)
 
 
 def all_genomes(problem):

@@ -14,7 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from operators.arrays import Array, Choices, Counts, Floats, Indices
-from operators.jit import inline, noalloc_kernel
+from operators.jit import inline, noalloc_kernel, shared_kernel
+from operators.jit.direct import direct
+from operators.plans import Genomes
+from operators.rows import copy_vector
 from problems.scheduling.cells.model import Cell
 from problems.scheduling.decoder import (
     append,
@@ -109,6 +112,21 @@ def new_cell_schedule(
     return data._replace(calendars=calendars), schedule, own
 
 
+def decode_cell(
+    data: SchedulingData, cell: Cell, genomes: Genomes
+) -> tuple[Floats, Indices, Array, Array]:
+    """Each genome's totals, activity list, TIMES and TRIP_TIMES."""
+    data, schedule, own = new_cell_schedule(data, cell)
+    choices, priorities = np.array(genomes.choices, np.int16), np.array(genomes.order, np.int32)
+    results, orders = (schedule.totals, schedule.times, own.trips), np.empty_like(priorities)
+    totals, times, trips = (np.empty((genomes.size, len(each)), each.dtype) for each in results)
+    for row, order in enumerate(orders):
+        _task_list_direct(cell, own.scratch, priorities[row], order)
+        _timetable_direct(data, cell, schedule, own, choices[row], order, 0, 0, np.inf)
+        totals[row], times[row], trips[row] = results
+    return totals, orders, times, trips
+
+
 @noalloc_kernel
 def task_list(cell: Cell, scratch: Indices, priorities: Indices, order: Indices) -> None:
     """Write the priority list with each task put off until its predecessors and its holds allow.
@@ -157,7 +175,7 @@ def task_list(cell: Cell, scratch: Indices, priorities: Indices, order: Indices)
                 ready[at], place = successor, min(place, at)
 
 
-@noalloc_kernel
+@shared_kernel
 def timetable(
     data: SchedulingData,
     cell: Cell,
@@ -207,6 +225,10 @@ def timetable(
     return True
 
 
+_task_list_direct = direct(task_list, trusted=2)
+_timetable_direct = direct(timetable, trusted=4)
+
+
 @inline
 def before_load(cell: Cell, order: Indices, position: int) -> int:
     """The first position whose load may wait for the task at this one."""
@@ -249,8 +271,7 @@ def clear_cell(
     for number in range(cell.vehicles):
         gap = own.gaps[number]
         gap.until, gap.place, gap.vehicle, gap.last = np.inf, cell.station, number, -1
-    for resource in range(len(cell.first_absence)):
-        own.next_absence[resource] = cell.first_absence[resource]
+    copy_vector(cell.first_absence, own.next_absence)
     for operation in range(len(own.delays) * cell.has_waits):
         own.delays[operation].not_before, own.delays[operation].retries = 0.0, 0
     for shift in range(len(cell.shifts)):
@@ -279,8 +300,7 @@ def _copy_mark(
 @inline
 def _copy(words: Counts, saved: Counts, is_back: bool) -> None:
     source, target = (saved, words) if is_back else (words, saved)
-    for word in range(len(words)):
-        target[word] = source[word]
+    copy_vector(source, target)
 
 
 @inline
@@ -293,11 +313,8 @@ def _carry(
     operation: int,
 ) -> None:
     """Bring an operation's lot to its machine, with a vehicle if the shop has any."""
-    entry, trip, source = (
-        data.operations[operation],
-        own.trips[operation],
-        cell.tasks[operation].source,
-    )
+    entry, trip = data.operations[operation], own.trips[operation]
+    source = cell.tasks[operation].source
     trip.start, trip.arrival, trip.vehicle, trip.cause = np.nan, 0.0, -1, -1
     if source == NO_TRIP:
         return
@@ -336,20 +353,14 @@ def _dispatch(
             there = gap.free + ways[gap.place, origin]
             leaves = max(there, ready)
             fits = gap.until == np.inf or leaves + way + ways[target, gap.pickup] <= gap.until
-            if (
-                fits
-                and leaves < np.inf
-                and (leaves < least or (leaves == least and there > latest))
-            ):
+            is_better = leaves < least or (leaves == least and there > latest)
+            if fits and leaves < np.inf and is_better:
                 best, least, latest = number, leaves, there
     if best < 0:
         return
     gap = gaps[best]
-    trip.start, trip.vehicle, trip.cause = (
-        least,
-        gap.vehicle,
-        gap.last if least > ready else trip.cause,
-    )
+    trip.start, trip.vehicle = least, gap.vehicle
+    trip.cause = gap.last if least > ready else trip.cause
     if least > latest and oldest != best and least > gaps[oldest].until:
         gaps[oldest] = gap
         gaps[oldest].until, gaps[oldest].pickup = least, origin
@@ -370,9 +381,8 @@ def _feeder(data: SchedulingData, schedule: Schedule, operation: int, arc: int) 
     entry = data.operations[operation]
     if arc == data.operations[operation + 1].first_predecessor:
         return signed(schedule.parts[entry.part].last if entry.free else -1)
-    return (
-        signed(data.predecessors[arc].operation) if data.predecessors[arc].carries != ORDER else -1
-    )
+    given = data.predecessors[arc]
+    return signed(given.operation) if given.carries != ORDER else -1
 
 
 @inline
@@ -419,11 +429,8 @@ def _place(
 ) -> int:
     """Place the operation at a position. Returns a feeder that ends too long before it, or -1."""
     operation = unsigned(order[position])
-    entry, times, task = (
-        data.operations[operation],
-        schedule.times[operation],
-        cell.tasks[operation],
-    )
+    entry, times = data.operations[operation], schedule.times[operation]
+    task = cell.tasks[operation]
     alternative = unsigned(entry.first_alternative + choices[operation])
     limits, trip = cell.limits[alternative], own.trips[operation]
     if not cell.vehicles or task.source == FROM_LAST:
@@ -439,12 +446,9 @@ def _place(
     if trip.vehicle >= 0 and times.cause == work.feeder and trip.arrival >= work.arrival:
         times.cause = len(own.trips) + operation
     times.feeder, duration = work.feeder, own.chosen[0].duration
-    faults = work.forbidden_trips + (times.end >= limits.closes) * (
-        1 + duration / data.typical_time
-    )
-    schedule.totals[VIOLATION] += faults + (
-        times.has_setup and times.setup_start >= limits.setup_closes
-    )
+    past_last_shift = (times.end >= limits.closes) * (1 + duration / data.typical_time)
+    set_up_past_it = times.has_setup and times.setup_start >= limits.setup_closes
+    schedule.totals[VIOLATION] += work.forbidden_trips + past_last_shift + set_up_past_it
     return leave(data, cell, schedule, signed(operation))
 
 
@@ -483,9 +487,8 @@ def cell_slot(
     chosen, limits = own.chosen[0], cell.limits[alternative]
     ready, setup_from, cause, give_up = work.ready, work.setup_from, work.feeder, -1.0
     while True:
-        slot = earliest_slot(
-            data, schedule, chosen, Inflow(work.arrival, ready, cause, 0, setup_from)
-        )
+        tightened = Inflow(work.arrival, ready, cause, 0, setup_from)
+        slot = earliest_slot(data, schedule, chosen, tightened)
         if len(cell.absences) and _add_absences(data, cell, schedule, own, alternative, slot.end):
             setup_from, ready, cause = slot.setup_start, max(ready, slot.setup_start), slot.cause
             continue
@@ -497,10 +500,8 @@ def cell_slot(
             schedule.totals[VIOLATION] += 1.0
         step = hold_conflict(cell, schedule, chosen.operation, slot.setup_start)
         if step >= 0 and schedule.steps[step + 1].time < np.inf:
-            setup_from, cause = (
-                schedule.steps[step + 1].time,
-                signed(schedule.steps[step + 1].holder),
-            )
+            setup_from = schedule.steps[step + 1].time
+            cause = signed(schedule.steps[step + 1].holder)
             ready = max(ready, setup_from)
         elif leaves_pin_room(data, schedule, alternative, slot.end):
             break
@@ -624,9 +625,8 @@ def _gather(
 ) -> Inflow:
     """Begin a load. It gets the latest inflow and the longest times of the lots that it awaits."""
     chosen = own.chosen[0]
-    limits = cell.limits[
-        data.operations[chosen.operation].first_alternative + choices[order[position]]
-    ]
+    first = data.operations[chosen.operation].first_alternative
+    limits = cell.limits[first + choices[chosen.operation]]
     load, share = own.loads[chosen.machine], limits.share
     ready, setup_from, cause, load.gathered = work.ready, work.setup_from, work.feeder, position
     for later in range(position + 1, len(order)):
@@ -636,9 +636,8 @@ def _gather(
         entry, task = data.operations[other], cell.tasks[other]
         alternative = unsigned(entry.first_alternative + choices[other])
         share += cell.limits[alternative].share
-        fits = (
-            share <= 1 + CAPACITY_TOLERANCE and cell.limits[alternative].load_key == limits.load_key
-        )
+        fits = share <= 1 + CAPACITY_TOLERANCE
+        fits &= cell.limits[alternative].load_key == limits.load_key
         fits &= data.alternatives[alternative].machine == chosen.machine
         fits &= not (entry.pinned or task.leader >= 0 or (cell.vehicles > 0 and entry.free))
         for arc in range(entry.first_predecessor, data.operations[other + 1].first_predecessor):
@@ -681,10 +680,8 @@ def _keep_pin(
         schedule.totals[VIOLATION] += _limits(cell, schedule, leader).load_key != limits.load_key
     else:
         if entry.running:  # An earlier pass may have prolonged it.
-            calendars, times.unbroken_from = data.calendars, times.start
-            times.end = advance(
-                calendars, schedule.cursors, chosen.calendar, times.start, chosen.duration
-            )
+            calendars, cursors, times.unbroken_from = data.calendars, schedule.cursors, times.start
+            times.end = advance(calendars, cursors, chosen.calendar, times.start, chosen.duration)
         check_pin(data, schedule, operation, work)
         if limits.unbroken and not entry.running:
             schedule.totals[VIOLATION] += just_before(times.end) > times.start + chosen.duration

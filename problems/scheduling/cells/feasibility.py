@@ -16,6 +16,7 @@ from problems.scheduling.routes import (
     fixed_job_predecessors,
     in_furnaces,
     least_per_operation,
+    may_pause,
     place_times,
     transfer_batches,
 )
@@ -49,7 +50,9 @@ def cell_obstacles(shop: Shop) -> Iterator[str]:
 
 
 def _first_of(shop: Shop, causes: Iterator[tuple[int, str]]) -> Iterator[str]:
-    for (operation, cause), *others in filter(None, [list(causes)]):
+    """One message for all, which names the first operation."""
+    if found := list(causes):
+        (operation, cause), *others = found
         more = f". The same holds for {counted(len(others), 'other operation')}" * bool(others)
         yield f"{operation_label(shop, operation)} {cause}{more}"
 
@@ -73,26 +76,20 @@ def _never_unbroken(shop: Shop) -> Iterator[tuple[int, str]]:
     if shop.machines.can_pause.all():
         return
     (distinct, index), rows, text = requirements(shop), shop.alternatives, shop.clock.span
-    longest = cache(
-        lambda calendar: (
-            max((end - begin for begin, end in _spans(shop, calendar)), default=0.0)
-            if calendar.has_shifts
-            else np.inf
-        )
-    )
+
+    @cache
+    def longest(calendar: Calendar) -> float:
+        if not calendar.has_shifts:
+            return np.inf
+        return max((end - begin for begin, end in _spans(shop, calendar)), default=0.0)
+
     spans = np.array([longest(each.work) for each in distinct])[index]
-    pauses = np.append(shop.machines.can_pause, True)[rows.machine] | shop.running()[rows.operation]
-    too_long = ~pauses & (shop.durations() > spans * (1 + 1e-9))
+    too_long = ~may_pause(shop) & (shop.durations() > spans * (1 + 1e-9))
     for operation in np.flatnonzero(least_per_operation(shop, too_long)).tolist():
         row = shop.operations.first_alternative[operation]
         name = shop.machines.names[rows.machine[row]]
-        yield (
-            operation,
-            (
-                f'takes {text(shop.durations()[row])} on machine "{name}", '
-                f"which cannot pause and is open for at most {text(spans[row])} at a time"
-            ),
-        )
+        takes = f'takes {text(shop.durations()[row])} on machine "{name}", which cannot pause'
+        yield operation, f"{takes} and is open for at most {text(spans[row])} at a time"
 
 
 def _never_in_time(shop: Shop) -> Iterator[tuple[int, str]]:
@@ -106,6 +103,12 @@ def _never_in_time(shop: Shop) -> Iterator[tuple[int, str]]:
     spans = cache(lambda requirement: _spans(shop, distinct[requirement].work))
     examples = np.unique(index, return_index=True)[1]
 
+    def least_gap(one: int, other: int) -> float:
+        """From the end of an alternative to the start of one that it feeds."""
+        origin, target = rows.machine[one], rows.machine[other]
+        way = ways[origin, target] if min(origin, target) >= 0 else 0.0
+        return float(rows.wait[one] + way + setups[other])
+
     @cache
     def can_meet(source: int, target: int, least: float, most: float) -> bool:
         opens = calendars.needs(examples[target]).work_time.next_open
@@ -115,35 +118,24 @@ def _never_in_time(shop: Shop) -> Iterator[tuple[int, str]]:
         # With transfer batches or units that wait, it may start before its feeder ends.
         whole = (f for f in feeders if is_whole[f] and shop.quantities[f] == shop.quantities[fed])
         for feeder in () if running[fed] else whole:
+            if np.isnan(limits := rows.max_wait[rows_of(shop, feeder)]).any():
+                continue
             gaps = [
-                (
-                    index[one],
-                    index[other],
-                    rows.wait[one]
-                    + ways[rows.machine[one], rows.machine[other]]
-                    * (min(rows.machine[[one, other]]) >= 0)
-                    + setups[other],
-                    rows.max_wait[one],
-                )
+                (index[one], index[other], least, rows.max_wait[one])
                 for one, other in product(rows_of(shop, feeder), rows_of(shop, fed))
+                if (least := least_gap(one, other)) < np.inf
             ]
-            if np.isnan([gap[3] for gap in gaps]).any():
+            if not gaps:  # That there is no way is said elsewhere.
                 continue
-            start = f"has a max_wait of {shop.clock.span(gaps[0][3])}, but"
             following = f'operation "{shop.operations.names[fed]}"'
-            if min(gap[2] for gap in gaps) == np.inf:  # That there is no way is said elsewhere.
-                continue
             if all(is_before(most, least) for *_, least, most in gaps):
-                least = shop.clock.span(min(gap[2] for gap in gaps))
-                yield (
-                    feeder,
-                    f"{start} its wait, the trip and the setup of {following} take {least}",
-                )
-            elif not any(gap[2] < np.inf and can_meet(*gap) for gap in gaps):
-                yield (
-                    feeder,
-                    f"{start} {following} can never start so soon after a time at which it can end",
-                )
+                needed = shop.clock.span(min(least for *_, least, _ in gaps))
+                cause = f"its wait, the trip and the setup of {following} take {needed}"
+            elif not any(can_meet(*gap) for gap in gaps):
+                cause = f"{following} can never start so soon after a time at which it can end"
+            else:
+                continue
+            yield feeder, f"has a max_wait of {shop.clock.span(limits[0])}, but {cause}"
 
 
 def _after_last_shift(shop: Shop) -> Iterator[tuple[int, str]]:
@@ -151,7 +143,6 @@ def _after_last_shift(shop: Shop) -> Iterator[tuple[int, str]]:
         return
     distinct, index = requirements(shop)
     closes = np.array([each.work.closes for each in distinct])[index] + shop.alternatives.wait
-    for operation in np.flatnonzero(
-        earliest_times(shop).finish >= -least_per_operation(shop, -closes)
-    ).tolist():
+    is_too_late = earliest_times(shop).finish >= -least_per_operation(shop, -closes)
+    for operation in np.flatnonzero(is_too_late).tolist():
         yield operation, "cannot be done by the end of the last shift. Add shifts"

@@ -13,10 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operators.arrays import Array, Choices, Flags, Floats, Indices
+from operators.arrays import Array, Choices, Counts, Flags, Floats, Indices
 from operators.plans import Genomes
 from problems.alternatives import choice_sizes
 from problems.calendars import regular_from, working_days
+from problems.kind import Plan
 from problems.scheduling.model import SchedulingData, demand, numbered_calendars
 from problems.scheduling.records import record
 from problems.scheduling.requirements import (
@@ -190,6 +191,16 @@ def _switches(shop: Shop, data: SchedulingData) -> Array:
         for begin, end, shift in calendar.optional:
             rows.append((end, entry["first_closing"] + np.searchsorted(begins, begin), shift))
     return np.array(rows, SWITCH)
+
+
+def load_leaders(cell: Cell, chosen: Array, plan: Plan) -> Counts:
+    """For each operation, the first of its furnace's load in the plan's order, or else itself."""
+    assert plan.start is not None
+    leaders, first = np.arange(len(chosen)), dict[object, int]()
+    order = leaders if plan.order is None else plan.order
+    for each in order[cell.limits["load_key"][chosen[order]] > 0].tolist():
+        leaders[each] = first.setdefault((plan.machine[each], plan.start[each]), each)
+    return leaders
 
 
 def with_tasks(cell: Cell, choices: Choices, order: Indices, joins: Flags) -> Genomes:

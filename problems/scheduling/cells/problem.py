@@ -6,43 +6,40 @@ from operators.arrays import Array
 from operators.plans import Genomes, Plans
 from problems.kind import Plan
 from problems.problem import Scores, Space
-from problems.scheduling.cells.model import cell_data, with_tasks
+from problems.scheduling.cells.decoder import decode_cell
+from problems.scheduling.cells.model import Cell, cell_data, load_leaders, with_tasks
 from problems.scheduling.local_search.cells.search import CellAnnealing
-from problems.scheduling.local_search.outwards.walk import Model
 from problems.scheduling.problem import SchedulingProblem
 
 
 class CellProblem(SchedulingProblem):
+    cell: Cell
+
     def _prepare_search(self) -> None:
-        self._cell = cell = cell_data(self.shop, self._data)
+        self.cell = cell = cell_data(self.shop, self.data)
         self._count = count = len(self.shop.operations.names)
         parts, cheapest = self.space.groups, self.space.cheapest
         assert parts is not None and cheapest is not None
         shifts = np.unique(cell.shifts["machine"], return_inverse=True)[1] + parts.max() + 1
+        edges = [0, count, cell.first_join, cell.first_shift, len(cell.sizes)]
         self.space = Space(
             sizes=cell.sizes,
             order_length=cell.first_join,
             groups=np.append(np.resize(parts, cell.first_shift), shifts).astype(np.int32),
-            segments=np.unique(
-                [0, count, cell.first_join, cell.first_shift, len(cell.sizes)]
-            ).astype(np.int32),
+            segments=np.unique(edges).astype(np.int32),
             cheapest=np.pad(cheapest, (0, len(cell.sizes) - count)),
         )
         self.local_search = self._search = CellAnnealing(
-            self.shop, self._data, cell, self._objective_columns
+            self.shop, self.data, cell, self._objective_columns
         )
         self.score_cost = 2 * self._search.move_cost + 20_000
 
     def score(self, genomes: Genomes) -> Scores:
-        return self._scores(self._search.decode(genomes)[0])
-
-    def model(self) -> Model:
-        decode, shifts = self._search.decode, len(self._cell.shifts)
-        return Model(self._data, lambda genomes: decode(genomes)[:3], is_cell=True, shifts=shifts)
+        return self._scores(decode_cell(self.data, self.cell, genomes)[0])
 
     def columns(self, genomes: Genomes) -> dict[str, Array]:
-        cell, count = self._cell, self._count
-        _, order, times, trips = self._search.decode(genomes)
+        cell, count = self.cell, self._count
+        _, order, times, trips = decode_cell(self.data, self.cell, genomes)
         columns = self._lists(genomes.choices[:, :count], times)
         columns["order"] = order[order < count].reshape(-1, count)
         if cell.vehicles:
@@ -53,18 +50,15 @@ class CellProblem(SchedulingProblem):
 
     def encode(self, plan: Plan) -> Genomes:
         """The lots of a load follow each other in the list, so that it waits for them all."""
-        cell, count = self._cell, self._count
+        cell, count = self.cell, self._count
         (choices,), (order,) = super().encode(plan)
-        chosen = self.shop.operations.first_alternative[:-1] + choices
-        joins = np.zeros(count, bool)
-        if plan.start is not None and (is_load := cell.limits["load_key"][chosen] > 0).any():
-            machine, first = self.shop.alternatives.machine[chosen], dict[object, int]()
-            place = np.argsort(order)
-            for each in order[is_load[order]].tolist():
-                leader = first.setdefault((machine[each], plan.start[each]), each)
-                place[each], joins[each] = place[leader], leader != each
-            order = order[np.argsort(place[order], kind="stable")]
-        genome = with_tasks(cell, choices, order, joins)
+        leaders = np.arange(count)
+        if plan.start is not None:
+            chosen = self.shop.operations.first_alternative[:-1] + choices
+            taken = plan._replace(machine=self.shop.alternatives.machine[chosen], order=order)
+            leaders = load_leaders(cell, chosen, taken)
+        order = order[np.argsort(np.argsort(order)[leaders[order]], kind="stable")]
+        genome = with_tasks(cell, choices, order, leaders != np.arange(count))
         if plan.opened is not None:
             genome.choices[0, cell.first_shift :] = plan.opened
         if cell.vehicles and not (
@@ -78,9 +72,7 @@ class CellProblem(SchedulingProblem):
             times = np.empty(count)
             times[order] = np.nan_to_num(np.fmax.accumulate(begins[order]))
             times = np.append(times, np.fmin(plan.trip_start, times))
-            is_later = (
-                genome.order[0] < count
-            )  # A trip that takes no time goes before its operation.
+            is_later = genome.order[0] < count  # A trip that takes no time goes first.
             genome.order[0] = genome.order[0, np.lexsort((is_later, times[genome.order[0]]))]
         return genome
 

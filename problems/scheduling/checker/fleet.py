@@ -40,9 +40,9 @@ class Fleet:
         ready = source.finish if source else max(self._shop.parts.release[current.part], 0.0)
         if way == math.inf and not source:
             self._report("transport", current, "has no way from the station")
-        vehicle = (
-            -1 if plan.vehicle is None or not self._count else int(plan.vehicle[current.index])
-        )
+        vehicle = -1
+        if plan.vehicle is not None and self._count:
+            vehicle = int(plan.vehicle[current.index])
         if vehicle >= self._count:
             self._report("vehicle", current, f"has vehicle {vehicle + 1} of {self._count}")
         start = math.nan if plan.trip_start is None else float(plan.trip_start[current.index])
@@ -54,20 +54,22 @@ class Fleet:
             start = max(ready, there if there < math.inf else 0.0) if math.isnan(start) else start
         start = start if self._count and abs(start - ready) > plan.resolution else ready
         if is_before(start + 2 * plan.resolution, ready):
-            self._report(
-                "vehicle", current, f"is fetched at {text(start)}, but is ready at {text(ready)}"
-            )
+            cause = f"is fetched at {text(start)}, but is ready at {text(ready)}"
+            self._report("vehicle", current, cause)
         arrival = start + (way if way < math.inf else 0.0)
         current.trip = trip = Trip(start, arrival, origin, target, vehicle, current.index)
         if self._count:
             self._trips.append(trip)
             self._last[vehicle] = max(self._last[vehicle], trip)
 
+    def trips(self) -> list[Trip]:
+        """The loaded trips of the vehicles, by vehicle and time."""
+        return sorted(self._trips, key=lambda trip: (trip.vehicle, trip))
+
     def check_empty_drives(self, operations: Sequence[ScheduledOperation]) -> None:
         text = self._shop.clock.text
-        for vehicle in range(self._count):
+        for vehicle, own in groupby(self.trips(), key=lambda trip: trip.vehicle):
             free, places = 0.0, {self._station}
-            own = sorted(trip for trip in self._trips if trip.vehicle == vehicle)
             for (start, arrival), same in groupby(own, key=lambda trip: trip[:2]):
                 trips = list(same)
                 orders = islice(permutations(trips), MAX_ORDERS)
@@ -91,10 +93,8 @@ class Fleet:
     def with_trips(self, plan: Plan) -> Plan:
         if not self._count:
             return plan
-        vehicle, start = (
-            np.full(len(plan.machine), -1, np.int32),
-            np.full(len(plan.machine), np.nan),
-        )
+        vehicle = np.full(len(plan.machine), -1, np.int32)
+        start = np.full(len(plan.machine), np.nan)
         for trip in self._trips:
             vehicle[trip.operation], start[trip.operation] = trip.vehicle, trip.start
         return plan._replace(vehicle=vehicle, trip_start=start)

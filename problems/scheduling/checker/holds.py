@@ -26,9 +26,9 @@ def holds_of(current: ScheduledOperation) -> list[Hold]:
     needs, begin, operation = current.needs, current.setup_start, current.index
     if current.leader or not needs.units:
         return []
-    ends = [current.end] * len(needs.to_the_end) + [current.setup_end] * len(needs.in_setup) * bool(
-        current.setup
-    )
+    ends = [current.end] * len(needs.to_the_end)
+    if current.setup:
+        ends += [current.setup_end] * len(needs.in_setup)
     held = zip(ends, needs.to_the_end + needs.in_setup, needs.units, strict=False)
     return [Hold(end, begin, resource, operation, units) for end, resource, units in held]
 

@@ -143,11 +143,8 @@ class OpenTime:
             return first, last
         opens, closes = self._weekly_shift(time)
         if time < first:
-            return (
-                (opens, min(closes, first))
-                if opens < first and is_before(time, first)
-                else (first, last)
-            )
+            comes_first = opens < first and is_before(time, first)
+            return (opens, min(closes, first)) if comes_first else (first, last)
         return (max(opens, last) if last > 0 else opens), closes
 
     def _weekly_shift(self, time: float) -> Period:

@@ -129,11 +129,10 @@ class CheckedSchedule:
         for before, after in np.column_stack(shop.assembly).tolist():
             self._components.setdefault(after, []).append(before)
         self.breaches: list[Breach] = []
-        self.opened = (
-            np.zeros(len(shop.overtime.cost), bool) if plan.opened is None else plan.opened
-        )
+        all_shut = np.zeros(len(shop.overtime.cost), bool)
+        self.opened = all_shut if plan.opened is None else plan.opened
         self.calendars = Calendars(shop, self.opened) if len(self.opened) else calendars_of(shop)
-        self._fleet = Fleet(shop, plan, self._report)
+        self.fleet = Fleet(shop, plan, self._report)
         self.rows = self._with_open_crews(plain_checks.chosen_rows(shop, plan), plan)
         self.operations = self._looked_up(plan)
         self.order = self._order_by_start(plan)
@@ -179,18 +178,12 @@ class CheckedSchedule:
         ]
 
     def lot_holds(self) -> list[Hold]:
-        operations = self.operations
-        return [
-            Hold(
-                operations[last].end,
-                operations[first].setup_start if first >= 0 else 0.0,
-                resource,
-                last if first < 0 else first,
-            )
-            for resource, first, last in zip(
-                *(each.tolist() for each in self.shop.holds), strict=True
-            )
-        ]
+        """The pallets and fixtures that lots hold from one step to another, or from time 0."""
+        holds = []
+        for resource, first, last in np.column_stack(self.shop.holds).tolist():
+            begin, taker = (0.0, last) if first < 0 else (self.operations[first].setup_start, first)
+            holds.append(Hold(self.operations[last].end, begin, resource, taker))
+        return holds
 
     def plan(self) -> Plan:
         """The plan with all its times."""
@@ -202,9 +195,8 @@ class CheckedSchedule:
         plan = Plan(machine.astype(np.int32), start=start, order=order, setup_start=setup_start)
         if (crews := crew_places(self.shop)).any():
             plan = plan._replace(crew=crews[[row or 0 for row in self.rows]])
-        return self._fleet.with_trips(plan)._replace(
-            opened=self.opened if len(self.opened) else None
-        )
+        plan = plan._replace(opened=self.opened if len(self.opened) else None)
+        return self.fleet.with_trips(plan)
 
     def changed(self) -> list[int]:
         """The fewest operations that must move to turn the baseline into this schedule.
@@ -234,20 +226,16 @@ class CheckedSchedule:
 
     def _with_open_crews(self, rows: list[int | None], plan: Plan) -> list[int | None]:
         """Where a plan names no crew, the first that is in when the operation begins."""
-        places = [*crew_places(self.shop).tolist(), 0] if len(self.shop.crews) > 1 else []
-        for operation, row in enumerate(rows if any(places) and plan.start is not None else ()):
-            if row is not None and (plan.crew is None or plan.crew[operation] == ANY_CREW):
-                assert plan.start is not None
-                begin = np.fmin(
-                    plan.start, plan.start if plan.setup_start is None else plan.setup_start
-                )[operation]
-                own = range(row, places.index(0, row + 1)) if begin >= 0 else [row]
-                rows[operation] = min(
-                    own,
-                    key=lambda at: self.calendars.needs(at).setup_time.next_open(
-                        begin if begin >= 0 else 0
-                    ),
-                )
+        if plan.start is None or len(self.shop.crews) == 1 or not crew_places(self.shop).any():
+            return rows
+        places, needs = [*crew_places(self.shop).tolist(), 0], self.calendars.needs
+        begins = plan.start if plan.setup_start is None else np.fmin(plan.start, plan.setup_start)
+        for operation, (row, begin) in enumerate(zip(rows, begins.tolist(), strict=True)):
+            is_open = plan.crew is None or plan.crew[operation] == ANY_CREW
+            if row is not None and is_open and begin >= 0:
+                crews = range(row, places.index(0, row + 1))
+                opens = [needs(at).setup_time.next_open(begin) for at in crews]
+                rows[operation] = crews[opens.index(min(opens))]
         return rows
 
     def _looked_up(self, plan: Plan) -> list[ScheduledOperation]:
@@ -323,22 +311,16 @@ class CheckedSchedule:
             return
         for each in map(self.operations.__getitem__, self.order):
             if each.duration > 0 and is_load[self.rows[each.index]] and not math.isnan(each.start):
-                loads.setdefault((each.machine, round(each.start, 7), each.running), []).append(
-                    each
-                )
+                key = each.machine, round(each.start, 7), each.running
+                loads.setdefault(key, []).append(each)
         keys, shares = load_keys(shop), load_shares(shop)
-        for leader, *others in (load for load in loads.values() if len(load) > 1):
-            load, where = (
-                [leader, *others],
-                f"shares a load with {operation_label(shop, leader.index)}",
-            )
-            rows = [self.rows[each.index] or 0 for each in load]
+        for load in (load for load in loads.values() if len(load) > 1):
+            leader, rows = load[0], [self.rows[each.index] or 0 for each in load]
+            where = f"shares a load with {operation_label(shop, leader.index)}"
             if math.fsum(shares[rows]) > 1 + 2 * CAPACITY_TOLERANCE:
-                self._report("load", others[-1], f"{where}, which is then above batch_capacity")
-            elif odd := [
-                each for each, row in zip(load, rows, strict=True) if keys[row] != keys[rows[0]]
-            ]:
-                self._report("load", odd[0], f"{where}, whose family or needs differ")
+                self._report("load", load[-1], f"{where}, which is then above batch_capacity")
+            elif len(odd := np.flatnonzero(keys[rows] != keys[rows[0]])):
+                self._report("load", load[odd[0]], f"{where}, whose family or needs differ")
             duration, setup = max(each.duration for each in load), max(each.setup for each in load)
             begin = np.fmin.reduce([each.setup_start for each in load])
             for each in load:
@@ -404,13 +386,10 @@ class CheckedSchedule:
         by_operations = dict(zip(pairs, setups.time.tolist(), strict=True))
         families = zip(*changeovers[:2], changeovers.machine.tolist(), strict=True)
         by_families = dict(zip(families, changeovers.time.tolist(), strict=True))
-        family = [shop.alternatives.family[row or 0] for row in self.rows]
-        repeat = (
-            repeats(shop)[[row or 0 for row in self.rows]].tolist() if repeats(shop).any() else []
-        )
-        begun = {
-            *zip(shop.progress.operation.tolist(), shop.progress.machine.tolist(), strict=True)
-        }
+        rows, progress = [row or 0 for row in self.rows], shop.progress
+        family = [shop.alternatives.family[row] for row in rows]
+        repeat = repeats(shop)[rows].tolist()
+        begun = {*zip(progress.operation.tolist(), progress.machine.tolist(), strict=True)}
 
         def listed(current: ScheduledOperation) -> Iterator[float | None]:
             machines, before, after = (current.machine, -1), "", family[current.index]
@@ -422,17 +401,11 @@ class CheckedSchedule:
                 yield from (by_families.get((f, after, m)) for f in sources for m in machines)
 
         for current in (each for sequence in self._sequences for each in sequence):
-            if current.running or (
-                not current.previous
-                and ((current.leader or current).index, current.machine) in begun
-            ):
+            previous, first = current.previous, current.leader or current
+            if current.running or (not previous and (first.index, current.machine) in begun):
                 current.setup = 0.0
                 continue
-            if (
-                repeat
-                and current.previous
-                and 0 < repeat[current.index] == repeat[current.previous.index]
-            ):
+            if previous and 0 < repeat[current.index] == repeat[previous.index]:
                 current.setup = current.own_setup = 0.0
             if by_operations or by_families:
                 current.setup += next((time for time in listed(current) if time is not None), 0.0)
@@ -448,7 +421,7 @@ class CheckedSchedule:
         for operation in self._running_first(self.order) if self._has_starts else self.order:
             current = self.operations[operation]
             own = self._before[operation] if in_parallel else last_of_lot.get(lot[operation], [])
-            self._fleet.carry(current, self.operations[max(own)] if own else None)
+            self.fleet.carry(current, self.operations[max(own)] if own else None)
             inflows[operation] = self._inflow(current, own + self._components.get(operation, []))
             self._complete_times(current, inflows[operation])
             self._holds.add(holds_of(current))
@@ -464,10 +437,8 @@ class CheckedSchedule:
             arrival = current.release, "material", current.index
         batches = []  # when one arrives, the work that can be done before it, and its feeder
         for feeder in map(self.operations.__getitem__, feeders):
-            delay, sent = (
-                feeder.finish - feeder.end if feeder.wait_time else feeder.wait,
-                feeder.end,
-            )
+            delay = feeder.finish - feeder.end if feeder.wait_time else feeder.wait
+            sent = feeder.end
             in_batches = feeder.part == current.part and feeder.batch_time < feeder.duration
             if feeder.machine >= 0 and current.machine >= 0:
                 delay += self._trip(feeder, current)
@@ -589,9 +560,8 @@ class CheckedSchedule:
         if current.setup and math.isnan(begin):
             done = _after_setup(current, lowest)
         elif current.setup:
-            begin = self._near(
-                begin, [needs.setup_time.next_open(max(begin - self._slack, lowest))]
-            )
+            opens = needs.setup_time.next_open(max(begin - self._slack, lowest))
+            begin = self._near(begin, [opens])
             done = _after_setup(current, begin)
         first = needs.work_time.next_open(max(current.start - self._slack, ready, done))
         return begin, self._near(current.start, [first])
@@ -613,7 +583,7 @@ class CheckedSchedule:
             self._check_pauses_and_waits(current, inflows[current.index])
         for hold in sorted(self.lot_holds(), key=lambda hold: hold.begin):
             self._check_resources(self.operations[hold.operation], [hold])
-        self._fleet.check_empty_drives(self.operations)
+        self.fleet.check_empty_drives(self.operations)
 
     def _check_pauses_and_waits(self, current: ScheduledOperation, inflow: Inflow) -> None:
         shop, start = self.shop, current.start - 2 * self._slack
@@ -624,15 +594,13 @@ class CheckedSchedule:
             if is_before(current.start + work, current.needs.work_time.end(current.start, work)):
                 self._report("pause", current, "would pause at a closing, which its machine cannot")
         for feeder in inflow.feeders:
-            row, end = self.rows[feeder], self.operations[feeder].end
-            if row is not None and is_before(
-                latest := end + shop.alternatives.max_wait.item(row), start
-            ):
-                other = operation_label(shop, feeder)
-                cause = f"the max_wait of {other} is over at {shop.clock.text(latest)}"
-                self._report(
-                    "max_wait", current, f"starts at {shop.clock.text(current.start)}, but {cause}"
-                )
+            if (row := self.rows[feeder]) is None:
+                continue
+            latest = self.operations[feeder].end + shop.alternatives.max_wait.item(row)
+            if is_before(latest, start):
+                other, text = operation_label(shop, feeder), shop.clock.text
+                cause = f"the max_wait of {other} is over at {text(latest)}"
+                self._report("max_wait", current, f"starts at {text(current.start)}, but {cause}")
 
     def _check_start(self, current: ScheduledOperation, inflow: Inflow) -> None:
         """Report the lower limits that its start breaks, or else those that its setup breaks."""
@@ -685,11 +653,8 @@ class CheckedSchedule:
         shop = self.shop
         lacking = [h.resource for h in holds if h.units > shop.resources.units[h.resource]]
         if lacking and not current.needs.setup_time.never:
-            self._report(
-                "resource",
-                current,
-                f'needs more of "{shop.resources.names[lacking[0]]}" than there is',
-            )
+            name = shop.resources.names[lacking[0]]
+            self._report("resource", current, f'needs more of "{name}" than there is')
         elif (blocker := self._holds.blocker(holds)) is not None:
             name, until = shop.resources.names[blocker.resource], shop.clock.text(blocker.end)
             other = f"{operation_label(shop, blocker.operation)} holds one"

@@ -6,7 +6,7 @@ from itertools import permutations
 
 import numpy as np
 
-from problems.exact.formulation import Expression, SolutionReader, cp_model
+from problems.exact.formulation import Expression, SolutionReader, cp_model, weighted_sum
 from problems.exact.scaling import scale_for, scaled
 from problems.exact.sequencing import check_pairs
 from problems.kind import Plan
@@ -24,9 +24,8 @@ class FurnaceLoads:
         keys, durations, running = load_keys(shop), shop.durations(), shop.running()
         groups: dict[object, list[int]] = {}
         for row in sorted(np.flatnonzero(keys).tolist(), key=durations.__getitem__):
-            groups.setdefault(
-                (rows.machine[row], keys[row], running[rows.operation[row]]), []
-            ).append(row)
+            key = rows.machine[row], keys[row], running[rows.operation[row]]
+            groups.setdefault(key, []).append(row)
         check_pairs(sum(len(group) ** 2 for group in groups.values()))
         #: By alternative, those that may join it, each with its literal.
         self._members: dict[int, dict[int, Expression]] = {}
@@ -52,10 +51,7 @@ class FurnaceLoads:
             load, there = times[operation[leader]], capacity[shop.alternatives.machine[leader]]
             sizes = np.append(load_shares(shop)[[leader, *members]] * there, there).round(9)
             own, *others, room = scaled(sizes, scale_for(sizes, "sizes of lots in furnaces"))
-            model.add(
-                own + sum(size * each for size, each in zip(others, members.values(), strict=True))
-                <= room
-            )
+            model.add(own + weighted_sum(list(members.values()), others) <= room)
             longer = [0]
             for row, literal in members.items():
                 lot = times[operation[row]]
@@ -126,10 +122,8 @@ class FleetModel:
         ]
 
         def looked_up(values: list[int], origin: Expression, target: Expression) -> Expression:
-            index, value = (
-                model.new_int_var(0, len(values) - 1, ""),
-                model.new_int_var(0, max(values), ""),
-            )
+            index = model.new_int_var(0, len(values) - 1, "")
+            value = model.new_int_var(0, max(values), "")
             model.add(index == origin * places + target)
             model.add_element(index, values, value)
             return value
@@ -149,9 +143,7 @@ class FleetModel:
         for (one, other), literal in self._follows.items():
             if other >= 0:
                 place = self._place(one) if one >= 0 else station_place(self._shop) % places
-                there = (ends[one] if one >= 0 else 0) + looked_up(
-                    table, place, self._origin[other]
-                )
+                there = ends.get(one, 0) + looked_up(table, place, self._origin[other])
                 model.add(self._start[other] >= there).only_enforce_if(literal)
         node = {each: number for number, each in enumerate([-1, *self._start, spare])}
         arcs = [
@@ -164,10 +156,8 @@ class FleetModel:
     def with_trips(self, plan: Plan, read: SolutionReader) -> Plan:
         if not self._shop.settings.vehicles:
             return plan
-        vehicle, start = (
-            np.full(len(plan.machine), -1, np.int32),
-            np.full(len(plan.machine), np.nan),
-        )
+        vehicle = np.full(len(plan.machine), -1, np.int32)
+        start = np.full(len(plan.machine), np.nan)
         arcs = [pair for pair, literal in self._follows.items() if read(literal)]
         following = dict(arcs)
         for number, trip in enumerate(other for one, other in arcs if one < 0):

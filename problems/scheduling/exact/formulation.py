@@ -142,16 +142,13 @@ class SchedulingFormulation(Formulation):
         plan = Plan(self._assignment.machines(read), start=start, order=order, setup_start=begin)
         rows = [row for row, chosen in enumerate(self._assignment.chosen) if read(chosen)]
         opened = np.array([read(each) for each in self._opened], bool) if self._opened else None
-        plan = self._fleet.with_trips(plan, read)._replace(
-            crew=crew_places(self.shop)[rows], opened=opened
-        )
-        given = checked_schedule(self.shop, plan)
+        plan = plan._replace(crew=crew_places(self.shop)[rows], opened=opened)
+        given = checked_schedule(self.shop, self._fleet.with_trips(plan, read))
         if cell_rules(self.shop):
             return given.plan()
         # The solver leaves idle time wherever that is free. Only a limit from below can need it.
-        shifted = checked_schedule(
-            self.shop, Plan(plan.machine, order=given.plan().order, crew=plan.crew)
-        )
+        untimed = Plan(plan.machine, order=given.plan().order, crew=plan.crew)
+        shifted = checked_schedule(self.shop, untimed)
         was, now = given.result(), shifted.result()
         same = all(math.isclose(was.values[name], now.values[name]) for name in self._objectives)
         return shifted.plan() if same and not now.breaches else given.plan()
@@ -185,17 +182,11 @@ class SchedulingFormulation(Formulation):
         columns = [offered.machine.tolist(), assignment.chosen, [distinct[each] for each in index]]
         columns += [scaled(each, scale) for each in (*times, offered.wait)]
         columns += [(offered.time * scale).tolist(), scaled(routes.last_batch_times(shop), scale)]
-        pauses = (
-            np.append(shop.machines.can_pause, True)[offered.machine]
-            | self._running[offered.operation]
-        )
-        columns += [self._loads.occupies, (~pauses).tolist()]
+        columns += [self._loads.occupies, (~routes.may_pause(shop)).tolist()]
         columns.append(list(map(working_days(shop).get, offered.wait_calendar)))
         options = [Option(*each) for each in zip(*columns, strict=True)]
-        calendars, starving = (
-            OpenTimeModel(self.model, scale, self._horizon, self._opened),
-            _starving(shop),
-        )
+        calendars = OpenTimeModel(self.model, scale, self._horizon, self._opened)
+        starving = _starving(shop)
         firsts = np.floor(earliest_times(shop).start * scale * (1 - 1e-9))
         lasts = np.maximum(np.ceil(latest * scale), 0)[shop.operations.part]
         return [
@@ -222,48 +213,36 @@ class SchedulingFormulation(Formulation):
         releases = self.shop.parts.release[self.shop.operations.part]
         for operation in np.flatnonzero((releases > 0) & ~self._running).tolist():
             self.model.add(self._arrival(operation) >= round(releases[operation] * self._scale))
-        rows, chosen, calendars = (
-            self.shop.alternatives,
-            self._assignment.chosen,
-            calendars_of(self.shop),
-        )
+        rows, chosen = self.shop.alternatives, self._assignment.chosen
+        calendars = calendars_of(self.shop)
         for row in np.flatnonzero((rows.release > 0) & ~self._running[rows.operation]).tolist():
             there = self._arrival(rows.operation[row]) >= round(rows.release[row] * self._scale)
             self.model.add(there).only_enforce_if(chosen[row])
         for operation, pinned in fixed_starts(self.shop).items():
             for row in rows_of(self.shop, operation):
-                start = (
-                    calendars.needs(row).work_time.next_open(0.0)
-                    if self._running[operation]
-                    else pinned
-                )
+                opens = calendars.needs(row).work_time.next_open
+                start = opens(0.0) if self._running[operation] else pinned
                 kept = self._times[operation].start == round(start * self._scale)
                 self.model.add(kept).only_enforce_if(chosen[row])
 
     def _add_machines(self) -> None:
         """One operation or load at a time on each machine, and a running one first."""
-        model, chosen, operation = (
-            self.model,
-            self._assignment.chosen,
-            self.shop.alternatives.operation,
-        )
+        model, chosen = self.model, self._assignment.chosen
+        operation = self.shop.alternatives.operation
         for rows in self._by_machine:
             times = {row: self._times[operation[row]] for row in rows}
             model.add_no_overlap(times[row].on_machine(row) for row in rows)
             for running in (row for row in rows if self._running[operation[row]]):
                 for other in (row for row in rows if not self._running[operation[row]]):
-                    model.add(times[other].setup_start >= times[running].end).only_enforce_if(
-                        chosen[other]
-                    )
+                    is_later = times[other].setup_start >= times[running].end
+                    model.add(is_later).only_enforce_if(chosen[other])
 
     def _add_changeovers(self) -> list[Expression]:
         """Sum up each setup and each machine's load. Returns its time at work or in setup."""
         loads, added = list(self._assignment.loads), dict[int, Expression]()
         changeovers: list[list[Expression]] = [[] for _ in loads]
-        operation, machine = (
-            self.shop.alternatives.operation.tolist(),
-            self.shop.alternatives.machine,
-        )
+        operation = self.shop.alternatives.operation.tolist()
+        machine = self.shop.alternatives.machine
         self._setups = [times.setup for times in self._times]
         for row, (work, setup) in self._loads.add_sharing(self._times).items():
             loads[machine[row]] += work + setup
@@ -288,11 +267,8 @@ class SchedulingFormulation(Formulation):
         Returns what that adds to its setup, and how much of its own setup a repeat spares it.
         """
         shop, model, rows = self.shop, self.model, self._by_machine[machine]
-        operation, family, repeat = (
-            shop.alternatives.operation.tolist(),
-            shop.alternatives.family,
-            repeats(shop),
-        )
+        operation = shop.alternatives.operation.tolist()
+        family, repeat = shop.alternatives.family, repeats(shop)
         times = {row: self._times[operation[row]] for row in rows}
         own = {row: times[row].options[row] for row in rows}
         by_operations, by_families = _listed_changeovers(shop, machine, self._scale)
@@ -323,12 +299,8 @@ class SchedulingFormulation(Formulation):
                 model.add(times[other].start >= times[one].end + lag).only_enforce_if(literal)
         begun = shop.progress.operation[shop.progress.machine == machine].tolist()
         for row in later:
-            time = (
-                -own[row].setup
-                if operation[row] in begun
-                else by_families.get(("", family[row]), 0)
-            )
-            added[row] += first[row] * time
+            changeover = by_families.get(("", family[row]), 0)
+            added[row] += first[row] * (-own[row].setup if operation[row] in begun else changeover)
         return {row: (added[row], spared[row]) for row in later}
 
     def _add_resources(self) -> None:
@@ -338,23 +310,21 @@ class SchedulingFormulation(Formulation):
             holders: dict[tuple[int, float, bool], list[Expression]] = {}
             for option in times.options.values():
                 needs, setup_needs, amounts, *_ = option.requirement
-                for at, need in enumerate(
-                    zip(needs + setup_needs * times.sets_up_ahead, amounts, strict=False)
-                ):
+                held = needs + setup_needs * times.sets_up_ahead
+                for at, need in enumerate(zip(held, amounts, strict=False)):
                     holders.setdefault((*need, at < len(needs)), []).append(option.occupies)
             for (resource, units, to_the_end), literals in holders.items():
                 model.add((present := model.new_bool_var("")) == sum(literals))
                 holds[resource].append((times.held(present, to_the_end=to_the_end), units))
-        for resource, first, last in zip(*(each.tolist() for each in shop.holds), strict=True):
+        for resource, first, last in np.column_stack(shop.holds).tolist():
             begin, end = self._times[first].setup_start if first >= 0 else 0, self._times[last].end
             length = model.new_int_var(0, self._horizon, "")
             holds[resource].append((model.new_interval_var(begin, length, end, ""), 1))
         for resource, own in enumerate(holds):
-            for period in (
-                each for each in absences(shop)[resource] if each[0] * scale < self._horizon
-            ):
-                begin, end = scaled(period[:2], scale)
-                own.append((model.new_fixed_size_interval_var(begin, end - begin, ""), period[2]))
+            for *period, absent in absences(shop)[resource]:
+                if period[0] * scale < self._horizon:
+                    begin, end = scaled(period, scale)
+                    own.append((model.new_fixed_size_interval_var(begin, end - begin, ""), absent))
             demands = [round(units * fractions[resource]) for _, units in own]
             there = int(min(shop.resources.units[resource] * fractions[resource], sum(demands)))
             model.add_cumulative([interval for interval, _ in own], demands, there)
@@ -395,14 +365,12 @@ class SchedulingFormulation(Formulation):
         source, target, part = self._times[feeder], self._times[fed], self.shop.operations.part
         delays: ByPair = {}
         at_once: ByPair = {}
-        for (one, before), (other, after) in product(
-            source.options.items(), target.options.items()
-        ):
+        for one, other in product(source.options, target.options):
+            before, after = source.options[one], target.options[other]
             way = before.machine, after.machine
             if math.isinf(self._trips[way]):
-                self.model.add_bool_or(
-                    [~each for each in (*condition, before.chosen, after.chosen)]
-                )
+                taken = (*condition, before.chosen, after.chosen)
+                self.model.add_bool_or([~each for each in taken])
                 continue
             delays[one, other] = before.wait + round(self._trips[way] * self._scale)
             if self._apart[way] or part[feeder] != part[fed]:
@@ -510,13 +478,11 @@ def _listed_changeovers(
     by_operations, by_families = {}, {}
     for named in (-1, machine):
         for row in np.flatnonzero(setups.machine == named).tolist():
-            by_operations[int(setups.before[row]), int(setups.after[row])] = round(
-                setups.time[row] * scale
-            )
+            pair = int(setups.before[row]), int(setups.after[row])
+            by_operations[pair] = round(setups.time[row] * scale)
         for row in np.flatnonzero(changeovers.machine == named).tolist():
-            by_families[changeovers.before[row], changeovers.after[row]] = round(
-                changeovers.time[row] * scale
-            )
+            families = changeovers.before[row], changeovers.after[row]
+            by_families[families] = round(changeovers.time[row] * scale)
     return by_operations, by_families
 
 

@@ -47,30 +47,21 @@ def _serial_makespan(shop: Shop) -> float:
     """A bound on any schedule with no needless wait: each operation waits for all before it."""
     rows, (distinct, index), trips = shop.alternatives, open_times(shop), place_times(shop)
     if len(shop.overtime.cost):  # The longest schedule opens no shift.
-        shut, examples = (
-            Calendars(shop, np.zeros(len(shop.overtime.cost), bool)),
-            requirements(shop)[1],
-        )
+        shut = Calendars(shop, np.zeros(len(shop.overtime.cost), bool))
+        examples = requirements(shop)[1]
         _, first, index = np.unique(examples, return_index=True, return_inverse=True)
         distinct = [shut.needs(row)[-2:] for row in first]
     changeover = max(shop.changeovers.time.max(initial=0), shop.setups.time.max(initial=0))
     way = trips[np.isfinite(trips)].max(initial=0) * (2 if shop.settings.vehicles else 1)
     days = calendars_of(shop).working_days.values()
+    setups, durations = rows.setup + changeover, shop.durations()
     longest = [
-        (
-            *pair,
-            rows.setup[index == number].max() + changeover,
-            shop.durations()[index == number].max(),
-        )
+        (*pair, setups[index == number].max(), durations[index == number].max())
         for number, pair in enumerate(distinct)
     ]
-    time = max(
-        shop.parts.release.max(), rows.release.max(), np.nanmax(shop.pins.start, initial=0.0), 0.0
-    )
-    week = 0.0
-    if cell_rules(shop) & WAIT_FOR_A_SHIFT and not all(
-        each.always for pair in distinct for each in pair
-    ):
+    time = np.nanmax([0.0, shop.parts.release.max(), rows.release.max(), *shop.pins.start])
+    week, never_closes = 0.0, all(each.always for pair in distinct for each in pair)
+    if cell_rules(shop) & WAIT_FOR_A_SHIFT and not never_closes:
         time, week = max(time, regular_from(shop)), WEEK / shop.clock.seconds
     for _ in shop.operations.names:
         time += way + week

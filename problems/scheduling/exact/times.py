@@ -269,11 +269,8 @@ class Times:
         self._tie(self.end, duration, is_end=True)
 
     def _add_wait_in_working_days(self) -> None:
-        plain, self.finish, window = (
-            self.finish,
-            self._new_time(),
-            self._window._replace(earliest=0),
-        )
+        plain, self.finish = self.finish, self._new_time()
+        window = self._window._replace(earliest=0)
         for own, chosen in self._groups(lambda own: (own.wait, own.wait_calendar)):
             if not (own.wait and (days := own.wait_calendar) and _closes(days)):
                 self._model.add(self.finish == plain).only_enforce_if(chosen)

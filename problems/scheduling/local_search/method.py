@@ -18,10 +18,17 @@ from problems.shop.model import Shop
 MAX_SEARCH_NANOSECONDS = 4e7
 
 
+def over_totals(objective_columns: Indices, weights: Floats) -> Floats:
+    """A problem's weight vector as one over all of a schedule's totals, which sums to 1."""
+    full = np.zeros(SUM_OF_ENDS + 1)
+    full[objective_columns] = np.maximum(weights, 0.0) if weights.max() > 0 else 1.0
+    return full / math.fsum(full)
+
+
 class Method(ABC):
     """One way to build and improve schedules. Its attributes are those of a `LocalSearch`.
 
-    A weight vector here has an entry for each of a schedule's totals, and sums to 1.
+    Its weight vectors are those that `over_totals` gives.
     """
 
     #: It serves a problem that one of these covers.
@@ -53,14 +60,6 @@ class Method(ABC):
         self, best: Best, totals: Floats, weights: Floats, moves: int, stream: Stream, halt: Indices
     ) -> int:
         """Improve the schedule in `best`, which has these totals. Returns the moves scored."""
-
-    def over_totals(self, weights: Floats) -> Floats:
-        """The problem's weight vector as one over all of a schedule's totals."""
-        full = np.zeros(SUM_OF_ENDS + 1)
-        full[self._objective_columns] = np.maximum(weights, 0.0)
-        if not full.any():
-            full[self._objective_columns] = 1.0
-        return full / math.fsum(full)
 
     def _usual_effort(self) -> int:
         """The moves of one search, whose time grows with the square of the operations."""

@@ -9,7 +9,7 @@ from problems.scheduling.local_search.activity_list.search import ActivityListAn
 from problems.scheduling.local_search.best import new_best
 from problems.scheduling.local_search.graph.search import MakespanSearch, TradeOffSearch
 from problems.scheduling.local_search.lanes.search import LanesSearch
-from problems.scheduling.local_search.method import Method
+from problems.scheduling.local_search.method import Method, over_totals
 from problems.scheduling.local_search.recombination import path_relinking, position_distances
 from problems.scheduling.model import SchedulingData
 from problems.scheduling.rules import rules_in_use
@@ -39,15 +39,12 @@ class SchedulingSearch(LocalSearch):
         )
         self.move_cost, self.effort = method.move_cost, method.effort
         self.least_effort = method.least_effort
-        self.annealing, self.sampler, self.breeder = (
-            method.annealing,
-            method.sampler,
-            method.breeder,
-        )
+        self.annealing, self.sampler = method.annealing, method.sampler
+        self.breeder = method.breeder
 
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
-        method = self.method
-        return Genomes.join([method.construct(method.over_totals(row), stream) for row in weights])
+        vectors = (over_totals(self._objective_columns, row) for row in weights)
+        return Genomes.join([self.method.construct(vector, stream) for vector in vectors])
 
     def improve(
         self, plans: Plans, weights: Floats, moves: int, stream: Stream, halt: Indices
@@ -56,7 +53,7 @@ class SchedulingSearch(LocalSearch):
         improved, visited, scored = [starts.take(slice(0))], [starts.take(slice(0))], 0
         for row in range(plans.size):
             best = new_best(starts.take([row]), self._objective_columns, method.archive_capacity)
-            vector = method.over_totals(weights[row])
+            vector = over_totals(self._objective_columns, weights[row])
             scored += method.search(best, totals[row], vector, moves, stream, halt)
             improved.append(best.genome)
             visited.append(members(best.archive))

@@ -14,7 +14,13 @@ from problems.kind import Plan
 from problems.scheduling.cells.model import Cell
 from problems.scheduling.model import SchedulingData
 from problems.scheduling.records import record
-from problems.scheduling.routes import FROM_LAST, FROM_STATION, joined_ranges
+from problems.scheduling.routes import (
+    FROM_LAST,
+    FROM_STATION,
+    after_predecessors,
+    joined_ranges,
+    neighbours,
+)
 
 #: A `first_` field starts a range that ends at the same field of the next record.
 ENTRY = record(
@@ -48,16 +54,6 @@ class Lists(NamedTuple):
     servers: int
 
 
-def load_leaders(cell: Cell, plan: Plan, chosen: Counts) -> Counts:
-    """For each operation, the first of its furnace's load in the plan, or else itself."""
-    assert plan.start is not None
-    leaders, first = np.arange(len(chosen)), dict[object, int]()
-    order = leaders if plan.order is None else plan.order
-    for each in order[cell.limits["load_key"][chosen[order]] > 0].tolist():
-        leaders[each] = first.setdefault((plan.machine[each], plan.start[each]), each)
-    return leaders
-
-
 def dispatch_lists(
     data: SchedulingData, cell: Cell, arcs: Array, plan: Plan, chosen: Counts, leaders: Counts
 ) -> Lists:
@@ -89,7 +85,9 @@ def dispatch_lists(
     origin = np.append(machine, cell.station)[np.maximum(sources, -1)]
     way = cell.ways[origin, machine]
     ties = np.append(count + np.argsort(by_start), -1 * (way == 0))
-    tasks = _in_order(begins, ties, np.hstack([arcs, neighbours(in_shop, machine)]))
+    by_time = np.lexsort((ties, begins))
+    tasks = after_predecessors(by_time, np.hstack([arcs, neighbours(in_shop, machine)]))
+    tasks = by_time if tasks is None else tasks
     tasks = tasks[is_entry[tasks]]
     number = np.zeros(2 * count, np.int64)
     number[tasks] = np.arange(len(tasks))
@@ -128,28 +126,11 @@ def dispatch_lists(
     return Lists(entries, successors, claims, list_rows, first_row, next_in_load, arrivals, servers)
 
 
-def neighbours(items: Array, group: Array) -> Counts:
-    """Two rows: the items that have a next one in their group, and those next ones."""
-    items = items[np.argsort(group[items], kind="stable")]
-    pairs = np.flatnonzero(group[items[:-1]] == group[items[1:]])
-    return np.array([items[pairs], items[pairs + 1]], np.int64)
-
-
 def _trip_sources(cell: Cell, steps: Counts, count: int) -> Counts:
     """As `trip_sources`, now that the open routes are settled."""
     sources, last = cell.tasks["source"][:count].astype(np.int64), np.full(count, FROM_STATION)
     last[steps[1]] = steps[0]
     return np.where(sources == FROM_LAST, last, sources)
-
-
-def _in_order(times: Floats, ties: Array, arcs: Counts) -> Counts:
-    """The tasks by time, each put off until it follows its predecessors."""
-    key = np.argsort(np.lexsort((ties, times))) * len(times)
-    for _ in times:
-        if (key[arcs[0]] < key[arcs[1]]).all():
-            break
-        np.maximum.at(key, arcs[1], key[arcs[0]] + 1)
-    return np.argsort(key, kind="stable")
 
 
 def _claims(

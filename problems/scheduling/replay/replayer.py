@@ -9,10 +9,10 @@ from operators.jit.direct import direct
 from problems.alternatives import alternatives_of
 from problems.kind import Plan
 from problems.scheduling.cells.decoder import CellSchedule, new_cell_schedule
-from problems.scheduling.cells.model import Cell, cell_data
+from problems.scheduling.cells.model import Cell, cell_data, load_leaders
 from problems.scheduling.model import SchedulingData, scheduling_data
 from problems.scheduling.open_time import Calendars
-from problems.scheduling.replay.lists import Lists, dispatch_lists, load_leaders
+from problems.scheduling.replay.lists import Lists, dispatch_lists
 from problems.scheduling.replay.simulation import PROGRESS, QUEUE, WORK, Floor, replay
 from problems.scheduling.replay.uncertainty import (
     REPLAYS,
@@ -93,7 +93,7 @@ class Replayer:
         """It gets copies of all that a replay overwrites. Its lists take the place of the pins."""
         data, cell = self._data, self.cell
         chosen = alternatives_of(self._shop, plan.machine, plan.crew).astype(np.int64)
-        leaders = load_leaders(cell, plan, chosen)
+        leaders = load_leaders(cell, chosen, plan)
         cell = _with_holds_of_loads(cell, leaders)._replace(limits=cell.limits.copy())
         lists = dispatch_lists(data, cell, self._arcs, plan, chosen, leaders)
         work, alternatives = self.work(chosen), data.alternatives.copy()

@@ -10,9 +10,6 @@ The constants were chosen on week-120 and on three random weeks, with a spread o
 """
 
 import math
-from collections.abc import Callable
-from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -21,9 +18,9 @@ from operators.jit.halt import halted
 from operators.plans import Genomes, Plans
 from operators.streams import uniform, uniforms
 from problems.problem import Cooling, Improvement, LocalSearch, Sampler
-from problems.scheduling.decoder import decode
 from problems.scheduling.local_search.activity_list.search import ActivityListAnnealing
 from problems.scheduling.local_search.cells.search import CellAnnealing
+from problems.scheduling.local_search.outwards.walk import Model
 from problems.scheduling.model import OBJECTIVES, SchedulingData
 from problems.scheduling.replay.problem import RobustProblem, Sample
 from problems.scheduling.replay.uncertainty import EXPECTED
@@ -58,16 +55,14 @@ class RobustSearch(LocalSearch, Sampler):
         data, self._rules = self._data, rules_in_use(self._data)
         self._totals = np.array([OBJECTIVES.index(o.name) for o in problem.nominal.objectives])
         self._count = len(data.operations) - 1
-        work, limits = (
-            problem.replayer.work(np.arange(len(data.alternatives) - 1)),
-            problem.replayer.cell.limits,
-        )
+        work = problem.replayer.work(np.arange(len(data.alternatives) - 1))
+        limits = problem.replayer.cell.limits
         # Breakdowns count twice, so that half of this stretches a time to its mean.
         spreads = work["spread"] + 2 * np.nan_to_num(work["mttr"]) / work["mtbf"]
         is_fixed = data.operations["pinned"][data.alternatives["operation"][:-1]]
         self._spreads = np.append(spreads * ~(is_fixed | limits["unbroken"]), 0.0)
         self._typical_spread = data.typical_time * math.fsum(spreads) / len(spreads)
-        annealing, _ = self._annealing(data)
+        annealing = self._annealing(data)
         self.move_cost, self.memory_size = annealing.move_cost, 1 + annealing.memory_size
         self.step_nanoseconds = max(STEP_SCORES * problem.score_cost, self.step_nanoseconds)
         self.sampler, self.effort = self, int(self.step_nanoseconds / self.move_cost)
@@ -98,7 +93,7 @@ class RobustSearch(LocalSearch, Sampler):
         data = self._stretched(memory[0] * self._caution(weights) * is_feasible)
         cooling = Cooling(min(cooling.cooled / share, 1.0), cooling.moves * share)
         scoring = min(self._as_moves(self._problem.score_cost), moves // 2)
-        last, _, scored = self._annealing(data)[0].sample(
+        last, _, scored = self._annealing(data).sample(
             plan, memory[1:], self._nominal(weights), cooling, moves - scoring, stream, halt
         )
         return Improvement(last, last.take(slice(0)), scored + scoring)
@@ -128,13 +123,11 @@ class RobustSearch(LocalSearch, Sampler):
         current, cold = problem.sample(genome), Cooling(1.0, COOLING_SWEEPS * self._count)
         while spent < moves and not halted(halt):
             data = self._stretched(_between(PROPOSAL_STRETCH, stream) * caution)
-            annealing, decoded = self._annealing(data)
+            annealing = self._annealing(data)
             if not current.violation:
-                self._pull_due_dates(data, decoded(genome)[2][0], current, caution, stream)
-            start, length = (
-                Plans(*genome, np.zeros((1, 1)), np.zeros(1)),
-                _between(PROPOSAL_MOVES, stream),
-            )
+                self._pull_due_dates(data, genome, current, caution, stream)
+            start = Plans(*genome, np.zeros((1, 1)), np.zeros(1))
+            length = _between(PROPOSAL_MOVES, stream)
             proposal, _, scored = annealing.sample(
                 start, memory, self._nominal(weights), cold, int(length), stream, halt
             )
@@ -156,25 +149,20 @@ class RobustSearch(LocalSearch, Sampler):
         return data._replace(alternatives=alternatives, machines=machines, parts=data.parts.copy())
 
     def _pull_due_dates(
-        self, data: SchedulingData, times: Any, sample: Sample, caution: float, stream: Stream
+        self, data: SchedulingData, genome: Genomes, sample: Sample, caution: float, stream: Stream
     ) -> None:
         """Make each order that is at risk due a little before the surrogate now finishes it."""
-        done = times["end"] + data.alternatives["wait"][times["alternative"]]
-        finish = np.maximum.reduceat(done, data.parts["first_operation"].astype(np.int64))
+        (finish,) = Model(data, self._problem.nominal.cell).decoded(genome).finish
         pull = PULL * caution * self._typical_spread * np.sqrt(sample.chances)
         due = np.minimum(data.parts["due"], finish) - pull * uniforms(stream, len(pull))
         data.parts["due"] = np.where(sample.chances > LEAST_RISK, due, data.parts["due"])
 
-    def _annealing(
-        self, data: SchedulingData
-    ) -> tuple[ActivityListAnnealing | CellAnnealing, Callable[[Genomes], Any]]:
-        """The annealing of a surrogate, and its decoder. Only these two support every rule."""
-        shop, nominal = self._problem.shop, self._problem.nominal.local_search
+    def _annealing(self, data: SchedulingData) -> ActivityListAnnealing | CellAnnealing:
+        """That of a surrogate. Only these two searches support every rule."""
+        nominal = self._problem.nominal.local_search
         if isinstance(nominal, CellAnnealing):
-            search = nominal.with_times(data)
-            return search, search.decode
-        annealing = ActivityListAnnealing(shop, data, self._rules, self._totals)
-        return annealing, partial(decode, data, keep=True)
+            return nominal.with_times(data)
+        return ActivityListAnnealing(self._problem.shop, data, self._rules, self._totals)
 
     def _nominal(self, weights: Floats) -> Floats:
         return np.bincount(self._problem.nominal_columns, weights).astype(np.float64)

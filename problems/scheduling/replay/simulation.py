@@ -98,24 +98,24 @@ def replay(
     `data` must have no pins, and its times are overwritten.
     """
     open_shifts(data, cell, schedule, choices)
-    row, is_careful = 0, False
-    while row < len(seeds):
+    for row in range(len(seeds)):
         _draw(data, cell, floor.work, seeds[row])
-        clear_cell(data, cell, schedule, own, choices)
-        fed = _clear(data, cell, schedule, own, lists, floor)
-        left, long_waits[row] = len(lists.entries) - 1, 0
-        while left:
-            for at in range(fed):
-                _admit(data, cell, schedule, own, lists, floor, signed(floor.fed[at]))
-            number, slot = _next_entry(data, cell, schedule, own, lists, floor, is_careful)
-            if number < 0:
+        for attempt in range(2):
+            clear_cell(data, cell, schedule, own, choices)
+            fed = _clear(data, cell, schedule, own, lists, floor)
+            left, long_waits[row] = len(lists.entries) - 1, 0
+            while left:
+                for at in range(fed):
+                    _admit(data, cell, schedule, own, lists, floor, signed(floor.fed[at]))
+                number, slot = _next_entry(data, cell, schedule, own, lists, floor, attempt > 0)
+                if number < 0:
+                    break
+                long_waits[row] += _place(data, cell, schedule, own, lists, floor, number, slot)
+                fed, left = _pass_on(lists, floor, number, slot), left - 1
+            if not left:
                 break
-            long_waits[row] += _place(data, cell, schedule, own, lists, floor, number, slot)
-            fed, left = _pass_on(lists, floor, number, slot), left - 1
-        is_careful = left > 0 and not is_careful
         for part in range(finishes.shape[1]):
             finishes[row, part] = np.inf if left else schedule.parts[part].finish
-        row += not is_careful
 
 
 @inline
@@ -274,11 +274,8 @@ def _slot(
 ) -> Slot:
     """An entry's first slot from a time on, or `best` if it has none or plainly no earlier one."""
     entry, work = lists.entries[number], floor.progress[number]
-    given, calendars, cursors = (
-        data.alternatives[entry.alternative],
-        data.calendars,
-        schedule.cursors,
-    )
+    given, calendars = data.alternatives[entry.alternative], data.calendars
+    cursors = schedule.cursors
     if entry.is_trip:
         time = max(time + cell.ways[floor.queues[entry.server].place, entry.origin], work.ready)
         return Slot(0.0, time, time, time, time + cell.ways[entry.origin, given.machine], -1)
@@ -295,10 +292,8 @@ def _slot(
             time = max(time, 0.0 if entry.is_ahead else queue.since)
             time = max(time, _passing_time(queue, is_careful) if number > queue.head else 0.0)
     calendar = given.setup_calendar if has_setup else given.calendar
-    if (
-        time >= best.setup_start
-        or next_open(calendars, cursors, calendar, time) >= best.setup_start
-    ):
+    limit = best.setup_start
+    if time >= limit or next_open(calendars, cursors, calendar, time) >= limit:
         return best
     own.chosen[0], is_unbroken = given, cell.limits[entry.alternative].unbroken
     if is_unbroken:  # It is begun if its planned time fits, and then runs to its end.

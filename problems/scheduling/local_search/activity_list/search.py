@@ -11,7 +11,7 @@ from problems.scheduling.local_search.activity_list.annealer import Annealer, St
 from problems.scheduling.local_search.activity_list.windows import ListWindows
 from problems.scheduling.local_search.best import Best, new_best
 from problems.scheduling.local_search.construction.for_due_dates import construct, log_uniform
-from problems.scheduling.local_search.method import Method
+from problems.scheduling.local_search.method import Method, over_totals
 from problems.scheduling.model import CHANGES, MAKESPAN, MAX_WORKLOAD, OBJECTIVES, SchedulingData
 from problems.scheduling.rules import Rules, Scope
 from problems.shop.model import Shop
@@ -83,7 +83,7 @@ class ActivityListAnnealing(Method, Sampler):
         stream: Stream,
         halt: Indices,
     ) -> Improvement:
-        annealer, weights = self._annealer, self.over_totals(weights)
+        annealer, weights = self._annealer, over_totals(self._objective_columns, weights)
         start, (totals,) = sorted_by_time(self._data, plan.genomes)
         stage = annealer.stage(weights, totals, memory, cooling.cooled, cooling.moves / self._count)
         found = new_best(start, self._objective_columns, self.archive_capacity)

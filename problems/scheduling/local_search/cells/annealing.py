@@ -42,9 +42,7 @@ class Settings(NamedTuple):
     energy: Floats  # the same, with terms that break ties
     near_makespan: float  # the weight of the parts that finish shortly before the last
     driving: float  # that of the time for which vehicles are loaded
-    keeps_vehicles: (
-        bool  # whether trips name their vehicles, so that a move leaves later ones alone
-    )
+    keeps_vehicles: bool  # whether trips name theirs, so that a move leaves later ones alone
     acceptance: float  # the share of the worse trials that is to be accepted
     adaptation: float  # by how much of itself one trial may change the temperature
     temperature: Floats  # (1,)
@@ -106,9 +104,8 @@ def anneal(
                 temperature = settings.temperature[0]
                 is_taken = new_energy <= energy + temperature * exponential(stream)
                 if new_cost > cost:
-                    settings.temperature[0] *= 1 + settings.adaptation * (
-                        settings.acceptance - is_taken
-                    )
+                    shortfall = settings.acceptance - is_taken
+                    settings.temperature[0] *= 1 + settings.adaptation * shortfall
             if is_taken:
                 energy, cost, violation = new_energy, new_cost, totals[VIOLATION]
                 valid_mark = last_mark
@@ -116,20 +113,14 @@ def anneal(
                 copy_vector(trial.order, now.order)
                 for position in range(first, count):
                     now.position[now.order[position]] = position
-                _copy_records(schedule.times, now.times)
-                _copy_records(own.trips, now.trips)
+                copy_vector(schedule.times, now.times)
+                copy_vector(own.trips, now.trips)
                 path_length = _critical_path(data, schedule, now, settings, stream)
         if not is_taken:
-            _copy_records(now.times, schedule.times)
-            _copy_records(now.trips, own.trips)
+            copy_vector(now.times, schedule.times)
+            copy_vector(now.trips, own.trips)
             copy_vector(now.position, own.position)
     return moves
-
-
-@inline
-def _copy_records(source: Array, target: Array) -> None:
-    for index in range(len(source)):
-        target[index] = source[index]
 
 
 @inline

@@ -81,9 +81,9 @@ def reinsert_lots(
         for lot in range(lots):
             first, end = graph.first_of_lot[lot], graph.first_of_lot[lot + 1]
             part = data.parts[data.operations[first].part]
-            deadline = (
-                max(times[end - 1].end, min(part.due, makespan)) if by_due_dates else makespan
-            )
+            deadline = makespan
+            if by_due_dates:
+                deadline = max(times[end - 1].end, min(part.due, makespan))
             for operation in range(first, end):
                 graph.nodes[0, operation].head = part.release
                 graph.nodes[1, operation].head = -deadline
@@ -208,11 +208,8 @@ def _insert(graph: Graph, lot: int, way: int, most: float) -> bool:
         tries -= 1
         if lateness < most and depth + 1 < size:
             depth += 1
-            levels[depth].lateness, levels[depth].raises, levels[depth].behind = (
-                lateness,
-                raises,
-                -1,
-            )
+            levels[depth].lateness, levels[depth].raises = lateness, raises
+            levels[depth].behind = -1
         elif lateness < most:
             most, is_found = lateness, True
             for each in range(size):
@@ -241,9 +238,7 @@ def _propagate(
                 if target == source or raises + len(graph.levels) >= len(log):
                     return raises, np.inf
                 log[raises].node, log[raises].head, entry.head = target, entry.head, head
-                raises, lateness = (
-                    raises + 1,
-                    max(lateness, head + entry.length + tails[target].head),
-                )
+                raises = raises + 1
+                lateness = max(lateness, head + entry.length + tails[target].head)
         turn += 1
     return raises, lateness

@@ -164,13 +164,10 @@ def _choice_on(data: SchedulingData, operation: int, machine: int, stream: Strea
     noise = 0.3 * uniform(stream)
     for alternative in range(first, signed(data.operations[operation + 1].first_alternative)):
         chosen = data.alternatives[alternative]
-        time = (
-            (chosen.duration + 1e-9) * (1 + noise * uniform(stream))
-            if chosen.machine == machine
-            else np.inf
-        )
-        if time < least:
-            best, least = alternative - first, time
+        if chosen.machine == machine:
+            time = (chosen.duration + 1e-9) * (1 + noise * uniform(stream))
+            if time < least:
+                best, least = alternative - first, time
     return best
 
 
@@ -179,11 +176,8 @@ def reassign(
     data: SchedulingData, cell: Cell, now: Current, trial: Trial, operation: int, stream: Stream
 ) -> int:
     """Give an operation or its load another alternative. One in its way may trade with it."""
-    first, size, old = (
-        data.operations[operation].first_alternative,
-        cell.sizes[operation],
-        now.choices[operation],
-    )
+    first = data.operations[operation].first_alternative
+    size, old = cell.sizes[operation], now.choices[operation]
     choice = (old + 1 + random_below(stream, size - 1)) % size
     for _ in range(random_below(stream, min(size, 3))):  # a tournament for the time
         other = (old + 1 + random_below(stream, size - 1)) % size
@@ -194,9 +188,8 @@ def reassign(
         other = _choice_on(data, operation, _line(data, now, beside), stream)
         choice = choice if other < 0 or other == old else other
     if len(data.needs):  # On that machine, it most often takes a fast crew.
-        other = _choice_on(
-            data, operation, signed(data.alternatives[first + choice].machine), stream
-        )
+        drawn = signed(data.alternatives[first + choice].machine)
+        other = _choice_on(data, operation, drawn, stream)
         choice = choice if other == old else other
     trial.choices[operation] = choice
     machine, was = signed(data.alternatives[first + choice].machine), _line(data, now, operation)
@@ -240,24 +233,19 @@ def rebatch(
         trial.choices[gene] = 1 - now.choices[gene]
         return LISTED
     own, step = signed(now.position[operation]), 2 * random_below(stream, 2) - 1
-    key, skipped = (
-        cell.limits[now.times[operation].alternative].load_key,
-        int(2 * exponential(stream)),
-    )
+    key = cell.limits[now.times[operation].alternative].load_key
+    skipped = int(2 * exponential(stream))
     position = _load_edge(data, cell, now, own, step) + step
     while 0 <= position < len(now.order) and abs(position - own) < REACH * len(data.machines):
         other = signed(now.order[position])
         if may_join(cell, other) and cell.limits[now.times[other].alternative].load_key == key:
-            choice, skipped = (
-                _choice_on(data, operation, _line(data, now, other), stream),
-                skipped - 1,
-            )
+            choice = _choice_on(data, operation, _line(data, now, other), stream)
+            skipped -= 1
             if choice >= 0 and skipped < 0:
                 trial.choices[operation] = choice
                 if draw < 0.45:
-                    _move_load(
-                        data, now, trial, position, position, _line(data, now, operation), stream
-                    )
+                    furnace = _line(data, now, operation)
+                    _move_load(data, now, trial, position, position, furnace, stream)
                     trial.order[own], trial.order[position] = other, operation
                     trial.choices[gene] = now.choices[cell.first_join + other]
                     trial.choices[cell.first_join + other] = now.choices[gene]
@@ -283,9 +271,8 @@ def switch_shift(
     else:
         time = now.times[operation].end - cell.week * 0.3 * exponential(stream)
         for each in range(len(shifts) - 1, -1, -1):
-            shift = (
-                each if shifts[each].machine == machine and shifts[each].begin >= time else shift
-            )
+            if shifts[each].machine == machine and shifts[each].begin >= time:
+                shift = each
     value = genes[shift] = 1 - genes[shift]
     if draw > 0.85:
         for each in range(len(shifts)):
@@ -353,19 +340,14 @@ def move_lot(
     distance = (2 * random_below(stream, 2) - 1) * (1 + len(keys) * uniform(stream) ** 3)
     other = cell.tasks[now.order[int(keys[operation] + distance) % len(keys)]].lot
     if uniform(stream) < 0.4 and other != lot:
-        theirs, size = (
-            signed(trial.first_of_lot[other]),
-            trial.first_of_lot[other + 1] - trial.first_of_lot[other],
-        )
+        theirs = signed(trial.first_of_lot[other])
+        size, own_size = trial.first_of_lot[other + 1] - theirs, end - first
         for offset in range(0, len(keys), count):
-            for step in range(end - first):
-                keys[offset + first + step] = now.position[
-                    offset + theirs + step * size // (end - first)
-                ]
+            one, two = offset + first, offset + theirs
+            for step in range(own_size):
+                keys[one + step] = now.position[two + step * size // own_size]
             for step in range(size):
-                keys[offset + theirs + step] = now.position[
-                    offset + first + step * (end - first) // size
-                ]
+                keys[two + step] = now.position[one + step * own_size // size]
     else:
         if uniform(stream) < 0.6:
             first += random_below(stream, operation - first + 1)

@@ -12,6 +12,7 @@ from problems.scheduling.cells.model import Cell, with_tasks
 from problems.scheduling.decoder import decode, sorted_by_time
 from problems.scheduling.local_search.activity_list.search import ActivityListAnnealing
 from problems.scheduling.local_search.construction.for_due_dates import construct
+from problems.scheduling.local_search.method import over_totals
 from problems.scheduling.local_search.search import SchedulingSearch
 from problems.scheduling.model import MAKESPAN, OVERTIME, SchedulingData
 from problems.scheduling.rules import rules_in_use
@@ -19,20 +20,17 @@ from problems.shop.model import Shop
 
 
 def relaxed_data(data: SchedulingData, cell: Cell) -> SchedulingData:
-    """In a furnace, a lot takes its share of a full load's time. A part is released so late that
-    it gets to no step before that step's material does."""
-    rows, parts, first = (
-        data.alternatives.copy(),
-        data.parts.copy(),
-        data.operations["first_alternative"][:-1],
-    )
+    """The cell's data with two of its rules approximated.
+
+    In a furnace, a lot takes its share of a full load's time. A part is released so late that it
+    gets to no step before that step's material does.
+    """
+    rows, parts = data.alternatives.copy(), data.parts.copy()
+    first = data.operations["first_alternative"][:-1]
     lengths = np.minimum.reduceat((rows["duration"] + rows["wait"])[:-1], first)
     before, lot = np.cumsum(lengths) - lengths, cell.tasks["lot"][: len(first)]
-    dates = (
-        np.minimum.reduceat(cell.limits["release"], first)
-        - before
-        + before[np.searchsorted(lot, lot)]
-    )
+    material = np.minimum.reduceat(cell.limits["release"], first)
+    dates = material - before + before[np.searchsorted(lot, lot)]
     np.maximum.at(parts["release"], data.operations["part"][:-1], dates)
     for field in ("duration", "batch_time"):
         rows[field][:-1] *= np.minimum(cell.limits["share"], 1.0)
@@ -77,13 +75,13 @@ class RelaxedAnnealing:
         self, shop: Shop, data: SchedulingData, cell: Cell, objective_columns: Indices
     ) -> None:
         self._data, self._cell, self._is_seen = data, cell, objective_columns != OVERTIME
-        columns = objective_columns[self._is_seen]
+        self._columns = columns = objective_columns[self._is_seen]
         self._method = ActivityListAnnealing(shop, data, rules_in_use(data), columns)
         self.memory_size, self.move_cost = self._method.memory_size, self._method.move_cost
 
     def dispatched(self, stream: Stream) -> tuple[Genomes, Floats]:
         """A starting plan, and its totals in the relaxed shop."""
-        weights = self._method.over_totals(np.ones(self._is_seen.sum()))
+        weights = over_totals(self._columns, np.ones(1))
         genome, totals = sorted_by_time(self._data, construct(self._data, weights, stream))
         return starting_lists(self._data, self._cell, genome)[0], totals[0]
 

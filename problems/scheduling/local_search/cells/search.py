@@ -9,14 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
-from operators.arrays import Array, Floats, Indices, Stream
+from operators.arrays import Floats, Indices, Stream
 from operators.jit.direct import direct
 from operators.jit.halt import new_halt
 from operators.pareto.bounded_archive import members
 from operators.plans import Genomes, Plans
 from operators.streams import new_stream
 from problems.problem import Cooling, Improvement, LocalSearch, Sampler
-from problems.scheduling.cells.decoder import new_cell_schedule
+from problems.scheduling.cells.decoder import decode_cell, new_cell_schedule
 from problems.scheduling.cells.model import Cell
 from problems.scheduling.cells.rules import CellRules, cell_rules
 from problems.scheduling.local_search.best import new_best
@@ -36,13 +36,12 @@ from problems.scheduling.local_search.insertion.search import (
     USUAL,
     InsertionAnnealing,
 )
-from problems.scheduling.local_search.method import MAX_SEARCH_NANOSECONDS
+from problems.scheduling.local_search.method import MAX_SEARCH_NANOSECONDS, Method, over_totals
 from problems.scheduling.model import (
     CHANGES,
     LEAD_TIME,
     MAKESPAN,
     OVERTIME,
-    SUM_OF_ENDS,
     VIOLATION,
     SchedulingData,
 )
@@ -62,7 +61,6 @@ MILD_RULES = CellRules.VEHICLES | CellRules.STATION
 LEAST_RELAXED, RELAXED_SHARE, CLOSE = 100, 0.75, 1.3
 #: Breaking ties takes at least so long for a front, and at most so many moves for each task.
 TIE_NANOSECONDS, TIE_SWEEPS = 3e8, 100
-ARCHIVE_CAPACITY = 16
 
 _anneal_direct = direct(anneal, trusted=8)
 
@@ -112,7 +110,7 @@ class CellAnnealing(LocalSearch, Sampler):
         if self._relaxed is None:
             return False
         genome, relaxed = self._relaxed.dispatched(new_stream(0))
-        (true,), compared = self.decode(genome)[0], [LEAD_TIME, VIOLATION]
+        (true,), compared = decode_cell(self._data, self._cell, genome)[0], [LEAD_TIME, VIOLATION]
         return bool((true[compared] <= CLOSE * relaxed[compared]).all())
 
     def with_times(self, data: SchedulingData) -> "CellAnnealing":
@@ -122,7 +120,8 @@ class CellAnnealing(LocalSearch, Sampler):
         return search
 
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
-        return Genomes.join([self._constructed(self._over_totals(row), stream) for row in weights])
+        vectors = (over_totals(self._objective_columns, row) for row in weights)
+        return Genomes.join([self._constructed(vector, stream) for vector in vectors])
 
     def improve(
         self, plans: Plans, weights: Floats, moves: int, stream: Stream, halt: Indices
@@ -133,12 +132,9 @@ class CellAnnealing(LocalSearch, Sampler):
             )
             for row in range(plans.size)
         ]
-        best, visited = (
-            Genomes.join(
-                [plans.genomes.take(slice(0)), *(each.visited.take(rows) for each in found)]
-            )
-            for rows in (slice(1), slice(1, None))
-        )
+        none = plans.genomes.take(slice(0))
+        best = Genomes.join([none, *(each.visited.take(slice(1)) for each in found)])
+        visited = Genomes.join([none, *(each.visited.take(slice(1, None)) for each in found)])
         return Improvement(best, visited, sum(each.moves for each in found))
 
     def sample(
@@ -169,46 +165,15 @@ class CellAnnealing(LocalSearch, Sampler):
         genomes, stream = plans.genomes.take(np.arange(plans.size)), new_stream(0)
         left = max(nanoseconds, TIE_NANOSECONDS) / self._tuning.move_cost
         for row in range(plans.size):
-            moves = int(
-                min(left / (1 + (row + 1 < plans.size)), TIE_SWEEPS * self._cell.first_join)
-            )
-            if not moves:
+            share = left if row + 1 == plans.size else left / 2
+            if not (moves := int(min(share, TIE_SWEEPS * self._cell.first_join))):
                 break
-            weights = self._over_totals(1 / np.maximum(plans.objectives[row], 1e-3))
+            relative = 1 / np.maximum(plans.objectives[row], 1e-3)
+            weights = over_totals(self._objective_columns, relative)
             settings, left = self._tuning.for_ties(weights), left - moves
             last = self._run(genomes.take([row]), settings, moves, stream, new_halt()).best
             genomes.choices[row], genomes.order[row] = last.choices[0], last.order[0]
         return genomes
-
-    def decode(self, genomes: Genomes) -> tuple[Floats, Indices, Array, Array]:
-        """Each genome's totals, activity list, TIMES and TRIP_TIMES.
-
-        It is an annealing of no moves. A kernel of its own would take 13 s more to compile.
-        """
-        cell, (data, schedule, own) = self._cell, new_cell_schedule(self._data, self._cell)
-        choices, orders = np.array(genomes.choices, np.int16), np.array(genomes.order, np.int32)
-        results = schedule.totals, schedule.times, own.trips
-        totals, times, trips = (np.empty((genomes.size, len(each)), each.dtype) for each in results)
-        trial, weights = new_trial(data, cell), self._over_totals(np.ones(1))
-        best = new_best(Genomes(trial.choices[None], trial.order[None]), self._objective_columns, 0)
-        rest = (
-            trial,
-            self._tuning.settings(weights, np.zeros(1), 0.0),
-            best,
-            0,
-            np.zeros(1, np.uint64),
-            new_halt(),
-        )
-        for row in range(genomes.size):
-            now = Current(choices[row], orders[row], own.position, times[row], trips[row])
-            _anneal_direct(data, cell, schedule, own, now, *rest)
-            totals[row] = schedule.totals
-        return totals, orders, times, trips
-
-    def _over_totals(self, weights: Floats) -> Floats:
-        full = np.zeros(SUM_OF_ENDS + 1)
-        full[self._objective_columns] = np.maximum(weights, 0.0) if weights.max() > 0 else 1.0
-        return full / math.fsum(full)
 
     def _anneal(
         self,
@@ -223,10 +188,9 @@ class CellAnnealing(LocalSearch, Sampler):
         """The result has the last plan, and among those visited first the best."""
         if self.inserts:
             return self._inserted(genome, cooled, moves, stream, halt)
-        weights, is_warm = self._over_totals(weights), self._starts_by_tabu
-        is_warm |= self._is_relaxation_close or (
-            self._starts_by_insertions and weights[MAKESPAN] == 1
-        )
+        weights = over_totals(self._objective_columns, weights)
+        is_warm = self._starts_by_tabu or self._is_relaxation_close
+        is_warm |= self._starts_by_insertions and weights[MAKESPAN] == 1
         settings = self._tuning.settings(weights, temperature, cooled, bool(is_warm))
         return self._run(genome, settings, moves, stream, halt)
 
@@ -236,20 +200,19 @@ class CellAnnealing(LocalSearch, Sampler):
         cell, (data, schedule, own) = self._cell, new_cell_schedule(self._data, self._cell)
         (choices,), (order,) = np.array(genome.choices, np.int16), np.array(genome.order, np.int32)
         now = Current(choices, order, order.copy(), schedule.times.copy(), own.trips.copy())
-        best = new_best(
-            Genomes(choices[None], order[None]), self._objective_columns, ARCHIVE_CAPACITY
-        )
+        last = Genomes(choices[None], order[None])
+        best = new_best(last, self._objective_columns, Method.archive_capacity)
         trial = new_trial(data, cell)
         scored = _anneal_direct(
             data, cell, schedule, own, now, trial, settings, best, int(max(moves, 0)), stream, halt
         )
         visited = Genomes.join([best.genome, members(best.archive)])
-        return Improvement(Genomes(choices[None], order[None]), visited, scored)
+        return Improvement(last, visited, scored)
 
     def _inserted(
         self, genome: Genomes, cooled: float, moves: int, stream: Stream, halt: Indices
     ) -> Improvement:
-        _, (listed,), (times,), (trips,) = self.decode(genome)
+        _, (listed,), (times,), (trips,) = decode_cell(self._data, self._cell, genome)
         return self._insertion.anneal(listed, times, trips, cooled, int(moves), stream, halt)
 
     def _constructed(self, weights: Floats, stream: Stream) -> Genomes:
@@ -266,8 +229,7 @@ class CellAnnealing(LocalSearch, Sampler):
                 genome, best, _ = self._inserted(genome, cooled, moves, stream, new_halt())
             genomes.append(best)
         candidates = Genomes.join(genomes)
-        totals, orders, _, _ = self.decode(candidates)
+        totals, orders, _, _ = decode_cell(self._data, self._cell, candidates)
         costs = np.array([math.fsum(row * weights) for row in totals])
-        return Genomes(candidates.choices, orders).take(
-            np.lexsort((costs, totals[:, VIOLATION]))[:1]
-        )
+        ranking = np.lexsort((costs, totals[:, VIOLATION]))
+        return Genomes(candidates.choices, orders).take(ranking[:1])

@@ -15,7 +15,7 @@ from problems.scheduling.local_search.construction.for_due_dates import construc
 from problems.scheduling.local_search.lanes.graph import new_graph
 from problems.scheduling.local_search.lanes.offspring import breed
 from problems.scheduling.local_search.lanes.tabu import new_search, tabu_search
-from problems.scheduling.local_search.method import Method
+from problems.scheduling.local_search.method import Method, over_totals
 from problems.scheduling.model import (
     LATE_PARTS,
     LEAD_TIME,
@@ -76,7 +76,8 @@ class LanesSearch(Method, Breeder):
     ) -> Improvement:
         genomes = parents if parents.size else any_genome(self._data)
         totals, orders, times = decode(self._data, genomes, keep=True)
-        graph, weights = new_graph(self._data, orders[0]), self.over_totals(weights)
+        graph = new_graph(self._data, orders[0])
+        weights = over_totals(self._objective_columns, weights)
         search = new_search(graph, weights, totals[0], OFFSPRING_TENURE, OFFSPRING_PATIENCE)
         best = new_best(genomes.take([0]), self._objective_columns, 0)
         costs = np.array([weighted(weights, row) for row in totals])

@@ -15,7 +15,7 @@ from operators.arrays import Flags, Floats, Stream
 from operators.plans import Genomes
 from operators.streams import geometric, new_stream, random_below, uniform
 from problems.scheduling.local_search.outwards.search import FINE_TIMES
-from problems.scheduling.local_search.outwards.walk import Aim, Decoded, Model, Walk, lateness
+from problems.scheduling.local_search.outwards.walk import Aim, Decoded, Model, Walk, is_late
 from problems.scheduling.model import CHANGES, SUM_OF_ENDS, VIOLATION
 
 #: The walks of a round, which is fixed so that the answer does not depend on the cores.
@@ -115,7 +115,7 @@ class Insertion:
 
     def _options(self, plans: Decoded) -> list[Option]:
         """Those of the plans that are feasible and have few enough changes."""
-        changes, is_hurt = plans.totals[:, CHANGES], lateness(plans.finish, self._limits)
+        changes, is_hurt = plans.totals[:, CHANGES], is_late(plans.finish, self._limits)
         harm = (np.where(is_hurt, plans.finish - self._limits, 0.0) * self._weights).sum(axis=1)
         allowed = (plans.totals[:, VIOLATION] == 0) & (changes <= self._forced + self._most_changes)
         return [

@@ -8,7 +8,7 @@ from operators.arrays import Floats, Indices, Stream
 from operators.plans import Genomes, Plans
 from problems.problem import BaselineSearch, Excursion, Improvement
 from problems.scheduling.baseline import parts_on_time
-from problems.scheduling.local_search.outwards.walk import Aim, Decoded, Model, Walk, lateness
+from problems.scheduling.local_search.outwards.walk import Aim, Decoded, Model, Walk, is_late
 from problems.scheduling.model import CHANGES, LATE_PARTS, SUM_OF_ENDS, TARDINESS, VIOLATION
 from problems.shop.model import Shop
 
@@ -18,6 +18,8 @@ FINE_TIMES, FINE_PARTS = 3.0, 0.5
 #: After each step, the price of a change rises by this factor if the walk has too many, and else
 #: falls by it (strategic oscillation: Glover and Hao 2011).
 OSCILLATION = 1.03
+#: The limits of that price, for a loss of about 1.
+LEAST_PRICE, MOST_PRICE = 1e-5, 10.0
 
 
 class CalmSearch(BaselineSearch):
@@ -37,7 +39,7 @@ class CalmSearch(BaselineSearch):
 
     def judge(self, genomes: Genomes) -> Plans:
         plans = self._model.decoded(genomes)
-        broken = (lateness(plans.finish, self._due) & self._is_promised).sum(axis=1)
+        broken = (is_late(plans.finish, self._due) & self._is_promised).sum(axis=1)
         values = plans.totals + broken[:, None] * self._fines
         return Plans(*genomes, values.take(self._columns, axis=1), values[:, VIOLATION].copy())
 
@@ -48,7 +50,9 @@ class CalmSearch(BaselineSearch):
         walk, price, made = Walk(self._model, start, aim, stream), excursion.price, 0
         while made < moves and not (made and halt[0]):
             made += walk.moves
-            price[0] = next_price(price[0], walk.changes, excursion.changes)
+            has_too_many = walk.changes > excursion.changes
+            steered = price[0] * OSCILLATION if has_too_many else price[0] / OSCILLATION
+            price[0] = min(max(steered, LEAST_PRICE), MOST_PRICE)
             if (tried := walk.step(price[0], excursion.heat * price[0])) is None:
                 continue
             for row, loss in enumerate(aim.losses(tried).tolist()):
@@ -69,8 +73,3 @@ class CalmSearch(BaselineSearch):
         return Aim(
             weights, self._due, price * data.parts["weight"], np.where(self._is_promised, fine, 0.0)
         )
-
-
-def next_price(price: float, changes: int, wanted: float) -> float:
-    """The price of a change, for a loss of about 1, that steers a walk towards so many changes."""
-    return min(max(price * OSCILLATION if changes > wanted else price / OSCILLATION, 1e-5), 10.0)

@@ -1,6 +1,5 @@
 """`Walk`: simulated annealing near a baseline, for any scheduling shop."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,9 @@ from operators.jit.lanes import store
 from operators.jit.simd import SIMD_WIDTH
 from operators.plans import Genomes
 from operators.streams import exponential, random_below
+from problems.scheduling.cells.decoder import decode_cell
+from problems.scheduling.cells.model import Cell
+from problems.scheduling.decoder import decode, ends_of_waits, part_finishes
 from problems.scheduling.local_search.activity_list.lane_calendars import ROUNDING
 from problems.scheduling.local_search.activity_list.lane_timing import copy_state
 from problems.scheduling.local_search.activity_list.moves import Move, new_move
@@ -57,9 +59,6 @@ FINE_SHARE = 0.7
 #: An estimate below this share of a change's price is rounding noise.
 NOISE = 1e-6
 
-#: Gives the totals, the activity lists and the TIMES of a batch of genomes.
-Decoder = Callable[[Genomes], tuple[Floats, Indices, Array]]
-
 
 class Decoded(NamedTuple):
     """A batch of schedules."""
@@ -68,7 +67,6 @@ class Decoded(NamedTuple):
     order: Indices
     totals: Floats
     times: Array  # of TIMES
-    ends: Floats  # of each operation, with its wait
     finish: Floats  # of each part
 
     def row(self, row: int) -> "Decoded":
@@ -80,30 +78,19 @@ class Decoded(NamedTuple):
 
 
 class Model:
-    """A shop's data with its decoder, which may be that of a cell.
+    """A shop's arrays with the decoder that it needs, and what a move costs with that."""
 
-    `shifts` is the number of optional shifts, whose switches are the genome's last choices.
-    """
-
-    def __init__(
-        self, data: SchedulingData, decoder: Decoder, is_cell: bool, shifts: int = 0
-    ) -> None:
-        self.data, self._decoder, self.is_cell, self.shifts = data, decoder, is_cell, shifts
-        self.moves_per_step = DECODED_MOVES if is_cell else SCREENED_MOVES
+    def __init__(self, data: SchedulingData, cell: Cell | None) -> None:
+        self.data, self.cell, count = data, cell, len(data.operations)
         #: Nanoseconds for each move, as a fixed formula.
-        self.move_cost = (
-            (6e4 + 300 * len(data.operations)) if is_cell else 3e3 + 7 * len(data.operations)
-        )
-        self.part = data.operations["part"][:-1].astype(np.int64)
-        self.first_alternative = data.operations["first_alternative"].astype(np.int64)
-        self._waits = data.alternatives["wait"].copy()
-        self._first_operation = data.parts["first_operation"].astype(np.int64)
+        self.move_cost = 6e4 + 300 * count if cell else 3e3 + 7 * count
 
     def decoded(self, genomes: Genomes) -> Decoded:
-        totals, order, times = self._decoder(genomes)
-        ends = times["end"] + self._waits[times["alternative"]]
-        finish = np.maximum.reduceat(ends, self._first_operation, axis=1)
-        return Decoded(genomes.choices, order, totals, times, ends, finish)
+        if self.cell:
+            totals, order, times, _ = decode_cell(self.data, self.cell, genomes)
+        else:
+            totals, order, times = decode(self.data, genomes, keep=True)
+        return Decoded(genomes.choices, order, totals, times, part_finishes(self.data, times))
 
 
 class Aim(NamedTuple):
@@ -115,12 +102,12 @@ class Aim(NamedTuple):
     fines: Floats  # by part, for being late at all
 
     def losses(self, plans: Decoded) -> Floats:
-        late = np.where(lateness(plans.finish, self.due), plans.finish - self.due, 0.0)
+        late = np.where(is_late(plans.finish, self.due), plans.finish - self.due, 0.0)
         by_parts = (late * self.prices + (late > 0) * self.fines).sum(axis=1)
         return np.asarray(by_parts + (plans.totals * self.weights).sum(axis=1))
 
 
-def lateness(finish: Floats, due: Floats) -> Flags:
+def is_late(finish: Floats, due: Floats) -> Flags:
     """Which parts are late by more than rounding noise."""
     return finish * (1 - TIME_TOLERANCE) - TIME_TOLERANCE > due
 
@@ -135,7 +122,9 @@ class Walk:
 
     def __init__(self, model: Model, start: Genomes, aim: Aim, stream: Stream) -> None:
         data, self._model, self._stream = model.data, model, stream
-        self._count, self.moves = len(data.operations) - 1, model.moves_per_step
+        self._count = len(data.operations) - 1
+        self.moves = DECODED_MOVES if model.cell else SCREENED_MOVES
+        self._shifts = len(model.cell.shifts) if model.cell else 0  # the genome's last choices
         self._aim = aim._replace(weights=aim.weights.copy())
         time_price = float(np.median(aim.prices)) or aim.weights.max() / self._count
         self._aim.weights[SUM_OF_ENDS] = END_WEIGHT * time_price
@@ -157,7 +146,7 @@ class Walk:
         weights[TARDINESS], weights[CHANGES] = 1.0, 1.0
         weights[LATE_PARTS] += FINE_SHARE * aim.fines.max()
         self._energy = Energy(weights, np.zeros(len(parts)), 0, 1.0, 0.0, 0.0, 0.0)
-        if not model.is_cell:
+        if not model.cell:
             self._trials = new_trials(data, weights, 2 * makespan, self._schedule.cursors)
         self._go_to(self.plan, float(self._aim.losses(self.plan)[0]))
 
@@ -171,9 +160,9 @@ class Walk:
         _propose_direct(self._data, self._solution, self._survey, self._move, proposals)
         allowed = temperature * _exponentials(self._stream, self.moves)
         rows = np.flatnonzero(proposals.sizes)
-        if self._model.shifts and self._aim.weights[OVERTIME]:  # No move spends money unasked.
+        if self._shifts and self._aim.weights[OVERTIME]:  # No move spends money unasked.
             proposals.sizes[0], rows = 0, np.union1d(rows, 0)
-        if not self._model.is_cell:
+        if not self._model.cell:
             rows = self._screened(rows, price, allowed)
         if not len(rows):
             return None
@@ -201,10 +190,10 @@ class Walk:
         data, count, schedule = self._surveyed, self._count, self._schedule
         self.plan, self._loss, order = plan, loss, plan.order[0]
         _as_words(schedule.times)[:], schedule.totals[:] = _as_words(plan.times[0]), plan.totals[0]
-        if self._model.is_cell:  # A cause may be a trip.
+        if self._model.cell:  # A cause may be a trip.
             schedule.times["cause"][schedule.times["cause"] >= count] = -1
-        schedule.parts["finish"], part = plan.finish[0], self._model.part
-        last = np.flatnonzero(plan.ends[0] == plan.finish[0, part])
+        schedule.parts["finish"], part = plan.finish[0], data.operations["part"][:-1]
+        last = np.flatnonzero(ends_of_waits(data, plan.times[0]) == plan.finish[0, part])
         schedule.parts["finisher"][part[last]] = last
         self._solution = new_solution(data, plan.choices[0, :count], order[order < count])
         state = data, schedule, self._solution, self._survey, self._move
@@ -217,7 +206,8 @@ class Walk:
         an operation that moves comes just before that, and takes any vehicle. A move with no
         entries opens or closes an optional shift.
         """
-        count, order, first = self._count, self.plan.order[0], self._model.first_alternative
+        count, order = self._count, self.plan.order[0]
+        first = self._data.operations["first_alternative"]
         position = self._solution.nodes["position"]
         tasks, places = self._solution.order, np.arange(count, dtype=np.float64)
         if has_trips := len(order) > count:
@@ -231,7 +221,7 @@ class Walk:
             entries = self._proposals.entries[row, : self._proposals.sizes[row]]
             moved = entries["operation"]
             if not len(moved):
-                choices[own, -1 - random_below(self._stream, self._model.shifts)] ^= 1
+                choices[own, -1 - random_below(self._stream, self._shifts)] ^= 1
             choices[own, moved] = entries["alternative"] - first[moved]
             keys[own, position[moved]] = entries["place"]
             if has_trips:
