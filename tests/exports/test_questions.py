@@ -366,6 +366,46 @@ def test_an_orders_steps_may_say_how_many_units_are_done(form, tmp_path):
     assert_is_stored_without_a_question(shop, tmp_path)
 
 
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [("Asm", (0, 1)), ("Sub op", (1, 2)), ("Plant", (1000, 2000)), ("Kind", ("Machine", "Labor"))],
+)
+def test_rows_that_another_column_tells_apart_do_not_pass_for_alternatives(header, cells):
+    rows = [["Item", "Op", "Resource", "Run time", header]]
+    rows += [["A", 10, "Lathe", 1, cells[0]], ["A", 10, "Mill", 2, cells[1]]]
+    tables = plain(parts=plain()["parts"][:2], operations=rows)
+    (question,) = faults_of(records(tables))
+    assert "would be taken for alternatives" in question
+    shop = read(tables, columns=lines(f"operations,{header},drop,,{cells[1]}"))
+    assert shop.durations().tolist() == [10]
+
+
+def test_named_steps_whose_line_numbers_are_out_of_order():
+    rows = [["Item", "Line No", "Operation", "Machine", "Run time"]]
+    rows += [["A", 2, "Finish", "Mill", 1], ["A", 1, "Rough", "Mill", 2]]
+    tables = plain(parts=plain()["parts"][:2], operations=rows)
+    assert "`operations,Line No,sequence`" in faults_of(records(tables))[0]
+    shop = read(tables, columns=lines("operations,Line No,sequence"))
+    assert shop.operations.names == ("Rough", "Finish")
+    assert read(tables | {"operations": [rows[0], *rows[:0:-1]]}).durations().tolist() == [20, 10]
+
+
+def test_an_order_may_have_a_row_of_its_own_above_its_steps(tmp_path):
+    rows = [["Order", "Qty", "Status", "Op", "Machine", "Time"]]
+    for order, quantity, status in (("A", 2, "Open"), ("B", 3, "Closed"), ("C", 4, "Open")):
+        rows += [
+            [order, quantity, status, "", "", ""],
+            *(["", "", "", n, "Saw", n] for n in (1, 2)),
+        ]
+    shop = islands.read_shop(write_folder(tmp_path, {"Export": rows}), kind="scheduling")
+    assert shop.parts.names == ("A", "C") and shop.durations().tolist() == [2, 4, 4, 8]
+
+
+def test_a_value_to_keep_is_found_however_its_accents_are_stored():
+    tables = with_column("parts", "Code", "Confirme\u0301", "Annulé")
+    assert read(tables, columns=lines("parts,Code,keep,,Confirmé")).parts.names == ("A",)
+
+
 def test_a_column_of_work_centres_or_counts_does_not_name_the_machines():
     machines = [["No.", "Work Center No."], ["Lathe", "Metal"], ["Mill", "Metal"]]
     assert read(plain(machines=machines)).machines.work_center == ("Metal", "Metal")

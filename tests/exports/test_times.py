@@ -250,6 +250,25 @@ def test_a_time_of_day_beside_its_date(headers, cells, tmp_path):
     assert_survives_saving(shop, tmp_path)
 
 
+@pytest.mark.parametrize(
+    ("above", "below"),
+    [
+        ([["Routings (all times in hours)"]], []),
+        ([["", "", "", "Time (h)"]], []),
+        ([], [[], ["Note: times are in hours"]]),
+    ],
+)
+def test_a_unit_in_a_title_or_a_footnote_is_asked_about(above, below, tmp_path):
+    folder = write_folder(tmp_path, plain(operations=[*above, *plain()["operations"], *below]))
+    (question,) = faults_of(folder)
+    assert "has the remark" in question and '"time_unit"' in question
+
+
+def test_hours_and_minutes_with_a_point_do_not_pass_for_a_fraction():
+    (fault,) = faults_of(records(timed("Run time (hh.mm)", "1.30")))
+    assert 'the unit "hh.mm"' in fault
+
+
 def test_an_odd_number_does_not_turn_serial_dates_into_minutes():
     assert read(dated("Due date", 46402, 50000)).given["parts"]["due"][0] == "2027-01-15"
     (fault,) = faults_of(records(dated("Due date", 46402, 4640)))

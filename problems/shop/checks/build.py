@@ -184,7 +184,7 @@ def _check_presence(
 ) -> None:
     """Report the tables that every shop or this kind needs, and that are absent or empty."""
     # Once the routings have their column of machines, those may be all that the shop needs.
-    has_names = "operations" in tables and "machine" in tables["operations"].columns
+    has_names = "operations" in tables and tables["operations"].has_any("machine")
     may_get_machines = not has_names and not (kind and kind.needs)
     for name in dict.fromkeys([*REQUIRED_TABLES, *(kind.needs if kind else ())]):
         why = f" A {kind.name} shop needs it." if kind and name not in REQUIRED_TABLES else ""

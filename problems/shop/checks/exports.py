@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -70,6 +71,7 @@ def in_shop_terms(
     if operations and operations.layout is FLAT:
         added = {"parts": tables["parts"]} if "parts" in tables else {}
         tables |= with_added_tables(split_flat_export(tables["operations"], faults), added, faults)
+        tables["operations"] = _without_headings(tables["operations"])
     if operations:
         tables = with_distinct_steps(tables, file.repeated_steps, "flow" in settings, faults)
     is_schedule = kind in ("", "scheduling")
@@ -99,13 +101,27 @@ def _with_progress_of_steps(tables: RawTables, faults: Faults) -> RawTables:
         counts = (0 if is_blank(cell) or cell in NULLS else cell for cell in cells)
         rows.setdefault((*step, *counts), steps.rows[row])
     begun = {part for part, _, *own in rows if not all(map(is_zero, own))}
-    labelled = [(label, *row) for row, label in rows.items() if row[0] in begun]
+    labelled = [(label, *row) for row, label in rows.items() if row[0] in begun and row[1]]
     progress = table_of_rows(steps.place, "progress", ("part", "operation", *PROGRESS), labelled)
     for name, header in headers.items():
         steps = steps.with_meaning(header, name)
     others = {h: cells for h, cells in steps.others.items() if h not in headers.values()}
     added = {"progress": replace(progress, decimal_point=steps.decimal_point)}
     return with_added_tables(tables | {"operations": replace(steps, others=others)}, added, faults)
+
+
+def _without_headings(steps: RawTable) -> RawTable:
+    """A report may give an order a row of its own, with its steps in the rows below."""
+    parts = names_in(steps, "part")
+    cells = [own for name, own in steps.columns.items() if name != "part"]
+    headings = {
+        row
+        for row, (part, below) in enumerate(pairwise(parts))
+        if part == below and (row == 0 or parts[row - 1] != part)
+        if all(is_blank(own[row]) for own in cells)
+    }
+    kept = [row for row in range(len(parts)) if row not in headings]
+    return with_rows(steps, kept) if headings else steps
 
 
 def with_centers(table: RawTable) -> RawTable:

@@ -34,13 +34,8 @@ from problems.shop.formats.units import (
 WITH_OFFSET = re.compile(r"(.+:\d\d(?:\.\d+)?) ?(?:z|utc|([+-][01]\d:?[0-5]\d))", re.IGNORECASE)
 NUMBERS = ("number", "duration", "moment")
 COUNTS_OF_PIECES = (
-    "quantity",
-    "transfer_batch",
-    "lot_size",
-    "batch_capacity",
-    "done",
-    "scrap",
-    "per",
+    *("quantity", "transfer_batch", "lot_size", "batch_capacity"),
+    *("done", "scrap", "per"),
 )
 
 
@@ -86,7 +81,7 @@ class Notation:
                 return moment
             if isinstance(cell, str) and "%" in cell:
                 raise BadCell(f"{quoted(cell)} is a percentage. Give a plain number.")
-            if isinstance(cell, str) and column in COUNTS_OF_PIECES:
+            if type(cell) is str and column in COUNTS_OF_PIECES:
                 cell = without_pieces(cell)
             return self.duration(cell, unit) if is_time else as_number(cell, self.disambiguate)
 

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from problems.shop.checks.routes import has_numbers
 from problems.shop.checks.row_filter import status_class
 from problems.shop.checks.table_reader import TableReader, names_by_row, names_in
 from problems.shop.faults import Faults, listed, quoted
-from problems.shop.formats.cells import NULLS, number_text, parse_number
+from problems.shop.formats.cells import NULLS, number_text, parse_number, plain_number
 from problems.shop.formats.columns_file import PROGRESS
 from problems.shop.formats.dates import is_written_as_date
 from problems.shop.formats.labels import alias_ranks, is_misspelt, normalise, words_of
@@ -20,9 +21,12 @@ from problems.shop.model import Shop
 from problems.shop.schema.vocabulary import (
     BASES,
     HARMLESS,
+    NO_MACHINE,
     OTHER_DATES,
+    POSITION,
     SIGNS,
     STRONG_SIGNS,
+    SUBDIVISION,
     UNIT,
     UNIT_CODES,
     VERSION,
@@ -53,6 +57,7 @@ def ask_about_columns(tables: Mapping[str, RawTable], kind: str, faults: Faults)
                 if header in table.rivals:
                     sign = sign or _by_difference(table, header, texts)
                 else:
+                    sign = sign or _by_routes(table, header, texts)
                     sign = sign or _by_words(table, header, values, "shifts" in tables)
                     sign = sign or _by_spelling(table, header, values)
                     sign = sign or _by_dates(table, header, values)
@@ -168,6 +173,26 @@ def _by_version(table: RawTable, header: str, texts: Sequence[str]) -> Sign | No
     meaning = "latest" if re.search("version|rev", words) else "drop"
     what = "the version of a routing, of which a part has several"
     return _looks_like(what, meaning) if differs else None
+
+
+def _by_routes(table: RawTable, header: str, texts: Sequence[str]) -> Sign | None:
+    """Without this column, an export's steps would be merged, or come in another order."""
+    if table.place.table != "operations" or not table.inferred:
+        return None
+    words = words_of(header)
+    if re.search(SUBDIVISION, words) or NO_MACHINE & {text.casefold() for text in set(texts)}:
+        what = "the difference between rows of one step, which would be taken for alternatives"
+        return _looks_like(what, "drop") if _varies(table, texts, "part", "operation") else None
+    if not re.fullmatch(POSITION, words) or table.has_any("sequence"):
+        return None
+    if has_numbers(tuple(set(names_in(table, "operation")))):
+        return None
+    last: dict[str, float] = {}
+    for part, place in zip(names_in(table, "part"), map(plain_number, texts), strict=True):
+        if place and place < last.get(part, 0):
+            return _looks_like("the order of the steps", "sequence")
+        last[part] = place
+    return None
 
 
 def _by_difference(table: RawTable, header: str, texts: Sequence[str]) -> Sign | None:

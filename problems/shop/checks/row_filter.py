@@ -239,6 +239,7 @@ def without_closing_rows(tables: Mapping[str, RawTable], faults: Faults) -> dict
         }
         if found and len(found) < len(table.rows):
             result[name] = table.select([row for row in range(len(table.rows)) if row not in found])
+            result[name].remarks = [*table.remarks, *(label for label, _ in found.values())]
             rows = [
                 f"row {table.rows[row]}{f' ({quoted(label)})' * bool(label)} as {what}"
                 for row, (label, what) in sorted(found.items())

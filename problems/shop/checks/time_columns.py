@@ -59,6 +59,10 @@ WEEK = re.compile(r"[0-5]?\d[.,]20[2-5]\d|20[2-5]\d[0-5]\d")
 #: A date in digits that can be read in several ways: 270115, 127015, 15012027, or 15.01.
 PACKED_DATE = re.compile(r"\d{6,13}|[0-3]?\d\.(0[1-9]|1[0-2])")
 CLOCK_READING = re.compile(r"([01]?\d|2[0-4])(:[0-5]\d){1,2}( ?[ap]m| uhr)?", re.IGNORECASE)
+#: A title or a footnote such as "Times in hours", "Time (h)" or "Seconds".
+NAMES_A_UNIT = re.compile(
+    r"(\bin |[(\[]|^)(h|hrs?|hours|stunden|std|sec|seconds|sekunden)\.?([)\]/,;]| per |$)", re.I
+)
 BASIS_OF = {normalise(word): basis for word, basis in BASES.items()}
 HOUR = 3600
 #: By cell, what takes its place.
@@ -318,7 +322,7 @@ STEPS: Mapping[str, Sequence[Callable[[_Column], Changes]]] = {
 def ask_about_plain_numbers(tables: Mapping[str, RawTable], faults: Faults) -> None:
     """With no `time_unit`, plain numbers are minutes, unless the other times speak against that.
 
-    A whole column in another unit does, and so does a cell that singles itself out as minutes.
+    A whole column in another unit does, a title that names one, and a cell that says minutes.
     A wait or a breakdown does not, since those are often days where the work takes minutes.
     """
     plain, evidence = [], []
@@ -334,6 +338,8 @@ def ask_about_plain_numbers(tables: Mapping[str, RawTable], faults: Faults) -> N
             if not unit_seconds(stated) and any(map(plain_number, distinct)):
                 plain.append((table.place, label))
                 is_telling = set(map(unit_seconds, units)) == {60}
+                for remark in filter(NAMES_A_UNIT.search, table.remarks):
+                    evidence.append(f"{key} has the remark {quoted(remark)}")
             else:
                 is_telling = not all(unit.casefold().startswith("m") for unit in units)
             if is_telling and name not in ("wait", "mtbf", "mttr"):

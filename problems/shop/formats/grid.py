@@ -110,6 +110,7 @@ def grid_table(
     table = table.select(kept) if len(kept) < len(row_numbers) else table
     if not kept and score < len(required(layout)):
         faults.add(grid.place, grid.row_numbers[position], f"the header must name: {wanted}.")
+    table.remarks = [cell for row in grid.rows[:position] for cell in row if type(cell) is str]
     table.hidden = set() if grid.hidden else set(grid.hidden_rows)
     if grid.hidden and kept:
         faults.note(grid.place, "the sheet is hidden, and is read all the same.")

@@ -234,7 +234,9 @@ def check_headers(table: RawTable, faults: Faults) -> None:
     for name in (name for name in required(table.layout) if name not in table.columns):
         faults.add(table.place, None, _missing_column(table, name, unknown[:100]))
     for name, unit in table.units.items():
-        is_known = unit_seconds(unit) or (is_unit(unit) and re.search("[:./-]|dat", unit.lower()))
+        # A notation such as hh:mm or dd.mm.yyyy says enough, but 1.30 in hh.mm would be misread.
+        notation = "[:/-]" if table.layout[name].type == "duration" else "[:./-]|dat"
+        is_known = unit_seconds(unit) or (is_unit(unit) and re.search(notation, unit.lower()))
         is_time = table.layout[name].type in ("duration", "moment")
         if is_time and (rate_seconds(unit) or not is_known):
             rule, example = "s, min, h or d", "/".join(["min", *re.findall(r"[1-9]\d+", unit)[:1]])

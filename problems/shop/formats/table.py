@@ -1,5 +1,6 @@
 """`RawTable`, which every format is read into."""
 
+import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -46,6 +47,8 @@ class RawTable:
     #: The labels of the rows that a workbook hides, and of those that the columns file adds.
     hidden: Collection[RowLabel] = ()
     added: Collection[RowLabel] = ()
+    #: The texts above its header and in its footnotes.
+    remarks: Sequence[str] = ()
 
     @property
     def unknown(self) -> dict[str, Sequence[Any]]:
@@ -114,7 +117,8 @@ def cell_text(cell: Any) -> str:
     if isinstance(cell, date):
         return date_text(cell)
     text = number_text(cell) if isinstance(cell, float) else str(cell)
-    return text.strip().replace("\r\n", "\n").encode(errors="replace").decode()
+    text = unicodedata.normalize("NFC", text.strip().replace("\r\n", "\n"))
+    return text.encode(errors="replace").decode()
 
 
 def filled_down(texts: Sequence[str]) -> list[str]:

@@ -52,6 +52,15 @@ VERSION = (
     r"version|\brev(ision)?\b|\balt(ernat\w+)?$|variant|default|counter|rout|\bbom\b|"
     r"valid|effect|gültig"
 )
+#: Columns that tell apart the rows of one step's number, which are then no alternatives.
+SUBDIVISION = (
+    r"^(asm|assembly|suffix|split|sub ?(op\w*|step|job)|untervorgang|plant|site|werk)"
+    r"( seq| no| nr)?$"
+)
+#: What such a column calls a row that is no machine's.
+NO_MACHINE = {"labor", "labour", "person", "human", "operator", "personal", "mitarbeiter", "tool"}
+#: Columns that may number the steps of a route.
+POSITION = r"(line|pos|position|zeile|sort|sort order|rank|lfd|no|nr)( no| nr| number)?"
 #: By word, how urgent it says that an order is.
 PRIORITIES = {
     word: level
