@@ -16,12 +16,7 @@ from problems.custom.local_search import BlackBoxSearch
 from problems.custom.portable_code import PortableCode
 from problems.custom.pymoo_problem import PymooProblem, is_pymoo_problem
 from problems.custom.scorer import Scorer
-from problems.custom.validation import (
-    UserCodeError,
-    call_user_code,
-    checked_scores,
-    checked_vector,
-)
+from problems.custom.validation import UserCodeError, call_user_code, checked_scores, checked_vector
 from problems.custom.variation import split
 from problems.errors import InputError, suggestion
 from problems.problem import Problem, Scores, objectives_named

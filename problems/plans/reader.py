@@ -18,7 +18,7 @@ from problems.plans.routing import read_routing
 from problems.shop.checks.fields import NameIndex, index_of
 from problems.shop.checks.notation import FileSettings
 from problems.shop.checks.notes import ignored_notes
-from problems.shop.checks.row_filter import without_closing_rows
+from problems.shop.checks.sum_rows import without_sums
 from problems.shop.checks.table_reader import TableReader, find_name, names_in
 from problems.shop.checks.time_columns import with_settled_times
 from problems.shop.faults import Faults, Place, ShopNote, listed, quoted, warn
@@ -155,7 +155,7 @@ def read_plans(source: Any, shop: Shop, strict: bool) -> PlansRead:
     faults = Faults()
     found = read_routing(source, faults, shop.encoding)
     _check_part_column(found.routing, shop)
-    found = found._replace(routing=without_closing_rows({"": found.routing}, faults)[""])
+    found = found._replace(routing=without_sums({"": found.routing}, faults)[""])
     reader = _reader(_in_terms_of(shop, with_edits(found, faults), faults), shop, faults)
     if strict and shop.finished:  # Yesterday's plan still has them.
         pairs = enumerate(zip(reader.names("part"), reader.names("operation"), strict=True))

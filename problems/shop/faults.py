@@ -236,10 +236,9 @@ def _told_as_one(group: Sequence[Fault], sentences: Mapping[Fault, list[str]]) -
     rows = list(
         dict.fromkeys(str(f.row) for f in group if f.place == first.place and f.row is not None)
     )
-    where = [
-        str(first.place),
-        f"{first.place.unit}{'s' * (len(rows) > 1)} {abridged(rows)}" * bool(rows),
-    ]
+    where = [str(first.place)]
+    if rows:
+        where.append(f"{first.place.unit}{'s' if len(rows) > 1 else ''} {abridged(rows)}")
     words = [each for each in advice if not each.endswith("?")]
     words += [f"{', '.join(filter(None, where))}: {cause}", *(a for a in advice if a.endswith("?"))]
     if set(advice).intersection(COMMON_REMEDIES):
@@ -256,7 +255,8 @@ def _told_as_one(group: Sequence[Fault], sentences: Mapping[Fault, list[str]]) -
 
 def abridged(words: Sequence[str], most: int = 5) -> str:
     """The first few words, and how many more there are."""
-    return ", ".join(words[:most]) + (f" and {len(words) - most:,} more" * (len(words) > most))
+    first, more = ", ".join(words[:most]), len(words) - most
+    return f"{first} and {more:,} more" if more > 0 else first
 
 
 def listed(names: Sequence[Any], most: int = 5) -> str:

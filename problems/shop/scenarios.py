@@ -24,7 +24,8 @@ from problems.shop.checks.notation import FileSettings
 from problems.shop.checks.notes import unneeded_resources
 from problems.shop.checks.settings import read_settings
 from problems.shop.checks.table_reader import TableReader, find_name
-from problems.shop.checks.time_columns import with_row_units, with_settled_times
+from problems.shop.checks.time_columns import with_settled_times
+from problems.shop.checks.time_units import with_row_units
 from problems.shop.column import EITHER_SIGN, Column, Layout, required
 from problems.shop.faults import Faults, Place, RowLabel, Rule, listed
 from problems.shop.formats import delimited
@@ -292,7 +293,8 @@ class EditedTable:
         hint = "" if found else f" The shop has no {self.name}."
         for name, cell in wanted.items() if found else ():
             # In the table of machines, a work centre stands for its machines.
-            columns = [name, *["work_center"] * ((self.name, name) == ("machines", "machine"))]
+            is_machine = (self.name, name) == ("machines", "machine")
+            columns = [name, "work_center"] if is_machine else [name]
             texts = {at: {_text(self.rows[at].get(each)) for each in columns} for at in found}
             known = sorted(set().union(*texts.values()))
             told.append(f"{name} {quoted(_text(cell))}")
@@ -300,7 +302,9 @@ class EditedTable:
                 known = list(filter(None, known))
                 is_name = name not in TABLES[self.name] or TABLES[self.name][name].type == "name"
                 hint = (is_name and self.faults.suggest(_text(cell), known)) or ""
-                found, hint = [], hint or f" There is {listed(known)}." * bool(known)
+                if known and not hint:
+                    hint = f" There is {listed(known)}."
+                found = []
                 break
             found = [at for at in found if known[position] in texts[at]]
         if not found:

@@ -124,7 +124,7 @@ def with_listed_shifts(shop: Shop, reader: TableReader, is_schedule: bool) -> Sh
         reader.fault(row, "it overlaps another optional shift. Let one begin where the other ends.")
     machine, begin, end, row_of = np.array(optional).reshape(-1, 4).T.copy()
     cost = shifts.cost[row_of.astype(int)] * (end - begin) * clock.seconds / 3600
-    until = max([far * bool(is_irregular), day, *(period[1] + day for _, _, period in single)])
+    until = max([far if is_irregular else day, day, *(period[1] + day for _, _, period in single)])
     overtime = Overtime(machine.astype(np.int32), begin, end, cost)
     shop, units = replace(shop, overtime=overtime, listed_until=until), shop.resources.units.copy()
     for resource in set(shop.rosters.resource.tolist()):
@@ -154,7 +154,8 @@ def read_downtime(
         calendar_of |= zip(owner.names, owner.calendar, strict=False)  # unequal after a fault
     rows: list[tuple[str, float, float]] = []
     for row, name in enumerate(names):
-        closed = [name] * (not name or name in calendar_of) + [*index.work_centers.get(name, ())]
+        closed = [name] if not name or name in calendar_of else []
+        closed += index.work_centers.get(name, ())
         if not closed and index.machines:
             hint = reader.faults.suggest(name, [*sorted(calendar_of), *index.work_centers])
             cause = f"{quoted(name)} is no machine, work centre, resource or calendar.{hint}"

@@ -41,10 +41,11 @@ from problems.shop.checks.remaining_work import (
     remaining_work,
     with_progress,
 )
-from problems.shop.checks.row_filter import without_closing_rows
 from problems.shop.checks.settings import read_settings
+from problems.shop.checks.sum_rows import without_sums
 from problems.shop.checks.table_reader import TableReader, strip_point_zero
-from problems.shop.checks.time_columns import ask_about_plain_numbers, with_settled_times
+from problems.shop.checks.time_columns import with_settled_times
+from problems.shop.checks.time_units import ask_about_plain_numbers
 from problems.shop.column import required
 from problems.shop.faults import Faults, Place, Rule, quoted, warn
 from problems.shop.formats.cells import is_blank
@@ -71,7 +72,7 @@ def build_shop(
     faults.file_settings = file._asdict()
     omitted = {table: given.pop(setting, ()) for table, setting in OMISSIONS.items()}
     settings = Settings.model_validate({"kind": "", "name": name} | given)
-    tables = without_closing_rows(_with_own_sizes(tables), faults)
+    tables = without_sums(_with_own_sizes(tables), faults)
     tables = with_settled_times(tables, file, clock_of(settings), faults)
     tables, down = in_shop_terms(tables, given, file, clock_of(settings), faults)
     omitted["machines"] = (*omitted["machines"], *down)

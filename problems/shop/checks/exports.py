@@ -15,7 +15,7 @@ from problems.shop.checks.questions import ask_about_columns, ask_about_families
 from problems.shop.checks.routes import with_distinct_steps
 from problems.shop.checks.row_filter import open_work
 from problems.shop.checks.table_reader import TableReader, names_by_row, names_in, with_rows
-from problems.shop.checks.time_columns import with_both_times, with_lot_times, with_row_units
+from problems.shop.checks.time_units import with_both_times, with_lot_times, with_row_units
 from problems.shop.clock import Clock
 from problems.shop.faults import Faults, HeaderReading, RowLabel, listed, quoted
 from problems.shop.formats.cells import NULLS, is_blank, is_zero

@@ -65,11 +65,11 @@ def in_service(shop: Shop, offered: Flags) -> tuple[Flags, list[str], list[str]]
     for cause, using, lost in outages:
         if operations := np.unique(rows.operation[stuck & lost]).tolist():
             more = len(operations) - 1
-            obstacles.append(
-                f"{cause}, so {operation_label(shop, operations[0])} cannot be done"
-                + f", nor can {counted(more, 'other operation')}" * bool(more)
-                + '. Give the work another machine, or name its order in the setting "without"'
-            )
+            what = f"{operation_label(shop, operations[0])} cannot be done"
+            if more:
+                what += f", nor can {counted(more, 'other operation')}"
+            advice = 'Give the work another machine, or name its order in the setting "without"'
+            obstacles.append(f"{cause}, so {what}. {advice}")
         elif (using & usable).any():
             notes.append(
                 f"{cause}. Work that misses that date and cannot go elsewhere waits for it."
@@ -105,7 +105,7 @@ def _outages(shop: Shop, offered: Flags) -> Iterator[tuple[str, Flags, Flags]]:
         if len(excess := np.flatnonzero(np.cumsum(durations[own]) > room[own])):
             late[own[: excess[0] + 1]] = True
         late[own] |= shop.loads()[own].sum() > before
-        since = f" from {shop.clock.text(begin)}" * bool(begin > 0)
+        since = f" from {shop.clock.text(begin)}" if begin > 0 else ""
         yield f"{quoted(names[at])} is out of service{since}", using, using & late
 
 

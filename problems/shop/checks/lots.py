@@ -26,7 +26,7 @@ def with_holds(shop: Shop, reader: TableReader, index: NameIndex) -> Shop:
     names, rows = reader.names("part"), list[tuple[int, int, int]]()
     resources = reader.lookup("resource", reader.names("resource"), index.resources, "resources")
     takers, routed = owners_of(names, index), set(shop.given["operations"]["part"])
-    unknown = [name * (not takers[name] and name not in routed) for name in names]
+    unknown = ["" if takers[name] or name in routed else name for name in names]
     reader.lookup("part", unknown, index.parts, "parts")
     for row, name in enumerate(names):
         for part in (find_name(index.parts or {}, order) for order in takers[name]):
@@ -42,7 +42,8 @@ def with_holds(shop: Shop, reader: TableReader, index: NameIndex) -> Shop:
                     reader.fault(row, f"{column} {cause} part {quoted(shop.parts.names[part])}.")
             if min(ends) >= 0 and not before[ends[0] - first, ends[1] - first]:
                 reader.fault(row, "from must be a step that comes before to.")
-            rows += [(resources[row], ends[0], ends[1])] * bool(steps)
+            if steps:
+                rows.append((resources[row], ends[0], ends[1]))
     return replace(shop, holds=Holds(*np.array(rows, np.int32).reshape(-1, 3).T.copy()))
 
 
@@ -122,7 +123,7 @@ def _split(shop: Shop, counts: Array, ordered: Floats) -> tuple[Shop, Floats]:
     arcs = arcs._replace(after=arcs.before + (arcs.after - step[arcs.before]).astype(np.int32))
     first_alternative, rows = entries_of(old.first_alternative, step)
     names = (
-        old.names[at] + f" lot {n}" * (n > 0)
+        f"{old.names[at]} lot {n}" if n else old.names[at]
         for at, n in zip(step.tolist(), lot.tolist(), strict=True)
     )
     split = replace(

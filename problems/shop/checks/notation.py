@@ -12,13 +12,7 @@ from problems.shop import limits
 from problems.shop.clock import Clock, as_datetime
 from problems.shop.column import EFFICIENCY, SHARE, Column
 from problems.shop.faults import NO_START, quoted
-from problems.shop.formats.cells import (
-    BadCell,
-    as_number,
-    is_blank,
-    number_text,
-    parse_number,
-)
+from problems.shop.formats.cells import BadCell, as_number, is_blank, number_text, parse_number
 from problems.shop.formats.dates import as_date, as_days, as_time_of_day, date_orders_used
 from problems.shop.formats.table import RawTable
 from problems.shop.formats.units import (

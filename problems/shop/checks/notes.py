@@ -27,7 +27,7 @@ def ignored_notes(ignored: Sequence[Ignored], remedy: str) -> list[str]:
         if table in REQUIRED_TABLES:
             notes.append(f"kept, with no effect on the plan: {phrase} of {table}.")
         else:
-            phrases.append(phrase + f" of {table}" * bool(table))
+            phrases.append(f"{phrase} of {table}" if table else phrase)
     unread = f"not read, and so ignored: {'; '.join(phrases)}. {remedy}"
     return [*notes, unread] if phrases else notes
 

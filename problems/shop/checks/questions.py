@@ -81,8 +81,8 @@ def _question(table: RawTable, header: str, sign: Sign, values: Sequence[str]) -
         return f"{cause}. To plan without it, put {own} in the columns file."
     neutral = sign.neutral.split() if sign.pattern else ()
     example = min(values, key=lambda v: status_class(v) == "open" or v.casefold() in neutral)
-    line = table.line(header, sign.meaning, example[:200] * (sign.meaning == "drop"))
-    for_lot = f", {table.line(header, 'lot_time')}" * (sign.meaning == "time")
+    line = table.line(header, sign.meaning, example[:200] if sign.meaning == "drop" else "")
+    for_lot = f", {table.line(header, 'lot_time')}" if sign.meaning == "time" else ""
     advice = f"Say in the columns file whether it is {line}{for_lot} or {own}."
     return f"{cause}. It has {listed(values, 3)}. {advice}"
 
@@ -108,7 +108,8 @@ def _by_words(
     table: RawTable, header: str, values: Collection[str], has_shifts: bool
 ) -> Sign | None:
     """What the words of a header, or those in its cells, show it to be."""
-    words, own = words_of(header), {table.place.table, *["parts"] * (table.layout is FLAT)}
+    words = words_of(header)
+    own = {"parts", "operations"} if table.layout is FLAT else {table.place.table}
     is_harmless = re.search(HARMLESS, words)
     for sign in STRONG_SIGNS if is_harmless else (*STRONG_SIGNS, *SIGNS):
         is_here = not sign.tables or own.intersection(sign.tables.split())

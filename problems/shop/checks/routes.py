@@ -83,7 +83,7 @@ def with_distinct_steps(
         uses = Counter(name for name, _ in {(names[row], places[row]) for row in placed})
         levels: dict[float, dict[str, int]] = {}
         for row in placed:
-            suffix = f" ({number_text(places[row])})" * (is_named and uses[names[row]] > 1)
+            suffix = f" ({number_text(places[row])})" if is_named and uses[names[row]] > 1 else ""
             operation[row] = names[row] + suffix
             levels.setdefault(places[row], {}).setdefault(operation[row], row)
         shared = max(levels.values(), key=len) if len(levels) > 1 else {}

@@ -1,6 +1,5 @@
 """`TableReader`: reads whole columns of a raw table, and adds a fault for each invalid cell."""
 
-import contextlib
 import copy
 import math
 import re
@@ -95,23 +94,23 @@ class TableReader:
         """`read` of each cell, or `fallback` and a fault where that fails. Each is read once."""
         if not (cells := self.table.columns.get(column)):
             return [read(None)] * self.size
-        once = distinct_cells(cells)
+        keys, once = cells, distinct_cells(cells)
         are_texts = {str, type(None)}.issuperset(map(type, once))  # No other cell equals a text.
         if are_texts or EQUAL_READ_ALIKE.issuperset(map(type, cells)):
-            with contextlib.suppress(BadCell):  # the loop below then finds the rows at fault
-                distinct = {cell: read(cell) for cell in once}
-                return list(map(distinct.__getitem__, cells))
-        seen: dict[str | int, Value] = {}
-        values = []
-        for position, cell in enumerate(cells):
+            by_key = {cell: cell for cell in once}
+        else:
+            keys = [cell if type(cell) is str else id(cell) for cell in cells]
+            by_key = dict(zip(keys, cells, strict=True))
+        values, causes = {}, {}
+        for key, cell in by_key.items():
             try:
-                if (key := cell if type(cell) is str else id(cell)) not in seen:
-                    seen[key] = read(cell)
-                values.append(seen[key])
+                values[key] = read(cell)
             except BadCell as bad:
-                self.fault(position, f"{column} {bad}")
-                values.append(fallback)
-        return values
+                values[key], causes[key] = fallback, f"{column} {bad}"
+        for position, key in enumerate(keys if causes else ()):
+            if key in causes:
+                self.fault(position, causes[key])
+        return list(map(values.__getitem__, keys))
 
     def names(self, column: str) -> list[str]:
         """The name in each row, or "" where there is none. Faults are added only once."""

@@ -225,7 +225,8 @@ def _explained_faults(readings: list[Reading], place: Place) -> list[Fault]:
     (first, *rest), others = readings[0].faults, readings[1:]
     if not others or not others[0].faults:
         hint = f"The file was read as {readings[0].format}."
-        hint += f" If it is {CLASSIC}, end its name in .jss." * bool(others)
+        if others:
+            hint += f" If it is {CLASSIC}, end its name in .jss."
         return [first._replace(cause=f"{first.cause} {hint}"), *rest]
     if all(each.faults[0] == first for each in others):
         return [first]

@@ -132,7 +132,8 @@ def xlsx_formats(archive: ZipFile) -> Amend:
             elif element.tag == ROW_TAG:
                 number, cells = parser.parse_row(element)
                 element.clear()
-                sheet.hidden_rows += [range(number - 1, number)] * is_hidden
+                if is_hidden:
+                    sheet.hidden_rows.append(range(number - 1, number))
                 for cell in cells:
                     if cell["value"] is UNCALCULATED:
                         sheet.put(number - 1, cell["column"] - 1, UNCALCULATED)
@@ -211,17 +212,20 @@ def _amend_ods(table: ElementTree.Element, shown: dict[Any, str], sheet: SheetCe
     def count(element: ElementTree.Element, what: str) -> int:
         return int(element.get(f"{TABLE}number-{what}", 1))
 
+    def is_hidden(element: ElementTree.Element) -> bool:
+        return element.get(f"{TABLE}visibility", "visible") != "visible"
+
     styles, left, top = dict[int, Any](), 0, 0
     for column in table.iter(f"{TABLE}table-column"):
         columns = range(left, left := left + count(column, "columns-repeated"))
-        sheet.hidden_columns += [columns] * (
-            column.get(f"{TABLE}visibility", "visible") != "visible"
-        )
+        if is_hidden(column):
+            sheet.hidden_columns.append(columns)
         style = column.get(f"{TABLE}default-cell-style-name")
         styles |= dict.fromkeys(range(columns.start, min(left, limits.COLUMNS)), style)
     for row in table.iter(f"{TABLE}table-row"):
         rows, left = range(top, top := top + count(row, "rows-repeated")), 0
-        sheet.hidden_rows += [rows] * (row.get(f"{TABLE}visibility", "visible") != "visible")
+        if is_hidden(row):
+            sheet.hidden_rows.append(rows)
         for cell in row:
             columns = range(left, left := left + count(cell, "columns-repeated"))
             down, across = count(cell, "rows-spanned") - 1, count(cell, "columns-spanned") - 1

@@ -92,7 +92,8 @@ def grid_table(
         return RawTable(grid.place, layout, {}, [])
     if not score:
         cause = f"no header was found. Put a row above the data that names: {wanted}."
-        cause += " Or say in the columns file what its headers are." * rules.named_by_alias
+        if rules.named_by_alias:
+            cause += " Or say in the columns file what its headers are."
         faults.add(grid.place, grid.row_numbers[0], cause)
         widest = max(grid.rows[: limits.TITLE_ROWS], key=lambda row: len(filled_cells(row)))
         headers = {str(widest[at]): "" for at in filled_cells(widest)}

@@ -255,7 +255,7 @@ def check_headers(table: RawTable, faults: Faults) -> None:
 
 def _missing_column(table: RawTable, name: str, unknown: Sequence[str]) -> str:
     cause = f'the column "{name}" is missing.'
-    words = {name, *("duration", "dauer", "hours", "hrs", "minutes") * (name == "time")}
+    words = {name, "duration", "dauer", "hours", "hrs", "minutes"} if name == "time" else {name}
     alike = (
         h
         for h in unknown
@@ -266,7 +266,7 @@ def _missing_column(table: RawTable, name: str, unknown: Sequence[str]) -> str:
         cause += f' Is {quoted(meant)} meant to be "{name}"?'
     if table.place.table not in TABLES:
         return cause
-    lines = [f"{table.line(meant or 'HEADER', name)} names its header"] * bool(unknown)
+    lines = [f"{table.line(meant or 'HEADER', name)} names its header"] if unknown else []
     if name == "time" and unknown and "lot_time" in table.layout:
         lines.append(f"{table.line(meant or 'HEADER', 'lot_time')} one with times for the lot")
     if name in ("quantity", "count", "operation"):
@@ -274,5 +274,5 @@ def _missing_column(table: RawTable, name: str, unknown: Sequence[str]) -> str:
     if name == "operation" and (header := table.header_of("machine")) in table.headers:
         both = f"{table.line(header, name)} with {table.line(header, 'machine')}"
         lines.append(f"{both} makes each machine a step")
-    unused = f" Not used so far: {listed(unknown, 12)}." * bool(unknown and not meant)
+    unused = f" Not used so far: {listed(unknown, 12)}." if unknown and not meant else ""
     return f"{cause} In the columns file, {'; '.join(lines)}.{unused}" if lines else cause

@@ -225,7 +225,8 @@ class Sheets:
         # The times of steps, or the status of routings, may be on a sheet of their own.
         has_status = "operations" in self.ranks[label] and sheet.find("status")
         has_times = {"operation", "time"} <= sheet.columns.keys()
-        names += ["operations"] * bool(has_status or (has_times and not _is_plan(sheet)))
+        if has_status or (has_times and not _is_plan(sheet)):
+            names.append("operations")
         name = names[0] if names else closest_name(stem, [n for n in TABLES if n not in tables])
         if name and sheet.headers:
             advice = f"To plan without them, put {Rule(label, '', OWN)} in the columns file."

@@ -5,14 +5,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from operators.arrays import Floats, Indices
-from problems.shop.column import (
-    COUNT,
-    EITHER_SIGN,
-    SCHEDULING,
-    Column,
-    key_column,
-    reference,
-)
+from problems.shop.column import COUNT, EITHER_SIGN, SCHEDULING, Column, key_column, reference
 from problems.shop.schema.tables import Names
 
 
