@@ -7,8 +7,11 @@ metadata addresses where it is.
 
 import contextlib
 import json
+import os
 import pkgutil
+import sys
 from collections.abc import Iterator
+from subprocess import list2cmdline
 from typing import Any
 
 from problems.errors import IslandsError
@@ -39,12 +42,21 @@ _PRIVATE_RAY_PATCHES: dict[str, object] = {
     # These two would only take a second each from the islands' start.
     "ray._private.node:Node.start_monitor": _do_nothing,
     "ray._private.node:Node.start_log_monitor": _do_nothing,
-    # The node's agent then runs as in a minimal install, and serves and samples nothing.
-    "ray._private.utils:get_dashboard_dependency_error": ImportError,
     # Ray read their variables when it was imported, which the user's program may have done.
     "ray._private.ray_constants:ENABLE_RAY_CLUSTER": False,
     "ray._private.ray_constants:RAY_ENABLE_UV_RUN_RUNTIME_ENV": False,
 }
+#: These override the flags of a private Ray's raylet. It waits for its dashboard agent, which would
+#: serve nothing, but take half a second and 85 MB. A process that ends with the raylet stands in,
+#: and -1 is Ray's word for a port that is not in use.
+_RAYLET_FLAGS = (
+    "--dashboard_agent_command=" + list2cmdline([sys.executable, "-ISc", "open(0).read()"]),
+    *(
+        f"--{name}_port=-1"
+        for name in ("metrics_agent", "metrics_export", "dashboard_agent_listen")
+    ),
+)
+_START_PROCESS = "ray._private.services:start_ray_process"
 _TOKEN_LOADER = "ray._raylet:AuthenticationTokenLoader"
 _LOCAL_NODES = "ray._private.services:find_node_ids"
 _LOCAL_HEAD = "ray._private.services:get_ray_address_from_environment"
@@ -62,7 +74,7 @@ def check_ray() -> None:
     if not is_tested(ray.__version__):
         raise IslandsError(f"fms-islands needs another Ray than {ray.__version__}. {remedy}")
     called = (_TOKEN_LOADER, _LOCAL_NODES, _LOCAL_HEAD, _FREE_RESOURCES, _DRAINING_NODES)
-    for name in (*_DRIVER_PATCHES, *_PRIVATE_RAY_PATCHES, *called):
+    for name in (*_DRIVER_PATCHES, *_PRIVATE_RAY_PATCHES, _START_PROCESS, *called):
         try:
             pkgutil.resolve_name(name)
         except (ImportError, AttributeError):
@@ -84,8 +96,18 @@ def patched(private: bool) -> Iterator[None]:
     """Apply the patches for a call of `ray.init`."""
     from unittest import mock
 
+    start_process = pkgutil.resolve_name(_START_PROCESS)
+
+    def start_with_our_flags(command: list[str], process_type: str, **options: Any) -> Any:
+        if process_type == "raylet":
+            # Otherwise it starts only a worker for each core at first, and none for the archive.
+            concurrency = f"--maximum_startup_concurrency={(os.cpu_count() or 1) + 1}"
+            command = [*command, *_RAYLET_FLAGS, concurrency]
+        return start_process(command, process_type, **options)
+
+    own = _PRIVATE_RAY_PATCHES | {_START_PROCESS: start_with_our_flags} if private else {}
     with contextlib.ExitStack() as stack:
-        for name, value in (_DRIVER_PATCHES | (_PRIVATE_RAY_PATCHES if private else {})).items():
+        for name, value in (_DRIVER_PATCHES | own).items():
             stack.enter_context(mock.patch(name.replace(":", "."), value))
         yield
 
