@@ -1,6 +1,8 @@
 """`solve` and `resume`: they build the parts of a run, and call the epoch loop."""
 
 import contextlib
+import ctypes
+import gc
 import logging
 import os
 import secrets
@@ -55,6 +57,7 @@ from islands.search.supervisor import StopRequestedError, Supervisor
 from islands.search.warm_start import StartFrom, WarmStart
 from problems.errors import InputError, IslandsError
 from problems.problem import Problem
+from problems.shop.model import Shop, forget_derived
 from problems.shop.reader import ShopSource
 
 log = logging.getLogger("islands")
@@ -180,6 +183,7 @@ def solve(
         lock = stack.enter_context(write_lock(folder))
         log_stage("Writing the run folder", spec.shop)
         create_run(folder, config, info, budget, start)
+        del problem  # Each worker builds its own.
 
         run_search(config, folder, lock, options)
     return Run(folder, spec.shop)
@@ -262,7 +266,18 @@ def run_search(config: RunConfig, folder: Folder, lock: WriteLock, options: Sear
         log.debug("The engine is ready.")
         # From here on there can be something to save, so the search itself acts on a signal.
         supervisor = Supervisor(engine, settings.recovery, interruption.defer())
-        EpochLoop(config, lock, supervisor, options.progress, options.stop).run()
+        loop = EpochLoop(config, lock, supervisor, options.progress, options.stop)
+        if engine.name == "ray" and (shop := config.spec.shop) and is_large(shop):
+            _free_derived(shop)
+        loop.run()
+
+
+def _free_derived(shop: Shop) -> None:
+    """Give back the memory of the kernels' arrays, which are in Ray's object store by now."""
+    forget_derived(shop)
+    gc.collect()
+    with contextlib.suppress(AttributeError, OSError, TypeError):  # Only glibc keeps it otherwise.
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def continue_search(

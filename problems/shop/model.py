@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property, wraps
 from itertools import compress
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -213,15 +213,21 @@ def once_per_shop(function: Callable[[Shop], Value]) -> Callable[[Shop], Value]:
 
 def once_for_all_workers(function: Callable[[Shop], Value]) -> Callable[[Shop], Value]:
     """As `once_per_shop`, but the result is pickled with the shop, so no worker computes it."""
-    name, compute = f"{function.__module__}.{function.__name__}", once_per_shop(function)
+    name, lock = f"{function.__module__}.{function.__name__}", threading.Lock()
 
     @wraps(function)
     def remembered(shop: Shop) -> Value:
-        if name not in shop._derived:
-            shop._derived[name] = compute(shop)
-        return cast(Value, shop._derived[name])
+        with lock:
+            if (result := shop._derived.get(name)) is None:
+                result = shop._derived[name] = function(shop)
+        return result
 
     return remembered
+
+
+def forget_derived(shop: Shop) -> None:
+    """Free the results of `once_for_all_workers`, when the workers have them."""
+    shop._derived.clear()
 
 
 def with_file_notes(shop: Shop, notes: Iterable[str]) -> Shop:

@@ -148,9 +148,9 @@ def replayed(shop, plan, seed):
     prepared = Replayer(shop).prepared(plan)
     _, (long_waits,) = prepared(replay_seeds(1, seed))
     chosen, times = alternatives_of(shop, plan.machine, plan.crew), prepared.schedule.times
-    leaders = load_leaders(prepared.cell, chosen, plan)
+    leaders = load_leaders(prepared.cell, np.arange(len(chosen)), plan)
     time = shop.alternatives.time.copy()
-    time[chosen] = prepared.data.alternatives["duration"][chosen[leaders]] / shop.quantities
+    time[chosen] = prepared.data.alternatives["duration"][leaders] / shop.quantities
     drawn = replace(shop, alternatives=shop.alternatives._replace(time=time))
     plan = plan._replace(start=times["start"], setup_start=times["setup_start"])
     if plan.vehicle is not None:

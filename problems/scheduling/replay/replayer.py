@@ -82,7 +82,7 @@ class Replayer:
         work["spread"] = np.where(np.isnan(spread), general_spread(shop), spread)
         mtbf, mttr = (np.append(each, np.nan) for each in (shop.machines.mtbf, shop.machines.mttr))
         work["mtbf"] = np.where(mttr > 0, mtbf, np.inf)[machine]
-        work["mttr"], work["alternative"] = mttr[machine], rows
+        work["mttr"] = mttr[machine]
         return work
 
     def replays(self, plan: Plan, seeds: Array) -> Replays:
@@ -90,21 +90,28 @@ class Replayer:
         return self.prepared(plan)(seeds)
 
     def prepared(self, plan: Plan) -> PreparedPlan:
-        """It gets copies of all that a replay overwrites. Its lists take the place of the pins."""
+        """Its data have only the plan's alternatives, as copies that a replay may overwrite.
+
+        Its lists take the place of the pins.
+        """
         data, cell = self._data, self.cell
         chosen = alternatives_of(self._shop, plan.machine, plan.crew).astype(np.int64)
         leaders = load_leaders(cell, chosen, plan)
-        cell = _with_holds_of_loads(cell, leaders)._replace(limits=cell.limits.copy())
-        lists = dispatch_lists(data, cell, self._arcs, plan, chosen, leaders)
-        work, alternatives = self.work(chosen), data.alternatives.copy()
-        if len(lots := np.flatnonzero(leaders != np.arange(len(chosen)))):
+        cell = _with_holds_of_loads(cell, leaders)._replace(limits=cell.limits[chosen])
+        operations, alternatives = data.operations.copy(), data.alternatives[np.append(chosen, -1)]
+        operations["first_alternative"] = np.arange(len(operations))
+        data = data._replace(operations=operations, alternatives=alternatives)
+        work, rows = self.work(chosen), np.arange(len(chosen))
+        work["alternative"] = rows
+        lists = dispatch_lists(data, cell, self._arcs, plan, rows, leaders)
+        if len(lots := np.flatnonzero(leaders != rows)):
             for name in ("duration", "batch_time", "last_batch_time", "spread"):
                 np.maximum.at(work[name], leaders[lots], work[name][lots])
             setups = alternatives["setup"]
-            np.maximum.at(setups, chosen[leaders[lots]], setups[chosen[lots]])
+            np.maximum.at(setups, leaders[lots], setups[lots])
         machines = data.machines.copy()
         machines["first_pin"] = machines["end_pin"] = 0
-        data = data._replace(alternatives=alternatives, machines=machines, pins=data.pins[:0])
+        data = data._replace(machines=machines, pins=data.pins[:0])
         data, schedule, own = new_cell_schedule(data, cell)
         assert plan.start is not None
         _drop_closings(data.calendars, plan.start.max() + YEAR / self._shop.clock.seconds)
