@@ -80,9 +80,13 @@ class PopulationAnnealing(Algorithm):
         return state
 
     def admit(self, state: State, migrants: Plans, epoch: Epoch) -> None:
-        """Migrants are rivals. Those that come before the first step are better starts too."""
+        """Migrants are rivals. Those that come before the first step are better starts too.
+
+        A large team's epochs can be shorter than a step. The replicas are reported in those too,
+        or the best plan so far would be the only rival, and no replica could cool away from it.
+        """
         RIVALS.write(state, migrants)
-        replicas = REPLICAS.read(state)
+        epoch.shared = replicas = REPLICAS.read(state)
         for row in range(0 if state[STEPS][0] else replicas.size):
             starts = Plans.join([replicas.take([row]), migrants])
             weights = state[WEIGHTS][row] / self._scales(Plans.join([replicas, migrants]), epoch)

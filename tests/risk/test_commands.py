@@ -56,6 +56,16 @@ def test_a_cell_is_searched_for_the_mean_too():
     assert run.plan()["machine"].item() == "Slow" and run.front["expected_tardiness"].item() == 5
 
 
+def test_all_replicas_are_rivals_also_in_epochs_that_are_shorter_than_a_step():
+    options = SEARCH | {"islands": 3, "settings": {"migration.interval": 2000}}
+    run = islands.solve(
+        two_machines(), objectives="expected_tardiness", evaluations=120_000, **options
+    )
+    later = run.history.query("epoch > 3")
+    assert (later["evaluations"] == 0).any()
+    assert set(later["migrants"]) == {3 + 1}  # and the best plan so far
+
+
 def test_the_gain_over_todays_plan_is_given_in_the_mean():
     today = [{"part": "=A", "operation": 1, "machine": "Fast", "start": 0}]
     options = {"objectives": "expected_tardiness", "evaluations": 10_000, **SEARCH}
