@@ -36,7 +36,7 @@ ROUTING: Layout = {
     "start": Column(
         "moment",
         "Edit this to move the operation in time.",
-        aliases=("start time, start date, beginn",),
+        aliases=("start time, start date, beginn, startdatum",),
     ),
     "order": Column(
         "number", "The place in the order of work, for equal starts.", range=EITHER_SIGN

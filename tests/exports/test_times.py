@@ -340,6 +340,13 @@ def test_a_row_of_totals_under_a_plan_is_passed_over(tmp_path):
     assert islands.evaluate(read(plain()), path).values["makespan"] == 210
 
 
+@pytest.mark.parametrize("headers", [("Start", "Time"), ("Startdatum", "Startzeit")])
+def test_a_plans_start_may_have_its_time_in_the_next_column(headers):
+    rows = [["part", "operation", "machine", *headers], ["A", 1, "Mill", "04.01.2027", "08:00"]]
+    shop = timed("time", 5) | {"settings": SETTINGS}
+    assert islands.evaluate(read(shop), records({"": rows})[""]).values["makespan"] == 125
+
+
 def test_a_plans_starts_may_have_lost_their_format():
     starts = [0, 40, 90]
     rows = records(plain())["operations"]

@@ -6,11 +6,12 @@ import statistics
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
 from problems.shop.checks.notation import FileSettings, Notation
-from problems.shop.clock import DAY, Clock, date_text
+from problems.shop.clock import DAY, Clock, as_datetime, date_text
 from problems.shop.column import POSITIVE
 from problems.shop.faults import Faults, quoted
 from problems.shop.formats.cells import NULLS, BadCell, is_blank, is_zero, plain_number
@@ -60,24 +61,28 @@ def with_settled_times(
 def _with_times_of_day(table: RawTable, notation: Notation) -> RawTable:
     """A column such as "Due time" or "Uhrzeit" right of a date is joined to that date."""
     for left, header in pairwise(table.headers):
-        name, words = table.headers[left], words_of(header)
-        if table.headers[header] or name not in table.columns:
+        name, own, words = table.headers[left], table.headers[header], words_of(header)
+        is_unread = not own or (own in table.layout and table.layout[own].type == "copy")
+        if not (is_unread and name in table.columns and table.layout[name].type == "moment"):
             continue
-        rest = re.sub(r" ?(time|(uhr)?zeit)$", "", words)
-        if table.layout[name].type != "moment" or rest == words or rest not in words_of(left):
+        rest, times = re.sub(r" ?(time|(uhr)?zeit)$", "", words), table.by_header()[header]
+        if rest == words or rest not in words_of(left):
             continue
-        times = table.others[header]
-        if not all(CLOCK_READING.fullmatch(text) for text in map(cell_text, times) if text):
-            continue
-        joined = list(table.columns[name])
-        for row, (cell, hour) in enumerate(zip(joined, times, strict=True)):
-            with contextlib.suppress(BadCell):  # Such a cell gets its fault later.
-                if (day := notation.date(cell)) and not is_blank(hour):
-                    joined[row] = f"{day:%Y-%m-%d} {time_of_day_text(as_time_of_day(hour))}"
-        others = {h: cells for h, cells in table.others.items() if h != header}
-        table = replace(table.with_meaning(header, name), others=others)
-        table = table.with_columns(**{name: joined})
+        if all(CLOCK_READING.fullmatch(text) for text in map(cell_text, times) if text):
+            joined = list(map(partial(_at_time, notation), table.columns[name], times))
+            others = {h: cells for h, cells in table.others.items() if h != header}
+            table = replace(table.without(own).with_meaning(header, name), others=others)
+            table = table.with_columns(**{name: joined})
     return table
+
+
+def _at_time(notation: Notation, cell: Any, hour: Any) -> Any:
+    """A date that has no time of day, with this one. Any other cell stays as it is."""
+    with contextlib.suppress(BadCell):  # Such a cell gets its fault later.
+        day = notation.date(cell)
+        if day and as_datetime(day).time() == time() and not is_blank(hour):
+            return f"{day:%Y-%m-%d} {time_of_day_text(as_time_of_day(hour))}"
+    return cell
 
 
 class _Column:

@@ -229,6 +229,8 @@ def check_headers(table: RawTable, faults: Faults) -> None:
         if is_tie:
             both = f"{quoted(table.header_of(name))} and {quoted(header)}"
             advice = f"Remove one, or say which in the columns file: {table.line(header, name)}."
+            if table.place.table not in TABLES:  # A plan has no such file.
+                advice = "Remove one."
             faults.add(table.place, None, f"the columns {both} both give {name}. {advice}")
         faults.ignore(Ignored(table.place, "column", header))
     for name in (name for name in required(table.layout) if name not in table.columns):

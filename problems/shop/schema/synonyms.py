@@ -29,7 +29,7 @@ OPERATION = (
 )
 SEQUENCE = (
     "sequence#, seq#, op seq, oper seq, opr seq, operation seq, operation sequence, step#, "
-    "opr#, reihenfolge, folge#, schritt#, arbeitsfolge"
+    "opr, reihenfolge, folge#, schritt#, arbeitsfolge"
 )
 STEP_NAME = "operation name, operation description, task, activity, process, tätigkeit"
 CALENDAR = "calendar#, calendar name, shift pattern, shift model, kalender, schichtmodell"

@@ -187,7 +187,7 @@ SIGNS = (
          "further machines, each of which needs a row of its own", "own"),
     Sign("downtime", r"work(ing)? ?day|arbeitstag", "a mark on days that are open", "drop"),
     Sign("", r"statu[st]|\b(state|[ée]tat|estado|stato|stav)$|zustand|active|obsolete|cancel|"
-         r"delet|\bhold|blocked", "a status", "drop", ""),
+         r"delet|storn|\bhold|blocked", "a status", "drop", ""),
     Sign("", r"\b(max|maximum|minimum|limit|latest)\b|^min ", "a limit"),
     Sign("", rf"{UNIT}|\bbasis\b", "a unit", "unit", "ea each pc pcs pce piece pieces nos st stk "
          "stück unit units"),
