@@ -16,11 +16,14 @@ from problems.errors import InputError, IslandsError, NoPlanError
 from problems.kind import Plan
 from problems.plan_tables import as_dates
 from problems.scheduling.replay import uncertainty
+from problems.shop.faults import abridged
 from problems.shop.model import Shop
 from problems.shop.reader import read_shop
 
 #: Each order gets the dates that it keeps in so many per cent of the replays.
 PERCENTILES = (50, 80, 95)
+#: An order that can be on time only by jumping a queue is named from this chance on.
+NOTABLE_CHANCE = 0.05
 #: The most replays, and the most finishes that they may keep in all.
 MAX_REPLAYS, MAX_FINISHES = 1_000_000, 100_000_000
 
@@ -46,6 +49,8 @@ class Risk:
     finishes: Floats = field(repr=False)
     #: How many operations in a replay start later than a `max_wait` allows, on average.
     long_waits: float = field(repr=False)
+    #: The orders that are late in the plan, and often on time only because they jump a queue.
+    queue_jumpers: list[str] = field(repr=False)
     #: The plan's id, if it is a run's.
     plan: int | None
     shop: Shop = field(repr=False)
@@ -68,6 +73,12 @@ class Risk:
             notes.append(
                 f"On average, {self.long_waits:.2g} of the operations start later than a max_wait "
                 "allows. The dates do not include the rework."
+            )
+        if self.queue_jumpers:
+            notes.append(
+                "Late in the plan, and on time in some replays only by jumping a queue: "
+                f"{abridged(self.queue_jumpers)}. A list gives way when its first entry is more "
+                "than the patience overdue. Promise no date before the planned one for these."
             )
         return notes
 
@@ -105,12 +116,16 @@ def risk(
     if settings := {name: value for name, value in given.items() if value is not None}:
         shop = read_shop(shop, settings=settings)
     seeds = uncertainty.replay_seeds(replays, uncertainty.SHOWN, seed)
-    finishes, long_waits = Replayer(shop).replays(timed, seeds)
+    replayer = Replayer(shop)
+    finishes, long_waits = replayer.replays(timed, seeds)
     if not np.isfinite(finishes).all():
         raise IslandsError("the plan cannot be replayed, since its lists wait for each other.")
     totals = uncertainty.totals(shop, finishes)
+    orders = _orders_table(shop, timeline.finish[0], finishes)
+    soonest = np.minimum(replayer.luckiest_finishes(timed), timeline.finish[0])
+    jumps = (uncertainty.delays(shop, soonest) > 0) & (orders["on_time"] >= NOTABLE_CHANCE)
     return Risk(
-        _orders_table(shop, timeline.finish[0], finishes),
+        orders,
         {name: float(each.mean()) for name, each in totals.items()},
         {name: float(each.std(ddof=1)) / math.sqrt(replays) for name, each in totals.items()},
         {name: float(each[0]) for name, each in uncertainty.totals(shop, timeline.finish).items()},
@@ -118,6 +133,7 @@ def risk(
         uncertainty.in_words(shop),
         finishes,
         float(long_waits.mean()),
+        orders["part"][jumps].tolist(),
         plan_id,
         shop,
     )

@@ -79,6 +79,7 @@ def _as_json(found: Risk) -> dict[str, Any]:
         "errors": found.errors,
         "planned": found.planned,
         "long_waits": found.long_waits,
+        "queue_jumpers": found.queue_jumpers,
         "orders": orders.to_dict("records"),
     }
 

@@ -218,23 +218,41 @@ def test_breakdowns_and_repairs_are_exponential(mtbf):
     assert found.spread == 0 and "assumed" not in found.assumption
 
 
-@pytest.mark.parametrize(("patience", "finish"), [(None, 170), (0, 110), ("1 d", 1480)])
-def test_a_lot_that_misses_the_shift_blocks_the_next_machine_only_for_the_patience(
-    patience, finish
-):
-    # A just fits into the shift, and is due on N at 100. If it takes longer, it comes the next day.
-    tables = small_shop(
+def misses_the_shift(**tables):
+    """A just fits into the shift, and is due on N at 100. If it is slow, it comes the next day."""
+    return small_shop(
         [("A", 1, "M", 100, {"spread": 0.001}), ("A", 2, "N", 30), ("B", 1, "N", 10)],
         [{"machine": "M", "calendar": "day"}, "N"],
         settings={"start": "2027-01-04 06:00"},
         shifts=[shift("day", "Mon-Fri", "06:00", "07:40")],
+        **tables,
     )
-    starts = [("A", 1, "M", 0), ("A", 2, "N", 100), ("B", 1, "N", 130)]
-    finishes = risk_of(tables, starts, patience=patience).finishes
+
+
+IN_TURN = [("A", 1, "M", 0), ("A", 2, "N", 100), ("B", 1, "N", 130)]
+
+
+@pytest.mark.parametrize(("patience", "finish"), [(None, 170), (0, 110), ("1 d", 1480)])
+def test_a_lot_that_misses_the_shift_blocks_the_next_machine_only_for_the_patience(
+    patience, finish
+):
+    finishes = risk_of(misses_the_shift(), IN_TURN, patience=patience).finishes
     is_slow = finishes[:, 0] > 1440
     assert 0.45 < is_slow.mean() < 0.55
     assert finishes[is_slow, 1] == pytest.approx(finish, abs=0.11)
     assert finishes[~is_slow, 1] == pytest.approx(140, abs=0.11)
+
+
+@pytest.mark.parametrize(("due", "patience", "named"), [(120, 0, ["B"]), (139.95, 60, [])])
+def test_a_late_order_is_named_if_it_is_on_time_by_jumping_its_queue_and_not_by_luck(
+    due, patience, named
+):
+    # B is planned to end at 140. It ends at 110 if it passes A, and from 139.9 on if A is quick.
+    tables = misses_the_shift(parts=["A", {"part": "B", "due": due}])
+    found = risk_of(tables, IN_TURN, patience=patience)
+    assert found.planned["late_parts"] == 1 and found.orders["on_time"][1] > 0.2
+    assert found.queue_jumpers == named
+    assert ("by jumping a queue: B." in found.notes[-1]) == bool(named)
 
 
 def test_lots_that_would_hold_each_others_fixtures_keep_their_turns():

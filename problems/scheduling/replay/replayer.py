@@ -89,6 +89,15 @@ class Replayer:
         """Replay a feasible plan that has all its times, once for each seed."""
         return self.prepared(plan)(seeds)
 
+    def luckiest_finishes(self, plan: Plan) -> Floats:
+        """The orders' finishes if all work takes its least time and no list gives way."""
+        prepared = self.prepared(plan)
+        work, patience = prepared.floor.work, prepared.floor.queues["patience"]
+        for name in ("duration", "batch_time", "last_batch_time", "unit_time"):
+            work[name] *= 1 - work["spread"]
+        work["spread"], work["mtbf"], patience[patience >= 0] = 0.0, np.inf, np.inf
+        return np.asarray(prepared(replay_seeds(1)).finish[0])
+
     def prepared(self, plan: Plan) -> PreparedPlan:
         """Its data have only the plan's alternatives, as copies that a replay may overwrite.
 
