@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from islands.engines.protocol import Engine
 from problems.errors import InputError, unknown
@@ -47,14 +47,21 @@ def session(engine: str = "ray", address: str | None = None) -> Iterator[Engine]
 
 
 @contextlib.contextmanager
-def starting_early(engine: str) -> Iterator[None]:
-    """Start an engine on a thread, for a session within the block to share.
+def starting_ray(islands: int = 0, *modules: str) -> Iterator[None]:
+    """Start a private Ray on a thread, for a session within the block to share.
 
-    If that fails, the session tries again and raises the error.
+    With `islands`, their processes start too, and import the modules. If anything fails, the
+    session tries again and raises the error.
     """
+
+    def start() -> None:
+        engine: Any = stack.enter_context(session("ray"))
+        if islands:
+            engine.prestart(islands, *modules)
+
     with ThreadPoolExecutor(1, "engine") as thread:
         stack = contextlib.ExitStack()
-        thread.submit(stack.enter_context, session(engine))
+        thread.submit(start)
         try:
             yield
         finally:

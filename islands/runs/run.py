@@ -337,7 +337,9 @@ def _chosen_plans(run: Run) -> dict[str, Any]:
 
     bests, middle = best_of_each(front, objectives), balanced(front, objectives)
     first = recommended(front, objectives)
-    plans = {position: described(position) for position in {*bests.values(), middle, first}}
+    # The recommended plan comes last, so that the rest of a summary need not check it again.
+    others = {*bests.values(), middle} - {first}
+    plans = {position: described(position) for position in (*others, first)}
     return {
         "best": {name: plans[position] for name, position in bests.items()},
         "balanced": plans[middle],

@@ -17,7 +17,7 @@ from islands.algorithms.catalog import (
     CustomAlgorithms,
     parse_algorithms,
 )
-from islands.engines import EngineName, check_engine, joins_cluster, session, starting_early
+from islands.engines import EngineName, check_engine, joins_cluster, session, starting_ray
 from islands.inputs.budget import (
     MAX_ISLANDS,
     Budget,
@@ -41,6 +41,7 @@ from islands.runs.new_folder import clear_if_never_begun, folder_named_after, re
 from islands.runs.outages import OutageError
 from islands.runs.records import Status
 from islands.runs.run import Interrupted, Run, load, preload
+from islands.search.archive import Archive
 from islands.search.config import RunConfig
 from islands.search.epoch_loop import EpochLoop, ProgressCallback, StopCallback
 from islands.search.interruption import Interruption
@@ -138,8 +139,9 @@ def solve(
     log_reading(shop)
     with contextlib.ExitStack() as stack:
         cores, is_joining = loky.cpu_count(), joins_cluster(engine, address)
-        if is_starting := is_large_file(shop) and not is_joining:
-            stack.enter_context(starting_early(engine))
+        starts_ray = engine == "ray" and not is_joining
+        if starts_ray and is_large_file(shop):
+            stack.enter_context(starting_ray())
         earlier = StartFrom(start_from, freeze, objectives, max_changes)
         with downloaded(shop) as source:
             spec = read_problem_spec(
@@ -165,8 +167,9 @@ def solve(
             clear_if_never_begun(folder)
             refuse_occupied(folder)
 
-        if is_large(spec.shop) and not (is_joining or is_starting):
-            stack.enter_context(starting_early(engine))
+        if starts_ray and spec.shop is not None and is_large(spec.shop):
+            modules = Archive.__module__, f"problems.{spec.shop.kind}.problem"
+            stack.enter_context(starting_ray(islands or cores, *modules))
         log_stage("Preparing the shop", spec.shop)
         problem = spec.problem()
         start = earlier.warm_start(problem)

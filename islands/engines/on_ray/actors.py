@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import functools
+import importlib
 import os
 import re
 import sys
@@ -64,7 +65,7 @@ class Actor:
     recover from.
     """
 
-    def __init__(self, title: Title, node: str, package: PackageSource) -> None:
+    def __init__(self, title: Title, node: str, package: PackageSource, *modules: str) -> None:
         self.title = title
         self.node = node
         self.workers = 0  # how many it hosts
@@ -73,7 +74,7 @@ class Actor:
         paths = [os.path.abspath(path) for path in sys.path]  # noqa: PTH100 (links must stay)
         options = _actor_class(title).options(num_cpus=0, scheduling_strategy=on_node)
         self._handle = options.remote(*package, paths)
-        self.started = self._future(self._handle.start.remote())
+        self.started = self._future(self._handle.start.remote(*modules))
 
     @property
     def is_shared(self) -> bool:
@@ -113,6 +114,13 @@ class ActorPool:
     def __init__(self) -> None:
         self._driver_node: str = ray.get_runtime_context().get_node_id()
         self._actors: dict[tuple[Title, str], list[Actor]] = {}
+
+    def prestart(self, islands: int, *modules: str) -> None:
+        """Start a run's actors on the driver's node, unless the session has had actors before."""
+        if not self._actors:
+            self._new("Archive", self._driver_node, *modules)
+            for _ in range(islands):
+                self._new("Island", self._driver_node, *modules)
 
     def acquire_for_archive(self) -> Actor:
         """A dedicated actor on the driver's node."""
@@ -156,12 +164,12 @@ class ActorPool:
         actors[:] = [actor for actor in actors if not actor.lost]
         return actors
 
-    def _new(self, title: Title, node: str) -> Actor:
+    def _new(self, title: Title, node: str, *modules: str) -> Actor:
         if node == self._driver_node:
             package = PackageSource(str(package_copy.own_root()))
         else:
             package = self._package_for_other_nodes
-        self._alive(title, node).append(actor := Actor(title, node, package))
+        self._alive(title, node).append(actor := Actor(title, node, package, *modules))
         return actor
 
     @functools.cached_property
@@ -201,8 +209,10 @@ def _actor_class(title: Title) -> Any:
             self._next_sequence: Counter[int] = Counter()
             self._advanced = asyncio.Condition()
 
-        def start(self) -> None:
-            """Returns once the process is up."""
+        def start(self, *modules: str) -> None:
+            """Returns once the process is up, and has imported these."""
+            for module in modules:
+                importlib.import_module(module)
 
     class Dedicated(Base):
         def call(self, worker: int, sequence: int, method: str, *arguments: Any) -> Any:

@@ -126,6 +126,11 @@ class RayEngine:
                 self._place(worker, node)
         return worker
 
+    def prestart(self, islands: int, *modules: str) -> None:
+        """Have the processes of a run import these modules, while the caller prepares it."""
+        with self._lock:
+            self._pool.prestart(min(islands, self.cores), *modules)
+
     def close(self) -> None:
         """Cancel all reservations and kill all actors, since the Ray may go on running."""
         with self._lock:
