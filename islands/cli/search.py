@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import ExitStack
 from time import sleep
 from typing import Annotated, Any
 
@@ -84,10 +85,20 @@ def solve(
             raise InputError(f"{given} is for scheduling, and --batches for loading.")
         _solve_batches(shop, keywords, as_json)
         return
-    from islands.cli.summary import search_and_summarise
+    from islands.engines import joins_cluster, starting_ray
+    from islands.search.stages import is_large_file
 
     keywords |= {"freeze": freeze, "max_changes": max_changes}
-    search_and_summarise(lambda show: library.solve(shop, progress=show, **keywords), as_json)
+    with ExitStack() as ray:
+        if engine == "ray" and is_large_file(shop) and not joins_cluster(engine, address):
+            ray.enter_context(starting_ray())  # while the library is imported and the shop is read
+        from islands.cli.summary import search_and_summarise
+
+        def search(show: Any) -> library.Run:
+            with ray:
+                return library.solve(shop, progress=show, **keywords)
+
+        search_and_summarise(search, as_json)
 
 
 def resume(

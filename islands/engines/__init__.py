@@ -37,12 +37,7 @@ def session(engine: str = "ray", address: str | None = None) -> Iterator[Engine]
 
         yield ThreadEngine()
     else:
-        from islands.engines.on_ray.internals import check_ray
-
-        check_ray()
-        from islands.engines.on_ray.engine import ray_engine
-
-        with ray_engine(address) as running:
+        with _ray_engine()(address) as running:
             yield running
 
 
@@ -50,12 +45,14 @@ def session(engine: str = "ray", address: str | None = None) -> Iterator[Engine]
 def starting_ray(islands: int = 0, *modules: str) -> Iterator[None]:
     """Start a private Ray on a thread, for a session within the block to share.
 
-    With `islands`, their processes start too, and import the modules. If anything fails, the
+    With `islands`, their processes start too, and import the modules. If the start fails, the
     session tries again and raises the error.
     """
 
+    ray_engine = _ray_engine()  # on this thread, since two that import at once can clash
+
     def start() -> None:
-        engine: Any = stack.enter_context(session("ray"))
+        engine = stack.enter_context(ray_engine(None))
         if islands:
             engine.prestart(islands, *modules)
 
@@ -66,3 +63,13 @@ def starting_ray(islands: int = 0, *modules: str) -> Iterator[None]:
             yield
         finally:
             thread.submit(stack.close)
+
+
+def _ray_engine() -> Any:
+    """The function `ray_engine`, once it is known that the Ray it imports is the tested one."""
+    from islands.engines.on_ray.internals import check_ray
+
+    check_ray()
+    from islands.engines.on_ray.engine import ray_engine
+
+    return ray_engine

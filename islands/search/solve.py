@@ -53,7 +53,7 @@ from islands.search.run_setup import (
     refuse_other_search,
     reopen_run,
 )
-from islands.search.stages import is_large, is_large_file, log_reading, log_stage
+from islands.search.stages import is_large, log_reading, log_stage
 from islands.search.supervisor import StopRequestedError, Supervisor
 from islands.search.warm_start import StartFrom, WarmStart
 from problems.errors import InputError, IslandsError
@@ -139,9 +139,6 @@ def solve(
     log_reading(shop)
     with contextlib.ExitStack() as stack:
         cores, is_joining = loky.cpu_count(), joins_cluster(engine, address)
-        starts_ray = engine == "ray" and not is_joining
-        if starts_ray and is_large_file(shop):
-            stack.enter_context(starting_ray())
         earlier = StartFrom(start_from, freeze, objectives, max_changes)
         with downloaded(shop) as source:
             spec = read_problem_spec(
@@ -167,7 +164,7 @@ def solve(
             clear_if_never_begun(folder)
             refuse_occupied(folder)
 
-        if starts_ray and spec.shop is not None and is_large(spec.shop):
+        if engine == "ray" and not is_joining and spec.shop and is_large(spec.shop):
             modules = Archive.__module__, f"problems.{spec.shop.kind}.problem"
             stack.enter_context(starting_ray(islands or cores, *modules))
         log_stage("Preparing the shop", spec.shop)

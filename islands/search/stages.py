@@ -1,12 +1,16 @@
 """Logs what takes seconds around a search: the stages of a large shop, and compiling."""
 
+from __future__ import annotations
+
 import contextlib
 import functools
 import logging
 import os
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from problems.shop.model import Shop
+if TYPE_CHECKING:
+    from problems.shop.model import Shop
 
 #: The stages are logged here at the level INFO. The command shows them as its progress.
 log = logging.getLogger("islands.stages")

@@ -14,6 +14,7 @@ from islands.search import stages
 from problems.problem import Objective
 from problems.shop.reader import read_shop
 from tests.commands import TIMEOUT, islands, notices
+from tests.fronts import front_of
 from tests.search.test_solve import crowded_shop
 
 QUICK = ["--algorithm", "emoga", "--evaluations", "2e3", "--engine", "threads", "--seed", 1]
@@ -93,6 +94,18 @@ def test_only_a_large_shop_shows_its_stages_and_never_among_the_results(command,
     assert json.loads(done.stdout)["status"] == "finished"
     resumed = command("resume", "large", "--evaluations", "2e3")
     assert notices(resumed.stderr) == ["Reading the shop", *searching]
+
+
+@pytest.mark.slow
+def test_the_ray_that_starts_early_for_a_large_shop_gives_the_same_front(command, monkeypatch):
+    command("solve", "example:m3o10", *QUICK, "--out", "threads")
+    monkeypatch.setattr(stages, "LARGE_FILE_BYTES", 100)
+    monkeypatch.setattr(stages, "LARGE_SHOP_ALTERNATIVES", 10)
+    monkeypatch.setattr("islands.engines.on_ray.pickles.SHARED_BYTES", 1)
+    monkeypatch.setattr("islands.engines.on_ray.actors.LARGE_ARRAY_BYTES", 1)
+    done = command("solve", "threads/shop.json", *QUICK, "--engine", "ray", "--out", "ray")
+    assert done.exit_code == 0 and front_of("ray") == front_of("threads")
+    assert not sys.modules["ray"].is_initialized()
 
 
 def test_the_summary_does_not_read_the_saved_shop_again(command, monkeypatch):

@@ -46,16 +46,6 @@ _PRIVATE_RAY_PATCHES: dict[str, object] = {
     "ray._private.ray_constants:ENABLE_RAY_CLUSTER": False,
     "ray._private.ray_constants:RAY_ENABLE_UV_RUN_RUNTIME_ENV": False,
 }
-#: These override the flags of a private Ray's raylet. It waits for its dashboard agent, which would
-#: serve nothing, but take half a second and 85 MB. A process that ends with the raylet stands in,
-#: and -1 is Ray's word for a port that is not in use.
-_RAYLET_FLAGS = (
-    "--dashboard_agent_command=" + list2cmdline([sys.executable, "-ISc", "open(0).read()"]),
-    *(
-        f"--{name}_port=-1"
-        for name in ("metrics_agent", "metrics_export", "dashboard_agent_listen")
-    ),
-)
 _START_PROCESS = "ray._private.services:start_ray_process"
 _TOKEN_LOADER = "ray._raylet:AuthenticationTokenLoader"
 _LOCAL_NODES = "ray._private.services:find_node_ids"
@@ -100,9 +90,7 @@ def patched(private: bool) -> Iterator[None]:
 
     def start_with_our_flags(command: list[str], process_type: str, **options: Any) -> Any:
         if process_type == "raylet":
-            # Otherwise it starts only a worker for each core at first, and none for the archive.
-            concurrency = f"--maximum_startup_concurrency={(os.cpu_count() or 1) + 1}"
-            command = [*command, *_RAYLET_FLAGS, concurrency]
+            command = [*command, *_raylet_flags(command)]
         return start_process(command, process_type, **options)
 
     own = _PRIVATE_RAY_PATCHES | {_START_PROCESS: start_with_our_flags} if private else {}
@@ -110,6 +98,23 @@ def patched(private: bool) -> Iterator[None]:
         for name, value in (_DRIVER_PATCHES | own).items():
             stack.enter_context(mock.patch(name.replace(":", "."), value))
         yield
+
+
+def _raylet_flags(command: list[str]) -> list[str]:
+    """Flags that override those in the command of a private Ray's raylet.
+
+    It would wait for a dashboard agent, which takes half a second and 85 MB to serve nothing. An
+    idle process stands in, which names the session's folder so that `cleanup.py` finds it.
+    """
+    folder = next(word for word in command if word.startswith("--session_dir="))
+    idle = [sys.executable, "-ISc", "import threading; threading.Event().wait()", folder]
+    ports = ("metrics_agent_port", "metrics_export_port", "dashboard_agent_listen_port")
+    return [
+        f"--dashboard_agent_command={list2cmdline(idle)}",
+        *(f"--{port}=-1" for port in ports),  # Ray's value for one that is not in use
+        # By default, only a worker for each core starts at once, and none for the archive.
+        f"--maximum_startup_concurrency={(os.cpu_count() or 1) + 1}",
+    ]
 
 
 def reset_token_cache() -> None:

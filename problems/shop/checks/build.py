@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from operators.arrays import Floats
 from problems.catalog import kind_named
 from problems.kind import Kind
 from problems.shop.checks.availability import (
@@ -54,7 +55,7 @@ from problems.shop.model import Shop, clock_of, with_file_notes
 from problems.shop.schema import OMISSIONS, RECORDS, REQUIRED_TABLES, TABLES
 from problems.shop.schema.real_shop import Pins, Progress
 from problems.shop.schema.settings import Settings
-from problems.shop.schema.tables import Machines, Parts, Tools
+from problems.shop.schema.tables import Alternatives, Machines, Parts, Tools
 
 OWN_COLUMNS = "The columns file can give a meaning, or mark what is your own."
 
@@ -150,6 +151,7 @@ def _build(
         unlimited = np.full(len(shop.machines.names), np.nan)
         shop = replace(shop, machines=shop.machines._replace(capacity=unlimited))
     faults.raise_any()
+    shop = replace(shop, alternatives=_with_shared_columns(shop.alternatives))
     _freeze(shop)
     if "tools" in kind.needs and not len(shop.alternatives.tool):
         cause = 'no row has "tools", so no magazine limits a plan.'
@@ -308,6 +310,17 @@ def _first_rows(reader: TableReader, column: str) -> dict[str, int]:
         if name and rows.setdefault(name, position) != position:
             reader.repeated(position, rows[name], f"{column} {quoted(name)}")
     return rows
+
+
+def _with_shared_columns(rows: Alternatives) -> Alternatives:
+    """Equal columns of numbers become one array. Most are empty, and each can take 15 MB."""
+    distinct: dict[bytes, Floats] = {}
+    shared: dict[str, Any] = {
+        name: distinct.setdefault(column.tobytes(), column)
+        for name, column in rows._asdict().items()
+        if isinstance(column, np.ndarray) and column.dtype == np.float64
+    }
+    return rows._replace(**shared)
 
 
 def _freeze(shop: Shop) -> None:
