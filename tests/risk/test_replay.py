@@ -134,7 +134,7 @@ def test_the_kernel_does_what_a_plain_foreman_does():
         for name in ("duration", "batch_time", "last_batch_time"):
             prepared.floor.work[name] = work
         prepared(replay_seeds(1, seed))
-        times = prepared.schedule.times
+        times = prepared.decoder.schedule.times
         assert [times[n].tolist() for n in ("setup_start", "end")] == foreman(shop, plan, work), (
             seed
         )
@@ -147,16 +147,15 @@ def replayed(shop, plan, seed):
     """The shop with the times that one replay drew, that replay as a plan, and its long waits."""
     prepared = Replayer(shop).prepared(plan)
     _, (long_waits,) = prepared(replay_seeds(1, seed))
-    chosen, times = alternatives_of(shop, plan.machine, plan.crew), prepared.schedule.times
-    leaders = load_leaders(prepared.cell, np.arange(len(chosen)), plan)
+    data, cell, schedule, own = prepared.decoder
+    chosen, times = alternatives_of(shop, plan.machine, plan.crew), schedule.times
+    leaders = load_leaders(cell, np.arange(len(chosen)), plan)
     time = shop.alternatives.time.copy()
-    time[chosen] = prepared.data.alternatives["duration"][leaders] / shop.quantities
+    time[chosen] = data.alternatives["duration"][leaders] / shop.quantities
     drawn = replace(shop, alternatives=shop.alternatives._replace(time=time))
     plan = plan._replace(start=times["start"], setup_start=times["setup_start"])
     if plan.vehicle is not None:
-        plan = plan._replace(
-            trip_start=np.where(plan.vehicle < 0, np.nan, prepared.own.trips["start"])
-        )
+        plan = plan._replace(trip_start=np.where(plan.vehicle < 0, np.nan, own.trips["start"]))
     return drawn, plan, long_waits
 
 

@@ -80,10 +80,16 @@ class CellSchedule(NamedTuple):
     stride: int
 
 
-def new_cell_schedule(
-    data: SchedulingData, cell: Cell
-) -> tuple[SchedulingData, Schedule, CellSchedule]:
-    """The data comes back with calendars of its own, since opening a shift changes them."""
+class CellDecoder(NamedTuple):
+    """A cell's arrays, and the schedule that is built from them."""
+
+    data: SchedulingData  # with calendars of its own, since opening a shift changes them
+    cell: Cell
+    schedule: Schedule
+    own: CellSchedule
+
+
+def new_cell_decoder(data: SchedulingData, cell: Cell) -> CellDecoder:
     (schedule, saved), count, tasks = new_schedule(data), len(data.operations) - 1, cell.first_join
     own_state, (gaps, loads, next_absence) = views(
         (GAP, cell.vehicles * (1 + GAPS_PER_VEHICLE)),
@@ -109,20 +115,20 @@ def new_cell_schedule(
         stride=stride,
     )
     calendars = data.calendars._replace(periods=data.calendars.periods.copy())
-    return data._replace(calendars=calendars), schedule, own
+    return CellDecoder(data._replace(calendars=calendars), cell, schedule, own)
 
 
 def decode_cell(
     data: SchedulingData, cell: Cell, genomes: Genomes
 ) -> tuple[Floats, Indices, Array, Array]:
     """Each genome's totals, activity list, TIMES and TRIP_TIMES."""
-    data, schedule, own = new_cell_schedule(data, cell)
+    *_, schedule, own = decoder = new_cell_decoder(data, cell)
     choices, priorities = np.array(genomes.choices, np.int16), np.array(genomes.order, np.int32)
     results, orders = (schedule.totals, schedule.times, own.trips), np.empty_like(priorities)
     totals, times, trips = (np.empty((genomes.size, len(each)), each.dtype) for each in results)
     for row, order in enumerate(orders):
         _task_list_direct(cell, own.scratch, priorities[row], order)
-        _timetable_direct(data, cell, schedule, own, choices[row], order, 0, 0, np.inf)
+        _timetable_direct(decoder, choices[row], order, 0, 0, np.inf)
         totals[row], times[row], trips[row] = results
     return totals, orders, times, trips
 
@@ -177,10 +183,7 @@ def task_list(cell: Cell, scratch: Indices, priorities: Indices, order: Indices)
 
 @shared_kernel
 def timetable(
-    data: SchedulingData,
-    cell: Cell,
-    schedule: Schedule,
-    own: CellSchedule,
+    decoder: CellDecoder,
     choices: Choices,
     order: Indices,
     mark: int,
@@ -191,13 +194,14 @@ def timetable(
 
     It gives up, and returns false, once the violation is above the limit.
     """
+    data, cell, schedule, own = decoder
     count, position = len(own.trips), mark * own.stride
     budget, last_mark = MAX_PASSES * len(order), len(order) if cell.has_waits else last_mark
     for later in range(position, len(order)):
         own.position[order[later]] = later
     open_shifts(data, cell, schedule, choices)
     if mark == 0:
-        clear_cell(data, cell, schedule, own, choices)
+        clear_cell(decoder, choices)
     is_back = mark > 0
     while position < len(order):
         if position == mark * own.stride:
@@ -207,14 +211,14 @@ def timetable(
         task, feeder, budget = signed(order[position]), signed(-1), budget - 1
         if task >= count:
             if cell.tasks[task - count].source != FROM_LAST:
-                _carry(data, cell, schedule, own, choices, task - count)
+                _carry(decoder, choices, task - count)
         else:
-            feeder = _place(data, cell, schedule, own, choices, order, position)
+            feeder = _place(decoder, choices, order, position)
         if feeder >= 0:
             end = schedule.times[task].start - _limits(cell, schedule, feeder).max_wait
             late = end - schedule.times[feeder].end
             if budget > 0 and _may_retry(data, cell, own, task, feeder):
-                first = _put_off(data, cell, schedule, own, feeder, end)
+                first = _put_off(decoder, feeder, end)
                 mark, is_back = before_load(cell, order, first) // own.stride, True
                 position = mark * own.stride
                 continue
@@ -226,7 +230,7 @@ def timetable(
 
 
 _task_list_direct = direct(task_list, trusted=2)
-_timetable_direct = direct(timetable, trusted=4)
+_timetable_direct = direct(timetable, trusted=1)
 
 
 @inline
@@ -262,9 +266,8 @@ def open_shifts(data: SchedulingData, cell: Cell, schedule: Schedule, choices: C
 
 
 @noalloc_kernel
-def clear_cell(
-    data: SchedulingData, cell: Cell, schedule: Schedule, own: CellSchedule, choices: Choices
-) -> None:
+def clear_cell(decoder: CellDecoder, choices: Choices) -> None:
+    data, cell, schedule, own = decoder
     empty(data, schedule)
     for word in range(len(own.own_state)):
         own.own_state[word] = 0
@@ -281,7 +284,7 @@ def clear_cell(
     for operation in data.pins:
         alternative = unsigned(data.operations[operation].first_alternative + choices[operation])
         reserve(data, schedule, operation, alternative)
-        _add_absences(data, cell, schedule, own, alternative, schedule.times[operation].end)
+        _add_absences(decoder, alternative, schedule.times[operation].end)
 
 
 @inline
@@ -304,15 +307,9 @@ def _copy(words: Counts, saved: Counts, is_back: bool) -> None:
 
 
 @inline
-def _carry(
-    data: SchedulingData,
-    cell: Cell,
-    schedule: Schedule,
-    own: CellSchedule,
-    choices: Choices,
-    operation: int,
-) -> None:
+def _carry(decoder: CellDecoder, choices: Choices, operation: int) -> None:
     """Bring an operation's lot to its machine, with a vehicle if the shop has any."""
+    data, cell, schedule, own = decoder
     entry, trip = data.operations[operation], own.trips[operation]
     source = cell.tasks[operation].source
     trip.start, trip.arrival, trip.vehicle, trip.cause = np.nan, 0.0, -1, -1
@@ -392,15 +389,9 @@ def _arcs(data: SchedulingData, operation: int) -> range:
 
 
 @inline
-def cell_inflow(
-    data: SchedulingData,
-    cell: Cell,
-    schedule: Schedule,
-    own: CellSchedule,
-    alternative: int,
-    room: int,
-) -> Inflow:
+def cell_inflow(decoder: CellDecoder, alternative: int, room: int) -> Inflow:
     """An alternative's inflow by all rules. The alternative is copied to `own.chosen[room]`."""
+    data, cell, schedule, own = decoder
     own.chosen[room], limits = data.alternatives[alternative], cell.limits[alternative]
     chosen = own.chosen[room]
     chosen.batch_time, operation = limits.last_batch_time, chosen.operation
@@ -418,30 +409,23 @@ def cell_inflow(
 
 
 @inline
-def _place(
-    data: SchedulingData,
-    cell: Cell,
-    schedule: Schedule,
-    own: CellSchedule,
-    choices: Choices,
-    order: Indices,
-    position: int,
-) -> int:
+def _place(decoder: CellDecoder, choices: Choices, order: Indices, position: int) -> int:
     """Place the operation at a position. Returns a feeder that ends too long before it, or -1."""
+    data, cell, schedule, own = decoder
     operation = unsigned(order[position])
     entry, times = data.operations[operation], schedule.times[operation]
     task = cell.tasks[operation]
     alternative = unsigned(entry.first_alternative + choices[operation])
     limits, trip = cell.limits[alternative], own.trips[operation]
     if not cell.vehicles or task.source == FROM_LAST:
-        _carry(data, cell, schedule, own, choices, signed(operation))
-    work = cell_inflow(data, cell, schedule, own, alternative, signed(0))
+        _carry(decoder, choices, signed(operation))
+    work = cell_inflow(decoder, alternative, signed(0))
     if entry.pinned or task.leader >= 0:
-        _keep_pin(data, cell, schedule, own, alternative, work)
-    elif not (limits.load_key and _joins(data, cell, schedule, own, alternative, work, position)):
+        _keep_pin(decoder, alternative, work)
+    elif not (limits.load_key and _joins(decoder, alternative, work, position)):
         if limits.load_key:
-            work = _gather(data, cell, schedule, own, choices, order, position, work)
-        slot = cell_slot(data, cell, schedule, own, alternative, work)
+            work = _gather(decoder, choices, order, position, work)
+        slot = cell_slot(decoder, alternative, work)
         append(data, schedule, alternative, own.chosen[0], slot, slot.end)
     if trip.vehicle >= 0 and times.cause == work.feeder and trip.arrival >= work.arrival:
         times.cause = len(own.trips) + operation
@@ -475,21 +459,15 @@ def leave(data: SchedulingData, cell: Cell, schedule: Schedule, operation: int) 
 
 
 @inline
-def cell_slot(
-    data: SchedulingData,
-    cell: Cell,
-    schedule: Schedule,
-    own: CellSchedule,
-    alternative: int,
-    work: Inflow,
-) -> Slot:
+def cell_slot(decoder: CellDecoder, alternative: int, work: Inflow) -> Slot:
     """The first slot in which its lot gets its holds, its people are in, and it need not pause."""
+    data, cell, schedule, own = decoder
     chosen, limits = own.chosen[0], cell.limits[alternative]
     ready, setup_from, cause, give_up = work.ready, work.setup_from, work.feeder, -1.0
     while True:
         tightened = Inflow(work.arrival, ready, cause, 0, setup_from)
         slot = earliest_slot(data, schedule, chosen, tightened)
-        if len(cell.absences) and _add_absences(data, cell, schedule, own, alternative, slot.end):
+        if len(cell.absences) and _add_absences(decoder, alternative, slot.end):
             setup_from, ready, cause = slot.setup_start, max(ready, slot.setup_start), slot.cause
             continue
         if limits.unbroken and just_before(slot.end) > slot.start + chosen.duration:
@@ -549,15 +527,9 @@ def _take(schedule: Schedule, taken: Record, time: float, operation: int) -> Non
 
 
 @noalloc_kernel
-def _add_absences(
-    data: SchedulingData,
-    cell: Cell,
-    schedule: Schedule,
-    own: CellSchedule,
-    alternative: int,
-    until: float,
-) -> bool:
+def _add_absences(decoder: CellDecoder, alternative: int, until: float) -> bool:
     """Hold the units of its resources that are off shift up to a time. Returns whether any were."""
+    data, cell, schedule, own = decoder
     chosen, added = data.alternatives[alternative], False
     for need in range(chosen.first_need, chosen.end_need if len(cell.absences) else unsigned(0)):
         resource = data.needs[need]
@@ -573,16 +545,9 @@ def _add_absences(
 
 
 @inline
-def _joins(
-    data: SchedulingData,
-    cell: Cell,
-    schedule: Schedule,
-    own: CellSchedule,
-    alternative: int,
-    work: Inflow,
-    position: int,
-) -> bool:
+def _joins(decoder: CellDecoder, alternative: int, work: Inflow, position: int) -> bool:
     """Add a lot to its furnace's last load, if that can take it as it is."""
+    data, cell, schedule, own = decoder
     chosen, limits = data.alternatives[alternative], cell.limits[alternative]
     load = own.loads[chosen.machine]
     leader = schedule.times[load.leader]
@@ -614,16 +579,10 @@ def _share_times(data: SchedulingData, schedule: Schedule, alternative: int, lea
 
 @inline
 def _gather(
-    data: SchedulingData,
-    cell: Cell,
-    schedule: Schedule,
-    own: CellSchedule,
-    choices: Choices,
-    order: Indices,
-    position: int,
-    work: Inflow,
+    decoder: CellDecoder, choices: Choices, order: Indices, position: int, work: Inflow
 ) -> Inflow:
     """Begin a load. It gets the latest inflow and the longest times of the lots that it awaits."""
+    data, cell, _, own = decoder
     chosen = own.chosen[0]
     first = data.operations[chosen.operation].first_alternative
     limits = cell.limits[first + choices[chosen.operation]]
@@ -645,8 +604,8 @@ def _gather(
         if not fits:
             break
         if not cell.vehicles:
-            _carry(data, cell, schedule, own, choices, signed(other))
-        its = cell_inflow(data, cell, schedule, own, alternative, signed(1))
+            _carry(decoder, choices, signed(other))
+        its = cell_inflow(decoder, alternative, signed(1))
         if its.ready > ready:
             ready, cause = its.ready, its.feeder
         setup_from, load.gathered = max(setup_from, its.setup_from), later
@@ -658,15 +617,9 @@ def _gather(
 
 
 @noalloc_kernel
-def _keep_pin(
-    data: SchedulingData,
-    cell: Cell,
-    schedule: Schedule,
-    own: CellSchedule,
-    alternative: int,
-    work: Inflow,
-) -> None:
+def _keep_pin(decoder: CellDecoder, alternative: int, work: Inflow) -> None:
     """In the turn of an operation whose start is fixed, by itself or as part of a load."""
+    data, cell, schedule, _ = decoder
     chosen, limits = data.alternatives[alternative], cell.limits[alternative]
     operation, leader = chosen.operation, signed(cell.tasks[chosen.operation].leader)
     entry, times = data.operations[operation], schedule.times[operation]
@@ -685,7 +638,7 @@ def _keep_pin(
         check_pin(data, schedule, operation, work)
         if limits.unbroken and not entry.running:
             schedule.totals[VIOLATION] += just_before(times.end) > times.start + chosen.duration
-        _add_absences(data, cell, schedule, own, alternative, times.end)
+        _add_absences(decoder, alternative, times.end)
 
 
 @inline
@@ -698,18 +651,12 @@ def _may_retry(
 
 
 @noalloc_kernel
-def _put_off(
-    data: SchedulingData,
-    cell: Cell,
-    schedule: Schedule,
-    own: CellSchedule,
-    operation: int,
-    end: float,
-) -> int:
+def _put_off(decoder: CellDecoder, operation: int, end: float) -> int:
     """Have an operation end no sooner than this, and its feeders in time for it.
 
     Returns the first of their positions.
     """
+    data, cell, schedule, own = decoder
     calendars, cursors = data.calendars, schedule.cursors
     while True:
         times = schedule.times[operation]

@@ -27,8 +27,7 @@ ENTRY = record(
     planned="f8",  # when it is due to begin; infinite if it is running, so that nothing passes it
     not_before="f8",  # for one that the plan holds back on purpose: its planned setup start
     earliest_start="f8",  # and its planned start
-    operation="i4",  # the first of a load, or the one to which a trip leads
-    alternative="u4",
+    operation="u4",  # the first of a load, or the one to which a trip leads
     server="i4",
     predecessors="i4",
     first_successor="u4",
@@ -55,14 +54,15 @@ class Lists(NamedTuple):
 
 
 def dispatch_lists(
-    data: SchedulingData, cell: Cell, arcs: Array, plan: Plan, chosen: Counts, leaders: Counts
+    data: SchedulingData, cell: Cell, arcs: Array, plan: Plan, leaders: Counts
 ) -> Lists:
-    """The lists of a feasible plan. `arcs` has the shop's precedence arcs, as two rows.
+    """The lists of a feasible plan. `data` and `cell` have only the alternatives that it takes.
 
-    Until they are numbered, entries go by their tasks, as in `Cell`.
+    `arcs` has the shop's precedence arcs, as two rows. Until they are numbered, entries go by
+    their tasks, as in `Cell`.
     """
     assert plan.start is not None and plan.setup_start is not None
-    count, rows = len(chosen), data.alternatives[chosen]
+    count, rows = len(leaders), data.alternatives[:-1]
     running, machine = data.operations["running"][:-1], rows["machine"].astype(np.int64)
     rank = np.arange(count) if plan.order is None else np.argsort(plan.order)
     by_start = np.lexsort((rank, rows["duration"] > 0, plan.start, ~running))
@@ -94,7 +94,7 @@ def dispatch_lists(
 
     entries, operation = np.zeros(len(tasks) + 1, ENTRY), tasks % count
     real, is_trip = entries[:-1], tasks >= count
-    real["operation"], real["alternative"], real["is_trip"] = operation, chosen[operation], is_trip
+    real["operation"], real["is_trip"] = operation, is_trip
     real["server"] = np.append(machine, len(data.machines) + vehicle)[tasks]
     real["source"], real["origin"] = np.maximum(sources[operation], -1), origin[operation]
     planned = np.maximum.accumulate(begins[tasks])
@@ -111,7 +111,7 @@ def dispatch_lists(
     list_rows, first_row = _rows(real, claims, servers + len(data.resources) - 1)
 
     # The entries that the plan holds back on purpose.
-    waits = data.operations["pinned"][:-1] | np.isfinite(cell.limits["max_wait"][chosen])
+    waits = data.operations["pinned"][:-1] | np.isfinite(cell.limits["max_wait"])
     held_back = np.union1d(number[leaders[waits]], _overtaken(claims, begins[tasks], real))
     real["not_before"][held_back] = setup_start[operation[held_back]]
     real["earliest_start"][held_back] = plan.start[operation[held_back]]

@@ -22,7 +22,7 @@ from problems.scheduling.replay.uncertainty import EXPECTED, replay_seeds
 #: The search's sample: at most and at least so many replays, and between those about this long.
 SAMPLE, SAMPLE_NANOSECONDS = (16, 256), 6e7
 #: A race looks at a plan after so many replays, and then each time that they have tripled.
-FIRST_HEAT = 6
+FIRST_LOOK = 6
 #: The final values of a front may take so long, as far as each plan gets this many replays.
 FINAL_NANOSECONDS, LEAST_FINAL = 3e9, 100
 #: The samples of so many plans are kept.
@@ -61,17 +61,15 @@ class RobustProblem(ShopProblem):
         return Scores(means, np.array([each.violation for each in samples]))
 
     def sample(self, genome: Genomes) -> Sample:
-        *_, whole = self.heats(genome, len(self._seeds))
+        *_, whole = self.growing_samples(genome, len(self._seeds))
         return whole
 
-    def heats(self, genome: Genomes, first: int = FIRST_HEAT) -> Iterator[Sample]:
+    def growing_samples(self, genome: Genomes, first: int = FIRST_LOOK) -> Iterator[Sample]:
         """Ever more of a plan's sample, up to the whole. An infeasible plan is not replayed."""
         key = genome.choices.astype(np.int16).tobytes() + genome.order.astype(np.int32).tobytes()
-        kept = self._kept.pop(key, None)
-        if kept is not None:
-            self._kept[key] = kept
-        ends = [first * 3**heat for heat in range(9) if 2 * first * 3**heat <= len(self._seeds)]
-        if kept is not None:
+        ends = [first * 3**look for look in range(9) if 2 * first * 3**look <= len(self._seeds)]
+        if (kept := self._kept.pop(key, None)) is not None:
+            self._kept[key] = kept  # as the last to be dropped
             yield from (kept._replace(values=kept.values[:end]) for end in ends)
         else:
             (nominal,), (violation,) = self.nominal.score(genome)

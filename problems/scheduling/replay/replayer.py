@@ -8,9 +8,9 @@ from operators.arrays import Array, Choices, Counts, Floats
 from operators.jit.direct import direct
 from problems.alternatives import alternatives_of
 from problems.kind import Plan
-from problems.scheduling.cells.decoder import CellSchedule, new_cell_schedule
+from problems.scheduling.cells.decoder import CellDecoder, new_cell_decoder
 from problems.scheduling.cells.model import Cell, cell_data, load_leaders
-from problems.scheduling.model import SchedulingData, scheduling_data
+from problems.scheduling.model import scheduling_data
 from problems.scheduling.open_time import Calendars
 from problems.scheduling.replay.lists import Lists, dispatch_lists
 from problems.scheduling.replay.simulation import PROGRESS, QUEUE, WORK, Floor, replay
@@ -23,7 +23,6 @@ from problems.scheduling.replay.uncertainty import (
     totals,
 )
 from problems.scheduling.routes import all_arcs, joined_ranges
-from problems.scheduling.schedule import Schedule
 from problems.shop.clock import YEAR
 from problems.shop.model import Shop
 
@@ -32,7 +31,7 @@ PATIENCE_SECONDS = 3600
 #: gets half of that, since long queues are slower to replay and a large sum varies less.
 FRAGILITY_NANOSECONDS, LEAST_REPLAYS, MANY_TASKS = 1.5e8, 10, 5000
 
-_replay_direct = direct(replay, trusted=10)
+_replay_direct = direct(replay, trusted=7)
 
 
 class Replays(NamedTuple):
@@ -43,18 +42,15 @@ class Replays(NamedTuple):
 
 
 class PreparedPlan(NamedTuple):
-    """Called with seeds, it replays its plan once for each. `schedule` then has the last replay."""
+    """Called with seeds, it replays its plan once for each. `decoder` then has the last replay."""
 
-    data: SchedulingData
-    cell: Cell
-    schedule: Schedule
-    own: CellSchedule
+    decoder: CellDecoder
     lists: Lists
     floor: Floor
     choices: Choices
 
     def __call__(self, seeds: Array) -> Replays:
-        finish = np.empty((len(seeds), len(self.data.parts)))
+        finish = np.empty((len(seeds), len(self.decoder.data.parts)))
         found = Replays(finish, np.empty(len(seeds), np.int64))
         _replay_direct(*self, seeds, *found)
         return found
@@ -110,10 +106,9 @@ class Replayer:
         operations, alternatives = data.operations.copy(), data.alternatives[np.append(chosen, -1)]
         operations["first_alternative"] = np.arange(len(operations))
         data = data._replace(operations=operations, alternatives=alternatives)
-        work, rows = self.work(chosen), np.arange(len(chosen))
-        work["alternative"] = rows
-        lists = dispatch_lists(data, cell, self._arcs, plan, rows, leaders)
-        if len(lots := np.flatnonzero(leaders != rows)):
+        work = self.work(chosen)
+        lists = dispatch_lists(data, cell, self._arcs, plan, leaders)
+        if len(lots := np.flatnonzero(leaders != np.arange(len(chosen)))):
             for name in ("duration", "batch_time", "last_batch_time", "spread"):
                 np.maximum.at(work[name], leaders[lots], work[name][lots])
             setups = alternatives["setup"]
@@ -121,12 +116,12 @@ class Replayer:
         machines = data.machines.copy()
         machines["first_pin"] = machines["end_pin"] = 0
         data = data._replace(machines=machines, pins=data.pins[:0])
-        data, schedule, own = new_cell_schedule(data, cell)
+        decoder = new_cell_decoder(data, cell)
         assert plan.start is not None
-        _drop_closings(data.calendars, plan.start.max() + YEAR / self._shop.clock.seconds)
+        _drop_closings(decoder.data.calendars, plan.start.max() + YEAR / self._shop.clock.seconds)
         choices = np.zeros(len(cell.sizes), np.int16)
         choices[cell.first_shift :] = 0 if plan.opened is None else plan.opened
-        return PreparedPlan(data, cell, schedule, own, lists, self._floor(lists, work), choices)
+        return PreparedPlan(decoder, lists, self._floor(lists, work), choices)
 
     def fragility(self, plan: Plan) -> dict[str, Any] | None:
         """The mean lateness in as many replays as take a moment, and what they assume."""

@@ -131,7 +131,7 @@ class RobustSearch(LocalSearch, Sampler):
             proposal, _, scored = annealing.sample(
                 start, memory, self._nominal(weights), cold, int(length), stream, halt
             )
-            for sample in problem.heats(proposal):
+            for sample in problem.growing_samples(proposal):
                 if _has_lost(sample, current, weights):
                     break
             else:
@@ -170,9 +170,8 @@ class RobustSearch(LocalSearch, Sampler):
     def _caution(self, weights: Floats) -> float:
         """Of the weight on lateness, the share that is on its mean and not on the plan's own."""
         is_mean = [each.name in EXPECTED for each in self._problem.objectives]
-        is_twin = np.isin(
-            self._problem.nominal_columns, np.array(self._problem.nominal_columns)[is_mean]
-        )
+        columns = np.array(self._problem.nominal_columns)
+        is_twin = np.isin(columns, columns[is_mean])
         return math.fsum(weights[is_mean]) / (math.fsum(weights[is_twin]) or 1.0)
 
     def _as_moves(self, nanoseconds: float) -> int:

@@ -16,7 +16,7 @@ from operators.arrays import Array, Choices, Counts, Floats, Indices
 from operators.jit import inline, noalloc_kernel
 from operators.streams import logarithm, uniform_at
 from problems.scheduling.cells.decoder import (
-    CellSchedule,
+    CellDecoder,
     cell_inflow,
     cell_slot,
     clear_cell,
@@ -47,7 +47,6 @@ WORK = record(
     spread="f8",
     mtbf="f8",
     mttr="f8",
-    alternative="u4",
 )
 #: The state of a list. The fields from `bound` on are a server's.
 QUEUE = record(
@@ -81,10 +80,7 @@ class Floor(NamedTuple):
 
 @noalloc_kernel
 def replay(
-    data: SchedulingData,
-    cell: Cell,
-    schedule: Schedule,
-    own: CellSchedule,
+    decoder: CellDecoder,
     lists: Lists,
     floor: Floor,
     choices: Choices,
@@ -95,22 +91,24 @@ def replay(
     """Replay once for each seed. Write the parts' finishes, and how many waits were too long.
 
     A replay that ends in a deadlock is done again with no patience lost where that can cause one.
-    `data` must have no pins, and its times are overwritten.
+    The decoder's data must have one alternative for each operation, whose times are overwritten,
+    and no pins.
     """
+    data, cell, schedule, _ = decoder
     open_shifts(data, cell, schedule, choices)
     for row in range(len(seeds)):
         _draw(data, cell, floor.work, seeds[row])
         for attempt in range(2):
-            clear_cell(data, cell, schedule, own, choices)
-            fed = _clear(data, cell, schedule, own, lists, floor)
+            clear_cell(decoder, choices)
+            fed = _clear(decoder, lists, floor)
             left, long_waits[row] = len(lists.entries) - 1, 0
             while left:
                 for at in range(fed):
-                    _admit(data, cell, schedule, own, lists, floor, signed(floor.fed[at]))
-                number, slot = _next_entry(data, cell, schedule, own, lists, floor, attempt > 0)
+                    _admit(decoder, lists, floor, signed(floor.fed[at]))
+                number, slot = _next_entry(decoder, lists, floor, attempt > 0)
                 if number < 0:
                     break
-                long_waits[row] += _place(data, cell, schedule, own, lists, floor, number, slot)
+                long_waits[row] += _place(decoder, lists, floor, number, slot)
                 fed, left = _pass_on(lists, floor, number, slot), left - 1
             if not left:
                 break
@@ -126,10 +124,10 @@ def _draw(data: SchedulingData, cell: Cell, works: Array, seed: np.uint64) -> No
         factor = 1.0 + work.spread * (2.0 * uniform_at(seed, operation) - 1.0)
         if work.mtbf < np.inf and work.duration > 0:
             factor += _repairs(work, factor * work.duration, seed, operation) / work.duration
-        chosen = data.alternatives[work.alternative]
+        chosen = data.alternatives[operation]
         chosen.duration, chosen.unit_time = factor * work.duration, factor * work.unit_time
         chosen.batch_time = factor * work.batch_time
-        cell.limits[work.alternative].last_batch_time = factor * work.last_batch_time
+        cell.limits[operation].last_batch_time = factor * work.last_batch_time
 
 
 @noalloc_kernel
@@ -146,22 +144,16 @@ def _repairs(work: Record, duration: float, seed: np.uint64, operation: int) -> 
 
 
 @inline
-def _clear(
-    data: SchedulingData,
-    cell: Cell,
-    schedule: Schedule,
-    own: CellSchedule,
-    lists: Lists,
-    floor: Floor,
-) -> int:
+def _clear(decoder: CellDecoder, lists: Lists, floor: Floor) -> int:
     """Returns how many entries have no feeder. A running one holds its needs until it is placed."""
+    data, cell, schedule, own = decoder
     fed = 0
     for number in range(len(lists.entries) - 1):
         entry, progress = lists.entries[number], floor.progress[number]
         progress.waiting, progress.is_placed, floor.fed[fed] = entry.predecessors, False, number
         fed += entry.predecessors == 0
         if entry.planned == np.inf:
-            chosen = data.alternatives[entry.alternative]
+            chosen = data.alternatives[entry.operation]
             start = next_open(data.calendars, schedule.cursors, chosen.calendar, 0.0)
             _hold_needs(data, schedule, chosen, start, signed(1))
     for operation in range(len(lists.arrivals)):
@@ -184,16 +176,9 @@ def _hold_needs(
 
 
 @inline
-def _admit(
-    data: SchedulingData,
-    cell: Cell,
-    schedule: Schedule,
-    own: CellSchedule,
-    lists: Lists,
-    floor: Floor,
-    number: int,
-) -> None:
+def _admit(decoder: CellDecoder, lists: Lists, floor: Floor, number: int) -> None:
     """An entry's feeders are placed. Note when its work comes, and tell its server."""
+    data, cell, schedule, _ = decoder
     entry, progress = lists.entries[number], floor.progress[number]
     operation, arrival, ready, setup_from = signed(entry.operation), 0.0, 0.0, 0.0
     if entry.is_trip:
@@ -201,7 +186,7 @@ def _admit(
         if entry.source >= 0:
             ready = setup_from = left_at(data, cell, schedule, signed(entry.source))
     while operation >= 0 and not entry.is_trip:
-        work = cell_inflow(data, cell, schedule, own, floor.work[operation].alternative, signed(0))
+        work = cell_inflow(decoder, unsigned(operation), signed(0))
         arrival, ready = max(arrival, work.arrival), max(ready, work.ready)
         setup_from = max(setup_from, work.setup_from)
         operation = signed(lists.next_in_load[operation])
@@ -221,13 +206,7 @@ def _admit(
 
 @inline
 def _next_entry(
-    data: SchedulingData,
-    cell: Cell,
-    schedule: Schedule,
-    own: CellSchedule,
-    lists: Lists,
-    floor: Floor,
-    is_careful: bool,
+    decoder: CellDecoder, lists: Lists, floor: Floor, is_careful: bool
 ) -> tuple[int, Slot]:
     """The entry that can begin first, and the earlier of equals; or -1 in a deadlock."""
     best = Slot(0.0, np.inf, 0.0, 0.0, 0.0, -1)
@@ -241,9 +220,7 @@ def _next_entry(
             if time >= best.setup_start:
                 break
             if floor.progress[number].setup_from < best.setup_start:
-                slot = _slot(
-                    data, cell, schedule, own, lists, floor, number, time, best, is_careful
-                )
+                slot = _slot(decoder, lists, floor, number, time, best, is_careful)
                 if slot.setup_start < best.setup_start:
                     best, server.candidate = slot, number
             number = signed(floor.progress[number].next_ready)
@@ -261,10 +238,7 @@ def _passing_time(queue: Record, is_careful: bool) -> float:
 
 @inline
 def _slot(
-    data: SchedulingData,
-    cell: Cell,
-    schedule: Schedule,
-    own: CellSchedule,
+    decoder: CellDecoder,
     lists: Lists,
     floor: Floor,
     number: int,
@@ -273,8 +247,9 @@ def _slot(
     is_careful: bool,
 ) -> Slot:
     """An entry's first slot from a time on, or `best` if it has none or plainly no earlier one."""
+    data, cell, schedule, own = decoder
     entry, work = lists.entries[number], floor.progress[number]
-    given, calendars = data.alternatives[entry.alternative], data.calendars
+    given, calendars = data.alternatives[entry.operation], data.calendars
     cursors = schedule.cursors
     if entry.is_trip:
         time = max(time + cell.ways[floor.queues[entry.server].place, entry.origin], work.ready)
@@ -295,16 +270,16 @@ def _slot(
     limit = best.setup_start
     if time >= limit or next_open(calendars, cursors, calendar, time) >= limit:
         return best
-    own.chosen[0], is_unbroken = given, cell.limits[entry.alternative].unbroken
+    own.chosen[0], is_unbroken = given, cell.limits[entry.operation].unbroken
     if is_unbroken:  # It is begun if its planned time fits, and then runs to its end.
         own.chosen[0].duration = floor.work[entry.operation].duration
     inflow = Inflow(work.arrival, max(work.ready, time), -1, 0, time)
-    slot = cell_slot(data, cell, schedule, own, entry.alternative, inflow)
+    slot = cell_slot(decoder, entry.operation, inflow)
     begin, start, end = slot.setup_start, slot.start, slot.end
     if len(cell.holds) or floor.has_running:  # Somebody may hold a unit with no end in sight.
         if last_conflict(data, schedule, given, begin, slot.setup_end, end) >= 0:
             return best
-        if hold_conflict(cell, schedule, unsigned(entry.operation), begin) >= 0:
+        if hold_conflict(cell, schedule, entry.operation, begin) >= 0:
             return best
     if start < entry.earliest_start:
         start = entry.earliest_start
@@ -314,31 +289,23 @@ def _slot(
 
 
 @inline
-def _place(
-    data: SchedulingData,
-    cell: Cell,
-    schedule: Schedule,
-    own: CellSchedule,
-    lists: Lists,
-    floor: Floor,
-    number: int,
-    slot: Slot,
-) -> int:
+def _place(decoder: CellDecoder, lists: Lists, floor: Floor, number: int, slot: Slot) -> int:
     """Enter an entry in the schedule. Returns how many of its lots have waited too long."""
+    data, cell, schedule, own = decoder
     entry = lists.entries[number]
-    chosen, server = data.alternatives[entry.alternative], floor.queues[entry.server]
+    chosen, server = data.alternatives[entry.operation], floor.queues[entry.server]
     operation, is_running = signed(entry.operation), entry.planned == np.inf
     if entry.is_trip:
         own.trips[operation].start, own.trips[operation].arrival = slot.start, slot.end
         server.since, server.place = slot.end, chosen.machine
         return 0
-    append(data, schedule, entry.alternative, chosen, slot, 0.0 if is_running else slot.end)
+    append(data, schedule, entry.operation, chosen, slot, 0.0 if is_running else slot.end)
     server.since, long_waits, frees_units = schedule.machines[chosen.machine].free, 0, is_running
     if is_running:
         _hold_needs(data, schedule, chosen, slot.end, signed(-1))
     while operation >= 0:
         schedule.times[operation] = schedule.times[entry.operation]
-        schedule.times[operation].alternative = floor.work[operation].alternative
+        schedule.times[operation].alternative = operation
         long_waits += leave(data, cell, schedule, operation) >= 0
         frees_units |= cell.tasks[operation].first_hold < cell.tasks[operation + 1].first_hold
         operation = signed(lists.next_in_load[operation])

@@ -10,7 +10,7 @@ from operators.jit.halt import halted
 from operators.rows import copy_vector
 from operators.streams import exponential, random_below, uniform
 from problems.scheduling.cells.decoder import (
-    CellSchedule,
+    CellDecoder,
     before_load,
     may_join,
     task_list,
@@ -55,10 +55,7 @@ class Settings(NamedTuple):
 
 @noalloc_kernel
 def anneal(
-    data: SchedulingData,
-    cell: Cell,
-    schedule: Schedule,
-    own: CellSchedule,
+    decoder: CellDecoder,
     now: Current,
     trial: Trial,
     settings: Settings,
@@ -68,6 +65,7 @@ def anneal(
     halt: Indices,
 ) -> int:
     """Anneal the genome in `now`. Returns the number of trials."""
+    data, cell, schedule, own = decoder
     count, valid_mark, path_length = len(now.order), signed(0), signed(0)
     energy = cost = violation = np.inf
     for move in range(moves + 1):
@@ -93,9 +91,7 @@ def anneal(
         last_mark = before_load(cell, trial.order, first) // own.stride * (not cell.has_waits)
         mark, valid_mark = min(valid_mark, last_mark), max(valid_mark, last_mark)
         most = violation + 0.2 * exponential(stream) if violation else 0.0
-        is_taken = timetable(
-            data, cell, schedule, own, trial.choices, trial.order, mark, last_mark, most
-        )
+        is_taken = timetable(decoder, trial.choices, trial.order, mark, last_mark, most)
         totals = schedule.totals
         if is_taken:
             new_energy = _energy(data, schedule, own.trips, settings)

@@ -16,7 +16,7 @@ from operators.pareto.bounded_archive import members
 from operators.plans import Genomes, Plans
 from operators.streams import new_stream
 from problems.problem import Cooling, Improvement, LocalSearch, Sampler
-from problems.scheduling.cells.decoder import decode_cell, new_cell_schedule
+from problems.scheduling.cells.decoder import decode_cell, new_cell_decoder
 from problems.scheduling.cells.model import Cell
 from problems.scheduling.cells.rules import CellRules, cell_rules
 from problems.scheduling.local_search.best import new_best
@@ -62,7 +62,7 @@ LEAST_RELAXED, RELAXED_SHARE, CLOSE = 100, 0.75, 1.3
 #: Breaking ties takes at least so long for a front, and at most so many moves for each task.
 TIE_NANOSECONDS, TIE_SWEEPS = 3e8, 100
 
-_anneal_direct = direct(anneal, trusted=8)
+_anneal_direct = direct(anneal, trusted=5)
 
 
 class CellAnnealing(LocalSearch, Sampler):
@@ -197,15 +197,13 @@ class CellAnnealing(LocalSearch, Sampler):
     def _run(
         self, genome: Genomes, settings: Settings, moves: int, stream: Stream, halt: Indices
     ) -> Improvement:
-        cell, (data, schedule, own) = self._cell, new_cell_schedule(self._data, self._cell)
+        data, cell, schedule, own = decoder = new_cell_decoder(self._data, self._cell)
         (choices,), (order,) = np.array(genome.choices, np.int16), np.array(genome.order, np.int32)
         now = Current(choices, order, order.copy(), schedule.times.copy(), own.trips.copy())
         last = Genomes(choices[None], order[None])
         best = new_best(last, self._objective_columns, Method.archive_capacity)
-        trial = new_trial(data, cell)
-        scored = _anneal_direct(
-            data, cell, schedule, own, now, trial, settings, best, int(max(moves, 0)), stream, halt
-        )
+        trial, moves = new_trial(data, cell), int(max(moves, 0))
+        scored = _anneal_direct(decoder, now, trial, settings, best, moves, stream, halt)
         visited = Genomes.join([best.genome, members(best.archive)])
         return Improvement(last, visited, scored)
 
