@@ -60,9 +60,7 @@ class InspectionProblem(ProductionProblem):
         work = np.concatenate([np.cumsum(durations) for durations in parts])
         scrap = (np.minimum.reduceat(inspection.defect_rate, first) * work).sum()
         return super()._bounds() | {
-            "inspection_time": inspection.inspection_ratio * float(shortest.sum())
-            if final
-            else 0.0,
-            "inspections": float(len(parts)) if final else 0.0,
+            "inspection_time": final * inspection.inspection_ratio * float(shortest.sum()),
+            "inspections": final * float(len(parts)),
             "scrap_time": float(scrap) * (1.0 if final else min(1.0, inspection.escape_factor)),
         }

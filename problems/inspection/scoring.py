@@ -51,11 +51,8 @@ def _score_operations(
 
     Returns production's totals, and the number of parts that end with no inspection.
     """
-    totals, part, flags = (
-        start_totals(load),
-        _PartTotals(0.0, 0.0, 0.0, 0.0),
-        genome[len(data.has_predecessor) :],
-    )
+    totals, part = start_totals(load), _PartTotals(0.0, 0.0, 0.0, 0.0)
+    flags = genome[len(data.has_predecessor) :]
     time = count = scrap = uninspected = 0.0
     for operation in range(len(data.has_predecessor)):
         chosen, flag = chosen_alternative(data, genome, operation), float(flags[operation])
@@ -94,10 +91,9 @@ def _score_inspections(
         violation[row] = write_objectives(totals, load, data.capacity, penalty, values[row])
         if inspection.final_inspection:
             violation[row] += uninspected
-        if values[row, INSPECTIONS] > inspection.max_inspections:
-            violation[row] += (values[row, INSPECTIONS] - inspection.max_inspections) / max(
-                inspection.max_inspections, 1.0
-            )
+        excess = values[row, INSPECTIONS] - inspection.max_inspections
+        if excess > 0:
+            violation[row] += excess / max(inspection.max_inspections, 1.0)
             values[row, INSPECTIONS] += penalty * inspection.max_inspections
 
 

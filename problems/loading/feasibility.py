@@ -39,9 +39,8 @@ class _PartialRoute:
         self._machine, self._duration = alternatives.machine.tolist(), shop.loads().tolist()
         self._slots, self._spare_copies = shop.tools.slots.tolist(), shop.tools.copies.tolist()
         self._spare_slots = shop.machines.tool_slots.tolist()
-        self._load_limit = np.where(
-            shop.settings.allow_overload, np.inf, load_limits(shop)
-        ).tolist()
+        limits = np.where(shop.settings.allow_overload, np.inf, load_limits(shop))
+        self._load_limit = limits.tolist()
         self._load = [0.0] * len(self._load_limit)
         self._mounted: list[set[int]] = [set() for _ in self._load_limit]
         #: For each step: its machine, the load and spare slots there before, and its new tools.
@@ -50,11 +49,8 @@ class _PartialRoute:
     def extend(self, row: int) -> bool:
         """Add an alternative, unless that would break a limit. Returns whether it was added."""
         machine = self._machine[row]
-        load, spare, mounted = (
-            self._load[machine],
-            self._spare_slots[machine],
-            self._mounted[machine],
-        )
+        load, spare = self._load[machine], self._spare_slots[machine]
+        mounted = self._mounted[machine]
         new = [tool for tool in self._tools[row] if tool not in mounted]
         left = spare
         for tool in new:

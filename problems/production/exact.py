@@ -49,6 +49,11 @@ class ProductionFormulation(Formulation):
     def hint(self, plan: Plan) -> None:
         self.assignment.hint(plan.machine)
 
+    def tune(self, parameters: Any) -> None:
+        # Probing every pair of machines takes far longer than the search that follows.
+        parameters.cp_model_probing_level = 0
+        parameters.max_presolve_iterations = 1
+
     def _consecutive(self) -> list[tuple[int, range, range]]:
         """For each two consecutive operations: their part, and the alternatives of each."""
         return [
@@ -60,11 +65,6 @@ class ProductionFormulation(Formulation):
     def _trip(self, row: int, other: int) -> float:
         machine = self.shop.alternatives.machine
         return float(self._trips[machine[row], machine[other]])
-
-    def tune(self, parameters: Any) -> None:
-        # Probing every pair of machines takes far longer than the search that follows.
-        parameters.cp_model_probing_level = 0
-        parameters.max_presolve_iterations = 1
 
     def _flow_time(self) -> Term:
         """Flow time as a network flow: each part is one unit that flows through its alternatives.

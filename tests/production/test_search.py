@@ -9,7 +9,6 @@ from operators.streams import new_stream
 from problems.examples.random_shop import random_shop
 from problems.kind import Plan
 from problems.production import KIND
-from problems.production.local_search.moves import new_move_table
 from problems.production.local_search.relaxation import (
     find_routes,
     new_relaxation,
@@ -29,7 +28,7 @@ from problems.production.local_search.swaps import try_swaps
 from problems.production.local_search.tabu import (
     TabuParameters,
     iterated_tabu_search,
-    new_tabu_state,
+    new_workspace,
 )
 from problems.shop.reader import read_shop
 from problems.shop.writer import shop_document
@@ -109,19 +108,15 @@ def test_multipliers_rise_on_busy_machines_and_pass_the_peaks_weight_only_when_o
 def test_moves_scored_by_their_change_agree_with_scoring_in_full(seed):
     problem, stream = small_problem(seed), new_stream(seed)
     data, (relaxation, solution, _) = problem.data, relaxed(problem, seed)
-    table, tabu, best = (
-        new_move_table(data, 64),
-        new_tabu_state(data, 64),
-        new_plan_archive(data, 1),
-    )
+    workspace = new_workspace(data, 64, stream, new_halt())
+    workspace = workspace._replace(relaxation=relaxation, solution=solution)
     start = relaxed(problem, seed + 100)[1].genome
     relaxation.weights[:] += 0.1  # the archive holds weighted objectives, and none may vanish
     for steps in (1, 2, 7, 30):
-        best.choices[0] = start
+        workspace.best.choices[0] = start
         parameters = TabuParameters(1, steps, noise=0.01, drift_from=1, drift=np.ones(4))
         archive, visited = new_plan_archive(data, 3), np.zeros((3, problem.operations), np.int16)
-        state = data, relaxation, table, solution, tabu, parameters
-        _, count = iterated_tabu_search(*state, best, archive, visited, stream, new_halt())
+        _, count = iterated_tabu_search(data, workspace, parameters, archive, visited)
         last = scored(problem, [solution.genome])
         assert solution.values[:EXTRA_COST] == pytest.approx(last.objectives[0], abs=1e-9)
         assert solution.values[OVERLOAD] == pytest.approx(last.violation[0], abs=1e-9)

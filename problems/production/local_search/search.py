@@ -1,39 +1,25 @@
 """Construction and local search for production."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from operators.arrays import Choices, Floats, Indices, Stream
 from operators.jit.halt import new_halt
-from operators.pareto.bounded_archive import BoundedArchive, clear
+from operators.pareto.bounded_archive import clear
 from operators.plans import Genomes, Plans
 from operators.streams import uniforms
 from problems.problem import Improvement, LocalSearch, Space
 from problems.production.data import FLOW_TIME, PEAK_WORKLOAD, TOOL_COST, UNBALANCE, ProductionData
-from problems.production.local_search.moves import MoveTable, new_move_table
-from problems.production.local_search.relaxation import (
-    SCALE,
-    Relaxation,
-    dual_ascent,
-    new_relaxation,
-    reset_relaxation,
-)
-from problems.production.local_search.solution import (
-    WorkingSolution,
-    load_plan,
-    new_plan_archive,
-    new_solution,
-    offer_solution,
-)
+from problems.production.local_search.relaxation import SCALE, dual_ascent, reset_relaxation
+from problems.production.local_search.solution import load_plan, new_plan_archive, offer_solution
 from problems.production.local_search.swaps import try_swaps
 from problems.production.local_search.tabu import (
     INDEX_MASK,
     TabuParameters,
-    TabuState,
+    Workspace,
     iterated_tabu_search,
-    new_tabu_state,
+    new_workspace,
 )
 
 #: The usual search: passes of dual ascent, then iterations of tabu search with so many steps each.
@@ -48,18 +34,6 @@ _REPAIR_PASSES = 60
 _DRIFT = 3.0
 #: Random costs, as shares of one operation's: to vary the move table, and only to break ties.
 _NOISE, _TIE_NOISE = 0.02, 1e-11
-
-
-class Workspace(NamedTuple):
-    """The arrays that the searches of one call reuse, one after another."""
-
-    relaxation: Relaxation
-    table: MoveTable
-    solution: WorkingSolution
-    tabu: TabuState
-    best: BoundedArchive  # of one row: the best plan of the current search
-    stream: Stream
-    halt: Indices
 
 
 class ProductionSearch(LocalSearch):
@@ -103,7 +77,7 @@ class ProductionSearch(LocalSearch):
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
         """The best plan of a dual ascent for each weight vector, repaired if it is overloaded."""
         choices = np.zeros((len(weights), len(self._groups)), np.int16)
-        workspace = self._workspace(stream, new_halt())
+        workspace = new_workspace(self.data, self._width, stream, new_halt())
         for genome, vector in zip(choices, self._full_weights(weights), strict=True):
             for _ in range(self.construction_passes):
                 self._reset(workspace, genome, vector)
@@ -120,7 +94,7 @@ class ProductionSearch(LocalSearch):
         passes = min(_PASSES, moves // (2 * self._pass_moves))
         if not passes:
             return Improvement(_genomes(best), _genomes(visited[0]), 0)
-        workspace = self._workspace(stream, halt)
+        workspace = new_workspace(self.data, self._width, stream, halt)
         for genome, vector in zip(best, self._full_weights(weights), strict=True):
             self._reset(workspace, genome, vector)
             self._offer(workspace, genome)
@@ -213,32 +187,18 @@ class ProductionSearch(LocalSearch):
         iterations = max(iterations, moves // (self._pass_moves + _MAX_STEPS * self._width))
         if not iterations:
             return workspace.best.choices[:0], 0
-        relaxation, table, solution, tabu, best, stream, halt = workspace
         parameters = TabuParameters(
             iterations=iterations,
             steps=(moves // iterations - self._pass_moves) // self._width,
             noise=_NOISE * self._typical_share,
             drift_from=max(iterations // 8, 2) if drifts else iterations,
-            drift=1 + _DRIFT / max(iterations, 8) * (2 * uniforms(stream, 4) - 1),
+            drift=1 + _DRIFT / max(iterations, 8) * (2 * uniforms(workspace.stream, 4) - 1),
         )
         data, capacity = self.data, self.archive_capacity if drifts else 1
         archive = new_plan_archive(data, capacity)
         found = np.empty((iterations * capacity, self.operations), np.int16)
-        spent, count = iterated_tabu_search(
-            data, relaxation, table, solution, tabu, parameters, best, archive, found, stream, halt
-        )
+        spent, count = iterated_tabu_search(data, workspace, parameters, archive, found)
         return found[:count], spent
-
-    def _workspace(self, stream: Stream, halt: Indices) -> Workspace:
-        return Workspace(
-            relaxation=new_relaxation(self.data),
-            table=new_move_table(self.data, self._width),
-            solution=new_solution(self.data),
-            tabu=new_tabu_state(self.data, self._width),
-            best=new_plan_archive(self.data, 1),
-            stream=stream,
-            halt=halt,
-        )
 
     def _full_weights(self, weights: Floats) -> Floats:
         """The weight vectors with a column for every objective that the kernels score."""

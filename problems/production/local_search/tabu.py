@@ -21,10 +21,16 @@ from problems.production.local_search.moves import (
     MoveTable,
     add_improving_moves,
     fill_table,
+    new_move_table,
     rank_candidates,
     sort_key,
 )
-from problems.production.local_search.relaxation import Relaxation, find_routes, update_multipliers
+from problems.production.local_search.relaxation import (
+    Relaxation,
+    find_routes,
+    new_relaxation,
+    update_multipliers,
+)
 from problems.production.local_search.solution import (
     COST,
     EXTRA_COST,
@@ -32,6 +38,8 @@ from problems.production.local_search.solution import (
     WorkingSolution,
     evaluate,
     load_plan,
+    new_plan_archive,
+    new_solution,
     offer_best,
     offer_solution,
 )
@@ -66,30 +74,46 @@ class TabuState(NamedTuple):
     peak: Array  # (moves,): scratch space
 
 
-def new_tabu_state(data: ProductionData, width: int) -> TabuState:
+class Workspace(NamedTuple):
+    """The arrays that the searches of one call reuse, one after another."""
+
+    relaxation: Relaxation
+    table: MoveTable
+    solution: WorkingSolution
+    tabu: TabuState
+    best: BoundedArchive  # of one row: the best plan of the current search
+    stream: Stream
+    halt: Indices
+
+
+def new_workspace(data: ProductionData, width: int, stream: Stream, halt: Indices) -> Workspace:
+    """A workspace for tables of at most `width` moves."""
     counts, scores = np.zeros((2, width), np.int32), np.zeros((4, width), np.float32)
-    return TabuState(np.zeros(len(data.capacity)), *counts, *scores)
+    return Workspace(
+        relaxation=new_relaxation(data),
+        table=new_move_table(data, width),
+        solution=new_solution(data),
+        tabu=TabuState(np.zeros(len(data.capacity)), *counts, *scores),
+        best=new_plan_archive(data, 1),
+        stream=stream,
+        halt=halt,
+    )
 
 
 @noalloc_kernel
 def iterated_tabu_search(
     data: ProductionData,
-    relaxation: Relaxation,
-    table: MoveTable,
-    solution: WorkingSolution,
-    tabu: TabuState,
+    workspace: Workspace,
     parameters: TabuParameters,
-    best: BoundedArchive,
     archive: BoundedArchive,
     visited: Choices,
-    stream: Stream,
-    halt: Indices,
 ) -> tuple[int, int]:
-    """Search from the plan in `best`, which is updated until the weights begin to drift.
+    """Search from the workspace's best plan, which is updated until the weights begin to drift.
 
     Each iteration fills `archive` anew, and appends its feasible plans to `visited`. Returns the
     moves scored, and the number of plans in `visited`.
     """
+    relaxation, table, solution, tabu, best, _, halt = workspace
     weights, values = relaxation.weights, solution.values
     moves = found = stalls = 0
     copy_vector(best.choices[0], table.base)
@@ -100,13 +124,10 @@ def iterated_tabu_search(
         if drifting:
             for objective in range(len(weights)):
                 weights[objective] *= parameters.drift[objective]
-        noise = parameters.noise * 2**stalls
-        count = _build_table(data, relaxation, table, solution, noise, stream)
+        count = _build_table(data, workspace, parameters.noise * 2**stalls)
         before = values[OVERLOAD], values[COST] - 1e-12 * abs(values[COST])
         clear(archive)
-        tabu_search(
-            data, relaxation, table, count, solution, tabu, parameters.steps, archive, stream
-        )
+        _tabu_search(data, workspace, count, parameters.steps, archive)
         moves += len(data.machine) + parameters.steps * count
         for row in range(len(archive.cost)):
             if archive.violation[row] == 0:
@@ -124,16 +145,10 @@ def iterated_tabu_search(
 
 
 @inline
-def _build_table(
-    data: ProductionData,
-    relaxation: Relaxation,
-    table: MoveTable,
-    solution: WorkingSolution,
-    noise: float,
-    stream: Stream,
-) -> int:
+def _build_table(data: ProductionData, workspace: Workspace, noise: float) -> int:
     """List the base plan's moves, update the multipliers, and load it. Returns the moves' count."""
-    find_routes(data, relaxation, table.base, np.bool_(True), noise, stream)
+    relaxation, table, solution = workspace.relaxation, workspace.table, workspace.solution
+    find_routes(data, relaxation, table.base, np.bool_(True), noise, workspace.stream)
     rank_candidates(data, relaxation, table)
     count = fill_table(data, relaxation, table)
     load_plan(data, solution, table.base, relaxation.weights, relaxation.extra_cost)
@@ -144,18 +159,11 @@ def _build_table(
 
 
 @noalloc_kernel
-def tabu_search(
-    data: ProductionData,
-    relaxation: Relaxation,
-    table: MoveTable,
-    count: int,
-    solution: WorkingSolution,
-    tabu: TabuState,
-    steps: int,
-    archive: BoundedArchive,
-    stream: Stream,
+def _tabu_search(
+    data: ProductionData, workspace: Workspace, count: int, steps: int, archive: BoundedArchive
 ) -> None:
     """Search from the base plan of a table of `count` moves, and offer each plan to the archive."""
+    relaxation, table, solution, tabu, _, stream, _ = workspace
     _reset(relaxation.weights, table, count, tabu)
     mean = evaluate(solution, relaxation.weights)
     for step in range(steps):
@@ -163,7 +171,7 @@ def tabu_search(
         move = _best_admissible(tabu, step)
         if move < 0:
             continue
-        _toggle(data, relaxation, table, move, solution, tabu)
+        _toggle(data, workspace, move)
         tenure = 3 + random_below(stream, min(6 + count // 32, count // 2 + 1))
         tabu.tabu_until[move] = step + tenure
         mean = evaluate(solution, relaxation.weights)
@@ -233,15 +241,9 @@ def _best_admissible(tabu: TabuState, step: int) -> int:
 
 
 @inline
-def _toggle(
-    data: ProductionData,
-    relaxation: Relaxation,
-    table: MoveTable,
-    move: int,
-    solution: WorkingSolution,
-    tabu: TabuState,
-) -> None:
+def _toggle(data: ProductionData, workspace: Workspace, move: int) -> None:
     """Apply a move, or undo it if it is applied. Its entries then describe the reverse move."""
+    table, solution, tabu = workspace.table, workspace.solution, workspace.tabu
     begin, end, first = table.begin[move], table.end[move], data.first_alternative
     base, genome, has_predecessor = table.base, solution.genome, data.has_predecessor
     applying = genome[begin] == base[begin]
@@ -252,7 +254,7 @@ def _toggle(
         solution.ratio[data.machine[old]] -= data.share[old]
         solution.ratio[data.machine[new]] += data.share[new]
         genome[operation] = new - first[operation]
-        on_route = relaxation.previous[on_route]
+        on_route = workspace.relaxation.previous[on_route]
     sign, change = np.int32(1 if applying else -1), table.change[move]
     solution.values[FLOW_TIME] += sign * change[0]
     solution.values[TOOL_COST] += sign * change[1]
