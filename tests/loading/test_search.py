@@ -1,16 +1,16 @@
 import numpy as np
 import pytest
 
+import islands
 from operators.jit.halt import new_halt
-from operators.pareto.bounded_archive import new_archive
 from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Genomes
 from operators.streams import new_stream
 from problems.loading import KIND
-from problems.loading.data import OBJECTIVES, THROUGHPUT, loading_data
-from problems.loading.local_search.annealing import anneal
-from problems.loading.local_search.solution import empty_solution, evaluate
-from problems.loading.local_search.sweeps import run_sweeps
+from problems.loading.data import IDLE_TIME, UNBALANCE, loading_data
+from problems.loading.local_search.annealing import Adaptation, anneal, new_search, repair
+from problems.loading.local_search.replicas import Energy, evaluate, new_model
+from problems.problem import Cooling
 from problems.shop.reader import read_shop
 from tests.known import known_shop, known_value
 from tests.loading.shops import all_plans, problem_of, random_plans, random_shop, scored
@@ -18,24 +18,40 @@ from tests.loading.shops import all_plans, problem_of, random_plans, random_shop
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
+def loading_problem(shop):
+    return KIND.problem(shop, KIND.default_objectives(shop))
+
+
 def improved(problem, plans, weights, moves, seed=1, halt=None):
     halt = new_halt() if halt is None else halt
     return problem.local_search.improve(plans, weights, moves, new_stream(seed), halt)
 
 
+def plans_in_lanes(problem, search):
+    choices = search.replicas.choices.T.astype(np.int16)
+    made = choices[:, problem.shop.parts.first_operation[:-1]] >= 0
+    genomes = np.hstack([choices.clip(0), made])
+    return scored(problem, Genomes(genomes, np.zeros((len(genomes), 0), np.int32)))
+
+
 @pytest.mark.parametrize("seed", range(30))
-def test_running_totals_agree_with_scoring_in_full(seed):
+def test_running_totals_agree_with_scoring_in_full_and_a_repair_makes_them_feasible(seed):
     shop = random_shop(seed, parts=9)
-    problem, solution = problem_of(shop), empty_solution(loading_data(shop))
-    count = len(problem.objectives)
-    state, best, mask = solution.state, solution.genome.copy(), np.ones(len(OBJECTIVES))
-    state["weights"][0, 0], state["temperature"], state["penalty"] = 1, 30, 1
-    archive = new_archive(48, len(mask), len(best))
-    anneal(solution, best, archive, mask, 500, 0.0, new_stream(seed), new_halt())
-    _, excess = evaluate(solution)
-    plan = scored(problem, Genomes(solution.genome[None], np.zeros((1, 0), np.int32)))
-    assert solution.state["values"][0, :count] == pytest.approx(plan.objectives[0], abs=1e-9)
-    assert (excess == 0) == (plan.violation[0] == 0)
+    problem, model = problem_of(shop), new_model(loading_data(shop))
+    columns, none = np.arange(len(problem.objectives)), np.full(len(model.operations), -1)
+    search = new_search(model, none, columns, new_stream(seed), new_halt())
+    search.noise.temperature[:], search.replicas.penalties[:] = 30, 1
+    never_used = (shop.machines.capacity - 2 * shop.loads().sum()).clip(0).sum()
+    energy = Energy(tuple(model.units), 2.0, 2.0)
+    assert anneal(model, search, energy, Adaptation(0.1, 0.5), 500) == 500
+    for _ in ("as annealed", "repaired"):
+        feasible, plans = evaluate(model, search.replicas), plans_in_lanes(problem, search)
+        values = (search.replicas.values.T * model.units)[:, columns]
+        values[:, np.isin(columns, [UNBALANCE, IDLE_TIME])] += never_used
+        assert values == pytest.approx(plans.objectives, rel=1e-6, abs=1e-9)
+        assert [bool(feasible >> lane & 1) for lane in range(16)] == list(plans.violation == 0)
+        repair(model, search, energy)
+    assert not plans.violation.any()
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -62,8 +78,7 @@ def test_starts_are_feasible_and_are_never_made_worse(seed):
 
 
 def test_visited_plans_are_non_dominated_and_repeatable():
-    shop = read_shop("example:p16m4")
-    problem = KIND.problem(shop, KIND.default_objectives(shop))
+    problem = loading_problem(read_shop("example:p16m4"))
     arguments = (problem, random_plans(problem, 1, 1), np.array([[1, 0.05]]), 20_000)
     visited, front = improved(*arguments).visited, ParetoSet(problem.no_plans())
     front.offer(scored(problem, visited))
@@ -80,27 +95,63 @@ def test_a_raised_flag_ends_the_search_with_a_feasible_plan():
 
 @pytest.mark.parametrize("name", ["p8m5", "p18m4", "p26m5"])
 def test_it_finds_the_proven_optimum_of_the_papers_fitness(name):
-    shop = read_shop(known_shop(name))
-    problem = KIND.problem(shop, KIND.default_objectives(shop))
+    problem = loading_problem(read_shop(known_shop(name)))
     weights = np.tile([3, 1] / problem.paper_scales(), (8, 1))
     best = scored(problem, improved(problem, random_plans(problem, 8, 1), weights, 50_000).best)
     fitness = 1 - (best.objectives * weights).sum(axis=1)
     assert fitness.max() == pytest.approx(known_value(name, "fitness_3_1"), abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_sweeps_keep_their_totals_and_reach_a_small_shops_optimum(seed):
-    shop = random_shop(seed, parts=4, steps=2)
-    problem, solution = problem_of(shop), empty_solution(data := loading_data(shop))
-    state, best, value = solution.state, solution.genome.copy(), data.part_value.mean()
-    state["weights"][0, THROUGHPUT], state["temperature"] = 1, value / 2
-    state["relaxed_penalty"], state["width"] = value, 1
-    assert run_sweeps(solution, best, 5000, 1.0, new_stream(seed), new_halt()) == 5000
-    for row in solution.alternatives:
-        needed = solution.requirements[row["first"] : row["stop"]]
-        mounts = solution.mounts[needed["mount"]]
-        assert row["missing"] == (mounts["slots"] // needed["sharers"])[mounts["uses"] == 0].sum()
-    plans = scored(problem, Genomes(np.stack([solution.genome, best]), np.zeros((2, 0), np.int32)))
-    every = all_plans(problem)
-    assert (evaluate(solution)[1] == 0) == (plans.violation[0] == 0) and plans.violation[1] == 0
-    assert plans.objectives[1, 0] == pytest.approx(every.objectives[every.violation == 0, 0].min())
+def one_machine(capacity, times):
+    """Each part has one operation and is worth 1. Overload is forbidden."""
+    rows = [{"part": n, "operation": 1, "machine": "M", "time": t} for n, t in enumerate(times)]
+    return read_shop(
+        {
+            "settings": {"kind": "loading", "allow_overload": False},
+            "machines": [{"machine": "M", "capacity": capacity, "tool_slots": 1}],
+            "tools": [{"tool": "T", "copies": 1, "slots": 1}],
+            "parts": [{"part": n, "quantity": 1} for n in range(len(times))],
+            "operations": [row | {"tools": "T"} for row in rows],
+        }
+    )
+
+
+@pytest.mark.parametrize(
+    ("capacity", "times", "fitting"),
+    [
+        (0.3, [0.1, 0.2, 0.25], 2),  # 0.1 + 0.2 is a little more than 0.3 in floats
+        (1, [0.5, 0.50000001], 1),  # single precision cannot tell this overload
+        (1e15, [1e-3, 2e-3], 2),
+        (3e12, [1e12, 2e12, 2.5e12], 2),
+        (1, [0.4, 0.6, 1e9], 2),  # a part that never fits must not blur the others' times
+    ],
+)
+def test_a_machine_is_filled_to_its_capacity_and_no_further(capacity, times, fitting):
+    problem = loading_problem(one_machine(capacity, times))
+    result = improved(problem, random_plans(problem, 1, 1), np.array([[1.0, 0.0]]), 2000)
+    best = scored(problem, result.best)
+    assert (best.objectives[0, 0], best.violation[0]) == (-fitting, 0)
+
+
+def test_cycles_reach_the_best_known_fitness_of_300_parts():
+    problem = loading_problem(islands.random_shop("loading", parts=300, machines=20, seed=4))
+    search, stream = problem.local_search, new_stream(1)
+    weights, memory = [3, 1] / problem.paper_scales(), np.zeros(search.memory_size)
+    plan, fitness = scored(problem, search.construct(weights[None], stream)), []
+    for cooled in np.linspace(0, 1, 40):
+        cooling = Cooling(cooled, 40 * search.effort)
+        result = search.sample(plan, memory, weights, cooling, search.effort, stream, new_halt())
+        plan = scored(problem, result.best)
+        fitness.append(1 - plan.objectives[0] @ weights)
+    assert fitness == sorted(fitness) and not plan.violation[0]
+    assert fitness[-1] == pytest.approx(0.760664, abs=1e-6)
+
+
+def test_a_magazine_keeps_its_best_tools_where_many_parts_share_them():
+    """Without a barrier, soft limits let in nearly all tools, and the fitness ends below 0.3."""
+    problem = loading_problem(islands.random_shop("loading", parts=300, machines=5))
+    weights = np.array([[3, 1] / problem.paper_scales()])
+    plan = scored(problem, problem.local_search.construct(weights, new_stream(1)))
+    for seed in range(5):
+        plan = scored(problem, improved(problem, plan, weights, 40_000, seed).best)
+    assert 1 - plan.objectives[0] @ weights[0] > 0.4

@@ -1,195 +1,185 @@
-"""Greedy insertion, and simulated annealing with an adaptive penalty for infeasible plans."""
+"""The Metropolis algorithm on the replicas, in sweeps over the parts, with adaptive penalties."""
+
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from operators.arrays import Choices, Floats, Indices, Stream
+from operators.arrays import Array, Choices, Floats, Indices, Stream
 from operators.jit import inline, noalloc_kernel
 from operators.jit.halt import halted
-from operators.pareto.bounded_archive import BoundedArchive, offer
-from operators.rows import copy_vector
-from operators.streams import exponential, random_below, uniform
-from problems.loading.local_search.moves import (
-    add_part,
-    drop_part,
-    least_used_mount,
-    operation_on_same_machine,
-    random_made_operation,
-    random_made_part,
-    random_unmade_part,
-    reassign,
-    user_of,
+from operators.jit.lanes import (
+    equal,
+    first_lane,
+    load,
+    maximum,
+    minimum,
+    rows_of_lanes,
+    select,
+    store,
 )
-from problems.loading.local_search.solution import (
-    ASSIGN,
-    WorkingSolution,
-    apply_step,
-    current_alternative,
+from operators.pareto.bounded_archive import BoundedArchive, new_archive, offer
+from operators.streams import exponential, new_stream, random_below
+from problems.loading.data import OBJECTIVES
+from problems.loading.local_search.moves import Noise, displace, replan_part
+from problems.loading.local_search.replicas import (
+    NOT_MADE,
+    Energy,
+    Model,
+    Replicas,
+    assign,
+    empty_replicas,
     evaluate,
-    toggle_part,
-    undo,
+    machine_excess,
 )
 
-#: The cumulative odds of the moves, which `_random_move` describes.
-_ADD, _REASSIGN, _SWAP, _REROUTE, _EXCHANGE, _DROP, _EVICT = np.cumsum(
-    [30, 20, 3, 5, 4, 10, 8]
-).tolist()
-#: The excess that one move may add, in tools.
-_MAX_EXCESS = 1.5
-#: The noise in the choice of machines, in units of temperature. A share of the moves chooses
-#: almost at random, or routes that a greedy choice never takes would be out of reach.
-_NOISE, _HIGH_NOISE, _HIGH_NOISE_SHARE = 1.5, 100.0, 0.08
-#: After this many rejected moves per alternative, the next is accepted whatever it costs.
-_PATIENCE = 3
-#: The moves between two updates of the temperature and the penalty, and two looks at the halt flag.
-_INTERVAL = 64
-#: The penalty rises by this factor if an interval ends infeasible, and else falls by it.
-_PENALTY_FACTOR = 1.025
+#: The range of a penalty, where a part is worth about 1. At the upper end, a limit is hard.
+_LEAST_PENALTY, HARD_PENALTY = 1e-3, 1e12
+#: The share of sweeps in which a tool may lack a copy, over that for a machine's limits.
+_TOOL_SHARE = 0.1
+#: A part that would add more than so many temperatures to the energy of every replica is passed
+#: over for a growing number of sweeps. With 300 parts, a sweep then visits about a quarter of them.
+_HOPELESS, _LONGEST_REST = 4.0, 100
+#: The most non-dominated plans that a search keeps.
+_ARCHIVE_CAPACITY = 48
 
 
-@noalloc_kernel
-def insert_parts(solution: WorkingSolution, sequence: Indices, keep: bool, stream: Stream) -> None:
-    """Add these parts in turn, each if it fits.
+class Search(NamedTuple):
+    """What an annealing keeps from one call to the next."""
 
-    With `keep`, a part stays on the genome's machines if it can. Otherwise it is routed afresh,
-    and left out unless it helps the weighted sum.
-    """
-    for index in range(len(sequence)):
-        part = int(np.int64(sequence[index]))
-        solution.state[0].steps = 0
-        start, (before, _) = solution.state[0].steps, evaluate(solution)
-        if keep:
-            for operation in range(solution.parts[part].first, solution.parts[part].stop):
-                apply_step(solution, current_alternative(solution, operation), ASSIGN)
-            toggle_part(solution, part)
-            if evaluate(solution)[1] == 0:
-                continue
-            undo(solution, start)
-        if add_part(solution, part, 0.0, stream) and evaluate(solution)[0] > before:
-            undo(solution, start)
+    replicas: Replicas
+    noise: Noise
+    rests: Indices  # (parts, 2): the sweeps that a part still rests, and those of its whole rest
+    saved: Array  # scratch space: a row of lanes for each operation
+    archive: BoundedArchive  # feasible plans from the ends of sweeps, as the replicas' `choices`
+    compared: Floats  # by objective: 1 if the archive compares it, and else 0
+    halt: Indices
 
 
-@noalloc_kernel
-def anneal(
-    solution: WorkingSolution,
-    best: Choices,
-    archive: BoundedArchive,
-    active: Floats,
-    moves: int,
-    cooling: float,
-    stream: Stream,
-    halt: Indices,
-) -> int:
-    """Search from a solution. Returns the moves scored.
+class Adaptation(NamedTuple):
+    """How the penalties change after each sweep."""
 
-    The temperature falls linearly, by the share `cooling` in all. The feasible genome of least cost
-    is written to `best`. Every feasible plan is offered to the archive, which compares the
-    objectives where `active` is 1.
-    """
-    state = solution.state[0]
-    cost, excess = evaluate(solution)
-    best_cost = np.inf if excess else _record(solution, cost, best, np.inf, archive, active)
-    initial, lowest, highest = state.temperature, state.penalty / 50, state.penalty * 1000
-    rejected, patience = 0, _PATIENCE * len(solution.alternatives)
-    for done in range(0, moves, _INTERVAL):
-        if halted(halt):
-            return done
-        state.temperature = initial * (1 - cooling * done / moves)
-        for _ in range(min(_INTERVAL, moves - done)):
-            state.steps = 0
-            start = state.steps
-            _random_move(solution, stream)
-            if state.steps == start:
-                continue
-            new_cost, new_excess = evaluate(solution)
-            if new_excess == 0:
-                best_cost = _record(solution, new_cost, best, best_cost, archive, active)
-            delta = new_cost - cost + state.penalty * (new_excess - excess)
-            rejected += 1
-            forced = rejected > patience
-            if delta <= 0 or forced or delta <= state.temperature * exponential(stream):
-                rejected = rejected if delta == 0 else 0
-                cost, excess = new_cost, new_excess
-            else:
-                undo(solution, start)
-        penalty = state.penalty * _PENALTY_FACTOR if excess > 0 else state.penalty / _PENALTY_FACTOR
-        state.penalty = min(max(penalty, lowest), highest)
-    return moves
+    rate: float  # the most by which one changes, as a share of itself
+    exceeded: float  # the share of sweeps that they let a machine end beyond its limits
 
 
-@noalloc_kernel
-def _record(
-    solution: WorkingSolution,
-    cost: float,
-    best: Choices,
-    best_cost: float,
-    archive: BoundedArchive,
-    active: Floats,
-) -> float:
-    """Offer a feasible solution to the archive and as the best. Returns the new best cost."""
-    values = solution.state[0].values
-    objectives = (  # a tuple, so that the archive's loops over it are unrolled
-        values[0] * active[0],
-        values[1] * active[1],
-        values[2] * active[2],
-        values[3] * active[3],
-        values[4] * active[4],
-        values[5] * active[5],
+def new_search(
+    model: Model, choices: Choices, objective_columns: Indices, stream: Stream, halt: Indices
+) -> Search:
+    """A search whose replicas all have these choices."""
+    search = Search(
+        replicas=empty_replicas(model),
+        noise=Noise(_exponential_variates(), rows_of_lanes(1), stream),
+        rests=np.zeros((len(model.parts), 2), np.int32),
+        saved=rows_of_lanes(len(choices)),
+        archive=new_archive(_ARCHIVE_CAPACITY, len(OBJECTIVES), len(choices)),
+        compared=np.bincount(objective_columns, minlength=len(OBJECTIVES)).astype(np.float64),
+        halt=halt,
     )
-    row = offer(archive, objectives, cost, False)
-    if row >= 0:
-        copy_vector(solution.genome, archive.choices[row])
-    if cost < best_cost:
-        copy_vector(solution.genome, best)
-        return cost
-    return best_cost
+    search.saved[:] = choices[:, None]
+    _assign_all(model, search.replicas, Energy((0.0,) * len(OBJECTIVES), 1.0, 1.0), search.saved)
+    return search
+
+
+@cache
+def _exponential_variates() -> Array:
+    variates, stream = rows_of_lanes(1024), new_stream()
+    variates.flat = [exponential(stream) for _ in range(variates.size)]
+    return variates
+
+
+@noalloc_kernel
+def _assign_all(model: Model, replicas: Replicas, energy: Energy, choices: Array) -> None:
+    for operation in range(len(choices)):
+        assign(model, replicas, energy, operation, load(choices, operation))
+
+
+@noalloc_kernel
+def anneal(model: Model, search: Search, energy: Energy, adaptation: Adaptation, moves: int) -> int:
+    """Make so many moves at one temperature, unless halted. Returns the moves made."""
+    replicas, noise, parts, done = search.replicas, search.noise, len(model.parts), 0
+    _record(model, search, energy)
+    part = random_below(noise.stream, parts)
+    while done < moves and not halted(search.halt):
+        before = done
+        for _ in range(parts):
+            part = part + 1 if part + 1 < parts else 0
+            if search.rests[part, 0]:
+                search.rests[part, 0] -= 1
+            elif done < moves:
+                _visit(model, search, energy, part)
+                done += 1
+                done += done < moves and displace(model, replicas, energy, noise)
+        if done > before:
+            _record(model, search, energy)
+            _adapt_penalties(model, replicas, adaptation)
+    return done
+
+
+@noalloc_kernel
+def repair(model: Model, search: Search, energy: Energy) -> None:
+    """Make all replicas feasible: drop each part in turn that uses a machine or tool in excess."""
+    replicas, offset = search.replicas, random_below(search.noise.stream, len(model.parts))
+    for step in range(len(model.parts)):
+        part, dropped = model.parts[(offset + step) % len(model.parts)], 0
+        for operation in range(part.first, part.stop):
+            first = model.operations[operation].first
+            for row in range(first, model.operations[operation].stop):
+                alternative = model.alternatives[row]
+                exceeds = machine_excess(model, replicas, alternative.machine) > 0.0
+                for index in range(alternative.first, alternative.stop):
+                    exceeds |= load(replicas.spare, model.requirements[index].tool) < 0.0
+                dropped |= exceeds & equal(load(replicas.choices, operation), row - first)
+        for operation in range(part.first, part.stop):
+            choice = select(dropped, NOT_MADE, load(replicas.choices, operation))
+            assign(model, replicas, energy, operation, choice)
 
 
 @inline
-def _random_move(solution: WorkingSolution, stream: Stream) -> None:
-    """Make one move of a random type, or none if it proves impossible.
+def _visit(model: Model, search: Search, energy: Energy, part: int) -> None:
+    """Plan a part anew, and decide how long it then rests."""
+    added = replan_part(model, search.replicas, energy, search.noise, part, search.saved)
+    is_made = load(search.replicas.choices, model.parts[part].first) > NOT_MADE
+    has_hope = is_made | (added < _HOPELESS * load(search.noise.temperature, 0))
+    last = search.rests[part, 1]
+    rest = last // 4 if has_hope else min(last + last // 2 + 1, _LONGEST_REST)
+    search.rests[part, 0] = search.rests[part, 1] = rest
 
-    - add: put a part into the batch.
-    - reassign: move an operation to another machine.
-    - swap: do so, and then reassign another operation from its new machine.
-    - reroute: drop a part and add it again.
-    - exchange: drop a part and add a random one.
-    - drop: take a part out of the batch.
-    - evict: take a tool off a machine. Operations that need it there are reassigned, or their parts
-      dropped, and up to two parts are added.
-    """
-    state = solution.state[0]
-    made, max_excess = state.made, _MAX_EXCESS * state.copy_weight
-    draw = random_below(stream, int(np.int64(_EVICT))) if made else 0
-    diversify = uniform(stream) < _HIGH_NOISE_SHARE
-    state.noise = state.temperature * (_HIGH_NOISE if diversify else _NOISE)
-    insertions = 0
-    if draw < _ADD:
-        insertions = 1
-    elif draw < _SWAP:
-        one = random_made_operation(solution, stream)
-        moved = reassign(solution, one, max_excess if draw < _REASSIGN else np.inf, stream)
-        swapping = moved and draw >= _REASSIGN
-        other = operation_on_same_machine(solution, one, stream) if swapping else -1
-        if other >= 0:
-            reassign(solution, other, np.inf, stream)
-    elif draw < _DROP:
-        part = random_made_part(solution, stream)
-        drop_part(solution, part)
-        if draw < _REROUTE:
-            add_part(solution, part, max_excess, stream)
-        elif draw < _EXCHANGE:
-            insertions = 1
-    else:
-        mount = least_used_mount(solution, stream)
-        if mount < 0:
-            return
-        for entry in range(solution.mounts[mount].first, solution.mounts[mount].stop):
-            operation = user_of(solution, entry)
-            if operation >= 0 and not reassign(solution, operation, 0.0, stream):
-                drop_part(solution, solution.operations[operation].part)
-        insertions = 2
-    for _ in range(insertions):
-        if state.made < len(solution.parts):
-            add_part(solution, random_unmade_part(solution, stream), max_excess, stream)
-        if state.made > made:
-            break
+
+@noalloc_kernel
+def _record(model: Model, search: Search, energy: Energy) -> None:
+    """Offer the feasible replicas to the archive."""
+    feasible, compared = evaluate(model, search.replicas), search.compared
+    while feasible:
+        lane, cost = first_lane(feasible), 0.0
+        feasible &= feasible - 1
+        values = search.replicas.values[:, lane]
+        for objective in range(len(energy.weights)):
+            cost += energy.weights[objective] * values[objective]
+        objectives = (  # a tuple, so that the archive's loops over it are unrolled
+            values[0] * compared[0],
+            values[1] * compared[1],
+            values[2] * compared[2],
+            values[3] * compared[3],
+            values[4] * compared[4],
+            values[5] * compared[5],
+        )
+        row = offer(search.archive, objectives, cost, False)
+        if row >= 0:
+            for operation in range(len(model.operations)):
+                search.archive.choices[row, operation] = search.replicas.choices[operation, lane]
+
+
+@inline
+def _adapt_penalties(model: Model, replicas: Replicas, adaptation: Adaptation) -> None:
+    """Raise a penalty where its limit is exceeded, and else lower it."""
+    machines, rate = len(model.machines), adaptation.rate
+    for row in range(len(replicas.penalties)):
+        if row < machines:
+            exceeds, share = machine_excess(model, replicas, row) > 0.0, adaptation.exceeded
+        else:
+            exceeds = load(replicas.spare, row - machines) < 0.0
+            share = _TOOL_SHARE * adaptation.exceeded
+        factor = select(exceeds, 1 + rate * (1 - share), 1 - rate * share)
+        penalty = maximum(load(replicas.penalties, row) * factor, _LEAST_PENALTY)
+        store(replicas.penalties, row, minimum(penalty, HARD_PENALTY))
