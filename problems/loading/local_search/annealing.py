@@ -18,6 +18,7 @@ from operators.jit.lanes import (
     select,
     store,
 )
+from operators.jit.simd import FULL_MASK
 from operators.pareto.bounded_archive import BoundedArchive, new_archive, offer
 from operators.streams import exponential, new_stream, random_below
 from problems.loading.data import OBJECTIVES
@@ -84,7 +85,7 @@ def new_search(
 @cache
 def _exponential_variates() -> Array:
     variates, stream = rows_of_lanes(1024), new_stream()
-    variates.flat = [exponential(stream) for _ in range(variates.size)]
+    variates.flat[:] = [exponential(stream) for _ in range(variates.size)]
     return variates
 
 
@@ -118,21 +119,36 @@ def anneal(model: Model, search: Search, energy: Energy, adaptation: Adaptation,
 
 @noalloc_kernel
 def repair(model: Model, search: Search, energy: Energy) -> None:
-    """Make all replicas feasible: drop each part in turn that uses a machine or tool in excess."""
-    replicas, offset = search.replicas, random_below(search.noise.stream, len(model.parts))
-    for step in range(len(model.parts)):
-        part, dropped = model.parts[(offset + step) % len(model.parts)], 0
-        for operation in range(part.first, part.stop):
-            first = model.operations[operation].first
-            for row in range(first, model.operations[operation].stop):
-                alternative = model.alternatives[row]
-                exceeds = machine_excess(model, replicas, alternative.machine) > 0.0
-                for index in range(alternative.first, alternative.stop):
-                    exceeds |= load(replicas.spare, model.requirements[index].tool) < 0.0
-                dropped |= exceeds & equal(load(replicas.choices, operation), row - first)
-        for operation in range(part.first, part.stop):
-            choice = select(dropped, NOT_MADE, load(replicas.choices, operation))
-            assign(model, replicas, energy, operation, choice)
+    """Make all replicas feasible by dropping parts, first those that use the least used tools."""
+    replicas, parts, most_uses = search.replicas, len(model.parts), 0
+    while evaluate(model, replicas) != FULL_MASK:
+        most_uses += 1 + most_uses // 4
+        offset = random_below(search.noise.stream, parts)
+        for step in range(parts):
+            part, dropped = model.parts[(offset + step) % parts], 0
+            for operation in range(part.first, part.stop):
+                dropped |= _adds_to_excess(model, replicas, operation, most_uses)
+            for operation in range(part.first, part.stop):
+                choice = select(dropped, NOT_MADE, load(replicas.choices, operation))
+                assign(model, replicas, energy, operation, choice)
+
+
+@inline
+def _adds_to_excess(model: Model, replicas: Replicas, operation: int, most_uses: int) -> int:
+    """The lanes in which its machine is overloaded, or a tool of so few uses passes a limit."""
+    first, found = model.operations[operation].first, 0
+    for row in range(first, model.operations[operation].stop):
+        lanes = equal(load(replicas.choices, operation), row - first)
+        if lanes:
+            alternative = model.alternatives[row]
+            limits = model.machines[alternative.machine]
+            overfull = load(replicas.slots, alternative.machine) > limits.slots
+            if model.overload_slots:
+                found |= lanes & (load(replicas.loads, alternative.machine) > limits.capacity)
+            for needed in model.requirements[alternative.first : alternative.stop]:
+                exceeds = overfull | (load(replicas.spare, needed.tool) < 0.0)
+                found |= lanes & exceeds & (load(replicas.uses, needed.mount) < most_uses + 1)
+    return found
 
 
 @inline

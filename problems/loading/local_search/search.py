@@ -47,7 +47,7 @@ class Stage(NamedTuple):
 
 # The constants were chosen on random shops of 8 to 1,000 parts, with tight and ample magazines.
 # Temperatures and penalties are shares of what one part adds to the weighted sum.
-_SOFT_STAGES = (
+_STAGES = (
     Stage(0.08, 1.00, 2.5, 1.0, Adaptation(0.08, 0.25)),
     Stage(0.55, 1.00, 2.5, 1.0, Adaptation(0.02, 0.25)),
     Stage(0.63, 0.83, 1.6, 1.07, Adaptation(0.02, 0.02)),
@@ -55,9 +55,9 @@ _SOFT_STAGES = (
     Stage(0.79, 0.57, 0.6, 1.07, Adaptation(0.02, 0.02)),
     Stage(0.87, 0.47, 0.4, 1.07, Adaptation(0.02, 0.02)),
     Stage(0.95, 0.39, 0.25, 1.07, Adaptation(0.02, 0.02)),
+    # Hard limits, after a repair. The width is not quite 0, since the energy divides by it.
+    Stage(1.00, 0.10, 1e-15, HARD_PENALTY, Adaptation(0.0, 0.0)),
 )
-#: It follows a repair. Its width is not quite 0, since the energy divides by it.
-_HARD_STAGE = Stage(1.0, 0.1, 1e-15, HARD_PENALTY, Adaptation(0.0, 0.0))
 #: The first penalties on a tool's worth of slots too many, and on a copy too many.
 _MACHINE_PENALTY, _TOOL_PENALTY = 0.5, 0.25
 #: The range of the cycles' temperatures.
@@ -95,7 +95,7 @@ class LoadingSearch(LocalSearch, Sampler):
         self.sampler, self.suffices = self, False
 
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
-        """A few sweeps with hard limits, from the empty batch."""
+        """A short cycle from the empty batch."""
         parts = len(self._data.part_value)
         empty = Plans.blank(len(weights), len(self._data.part) + parts, 0, weights.shape[1])
         return self.improve(empty, weights, 10 * parts, stream, new_halt()).best
@@ -149,10 +149,10 @@ class LoadingSearch(LocalSearch, Sampler):
         scale = self._tool_worth(search)
         temperature = scale * geometric(_TEMPERATURES, cooled)
         penalties[:], spent = self._first_penalties[:, None] * scale * math.sqrt(scale), 0
-        for stage in (*_SOFT_STAGES, _HARD_STAGE) if (choices != NOT_MADE).any() else [_HARD_STAGE]:
+        for stage in _STAGES:
             widths = stage.width * self._tool_size, stage.width * self._duration / 2
             energy = Energy(weights, *widths)
-            if stage is _HARD_STAGE:
+            if stage.penalty == HARD_PENALTY:
                 repair(self._model, search, energy)
             penalties *= stage.penalty
             search.noise.temperature[:] = stage.temperature * temperature
@@ -163,7 +163,7 @@ class LoadingSearch(LocalSearch, Sampler):
     def _tool_worth(self, search: Search) -> float:
         """A factor on the heat that it takes to change a magazine: more where parts share tools."""
         uses = search.replicas.uses[:, 0]
-        sharing = float(uses.sum(dtype=float)) / max(np.count_nonzero(uses), 1)
+        sharing = float(uses.sum(dtype=float)) / max(int(np.count_nonzero(uses)), 1)
         return geometric((1.0, max(sharing / _LITTLE_SHARING, 1.0)), self._tightness)
 
     def _scaled_weights(self, vector: Floats) -> tuple[float, ...]:
