@@ -39,10 +39,10 @@ class Stage(NamedTuple):
     """A stretch of a cycle with one temperature and one width of the limits."""
 
     until: float  # the share of the cycle's moves at which it ends
-    temperature: float  # as a share of the cycle's
+    temperature: float  # as a share of the cycle's first
     width: float  # of a soft limit, in tools for a magazine and in half operations for a load
     penalty: float  # the factor on all penalties as it begins
-    adaptation: Adaptation
+    adaptation: Adaptation  # of the penalties during it
 
 
 # The constants were chosen on random shops of 8 to 1,000 parts, with tight and ample magazines.
@@ -61,9 +61,11 @@ _STAGES = (
 #: The first penalties on a tool's worth of slots too many, and on a copy too many.
 _MACHINE_PENALTY, _TOOL_PENALTY = 0.5, 0.25
 #: The range of the cycles' temperatures.
-_TEMPERATURES = (0.22, 0.06)
+_TEMPERATURES = (0.15, 0.05)
 #: Up to this many operations to a mounted tool, tools come and go with single parts.
 _LITTLE_SHARING = 1.5
+#: At this many times that sharing, no penalty gets a tool off a machine, so each stage repairs.
+_JAMMED = 1.5
 
 
 class LoadingSearch(LocalSearch, Sampler):
@@ -152,7 +154,7 @@ class LoadingSearch(LocalSearch, Sampler):
         for stage in _STAGES:
             widths = stage.width * self._tool_size, stage.width * self._duration / 2
             energy = Energy(weights, *widths)
-            if stage.penalty == HARD_PENALTY:
+            if stage.penalty == HARD_PENALTY or scale > _JAMMED:
                 repair(self._model, search, energy)
             penalties *= stage.penalty
             search.noise.temperature[:] = stage.temperature * temperature
