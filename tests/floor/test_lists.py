@@ -2,8 +2,10 @@
 
 import io
 import re
+import shutil
 import zipfile
 from datetime import timedelta
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -27,9 +29,22 @@ def run(tmp_path_factory):
     return islands.solve("example:week-30", out=tmp_path_factory.mktemp("week") / "run", **QUICK)
 
 
+@pytest.fixture(scope="module")
+def erp_run(tmp_path_factory):
+    """A week from an ERP's export, with outside steps."""
+    shop = islands.read_shop(WEEK / "export", columns=WEEK / "ours")
+    return islands.solve(shop, out=tmp_path_factory.mktemp("erp") / "run", **QUICK)
+
+
+@pytest.fixture(scope="module")
+def exported(run):
+    return islands.export(run, run.path.with_name("plan.xlsx"), plan="recommended")[0]
+
+
 @pytest.fixture
-def book(run, tmp_path):
-    return islands.export(run, tmp_path / "plan.xlsx", plan="recommended")[0]
+def book(exported, tmp_path):
+    """A copy, which a test may edit."""
+    return Path(shutil.copy(exported, tmp_path))
 
 
 def sheets_of(book):
@@ -181,19 +196,16 @@ def test_times_rounded_as_they_are_shown_are_still_feasible(example):
     assert not islands.evaluate(run.shop, plan).feasible
 
 
-def test_the_dispatch_lists_alone_are_the_plan_though_they_lack_the_outside_steps():
-    run = islands.solve(islands.read_shop(WEEK / "export", columns=WEEK / "ours"), **QUICK)
-    tables = run.tables("recommended")
+def test_the_dispatch_lists_alone_are_the_plan_though_they_lack_the_outside_steps(erp_run):
+    shop, tables = erp_run.shop, erp_run.tables("recommended")
     assert len(tables["timetable"]) < len(tables["routing"])
-    result = islands.evaluate(run.shop, tables["timetable"])
-    assert result.feasible and result.notes == list(run.shop.notes)
-    assert result.values == pytest.approx(islands.evaluate(run.shop, tables["routing"]).values)
+    result = islands.evaluate(shop, tables["timetable"])
+    assert result.feasible and result.notes == list(shop.notes)
+    assert result.values == pytest.approx(islands.evaluate(shop, tables["routing"]).values)
 
 
 @pytest.mark.parametrize("seed", [0, 5, 9])
-@pytest.mark.parametrize("rounding", ["floor", "round"])
-@pytest.mark.parametrize("columns", [["start"], ["setup_start", "start"]])
-def test_rounding_does_not_add_up_where_events_lie_within_a_minute(seed, rounding, columns):
+def test_rounding_does_not_add_up_where_events_lie_within_a_minute(seed):
     tables = random_shop("scheduling", machines=9, parts=25, week=True, seed=seed).tables()
     tables["operations"]["time"] *= np.e / 3
     tables.pop("pins", None)
@@ -201,10 +213,10 @@ def test_rounding_does_not_add_up_where_events_lie_within_a_minute(seed, roundin
     problem = KIND.problem(shop, (Objective("makespan"),))
     (plan,) = problem.decode(random_genomes(problem, 1, seed))
     routing = KIND.tables(shop, plan)["routing"]
-    rounded = {name: getattr(routing[name].dt, rounding)("min") for name in columns}
-    assert islands.evaluate(
-        shop, routing[["part", "operation", "machine"]].assign(**rounded)
-    ).feasible
+    for rounding, columns in product(["floor", "round"], [["start"], ["setup_start", "start"]]):
+        rounded = {name: getattr(routing[name].dt, rounding)("min") for name in columns}
+        given = routing[["part", "operation", "machine"]].assign(**rounded)
+        assert islands.evaluate(shop, given).feasible, (rounding, columns)
 
 
 def test_a_plan_with_an_outside_step_is_read_for_a_shop_with_finished_work():
@@ -215,23 +227,19 @@ def test_a_plan_with_an_outside_step_is_read_for_a_shop_with_finished_work():
     assert shop.finished and plan["machine"].isna().any() and islands.evaluate(shop, plan).feasible
 
 
-def test_an_order_that_is_due_on_friday_shows_friday(tmp_path):
-    run = islands.solve(islands.read_shop(WEEK / "export", columns=WEEK / "ours"), **QUICK)
-    (book,) = islands.export(run, tmp_path / "plan.xlsx", plan="recommended")
+def test_an_order_that_is_due_on_friday_shows_friday(erp_run, tmp_path):
+    (book,) = islands.export(erp_run, tmp_path / "plan.xlsx", plan="recommended")
     assert f"{sheets_of(book)['parts']['due'][0]:%a %d %H:%M}" == "Fri 08 23:59"
 
 
 @pytest.mark.parametrize("form", ["%d/%m/%Y %H:%M", "%m/%d/%Y %H:%M", "day numbers"])
-def test_dates_come_back_as_any_spreadsheet_writes_them(form):
-    shop = islands.read_shop(WEEK / "export", columns=WEEK / "ours")
-    run = islands.solve(shop, **QUICK)
-    plan = run.plan()
+def test_dates_come_back_as_any_spreadsheet_writes_them(erp_run, form):
+    plan, makespan = erp_run.plan(), erp_run.summary()["balanced"]["makespan"]
     for name in ("setup_start", "start", "end"):
         days = (plan[name] - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)
         plan[name] = days if form == "day numbers" else plan[name].dt.strftime(form)
-    result = islands.evaluate(shop, plan)
-    assert result.feasible
-    assert result.values["makespan"] == pytest.approx(run.summary()["balanced"]["makespan"], abs=1)
+    result = islands.evaluate(erp_run.shop, plan)
+    assert result.feasible and result.values["makespan"] == pytest.approx(makespan, abs=1)
 
 
 def test_past_excels_limit_only_the_shortest_lists_share_pages():

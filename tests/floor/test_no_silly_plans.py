@@ -23,7 +23,7 @@ from tests.real_shops.weeks import random_week, shift, small_shop
 from tests.scheduling.shops import random_genomes
 
 SHOPS = Path(__file__).with_name("shops")
-QUICK = {"engine": "threads", "islands": 2, "evaluations": 200_000}
+QUICK = {"engine": "threads", "islands": 2, "evaluations": 20_000}
 
 
 def needless_waits(routing):

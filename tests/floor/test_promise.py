@@ -4,8 +4,10 @@ import json
 
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import islands
+from islands.cli.app import build_app
 from tests.commands import islands as run_command
 from tests.real_shops.weeks import small_shop
 
@@ -102,29 +104,17 @@ def test_a_kept_option_hurts_just_the_orders_that_it_names(shop, like, tmp_path)
     assert islands.promise(kept, like=like, evaluations=10).orders == ("New order 2",)
 
 
-def test_the_command_reads_an_order_from_a_file_and_keeps_an_option(tmp_path):
+def test_the_command_reads_an_order_from_a_file_and_keeps_an_option(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     shop, plan = queue()
     islands.save_shop(islands.read_shop(shop), tmp_path / "shop.json")
     plan.to_csv(tmp_path / "plan.csv", index=False)
     (tmp_path / "rush.csv").write_text("part,product,quantity\nRush,Gear,1\n")
-    words = [
-        "promise",
-        "plan.csv",
-        "--shop",
-        "shop.json",
-        "--order",
-        "rush.csv",
-        "--evaluations",
-        "6000",
-    ]
-    assert "Rush can be finished by 30 min" in run_command(*words, cwd=tmp_path).stdout
-    result = json.loads(
-        run_command(*words, "--keep", "2", "--out", "kept", "--json", cwd=tmp_path).stdout
-    )
-    assert [[each["part"] for each in row["harm"]] for row in result["options"]] == [
-        [],
-        ["B"],
-        ["A"],
-    ]
+    words = ["promise", "plan.csv", "--shop", "shop.json", "--order", "rush.csv"]
+    words += ["--evaluations", "6000"]
+    assert "Rush can be finished by 30 min" in CliRunner().invoke(build_app(), words).stdout
+    kept = run_command(*words, "--keep", "2", "--out", "kept", "--json", cwd=tmp_path)
+    options = json.loads(kept.stdout)["options"]
+    assert [[each["part"] for each in row["harm"]] for row in options] == [[], ["B"], ["A"]]
     told = islands.load(tmp_path / "kept").summary()["started_from"]
     assert [each["part"] for each in told["newly_late"]] == ["B"]

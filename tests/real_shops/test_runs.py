@@ -49,7 +49,7 @@ def test_the_same_seed_gives_the_same_front_also_through_a_resume():
         if now.epoch > 1:
             raise KeyboardInterrupt
 
-    options = {"objectives": "tardiness,setup_time", "evaluations": 200_000, **QUICK}
+    options = {"objectives": "tardiness,setup_time", "evaluations": 80_000, **QUICK}
     run = islands.solve("example:week-30", **options)
     with pytest.raises(islands.Interrupted) as stopped:
         islands.solve("example:week-30", progress=stop, **options)

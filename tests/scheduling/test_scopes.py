@@ -1,5 +1,7 @@
 """Which rules a shop uses, and which search it gets."""
 
+from itertools import accumulate
+
 import pytest
 
 from problems.scheduling.local_search.activity_list.search import ActivityListAnnealing
@@ -58,7 +60,5 @@ def test_only_the_last_search_supports_everything():
 
 
 def test_the_random_weeks_use_every_rule():
-    used = Rules(0)
-    for seed in range(200):
-        used |= rules_in_use(scheduling_data(random_week(seed)))
-    assert used == ~Rules(0)
+    rules = (rules_in_use(scheduling_data(random_week(seed))) for seed in range(200))
+    assert ~Rules(0) in accumulate(rules, Rules.__or__)
