@@ -53,7 +53,7 @@ class Replay:
 
     def launch(self, role, build, *arguments):
         if role == "archive":
-            config = build.args[0]
+            config = arguments[0]
             if self.playback is None:
                 self.playback = traffic.playback(config, self._traces)
                 (self._scratch / "playback").write_bytes(pickle.dumps(self.playback))
