@@ -8,7 +8,7 @@ from typing import Any
 
 import loky
 
-from islands.engines.protocol import Role
+from islands.engines.protocol import LostError, Role
 
 
 class ThreadEngine:
@@ -66,3 +66,5 @@ class ThreadWorker:
                 future.set_result(work())
             except Exception as error:
                 future.set_exception(error)
+            except BaseException:  # such as `sys.exit` in a user's algorithm
+                future.set_exception(LostError("it was told to exit"))

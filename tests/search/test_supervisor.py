@@ -1,5 +1,6 @@
 """Islands that raise, hang or misbehave."""
 
+import sys
 import threading
 from typing import ClassVar
 
@@ -76,6 +77,11 @@ def test_an_island_that_hangs_is_replaced(solve, caplog, untroubled_front):
     release.set()
     assert "did not answer" in caplog.text
     assert front_of(run) == untroubled_front
+
+
+def test_an_algorithm_that_exits_ends_the_run_at_once(solve):
+    with pytest.raises(islands.IslandsError, match="5 times in a row: it was told to exit"):
+        solve(algorithm=emoga_that(lambda *_: sys.exit(0)))
 
 
 def test_a_state_that_cannot_be_saved_is_refused(solve):
