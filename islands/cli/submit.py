@@ -81,9 +81,7 @@ def _submit(
     target = given.pop(str(context.command.params[0].name))
     if "sets" in given:
         given["settings"] = options.settings_from(given.pop("sets"), given.pop("columns"))
-    request = JobRequest.from_keywords(
-        str(context.info_name), target, given, pip or (), files or ()
-    )
+    request = JobRequest.from_keywords(str(context.info_name), target, given, pip, files)
     job = start_job(request, address or context.obj)
     if not detach:
         note(f"The job {job.name} runs on {job.api.shown}. Ctrl-C leaves it running.")

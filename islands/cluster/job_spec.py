@@ -65,8 +65,8 @@ class JobRequest:
         command: str,
         target: Any,
         keywords: Mapping[str, Any],
-        pip: Sequence[str],
-        files: Sequence[Any],
+        pip: Any,
+        files: Any,
     ) -> Self:
         """Convert the keywords of the command's function to flags."""
         if command not in KEYWORDS:
@@ -80,13 +80,18 @@ class JobRequest:
             if name == "settings":
                 value = [f"{key}={text}" for key, text in settings.items()]
             if name in REPEATED_FLAGS:
-                values = value if isinstance(value, list | tuple) else [value] * bool(value)
-                options[REPEATED_FLAGS[name]] = [_text(name, each) for each in values]
+                options[REPEATED_FLAGS[name]] = _texts(name, value)
             elif value is not None and value is not False:
                 flag = "--" + name.removeprefix("as_").rstrip("_").replace("_", "-")
                 options[flag] = value is True or _text(name, value)
-        names = [_text("files", file) for file in files]
-        return cls(command, _text("the target", target), options, settings, pip, names)
+        target = _text("the target", target)
+        return cls(command, target, options, settings, _texts("pip", pip), _texts("files", files))
+
+
+def _texts(name: str, values: Any) -> list[str]:
+    """Several values as the command line takes them. One may be given without a list."""
+    is_several = isinstance(values, list | tuple | set)
+    return [_text(name, each) for each in (values if is_several else [values] * bool(values))]
 
 
 def _setting_text(value: Any) -> str:

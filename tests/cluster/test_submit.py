@@ -86,7 +86,7 @@ def test_what_the_cluster_lacks_is_asked_of_ray(server, monkeypatch):
     monkeypatch.setattr(package_copy, "requirements", lambda: ["numpy>=1", "no-such-thing>=2"])
     server.runs_scripts = True
     with pytest.raises(islands.InputError, match="still lacks no-such-thing>=2"):
-        islands.submit("solve", "example:m3o10", pip=["mine"])
+        islands.submit("solve", "example:m3o10", pip="mine")  # one name, and not four letters
     asked = [job["runtime_env"]["pip"]["packages"] for job in server.jobs.values()]
     assert asked == [["mine"], ["mine", "no-such-thing>=2"]]
 
