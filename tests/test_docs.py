@@ -22,7 +22,12 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 #: Each page gets a fork of one process that has imported the package, which saves a second each.
 FORKS = multiprocessing.get_context("forkserver")
-FORKS.set_forkserver_preload(["islands.cli.app", "islands.cli.summary", "islands.search.solve"])
+FORKS.set_forkserver_preload(
+    [
+        *("islands.cli.app", "islands.cli.summary", "islands.analysis.export"),
+        *("islands.campaigns.what_if", "problems.scheduling.problem"),
+    ]
+)
 
 
 def path_of(page):
