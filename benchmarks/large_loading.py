@@ -1,9 +1,10 @@
-"""Loading with 300 parts: against an earlier release, and with and without cooperation.
+"""Large loading shops: against an earlier release, and with and without cooperation.
 
-    python -m benchmarks.large_loading --release FOLDER [--parts speed cooperation]
+    python -m benchmarks.large_loading --release FOLDER [--parts speed] [--shops p400m8]
 
-It needs two idle cores. FOLDER has the source of the release, from `git archive`. A run's figure is
-the best fitness on its front, with throughput and unbalance weighted 3:1 as in the paper.
+It needs two idle cores. FOLDER has the source of the release, from `git archive`. A front has two
+figures: its best fitness, with throughput and unbalance weighted 3:1 as in the paper, and its share
+of the hypervolume of all fronts in the comparison.
 """
 
 import json
@@ -20,8 +21,10 @@ import numpy as np
 
 import islands
 from benchmarks.command import Result, parser_with_parts, print_results
+from benchmarks.hypervolume import shares
 from benchmarks.shops import GENERATED, shop_named
 from islands.inputs.problem_spec import read_problem_spec
+from operators.arrays import Floats
 
 #: The release runs so many times as long.
 LONGER = 6
@@ -34,45 +37,56 @@ for seconds, folder in ((1, out + "-first"), (float(sys.argv[2]), out)):
 """
 
 
-def fitness(run: islands.Run) -> float:
-    weights = np.divide([3, 1], read_problem_spec(run.shop).problem().paper_scales())
-    front = np.column_stack([each.sign * run.front[each.name] for each in run.objectives])
-    return float((1 - front @ weights).max())
+def front_of(run: islands.Run) -> Floats:
+    return np.column_stack([each.sign * run.front[each.name] for each in run.objectives])
 
 
-def ours(shop: islands.Shop, options: Namespace, **arguments: Any) -> tuple[float, str]:
-    """The mean fitness over the seeds, and each seed's."""
-    values = []
+def our_fronts(shop: islands.Shop, options: Namespace, **arguments: Any) -> list[Floats]:
+    """The minimised front of each seed."""
+    fronts = []
     for seed in range(1, options.seeds + 1):
         with tempfile.TemporaryDirectory() as out:
-            run = islands.solve(shop, engine="threads", seed=seed, out=out, **arguments)
-            values.append(fitness(run))
-    return fmean(values), ", ".join(f"{value:.4f}" for value in values)
+            arguments |= {"engine": "threads", "time": options.seconds, "seed": seed, "out": out}
+            fronts.append(front_of(islands.solve(shop, **arguments)))
+    return fronts
+
+
+def leads(
+    label: str, shop: islands.Shop, ours: list[Floats], theirs: list[Floats]
+) -> Iterator[Result]:
+    """By how much the first fronts' mean fitness and hypervolume are above the others'."""
+    weights = np.divide([3, 1], read_problem_spec(shop).problem().paper_scales())
+    fitness = [float((1 - front @ weights).max()) for front in ours + theirs]
+    for figure, values in (("fitness", fitness), ("hypervolume", shares(ours + theirs))):
+        sides = values[: len(ours)], values[len(ours) :]
+        detail = " against ".join(", ".join(f"{value:.4f}" for value in side) for side in sides)
+        yield Result(f"{label}: {figure}", fmean(sides[0]) - fmean(sides[1]), 0, detail=detail)
 
 
 def speed(options: Namespace) -> Iterator[Result]:
-    """Ours solves the shop that the release has generated. Without one, only ours is measured."""
-    shop, target = shop_named("p300m20"), None
-    if options.release:
+    """Ours solves the shop that the release has generated."""
+    if not options.release:
+        raise SystemExit("The part speed needs --release.")
+    for name in options.shops or ["p300m20"]:
         with tempfile.TemporaryDirectory() as folder:
-            out = str(Path(folder, "run"))
-            words = [json.dumps(GENERATED["p300m20"]), str(LONGER * options.seconds), out]
+            out, longer = str(Path(folder, "run")), LONGER * options.seconds
+            words = [json.dumps(GENERATED[name]), str(longer), out]
             command = [sys.executable, "-c", RELEASE_PROGRAM, *words]
             subprocess.run(command, cwd=options.release, check=True)
             run = islands.load(out)
-            shop, target = run.shop, round(fitness(run), 4)
-    mean, each = ours(shop, options, time=options.seconds, islands=2)
-    measure = f"fitness in {options.seconds:g} s, against the release's in {LONGER} times as long"
-    yield Result(measure, mean, least=target, detail=each)
+            shop, theirs = run.shop, [front_of(run)]
+        label = f"{name}, lead of {options.seconds:g} s over the release's {longer:g} s"
+        yield from leads(label, shop, our_fronts(shop, options, islands=2), theirs)
 
 
 def cooperation(options: Namespace) -> Iterator[Result]:
     """All islands share the two cores, so each side gets the same processor time in all."""
-    shop, arguments = shop_named("p300m20"), {"time": options.seconds, "islands": 16}
-    together, each = ours(shop, options, **arguments)
-    apart, theirs = ours(shop, options, **arguments, settings={"migration.source": "none"})
-    measure = "lead in fitness of 16 islands over 16 isolated ones"
-    yield Result(measure, together - apart, least=0, detail=f"{each} against {theirs}")
+    for name in options.shops or ["p1000m50"]:
+        shop = shop_named(name)
+        together = our_fronts(shop, options, islands=16)
+        apart = our_fronts(shop, options, islands=16, settings={"migration.source": "none"})
+        label = f"{name}, lead of 16 islands over 16 isolated ones"
+        yield from leads(label, shop, together, apart)
 
 
 PARTS = {"speed": speed, "cooperation": cooperation}
@@ -81,6 +95,7 @@ PARTS = {"speed": speed, "cooperation": cooperation}
 def main() -> None:
     parser = parser_with_parts(__doc__, PARTS)
     parser.add_argument("--release", type=Path, help="a folder with an earlier release's source")
+    parser.add_argument("--shops", nargs="+", choices=GENERATED, help="default: one for each part")
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--seconds", type=float, default=10)
     print_results(PARTS, parser.parse_args())

@@ -8,10 +8,11 @@ from operators.plans import Genomes
 from operators.streams import new_stream
 from problems.loading import KIND
 from problems.loading.data import IDLE_TIME, UNBALANCE, loading_data
-from problems.loading.local_search.annealing import Adaptation, anneal, new_search, repair
+from problems.loading.local_search.annealing import anneal, new_search, repair
 from problems.loading.local_search.replicas import Energy, evaluate, new_model
 from problems.problem import Cooling
 from problems.shop.reader import read_shop
+from problems.shop.writer import shop_document
 from tests.known import known_shop, known_value
 from tests.loading.shops import all_plans, problem_of, random_plans, random_shop, scored
 
@@ -43,7 +44,7 @@ def test_running_totals_agree_with_scoring_in_full_and_a_repair_makes_them_feasi
     search.noise.temperature[:], search.replicas.penalties[:] = 30, 1
     never_used = (shop.machines.capacity - 2 * shop.loads().sum()).clip(0).sum()
     energy = Energy(tuple(model.units), 2.0, 2.0)
-    assert anneal(model, search, energy, Adaptation(0.1, 0.5), 500) == 500
+    assert anneal(model, search, energy, 0.5, 500) == 500
     for _ in ("as annealed", "repaired"):
         feasible, plans = evaluate(model, search.replicas), plans_in_lanes(problem, search)
         values = (search.replicas.values.T * model.units)[:, columns]
@@ -155,3 +156,18 @@ def test_a_magazine_keeps_its_best_tools_where_many_parts_share_them():
     for seed in range(5):
         plan = scored(problem, improved(problem, plan, weights, 40_000, seed).best)
     assert 1 - plan.objectives[0] @ weights[0] > 0.4
+
+
+@pytest.mark.parametrize(
+    ("slots", "room"), [([1, 2, 10**12], 3), ([10**9 + 1, 3, 10**9], 10**9 + 4)]
+)
+def test_slots_beyond_single_precision_still_give_feasible_batches(slots, room):
+    document = shop_document(one_machine(9, [1, 1, 1]))
+    document["machines"][0]["tool_slots"] = room
+    document["tools"] = [{"tool": n, "copies": 1, "slots": size} for n, size in enumerate(slots)]
+    for tool, row in enumerate(document["operations"]):
+        row["tools"] = str(tool)
+    problem = loading_problem(read_shop(document))
+    result = improved(problem, random_plans(problem, 4, 1), np.ones((4, 2)), 2000)
+    best = scored(problem, result.best)
+    assert best.objectives[:, 0].min() == -2 and not best.violation.any()

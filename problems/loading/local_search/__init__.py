@@ -1,1 +1,1 @@
-"""Loading's local search: greedy construction and simulated annealing."""
+"""Loading's local search: simulated annealing of sixteen replicas at once."""

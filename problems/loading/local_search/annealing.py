@@ -36,7 +36,9 @@ from problems.loading.local_search.replicas import (
 
 #: The range of a penalty, where a part is worth about 1. At the upper end, a limit is hard.
 _LEAST_PENALTY, HARD_PENALTY = 1e-3, 1e12
-#: The share of sweeps in which a tool may lack a copy, over that for a machine's limits.
+#: The most by which a penalty changes in a sweep, as a share of itself.
+_PENALTY_RATE = 0.03
+#: A tool may lack a copy this many times as often as a machine may pass its limits.
 _TOOL_SHARE = 0.1
 #: A part that would add more than so many temperatures to the energy of every replica is passed
 #: over for a growing number of sweeps. With 300 parts, a sweep then visits about a quarter of them.
@@ -55,13 +57,6 @@ class Search(NamedTuple):
     archive: BoundedArchive  # feasible plans from the ends of sweeps, as the replicas' `choices`
     compared: Floats  # by objective: 1 if the archive compares it, and else 0
     halt: Indices
-
-
-class Adaptation(NamedTuple):
-    """How the penalties change after each sweep."""
-
-    rate: float  # the most by which one changes, as a share of itself
-    exceeded: float  # the share of sweeps that they let a machine end beyond its limits
 
 
 def new_search(
@@ -96,8 +91,11 @@ def _assign_all(model: Model, replicas: Replicas, energy: Energy, choices: Array
 
 
 @noalloc_kernel
-def anneal(model: Model, search: Search, energy: Energy, adaptation: Adaptation, moves: int) -> int:
-    """Make so many moves at one temperature, unless halted. Returns the moves made."""
+def anneal(model: Model, search: Search, energy: Energy, exceeded: float, moves: int) -> int:
+    """Make so many moves at one temperature, unless halted. Returns the moves made.
+
+    The penalties adapt, so that a machine ends the share `exceeded` of the sweeps with an excess.
+    """
     replicas, noise, parts, done = search.replicas, search.noise, len(model.parts), 0
     _record(model, search, energy)
     part = random_below(noise.stream, parts)
@@ -113,7 +111,7 @@ def anneal(model: Model, search: Search, energy: Energy, adaptation: Adaptation,
                 done += done < moves and displace(model, replicas, energy, noise)
         if done > before:
             _record(model, search, energy)
-            _adapt_penalties(model, replicas, adaptation)
+            _adapt_penalties(model, replicas, exceeded)
     return done
 
 
@@ -121,7 +119,7 @@ def anneal(model: Model, search: Search, energy: Energy, adaptation: Adaptation,
 def repair(model: Model, search: Search, energy: Energy) -> None:
     """Make all replicas feasible by dropping parts, first those that use the least used tools."""
     replicas, parts, most_uses = search.replicas, len(model.parts), 0
-    while evaluate(model, replicas) != FULL_MASK:
+    while evaluate(model, replicas) != FULL_MASK and most_uses <= len(model.operations):
         most_uses += 1 + most_uses // 4
         offset = random_below(search.noise.stream, parts)
         for step in range(parts):
@@ -187,15 +185,14 @@ def _record(model: Model, search: Search, energy: Energy) -> None:
 
 
 @inline
-def _adapt_penalties(model: Model, replicas: Replicas, adaptation: Adaptation) -> None:
+def _adapt_penalties(model: Model, replicas: Replicas, exceeded: float) -> None:
     """Raise a penalty where its limit is exceeded, and else lower it."""
-    machines, rate = len(model.machines), adaptation.rate
+    machines = len(model.machines)
     for row in range(len(replicas.penalties)):
         if row < machines:
-            exceeds, share = machine_excess(model, replicas, row) > 0.0, adaptation.exceeded
+            exceeds, share = machine_excess(model, replicas, row) > 0.0, exceeded
         else:
-            exceeds = load(replicas.spare, row - machines) < 0.0
-            share = _TOOL_SHARE * adaptation.exceeded
-        factor = select(exceeds, 1 + rate * (1 - share), 1 - rate * share)
+            exceeds, share = load(replicas.spare, row - machines) < 0.0, _TOOL_SHARE * exceeded
+        factor = select(exceeds, 1 + _PENALTY_RATE * (1 - share), 1 - _PENALTY_RATE * share)
         penalty = maximum(load(replicas.penalties, row) * factor, _LEAST_PENALTY)
         store(replicas.penalties, row, minimum(penalty, HARD_PENALTY))

@@ -58,6 +58,7 @@ class Model(NamedTuple):
     mounts: int
     copies: Floats  # (tools,)
     units: Floats  # (objectives,): what 1 is here, in the shop's own numbers
+    tool_size: float  # the slots that a required tool takes on average, and at least 1
     overload_slots: float  # the excess of a unit of overload, in slots; 0 if overload is allowed
 
 
@@ -86,9 +87,7 @@ class Energy(NamedTuple):
 
 def new_model(data: LoadingData) -> Model:
     machines, operations = len(data.capacity), np.arange(len(data.part))
-    alternative = np.repeat(np.arange(len(data.machine)), np.diff(data.first_tool))
-    pairs = data.machine[alternative].astype(np.int64) * len(data.slots) + data.tool
-    mounts, mount = np.unique(pairs, return_inverse=True)
+    holder, _, mount = mounts_of(data)
     operation = np.repeat(operations, np.diff(data.first_alternative))
     choice = np.arange(len(operation)) - data.first_alternative[operation]
     by_machine = np.argsort(data.machine, kind="stable")
@@ -101,31 +100,33 @@ def new_model(data: LoadingData) -> Model:
     # Times that are no whole number of units are rounded so that no overload is missed.
     duration = np.ceil(duration / units[UNBALANCE] - 1e-6)
     capacity = np.floor(capacity / units[UNBALANCE] + 1e-6)
+    slots = np.minimum(data.slots[data.tool], data.tool_slots.max() + 1)
+    tool_size = max(float(slots.sum()) / max(len(slots), 1), 1.0)
     return Model(
         parts=_records(**_ranges(data.first_operation), value=data.part_value / units[THROUGHPUT]),
         operations=_records(**_ranges(data.first_alternative)),
         alternatives=_records(**_ranges(data.first_tool), machine=data.machine, duration=duration),
-        requirements=_records(mount=mount, tool=data.tool, slots=data.slots[data.tool]),
+        requirements=_records(mount=mount, tool=data.tool, slots=slots),
         machines=_records(
             **_ranges(np.searchsorted(data.machine[by_machine], np.arange(machines + 1))),
             slots=data.tool_slots,
-            barrier=data.tool_slots + _BARRIER * tool_size(data),
+            barrier=data.tool_slots + _BARRIER * tool_size,
             capacity=capacity,
         ),
         candidates=_records(operation=operation[by_machine], choice=choice[by_machine]),
-        mounts=len(mounts),
+        mounts=len(holder),
         copies=np.minimum(data.copies, machines),
         units=units,
-        overload_slots=data.overload_forbidden
-        * 2
-        * tool_size(data)
-        / (float(duration.mean()) or 1),
+        tool_size=tool_size,
+        overload_slots=data.overload_forbidden * 2 * tool_size / (float(duration.mean()) or 1),
     )
 
 
-def tool_size(data: LoadingData) -> float:
-    """The slots that a required tool takes on average, or 1 if that is less."""
-    return max(float(data.slots[data.tool].sum()) / max(len(data.tool), 1), 1.0)
+def mounts_of(data: LoadingData) -> tuple[Array, Array, Array]:
+    """The machine and the tool of each mount, and the mount of each requirement."""
+    machine, tools = np.repeat(data.machine, np.diff(data.first_tool)), max(len(data.slots), 1)
+    mounts, mount = np.unique(machine.astype(np.int64) * tools + data.tool, return_inverse=True)
+    return mounts // tools, mounts % tools, mount
 
 
 def _unit(greatest: float) -> float:

@@ -25,13 +25,12 @@ from problems.loading.data import (
 )
 from problems.loading.local_search.annealing import (
     HARD_PENALTY,
-    Adaptation,
     Search,
     anneal,
     new_search,
     repair,
 )
-from problems.loading.local_search.replicas import NOT_MADE, Energy, new_model, tool_size
+from problems.loading.local_search.replicas import NOT_MADE, Energy, mounts_of, new_model
 from problems.problem import Cooling, Improvement, LocalSearch, Sampler
 
 
@@ -42,24 +41,24 @@ class Stage(NamedTuple):
     temperature: float  # as a share of the cycle's first
     width: float  # of a soft limit, in tools for a magazine and in half operations for a load
     penalty: float  # the factor on all penalties as it begins
-    adaptation: Adaptation  # of the penalties during it
+    exceeded: float  # the share of sweeps that the penalties let a machine end with an excess
 
 
 # The constants were chosen on random shops of 8 to 1,000 parts, with tight and ample magazines.
 # Temperatures and penalties are shares of what one part adds to the weighted sum.
 _STAGES = (
-    Stage(0.08, 1.00, 2.5, 1.0, Adaptation(0.08, 0.25)),
-    Stage(0.55, 1.00, 2.5, 1.0, Adaptation(0.02, 0.25)),
-    Stage(0.63, 0.83, 1.6, 1.07, Adaptation(0.02, 0.02)),
-    Stage(0.71, 0.69, 1.0, 1.07, Adaptation(0.02, 0.02)),
-    Stage(0.79, 0.57, 0.6, 1.07, Adaptation(0.02, 0.02)),
-    Stage(0.87, 0.47, 0.4, 1.07, Adaptation(0.02, 0.02)),
-    Stage(0.95, 0.39, 0.25, 1.07, Adaptation(0.02, 0.02)),
+    Stage(0.25, 1.00, 2.2, 1.0, 0.2),
+    Stage(0.50, 1.00, 2.2, 1.0, 0.2),
+    Stage(0.59, 0.85, 1.4, 1.08, 0.03),
+    Stage(0.68, 0.72, 0.9, 1.08, 0.03),
+    Stage(0.77, 0.61, 0.6, 1.08, 0.03),
+    Stage(0.86, 0.52, 0.4, 1.08, 0.03),
+    Stage(0.95, 0.44, 0.25, 1.08, 0.03),
     # Hard limits, after a repair. The width is not quite 0, since the energy divides by it.
-    Stage(1.00, 0.10, 1e-15, HARD_PENALTY, Adaptation(0.0, 0.0)),
+    Stage(1.00, 0.10, 1e-15, HARD_PENALTY, 0.0),
 )
 #: The first penalties on a tool's worth of slots too many, and on a copy too many.
-_MACHINE_PENALTY, _TOOL_PENALTY = 0.5, 0.25
+_MACHINE_PENALTY, _TOOL_PENALTY = 0.48, 0.3
 #: The range of the cycles' temperatures.
 _TEMPERATURES = (0.15, 0.05)
 #: Up to this many operations to a mounted tool, tools come and go with single parts.
@@ -76,24 +75,19 @@ class LoadingSearch(LocalSearch, Sampler):
         self._data, self._objective_columns = data, objective_columns
         self._model = new_model(data)
         parts, operations, machines = len(data.part_value), len(data.part), len(data.capacity)
-        self._tool_size = tool_size(data)
         self._duration = float(self._model.alternatives["duration"].mean(dtype=float)) or 1.0
         # One part's effect on each objective: its work, unless it is its value or its count.
         self._part_effect = np.full(len(OBJECTIVES), data.duration.mean() * operations / parts)
         self._part_effect[THROUGHPUT], self._part_effect[PART_TYPES] = data.part_value.mean(), 1
         self._first_penalties = np.repeat(
-            [_MACHINE_PENALTY / self._tool_size, _TOOL_PENALTY], [machines, len(data.slots)]
+            [_MACHINE_PENALTY / self._model.tool_size, _TOOL_PENALTY], [machines, len(data.slots)]
         )
-        _, entries = np.unique(self._model.requirements["mount"], return_index=True)
-        holders = np.repeat(data.machine, np.diff(data.first_tool))[entries]
-        usable = np.bincount(holders, data.slots[data.tool[entries]], machines)
-        lacking = float(np.maximum(usable - data.tool_slots, 0).sum() / (usable.sum() or 1))
-        #: From 0 if every magazine holds all the tools that it could use, to 1 if they hold half.
-        self._tightness = min(2 * lacking, 1.0)
+        self._tightness = _tightness(data)
         spread_counts = np.isin([LOAD_DEVIATION, MAX_WORKLOAD], objective_columns).any()
-        self.move_cost = 130 + 6 * len(data.tool) / parts + 4 * machines * int(spread_counts)
+        self.move_cost = 110 + 6 * len(data.tool) / parts + 4 * machines * int(spread_counts)
         self.effort = 5000 + 40 * operations
         self.step_nanoseconds = self.effort * self.move_cost
+        # Steered by the archive, cycles for many weight vectors beat population annealing's few.
         self.sampler, self.suffices = self, False
 
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
@@ -152,14 +146,14 @@ class LoadingSearch(LocalSearch, Sampler):
         temperature = scale * geometric(_TEMPERATURES, cooled)
         penalties[:], spent = self._first_penalties[:, None] * scale * math.sqrt(scale), 0
         for stage in _STAGES:
-            widths = stage.width * self._tool_size, stage.width * self._duration / 2
+            widths = stage.width * self._model.tool_size, stage.width * self._duration / 2
             energy = Energy(weights, *widths)
             if stage.penalty == HARD_PENALTY or scale > _JAMMED:
                 repair(self._model, search, energy)
             penalties *= stage.penalty
             search.noise.temperature[:] = stage.temperature * temperature
             length = int(stage.until * moves) - spent
-            spent += anneal(self._model, search, energy, stage.adaptation, length)
+            spent += anneal(self._model, search, energy, stage.exceeded, length)
         return self._result(search, genome, spent)
 
     def _tool_worth(self, search: Search) -> float:
@@ -184,8 +178,19 @@ class LoadingSearch(LocalSearch, Sampler):
     def _result(self, search: Search, start: Choices, spent: int) -> Improvement:
         """A part that is not made keeps the machines that it has in the genome `start`."""
         archive, (choices, order) = search.archive, members(search.archive)
+        if not len(choices):  # Rounding has hidden that even the empty batch is feasible.
+            empty = Plans.blank(1, len(start), 0, 0).genomes
+            return Improvement(empty, empty, spent)
         made = choices != NOT_MADE
         machines = np.where(made, choices, start[: len(self._data.part)])
         found = Genomes(np.hstack([machines, made[:, self._data.first_operation[:-1]]]), order)
         best = int(archive.cost[archive.violation == 0].argmin())
         return Improvement(found.take([best]), found, spent)
+
+
+def _tightness(data: LoadingData) -> float:
+    """From 0 if the magazines hold all the tools that they could use, to 1 if they hold half."""
+    machine, tool, _ = mounts_of(data)
+    usable = np.bincount(machine, data.slots[tool], len(data.capacity))
+    lacking = np.maximum(usable - data.tool_slots, 0).sum()
+    return min(2 * float(lacking / (usable.sum() or 1)), 1.0)
