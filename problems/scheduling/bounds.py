@@ -224,9 +224,8 @@ def _least_changeovers(shop: Shop) -> Floats:
 
 def _changeover_bound(machines: int, work: Floats, with_changeover: Floats) -> float:
     """The mean busy time of machines that need a changeover for all operations but their first."""
-    return (
-        float(with_changeover.sum() - np.sort(with_changeover - work)[-machines:].sum()) / machines
-    )
+    spared = np.sort(with_changeover - work)[-machines:].sum()
+    return float(with_changeover.sum() - spared) / machines
 
 
 def _machine_pools(shop: Shop, work: Work, heads: Floats, tails: Floats) -> Iterator[Pool]:

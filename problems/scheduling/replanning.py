@@ -125,9 +125,8 @@ def _plainly_lost(shop: Shop, plan: Plan, wanted: Sequence[int]) -> Released:
         elif start < -1e-9:
             released[operation] = f"it was to start at {shop.clock.text(start)}, which is past"
         elif (opens := calendars.needs(row).work_time.next_open(max(start, 0.0))) > start + 1e-6:
-            released[operation] = (
-                f"its machine, or what it needs, is closed until {shop.clock.text(opens)}"
-            )
+            until = shop.clock.text(opens)
+            released[operation] = f"its machine, or what it needs, is closed until {until}"
     return released
 
 
@@ -140,10 +139,8 @@ def _broken(kind: Kind, shop: Shop, plan: Plan, held: Sequence[int]) -> Released
     breaches = [each for each in kind.check(shop, decoded).breaches if each.limit != "capacity"]
     found: dict[int, Breach] = {}
     for breach in breaches:  # A held operation may also be in the way of a pin of the shop's own.
-        named = (
-            [breach.where] if breach.where in labels else [n for n in labels if n in breach.message]
-        )
-        for label in named:
+        mentioned = (label for label in labels if label in breach.message)
+        for label in [breach.where] if breach.where in labels else mentioned:
             found.setdefault(labels[label], breach)
     # Releasing one may mend those after it. With many, that is not worth a round for each.
     first = sorted(found, key=plan.start.__getitem__)[: math.ceil(len(found) / 4)]

@@ -2,5 +2,5 @@
 
 They are a layer on the serial scheme. `model.py` has their arrays and the longer genome,
 `decoder.py` tightens each operation's limits before the timing rule places it, and `problem.py` is
-the `Problem` of a shop that no faster search supports. Other shops never run this code.
+the `Problem` of a shop that no faster search supports. Other shops use this code only in replays.
 """

@@ -356,11 +356,8 @@ class CheckedSchedule:
         def turn(each: ScheduledOperation) -> tuple[bool, float, bool, float]:
             if not self._has_starts or math.isnan(each.start):
                 return not each.running, math.inf, False, 0
-            tie = (
-                (each.leader or each).index
-                if each.running
-                else not is_before(each.setup_start, each.start)
-            )
+            has_no_setup = not is_before(each.setup_start, each.start)
+            tie = (each.leader or each).index if each.running else has_no_setup
             return not each.running, each.start, each.duration > 0, tie
 
         sequences: list[list[ScheduledOperation]] = [[] for _ in self.shop.machines.names]

@@ -53,7 +53,7 @@ class RobustSearch(LocalSearch, Sampler):
     def __init__(self, problem: RobustProblem) -> None:
         self._problem, self._data = problem, problem.nominal.data
         data, self._rules = self._data, rules_in_use(self._data)
-        self._totals = np.array([OBJECTIVES.index(o.name) for o in problem.nominal.objectives])
+        self._columns = np.array([OBJECTIVES.index(o.name) for o in problem.nominal.objectives])
         self._count = len(data.operations) - 1
         work = problem.replayer.work(np.arange(len(data.alternatives) - 1))
         limits = problem.replayer.cell.limits
@@ -162,7 +162,7 @@ class RobustSearch(LocalSearch, Sampler):
         nominal = self._problem.nominal.local_search
         if isinstance(nominal, CellAnnealing):
             return nominal.with_times(data)
-        return ActivityListAnnealing(self._problem.shop, data, self._rules, self._totals)
+        return ActivityListAnnealing(self._problem.shop, data, self._rules, self._columns)
 
     def _nominal(self, weights: Floats) -> Floats:
         return np.bincount(self._problem.nominal_columns, weights).astype(np.float64)

@@ -15,7 +15,7 @@ import numpy as np
 from operators.arrays import Floats, Stream
 from operators.jit.halt import new_halt
 from operators.plans import Genomes
-from problems.scheduling.decoder import decode, sorted_by_time
+from problems.scheduling.decoder import decode, part_finishes, sorted_by_time
 from problems.scheduling.local_search.activity_list.annealer import Annealer, extent_of
 from problems.scheduling.local_search.best import new_best
 from problems.scheduling.local_search.construction.for_due_dates import (
@@ -80,6 +80,4 @@ def _without_lateness(
 
 
 def _finishes(data: SchedulingData, genome: Genomes) -> Floats:
-    (times,) = decode(data, genome, keep=True)[2]
-    ends = times["end"] + data.alternatives["wait"][times["alternative"]]
-    return np.asarray(np.maximum.reduceat(ends, data.parts["first_operation"]))
+    return part_finishes(data, decode(data, genome, keep=True)[2][0])

@@ -191,7 +191,7 @@ def _propose(
     if draw < settings.reinsert_share:
         return reinsert(data, cell, now, trial, settings.objective[MAKESPAN] < 0.5, stream)
     if draw < settings.reinsert_share + settings.lot_share:
-        return move_lot(data, cell, now, trial, operation, stream)
+        return move_lot(cell, now, trial, operation, stream)
     if draw > 1 - settings.shift_share:
         return switch_shift(data, cell, now, trial, operation, stream)
     draw = uniform(stream)

@@ -329,9 +329,7 @@ def sort_by_time(data: SchedulingData, cell: Cell, now: Current, trial: Trial) -
 
 
 @noalloc_kernel
-def move_lot(
-    data: SchedulingData, cell: Cell, now: Current, trial: Trial, operation: int, stream: Stream
-) -> int:
+def move_lot(cell: Cell, now: Current, trial: Trial, operation: int, stream: Stream) -> int:
     """Move some steps of a lot by the same distance, or let two lots trade their places."""
     count, lot, keys = len(now.times), cell.tasks[operation].lot, trial.keys
     first, end = signed(trial.first_of_lot[lot]), signed(trial.first_of_lot[lot + 1])
