@@ -229,11 +229,3 @@ def test_halt_cuts_it_short():
     halt[0] = 1
     result = improved(problem, random_plans(problem, 2, 1), np.ones((2, 4)), 10**7, halt)
     assert result.moves < 10**5 and result.best.size == 2
-
-
-def test_an_offspring_takes_whole_parts_from_both_parents():
-    problem = problem_of(read_shop("example:m5o100"))
-    first, second = (scored(problem, np.full((1, 100), value)).genomes for value in (0, 1))
-    (offspring,) = problem.local_search.recombine(first, second, new_stream(1)).choices
-    parts = itertools.pairwise(problem.shop.parts.first_operation)
-    assert {tuple(set(offspring[begin:end].tolist())) for begin, end in parts} == {(0,), (1,)}

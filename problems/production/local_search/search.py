@@ -51,7 +51,7 @@ class ProductionSearch(LocalSearch):
         """`objective_columns` places the problem's objectives among the kernels' `scored` ones."""
         self.data, self.operations = data, len(data.has_predecessor)
         self._objective_columns, self._scored = objective_columns, scored
-        self._groups = np.asarray(space.groups)
+        self._genes = len(space.sizes)
         self._first = data.first_alternative[:-1].astype(np.int64)
         self._sizes = np.diff(data.first_alternative)
         #: The moves that one pass over all alternatives scores.
@@ -76,7 +76,7 @@ class ProductionSearch(LocalSearch):
 
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
         """The best plan of a dual ascent for each weight vector, repaired if it is overloaded."""
-        choices = np.zeros((len(weights), len(self._groups)), np.int16)
+        choices = np.zeros((len(weights), self._genes), np.int16)
         workspace = new_workspace(self.data, self._width, stream, new_halt())
         for genome, vector in zip(choices, self._full_weights(weights), strict=True):
             for _ in range(self.construction_passes):
@@ -108,12 +108,6 @@ class ProductionSearch(LocalSearch):
             if halt[0]:
                 break
         return Improvement(_genomes(best), _genomes(np.concatenate(visited)), spent)
-
-    def recombine(self, first: Genomes, second: Genomes, stream: Stream) -> Genomes:
-        """Uniform crossover of whole parts, so that a part's trips stay as good as they were."""
-        parts = len(self.data.first_operation) - 1
-        mask = uniforms(stream, first.size * parts).reshape(first.size, parts) < 0.5
-        return _genomes(np.where(mask.take(self._groups, axis=1), first.choices, second.choices))
 
     def _extra_costs(self, genome: Choices, weights: Floats) -> Floats | None:
         """By alternative, its weighted cost in a subclass's own objectives, near this plan."""
