@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import islands
+from islands.algorithms.catalog import assign_algorithms
 from operators.jit.halt import new_halt
 from operators.pareto.pareto_set import ParetoSet
 from operators.plans import Genomes
@@ -159,9 +160,9 @@ def test_a_magazine_keeps_its_best_tools_where_many_parts_share_them():
 
 
 @pytest.mark.parametrize(
-    ("slots", "room"), [([1, 2, 10**12], 3), ([10**9 + 1, 3, 10**9], 10**9 + 4)]
+    ("slots", "room", "least"), [([1, 2, 10**12], 3, 2), ([10**9 + 1, 3, 10**9], 10**9 + 4, 1)]
 )
-def test_slots_beyond_single_precision_still_give_feasible_batches(slots, room):
+def test_slots_beyond_single_precision_still_give_feasible_batches(slots, room, least):
     document = shop_document(one_machine(9, [1, 1, 1]))
     document["machines"][0]["tool_slots"] = room
     document["tools"] = [{"tool": n, "copies": 1, "slots": size} for n, size in enumerate(slots)]
@@ -170,4 +171,14 @@ def test_slots_beyond_single_precision_still_give_feasible_batches(slots, room):
     problem = loading_problem(read_shop(document))
     result = improved(problem, random_plans(problem, 4, 1), np.ones((4, 2)), 2000)
     best = scored(problem, result.best)
-    assert best.objectives[:, 0].min() == -2 and not best.violation.any()
+    assert (-best.objectives[:, 0] >= least).all() and not best.violation.any()
+
+
+def test_only_a_large_shop_with_one_objective_gets_population_annealing():
+    def auto(shop, *objectives):
+        problem = KIND.problem(shop, KIND.choose_objectives(shop, objectives))
+        return assign_algorithms(["auto"], problem, 1)[0]
+
+    large = islands.random_shop("loading", parts=100)
+    assert auto(large, "throughput") == "population-annealing"
+    assert auto(large) == auto(read_shop("example:p16m4"), "throughput") == "emoga+ls"

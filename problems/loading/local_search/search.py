@@ -1,8 +1,9 @@
 """Construction and local search for loading: thermal cycling with soft limits.
 
-A *cycle* copies a plan into sixteen replicas and anneals them with soft limits on the magazines and
-the loads, which lets parts come and go where hard limits would jam the batch. It then cools them
-and hardens the limits, and returns the best feasible plan that it has seen.
+A *cycle* copies a plan into sixteen replicas and anneals them in three phases. The first evens out
+the loads, with hard limits. The second has soft limits on the magazines and the loads,
+which lets parts come and go where hard limits would jam the batch, and it hardens them as it cools.
+The third repairs the replicas and fills the room that is left, with hard limits again.
 """
 
 import math
@@ -37,26 +38,37 @@ from problems.problem import Cooling, Improvement, LocalSearch, Sampler
 class Stage(NamedTuple):
     """A stretch of a cycle with one temperature and one width of the limits."""
 
-    until: float  # the share of the cycle's moves at which it ends
-    temperature: float  # as a share of the cycle's first
+    until: float  # the share of its phase's moves at which it ends
+    temperature: float  # as a share of its phase's
     width: float  # of a soft limit, in tools for a magazine and in half operations for a load
     penalty: float  # the factor on all penalties as it begins
     exceeded: float  # the share of sweeps that the penalties let a machine end with an excess
 
 
+class Phase(NamedTuple):
+    """The stages of a cycle with soft limits, or those with hard ones."""
+
+    stages: tuple[Stage, ...]
+    temperature: float
+    penalties: Floats  # at its beginning
+    repairs: bool  # whether each stage begins by making the replicas feasible
+
+
 # The constants were chosen on random shops of 8 to 1,000 parts, with tight and ample magazines.
 # Temperatures and penalties are shares of what one part adds to the weighted sum.
-_STAGES = (
-    Stage(0.25, 1.00, 2.2, 1.0, 0.2),
-    Stage(0.50, 1.00, 2.2, 1.0, 0.2),
-    Stage(0.59, 0.85, 1.4, 1.08, 0.03),
-    Stage(0.68, 0.72, 0.9, 1.08, 0.03),
-    Stage(0.77, 0.61, 0.6, 1.08, 0.03),
-    Stage(0.86, 0.52, 0.4, 1.08, 0.03),
-    Stage(0.95, 0.44, 0.25, 1.08, 0.03),
-    # Hard limits, after a repair. The width is not quite 0, since the energy divides by it.
-    Stage(1.00, 0.10, 1e-15, HARD_PENALTY, 0.0),
+_SOFT_STAGES = (
+    Stage(0.26, 1.00, 2.2, 1.0, 0.2),
+    Stage(0.52, 1.00, 2.2, 1.0, 0.2),
+    Stage(0.62, 0.85, 1.4, 1.08, 0.03),
+    Stage(0.72, 0.72, 0.9, 1.08, 0.03),
+    Stage(0.81, 0.61, 0.6, 1.08, 0.03),
+    Stage(0.91, 0.52, 0.4, 1.08, 0.03),
+    Stage(1.00, 0.44, 0.25, 1.08, 0.03),
 )
+#: The width is not quite 0, since the energy divides by it.
+_HARD_STAGES = (Stage(0.7, 0.3, 1e-15, 1.0, 0.0), Stage(1.0, 0.08, 1e-15, 1.0, 0.0))
+#: The shares of a cycle's moves at which its first and its second phase end.
+_PHASE_ENDS = (0.18, 0.94)
 #: The first penalties on a tool's worth of slots too many, and on a copy too many.
 _MACHINE_PENALTY, _TOOL_PENALTY = 0.48, 0.3
 #: The range of the cycles' temperatures.
@@ -65,6 +77,8 @@ _TEMPERATURES = (0.15, 0.05)
 _LITTLE_SHARING = 1.5
 #: At this many times that sharing, no penalty gets a tool off a machine, so each stage repairs.
 _JAMMED = 1.5
+#: From this many operations on, population annealing pays.
+_MANY_OPERATIONS = 250
 
 
 class LoadingSearch(LocalSearch, Sampler):
@@ -87,8 +101,9 @@ class LoadingSearch(LocalSearch, Sampler):
         self.move_cost = 110 + 6 * len(data.tool) / parts + 4 * machines * int(spread_counts)
         self.effort = 5000 + 40 * operations
         self.step_nanoseconds = self.effort * self.move_cost
-        # Steered by the archive, cycles for many weight vectors beat population annealing's few.
-        self.sampler, self.suffices = self, False
+        self.sampler = self
+        # A front needs more weight vectors than population annealing has replicas.
+        self.suffices = operations >= _MANY_OPERATIONS and len(objective_columns) == 1
 
     def construct(self, weights: Floats, stream: Stream) -> Genomes:
         """A short cycle from the empty batch."""
@@ -141,20 +156,31 @@ class LoadingSearch(LocalSearch, Sampler):
         """`cooled` places its temperature in their range, from 0 for the hottest to 1."""
         choices = self._machine_choices(genome[None])[0]
         search = new_search(self._model, choices, self._objective_columns, stream, halt)
-        weights, penalties = self._scaled_weights(vector), search.replicas.penalties
-        scale = self._tool_worth(search)
-        temperature = scale * geometric(_TEMPERATURES, cooled)
-        penalties[:], spent = self._first_penalties[:, None] * scale * math.sqrt(scale), 0
-        for stage in _STAGES:
-            widths = stage.width * self._model.tool_size, stage.width * self._duration / 2
-            energy = Energy(weights, *widths)
-            if stage.penalty == HARD_PENALTY or scale > _JAMMED:
-                repair(self._model, search, energy)
-            penalties *= stage.penalty
-            search.noise.temperature[:] = stage.temperature * temperature
-            length = int(stage.until * moves) - spent
-            spent += anneal(self._model, search, energy, stage.exceeded, length)
+        weights, scale = self._scaled_weights(vector), self._tool_worth(search)
+        temperature = geometric(_TEMPERATURES, cooled)
+        hard = Phase(_HARD_STAGES, temperature, np.array([HARD_PENALTY]), repairs=True)
+        penalties = self._first_penalties * scale * math.sqrt(scale)
+        soft = Phase(_SOFT_STAGES, temperature * scale, penalties, repairs=scale > _JAMMED)
+        spent = self._run(search, weights, hard, int(_PHASE_ENDS[0] * moves))
+        spent += self._run(search, weights, soft, int(_PHASE_ENDS[1] * moves) - spent)
+        spent += self._run(search, weights, hard, moves - spent)
         return self._result(search, genome, spent)
+
+    def _run(self, search: Search, weights: tuple[float, ...], phase: Phase, moves: int) -> int:
+        """Go through the stages of a phase. Returns the moves made."""
+        model, penalties = self._model, search.replicas.penalties
+        penalties[:], spent = phase.penalties[:, None], 0
+        for stage in phase.stages:
+            energy = Energy(
+                weights, stage.width * model.tool_size, stage.width * self._duration / 2
+            )
+            if phase.repairs:
+                repair(model, search, energy)
+            penalties *= stage.penalty
+            search.noise.temperature[:] = stage.temperature * phase.temperature
+            length = round(stage.until * moves) - spent
+            spent += anneal(model, search, energy, stage.exceeded, length)
+        return spent
 
     def _tool_worth(self, search: Search) -> float:
         """A factor on the heat that it takes to change a magazine: more where parts share tools."""
