@@ -1,9 +1,9 @@
 """Construction and local search for loading: thermal cycling with soft limits.
 
 A *cycle* copies a plan into sixteen replicas and anneals them in three phases. The first evens out
-the loads, with hard limits. The second has soft limits on the magazines and the loads,
-which lets parts come and go where hard limits would jam the batch, and it hardens them as it cools.
-The third repairs the replicas and fills the room that is left, with hard limits again.
+the loads, with hard limits. The second has soft limits on the magazines and the loads, which lets
+parts come and go where hard limits would jam the batch, and it hardens them as it cools. The third
+repairs the replicas and fills the room that is left, with hard limits again.
 """
 
 import math

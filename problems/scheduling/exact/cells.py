@@ -8,8 +8,8 @@ import numpy as np
 
 from problems.exact.formulation import Expression, SolutionReader, cp_model, weighted_sum
 from problems.exact.scaling import scale_for, scaled
-from problems.exact.sequencing import check_pairs
 from problems.kind import Plan
+from problems.scheduling.exact.sequencing import check_pairs
 from problems.scheduling.exact.times import Times
 from problems.scheduling.requirements import load_keys, load_shares
 from problems.scheduling.routes import FROM_LAST, NO_TRIP, place_times, station_place, trip_sources

@@ -27,7 +27,6 @@ from problems.exact.formulation import (
     weighted_sum,
 )
 from problems.exact.scaling import CannotModelError, check_magnitude, scale_for, scaled
-from problems.exact.sequencing import add_circuit, check_pairs, possible_neighbours
 from problems.kind import Plan
 from problems.plain_checks import operations_of, rows_of
 from problems.scheduling import KIND, routes
@@ -38,6 +37,7 @@ from problems.scheduling.checker.schedule import checked_schedule, fixed_starts,
 from problems.scheduling.earliest_times import all_times, earliest_times
 from problems.scheduling.exact.cells import FleetModel, FurnaceLoads
 from problems.scheduling.exact.horizon import latest_finishes
+from problems.scheduling.exact.sequencing import add_circuit, check_pairs, possible_neighbours
 from problems.scheduling.exact.times import Moment, OpenTimeModel, Option, Times, Window
 from problems.scheduling.requirements import (
     absences,
