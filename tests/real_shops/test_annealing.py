@@ -18,7 +18,12 @@ from problems.scheduling.local_search.activity_list import (
     windows,
 )
 from problems.scheduling.local_search.activity_list.annealing import Extent, Parameters, anneal
-from problems.scheduling.local_search.activity_list.lane_timing import OPERATION_ROWS, SUPPLIED
+from problems.scheduling.local_search.activity_list.delayed_acceptance import new_pending
+from problems.scheduling.local_search.activity_list.lane_timing import (
+    OPERATION_ROWS,
+    STATES,
+    SUPPLIED,
+)
 from problems.scheduling.local_search.activity_list.moves import new_move
 from problems.scheduling.local_search.activity_list.solution import new_solution
 from problems.scheduling.local_search.activity_list.trials import (
@@ -66,10 +71,11 @@ def random_walk(shop, moves, seed):
     schedule, best = new_schedule(data)[0], new_best(start, np.array([MAKESPAN]), 0)
     trials = new_trials(data, weights, 1e5, schedule.cursors)
     count, targets = len(best.order), np.zeros(SIMD_WIDTH, np.int32)
+    solution = new_solution(data, best.choices, best.order)
     anneal(
         data,
         schedule,
-        new_solution(data, best.choices, best.order),
+        solution,
         new_move(data, schedule.cursors, stream),
         trials,
         Energy(weights, parts[0], 0, 1.0, 0.0, 1.0, 0.0),
@@ -81,7 +87,8 @@ def random_walk(shop, moves, seed):
             parts[1],
             parts[2],
             targets,
-            Extent(0, count, 0, *[count] * 3, False),
+            Extent(0, count, 0, *[count] * 4, False),
+            new_pending(data, solution),
             0.5,
         ),
         best,
@@ -89,6 +96,10 @@ def random_walk(shop, moves, seed):
         new_halt(),
     )
     return weights, totals, schedule, trials
+
+
+def supplied_in_lanes(trials):
+    return trials.schedules.rows[STATES * trials.schedules.state_size + SUPPLIED :: OPERATION_ROWS]
 
 
 def weeks_without_scarce_resources(count):
@@ -102,7 +113,7 @@ def test_a_lane_has_the_times_of_the_decoder():
     seen, compared = Rules(0), 0
     for seed, shop, rules in weeks_without_scarce_resources(400):
         _, before, schedule, trials = random_walk(shop, 30, seed)
-        lanes = trials.schedules.rows[2 * trials.schedules.state_size + SUPPLIED :: OPERATION_ROWS]
+        lanes = supplied_in_lanes(trials)
         if before[VIOLATION] or schedule.totals[VIOLATION] or not trials.seen[-1]:
             continue
         supplied = schedule.times["end"] + shop.alternatives.wait[schedule.times["alternative"]]
@@ -131,7 +142,7 @@ def test_with_scarce_resources_the_decoder_is_no_later_than_the_lane():
     assert Rules.SCARCE_RESOURCES in rules_in_use(scheduling_data(shop))
     for seed in range(30):
         _, _, schedule, trials = random_walk(shop, 60, seed)
-        lanes = trials.schedules.rows[2 * trials.schedules.state_size + SUPPLIED :: OPERATION_ROWS]
+        lanes = supplied_in_lanes(trials)
         supplied = schedule.times["end"] + shop.alternatives.wait[schedule.times["alternative"]]
         assert (supplied <= lanes.T).all(axis=1).any(), seed
 
@@ -181,8 +192,32 @@ def test_it_leaves_no_order_of_a_week_late(monkeypatch, has_prices):
     if has_prices:
         monkeypatch.setattr(annealer, "LOOKAHEAD", (8, 1))
         monkeypatch.setattr(annealer, "LEAST_LOOKAHEADS", 1)
+        monkeypatch.setattr(annealer, "SHORT_PASSES_FROM", 0)
     problem = problem_of(islands.read_shop("example:week-30"), "tardiness")
     assert annealed(problem, 200_000, 1)[0] == 0
+
+
+def test_a_check_takes_back_the_harm_that_short_passes_miss():
+    """At a temperature near 0, only an error of the passes can make a good plan much worse."""
+    shop = islands.random_shop("scheduling", seed=1, parts=60, machines=8, week=True, tight=True)
+    problem, data = problem_of(shop, "tardiness"), scheduling_data(shop)
+    weights, count = np.eye(SUM_OF_ENDS + 1)[TARDINESS], problem.space.order_length
+
+    def quenched(start, lookahead, checked, moves, seed):
+        start, (totals,) = sorted_by_time(data, start)
+        extent, stage = Extent(0, count, 0, count, lookahead, 50, checked, False), (1e-3, 1e-3, 1.0)
+        memory, best = np.zeros(len(data.parts) + 1), new_best(start, np.array([TARDINESS]), 0)
+        search = annealer.Stage(*stage), memory, extent, best, moves, new_stream(seed), new_halt()
+        last, _ = annealer.Annealer(data).run(start, totals, weights, *search)
+        assert (last.order != start.order).any()
+        return last, problem.score(last).objectives[0, 0]
+
+    good, before = quenched(any_genome(data), count, 0, 60_000, 0)
+    unchecked, checked = (
+        max(quenched(good, 15, further, 2000, seed)[1] for seed in range(10))
+        for further in (0, count)
+    )
+    assert checked < 1.01 * before < 1.1 * before < unchecked
 
 
 def test_only_a_part_that_could_be_on_time_gets_a_penalty():

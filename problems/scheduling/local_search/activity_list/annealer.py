@@ -13,6 +13,7 @@ from operators.jit.simd import SIMD_WIDTH
 from operators.plans import Genomes
 from operators.streams import exp, logarithm
 from problems.scheduling.local_search.activity_list.annealing import Extent, Parameters, anneal
+from problems.scheduling.local_search.activity_list.delayed_acceptance import new_pending
 from problems.scheduling.local_search.activity_list.moves import new_move
 from problems.scheduling.local_search.activity_list.solution import new_solution
 from problems.scheduling.local_search.activity_list.trials import Energy, new_trials
@@ -43,17 +44,22 @@ SWEEPS_PER_HEAT, HEAT_FACTORS, COOLING, LAST_FACTOR = 1600, (0.3, 6.0), 0.1, 2.0
 #: The first temperature is at least so many over the number of operations, within these limits,
 #: and at most the last.
 LEAST_HEAT, LEAST_HEATS, MOST_HEAT = 70.0, (0.05, 0.6), 10.0
-#: Lateness counts in open time until this share of the budget, or with a small backlog until that
-#: one. It fades over so much of the budget.
-GUIDED_SHARE, LONG_GUIDED_SHARE, FADING = 0.3, 0.95, 0.15
+#: Lateness counts in open time until a share of the budget that falls with the backlog: to this
+#: one, from that one with a small backlog. It fades over so much of the budget.
+GUIDED_SHARE, LONG_GUIDED_SHARE, FADING = 0.2, 0.95, 0.15
 #: As shares of what lateness costs: the least weight of work, that in an overloaded shop while it
 #: is hot, and the weight of each operation's end.
-WORK_WEIGHT, OVERLOADED_WORK_WEIGHT, END_WEIGHT = 0.05, 2.5, 0.001
+WORK_WEIGHT, OVERLOADED_WORK_WEIGHT, END_WEIGHT = 0.05, 3.5, 0.001
 #: The share of the trials that critical operations get, usually and with a small backlog.
 CRITICAL_SHARES = 0.45, 0.75
-#: In positions for each machine, and at least: how far after a move operations are repaired, and
-#: how far they are placed. The second holds only in a list that is so many times as long.
-REPAIR_REACH, LOOKAHEAD, LEAST_LOOKAHEADS = (7, 100), (25, 1000), 3
+#: In positions for each machine, and at least: how far after a move operations are repaired, how
+#: far they are placed, and how much further they are checked.
+REPAIR_REACH, LOOKAHEAD, CHECKED = (7, 100), (5, 160), (25, 1000)
+#: A list that is shorter than so many lookaheads is placed to its end.
+LEAST_LOOKAHEADS = 4
+#: With less of a backlog, a pass is as long as a check. A few late parts need moves from far before
+#: them: with short passes, week-120 takes four times as long to have none.
+SHORT_PASSES_FROM = 0.1
 #: The weight of overrunning the slack after a pass, as a multiple of what lateness costs.
 OVERRUN_WEIGHT = 8.0
 
@@ -70,10 +76,14 @@ class Stage(NamedTuple):
 
 def extent_of(window: slice, placed: slice, machines: int, *, has_prices: bool = True) -> Extent:
     """Without prices for what follows, each pass goes to the end of the range that is `placed`."""
-    reach, lookahead = (max(depth * machines, least) for depth, least in (REPAIR_REACH, LOOKAHEAD))
-    if not has_prices or placed.stop - window.start < LEAST_LOOKAHEADS * lookahead:
+    reach, lookahead, checked = (
+        max(depth * machines, least) for depth, least in (REPAIR_REACH, LOOKAHEAD, CHECKED)
+    )
+    if not has_prices or placed.stop - placed.start < LEAST_LOOKAHEADS * lookahead:
         lookahead = placed.stop
-    return Extent(window.start, window.stop, placed.start, placed.stop, lookahead, reach, False)
+    return Extent(
+        window.start, window.stop, placed.start, placed.stop, lookahead, reach, checked, False
+    )
 
 
 class Annealer:
@@ -105,7 +115,7 @@ class Annealer:
         factor = np.clip(sweeps / SWEEPS_PER_HEAT, *HEAT_FACTORS)
         first, last = np.clip(np.minimum(factor, [np.inf, LAST_FACTOR]) * backlog, least, MOST_HEAT)
         temperature = float(first) * exp(cooled * logarithm(float(COOLING * last / first)))
-        end = LONG_GUIDED_SHARE if backlog < SMALL_BACKLOG else GUIDED_SHARE
+        end = max(LONG_GUIDED_SHARE * min(SMALL_BACKLOG / backlog, 1.0), GUIDED_SHARE)
         guidance = min(max((end - cooled) / FADING, 0.0), 1.0)
         overload = (1 - cooled) * min(backlog / LARGE_BACKLOG, 1.0)
         return Stage(temperature, temperature, backlog, guidance, overload)
@@ -125,6 +135,9 @@ class Annealer:
     ) -> tuple[Genomes, int]:
         """Anneal a schedule that has about these totals. Returns the last one and the moves."""
         data, (lateness, per_time) = self._data, self._time_prices(weights)
+        if stage.backlog < SHORT_PASSES_FROM:
+            extent = extent._replace(lookahead=max(extent.lookahead, extent.checked))
+        solution = new_solution(data, start.choices[0], start.order[0])
         parameters = Parameters(
             objective=weights,
             hot=stage.hot * per_time * data.typical_time,
@@ -134,10 +147,10 @@ class Annealer:
             prices=np.zeros(len(data.parts)),
             targets=np.zeros(SIMD_WIDTH, np.int32),
             extent=extent,
+            pending=new_pending(data, solution),
             critical_share=CRITICAL_SHARES[bool(stage.backlog < SMALL_BACKLOG)],
         )
         schedule = new_schedule(data)[0]
-        solution = new_solution(data, start.choices[0], start.order[0])
         move, energy = new_move(data, schedule.cursors, stream), self.energy(weights, stage)
         trials = new_trials(data, weights, 2 * totals[MAKESPAN], schedule.cursors)
         scored = anneal(

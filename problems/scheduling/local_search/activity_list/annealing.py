@@ -2,7 +2,8 @@
 
 A sweep decodes the list, and then goes through it from front to back. It draws 15 operations at a
 time, critical ones more often, and tries a move about each. The schedule up to the first of them,
-the *anchor*, is saved. So a pass places only what follows, and in a large shop only the next of it.
+the *anchor*, is saved. So a pass places only what follows. In a long list it places
+only the next of that, and `delayed_acceptance.py` checks the moves against the rest.
 """
 
 from typing import NamedTuple
@@ -10,11 +11,20 @@ from typing import NamedTuple
 from operators.arrays import Floats, Indices
 from operators.jit import inline, noalloc_kernel
 from operators.jit.halt import halted
-from operators.jit.lanes import store
 from operators.jit.simd import SIMD_WIDTH
 from operators.streams import exponential, random_below, uniform
 from problems.scheduling.decoder import clear, generate
-from problems.scheduling.local_search.activity_list.lane_timing import copy_state
+from problems.scheduling.local_search.activity_list.delayed_acceptance import (
+    Pending,
+    begin_check,
+    takes_back,
+)
+from problems.scheduling.local_search.activity_list.lane_timing import (
+    SAVED,
+    WORKING,
+    clear_saved_state,
+    copy_state,
+)
 from problems.scheduling.local_search.activity_list.moves import Move, propose
 from problems.scheduling.local_search.activity_list.solution import (
     Solution,
@@ -46,6 +56,8 @@ TRIALS_PER_OPERATION, LEAST_TRIALS = 2.0, 60
 #: In each sweep, a penalty loses this share. It gains the parts' mean weight if at most so many
 #: parts are late.
 DECAY, FEW_PARTS = 0.002, 5
+#: Moves stay pending for at most so many passes. About one check in 25 fails.
+CHECKED_PASSES = 24
 
 
 class Extent(NamedTuple):
@@ -57,6 +69,7 @@ class Extent(NamedTuple):
     end_placed: int
     lookahead: int  # how many positions a pass places after its last move
     repair_reach: int  # and for how many of those it repairs
+    checked: int  # how many further positions a check places
     keeps_last: bool  # whether each machine must be set up for the same work after that range
 
 
@@ -69,6 +82,7 @@ class Parameters(NamedTuple):
     prices: Floats  # room for a number for each part
     targets: Indices  # room for a position for each lane
     extent: Extent
+    pending: Pending
     critical_share: float  # of the trials
 
 
@@ -88,6 +102,8 @@ def anneal(
     """Search from `solution`, which is left decoded in `schedule`. Returns the moves scored."""
     extent, stream, targets = parameters.extent, move.stream, parameters.targets
     first, end, count = extent.first, extent.end, extent.end - extent.first
+    window, limit, prices = (first, end), extent.end_placed, parameters.prices
+    has_prices = min(first + extent.lookahead, end) < limit
     scored, idle_sweeps, position = 0, 0, first + random_below(stream, count) - 1
     while True:
         clear(data, schedule)
@@ -99,17 +115,8 @@ def anneal(
         _update_penalties(data, schedule, energy, parameters)
         read_times(data, schedule, solution)
         sort_by_time(data, solution, first, end)
-        has_prices = first + extent.lookahead < extent.end_placed
         find_critical(
-            data,
-            schedule,
-            solution,
-            energy.weights,
-            parameters.prices,
-            has_prices,
-            first,
-            extent.end_placed,
-            stream,
+            data, schedule, solution, energy.weights, prices, has_prices, window, limit, stream
         )
         critical = 0
         for operation in solution.order[first:end]:
@@ -118,13 +125,14 @@ def anneal(
         extra = min(parameters.critical_share * count / max(critical, 1), 2.0) * (critical > 0)
         usual = extra * critical / count * (1 / parameters.critical_share - 1) if critical else 1.0
         scale = max(TRIALS_PER_OPERATION, LEAST_TRIALS / (usual * count + extra * critical))
-        for row in range(trials.schedules.state_size):
-            store(trials.schedules.rows, trials.schedules.state_size + row, 0.0)
+        clear_saved_state(trials.schedules)
         placed, due, idle_sweeps = signed(extent.first_placed), uniform(stream), idle_sweeps + 1
-        while position < end and scored < moves and not halted(halt):
+        drawn = signed(1)
+        while drawn:
             # Systematic sampling: an operation is drawn each time that the chances add up to 1.
             drawn = signed(0)
-            while drawn < min(SIMD_WIDTH - 1, moves - scored):
+            wanted = 0 if halted(halt) else min(SIMD_WIDTH - 1, moves - scored)
+            while drawn < wanted:
                 while due < 1 and position < end:
                     position += 1
                     if position < end and not data.operations[solution.order[position]].pinned:
@@ -133,14 +141,45 @@ def anneal(
                 if position == end:
                     break
                 targets[drawn], drawn, due = position, drawn + 1, due - 2 * uniform(stream)
+            temperature = parameters.hot + (parameters.cold - parameters.hot) * scored / moves
+            placed = _check(data, solution, trials, energy, parameters, placed, drawn, temperature)
             if drawn:
-                temperature = parameters.hot + (parameters.cold - parameters.hot) * scored / moves
                 tried = _try(
                     data, solution, move, trials, energy, parameters, placed, drawn, temperature
                 )
                 placed, scored = signed(targets[0]), scored + tried
                 idle_sweeps *= tried == 0
         position = first - 1
+
+
+@inline
+def _check(
+    data: SchedulingData,
+    solution: Solution,
+    trials: Trials,
+    energy: Energy,
+    parameters: Parameters,
+    placed: int,
+    drawn: int,
+    temperature: float,
+) -> int:
+    """Before a pass, or with none drawn at a sweep's end: end a check that is due, and begin one.
+
+    Returns the position that the saved state precedes.
+    """
+    extent, pending, limit = parameters.extent, parameters.pending, parameters.extent.end_placed
+    check, last = pending.check[0], parameters.targets[max(drawn - 1, 0)]
+    end = min(last + extent.lookahead, extent.end)
+    if check.passes:
+        check.passes += 1
+        is_covered = min(end + extent.checked // 2, limit) <= check.end
+        is_due = not drawn or check.passes > CHECKED_PASSES or not is_covered
+        if is_due and takes_back(data, solution, trials, energy, pending, temperature):
+            placed = signed(check.first)
+    if drawn and end < limit and not check.passes:
+        end = min(end + extent.checked, limit)
+        begin_check(data, solution, trials, energy, pending, placed, end, limit)
+    return placed
 
 
 @inline
@@ -161,16 +200,11 @@ def _try(
     """
     anchor, last = signed(parameters.targets[0]), signed(parameters.targets[drawn - 1])
     extent = parameters.extent
-    end = min(last + extent.lookahead, extent.end_placed)
-    copy_state(trials.schedules, 1, 0)
+    end = min(last + extent.lookahead, extent.end)
+    copy_state(trials.schedules, SAVED, WORKING)
     run(data, solution, trials, energy, placed, placed, anchor)
-    copy_state(trials.schedules, 0, 1)
-    move.window[0], move.window[1], entries, lanes = (
-        anchor,
-        min(end, extent.end),
-        signed(0),
-        signed(0),
-    )
+    copy_state(trials.schedules, WORKING, SAVED)
+    move.window[0], move.window[1], entries, lanes = anchor, end, signed(0), signed(0)
     for target in parameters.targets[:drawn]:
         for _ in range(4):
             size = propose(data, solution, move, signed(target))
@@ -180,7 +214,7 @@ def _try(
                 break
     if not lanes:
         return 0
-    run(data, solution, trials, energy, anchor, min(last + extent.repair_reach, extent.end), end)
+    run(data, solution, trials, energy, anchor, last + extent.repair_reach, end)
     add_totals(data, solution, trials, energy, anchor, end, extent.end_placed)
     if extent.keeps_last and end == extent.end_placed:
         refuse_other_setups(data, trials)
@@ -194,8 +228,9 @@ def _try(
         if rank < least and (added or cost[lane] != cost[0]):
             chosen, least = lane, rank
     if chosen:
+        parameters.pending.check[0].estimate += cost[chosen] - cost[0]
         accept(data, solution, trials, chosen, anchor, end)
-        sort_by_time(data, solution, anchor, signed(move.window[1]))
+        sort_by_time(data, solution, anchor, end)
     clear_moves(trials, entries)
     return lanes
 

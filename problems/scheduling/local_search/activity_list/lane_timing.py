@@ -39,6 +39,8 @@ from problems.scheduling.model import BATCHES, NEW, ORDER, SchedulingData
 from problems.scheduling.records import Record, signed
 from problems.scheduling.timing import setup_after
 
+#: The state that a pass changes, the one from which passes begin, and that before pending moves.
+WORKING, SAVED, CHECKED, STATES = range(4)
 #: A machine's rows: the end of its last operation; that one's setup column, or else its number
 #: plus 1, and 0 for none; its load; and the last turns of the longest subsequences in turn.
 FREE, PREVIOUS, LOAD, FIRST_TURN = range(4)
@@ -52,7 +54,7 @@ GAPS, SHORTEST_GAP = 3, 0.1
 
 
 class LaneSchedules(NamedTuple):
-    """The rows begin with the state of machines, resources and open routes, and a copy of that."""
+    """The rows begin with the STATES of machines, resources and open routes."""
 
     rows: Array
     state_size: int
@@ -79,7 +81,7 @@ def new_lane_schedules(data: SchedulingData, machine_rows: int, horizon: float) 
     sizes = np.append((data.resources["units"] + 2 * GAPS) * is_held, OPERATION_ROWS * is_open)
     first = machine_rows * len(data.machines) + np.append(0, np.cumsum(sizes))
     resource_rows, route_rows = np.split(first[:-1].astype(np.int32), [len(data.resources)])
-    rows = rows_of_lanes(2 * first[-1] + OPERATION_ROWS * len(operations))
+    rows = rows_of_lanes(STATES * first[-1] + OPERATION_ROWS * len(operations))
     is_narrow = len(matrix) and alternatives["setup_column"].max() < SIMD_WIDTH
     return LaneSchedules(
         rows=rows,
@@ -95,15 +97,20 @@ def new_lane_schedules(data: SchedulingData, machine_rows: int, horizon: float) 
 
 @inline
 def copy_state(schedules: LaneSchedules, source: int, target: int) -> None:
-    """Save the state (from 0 to 1), or restore it (from 1 to 0)."""
     rows, size = schedules.rows, schedules.state_size
     for row in range(size):
         store(rows, target * size + row, load(rows, source * size + row))
 
 
 @inline
+def clear_saved_state(schedules: LaneSchedules) -> None:
+    for row in range(schedules.state_size):
+        store(schedules.rows, SAVED * schedules.state_size + row, 0.0)
+
+
+@inline
 def operation_rows(schedules: LaneSchedules, operation: int) -> int:
-    return signed(2 * schedules.state_size + OPERATION_ROWS * signed(operation))
+    return signed(STATES * schedules.state_size + OPERATION_ROWS * signed(operation))
 
 
 @inline

@@ -50,7 +50,7 @@ class ActivityListAnnealing(Method, Sampler):
         has_prices = Rules.CAPACITIES not in rules and not {MAX_WORKLOAD, CHANGES} & objectives
         self._extent = extent_of(whole, whole, len(data.machines), has_prices=has_prices)
         per_operation = 2.0 + 3 * (Rules.CALENDARS in rules) + 3 * (Rules.SCARCE_RESOURCES in rules)
-        self.move_cost = 500 + per_operation * min(self._extent.lookahead, self._count / 2)
+        self.move_cost = 500 + per_operation * min(1.4 * self._extent.lookahead, self._count / 2)
         self.effort = self._usual_effort()
         self.sampler, self.suffices = self, True
         self.memory_size, self.tournaments = self._annealer.memory_size, 10

@@ -95,14 +95,15 @@ def find_critical(
     weights: Floats,
     lateness_prices: Floats,
     has_prices: bool,
-    first: int,
+    window: tuple[int, int],
     end: int,
     stream: Stream,
 ) -> None:
-    """Mark the critical operations in a range of the list.
+    """Mark the critical operations from a window's first position up to the position `end`.
 
     `lateness_prices` has what each part's lateness costs per unit of open time. The nodes' prices
-    and latest begins are written only for a search that `has_prices`.
+    and latest begins are written only for a search that `has_prices`. What follows the window has
+    no slack, since another island may be using that.
     """
     order, nodes, times = solution.order, solution.nodes, schedule.times
     is_feasible = schedule.totals[VIOLATION] == 0
@@ -118,10 +119,11 @@ def find_critical(
     for operation in data.pins:
         if times[operation].broken:
             nodes[operation].root = operation
-    for position in range(end - 1, first - 1, -1):
+    for position in range(end - 1, window[0] - 1, -1):
         operation = order[position]
         if has_prices:
-            _pass_price_back(data, schedule, nodes, operation)
+            is_fixed = position >= window[1] or data.operations[operation].pinned
+            _pass_price_back(data, schedule, nodes, operation, is_fixed)
         own, root = times[operation], nodes[operation].root
         if root < 0 or own.cause < 0:
             continue
@@ -135,7 +137,7 @@ def find_critical(
 
 @inline
 def _pass_price_back(
-    data: SchedulingData, schedule: Schedule, nodes: Array, operation: int
+    data: SchedulingData, schedule: Schedule, nodes: Array, operation: int, is_fixed: bool
 ) -> None:
     """Split a price between its machine predecessor and its feeder, and limit their ends.
 
@@ -160,7 +162,7 @@ def _pass_price_back(
     node.latest = latest_start(
         calendars, cursors, chosen.setup_calendar, own.setup_start, start, setup
     )
-    if data.operations[operation].pinned:
+    if is_fixed:
         node.latest = own.setup_start
     if previous < len(nodes) and nodes[previous].position < node.position:
         nodes[previous].job_price += node.machine_price

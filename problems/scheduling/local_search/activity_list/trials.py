@@ -68,10 +68,12 @@ MAX_COMPARED = 16
 #: times.
 REPAIR_LANES, LEAST_GAIN = FULL_MASK & ~0b11, 0.03
 #: A pass that ends early may use this share of the slack after it, which ignores resources.
-VISIBLE_SLACK = 0.3
-#: The share of its own price that each delay after such a pass costs. Both were chosen on a
-#: generated week of 1,000 orders.
-OWN_PRICE = 0.1
+VISIBLE_SLACK = 0.5
+#: After such a pass, each delay costs this share of its own price, and the greatest overrun that
+#: share of all prices. These three were chosen on overloaded-300, plant-178 and a generated week.
+OWN_PRICE, COMMON_PRICE = 0.7, 0.5
+#: The estimate looks as far as the pass went, and at least so many positions for each machine.
+LEAST_BEYOND = 5
 
 
 class Energy(NamedTuple):
@@ -313,11 +315,13 @@ def _cost_beyond(
     """An estimate for the rest of the list, from when machines are free and lots are there.
 
     In a full shop a delay on one machine spreads to all, while a gain counts only if all have it.
-    So the sum of all prices is paid for the greatest overrun of a slack, and little for each one.
+    So beside each delay's own price, all prices are paid for the greatest overrun of a slack.
     """
     schedules, nodes, seen = trials.schedules, solution.nodes, trials.seen
     rows, cost, greatest, prices = schedules.rows, broadcast(0.0), broadcast(-1e9), 0.0
-    for position in range(end, min(2 * end - first, limit)):
+    for position in range(
+        end, min(end + max(end - first, LEAST_BEYOND * len(data.machines)), limit)
+    ):
         operation = solution.order[position]
         node, entry = nodes[operation], data.operations[operation]
         arcs = range(entry.first_predecessor, data.operations[operation + 1].first_predecessor)
@@ -338,7 +342,8 @@ def _cost_beyond(
             cost += _beside_first(trials, overrun) * (node.machine_price * OWN_PRICE)
             cost, prices = cost + added * energy.weights[SETUP_TIME], prices + node.machine_price
             greatest = maximum(greatest, overrun)
-    return cost + _beside_first(trials, greatest) * prices + maximum(greatest, 0.0) * energy.overrun
+    cost += _beside_first(trials, greatest) * (prices * COMMON_PRICE)
+    return cost + maximum(greatest, 0.0) * energy.overrun
 
 
 @inline

@@ -7,8 +7,10 @@ block, and must leave each machine set up as it was. So windows that meet betwee
 disturb each other.
 
 Within a block they can: both may use the same slack, and in a full shop the longest delay spreads
-to all machines. So a buffer lies between them, which neither changes, and the splicing leaves out
-a window that has come to harm. The constants were chosen on overloaded-300 and plant-178.
+to all machines. So a window is shown no slack beyond its end, a buffer that neither changes lies
+between them, and the splicing leaves out a window that has come to harm all the same.
+
+The constants were chosen on overloaded-300 and plant-178.
 """
 
 import math

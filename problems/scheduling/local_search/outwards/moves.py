@@ -100,7 +100,7 @@ def take_survey(
     read_times(data, schedule, solution)
     sort_by_time(data, solution, signed(0), count)
     find_critical(
-        data, schedule, solution, weights, prices, count > 0, signed(0), count, move.stream
+        data, schedule, solution, weights, prices, count > 0, (signed(0), count), count, move.stream
     )
     for machine in range(len(first)):
         first[machine] = 0

@@ -7,7 +7,6 @@ import numpy as np
 from operators.arrays import Array, Counts, Flags, Floats, Indices, Stream
 from operators.jit import kernel, noalloc_kernel
 from operators.jit.direct import direct
-from operators.jit.lanes import store
 from operators.jit.simd import SIMD_WIDTH
 from operators.plans import Genomes
 from operators.streams import exponential, random_below
@@ -15,7 +14,12 @@ from problems.scheduling.cells.decoder import decode_cell
 from problems.scheduling.cells.model import Cell
 from problems.scheduling.decoder import decode, ends_of_waits, part_finishes
 from problems.scheduling.local_search.activity_list.lane_calendars import ROUNDING
-from problems.scheduling.local_search.activity_list.lane_timing import copy_state
+from problems.scheduling.local_search.activity_list.lane_timing import (
+    SAVED,
+    WORKING,
+    clear_saved_state,
+    copy_state,
+)
 from problems.scheduling.local_search.activity_list.moves import Move, new_move
 from problems.scheduling.local_search.activity_list.solution import Solution, new_solution
 from problems.scheduling.local_search.activity_list.trials import (
@@ -253,13 +257,12 @@ def _screen(
 ) -> None:
     """Estimate what some moves add to the violation and the energy. They come by their anchors."""
     count, placed, schedules = signed(len(solution.order)), signed(0), trials.schedules
-    for row in range(schedules.state_size):
-        store(schedules.rows, schedules.state_size + row, 0.0)
+    clear_saved_state(schedules)
     for first in range(0, len(rows), SIMD_WIDTH - 1):
         anchor, entries = signed(proposals.anchors[rows[first]]), signed(0)
-        copy_state(schedules, 1, 0)
+        copy_state(schedules, SAVED, WORKING)
         run(data, solution, trials, energy, placed, placed, anchor)
-        copy_state(schedules, 0, 1)
+        copy_state(schedules, WORKING, SAVED)
         placed, batch = anchor, rows[first : first + SIMD_WIDTH - 1]
         for lane, row in enumerate(batch):
             for number in range(proposals.sizes[row]):
