@@ -4,12 +4,14 @@ from copy import deepcopy
 import numpy as np
 import pytest
 
+import islands
 from islands.algorithms.epoch import Epoch
 from islands.algorithms.relinking import Relinking
 from operators.plans import Genomes
 from operators.streams import new_stream
 from problems.load_bounds import load_limits
 from problems.scheduling.decoder import decode
+from problems.scheduling.local_search.construction import for_due_dates
 from problems.scheduling.local_search.construction.assignment import AssignmentSearch
 from problems.scheduling.local_search.construction.list_scheduling import list_schedule
 from problems.scheduling.local_search.construction.queue_dispatching import (
@@ -17,11 +19,12 @@ from problems.scheduling.local_search.construction.queue_dispatching import (
     dispatch,
     new_queues,
 )
-from problems.scheduling.model import scheduling_data
+from problems.scheduling.model import SUM_OF_ENDS, TARDINESS, scheduling_data
 from problems.scheduling.routes import predecessors
 from problems.scheduling.schedule import new_schedule
 from problems.scheduling.timing import setup_after
 from tests.production.shops import nearly_full_shop
+from tests.real_shops.weeks import small_shop
 from tests.scheduling.shops import classic_shop, problem_of, random_shop, random_tables
 
 
@@ -141,3 +144,28 @@ def test_list_scheduling_equals_its_plain_twin(seed):
         order.append(min(scores, key=scores.get))
     found = list_schedule(data, cost, urgency, new_stream(seed))
     assert (found.choices[0].tolist(), found.order[0].tolist()) == (choices.tolist(), order)
+
+
+@pytest.mark.parametrize(
+    ("route", "prices", "first"),
+    [(0.0, (1, 1, 1, 1), 0), (1.0, (1, 1, 1, 1), 2), (1.0, (1, 0, 1, 1), 0)],
+)
+def test_a_rule_that_counts_the_route_takes_the_order_with_the_least_priced_work(
+    route, prices, first
+):
+    """Both are late. A has the shorter step on the saw, but B far less to do after it."""
+    rows = [("A", 1, "Saw", 10), ("A", 2, "Mill", 100), ("B", 1, "Saw", 20), ("B", 2, "Lathe", 5)]
+    data = scheduling_data(islands.read_shop(small_shop(rows, ["Saw", "Mill", "Lathe"])))
+    queues = new_queues(data)._replace(prices=np.array(prices, float))
+    rule = Rule(1.0, 1.0, 0.0, 1.0, 0.0, route=route)
+    choices, order = np.zeros(4, np.int16), np.arange(4, dtype=np.int32)
+    dispatch(data, new_schedule(data)[0], queues, rule, np.zeros(2), choices, order)
+    assert order[0] == first
+
+
+def test_an_overloaded_week_starts_better_with_the_prices_of_its_queues(monkeypatch):
+    shop = islands.random_shop("scheduling", seed=3, parts=400, machines=20, week=True, tight=True)
+    data, weights = scheduling_data(shop), np.eye(SUM_OF_ENDS + 1)[TARDINESS]
+    priced = for_due_dates.best_attempt(data, weights, new_stream(1))
+    monkeypatch.setattr(for_due_dates, "OVERLOADED", 2.0)
+    assert priced.rank[1] < 0.92 * for_due_dates.best_attempt(data, weights, new_stream(1)).rank[1]

@@ -40,7 +40,7 @@ SMALL_BACKLOG, LARGE_BACKLOG = 0.04, 0.7
 #: A cooling begins at a temperature of the backlog, times its moves for each operation over this
 #: number. That factor has these limits. The temperature falls to this share of the first, or of
 #: the one with this factor if that is lower.
-SWEEPS_PER_HEAT, HEAT_FACTORS, COOLING, LAST_FACTOR = 1600, (0.3, 6.0), 0.1, 2.0
+SWEEPS_PER_HEAT, HEAT_FACTORS, COOLING, LAST_FACTOR = 1600, (0.2, 6.0), 0.1, 2.0
 #: The first temperature is at least so many over the number of operations, within these limits,
 #: and at most the last.
 LEAST_HEAT, LEAST_HEATS, MOST_HEAT = 70.0, (0.05, 0.6), 10.0
@@ -54,7 +54,7 @@ WORK_WEIGHT, OVERLOADED_WORK_WEIGHT, END_WEIGHT = 0.05, 3.5, 0.001
 CRITICAL_SHARES = 0.45, 0.75
 #: In positions for each machine, and at least: how far after a move operations are repaired, how
 #: far they are placed, and how much further they are checked.
-REPAIR_REACH, LOOKAHEAD, CHECKED = (7, 100), (5, 160), (25, 1000)
+REPAIR_REACH, LOOKAHEAD, CHECKED = (7, 100), (4, 140), (25, 1000)
 #: A list that is shorter than so many lookaheads is placed to its end.
 LEAST_LOOKAHEADS = 4
 #: With less of a backlog, a pass is as long as a check. A few late parts need moves from far before

@@ -1,7 +1,8 @@
 """A starting schedule for due dates: the best of many dispatching rules.
 
 Rules are first drawn at random. Then the best one mutates, or its late parts get earlier targets,
-which is squeaky wheel optimisation (Joslin and Clements 1999).
+which is squeaky wheel optimisation (Joslin and Clements 1999). In an overloaded shop, a second
+such search has rules that favour the orders which take the least of the bottlenecks.
 """
 
 import math
@@ -9,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operators.arrays import Floats, Stream
+from operators.arrays import Array, Floats, Stream
 from operators.plans import Genomes
 from operators.streams import geometric, uniform, uniforms
 from problems.scheduling.decoder import any_genome, placing_cost
@@ -20,6 +21,7 @@ from problems.scheduling.local_search.construction.queue_dispatching import (
 )
 from problems.scheduling.model import (
     LATE_PARTS,
+    LEAD_TIME,
     MAKESPAN,
     TARDINESS,
     VIOLATION,
@@ -27,18 +29,26 @@ from problems.scheduling.model import (
 )
 from problems.scheduling.schedule import new_schedule
 
-CONSTRUCTION_NANOSECONDS = 1e8
-#: The rules scan at most about so many entries of queues in all, which takes two seconds.
-MOST_SCANNED = 6e7
+#: A search's most rules, its time for placing operations, and the entries of queues that it may
+#: scan, which take under a second.
+MOST_ROUNDS, CONSTRUCTION_NANOSECONDS, MOST_SCANNED = 200, 1e8, 2e7
 #: The ranges from which the first six factors of a `Rule` are drawn.
 LEAST, MOST = (1, 0.1, 0.5, 2, 0.05, 0.3), (5, 25, 30, 100, 3, 2)
+#: From this share of late parts on, and if hardly anything but delay counts, the rules that count
+#: the route get a search of their own. It may take so many times as long.
+OVERLOADED, ROUTE_EFFORT = 0.15, 3.0
+#: Their ranges: of two factors, and of the power of a queue's length that is its price. Chosen on
+#: four generated weeks of 200 to 1,000 orders.
+ROUTE_URGENCY, ROUTE, PRICE_POWER = (2, 30), (0.3, 2), (0.15, 1)
 
 
 class Attempt(NamedTuple):
     rank: tuple[float, float]  # the violation and the weighted sum
     genome: Genomes
-    factors: Floats
+    rule: Rule
     targets: Floats
+    prices: Floats  # of each operation's time
+    times: Array  # of TIMES
     finish: Floats  # of each part
 
 
@@ -49,47 +59,75 @@ def construct(data: SchedulingData, weights: Floats, stream: Stream) -> Genomes:
 
 def best_attempt(data: SchedulingData, weights: Floats, stream: Stream) -> Attempt:
     schedule, queues, count = new_schedule(data)[0], new_queues(data), len(data.operations) - 1
-    affordable = CONSTRUCTION_NANOSECONDS / (count * 6 * placing_cost(data))
-    rounds = max(int(min(affordable, count, 200)), 2)
     (choices,), (order,) = any_genome(data)
     due = _due_dates(data, weights)
 
-    def attempt(factors: Floats, targets: Floats) -> Attempt:
-        dispatch(data, schedule, queues, Rule(*factors.tolist()), targets, choices, order)
+    def attempt(rule: Rule, targets: Floats, prices: Floats) -> Attempt:
+        dispatch(data, schedule, queues._replace(prices=prices), rule, targets, choices, order)
         rank = schedule.totals[VIOLATION], math.fsum(weights * schedule.totals)
-        genome = Genomes(choices[None].copy(), order[None].copy())
-        return Attempt(rank, genome, factors, targets, schedule.parts["finish"].copy())
+        genome, finish = Genomes(choices[None].copy(), order[None].copy()), schedule.parts["finish"]
+        return Attempt(rank, genome, rule, targets, prices, schedule.times.copy(), finish.copy())
 
-    def drawn() -> Attempt:
-        factors = np.array([log_uniform(*span, stream) for span in zip(LEAST, MOST, strict=True)])
-        return attempt(factors, due + (uniforms(stream, len(due)) - 0.5) * data.typical_time)
+    def drawn(model: Attempt | None) -> Attempt:
+        """With a model, the rule counts the route, at the prices that the model's queues give."""
+        rule = Rule(*(log_uniform(*span, stream) for span in zip(LEAST, MOST, strict=True)))
+        targets = due + (uniforms(stream, len(due)) - 0.5) * data.typical_time
+        if model is None:
+            return attempt(rule, targets, queues.prices)
+        urgency, route = (log_uniform(*span, stream) for span in (ROUTE_URGENCY, ROUTE))
+        rule = rule._replace(urgency=urgency, route=min(route, 1.0))
+        return attempt(rule, targets, _queue_prices(data, model, due, stream))
 
     def refined(best: Attempt) -> Attempt:
-        if uniform(stream) < 0.3:
-            return attempt(
-                best.factors * (0.75 + 0.55 * uniforms(stream, len(LEAST))), best.targets
-            )
-        cap = 0.95 * best.finish.max() if weights[MAKESPAN] > weights[TARDINESS] else np.inf
-        late = np.maximum(best.finish - np.minimum(due, cap), 0.0)
-        shift = late * uniforms(stream, len(due)) * uniform(stream)
-        return attempt(best.factors, best.targets - shift)
+        rule, targets, prices, draw = best.rule, best.targets, best.prices, uniform(stream)
+        if draw < 0.3:
+            factors = rule[: len(LEAST)] * (0.75 + 0.55 * uniforms(stream, len(LEAST)))
+            rule = Rule(*factors.tolist())._replace(route=rule.route)
+        elif rule.route and draw < 0.5:
+            prices = (prices + _queue_prices(data, best, due, stream)) / 2
+        else:
+            cap = 0.95 * best.finish.max() if weights[MAKESPAN] > weights[TARDINESS] else np.inf
+            late = np.maximum(best.finish - np.minimum(due, cap), 0.0)
+            targets = targets - late * uniforms(stream, len(due)) * uniform(stream)
+        return attempt(rule, targets, prices)
 
-    best = drawn()
-    rounds = min(rounds, int(MOST_SCANNED / _scanned(data, best.finish)) + 1)
-    for number in range(1, rounds):
-        new = drawn() if number < rounds // 4 else refined(best)
-        best = new if new.rank < best.rank else best
-    return best
+    def improved(best: Attempt, effort: float) -> Attempt:
+        placed = CONSTRUCTION_NANOSECONDS / (count * 6 * placing_cost(data))
+        affordable = effort * min(placed, MOST_SCANNED / _scanned(data, best.finish))
+        rounds = int(min(affordable, count, MOST_ROUNDS))
+        for number in range(1, rounds):
+            model = best if best.rule.route else None
+            new = drawn(model) if number < rounds // 4 else refined(best)
+            best = new if new.rank < best.rank else best
+        return best
+
+    best = improved(drawn(None), 1.0)
+    is_overloaded = np.mean(best.finish > due) >= OVERLOADED
+    if weights[LEAD_TIME] + weights[TARDINESS] * is_overloaded < 0.9:
+        return best
+    return min(best, improved(drawn(best), ROUTE_EFFORT), key=lambda each: each.rank)
 
 
 def dispatched_again(data: SchedulingData, model: Attempt, genome: Genomes, kept: int) -> Genomes:
     """The beginning of an activity list, and the rest by the rule of an attempt."""
-    choices, order = genome.choices.copy(), genome.order.copy()
-    rule = Rule(*model.factors.tolist())._replace(kept=float(kept))
-    dispatch(
-        data, new_schedule(data)[0], new_queues(data), rule, model.targets, choices[0], order[0]
-    )
-    return Genomes(choices, order)
+    (choices,), (order,) = found = genome.take([0])
+    queues = new_queues(data)._replace(prices=model.prices)
+    rule = model.rule._replace(kept=float(kept))
+    dispatch(data, new_schedule(data)[0], queues, rule, model.targets, choices, order)
+    return found
+
+
+def _queue_prices(data: SchedulingData, model: Attempt, due: Floats, stream: Stream) -> Floats:
+    """For each operation, a price that rises with the late work that waits for its machine."""
+    times, part = model.times, data.operations["part"][:-1]
+    machine, wait = (data.alternatives[name][times["alternative"]] for name in ("machine", "wait"))
+    sent, feeder = times["end"] + wait, times["feeder"]
+    arrival = np.where(feeder < 0, data.parts["release"][part], sent[feeder])
+    weight = data.parts["weight"] * np.where(model.finish > due, 1.0, 0.01)
+    queue = np.bincount(machine, np.maximum(times["setup_start"] - arrival, 0.0) * weight[part])
+    queue[len(data.machines) - 1 :] = 0.0  # outside steps
+    share, power = queue / (queue.max() or 1.0) + 0.01, log_uniform(*PRICE_POWER, stream)
+    return np.array([geometric((1.0, each), power) for each in share])[machine]
 
 
 def log_uniform(low: float, high: float, stream: Stream) -> float:

@@ -3,6 +3,10 @@
 That rule is from Lee, Bhaskaran and Pinedo (1997). The machine that can begin first takes the
 operation of its queue with the least index, and the operation then takes the best of its machines.
 
+In a full shop it matters more what the rest of an order takes than what its next operation does.
+So a rule may divide the weight by the work that is left, with a price on each operation's time.
+That is bottleneck dynamics (Morton and Pentico 1993).
+
 In a large shop a short makespan needs machines that never wait for work. For that, a rule may keep
 each operation on a given machine and look ahead. It then adds the two terms of Holthaus and
 Rajendran (1997), processing time and work in the next queue, and prefers work for a machine that
@@ -37,6 +41,7 @@ class Rule(NamedTuple):
     enough_work: float = 0.0  # a time; above 0, the rule keeps the machines and looks ahead
     starvation: float = 0.0  # on the time by which the next queue's work falls short of that
     load_left: float = 0.0  # on that of the next machine
+    route: float = 0.0  # from 0 to 1: how far the priced work that is left replaces that time
     kept: float = 0.0  # so many positions of the given list stay, with their machines
 
 
@@ -50,6 +55,8 @@ class Queues(NamedTuple):
     arrival: Floats  # (operations,): an estimate that leaves out trips and closings
     latest: Floats  # (operations,): the start that leaves its part no slack
     bias: Floats  # (operations,): the index of one with no slack
+    prices: Floats  # (operations,): given, for a rule that counts the route
+    usage: Floats  # (operations,): the priced work from each on to its part's end
     waiting: Indices  # (operations,): its unplaced predecessors, or -1 once it is placed
     work: Floats  # (machines + 1,): that in each queue, if the rule looks ahead
     load_left: Floats  # (machines + 1,): that of the unplaced operations, likewise
@@ -64,10 +71,10 @@ def new_queues(data: SchedulingData) -> Queues:
         np.empty((2, count), np.int32),
     )
     next_arrival, work, load_left = np.empty((3, len(first)))
-    arrival, latest, bias = np.empty((3, count))
-    look_ahead = work, load_left, next_machine
+    arrival, latest, bias, prices, usage = np.zeros((5, count))
+    priorities, look_ahead = (latest, bias, prices, usage), (work, load_left, next_machine)
     return Queues(
-        first, first.copy(), entries, next_arrival, arrival, latest, bias, waiting, *look_ahead
+        first, first.copy(), entries, next_arrival, arrival, *priorities, waiting, *look_ahead
     )
 
 
@@ -122,14 +129,16 @@ def _set_priorities(
             chosen = data.alternatives[alternative]
             if chosen.duration + chosen.setup < work:
                 work, wait = chosen.duration + chosen.setup, chosen.wait
-        latest = targets[entry.part]
-        leads_to_pin = False
+        latest, usage, leads_to_pin = targets[entry.part], 0.0, False
         for arc in range(entry.first_successor, following.first_successor):
             successor = data.successors[arc].operation
             latest = min(latest, queues.latest[successor])
+            usage = max(usage, queues.usage[successor])
             leads_to_pin |= data.operations[successor].pinned or queues.bias[successor] == -np.inf
-        ratio = (part.weight + 0.01) / (work / data.typical_time + 0.1)
-        bias = rule.duration * work - rule.urgency * data.typical_time * logarithm(ratio)
+        usage = queues.usage[operation] = usage + queues.prices[operation] * work
+        own, left = work / data.typical_time + 0.1, usage / data.typical_time + 0.1
+        priority = logarithm((part.weight + 0.01) / own) + rule.route * logarithm(own / left)
+        bias = rule.duration * work - rule.urgency * data.typical_time * priority
         bias = -np.inf if leads_to_pin else bias
         latest -= rule.stretch * work + wait
         queues.latest[operation] = entry.pinned_start if entry.pinned else latest
