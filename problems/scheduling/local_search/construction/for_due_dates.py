@@ -74,7 +74,7 @@ def best_attempt(data: SchedulingData, weights: Floats, stream: Stream) -> Attem
         targets = due + (uniforms(stream, len(due)) - 0.5) * data.typical_time
         if model is None:
             return attempt(rule, targets, queues.prices)
-        urgency, route = (log_uniform(*span, stream) for span in (ROUTE_URGENCY, ROUTE))
+        urgency, route = log_uniform(*ROUTE_URGENCY, stream), log_uniform(*ROUTE, stream)
         rule = rule._replace(urgency=urgency, route=min(route, 1.0))
         return attempt(rule, targets, _queue_prices(data, model, due, stream))
 
