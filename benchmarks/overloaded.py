@@ -65,9 +65,9 @@ def many_islands(options: Namespace) -> Iterator[Result]:
     """All islands share the two cores as threads, so both sides get the same processor time."""
     for name in options.weeks:
         (few, ours), (many, theirs) = (
-            tardiness(name, options, islands=count, engine="threads") for count in (2, 16)
+            tardiness(name, options, islands=count, engine="threads") for count in (2, options.many)
         )
-        measure = f"{name}: tardiness of 16 islands over that of 2"
+        measure = f"{name}: tardiness of {options.many} islands over that of 2"
         yield Result(measure, many / few, most=1.02, detail=f"{theirs} against {ours}")
 
 
@@ -93,6 +93,7 @@ def main() -> None:
     parser.add_argument("--weeks", nargs="+", default=WEEKS)
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--seconds", type=float, default=10)
+    parser.add_argument("--many", type=int, default=16, help="islands, to compare with two")
     options = parser.parse_args()
     warnings.simplefilter("ignore", islands.ShopWarning)
     with session("ray"):

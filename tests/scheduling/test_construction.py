@@ -167,5 +167,5 @@ def test_an_overloaded_week_starts_better_with_the_prices_of_its_queues(monkeypa
     shop = islands.random_shop("scheduling", seed=3, parts=400, machines=20, week=True, tight=True)
     data, weights = scheduling_data(shop), np.eye(SUM_OF_ENDS + 1)[TARDINESS]
     priced = for_due_dates.best_attempt(data, weights, new_stream(1))
-    monkeypatch.setattr(for_due_dates, "OVERLOADED", 2.0)
+    monkeypatch.setattr(for_due_dates, "OVERLOADED", np.inf)
     assert priced.rank[1] < 0.92 * for_due_dates.best_attempt(data, weights, new_stream(1)).rank[1]

@@ -34,9 +34,9 @@ from problems.scheduling.schedule import new_schedule
 MOST_ROUNDS, CONSTRUCTION_NANOSECONDS, MOST_SCANNED = 200, 1e8, 2e7
 #: The ranges from which the first six factors of a `Rule` are drawn.
 LEAST, MOST = (1, 0.1, 0.5, 2, 0.05, 0.3), (5, 25, 30, 100, 3, 2)
-#: From this share of late parts on, and if hardly anything but delay counts, the rules that count
-#: the route get a search of their own. It may take so many times as long.
-OVERLOADED, ROUTE_EFFORT = 0.15, 3.0
+#: If the parts are late by so many typical times for each operation, and hardly anything but delay
+#: counts, the rules that count the route get a search of their own, which is so many times as long.
+OVERLOADED, ROUTE_EFFORT = 1.3, 3.0
 #: Their ranges: of two factors, and of the power of a queue's length that is its price. Chosen on
 #: four generated weeks of 200 to 1,000 orders.
 ROUTE_URGENCY, ROUTE, PRICE_POWER = (2, 30), (0.3, 2), (0.15, 1)
@@ -102,7 +102,8 @@ def best_attempt(data: SchedulingData, weights: Floats, stream: Stream) -> Attem
         return best
 
     best = improved(drawn(None), 1.0)
-    is_overloaded = np.mean(best.finish > due) >= OVERLOADED
+    avoidable = np.maximum(best.finish - np.maximum(due, data.parts["earliest_finish"]), 0.0)
+    is_overloaded = math.fsum(avoidable) >= OVERLOADED * count * data.typical_time
     if weights[LEAD_TIME] + weights[TARDINESS] * is_overloaded < 0.9:
         return best
     return min(best, improved(drawn(best), ROUTE_EFFORT), key=lambda each: each.rank)
