@@ -310,18 +310,28 @@ def test_a_rolling_horizon_leaves_no_order_of_a_week_late(monkeypatch):
     assert rolled.count(0) > dispatched.count(0)
 
 
-def test_a_block_leaves_each_machine_set_up_as_it_was(monkeypatch):
-    """The first month would gain if steel came last, but the next month's brass must follow."""
+@pytest.mark.parametrize("others", [0, 40])
+def test_a_block_leaves_each_machine_set_up_as_it_was(monkeypatch, others):
+    """The first month would gain if steel came last, but the next month's brass must follow.
+
+    With other work after them on a second machine, the passes end long before the month does.
+    """
     monkeypatch.setattr(windows, "SHORTEST", 2)
+    monkeypatch.setattr(windows, "_sections", lambda _: (np.zeros(4 + others, int), np.array([2])))
+    monkeypatch.setattr(annealer, "LOOKAHEAD", (1, 4))
+    monkeypatch.setattr(annealer, "SHORT_PASSES_FROM", 0)
     families, due = ["steel", "brass", "brass", "brass"], [99, 10, 9010, 9020]
     rows = [(part, 1, "M", 10, {"family": family}) for part, family in enumerate(families)]
     parts = [
         {"part": part, "due": time, "release": 9000 * (part > 1), "weight": 2}
         for part, time in enumerate(due)
     ]
+    rows += [(f"N{number}", 1, "N", 10) for number in range(others)]
+    parts += [{"part": f"N{number}", "release": 30} for number in range(others)]
     changeovers = [{"from_family": "steel", "to_family": "brass", "time": 500}]
-    shop = islands.read_shop(small_shop(rows, "M", parts) | {"changeovers": changeovers})
+    shop = islands.read_shop(small_shop(rows, "MN", parts) | {"changeovers": changeovers})
     annealing = problem_of(shop, "tardiness").local_search.annealing
-    genome = Genomes(np.zeros((1, 4), np.int16), np.arange(4, dtype=np.int32)[None])
-    start = genome, np.zeros(annealing.memory_size), slice(0, 2), Cooling(1.0, 1.0)
-    assert annealing.anneal(*start, 200, new_stream(1), new_halt()).genomes.order[0, 0] == 0
+    order = np.array([[0, 1, *range(4, 4 + others), 2, 3]], np.int32)
+    genome, month = Genomes(np.zeros_like(order, np.int16), order), slice(0, 2 + others)
+    start = genome, np.zeros(annealing.memory_size), month, Cooling(1.0, 1.0)
+    assert annealing.anneal(*start, 2000, new_stream(1), new_halt()).genomes.order[0, 0] == 0

@@ -41,6 +41,7 @@ from problems.scheduling.local_search.activity_list.trials import (
     add_move,
     add_totals,
     clear_moves,
+    note_last_positions,
     refuse_other_setups,
     run,
 )
@@ -118,6 +119,7 @@ def anneal(
         find_critical(
             data, schedule, solution, energy.weights, prices, has_prices, window, limit, stream
         )
+        note_last_positions(solution, trials, first, limit)
         critical = 0
         for operation in solution.order[first:end]:
             critical += solution.nodes[operation].root >= 0
@@ -216,8 +218,8 @@ def _try(
         return 0
     run(data, solution, trials, energy, anchor, last + extent.repair_reach, end)
     add_totals(data, solution, trials, energy, anchor, end, extent.end_placed)
-    if extent.keeps_last and end == extent.end_placed:
-        refuse_other_setups(data, trials)
+    if extent.keeps_last:
+        refuse_other_setups(data, trials, end)
     # Of the moves that the Metropolis criterion accepts, the one with the most to spare is made.
     cost, violation, chosen, least = trials.results[ENERGY], trials.results[BREACHES], 0, (0.0, 0.0)
     for lane in range(1, lanes + 1):

@@ -95,6 +95,7 @@ class Trials(NamedTuple):
     seen: (
         Counts  # for each machine and then each part, the last pass that counted it; last, this one
     )
+    last_positions: Counts  # of each machine's operations, as the sweep began
     results: Array
     cursors: Array  # of CURSOR
 
@@ -109,6 +110,7 @@ def new_trials(data: SchedulingData, weights: Floats, horizon: float, cursors: A
         entries,
         np.zeros(len(data.operations) - 1, np.int64),
         np.zeros(len(data.machines) + len(data.parts) + 1, np.int64),
+        np.zeros(len(data.machines), np.int64),
         rows_of_lanes(SCRATCH + 1),
         cursors,
     )
@@ -293,12 +295,21 @@ def add_totals(
 
 
 @inline
-def refuse_other_setups(data: SchedulingData, trials: Trials) -> None:
-    """After a pass, count a breach where a machine is set up otherwise than in lane 0."""
+def note_last_positions(solution: Solution, trials: Trials, first: int, end: int) -> None:
+    for machine in range(len(trials.last_positions)):
+        trials.last_positions[machine] = -1
+    for position in range(first, end):
+        trials.last_positions[solution.nodes[solution.order[position]].machine] = position
+
+
+@inline
+def refuse_other_setups(data: SchedulingData, trials: Trials, end: int) -> None:
+    """Count a breach where a machine with no work after a pass is not set up as in lane 0."""
     rows, same = trials.schedules.rows, FULL_MASK
     for machine in range(len(data.machines) - 1):
-        row = trials.schedules.machine_rows * machine + PREVIOUS
-        same &= equal(load(rows, row), rows[row, 0])
+        if trials.last_positions[machine] < end:
+            row = trials.schedules.machine_rows * machine + PREVIOUS
+            same &= equal(load(rows, row), rows[row, 0])
     store(trials.results, BREACHES, load(trials.results, BREACHES) + select(same, 0.0, 1.0))
 
 

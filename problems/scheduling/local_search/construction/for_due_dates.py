@@ -36,7 +36,7 @@ MOST_ROUNDS, CONSTRUCTION_NANOSECONDS, MOST_SCANNED = 200, 1e8, 2e7
 LEAST, MOST = (1, 0.1, 0.5, 2, 0.05, 0.3), (5, 25, 30, 100, 3, 2)
 #: If the parts are late by so many typical times for each operation, and hardly anything but delay
 #: counts, the rules that count the route get a search of their own, which is so many times as long.
-OVERLOADED, ROUTE_EFFORT = 1.3, 3.0
+OVERLOADED, ROUTE_EFFORT = 0.7, 3.0
 #: Their ranges: of two factors, and of the power of a queue's length that is its price. Chosen on
 #: four generated weeks of 200 to 1,000 orders.
 ROUTE_URGENCY, ROUTE, PRICE_POWER = (2, 30), (0.3, 2), (0.15, 1)
