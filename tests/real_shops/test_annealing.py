@@ -220,6 +220,17 @@ def test_a_check_takes_back_the_harm_that_short_passes_miss():
     assert checked < 1.01 * before < 1.1 * before < unchecked
 
 
+def test_a_long_budget_does_not_melt_the_start_of_a_large_overloaded_week():
+    shop = islands.random_shop("scheduling", seed=3, parts=400, machines=20, week=True, tight=True)
+    problem, memory = problem_of(shop, "tardiness"), np.zeros(401)
+    genome = problem.local_search.construct(np.ones((1, 1)), stream := new_stream(1))
+    start, hottest = Plans(*genome, *problem.score(genome)), Cooling(0.0, 1e9)
+    last, _, _ = problem.local_search.sampler.sample(
+        start, memory, np.ones(1), hottest, 200_000, stream, new_halt()
+    )
+    assert problem.score(last).objectives[0, 0] < 0.95 * start.objectives[0, 0]
+
+
 def test_only_a_part_that_could_be_on_time_gets_a_penalty():
     """A and B cannot both end at 10, C cannot even alone, and D has time."""
     due = {"A": 10, "B": 10, "C": 5, "D": 100}

@@ -41,9 +41,11 @@ SMALL_BACKLOG, LARGE_BACKLOG = 0.04, 0.7
 #: number. That factor has these limits. The temperature falls to this share of the first, or of
 #: the one with this factor if that is lower.
 SWEEPS_PER_HEAT, HEAT_FACTORS, COOLING, LAST_FACTOR = 1600, (0.2, 6.0), 0.1, 2.0
-#: The first temperature is at least so many over the number of operations, within these limits,
-#: and at most the last.
-LEAST_HEAT, LEAST_HEATS, MOST_HEAT = 70.0, (0.05, 0.6), 10.0
+#: The first temperature is at least so many over the number of operations, within these limits.
+LEAST_HEAT, LEAST_HEATS = 70.0, (0.05, 0.6)
+#: It is at most so many over the square of that number, within these. More heat would undo the
+#: start's order of the parts, which a long list cannot regain. Chosen on two generated weeks.
+MOST_HEAT, MOST_HEATS = 9e5, (1.5, 10.0)
 #: Lateness counts in open time until a share of the budget that falls with the backlog: to this
 #: one, from that one with a small backlog. It fades over so much of the budget.
 GUIDED_SHARE, LONG_GUIDED_SHARE, FADING = 0.2, 0.95, 0.15
@@ -112,8 +114,9 @@ class Annealer:
         # The backlog is the least so far, since the temperature that follows from it raises it.
         backlog = memory[-1] = min(self.backlog(weights, totals), memory[-1] or np.inf)
         least = np.clip(LEAST_HEAT / self._count, *LEAST_HEATS)
+        most = np.clip(MOST_HEAT / self._count**2, *MOST_HEATS)
         factor = np.clip(sweeps / SWEEPS_PER_HEAT, *HEAT_FACTORS)
-        first, last = np.clip(np.minimum(factor, [np.inf, LAST_FACTOR]) * backlog, least, MOST_HEAT)
+        first, last = np.clip(np.minimum(factor, [np.inf, LAST_FACTOR]) * backlog, least, most)
         temperature = float(first) * exp(cooled * logarithm(float(COOLING * last / first)))
         end = max(LONG_GUIDED_SHARE * min(SMALL_BACKLOG / backlog, 1.0), GUIDED_SHARE)
         guidance = min(max((end - cooled) / FADING, 0.0), 1.0)
