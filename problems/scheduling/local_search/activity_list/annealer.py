@@ -56,7 +56,7 @@ WORK_WEIGHT, OVERLOADED_WORK_WEIGHT, END_WEIGHT = 0.05, 3.5, 0.001
 CRITICAL_SHARES = 0.45, 0.75
 #: In positions for each machine, and at least: how far after a move operations are repaired, how
 #: far they are placed, and how much further they are checked.
-REPAIR_REACH, LOOKAHEAD, CHECKED = (7, 100), (4, 140), (25, 1000)
+REPAIR_REACH, LOOKAHEAD, CHECK_REACH = (7, 100), (4, 140), (25, 1000)
 #: A list that is shorter than so many lookaheads is placed to its end.
 LEAST_LOOKAHEADS = 4
 #: With less of a backlog, a pass is as long as a check. A few late parts need moves from far before
@@ -79,7 +79,7 @@ class Stage(NamedTuple):
 def extent_of(window: slice, placed: slice, machines: int, *, has_prices: bool = True) -> Extent:
     """Without prices for what follows, each pass goes to the end of the range that is `placed`."""
     reach, lookahead, checked = (
-        max(depth * machines, least) for depth, least in (REPAIR_REACH, LOOKAHEAD, CHECKED)
+        max(depth * machines, least) for depth, least in (REPAIR_REACH, LOOKAHEAD, CHECK_REACH)
     )
     if not has_prices or placed.stop - placed.start < LEAST_LOOKAHEADS * lookahead:
         lookahead = placed.stop

@@ -2,8 +2,8 @@
 
 A sweep decodes the list, and then goes through it from front to back. It draws 15 operations at a
 time, critical ones more often, and tries a move about each. The schedule up to the first of them,
-the *anchor*, is saved. So a pass places only what follows. In a long list it places
-only the next of that, and `delayed_acceptance.py` checks the moves against the rest.
+the *anchor*, is saved. So a pass places only what follows. In a long list it places only the next
+of that, and `delayed_acceptance.py` checks the moves against the rest.
 """
 
 from typing import NamedTuple
@@ -104,7 +104,7 @@ def anneal(
     extent, stream, targets = parameters.extent, move.stream, parameters.targets
     first, end, count = extent.first, extent.end, extent.end - extent.first
     window, limit, prices = (first, end), extent.end_placed, parameters.prices
-    has_prices = min(first + extent.lookahead, end) < limit
+    has_prices = _pass_end(extent, first) < limit
     scored, idle_sweeps, position = 0, 0, first + random_below(stream, count) - 1
     while True:
         clear(data, schedule)
@@ -119,7 +119,8 @@ def anneal(
         find_critical(
             data, schedule, solution, energy.weights, prices, has_prices, window, limit, stream
         )
-        note_last_positions(solution, trials, first, limit)
+        if extent.keeps_last:
+            note_last_positions(solution, trials, first, limit)
         critical = 0
         for operation in solution.order[first:end]:
             critical += solution.nodes[operation].root >= 0
@@ -155,6 +156,12 @@ def anneal(
 
 
 @inline
+def _pass_end(extent: Extent, last: int) -> int:
+    """Where a pass ends whose last move is at this position."""
+    return min(last + extent.lookahead, extent.end)
+
+
+@inline
 def _check(
     data: SchedulingData,
     solution: Solution,
@@ -170,8 +177,7 @@ def _check(
     Returns the position that the saved state precedes.
     """
     extent, pending, limit = parameters.extent, parameters.pending, parameters.extent.end_placed
-    check, last = pending.check[0], parameters.targets[max(drawn - 1, 0)]
-    end = min(last + extent.lookahead, extent.end)
+    check, end = pending.check[0], _pass_end(extent, signed(parameters.targets[max(drawn - 1, 0)]))
     if check.passes:
         check.passes += 1
         is_covered = min(end + extent.checked // 2, limit) <= check.end
@@ -202,7 +208,7 @@ def _try(
     """
     anchor, last = signed(parameters.targets[0]), signed(parameters.targets[drawn - 1])
     extent = parameters.extent
-    end = min(last + extent.lookahead, extent.end)
+    end = _pass_end(extent, last)
     copy_state(trials.schedules, SAVED, WORKING)
     run(data, solution, trials, energy, placed, placed, anchor)
     copy_state(trials.schedules, WORKING, SAVED)
